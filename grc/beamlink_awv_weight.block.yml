@@ -1,0 +1,54 @@
+id: beamlink_awv_weight
+label: AWV Weight
+category: '[Beamlink]'
+
+parameters:
+-   id: elements
+    label: Elements
+    dtype: int
+    default: '8'
+-   id: weights
+    label: Weights ([] is broadside)
+    dtype: complex_vector
+    default: '[]'
+    hide: ${ 'part' if scheduled else 'none' }
+-   id: scheduled
+    label: Scheduled
+    dtype: bool
+    default: 'True'
+-   id: vector_stream
+    label: Vector stream
+    dtype: bool
+    default: 'False'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+-   domain: message
+    id: command
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ 1 if vector_stream else elements }
+    vlen: ${ elements if vector_stream else 1 }
+
+asserts:
+- ${ 1 <= elements <= 256 }
+- ${ len(weights) in (0, elements) }
+
+templates:
+    imports: from gnuradio import beamlink
+    make: |-
+        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream})
+    callbacks:
+    - set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
+
+documentation: |-
+    Feeds one stream to the elements of an array: x = w s.
+
+    Weights change between frames only. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, and takes a dict with `weights` and an optional `time` on `command`.
+
+file_format: 1

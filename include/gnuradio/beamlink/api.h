@@ -1,0 +1,3 @@
+#pragma once
+
+#define BEAMLINK_API __attribute__((visibility("default")))

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <gnuradio/beamlink/api.h>
+#include <gnuradio/block.h>
+
+namespace gr::beamlink
+{
+
+/*!
+ * What awv_weight and awv_combine share: an antenna weight vector that changes on command.
+ *
+ * The port `command` takes a dict:
+ *  - `weights`: k vectors, end to end. `tx_weights` (awv_weight) and `rx_weights`
+ *    (awv_combine) go before it, so that one message can serve a whole link.
+ *  - `time`: the sample time of the first vector. Absent: as soon as can be.
+ *  - `length`, `count`: the command covers `count` slots of `length` samples. There is one
+ *    vector for all, or one for each.
+ *
+ * Weights never change inside a frame, which the tags `frame_time` and `frame_length` mark.
+ * A command for a time that is past, or inside a frame, is late: it is counted, and takes
+ * effect at the next boundary. A scheduled block holds its stream until a command covers it.
+ */
+class BEAMLINK_API awv_block : virtual public gr::block
+{
+public:
+    //! Takes effect at the next boundary. Throws std::invalid_argument on a wrong length, a
+    //! value that is not finite, or all zeros. Weights are used as given, not normalised.
+    virtual void set_weights(const std::vector<gr_complex>& weights) = 0;
+    virtual std::vector<gr_complex> weights() const = 0;
+    virtual uint64_t late_commands() const = 0;
+    //! Malformed commands, which are logged and have no effect.
+    virtual uint64_t rejected_messages() const = 0;
+};
+
+} // namespace gr::beamlink

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <gnuradio/beamlink/awv_block.h>
+
+namespace gr::beamlink
+{
+
+//! One stream to n elements: x = w s.
+class BEAMLINK_API awv_weight : virtual public awv_block
+{
+public:
+    using sptr = std::shared_ptr<awv_weight>;
+
+    /*!
+     * \param weights the first weights; their count is the number of elements
+     * \param scheduled hold the stream until a command covers it
+     * \param vector_stream one port of n-vectors in place of n ports
+     */
+    static sptr make(const std::vector<gr_complex>& weights, bool scheduled = false,
+                     bool vector_stream = false);
+};
+
+} // namespace gr::beamlink

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <gnuradio/beamlink/channel_model.h>
+#include <gnuradio/block.h>
+#include <optional>
+#include <string>
+
+namespace gr::beamlink
+{
+
+/*!
+ * nt elements to nr elements: y(t) = sum of gain(t) rx tx^T x(t - delay), plus noise.
+ *
+ * The signal is not scaled. Time starts at 0 and follows `frame_time` tags on input 0; a gap
+ * in time is silence. Output is a function of the input, the seeds and that time alone.
+ */
+class BEAMLINK_API channel_emulator : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<channel_emulator>;
+
+    /*!
+     * \param snr_db each element gets noise of variance 10^(-snr_db/10); none if empty
+     * \param seed of the noise; 0 is a seed like any other
+     * \param reverse nr elements to nt, through the transpose, with noise of its own
+     * \param vector_stream one port of vectors at each side
+     * \param form "path", "tap" or "fft"; "auto" picks the cheapest. All give the same channel.
+     */
+    static sptr make(channel_model::sptr channel, std::optional<double> snr_db, uint64_t seed,
+                     bool reverse = false, bool vector_stream = false,
+                     const std::string& form = "auto");
+
+    //! Takes effect at no defined sample, so a run that calls it does not repeat exactly.
+    virtual void set_snr_db(std::optional<double> snr_db) = 0;
+    virtual std::string form() const = 0;
+};
+
+} // namespace gr::beamlink

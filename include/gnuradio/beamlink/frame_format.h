@@ -1,0 +1,39 @@
+#pragma once
+
+#include <gnuradio/beamlink/api.h>
+#include <cstddef>
+
+namespace gr::beamlink
+{
+
+/*!
+ * The geometry of frames and training slots, on which both stations must agree.
+ *
+ *     slot  = Ga128, guard zeros, Gb128, guard zeros
+ *     frame = slot, header, pad zeros, (block symbols, pad zeros)..., guard - pad zeros
+ */
+struct BEAMLINK_API frame_format {
+    static constexpr size_t golay_chips = 128;
+    static constexpr size_t slot_chips = 2 * golay_chips;
+    static constexpr size_t header_symbols = 96;
+    static constexpr size_t crc_bytes = 4;
+    static constexpr size_t max_block = 65536;
+    static constexpr size_t max_guard = 4096;
+    static constexpr size_t max_payload_bytes = 65535;
+    static constexpr size_t max_frame_samples = size_t{1} << 24;
+    static constexpr size_t max_packet_bytes = size_t{1} << 24;
+
+    //! A guard of 0 picks pad + 16, and at least 64. Throws std::invalid_argument.
+    explicit frame_format(long block = 32, long pad = 8, long guard = 0);
+
+    size_t block; //!< symbols in a block
+    size_t pad;   //!< zeros after a block; the equaliser spans pad + 1 taps
+    size_t guard; //!< the longest delay that the preamble measures, in samples
+
+    size_t slot_samples() const { return slot_chips + 2 * guard; }
+    size_t body_offset() const { return slot_samples() + header_symbols + pad; }
+    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol) const;
+    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol) const;
+};
+
+} // namespace gr::beamlink

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <gnuradio/beamlink/frame_format.h>
+#include <gnuradio/block.h>
+
+namespace gr::beamlink
+{
+
+/*!
+ * Finds frames, estimates taps and noise from the preamble, solves the exact MMSE for each
+ * block, and publishes whole packets on `packets`. The modulation comes from the header.
+ *
+ * Unscheduled, it listens all the time and drops a packet that lacks a frame. Scheduled, it
+ * answers each `command` with a `report`, and delivers every packet once and in order,
+ * waiting for frames to be sent again. `symbols` carries equalised symbols for display.
+ * Samples that are not finite cost only the frame they are in.
+ */
+class BEAMLINK_API mmse_receiver : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<mmse_receiver>;
+
+    static sptr make(const frame_format& format, bool scheduled = false);
+
+    virtual uint64_t frames_received() const = 0;
+    //! Frames with a good header and a bad CRC.
+    virtual uint64_t frames_damaged() const = 0;
+    virtual uint64_t rejected_messages() const = 0;
+};
+
+} // namespace gr::beamlink

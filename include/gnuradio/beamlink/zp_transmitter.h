@@ -1,0 +1,32 @@
+#pragma once
+
+#include <gnuradio/beamlink/frame_format.h>
+#include <gnuradio/block.h>
+#include <string>
+
+namespace gr::beamlink
+{
+
+/*!
+ * Byte PDUs on `packets` become frames of zero-padded blocks, at unit symbol power.
+ *
+ * A packet is cut into frames of at most `frame_bytes`, numbered from 0. Each frame or slot
+ * starts with the tags `frame_time` and `frame_length`. Unscheduled, frames leave at once and
+ * back to back. Scheduled, the block announces its frames on `report`, sends what `command`
+ * tells it to, and keeps each frame until it is acknowledged. docs/blocks.md has the messages.
+ */
+class BEAMLINK_API zp_transmitter : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<zp_transmitter>;
+
+    //! \param modulation "bpsk", "qpsk", "16qam" or "64qam"; a command may name another
+    static sptr make(const frame_format& format, const std::string& modulation = "qpsk",
+                     long frame_bytes = 1024, bool scheduled = false);
+
+    virtual uint64_t frames_sent() const = 0;
+    //! Malformed messages, and packets that found 64 MiB waiting. Each is logged.
+    virtual uint64_t rejected_messages() const = 0;
+};
+
+} // namespace gr::beamlink

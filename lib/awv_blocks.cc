@@ -1,0 +1,151 @@
+#include <gnuradio/beamlink/awv_combine.h>
+#include <gnuradio/beamlink/awv_weight.h>
+
+#include "kernels/streams.h"
+#include "kernels/weight_schedule.h"
+#include "link_block.h"
+#include "messages.h"
+#include <mutex>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+constexpr size_t piece = 512;
+
+//! Both blocks are a matrix between their ports: w as a column, or w^H as a row.
+template <class Interface, bool Combines>
+class awv_impl : public Interface, public link_block
+{
+public:
+    awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream)
+        : gr::block(Combines ? "awv_combine" : "awv_weight",
+                    element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
+                    element_ports{Combines ? 1 : count(weights), vector_stream}.signature()),
+          d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
+          d_to{Combines ? 1 : weights.size(), vector_stream}, d_in(d_from.elements, piece),
+          d_out(d_to.elements, piece)
+    {
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+        if (vector_stream && !Combines)
+            reserve_output(4 * piece);
+    }
+
+    void set_weights(const std::vector<gr_complex>& weights) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_schedule.add(weights, std::nullopt, 1, 0);
+    }
+
+    std::vector<gr_complex> weights() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_schedule.weights();
+    }
+
+    uint64_t late_commands() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_schedule.late();
+    }
+
+    uint64_t rejected_messages() const override { return rejected(); }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        begin_input(available);
+        while (taken() < size_t(room)) {
+            const size_t n = admit(next_stretch(), std::min(piece, room - taken()));
+            if (n == 0)
+                break;
+            for (size_t k = 0; k < d_in.size(); k++)
+                d_from.read(in, k, taken(), d_in[k], n);
+            kernels::mix(d_in.data(), d_in.size(), d_matrix.data(), d_out.data(), d_out.size(),
+                         n);
+            for (size_t m = 0; m < d_out.size(); m++)
+                d_to.write(d_out[m], out, m, taken(), n);
+            take(n);
+        }
+        end_input();
+        if (taken() == 0)
+            wait_for_news();
+        return int(taken());
+    }
+
+private:
+    //! The ports are made before the schedule can refuse an empty vector.
+    static size_t count(const std::vector<gr_complex>& w)
+    {
+        return std::max<size_t>(w.size(), 1);
+    }
+
+    void command(const message_reader& message)
+    {
+        const char* own_key = Combines ? "rx_weights" : "tx_weights";
+        const char* key = message.has(own_key) ? own_key : "weights";
+        if (!message.has(key) && message.has("kind") && message.text("kind") == "stop")
+            return;
+        const auto weights = message.complexes(key);
+        const std::lock_guard lock(d_mutex);
+        if (message.has("length")) {
+            const command_window window(message);
+            d_schedule.add(weights, window.time, window.count, window.length);
+        } else if (message.has("time")) {
+            d_schedule.add(weights, message.number("time", 0, command_window::max_time), 1, 0);
+        } else {
+            d_schedule.add(weights, std::nullopt, 1, 0);
+        }
+    }
+
+    //! How much of the stretch may pass, under the matrix that this leaves in d_matrix.
+    size_t admit(const stretch& next, size_t most)
+    {
+        if (next.samples == 0)
+            return 0;
+        const std::lock_guard lock(d_mutex);
+        const uint64_t late = d_schedule.late();
+        const size_t n = d_schedule.pass(next.time, next.inside_frame, next.framed,
+                                         std::min(next.samples, most));
+        if (late == 0 && d_schedule.late() > 0)
+            d_logger->warn("a command was late, and took effect at sample {}; later ones are "
+                           "only counted",
+                           next.time);
+        d_matrix = d_schedule.weights();
+        if (Combines)
+            for (gr_complex& w : d_matrix)
+                w = std::conj(w);
+        return n;
+    }
+
+    mutable std::mutex d_mutex;
+    kernels::weight_schedule d_schedule;
+    element_ports d_from, d_to;
+    kernels::planar d_in, d_out;
+    std::vector<gr_complex> d_matrix;
+};
+
+} // namespace
+
+awv_weight::sptr awv_weight::make(const std::vector<gr_complex>& weights, bool scheduled,
+                                  bool vector_stream)
+{
+    return gnuradio::make_block_sptr<awv_impl<awv_weight, false>>(weights, scheduled,
+                                                                  vector_stream);
+}
+
+awv_combine::sptr awv_combine::make(const std::vector<gr_complex>& weights, bool scheduled,
+                                    bool vector_stream)
+{
+    return gnuradio::make_block_sptr<awv_impl<awv_combine, true>>(weights, scheduled,
+                                                                  vector_stream);
+}
+
+} // namespace gr::beamlink

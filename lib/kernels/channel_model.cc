@@ -1,0 +1,179 @@
+#include <gnuradio/beamlink/channel_model.h>
+
+#include "kernels/hash.h"
+#include "kernels/require.h"
+#include <algorithm>
+#include <limits>
+
+namespace gr::beamlink
+{
+using namespace kernels;
+
+namespace
+{
+
+constexpr double two_pi = 2 * M_PI;
+constexpr size_t jakes_sinusoids = 64;
+// A chord over this angle stays within 3e-4 of its arc.
+constexpr double radians_between_knots = 0.05;
+constexpr double max_knot_spacing = 65536;
+
+std::complex<double> turn(double cycles)
+{
+    return std::polar(1.0, two_pi * (cycles - std::floor(cycles)));
+}
+
+double amplitude(const shadow& s, double time)
+{
+    const double depth = std::clamp(std::min(time - s.start, s.end - time) / s.ramp, 0.0, 1.0);
+    return std::pow(10.0, -s.loss_db * depth * depth * (3 - 2 * depth) / 20);
+}
+
+void check(const path& p, size_t nt, size_t nr)
+{
+    require(p.tx.size() == nt && p.rx.size() == nr, "a path needs a response for each element");
+    require(finite(p.gain) && finite(p.slope) &&
+                std::all_of(p.tx.begin(), p.tx.end(), finite<float>) &&
+                std::all_of(p.rx.begin(), p.rx.end(), finite<float>),
+            "a path's gain or response is not finite");
+    require(std::abs(p.doppler) <= 0.5, "a path's Doppler shift is past half the sample rate");
+    design_delay(p.delay_samples);
+}
+
+} // namespace
+
+delay_filter design_delay(double delay_samples)
+{
+    require(delay_samples >= 0 && delay_samples <= channel_model::max_delay_samples,
+            "a delay must be 0 to 65536 samples");
+    const double whole = std::floor(delay_samples);
+    if (whole == delay_samples)
+        return {size_t(whole), {1.f}};
+    require(whole >= delay_filter::lead, "a delay that is not whole must be over 7 samples");
+
+    constexpr double half_width = delay_filter::lead + 1, kaiser_beta = 4.5;
+    static const double peak = std::cyl_bessel_i(0.0, kaiser_beta);
+    delay_filter filter{size_t(whole) - delay_filter::lead, {}};
+    for (size_t i = 0; i < 2 * half_width; i++) {
+        const double x = double(filter.first + i) - delay_samples, edge = x / half_width;
+        const double window = std::cyl_bessel_i(0.0, kaiser_beta * std::sqrt(1 - edge * edge));
+        filter.taps.push_back(float(std::sin(M_PI * x) / (M_PI * x) * window / peak));
+    }
+    return filter;
+}
+
+channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> steps, fading fade)
+    : d_nt(in_range("the transmit element count", nt, 1, max_elements)),
+      d_nr(in_range("the receive element count", nr, 1, max_elements)),
+      d_steps(std::move(steps)), d_fading(fade)
+{
+    require(!d_steps.empty() && d_steps[0].start == 0, "a channel's first step starts at 0");
+    require(fade.doppler >= 0 && fade.doppler <= 0.5,
+            "the Doppler spread must be 0 to half the sample rate");
+    size_t most_paths = 0;
+    for (size_t i = 0; i < d_steps.size(); i++) {
+        const channel_step& step = d_steps[i];
+        require(i == 0 || step.start > d_steps[i - 1].start, "steps must be in order of time");
+        for (const path& p : step.paths)
+            check(p, nt, nr);
+        for (const shadow& s : step.shadows)
+            require(s.path < step.paths.size() && s.ramp > 0 && s.end >= s.start &&
+                        std::isfinite(s.loss_db),
+                    "a shadow needs a path, a ramp, a loss, and an end after its start");
+        most_paths = std::max(most_paths, step.paths.size());
+        d_knot_spacing.push_back(knot_spacing(step));
+    }
+
+    // Evenly spaced arrivals on a half circle, so that no two share a frequency and one run's
+    // time average is the Jakes autocorrelation. The offset tells the paths apart.
+    d_jakes.resize(fade.doppler > 0 ? most_paths : 0);
+    for (size_t l = 0; l < d_jakes.size(); l++) {
+        const uint64_t key = stream_key(fade.seed, purpose::jakes, l);
+        const double offset = uniform(splitmix(key, jakes_sinusoids));
+        for (size_t i = 0; i < jakes_sinusoids; i++)
+            d_jakes[l].push_back(
+                {fade.doppler * std::cos(M_PI * (i + offset) / jakes_sinusoids),
+                 uniform(splitmix(key, i))});
+    }
+}
+
+uint64_t channel_model::knot_spacing(const channel_step& step) const
+{
+    double doppler = 0, spacing = max_knot_spacing;
+    bool moves = !step.shadows.empty();
+    for (const path& p : step.paths) {
+        doppler = std::max(doppler, std::abs(p.doppler) + d_fading.doppler);
+        moves |= p.slope != 0.0;
+    }
+    if (doppler > 0)
+        spacing = std::min(spacing, radians_between_knots / (two_pi * doppler));
+    for (const shadow& s : step.shadows)
+        spacing = std::min(spacing, std::max(s.ramp / 128, 16.0));
+    return moves || doppler > 0 ? uint64_t(std::max(spacing, 1.0)) : 0;
+}
+
+size_t channel_model::step_at(uint64_t time) const
+{
+    const auto next = std::upper_bound(d_steps.begin(), d_steps.end(), time,
+                                       [](uint64_t t, const auto& s) { return t < s.start; });
+    return next - d_steps.begin() - 1;
+}
+
+channel_model::interval channel_model::interval_at(uint64_t time) const
+{
+    const size_t step = step_at(time);
+    interval span{step, d_steps[step].start,
+                  step + 1 < d_steps.size() ? d_steps[step + 1].start
+                                            : std::numeric_limits<uint64_t>::max(),
+                  d_knot_spacing[step] == 0};
+    const auto cut = [&](uint64_t origin, uint64_t spacing) {
+        if (spacing == 0)
+            return;
+        const uint64_t begin = time - (time - origin) % spacing;
+        span.begin = std::max(span.begin, begin);
+        span.end = std::min(span.end, begin + spacing);
+    };
+    cut(d_steps[step].start, d_knot_spacing[step]);
+    cut(0, d_fading.coherence_samples);
+    return span;
+}
+
+channel_model::gains channel_model::gains_at(uint64_t time) const
+{
+    return evaluate(step_at(time), time, time);
+}
+
+channel_model::gains channel_model::gains_at_end(const interval& span) const
+{
+    return evaluate(span.step, span.constant ? span.begin : span.end, span.begin);
+}
+
+channel_model::gains channel_model::evaluate(size_t index, uint64_t time,
+                                             uint64_t block_time) const
+{
+    const channel_step& step = d_steps[index];
+    const double elapsed = double(time - step.start);
+    gains result;
+    for (size_t l = 0; l < step.paths.size(); l++) {
+        const path& p = step.paths[l];
+        std::complex<double> gain = (p.gain + p.slope * elapsed) * turn(p.doppler * elapsed);
+        if (d_fading.coherence_samples) {
+            const uint64_t key = stream_key(d_fading.seed, purpose::block_fading, l);
+            const uint64_t block = block_time / d_fading.coherence_samples;
+            gain *= std::sqrt(-std::log(uniform(splitmix(key, 2 * block)))) *
+                    turn(uniform(splitmix(key, 2 * block + 1)));
+        }
+        if (!d_jakes.empty()) {
+            std::complex<double> sum = 0;
+            for (const sinusoid& s : d_jakes[l])
+                sum += turn(s.cycles_per_sample * double(time) + s.phase_cycles);
+            gain *= sum / std::sqrt(double(jakes_sinusoids));
+        }
+        result.push_back(gain);
+    }
+    for (const shadow& s : step.shadows)
+        result[s.path] *= amplitude(s, double(time));
+    return result;
+}
+
+} // namespace gr::beamlink

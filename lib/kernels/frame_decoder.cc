@@ -1,0 +1,132 @@
+#include "kernels/frame_decoder.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::beamlink::kernels
+{
+
+// The share of the received power that one tap must have. Noise passes at 3 lags in 100,000,
+// and the header's CRC then turns it away.
+constexpr float trigger_share = 0.04f;
+constexpr size_t search_lags = 256;
+
+frame_decoder::frame_decoder(const frame_format& format)
+    : d_format(format), d_correlator(format.guard), d_equaliser(equaliser::make())
+{
+}
+
+void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
+{
+    if (time != d_time + d_buffer.size()) {
+        d_buffer.clear();
+        d_found.reset();
+        d_time = time;
+        d_search = 0;
+    }
+    // A trigger's earlier paths may lie up to a guard before it.
+    const size_t spent = std::min(d_search, d_buffer.size());
+    if (!d_found && spent > d_format.guard + d_buffer.size() / 2) {
+        const size_t drop = spent - d_format.guard;
+        d_buffer.erase(d_buffer.begin(), d_buffer.begin() + drop);
+        d_time += drop;
+        d_search -= drop;
+    }
+    d_buffer.insert(d_buffer.end(), samples, samples + n);
+}
+
+std::optional<decoded_frame> frame_decoder::next()
+{
+    while (!d_found)
+        if (!find_trigger() || !find_header())
+            return std::nullopt;
+
+    const frame_header& header = d_found->header;
+    const size_t start = d_found->time - d_time;
+    const size_t blocks = d_format.blocks(header.payload_bytes, header.modulation->bits());
+    if (start + extent(d_found->channel, blocks) > d_buffer.size())
+        return std::nullopt;
+    d_found->payload = unpack_body(
+        header, read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks));
+    d_search = start + extent(d_found->channel, blocks);
+    return std::exchange(d_found, std::nullopt);
+}
+
+size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks) const
+{
+    return d_format.body_offset() + blocks * (d_format.block + d_format.pad) - d_format.pad +
+           channel.taps.size() - 1;
+}
+
+//! Moves d_search to a lag that looks like a preamble; false if it needs more samples.
+bool frame_decoder::find_trigger()
+{
+    while (d_search + d_correlator.reach() <= d_buffer.size()) {
+        const size_t lags =
+            std::min(search_lags, d_buffer.size() - d_search - d_correlator.reach() + 1);
+        const auto& taps = d_correlator.taps(&d_buffer[d_search], lags);
+        const auto& powers = d_correlator.powers(&d_buffer[d_search], lags);
+        for (size_t k = 0; k < lags; k++, d_search++)
+            if (std::norm(taps[k]) > trigger_share * powers[k])
+                return true;
+    }
+    return false;
+}
+
+//! Sets d_found, or moves d_search past a false trigger; false if it needs more samples.
+bool frame_decoder::find_header()
+{
+    const size_t guard = d_format.guard, reach = d_correlator.reach();
+    if (d_search + guard + reach > d_buffer.size())
+        return false;
+    const size_t peak =
+        d_search + strongest_window(d_correlator.taps(&d_buffer[d_search], guard + 1), 1);
+
+    if (peak + guard + reach > d_buffer.size())
+        return false;
+    const size_t earliest = peak - std::min(peak, guard), lags = peak + guard + 1 - earliest;
+    const size_t slot =
+        earliest + strongest_window(d_correlator.taps(&d_buffer[earliest], lags), guard + 1);
+
+    if (slot + d_format.slot_samples() > d_buffer.size())
+        return false;
+    tap_estimate channel = fit_slot(d_correlator, d_format, &d_buffer[slot]);
+    drop_insignificant(channel);
+    keep_strongest(channel, d_format.pad + 1);
+
+    const size_t start = slot + channel.first;
+    if (start + extent(channel, 0) > d_buffer.size())
+        return false;
+    if (const auto header = read_header(&d_buffer[start], channel))
+        d_found = decoded_frame{*header, std::nullopt, d_time + start, std::move(channel)};
+    else
+        d_search = peak + 1;
+    return true;
+}
+
+std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel)
+{
+    cf symbols[frame_format::header_symbols];
+    d_equaliser->run(channel.taps, channel.noise, x + d_format.slot_samples(), 0, 1,
+                     std::size(symbols), symbols);
+    header_bytes packed;
+    constellation::at(0).decide(symbols, packed.data(), std::size(symbols));
+    const auto header = unpack_header(packed);
+    if (header && d_format.frame_samples(header->payload_bytes, header->modulation->bits()) >
+                      frame_format::max_frame_samples)
+        return std::nullopt;
+    return header;
+}
+
+bytes frame_decoder::read_body(const cf* x, const tap_estimate& channel,
+                               const constellation& modulation, size_t blocks)
+{
+    d_symbols.resize(blocks * d_format.block);
+    d_equaliser->run(channel.taps, channel.noise, x + d_format.body_offset(),
+                     d_format.block + d_format.pad, blocks, d_format.block, d_symbols.data());
+    bytes body(modulation.bytes_for(d_symbols.size()));
+    modulation.decide(d_symbols.data(), body.data(), d_symbols.size());
+    return body;
+}
+
+} // namespace gr::beamlink::kernels

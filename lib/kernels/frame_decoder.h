@@ -1,0 +1,51 @@
+#pragma once
+
+#include "kernels/equaliser.h"
+#include "kernels/frame_bits.h"
+#include "kernels/tap_estimator.h"
+
+namespace gr::beamlink::kernels
+{
+
+struct decoded_frame {
+    frame_header header;
+    std::optional<bytes> payload; //!< empty if the CRC failed
+    uint64_t time;                //!< when the first kept tap of the preamble arrived
+    tap_estimate channel;
+};
+
+//! Finds and decodes frames in a stream. What it finds does not depend on how it is fed.
+class frame_decoder
+{
+public:
+    explicit frame_decoder(const frame_format& format);
+
+    //! A jump in time drops what was under way.
+    void push(uint64_t time, const cf* samples, size_t n);
+    //! The next frame whose header is good and whose samples have all come.
+    std::optional<decoded_frame> next();
+
+    //! The equalised symbols of the last body.
+    const std::vector<cf>& symbols() const { return d_symbols; }
+
+    //! The steps for a frame that starts at x, over a channel that is known.
+    std::optional<frame_header> read_header(const cf* x, const tap_estimate& channel);
+    bytes read_body(const cf* x, const tap_estimate& channel, const constellation& modulation,
+                    size_t blocks);
+
+private:
+    bool find_trigger();
+    bool find_header();
+    //! The samples that a frame of this many blocks takes, up to the end of its last echo.
+    size_t extent(const tap_estimate& channel, size_t blocks) const;
+
+    frame_format d_format;
+    golay_correlator d_correlator;
+    std::unique_ptr<equaliser> d_equaliser;
+    std::vector<cf> d_buffer, d_symbols;
+    uint64_t d_time = 0;                  //!< of d_buffer[0]
+    size_t d_search = 0;                  //!< the next lag to try
+    std::optional<decoded_frame> d_found; //!< a frame that waits for its body
+};
+
+} // namespace gr::beamlink::kernels

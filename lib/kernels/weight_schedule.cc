@@ -1,0 +1,70 @@
+#include "kernels/weight_schedule.h"
+
+#include "kernels/require.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <algorithm>
+#include <limits>
+
+namespace gr::beamlink::kernels
+{
+
+constexpr uint64_t forever = std::numeric_limits<uint64_t>::max();
+
+weight_schedule::weight_schedule(std::vector<cf> weights, bool scheduled)
+    : d_weights(std::move(weights)), d_covered(scheduled ? 0 : forever)
+{
+    in_range("the number of weights", d_weights.size(), 1, channel_model::max_elements);
+    check(d_weights.data());
+}
+
+void weight_schedule::check(const cf* weights) const
+{
+    const cf* end = weights + d_weights.size();
+    require(std::all_of(weights, end, finite<float>), "a weight is not finite");
+    require(std::any_of(weights, end, [](cf w) { return w != 0.f; }), "all weights are zero");
+}
+
+void weight_schedule::add(const std::vector<cf>& weights, std::optional<uint64_t> time,
+                          uint64_t count, uint64_t length)
+{
+    const size_t n = d_weights.size(), vectors = weights.size() / n;
+    if (weights.size() % n || (vectors != 1 && vectors != count) || vectors == 0)
+        throw std::invalid_argument("got " + std::to_string(weights.size()) + " weights for " +
+                                    std::to_string(n) + " elements");
+    require(vectors == 1 || (time && length),
+            "several weight vectors need a time and a length");
+    for (size_t i = 0; i < vectors; i++)
+        check(&weights[i * n]);
+
+    for (size_t i = 0; i < vectors; i++) {
+        change next{time ? std::optional(*time + i * length) : std::nullopt,
+                    {weights.begin() + i * n, weights.begin() + (i + 1) * n}};
+        const auto place =
+            std::upper_bound(d_changes.begin(), d_changes.end(), next,
+                             [](const change& a, const change& b) { return a.time < b.time; });
+        d_changes.insert(place, std::move(next));
+    }
+    if (time)
+        d_covered = std::max(d_covered, length ? *time + count * length : forever);
+}
+
+size_t weight_schedule::pass(uint64_t time, bool inside_frame, bool framed, size_t n)
+{
+    if (!inside_frame) {
+        if (time >= d_covered)
+            return 0;
+        for (; !d_changes.empty() && d_changes.front().time <= time; d_changes.pop_front()) {
+            change& due = d_changes.front();
+            d_late += due.time && *due.time < std::min(d_passed, time);
+            d_weights = std::move(due.weights);
+        }
+        if (!framed) {
+            const uint64_t next = d_changes.empty() ? forever : *d_changes.front().time;
+            n = size_t(std::min<uint64_t>(n, std::min(next, d_covered) - time));
+        }
+    }
+    d_passed = time + n;
+    return n;
+}
+
+} // namespace gr::beamlink::kernels

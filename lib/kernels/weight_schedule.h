@@ -1,0 +1,43 @@
+#pragma once
+
+#include "kernels/planar.h"
+#include <cstdint>
+#include <deque>
+#include <optional>
+
+namespace gr::beamlink::kernels
+{
+
+//! Which weights hold at which sample time. awv_block.h has the rules.
+class weight_schedule
+{
+public:
+    weight_schedule(std::vector<cf> weights, bool scheduled);
+
+    //! One vector, or `count` of them `length` apart. A length of 0 covers all later time.
+    //! Throws std::invalid_argument, and then nothing has changed.
+    void add(const std::vector<cf>& weights, std::optional<uint64_t> time, uint64_t count,
+             uint64_t length);
+
+    //! Passes up to n samples from `time` under one vector, and returns how many. 0 is "hold".
+    size_t pass(uint64_t time, bool inside_frame, bool framed, size_t n);
+
+    const std::vector<cf>& weights() const { return d_weights; }
+    uint64_t late() const { return d_late; }
+
+private:
+    struct change {
+        std::optional<uint64_t> time;
+        std::vector<cf> weights;
+    };
+
+    void check(const cf* weights) const;
+
+    std::vector<cf> d_weights;
+    std::deque<change> d_changes; //!< in order of time
+    uint64_t d_covered;           //!< the stream may flow until this time
+    uint64_t d_passed = 0;        //!< the time after the last sample that went through
+    uint64_t d_late = 0;
+};
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,122 @@
+#include "link_block.h"
+
+#include "kernels/streams.h"
+#include "messages.h"
+#include <gnuradio/beamlink/vector_form.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/io_signature.h>
+#include <algorithm>
+
+namespace gr::beamlink
+{
+
+gr::io_signature::sptr element_ports::signature() const
+{
+    const int ports = vector_stream ? 1 : int(elements);
+    return gr::io_signature::make(ports, ports, int(sizeof(gr_complex) * elements) / ports);
+}
+
+void element_ports::read(const gr_vector_const_void_star& ports, size_t element, size_t item,
+                         kernels::row to, size_t n) const
+{
+    const size_t stride = vector_stream ? elements : 1;
+    const auto* port = static_cast<const gr_complex*>(ports[element / stride]);
+    kernels::split(port + item * stride + element % stride, stride, to, n);
+}
+
+void element_ports::write(kernels::row from, gr_vector_void_star& ports, size_t element,
+                          size_t item, size_t n) const
+{
+    const size_t stride = vector_stream ? elements : 1;
+    auto* port = static_cast<gr_complex*>(ports[element / stride]);
+    kernels::join(from, port + item * stride + element % stride, stride, n);
+}
+
+link_block::link_block()
+{
+    vector_form();
+    set_tag_propagation_policy(TPP_DONT);
+}
+
+void link_block::add_handler(const pmt::pmt_t& port,
+                             std::function<void(const pmt::pmt_t&)> handler)
+{
+    message_port_register_in(port);
+    set_msg_handler(port, [this, port, handler](const pmt::pmt_t& message) {
+        try {
+            handler(message);
+        } catch (const std::exception& error) {
+            d_rejected++;
+            d_logger->error("ignored a message on '{}': {}", pmt::symbol_to_string(port),
+                            error.what());
+        }
+    });
+}
+
+void link_block::begin_input(const gr_vector_int& available)
+{
+    d_available = *std::min_element(available.begin(), available.end());
+    d_taken = d_next_tag = 0;
+    get_tags_in_window(d_tags, 0, 0, d_available);
+}
+
+link_block::stretch link_block::next_stretch()
+{
+    const uint64_t here = nitems_read(0) + d_taken;
+    size_t samples = d_available - d_taken;
+    for (size_t i = d_next_tag; i < d_tags.size(); i++) {
+        const gr::tag_t& tag = d_tags[i];
+        if (tag.offset < here) {
+            d_next_tag = i + 1;
+            continue;
+        }
+        const bool is_time = pmt::eq(tag.key, tag_keys::frame_time);
+        const auto value = whole_number(tag.value);
+        if (!value || *value > command_window::max_time ||
+            !(is_time || pmt::eq(tag.key, tag_keys::frame_length)))
+            continue;
+        if (tag.offset > here) {
+            samples = size_t(tag.offset - here);
+            break;
+        }
+        (is_time ? d_time : d_frame_left) = *value;
+        d_inside_frame = false;
+    }
+    if (d_frame_left > 0)
+        samples = size_t(std::min<uint64_t>(samples, d_frame_left));
+    return {d_time, samples, d_frame_left > 0, d_inside_frame};
+}
+
+void link_block::take(size_t n)
+{
+    d_taken += n;
+    d_time += n;
+    d_frame_left -= std::min<uint64_t>(d_frame_left, n);
+    d_inside_frame = d_frame_left > 0;
+}
+
+void link_block::end_input()
+{
+    const uint64_t end = nitems_read(0) + d_taken;
+    for (const gr::tag_t& tag : d_tags)
+        for (int port = 0; tag.offset < end && port < detail()->noutputs(); port++)
+            add_item_tag(port, tag);
+    consume_each(int(d_taken));
+}
+
+void link_block::wait_for_news()
+{
+    gr::tpb_detail& state = detail()->d_tpb;
+    gr::thread::scoped_lock lock(state.mutex);
+    if (!state.input_changed)
+        state.input_cond.timed_wait(lock, boost::posix_time::milliseconds(100));
+}
+
+void link_block::reserve_output(long items)
+{
+    // set_min_output_buffer(long) announces itself on the console.
+    for (int port = 0; port < output_signature()->max_streams(); port++)
+        d_min_output_buffer[port] = items;
+}
+
+} // namespace gr::beamlink

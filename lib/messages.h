@@ -1,0 +1,57 @@
+// Reading and writing the blocks' messages. A reader throws std::invalid_argument that names
+// the key.
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+#include <pmt/pmt.h>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gr::beamlink
+{
+
+namespace ports
+{
+inline const pmt::pmt_t command = pmt::mp("command");
+inline const pmt::pmt_t packets = pmt::mp("packets");
+inline const pmt::pmt_t report = pmt::mp("report");
+inline const pmt::pmt_t symbols = pmt::mp("symbols");
+} // namespace ports
+
+class message_reader
+{
+public:
+    explicit message_reader(pmt::pmt_t dict);
+
+    bool has(const char* key) const;
+    uint64_t number(const char* key, uint64_t least, uint64_t most) const;
+    std::string text(const char* key) const;
+    std::vector<gr_complex> complexes(const char* key) const;
+    std::vector<uint64_t> numbers(const char* key) const;
+
+private:
+    pmt::pmt_t value(const char* key) const;
+
+    pmt::pmt_t d_dict;
+};
+
+//! The stretch of time that a command is about: `count` slots of `length` samples.
+struct command_window {
+    static constexpr uint64_t max_time = uint64_t{1} << 62;
+    static constexpr uint64_t max_count = 65536;
+    static constexpr uint64_t max_length = uint64_t{1} << 40;
+
+    explicit command_window(const message_reader& command);
+    uint64_t start_of(uint64_t slot) const { return time + slot * length; }
+    uint64_t end() const { return start_of(count); }
+
+    uint64_t time, count, length;
+};
+
+pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields);
+
+//! A whole number that is not negative, of either PMT kind.
+std::optional<uint64_t> whole_number(const pmt::pmt_t& value);
+
+} // namespace gr::beamlink

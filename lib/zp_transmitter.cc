@@ -1,0 +1,221 @@
+#include <gnuradio/beamlink/zp_transmitter.h>
+
+#include "kernels/frame_encoder.h"
+#include "kernels/require.h"
+#include "link_block.h"
+#include "messages.h"
+#include <gnuradio/io_signature.h>
+#include <deque>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+using kernels::constellation;
+using kernels::require;
+
+constexpr size_t max_backlog_bytes = size_t{64} << 20;
+
+class zp_transmitter_impl : public zp_transmitter, public link_block
+{
+public:
+    zp_transmitter_impl(const frame_format& format, const std::string& modulation,
+                        long frame_bytes, bool scheduled)
+        : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
+                    gr::io_signature::make(1, 1, sizeof(gr_complex))),
+          d_format(format), d_encoder(format), d_modulation(&constellation::named(modulation)),
+          d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
+                                          frame_format::max_payload_bytes)),
+          d_scheduled(scheduled)
+    {
+        longest_frame(*d_modulation);
+        message_port_register_out(ports::report);
+        add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+        // When the packet source ends, GNU Radio would end this block at its next pause, with
+        // frames still to be sent again.
+        set_msg_handler(pmt::mp("system"),
+                        [this](const pmt::pmt_t&) { d_source_ended = true; });
+    }
+
+    uint64_t frames_sent() const override { return d_frames_sent; }
+    uint64_t rejected_messages() const override { return rejected(); }
+
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& out) override
+    {
+        const bool drained = d_source_ended && empty_p(ports::packets);
+        if (d_scheduled && drained && !std::exchange(d_end_announced, true))
+            announce();
+
+        auto* samples = static_cast<gr_complex*>(out[0]);
+        size_t produced = 0;
+        while (produced < size_t(room) && (d_sent < d_frame.size() || next_frame(produced))) {
+            const size_t n = std::min(room - produced, d_frame.size() - d_sent);
+            std::copy_n(&d_frame[d_sent], n, samples + produced);
+            d_sent += n;
+            produced += n;
+        }
+        const bool over = d_scheduled ? d_stopped : drained;
+        return produced == 0 && over ? int(WORK_DONE) : int(produced);
+    }
+
+private:
+    struct segment {
+        pmt::pmt_t packet;
+        size_t offset, size;
+    };
+
+    //! Training slots if `sequences` is empty.
+    struct run {
+        command_window window;
+        std::vector<uint64_t> sequences;
+        const constellation* modulation;
+        uint64_t acknowledged;
+        size_t done = 0;
+    };
+
+    size_t longest_frame(const constellation& modulation) const
+    {
+        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits());
+        require(samples <= frame_format::max_frame_samples,
+                "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
+        return samples;
+    }
+
+    void queue_packet(const pmt::pmt_t& pdu)
+    {
+        require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
+                "it is not a PDU of bytes");
+        const pmt::pmt_t packet = pmt::cdr(pdu);
+        const size_t size = pmt::length(packet);
+        require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
+        require(d_backlog_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
+        size_t offset = 0;
+        do {
+            d_segments.push_back({packet, offset, std::min(d_frame_bytes, size - offset)});
+            d_backlog_bytes += sizeof(segment) + d_segments.back().size;
+            offset += d_frame_bytes;
+        } while (offset < size);
+        d_packets++;
+        if (d_scheduled)
+            announce();
+    }
+
+    void announce()
+    {
+        message_port_pub(
+            ports::report,
+            make_message({{"kind", pmt::mp("queue")},
+                          {"packets", pmt::from_uint64(d_packets)},
+                          {"frames", pmt::from_uint64(d_oldest + d_segments.size())},
+                          {"ended", pmt::from_bool(d_end_announced)}}));
+    }
+
+    void command(const message_reader& message)
+    {
+        require(d_scheduled, "the block is not scheduled");
+        const std::string kind = message.text("kind");
+        if (kind == "stop") {
+            d_stopped = true;
+            return;
+        }
+        require(kind == "slots" || kind == "frames", "'kind' must be slots, frames or stop");
+        run next{command_window(message), {}, d_modulation, d_acknowledged};
+        size_t needs = d_format.slot_samples();
+        if (kind == "frames") {
+            if (message.has("modulation"))
+                next.modulation = &constellation::named(message.text("modulation"));
+            needs = longest_frame(*next.modulation);
+            const uint64_t queued = d_oldest + d_segments.size();
+            if (message.has("acknowledged"))
+                next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
+            next.sequences = message.numbers("sequences");
+            require(next.sequences.size() == next.window.count,
+                    "'sequences' must have 'count' entries");
+            for (uint64_t sequence : next.sequences)
+                require(sequence >= next.acknowledged && sequence < queued,
+                        "'sequences' names a frame that is not held");
+        }
+        message.number("length", needs, frame_format::max_frame_samples);
+        d_acknowledged = next.acknowledged;
+        d_runs.push_back(std::move(next));
+    }
+
+    void release_before(uint64_t sequence)
+    {
+        for (; d_oldest < sequence; d_oldest++) {
+            d_backlog_bytes -= sizeof(segment) + d_segments.front().size;
+            d_segments.pop_front();
+        }
+    }
+
+    void encode(uint64_t sequence, const constellation& modulation)
+    {
+        const segment& part = d_segments[sequence - d_oldest];
+        size_t size = 0;
+        const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
+        d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
+                          part.offset == 0, part.offset + part.size == size},
+                         packet + part.offset, d_frame);
+        d_frames_sent++;
+    }
+
+    //! Makes and tags the frame that starts `produced` items into this call, if there is one.
+    bool next_frame(size_t produced)
+    {
+        const uint64_t offset = nitems_written(0) + produced;
+        uint64_t time = offset;
+        if (d_scheduled ? d_runs.empty() : d_segments.empty())
+            return false;
+        if (d_scheduled) {
+            run& now = d_runs.front();
+            release_before(now.acknowledged);
+            time = now.window.start_of(now.done);
+            if (now.sequences.empty())
+                d_frame = d_encoder.slot();
+            else
+                encode(now.sequences[now.done], *now.modulation);
+            d_frame.resize(now.window.length);
+            if (++now.done == now.window.count)
+                d_runs.pop_front();
+        } else {
+            encode(d_oldest, *d_modulation);
+            release_before(d_oldest + 1);
+        }
+        add_item_tag(0, offset, tag_keys::frame_time, pmt::from_uint64(time));
+        add_item_tag(0, offset, tag_keys::frame_length, pmt::from_long(long(d_frame.size())));
+        d_sent = 0;
+        return true;
+    }
+
+    frame_format d_format;
+    kernels::frame_encoder d_encoder;
+    const constellation* d_modulation;
+    size_t d_frame_bytes;
+    bool d_scheduled;
+
+    std::deque<segment> d_segments; //!< frame d_oldest, and on
+    uint64_t d_oldest = 0, d_acknowledged = 0, d_packets = 0;
+    size_t d_backlog_bytes = 0;
+    std::deque<run> d_runs;
+    bool d_source_ended = false, d_end_announced = false, d_stopped = false;
+
+    std::vector<gr_complex> d_frame;
+    size_t d_sent = 0;
+    std::atomic<uint64_t> d_frames_sent{0};
+};
+
+} // namespace
+
+zp_transmitter::sptr zp_transmitter::make(const frame_format& format,
+                                          const std::string& modulation, long frame_bytes,
+                                          bool scheduled)
+{
+    return gnuradio::make_block_sptr<zp_transmitter_impl>(format, modulation, frame_bytes,
+                                                          scheduled);
+}
+
+} // namespace gr::beamlink

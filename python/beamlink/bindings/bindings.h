@@ -1,0 +1,28 @@
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+
+template <class T>
+using array_of = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+std::vector<T> to_vector(const array_of<T>& array)
+{
+    return {array.data(), array.data() + array.size()};
+}
+
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& values)
+{
+    return py::array_t<T>(values.size(), values.data());
+}
+
+void bind_kernels(py::module& m);
+void bind_blocks(py::module& m);
+void bind_messages(py::module& m);

@@ -1,0 +1,53 @@
+#include "bindings.h"
+
+#include <gnuradio/beamlink/awv_combine.h>
+#include <gnuradio/beamlink/awv_weight.h>
+#include <gnuradio/beamlink/channel_emulator.h>
+#include <gnuradio/beamlink/mmse_receiver.h>
+#include <gnuradio/beamlink/zp_transmitter.h>
+
+using namespace gr::beamlink;
+
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+template <class Block>
+static void bind_awv(py::module& m, const char* name, const char* doc)
+{
+    block_class<Block>(m, name, doc)
+        .def(py::init(&Block::make), "weights"_a, "scheduled"_a = false,
+             "vector_stream"_a = false)
+        .def(
+            "set_weights", [](Block& b, const std::vector<gr_complex>& w) { b.set_weights(w); },
+            "weights"_a)
+        .def("weights", [](Block& b) { return b.weights(); })
+        .def("late_commands", [](Block& b) { return b.late_commands(); })
+        .def("rejected_messages", [](Block& b) { return b.rejected_messages(); });
+}
+
+void bind_blocks(py::module& m)
+{
+    bind_awv<awv_weight>(m, "awv_weight", "One stream to n elements: x = w s.");
+    bind_awv<awv_combine>(m, "awv_combine", "n elements to one stream: y = w^H x.");
+
+    block_class<channel_emulator>(m, "channel_emulator")
+        .def(py::init(&channel_emulator::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a,
+             "vector_stream"_a, "form"_a)
+        .def("set_snr_db", &channel_emulator::set_snr_db, "snr_db"_a)
+        .def("form", &channel_emulator::form);
+
+    block_class<zp_transmitter>(m, "zp_transmitter",
+                                "Byte PDUs to frames of zero-padded blocks.")
+        .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
+             "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false)
+        .def("frames_sent", &zp_transmitter::frames_sent)
+        .def("rejected_messages", &zp_transmitter::rejected_messages);
+
+    block_class<mmse_receiver>(m, "mmse_receiver",
+                               "Finds frames, equalises them, gives byte PDUs.")
+        .def(py::init(&mmse_receiver::make), "frame_format"_a = frame_format(),
+             "scheduled"_a = false)
+        .def("frames_received", &mmse_receiver::frames_received)
+        .def("frames_damaged", &mmse_receiver::frames_damaged)
+        .def("rejected_messages", &mmse_receiver::rejected_messages);
+}

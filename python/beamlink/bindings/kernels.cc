@@ -1,0 +1,89 @@
+#include "bindings.h"
+
+#include "kernels/equaliser.h"
+#include "kernels/require.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <gnuradio/beamlink/frame_format.h>
+#include <gnuradio/beamlink/vector_form.h>
+
+using namespace gr::beamlink;
+using kernels::cf;
+using kernels::require;
+using cd = std::complex<double>;
+
+static channel_step make_step(uint64_t start, const array_of<cd>& gains,
+                              const array_of<cd>& slopes, const array_of<double>& delays,
+                              const array_of<double>& dopplers, const array_of<cf>& tx,
+                              const array_of<cf>& rx, std::vector<shadow> shadows)
+{
+    const auto paths = gains.size();
+    require(slopes.size() == paths && delays.size() == paths && dopplers.size() == paths &&
+                tx.ndim() == 2 && tx.shape(0) == paths && rx.ndim() == 2 &&
+                rx.shape(0) == paths,
+            "every array needs one entry for each path");
+    channel_step step{start, {}, std::move(shadows)};
+    for (py::ssize_t l = 0; l < paths; l++)
+        step.paths.push_back({gains.at(l),
+                              slopes.at(l),
+                              delays.at(l),
+                              dopplers.at(l),
+                              {tx.data(l), tx.data(l) + tx.shape(1)},
+                              {rx.data(l), rx.data(l) + rx.shape(1)}});
+    return step;
+}
+
+static py::array_t<cf> equalise(const array_of<cf>& received, const array_of<cf>& taps,
+                                float noise)
+{
+    require(received.ndim() == 2 && taps.size() > 0 && received.shape(1) >= taps.size(),
+            "received must be [blocks, block + taps - 1]");
+    const py::ssize_t blocks = received.shape(0), block = received.shape(1) - taps.size() + 1;
+    py::array_t<cf> symbols({blocks, block});
+    kernels::equaliser::make()->run(to_vector(taps), noise, received.data(), received.shape(1),
+                                    blocks, block, symbols.mutable_data());
+    return symbols;
+}
+
+void bind_kernels(py::module& m)
+{
+    m.def("vector_forms", &vector_forms, "The instruction sets on offer, the fastest first.");
+    m.def("vector_form", &vector_form, "The instruction set in use.");
+    m.def("set_vector_form", &set_vector_form, "name"_a,
+          "Switches the process to another instruction set. No block may exist at the time.");
+
+    m.def(
+        "equalise", &equalise, "received"_a, "taps"_a, "noise"_a,
+        "The receiver's unbiased MMSE: [blocks, block + taps - 1] samples to [blocks, block].");
+
+    py::class_<frame_format>(m, "FrameFormat",
+                             "Block, pad and guard sizes. A guard of 0 is automatic.")
+        .def(py::init<long, long, long>(), "block"_a = 32, "pad"_a = 8, "guard"_a = 0)
+        .def_readonly("block", &frame_format::block)
+        .def_readonly("pad", &frame_format::pad)
+        .def_readonly("guard", &frame_format::guard)
+        .def_readonly_static("slot_chips", &frame_format::slot_chips)
+        .def("slot_samples", &frame_format::slot_samples)
+        .def(
+            "frame_samples",
+            [](const frame_format& f, size_t payload_bytes, long bits) {
+                return f.frame_samples(payload_bytes,
+                                       kernels::in_range("bits_per_symbol", bits, 1, 6));
+            },
+            "payload_bytes"_a, "bits_per_symbol"_a);
+
+    m.attr("delay_lead") = delay_filter::lead;
+    m.def("design_delay", [](double delay_samples) {
+        const delay_filter filter = design_delay(delay_samples);
+        return py::make_tuple(filter.first, to_array(filter.taps));
+    });
+
+    py::class_<shadow>(m, "shadow").def(py::init<size_t, double, double, double, double>());
+    py::class_<fading>(m, "fading").def(py::init<uint64_t, double, uint64_t>());
+    py::class_<channel_step>(m, "channel_step").def(py::init(&make_step));
+    py::class_<channel_model, channel_model::sptr>(m, "channel_model")
+        .def(py::init<size_t, size_t, std::vector<channel_step>, fading>())
+        .def("step_at", &channel_model::step_at)
+        .def("gains_at", [](const channel_model& model, uint64_t time) {
+            return to_array(model.gains_at(time));
+        });
+}

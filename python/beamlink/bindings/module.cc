@@ -1,0 +1,11 @@
+#include "bindings.h"
+
+PYBIND11_MODULE(_native, m)
+{
+    // It registers the base classes of the blocks, and pmt.
+    py::module::import("gnuradio.gr");
+    m.attr("version") = BEAMLINK_VERSION;
+    bind_kernels(m);
+    bind_blocks(m);
+    bind_messages(m);
+}

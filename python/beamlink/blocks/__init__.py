@@ -1,0 +1,13 @@
+"""The Python blocks, and the Python faces of the C++ ones."""
+
+from .controller import beam_controller
+from .emulator import channel_emulator
+from .link_settings import MODULATIONS, FrameSettings, ScheduleSettings
+
+__all__ = [
+    "MODULATIONS",
+    "FrameSettings",
+    "ScheduleSettings",
+    "beam_controller",
+    "channel_emulator",
+]

@@ -1,0 +1,107 @@
+"""The controller's hold on the air: the clock, commands going out and reports coming back."""
+
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..beams import Beams
+from ..errors import RunError
+from ..training import Measurement, Sounding
+from .link_settings import FrameSettings, ScheduleSettings
+
+Message = dict[str, Any]
+_Result = TypeVar("_Result")
+# Work that pauses until it is sent the next report.
+Waiting = Generator[None, Message, _Result]
+
+# The receiver reports at most 2^24 taps at once.
+_MAX_TAPS = 2**22
+_MAX_SLOTS = 65536
+
+
+class Air:
+    """`publish(port, message)` sends to the `forward` or the `reverse` chain of blocks."""
+
+    def __init__(
+        self, frame: FrameSettings, schedule: ScheduleSettings, publish: Callable[[str, Any], None]
+    ) -> None:
+        self._frame = frame
+        self._format = frame.format
+        self._schedule = schedule
+        self._publish = publish
+        self.time = 0  # the first sample that nothing is planned for
+        self.samples = 0  # sent so far; waits are not
+        self.slots = 0
+        self.queue: Message = {"packets": 0, "frames": 0, "ended": False}
+
+    def listen(self) -> Waiting[Message]:
+        """The next report. The transmitter's are kept in `queue`."""
+        report = yield
+        if report["kind"] == "queue":
+            self.queue = report
+        return report
+
+    def answer(self, command: Message) -> Waiting[Message]:
+        while True:
+            report = yield from self.listen()
+            if (report["kind"], report.get("time")) == (command["kind"], command["time"]):
+                return report
+
+    def next_start(self) -> int:
+        return self.time + -self.time % (self._schedule.align_samples or 1)
+
+    def send_frames(self, sequences: list[int], acknowledged: int, beams: Beams) -> Message:
+        return self._command(
+            "forward",
+            len(sequences),
+            self._frame.frame_samples,
+            kind="frames",
+            sequences=np.array(sequences),
+            acknowledged=acknowledged,
+            modulation=self._frame.modulation,
+            tx_weights=beams.tx.astype(complex),
+            rx_weights=beams.rx.astype(complex),
+        )
+
+    def measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
+        if sounding.fresh_fading:
+            self.time += self._schedule.sounding_gap_samples or 0
+        width = self._format.guard + 1
+        batch = max(min(_MAX_TAPS // width, _MAX_SLOTS) // repeats, 1)
+        taps, noise = [], []
+        for first in range(0, len(sounding.tx), batch):
+            tx, rx = (
+                np.repeat(w[first : first + batch], repeats, axis=0)
+                for w in (sounding.tx, sounding.rx)
+            )
+            # The reverse channel is the transpose, so a station that combines with w sends
+            # with conj(w), and the other way round.
+            forward = sounding.heard_at == "rx"
+            command = self._command(
+                "forward" if forward else "reverse",
+                len(tx),
+                self._format.slot_samples(),
+                kind="slots",
+                tx_weights=(tx if forward else rx.conj()).astype(complex),
+                rx_weights=(rx if forward else tx.conj()).astype(complex),
+            )
+            self.slots += len(tx)
+            report = yield from self.answer(command)
+            if report["taps"].size != len(tx) * width:
+                raise RunError("the receiver's pad or guard is not the controller's")
+            taps.append(report["taps"].astype(complex).reshape(-1, repeats, width).mean(axis=1))
+            noise.extend(report["noise"][np.isfinite(report["noise"])])
+        error = float(np.mean(noise or [0.0])) / (self._format.slot_chips * repeats)
+        return Measurement(np.concatenate(taps), error)
+
+    def stop(self) -> None:
+        for port in ("forward", "reverse"):
+            self._publish(port, {"kind": "stop"})
+
+    def _command(self, port: str, count: int, length: int, **fields: Any) -> Message:
+        command = {"time": self.next_start(), "count": count, "length": length, **fields}
+        self.time = command["time"] + count * length
+        self.samples += count * length
+        self._publish(port, command)
+        return command

@@ -1,0 +1,108 @@
+"""The beam controller as a GNU Radio block."""
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import _native
+from ..arrays import Array, as_array
+from ..beams import MethodOptions
+from ..channels import Channel
+from ..training import Stations
+from .air import Message
+from .link_loop import LinkLoop
+from .link_settings import FrameSettings, ScheduleSettings
+
+
+class beam_controller(gr.basic_block):
+    """Trains the beams, schedules slots and frames, and has lost frames sent again.
+
+    `forward` and `reverse` go to the `command` ports of the four scheduled blocks of each
+    direction. `report` takes the reports of both receivers and of the forward transmitter.
+    `events` tells what happened. docs/blocks.md has the messages.
+
+    Packets may reach the transmitter from anywhere. If `packets` is given, the controller
+    draws on it as the link has room, and sends them out on its own `packets` port; then a run
+    repeats exactly and its memory is bounded. `genie` hands the method the true channel in
+    place of training. `on_event` is called with each event, in the block's thread; without
+    it, a failure is logged.
+
+    When the link ends, well or not, the controller stops both transmitters, which ends the
+    flowgraph. Then `ended` is set, and `error` holds the exception, if there was one.
+    """
+
+    def __init__(
+        self,
+        tx: Array | int = 8,
+        rx: Array | int = 8,
+        method: MethodOptions | str = "ievd",
+        frame: FrameSettings = FrameSettings(),
+        schedule: ScheduleSettings = ScheduleSettings(),
+        seed: int = 0,
+        packets: Iterable[bytes] | None = None,
+        genie: Channel | None = None,
+        on_event: Callable[[Message], None] | None = None,
+    ) -> None:
+        gr.basic_block.__init__(self, "beam_controller", None, None)
+        options = MethodOptions(method) if isinstance(method, str) else method
+        # A stream of its own, as a channel may have been drawn from the same seed.
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
+        self.loop = LinkLoop(
+            Stations(as_array(tx), as_array(rx), options, rng),
+            frame,
+            schedule,
+            self._publish,
+            None if packets is None else iter(packets),
+            genie,
+        )
+        self.ended = threading.Event()
+        self.error: Exception | None = None
+        self._on_event = on_event
+        self._running = self.loop.run()
+        self._started = False
+        for port in ("forward", "reverse", "packets", "events"):
+            self.message_port_register_out(pmt.intern(port))
+        self.message_port_register_in(pmt.intern("report"))
+        self.set_msg_handler(pmt.intern("report"), self.handle_report)
+
+    def start(self) -> bool:
+        if not self._started:
+            self._started = True
+            self._advance(None)
+        return True
+
+    def handle_report(self, message: Any) -> None:
+        try:
+            report = _native.from_message(message)
+        except (ValueError, TypeError):
+            report = None
+        if isinstance(report, dict) and "kind" in report:
+            self._advance(report)
+        else:
+            gr.logger(self.name()).error("ignored a message on 'report' that is no report")
+
+    def _advance(self, report: Any) -> None:
+        if self.ended.is_set():
+            return
+        try:
+            self._running.send(report)
+            return
+        except StopIteration:
+            pass
+        except Exception as error:
+            # GNU Radio would end this thread alone, and leave the flowgraph hanging.
+            self.error = error
+            if self._on_event is None:
+                gr.logger(self.name()).error(f"the link stopped: {error}")
+        self._publish("events", {"kind": "ended", "error": str(self.error or "")}, tell=False)
+        self.loop.air.stop()
+        self.ended.set()
+
+    def _publish(self, port: str, value: Any, tell: bool = True) -> None:
+        self.message_port_pub(pmt.intern(port), _native.to_message(value))
+        if port == "events" and tell and self._on_event:
+            self._on_event(value)

@@ -1,0 +1,28 @@
+"""The channel emulator, made from a Channel."""
+
+from typing import Any
+
+from .. import _native
+from ..channels import Channel
+from ..errors import InputError
+
+
+def channel_emulator(
+    channel: Channel,
+    snr_db: float | None = None,
+    seed: int = 0,
+    reverse: bool = False,
+    vector_stream: bool = False,
+    form: str = "auto",
+) -> Any:
+    """A block with nt ports in and nr out, or the other way round if `reverse`.
+
+    It leaves the signal unscaled, and adds noise of variance 10^(-snr_db/10) to each element;
+    None is no noise. `seed` is the noise's; the fading's belongs to the channel. With
+    `vector_stream`, each side is one port of vectors.
+    """
+    if not isinstance(channel, Channel):
+        raise InputError(f"the emulator needs a beamlink.Channel, not {type(channel).__name__}")
+    if not 0 <= seed < 2**64:
+        raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
+    return _native.channel_emulator(channel.model, snr_db, seed, reverse, vector_stream, form)

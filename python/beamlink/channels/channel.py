@@ -1,0 +1,176 @@
+"""The Channel value: paths between two arrays, as a function of the sample time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from ..arrays import Array, as_array
+from ..errors import InputError
+from ..settings import Settings, option
+from ..shapes import Complexes, Reals
+from .paths import Paths
+
+MAX_PATHS = 4096
+MAX_DELAY_SAMPLES = 65000
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Fading(Settings):
+    """An independent unit-power Rayleigh process that multiplies each path's gain."""
+
+    coherence_samples: int = option(0, "a fresh draw this often; 0 for none", least=0, most=2**60)
+    doppler: float = option(0.0, "width of a Jakes spectrum, cycles a sample", least=0, most=0.5)
+    seed: int = option(0, "of the fading", least=0, most=MAX_SEED)
+
+    def __bool__(self) -> bool:
+        return bool(self.coherence_samples or self.doppler)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The paths that hold from sample `start` on. All arrays run over the paths.
+
+    t samples later, a path's gain is (gain + slope t) exp(2πj doppler t).
+    """
+
+    gains: Complexes
+    delays: Reals  # in samples
+    departures: Reals  # [L, 3] unit vectors, out from the transmit array
+    arrivals: Reals  # [L, 3] unit vectors, out from the receive array
+    start: int = 0
+    slopes: Complexes | float = 0.0
+    dopplers: Reals | float = 0.0
+    mean_powers: Reals | None = None  # where `gains` is one draw of a process
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Both directions of a link share one. The reverse is the transpose at the same time."""
+
+    tx_array: Array
+    rx_array: Array
+    steps: tuple[Step, ...]
+    fading: Fading = Fading()
+
+    def __post_init__(self) -> None:
+        for step in self.steps:
+            if len(step.gains) > MAX_PATHS:
+                raise InputError(f"a channel has at most {MAX_PATHS} paths, not {len(step.gains)}")
+            if not np.all(np.isfinite(step.gains)):
+                raise InputError("a path's gain is not finite")
+            if not np.all((step.delays >= 0) & (step.delays <= MAX_DELAY_SAMPLES)):
+                raise InputError(f"delays must be 0 to {MAX_DELAY_SAMPLES} samples")
+
+    @classmethod
+    def from_paths(
+        cls,
+        gains: ArrayLike,
+        delays: ArrayLike | None,
+        omega_tx: ArrayLike,
+        omega_rx: ArrayLike,
+        tx: Array | int = 8,
+        rx: Array | int = 8,
+        powers: ArrayLike | None = None,
+    ) -> Self:
+        """The paper's channel: H[k] = √(nr nt) Σ λ g hᴴ δ[k - τ].
+
+        `gains` is λ, `delays` is τ in samples (None: 0, 1, ...), and the angles are Ω, from -1
+        to 1. `powers` are the paths' mean powers, by which MPG and Park-Pan leave out weak
+        paths; as in the paper they are equal unless given.
+        """
+        tx, rx = as_array(tx), as_array(rx)
+        values = _per_path("gains", gains, None, complex)
+        count = len(values)
+        omegas = [_per_path("omega_tx", omega_tx, count), _per_path("omega_rx", omega_rx, count)]
+        if not np.all(np.abs(omegas) <= 1):
+            raise InputError("omega_tx and omega_rx are cosines, so they must be -1 to 1")
+        step = Step(
+            values,
+            _per_path("delays", np.arange(count) if delays is None else delays, count),
+            tx.toward(-omegas[0]),
+            rx.toward(omegas[1]),
+            mean_powers=np.ones(count) if powers is None else _per_path("powers", powers, count),
+        )
+        return cls(tx, rx, (step,))
+
+    @property
+    def nt(self) -> int:
+        return self.tx_array.size
+
+    @property
+    def nr(self) -> int:
+        return self.rx_array.size
+
+    def with_fading(self, fading: Fading) -> Self:
+        """The same angles and delays; each gain becomes the RMS value of a fading path."""
+        steps = tuple(replace(step, mean_powers=None) for step in self.steps)
+        return replace(self, fading=fading, steps=steps) if fading else replace(self, fading=fading)
+
+    @cached_property
+    def latency_samples(self) -> int:
+        """Added to every delay, so that the filters of fractional delays are causal."""
+        delays = np.concatenate([step.delays for step in self.steps])
+        earliest = np.min(delays[delays % 1 != 0], initial=_native.delay_lead)
+        return int(_native.delay_lead - np.floor(earliest))
+
+    @cached_property
+    def model(self) -> Any:
+        """The C++ form, which the emulator runs."""
+        steps = [
+            _native.channel_step(
+                step.start,
+                step.gains,
+                np.broadcast_to(step.slopes, step.gains.shape),
+                step.delays + self.latency_samples,
+                np.broadcast_to(step.dopplers, step.gains.shape),
+                self.tx_array.response(step.departures),
+                self.rx_array.response(step.arrivals),
+                [],
+            )
+            for step in self.steps
+        ]
+        fading = _native.fading(
+            self.fading.coherence_samples, self.fading.doppler, self.fading.seed
+        )
+        try:
+            return _native.channel_model(self.nt, self.nr, steps, fading)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def step_at(self, time: int) -> Step:
+        return self.steps[self.model.step_at(time)]
+
+    def gains_at(self, time: int) -> Complexes:
+        """The gains of the paths of step_at(time), fading included."""
+        return self.model.gains_at(time)
+
+    def at(self, time: int = 0) -> Paths:
+        """The true channel at a sample time."""
+        step = self.step_at(time)
+        powers = step.mean_powers
+        if powers is None:
+            powers = np.abs(step.gains + step.slopes * (time - step.start)) ** 2
+        return Paths(
+            self.gains_at(time),
+            step.delays + self.latency_samples,
+            self.tx_array.response(step.departures).conj(),
+            self.rx_array.response(step.arrivals),
+            powers,
+            self.tx_array,
+            self.rx_array,
+        )
+
+
+def _per_path(name: str, values: ArrayLike, count: int | None, kind: type = float) -> Any:
+    try:
+        array = np.array(values, dtype=kind, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers") from None
+    if array.ndim != 1 or count not in (None, len(array)):
+        raise InputError(f"{name} has shape {array.shape}; it needs one value for each path")
+    return array

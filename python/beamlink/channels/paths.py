@@ -1,0 +1,105 @@
+"""A channel at one instant, or a batch of them, as the methods see it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+
+from .. import _native
+from ..arrays import Array
+from ..shapes import Complexes, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """H[k] = Σ_l spread[k, l] gains[l] rx[l] tx[l]ᴴ.
+
+    In the paper's symbols `gains` is λ, `tx` is √nt h and `rx` is √nr g. Leading axes are a
+    batch of channels; the delays are common to the batch.
+    """
+
+    gains: Complexes  # [..., L]
+    delays: Reals  # [L], in samples
+    tx: Complexes  # [..., L, nt]
+    rx: Complexes  # [..., L, nr]
+    powers: Reals  # [..., L], the mean of |gains|² over the fading
+    tx_array: Array
+    rx_array: Array
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        return self.gains.shape[:-1]
+
+    @property
+    def spread(self) -> Reals:
+        """[taps, L]: how each path falls on the taps that any path reaches."""
+        return _spread(tuple(self.delays))[1]
+
+    def with_gains(self, gains: Complexes) -> Self:
+        return replace(self, gains=gains)
+
+    def taps(self, tx: Complexes, rx: Complexes) -> Complexes:
+        """The single channel w_rᴴ H[k] w_t that weights leave, [..., k] from delay 0 on."""
+        places = _spread(tuple(self.delays))[0]
+        reached = self._through(tx, rx) @ self.spread.T
+        taps = np.zeros((*reached.shape[:-1], max(places, default=0) + 1), complex)
+        taps[..., places] = reached
+        return taps
+
+    def gain(self, tx: Complexes, rx: Complexes) -> Reals:
+        """Γ = Σ_k |w_rᴴ H[k] w_t|²."""
+        return np.sum(np.abs(self._through(tx, rx) @ self.spread.T) ** 2, axis=-1)
+
+    def at_tx(self, rx: Complexes) -> Complexes:
+        """r[k] = H[k]ᴴ w_r, as [..., taps, nt]."""
+        return self.spread @ ((self.gains * _answer(self.rx, rx)).conj()[..., None] * self.tx)
+
+    def at_rx(self, tx: Complexes) -> Complexes:
+        """r[k] = H[k] w_t, as [..., taps, nr]."""
+        return self.spread @ ((self.gains * _answer(self.tx, tx).conj())[..., None] * self.rx)
+
+    def matrices(self) -> Complexes:
+        """H[k] for the taps that any path reaches, as [..., taps, nr, nt]."""
+        return self.combined(self.spread * self.gains[..., None, :])
+
+    def combined(self, shares: Complexes) -> Complexes:
+        """Σ_l shares[..., m, l] rx[l] tx[l]ᴴ, as [..., m, nr, nt]."""
+        weighted = shares[..., None, :] * self.rx.swapaxes(-1, -2)[..., None, :, :]
+        return weighted @ self.tx.conj()[..., None, :, :]
+
+    @cached_property
+    def tap_gram(self) -> Complexes:
+        """[..., taps, taps] inner products of the vec(H[k])."""
+        overlap = _gram(self.rx) * _gram(self.tx).conj()
+        shares = self.spread * self.gains[..., None, :]
+        return shares.conj() @ overlap @ shares.swapaxes(-1, -2)
+
+    def bound(self) -> Reals:
+        """The largest eigenvalue of Σ_k vec(H[k]) vec(H[k])ᴴ. No weights have more gain."""
+        if not len(self.delays):
+            return np.zeros(self.batch)
+        return np.linalg.eigvalsh(self.tap_gram)[..., -1]
+
+    def _through(self, tx: Complexes, rx: Complexes) -> Complexes:
+        return self.gains * _answer(self.rx, rx) * _answer(self.tx, tx).conj()
+
+
+def _answer(vectors: Complexes, weights: Complexes) -> Complexes:
+    """wᴴ v for each path."""
+    return np.einsum("...ln,...n->...l", vectors, np.conj(weights))
+
+
+def _gram(vectors: Complexes) -> Complexes:
+    return vectors.conj() @ vectors.swapaxes(-1, -2)
+
+
+@lru_cache(maxsize=8)
+def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
+    filters = [_native.design_delay(delay) for delay in delays]
+    places = sorted({first + i for first, taps in filters for i in range(len(taps))})
+    spread = np.zeros((len(places), len(delays)))
+    for path, (first, taps) in enumerate(filters):
+        row = np.searchsorted(places, first)
+        spread[row : row + len(taps), path] = taps
+    return places, spread

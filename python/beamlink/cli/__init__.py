@@ -1,0 +1,85 @@
+"""The beamlink command. Each subcommand is a module with add_arguments() and run()."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import _native
+from ..errors import InputError, RunError
+from .output import printable
+
+COMMANDS = {
+    "link": "train the beams and carry a file or test data across an emulated link",
+    "rays": "describe a ray trace",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0: done. 1: the link or the run failed. 2: bad input."""
+    # A polite kill cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), 2)
+    except RunError as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+def _dispatch(argv: list[str]) -> None:
+    parser = _Parser(prog="beamlink", description="A phased-array link that finds its own beams.")
+    parser.add_argument("--version", action="version", version=f"beamlink {_native.version}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Only the command in use pays for its imports.
+        if argv[:1] == [name]:
+            module = importlib.import_module(f".{name}", __name__)
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+    arguments = parser.parse_args(_join_negative_values(argv))
+    try:
+        _native.vector_form()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    module.run(arguments)
+
+
+def _join_negative_values(argv: list[str]) -> list[str]:
+    """argparse would take the value of `--snr -10,0` or `--snr -1e1` for an option."""
+    joined: list[str] = []
+    for word in argv:
+        if (
+            word[:1] == "-"
+            and word[1:2].isdigit()
+            and joined
+            and joined[-1][:2] == "--"
+            and "=" not in joined[-1]
+        ):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"beamlink: {printable(message, one_line=True)}", file=sys.stderr)
+    return status

@@ -1,0 +1,37 @@
+"""beamlink link"""
+
+import argparse
+import os
+
+from ..errors import RunError
+from ..link import Scenario, run_link
+from ..link.run import USUAL_FRAMES
+from ..link.score import Score
+from .options import add_settings, apply_settings
+from .output import progress_bar, show
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--send", metavar="FILE", help=f"without it, {USUAL_FRAMES} frames of test data go"
+    )
+    parser.add_argument("--receive", metavar="FILE", help="written only if every byte arrives")
+    add_settings(parser, Scenario)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario = apply_settings(Scenario(), arguments)
+    send = arguments.send
+    if send is None:
+        bar = progress_bar(scenario.schedule.frames or USUAL_FRAMES, " frames")
+    else:
+        bar = progress_bar(os.path.getsize(send) if os.path.isfile(send) else None, "B")
+
+    def advance(score: Score) -> None:
+        bar.update((score.frames if send is None else score.bytes_delivered) - bar.n)
+
+    with bar:
+        report = run_link(scenario, send, arguments.receive, progress=advance)
+    show(arguments.json, report.as_dict(), str(report))
+    if report.error:
+        raise RunError(report.error)

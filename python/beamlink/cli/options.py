@@ -1,0 +1,75 @@
+"""Command-line options, made from the settings' own declarations."""
+
+import argparse
+import re
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from ..errors import InputError, SettingError
+from ..settings import Option, Settings, walk
+
+_Settings = TypeVar("_Settings", bound=Settings)
+_PREFIX = "setting:"
+
+
+def flag_for(key: str, option: Option) -> str:
+    """A key's last part, less its unit. The two arrays' options also carry `tx` or `rx`."""
+    section, _, name = key.rpartition(".")
+    stem = option.flag or re.sub(r"_(db|dbm|hz|s|m|mps|deg|samples)$", "", name).replace("_", "-")
+    if section in ("tx", "rx"):
+        return f"--{section}" if stem == "{}" else f"--{section}-{stem}"
+    return f"--{stem}"
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, cls: type, leave_out: Collection[str] = ()
+) -> None:
+    groups: dict[str, Any] = {"": parser}
+    for key, setting, option in walk(cls):
+        if key in leave_out:
+            continue
+        section = key.rpartition(".")[0]
+        if section not in groups:
+            groups[section] = parser.add_argument_group(section)
+        details: dict[str, Any] = {"dest": _PREFIX + key, "default": argparse.SUPPRESS}
+        text = option.help
+        if setting.kind is bool:
+            details["action"] = argparse.BooleanOptionalAction
+        else:
+            details["metavar"] = _metavar(setting.name, option)
+            text += f": {', '.join(option.choices())}" if option.choices else ""
+            text += (
+                f" (default {_shown(setting.default)})" if setting.default not in (None, ()) else ""
+            )
+        groups[section].add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
+
+
+def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
+    """`base`, overridden by the options that were given."""
+    changes: dict[str, Any] = {}
+    for name, value in vars(arguments).items():
+        if name.startswith(_PREFIX):
+            *sections, key = name.removeprefix(_PREFIX).split(".")
+            place = changes
+            for section in sections:
+                place = place.setdefault(section, {})
+            place[key] = value
+    try:
+        return base.updated(changes)
+    except SettingError as error:
+        flags = {key: flag_for(key, option) for key, _, option in walk(type(base))}
+        raise InputError(f"{flags.get(error.key, error.key)} {error.problem}") from None
+
+
+def _metavar(name: str, option: Option) -> str:
+    if option.is_path:
+        return "FILE"
+    if option.choices:
+        return "NAME"
+    return option.unit.upper() or name.rpartition("_")[2].upper()
+
+
+def _shown(default: Any) -> str:
+    if isinstance(default, tuple):
+        return ",".join(map(_shown, default))
+    return f"{default:g}" if isinstance(default, float) else str(default)

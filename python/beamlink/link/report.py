@@ -1,0 +1,80 @@
+"""What a link run reports."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .. import _native
+from .scenario import Scenario
+
+REPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """docs/commands.md defines each field. One seed repeats all but `seconds`."""
+
+    error: str | None
+    gain_db: float | None
+    bound_db: float | None
+    measured_snr_db: float | None
+    trainings: int
+    training_slots: int
+    training_share: float
+    feedback_bytes: int
+    frames: int
+    frames_failed: int
+    bytes_delivered: int
+    sha256: str
+    goodput_bps: float
+    late_commands: int
+    samples: int
+    air_seconds: float
+    seconds: float
+    notes: list[str]
+    scenario: Scenario
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
+
+    def __str__(self) -> str:
+        frame = self.scenario.frame
+        rows = {
+            "Link": f"{self.scenario.tx.elements} to {self.scenario.rx.elements} elements, "
+            f"{self.scenario.method.name}, {frame.modulation}, block {frame.block} + pad {frame.pad}",
+            "Gain": self._gain(),
+            "SNR": f"{_in_db(self.scenario.snr_db, 'no noise')} at an element; "
+            f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
+            "Training": self._training(),
+            "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
+            f"({self.frames_failed / max(self.frames, 1):.2%}); {self.late_commands} late commands",
+            "Delivered": f"{self.bytes_delivered:,} bytes: {_scaled(self.goodput_bps)}bit/s on the air "
+            f"at {_scaled(self.scenario.channel.rate_hz)}S/s",
+            "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
+            f"({_scaled(self.samples / self.seconds)}S/s)",
+        }
+        lines = [*rows.items(), *(("Note", note) for note in self.notes)]
+        return "\n".join(f"{label:<10} {text}" for label, text in lines)
+
+    def _gain(self) -> str:
+        if self.gain_db is None or self.bound_db is None:
+            return "none"
+        short = max(self.bound_db - self.gain_db, 0)
+        return f"{self.gain_db:.2f} dB, {short:.2f} dB below the bound of {self.bound_db:.2f} dB"
+
+    def _training(self) -> str:
+        if self.scenario.genie:
+            return "none: the genie gave the method the true channel"
+        feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
+        times = "once" if self.trainings == 1 else f"{self.trainings} times"
+        return f"{self.training_slots} slots, {times}: {self.training_share:.2%} of the samples{feedback}"
+
+
+def _in_db(value: float | None, otherwise: str) -> str:
+    return otherwise if value is None else f"{value:.1f} dB"
+
+
+def _scaled(value: float) -> str:
+    for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if value >= size:
+            return f"{value / size:.3g} {prefix}"
+    return f"{value:.3g} "

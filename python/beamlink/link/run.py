@@ -1,0 +1,134 @@
+"""Runs a link to its end."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import BinaryIO
+
+from ..channels import Channel
+from ..errors import InputError, RunError
+from ..files import FilePath, open_input, whole_file
+from ..shapes import decibels
+from .advice import advice
+from .flowgraph import LinkFlowgraph, build_channel
+from .report import LinkReport
+from .scenario import Scenario
+from .score import Score
+from .transfer import Transfer
+
+USUAL_FRAMES = 1000
+_POLL_SECONDS = 0.1
+_SILENCE_SECONDS = 60
+
+Progress = Callable[[Score], None]
+
+
+class _Incomplete(Exception):
+    """Leaves whole_file() without the file."""
+
+
+def run_link(
+    scenario: Scenario = Scenario(),
+    send: FilePath | None = None,
+    receive: FilePath | None = None,
+    channel: Channel | None = None,
+    progress: Progress | None = None,
+    prepare: Callable[[LinkFlowgraph], None] | None = None,
+) -> LinkReport:
+    """Carries the file `send`, or else test data, from one station to the other.
+
+    `receive` appears only if every byte arrived. A link that fails returns a report whose
+    `error` says why; bad input raises InputError. `channel` stands in for the scenario's
+    arrays and channel. `prepare` may add to the flowgraph before it starts.
+    """
+    if receive is not None and send is None:
+        raise InputError("--receive needs a file to --send")
+    if send is None and scenario.schedule.frames is None:
+        scenario = replace(scenario, schedule=replace(scenario.schedule, frames=USUAL_FRAMES))
+    channel = channel or build_channel(scenario)
+    with contextlib.suppress(_Incomplete), contextlib.ExitStack() as files:
+        source = None if send is None else files.enter_context(open_input(send))
+        sink = None if receive is None else files.enter_context(whole_file(receive))
+        report = _run(scenario, channel, source, sink, progress, prepare)
+        if report.error:
+            raise _Incomplete
+    return report
+
+
+def _run(
+    scenario: Scenario,
+    channel: Channel,
+    source: BinaryIO | None,
+    sink: BinaryIO | None,
+    progress: Progress | None,
+    prepare: Callable[[LinkFlowgraph], None] | None,
+) -> LinkReport:
+    transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
+    score = Score(channel)
+    flowgraph = LinkFlowgraph(scenario, channel, transfer.packets(), transfer.take, score.add)
+    if prepare:
+        prepare(flowgraph)
+    try:
+        started = time.perf_counter()
+        flowgraph.start()
+        failure = _watch(flowgraph, lambda: progress(score) if progress else None)
+        if failure is None:
+            # The stop command drains the blocks in order, so the sink gets every packet.
+            flowgraph.wait()
+        seconds = time.perf_counter() - started
+    finally:
+        transfer.abandon()
+        flowgraph.stop()
+        flowgraph.wait()
+
+    failure = failure or flowgraph.sink.error or flowgraph.controller.error
+    if failure and not isinstance(failure, RunError):
+        raise failure
+    error = str(failure) if failure else None
+    if not error and source and not transfer.complete:
+        error = f"the file needs more than the {score.frames} frames that --frames allows"
+
+    air = flowgraph.controller.loop.air
+    air_seconds = air.time / scenario.channel.rate_hz
+    notes = advice(scenario, channel, score, air.time)
+    return LinkReport(
+        error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
+        gain_db=decibels(score.gain),
+        bound_db=decibels(score.bound),
+        measured_snr_db=decibels(score.measured_snr),
+        trainings=score.trainings,
+        training_slots=round(score.slots / max(score.trainings, 1)),
+        training_share=score.training_samples / max(air.samples, 1),
+        feedback_bytes=score.feedback_bytes,
+        frames=score.frames,
+        frames_failed=score.frames_failed,
+        bytes_delivered=score.bytes_delivered,
+        sha256=transfer.sha256,
+        goodput_bps=8 * score.bytes_delivered / air_seconds if air_seconds else 0.0,
+        late_commands=flowgraph.late_commands(),
+        samples=air.samples,
+        air_seconds=air_seconds,
+        seconds=seconds,
+        notes=notes,
+        scenario=scenario,
+    )
+
+
+def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Exception | None:
+    """Waits for the controller to end, or returns why it never will."""
+    chains = (flowgraph.forward, flowgraph.reverse)
+    heard, quiet_polls = 0, 0
+    while not flowgraph.controller.ended.wait(_POLL_SECONDS):
+        show_progress()
+        if flowgraph.sink.error:
+            return flowgraph.sink.error
+        if any(block.rejected_messages() for chain in chains for block in chain.commanded):
+            return RunError("a block refused a command; its log line says why")
+        # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
+        before, heard = heard, sum(chain.receiver.nitems_read(0) for chain in chains)
+        quiet_polls = quiet_polls + 1 if heard == before else 0
+        if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
+            return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")
+    show_progress()
+    return None

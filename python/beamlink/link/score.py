@@ -1,0 +1,79 @@
+"""Scores a link's events against the true channel, which the stations never see."""
+
+import itertools
+
+import numpy as np
+
+from ..blocks.air import Message
+from ..channels import Channel, Paths
+from ..shapes import Complexes, Reals
+
+# With more paths than this, a changing channel is scored at a few frames of each run.
+_FEW_PATHS = 32
+_FRAMES_SCORED = 4
+
+
+class Score:
+    """Running sums, so that memory does not grow with the run."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._bound: tuple[Paths, Reals] | None = None
+        self._gain_sum = self._bound_sum = self._snr_sum = 0.0
+        self._scored = self._snr_count = 0
+        self.frames = self.frames_failed = self.bytes_delivered = 0
+        self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
+        self.last_taps: Complexes = np.zeros(1, complex)
+
+    @property
+    def gain(self) -> float:
+        return self._gain_sum / max(self._scored, 1)
+
+    @property
+    def bound(self) -> float:
+        return self._bound_sum / max(self._scored, 1)
+
+    @property
+    def measured_snr(self) -> float:
+        return self._snr_sum / max(self._snr_count, 1)
+
+    def add(self, event: Message) -> None:
+        if event["kind"] == "trained":
+            self.trainings += 1
+            self.slots += event["slots"]
+            self.training_samples += event["samples"]
+            self.feedback_bytes += event["feedback_bytes"]
+        elif event["kind"] == "sent":
+            self._score_run(event)
+        elif event["kind"] == "received":
+            self.frames += event["count"]
+            self.frames_failed += event["count"] - event["arrived"]
+            self.bytes_delivered += event["bytes"]
+            self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
+            self._snr_count += len(event["snr_db"])
+
+    def _score_run(self, run: Message) -> None:
+        channel, count = self._channel, run["count"]
+        times = run["time"] + run["length"] * np.arange(count) + run["length"] // 2
+        if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
+            times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
+        tx, rx, share = run["tx_weights"], run["rx_weights"], count / len(times)
+        for _, group in itertools.groupby(times.tolist(), channel.model.step_at):
+            within = list(group)
+            gains = np.array([channel.gains_at(time) for time in within])
+            paths = channel.at(within[0]).with_gains(
+                gains[:1] if np.all(gains == gains[0]) else gains
+            )
+            self._gain_sum += share * len(within) * float(np.mean(paths.gain(tx, rx)))
+            self._bound_sum += share * len(within) * float(np.mean(self._bounds(paths)))
+            self.last_taps = paths.taps(tx, rx)[-1]
+        self._scored += count
+
+    def _bounds(self, paths: Paths) -> Reals:
+        """Kept for as long as the channel stands still."""
+        if self._bound is None or not all(
+            np.array_equal(getattr(paths, part), getattr(self._bound[0], part))
+            for part in ("gains", "delays", "tx", "rx")
+        ):
+            self._bound = paths, paths.bound()
+        return self._bound[1]

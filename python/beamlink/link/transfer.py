@@ -1,0 +1,85 @@
+"""The bytes that a link carries, checked from end to end."""
+
+import hashlib
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from ..blocks.resend import WINDOW
+from ..errors import RunError
+
+_PACKET_BYTES = 1 << 16
+# More than the link's window and queue can hold. Only a slow disk gets this far behind.
+_FRAMES_UNDER_WAY = 3 * WINDOW
+
+
+class Transfer:
+    """Cuts a file, or endless test data, into packets, and holds what comes back against them."""
+
+    def __init__(
+        self, source: BinaryIO | None, sink: BinaryIO | None, frame_bytes: int, seed: int
+    ) -> None:
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
+        self._read: Callable[[int], bytes] = source.read if source else rng.bytes
+        self._sink = sink
+        # Whole frames, so that only a file's last one is short.
+        frames = min(_PACKET_BYTES // frame_bytes, 256)
+        self._packet_bytes = frames * frame_bytes
+        self._most_under_way = _FRAMES_UNDER_WAY // frames
+        self._under_way: deque[bytes] = deque()
+        self._all_read = False
+        self._abandoned = False
+        self._digest = hashlib.sha256()
+        self._changed = threading.Condition()
+
+    @property
+    def complete(self) -> bool:
+        return self._all_read and not self._under_way
+
+    @property
+    def sha256(self) -> str:
+        """Of the packets that have arrived."""
+        return self._digest.hexdigest()
+
+    def packets(self) -> Iterator[bytes]:
+        # An empty file crosses as one empty packet.
+        packet = self._next()
+        while not self._all_read:
+            following = self._next() if packet else b""
+            with self._changed:
+                self._under_way.append(packet)
+                self._all_read = not following
+                self._changed.wait_for(
+                    lambda: len(self._under_way) < self._most_under_way or self._abandoned
+                )
+            yield packet
+            packet = following
+
+    def take(self, packet: bytes) -> None:
+        with self._changed:
+            if not self._under_way or packet != self._under_way[0]:
+                raise RunError("a packet passed its CRCs, but is not the one that was sent")
+        try:
+            if self._sink:
+                self._sink.write(packet)
+        except OSError as error:
+            raise RunError(f"cannot write the received file: {error.strerror}") from None
+        self._digest.update(packet)
+        with self._changed:
+            self._under_way.popleft()
+            self._changed.notify_all()
+
+    def abandon(self) -> None:
+        """Frees a sender that waits for a sink which has stopped."""
+        with self._changed:
+            self._abandoned = True
+            self._changed.notify_all()
+
+    def _next(self) -> bytes:
+        try:
+            return self._read(self._packet_bytes)
+        except OSError as error:
+            raise RunError(f"cannot read the file to send: {error.strerror}") from None

@@ -1,0 +1,28 @@
+"""Names for the arrays that the module passes around, and two things done to all of them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Reals = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+
+def unit(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Scales the last axis to unit norm. A zero vector becomes the first basis vector."""
+    norms = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    first = np.arange(vectors.shape[-1]) == 0
+    return np.where(norms > 0, vectors / np.where(norms > 0, norms, 1), first)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
+    """CN(0, 1) draws."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def decibels(power: float) -> float | None:
+    """10 log10, or None for no power at all, which JSON can hold."""
+    return float(10 * np.log10(power)) if power > 0 else None

@@ -1,0 +1,6 @@
+"""Methods as state machines: they ask for slots to be measured, and end with weights."""
+
+from .sounding import Measurement, Sounding, Stations, Trained, Training
+from .table import train
+
+__all__ = ["Measurement", "Sounding", "Stations", "Trained", "Training", "train"]

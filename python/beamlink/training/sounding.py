@@ -1,0 +1,95 @@
+"""What a training asks of the link, and what it gets back.
+
+A training is a generator: it yields Soundings, is sent a Measurement for each, and returns
+Trained. It never sees the channel. Station A sends the data, and station B receives it.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..beams import Beams, MethodOptions
+from ..shapes import Complexes, Flags, Reals, unit
+
+End = Literal["tx", "rx"]
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """One slot for each row of weights, heard at one end and sent from the other.
+
+    Whichever way it goes, a slot measures rxᴴ H[k] tx. `fresh_fading` asks that the paths be
+    given time to fade anew first.
+    """
+
+    heard_at: End
+    tx: Complexes  # [slots, nt]
+    rx: Complexes  # [slots, nr]
+    fresh_fading: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    taps: Complexes  # [slots, delays]
+    error: float  # the variance of each estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    beams: Beams
+    heard: bool  # whether any tap stood out of the noise
+    feedback_bytes: int = 0  # measurements and weights that crossed as control messages
+
+
+Steps = Generator[Sounding, Measurement, _Result]
+Training = Steps[Trained]
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """All that a training may know beforehand."""
+
+    tx_array: Array
+    rx_array: Array
+    options: MethodOptions
+    rng: np.random.Generator
+
+    def array(self, end: End) -> Array:
+        return self.tx_array if end == "tx" else self.rx_array
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """r[k] at one end, as [delays, n]: H[k]ᴴ w_r at the transmitter, H[k] w_t at the receiver."""
+
+    vectors: Complexes
+    error: float
+
+
+def sweep(stations: Stations, end: End, far: Complexes, fresh_fading: bool = False) -> Steps[Sweep]:
+    """One end listens through each of its probes, while the far end sends with fixed weights."""
+    probes = np.eye(stations.array(end).size, dtype=complex)
+    held = np.broadcast_to(unit(far), (len(probes), len(far)))
+    if end == "tx":
+        measured = yield Sounding(end, probes, held, fresh_fading)
+        return Sweep(measured.taps.conj().T @ probes, measured.error)
+    measured = yield Sounding(end, held, probes, fresh_fading)
+    return Sweep(measured.taps.T @ probes, measured.error)
+
+
+def detect(energies: Reals, terms: int, error: float) -> Flags:
+    """Which taps stand out, given for each a sum of `terms` squared estimates."""
+    # Noise alone gives a Gamma(terms) sum. This is the Wilson-Hilferty form of the level that
+    # it passes once in a million times.
+    level = terms * (1 - 1 / (9 * terms) + 4.75 / (3 * np.sqrt(terms))) ** 3
+    return energies > level * error
+
+
+def detected_or_strongest(energies: Reals, terms: int, error: float) -> tuple[Flags, bool]:
+    """As detect(), and whether it found any. If not, the strongest tap is the best guess."""
+    found = detect(energies, terms, error)
+    return found | (np.arange(len(energies)) == np.argmax(energies)), bool(found.any())
