@@ -29,8 +29,6 @@ public:
     {
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
-        if (vector_stream && !Combines)
-            reserve_output(4 * piece);
     }
 
     void set_weights(const std::vector<gr_complex>& weights) override

@@ -41,8 +41,6 @@ public:
             reverse ? kernels::purpose::reverse_noise : kernels::purpose::forward_noise;
         for (size_t m = 0; m < d_to.elements; m++)
             d_noise_keys.push_back(kernels::stream_key(seed, use, m));
-        if (vector_stream)
-            reserve_output(2048);
     }
 
     void set_snr_db(std::optional<double> snr_db) override

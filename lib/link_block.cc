@@ -36,6 +36,11 @@ link_block::link_block()
 {
     vector_form();
     set_tag_propagation_policy(TPP_DONT);
+    // With GNU Radio's 64 KiB buffers, waking the threads costs more than the arithmetic.
+    for (int port = 0; port < output_signature()->max_streams(); port++) {
+        const long elements = output_signature()->sizeof_stream_item(port) / sizeof(gr_complex);
+        set_min_output_buffer(port, std::clamp(262144 / elements, 2048L, 32768L));
+    }
 }
 
 void link_block::add_handler(const pmt::pmt_t& port,
@@ -110,13 +115,6 @@ void link_block::wait_for_news()
     gr::thread::scoped_lock lock(state.mutex);
     if (!state.input_changed)
         state.input_cond.timed_wait(lock, boost::posix_time::milliseconds(100));
-}
-
-void link_block::reserve_output(long items)
-{
-    // set_min_output_buffer(long) announces itself on the console.
-    for (int port = 0; port < output_signature()->max_streams(); port++)
-        d_min_output_buffer[port] = items;
 }
 
 } // namespace gr::beamlink

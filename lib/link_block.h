@@ -55,9 +55,6 @@ protected:
     //! has input and does nothing.
     void wait_for_news();
 
-    //! GNU Radio sizes buffers in bytes, which leaves a large array's few items.
-    void reserve_output(long items);
-
 private:
     std::atomic<uint64_t> d_rejected{0};
     std::vector<gr::tag_t> d_tags;

@@ -45,7 +45,7 @@ def test_fading_multiplies_each_path_alike_in_both_directions(form, fading, erro
     channel = channel.with_fading(beamlink.Fading(**fading, seed=5))
     start = 2**33 + 17
     gains = np.array([channel.gains_at(start + i) for i in range(2000)])
-    assert np.ptp(np.abs(gains), axis=0).min() > 0.01
+    assert np.std(gains, axis=0).min() > 0.01
     for reverse, into, out in (
         (False, static.tx.conj(), static.rx),
         (True, static.rx, static.tx.conj()),

@@ -33,7 +33,7 @@ def link_flowgraph():
             weight: ("beamlink_awv_weight", {"elements": str(sending)}),
             air: (
                 "beamlink_channel_emulator",
-                {"channel": "chan", "reverse": str(way == "reverse")},
+                {"channel": "chan", "snr_db": "25", "reverse": str(way == "reverse")},
             ),
             combine: ("beamlink_awv_combine", {"elements": str(hearing)}),
             rx: ("beamlink_mmse_receiver", {}),

@@ -225,7 +225,17 @@ def test_bad_input_exits_2_with_one_line(tmp_path, words, cause):
 
 def test_a_report_can_be_run_again():
     first = report_of(
-        "link", "--snr", "-1e0", "--seed", 7, "--frames", 70, "--fading", "block", "--method", "MPG"
+        "link",
+        "--snr",
+        "1.5e1",
+        "--seed",
+        7,
+        "--frames",
+        70,
+        "--fading",
+        "block",
+        "--method",
+        "MPG",
     )
     again = beamlink.run_link(scenario(**first["scenario"])).as_dict()
     assert json.loads(json.dumps(again)) | {"seconds": 0} == first | {"seconds": 0}

@@ -84,8 +84,12 @@ class Settings:
             raise SettingError(f"{key}.{error.key}", error.problem) from None
 
 
-@cache
 def describe(cls: type) -> tuple[Setting, ...]:
+    return _describe(cls)
+
+
+@cache
+def _describe(cls: Any) -> tuple[Setting, ...]:
     hints = typing.get_type_hints(cls)
     return tuple(
         Setting(field.name, hints[field.name], field.default, field.metadata.get("option"))
@@ -178,6 +182,7 @@ def _number(value: Any, unit: str) -> float | None:
             return None
         whole = not prefix and len(digits) < 30 and digits.lstrip("+-").isdigit()
         value = int(digits) if whole else float(digits) * _PREFIXES[prefix]
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return None
-    return typing.cast(float, value)
+    number = typing.cast(float, value)
+    return number if abs(number) < 1e300 else None

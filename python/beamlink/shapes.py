@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Reals = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
+# NumPy 1.24's stubs take the product of a real and a complex array for real, so these names
+# speak to the reader alone.
+Complexes = NDArray[Any]
+Reals = NDArray[Any]
+Integers = NDArray[Any]
 Flags = NDArray[np.bool_]
 
 

@@ -168,7 +168,7 @@ class Channel:
 
 def _per_path(name: str, values: ArrayLike, count: int | None, kind: type = float) -> Any:
     try:
-        array = np.array(values, dtype=kind, ndmin=1)
+        array: Reals = np.array(values, dtype=kind, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a list of numbers") from None
     if array.ndim != 1 or count not in (None, len(array)):

@@ -8,7 +8,7 @@ from ..settings import suggestion
 from ..shapes import Reals, complex_normal
 from .channel import MAX_PATHS, Channel, Fading
 
-ANGLES = ("random", "even", "same-tx-random", "same-tx-even")
+ANGLES: tuple[str, ...] = ("random", "even", "same-tx-random", "same-tx-even")
 
 
 def draw_angles(
