@@ -1,4 +1,5 @@
 add_library(beamlink-kernels OBJECT
+    kernels/block_errors.cc
     kernels/channel_model.cc
     kernels/constellation.cc
     kernels/equaliser.cc
@@ -9,6 +10,7 @@ add_library(beamlink-kernels OBJECT
     kernels/frame_encoder.cc
     kernels/frame_format.cc
     kernels/golay.cc
+    kernels/line_methods.cc
     kernels/matrix_form.cc
     kernels/noise.cc
     kernels/path_form.cc

@@ -141,6 +141,66 @@ private:
     tap_estimate d_last;
 };
 
+//! For studies: the command gives each frame's true taps, so there is nothing to find or
+//! estimate.
+class known_channel_listener : public frame_listener
+{
+public:
+    known_channel_listener(const message_reader& command, const frame_format& format,
+                           frame_decoder& decoder, frame_handler deliver)
+        : frame_listener(command, decoder, std::move(deliver)), d_format(format),
+          d_modulation(constellation::named(command.text("modulation"))),
+          d_frame_bytes(command.number("frame_bytes", 1, frame_format::max_payload_bytes)),
+          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits())),
+          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits())),
+          d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
+          d_body_bytes(d_modulation.bytes_for(d_blocks * format.block)),
+          d_bodies(window.count * d_body_bytes)
+    {
+        require(d_taps.size() == window.count * (format.guard + 1),
+                "'true_taps' must have guard + 1 entries for each frame");
+    }
+
+    void push(uint64_t time, const cf* samples, size_t n) override
+    {
+        d_frames.push(time, samples, n,
+                      [this](uint64_t index, const cf* x) { decode(index, x); });
+    }
+
+    pmt::pmt_t report() override
+    {
+        return pmt::dict_add(frame_listener::report(), pmt::mp("bodies"),
+                             pmt::init_u8vector(d_bodies.size(), d_bodies));
+    }
+
+private:
+    void decode(uint64_t index, const cf* frame)
+    {
+        const auto taps = d_taps.begin() + index * (d_format.guard + 1);
+        tap_estimate channel{0, {taps, taps + d_format.guard + 1}, d_noise};
+        keep_strongest(channel, d_format.pad + 1);
+        const cf* x = frame + channel.first;
+        // The blocks are read even if the header is lost, as their errors are what is studied.
+        const bytes body = d_decoder.read_body(x, channel, d_modulation, d_blocks);
+        std::copy(body.begin(), body.end(), &d_bodies[index * d_body_bytes]);
+        const auto header = d_decoder.read_header(x, channel);
+        if (!header || header->payload_bytes > d_frame_bytes)
+            return;
+        decoded_frame decoded{*header, unpack_body(*header, body),
+                              window.start_of(index) + channel.first, channel};
+        record(decoded);
+    }
+
+    frame_format d_format;
+    const constellation& d_modulation;
+    size_t d_frame_bytes, d_blocks;
+    slot_gatherer d_frames;
+    std::vector<cf> d_taps;
+    float d_noise;
+    size_t d_body_bytes;
+    bytes d_bodies;
+};
+
 } // namespace
 
 std::unique_ptr<listener> listener::make(const message_reader& command,
@@ -151,6 +211,9 @@ std::unique_ptr<listener> listener::make(const message_reader& command,
     if (kind == "slots")
         return std::make_unique<slot_listener>(command, format);
     require(kind == "frames", "'kind' must be slots, frames or stop");
+    if (command.has("true_taps"))
+        return std::make_unique<known_channel_listener>(command, format, decoder,
+                                                        std::move(deliver));
     return std::make_unique<frame_listener>(command, decoder, std::move(deliver));
 }
 

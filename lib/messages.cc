@@ -1,5 +1,6 @@
 #include "messages.h"
 
+#include <cmath>
 #include <stdexcept>
 
 namespace gr::beamlink
@@ -34,6 +35,13 @@ uint64_t message_reader::number(const char* key, uint64_t least, uint64_t most) 
         refuse(key,
                "a whole number from " + std::to_string(least) + " to " + std::to_string(most));
     return *found;
+}
+
+double message_reader::real(const char* key) const
+{
+    if (!pmt::is_real(value(key)) || !std::isfinite(pmt::to_double(value(key))))
+        refuse(key, "a finite real number");
+    return pmt::to_double(value(key));
 }
 
 std::string message_reader::text(const char* key) const

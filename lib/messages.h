@@ -26,6 +26,7 @@ public:
 
     bool has(const char* key) const;
     uint64_t number(const char* key, uint64_t least, uint64_t most) const;
+    double real(const char* key) const;
     std::string text(const char* key) const;
     std::vector<gr_complex> complexes(const char* key) const;
     std::vector<uint64_t> numbers(const char* key) const;

@@ -74,7 +74,10 @@ private:
         std::vector<uint64_t> sequences;
         const constellation* modulation;
         uint64_t acknowledged;
+        bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
         size_t done = 0;
+        kernels::bytes bodies = {};
+        std::vector<uint64_t> blocks = {};
     };
 
     size_t longest_frame(const constellation& modulation) const
@@ -123,7 +126,11 @@ private:
             return;
         }
         require(kind == "slots" || kind == "frames", "'kind' must be slots, frames or stop");
-        run next{command_window(message), {}, d_modulation, d_acknowledged};
+        run next{command_window(message),
+                 {},
+                 d_modulation,
+                 d_acknowledged,
+                 kind == "frames" && message.has("true_taps")};
         size_t needs = d_format.slot_samples();
         if (kind == "frames") {
             if (message.has("modulation"))
@@ -152,15 +159,35 @@ private:
         }
     }
 
-    void encode(uint64_t sequence, const constellation& modulation)
+    kernels::bytes encode(uint64_t sequence, const constellation& modulation)
     {
         const segment& part = d_segments[sequence - d_oldest];
         size_t size = 0;
         const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
-        d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
-                          part.offset == 0, part.offset + part.size == size},
-                         packet + part.offset, d_frame);
         d_frames_sent++;
+        return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
+                                 part.offset == 0, part.offset + part.size == size},
+                                packet + part.offset, d_frame);
+    }
+
+    void encode_next(run& now)
+    {
+        const uint64_t sequence = now.sequences[now.done];
+        kernels::bytes body = encode(sequence, *now.modulation);
+        if (!now.echoes)
+            return;
+        const unsigned bits = now.modulation->bits();
+        body.resize(
+            now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits) * d_format.block));
+        now.bodies.insert(now.bodies.end(), body.begin(), body.end());
+        now.blocks.push_back(d_format.blocks(d_segments[sequence - d_oldest].size, bits));
+        if (now.blocks.size() == now.window.count)
+            message_port_pub(
+                ports::report,
+                make_message({{"kind", pmt::mp("bodies")},
+                              {"time", pmt::from_uint64(now.window.time)},
+                              {"bodies", pmt::init_u8vector(now.bodies.size(), now.bodies)},
+                              {"blocks", pmt::init_u64vector(now.blocks.size(), now.blocks)}}));
     }
 
     //! Makes and tags the frame that starts `produced` items into this call, if there is one.
@@ -177,7 +204,7 @@ private:
             if (now.sequences.empty())
                 d_frame = d_encoder.slot();
             else
-                encode(now.sequences[now.done], *now.modulation);
+                encode_next(now);
             d_frame.resize(now.window.length);
             if (++now.done == now.window.count)
                 d_runs.pop_front();

@@ -85,6 +85,23 @@ HWY_INLINE hn::Vec<D> norm(const complex_of<D>& a)
     return hn::MulAdd(a.re, a.re, hn::Mul(a.im, a.im));
 }
 
+HWY_INLINE cvec conj(const cvec& a) { return {a.re, hn::Neg(a.im)}; }
+HWY_INLINE cvec mul(const cvec& a, const cvec& b) { return mul_add(a, b, zero()); }
+
+//! Vectors in aligned memory. Containers see only floats, as they are compiled for any CPU.
+template <class T>
+class vector_array
+{
+public:
+    explicit vector_array(size_t n = 0) { resize(n); }
+    void resize(size_t n) { d_floats.resize(n * sizeof(T) / sizeof(float)); }
+    T* data() { return reinterpret_cast<T*>(d_floats.data()); }
+    T& operator[](size_t i) { return data()[i]; }
+
+private:
+    aligned_vector<float> d_floats;
+};
+
 } // namespace HWY_NAMESPACE
 } // namespace gr::beamlink::kernels
 HWY_AFTER_NAMESPACE();

@@ -15,7 +15,15 @@ constexpr uint64_t splitmix(uint64_t key, uint64_t index)
 }
 
 //! What a random stream is for. One seed gives unrelated streams for different purposes.
-enum class purpose : uint64_t { forward_noise, reverse_noise, block_fading, jakes, scrambler };
+enum class purpose : uint64_t {
+    forward_noise,
+    reverse_noise,
+    block_fading,
+    jakes,
+    scrambler,
+    trial_symbols,
+    trial_noise
+};
 
 constexpr uint64_t stream_key(uint64_t seed, purpose use, uint64_t stream)
 {

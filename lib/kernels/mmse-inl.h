@@ -19,19 +19,6 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
-//! Vectors in aligned memory. Containers see only floats, as they are compiled for any CPU.
-template <class T>
-class vector_array
-{
-public:
-    void resize(size_t n) { d_floats.resize(n * sizeof(T) / sizeof(float)); }
-    T* data() { return reinterpret_cast<T*>(d_floats.data()); }
-    T& operator[](size_t i) { return data()[i]; }
-
-private:
-    aligned_vector<float> d_floats;
-};
-
 //! With D = wide each lane has taps of its own; with D = single all lanes share them.
 template <class D>
 class mmse_solver

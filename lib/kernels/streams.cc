@@ -71,7 +71,7 @@ void ramp(row x, cf gain, cf slope, size_t offset, size_t n)
     for (size_t i = 0; i < n; i += lanes) {
         const vec t = positions(offset + i);
         const cvec now = {hn::MulAdd(s.re, t, g.re), hn::MulAdd(s.im, t, g.im)};
-        store(mul_add(now, load(x + i), zero()), x + i);
+        store(mul(now, load(x + i)), x + i);
     }
 }
 

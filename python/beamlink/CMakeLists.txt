@@ -13,7 +13,8 @@ pybind11_add_module(_native NO_EXTRAS
     bindings/blocks.cc
     bindings/kernels.cc
     bindings/messages.cc
-    bindings/module.cc)
+    bindings/module.cc
+    bindings/studies.cc)
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-beamlink)
 target_compile_definitions(_native PRIVATE BEAMLINK_VERSION="${PROJECT_VERSION}")

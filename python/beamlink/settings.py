@@ -159,7 +159,10 @@ def _convert(setting: Setting, details: Option, kind: Any, value: Any) -> Any:
 
 def _convert_each(setting: Setting, details: Option, kinds: tuple[Any, ...], value: Any) -> Any:
     if isinstance(value, str):
-        value = [part.strip() for part in value.split(",")]
+        value = [
+            part.strip()
+            for part in value.split(";" if typing.get_origin(kinds[0]) is tuple else ",")
+        ]
     elif isinstance(value, Mapping) or not isinstance(value, Iterable):
         value = [value]
     items = list(value)

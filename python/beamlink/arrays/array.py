@@ -1,56 +1,176 @@
 """The Array value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..shapes import Complexes, Reals
+from ..errors import InputError, SettingError
+from ..settings import suggestion
+from ..shapes import Complexes, Reals, unit
+from .constraint import Constraint
+from .geometry import directions, rotation, sphere
+from .measured import Measured
+from .patterns import PATTERNS
 
 MAX_ELEMENTS = 256
-
-
-def directions(zenith_deg: ArrayLike, azimuth_deg: ArrayLike) -> Reals:
-    """Unit vectors [..., 3]. Zenith 0 is +z; azimuth runs from +x to +y."""
-    zenith, azimuth = np.broadcast_arrays(np.radians(zenith_deg), np.radians(azimuth_deg))
-    flat = np.sin(zenith)
-    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.cos(zenith)], axis=-1)
+_MOST_MANIFOLD_ENTRIES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Elements at `positions` [n, 3], in wavelengths. It faces +x."""
+    """Make one with line(), panel(), at() or from_responses(); then turned() and constrained().
 
-    positions: Reals
+    In its own axes an array faces +x. An element at p answers pattern(u) exp(+2πj p·u) to a
+    ray that runs out along u, at either end of the link.
+    """
+
+    positions: Reals  # [n, 3], in wavelengths
+    pattern: str = "isotropic"
+    grid: tuple[int, int] | None = None  # rows and columns, where the elements are regular
+    measured: Measured | None = None  # stands in for the positions and the pattern
+    axes: Reals = field(default_factory=lambda: np.eye(3))  # columns: its own, in the world
+    constraint: Constraint = Constraint()
+
+    def __post_init__(self) -> None:
+        _check_size(self.size)
+        if self.pattern not in PATTERNS:
+            raise InputError(
+                f"there is no pattern {self.pattern!r}" + suggestion(self.pattern, PATTERNS)
+            )
+        if not np.all(np.abs(self.positions) < 1e6):
+            raise InputError("element positions must be finite, and within 10^6 wavelengths")
+        if max(self.constraint.dead, default=0) >= self.size or not self.live.any():
+            raise SettingError(
+                "dead", f"must name elements from 0 to {self.size - 1}, and not all of them"
+            )
+        self.constraint.probe_weights(self.size)
 
     @classmethod
-    def line(cls, elements: int) -> Self:
-        """Half a wavelength apart, along y."""
-        if not 1 <= elements <= MAX_ELEMENTS:
-            raise InputError(f"an array has 1 to {MAX_ELEMENTS} elements, not {elements}")
-        return cls(np.outer(np.arange(elements), [0, 0.5, 0]))
+    def line(cls, elements: int, spacing: float = 0.5, pattern: str = "isotropic") -> Self:
+        """Along y, from the origin. `spacing` is in wavelengths."""
+        _check_size(elements)
+        return cls(np.outer(np.arange(elements), [0, spacing, 0]), pattern, (1, elements))
+
+    @classmethod
+    def panel(
+        cls,
+        rows: int,
+        columns: int,
+        spacing: float | tuple[float, float] = 0.5,
+        pattern: str = "isotropic",
+    ) -> Self:
+        """Centred in the y-z plane, row by row from the bottom. `spacing` may be (along y, along z)."""
+        _check_size(rows * columns if min(rows, columns) > 0 else 0)
+        z, y = np.indices((rows, columns)).reshape(2, -1)
+        places = np.column_stack([y - y.mean(), z - z.mean()]) * spacing
+        return cls(np.insert(places, 0, 0, axis=1), pattern, (rows, columns))
+
+    @classmethod
+    def at(cls, positions: ArrayLike, pattern: str = "isotropic") -> Self:
+        """Any [n, 3] positions, in wavelengths."""
+        places = np.array(positions, float)
+        if places.ndim != 2 or places.shape[1] != 3:
+            raise InputError(f"element positions have shape {places.shape}; they must be [n, 3]")
+        return cls(places, pattern)
+
+    @classmethod
+    def from_responses(
+        cls, zenith_deg: ArrayLike, azimuth_deg: ArrayLike, responses: ArrayLike
+    ) -> Self:
+        """Complex responses [m, n] in m directions of the array's own axes."""
+        outward, table = directions(zenith_deg, azimuth_deg), np.array(responses, complex)
+        if table.ndim != 2 or outward.shape != (len(table), 3):
+            raise InputError(
+                f"responses have shape {table.shape}; they must be [directions, elements]"
+            )
+        if not (np.all(np.abs(table) < 1e9) and np.all(np.isfinite(outward)) and table.any()):
+            raise InputError("responses and their directions must be finite, and not all zero")
+        # A pole is measured once for each azimuth.
+        distinct = np.unique(np.round(outward, 9) + 0.0, axis=0, return_index=True)[1]
+        if len(distinct) < 2:
+            raise InputError("responses must cover at least two directions")
+        return cls(
+            np.zeros((table.shape[1], 3)), measured=Measured(outward[distinct], table[distinct])
+        )
+
+    def turned(self, bearing_deg: float = 0, downtilt_deg: float = 0, slant_deg: float = 0) -> Self:
+        """Facing azimuth `bearing_deg`, `downtilt_deg` below the horizon, rolled by `slant_deg`."""
+        return replace(self, axes=rotation(bearing_deg, downtilt_deg, slant_deg))
+
+    def constrained(self, **limits: Any) -> Self:
+        """The keywords are those of Constraint, such as phase_bits=2."""
+        return replace(self, constraint=self.constraint.updated(limits))
 
     @property
     def size(self) -> int:
         return len(self.positions)
 
+    @cached_property
+    def live(self) -> Reals:
+        return self.constraint.live(self.size)
+
+    @cached_property
+    def is_papers(self) -> bool:
+        """Whether it is the paper's: an unconstrained half-wave line of isotropic elements."""
+        plain = self.pattern == "isotropic" and self.constraint.free and not self.constraint.dead
+        return (
+            plain
+            and self.measured is None
+            and np.array_equal(self.positions, Array.line(self.size).positions)
+        )
+
     def response(self, outward: Reals) -> Complexes:
         """[..., n] answers to rays that run out from the array along `outward` [..., 3]."""
-        return np.exp(2j * np.pi * (outward @ self.positions.T))
+        own = outward @ self.axes
+        if self.measured:
+            return self.measured.toward(own) * self.live
+        return self._phases(own) * PATTERNS[self.pattern](own)[..., None]
 
     def toward(self, cosines: ArrayLike) -> Reals:
-        """The directions in front of the array that have these cosines to its y axis."""
-        return directions(90, np.degrees(np.arcsin(cosines)))
+        """The directions level with the array and in front, with these cosines to its y axis."""
+        return directions(90, np.degrees(np.arcsin(cosines))) @ self.axes.T
 
     @cached_property
     def manifold(self) -> Complexes:
-        """Responses [m, n] on a grid much finer than a beam, for fitting a direction."""
-        return self.response(self.toward(np.linspace(-1, 1, 64 * self.size, endpoint=False)))
+        """Unit responses [m, n] on a grid much finer than a beam, for fitting a direction."""
+        if self.measured:
+            table = self.measured.responses * self.live
+            return unit(table[np.any(table, axis=1)])
+        most = _MOST_MANIFOLD_ENTRIES // self.size
+        width = max(float(np.max(np.ptp(self.positions, axis=0))), 0.5) + 0.5
+        if not self.positions[:, [0, 2]].any():
+            cosines = np.linspace(-1, 1, min(round(128 * width), most), endpoint=False)
+            return unit(self._phases(np.outer(cosines, [0, 1, 0])))
+        flat = not np.ptp(self.positions[:, 0])
+        own = sphere(min(round(4 * np.pi * (16 * width) ** 2), most * (1 + flat)))
+        return unit(self._phases(own[own[:, 0] >= 0] if flat else own))
+
+    @cached_property
+    def sectors(self) -> Complexes:
+        """At most n unit responses [m, n] that are far apart, chosen from the manifold in turn."""
+        chosen, likeness = [0], np.zeros(len(self.manifold))
+        while len(chosen) < self.live.sum():
+            likeness = np.maximum(
+                likeness, np.abs(self.manifold @ self.manifold[chosen[-1]].conj())
+            )
+            # Past this, every direction is within the half-power width of some sector.
+            if likeness.min() > 0.71:
+                break
+            chosen.append(int(np.argmin(likeness)))
+        return self.manifold[chosen]
+
+    def _phases(self, own: Reals) -> Complexes:
+        return np.exp(2j * np.pi * (own @ self.positions.T)) * self.live
 
 
 def as_array(array: Array | int) -> Array:
     """A count stands for the paper's line array."""
     return array if isinstance(array, Array) else Array.line(array)
+
+
+def _check_size(elements: int) -> None:
+    if not 1 <= elements <= MAX_ELEMENTS:
+        raise InputError(f"an array has 1 to {MAX_ELEMENTS} elements, not {elements}")

@@ -1,14 +1,17 @@
 """What every method takes and gives."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..arrays import Array
 from ..channels import Paths
+from ..errors import SettingError
 from ..settings import Settings, option
-from ..shapes import Complexes
+from ..shapes import Complexes, Flags
 
 MAX_ROUNDS = 100
 
@@ -19,12 +22,24 @@ class Beams(NamedTuple):
     tx: Complexes
     rx: Complexes
 
+    def where(self, chosen: Flags, other: "Beams") -> "Beams":
+        """`other` for the chosen channels of a batch, and these for the rest."""
+        return Beams(*(np.where(chosen[..., None], b, a) for a, b in zip(self, other, strict=True)))
+
+    def formed(self, tx_array: Array, rx_array: Array) -> "Beams":
+        """The nearest unit weights that the arrays can form."""
+        return Beams(tx_array.constraint.nearest(self.tx), rx_array.constraint.nearest(self.rx))
+
 
 @dataclass(frozen=True)
 class MethodOptions(Settings):
     """A method and its knobs. A method ignores those of others."""
 
-    name: str = option("ievd", "how the beams are found", flag="method")
+    name: str = option(
+        "ievd",
+        "ievd, nsenga, park-pan, park-pan-star, mpg, ..., or FILE.py:FUNCTION",
+        flag="method",
+    )
     rounds: int | None = option(
         None,
         "IEVD's rounds; by default 2 in training and 3 on a known channel",
@@ -35,6 +50,20 @@ class MethodOptions(Settings):
         None, "IEVD stops when a round raises the gain by less than this factor, say 1.05", least=1
     )
     k: int = option(2, "the power K of R in IEVD's training", least=1, most=64)
+    start: str = option(
+        "random", "IEVD starts at random, or from each path in turn", choices=("random", "paths")
+    )
+    starts: int = option(1, "IEVD keeps the best of this many random starts", least=1, most=256)
+    criterion: str = option(
+        "snr", "what IEVD maximises; sinr is for no equaliser", choices=("snr", "sinr")
+    )
+    design_snr_db: float | None = option(
+        None,
+        "the SNR that the SINR criterion assumes; by default the true one",
+        least=-200,
+        most=200,
+        unit="dB",
+    )
     grouping: str = option("angle", "how MPG finds a path's segment", choices=("angle", "bartlett"))
     dynamic_range_db: float = option(
         20.0, "MPG and Park-Pan leave out paths this far below the strongest", least=0, unit="dB"
@@ -42,13 +71,35 @@ class MethodOptions(Settings):
     soundings: int = option(4, "sweeps each way that measure steering vectors", least=1, most=1024)
     repeats: int = option(1, "slots averaged for each probe, for weak links", least=1, most=1024)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # `ievd+starts=8` carries options in the name, so that one sweep can compare them.
+        name, *changes = re.split(r"\+(?=[A-Za-z_-]+=)", self.name)
+        if changes:
+            pairs = (change.partition("=")[::2] for change in changes)
+            try:
+                changed = replace(self, name=name).updated(
+                    {key.replace("-", "_"): value for key, value in pairs}
+                )
+            except SettingError as error:
+                raise SettingError("name", f"is {self.name}, but {error}") from None
+            vars(self).update(vars(changed))
+
+    def designed_for(self, noise: float) -> Self:
+        """With the design SNR filled in from a noise variance, unless it was given."""
+        if self.design_snr_db is not None:
+            return self
+        return replace(self, design_snr_db=float(-10 * np.log10(np.clip(noise, 1e-19, 1e19))))
+
     def round_limit(self, usual: int) -> int:
         return self.rounds or (MAX_ROUNDS if self.mu else usual)
 
 
 @dataclass(frozen=True)
 class Method:
-    """`follows_fading`: the weights depend on the paths' gains, and not on angles alone."""
+    """A method as the table holds it."""
 
     solve: Callable[[Paths, MethodOptions, np.random.Generator], Beams]
-    follows_fading: bool
+    follows_fading: bool  # the weights depend on the paths' gains, and not on angles alone
+    end_rule: Callable[..., Any] | None = None  # if each end needs only its own steering vectors
+    version: str = ""  # changes when a user's file does

@@ -2,43 +2,59 @@
 
 Each end cuts the range of Ω into as many segments as it has elements. The steering vectors
 of a segment are summed and normalised, and every segment with a path in it gets the gain 1.
+A panel does so along both axes. Any other array has its sectors for segments.
 """
 
 import numpy as np
 
-from ..channels import Paths
-from ..shapes import Complexes, Flags, Integers
-from .method import Beams, MethodOptions
-from .park_pan import equal_gains, significant
+from ..shapes import Complexes, Integers
+from .method import MethodOptions
+from .park_pan import Steering, equal_gains
 
 # Even angles lie exactly on the edges of segments, where rounding must not move them down.
 _EDGE = 1e-7
 
 
-def mpg(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
-    used = significant(paths.powers, options.dynamic_range_db)
-    return Beams(mpg_end(paths.tx, used, options), mpg_end(paths.rx, used, options))
+def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Complexes:
+    vectors, grid = end.vectors, end.array.grid
+    if grid is None:
+        segments = _by_peak(vectors, end.array.sectors.conj() if end.sends else end.array.sectors)
+    elif options.grouping == "angle":
+        segments = _by_angle(vectors, grid)
+    else:
+        segments = _by_peak(vectors, np.kron(_centres(grid[0]), _centres(grid[1])))
+
+    # A group takes the place of its first path.
+    members = (segments[..., None] == segments[..., None, :]) & np.any(vectors, axis=-1)[
+        ..., None, :
+    ]
+    first = np.argmax(members, axis=-1) == np.arange(segments.shape[-1])
+    places = np.argsort(~first, axis=-1, kind="stable")[..., : end.array.size, None]
+    shares = np.take_along_axis(members & first[..., None], places, axis=-2)
+    if grid is None or grid[0] > 1:
+        # The paper's plain sum suits a line. Elsewhere its terms may cancel, so they are aligned.
+        leaders = np.take_along_axis(vectors, places, axis=-2)
+        shares = shares * np.exp(1j * np.angle(leaders @ vectors.conj().swapaxes(-1, -2)))
+    return equal_gains(shares @ vectors, end.array)
 
 
-def mpg_end(vectors: Complexes, used: Flags, options: MethodOptions) -> Complexes:
-    """One end's weights. The steering vectors [..., L, n] must share a phase reference."""
-    size = vectors.shape[-1]
-    segments = (_by_angle if options.grouping == "angle" else _by_bartlett)(vectors)
-    members = (segments[..., None, :] == np.arange(size)[:, None]) & used[..., None, :]
-    sums = members @ vectors
-    norms = np.linalg.norm(sums, axis=-1, keepdims=True)
-    return equal_gains(sums / np.where(norms > 0, norms, 1))
+def _by_angle(vectors: Complexes, grid: tuple[int, int]) -> Integers:
+    panel = vectors.reshape(*vectors.shape[:-1], *grid)
+    return _segment(panel.swapaxes(-1, -2)) * grid[1] + _segment(panel)
 
 
-def _by_angle(vectors: Complexes) -> Integers:
-    size = vectors.shape[-1]
-    omega = np.angle(np.sum(vectors[..., 1:] * vectors[..., :-1].conj(), axis=-1)) / np.pi
+def _segment(rows: Complexes) -> Integers:
+    size = rows.shape[-1]
+    omega = np.angle(np.sum(rows[..., 1:] * rows[..., :-1].conj(), axis=(-1, -2))) / np.pi
     return np.floor((omega + 1 + _EDGE) * size / 2).astype(int) % size
 
 
-def _by_bartlett(vectors: Complexes) -> Integers:
-    size = vectors.shape[-1]
-    centres = -1 + (2 * np.arange(size) + 1) / size - _EDGE
-    return np.argmax(
-        np.abs(vectors @ np.exp(-1j * np.pi * np.outer(np.arange(size), centres))), axis=-1
+def _centres(size: int) -> Complexes:
+    """The paper's Bartlett beams, one for the middle of each segment."""
+    return np.exp(
+        1j * np.pi * np.outer(-1 + (2 * np.arange(size) + 1) / size - _EDGE, np.arange(size))
     )
+
+
+def _by_peak(vectors: Complexes, beams: Complexes) -> Integers:
+    return np.argmax(np.abs(vectors @ beams.conj().T), axis=-1)

@@ -1,5 +1,8 @@
 """The methods by name."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,19 +10,60 @@ import numpy as np
 from ..channels import Channel, Paths
 from ..errors import InputError
 from ..settings import suggestion
-from .ievd import ievd
+from ..shapes import complex_normal
+from .ievd import ievd, ievd_training
 from .method import Beams, Method, MethodOptions
 from .mpg import mpg
+from .nsenga import nsenga
+from .park_pan import EndRule, at_both_ends, park_pan, park_pan_star
+from .plugin import load_method, user_method
+
+
+def _from_angles(rule: EndRule) -> Method:
+    return Method(partial(at_both_ends, rule), follows_fading=False, end_rule=rule)
+
+
+def _random(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
+    """No beam at all: where IEVD starts."""
+    arrays = paths.tx_array, paths.rx_array
+    return Beams(*(complex_normal(rng, (*paths.batch, array.size)) for array in arrays)).formed(
+        *arrays
+    )
+
 
 METHODS = {
     "ievd": Method(ievd, follows_fading=True),
-    "mpg": Method(mpg, follows_fading=False),
+    "ievd-training": Method(ievd_training, follows_fading=True),
+    "nsenga": Method(nsenga, follows_fading=True),
+    "park-pan": _from_angles(park_pan),
+    "park-pan-star": _from_angles(park_pan_star),
+    "mpg": _from_angles(mpg),
+    "random": Method(_random, follows_fading=False),
 }
+_BUILT_IN = frozenset(METHODS)
+
+
+def register_method(name: str, function: Callable[..., Any]) -> None:
+    """Makes `function(paths, rng) -> (tx, rx)` a method of this process. See docs/methods.md."""
+    if name.lower() in _BUILT_IN or not re.fullmatch(r"[\w-]+", name):
+        raise InputError(
+            f"a method cannot be called {name!r}: use a new name of letters, digits, _ and -"
+        )
+    METHODS[name.lower()] = user_method(name, function)
+
+
+def names_a_file(name: str) -> bool:
+    return name.rpartition(":")[0].lower().endswith(".py")
 
 
 def find_method(name: str) -> Method:
+    """A name of the table, or FILE.py:FUNCTION."""
+    if names_a_file(name):
+        return load_method(name)
     if name.lower() not in METHODS:
-        raise InputError(f"there is no method {name!r}" + suggestion(name, METHODS))
+        raise InputError(
+            f"there is no method {name!r}" + suggestion(name, [*METHODS, "FILE.py:FUNCTION"])
+        )
     return METHODS[name.lower()]
 
 
@@ -38,4 +82,4 @@ def find_beams(
     if not len(paths.delays):
         raise InputError("the channel has no paths, so it has no beams")
     settings = MethodOptions(method).updated(options)
-    return find_method(method).solve(paths, settings, np.random.default_rng(seed))
+    return find_method(settings.name).solve(paths, settings, np.random.default_rng(seed))

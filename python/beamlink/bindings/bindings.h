@@ -26,3 +26,4 @@ py::array_t<T> to_array(const std::vector<T>& values)
 void bind_kernels(py::module& m);
 void bind_blocks(py::module& m);
 void bind_messages(py::module& m);
+void bind_studies(py::module& m);

@@ -8,4 +8,5 @@ PYBIND11_MODULE(_native, m)
     bind_kernels(m);
     bind_blocks(m);
     bind_messages(m);
+    bind_studies(m);
 }

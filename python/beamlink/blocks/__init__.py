@@ -2,11 +2,13 @@
 
 from .controller import beam_controller
 from .emulator import channel_emulator
+from .genie import Genie
 from .link_settings import MODULATIONS, FrameSettings, ScheduleSettings
 
 __all__ = [
     "MODULATIONS",
     "FrameSettings",
+    "Genie",
     "ScheduleSettings",
     "beam_controller",
     "channel_emulator",

@@ -42,16 +42,21 @@ class Air:
             self.queue = report
         return report
 
-    def answer(self, command: Message) -> Waiting[Message]:
-        while True:
+    def answers(self, command: Message, *kinds: str) -> Waiting[list[Message]]:
+        """One report of each kind about a command, whatever order they come in."""
+        reports: dict[str, Message] = {}
+        while not set(kinds) <= set(reports):
             report = yield from self.listen()
-            if (report["kind"], report.get("time")) == (command["kind"], command["time"]):
-                return report
+            if report.get("time") == command["time"]:
+                reports[report["kind"]] = report
+        return [reports[kind] for kind in kinds]
 
     def next_start(self) -> int:
         return self.time + -self.time % (self._schedule.align_samples or 1)
 
-    def send_frames(self, sequences: list[int], acknowledged: int, beams: Beams) -> Message:
+    def send_frames(
+        self, sequences: list[int], acknowledged: int, beams: Beams, **more: Any
+    ) -> Message:
         return self._command(
             "forward",
             len(sequences),
@@ -62,6 +67,7 @@ class Air:
             modulation=self._frame.modulation,
             tx_weights=beams.tx.astype(complex),
             rx_weights=beams.rx.astype(complex),
+            **more,
         )
 
     def measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
@@ -87,13 +93,15 @@ class Air:
                 rx_weights=(rx if forward else tx.conj()).astype(complex),
             )
             self.slots += len(tx)
-            report = yield from self.answer(command)
+            [report] = yield from self.answers(command, "slots")
             if report["taps"].size != len(tx) * width:
                 raise RunError("the receiver's pad or guard is not the controller's")
             taps.append(report["taps"].astype(complex).reshape(-1, repeats, width).mean(axis=1))
             noise.extend(report["noise"][np.isfinite(report["noise"])])
-        error = float(np.mean(noise or [0.0])) / (self._format.slot_chips * repeats)
-        return Measurement(np.concatenate(taps), error)
+        variance = float(np.mean(noise or [0.0]))
+        return Measurement(
+            np.concatenate(taps), variance / (self._format.slot_chips * repeats), variance
+        )
 
     def stop(self) -> None:
         for port in ("forward", "reverse"):

@@ -11,9 +11,9 @@ from gnuradio import gr
 from .. import _native
 from ..arrays import Array, as_array
 from ..beams import MethodOptions
-from ..channels import Channel
 from ..training import Stations
 from .air import Message
+from .genie import Genie
 from .link_loop import LinkLoop
 from .link_settings import FrameSettings, ScheduleSettings
 
@@ -27,8 +27,8 @@ class beam_controller(gr.basic_block):
 
     Packets may reach the transmitter from anywhere. If `packets` is given, the controller
     draws on it as the link has room, and sends them out on its own `packets` port; then a run
-    repeats exactly and its memory is bounded. `genie` hands the method the true channel in
-    place of training. `on_event` is called with each event, in the block's thread; without
+    repeats exactly and its memory is bounded. `genie` tells the stations the true channel,
+    for studies. `on_event` is called with each event, in the block's thread; without
     it, a failure is logged.
 
     When the link ends, well or not, the controller stops both transmitters, which ends the
@@ -44,7 +44,7 @@ class beam_controller(gr.basic_block):
         schedule: ScheduleSettings = ScheduleSettings(),
         seed: int = 0,
         packets: Iterable[bytes] | None = None,
-        genie: Channel | None = None,
+        genie: Genie | None = None,
         on_event: Callable[[Message], None] | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "beam_controller", None, None)

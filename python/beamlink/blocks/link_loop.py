@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..beams import find_method
-from ..channels import Channel
 from ..errors import RunError
 from ..training import Stations, Trained, train
 from .air import Air, Waiting
+from .genie import Genie, count_block_errors
 from .link_settings import FrameSettings, ScheduleSettings
 from .resend import Resender
 
@@ -29,9 +29,10 @@ class LinkLoop:
         schedule: ScheduleSettings,
         publish: Callable[[str, Any], None],
         packets: Iterator[bytes] | None = None,
-        genie: Channel | None = None,
+        genie: Genie | None = None,
     ) -> None:
         self._stations = stations
+        self._frame = frame
         self._schedule = schedule
         self._publish = publish
         self._packets = packets
@@ -99,9 +100,10 @@ class LinkLoop:
     def _train(self) -> Waiting[Trained]:
         air, stations = self.air, self._stations
         start, slots, samples = air.time, air.slots, air.samples
-        truth = self._genie.at(air.next_start()) if self._genie else None
-        if truth is not None and len(truth.delays):
-            trained = Trained(self._method.solve(truth, stations.options, stations.rng), heard=True)
+        genie = self._genie
+        if genie and genie.beams and len((truth := genie.channel.at(air.next_start())).delays):
+            options = stations.options.designed_for(genie.noise)
+            trained = Trained(self._method.solve(truth, options, stations.rng), heard=True)
         else:
             training = train(stations)
             try:
@@ -128,9 +130,18 @@ class LinkLoop:
         """Returns how many frames went out, and how many arrived for the first time."""
         acknowledged = self._resender.acknowledged
         sequences = self._resender.pick(most, self.air.queue["frames"])
-        command = self.air.send_frames(sequences, acknowledged, trained.beams)
+        truth = {}
+        if self._genie and self._genie.taps:
+            truth = self._genie.command_fields(
+                self._frame, self.air.next_start(), len(sequences), trained.beams
+            )
+        command = self.air.send_frames(sequences, acknowledged, trained.beams, **truth)
         self._publish("events", command | {"kind": "sent"})
-        report = yield from self.air.answer(command)
+        report, *echo = yield from self.air.answers(
+            command, "frames", *(["bodies"] if truth else [])
+        )
+        if echo:
+            report |= count_block_errors(self._frame, echo[0], report.pop("bodies"))
         sizes = dict(
             zip(report["received"].tolist(), report["payload_bytes"].tolist(), strict=True)
         )

@@ -1,5 +1,7 @@
 """The Channel value: paths between two arrays, as a function of the sample time."""
 
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -148,6 +150,19 @@ class Channel:
     def gains_at(self, time: int) -> Complexes:
         """The gains of the paths of step_at(time), fading included."""
         return self.model.gains_at(time)
+
+    def along(self, times: Sequence[int]) -> Iterator[tuple[int, Paths]]:
+        """The true channel at rising times, as batches, each with the count of times it covers.
+
+        A batch has one channel for them all where nothing moves.
+        """
+        for _, group in itertools.groupby(times, self.model.step_at):
+            within = list(group)
+            gains = np.array([self.gains_at(time) for time in within])
+            yield (
+                len(within),
+                self.at(within[0]).with_gains(gains[:1] if np.all(gains == gains[0]) else gains),
+            )
 
     def at(self, time: int = 0) -> Paths:
         """The true channel at a sample time."""

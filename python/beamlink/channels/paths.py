@@ -16,7 +16,8 @@ class Paths:
     """H[k] = Σ_l spread[k, l] gains[l] rx[l] tx[l]ᴴ.
 
     In the paper's symbols `gains` is λ, `tx` is √nt h and `rx` is √nr g. Leading axes are a
-    batch of channels; the delays are common to the batch.
+    batch of channels, which `gains` has in full and the others where they differ; the delays
+    are common to the batch.
     """
 
     gains: Complexes  # [..., L]
@@ -35,6 +36,17 @@ class Paths:
     def spread(self) -> Reals:
         """[taps, L]: how each path falls on the taps that any path reaches."""
         return _spread(tuple(self.delays))[1]
+
+    def __getitem__(self, index: tuple[int, ...] | int | slice) -> Self:
+        """Part of the batch."""
+        shape = self.gains.shape
+        return replace(
+            self,
+            gains=self.gains[index],
+            powers=np.broadcast_to(self.powers, shape)[index],
+            tx=np.broadcast_to(self.tx, (*shape, self.tx_array.size))[index],
+            rx=np.broadcast_to(self.rx, (*shape, self.rx_array.size))[index],
+        )
 
     def with_gains(self, gains: Complexes) -> Self:
         return replace(self, gains=gains)

@@ -14,7 +14,7 @@ _PREFIX = "setting:"
 
 def flag_for(key: str, option: Option) -> str:
     """A key's last part, less its unit. The two arrays' options also carry `tx` or `rx`."""
-    section, _, name = key.rpartition(".")
+    section, name = key.partition(".")[0], key.rpartition(".")[2]
     stem = option.flag or re.sub(r"_(db|dbm|hz|s|m|mps|deg|samples)$", "", name).replace("_", "-")
     if section in ("tx", "rx"):
         return f"--{section}" if stem == "{}" else f"--{section}-{stem}"
@@ -28,7 +28,7 @@ def add_settings(
     for key, setting, option in walk(cls):
         if key in leave_out:
             continue
-        section = key.rpartition(".")[0]
+        section = key.partition(".")[0] if "." in key else ""
         if section not in groups:
             groups[section] = parser.add_argument_group(section)
         details: dict[str, Any] = {"dest": _PREFIX + key, "default": argparse.SUPPRESS}
@@ -62,6 +62,8 @@ def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
 
 
 def _metavar(name: str, option: Option) -> str:
+    if option.flag == "{}":
+        return "ARRAY"
     if option.is_path:
         return "FILE"
     if option.choices:

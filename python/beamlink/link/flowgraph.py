@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
-from ..blocks import ScheduleSettings, beam_controller
+from ..blocks import Genie, ScheduleSettings, beam_controller
 from ..blocks.air import Message
 from ..channels import Channel
 from .media import MEDIA
@@ -87,7 +87,7 @@ class LinkFlowgraph(gr.top_block):
             _schedule_for(scenario.schedule, channel),
             scenario.seed,
             packets,
-            channel if scenario.genie else None,
+            Genie(channel, scenario.snr_db, scenario.genie, scenario.true_taps),
             on_event,
         )
         self.sink = packet_sink(take_packet)

@@ -14,6 +14,8 @@ class LinkReport:
     """docs/commands.md defines each field. One seed repeats all but `seconds`."""
 
     error: str | None
+    nt: int
+    nr: int
     gain_db: float | None
     bound_db: float | None
     measured_snr_db: float | None
@@ -23,6 +25,8 @@ class LinkReport:
     feedback_bytes: int
     frames: int
     frames_failed: int
+    blocks: int | None
+    blocks_failed: int | None
     bytes_delivered: int
     sha256: str
     goodput_bps: float
@@ -39,7 +43,7 @@ class LinkReport:
     def __str__(self) -> str:
         frame = self.scenario.frame
         rows = {
-            "Link": f"{self.scenario.tx.elements} to {self.scenario.rx.elements} elements, "
+            "Link": f"{self.nt} to {self.nr} elements, "
             f"{self.scenario.method.name}, {frame.modulation}, block {frame.block} + pad {frame.pad}",
             "Gain": self._gain(),
             "SNR": f"{_in_db(self.scenario.snr_db, 'no noise')} at an element; "
@@ -52,6 +56,10 @@ class LinkReport:
             "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
             f"({_scaled(self.samples / self.seconds)}S/s)",
         }
+        if self.blocks:
+            rows["Blocks"] = (
+                f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"
+            )
         lines = [*rows.items(), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
 

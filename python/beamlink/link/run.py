@@ -94,6 +94,8 @@ def _run(
     notes = advice(scenario, channel, score, air.time)
     return LinkReport(
         error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
+        nt=channel.nt,
+        nr=channel.nr,
         gain_db=decibels(score.gain),
         bound_db=decibels(score.bound),
         measured_snr_db=decibels(score.measured_snr),
@@ -103,6 +105,8 @@ def _run(
         feedback_bytes=score.feedback_bytes,
         frames=score.frames,
         frames_failed=score.frames_failed,
+        blocks=score.blocks if scenario.true_taps else None,
+        blocks_failed=score.blocks_failed if scenario.true_taps else None,
         bytes_delivered=score.bytes_delivered,
         sha256=transfer.sha256,
         goodput_bps=8 * score.bytes_delivered / air_seconds if air_seconds else 0.0,

@@ -2,21 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..arrays import MAX_ELEMENTS, Array
+from ..arrays import ArraySettings
 from ..beams import MethodOptions
 from ..blocks import FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
 from ..channels.sources import ChannelSettings
 from ..settings import Settings, option
 from .media import MEDIA
-
-
-@dataclass(frozen=True)
-class ArraySettings(Settings):
-    elements: int = option(8, "elements in the line array", flag="{}", least=1, most=MAX_ELEMENTS)
-
-    def build(self) -> Array:
-        return Array.line(self.elements)
 
 
 @dataclass(frozen=True)
@@ -32,6 +24,7 @@ class Scenario(Settings):
         0, "of the channel, the noise, the training and the test data", least=0, most=MAX_SEED
     )
     genie: bool = option(False, "give the method the true channel in place of training")
+    true_taps: bool = option(False, "give the receiver the true taps, and count block errors")
     radio: str = option("emulator", "what lies between the stations", choices=MEDIA)
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()

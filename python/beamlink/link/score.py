@@ -1,7 +1,5 @@
 """Scores a link's events against the true channel, which the stations never see."""
 
-import itertools
-
 import numpy as np
 
 from ..blocks.air import Message
@@ -22,6 +20,7 @@ class Score:
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
         self.frames = self.frames_failed = self.bytes_delivered = 0
+        self.blocks = self.blocks_failed = 0
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
         self.last_taps: Complexes = np.zeros(1, complex)
 
@@ -48,6 +47,8 @@ class Score:
         elif event["kind"] == "received":
             self.frames += event["count"]
             self.frames_failed += event["count"] - event["arrived"]
+            self.blocks += event.get("blocks", 0)
+            self.blocks_failed += event.get("blocks_failed", 0)
             self.bytes_delivered += event["bytes"]
             self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
             self._snr_count += len(event["snr_db"])
@@ -58,14 +59,9 @@ class Score:
         if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
             times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
         tx, rx, share = run["tx_weights"], run["rx_weights"], count / len(times)
-        for _, group in itertools.groupby(times.tolist(), channel.model.step_at):
-            within = list(group)
-            gains = np.array([channel.gains_at(time) for time in within])
-            paths = channel.at(within[0]).with_gains(
-                gains[:1] if np.all(gains == gains[0]) else gains
-            )
-            self._gain_sum += share * len(within) * float(np.mean(paths.gain(tx, rx)))
-            self._bound_sum += share * len(within) * float(np.mean(self._bounds(paths)))
+        for covered, paths in channel.along(times.tolist()):
+            self._gain_sum += share * covered * float(np.mean(paths.gain(tx, rx)))
+            self._bound_sum += share * covered * float(np.mean(self._bounds(paths)))
             self.last_taps = paths.taps(tx, rx)[-1]
         self._scored += count
 

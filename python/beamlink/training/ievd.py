@@ -4,33 +4,48 @@ In each round B sends with its weights while A sweeps, and then the other way ro
 takes Rᴷ e₁ of what it heard as its new weights, so nothing is fed back.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..beams import Beams
-from ..beams.eigen import power_method
-from ..shapes import Complexes, complex_normal
+from ..beams.ievd import half_round
+from ..errors import InputError
+from ..shapes import Complexes
 from .sounding import End, Stations, Steps, Trained, Training, detected_or_strongest, sweep
 
 
 def train_ievd(stations: Stations) -> Training:
-    options = stations.options
-    rx = complex_normal(stations.rng, (stations.rx_array.size,))
-    gain = 0.0
+    if stations.options.start == "paths":
+        raise InputError("--start paths needs the true channel; use --starts N, or --genie")
+    tries = []
+    for _ in range(stations.options.starts):
+        tries.append((yield from _from_one_start(stations)))
+    # B tells A which start was best.
+    return replace(
+        max(tries, key=lambda attempt: attempt[1])[0], feedback_bytes=int(len(tries) > 1)
+    )
+
+
+def _from_one_start(stations: Stations) -> Steps[tuple[Trained, float]]:
+    options, rx, merit = stations.options, stations.random_weights("rx"), 0.0
     for _ in range(options.round_limit(2)):
-        before = gain
-        tx, _gain, _heard = yield from _half_round(stations, "tx", rx)
-        rx, gain, heard = yield from _half_round(stations, "rx", tx)
-        if options.mu and gain <= options.mu * before:
+        before = merit
+        tx, _merit, _heard = yield from _half_round(stations, "tx", rx)
+        rx, merit, heard = yield from _half_round(stations, "rx", tx)
+        if options.mu and merit <= options.mu * before:
             break
-    return Trained(Beams(tx, rx), heard)
+    return Trained(Beams(tx, rx), heard), merit
 
 
 def _half_round(
     stations: Stations, end: End, far: Complexes
 ) -> Steps[tuple[Complexes, float, bool]]:
-    """One end's new weights, the gain that it expects of them, and whether it heard a path."""
+    """One end's new weights, the merit that it expects of them, and whether it heard a path."""
     swept = yield from sweep(stations, end, far)
+    array, options = stations.array(end), stations.options
     energies = np.sum(np.abs(swept.vectors) ** 2, axis=1)
-    found, heard = detected_or_strongest(energies, swept.vectors.shape[1], swept.error)
-    weights = power_method(swept.vectors[found], stations.options.k)
-    return weights, float(np.sum(np.abs(swept.vectors[found] @ weights.conj()) ** 2)), heard
+    found, heard = detected_or_strongest(energies, int(array.live.sum()), swept.error)
+    noise = swept.noise if options.design_snr_db is None else 10 ** (-options.design_snr_db / 10)
+    weights, merit = half_round(swept.vectors[found], array, options, noise, True)
+    return weights, float(merit), heard

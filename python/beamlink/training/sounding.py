@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..beams import Beams, MethodOptions
-from ..shapes import Complexes, Flags, Reals, unit
+from ..shapes import Complexes, Flags, Reals, complex_normal
 
 End = Literal["tx", "rx"]
 _Result = TypeVar("_Result")
@@ -36,6 +36,7 @@ class Sounding:
 class Measurement:
     taps: Complexes  # [slots, delays]
     error: float  # the variance of each estimate
+    noise: float  # the variance of a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,13 @@ class Stations:
     def array(self, end: End) -> Array:
         return self.tx_array if end == "tx" else self.rx_array
 
+    def probes(self, end: End) -> Complexes:
+        return self.array(end).constraint.probe_weights(self.array(end).size)
+
+    def random_weights(self, end: End) -> Complexes:
+        array = self.array(end)
+        return array.constraint.nearest(complex_normal(self.rng, (array.size,)))
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -68,17 +76,24 @@ class Sweep:
 
     vectors: Complexes
     error: float
+    noise: float
+
+
+def undo_probes(probes: Complexes) -> tuple[Complexes, float]:
+    """What turns a row of measurements pᴴ r back into r, and how that scales their error."""
+    share = np.any(probes, axis=0).sum() / len(probes)
+    return probes * share, float(share)
 
 
 def sweep(stations: Stations, end: End, far: Complexes, fresh_fading: bool = False) -> Steps[Sweep]:
     """One end listens through each of its probes, while the far end sends with fixed weights."""
-    probes = np.eye(stations.array(end).size, dtype=complex)
-    held = np.broadcast_to(unit(far), (len(probes), len(far)))
-    if end == "tx":
-        measured = yield Sounding(end, probes, held, fresh_fading)
-        return Sweep(measured.taps.conj().T @ probes, measured.error)
-    measured = yield Sounding(end, held, probes, fresh_fading)
-    return Sweep(measured.taps.T @ probes, measured.error)
+    probes = stations.probes(end)
+    held = np.broadcast_to(far, (len(probes), len(far)))
+    tx, rx = (probes, held) if end == "tx" else (held, probes)
+    measured = yield Sounding(end, tx, rx, fresh_fading)
+    undo, share = undo_probes(probes)
+    taps = measured.taps.conj() if end == "tx" else measured.taps
+    return Sweep(taps.T @ undo, measured.error * share, measured.noise)
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

@@ -2,27 +2,32 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from ..beams.mpg import mpg_end
+from ..beams import Beams, find_method
 from .ievd import train_ievd
-from .sounding import Stations, Training
+from .matrices import train_from_matrices
+from .sounding import Stations, Trained, Training
 from .steering import train_from_steering
 
 
-def _train_mpg(stations: Stations) -> Training:
-    return train_from_steering(
-        stations,
-        lambda end, vectors, powers: mpg_end(vectors, np.ones(len(powers), bool), stations.options),
-    )
+def _no_training(stations: Stations) -> Training:
+    yield from ()
+    return Trained(Beams(stations.random_weights("tx"), stations.random_weights("rx")), heard=True)
 
 
+# Methods with a training of their own. The rest measure what their function needs.
 TRAININGS: dict[str, Callable[[Stations], Training]] = {
     "ievd": train_ievd,
-    "mpg": _train_mpg,
+    "ievd-training": train_ievd,
+    "random": _no_training,
 }
 
 
 def train(stations: Stations) -> Training:
     """Starts the training of the method that `stations.options` names."""
-    return TRAININGS[stations.options.name.lower()](stations)
+    name = stations.options.name
+    if name.lower() in TRAININGS:
+        return TRAININGS[name.lower()](stations)
+    method = find_method(name)
+    if method.end_rule:
+        return train_from_steering(stations, method.end_rule)
+    return train_from_matrices(stations, method)

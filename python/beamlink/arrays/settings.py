@@ -1,0 +1,69 @@
+"""Arrays from settings, as the command line and scenario files give them."""
+
+import re
+from dataclasses import dataclass, replace
+
+from ..errors import SettingError
+from ..settings import Settings, option
+from .array import MAX_ELEMENTS, Array
+from .constraint import Constraint
+from .patterns import PATTERNS
+from .reading import read_array
+
+_SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×]\s*([0-9]{1,9}))?")
+
+
+@dataclass(frozen=True)
+class ArraySettings(Settings):
+    elements: str = option(
+        "8",
+        "a count for a line, ROWSxCOLUMNS for a panel, or a file of positions or measured responses",
+        flag="{}",
+        is_path=True,
+    )
+    positions: tuple[tuple[float, float, float], ...] = option(
+        (), "in place of elements: x,y,z;x,y,z;... in wavelengths"
+    )
+    spacing: tuple[float, ...] = option(
+        (0.5,), "in wavelengths; a panel may have two, along y and z", least=1e-3, most=1e3
+    )
+    pattern: str = option("isotropic", "of each element", choices=PATTERNS)
+    offsets: str | None = option(
+        None, "element phases to take out of measured responses", is_path=True
+    )
+    bearing_deg: float = option(0.0, "the azimuth that it faces", unit="deg")
+    downtilt_deg: float = option(0.0, "how far below the horizon it faces", unit="deg")
+    slant_deg: float = option(0.0, "its roll about the boresight", unit="deg")
+    weights: Constraint = Constraint()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.spacing) not in (1, 2):
+            raise SettingError("spacing", "must be one number, or two")
+        if shape := _SHAPE.fullmatch(self.elements.strip()):
+            if (
+                not shape[1].isdigit()
+                or not 1 <= int(shape[1]) * int(shape[2] or 1) <= MAX_ELEMENTS
+            ):
+                raise SettingError(
+                    "elements", f"is {self.elements}; an array has 1 to {MAX_ELEMENTS} elements"
+                )
+        if self.offsets and (shape or self.positions):
+            raise SettingError("offsets", "needs a file of measured responses")
+
+    def build(self) -> Array:
+        shape = _SHAPE.fullmatch(self.elements.strip())
+        if self.positions:
+            array = Array.at(self.positions)
+        elif not shape:
+            array = read_array(self.elements, self.offsets)
+        elif shape[2]:
+            array = Array.panel(int(shape[1]), int(shape[2]), (self.spacing[0], self.spacing[-1]))
+        else:
+            array = Array.line(int(shape[1]), self.spacing[0])
+        if array.measured and self.pattern != "isotropic":
+            raise SettingError(
+                "pattern", "cannot be set for measured responses, which hold their own"
+            )
+        array = replace(array, pattern=self.pattern, constraint=self.weights)
+        return array.turned(self.bearing_deg, self.downtilt_deg, self.slant_deg)

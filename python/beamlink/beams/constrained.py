@@ -1,0 +1,74 @@
+"""Optimising under an array's constraint, where rounding a free answer would give gain away."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..shapes import Complexes, Reals, unit
+from .eigen import principal
+
+_MOST_STEPS = 8
+_SWEEPS = 3
+
+
+def collect(vectors: Complexes, array: Array, *starts: Complexes) -> Complexes:
+    """The weights that the array can form with the most Σ_k |wᴴ r[k]|², for [..., k, n].
+
+    That sum is convex in w, so the formable w nearest to R w never has less of it. The answer
+    has at least as much as any of the `starts`, which must be formable.
+    """
+    nearest = array.constraint.nearest
+    best = nearest(principal(vectors))
+    if array.constraint.free:
+        return best
+    for start in starts:
+        best = _better(vectors, best, start)
+    for _ in range(_MOST_STEPS):
+        pulled = np.einsum("...k,...kn->...n", _answers(vectors, best), vectors)
+        best, before = _better(vectors, best, nearest(pulled)), best
+        if np.array_equal(best, before):
+            break
+    return best
+
+
+def share(vectors: Complexes, array: Array, wanted: Complexes) -> Complexes:
+    """Formable weights that serve all unit rows of [..., L, n] fairly, starting near `wanted`.
+
+    Rounding may put a null on a row. So each element in turn takes the setting that gives
+    the most Σ_l log |v_lᴴ w|².
+    """
+    limits = array.constraint
+    weights = limits.nearest(wanted)
+    if limits.free:
+        return weights
+    weights = weights / np.abs(weights).max(axis=-1, keepdims=True)
+    levels, rows = limits.amplitudes, np.any(vectors, axis=-1)[..., None, :]
+    bits = min(limits.phase_bits or 5, 5)
+    turns = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
+    for element in np.tile(np.flatnonzero(array.live), _SWEEPS):
+        now = weights[..., element, None]
+        tries = np.concatenate([now * turns, now / np.abs(now) * levels], axis=-1)
+        moved = (tries - now)[..., None] * vectors[..., None, :, element].conj()
+        norms = (
+            np.sum(np.abs(weights) ** 2, axis=-1, keepdims=True)
+            - np.abs(now) ** 2
+            + np.abs(tries) ** 2
+        )
+        gains = np.abs(_answers(vectors, weights)[..., None, :] + moved) ** 2 / norms[..., None]
+        best = np.argmax(np.sum(np.log(gains + 1e-12) * rows, axis=-1), axis=-1)
+        weights[..., element] = np.take_along_axis(tries, best[..., None], axis=-1)[..., 0]
+    return unit(weights)
+
+
+def collected(vectors: Complexes, weights: Complexes) -> Reals:
+    """Σ_k |wᴴ r[k]|²."""
+    return np.sum(np.abs(_answers(vectors, weights)) ** 2, axis=-1)
+
+
+def _answers(vectors: Complexes, weights: Complexes) -> Complexes:
+    return np.einsum("...kn,...n->...k", vectors.conj(), weights)
+
+
+def _better(vectors: Complexes, old: Complexes, new: Complexes) -> Complexes:
+    return np.where(
+        (collected(vectors, new) > collected(vectors, old) * (1 + 1e-9))[..., None], new, old
+    )

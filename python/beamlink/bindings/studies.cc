@@ -1,0 +1,58 @@
+#include "bindings.h"
+
+#include "kernels/block_errors.h"
+#include "kernels/line_methods.h"
+#include "kernels/require.h"
+
+using namespace gr::beamlink::kernels;
+using cd = std::complex<double>;
+
+static py::array_t<cf> find_taps(line_method method, const array_of<cd>& gains,
+                                 const array_of<double>& omega_tx,
+                                 const array_of<double>& omega_rx, size_t nt, size_t nr,
+                                 const array_of<cd>& start, unsigned rounds, unsigned k)
+{
+    require(gains.ndim() == 2 && omega_tx.size() == gains.size() &&
+                omega_rx.size() == gains.size(),
+            "gains and angles must be [channels, paths]");
+    const size_t count = gains.shape(0), paths = gains.shape(1);
+    const bool starts = method == line_method::ievd || method == line_method::ievd_training;
+    require(nt > 0 && nr > 0 && (!starts || size_t(start.size()) == count * nr),
+            "start must be [channels, nr]");
+    py::array_t<cf> taps({count, paths});
+    line_taps(
+        method,
+        {count, paths, nt, nr, gains.data(), omega_tx.data(), omega_rx.data(), start.data()},
+        rounds, k, taps.mutable_data());
+    return taps;
+}
+
+static std::vector<uint64_t> count_errors(const array_of<cf>& taps,
+                                          const array_of<float>& interference,
+                                          const std::vector<float>& noises, size_t block,
+                                          const std::string& modulation, uint64_t seed)
+{
+    require(taps.ndim() == 2 && taps.shape(1) > 0 && interference.size() == taps.shape(0) &&
+                block > 0,
+            "taps must be [trials, taps], and interference [trials]");
+    const block_trials trials{size_t(taps.shape(0)),
+                              size_t(taps.shape(1)),
+                              block,
+                              taps.data(),
+                              interference.data(),
+                              modulation,
+                              seed};
+    const py::gil_scoped_release unlocked;
+    return block_errors(trials, noises);
+}
+
+void bind_studies(py::module& m)
+{
+    py::enum_<line_method>(m, "line_method")
+        .value("ievd", line_method::ievd)
+        .value("ievd_training", line_method::ievd_training)
+        .value("nsenga", line_method::nsenga)
+        .value("mpg", line_method::mpg);
+    m.def("line_taps", &find_taps);
+    m.def("block_errors", &count_errors);
+}
