@@ -44,7 +44,7 @@ def test_the_public_traces_meet_their_table(shared_data, name):
     assert summary["strongest_gain_db"] == pytest.approx(gain_db, abs=0.006)
     assert summary["rms_delay_ns"] == pytest.approx(rms_ns, abs=6e-4)
 
-    paths = beamlink.trace_channel(beamlink.read_qd(path)).at(0)
+    paths = beamlink.trace_channel(beamlink.read_qd(path), delays="nearest").at(0)
     best = max(paths.gain(*beamlink.find_beams(paths, seed=seed, rounds=20)) for seed in range(5))
     assert db(paths.bound()) == pytest.approx(bound_db, abs=0.006)
     assert db(best) == pytest.approx(best_db, abs=0.006)

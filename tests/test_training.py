@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.beams.eigen import power_method
-from gnuradio.beamlink.link.flowgraph import build_channel
+from gnuradio.beamlink.link.plan import make_plan
 from harness import Inbox, db, gaussian, scenario, steering
 
 
 def one_frame(seed, **changes):
     setting = scenario(seed=seed, schedule={"frames": 1}, **changes)
-    return beamlink.run_link(setting), build_channel(setting)
+    return beamlink.run_link(setting), make_plan(setting).channel
 
 
 def mean_db(values):

@@ -15,42 +15,72 @@ from ._native import (
 )
 from ._native import version as __version__
 from .arrays import Array
-from .beams import Beams, MethodOptions, find_beams
-from .blocks import FrameSettings, ScheduleSettings, beam_controller, channel_emulator
-from .channels import Channel, Fading, Paths, paper_channel, read_qd, trace_channel
+from .arrays.reading import read_array
+from .beams import Beams, MethodOptions, find_beams, register_method
+from .blocks import FrameSettings, Genie, ScheduleSettings, beam_controller, channel_emulator
+from .channels import (
+    Blocker,
+    Channel,
+    Fading,
+    Paths,
+    Rays,
+    Room,
+    Trace,
+    cdl_trace,
+    paper_channel,
+    read_path_csv,
+    read_qd,
+    read_sionna,
+    room_trace,
+    trace_channel,
+    with_blockers,
+)
 from .errors import InputError, RunError
-from .link import LinkReport, Scenario, run_link
+from .link import LinkReport, Scenario, load_scenario, run_link
 
 __all__ = [
     "Array",
     "Beams",
+    "Blocker",
     "Channel",
     "Fading",
     "FrameFormat",
     "FrameSettings",
+    "Genie",
     "InputError",
     "LinkReport",
     "MethodOptions",
     "Paths",
+    "Rays",
+    "Room",
     "RunError",
     "Scenario",
     "ScheduleSettings",
+    "Trace",
     "__version__",
     "awv_combine",
     "awv_weight",
     "beam_controller",
+    "cdl_trace",
     "channel_emulator",
     "equalise",
     "find_beams",
     "from_message",
+    "load_scenario",
     "mmse_receiver",
     "paper_channel",
+    "read_array",
+    "read_path_csv",
     "read_qd",
+    "read_sionna",
+    "register_method",
+    "room_trace",
     "run_link",
     "set_vector_form",
     "to_message",
     "trace_channel",
     "vector_form",
     "vector_forms",
+    "with_blockers",
     "zp_transmitter",
 ]

@@ -63,16 +63,20 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     try:
         yield file
-        try:
-            file.flush()
-            if not in_place:
-                os.fsync(file.fileno())
-                if target.exists():
-                    partial.chmod(stat.S_IMODE(target.stat().st_mode))
-                partial.replace(target)
-        except OSError as error:
-            raise RunError(f"cannot write {path}: {error.strerror}") from None
+        file.flush()
+        if not in_place:
+            os.fsync(file.fileno())
+            if target.exists():
+                partial.chmod(stat.S_IMODE(target.stat().st_mode))
+            partial.replace(target)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None
     finally:
         with contextlib.suppress(OSError):
             file.close()
         partial.unlink(missing_ok=True)
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with whole_file(path) as file:
+        file.write(text.encode(errors="backslashreplace"))

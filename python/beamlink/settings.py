@@ -75,6 +75,8 @@ class Settings:
 
     def _updated_section(self, key: str, changes: Any) -> "Settings":
         section: Settings = getattr(self, key)
+        if isinstance(changes, type(section)):
+            return changes
         if not isinstance(changes, Mapping):
             # `tx: 8` and `method: mpg` set a section's first key.
             changes = {} if changes is None else {describe(type(section))[0].name: changes}
@@ -126,6 +128,11 @@ def _convert(setting: Setting, details: Option, kind: Any, value: Any) -> Any:
     if isinstance(kind, type) and issubclass(kind, Settings):
         if isinstance(value, kind):
             return value
+        if isinstance(value, str) and "=" in value:
+            value = {
+                key.strip(): text
+                for key, _, text in (part.partition("=") for part in value.split(","))
+            }
         if not isinstance(value, Mapping):
             raise refuse("a set of keys and values")
         try:
@@ -158,17 +165,21 @@ def _convert(setting: Setting, details: Option, kind: Any, value: Any) -> Any:
 
 
 def _convert_each(setting: Setting, details: Option, kinds: tuple[Any, ...], value: Any) -> Any:
+    nested = typing.get_origin(kinds[0]) is tuple or dataclasses.is_dataclass(kinds[0])
     if isinstance(value, str):
-        value = [
-            part.strip()
-            for part in value.split(";" if typing.get_origin(kinds[0]) is tuple else ",")
-        ]
+        value = [part.strip() for part in value.split(";" if nested else ",")]
     elif isinstance(value, Mapping) or not isinstance(value, Iterable):
         value = [value]
     items = list(value)
     if kinds[-1] is not Ellipsis and len(items) != len(kinds):
         raise SettingError(setting.name, f"has {len(items)} values; it must have {len(kinds)}")
-    return tuple(_convert(setting, details, kinds[0], item) for item in items)
+    places = [
+        dataclasses.replace(setting, name=f"{setting.name}.{i}") if nested else setting
+        for i in range(len(items))
+    ]
+    return tuple(
+        _convert(place, details, kinds[0], item) for place, item in zip(places, items, strict=True)
+    )
 
 
 def _number(value: Any, unit: str) -> float | None:

@@ -1,4 +1,4 @@
-"""Names for the arrays that the module passes around, and two things done to all of them."""
+"""Names for the arrays that the module passes around, and what is done to all of them."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def unit(vectors: NDArray[Any]) -> NDArray[Any]:
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
     """CN(0, 1) draws."""
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+    return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]
 
 
 def decibels(power: float) -> float | None:

@@ -86,6 +86,7 @@ class Constraint(Settings):
         kind = self.probes
         if kind == "auto":
             kind = "identity" if self.free else "dft" if dft_fits else "hadamard"
+        rows: Complexes
         if kind == "identity":
             rows = np.eye(count)
         elif kind == "dft":

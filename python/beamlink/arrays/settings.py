@@ -13,6 +13,11 @@ from .reading import read_array
 _SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×]\s*([0-9]{1,9}))?")
 
 
+def names_a_shape(elements: str) -> bool:
+    """A count or ROWSxCOLUMNS, and so not a file."""
+    return bool(_SHAPE.fullmatch(elements.strip()))
+
+
 @dataclass(frozen=True)
 class ArraySettings(Settings):
     elements: str = option(
@@ -40,14 +45,13 @@ class ArraySettings(Settings):
         super().__post_init__()
         if len(self.spacing) not in (1, 2):
             raise SettingError("spacing", "must be one number, or two")
-        if shape := _SHAPE.fullmatch(self.elements.strip()):
-            if (
-                not shape[1].isdigit()
-                or not 1 <= int(shape[1]) * int(shape[2] or 1) <= MAX_ELEMENTS
-            ):
-                raise SettingError(
-                    "elements", f"is {self.elements}; an array has 1 to {MAX_ELEMENTS} elements"
-                )
+        shape = _SHAPE.fullmatch(self.elements.strip())
+        if shape and not (
+            shape[1].isdigit() and 1 <= int(shape[1]) * int(shape[2] or 1) <= MAX_ELEMENTS
+        ):
+            raise SettingError(
+                "elements", f"is {self.elements}; an array has 1 to {MAX_ELEMENTS} elements"
+            )
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
 

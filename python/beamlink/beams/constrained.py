@@ -30,18 +30,20 @@ def collect(vectors: Complexes, array: Array, *starts: Complexes) -> Complexes:
     return best
 
 
-def share(vectors: Complexes, array: Array, wanted: Complexes) -> Complexes:
+def share(
+    vectors: Complexes, array: Array, wanted: Complexes, worth: Reals | None = None
+) -> Complexes:
     """Formable weights that serve all unit rows of [..., L, n] fairly, starting near `wanted`.
 
     Rounding may put a null on a row. So each element in turn takes the setting that gives
-    the most Σ_l log |v_lᴴ w|².
+    the most Σ_l log(1 + worth_l |v_lᴴ w|²). By default each row is worth all that it can get.
     """
     limits = array.constraint
     weights = limits.nearest(wanted)
     if limits.free:
         return weights
     weights = weights / np.abs(weights).max(axis=-1, keepdims=True)
-    levels, rows = limits.amplitudes, np.any(vectors, axis=-1)[..., None, :]
+    levels, worth = limits.amplitudes, np.array(1e12) if worth is None else worth[..., None, :]
     bits = min(limits.phase_bits or 5, 5)
     turns = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
     for element in np.tile(np.flatnonzero(array.live), _SWEEPS):
@@ -54,7 +56,7 @@ def share(vectors: Complexes, array: Array, wanted: Complexes) -> Complexes:
             + np.abs(tries) ** 2
         )
         gains = np.abs(_answers(vectors, weights)[..., None, :] + moved) ** 2 / norms[..., None]
-        best = np.argmax(np.sum(np.log(gains + 1e-12) * rows, axis=-1), axis=-1)
+        best = np.argmax(np.sum(np.log1p(worth * gains), axis=-1), axis=-1)
         weights[..., element] = np.take_along_axis(tries, best[..., None], axis=-1)[..., 0]
     return unit(weights)
 

@@ -78,7 +78,7 @@ def iterate(
     anything = paths.tx_array.constraint.nearest(np.ones((*paths.batch, paths.tx_array.size)))
     beams = Beams(anything, paths.rx_array.constraint.nearest(start))
     going, merit = np.ones(paths.batch, bool), np.zeros(paths.batch)
-    for _ in range(options.round_limit(2 if training else 3)):
+    for _ in range(options.round_limit(training)):
         tx, _merit = half_round(
             paths.at_tx(beams.rx), paths.tx_array, options, noise, training, beams.tx
         )

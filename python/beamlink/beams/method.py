@@ -37,7 +37,7 @@ class MethodOptions(Settings):
 
     name: str = option(
         "ievd",
-        "ievd, nsenga, park-pan, park-pan-star, mpg, ..., or FILE.py:FUNCTION",
+        "ievd, nsenga, park-pan, park-pan-star, mpg, fair, ..., or FILE.py:FUNCTION",
         flag="method",
     )
     rounds: int | None = option(
@@ -91,8 +91,8 @@ class MethodOptions(Settings):
             return self
         return replace(self, design_snr_db=float(-10 * np.log10(np.clip(noise, 1e-19, 1e19))))
 
-    def round_limit(self, usual: int) -> int:
-        return self.rounds or (MAX_ROUNDS if self.mu else usual)
+    def round_limit(self, training: bool) -> int:
+        return self.rounds or (MAX_ROUNDS if self.mu else 2 if training else 3)
 
 
 @dataclass(frozen=True)
@@ -102,4 +102,6 @@ class Method:
     solve: Callable[[Paths, MethodOptions, np.random.Generator], Beams]
     follows_fading: bool  # the weights depend on the paths' gains, and not on angles alone
     end_rule: Callable[..., Any] | None = None  # if each end needs only its own steering vectors
+    native: str = ""  # its twin in C++, for sweeps of the paper's channel
+    is_users: bool = False
     version: str = ""  # changes when a user's file does

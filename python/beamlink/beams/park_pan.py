@@ -24,6 +24,7 @@ class Steering:
     array: Array
     sends: bool  # then the vectors are the conjugates of the array's responses
     vectors: Complexes  # [..., L, n], of unit norm, or zero for a path that is left out
+    powers: Reals  # [..., L], the paths' mean powers, at any scale
     batch: tuple[int, ...] = ()  # of the channels, which may all have the same vectors
 
 
@@ -38,10 +39,11 @@ def at_both_ends(
 ) -> Beams:
     """A method that works from each end's angles alone."""
     tx, rx = (np.linalg.norm(vectors, axis=-1) for vectors in (paths.tx, paths.rx))
-    used = significant(paths.powers * (tx * rx) ** 2, options.dynamic_range_db)
+    powers = paths.powers * (tx * rx) ** 2
+    used = significant(powers, options.dynamic_range_db)
     ends = (
-        Steering(paths.tx_array, True, paths.tx * _inverse(tx, used), paths.batch),
-        Steering(paths.rx_array, False, paths.rx * _inverse(rx, used), paths.batch),
+        Steering(paths.tx_array, True, paths.tx * _inverse(tx, used), powers, paths.batch),
+        Steering(paths.rx_array, False, paths.rx * _inverse(rx, used), powers, paths.batch),
     )
     return Beams(
         *(np.broadcast_to(rule(end, options, rng), (*paths.batch, end.array.size)) for end in ends)

@@ -51,7 +51,10 @@ class _UserSolve:
 
 def user_method(name: str, function: Callable[..., Any], version: str = "") -> Method:
     return Method(
-        _UserSolve(name, function), getattr(function, "follows_fading", True), version=version
+        _UserSolve(name, function),
+        getattr(function, "follows_fading", True),
+        is_users=True,
+        version=version,
     )
 
 

@@ -11,6 +11,7 @@ from ..channels import Channel, Paths
 from ..errors import InputError
 from ..settings import suggestion
 from ..shapes import complex_normal
+from .fair import fair
 from .ievd import ievd, ievd_training
 from .method import Beams, Method, MethodOptions
 from .mpg import mpg
@@ -19,8 +20,8 @@ from .park_pan import EndRule, at_both_ends, park_pan, park_pan_star
 from .plugin import load_method, user_method
 
 
-def _from_angles(rule: EndRule) -> Method:
-    return Method(partial(at_both_ends, rule), follows_fading=False, end_rule=rule)
+def _from_angles(rule: EndRule, native: str = "") -> Method:
+    return Method(partial(at_both_ends, rule), follows_fading=False, end_rule=rule, native=native)
 
 
 def _random(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
@@ -32,12 +33,13 @@ def _random(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> B
 
 
 METHODS = {
-    "ievd": Method(ievd, follows_fading=True),
-    "ievd-training": Method(ievd_training, follows_fading=True),
-    "nsenga": Method(nsenga, follows_fading=True),
+    "ievd": Method(ievd, follows_fading=True, native="ievd"),
+    "ievd-training": Method(ievd_training, follows_fading=True, native="ievd_training"),
+    "nsenga": Method(nsenga, follows_fading=True, native="nsenga"),
     "park-pan": _from_angles(park_pan),
     "park-pan-star": _from_angles(park_pan_star),
-    "mpg": _from_angles(mpg),
+    "mpg": _from_angles(mpg, native="mpg"),
+    "fair": _from_angles(fair),
     "random": Method(_random, follows_fading=False),
 }
 _BUILT_IN = frozenset(METHODS)

@@ -32,6 +32,7 @@ class Air:
         self._publish = publish
         self.time = 0  # the first sample that nothing is planned for
         self.samples = 0  # sent so far; waits are not
+        self.idle_samples = 0  # of time that pacing let pass
         self.slots = 0
         self.queue: Message = {"packets": 0, "frames": 0, "ended": False}
 
@@ -50,6 +51,10 @@ class Air:
             if report.get("time") == command["time"]:
                 reports[report["kind"]] = report
         return [reports[kind] for kind in kinds]
+
+    def idle_until(self, time: int) -> None:
+        self.idle_samples += max(time - self.time, 0)
+        self.time = max(time, self.time)
 
     def next_start(self) -> int:
         return self.time + -self.time % (self._schedule.align_samples or 1)

@@ -53,6 +53,7 @@ class LinkLoop:
         sent = delivered = age = silent_runs = stalled_runs = 0
 
         while sent != budget and (yield from self._wait_for_frames()):
+            self.air.idle_until(sent * (self._schedule.pace_samples or 0))
             lost = silent_runs >= (1 if follows else _SILENT_RUNS_FOR_ANGLES)
             if trained is None or lost or 0 < period <= age:
                 trained = yield from self._train()

@@ -55,6 +55,12 @@ class ScheduleSettings(Settings):
         least=0,
     )
     patience: int = option(64, "give up after this many runs of frames with no progress", least=1)
+    pace_samples: int | None = option(
+        None,
+        "time to allow for each frame, idling between runs; by default from the duration",
+        least=1,
+        most=2**40,
+    )
     align_samples: int | None = option(
         None,
         "start sweeps and runs on a multiple of this; by default block fading's coherence",

@@ -1,20 +1,32 @@
 """The Channel value and its sources."""
 
+from .blockers import Blocker, with_blockers
+from .cdl import cdl_trace
 from .channel import Channel, Fading, Step
 from .paper import ANGLES, paper_channel
+from .path_files import read_path_csv, read_sionna
 from .paths import Paths
 from .qd import read_qd
-from .rays import Rays, Trace, trace_channel
+from .rays import Rays, Trace
+from .room import Room, room_trace
+from .sampling import trace_channel
 
 __all__ = [
     "ANGLES",
+    "Blocker",
     "Channel",
     "Fading",
     "Paths",
     "Rays",
+    "Room",
     "Step",
     "Trace",
+    "cdl_trace",
     "paper_channel",
+    "read_path_csv",
     "read_qd",
+    "read_sionna",
+    "room_trace",
     "trace_channel",
+    "with_blockers",
 ]

@@ -1,10 +1,11 @@
 """The Channel value: paths between two arrays, as a function of the sample time."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,16 @@ class Fading(Settings):
         return bool(self.coherence_samples or self.doppler)
 
 
+class Shadow(NamedTuple):
+    """A path loses `loss_db` between two sample times, with a smooth ramp inside each end."""
+
+    path: int
+    start: float
+    end: float
+    ramp: float
+    loss_db: float
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """The paths that hold from sample `start` on. All arrays run over the paths.
@@ -48,6 +59,7 @@ class Step:
     slopes: Complexes | float = 0.0
     dopplers: Reals | float = 0.0
     mean_powers: Reals | None = None  # where `gains` is one draw of a process
+    shadows: tuple[Shadow, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +133,24 @@ class Channel:
         return int(_native.delay_lead - np.floor(earliest))
 
     @cached_property
+    def largest_doppler(self) -> float:
+        """In cycles a sample."""
+        return self.fading.doppler + max(
+            np.max(np.abs(step.dopplers), initial=0) for step in self.steps
+        )
+
+    def strong_delays(self) -> tuple[int, int]:
+        """The widest span, and the latest delay, of the paths within 20 dB of their step's strongest."""
+        span = latest = 0.0
+        for step in self.steps:
+            tx, rx = self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
+            heard = np.abs(step.gains) * np.linalg.norm(tx, axis=1) * np.linalg.norm(rx, axis=1)
+            if heard.any():
+                delays = step.delays[heard >= heard.max() / 10] + self.latency_samples
+                span, latest = max(span, np.ptp(delays)), max(latest, delays.max())
+        return math.ceil(span), math.ceil(latest)
+
+    @cached_property
     def model(self) -> Any:
         """The C++ form, which the emulator runs."""
         steps = [
@@ -132,7 +162,7 @@ class Channel:
                 np.broadcast_to(step.dopplers, step.gains.shape),
                 self.tx_array.response(step.departures),
                 self.rx_array.response(step.arrivals),
-                [],
+                [_native.shadow(*shadow) for shadow in step.shadows],
             )
             for step in self.steps
         ]

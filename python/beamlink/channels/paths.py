@@ -63,6 +63,18 @@ class Paths:
         """Γ = Σ_k |w_rᴴ H[k] w_t|²."""
         return np.sum(np.abs(self._through(tx, rx) @ self.spread.T) ** 2, axis=-1)
 
+    def tap_variances(self, tx: Complexes, rx: Complexes) -> Reals:
+        """[..., m]: with fixed weights and Rayleigh paths, Γ is a sum of m independent
+        exponentials with these means. The batch's axes go where all its channels agree."""
+        through = self.powers * np.abs(_answer(self.rx, rx) * _answer(self.tx, tx)) ** 2
+        first = through.reshape(-1, through.shape[-1])[0]
+        through = first if np.all(through == first) else through
+        if np.all(np.count_nonzero(self.spread, axis=0) == 1):
+            return through @ (self.spread**2).T
+        return np.maximum(
+            np.linalg.eigvalsh((self.spread * through[..., None, :]) @ self.spread.T), 0
+        )
+
     def at_tx(self, rx: Complexes) -> Complexes:
         """r[k] = H[k]ᴴ w_r, as [..., taps, nt]."""
         return self.spread @ ((self.gains * _answer(self.rx, rx)).conj()[..., None] * self.tx)

@@ -13,13 +13,12 @@ from ..arrays import directions
 from ..errors import InputError
 from ..files import FilePath, read_text
 from ..shapes import Reals
-from .rays import DEFAULT_CARRIER_HZ, Rays, Trace
+from .rays import DEFAULT_CARRIER_HZ, MAX_DELAY_S, MAX_GAIN_DB, Rays, Trace
 
 Pair = tuple[int, int]
 
 # In the order of the text format's lines. "el" is the zenith angle.
 _FIELDS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
-_MAX_GAIN_DB = 300
 
 
 def read_qd(
@@ -38,29 +37,35 @@ def read_qd(
     """
     path = Path(path)
     text = read_text(path)
-    carrier_hz = carrier_hz or _configuration(path).get("carrierfrequency", DEFAULT_CARRIER_HZ)
+    configured = _configuration(path)
+    carrier_hz = carrier_hz or configured.get("carrierfrequency", DEFAULT_CARRIER_HZ)
     if text.lstrip().startswith(("{", "[")):
         steps, has_carrier = _json_steps(path, text, link, array_pair)
     else:
         steps, has_carrier = _text_steps(path, text, link, array_pair, array_counts), False
     if not steps:
         raise InputError(f"{path} holds no steps")
+    total_s, divisions = (
+        configured.get("totaltimeduration"),
+        configured.get("numberoftimedivisions"),
+    )
+    rays = tuple(_rays(path, table, carrier_hz, has_carrier) for table in steps)
     return Trace(
-        str(path), tuple(_rays(path, s, carrier_hz, has_carrier) for s in steps), carrier_hz
+        str(path), rays, carrier_hz, total_s / divisions if total_s and divisions else None
     )
 
 
 def _rays(path: Path, table: Reals, carrier_hz: float, has_carrier: bool) -> Rays:
     delay, gain_db, phase, *angles = table[:, np.all(np.isfinite(table), axis=0)]
-    if np.any(gain_db > _MAX_GAIN_DB) or np.any(np.abs(delay) > 1e3):
-        raise InputError(f"{path} holds a gain over {_MAX_GAIN_DB} dB or a delay over 1000 s")
+    if np.any(gain_db > MAX_GAIN_DB) or np.any(np.abs(delay) > MAX_DELAY_S):
+        raise InputError(
+            f"{path} holds a gain over {MAX_GAIN_DB} dB or a delay over {MAX_DELAY_S} s"
+        )
     # A phase that holds the carrier's term has it with the other sign, +2πfτ.
     phase = -phase if has_carrier else phase - 2 * np.pi * carrier_hz * delay
     gains = 10 ** (gain_db / 20) * np.exp(1j * phase)
-    heard = np.abs(gains) ** 2 > 0
-    return Rays(
-        gains[heard], delay[heard], directions(*angles[:2])[heard], directions(*angles[2:])[heard]
-    )
+    rays = Rays(gains, delay, directions(*angles[:2]), directions(*angles[2:]))
+    return rays[rays.powers > 0]
 
 
 def _configuration(trace: Path) -> dict[str, float]:

@@ -1,19 +1,19 @@
 """Rays in physical units, before arrays and a sample rate turn them into a Channel."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, as_array
 from ..errors import InputError
-from ..shapes import Complexes, Reals
-from .channel import MAX_DELAY_SAMPLES, Channel, Step
+from ..shapes import Complexes, Flags, Reals
 
 DEFAULT_RATE_HZ = 1.76e9
 DEFAULT_CARRIER_HZ = 60e9
-
-# A ray this far below the strongest changes no float, and its products would be denormal.
-_NEGLIGIBLE = 1e-8
+LIGHT_MPS = 299_792_458.0
+# A file with more than these is in other units, and its squares would overflow.
+MAX_GAIN_DB = 300
+MAX_DELAY_S = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,15 @@ class Rays:
     delays_s: Reals
     departures: Reals
     arrivals: Reals
+    dopplers_hz: Reals | float = 0.0
 
     def __len__(self) -> int:
         return len(self.gains)
+
+    def __getitem__(self, chosen: Flags) -> Self:
+        dopplers = np.broadcast_to(self.dopplers_hz, chosen.shape)
+        parts = self.gains, self.delays_s, self.departures, self.arrivals, dopplers
+        return type(self)(*(part[chosen] for part in parts))
 
     @property
     def powers(self) -> Reals:
@@ -44,6 +50,7 @@ class Trace:
     name: str
     steps: tuple[Rays, ...]
     carrier_hz: float = DEFAULT_CARRIER_HZ
+    step_s: float | None = None  # the time from one step to the next, where it is known
 
     def step(self, index: int) -> Rays:
         if not 0 <= index < len(self.steps):
@@ -51,24 +58,3 @@ class Trace:
                 f"there is no step {index}; {self.name} has 0 to {len(self.steps) - 1}"
             )
         return self.steps[index]
-
-
-def trace_channel(
-    trace: Trace,
-    tx: Array | int = 8,
-    rx: Array | int = 8,
-    step: int = 0,
-    rate_hz: float = DEFAULT_RATE_HZ,
-) -> Channel:
-    """One step, scaled to a total ray power of 1, with delays counted from the first ray."""
-    rays = trace.step(step)
-    keep = np.abs(rays.gains) > _NEGLIGIBLE * np.max(np.abs(rays.gains), initial=0)
-    delays = np.round((rays.delays_s - np.min(rays.delays_s, initial=np.inf)) * rate_hz)[keep]
-    if np.any(delays > MAX_DELAY_SAMPLES):
-        raise InputError(
-            f"the rays of {trace.name} span {np.max(delays):.3g} samples, and the limit is "
-            f"{MAX_DELAY_SAMPLES}; check that its delays are in seconds, or lower the rate"
-        )
-    gains = rays.gains[keep] / (np.linalg.norm(rays.gains) or 1)
-    only = Step(gains, delays, rays.departures[keep], rays.arrivals[keep])
-    return Channel(as_array(tx), as_array(rx), (only,))

@@ -1,31 +1,47 @@
 """Channels from settings, as the command line, scenario files and GRC give them."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ..arrays import Array
 from ..errors import SettingError
 from ..settings import Settings, option
+from .blockers import Blocker, with_blockers
+from .cdl import cdl_trace
+from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
 from .paper import ANGLES, paper_channel
+from .path_files import read_path_csv, read_sionna
 from .qd import read_qd
-from .rays import DEFAULT_RATE_HZ, Trace, trace_channel
+from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
+from .room import Point, Room, room_trace
+from .sampling import DELAYS, trace_channel
+
+_USUAL_COHERENCE = 8192
 
 
 @dataclass(frozen=True)
 class TraceSettings(Settings):
-    """Which rays of a file."""
+    """Where the rays come from: a file, a CDL model or a room. With none, the paper's model."""
 
-    rays: str | None = option(None, "a Q-D ray trace, in place of the paper's model", is_path=True)
-    link: str | None = option(
-        None, "the trace's nodes, as TX:RX; by default 0:1, or else its first"
+    rays: str | None = option(
+        None, "a Q-D trace, a .csv of paths, or Sionna's paths as .npz", is_path=True
     )
+    link: str | None = option(None, "the file's nodes, as TX:RX; by default 0:1, or else its first")
     array_pair: str = option("0:0", "the arrays of those nodes, as TX:RX")
     array_counts: str = option("1:1", "how many arrays the nodes of a text trace have, as TX:RX")
     step: int = option(0, "the trace's time step", least=0)
+    cdl: str | None = option(None, "a 3GPP clustered delay line model", choices=MODELS)
+    delay_spread_s: float = option(10e-9, "of the CDL model", least=0, most=1, unit="s")
+    velocity_mps: Point = option(
+        (0.0, 0.0, 0.0), "of its receiver, as X,Y,Z", least=-1e5, most=1e5, unit="m/s"
+    )
+    room: Room = Room()
     carrier_hz: float | None = option(
         None,
-        "by default from the trace's paraCfgCurrent.txt, or else 60 GHz",
+        "by default what the trace's own files say, or else 60 GHz",
         least=1,
         most=1e15,
         unit="Hz",
@@ -35,9 +51,11 @@ class TraceSettings(Settings):
         super().__post_init__()
         for key in ("link", "array_pair", "array_counts"):
             if getattr(self, key) is not None:
-                self._pair(key)
+                self.pair(key)
+        if len(chosen := self._sources()) > 1:
+            raise SettingError(chosen[0], f"cannot go with {chosen[1]}: a channel has one source")
 
-    def _pair(self, key: str) -> tuple[int, int]:
+    def pair(self, key: str) -> tuple[int, int]:
         match = re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", getattr(self, key).strip())
         if not match:
             raise SettingError(
@@ -45,18 +63,61 @@ class TraceSettings(Settings):
             )
         return int(match[1]), int(match[2])
 
-    def read(self, path: str) -> Trace:
-        link = None if self.link is None else self._pair("link")
-        return read_qd(
-            path, link, self._pair("array_pair"), self._pair("array_counts"), self.carrier_hz
-        )
+    def trace(self, seed: int = 0) -> Trace | None:
+        return next((SOURCES[key](self, seed) for key in self._sources()), None)
+
+    def _sources(self) -> list[str]:
+        return [key for key in SOURCES if getattr(self, key)]
+
+
+def _from_file(settings: TraceSettings, seed: int) -> Trace:
+    path, link = Path(settings.rays or ""), settings.pair("link") if settings.link else None
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return read_path_csv(path, settings.carrier_hz)
+    if path.suffix.lower() == ".npz":
+        return read_sionna(path, link, settings.carrier_hz)
+    return read_qd(
+        path, link, settings.pair("array_pair"), settings.pair("array_counts"), settings.carrier_hz
+    )
+
+
+def _from_cdl(settings: TraceSettings, seed: int) -> Trace:
+    carrier_hz = settings.carrier_hz or DEFAULT_CARRIER_HZ
+    return cdl_trace(
+        settings.cdl or "", settings.delay_spread_s, settings.velocity_mps, carrier_hz, seed
+    )
+
+
+def _from_room(settings: TraceSettings, seed: int) -> Trace:
+    return room_trace(settings.room, settings.carrier_hz or DEFAULT_CARRIER_HZ)
+
+
+# By the setting that chooses each.
+SOURCES: dict[str, Callable[[TraceSettings, int], Trace]] = {
+    "rays": _from_file,
+    "cdl": _from_cdl,
+    "room": _from_room,
+}
 
 
 @dataclass(frozen=True)
-class ChannelSettings(TraceSettings):
+class SampledSettings(TraceSettings):
+    rate_hz: float = option(DEFAULT_RATE_HZ, "samples a second", least=1, most=1e12, unit="Hz")
+    delays: str = option("fractional", "of rays between samples", choices=DELAYS)
+
+
+@dataclass(frozen=True)
+class ChannelSettings(SampledSettings):
     paths: int = option(4, "L of the paper's model", least=1, most=MAX_PATHS)
     angles: str = option("random", "of the paper's model", choices=ANGLES)
-    rate_hz: float = option(DEFAULT_RATE_HZ, "samples a second", least=1, most=1e12, unit="Hz")
+    play: bool = option(False, "play the trace from its step on; a room's walk always plays")
+    step_s: float | None = option(
+        None,
+        "from step to step; by default from paraCfgCurrent.txt",
+        flag="step-time",
+        least=1e-12,
+        unit="s",
+    )
     fading: str = option(
         "static", "of each path's gain; angles stay", choices=("static", "block", "doppler")
     )
@@ -64,6 +125,9 @@ class ChannelSettings(TraceSettings):
         None, "of block fading; by default the fewest frames that hold a sweep", least=1, most=2**40
     )
     doppler_hz: float = option(1000.0, "the largest shift of Doppler fading", least=1e-6, unit="Hz")
+    blockers: tuple[Blocker, ...] = option(
+        (), "such as start_s=1ms,duration_s=2ms;path=1,loss_db=10"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,16 +135,30 @@ class ChannelSettings(TraceSettings):
             raise SettingError(
                 "doppler_hz", f"must be at most half the rate, {self.rate_hz / 2:g} Hz"
             )
+        if self.play and not self._sources():
+            raise SettingError("play", "needs a trace")
+        if self._plays and self.fading != "static":
+            raise SettingError(
+                "fading", "cannot be added to rays that play, which fade by their own motion"
+            )
+
+    @property
+    def _plays(self) -> bool:
+        return bool(self.play or self.room.tx_end_m or self.room.rx_end_m)
 
     def build(
-        self, tx: Array | int, rx: Array | int, seed: int, usual_coherence: int = 8192
+        self, tx: Array | int = 8, rx: Array | int = 8, seed: int = 0, normalise: bool = True
     ) -> Channel:
         fading = Fading(
-            (self.coherence_samples or usual_coherence) if self.fading == "block" else 0,
+            (self.coherence_samples or _USUAL_COHERENCE) if self.fading == "block" else 0,
             self.doppler_hz / self.rate_hz if self.fading == "doppler" else 0,
             seed,
         )
-        if self.rays is not None:
-            trace = self.read(self.rays)
-            return trace_channel(trace, tx, rx, self.step, self.rate_hz).with_fading(fading)
-        return paper_channel(self.paths, tx, rx, self.angles, seed, fading)
+        if trace := self.trace(seed):
+            trace = replace(trace, step_s=self.step_s or trace.step_s)
+            channel = trace_channel(
+                trace, tx, rx, self.step, self.rate_hz, self.delays, self._plays, normalise
+            )
+        else:
+            channel = paper_channel(self.paths, tx, rx, self.angles, seed, fading)
+        return with_blockers(channel.with_fading(fading), self.blockers, self.rate_hz)

@@ -14,6 +14,8 @@ from .output import printable
 
 COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
+    "sweep": "measure methods over many random channels",
+    "paper": "draw the paper's figures, and check its claims",
     "rays": "describe a ray trace",
 }
 

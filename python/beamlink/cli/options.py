@@ -3,8 +3,10 @@
 import argparse
 import re
 from collections.abc import Collection
+from dataclasses import asdict
 from typing import Any, TypeVar
 
+from ..channels import Room
 from ..errors import InputError, SettingError
 from ..settings import Option, Settings, walk
 
@@ -44,9 +46,32 @@ def add_settings(
         groups[section].add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
 
 
+def add_plot(parser: argparse.ArgumentParser, usual: str, what: str) -> None:
+    text = f"draw {what}, as .png, .pdf or .svg (default {usual})"
+    parser.add_argument("--plot", nargs="?", const=usual, metavar="FILE", help=text)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="processes; by default one a core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def given(arguments: argparse.Namespace, key: str) -> bool:
+    return hasattr(arguments, _PREFIX + key)
+
+
 def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
     """`base`, overridden by the options that were given."""
     changes: dict[str, Any] = {}
+    # An option that picks a source, or an array, replaces the file's choice of another.
+    if any(given(arguments, f"channel.{key}") for key in ("rays", "cdl", "room.size_m")):
+        keeps_room = given(arguments, "channel.room.size_m")
+        changes["channel"] = {"rays": None, "cdl": None} | (
+            {} if keeps_room else {"room": asdict(Room())}
+        )
+    changes |= {
+        end: {"positions": ()} for end in ("tx", "rx") if given(arguments, f"{end}.elements")
+    }
     for name, value in vars(arguments).items():
         if name.startswith(_PREFIX):
             *sections, key = name.removeprefix(_PREFIX).split(".")
@@ -58,7 +83,10 @@ def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
         return base.updated(changes)
     except SettingError as error:
         flags = {key: flag_for(key, option) for key, _, option in walk(type(base))}
-        raise InputError(f"{flags.get(error.key, error.key)} {error.problem}") from None
+        key, _, inner = re.sub(r"\.\d+", "|", error.key, count=1).partition("|")
+        raise InputError(
+            f"{flags.get(key, key)}{inner.replace('.', ' ')} {error.problem}"
+        ) from None
 
 
 def _metavar(name: str, option: Option) -> str:

@@ -1,7 +1,9 @@
 """What the commands print."""
 
+import contextlib
 import json
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from tqdm import tqdm
@@ -26,3 +28,11 @@ def progress_bar(total: int | None, unit: str) -> tqdm:
     return tqdm(
         total=total, unit=unit, unit_scale=True, leave=False, disable=not sys.stderr.isatty()
     )
+
+
+@contextlib.contextmanager
+def share_bar() -> Iterator[Callable[[float], Any]]:
+    """A bar for work that reports the share done."""
+    style = "{percentage:3.0f}%|{bar}| {elapsed} gone, about {remaining} left"
+    with tqdm(total=1000, bar_format=style, leave=False, disable=not sys.stderr.isatty()) as bar:
+        yield lambda share: bar.update(int(1000 * share) - bar.n)

@@ -3,18 +3,28 @@
 import argparse
 
 from .. import _native
+from ..channels.plot import plot_rays
 from ..channels.sources import TraceSettings
 from ..channels.summary import summarise
-from .options import add_settings, apply_settings
+from ..errors import InputError
+from .options import add_plot, add_settings, apply_settings
 from .output import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a Q-D trace, as text or JSON Lines")
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a Q-D trace, a .csv of paths, or Sionna's .npz"
+    )
+    add_plot(parser, "rays.png", "the delays and angles")
     add_settings(parser, TraceSettings, leave_out=["rays"])
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = apply_settings(TraceSettings(), arguments)
-    summary = summarise(settings.read(arguments.file), settings.step)
+    settings = apply_settings(TraceSettings(), arguments).updated({"rays": arguments.file})
+    trace = settings.trace()
+    if trace is None:
+        raise InputError("name a FILE, --cdl or --room")
+    summary = summarise(trace, settings.step)
+    if arguments.plot:
+        plot_rays(trace, settings.step, arguments.plot)
     show(arguments.json, {"version": _native.version, **vars(summary)}, str(summary))

@@ -3,5 +3,6 @@
 from .report import LinkReport
 from .run import run_link
 from .scenario import Scenario
+from .scenario_file import load_scenario
 
-__all__ = ["LinkReport", "Scenario", "run_link"]
+__all__ = ["LinkReport", "Scenario", "load_scenario", "run_link"]

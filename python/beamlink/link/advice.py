@@ -2,29 +2,43 @@
 
 import numpy as np
 
-from ..channels import Channel
 from ..shapes import Reals, decibels
-from .scenario import Scenario
+from .plan import Plan
 from .score import Score
 
-# Where about half of the uncoded frames of 1024 bytes fail on a flat channel.
-_NEEDED_SNR_DB = {"bpsk": 8.5, "qpsk": 11.5, "16qam": 18.3, "64qam": 24.3}
+# Where about one in twenty uncoded frames of 1024 bytes fails on a flat channel.
+_NEEDED_SNR_DB = {"bpsk": 10, "qpsk": 13, "16qam": 20, "64qam": 26}
+# Echoes this far below that noise are harmless.
+_MARGIN_DB = 8
 
 
-def advice(scenario: Scenario, channel: Channel, score: Score, time: int) -> list[str]:
+def advice(plan: Plan, score: Score, time: int) -> list[str]:
     """Likely causes of lost frames, the likeliest first."""
+    channel, frame = plan.channel, plan.frame
     if not len(channel.step_at(time).gains):
-        return [f"step {scenario.channel.step} of {scenario.channel.rays} has no rays"]
+        return [
+            f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
+        ]
     notes = []
-    modulation, gain_db = scenario.frame.modulation, decibels(score.gain)
-    needed_db = _NEEDED_SNR_DB[modulation]
-    snr_db = None if scenario.snr_db is None or gain_db is None else scenario.snr_db + gain_db
-    if score.frames_failed and snr_db is not None and snr_db < needed_db + 2:
+    gain_db, needed_db = decibels(score.gain), _NEEDED_SNR_DB[frame.modulation]
+    if gain_db is None:
+        notes.append("no path lies where both arrays can hear it; check their bearings")
+    elif score.frames_failed and plan.snr_db is not None and plan.snr_db + gain_db < needed_db:
         notes.append(
-            f"the SNR behind the beams is {snr_db:.1f} dB, and {modulation} needs about {needed_db + 2:.0f} dB"
+            f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
+            f"and {frame.modulation} needs about {needed_db} dB"
         )
-    notes += _pad_advice(scenario, np.abs(score.last_taps) ** 2, needed_db)
-    turn = 2 * np.pi * channel.fading.doppler * scenario.frame.frame_samples
+    if (needed := pad_needed(plan, score)) > frame.pad:
+        lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
+        notes.append(
+            f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
+            f"the beams, {lost:.1%} of the power lies outside the strongest window and acts as noise"
+        )
+    if (latest := channel.strong_delays()[1]) > frame.format.guard:
+        notes.append(
+            f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
+        )
+    turn = 2 * np.pi * channel.largest_doppler * frame.frame_samples
     if score.frames_failed and turn > 0.2:
         notes.append(
             f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
@@ -32,26 +46,18 @@ def advice(scenario: Scenario, channel: Channel, score: Score, time: int) -> lis
     return notes
 
 
-def _pad_advice(scenario: Scenario, powers: Reals, needed_db: float) -> list[str]:
-    """Speaks when the echoes that the pad cannot hold come within 10 dB of what breaks frames."""
-    total, pad, guard = powers.sum(), scenario.frame.pad, scenario.frame.format.guard
-    allowed = total * 10 ** (-(needed_db + 10) / 10)
-    summed = np.concatenate([[0], np.cumsum(powers)])
+def pad_needed(plan: Plan, score: Score) -> int:
+    """The pad that holds the strong paths, and all echoes that would harm the modulation."""
+    allowed = score.tap_powers.sum() * 10 ** (
+        -(_NEEDED_SNR_DB[plan.frame.modulation] + _MARGIN_DB) / 10
+    )
+    pad = plan.channel.strong_delays()[0]
+    while _outside(score.tap_powers, pad) > allowed:
+        pad += 1
+    return pad
 
-    def outside(pad: int) -> float:
-        width = min(pad + 1, len(powers))
-        return float(total - np.max(summed[width:] - summed[:-width]))
 
-    if outside(pad) > allowed:
-        enough = pad + 1
-        while outside(enough) > allowed:
-            enough += 1
-        return [
-            f"--pad {pad} is shorter than the channel's {enough} samples behind the beams, so "
-            f"{outside(pad) / total:.1%} of the power acts as noise; use --pad {-(-enough // 8) * 8}"
-        ]
-    if powers[guard + 1 :].sum() > allowed:
-        return [
-            f"paths come later than the guard of {guard} samples; use --guard {len(powers) + 15}"
-        ]
-    return []
+def _outside(powers: Reals, pad: int) -> float:
+    """The power that the best window of pad + 1 taps leaves out."""
+    summed, width = np.concatenate([[0], np.cumsum(powers)]), min(pad + 1, len(powers))
+    return float(summed[-1] - np.max(summed[width:] - summed[:-width]))

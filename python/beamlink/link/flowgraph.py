@@ -1,7 +1,8 @@
 """The two stations and the medium, wired as one flowgraph."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,30 +10,21 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
-from ..blocks import Genie, ScheduleSettings, beam_controller
+from ..blocks import Genie, beam_controller
 from ..blocks.air import Message
-from ..channels import Channel
+from ..shapes import Complexes
 from .media import MEDIA
-from .scenario import Scenario
+from .plan import Plan
 
 # Past this, a port for each element costs more in the scheduler than in arithmetic.
 _MOST_PORTS = 16
-# The first zero of the Jakes autocorrelation, in periods of the largest Doppler shift.
-_DECORRELATED = 0.383
 
 
-def build_channel(scenario: Scenario) -> Channel:
-    tx, rx = scenario.tx.build(), scenario.rx.build()
-    frame = scenario.frame.frame_samples
-    sweep = max(tx.size, rx.size) * scenario.method.repeats * scenario.frame.format.slot_samples()
-    return scenario.channel.build(tx, rx, scenario.seed, usual_coherence=-(-sweep // frame) * frame)
+class pdu_sink(gr.basic_block):
+    """Hands each PDU's data to a function, and keeps the first exception that it raises."""
 
-
-class packet_sink(gr.basic_block):
-    """Hands each PDU's bytes to a function, and keeps the first exception that it raises."""
-
-    def __init__(self, take: Callable[[bytes], None]) -> None:
-        gr.basic_block.__init__(self, "packet_sink", None, None)
+    def __init__(self, take: Callable[[Any], None]) -> None:
+        gr.basic_block.__init__(self, "pdu_sink", None, None)
         self._take = take
         self.error: Exception | None = None
         self.message_port_register_in(pmt.intern("packets"))
@@ -72,37 +64,40 @@ class LinkFlowgraph(gr.top_block):
 
     def __init__(
         self,
-        scenario: Scenario,
-        channel: Channel,
+        plan: Plan,
         packets: Iterable[bytes],
         take_packet: Callable[[bytes], None],
         on_event: Callable[[Message], None],
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
+        scenario, channel = plan.scenario, plan.channel
         self.controller = beam_controller(
             channel.tx_array,
             channel.rx_array,
             scenario.method,
-            scenario.frame,
-            _schedule_for(scenario.schedule, channel),
+            plan.frame,
+            plan.schedule,
             scenario.seed,
             packets,
-            Genie(channel, scenario.snr_db, scenario.genie, scenario.true_taps),
+            Genie(channel, plan.snr_db, scenario.genie, scenario.true_taps),
             on_event,
         )
-        self.sink = packet_sink(take_packet)
-        self.forward = self._chain(scenario, channel, reverse=False)
-        self.reverse = self._chain(scenario, channel, reverse=True)
+        self.sink = pdu_sink(take_packet)
+        self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
+        self._symbol_sink = pdu_sink(self.symbols.append)
+        self.forward = self._chain(plan, reverse=False)
+        self.reverse = self._chain(plan, reverse=True)
         self.msg_connect(self.controller, "packets", self.forward.transmitter, "packets")
         self.msg_connect(self.forward.transmitter, "report", self.controller, "report")
         self.msg_connect(self.forward.receiver, "packets", self.sink, "packets")
+        self.msg_connect(self.forward.receiver, "symbols", self._symbol_sink, "packets")
 
     def late_commands(self) -> int:
         chains = (self.forward, self.reverse)
         return sum(block.late_commands() for c in chains for block in (c.weight, c.combine))
 
-    def _chain(self, scenario: Scenario, channel: Channel, reverse: bool) -> Chain:
-        frame = scenario.frame
+    def _chain(self, plan: Plan, reverse: bool) -> Chain:
+        scenario, channel, frame = plan.scenario, plan.channel, plan.frame
         sending, hearing = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
         vectors = max(sending, hearing) > _MOST_PORTS
         chain = Chain(
@@ -110,7 +105,7 @@ class LinkFlowgraph(gr.top_block):
                 frame.format, frame.modulation, frame.frame_bytes, scheduled=True
             ),
             _native.awv_weight(np.ones(sending), scheduled=True, vector_stream=vectors),
-            MEDIA[scenario.radio](channel, scenario.snr_db, scenario.seed, reverse, vectors),
+            MEDIA[scenario.radio](channel, plan.snr_db, scenario.seed, reverse, vectors),
             _native.awv_combine(np.ones(hearing), scheduled=True, vector_stream=vectors),
             _native.mmse_receiver(frame.format, scheduled=True),
         )
@@ -124,15 +119,3 @@ class LinkFlowgraph(gr.top_block):
             self.msg_connect(self.controller, "reverse" if reverse else "forward", block, "command")
         self.msg_connect(chain.receiver, "report", self.controller, "report")
         return chain
-
-
-def _schedule_for(schedule: ScheduleSettings, channel: Channel) -> ScheduleSettings:
-    """Fills in what an operator who knows the kind of fading would set."""
-    fading = channel.fading
-    if schedule.align_samples is None and fading.coherence_samples:
-        schedule = replace(schedule, align_samples=fading.coherence_samples)
-    if schedule.sounding_gap_samples is None and fading.doppler:
-        schedule = replace(
-            schedule, sounding_gap_samples=min(round(_DECORRELATED / fading.doppler), 2**40)
-        )
-    return schedule

@@ -18,7 +18,9 @@ class LinkReport:
     nr: int
     gain_db: float | None
     bound_db: float | None
+    snr_db: float | None
     measured_snr_db: float | None
+    pad_needed: int
     trainings: int
     training_slots: int
     training_share: float
@@ -31,6 +33,7 @@ class LinkReport:
     sha256: str
     goodput_bps: float
     late_commands: int
+    emulator_form: str
     samples: int
     air_seconds: float
     seconds: float
@@ -42,11 +45,13 @@ class LinkReport:
 
     def __str__(self) -> str:
         frame = self.scenario.frame
+        budgeted = self.scenario.budget.power_dbm is not None
+        where = "before the paths' loss, by the link budget" if budgeted else "at an element"
         rows = {
             "Link": f"{self.nt} to {self.nr} elements, "
             f"{self.scenario.method.name}, {frame.modulation}, block {frame.block} + pad {frame.pad}",
             "Gain": self._gain(),
-            "SNR": f"{_in_db(self.scenario.snr_db, 'no noise')} at an element; "
+            "SNR": f"{_in_db(self.snr_db, 'no noise')} {where}; "
             f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
             "Training": self._training(),
             "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "

@@ -1,17 +1,23 @@
 """Runs a link to its end."""
 
 import contextlib
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
 from ..channels import Channel
 from ..errors import InputError, RunError
+from ..figures import check_plot_name
 from ..files import FilePath, open_input, whole_file
-from ..shapes import decibels
-from .advice import advice
-from .flowgraph import LinkFlowgraph, build_channel
+from ..shapes import Complexes, decibels
+from .advice import advice, pad_needed
+from .flowgraph import LinkFlowgraph
+from .plan import Plan, make_plan
+from .plot import plot_link
 from .report import LinkReport
 from .scenario import Scenario
 from .score import Score
@@ -33,6 +39,7 @@ def run_link(
     send: FilePath | None = None,
     receive: FilePath | None = None,
     channel: Channel | None = None,
+    plot: FilePath | None = None,
     progress: Progress | None = None,
     prepare: Callable[[LinkFlowgraph], None] | None = None,
 ) -> LinkReport:
@@ -40,33 +47,42 @@ def run_link(
 
     `receive` appears only if every byte arrived. A link that fails returns a report whose
     `error` says why; bad input raises InputError. `channel` stands in for the scenario's
-    arrays and channel. `prepare` may add to the flowgraph before it starts.
+    arrays and channel. `plot` names a picture to draw, also of a link that failed.
+    `prepare` may add to the flowgraph before it starts.
     """
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")
     if send is None and scenario.schedule.frames is None:
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=USUAL_FRAMES))
-    channel = channel or build_channel(scenario)
+    if plot is not None:
+        check_plot_name(plot)
     with contextlib.suppress(_Incomplete), contextlib.ExitStack() as files:
         source = None if send is None else files.enter_context(open_input(send))
+        size = os.fstat(source.fileno()).st_size if source else 0
+        plan = make_plan(
+            scenario, channel, -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
+        )
         sink = None if receive is None else files.enter_context(whole_file(receive))
-        report = _run(scenario, channel, source, sink, progress, prepare)
+        score = Score(plan.channel)
+        report, symbols = _run(plan, score, source, sink, progress, prepare)
         if report.error:
             raise _Incomplete
+    if plot is not None and score.last_run:
+        plot_link(plan, score, symbols, plot)
     return report
 
 
 def _run(
-    scenario: Scenario,
-    channel: Channel,
+    plan: Plan,
+    score: Score,
     source: BinaryIO | None,
     sink: BinaryIO | None,
     progress: Progress | None,
     prepare: Callable[[LinkFlowgraph], None] | None,
-) -> LinkReport:
+) -> tuple[LinkReport, Complexes]:
+    scenario, channel = plan.scenario, plan.channel
     transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
-    score = Score(channel)
-    flowgraph = LinkFlowgraph(scenario, channel, transfer.packets(), transfer.take, score.add)
+    flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add)
     if prepare:
         prepare(flowgraph)
     try:
@@ -90,14 +106,17 @@ def _run(
         error = f"the file needs more than the {score.frames} frames that --frames allows"
 
     air = flowgraph.controller.loop.air
-    air_seconds = air.time / scenario.channel.rate_hz
-    notes = advice(scenario, channel, score, air.time)
-    return LinkReport(
+    air_seconds = (air.time - air.idle_samples) / scenario.channel.rate_hz
+    notes = advice(plan, score, air.time)
+    report = LinkReport(
         error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
         nt=channel.nt,
         nr=channel.nr,
         gain_db=decibels(score.gain),
         bound_db=decibels(score.bound),
+        snr_db=plan.snr_db,
+        pad_needed=pad_needed(plan, score),
+        emulator_form=flowgraph.forward.medium.form(),
         measured_snr_db=decibels(score.measured_snr),
         trainings=score.trainings,
         training_slots=round(score.slots / max(score.trainings, 1)),
@@ -117,6 +136,7 @@ def _run(
         notes=notes,
         scenario=scenario,
     )
+    return report, np.ravel(list(flowgraph.symbols))
 
 
 def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Exception | None:

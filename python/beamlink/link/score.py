@@ -1,14 +1,31 @@
 """Scores a link's events against the true channel, which the stations never see."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..blocks.air import Message
 from ..channels import Channel, Paths
-from ..shapes import Complexes, Reals
+from ..shapes import Reals
 
 # With more paths than this, a changing channel is scored at a few frames of each run.
 _FEW_PATHS = 32
 _FRAMES_SCORED = 4
+
+
+class History:
+    """An even sample of a series of any length."""
+
+    def __init__(self, most: int) -> None:
+        self.points: list[Any] = []
+        self._most, self._seen, self._stride = most, 0, 1
+
+    def extend(self, points: Sequence[Any]) -> None:
+        self.points += points[-self._seen % self._stride :: self._stride]
+        self._seen += len(points)
+        while len(self.points) > self._most:
+            self.points, self._stride = self.points[::2], 2 * self._stride
 
 
 class Score:
@@ -22,7 +39,11 @@ class Score:
         self.frames = self.frames_failed = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
-        self.last_taps: Complexes = np.zeros(1, complex)
+        self.tap_powers: Reals = np.zeros(1)  # behind the beams, summed over the frames
+        self.history = History(2000)  # of (time, gain, bound)
+        self.training_times = History(200)
+        self.last_run: Message = {}
+        self.last_report: Message = {}
 
     @property
     def gain(self) -> float:
@@ -39,12 +60,15 @@ class Score:
     def add(self, event: Message) -> None:
         if event["kind"] == "trained":
             self.trainings += 1
+            self.training_times.extend([event["time"]])
             self.slots += event["slots"]
             self.training_samples += event["samples"]
             self.feedback_bytes += event["feedback_bytes"]
         elif event["kind"] == "sent":
+            self.last_run = event
             self._score_run(event)
         elif event["kind"] == "received":
+            self.last_report = event
             self.frames += event["count"]
             self.frames_failed += event["count"] - event["arrived"]
             self.blocks += event.get("blocks", 0)
@@ -59,10 +83,18 @@ class Score:
         if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
             times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
         tx, rx, share = run["tx_weights"], run["rx_weights"], count / len(times)
+        gains, bounds = [], []
         for covered, paths in channel.along(times.tolist()):
-            self._gain_sum += share * covered * float(np.mean(paths.gain(tx, rx)))
-            self._bound_sum += share * covered * float(np.mean(self._bounds(paths)))
-            self.last_taps = paths.taps(tx, rx)[-1]
+            powers = np.abs(paths.taps(tx, rx)) ** 2
+            gains += np.broadcast_to(powers.sum(axis=1), covered).tolist()
+            bounds += np.broadcast_to(self._bounds(paths), covered).tolist()
+            self.tap_powers = np.pad(
+                self.tap_powers, (0, max(powers.shape[1] - len(self.tap_powers), 0))
+            )
+            self.tap_powers[: powers.shape[1]] += share * covered * powers.mean(axis=0)
+        self.history.extend(list(zip(times.tolist(), gains, bounds, strict=True)))
+        self._gain_sum += share * sum(gains)
+        self._bound_sum += share * sum(bounds)
         self._scored += count
 
     def _bounds(self, paths: Paths) -> Reals:

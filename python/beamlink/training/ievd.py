@@ -29,7 +29,7 @@ def train_ievd(stations: Stations) -> Training:
 
 def _from_one_start(stations: Stations) -> Steps[tuple[Trained, float]]:
     options, rx, merit = stations.options, stations.random_weights("rx"), 0.0
-    for _ in range(options.round_limit(2)):
+    for _ in range(options.round_limit(training=True)):
         before = merit
         tx, _merit, _heard = yield from _half_round(stations, "tx", rx)
         rx, merit, heard = yield from _half_round(stations, "rx", tx)

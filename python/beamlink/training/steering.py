@@ -16,12 +16,8 @@ def train_from_steering(stations: Stations, rule: EndRule) -> Training:
     sweeps = yield from _sound(stations)
     weights, heard = [], True
     for end, heard_there in sweeps.items():
-        vectors, found = _paths(stations, end, heard_there)
-        weights.append(
-            rule(
-                Steering(stations.array(end), end == "tx", vectors), stations.options, stations.rng
-            )
-        )
+        steering, found = _paths(stations, end, heard_there)
+        weights.append(rule(steering, stations.options, stations.rng))
         heard &= found
     return Trained(Beams(*weights), heard)
 
@@ -44,7 +40,7 @@ def _wide_beam(stations: Stations, end: End, turn: int) -> Complexes:
     return singles[turn % len(singles)]
 
 
-def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Complexes, bool]:
+def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Steering, bool]:
     by_tap = np.stack([swept.vectors for swept in sweeps], axis=1)
     error = float(np.mean([swept.error for swept in sweeps]))
     energies = np.sum(np.abs(by_tap) ** 2, axis=(1, 2))
@@ -57,8 +53,10 @@ def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Complexes
     measured, manifold = principal(by_tap[found]), stations.array(end).manifold
     fits = np.abs((measured if end == "tx" else measured.conj()) @ manifold.T)
     vectors, powers = _merged(manifold[np.argmax(fits, axis=1)], powers)
-    vectors = vectors[significant(powers, stations.options.dynamic_range_db)]
-    return vectors.conj() if end == "tx" else vectors, heard
+    used, sends = significant(powers, stations.options.dynamic_range_db), end == "tx"
+    return Steering(
+        stations.array(end), sends, (vectors.conj() if sends else vectors)[used], powers[used]
+    ), heard
 
 
 def _merged(vectors: Complexes, powers: Reals) -> tuple[Complexes, Reals]:

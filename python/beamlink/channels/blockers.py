@@ -1,0 +1,66 @@
+"""Blockers, which fade a path out and in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError, SettingError
+from ..settings import Settings, option
+from .channel import Channel, Shadow, Step
+from .rays import DEFAULT_RATE_HZ
+
+
+@dataclass(frozen=True)
+class Blocker(Settings):
+    path: int = option(0, "which path: 0 is the strongest, 1 the next", least=0)
+    start_s: float = option(0.0, "when the loss begins", least=0, most=1e6, unit="s")
+    duration_s: float = option(1e-3, "until it has gone again", least=0, most=1e6, unit="s")
+    ramp_s: float | None = option(
+        None, "of each edge; by default a fifth of that", least=0, unit="s"
+    )
+    loss_db: float = option(25.0, "at its deepest", least=0, most=200, unit="dB")
+    width_deg: float = option(
+        10.0,
+        "it also takes rays that leave and arrive this near the path",
+        least=0,
+        most=180,
+        unit="deg",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ramp_s and self.ramp_s > self.duration_s / 2:
+            raise SettingError("ramp_s", "must be at most half the duration")
+
+
+def with_blockers(
+    channel: Channel, blockers: Iterable[Blocker], rate_hz: float = DEFAULT_RATE_HZ
+) -> Channel:
+    steps = list(channel.steps)
+    for blocker in blockers:
+        start, end = blocker.start_s * rate_hz, (blocker.start_s + blocker.duration_s) * rate_hz
+        ramp = max(
+            (blocker.duration_s / 5 if blocker.ramp_s is None else blocker.ramp_s) * rate_hz, 1
+        )
+        if blocker.path >= (most := max(np.count_nonzero(step.gains) for step in steps)):
+            raise InputError(
+                f"a blocker names path {blocker.path}, but the channel has {most} paths"
+            )
+        for index in range(channel.model.step_at(int(start)), channel.model.step_at(int(end)) + 1):
+            step = steps[index]
+            shadows = (
+                Shadow(path, start, end, ramp, blocker.loss_db) for path in _covered(step, blocker)
+            )
+            steps[index] = replace(step, shadows=(*step.shadows, *shadows))
+    return replace(channel, steps=tuple(steps))
+
+
+def _covered(step: Step, blocker: Blocker) -> list[int]:
+    if blocker.path >= len(step.gains):
+        return []
+    aim = np.argsort(-np.abs(step.gains), kind="stable")[blocker.path]
+    likeness = np.minimum(
+        step.departures @ step.departures[aim], step.arrivals @ step.arrivals[aim]
+    )
+    return np.flatnonzero(likeness >= np.cos(np.radians(blocker.width_deg)) - 1e-12).tolist()

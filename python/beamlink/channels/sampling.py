@@ -1,0 +1,110 @@
+"""From a trace to a Channel: delays in samples, and the steps joined through time."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, as_array
+from ..errors import InputError
+from ..shapes import Reals
+from .channel import MAX_DELAY_SAMPLES, Channel, Step
+from .rays import DEFAULT_RATE_HZ, LIGHT_MPS, Rays, Trace
+
+DELAYS: tuple[str, ...] = ("fractional", "nearest")
+
+# A ray this far below the strongest changes no float, and its products would be denormal.
+_NEGLIGIBLE = 1e-8
+# One ray in two steps: its length in units of 10 m and its two directions in radians change by
+# less than this in all.
+_SAME_RAY = 0.7
+
+
+def trace_channel(
+    trace: Trace,
+    tx: Array | int = 8,
+    rx: Array | int = 8,
+    step: int = 0,
+    rate_hz: float = DEFAULT_RATE_HZ,
+    delays: str = "fractional",
+    play: bool = False,
+    normalise: bool = True,
+) -> Channel:
+    """One step held still, or with `play` all from it on, after which the last one stays.
+
+    `normalise` scales the first step that has rays to a total ray power of 1. Each step's
+    delays count from its own first ray, as they do for a receiver that tracks the timing.
+    """
+    if delays not in DELAYS:
+        raise InputError(f"delays is {delays!r}; it must be fractional or nearest")
+    first = trace.step(step)
+    used = [_audible(rays) for rays in (trace.steps[step:] if play else [first])]
+    level = next((np.linalg.norm(rays.gains) for rays in used if len(rays) and normalise), 1.0)
+    steps = [_sampled(trace, rays, float(level), rate_hz, delays == "nearest") for rays in used]
+    if len(steps) > 1:
+        if trace.step_s is None:
+            raise InputError(f"{trace.name} does not say how long a step lasts; give --step-time")
+        length = round(trace.step_s * rate_hz)
+        if not 1 <= length <= 2**60 // len(steps):
+            raise InputError(
+                f"a step of {trace.step_s:g} s is {length} samples, which is too few or too many"
+            )
+        joined = [
+            _joined(a, b, _cycles(rays, following, trace.carrier_hz), length)
+            for (a, rays), (b, following) in itertools.pairwise(zip(steps, used, strict=True))
+        ]
+        steps = [replace(each, start=i * length) for i, each in enumerate([*joined, steps[-1]])]
+    return Channel(as_array(tx), as_array(rx), tuple(steps))
+
+
+def _audible(rays: Rays) -> Rays:
+    return rays[np.abs(rays.gains) > _NEGLIGIBLE * np.max(np.abs(rays.gains), initial=0)]
+
+
+def _sampled(trace: Trace, rays: Rays, level: float, rate_hz: float, nearest: bool) -> Step:
+    # Rounding off float error keeps a whole delay whole, and so on one tap.
+    delays = np.round(
+        (rays.delays_s - np.min(rays.delays_s, initial=np.inf)) * rate_hz, 0 if nearest else 6
+    )
+    if np.any(delays > MAX_DELAY_SAMPLES):
+        raise InputError(
+            f"the rays of {trace.name} span {np.max(delays):.3g} samples, and the limit is "
+            f"{MAX_DELAY_SAMPLES}; check the unit of its delays, or lower the rate"
+        )
+    return Step(
+        rays.gains / level,
+        delays,
+        rays.departures,
+        rays.arrivals,
+        dopplers=rays.dopplers_hz / rate_hz,
+    )
+
+
+def _cycles(before: Rays, after: Rays, carrier_hz: float) -> tuple[Reals, Reals]:
+    """How far each ray of the two steps turns between them. A ray with no partner does not."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    longer_s = after.delays_s - before.delays_s[:, None]
+    cost = np.abs(longer_s) * LIGHT_MPS / 10 + cdist(before.departures, after.departures)
+    cost += cdist(before.arrivals, after.arrivals)
+    old, new = linear_sum_assignment(np.minimum(cost, _SAME_RAY))
+    same = cost[old, new] < _SAME_RAY
+    old, new = old[same], new[same]
+    # The phases give the part of a cycle exactly, and the delays the count of whole ones.
+    part = np.angle(after.gains[new] / before.gains[old]) / (2 * np.pi)
+    turns = np.zeros(len(before)), np.zeros(len(after))
+    turns[0][old] = turns[1][new] = part + np.round(-carrier_hz * longer_s[old, new] - part)
+    return turns
+
+
+def _joined(a: Step, b: Step, cycles: tuple[Reals, Reals], length: int) -> Step:
+    """a's rays fade out as b's fade in, turning together, so that H(t) has no jump at all."""
+    return Step(
+        np.concatenate([a.gains, np.zeros(len(b.gains))]),
+        np.concatenate([a.delays, b.delays]),
+        np.concatenate([a.departures, b.departures]),
+        np.concatenate([a.arrivals, b.arrivals]),
+        slopes=np.concatenate([-a.gains, b.gains * np.exp(-2j * np.pi * cycles[1])]) / length,
+        dopplers=np.concatenate(cycles) / length,
+    )

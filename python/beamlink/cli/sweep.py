@@ -1,0 +1,68 @@
+"""beamlink sweep"""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from ..channels.sources import SampledSettings
+from ..link import Scenario, load_scenario
+from ..settings import describe
+from ..studies import SweepSettings, run_sweep
+from ..studies.plots import plot_sweep
+from ..studies.settings import KINDS
+from .options import add_settings, add_workers, apply_settings
+from .output import share_bar, show
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "kind", choices=KINDS, help="; ".join(f"{k}: {v}" for k, v in KINDS.items())
+    )
+    parser.add_argument(
+        "--scenario", metavar="FILE", help="start from a link's arrays, channel and method"
+    )
+    parser.add_argument(
+        "--out", metavar="STEM", help="write STEM.csv, .json and .png; resume there after a kill"
+    )
+    add_workers(parser)
+    add_settings(parser, SweepSettings, leave_out=["kind", "options.name"])
+
+
+def run(arguments: argparse.Namespace) -> None:
+    base = (
+        _from_scenario(load_scenario(arguments.scenario)) if arguments.scenario else SweepSettings()
+    )
+    settings = apply_settings(base.updated({"kind": arguments.kind}), arguments)
+    stem = arguments.out
+    if stem and Path(stem).suffix.lower() in (".csv", ".json", ".png"):
+        stem = Path(stem).with_suffix("")
+    checkpoint = Path(f"{stem}.checkpoint") if stem else None
+    with share_bar() as progress:
+        result = run_sweep(settings, arguments.workers, arguments.scheduler, checkpoint, progress)
+    if checkpoint:
+        result.write_csv(f"{stem}.csv")
+        result.write_json(f"{stem}.json")
+        plot_sweep(result, f"{stem}.png")
+        checkpoint.unlink()
+    show(arguments.json, result.as_dict(), str(result))
+
+
+def _from_scenario(scenario: Scenario) -> SweepSettings:
+    channel, frame = scenario.channel, scenario.frame
+    return SweepSettings(
+        methods=(scenario.method.name,),
+        seed=scenario.seed,
+        tx=scenario.tx,
+        rx=scenario.rx,
+        options=scenario.method,
+    ).updated(
+        {
+            "paths": channel.paths,
+            "angles": channel.angles,
+            "ray_fading": "phase" if channel.fading == "static" else "rayleigh",
+            "channel": {
+                setting.name: asdict(channel)[setting.name] for setting in describe(SampledSettings)
+            },
+            **{key: getattr(frame, key) for key in ("modulation", "block", "pad")},
+        }
+    )

@@ -1,0 +1,57 @@
+"""What all plots share. Matplotlib is imported only when one is drawn, and opens no window."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import FilePath, whole_file
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+
+_FORMATS = ("png", "pdf", "svg")
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "legend.fontsize": 8,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#dddddd",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+}
+
+
+def check_plot_name(path: FilePath) -> str:
+    """The format that a name asks for. Call it before long work too."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"the plot's name {path} must end in .png, .pdf or .svg")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: No such file or directory")
+    return kind
+
+
+@contextlib.contextmanager
+def figure(width_in: float, height_in: float, *paths: FilePath) -> Iterator[Any]:
+    """A Figure that is saved under each name when the block ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    kinds = [check_plot_name(path) for path in paths]
+    with matplotlib.rc_context(_STYLE):
+        drawn = Figure(figsize=(width_in, height_in), layout="constrained")
+        yield drawn
+        for path, kind in zip(paths, kinds, strict=True):
+            with whole_file(path) as file:
+                drawn.savefig(file, format=kind, dpi=200)
+
+
+def as_text(text: str) -> str:
+    """A user's words, which Matplotlib must neither read as maths nor hide from a legend."""
+    shown = "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown

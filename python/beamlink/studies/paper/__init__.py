@@ -1,0 +1,5 @@
+"""The paper's figures and claims, measured."""
+
+from .study import PaperResult, run_paper
+
+__all__ = ["PaperResult", "run_paper"]

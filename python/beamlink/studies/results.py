@@ -1,0 +1,147 @@
+"""What a sweep gives, as values, text, JSON and CSV."""
+
+import csv
+import io
+import itertools
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from .. import _native
+from ..files import FilePath, write_text
+from ..shapes import decibels
+from .progress import CurveState
+from .settings import KINDS, SweepSettings
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Point:
+    """`low` and `high` bound a 95 % interval. A gain or SINR of zero has no dB, and is None."""
+
+    method: str
+    paths: int
+    angles: str | None
+    snr_db: float | None
+    value: float | None
+    low: float | None
+    high: float | None
+    trials: int
+    errors: int | None = None
+    bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    method: str
+    paths: int
+    angles: str | None
+    training_slots: float | None
+    diversity_order: float | None  # the slope between the last two points that are not zero
+    points: list[Point]
+
+    def snr_at(self, level: float) -> float | None:
+        """Where an error rate falls through `level`, by a straight line in log scale."""
+        for (x0, y0), (x1, y1) in itertools.pairwise(_log_rates(self.points)):
+            if y0 >= math.log10(level) > y1:
+                return x0 + (x1 - x0) * (y0 - math.log10(level)) / (y0 - y1)
+        return None
+
+
+def _log_rates(points: list[Point]) -> list[tuple[float, float]]:
+    return sorted((point.snr_db or 0.0, math.log10(point.value)) for point in points if point.value)
+
+
+def make_curve(state: CurveState, training_slots: float | None) -> Curve:
+    job, kind, points = state.job, state.job.settings.kind, []
+    for snr_db, tally in zip(job.settings.snrs_db, state.tallies, strict=True):
+        linear = tally.mean, *tally.interval(kind == "bler")
+        value, low, high = linear if kind in ("pep", "bler") else map(decibels, linear)
+        errors, bound = (
+            tally.errors if kind == "bler" else None,
+            tally.bound if kind == "pep" else None,
+        )
+        points.append(
+            Point(
+                job.label,
+                job.paths,
+                job.angles,
+                snr_db,
+                value,
+                low,
+                high,
+                tally.trials,
+                errors,
+                bound,
+            )
+        )
+    order = None
+    # A few errors give no slope.
+    usable = [point for point in points if point.errors is None or point.errors >= 50]
+    if kind in ("pep", "bler") and len(rates := _log_rates(usable)) > 1:
+        (x0, y0), (x1, y1) = rates[-2:]
+        order = 10 * (y0 - y1) / (x1 - x0)
+    return Curve(job.label, job.paths, job.angles, training_slots, order, points)
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    settings: SweepSettings
+    curves: list[Curve]
+    seconds: float
+
+    @property
+    def points(self) -> list[Point]:
+        return [point for curve in self.curves for point in curve.points]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": _native.version,
+            "points": [asdict(point) for point in self.points],
+            "curves": [
+                {k: v for k, v in vars(curve).items() if k != "points"} for curve in self.curves
+            ],
+            "seconds": self.seconds,
+            "settings": asdict(self.settings),
+        }
+
+    def write_json(self, path: FilePath) -> None:
+        write_text(path, json.dumps(self.as_dict(), indent=1, allow_nan=False) + "\n")
+
+    def write_csv(self, path: FilePath) -> None:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(["kind", *(field.name for field in fields(Point)), "format_version"])
+        for point in self.points:
+            # A spreadsheet would run a name that looks like a formula.
+            name = (
+                "'" + point.method
+                if point.method.lstrip().startswith(tuple("=+-@"))
+                else point.method
+            )
+            writer.writerow(
+                [self.settings.kind, name, *list(vars(point).values())[1:], FORMAT_VERSION]
+            )
+        write_text(path, text.getvalue())
+
+    def __str__(self) -> str:
+        shown = "{:.3e}" if self.settings.kind in ("pep", "bler") else "{:.2f}"
+        title = KINDS[self.settings.kind]
+        lines = [f"The {title}, with 95 % intervals; {self.seconds:.1f} s"]
+        for curve in self.curves:
+            facts = [curve.method, f"{curve.paths} paths"]
+            facts += [f"{curve.angles} angles"] if curve.angles else []
+            facts += [f"{curve.training_slots:g} training slots"] if curve.training_slots else []
+            facts += [f"final slope {curve.diversity_order:.2f}"] if curve.diversity_order else []
+            lines += ["", ", ".join(facts)]
+            for point in curve.points:
+                value, low, high = (
+                    "none" if x is None else shown.format(x)
+                    for x in (point.value, point.low, point.high)
+                )
+                at = "" if point.snr_db is None else f"{point.snr_db:7g} dB"
+                lines.append(f"{at}  {value}  ({low} to {high})  {point.trials:,} trials")
+        return "\n".join(lines)

@@ -1,0 +1,93 @@
+"""What a sweep measures. The numbers follow from these settings alone."""
+
+from dataclasses import dataclass
+
+from ..arrays import ArraySettings
+from ..beams import MethodOptions
+from ..blocks import MODULATIONS
+from ..channels import ANGLES
+from ..channels.channel import MAX_PATHS, MAX_SEED
+from ..channels.sources import SampledSettings
+from ..errors import SettingError
+from ..settings import Settings, option
+
+KINDS = {
+    "gain": "mean gain, in dB",
+    "pep": "pairwise error probability",
+    "bler": "block error rate, with the true taps",
+    "sinr": "mean SINR with no equaliser, in dB",
+}
+BOUND = "bound"
+_USUAL_TRIALS = {"gain": 10_000, "sinr": 10_000, "pep": 10_000, "bler": 100_000}
+_MOST_TRIALS_TO_A_TARGET = 10_000_000
+
+
+@dataclass(frozen=True)
+class SweepSettings(Settings):
+    kind: str = option("gain", "what is measured", choices=KINDS)
+    methods: tuple[str, ...] = option(
+        ("ievd", "mpg"),
+        "methods, each as NAME, NAME+key=value or FILE.py:FUNCTION; or bound",
+        flag="method",
+    )
+    paths: tuple[int, ...] = option(
+        (4,), "values of L in the paper's model", least=1, most=MAX_PATHS
+    )
+    angles: tuple[str, ...] = option(("random",), "of the paper's model", choices=ANGLES)
+    snr_db: tuple[float, ...] = option(
+        (),
+        "at one element; by default -10 to 20 in steps of 2, or none for gain",
+        least=-100,
+        most=100,
+        unit="dB",
+    )
+    trials: int | None = option(
+        None,
+        "the most for a point; by default 10^4, 10^5 for bler, or 10^7 with a target below",
+        least=2,
+    )
+    errors: int | None = option(None, "stop a bler point at this many errors", least=1)
+    precision: float | None = option(
+        None,
+        "stop a point when its interval is within this share of it, such as 0.05",
+        least=1e-6,
+        most=1,
+    )
+    seed: int = option(0, "of everything random", least=0, most=MAX_SEED)
+    modulation: str = option("qpsk", "for pep and bler", choices=MODULATIONS)
+    block: int = option(32, "symbols in a block", least=1, most=4096)
+    pad: int = option(
+        8, "zeros after a block; taps outside the strongest window are noise", least=0, most=512
+    )
+    ray_fading: str = option(
+        "phase", "what each trial draws anew for a trace's rays", choices=("phase", "rayleigh")
+    )
+    tx: ArraySettings = ArraySettings()
+    rx: ArraySettings = ArraySettings()
+    channel: SampledSettings = SampledSettings()
+    options: MethodOptions = MethodOptions()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("methods", "paths", "angles", "snr_db"):
+            values = getattr(self, key)
+            if len(set(values)) < len(values) or not (values or key == "snr_db"):
+                raise SettingError(key, "must list at least one value, and none twice")
+        if self.errors and self.kind != "bler":
+            raise SettingError("errors", "is for bler only; use --precision")
+        if BOUND in self.methods and self.kind in ("bler", "sinr"):
+            raise SettingError(
+                "methods", f"names the bound, which has no taps and so no {self.kind}"
+            )
+
+    @property
+    def most_trials(self) -> int:
+        targeted = self.errors or self.precision
+        return self.trials or (_MOST_TRIALS_TO_A_TARGET if targeted else _USUAL_TRIALS[self.kind])
+
+    @property
+    def snrs_db(self) -> tuple[float | None, ...]:
+        """One for each point of a curve."""
+        return self.snr_db or (
+            (None,) if self.kind == "gain" else tuple(map(float, range(-10, 21, 2)))
+        )

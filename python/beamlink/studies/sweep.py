@@ -1,0 +1,121 @@
+"""Runs a sweep."""
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..beams import Method, find_method
+from ..channels import trace_channel
+from ..errors import InputError, SettingError
+from ..files import FilePath
+from ..training import Stations, train_offline
+from .ensembles import Ensemble, PaperEnsemble, RayEnsemble
+from .job import Job
+from .progress import Checkpoint, CurveState
+from .results import SweepResult, make_curve
+from .settings import BOUND, SweepSettings
+from .workers import Tallies, Workers, start_workers
+
+_COST_SNR_DB = 30
+_COST_TRIALS = 32
+
+
+def run_sweep(
+    settings: SweepSettings,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: FilePath | None = None,
+    progress: Callable[[float], None] | None = None,
+    methods: Mapping[str, Method] | None = None,
+) -> SweepResult:
+    """On `workers` processes (by default one a core), or on the Dask cluster at `scheduler`.
+
+    The numbers are the same either way. The sweep resumes from the file `checkpoint` if that
+    exists, keeps it up to date, and leaves it for the caller to delete. `progress` is told the
+    share done. `methods` adds to those of the table, for this sweep alone.
+    """
+    jobs = _make_jobs(settings, methods or {})
+    saved = Checkpoint(Path(checkpoint) if checkpoint else None, jobs)
+    with start_workers(jobs, workers, scheduler) as pool:
+        started = time.perf_counter()
+        try:
+            for _ in _work(saved.curves, pool):
+                saved.save_if_due()
+                if progress:
+                    progress(sum(curve.share_done() for curve in saved.curves) / len(jobs))
+        finally:
+            saved.save()
+        seconds = time.perf_counter() - started
+    costs = [None if job.label in (methods or ()) else _training_slots(job) for job in jobs]
+    return SweepResult(settings, list(map(make_curve, saved.curves, costs)), seconds)
+
+
+def _make_jobs(settings: SweepSettings, methods: Mapping[str, Method]) -> list[Job]:
+    tx, rx, source = settings.tx.build(), settings.rx.build(), settings.channel
+    cases: list[tuple[int, str | None, Ensemble]]
+    if trace := source.trace(settings.seed):
+        still = trace_channel(trace, tx, rx, source.step, source.rate_hz, source.delays).at(0)
+        if not len(still.delays):
+            raise InputError(f"step {source.step} of {trace.name} has no rays")
+        cases = [(len(still.delays), None, RayEnsemble(still, settings.ray_fading == "rayleigh"))]
+    else:
+        pairs = itertools.product(settings.angles, settings.paths)
+        cases = [(paths, angles, PaperEnsemble(tx, rx, paths, angles)) for angles, paths in pairs]
+
+    jobs = []
+    for case, label in itertools.product(cases, settings.methods):
+        try:
+            options = replace(settings.options, name=label)
+        except SettingError as error:
+            raise InputError(f"a method {error.problem}") from None
+        method = None if label == BOUND else methods.get(label) or find_method(options.name)
+        job = Job(settings, label, *case, method, options)
+        # A method that refuses the case says so now, not an hour into the sweep.
+        replace(job, settings=replace(settings, trials=2)).run(0, [0])
+        jobs.append(job)
+    return jobs
+
+
+def _work(curves: list[CurveState], pool: Workers) -> Iterator[None]:
+    """Pauses after each chunk. Chunks that ran ahead of a point's stop are not counted in it."""
+
+    def tasks() -> Iterator[tuple[CurveState, Callable[[], Tallies]]]:
+        for index, curve in enumerate(curves):
+            for chunk in range(curve.chunks_done, curve.job.chunks):
+                if not (points := curve.open_points()):
+                    break
+                yield curve, pool.submit(index, chunk, points)
+
+    queue = tasks()
+    under_way = deque(itertools.islice(queue, pool.width))
+    while under_way:
+        curve, wait = under_way.popleft()
+        curve.add(wait())
+        under_way.extend(itertools.islice(queue, 1))
+        yield
+
+
+def _training_slots(job: Job) -> float | None:
+    """Counted by running the link's own training. Only the μ rule makes it vary."""
+    if job.method is None or job.options.start == "paths":
+        return None
+    rng = job.rng(0, 3)
+    paths = job.ensemble.draw(_COST_TRIALS if job.options.mu else 1, rng).paths
+    stations = Stations(paths.tx_array, paths.rx_array, job.options, rng)
+    try:
+        return float(
+            np.mean(
+                [
+                    train_offline(stations, paths[i], _COST_SNR_DB, rng)[1]
+                    for i in range(*paths.batch)
+                ]
+            )
+        )
+    except InputError:
+        # Plain Park-Pan may measure more paths than the true channel has strong ones.
+        return None

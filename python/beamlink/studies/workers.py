@@ -1,0 +1,118 @@
+"""Where chunks run: in this process, on this machine's cores, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, RunError
+from .job import Job
+from .tally import Tally
+
+_CONNECT_SECONDS = 10
+_WORKERLESS_SECONDS = 60
+
+Tallies = dict[int, Tally]
+
+# Set in each forked worker. A user's function may not pickle, but it does survive a fork.
+_inherited: list[Job] = []
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit(job index, chunk, points)` returns a function that waits for the tallies."""
+
+    submit: Callable[[int, int, Sequence[int]], Callable[[], Tallies]]
+    width: int  # how many chunks to keep under way
+
+
+@contextlib.contextmanager
+def start_workers(jobs: list[Job], count: int | None, scheduler: str | None) -> Iterator[Workers]:
+    if count is not None and not 1 <= count <= 1024:
+        raise InputError(f"--workers is {count}; it must be 1 to 1024")
+    if scheduler is not None:
+        with _cluster(jobs, scheduler) as workers:
+            yield workers
+        return
+    count = min(count or len(os.sched_getaffinity(0)), sum(job.chunks for job in jobs))
+    if count == 1:
+        yield Workers(lambda index, chunk, points: lambda: jobs[index].run(chunk, points), 1)
+        return
+    pool = ProcessPoolExecutor(
+        count, multiprocessing.get_context("fork"), _adopt, (jobs, os.getpid())
+    )
+    try:
+        yield Workers(lambda *task: pool.submit(_run_inherited, *task).result, 4 * count)
+    except BrokenProcessPool:
+        raise RunError("a worker process died, perhaps for want of memory") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _adopt(jobs: list[Job], parent: int) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    _inherited[:] = jobs
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _run_inherited(index: int, chunk: int, points: Sequence[int]) -> Tallies:
+    return _inherited[index].run(chunk, points)
+
+
+@contextlib.contextmanager
+def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask's package distributed, which is not installed"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler is {address!r}, which is no Dask address: {error}") from None
+    except OSError:
+        raise RunError(
+            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
+        ) from None
+
+    def wait(future: Any) -> Tallies:
+        workerless = 0
+        while workerless < _WORKERLESS_SECONDS:
+            with contextlib.suppress(TimeoutError):
+                return future.result(timeout=1)
+            workerless = 0 if client.nthreads() else workerless + 1
+        raise RunError(
+            f"the Dask cluster at {address} has had no worker for {_WORKERLESS_SECONDS} s"
+        )
+
+    def submit(index: int, chunk: int, points: Sequence[int]) -> Callable[[], Tallies]:
+        # The job goes with every task, so that Dask can run a lost worker's tasks again.
+        future = client.submit(Job.run, jobs[index], chunk, tuple(points), pure=False)
+        return lambda: wait(future)
+
+    with client:
+        try:
+            yield Workers(submit, 4 * max(sum(client.nthreads().values()), 2))
+        except (
+            OSError,
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            ModuleNotFoundError,
+        ) as error:
+            raise RunError(
+                f"the Dask cluster at {address} failed: {type(error).__name__}: {error}"
+            ) from None
