@@ -1,7 +1,11 @@
 """The emulator against the same channel wired from stock blocks.
 
-scripts/with-build python3 benchmarks/emulator.py
+scripts/with-build python3 benchmarks/emulator.py [TRACE]
+
+A Q-D trace adds a row for its first step, with fractional delays.
 """
+
+import sys
 
 from gnuradio import analog, beamlink, blocks, gr
 from timing import compare, stream_rate
@@ -52,6 +56,12 @@ def main() -> None:
         "emulator, with Doppler fading": lambda: emulator_rate(fading, 40_000_000),
         "whole link, bytes to bytes, QPSK": link_rate,
     }
+    moving = beamlink.trace_channel(beamlink.cdl_trace("C", velocity_mps=(3, 0, 0)))
+    rates["emulator, CDL-C at 3 m/s: 480 rays"] = lambda: emulator_rate(moving, 4_000_000)
+    for path in sys.argv[1:]:
+        traced = beamlink.trace_channel(beamlink.read_qd(path))
+        rays = len(traced.steps[0].gains)
+        rates[f"emulator, a trace of {rays} rays"] = lambda c=traced: emulator_rate(c, 10_000_000)
     compare(rates, "MS/s")
 
 

@@ -44,34 +44,16 @@ public:
     //! matrix is squared until it has rank one in every lane, and is lost.
     void principal(cvec* x)
     {
-        for (int turn = 0; turn < 20; turn++) {
-            vec trace = splat(0);
-            for (size_t i = 0; i < d_n; i++)
-                trace = hn::Add(trace, at(i, i).re);
-            const vec inverse = hn::Div(splat(1), trace);
-            for (size_t i = 0; i < d_n * d_n; i++)
-                d_square[i] = scaled(d_cells[i], inverse);
-            // The trace of the square is the sum of the squared shares of the eigenvalues.
-            vec purity = splat(0);
-            for (size_t i = 0; i < d_n; i++) {
-                for (size_t j = 0; j <= i; j++) {
-                    cvec sum = zero();
-                    for (size_t k = 0; k < d_n; k++)
-                        sum = conj_mul_add(d_square[j * d_n + k], d_square[i * d_n + k], sum);
-                    set(i, j, sum);
-                }
-                purity = hn::Add(purity, at(i, i).re);
-            }
-            if (hn::AllFalse(wide(), hn::Lt(purity, splat(0.995f))))
-                break;
-        }
-        vec largest = splat(-1);
-        for (size_t j = 0; j < d_n; j++) {
-            const auto better = hn::Gt(at(j, j).re, largest);
-            largest = hn::Max(largest, at(j, j).re);
-            for (size_t i = 0; i < d_n; i++)
-                x[i] = {hn::IfThenElse(better, at(i, j).re, x[i].re),
-                        hn::IfThenElse(better, at(i, j).im, x[i].im)};
+        // With the size known, the loops unroll and small matrices stay in registers.
+        switch (d_n) {
+        case 2:
+            return principal_of_size<2>(x);
+        case 3:
+            return principal_of_size<3>(x);
+        case 4:
+            return principal_of_size<4>(x);
+        default:
+            return principal_of_size<0>(x);
         }
     }
 
@@ -95,6 +77,52 @@ public:
     }
 
 private:
+    template <size_t Fixed>
+    void principal_of_size(cvec* x)
+    {
+        const size_t n = Fixed ? Fixed : d_n;
+        cvec *const a = d_cells.data(), *const b = d_square.data();
+        vec trace = splat(0);
+        for (size_t i = 0; i < n; i++)
+            trace = hn::Add(trace, a[i * n + i].re);
+        for (int turn = 0; turn < 20; turn++) {
+            const vec inverse = hn::Div(splat(1), trace);
+#pragma GCC unroll 16
+            for (size_t i = 0; i < n * n; i++)
+                b[i] = scaled(a[i], inverse);
+            trace = splat(0);
+#pragma GCC unroll 4
+            for (size_t i = 0; i < n; i++) {
+                vec power = splat(0);
+#pragma GCC unroll 4
+                for (size_t k = 0; k < n; k++)
+                    power = hn::Add(power, norm(b[i * n + k]));
+                a[i * n + i] = {power, splat(0)};
+                trace = hn::Add(trace, power);
+#pragma GCC unroll 4
+                for (size_t j = 0; j < i; j++) {
+                    cvec sum = zero();
+#pragma GCC unroll 4
+                    for (size_t k = 0; k < n; k++)
+                        sum = conj_mul_add(b[j * n + k], b[i * n + k], sum);
+                    a[i * n + j] = sum;
+                    a[j * n + i] = conj(sum);
+                }
+            }
+            // The trace of the square is the sum of the squared shares of the eigenvalues.
+            if (hn::AllFalse(wide(), hn::Lt(trace, splat(0.96f))))
+                break;
+        }
+        vec largest = splat(-1);
+        for (size_t j = 0; j < n; j++) {
+            const auto better = hn::Gt(a[j * n + j].re, largest);
+            largest = hn::Max(largest, a[j * n + j].re);
+            for (size_t i = 0; i < n; i++)
+                x[i] = {hn::IfThenElse(better, a[i * n + j].re, x[i].re),
+                        hn::IfThenElse(better, a[i * n + j].im, x[i].im)};
+        }
+    }
+
     size_t d_n;
     vector_array<cvec> d_cells, d_square;
 };

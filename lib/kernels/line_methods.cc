@@ -25,8 +25,7 @@ vec column(const T* table, size_t width, size_t j, size_t first, size_t count, R
     return hn::Load(wide(), cells);
 }
 
-cvec column(const std::complex<double>* table, size_t width, size_t j, size_t first,
-            size_t count)
+cvec column(const cf* table, size_t width, size_t j, size_t first, size_t count)
 {
     return {column(table, width, j, first, count, [](auto x) { return x.real(); }),
             column(table, width, j, first, count, [](auto x) { return x.imag(); })};

@@ -13,9 +13,9 @@ enum class line_method { ievd, ievd_training, nsenga, mpg };
 //! Channels between half-wave line arrays, with each path on a tap of its own.
 struct line_channels {
     size_t count, paths, nt, nr;
-    const std::complex<double>* gains; //!< [count, paths]
+    const cf* gains;                   //!< [count, paths]
     const double *omega_tx, *omega_rx; //!< [count, paths], from -1 to 1
-    const std::complex<double>* start; //!< [count, nr], IEVD's first receive weights
+    const cf* start;                   //!< [count, nr], IEVD's first receive weights
 };
 
 //! taps[count, paths] behind the method's weights, up to a common phase in each channel.

@@ -1,4 +1,7 @@
 #include "kernels/noise.h"
+#include "kernels/streams.h"
+#include <gnuradio/beamlink/vector_form.h>
+#include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/noise.cc"
@@ -43,6 +46,20 @@ HWY_EXPORT(add_noise);
 void add_noise(row x, float sigma, uint64_t key, uint64_t time, size_t n)
 {
     HWY_DYNAMIC_DISPATCH(add_noise)(x, sigma, key, time, n);
+}
+
+void fill_gaussian(cf* x, uint64_t key, size_t n)
+{
+    vector_form();
+    constexpr size_t piece = 1024;
+    const planar draws(1, piece);
+    for (size_t first = 0; first < n; first += piece) {
+        const size_t count = std::min(piece, n - first);
+        std::fill_n(draws[0].re, count, 0.f);
+        std::fill_n(draws[0].im, count, 0.f);
+        add_noise(draws[0], 1, key, first, count);
+        join(draws[0], x + first, 1, count);
+    }
 }
 } // namespace gr::beamlink::kernels
 #endif

@@ -1,9 +1,12 @@
 """Names for the arrays that the module passes around, and what is done to all of them."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import _native
 
 # NumPy 1.24's stubs take the product of a real and a complex array for real, so these names
 # speak to the reader alone.
@@ -23,6 +26,11 @@ def unit(vectors: NDArray[Any]) -> NDArray[Any]:
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
     """CN(0, 1) draws."""
     return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]
+
+
+def quick_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
+    """The same in single precision, from the emulator's generator, which is ten times as fast."""
+    return _native.gaussians(int(rng.integers(2**63)), math.prod(shape)).reshape(shape)
 
 
 def decibels(power: float) -> float | None:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..channels import Paths
 from ..errors import SettingError
-from ..shapes import Complexes, Reals, complex_normal
+from ..shapes import Complexes, Reals, quick_normal
 from .constrained import collect, collected
 from .eigen import power_method
 from .method import Beams, MethodOptions
@@ -65,7 +65,7 @@ def _starts(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> I
         order = np.argsort(-np.abs(paths.gains), axis=-1)[..., :_MOST_PATH_STARTS]
         yield from np.moveaxis(np.take_along_axis(vectors, order[..., None], axis=-2), -2, 0)
     else:
-        yield from (complex_normal(rng, shape) for _ in range(options.starts))
+        yield from (quick_normal(rng, shape).astype(complex) for _ in range(options.starts))
 
 
 def iterate(

@@ -22,12 +22,12 @@ class _UserSolve:
 
     def __call__(self, paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
         if getattr(self.function, "batched", False):
-            tx, rx = self._checked(paths, rng)
+            # It always gets one batch axis, on every array.
+            weights = self._checked(paths[:] if paths.batch else paths[None], rng)
+            tx, rx = (np.reshape(each, (*paths.batch, -1)) for each in weights)
         else:
             each = [self._checked(paths[index], rng) for index in np.ndindex(paths.batch)]
-            tx, rx = (
-                np.reshape(weights, (*paths.batch, -1)) for weights in zip(*each, strict=True)
-            )
+            tx, rx = (np.reshape(end, (*paths.batch, -1)) for end in zip(*each, strict=True))
         return Beams(tx, rx).formed(paths.tx_array, paths.rx_array)
 
     def _checked(self, paths: Paths, rng: np.random.Generator) -> tuple[Complexes, Complexes]:

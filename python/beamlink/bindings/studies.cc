@@ -2,15 +2,15 @@
 
 #include "kernels/block_errors.h"
 #include "kernels/line_methods.h"
+#include "kernels/noise.h"
 #include "kernels/require.h"
 
 using namespace gr::beamlink::kernels;
-using cd = std::complex<double>;
 
-static py::array_t<cf> find_taps(line_method method, const array_of<cd>& gains,
+static py::array_t<cf> find_taps(line_method method, const array_of<cf>& gains,
                                  const array_of<double>& omega_tx,
                                  const array_of<double>& omega_rx, size_t nt, size_t nr,
-                                 const array_of<cd>& start, unsigned rounds, unsigned k)
+                                 const array_of<cf>& start, unsigned rounds, unsigned k)
 {
     require(gains.ndim() == 2 && omega_tx.size() == gains.size() &&
                 omega_rx.size() == gains.size(),
@@ -53,6 +53,11 @@ void bind_studies(py::module& m)
         .value("ievd_training", line_method::ievd_training)
         .value("nsenga", line_method::nsenga)
         .value("mpg", line_method::mpg);
+    m.def("gaussians", [](uint64_t key, size_t count) {
+        py::array_t<cf> draws(count);
+        fill_gaussian(draws.mutable_data(), key, count);
+        return draws;
+    });
     m.def("line_taps", &find_taps);
     m.def("block_errors", &count_errors);
 }

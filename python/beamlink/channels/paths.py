@@ -37,7 +37,7 @@ class Paths:
         """[taps, L]: how each path falls on the taps that any path reaches."""
         return _spread(tuple(self.delays))[1]
 
-    def __getitem__(self, index: tuple[int, ...] | int | slice) -> Self:
+    def __getitem__(self, index: tuple[int, ...] | int | slice | None) -> Self:
         """Part of the batch."""
         shape = self.gains.shape
         return replace(

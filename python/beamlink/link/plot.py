@@ -119,6 +119,7 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
         ylabel="Gain (dB)",
         ylim=(floor, floor + 58),
     )
+    axes.set_xlim(-1, max(delays.max(initial=0), plan.frame.pad) + 1)
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.legend(loc="upper right", ncols=2, columnspacing=0.8, handlelength=1.2)
 

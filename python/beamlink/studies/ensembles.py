@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..beams import Method, MethodOptions
 from ..channels import Paths
 from ..channels.paper import draw_angles
-from ..shapes import Complexes, Reals, complex_normal
+from ..shapes import Complexes, Reals, complex_normal, quick_normal
 
 # Past these the C++ forms, whose work is cubic in each, lose to LAPACK.
 _MOST_NATIVE_PATHS = 32
@@ -60,7 +60,7 @@ class PaperEnsemble:
 
     def draw(self, count: int, rng: np.random.Generator) -> Batch:
         omegas = draw_angles(self.angles, (count, self.paths), rng)
-        return _PaperBatch(self, omegas, complex_normal(rng, (count, self.paths)))
+        return _PaperBatch(self, omegas, quick_normal(rng, (count, self.paths)))
 
 
 class _PaperBatch(Batch):
@@ -80,7 +80,7 @@ class _PaperBatch(Batch):
             omega[0] if model.angles.endswith("even") else omega for omega in self._omegas
         )
         return Paths(
-            self.fading / np.sqrt(count),
+            self.fading.astype(complex) / np.sqrt(count),
             np.arange(count, dtype=float),
             model.tx.response(model.tx.toward(-omega_tx)).conj(),
             model.rx.response(model.rx.toward(omega_rx)),
@@ -110,7 +110,7 @@ class _PaperBatch(Batch):
             *self._omegas,
             model.tx.size,
             model.rx.size,
-            complex_normal(rng, (starts, model.rx.size)),
+            quick_normal(rng, (starts, model.rx.size)),
             options.round_limit(method.native == "ievd_training"),
             options.k,
         )

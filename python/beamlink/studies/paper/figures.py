@@ -1,9 +1,11 @@
 """The paper's nine result figures."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...figures import figure
 from ..plots import LINES, draw_curves, look
+from ..results import Curve
 from .evidence import FORMS, ROUNDS, Evidence
 
 _NAMES = {
@@ -35,10 +37,19 @@ def draw_figures(evidence: Evidence, folder: Path) -> list[Path]:
         with figure(*_SIZE_IN, folder / f"{name}.png", folder / f"{name}.pdf") as drawn:
             axes = drawn.subplots()
             draw_curves(
-                axes, result.settings.kind, [c for c in result.curves if c.angles == angles], _NAMES
+                axes,
+                result.settings.kind,
+                [_settled(c) for c in result.curves if c.angles == angles],
+                _NAMES,
             )
             axes.set(title=title, xlim=(-10, 20 if sweep == "pep-large" else 26), ylim=(1e-6, 1.2))
     return [folder / f"{name}.png" for name in ("convergence", *_RATE_FIGURES)]
+
+
+def _settled(curve: Curve) -> Curve:
+    """Without the points of so few errors that they would only add noise to the picture."""
+    points = [point for point in curve.points if point.errors is None or point.errors >= 10]
+    return replace(curve, points=points or curve.points)
 
 
 def _convergence(evidence: Evidence, folder: Path) -> None:
@@ -53,7 +64,11 @@ def _convergence(evidence: Evidence, folder: Path) -> None:
                     axes.plot(rounds, gains, linestyle=LINES[0], label=name, **look(index))
                 if axes is close:
                     axes.annotate(
-                        f"L = {paths}", (1, bound), xytext=(0, 4), textcoords="offset points"
+                        f"L = {paths}",
+                        (ROUNDS[-1], bound),
+                        xytext=(0, 5),
+                        ha="right",
+                        textcoords="offset points",
                     )
             axes.set(xlabel="Rounds", ylabel="Mean gain (dB)", xticks=rounds)
         whole.set_title("From random weights")
