@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
@@ -15,9 +14,7 @@ from ..blocks.air import Message
 from ..shapes import Complexes
 from .media import MEDIA
 from .plan import Plan
-
-# Past this, a port for each element costs more in the scheduler than in arithmetic.
-_MOST_PORTS = 16
+from .station import Station, add_station, connect_elements
 
 
 class pdu_sink(gr.basic_block):
@@ -54,10 +51,6 @@ class Chain:
     combine: Any
     receiver: Any
 
-    @property
-    def commanded(self) -> tuple[Any, ...]:
-        return self.transmitter, self.weight, self.combine, self.receiver
-
 
 class LinkFlowgraph(gr.top_block):
     """It holds every block, since a Python block that is collected crashes the process."""
@@ -85,37 +78,25 @@ class LinkFlowgraph(gr.top_block):
         self.sink = pdu_sink(take_packet)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
-        self.forward = self._chain(plan, reverse=False)
-        self.reverse = self._chain(plan, reverse=True)
+        self.a, self.b = (add_station(self, plan, name) for name in "ab")
+        self.forward = self._chain(plan, self.a, self.b)
+        self.reverse = self._chain(plan, self.b, self.a)
+        for block in (*self.a.reporters, *self.b.reporters):
+            self.msg_connect(block, "report", self.controller, "report")
         self.msg_connect(self.controller, "packets", self.forward.transmitter, "packets")
-        self.msg_connect(self.forward.transmitter, "report", self.controller, "report")
         self.msg_connect(self.forward.receiver, "packets", self.sink, "packets")
         self.msg_connect(self.forward.receiver, "symbols", self._symbol_sink, "packets")
 
     def late_commands(self) -> int:
-        chains = (self.forward, self.reverse)
-        return sum(block.late_commands() for c in chains for block in (c.weight, c.combine))
+        return self.a.late_commands() + self.b.late_commands()
 
-    def _chain(self, plan: Plan, reverse: bool) -> Chain:
-        scenario, channel, frame = plan.scenario, plan.channel, plan.frame
-        sending, hearing = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
-        vectors = max(sending, hearing) > _MOST_PORTS
-        chain = Chain(
-            _native.zp_transmitter(
-                frame.format, frame.modulation, frame.frame_bytes, scheduled=True
-            ),
-            _native.awv_weight(np.ones(sending), scheduled=True, vector_stream=vectors),
-            MEDIA[scenario.radio](channel, plan.snr_db, scenario.seed, reverse, vectors),
-            _native.awv_combine(np.ones(hearing), scheduled=True, vector_stream=vectors),
-            _native.mmse_receiver(frame.format, scheduled=True),
+    def _chain(self, plan: Plan, sender: Station, hearer: Station) -> Chain:
+        reverse, scenario = sender.name == "b", plan.scenario
+        medium = MEDIA[scenario.radio](
+            plan.air_channel, plan.snr_db, scenario.seed, reverse, sender.vector_stream
         )
-        self.connect(chain.transmitter, chain.weight)
-        for port in range(1 if vectors else sending):
-            self.connect((chain.weight, port), (chain.medium, port))
-        for port in range(1 if vectors else hearing):
-            self.connect((chain.medium, port), (chain.combine, port))
-        self.connect(chain.combine, chain.receiver)
-        for block in chain.commanded:
+        connect_elements(self, sender.antenna_out, medium, sender.ports)
+        connect_elements(self, medium, hearer.antenna_in, hearer.ports)
+        for block in (*sender.sending, *hearer.hearing):
             self.msg_connect(self.controller, "reverse" if reverse else "forward", block, "command")
-        self.msg_connect(chain.receiver, "report", self.controller, "report")
-        return chain
+        return Chain(sender.transmitter, sender.weight, medium, hearer.combine, hearer.receiver)

@@ -23,6 +23,7 @@ class Plan:
     snr_db: float | None
     frame: FrameSettings
     schedule: ScheduleSettings
+    air_channel: Channel  # the same channel at the medium's sample rate, for the emulator to run
 
 
 def make_plan(
@@ -43,7 +44,7 @@ def make_plan(
         whole_frames = sweep + -sweep % frame.frame_samples
         channel = channel.with_fading(replace(channel.fading, coherence_samples=whole_frames))
     snr_db = scenario.snr_db if budget.power_dbm is None else budget.snr_db(settings.rate_hz)
-    return Plan(scenario, channel, snr_db, frame, _schedule(scenario, channel, frames))
+    return Plan(scenario, channel, snr_db, frame, _schedule(scenario, channel, frames), channel)
 
 
 def _with_guard(frame: FrameSettings, channel: Channel) -> FrameSettings:

@@ -147,7 +147,7 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
         show_progress()
         if flowgraph.sink.error:
             return flowgraph.sink.error
-        if any(block.rejected_messages() for chain in chains for block in chain.commanded):
+        if flowgraph.a.rejected_messages() or flowgraph.b.rejected_messages():
             return RunError("a block refused a command; its log line says why")
         # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
         before, heard = heard, sum(chain.receiver.nitems_read(0) for chain in chains)
