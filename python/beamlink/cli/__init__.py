@@ -16,6 +16,9 @@ COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
     "sweep": "measure methods over many random channels",
     "paper": "draw the paper's figures, and check its claims",
+    "calibrate": "measure the radios' chains over the air, and save the corrections",
+    "emulator": "serve the channel over ZeroMQ, to stations in other processes",
+    "decode": "decode a SigMF recording of a link",
     "rays": "describe a ray trace",
 }
 
