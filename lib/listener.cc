@@ -93,6 +93,35 @@ private:
     std::vector<float> d_noise;
 };
 
+//! Keeps the window's samples as they are. Samples that never came read as zeros.
+class capture_listener : public listener
+{
+public:
+    explicit capture_listener(const message_reader& command) : listener(command)
+    {
+        require(window.count * window.length <= max_samples,
+                "a capture must be at most 4194304 samples");
+        d_samples.resize(window.count * window.length);
+    }
+
+    void push(uint64_t time, const cf* samples, size_t n) override
+    {
+        std::copy_n(samples, n, &d_samples[time - window.time]);
+    }
+
+    pmt::pmt_t report() override
+    {
+        return make_message({{"kind", pmt::mp("capture")},
+                             {"time", pmt::from_uint64(window.time)},
+                             {"samples", as_pmt(d_samples)}});
+    }
+
+private:
+    static constexpr uint64_t max_samples = uint64_t{1} << 22;
+
+    std::vector<cf> d_samples;
+};
+
 class frame_listener : public listener
 {
 public:
@@ -210,7 +239,9 @@ std::unique_ptr<listener> listener::make(const message_reader& command,
     const std::string kind = command.text("kind");
     if (kind == "slots")
         return std::make_unique<slot_listener>(command, format);
-    require(kind == "frames", "'kind' must be slots, frames or stop");
+    if (kind == "capture")
+        return std::make_unique<capture_listener>(command);
+    require(kind == "frames", "'kind' must be slots, capture, frames or stop");
     if (command.has("true_taps"))
         return std::make_unique<known_channel_listener>(command, format, decoder,
                                                         std::move(deliver));

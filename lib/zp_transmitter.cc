@@ -125,7 +125,8 @@ private:
             d_stopped = true;
             return;
         }
-        require(kind == "slots" || kind == "frames", "'kind' must be slots, frames or stop");
+        require(kind == "slots" || kind == "capture" || kind == "frames",
+                "'kind' must be slots, capture, frames or stop");
         run next{command_window(message),
                  {},
                  d_modulation,
@@ -146,7 +147,11 @@ private:
                 require(sequence >= next.acknowledged && sequence < queued,
                         "'sequences' names a frame that is not held");
         }
-        message.number("length", needs, frame_format::max_frame_samples);
+        if (kind == "capture" && message.has("tx_count"))
+            next.window.count = message.number("tx_count", 1, command_window::max_count);
+        const bool own_length = kind == "capture" && message.has("tx_length");
+        next.window.length = message.number(own_length ? "tx_length" : "length", needs,
+                                            frame_format::max_frame_samples);
         d_acknowledged = next.acknowledged;
         d_runs.push_back(std::move(next));
     }
