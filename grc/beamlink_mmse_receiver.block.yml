@@ -20,6 +20,10 @@ parameters:
     label: Scheduled
     dtype: bool
     default: 'True'
+-   id: track_phase
+    label: Track phase
+    dtype: bool
+    default: 'False'
 
 inputs:
 -   domain: stream
@@ -47,11 +51,13 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled})
+        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase})
 
 documentation: |-
     Finds frames, estimates the taps and the noise, solves the exact MMSE for each block, and gives out byte PDUs. `symbols` carries equalised symbols for a constellation sink.
 
     Scheduled: it answers a Beam Controller on `report`, and delivers each packet once and in order. Not scheduled: it always listens, and drops a packet that lacks a frame.
+
+    Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
 
 file_format: 1

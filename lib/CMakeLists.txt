@@ -14,6 +14,7 @@ add_library(beamlink-kernels OBJECT
     kernels/matrix_form.cc
     kernels/noise.cc
     kernels/path_form.cc
+    kernels/phase_tracker.cc
     kernels/propagator.cc
     kernels/reassembler.cc
     kernels/streams.cc

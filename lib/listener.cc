@@ -139,13 +139,16 @@ public:
 
     pmt::pmt_t report() override
     {
-        return make_message({{"kind", pmt::mp("frames")},
-                             {"time", pmt::from_uint64(window.time)},
-                             {"received", as_pmt(d_received)},
-                             {"payload_bytes", as_pmt(d_sizes)},
-                             {"snr_db", as_pmt(d_snr_db)},
-                             {"first_tap", pmt::from_uint64(d_last.first)},
-                             {"taps", as_pmt(d_last.taps)}});
+        const pmt::pmt_t fields = make_message({{"kind", pmt::mp("frames")},
+                                                {"time", pmt::from_uint64(window.time)},
+                                                {"received", as_pmt(d_received)},
+                                                {"payload_bytes", as_pmt(d_sizes)},
+                                                {"snr_db", as_pmt(d_snr_db)},
+                                                {"first_tap", pmt::from_uint64(d_last.first)},
+                                                {"taps", as_pmt(d_last.taps)}});
+        return d_decoder.tracks_phase()
+                   ? pmt::dict_add(fields, pmt::mp("frequency"), as_pmt(d_frequencies))
+                   : fields;
     }
 
 protected:
@@ -157,6 +160,7 @@ protected:
         if (frame.payload) {
             d_received.push_back(frame.header.sequence);
             d_sizes.push_back(frame.payload->size());
+            d_frequencies.push_back(frame.frequency);
         }
         d_deliver(frame);
     }
@@ -166,7 +170,7 @@ protected:
 private:
     frame_handler d_deliver;
     std::vector<uint64_t> d_received, d_sizes;
-    std::vector<float> d_snr_db;
+    std::vector<float> d_snr_db, d_frequencies;
     tap_estimate d_last;
 };
 
@@ -209,14 +213,15 @@ private:
         tap_estimate channel{0, {taps, taps + d_format.guard + 1}, d_noise};
         keep_strongest(channel, d_format.pad + 1);
         const cf* x = frame + channel.first;
+        const auto header = d_decoder.read_header(x, channel);
         // The blocks are read even if the header is lost, as their errors are what is studied.
         const bytes body = d_decoder.read_body(x, channel, d_modulation, d_blocks);
         std::copy(body.begin(), body.end(), &d_bodies[index * d_body_bytes]);
-        const auto header = d_decoder.read_header(x, channel);
         if (!header || header->payload_bytes > d_frame_bytes)
             return;
         decoded_frame decoded{*header, unpack_body(*header, body),
-                              window.start_of(index) + channel.first, channel};
+                              window.start_of(index) + channel.first, channel,
+                              d_decoder.frequency()};
         record(decoded);
     }
 

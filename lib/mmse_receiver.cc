@@ -17,10 +17,11 @@ constexpr size_t symbols_shown = 1024;
 class mmse_receiver_impl : public mmse_receiver, public link_block
 {
 public:
-    mmse_receiver_impl(const frame_format& format, bool scheduled)
+    mmse_receiver_impl(const frame_format& format, bool scheduled, bool track_phase)
         : gr::block("mmse_receiver", gr::io_signature::make(1, 1, sizeof(gr_complex)),
                     gr::io_signature::make(0, 0, 0)),
-          d_format(format), d_scheduled(scheduled), d_decoder(format), d_packets(scheduled)
+          d_format(format), d_scheduled(scheduled), d_decoder(format, track_phase),
+          d_packets(scheduled)
     {
         for (const auto& port : {ports::packets, ports::report, ports::symbols})
             message_port_register_out(port);
@@ -126,9 +127,10 @@ private:
 
 } // namespace
 
-mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool scheduled)
+mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool scheduled,
+                                        bool track_phase)
 {
-    return gnuradio::make_block_sptr<mmse_receiver_impl>(format, scheduled);
+    return gnuradio::make_block_sptr<mmse_receiver_impl>(format, scheduled, track_phase);
 }
 
 } // namespace gr::beamlink

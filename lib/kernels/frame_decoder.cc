@@ -11,9 +11,19 @@ namespace gr::beamlink::kernels
 constexpr float trigger_share = 0.04f;
 constexpr size_t search_lags = 256;
 
-frame_decoder::frame_decoder(const frame_format& format)
+static float bpsk_noise(const cf* symbols, size_t n)
+{
+    float sum = 0;
+    for (size_t i = 0; i < n; i++)
+        sum += std::norm(symbols[i] - std::copysign(1.f, symbols[i].real()));
+    return sum / float(n);
+}
+
+frame_decoder::frame_decoder(const frame_format& format, bool track_phase)
     : d_format(format), d_correlator(format.guard), d_equaliser(equaliser::make())
 {
+    if (track_phase)
+        d_tracker.emplace();
 }
 
 void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
@@ -48,6 +58,7 @@ std::optional<decoded_frame> frame_decoder::next()
         return std::nullopt;
     d_found->payload = unpack_body(
         header, read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks));
+    d_found->frequency = frequency();
     d_search = start + extent(d_found->channel, blocks);
     return std::exchange(d_found, std::nullopt);
 }
@@ -104,11 +115,41 @@ bool frame_decoder::find_header()
     return true;
 }
 
+void frame_decoder::start_tracking(const cf* x, const tap_estimate& channel)
+{
+    // Estimated taps hold the preamble's phase already, but taps that were given need not.
+    const auto& heard = d_correlator.taps(x, channel.taps.size());
+    std::complex<double> match = 0;
+    for (size_t k = 0; k < heard.size(); k++)
+        match +=
+            std::complex<double>(heard[k]) * std::conj(std::complex<double>(channel.taps[k]));
+    d_symbol_noise = std::pow(10.f, -channel.snr_db() / 10);
+    d_tracker->start(frame_format::golay_chips + d_format.guard / 2., std::arg(match),
+                     d_symbol_noise / (2 * frame_format::slot_chips));
+}
+
+void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
+                             const block_layout& layout, const constellation& modulation,
+                             cf* symbols)
+{
+    d_equaliser->run(channel.taps, channel.noise, x + layout.first, layout.pitch, layout.count,
+                     layout.size, symbols);
+    if (d_tracker)
+        d_tracker->track(symbols, layout, modulation, d_symbol_noise);
+}
+
 std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel)
 {
     cf symbols[frame_format::header_symbols];
-    d_equaliser->run(channel.taps, channel.noise, x + d_format.slot_samples(), 0, 1,
-                     std::size(symbols), symbols);
+    if (d_tracker)
+        start_tracking(x, channel);
+    equalise(
+        x, channel,
+        {d_format.slot_samples(), std::size(symbols) + d_format.pad, 1, std::size(symbols)},
+        constellation::at(0), symbols);
+    // Echoes leave more noise in a symbol than the SNR says.
+    if (d_tracker)
+        d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(symbols, std::size(symbols)));
     header_bytes packed;
     constellation::at(0).decide(symbols, packed.data(), std::size(symbols));
     const auto header = unpack_header(packed);
@@ -122,8 +163,9 @@ bytes frame_decoder::read_body(const cf* x, const tap_estimate& channel,
                                const constellation& modulation, size_t blocks)
 {
     d_symbols.resize(blocks * d_format.block);
-    d_equaliser->run(channel.taps, channel.noise, x + d_format.body_offset(),
-                     d_format.block + d_format.pad, blocks, d_format.block, d_symbols.data());
+    equalise(x, channel,
+             {d_format.body_offset(), d_format.block + d_format.pad, blocks, d_format.block},
+             modulation, d_symbols.data());
     bytes body(modulation.bytes_for(d_symbols.size()));
     modulation.decide(d_symbols.data(), body.data(), d_symbols.size());
     return body;

@@ -20,7 +20,9 @@ class BEAMLINK_API mmse_receiver : virtual public gr::block
 public:
     using sptr = std::shared_ptr<mmse_receiver>;
 
-    static sptr make(const frame_format& format, bool scheduled = false);
+    //! \param track_phase follow the carrier's phase through each frame, after the equaliser
+    static sptr make(const frame_format& format, bool scheduled = false,
+                     bool track_phase = false);
 
     virtual uint64_t frames_received() const = 0;
     //! Frames with a good header and a bad CRC.

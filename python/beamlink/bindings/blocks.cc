@@ -46,7 +46,7 @@ void bind_blocks(py::module& m)
     block_class<mmse_receiver>(m, "mmse_receiver",
                                "Finds frames, equalises them, gives byte PDUs.")
         .def(py::init(&mmse_receiver::make), "frame_format"_a = frame_format(),
-             "scheduled"_a = false)
+             "scheduled"_a = false, "track_phase"_a = false)
         .def("frames_received", &mmse_receiver::frames_received)
         .def("frames_damaged", &mmse_receiver::frames_damaged)
         .def("rejected_messages", &mmse_receiver::rejected_messages);
