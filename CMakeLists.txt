@@ -35,6 +35,13 @@ pkg_check_modules(fftw3f REQUIRED IMPORTED_TARGET fftw3f)
 add_subdirectory(lib)
 add_subdirectory(python/beamlink)
 
+pkg_check_modules(uhd IMPORTED_TARGET uhd>=4.0)
+if(uhd_FOUND)
+    add_subdirectory(soft_usrp)
+else()
+    message(STATUS "UHD's headers were not found, so the software USRP is left out")
+endif()
+
 configure_file(apps/beamlink.in beamlink @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/beamlink DESTINATION ${CMAKE_INSTALL_BINDIR})
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)

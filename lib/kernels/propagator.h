@@ -10,7 +10,7 @@ namespace gr::beamlink::kernels
  * Runs one direction of a channel, a piece at a time: write up to room() samples at input(),
  * commit() them, and run() once ready(). A piece never crosses a knot of the channel.
  */
-class propagator
+class BEAMLINK_API propagator
 {
 public:
     propagator(channel_model::sptr model, bool reverse, const std::string& form);

@@ -1,0 +1,28 @@
+set(package_dir ${BEAMLINK_PYTHON_DIR}/gnuradio/beamlink)
+# UHD opens every file in a module folder, so the module has one to itself.
+set(module_dir ${package_dir}/uhd_modules)
+
+add_library(beamlink-soft-usrp SHARED
+    air.cc
+    device.cc
+    options.cc
+    receiver.cc
+    streamers.cc
+    transmitter.cc)
+target_include_directories(beamlink-soft-usrp PUBLIC ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(beamlink-soft-usrp
+    PUBLIC gnuradio-beamlink
+    PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd)
+target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+pybind11_add_module(_soft_usrp NO_EXTRAS bindings.cc)
+target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)
+set_source_files_properties(bindings.cc device.cc PROPERTIES COMPILE_OPTIONS -O1)
+
+file(RELATIVE_PATH to_library ${CMAKE_INSTALL_PREFIX}/${package_dir} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_target_properties(beamlink-soft-usrp PROPERTIES INSTALL_RPATH "$ORIGIN/../${to_library}")
+set_target_properties(_soft_usrp PROPERTIES
+    INSTALL_RPATH "$ORIGIN/uhd_modules;$ORIGIN/${to_library}")
+
+install(TARGETS beamlink-soft-usrp LIBRARY DESTINATION ${module_dir})
+install(TARGETS _soft_usrp DESTINATION ${package_dir})

@@ -1,0 +1,42 @@
+#include "air.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+using namespace gr::beamlink::soft_usrp;
+
+static std::vector<cf> gains_of(const chains& set)
+{
+    std::vector<cf> gains;
+    for (size_t port = 0; port < set.ports(); port++)
+        gains.push_back(set.gain(port));
+    return gains;
+}
+
+static py::dict truth(air& medium, size_t side)
+{
+    const std::lock_guard lock(medium.mutex);
+    radio* r = medium.at(side);
+    if (!r)
+        throw std::invalid_argument("that software USRP has not been opened");
+    const counters& c = r->counts;
+    const py::dict counts("bursts"_a = c.bursts, "late_bursts"_a = c.late_bursts,
+                          "underflows"_a = c.underflows, "overflows"_a = c.overflows,
+                          "clipped_tx_samples"_a = c.clipped_tx_samples,
+                          "clipped_rx_samples"_a = c.clipped_rx_samples);
+    return py::dict("tx_gains"_a = gains_of(r->tx_chains),
+                    "rx_gains"_a = gains_of(r->rx_chains),
+                    "carrier_offset_hz"_a = medium.carrier_offset_hz(*r),
+                    "ahead_samples"_a = r->clock.offset() - medium.scene_for(*r).channel_offset,
+                    "counters"_a = counts);
+}
+
+PYBIND11_MODULE(_soft_usrp, m)
+{
+    py::class_<air, air::sptr>(m, "air")
+        .def(py::init(&air::make), "model"_a, "rate_hz"_a, "snr_db"_a, "seed"_a)
+        .def("truth", &truth, "side"_a);
+}

@@ -1,0 +1,191 @@
+#include "streamers.h"
+
+#include <uhd/exception.hpp>
+
+namespace gr::beamlink::soft_usrp
+{
+namespace
+{
+
+size_t packet_samples(const air_clock& clock)
+{
+    return size_t(std::clamp<tick>(clock.ticks(0.002), 16, 2000));
+}
+
+tick deadline_after(const air_clock& clock, double timeout)
+{
+    return clock.now() + clock.ticks(std::clamp(timeout, 0.0, 1e6));
+}
+
+class rx_streamer : public uhd::rx_streamer
+{
+public:
+    rx_streamer(handle device, size_t ports)
+        : d_device(device), d_air(*device.medium), d_radio(*device.self), d_ports(ports)
+    {
+    }
+
+    size_t get_num_channels() const override { return d_ports; }
+    size_t get_max_num_samps() const override { return packet_samples(d_air.clock); }
+
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override
+    {
+        using modes = uhd::stream_cmd_t;
+        if (command.stream_mode == modes::STREAM_MODE_NUM_SAMPS_AND_MORE)
+            throw uhd::not_implemented_error("the software USRP cannot chain stream commands");
+        const auto lock = d_device.lock();
+        const tick now = d_air.clock.now();
+        const tick time = command.stream_now
+                              ? now
+                              : d_device.to_ticks(command.time_spec) - d_radio.clock.offset();
+        if (command.stream_mode == modes::STREAM_MODE_STOP_CONTINUOUS)
+            d_radio.rx.stop();
+        else if (command.stream_mode == modes::STREAM_MODE_START_CONTINUOUS)
+            d_radio.rx.start(time, {}, now);
+        else
+            d_radio.rx.start(time, command.num_samps, now);
+        d_air.changed.notify_all();
+    }
+
+    size_t recv(const buffs_type& buffers, size_t wanted, uhd::rx_metadata_t& metadata,
+                double timeout, bool one_packet) override
+    {
+        using codes = uhd::rx_metadata_t;
+        metadata.reset();
+        if (one_packet)
+            wanted = std::min(wanted, get_max_num_samps());
+        receiver& rx = d_radio.rx;
+        auto lock = d_device.lock();
+        tick deadline = deadline_after(d_air.clock, timeout);
+        size_t done = 0;
+        while (done < wanted) {
+            const tick now = d_air.clock.now();
+            if (done == 0 && (rx.take_late_start() || rx.take_overflow(now))) {
+                metadata.error_code =
+                    rx.finished() ? codes::ERROR_CODE_LATE_COMMAND : codes::ERROR_CODE_OVERFLOW;
+                return 0;
+            }
+            const size_t n = rx.run_length(std::min(wanted - done, get_max_num_samps()));
+            const tick ready = rx.finished() ? deadline : rx.next() + tick(n);
+            if (done > 0 && (n == 0 || rx.overran(now)))
+                break;
+            if (n > 0 && ready <= now) {
+                if (done == 0) {
+                    metadata.has_time_spec = true;
+                    metadata.time_spec = d_device.to_time(rx.next() + d_radio.clock.offset());
+                }
+                std::vector<cf*> ports;
+                for (size_t m = 0; m < d_ports; m++)
+                    ports.push_back(static_cast<cf*>(buffers[m]) + done);
+                rx.read(ports, n, d_air.scene_for(d_radio));
+                metadata.end_of_burst = rx.finished();
+                done += n;
+                deadline = deadline_after(d_air.clock, timeout);
+            } else if (now >= deadline) {
+                if (done == 0)
+                    metadata.error_code = codes::ERROR_CODE_TIMEOUT;
+                break;
+            } else {
+                d_air.changed.wait_until(lock, d_air.clock.when(std::min(ready, deadline)));
+            }
+        }
+        return done;
+    }
+
+private:
+    handle d_device;
+    air& d_air;
+    radio& d_radio;
+    size_t d_ports;
+};
+
+class tx_streamer : public uhd::tx_streamer
+{
+public:
+    tx_streamer(handle device, size_t ports)
+        : d_device(device), d_air(*device.medium), d_radio(*device.self), d_ports(ports)
+    {
+    }
+
+    size_t get_num_channels() const override { return d_ports; }
+    size_t get_max_num_samps() const override { return packet_samples(d_air.clock); }
+
+    size_t send(const buffs_type& buffers, size_t samples, const uhd::tx_metadata_t& metadata,
+                double timeout) override
+    {
+        const air_clock& clock = d_air.clock;
+        auto lock = d_device.lock();
+        const tick deadline = deadline_after(clock, timeout);
+        const tick room = d_radio.tx.room_at(clock.ticks(d_radio.chosen.buffer_s));
+        while (samples > 0 && clock.now() < room) {
+            if (clock.now() >= deadline)
+                return 0;
+            d_air.changed.wait_until(lock, clock.when(std::min(room, deadline)));
+        }
+
+        tx_packet packet{{}, samples, {}, metadata.start_of_burst, metadata.end_of_burst};
+        for (size_t k = 0; k < d_ports; k++)
+            packet.ports.push_back(static_cast<const cf*>(buffers[k]));
+        if (metadata.has_time_spec)
+            packet.time = d_device.to_ticks(metadata.time_spec) - d_radio.clock.offset();
+        const tick now = clock.now();
+        const auto burst = d_radio.tx.accept(packet, now);
+        radio* hearer = d_air.at(1 - d_radio.side);
+        if (burst && hearer)
+            hearer->rx.expect_burst(*burst);
+        // A hearer that is further behind than its buffer overflows, and never asks for these.
+        d_radio.tx.forget_before(now - clock.ticks(hearer ? hearer->chosen.buffer_s : 0));
+        if (!d_radio.tx.events.empty())
+            d_air.changed.notify_all();
+        return samples;
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
+    {
+        return next_tx_event(d_device, metadata, timeout);
+    }
+
+private:
+    handle d_device;
+    air& d_air;
+    radio& d_radio;
+    size_t d_ports;
+};
+
+} // namespace
+
+uhd::rx_streamer::sptr make_rx_streamer(handle device, size_t ports)
+{
+    return std::make_shared<rx_streamer>(device, ports);
+}
+
+uhd::tx_streamer::sptr make_tx_streamer(handle device, size_t ports)
+{
+    return std::make_shared<tx_streamer>(device, ports);
+}
+
+bool next_tx_event(const handle& device, uhd::async_metadata_t& metadata, double timeout)
+{
+    using codes = uhd::async_metadata_t;
+    const air_clock& clock = device.medium->clock;
+    auto& events = device.self->tx.events;
+    auto lock = device.lock();
+    const tick deadline = deadline_after(clock, timeout);
+    while (events.empty() || events.front().time > clock.now()) {
+        if (clock.now() >= deadline)
+            return false;
+        const tick wake = events.empty() ? deadline : std::min(deadline, events.front().time);
+        device.medium->changed.wait_until(lock, clock.when(wake));
+    }
+    const tx_event event = events.front();
+    events.pop_front();
+    metadata = {};
+    metadata.has_time_spec = true;
+    metadata.time_spec = device.to_time(event.time + device.self->clock.offset());
+    metadata.event_code = event.kind == tx_event::late        ? codes::EVENT_CODE_TIME_ERROR
+                          : event.kind == tx_event::underflow ? codes::EVENT_CODE_UNDERFLOW
+                                                              : codes::EVENT_CODE_BURST_ACK;
+    return true;
+}
+
+} // namespace gr::beamlink::soft_usrp
