@@ -27,6 +27,12 @@ parameters:
     default: qpsk
     options: [bpsk, qpsk, 16qam, 64qam]
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+-   id: coding
+    label: Coding
+    dtype: enum
+    default: none
+    options: [none, conv]
+    option_labels: [None, 'Convolutional, rate 1/2']
 -   id: frame_bytes
     label: Frame payload (bytes)
     dtype: int
@@ -89,7 +95,7 @@ templates:
             ${tx},
             ${rx},
             beamlink.MethodOptions(${method}, **${method_options}),
-            beamlink.FrameSettings("${modulation}", ${block}, ${pad}, ${guard}, ${frame_bytes}),
+            beamlink.FrameSettings("${modulation}", ${block}, ${pad}, ${guard}, ${frame_bytes}, "${coding}"),
             beamlink.ScheduleSettings(retrain_frames=${retrain_frames}, **${schedule_options}),
             ${seed},
         )

@@ -9,6 +9,12 @@ parameters:
     default: qpsk
     options: [bpsk, qpsk, 16qam, 64qam]
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+-   id: coding
+    label: Coding
+    dtype: enum
+    default: none
+    options: [none, conv]
+    option_labels: [None, 'Convolutional, rate 1/2']
 -   id: frame_bytes
     label: Frame payload (bytes)
     dtype: int
@@ -55,10 +61,10 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.zp_transmitter(beamlink.FrameFormat(${block}, ${pad}, ${guard}), "${modulation}", ${frame_bytes}, ${scheduled})
+        beamlink.zp_transmitter(beamlink.FrameFormat(${block}, ${pad}, ${guard}), "${modulation}", ${frame_bytes}, ${scheduled}, "${coding}")
 
 documentation: |-
-    Turns byte PDUs into frames: a Golay preamble, a header, zero-padded blocks and a CRC. A long packet takes several frames.
+    Turns byte PDUs into frames: a Golay preamble, a header, zero-padded blocks and a CRC. A long packet takes several frames. The header tells the receiver the modulation and the coding.
 
     Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once.
 

@@ -6,6 +6,7 @@ add_library(beamlink-kernels OBJECT
     kernels/fft_form.cc
     kernels/form_cost.cc
     kernels/frame_bits.cc
+    kernels/frame_coder.cc
     kernels/frame_decoder.cc
     kernels/frame_encoder.cc
     kernels/frame_format.cc
@@ -35,9 +36,12 @@ target_compile_options(beamlink-kernels PRIVATE
     -ffp-contract=off -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
+
 add_library(gnuradio-beamlink SHARED
     awv_blocks.cc
     channel_emulator.cc
+    convolutional_code.cc
     link_block.cc
     listener.cc
     messages.cc
@@ -48,7 +52,7 @@ target_include_directories(gnuradio-beamlink
     PRIVATE .)
 target_link_libraries(gnuradio-beamlink
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE beamlink-kernels gnuradio::gnuradio-fft)
+    PRIVATE beamlink-kernels gnuradio::gnuradio-fec gnuradio::gnuradio-fft)
 set_target_properties(gnuradio-beamlink PROPERTIES
     VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})

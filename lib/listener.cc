@@ -183,9 +183,10 @@ public:
                            frame_decoder& decoder, frame_handler deliver)
         : frame_listener(command, decoder, std::move(deliver)), d_format(format),
           d_modulation(constellation::named(command.text("modulation"))),
+          d_coded(command.has("coding") && is_coded(command.text("coding"))),
           d_frame_bytes(command.number("frame_bytes", 1, frame_format::max_payload_bytes)),
-          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits())),
-          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits())),
+          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits(), d_coded)),
+          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits(), d_coded)),
           d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
           d_body_bytes(d_modulation.bytes_for(d_blocks * format.block)),
           d_bodies(window.count * d_body_bytes)
@@ -213,13 +214,15 @@ private:
         tap_estimate channel{0, {taps, taps + d_format.guard + 1}, d_noise};
         keep_strongest(channel, d_format.pad + 1);
         const cf* x = frame + channel.first;
-        const auto header = d_decoder.read_header(x, channel);
+        const auto header = d_decoder.read_header(x, channel, d_coded);
         // The blocks are read even if the header is lost, as their errors are what is studied.
-        const bytes body = d_decoder.read_body(x, channel, d_modulation, d_blocks);
+        d_decoder.read_body(x, channel, d_modulation, d_blocks, d_coded);
+        const bytes body = d_decoder.decisions(d_modulation);
         std::copy(body.begin(), body.end(), &d_bodies[index * d_body_bytes]);
-        if (!header || header->payload_bytes > d_frame_bytes)
+        if (!header || header->modulation != &d_modulation ||
+            header->payload_bytes > d_frame_bytes)
             return;
-        decoded_frame decoded{*header, unpack_body(*header, body),
+        decoded_frame decoded{*header, d_decoder.payload(*header),
                               window.start_of(index) + channel.first, channel,
                               d_decoder.frequency()};
         record(decoded);
@@ -227,6 +230,7 @@ private:
 
     frame_format d_format;
     const constellation& d_modulation;
+    bool d_coded;
     size_t d_frame_bytes, d_blocks;
     slot_gatherer d_frames;
     std::vector<cf> d_taps;

@@ -1,5 +1,6 @@
 #include <gnuradio/beamlink/mmse_receiver.h>
 
+#include "convolutional_code.h"
 #include "kernels/reassembler.h"
 #include "kernels/require.h"
 #include "link_block.h"
@@ -20,8 +21,8 @@ public:
     mmse_receiver_impl(const frame_format& format, bool scheduled, bool track_phase)
         : gr::block("mmse_receiver", gr::io_signature::make(1, 1, sizeof(gr_complex)),
                     gr::io_signature::make(0, 0, 0)),
-          d_format(format), d_scheduled(scheduled), d_decoder(format, track_phase),
-          d_packets(scheduled)
+          d_format(format), d_scheduled(scheduled),
+          d_decoder(format, make_convolutional_code(), track_phase), d_packets(scheduled)
     {
         for (const auto& port : {ports::packets, ports::report, ports::symbols})
             message_port_register_out(port);

@@ -1,5 +1,6 @@
 #include <gnuradio/beamlink/zp_transmitter.h>
 
+#include "convolutional_code.h"
 #include "kernels/frame_encoder.h"
 #include "kernels/require.h"
 #include "link_block.h"
@@ -21,15 +22,16 @@ class zp_transmitter_impl : public zp_transmitter, public link_block
 {
 public:
     zp_transmitter_impl(const frame_format& format, const std::string& modulation,
-                        long frame_bytes, bool scheduled)
+                        long frame_bytes, bool scheduled, const std::string& coding)
         : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
-          d_format(format), d_encoder(format), d_modulation(&constellation::named(modulation)),
+          d_format(format), d_encoder(format, make_convolutional_code()),
+          d_modulation(&constellation::named(modulation)), d_coded(kernels::is_coded(coding)),
           d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
                                           frame_format::max_payload_bytes)),
           d_scheduled(scheduled)
     {
-        longest_frame(*d_modulation);
+        longest_frame(*d_modulation, d_coded);
         message_port_register_out(ports::report);
         add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
         add_handler(ports::command,
@@ -73,6 +75,7 @@ private:
         command_window window;
         std::vector<uint64_t> sequences;
         const constellation* modulation;
+        bool coded;
         uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
         size_t done = 0;
@@ -80,9 +83,9 @@ private:
         std::vector<uint64_t> blocks = {};
     };
 
-    size_t longest_frame(const constellation& modulation) const
+    size_t longest_frame(const constellation& modulation, bool coded) const
     {
-        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits());
+        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits(), coded);
         require(samples <= frame_format::max_frame_samples,
                 "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
         return samples;
@@ -130,13 +133,16 @@ private:
         run next{command_window(message),
                  {},
                  d_modulation,
+                 d_coded,
                  d_acknowledged,
                  kind == "frames" && message.has("true_taps")};
         size_t needs = d_format.slot_samples();
         if (kind == "frames") {
             if (message.has("modulation"))
                 next.modulation = &constellation::named(message.text("modulation"));
-            needs = longest_frame(*next.modulation);
+            if (message.has("coding"))
+                next.coded = kernels::is_coded(message.text("coding"));
+            needs = longest_frame(*next.modulation, next.coded);
             const uint64_t queued = d_oldest + d_segments.size();
             if (message.has("acknowledged"))
                 next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
@@ -164,28 +170,29 @@ private:
         }
     }
 
-    kernels::bytes encode(uint64_t sequence, const constellation& modulation)
+    kernels::bytes encode(uint64_t sequence, const constellation& modulation, bool coded)
     {
         const segment& part = d_segments[sequence - d_oldest];
         size_t size = 0;
         const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
         d_frames_sent++;
         return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
-                                 part.offset == 0, part.offset + part.size == size},
+                                 part.offset == 0, part.offset + part.size == size, coded},
                                 packet + part.offset, d_frame);
     }
 
     void encode_next(run& now)
     {
         const uint64_t sequence = now.sequences[now.done];
-        kernels::bytes body = encode(sequence, *now.modulation);
+        kernels::bytes body = encode(sequence, *now.modulation, now.coded);
         if (!now.echoes)
             return;
         const unsigned bits = now.modulation->bits();
-        body.resize(
-            now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits) * d_format.block));
+        body.resize(now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits, now.coded) *
+                                              d_format.block));
         now.bodies.insert(now.bodies.end(), body.begin(), body.end());
-        now.blocks.push_back(d_format.blocks(d_segments[sequence - d_oldest].size, bits));
+        now.blocks.push_back(
+            d_format.blocks(d_segments[sequence - d_oldest].size, bits, now.coded));
         if (now.blocks.size() == now.window.count)
             message_port_pub(
                 ports::report,
@@ -214,7 +221,7 @@ private:
             if (++now.done == now.window.count)
                 d_runs.pop_front();
         } else {
-            encode(d_oldest, *d_modulation);
+            encode(d_oldest, *d_modulation, d_coded);
             release_before(d_oldest + 1);
         }
         add_item_tag(0, offset, tag_keys::frame_time, pmt::from_uint64(time));
@@ -226,6 +233,7 @@ private:
     frame_format d_format;
     kernels::frame_encoder d_encoder;
     const constellation* d_modulation;
+    bool d_coded;
     size_t d_frame_bytes;
     bool d_scheduled;
 
@@ -244,10 +252,10 @@ private:
 
 zp_transmitter::sptr zp_transmitter::make(const frame_format& format,
                                           const std::string& modulation, long frame_bytes,
-                                          bool scheduled)
+                                          bool scheduled, const std::string& coding)
 {
     return gnuradio::make_block_sptr<zp_transmitter_impl>(format, modulation, frame_bytes,
-                                                          scheduled);
+                                                          scheduled, coding);
 }
 
 } // namespace gr::beamlink

@@ -80,4 +80,30 @@ void constellation::decide(const cf* symbols, uint8_t* bytes, size_t n) const
     }
 }
 
+void constellation::weigh(const cf* symbols, float* ratios, size_t n) const
+{
+    const float scale = 1 / d_half_step;
+    const auto axis = [&](float x) {
+        // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
+        // Gray axis of one bit fewer, so each bit in turn is a sign.
+        x *= scale;
+        // At any SNR that a code can work at, noise does not reach this far.
+        const bool usable = std::abs(x) < float(levels() + 5);
+        for (unsigned bit = d_axis_bits; bit-- > 0;) {
+            const float size = std::abs(x), side = float(1u << bit);
+            float ratio = size;
+            for (float edge = 2; edge < 2 * side; edge += 2)
+                ratio += std::max(size - edge, 0.f);
+            ratios[bit] = usable ? std::copysign(ratio, x) : 0;
+            x = side - size;
+        }
+        ratios += d_axis_bits;
+    };
+    for (size_t i = 0; i < n; i++) {
+        axis(symbols[i].real());
+        if (d_bits > 1)
+            axis(symbols[i].imag());
+    }
+}
+
 } // namespace gr::beamlink::kernels

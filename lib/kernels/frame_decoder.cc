@@ -19,8 +19,10 @@ static float bpsk_noise(const cf* symbols, size_t n)
     return sum / float(n);
 }
 
-frame_decoder::frame_decoder(const frame_format& format, bool track_phase)
-    : d_format(format), d_correlator(format.guard), d_equaliser(equaliser::make())
+frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code,
+                             bool track_phase)
+    : d_format(format), d_correlator(format.guard), d_equaliser(equaliser::make()),
+      d_coder(std::move(code))
 {
     if (track_phase)
         d_tracker.emplace();
@@ -53,20 +55,21 @@ std::optional<decoded_frame> frame_decoder::next()
 
     const frame_header& header = d_found->header;
     const size_t start = d_found->time - d_time;
-    const size_t blocks = d_format.blocks(header.payload_bytes, header.modulation->bits());
-    if (start + extent(d_found->channel, blocks) > d_buffer.size())
+    const size_t blocks = header.blocks(d_format);
+    const size_t end = start + extent(d_found->channel, blocks, header.coded);
+    if (end > d_buffer.size())
         return std::nullopt;
-    d_found->payload = unpack_body(
-        header, read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks));
+    read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks, header.coded);
+    d_found->payload = payload(header);
     d_found->frequency = frequency();
-    d_search = start + extent(d_found->channel, blocks);
+    d_search = end;
     return std::exchange(d_found, std::nullopt);
 }
 
-size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks) const
+size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks, bool coded) const
 {
-    return d_format.body_offset() + blocks * (d_format.block + d_format.pad) - d_format.pad +
-           channel.taps.size() - 1;
+    return d_format.body_offset(coded) + blocks * (d_format.block + d_format.pad) -
+           d_format.pad + channel.taps.size() - 1;
 }
 
 //! Moves d_search to a lag that looks like a preamble; false if it needs more samples.
@@ -106,9 +109,15 @@ bool frame_decoder::find_header()
     keep_strongest(channel, d_format.pad + 1);
 
     const size_t start = slot + channel.first;
-    if (start + extent(channel, 0) > d_buffer.size())
+    if (start + extent(channel, 0, false) > d_buffer.size())
         return false;
-    if (const auto header = read_header(&d_buffer[start], channel))
+    auto header = read_header(&d_buffer[start], channel, false);
+    if (!header && frame_coder::is_marked(d_header_symbols.data())) {
+        if (start + extent(channel, 0, true) > d_buffer.size())
+            return false;
+        header = read_header(&d_buffer[start], channel, true);
+    }
+    if (header)
         d_found = decoded_frame{*header, std::nullopt, d_time + start, std::move(channel)};
     else
         d_search = peak + 1;
@@ -138,37 +147,61 @@ void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
         d_tracker->track(symbols, layout, modulation, d_symbol_noise);
 }
 
-std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel)
+std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel,
+                                                       bool coded)
 {
-    cf symbols[frame_format::header_symbols];
+    const constellation& bpsk = constellation::at(0);
+    const block_layout layout{d_format.slot_samples(),
+                              frame_format::header_symbols + d_format.pad,
+                              frame_format::header_blocks(coded), frame_format::header_symbols};
+    d_header_symbols.resize(layout.symbols());
+    cf* const symbols = d_header_symbols.data();
     if (d_tracker)
         start_tracking(x, channel);
-    equalise(
-        x, channel,
-        {d_format.slot_samples(), std::size(symbols) + d_format.pad, 1, std::size(symbols)},
-        constellation::at(0), symbols);
+    equalise(x, channel, layout, bpsk, symbols);
     // Echoes leave more noise in a symbol than the SNR says.
     if (d_tracker)
-        d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(symbols, std::size(symbols)));
-    header_bytes packed;
-    constellation::at(0).decide(symbols, packed.data(), std::size(symbols));
-    const auto header = unpack_header(packed);
-    if (header && d_format.frame_samples(header->payload_bytes, header->modulation->bits()) >
-                      frame_format::max_frame_samples)
+        d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(symbols, layout.symbols()));
+
+    std::optional<frame_header> header;
+    if (coded) {
+        header = d_coder.decode_header(symbols);
+    } else {
+        header_bytes packed;
+        bpsk.decide(symbols, packed.data(), layout.symbols());
+        header = unpack_header(packed);
+    }
+    if (header &&
+        (header->coded != coded || header->samples(d_format) > frame_format::max_frame_samples))
         return std::nullopt;
     return header;
 }
 
-bytes frame_decoder::read_body(const cf* x, const tap_estimate& channel,
-                               const constellation& modulation, size_t blocks)
+void frame_decoder::read_body(const cf* x, const tap_estimate& channel,
+                              const constellation& modulation, size_t blocks, bool coded)
 {
     d_symbols.resize(blocks * d_format.block);
-    equalise(x, channel,
-             {d_format.body_offset(), d_format.block + d_format.pad, blocks, d_format.block},
-             modulation, d_symbols.data());
+    equalise(
+        x, channel,
+        {d_format.body_offset(coded), d_format.block + d_format.pad, blocks, d_format.block},
+        modulation, d_symbols.data());
+}
+
+bytes frame_decoder::decisions(const constellation& modulation) const
+{
     bytes body(modulation.bytes_for(d_symbols.size()));
     modulation.decide(d_symbols.data(), body.data(), d_symbols.size());
     return body;
+}
+
+std::optional<bytes> frame_decoder::payload(const frame_header& header)
+{
+    if (!header.coded)
+        return unpack_body(header, decisions(*header.modulation));
+    return unpack_body(header, d_coder.decode(d_symbols.data(),
+                                              header.blocks(d_format) * d_format.block,
+                                              *header.modulation,
+                                              header.payload_bytes + frame_format::crc_bytes));
 }
 
 } // namespace gr::beamlink::kernels

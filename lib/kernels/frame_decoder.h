@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/equaliser.h"
-#include "kernels/frame_bits.h"
+#include "kernels/frame_coder.h"
 #include "kernels/phase_tracker.h"
 #include "kernels/tap_estimator.h"
 
@@ -20,7 +20,7 @@ struct decoded_frame {
 class frame_decoder
 {
 public:
-    frame_decoder(const frame_format& format, bool track_phase);
+    frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code, bool track_phase);
 
     bool tracks_phase() const { return d_tracker.has_value(); }
 
@@ -35,15 +35,20 @@ public:
     float frequency() const { return d_tracker ? float(d_tracker->frequency()) : 0; }
 
     //! The steps, in order, for a frame that starts at x, over a channel that is known.
-    std::optional<frame_header> read_header(const cf* x, const tap_estimate& channel);
-    bytes read_body(const cf* x, const tap_estimate& channel, const constellation& modulation,
-                    size_t blocks);
+    std::optional<frame_header> read_header(const cf* x, const tap_estimate& channel,
+                                            bool coded);
+    void read_body(const cf* x, const tap_estimate& channel, const constellation& modulation,
+                   size_t blocks, bool coded);
+    //! The bits of the body's nearest points, with no error corrected.
+    bytes decisions(const constellation& modulation) const;
+    //! Empty if the CRC fails. The body that was read must be as long as the header says.
+    std::optional<bytes> payload(const frame_header& header);
 
 private:
     bool find_trigger();
     bool find_header();
     //! The samples that a frame of this many blocks takes, up to the end of its last echo.
-    size_t extent(const tap_estimate& channel, size_t blocks) const;
+    size_t extent(const tap_estimate& channel, size_t blocks, bool coded) const;
     void start_tracking(const cf* x, const tap_estimate& channel);
     //! Fills `symbols`, with the carrier's phase taken out if it is tracked.
     void equalise(const cf* x, const tap_estimate& channel, const block_layout& layout,
@@ -52,9 +57,10 @@ private:
     frame_format d_format;
     golay_correlator d_correlator;
     std::unique_ptr<equaliser> d_equaliser;
+    frame_coder d_coder;
     std::optional<phase_tracker> d_tracker;
     float d_symbol_noise = 0; //!< the variance of an equalised symbol, for the tracker
-    std::vector<cf> d_buffer, d_symbols;
+    std::vector<cf> d_buffer, d_header_symbols, d_symbols;
     uint64_t d_time = 0;                  //!< of d_buffer[0]
     size_t d_search = 0;                  //!< the next lag to try
     std::optional<decoded_frame> d_found; //!< a frame that waits for its body

@@ -6,27 +6,33 @@
 namespace gr::beamlink::kernels
 {
 
-frame_encoder::frame_encoder(const frame_format& format)
-    : d_format(format), d_preamble(make_preamble(format.guard))
+frame_encoder::frame_encoder(const frame_format& format, std::unique_ptr<bit_code> code)
+    : d_format(format), d_coder(std::move(code)), d_preamble(make_preamble(format.guard))
 {
 }
 
 bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
                             std::vector<cf>& samples)
 {
-    const constellation& modulation = *header.modulation;
-    const size_t blocks = d_format.blocks(header.payload_bytes, modulation.bits());
-    d_symbols.resize(blocks * d_format.block);
-    bytes body = pack_body(header, payload, modulation.bytes_for(d_symbols.size()));
-    modulation.map(body.data(), d_symbols.data(), d_symbols.size());
+    samples.assign(header.samples(d_format), 0);
+    cf* next = std::copy(d_preamble.begin(), d_preamble.end(), samples.data());
+    const auto add_blocks = [&](const constellation& modulation, const uint8_t* bits,
+                                size_t blocks, size_t block) {
+        d_symbols.resize(blocks * block);
+        modulation.map(bits, d_symbols.data(), d_symbols.size());
+        for (size_t b = 0; b < blocks; b++)
+            next = std::copy_n(&d_symbols[b * block], block, next) + d_format.pad;
+    };
+    add_blocks(constellation::at(0),
+               header.coded ? d_coder.encode_header(header).data() : pack_header(header).data(),
+               frame_format::header_blocks(header.coded), frame_format::header_symbols);
 
-    samples.assign(d_format.frame_samples(header.payload_bytes, modulation.bits()), 0);
-    std::copy(d_preamble.begin(), d_preamble.end(), samples.begin());
-    constellation::at(0).map(pack_header(header).data(), &samples[d_format.slot_samples()],
-                             frame_format::header_symbols);
-    for (size_t b = 0; b < blocks; b++)
-        std::copy_n(&d_symbols[b * d_format.block], d_format.block,
-                    &samples[d_format.body_offset() + b * (d_format.block + d_format.pad)]);
+    const size_t blocks = header.blocks(d_format);
+    const size_t size = header.modulation->bytes_for(blocks * d_format.block);
+    const size_t unfilled = header.payload_bytes + frame_format::crc_bytes;
+    bytes body = header.coded ? d_coder.encode(pack_body(header, payload, unfilled), size)
+                              : pack_body(header, payload, size);
+    add_blocks(*header.modulation, body.data(), blocks, d_format.block);
     return body;
 }
 

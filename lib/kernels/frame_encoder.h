@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/frame_bits.h"
+#include "kernels/frame_coder.h"
 
 namespace gr::beamlink::kernels
 {
@@ -8,7 +8,7 @@ namespace gr::beamlink::kernels
 class frame_encoder
 {
 public:
-    explicit frame_encoder(const frame_format& format);
+    frame_encoder(const frame_format& format, std::unique_ptr<bit_code> code);
 
     const std::vector<cf>& slot() const { return d_preamble; }
 
@@ -17,6 +17,7 @@ public:
 
 private:
     frame_format d_format;
+    frame_coder d_coder;
     std::vector<cf> d_preamble, d_symbols;
 };
 

@@ -17,15 +17,18 @@ frame_format::frame_format(long block, long pad, long guard)
                      "block times pad must be at most 16777216");
 }
 
-size_t frame_format::blocks(size_t payload_bytes, unsigned bits_per_symbol) const
+size_t frame_format::blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded) const
 {
     const size_t block_bits = block * bits_per_symbol;
-    return (8 * (payload_bytes + crc_bytes) + block_bits - 1) / block_bits;
+    const size_t bits = 8 * (payload_bytes + crc_bytes);
+    return ((coded ? code_bits(bits) : bits) + block_bits - 1) / block_bits;
 }
 
-size_t frame_format::frame_samples(size_t payload_bytes, unsigned bits_per_symbol) const
+size_t frame_format::frame_samples(size_t payload_bytes, unsigned bits_per_symbol,
+                                   bool coded) const
 {
-    return body_offset() + blocks(payload_bytes, bits_per_symbol) * (block + pad) + guard - pad;
+    return body_offset(coded) + blocks(payload_bytes, bits_per_symbol, coded) * (block + pad) +
+           guard - pad;
 }
 
 } // namespace gr::beamlink

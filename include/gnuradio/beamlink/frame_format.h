@@ -11,6 +11,8 @@ namespace gr::beamlink
  *
  *     slot  = Ga128, guard zeros, Gb128, guard zeros
  *     frame = slot, header, pad zeros, (block symbols, pad zeros)..., guard - pad zeros
+ *
+ * A coded frame has three blocks of header, each with its pad, and twice the bits in its body.
  */
 struct BEAMLINK_API frame_format {
     static constexpr size_t golay_chips = 128;
@@ -31,9 +33,17 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
-    size_t body_offset() const { return slot_samples() + header_symbols + pad; }
-    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol) const;
-    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol) const;
+    size_t body_offset(bool coded = false) const
+    {
+        return slot_samples() + header_blocks(coded) * (header_symbols + pad);
+    }
+    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded = false) const;
+    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol,
+                         bool coded = false) const;
+
+    static constexpr size_t header_blocks(bool coded) { return coded ? 3 : 1; }
+    //! What the convolutional code makes of this many bits, with its tail.
+    static constexpr size_t code_bits(size_t bits) { return 2 * (bits + 6); }
 };
 
 } // namespace gr::beamlink

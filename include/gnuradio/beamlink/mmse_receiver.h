@@ -8,7 +8,7 @@ namespace gr::beamlink
 
 /*!
  * Finds frames, estimates taps and noise from the preamble, solves the exact MMSE for each
- * block, and publishes whole packets on `packets`. The modulation comes from the header.
+ * block, and publishes whole packets on `packets`. The header gives modulation and coding.
  *
  * Unscheduled, it listens all the time and drops a packet that lacks a frame. Scheduled, it
  * answers each `command` with a `report`, and delivers every packet once and in order,

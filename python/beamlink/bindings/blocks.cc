@@ -39,7 +39,8 @@ void bind_blocks(py::module& m)
     block_class<zp_transmitter>(m, "zp_transmitter",
                                 "Byte PDUs to frames of zero-padded blocks.")
         .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
-             "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false)
+             "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false,
+             "coding"_a = "none")
         .def("frames_sent", &zp_transmitter::frames_sent)
         .def("rejected_messages", &zp_transmitter::rejected_messages);
 

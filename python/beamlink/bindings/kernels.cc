@@ -1,6 +1,7 @@
 #include "bindings.h"
 
 #include "kernels/equaliser.h"
+#include "kernels/frame_bits.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <gnuradio/beamlink/frame_format.h>
@@ -65,11 +66,13 @@ void bind_kernels(py::module& m)
         .def("slot_samples", &frame_format::slot_samples)
         .def(
             "frame_samples",
-            [](const frame_format& f, size_t payload_bytes, long bits) {
+            [](const frame_format& f, size_t payload_bytes, long bits,
+               const std::string& coding) {
                 return f.frame_samples(payload_bytes,
-                                       kernels::in_range("bits_per_symbol", bits, 1, 6));
+                                       kernels::in_range("bits_per_symbol", bits, 1, 6),
+                                       kernels::is_coded(coding));
             },
-            "payload_bytes"_a, "bits_per_symbol"_a);
+            "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none");
 
     m.attr("delay_lead") = delay_filter::lead;
     m.def("design_delay", [](double delay_samples) {

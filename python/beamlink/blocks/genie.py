@@ -46,7 +46,10 @@ class Genie:
 
 
 def count_block_errors(frame: FrameSettings, sent: dict[str, Any], heard: bytes) -> dict[str, int]:
-    """From the bits that the transmitter and the receiver report of one run."""
+    """From the bits that the transmitter and the receiver report of one run.
+
+    In a coded frame these are the code's bits, so errors are counted before they are corrected.
+    """
     counts, bits = sent["blocks"].astype(int), frame.block * MODULATIONS[frame.modulation]
     changed = np.frombuffer(sent["bodies"], np.uint8) ^ np.frombuffer(heard, np.uint8)
     flips = np.unpackbits(changed.reshape(len(counts), -1), axis=1, bitorder="little")

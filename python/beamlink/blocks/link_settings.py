@@ -8,6 +8,7 @@ from ..errors import SettingError
 from ..settings import Settings, option
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+CODINGS = ("none", "conv")
 MAX_FRAME_SAMPLES = 2**24
 
 
@@ -22,6 +23,9 @@ class FrameSettings(Settings):
         0, "the longest delay that is measured; 0 is pad + 16, and at least 64", least=0, most=4096
     )
     frame_bytes: int = option(1024, "the most payload in a frame", least=1, most=65535)
+    coding: str = option(
+        "none", "error correction; conv is a convolutional code of rate 1/2", choices=CODINGS
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,7 +42,8 @@ class FrameSettings(Settings):
 
     @property
     def frame_samples(self) -> int:
-        return int(self.format.frame_samples(self.frame_bytes, MODULATIONS[self.modulation]))
+        bits = MODULATIONS[self.modulation]
+        return int(self.format.frame_samples(self.frame_bytes, bits, self.coding))
 
 
 @dataclass(frozen=True)
