@@ -2,29 +2,34 @@
 
 import argparse
 import os
+import sys
 
 from ..errors import InputError, RunError
 from ..link import Scenario, load_scenario, run_link
+from ..link.remote.settings import RemoteSettings
+from ..link.remote.station_b import run_station_b
 from ..link.run import USUAL_FRAMES
 from ..link.score import Score
 from .options import add_plot, add_settings, apply_settings, given
 from .output import progress_bar, show
+from .own_settings import add_own_settings, read_own_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "scenario", nargs="?", metavar="SCENARIO", help="a YAML file, which options override"
-    )
     parser.add_argument(
         "--send", metavar="FILE", help=f"without it, {USUAL_FRAMES} frames of test data go"
     )
     parser.add_argument("--receive", metavar="FILE", help="written only if every byte arrives")
     add_plot(parser, "link.png", "the beams, the taps, the constellation and the gain")
-    add_settings(parser, Scenario)
+    add_own_settings(parser, RemoteSettings)
+    add_scenario(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    scenario = _scenario(arguments)
+    scenario, remote = read_scenario(arguments), read_own_settings(arguments, RemoteSettings)
+    if remote.station == "b":
+        _receive(arguments, scenario, remote)
+        return
     send = arguments.send
     if send is None:
         bar = progress_bar(scenario.schedule.frames or USUAL_FRAMES, " frames")
@@ -35,13 +40,34 @@ def run(arguments: argparse.Namespace) -> None:
         bar.update((score.frames if send is None else score.bytes_delivered) - bar.n)
 
     with bar:
-        report = run_link(scenario, send, arguments.receive, plot=arguments.plot, progress=advance)
+        report = run_link(
+            scenario, send, arguments.receive, plot=arguments.plot, progress=advance, remote=remote
+        )
     show(arguments.json, report.as_dict(), str(report))
     if report.error:
         raise RunError(report.error)
 
 
-def _scenario(arguments: argparse.Namespace) -> Scenario:
+def _receive(arguments: argparse.Namespace, scenario: Scenario, remote: RemoteSettings) -> None:
+    if arguments.send is not None or arguments.plot is not None:
+        raise InputError("--send and --plot belong to station a")
+
+    def announce(address: str) -> None:
+        if remote.peer_address.endswith(":0"):
+            print(f"station b listens at {address}", file=sys.stderr, flush=True)
+
+    receipt = run_station_b(scenario, arguments.receive, remote, announce)
+    show(arguments.json, receipt.as_dict(), str(receipt))
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", metavar="SCENARIO", help="a YAML file, which options override"
+    )
+    add_settings(parser, Scenario)
+
+
+def read_scenario(arguments: argparse.Namespace) -> Scenario:
     scenario = load_scenario(arguments.scenario) if arguments.scenario else Scenario()
     if given(arguments, "snr_db"):
         if given(arguments, "budget.power_dbm"):

@@ -11,10 +11,15 @@ from gnuradio import gr
 from .. import _native
 from ..blocks import Genie, beam_controller
 from ..blocks.air import Message
+from ..errors import RunError
 from ..shapes import Complexes
-from .media import MEDIA
+from .media import DIRECTIONS, MEDIA
 from .plan import Plan
-from .station import Station, add_station, connect_elements
+from .remote.peer import remote_b
+from .remote.settings import RemoteSettings
+from .station import Station, add_station
+
+REFUSED = "a block refused a command; its log line says why"
 
 
 class pdu_sink(gr.basic_block):
@@ -47,13 +52,16 @@ class Chain:
 
     transmitter: Any
     weight: Any
-    medium: Any
+    medium: Any  # None unless one block is the whole medium
     combine: Any
     receiver: Any
 
 
 class LinkFlowgraph(gr.top_block):
-    """It holds every block, since a Python block that is collected crashes the process."""
+    """It holds every block, since a Python block that is collected crashes the process.
+
+    With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
+    """
 
     def __init__(
         self,
@@ -61,6 +69,8 @@ class LinkFlowgraph(gr.top_block):
         packets: Iterable[bytes],
         take_packet: Callable[[bytes], None],
         on_event: Callable[[Message], None],
+        remote: RemoteSettings,
+        peer: remote_b | None = None,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
         scenario, channel = plan.scenario, plan.channel
@@ -78,25 +88,51 @@ class LinkFlowgraph(gr.top_block):
         self.sink = pdu_sink(take_packet)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
-        self.a, self.b = (add_station(self, plan, name) for name in "ab")
-        self.forward = self._chain(plan, self.a, self.b)
-        self.reverse = self._chain(plan, self.b, self.a)
-        for block in (*self.a.reporters, *self.b.reporters):
-            self.msg_connect(block, "report", self.controller, "report")
-        self.msg_connect(self.controller, "packets", self.forward.transmitter, "packets")
-        self.msg_connect(self.forward.receiver, "packets", self.sink, "packets")
-        self.msg_connect(self.forward.receiver, "symbols", self._symbol_sink, "packets")
+        self.stations = {name: add_station(self, plan, name) for name in ("a" if peer else "ab")}
+        self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
+        self.medium = MEDIA[scenario.radio](self, plan, self.stations, remote)
+        for station in self.stations.values():
+            connect_messages(self, station, self.controller)
+        self.msg_connect(self.controller, "packets", self.a.transmitter, "packets")
+        if self.b:
+            self.forward = self._chain("forward", self.a, self.b)
+            self.reverse = self._chain("reverse", self.b, self.a)
+            self.msg_connect(self.b.receiver, "packets", self.sink, "packets")
+            self.msg_connect(self.b.receiver, "symbols", self._symbol_sink, "packets")
+        else:
+            for direction in DIRECTIONS:
+                self.msg_connect(self.controller, direction, peer, direction)
+            self.msg_connect(peer, "report", self.controller, "report")
+            self.msg_connect(peer, "symbols", self._symbol_sink, "packets")
 
     def late_commands(self) -> int:
-        return self.a.late_commands() + self.b.late_commands()
+        here = sum(station.late_commands() for station in self.stations.values())
+        return here + (self.peer.late_commands if self.peer else 0)
 
-    def _chain(self, plan: Plan, sender: Station, hearer: Station) -> Chain:
-        reverse, scenario = sender.name == "b", plan.scenario
-        medium = MEDIA[scenario.radio](
-            plan.air_channel, plan.snr_db, scenario.seed, reverse, sender.vector_stream
-        )
-        connect_elements(self, sender.antenna_out, medium, sender.ports)
-        connect_elements(self, medium, hearer.antenna_in, hearer.ports)
-        for block in (*sender.sending, *hearer.hearing):
-            self.msg_connect(self.controller, "reverse" if reverse else "forward", block, "command")
+    def samples_heard(self) -> int:
+        here = sum(station.receiver.nitems_read(0) for station in self.stations.values())
+        return here + (self.peer.samples_heard if self.peer else 0)
+
+    def counters(self) -> dict[str, int]:
+        """The medium's, of both stations together."""
+        here, there = self.medium.counters(), self.peer.counters if self.peer else {}
+        return {name: here.get(name, 0) + there.get(name, 0) for name in here | there}
+
+    def failure(self) -> Exception | None:
+        """Why the controller will never end, if so."""
+        if any(station.rejected_messages() for station in self.stations.values()):
+            return RunError(REFUSED)
+        return self.sink.error or (self.peer and self.peer.failure()) or self.medium.failure()
+
+    def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:
+        medium = self.medium.blocks.get(direction)
         return Chain(sender.transmitter, sender.weight, medium, hearer.combine, hearer.receiver)
+
+
+def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
+    """`controller` may be the block that stands for one in another process."""
+    for direction, (sender, _) in DIRECTIONS.items():
+        for block in station.sending if station.name == sender else station.hearing:
+            flowgraph.msg_connect(controller, direction, block, "command")
+    for block in station.reporters:
+        flowgraph.msg_connect(block, "report", controller, "report")

@@ -18,6 +18,8 @@ from .advice import advice, pad_needed
 from .flowgraph import LinkFlowgraph
 from .plan import Plan, make_plan
 from .plot import plot_link
+from .remote.peer import remote_b
+from .remote.settings import RemoteSettings
 from .report import LinkReport
 from .scenario import Scenario
 from .score import Score
@@ -42,14 +44,23 @@ def run_link(
     plot: FilePath | None = None,
     progress: Progress | None = None,
     prepare: Callable[[LinkFlowgraph], None] | None = None,
+    remote: RemoteSettings | None = None,
 ) -> LinkReport:
     """Carries the file `send`, or else test data, from one station to the other.
 
     `receive` appears only if every byte arrived. A link that fails returns a report whose
     `error` says why; bad input raises InputError. `channel` stands in for the scenario's
     arrays and channel. `plot` names a picture to draw, also of a link that failed.
-    `prepare` may add to the flowgraph before it starts.
+    `prepare` may add to the flowgraph before it starts. `remote` says where other processes
+    are, and may make this one station A alone.
     """
+    remote = remote or RemoteSettings()
+    if remote.station == "b":
+        raise InputError("run_link runs both stations or station a; b is run_station_b's")
+    if remote.station and receive is not None:
+        raise InputError("--receive belongs to station b")
+    if channel is not None and scenario.radio == "zmq":
+        raise InputError("the emulator service runs its scenario's channel, and takes no other")
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")
     if send is None and scenario.schedule.frames is None:
@@ -64,7 +75,7 @@ def run_link(
         )
         sink = None if receive is None else files.enter_context(whole_file(receive))
         score = Score(plan.channel)
-        report, symbols = _run(plan, score, source, sink, progress, prepare)
+        report, symbols = _run(plan, score, source, sink, progress, prepare, remote)
         if report.error:
             raise _Incomplete
     if plot is not None and score.last_run:
@@ -79,31 +90,40 @@ def _run(
     sink: BinaryIO | None,
     progress: Progress | None,
     prepare: Callable[[LinkFlowgraph], None] | None,
+    remote: RemoteSettings,
 ) -> tuple[LinkReport, Complexes]:
     scenario, channel = plan.scenario, plan.channel
     transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
-    flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add)
-    if prepare:
-        prepare(flowgraph)
+    peer = remote_b(remote, transfer.take_digest) if remote.station else None
+    flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add, remote, peer)
     try:
+        if prepare:
+            prepare(flowgraph)
+        if peer:
+            peer.meet(scenario, source is not None, flowgraph.medium)
+        else:
+            flowgraph.medium.start(flowgraph.medium.offer())
         started = time.perf_counter()
         flowgraph.start()
         failure = _watch(flowgraph, lambda: progress(score) if progress else None)
-        if failure is None:
-            # The stop command drains the blocks in order, so the sink gets every packet.
-            flowgraph.wait()
+        failure = failure or _finish(flowgraph, transfer, source is not None, score)
         seconds = time.perf_counter() - started
+        if failure and not isinstance(failure, RunError):
+            raise failure
+        if peer:
+            peer.close(failure)
+    except BaseException as interruption:
+        # Before the medium closes, so that B hears the cause and not its effect.
+        if peer:
+            peer.close(interruption)
+        raise
     finally:
         transfer.abandon()
         flowgraph.stop()
+        flowgraph.medium.close()
         flowgraph.wait()
 
-    failure = failure or flowgraph.sink.error or flowgraph.controller.error
-    if failure and not isinstance(failure, RunError):
-        raise failure
     error = str(failure) if failure else None
-    if not error and source and not transfer.complete:
-        error = f"the file needs more than the {score.frames} frames that --frames allows"
 
     air = flowgraph.controller.loop.air
     air_seconds = (air.time - air.idle_samples) / scenario.channel.rate_hz
@@ -116,7 +136,7 @@ def _run(
         bound_db=decibels(score.bound),
         snr_db=plan.snr_db,
         pad_needed=pad_needed(plan, score),
-        emulator_form=flowgraph.forward.medium.form(),
+        emulator_form=flowgraph.medium.form,
         measured_snr_db=decibels(score.measured_snr),
         trainings=score.trainings,
         training_slots=round(score.slots / max(score.trainings, 1)),
@@ -139,18 +159,39 @@ def _run(
     return report, np.ravel(list(flowgraph.symbols))
 
 
+def _finish(
+    flowgraph: LinkFlowgraph, transfer: Transfer, sends_file: bool, score: Score
+) -> Exception | None:
+    """After the controller has ended: waits for the last packet, and returns what went wrong."""
+    try:
+        flowgraph.medium.finish()
+        if flowgraph.peer:
+            flowgraph.peer.drain()
+        else:
+            # The stop command drains the blocks in order, so the sink gets every packet.
+            flowgraph.wait()
+        if failure := flowgraph.sink.error or flowgraph.controller.error:
+            return failure
+        if sends_file and not transfer.complete:
+            return RunError(
+                f"the file needs more than the {score.frames} frames that --frames allows"
+            )
+        if flowgraph.peer:
+            flowgraph.peer.confirm(transfer.sha256)
+    except RunError as error:
+        return error
+    return None
+
+
 def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Exception | None:
     """Waits for the controller to end, or returns why it never will."""
-    chains = (flowgraph.forward, flowgraph.reverse)
     heard, quiet_polls = 0, 0
     while not flowgraph.controller.ended.wait(_POLL_SECONDS):
         show_progress()
-        if flowgraph.sink.error:
-            return flowgraph.sink.error
-        if flowgraph.a.rejected_messages() or flowgraph.b.rejected_messages():
-            return RunError("a block refused a command; its log line says why")
+        if failure := flowgraph.failure():
+            return failure
         # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
-        before, heard = heard, sum(chain.receiver.nitems_read(0) for chain in chains)
+        before, heard = heard, flowgraph.samples_heard()
         quiet_polls = quiet_polls + 1 if heard == before else 0
         if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
             return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")

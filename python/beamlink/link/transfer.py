@@ -16,6 +16,14 @@ _PACKET_BYTES = 1 << 16
 _FRAMES_UNDER_WAY = 3 * WINDOW
 
 
+def write_packet(sink: BinaryIO | None, packet: bytes) -> None:
+    try:
+        if sink:
+            sink.write(packet)
+    except OSError as error:
+        raise RunError(f"cannot write the received file: {error.strerror}") from None
+
+
 class Transfer:
     """Cuts a file, or endless test data, into packets, and holds what comes back against them."""
 
@@ -59,23 +67,26 @@ class Transfer:
             packet = following
 
     def take(self, packet: bytes) -> None:
-        with self._changed:
-            if not self._under_way or packet != self._under_way[0]:
-                raise RunError("a packet passed its CRCs, but is not the one that was sent")
-        try:
-            if self._sink:
-                self._sink.write(packet)
-        except OSError as error:
-            raise RunError(f"cannot write the received file: {error.strerror}") from None
-        self._digest.update(packet)
-        with self._changed:
-            self._under_way.popleft()
-            self._changed.notify_all()
+        self._arrive(lambda sent: sent == packet)
+
+    def take_digest(self, sha256: str) -> None:
+        """For a packet that arrived in another process."""
+        self._arrive(lambda sent: hashlib.sha256(sent).hexdigest() == sha256)
 
     def abandon(self) -> None:
         """Frees a sender that waits for a sink which has stopped."""
         with self._changed:
             self._abandoned = True
+            self._changed.notify_all()
+
+    def _arrive(self, is_same: Callable[[bytes], bool]) -> None:
+        with self._changed:
+            if not self._under_way or not is_same(packet := self._under_way[0]):
+                raise RunError("a packet passed its CRCs, but is not the one that was sent")
+        write_packet(self._sink, packet)
+        self._digest.update(packet)
+        with self._changed:
+            self._under_way.popleft()
             self._changed.notify_all()
 
     def _next(self) -> bytes:

@@ -1,0 +1,117 @@
+"""The service's channel, as the control socket changes it from one sample time to the next."""
+
+import bisect
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...channels import Channel
+from ...channels.blockers import Blocker, with_blockers
+from ...channels.channel import MAX_DELAY_SAMPLES
+from ...errors import InputError
+from ...settings import Settings, option
+from .wire import MAX_TIME
+
+MAX_CHANGES = 4096
+_MAX_ITEMS = 256
+# Blockers are set in seconds. At a rate that is a power of two, sample counts stay exact.
+_EXACT_RATE_HZ = 2.0**41
+
+
+@dataclass(frozen=True)
+class _Path(Settings):
+    gain_db: float = option(0.0, "of λ", least=-300, most=300, unit="dB")
+    phase_deg: float = option(0.0, "of λ", unit="deg")
+    delay_samples: float = option(0.0, "τ", least=0, most=MAX_DELAY_SAMPLES)
+    omega_tx: float = option(0.0, "Ω at station A", least=-1, most=1)
+    omega_rx: float = option(0.0, "Ω at station B", least=-1, most=1)
+
+
+@dataclass(frozen=True)
+class _Blocker(Settings):
+    path: int = option(0, "0 is the strongest", least=0)
+    duration_samples: int = option(MAX_TIME, "until it has gone again", least=2, most=MAX_TIME)
+    ramp_samples: int = option(1, "of each edge", least=1, most=MAX_TIME)
+    loss_db: float = option(Blocker.loss_db, "at its deepest", least=0, most=200, unit="dB")
+    width_deg: float = option(Blocker.width_deg, "around the path", least=0, most=180, unit="deg")
+
+    def starting(self, time: int) -> Blocker:
+        if self.ramp_samples > self.duration_samples / 2:
+            raise InputError("a blocker's ramp_samples must be at most half its duration_samples")
+        spans = np.array([time, self.duration_samples, self.ramp_samples]) / _EXACT_RATE_HZ
+        return Blocker(self.path, spans[0], spans[1], spans[2], self.loss_db, self.width_deg)
+
+
+@dataclass(frozen=True)
+class _Change(Settings):
+    snr_db: float | None = option(None, "none for no noise", least=-200, most=200, unit="dB")
+    paths: tuple[_Path, ...] = option((), "in place of all the paths")
+    blockers: tuple[_Blocker, ...] = option((), "in place of those of earlier changes")
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What holds from sample `start` on."""
+
+    start: int
+    snr_db: float | None
+    unblocked: Channel
+    blockers: tuple[Blocker, ...] = ()
+
+    def channel(self) -> Channel:
+        """Made afresh, so that changes which wait hold no tables."""
+        if not self.blockers:
+            return replace(self.unblocked)
+        return with_blockers(replace(self.unblocked), self.blockers, _EXACT_RATE_HZ)
+
+
+class Timeline:
+    """One session's changes, which both directions follow."""
+
+    def __init__(self, channel: Channel, snr_db: float | None) -> None:
+        self._conditions = [Conditions(0, snr_db, channel)]
+        self.time = 0  # no sample from this one on has been accepted, in either direction
+
+    def at(self, time: int) -> tuple[Conditions, int | None]:
+        """The conditions at a time, and when the next begin."""
+        index = bisect.bisect_right(self._conditions, time, key=lambda c: c.start)
+        following = self._conditions[index].start if index < len(self._conditions) else None
+        return self._conditions[index - 1], following
+
+    def change(self, time: int, fields: dict[str, Any]) -> Channel:
+        """Raises InputError, and then nothing has changed."""
+        last = self._conditions[-1]
+        if time < last.start:
+            raise InputError(f"changes come in order of time, and one is set for {last.start}")
+        if len(self._conditions) > MAX_CHANGES:
+            raise InputError(f"a session has at most {MAX_CHANGES} changes")
+        if not fields:
+            raise InputError("a change needs snr_db, paths or blockers")
+        change = _Change().updated(fields)
+        if max(len(change.paths), len(change.blockers)) > _MAX_ITEMS:
+            raise InputError(f"a change has at most {_MAX_ITEMS} paths or blockers")
+        new = replace(last, start=time)
+        if "snr_db" in fields:
+            new = replace(new, snr_db=change.snr_db)
+        if "paths" in fields:
+            new = replace(new, unblocked=_with_paths(last.unblocked, change.paths), blockers=())
+        if "blockers" in fields:
+            new = replace(new, blockers=tuple(b.starting(time) for b in change.blockers))
+        channel = new.channel()
+        channel.gains_at(time)  # the model makes the last checks
+        self._conditions.append(new)
+        return channel
+
+
+def _with_paths(channel: Channel, paths: tuple[_Path, ...]) -> Channel:
+    if not paths:
+        raise InputError("paths needs at least one path")
+    return Channel.from_paths(
+        [10 ** (p.gain_db / 20) * np.exp(1j * np.radians(p.phase_deg)) for p in paths],
+        [p.delay_samples for p in paths],
+        [p.omega_tx for p in paths],
+        [p.omega_rx for p in paths],
+        channel.tx_array,
+        channel.rx_array,
+    ).with_fading(channel.fading)

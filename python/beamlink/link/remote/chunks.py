@@ -1,0 +1,117 @@
+"""Element streams as chunks: on the wire, and into and out of a flowgraph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ...shapes import Complexes
+from .wire import Parcel, WireError, parcel, whole
+
+MAX_CHUNK_BYTES = 1 << 20
+# Chunks that may have been sent and not yet taken, on each hop.
+WINDOW = 16
+
+_SAMPLE = np.dtype("<c8")
+_TAG_KEYS = ("frame_time", "frame_length")
+_WORK_DONE = -1
+
+Tag = tuple[int, str, int]  # offset in the chunk, key, value
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    samples: Complexes  # [time, element]
+    tags: list[Tag]  # in order of offset
+
+    @classmethod
+    def read(cls, message: Parcel, number: int, elements: int) -> "Chunk":
+        """`number` is the one that is due."""
+        if message.number("number") != number:
+            raise WireError(f"chunk {message.number('number')} came where {number} was due")
+        row_bytes = elements * _SAMPLE.itemsize
+        if len(message.raw) != 1 or not message.raw[0] or len(message.raw[0]) % row_bytes:
+            raise WireError(f"a chunk is one frame of complex64, {elements} for each sample time")
+        samples = np.frombuffer(message.raw[0], _SAMPLE).reshape(-1, elements)
+        tags = []
+        for tag in message.field("tags", list, []):
+            if not isinstance(tag, list) or len(tag) != 3 or tag[1] not in _TAG_KEYS:
+                raise WireError("a tag is [offset, 'frame_time' or 'frame_length', value]")
+            offset = whole(tag[0], "a tag's offset", len(samples) - 1)
+            tags.append((offset, tag[1], whole(tag[2], "a tag's value")))
+        return cls(samples, sorted(tags, key=lambda tag: tag[0]))
+
+    def parcel(self, direction: str, number: int) -> Parcel:
+        data = self.samples.astype(_SAMPLE, copy=False).tobytes()
+        return parcel("samples", data, direction=direction, number=number, tags=self.tags)
+
+
+def _signature(elements: int, ports: int) -> list[Any]:
+    return [np.complex64] * ports if ports == elements else [(np.complex64, elements)]
+
+
+class chunk_source(gr.sync_block):
+    """Plays what `pull` returns, which may wait, until that is None."""
+
+    def __init__(self, elements: int, ports: int, pull: Callable[[], Chunk | None]) -> None:
+        gr.sync_block.__init__(self, "chunk_source", None, _signature(elements, ports))
+        self.error: Exception | None = None
+        self._pull = pull
+        self._rest: Complexes = np.zeros((0, elements), np.complex64)
+        for port in range(ports):
+            self.set_min_output_buffer(port, 2 * MAX_CHUNK_BYTES // (8 * max(elements, 8)))
+
+    def work(self, _: Any, outputs: list[Complexes]) -> int:
+        try:
+            return self._play(outputs)
+        except Exception as error:
+            self.error = error
+            return _WORK_DONE
+
+    def _play(self, outputs: list[Complexes]) -> int:
+        if not len(self._rest):
+            # The scheduler would let a source that returns nothing sleep for a quarter second.
+            chunk = self._pull()
+            if chunk is None:
+                return _WORK_DONE
+            self._rest, start = chunk.samples, self.nitems_written(0)
+            for offset, key, value in chunk.tags:
+                number = pmt.from_uint64(value) if key == "frame_time" else pmt.from_long(value)
+                for port in range(len(outputs)):
+                    self.add_item_tag(port, start + offset, pmt.intern(key), number)
+        now, self._rest = self._rest[: len(outputs[0])], self._rest[len(outputs[0]) :]
+        for port, output in enumerate(outputs):
+            output[: len(now)] = now if output.ndim == 2 else now[:, port]
+        return len(now)
+
+
+class chunk_sink(gr.sync_block):
+    """Hands its input to `push`, which may wait, until that returns false."""
+
+    def __init__(self, elements: int, ports: int, push: Callable[[Chunk], bool]) -> None:
+        gr.sync_block.__init__(self, "chunk_sink", _signature(elements, ports), None)
+        self.error: Exception | None = None
+        self.on_end: Callable[[], None] = lambda: None
+        self._push = push
+        self._most = MAX_CHUNK_BYTES // (elements * _SAMPLE.itemsize)
+
+    def work(self, inputs: list[Complexes], _: Any) -> int:
+        try:
+            count, start = min(len(inputs[0]), self._most), self.nitems_read(0)
+            tags = [
+                (tag.offset - start, key, pmt.to_uint64(tag.value))
+                for tag in self.get_tags_in_window(0, 0, count)
+                if (key := str(tag.key)) in _TAG_KEYS
+            ]
+            samples = np.column_stack([port[:count] for port in inputs])
+            return count if self._push(Chunk(samples, tags)) else _WORK_DONE
+        except Exception as error:
+            self.error = error
+            return _WORK_DONE
+
+    def stop(self) -> bool:
+        self.on_end()
+        return True

@@ -1,0 +1,175 @@
+"""A connection to one other process, which notices when that has gone."""
+
+import contextlib
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+import zmq
+
+from ...errors import InputError, RunError
+from .wire import Bell, Parcel, WireError, open_socket, parcel, refusal, try_send
+
+_PING_SECONDS = 0.25
+_LAST_WORDS_MS = 1000
+
+
+class Line:
+    """After call() or answer(), a thread owns the socket and gives each message to `handle`.
+
+    `failure` is the first thing to go wrong, and then the thread ends. `changed` is notified
+    of that and of every message; `handle` runs with it held.
+    """
+
+    def __init__(
+        self, other: str, handle: Callable[[Parcel], None], timeout_s: float, most_bytes: int
+    ) -> None:
+        self.failure: Exception | None = None
+        self.changed = threading.Condition()
+        self._other = other
+        self._handle = handle
+        self._timeout_s = timeout_s
+        self._most_bytes = most_bytes
+        self._route: list[bytes] = []  # a listener's name for its caller
+        self._outbox: deque[Parcel] = deque()
+        self._closing = False
+        self._held = contextlib.ExitStack()
+        self._bell: Bell | None = None
+
+    def call(self, address: str, hello: Parcel, wait_s: float) -> Parcel:
+        """Says hello until it is welcomed."""
+        self._socket = self._held.enter_context(open_socket(address, self._most_bytes, False))
+        deadline, state = time.monotonic() + wait_s, "did not answer"
+        while time.monotonic() < deadline:
+            try_send(self._socket, [], hello)
+            if not self._socket.poll(1000):
+                continue
+            with contextlib.suppress(WireError):
+                reply = Parcel.read(self._socket.recv_multipart())
+                if reply.kind == "welcome":
+                    self._start()
+                    return reply
+                if reply.header.get("cause") == "mismatch":
+                    raise InputError(reply.field("error", str))
+                state = "stayed busy" if reply.header.get("cause") == "busy" else state
+            time.sleep(_PING_SECONDS)
+        raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s")
+
+    def listen(self, address: str) -> str:
+        """Returns the address, with its port chosen if that was 0."""
+        self._socket = self._held.enter_context(open_socket(address, self._most_bytes, True))
+        return str(self._socket.last_endpoint.decode())
+
+    def answer(self, objection: Callable[[Parcel], str | None], wait_s: float) -> None:
+        """Waits for a well-formed hello, and welcomes it unless there is an objection."""
+        deadline = time.monotonic() + wait_s
+        while time.monotonic() < deadline:
+            if not self._socket.poll(100):
+                continue
+            caller, *frames = self._socket.recv_multipart()
+            try:
+                hello = Parcel.read(frames)
+                if hello.kind != "hello":
+                    try_send(self._socket, [caller], refusal("stranger", "say hello first"))
+                    continue
+                problem = objection(hello)
+            except WireError as error:
+                try_send(self._socket, [caller], refusal("malformed", error))
+                continue
+            if problem:
+                self._socket.linger = _LAST_WORDS_MS
+                try_send(self._socket, [caller], refusal("mismatch", problem))
+                raise InputError(problem)
+            if try_send(self._socket, [caller], parcel("welcome")):
+                self._route = [caller]
+                self._start()
+                return
+        address = self._socket.last_endpoint.decode()
+        raise RunError(f"{self._other} did not call {address} within {wait_s:g} s")
+
+    def send(self, message: Parcel) -> None:
+        """From any thread. Callers bound how much they have under way."""
+        if self._bell and not self.failure:
+            self._outbox.append(message)
+            self._bell.ring()
+
+    def wait_for(self, condition: Callable[[], object]) -> bool:
+        """False if the line ended first."""
+        with self.changed:
+            self.changed.wait_for(lambda: condition() or self.failure or self._closing)
+            return bool(condition())
+
+    def close(self) -> None:
+        """Sends what is waiting."""
+        with self.changed:
+            self._closing = True
+            self.changed.notify_all()
+        self._held.close()
+
+    def _start(self) -> None:
+        self._socket.linger = _LAST_WORDS_MS
+        self._bell = bell = Bell()
+        thread = threading.Thread(target=self._serve, args=(bell,), daemon=True)
+        thread.start()
+        for step in (bell.close, thread.join, bell.ring):
+            self._held.callback(step)
+
+    def _serve(self, bell: Bell) -> None:
+        try:
+            self._exchange(bell)
+        except Exception as error:
+            self._socket.linger = _LAST_WORDS_MS // 4
+            try_send(self._socket, self._route, refusal("ended", error))
+            with self.changed:
+                self.failure = error
+                self.changed.notify_all()
+
+    def _exchange(self, bell: Bell) -> None:
+        poller = zmq.Poller()
+        poller.register(self._socket, zmq.POLLIN)
+        poller.register(bell.fileno(), zmq.POLLIN)
+        pinged, silent_pings = time.monotonic(), 0
+        while True:
+            poller.poll(round(1000 * _PING_SECONDS))
+            bell.clear()
+            closing = self._closing
+            # Pings are counted, not the clock, so a process that was suspended blames nobody.
+            if time.monotonic() - pinged >= _PING_SECONDS:
+                pinged, silent_pings = time.monotonic(), silent_pings + 1
+                self._outbox.append(parcel("ping"))
+            reached = True
+            while self._outbox and reached:
+                reached = try_send(self._socket, self._route, self._outbox.popleft())
+            if closing:
+                return
+            # One who has gone may have said why, so that is read first.
+            for _ in range(256):
+                if not self._socket.poll(0):
+                    break
+                if self._take(self._socket.recv_multipart()):
+                    silent_pings = 0
+            if not reached:
+                raise RunError(f"the connection to {self._other} was lost")
+            if silent_pings * _PING_SECONDS > self._timeout_s:
+                raise RunError(f"{self._other} has been silent for {self._timeout_s:g} s")
+
+    def _take(self, frames: list[bytes]) -> bool:
+        """False if it came from a third party."""
+        if self._route and frames[:1] != self._route:
+            try_send(self._socket, frames[:1], refusal("busy", "another link is running"))
+            return False
+        try:
+            message = Parcel.read(frames[len(self._route) :])
+            if message.kind == "error":
+                if message.header.get("cause") in ("stranger", "busy"):
+                    raise RunError(f"{self._other} was restarted, or the connection to it broke")
+                raise RunError(f"{self._other} ended the link: {message.field('error', str)}")
+            # A hello that was said twice is answered twice.
+            if message.kind not in ("ping", "pong", "hello", "welcome"):
+                with self.changed:
+                    self._handle(message)
+                    self.changed.notify_all()
+        except WireError as error:
+            raise RunError(f"{self._other} sent a malformed message: {error}") from None
+        return True

@@ -1,0 +1,59 @@
+"""Where the processes find each other. None of it changes a result, so no scenario holds it."""
+
+import re
+from dataclasses import dataclass
+
+from ...errors import SettingError
+from ...settings import Settings, option
+
+_LOOPBACK = "127.0.0.1"
+_SAMPLES_ADDRESS = f"tcp://{_LOOPBACK}:25960"
+
+
+@dataclass(frozen=True)
+class RemoteSettings(Settings):
+    station: str | None = option(
+        None, "run only this station; a sends and b receives", choices=("a", "b")
+    )
+    emulator_address: str = option(
+        _SAMPLES_ADDRESS, "where `beamlink emulator` listens, for --radio zmq", flag="emulator"
+    )
+    peer_address: str = option(
+        f"tcp://{_LOOPBACK}:25962", "where station b listens and station a calls", flag="peer"
+    )
+    timeout_s: float = option(
+        10.0, "fail when another process is silent for this long", least=1, most=1e6, unit="s"
+    )
+    wait_s: float = option(60.0, "for the other station to start", least=1, most=1e6, unit="s")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _complete(self, "emulator_address", listens=False)
+        _complete(self, "peer_address", listens=self.station == "b")
+
+
+@dataclass(frozen=True)
+class ServiceSettings(Settings):
+    listen_address: str = option(_SAMPLES_ADDRESS, "for samples; port 0 is any", flag="listen")
+    control_address: str = option(
+        f"tcp://{_LOOPBACK}:25961", "for changes to the channel", flag="control"
+    )
+    timeout_s: float = option(
+        10.0, "a client that is silent for this long makes way", least=1, most=1e6, unit="s"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _complete(self, "listen_address", listens=True)
+        _complete(self, "control_address", listens=True)
+
+
+def _complete(settings: Settings, key: str, listens: bool) -> None:
+    text, lowest = getattr(settings, key), 0 if listens else 1
+    match = re.fullmatch(r"(?:tcp://)?(?:([A-Za-z0-9][A-Za-z0-9.-]*):)?([0-9]{1,5})", text)
+    if not match or not lowest <= int(match[2]) <= 65535:
+        raise SettingError(
+            key, f"is {text[:60]!r}; it must be PORT or HOST:PORT, with a port of {lowest} to 65535"
+        )
+    host = _LOOPBACK if match[1] in (None, "localhost") else match[1]
+    object.__setattr__(settings, key, f"tcp://{host}:{int(match[2])}")

@@ -1,0 +1,172 @@
+"""Messages: a JSON object, then raw frames. Nothing that arrives is trusted."""
+
+import contextlib
+import json
+import socket
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zmq
+
+from ...errors import InputError, RunError
+
+PROTOCOL = 1
+MAX_HEADER_BYTES = 1 << 20
+MAX_TIME = 2**60
+
+_ARRAYS = {"c32": "<c8", "f32": "<f4", "u64": "<u8"}
+
+
+class WireError(ValueError):
+    """A message is malformed, or comes out of turn."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """One message."""
+
+    header: dict[str, Any]
+    raw: Sequence[bytes] = ()
+
+    @classmethod
+    def read(cls, frames: Sequence[bytes]) -> "Parcel":
+        if not frames or len(frames[0]) > MAX_HEADER_BYTES:
+            raise WireError("a message starts with a header of at most 1 MiB")
+        try:
+            header = json.loads(frames[0].decode())
+        except (ValueError, RecursionError):
+            raise WireError("the header is not JSON") from None
+        if not isinstance(header, dict) or not isinstance(header.get("kind"), str):
+            raise WireError("the header must be an object with a 'kind'")
+        return cls(header, frames[1:])
+
+    @property
+    def kind(self) -> str:
+        return self.header["kind"]
+
+    def frames(self) -> list[bytes]:
+        return [json.dumps(self.header).encode(), *self.raw]
+
+    def field(self, key: str, kind: type, default: Any = None) -> Any:
+        value = self.header.get(key, default)
+        if type(value) is not kind:
+            raise WireError(f"'{key}' must be of type {kind.__name__}")
+        return value
+
+    def number(self, key: str, most: int = MAX_TIME) -> int:
+        return whole(self.header.get(key), f"'{key}'", most)
+
+    def choice(self, key: str, choices: Collection[str]) -> str:
+        if (value := self.field(key, str)) not in choices:
+            raise WireError(f"'{key}' must be {' or '.join(choices)}")
+        return value
+
+
+def parcel(kind: str, *raw: bytes, **fields: Any) -> Parcel:
+    return Parcel({"kind": kind, **fields}, raw)
+
+
+def refusal(cause: str, text: object) -> Parcel:
+    return parcel("error", cause=cause, error=str(text)[:500])
+
+
+def whole(value: Any, name: str, most: int = MAX_TIME) -> int:
+    if type(value) is not int or not 0 <= value <= most:
+        raise WireError(f"{name} must be a whole number from 0 to {most}")
+    return value
+
+
+def pack_value(kind: str, value: Any, **fields: Any) -> Parcel:
+    """A parcel of what from_message() gives."""
+    raw: list[bytes] = []
+
+    def pack(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {"dict": {key: pack(inner) for key, inner in item.items()}}
+        if isinstance(item, bytes):
+            raw.append(item)
+            return {"bytes": len(raw) - 1}
+        if isinstance(item, np.ndarray):
+            name = {"c": "c32", "f": "f32", "u": "u64"}[item.dtype.kind]
+            raw.append(item.astype(_ARRAYS[name]).tobytes())
+            return {name: len(raw) - 1}
+        # JSON has no NaN or infinity.
+        return {"float": repr(item)} if isinstance(item, float) else item
+
+    packed = pack(value)
+    return parcel(kind, *raw, value=packed, **fields)
+
+
+def unpack_value(message: Parcel) -> Any:
+    """The reverse of pack_value(), fit for to_message()."""
+
+    def unpack(item: Any) -> Any:
+        if isinstance(item, str) or (isinstance(item, int) and abs(item) < 2**63):
+            return item
+        [(name, content)] = item.items()
+        if name == "dict":
+            return {key: unpack(inner) for key, inner in content.items()}
+        if name == "float":
+            return float(content)
+        data = message.raw[content]
+        return data if name == "bytes" else np.frombuffer(data, _ARRAYS[name])
+
+    try:
+        return unpack(message.header["value"])
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        raise WireError("'value' is malformed") from None
+
+
+@contextlib.contextmanager
+def open_socket(address: str, most_bytes: int, listens: bool) -> Iterator[Any]:
+    """A ROUTER that listens, or a DEALER that calls. A frame over `most_bytes` cuts its sender off."""
+    with zmq.Context() as context, context.socket(zmq.ROUTER if listens else zmq.DEALER) as opened:
+        opened.maxmsgsize, opened.rcvhwm, opened.sndhwm = most_bytes, 64, 8192
+        opened.linger = 0
+        try:
+            if listens:
+                # Or else a ROUTER drops what it cannot send, and says nothing.
+                opened.router_mandatory = True
+                opened.bind(address)
+            else:
+                opened.connect(address)
+        except zmq.ZMQError as error:
+            failure = RunError if error.errno == zmq.EADDRINUSE else InputError
+            verb = "listen at" if listens else "call"
+            raise failure(f"cannot {verb} {address}: {zmq.strerror(error.errno)}") from None
+        yield opened
+
+
+def try_send(through: Any, route: Sequence[bytes], message: Parcel) -> bool:
+    """False if the other end has gone, or has stopped reading."""
+    try:
+        through.send_multipart([*route, *message.frames()], zmq.NOBLOCK)
+    except zmq.ZMQError:
+        return False
+    return True
+
+
+class Bell:
+    """Wakes the one thread that may touch a socket from its poll."""
+
+    def __init__(self) -> None:
+        self._heard, self._rung = socket.socketpair()
+        self._heard.setblocking(False)
+        self._rung.setblocking(False)
+
+    def fileno(self) -> int:
+        return self._heard.fileno()
+
+    def ring(self) -> None:
+        with contextlib.suppress(OSError):
+            self._rung.send(b"!")
+
+    def clear(self) -> None:
+        with contextlib.suppress(OSError):
+            self._heard.recv(1 << 16)
+
+    def close(self) -> None:
+        self._heard.close()
+        self._rung.close()
