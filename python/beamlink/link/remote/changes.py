@@ -1,7 +1,7 @@
 """The service's channel, as the control socket changes it from one sample time to the next."""
 
 import bisect
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,6 @@ from .wire import MAX_TIME
 
 MAX_CHANGES = 4096
 _MAX_ITEMS = 256
-# Blockers are set in seconds. At a rate that is a power of two, sample counts stay exact.
-_EXACT_RATE_HZ = 2.0**41
 
 
 @dataclass(frozen=True)
@@ -31,16 +29,10 @@ class _Path(Settings):
 @dataclass(frozen=True)
 class _Blocker(Settings):
     path: int = option(0, "0 is the strongest", least=0)
-    duration_samples: int = option(MAX_TIME, "until it has gone again", least=2, most=MAX_TIME)
-    ramp_samples: int = option(1, "of each edge", least=1, most=MAX_TIME)
-    loss_db: float = option(Blocker.loss_db, "at its deepest", least=0, most=200, unit="dB")
+    loss_db: float = option(
+        Blocker.loss_db, "until a later change lifts it", least=0, most=200, unit="dB"
+    )
     width_deg: float = option(Blocker.width_deg, "around the path", least=0, most=180, unit="deg")
-
-    def starting(self, time: int) -> Blocker:
-        if self.ramp_samples > self.duration_samples / 2:
-            raise InputError("a blocker's ramp_samples must be at most half its duration_samples")
-        spans = np.array([time, self.duration_samples, self.ramp_samples]) / _EXACT_RATE_HZ
-        return Blocker(self.path, spans[0], spans[1], spans[2], self.loss_db, self.width_deg)
 
 
 @dataclass(frozen=True)
@@ -57,13 +49,21 @@ class Conditions:
     start: int
     snr_db: float | None
     unblocked: Channel
-    blockers: tuple[Blocker, ...] = ()
+    blockers: tuple[_Blocker, ...] = ()
 
     def channel(self) -> Channel:
         """Made afresh, so that changes which wait hold no tables."""
-        if not self.blockers:
-            return replace(self.unblocked)
-        return with_blockers(replace(self.unblocked), self.blockers, _EXACT_RATE_HZ)
+        clear = replace(self.unblocked) if self.blockers else self.unblocked
+        lasting = [Blocker(duration_s=1, **asdict(blocker)) for blocker in self.blockers]
+        shadowed = with_blockers(clear, lasting, rate_hz=MAX_TIME)
+        steps = []
+        # A shadow's edge is smoothed over several samples, so its loss goes into the gains.
+        for step, marked in zip(clear.steps, shadowed.steps, strict=True):
+            scale = np.ones(len(step.gains))
+            for shadow in marked.shadows[len(step.shadows) :]:
+                scale[shadow.path] *= 10 ** (-shadow.loss_db / 20)
+            steps.append(replace(step, gains=step.gains * scale, slopes=step.slopes * scale))
+        return replace(clear, steps=tuple(steps))
 
 
 class Timeline:
@@ -97,7 +97,7 @@ class Timeline:
         if "paths" in fields:
             new = replace(new, unblocked=_with_paths(last.unblocked, change.paths), blockers=())
         if "blockers" in fields:
-            new = replace(new, blockers=tuple(b.starting(time) for b in change.blockers))
+            new = replace(new, blockers=change.blockers)
         channel = new.channel()
         channel.gains_at(time)  # the model makes the last checks
         self._conditions.append(new)
