@@ -82,9 +82,18 @@ def processes():
 
 
 @pytest.fixture(scope="module")
-def small_service():
+def shared_service():
     with Processes() as started:
         yield started.emulator(SMALL)
+
+
+@pytest.fixture
+def small_service(shared_service, connect):
+    """With no session left from an earlier test."""
+    client = connect(shared_service.samples)
+    until(lambda: client.hello()["kind"] == "welcome")
+    client.leave()
+    return shared_service
 
 
 class Client:
@@ -505,7 +514,7 @@ def test_changes_land_on_their_samples(small_service, connect):
 def test_the_example_client(small_service, connect):
     paths = [{"delay_samples": 3}, {"delay_samples": 11, "gain_db": -6}]
     control = connect(small_service.control)
-    until(lambda: control.ask(kind="status")["clients"] == 0)
+    assert control.ask(kind="status")["clients"] == 0
     control.ask(kind="change", at=0, snr_db=None, paths=paths)
     example = [sys.executable, ROOT / "examples/zmq_client.py", small_service.samples]
     lines = subprocess.check_output(example, text=True, timeout=100).splitlines()
