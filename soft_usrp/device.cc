@@ -37,8 +37,8 @@ public:
         add(d_board / "tick_rate", master ? master : d.medium->clock.rate_hz());
         add_time();
         add_references();
-        add_direction("tx", d.self->tx_chains, {"TX/RX"});
-        add_direction("rx", d.self->rx_chains, {"RX2", "TX/RX"});
+        add_direction("tx", d.self->tx_chains, d.self->chosen.tx_channels, {"TX/RX"});
+        add_direction("rx", d.self->rx_chains, d.self->chosen.channels, {"RX2", "TX/RX"});
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
@@ -142,13 +142,14 @@ private:
         });
     }
 
-    void add_direction(const std::string& way, chains& set, const names& antennas)
+    void add_direction(const std::string& way, chains& set, size_t channels,
+                       const names& antennas)
     {
         radio* self = d.self.get();
         const auto no_effect = [](const auto&) {};
         uhd::usrp::subdev_spec_t spec;
         std::vector<size_t> dsps;
-        for (size_t k = 0; k < self->chosen.channels; k++) {
+        for (size_t k = 0; k < channels; k++) {
             const std::string name = std::to_string(k);
             spec.push_back({"A", name});
             dsps.push_back(k);
@@ -195,9 +196,9 @@ private:
         if (std::set(channels.begin(), channels.end()).size() < channels.size())
             throw uhd::value_error("the stream names a channel twice");
         for (size_t k : channels) {
-            if (k >= d.self->chosen.channels)
-                throw uhd::index_error("there is no channel " + std::to_string(k));
             const fs_path rate = d_board / (way + "_dsps") / k / "rate/value";
+            if (!_tree->exists(rate))
+                throw uhd::index_error("there is no channel " + std::to_string(k));
             if (std::abs(_tree->access<double>(rate).get() - d.medium->clock.rate_hz()) > 1e-3)
                 throw uhd::value_error("the software USRP streams only at the rate of its air");
         }

@@ -46,6 +46,8 @@ options parse_options(argument_map arguments)
 {
     options chosen;
     take(arguments, "channels", chosen.channels, 1, 8);
+    chosen.tx_channels = chosen.channels;
+    take(arguments, "tx_channels", chosen.tx_channels, 1, chosen.channels);
     take(arguments, "master_clock_rate", chosen.master_clock_rate, 1e3, 1e9);
     take(arguments, "buffer_s", chosen.buffer_s, 0.01, 60);
     take(arguments, "carrier_ppm", chosen.carrier_ppm, -1000, 1000);

@@ -16,7 +16,7 @@ struct fault_rule {
 
 //! What the device arguments ask for. docs/usrp.md describes each.
 struct options {
-    size_t channels = 8;
+    size_t channels = 8, tx_channels = 8;
     double master_clock_rate = 0; //!< if 0, any rate will do
     double buffer_s = 0.5;
     double carrier_ppm = 0;

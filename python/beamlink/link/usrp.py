@@ -146,11 +146,8 @@ def open_radios(
     for blocks in opened:
         with setup.blaming(blocks.device):
             setup.set_references(blocks, settings)
-            setup.set_chains(blocks, settings, rate_hz)
-            # This makes the streamers and sends nothing. Left to the flowgraph, it would fail
-            # in a thread, where nobody can catch it.
-            for _, block in blocks.ways():
-                block.start()
+            setup.make_streams(blocks, rate_hz)
+            setup.set_antennas_and_gains(blocks, settings)
     setup.zero_times(opened, on_pps=settings.time_source != "internal")
     assert settings.frequency_hz is not None
     for blocks in opened:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pmt
 from gnuradio import gr
 
 from ..errors import RunError
@@ -83,29 +84,33 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
     gr.logging().set_default_level(gr.log_levels.off)
     try:
         with blaming(device):
-            # A usrp_sink that fails half-made takes the process with it, as its thread is
-            # running. So a source goes first, to meet a missing device or channel.
-            source = _open_source(uhd, device, stream)
+            # A usrp_sink that fails half-made leaves its thread running on freed memory. So a
+            # source goes first, to meet a missing device or channel of either kind.
+            with _needing(device, "receive", device.channels[0]):
+                source = uhd.usrp_source(device.arguments, stream, False)
+            for port, channel in enumerate(device.channels):
+                with _needing(device, "receive", channel):
+                    source.get_center_freq(port)
+                if sends:
+                    with _needing(device, "transmit", channel):
+                        source.set_gain(0.0, port, pmt.intern("TX"))
             sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
     finally:
         gr.logging().set_default_level(level)
     return Blocks(device, sink, source if hears else None)
 
 
-def _open_source(uhd: Any, device: Device, stream: Any) -> Any:
-    channel = device.channels[0]
+@contextlib.contextmanager
+def _needing(device: Device, way: str, channel: int) -> Iterator[None]:
     try:
-        source = uhd.usrp_source(device.arguments, stream, False)
-        for port, channel in enumerate(device.channels):  # noqa: B007
-            source.get_center_freq(port)
+        yield
     except _UHD_ERRORS as error:
-        if not re.search(r"channel.*out of range|invalid.*channel", str(error), re.I):
+        if not re.search(r"X channel \d+ out of range|Invalid [RT]X channel", str(error)):
             raise
         raise RunError(
-            f"{device} has no channel {channel}; use fewer elements, "
+            f"{device} has no {way} channel {channel}; use fewer elements, "
             f"or other --usrp-channels-{device.station}"
         ) from None
-    return source
 
 
 def set_references(blocks: Blocks, settings: UsrpSettings) -> None:
@@ -133,16 +138,30 @@ def set_references(blocks: Blocks, settings: UsrpSettings) -> None:
             )
 
 
-def set_chains(blocks: Blocks, settings: UsrpSettings, rate_hz: float) -> None:
-    """The rate, the antennas and the gains."""
+def make_streams(blocks: Blocks, rate_hz: float) -> None:
+    for _, block in blocks.ways():
+        block.set_samp_rate(rate_hz)
+        _require_rate(blocks.device, block, rate_hz)
+    # This makes the streamers and sends nothing. Left to the flowgraph, it would fail in a
+    # thread, where nobody can catch it.
+    for _, block in blocks.ways():
+        block.start()
+    # A B210 may choose another master clock for each streamer.
+    for _, block in blocks.ways():
+        _require_rate(blocks.device, block, rate_hz)
+
+
+def _require_rate(device: Device, block: Any, rate_hz: float) -> None:
+    if not math.isclose(block.get_samp_rate(), rate_hz, rel_tol=1e-8):
+        raise RunError(
+            f"{device} cannot run at {rate_hz:.10g} S/s, and offers "
+            f"{block.get_samp_rate():.10g}; choose a rate that divides its master clock"
+        )
+
+
+def set_antennas_and_gains(blocks: Blocks, settings: UsrpSettings) -> None:
     device = blocks.device
     for way, block in blocks.ways():
-        block.set_samp_rate(rate_hz)
-        if not math.isclose(block.get_samp_rate(), rate_hz, rel_tol=1e-8):
-            raise RunError(
-                f"{device} cannot {way} at {rate_hz:.10g} S/s, and offers "
-                f"{block.get_samp_rate():.10g}; choose a rate that divides its master clock"
-            )
         sends = block is blocks.sink
         gain_db = settings.tx_gain_db if sends else settings.rx_gain_db
         for port in range(len(device.channels)):
