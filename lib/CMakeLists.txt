@@ -18,6 +18,7 @@ add_library(beamlink-kernels OBJECT
     kernels/phase_tracker.cc
     kernels/propagator.cc
     kernels/reassembler.cc
+    kernels/resampler.cc
     kernels/streams.cc
     kernels/tap_estimator.cc
     kernels/tap_form.cc
@@ -56,6 +57,8 @@ target_link_libraries(gnuradio-beamlink
 set_target_properties(gnuradio-beamlink PROPERTIES
     VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+add_subdirectory(radio)
 
 install(TARGETS gnuradio-beamlink LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
 install(DIRECTORY ../include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})

@@ -75,8 +75,9 @@ link_block::stretch link_block::next_stretch()
             d_next_tag = i + 1;
             continue;
         }
-        const bool is_time = pmt::eq(tag.key, tag_keys::frame_time);
-        const auto value = whole_number(tag.value);
+        const auto from_device = device_time(tag);
+        const bool is_time = from_device || pmt::eq(tag.key, tag_keys::frame_time);
+        const auto value = from_device ? from_device : whole_number(tag.value);
         if (!value || *value > command_window::max_time ||
             !(is_time || pmt::eq(tag.key, tag_keys::frame_length)))
             continue;
@@ -89,7 +90,29 @@ link_block::stretch link_block::next_stretch()
     }
     if (d_frame_left > 0)
         samples = size_t(std::min<uint64_t>(samples, d_frame_left));
-    return {d_time, samples, d_frame_left > 0, d_inside_frame};
+    return {d_time, samples, d_frame_left > 0, d_inside_frame, d_frame_left};
+}
+
+std::optional<uint64_t> link_block::device_time(const gr::tag_t& tag) const
+{
+    static const pmt::pmt_t key = pmt::mp("rx_time");
+    if (d_device_rate_hz == 0 || !pmt::eq(tag.key, key) || !pmt::is_tuple(tag.value) ||
+        pmt::length(tag.value) != 2)
+        return std::nullopt;
+    const auto seconds = whole_number(pmt::tuple_ref(tag.value, 0));
+    const pmt::pmt_t fraction = pmt::tuple_ref(tag.value, 1);
+    if (!seconds || !pmt::is_real(fraction))
+        return std::nullopt;
+    return uint64_t(std::llround(double(*seconds) * d_device_rate_hz +
+                                 pmt::to_double(fraction) * d_device_rate_hz));
+}
+
+void link_block::tag_frame(uint64_t offset, uint64_t time, uint64_t length)
+{
+    for (int port = 0; port < detail()->noutputs(); port++) {
+        add_item_tag(port, offset, tag_keys::frame_time, pmt::from_uint64(time));
+        add_item_tag(port, offset, tag_keys::frame_length, pmt::from_long(long(length)));
+    }
 }
 
 void link_block::take(size_t n)

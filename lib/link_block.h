@@ -3,6 +3,7 @@
 #include "kernels/planar.h"
 #include <gnuradio/block.h>
 #include <atomic>
+#include <optional>
 
 namespace gr::beamlink
 {
@@ -35,6 +36,7 @@ protected:
         size_t samples;
         bool framed;       //!< it belongs to a frame
         bool inside_frame; //!< and some of that frame has gone before
+        uint64_t frame_left;
     };
 
     link_block();
@@ -51,11 +53,20 @@ protected:
     size_t taken() const { return d_taken; }
     void end_input();
 
+    //! Marks the start of a frame, slot or burst on every output.
+    void tag_frame(uint64_t offset, uint64_t time, uint64_t length);
+
+    //! Has the clock follow a usrp_source's `rx_time` tags too, unless the rate is 0.
+    void follow_device_time(double rate_hz) { d_device_rate_hz = rate_hz; }
+
     //! Sleeps until a message or more input comes. The scheduler would spin on a block that
     //! has input and does nothing.
     void wait_for_news();
 
 private:
+    std::optional<uint64_t> device_time(const gr::tag_t& tag) const;
+
+    double d_device_rate_hz = 0;
     std::atomic<uint64_t> d_rejected{0};
     std::vector<gr::tag_t> d_tags;
     size_t d_next_tag = 0, d_available = 0, d_taken = 0;

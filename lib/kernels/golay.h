@@ -8,7 +8,7 @@ namespace gr::beamlink::kernels
 {
 
 //! Ga, guard zeros, Gb, guard zeros.
-std::vector<cf> make_preamble(size_t guard);
+BEAMLINK_API std::vector<cf> make_preamble(size_t guard);
 
 //! Correlates with the preamble in 14 additions a sample. Paths no more than `guard` from a
 //! lag leave no sidelobe on it. A lag's result does not depend on the lags asked for with it.

@@ -22,7 +22,8 @@ enum class purpose : uint64_t {
     jakes,
     scrambler,
     trial_symbols,
-    trial_noise
+    trial_noise,
+    phase_noise
 };
 
 constexpr uint64_t stream_key(uint64_t seed, purpose use, uint64_t stream)

@@ -14,6 +14,7 @@ pybind11_add_module(_native NO_EXTRAS
     bindings/kernels.cc
     bindings/messages.cc
     bindings/module.cc
+    bindings/radio.cc
     bindings/studies.cc)
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-beamlink)

@@ -4,9 +4,11 @@ from ._native import (
     FrameFormat,
     awv_combine,
     awv_weight,
+    burst_sampler,
     equalise,
     from_message,
     mmse_receiver,
+    pulse_shaper,
     set_vector_form,
     to_message,
     vector_form,
@@ -37,6 +39,7 @@ from .channels import (
 )
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
+from .link.calibrating import run_calibration
 
 __all__ = [
     "Array",
@@ -61,6 +64,7 @@ __all__ = [
     "awv_combine",
     "awv_weight",
     "beam_controller",
+    "burst_sampler",
     "cdl_trace",
     "channel_emulator",
     "equalise",
@@ -69,12 +73,14 @@ __all__ = [
     "load_scenario",
     "mmse_receiver",
     "paper_channel",
+    "pulse_shaper",
     "read_array",
     "read_path_csv",
     "read_qd",
     "read_sionna",
     "register_method",
     "room_trace",
+    "run_calibration",
     "run_link",
     "set_vector_form",
     "to_message",

@@ -27,3 +27,4 @@ void bind_kernels(py::module& m);
 void bind_blocks(py::module& m);
 void bind_messages(py::module& m);
 void bind_studies(py::module& m);
+void bind_radio(py::module& m);

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..beams import Beams
 from ..errors import RunError
+from ..shapes import Complexes, Reals
 from ..training import Measurement, Sounding
+from ..training.sounding import BYTES_FOR_A_WEIGHT, Steps
 from .link_settings import FrameSettings, ScheduleSettings
 
 Message = dict[str, Any]
@@ -17,7 +19,7 @@ Waiting = Generator[None, Message, _Result]
 
 # The receiver reports at most 2^24 taps at once.
 _MAX_TAPS = 2**22
-_MAX_SLOTS = 65536
+_MAX_SLOTS = 32768
 
 
 class Air:
@@ -33,7 +35,7 @@ class Air:
         self.time = 0  # the first sample that nothing is planned for
         self.samples = 0  # sent so far; waits are not
         self.idle_samples = 0  # of time that pacing let pass
-        self.slots = 0
+        self.slots = self.feedback_bytes = 0
         self.queue: Message = {"packets": 0, "frames": 0, "ended": False}
 
     def listen(self) -> Waiting[Message]:
@@ -75,38 +77,67 @@ class Air:
             **more,
         )
 
-    def measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
+    def prepare_training(self, trouble: bool) -> Waiting[None]:
+        """Ideal radios need nothing before a training or a run, nor after one."""
+        yield from ()
+
+    def prepare_run(self, beams: Beams) -> Waiting[None]:
+        yield from ()
+
+    def finish_run(self, report: Message) -> None:
+        pass
+
+    def run(self, steps: Steps[_Result], repeats: int) -> Waiting[_Result]:
+        """Measures what a training asks for, until it has its result."""
+        try:
+            sounding = next(steps)
+            while True:
+                sounding = steps.send((yield from self._measure(sounding, repeats)))
+        except StopIteration as finished:
+            return finished.value
+
+    def _measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
         if sounding.fresh_fading:
             self.time += self._schedule.sounding_gap_samples or 0
+        forward = sounding.heard_at == "rx" or self._schedule.feedback
+        if forward and sounding.heard_at == "tx":
+            # B heard A's sweep, and sends back the vector that it makes of it.
+            self.feedback_bytes += BYTES_FOR_A_WEIGHT * sounding.tx.shape[1]
         width = self._format.guard + 1
         batch = max(min(_MAX_TAPS // width, _MAX_SLOTS) // repeats, 1)
-        taps, noise = [], []
+        taps, noises = [], []
         for first in range(0, len(sounding.tx), batch):
             tx, rx = (
                 np.repeat(w[first : first + batch], repeats, axis=0)
                 for w in (sounding.tx, sounding.rx)
             )
-            # The reverse channel is the transpose, so a station that combines with w sends
-            # with conj(w), and the other way round.
-            forward = sounding.heard_at == "rx"
-            command = self._command(
-                "forward" if forward else "reverse",
-                len(tx),
-                self._format.slot_samples(),
-                kind="slots",
-                tx_weights=(tx if forward else rx.conj()).astype(complex),
-                rx_weights=(rx if forward else tx.conj()).astype(complex),
-            )
-            self.slots += len(tx)
-            [report] = yield from self.answers(command, "slots")
-            if report["taps"].size != len(tx) * width:
-                raise RunError("the receiver's pad or guard is not the controller's")
-            taps.append(report["taps"].astype(complex).reshape(-1, repeats, width).mean(axis=1))
-            noise.extend(report["noise"][np.isfinite(report["noise"])])
-        variance = float(np.mean(noise or [0.0]))
+            heard, noise = yield from self._slots(forward, tx, rx)
+            taps.append(heard.reshape(-1, repeats, width).mean(axis=1))
+            noises.extend(noise[np.isfinite(noise)])
+        variance = float(np.mean(noises or [0.0]))
         return Measurement(
             np.concatenate(taps), variance / (self._format.slot_chips * repeats), variance
         )
+
+    def _slots(
+        self, forward: bool, tx: Complexes, rx: Complexes
+    ) -> Waiting[tuple[Complexes, Reals]]:
+        """The taps [slots, delays] and the noise of one slot for each row of A's and B's weights."""
+        # The reverse channel is the transpose, so a station that combines with w sends with
+        # conj(w), and the other way round.
+        command = self._command(
+            "forward" if forward else "reverse",
+            len(tx),
+            self._format.slot_samples(),
+            kind="slots",
+            tx_weights=(tx if forward else rx.conj()).astype(complex),
+            rx_weights=(rx if forward else tx.conj()).astype(complex),
+        )
+        self.slots += len(tx)
+        [report] = yield from self.answers(command, "slots")
+        if report["taps"].size != len(tx) * (self._format.guard + 1):
+            raise RunError("the receiver's pad or guard is not the controller's")
+        return report["taps"].astype(complex).reshape(len(tx), -1), report["noise"]
 
     def stop(self) -> None:
         for port in ("forward", "reverse"):

@@ -16,6 +16,7 @@ from .air import Message
 from .genie import Genie
 from .link_loop import LinkLoop
 from .link_settings import FrameSettings, ScheduleSettings
+from .radio_settings import Radios
 
 
 class beam_controller(gr.basic_block):
@@ -29,7 +30,8 @@ class beam_controller(gr.basic_block):
     draws on it as the link has room, and sends them out on its own `packets` port; then a run
     repeats exactly and its memory is bounded. `genie` tells the stations the true channel,
     for studies. `on_event` is called with each event, in the block's thread; without
-    it, a failure is logged.
+    it, a failure is logged. With `radios`, it also synchronises and calibrates stations that
+    have a pulse_shaper and a burst_sampler.
 
     When the link ends, well or not, the controller stops both transmitters, which ends the
     flowgraph. Then `ended` is set, and `error` holds the exception, if there was one.
@@ -46,6 +48,7 @@ class beam_controller(gr.basic_block):
         packets: Iterable[bytes] | None = None,
         genie: Genie | None = None,
         on_event: Callable[[Message], None] | None = None,
+        radios: Radios | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "beam_controller", None, None)
         options = MethodOptions(method) if isinstance(method, str) else method
@@ -58,6 +61,7 @@ class beam_controller(gr.basic_block):
             self._publish,
             None if packets is None else iter(packets),
             genie,
+            radios,
         )
         self.ended = threading.Event()
         self.error: Exception | None = None

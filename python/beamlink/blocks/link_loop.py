@@ -10,8 +10,10 @@ from ..beams import find_method
 from ..errors import RunError
 from ..training import Stations, Trained, train
 from .air import Air, Waiting
+from .calibrated_air import CalibratedAir
 from .genie import Genie, count_block_errors
 from .link_settings import FrameSettings, ScheduleSettings
+from .radio_settings import Radios
 from .resend import Resender
 
 _USUAL_RETRAIN_FRAMES = 256
@@ -30,6 +32,7 @@ class LinkLoop:
         publish: Callable[[str, Any], None],
         packets: Iterator[bytes] | None = None,
         genie: Genie | None = None,
+        radios: Radios | None = None,
     ) -> None:
         self._stations = stations
         self._frame = frame
@@ -41,7 +44,11 @@ class LinkLoop:
         self._resender = Resender()
         self._packets_given = 0
         self._packets_ended = False
-        self.air = Air(frame, schedule, publish)
+        self.air = (
+            CalibratedAir(frame, schedule, publish, stations, radios)
+            if radios
+            else Air(frame, schedule, publish)
+        )
 
     def run(self) -> Waiting[None]:
         """Ends when the packets or the frame budget do. Raises RunError when it gives up."""
@@ -56,6 +63,7 @@ class LinkLoop:
             self.air.idle_until(sent * (self._schedule.pace_samples or 0))
             lost = silent_runs >= (1 if follows else _SILENT_RUNS_FOR_ANGLES)
             if trained is None or lost or 0 < period <= age:
+                yield from self.air.prepare_training(lost)
                 trained = yield from self._train()
                 age = silent_runs = 0
             most = self._schedule.run_frames
@@ -100,28 +108,20 @@ class LinkLoop:
 
     def _train(self) -> Waiting[Trained]:
         air, stations = self.air, self._stations
-        start, slots, samples = air.time, air.slots, air.samples
+        start, slots, samples, fed_back = air.time, air.slots, air.samples, air.feedback_bytes
         genie = self._genie
         if genie and genie.beams and len((truth := genie.channel.at(air.next_start())).delays):
             options = stations.options.designed_for(genie.noise)
             trained = Trained(self._method.solve(truth, options, stations.rng), heard=True)
         else:
-            training = train(stations)
-            try:
-                sounding = next(training)
-                while True:
-                    sounding = training.send(
-                        (yield from air.measure(sounding, stations.options.repeats))
-                    )
-            except StopIteration as finished:
-                trained = finished.value
+            trained = yield from air.run(train(stations), stations.options.repeats)
         self._event(
             "trained",
             time=start,
             slots=air.slots - slots,
             samples=air.samples - samples,
             heard=trained.heard,
-            feedback_bytes=trained.feedback_bytes,
+            feedback_bytes=trained.feedback_bytes + air.feedback_bytes - fed_back,
             tx_weights=trained.beams.tx,
             rx_weights=trained.beams.rx,
         )
@@ -131,6 +131,7 @@ class LinkLoop:
         """Returns how many frames went out, and how many arrived for the first time."""
         acknowledged = self._resender.acknowledged
         sequences = self._resender.pick(most, self.air.queue["frames"])
+        yield from self.air.prepare_run(trained.beams)
         truth = {}
         if self._genie and self._genie.taps:
             truth = self._genie.command_fields(
@@ -141,6 +142,7 @@ class LinkLoop:
         report, *echo = yield from self.air.answers(
             command, "frames", *(["bodies"] if truth else [])
         )
+        self.air.finish_run(report)
         if echo:
             report |= count_block_errors(self._frame, echo[0], report.pop("bodies"))
         sizes = dict(

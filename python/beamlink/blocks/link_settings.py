@@ -78,3 +78,6 @@ class ScheduleSettings(Settings):
         least=0,
         most=2**40,
     )
+    feedback: bool = option(
+        False, "train in one direction only, for an A that cannot hear and a B that cannot send"
+    )

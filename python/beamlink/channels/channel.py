@@ -125,6 +125,27 @@ class Channel:
         steps = tuple(replace(step, mean_powers=None) for step in self.steps)
         return replace(self, fading=fading, steps=steps) if fading else replace(self, fading=fading)
 
+    def oversampled(self, factor: int) -> Self:
+        """The same channel at `factor` times the sample rate."""
+        steps = tuple(
+            replace(
+                step,
+                start=factor * step.start,
+                delays=factor * step.delays,
+                slopes=step.slopes / factor,
+                dopplers=step.dopplers / factor,
+                shadows=tuple(
+                    Shadow(s.path, factor * s.start, factor * s.end, factor * s.ramp, s.loss_db)
+                    for s in step.shadows
+                ),
+            )
+            for step in self.steps
+        )
+        fading = Fading(
+            factor * self.fading.coherence_samples, self.fading.doppler / factor, self.fading.seed
+        )
+        return replace(self, steps=steps, fading=fading)
+
     @cached_property
     def latency_samples(self) -> int:
         """Added to every delay, so that the filters of fractional delays are causal."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..beams import find_method
 from ..shapes import Reals, decibels
 from .plan import Plan
 from .score import Score
@@ -19,7 +20,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         return [
             f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
         ]
-    notes = []
+    notes = _calibration_advice(plan, score)
     gain_db, needed_db = decibels(score.gain), _NEEDED_SNR_DB[frame.modulation]
     if gain_db is None:
         notes.append("no path lies where both arrays can hear it; check their bearings")
@@ -34,7 +35,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
             f"the beams, {lost:.1%} of the power lies outside the strongest window and acts as noise"
         )
-    if (latest := channel.strong_delays()[1]) > frame.format.guard:
+    if not plan.radios and (latest := channel.strong_delays()[1]) > frame.format.guard:
         notes.append(
             f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
         )
@@ -42,6 +43,37 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     if score.frames_failed and turn > 0.2:
         notes.append(
             f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
+        )
+    return notes
+
+
+def _calibration_advice(plan: Plan, score: Score) -> list[str]:
+    """From what the stations measured, so it holds on real radios too."""
+    if not plan.radios:
+        return []
+    state, mode, notes = score.radio, plan.radios.settings.calibration, []
+    if state.stale_db and mode.lower() == "off":
+        notes.append(
+            f"the radios are not reciprocal, which costs about {state.stale_db:.1f} dB; the likely cause is "
+            "missing calibration: use --calibration start"
+        )
+    elif state.stale_db:
+        source = "the calibration" if mode.lower() == "start" else f"the calibration in {mode}"
+        outcome = (
+            "the link calibrated again"
+            if state.calibrations
+            else "the link could not calibrate again"
+        )
+        notes.append(
+            f"{source} had gone stale, at a cost of about {state.stale_db:.1f} dB; {outcome}"
+        )
+    calibration = state.calibration or plan.radios.calibration
+    if find_method(plan.scenario.method.name).end_rule and not (
+        calibration and calibration.knows_directions
+    ):
+        notes.append(
+            f"{plan.scenario.method.name} tells paths by their angles, which needs array calibration; "
+            "give --tx-toward and --rx-toward"
         )
     return notes
 

@@ -84,6 +84,7 @@ class LinkFlowgraph(gr.top_block):
             packets,
             Genie(channel, plan.snr_db, scenario.genie, scenario.true_taps),
             on_event,
+            plan.radios,
         )
         self.sink = pdu_sink(take_packet)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display

@@ -4,9 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays.calibration import Calibration
 from ..beams import find_method
 from ..blocks import FrameSettings, ScheduleSettings
+from ..blocks.clocks import SAMPLES_PER_SYMBOL
+from ..blocks.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..channels import Channel
+from ..errors import InputError
+from ..shapes import Complexes
+from .impairments import true_chains
 from .scenario import Scenario
 
 # The first zero of the Jakes autocorrelation, in periods of the largest Doppler shift.
@@ -24,6 +30,26 @@ class Plan:
     frame: FrameSettings
     schedule: ScheduleSettings
     air_channel: Channel  # the same channel at the medium's sample rate, for the emulator to run
+    radios: Radios | None = None  # None for ideal ones, at one sample a symbol
+
+    @property
+    def chains(self) -> tuple[Complexes, Complexes] | None:
+        """The emulated gains of A's sending and B's hearing, for scoring."""
+        given, seed = self.scenario.impairments, self.scenario.seed
+        if not given:
+            return None
+        return true_chains(given, seed, "a", self.channel.nt).send, true_chains(
+            given, seed, "b", self.channel.nr
+        ).hear
+
+    @property
+    def device_rate_hz(self) -> float:
+        """Of real devices; 0 where there are none."""
+        return (
+            SAMPLES_PER_SYMBOL * self.scenario.channel.rate_hz
+            if self.scenario.radio == "usrp"
+            else 0
+        )
 
 
 def make_plan(
@@ -35,7 +61,8 @@ def make_plan(
     if channel is None:
         arrays = scenario.tx.build(), scenario.rx.build()
         channel = settings.build(*arrays, scenario.seed, normalise=budget.power_dbm is None)
-    frame = _with_guard(scenario.frame, channel)
+    radios = _radios(scenario, channel)
+    frame = _with_guard(scenario.frame, channel, bool(radios))
     if own_channel and settings.fading == "block" and settings.coherence_samples is None:
         probes = max(
             len(a.constraint.probe_weights(a.size)) for a in (channel.tx_array, channel.rx_array)
@@ -44,14 +71,62 @@ def make_plan(
         whole_frames = sweep + -sweep % frame.frame_samples
         channel = channel.with_fading(replace(channel.fading, coherence_samples=whole_frames))
     snr_db = scenario.snr_db if budget.power_dbm is None else budget.snr_db(settings.rate_hz)
-    return Plan(scenario, channel, snr_db, frame, _schedule(scenario, channel, frames), channel)
+    air_channel = channel.oversampled(SAMPLES_PER_SYMBOL) if radios else channel
+    return Plan(
+        scenario, channel, snr_db, frame, _schedule(scenario, channel, frames), air_channel, radios
+    )
 
 
-def _with_guard(frame: FrameSettings, channel: Channel) -> FrameSettings:
+def _with_guard(frame: FrameSettings, channel: Channel, synchronised: bool) -> FrameSettings:
     """An automatic guard grows until training hears every strong path."""
-    needed = min(channel.strong_delays()[1] + 8, 4096)
-    return (
-        replace(frame, guard=needed) if not frame.guard and needed > frame.format.guard else frame
+    if frame.guard:
+        return frame
+    span, latest = channel.strong_delays()
+    # A synchronised hearer puts the strongest path in the middle, and others may lie either side.
+    needed = 2 * max(span + 8, frame.pad, 48) if synchronised else latest + 8
+    return replace(frame, guard=min(needed, 4096)) if needed > frame.format.guard else frame
+
+
+def _radios(scenario: Scenario, channel: Channel) -> Radios | None:
+    settings, on_devices = scenario.radios, scenario.radio == "usrp"
+    if not (scenario.impairments or on_devices):
+        if settings != RadioSettings() and settings != RadioSettings("off"):
+            raise InputError(
+                "ideal radios need no calibration or search; add --impairments or --radio usrp"
+            )
+        return None
+    if scenario.impairments and on_devices:
+        raise InputError("--impairments are the emulator's, and cannot go with --radio usrp")
+    if scenario.genie or scenario.true_taps:
+        raise InputError("--genie and --true-taps need ideal radios")
+    if 0 < scenario.frame.guard < 16:
+        raise InputError("--guard must be at least 16 on radios that have to synchronise")
+    arrays, calibration = (channel.tx_array, channel.rx_array), None
+    if settings.calibration.lower() not in CALIBRATION_MODES:
+        calibration = Calibration.load(settings.calibration)
+        if (sizes := (len(calibration.a.send), len(calibration.b.send))) != (
+            channel.nt,
+            channel.nr,
+        ):
+            raise InputError(
+                f"{settings.calibration} is for {sizes[0]} and {sizes[1]} elements, not {channel.nt} and {channel.nr}"
+            )
+    if settings.calibration.lower() != "off" and not all(array.constraint.free for array in arrays):
+        raise InputError("calibration needs arrays with free weights; use --calibration off")
+
+    rate_hz, emulated = scenario.channel.rate_hz, scenario.impairments.filled()
+    search = (
+        min(round(0.05 * rate_hz), 2**20)
+        if on_devices
+        else max(4096, 2 * round(emulated.start_offset_samples or 0))
+    )
+    turnaround = round(1e-3 * rate_hz) if on_devices else emulated.deaf_samples or 0
+    return Radios(
+        settings,
+        settings.search_samples or min(search, 2**20),
+        turnaround if settings.turnaround_samples is None else settings.turnaround_samples,
+        calibration,
+        round(settings.lead_s * rate_hz),
     )
 
 

@@ -37,6 +37,7 @@ class LinkReport:
     samples: int
     air_seconds: float
     seconds: float
+    radios: dict[str, Any] | None
     notes: list[str]
     scenario: Scenario
 
@@ -61,6 +62,8 @@ class LinkReport:
             "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
             f"({_scaled(self.samples / self.seconds)}S/s)",
         }
+        if self.radios:
+            rows |= _radio_rows(self.radios)
         if self.blocks:
             rows["Blocks"] = (
                 f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"
@@ -80,6 +83,22 @@ class LinkReport:
         feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
         times = "once" if self.trainings == 1 else f"{self.trainings} times"
         return f"{self.training_slots} slots, {times}: {self.training_share:.2%} of the samples{feedback}"
+
+
+def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    if radios["carrier_offset"] is not None:
+        rows["Clocks"] = (
+            f"B's carrier is {radios['carrier_offset']:+.3%} of the rate from A's, "
+            f"and its clock {radios['clock_ppm']:+.1f} ppm"
+        )
+    if (made := radios["calibration"]) and made["error_deg"] is not None:
+        rows["Chains"] = f"calibrated to about {made['error_deg']:.1f}° RMS"
+    if radios["counters"]:
+        rows["Devices"] = ", ".join(
+            f"{count} {name.replace('_', ' ')}" for name, count in radios["counters"].items()
+        )
+    return rows
 
 
 def _in_db(value: float | None, otherwise: str) -> str:

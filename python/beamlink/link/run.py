@@ -74,7 +74,7 @@ def run_link(
             scenario, channel, -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
         )
         sink = None if receive is None else files.enter_context(whole_file(receive))
-        score = Score(plan.channel)
+        score = Score(plan.channel if plan.knows_channel else None)
         report, symbols = _run(plan, score, source, sink, progress, prepare, remote)
         if report.error:
             raise _Incomplete
@@ -153,6 +153,7 @@ def _run(
         samples=air.samples,
         air_seconds=air_seconds,
         seconds=seconds,
+        radios=score.radio.as_dict() if plan.radios else None,
         notes=notes,
         scenario=scenario,
     )

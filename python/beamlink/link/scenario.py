@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from ..arrays import ArraySettings
 from ..beams import MethodOptions
 from ..blocks import FrameSettings, ScheduleSettings
+from ..blocks.radio_settings import RadioSettings
 from ..channels.channel import MAX_SEED
 from ..channels.sources import ChannelSettings
 from ..settings import Settings, option
+from .impairments import Impairments
 from .media import MEDIA
 
 # kT at 290 K.
@@ -71,3 +73,5 @@ class Scenario(Settings):
     method: MethodOptions = MethodOptions()
     frame: FrameSettings = FrameSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    impairments: Impairments = Impairments()
+    radios: RadioSettings = RadioSettings()

@@ -7,6 +7,7 @@ import yaml
 
 from ..arrays.settings import names_a_shape
 from ..beams.table import names_a_file
+from ..blocks.radio_settings import CALIBRATION_MODES
 from ..errors import InputError, SettingError
 from ..files import FilePath, read_text
 from ..settings import walk
@@ -46,11 +47,17 @@ def _with_paths_from(folder: Path, scenario: Scenario) -> Scenario:
         if details.is_path:
             section, name = key.split(".")
             value = getattr(getattr(scenario, section), name)
-            if value and not (name == "elements" and names_a_shape(value)):
+            if value and not _is_no_file(name, value):
                 scenario = scenario.updated(
                     {section: {name: str(folder / Path(value).expanduser())}}
                 )
     return scenario
+
+
+def _is_no_file(name: str, value: str) -> bool:
+    return (name == "elements" and names_a_shape(value)) or (
+        name == "calibration" and value.lower() in CALIBRATION_MODES
+    )
 
 
 class _Reader:

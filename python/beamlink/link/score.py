@@ -7,7 +7,8 @@ import numpy as np
 
 from ..blocks.air import Message
 from ..channels import Channel, Paths
-from ..shapes import Reals
+from ..shapes import Complexes, Reals, unit
+from .radio_state import RadioState
 
 # With more paths than this, a changing channel is scored at a few frames of each run.
 _FEW_PATHS = 32
@@ -31,8 +32,10 @@ class History:
 class Score:
     """Running sums, so that memory does not grow with the run."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, chains: tuple[Complexes, Complexes] | None = None) -> None:
         self._channel = channel
+        self.chains = chains  # A's true sending, B's true hearing
+        self.radio = RadioState()
         self._bound: tuple[Paths, Reals] | None = None
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
@@ -58,6 +61,7 @@ class Score:
         return self._snr_sum / max(self._snr_count, 1)
 
     def add(self, event: Message) -> None:
+        self.radio.add(event)
         if event["kind"] == "trained":
             self.trainings += 1
             self.training_times.extend([event["time"]])
@@ -65,8 +69,8 @@ class Score:
             self.training_samples += event["samples"]
             self.feedback_bytes += event["feedback_bytes"]
         elif event["kind"] == "sent":
-            self.last_run = event
-            self._score_run(event)
+            self.last_run = event | self._at_the_antennas(event)
+            self._score_run(self.last_run)
         elif event["kind"] == "received":
             self.last_report = event
             self.frames += event["count"]
@@ -76,6 +80,13 @@ class Score:
             self.bytes_delivered += event["bytes"]
             self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
             self._snr_count += len(event["snr_db"])
+
+    def _at_the_antennas(self, run: Message) -> Message:
+        """The weights as the chains leave them, at unit norm: the beams' shapes."""
+        if self.chains is None:
+            return {}
+        tx, rx = run["tx_weights"] * self.chains[0], run["rx_weights"] * self.chains[1].conj()
+        return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
 
     def _score_run(self, run: Message) -> None:
         channel, count = self._channel, run["count"]

@@ -1,11 +1,13 @@
 """One station's blocks, from its packets to its antenna and back."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _native
+from .impairments import impaired_radio
 from .plan import Plan
 
 # Past this, a port for each element costs more in the scheduler than in arithmetic.
@@ -28,16 +30,23 @@ class Station:
     sending: tuple[Any, ...]  # blocks that take the commands of the direction in which it sends
     hearing: tuple[Any, ...]  # and of the other direction
     reporters: tuple[Any, ...]  # blocks whose `report` port goes to the controller
+    sampler: Any = None  # on radios that are not ideal
+
+    @property
+    def elements_in(self) -> Any:
+        """The block that feeds the combine, or None if that is the medium."""
+        return self.sampler
 
     def late_commands(self) -> int:
-        return int(self.weight.late_commands() + self.combine.late_commands())
+        timed = (self.weight, self.combine, self.sampler)
+        return sum(block.late_commands() for block in timed if block)
 
     def rejected_messages(self) -> int:
         return sum(block.rejected_messages() for block in (*self.sending, *self.hearing))
 
 
 def uses_vectors(plan: Plan) -> bool:
-    return max(plan.channel.nt, plan.channel.nr) > _MOST_PORTS
+    return max(plan.channel.nt, plan.channel.nr) > _MOST_PORTS and not plan.device_rate_hz
 
 
 def add_station(flowgraph: Any, plan: Plan, name: str) -> Station:
@@ -49,10 +58,10 @@ def add_station(flowgraph: Any, plan: Plan, name: str) -> Station:
     )
     weight = _native.awv_weight(np.ones(elements), scheduled=True, vector_stream=vectors)
     combine = _native.awv_combine(np.ones(elements), scheduled=True, vector_stream=vectors)
-    receiver = _native.mmse_receiver(frame.format, scheduled=True)
+    receiver = _native.mmse_receiver(frame.format, scheduled=True, track_phase=bool(plan.radios))
     flowgraph.connect(transmitter, weight)
     flowgraph.connect(combine, receiver)
-    return Station(
+    station = Station(
         name,
         1 if vectors else elements,
         vectors,
@@ -65,6 +74,31 @@ def add_station(flowgraph: Any, plan: Plan, name: str) -> Station:
         sending=(transmitter, weight),
         hearing=(combine, receiver),
         reporters=(transmitter, receiver) if name == "a" else (receiver,),
+    )
+    return _with_radio(flowgraph, plan, station, elements) if plan.radios else station
+
+
+def _with_radio(flowgraph: Any, plan: Plan, station: Station, elements: int) -> Station:
+    """Puts a clock of its own, and what else the scenario gives a radio, before the antenna."""
+    scenario, vectors = plan.scenario, station.vector_stream
+    shaper = _native.pulse_shaper(elements, plan.device_rate_hz, vectors)
+    sampler = _native.burst_sampler(elements, plan.device_rate_hz, station.name, vectors)
+    outward, inward = [station.weight, shaper], [sampler, station.combine]
+    if scenario.impairments:
+        sender, hearer = impaired_radio(
+            scenario.impairments, scenario.seed, station.name, elements, vectors
+        )
+        outward, inward = [*outward, sender], [hearer, *inward]
+    for source, sink in (*itertools.pairwise(outward), *itertools.pairwise(inward)):
+        connect_elements(flowgraph, source, sink, station.ports)
+    return replace(
+        station,
+        antenna_out=outward[-1],
+        antenna_in=inward[0],
+        sending=(*station.sending, shaper),
+        hearing=(*station.hearing, sampler),
+        reporters=(*station.reporters, sampler),
+        sampler=sampler,
     )
 
 

@@ -8,9 +8,15 @@ import numpy as np
 from ..beams import Method
 from ..channels import Paths
 from ..shapes import Complexes
-from .sounding import Sounding, Stations, Trained, Training, detected_or_strongest, undo_probes
-
-_BYTES_FOR_A_WEIGHT = 8
+from .sounding import (
+    BYTES_FOR_A_WEIGHT,
+    Sounding,
+    Stations,
+    Trained,
+    Training,
+    detected_or_strongest,
+    undo_probes,
+)
 
 
 def train_from_matrices(stations: Stations, method: Method) -> Training:
@@ -25,7 +31,7 @@ def train_from_matrices(stations: Stations, method: Method) -> Training:
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
     paths = _as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
-    return Trained(beams, heard, _BYTES_FOR_A_WEIGHT * stations.tx_array.size)
+    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size)
 
 
 def _as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:

@@ -14,7 +14,10 @@ from ..arrays import Array
 from ..beams import Beams, MethodOptions
 from ..shapes import Complexes, Flags, Reals, complex_normal
 
+BYTES_FOR_A_WEIGHT = 8
+
 End = Literal["tx", "rx"]
+ENDS: tuple[End, End] = ("tx", "rx")
 _Result = TypeVar("_Result")
 
 
@@ -64,6 +67,14 @@ class Stations:
 
     def probes(self, end: End) -> Complexes:
         return self.array(end).constraint.probe_weights(self.array(end).size)
+
+    def wide_beam(self, end: End, turn: int) -> Complexes:
+        """One element lights all paths alike. Random weights may null some, but not at every turn."""
+        array = self.array(end)
+        if not array.constraint.free:
+            return self.random_weights(end)
+        singles = np.eye(array.size, dtype=complex)[array.live]
+        return singles[turn % len(singles)]
 
     def random_weights(self, end: End) -> Complexes:
         array = self.array(end)

@@ -26,18 +26,9 @@ def _sound(stations: Stations) -> Steps[dict[End, list[Sweep]]]:
     sweeps: dict[End, list[Sweep]] = {"tx": [], "rx": []}
     for turn in range(stations.options.soundings):
         for end, heard in sweeps.items():
-            far = _wide_beam(stations, "rx" if end == "tx" else "tx", turn)
+            far = stations.wide_beam("rx" if end == "tx" else "tx", turn)
             heard.append((yield from sweep(stations, end, far, turn > 0 and end == "tx")))
     return sweeps
-
-
-def _wide_beam(stations: Stations, end: End, turn: int) -> Complexes:
-    """One element lights all paths alike. Random weights may null some, but not at every turn."""
-    array = stations.array(end)
-    if not array.constraint.free:
-        return stations.random_weights(end)
-    singles = np.eye(array.size, dtype=complex)[array.live]
-    return singles[turn % len(singles)]
 
 
 def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Steering, bool]:

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <gnuradio/beamlink/api.h>
+#include <gnuradio/block.h>
+
+namespace gr::beamlink
+{
+
+/*!
+ * A radio's samples to symbols on the link's clock: the matched filter, at commanded instants.
+ *
+ * Each `command` gives `count` tagged slots of `length` symbols. Symbol i is taken at the
+ * radio's sample `rx_at` + i `rx_step`, with `rx_frequency` cycles a sample removed. Samples
+ * that never came read as zeros, so every command is answered in full.
+ */
+class BEAMLINK_API burst_sampler : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<burst_sampler>;
+
+    /*!
+     * \param device_rate_hz if 0, the input is one tagged burst for each command, and is held
+     *        until that comes. Otherwise it is a usrp_source's endless stream at this rate,
+     * which is never held; then `report` tells the device's time ten times a second. \param
+     * station the name in those reports
+     */
+    static sptr make(long elements, double device_rate_hz = 0, const std::string& station = "b",
+                     bool vector_stream = false);
+
+    //! Gaps in a device's stream.
+    virtual uint64_t overflows() const = 0;
+    //! Commands that came after a device's stream had passed their start.
+    virtual uint64_t late_commands() const = 0;
+    virtual uint64_t rejected_messages() const = 0;
+};
+
+} // namespace gr::beamlink

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <gnuradio/beamlink/api.h>
+#include <gnuradio/block.h>
+
+namespace gr::beamlink
+{
+
+/*!
+ * Symbols on the link's clock to bursts on a radio's, at two samples a symbol.
+ *
+ * Each `command` makes one burst of its `count` (or `tx_count`) slots of `length` symbols. The
+ * first symbol peaks at the radio's sample `tx_at`, and `tx_pad` silent symbols go at each end.
+ * The pulse is a root raised cosine of roll-off 0.35 and unit energy. A burst starts with the
+ * tags `frame_time` and `frame_length`, in samples.
+ */
+class BEAMLINK_API pulse_shaper : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<pulse_shaper>;
+
+    /*!
+     * \param device_rate_hz if not 0, the output is for a usrp_sink at this sample rate: bursts
+     *        also get `tx_time`, and are scaled by full_scale_gain() and limited to 1.
+     */
+    static sptr make(long elements, double device_rate_hz = 0, bool vector_stream = false);
+
+    //! The gain under which no frame, at a weight of 1, has a sample larger than 1.
+    static float full_scale_gain();
+
+    virtual uint64_t rejected_messages() const = 0;
+};
+
+} // namespace gr::beamlink

@@ -1,0 +1,101 @@
+"""Corrections for the gain and phase of each element's transmit and receive chain."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import FilePath, read_text
+from ..shapes import Complexes
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 1 << 20
+_KIND = "beamlink calibration"
+
+
+class Chains(NamedTuple):
+    """A complex factor for each element of one station, in each direction."""
+
+    send: Complexes
+    hear: Complexes
+
+    @classmethod
+    def ones(cls, size: int) -> "Chains":
+        return cls(np.ones(size, complex), np.ones(size, complex))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Times these factors, a station's chains are reciprocal and of equal gain.
+
+    With `knows_directions` they are also in phase, so that angles can be told.
+    """
+
+    a: Chains
+    b: Chains
+    knows_directions: bool = False
+    error_deg: float | None = None  # RMS over the elements, from how two halves of the data agree
+
+    @property
+    def loss_db(self) -> float | None:
+        """What errors of that size cost at both ends together."""
+        return (
+            None
+            if self.error_deg is None
+            else float(20 * np.log10(np.e) * np.radians(self.error_deg) ** 2)
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        stations = {
+            name: {
+                way: [[x.real, x.imag] for x in factors.tolist()]
+                for way, factors in chains._asdict().items()
+            }
+            for name, chains in (("a", self.a), ("b", self.b))
+        }
+        facts = {"knows_directions": self.knows_directions, "error_deg": self.error_deg}
+        return {"kind": _KIND, "format_version": FORMAT_VERSION, **facts, **stations}
+
+    def as_json(self) -> str:
+        return json.dumps(self.as_dict(), allow_nan=False) + "\n"
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        a, b = (Chains(*(_factors(content[name][way]) for way in Chains._fields)) for name in "ab")
+        if any(len(chains.send) != len(chains.hear) for chains in (a, b)):
+            raise ValueError
+        error_deg = content.get("error_deg")
+        return cls(
+            a,
+            b,
+            content["knows_directions"] is True,
+            None if error_deg is None else float(error_deg),
+        )
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        text = read_text(path, _MAX_BYTES)
+        try:
+            content = json.loads(text)
+            version = content["format_version"] if content["kind"] == _KIND else None
+            if version == FORMAT_VERSION:
+                return cls.from_dict(content)
+        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+            version = None
+        if version is None:
+            raise InputError(
+                f"{path} is not a whole calibration file; make one with beamlink calibrate"
+            )
+        raise InputError(
+            f"{path} has format_version {version}, and this release reads {FORMAT_VERSION}"
+        )
+
+
+def _factors(pairs: Any) -> Complexes:
+    real, imaginary = np.array(pairs, float).T
+    factors = real + 1j * imaginary
+    if factors.ndim != 1 or not np.all((np.abs(factors) > 1e-6) & (np.abs(factors) < 1e6)):
+        raise ValueError
+    return factors

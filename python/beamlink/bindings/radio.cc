@@ -1,0 +1,40 @@
+#include "bindings.h"
+
+#include "kernels/golay.h"
+#include <gnuradio/beamlink/burst_sampler.h>
+#include <gnuradio/beamlink/pulse_shaper.h>
+#include <gnuradio/beamlink/radio_impairments.h>
+
+using namespace gr::beamlink;
+
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+void bind_radio(py::module& m)
+{
+    m.def("preamble", [](size_t guard) { return to_array(kernels::make_preamble(guard)); });
+
+    block_class<pulse_shaper>(m, "pulse_shaper",
+                              "Symbols to timed bursts at two samples a symbol.")
+        .def(py::init(&pulse_shaper::make), "elements"_a, "device_rate_hz"_a = 0,
+             "vector_stream"_a = false)
+        .def_static("full_scale_gain", &pulse_shaper::full_scale_gain)
+        .def("rejected_messages", &pulse_shaper::rejected_messages);
+
+    block_class<burst_sampler>(m, "burst_sampler", "The matched filter, at commanded instants.")
+        .def(py::init(&burst_sampler::make), "elements"_a, "device_rate_hz"_a = 0,
+             "station"_a = "b", "vector_stream"_a = false)
+        .def("overflows", &burst_sampler::overflows)
+        .def("late_commands", &burst_sampler::late_commands)
+        .def("rejected_messages", &burst_sampler::rejected_messages);
+
+    py::class_<radio_faults>(m, "radio_faults")
+        .def(py::init<std::vector<gr_complex>, double, double, double, double, gr_complex,
+                      gr_complex, float, uint64_t, uint64_t>(),
+             "chain_gains"_a, "clock_offset"_a = 0, "clock_error"_a = 0, "frequency"_a = 0,
+             "phase_noise"_a = 0, "image"_a = 0, "dc"_a = 0, "clip"_a = 0, "turnaround"_a = 0,
+             "seed"_a = 0);
+    block_class<radio_impairments>(m, "radio_impairments")
+        .def(py::init(&radio_impairments::make), "faults"_a, "sender"_a = nullptr,
+             "vector_stream"_a = false);
+}

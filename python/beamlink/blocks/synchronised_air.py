@@ -1,0 +1,235 @@
+"""The air between radios that share no clock: finding the other station, and keeping it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from ..beams import Beams
+from ..errors import RunError
+from ..shapes import Complexes, Reals
+from ..training import Stations
+from ..training.sounding import ENDS, detect
+from .air import Air, Message, Waiting
+from .clocks import SAMPLES_PER_SYMBOL, Clocks, find_burst, peak_near, slot_phases
+from .link_settings import FrameSettings, ScheduleSettings
+from .radio_settings import Radios
+
+# Signs with no sidelobe over 1 (Barker's), so that a burst of slots has one clear peak.
+_SIGNS = np.array([1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])
+_ROUND_TRIP_SEARCH = 1024
+_PAD = 32  # silent symbols at each end of a burst
+_PULSE = 16  # symbols that the shaper's filter adds
+_MARK_SLOTS = 4
+_RATE_BASELINES = (2**14, 2**17)
+_SLOTS_TO_A_REFERENCE = 4
+_TRIES = 3
+_MOST_LEAD_FACTOR = 16
+
+
+class SynchronisedAir(Air):
+    """Every command also tells the pulse shaper and the sampler when and at what frequency."""
+
+    def __init__(
+        self,
+        frame: FrameSettings,
+        schedule: ScheduleSettings,
+        publish: Callable[[str, Any], None],
+        stations: Stations,
+        radios: Radios,
+    ) -> None:
+        super().__init__(frame, schedule, publish)
+        self._stations = stations
+        self._radios = radios
+        self._clocks = Clocks(self._format.guard // 2)
+        self._reference: Beams | None = None  # beams that were last heard
+        self._marked: tuple[Beams, int] | None = None  # and when their path was last centred
+        self._port = "forward"
+        self._lead_factor = 1.0
+        self._searches = 0
+
+    def prepare_training(self, trouble: bool) -> Waiting[None]:
+        if self._reference is None or not (yield from self._mark(self._reference)):
+            yield from self._acquire()
+
+    def prepare_run(self, beams: Beams) -> Waiting[None]:
+        if (yield from self._mark(beams)):
+            self._reference = beams
+
+    def finish_run(self, report: Message) -> None:
+        self._adapt_lead(len(report["snr_db"]) > 0)
+        if len(report.get("frequency", ())):
+            self._clocks.frequency += float(np.mean(report["frequency"])) / 2
+        clocks = self._clocks
+        clock_ppm = 1e6 * (clocks.step / SAMPLES_PER_SYMBOL - 1)
+        self._publish(
+            "events", {"kind": "clocks", "frequency": clocks.frequency, "clock_ppm": clock_ppm}
+        )
+
+    def _acquire(self) -> Waiting[None]:
+        tries = max(self._schedule.patience // 4, _TRIES)
+        for _ in range(tries):
+            beams = Beams(*(self._stations.wide_beam(end, self._searches) for end in ENDS))
+            self._searches += 1
+            if (yield from self._lock(beams)):
+                self._reference = beams
+                return
+            self._adapt_lead(False)
+        raise RunError(
+            f"gave up after {tries} searches: the stations do not hear each other within "
+            "--search samples and --search-frequency"
+        )
+
+    def _lock(self, beams: Beams) -> Waiting[bool]:
+        if self._radios.now:
+            yield from self._read_b_clock(self._radios.now)
+        if not (yield from self._search(True, beams, self._radios.search_samples)):
+            return False
+        self._marked = None
+        for gap in (0, *_RATE_BASELINES):
+            self.idle_until(self.time + gap)
+            if not (yield from self._mark(beams, 4 * _MARK_SLOTS)):
+                return False
+        return self._schedule.feedback or (
+            yield from self._search(False, beams, _ROUND_TRIP_SEARCH)
+        )
+
+    def _read_b_clock(self, now: Callable[[], float]) -> Waiting[None]:
+        """A first guess, good to the delay of a message. The promptest report is the best."""
+        aheads: list[float] = []
+        while len(aheads) < _TRIES:
+            report = yield from self.listen()
+            if (report["kind"], report.get("station")) == ("clock", "b"):
+                aheads.append(report["now"] - now())
+        self._clocks.time = int(now() / SAMPLES_PER_SYMBOL)
+        self._clocks.arrival = SAMPLES_PER_SYMBOL * self._clocks.time + max(aheads)
+
+    def _search(self, forward: bool, beams: Beams, reach: int) -> Waiting[bool]:
+        """Sends a long burst, and looks for it in all that is heard within `reach` symbols."""
+        clocks, length = self._clocks, self._format.slot_samples()
+        count = len(_SIGNS) + -(-(2 * reach + self._format.guard) // length)
+        sent, heard = beams if forward else (beams.rx.conj(), beams.tx.conj())
+        signs = np.resize(_SIGNS, count)[:, None]
+        command = self._command(
+            "forward" if forward else "reverse",
+            count,
+            length,
+            reach=reach,
+            kind="capture",
+            tx_count=len(_SIGNS),
+            tx_weights=signs * sent,
+            rx_weights=heard,
+        )
+        [report] = yield from self.answers(command, "capture")
+        burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
+        found = find_burst(
+            report["samples"], burst, self._radios.settings.search_frequency if forward else 0.002
+        )
+        if found is None:
+            return False
+        late = found[0] - reach - clocks.lag
+        if forward:
+            clocks.shift(command["time"], late)
+            clocks.frequency += found[1]
+        else:
+            clocks.round_trip += SAMPLES_PER_SYMBOL * late
+        return True
+
+    def _mark(self, beams: Beams, slots: int = _MARK_SLOTS) -> Waiting[bool]:
+        """Centres the strongest path behind these beams on its tap. False if none is heard."""
+        clocks, moved, heard = self._clocks, 0.0, False
+        same_path = self._marked is not None and self._marked[0] is beams
+        for _ in range(_TRIES):
+            taps, noise = yield from super()._slots(True, *(np.tile(w, (slots, 1)) for w in beams))
+            if not (found := self._found(taps, noise)).any():
+                continue
+            heard, taps = True, taps * found
+            phases = slot_phases(taps)
+            if slots > _MARK_SLOTS:
+                turn = np.polyfit(np.arange(slots), phases, 1)[0]
+                clocks.frequency += turn / (2 * np.pi * self._format.slot_samples())
+            late, followed = self._lateness(np.exp(-1j * phases) @ taps, same_path or moved != 0)
+            if not followed:
+                # The way back is longer by as much again.
+                same_path, clocks.round_trip = (
+                    False,
+                    clocks.round_trip + 2 * SAMPLES_PER_SYMBOL * late,
+                )
+            clocks.shift(self.time, late)
+            moved += late
+            # The peak's place is biased unless it is nearly centred, so a large move is checked.
+            if abs(late) < 0.05:
+                break
+        if heard:
+            if same_path and self._marked:
+                clocks.learn_rate(moved, self.time - self._marked[1])
+            self._marked = beams, self.time
+        return heard
+
+    def _lateness(self, taps: Complexes, follow: bool) -> tuple[float, bool]:
+        """Of the path that was centred before, while it is still strong; else of the strongest."""
+        lag, sizes = self._clocks.lag, np.abs(taps)
+        strongest = int(np.argmax(sizes))
+        near = lag - 3 + int(np.argmax(sizes[lag - 3 : lag + 4]))
+        if sizes[lag] > 0.6 * sizes[near] and self._clocks.knows_rate:
+            near = lag
+        followed = follow and bool(sizes[near] > 0.6 * sizes[strongest])
+        return peak_near(taps, near if followed else strongest) - lag, followed
+
+    def _found(self, taps: Complexes, noise: Reals) -> Reals:
+        """The taps that stand out in slots of one pair of beams; none if part of them was lost."""
+        whole = np.all(noise > 0.1 * np.median(noise)) if self._radios.now else True
+        found = (
+            detect(
+                np.sum(np.abs(taps) ** 2, axis=0),
+                len(taps),
+                float(np.mean(noise)) / self._format.slot_chips,
+            )
+            & whole
+        )
+        self._adapt_lead(found.any())
+        return found
+
+    def _slots(
+        self, forward: bool, tx: Complexes, rx: Complexes
+    ) -> Waiting[tuple[Complexes, Reals]]:
+        """Slots of known beams go between the others, and tell how the carrier's phase moved."""
+        if self._reference is None:
+            return (yield from super()._slots(forward, tx, rx))
+        places = np.append(np.arange(0, len(tx), _SLOTS_TO_A_REFERENCE), len(tx))
+        tx, rx = (
+            np.insert(w.astype(complex), places, known, axis=0)
+            for w, known in zip((tx, rx), self._reference, strict=True)
+        )
+        references = places + np.arange(len(places))
+        for _ in range(_TRIES):
+            taps, noise = yield from super()._slots(forward, tx, rx)
+            if (found := self._found(taps[references], noise)).any():
+                phases = np.interp(
+                    np.arange(len(taps)), references, slot_phases(taps[references] * found)
+                )
+                taps = taps * np.exp(-1j * phases)[:, None]
+                break
+        return np.delete(taps, references, axis=0), np.delete(noise, references)
+
+    def _adapt_lead(self, heard: bool) -> None:
+        """Silence may mean that bursts reach the device too late."""
+        self._lead_factor = float(
+            np.clip(self._lead_factor * (0.95 if heard else 1.5), 1, _MOST_LEAD_FACTOR)
+        )
+
+    def _command(
+        self, port: str, count: int, length: int, reach: int = 0, **fields: Any
+    ) -> Message:
+        # An emulated hearer gets only what is sent, so the silence must cover all its search.
+        pad = _PAD if self._radios.now else _PAD + self._format.guard + 2 * reach
+        margin = max(pad, reach + self._format.guard) + _PULSE + int(abs(self._clocks.round_trip))
+        self.time += margin + (self._radios.turnaround_samples if port != self._port else 0)
+        if self._radios.now:
+            lead = self._lead_factor * self._radios.lead_samples + margin
+            self.time = max(self.time, int(self._radios.now() / SAMPLES_PER_SYMBOL + lead))
+        timing = self._clocks.command_fields(port == "forward", self.next_start(), reach)
+        command = super()._command(port, count, length, tx_pad=pad, **timing, **fields)
+        self.time, self._port = self.time + margin, port
+        return command

@@ -1,0 +1,78 @@
+"""A short link whose purpose is its calibration."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..arrays.calibration import Calibration
+from ..blocks.calibrated_air import STALE_DB
+from ..errors import RunError
+from .report import LinkReport
+from .run import run_link
+from .scenario import Scenario
+
+_TRIAL_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class CalibrationReport:
+    """`mismatch_db` comes from a fresh measurement with the calibration in force."""
+
+    calibration: Calibration
+    mismatch_db: float | None
+    trial: LinkReport
+
+    def as_dict(self) -> dict[str, Any]:
+        made = self.calibration
+        quality = {
+            "error_deg": made.error_deg,
+            "loss_db": made.loss_db,
+            "mismatch_db": self.mismatch_db,
+        }
+        return {**quality, "knows_directions": made.knows_directions, "trial": self.trial.as_dict()}
+
+    def __str__(self) -> str:
+        made, trial = self.calibration, self.trial
+        lines = [f"Chains     {trial.nt} at A and {trial.nr} at B"]
+        if made.error_deg is not None:
+            lines.append(
+                f"Error      about {made.error_deg:.1f}° RMS, which costs {made.loss_db:.2f} dB"
+            )
+        if self.mismatch_db is not None:
+            lines.append(
+                f"Check      a fresh measurement shows {self.mismatch_db:.2f} dB of mismatch"
+            )
+        angles = (
+            "calibrated"
+            if made.knows_directions
+            else "not calibrated; MPG needs --tx-toward and --rx-toward"
+        )
+        lines += [
+            f"Angles     {angles}",
+            f"Trial      {trial.frames - trial.frames_failed} of {trial.frames} frames arrived",
+        ]
+        return "\n".join(lines)
+
+
+def run_calibration(scenario: Scenario) -> CalibrationReport:
+    """Emulated radios get all impairments if the scenario gives them none.
+
+    Raises RunError if nothing was heard, or the result fails its own check.
+    """
+    changes: dict[str, Any] = {
+        "radios": {"calibration": "start"},
+        "schedule": {"frames": _TRIAL_FRAMES},
+    }
+    if scenario.radio != "usrp" and not scenario.impairments:
+        changes["impairments"] = "all"
+    trial = run_link(scenario.updated(changes))
+    state = trial.radios or {}
+    if not state.get("calibration"):
+        raise RunError(f"no calibration: {trial.error or 'single elements do not hear each other'}")
+    if (state["mismatch_db"] or 0) > STALE_DB:
+        raise RunError(
+            f"the calibration leaves {state['mismatch_db']:.1f} dB of mismatch; the channel may be "
+            "moving, or too weak, which --repeats helps"
+        )
+    return CalibrationReport(
+        Calibration.from_dict(state["calibration"]), state["mismatch_db"], trial
+    )
