@@ -72,6 +72,7 @@ class Air:
             sequences=np.array(sequences),
             acknowledged=acknowledged,
             modulation=self._frame.modulation,
+            coding=self._frame.coding,
             tx_weights=beams.tx.astype(complex),
             rx_weights=beams.rx.astype(complex),
             **more,

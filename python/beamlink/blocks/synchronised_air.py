@@ -188,7 +188,7 @@ class SynchronisedAir(Air):
             )
             & whole
         )
-        self._adapt_lead(found.any())
+        self._adapt_lead(bool(found.any()))
         return found
 
     def _slots(

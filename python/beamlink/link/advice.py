@@ -7,8 +7,11 @@ from ..shapes import Reals, decibels
 from .plan import Plan
 from .score import Score
 
-# Where about one in twenty uncoded frames of 1024 bytes fails on a flat channel.
-_NEEDED_SNR_DB = {"bpsk": 10, "qpsk": 13, "16qam": 20, "64qam": 26}
+# Where about one in twenty frames of 1024 bytes fails on a flat channel, by the coding.
+_NEEDED_SNR_DB = {
+    "none": {"bpsk": 10, "qpsk": 13, "16qam": 20, "64qam": 26},
+    "conv": {"bpsk": 1, "qpsk": 4, "16qam": 10, "64qam": 15},
+}
 # Echoes this far below that noise are harmless.
 _MARGIN_DB = 8
 
@@ -16,15 +19,22 @@ _MARGIN_DB = 8
 def advice(plan: Plan, score: Score, time: int) -> list[str]:
     """Likely causes of lost frames, the likeliest first."""
     channel, frame = plan.channel, plan.frame
+    if not plan.knows_channel:
+        return _calibration_advice(plan, score)
     if not len(channel.step_at(time).gains):
         return [
             f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
         ]
     notes = _calibration_advice(plan, score)
-    gain_db, needed_db = decibels(score.gain), _NEEDED_SNR_DB[frame.modulation]
-    if gain_db is None:
+    gain_db, needed_db = decibels(score.gain), _NEEDED_SNR_DB[frame.coding][frame.modulation]
+    if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
-    elif score.frames_failed and plan.snr_db is not None and plan.snr_db + gain_db < needed_db:
+    elif (
+        score.frames_failed
+        and gain_db is not None
+        and plan.snr_db is not None
+        and plan.snr_db + gain_db < needed_db
+    ):
         notes.append(
             f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
             f"and {frame.modulation} needs about {needed_db} dB"
@@ -81,7 +91,7 @@ def _calibration_advice(plan: Plan, score: Score) -> list[str]:
 def pad_needed(plan: Plan, score: Score) -> int:
     """The pad that holds the strong paths, and all echoes that would harm the modulation."""
     allowed = score.tap_powers.sum() * 10 ** (
-        -(_NEEDED_SNR_DB[plan.frame.modulation] + _MARGIN_DB) / 10
+        -(_NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
     )
     pad = plan.channel.strong_delays()[0]
     while _outside(score.tap_powers, pad) > allowed:

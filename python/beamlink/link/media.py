@@ -32,6 +32,7 @@ class Medium:
         remote: "RemoteSettings",
     ) -> None:
         self.blocks: dict[str, Any] = {}  # by direction, where one block is the whole medium
+        self.chains = plan.chains  # the true gains of A's sending and B's hearing, for scoring
 
     def offer(self) -> dict[str, Any]:
         """What both stations must agree on, as JSON values."""
@@ -89,5 +90,11 @@ def _zmq(*arguments: Any) -> Medium:
     return RemoteEmulator(*arguments)
 
 
+def _usrp(*arguments: Any) -> Medium:
+    from .usrp_medium import UsrpMedium
+
+    return UsrpMedium(*arguments)
+
+
 # Each takes the arguments of Medium.
-MEDIA: dict[str, Callable[..., Medium]] = {"emulator": LocalEmulator, "zmq": _zmq}
+MEDIA: dict[str, Callable[..., Medium]] = {"emulator": LocalEmulator, "zmq": _zmq, "usrp": _usrp}

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..shapes import Complexes
 from .impairments import true_chains
 from .scenario import Scenario
+from .usrp_settings import SOFT_TYPE
 
 # The first zero of the Jakes autocorrelation, in periods of the largest Doppler shift.
 _DECORRELATED = 0.383
@@ -31,6 +32,11 @@ class Plan:
     schedule: ScheduleSettings
     air_channel: Channel  # the same channel at the medium's sample rate, for the emulator to run
     radios: Radios | None = None  # None for ideal ones, at one sample a symbol
+
+    @property
+    def knows_channel(self) -> bool:
+        """False on real radios, where `channel` serves for its arrays alone."""
+        return self.scenario.radio != "usrp" or SOFT_TYPE in (self.scenario.usrp.device_a or "")
 
     @property
     def chains(self) -> tuple[Complexes, Complexes] | None:

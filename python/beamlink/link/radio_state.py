@@ -1,6 +1,6 @@
 """What a link learns of its radios as it runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from ..arrays.calibration import Calibration, Chains
@@ -16,7 +16,6 @@ class RadioState:
     calibration: Calibration | None = None  # the last that was measured
     mismatch_db: float | None = None  # at the last check
     stale_db: float | None = None  # the worst of the checks that failed
-    counters: dict[str, int] = field(default_factory=dict)
 
     def add(self, event: Message) -> None:
         if event["kind"] == "clocks":

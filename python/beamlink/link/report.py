@@ -20,7 +20,7 @@ class LinkReport:
     bound_db: float | None
     snr_db: float | None
     measured_snr_db: float | None
-    pad_needed: int
+    pad_needed: int | None
     trainings: int
     training_slots: int
     training_share: float
@@ -50,9 +50,10 @@ class LinkReport:
         where = "before the paths' loss, by the link budget" if budgeted else "at an element"
         rows = {
             "Link": f"{self.nt} to {self.nr} elements, "
-            f"{self.scenario.method.name}, {frame.modulation}, block {frame.block} + pad {frame.pad}",
+            f"{self.scenario.method.name}, {frame.modulation}{' coded' * (frame.coding != 'none')}, "
+            f"block {frame.block} + pad {frame.pad}",
             "Gain": self._gain(),
-            "SNR": f"{_in_db(self.snr_db, 'no noise')} {where}; "
+            "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
             f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
             "Training": self._training(),
             "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
@@ -73,7 +74,7 @@ class LinkReport:
 
     def _gain(self) -> str:
         if self.gain_db is None or self.bound_db is None:
-            return "none"
+            return "none" if self.pad_needed is not None else "unknown on real radios"
         short = max(self.bound_db - self.gain_db, 0)
         return f"{self.gain_db:.2f} dB, {short:.2f} dB below the bound of {self.bound_db:.2f} dB"
 

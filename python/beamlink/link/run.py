@@ -73,6 +73,8 @@ def run_link(
         plan = make_plan(
             scenario, channel, -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
         )
+        if plot is not None and not plan.knows_channel:
+            raise InputError("--plot draws the true channel, which real radios do not tell")
         sink = None if receive is None else files.enter_context(whole_file(receive))
         score = Score(plan.channel if plan.knows_channel else None)
         report, symbols = _run(plan, score, source, sink, progress, prepare, remote)
@@ -96,6 +98,7 @@ def _run(
     transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
     flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add, remote, peer)
+    score.chains = flowgraph.medium.chains
     try:
         if prepare:
             prepare(flowgraph)
@@ -134,8 +137,8 @@ def _run(
         nr=channel.nr,
         gain_db=decibels(score.gain),
         bound_db=decibels(score.bound),
-        snr_db=plan.snr_db,
-        pad_needed=pad_needed(plan, score),
+        snr_db=plan.snr_db if plan.knows_channel else None,
+        pad_needed=pad_needed(plan, score) if plan.knows_channel else None,
         emulator_form=flowgraph.medium.form,
         measured_snr_db=decibels(score.measured_snr),
         trainings=score.trainings,
@@ -153,7 +156,7 @@ def _run(
         samples=air.samples,
         air_seconds=air_seconds,
         seconds=seconds,
-        radios=score.radio.as_dict() if plan.radios else None,
+        radios=score.radio.as_dict() | {"counters": flowgraph.counters()} if plan.radios else None,
         notes=notes,
         scenario=scenario,
     )

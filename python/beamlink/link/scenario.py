@@ -12,6 +12,7 @@ from ..channels.sources import ChannelSettings
 from ..settings import Settings, option
 from .impairments import Impairments
 from .media import MEDIA
+from .usrp_settings import UsrpSettings
 
 # kT at 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
@@ -75,3 +76,4 @@ class Scenario(Settings):
     schedule: ScheduleSettings = ScheduleSettings()
     impairments: Impairments = Impairments()
     radios: RadioSettings = RadioSettings()
+    usrp: UsrpSettings = UsrpSettings()

@@ -32,9 +32,10 @@ class History:
 class Score:
     """Running sums, so that memory does not grow with the run."""
 
-    def __init__(self, channel: Channel, chains: tuple[Complexes, Complexes] | None = None) -> None:
+    def __init__(self, channel: Channel | None) -> None:
+        """With no channel, as on real radios, it only counts."""
         self._channel = channel
-        self.chains = chains  # A's true sending, B's true hearing
+        self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
         self.radio = RadioState()
         self._bound: tuple[Paths, Reals] | None = None
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
@@ -68,9 +69,9 @@ class Score:
             self.slots += event["slots"]
             self.training_samples += event["samples"]
             self.feedback_bytes += event["feedback_bytes"]
-        elif event["kind"] == "sent":
+        elif event["kind"] == "sent" and self._channel:
             self.last_run = event | self._at_the_antennas(event)
-            self._score_run(self.last_run)
+            self._score_run(self._channel, self.last_run)
         elif event["kind"] == "received":
             self.last_report = event
             self.frames += event["count"]
@@ -88,8 +89,8 @@ class Score:
         tx, rx = run["tx_weights"] * self.chains[0], run["rx_weights"] * self.chains[1].conj()
         return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
 
-    def _score_run(self, run: Message) -> None:
-        channel, count = self._channel, run["count"]
+    def _score_run(self, channel: Channel, run: Message) -> None:
+        count = run["count"]
         times = run["time"] + run["length"] * np.arange(count) + run["length"] // 2
         if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
             times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]

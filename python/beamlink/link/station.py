@@ -54,7 +54,7 @@ def add_station(flowgraph: Any, plan: Plan, name: str) -> Station:
     frame, vectors = plan.frame, uses_vectors(plan)
     elements = plan.channel.nt if name == "a" else plan.channel.nr
     transmitter = _native.zp_transmitter(
-        frame.format, frame.modulation, frame.frame_bytes, scheduled=True
+        frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
     )
     weight = _native.awv_weight(np.ones(elements), scheduled=True, vector_stream=vectors)
     combine = _native.awv_combine(np.ones(elements), scheduled=True, vector_stream=vectors)

@@ -116,7 +116,7 @@ def _levelling(sweeps: Complexes, live: Reals) -> Complexes:
 def _sending_over_hearing(heard: _Heard, turns: slice) -> Reals:
     """Each element's phase. In frequency, the two directions' timing is a factor that all share."""
     assert heard.sending is not None and heard.hearing is not None
-    clean = np.abs(np.fft.fftfreq(heard.sending.shape[1])) < _CLEAN_BAND
+    clean = np.abs(np.fft.fftfreq(heard.sending.shape[1], 1)) < _CLEAN_BAND
     sending, hearing = (
         np.fft.fft(way[turns], axis=1)[:, clean] for way in (heard.sending, heard.hearing)
     )

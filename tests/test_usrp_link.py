@@ -1,0 +1,99 @@
+"""The link through the stock UHD blocks, on the software USRP, in a network namespace."""
+
+import json
+
+import numpy as np
+import pytest
+from namespace import run as run_isolated
+
+RADIO = ["--radio", "usrp", "--rate", "100e3", "--usrp-frequency", "2.4e9", "--usrp-tx-gain", "0"]
+
+
+def link(folder, elements, a="", b="", *more, kind="beamlink_soft", size=40_000):
+    (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
+    (folder / "rays.csv").write_text(
+        "delay_ns,gain_db,aod_deg,aoa_deg\n0,0,20,-35\n20000,-9,-40,10\n"
+    )
+    words = [
+        "beamlink",
+        "link",
+        *RADIO,
+        "--tx",
+        elements,
+        "--rx",
+        elements,
+        "--rays",
+        folder / "rays.csv",
+    ]
+    words += ["--usrp-a", f"type={kind},serial=a{a}", "--usrp-b", f"type={kind},serial=b{b}"]
+    words += [
+        "--snr",
+        20,
+        "--run-frames",
+        8,
+        "--send",
+        folder / "sent",
+        "--receive",
+        folder / "out",
+        "--json",
+    ]
+    return run_isolated([*map(str, words), *more])
+
+
+def crossed(done, folder):
+    assert done.returncode == 0, done.stderr
+    assert (folder / "out").read_bytes() == (folder / "sent").read_bytes()
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("elements", [2, 4])
+def test_a_file_crosses(tmp_path, elements):
+    report = crossed(link(tmp_path, elements, "", ",carrier_ppm=0.5"), tmp_path)
+    print(
+        report["gain_db"], report["bound_db"], report["frames_failed"], report["radios"]["counters"]
+    )
+    assert report["gain_db"] > report["bound_db"] - 1
+    assert abs(report["radios"]["carrier_offset"]) == pytest.approx(
+        0.5e-6 * 2.4e9 / 100e3, abs=1e-4
+    )
+    assert report["radios"]["calibrations"] >= 1
+
+
+@pytest.mark.parametrize("elements", [2, 4])
+def test_it_crosses_through_overflows_underflows_and_late_bursts(tmp_path, elements):
+    a, b = ",late_every=7,underflow_every=11", ",late_every=5,overflow_every=300"
+    report = crossed(link(tmp_path, elements, a, b, size=80_000), tmp_path)
+    counters = report["radios"]["counters"]
+    print(report["gain_db"], report["bound_db"], report["frames_failed"], counters)
+    assert min(counters["overflows"], counters["underflows"], counters["late_bursts"]) > 0
+    assert report["frames_failed"] > 0
+
+
+def test_a_bench_whose_radios_each_work_one_way(tmp_path):
+    report = crossed(link(tmp_path, 2, "", "", "--feedback", size=10_000), tmp_path)
+    assert report["gain_db"] > report["bound_db"] - 1
+    assert report["feedback_bytes"] > 0
+
+
+def test_no_device_is_a_clear_error(tmp_path):
+    done = link(tmp_path, 2, kind="b200")
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
+    assert "type=b200" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_nothing_transmits_without_a_frequency_and_a_gain():
+    words = [
+        "beamlink",
+        "link",
+        "--radio",
+        "usrp",
+        "--usrp-a",
+        "type=b200",
+        "--usrp-b",
+        "type=x300",
+    ]
+    for given, missing in ((RADIO[4:6], "--usrp-tx-gain"), (RADIO[6:], "--usrp-frequency")):
+        done = run_isolated([*words, *given])
+        assert done.returncode == 2
+        assert missing in done.stderr
