@@ -1,0 +1,155 @@
+"""Reads a recording's metadata, and checks it and the samples before anything trusts them."""
+
+import itertools
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..blocks import MODULATIONS, FrameSettings
+from ..blocks.air import Message
+from ..blocks.link_settings import CODINGS, MAX_FRAME_SAMPLES
+from ..errors import InputError, SettingError
+from ..files import FilePath, open_input, read_text
+from .recording_format import (
+    DATATYPE,
+    RECORDING_VERSION,
+    SAMPLE_BYTES,
+    Stretch,
+    Timeline,
+    from_pairs,
+    import_sigmf,
+    recording_paths,
+)
+
+_MOST_ELEMENTS = 256
+_MOST_TIME = 2**62
+
+
+@dataclass(frozen=True)
+class Run:
+    command: Message
+    stretches: list[Stretch]
+
+
+@dataclass(frozen=True)
+class Recorded:
+    meta_path: Path
+    data_path: Path
+    elements: int
+    samples: int
+    frame: FrameSettings
+    track_phase: bool
+    runs: list[Run]
+    # What the link itself delivered.
+    bytes_delivered: int
+    sha256: str
+    complete: bool
+    error: str
+
+
+def read_recording(name: FilePath) -> Recorded:
+    sigmf = import_sigmf()
+    from jsonschema import ValidationError
+
+    meta_path, data_path = recording_paths(name)
+    text = read_text(meta_path)
+    with open_input(data_path) as file:
+        size = os.fstat(file.fileno()).st_size
+    try:
+        meta = json.loads(text)
+        sigmf.validate.validate(meta)
+        header = meta["global"]
+        _check_version(header, meta_path)
+        if sigmf.hashing.calculate_sha512(filename=data_path) != header["core:sha512"].lower():
+            raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
+        return _recorded(meta, meta_path, data_path, size)
+    except SettingError as error:
+        cause = f"in beamlink:frame, {error}"
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {data_path}: {error.strerror}") from None
+    except ValidationError as error:
+        cause = f"it is not valid SigMF: {error.message[:200]}"
+    except KeyError as error:
+        cause = f"it lacks {error}"
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        cause = str(error)[:200]
+    raise InputError(f"{meta_path} is damaged: {cause}")
+
+
+def _check_version(header: Message, path: Path) -> None:
+    version = header.get("beamlink:format_version")
+    if version is None:
+        raise InputError(f"{path} is SigMF, but not a recording of a beamlink link")
+    if version != RECORDING_VERSION:
+        raise InputError(
+            f"{path} has format version {str(version)[:20]}; this beamlink reads {RECORDING_VERSION}"
+        )
+
+
+def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Recorded:
+    header = meta["global"]
+    if header["core:datatype"] != DATATYPE:
+        raise ValueError(f"core:datatype must be {DATATYPE}")
+    elements = _whole(header, "core:num_channels", 1, _MOST_ELEMENTS)
+    samples = size // (SAMPLE_BYTES * elements)
+    starts = [_whole(capture, "core:sample_start", 0, samples) for capture in meta["captures"]]
+    timeline = Timeline(
+        Stretch(start, _whole(capture, "core:global_index", 0, _MOST_TIME), end - start)
+        for capture, (start, end) in zip(
+            meta["captures"], itertools.pairwise([*starts, samples]), strict=True
+        )
+    )
+    runs, end = [], 0
+    for note in meta["annotations"]:
+        if note.get("core:label") == "run" and "beamlink:time" in note:
+            command = _command(note, end, elements)
+            end = command["time"] + command["count"] * command["length"]
+            runs.append(Run(command, timeline.between(command["time"], end)))
+    delivered = header["beamlink:delivered"]
+    return Recorded(
+        meta_path,
+        data_path,
+        elements,
+        samples,
+        FrameSettings().updated(header["beamlink:frame"]),
+        header["beamlink:track_phase"] is True,
+        runs,
+        _whole(delivered, "bytes", 0, _MOST_TIME),
+        str(delivered["sha256"]),
+        delivered["complete"] is True,
+        str(delivered["error"]),
+    )
+
+
+def _command(note: Message, earliest: int, elements: int) -> Message:
+    weights = from_pairs(note["beamlink:rx_weights"])
+    command: dict[str, Any] = {
+        "kind": "frames",
+        "time": _whole(note, "beamlink:time", earliest, _MOST_TIME),
+        "count": _whole(note, "beamlink:count", 1, 1024),
+        "length": _whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
+        "modulation": note["beamlink:modulation"],
+        "coding": note.get("beamlink:coding", "none"),
+        "rx_weights": weights,
+    }
+    if len(weights) not in (elements, elements * command["count"]) or not weights.any():
+        raise ValueError(f"beamlink:rx_weights must be {elements} weights, and not all zero")
+    for key, known in (("modulation", MODULATIONS), ("coding", CODINGS)):
+        if command[key] not in known:
+            raise ValueError(f"beamlink:{key} must be one of {', '.join(known)}")
+    if "beamlink:true_taps" in note:
+        command["true_taps"] = from_pairs(note["beamlink:true_taps"])
+        command["true_noise"] = float(note["beamlink:true_noise"])
+        command["frame_bytes"] = _whole(note, "beamlink:frame_bytes", 1, 65535)
+    return command
+
+
+def _whole(fields: Message, key: str, least: int, most: int) -> int:
+    value = fields[key]
+    if type(value) is not int or not least <= value <= most:
+        raise ValueError(f"{key} is {str(value)[:30]}; it must be {least} to {most}")
+    return value
