@@ -154,3 +154,23 @@ def test_in_grc_a_drivers_exception_stops_the_flowgraph(tmp_path):
 def test_the_example_runs(capsys):
     assert EXAMPLE["main"]() == 0
     assert "200 of 200" in capsys.readouterr().out
+
+
+def test_on_radios_with_their_own_clocks_changes_follow_the_radios_count():
+    changes = {"impairments": "all", "snr_db": 20, "schedule": {"frames": 3}, "tx": 2, "rx": 2}
+    log, inboxes = Log(), {"forward": Inbox(), "reverse": Inbox()}
+    weights = timed_weights(2, "b", 2e6, log)
+
+    def prepare(flowgraph):
+        weights.attach(flowgraph)
+        for port, inbox in inboxes.items():
+            flowgraph.msg_connect(flowgraph.controller, port, inbox, "in")
+
+    assert beamlink.run_link(scenario(**changes), prepare=prepare).error is None
+    samples = np.array([change.sample for change in log.changes])
+    for port, direction, key in (("forward", "hear", "rx"), ("reverse", "send", "tx")):
+        for command in inboxes[port].messages()[:-1]:
+            held = log.changes[np.searchsorted(samples, command[f"{key}_at"] + 1, "right") - 1]
+            first = command[f"{key}_weights"][:2]
+            assert held.direction == direction
+            assert np.array_equal(held.weights, first if key == "tx" else first.conj())

@@ -49,7 +49,7 @@ def lossy(tmp_path_factory):
     probes = [blocks.vector_sink_c() for _ in range(2)]
 
     def probe(flowgraph):
-        source = getattr(flowgraph.b, "elements_in", None) or flowgraph.forward.medium
+        source = flowgraph.forward.medium
         for port, sink in enumerate(probes):
             flowgraph.connect((source, port), sink)
 
@@ -115,10 +115,11 @@ def test_decode_gives_the_same_bytes_through_resent_frames(lossy, tmp_path, name
     [
         {"rx": 1},
         {"rx": 20},
+        {"impairments": "all", "snr_db": 15, "tx": 4, "rx": 4},
         {"true_taps": True, "frame": {"coding": "conv"}},
         {"frame": {"coding": "conv", "modulation": "16qam", "block": 50, "pad": 70}},
     ],
-    ids=["one element", "vectors", "true taps", "another format"],
+    ids=["one element", "vectors", "impairments", "true taps", "another format"],
 )
 def test_other_links_decode(tmp_path, changes):
     assert record(tmp_path, DATA[:5000], **changes).error is None

@@ -77,7 +77,7 @@ class Recording:
         station = flowgraph.b
         if station is None:
             raise InputError("a recording needs both stations in one process")
-        source = getattr(station, "elements_in", None) or flowgraph.forward.medium
+        source = station.elements_in or flowgraph.forward.medium
         if source is None:
             raise InputError("this radio has no block that gives station B's element streams")
         self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
