@@ -1,12 +1,13 @@
 """The link through the stock UHD blocks, on the software USRP, in a network namespace."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
 from namespace import run as run_isolated
 
-RADIO = ["--radio", "usrp", "--rate", "100e3", "--usrp-frequency", "2.4e9", "--usrp-tx-gain", "0"]
+RADIO = ["--radio", "usrp", "--rate", "100e3", "--usrp-frequency", "2.4e9", "--usrp-tx-gain", "20"]
 
 
 def link(folder, elements, a="", b="", *more, kind="beamlink_soft", size=40_000):
@@ -61,12 +62,13 @@ def test_a_file_crosses(tmp_path, elements):
 
 @pytest.mark.parametrize("elements", [2, 4])
 def test_it_crosses_through_overflows_underflows_and_late_bursts(tmp_path, elements):
-    a, b = ",late_every=7,underflow_every=11", ",late_every=5,overflow_every=300"
+    a, b = ",late_every=7,underflow_every=11", ",late_every=5,overflow_every=4"
     report = crossed(link(tmp_path, elements, a, b, size=80_000), tmp_path)
     counters = report["radios"]["counters"]
     print(report["gain_db"], report["bound_db"], report["frames_failed"], counters)
     assert min(counters["overflows"], counters["underflows"], counters["late_bursts"]) > 0
     assert report["frames_failed"] > 0
+    assert report["gain_db"] > report["bound_db"] - 1.5
 
 
 def test_a_bench_whose_radios_each_work_one_way(tmp_path):
@@ -97,3 +99,38 @@ def test_nothing_transmits_without_a_frequency_and_a_gain():
         done = run_isolated([*words, *given])
         assert done.returncode == 2
         assert missing in done.stderr
+
+
+TWO_HOSTS = """
+import queue, sys, threading
+from gnuradio import beamlink
+from gnuradio.beamlink.link import usrp
+
+# Each station opens its own device, as on two hosts, but they must share one air.
+lay, airs = usrp.SoftAir, []
+def shared(*arguments):
+    airs[:] = airs or [lay(*arguments)]
+    return airs[0]
+usrp.SoftAir = shared
+devices = {"device_a": "type=beamlink_soft,serial=a", "device_b": "type=beamlink_soft,serial=b"}
+scenario = beamlink.Scenario().updated({
+    "radio": "usrp", "tx": 2, "rx": 2, "snr_db": 25, "channel": {"paths": 1, "rate_hz": 100e3},
+    "usrp": {"frequency_hz": 2.4e9, "tx_gain_db": 20, **devices},
+})
+ready = queue.Queue()
+b = threading.Thread(target=beamlink.run_station_b,
+                     args=(scenario, "out", beamlink.RemoteSettings(station="b"), ready.put))
+b.start()
+ready.get()
+threading.Event().wait(2)
+report = beamlink.run_link(scenario, "sent", remote=beamlink.RemoteSettings(station="a"))
+b.join()
+sys.exit(report.error)
+"""
+
+
+def test_stations_that_start_apart_and_talk_over_the_control_link(tmp_path):
+    (tmp_path / "sent").write_bytes(np.random.default_rng(0).bytes(10_000))
+    done = run_isolated([sys.executable, "-c", TWO_HOSTS], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out").read_bytes() == (tmp_path / "sent").read_bytes()

@@ -20,6 +20,7 @@ from .arrays import Array
 from .arrays.reading import read_array
 from .beams import Beams, MethodOptions, find_beams, register_method
 from .blocks import FrameSettings, Genie, ScheduleSettings, beam_controller, channel_emulator
+from .blocks.beamformer import timed_weights
 from .channels import (
     Blocker,
     Channel,
@@ -40,6 +41,9 @@ from .channels import (
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
+from .link.decoding import decode_recording
+from .link.remote.settings import RemoteSettings
+from .link.remote.station_b import run_station_b
 
 __all__ = [
     "Array",
@@ -55,6 +59,7 @@ __all__ = [
     "MethodOptions",
     "Paths",
     "Rays",
+    "RemoteSettings",
     "Room",
     "RunError",
     "Scenario",
@@ -67,6 +72,7 @@ __all__ = [
     "burst_sampler",
     "cdl_trace",
     "channel_emulator",
+    "decode_recording",
     "equalise",
     "find_beams",
     "from_message",
@@ -82,7 +88,9 @@ __all__ = [
     "room_trace",
     "run_calibration",
     "run_link",
+    "run_station_b",
     "set_vector_form",
+    "timed_weights",
     "to_message",
     "trace_channel",
     "vector_form",

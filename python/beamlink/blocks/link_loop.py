@@ -43,7 +43,7 @@ class LinkLoop:
         self._method = find_method(stations.options.name)
         self._resender = Resender()
         self._packets_given = 0
-        self._packets_ended = False
+        self.packets_ended = False
         self.air = (
             CalibratedAir(frame, schedule, publish, stations, radios)
             if radios
@@ -94,11 +94,11 @@ class LinkLoop:
                 yield from air.listen()
         else:
             while (
-                not self._packets_ended
+                not self.packets_ended
                 and air.queue["frames"] - resender.fresh < self._schedule.run_frames
             ):
                 packet = next(self._packets, None)
-                self._packets_ended = packet is None
+                self.packets_ended = packet is None
                 if packet is not None:
                     self._publish("packets", (None, packet))
                     self._packets_given += 1

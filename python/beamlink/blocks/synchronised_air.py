@@ -24,7 +24,7 @@ _PULSE = 16  # symbols that the shaper's filter adds
 _MARK_SLOTS = 4
 _RATE_BASELINES = (2**14, 2**17)
 _SLOTS_TO_A_REFERENCE = 4
-_TRIES = 3
+_TRIES = 4
 _MOST_LEAD_FACTOR = 16
 
 
@@ -179,15 +179,12 @@ class SynchronisedAir(Air):
 
     def _found(self, taps: Complexes, noise: Reals) -> Reals:
         """The taps that stand out in slots of one pair of beams; none if part of them was lost."""
-        whole = np.all(noise > 0.1 * np.median(noise)) if self._radios.now else True
-        found = (
-            detect(
-                np.sum(np.abs(taps) ** 2, axis=0),
-                len(taps),
-                float(np.mean(noise)) / self._format.slot_chips,
-            )
-            & whole
-        )
+        powers, error = np.abs(taps) ** 2, float(np.mean(noise)) / self._format.slot_chips
+        found = detect(powers.sum(axis=0), len(taps), error)
+        if self._radios.now:
+            # A sender's loss leaves a slot with no signal, and a hearer's one with no noise.
+            signals = powers @ found
+            found &= signals.min() > 0.25 * signals.max() and noise.min() > 0.1 * np.median(noise)
         self._adapt_lead(bool(found.any()))
         return found
 

@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--send", metavar="FILE", help=f"without it, {USUAL_FRAMES} frames of test data go"
     )
     parser.add_argument("--receive", metavar="FILE", help="written only if every byte arrives")
+    parser.add_argument("--record", metavar="STEM", help="write what B's elements hear, as SigMF")
     add_plot(parser, "link.png", "the beams, the taps, the constellation and the gain")
     add_own_settings(parser, RemoteSettings)
     add_scenario(parser)
@@ -41,7 +42,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     with bar:
         report = run_link(
-            scenario, send, arguments.receive, plot=arguments.plot, progress=advance, remote=remote
+            scenario,
+            send,
+            arguments.receive,
+            plot=arguments.plot,
+            progress=advance,
+            remote=remote,
+            record=arguments.record,
         )
     show(arguments.json, report.as_dict(), str(report))
     if report.error:
@@ -49,8 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _receive(arguments: argparse.Namespace, scenario: Scenario, remote: RemoteSettings) -> None:
-    if arguments.send is not None or arguments.plot is not None:
-        raise InputError("--send and --plot belong to station a")
+    if (arguments.send, arguments.plot, arguments.record) != (None, None, None):
+        raise InputError("station b takes no --send, --plot or --record")
 
     def announce(address: str) -> None:
         if remote.peer_address.endswith(":0"):

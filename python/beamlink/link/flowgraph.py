@@ -73,7 +73,7 @@ class LinkFlowgraph(gr.top_block):
         peer: remote_b | None = None,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
-        scenario, channel = plan.scenario, plan.channel
+        self.plan, scenario, channel = plan, plan.scenario, plan.channel
         self.controller = beam_controller(
             channel.tx_array,
             channel.rx_array,

@@ -194,8 +194,9 @@ class Recording:
 
     def _header(self) -> Message:
         loop, error = self._flowgraph.controller.loop, self._failure()
-        frame, plan = loop._frame, getattr(self._flowgraph, "plan", None)
-        complete = loop._packets_ended and self._packets == loop.air.queue["packets"]
+        plan = self._flowgraph.plan
+        frame = plan.frame
+        complete = loop.packets_ended and self._packets == loop.air.queue["packets"]
         return {
             "core:datatype": DATATYPE,
             "core:version": self._sigmf.__specification__,

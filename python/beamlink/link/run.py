@@ -18,6 +18,7 @@ from .advice import advice, pad_needed
 from .flowgraph import LinkFlowgraph
 from .plan import Plan, make_plan
 from .plot import plot_link
+from .recording import Recording
 from .remote.peer import remote_b
 from .remote.settings import RemoteSettings
 from .report import LinkReport
@@ -45,6 +46,7 @@ def run_link(
     progress: Progress | None = None,
     prepare: Callable[[LinkFlowgraph], None] | None = None,
     remote: RemoteSettings | None = None,
+    record: FilePath | None = None,
 ) -> LinkReport:
     """Carries the file `send`, or else test data, from one station to the other.
 
@@ -52,13 +54,16 @@ def run_link(
     `error` says why; bad input raises InputError. `channel` stands in for the scenario's
     arrays and channel. `plot` names a picture to draw, also of a link that failed.
     `prepare` may add to the flowgraph before it starts. `remote` says where other processes
-    are, and may make this one station A alone.
+    are, and may make this one station A alone. `record` is the stem of a SigMF recording of
+    what B hears, which is kept even if the link fails.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
         raise InputError("run_link runs both stations or station a; b is run_station_b's")
     if remote.station and receive is not None:
         raise InputError("--receive belongs to station b")
+    if remote.station and record is not None:
+        raise InputError("--record needs both stations in one process")
     if channel is not None and scenario.radio == "zmq":
         raise InputError("the emulator service runs its scenario's channel, and takes no other")
     if receive is not None and send is None:
@@ -77,7 +82,9 @@ def run_link(
             raise InputError("--plot draws the true channel, which real radios do not tell")
         sink = None if receive is None else files.enter_context(whole_file(receive))
         score = Score(plan.channel if plan.knows_channel else None)
-        report, symbols = _run(plan, score, source, sink, progress, prepare, remote)
+        with contextlib.nullcontext() if record is None else Recording(record) as recording:
+            hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
+            report, symbols = _run(plan, score, source, sink, progress, hooks, remote)
         if report.error:
             raise _Incomplete
     if plot is not None and score.last_run:
@@ -91,7 +98,7 @@ def _run(
     source: BinaryIO | None,
     sink: BinaryIO | None,
     progress: Progress | None,
-    prepare: Callable[[LinkFlowgraph], None] | None,
+    hooks: list[Callable[[LinkFlowgraph], None]],
     remote: RemoteSettings,
 ) -> tuple[LinkReport, Complexes]:
     scenario, channel = plan.scenario, plan.channel
@@ -100,8 +107,8 @@ def _run(
     flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add, remote, peer)
     score.chains = flowgraph.medium.chains
     try:
-        if prepare:
-            prepare(flowgraph)
+        for hook in hooks:
+            hook(flowgraph)
         if peer:
             peer.meet(scenario, source is not None, flowgraph.medium)
         else:
