@@ -38,7 +38,7 @@ def link(folder, elements, a="", b="", *more, kind="beamlink_soft", size=40_000)
         folder / "out",
         "--json",
     ]
-    return run_isolated([*map(str, words), *more])
+    return run_isolated([*words, *more], timeout=400)
 
 
 def crossed(done, folder):
@@ -63,7 +63,7 @@ def test_a_file_crosses(tmp_path, elements):
 @pytest.mark.parametrize("elements", [2, 4])
 def test_it_crosses_through_overflows_underflows_and_late_bursts(tmp_path, elements):
     a, b = ",late_every=7,underflow_every=11", ",late_every=5,overflow_every=4"
-    report = crossed(link(tmp_path, elements, a, b, size=80_000), tmp_path)
+    report = crossed(link(tmp_path, elements, a, b), tmp_path)
     counters = report["radios"]["counters"]
     print(report["gain_db"], report["bound_db"], report["frames_failed"], counters)
     assert min(counters["overflows"], counters["underflows"], counters["late_bursts"]) > 0

@@ -213,7 +213,7 @@ class SynchronisedAir(Air):
     def _adapt_lead(self, heard: bool) -> None:
         """Silence may mean that bursts reach the device too late."""
         self._lead_factor = float(
-            np.clip(self._lead_factor * (0.95 if heard else 1.5), 1, _MOST_LEAD_FACTOR)
+            np.clip(self._lead_factor * (0.8 if heard else 1.5), 1, _MOST_LEAD_FACTOR)
         )
 
     def _command(

@@ -201,7 +201,7 @@ class Recording:
             "core:datatype": DATATYPE,
             "core:version": self._sigmf.__specification__,
             "core:num_channels": self._elements,
-            **({"core:sample_rate": plan.scenario.channel.rate_hz} if plan else {}),
+            "core:sample_rate": plan.scenario.channel.rate_hz,
             "core:sha512": self._sigmf.hashing.calculate_sha512(filename=self._data.name),
             "core:recorder": f"beamlink {_native.version}",
             "core:description": "The elements of station B, before its weights",
