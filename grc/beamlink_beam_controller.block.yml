@@ -15,7 +15,7 @@ parameters:
     label: Method
     dtype: string
     default: ievd
-    options: [ievd, nsenga, park-pan, park-pan-star, mpg, fair]
+    options: [ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep]
 -   id: method_options
     label: Method options
     dtype: raw

@@ -47,7 +47,7 @@ def test_values_as_people_type_them(tmp_path, encoding):
     seed: 010
     tx: &panel {elements: 2x4, Pattern: 3GPP}
     rx: {<<: *panel, bearing_deg: 180}
-    channel: {carrier_hz: 60e9, rate_hz: 1.76 GHz, link: 1:0, blockers: {duration_s: 2 µs}}
+    channel: {carrier_hz: 60e9, rate_hz: 1760M, link: 1:0, blockers: {duration_s: 2 µs}}
     method: mpg
     """.replace("\n    ", "\n")
     (tmp_path / "s.yaml").write_text(text, encoding, newline="\r\n")

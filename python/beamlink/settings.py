@@ -189,6 +189,8 @@ def _number(value: Any, unit: str) -> float | None:
         if not match:
             return None
         digits, suffix = match.groups()
+        if suffix in ("k", "K", "M", "G") and unit == "Hz":
+            suffix += unit
         if suffix and not (unit and suffix.lower().endswith(unit.lower())):
             return None
         prefix = suffix[: len(suffix) - len(unit)]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, SettingError
 from ..settings import suggestion
-from ..shapes import Complexes, Reals, unit
+from ..shapes import Complexes, Reals, complex_normal, unit
 from .constraint import Constraint
 from .geometry import directions, rotation, sphere
 from .measured import Measured
@@ -132,6 +132,13 @@ class Array:
     def toward(self, cosines: ArrayLike) -> Reals:
         """The directions level with the array and in front, with these cosines to its y axis."""
         return directions(90, np.degrees(np.arcsin(cosines))) @ self.axes.T
+
+    def wide_beam(self, turn: int, rng: np.random.Generator) -> Complexes:
+        """One element lights all paths alike. Random weights may null some, but not at every turn."""
+        if not self.constraint.free:
+            return self.constraint.nearest(complex_normal(rng, (self.size,)))
+        singles = np.eye(self.size, dtype=complex)[self.live]
+        return singles[turn % len(singles)]
 
     @cached_property
     def manifold(self) -> Complexes:

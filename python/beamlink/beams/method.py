@@ -37,7 +37,7 @@ class MethodOptions(Settings):
 
     name: str = option(
         "ievd",
-        "ievd, nsenga, park-pan, park-pan-star, mpg, fair, ..., or FILE.py:FUNCTION",
+        "ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, or FILE.py:FUNCTION",
         flag="method",
     )
     rounds: int | None = option(
@@ -70,6 +70,8 @@ class MethodOptions(Settings):
     )
     soundings: int = option(4, "sweeps each way that measure steering vectors", least=1, most=1024)
     repeats: int = option(1, "slots averaged for each probe, for weak links", least=1, most=1024)
+
+    pairs: bool = option(False, "the sector sweep tries every pair of sectors")
 
     def __post_init__(self) -> None:
         super().__post_init__()

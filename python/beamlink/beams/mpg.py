@@ -7,6 +7,7 @@ A panel does so along both axes. Any other array has its sectors for segments.
 
 import numpy as np
 
+from ..arrays import Array
 from ..shapes import Complexes, Integers
 from .method import MethodOptions
 from .park_pan import Steering, equal_gains
@@ -17,12 +18,12 @@ _EDGE = 1e-7
 
 def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Complexes:
     vectors, grid = end.vectors, end.array.grid
-    if grid is None:
-        segments = _by_peak(vectors, end.array.sectors.conj() if end.sends else end.array.sectors)
-    elif options.grouping == "angle":
+    if grid and options.grouping == "angle":
         segments = _by_angle(vectors, grid)
     else:
-        segments = _by_peak(vectors, np.kron(_centres(grid[0]), _centres(grid[1])))
+        segments = np.argmax(
+            np.abs(vectors @ segment_beams(end.array, end.sends).conj().T), axis=-1
+        )
 
     # A group takes the place of its first path.
     members = (segments[..., None] == segments[..., None, :]) & np.any(vectors, axis=-1)[
@@ -36,6 +37,13 @@ def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Comp
         leaders = np.take_along_axis(vectors, places, axis=-2)
         shares = shares * np.exp(1j * np.angle(leaders @ vectors.conj().swapaxes(-1, -2)))
     return equal_gains(shares @ vectors, end.array)
+
+
+def segment_beams(array: Array, sends: bool) -> Complexes:
+    """[segments, n]: a beam for the middle of each."""
+    if array.grid:
+        return np.kron(_centres(array.grid[0]), _centres(array.grid[1]))
+    return array.sectors.conj() if sends else array.sectors
 
 
 def _by_angle(vectors: Complexes, grid: tuple[int, int]) -> Integers:
@@ -54,7 +62,3 @@ def _centres(size: int) -> Complexes:
     return np.exp(
         1j * np.pi * np.outer(-1 + (2 * np.arange(size) + 1) / size - _EDGE, np.arange(size))
     )
-
-
-def _by_peak(vectors: Complexes, beams: Complexes) -> Integers:
-    return np.argmax(np.abs(vectors @ beams.conj().T), axis=-1)

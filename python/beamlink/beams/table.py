@@ -18,6 +18,8 @@ from .mpg import mpg
 from .nsenga import nsenga
 from .park_pan import EndRule, at_both_ends, park_pan, park_pan_star
 from .plugin import load_method, user_method
+from .rebuild import rebuild
+from .sector_sweep import sector_sweep
 
 
 def _from_angles(rule: EndRule, native: str = "") -> Method:
@@ -40,6 +42,8 @@ METHODS = {
     "park-pan-star": _from_angles(park_pan_star),
     "mpg": _from_angles(mpg, native="mpg"),
     "fair": _from_angles(fair),
+    "rebuild": Method(rebuild, follows_fading=True),
+    "sector-sweep": Method(sector_sweep, follows_fading=True),
     "random": Method(_random, follows_fading=False),
 }
 _BUILT_IN = frozenset(METHODS)

@@ -29,12 +29,12 @@ def train_from_matrices(stations: Stations, method: Method) -> Training:
 
     pairs = int(stations.tx_array.live.sum() * stations.rx_array.live.sum())
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
-    paths = _as_paths(stations, matrices[found], np.flatnonzero(found), error)
+    paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
     return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size)
 
 
-def _as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:
+def as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:
     """Each tap becomes the rank-one parts of its matrix that stand out of the noise."""
     nr, nt = matrices.shape[1:]
     left, values, right = np.linalg.svd(matrices, full_matrices=False)

@@ -69,12 +69,7 @@ class Stations:
         return self.array(end).constraint.probe_weights(self.array(end).size)
 
     def wide_beam(self, end: End, turn: int) -> Complexes:
-        """One element lights all paths alike. Random weights may null some, but not at every turn."""
-        array = self.array(end)
-        if not array.constraint.free:
-            return self.random_weights(end)
-        singles = np.eye(array.size, dtype=complex)[array.live]
-        return singles[turn % len(singles)]
+        return self.array(end).wide_beam(turn, self.rng)
 
     def random_weights(self, end: End) -> Complexes:
         array = self.array(end)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from ..beams import Beams, find_method
 from .ievd import train_ievd
 from .matrices import train_from_matrices
+from .rebuild import train_rebuild
+from .sector_sweep import train_sector_sweep
 from .sounding import Stations, Trained, Training
 from .steering import train_from_steering
 
@@ -18,6 +20,8 @@ def _no_training(stations: Stations) -> Training:
 TRAININGS: dict[str, Callable[[Stations], Training]] = {
     "ievd": train_ievd,
     "ievd-training": train_ievd,
+    "rebuild": train_rebuild,
+    "sector-sweep": train_sector_sweep,
     "random": _no_training,
 }
 

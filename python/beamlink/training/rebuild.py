@@ -1,0 +1,90 @@
+"""Rebuilding the channel from IEVD's four sweeps, of which the paper keeps only the last.
+
+Each end's sweeps show where a tap's rays lie at that end. The far probe serves all taps heard
+so far alike, and is orthogonal to the last one, so that no path stays hidden and a tap with
+two rays shows both. A sends what it heard to B, which solves and sends A's weights back.
+"""
+
+import numpy as np
+
+from ..beams.fair import fair
+from ..beams.park_pan import Steering
+from ..beams.rebuild import rebuild
+from ..shapes import Complexes, Flags, unit
+from .matrices import as_paths
+from .sounding import (
+    BYTES_FOR_A_WEIGHT,
+    ENDS,
+    End,
+    Stations,
+    Sweep,
+    Trained,
+    Training,
+    detected_or_strongest,
+    sweep,
+)
+
+
+def train_rebuild(stations: Stations) -> Training:
+    sweeps: dict[End, list[Sweep]] = {"tx": [], "rx": []}
+    probes: dict[End, list[Complexes]] = {"tx": [], "rx": []}  # what each end sent with
+    for _ in range(stations.options.rounds or 2):
+        for end, far in (ENDS, ENDS[::-1]):
+            probes[far].append(_probe(stations, far, sweeps[far], probes[far]))
+            sweeps[end].append((yield from sweep(stations, end, probes[far][-1])))
+
+    found, heard = _taps_heard(stations, sweeps)
+    error = float(np.mean([swept.error for end in ENDS for swept in sweeps[end]]))
+    at_tx, at_rx = (
+        np.stack([swept.vectors[found] for swept in sweeps[end]], axis=2) for end in ENDS
+    )
+    sent_tx, sent_rx = (np.transpose(probes[end]) for end in ENDS)
+    matrices = np.array(
+        [_fit(a, b, sent_tx, sent_rx, error) for a, b in zip(at_tx, at_rx, strict=True)]
+    )
+    paths = as_paths(stations, matrices, np.flatnonzero(found), 0)
+    beams = rebuild(paths, stations.options.designed_for(sweeps["rx"][-1].noise), stations.rng)
+    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx)))
+
+
+def _taps_heard(stations: Stations, sweeps: dict[End, list[Sweep]]) -> tuple[Flags, bool]:
+    every = [
+        (swept, int(stations.array(end).live.sum())) for end in sweeps for swept in sweeps[end]
+    ]
+    energies = np.sum([np.sum(np.abs(swept.vectors) ** 2, axis=1) for swept, _ in every], axis=0)
+    error = float(np.mean([swept.error for swept, _ in every]))
+    return detected_or_strongest(energies, sum(terms for _, terms in every), error)
+
+
+def _probe(stations: Stations, end: End, heard: list[Sweep], sent: list[Complexes]) -> Complexes:
+    if not heard:
+        return stations.random_weights(end)
+    found, _ = _taps_heard(stations, {end: heard})
+    by_tap = np.stack([swept.vectors[found] for swept in heard], axis=2)
+    vectors = np.linalg.svd(by_tap, full_matrices=False)[0][:, :, 0]
+    if sent and len(sent[-1]) > 1:
+        vectors = vectors - np.outer(vectors @ sent[-1].conj(), sent[-1])
+    steering = Steering(stations.array(end), end == "tx", unit(vectors), np.ones(len(vectors)))
+    return fair(steering, stations.options, stations.rng)
+
+
+def _fit(
+    at_tx: Complexes, at_rx: Complexes, sent_tx: Complexes, sent_rx: Complexes, error: float
+) -> Complexes:
+    """The H = U C Vᴴ nearest to Hᴴ sent_rx = at_tx and H sent_tx = at_rx, by least squares.
+
+    U and V are what stands out of the noise at each end.
+    """
+    u, v = _span(at_rx, error), _span(at_tx, error)
+    through_tx, through_rx = v.conj().T @ sent_tx, sent_rx.conj().T @ u
+    rows = [np.kron(np.eye(u.shape[1]), through_tx.T), np.kron(through_rx, np.eye(v.shape[1]))]
+    heard = [(u.conj().T @ at_rx).ravel(), (at_tx.conj().T @ v).ravel()]
+    # A direction that the probes hardly touched would only bring noise.
+    core = np.linalg.lstsq(np.concatenate(rows), np.concatenate(heard), rcond=0.03)[0]
+    return u @ core.reshape(u.shape[1], -1) @ v.conj().T
+
+
+def _span(vectors: Complexes, error: float) -> Complexes:
+    left, values, _ = np.linalg.svd(vectors, full_matrices=False)
+    floor = max(1.3 * np.sqrt(error) * np.sum(np.sqrt(vectors.shape)), 1e-4 * values[0])
+    return left[:, : max(np.count_nonzero(values > floor), 1)]
