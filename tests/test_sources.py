@@ -235,6 +235,10 @@ def test_a_csv_of_paths_as_spreadsheets_save_it(tmp_path, encoding, semicolons):
     ("text", "cause"),
     [
         ("1,2,3\n", "no header row"),
+        (
+            "n,delay_ns,gain_db,aod_deg,aoa_deg\na,1,2,3,4\nTotal,1,2,3,4\n",
+            "line 3 is a row of totals",
+        ),
         ("delay_ns,gain_db,aod_deg\n1,2,3\n", "no aoa_deg"),
         ("delay_ns,gain_db,aod_deg,aoa_deg\n", "no paths"),
         ("delay_ns,gain_db,aod_deg,aoa_deg\n1,2,3,4\n1,x,3,4\n", "line 3: gain_db is 'x'"),

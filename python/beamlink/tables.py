@@ -115,6 +115,8 @@ def _csv_columns(path: FilePath, known: Collection[str]) -> dict[str, Any]:
                 raise InputError(
                     f"{place}: more cells than the header has; decimal commas need ; between cells"
                 )
+            if any(_plain(cell) in ("total", "totals", "sum") for cell in row):
+                raise InputError(f"{place} is a row of totals; delete it, or start it with #")
             cells = dict(zip(header, row, strict=False))
             for name, values in columns.items():
                 values.append(_number(place, name, cells.get(name, ""), delimiter))
