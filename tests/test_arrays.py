@@ -186,8 +186,7 @@ def test_mpg_groups_close_rays_and_serves_far_ones_on_any_array(array):
     for weights in (known.tx, known.rx.conj(), commands[-1]["tx_weights"]):
         gains = np.abs(array.response(outward) @ weights) ** 2
         assert gains.min() > array.size / 5
-        # Two far rays in one sector have half of its gain each.
-        assert gains.max() < (1.3 if array.grid else 2.1) * gains.min()
+        assert gains.max() < 1.3 * gains.min()
 
 
 def test_256_elements_at_each_end():

@@ -176,6 +176,7 @@ def test_stations_that_cannot_hear_each_other_give_up_and_save_nothing(tmp_path)
         ({"format_version": 2}, "this release reads 1"),
         ({"kind": "other"}, "not a whole calibration"),
         ({"a": {"send": [[0, 0]], "hear": [[1, 0]]}}, "not a whole calibration"),
+        ({"error_deg": float("nan")}, "not a whole calibration"),
         ({"b": None}, "not a whole calibration"),
         ({}, "is for 1 and 1 elements, not 8 and 8"),
     ],

@@ -99,6 +99,11 @@ def test_park_pan_refuses_too_many_paths_and_star_picks_among_them():
     paths = draw(4, 4, 6).paths[0].with_gains(np.ones((200, 6)))
     with pytest.raises(beamlink.InputError, match="park-pan-star"):
         beamlink.find_beams(paths, "park-pan")
+    # The first element alone gives every path of a line the gain 1, whichever are picked.
+    assert np.allclose(beamlink.find_beams(paths, "park-pan-star").tx, np.eye(4)[0])
+    centred = beamlink.Array.panel(1, 4)
+    paths = PaperEnsemble(centred, centred, 6, "random").draw(1, np.random.default_rng(0)).paths
+    paths = paths[0].with_gains(np.ones((200, 6)))
     answers = beamlink.find_beams(paths, "park-pan-star").tx @ paths.tx.conj().T
     alike = np.isclose(answers[:, :, None], answers[:, None, :]).sum(axis=2)
     assert np.all(alike.max(axis=1) >= 4)

@@ -157,9 +157,10 @@ class Array:
 
     @cached_property
     def sectors(self) -> Complexes:
-        """At most n unit responses [m, n] that are far apart, chosen from the manifold in turn."""
+        """Unit responses [m, n] that are far apart, chosen from the manifold in turn."""
         chosen, likeness = [0], np.zeros(len(self.manifold))
-        while len(chosen) < self.live.sum():
+        # A sparse array tells more directions apart than it has elements.
+        while len(chosen) < min(8 * self.live.sum(), 512):
             likeness = np.maximum(
                 likeness, np.abs(self.manifold @ self.manifold[chosen[-1]].conj())
             )

@@ -67,6 +67,8 @@ class Calibration:
         if any(len(chains.send) != len(chains.hear) for chains in (a, b)):
             raise ValueError
         error_deg = content.get("error_deg")
+        if error_deg is not None and not 0 <= float(error_deg) <= 180:
+            raise ValueError
         return cls(
             a,
             b,
@@ -80,7 +82,7 @@ class Calibration:
         try:
             content = json.loads(text)
             version = content["format_version"] if content["kind"] == _KIND else None
-            if version == FORMAT_VERSION:
+            if str(version) == str(FORMAT_VERSION):
                 return cls.from_dict(content)
         except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
             version = None

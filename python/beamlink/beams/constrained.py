@@ -21,7 +21,7 @@ def collect(vectors: Complexes, array: Array, *starts: Complexes) -> Complexes:
     if array.constraint.free:
         return best
     for start in starts:
-        best = _better(vectors, best, start)
+        best = _better(vectors, start, best)
     for _ in range(_MOST_STEPS):
         pulled = np.einsum("...k,...kn->...n", _answers(vectors, best), vectors)
         best, before = _better(vectors, best, nearest(pulled)), best

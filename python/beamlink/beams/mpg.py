@@ -30,7 +30,9 @@ def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Comp
         ..., None, :
     ]
     first = np.argmax(members, axis=-1) == np.arange(segments.shape[-1])
-    places = np.argsort(~first, axis=-1, kind="stable")[..., : end.array.size, None]
+    places = np.argsort(~first, axis=-1, kind="stable")[
+        ..., : first.sum(axis=-1).max(initial=1), None
+    ]
     shares = np.take_along_axis(members & first[..., None], places, axis=-2)
     if grid is None or grid[0] > 1:
         # The paper's plain sum suits a line. Elsewhere its terms may cancel, so they are aligned.
