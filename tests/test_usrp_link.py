@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from harness import report_of
 from namespace import run as run_isolated
 
 RADIO = ["--radio", "usrp", "--rate", "100e3", "--usrp-frequency", "2.4e9", "--usrp-tx-gain", "20"]
@@ -134,3 +135,19 @@ def test_stations_that_start_apart_and_talk_over_the_control_link(tmp_path):
     done = run_isolated([sys.executable, "-c", TWO_HOSTS], cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out").read_bytes() == (tmp_path / "sent").read_bytes()
+
+
+def test_a_saved_calibration_serves_a_recorded_link_on_devices_that_keep_their_phases(tmp_path):
+    devices = [
+        f"--usrp-{name}=type=beamlink_soft,serial={name},phase_seed={ord(name)}" for name in "ab"
+    ]
+    words = ["beamlink", "calibrate", *RADIO, *devices, "--tx", 2, "--rx", 2, "--snr", 25]
+    assert run_isolated([*words, "--out", tmp_path / "c.json"], timeout=400).returncode == 0
+    more = "--calibration", tmp_path / "c.json", "--record", tmp_path / "run"
+    report = crossed(
+        link(tmp_path, 2, ",phase_seed=97", ",phase_seed=98", *more, size=10_000), tmp_path
+    )
+    assert report["radios"]["calibrations"] == 0
+    assert report["gain_db"] > report["bound_db"] - 1
+    report_of("decode", tmp_path / "run", "--receive", tmp_path / "decoded")
+    assert (tmp_path / "decoded").read_bytes() == (tmp_path / "sent").read_bytes()

@@ -188,9 +188,16 @@ def small_emulator(reverse=False):
     return beamlink.channel_emulator(channel, 20, 3, reverse)
 
 
-def test_three_processes_report_what_one_does(processes, tmp_path):
+@pytest.mark.parametrize(
+    "more",
+    [
+        "snr_db: 9, method: mpg, channel: {fading: block}",
+        "snr_db: 12, impairments: all, frame: 16qam",
+    ],
+)
+def test_three_processes_report_what_one_does(processes, tmp_path, more):
     sent, out, setting = random_file(tmp_path, 200_000), tmp_path / "out", tmp_path / "s.yaml"
-    setting.write_text("{tx: 4, rx: 3, snr_db: 9, method: mpg, channel: {fading: block}}")
+    setting.write_text(f"{{tx: 4, rx: 3, {more}}}")
     emulator = processes.emulator([setting])
     b = processes.station("b", emulator, 0, setting, "--receive", out)
     a = processes.station("a", emulator, b.address, setting, "--send", sent)
@@ -203,7 +210,11 @@ def test_three_processes_report_what_one_does(processes, tmp_path):
     # The same service, next for both stations in one process.
     out.unlink()
     options = ["--radio", "zmq", "--emulator", emulator.samples, "--send", sent, "--receive", out]
+    options += ["--record", tmp_path / "run"]
     assert timeless(result(processes.start("link", setting, *options))) == alone
+    assert out.read_bytes() == sent.read_bytes()
+    out.unlink()
+    beamlink.decode_recording(tmp_path / "run", out)
     assert out.read_bytes() == sent.read_bytes()
     emulator.terminate()
     assert emulator.wait(60) == 0

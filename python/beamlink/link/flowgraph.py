@@ -52,7 +52,7 @@ class Chain:
 
     transmitter: Any
     weight: Any
-    medium: Any  # None unless one block is the whole medium
+    medium: Any  # the emulator or what stands for it; None on devices
     combine: Any
     receiver: Any
 

@@ -31,7 +31,7 @@ class Medium:
         stations: Mapping[str, "Station"],
         remote: "RemoteSettings",
     ) -> None:
-        self.blocks: dict[str, Any] = {}  # by direction, where one block is the whole medium
+        self.blocks: dict[str, Any] = {}  # by direction, the emulator or what stands for it
         self.chains = plan.chains  # the true gains of A's sending and B's hearing, for scoring
 
     def offer(self) -> dict[str, Any]:

@@ -75,7 +75,7 @@ class RemoteEmulator(Medium):
             if station := stations.get(hearer):
                 heard = _Hearer(line, direction, elements[hearer], station.ports)
                 connect_elements(flowgraph, heard.block, station.antenna_in, station.ports)
-                self._hearers[direction] = heard
+                self._hearers[direction], self.blocks[direction] = heard, heard.block
 
     def offer(self) -> dict[str, Any]:
         return {"session": secrets.token_hex(8)}
