@@ -104,7 +104,9 @@ def _beam(
 
 def _taps(axes: Any, plan: Plan, score: Score) -> None:
     run, report = score.last_run, score.last_report
-    true = _db(np.abs(plan.channel.at(run["time"]).taps(run["tx_weights"], run["rx_weights"])) ** 2)
+    # The receiver reports the taps of the run's last frame.
+    time = run["time"] + (run["count"] - 1) * run["length"]
+    true = _db(np.abs(plan.channel.at(time).taps(run["tx_weights"], run["rx_weights"])) ** 2)
     floor = true.max() - 45
     delays = np.flatnonzero(true > floor)
     axes.vlines(delays, floor, true[delays], color=COLOURS[0], label="True")
