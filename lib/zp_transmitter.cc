@@ -224,8 +224,7 @@ private:
             encode(d_oldest, *d_modulation, d_coded);
             release_before(d_oldest + 1);
         }
-        add_item_tag(0, offset, tag_keys::frame_time, pmt::from_uint64(time));
-        add_item_tag(0, offset, tag_keys::frame_length, pmt::from_long(long(d_frame.size())));
+        tag_frame(offset, time, d_frame.size());
         d_sent = 0;
         return true;
     }

@@ -16,6 +16,10 @@ MAX_FILE_BYTES = 256 << 20
 FilePath = str | os.PathLike[str]
 
 
+class Discard(Exception):
+    """Leaves whole_file() without the file. Whoever raises it suppresses it outside."""
+
+
 def open_input(path: FilePath) -> BinaryIO:
     try:
         return open(path, "rb")

@@ -8,6 +8,15 @@
 namespace py = pybind11;
 using namespace py::literals;
 
+namespace gr
+{
+class basic_block;
+class block;
+} // namespace gr
+
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
 template <class T>
 using array_of = py::array_t<T, py::array::c_style | py::array::forcecast>;
 

@@ -9,9 +9,6 @@
 using namespace gr::beamlink;
 
 template <class Block>
-using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
-
-template <class Block>
 static void bind_awv(py::module& m, const char* name, const char* doc)
 {
     block_class<Block>(m, name, doc)

@@ -7,9 +7,6 @@
 
 using namespace gr::beamlink;
 
-template <class Block>
-using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
-
 void bind_radio(py::module& m)
 {
     m.def("preamble", [](size_t guard) { return to_array(kernels::make_preamble(guard)); });

@@ -160,6 +160,7 @@ class Channel:
             np.max(np.abs(step.dopplers), initial=0) for step in self.steps
         )
 
+    @cached_property
     def strong_delays(self) -> tuple[int, int]:
         """The widest span, and the latest delay, of the paths within 20 dB of their step's strongest."""
         span = latest = 0.0

@@ -45,7 +45,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
             f"the beams, {lost:.1%} of the power lies outside the strongest window and acts as noise"
         )
-    if not plan.radios and (latest := channel.strong_delays()[1]) > frame.format.guard:
+    if not plan.radios and (latest := channel.strong_delays[1]) > frame.format.guard:
         notes.append(
             f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
         )
@@ -93,7 +93,7 @@ def pad_needed(plan: Plan, score: Score) -> int:
     allowed = score.tap_powers.sum() * 10 ** (
         -(_NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
     )
-    pad = plan.channel.strong_delays()[0]
+    pad = plan.channel.strong_delays[0]
     while _outside(score.tap_powers, pad) > allowed:
         pad += 1
     return pad

@@ -14,7 +14,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..errors import InputError, RunError
-from ..files import FilePath, open_input, whole_file
+from ..files import Discard, FilePath, open_input, whole_file
 from .flowgraph import pdu_sink
 from .recording_format import SAMPLE_BYTES, Stretch
 from .recording_reader import Recorded, read_recording
@@ -50,10 +50,6 @@ class DecodeReport:
         return "\n".join(f"{label:<10} {text}" for label, text in rows.items())
 
 
-class _Incomplete(Exception):
-    """Leaves whole_file() without the file."""
-
-
 def decode_recording(recording: FilePath, receive: FilePath | None = None) -> DecodeReport:
     """`receive` appears only if the recording gives every byte that the link had to send.
 
@@ -64,12 +60,12 @@ def decode_recording(recording: FilePath, receive: FilePath | None = None) -> De
     for path in (recorded.meta_path, recorded.data_path):
         if receive is not None and os.path.exists(receive) and path.samefile(receive):
             raise InputError(f"--receive would replace the recording's own {path}")
-    with contextlib.suppress(_Incomplete), contextlib.ExitStack() as files:
+    with contextlib.suppress(Discard), contextlib.ExitStack() as files:
         data = files.enter_context(open_input(recorded.data_path))
         sink = None if receive is None else files.enter_context(whole_file(receive))
         report = _decode(recorded, data, sink)
         if report.error:
-            raise _Incomplete
+            raise Discard
     return report
 
 

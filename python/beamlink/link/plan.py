@@ -87,7 +87,7 @@ def _with_guard(frame: FrameSettings, channel: Channel, synchronised: bool) -> F
     """An automatic guard grows until training hears every strong path."""
     if frame.guard:
         return frame
-    span, latest = channel.strong_delays()
+    span, latest = channel.strong_delays
     # A synchronised hearer puts the strongest path in the middle, and others may lie either side.
     needed = 2 * max(span + 8, frame.pad, 48) if synchronised else latest + 8
     return replace(frame, guard=min(needed, 4096)) if needed > frame.format.guard else frame

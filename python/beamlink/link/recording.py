@@ -15,7 +15,7 @@ from gnuradio import blocks, gr
 from .. import _native
 from ..blocks.air import Message
 from ..errors import InputError, RunError
-from ..files import FilePath, whole_file
+from ..files import Discard, FilePath, whole_file
 from .flowgraph import LinkFlowgraph
 from .recording_format import (
     DATATYPE,
@@ -34,10 +34,6 @@ _RUN_KEYS = (
     *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
     *("true_taps", "true_noise", "frame_bytes"),
 )
-
-
-class _Discard(Exception):
-    """Leaves whole_file() without the file."""
 
 
 class Recording:
@@ -109,9 +105,9 @@ class Recording:
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         files, self._files = self._files, None
         assert files is not None
-        with contextlib.suppress(_Discard), files:
+        with contextlib.suppress(Discard), files:
             if kind is not None:
-                raise _Discard
+                raise Discard
             if self._error:
                 raise self._error
             if self._flowgraph is None:

@@ -12,7 +12,7 @@ import numpy as np
 from ..channels import Channel
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
-from ..files import FilePath, open_input, whole_file
+from ..files import Discard, FilePath, open_input, whole_file
 from ..shapes import Complexes, decibels
 from .advice import advice, pad_needed
 from .flowgraph import LinkFlowgraph
@@ -31,10 +31,6 @@ _POLL_SECONDS = 0.1
 _SILENCE_SECONDS = 60
 
 Progress = Callable[[Score], None]
-
-
-class _Incomplete(Exception):
-    """Leaves whole_file() without the file."""
 
 
 def run_link(
@@ -72,7 +68,7 @@ def run_link(
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=USUAL_FRAMES))
     if plot is not None:
         check_plot_name(plot)
-    with contextlib.suppress(_Incomplete), contextlib.ExitStack() as files:
+    with contextlib.suppress(Discard), contextlib.ExitStack() as files:
         source = None if send is None else files.enter_context(open_input(send))
         size = os.fstat(source.fileno()).st_size if source else 0
         plan = make_plan(
@@ -86,7 +82,7 @@ def run_link(
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
             report, symbols = _run(plan, score, source, sink, progress, hooks, remote)
         if report.error:
-            raise _Incomplete
+            raise Discard
     if plot is not None and score.last_run:
         plot_link(plan, score, symbols, plot)
     return report
