@@ -1,29 +1,6 @@
-add_library(beamlink-kernels OBJECT
-    kernels/block_errors.cc
-    kernels/channel_model.cc
-    kernels/constellation.cc
-    kernels/equaliser.cc
-    kernels/fft_form.cc
-    kernels/form_cost.cc
-    kernels/frame_bits.cc
-    kernels/frame_coder.cc
-    kernels/frame_decoder.cc
-    kernels/frame_encoder.cc
-    kernels/frame_format.cc
-    kernels/golay.cc
-    kernels/line_methods.cc
-    kernels/matrix_form.cc
-    kernels/noise.cc
-    kernels/path_form.cc
-    kernels/phase_tracker.cc
-    kernels/propagator.cc
-    kernels/reassembler.cc
-    kernels/resampler.cc
-    kernels/streams.cc
-    kernels/tap_estimator.cc
-    kernels/tap_form.cc
-    kernels/vector_form.cc
-    kernels/weight_schedule.cc)
+include(sources.cmake)
+
+add_library(beamlink-kernels OBJECT ${kernel_sources})
 target_include_directories(beamlink-kernels PRIVATE . ../include)
 target_link_libraries(beamlink-kernels PRIVATE hwy::hwy PkgConfig::fftw3f ZLIB::ZLIB)
 # These leave AVX-512, AVX2, NEON and the plain form. Highway's other targets only add build time.
@@ -39,15 +16,7 @@ target_compile_options(beamlink-kernels PRIVATE
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
 
-add_library(gnuradio-beamlink SHARED
-    awv_blocks.cc
-    channel_emulator.cc
-    convolutional_code.cc
-    link_block.cc
-    listener.cc
-    messages.cc
-    mmse_receiver.cc
-    zp_transmitter.cc)
+add_library(gnuradio-beamlink SHARED ${block_sources})
 target_include_directories(gnuradio-beamlink
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     PRIVATE .)

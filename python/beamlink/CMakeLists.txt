@@ -9,13 +9,8 @@ print(os.path.relpath((searched or [usual])[0], sys.argv[1]), end="")
 set(BEAMLINK_PYTHON_DIR ${site_packages} CACHE STRING "Python packages, relative to the prefix")
 set(package_dir ${BEAMLINK_PYTHON_DIR}/gnuradio/beamlink)
 
-pybind11_add_module(_native NO_EXTRAS
-    bindings/blocks.cc
-    bindings/kernels.cc
-    bindings/messages.cc
-    bindings/module.cc
-    bindings/radio.cc
-    bindings/studies.cc)
+file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-beamlink)
 target_compile_definitions(_native PRIVATE BEAMLINK_VERSION="${PROJECT_VERSION}")

@@ -3,10 +3,12 @@
 Every decision follows from the reports alone, never from when they came, so a seed repeats.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
-from ..beams import find_method
+from ..beams import MethodOptions, find_method
 from ..errors import RunError
 from ..training import Stations, Trained, train
 from .air import Air, Waiting
@@ -43,6 +45,7 @@ class LinkLoop:
         self._method = find_method(stations.options.name)
         self._resender = Resender()
         self._packets_given = 0
+        self._asked: deque[MethodOptions | None] = deque()
         self.packets_ended = False
         self.air = (
             CalibratedAir(frame, schedule, publish, stations, radios)
@@ -50,19 +53,32 @@ class LinkLoop:
             else Air(frame, schedule, publish)
         )
 
+    def ask_for_training(self, options: MethodOptions | None = None) -> None:
+        """From any thread: train before the next run of frames, from now on with these options."""
+        self._asked.append(options)
+
+    def _take_requests(self) -> bool:
+        asked = bool(self._asked)
+        while self._asked:
+            if options := self._asked.popleft():
+                self._stations = replace(self._stations, options=options)
+                self._method = find_method(options.name)
+        return asked
+
     def run(self) -> Waiting[None]:
         """Ends when the packets or the frame budget do. Raises RunError when it gives up."""
-        follows, period = self._method.follows_fading, self._schedule.retrain_frames
-        if period is None:
-            period = _USUAL_RETRAIN_FRAMES if follows else 0
         budget = self._schedule.frames
         trained = None
         sent = delivered = age = silent_runs = stalled_runs = 0
 
         while sent != budget and (yield from self._wait_for_frames()):
             self.air.idle_until(sent * (self._schedule.pace_samples or 0))
+            asked = self._take_requests()
+            follows, period = self._method.follows_fading, self._schedule.retrain_frames
+            if period is None:
+                period = _USUAL_RETRAIN_FRAMES if follows else 0
             lost = silent_runs >= (1 if follows else _SILENT_RUNS_FOR_ANGLES)
-            if trained is None or lost or 0 < period <= age:
+            if trained is None or asked or lost or 0 < period <= age:
                 yield from self.air.prepare_training(lost)
                 trained = yield from self._train()
                 age = silent_runs = 0

@@ -14,12 +14,16 @@ from .output import printable
 
 COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
+    "gui": "watch a link live, and change it as it runs",
+    "compare": "run every method on one scenario, side by side",
     "sweep": "measure methods over many random channels",
     "paper": "draw the paper's figures, and check its claims",
     "calibrate": "measure the radios' chains over the air, and save the corrections",
     "emulator": "serve the channel over ZeroMQ, to stations in other processes",
     "decode": "decode a SigMF recording of a link",
     "rays": "describe a ray trace",
+    "bench": "measure the speed of the blocks, the link and the sweeps",
+    "doctor": "check the installation, and say how to mend it",
 }
 
 
