@@ -1,0 +1,37 @@
+# Relative to lib/.
+set(kernel_sources
+    kernels/block_errors.cc
+    kernels/channel_model.cc
+    kernels/constellation.cc
+    kernels/equaliser.cc
+    kernels/fft_form.cc
+    kernels/form_cost.cc
+    kernels/frame_bits.cc
+    kernels/frame_coder.cc
+    kernels/frame_decoder.cc
+    kernels/frame_encoder.cc
+    kernels/frame_format.cc
+    kernels/golay.cc
+    kernels/line_methods.cc
+    kernels/matrix_form.cc
+    kernels/noise.cc
+    kernels/path_form.cc
+    kernels/phase_tracker.cc
+    kernels/propagator.cc
+    kernels/reassembler.cc
+    kernels/resampler.cc
+    kernels/streams.cc
+    kernels/tap_estimator.cc
+    kernels/tap_form.cc
+    kernels/vector_form.cc
+    kernels/weight_schedule.cc)
+
+set(block_sources
+    awv_blocks.cc
+    channel_emulator.cc
+    convolutional_code.cc
+    link_block.cc
+    listener.cc
+    messages.cc
+    mmse_receiver.cc
+    zp_transmitter.cc)
