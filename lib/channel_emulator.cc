@@ -1,5 +1,6 @@
 #include <gnuradio/beamlink/channel_emulator.h>
 
+#include "channel_swap.h"
 #include "kernels/hash.h"
 #include "kernels/noise.h"
 #include "kernels/propagator.h"
@@ -9,6 +10,7 @@
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/fft/fft.h>
 #include <mutex>
+#include <utility>
 
 namespace gr::beamlink
 {
@@ -25,16 +27,25 @@ struct locked_delete {
 };
 using owned_propagator = std::unique_ptr<kernels::propagator, locked_delete>;
 
+owned_propagator make_propagator(channel_model::sptr channel, bool reverse,
+                                 const std::string& form)
+{
+    const std::lock_guard lock(gr::fft::planner::mutex());
+    return owned_propagator(new kernels::propagator(std::move(channel), reverse, form));
+}
+
 class channel_emulator_impl : public channel_emulator, public link_block
 {
 public:
-    channel_emulator_impl(owned_propagator channel, std::optional<double> snr_db, uint64_t seed,
-                          bool reverse, bool vector_stream)
+    channel_emulator_impl(owned_propagator channel, const channel_model& model,
+                          std::optional<double> snr_db, uint64_t seed, bool reverse,
+                          bool vector_stream, const std::string& form)
         : gr::block("channel_emulator",
                     element_ports{channel->inputs(), vector_stream}.signature(),
                     element_ports{channel->outputs(), vector_stream}.signature()),
-          d_channel(std::move(channel)), d_from{d_channel->inputs(), vector_stream},
-          d_to{d_channel->outputs(), vector_stream}
+          d_nt(model.nt()), d_nr(model.nr()), d_reverse(reverse), d_form_asked(form),
+          d_channel(std::move(channel)), d_memory(memory_of(model)),
+          d_from{d_channel->inputs(), vector_stream}, d_to{d_channel->outputs(), vector_stream}
     {
         set_snr_db(snr_db);
         const auto use =
@@ -49,7 +60,22 @@ public:
         d_sigma = snr_db ? float(std::pow(10.0, -*snr_db / 20)) : 0.f;
     }
 
-    std::string form() const override { return d_channel->form(); }
+    std::string form() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return (d_next ? d_next : d_channel)->form();
+    }
+
+    void set_channel(channel_model::sptr channel) override
+    {
+        require_elements(channel, d_nt, d_nr);
+        const size_t memory = memory_of(*channel);
+        owned_propagator next = make_propagator(std::move(channel), d_reverse, d_form_asked);
+        const std::lock_guard lock(d_mutex);
+        d_next.swap(next);
+        d_next_memory = memory;
+        d_swap_waits = true;
+    }
 
     void forecast(int, gr_vector_int& required) override
     {
@@ -86,6 +112,23 @@ private:
         return false;
     }
 
+    //! Hands the time and the recent input on to the channel that waits. Nothing is staged.
+    void swap_channel()
+    {
+        owned_propagator old;
+        const std::lock_guard lock(d_mutex);
+        d_next->seek(d_channel->time());
+        const size_t kept = std::min(d_memory, d_next_memory);
+        for (size_t k = 0; k < d_from.elements; k++) {
+            const kernels::row from = d_channel->input(k) - kept, to = d_next->input(k) - kept;
+            std::copy_n(from.re, kept, to.re);
+            std::copy_n(from.im, kept, to.im);
+        }
+        old = std::exchange(d_channel, std::move(d_next));
+        d_memory = d_next_memory;
+        d_swap_waits = false;
+    }
+
     //! Stages input until the piece should run; false if more must come first.
     bool fill_piece(const gr_vector_const_void_star& in)
     {
@@ -99,6 +142,8 @@ private:
             if (staged > 0 &&
                 (next.time != d_channel->time() + staged || next.framed != d_frame_open))
                 return true;
+            if (staged == 0 && d_swap_waits && !next.inside_frame)
+                swap_channel();
             if (staged == 0)
                 d_channel->seek(next.time);
             const size_t n = std::min(next.samples, d_channel->room());
@@ -125,7 +170,13 @@ private:
         return true;
     }
 
-    owned_propagator d_channel;
+    const size_t d_nt, d_nr;
+    const bool d_reverse;
+    const std::string d_form_asked;
+    mutable std::mutex d_mutex; //!< over d_next, and over a change of d_channel
+    owned_propagator d_channel, d_next;
+    size_t d_memory, d_next_memory = 0;
+    std::atomic<bool> d_swap_waits{false};
     element_ports d_from, d_to;
     std::atomic<float> d_sigma;
     std::vector<uint64_t> d_noise_keys;
@@ -140,13 +191,9 @@ channel_emulator::sptr channel_emulator::make(channel_model::sptr channel,
                                               bool reverse, bool vector_stream,
                                               const std::string& form)
 {
-    owned_propagator propagator;
-    {
-        const std::lock_guard lock(gr::fft::planner::mutex());
-        propagator.reset(new kernels::propagator(std::move(channel), reverse, form));
-    }
-    return gnuradio::make_block_sptr<channel_emulator_impl>(std::move(propagator), snr_db, seed,
-                                                            reverse, vector_stream);
+    owned_propagator propagator = make_propagator(channel, reverse, form);
+    return gnuradio::make_block_sptr<channel_emulator_impl>(
+        std::move(propagator), *channel, snr_db, seed, reverse, vector_stream, form);
 }
 
 } // namespace gr::beamlink

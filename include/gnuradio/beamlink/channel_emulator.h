@@ -33,6 +33,14 @@ public:
     //! Takes effect at no defined sample, so a run that calls it does not repeat exactly.
     virtual void set_snr_db(std::optional<double> snr_db) = 0;
     virtual std::string form() const = 0;
+
+    /*!
+     * Swaps the channel, from any thread: at the next frame boundary, or on an untagged stream
+     * at no defined sample. Time and noise go on unbroken. The new paths echo the input from as
+     * far back as the old channel's longest delay. Of several calls before a boundary, the last
+     * holds. Throws std::invalid_argument unless the element counts are the same.
+     */
+    virtual void set_channel(channel_model::sptr channel) = 0;
 };
 
 } // namespace gr::beamlink

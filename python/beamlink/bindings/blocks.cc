@@ -31,6 +31,8 @@ void bind_blocks(py::module& m)
         .def(py::init(&channel_emulator::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a,
              "vector_stream"_a, "form"_a)
         .def("set_snr_db", &channel_emulator::set_snr_db, "snr_db"_a)
+        .def("set_channel", &channel_emulator::set_channel, "channel"_a,
+             py::call_guard<py::gil_scoped_release>())
         .def("form", &channel_emulator::form);
 
     block_class<zp_transmitter>(m, "zp_transmitter",
