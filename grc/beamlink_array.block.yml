@@ -1,0 +1,143 @@
+id: beamlink_array
+label: Antenna Array
+category: '[Beamlink]'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+-   id: shape
+    label: Shape
+    dtype: enum
+    default: line
+    options: [line, panel, positions, file]
+    option_labels: [Line, Panel, Positions, File]
+    option_attributes:
+        fields:
+        - elements spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
+          attenuator_step_db attenuator_range_db dead probes
+        - rows columns spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
+          attenuator_step_db attenuator_range_db dead probes
+        - positions pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
+          attenuator_step_db attenuator_range_db dead probes
+        - file offsets pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
+          attenuator_step_db attenuator_range_db dead probes
+-   id: elements
+    label: Elements
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if shape == 'line' else 'all' }
+-   id: rows
+    label: Rows
+    dtype: int
+    default: '4'
+    hide: ${ 'none' if shape == 'panel' else 'all' }
+-   id: columns
+    label: Columns
+    dtype: int
+    default: '4'
+    hide: ${ 'none' if shape == 'panel' else 'all' }
+-   id: positions
+    label: Positions (λ)
+    dtype: raw
+    default: '[(0, 0, 0), (0, 0.5, 0)]'
+    hide: ${ 'none' if shape == 'positions' else 'all' }
+-   id: file
+    label: File
+    dtype: file_open
+    hide: ${ 'none' if shape == 'file' else 'all' }
+-   id: offsets
+    label: Phase offsets file
+    dtype: file_open
+    hide: ${ 'part' if shape == 'file' else 'all' }
+-   id: spacing
+    label: Spacing (λ)
+    dtype: raw
+    default: '0.5'
+    hide: ${ 'part' if shape in ('line', 'panel') else 'all' }
+-   id: pattern
+    label: Element
+    dtype: string
+    default: isotropic
+    options: [isotropic, cosine, 3gpp]
+    hide: ${ 'part' if pattern == 'isotropic' else 'none' }
+-   id: bearing_deg
+    label: Bearing (°)
+    category: Facing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if bearing_deg else 'part' }
+-   id: downtilt_deg
+    label: Downtilt (°)
+    category: Facing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if downtilt_deg else 'part' }
+-   id: slant_deg
+    label: Slant (°)
+    category: Facing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if slant_deg else 'part' }
+-   id: phase_only
+    label: Phase only
+    category: Hardware
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if phase_only else 'part' }
+-   id: phase_bits
+    label: Phase bits
+    category: Hardware
+    dtype: raw
+    default: None
+    hide: ${ 'none' if phase_bits else 'part' }
+-   id: attenuator_step_db
+    label: Attenuator step (dB)
+    category: Hardware
+    dtype: raw
+    default: None
+    hide: ${ 'none' if attenuator_step_db else 'part' }
+-   id: attenuator_range_db
+    label: Attenuator range (dB)
+    category: Hardware
+    dtype: real
+    default: '15.5'
+    hide: ${ 'part' if attenuator_step_db else 'all' }
+-   id: dead
+    label: Dead elements
+    category: Hardware
+    dtype: int_vector
+    default: '[]'
+    hide: ${ 'none' if len(dead) else 'part' }
+-   id: probes
+    label: Training probes
+    category: Hardware
+    dtype: string
+    default: auto
+    options: [auto, identity, dft, hadamard]
+    hide: part
+
+value: ${ companion.array(shape, companion.picked(locals(), shape.fields)) }
+
+templates:
+    imports: from gnuradio.beamlink import companion
+    var_make: |-
+        self.${id} = ${id} = companion.array("${shape}", {
+        % for key in shape.fields.split():
+            "${key}": ${context[key] or None},
+        % endfor
+        })
+    callbacks:
+    - |-
+        self.set_${id}(companion.array("${shape}", {
+        % for key in shape.fields.split():
+            "${key}": ${context[key] or None},
+        % endfor
+        }))
+
+documentation: |-
+    A variable that holds a beamlink.Array. Give its ID to a Channel Description, or wherever an array is asked for. A plain count stands for a line at half a wavelength.
+
+    An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses.
+
+    The Hardware tab limits the weights that it can form. None is no limit.
+
+file_format: 1

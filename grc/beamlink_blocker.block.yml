@@ -1,0 +1,49 @@
+id: beamlink_blocker
+label: Blocker
+category: '[Beamlink]'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+-   id: path
+    label: Path
+    dtype: int
+    default: '0'
+-   id: start_s
+    label: Start (s)
+    dtype: real
+    default: 1e-3
+-   id: duration_s
+    label: Duration (s)
+    dtype: real
+    default: 2e-3
+-   id: loss_db
+    label: Loss (dB)
+    dtype: real
+    default: '25'
+-   id: ramp_s
+    label: Ramp (s, or None)
+    dtype: raw
+    default: None
+    hide: part
+-   id: width_deg
+    label: Width (°)
+    dtype: real
+    default: '10'
+    hide: part
+
+value: ${ beamlink.Blocker(path, start_s, duration_s, ramp_s, loss_db, width_deg) }
+
+templates:
+    imports: from gnuradio import beamlink
+    var_make: |-
+        self.${id} = ${id} = beamlink.Blocker(${path}, ${start_s}, ${duration_s}, ${ramp_s}, ${loss_db}, ${width_deg})
+    callbacks:
+    - |-
+        self.set_${id}(beamlink.Blocker(${path}, ${start_s}, ${duration_s}, ${ramp_s}, ${loss_db}, ${width_deg}))
+
+documentation: |-
+    A variable that holds a beamlink.Blocker, which fades one path out and in again. Put its ID in Blockers, on the Motion tab of a Channel Description.
+
+    Path 0 is the strongest, and 1 the next. Rays that leave and arrive within Width of it go too. Times count the link's samples at the channel's symbol rate. A ramp of None is a fifth of the duration.
+
+file_format: 1

@@ -1,0 +1,57 @@
+id: beamlink_frame
+label: Frame Format
+category: '[Beamlink]'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+-   id: modulation
+    label: Modulation
+    dtype: string
+    default: qpsk
+    options: [bpsk, qpsk, 16qam, 64qam]
+-   id: coding
+    label: Coding
+    dtype: string
+    default: none
+    options: [none, conv]
+    hide: ${ 'part' if coding == 'none' else 'none' }
+-   id: frame_bytes
+    label: Payload (bytes)
+    dtype: int
+    default: '1024'
+-   id: block
+    label: Block (symbols)
+    dtype: int
+    default: '32'
+-   id: pad
+    label: Pad (samples)
+    dtype: int
+    default: '8'
+-   id: guard
+    label: Guard (0 is automatic)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: more
+    label: More settings
+    category: Advanced
+    dtype: raw
+    default: '{}'
+    hide: part
+
+value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding).updated(more) }
+
+templates:
+    imports: from gnuradio import beamlink
+    var_make: |-
+        self.${id} = ${id} = beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}).updated(${more})
+    callbacks:
+    - |-
+        self.set_${id}(beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}).updated(${more}))
+
+documentation: |-
+    A variable that holds a beamlink.FrameSettings. Give its ID to the stations, or to the transmitters, receivers and controller, so that they cannot disagree.
+
+    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code of rate 1/2. More settings is a dict of any other keys of a scenario's `frame`.
+
+file_format: 1

@@ -1,0 +1,68 @@
+"""The values of GRC's variable blocks, from their parameters by name.
+
+GRC evaluates these as the user types, so a bad value turns red with its own message.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..arrays import Array, ArraySettings, Constraint
+from ..channels import Channel, Room, with_blockers
+from ..channels.sources import ChannelSettings
+from ..errors import SettingError
+from ..settings import describe
+
+Values = Mapping[str, Any]
+
+
+def picked(values: Values, names: str) -> Values:
+    """The parameters that a block's chosen form uses."""
+    return {name: values[name] for name in names.split()}
+
+
+def array(shape: str, values: Values) -> Array:
+    """`values` are those of ArraySettings and its Constraint, and `rows`, `columns` or `file`."""
+    rest = dict(values)
+    if shape == "panel":
+        rest["elements"] = f"{rest.pop('rows')}x{rest.pop('columns')}"
+    elif shape == "file":
+        rest |= {"elements": _needed("file", rest.pop("file")), "offsets": rest["offsets"] or None}
+    elif shape == "positions":
+        _needed("positions", rest["positions"])
+    else:
+        rest["elements"] = str(rest["elements"])
+    weights = _take_section(rest, Constraint)
+    return ArraySettings().updated(rest | {"weights": weights}).build()
+
+
+def channel(model: str, values: Values) -> Channel:
+    """`values` are those of ChannelSettings and its Room, the arrays, and a list of paths."""
+    rest = dict(values)
+    tx, rx, seed = rest.pop("tx"), rest.pop("rx"), rest.pop("seed")
+    normalise = rest.pop("normalise", True)
+    if seed < 0:
+        raise SettingError("seed", f"is {seed}; it must be at least 0")
+    rest["blockers"] = rest["blockers"] or ()
+    if model == "list":
+        paths = [rest.pop(key) for key in ("gains", "delays_samples", "omega_tx", "omega_rx")]
+        blockers = ChannelSettings(blockers=rest.pop("blockers")).blockers
+        settings = ChannelSettings().updated(rest)
+        listed = Channel.from_paths(*paths, tx, rx).with_fading(settings.build(1, 1, seed).fading)
+        return with_blockers(listed, blockers, settings.rate_hz)
+    if model == "file":
+        rest |= {"rays": _needed("rays", rest["rays"]), "link": rest["link"] or None}
+    elif model == "room":
+        _needed("size_m", rest["size_m"])
+        room = _take_section(rest, Room)
+        rest["room"] = room
+    return ChannelSettings().updated(rest).build(tx, rx, seed, normalise)
+
+
+def _take_section(values: dict[str, Any], section: type) -> dict[str, Any]:
+    return {s.name: values.pop(s.name) for s in describe(section) if s.name in values}
+
+
+def _needed(key: str, value: Any) -> Any:
+    if value is None or not len(value):
+        raise SettingError(key, "is empty")
+    return value
