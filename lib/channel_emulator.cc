@@ -1,11 +1,11 @@
 #include <gnuradio/beamlink/channel_emulator.h>
 
-#include "channel_swap.h"
+#include "kernels/channel_swap.h"
 #include "kernels/hash.h"
 #include "kernels/noise.h"
 #include "kernels/propagator.h"
-#include "kernels/require.h"
 #include "link_block.h"
+#include "noise_level.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/fft/fft.h>
@@ -44,7 +44,7 @@ public:
                     element_ports{channel->inputs(), vector_stream}.signature(),
                     element_ports{channel->outputs(), vector_stream}.signature()),
           d_nt(model.nt()), d_nr(model.nr()), d_reverse(reverse), d_form_asked(form),
-          d_channel(std::move(channel)), d_memory(memory_of(model)),
+          d_channel(std::move(channel)), d_memory(kernels::memory_of(model)),
           d_from{d_channel->inputs(), vector_stream}, d_to{d_channel->outputs(), vector_stream}
     {
         set_snr_db(snr_db);
@@ -54,11 +54,7 @@ public:
             d_noise_keys.push_back(kernels::stream_key(seed, use, m));
     }
 
-    void set_snr_db(std::optional<double> snr_db) override
-    {
-        kernels::require(!snr_db || *snr_db >= -300, "snr_db must be a number from -300 up");
-        d_sigma = snr_db ? float(std::pow(10.0, -*snr_db / 20)) : 0.f;
-    }
+    void set_snr_db(std::optional<double> snr_db) override { d_sigma = noise_sigma(snr_db); }
 
     std::string form() const override
     {
@@ -68,8 +64,8 @@ public:
 
     void set_channel(channel_model::sptr channel) override
     {
-        require_elements(channel, d_nt, d_nr);
-        const size_t memory = memory_of(*channel);
+        kernels::require_elements(channel, d_nt, d_nr);
+        const size_t memory = kernels::memory_of(*channel);
         owned_propagator next = make_propagator(std::move(channel), d_reverse, d_form_asked);
         const std::lock_guard lock(d_mutex);
         d_next.swap(next);

@@ -11,6 +11,7 @@ set(kernel_sources
     kernels/frame_decoder.cc
     kernels/frame_encoder.cc
     kernels/frame_format.cc
+    kernels/fused_filter.cc
     kernels/golay.cc
     kernels/line_methods.cc
     kernels/matrix_form.cc
@@ -30,6 +31,7 @@ set(block_sources
     awv_blocks.cc
     channel_emulator.cc
     convolutional_code.cc
+    fused_channel.cc
     link_block.cc
     listener.cc
     messages.cc

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
+from gnuradio.beamlink.blocks.emulator import fused_channel
 from harness import frame_tags, gaussian, through, until
 
 
@@ -64,6 +65,15 @@ def test_a_new_channel_starts_with_the_next_frame_and_time_and_noise_go_on(form,
     assert np.allclose(y[:, 2000:], through(block(new), x, tags)[:, 2000:], atol=1e-5)
 
 
+def test_the_fused_block_swaps_at_the_same_sample():
+    old, new = channel_of(1, [0, 5, 40]), channel_of(2, [9.5, 31])
+    x = gaussian(np.random.default_rng(0), 1, 3000)
+    tags = [tag for i in range(3) for tag in frame_tags(1000 * i, 70_000 + 1000 * i, 1000)]
+    y = swapped_at(fused_channel(old, 10), x, tags, 1300, new)
+    expected = [through(fused_channel(channel, 10), x, tags) for channel in (old, new)]
+    assert np.allclose(y, np.hstack([expected[0][:, :2000], expected[1][:, 2000:]]), atol=1e-5)
+
+
 def test_an_untagged_stream_changes_at_once():
     old, new = channel_of(1, [0, 5]), channel_of(2, [2, 4])
     x = gaussian(np.random.default_rng(0), 3, 900)
@@ -76,6 +86,7 @@ def test_an_untagged_stream_changes_at_once():
     ("channel", "cause"),
     [(channel_of(0, [0], 2, 3), "has 2 by 3 elements.*3 by 2"), (None, "needs a beamlink.Channel")],
 )
-def test_a_channel_that_does_not_fit_is_refused(channel, cause):
+@pytest.mark.parametrize("make", [beamlink.channel_emulator, fused_channel])
+def test_a_channel_that_does_not_fit_is_refused(make, channel, cause):
     with pytest.raises(beamlink.InputError, match=cause):
-        beamlink.channel_emulator(channel_of(0, [0])).set_channel(channel)
+        make(channel_of(0, [0])).set_channel(channel)

@@ -3,6 +3,7 @@
 #include <gnuradio/beamlink/awv_combine.h>
 #include <gnuradio/beamlink/awv_weight.h>
 #include <gnuradio/beamlink/channel_emulator.h>
+#include <gnuradio/beamlink/fused_channel.h>
 #include <gnuradio/beamlink/mmse_receiver.h>
 #include <gnuradio/beamlink/zp_transmitter.h>
 
@@ -34,6 +35,18 @@ void bind_blocks(py::module& m)
         .def("set_channel", &channel_emulator::set_channel, "channel"_a,
              py::call_guard<py::gil_scoped_release>())
         .def("form", &channel_emulator::form);
+
+    block_class<fused_channel>(m, "fused_channel")
+        .def(py::init(&fused_channel::make), "channel"_a, "tx_weights"_a, "rx_weights"_a,
+             "snr_db"_a, "seed"_a, "reverse"_a, "scheduled"_a)
+        .def("set_tx_weights", &fused_channel::set_tx_weights, "weights"_a)
+        .def("set_rx_weights", &fused_channel::set_rx_weights, "weights"_a)
+        .def("tx_weights", &fused_channel::tx_weights)
+        .def("rx_weights", &fused_channel::rx_weights)
+        .def("set_snr_db", &fused_channel::set_snr_db, "snr_db"_a)
+        .def("set_channel", &fused_channel::set_channel, "channel"_a)
+        .def("late_commands", &fused_channel::late_commands)
+        .def("rejected_messages", &fused_channel::rejected_messages);
 
     block_class<zp_transmitter>(m, "zp_transmitter",
                                 "Byte PDUs to frames of zero-padded blocks.")

@@ -1,29 +1,15 @@
-"""The channel emulator, made from a Channel."""
+"""The channel emulator and its fused form, made from a Channel."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _native
 from ..channels import Channel
 from ..errors import InputError
-
-
-def _model_of(channel: Channel) -> Any:
-    if not isinstance(channel, Channel):
-        raise InputError(f"the emulator needs a beamlink.Channel, not {type(channel).__name__}")
-    return channel.model
-
-
-class _Emulator(_native.channel_emulator):
-    def set_channel(self, channel: Channel) -> None:
-        """Swaps the channel for one with the same element counts, from any thread.
-
-        It takes effect at the next frame boundary. Time and noise go on unbroken, so the new
-        channel is read at the stream's time, and does not start from 0.
-        """
-        try:
-            super().set_channel(_model_of(channel))
-        except ValueError as error:
-            raise InputError(str(error)) from None
 
 
 def channel_emulator(
@@ -41,7 +27,79 @@ def channel_emulator(
     `vector_stream`, each side is one port of vectors. `set_snr_db` and `set_channel` change a
     running block.
     """
+    with _as_input_error():
+        return _Emulator(_model_of(channel), snr_db, _checked(seed), reverse, vector_stream, form)
+
+
+def fused_channel(
+    channel: Channel,
+    snr_db: float | None = None,
+    seed: int = 0,
+    reverse: bool = False,
+    tx_weights: ArrayLike | None = None,
+    rx_weights: ArrayLike | None = None,
+    scheduled: bool = False,
+) -> Any:
+    """awv_weight, channel_emulator and awv_combine as one block, from a stream to a stream.
+
+    y = rx_weightsᴴ (H * tx_weights s + noise), at a cost that does not grow with the arrays.
+    `tx_weights` belong to the end that sends, so with `reverse` there are nr of them. Either
+    vector is by default even, with unit norm. The `command` port takes the weight blocks'
+    commands. `set_tx_weights`, `set_rx_weights`, `set_snr_db` and `set_channel` change a
+    running block.
+    """
     model = _model_of(channel)
+    sizes = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
+    with _as_input_error():
+        tx, rx = (
+            np.full(size, size**-0.5) if given is None else _as_weights(given)
+            for given, size in zip((tx_weights, rx_weights), sizes, strict=True)
+        )
+        return _Fused(model, tx, rx, snr_db, _checked(seed), reverse, scheduled)
+
+
+class _TakesChannels:
+    def set_channel(self, channel: Channel) -> None:
+        """Swaps the channel for one with the same element counts, from any thread.
+
+        It takes effect at the next frame boundary. Time and noise go on unbroken, so the new
+        channel is read at the stream's time, and does not start from 0.
+        """
+        block: Any = super()
+        with _as_input_error():
+            block.set_channel(_model_of(channel))
+
+
+class _Emulator(_TakesChannels, _native.channel_emulator):
+    pass
+
+
+class _Fused(_TakesChannels, _native.fused_channel):
+    pass
+
+
+def _model_of(channel: Channel) -> Any:
+    if not isinstance(channel, Channel):
+        raise InputError(f"the emulator needs a beamlink.Channel, not {type(channel).__name__}")
+    return channel.model
+
+
+def _checked(seed: int) -> int:
     if not 0 <= seed < 2**64:
         raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
-    return _Emulator(model, snr_db, seed, reverse, vector_stream, form)
+    return seed
+
+
+def _as_weights(given: ArrayLike) -> Any:
+    with contextlib.suppress(TypeError, ValueError):
+        if (weights := np.array(given, complex, ndmin=1)).ndim == 1:
+            return weights
+    raise InputError("weights must be a list of numbers, one for each element")
+
+
+@contextlib.contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

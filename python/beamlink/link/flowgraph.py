@@ -11,9 +11,12 @@ from gnuradio import gr
 from .. import _native
 from ..blocks import Genie, beam_controller
 from ..blocks.air import Message
-from ..errors import RunError
+from ..blocks.clocks import SAMPLES_PER_SYMBOL
+from ..channels import Channel
+from ..errors import InputError, RunError
 from ..shapes import Complexes
-from .media import DIRECTIONS, MEDIA
+from .fused import FusedEmulator
+from .media import DIRECTIONS, MEDIA, Medium
 from .plan import Plan
 from .remote.peer import remote_b
 from .remote.settings import RemoteSettings
@@ -48,11 +51,11 @@ class pdu_sink(gr.basic_block):
 
 @dataclass(frozen=True)
 class Chain:
-    """One direction."""
+    """One direction. In a fused link, `weight` and `combine` are one block."""
 
     transmitter: Any
     weight: Any
-    medium: Any  # the emulator or what stands for it; None on devices
+    medium: Any  # the emulator or what stands for it; None on devices, or if fused
     combine: Any
     receiver: Any
 
@@ -61,6 +64,7 @@ class LinkFlowgraph(gr.top_block):
     """It holds every block, since a Python block that is collected crashes the process.
 
     With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
+    If `fused`, which fused.runs_fused() must allow, there are no element streams.
     """
 
     def __init__(
@@ -71,6 +75,7 @@ class LinkFlowgraph(gr.top_block):
         on_event: Callable[[Message], None],
         remote: RemoteSettings,
         peer: remote_b | None = None,
+        fused: bool = False,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
         self.plan, scenario, channel = plan, plan.scenario, plan.channel
@@ -89,9 +94,16 @@ class LinkFlowgraph(gr.top_block):
         self.sink = pdu_sink(take_packet)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
-        self.stations = {name: add_station(self, plan, name) for name in ("a" if peer else "ab")}
+        self.form = "fused" if fused else "elements"
+        self.medium: Medium
+        if fused:
+            self.medium = both = FusedEmulator(self, plan, remote)
+            self.stations = both.stations
+        else:
+            names = "a" if peer else "ab"
+            self.stations = {name: add_station(self, plan, name) for name in names}
+            self.medium = MEDIA[scenario.radio](self, plan, self.stations, remote)
         self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
-        self.medium = MEDIA[scenario.radio](self, plan, self.stations, remote)
         for station in self.stations.values():
             connect_messages(self, station, self.controller)
         self.msg_connect(self.controller, "packets", self.a.transmitter, "packets")
@@ -105,6 +117,19 @@ class LinkFlowgraph(gr.top_block):
                 self.msg_connect(self.controller, direction, peer, direction)
             self.msg_connect(peer, "report", self.controller, "report")
             self.msg_connect(peer, "symbols", self._symbol_sink, "packets")
+
+    def set_channel(self, channel: Channel) -> None:
+        """Gives both directions another channel from their next frames on, from any thread.
+
+        The controller's genie and the score keep the channel that they were given.
+        """
+        on_air = channel.oversampled(SAMPLES_PER_SYMBOL) if self.plan.radios else channel
+        for block in self._emulators():
+            block.set_channel(on_air)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        for block in self._emulators():
+            block.set_snr_db(snr_db)
 
     def late_commands(self) -> int:
         here = sum(station.late_commands() for station in self.stations.values())
@@ -125,8 +150,13 @@ class LinkFlowgraph(gr.top_block):
             return RunError(REFUSED)
         return self.sink.error or (self.peer and self.peer.failure()) or self.medium.failure()
 
+    def _emulators(self) -> Iterable[Any]:
+        if self.plan.scenario.radio != "emulator":
+            raise InputError("only a link with --radio emulator can have its channel changed")
+        return self.medium.blocks.values()
+
     def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:
-        medium = self.medium.blocks.get(direction)
+        medium = None if self.form == "fused" else self.medium.blocks.get(direction)
         return Chain(sender.transmitter, sender.weight, medium, hearer.combine, hearer.receiver)
 
 

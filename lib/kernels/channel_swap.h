@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <string>
 
-namespace gr::beamlink
+namespace gr::beamlink::kernels
 {
 
 //! The oldest input sample that any path of a channel reads.
@@ -28,7 +28,7 @@ inline size_t memory_of(const channel_model& channel)
 //! Throws std::invalid_argument unless the channel can take the place of one of nt by nr.
 inline void require_elements(const channel_model::sptr& channel, size_t nt, size_t nr)
 {
-    kernels::require(channel != nullptr, "the block needs a channel");
+    require(channel != nullptr, "the block needs a channel");
     if (channel->nt() != nt || channel->nr() != nr)
         throw std::invalid_argument("the new channel has " + std::to_string(channel->nt()) +
                                     " by " + std::to_string(channel->nr()) +
@@ -36,4 +36,4 @@ inline void require_elements(const channel_model::sptr& channel, size_t nt, size
                                     " by " + std::to_string(nr));
 }
 
-} // namespace gr::beamlink
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,83 @@
+"""The link with no element streams: each direction's weight, channel and combine are one block."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _native
+from ..blocks.emulator import fused_channel
+from ..errors import InputError
+from .media import DIRECTIONS, Medium
+from .plan import Plan
+from .remote.settings import RemoteSettings
+from .station import Station
+
+
+def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hooked: bool) -> bool:
+    """Whether a link takes the fused form, given "auto", "fused" or "elements".
+
+    A hook may tap the element streams, so it gets them unless the fused form is forced.
+    """
+    needs = {
+        f"--radio {plan.scenario.radio}": plan.scenario.radio != "emulator",
+        "--impairments": bool(plan.radios),
+        "--station": bool(remote.station),
+        "--record": records,
+    }
+    needed_by = next((name for name, needed in needs.items() if needed), None)
+    if form == "fused" and needed_by:
+        raise InputError(f"--form fused has no element streams, which {needed_by} needs")
+    return form == "fused" or (form == "auto" and not needed_by and not hooked)
+
+
+@dataclass(frozen=True)
+class _FusedStation(Station):
+    """`weight` is the fused block that it sends into, and `combine` the one that it hears from."""
+
+    def late_commands(self) -> int:
+        return int(self.weight.late_commands())
+
+
+class FusedEmulator(Medium):
+    """Makes both stations too, since its blocks do their weighting and combining."""
+
+    form = "fused"
+
+    def __init__(self, flowgraph: Any, plan: Plan, remote: RemoteSettings) -> None:
+        super().__init__(flowgraph, plan, {}, remote)
+        for direction in DIRECTIONS:
+            self.blocks[direction] = fused_channel(
+                plan.channel,
+                plan.snr_db,
+                plan.scenario.seed,
+                direction == "reverse",
+                scheduled=True,
+            )
+        forward, reverse = self.blocks["forward"], self.blocks["reverse"]
+        self.stations = {
+            "a": _add_station(flowgraph, plan, "a", forward, reverse),
+            "b": _add_station(flowgraph, plan, "b", reverse, forward),
+        }
+
+
+def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: Any) -> Station:
+    frame = plan.frame
+    transmitter = _native.zp_transmitter(
+        frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
+    )
+    receiver = _native.mmse_receiver(frame.format, scheduled=True)
+    flowgraph.connect(transmitter, outward)
+    flowgraph.connect(inward, receiver)
+    return _FusedStation(
+        name,
+        ports=0,
+        vector_stream=False,
+        transmitter=transmitter,
+        weight=outward,
+        combine=inward,
+        receiver=receiver,
+        antenna_out=None,
+        antenna_in=None,
+        sending=(transmitter, outward),
+        hearing=(receiver,),
+        reporters=(transmitter, receiver) if name == "a" else (receiver,),
+    )
