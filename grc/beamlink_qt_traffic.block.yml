@@ -1,0 +1,34 @@
+id: beamlink_qt_traffic
+label: QT GUI Link Traffic
+category: '[Beamlink]'
+flags: [python]
+
+parameters:
+-   id: rate_hz
+    label: Sample rate (Hz)
+    dtype: real
+    default: '1.76e9'
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    hide: part
+
+inputs:
+-   domain: message
+    id: events
+
+asserts:
+- ${ rate_hz > 0 }
+
+templates:
+    imports: from gnuradio.beamlink.blocks import qt as beamlink_qt
+    make: |-
+        beamlink_qt.traffic_view(${rate_hz})
+        ${gui_hint() % ('self.%s.widget' % id)}
+
+documentation: |-
+    Draws goodput and frame errors over time. Goodput is the bits that arrived for the first time, over the time that frames and training took on the air at this rate.
+
+    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+
+file_format: 1

@@ -1,0 +1,91 @@
+"""The recent past of a link, in bounded memory however fast it runs."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...channels import Channel
+from ...errors import InputError
+from ...shapes import Reals
+from ..air import Message
+from .plots import Plot
+from .view import Run, view
+
+# By the wall's clock, so that a person sees the last quarter of a minute or so at any speed.
+_MOMENT_S = 0.06
+MOMENTS = 200
+_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
+
+
+@dataclass
+class Moment:
+    """One or more runs of frames, with what came before each."""
+
+    run: Run  # the last
+    frames: int = 0
+    failed: int = 0
+    delivered_bytes: int = 0
+    samples: int = 0  # on the air, training included
+    marks: dict[str, int] = field(default_factory=dict)  # the time of each kind's last event
+    measured_gain: float = np.nan
+    truth: tuple[float, float] | None = None  # gain and bound, once they are worked out
+
+
+class timeline_view(view):
+    def __init__(self, name: str, channel: Channel | None, rate_hz: float) -> None:
+        if not 0 < rate_hz < np.inf:
+            raise InputError(f"the rate is {rate_hz}; it must be over 0 samples a second")
+        super().__init__(name, channel)
+        self._rate_hz = rate_hz
+        self._moments: deque[Moment] = deque(maxlen=MOMENTS)
+        self._opened_at = -np.inf
+        self._marks: dict[str, int] = {}
+        self._overhead = 0
+        self._span = 0.0
+
+    def moments(self) -> list[Moment]:
+        with self._lock:
+            return list(self._moments)
+
+    def mark_of(self, event: Message) -> str | None:
+        return None
+
+    def take(self, event: Message) -> None:
+        if event["kind"] == "received" and self._run:
+            self._add(self._run, event)
+        elif event["kind"] != "sent":
+            self._overhead += int(event.get("samples", 0))
+            if mark := self.mark_of(event):
+                self._marks[mark] = int(event["time"])
+
+    def _add(self, run: Run, report: Message) -> None:
+        if (now := time.monotonic()) - self._opened_at >= _MOMENT_S:
+            self._opened_at = now
+            self._moments.append(Moment(run))
+        moment = self._moments[-1]
+        moment.run, moment.truth = run, None
+        moment.frames += int(report["count"])
+        moment.failed += int(report["count"] - report["arrived"])
+        moment.delivered_bytes += int(report["bytes"])
+        moment.samples += run.frames * run.length + self._overhead
+        moment.marks = moment.marks | self._marks
+        if len(taps := report.get("taps", ())):
+            moment.measured_gain = float(np.sum(np.abs(taps) ** 2))
+        self._marks, self._overhead = {}, 0
+
+    def _scroll(self, times: Reals, *plots: Plot) -> float:
+        """Fits the time axes to these sample times, and returns the axes' unit in samples."""
+        # As wide as the moments will be when they are all there, and steady until that is far off.
+        full = max(np.ptp(times) / max(len(times) - 1, 1) * MOMENTS, 1)
+        if not 0.97 * full / 1.25 < self._span < 1.02 * full:
+            self._span = 0.95 * full
+        start = max(times[-1] - 0.98 * self._span, times[0] if len(times) < MOMENTS else 0)
+        end_s = (start + self._span) / self._rate_hz
+        name, seconds = next((unit for unit in _UNITS if end_s >= unit[1]), _UNITS[-1])
+        unit = seconds * self._rate_hz
+        for plot in plots:
+            plot.span("bottom", start / unit, (start + self._span) / unit)
+        plots[-1].label("bottom", f"Link time ({name})")
+        return unit
