@@ -77,8 +77,8 @@ channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> ste
         for (const path& p : step.paths)
             check(p, nt, nr);
         for (const shadow& s : step.shadows)
-            require(s.path < step.paths.size() && s.ramp > 0 && s.end >= s.start &&
-                        std::isfinite(s.loss_db),
+            require(s.path < step.paths.size() && s.ramp > 0 && std::isfinite(s.ramp) &&
+                        s.end >= s.start && std::isfinite(s.loss_db) && s.loss_db >= -300,
                     "a shadow needs a path, a ramp, a loss, and an end after its start");
         most_paths = std::max(most_paths, step.paths.size());
         d_knot_spacing.push_back(knot_spacing(step));

@@ -33,9 +33,13 @@ void weight_schedule::add(const std::vector<cf>& weights, std::optional<uint64_t
                                     std::to_string(n) + " elements");
     require(vectors == 1 || (time && length),
             "several weight vectors need a time and a length");
+    require(!time || d_changes.size() + vectors <= std::min(max_changes, max_weights / n),
+            "too many weights are waiting for their time");
     for (size_t i = 0; i < vectors; i++)
         check(&weights[i * n]);
 
+    if (!time && !d_changes.empty() && !d_changes.front().time)
+        d_changes.pop_front();
     for (size_t i = 0; i < vectors; i++) {
         change next{time ? std::optional(*time + i * length) : std::nullopt,
                     {weights.begin() + i * n, weights.begin() + (i + 1) * n}};

@@ -12,6 +12,10 @@ namespace gr::beamlink::kernels
 class weight_schedule
 {
 public:
+    //! The most changes that may wait, and the most weights in them all.
+    static constexpr size_t max_changes = size_t{1} << 18;
+    static constexpr size_t max_weights = size_t{1} << 24;
+
     weight_schedule(std::vector<cf> weights, bool scheduled);
 
     //! One vector, or `count` of them `length` apart. A length of 0 covers all later time.

@@ -1,0 +1,48 @@
+# The C++ tests, as a project of their own, since they build the sources with other flags.
+cmake_minimum_required(VERSION 3.18)
+project(beamlink-tests LANGUAGES C CXX)
+
+set(BEAMLINK_SANITIZE "address,undefined,float-cast-overflow"
+    CACHE STRING "What -fsanitize gets; empty for none")
+option(BEAMLINK_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+add_compile_options(-Wall -Wextra $<$<BOOL:${BEAMLINK_WERROR}>:-Werror> -g1)
+add_compile_definitions(_GLIBCXX_ASSERTIONS DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+if(BEAMLINK_SANITIZE)
+    add_compile_options(-fsanitize=${BEAMLINK_SANITIZE} -fno-sanitize-recover=all)
+    add_link_options(-fsanitize=${BEAMLINK_SANITIZE})
+endif()
+
+find_package(doctest 2.4 REQUIRED)
+find_package(hwy 1.0 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(fftw3f REQUIRED IMPORTED_TARGET fftw3f)
+enable_testing()
+
+get_filename_component(lib ../../lib ABSOLUTE)
+include(${lib}/sources.cmake)
+list(TRANSFORM kernel_sources PREPEND ${lib}/)
+
+add_library(kernels STATIC ${kernel_sources})
+target_include_directories(kernels PUBLIC . ${lib} ${lib}/../include)
+target_link_libraries(kernels PUBLIC hwy::hwy PkgConfig::fftw3f ZLIB::ZLIB)
+# As in lib/CMakeLists.txt.
+target_compile_definitions(kernels PRIVATE
+    HWY_COMPILE_ALL_ATTAINABLE
+    HWY_BROKEN_EMU128=1
+    "HWY_DISABLED_TARGETS=~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_SCALAR)")
+target_compile_options(kernels PRIVATE
+    -O1 -ffp-contract=off -fno-math-errno -fno-trapping-math
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+add_library(test_main OBJECT main.cc)
+target_link_libraries(test_main PUBLIC doctest::doctest)
+
+# These need no GNU Radio, so they can be cross-compiled.
+file(GLOB kernel_tests CONFIGURE_DEPENDS kernels/*.cc)
+add_executable(test_kernels ${kernel_tests})
+target_link_libraries(test_kernels PRIVATE test_main kernels)
+add_test(NAME kernels COMMAND test_kernels)

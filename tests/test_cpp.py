@@ -1,0 +1,38 @@
+"""Builds and runs tests/cpp under the address and undefined-behaviour sanitizers."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from harness import ROOT
+
+BUILD = ROOT / "build" / "cpp"
+
+
+def run(*words):
+    done = subprocess.run(
+        [*map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        timeout=3600,
+    )
+    assert done.returncode == 0, done.stdout[-8000:]
+
+
+@pytest.fixture(scope="module")
+def built():
+    if not any(Path(prefix, "include/doctest").is_dir() for prefix in ("/usr", "/usr/local")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("doctest-dev is not installed")
+    werror = os.environ.get("BEAMLINK_WERROR") or "OFF"
+    # The cache holds absolute paths, and the checkout may have moved. The objects are kept.
+    (BUILD / "CMakeCache.txt").unlink(missing_ok=True)
+    run("cmake", "-S", ROOT / "tests/cpp", "-B", BUILD, "-GNinja", f"-DBEAMLINK_WERROR={werror}")
+    run("cmake", "--build", BUILD, "--parallel", len(os.sched_getaffinity(0)))
+    return BUILD
+
+
+def test_the_kernels(built):
+    run(built / "test_kernels")
