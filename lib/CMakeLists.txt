@@ -14,8 +14,6 @@ target_compile_options(beamlink-kernels PRIVATE
     -ffp-contract=off -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
-
 add_library(gnuradio-beamlink SHARED ${block_sources})
 target_include_directories(gnuradio-beamlink
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -23,11 +21,29 @@ target_include_directories(gnuradio-beamlink
 target_link_libraries(gnuradio-beamlink
     PUBLIC gnuradio::gnuradio-runtime
     PRIVATE beamlink-kernels gnuradio::gnuradio-fec gnuradio::gnuradio-fft)
+target_compile_features(gnuradio-beamlink INTERFACE cxx_std_17)
 set_target_properties(gnuradio-beamlink PROPERTIES
-    VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 add_subdirectory(radio)
 
-install(TARGETS gnuradio-beamlink LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+# A wheel can hold no links, and serves Python alone.
+if(SKBUILD)
+    install(TARGETS gnuradio-beamlink LIBRARY DESTINATION ${library_dir} NAMELINK_SKIP)
+    return()
+endif()
+
+set_target_properties(gnuradio-beamlink PROPERTIES VERSION ${PROJECT_VERSION})
+install(TARGETS gnuradio-beamlink EXPORT gnuradio-beamlinkTargets
+    LIBRARY DESTINATION ${library_dir}
+    INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY ../include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+
+include(CMakePackageConfigHelpers)
+set(config_dir ${library_dir}/cmake/gnuradio-beamlink)
+write_basic_package_version_file(gnuradio-beamlinkConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(EXPORT gnuradio-beamlinkTargets NAMESPACE gnuradio:: DESTINATION ${config_dir})
+install(FILES
+    ../cmake/gnuradio-beamlinkConfig.cmake
+    ${CMAKE_CURRENT_BINARY_DIR}/gnuradio-beamlinkConfigVersion.cmake
+    DESTINATION ${config_dir})

@@ -1,4 +1,3 @@
-set(package_dir ${BEAMLINK_PYTHON_DIR}/gnuradio/beamlink)
 # UHD opens every file in a module folder, so the module has one to itself.
 set(module_dir ${package_dir}/uhd_modules)
 
@@ -19,10 +18,5 @@ pybind11_add_module(_soft_usrp NO_EXTRAS bindings.cc)
 target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)
 set_source_files_properties(bindings.cc device.cc PROPERTIES COMPILE_OPTIONS -O1)
 
-file(RELATIVE_PATH to_library ${CMAKE_INSTALL_PREFIX}/${package_dir} ${CMAKE_INSTALL_FULL_LIBDIR})
-set_target_properties(beamlink-soft-usrp PROPERTIES INSTALL_RPATH "$ORIGIN/../${to_library}")
-set_target_properties(_soft_usrp PROPERTIES
-    INSTALL_RPATH "$ORIGIN/uhd_modules;$ORIGIN/${to_library}")
-
-install(TARGETS beamlink-soft-usrp LIBRARY DESTINATION ${module_dir})
-install(TARGETS _soft_usrp DESTINATION ${package_dir})
+install_linked(beamlink-soft-usrp ${module_dir})
+install_linked(_soft_usrp ${package_dir} ${module_dir})

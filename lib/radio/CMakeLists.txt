@@ -3,6 +3,5 @@ target_sources(gnuradio-beamlink PRIVATE
     pulse_shaper.cc
     radio_impairments.cc
     resampling_block.cc)
-find_package(Gnuradio REQUIRED COMPONENTS filter)
 target_link_libraries(gnuradio-beamlink PRIVATE gnuradio::gnuradio-filter)
 target_compile_options(gnuradio-beamlink PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
