@@ -9,7 +9,8 @@ math(EXPR next_patch "${Gnuradio_VERSION_PATCH} + 1")
 set(depends
     "gnuradio (>= ${series}.${Gnuradio_VERSION_PATCH})" "gnuradio (<< ${series}.${next_patch}~)"
     "python3 (>= 3.${minor}~)" "python3 (<< 3.${next_minor})"
-    python3-matplotlib python3-numpy python3-scipy python3-tqdm python3-yaml python3-zmq)
+    python3-matplotlib python3-numpy python3-pyqt5 python3-pyqtgraph python3-scipy python3-tqdm
+    python3-yaml python3-zmq)
 list(JOIN depends ", " CPACK_DEBIAN_PACKAGE_DEPENDS)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gnuradio-dev, python3-distributed, python3-pytest, uhd-host")

@@ -1,0 +1,96 @@
+"""beamlink doctor. It has a main() of its own, as that of cli/ needs the native module."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import NoReturn
+
+from ..errors import InputError, RunError
+from . import core_checks, optional_checks, path_checks
+from .finding import Finding
+from .patient import Patient
+
+# The key in the JSON, the title in the table, and the check. Causes come before their effects.
+CHECKS = [
+    ("interpreter", "Interpreter", core_checks.interpreter),
+    ("numpy", "NumPy", core_checks.numpy),
+    ("libraries", "Libraries", core_checks.libraries),
+    ("pybind11", "pybind11", core_checks.pybind11),
+    ("module", "Module", core_checks.module),
+    ("vector_form", "Vector form", core_checks.vector_form),
+    ("python_path", "Python path", path_checks.python_path),
+    ("grc", "GRC", path_checks.grc),
+    ("examples", "Examples", path_checks.examples),
+    ("uhd", "UHD", optional_checks.uhd),
+    ("radios", "Radios", optional_checks.radios),
+    ("qt", "Qt", optional_checks.qt),
+    ("sigmf", "sigmf", optional_checks.sigmf),
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--find-radios",
+        nargs="?",
+        const="",
+        metavar="ARGS",
+        help="also search for USRPs, which broadcasts on the network; ARGS, such as type=b200, "
+        "narrows the search",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    patient = Patient(Path(__file__).resolve().parents[1], arguments.find_radios)
+    findings = {key: check(patient) for key, _, check in CHECKS}
+    faults = [title for key, title, _ in CHECKS if findings[key].status == "fault"]
+    if arguments.json:
+        report = {
+            "version": patient["load gnuradio.beamlink"].get("version"),
+            "ok": not faults,
+            "checks": {key: asdict(finding) for key, finding in findings.items()},
+        }
+        print(json.dumps(report), flush=True)
+    else:
+        print("\n".join(_table(findings)), flush=True)
+    if faults:
+        raise RunError(f"at fault: {', '.join(faults)}. Mend the first, then run the doctor again")
+
+
+def _table(findings: dict[str, Finding]) -> list[str]:
+    lines, given = [], set()
+    for key, title, _ in CHECKS:
+        finding = findings[key]
+        status = finding.status.upper() if finding.mend else finding.status
+        lines.append(f"{title:<13}{status:<9}{finding.detail}")
+        if finding.mend:
+            lines.append(
+                f"{'':<13}{'run':<9}{'the same' if finding.mend in given else finding.mend}"
+            )
+            given.add(finding.mend)
+    return list(map(_printable, lines))
+
+
+def _printable(line: str) -> str:
+    """Paths and others' messages must not drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str]) -> int:
+    summary = "check the installation, and say how to mend it"
+    parser = _Parser(prog="beamlink doctor", description=summary, allow_abbrev=False)
+    add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    try:
+        run(parser.parse_args(argv))
+    except (InputError, RunError, KeyboardInterrupt, OSError) as error:
+        print(f"beamlink: {_printable(str(error) or 'interrupted')}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

@@ -1,0 +1,140 @@
+"""The checks of what every link needs."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from .asking import ask
+from .finding import Finding
+from .installation import apt, in_venv, quote
+from .patient import LIBRARIES, Patient, on_path
+
+NEEDS_GNURADIO = Finding("skipped", "GNU Radio must import first")
+NEEDS_NUMPY = Finding("skipped", "NumPy must be right first")
+NEEDS_MODULE = Finding("skipped", "the module must import first")
+
+
+def interpreter(patient: Patient) -> Finding:
+    python = f"{sys.executable} ({platform.python_version()})"
+    if patient.has_gnuradio:
+        return Finding("ok", f"{python}, with GNU Radio {patient['radio']['version']}")
+    if patient.folder_of("gnuradio"):
+        detail = f"{python} has GNU Radio, but its import fails: {patient['radio']['error']}"
+        return Finding("fault", detail, numpy(patient).mend or apt("gnuradio", again=True))
+
+    base = getattr(sys, "_base_executable", sys.executable)
+    others = dict.fromkeys([base, *on_path("python3"), "/usr/bin/python3"])
+    able = next((other for other in others if "error" not in ask(other, ["radio"])["radio"]), None)
+    if able is None:
+        return Finding("fault", f"{python} has no GNU Radio, nor has another", apt("gnuradio"))
+    venv = [able, "-m", "venv", "--system-site-packages"]
+    if in_venv() and able == base:
+        detail = f"{python} is in a venv that hides the system's packages, and so GNU Radio"
+        return Finding("fault", detail, quote(*venv, "--without-pip", sys.prefix))
+    return Finding(
+        "fault",
+        f"{python} has no GNU Radio, which pip cannot supply; {able} has it",
+        f"{quote(*venv)} ~/beamlink-venv && . ~/beamlink-venv/bin/activate && pip install ."
+        "  # in gr-beamlink's source folder",
+    )
+
+
+def numpy(patient: Patient) -> Finding:
+    if not patient.folder_of("gnuradio"):
+        return NEEDS_GNURADIO
+    answer = patient["load numpy"]
+    if "error" in answer:
+        return Finding("fault", answer["error"], patient.mend_library("numpy"))
+    version, own = answer["version"], patient.system_version("numpy")
+    detail = f"{version} in {patient.folder_of('numpy')}"
+    if own and major_minor(own)[0] != major_minor(version)[0]:
+        detail += f" hides the {own} that GNU Radio was built for"
+        return Finding("fault", detail, patient.mend_library("numpy"))
+    # pybind11 learnt NumPy 2's layout in 2.12.
+    if major_minor(version) >= (2,) and () < major_minor(_gnuradio_pybind11(patient)) < (2, 12):
+        detail += " is too new for the pybind11 that built GNU Radio"
+        return Finding("fault", detail, quote(sys.executable, "-m", "pip", "install", "numpy<2"))
+    return Finding("ok", detail)
+
+
+def libraries(patient: Patient) -> Finding:
+    if numpy(patient).status != "ok":
+        return NEEDS_NUMPY
+    answers = {module: patient[f"load {module}"] for module in LIBRARIES}
+    if broken := {module: a["error"] for module, a in answers.items() if "error" in a}:
+        detail = "; ".join(f"{LIBRARIES[module][0]}: {error}" for module, error in broken.items())
+        mends = dict.fromkeys(map(patient.mend_library, broken))
+        return Finding("fault", detail, " && ".join(mends))
+    return Finding("ok", ", ".join(name for name, _ in LIBRARIES.values()))
+
+
+def pybind11(patient: Patient) -> Finding:
+    """Two modules share their types only if they keep them under the same key."""
+    gnuradio = patient.folder_of("gnuradio")
+    if gnuradio is None:
+        return NEEDS_GNURADIO
+    theirs, ours = _key(gnuradio / "gr", "gr_python"), _key(patient.package, "_native")
+    if not (theirs and ours):
+        return Finding("skipped", "a native module is missing, or is not of pybind11")
+    version = _gnuradio_pybind11(patient) or "version unknown"
+    if ours == theirs:
+        return Finding("ok", f"agrees with GNU Radio's ({version}): {ours}")
+    return Finding(
+        "fault",
+        f"the module's is {ours}, but GNU Radio's ({version}) is {theirs}; "
+        "build it with the pybind11 and the compiler that built GNU Radio",
+        f"{apt('pybind11-dev')} && {patient.installation.reinstall()}",
+    )
+
+
+def module(patient: Patient) -> Finding:
+    if not patient.has_gnuradio:
+        return NEEDS_GNURADIO
+    answer = patient["load gnuradio.beamlink"]
+    if patient.has_module:
+        return Finding("ok", f"gr-beamlink {answer['version']} in {patient.package}")
+    detail = f"{patient.package} does not import: {answer['error']}"
+    causes = (check(patient).mend for check in (numpy, libraries, pybind11))
+    return Finding("fault", detail, next(filter(None, causes), patient.installation.reinstall()))
+
+
+def vector_form(patient: Patient) -> Finding:
+    if not patient.has_module:
+        return NEEDS_MODULE
+    answer, unset = patient["forms"], "unset BEAMLINK_VECTOR_FORM"
+    if "error" in answer:
+        forced = os.environ.get("BEAMLINK_VECTOR_FORM")
+        mend = unset if forced else patient.installation.reinstall()
+        return Finding("fault", answer["error"], mend)
+    in_use, usable = answer["in_use"], answer["usable"]
+    if in_use != usable[0]:
+        detail = f"{in_use}, as BEAMLINK_VECTOR_FORM says, though {usable[0]} is faster"
+        return Finding("warning", detail, unset)
+    return Finding("ok", f"{in_use}, the fastest of {', '.join(usable)}")
+
+
+def major_minor(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+
+
+def _gnuradio_pybind11(patient: Patient) -> str:
+    program = Path(patient["radio"].get("prefix", "/usr"), "bin", "gnuradio-config-info")
+    try:
+        done = subprocess.run([program, "--pybind"], capture_output=True, text=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    return done.stdout.strip() if done.returncode == 0 else ""
+
+
+def _key(folder: Path, name: str) -> str | None:
+    for file in sorted(folder.glob(f"{name}.*so")):
+        try:
+            found = re.search(rb"__pybind11_internals_(v\w+)__\0", file.read_bytes())
+        except OSError:
+            continue
+        if found:
+            return found[1].decode()
+    return None

@@ -1,0 +1,72 @@
+"""The checks of what only some commands need."""
+
+import os
+import shutil
+import sys
+
+from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
+from .finding import Finding
+from .installation import apt, pip_install, quote
+from .patient import QT, Patient
+
+_SIGMF = "1.14"
+
+
+def uhd(patient: Patient) -> Finding:
+    if not patient.has_gnuradio:
+        return NEEDS_GNURADIO
+    answer = patient["uhd"]
+    if "error" in answer:
+        detail = f"USRPs need gnuradio.uhd: {answer['error']}"
+        return Finding("warning", detail, apt("gnuradio", again=True))
+    if not any(patient.package.glob("uhd_modules/*.so")):
+        return Finding(
+            "warning",
+            f"{answer['version']}, but this build has no software USRP, which needs UHD's headers",
+            f"{apt('libuhd-dev')} && {patient.installation.reinstall()}",
+        )
+    return Finding("ok", f"{answer['version']}, with the software USRP")
+
+
+def radios(patient: Patient) -> Finding:
+    address = patient.radio_address
+    if address is None:
+        return Finding("skipped", "--find-radios searches the USB ports and the network")
+    if "error" in patient["uhd"]:
+        return Finding("skipped", "gnuradio.uhd must import first")
+    answer = patient[f"search {address}"]
+    if answer.get("radios"):
+        return Finding("ok", "; ".join(answer["radios"]))
+    # UHD's own search says more, such as that firmware or a permission is missing.
+    mend = quote("uhd_find_devices", *(["--args", address] if address else []))
+    if not shutil.which("uhd_find_devices"):
+        mend = f"{apt('uhd-host')} && {mend}"
+    none = "none answered; check the power, the cable and the host's IP address"
+    return Finding("fault", answer.get("error", none), mend)
+
+
+def qt(patient: Patient) -> Finding:
+    if not patient.has_gnuradio:
+        return NEEDS_GNURADIO
+    for module in [*QT, "gnuradio.qtgui"]:
+        if error := patient[f"load {module}"].get("error"):
+            mend = patient.mend_library(module) if module in QT else apt("gnuradio", again=True)
+            return Finding("warning", f"the live views need {module}: {error}", mend)
+    detail = f"PyQt5, with pyqtgraph {patient['load pyqtgraph']['version']}"
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        detail += "; this shell has no display"
+    return Finding("ok", detail)
+
+
+def sigmf(patient: Patient) -> Finding:
+    if numpy(patient).status != "ok":
+        return NEEDS_NUMPY
+    answer = patient["load sigmf"]
+    version = answer.get("version", "")
+    if major_minor(version) >= major_minor(_SIGMF):
+        return Finding("ok", f"{version} in {patient.folder_of('sigmf')}")
+    problem = answer.get("error", f"this is {version}")
+    # Naming NumPy keeps pip from replacing it.
+    mend = pip_install(f"sigmf>={_SIGMF}", f"numpy=={patient['load numpy']['version']}")
+    return Finding("warning", f"recordings need sigmf {_SIGMF} or later: {problem}", mend)
