@@ -37,7 +37,7 @@ class MethodOptions(Settings):
 
     name: str = option(
         "ievd",
-        "ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, or FILE.py:FUNCTION",
+        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, or FILE.py:FUNCTION",
         flag="method",
     )
     rounds: int | None = option(
@@ -72,6 +72,9 @@ class MethodOptions(Settings):
     repeats: int = option(1, "slots averaged for each probe, for weak links", least=1, most=1024)
 
     pairs: bool = option(False, "the sector sweep tries every pair of sectors")
+    track: bool = option(
+        False, "a method for slow fading follows its path, and falls back on others, as auto does"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,6 +89,10 @@ class MethodOptions(Settings):
             except SettingError as error:
                 raise SettingError("name", f"is {self.name}, but {error}") from None
             vars(self).update(vars(changed))
+
+    @property
+    def is_auto(self) -> bool:
+        return self.name.lower() == "auto"
 
     def designed_for(self, noise: float) -> Self:
         """With the design SNR filled in from a noise variance, unless it was given."""

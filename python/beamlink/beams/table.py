@@ -45,6 +45,8 @@ METHODS = {
     "rebuild": Method(rebuild, follows_fading=True),
     "sector-sweep": Method(sector_sweep, follows_fading=True),
     "random": Method(_random, follows_fading=False),
+    # All else that it does needs a link. On one known channel it is `rebuild`.
+    "auto": Method(rebuild, follows_fading=True),
 }
 _BUILT_IN = frozenset(METHODS)
 

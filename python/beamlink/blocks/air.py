@@ -28,8 +28,8 @@ class Air:
     def __init__(
         self, frame: FrameSettings, schedule: ScheduleSettings, publish: Callable[[str, Any], None]
     ) -> None:
-        self._frame = frame
         self._format = frame.format
+        self.slot_samples: int = self._format.slot_samples()
         self._schedule = schedule
         self._publish = publish
         self.time = 0  # the first sample that nothing is planned for
@@ -58,21 +58,56 @@ class Air:
         self.idle_samples += max(time - self.time, 0)
         self.time = max(time, self.time)
 
-    def next_start(self) -> int:
-        return self.time + -self.time % (self._schedule.align_samples or 1)
+    @property
+    def busy_samples(self) -> int:
+        """The time that the link has had the air."""
+        return self.time - self.idle_samples
+
+    def next_start(self, samples: int) -> int:
+        """Of a burst. One that would cross a multiple of the alignment waits for it."""
+        span = self._schedule.align_samples
+        if span and self.time % span + samples > span:
+            return self.time + -self.time % span
+        return self.time
+
+    def next_frame(self, frame: FrameSettings) -> int:
+        return self.next_start(self.frame_length(frame))
+
+    def frame_cost(self, frame: FrameSettings) -> float:
+        """The time that a frame takes, with its share of what the alignment wastes."""
+        span, samples = self._schedule.align_samples, frame.frame_samples
+        return span / (span // samples) if span and span >= samples else samples
+
+    def frame_length(self, frame: FrameSettings) -> int:
+        """From one frame's start to the next in a run."""
+        cost = self.frame_cost(frame)
+        return int(cost) if cost % 1 == 0 else frame.frame_samples
+
+    def frames_that_fit(self, frame: FrameSettings, most: int) -> int:
+        """A run goes on past a multiple of the alignment only if a frame starts there."""
+        span, length = self._schedule.align_samples, self.frame_length(frame)
+        if not span or length > span:
+            return most
+        left = span - self.next_frame(frame) % span
+        return most if span % length == left % length == 0 else min(most, left // length)
 
     def send_frames(
-        self, sequences: list[int], acknowledged: int, beams: Beams, **more: Any
+        self,
+        frame: FrameSettings,
+        sequences: list[int],
+        acknowledged: int,
+        beams: Beams,
+        **more: Any,
     ) -> Message:
         return self._command(
             "forward",
             len(sequences),
-            self._frame.frame_samples,
+            self.frame_length(frame),
             kind="frames",
             sequences=np.array(sequences),
             acknowledged=acknowledged,
-            modulation=self._frame.modulation,
-            coding=self._frame.coding,
+            modulation=frame.modulation,
+            coding=frame.coding,
             tx_weights=beams.tx.astype(complex),
             rx_weights=beams.rx.astype(complex),
             **more,
@@ -100,6 +135,7 @@ class Air:
     def _measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
         if sounding.fresh_fading:
             self.time += self._schedule.sounding_gap_samples or 0
+            self.time += -self.time % (self._schedule.align_samples or 1)
         forward = sounding.heard_at == "rx" or self._schedule.feedback
         if forward and sounding.heard_at == "tx":
             # B heard A's sweep, and sends back the vector that it makes of it.
@@ -144,8 +180,12 @@ class Air:
         for port in ("forward", "reverse"):
             self._publish(port, {"kind": "stop"})
 
+    def _start_of(self, kind: str, count: int, length: int) -> int:
+        return self.next_start(length if kind == "frames" else count * length)
+
     def _command(self, port: str, count: int, length: int, **fields: Any) -> Message:
-        command = {"time": self.next_start(), "count": count, "length": length, **fields}
+        start = self._start_of(fields["kind"], count, length)
+        command = {"time": start, "count": count, "length": length, **fields}
         self.time = command["time"] + count * length
         self.samples += count * length
         self._publish(port, command)

@@ -27,13 +27,13 @@ class Genie:
         return 0.0 if self.snr_db is None else 10 ** (-self.snr_db / 10)
 
     def command_fields(
-        self, frame: FrameSettings, start: int, count: int, beams: Beams
+        self, frame: FrameSettings, start: int, count: int, length: int, beams: Beams
     ) -> dict[str, Any]:
         """The taps are those of the middle of each frame."""
-        length, width = frame.frame_samples, frame.format.guard + 1
+        width = frame.format.guard + 1
         taps, done = np.zeros((count, width), complex), 0
         for covered, paths in self.channel.along(
-            range(start + length // 2, start + count * length, length)
+            range(start + frame.frame_samples // 2, start + count * length, length)
         ):
             true = paths.taps(*beams)[:, :width]
             taps[done : done + covered, : true.shape[1]] = true

@@ -5,22 +5,27 @@ Every decision follows from the reports alone, never from when they came, so a s
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
-from ..beams import MethodOptions, find_method
+import numpy as np
+
+from ..beams import Beams, MethodOptions, find_method
 from ..errors import RunError
-from ..training import Stations, Trained, train
-from .air import Air, Waiting
+from ..training import Stations
+from .air import Air, Message, Waiting
 from .calibrated_air import CalibratedAir
 from .genie import Genie, count_block_errors
 from .link_settings import FrameSettings, ScheduleSettings
+from .periodic import Keeper, Periodic
 from .radio_settings import Radios
+from .rate_control import RateControl, Run
 from .resend import Resender
+from .tracker import Tracker
+from .trainer import Trainer
 
-_USUAL_RETRAIN_FRAMES = 256
-# Beams made from angles outlast a fade, so only a long silence says that they are wrong.
-_SILENT_RUNS_FOR_ANGLES = 8
+
+def tracks(options: MethodOptions) -> bool:
+    return options.is_auto or (options.track and find_method(options.name).follows_fading)
 
 
 class LinkLoop:
@@ -36,13 +41,11 @@ class LinkLoop:
         genie: Genie | None = None,
         radios: Radios | None = None,
     ) -> None:
-        self._stations = stations
         self._frame = frame
         self._schedule = schedule
         self._publish = publish
         self._packets = packets
         self._genie = genie
-        self._method = find_method(stations.options.name)
         self._resender = Resender()
         self._packets_given = 0
         self._asked: deque[MethodOptions | None] = deque()
@@ -52,55 +55,86 @@ class LinkLoop:
             if radios
             else Air(frame, schedule, publish)
         )
+        self._trainer = Trainer(self.air, stations, frame, publish, genie)
+        self._keeper, self._rates = self._manage()
 
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
         """From any thread: train before the next run of frames, from now on with these options."""
+        if options:
+            find_method(options.name)
         self._asked.append(options)
+
+    def run(self) -> Waiting[None]:
+        """Ends when the packets, the frames or the time do. Raises RunError when it gives up."""
+        air, schedule = self.air, self._schedule
+        sent = delivered = 0
+        stalled_runs = 0.0
+
+        while sent != schedule.frames and (yield from self._wait_for_frames()):
+            self._wait_for_the_air(sent)
+            if air.time >= (schedule.stop_samples or np.inf):
+                break
+            start, asked = air.busy_samples, self._take_requests()
+            beams, most = yield from self._keeper.prepare(asked)
+            limits = schedule.run_frames, most, schedule.frames and schedule.frames - sent
+            oldest = self._resender.acknowledged
+            count, news = yield from self._send_run(min(filter(None, limits)), beams)
+            sent, delivered = sent + count, delivered + news
+
+            # Rate control makes runs of any length, so they count by their time.
+            runs = 1.0
+            if self._rates:
+                runs = (air.busy_samples - start) / (
+                    schedule.run_frames * self._frame.frame_samples
+                )
+            self._keeper.observe(count, news, min(runs, 1))
+            # With a budget the run ends anyway, so a link that loses most frames may go on.
+            ends = schedule.frames or schedule.stop_samples
+            moved = news if ends else self._resender.acknowledged > oldest
+            stalled_runs = 0 if moved else stalled_runs + min(runs, 1)
+            if stalled_runs >= schedule.patience:
+                raise self._given_up(sent, delivered)
+        if sent and not delivered:
+            raise self._given_up(sent, delivered)
+
+    def _given_up(self, sent: int, delivered: int) -> RunError:
+        heard = self._trainer.heard
+        cause = "frames fail their CRC" if heard else "training hears no path above the noise"
+        return RunError(f"gave up after {sent} frames, of which {delivered} arrived: {cause}")
+
+    def _manage(self) -> tuple[Keeper, RateControl | None]:
+        """What keeps the beams, and what picks the runs, for the present method."""
+        trainer, options = self._trainer, self._trainer.stations.options
+        adapts = self._frame.adapts(options.is_auto)
+        if tracks(options) and not trainer.has_genie:
+            tracked = RateControl(self.air, self._frame, adapts)
+            return Tracker(trainer, self._schedule, tracked, options.is_auto), tracked
+        rates = RateControl(self.air, self._frame, True) if adapts else None
+        return Periodic(trainer, self._schedule, rates), rates
 
     def _take_requests(self) -> bool:
         asked = bool(self._asked)
         while self._asked:
             if options := self._asked.popleft():
-                self._stations = replace(self._stations, options=options)
-                self._method = find_method(options.name)
+                self._trainer.use(options)
+                self._keeper, self._rates = self._manage()
         return asked
 
-    def run(self) -> Waiting[None]:
-        """Ends when the packets or the frame budget do. Raises RunError when it gives up."""
-        budget = self._schedule.frames
-        trained = None
-        sent = delivered = age = silent_runs = stalled_runs = 0
+    def _wait_for_the_air(self, sent: int) -> None:
+        air, schedule = self.air, self._schedule
+        air.idle_until(sent * (schedule.pace_samples or 0))
+        if schedule.window_samples and schedule.period_samples:
+            windows, into = divmod(air.busy_samples, schedule.window_samples)
+            air.idle_until(windows * schedule.period_samples + into)
 
-        while sent != budget and (yield from self._wait_for_frames()):
-            self.air.idle_until(sent * (self._schedule.pace_samples or 0))
-            asked = self._take_requests()
-            follows, period = self._method.follows_fading, self._schedule.retrain_frames
-            if period is None:
-                period = _USUAL_RETRAIN_FRAMES if follows else 0
-            lost = silent_runs >= (1 if follows else _SILENT_RUNS_FOR_ANGLES)
-            if trained is None or asked or lost or 0 < period <= age:
-                yield from self.air.prepare_training(lost)
-                trained = yield from self._train()
-                age = silent_runs = 0
-            most = self._schedule.run_frames
-            most = min(most, period - age if period else most, budget - sent if budget else most)
-
-            oldest = self._resender.acknowledged
-            count, news = yield from self._send_run(most, trained)
-            sent, age, delivered = sent + count, age + count, delivered + news
-            silent_runs = 0 if news else silent_runs + 1
-            # With a budget the run ends anyway, so a link that loses most frames may go on.
-            moved = news if budget else self._resender.acknowledged > oldest
-            stalled_runs = 0 if moved else stalled_runs + 1
-            if stalled_runs >= self._schedule.patience or (sent == budget and not delivered):
-                cause = (
-                    "frames fail their CRC"
-                    if trained.heard
-                    else "training hears no path above the noise"
-                )
-                raise RunError(
-                    f"gave up after {sent} frames, of which {delivered} arrived: {cause}"
-                )
+    def _frames_with_time(self, frame: FrameSettings, most: int) -> int:
+        """The frame that is under way when a window or the run ends is finished."""
+        air, schedule, window = self.air, self._schedule, self._schedule.window_samples
+        lefts = [window - air.busy_samples % window] if window else []
+        lefts += [schedule.stop_samples - air.time] if schedule.stop_samples else []
+        for left in lefts:
+            most = min(most, max(-(-left // air.frame_length(frame)), 1))
+        return air.frames_that_fit(frame, most)
 
     def _wait_for_frames(self) -> Waiting[bool]:
         """Waits until there is something to send; false if there never will be."""
@@ -122,56 +156,39 @@ class LinkLoop:
                     yield from air.listen()
         return bool(air.queue["frames"] > resender.acknowledged)
 
-    def _train(self) -> Waiting[Trained]:
-        air, stations = self.air, self._stations
-        start, slots, samples, fed_back = air.time, air.slots, air.samples, air.feedback_bytes
-        genie = self._genie
-        if genie and genie.beams and len((truth := genie.channel.at(air.next_start())).delays):
-            options = stations.options.designed_for(genie.noise)
-            trained = Trained(self._method.solve(truth, options, stations.rng), heard=True)
-        else:
-            trained = yield from air.run(train(stations), stations.options.repeats)
-        self._event(
-            "trained",
-            time=start,
-            slots=air.slots - slots,
-            samples=air.samples - samples,
-            heard=trained.heard,
-            feedback_bytes=trained.feedback_bytes + air.feedback_bytes - fed_back,
-            tx_weights=trained.beams.tx,
-            rx_weights=trained.beams.rx,
-        )
-        return trained
-
-    def _send_run(self, most: int, trained: Trained) -> Waiting[tuple[int, int]]:
+    def _send_run(self, most: int, beams: Beams) -> Waiting[tuple[int, int]]:
         """Returns how many frames went out, and how many arrived for the first time."""
-        acknowledged = self._resender.acknowledged
-        sequences = self._resender.pick(most, self.air.queue["frames"])
-        yield from self.air.prepare_run(trained.beams)
+        air, acknowledged, start = self.air, self._resender.acknowledged, self.air.busy_samples
+        run = self._rates.plan(most) if self._rates else Run(self._frame, most)
+        yield from air.prepare_run(beams)
+        frame = run.frame
+        sequences = self._resender.pick(
+            self._frames_with_time(frame, run.most), air.queue["frames"]
+        )
         truth = {}
         if self._genie and self._genie.taps:
-            truth = self._genie.command_fields(
-                self._frame, self.air.next_start(), len(sequences), trained.beams
-            )
-        command = self.air.send_frames(sequences, acknowledged, trained.beams, **truth)
-        self._publish("events", command | {"kind": "sent"})
-        report, *echo = yield from self.air.answers(
-            command, "frames", *(["bodies"] if truth else [])
-        )
-        self.air.finish_run(report)
+            place = air.next_frame(frame), len(sequences), air.frame_length(frame)
+            truth = self._genie.command_fields(frame, *place, beams)
+        command = air.send_frames(frame, sequences, acknowledged, beams, **truth)
+        self._publish("events", command | {"kind": "sent", "idle": air.idle_samples})
+        report, *echo = yield from air.answers(command, "frames", *(["bodies"] if truth else []))
+        air.finish_run(report)
         if echo:
-            report |= count_block_errors(self._frame, echo[0], report.pop("bodies"))
+            report |= count_block_errors(frame, echo[0], report.pop("bodies"))
+        report |= self._totals(report, sequences)
+        self._publish("events", report | {"kind": "received"})
+        if self._rates:
+            self._rates.learn(run, command, report, air.busy_samples - start)
+        return len(sequences), report["arrived"]
+
+    def _totals(self, report: Message, sequences: list[int]) -> Message:
         sizes = dict(
             zip(report["received"].tolist(), report["payload_bytes"].tolist(), strict=True)
         )
         news = self._resender.arrived(sizes)
-        totals = {
+        return {
             "count": len(sequences),
             "arrived": len(news),
+            "arrivals": np.array([number % 2**32 in news for number in sequences], int),
             "bytes": sum(sizes[n] for n in news),
         }
-        self._publish("events", report | totals | {"kind": "received"})
-        return len(sequences), len(news)
-
-    def _event(self, kind: str, **fields: Any) -> None:
-        self._publish("events", {"kind": kind, **fields})

@@ -226,7 +226,8 @@ class SynchronisedAir(Air):
         if self._radios.now:
             lead = self._lead_factor * self._radios.lead_samples + margin
             self.time = max(self.time, int(self._radios.now() / SAMPLES_PER_SYMBOL + lead))
-        timing = self._clocks.command_fields(port == "forward", self.next_start(), reach)
+        start = self._start_of(fields["kind"], count, length)
+        timing = self._clocks.command_fields(port == "forward", start, reach)
         command = super()._command(port, count, length, tx_pad=pad, **timing, **fields)
         self.time, self._port = self.time + margin, port
         return command

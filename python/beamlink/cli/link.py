@@ -3,12 +3,13 @@
 import argparse
 import os
 import sys
+from collections.abc import Collection
 
 from ..errors import InputError, RunError
 from ..link import Scenario, load_scenario, run_link
 from ..link.remote.settings import RemoteSettings
 from ..link.remote.station_b import run_station_b
-from ..link.run import USUAL_FRAMES
+from ..link.run import USUAL_FRAMES, frames_of_test_data
 from ..link.score import Score
 from .options import add_plot, add_settings, apply_settings, given
 from .output import progress_bar, show
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     send = arguments.send
     if send is None:
-        bar = progress_bar(scenario.schedule.frames or USUAL_FRAMES, " frames")
+        bar = progress_bar(frames_of_test_data(scenario), " frames")
     else:
         bar = progress_bar(os.path.getsize(send) if os.path.isfile(send) else None, "B")
 
@@ -67,11 +68,11 @@ def _receive(arguments: argparse.Namespace, scenario: Scenario, remote: RemoteSe
     show(arguments.json, receipt.as_dict(), str(receipt))
 
 
-def add_scenario(parser: argparse.ArgumentParser) -> None:
+def add_scenario(parser: argparse.ArgumentParser, leave_out: Collection[str] = ()) -> None:
     parser.add_argument(
         "scenario", nargs="?", metavar="SCENARIO", help="a YAML file, which options override"
     )
-    add_settings(parser, Scenario)
+    add_settings(parser, Scenario, leave_out)
 
 
 def read_scenario(arguments: argparse.Namespace) -> Scenario:

@@ -1,7 +1,7 @@
 """Options of one process, which go beside a scenario's and are no part of it."""
 
 import argparse
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import InputError, SettingError
 from ..settings import Settings, walk
@@ -11,15 +11,19 @@ _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
 
 
-def add_own_settings(parser: argparse.ArgumentParser, cls: type) -> None:
-    group = parser.add_argument_group("processes")
+def add_own_settings(parser: argparse.ArgumentParser, cls: type, title: str = "processes") -> None:
+    group = parser.add_argument_group(title)
     for key, setting, option in walk(cls):
+        details: dict[str, Any] = {"action": "store_true"}
+        text = option.help
+        if setting.kind is not bool:
+            choices = option.choices
+            details = {"metavar": "|".join(choices()) if choices else key.split("_")[-1].upper()}
+            default = setting.default
+            shown = ",".join(default) if isinstance(default, tuple) else default
+            text += f" (default {shown})" if default else ""
         group.add_argument(
-            flag_for(key, option),
-            dest=_PREFIX + key,
-            default=setting.default,
-            metavar="|".join(option.choices()) if option.choices else key.split("_")[-1].upper(),
-            help=option.help + (" (default %(default)s)" if setting.default else ""),
+            flag_for(key, option), dest=_PREFIX + key, default=setting.default, help=text, **details
         )
 
 

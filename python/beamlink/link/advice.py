@@ -3,15 +3,12 @@
 import numpy as np
 
 from ..beams import find_method
+from ..blocks.link_settings import rate_name
+from ..blocks.rates import NEEDED_SNR_DB, every_rate
 from ..shapes import Reals, decibels
 from .plan import Plan
 from .score import Score
 
-# Where about one in twenty frames of 1024 bytes fails on a flat channel, by the coding.
-_NEEDED_SNR_DB = {
-    "none": {"bpsk": 10, "qpsk": 13, "16qam": 20, "64qam": 26},
-    "conv": {"bpsk": 1, "qpsk": 4, "16qam": 10, "64qam": 15},
-}
 # Echoes this far below that noise are harmless.
 _MARGIN_DB = 8
 
@@ -26,7 +23,9 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
         ]
     notes = _calibration_advice(plan, score)
-    gain_db, needed_db = decibels(score.gain), _NEEDED_SNR_DB[frame.coding][frame.modulation]
+    if frame.adapts(plan.scenario.method.is_auto):
+        frame = every_rate(frame)[0]
+    gain_db, needed_db = decibels(score.gain), NEEDED_SNR_DB[frame.coding][frame.modulation]
     if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
     elif (
@@ -37,7 +36,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     ):
         notes.append(
             f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
-            f"and {frame.modulation} needs about {needed_db} dB"
+            f"and {rate_name(frame.modulation, frame.coding)} needs about {needed_db:.0f} dB"
         )
     if (needed := pad_needed(plan, score)) > frame.pad:
         lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
@@ -49,7 +48,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         notes.append(
             f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
         )
-    turn = 2 * np.pi * channel.largest_doppler * frame.frame_samples
+    turn = 2 * np.pi * channel.largest_doppler * plan.frame.frame_samples
     if score.frames_failed and turn > 0.2:
         notes.append(
             f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
@@ -91,7 +90,7 @@ def _calibration_advice(plan: Plan, score: Score) -> list[str]:
 def pad_needed(plan: Plan, score: Score) -> int:
     """The pad that holds the strong paths, and all echoes that would harm the modulation."""
     allowed = score.tap_powers.sum() * 10 ** (
-        -(_NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
+        -(NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
     )
     pad = plan.channel.strong_delays[0]
     while _outside(score.tap_powers, pad) > allowed:

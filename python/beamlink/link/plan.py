@@ -8,6 +8,7 @@ from ..arrays.calibration import Calibration
 from ..beams import find_method
 from ..blocks import FrameSettings, ScheduleSettings
 from ..blocks.clocks import SAMPLES_PER_SYMBOL
+from ..blocks.link_loop import tracks
 from ..blocks.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..channels import Channel
 from ..errors import InputError
@@ -148,9 +149,11 @@ def _schedule(scenario: Scenario, channel: Channel, frames: int | None) -> Sched
         if scenario.duration_s is None
         else scenario.duration_s * scenario.channel.rate_hz
     )
-    if duration and frames:
+    if duration and frames and not schedule.window_samples:
         filled["pace_samples"] = int(np.clip(duration // frames, 1, _MOST_SAMPLES))
-        if find_method(scenario.method.name).follows_fading:
+        if find_method(scenario.method.name).follows_fading and (
+            scenario.genie or not tracks(scenario.method)
+        ):
             filled["retrain_frames"] = schedule.run_frames
     return schedule.updated(
         {key: value for key, value in filled.items() if getattr(schedule, key) is None}

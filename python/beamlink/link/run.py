@@ -33,6 +33,11 @@ _SILENCE_SECONDS = 60
 Progress = Callable[[Score], None]
 
 
+def frames_of_test_data(scenario: Scenario) -> int | None:
+    """None for a link that stops at a time."""
+    return scenario.schedule.frames or (None if scenario.schedule.stop_samples else USUAL_FRAMES)
+
+
 def run_link(
     scenario: Scenario = Scenario(),
     send: FilePath | None = None,
@@ -64,8 +69,9 @@ def run_link(
         raise InputError("the emulator service runs its scenario's channel, and takes no other")
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")
-    if send is None and scenario.schedule.frames is None:
-        scenario = replace(scenario, schedule=replace(scenario.schedule, frames=USUAL_FRAMES))
+    if send is None:
+        frames = frames_of_test_data(scenario)
+        scenario = replace(scenario, schedule=replace(scenario.schedule, frames=frames))
     if plot is not None:
         check_plot_name(plot)
     with contextlib.suppress(Discard), contextlib.ExitStack() as files:
@@ -132,7 +138,7 @@ def _run(
     error = str(failure) if failure else None
 
     air = flowgraph.controller.loop.air
-    air_seconds = (air.time - air.idle_samples) / scenario.channel.rate_hz
+    air_seconds = air.busy_samples / scenario.channel.rate_hz
     notes = advice(plan, score, air.time)
     report = LinkReport(
         error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
@@ -162,6 +168,12 @@ def _run(
         radios=score.radio.as_dict() | {"counters": flowgraph.counters()} if plan.radios else None,
         notes=notes,
         scenario=scenario,
+        outage_s=score.outage.samples
+        / max(air.busy_samples, 1)
+        * air.time
+        / scenario.channel.rate_hz,
+        rates=dict(score.rates.most_common()),
+        tracking=score.tracking.as_dict(),
     )
     return report, np.ravel(list(flowgraph.symbols))
 
@@ -181,7 +193,7 @@ def _finish(
             return failure
         if sends_file and not transfer.complete:
             return RunError(
-                f"the file needs more than the {score.frames} frames that --frames allows"
+                f"the file needs more than the {score.frames} frames that --frames or --stop allows"
             )
         if flowgraph.peer:
             flowgraph.peer.confirm(transfer.sha256)

@@ -1,14 +1,18 @@
 """Scores a link's events against the true channel, which the stations never see."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..blocks.air import Message
+from ..blocks.link_settings import rate_name
 from ..channels import Channel, Paths
 from ..shapes import Complexes, Reals, unit
+from .outage import Outage
 from .radio_state import RadioState
+from .tracking_state import TrackingState
 
 # With more paths than this, a changing channel is scored at a few frames of each run.
 _FEW_PATHS = 32
@@ -36,7 +40,10 @@ class Score:
         """With no channel, as on real radios, it only counts."""
         self._channel = channel
         self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
-        self.radio = RadioState()
+        self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
+        self.rates: Counter[str] = Counter()  # of the frames sent
+        self.carried = History(2000)  # of (time on the air, bytes delivered so far)
+        self._sent: Message = {}
         self._bound: tuple[Paths, Reals] | None = None
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
@@ -63,15 +70,20 @@ class Score:
 
     def add(self, event: Message) -> None:
         self.radio.add(event)
+        self.tracking.add(event)
+        if event["kind"] in ("trained", "tracked"):
+            self.training_samples += event["samples"]
+            self.feedback_bytes += event["feedback_bytes"]
         if event["kind"] == "trained":
             self.trainings += 1
             self.training_times.extend([event["time"]])
             self.slots += event["slots"]
-            self.training_samples += event["samples"]
-            self.feedback_bytes += event["feedback_bytes"]
-        elif event["kind"] == "sent" and self._channel:
-            self.last_run = event | self._at_the_antennas(event)
-            self._score_run(self._channel, self.last_run)
+        elif event["kind"] == "sent":
+            self._sent = event
+            self.rates[rate_name(event["modulation"], event["coding"])] += event["count"]
+            if self._channel:
+                self.last_run = event | self._at_the_antennas(event)
+                self._score_run(self._channel, self.last_run)
         elif event["kind"] == "received":
             self.last_report = event
             self.frames += event["count"]
@@ -81,6 +93,9 @@ class Score:
             self.bytes_delivered += event["bytes"]
             self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
             self._snr_count += len(event["snr_db"])
+            start, length = self._sent["time"] - self._sent["idle"], self._sent["length"]
+            self.outage.add(start, length, event["arrivals"])
+            self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
 
     def _at_the_antennas(self, run: Message) -> Message:
         """The weights as the chains leave them, at unit norm: the beams' shapes."""

@@ -2,6 +2,15 @@
 
 from .offline import train_offline
 from .sounding import Measurement, Sounding, Stations, Trained, Training
-from .table import train
+from .table import refine, train
 
-__all__ = ["Measurement", "Sounding", "Stations", "Trained", "Training", "train", "train_offline"]
+__all__ = [
+    "Measurement",
+    "Sounding",
+    "Stations",
+    "Trained",
+    "Training",
+    "refine",
+    "train",
+    "train_offline",
+]

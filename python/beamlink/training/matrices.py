@@ -17,6 +17,7 @@ from .sounding import (
     detected_or_strongest,
     undo_probes,
 )
+from .spares import spares_of_paths
 
 
 def train_from_matrices(stations: Stations, method: Method) -> Training:
@@ -31,7 +32,8 @@ def train_from_matrices(stations: Stations, method: Method) -> Training:
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
     paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
-    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size)
+    spares = spares_of_paths(stations, paths.tx, paths.rx, paths.powers)
+    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size, spares)
 
 
 def as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:

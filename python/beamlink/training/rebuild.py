@@ -23,6 +23,7 @@ from .sounding import (
     detected_or_strongest,
     sweep,
 )
+from .spares import spares_of_paths
 
 
 def train_rebuild(stations: Stations) -> Training:
@@ -44,7 +45,10 @@ def train_rebuild(stations: Stations) -> Training:
     )
     paths = as_paths(stations, matrices, np.flatnonzero(found), 0)
     beams = rebuild(paths, stations.options.designed_for(sweeps["rx"][-1].noise), stations.rng)
-    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx)))
+    fed_back = BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx))
+    return Trained(
+        beams, heard, fed_back, spares_of_paths(stations, paths.tx, paths.rx, paths.powers)
+    )
 
 
 def _taps_heard(stations: Stations, sweeps: dict[End, list[Sweep]]) -> tuple[Flags, bool]:

@@ -47,6 +47,7 @@ class Trained:
     beams: Beams
     heard: bool  # whether any tap stood out of the noise
     feedback_bytes: int = 0  # measurements and weights that crossed as control messages
+    spares: tuple[Beams, ...] = ()  # for each path that was heard, the strongest first
 
 
 Steps = Generator[Sounding, Measurement, _Result]

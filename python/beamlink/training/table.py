@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..beams import Beams, find_method
-from .ievd import train_ievd
+from .ievd import refine_ievd, train_ievd
 from .matrices import train_from_matrices
 from .rebuild import train_rebuild
 from .sector_sweep import train_sector_sweep
@@ -21,6 +21,7 @@ TRAININGS: dict[str, Callable[[Stations], Training]] = {
     "ievd": train_ievd,
     "ievd-training": train_ievd,
     "rebuild": train_rebuild,
+    "auto": train_rebuild,
     "sector-sweep": train_sector_sweep,
     "random": _no_training,
 }
@@ -35,3 +36,10 @@ def train(stations: Stations) -> Training:
     if method.end_rule:
         return train_from_steering(stations, method.end_rule)
     return train_from_matrices(stations, method)
+
+
+def refine(stations: Stations, present: Beams) -> Training:
+    """A shorter training, from the present weights. The sector sweep keeps to its codebook."""
+    if stations.options.name.lower() == "sector-sweep":
+        return train_sector_sweep(stations, present)
+    return refine_ievd(stations, present)

@@ -1,0 +1,54 @@
+"""Keeping the beams without tracking: train on a period, and when the link has gone silent."""
+
+from typing import Any, Protocol
+
+from ..beams import Beams, find_method
+from .air import Waiting
+from .link_settings import ScheduleSettings
+from .rate_control import RateControl
+from .trainer import Trainer
+
+_USUAL_RETRAIN_FRAMES = 256
+# Beams made from angles outlast a fade, so only a long silence says that they are wrong.
+_SILENT_RUNS_FOR_ANGLES = 8
+
+
+class Keeper(Protocol):
+    """What decides, between runs, whether to train and which beams to use."""
+
+    def prepare(self, asked: bool) -> Waiting[tuple[Beams, int | None]]:
+        """The next run's beams, and the most frames that they may carry before the next call."""
+
+    def observe(self, count: int, arrived: int, runs: float) -> None:
+        """Of the frames just sent, which took as long as this many full runs would."""
+
+
+class Periodic:
+    def __init__(
+        self, trainer: Trainer, schedule: ScheduleSettings, rates: RateControl | None
+    ) -> None:
+        self._trainer, self._rates = trainer, rates
+        follows = find_method(trainer.stations.options.name).follows_fading
+        usual = _USUAL_RETRAIN_FRAMES if follows else 0
+        self._period = usual if schedule.retrain_frames is None else schedule.retrain_frames
+        self._most_silence = 1 if follows else _SILENT_RUNS_FOR_ANGLES
+        self._beams: Beams | None = None
+        self._age, self._silence = 0, 0.0
+
+    def prepare(self, asked: bool) -> Waiting[tuple[Beams, int | None]]:
+        lost = self._silence >= self._most_silence
+        if self._beams is None or asked or lost or 0 < self._period <= self._age:
+            self._beams = (yield from self._trainer.train(lost)).beams
+            self._age, self._silence = 0, 0.0
+            if self._rates:
+                yield from self._trainer.track("probe", self._probe(self._beams, self._rates))
+        return self._beams, self._period - self._age if self._period else None
+
+    def observe(self, count: int, arrived: int, runs: float) -> None:
+        self._age += count
+        self._silence = 0.0 if arrived else self._silence + runs
+
+    def _probe(self, beams: Beams, rates: RateControl) -> Waiting[dict[str, Any]]:
+        rates.measured(float((yield from self._trainer.measure([beams])).sinr_db[0]))
+        facts = {"sinr_db": rates.sinr_db, "change_db": rates.change_db}
+        return {"switched": False, "fast": False, **facts}

@@ -1,0 +1,121 @@
+"""Picks each run's modulation, coding and length, from what earlier runs measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..shapes import Flags, Reals
+from ..training.quality import equalised_db
+from .air import Air, Message
+from .forecast import Forecast, octave
+from .link_settings import FrameSettings
+from .rates import NEEDED_SNR_DB, SINRS_DB, Arrivals, every_rate, grid_places
+
+# A frame whose header was not found lay below about this.
+_UNFOUND_DB = {"none": 2.0, "conv": -5.0}
+# A sudden change costs up to a run. So a run is this share of the calm before it, or less.
+_SHARE_OF_CALM = 1 / 24
+_FIRST_RUN = 3
+# Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
+_LOSS_PENALTY = 0.5
+
+
+@dataclass(frozen=True)
+class Run:
+    frame: FrameSettings
+    most: int
+
+
+class RateControl:
+    """It takes the run that should carry the most frames in its time, the report's included."""
+
+    def __init__(self, air: Air, frame: FrameSettings, adapts: bool) -> None:
+        self._air = air
+        self.rates = every_rate(frame) if adapts else [frame]
+        self._lengths = np.array([air.frame_length(rate) for rate in self.rates])
+        self._costs = np.array([air.frame_cost(rate) for rate in self.rates])
+        self._arrivals, self._forecast = Arrivals(self.rates), Forecast()
+        self._slot = frame.format.slot_samples()
+        self._overhead = 0.0  # of a run, beyond its frames
+        self._calm_frames = 0
+        self._squared_change = self._change_weight = 0.0
+        self.least_db = NEEDED_SNR_DB[self.rates[0].coding][self.rates[0].modulation]
+        self.sinr_db, self._measured_at = 0.0, 0  # the last that is known of the present beams
+
+    @property
+    def change_db(self) -> float:
+        """The RMS change of the SINR from one frame to the next."""
+        return float(np.sqrt(self._squared_change / max(self._change_weight, 1e-9)))
+
+    def measured(self, sinr_db: float) -> None:
+        """A slot has just measured the beams of the next run."""
+        self.sinr_db, self._measured_at = sinr_db, self._air.time - self._slot
+
+    def unsettle(self) -> None:
+        self._calm_frames = 0
+
+    def plan(self, most: int) -> Run:
+        most = min(most, _FIRST_RUN + int(_SHARE_OF_CALM * self._calm_frames))
+        counts = np.arange(1, most + 1)
+        waited = self._air.time - self._measured_at + self._overhead
+        octaves = octave(waited + np.outer(self._lengths, counts - 1))
+        means, variances = self._forecast.expect(self.sinr_db, octaves.max())
+        lowest = octaves.min()
+        centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
+        density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
+        chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
+        worth = np.take_along_axis(_worth(chances), octaves - lowest, axis=1)
+        # Where a report costs nothing, a slot's time stands for the controller's own work.
+        times = np.outer(self._costs, counts) + max(self._overhead, self._slot)
+        rates = np.cumsum(worth, axis=1) / times
+        rates[counts > _FIRST_RUN + self._arrivals.tried()[:, None]] = 0
+        if chances.max() < 0.02:
+            return Run(self.rates[0], 1)
+        index, count = np.unravel_index(np.argmax(rates), rates.shape)
+        return Run(self.rates[index], int(count) + 1)
+
+    def steady_pace(self, sinrs_db: Reals) -> float:
+        """Frames that arrive in a sample's time, at the best one rate for such SINRs."""
+        chances = self._arrivals.chances[:, grid_places(sinrs_db)].mean(axis=1)
+        return float(np.max(chances / self._costs))
+
+    def learn(self, run: Run, command: Message, report: Message, spent: int) -> None:
+        """`spent` is the time that the run took in all."""
+        count, places = command["count"], report["places"].astype(int)
+        arrived: Flags = report["arrivals"].astype(bool)
+        index = self.rates.index(run.frame)
+        self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
+
+        sinrs = np.full(count, min(_UNFOUND_DB[run.frame.coding], self.sinr_db))
+        if len(places):
+            sinrs[places] = _equalised(report, run.frame)
+            self._arrivals.learn(index, sinrs[places], arrived[places])
+        sinrs = np.minimum(sinrs, SINRS_DB[-1])
+        before = min(self.sinr_db, SINRS_DB[-1])
+        ages = command["time"] - self._measured_at + command["length"] * np.arange(count)
+        self._forecast.learn(before, ages, sinrs)
+
+        steps = np.diff(sinrs, prepend=before)[1 if ages[0] > 4 * command["length"] else 0 :]
+        kept = np.exp(-len(steps) / 48)
+        self._squared_change = kept * self._squared_change + float(np.sum(np.minimum(steps**2, 36)))
+        self._change_weight = kept * self._change_weight + len(steps)
+
+        # The last few frames measure a still channel better than the last one does.
+        recent = sinrs[-6:]
+        self.sinr_db = float(recent.mean() if abs(recent.mean() - recent[-1]) < 0.5 else recent[-1])
+        self._measured_at = command["time"] + (count - 1) * command["length"]
+        self._calm_frames = self._calm_frames + count if abs(self.sinr_db - before) < 1.2 else 0
+
+
+def _worth(chances: Reals) -> Reals:
+    return chances * (1 - _LOSS_PENALTY * (1 - chances) ** 2)
+
+
+def _equalised(report: Message, frame: FrameSettings) -> Reals:
+    """The report has each frame's SNR before the equaliser, and the last one's taps."""
+    snrs_db = np.nan_to_num(report["snr_db"].astype(float), posinf=90, neginf=-90)
+    taps = report["taps"].astype(complex)
+    if np.count_nonzero(taps) < 2:
+        return snrs_db
+    noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
+    return snrs_db + equalised_db(taps[None], noise, frame.block, frame.pad)[0] - snrs_db[-1]

@@ -1,0 +1,106 @@
+"""Runs trainings on the air, and tells what each cost."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..beams import Beams, MethodOptions, find_method
+from ..shapes import Reals
+from ..training import Sounding, Stations, Trained, refine, train
+from ..training.quality import equalised_db, without_noise
+from ..training.sounding import Steps
+from .air import Air, Waiting
+from .genie import Genie
+from .link_settings import FrameSettings
+
+
+class Levels(NamedTuple):
+    """Of each pair of beams that was measured."""
+
+    sinr_db: Reals
+    snr_db: Reals  # of all its taps, as if none did harm
+
+
+class Trainer:
+    def __init__(
+        self,
+        air: Air,
+        stations: Stations,
+        frame: FrameSettings,
+        publish: Callable[[str, Any], None],
+        genie: Genie | None,
+    ) -> None:
+        self.air, self.stations = air, stations
+        self._frame = frame
+        self._publish = publish
+        self._genie = genie if genie and genie.beams else None
+        self._told = (air.time, air.slots, air.samples, air.feedback_bytes)
+        self.heard = False  # whether the last training heard a path
+
+    @property
+    def has_genie(self) -> bool:
+        return self._genie is not None
+
+    def use(self, options: MethodOptions) -> None:
+        self.stations = replace(self.stations, options=options)
+
+    def train(self, trouble: bool, repeats: int = 1) -> Waiting[Trained]:
+        """From scratch. `trouble` says that the link was lost."""
+        air, stations, genie = self.air, self.stations, self._genie
+        yield from air.prepare_training(trouble)
+        self._begin()
+        if genie and len((truth := genie.channel.at(air.next_frame(self._frame))).delays):
+            options = stations.options.designed_for(genie.noise)
+            trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
+        else:
+            trained = yield from air.run(train(stations), max(stations.options.repeats, repeats))
+        self.heard = trained.heard
+        air.feedback_bytes += trained.feedback_bytes
+        spares = trained.spares or (trained.beams,)
+        self._tell(
+            "trained",
+            heard=trained.heard,
+            tx_weights=trained.beams.tx,
+            rx_weights=trained.beams.rx,
+            spare_tx=np.concatenate([spare.tx for spare in spares]),
+            spare_rx=np.concatenate([spare.rx for spare in spares]),
+        )
+        return trained
+
+    def refine(self, present: Beams, repeats: int) -> Waiting[Beams]:
+        """Its cost is told with the next tracked()."""
+        stations = self.stations
+        steps = refine(stations, present)
+        refined = yield from self.air.run(steps, max(stations.options.repeats, repeats))
+        self.air.feedback_bytes += refined.feedback_bytes
+        return refined.beams
+
+    def measure(self, pairs: Sequence[Beams]) -> Waiting[Levels]:
+        """One slot for each pair. B tells A which is best, in a byte."""
+        self.air.feedback_bytes += len(pairs) > 1
+        return (yield from self.air.run(self._levels(pairs), 1))
+
+    def track(self, action: str, steps: Waiting[dict[str, Any]]) -> Waiting[None]:
+        """Runs a step of tracking, and tells its cost along with what it returns."""
+        self._begin()
+        self._tell("tracked", action=action, **(yield from steps))
+
+    def _levels(self, pairs: Sequence[Beams]) -> Steps[Levels]:
+        measured = yield Sounding("rx", *(np.array(end) for end in zip(*pairs, strict=True)))
+        taps, noise = without_noise(measured.taps, measured.error), max(measured.noise, 1e-30)
+        snrs = np.sum(np.abs(taps) ** 2, axis=1) / noise
+        return Levels(
+            equalised_db(taps, noise, self._frame.block, self._frame.pad),
+            10 * np.log10(np.maximum(snrs, 1e-3)),
+        )
+
+    def _begin(self) -> None:
+        self._told = (self.air.time, self.air.slots, self.air.samples, self.air.feedback_bytes)
+
+    def _tell(self, kind: str, **fields: Any) -> None:
+        air, (time, slots, samples, fed_back) = self.air, self._told
+        costs = {"slots": air.slots - slots, "samples": air.samples - samples}
+        costs["feedback_bytes"] = air.feedback_bytes - fed_back
+        self._publish("events", {"kind": kind, "time": time, **costs, **fields})

@@ -1,0 +1,31 @@
+"""beamlink compare"""
+
+import argparse
+
+from ..errors import RunError
+from ..figures import check_plot_name
+from ..studies.compare import CompareSettings, compare_methods
+from ..studies.compare.plot import plot_comparison
+from .link import add_scenario, read_scenario
+from .options import add_plot
+from .output import share_bar, show
+from .own_settings import add_own_settings, read_own_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_plot(parser, "compare.png", "the table, and goodput over time")
+    add_own_settings(parser, CompareSettings, "comparison")
+    add_scenario(parser, leave_out=["method.name"])
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario, settings = read_scenario(arguments), read_own_settings(arguments, CompareSettings)
+    if arguments.plot:
+        check_plot_name(arguments.plot)
+    with share_bar() as progress:
+        comparison = compare_methods(scenario, settings, progress)
+    show(arguments.json, comparison.as_dict(), str(comparison))
+    if arguments.plot:
+        plot_comparison(comparison, arguments.plot)
+    if not comparison.methods[0].goodput_bps:
+        raise RunError("no method delivered a frame")

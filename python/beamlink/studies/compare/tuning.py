@@ -1,0 +1,57 @@
+"""A fixed method's best setting, and the sector sweep's for a given share of training."""
+
+import math
+from dataclasses import replace
+
+from ...blocks import FrameSettings
+from ...blocks.rates import every_rate
+from .arena import Arena
+from .result import Trial
+
+_INTERVALS = (0, 4, 16, 64, 256)
+_MOST_INTERVAL = 4096
+
+
+def best_setting(arena: Arena, method: str) -> Trial:
+    """Over the intervals, with rate control and with each fixed rate that could do better."""
+    adaptive = replace(arena.frame, adapt=True)
+    start = _best([arena.run(method, adaptive, interval) for interval in _INTERVALS])
+    if start.outage_s is None:
+        return start
+    adapted = _climb(arena, method, adaptive, start)
+    fixed: dict[Trial, FrameSettings] = {}
+    most = 0.0
+    for frame in sorted(every_rate(arena.frame), key=lambda rate: rate.frame_samples):
+        if 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples > most:
+            trial = arena.run(method, frame, adapted.retrain_frames)
+            fixed[trial], most = frame, max(most, trial.goodput_bps)
+    close = [trial for trial in fixed if trial.goodput_bps >= 0.8 * most > 0]
+    return _best([adapted, *(_climb(arena, method, fixed[trial], trial) for trial in close)])
+
+
+def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> Trial:
+    """With the period at which training takes `share` of the samples, or a little more."""
+    trial = arena.run(method, frame, 64)
+    for _ in range(4):
+        if not trial.training_share or not trial.retrain_frames:
+            break
+        if share <= trial.training_share < 1.15 * share:
+            return trial
+        wanted = trial.retrain_frames * trial.training_share / max(1.05 * share, 1e-9)
+        trial = arena.run(method, frame, min(max(math.floor(wanted), 1), 2**20))
+    return trial
+
+
+def _climb(arena: Arena, method: str, frame: FrameSettings, best: Trial) -> Trial:
+    """Halves or doubles the interval for as long as that pays."""
+    while True:
+        interval = best.retrain_frames or 0
+        near = (interval // 2 or 1, 2 * interval % (2 * _MOST_INTERVAL)) if interval else (512,)
+        better = _best([best, *(arena.run(method, frame, each) for each in near)])
+        if better is best:
+            return best
+        best = better
+
+
+def _best(trials: list[Trial]) -> Trial:
+    return max(trials, key=lambda trial: trial.goodput_bps)
