@@ -144,6 +144,7 @@ public:
                                                 {"received", as_pmt(d_received)},
                                                 {"payload_bytes", as_pmt(d_sizes)},
                                                 {"snr_db", as_pmt(d_snr_db)},
+                                                {"places", as_pmt(d_places)},
                                                 {"first_tap", pmt::from_uint64(d_last.first)},
                                                 {"taps", as_pmt(d_last.taps)}});
         return d_decoder.tracks_phase()
@@ -155,6 +156,7 @@ protected:
     void record(decoded_frame& frame)
     {
         d_snr_db.push_back(frame.channel.snr_db());
+        d_places.push_back((frame.time - window.time) / window.length);
         d_last = frame.channel;
         d_last.first = (frame.time - window.time) % window.length;
         if (frame.payload) {
@@ -169,7 +171,7 @@ protected:
 
 private:
     frame_handler d_deliver;
-    std::vector<uint64_t> d_received, d_sizes;
+    std::vector<uint64_t> d_received, d_sizes, d_places;
     std::vector<float> d_snr_db, d_frequencies;
     tap_estimate d_last;
 };

@@ -197,7 +197,7 @@ def small_emulator(reverse=False):
 )
 def test_three_processes_report_what_one_does(processes, tmp_path, more):
     sent, out, setting = random_file(tmp_path, 200_000), tmp_path / "out", tmp_path / "s.yaml"
-    setting.write_text(f"{{tx: 4, rx: 3, {more}}}")
+    setting.write_text(f"{{tx: 4, rx: 3, form: elements, {more}}}")
     emulator = processes.emulator([setting])
     b = processes.station("b", emulator, 0, setting, "--receive", out)
     a = processes.station("a", emulator, b.address, setting, "--send", sent)
@@ -243,7 +243,7 @@ def test_vector_streams_the_fft_form_and_true_taps_cross_too(processes, tmp_path
     path = tmp_path / "s.yaml"
     path.write_text(
         "{tx: 17, rx: 2, true_taps: true, channel: {paths: 60}, frame: {pad: 64, block: 128},"
-        " schedule: {frames: 40}}"
+        " schedule: {frames: 40}, form: elements}"
     )
     emulator, setting = processes.emulator([path]), beamlink.load_scenario(path)
     alone = timeless(beamlink.run_link(setting).as_dict())

@@ -81,7 +81,10 @@ class RateControl:
 
     def learn(self, run: Run, command: Message, report: Message, spent: int) -> None:
         """`spent` is the time that the run took in all."""
-        count, places = command["count"], report["places"].astype(int)
+        count, places = (
+            command["count"],
+            np.minimum(report["places"], command["count"] - 1).astype(int),
+        )
         arrived: Flags = report["arrivals"].astype(bool)
         index = self.rates.index(run.frame)
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)

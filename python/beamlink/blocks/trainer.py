@@ -88,7 +88,8 @@ class Trainer:
         self._tell("tracked", action=action, **(yield from steps))
 
     def _levels(self, pairs: Sequence[Beams]) -> Steps[Levels]:
-        measured = yield Sounding("rx", *(np.array(end) for end in zip(*pairs, strict=True)))
+        tx, rx = (np.array(end) for end in zip(*pairs, strict=True))
+        measured = yield Sounding("rx", tx, rx)
         taps, noise = without_noise(measured.taps, measured.error), max(measured.noise, 1e-30)
         snrs = np.sum(np.abs(taps) ** 2, axis=1) / noise
         return Levels(

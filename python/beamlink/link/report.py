@@ -34,6 +34,7 @@ class LinkReport:
     sha256: str
     goodput_bps: float
     late_commands: int
+    form: str
     emulator_form: str
     samples: int
     air_seconds: float
@@ -67,7 +68,8 @@ class LinkReport:
             "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
             f"at {scaled(self.scenario.channel.rate_hz)}S/s",
             "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
-            f"({scaled(self.samples / self.seconds)}S/s)",
+            f"({scaled(self.samples / self.seconds)}S/s), "
+            f"{'fused' if self.form == 'fused' else 'through the element streams'}",
         }
         if self.radios:
             rows |= _radio_rows(self.radios)

@@ -16,6 +16,7 @@ from ..files import Discard, FilePath, open_input, whole_file
 from ..shapes import Complexes, decibels
 from .advice import advice, pad_needed
 from .flowgraph import LinkFlowgraph
+from .fused import runs_fused
 from .plan import Plan, make_plan
 from .plot import plot_link
 from .recording import Recording
@@ -54,8 +55,9 @@ def run_link(
     `receive` appears only if every byte arrived. A link that fails returns a report whose
     `error` says why; bad input raises InputError. `channel` stands in for the scenario's
     arrays and channel. `plot` names a picture to draw, also of a link that failed.
-    `prepare` may add to the flowgraph before it starts. `remote` says where other processes
-    are, and may make this one station A alone. `record` is the stem of a SigMF recording of
+    `prepare` may add to the flowgraph before it starts, and so gets the element streams unless
+    the scenario's `form` is "fused". `remote` says where other processes are, and may make this
+    one station A alone. `record` is the stem of a SigMF recording of
     what B hears, which is kept even if the link fails.
     """
     remote = remote or RemoteSettings()
@@ -82,11 +84,12 @@ def run_link(
         )
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
+        fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
         sink = None if receive is None else files.enter_context(whole_file(receive))
         score = Score(plan.channel if plan.knows_channel else None)
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
-            report, symbols = _run(plan, score, source, sink, progress, hooks, remote)
+            report, symbols = _run(plan, score, source, sink, progress, hooks, remote, fused)
         if report.error:
             raise Discard
     if plot is not None and score.last_run:
@@ -102,11 +105,14 @@ def _run(
     progress: Progress | None,
     hooks: list[Callable[[LinkFlowgraph], None]],
     remote: RemoteSettings,
+    fused: bool,
 ) -> tuple[LinkReport, Complexes]:
     scenario, channel = plan.scenario, plan.channel
     transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
-    flowgraph = LinkFlowgraph(plan, transfer.packets(), transfer.take, score.add, remote, peer)
+    flowgraph = LinkFlowgraph(
+        plan, transfer.packets(), transfer.take, score.add, remote, peer, fused
+    )
     score.chains = flowgraph.medium.chains
     try:
         for hook in hooks:
@@ -148,6 +154,7 @@ def _run(
         bound_db=decibels(score.bound),
         snr_db=plan.snr_db if plan.knows_channel else None,
         pad_needed=pad_needed(plan, score) if plan.knows_channel else None,
+        form=flowgraph.form,
         emulator_form=flowgraph.medium.form,
         measured_snr_db=decibels(score.measured_snr),
         trainings=score.trainings,

@@ -77,3 +77,9 @@ class Scenario(Settings):
     impairments: Impairments = Impairments()
     radios: RadioSettings = RadioSettings()
     usrp: UsrpSettings = UsrpSettings()
+    form: str = option(
+        "auto",
+        "fused runs weight, channel and combine as one fast block; auto does so when nothing "
+        "needs the element streams",
+        choices=("auto", "fused", "elements"),
+    )

@@ -21,7 +21,8 @@ Sweeps = dict[End, list[Sweep]]
 def train_ievd(stations: Stations) -> Training:
     if stations.options.start == "paths":
         raise InputError("--start paths needs the true channel; use --starts N, or --genie")
-    tries, sweeps = [], Sweeps(tx=[], rx=[])
+    tries = []
+    sweeps: Sweeps = {"tx": [], "rx": []}
     for _ in range(stations.options.starts):
         tries.append((yield from _from_one_start(stations, sweeps)))
     # B tells A which start was best.
@@ -34,7 +35,7 @@ def train_ievd(stations: Stations) -> Training:
 
 def refine_ievd(stations: Stations, present: Beams) -> Training:
     """One round from the present weights. It follows a path that has moved, and seeks no other."""
-    sweeps = Sweeps(tx=[], rx=[])
+    sweeps: Sweeps = {"tx": [], "rx": []}
     tx, _merit, _heard = yield from _half_round(stations, "tx", present.rx, sweeps, present.tx)
     rx, _merit, heard = yield from _half_round(stations, "rx", tx, sweeps, present.rx)
     return Trained(Beams(tx, rx), heard)

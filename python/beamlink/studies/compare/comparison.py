@@ -40,12 +40,12 @@ class CompareSettings(Settings):
 
 
 def compare_methods(
-    scenario: Scenario = Scenario(),
-    settings: CompareSettings = CompareSettings(),
+    scenario: Scenario,
+    settings: CompareSettings | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Comparison:
     """All get rate control, unless the scenario fixes the rate. `progress` is told the share done."""
-    started, options = time.perf_counter(), {}
+    started, settings, options = time.perf_counter(), settings or CompareSettings(), {}
     for name in settings.methods:
         options[name] = replace(scenario.method, name=name)
         find_method(options[name].name)

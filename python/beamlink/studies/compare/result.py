@@ -60,7 +60,9 @@ class Comparison:
         return {"format_version": FORMAT_VERSION, "version": _native.version, **data}
 
     def __str__(self) -> str:
-        table = [("Method", "Setting", "Goodput", "Outage", "Training", "Gain", "Lost")]
+        table: list[tuple[str, ...]] = [
+            ("Method", "Setting", "Goodput", "Outage", "Training", "Gain", "Lost")
+        ]
         table += [(name, trial.setting, *_figures(trial)) for name, trial in self.rows]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = [
