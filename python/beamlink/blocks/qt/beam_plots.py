@@ -35,8 +35,8 @@ class BeamPlot(Plot):
         """Where on the plot places lie: for a fan, on its rim."""
         raise NotImplementedError
 
-    def place(self, point: Reals) -> Reals | None:
-        """The reverse, or None off the face."""
+    def place(self, point: Reals, clip: bool = False) -> Reals | None:
+        """The reverse. Off the face it is None, or with `clip` the nearest place."""
         raise NotImplementedError
 
 
@@ -66,17 +66,17 @@ class Fan(BeamPlot):
         self.places = places
         radii = self._radii(db(self.face.peak) + strengths_db[:, None])
         tips = self.point(places) * np.maximum(radii, 0.12)
-        self._rays.setData(*np.hstack([0 * tips, tips]).reshape(-1, 2).T, connect="pairs")
-        self._tips.setData(pos=tips, size=10 if len(tips) < 12 else 7)
+        self._rays.setData(*np.hstack([0 * tips, tips])[:16].reshape(-1, 2).T, connect="pairs")
+        self._tips.setData(pos=tips, size=10 if len(tips) <= 16 else 6)
 
     def point(self, places: Reals) -> Reals:
         angles = np.radians(places[..., 0])
         return np.stack([np.sin(angles), np.cos(angles)], axis=-1)
 
-    def place(self, point: Reals) -> Reals | None:
-        angle = np.degrees(np.arctan2(*point))
-        inside = np.hypot(*point) < 1.15 and abs(angle) <= self.face.reach_deg
-        return np.array([angle, 0]) if inside else None
+    def place(self, point: Reals, clip: bool = False) -> Reals | None:
+        angle, reach = np.degrees(np.arctan2(*point)), self.face.reach_deg
+        inside = np.hypot(*point) < 1.1 and abs(angle) <= reach
+        return np.array([np.clip(angle, -reach, reach), 0]) if inside or clip else None
 
     def _radii(self, gains_db: Reals) -> Reals:
         return np.clip(1 + (gains_db - self.top_db) / RANGE_DB, 0, 1)
@@ -138,5 +138,6 @@ class Map(BeamPlot):
     def point(self, places: Reals) -> Reals:
         return places
 
-    def place(self, point: Reals) -> Reals | None:
-        return point if np.all(np.abs(point) <= [self.face.reach_deg, 90]) else None
+    def place(self, point: Reals, clip: bool = False) -> Reals | None:
+        reach = np.array([self.face.reach_deg, 90])
+        return np.clip(point, -reach, reach) if clip or np.all(np.abs(point) <= reach) else None

@@ -15,7 +15,7 @@ from .plots import BLUE, RED, Heading, db, key
 from .view import check_sizes, view
 
 _TITLES = {"tx": "Transmit beam", "rx": "Receive beam"}
-_MOST_PATHS = 32
+_MOST_PATHS, _FEW_PATHS = 128, 16
 # From one step of a trace to the next, a ray turns by less than this.
 _SAME_RAY = np.cos(np.radians(4))
 
@@ -107,11 +107,12 @@ class beam_view(view):
         # The scale holds when a path is blocked, so that it shrinks and the others stay.
         strongest = paths.mean_powers.max(initial=1e-30)
         self._reference = np.clip(self._reference, strongest, strongest * 10 ** (RANGE_DB / 10))
+        strengths = np.round(db(paths.powers / self._reference), 1)
+        # Of a few paths even a blocked one stays, so that it can be seen to be blocked.
+        least = -2 * RANGE_DB if len(strengths) <= _FEW_PATHS else strengths[0] - 25
+        shown = strengths > least
         for end, plot in self.plots.items():
             places = plot.face.places(paths.departures if end == "tx" else paths.arrivals)
-            strengths = np.round(db(paths.powers / self._reference), 1)
-            shown = db(paths.mean_powers / self._reference) > -2 * RANGE_DB
-            shown &= (strengths > -RANGE_DB) | (len(shown) < _MOST_PATHS / 2)
             if self._is_new(f"{end} paths", places.tobytes() + strengths.tobytes()):
                 plot.show_paths(places[shown], strengths[shown])
 

@@ -59,7 +59,7 @@ class gain_view(timeline_view):
         if not moments:
             return
         self._score(moments)
-        unit = self._scroll(np.array([moment.run.middle for moment in moments]), self._plot)
+        unit = self._scroll(moments, self._plot)
         points = [
             (moment.run.middle, *truth)
             for moment in moments
@@ -67,7 +67,8 @@ class gain_view(timeline_view):
         ]
         times, powers = np.hsplit(np.reshape(points, (-1, 3)), [1])
         levels = db(powers)
-        known = levels[np.isfinite(levels)]
+        in_sight = times >= unit * self._plot.getAxis("bottom").range[0]
+        known = levels[np.isfinite(levels) & in_sight]
         top = 5 * np.ceil(known.max() / 5 + 0.1) if len(known) else 0
         low = np.clip(5 * np.floor(known.min(initial=top) / 5), top - _DEEPEST_DB, top - 10)
         lane = 0.07 * (top - low)

@@ -69,6 +69,8 @@ class Plot(pg.PlotWidget):
         for side, text in (("bottom", bottom), ("left", left)):
             item.showAxis(side, bool(text))
             self.label(side, text)
+        if bottom:
+            item.getAxis("bottom").setHeight(_AXIS_PIXELS - 14)
         if left:
             item.getAxis("left").setWidth(_AXIS_PIXELS)
 

@@ -11,17 +11,19 @@ from ...errors import InputError
 # The views and the controller take turns at Python's lock, so a link that runs flat out loses
 # about the share that the views take.
 THRIFTY_SHARE = 0.05
+# A link that takes less of a core than this is waiting for something, and can spare more.
+_IDLE_LOAD, AMPLE_SHARE = 0.3, 0.5
 _SHORTEST_S, _LONGEST_S = 0.04, 2.0
 
 
 class Refresher(QtCore.QObject):
-    """Calls refresh() of each of its `views`, and then waits for as long as `share` demands."""
+    """Calls refresh() of each view in turn, and then waits for as long as `share` demands."""
 
     def __init__(self, application: QtCore.QObject) -> None:
         super().__init__(application)
         self.share = THRIFTY_SHARE
-        self.views: weakref.WeakSet[Any] = weakref.WeakSet()
-        self._drawn_at = self._cpu_at = 0.0
+        self._views: list[weakref.ref[Any]] = []
+        self._clocks, self._hurried = (0.0, 0.0, 0.0), False
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._tick)
         self._timer.start(round(1000 * _SHORTEST_S))
@@ -34,11 +36,22 @@ class Refresher(QtCore.QObject):
         found = application.findChild(cls)
         return found if isinstance(found, cls) else cls(application)
 
+    def add(self, view: Any) -> None:
+        self._views = [*(held for held in self._views if held()), weakref.ref(view)]
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Draws at the next tick whatever it costs, for a person who is dragging something."""
+        self._hurried = True
+
     def _tick(self) -> None:
         # Qt paints after refresh() has returned, so the thread's own clock tells the cost.
-        now, cpu = time.monotonic(), time.thread_time()
-        if now - self._drawn_at < min((cpu - self._cpu_at) / self.share, _LONGEST_S):
+        clocks = time.monotonic(), time.thread_time(), time.process_time()
+        waited, own, whole = (now - then for now, then in zip(clocks, self._clocks, strict=True))
+        share = AMPLE_SHARE if whole - own < _IDLE_LOAD * waited else self.share
+        if waited < min(own / share, _LONGEST_S) and not self._hurried:
             return
-        self._drawn_at, self._cpu_at = now, cpu
-        for view in list(self.views):
-            view.refresh()
+        self._clocks, self._hurried = clocks, False
+        for held in self._views:
+            if view := held():
+                view.refresh()

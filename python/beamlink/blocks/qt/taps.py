@@ -1,5 +1,7 @@
 """The channel that is left behind the beams."""
 
+from collections import deque
+
 import numpy as np
 
 from ...channels import Channel
@@ -16,7 +18,8 @@ class tap_view(view):
     def __init__(self, channel: Channel | None = None) -> None:
         super().__init__("tap_view", channel)
         self._last: tuple[Run, Message] | None = None
-        self._top_db, self._delays = -np.inf, 8
+        self._top_db = -np.inf
+        self._reaches: deque[int] = deque(maxlen=100)
         self._heading, self._plot = Heading("Taps"), Plot("Delay (samples)", "Gain (dB)")
         self._plot.setMinimumHeight(150)
         self.true = self._plot.curve(BLUE, 1)
@@ -49,11 +52,12 @@ class tap_view(view):
             self._top_db = np.clip(self._top_db, strongest, strongest + 30)
         floor = max(self._top_db, -190) - _RANGE_DB
         delays, heard = np.flatnonzero(true > floor), measured > floor
-        self._delays = max(self._delays, delays.max(initial=0), kept[heard].max(initial=0))
+        # Noise that was taken for a frame may lie at any delay.
+        trusted = kept[heard] if report["arrived"] else []
+        self._reaches.append(max([8, *delays, *trusted]))
+        reach = max(self._reaches)
         self._plot.span("left", floor, floor + _RANGE_DB)
-        self._plot.span(
-            "bottom", -0.04 * self._delays, 1.04 * self._delays, round_up(self._delays / 6)
-        )
+        self._plot.span("bottom", -0.04 * reach, 1.04 * reach, round_up(reach / 6))
         stems(self.true, delays, floor, true[delays])
         self._heads.setData(delays, true[delays])
         self.measured.setData(kept[heard], measured[heard])

@@ -8,14 +8,13 @@ import numpy as np
 
 from ...channels import Channel
 from ...errors import InputError
-from ...shapes import Reals
 from ..air import Message
 from .plots import Plot
 from .view import Run, view
 
 # By the wall's clock, so that a person sees the last quarter of a minute or so at any speed.
-_MOMENT_S = 0.06
-MOMENTS = 200
+_MOMENT_S, _SHOWN_S = 0.06, 15
+_LEAST_SHOWN, MOMENTS = 40, 250
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
 
@@ -23,6 +22,7 @@ _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 class Moment:
     """One or more runs of frames, with what came before each."""
 
+    opened_at: float  # by the wall's clock
     run: Run  # the last
     frames: int = 0
     failed: int = 0
@@ -40,7 +40,6 @@ class timeline_view(view):
         super().__init__(name, channel)
         self._rate_hz = rate_hz
         self._moments: deque[Moment] = deque(maxlen=MOMENTS)
-        self._opened_at = -np.inf
         self._marks: dict[str, int] = {}
         self._overhead = 0
         self._span = 0.0
@@ -61,9 +60,9 @@ class timeline_view(view):
                 self._marks[mark] = int(event["time"])
 
     def _add(self, run: Run, report: Message) -> None:
-        if (now := time.monotonic()) - self._opened_at >= _MOMENT_S:
-            self._opened_at = now
-            self._moments.append(Moment(run))
+        now = time.monotonic()
+        if not self._moments or now - self._moments[-1].opened_at >= _MOMENT_S:
+            self._moments.append(Moment(now, run))
         moment = self._moments[-1]
         moment.run, moment.truth = run, None
         moment.frames += int(report["count"])
@@ -75,13 +74,21 @@ class timeline_view(view):
             moment.measured_gain = float(np.sum(np.abs(taps) ** 2))
         self._marks, self._overhead = {}, 0
 
-    def _scroll(self, times: Reals, *plots: Plot) -> float:
-        """Fits the time axes to these sample times, and returns the axes' unit in samples."""
+    def _scroll(self, moments: list[Moment], *plots: Plot) -> float:
+        """Fits the time axes to the moments, and returns the axes' unit in samples."""
+        times = np.array([moment.run.middle for moment in moments])
+        # The median, so that a pause does not count.
+        apart_s = (
+            np.median(np.diff([m.opened_at for m in moments])) if len(times) > 1 else _MOMENT_S
+        )
+        count = int(np.clip(_SHOWN_S / apart_s, _LEAST_SHOWN, MOMENTS))
+        last = times[-count:]
         # As wide as the moments will be when they are all there, and steady until that is far off.
-        full = max(np.ptp(times) / max(len(times) - 1, 1) * MOMENTS, 1)
-        if not 0.97 * full / 1.25 < self._span < 1.02 * full:
-            self._span = 0.95 * full
-        start = max(times[-1] - 0.98 * self._span, times[0] if len(times) < MOMENTS else 0)
+        full = np.ptp(last) / max(len(last) - 1, 1) * count or times[-1] * count or 1
+        if not 0.7 * full < self._span < 1.05 * full:
+            self._span = 0.9 * full
+        first = times[0] if len(times) == MOMENTS or times[0] > self._span else 0
+        start = max(times[-1] - 0.98 * self._span, first)
         end_s = (start + self._span) / self._rate_hz
         name, seconds = next((unit for unit in _UNITS if end_s >= unit[1]), _UNITS[-1])
         unit = seconds * self._rate_hz

@@ -48,7 +48,7 @@ class traffic_view(timeline_view):
         name, bps = rate_unit(top)
         self._upper.label("left", name)
         self._upper.span("left", -0.1 * top / bps, 1.15 * top / bps, round_up(top / bps / 2.5))
-        x = times / self._scroll(times, self._upper, self._lower)
+        x = times / self._scroll(moments, self._upper, self._lower)
         self.goodput.setData(x, bits / seconds / bps)
         self.errors.setData(x, 100 * failed / np.maximum(frames, 1))
         recent = slice(-_MOMENTS_IN_LATEST, None)

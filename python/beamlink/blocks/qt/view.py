@@ -67,7 +67,7 @@ class view(gr.basic_block):
 
         self.message_port_register_in(pmt.intern("events"))
         self.set_msg_handler(pmt.intern("events"), self.handle_event)
-        refresher.views.add(self)
+        refresher.add(self)
 
     def set_channel(self, channel: Channel | None) -> None:
         """From any thread: the true channel from now on, or None if it is not known."""

@@ -31,8 +31,10 @@ class weight_view(view):
         self._drawn, size = content, max(len(run.tx), len(run.rx))
         for plot in (self._amplitude, self._phase):
             plot.span("bottom", -0.6, size - 0.4, round_up(max(size / 8, 1)))
-        top = round_up(max(np.abs(run.tx).max(), np.abs(run.rx).max(), 1.5 / size**0.5, 1e-9))
-        self._amplitude.span("left", -0.12 * top, 1.12 * top, top / 2)
+        most = max(np.abs(run.tx).max(), np.abs(run.rx).max(), 1.3 / size**0.5)
+        step = round_up(most / 2.5)
+        top = step * np.ceil(most / step)
+        self._amplitude.span("left", -0.04 * top, 1.04 * top, step if top < 2.5 * step else top)
         for weights, shift, bars, dots, colour in zip(
             (run.tx, run.rx), (-0.17, 0.17), self.amplitudes, self.phases, (BLUE, PINK), strict=True
         ):

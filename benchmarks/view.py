@@ -1,0 +1,62 @@
+"""What an open window costs a link that runs flat out.
+
+    scripts/with-build xvfb-run -a -s "-screen 0 1366x768x24" python3 benchmarks/view.py [OPTIONS]
+
+It takes the scenario and the options of `beamlink link`. The baseline has no view blocks at all.
+"""
+
+import argparse
+import statistics
+import time
+
+from gnuradio.beamlink.cli.link import add_scenario, read_scenario
+from gnuradio.beamlink.link.live.link import LiveLink
+from gnuradio.beamlink.link.live.window import LinkWindow
+from PyQt5 import QtCore, QtWidgets
+
+_SETTLE_S = 0.7
+
+
+def spin(seconds: float) -> None:
+    loop = QtCore.QEventLoop()
+    QtCore.QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec_()
+
+
+def frame_rate(arguments: argparse.Namespace, case: str) -> float:
+    link = LiveLink(read_scenario(arguments), frame_rate=0)
+    window = None if case == "no window" else LinkWindow(link)
+    if window:
+        window.show()
+    link.start()
+    spin(_SETTLE_S)
+    frames, started = link.score.frames, time.perf_counter()
+    (time.sleep if case == "stuck window" else spin)(arguments.seconds)
+    rate = (link.score.frames - frames) / (time.perf_counter() - started)
+    link.close()
+    if window:
+        assert window.gain.latest[0] > -300, "the window drew nothing"
+        window.close()
+    return rate
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--turns", type=int, default=5, help="of each case")
+    parser.add_argument("--seconds", type=float, default=3, help="of each turn")
+    add_scenario(parser)
+    arguments = parser.parse_args()
+    application = QtWidgets.QApplication([])
+    application.setQuitOnLastWindowClosed(False)
+    cases = ("no window", "open window", "stuck window")
+    turns = [[frame_rate(arguments, case) for case in cases] for _ in range(arguments.turns)]
+    print(f"median (least to most) of {arguments.turns} interleaved turns")
+    for index, case in enumerate(cases):
+        rate = statistics.median(turn[index] for turn in turns)
+        costs = [100 * (1 - turn[index] / turn[0]) for turn in turns]
+        cost = f"costs {statistics.median(costs):.0f} % ({min(costs):.0f} to {max(costs):.0f})"
+        print(f"{case:<14} {rate:>8.0f} frames/s   {cost if index else ''}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""beamlink gui"""
+
+import argparse
+from pathlib import Path
+
+from ..link.live.display import check_display
+from ..link.live.link import USUAL_FRAME_RATE, LiveLink
+from ..link.remote.settings import RemoteSettings
+from .link import add_scenario, read_scenario
+from .options import given
+from .output import printable, show
+from .own_settings import add_own_settings, read_own_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--frame-rate",
+        type=float,
+        default=USUAL_FRAME_RATE,
+        metavar="N",
+        help="frames in a second of your time; 0 is flat out (default %(default)s)",
+    )
+    add_own_settings(parser, RemoteSettings)
+    add_scenario(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario, remote = read_scenario(arguments), read_own_settings(arguments, RemoteSettings)
+    frames = scenario.schedule.frames if given(arguments, "schedule.frames") else None
+    check_display()
+    from ..link.live.window import show_link
+
+    link = LiveLink(scenario, arguments.frame_rate, frames, remote)
+    show_link(link, printable(Path(arguments.scenario or "").name, one_line=True))
+    totals = link.totals()
+    text = "{frames} frames, of which {frames_failed} failed; {bytes_delivered} bytes delivered"
+    show(arguments.json, totals, text.format(**totals))
