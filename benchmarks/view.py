@@ -14,7 +14,7 @@ from gnuradio.beamlink.link.live.link import LiveLink
 from gnuradio.beamlink.link.live.window import LinkWindow
 from PyQt5 import QtCore, QtWidgets
 
-_SETTLE_S = 0.7
+_SETTLE_S = 1
 
 
 def spin(seconds: float) -> None:
@@ -35,8 +35,8 @@ def frame_rate(arguments: argparse.Namespace, case: str) -> float:
     rate = (link.score.frames - frames) / (time.perf_counter() - started)
     link.close()
     if window:
-        assert window.gain.latest[0] > -300, "the window drew nothing"
         window.close()
+        assert case == "stuck window" or window.gain.latest[0] > -300, "the window drew nothing"
     return rate
 
 

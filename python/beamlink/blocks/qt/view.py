@@ -1,6 +1,7 @@
 """What the views share: events come in the block's thread, and are drawn later in Qt's."""
 
 import threading
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from ...errors import InputError
 from ...shapes import Complexes, unit
 from ..air import Message
 from .refresh import Refresher
+
+_EVENTS = pmt.intern("events")
+_BATCH_S = 0.03
 
 
 class Run(NamedTuple):
@@ -65,8 +69,8 @@ class view(gr.basic_block):
         layout.addLayout(self._plots, 1)
         layout.addWidget(self._notice)
 
-        self.message_port_register_in(pmt.intern("events"))
-        self.set_msg_handler(pmt.intern("events"), self.handle_event)
+        self.message_port_register_in(_EVENTS)
+        self.set_msg_handler(_EVENTS, self.handle_event)
         refresher.add(self)
 
     def set_channel(self, channel: Channel | None) -> None:
@@ -74,15 +78,16 @@ class view(gr.basic_block):
         self._channel, self._stale = _checked(channel), True
 
     def handle_event(self, message: Any) -> None:
-        try:
-            event = _native.from_message(message)
-            with self._lock:
-                self._follow(event)
-                self.take(event)
-        except Exception as error:
-            # GNU Radio would end this thread, and the messages would pile up.
-            self._refusal = f"ignored a message that is no controller's event: {error!r}"
-        self._stale = True
+        # Waking a thread into Python costs many times what an event does, so it takes them in
+        # batches. Those that come while it sleeps wait in the port's queue.
+        self._accept(message)
+        time.sleep(_BATCH_S)
+        self._drain()
+
+    def stop(self) -> bool:
+        # GNU Radio may end a block on its neighbour's word while a last message still waits.
+        self._drain()
+        return True
 
     def refresh(self) -> None:
         if not (self._stale and self.widget.isVisible()):
@@ -103,6 +108,21 @@ class view(gr.basic_block):
 
     def draw(self) -> None:
         raise NotImplementedError
+
+    def _drain(self) -> None:
+        for _ in range(self.nmsgs(_EVENTS)):
+            self._accept(self.delete_head_nowait(_EVENTS))
+
+    def _accept(self, message: Any) -> None:
+        try:
+            event = _native.from_message(message)
+            with self._lock:
+                self._follow(event)
+                self.take(event)
+        except Exception as error:
+            # GNU Radio would end this thread, and the messages would pile up.
+            self._refusal = f"ignored a message that is no controller's event: {error!r}"
+        self._stale = True
 
     def _stack(self, *parts: QtWidgets.QWidget, column: int = 0) -> None:
         for row, part in enumerate(parts):

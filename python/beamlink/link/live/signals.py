@@ -1,21 +1,21 @@
-"""GNU Radio's own constellation and spectrum sinks, on what station B hears."""
+"""GNU Radio's own constellation and frequency sinks, on what station B's receiver reports."""
 
 from typing import Any, cast
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr, qtgui
+from gnuradio import gr, qtgui
+from gnuradio.fft import window
 from PyQt5 import QtWidgets, sip
 
 from ... import _native
-from ...blocks.qt.plots import BLUE, INK, font
+from ...blocks.qt.plots import BLUE, INK, db, font
 from ...blocks.qt.refresh import Refresher
 from ...shapes import Complexes
-from ..flowgraph import LinkFlowgraph
+from .link import LiveLink
 
 _SYMBOLS = 400
-_FFT = 256
-_PROBED = 2048
+_FFT = 1024
 _STYLE = f"""
     QWidget {{ background: white; color: {INK}; font-size: 11px }}
     DisplayPlot {{ qproperty-axes_label_font_size: 8; qproperty-line_color1: {BLUE} }}
@@ -24,30 +24,29 @@ _STYLE = f"""
 
 class signal_sinks(gr.basic_block):
     """The sinks queue all that they are given until Qt's thread takes it, without limit. So they
-    are given nothing but from that thread.
+    are given nothing but from that thread. A second reader of the received stream would cost a
+    fast link a quarter of its speed, so the spectrum is that of the measured taps.
     """
 
-    def __init__(self, flowgraph: LinkFlowgraph, rate_hz: float) -> None:
+    def __init__(self, link: LiveLink) -> None:
         gr.basic_block.__init__(self, "signal_sinks", None, None)
-        self._symbols = flowgraph.symbols
+        self._link = link
         self._shown: Any = None
-        self._probe = blocks.probe_signal_vc(_PROBED)
-        cut = blocks.stream_to_vector(gr.sizeof_gr_complex, _PROBED)
-        flowgraph.connect(flowgraph.forward.combine, cut, self._probe)
-
+        self._top_db = -np.inf
         constellation = qtgui.const_sink_c(_SYMBOLS, "", 0, None)
         constellation.set_x_axis(-1.6, 1.6)
         constellation.set_y_axis(-1.6, 1.6)
-        self._spectrum = qtgui.freq_sink_c(_FFT, 1, 0, rate_hz, "", 0, None)
-        self._top_db = -np.inf
-        self._sinks = {"Constellation": constellation, "Spectrum": self._spectrum}
+        rate_hz = link.plan.scenario.channel.rate_hz
+        self._spectrum = qtgui.freq_sink_c(_FFT, window.WIN_RECTANGULAR, 0, rate_hz, "", 0, None)
+        self._spectrum.set_y_label("Gain", "dB")
+        self._sinks = {"Constellation": constellation, "Frequency response": self._spectrum}
         self.widget = QtWidgets.QTabWidget()
         self.widget.tabBar().setFont(font(12))
         for name, sink in self._sinks.items():
             sink.disable_legend()
             sink.set_update_time(0.01)
             self.message_port_register_out(pmt.intern(name))
-            flowgraph.msg_connect(self, name, sink, "in")
+            link.flowgraph.msg_connect(self, name, sink, "in")
             page: Any = sip.wrapinstance(sink.qwidget(), cast(Any, QtWidgets.QWidget))
             page.setStyleSheet(_STYLE)
             page.setMinimumSize(220, 160)
@@ -55,19 +54,24 @@ class signal_sinks(gr.basic_block):
         Refresher.shared().add(self)
 
     def refresh(self) -> None:
-        name = list(self._sinks)[self.widget.currentIndex()]
-        if name == "Spectrum":
-            self._show(name, samples := np.array(self._probe.level()))
-            self._fit_spectrum(samples)
-        elif self._symbols and (symbols := self._symbols[-1]) is not self._shown:
-            self._shown = symbols
-            self._show(name, np.resize(symbols, _SYMBOLS))
+        name, symbols = list(self._sinks)[self.widget.currentIndex()], self._link.flowgraph.symbols
+        if self._sinks[name] is self._spectrum:
+            latest, prepare = self._link.score.last_report.get("taps", ()), self._for_spectrum
+        else:
+            latest, prepare = symbols[-1] if symbols else (), _for_constellation
+        if len(latest) and latest is not self._shown:
+            self._shown = latest
+            self.message_port_pub(pmt.intern(name), _native.to_message((None, prepare(latest))))
 
-    def _show(self, name: str, samples: Complexes) -> None:
-        self.message_port_pub(pmt.intern(name), _native.to_message((None, samples)))
+    def _for_spectrum(self, taps: Complexes) -> Complexes:
+        level = float(db(np.sum(np.abs(taps) ** 2)))
+        if not 5 < self._top_db - level < 30:
+            self._top_db = 10 * np.ceil(level / 10 + 0.5)
+            self._spectrum.set_y_axis(self._top_db - 50, self._top_db)
+        # The sink divides by its size, and cuts more than a quarter of that into pieces.
+        first = max(int(np.argmax(np.abs(taps))) - _FFT // 8, 0)
+        return _FFT * taps[first : first + _FFT // 4]
 
-    def _fit_spectrum(self, samples: Complexes) -> None:
-        level = 10 * np.log10(np.mean(np.abs(samples) ** 2) / _FFT + 1e-30)
-        if level > -290 and not 5 < self._top_db - level < 40:
-            self._top_db = 10 * np.ceil(level / 10) + 10
-            self._spectrum.set_y_axis(self._top_db - 60, self._top_db)
+
+def _for_constellation(symbols: Complexes) -> Complexes:
+    return np.resize(symbols, _SYMBOLS)

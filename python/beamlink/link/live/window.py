@@ -39,7 +39,7 @@ class LinkWindow(QtWidgets.QWidget):
         for view in self.views:
             view.chains = flowgraph.medium.chains
             flowgraph.msg_connect(flowgraph.controller, "events", view, "events")
-        self.signals = signal_sinks(flowgraph, rate_hz)
+        self.signals = signal_sinks(link)
         self.panel, self.scene = Panel(link), Scene(channel)
         self.pointers = {
             end: Pointer(plot, end, self.scene, link)
