@@ -1,5 +1,6 @@
 #include "messages.h"
 
+#include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
@@ -15,10 +16,11 @@ message_reader::message_reader(pmt::pmt_t dict) : d_dict(std::move(dict))
 {
     // pmt::is_dict() looks no further than the first entry.
     pmt::pmt_t rest = d_dict;
-    while (pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)))
+    for (size_t keys = 0; keys < max_keys && pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest));
+         keys++)
         rest = pmt::cdr(rest);
     if (!pmt::is_null(rest))
-        throw std::invalid_argument("a command must be a dict");
+        throw std::invalid_argument("a command must be a dict of at most 256 keys");
 }
 
 bool message_reader::has(const char* key) const { return !pmt::is_null(value(key)); }
@@ -26,6 +28,14 @@ bool message_reader::has(const char* key) const { return !pmt::is_null(value(key
 pmt::pmt_t message_reader::value(const char* key) const
 {
     return pmt::dict_ref(d_dict, pmt::mp(key), pmt::PMT_NIL);
+}
+
+pmt::pmt_t message_reader::vector(const char* key) const
+{
+    const pmt::pmt_t found = value(key);
+    if (pmt::is_uniform_vector(found) && pmt::length(found) > max_vector_items)
+        refuse(key, "at most " + std::to_string(max_vector_items) + " values");
+    return found;
 }
 
 uint64_t message_reader::number(const char* key, uint64_t least, uint64_t most) const
@@ -48,25 +58,32 @@ std::string message_reader::text(const char* key) const
 {
     if (!pmt::is_symbol(value(key)))
         refuse(key, "a symbol");
-    return pmt::symbol_to_string(value(key));
+    std::string text = pmt::symbol_to_string(value(key));
+    // A refusal may quote it in the log.
+    if (text.size() > max_text_bytes ||
+        !std::all_of(text.begin(), text.end(), [](char c) { return c >= ' ' && c <= '~'; }))
+        refuse(key, "printable ASCII, at most " + std::to_string(max_text_bytes) + " bytes");
+    return text;
 }
 
 std::vector<gr_complex> message_reader::complexes(const char* key) const
 {
-    const pmt::pmt_t found = value(key);
+    const pmt::pmt_t found = vector(key);
     if (pmt::is_c32vector(found))
         return pmt::c32vector_elements(found);
     if (!pmt::is_c64vector(found))
         refuse(key, "a complex vector");
-    const auto wide = pmt::c64vector_elements(found);
-    return {wide.begin(), wide.end()};
+    size_t n = 0;
+    const std::complex<double>* wide = pmt::c64vector_elements(found, n);
+    return {wide, wide + n};
 }
 
 std::vector<uint64_t> message_reader::numbers(const char* key) const
 {
-    if (!pmt::is_u64vector(value(key)))
+    const pmt::pmt_t found = vector(key);
+    if (!pmt::is_u64vector(found))
         refuse(key, "a u64vector");
-    return pmt::u64vector_elements(value(key));
+    return pmt::u64vector_elements(found);
 }
 
 command_window::command_window(const message_reader& command)
@@ -74,6 +91,12 @@ command_window::command_window(const message_reader& command)
       count(command.has("count") ? command.number("count", 1, max_count) : 1),
       length(command.number("length", 1, max_length))
 {
+}
+
+void require_room_for_command(size_t waiting)
+{
+    if (waiting >= 65536)
+        throw std::invalid_argument("65536 commands are waiting already");
 }
 
 pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields)

@@ -22,6 +22,11 @@ inline const pmt::pmt_t symbols = pmt::mp("symbols");
 class message_reader
 {
 public:
+    //! What is past these is refused before it is copied.
+    static constexpr size_t max_keys = 256;
+    static constexpr size_t max_text_bytes = 256;
+    static constexpr size_t max_vector_items = size_t{1} << 24;
+
     explicit message_reader(pmt::pmt_t dict);
 
     bool has(const char* key) const;
@@ -33,6 +38,7 @@ public:
 
 private:
     pmt::pmt_t value(const char* key) const;
+    pmt::pmt_t vector(const char* key) const;
 
     pmt::pmt_t d_dict;
 };
@@ -49,6 +55,12 @@ struct command_window {
 
     uint64_t time, count, length;
 };
+
+//! The most that the `bodies` of one report hold.
+constexpr uint64_t max_bodies_bytes = uint64_t{1} << 28;
+
+//! Throws std::invalid_argument if a block with this many commands waiting can take no more.
+void require_room_for_command(size_t waiting);
 
 pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields);
 

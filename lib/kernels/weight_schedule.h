@@ -2,7 +2,7 @@
 
 #include "kernels/planar.h"
 #include <cstdint>
-#include <deque>
+#include <map>
 #include <optional>
 
 namespace gr::beamlink::kernels
@@ -22,6 +22,9 @@ public:
     //! Throws std::invalid_argument, and then nothing has changed.
     void add(const std::vector<cf>& weights, std::optional<uint64_t> time, uint64_t count,
              uint64_t length);
+    //! Throws what add() would.
+    void check(const std::vector<cf>& weights, std::optional<uint64_t> time, uint64_t count,
+               uint64_t length) const;
 
     //! Passes up to n samples from `time` under one vector, and returns how many. 0 is "hold".
     size_t pass(uint64_t time, bool inside_frame, bool framed, size_t n);
@@ -30,17 +33,13 @@ public:
     uint64_t late() const { return d_late; }
 
 private:
-    struct change {
-        std::optional<uint64_t> time;
-        std::vector<cf> weights;
-    };
-
-    void check(const cf* weights) const;
+    void check_values(const cf* weights) const;
 
     std::vector<cf> d_weights;
-    std::deque<change> d_changes; //!< in order of time
-    uint64_t d_covered;           //!< the stream may flow until this time
-    uint64_t d_passed = 0;        //!< the time after the last sample that went through
+    //! By time, and those with none first. Of two at one time, the later command wins.
+    std::multimap<std::optional<uint64_t>, std::vector<cf>> d_changes;
+    uint64_t d_covered;    //!< the stream may flow until this time
+    uint64_t d_passed = 0; //!< the time after the last sample that went through
     uint64_t d_late = 0;
 };
 
