@@ -24,8 +24,11 @@ public:
     //! `frequency`, in cycles an input sample, is removed first.
     void open(double at, double step, uint64_t outputs, double frequency = 0);
     bool is_open() const { return d_done < d_outputs; }
+    void close() { d_outputs = d_done; }
     uint64_t outputs_done() const { return d_done; }
 
+    //! The time of the first sample that the next chunk reads.
+    int64_t earliest() const { return d_first; }
     //! The next chunk lacks missing() samples, from the time wanted() on.
     int64_t wanted() const { return d_first + int64_t(d_held); }
     size_t missing() const { return d_needs - d_held; }

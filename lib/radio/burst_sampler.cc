@@ -1,8 +1,6 @@
 #include <gnuradio/beamlink/burst_sampler.h>
 
-#include "kernels/require.h"
-#include "messages.h"
-#include "radio/pulse.h"
+#include "radio/burst_command.h"
 #include "radio/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <deque>
@@ -33,33 +31,29 @@ public:
     uint64_t rejected_messages() const override { return rejected(); }
 
 private:
-    struct order {
-        command_window window;
-        double at, step, frequency;
-    };
-
     void command(const message_reader& message)
     {
         if (message.text("kind") == "stop")
             return;
-        const order next{command_window(message), message.real("rx_at"),
-                         message.real("rx_step"), message.real("rx_frequency")};
-        kernels::require(std::abs(next.at) < 0x1p52 && std::abs(next.frequency) <= 0.5 &&
-                             std::abs(next.step / samples_per_symbol - 1) <= 0.01,
-                         "'rx_at', 'rx_step' or 'rx_frequency' is out of range");
-        d_orders.push_back(next);
+        sending_order::check_if_given(message);
+        require_room_for_command(d_orders.size());
+        d_orders.emplace_back(message);
     }
 
-    bool open_window(const stretch& next, uint64_t) override
+    opening open_window(const stretch& next, uint64_t) override
     {
         if (d_orders.empty())
-            return false;
-        const order now = d_orders.front();
+            return opening::none;
+        const hearing_order now = d_orders.front();
         d_orders.pop_front();
         d_window = now.window;
         d_late += d_rate_hz > 0 && double(next.time) > now.at;
-        d_resampler.open(now.at, now.step, now.window.count * now.window.length, now.frequency);
-        return true;
+        d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
+        // A burst past the window is its own, on a clock that is not yet known, unless a later
+        // command waits for it.
+        const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
+                          double(next.time + next.frame_left) > d_orders.front().at;
+        return lost ? opening::without_burst : opening::with_burst;
     }
 
     void finish_chunk(uint64_t offset, uint64_t index, size_t n) override
@@ -86,7 +80,7 @@ private:
 
     double d_rate_hz;
     std::string d_station;
-    std::deque<order> d_orders;
+    std::deque<hearing_order> d_orders;
     std::optional<command_window> d_window;
     std::optional<uint64_t> d_expected;
     uint64_t d_next_report = 0;
@@ -98,7 +92,7 @@ private:
 burst_sampler::sptr burst_sampler::make(long elements, double device_rate_hz,
                                         const std::string& station, bool vector_stream)
 {
-    kernels::require(device_rate_hz >= 0, "the device's rate must not be negative");
+    check_device_rate(device_rate_hz);
     const size_t count =
         kernels::in_range("elements", elements, 1, channel_model::max_elements);
     return gnuradio::make_block_sptr<burst_sampler_impl>(element_ports{count, vector_stream},

@@ -1,10 +1,8 @@
 #include <gnuradio/beamlink/pulse_shaper.h>
 
-#include "kernels/require.h"
 #include "kernels/streams.h"
 #include "link_block.h"
-#include "messages.h"
-#include "radio/pulse.h"
+#include "radio/burst_command.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <cstring>
 #include <deque>
@@ -56,14 +54,15 @@ public:
             produced += n;
         }
         consume_each(int(taken()));
-        if (produced == 0)
+        if (produced == 0 && taken() == 0)
             wait_for_news();
         return int(produced);
     }
 
 private:
-    struct burst {
-        uint64_t start, pad, symbols, done = 0;
+    struct burst : sending_order {
+        using sending_order::sending_order;
+        uint64_t done = 0;
         uint64_t length() const { return 2 * pad + symbols + pulse_symbols; }
     };
 
@@ -71,14 +70,9 @@ private:
     {
         if (message.text("kind") == "stop")
             return;
-        const command_window window(message);
-        const uint64_t count = message.has("tx_count")
-                                   ? message.number("tx_count", 1, window.count)
-                                   : window.count;
-        const uint64_t pad = message.number("tx_pad", 0, command_window::max_length);
-        const uint64_t lead = samples_per_symbol * (pad + pulse_symbols / 2);
-        d_bursts.push_back({message.number("tx_at", lead, command_window::max_time) - lead, pad,
-                            count * window.length});
+        hearing_order::check_if_given(message);
+        require_room_for_command(d_bursts.size());
+        d_bursts.emplace_back(message);
     }
 
     //! How many silent symbols come before the burst's next input, or before its end.
@@ -90,12 +84,24 @@ private:
                                             : b.length() - b.done;
     }
 
+    //! Drops frames that no command asked for, and returns how many of the burst's next symbols
+    //! will never come. Without it, one refused command would shift every later burst.
+    uint64_t find_symbols(const burst& b)
+    {
+        const uint64_t due = b.time + b.done - b.pad;
+        stretch next = next_stretch();
+        for (; next.samples > 0 && next.framed && next.time < due; next = next_stretch())
+            take(size_t(std::min<uint64_t>(next.samples, due - next.time)));
+        return next.samples > 0 && next.framed ? std::min(next.time, b.time + b.symbols) - due
+                                               : 0;
+    }
+
     bool shape_piece(const gr_vector_const_void_star& in, size_t produced)
     {
         if (d_bursts.empty())
             return false;
         burst& now = d_bursts.front();
-        const uint64_t silence = silence_next();
+        const uint64_t silence = silence_next() ? silence_next() : find_symbols(now);
         const size_t n = size_t(std::min<uint64_t>(
             piece, silence ? silence
                            : std::min<uint64_t>(next_stretch().samples,
@@ -180,7 +186,7 @@ float pulse_shaper::full_scale_gain()
 
 pulse_shaper::sptr pulse_shaper::make(long elements, double device_rate_hz, bool vector_stream)
 {
-    kernels::require(device_rate_hz >= 0, "the device's rate must not be negative");
+    check_device_rate(device_rate_hz);
     const size_t count =
         kernels::in_range("elements", elements, 1, channel_model::max_elements);
     return gnuradio::make_block_sptr<pulse_shaper_impl>(element_ports{count, vector_stream},

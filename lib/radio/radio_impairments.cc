@@ -5,6 +5,7 @@
 #include "kernels/require.h"
 #include "radio/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
+#include <algorithm>
 
 namespace gr::beamlink
 {
@@ -44,7 +45,7 @@ public:
     }
 
 private:
-    bool open_window(const stretch& next, uint64_t offset) override
+    opening open_window(const stretch& next, uint64_t offset) override
     {
         // Input time = origin + step times output time.
         const double speed = 1 + d_faults.clock_error;
@@ -65,8 +66,10 @@ private:
         d_deaf_until = d_sender && d_sender->d_sent_until
                            ? d_sender->d_sent_until + d_faults.turnaround
                            : 0;
-        return true;
+        return opening::with_burst;
     }
+
+    void saw_input(uint64_t time, size_t n) override { d_input_end = time + n; }
 
     void draw_steps(uint64_t time, size_t n)
     {
@@ -77,6 +80,12 @@ private:
 
     void finish_chunk(uint64_t, uint64_t index, size_t n) override
     {
+        // A burst that was cut short ends here, whatever length its tag claimed.
+        if (!in_burst() && d_resampler.earliest() > int64_t(d_input_end)) {
+            d_resampler.close();
+            d_length = index + n;
+            d_sent_until = d_input_end;
+        }
         const uint64_t time = d_start + index;
         draw_steps(time, n);
         gr_complex carrier[resampler::chunk];
@@ -117,7 +126,7 @@ private:
     std::shared_ptr<radio_impairments_impl> d_sender;
     uint64_t d_key;
     kernels::planar d_steps;
-    uint64_t d_start = 0, d_length = 0, d_deaf_until = 0;
+    uint64_t d_start = 0, d_length = 0, d_deaf_until = 0, d_input_end = 0;
     double d_walk = 0;
     std::atomic<uint64_t> d_sent_until{0}; //!< a sender's, on its radio's clock
 };
@@ -131,8 +140,14 @@ radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr
         "the number of chain gains", faults.chain_gains.size(), 1, channel_model::max_elements);
     kernels::require(std::abs(faults.clock_error) <= 0.01 &&
                          std::abs(faults.clock_offset) < 0x1p50 &&
-                         std::abs(faults.frequency) <= 0.5 && faults.phase_noise >= 0,
+                         std::abs(faults.frequency) <= 0.5 && faults.phase_noise >= 0 &&
+                         faults.phase_noise <= 1e6,
                      "a radio's clock, frequency or phase noise is out of range");
+    kernels::require(std::all_of(faults.chain_gains.begin(), faults.chain_gains.end(),
+                                 kernels::finite<float>) &&
+                         kernels::finite(faults.image) && kernels::finite(faults.dc) &&
+                         !std::isnan(faults.clip),
+                     "a radio's gains, image, DC or clipping level is not finite");
     return gnuradio::make_block_sptr<radio_impairments_impl>(
         faults, std::dynamic_pointer_cast<radio_impairments_impl>(sender),
         element_ports{count, vector_stream});

@@ -14,7 +14,7 @@ resampling_block::resampling_block(const element_ports& ports, size_t stride,
 void resampling_block::forecast(int, gr_vector_int& required)
 {
     const bool can_finish =
-        d_resampler.is_open() && (d_resampler.missing() == 0 || (d_bursts && !d_in_burst));
+        d_resampler.is_open() && (d_resampler.missing() == 0 || (d_bursts && !in_burst()));
     std::fill(required.begin(), required.end(), d_sent < d_computed || can_finish ? 0 : 1);
 }
 
@@ -37,33 +37,46 @@ int resampling_block::general_work(int room, gr_vector_int& available,
     return int(produced);
 }
 
+//! A burst ends with its length, or where a tag cuts it short.
+link_block::stretch resampling_block::peek()
+{
+    const stretch next = next_stretch();
+    if (d_burst == progress::begun && !next.inside_frame)
+        d_burst = progress::over;
+    return next;
+}
+
 void resampling_block::pass(const stretch& next, size_t n)
 {
     saw_input(next.time, n);
     take(n);
-    d_in_burst = d_bursts && next_stretch().inside_frame;
+    if (in_burst())
+        d_burst = progress::begun;
+    peek();
 }
 
 bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64_t offset)
 {
     while (!d_resampler.is_open()) {
-        const stretch next = next_stretch();
+        const stretch next = peek();
         if (next.samples == 0)
             return false;
-        const bool stray = d_in_burst || (d_bursts && !next.framed);
-        if (!stray && open_window(next, offset))
-            d_in_burst = d_bursts;
+        const bool stray = in_burst() || (d_bursts && !next.framed);
+        const opening opened = stray ? opening::none : open_window(next, offset);
+        if (opened != opening::none)
+            d_burst =
+                d_bursts && opened == opening::with_burst ? progress::due : progress::over;
         else if (stray || !d_bursts)
             pass(next, next.samples);
         else
             return false;
     }
     while (const size_t missing = d_resampler.missing()) {
-        if (d_bursts && !d_in_burst) {
+        const stretch next = peek();
+        if (d_bursts && !in_burst()) {
             d_resampler.add_silence(missing);
             break;
         }
-        const stretch next = next_stretch();
         if (next.samples == 0)
             return false;
         const int64_t early = d_resampler.wanted() - int64_t(next.time);

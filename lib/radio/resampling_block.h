@@ -15,27 +15,34 @@ public:
                      gr_vector_void_star& out) override;
 
 protected:
-    //! With `bursts`, each window takes exactly one tagged burst of input.
+    enum class opening { none, with_burst, without_burst };
+
+    //! With `bursts`, a window takes one tagged burst of input, or else is all silence.
     resampling_block(const element_ports& ports, size_t stride, std::vector<float> pulse,
                      bool bursts);
 
     //! Opens d_resampler, if a window is due. Its first output will have this offset.
-    virtual bool open_window(const stretch& next, uint64_t offset) = 0;
+    virtual opening open_window(const stretch& next, uint64_t offset) = 0;
     //! May change or tag the n fresh outputs, which start at `offset` and `index` in the
     //! window.
     virtual void finish_chunk(uint64_t offset, uint64_t index, size_t n) = 0;
     //! Hears of all input that is taken, in a window or not.
     virtual void saw_input(uint64_t, size_t) {}
+    //! Whether the last window's burst has yet to end.
+    bool in_burst() const { return d_burst != progress::over; }
 
     kernels::resampler d_resampler;
 
 private:
+    enum class progress { due, begun, over };
+
+    stretch peek();
     bool compute_chunk(const gr_vector_const_void_star& in, uint64_t offset);
     void pass(const stretch& next, size_t n);
 
     element_ports d_ports;
     bool d_bursts;
-    bool d_in_burst = false; //!< the last window's burst has not yet ended
+    progress d_burst = progress::over;
     size_t d_computed = 0, d_sent = 0;
 };
 

@@ -12,7 +12,8 @@ namespace gr::beamlink
  * Each `command` makes one burst of its `count` (or `tx_count`) slots of `length` symbols. The
  * first symbol peaks at the radio's sample `tx_at`, and `tx_pad` silent symbols go at each end.
  * The pulse is a root raised cosine of roll-off 0.35 and unit energy. A burst starts with the
- * tags `frame_time` and `frame_length`, in samples.
+ * tags `frame_time` and `frame_length`, in samples. Tagged input is placed by its time: a frame
+ * that no command covers is dropped, and one that never came is silence.
  */
 class BEAMLINK_API pulse_shaper : virtual public gr::block
 {

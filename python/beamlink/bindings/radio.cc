@@ -1,6 +1,8 @@
 #include "bindings.h"
 
 #include "kernels/golay.h"
+#include "kernels/require.h"
+#include "radio/pulse.h"
 #include <gnuradio/beamlink/burst_sampler.h>
 #include <gnuradio/beamlink/pulse_shaper.h>
 #include <gnuradio/beamlink/radio_impairments.h>
@@ -9,7 +11,12 @@ using namespace gr::beamlink;
 
 void bind_radio(py::module& m)
 {
-    m.def("preamble", [](size_t guard) { return to_array(kernels::make_preamble(guard)); });
+    m.attr("samples_per_symbol") = samples_per_symbol;
+    m.attr("pulse_symbols") = pulse_symbols;
+    m.def("preamble", [](long guard) {
+        return to_array(kernels::make_preamble(
+            kernels::in_range("guard", guard, 0, frame_format::max_guard)));
+    });
 
     block_class<pulse_shaper>(m, "pulse_shaper",
                               "Symbols to timed bursts at two samples a symbol.")

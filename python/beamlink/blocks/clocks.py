@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from .. import _native
 from ..shapes import Complexes, Reals
 
-SAMPLES_PER_SYMBOL = 2
+SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
 
 # The largest of a million noise cells is about 14 times their mean.
 _FOUND_OVER_MEAN = 30
 # Older evidence of the rate counts for no more than one baseline of this many symbols.
 _RATE_MEMORY = 2**19
 _MOST_RATE_ERROR = 1e-3
+_LARGEST_SAMPLE = 1e12
 
 
 @dataclass
@@ -77,7 +79,9 @@ def find_burst(
     from scipy import fft
 
     size = fft.next_fast_len(max(len(heard), 4 * len(burst)))
-    spectrum = fft.fft(np.nan_to_num(heard).astype(np.complex64), size)
+    # A sample that is not finite, or whose power is not, would drown all the others.
+    usable = (np.abs(heard.real) < _LARGEST_SAMPLE) & (np.abs(heard.imag) < _LARGEST_SAMPLE)
+    spectrum = fft.fft(np.where(usable, heard, 0).astype(np.complex64), size)
     matched = fft.fft(burst.astype(np.complex64), size).conj()
     # A frequency is a shift of the spectrum. Steps of half a cycle over the burst lose under 1 dB.
     stride = size // (2 * len(burst))
