@@ -16,6 +16,7 @@ parameters:
     label: Scheduled
     dtype: bool
     default: 'True'
+    hide: ${ 'part' if scheduled else 'none' }
 -   id: vector_stream
     label: Vector stream
     dtype: bool
@@ -29,7 +30,7 @@ inputs:
     vlen: ${ elements if vector_stream else 1 }
 -   domain: message
     id: command
-    optional: true
+    optional: ${ not scheduled }
 
 outputs:
 -   domain: stream
@@ -38,6 +39,7 @@ outputs:
 asserts:
 - ${ 1 <= elements <= 256 }
 - ${ len(weights) in (0, elements) }
+- ${ all(abs(w) < 1e38 for w in weights) }
 
 templates:
     imports: from gnuradio import beamlink
@@ -49,6 +51,8 @@ templates:
 documentation: |-
     Combines the elements of an array into one stream: y = w^H x.
 
-    Weights change between frames only. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, and takes a dict with `weights` and an optional `time` on `command`.
+    Weights change between frames only. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
+
+    Vector stream: the elements share one port of vectors.
 
 file_format: 1

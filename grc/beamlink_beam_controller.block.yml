@@ -3,108 +3,199 @@ label: Beam Controller
 category: '[Beamlink]'
 
 parameters:
+-   id: channel
+    label: Channel
+    dtype: raw
+    default: None
+    hide: ${ 'part' if channel is None else 'none' }
 -   id: tx
     label: Transmit array
     dtype: raw
     default: '8'
+    hide: ${ 'none' if channel is None else 'all' }
 -   id: rx
     label: Receive array
     dtype: raw
     default: '8'
+    hide: ${ 'none' if channel is None else 'all' }
 -   id: method
     label: Method
     dtype: string
     default: ievd
-    options: [ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep]
--   id: method_options
-    label: Method options
+    options: [ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
+-   id: data
+    label: Data
+    dtype: enum
+    default: port
+    options: [port, test, file]
+    option_labels: ["The transmitter's port", Test data, File]
+-   id: file
+    label: File to send
+    dtype: file_open
+    hide: ${ 'none' if data == 'file' else 'all' }
+-   id: frame
+    label: Frame Format
     dtype: raw
-    default: '{}'
-    hide: part
+    default: None
+    hide: ${ 'part' if frame is None else 'none' }
 -   id: modulation
     label: Modulation
     dtype: enum
     default: qpsk
     options: [bpsk, qpsk, 16qam, 64qam]
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: coding
     label: Coding
     dtype: enum
     default: none
     options: [none, conv]
     option_labels: [None, 'Convolutional, rate 1/2']
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
     label: Frame payload (bytes)
     dtype: int
     default: '1024'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: block
     label: Block (symbols)
     dtype: int
     default: '32'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: pad
     label: Pad (samples)
     dtype: int
     default: '8'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: guard
     label: Guard (0 is automatic)
     dtype: int
     default: '0'
+    hide: ${ 'part' if frame is None else 'all' }
+-   id: radios
+    label: Radios
+    dtype: raw
+    default: None
+    hide: ${ 'part' if radios is None else 'none' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: method_options
+    label: Method options
+    category: Training
+    dtype: raw
+    default: '{}'
     hide: part
 -   id: retrain_frames
     label: Retrain (frames, or None)
+    category: Training
+    dtype: raw
+    default: None
+    hide: part
+-   id: trigger
+    label: Retrain when true
+    category: Training
+    dtype: raw
+    default: '0'
+    hide: part
+-   id: frames
+    label: Stop after (frames, or None)
+    category: Schedule
     dtype: raw
     default: None
     hide: part
 -   id: schedule_options
     label: Schedule options
+    category: Schedule
     dtype: raw
     default: '{}'
     hide: part
--   id: seed
-    label: Seed
-    dtype: int
-    default: '0'
 
 inputs:
 -   domain: message
     id: report
+-   domain: message
+    id: control
     optional: true
 
 outputs:
 -   domain: message
     id: forward
-    optional: true
 -   domain: message
     id: reverse
     optional: true
 -   domain: message
     id: events
     optional: true
+-   domain: message
+    id: packets
+    hide: ${ data == 'port' }
 
 asserts:
+- ${ channel is None or isinstance(channel, beamlink.Channel) }
+- ${ isinstance(tx, beamlink.Array) or tx in range(1, 257) }
+- ${ isinstance(rx, beamlink.Array) or rx in range(1, 257) }
+- ${ frame is None or isinstance(frame, beamlink.FrameSettings) }
 - ${ 1 <= block <= 65536 }
 - ${ 0 <= pad <= 4096 }
 - ${ guard == 0 or pad <= guard <= 4096 }
 - ${ 1 <= frame_bytes <= 65535 }
-- ${ seed >= 0 }
+- ${ frame or beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding) }
+- ${ companion.method(method, method_options) }
+- ${ companion.schedule(frames, retrain_frames, schedule_options) }
+- ${ data != 'file' or companion.is_readable(file) }
+- ${ 0 <= seed < 2**63 }
+- ${ radios is None or channel is not None and radios.radio != 'usrp' }
 
 templates:
-    imports: from gnuradio import beamlink
+    imports: |-
+        from gnuradio import beamlink
+        from gnuradio.beamlink import companion
     make: |-
+        <%
+            own = f'beamlink.FrameSettings("{modulation}", {block}, {pad}, {guard}, {frame_bytes}, "{coding}")'
+        %>\
+        % if channel() is None:
         beamlink.beam_controller(
             ${tx},
             ${rx},
-            beamlink.MethodOptions(${method}, **${method_options}),
-            beamlink.FrameSettings("${modulation}", ${block}, ${pad}, ${guard}, ${frame_bytes}, "${coding}"),
-            beamlink.ScheduleSettings(retrain_frames=${retrain_frames}, **${schedule_options}),
+        % else:
+        companion.controller(
+            ${channel},
+            ${radios},
+        % endif
+            companion.method(${method}, ${method_options}),
+            ${own if frame() is None else frame},
+            companion.schedule(${frames}, ${retrain_frames}, ${schedule_options}),
             ${seed},
+        % if data == "port":
+            None,
+        % else:
+            companion.Packets(${file if data == "file" else None}, ${frame_bytes if frame() is None else f"{frame}.frame_bytes"}, ${seed}),
+        % endif
         )
+        companion.watch(self, self.${id})
+    callbacks:
+    - |-
+        ## GRC would turn a keyword argument into self.name=, which does not compile.
+        % if "=" not in method_options:
+        set_method(companion.method(${method}, ${method_options}))
+        % endif
+    - retrain(${trigger})
 
 documentation: |-
-    Trains the beams over the air, schedules the frames, and has lost ones sent again.
+    Trains the beams over the air, schedules the frames, and has lost ones sent again. Station A holds one; this block is for links of single blocks.
 
-    Connect `forward` to `command` of the transmitter, weight, combine and receiver that carry the data, and `reverse` to those of the way back. Connect `report` of both receivers and of the forward transmitter to `report`.
+    Connect `forward` to `command` of the transmitter, weight, combine and receiver that carry the data, and `reverse` to those of the way back. Connect `report` of both receivers and of the forward transmitter to `report`, and `packets`, if it shows, to the forward transmitter.
 
-    An array is an element count or a beamlink.Array. The options are dicts, such as {'rounds': 3} and {'frames': 1000}. The link ends when its packet source does, or when it gives up.
+    With a Channel, it takes the arrays from there, and times its training to suit the fading; it never sees the paths. With None, an array is an element count or the ID of an Antenna Array. Radios, the ID of emulated Radio Settings, makes it synchronise and calibrate stations that have a Pulse Shaper and a Burst Sampler.
+
+    Method is a name, or FILE.py:FUNCTION. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
+
+    A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
+
+    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

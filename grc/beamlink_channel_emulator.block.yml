@@ -15,14 +15,29 @@ parameters:
     label: Seed
     dtype: int
     default: '0'
+    hide: part
 -   id: reverse
     label: Reverse
     dtype: bool
     default: 'False'
+    hide: ${ 'none' if reverse else 'part' }
 -   id: vector_stream
     label: Vector stream
     dtype: bool
     default: 'False'
+    hide: part
+-   id: oversampling
+    label: Samples a symbol
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if oversampling != 1 else 'part' }
+-   id: form
+    label: Form
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, path, tap, fft]
+    option_labels: [The cheapest, By path, By tap, FFT]
     hide: part
 
 inputs:
@@ -38,18 +53,30 @@ outputs:
     vlen: ${ (channel.nt if reverse else channel.nr) if vector_stream else 1 }
 
 asserts:
-- ${ seed >= 0 }
+- ${ isinstance(channel, beamlink.Channel) }
+- ${ snr_db is None or -200 <= snr_db <= 200 }
+- ${ 0 <= seed < 2**64 }
+- ${ 1 <= oversampling <= 64 }
 
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.channel_emulator(${channel}, ${snr_db}, ${seed}, ${reverse}, ${vector_stream})
+        beamlink.channel_emulator(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"}, ${snr_db}, ${seed}, ${reverse}, ${vector_stream}, "${form}")
     callbacks:
     - set_snr_db(${snr_db})
+    - |-
+        ## GRC would turn a keyword argument into self.name=, which does not compile.
+        % if "=" not in channel:
+        set_channel(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"})
+        % endif
 
 documentation: |-
-    Carries the elements of one array to those of another, through a beamlink.Channel, and adds Gaussian noise of variance 10^(-SNR/10) to each. The ports follow the channel.
+    Carries the elements of one array to those of another, and adds Gaussian noise of variance 10^(-SNR/10) to each. Channel is the ID of a Channel Description, or any beamlink.Channel; the ports follow its arrays.
 
-    For a two-way link, put the channel in a variable and give it to two emulators, one with Reverse set. That one runs the transpose of the same channel at the same time.
+    A two-way link has two emulators with one channel. The one with Reverse set runs the transpose, at the same time.
+
+    The channel's delays count symbols. Where the stream has more samples than that, as 2 between emulated radios, say so in Samples a symbol.
+
+    The SNR and the channel may change while it runs. A new channel must have arrays of the same sizes.
 
 file_format: 1

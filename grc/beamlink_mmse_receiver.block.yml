@@ -3,34 +3,43 @@ label: MMSE Receiver
 category: '[Beamlink]'
 
 parameters:
+-   id: frame
+    label: Frame Format
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frame is None else 'none' }
 -   id: block
     label: Block (symbols)
     dtype: int
     default: '32'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: pad
     label: Pad (samples)
     dtype: int
     default: '8'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: guard
     label: Guard (0 is automatic)
     dtype: int
     default: '0'
-    hide: part
+    hide: ${ 'part' if frame is None else 'all' }
 -   id: scheduled
     label: Scheduled
     dtype: bool
     default: 'True'
+    hide: ${ 'part' if scheduled else 'none' }
 -   id: track_phase
     label: Track phase
     dtype: bool
     default: 'False'
+    hide: ${ 'none' if track_phase else 'part' }
 
 inputs:
 -   domain: stream
     dtype: complex
 -   domain: message
     id: command
-    optional: true
+    optional: ${ not scheduled }
 
 outputs:
 -   domain: message
@@ -44,20 +53,28 @@ outputs:
     optional: true
 
 asserts:
+- ${ frame is None or isinstance(frame, beamlink.FrameSettings) }
 - ${ 1 <= block <= 65536 }
 - ${ 0 <= pad <= 4096 }
 - ${ guard == 0 or pad <= guard <= 4096 }
+- ${ frame or beamlink.FrameFormat(block, pad, guard) }
 
 templates:
     imports: from gnuradio import beamlink
     make: |-
+        % if frame() is None:
         beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase})
+        % else:
+        beamlink.mmse_receiver(${frame}.format, ${scheduled}, ${track_phase})
+        % endif
 
 documentation: |-
-    Finds frames, estimates the taps and the noise, solves the exact MMSE for each block, and gives out byte PDUs. `symbols` carries equalised symbols for a constellation sink.
+    Finds frames, estimates the taps and the noise, solves the exact MMSE for each block, and gives out byte PDUs. `symbols` carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 
     Scheduled: it answers a Beam Controller on `report`, and delivers each packet once and in order. Not scheduled: it always listens, and drops a packet that lacks a frame.
 
     Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
+
+    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

@@ -35,26 +35,22 @@ outputs:
     optional: true
 
 asserts:
+- ${ isinstance(array, beamlink.Array) or array in range(1, 257) }
 - ${ sample_rate_hz > 0 }
 
 templates:
     imports: |-
-        from gnuradio import gr
-        from gnuradio.beamlink.blocks.beamformer import timed_weights
+        from gnuradio import beamlink
+        from gnuradio.beamlink import companion
     make: |-
-        timed_weights(
-            ${array},
-            "${station}",
-            ${sample_rate_hz},
-            ${driver},
-            lambda error: (gr.logger("timed_weights").error(str(error)), self.stop()),
-        )
+        beamlink.timed_weights(${array}, "${station}", ${sample_rate_hz}, ${driver})
+        companion.watch(self, self.${id})
 
 documentation: |-
     Turns the controller's commands into timed weight changes for an analogue beamformer on one RF chain.
 
-    Connect the controller's `forward` and `reverse` to the ports of those names. The array is an element count or a beamlink.Array; give the controller the same one.
+    Connect the controller's `forward` and `reverse` to the ports of those names. The array is an element count or the ID of an Antenna Array; give the controller the same one.
 
-    Each change goes out on `changes`, and to the driver, an object with schedule(change) and commit(until_sample). An exception in the driver stops the flowgraph.
+    Each change goes out on `changes`, and to the driver, an object with schedule(change) and commit(until_sample). After an exception in the driver, the script says why and exits 1.
 
 file_format: 1

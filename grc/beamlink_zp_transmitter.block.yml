@@ -3,39 +3,50 @@ label: ZP Transmitter
 category: '[Beamlink]'
 
 parameters:
+-   id: frame
+    label: Frame Format
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frame is None else 'none' }
 -   id: modulation
     label: Modulation
     dtype: enum
     default: qpsk
     options: [bpsk, qpsk, 16qam, 64qam]
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: coding
     label: Coding
     dtype: enum
     default: none
     options: [none, conv]
     option_labels: [None, 'Convolutional, rate 1/2']
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
     label: Frame payload (bytes)
     dtype: int
     default: '1024'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: block
     label: Block (symbols)
     dtype: int
     default: '32'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: pad
     label: Pad (samples)
     dtype: int
     default: '8'
+    hide: ${ 'none' if frame is None else 'all' }
 -   id: guard
     label: Guard (0 is automatic)
     dtype: int
     default: '0'
-    hide: part
+    hide: ${ 'part' if frame is None else 'all' }
 -   id: scheduled
     label: Scheduled
     dtype: bool
     default: 'True'
+    hide: ${ 'part' if scheduled else 'none' }
 
 inputs:
 -   domain: message
@@ -43,7 +54,7 @@ inputs:
     optional: true
 -   domain: message
     id: command
-    optional: true
+    optional: ${ not scheduled }
 
 outputs:
 -   domain: stream
@@ -53,21 +64,27 @@ outputs:
     optional: true
 
 asserts:
+- ${ frame is None or isinstance(frame, beamlink.FrameSettings) }
 - ${ 1 <= block <= 65536 }
 - ${ 0 <= pad <= 4096 }
 - ${ guard == 0 or pad <= guard <= 4096 }
 - ${ 1 <= frame_bytes <= 65535 }
+- ${ frame or beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding) }
 
 templates:
     imports: from gnuradio import beamlink
     make: |-
+        % if frame() is None:
         beamlink.zp_transmitter(beamlink.FrameFormat(${block}, ${pad}, ${guard}), "${modulation}", ${frame_bytes}, ${scheduled}, "${coding}")
+        % else:
+        beamlink.zp_transmitter(${frame}.format, ${frame}.modulation, ${frame}.frame_bytes, ${scheduled}, ${frame}.coding)
+        % endif
 
 documentation: |-
     Turns byte PDUs into frames: a Golay preamble, a header, zero-padded blocks and a CRC. A long packet takes several frames. The header tells the receiver the modulation and the coding.
 
     Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once.
 
-    Block, pad and guard must be those of the receiver and the controller.
+    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

@@ -19,7 +19,14 @@ from ._native import version as __version__
 from .arrays import Array
 from .arrays.reading import read_array
 from .beams import Beams, MethodOptions, find_beams, register_method
-from .blocks import FrameSettings, Genie, ScheduleSettings, beam_controller, channel_emulator
+from .blocks import (
+    FrameSettings,
+    Genie,
+    ScheduleSettings,
+    beam_controller,
+    channel_emulator,
+    fused_channel,
+)
 from .blocks.beamformer import timed_weights
 from .channels import (
     Blocker,
@@ -44,6 +51,7 @@ from .link.calibrating import run_calibration
 from .link.decoding import decode_recording
 from .link.remote.settings import RemoteSettings
 from .link.remote.station_b import run_station_b
+from .link.station_blocks import station_a, station_b
 
 __all__ = [
     "Array",
@@ -76,6 +84,7 @@ __all__ = [
     "equalise",
     "find_beams",
     "from_message",
+    "fused_channel",
     "load_scenario",
     "mmse_receiver",
     "paper_channel",
@@ -90,6 +99,8 @@ __all__ = [
     "run_link",
     "run_station_b",
     "set_vector_form",
+    "station_a",
+    "station_b",
     "timed_weights",
     "to_message",
     "trace_channel",

@@ -1,7 +1,7 @@
 """The Python blocks, and the Python faces of the C++ ones."""
 
 from .controller import beam_controller
-from .emulator import channel_emulator
+from .emulator import channel_emulator, fused_channel
 from .genie import Genie
 from .link_settings import MODULATIONS, FrameSettings, ScheduleSettings
 
@@ -12,4 +12,5 @@ __all__ = [
     "ScheduleSettings",
     "beam_controller",
     "channel_emulator",
+    "fused_channel",
 ]

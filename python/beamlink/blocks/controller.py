@@ -10,7 +10,8 @@ from gnuradio import gr
 
 from .. import _native
 from ..arrays import Array, as_array
-from ..beams import MethodOptions
+from ..beams import MethodOptions, find_method
+from ..errors import InputError
 from ..training import Stations
 from .air import Message
 from .genie import Genie
@@ -24,7 +25,8 @@ class beam_controller(gr.basic_block):
 
     `forward` and `reverse` go to the `command` ports of the four scheduled blocks of each
     direction. `report` takes the reports of both receivers and of the forward transmitter.
-    `events` tells what happened. docs/blocks.md has the messages.
+    `events` tells what happened, and `control` asks for a training or another method.
+    docs/blocks.md has the messages.
 
     Packets may reach the transmitter from anywhere. If `packets` is given, the controller
     draws on it as the link has room, and sends them out on its own `packets` port; then a run
@@ -65,19 +67,54 @@ class beam_controller(gr.basic_block):
         )
         self.ended = threading.Event()
         self.error: Exception | None = None
-        self._on_event = on_event
+        self.packets = packets
+        self.observers = [on_event] if on_event else []
+        self.started = self.stopped = self.over = False
+        self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
         self._running = self.loop.run()
-        self._started = False
         for port in ("forward", "reverse", "packets", "events"):
             self.message_port_register_out(pmt.intern(port))
-        self.message_port_register_in(pmt.intern("report"))
-        self.set_msg_handler(pmt.intern("report"), self.handle_report)
+        for port, handler in (("report", self.handle_report), ("control", self.handle_control)):
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
+
+    def retrain(self, wanted: object = True) -> None:
+        """From any thread: train before the next run of frames. `wanted` suits a push button."""
+        if wanted:
+            self.loop.ask_for_training()
+
+    def set_method(self, method: MethodOptions | str) -> None:
+        """From any thread: train with this method, before the next run of frames and from then on."""
+        options = MethodOptions(method) if isinstance(method, str) else method
+        find_method(options.name)
+        self.loop.ask_for_training(options)
 
     def start(self) -> bool:
-        if not self._started:
-            self._started = True
+        self.stopped = False
+        if not self.started:
+            self.started = True
             self._advance(None)
         return True
+
+    def stop(self) -> bool:
+        self.stopped = True
+        return True
+
+    def handle_control(self, message: Any) -> None:
+        try:
+            self._obey(_request(message))
+        except Exception as error:
+            gr.logger(self.name()).error(f"ignored a message on 'control': {error}")
+
+    def _obey(self, request: Message) -> None:
+        if "method" in request:
+            method = request.pop("method")
+            request.pop("train", None)
+            self.set_method(MethodOptions(method).updated(request))
+        elif list(request) == ["train"]:
+            self.retrain(request["train"])
+        else:
+            raise InputError("it must hold `train`, or `method` and that method's options")
 
     def handle_report(self, message: Any) -> None:
         try:
@@ -85,6 +122,7 @@ class beam_controller(gr.basic_block):
         except (ValueError, TypeError):
             report = None
         if isinstance(report, dict) and "kind" in report:
+            self.answers += report["kind"] != "clock"
             self._advance(report)
         else:
             gr.logger(self.name()).error("ignored a message on 'report' that is no report")
@@ -100,13 +138,26 @@ class beam_controller(gr.basic_block):
         except Exception as error:
             # GNU Radio would end this thread alone, and leave the flowgraph hanging.
             self.error = error
-            if self._on_event is None:
+            if not self.observers:
                 gr.logger(self.name()).error(f"the link stopped: {error}")
+        # Before the streams end, for the blocks that ask as they stop.
+        self.over = True
         self._publish("events", {"kind": "ended", "error": str(self.error or "")}, tell=False)
         self.loop.air.stop()
         self.ended.set()
 
     def _publish(self, port: str, value: Any, tell: bool = True) -> None:
         self.message_port_pub(pmt.intern(port), _native.to_message(value))
-        if port == "events" and tell and self._on_event:
-            self._on_event(value)
+        if port == "events" and tell:
+            for observer in self.observers:
+                observer(value)
+
+
+def _request(message: Any) -> Message:
+    """A dict, or the pair of a name and a value that GNU Radio's own widgets send."""
+    if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+        message = pmt.dict_add(pmt.make_dict(), pmt.car(message), pmt.cdr(message))
+    request = _native.from_message(message)
+    if not isinstance(request, dict):
+        raise InputError("it is neither a dict nor a pair")
+    return request

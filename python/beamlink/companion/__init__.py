@@ -1,5 +1,32 @@
-"""What the scripts that GNU Radio Companion generates call, besides the blocks."""
+"""What the scripts that GNU Radio Companion generates call, besides the blocks.
 
-from .variables import array, channel, picked
+It serves the definitions in grc/, and changes with them: generate a script again after an update.
+"""
 
-__all__ = ["array", "channel", "picked"]
+from .control import controller, method, schedule, suits
+from .data import Packets, is_readable, is_writable, packet_sink
+from .hardware import on_usrp, radio_impairments, soft_air
+from .remote import remote_station_b
+from .script import watch
+from .variables import ScenarioFile, array, channel, picked, radios
+
+__all__ = [
+    "Packets",
+    "ScenarioFile",
+    "array",
+    "channel",
+    "controller",
+    "is_readable",
+    "is_writable",
+    "method",
+    "on_usrp",
+    "packet_sink",
+    "picked",
+    "radio_impairments",
+    "radios",
+    "remote_station_b",
+    "schedule",
+    "soft_air",
+    "suits",
+    "watch",
+]

@@ -4,12 +4,16 @@ GRC evaluates these as the user types, so a bad value turns red with its own mes
 """
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ..arrays import Array, ArraySettings, Constraint
+from ..blocks.radio_settings import RadioSettings
 from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
 from ..errors import SettingError
+from ..link import Scenario, load_scenario
+from ..link.plan import make_plan
 from ..settings import describe
 
 Values = Mapping[str, Any]
@@ -44,11 +48,13 @@ def channel(model: str, values: Values) -> Channel:
         raise SettingError("seed", f"is {seed}; it must be at least 0")
     rest["blockers"] = rest["blockers"] or ()
     if model == "list":
-        paths = [rest.pop(key) for key in ("gains", "delays_samples", "omega_tx", "omega_rx")]
+        keys = ("gains", "delays_samples", "omega_tx", "omega_rx")
+        gains, delays, omega_tx, omega_rx = map(rest.pop, keys)
         blockers = ChannelSettings(blockers=rest.pop("blockers")).blockers
         settings = ChannelSettings().updated(rest)
-        listed = Channel.from_paths(*paths, tx, rx).with_fading(settings.build(1, 1, seed).fading)
-        return with_blockers(listed, blockers, settings.rate_hz)
+        listed = Channel.from_paths(gains, delays, omega_tx, omega_rx, tx, rx)
+        fading = settings.build(1, 1, seed).fading
+        return with_blockers(listed.with_fading(fading), blockers, settings.rate_hz)
     if model == "file":
         rest |= {"rays": _needed("rays", rest["rays"]), "link": rest["link"] or None}
     elif model == "room":
@@ -56,6 +62,37 @@ def channel(model: str, values: Values) -> Channel:
         room = _take_section(rest, Room)
         rest["room"] = room
     return ChannelSettings().updated(rest).build(tx, rx, seed, normalise)
+
+
+class Radios(Scenario):
+    """A scenario that serves for its radios alone."""
+
+    def __str__(self) -> str:
+        return "USRPs" if self.radio == "usrp" else "emulated"
+
+
+def radios(kind: str, values: Values) -> Radios:
+    """`values` are those of RadioSettings and Impairments, the symbol rate and the seed."""
+    rest = dict(values)
+    changes = {"radios": _take_section(rest, RadioSettings)}
+    if kind == "usrp":
+        return Radios(radio="usrp").updated(changes | {"channel": rest})
+    seed = rest.pop("seed")
+    return Radios(seed=seed).updated(changes | {"impairments": rest})
+
+
+class ScenarioFile:
+    """The parts of a scenario file that blocks take. With no file, the command's defaults."""
+
+    def __init__(self, path: str = "", changes: Values | None = None) -> None:
+        self._name = Path(path).name or "the defaults"
+        self.scenario = (load_scenario(path) if path else Scenario()).updated(changes or {})
+        self.plan = plan = make_plan(self.scenario)
+        self.channel, self.frame, self.snr_db = plan.channel, plan.frame, plan.snr_db
+        self.radios = Radios(**vars(self.scenario)) if plan.radios else None
+
+    def __str__(self) -> str:
+        return self._name
 
 
 def _take_section(values: dict[str, Any], section: type) -> dict[str, Any]:

@@ -49,9 +49,12 @@ def uses_vectors(plan: Plan) -> bool:
     return max(plan.channel.nt, plan.channel.nr) > _MOST_PORTS and not plan.device_rate_hz
 
 
-def add_station(flowgraph: Any, plan: Plan, name: str) -> Station:
-    """Makes station "a" or "b" and connects its own streams, but not its antenna or messages."""
-    frame, vectors = plan.frame, uses_vectors(plan)
+def add_station(flowgraph: Any, plan: Plan, name: str, vectors: bool | None = None) -> Station:
+    """Makes station "a" or "b" and connects its own streams, but not its antenna or messages.
+
+    `vectors` is the form of its element streams; by default the faster one.
+    """
+    frame, vectors = plan.frame, uses_vectors(plan) if vectors is None else vectors
     elements = plan.channel.nt if name == "a" else plan.channel.nr
     transmitter = _native.zp_transmitter(
         frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding

@@ -1,0 +1,29 @@
+id: beamlink_packet_sink
+label: Packet Sink
+category: '[Beamlink]'
+
+parameters:
+-   id: file
+    label: File
+    dtype: file_save
+    hide: ${ 'none' if file else 'part' }
+
+inputs:
+-   domain: message
+    id: packets
+
+asserts:
+- ${ not file or companion.is_writable(file) }
+
+templates:
+    imports: from gnuradio.beamlink import companion
+    make: |-
+        companion.packet_sink(${file})
+        companion.watch(self, self.${id})
+
+documentation: |-
+    Counts byte PDUs, and prints the count when the script ends.
+
+    With a File, it writes them there end to end. The file takes its name when the flowgraph stops, and only if the link has not failed; a file that Station A sends must have arrived whole. Until then an older file of that name stays.
+
+file_format: 1

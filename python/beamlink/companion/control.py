@@ -1,0 +1,43 @@
+"""The controller and its settings, from GRC's fields."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..beams import MethodOptions, find_method
+from ..blocks import FrameSettings, ScheduleSettings, beam_controller
+from ..channels import Channel
+from ..link import Scenario
+from ..link.station_blocks import controller_for, plan_for
+
+
+def method(name: str, options: Mapping[str, Any]) -> MethodOptions:
+    chosen = MethodOptions(name).updated(options)
+    find_method(chosen.name)
+    return chosen
+
+
+def schedule(
+    frames: int | None, retrain_frames: int | None, options: Mapping[str, Any]
+) -> ScheduleSettings:
+    return ScheduleSettings(frames=frames, retrain_frames=retrain_frames).updated(options)
+
+
+def controller(
+    channel: Channel,
+    radios: Scenario | None,
+    method: MethodOptions,
+    frame: FrameSettings,
+    schedule: ScheduleSettings,
+    seed: int,
+    packets: Iterable[bytes] | None,
+) -> beam_controller:
+    """A controller for single blocks, with the arrays and the timing that suit a channel."""
+    plan = plan_for(channel, radios, frame=frame, method=method, schedule=schedule)
+    # The other blocks know only the frame as it was given, so the guard must not grow.
+    return controller_for(replace(plan, frame=frame), seed, packets)
+
+
+def suits(radios: Scenario | None, channel: Channel, frame: FrameSettings) -> bool:
+    """Raises InputError where a station would: on a calibration file for other arrays, say."""
+    return bool(plan_for(channel, radios, frame=frame))

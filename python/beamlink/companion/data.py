@@ -1,0 +1,87 @@
+"""Where a generated link's packets come from, and where they go."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
+
+from ..errors import InputError, RunError
+from ..files import Discard, open_input, whole_file
+from ..link.flowgraph import pdu_sink
+from ..link.transfer import Transfer, write_packet
+from .console import one_line_errors
+
+
+class Packets:
+    """A file, or with None endless test data, which the controller draws on as it has room."""
+
+    def __init__(self, path: str | None, frame_bytes: int, seed: int) -> None:
+        self.path = path
+        with one_line_errors():
+            self._file = None if path is None else open_input(path)
+        self.transfer = Transfer(self._file, None, frame_bytes, seed)
+        self.acknowledged_elsewhere = False  # then the transfer is told of each arrival
+        self._bytes_read = 0
+        self._all_read = False
+
+    def __iter__(self) -> Iterator[bytes]:
+        with self._file or contextlib.nullcontext():
+            for packet in self.transfer.packets():
+                if not self.acknowledged_elsewhere:
+                    self.transfer.take(packet)
+                self._bytes_read += len(packet)
+                yield packet
+        self._all_read = True
+
+    def fell_short(self, bytes_delivered: int) -> bool:
+        """Whether this is a file, and not all of it has arrived."""
+        all_read = self._all_read or self.transfer.complete
+        return self.path is not None and not (all_read and bytes_delivered == self._bytes_read)
+
+
+class packet_sink(pdu_sink):
+    """Counts byte PDUs, and writes them end to end to a file.
+
+    The file takes its name when the block stops, and only if `link_failed()` is false.
+    """
+
+    def __init__(self, path: str = "") -> None:
+        pdu_sink.__init__(self, self._keep)
+        self.packets = self.bytes = 0
+        self.link_failed: Callable[[], object] = lambda: False
+        self._open = contextlib.ExitStack()
+        self._file: BinaryIO | None = None
+        if path:
+            with one_line_errors():
+                self._file = self._open.enter_context(whole_file(path))
+
+    def failure(self) -> Exception | None:
+        return self.error
+
+    def stop(self) -> bool:
+        pdu_sink.stop(self)
+        try:
+            with contextlib.suppress(Discard), self._open:
+                if self.error or self.link_failed():
+                    raise Discard
+        except RunError as error:
+            self.error = error
+        return True
+
+    def __str__(self) -> str:
+        return f"Received   {self.packets:,} packets, {self.bytes:,} bytes"
+
+    def _keep(self, packet: Any) -> None:
+        if not isinstance(packet, bytes):
+            raise InputError("the packet sink got a message that is not a PDU of bytes")
+        write_packet(self._file, packet)
+        self.packets, self.bytes = self.packets + 1, self.bytes + len(packet)
+
+
+def is_readable(path: str) -> bool:
+    return os.access(path, os.R_OK) and not os.path.isdir(path)
+
+
+def is_writable(path: str) -> bool:
+    place = path if os.path.exists(path) else os.path.dirname(path) or "."
+    return os.access(place, os.W_OK) and not os.path.isdir(path)

@@ -1,0 +1,114 @@
+"""Whole stations as hierarchical blocks, for flowgraphs of the user's own."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gnuradio import gr
+
+from ..beams import MethodOptions
+from ..blocks import beam_controller
+from ..blocks.link_settings import FrameSettings, ScheduleSettings
+from ..channels import Channel
+from ..errors import InputError
+from .flowgraph import connect_messages
+from .media import DIRECTIONS
+from .plan import Plan, make_plan
+from .scenario import Scenario
+from .station import add_station, connect_elements
+
+
+def element_signature(elements: int, vector_stream: bool) -> Any:
+    ports = 1 if vector_stream else elements
+    return gr.io_signature(ports, ports, gr.sizeof_gr_complex * elements // ports)
+
+
+def plan_for(channel: Channel, radios: Scenario | None, **sections: Any) -> Plan:
+    """Fills in what `beamlink link` would: the guard, and the timing that suits the fading."""
+    if not isinstance(channel, Channel):
+        raise InputError(f"a station needs a beamlink.Channel, not {type(channel).__name__}")
+    scenario = (radios or Scenario()).updated(sections)
+    return make_plan(scenario, channel, scenario.schedule.frames)
+
+
+def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> beam_controller:
+    tx, rx, method = plan.channel.tx_array, plan.channel.rx_array, plan.scenario.method
+    return beam_controller(
+        tx, rx, method, plan.frame, plan.schedule, seed, packets, radios=plan.radios
+    )
+
+
+class _station(gr.hier_block2):
+    def __init__(self, name: str, plan: Plan, vector_stream: bool) -> None:
+        elements = plan.channel.nt if name == "a" else plan.channel.nr
+        signature = element_signature(elements, vector_stream)
+        gr.hier_block2.__init__(self, f"station_{name}", signature, signature)
+        self.plan = plan
+        self.parts = parts = add_station(self, plan, name, vector_stream)
+        connect_elements(self, parts.antenna_out, self, parts.ports)
+        connect_elements(self, self, parts.antenna_in, parts.ports)
+
+    def _take_in(self, block: Any, *ports: str) -> None:
+        for port in ports:
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, block, port)
+
+    def _give_out(self, block: Any, *ports: str) -> None:
+        for port in ports:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(block, port, self, port)
+
+
+class station_a(_station):
+    """The station that sends the data, and the controller of both.
+
+    Its stream outputs are what its elements send, and its inputs what they hear. `forward` and
+    `reverse` go to those ports of station_b, whose `report` comes back. `control` and `events`
+    are the controller's. Data comes from `packets`, or if that is None from the port of that name.
+
+    Of `channel` it uses the arrays, and what an operator would know of the site: how late the
+    echoes come and how fast the paths fade. `radios` is a scenario whose `radio`, `radios`,
+    `impairments` and rate it takes; None is ideal radios. Give station_b the same channel,
+    frame and radios.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        frame: FrameSettings = FrameSettings(),
+        method: MethodOptions | str = MethodOptions.name,
+        schedule: ScheduleSettings = ScheduleSettings(),
+        seed: int = 0,
+        packets: Iterable[bytes] | None = None,
+        radios: Scenario | None = None,
+        vector_stream: bool = False,
+    ) -> None:
+        method = MethodOptions(method) if isinstance(method, str) else method
+        plan = plan_for(channel, radios, frame=frame, method=method, schedule=schedule)
+        _station.__init__(self, "a", plan, vector_stream)
+        self.controller = controller = controller_for(plan, seed, packets)
+        self.retrain, self.set_method = controller.retrain, controller.set_method
+        connect_messages(self, self.parts, controller)
+        self._take_in(controller, "report", "control")
+        self._give_out(controller, *DIRECTIONS, "events")
+        if packets is None:
+            self._take_in(self.parts.transmitter, "packets")
+        else:
+            self.msg_connect(controller, "packets", self.parts.transmitter, "packets")
+
+
+class station_b(_station):
+    """The station that receives the data. `packets` and `symbols` are its receiver's."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        frame: FrameSettings = FrameSettings(),
+        radios: Scenario | None = None,
+        vector_stream: bool = False,
+    ) -> None:
+        _station.__init__(self, "b", plan_for(channel, radios, frame=frame), vector_stream)
+        for direction in DIRECTIONS:
+            self.message_port_register_hier_in(direction)
+        self.message_port_register_hier_out("report")
+        connect_messages(self, self.parts, self)
+        self._give_out(self.parts.receiver, "packets", "symbols")
