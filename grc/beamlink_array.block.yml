@@ -90,7 +90,7 @@ parameters:
     default: None
     hide: ${ 'none' if phase_bits else 'part' }
 -   id: attenuator_step_db
-    label: Attenuator step (dB)
+    label: Attenuator (dB)
     category: Hardware
     dtype: raw
     default: None
@@ -138,6 +138,6 @@ documentation: |-
 
     An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses.
 
-    The Hardware tab limits the weights that it can form. None is no limit.
+    The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit.
 
 file_format: 1

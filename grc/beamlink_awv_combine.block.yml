@@ -8,7 +8,7 @@ parameters:
     dtype: int
     default: '8'
 -   id: weights
-    label: Weights ([] is broadside)
+    label: Weights
     dtype: complex_vector
     default: '[]'
     hide: ${ 'part' if scheduled else 'none' }
@@ -51,7 +51,7 @@ templates:
 documentation: |-
     Combines the elements of an array into one stream: y = w^H x.
 
-    Weights change between frames only. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
+    Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 
     Vector stream: the elements share one port of vectors.
 

@@ -22,7 +22,7 @@ parameters:
     label: Method
     dtype: string
     default: ievd
-    options: [ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
+    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
 -   id: data
     label: Data
     dtype: enum
@@ -34,7 +34,7 @@ parameters:
     dtype: file_open
     hide: ${ 'none' if data == 'file' else 'all' }
 -   id: frame
-    label: Frame Format
+    label: Frame
     dtype: raw
     default: None
     hide: ${ 'part' if frame is None else 'none' }
@@ -53,7 +53,7 @@ parameters:
     option_labels: [None, 'Convolutional, rate 1/2']
     hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
-    label: Frame payload (bytes)
+    label: Payload (bytes)
     dtype: int
     default: '1024'
     hide: ${ 'none' if frame is None else 'all' }
@@ -122,16 +122,16 @@ inputs:
 
 outputs:
 -   domain: message
-    id: forward
+    id: packets
+    hide: ${ data == 'port' }
 -   domain: message
-    id: reverse
-    optional: true
+    id: forward
 -   domain: message
     id: events
     optional: true
 -   domain: message
-    id: packets
-    hide: ${ data == 'port' }
+    id: reverse
+    optional: true
 
 asserts:
 - ${ channel is None or isinstance(channel, beamlink.Channel) }
@@ -196,6 +196,6 @@ documentation: |-
 
     A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 
-    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

@@ -8,7 +8,7 @@ parameters:
     dtype: raw
     default: beamlink.paper_channel(paths=4, tx=8, rx=8, seed=1)
 -   id: snr_db
-    label: SNR (dB, or None)
+    label: SNR (dB)
     dtype: raw
     default: '10'
 -   id: seed
@@ -71,7 +71,7 @@ templates:
         % endif
 
 documentation: |-
-    Carries the elements of one array to those of another, and adds Gaussian noise of variance 10^(-SNR/10) to each. Channel is the ID of a Channel Description, or any beamlink.Channel; the ports follow its arrays.
+    Carries the elements of one array to those of another, and adds Gaussian noise of variance 10^(-SNR/10) to each; an SNR of None is no noise. Channel is the ID of a Channel Description, or any beamlink.Channel; the ports follow its arrays.
 
     A two-way link has two emulators with one channel. The one with Reverse set runs the transpose, at the same time.
 

@@ -8,7 +8,7 @@ parameters:
     dtype: raw
     default: beamlink.paper_channel(paths=4, tx=8, rx=8, seed=1)
 -   id: snr_db
-    label: SNR (dB, or None)
+    label: SNR (dB)
     dtype: raw
     default: '10'
 -   id: seed

@@ -4,7 +4,7 @@ category: '[Beamlink]'
 
 parameters:
 -   id: frame
-    label: Frame Format
+    label: Frame
     dtype: raw
     default: None
     hide: ${ 'part' if frame is None else 'none' }
@@ -75,6 +75,6 @@ documentation: |-
 
     Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
 
-    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

@@ -4,7 +4,7 @@ category: '[Beamlink]'
 
 parameters:
 -   id: scenario
-    label: Scenario File
+    label: Scenario
     dtype: raw
     default: companion.ScenarioFile()
 -   id: station
@@ -82,6 +82,6 @@ documentation: |-
 
     Connect Station A's `out`, `forward` and `reverse` to it, and its `out` and `report` back. Station A is that block's ID. Its Data must be a file or test data, as every packet is checked against what B received.
 
-    Scenario File is the ID of a variable of that kind, which holds the same scenario; give Station A its channel, frame and radios. An address is HOST:PORT. The script waits for both processes before it starts, and exits 1 if one falls silent.
+    Scenario is the ID of a Scenario File that holds the same scenario; give Station A its channel, frame and radios. An address is HOST:PORT. The script waits for both processes before it starts, and exits 1 if one falls silent.
 
 file_format: 1

@@ -14,7 +14,7 @@ parameters:
     default: 'beamlink.Scenario(radio="usrp").updated({"channel": {"rate_hz": 250e3}})'
     hide: part
 -   id: snr_db
-    label: SNR (dB, or None)
+    label: SNR (dB)
     dtype: raw
     default: '20'
 -   id: seed

@@ -8,14 +8,14 @@ parameters:
     dtype: raw
     default: beamlink.paper_channel(paths=4, tx=8, rx=8, seed=1)
 -   id: frame
-    label: Frame Format
+    label: Frame
     dtype: raw
     default: beamlink.FrameSettings()
 -   id: method
     label: Method
     dtype: string
-    default: ievd
-    options: [ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
+    default: auto
+    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
 -   id: data
     label: Data
     dtype: enum
@@ -158,7 +158,7 @@ documentation: |-
 
     `out` is what its elements send and `in` what they hear; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
 
-    Give both stations the same Channel, Frame Format and Radios. Of the channel they use the arrays, how late the echoes come and how fast the paths fade. They find the paths over the air.
+    Give both stations the same Channel, Frame and Radios. Of the channel they use the arrays, how late the echoes come and how fast the paths fade. They find the paths over the air.
 
     Method is a name, or FILE.py:FUNCTION. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
 

@@ -8,7 +8,7 @@ parameters:
     dtype: raw
     default: beamlink.paper_channel(paths=4, tx=8, rx=8, seed=1)
 -   id: frame
-    label: Frame Format
+    label: Frame
     dtype: raw
     default: beamlink.FrameSettings()
 -   id: radios
@@ -75,7 +75,7 @@ templates:
 documentation: |-
     The station that receives the data: a receiver, a transmitter for training, and their weights. Station A commands it on `forward` and `reverse`, and it answers on `report`.
 
-    `packets` gives each byte PDU once and in order. `symbols` feeds a QT GUI Constellation Sink of type Complex Message. Give it Station A's Channel, Frame Format and Radios. Its ports are in the order that suits a place below Station A, turned by 180°.
+    `packets` gives each byte PDU once and in order. `symbols` feeds a QT GUI Constellation Sink of type Complex Message. Give it Station A's Channel, Frame and Radios. Its ports are in the order that suits a place below Station A, turned by 180°.
 
     Radios is None for ideal ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Run them at twice the symbol rate, and set the sink's TSB tag name to frame_length.
 

@@ -4,7 +4,7 @@ category: '[Beamlink]'
 
 parameters:
 -   id: frame
-    label: Frame Format
+    label: Frame
     dtype: raw
     default: None
     hide: ${ 'part' if frame is None else 'none' }
@@ -23,7 +23,7 @@ parameters:
     option_labels: [None, 'Convolutional, rate 1/2']
     hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
-    label: Frame payload (bytes)
+    label: Payload (bytes)
     dtype: int
     default: '1024'
     hide: ${ 'none' if frame is None else 'all' }
@@ -85,6 +85,6 @@ documentation: |-
 
     Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once.
 
-    Frame Format is the ID of a variable of that kind, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 
 file_format: 1

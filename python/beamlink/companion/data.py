@@ -55,8 +55,9 @@ class packet_sink(pdu_sink):
             with one_line_errors():
                 self._file = self._open.enter_context(whole_file(path))
 
-    def failure(self) -> Exception | None:
-        return self.error
+    def packets_received(self) -> int:
+        """For a Function Probe."""
+        return self.packets
 
     def stop(self) -> bool:
         pdu_sink.stop(self)
