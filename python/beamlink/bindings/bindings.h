@@ -37,3 +37,4 @@ void bind_blocks(py::module& m);
 void bind_messages(py::module& m);
 void bind_studies(py::module& m);
 void bind_radio(py::module& m);
+void bind_bench(py::module& m);

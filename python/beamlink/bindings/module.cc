@@ -10,4 +10,5 @@ PYBIND11_MODULE(_native, m)
     bind_radio(m);
     bind_messages(m);
     bind_studies(m);
+    bind_bench(m);
 }

@@ -1,0 +1,117 @@
+"""What is measured: each row's work, its baseline and its targets."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from ..blocks import channel_emulator
+from ..channels import Channel, Fading, cdl_trace, paper_channel, trace_channel
+from . import links, streams, sweeps
+from .child import Child
+from .timing import Work
+
+LATENCY_AIM_MS = 1.0
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str  # the same name is the same work, which a round runs once
+    work: Work
+    unit: str = "S/s"
+
+
+@dataclass(frozen=True)
+class Row:
+    """`reach` and `aim` are ratios of the work's rate to the baseline's."""
+
+    group: str
+    work: Contender
+    baseline: Contender
+    reach: float | None = None
+    aim: float | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """One work at several sizes. Its cost should grow no faster than size ** `power`."""
+
+    name: str
+    item: str
+    variable: str
+    works: dict[int, Work]
+    power: int
+
+
+def _channel(paths: int = 4, elements: int = 8) -> Channel:
+    return paper_channel(paths, elements, elements, seed=1)
+
+
+def rate_rows(groups: tuple[str, ...], child: Child, trace: Channel | None) -> Iterator[Row]:
+    channel = _channel()
+    stock = Contender("stock-block channel", partial(streams.stock_channel, channel))
+    if "emulator" in groups:
+        emulator = Contender("Emulator, 8×8, 4 paths, noise", partial(streams.emulator, channel))
+        roomy = partial(streams.copy, 8, like=channel_emulator(channel))
+        yield Row("emulator", emulator, stock, reach=12)
+        yield Row("emulator", emulator, _copy(8), aim=0.8)
+        yield Row("emulator", emulator, Contender("copy of 8 streams, in its buffers", roomy))
+    if "link" in groups:
+        link = Contender("Link through the element streams", partial(links.link, "elements"))
+        yield Row("link", link, stock, 5, 10)
+    if "fused" in groups:
+        yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
+        largest = partial(links.link, "fused", elements=256)
+        yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
+    if "station" in groups:
+        for name, work in (
+            ("Transmit and weight, 4 channels", streams.station_sending),
+            ("Combine and receive, 4 channels", streams.station_hearing),
+        ):
+            yield Row("station", Contender(name, partial(work, 4)), _copy(4), 0.35, 0.6)
+    for method in ("mpg", "ievd") if "sweep" in groups else ():
+        sweep, dense = (
+            Contender(f"{name}, {method}", partial(child.call, call, method), "blocks/s")
+            for name, call in (("BLER sweep on one core", "sweep"), ("dense NumPy", "dense"))
+        )
+        yield Row("sweep", sweep, dense, 250, 500)
+    others = _other_channels() if "channels" in groups else {}
+    if trace:
+        others[f"a trace of {len(trace.steps[0].gains)} rays"] = trace
+    for name, other in others.items():
+        for block, rate in (("Emulator", streams.emulator), ("Fused block", streams.fused)):
+            yield Row("channels", Contender(f"{block}, {name}", partial(rate, other)), stock)
+
+
+def _copy(count: int) -> Contender:
+    return Contender(f"copy of {count} streams", partial(streams.copy, count))
+
+
+def _other_channels() -> dict[str, Channel]:
+    return {
+        "4 paths, Doppler fading": _channel().with_fading(Fading(doppler=1e-6)),
+        "CDL-C at 3 m/s, 480 rays": trace_channel(cdl_trace("C", velocity_mps=(3, 0, 0))),
+    }
+
+
+def scaling_series() -> list[Series]:
+    def of(rate: Callable[[Channel, int], float], channels: dict[int, Channel]) -> dict[int, Work]:
+        return {size: partial(rate, channel) for size, channel in channels.items()}
+
+    by_elements = {2 * n: _channel(elements=n) for n in (8, 32, 128, 256)}
+    by_paths = {count: _channel(count, 16) for count in (8, 16, 32, 64)}
+    blocks: dict[int, Work] = {n: partial(sweeps.equaliser, n) for n in (64, 256, 1024, 4096)}
+    by_path, fused = streams.emulator_by_path, streams.fused
+    return [
+        Series("Emulator by path, L = 4", "sample", "nt + nr", of(by_path, by_elements), 1),
+        Series("Emulator by path, 16×16", "sample", "L", of(by_path, by_paths), 1),
+        Series("Fused block, L = 4", "sample", "nt + nr", of(fused, by_elements), 0),
+        Series("Equaliser, 9 taps", "block", "block size", blocks, 1),
+    ]
+
+
+# Each is the call of a child, with its first argument.
+LONG_RUNS = {
+    "Link through the element streams": ("link", "elements"),
+    "Link, fused": ("link", "fused"),
+    "BLER sweep": ("sweep", "ievd"),
+}

@@ -1,0 +1,153 @@
+"""Runs the chosen rows."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..beams.table import METHODS
+from ..channels import Channel, trace_channel
+from ..channels.sources import SampledSettings
+from ..errors import InputError, SettingError
+from ..settings import Settings, option
+from . import links
+from .child import Child
+from .machine import OthersLoad, describe_machine
+from .report import BenchReport, Growth, Latency, LongRun, Rate
+from .rows import LATENCY_AIM_MS, LONG_RUNS, Row, Series, rate_rows, scaling_series
+from .timing import Spread, Work, interleave, items_for
+
+USUAL_ROWS = ("emulator", "link", "fused", "station", "sweep", "latency", "scaling", "length")
+_TRAININGS_A_SECOND = 80
+
+
+@dataclass(frozen=True)
+class BenchSettings(Settings):
+    rows: tuple[str, ...] = option(USUAL_ROWS, "what to measure", choices=(*USUAL_ROWS, "channels"))
+    quick: bool = option(False, "fewer and shorter runs, for a first look")
+    rounds: int | None = option(
+        None, "of each row; by default 7, or 3 if quick", least=1, most=1000
+    )
+    run_s: float | None = option(
+        None,
+        "how long one run lasts; by default 0.5, or 0.1 if quick",
+        least=1e-3,
+        most=60,
+        unit="s",
+    )
+    rays: str | None = option(None, "add rows for the first step of this ray trace", is_path=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.rows:
+            raise SettingError("rows", "must name at least one row")
+
+
+def run_bench(
+    settings: BenchSettings = BenchSettings(), progress: Callable[[float], None] | None = None
+) -> BenchReport:
+    """`progress` is told the share done."""
+    rounds = settings.rounds or (3 if settings.quick else 7)
+    seconds = settings.run_s or (0.1 if settings.quick else 0.5)
+    chosen, others = settings.rows, OthersLoad()
+    series = scaling_series() if "scaling" in chosen else []
+    methods = [name for name in METHODS if name != "random"] if "latency" in chosen else []
+    long_runs = LONG_RUNS if "length" in chosen else {}
+    with Child() as child:
+        rows = list(rate_rows(chosen, child, _read_trace(settings.rays)))
+        works = {c.name: c.work for row in rows for c in (row.baseline, row.work)}
+        sizes = sum(len(one.works) for one in series)
+        total = (rounds + 1) * (len(works) + sizes) + rounds * (len(methods) + len(long_runs))
+        done = itertools.count(1)
+
+        def step() -> None:
+            if progress:
+                progress(next(done) / total)
+
+        rates = interleave(works, rounds, seconds, step)
+    return BenchReport(
+        describe_machine(),
+        rounds,
+        seconds,
+        [_rate(row, rates) for row in rows],
+        list(_latencies(methods, rounds, seconds, step)),
+        [_growth(one, rounds, seconds / 2, step) for one in series],
+        [_long_run(name, call, rounds, seconds / 2, step) for name, call in long_runs.items()],
+        others.share(),
+    )
+
+
+def _read_trace(path: str | None) -> Channel | None:
+    trace = SampledSettings(rays=path).trace(0) if path else None
+    channel = trace_channel(trace, step=0) if trace else None
+    if channel and not len(channel.steps[0].gains):
+        raise InputError(f"the first step of {path} has no rays")
+    return channel
+
+
+def _rate(row: Row, rates: dict[str, list[float]]) -> Rate:
+    own, base = rates[row.work.name], rates[row.baseline.name]
+    return Rate(
+        row.group,
+        row.work.name,
+        row.baseline.name,
+        row.work.unit,
+        Spread.of(own),
+        Spread.of(base),
+        Spread.of(a / b for a, b in zip(own, base, strict=True)),
+        row.reach,
+        row.aim,
+    )
+
+
+def _latencies(
+    methods: list[str], rounds: int, seconds: float, step: Callable[[], None]
+) -> Iterator[Latency]:
+    trainings = max(round(seconds * _TRAININGS_A_SECOND), 2) + 1
+    delays: dict[str, list[float]] = {method: [] for method in methods}
+    for _, method in itertools.product(range(rounds), methods):
+        # The first training of a link pays for imports and cold caches.
+        delays[method] += links.training_delays(method, trainings)[1:]
+        step()
+    for method, found in delays.items():
+        ms = 1e3 * np.array(found)
+        p95 = float(np.percentile(ms, 95))
+        yield Latency(method, len(ms), Spread.of(ms.tolist()), p95, LATENCY_AIM_MS)
+
+
+def _growth(series: Series, rounds: int, seconds: float, step: Callable[[], None]) -> Growth:
+    works = {str(size): work for size, work in series.works.items()}
+    costs_ns = 1e9 / np.array(list(interleave(works, rounds, seconds, step).values()))
+    sizes = list(series.works)
+    return Growth(
+        series.name,
+        series.item,
+        series.variable,
+        sizes,
+        [Spread.of(costs.tolist()) for costs in costs_ns],
+        Spread.of(np.polyfit(np.log(sizes), np.log(costs_ns), 1)[0].tolist()),
+        series.power,
+    )
+
+
+def _long_run(
+    name: str, call: tuple[str, str], rounds: int, seconds: float, step: Callable[[], None]
+) -> LongRun:
+    """One process does only the short runs and another the long, so each has its own peak."""
+    with Child() as short, Child() as long:
+        works: list[Work] = [partial(child.call, *call) for child in (short, long)]
+        items = items_for(works[0], seconds)
+        works[1](items)
+        times = []
+        for _ in range(rounds):
+            times.append((items / works[0](items), 10 * items / works[1](10 * items)))
+            step()
+        return LongRun(
+            name,
+            items,
+            [Spread.of(column) for column in zip(*times, strict=True)],
+            Spread.of(second / first for first, second in times),
+            [child.call("peak_bytes") / 2**20 for child in (short, long)],
+        )
