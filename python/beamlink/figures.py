@@ -1,18 +1,22 @@
 """What all plots share. Matplotlib is imported only when one is drawn, and opens no window."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .files import FilePath, whole_file
+from .files import FilePath, check_output, together, whole_file
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 
 _FORMATS = ("png", "pdf", "svg")
+_ROLE = "plot"
 _STYLE = {
+    # A user's matplotlibrc may ask for TeX, which would read names as commands.
+    "text.usetex": False,
     "font.size": 9,
     "axes.titlesize": 9.5,
     "legend.fontsize": 8,
@@ -31,8 +35,7 @@ def check_plot_name(path: FilePath) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"the plot's name {path} must end in .png, .pdf or .svg")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"cannot write {path}: No such file or directory")
+    check_output(path, _ROLE)
     return kind
 
 
@@ -46,9 +49,12 @@ def figure(width_in: float, height_in: float, *paths: FilePath) -> Iterator[Any]
     with matplotlib.rc_context(_STYLE):
         drawn = Figure(figsize=(width_in, height_in), layout="constrained")
         yield drawn
-        for path, kind in zip(paths, kinds, strict=True):
-            with whole_file(path) as file:
-                drawn.savefig(file, format=kind, dpi=200)
+        with together(), warnings.catch_warnings():
+            # A name in a script that the font lacks is drawn as boxes, which is plain enough.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            for path, kind in zip(paths, kinds, strict=True):
+                with whole_file(path, _ROLE) as file:
+                    drawn.savefig(file, format=kind, dpi=200)
 
 
 def as_text(text: str) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, SettingError
-from ..settings import suggestion
+from ..limits import MAX_ELEMENTS as MAX_ELEMENTS
+from ..names import spelt, suggestion
 from ..shapes import Complexes, Reals, complex_normal, unit
 from .constraint import Constraint
 from .geometry import directions, rotation, sphere
 from .measured import Measured
 from .patterns import PATTERNS
 
-MAX_ELEMENTS = 256
 _MOST_MANIFOLD_ENTRIES = 2**22
 
 
@@ -36,10 +36,11 @@ class Array:
 
     def __post_init__(self) -> None:
         _check_size(self.size)
-        if self.pattern not in PATTERNS:
+        if (pattern := spelt(self.pattern, PATTERNS)) is None:
             raise InputError(
                 f"there is no pattern {self.pattern!r}" + suggestion(self.pattern, PATTERNS)
             )
+        object.__setattr__(self, "pattern", pattern)
         if not np.all(np.abs(self.positions) < 1e6):
             raise InputError("element positions must be finite, and within 10^6 wavelengths")
         if max(self.constraint.dead, default=0) >= self.size or not self.live.any():
@@ -47,6 +48,12 @@ class Array:
                 "dead", f"must name elements from 0 to {self.size - 1}, and not all of them"
             )
         self.constraint.probe_weights(self.size)
+
+    def __str__(self) -> str:
+        if self.grid is None:
+            return f"{self.size} element{'s' * (self.size != 1)}"
+        rows, columns = self.grid
+        return f"line of {columns}" if rows == 1 else f"{rows}×{columns} panel"
 
     @classmethod
     def line(cls, elements: int, spacing: float = 0.5, pattern: str = "isotropic") -> Self:
@@ -86,6 +93,7 @@ class Array:
             raise InputError(
                 f"responses have shape {table.shape}; they must be [directions, elements]"
             )
+        _check_size(table.shape[1])
         if not (np.all(np.abs(table) < 1e9) and np.all(np.isfinite(outward)) and table.any()):
             raise InputError("responses and their directions must be finite, and not all zero")
         # A pole is measured once for each azimuth.

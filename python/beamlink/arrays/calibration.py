@@ -7,12 +7,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..errors import InputError
-from ..files import FilePath, read_text
+from ..files import FilePath
+from ..files.documents import check_version, read_json, truth
+from ..limits import MAX_SETTINGS_BYTES
+from ..names import bare
 from ..shapes import Complexes
 
 FORMAT_VERSION = 1
-_MAX_BYTES = 1 << 20
 _KIND = "beamlink calibration"
+_KEYS = ("kind", "format_version", "knows_directions", "error_deg", "a", "b")
 
 
 class Chains(NamedTuple):
@@ -72,31 +75,35 @@ class Calibration:
         return cls(
             a,
             b,
-            content["knows_directions"] is True,
+            truth(content["knows_directions"]),
             None if error_deg is None else float(error_deg),
         )
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
-        text = read_text(path, _MAX_BYTES)
+        document = read_json(path, MAX_SETTINGS_BYTES)
+        content = document.value
+        remedy = "make one with beamlink calibrate"
+        if isinstance(content, dict):
+            document.check_spelling(content, _KEYS[:2])
+        if not isinstance(content, dict) or bare(str(content.get("kind"))) != bare(_KIND):
+            raise InputError(f"{path} is not a whole calibration file; {remedy}")
+        check_version(path, content.get("format_version"), FORMAT_VERSION)
+        document.check_spelling(content, _KEYS)
+        for name in "ab":
+            if isinstance(content.get(name), dict):
+                document.check_keys(content[name], Chains._fields)
         try:
-            content = json.loads(text)
-            version = content["format_version"] if content["kind"] == _KIND else None
-            if str(version) == str(FORMAT_VERSION):
-                return cls.from_dict(content)
-        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
-            version = None
-        if version is None:
-            raise InputError(
-                f"{path} is not a whole calibration file; make one with beamlink calibrate"
-            )
-        raise InputError(
-            f"{path} has format_version {version}, and this release reads {FORMAT_VERSION}"
-        )
+            return cls.from_dict(content)
+        except KeyError as error:
+            cause = f"it lacks {error}"
+        except (ValueError, TypeError, OverflowError):
+            cause = "a value is damaged"
+        raise InputError(f"{path} is not a whole calibration file, as {cause}; {remedy}")
 
 
 def _factors(pairs: Any) -> Complexes:
-    real, imaginary = np.array(pairs, float).T
+    real, imaginary = np.clip(np.array(pairs, float), -1e9, 1e9).T
     factors = real + 1j * imaginary
     if factors.ndim != 1 or not np.all((np.abs(factors) > 1e-6) & (np.abs(factors) < 1e6)):
         raise ValueError

@@ -1,5 +1,8 @@
 """Arrays from files: element positions, or measured responses. docs/arrays.md has the layouts."""
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..errors import InputError
@@ -37,15 +40,23 @@ def read_array(path: FilePath, offsets: FilePath | None = None) -> Array:
     elif "azimuth_deg" in table:
         zenith, azimuth, responses = _one_row_each(table)
     elif offsets is None:
-        return Array.at(_positions(table))
+        positions = _positions(table)
+        with _about(path):
+            return Array.at(positions)
     else:
         raise InputError(f"{path} holds no measured responses to take offsets out of")
     if zenith.size not in (1, azimuth.size):
         raise InputError(f"{path} has {zenith.size} zenith angles for {azimuth.size} azimuths")
     if offsets is not None and responses.ndim == 2:
         responses = responses * np.exp(-1j * _offsets_rad(offsets, responses.shape[1]))
-    try:
+    with _about(path):
         return Array.from_responses(zenith, azimuth, responses)
+
+
+@contextlib.contextmanager
+def _about(path: FilePath) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -67,7 +78,7 @@ def _2ace(table: Table) -> tuple[Reals, Reals, Reals]:
     """Phases [element, azimuth, elevation], with azimuth about the boresight at elevation 90."""
     phases = table.numbers("steering_phase")
     about, elevation = table.numbers("azim_range").ravel(), table.numbers("elev_range").ravel()
-    if phases.shape[1:] != (len(about), len(elevation)):
+    if phases.shape[1:] != (len(about), len(elevation)) or not phases.size:
         raise InputError(
             f"steering_phase in {table.path} must be [element, azim_range, elev_range]"
         )
@@ -80,6 +91,8 @@ def _one_row_each(table: Table) -> tuple[Reals, Reals, Reals]:
     element, zenith, azimuth, a, b = _columns(
         table, element=None, zenith_deg=90, azimuth_deg=None, **parts
     )
+    if not len(element):
+        raise InputError(f"{table.path} has a header but no responses")
     values = (
         a + 1j * b
         if "real" in table

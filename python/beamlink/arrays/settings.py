@@ -10,7 +10,7 @@ from .constraint import Constraint
 from .patterns import PATTERNS
 from .reading import read_array
 
-_SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×]\s*([0-9]{1,9}))?")
+_SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×*]\s*([0-9]{1,9}))?")
 
 
 def names_a_shape(elements: str) -> bool:

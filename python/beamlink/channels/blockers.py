@@ -33,6 +33,9 @@ class Blocker(Settings):
         if self.ramp_s and self.ramp_s > self.duration_s / 2:
             raise SettingError("ramp_s", "must be at most half the duration")
 
+    def __str__(self) -> str:
+        return f"path {self.path}, {self.loss_db:g} dB"
+
 
 def with_blockers(
     channel: Channel, blockers: Iterable[Blocker], rate_hz: float = DEFAULT_RATE_HZ

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from .. import _native
 from ..arrays import Array, as_array
 from ..errors import InputError
+from ..limits import MAX_DELAY_SAMPLES as MAX_DELAY_SAMPLES
+from ..limits import MAX_PATHS as MAX_PATHS
+from ..limits import MAX_RESPONSES
 from ..settings import Settings, option
 from ..shapes import Complexes, Reals
 from .paths import Paths
 
-MAX_PATHS = 4096
-MAX_DELAY_SAMPLES = 65000
 MAX_SEED = 2**63 - 1
 
 
@@ -72,13 +73,16 @@ class Channel:
     fading: Fading = Fading()
 
     def __post_init__(self) -> None:
+        check_size([len(step.gains) for step in self.steps], self.nt + self.nr)
         for step in self.steps:
-            if len(step.gains) > MAX_PATHS:
-                raise InputError(f"a channel has at most {MAX_PATHS} paths, not {len(step.gains)}")
             if not np.all(np.isfinite(step.gains)):
                 raise InputError("a path's gain is not finite")
             if not np.all((step.delays >= 0) & (step.delays <= MAX_DELAY_SAMPLES)):
                 raise InputError(f"delays must be 0 to {MAX_DELAY_SAMPLES} samples")
+
+    def __str__(self) -> str:
+        paths = len(self.steps[0].gains)
+        return f"{self.nt}×{self.nr}, {paths} path{'s' * (paths != 1)}"
 
     @classmethod
     def from_paths(
@@ -230,6 +234,18 @@ class Channel:
             powers,
             self.tx_array,
             self.rx_array,
+        )
+
+
+def check_size(paths: Sequence[int], elements: int) -> None:
+    """`paths` has a count for each step, and `elements` are those of both ends."""
+    if (most := max(paths, default=0)) > MAX_PATHS:
+        joined = "; while rays play, those of two steps count together" * (len(paths) > 1)
+        raise InputError(f"a channel has at most {MAX_PATHS} paths, not {most}{joined}")
+    if sum(paths) * elements > MAX_RESPONSES:
+        raise InputError(
+            f"{sum(paths):,} paths over {len(paths):,} steps, times {elements} elements, are more "
+            f"than the limit of {MAX_RESPONSES:,}; use fewer steps, rays or elements"
         )
 
 

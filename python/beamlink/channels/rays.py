@@ -6,14 +6,13 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError
-from ..shapes import Complexes, Flags, Reals
+from ..files import FilePath
+from ..limits import MAX_DELAY_S, MAX_GAIN_DB, MAX_RAYS, MAX_STEPS
+from ..shapes import Complexes, Flags, Integers, Reals
 
 DEFAULT_RATE_HZ = 1.76e9
 DEFAULT_CARRIER_HZ = 60e9
 LIGHT_MPS = 299_792_458.0
-# A file with more than these is in other units, and its squares would overflow.
-MAX_GAIN_DB = 300
-MAX_DELAY_S = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +28,8 @@ class Rays:
     def __len__(self) -> int:
         return len(self.gains)
 
-    def __getitem__(self, chosen: Flags) -> Self:
-        dopplers = np.broadcast_to(self.dopplers_hz, chosen.shape)
+    def __getitem__(self, chosen: Flags | Integers) -> Self:
+        dopplers = np.broadcast_to(self.dopplers_hz, self.gains.shape)
         parts = self.gains, self.delays_s, self.departures, self.arrivals, dopplers
         return type(self)(*(part[chosen] for part in parts))
 
@@ -58,3 +57,20 @@ class Trace:
                 f"there is no step {index}; {self.name} has 0 to {len(self.steps) - 1}"
             )
         return self.steps[index]
+
+
+def amplitudes(path: FilePath, gains_db: Reals, delays_s: Reals) -> Reals:
+    """Of a file's rays, once it is plain that their gains and delays are in these units."""
+    if np.any(gains_db > MAX_GAIN_DB) or np.any(np.abs(delays_s) > MAX_DELAY_S):
+        raise InputError(
+            f"{path} holds a gain over {MAX_GAIN_DB} dB or a delay over {MAX_DELAY_S} s; "
+            "check their units"
+        )
+    return 10 ** (gains_db / 20)
+
+
+def check_counts(path: FilePath, steps: int, rays: int) -> None:
+    """`rays` are those of all steps together."""
+    for count, most, what in ((steps, MAX_STEPS, "steps"), (rays, MAX_RAYS, "rays")):
+        if count > most:
+            raise InputError(f"{path} has more than the limit of {most:,} {what}")

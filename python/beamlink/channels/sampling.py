@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, as_array
 from ..errors import InputError
 from ..shapes import Reals
-from .channel import MAX_DELAY_SAMPLES, Channel, Step
+from .channel import MAX_DELAY_SAMPLES, Channel, Step, check_size
 from .rays import DEFAULT_RATE_HZ, LIGHT_MPS, Rays, Trace
 
 DELAYS: tuple[str, ...] = ("fractional", "nearest")
@@ -39,12 +39,16 @@ def trace_channel(
         raise InputError(f"delays is {delays!r}; it must be fractional or nearest")
     first = trace.step(step)
     used = [_audible(rays) for rays in (trace.steps[step:] if play else [first])]
+    tx, rx = as_array(tx), as_array(rx)
+    # Before the rays of neighbouring steps are matched, which takes the square of their count.
+    counts = [len(rays) for rays in used]
+    check_size([a + b for a, b in itertools.pairwise([*counts, 0])], tx.size + rx.size)
     level = next((np.linalg.norm(rays.gains) for rays in used if len(rays) and normalise), 1.0)
     steps = [_sampled(trace, rays, float(level), rate_hz, delays == "nearest") for rays in used]
     if len(steps) > 1:
         if trace.step_s is None:
             raise InputError(f"{trace.name} does not say how long a step lasts; give --step-time")
-        length = round(trace.step_s * rate_hz)
+        length = round(min(trace.step_s * rate_hz, 1e30))
         if not 1 <= length <= 2**60 // len(steps):
             raise InputError(
                 f"a step of {trace.step_s:g} s is {length} samples, which is too few or too many"
@@ -54,7 +58,7 @@ def trace_channel(
             for (a, rays), (b, following) in itertools.pairwise(zip(steps, used, strict=True))
         ]
         steps = [replace(each, start=i * length) for i, each in enumerate([*joined, steps[-1]])]
-    return Channel(as_array(tx), as_array(rx), tuple(steps))
+    return Channel(tx, rx, tuple(steps))
 
 
 def _audible(rays: Rays) -> Rays:

@@ -12,6 +12,7 @@ from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
+from .file_kinds import kind_of
 from .paper import ANGLES, paper_channel
 from .path_files import read_path_csv, read_sionna
 from .qd import read_qd
@@ -56,7 +57,7 @@ class TraceSettings(Settings):
             raise SettingError(chosen[0], f"cannot go with {chosen[1]}: a channel has one source")
 
     def pair(self, key: str) -> tuple[int, int]:
-        match = re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", getattr(self, key).strip())
+        match = re.fullmatch(r"([0-9]{1,9}) *: *([0-9]{1,9})", getattr(self, key).strip())
         if not match:
             raise SettingError(
                 key, f"is {getattr(self, key)!r}; it must be two numbers, such as 0:1"
@@ -72,9 +73,10 @@ class TraceSettings(Settings):
 
 def _from_file(settings: TraceSettings, seed: int) -> Trace:
     path, link = Path(settings.rays or ""), settings.pair("link") if settings.link else None
-    if path.suffix.lower() in (".csv", ".tsv"):
+    kind = kind_of(path)
+    if kind == "table":
         return read_path_csv(path, settings.carrier_hz)
-    if path.suffix.lower() == ".npz":
+    if kind == "sionna":
         return read_sionna(path, link, settings.carrier_hz)
     return read_qd(
         path, link, settings.pair("array_pair"), settings.pair("array_counts"), settings.carrier_hz

@@ -1,16 +1,17 @@
 """The beamlink command. Each subcommand is a module with add_arguments() and run()."""
 
-import argparse
 import importlib
+import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
 from .. import _native
 from ..errors import InputError, RunError
-from .output import printable
+from ..escaping import printable
+from ..files import guarded
+from .words import Parser, command_of, tidied
 
 COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
@@ -27,17 +28,15 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit 0: done. 1: the link or the run failed. 2: bad input."""
     # A polite kill cleans up as Ctrl-C does. A shell starts background jobs with SIGINT ignored,
     # but a link that may be transmitting must always be able to stop.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name from a file may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -50,45 +49,42 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory", 1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 1
+    except OSError as error:
+        _drop_output()
+        return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
     return 0
 
 
 def _dispatch(argv: list[str]) -> None:
-    parser = _Parser(prog="beamlink", description="A phased-array link that finds its own beams.")
+    parser = Parser(prog="beamlink", description="A phased-array link that finds its own beams.")
     parser.add_argument("--version", action="version", version=f"beamlink {_native.version}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    chosen = command_of(argv, COMMANDS)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         # Only the command in use pays for its imports.
-        if argv[:1] == [name]:
+        if name == chosen:
             module = importlib.import_module(f".{name}", __name__)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
-    arguments = parser.parse_args(_join_negative_values(argv))
+            argv = [name, *tidied(argv[1:], command)]
+    arguments = parser.parse_args(argv)
     try:
         _native.vector_form()
     except ValueError as error:
         raise InputError(str(error)) from None
-    module.run(arguments)
+    with guarded():
+        module.run(arguments)
 
 
-def _join_negative_values(argv: list[str]) -> list[str]:
-    """argparse would take the value of `--snr -10,0` or `--snr -1e1` for an option."""
-    joined: list[str] = []
-    for word in argv:
-        if (
-            word[:1] == "-"
-            and word[1:2].isdigit()
-            and joined
-            and joined[-1][:2] == "--"
-            and "=" not in joined[-1]
-        ):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
+def _drop_output() -> None:
+    """Or else Python tries to write it again at exit, and complains."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str, status: int) -> int:

@@ -8,18 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..escaping import printable as printable
 
-def printable(text: str, one_line: bool = False) -> str:
-    """Spells out control characters, so that a user's text cannot drive the terminal."""
-    return "".join(
-        c
-        if c.isprintable() or (c == "\n" and not one_line)
-        else c.encode("unicode_escape").decode()
-        for c in text
-    )
+REPORT_VERSION = 1
 
 
 def show(as_json: bool, data: dict[str, Any], text: str) -> None:
+    """A report that has no format_version of its own gets the first."""
+    data = {"format_version": REPORT_VERSION, **data}
     print(json.dumps(data, allow_nan=False) if as_json else printable(text))
 
 

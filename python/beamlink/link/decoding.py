@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import threading
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -14,7 +13,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..errors import InputError, RunError
-from ..files import Discard, FilePath, open_input, whole_file
+from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
 from .flowgraph import pdu_sink
 from .recording_format import SAMPLE_BYTES, Stretch
 from .recording_reader import Recorded, read_recording
@@ -56,10 +55,10 @@ def decode_recording(recording: FilePath, receive: FilePath | None = None) -> De
     A damaged recording raises InputError. For a sound one that does not give those bytes, the
     report's `error` says why.
     """
-    recorded = read_recording(recording)
-    for path in (recorded.meta_path, recorded.data_path):
-        if receive is not None and os.path.exists(receive) and path.samefile(receive):
-            raise InputError(f"--receive would replace the recording's own {path}")
+    with guarded():
+        recorded = read_recording(recording)
+        if receive is not None:
+            check_output(receive)
     with contextlib.suppress(Discard), contextlib.ExitStack() as files:
         data = files.enter_context(open_input(recorded.data_path))
         sink = None if receive is None else files.enter_context(whole_file(receive))

@@ -15,25 +15,21 @@ from gnuradio import blocks, gr
 from .. import _native
 from ..blocks.air import Message
 from ..errors import InputError, RunError
-from ..files import Discard, FilePath, whole_file
+from ..files import Discard, FilePath, whole_files
 from .flowgraph import LinkFlowgraph
 from .recording_format import (
     DATATYPE,
     EXTENSION,
     RECORDING_VERSION,
+    RUN_KEYS,
     SAMPLE_BYTES,
     Timeline,
     import_sigmf,
     recording_paths,
+    sha512_of,
     to_pairs,
 )
 from .recording_taps import Notes, jump_tap, message_tap
-
-# What the combiner and the receiver read of a command for frames, and what was sent with.
-_RUN_KEYS = (
-    *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
-    *("true_taps", "true_noise", "frame_bytes"),
-)
 
 
 class Recording:
@@ -58,8 +54,8 @@ class Recording:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as files:
             # The metadata takes its name last, so it never stands without its samples.
-            self._meta = files.enter_context(whole_file(self._meta_path))
-            self._data = files.enter_context(whole_file(self._data_path))
+            paths = self._data_path, self._meta_path
+            self._data, self._meta = files.enter_context(whole_files(paths, "recording"))
             self._jump_notes, self._command_notes = (
                 Notes(files.enter_context(self._scratch())) for _ in range(2)
             )
@@ -116,11 +112,11 @@ class Recording:
 
     def _scratch(self) -> BinaryIO:
         # Beside the samples, as /tmp may be memory.
-        return tempfile.TemporaryFile(dir=os.path.dirname(self._data.name))
+        return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(self._data_path)))
 
     def _note_command(self, command: Any) -> None:
         if command.get("kind") in ("slots", "frames"):
-            keys = ("kind", "sequences", *_RUN_KEYS)
+            keys = ("kind", "sequences", *RUN_KEYS)
             self._command_notes.append({k: _plain(command[k]) for k in keys if k in command})
 
     def _note_report(self, report: Any) -> None:
@@ -174,8 +170,6 @@ class Recording:
         )
         self._write_list("annotations", self._annotations(samples))
         self._meta.write(b"\n}\n")
-        self._meta.flush()
-        os.fsync(self._meta.fileno())
 
     def _write_list(self, key: str, items: Iterable[Message]) -> None:
         self._meta.write(f',\n"{key}": ['.encode())
@@ -198,7 +192,7 @@ class Recording:
             "core:version": self._sigmf.__specification__,
             "core:num_channels": self._elements,
             "core:sample_rate": plan.scenario.channel.rate_hz,
-            "core:sha512": self._sigmf.hashing.calculate_sha512(filename=self._data.name),
+            "core:sha512": sha512_of(self._data),
             "core:recorder": f"beamlink {_native.version}",
             "core:description": "The elements of station B, before its weights",
             "core:extensions": [EXTENSION],
@@ -219,7 +213,7 @@ class Recording:
         for command in self._command_notes:
             time, count, length = command["time"], command["count"], command["length"]
             if command["kind"] == "frames":
-                fields = {key: command[key] for key in _RUN_KEYS if key in command}
+                fields = {key: command[key] for key in RUN_KEYS if key in command}
                 yield from _annotation("run", runs, time, count * length, fields)
             for index in range(count):
                 fields = {"time": time + index * length}

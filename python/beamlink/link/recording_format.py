@@ -1,9 +1,10 @@
 """What the writer and the reader of a SigMF recording agree on. docs/recordings.md has the keys."""
 
+import hashlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,11 @@ RECORDING_VERSION = 1
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8
+# What the combiner and the receiver read of a command for frames, and what was sent with.
+RUN_KEYS: tuple[str, ...] = (
+    *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
+    *("true_taps", "true_noise", "frame_bytes"),
+)
 _SUFFIXES = (".sigmf-meta", ".sigmf-data")
 
 
@@ -32,15 +38,31 @@ def import_sigmf() -> Any:
 def recording_paths(name: FilePath) -> tuple[Path, Path]:
     """The metadata's and the samples', from either or from their stem."""
     stem = os.fspath(name)
-    if stem.endswith(_SUFFIXES):
+    if stem.lower().endswith(_SUFFIXES):
         stem = stem.rpartition(".")[0]
     if not os.path.basename(stem):
         raise InputError(f"'{name}' names no recording; give a stem, such as run1")
-    meta, data = (Path(stem + suffix) for suffix in _SUFFIXES)
+    meta, data = (_in_any_case(stem, suffix) for suffix in _SUFFIXES)
     for path in (meta, data):
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not a regular file")
     return meta, data
+
+
+def _in_any_case(stem: str, suffix: str) -> Path:
+    spellings = (suffix, suffix.upper(), suffix.title(), suffix.replace("sigmf", "SigMF"))
+    return Path(
+        next((stem + end for end in spellings if os.path.exists(stem + end)), stem + suffix)
+    )
+
+
+def sha512_of(file: BinaryIO) -> str:
+    """Of all of it. The file's position stays, as another may be writing there."""
+    digest, position = hashlib.sha512(), 0
+    while piece := os.pread(file.fileno(), 1 << 20, position):
+        digest.update(piece)
+        position += len(piece)
+    return digest.hexdigest()
 
 
 def to_pairs(values: Complexes) -> list[list[float]]:

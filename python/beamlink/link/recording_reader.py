@@ -1,8 +1,8 @@
 """Reads a recording's metadata, and checks it and the samples before anything trusts them."""
 
 import itertools
-import json
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,33 @@ from ..blocks import MODULATIONS, FrameSettings
 from ..blocks.air import Message
 from ..blocks.link_settings import CODINGS, MAX_FRAME_SAMPLES
 from ..errors import InputError, SettingError
-from ..files import FilePath, open_input, read_text
+from ..files import FilePath, open_input
+from ..files.documents import Document, check_version, read_json, truth
+from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
 from .recording_format import (
     DATATYPE,
     RECORDING_VERSION,
+    RUN_KEYS,
     SAMPLE_BYTES,
     Stretch,
     Timeline,
     from_pairs,
     import_sigmf,
     recording_paths,
+    sha512_of,
 )
 
-_MOST_ELEMENTS = 256
 _MOST_TIME = 2**62
+_MOST_KINDS = 100
+_CHOICES = ("core:datatype", "core:label", "beamlink:modulation", "beamlink:coding")
+# By namespace. Some that are not read stand here, so that they are not taken for slips.
+_KEYS = {
+    "core:": (
+        *("datatype", "num_channels", "sha512", "sample_start", "global_index", "label"),
+        *("sample_count", "sample_rate", "dataset", "datetime"),
+    ),
+    "beamlink:": (*RUN_KEYS, "format_version", "frame", "track_phase", "delivered", "sequence"),
+}
 
 
 @dataclass(frozen=True)
@@ -54,16 +67,21 @@ def read_recording(name: FilePath) -> Recorded:
     from jsonschema import ValidationError
 
     meta_path, data_path = recording_paths(name)
-    text = read_text(meta_path)
-    with open_input(data_path) as file:
+    with open_input(meta_path), open_input(data_path) as file:
         size = os.fstat(file.fileno()).st_size
+    document = read_json(meta_path, MAX_FILE_BYTES)
     try:
-        meta = json.loads(text)
-        sigmf.validate.validate(meta)
+        meta = document.value
+        document.check_spelling(meta, ("global", "captures", "annotations"))
         header = meta["global"]
+        _tidy(document, [header])
+        # Before the rest, in any of which a newer format may differ.
         _check_version(header, meta_path)
-        if sigmf.hashing.calculate_sha512(filename=data_path) != header["core:sha512"].lower():
-            raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
+        _tidy(document, meta["captures"] + meta["annotations"])
+        _validate(sigmf, meta)
+        with open_input(data_path) as file:
+            if sha512_of(file) != header["core:sha512"].lower():
+                raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
         return _recorded(meta, meta_path, data_path, size)
     except SettingError as error:
         cause = f"in beamlink:frame, {error}"
@@ -84,17 +102,35 @@ def _check_version(header: Message, path: Path) -> None:
     version = header.get("beamlink:format_version")
     if version is None:
         raise InputError(f"{path} is SigMF, but not a recording of a beamlink link")
-    if version != RECORDING_VERSION:
-        raise InputError(
-            f"{path} has format version {str(version)[:20]}; this beamlink reads {RECORDING_VERSION}"
-        )
+    check_version(path, version, RECORDING_VERSION)
+
+
+def _tidy(document: Document, objects: list[Message]) -> None:
+    """Refuses misspelt keys, and puts the choices in lower case."""
+    checked: set[tuple[str, ...]] = set()
+    for fields in objects:
+        if (keys := tuple(fields)) not in checked and len(checked) < _MOST_KINDS:
+            checked.add(keys)
+            for prefix, known in _KEYS.items():
+                document.check_spelling(keys, known, prefix)
+        for key in _CHOICES:
+            if isinstance(fields.get(key), str):
+                fields[key] = fields[key].strip().lower()
+
+
+def _validate(sigmf: Any, meta: Message) -> None:
+    """The schema is slow, so it sees no more annotations than the runs, which are all that is used."""
+    runs = [note for note in meta["annotations"] if note.get("core:label") == "run"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sigmf.validate.validate(meta | {"annotations": runs})
 
 
 def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Recorded:
     header = meta["global"]
     if header["core:datatype"] != DATATYPE:
         raise ValueError(f"core:datatype must be {DATATYPE}")
-    elements = _whole(header, "core:num_channels", 1, _MOST_ELEMENTS)
+    elements = _whole(header, "core:num_channels", 1, MAX_ELEMENTS)
     samples = size // (SAMPLE_BYTES * elements)
     starts = [_whole(capture, "core:sample_start", 0, samples) for capture in meta["captures"]]
     timeline = Timeline(
@@ -116,11 +152,11 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
         elements,
         samples,
         FrameSettings().updated(header["beamlink:frame"]),
-        header["beamlink:track_phase"] is True,
+        truth(header["beamlink:track_phase"]),
         runs,
         _whole(delivered, "bytes", 0, _MOST_TIME),
-        str(delivered["sha256"]),
-        delivered["complete"] is True,
+        str(delivered["sha256"]).lower(),
+        truth(delivered["complete"]),
         str(delivered["error"]),
     )
 
@@ -150,6 +186,6 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
 
 def _whole(fields: Message, key: str, least: int, most: int) -> int:
     value = fields[key]
-    if type(value) is not int or not least <= value <= most:
+    if type(value) not in (int, float) or not least <= value <= most or value % 1:
         raise ValueError(f"{key} is {str(value)[:30]}; it must be {least} to {most}")
-    return value
+    return int(value)

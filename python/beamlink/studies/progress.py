@@ -2,13 +2,16 @@
 
 import hashlib
 import json
+import os
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from .. import _native
 from ..errors import InputError
-from ..files import read_text, write_text
+from ..files import release_input, write_text
+from ..files.documents import check_version, read_json
 from .job import Job
 from .tally import Tally
 
@@ -55,7 +58,7 @@ class Checkpoint:
         self._identity = _identity(jobs)
         self._saved_at = time.monotonic()
         self.curves = [CurveState(job, [Tally()] * len(job.settings.snrs_db)) for job in jobs]
-        if path and path.exists():
+        if path and os.path.exists(path):
             self._load(path)
         # This also finds out, before any work, whether the folder can be written.
         self.save()
@@ -78,20 +81,55 @@ class Checkpoint:
         self._saved_at = time.monotonic()
 
     def _load(self, path: Path) -> None:
-        try:
-            content = json.loads(read_text(path))
-            if (content["format_version"], content["identity"]) != (FORMAT_VERSION, self._identity):
-                raise InputError(f"{path} is of another sweep; delete it, or choose another --out")
-            for curve, saved in zip(self.curves, content["curves"], strict=True):
-                curve.chunks_done = int(saved["chunks"])
-                pairs = zip(saved["tallies"], curve.tallies, strict=True)
-                curve.tallies = [
-                    Tally(int(values[0]), *map(float, values[1:])) for values, _ in pairs
-                ]
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError):
-            raise InputError(f"{path} is damaged; delete it to start the sweep again") from None
+        identity, saved = read_checkpoint(path)
+        if identity != self._identity:
+            raise InputError(
+                f"{path} is of another sweep, or of another release; delete it, or choose another --out"
+            )
+        if len(saved) != len(self.curves):
+            raise _damaged(path)
+        for curve, (chunks, tallies) in zip(self.curves, saved, strict=True):
+            if len(tallies) != len(curve.tallies) or chunks > curve.job.chunks:
+                raise _damaged(path)
+            curve.chunks_done, curve.tallies = chunks, tallies
+        release_input(path)
+
+
+def read_checkpoint(path: Path) -> tuple[str, list[tuple[int, list[Tally]]]]:
+    """Which sweep it is of; and for each curve, the chunks done and each point's tally."""
+    try:
+        document = read_json(path)
+    except InputError as error:
+        raise InputError(f"{error}; delete it to start the sweep again") from None
+    content = document.value
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise _damaged(path)
+    check_version(path, content["format_version"], FORMAT_VERSION)
+    document.check_keys(content, ("format_version", "identity", "curves"))
+    try:
+        curves = [
+            (int(saved["chunks"]), [_tally(*values) for values in saved["tallies"]])
+            for saved in content["curves"]
+        ]
+        if all(
+            chunks >= 0 and all(bool(t.trials) == bool(chunks) for t in tallies)
+            for chunks, tallies in curves
+        ):
+            return str(content["identity"]).strip().lower(), curves
+    except (ValueError, LookupError, TypeError, OverflowError):
+        pass
+    raise _damaged(path)
+
+
+def _tally(trials: Any, mean: Any, spread: Any, bound: Any) -> Tally:
+    tally = Tally(int(trials), float(mean), float(spread), float(bound))
+    if not all(0 <= value < 1e300 for value in tally):
+        raise ValueError
+    return tally
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged; delete it to start the sweep again")
 
 
 def _identity(jobs: list[Job]) -> str:

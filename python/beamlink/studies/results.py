@@ -6,15 +6,19 @@ import itertools
 import json
 import math
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 from .. import _native
+from ..errors import InputError, SettingError
+from ..escaping import csv_text
 from ..files import FilePath, write_text
+from ..files.documents import Document, check_version, read_json
 from ..shapes import decibels
 from .progress import CurveState
 from .settings import KINDS, SweepSettings
 
 FORMAT_VERSION = 1
+_KEYS = ("format_version", "version", "points", "curves", "seconds", "settings")
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,30 @@ class SweepResult:
             "settings": asdict(self.settings),
         }
 
+    @classmethod
+    def read_json(cls, path: FilePath) -> Self:
+        """What write_json() or `beamlink sweep --json` saved, to plot or compare it later."""
+        document = read_json(path)
+        content = document.value
+        if not isinstance(content, dict):
+            raise InputError(f"{path} is not the result of a sweep")
+        document.check_spelling(content, _KEYS)
+        if "points" not in content:
+            raise InputError(f"{path} is not the result of a sweep")
+        check_version(path, content.get("format_version"), FORMAT_VERSION)
+        try:
+            settings = SweepSettings().updated(content["settings"])
+            return cls(settings, _curves(document), float(content["seconds"]))
+        except SettingError as error:
+            place = document.place(error.key.rpartition(".")[2])
+            raise InputError(f"{place}: {error}") from None
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"{path} is damaged: it lacks {error}") from None
+        except (ValueError, TypeError, AttributeError, OverflowError) as error:
+            raise InputError(f"{path} is damaged: {str(error)[:200]}") from None
+
     def write_json(self, path: FilePath) -> None:
         write_text(path, json.dumps(self.as_dict(), indent=1, allow_nan=False) + "\n")
 
@@ -116,15 +144,8 @@ class SweepResult:
         writer = csv.writer(text)
         writer.writerow(["kind", *(field.name for field in fields(Point)), "format_version"])
         for point in self.points:
-            # A spreadsheet would run a name that looks like a formula.
-            name = (
-                "'" + point.method
-                if point.method.lstrip().startswith(tuple("=+-@"))
-                else point.method
-            )
-            writer.writerow(
-                [self.settings.kind, name, *list(vars(point).values())[1:], FORMAT_VERSION]
-            )
+            name, *rest = vars(point).values()
+            writer.writerow([self.settings.kind, csv_text(name), *rest, FORMAT_VERSION])
         write_text(path, text.getvalue())
 
     def __str__(self) -> str:
@@ -145,3 +166,27 @@ class SweepResult:
                 at = "" if point.snr_db is None else f"{point.snr_db:7g} dB"
                 lines.append(f"{at}  {value}  ({low} to {high})  {point.trials:,} trials")
         return "\n".join(lines)
+
+
+def _curves(document: Document) -> list[Curve]:
+    def made(kind: Any, saved: dict[str, Any], **more: Any) -> Any:
+        document.check_keys(saved, [field.name for field in fields(kind)])
+        return kind(**{key: _as_field(key, value) for key, value in saved.items()}, **more)
+
+    points: dict[tuple[Any, ...], list[Point]] = {}
+    for point in (made(Point, saved) for saved in document.value["points"]):
+        points.setdefault((point.method, point.paths, point.angles), []).append(point)
+    curves = [made(Curve, saved, points=[]) for saved in document.value["curves"]]
+    for curve in curves:
+        curve.points.extend(points.pop((curve.method, curve.paths, curve.angles), ()))
+    if points or not all(curve.points for curve in curves):
+        raise ValueError("its points and its curves do not match")
+    return curves
+
+
+def _as_field(key: str, value: Any) -> Any:
+    if value is None or key in ("method", "angles"):
+        return value and (str(value) if key == "method" else str(value).strip().lower())
+    if not math.isfinite(number := float(value)):
+        raise ValueError(f"a point's {key} is not finite")
+    return int(number) if key in ("paths", "trials", "errors") else number

@@ -1,0 +1,164 @@
+"""From what was typed to the value of one setting."""
+
+import dataclasses
+import math
+import numbers
+import os
+import re
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from .errors import SettingError
+from .limits import MAX_LIST_ITEMS
+from .names import TRUTHS, bare, spelt, suggestion
+from .quantities import Ambiguous, Written, number
+
+_MOST_WHOLE = 2**63 - 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Option:
+    """What is known of one setting besides its type and default."""
+
+    help: str
+    flag: str | None = None
+    least: float = -math.inf
+    most: float = math.inf
+    unit: str = ""
+    choices: Callable[[], Iterable[str]] | None = None
+    is_path: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """One field: a section if `option` is None."""
+
+    name: str
+    kind: Any
+    default: Any
+    option: Option | None
+
+
+def convert(setting: Setting, details: Option, kind: Any, value: Any) -> Any:
+    """`kind` is the field's type, or that of one of its items."""
+    if isinstance(kind, types.UnionType):
+        if value is None or (isinstance(value, str) and bare(value) == "none"):
+            return None
+        kind = typing.get_args(kind)[0]
+    if typing.get_origin(kind) is tuple:
+        return _convert_each(setting, details, typing.get_args(kind), value)
+    if dataclasses.is_dataclass(kind):
+        return _convert_entry(setting, kind, value)
+    if kind is bool:
+        if bare(str(value)) not in TRUTHS:
+            raise _refusal(setting, value, "true or false")
+        return TRUTHS[bare(str(value))]
+    if kind is str:
+        return _convert_text(setting, details, value)
+    return _convert_number(setting, details, kind, value)
+
+
+def _convert_entry(setting: Setting, kind: Any, value: Any) -> Any:
+    if isinstance(value, kind):
+        return value
+    if isinstance(value, str) and "=" in value:
+        pairs = [part.partition("=")[::2] for part in value.split(",") if part.strip()]
+        value = {key.strip(): text.strip() for key, text in pairs}
+        if len(value) < len(pairs):
+            raise SettingError(setting.name, "sets a key twice; put ; between entries")
+    if not isinstance(value, Mapping):
+        raise _refusal(setting, value, "a set of keys and values")
+    try:
+        return kind().updated(value)
+    except SettingError as error:
+        raise SettingError(f"{setting.name}.{error.key}", error.problem) from None
+
+
+def _convert_text(setting: Setting, details: Option, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
+        raise _refusal(setting, value, "text")
+    if details.choices is None:
+        return str(value)
+    # `CDL-A` is the choice a of the setting cdl.
+    choice = spelt(str(value), details.choices()) or spelt(
+        bare(str(value)).removeprefix(setting.name), details.choices()
+    )
+    if choice is None:
+        raise SettingError(
+            setting.name, f"is {repr(value)[:60]}" + suggestion(str(value), details.choices())
+        )
+    return choice
+
+
+def _convert_number(setting: Setting, details: Option, kind: type, value: Any) -> Any:
+    suffix = setting.name.rpartition("_")[2]
+    unit, found = details.unit or (suffix if suffix in ("ppm", "samples") else ""), value
+    if isinstance(value, str):
+        if value.count(",") == 1 and not isinstance(value, Written):
+            raise _refusal(setting, value, "a number, with a decimal point and no comma")
+        try:
+            found = number(value, unit)
+        except Ambiguous as error:
+            raise SettingError(setting.name, f"is {value!r}; {error}") from None
+    real = isinstance(found, numbers.Real) and not isinstance(found, bool)
+    if not (real and -1e300 < found < 1e300) or (kind is int and found != int(found)):
+        wanted = "a whole number" if kind is int else "a number"
+        legacy = isinstance(value, Written) and not value.isascii()
+        raise _refusal(
+            setting,
+            value,
+            wanted + f", in {unit}" * bool(unit) + " (is the file saved as UTF-8?)" * legacy,
+        )
+    most = min(details.most, _MOST_WHOLE) if kind is int else details.most
+    if found < details.least and details.most == math.inf:
+        raise _refusal(setting, value, f"at least {details.least:g}")
+    if not details.least <= found <= most:
+        raise _refusal(setting, value, f"{details.least:g} to {most:g}")
+    return kind(found)
+
+
+def _convert_each(setting: Setting, details: Option, kinds: tuple[Any, ...], value: Any) -> Any:
+    nested = typing.get_origin(kinds[0]) is tuple or dataclasses.is_dataclass(kinds[0])
+    if isinstance(value, str):
+        value = _split(setting, value, nested, kinds)
+    elif value is None and kinds[-1] is Ellipsis:
+        value = []
+    elif isinstance(value, Mapping) or not isinstance(value, Iterable):
+        value = [value]
+    items = list(value)
+    if kinds[-1] is not Ellipsis and len(items) != len(kinds):
+        hint = "; numbers need decimal points" if len(items) > len(kinds) else ""
+        raise SettingError(
+            setting.name, f"has {len(items)} values; it must have {len(kinds)}{hint}"
+        )
+    if len(items) > MAX_LIST_ITEMS:
+        raise SettingError(setting.name, f"has more than the limit of {MAX_LIST_ITEMS} values")
+    places = [
+        dataclasses.replace(setting, name=f"{setting.name}.{i}") if nested else setting
+        for i in range(len(items))
+    ]
+    return tuple(
+        convert(place, details, kinds[0], item) for place, item in zip(places, items, strict=True)
+    )
+
+
+def _split(setting: Setting, text: str, nested: bool, kinds: tuple[Any, ...]) -> list[str]:
+    """At commas, or at semicolons, between which a comma is a decimal one."""
+    if kinds == (float, ...) and isinstance(text, Written) and re.fullmatch(r"-?\d+,\d+", text):
+        if re.match("-?0,", text):
+            return [text]
+        one, two = text.replace(",", "."), text.replace(",", ", ")
+        raise SettingError(setting.name, f"is {text!r}; write {one} or [{two}], whichever is meant")
+    if nested:
+        return [part.strip() for part in text.strip().rstrip(";").split(";")]
+    if kinds[0] is str:
+        return [part.strip() for part in text.split(",")]
+    text = text.strip().strip("[]()")
+    return [Written(part.strip()) for part in text.split(";" if ";" in text else ",")]
+
+
+def _refusal(setting: Setting, value: Any, wanted: str) -> SettingError:
+    shown = "empty" if value is None else repr(value)[:60]
+    return SettingError(setting.name, f"is {shown}; it must be {wanted}")

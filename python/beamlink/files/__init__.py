@@ -1,0 +1,23 @@
+"""The one place where files are read and written."""
+
+from ..limits import MAX_FILE_BYTES
+from .guard import FilePath, guarded, release_input
+from .reading import open_input, read_bytes
+from .text import read_text
+from .writing import Discard, check_output, together, whole_file, whole_files, write_text
+
+__all__ = [
+    "MAX_FILE_BYTES",
+    "Discard",
+    "FilePath",
+    "check_output",
+    "guarded",
+    "open_input",
+    "read_bytes",
+    "read_text",
+    "release_input",
+    "together",
+    "whole_file",
+    "whole_files",
+    "write_text",
+]

@@ -1,0 +1,26 @@
+"""How large an input may be. docs/formats.md lists these, and a test holds it to them."""
+
+MAX_ELEMENTS = 256
+MAX_PATHS = 4096
+MAX_DELAY_SAMPLES = 65000
+MAX_STEPS = 100_000
+MAX_RAYS = 2**22
+# Paths times the elements of both ends, over all steps: the responses that a channel holds.
+MAX_RESPONSES = 2**28
+# A file with more than these is in other units, and its squares would overflow.
+MAX_GAIN_DB = 300
+MAX_DELAY_S = 1000
+
+MAX_LIST_ITEMS = 4096
+MAX_DEPTH = 32
+MAX_SETTINGS_BYTES = 1 << 20
+MAX_YAML_VALUES = 100_000
+
+MAX_FILE_BYTES = 256 << 20
+MAX_CSV_BYTES = 64 << 20
+MAX_LINE_BYTES = 1 << 20
+MAX_LINES = 2**22
+MAX_JSON_BYTES = 64 << 20
+MAX_JSON_VALUES = 2**23
+MAX_ARRAYS = 10_000
+MAX_ARRAY_VALUES = 2**24

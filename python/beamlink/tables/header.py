@@ -1,0 +1,123 @@
+"""Finds the header of a delimited table, and what its columns are."""
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..names import nearest, spelt
+from ..quantities import is_unit, size_of
+from .table import plain_name
+
+# In the order of preference. A single column may have decimal commas, so ; comes first.
+DELIMITERS = ";,\t| "
+TITLE_LINES = 200
+_HEADER_CHARACTERS = 4096
+# Columns that hold what a known one does, in other terms. To pass them over would lose it.
+_OTHER_TERMS = {
+    "elevation|elev|el": (("zenith_deg", "zod_deg", "zoa_deg"), "90 less the elevation"),
+    "amplitude|magnitude|mag|power": (("gain_db",), "in dB"),
+}
+
+
+class Column(NamedTuple):
+    place: int
+    name: str
+    unit: str
+    size: float  # of the header's unit, in the column's own
+
+
+class Header(NamedTuple):
+    line: int
+    delimiter: str
+    cells: list[str]
+    known: int  # how many of the cells
+
+
+def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def find_header(lines: Iterable[tuple[int, str]], known: Collection[str]) -> Header | None:
+    """The line with the most known names. Of equals, a comment is the last choice."""
+    best, header, stems = (0, False, False, 0), None, {_stem(name) for name in known}
+    for number, line in lines:
+        remark = line.lstrip().startswith("#")
+        # NumPy's savetxt writes its header as a comment.
+        line = line.lstrip("# ") if re.match(r"\s*# *\w", line) else line
+        for delimiter in DELIMITERS if re.search("[A-Za-z]", line[:_HEADER_CHARACTERS]) else ():
+            cells = next(rows_of([line[:_HEADER_CHARACTERS]], delimiter), [])[:100]
+            names = [name for name in map(plain_name, cells) if name]
+            # A name alone counts too, as its unit may stand in the row below, or be forgotten.
+            hits = [n in stems or bool(_column(0, n, known)) for n in names]
+            # Between spaces, a title's words might be taken for names.
+            if not any(hits) or (delimiter == " " and 2 * sum(hits) <= len(hits)):
+                continue
+            if (score := (sum(hits), not remark, all(hits), len(cells))) > best:
+                cells = next(rows_of([line], delimiter))
+                best, header = score, Header(number, delimiter, cells, sum(hits))
+    return header
+
+
+def with_units(cells: list[str], below: list[str]) -> list[str] | None:
+    """The header's cells joined to the row below, if that holds their units."""
+    units = [plain_name(cell) for cell in below]
+    if re.search(r"\d", "".join(units)) or not any(map(is_unit, units)):
+        return None
+    return [
+        cell if plain_name(cell).endswith(f"_{unit}") else f"{cell} {unit}"
+        for cell, unit in zip(cells, units + [""] * len(cells), strict=False)
+    ]
+
+
+def columns_of(place: str, cells: list[str], known: Collection[str]) -> list[Column]:
+    """Other columns, such as a name, are the user's own; but a near miss is a slip."""
+    names = [plain_name(cell) for cell in cells]
+    found = [_column(i, name, known) for i, name in enumerate(names)]
+    columns: dict[str, Column] = {}
+    for column in filter(None, found):
+        if columns.setdefault(column.name, column) is not column:
+            raise InputError(f"{place} has two columns {column.name}")
+    stems = {_stem(name) for name in columns}
+    absent = [name for name in known if _stem(name) not in stems]
+    for name in dict.fromkeys(
+        n for n, column in zip(names, found, strict=True) if n and not column
+    ):
+        if hint := _meant(name, absent):
+            raise InputError(f"{place} has a column {name[:60]}; {hint}")
+    return list(columns.values())
+
+
+def _meant(name: str, absent: list[str]) -> str | None:
+    words = name.split("_")
+    for terms, (meant, how) in _OTHER_TERMS.items():
+        wanted = [other for other in meant if other in absent]
+        if wanted and any(re.fullmatch(terms, word) for word in words):
+            return f"it needs {wanted[0]}, {how}"
+    if words[0] in absent and _unit(words[0]):
+        return f"it needs {words[0]}, in {_unit(words[0])}"
+    near = next((other for other in absent if _unit(other) and _stem(other) == words[0]), None)
+    near = near or nearest(name, absent)
+    return near and f"did you mean {near}?"
+
+
+def _column(place: int, name: str, known: Collection[str]) -> Column | None:
+    # "Delays" says nothing of seconds.
+    if (exact := spelt(name, known)) and (len(_unit(exact)) != 1 or "_" in name):
+        return Column(place, exact, _unit(exact), 1.0)
+    stem, _, suffix = name.rpartition("_")
+    for other in known if stem else ():
+        if _stem(other) == stem and _unit(other) and (size := size_of(suffix, _unit(other))):
+            return Column(place, other, _unit(other), size)
+    return None
+
+
+def _stem(name: str) -> str:
+    return name.partition("_")[0]
+
+
+def _unit(name: str) -> str:
+    return "wavelengths" if name in ("x", "y", "z") else name.partition("_")[2]

@@ -1,0 +1,58 @@
+"""The Table value."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import FilePath
+from ..names import bare, narrow, nearest, spelt
+
+
+def plain_name(name: str) -> str:
+    """In lower case, with _ for whatever lay between its words."""
+    name = re.sub("[°º]", " deg", narrow(name[:200]).casefold())
+    return re.sub(r"[\W_]+", "_", name).strip("_")
+
+
+class Table:
+    """Arrays by name, in any spelling."""
+
+    def __init__(self, path: FilePath, arrays: Mapping[str, Any], known: Collection[str]) -> None:
+        self.path, self._known = path, known
+        self._names = [plain_name(name) for name in arrays]
+        self._arrays: dict[str, list[Any]] = {}
+        for name, values in zip(self._names, arrays.values(), strict=True):
+            self._arrays.setdefault(bare(name), []).append(values)
+
+    def __contains__(self, name: str) -> bool:
+        return bare(name) in self._arrays
+
+    def numbers(self, name: str, kind: type = float, default: float | None = None) -> Any:
+        """Finite values. A missing name gives `default`, or an error if there is none."""
+        if name not in self:
+            if default is None:
+                names = ", ".join(self._names[:20])[:300]
+                raise InputError(f"{self.path} has no {name}; it has {names or 'nothing'}")
+            self.check_absent(name)
+            return default
+        values, *others = self._arrays[bare(name)]
+        if others:
+            raise InputError(f"{self.path} has {name} twice, in different spellings")
+        if values.dtype.kind not in ("biufc" if kind is complex else "biuf"):
+            wanted = "complex" if kind is complex else "real"
+            raise InputError(f"{name} in {self.path} must hold {wanted} numbers")
+        # Beyond this no value has a meaning, and products of them would overflow.
+        with np.errstate(all="ignore"):
+            values = values.astype(kind)
+            if not np.all(np.abs(values) < 1e100):
+                raise InputError(f"{name} in {self.path} holds a value that is not finite")
+        return values
+
+    def check_absent(self, name: str) -> None:
+        """An optional name must not be left out by a slip, or by the want of its unit."""
+        for other in self._names:
+            if not spelt(other, self._known) and nearest(other, [name], 0.85):
+                raise InputError(f"{self.path} has {other}; did you mean {name}?")
