@@ -61,6 +61,10 @@ class BeamPool:
     def all(self) -> list[Candidate]:
         return [*self.paths, self.wide] if self.wide else list(self.paths)
 
+    @property
+    def peak_db(self) -> float:
+        return max(candidate.peak_db for candidate in self.paths)
+
     def admit(self, newcomer: Candidate, margin_db: float = 0.0) -> Candidate:
         """Both it and its path's present pair have just been measured. Returns the better."""
         rival = max(self.paths, key=lambda c: likeness(c.beams, newcomer.beams), default=None)

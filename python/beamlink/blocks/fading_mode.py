@@ -4,7 +4,6 @@ import numpy as np
 
 from .beam_pool import Candidate
 from .rate_control import RateControl
-from .training_clock import TrainingClock
 
 # From this change between frames on, a measurement may be stale before it is used.
 _FAST_DB = 1.5
@@ -12,7 +11,6 @@ _LEAST_CHECKS = 12
 _STINT_FRAMES = 48
 _FIRST_HOLD_FRAMES = 400
 _MOST_HOLD_FRAMES = 6400
-_HOLD_CHECK_SHARE = 0.015
 
 
 class FadingMode:
@@ -49,9 +47,6 @@ class FadingMode:
     def follow(self) -> None:
         if self.holds:
             self._begin(holds=False)
-
-    def wants_check(self, now: int, checks: TrainingClock) -> bool:
-        return (now - checks.last) * _HOLD_CHECK_SHARE >= checks.cost
 
     def choose(self, candidates: list[Candidate], present: Candidate) -> Candidate | None:
         """The pair to hold, or None to follow."""

@@ -7,7 +7,9 @@ from ..shapes import Reals
 _OCTAVES = 48
 _MEMORY_RUNS = 30
 # Of a single measurement. Nothing is forecast more surely than this.
-_LEAST_VARIANCE = 0.06
+_LEAST_VARIANCE = 0.15
+# A mean change of less than this is the measurements' noise.
+_LEAST_TREND_DB = 0.3
 # Unless the measured SINR varies by more than this, in dB², a change is expected to last.
 _RIDGE = 2.0
 _NEIGHBOUR_WEIGHT = 0.5
@@ -56,6 +58,7 @@ class Forecast:
                 own = dd / count - d * d * count / (count + 2) + slope * covariance
                 share = count / (count + _NEIGHBOUR_WEIGHT) if variance else 1
                 trend = d * count / (count + 2) + slope * (before_db - x)
+                trend *= trend**2 / (trend**2 + _LEAST_TREND_DB**2)
                 change += share * (trend - change)
                 variance = share * max(own, _LEAST_VARIANCE) + (1 - share) * 2 * variance
             else:

@@ -14,8 +14,9 @@ from .rates import NEEDED_SNR_DB, SINRS_DB, Arrivals, every_rate, grid_places
 # A frame whose header was not found lay below about this.
 _UNFOUND_DB = {"none": 2.0, "conv": -5.0}
 # A sudden change costs up to a run. So a run is this share of the calm before it, or less.
-_SHARE_OF_CALM = 1 / 24
+_SHARE_OF_CALM = 1 / 16
 _FIRST_RUN = 3
+_STILL_DB, _STILL_WEIGHT = 0.5, 2
 # Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
 _LOSS_PENALTY = 0.5
 
@@ -103,9 +104,10 @@ class RateControl:
         self._squared_change = kept * self._squared_change + float(np.sum(np.minimum(steps**2, 36)))
         self._change_weight = kept * self._change_weight + len(steps)
 
-        # The last few frames measure a still channel better than the last one does.
-        recent = sinrs[-6:]
-        self.sinr_db = float(recent.mean() if abs(recent.mean() - recent[-1]) < 0.5 else recent[-1])
+        # Several frames measure a still channel better than the last one does.
+        mean = (sinrs[-8:].sum() + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
+        still = max(abs(mean - sinrs[-2:].mean()), abs(mean - before)) < _STILL_DB
+        self.sinr_db = float(mean if still else sinrs[-1])
         self._measured_at = command["time"] + (count - 1) * command["length"]
         self._calm_frames = self._calm_frames + count if abs(self.sinr_db - before) < 1.2 else 0
 

@@ -24,6 +24,8 @@ from .training_clock import TrainingClock
 # How far the SINR may fall below what each training left, before it is done again.
 _CHECK_DB, _REFINE_DB, _SEARCH_DB = 1.5, 2.0, 5.0
 _SWITCH_DB = 0.3
+# Checks take this share while a beam is held, and no less while a better path may come back.
+_WATCH_SHARE = 0.015
 _LOST_FRAMES = 3
 _MOST_REPEATS = 16
 _NOISE_LOSS = 0.05  # of the gain at each end, that a sweep's noise may cost
@@ -81,12 +83,14 @@ class Tracker:
         lost = self._lost_frames >= (4 if self._holds else 1) * _LOST_FRAMES
         if self._mode and lost:
             self._mode.follow()
+        now, checks = air.busy_samples, self._checks
         if self._holds:
-            if self._mode and self._mode.wants_check(air.busy_samples, self._checks):
-                yield from track("check", self._check())
-        elif self._checks.due(air.busy_samples) or self._calls(
-            self._checks, self._checked_db - _CHECK_DB, lost
-        ):
+            due = (now - checks.last) * _WATCH_SHARE >= checks.cost
+        elif self._pool.peak_db > rates.sinr_db + _SEARCH_DB:
+            due = checks.due(now, _WATCH_SHARE)
+        else:
+            due = checks.due(now)
+        if due or self._calls(checks, self._checked_db - _CHECK_DB, lost):
             yield from track("check", self._check())
 
         # A search takes at most half the time, so that a link on the edge still carries frames.

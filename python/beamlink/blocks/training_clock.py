@@ -27,8 +27,8 @@ class TrainingClock:
         self._interval = self.cost = 0.0
         self._credit, self.last = _MOST_CREDIT, 0
 
-    def due(self, now: int) -> bool:
-        return now - self.last >= self._interval
+    def due(self, now: int, least_share: float = _LEAST_SHARE) -> bool:
+        return now - self.last >= min(self._interval, self.cost / least_share)
 
     def allowed(self, now: int) -> bool:
         return self._credit_at(now) >= 1

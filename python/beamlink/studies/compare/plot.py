@@ -10,6 +10,7 @@ from ...files import FilePath
 from .result import Comparison, Trial
 
 _MOST_COURSES = 5
+_SECONDS = {"": 1, "m": 1e-3, "µ": 1e-6}
 _GREY = "#aaaaaa"
 
 
@@ -27,10 +28,11 @@ def plot_comparison(comparison: Comparison, path: FilePath) -> None:
     rate_unit, per_bit = _unit(
         max(t.goodput_bps for _, t in rows), "bit/s", {"G": 1e9, "M": 1e6, "k": 1e3}
     )
-    time_unit, per_second = _unit(comparison.duration_s, "s", {"": 1, "m": 1e-3, "µ": 1e-6})
+    time_unit, per_second = _unit(comparison.duration_s, "s", _SECONDS)
+    outage_unit, per_outage = _unit(max(t.outage_s or 0 for _, t in rows), "s", _SECONDS)
     panels: dict[str, Callable[[Trial], float]] = {
         f"Goodput ({rate_unit})": lambda trial: trial.goodput_bps / per_bit,
-        f"Outage ({time_unit})": lambda trial: (trial.outage_s or 0) / per_second,
+        f"Outage ({outage_unit})": lambda trial: (trial.outage_s or 0) / per_outage,
         "Training share (%)": lambda trial: 100 * (trial.training_share or 0),
         "Gain (dB)": lambda trial: np.nan if trial.gain_db is None else trial.gain_db,
     }
