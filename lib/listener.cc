@@ -156,9 +156,16 @@ protected:
     void record(decoded_frame& frame)
     {
         d_snr_db.push_back(frame.channel.snr_db());
-        d_places.push_back((frame.time - window.time) / window.length);
+        // A tap of noise may come before the slot's start, so the strongest tells the slot.
         d_last = frame.channel;
-        d_last.first = (frame.time - window.time) % window.length;
+        const uint64_t peak = frame.time + strongest_window(d_last.taps, 1);
+        const uint64_t place = (std::max(peak, window.time) - window.time) / window.length;
+        d_places.push_back(std::min<uint64_t>(place, window.count - 1));
+        const uint64_t start = window.start_of(d_places.back());
+        const size_t early = start - std::min(start, frame.time);
+        d_last.taps.erase(d_last.taps.begin(),
+                          d_last.taps.begin() + std::min(early, d_last.taps.size()));
+        d_last.first = frame.time + early - start;
         if (frame.payload) {
             d_received.push_back(frame.header.sequence);
             d_sizes.push_back(frame.payload->size());

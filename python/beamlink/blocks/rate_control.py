@@ -84,7 +84,7 @@ class RateControl:
         """`spent` is the time that the run took in all."""
         count, places = (
             command["count"],
-            np.minimum(report["places"], command["count"] - 1).astype(int),
+            report["places"].astype(int),
         )
         arrived: Flags = report["arrivals"].astype(bool)
         index = self.rates.index(run.frame)
