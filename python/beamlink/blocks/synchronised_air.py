@@ -20,7 +20,7 @@ from .radio_settings import Radios
 _SIGNS = np.array([1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])
 _ROUND_TRIP_SEARCH = 1024
 _PAD = 32  # silent symbols at each end of a burst
-_PULSE = 16  # symbols that the shaper's filter adds
+_PULSE: int = _native.pulse_symbols  # that the shaper's filter adds
 _MARK_SLOTS = 4
 _RATE_BASELINES = (2**14, 2**17)
 _SLOTS_TO_A_REFERENCE = 4

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..channels.sources import SampledSettings
+from ..figures import check_plot_name
+from ..files import check_output, together
 from ..link import Scenario, load_scenario
 from ..settings import describe
 from ..studies import SweepSettings, run_sweep
@@ -37,12 +39,17 @@ def run(arguments: argparse.Namespace) -> None:
     if stem and Path(stem).suffix.lower() in (".csv", ".json", ".png"):
         stem = Path(stem).with_suffix("")
     checkpoint = Path(f"{stem}.checkpoint") if stem else None
+    if stem:
+        check_output(f"{stem}.csv")
+        check_output(f"{stem}.json")
+        check_plot_name(f"{stem}.png")
     with share_bar() as progress:
         result = run_sweep(settings, arguments.workers, arguments.scheduler, checkpoint, progress)
     if checkpoint:
-        result.write_csv(f"{stem}.csv")
-        result.write_json(f"{stem}.json")
-        plot_sweep(result, f"{stem}.png")
+        with together():
+            result.write_csv(f"{stem}.csv")
+            result.write_json(f"{stem}.json")
+            plot_sweep(result, f"{stem}.png")
         checkpoint.unlink()
     show(arguments.json, result.as_dict(), str(result))
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from ... import _native
 from ...errors import InputError
-from ...files import FilePath, write_text
+from ...escaping import markdown_text
+from ...files import FilePath, together, write_text
 from ..sweep import run_sweep
 from .claims import SAME_DB, Claim, judge_claims
 from .evidence import EXTRA_METHODS, Evidence, sweeps
@@ -39,7 +40,7 @@ class PaperResult:
 
     def as_markdown(self) -> str:
         rows = [
-            f"| {c.claim} | {c.test} | {c.measured} | {c.verdict} |".replace("*", r"\*")
+            f"| {' | '.join(map(markdown_text, (c.claim, c.test, c.measured, c.verdict)))} |"
             for c in self.claims
         ]
         return "\n".join(
@@ -101,17 +102,18 @@ def run_paper(
         results[name] = run_sweep(
             settings, workers, scheduler, folder / f"{name}.checkpoint", report, EXTRA_METHODS
         )
-        results[name].write_csv(folder / f"{name}.csv")
-        results[name].write_json(folder / f"{name}.json")
         done += sizes[name]
 
     evidence = Evidence(results)
-    figures = [str(path) for path in draw_figures(evidence, folder)]
-    result = PaperResult(
-        channels, blocks, seed, judge_claims(evidence, seed), figures, time.perf_counter() - started
-    )
-    write_text(folder / "verdicts.md", result.as_markdown())
-    write_text(folder / "verdicts.json", json.dumps(result.as_dict(), indent=1) + "\n")
+    claims = judge_claims(evidence, seed)
+    with together():
+        for name, swept in results.items():
+            swept.write_csv(folder / f"{name}.csv")
+            swept.write_json(folder / f"{name}.json")
+        figures = [str(path) for path in draw_figures(evidence, folder)]
+        result = PaperResult(channels, blocks, seed, claims, figures, time.perf_counter() - started)
+        write_text(folder / "verdicts.md", result.as_markdown())
+        write_text(folder / "verdicts.json", json.dumps(result.as_dict(), indent=1) + "\n")
     for name in plans:
         (folder / f"{name}.checkpoint").unlink()
     return result
