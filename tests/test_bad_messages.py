@@ -122,7 +122,7 @@ def test_malformed_reports_change_nothing_at_the_controller():
         {"kind": "queue", "packets": 0, "frames": 0, "ended": False},
         empty | {"kind": "slots", "noise": np.ones(1)},
         empty
-        | {"kind": "frames", "snr_db": np.ones(1), "first_tap": 0}
+        | {"kind": "frames", "snr_db": np.ones(1), "places": np.arange(1), "first_tap": 0}
         | {"received": np.arange(1), "payload_bytes": np.arange(1)},
     ]
     bad = [*NO_DICTS, {}, {"kind": "news"}, {"kind": "news", "time": np.arange(2)}]

@@ -65,17 +65,22 @@ class Air:
 
     def next_start(self, samples: int) -> int:
         """Of a burst. One that would cross a multiple of the alignment waits for it."""
-        span = self._schedule.align_samples
+        span = self.span_samples
         if span and self.time % span + samples > span:
             return self.time + -self.time % span
         return self.time
 
-    def next_frame(self, frame: FrameSettings) -> int:
-        return self.next_start(self.frame_length(frame))
+    @property
+    def span_samples(self) -> int:
+        """Of the alignment; 0 if there is none."""
+        return self._schedule.align_samples or 0
+
+    def wait_for_span(self) -> None:
+        self.time += -self.time % (self.span_samples or 1)
 
     def frame_cost(self, frame: FrameSettings) -> float:
         """The time that a frame takes, with its share of what the alignment wastes."""
-        span, samples = self._schedule.align_samples, frame.frame_samples
+        span, samples = self.span_samples, frame.frame_samples
         return span / (span // samples) if span and span >= samples else samples
 
     def frame_length(self, frame: FrameSettings) -> int:
@@ -83,17 +88,18 @@ class Air:
         cost = self.frame_cost(frame)
         return int(cost) if cost % 1 == 0 else frame.frame_samples
 
-    def frames_that_fit(self, frame: FrameSettings, most: int) -> int:
+    def frames_that_fit(self, length: int, most: int) -> int:
         """A run goes on past a multiple of the alignment only if a frame starts there."""
-        span, length = self._schedule.align_samples, self.frame_length(frame)
+        span = self.span_samples
         if not span or length > span:
             return most
-        left = span - self.next_frame(frame) % span
+        left = span - self.next_start(length) % span
         return most if span % length == left % length == 0 else min(most, left // length)
 
     def send_frames(
         self,
         frame: FrameSettings,
+        length: int,
         sequences: list[int],
         acknowledged: int,
         beams: Beams,
@@ -102,7 +108,7 @@ class Air:
         return self._command(
             "forward",
             len(sequences),
-            self.frame_length(frame),
+            length,
             kind="frames",
             sequences=np.array(sequences),
             acknowledged=acknowledged,
@@ -135,7 +141,7 @@ class Air:
     def _measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
         if sounding.fresh_fading:
             self.time += self._schedule.sounding_gap_samples or 0
-            self.time += -self.time % (self._schedule.align_samples or 1)
+            self.wait_for_span()
         forward = sounding.heard_at == "rx" or self._schedule.feedback
         if forward and sounding.heard_at == "tx":
             # B heard A's sweep, and sends back the vector that it makes of it.

@@ -8,8 +8,8 @@ from .rate_control import RateControl
 # From this change between frames on, a measurement may be stale before it is used.
 _FAST_DB = 1.5
 _LEAST_CHECKS = 12
-_STINT_FRAMES = 48
-_FIRST_HOLD_FRAMES = 400
+_STINT_FRAMES = 24
+_FIRST_HOLD_FRAMES = 250
 _MOST_HOLD_FRAMES = 6400
 
 
@@ -32,7 +32,7 @@ class FadingMode:
         return self._rates.change_db > _FAST_DB
 
     def observe(self, count: int, arrived: int, now: int) -> None:
-        kept = 1.0 if self.holds else np.exp(-count / (4 * _STINT_FRAMES))
+        kept = 1.0 if self.holds else np.exp(-count / (8 * _STINT_FRAMES))
         self._frames += count
         self._arrived = kept * self._arrived + arrived
         self._time = kept * self._time + now - self._now
@@ -61,6 +61,9 @@ class FadingMode:
             return present if self.holds else None
         best = max(paces, key=lambda c: paces[c] * (1.05 if self.holds and c is present else 1))
         if not self.holds and paces[best] * self._time > self._arrived:
+            # The worse following did, the longer until it is tried again.
+            worse = 1 - self._arrived / (paces[best] * self._time)
+            self._hold_frames = max(self._hold_frames, round(100 * _STINT_FRAMES * worse))
             self._begin(holds=True)
         return best if self.holds else None
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..beams import Beams, MethodOptions, find_method
+from ..beams import MethodOptions, find_method
 from ..errors import RunError
 from ..training import Stations
 from .air import Air, Message, Waiting
 from .calibrated_air import CalibratedAir
 from .genie import Genie, count_block_errors
 from .link_settings import FrameSettings, ScheduleSettings
-from .periodic import Keeper, Periodic
+from .periodic import Aim, Keeper, Periodic
 from .radio_settings import Radios
 from .rate_control import RateControl, Run
 from .resend import Resender
@@ -75,10 +75,14 @@ class LinkLoop:
             if air.time >= (schedule.stop_samples or np.inf):
                 break
             start, asked = air.busy_samples, self._take_requests()
-            beams, most = yield from self._keeper.prepare(asked)
-            limits = schedule.run_frames, most, schedule.frames and schedule.frames - sent
+            aim = yield from self._keeper.prepare(asked)
+            limits = (
+                schedule.run_frames,
+                aim.most_frames,
+                schedule.frames and schedule.frames - sent,
+            )
             oldest = self._resender.acknowledged
-            count, news = yield from self._send_run(min(filter(None, limits)), beams)
+            count, news = yield from self._send_run(min(filter(None, limits)), aim)
             sent, delivered = sent + count, delivered + news
 
             # Rate control makes runs of any length, so they count by their time.
@@ -127,14 +131,14 @@ class LinkLoop:
             windows, into = divmod(air.busy_samples, schedule.window_samples)
             air.idle_until(windows * schedule.period_samples + into)
 
-    def _frames_with_time(self, frame: FrameSettings, most: int) -> int:
+    def _frames_with_time(self, length: int, most: int) -> int:
         """The frame that is under way when a window or the run ends is finished."""
         air, schedule, window = self.air, self._schedule, self._schedule.window_samples
         lefts = [window - air.busy_samples % window] if window else []
         lefts += [schedule.stop_samples - air.time] if schedule.stop_samples else []
         for left in lefts:
-            most = min(most, max(-(-left // air.frame_length(frame)), 1))
-        return air.frames_that_fit(frame, most)
+            most = min(most, max(-(-left // length), 1))
+        return air.frames_that_fit(length, most)
 
     def _wait_for_frames(self) -> Waiting[bool]:
         """Waits until there is something to send; false if there never will be."""
@@ -156,20 +160,20 @@ class LinkLoop:
                     yield from air.listen()
         return bool(air.queue["frames"] > resender.acknowledged)
 
-    def _send_run(self, most: int, beams: Beams) -> Waiting[tuple[int, int]]:
+    def _send_run(self, most: int, aim: Aim) -> Waiting[tuple[int, int]]:
         """Returns how many frames went out, and how many arrived for the first time."""
         air, acknowledged, start = self.air, self._resender.acknowledged, self.air.busy_samples
-        run = self._rates.plan(most) if self._rates else Run(self._frame, most)
+        run, beams = Run(self._frame, most, air.frame_length(self._frame)), aim.beams
+        if self._rates:
+            run = self._rates.plan(most, aim.most_samples)
         yield from air.prepare_run(beams)
-        frame = run.frame
-        sequences = self._resender.pick(
-            self._frames_with_time(frame, run.most), air.queue["frames"]
-        )
+        frame, most, length = run
+        sequences = self._resender.pick(self._frames_with_time(length, most), air.queue["frames"])
         truth = {}
         if self._genie and self._genie.taps:
-            place = air.next_frame(frame), len(sequences), air.frame_length(frame)
+            place = air.next_start(length), len(sequences), length
             truth = self._genie.command_fields(frame, *place, beams)
-        command = air.send_frames(frame, sequences, acknowledged, beams, **truth)
+        command = air.send_frames(frame, length, sequences, acknowledged, beams, **truth)
         self._publish("events", command | {"kind": "sent", "idle": air.idle_samples})
         report, *echo = yield from air.answers(command, "frames", *(["bodies"] if truth else []))
         air.finish_run(report)

@@ -18,6 +18,7 @@ _REPORTS: dict[str, dict[str, type | str]] = {
         "received": "u",
         "payload_bytes": "u",
         "snr_db": "f",
+        "places": "u",
         "first_tap": int,
         "taps": "c",
     },
@@ -37,6 +38,8 @@ def read_report(message: Any) -> Message:
         _require(report, key, wanted)
     if report["kind"] == "frames" and len(report["received"]) != len(report["payload_bytes"]):
         raise ValueError("'payload_bytes' must have an entry for each frame received")
+    if report["kind"] == "frames" and len(report["places"]) != len(report["snr_db"]):
+        raise ValueError("'places' must have an entry for each frame found")
     if report["kind"] == "slots" and not np.isfinite(report["taps"]).all():
         raise ValueError("'taps' must be finite")
     return report

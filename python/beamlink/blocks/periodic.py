@@ -1,6 +1,6 @@
 """Keeping the beams without tracking: train on a period, and when the link has gone silent."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..beams import Beams, find_method
 from .air import Waiting
@@ -13,11 +13,19 @@ _USUAL_RETRAIN_FRAMES = 256
 _SILENT_RUNS_FOR_ANGLES = 8
 
 
+class Aim(NamedTuple):
+    """The next run's beams, and how long they may serve before the keeper is asked again."""
+
+    beams: Beams
+    most_frames: int | None = None
+    most_samples: int | None = None
+
+
 class Keeper(Protocol):
     """What decides, between runs, whether to train and which beams to use."""
 
-    def prepare(self, asked: bool) -> Waiting[tuple[Beams, int | None]]:
-        """The next run's beams, and the most frames that they may carry before the next call."""
+    def prepare(self, asked: bool) -> Waiting[Aim]:
+        """`asked` demands a training."""
 
     def observe(self, count: int, arrived: int, runs: float) -> None:
         """Of the frames just sent, which took as long as this many full runs would."""
@@ -35,14 +43,14 @@ class Periodic:
         self._beams: Beams | None = None
         self._age, self._silence = 0, 0.0
 
-    def prepare(self, asked: bool) -> Waiting[tuple[Beams, int | None]]:
+    def prepare(self, asked: bool) -> Waiting[Aim]:
         lost = self._silence >= self._most_silence
         if self._beams is None or asked or lost or 0 < self._period <= self._age:
             self._beams = (yield from self._trainer.train(lost)).beams
             self._age, self._silence = 0, 0.0
             if self._rates:
                 yield from self._trainer.track("probe", self._probe(self._beams, self._rates))
-        return self._beams, self._period - self._age if self._period else None
+        return Aim(self._beams, self._period - self._age if self._period else None)
 
     def observe(self, count: int, arrived: int, runs: float) -> None:
         self._age += count

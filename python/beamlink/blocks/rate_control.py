@@ -1,6 +1,6 @@
 """Picks each run's modulation, coding and length, from what earlier runs measured."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,16 @@ _UNFOUND_DB = {"none": 2.0, "conv": -5.0}
 # A sudden change costs up to a run. So a run is this share of the calm before it, or less.
 _SHARE_OF_CALM = 1 / 16
 _FIRST_RUN = 3
+_NEARLY = 0.98  # of the best pace, which the longest run that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
 # Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
 _LOSS_PENALTY = 0.5
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     frame: FrameSettings
     most: int
+    length: int  # from one frame's start to the next
 
 
 class RateControl:
@@ -34,13 +35,16 @@ class RateControl:
         self._air = air
         self.rates = every_rate(frame) if adapts else [frame]
         self._lengths = np.array([air.frame_length(rate) for rate in self.rates])
+        self._bare = np.array([rate.frame_samples for rate in self.rates])
         self._costs = np.array([air.frame_cost(rate) for rate in self.rates])
         self._arrivals, self._forecast = Arrivals(self.rates), Forecast()
         self._slot = frame.format.slot_samples()
         self._overhead = 0.0  # of a run, beyond its frames
         self._calm_frames = 0
+        self._recent_frames = np.zeros(len(self.rates))  # that arrived; a rate on trial runs short
         self._squared_change = self._change_weight = 0.0
         self.least_db = NEEDED_SNR_DB[self.rates[0].coding][self.rates[0].modulation]
+        self._after_frames = False
         self.sinr_db, self._measured_at = 0.0, 0  # the last that is known of the present beams
 
     @property
@@ -51,15 +55,34 @@ class RateControl:
     def measured(self, sinr_db: float) -> None:
         """A slot has just measured the beams of the next run."""
         self.sinr_db, self._measured_at = sinr_db, self._air.time - self._slot
+        self._after_frames = False
+
+    def remeasured(self, sinr_db: float) -> None:
+        """A slot has just measured the beams of the last run. Call measured() after."""
+        if self._after_frames and self._air.time - self._measured_at < 2 * self._costs.max():
+            self._note_changes(np.array([sinr_db - self.sinr_db]))
+
+    def _note_changes(self, steps_db: Reals) -> None:
+        kept = np.exp(-len(steps_db) / 48)
+        squares = float(np.sum(np.minimum(steps_db**2, 36)))
+        self._squared_change = kept * self._squared_change + squares
+        self._change_weight = kept * self._change_weight + len(steps_db)
 
     def unsettle(self) -> None:
         self._calm_frames = 0
 
-    def plan(self, most: int) -> Run:
+    def shortest_frame(self) -> int:
+        """The samples of the fastest rate that is likely to arrive now, or of the surest."""
+        chances = self._arrivals.chances[:, grid_places(np.array(self.sinr_db))]
+        return int(np.min(self._bare[chances > 0.5], initial=self._bare[0]))
+
+    def plan(self, most: int, room: int | None = None) -> Run:
+        """With `room`, the run must end within that many samples, and has no other use for them."""
+        lengths = self._bare if room else self._lengths
         most = min(most, _FIRST_RUN + int(_SHARE_OF_CALM * self._calm_frames))
         counts = np.arange(1, most + 1)
         waited = self._air.time - self._measured_at + self._overhead
-        octaves = octave(waited + np.outer(self._lengths, counts - 1))
+        octaves = octave(waited + np.outer(lengths, counts - 1))
         means, variances = self._forecast.expect(self.sinr_db, octaves.max())
         lowest = octaves.min()
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
@@ -67,13 +90,15 @@ class RateControl:
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
         worth = np.take_along_axis(_worth(chances), octaves - lowest, axis=1)
         # Where a report costs nothing, a slot's time stands for the controller's own work.
-        times = np.outer(self._costs, counts) + max(self._overhead, self._slot)
-        rates = np.cumsum(worth, axis=1) / times
-        rates[counts > _FIRST_RUN + self._arrivals.tried()[:, None]] = 0
-        if chances.max() < 0.02:
-            return Run(self.rates[0], 1)
-        index, count = np.unravel_index(np.argmax(rates), rates.shape)
-        return Run(self.rates[index], int(count) + 1)
+        costs = room / np.maximum(room // lengths, 1) if room else self._costs
+        times = np.outer(costs, counts) + max(self._overhead, self._slot)
+        rates = np.cumsum(worth, axis=1) / times * (np.outer(lengths, counts) <= (room or np.inf))
+        if chances.max() < 0.05 or not rates.any():
+            return Run(self.rates[0], 1, int(lengths[0]))
+        index = int(np.argmax(rates.max(axis=1)))
+        count = 1 + int(np.flatnonzero(rates[index] >= _NEARLY * rates[index].max())[-1])
+        count = min(count, _FIRST_RUN + int(self._recent_frames[index]))
+        return Run(self.rates[index], count, int(lengths[index]))
 
     def steady_pace(self, sinrs_db: Reals) -> float:
         """Frames that arrive in a sample's time, at the best one rate for such SINRs."""
@@ -88,6 +113,8 @@ class RateControl:
         )
         arrived: Flags = report["arrivals"].astype(bool)
         index = self.rates.index(run.frame)
+        self._recent_frames *= np.exp(-count / 128)
+        self._recent_frames[index] += arrived.sum()
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
 
         sinrs = np.full(count, min(_UNFOUND_DB[run.frame.coding], self.sinr_db))
@@ -99,10 +126,9 @@ class RateControl:
         ages = command["time"] - self._measured_at + command["length"] * np.arange(count)
         self._forecast.learn(before, ages, sinrs)
 
-        steps = np.diff(sinrs, prepend=before)[1 if ages[0] > 4 * command["length"] else 0 :]
-        kept = np.exp(-len(steps) / 48)
-        self._squared_change = kept * self._squared_change + float(np.sum(np.minimum(steps**2, 36)))
-        self._change_weight = kept * self._change_weight + len(steps)
+        follows = self._after_frames and ages[0] < 4 * command["length"]
+        self._note_changes(np.diff(sinrs, prepend=before)[0 if follows else 1 :])
+        self._after_frames = True
 
         # Several frames measure a still channel better than the last one does.
         mean = (sinrs[-8:].sum() + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)

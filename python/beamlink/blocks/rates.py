@@ -32,8 +32,9 @@ _PRIOR = (
     - 3.0 * (_TOPS < 0.99)
 )[:, 0]
 _HALF_BELOW_NEEDED_DB = 1.2
-_MEMORY_FRAMES = 2000
-_FORGET_EVERY = 256
+_MEMORY_FRAMES = 1000
+_FORGET_EVERY = 128
+_HOPE = 0.7  # standard deviations
 
 
 def every_rate(frame: FrameSettings) -> list[FrameSettings]:
@@ -50,47 +51,45 @@ def every_rate(frame: FrameSettings) -> list[FrameSettings]:
 class _Rate:
     chances: Reals  # [curves, SINRS_DB]
     evidence: Reals  # the log likelihood of each curve
-    tried: float = 0.0
 
 
 class Arrivals:
     """For each rate, the chance that a frame arrives at each SINR of its preamble.
 
-    It starts from a flat channel's figures, and is the posterior mean after what it has seen.
-    Old evidence fades, so a rate that failed gets another try.
+    It starts from a flat channel's figures, and is the posterior mean after what it has seen,
+    plus some of its spread, so that a rate in doubt is tried. Old evidence fades, so a rate that
+    failed gets another try.
     """
 
     def __init__(self, rates: list[FrameSettings]) -> None:
         self._rates = [_Rate(_curves(rate), np.zeros(len(_PRIOR))) for rate in rates]
-        self.chances = np.array([self._mean(rate) for rate in self._rates])  # [rates, SINRS_DB]
+        self.chances = np.array([self._hoped(rate) for rate in self._rates])  # [rates, SINRS_DB]
         self._frames = 0
-
-    def tried(self) -> Reals:
-        """The frames that each rate's curve rests on."""
-        return np.array([rate.tried for rate in self._rates])
 
     def learn(self, index: int, sinrs_db: Reals, arrived: Flags) -> None:
         rate = self._rates[index]
         outcomes, counts = np.unique(2 * grid_places(sinrs_db) + arrived, return_counts=True)
         chances = rate.chances[:, outcomes // 2]
         rate.evidence += np.log(np.where(outcomes % 2, chances, 1 - chances)) @ counts
-        rate.tried += len(arrived)
-        self.chances[index] = self._mean(rate)
+        self.chances[index] = self._hoped(rate)
         self._frames += len(arrived)
         if self._frames >= _FORGET_EVERY:
             kept, self._frames = np.exp(-self._frames / _MEMORY_FRAMES), 0
             for each in self._rates:
                 each.evidence *= kept
-                each.tried *= kept
-            self.chances = np.array([self._mean(each) for each in self._rates])
+            self.chances = np.array([self._hoped(each) for each in self._rates])
 
     @staticmethod
-    def _mean(rate: _Rate) -> Reals:
+    def _hoped(rate: _Rate) -> Reals:
         odds = _PRIOR + rate.evidence
         odds -= odds.max()
-        likely = odds > -12
-        weights = np.exp(odds[likely])
-        return np.einsum("c,cs->s", weights / weights.sum(), rate.chances[likely])
+        likely = odds > -9
+        weights, chances = np.exp(odds[likely]), rate.chances[likely]
+        mean, square = (
+            np.einsum("c,cs->s", weights / weights.sum(), values)
+            for values in (chances, chances**2)
+        )
+        return np.minimum(mean + _HOPE * np.sqrt(np.maximum(square - mean**2, 0)), 1)
 
 
 def grid_places(sinrs_db: Reals) -> Reals:

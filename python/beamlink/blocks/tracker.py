@@ -17,6 +17,7 @@ from .air import Waiting
 from .beam_pool import BeamPool, Candidate, record
 from .fading_mode import FadingMode
 from .link_settings import ScheduleSettings
+from .periodic import Aim
 from .rate_control import RateControl
 from .trainer import Trainer
 from .training_clock import TrainingClock
@@ -24,8 +25,9 @@ from .training_clock import TrainingClock
 # How far the SINR may fall below what each training left, before it is done again.
 _CHECK_DB, _REFINE_DB, _SEARCH_DB = 1.5, 2.0, 5.0
 _SWITCH_DB = 0.3
-# Checks take this share while a beam is held, and no less while a better path may come back.
-_WATCH_SHARE = 0.015
+# Checks take the first share while a beam is held, and at least the second while a better path
+# may come back.
+_HOLD_SHARE, _WATCH_SHARE = 0.006, 0.015
 _LOST_FRAMES = 3
 _MOST_REPEATS = 16
 _NOISE_LOSS = 0.05  # of the gain at each end, that a sweep's noise may cost
@@ -42,20 +44,21 @@ class Tracker:
         self._period = schedule.retrain_frames
         self._pool = BeamPool(trainer.stations)
         self._mode = FadingMode(rates) if picks_beam else None
-        self._checks, self._refinements = TrainingClock(0.08), TrainingClock(0.005)
-        self._searches = TrainingClock(0.005)
+        self._checks, self._refinements = TrainingClock(0.02, 0.08), TrainingClock(0.01, 0.005)
+        self._searches = TrainingClock(0.008, 0.005)
         self._present: Candidate | None = None
         self._checked_db = self._refined_db = self._searched_db = 0.0
         self._age = self._lost_frames = self._failed_searches = 0
-        self._idle = self._probed = 0
+        self._idle = self._probed = self._chosen_at = 0
 
-    def prepare(self, asked: bool) -> Waiting[tuple[Beams, int | None]]:
+    def prepare(self, asked: bool) -> Waiting[Aim]:
         if self._present is None or asked or 0 < (self._period or 0) <= self._age:
             yield from self._search()
         else:
             yield from self._keep()
+        room = yield from self._meet_span()
         self._idle = self._air.idle_samples
-        return self._chosen.beams, self._period - self._age if self._period else None
+        return Aim(self._chosen.beams, self._period - self._age if self._period else None, room)
 
     def observe(self, count: int, arrived: int, runs: float) -> None:
         self._age += count
@@ -85,7 +88,7 @@ class Tracker:
             self._mode.follow()
         now, checks = air.busy_samples, self._checks
         if self._holds:
-            due = (now - checks.last) * _WATCH_SHARE >= checks.cost
+            due = (now - checks.last) * _HOLD_SHARE >= checks.cost
         elif self._pool.peak_db > rates.sinr_db + _SEARCH_DB:
             due = checks.due(now, _WATCH_SHARE)
         else:
@@ -110,6 +113,24 @@ class Tracker:
         if due or self._calls(self._searches, self._searched_db - _SEARCH_DB):
             yield from self._search()
 
+    def _meet_span(self) -> Waiting[int | None]:
+        """Block fading changes at multiples of the alignment, so a check is best spent right there.
+
+        Returns the time that is left for which the check holds.
+        """
+        air, span = self._air, self._air.span_samples
+        if self._holds or span < self._checks.cost + self._rates.shortest_frame():
+            return None
+        left = span - air.time % span
+        if air.time // span != self._chosen_at // span or left < self._rates.shortest_frame():
+            if not self._checks.allowed(air.busy_samples):
+                return None
+            if left < self._checks.cost + self._rates.shortest_frame():
+                air.wait_for_span()
+            yield from self._trainer.track("check", self._check())
+        left = span - air.time % span
+        return left if left >= self._rates.shortest_frame() and not self._holds else None
+
     def _calls(self, clock: TrainingClock, least_db: float, lost: bool = False) -> bool:
         """Whether trouble calls for a training before its time."""
         trouble = lost or self._rates.sinr_db < least_db
@@ -133,9 +154,11 @@ class Tracker:
         elif pool.wide and self._mode and not self._mode.is_fast and before is not pool.wide:
             pool.wide = None
         record(pool.all, (yield from self._trainer.measure([c.beams for c in pool.all])))
+        learnt_db = abs(before.sinr_db - self._rates.sinr_db)
+        self._rates.remeasured(before.sinr_db)
         self._choose()
         gained_db = 0.0 if self._holds else self._chosen.merit_db - before.merit_db
-        self._checks.ran(start, self._air.busy_samples, gained_db)
+        self._checks.ran(start, self._air.busy_samples, gained_db, learnt_db)
         # What the trainings left is only a floor: a path that comes back raises it.
         self._refined_db += 0.2 * max(self._checked_db - self._refined_db, 0)
         self._searched_db += 0.2 * max(self._checked_db - self._searched_db, 0)
@@ -200,6 +223,7 @@ class Tracker:
         self._present = steady or best
         self._checked_db, self._probed = self._present.sinr_db, self._air.busy_samples
         self._rates.measured(self._checked_db)
+        self._chosen_at = self._air.time - 1
 
     def _repeats(self) -> int:
         """A sweep of n elements loses about n² / (256 SNR) of the gain to its noise."""

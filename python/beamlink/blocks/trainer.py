@@ -51,7 +51,9 @@ class Trainer:
         air, stations, genie = self.air, self.stations, self._genie
         yield from air.prepare_training(trouble)
         self._begin()
-        if genie and len((truth := genie.channel.at(air.next_frame(self._frame))).delays):
+        if genie and len(
+            (truth := genie.channel.at(air.next_start(self._frame.frame_samples))).delays
+        ):
             options = stations.options.designed_for(genie.noise)
             trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
         else:

@@ -6,7 +6,6 @@ import math
 _SHARE_FOR_A_DB = 0.07
 _LEAST_SHARE = 0.002
 _MOST_SHARE = 0.3
-_FIRST_SHARE = 0.02
 _MOST_CREDIT = 2.0
 _USEFUL_DB = 1.0
 
@@ -22,8 +21,8 @@ class TrainingClock:
     in a fade of all paths, costs little.
     """
 
-    def __init__(self, spare_share: float) -> None:
-        self._spare_share = spare_share
+    def __init__(self, first_share: float, spare_share: float) -> None:
+        self._first_share, self._spare_share = first_share, spare_share
         self._interval = self.cost = 0.0
         self._credit, self.last = _MOST_CREDIT, 0
 
@@ -36,19 +35,20 @@ class TrainingClock:
     def postpone(self, now: int, cost: float) -> None:
         """A fuller training has done its work. `cost` is a guess, until it has run itself."""
         if not self.cost:
-            self.cost, self._interval = cost, cost / _FIRST_SHARE
+            self.cost, self._interval = cost, cost / self._first_share
         self._credit, self.last = self._credit_at(now), now
 
-    def ran(self, start: int, now: int, gained_db: float) -> None:
+    def ran(self, start: int, now: int, gained_db: float, learnt_db: float = 0) -> None:
+        """`learnt_db` is by how much it corrected the SINR that the link went by."""
         on_time, waited = self.due(start), max(start - self.last, 1)
         self.postpone(now, now - start)
         self.cost = now - start
-        if not on_time and gained_db < _USEFUL_DB:
+        if not on_time and max(gained_db, learnt_db) < _USEFUL_DB:
             self._credit = max(self._credit - 1, 0)
         loss = _SHARE_FOR_A_DB * max(min(gained_db, 10) / 2, 1e-3)
         best = math.sqrt(self.cost * waited / loss)
         # Trouble picks its moments, so what it brings says less of the usual loss.
-        low, high = (0.5, 1.5) if on_time else (0.85, 1.0)
+        low, high = (0.5, 1.7) if on_time else (0.85, 1.0)
         self._interval = min(max(best, low * self._interval), high * self._interval)
         self._interval = min(max(self._interval, self.cost / _MOST_SHARE), self.cost / _LEAST_SHARE)
 
