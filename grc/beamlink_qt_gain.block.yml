@@ -5,13 +5,14 @@ flags: [python]
 
 parameters:
 -   id: channel
-    label: True channel (or None)
+    label: Channel (or None)
     dtype: raw
     default: None
 -   id: rate_hz
     label: Sample rate (Hz)
     dtype: real
     default: '1.76e9'
+    hide: part
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -34,7 +35,7 @@ templates:
     - set_channel(${channel})
 
 documentation: |-
-    Draws the gain of the beams over time, and marks trainings, tracking and fall-backs.
+    Draws the gain of the beams over time, and marks trainings, tracking and switches to another path.
 
     With a channel it is the true gain, against the most that any weights could have. Without one it is the gain of the taps that the receiver measured. The rate scales the time axis.
 

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 -   id: channel
-    label: True channel (or None)
+    label: Channel (or None)
     dtype: raw
     default: None
 -   id: gui_hint

@@ -8,6 +8,7 @@ parameters:
     label: Sample rate (Hz)
     dtype: real
     default: '1.76e9'
+    hide: part
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -27,7 +28,7 @@ templates:
         ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-    Draws goodput and frame errors over time. Goodput is the bits that arrived for the first time, over the time that frames and training took on the air at this rate.
+    Draws goodput and frame errors over time. Goodput is the bits that arrived for the first time, over the time that the link had the air at this rate, training included.
 
     Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 

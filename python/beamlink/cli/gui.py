@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..link.live.display import check_display
-from ..link.live.link import USUAL_FRAME_RATE, LiveLink
+from ..link.live.link import LIMITS, USUAL_FRAME_RATE, LiveLink
 from ..link.remote.settings import RemoteSettings
 from .link import add_scenario, read_scenario
 from .options import given
@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     scenario, remote = read_scenario(arguments), read_own_settings(arguments, RemoteSettings)
-    frames = scenario.schedule.frames if given(arguments, "schedule.frames") else None
+    limits = [key for key in LIMITS if given(arguments, f"schedule.{key}")]
+    link = LiveLink(scenario, arguments.frame_rate, limits, remote)
     check_display()
     from ..link.live.window import show_link
 
-    link = LiveLink(scenario, arguments.frame_rate, frames, remote)
     show_link(link, printable(Path(arguments.scenario or "").name, one_line=True))
     totals = link.totals()
     text = "{frames} frames, of which {frames_failed} failed; {bytes_delivered} bytes delivered"

@@ -49,7 +49,7 @@ class Fan(BeamPlot):
         whole = face.reach_deg == 180
         self.setRange(xRange=(-1.22, 1.22), yRange=(-1.16 if whole else -0.13, 1.14), padding=0)
         self._rule(whole)
-        self._beam = self.curve(BLUE, 1.0)
+        self.beam = self.curve(BLUE, 1.0)
         self._lobes = self.keep(pg.QtWidgets.QGraphicsPathItem())
         self._lobes.setPen(pg.mkPen(None))
         self._lobes.setBrush(faint(SKY, 110))
@@ -59,7 +59,7 @@ class Fan(BeamPlot):
 
     def show_beam(self, gains: Reals) -> None:
         points = self.point(self.face.grid[:, 0]) * self._radii(db(gains))
-        self._beam.setData(*points.T)
+        self.beam.setData(*points.T)
         self._lobes.setPath(pg.arrayToQPath(*np.vstack([[0, 0], points]).T))
 
     def show_paths(self, places: Reals, strengths_db: Reals) -> None:
@@ -110,13 +110,13 @@ class Map(BeamPlot):
     def __init__(self, face: Face) -> None:
         super().__init__(face, "Azimuth (°)", "Elevation (°)")
         shades = pg.ColorMap([0, 0.35, 0.75, 1], ["#ffffff", "#e1eff9", SKY, "#004a77"])
-        self._image = self.keep(pg.ImageItem(np.full(face.grid.shape[:2], -300.0)))
+        self.beam = self.keep(pg.ImageItem(np.full(face.grid.shape[:2], -300.0)))
         half = 90 / (face.grid.shape[1] - 1)
         reach = face.reach_deg + half
-        self._image.setRect(-reach, -90 - half, 2 * reach, 180 + 2 * half)
+        self.beam.setRect(-reach, -90 - half, 2 * reach, 180 + 2 * half)
         levels = (self.top_db - RANGE_DB, self.top_db)
         bar = pg.ColorBarItem(levels, width=10, colorMap=shades, interactive=False, pen=GREY)
-        bar.setImageItem(self._image, insert_in=self.getPlotItem())
+        bar.setImageItem(self.beam, insert_in=self.getPlotItem())
         bar.axis.setTextPen(INK)
         bar.axis.setStyle(tickFont=font(), hideOverlappingLabels=False)
         marks = np.arange(levels[0], levels[1] + 1, 10)
@@ -128,7 +128,7 @@ class Map(BeamPlot):
         self._rings = self.dots(RED, brush=None, pen=pg.mkPen(RED, width=1.6))
 
     def show_beam(self, gains: Reals) -> None:
-        self._image.setImage(db(gains), autoLevels=False)
+        self.beam.setImage(db(gains), autoLevels=False)
 
     def show_paths(self, places: Reals, strengths_db: Reals) -> None:
         self.places = places

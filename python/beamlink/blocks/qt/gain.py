@@ -13,9 +13,8 @@ from .timeline import Moment, timeline_view
 MARKS = {
     "Training": ("▲", "t1", RED),
     "Tracking": ("●", "o", GREEN),
-    "Fall-back": ("◆", "d", AMBER),
+    "Path switch": ("◆", "d", AMBER),
 }
-_KINDS = {"trained": "Training", "tracked": "Tracking", "fell_back": "Fall-back"}
 _MOST_SCORED = 12  # in one drawing, as a bound over hundreds of paths takes milliseconds
 _DEEPEST_DB = 45
 
@@ -36,13 +35,15 @@ class gain_view(timeline_view):
         self.gain = self._plot.curve(BLUE, 2, connect="finite")
         self.bound = self._plot.curve(INK, 1, style=QtCore.Qt.PenStyle.DashLine, connect="finite")
         self.marks = {
-            name: self._plot.dots(colour, symbol, 6 if symbol == "o" else 9)
+            name: self._plot.dots(colour, symbol, 4 if symbol == "o" else 9)
             for name, (_, symbol, colour) in MARKS.items()
         }
         self._stack(self._heading, self._plot)
 
     def mark_of(self, event: Message) -> str | None:
-        return _KINDS.get(event["kind"])
+        if event["kind"] == "tracked":
+            return "Path switch" if event["switched"] else "Tracking"
+        return "Training" if event["kind"] == "trained" else None
 
     def draw(self) -> None:
         moments = self.moments()

@@ -27,7 +27,7 @@ class Moment:
     frames: int = 0
     failed: int = 0
     delivered_bytes: int = 0
-    samples: int = 0  # on the air, training included
+    samples: int = 0  # for which the link had the air
     marks: dict[str, int] = field(default_factory=dict)  # the time of each kind's last event
     measured_gain: float = np.nan
     truth: tuple[float, float] | None = None  # gain and bound, once they are worked out
@@ -41,7 +41,7 @@ class timeline_view(view):
         self._rate_hz = rate_hz
         self._moments: deque[Moment] = deque(maxlen=MOMENTS)
         self._marks: dict[str, int] = {}
-        self._overhead = 0
+        self._idle = self._busy = 0
         self._span = 0.0
 
     def moments(self) -> list[Moment]:
@@ -54,10 +54,10 @@ class timeline_view(view):
     def take(self, event: Message) -> None:
         if event["kind"] == "received" and self._run:
             self._add(self._run, event)
-        elif event["kind"] != "sent":
-            self._overhead += int(event.get("samples", 0))
-            if mark := self.mark_of(event):
-                self._marks[mark] = int(event["time"])
+        elif event["kind"] == "sent":
+            self._idle = int(event.get("idle", 0))
+        elif mark := self.mark_of(event):
+            self._marks[mark] = int(event["time"])
 
     def _add(self, run: Run, report: Message) -> None:
         now = time.monotonic()
@@ -68,11 +68,12 @@ class timeline_view(view):
         moment.frames += int(report["count"])
         moment.failed += int(report["count"] - report["arrived"])
         moment.delivered_bytes += int(report["bytes"])
-        moment.samples += run.frames * run.length + self._overhead
+        before, self._busy = self._busy, run.start + run.frames * run.length - self._idle
+        moment.samples += self._busy - before
         moment.marks = moment.marks | self._marks
         if len(taps := report.get("taps", ())):
             moment.measured_gain = float(np.sum(np.abs(taps) ** 2))
-        self._marks, self._overhead = {}, 0
+        self._marks = {}
 
     def _scroll(self, moments: list[Moment], *plots: Plot) -> float:
         """Fits the time axes to the moments, and returns the axes' unit in samples."""

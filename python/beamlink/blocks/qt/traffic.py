@@ -15,8 +15,8 @@ def rate_unit(bps: float) -> tuple[str, float]:
 
 
 class traffic_view(timeline_view):
-    """Goodput is the bits that arrived for the first time, over the time that frames and training
-    took on the air.
+    """Goodput is the bits that arrived for the first time, over the time that the link had the
+    air, training included.
 
     `latest` is the goodput in bits a second and the share of frames lost, over the last few runs.
     """

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -20,11 +21,12 @@ from ..transfer import Transfer
 USUAL_FRAME_RATE = 100
 # At the usual rate, a dozen reports a second.
 _RUN_FRAMES = 8
-_ENDLESS = 2**62
+# What ends a link, each with the value that does not.
+LIMITS = {"frames": None, "stop_samples": None, "patience": 2**62}
 
 
 class LiveLink:
-    """The scenario's frames only spread its time, unless `frames` ends the link after that many.
+    """Of the schedule's LIMITS, only those in `limits` end it. Its frames still spread its time.
 
     `frame_rate` is in frames a second of the wall's clock; 0 is as fast as the link can go.
     """
@@ -33,7 +35,7 @@ class LiveLink:
         self,
         scenario: Scenario,
         frame_rate: float = USUAL_FRAME_RATE,
-        frames: int | None = None,
+        limits: Collection[str] = (),
         remote: RemoteSettings | None = None,
     ) -> None:
         remote = remote or RemoteSettings()
@@ -45,7 +47,7 @@ class LiveLink:
         expected = schedule.frames or USUAL_FRAMES
         if frame_rate and schedule.run_frames == ScheduleSettings().run_frames:
             schedule = replace(schedule, run_frames=_RUN_FRAMES)
-        schedule = replace(schedule, frames=frames, patience=_ENDLESS)
+        schedule = schedule.updated({key: LIMITS[key] for key in LIMITS if key not in limits})
         self.plan = plan = make_plan(replace(scenario, schedule=schedule), frames=expected)
         self.score = Score(None)
         self.last_run: Message = {}
@@ -62,9 +64,7 @@ class LiveLink:
             self._transfer.take,
             self._follow,
             remote,
-            fused=runs_fused(
-                getattr(scenario, "form", "auto"), plan, remote, records=False, hooked=False
-            ),
+            fused=runs_fused(scenario.form, plan, remote, records=False, hooked=False),
         )
 
     @property

@@ -55,13 +55,13 @@ class signal_sinks(gr.basic_block):
 
     def refresh(self) -> None:
         name, symbols = list(self._sinks)[self.widget.currentIndex()], self._link.flowgraph.symbols
-        if self._sinks[name] is self._spectrum:
-            latest, prepare = self._link.score.last_report.get("taps", ()), self._for_spectrum
-        else:
-            latest, prepare = symbols[-1] if symbols else (), _for_constellation
+        is_spectrum = self._sinks[name] is self._spectrum
+        taps = self._link.score.last_report.get("taps", ())
+        latest: Any = taps if is_spectrum else symbols[-1] if symbols else ()
         if len(latest) and latest is not self._shown:
             self._shown = latest
-            self.message_port_pub(pmt.intern(name), _native.to_message((None, prepare(latest))))
+            samples = self._for_spectrum(latest) if is_spectrum else np.resize(latest, _SYMBOLS)
+            self.message_port_pub(pmt.intern(name), _native.to_message((None, samples)))
 
     def _for_spectrum(self, taps: Complexes) -> Complexes:
         level = float(db(np.sum(np.abs(taps) ** 2)))
@@ -71,7 +71,3 @@ class signal_sinks(gr.basic_block):
         # The sink divides by its size, and cuts more than a quarter of that into pieces.
         first = max(int(np.argmax(np.abs(taps))) - _FFT // 8, 0)
         return _FFT * taps[first : first + _FFT // 4]
-
-
-def _for_constellation(symbols: Complexes) -> Complexes:
-    return np.resize(symbols, _SYMBOLS)

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ...blocks import qt
 from ...blocks.qt.plots import GREEN, GREY, RED, db
@@ -102,6 +102,7 @@ class LinkWindow(QtWidgets.QWidget):
         panel.pause.toggled.connect(self._set_pace)
         panel.block.clicked.connect(self._toggle_blocker)
         panel.reset.clicked.connect(self._reset)
+        QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(self.close)
         for pointer in self.pointers.values():
             pointer.changed.connect(self._scene_changed)
 
