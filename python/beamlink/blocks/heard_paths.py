@@ -16,8 +16,8 @@ class HeardPaths:
         self._best: dict[End, dict[int, tuple[float, Complexes]]] = {"tx": {}, "rx": {}}
 
     def add(self, sounding: Sounding, measured: Measurement) -> None:
-        """Only a sweep counts: the far end holds still, and the near one tries every direction."""
-        end = sounding.heard_at
+        """Only a sweep counts: one end holds still, and the other tries every direction."""
+        end: End = "tx" if np.all(sounding.rx == sounding.rx[0]) else "rx"
         near, far = (sounding.tx, sounding.rx) if end == "tx" else (sounding.rx, sounding.tx)
         if len(near) < np.count_nonzero(near.any(axis=0)) or np.any(far != far[0]):
             return

@@ -45,9 +45,9 @@ class Heading(QtWidgets.QLabel):
         self._title = title
         self.setFont(font())
         self.setTextFormat(QtCore.Qt.TextFormat.RichText)
-        self.setWordWrap(True)
         self.setStyleSheet(f"background: white; color: {INK}; padding: 5px 6px 0 6px")
-        self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        # It does not wrap, which would make GRC's scroll area give every widget its full size.
+        self.setSizePolicy(QtWidgets.QSizePolicy.Minimum, QtWidgets.QSizePolicy.Fixed)
         self.set_keys(*keys)
 
     def set_keys(self, *keys: str) -> None:

@@ -33,7 +33,8 @@ class tap_view(view):
 
     def draw(self) -> None:
         keys = [key("●", BLUE, "True")] if self._channel else []
-        self._heading.set_keys(*keys, key("✕", RED, "Measured"))
+        name = "Measured, aligned" if self._channel and self.chains else "Measured"
+        self._heading.set_keys(*keys, key("✕", RED, name))
         if not self._last:
             return
         run, report = self._last
@@ -44,8 +45,9 @@ class tap_view(view):
             paths = run.channel.at(run.start + (run.frames - 1) * run.length)
             true = db(np.abs(paths.taps(*self._at_the_antennas(run))) ** 2)
             if self.chains and len(measured):
-                # A radio that synchronises counts delays from a time of its own.
+                # A radio has a gain of its own, and counts delays from a time of its own.
                 kept += np.argmax(true) - kept[np.argmax(measured)]
+                measured += db(np.sum(10 ** (true / 10)) / np.sum(10 ** (measured / 10)))
         # The axes give way slowly, so that a change shows in the taps and not in the scale.
         strongest = 10 * np.ceil(np.concatenate([measured, true, [-200]]).max() / 10 + 0.2)
         if strongest > -190:

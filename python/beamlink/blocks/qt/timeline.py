@@ -42,7 +42,8 @@ class timeline_view(view):
         self._moments: deque[Moment] = deque(maxlen=MOMENTS)
         self._marks: dict[str, int] = {}
         self._idle = self._busy = 0
-        self._span = 0.0
+        self._start = self._span = 0.0
+        self.leader: timeline_view | None = None  # a view whose time axis this one shares
 
     def moments(self) -> list[Moment]:
         with self._lock:
@@ -76,7 +77,20 @@ class timeline_view(view):
         self._marks = {}
 
     def _scroll(self, moments: list[Moment], *plots: Plot) -> float:
-        """Fits the time axes to the moments, and returns the axes' unit in samples."""
+        """Moves the time axes on, and returns their unit in samples."""
+        if self.leader is None or not self.leader._span:
+            self._fit(moments)
+        else:
+            self._start, self._span = self.leader._start, self.leader._span
+        start, end = self._start, self._start + self._span
+        name, seconds = next((u for u in _UNITS if end / self._rate_hz >= u[1]), _UNITS[-1])
+        unit = seconds * self._rate_hz
+        for plot in plots:
+            plot.span("bottom", start / unit, end / unit)
+        plots[-1].label("bottom", f"Link time ({name})")
+        return unit
+
+    def _fit(self, moments: list[Moment]) -> None:
         times = np.array([moment.run.middle for moment in moments])
         # The median, so that a pause does not count.
         apart_s = (
@@ -89,11 +103,4 @@ class timeline_view(view):
         if not 0.7 * full < self._span < 1.05 * full:
             self._span = 0.9 * full
         first = times[0] if len(times) == MOMENTS or times[0] > self._span else 0
-        start = max(times[-1] - 0.98 * self._span, first)
-        end_s = (start + self._span) / self._rate_hz
-        name, seconds = next((unit for unit in _UNITS if end_s >= unit[1]), _UNITS[-1])
-        unit = seconds * self._rate_hz
-        for plot in plots:
-            plot.span("bottom", start / unit, (start + self._span) / unit)
-        plots[-1].label("bottom", f"Link time ({name})")
-        return unit
+        self._start = max(times[-1] - 0.98 * self._span, first)

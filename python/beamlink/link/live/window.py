@@ -35,6 +35,7 @@ class LinkWindow(QtWidgets.QWidget):
         self.beams = qt.beam_view(known, channel.tx_array, channel.rx_array)
         self.weights, self.taps = qt.weight_view(), qt.tap_view(known)
         self.gain, self.traffic = qt.gain_view(known, rate_hz), qt.traffic_view(rate_hz)
+        self.traffic.leader = self.gain
         self.views = (self.beams, self.weights, self.taps, self.gain, self.traffic)
         for view in self.views:
             view.chains = flowgraph.medium.chains
@@ -85,7 +86,9 @@ class LinkWindow(QtWidgets.QWidget):
         link = self.link
         if link.paused:
             return "Paused"
-        between_s = link.plan.schedule.run_frames / (link.frame_rate or np.inf)
+        on_air_s = link.last_run.get("length", 0) / link.plan.scenario.channel.rate_hz
+        frame_s = on_air_s + 1 / (link.frame_rate or np.inf)
+        between_s = link.plan.schedule.run_frames * frame_s
         if not link.score.frames or time.monotonic() - link.heard_at > _SILENT_S + between_s:
             return "Searching"
         if not link.score.last_report["arrived"] and lost > 0.5:
@@ -102,7 +105,8 @@ class LinkWindow(QtWidgets.QWidget):
         panel.pause.toggled.connect(self._set_pace)
         panel.block.clicked.connect(self._toggle_blocker)
         panel.reset.clicked.connect(self._reset)
-        QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(self.close)
+        close: Any = self.close
+        QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(close)
         for pointer in self.pointers.values():
             pointer.changed.connect(self._scene_changed)
 
