@@ -110,11 +110,9 @@ private:
         kernels::require(tx || rx || is_stop(message),
                          "a command needs 'tx_weights', 'rx_weights' or 'weights'");
         const std::lock_guard lock(d_mutex);
-        if (tx && rx) {
-            // If the second end is going to refuse, the first must not have changed.
-            kernels::weight_schedule trial(d_rx.weights(), false);
-            rx->add_to(trial);
-        }
+        // If the second end is going to refuse, the first must not have changed.
+        if (rx)
+            d_rx.check(rx->weights, rx->time, rx->count, rx->length);
         if (tx)
             tx->add_to(d_tx);
         if (rx)

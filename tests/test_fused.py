@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.blocks.emulator import fused_channel
+from gnuradio.beamlink import fused_channel
 from harness import delayed, finish, frame_tags, gaussian, paper_matrices, post, through, until
 
 NT, NR = 5, 3
@@ -48,11 +48,11 @@ CHANNELS = {
 }
 
 
-def stream(senders, hearers, seed=0):
-    """The samples, tags and commands of RUNS, with other weights in every slot."""
+def stream(senders, hearers, seed=0, runs=RUNS):
+    """The samples, tags and commands of the runs, with other weights in every slot."""
     rng = np.random.default_rng(seed)
     tags, commands, offset = [], [], 0
-    for time, count, length in RUNS:
+    for time, count, length in runs:
         for i in range(count):
             tags += frame_tags(offset + i * length, time + i * length, length)
         offset += count * length
@@ -103,6 +103,26 @@ def test_it_gives_the_samples_and_tags_of_the_three_blocks(kind, reverse):
     assert np.max(np.abs(y - expected)) < 2e-5 * np.std(expected)
     assert own_tags == tags
     assert (fused.late_commands(), fused.rejected_messages()) == (0, 0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_traces_and_schedules_match_the_three_blocks(seed):
+    rng = np.random.default_rng(seed)
+    nt, nr, longest = *rng.integers(1, 7, 2).tolist(), int(rng.choice([1, 12, 90, 1500]))
+    steps = []
+    for start in [0, *np.unique(rng.integers(1, 4000, rng.integers(4))).tolist()]:
+        delays = np.round(rng.uniform(0, longest, rng.integers(1, 6)), rng.integers(2))
+        steps.append(replace(paths(delays, seed + start, nt, nr).steps[0], start=start))
+    fading = beamlink.Fading(int(rng.choice([0, 7, 500])), rng.choice([0, 1e-5, 1e-2]), seed)
+    channel = replace(paths([], nt=nt, nr=nr), steps=tuple(steps)).with_fading(fading)
+    runs, time = [], 0
+    for gap, count, length in rng.integers([0, 1, 0], [12, 6, 11], (8, 3)).tolist():
+        runs.append((time + 2**gap - 1, count, int(rng.integers(1, 2**length + 1))))
+        time = runs[-1][0] + count * runs[-1][2]
+    given = stream(nt, nr, seed, runs)
+    expected = run(three_blocks(channel, scheduled=True), *given)[0]
+    y = run([fused_channel(channel, scheduled=True)], *given, int(rng.choice([61, 100_000])))[0]
+    assert np.max(np.abs(y - expected)) <= 5e-5 * np.std(expected)
 
 
 @pytest.mark.parametrize("samples", [1, 15, 63, 1025, 2500])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.blocks.emulator import fused_channel
+from gnuradio.beamlink import fused_channel
 from harness import finish, frame_tags, gaussian, through
 from scipy import stats
 

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.blocks.emulator import fused_channel
+from gnuradio.beamlink import fused_channel
 from harness import frame_tags, gaussian, through, until
 
 
