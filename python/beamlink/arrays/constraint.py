@@ -1,6 +1,7 @@
 """The weights that an array's hardware can form."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,10 +66,13 @@ class Constraint(Settings):
         return 10 ** (-steps * self.attenuator_step_db / 20)
 
     def live(self, size: int) -> Flags:
-        return ~np.isin(np.arange(size), self.dead)
+        """Read-only."""
+        return _live(self.dead, size)
 
     def nearest(self, wanted: Complexes) -> Complexes:
         """The unit weights w that can be formed with the largest |wᴴ wanted|, near enough."""
+        if self.free and not self.dead:
+            return np.asarray(unit(wanted), complex)
         live = self.live(wanted.shape[-1])
         weights = np.zeros(wanted.shape, complex)
         if self.free:
@@ -125,6 +129,13 @@ class Constraint(Settings):
         scaled = relative[..., None, :] * 10 ** (np.linspace(-3, 6, 10)[:, None] / 20)
         tries = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, scaled)]
         return _best(unit(tries), useful)
+
+
+@lru_cache(maxsize=64)
+def _live(dead: tuple[int, ...], size: int) -> Flags:
+    live = ~np.isin(np.arange(size), dead)
+    live.flags.writeable = False
+    return live
 
 
 def _best(tries: Complexes, wanted: Complexes) -> Complexes:

@@ -35,7 +35,7 @@ def add_settings(
             groups[section] = parser.add_argument_group(section)
         details: dict[str, Any] = {"dest": _PREFIX + key, "default": argparse.SUPPRESS}
         text = option.help
-        if setting.kind is bool:
+        if setting.kind in (bool, bool | None):
             details["action"] = argparse.BooleanOptionalAction
         else:
             details["metavar"] = _metavar(setting.name, option)
