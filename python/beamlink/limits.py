@@ -3,6 +3,8 @@
 MAX_ELEMENTS = 256
 MAX_PATHS = 4096
 MAX_DELAY_SAMPLES = 65000
+# Those that a step's paths reach. Methods and scores hold their square.
+MAX_TAPS = 8192
 MAX_STEPS = 100_000
 MAX_RAYS = 2**22
 # Paths times the elements of both ends, over all steps: the responses that a channel holds.

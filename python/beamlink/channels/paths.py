@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import _native
 from ..arrays import Array
+from ..errors import InputError
+from ..limits import MAX_TAPS
 from ..shapes import Complexes, Reals
 
 
@@ -122,6 +124,11 @@ def _gram(vectors: Complexes) -> Complexes:
 def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
     filters = [_native.design_delay(delay) for delay in delays]
     places = sorted({first + i for first, taps in filters for i in range(len(taps))})
+    if len(places) > MAX_TAPS:
+        raise InputError(
+            f"the paths reach {len(places):,} taps, and the limit is {MAX_TAPS:,}; "
+            "use --delays nearest, or lower the rate"
+        )
     spread = np.zeros((len(places), len(delays)))
     for path, (first, taps) in enumerate(filters):
         row = np.searchsorted(places, first)
