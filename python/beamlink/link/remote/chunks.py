@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from ...shapes import Complexes
-from .wire import Parcel, WireError, parcel, whole
+from .wire import MAX_TIME, Parcel, WireError, parcel, whole
 
 MAX_CHUNK_BYTES = 1 << 20
 # Chunks that may have been sent and not yet taken, on each hop.
@@ -47,6 +47,14 @@ class Chunk:
     def parcel(self, direction: str, number: int) -> Parcel:
         data = self.samples.astype(_SAMPLE, copy=False).tobytes()
         return parcel("samples", data, direction=direction, number=number, tags=self.tags)
+
+
+def _count(value: Any) -> int | None:
+    """None for a tag's value that is malformed, which is ignored here as it is in the blocks."""
+    if not (pmt.is_uint64(value) or (pmt.is_integer(value) and pmt.to_long(value) >= 0)):
+        return None
+    number = pmt.to_uint64(value)
+    return number if number <= MAX_TIME else None
 
 
 def _signature(elements: int, ports: int) -> list[Any]:
@@ -102,9 +110,9 @@ class chunk_sink(gr.sync_block):
         try:
             count, start = min(len(inputs[0]), self._most), self.nitems_read(0)
             tags = [
-                (tag.offset - start, key, pmt.to_uint64(tag.value))
+                (tag.offset - start, key, value)
                 for tag in self.get_tags_in_window(0, 0, count)
-                if (key := str(tag.key)) in _TAG_KEYS
+                if (key := str(tag.key)) in _TAG_KEYS and (value := _count(tag.value)) is not None
             ]
             samples = np.column_stack([port[:count] for port in inputs])
             return count if self._push(Chunk(samples, tags)) else _WORK_DONE

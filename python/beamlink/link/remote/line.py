@@ -9,7 +9,7 @@ from collections.abc import Callable
 import zmq
 
 from ...errors import InputError, RunError
-from .wire import Bell, Parcel, WireError, open_socket, parcel, refusal, try_send
+from .wire import Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
 
 _PING_SECONDS = 0.25
 _LAST_WORDS_MS = 1000
@@ -46,12 +46,12 @@ class Line:
             if not self._socket.poll(1000):
                 continue
             with contextlib.suppress(WireError):
-                reply = Parcel.read(self._socket.recv_multipart())
+                reply = Parcel.read(receive(self._socket))
                 if reply.kind == "welcome":
                     self._start()
                     return reply
                 if reply.header.get("cause") == "mismatch":
-                    raise InputError(reply.field("error", str))
+                    raise InputError(reply.sentence("error"))
                 state = "stayed busy" if reply.header.get("cause") == "busy" else state
             time.sleep(_PING_SECONDS)
         raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s")
@@ -67,7 +67,7 @@ class Line:
         while time.monotonic() < deadline:
             if not self._socket.poll(100):
                 continue
-            caller, *frames = self._socket.recv_multipart()
+            caller, *frames = receive(self._socket)
             try:
                 hello = Parcel.read(frames)
                 if hello.kind != "hello":
@@ -147,7 +147,7 @@ class Line:
             for _ in range(256):
                 if not self._socket.poll(0):
                     break
-                if self._take(self._socket.recv_multipart()):
+                if self._take(receive(self._socket)):
                     silent_pings = 0
             if not reached:
                 raise RunError(f"the connection to {self._other} was lost")
@@ -164,7 +164,7 @@ class Line:
             if message.kind == "error":
                 if message.header.get("cause") in ("stranger", "busy"):
                     raise RunError(f"{self._other} was restarted, or the connection to it broke")
-                raise RunError(f"{self._other} ended the link: {message.field('error', str)}")
+                raise RunError(f"{self._other} ended the link: {message.sentence('error')}")
             # A hello that was said twice is answered twice.
             if message.kind not in ("ping", "pong", "hello", "welcome"):
                 with self.changed:

@@ -13,10 +13,18 @@ from ..scenario import Scenario
 from .line import Line
 from .settings import RemoteSettings
 from .terms import disagreement, terms_of
-from .wire import Parcel, WireError, pack_value, parcel, refusal, unpack_value, whole
+from .wire import (
+    MAX_MESSAGE_BYTES,
+    Parcel,
+    WireError,
+    pack_value,
+    parcel,
+    refusal,
+    unpack_value,
+    whole,
+)
 
-# The weights of the longest sweep of the largest array.
-_MAX_BYTES = 1 << 28
+_MAX_BYTES = MAX_MESSAGE_BYTES
 # After the hello, A and B say these in turn.
 _STEPS = ("start", "ready", "finish", "drained", "commit", "committed")
 
@@ -58,7 +66,11 @@ class _peer(gr.basic_block):
         if message.kind == "message":
             port, value = message.choice("port", self._outputs), unpack_value(message)
             pdu_or_dict = (None, value) if port == "symbols" else value
-            self.message_port_pub(pmt.intern(port), _native.to_message(pdu_or_dict))
+            try:
+                converted = _native.to_message(pdu_or_dict)
+            except ValueError as error:
+                raise WireError(error) from None
+            self.message_port_pub(pmt.intern(port), converted)
         else:
             self._said[message.choice("kind", _STEPS)] = message
 

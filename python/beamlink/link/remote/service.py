@@ -18,7 +18,7 @@ from .chunks import MAX_CHUNK_BYTES, WINDOW, Chunk
 from .lane import Lane
 from .settings import ServiceSettings
 from .terms import disagreement, terms_of
-from .wire import PROTOCOL, Bell, Parcel, WireError, open_socket, parcel, refusal, try_send
+from .wire import PROTOCOL, Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
 
 _MAX_CONTROL_BYTES = 1 << 16
 
@@ -74,7 +74,7 @@ class Service:
                     ready = dict(poller.poll(250))
                     self._bell.clear()
                     if self._socket in ready:
-                        self._on_client(*self._socket.recv_multipart())
+                        self._on_client(*receive(self._socket))
                     if control in ready:
                         self._on_control(control)
                     if problem := self._deliver():
@@ -185,7 +185,7 @@ class Service:
         self._timeline = Timeline(self._plan.air_channel, self._plan.snr_db)
 
     def _on_control(self, control: Any) -> None:
-        frames = control.recv_multipart()
+        frames = receive(control)
         # A REQ socket puts an empty frame first, and expects it back.
         route = frames[: 2 if frames[1:2] == [b""] else 1]
         try:

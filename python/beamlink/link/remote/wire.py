@@ -11,12 +11,20 @@ import numpy as np
 import zmq
 
 from ...errors import InputError, RunError
+from ...escaping import printable
 
 PROTOCOL = 1
 MAX_HEADER_BYTES = 1 << 20
+MAX_FRAMES = 64  # raw ones, in a message
+# The weights of the longest sweep of the largest array.
+MAX_MESSAGE_BYTES = 1 << 28
 MAX_TIME = 2**60
 
 _ARRAYS = {"c32": "<c8", "f32": "<f4", "u64": "<u8"}
+_MAX_ROUTE_FRAMES = 2
+_MAX_SENTENCE = 500
+# Of a value on the control link. GNU Radio keeps every text that it is given for good.
+_MAX_DEPTH, _MAX_KEYS, _MAX_TEXT = 8, 64, 256
 
 
 class WireError(ValueError):
@@ -34,6 +42,8 @@ class Parcel:
     def read(cls, frames: Sequence[bytes]) -> "Parcel":
         if not frames or len(frames[0]) > MAX_HEADER_BYTES:
             raise WireError("a message starts with a header of at most 1 MiB")
+        if len(frames) > 1 + MAX_FRAMES:
+            raise WireError(f"a message has at most {MAX_FRAMES} raw frames and 256 MiB")
         try:
             header = json.loads(frames[0].decode())
         except (ValueError, RecursionError):
@@ -55,6 +65,10 @@ class Parcel:
             raise WireError(f"'{key}' must be of type {kind.__name__}")
         return value
 
+    def sentence(self, key: str) -> str:
+        """The other end's words, fit for one line of a terminal."""
+        return printable(self.field(key, str)[:_MAX_SENTENCE], one_line=True)[:_MAX_SENTENCE]
+
     def number(self, key: str, most: int = MAX_TIME) -> int:
         return whole(self.header.get(key), f"'{key}'", most)
 
@@ -69,7 +83,7 @@ def parcel(kind: str, *raw: bytes, **fields: Any) -> Parcel:
 
 
 def refusal(cause: str, text: object) -> Parcel:
-    return parcel("error", cause=cause, error=str(text)[:500])
+    return parcel("error", cause=cause, error=str(text)[:_MAX_SENTENCE])
 
 
 def whole(value: Any, name: str, most: int = MAX_TIME) -> int:
@@ -101,21 +115,25 @@ def pack_value(kind: str, value: Any, **fields: Any) -> Parcel:
 
 def unpack_value(message: Parcel) -> Any:
     """The reverse of pack_value(), fit for to_message()."""
+    # Each frame serves once, or else a short header could multiply a long one.
+    unused = dict(enumerate(message.raw))
 
-    def unpack(item: Any) -> Any:
-        if isinstance(item, str) or (isinstance(item, int) and abs(item) < 2**63):
+    def unpack(item: Any, depth: int) -> Any:
+        if isinstance(item, str) and len(item.encode()) <= _MAX_TEXT:
+            return item
+        if isinstance(item, int) and abs(item) < 2**63:
             return item
         [(name, content)] = item.items()
-        if name == "dict":
-            return {key: unpack(inner) for key, inner in content.items()}
+        if name == "dict" and depth < _MAX_DEPTH and len(content) <= _MAX_KEYS:
+            return {unpack(key, depth): unpack(inner, depth + 1) for key, inner in content.items()}
         if name == "float":
             return float(content)
-        data = message.raw[content]
+        data = unused.pop(content)
         return data if name == "bytes" else np.frombuffer(data, _ARRAYS[name])
 
     try:
-        return unpack(message.header["value"])
-    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        return unpack(message.header["value"], 0)
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
         raise WireError("'value' is malformed") from None
 
 
@@ -137,6 +155,22 @@ def open_socket(address: str, most_bytes: int, listens: bool) -> Iterator[Any]:
             verb = "listen at" if listens else "call"
             raise failure(f"cannot {verb} {address}: {zmq.strerror(error.errno)}") from None
         yield opened
+
+
+def receive(through: Any) -> list[bytes]:
+    """One message, route first. One past the limits is not copied: it becomes a short one with
+    too many frames, which Parcel.read() refuses."""
+    too_many = _MAX_ROUTE_FRAMES + 1 + MAX_FRAMES + 1
+    frames: list[bytes] = []
+    size = 0
+    while not frames or through.rcvmore:
+        frame = through.recv(copy=False)
+        size += len(frame.buffer)
+        if size > MAX_MESSAGE_BYTES:
+            frames += [b""] * (too_many - len(frames))
+        elif len(frames) < too_many:
+            frames.append(frame.bytes)
+    return frames
 
 
 def try_send(through: Any, route: Sequence[bytes], message: Parcel) -> bool:
