@@ -225,7 +225,7 @@ def test_the_sinr_criterion_lets_a_link_with_no_pad_work():
 @pytest.mark.parametrize(("count", "short_db"), [(2, 0.28), (4, 0.46), (8, 0.64)])
 def test_noisy_training_is_as_far_from_the_bound_as_the_reference(count, short_db):
     paths, rng = draw(8, 8, count, trials=1500).paths, np.random.default_rng(0)
-    stations = Stations(paths.tx_array, paths.rx_array, MethodOptions(), rng)
+    stations = Stations(paths.tx_array, paths.rx_array, MethodOptions("ievd"), rng)
     gains = [
         paths[i].gain(*train_offline(stations, paths[i], 0, rng)[0].beams) for i in range(1500)
     ]

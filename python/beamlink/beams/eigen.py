@@ -20,6 +20,6 @@ def power_method(vectors: Complexes, k: int) -> Complexes:
     start = np.where(heard[..., 0] > 0.01 * np.mean(heard, axis=-1), 0, np.argmax(heard, axis=-1))
     weights = (np.arange(vectors.shape[-1]) == start[..., None]).astype(complex)
     for _ in range(k):
-        shares = np.einsum("...kn,...n->...k", vectors.conj(), weights)
-        weights = unit(np.einsum("...k,...kn->...n", shares, vectors))
+        shares = vectors.conj() @ weights[..., None]
+        weights = unit((vectors.swapaxes(-1, -2) @ shares)[..., 0])
     return weights

@@ -36,7 +36,7 @@ class MethodOptions(Settings):
     """A method and its knobs. A method ignores those of others."""
 
     name: str = option(
-        "ievd",
+        "auto",
         "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, or FILE.py:FUNCTION",
         flag="method",
     )

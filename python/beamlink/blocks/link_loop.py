@@ -147,18 +147,24 @@ class LinkLoop:
             while air.queue["frames"] == resender.acknowledged and not air.queue["ended"]:
                 yield from air.listen()
         else:
-            while (
-                not self.packets_ended
-                and air.queue["frames"] - resender.fresh < self._schedule.run_frames
-            ):
-                packet = next(self._packets, None)
-                self.packets_ended = packet is None
-                if packet is not None:
-                    self._publish("packets", (None, packet))
-                    self._packets_given += 1
+            while True:
                 while air.queue["packets"] < self._packets_given:
                     yield from air.listen()
+                if not self._top_up():
+                    break
         return bool(air.queue["frames"] > resender.acknowledged)
+
+    def _top_up(self) -> bool:
+        """Hands the transmitter a run's worth of new frames, if it lacks them. True if it did."""
+        waiting, given = self.air.queue["frames"] - self._resender.fresh, self._packets_given
+        while self._packets and not self.packets_ended and waiting < self._schedule.run_frames:
+            packet = next(self._packets, None)
+            self.packets_ended = packet is None
+            if packet is not None:
+                self._publish("packets", (None, packet))
+                self._packets_given += 1
+                waiting += max(-(-len(packet) // self._frame.frame_bytes), 1)
+        return self._packets_given > given
 
     def _send_run(self, most: int, aim: Aim) -> Waiting[tuple[int, int]]:
         """Returns how many frames went out, and how many arrived for the first time."""
@@ -175,6 +181,8 @@ class LinkLoop:
             truth = self._genie.command_fields(frame, *place, beams)
         command = air.send_frames(frame, length, sequences, acknowledged, beams, **truth)
         self._publish("events", command | {"kind": "sent", "idle": air.idle_samples})
+        # While this run is on the air, so that the next need not wait for its packets.
+        self._top_up()
         report, *echo = yield from air.answers(command, "frames", *(["bodies"] if truth else []))
         air.finish_run(report)
         if echo:
@@ -193,6 +201,8 @@ class LinkLoop:
         return {
             "count": len(sequences),
             "arrived": len(news),
-            "arrivals": np.array([number % 2**32 in news for number in sequences], int),
+            "arrivals": np.ones(len(news), int)
+            if len(news) == len(sequences)
+            else np.array([number % 2**32 in news for number in sequences], int),
             "bytes": sum(sizes[n] for n in news),
         }

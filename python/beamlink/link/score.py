@@ -8,15 +8,12 @@ import numpy as np
 
 from ..blocks.air import Message
 from ..blocks.link_settings import rate_name
-from ..channels import Channel, Paths
+from ..channels import Channel
 from ..shapes import Complexes, Reals, unit
 from .outage import Outage
 from .radio_state import RadioState
 from .tracking_state import TrackingState
-
-# With more paths than this, a changing channel is scored at a few frames of each run.
-_FEW_PATHS = 32
-_FRAMES_SCORED = 4
+from .truth import Truth
 
 
 class History:
@@ -38,13 +35,12 @@ class Score:
 
     def __init__(self, channel: Channel | None) -> None:
         """With no channel, as on real radios, it only counts."""
-        self._channel = channel
+        self._truth = channel and Truth(channel)
         self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
         self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
         self.rates: Counter[str] = Counter()  # of the frames sent
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
         self._sent: Message = {}
-        self._bound: tuple[Paths, Reals] | None = None
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
         self.frames = self.frames_failed = self.bytes_delivered = 0
@@ -81,9 +77,9 @@ class Score:
         elif event["kind"] == "sent":
             self._sent = event
             self.rates[rate_name(event["modulation"], event["coding"])] += event["count"]
-            if self._channel:
+            if self._truth:
                 self.last_run = event | self._at_the_antennas(event)
-                self._score_run(self._channel, self.last_run)
+                self._score_run(self._truth, self.last_run)
         elif event["kind"] == "received":
             self.last_report = event
             self.frames += event["count"]
@@ -104,31 +100,14 @@ class Score:
         tx, rx = run["tx_weights"] * self.chains[0], run["rx_weights"] * self.chains[1].conj()
         return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
 
-    def _score_run(self, channel: Channel, run: Message) -> None:
+    def _score_run(self, truth: Truth, run: Message) -> None:
         count = run["count"]
         times = run["time"] + run["length"] * np.arange(count) + run["length"] // 2
-        if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
-            times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
-        tx, rx, share = run["tx_weights"], run["rx_weights"], count / len(times)
-        gains, bounds = [], []
-        for covered, paths in channel.along(times.tolist()):
-            powers = np.abs(paths.taps(tx, rx)) ** 2
-            gains += np.broadcast_to(powers.sum(axis=1), covered).tolist()
-            bounds += np.broadcast_to(self._bounds(paths), covered).tolist()
-            self.tap_powers = np.pad(
-                self.tap_powers, (0, max(powers.shape[1] - len(self.tap_powers), 0))
-            )
-            self.tap_powers[: powers.shape[1]] += share * covered * powers.mean(axis=0)
-        self.history.extend(list(zip(times.tolist(), gains, bounds, strict=True)))
-        self._gain_sum += share * sum(gains)
-        self._bound_sum += share * sum(bounds)
+        times, gains, bounds, tap_powers = truth.behind(run["tx_weights"], run["rx_weights"], times)
+        if (more := len(tap_powers) - len(self.tap_powers)) > 0:
+            self.tap_powers = np.pad(self.tap_powers, (0, more))
+        self.tap_powers[: len(tap_powers)] += count * tap_powers
+        self.history.extend(list(zip(times, gains, bounds, strict=True)))
+        self._gain_sum += count * sum(gains) / len(times)
+        self._bound_sum += count * sum(bounds) / len(times)
         self._scored += count
-
-    def _bounds(self, paths: Paths) -> Reals:
-        """Kept for as long as the channel stands still."""
-        if self._bound is None or not all(
-            np.array_equal(getattr(paths, part), getattr(self._bound[0], part))
-            for part in ("gains", "delays", "tx", "rx")
-        ):
-            self._bound = paths, paths.bound()
-        return self._bound[1]

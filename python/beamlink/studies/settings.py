@@ -65,7 +65,7 @@ class SweepSettings(Settings):
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()
     channel: SampledSettings = SampledSettings()
-    options: MethodOptions = MethodOptions()
+    options: MethodOptions = MethodOptions("ievd")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,6 +6,7 @@ Trained. It never sees the channel. Station A sends the data, and station B rece
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -67,7 +68,11 @@ class Stations:
         return self.tx_array if end == "tx" else self.rx_array
 
     def probes(self, end: End) -> Complexes:
-        return self.array(end).constraint.probe_weights(self.array(end).size)
+        return self._probes[end]
+
+    @cached_property
+    def _probes(self) -> dict[End, Complexes]:
+        return {end: self.array(end).constraint.probe_weights(self.array(end).size) for end in ENDS}
 
     def wide_beam(self, end: End, turn: int) -> Complexes:
         return self.array(end).wide_beam(turn, self.rng)

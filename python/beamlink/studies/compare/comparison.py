@@ -11,7 +11,7 @@ from ...link import Scenario
 from ...settings import Settings, option
 from .arena import Arena
 from .result import Comparison
-from .tuning import at_share, best_setting
+from .tuning import at_share, best_fixed_rate, best_setting
 
 _USUAL_METHODS = (
     *("auto", "rebuild", "ievd", "nsenga", "sector-sweep", "sector-sweep+pairs=true"),
@@ -67,11 +67,14 @@ def compare_methods(
     if all(trial.outage_s is None for trial in best.values()):
         raise InputError(best[settings.methods[0]].error)
 
-    equal_share = None
+    equal_share = []
     if "auto" in best and "sector-sweep" in best and (share := best["auto"].training_share):
-        equal_share = at_share(
-            arena, "sector-sweep", replace(frame, adapt=frame.adapt or settings.tune), share
+        frames = (
+            [replace(frame, adapt=True), best_fixed_rate(arena, "sector-sweep")]
+            if settings.tune
+            else [frame]
         )
+        equal_share = [at_share(arena, "sector-sweep", each, share) for each in frames if each]
     return Comparison(
         sorted(best.values(), key=lambda trial: -trial.goodput_bps),
         equal_share,

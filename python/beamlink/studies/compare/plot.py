@@ -15,7 +15,15 @@ _GREY = "#aaaaaa"
 
 
 def plot_comparison(comparison: Comparison, path: FilePath) -> None:
-    rows = [(as_text(name), trial) for name, trial in comparison.rows if trial.outage_s is not None]
+    twice = len(comparison.equal_share) > 1
+    rows = [
+        (
+            as_text(f"{name}, {trial.rate}" if twice and trial in comparison.equal_share else name),
+            trial,
+        )
+        for name, trial in comparison.rows
+        if trial.outage_s is not None
+    ]
     shown = [index for index in range(len(rows)) if index < _MOST_COURSES - 1]
     shown += [
         index

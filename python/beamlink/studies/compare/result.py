@@ -41,7 +41,7 @@ class Trial:
 @dataclass(frozen=True)
 class Comparison:
     methods: list[Trial]  # the best trial of each, the best first
-    equal_share: Trial | None  # the sector sweep, training as much as auto did
+    equal_share: list[Trial]  # the sector sweep, training as much as auto did
     trials: list[Trial]
     duration_s: float
     air_seconds: float
@@ -50,7 +50,7 @@ class Comparison:
 
     @property
     def rows(self) -> list[tuple[str, Trial]]:
-        extra = [("sector-sweep, auto's share", self.equal_share)] if self.equal_share else []
+        extra = [("sector-sweep, auto's share", trial) for trial in self.equal_share]
         return [(trial.method, trial) for trial in self.methods] + extra
 
     def as_dict(self) -> dict[str, Any]:

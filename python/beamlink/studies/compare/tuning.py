@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from ...blocks import FrameSettings
+from ...blocks.link_settings import rate_name
 from ...blocks.rates import every_rate
 from .arena import Arena
 from .result import Trial
@@ -27,6 +28,13 @@ def best_setting(arena: Arena, method: str) -> Trial:
             fixed[trial], most = frame, max(most, trial.goodput_bps)
     close = [trial for trial in fixed if trial.goodput_bps >= 0.8 * most > 0]
     return _best([adapted, *(_climb(arena, method, fixed[trial], trial) for trial in close)])
+
+
+def best_fixed_rate(arena: Arena, method: str) -> FrameSettings | None:
+    """Of those that have been tried."""
+    rates = {rate_name(rate.modulation, rate.coding): rate for rate in every_rate(arena.frame)}
+    tried = [trial for trial in arena.trials if trial.method == method and trial.rate in rates]
+    return rates[_best(tried).rate] if tried else None
 
 
 def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> Trial:

@@ -1,0 +1,68 @@
+"""What the true channel does to a run of frames."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels import Channel, Paths
+from ..shapes import Complexes, Integers, Reals
+
+# With more paths than this, a changing channel is scored at a few frames of each run.
+_FEW_PATHS = 32
+_FRAMES_SCORED = 4
+
+
+class Scored(NamedTuple):
+    times: list[int]
+    gains: list[float]
+    bounds: list[float]
+    tap_powers: Reals  # the mean over those times
+
+
+class Truth:
+    """It keeps what it can from the last run, as it works in the controller's thread."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._step: tuple[int, Paths, bool] | None = None  # and whether nothing in it moves
+        self._bound: tuple[Complexes, Reals] | None = None  # with the gains that it is of
+
+    def behind(self, tx: Complexes, rx: Complexes, times: Integers) -> Scored:
+        """At the given times, which rise, or at an even sample of them."""
+        channel, count = self._channel, len(times)
+        if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
+            times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
+        scored, summed = Scored(times.tolist(), [], [], np.zeros(0)), np.zeros(1)
+        step_at = channel.model.step_at
+        one_step = step_at(scored.times[0]) == step_at(scored.times[-1])
+        groups = (
+            [scored.times]
+            if one_step
+            else [list(group) for _, group in itertools.groupby(scored.times, step_at)]
+        )
+        for within in groups:
+            paths = self._paths(within)
+            powers = np.abs(paths.taps(tx, rx)) ** 2
+            repeats = len(within) // len(powers)
+            scored.gains.extend(powers.sum(axis=1).tolist() * repeats)
+            scored.bounds.extend(self._bounds(paths).tolist() * repeats)
+            shorter, summed = sorted((summed, repeats * powers.sum(axis=0)), key=len)
+            summed[: len(shorter)] += shorter
+        return scored._replace(tap_powers=summed / len(times))
+
+    def _paths(self, times: list[int]) -> Paths:
+        """A batch for times within one step: one channel for them all if nothing moves."""
+        channel, index = self._channel, self._channel.model.step_at(times[0])
+        if self._step is None or self._step[0] != index:
+            step = channel.steps[index]
+            moves = channel.fading or step.shadows or np.any(step.slopes) or np.any(step.dopplers)
+            self._step, self._bound = (index, channel.at(times[0]), not moves), None
+        _, paths, still = self._step
+        gains = paths.gains[None] if still else np.array([channel.gains_at(t) for t in times])
+        return paths.with_gains(gains[:1] if np.all(gains == gains[0]) else gains)
+
+    def _bounds(self, paths: Paths) -> Reals:
+        if self._bound is None or not np.array_equal(self._bound[0], paths.gains):
+            self._bound = paths.gains, paths.bound()
+        return self._bound[1]
