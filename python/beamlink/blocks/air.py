@@ -25,6 +25,8 @@ _MAX_SLOTS = 32768
 class Air:
     """`publish(port, message)` sends to the `forward` or the `reverse` chain of blocks."""
 
+    centres_paths = False  # whether the strongest path is moved on to a tap before each run
+
     def __init__(
         self, frame: FrameSettings, schedule: ScheduleSettings, publish: Callable[[str, Any], None]
     ) -> None:
@@ -134,11 +136,11 @@ class Air:
         try:
             sounding = next(steps)
             while True:
-                sounding = steps.send((yield from self._measure(sounding, repeats)))
+                sounding = steps.send((yield from self.measure(sounding, repeats)))
         except StopIteration as finished:
             return finished.value
 
-    def _measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
+    def measure(self, sounding: Sounding, repeats: int) -> Waiting[Measurement]:
         if sounding.fresh_fading:
             self.time += self._schedule.sounding_gap_samples or 0
             self.wait_for_span()

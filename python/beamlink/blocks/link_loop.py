@@ -5,6 +5,7 @@ Every decision follows from the reports alone, never from when they came, so a s
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ class LinkLoop:
             if radios
             else Air(frame, schedule, publish)
         )
-        self._trainer = Trainer(self.air, stations, frame, publish, genie)
+        self._trainer = Trainer(
+            self.air, replace(stations, own_clocks=bool(radios)), frame, publish, genie
+        )
         self._keeper, self._rates = self._manage()
 
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
@@ -102,7 +105,7 @@ class LinkLoop:
             raise self._given_up(sent, delivered)
 
     def _given_up(self, sent: int, delivered: int) -> RunError:
-        heard = self._trainer.heard
+        heard = any(self._trainer.heard)
         cause = "frames fail their CRC" if heard else "training hears no path above the noise"
         return RunError(f"gave up after {sent} frames, of which {delivered} arrived: {cause}")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shapes import Flags, Reals
-from ..training.quality import equalised_db
+from ..training.quality import LEAST_DB, MOST_DB, equalised_db
 from .air import Air, Message
 from .forecast import Forecast, octave
 from .link_settings import FrameSettings
@@ -14,10 +14,11 @@ from .rates import NEEDED_SNR_DB, SINRS_DB, Arrivals, every_rate, grid_places
 # A frame whose header was not found lay below about this.
 _UNFOUND_DB = {"none": 2.0, "conv": -5.0}
 # A sudden change costs up to a run. So a run is this share of the calm before it, or less.
-_SHARE_OF_CALM = 1 / 16
+_SHARE_OF_CALM = 1 / 24
 _FIRST_RUN = 3
 _NEARLY = 0.98  # of the best pace, which the longest run that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
+_FALL_DB = 0.9
 # Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
 _LOSS_PENALTY = 0.5
 
@@ -40,11 +41,13 @@ class RateControl:
         self._arrivals, self._forecast = Arrivals(self.rates), Forecast()
         self._slot = frame.format.slot_samples()
         self._overhead = 0.0  # of a run, beyond its frames
-        self._calm_frames = 0
+        self._calm_frames = self.lost_frames = 0  # the latter in a row, up to now
+        self._fall_db, self._fall_time = 0.0, 1
         self._recent_frames = np.zeros(len(self.rates))  # that arrived; a rate on trial runs short
         self._squared_change = self._change_weight = 0.0
         self.least_db = NEEDED_SNR_DB[self.rates[0].coding][self.rates[0].modulation]
         self._after_frames = False
+        self.first_db = 0.0  # of the first frame after the last slot
         self.sinr_db, self._measured_at = 0.0, 0  # the last that is known of the present beams
 
     @property
@@ -55,7 +58,7 @@ class RateControl:
     def measured(self, sinr_db: float) -> None:
         """A slot has just measured the beams of the next run."""
         self.sinr_db, self._measured_at = sinr_db, self._air.time - self._slot
-        self._after_frames = False
+        self._after_frames, self.first_db = False, sinr_db
 
     def remeasured(self, sinr_db: float) -> None:
         """A slot has just measured the beams of the last run. Call measured() after."""
@@ -67,6 +70,13 @@ class RateControl:
         squares = float(np.sum(np.minimum(steps_db**2, 36)))
         self._squared_change = kept * self._squared_change + squares
         self._change_weight = kept * self._change_weight + len(steps_db)
+
+    def _note_fall(self, fall_db: float, time: int) -> None:
+        """A blocker's edge is too rare to be learnt, so a fall is expected to go on for a while."""
+        if fall_db > _FALL_DB and self.change_db < 1:
+            self._fall_db, self._fall_time = fall_db, max(time, 1)
+        else:
+            self._fall_db *= 0.6 if fall_db > 0 else 0.2
 
     def unsettle(self) -> None:
         self._calm_frames = 0
@@ -85,6 +95,7 @@ class RateControl:
         octaves = octave(waited + np.outer(lengths, counts - 1))
         means, variances = self._forecast.expect(self.sinr_db, octaves.max())
         lowest = octaves.min()
+        means -= self._fall_db * np.minimum(1.5 * 2.0 ** np.arange(len(means)) / self._fall_time, 2)
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
         density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
@@ -121,8 +132,9 @@ class RateControl:
         if len(places):
             sinrs[places] = _equalised(report, run.frame)
             self._arrivals.learn(index, sinrs[places], arrived[places])
-        sinrs = np.minimum(sinrs, SINRS_DB[-1])
-        before = min(self.sinr_db, SINRS_DB[-1])
+        before = self.sinr_db
+        if not self._after_frames:
+            self.first_db = float(sinrs[0])
         ages = command["time"] - self._measured_at + command["length"] * np.arange(count)
         self._forecast.learn(before, ages, sinrs)
 
@@ -134,8 +146,17 @@ class RateControl:
         mean = (sinrs[-8:].sum() + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
         still = max(abs(mean - sinrs[-2:].mean()), abs(mean - before)) < _STILL_DB
         self.sinr_db = float(mean if still else sinrs[-1])
-        self._measured_at = command["time"] + (count - 1) * command["length"]
-        self._calm_frames = self._calm_frames + count if abs(self.sinr_db - before) < 1.2 else 0
+        last = command["time"] + (count - 1) * command["length"]
+        self._note_fall(before - self.sinr_db, last - self._measured_at)
+        self._measured_at = last
+        self.lost_frames = (
+            count - 1 - int(np.flatnonzero(arrived)[-1])
+            if arrived.any()
+            else self.lost_frames + count
+        )
+        self._calm_frames = (
+            self._calm_frames + count if abs(self.sinr_db - before) < _FALL_DB else 0
+        )
 
 
 def _worth(chances: Reals) -> Reals:
@@ -146,7 +167,8 @@ def _equalised(report: Message, frame: FrameSettings) -> Reals:
     """The report has each frame's SNR before the equaliser, and the last one's taps."""
     snrs_db = np.nan_to_num(report["snr_db"].astype(float), posinf=90, neginf=-90)
     taps = report["taps"].astype(complex)
-    if np.count_nonzero(taps) < 2:
-        return snrs_db
-    noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
-    return snrs_db + equalised_db(taps[None], noise, frame.block, frame.pad)[0] - snrs_db[-1]
+    if np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
+        noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
+        last_db = equalised_db(taps[None], noise, frame.block, frame.pad)[0]
+        snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0
+    return np.clip(snrs_db, LEAST_DB, MOST_DB)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..shapes import Flags, Reals
-from ..training.quality import LEAST_DB
+from ..training.quality import LEAST_DB, MOST_DB
 from .link_settings import FrameSettings
 
 # Where one in twenty frames of 1024 bytes fails on a flat channel: benchmarks/coding.py.
@@ -16,7 +16,7 @@ NEEDED_SNR_DB = {
 _DB_FOR_TWICE_THE_BYTES = 0.35
 
 _STEP_DB = 0.5
-SINRS_DB = np.arange(LEAST_DB, 45, _STEP_DB)
+SINRS_DB = np.arange(LEAST_DB, MOST_DB + _STEP_DB, _STEP_DB)
 
 # A rate's chance of arrival is taken for one of these logistic curves. A channel that turns
 # within a frame, or a radio's faults, move the curve, flatten it and lower its top.

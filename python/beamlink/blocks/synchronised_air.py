@@ -31,6 +31,8 @@ _MOST_LEAD_FACTOR = 16
 class SynchronisedAir(Air):
     """Every command also tells the pulse shaper and the sampler when and at what frequency."""
 
+    centres_paths = True
+
     def __init__(
         self,
         frame: FrameSettings,

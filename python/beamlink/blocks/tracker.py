@@ -93,7 +93,7 @@ class Tracker:
             due = checks.due(now, _WATCH_SHARE)
         else:
             due = checks.due(now)
-        if due or self._calls(checks, self._checked_db - _CHECK_DB, lost):
+        if due or self._calls(checks, min(self._checked_db, rates.first_db) - _CHECK_DB, lost):
             yield from track("check", self._check())
 
         # A search takes at most half the time, so that a link on the edge still carries frames.
@@ -104,6 +104,9 @@ class Tracker:
             and (hopeless or rates.sinr_db < rates.least_db)
         ):
             yield from self._search(lost=True)
+            return
+        # A longer training now would turn a few lost frames into an outage.
+        if rates.lost_frames and rates.sinr_db > rates.least_db:
             return
         if self._refinements.due(now) or self._calls(
             self._refinements, self._refined_db - _REFINE_DB

@@ -1,5 +1,6 @@
 """Runs trainings on the air, and tells what each cost."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,9 +9,8 @@ import numpy as np
 
 from ..beams import Beams, MethodOptions, find_method
 from ..shapes import Reals
-from ..training import Sounding, Stations, Trained, refine, train
-from ..training.quality import equalised_db, without_noise
-from ..training.sounding import Steps
+from ..training import Measurement, Sounding, Stations, Trained, refine, train
+from ..training.quality import LEAST_DB, MOST_DB, equalised_db, without_noise
 from .air import Air, Waiting
 from .genie import Genie
 from .link_settings import FrameSettings
@@ -37,7 +37,7 @@ class Trainer:
         self._publish = publish
         self._genie = genie if genie and genie.beams else None
         self._told = (air.time, air.slots, air.samples, air.feedback_bytes)
-        self.heard = False  # whether the last training heard a path
+        self.heard: deque[bool] = deque(maxlen=4)  # whether the last trainings heard a path
 
     @property
     def has_genie(self) -> bool:
@@ -58,7 +58,7 @@ class Trainer:
             trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
         else:
             trained = yield from air.run(train(stations), max(stations.options.repeats, repeats))
-        self.heard = trained.heard
+        self.heard.append(trained.heard)
         air.feedback_bytes += trained.feedback_bytes
         spares = trained.spares or (trained.beams,)
         self._tell(
@@ -81,23 +81,25 @@ class Trainer:
 
     def measure(self, pairs: Sequence[Beams]) -> Waiting[Levels]:
         """One slot for each pair. B tells A which is best, in a byte."""
-        self.air.feedback_bytes += len(pairs) > 1
-        return (yield from self.air.run(self._levels(pairs), 1))
+        air, genie = self.air, self._genie
+        tx, rx = (np.array(end) for end in zip(*pairs, strict=True))
+        if genie:
+            truth = genie.channel.at(air.next_start(self._frame.frame_samples))
+            measured = Measurement(truth.taps(tx, rx), 0, genie.noise)
+        else:
+            air.feedback_bytes += len(pairs) > 1
+            measured = yield from air.measure(Sounding("rx", tx, rx), 1)
+        taps, noise = without_noise(measured.taps, measured.error), max(measured.noise, 1e-30)
+        snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
+        if air.centres_paths:
+            # A path that lies between two taps now will not when it carries frames.
+            return Levels(np.clip(snr_db, LEAST_DB, MOST_DB), snr_db)
+        return Levels(equalised_db(taps, noise, self._frame.block, self._frame.pad), snr_db)
 
     def track(self, action: str, steps: Waiting[dict[str, Any]]) -> Waiting[None]:
         """Runs a step of tracking, and tells its cost along with what it returns."""
         self._begin()
         self._tell("tracked", action=action, **(yield from steps))
-
-    def _levels(self, pairs: Sequence[Beams]) -> Steps[Levels]:
-        tx, rx = (np.array(end) for end in zip(*pairs, strict=True))
-        measured = yield Sounding("rx", tx, rx)
-        taps, noise = without_noise(measured.taps, measured.error), max(measured.noise, 1e-30)
-        snrs = np.sum(np.abs(taps) ** 2, axis=1) / noise
-        return Levels(
-            equalised_db(taps, noise, self._frame.block, self._frame.pad),
-            10 * np.log10(np.maximum(snrs, 1e-3)),
-        )
 
     def _begin(self) -> None:
         self._told = (self.air.time, self.air.slots, self.air.samples, self.air.feedback_bytes)

@@ -12,10 +12,8 @@ from ..beams import Beams
 from ..beams.ievd import half_round
 from ..errors import InputError
 from ..shapes import Complexes
-from .sounding import End, Stations, Steps, Sweep, Trained, Training, detected_or_strongest, sweep
+from .sounding import End, Stations, Steps, Sweeps, Trained, Training, detected_or_strongest, sweep
 from .spares import spares_of_sweeps
-
-Sweeps = dict[End, list[Sweep]]
 
 
 def train_ievd(stations: Stations) -> Training:

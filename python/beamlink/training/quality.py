@@ -5,7 +5,8 @@ import numpy as np
 from ..shapes import Complexes, Reals
 
 LEAST_DB = -12.0
-_MOST_DB = 90.0
+# No rate needs more, and above it rounding and faint echoes decide what is measured.
+MOST_DB = 40.0
 
 
 def equalised_db(taps: Complexes, noise: float, block: int, pad: int) -> Reals:
@@ -28,7 +29,7 @@ def equalised_db(taps: Complexes, noise: float, block: int, pad: int) -> Reals:
     window = np.exp(-0.5 * (np.pi * np.arange(lags.shape[1]) / (block + 1)) ** 2)
     spectrum = np.maximum(np.fft.irfft(lags * window), 0)
     error = np.mean(1 / (1 + spectrum / noises[:, None]), axis=1)
-    sinr = np.clip(1 / error - 1, 10 ** (LEAST_DB / 10), 10 ** (_MOST_DB / 10))
+    sinr = np.clip(1 / error - 1, 10 ** (LEAST_DB / 10), 10 ** (MOST_DB / 10))
     return 10 * np.log10(sinr)
 
 

@@ -11,6 +11,7 @@ from ..beams.fair import fair
 from ..beams.park_pan import Steering
 from ..beams.rebuild import rebuild
 from ..shapes import Complexes, Flags, unit
+from .alignment import aligned
 from .matrices import as_paths
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
@@ -18,6 +19,7 @@ from .sounding import (
     End,
     Stations,
     Sweep,
+    Sweeps,
     Trained,
     Training,
     detected_or_strongest,
@@ -27,19 +29,19 @@ from .spares import spares_of_paths
 
 
 def train_rebuild(stations: Stations) -> Training:
-    sweeps: dict[End, list[Sweep]] = {"tx": [], "rx": []}
-    probes: dict[End, list[Complexes]] = {"tx": [], "rx": []}  # what each end sent with
+    sweeps: Sweeps = {"tx": [], "rx": []}
     for _ in range(stations.options.rounds or 2):
         for end, far in (ENDS, ENDS[::-1]):
-            probes[far].append(_probe(stations, far, sweeps[far], probes[far]))
-            sweeps[end].append((yield from sweep(stations, end, probes[far][-1])))
+            probe = _probe(stations, far, sweeps[far], [swept.far for swept in sweeps[end]])
+            sweeps[end].append((yield from sweep(stations, end, probe)))
 
+    sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     found, heard = _taps_heard(stations, sweeps)
     error = float(np.mean([swept.error for end in ENDS for swept in sweeps[end]]))
     at_tx, at_rx = (
         np.stack([swept.vectors[found] for swept in sweeps[end]], axis=2) for end in ENDS
     )
-    sent_tx, sent_rx = (np.transpose(probes[end]) for end in ENDS)
+    sent_rx, sent_tx = (np.transpose([swept.far for swept in sweeps[end]]) for end in ENDS)
     matrices = np.array(
         [_fit(a, b, sent_tx, sent_rx, error) for a, b in zip(at_tx, at_rx, strict=True)]
     )
@@ -51,7 +53,7 @@ def train_rebuild(stations: Stations) -> Training:
     )
 
 
-def _taps_heard(stations: Stations, sweeps: dict[End, list[Sweep]]) -> tuple[Flags, bool]:
+def _taps_heard(stations: Stations, sweeps: Sweeps) -> tuple[Flags, bool]:
     every = [
         (swept, int(stations.array(end).live.sum())) for end in sweeps for swept in sweeps[end]
     ]

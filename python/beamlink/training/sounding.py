@@ -63,6 +63,7 @@ class Stations:
     rx_array: Array
     options: MethodOptions
     rng: np.random.Generator
+    own_clocks: bool = False  # the two share no carrier and no time
 
     def array(self, end: End) -> Array:
         return self.tx_array if end == "tx" else self.rx_array
@@ -89,6 +90,10 @@ class Sweep:
     vectors: Complexes
     error: float
     noise: float
+    far: Complexes  # the weights that the other end sent with
+
+
+Sweeps = dict[End, list[Sweep]]  # A's, then B's
 
 
 def undo_probes(probes: Complexes) -> tuple[Complexes, float]:
@@ -105,7 +110,7 @@ def sweep(stations: Stations, end: End, far: Complexes, fresh_fading: bool = Fal
     measured = yield Sounding(end, tx, rx, fresh_fading)
     undo, share = undo_probes(probes)
     taps = measured.taps.conj() if end == "tx" else measured.taps
-    return Sweep(taps.T @ undo, measured.error * share, measured.noise)
+    return Sweep(taps.T @ undo, measured.error * share, measured.noise, far)
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

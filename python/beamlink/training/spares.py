@@ -1,13 +1,12 @@
 """A pair of beams for each path that a training heard, to fall back on."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from ..beams import Beams
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
-from .sounding import ENDS, End, Stations, Sweep, detect
+from .alignment import aligned
+from .sounding import ENDS, Stations, Sweeps, detect
 
 MOST_SPARES = 6
 # Beams that pass this much of each other's power serve the same path.
@@ -34,10 +33,9 @@ def spares_of_paths(
     return tuple(Beams(formed.tx[path], formed.rx[path]) for path in kept)
 
 
-def spares_of_sweeps(
-    stations: Stations, sweeps: Mapping[End, Sequence[Sweep]]
-) -> tuple[Beams, ...]:
+def spares_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
     """A tap that both ends heard is taken for one path."""
+    sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
     energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]
     at_tx, at_rx = (

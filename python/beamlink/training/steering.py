@@ -6,7 +6,17 @@ from ..beams import Beams
 from ..beams.eigen import principal
 from ..beams.park_pan import EndRule, Steering, significant
 from ..shapes import Complexes, Reals
-from .sounding import End, Stations, Steps, Sweep, Trained, Training, detected_or_strongest, sweep
+from .sounding import (
+    End,
+    Stations,
+    Steps,
+    Sweep,
+    Sweeps,
+    Trained,
+    Training,
+    detected_or_strongest,
+    sweep,
+)
 from .spares import spares_of_sweeps
 
 # Fitted directions that agree this well are one path, whose delay lies between two taps.
@@ -23,8 +33,8 @@ def train_from_steering(stations: Stations, rule: EndRule) -> Training:
     return Trained(Beams(*weights), heard, spares=spares_of_sweeps(stations, sweeps))
 
 
-def _sound(stations: Stations) -> Steps[dict[End, list[Sweep]]]:
-    sweeps: dict[End, list[Sweep]] = {"tx": [], "rx": []}
+def _sound(stations: Stations) -> Steps[Sweeps]:
+    sweeps: Sweeps = {"tx": [], "rx": []}
     for turn in range(stations.options.soundings):
         for end, heard in sweeps.items():
             far = stations.wide_beam("rx" if end == "tx" else "tx", turn)

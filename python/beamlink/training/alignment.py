@@ -1,0 +1,45 @@
+"""Bringing both ends' sweeps on to one phase and one time.
+
+On radios with clocks of their own, each sweep has a phase of its own, and A's taps may lie
+earlier or later than B's. But every pair of far probes is measured twice, once in a sweep of
+each end, and the two must agree.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..shapes import Complexes
+from .sounding import Sweep, Sweeps
+
+_STEPS_TO_A_TAP = 16
+
+
+def aligned(sweeps: Sweeps) -> Sweeps:
+    at_tx, at_rx = (np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps)
+    from_rx, from_tx = (np.array([swept.far for swept in sweeps[end]]) for end in sweeps)
+    taps = at_tx.shape[1]
+    # Spectra of [A's sweep, B's sweep, delay], padded so that a shift does not wrap.
+    by_tx = np.fft.fft(np.einsum("ikn,jn->ijk", at_tx.conj(), from_tx), 2 * taps)
+    by_rx = np.fft.fft(np.einsum("jkn,in->ijk", at_rx, from_rx.conj()), 2 * taps)
+    frequencies = np.fft.fftfreq(2 * taps)
+    padded = np.zeros((*by_tx.shape[:2], 2 * taps * _STEPS_TO_A_TAP), complex)
+    padded[..., np.rint(2 * taps * frequencies).astype(int)] = by_tx * by_rx.conj()
+    agreements = np.fft.ifft(padded)
+    best = int(np.argmax(np.abs(agreements).sum(axis=(0, 1))))
+    late = (best / _STEPS_TO_A_TAP + taps) % (2 * taps) - taps
+
+    left, _, right = np.linalg.svd(agreements[..., best])
+    shift = np.exp(2j * np.pi * frequencies * late)[:, None]
+    at_tx = np.fft.ifft(np.fft.fft(at_tx, 2 * taps, axis=1) * shift, axis=1)[:, :taps]
+    return {
+        "tx": _turned(sweeps["tx"], at_tx, left[:, 0]),
+        "rx": _turned(sweeps["rx"], at_rx, right[0]),
+    }
+
+
+def _turned(sweeps: list[Sweep], vectors: Complexes, turns: Complexes) -> list[Sweep]:
+    return [
+        replace(swept, vectors=heard * np.exp(1j * np.angle(turn)))
+        for swept, heard, turn in zip(sweeps, vectors, turns, strict=True)
+    ]
