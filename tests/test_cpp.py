@@ -36,3 +36,7 @@ def built():
 
 def test_the_kernels(built):
     run(built / "test_kernels")
+
+
+def test_the_blocks_and_their_fuzz_targets(built):
+    run(built / "test_blocks")

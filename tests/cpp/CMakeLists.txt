@@ -4,6 +4,8 @@ project(beamlink-tests LANGUAGES C CXX)
 
 set(BEAMLINK_SANITIZE "address,undefined,float-cast-overflow"
     CACHE STRING "What -fsanitize gets; empty for none")
+option(BEAMLINK_BLOCKS "Test the blocks too, which needs GNU Radio" ON)
+option(BEAMLINK_FUZZ "Build the libFuzzer programs, which needs Clang" OFF)
 option(BEAMLINK_WERROR "Treat compiler warnings as errors" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -13,6 +15,10 @@ add_compile_definitions(_GLIBCXX_ASSERTIONS DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 if(BEAMLINK_SANITIZE)
     add_compile_options(-fsanitize=${BEAMLINK_SANITIZE} -fno-sanitize-recover=all)
     add_link_options(-fsanitize=${BEAMLINK_SANITIZE})
+endif()
+if(BEAMLINK_FUZZ)
+    add_compile_options(-O1 -fsanitize=fuzzer-no-link -fprofile-instr-generate -fcoverage-mapping)
+    add_link_options(-fprofile-instr-generate)
 endif()
 
 find_package(doctest 2.4 REQUIRED)
@@ -46,3 +52,28 @@ file(GLOB kernel_tests CONFIGURE_DEPENDS kernels/*.cc)
 add_executable(test_kernels ${kernel_tests})
 target_link_libraries(test_kernels PRIVATE test_main kernels)
 add_test(NAME kernels COMMAND test_kernels)
+
+if(NOT BEAMLINK_BLOCKS)
+    return()
+endif()
+
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft filter)
+list(TRANSFORM block_sources PREPEND ${lib}/)
+file(GLOB radio_sources CONFIGURE_DEPENDS ${lib}/radio/*.cc)
+add_library(blocks STATIC ${block_sources} ${radio_sources} ../fuzz/commands.cc ../fuzz/frames.cc)
+target_link_libraries(blocks PUBLIC kernels
+    gnuradio::gnuradio-runtime gnuradio::gnuradio-fec gnuradio::gnuradio-fft
+    gnuradio::gnuradio-filter)
+
+file(GLOB block_tests CONFIGURE_DEPENDS blocks/*.cc)
+add_executable(test_blocks ${block_tests})
+target_link_libraries(test_blocks PRIVATE test_main blocks)
+add_test(NAME blocks COMMAND test_blocks)
+
+if(BEAMLINK_FUZZ)
+    foreach(harness fuzz_commands fuzz_frames)
+        add_executable(${harness} ../fuzz/libfuzzer.cc)
+        target_compile_definitions(${harness} PRIVATE HARNESS=${harness})
+        target_link_libraries(${harness} PRIVATE blocks -fsanitize=fuzzer)
+    endforeach()
+endif()
