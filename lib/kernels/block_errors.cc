@@ -10,6 +10,7 @@
 #include <hwy/foreach_target.h>
 #include "kernels/mmse-inl.h"
 #include "kernels/random-inl.h"
+#include "kernels/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -23,8 +24,9 @@ class lane_blocks
 public:
     explicit lane_blocks(const block_trials& trials)
         : d_trials(trials), d_modulation(constellation::named(trials.modulation)),
-          d_samples(trials.block + trials.taps - 1), d_sent(trials.block), d_clean(d_samples),
-          d_noise(d_samples), d_work(d_samples),
+          d_samples(trials.block + trials.taps - 1), d_padded(d_samples + trials.taps),
+          d_clean(d_samples), d_noise(d_samples + draws_at_once), d_work(d_samples),
+          d_sent(&d_padded[trials.taps - 1]),
           d_taps(d_solver.resize(trials.block, trials.taps)),
           d_symbol_key(stream_key(trials.seed, purpose::trial_symbols, 0)),
           d_noise_key(stream_key(trials.seed, purpose::trial_noise, 0))
@@ -34,12 +36,11 @@ public:
     void count(size_t first, const std::vector<float>& noises, std::vector<uint64_t>& errors)
     {
         const size_t used = std::min(lanes, d_trials.count - first);
-        float interference[lanes] = {};
-        std::copy_n(d_trials.interference + first, used, interference);
+        const vec interference = load_first(d_trials.interference + first, used);
         const vec power = load_taps(first, used);
         send(first);
         for (size_t point = 0; point < noises.size(); point++) {
-            const vec variance = hn::Add(splat(noises[point]), hn::LoadU(wide(), interference));
+            const vec variance = hn::Add(splat(noises[point]), interference);
             const auto wrong =
                 receive(variance, hn::Max(variance, hn::Mul(power, splat(1e-6f))));
             errors[point] += hn::CountTrue(wide(), hn::And(wrong, hn::FirstN(wide(), used)));
@@ -49,83 +50,118 @@ public:
 private:
     vec load_taps(size_t first, size_t used)
     {
+        const size_t taps = d_trials.taps;
+        load_columns(d_trials.channels + first * taps, taps, used, taps, d_taps);
         vec power = splat(0);
-        for (size_t m = 0; m < d_trials.taps; m++) {
-            cf cells[lanes];
-            for (size_t lane = 0; lane < used; lane++)
-                cells[lane] = d_trials.channels[(first + lane) * d_trials.taps + m];
-            d_taps[m] = load(cells);
+        for (size_t m = 0; m < taps; m++)
             power = hn::Add(power, norm(d_taps[m]));
-        }
         return power;
     }
 
-    //! Points lie at odd multiples of the half step.
-    vec level(wvec bits) const
+    //! The counters of sample i, for the trials from `first` on.
+    static HWY_INLINE random_bits place(size_t first, size_t i)
     {
+        return counters(uint64_t(i) << 40 | first);
+    }
+
+    void draw_symbols(size_t first)
+    {
+        // Points lie at odd multiples of the half step.
         const float levels = float(d_modulation.levels()), half = d_modulation.half_step();
-        const vec index = to_float(hn::And(bits, word(d_modulation.levels() - 1)));
-        return hn::MulAdd(index, splat(2 * half), splat((1 - levels) * half));
+        const wvec mask = word(d_modulation.levels() - 1);
+        const auto level = [=](wvec bits) BEAMLINK_INLINED {
+            return hn::MulAdd(to_float(hn::And(bits, mask)), splat(2 * half),
+                              splat((1 - levels) * half));
+        };
+        const bool is_complex = d_modulation.bits() > 1;
+        cvec* const sent = d_sent;
+        // A word holds 8 levels.
+        for (size_t i = 0, block = d_trials.block; i < block;) {
+            random_bits draws[draws_at_once];
+            for (size_t j = 0; j < draws_at_once; j++)
+                draws[j] = place(first, i + 8 * j);
+            threefry(d_symbol_key, draws);
+            for (random_bits bits : draws)
+                for (const size_t end = std::min(i + 8, block); i < end; i++) {
+                    sent[i] = {level(bits.a), is_complex ? level(bits.b) : splat(0)};
+                    bits = {hn::ShiftRight<4>(bits.a), hn::ShiftRight<4>(bits.b)};
+                }
+        }
+    }
+
+    template <size_t Fixed>
+    void convolve()
+    {
+        const size_t count = Fixed ? Fixed : d_trials.taps;
+        // The symbols have count - 1 zeros on each side.
+        const cvec *const taps = d_taps, *const sent = d_sent;
+        cvec* const clean = d_clean.data();
+        for (size_t i = 0, samples = d_samples; i < samples; i++) {
+            cvec sum = zero();
+            for (size_t m = 0; m < count; m++)
+                sum = mul_add(taps[m], (sent - m)[i], sum);
+            clean[i] = sum;
+        }
     }
 
     void send(size_t first)
     {
-        random_bits bits{};
-        for (size_t i = 0; i < d_trials.block; i++) {
-            bits = i % 8 ? random_bits{hn::ShiftRight<4>(bits.a), hn::ShiftRight<4>(bits.b)}
-                         : threefry(d_symbol_key, uint64_t(i) << 40 | first);
-            d_sent[i] = {level(bits.a), d_modulation.bits() > 1 ? level(bits.b) : splat(0)};
-        }
-        for (size_t i = 0; i < d_samples; i++) {
-            cvec sum = zero();
-            for (size_t m = i < d_trials.block ? 0 : i - d_trials.block + 1;
-                 m <= std::min(i, d_trials.taps - 1); m++)
-                sum = mul_add(d_taps[m], d_sent[i - m], sum);
-            d_clean[i] = sum;
-            d_noise[i] = gaussian(threefry(d_noise_key, uint64_t(i) << 40 | first));
-        }
+        draw_symbols(first);
+        with_fixed_size<5>(d_trials.taps,
+                           [&](auto fixed) BEAMLINK_INLINED { convolve<fixed>(); });
+        draw_gaussians(
+            d_noise_key, d_samples, [=](size_t i) BEAMLINK_INLINED { return place(first, i); },
+            [noise = d_noise.data()](size_t i, const cvec& draws)
+                BEAMLINK_INLINED { noise[i] = draws; });
     }
 
     hn::Mask<wide> receive(vec variance, vec assumed)
     {
         const vec sigma = hn::Sqrt(variance);
-        for (size_t i = 0; i < d_samples; i++)
-            d_work[i] = {hn::MulAdd(d_noise[i].re, sigma, d_clean[i].re),
-                         hn::MulAdd(d_noise[i].im, sigma, d_clean[i].im)};
+        const cvec *const clean = d_clean.data(), *const noise = d_noise.data();
+        cvec* const x = d_work.data();
+        for (size_t i = 0, samples = d_samples; i < samples; i++)
+            x[i] = {hn::MulAdd(noise[i].re, sigma, clean[i].re),
+                    hn::MulAdd(noise[i].im, sigma, clean[i].im)};
         d_solver.factor(assumed);
-        d_solver.solve(d_work.data(), d_work.data());
-        // A scale does not move a decision that is only a sign.
-        if (d_modulation.levels() > 2) {
-            d_solver.find_bias(assumed);
-            d_solver.remove_bias(d_work.data());
-        }
-        auto right = hn::FirstN(wide(), lanes);
-        for (size_t i = 0; i < d_trials.block; i++) {
-            right = hn::And(right, nearest(d_work[i].re, d_sent[i].re));
-            if (d_modulation.bits() > 1)
-                right = hn::And(right, nearest(d_work[i].im, d_sent[i].im));
-        }
-        return hn::Not(right);
+        d_solver.solve(x, x);
+        // A scale does not move a decision that is only a sign. NaN passes neither test.
+        if (d_modulation.levels() == 2)
+            return any_wrong([](vec estimate, vec sent) BEAMLINK_INLINED {
+                return hn::Gt(hn::Mul(estimate, sent), splat(0));
+            });
+        d_solver.find_bias(assumed);
+        d_solver.remove_bias(x);
+        const vec half = splat(d_modulation.half_step());
+        const vec outer = hn::Mul(half, splat(float(d_modulation.levels() - 2)));
+        return any_wrong([=](vec estimate, vec sent) BEAMLINK_INLINED {
+            const auto not_high =
+                hn::Or(hn::Lt(estimate, hn::Add(sent, half)), hn::Gt(sent, outer));
+            const auto not_low =
+                hn::Or(hn::Gt(estimate, hn::Sub(sent, half)), hn::Lt(sent, hn::Neg(outer)));
+            return hn::And(not_high, not_low);
+        });
     }
 
-    //! Whether `sent` is the nearest level to the estimate. It is not, for NaN.
-    hn::Mask<wide> nearest(vec estimate, vec sent) const
+    //! is_nearest(estimate, sent) judges one axis.
+    template <class Judge>
+    hn::Mask<wide> any_wrong(Judge is_nearest)
     {
-        const float half = d_modulation.half_step();
-        const vec outer = splat(half * float(d_modulation.levels() - 2));
-        const auto not_high =
-            hn::Or(hn::Lt(estimate, hn::Add(sent, splat(half))), hn::Gt(sent, outer));
-        const auto not_low =
-            hn::Or(hn::Gt(estimate, hn::Sub(sent, splat(half))), hn::Lt(sent, hn::Neg(outer)));
-        return hn::And(not_high, not_low);
+        const bool is_complex = d_modulation.bits() > 1;
+        auto right_re = hn::FirstN(wide(), lanes), right_im = right_re;
+        for (size_t i = 0; i < d_trials.block; i++) {
+            right_re = hn::And(right_re, is_nearest(d_work[i].re, d_sent[i].re));
+            right_im = hn::And(right_im, is_nearest(d_work[i].im, d_sent[i].im));
+        }
+        return hn::Not(is_complex ? hn::And(right_re, right_im) : right_re);
     }
 
     const block_trials& d_trials;
     const constellation& d_modulation;
     size_t d_samples;
-    vector_array<cvec> d_sent, d_clean, d_noise, d_work;
+    vector_array<cvec> d_padded, d_clean, d_noise, d_work;
     mmse_solver<wide> d_solver;
-    cvec* d_taps;
+    cvec *d_sent, *d_taps;
     uint64_t d_symbol_key, d_noise_key;
 };
 

@@ -8,6 +8,11 @@
 
 #include "kernels/planar.h"
 #include <hwy/highway.h>
+#include <algorithm>
+#include <type_traits>
+
+// Follows the parameters of a lambda that takes or returns vectors, or calls what does.
+#define BEAMLINK_INLINED HWY_ATTR __attribute__((always_inline))
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -55,6 +60,51 @@ HWY_INLINE void store(const cvec& x, cf* p)
     hn::StoreInterleaved2(x.re, x.im, wide(), reinterpret_cast<float*>(p));
 }
 
+//! The first n <= lanes floats at p, and zeros. No other is touched.
+HWY_INLINE vec load_first(const float* p, size_t n)
+{
+#if HWY_MEM_OPS_MIGHT_FAULT
+    if (n == lanes)
+        return hn::LoadU(wide(), p);
+    HWY_ALIGN float cells[lanes] = {};
+    std::copy_n(p, std::min(n, lanes), cells);
+    return hn::Load(wide(), cells);
+#else
+    return hn::MaskedLoad(hn::FirstN(wide(), n), wide(), p);
+#endif
+}
+
+HWY_INLINE void store_first(vec x, float* p, size_t n)
+{
+#if HWY_MEM_OPS_MIGHT_FAULT
+    if (n == lanes)
+        return hn::StoreU(x, wide(), p);
+    HWY_ALIGN float cells[lanes];
+    hn::Store(x, wide(), cells);
+    std::copy_n(cells, std::min(n, lanes), p);
+#else
+    hn::BlendedStore(x, hn::FirstN(wide(), n), wide(), p);
+#endif
+}
+
+HWY_INLINE cvec load_first(const cf* p, size_t n)
+{
+    if (n == lanes)
+        return load(p);
+    cf cells[lanes];
+    std::copy_n(p, std::min(n, lanes), cells);
+    return load(cells);
+}
+
+HWY_INLINE void store_first(const cvec& x, cf* p, size_t n)
+{
+    if (n == lanes)
+        return store(x, p);
+    cf cells[lanes];
+    store(x, cells);
+    std::copy_n(cells, std::min(n, lanes), p);
+}
+
 //! c + a b
 template <class D>
 HWY_INLINE complex_of<D> mul_add(const complex_of<D>& a, const complex_of<D>& b,
@@ -88,13 +138,31 @@ HWY_INLINE hn::Vec<D> norm(const complex_of<D>& a)
 HWY_INLINE cvec conj(const cvec& a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE cvec mul(const cvec& a, const cvec& b) { return mul_add(a, b, zero()); }
 
+//! Calls work(fixed), where `fixed` is n as a constant if n is 1 to Most, and else 0. With the
+//! size known, loops unroll and small arrays stay in registers. The plain form always takes 0,
+//! and so is a check on the others.
+template <size_t Most, class Work>
+HWY_INLINE void with_fixed_size([[maybe_unused]] size_t n, Work work)
+{
+    if constexpr (Most == 0 || lanes == 1)
+        work(std::integral_constant<size_t, 0>());
+    else if (n == Most)
+        work(std::integral_constant<size_t, Most>());
+    else
+        with_fixed_size<Most - 1>(n, work);
+}
+
 //! Vectors in aligned memory. Containers see only floats, as they are compiled for any CPU.
 template <class T>
 class vector_array
 {
 public:
     explicit vector_array(size_t n = 0) { resize(n); }
-    void resize(size_t n) { d_floats.resize(n * sizeof(T) / sizeof(float)); }
+    //! Makes room for at least n. New room holds zeros.
+    void resize(size_t n)
+    {
+        d_floats.resize(std::max(d_floats.size(), n * sizeof(T) / sizeof(float)));
+    }
     T* data() { return reinterpret_cast<T*>(d_floats.data()); }
     T& operator[](size_t i) { return data()[i]; }
 

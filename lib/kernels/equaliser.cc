@@ -7,6 +7,7 @@
 #define HWY_TARGET_INCLUDE "kernels/equaliser.cc"
 #include <hwy/foreach_target.h>
 #include "kernels/mmse-inl.h"
+#include "kernels/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -23,28 +24,47 @@ public:
         [[maybe_unused]] const flush_to_zero guard;
         const float scale = prepare(taps, noise, block);
         const size_t samples = block + taps.size() - 1;
-        d_work.resize(samples);
-        float* const cells = reinterpret_cast<float*>(d_work.data());
         for (size_t first = 0; first < blocks; first += lanes) {
             const size_t used = std::min(lanes, blocks - first);
-            if (used < lanes)
-                std::fill_n(cells, 2 * lanes * samples, 0.f);
-            for (size_t i = 0; i < samples; i++)
-                for (size_t lane = 0; lane < used; lane++) {
-                    const cf sample = y[(first + lane) * pitch + i] * scale;
-                    cells[2 * i * lanes + lane] = sample.real();
-                    cells[(2 * i + 1) * lanes + lane] = sample.imag();
-                }
-            d_solver.solve(d_work.data(), d_work.data());
-            d_solver.remove_bias(d_work.data());
-            for (size_t i = 0; i < block; i++)
-                for (size_t lane = 0; lane < used; lane++)
-                    symbols[(first + lane) * block + i] = {cells[2 * i * lanes + lane],
-                                                           cells[(2 * i + 1) * lanes + lane]};
+            if (used == 1)
+                run_one(y + first * pitch, samples, scale, symbols + first * block, block);
+            else
+                run_many(y + first * pitch, pitch, used, samples, scale,
+                         symbols + first * block, block);
         }
     }
 
 private:
+    template <class D>
+    void estimate(complex_of<D>* x, size_t samples, float scale)
+    {
+        for (size_t i = 0; i < samples; i++)
+            x[i] = scaled(x[i], hn::Set(D(), scale));
+        d_solver.solve(x, x);
+        d_solver.remove_bias(x);
+    }
+
+    void run_many(const cf* y, size_t pitch, size_t blocks, size_t samples, float scale,
+                  cf* symbols, size_t block)
+    {
+        d_many.resize(samples);
+        load_columns(y, pitch, blocks, samples, d_many.data());
+        estimate(d_many.data(), samples, scale);
+        store_columns(d_many.data(), symbols, block, blocks, block);
+    }
+
+    //! A header is one block. It rounds as it would in a lane, and needs no transposing.
+    void run_one(const cf* y, size_t samples, float scale, cf* symbols, size_t block)
+    {
+        d_one.resize(samples);
+        complex_of<single>* const x = d_one.data();
+        for (size_t i = 0; i < samples; i++)
+            x[i] = {hn::Set(single(), y[i].real()), hn::Set(single(), y[i].imag())};
+        estimate(x, samples, scale);
+        for (size_t i = 0; i < block; i++)
+            symbols[i] = {hn::GetLane(x[i].re), hn::GetLane(x[i].im)};
+    }
+
     //! Factors the problem scaled to taps of unit power, so that any signal level fits a float.
     float prepare(const std::vector<cf>& taps, float noise, size_t block)
     {
@@ -63,7 +83,8 @@ private:
     }
 
     mmse_solver<single> d_solver;
-    vector_array<cvec> d_work;
+    vector_array<cvec> d_many;
+    vector_array<complex_of<single>> d_one;
 };
 
 equaliser* new_equaliser() { return new lane_equaliser; }

@@ -15,10 +15,18 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
+//! A size, which the compiler knows unless Fixed is 0.
+template <size_t Fixed>
+struct size_of {
+    size_t value;
+    operator size_t() const { return Fixed ? Fixed : value; }
+};
+
+template <size_t Fixed>
 class hermitian
 {
 public:
-    explicit hermitian(size_t n) : d_n(n), d_cells(n * n), d_square(n * n) {}
+    explicit hermitian(size_t n) : d_n{n}, d_cells(n * n), d_square(n * n) {}
 
     cvec& at(size_t i, size_t j) { return d_cells[i * d_n + j]; }
 
@@ -40,20 +48,48 @@ public:
         }
     }
 
-    //! The principal eigenvector, at some scale, of a matrix with no negative eigenvalue. The
-    //! matrix is squared until it has rank one in every lane, and is lost.
+    //! The principal eigenvector, at some scale, of a matrix with no negative eigenvalue. Only
+    //! the lower triangle is read. It is squared until it has rank one in every lane.
     void principal(cvec* x)
     {
-        // With the size known, the loops unroll and small matrices stay in registers.
-        switch (d_n) {
-        case 2:
-            return principal_of_size<2>(x);
-        case 3:
-            return principal_of_size<3>(x);
-        case 4:
-            return principal_of_size<4>(x);
-        default:
-            return principal_of_size<0>(x);
+        const size_t n = d_n;
+        cvec held[2][Fixed ? Fixed * Fixed : 1];
+        cvec *const a = Fixed ? held[0] : d_cells.data(), *const b =
+                                                              Fixed ? held[1] : d_square.data();
+        const auto same = [](vec v) BEAMLINK_INLINED { return v; };
+        copy(d_cells.data(), a, n, same);
+        vec trace = trace_of(a, n);
+        for (int turn = 0; turn < 20; turn++) {
+            // Four squarings take a trace of 1 to no less than n^-15, which a float holds.
+            if (turn % 4 == 0) {
+                const vec inverse = hn::Div(splat(1), trace);
+                copy(a, a, n, [=](vec v) BEAMLINK_INLINED { return hn::Mul(v, inverse); });
+                trace = splat(1);
+            }
+            // The square's trace over the trace's square sums the eigenvalues' squared shares.
+            const vec enough = hn::Mul(hn::Mul(trace, trace), splat(0.96f));
+            trace = square(a, b, n);
+            copy(b, a, n, same);
+            if (hn::AllFalse(wide(), hn::Lt(trace, enough)))
+                break;
+        }
+        // Every column is now a multiple of the vector. The largest is the most exact.
+        const vec inverse = hn::Div(splat(1), trace);
+#pragma GCC unroll 4
+        for (size_t i = 0; i < n; i++) {
+            cvec entry = i ? a[i * n] : cvec{a[0].re, splat(0)};
+            vec largest = a[0].re;
+#pragma GCC unroll 4
+            for (size_t j = 1; j < n; j++) {
+                const auto better = hn::Gt(a[j * n + j].re, largest);
+                largest = hn::Max(largest, a[j * n + j].re);
+                const cvec other = i > j   ? a[i * n + j]
+                                   : i < j ? conj(a[j * n + i])
+                                           : cvec{a[j * n + j].re, splat(0)};
+                entry = {hn::IfThenElse(better, other.re, entry.re),
+                         hn::IfThenElse(better, other.im, entry.im)};
+            }
+            x[i] = scaled(entry, inverse);
         }
     }
 
@@ -77,53 +113,56 @@ public:
     }
 
 private:
-    template <size_t Fixed>
-    void principal_of_size(cvec* x)
+    //! The lower triangle of b = a^2, from that of a. Returns its trace.
+    static HWY_INLINE vec square(const cvec* a, cvec* b, size_t n)
     {
-        const size_t n = Fixed ? Fixed : d_n;
-        cvec *const a = d_cells.data(), *const b = d_square.data();
-        vec trace = splat(0);
-        for (size_t i = 0; i < n; i++)
-            trace = hn::Add(trace, a[i * n + i].re);
-        for (int turn = 0; turn < 20; turn++) {
-            const vec inverse = hn::Div(splat(1), trace);
-#pragma GCC unroll 16
-            for (size_t i = 0; i < n * n; i++)
-                b[i] = scaled(a[i], inverse);
-            trace = splat(0);
 #pragma GCC unroll 4
-            for (size_t i = 0; i < n; i++) {
-                vec power = splat(0);
+        for (size_t i = 0; i < n; i++) {
+            b[i * n + i].re = hn::Mul(a[i * n + i].re, a[i * n + i].re);
 #pragma GCC unroll 4
-                for (size_t k = 0; k < n; k++)
-                    power = hn::Add(power, norm(b[i * n + k]));
-                a[i * n + i] = {power, splat(0)};
-                trace = hn::Add(trace, power);
+            for (size_t j = 0; j < i; j++) {
+                const vec power = norm(a[i * n + j]);
+                b[i * n + i].re = hn::Add(b[i * n + i].re, power);
+                b[j * n + j].re = hn::Add(b[j * n + j].re, power);
+                cvec sum = scaled(a[i * n + j], hn::Add(a[i * n + i].re, a[j * n + j].re));
 #pragma GCC unroll 4
-                for (size_t j = 0; j < i; j++) {
-                    cvec sum = zero();
+                for (size_t k = 0; k < j; k++)
+                    sum = conj_mul_add(a[j * n + k], a[i * n + k], sum);
 #pragma GCC unroll 4
-                    for (size_t k = 0; k < n; k++)
-                        sum = conj_mul_add(b[j * n + k], b[i * n + k], sum);
-                    a[i * n + j] = sum;
-                    a[j * n + i] = conj(sum);
-                }
+                for (size_t k = j + 1; k < i; k++)
+                    sum = mul_add(a[i * n + k], a[k * n + j], sum);
+#pragma GCC unroll 4
+                for (size_t k = i + 1; k < n; k++)
+                    sum = conj_mul_add(a[k * n + i], a[k * n + j], sum);
+                b[i * n + j] = sum;
             }
-            // The trace of the square is the sum of the squared shares of the eigenvalues.
-            if (hn::AllFalse(wide(), hn::Lt(trace, splat(0.96f))))
-                break;
         }
-        vec largest = splat(-1);
-        for (size_t j = 0; j < n; j++) {
-            const auto better = hn::Gt(a[j * n + j].re, largest);
-            largest = hn::Max(largest, a[j * n + j].re);
-            for (size_t i = 0; i < n; i++)
-                x[i] = {hn::IfThenElse(better, a[i * n + j].re, x[i].re),
-                        hn::IfThenElse(better, a[i * n + j].im, x[i].im)};
+        return trace_of(b, n);
+    }
+
+    static HWY_INLINE vec trace_of(const cvec* a, size_t n)
+    {
+        vec sum = a[0].re;
+#pragma GCC unroll 4
+        for (size_t i = 1; i < n; i++)
+            sum = hn::Add(sum, a[i * n + i].re);
+        return sum;
+    }
+
+    //! b = change(a), in the lower triangle.
+    template <class Change>
+    static HWY_INLINE void copy(const cvec* a, cvec* b, size_t n, Change change)
+    {
+#pragma GCC unroll 4
+        for (size_t i = 0; i < n; i++) {
+#pragma GCC unroll 4
+            for (size_t j = 0; j < i; j++)
+                b[i * n + j] = {change(a[i * n + j].re), change(a[i * n + j].im)};
+            b[i * n + i].re = change(a[i * n + i].re);
         }
     }
 
-    size_t d_n;
+    size_of<Fixed> d_n;
     vector_array<cvec> d_cells, d_square;
 };
 

@@ -8,6 +8,7 @@
 #include <hwy/foreach_target.h>
 #include "kernels/hermitian-inl.h"
 #include "kernels/random-inl.h"
+#include "kernels/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -15,50 +16,51 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
-//! Column j of a [count, width] table, for the channels from `first` on. The last one repeats.
-template <class T, class Read>
-vec column(const T* table, size_t width, size_t j, size_t first, size_t count, Read read)
+//! 1 + z + ... + z^(n - 1), by doubling the number of terms.
+HWY_INLINE cvec power_sum(const cvec& z, size_t n)
 {
-    HWY_ALIGN float cells[lanes];
-    for (size_t lane = 0; lane < lanes; lane++)
-        cells[lane] = float(read(table[std::min(first + lane, count - 1) * width + j]));
-    return hn::Load(wide(), cells);
-}
-
-cvec column(const cf* table, size_t width, size_t j, size_t first, size_t count)
-{
-    return {column(table, width, j, first, count, [](auto x) { return x.real(); }),
-            column(table, width, j, first, count, [](auto x) { return x.imag(); })};
+    cvec sum = splat(cf(1)), power = z;
+    for (size_t bit = 63 - hwy::Num0BitsAboveMS1Bit_Nonzero64(n); bit-- > 0;) {
+        sum = mul_add(sum, power, sum);
+        power = mul(power, power);
+        if (n >> bit & 1) {
+            sum = {hn::Add(sum.re, power.re), hn::Add(sum.im, power.im)};
+            power = mul(power, z);
+        }
+    }
+    return sum;
 }
 
 /*!
  * One end of the link. Its weights are a sum of its steering vectors v, so all the work is
  * done on their Gram matrix, and the weights are known by their answers v^H w alone.
  */
+template <size_t Fixed>
 class line_end
 {
 public:
     line_end(size_t paths, size_t elements)
-        : turns(paths), answers(paths), gram(paths), d_paths(paths), d_elements(elements),
+        : turns(paths), answers(paths), gram(paths), d_paths{paths}, d_elements(elements),
           d_segments(paths), d_scales(paths), d_shares(paths), d_groups(paths * paths),
-          d_work(paths)
+          d_work(paths), d_cells(lanes * paths)
     {
     }
 
-    void load(const double* omega, size_t first, size_t count)
+    //! `omega` is [used, paths].
+    void load(const double* omega, size_t used)
     {
-        for (size_t l = 0; l < d_paths; l++) {
-            const cvec half = phasor(
-                column(omega, d_paths, l, first, count, [](double x) { return x * M_PI_2; }));
+        const size_t n = d_paths;
+        const auto half_turn = [](double x) { return float(x * M_PI_2); };
+        load_angles(omega, used, half_turn, d_scales.data());
+        for (size_t l = 0; l < n; l++) {
+            cvec half;
+            phasors({d_scales[l]}, &half);
             turns[l] = mul(half, half);
+        }
+        for (size_t l = 0; l < n; l++) {
             gram.at(l, l) = splat(cf(float(d_elements)));
-            for (size_t m = 0; m < l; m++) {
-                const cvec step = mul(conj(turns[l]), turns[m]);
-                cvec sum = zero();
-                for (size_t i = 0; i < d_elements; i++)
-                    sum = mul_add(sum, step, splat(cf(1)));
-                gram.set(l, m, sum);
-            }
+            for (size_t m = 0; m < l; m++)
+                gram.set(l, m, power_sum(mul(conj(turns[l]), turns[m]), d_elements));
         }
     }
 
@@ -66,8 +68,8 @@ public:
     void set_weights(const cvec* weights)
     {
         for (size_t l = 0; l < d_paths; l++) {
-            cvec sum = zero();
-            for (size_t i = d_elements; i-- > 0;)
+            cvec sum = weights[d_elements - 1];
+            for (size_t i = d_elements - 1; i-- > 0;)
                 sum = conj_mul_add(turns[l], sum, weights[i]);
             answers[l] = sum;
         }
@@ -100,7 +102,7 @@ public:
         if (k > 0)
             return;
         for (size_t l = 0; l < d_paths; l++)
-            for (size_t m = 0; m < d_paths; m++)
+            for (size_t m = 0; m <= l; m++)
                 d_work.at(l, m) = scaled(gram.at(l, m), hn::Mul(d_scales[l], d_scales[m]));
         d_work.principal(d_shares.data());
         for (size_t l = 0; l < d_paths; l++)
@@ -110,15 +112,15 @@ public:
 
     //! MPG. A group takes the place of its first path; the other places get rows of the
     //! identity.
-    void group(const double* omega, size_t first, size_t count)
+    void group(const double* omega, size_t used)
     {
         const size_t n = d_paths;
         const int size = int(d_elements);
-        for (size_t l = 0; l < n; l++)
-            d_segments[l] = column(omega, n, l, first, count, [size](double x) {
-                const int segment = int((x + 1 + 1e-7) * size / 2);
-                return segment < size ? segment : 0;
-            });
+        const auto segment = [size](double x) {
+            const int index = int((x + 1 + 1e-7) * size / 2);
+            return float(index < size ? index : 0);
+        };
+        load_angles(omega, used, segment, d_segments.data());
         for (size_t l = 0; l < n; l++)
             for (size_t m = 0; m < n; m++)
                 d_groups[m * n + l] = sum_over_group(l, &gram.at(m, 0));
@@ -145,9 +147,16 @@ public:
 
     vector_array<cvec> turns; //!< exp(j pi omega)
     vector_array<cvec> answers;
-    hermitian gram;
+    hermitian<Fixed> gram;
 
 private:
+    template <class Read>
+    void load_angles(const double* omega, size_t used, Read read, vec* columns)
+    {
+        std::transform(omega, omega + used * d_paths, d_cells.data(), read);
+        load_columns(d_cells.data(), d_paths, used, d_paths, columns);
+    }
+
     cvec sum_over_group(size_t l, const cvec* x, size_t stride = 1)
     {
         cvec sum = zero();
@@ -159,23 +168,26 @@ private:
         return sum;
     }
 
-    size_t d_paths, d_elements;
+    size_of<Fixed> d_paths;
+    size_t d_elements;
     vector_array<vec> d_segments, d_scales;
     vector_array<cvec> d_shares, d_groups;
-    hermitian d_work;
+    hermitian<Fixed> d_work;
+    std::vector<float> d_cells;
 };
 
 //! The principal direction M of the vec(H[k]), and then M's first singular vectors.
+template <size_t Fixed>
 class nsenga_solver
 {
 public:
     nsenga_solver(size_t paths, size_t nt)
-        : d_paths(paths), d_nt(nt), d_overlap(paths), d_square(nt), d_shares(paths),
+        : d_paths{paths}, d_nt(nt), d_overlap(paths), d_square(nt), d_shares(paths),
           d_columns(paths * nt), d_heard(paths), d_weights(nt)
     {
     }
 
-    void solve(const cvec* gains, line_end& tx, line_end& rx)
+    void solve(const cvec* gains, line_end<Fixed>& tx, line_end<Fixed>& rx)
     {
         const size_t n = d_paths;
         for (size_t l = 0; l < n; l++)
@@ -214,32 +226,44 @@ public:
     }
 
 private:
-    size_t d_paths, d_nt;
-    hermitian d_overlap, d_square;
+    size_of<Fixed> d_paths;
+    size_t d_nt;
+    hermitian<Fixed> d_overlap;
+    hermitian<0> d_square;
     vector_array<cvec> d_shares, d_columns, d_heard, d_weights;
 };
 
-void find_line_taps(line_method method, const line_channels& in, unsigned rounds, unsigned k,
-                    cf* taps)
+void draw_start(const line_channels& in, size_t first, cvec* start)
 {
-    [[maybe_unused]] const flush_to_zero guard;
-    line_end tx(in.paths, in.nt), rx(in.paths, in.nr);
-    nsenga_solver nsenga(in.paths, in.nt);
-    vector_array<cvec> gains(in.paths), start(in.nr);
+    draw_gaussians(
+        in.start_key, in.nr,
+        [&](size_t i) BEAMLINK_INLINED { return counters(first * in.nr + i, uint32_t(in.nr)); },
+        [=](size_t i, const cvec& draws) BEAMLINK_INLINED { start[i] = draws; });
+}
+
+template <size_t Fixed>
+void solve_lines(line_method method, const line_channels& in, unsigned rounds, unsigned k,
+                 cf* taps)
+{
+    const size_of<Fixed> paths{in.paths};
+    line_end<Fixed> tx(paths, in.nt), rx(paths, in.nr);
+    nsenga_solver<Fixed> nsenga(paths, in.nt);
+    vector_array<cvec> gains(paths), start(in.nr + draws_at_once);
     for (size_t first = 0; first < in.count; first += lanes) {
-        tx.load(in.omega_tx, first, in.count);
-        rx.load(in.omega_rx, first, in.count);
-        for (size_t l = 0; l < in.paths; l++)
-            gains[l] = column(in.gains, in.paths, l, first, in.count);
+        const size_t used = std::min(lanes, in.count - first), at = first * paths;
+        tx.load(in.omega_tx + at, used);
+        rx.load(in.omega_rx + at, used);
+        load_columns(in.fading + at, paths, used, paths, gains.data());
+        for (size_t l = 0; l < paths; l++)
+            gains[l] = scaled(gains[l], splat(float(1 / std::sqrt(double(paths)))));
 
         if (method == line_method::mpg) {
-            tx.group(in.omega_tx, first, in.count);
-            rx.group(in.omega_rx, first, in.count);
+            tx.group(in.omega_tx + at, used);
+            rx.group(in.omega_rx + at, used);
         } else if (method == line_method::nsenga) {
             nsenga.solve(gains.data(), tx, rx);
         } else {
-            for (size_t i = 0; i < in.nr; i++)
-                start[i] = column(in.start, in.nr, i, first, in.count);
+            draw_start(in, first, start.data());
             rx.set_weights(start.data());
             for (unsigned round = 0; round < rounds; round++) {
                 tx.follow(gains.data(), rx, method == line_method::ievd ? 0 : k);
@@ -247,13 +271,19 @@ void find_line_taps(line_method method, const line_channels& in, unsigned rounds
             }
         }
 
-        for (size_t l = 0; l < in.paths; l++) {
-            cf cells[lanes];
-            store(mul(gains[l], mul(conj(rx.answers[l]), tx.answers[l])), cells);
-            for (size_t lane = 0; lane < std::min(lanes, in.count - first); lane++)
-                taps[(first + lane) * in.paths + l] = cells[lane];
-        }
+        for (size_t l = 0; l < paths; l++)
+            gains[l] = mul(gains[l], mul(conj(rx.answers[l]), tx.answers[l]));
+        store_columns(gains.data(), taps + at, paths, used, paths);
     }
+}
+
+void find_line_taps(line_method method, const line_channels& in, unsigned rounds, unsigned k,
+                    cf* taps)
+{
+    [[maybe_unused]] const flush_to_zero guard;
+    with_fixed_size<4>(in.paths, [&](auto fixed) BEAMLINK_INLINED {
+        solve_lines<fixed>(method, in, rounds, k, taps);
+    });
 }
 
 } // namespace HWY_NAMESPACE

@@ -4,6 +4,7 @@
 
 #include "kernels/planar.h"
 #include <gnuradio/beamlink/api.h>
+#include <cstdint>
 
 namespace gr::beamlink::kernels
 {
@@ -13,9 +14,9 @@ enum class line_method { ievd, ievd_training, nsenga, mpg };
 //! Channels between half-wave line arrays, with each path on a tap of its own.
 struct line_channels {
     size_t count, paths, nt, nr;
-    const cf* gains;                   //!< [count, paths]
+    const cf* fading;                  //!< [count, paths]; a gain is this over sqrt(paths)
     const double *omega_tx, *omega_rx; //!< [count, paths], from -1 to 1
-    const cf* start;                   //!< [count, nr], IEVD's first receive weights
+    uint64_t start_key; //!< IEVD's first receive weights are its draws, as [count, nr]
 };
 
 //! taps[count, paths] behind the method's weights, up to a common phase in each channel.

@@ -34,8 +34,7 @@ public:
         d_count = taps;
         d_band = std::min(taps, block);
         d_taps.resize(taps);
-        d_u.resize(d_band);
-        d_v.resize(d_band + 1);
+        d_generators.resize(2 * d_band);
         d_lower.resize(block * d_band);
         d_inverse_pivot.resize(block);
         d_column.resize(block);
@@ -46,29 +45,7 @@ public:
     //! Finds L and the pivots of L diag L^H. Entry (j + k, j) of -L is at j band + k.
     void factor(real noise)
     {
-        const D d;
-        coefficient *u = d_u.data(), *v = d_v.data();
-        for (size_t k = 0; k < d_band; k++) {
-            coefficient sum = zero<D>();
-            for (size_t m = 0; m + k < d_count; m++)
-                sum = conj_mul_add(d_taps[m], d_taps[m + k], sum);
-            u[k] = v[k] = sum;
-        }
-        v[d_band] = zero<D>();
-        u[0].re = hn::Add(u[0].re, noise);
-        for (size_t j = 0; j < d_block; j++) {
-            // No pivot is below the noise, unless rounding put it there.
-            d_inverse_pivot[j] = hn::Div(hn::Set(d, 1), hn::Max(u[0].re, noise));
-            const real minus = hn::Neg(d_inverse_pivot[j]);
-            const coefficient reflection = scaled(v[1], minus);
-            coefficient* lower = &d_lower[j * d_band];
-            for (size_t k = 0; k < d_band; k++) {
-                const coefficient a = u[k], b = v[k + 1];
-                lower[k] = scaled(a, minus);
-                u[k] = conj_mul_add(reflection, b, a);
-                v[k] = mul_add(reflection, a, b);
-            }
-        }
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED { factor<fixed>(noise); });
     }
 
     //! After factor(): symbol i comes out scaled by 1 - noise inverse[i][i]. The diagonal of a
@@ -78,10 +55,10 @@ public:
         const D d;
         const real one = hn::Set(d, 1);
         coefficient* x = d_column.data();
-        for (size_t i = 0; i < d_block; i++)
-            x[i] = zero<D>();
-        x[0].re = one;
-        substitute(x);
+        const auto impulse = [=](size_t i) BEAMLINK_INLINED {
+            return coefficient{i ? hn::Zero(d) : one, hn::Zero(d)};
+        };
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED { substitute<fixed>(impulse, x); });
         const real scale = hn::Div(noise, x[0].re);
         real sum = hn::Zero(d);
         for (size_t i = 0; i < d_block; i++) {
@@ -92,25 +69,40 @@ public:
     }
 
     //! block + taps - 1 samples in, `block` estimates out. y and s may be the same.
-    void solve(const cvec* y, cvec* s)
+    template <class E>
+    void solve(const complex_of<E>* y, complex_of<E>* s)
     {
-        for (size_t i = 0; i < d_block; i++) {
-            cvec sum = zero();
-            for (size_t m = 0; m < d_count; m++)
-                sum = conj_mul_add(as<wide>(d_taps[m]), y[i + m], sum);
-            s[i] = sum;
-        }
-        substitute(s);
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED {
+            const size_t count = fixed ? fixed : d_count;
+            const coefficient* taps = d_taps.data();
+            const auto matched = [=](size_t i) BEAMLINK_INLINED {
+                complex_of<E> sum = zero<E>();
+                for (size_t m = 0; m < count; m++)
+                    sum = conj_mul_add(as<E>(taps[m]), y[i + m], sum);
+                return sum;
+            };
+            substitute<fixed>(matched, s);
+        });
     }
 
     //! After find_bias().
-    void remove_bias(cvec* s)
+    template <class E>
+    void remove_bias(complex_of<E>* s)
     {
-        for (size_t i = 0; i < d_block; i++)
-            s[i] = scaled(s[i], as<wide>(d_unbias[i]));
+        const real* unbias = d_unbias.data();
+        for (size_t i = 0, block = d_block; i < block; i++)
+            s[i] = scaled(s[i], as<E>(unbias[i]));
     }
 
 private:
+    template <class Work>
+    HWY_INLINE void with_fixed_taps(Work work)
+    {
+        // The usual pad spans 9 taps. A sweep's taps take a register each, so fewer gain.
+        constexpr size_t most = std::is_same_v<D, single> ? 9 : 5;
+        with_fixed_size<most>(d_band == d_count ? d_band : 0, work);
+    }
+
     template <class E>
     static HWY_INLINE hn::Vec<E> as(real x)
     {
@@ -126,28 +118,77 @@ private:
         return {as<E>(x.re), as<E>(x.im)};
     }
 
-    // Each sum takes its newest term last, so that the next sum can start before it is known.
-    template <class E>
-    void substitute(complex_of<E>* x)
+    template <size_t Fixed>
+    void factor(real noise)
     {
-        const size_t block = d_block, band = d_band;
-        const coefficient* lower = d_lower.data();
-        for (size_t i = 1; i < block; i++) {
-            complex_of<E> sum = x[i];
-            for (size_t k = std::min(band - 1, i); k > 0; k--)
-                sum = mul_add(as<E>(lower[(i - k) * band + k]), x[i - k], sum);
-            x[i] = sum;
+        const size_t block = d_block, band = Fixed ? Fixed : d_band;
+        coefficient held[2 * Fixed + 1];
+        coefficient* const u = Fixed ? held : d_generators.data();
+        coefficient* const v = u + band;
+#pragma GCC unroll 9
+        for (size_t k = 0; k < band; k++) {
+            coefficient sum = zero<D>();
+            for (size_t m = 0; m + k < d_count; m++)
+                sum = conj_mul_add(d_taps[m], d_taps[m + k], sum);
+            u[k] = v[k] = sum;
         }
-        for (size_t i = block; i-- > 0;) {
-            complex_of<E> sum = scaled(x[i], as<E>(d_inverse_pivot[i]));
-            for (size_t k = std::min(band - 1, block - 1 - i); k > 0; k--)
-                sum = conj_mul_add(as<E>(lower[i * band + k]), x[i + k], sum);
-            x[i] = sum;
+        real pivot = hn::Add(u[0].re, noise), *const inverse = d_inverse_pivot.data();
+        coefficient* lower = d_lower.data();
+        for (size_t j = 0; j < block; j++, lower += band) {
+            // No pivot is below the noise, unless rounding put it there.
+            const real minus = hn::Div(hn::Set(D(), -1), hn::Max(pivot, noise));
+            inverse[j] = hn::Neg(minus);
+            if (band == 1)
+                continue;
+            const coefficient reflection = scaled(v[1], minus);
+            pivot =
+                hn::MulAdd(reflection.im, v[1].im, hn::MulAdd(reflection.re, v[1].re, pivot));
+#pragma GCC unroll 9
+            for (size_t k = 1; k < band - 1; k++) {
+                const coefficient a = u[k], b = v[k + 1];
+                lower[k] = scaled(a, minus);
+                u[k] = conj_mul_add(reflection, b, a);
+                v[k] = mul_add(reflection, a, b);
+            }
+            lower[band - 1] = scaled(u[band - 1], minus);
+            v[band - 1] = mul_add(reflection, u[band - 1], zero<D>());
         }
     }
 
+    //! x = (L diag L^H)^-1 b, where given(i) is b[i] and may read x from i on. Each sum takes
+    //! its newest term last, so that the next sum can start before it is known.
+    template <size_t Fixed, class E, class Given>
+    HWY_NOINLINE void substitute(Given given, complex_of<E>* x)
+    {
+        const size_t block = d_block, band = Fixed ? Fixed : d_band;
+        const coefficient* const lower = d_lower.data();
+        const real* const inverse = d_inverse_pivot.data();
+        complex_of<E> newest = zero<E>();
+        const auto forward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
+            complex_of<E> sum = given(i);
+            for (size_t k = terms; k > 1; k--)
+                sum = mul_add(as<E>(lower[(i - k) * band + k]), x[i - k], sum);
+            x[i] = newest =
+                terms ? mul_add(as<E>(lower[(i - 1) * band + 1]), newest, sum) : sum;
+        };
+        const auto backward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
+            complex_of<E> sum = scaled(x[i], as<E>(inverse[i]));
+            for (size_t k = terms; k > 1; k--)
+                sum = conj_mul_add(as<E>(lower[i * band + k]), x[i + k], sum);
+            x[i] = newest = terms ? conj_mul_add(as<E>(lower[i * band + 1]), newest, sum) : sum;
+        };
+        for (size_t i = 0; i < band - 1; i++)
+            forward(i, i);
+        for (size_t i = band - 1; i < block; i++)
+            forward(i, band - 1);
+        for (size_t i = 0; i < band - 1; i++)
+            backward(block - 1 - i, i);
+        for (size_t i = band - 1; i < block; i++)
+            backward(block - 1 - i, band - 1);
+    }
+
     size_t d_block = 0, d_count = 0, d_band = 0;
-    vector_array<coefficient> d_taps, d_u, d_v, d_lower, d_column;
+    vector_array<coefficient> d_taps, d_generators, d_lower, d_column;
     vector_array<real> d_inverse_pivot, d_unbias;
 };
 

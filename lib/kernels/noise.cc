@@ -1,5 +1,4 @@
 #include "kernels/noise.h"
-#include "kernels/streams.h"
 #include <gnuradio/beamlink/vector_form.h>
 #include <algorithm>
 
@@ -16,22 +15,27 @@ namespace HWY_NAMESPACE
 
 void add_noise(row x, float sigma, uint64_t key, uint64_t time, size_t n)
 {
-    // Each draw is one long chain of dependent steps. Two passes over a few vectors let the
-    // processor overlap the chains.
-    for (size_t i = 0; i < n; i += 4 * lanes) {
-        random_bits bits[4];
-#pragma GCC unroll 4
-        for (size_t j = 0; j < 4; j++)
-            bits[j] = threefry(key, time + i + j * lanes);
-#pragma GCC unroll 4
-        for (size_t j = 0; j < 4; j++) {
-            const row at = x + (i + j * lanes);
-            const cvec noise = gaussian(bits[j]), signal = load(at);
+    static_assert(slack % (draws_at_once * lanes) == 0);
+    draw_gaussians(
+        key, (n + lanes - 1) / lanes,
+        [=](size_t i) BEAMLINK_INLINED { return counters(time + i * lanes); },
+        [=](size_t i, const cvec& noise) BEAMLINK_INLINED {
+            const cvec signal = load(x + i * lanes);
             store(cvec{hn::MulAdd(noise.re, splat(sigma), signal.re),
                        hn::MulAdd(noise.im, splat(sigma), signal.im)},
-                  at);
-        }
-    }
+                  x + i * lanes);
+        });
+}
+
+void fill_gaussian(cf* x, uint64_t key, size_t n)
+{
+    draw_gaussians(
+        key, (n + lanes - 1) / lanes,
+        [](size_t i) BEAMLINK_INLINED { return counters(i * lanes); },
+        [=](size_t i, const cvec& noise) BEAMLINK_INLINED {
+            if (i * lanes < n)
+                store_first(noise, x + i * lanes, std::min(lanes, n - i * lanes));
+        });
 }
 
 } // namespace HWY_NAMESPACE
@@ -42,6 +46,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::beamlink::kernels
 {
 HWY_EXPORT(add_noise);
+HWY_EXPORT(fill_gaussian);
 
 void add_noise(row x, float sigma, uint64_t key, uint64_t time, size_t n)
 {
@@ -51,15 +56,7 @@ void add_noise(row x, float sigma, uint64_t key, uint64_t time, size_t n)
 void fill_gaussian(cf* x, uint64_t key, size_t n)
 {
     vector_form();
-    constexpr size_t piece = 1024;
-    const planar draws(1, piece);
-    for (size_t first = 0; first < n; first += piece) {
-        const size_t count = std::min(piece, n - first);
-        std::fill_n(draws[0].re, count, 0.f);
-        std::fill_n(draws[0].im, count, 0.f);
-        add_noise(draws[0], 1, key, first, count);
-        join(draws[0], x + first, 1, count);
-    }
+    HWY_DYNAMIC_DISPATCH(fill_gaussian)(x, key, n);
 }
 } // namespace gr::beamlink::kernels
 #endif

@@ -7,22 +7,20 @@
 
 using namespace gr::beamlink::kernels;
 
-static py::array_t<cf> find_taps(line_method method, const array_of<cf>& gains,
+static py::array_t<cf> find_taps(line_method method, const array_of<cf>& fading,
                                  const array_of<double>& omega_tx,
                                  const array_of<double>& omega_rx, size_t nt, size_t nr,
-                                 const array_of<cf>& start, unsigned rounds, unsigned k)
+                                 uint64_t start_key, unsigned rounds, unsigned k)
 {
-    require(gains.ndim() == 2 && omega_tx.size() == gains.size() &&
-                omega_rx.size() == gains.size(),
-            "gains and angles must be [channels, paths]");
-    const size_t count = gains.shape(0), paths = gains.shape(1);
-    const bool starts = method == line_method::ievd || method == line_method::ievd_training;
-    require(nt > 0 && nr > 0 && (!starts || size_t(start.size()) == count * nr),
-            "start must be [channels, nr]");
+    require(fading.ndim() == 2 && omega_tx.size() == fading.size() &&
+                omega_rx.size() == fading.size(),
+            "fading and angles must be [channels, paths]");
+    const size_t count = fading.shape(0), paths = fading.shape(1);
+    require(paths > 0 && nt > 0 && nr > 0, "a channel needs paths and elements");
     py::array_t<cf> taps({count, paths});
     line_taps(
         method,
-        {count, paths, nt, nr, gains.data(), omega_tx.data(), omega_rx.data(), start.data()},
+        {count, paths, nt, nr, fading.data(), omega_tx.data(), omega_rx.data(), start_key},
         rounds, k, taps.mutable_data());
     return taps;
 }

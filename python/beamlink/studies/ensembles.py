@@ -103,14 +103,13 @@ class _PaperBatch(Batch):
         )
         if not (method.native and plain and small and model.tx.is_papers and model.rx.is_papers):
             return super().taps(method, options, rng)
-        starts = len(self.fading) if method.native.startswith("ievd") else 0
         return _native.line_taps(
             _native.line_method.__members__[method.native],
-            self.fading * model.paths**-0.5,
+            self.fading,
             *self._omegas,
             model.tx.size,
             model.rx.size,
-            quick_normal(rng, (starts, model.rx.size)),
+            int(rng.integers(2**63)),  # the key that quick_normal gives IEVD in NumPy
             options.round_limit(method.native == "ievd_training"),
             options.k,
         )

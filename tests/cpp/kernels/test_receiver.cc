@@ -189,7 +189,7 @@ TEST_CASE("each method of the sweeps reaches the full array gain on one path")
     in_every_vector_form([] {
         draws random(6);
         constexpr size_t count = 19, nt = 4, nr = 6;
-        const auto gains = random.gaussians(count), start = random.gaussians(count * nr);
+        const auto gains = random.gaussians(count);
         std::vector<double> omega_tx, omega_rx, expected;
         for (cf gain : gains) {
             omega_tx.push_back(2 * random.uniform() - 1);
@@ -201,9 +201,8 @@ TEST_CASE("each method of the sweeps reaches the full array gain on one path")
             CAPTURE(int(method));
             std::vector<cf> taps(count);
             line_taps(method,
-                      {count, 1, nt, nr, gains.data(), omega_tx.data(), omega_rx.data(),
-                       start.data()},
-                      3, 2, taps.data());
+                      {count, 1, nt, nr, gains.data(), omega_tx.data(), omega_rx.data(), 7}, 3,
+                      2, taps.data());
             for (cf& tap : taps)
                 tap = std::abs(tap);
             CHECK(worst_error(taps, expected) < 1e-2);
