@@ -4,7 +4,8 @@
 #include "kernels/streams.h"
 #include "kernels/weight_schedule.h"
 #include "link_block.h"
-#include "messages.h"
+#include "weight_command.h"
+#include <gnuradio/beamlink/channel_model.h>
 #include <mutex>
 
 namespace gr::beamlink
@@ -12,7 +13,7 @@ namespace gr::beamlink
 namespace
 {
 
-constexpr size_t piece = 512;
+constexpr size_t port_piece = 2048, vector_piece = 64;
 
 //! Both blocks are a matrix between their ports: w as a column, or w^H as a row.
 template <class Interface, bool Combines>
@@ -24,8 +25,8 @@ public:
                     element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
                     element_ports{Combines ? 1 : count(weights), vector_stream}.signature()),
           d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
-          d_to{Combines ? 1 : weights.size(), vector_stream}, d_in(d_from.elements, piece),
-          d_out(d_to.elements, piece)
+          d_to{Combines ? 1 : weights.size(), vector_stream},
+          d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece)
     {
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
@@ -60,16 +61,15 @@ public:
                      gr_vector_void_star& out) override
     {
         begin_input(available);
+        const size_t piece = d_from.vector_stream ? vector_piece : port_piece;
         while (taken() < size_t(room)) {
             const size_t n = admit(next_stretch(), std::min(piece, room - taken()));
             if (n == 0)
                 break;
-            for (size_t k = 0; k < d_in.size(); k++)
-                d_from.read(in, k, taken(), d_in[k], n);
-            kernels::mix(d_in.data(), d_in.size(), d_matrix.data(), d_out.data(), d_out.size(),
-                         n);
-            for (size_t m = 0; m < d_out.size(); m++)
-                d_to.write(d_out[m], out, m, taken(), n);
+            if (d_from.vector_stream)
+                apply_to_vectors(in, out, n);
+            else
+                apply_to_ports(in, out, n);
             take(n);
         }
         end_input();
@@ -88,19 +88,29 @@ private:
     void command(const message_reader& message)
     {
         const char* own_key = Combines ? "rx_weights" : "tx_weights";
-        const char* key = message.has(own_key) ? own_key : "weights";
-        if (!message.has(key) && message.has("kind") && message.text("kind") == "stop")
+        if (!has_weights(message, own_key) && is_stop(message))
             return;
-        const auto weights = message.complexes(key);
+        const weight_command parsed(message, own_key);
         const std::lock_guard lock(d_mutex);
-        if (message.has("length")) {
-            const command_window window(message);
-            d_schedule.add(weights, window.time, window.count, window.length);
-        } else if (message.has("time")) {
-            d_schedule.add(weights, message.number("time", 0, command_window::max_time), 1, 0);
-        } else {
-            d_schedule.add(weights, std::nullopt, 1, 0);
-        }
+        parsed.add_to(d_schedule);
+    }
+
+    void apply_to_ports(const gr_vector_const_void_star& in, gr_vector_void_star& out, size_t n)
+    {
+        const gr_complex* from[channel_model::max_elements];
+        for (size_t k = 0; k < in.size(); k++)
+            from[k] = static_cast<const gr_complex*>(in[k]) + taken();
+        for (size_t m = 0; m < out.size(); m++)
+            kernels::weighted_sum(from, in.size(), &d_matrix[m * in.size()],
+                                  static_cast<gr_complex*>(out[m]) + taken(), n);
+    }
+
+    void apply_to_vectors(const gr_vector_const_void_star& in, gr_vector_void_star& out,
+                          size_t n)
+    {
+        d_from.read(in, taken(), d_in.data(), n);
+        kernels::mix(d_in.data(), d_in.size(), d_matrix.data(), d_out.data(), d_out.size(), n);
+        d_to.write(d_out.data(), out, taken(), n);
     }
 
     //! How much of the stretch may pass, under the matrix that this leaves in d_matrix.

@@ -87,8 +87,10 @@ public:
         size_t produced = 0;
         while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
             const size_t n = std::min(room - produced, d_computed - d_sent);
+            kernels::row from[channel_model::max_elements];
             for (size_t m = 0; m < d_to.elements; m++)
-                d_to.write(d_channel->output()[m] + d_sent, out, m, produced, n);
+                from[m] = d_channel->output()[m] + d_sent;
+            d_to.write(from, out, produced, n);
             d_sent += n;
             produced += n;
         }
@@ -143,8 +145,10 @@ private:
             if (staged == 0)
                 d_channel->seek(next.time);
             const size_t n = std::min(next.samples, d_channel->room());
+            kernels::row to[channel_model::max_elements];
             for (size_t k = 0; k < d_from.elements; k++)
-                d_from.read(in, k, taken(), d_channel->input(k), n);
+                to[k] = d_channel->input(k);
+            d_from.read(in, taken(), to, n);
             d_channel->commit(n);
             d_frame_open = next.framed;
             take(n);

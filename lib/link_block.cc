@@ -32,6 +32,26 @@ void element_ports::write(kernels::row from, gr_vector_void_star& ports, size_t 
     kernels::join(from, port + item * stride + element % stride, stride, n);
 }
 
+void element_ports::read(const gr_vector_const_void_star& ports, size_t item,
+                         const kernels::row* to, size_t n) const
+{
+    if (ports.size() < elements)
+        return kernels::split_vectors(
+            static_cast<const gr_complex*>(ports[0]) + item * elements, elements, to, n);
+    for (size_t k = 0; k < elements; k++)
+        read(ports, k, item, to[k], n);
+}
+
+void element_ports::write(const kernels::row* from, gr_vector_void_star& ports, size_t item,
+                          size_t n) const
+{
+    if (ports.size() < elements)
+        return kernels::join_vectors(from, static_cast<gr_complex*>(ports[0]) + item * elements,
+                                     elements, n);
+    for (size_t m = 0; m < elements; m++)
+        write(from[m], ports, m, item, n);
+}
+
 link_block::link_block()
 {
     vector_form();

@@ -24,6 +24,12 @@ struct element_ports {
               kernels::row to, size_t n) const;
     void write(kernels::row from, gr_vector_void_star& ports, size_t element, size_t item,
                size_t n) const;
+
+    //! All the elements at once, which on vectors is far quicker. These touch the rows' slack.
+    void read(const gr_vector_const_void_star& ports, size_t item, const kernels::row* to,
+              size_t n) const;
+    void write(const kernels::row* from, gr_vector_void_star& ports, size_t item,
+               size_t n) const;
 };
 
 //! What the link's blocks share: the sample clock, tag forwarding, and guarded messages.

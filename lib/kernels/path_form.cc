@@ -1,5 +1,7 @@
 #include "kernels/channel_form.h"
 #include "kernels/streams.h"
+#include <algorithm>
+#include <numeric>
 
 namespace gr::beamlink::kernels
 {
@@ -10,12 +12,33 @@ class path_form : public channel_form
 {
 public:
     explicit path_form(const channel_shape& shape)
-        : d_shape(shape), d_paths(shape.most_paths, piece()),
-          d_unfiltered(1, piece() + 2 * delay_filter::lead + 1)
+        : d_shape(shape), d_sums(shape.most_paths, piece() + most_spread),
+          d_filtered(shape.most_paths, piece())
     {
     }
 
-    void set_routes(std::vector<route> routes) override { d_routes = std::move(routes); }
+    void set_routes(std::vector<route> routes) override
+    {
+        d_routes = std::move(routes);
+        d_paths.resize(d_routes.size());
+        d_order.resize(d_routes.size());
+        std::iota(d_order.begin(), d_order.end(), 0);
+        std::stable_sort(d_order.begin(), d_order.end(), [&](size_t a, size_t b) {
+            return d_routes[a].filter.first < d_routes[b].filter.first;
+        });
+        d_groups.clear();
+        d_onto_paths.clear();
+        for (size_t place = 0; place < d_order.size(); place++) {
+            const route& r = d_routes[d_order[place]];
+            const size_t oldest = r.filter.first + r.filter.taps.size() - 1;
+            if (d_groups.empty() || d_groups.back().count == most_in_group ||
+                oldest - d_groups.back().newest > most_spread)
+                d_groups.push_back({place, 0, r.filter.first, oldest});
+            d_groups.back().count++;
+            d_groups.back().oldest = std::max(d_groups.back().oldest, oldest);
+            d_onto_paths.insert(d_onto_paths.end(), r.in, r.in + d_shape.inputs);
+        }
+    }
 
     void set_gains(const channel_model::gains& from, const channel_model::gains& to,
                    uint64_t samples) override
@@ -36,39 +59,53 @@ public:
 
     void apply(const row* in, const row* out, uint64_t offset, size_t n) override
     {
-        for (size_t l = 0; l < d_routes.size(); l++) {
-            gather(d_routes[l], in, d_paths[l], n);
-            if (d_moving)
-                ramp(d_paths[l], d_gains[l], d_slopes[l], offset, n);
-        }
+        for (const group& g : d_groups)
+            gather(g, in, n);
+        for (size_t l = 0; d_moving && l < d_routes.size(); l++)
+            ramp(d_paths[l], d_gains[l], d_slopes[l], offset, n);
         mix(d_paths.data(), d_routes.size(), d_onto_elements.data(), out, d_shape.outputs, n);
     }
 
 private:
-    //! The elements' signals, summed onto one path and delayed.
-    void gather(const route& r, const row* in, row path, size_t n)
+    //! Paths of like delay, which share one pass over the input.
+    struct group {
+        size_t first, count;   //!< in d_order
+        size_t newest, oldest; //!< the delays that they read
+    };
+    static constexpr size_t most_in_group = 4, most_spread = 128;
+
+    //! Points d_paths at the elements' signals, summed onto each of these paths and delayed.
+    void gather(const group& g, const row* in, size_t n)
     {
-        const size_t extra = r.filter.taps.size() - 1;
-        const row sum = extra ? d_unfiltered[0] : path;
         d_rows.clear();
         for (size_t k = 0; k < d_shape.inputs; k++)
-            d_rows.push_back(in[k] - (r.filter.first + extra));
-        mix(d_rows.data(), d_shape.inputs, r.in, &sum, 1, n + extra);
-        if (!extra)
-            return;
-        d_rows.clear();
-        for (size_t i = 0; i <= extra; i++)
-            d_rows.push_back(sum + (extra - i));
-        d_taps.assign(r.filter.taps.begin(), r.filter.taps.end());
-        mix(d_rows.data(), extra + 1, d_taps.data(), &path, 1, n);
+            d_rows.push_back(in[k] - g.oldest);
+        mix(d_rows.data(), d_shape.inputs, &d_onto_paths[g.first * d_shape.inputs],
+            d_sums.data() + g.first, g.count, n + g.oldest - g.newest);
+
+        for (size_t place = g.first; place < g.first + g.count; place++) {
+            const size_t l = d_order[place];
+            const delay_filter& filter = d_routes[l].filter;
+            const row delayed = d_sums[place] + (g.oldest - filter.first);
+            d_paths[l] = filter.taps.size() == 1 ? delayed : d_filtered[l];
+            if (filter.taps.size() == 1)
+                continue;
+            d_rows.clear();
+            for (size_t i = 0; i < filter.taps.size(); i++)
+                d_rows.push_back(delayed - i);
+            d_taps.assign(filter.taps.begin(), filter.taps.end());
+            mix(d_rows.data(), d_taps.size(), d_taps.data(), &d_paths[l], 1, n);
+        }
     }
 
     channel_shape d_shape;
     std::vector<route> d_routes;
+    std::vector<size_t> d_order; //!< routes by delay
+    std::vector<group> d_groups;
     bool d_moving = false;
-    std::vector<cf> d_gains, d_slopes, d_onto_elements, d_taps;
-    std::vector<row> d_rows;
-    planar d_paths, d_unfiltered;
+    std::vector<cf> d_gains, d_slopes, d_onto_paths, d_onto_elements, d_taps;
+    std::vector<row> d_rows, d_paths;
+    planar d_sums, d_filtered;
 };
 
 } // namespace

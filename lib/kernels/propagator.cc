@@ -1,5 +1,6 @@
 #include "kernels/propagator.h"
 
+#include "kernels/channel_swap.h"
 #include "kernels/require.h"
 #include <algorithm>
 #include <cstring>
@@ -12,16 +13,11 @@ namespace
 channel_shape shape_of(const channel_model::sptr& model, bool reverse)
 {
     require(model != nullptr, "the emulator needs a channel");
-    channel_shape shape{model->nt(), model->nr(), 0, 0};
+    channel_shape shape{model->nt(), model->nr(), 0, memory_of(*model)};
     if (reverse)
         std::swap(shape.inputs, shape.outputs);
-    for (const channel_step& step : model->steps()) {
+    for (const channel_step& step : model->steps())
         shape.most_paths = std::max(shape.most_paths, step.paths.size());
-        for (const path& p : step.paths) {
-            const delay_filter filter = design_delay(p.delay_samples);
-            shape.memory = std::max(shape.memory, filter.first + filter.taps.size() - 1);
-        }
-    }
     return shape;
 }
 

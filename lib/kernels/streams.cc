@@ -3,7 +3,7 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/streams.cc"
 #include <hwy/foreach_target.h>
-#include "kernels/complex-inl.h"
+#include "kernels/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -31,6 +31,49 @@ void join(row in, cf* out, size_t stride, size_t n)
         out[i * stride] = {in.re[i], in.im[i]};
 }
 
+//! This many places in a vector are turned at a time: two cache lines.
+constexpr size_t places = 16;
+
+void split_vectors(const cf* in, size_t width, const row* out, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes)
+        for (size_t first = 0; first < width; first += places) {
+            const size_t count = std::min(places, width - first);
+            cvec columns[places];
+            load_columns(in + i * width + first, width, std::min(lanes, n - i), count, columns);
+            for (size_t k = 0; k < count; k++)
+                store(columns[k], out[first + k] + i);
+        }
+}
+
+void join_vectors(const row* in, cf* out, size_t width, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes)
+        for (size_t first = 0; first < width; first += places) {
+            const size_t count = std::min(places, width - first);
+            cvec columns[places];
+            for (size_t k = 0; k < count; k++)
+                columns[k] = load(in[first + k] + i);
+            store_columns(columns, out + i * width + first, width, std::min(lanes, n - i),
+                          count);
+        }
+}
+
+void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n)
+{
+    const auto sum_at = [=](size_t i, size_t count) BEAMLINK_INLINED {
+        cvec sum = zero();
+        for (size_t k = 0; k < inputs; k++)
+            sum = mul_add(splat(weights[k]), load_first(in[k] + i, count), sum);
+        store_first(sum, out + i, count);
+    };
+    size_t i = 0;
+    for (; i + lanes <= n; i += lanes)
+        sum_at(i, lanes);
+    if (i < n)
+        sum_at(i, n - i);
+}
+
 // Always four complex sums in flight, which hides the latency of a multiply-add.
 template <size_t Outputs>
 void mix_some(const row* in, size_t inputs, const cf* weights, const row* out, size_t n)
@@ -56,7 +99,9 @@ void mix(const row* in, size_t inputs, const cf* weights, const row* out, size_t
     size_t m = 0;
     for (; m + 4 <= outputs; m += 4)
         mix_some<4>(in, inputs, weights + m * inputs, out + m, n);
-    for (; m < outputs; m++)
+    for (; m + 2 <= outputs; m += 2)
+        mix_some<2>(in, inputs, weights + m * inputs, out + m, n);
+    if (m < outputs)
         mix_some<1>(in, inputs, weights + m * inputs, out + m, n);
 }
 
@@ -112,6 +157,9 @@ namespace gr::beamlink::kernels
 {
 HWY_EXPORT(split);
 HWY_EXPORT(join);
+HWY_EXPORT(split_vectors);
+HWY_EXPORT(join_vectors);
+HWY_EXPORT(weighted_sum);
 HWY_EXPORT(mix);
 HWY_EXPORT(ramp);
 HWY_EXPORT(crossfade);
@@ -125,6 +173,21 @@ void split(const cf* in, size_t stride, row out, size_t n)
 void join(row in, cf* out, size_t stride, size_t n)
 {
     HWY_DYNAMIC_DISPATCH(join)(in, out, stride, n);
+}
+
+void split_vectors(const cf* in, size_t width, const row* out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(split_vectors)(in, width, out, n);
+}
+
+void join_vectors(const row* in, cf* out, size_t width, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(join_vectors)(in, out, width, n);
+}
+
+void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(weighted_sum)(in, inputs, weights, out, n);
 }
 
 void mix(const row* in, size_t inputs, const cf* weights, const row* out, size_t outputs,

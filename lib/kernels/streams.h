@@ -11,6 +11,14 @@ namespace gr::beamlink::kernels
 void split(const cf* in, size_t stride, row out, size_t n);
 void join(row in, cf* out, size_t stride, size_t n);
 
+//! The same for n vectors of `width` samples, with a row for each place in a vector. These
+//! touch the slack of the rows.
+void split_vectors(const cf* in, size_t width, const row* out, size_t n);
+void join_vectors(const row* in, cf* out, size_t width, size_t n);
+
+//! out = sum over k of weights[k] in[k], rounded as by mix(). Exactly n are touched.
+void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n);
+
 //! out[m] = sum over k of weights[m * inputs + k] in[k]. Touches the slack.
 void mix(const row* in, size_t inputs, const cf* weights, const row* out, size_t outputs,
          size_t n);
