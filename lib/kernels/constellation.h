@@ -42,6 +42,7 @@ private:
     unsigned d_bits, d_axis_bits;
     float d_half_step;
     std::vector<cf> d_points;
+    std::vector<cf> d_byte_points; //!< the symbols of each byte, if it holds whole ones
 };
 
 } // namespace gr::beamlink::kernels

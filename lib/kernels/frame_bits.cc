@@ -31,11 +31,15 @@ uint32_t get(const uint8_t* from, size_t size)
 void scramble(uint8_t* data, size_t size, uint64_t stream)
 {
     const uint64_t key = stream_key(0, purpose::scrambler, stream);
-    for (size_t first = 0; first < size; first += 8) {
-        const uint64_t mask = splitmix(key, first / 8);
-        for (size_t i = 0; i < std::min<size_t>(8, size - first); i++)
-            data[first + i] ^= uint8_t(mask >> (8 * i));
-    }
+    const auto apply = [=](size_t first, size_t count) {
+        uint8_t mask[8];
+        put(mask, splitmix(key, first / 8), 8);
+        for (size_t i = 0; i < count; i++)
+            data[first + i] ^= mask[i];
+    };
+    for (size_t first = 0; first + 8 <= size; first += 8)
+        apply(first, 8);
+    apply(size - size % 8, size % 8);
 }
 
 //! It covers the header too, so that a body cannot pass under another frame's number.

@@ -31,20 +31,20 @@ frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_cod
 void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
 {
     if (time != d_time + d_buffer.size()) {
-        d_buffer.clear();
+        d_buffer.drop(d_buffer.size());
         d_found.reset();
         d_time = time;
         d_search = 0;
     }
     // A trigger's earlier paths may lie up to a guard before it.
     const size_t spent = std::min(d_search, d_buffer.size());
-    if (!d_found && spent > d_format.guard + d_buffer.size() / 2) {
+    if (spent > d_format.guard + d_buffer.size() / 2) {
         const size_t drop = spent - d_format.guard;
-        d_buffer.erase(d_buffer.begin(), d_buffer.begin() + drop);
+        d_buffer.drop(drop);
         d_time += drop;
         d_search -= drop;
     }
-    d_buffer.insert(d_buffer.end(), samples, samples + n);
+    d_buffer.append(samples, n);
 }
 
 std::optional<decoded_frame> frame_decoder::next()

@@ -3,6 +3,7 @@
 #include "kernels/equaliser.h"
 #include "kernels/frame_coder.h"
 #include "kernels/phase_tracker.h"
+#include "kernels/sample_queue.h"
 #include "kernels/tap_estimator.h"
 
 namespace gr::beamlink::kernels
@@ -60,7 +61,8 @@ private:
     frame_coder d_coder;
     std::optional<phase_tracker> d_tracker;
     float d_symbol_noise = 0; //!< the variance of an equalised symbol, for the tracker
-    std::vector<cf> d_buffer, d_header_symbols, d_symbols;
+    sample_queue d_buffer;
+    std::vector<cf> d_header_symbols, d_symbols;
     uint64_t d_time = 0;                  //!< of d_buffer[0]
     size_t d_search = 0;                  //!< the next lag to try
     std::optional<decoded_frame> d_found; //!< a frame that waits for its body

@@ -2,6 +2,7 @@
 
 #include "kernels/golay.h"
 #include <algorithm>
+#include <cstring>
 
 namespace gr::beamlink::kernels
 {
@@ -14,14 +15,22 @@ frame_encoder::frame_encoder(const frame_format& format, std::unique_ptr<bit_cod
 bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
                             std::vector<cf>& samples)
 {
-    samples.assign(header.samples(d_format), 0);
+    samples.resize(header.samples(d_format));
     cf* next = std::copy(d_preamble.begin(), d_preamble.end(), samples.data());
     const auto add_blocks = [&](const constellation& modulation, const uint8_t* bits,
                                 size_t blocks, size_t block) {
-        d_symbols.resize(blocks * block);
-        modulation.map(bits, d_symbols.data(), d_symbols.size());
-        for (size_t b = 0; b < blocks; b++)
-            next = std::copy_n(&d_symbols[b * block], block, next) + d_format.pad;
+        // A block that fills whole bytes is mapped where it lies.
+        const bool in_place = block * modulation.bits() % 8 == 0;
+        if (!in_place) {
+            d_symbols.resize(blocks * block);
+            modulation.map(bits, d_symbols.data(), d_symbols.size());
+        }
+        std::memset(static_cast<void*>(next), 0, blocks * (block + d_format.pad) * sizeof(cf));
+        for (size_t b = 0; b < blocks; b++, next += block + d_format.pad)
+            if (in_place)
+                modulation.map(bits + b * modulation.bytes_for(block), next, block);
+            else
+                std::copy_n(&d_symbols[b * block], block, next);
     };
     add_blocks(constellation::at(0),
                header.coded ? d_coder.encode_header(header).data() : pack_header(header).data(),
@@ -33,6 +42,7 @@ bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
     bytes body = header.coded ? d_coder.encode(pack_body(header, payload, unfilled), size)
                               : pack_body(header, payload, size);
     add_blocks(*header.modulation, body.data(), blocks, d_format.block);
+    std::fill(next, samples.data() + samples.size(), cf());
     return body;
 }
 
