@@ -25,7 +25,11 @@ pmt::pmt_t as_pmt(const std::vector<T>& v)
 class slot_gatherer
 {
 public:
-    slot_gatherer(const command_window& window, size_t keep) : d_window(window), d_slot(keep) {}
+    slot_gatherer(const command_window& window, size_t keep) : d_window(window)
+    {
+        require(keep <= frame_format::max_frame_samples, "a frame would pass 16777216 samples");
+        d_slot.resize(keep);
+    }
 
     template <class Handler>
     void push(uint64_t time, const cf* samples, size_t n, Handler on_slot)
@@ -197,11 +201,13 @@ public:
           d_blocks(format.blocks(d_frame_bytes, d_modulation.bits(), d_coded)),
           d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits(), d_coded)),
           d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
-          d_body_bytes(d_modulation.bytes_for(d_blocks * format.block)),
-          d_bodies(window.count * d_body_bytes)
+          d_body_bytes(d_modulation.bytes_for(d_blocks * format.block))
     {
         require(d_taps.size() == window.count * (format.guard + 1),
                 "'true_taps' must have guard + 1 entries for each frame");
+        require(window.count * d_body_bytes <= max_bodies_bytes,
+                "the frames of a command with 'true_taps' may hold at most 256 MiB");
+        d_bodies.resize(window.count * d_body_bytes);
     }
 
     void push(uint64_t time, const cf* samples, size_t n) override

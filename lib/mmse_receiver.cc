@@ -44,7 +44,7 @@ public:
             const auto* samples = static_cast<const gr_complex*>(in[0]) + taken();
             if (!d_scheduled)
                 take(listen_freely(next, samples));
-            else if (d_listeners.empty())
+            else if (!d_listener)
                 break;
             else if (const size_t n = listen_on_command(next, samples))
                 take(n);
@@ -59,9 +59,21 @@ private:
     void command(const message_reader& message)
     {
         kernels::require(d_scheduled, "the block is not scheduled");
-        if (message.text("kind") != "stop")
-            d_listeners.push_back(listener::make(message, d_format, d_decoder,
-                                                 [this](auto& frame) { deliver(frame); }));
+        if (message.text("kind") == "stop")
+            return;
+        require_room_for_command(d_waiting.size());
+        // A listener may be far larger than its command, so one that must wait is only checked.
+        auto checked = make_listener(message);
+        if (d_listener)
+            d_waiting.push_back(message);
+        else
+            d_listener = std::move(checked);
+    }
+
+    std::unique_ptr<listener> make_listener(const message_reader& message)
+    {
+        return listener::make(message, d_format, d_decoder,
+                              [this](auto& frame) { deliver(frame); });
     }
 
     size_t listen_freely(const stretch& next, const gr_complex* samples)
@@ -74,7 +86,7 @@ private:
 
     size_t listen_on_command(const stretch& next, const gr_complex* samples)
     {
-        listener& now = *d_listeners.front();
+        listener& now = *d_listener;
         const uint64_t start = now.window.time, end = now.window.end();
         if (next.time < start)
             return size_t(std::min<uint64_t>(next.samples, start - next.time));
@@ -84,7 +96,11 @@ private:
             now.push(next.time, samples, n);
         if (next.time + n >= end) {
             message_port_pub(ports::report, now.report());
-            d_listeners.pop_front();
+            d_listener.reset();
+            if (!d_waiting.empty()) {
+                d_listener = make_listener(d_waiting.front());
+                d_waiting.pop_front();
+            }
             d_symbols_due = true;
         }
         return n;
@@ -121,7 +137,8 @@ private:
     bool d_scheduled;
     kernels::frame_decoder d_decoder;
     kernels::reassembler d_packets;
-    std::deque<std::unique_ptr<listener>> d_listeners;
+    std::unique_ptr<listener> d_listener;
+    std::deque<message_reader> d_waiting;
     bool d_symbols_due = true;
     std::atomic<uint64_t> d_received{0}, d_damaged{0};
 };

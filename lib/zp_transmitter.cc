@@ -99,6 +99,8 @@ private:
         const size_t size = pmt::length(packet);
         require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
         require(d_backlog_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
+        require(size / d_frame_bytes * sizeof(segment) <= max_backlog_bytes,
+                "the packet makes too many frames; use more frame_bytes");
         size_t offset = 0;
         do {
             d_segments.push_back({packet, offset, std::min(d_frame_bytes, size - offset)});
@@ -130,6 +132,7 @@ private:
         }
         require(kind == "slots" || kind == "capture" || kind == "frames",
                 "'kind' must be slots, capture, frames or stop");
+        require_room_for_command(d_runs.size());
         run next{command_window(message),
                  {},
                  d_modulation,
@@ -143,6 +146,12 @@ private:
             if (message.has("coding"))
                 next.coded = kernels::is_coded(message.text("coding"));
             needs = longest_frame(*next.modulation, next.coded);
+            const size_t symbols =
+                d_format.blocks(d_frame_bytes, next.modulation->bits(), next.coded) *
+                d_format.block;
+            require(!next.echoes || next.window.count * next.modulation->bytes_for(symbols) <=
+                                        max_bodies_bytes,
+                    "the frames of a command with 'true_taps' may hold at most 256 MiB");
             const uint64_t queued = d_oldest + d_segments.size();
             if (message.has("acknowledged"))
                 next.acknowledged = message.number("acknowledged", d_acknowledged, queued);

@@ -22,6 +22,8 @@ public:
     bool depends_on_cuts() const override { return true; }
 
 private:
+    static constexpr float huge = 1e17f;
+
     using owned_plan = std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan)>;
 
     // A measured plan could differ from run to run, and the rounding with it.
@@ -57,6 +59,12 @@ private:
         std::fill(d_time.begin() + d_shape.memory + n, d_time.end(), 0);
         for (size_t k = 0; k < d_shape.inputs; k++) {
             join(in[k] - d_shape.memory, d_time.data(), 1, d_shape.memory + n);
+            transform_into(d_spectra[k]);
+            if (std::abs(d_bins[0].real()) + std::abs(d_bins[0].imag()) < huge)
+                continue;
+            // The transform would spread one such sample over the piece, and the next frame.
+            for (cf& x : d_time)
+                x = std::abs(x.real()) + std::abs(x.imag()) < huge ? x : 0;
             transform_into(d_spectra[k]);
         }
     }
