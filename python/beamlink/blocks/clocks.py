@@ -19,6 +19,7 @@ _FOUND_OVER_MEAN = 30
 # Older evidence of the rate counts for no more than one baseline of this many symbols.
 _RATE_MEMORY = 2**19
 _MOST_RATE_ERROR = 1e-3
+_SAME_SHAPE = 0.85
 _LARGEST_SAMPLE = 1e12
 
 
@@ -104,6 +105,15 @@ def peak_near(taps: Complexes, tap: int) -> float:
     """Where the band-limited response peaks, within a sample of `tap`."""
     places = tap + np.linspace(-1, 1, 129)
     return float(places[np.argmax(np.abs(np.sinc(places[:, None] - np.arange(len(taps))) @ taps))])
+
+
+def shift_between(before: Complexes, now: Complexes) -> float | None:
+    """How many taps later one response lies than another. None unless it has the same shape."""
+    matches = np.correlate(now, before, "full")
+    place = peak_near(matches, int(np.argmax(np.abs(matches))))
+    match = abs(np.sinc(place - np.arange(len(matches))) @ matches)
+    alike = match > _SAME_SHAPE * np.linalg.norm(before) * np.linalg.norm(now)
+    return place - (len(before) - 1) if alike else None
 
 
 def slot_phases(taps: Complexes) -> Reals:

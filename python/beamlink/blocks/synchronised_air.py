@@ -1,7 +1,7 @@
 """The air between radios that share no clock: finding the other station, and keeping it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..shapes import Complexes, Reals
 from ..training import Stations
 from ..training.sounding import ENDS, detect
 from .air import Air, Message, Waiting
-from .clocks import SAMPLES_PER_SYMBOL, Clocks, find_burst, peak_near, slot_phases
+from .clocks import SAMPLES_PER_SYMBOL, Clocks, find_burst, peak_near, shift_between, slot_phases
 from .link_settings import FrameSettings, ScheduleSettings
 from .radio_settings import Radios
 
@@ -26,6 +26,15 @@ _RATE_BASELINES = (2**14, 2**17)
 _SLOTS_TO_A_REFERENCE = 4
 _TRIES = 4
 _MOST_LEAD_FACTOR = 16
+
+
+class _Mark(NamedTuple):
+    """The last time that a path was centred."""
+
+    beams: Beams
+    time: int
+    response: Complexes
+    moved_since: float  # symbols, after that response was measured
 
 
 class SynchronisedAir(Air):
@@ -46,7 +55,7 @@ class SynchronisedAir(Air):
         self._radios = radios
         self._clocks = Clocks(self._format.guard // 2)
         self._reference: Beams | None = None  # beams that were last heard
-        self._marked: tuple[Beams, int] | None = None  # and when their path was last centred
+        self._marked: _Mark | None = None
         self._port = "forward"
         self._lead_factor = 1.0
         self._searches = 0
@@ -140,34 +149,38 @@ class SynchronisedAir(Air):
 
     def _mark(self, beams: Beams, slots: int = _MARK_SLOTS) -> Waiting[bool]:
         """Centres the strongest path behind these beams on its tap. False if none is heard."""
-        clocks, moved, heard = self._clocks, 0.0, False
-        same_path = self._marked is not None and self._marked[0] is beams
+        clocks, moved, hopped = self._clocks, 0.0, False
+        before = self._marked if self._marked and self._marked.beams is beams else None
+        mark = drift = None
         for _ in range(_TRIES):
             taps, noise = yield from super()._slots(True, *(np.tile(w, (slots, 1)) for w in beams))
             if not (found := self._found(taps, noise)).any():
                 continue
-            heard, taps = True, taps * found
-            phases = slot_phases(taps)
+            phases = slot_phases(taps * found)
             if slots > _MARK_SLOTS:
                 turn = np.polyfit(np.arange(slots), phases, 1)[0]
                 clocks.frequency += turn / (2 * np.pi * self._format.slot_samples())
-            late, followed = self._lateness(np.exp(-1j * phases) @ taps, same_path or moved != 0)
-            if not followed:
-                # The way back is longer by as much again.
-                same_path, clocks.round_trip = (
-                    False,
-                    clocks.round_trip + 2 * SAMPLES_PER_SYMBOL * late,
-                )
+            response = np.exp(-1j * phases) @ (taps * found)
+            # Among paths of like strength the peak may hop, so the whole shape tells the drift.
+            if before and (shift := shift_between(before.response, response)) is not None:
+                drift = moved + shift + before.moved_since
+            late, followed = self._lateness(response, bool(before or mark))
+            hopped |= not followed
             clocks.shift(self.time, late)
-            moved += late
+            moved, mark = moved + late, _Mark(beams, self.time, response, late)
             # The peak's place is biased unless it is nearly centred, so a large move is checked.
             if abs(late) < 0.05:
                 break
-        if heard:
-            if same_path and self._marked:
-                clocks.learn_rate(moved, self.time - self._marked[1])
-            self._marked = beams, self.time
-        return heard
+        if mark is None:
+            return False
+        if drift is None and not hopped:
+            drift = moved
+        if before and drift is not None:
+            clocks.learn_rate(drift, self.time - before.time)
+        # A move to another path makes the way back longer by as much again.
+        clocks.round_trip += 2 * SAMPLES_PER_SYMBOL * (moved - (drift or 0))
+        self._marked = mark
+        return True
 
     def _lateness(self, taps: Complexes, follow: bool) -> tuple[float, bool]:
         """Of the path that was centred before, while it is still strong; else of the strongest."""
