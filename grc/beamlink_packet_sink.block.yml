@@ -22,7 +22,7 @@ templates:
         companion.watch(self, self.${id})
 
 documentation: |-
-    Counts byte PDUs, and prints the count when the script ends.
+    Counts byte PDUs, and prints the count when the script ends. A Function Probe can read packets_received.
 
     With a File, it writes them there end to end. The file takes its name when the flowgraph stops, and only if the link has not failed; a file that Station A sends must have arrived whole. Until then an older file of that name stays.
 

@@ -1,6 +1,9 @@
 """Flowgraphs in GNU Radio Companion's own model, with no window."""
 
+import contextlib
 import functools
+import os
+import subprocess
 
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
@@ -35,3 +38,34 @@ def opened(data):
     flowgraph.rewrite()
     flowgraph.validate()
     return flowgraph
+
+
+def complaints(flowgraph):
+    """What GRC shows in red, but for ports with no wire."""
+    said = [f"{element}: {text}" for element, text in flowgraph.iter_error_messages()]
+    return [text for text in said if "not connected" not in text]
+
+
+def generate(data, folder, wired=True):
+    """Writes the script, and returns its path."""
+    flowgraph = opened(data)
+    assert not (flowgraph.get_error_messages() if wired else complaints(flowgraph))
+    generator = platform().Generator(flowgraph, str(folder))
+    generator.write()
+    return generator.file_path
+
+
+def environment(folder):
+    """No display, and none of the user's own settings."""
+    return os.environ | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
+
+
+@contextlib.contextmanager
+def running(command, folder):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    options = {"cwd": folder, "env": environment(folder), "text": True}
+    with subprocess.Popen(command, **pipes, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

@@ -1,5 +1,6 @@
 """A phased-array link that finds and keeps its own beams."""
 
+from . import _loading  # noqa: F401  (first: it explains a native module that cannot load)
 from ._native import (
     FrameFormat,
     awv_combine,

@@ -9,8 +9,11 @@ import os
 import signal
 import sys
 import threading
+import weakref
 from collections.abc import Callable
 from typing import Any, Self
+
+from gnuradio import gr
 
 from ..blocks import beam_controller
 from ..blocks.calibrated_air import STALE_DB
@@ -104,7 +107,7 @@ class Run:
         self.last_steps: list[Callable[[], None]] = []  # if every link ends well
         self.closers: list[Callable[[BaseException | None], None]] = []  # always
         self.endless_streams = False
-        self._flowgraph = flowgraph
+        self._flowgraph = weakref.ref(flowgraph)
         self._exiting = threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
@@ -129,11 +132,13 @@ class Run:
             self._end_script()
         elif self.endless_streams:
             self._stop_flowgraph()
+        if self._flowgraph() is None:
+            atexit.unregister(self._exit)
 
     def _await_links(self) -> None:
         progress, silent_polls = 0, 0
         while not self._exiting.wait(_POLL_SECONDS):
-            if any(link.controller.error for link in self.links):
+            if self._flowgraph() is None or any(link.controller.error for link in self.links):
                 return
             if self.links and all(link.controller.ended.is_set() for link in self.links):
                 return
@@ -171,7 +176,7 @@ class Run:
                 raise error
 
     def _count(self, counter: str) -> int:
-        blocks = [*self.blocks, *list(vars(self._flowgraph).values())]
+        blocks = [*self.blocks, *list(getattr(self._flowgraph(), "__dict__", {}).values())]
         return sum(getattr(block, counter)() for block in blocks if hasattr(type(block), counter))
 
     def _fail(self, error: BaseException) -> None:
@@ -192,8 +197,8 @@ class Run:
 
     def _stop_flowgraph(self) -> None:
         # A hierarchical block cannot be stopped, and is left to its owner.
-        if hasattr(type(self._flowgraph), "stop"):
-            self._flowgraph.stop()
+        if isinstance(flowgraph := self._flowgraph(), gr.top_block):
+            flowgraph.stop()
 
     def _exit(self) -> None:
         generated = _main_is_generated()

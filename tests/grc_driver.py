@@ -1,0 +1,131 @@
+"""Runs an example's generated main(), and works its window as a user would: NAME, in its folder.
+
+Each story below is named for its example. It yields what to wait for, and then the window closes.
+"""
+
+import contextlib
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets
+
+
+def events_of(controller, kind):
+    seen = []
+    controller.observers.append(lambda event: event["kind"] == kind and seen.append(event))
+    return seen
+
+
+def more_packets(window, count=3):
+    wanted = window.sink.packets + count
+    return lambda: window.sink.packets >= wanted
+
+
+def drag(window, slider, value):
+    getattr(window, f"_{slider}_win").findChild(QtWidgets.QDoubleSpinBox).setValue(value)
+
+
+def likeness(run, other):
+    return abs(np.vdot(run["tx_weights"], other["tx_weights"]))
+
+
+def ievd_blocks(window):
+    runs = events_of(window.controller, "received")
+    yield more_packets(window)
+    drag(window, "snr_db", -10)
+    yield lambda: runs[-1]["arrived"] == 0
+    drag(window, "snr_db", 10)
+    yield more_packets(window)
+
+
+def mpg_fading(window):
+    window.throttle.set_sample_rate(1e9)
+    trainings = events_of(window.station_a.controller, "trained")
+    yield more_packets(window, 10)
+    assert len(trainings) == 1
+    window.findChild(QtWidgets.QPushButton).click()
+    yield lambda: len(trainings) == 2
+    window._method_combo_box.setCurrentText("ievd")
+    yield lambda: trainings[-1]["slots"] != trainings[0]["slots"]
+    yield more_packets(window)
+
+
+def room_blocker(window):
+    window.throttle.set_sample_rate(1e9)
+    runs = events_of(window.station_a.controller, "sent")
+    yield more_packets(window)
+    yield lambda: runs[-1]["time"] > 3.5e-3 * 1.76e9 and likeness(runs[-1], runs[0]) < 0.5
+    yield more_packets(window)
+    drag(window, "loss_db", 0)
+    yield lambda: likeness(runs[-1], runs[0]) > 0.9
+    yield more_packets(window)
+
+
+def stock_modem(window):
+    def frames_pass(count):
+        wanted = window.to_stream.nitems_written(0) + 240 * count
+        return lambda: window.to_stream.nitems_written(0) >= wanted
+
+    yield more_packets(window, 10)
+    assert window.sink.bytes % 240 == 0
+    drag(window, "omega_tx", -0.5)
+    yield frames_pass(25)
+    lost_from = window.sink.packets
+    yield frames_pass(25)
+    assert window.sink.packets - lost_from < 10
+    drag(window, "omega_rx", 0.5)
+    yield more_packets(window, 10)
+
+
+def usrp_link(window):
+    calibrations = events_of(window.station_a.controller, "calibrated")
+    yield more_packets(window, 1)
+    assert calibrations
+
+
+def zmq_station(window):
+    transfer, runs = window.station_a.controller.packets.transfer, []
+    # The digest grows with each packet that station B has received as it was sent.
+    for _ in range(3):
+        runs.append(transfer.sha256)
+        yield lambda: transfer.sha256 not in runs
+
+
+def play(name):
+    script = runpy.run_path(f"{name}.py")
+
+    def make_window():
+        window = script[name]()
+        story = globals()[name](window)
+        awaited = next(story)
+
+        def step():
+            nonlocal awaited
+            if awaited() and (awaited := next(story, None)) is None:
+                timer.stop()
+                views = [block for block in vars(window).values() if "widget" in dir(block)]
+                assert not [view.error for view in views if getattr(view, "error", "")]
+                print("The story ended", flush=True)
+                window.close()
+
+        timer = QtCore.QTimer(window, timeout=step)
+        timer.start(20)
+        return window
+
+    with contextlib.ExitStack() as others:
+        if name == "zmq_station":
+            # As its note says. Each prints its address once it listens.
+            for words in ("emulator", "link --radio zmq --station b"):
+                pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+                other = others.enter_context(
+                    subprocess.Popen(["beamlink", *words.split()], **pipes)
+                )
+                others.callback(other.kill)
+                other.stdout.readline()
+        script["main"](make_window)
+
+
+if __name__ == "__main__":
+    play(sys.argv.pop())
