@@ -23,21 +23,23 @@ def spin(seconds: float) -> None:
     loop.exec_()
 
 
-def frame_rate(arguments: argparse.Namespace, case: str) -> float:
+def measure(arguments: argparse.Namespace, case: str) -> tuple[float, float]:
+    """Frames in a second of the wall's clock, and in a second of the processor's."""
     link = LiveLink(read_scenario(arguments), frame_rate=0)
     window = None if case == "no window" else LinkWindow(link)
     if window:
         window.show()
     link.start()
     spin(_SETTLE_S)
-    frames, started = link.score.frames, time.perf_counter()
+    frames, wall, cpu = link.score.frames, time.perf_counter(), time.process_time()
     (time.sleep if case == "stuck window" else spin)(arguments.seconds)
-    rate = (link.score.frames - frames) / (time.perf_counter() - started)
+    frames = link.score.frames - frames
+    rates = frames / (time.perf_counter() - wall), frames / (time.process_time() - cpu)
     link.close()
     if window:
         window.close()
         assert case == "stuck window" or window.gain.latest[0] > -300, "the window drew nothing"
-    return rate
+    return rates
 
 
 def main() -> None:
@@ -49,13 +51,14 @@ def main() -> None:
     application = QtWidgets.QApplication([])
     application.setQuitOnLastWindowClosed(False)
     cases = ("no window", "open window", "stuck window")
-    turns = [[frame_rate(arguments, case) for case in cases] for _ in range(arguments.turns)]
+    turns = [[measure(arguments, case) for case in cases] for _ in range(arguments.turns)]
     print(f"median (least to most) of {arguments.turns} interleaved turns")
-    for index, case in enumerate(cases):
-        rate = statistics.median(turn[index] for turn in turns)
-        costs = [100 * (1 - turn[index] / turn[0]) for turn in turns]
-        cost = f"costs {statistics.median(costs):.0f} % ({min(costs):.0f} to {max(costs):.0f})"
-        print(f"{case:<14} {rate:>8.0f} frames/s   {cost if index else ''}")
+    for clock, unit in enumerate(("frames/s", "frames/CPU s")):
+        for index, case in enumerate(cases):
+            rate = statistics.median(turn[index][clock] for turn in turns)
+            costs = [100 * (1 - turn[index][clock] / turn[0][clock]) for turn in turns]
+            cost = f"costs {statistics.median(costs):.0f} % ({min(costs):.0f} to {max(costs):.0f})"
+            print(f"{case:<14} {rate:>8.0f} {unit:<14} {cost if index else ''}")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pyqtgraph as pg  # type: ignore[import-untyped]  # isort: skip
 
 BLUE, RED, GREEN, PINK, AMBER, SKY, _, GREY = COLOURS
 INK, RULE = "#30343b", "#dfe3e8"
-_AXIS_PIXELS = 46
+_AXIS_PIXELS, _BOTTOM_PIXELS = 51, 32
 
 
 def db(powers: ArrayLike) -> Reals:
@@ -70,7 +70,7 @@ class Plot(pg.PlotWidget):
             item.showAxis(side, bool(text))
             self.label(side, text)
         if bottom:
-            item.getAxis("bottom").setHeight(_AXIS_PIXELS - 14)
+            item.getAxis("bottom").setHeight(_BOTTOM_PIXELS)
         if left:
             item.getAxis("left").setWidth(_AXIS_PIXELS)
 

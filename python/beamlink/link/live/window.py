@@ -93,7 +93,7 @@ class LinkWindow(QtWidgets.QWidget):
             return "Searching"
         if not link.score.last_report["arrived"] and lost > 0.5:
             return "Outage"
-        return "Losing frames" if lost > 0.05 else "Link up"
+        return "Losing frames" if lost > 0.1 else "Link up"
 
     def _connect(self) -> None:
         panel = self.panel
