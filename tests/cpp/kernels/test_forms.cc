@@ -1,0 +1,247 @@
+// Each vector form against the plain one, which also has no loop unrolled for a fixed size.
+#include "reference.h"
+
+#include "kernels/block_errors.h"
+#include "kernels/constellation.h"
+#include "kernels/equaliser.h"
+#include "kernels/golay.h"
+#include "kernels/line_methods.h"
+#include "kernels/noise.h"
+#include "kernels/streams.h"
+
+using namespace gr::beamlink::kernels;
+
+// Either side of every vector width, and of the stride of four vectors.
+static const size_t lengths[] = {1, 3, 4, 5, 8, 9, 15, 16, 17, 63, 64, 65, 131};
+
+template <class Work>
+static void agrees_with_plain(double tolerance, Work work)
+{
+    const std::string before = gr::beamlink::vector_form();
+    gr::beamlink::set_vector_form("plain");
+    const auto plain = work();
+    gr::beamlink::set_vector_form(before);
+    in_every_vector_form([&] { CHECK(worst_error(work(), plain) <= tolerance); });
+}
+
+TEST_CASE("vectors are split and joined at any width")
+{
+    in_every_vector_form([] {
+        draws random(1);
+        for (size_t n : lengths)
+            for (size_t width : {1, 2, 3, 5, 8, 9, 16, 17, 41}) {
+                CAPTURE(n);
+                CAPTURE(width);
+                // One sample off the allocator's alignment, and with no room behind.
+                const auto x = random.gaussians(1 + n * width);
+                const planar rows(width, n + 3);
+                std::vector<row> places;
+                for (size_t k = 0; k < width; k++)
+                    places.push_back(rows[k] + 3);
+                split_vectors(&x[1], width, places.data(), n);
+                std::vector<cf> read = {x[0]}, back(x.size(), x[0]);
+                for (size_t i = 0; i < n * width; i++)
+                    read.push_back(contents(places[i % width] + i / width, 1)[0]);
+                CHECK(worst_error(read, x) == 0);
+                join_vectors(places.data(), &back[1], width, n);
+                CHECK(worst_error(back, x) == 0);
+            }
+    });
+}
+
+TEST_CASE("a weighted sum rounds as mix does, and touches exactly its samples")
+{
+    for (size_t n : lengths) {
+        CAPTURE(n);
+        agrees_with_plain(1e-5, [n] {
+            draws random(n);
+            const size_t inputs = random.between(1, 9);
+            const auto weights = random.gaussians(inputs);
+            const planar rows(inputs, n), mixed(1, n);
+            std::vector<std::vector<cf>> streams;
+            std::vector<const cf*> starts;
+            for (size_t k = 0; k < inputs; k++) {
+                starts.push_back(&streams.emplace_back(random.gaussians(k + n))[k]);
+                fill(rows[k], starts[k], n);
+            }
+            mix(rows.data(), inputs, weights.data(), mixed.data(), 1, n);
+            std::vector<cf> sum(n + 2, 7), expected = sum;
+            std::copy_n(contents(mixed[0], n).begin(), n, &expected[1]);
+            weighted_sum(starts.data(), inputs, weights.data(), &sum[1], n);
+            CHECK(worst_error(sum, expected) == 0);
+            return sum;
+        });
+    }
+}
+
+TEST_CASE("multiply_sum is a sum of products")
+{
+    in_every_vector_form([] {
+        draws random(2);
+        constexpr size_t n = 3 * slack, inputs = 3;
+        const planar a(inputs, n), b(inputs, n);
+        std::vector<cd> expected(n);
+        for (size_t k = 0; k < inputs; k++) {
+            const auto x = random.gaussians(n), y = random.gaussians(n);
+            fill(a[k], x.data(), n);
+            fill(b[k], y.data(), n);
+            for (size_t i = 0; i < n; i++)
+                expected[i] += cd(x[i]) * cd(y[i]);
+        }
+        std::vector<cf> found(n);
+        multiply_sum(a.data(), b.data(), inputs, found.data(), n);
+        CHECK(worst_error(found, expected) < 1e-5);
+    });
+}
+
+//! Threefry-2x32 with 16 rounds and then Box and Muller, as their authors give them.
+static cd defined_draw(uint64_t key, uint64_t counter)
+{
+    const uint32_t k[] = {uint32_t(key), uint32_t(key >> 32),
+                          0x1bd11bda ^ uint32_t(key) ^ uint32_t(key >> 32)};
+    const int turns[] = {13, 15, 26, 6, 17, 29, 16, 24};
+    uint32_t a = uint32_t(counter) + k[0], b = uint32_t(counter >> 32) + k[1];
+    for (uint32_t round = 0; round < 16; round++) {
+        a += b;
+        b = (b << turns[round % 8] | b >> (32 - turns[round % 8])) ^ a;
+        if (const uint32_t added = round / 4 + 1; round % 4 == 3) {
+            a += k[added % 3];
+            b += k[(added + 1) % 3] + added;
+        }
+    }
+    const double u = float(a >> 1) * 0x1p-31 + 0x1p-32;
+    return std::polar(std::sqrt(std::max(-std::log(float(u)), 0.f)) * 1.,
+                      M_PI * (int32_t(b) * 0x1p-32 + (a & 1)));
+}
+
+TEST_CASE("noise is its definition, so a seed keeps its samples")
+{
+    constexpr uint64_t key = 0x0123456789abcdef;
+    constexpr size_t n = 20001;
+    std::vector<cd> first, later;
+    for (size_t i = 0; i < n; i++) {
+        first.push_back(defined_draw(key, i));
+        later.push_back(defined_draw(key, (uint64_t{5} << 32) - 77 + i));
+    }
+    in_every_vector_form([&] {
+        const planar x(1, n + 1);
+        add_noise(x[0] + 1, 1, key, (uint64_t{5} << 32) - 77, n);
+        CHECK(worst_error(contents(x[0] + 1, n), later) < 2e-6);
+        for (size_t count : lengths) {
+            std::vector<cf> filled(count);
+            fill_gaussian(filled.data(), key, count);
+            CHECK(worst_error(filled, std::vector(first.begin(), first.begin() + count)) <
+                  2e-6);
+        }
+    });
+}
+
+TEST_CASE("the equaliser agrees for each number of taps, and rounds a block alike in any lane")
+{
+    for (size_t count = 1; count <= 11; count++)
+        for (size_t block : {1, 3, 8, 21}) {
+            CAPTURE(count);
+            CAPTURE(block);
+            agrees_with_plain(1e-3, [=] {
+                draws random(count + block);
+                const size_t blocks = random.between(15, 19), samples = block + count - 1;
+                const auto taps = random.gaussians(count);
+                const auto y = random.gaussians(1 + (blocks - 1) * (samples + 1) + samples);
+                const auto solver = equaliser::make();
+                std::vector<cf> together(blocks * block), apart = together;
+                solver->run(taps, 0.1f, &y[1], samples + 1, blocks, block, together.data());
+                for (size_t b = 0; b < blocks; b++)
+                    solver->run(taps, 0.1f, &y[1 + b * (samples + 1)], 0, 1, block,
+                                &apart[b * block]);
+                CHECK(worst_error(apart, together) == 0);
+                return together;
+            });
+        }
+}
+
+TEST_CASE("the correlator agrees at any length")
+{
+    for (size_t lags : lengths)
+        agrees_with_plain(0, [=] {
+            golay_correlator correlator(lags % 7 + 1);
+            const auto x = draws(lags).gaussians(correlator.reach() + lags);
+            std::vector<cf> found = correlator.taps(&x[1], lags);
+            for (float power : correlator.powers(&x[1], lags))
+                found.push_back(power);
+            return found;
+        });
+}
+
+TEST_CASE("decisions agree, also for values that are not finite, and undo the mapping")
+{
+    for (unsigned index = 0; index < constellation::count; index++)
+        for (size_t n : {1, 3, 8, 17, 1023, 1024, 1025, 2051}) {
+            const constellation& points = constellation::at(index);
+            CAPTURE(points.name());
+            CAPTURE(n);
+            agrees_with_plain(0, [&] {
+                draws random(n);
+                auto sent = random.bytes(points.bytes_for(n)), bits = sent;
+                sent.back() &= 0xff >> (8 * sent.size() - n * points.bits());
+                std::vector<cf> x(1 + n);
+                points.map(sent.data(), &x[1], n);
+                points.decide(&x[1], bits.data(), n);
+                CHECK(bits == sent);
+
+                x = random.gaussians(1 + n);
+                for (float odd : {NAN, INFINITY, -INFINITY, 1e30f, 0.f, -0.f})
+                    x[random.between(1, n)] = {odd, -odd};
+                points.decide(&x[1], bits.data(), n);
+                return bits;
+            });
+        }
+}
+
+TEST_CASE("a trial of a sweep is the same in every form")
+{
+    for (size_t taps = 1; taps <= 7; taps++)
+        for (const char* modulation : {"bpsk", "qpsk", "64qam"}) {
+            CAPTURE(taps);
+            CAPTURE(modulation);
+            draws random(taps);
+            const size_t count = random.between(33, 67), block = random.between(1, 40);
+            const auto channels = random.gaussians(count * taps);
+            const std::vector<float> interference(count, 0.001f);
+            // Rounding may move one estimate across a boundary.
+            agrees_with_plain(1, [&] {
+                const auto errors = block_errors(
+                    {count, taps, block, channels.data(), interference.data(), modulation, 5},
+                    {10, 1, 0.3f, 0.1f, 0.01f});
+                CHECK(errors.front() > errors.back());
+                return std::vector<double>(errors.begin(), errors.end());
+            });
+        }
+}
+
+TEST_CASE("the sweeps' methods give the same gains in every form")
+{
+    constexpr size_t count = 21, nt = 7, nr = 13;
+    for (size_t paths : {1, 2, 3, 4, 5, 9})
+        for (auto method : {line_method::ievd, line_method::ievd_training, line_method::nsenga,
+                            line_method::mpg}) {
+            CAPTURE(paths);
+            CAPTURE(int(method));
+            draws random(paths);
+            const auto fading = random.gaussians(count * paths);
+            std::vector<double> omega_tx(count * paths), omega_rx = omega_tx;
+            for (auto* omegas : {&omega_tx, &omega_rx})
+                for (double& omega : *omegas)
+                    omega = 2 * random.uniform() - 1;
+            // A lane is squared for as long as its neighbours need, which refines it a little.
+            agrees_with_plain(0.03, [&] {
+                std::vector<cf> taps(count * paths);
+                line_taps(
+                    method,
+                    {count, paths, nt, nr, fading.data(), omega_tx.data(), omega_rx.data(), 3},
+                    2, 2, taps.data());
+                for (cf& tap : taps)
+                    tap = std::abs(tap);
+                return taps;
+            });
+        }
+}
