@@ -22,6 +22,7 @@ def find(name: str) -> dict[str, Any]:
 
 
 def load(name: str) -> dict[str, Any]:
+    find(name)  # an empty folder that was left behind would import
     return {"version": str(getattr(importlib.import_module(name), "__version__", ""))}
 
 
