@@ -52,6 +52,8 @@ class ArraySettings(Settings):
             raise SettingError(
                 "elements", f"is {self.elements}; an array has 1 to {MAX_ELEMENTS} elements"
             )
+        if shape:
+            object.__setattr__(self, "elements", "x".join(filter(None, shape.groups())))
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
 

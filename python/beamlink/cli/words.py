@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..names import nearest, spelt
 from ..quantities import is_unit
 
-_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d.*[\d.]|[-+]?\d")
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d(.*[\d.])?")
 
 
 class Parser(argparse.ArgumentParser):

@@ -18,7 +18,7 @@ from .text import read_utf8
 
 _STEPS = bytes.maketrans(b"[{]}", b"\1\1\xff\xff")
 _NO_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
-# What a list or an object takes in memory, in numbers.
+# What a list or an object takes in memory, in numbers, besides its place in its parent.
 _CONTAINER_VALUES = 3
 _MOST_KEYS = 1000
 _START = re.compile(rb"^[ \t]*(\{|\[[\s\[\]{\d])", re.M)

@@ -72,12 +72,12 @@ def read_recording(name: FilePath) -> Recorded:
     document = read_json(meta_path, MAX_FILE_BYTES)
     try:
         meta = document.value
-        document.check_spelling(meta, ("global", "captures", "annotations"))
+        document.check_spelling(meta, ["global"])
         header = meta["global"]
-        _tidy(document, [header])
         # Before the rest, in any of which a newer format may differ.
-        _check_version(header, meta_path)
-        _tidy(document, meta["captures"] + meta["annotations"])
+        _check_version(document, header)
+        document.check_spelling(meta, ["global", "captures", "annotations"])
+        _tidy(document, [header, *meta["captures"], *meta["annotations"]])
         _validate(sigmf, meta)
         with open_input(data_path) as file:
             if sha512_of(file) != header["core:sha512"].lower():
@@ -98,8 +98,9 @@ def read_recording(name: FilePath) -> Recorded:
     raise InputError(f"{meta_path} is damaged: {cause}")
 
 
-def _check_version(header: Message, path: Path) -> None:
-    version = header.get("beamlink:format_version")
+def _check_version(document: Document, header: Message) -> None:
+    document.check_spelling(header, ["format_version"], "beamlink:")
+    path, version = document.path, header.get("beamlink:format_version")
     if version is None:
         raise InputError(f"{path} is SigMF, but not a recording of a beamlink link")
     check_version(path, version, RECORDING_VERSION)

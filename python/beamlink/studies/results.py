@@ -119,10 +119,11 @@ class SweepResult:
         content = document.value
         if not isinstance(content, dict):
             raise InputError(f"{path} is not the result of a sweep")
+        if "format_version" in content:
+            check_version(path, content["format_version"], FORMAT_VERSION)
         document.check_spelling(content, _KEYS)
-        if "points" not in content:
+        if not {"points", "format_version"} <= content.keys():
             raise InputError(f"{path} is not the result of a sweep")
-        check_version(path, content.get("format_version"), FORMAT_VERSION)
         try:
             settings = SweepSettings().updated(content["settings"])
             return cls(settings, _curves(document), float(content["seconds"]))

@@ -1,0 +1,114 @@
+"""Files that release 0.1.0 wrote, in tests/stored, still open whole. Never write them again."""
+
+import csv
+import hashlib
+import json
+import re
+import shutil
+from dataclasses import asdict
+
+import pytest
+from gnuradio import beamlink
+from gnuradio.beamlink.arrays.calibration import Calibration
+from gnuradio.beamlink.studies import SweepSettings, run_sweep
+from gnuradio.beamlink.studies.paper.claims import Claim
+from gnuradio.beamlink.studies.paper.study import PaperResult
+from gnuradio.beamlink.studies.results import SweepResult
+from samples import STORED, TEXTS, in_process, read_as
+
+
+def saved(name):
+    return json.loads((STORED / name).read_text())
+
+
+def assert_holds(now, then):
+    """Keys may have been added since, but none is lost or changed."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            if key != "version":
+                assert_holds(now[key], value)
+    elif isinstance(then, list):
+        for new, old in zip(now, then, strict=True):
+            assert_holds(new, old)
+    else:
+        assert now == then
+
+
+def test_a_scenario():
+    scenario = beamlink.load_scenario(STORED / "scenario.yaml")
+    panel = {"elements": "4x4", "pattern": "3gpp", "weights": {"phase_bits": 2}}
+    room = {"size_m": [7, 5, 3], "tx_m": [0.5, 2.5, 2.5], "rx_m": [4, 0.5, 1.2], "walk_s": 4}
+    expected = {
+        "tx": panel | {"downtilt_deg": 15},
+        "rx": panel | {"bearing_deg": 180},
+        "channel": {"carrier_hz": 60e9, "room": room | {"rx_end_m": [6, 4.5, 1.2]}},
+        "budget": {"power_dbm": 3, "noise_figure_db": 8},
+        "frame": {"modulation": "16qam", "block": 448, "pad": 64},
+        "schedule": {"frames": 600, "run_frames": 10},
+    }
+    assert_holds(asdict(scenario), expected)
+
+
+def test_a_report_runs_again_and_has_lost_no_key():
+    then = saved("report.json")
+    done = in_process("link", STORED / "report.json", "--send", STORED / "message.txt", "--json")
+    now = json.loads(done.stdout)
+    assert then.keys() <= now.keys()
+    assert_holds(now, {key: then[key] for key in ("scenario", "sha256", "training_slots")})
+    assert now["gain_db"] == pytest.approx(then["gain_db"], abs=0.01)
+
+
+def test_a_calibration():
+    assert_holds(Calibration.load(STORED / "calibration.json").as_dict(), saved("calibration.json"))
+
+
+def test_a_recording_and_its_report(tmp_path):
+    report = beamlink.decode_recording(STORED / "recording", tmp_path / "out")
+    message = (STORED / "message.txt").read_bytes()
+    assert (tmp_path / "out").read_bytes() == message
+    assert report.sha256 == hashlib.sha256(message).hexdigest()
+    assert_holds(report.as_dict(), saved("decoded.json"))
+
+
+def test_a_sweeps_json_and_csv(tmp_path):
+    result = SweepResult.read_json(STORED / "sweep.json")
+    assert_holds(result.as_dict(), saved("sweep.json"))
+    result.write_csv(tmp_path / "sweep.csv")
+    now, then = (
+        list(csv.DictReader((folder / "sweep.csv").read_text().splitlines()))
+        for folder in (tmp_path, STORED)
+    )
+    assert_holds(now, then)
+
+
+def test_a_checkpoint_resumes_in_its_own_sweep_and_in_no_other(tmp_path, monkeypatch):
+    path = shutil.copy(STORED / "sweep.checkpoint", tmp_path)
+    settings = SweepSettings("gain", ("ievd",), trials=8192)
+    with pytest.raises(beamlink.InputError, match="another sweep"):
+        run_sweep(settings, 1, checkpoint=path)
+    # The identity covers the release, which may draw other numbers.
+    then = saved("sweep.checkpoint")
+    monkeypatch.setattr("gnuradio.beamlink.studies.progress._identity", lambda _: then["identity"])
+    [point] = run_sweep(settings, 1, checkpoint=path).points
+    [[trials, mean, *_]] = then["curves"][0]["tallies"]
+    assert (point.trials, 10 ** (point.value / 10)) == (trials, pytest.approx(mean, rel=1e-12))
+    assert_holds(json.loads((tmp_path / "sweep.checkpoint").read_text()), then)
+
+
+def test_the_papers_verdicts():
+    then = saved("verdicts.json")
+    fields = {key: value for key, value in then.items() if "version" not in key}
+    result = PaperResult(**fields | {"claims": [Claim(**claim) for claim in then["claims"]]})
+    assert_holds(result.as_dict(), then)
+
+
+@pytest.mark.parametrize("name", [name for name in TEXTS if "format_version" in TEXTS[name][0]])
+def test_a_newer_format_is_refused_as_that_whatever_else_it_holds(tmp_path, name):
+    text = re.sub(r'(format_version"?: )1', r"\g<1>2", TEXTS[name][0])
+    text = re.sub("snr_db|points|curves|send|annotations|core:datatype", r"\g<0>2", text)
+    with pytest.raises(beamlink.InputError, match="format_version 2.* needs a newer beamlink"):
+        read_as(tmp_path, name, text)
+
+
+def test_a_report_with_no_version_of_its_own_gets_one():
+    assert json.loads(in_process("rays", "--cdl", "A", "--json").stdout)["format_version"] == 1
