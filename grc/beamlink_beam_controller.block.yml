@@ -21,7 +21,7 @@ parameters:
 -   id: method
     label: Method
     dtype: string
-    default: ievd
+    default: auto
     options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
 -   id: data
     label: Data

@@ -15,6 +15,12 @@ parameters:
     default: none
     options: [none, conv]
     hide: ${ 'part' if coding == 'none' else 'none' }
+-   id: adapt
+    label: Adapt the rate
+    dtype: enum
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [With auto, Always, Never]
 -   id: frame_bytes
     label: Payload (bytes)
     dtype: int
@@ -39,19 +45,21 @@ parameters:
     default: '{}'
     hide: part
 
-value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding).updated(more) }
+value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding, {'True': True, 'False': False}.get(str(adapt))).updated(more) }
 
 templates:
     imports: from gnuradio import beamlink
     var_make: |-
-        self.${id} = ${id} = beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}).updated(${more})
+        self.${id} = ${id} = beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}).updated(${more})
     callbacks:
     - |-
-        self.set_${id}(beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}).updated(${more}))
+        self.set_${id}(beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}).updated(${more}))
 
 documentation: |-
     A variable that holds a beamlink.FrameSettings. Give its ID to the stations, or to the transmitters, receivers and controller, so that they cannot disagree.
 
-    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code of rate 1/2. More settings is a dict of any other keys of a scenario's `frame`.
+    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code of rate 1/2. A link that adapts picks the modulation and coding of each run itself. With auto means that the method auto does so, unless you have changed either of the two.
+
+    More settings is a dict of any other keys of a scenario's `frame`.
 
 file_format: 1

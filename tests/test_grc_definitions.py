@@ -300,6 +300,7 @@ VALUES = [
         {"coding": "conv", "guard": "99", "frame_bytes": "77"},
         lambda: FrameSettings(coding="conv", guard=99, frame_bytes=77),
     ),
+    ("frame", {"adapt": "False"}, lambda: FrameSettings(adapt=False)),
     ("channel", {"paths": "3", "tx": "2"}, lambda: beamlink.paper_channel(3, tx=2, seed=1)),
     ("channel", {"fading": "doppler", "seed": "5"}, lambda: by_scenario(5, fading="doppler")),
     (

@@ -29,7 +29,9 @@ def in_cpp(name):
     """A constant of the C++ sources, which are all a number or a shifted one."""
     sources = [*(ROOT / "lib").rglob("*.[hc]*"), *(ROOT / "include").rglob("*.h")]
     pattern = rf"constexpr \w+ {name} = (?:\w+\{{)?(\d+)\}}?(?: << (\d+))?;"
-    [(value, shift)] = {found for path in sources for found in re.findall(pattern, path.read_text())}
+    [(value, shift)] = {
+        found for path in sources for found in re.findall(pattern, path.read_text())
+    }
     return int(value) << int(shift or 0)
 
 
@@ -44,7 +46,10 @@ def cpp(*names):
 def figures(cell):
     sizes = {"": 1, " KiB": 1 << 10, " MiB": 1 << 20}
     found = re.findall(r"(2\^)?(\d[\d,]*)( [KM]iB)?", cell)
-    return [(2 ** int(n) if power else int(n.replace(",", ""))) * sizes[unit] for power, n, unit in found]
+    return [
+        (2 ** int(n) if power else int(n.replace(",", ""))) * sizes[unit]
+        for power, n, unit in found
+    ]
 
 
 def test_the_table_of_limits_is_the_codes():
@@ -63,14 +68,22 @@ def test_the_table_of_limits_is_the_codes():
         "Any other file but `--send`, also unpacked": named("FILE_BYTES"),
         "Lines of a CSV file or a text trace; one line": named("LINES", "LINE_BYTES"),
         "Nesting of YAML and JSON": named("DEPTH"),
-        "Values in YAML, with aliases followed; in one setting's list": named("YAML_VALUES", "LIST_ITEMS"),
+        "Values in YAML, with aliases followed; in one setting's list": named(
+            "YAML_VALUES", "LIST_ITEMS"
+        ),
         "Values in a JSON object, where a list or an object counts as four": named("JSON_VALUES"),
         "Arrays in `.npz` or `.mat`; values in all of them": named("ARRAYS", "ARRAY_VALUES"),
         "Packets waiting in a transmitter": cpp("backlog_bytes"),
-        "A command's keys; slots; values in a vector; text": cpp("keys", "count", "vector_items", "text_bytes"),
+        "A command's keys; slots; values in a vector; text": cpp(
+            "keys", "count", "vector_items", "text_bytes"
+        ),
         "The frames of a command with `true_taps`": cpp("bodies_bytes"),
         "Weight vectors waiting in a block; weights in them": cpp("changes", "weights"),
-        "A ZeroMQ message; its header; its frames": [wire.MAX_MESSAGE_BYTES, wire.MAX_HEADER_BYTES, wire.MAX_FRAMES],
+        "A ZeroMQ message; its header; its frames": [
+            wire.MAX_MESSAGE_BYTES,
+            wire.MAX_HEADER_BYTES,
+            wire.MAX_FRAMES,
+        ],
         "A chunk of samples; a control request; changes in a session": [
             chunks.MAX_CHUNK_BYTES,
             service._MAX_CONTROL_BYTES,
@@ -80,7 +93,9 @@ def test_the_table_of_limits_is_the_codes():
     page = (ROOT / "docs/formats.md").read_text().partition("\n## Limits\n")[2]
     rows = dict(re.findall(r"^\| (.+) \| (.*\d.*) \|$", page, re.M))
     assert {what: figures(cell) for what, cell in rows.items()} == expected
-    listed = " ".join(re.findall(r"named\((.*?)\)", (ROOT / "tests/test_limits.py").read_text(), re.S))
+    listed = " ".join(
+        re.findall(r"named\((.*?)\)", (ROOT / "tests/test_limits.py").read_text(), re.S)
+    )
     assert all(f'"{name[4:]}"' in listed for name in vars(limits) if name.startswith("MAX_"))
 
 
@@ -98,7 +113,9 @@ def test_what_is_at_a_limit_is_taken(tmp_path):
 
 def npz(shape, kind="<f8", content=b"", members=1, method=zipfile.ZIP_DEFLATED):
     head, file = io.BytesIO(), io.BytesIO()
-    np.lib.format.write_array_header_1_0(head, {"descr": kind, "fortran_order": False, "shape": shape})
+    np.lib.format.write_array_header_1_0(
+        head, {"descr": kind, "fortran_order": False, "shape": shape}
+    )
     with zipfile.ZipFile(file, "w", method) as archive:
         for index in range(members):
             archive.writestr(f"a{index}.npy", head.getvalue() + content)
@@ -122,13 +139,17 @@ def aliases(levels, width):
 
 
 def rays(count, steps=1, spacing_ns=0):
-    rows = (b"%.2f,0,0,0,%d\n" % (i * spacing_ns, step) for step in range(steps) for i in range(count))
+    rows = (
+        b"%.2f,0,0,0,%d\n" % (i * spacing_ns, step) for step in range(steps) for i in range(count)
+    )
     return HEADER + b"".join(rows)
 
 
 def cases():
     """The command's words, the content of the file {} or its size, and the cause."""
-    wide = mat({"x": np.zeros((3, 5))}).replace(struct.pack("<ii", 3, 5), struct.pack("<ii", 2**30, 9))
+    wide = mat({"x": np.zeros((3, 5))}).replace(
+        struct.pack("<ii", 3, 5), struct.pack("<ii", 2**30, 9)
+    )
     return [
         ("link --tx 257", None, "1 to 256"),
         ("link --tx {}", b"x\n" + b"1\n" * 257, "1 to 256 elements"),
@@ -137,7 +158,11 @@ def cases():
         ("link --rays {} --play --step-time 1", rays(4096, 2), "two steps count together"),
         ("link --method ievd --rays {}", rays(4000, 1, 9.01), "the limit is 8,192"),
         ("link --rays {}", rays(2, 1, 4e4), "the limit is 65000"),
-        ("link --tx 256 --rx 256 --room 50,50,3 --room-rx-end 1,1,1 --reflections 4", None, "times 512"),
+        (
+            "link --tx 256 --rx 256 --room 50,50,3 --room-rx-end 1,1,1 --reflections 4",
+            None,
+            "times 512",
+        ),
         ("link --block 65537", None, "1 to 65536"),
         ("link --block 65536 --pad 4096", None, "times the block"),
         ("link --tx-dead " + "0," * 4096 + "0", None, "limit of 4096 values"),

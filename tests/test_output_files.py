@@ -43,7 +43,9 @@ def drafts(request, monkeypatch):
 def has_written(pid, folder):
     """Whether it holds two files in the folder that have no name yet, and some bytes."""
     try:
-        links = [link for link in Path(f"/proc/{pid}/fd").iterdir() if f"{folder}/#" in os.readlink(link)]
+        links = [
+            link for link in Path(f"/proc/{pid}/fd").iterdir() if f"{folder}/#" in os.readlink(link)
+        ]
         return len({link.stat().st_ino for link in links if link.stat().st_size}) > 1
     except FileNotFoundError:
         return False
@@ -77,9 +79,13 @@ def test_a_set_appears_at_the_end_and_keeps_modes_and_links(folder, drafts):
     assert (folder / "link").is_symlink() and (folder / "real").stat().st_mode & 0o777 == 0o640
 
 
-@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space")], ids=repr)
+@pytest.mark.parametrize(
+    "fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space")], ids=repr
+)
 @pytest.mark.parametrize("step", ["finish", "stage", "publish"])
-def test_a_fault_at_the_last_file_of_a_set_undoes_the_others(folder, drafts, monkeypatch, step, fault):
+def test_a_fault_at_the_last_file_of_a_set_undoes_the_others(
+    folder, drafts, monkeypatch, step, fault
+):
     for name in "ac":
         (folder / name).write_text("old")
     real = getattr(Draft, step)
@@ -171,7 +177,9 @@ def test_every_command_on_a_full_disk(folder):
 
 def test_a_report_to_a_full_disk_fails_in_one_line():
     with open("/dev/full", "w") as full:
-        done = subprocess.run(["beamlink", "rays", "--cdl", "A"], stdout=full, stderr=subprocess.PIPE, timeout=300)
+        done = subprocess.run(
+            ["beamlink", "rays", "--cdl", "A"], stdout=full, stderr=subprocess.PIPE, timeout=300
+        )
     assert done.returncode == 1
     assert done.stderr == b"beamlink: input or output failed: No space left on device\n"
 
@@ -225,7 +233,10 @@ def test_a_name_in_a_plot_is_drawn_letter_for_letter(folder):
     import matplotlib
 
     name = r"$\frac_^$ \$a\$"
-    with matplotlib.rc_context({"svg.fonttype": "none", "text.usetex": True}), figure(3, 1, "p.svg") as drawn:
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "text.usetex": True}),
+        figure(3, 1, "p.svg") as drawn,
+    ):
         drawn.suptitle(as_text(name + "表"))
     assert f">{name}表<" in (folder / "p.svg").read_text()
 

@@ -39,7 +39,22 @@ ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-3
 ENDS = st.sampled_from(["\n", "\r\n", "\r", "\n\n"])
 STYLES = st.sampled_from([",.", ";.", ";,", "\t.", "\t,"])
 RAYS = st.tuples(floats(0, 1e-6), floats(-200, 0), *[floats(-180, 180)] * 5)
-TOKENS = [b"", b"\n", b",", b";", b'"', b"[", b"{", b"}", b": ", b"-", b"0", b"e308", b"nan", b"null"]
+TOKENS = [
+    b"",
+    b"\n",
+    b",",
+    b";",
+    b'"',
+    b"[",
+    b"{",
+    b"}",
+    b": ",
+    b"-",
+    b"0",
+    b"e308",
+    b"nan",
+    b"null",
+]
 
 
 def written(rows, style):
@@ -76,7 +91,13 @@ def test_text_survives_any_encoding(tmp_path, lines, encoding, end):
 
 
 @seeded(50)
-@given(st.lists(st.tuples(*[floats(-1e9, 1e9)] * 3), min_size=1, max_size=5), st.permutations("xyz"), STYLES, ENCODINGS, ENDS)
+@given(
+    st.lists(st.tuples(*[floats(-1e9, 1e9)] * 3), min_size=1, max_size=5),
+    st.permutations("xyz"),
+    STYLES,
+    ENCODINGS,
+    ENDS,
+)
 def test_a_table_comes_back_exactly(tmp_path, rows, names, style, encoding, end):
     lines = ["Größe", style[0].join(names).upper(), *written(rows, style)]
     (tmp_path / "t.csv").write_bytes(end.join(lines).encode(encoding))
@@ -87,7 +108,11 @@ def test_a_table_comes_back_exactly(tmp_path, rows, names, style, encoding, end)
 @seeded(30)
 @given(st.lists(st.lists(RAYS, max_size=3), min_size=1, max_size=3), STYLES)
 def test_both_formats_of_a_trace_give_the_rays_that_were_written(tmp_path, steps, style):
-    lines = [line for rays in steps for line in [str(len(rays)), *written(zip(*rays, strict=True), style)]]
+    lines = [
+        line
+        for rays in steps
+        for line in [str(len(rays)), *written(zip(*rays, strict=True), style)]
+    ]
     keys = enumerate(["Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ"])
     record = {key: [[ray[i] for ray in rays] for rays in steps] for i, key in keys}
     found = read_as(tmp_path, "trace.txt", "\n".join(lines))
@@ -110,7 +135,9 @@ SCALARS = {
     for key, setting, option in walk(beamlink.Scenario)
     if setting.kind in (int, float, int | None, float | None) or option.choices
 }
-CHANGES = st.sampled_from(sorted(SCALARS)).flatmap(lambda key: st.tuples(st.just(key), SCALARS[key]))
+CHANGES = st.sampled_from(sorted(SCALARS)).flatmap(
+    lambda key: st.tuples(st.just(key), SCALARS[key])
+)
 
 
 @seeded(25)
@@ -127,7 +154,13 @@ def test_a_scenario_that_is_saved_loads_as_itself(tmp_path, changes, as_json):
 
 @pytest.mark.parametrize("name", FILES)
 @seeded(40)
-@given(st.lists(st.tuples(floats(0, 1), st.integers(0, 6), st.sampled_from(TOKENS) | st.binary(max_size=3)), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.tuples(floats(0, 1), st.integers(0, 6), st.sampled_from(TOKENS) | st.binary(max_size=3)),
+        min_size=1,
+        max_size=3,
+    )
+)
 def test_a_damaged_file_is_read_or_refused_in_one_short_line(tmp_path, name, edits):
     data = bytearray(FILES[name][0])
     for share, length, new in edits:
@@ -153,7 +186,10 @@ ARRAYS = st.builds(
         ("measured.npz", MEASURED | {"zenith_deg": 90}),
         ("measured.npz", {"x": [0, 1], "y": 0, "positions": np.eye(3)}),
         ("measured.npz", {"element": [0, 0], "azimuth_deg": [0, 9], "phase_deg": [1, 2]}),
-        ("measured.npz", {"steering_phase": np.eye(2)[None], "azim_range": [0, 9], "elev_range": [1, 9]}),
+        (
+            "measured.npz",
+            {"steering_phase": np.eye(2)[None], "azim_range": [0, 9], "elev_range": [1, 9]},
+        ),
     ],
 )
 @seeded(60)

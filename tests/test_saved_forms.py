@@ -79,7 +79,9 @@ def test_as_spreadsheets_save_it(tmp_path, name, form):
 @pytest.mark.parametrize("name", FILES)
 def test_the_content_counts_and_not_the_extension(tmp_path, name):
     expected = read_as(tmp_path, name)
-    others = [] if name in ("recording.sigmf-meta", "old.mat") else ["other.txt", "other.csv", "other"]
+    others = (
+        [] if name in ("recording.sigmf-meta", "old.mat") else ["other.txt", "other.csv", "other"]
+    )
     for other in [name.upper(), *others]:
         assert read_as(tmp_path, name, saved_as=other) == expected
 
@@ -129,7 +131,9 @@ def test_characters_and_line_ends_that_straddle_two_pieces(tmp_path):
 def test_a_tables_units_wherever_they_stand(tmp_path, text):
     (tmp_path / "p.csv").write_text(text)
     [rays] = beamlink.read_path_csv(tmp_path / "p.csv").steps
-    assert [*rays.delays_s * 1e6, *rays.gains * 1e4, *rays.dopplers_hz] == pytest.approx([1.25, 1, 500])
+    assert [*rays.delays_s * 1e6, *rays.gains * 1e4, *rays.dopplers_hz] == pytest.approx(
+        [1.25, 1, 500]
+    )
     assert np.allclose([rays.departures, rays.arrivals], [[[0, 1, 0]], [[-1, 0, 0]]])
 
 
@@ -154,7 +158,9 @@ def test_the_tracers_settings_beside_a_trace(tmp_path, settings):
     [
         SCENARIO.replace(".5", ",5"),
         SCENARIO.replace("  ", "\t"),
-        SCENARIO.replace(" ", "\xa0").replace("<<:\xa0*panel", "<<: [*panel]").replace("&panel\n", "&panel \n"),
+        SCENARIO.replace(" ", "\xa0")
+        .replace("<<:\xa0*panel", "<<: [*panel]")
+        .replace("&panel\n", "&panel \n"),
         SCENARIO.replace("snr_db", "SNR dB").replace("carrier_hz", "carrierHz"),
         SCENARIO.replace("cdl: d", "cdl: CDL-D").replace("16qam", "16-QAM"),
         SCENARIO.replace("[0, 14, 0]", "0,0; 14,0 m/s; 0").replace("60.5 GHz", "60500 mhz"),
@@ -181,7 +187,9 @@ def test_file_names_in_a_scenario_from_windows(tmp_path):
 def test_a_report_that_names_a_file_with_a_rare_character(tmp_path):
     report = json.loads(TEXTS["report.json"][0])
     report["scenario"]["channel"]["rays"] = "𠮷.csv"
-    assert read_as(tmp_path, "report.json", json.dumps(report, indent="\t")).channel.rays == "𠮷.csv"
+    assert (
+        read_as(tmp_path, "report.json", json.dumps(report, indent="\t")).channel.rays == "𠮷.csv"
+    )
 
 
 def test_matlab_files_are_read_as_scipy_reads_them(tmp_path, shared_data):
@@ -263,7 +271,11 @@ REFUSALS = [
     ("measured.mat", "# Created by Octave", "option -v7"),
     # A type code that crashes SciPy's reader.
     ("measured.mat", mat(MEASURED).replace(b"\x09\0\0\0\x18", b"\x0e\0\0\0\x18"), "damaged"),
-    ("calibration.json", stored("calibration.json", "error_deg", "eror_deg"), "line 5: .* error_deg"),
+    (
+        "calibration.json",
+        stored("calibration.json", "error_deg", "eror_deg"),
+        "line 5: .* error_deg",
+    ),
     ("calibration.json", stored("calibration.json", "send", "sned"), "line 7: .* mean send"),
     ("calibration.json", stored("calibration.json", "false", '"maybe"'), "damaged"),
     ("sweep.json", stored("sweep.json", '"high"', '"hihg"'), "line 12: .* did you mean high"),

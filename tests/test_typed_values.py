@@ -14,7 +14,11 @@ from samples import in_process
 @pytest.mark.parametrize(
     ("unit", "value", "texts"),
     [
-        ("Hz", 60e9, "60e9|60 GHz|60GHz|60G|60 ghz|60 GHZ|6E+10|60 000 MHz|60_000_000_000|６０ GHz"),
+        (
+            "Hz",
+            60e9,
+            "60e9|60 GHz|60GHz|60G|60 ghz|60 GHZ|6E+10|60 000 MHz|60_000_000_000|６０ GHz",
+        ),
         ("Hz", 400e6, "400 MHz|400 mhz|400 MHZ|400M|400 MS/s|0.4 Gsps|400,000,000|400.000.000"),
         ("Hz", 0.5, "500 mHz|.5|0,5|+0,500"),
         ("s", 30e-9, "30 ns|30 NS|0.03 us|0.03 µs|0.03 μs|3e-8 s|30 nsec"),
@@ -34,7 +38,8 @@ def test_one_quantity_in_many_spellings(unit, value, texts):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "nan", "inf", "1e999", "0x10", "1 2", "1.2.3", "12,34,5", "3 mdB", "3 Hz", "10²", "-"]
+    "text",
+    ["", "nan", "inf", "1e999", "0x10", "1 2", "1.2.3", "12,34,5", "3 mdB", "3 Hz", "10²", "-"],
 )
 def test_what_is_no_number_of_decibels(text):
     assert number(text, "dB") is None

@@ -53,12 +53,14 @@ from .link.decoding import decode_recording
 from .link.remote.settings import RemoteSettings
 from .link.remote.station_b import run_station_b
 from .link.station_blocks import station_a, station_b
+from .studies.compare import CompareSettings, compare_methods
 
 __all__ = [
     "Array",
     "Beams",
     "Blocker",
     "Channel",
+    "CompareSettings",
     "Fading",
     "FrameFormat",
     "FrameSettings",
@@ -81,6 +83,7 @@ __all__ = [
     "burst_sampler",
     "cdl_trace",
     "channel_emulator",
+    "compare_methods",
     "decode_recording",
     "equalise",
     "find_beams",

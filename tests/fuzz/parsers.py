@@ -50,7 +50,9 @@ def main():
                 samples.read_as(folder, names[data[0] % len(names) if data else 0], data[1:])
 
         options = [f"-dict={folder}/words", f"-artifact_prefix={corpus}/found-", "-timeout=30"]
-        atheris.Setup([sys.argv[0], str(corpus), *options, "-rss_limit_mb=1024", *sys.argv[3:]], read)
+        atheris.Setup(
+            [sys.argv[0], str(corpus), *options, "-rss_limit_mb=1024", *sys.argv[3:]], read
+        )
         atheris.Fuzz()
 
 

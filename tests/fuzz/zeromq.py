@@ -30,11 +30,81 @@ with _instrumenting:
     from gnuradio.beamlink.link.remote.settings import RemoteSettings, ServiceSettings
 
 _WORDS = [
-    *(["kind", "hello", "samples", "taken", "end", "ping", "bye", "error", "change", "status", "message", "packet"]),
-    *(["forward", "reverse", "report", "symbols", "frame_time", "frame_length", "tags", "direction", "number"]),
-    *(["protocol", "version", "scenario", "session", "sends", "hears", "count", "at", "snr_db", "paths", "blockers"]),
-    *(["gain_db", "phase_deg", "delay_samples", "omega_tx", "path", "loss_db", "width_deg", "none", "inf", "1e9"]),
-    *(["value", "port", "dict", "float", "bytes", "c32", "f32", "u64", "counters", "sha256", "cause", "busy", "start"]),
+    *(
+        [
+            "kind",
+            "hello",
+            "samples",
+            "taken",
+            "end",
+            "ping",
+            "bye",
+            "error",
+            "change",
+            "status",
+            "message",
+            "packet",
+        ]
+    ),
+    *(
+        [
+            "forward",
+            "reverse",
+            "report",
+            "symbols",
+            "frame_time",
+            "frame_length",
+            "tags",
+            "direction",
+            "number",
+        ]
+    ),
+    *(
+        [
+            "protocol",
+            "version",
+            "scenario",
+            "session",
+            "sends",
+            "hears",
+            "count",
+            "at",
+            "snr_db",
+            "paths",
+            "blockers",
+        ]
+    ),
+    *(
+        [
+            "gain_db",
+            "phase_deg",
+            "delay_samples",
+            "omega_tx",
+            "path",
+            "loss_db",
+            "width_deg",
+            "none",
+            "inf",
+            "1e9",
+        ]
+    ),
+    *(
+        [
+            "value",
+            "port",
+            "dict",
+            "float",
+            "bytes",
+            "c32",
+            "f32",
+            "u64",
+            "counters",
+            "sha256",
+            "cause",
+            "busy",
+            "start",
+        ]
+    ),
     "",
     "\ud800",
     "\x1b[2J",

@@ -17,6 +17,7 @@ from .air import Message
 from .genie import Genie
 from .link_loop import LinkLoop
 from .link_settings import FrameSettings, ScheduleSettings
+from .message_checks import read_report
 from .radio_settings import Radios
 
 
@@ -43,7 +44,7 @@ class beam_controller(gr.basic_block):
         self,
         tx: Array | int = 8,
         rx: Array | int = 8,
-        method: MethodOptions | str = "ievd",
+        method: MethodOptions | str = MethodOptions.name,
         frame: FrameSettings = FrameSettings(),
         schedule: ScheduleSettings = ScheduleSettings(),
         seed: int = 0,
@@ -118,14 +119,12 @@ class beam_controller(gr.basic_block):
 
     def handle_report(self, message: Any) -> None:
         try:
-            report = _native.from_message(message)
-        except (ValueError, TypeError):
-            report = None
-        if isinstance(report, dict) and "kind" in report:
-            self.answers += report["kind"] != "clock"
-            self._advance(report)
-        else:
-            gr.logger(self.name()).error("ignored a message on 'report' that is no report")
+            report = read_report(message)
+        except ValueError as error:
+            gr.logger(self.name()).error(f"ignored a message on 'report': {error}")
+            return
+        self.answers += report["kind"] != "clock"
+        self._advance(report)
 
     def _advance(self, report: Any) -> None:
         if self.ended.is_set():

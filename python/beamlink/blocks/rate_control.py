@@ -118,10 +118,7 @@ class RateControl:
 
     def learn(self, run: Run, command: Message, report: Message, spent: int) -> None:
         """`spent` is the time that the run took in all."""
-        count, places = (
-            command["count"],
-            report["places"].astype(int),
-        )
+        count, places = command["count"], report["places"].astype(int)
         arrived: Flags = report["arrivals"].astype(bool)
         index = self.rates.index(run.frame)
         self._recent_frames *= np.exp(-count / 128)
