@@ -2,9 +2,11 @@
 
 None of these traces and seeds was used to set auto's constants. Usage: live_methods.py RAYS [CASE...],
 where RAYS holds the examples of NIST's Q-D realization, each as NAME/qdOutput.json.
+The case `outage` is the table of outages.
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from gnuradio import beamlink
@@ -12,6 +14,7 @@ from gnuradio.beamlink.studies.compare import CompareSettings, Comparison, compa
 
 METHODS = ("auto", "rebuild", "ievd", "sector-sweep", "fair", "mpg")
 SETTINGS = CompareSettings(METHODS, tune=True, air_samples=6_000_000)
+OUTAGE_SNRS_DB = (-3, 2, 8)
 PERSON = "start_s=0.3,duration_s=0.5,ramp_s=0.1,loss_db=25"
 SUDDEN = "start_s=1ms,duration_s=1.5ms,ramp_s=0.3ms,loss_db=25"
 # The SNR, the trace if there is one, and the rest of the channel.
@@ -42,17 +45,35 @@ def row(name: str, comparison: Comparison) -> str:
     return f"| {' | '.join(cells)} |"
 
 
+def outage_row(name: str, comparison: Comparison) -> str:
+    [auto] = [trial for trial in comparison.methods if trial.method == "auto"]
+    cells = [name, f"{comparison.scenario.snr_db:g}", f"{auto.training_share:.1%}"]
+    for trial in (auto, *comparison.equal_share):
+        cells.append(f"{(trial.outage_s or 0) / comparison.duration_s:.2%}")
+    return f"| {' | '.join(cells)} |"
+
+
+def scenario(rays: Path, name: str) -> beamlink.Scenario:
+    snr_db, trace, channel = CASES[name]
+    changes = {"snr_db": snr_db, "seed": 101 + list(CASES).index(name), "channel": channel}
+    if trace:
+        changes["channel"] = channel | {"rays": rays / trace / "qdOutput.json"}
+        changes["frame"] = {"block": 448, "pad": 64}
+    return beamlink.Scenario().updated(changes)
+
+
 def main(rays: Path, wanted: list[str]) -> None:
-    for seed, (name, (snr_db, trace, channel)) in enumerate(CASES.items(), 101):
-        if wanted and name not in wanted:
-            continue
-        changes: dict[str, object] = {"snr_db": snr_db, "seed": seed, "channel": channel}
-        if trace:
-            changes["channel"] = channel | {"rays": rays / trace / "qdOutput.json"}
-            changes["frame"] = {"block": 448, "pad": 64}
-        comparison = compare_methods(beamlink.Scenario().updated(changes), SETTINGS)
-        print(row(name, comparison), flush=True)
-        print(comparison, end="\n\n", file=sys.stderr, flush=True)
+    for name in CASES:
+        if not wanted or name in wanted:
+            comparison = compare_methods(scenario(rays, name), SETTINGS)
+            print(row(name, comparison), flush=True)
+            print(comparison, end="\n\n", file=sys.stderr, flush=True)
+    if not wanted or "outage" in wanted:
+        settings = replace(SETTINGS, methods=("auto", "sector-sweep"))
+        for name in (name for name, case in CASES.items() if "blockers" in case[2]):
+            for snr_db in OUTAGE_SNRS_DB:
+                setting = replace(scenario(rays, name), snr_db=snr_db)
+                print(outage_row(name, compare_methods(setting, settings)), flush=True)
 
 
 if __name__ == "__main__":

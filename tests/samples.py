@@ -55,10 +55,17 @@ QD_TEXT = (
     "1\n1.6e-08\n-81.5\n0.5\n90\n1\n90\n181\n"
 )
 QD_RECORD = {
-    "TX": 0, "RX": 1, "PAA_TX": 0, "PAA_RX": 0, "Delay": [[1.5e-8, 2e-8], [], 1.6e-8],
-    "Gain": [[-80.5, -86], [], -81.5], "Phase": [[0, 3.14], [], 0.5],
-    "AODEL": [[90, 80], [], 90], "AODAZ": [[0, 30], [], 1],
-    "AOAEL": [[90, 100], [], 90], "AOAAZ": [[180, 200], [], 181],
+    "TX": 0,
+    "RX": 1,
+    "PAA_TX": 0,
+    "PAA_RX": 0,
+    "Delay": [[1.5e-8, 2e-8], [], 1.6e-8],
+    "Gain": [[-80.5, -86], [], -81.5],
+    "Phase": [[0, 3.14], [], 0.5],
+    "AODEL": [[90, 80], [], 90],
+    "AODAZ": [[0, 30], [], 1],
+    "AOAEL": [[90, 100], [], 90],
+    "AOAAZ": [[180, 200], [], 181],
 }
 QD_JSON = json.dumps(QD_RECORD | {"TX": 1, "RX": 0}) + "\n" + json.dumps(QD_RECORD) + "\n"
 SENSING_JSON = QD_JSON.replace("PAA_TX", "paaTx").replace("PAA_RX", "paaRx")

@@ -82,6 +82,7 @@ def test_it_falls_back_on_another_path_with_no_search_and_returns(method):
         method=method,
         snr_db=6,
         seed=3,
+        frame={"adapt": True},
         schedule={"stop_samples": 3_000_000},
     )
     # A codebook's beams lie half a beam beside these paths.

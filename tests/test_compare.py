@@ -1,5 +1,6 @@
 """beamlink compare"""
 
+import numpy as np
 import pytest
 from gnuradio import beamlink
 from harness import ROOT, assert_refused, command, report_of, scenario
@@ -71,11 +72,14 @@ def test_auto_has_nine_tenths_of_the_best_fixed_goodput(request, trace, channel,
 
 
 def test_with_a_blocker_auto_has_a_fifth_of_the_sector_sweeps_outage():
-    setting = beamlink.load_scenario(BLOCKER).updated({"snr_db": 0, "seed": 201})
-    comparison = compare(setting, "auto", "sector-sweep")
-    auto, [sweep] = by_method(comparison)["auto"], comparison.equal_share
-    assert auto.training_share <= sweep.training_share < 1.3 * auto.training_share
-    assert sweep.outage_s > 5 * auto.outage_s
+    outages = np.zeros(2)
+    for seed, snr_db in enumerate((-4, -2, 1), 201):
+        setting = beamlink.load_scenario(BLOCKER).updated({"snr_db": snr_db, "seed": seed})
+        comparison = compare(setting, "auto", "sector-sweep")
+        auto, [sweep] = by_method(comparison)["auto"], comparison.equal_share
+        assert auto.training_share <= sweep.training_share < 1.3 * auto.training_share
+        outages += auto.outage_s, sweep.outage_s
+    assert 5 * outages[0] < outages[1]
 
 
 def test_a_method_that_cannot_run_leaves_the_others_their_rows():

@@ -22,7 +22,6 @@ budget:
   power_dbm: 3
   noise_figure_db: 8
 frame:
-  modulation: 16qam
   block: 448
   pad: 64
 schedule:

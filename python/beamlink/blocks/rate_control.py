@@ -21,6 +21,8 @@ _STILL_DB, _STILL_WEIGHT = 0.5, 2
 _FALL_DB = 0.9
 # Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
 _LOSS_PENALTY = 0.5
+# On a slow channel they also say that the SINR misleads: by this times their count squared.
+_BACK_OFF_DB, _MOST_BACK_OFF_DB = 0.5, 6.0
 
 
 class Run(NamedTuple):
@@ -96,6 +98,8 @@ class RateControl:
         means, variances = self._forecast.expect(self.sinr_db, octaves.max())
         lowest = octaves.min()
         means -= self._fall_db * np.minimum(1.5 * 2.0 ** np.arange(len(means)) / self._fall_time, 2)
+        if self.change_db < 1:
+            means -= min(_BACK_OFF_DB * self.lost_frames**2, _MOST_BACK_OFF_DB)
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
         density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
