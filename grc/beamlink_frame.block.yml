@@ -17,7 +17,7 @@ parameters:
     hide: ${ 'part' if coding == 'none' else 'none' }
 -   id: adapt
     label: Adapt the rate
-    dtype: enum
+    dtype: raw
     default: None
     options: [None, 'True', 'False']
     option_labels: [With auto, Always, Never]
@@ -45,7 +45,7 @@ parameters:
     default: '{}'
     hide: part
 
-value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding, {'True': True, 'False': False}.get(str(adapt))).updated(more) }
+value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding, adapt).updated(more) }
 
 templates:
     imports: from gnuradio import beamlink
