@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 -   id: channel
-    label: Channel (or None)
+    label: Channel
     dtype: raw
     default: None
 -   id: tx

@@ -251,6 +251,11 @@ def test_optional_parts_that_are_missing_are_warnings(copy):
     assert checks["sigmf"]["mend"].endswith(f"install 'sigmf>=1.14' numpy=={np.__version__}")
 
 
+def test_no_gtk(copy):
+    checks = copy.examine(hide(next(Path("/usr/lib").glob("*/girepository-1.0"))))
+    assert checks["grc"]["status"] == "warning" and "gir1.2-gtk-3.0" in checks["grc"]["mend"]
+
+
 def test_no_uhd(copy):
     checks = copy.examine(hide(GNURADIO / "uhd"), "--find-radios type=beamlink_soft")
     assert checks["uhd"]["status"] == "warning" and checks["radios"]["status"] == "skipped"

@@ -1,6 +1,9 @@
 """Every flowgraph in examples/, compiled by grcc and run, with loopback as its only network."""
 
+import os
 import re
+import shutil
+import signal
 import subprocess
 import sys
 
@@ -11,6 +14,7 @@ import yaml
 from gnuradio.beamlink.arrays.calibration import Calibration
 from grc_harness import environment
 from harness import ROOT
+from screen import screen, xdotool
 
 EXAMPLES = {path.stem: path for path in sorted(ROOT.glob("examples/*.grc"))}
 WITH_A_WINDOW = [name for name in EXAMPLES if name != "usrp_calibration"]
@@ -34,6 +38,23 @@ def test_an_example_delivers_packets_and_does_what_its_note_says(compiled, name)
     assert done.returncode == 0, done.stderr
     assert "The story ended" in done.stdout
     assert count("Delivered" if name == "zmq_station" else "Received", done.stdout) > 0
+
+
+def test_companion_opens_an_example_and_runs_it_on_f6(compiled, tmp_path):
+    shutil.copy(EXAMPLES["room_blocker"], tmp_path)
+    with screen() as on_screen:
+        on_screen["HOME"] = compiled["env"]["HOME"]
+        # Without a terminal program, which only headless flowgraphs use, GRC stops to say so.
+        on_screen["GR_CONF_GRC_XTERM_EXECUTABLE"] = shutil.which("true")
+        options = {"cwd": tmp_path, "env": on_screen, "start_new_session": True}
+        with subprocess.Popen(["gnuradio-companion", "room_blocker.grc"], **options) as companion:
+            try:
+                find = ["search", "--sync", "--onlyvisible", "--name"]
+                xdotool(*find, "^room_blocker", "windowfocus", "--sync", env=on_screen)
+                xdotool("key", "F6", env=on_screen)
+                assert xdotool(*find, "^A room with a blocker$", env=on_screen)
+            finally:
+                os.killpg(companion.pid, signal.SIGKILL)
 
 
 def test_the_calibration_example_saves_chains_that_are_not_all_alike(compiled):

@@ -13,6 +13,7 @@ from ..training import Measurement, Sounding, Stations, Trained, refine, train
 from ..training.quality import LEAST_DB, MOST_DB, equalised_db, without_noise
 from .air import Air, Waiting
 from .genie import Genie
+from .heard_paths import HeardPaths
 from .link_settings import FrameSettings
 
 
@@ -51,28 +52,28 @@ class Trainer:
         air, stations, genie = self.air, self.stations, self._genie
         yield from air.prepare_training(trouble)
         self._begin()
+        paths = HeardPaths()
         if genie and len(
             (truth := genie.channel.at(air.next_start(self._frame.frame_samples))).delays
         ):
             options = stations.options.designed_for(genie.noise)
             trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
         else:
-            trained = yield from air.run(train(stations), max(stations.options.repeats, repeats))
+            steps = paths.overhear(train(stations))
+            trained = yield from air.run(steps, max(stations.options.repeats, repeats))
         self.heard.append(trained.heard)
         air.feedback_bytes += trained.feedback_bytes
-        spares = trained.spares or (trained.beams,)
         self._tell(
             "trained",
             heard=trained.heard,
             tx_weights=trained.beams.tx,
             rx_weights=trained.beams.rx,
-            spare_tx=np.concatenate([spare.tx for spare in spares]),
-            spare_rx=np.concatenate([spare.rx for spare in spares]),
+            **paths.fields(),
         )
         return trained
 
     def refine(self, present: Beams, repeats: int) -> Waiting[Beams]:
-        """Its cost is told with the next tracked()."""
+        """Its cost is told by the track() that it runs in."""
         stations = self.stations
         steps = refine(stations, present)
         refined = yield from self.air.run(steps, max(stations.options.repeats, repeats))

@@ -63,7 +63,7 @@ def grc(patient: Patient) -> Finding:
             variables[variable] = os.pathsep.join(filter(None, entries))
     else:
         python = _interpreter_of(Path(grcc))
-    answers = ask(python, [_FIND, "block_paths"], variables)
+    answers = ask(python, [_FIND, "block_paths", "gtk"], variables)
     if error := answers["block_paths"].get("error"):
         return Finding("fault", f"{grcc} cannot start: {error}", apt("gnuradio", again=True))
 
@@ -84,6 +84,8 @@ def grc(patient: Patient) -> Finding:
         return _other_package(Path(package), "GRC imports")
     if not holders[-1].samefile(blocks):
         return _other_blocks(holders[-1])
+    if error := answers["gtk"].get("error"):
+        return Finding("warning", f"GRC's window needs GTK 3: {error}", apt("gir1.2-gtk-3.0"))
     return Finding("ok", f"{grcc} finds the {count} blocks in {blocks}")
 
 

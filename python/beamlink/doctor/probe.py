@@ -52,6 +52,11 @@ def block_paths(_: str) -> dict[str, Any]:
     return {"paths": config(version=gr.version(), prefs=gr.prefs()).block_paths}
 
 
+def gtk(_: str) -> dict[str, Any]:
+    importlib.import_module("gi").require_version("Gtk", "3.0")
+    return {}
+
+
 def uhd(_: str) -> dict[str, Any]:
     return {"version": importlib.import_module("gnuradio.uhd").get_version_string()}
 
