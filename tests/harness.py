@@ -1,6 +1,7 @@
 """Small flowgraphs, the command, and reference maths that shares no code with the module."""
 
 import json
+import os
 import subprocess
 import threading
 import time
@@ -87,6 +88,15 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.002)
+
+
+def draft_bytes(pid, folder):
+    """What a process has written of its output files in a folder, which have no name yet."""
+    try:
+        links = list(Path(f"/proc/{pid}/fd").iterdir())
+        return sum(link.stat().st_size for link in links if f"{folder}/#" in os.readlink(link))
+    except OSError:
+        return 0
 
 
 def wire(block, x, tags=()):

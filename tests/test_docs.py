@@ -1,5 +1,6 @@
 """The manual's commands, snippets and links."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -26,6 +27,22 @@ def test_a_page_runs_and_its_links_lead_somewhere(tmp_path, page):
         subprocess.run([sys.executable, "-c", snippet], check=True, cwd=tmp_path)
     for line in "".join(fenced(page, "sh")).splitlines():
         line = line.replace("scripts/run ", "beamlink ").replace("/tmp/", "")
-        # The paper's study has a test of its own, at smaller counts.
-        if re.match(r"beamlink (?!paper)\w", line):
+        # The window and the study of the paper have tests of their own.
+        if re.match(r"beamlink (?!paper|gui)\w", line):
             subprocess.run(line, shell=True, check=True, cwd=tmp_path)
+
+
+def test_the_tree_is_that_of_the_architecture_page():
+    listed = re.findall(r"`([\w/]+)/`", (ROOT / "docs/architecture.md").read_text())
+    source = ROOT / "python/beamlink"
+    order = [name.split("/")[2] for name in listed if name.startswith("python/beamlink/")]
+    assert set(order) == {p.name for p in source.iterdir() if any(p.glob("*.[pc][yc]"))}
+    folders = {p.name for p in ROOT.iterdir() if p.is_dir() and not p.name.startswith(".")}
+    assert folders - {"build", "dist", "paper"} <= {name.split("/")[0] for name in listed}
+
+    for module in source.glob("*/**/*.py"):
+        place = module.relative_to(source).parts
+        for node in ast.walk(ast.parse(module.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(place) and node.module:
+                package = node.module.partition(".")[0]
+                assert package not in order[order.index(place[0]) + 1 :], module

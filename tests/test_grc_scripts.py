@@ -4,14 +4,13 @@ import contextlib
 import re
 import signal
 import sys
-import time
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import beamlink, blocks, gr
 from grc_harness import description, generate, running
-from harness import ROOT
+from harness import ROOT, draft_bytes, until
 
 SENT = np.random.default_rng(0).bytes(150_000)
 CONTROL_WIRES = ["near forward far forward", "near reverse far reverse", "far report near report"]
@@ -131,16 +130,8 @@ def test_a_file_that_has_gone_since_the_script_was_made_is_one_line(folder):
     assert nothing_was_written(folder)
 
 
-def until(condition):
-    for _ in range(4000):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("it never happened")
-
-
 def interrupt(process, folder):
-    until(lambda: any(path.stat().st_size for path in folder.glob(".copy*")))
+    until(lambda: draft_bytes(process.pid, folder))
     process.send_signal(signal.SIGINT)
     return ending(process)
 

@@ -27,6 +27,7 @@ from harness import (
     assert_refused,
     command,
     delayed,
+    draft_bytes,
     frame_tags,
     gaussian,
     paper_matrices,
@@ -292,7 +293,7 @@ def test_a_process_is_killed_and_restarted(processes, tmp_path, victim):
     emulator = processes.emulator(SMALL)
     b = processes.station("b", emulator, 0, *options, "--receive", out)
     a = processes.station("a", emulator, b.address, *options, "--send", sent)
-    until(lambda: any(path.stat().st_size for path in tmp_path.glob(".out.*")))
+    until(lambda: draft_bytes(b.pid, tmp_path))
 
     running = {"emulator": emulator, "a": a, "b": b}
     running.pop(victim).kill()
@@ -337,7 +338,7 @@ def test_b_outlives_an_a_that_hangs_or_is_interrupted(
         "b", small_service, 0, *SMALL, "--timeout", 4, "--receive", tmp_path / "out"
     )
     a = processes.station("a", small_service, b.address, *SMALL, "--send", sent)
-    until(lambda: any(path.stat().st_size for path in tmp_path.glob(".out.*")))
+    until(lambda: draft_bytes(b.pid, tmp_path))
     a.send_signal(sign)
     assert cause in failure(b)
     assert list(tmp_path.iterdir()) == [sent]
