@@ -116,14 +116,13 @@ def play(name):
 
     with contextlib.ExitStack() as others:
         if name == "zmq_station":
-            # As its note says. Each prints its address once it listens.
+            # As its note says. The emulator prints its addresses once it listens.
             for words in ("emulator", "link --radio zmq --station b"):
-                pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-                other = others.enter_context(
-                    subprocess.Popen(["beamlink", *words.split()], **pipes)
-                )
+                other = subprocess.Popen(["beamlink", *words.split()], stdout=subprocess.PIPE)
+                others.enter_context(other)
                 others.callback(other.kill)
-                other.stdout.readline()
+                if words == "emulator":
+                    other.stdout.readline()
         script["main"](make_window)
 
 

@@ -74,7 +74,7 @@ def test_naming_a_rate_fixes_it(frame, method, adapts):
     assert beamlink.run_link(again, channel=ONE_PATH).rates == report.rates
 
 
-@pytest.mark.parametrize("method", ["auto", "ievd+track=true", "sector-sweep+track=true"])
+@pytest.mark.parametrize("method", ["auto", "rebuild+track=true", "sector-sweep+track=true"])
 def test_it_falls_back_on_another_path_with_no_search_and_returns(method):
     start, length = 1_000_000, 1_000_000
     report, events = run(

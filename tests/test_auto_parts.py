@@ -68,7 +68,7 @@ def test_the_forecast_learns_a_drift_and_a_return_to_the_mean():
         expected.append(np.array(forecast.expect(20, 20))[:, octave(ages)])
     means, variances = np.mean(expected[100:], axis=0)
     assert means == pytest.approx([20, 10], abs=2)
-    assert variances[0] < 0.6 and 12 < variances[1] < 50
+    assert variances[0] < 0.6 and 20 < variances[1] < 80
 
 
 def test_a_rate_that_fails_is_dropped_and_later_gets_another_try():

@@ -26,7 +26,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(tmp_path, page):
     for snippet in fenced(page, "python"):
         subprocess.run([sys.executable, "-c", snippet], check=True, cwd=tmp_path)
     for line in "".join(fenced(page, "sh")).splitlines():
-        line = line.replace("scripts/run ", "beamlink ").replace("/tmp/", "")
+        line = line.replace("scripts/run ", "beamlink ").replace("/tmp/", "out-")
         # The window and the study of the paper have tests of their own.
         if re.match(r"beamlink (?!paper|gui)\w", line):
             subprocess.run(line, shell=True, check=True, cwd=tmp_path)

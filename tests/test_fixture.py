@@ -21,7 +21,7 @@ def test_changes_go_on_top_of_the_scenario(emulated_link):  # noqa: F811
     assert (data, report.nt, report.nr, report.snr_db) == (b"hello", 2, 3, 20)
     assert emulated_link(b"").data == b""
     with pytest.raises(beamlink.InputError, match="did you mean snr_db"):
-        emulated_link(b"", snr_dB=3)
+        emulated_link(b"", snr_bd=3)
     with pytest.raises(beamlink.InputError, match="bytes, not str"):
         emulated_link("hello")
 

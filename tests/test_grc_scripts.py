@@ -179,8 +179,9 @@ def single_blocks(chains, controller, others=None, wires=()):
 
 
 def test_single_blocks_copy_a_file_through_fused_channels(folder):
+    air = {"channel": "air", "snr_db": "20"}
     chains = {
-        way: [(way, "fused_channel", {"channel": "air", "reverse": str(way == "reverse")}, 0)]
+        way: [(way, "fused_channel", air | {"reverse": str(way == "reverse")}, 0)]
         for way in ("forward", "reverse")
     }
     assert outcome(single_blocks(chains, {"method": "rebuild"}), folder)[0] == 0
@@ -188,8 +189,8 @@ def test_single_blocks_copy_a_file_through_fused_channels(folder):
 
 
 def test_and_through_shapers_samplers_and_impairments(folder):
-    def at(station, **more):
-        return {"elements": "4" if station == "a" else "3", "vector_stream": "True"} | more
+    def at(end, **more):
+        return {"elements": "4" if end == "a" else "3", "vector_stream": "True"} | more
 
     def chain(way, sender, hearer):
         air = {"channel": "air", "snr_db": "20", "oversampling": "2", "vector_stream": "True"}

@@ -155,7 +155,8 @@ def test_the_stated_error_of_a_calibration_is_near_its_true_error():
 
 def test_one_seed_repeats_on_impaired_radios():
     reports = [
-        beamlink.run_link(impaired(snr_db=-3, schedule=100)).as_dict() | {"seconds": 0}
+        beamlink.run_link(impaired(snr_db=-3, frame="qpsk", schedule=100)).as_dict()
+        | {"seconds": 0}
         for _ in range(3)
     ]
     assert reports[0]["frames_failed"] > 0

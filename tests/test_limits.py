@@ -159,7 +159,7 @@ def cases():
         ("link --method ievd --rays {}", rays(4000, 1, 9.01), "the limit is 8,192"),
         ("link --rays {}", rays(2, 1, 4e4), "the limit is 65000"),
         (
-            "link --tx 256 --rx 256 --room 50,50,3 --room-rx-end 1,1,1 --reflections 4",
+            "link --tx 256 --rx 256 --room 50,50,3 --room-rx-end 1,1,1 --reflections 5",
             None,
             "times 512",
         ),

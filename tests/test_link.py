@@ -12,7 +12,7 @@ import termios
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks
-from harness import ROOT, assert_refused, command, report_of, scenario, until
+from harness import ROOT, assert_refused, command, draft_bytes, report_of, scenario, until
 
 
 def random_file(folder, size):
@@ -50,7 +50,10 @@ def test_lost_frames_are_sent_again(tmp_path, modulation):
 def test_tiny_frames_in_runs_of_any_length(tmp_path, schedule):
     sent, out = random_file(tmp_path, 5000), tmp_path / "out"
     setting = scenario(
-        snr_db=-7, frame={"frame_bytes": 1 if schedule["run_frames"] > 1 else 50}, schedule=schedule
+        method="ievd",
+        snr_db=-7,
+        frame={"frame_bytes": 1 if schedule["run_frames"] > 1 else 50},
+        schedule=schedule,
     )
     assert beamlink.run_link(setting, sent, out).frames_failed > 0
     assert out.read_bytes() == sent.read_bytes()
@@ -115,6 +118,7 @@ def test_every_frame_and_slot_of_a_link_has_one_set_of_weights():
     setting = scenario(
         tx=2,
         rx=2,
+        method="ievd",
         snr_db=20,
         frame={"frame_bytes": 64},
         schedule={"frames": 30, "retrain_frames": 3},
@@ -175,7 +179,7 @@ def test_an_interrupt_ends_the_run_and_leaves_nothing(tmp_path, how):
     words = ["beamlink", "link", "--send", "/dev/zero", "--receive", tmp_path / "out"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         try:
-            until(lambda: any(path.stat().st_size for path in tmp_path.iterdir()))
+            until(lambda: draft_bytes(process.pid, tmp_path))
             process.send_signal(how)
             assert process.wait(60) == 1
         finally:
@@ -190,7 +194,7 @@ def test_an_exception_in_a_python_block_ends_the_run(monkeypatch):
 
     monkeypatch.setitem(beamlink.training.table.TRAININGS, "ievd", broken)
     with pytest.raises(ZeroDivisionError):
-        beamlink.run_link()
+        beamlink.run_link(scenario(method="ievd"))
 
 
 @pytest.mark.parametrize(
@@ -212,9 +216,9 @@ def test_an_exception_in_a_python_block_ends_the_run(monkeypatch):
         ("link --receive out", "--send"),
         ("link --rays missing", "cannot read missing"),
         ("link --colour red", "--colour"),
-        ("rays /dev/null", "no steps"),
+        ("rays /dev/null", "is a device"),
         ("rays \x1b[31m", "\\x1b[31m"),
-        ("fly", "invalid choice"),
+        ("fly", "no command fly"),
         ("", "COMMAND"),
     ],
 )
@@ -251,7 +255,7 @@ def test_the_demo_shows_progress_on_a_terminal_and_then_a_report():
     assert b"frames/s" in os.read(screen, 65536)
     os.close(screen)
     assert done.returncode == 0
-    for part in ("below the bound", "32 slots", "0 failed", "bit/s"):
+    for part in ("below the bound", "32 slots", "2,000 sent", "bit/s"):
         assert part in done.stdout
 
 

@@ -55,7 +55,7 @@ def lossy(tmp_path_factory):
 
     channel = beamlink.Channel.from_paths([1], [2], [0.3], [-0.4], tx=4, rx=2)
     schedule = {"run_frames": 16, "retrain_frames": 32, "align_samples": 1000}
-    report = record(folder, also=probe, channel=channel, snr_db=3, schedule=schedule)
+    report = record(folder, also=probe, channel=channel, method="ievd", snr_db=3, schedule=schedule)
     assert report.error is None and report.frames_failed > 0 and report.trainings > 1
     return folder, report, probes
 

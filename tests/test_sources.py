@@ -101,7 +101,7 @@ def test_the_l_room_walk_carries_frames_all_the_way(shared_data):
     rays = shared_data / "rays/nist-qd/L-Room/qdOutput.json"
     assert beamlink.read_qd(rays).step_s == 1
     words = ["--play", "--snr", 50, "--block", 448, "--pad", 64, "--frames", 200, "--run-frames", 4]
-    report = report_of("link", "--rays", rays, *words)
+    report = report_of("link", "--rays", rays, "--method", "ievd", *words)
     assert (report["trainings"], report["frames_failed"]) == (50, 0)
     assert report["bound_db"] < 16
 

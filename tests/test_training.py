@@ -9,7 +9,7 @@ from harness import Inbox, db, gaussian, scenario, steering
 
 
 def one_frame(seed, **changes):
-    setting = scenario(seed=seed, schedule={"frames": 1}, **changes)
+    setting = scenario(method="ievd", seed=seed, schedule={"frames": 1}).updated(changes)
     return beamlink.run_link(setting), make_plan(setting).channel
 
 
@@ -102,11 +102,15 @@ def test_the_power_method_survives_a_dead_first_element():
 def test_ievd_retrains_on_its_period_and_so_follows_slow_fading():
     fading = {"fading": "doppler", "doppler_hz": 500}
     often, trainings = events_of(
-        scenario(snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 20}),
+        scenario(
+            method="ievd", snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 20}
+        ),
         "trained",
     )
     never = beamlink.run_link(
-        scenario(snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 0})
+        scenario(
+            method="ievd", snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 0}
+        )
     )
     assert len(trainings) == often.trainings == 30
     assert never.trainings == 1

@@ -188,5 +188,5 @@ def as_array(array: Array | int) -> Array:
 
 
 def _check_size(elements: int) -> None:
-    if not 1 <= elements <= MAX_ELEMENTS:
+    if not isinstance(elements, int | np.integer) or not 1 <= elements <= MAX_ELEMENTS:
         raise InputError(f"an array has 1 to {MAX_ELEMENTS} elements, not {elements}")

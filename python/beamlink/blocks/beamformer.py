@@ -15,6 +15,7 @@ from ..arrays import Array, as_array
 from ..errors import InputError, RunError
 from ..shapes import Complexes
 from .air import Message
+from .message_checks import read_weight_command
 
 _PORTS = ("forward", "reverse")
 
@@ -79,6 +80,7 @@ class timed_weights(gr.basic_block):
         self._on_error = on_error
         self._last: tuple[str, Complexes] | None = None
         self.error: Exception | None = None
+        self._rejected = 0
         self.message_port_register_out(pmt.intern("changes"))
         for port, handler in zip(_PORTS, (self.handle_forward, self.handle_reverse), strict=True):
             self.message_port_register_in(pmt.intern(port))
@@ -103,6 +105,10 @@ class timed_weights(gr.basic_block):
 
         self._on_error = end_run
 
+    def rejected_messages(self) -> int:
+        """Malformed commands, which are logged and have no effect."""
+        return self._rejected
+
     def handle_forward(self, message: Any) -> None:
         self._handle([("forward", message)])
 
@@ -120,15 +126,20 @@ class timed_weights(gr.basic_block):
             messages += [(port, self.delete_head_nowait(pmt.intern(port))) for port in waiting]
         if self.error:
             return
+        timed = [(port, c) for port, message in messages if (c := self._read(port, message))]
         try:
-            commands = [(port, _native.from_message(message)) for port, message in messages]
-            timed = [(port, c) for port, c in commands if self._key(port) in c]
             for port, command in sorted(timed, key=lambda entry: entry[1]["time"]):
                 self._hand_over(port, command)
-        except RunError as error:
-            self._fail(error)
         except Exception as error:
-            self._fail(RunError(f"timed_weights cannot read a command: {error!r}"))
+            self._fail(error)
+
+    def _read(self, port: str, message: Any) -> Message | None:
+        try:
+            return read_weight_command(message, self._key(port))
+        except ValueError as error:
+            self._rejected += 1
+            gr.logger(self.name()).error(f"ignored a message on '{port}': {error}")
+            return None
 
     def _key(self, port: str) -> str:
         return "tx_weights" if port == self._sending_port else "rx_weights"
