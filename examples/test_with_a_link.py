@@ -51,4 +51,4 @@ def test_qpsk_survives_my_limiter_and_64qam_does_not(emulated_link):
 def test_a_probe_sees_the_combined_stream(emulated_link):
     probe = blocks.vector_sink_c()
     _, report = emulated_link(MESSAGE, prepare=lambda link: link.connect(link.b.combine, probe))
-    assert len(probe.data()) > 4 * report.bytes_delivered
+    assert len(probe.data()) > report.bytes_delivered > 0

@@ -58,6 +58,7 @@ def builders_environment(base):
     variables.setdefault("CXX", "c++")
     if ccache := shutil.which("ccache"):
         variables["CMAKE_CXX_COMPILER_LAUNCHER"] = ccache
+        variables["CCACHE_DIR"] = subprocess.getoutput("ccache --get-config cache_dir")
     return variables
 
 

@@ -135,22 +135,17 @@ def test_it_follows_a_walk_better_than_one_training_would():
 
 
 def test_it_measures_how_fast_the_channel_changes_and_trains_to_suit():
-    reports = [
-        beamlink.run_link(
-            scenario(
-                channel={"fading": "doppler", "doppler_hz": doppler_hz},
-                seed=2,
-                schedule={"stop_samples": 4_000_000},
-            )
-        )
-        for doppler_hz in (10, 10_000, 300_000)
+    fadings = [{"fading": "doppler", "doppler_hz": hz} for hz in (10, 10_000)] + [
+        {"fading": "block"}
     ]
-    still, slow, fast = (report.tracking for report in reports)
-    assert still["change_db"] < 0.4 and still["change_db"] < slow["change_db"] < fast["change_db"]
-    assert fast["change_db"] > 1.5
+    still, slow, fast = (
+        run(channel=fading, seed=2, schedule={"stop_samples": 4_000_000})[0].tracking
+        for fading in fadings
+    )
+    assert still["change_db"] < 0.4 < slow["change_db"] < 1.5 < fast["change_db"]
     assert slow["checks"] > 3 * still["checks"]
-    assert still["fast_share"] == 0
-    assert slow["fast_share"] < 0.2 and fast["fast_share"] > 0.5
+    assert still["fast_share"] == slow["fast_share"] == 0
+    assert fast["fast_share"] > 0.5
 
 
 def test_it_lengthens_the_training_of_a_weak_link():

@@ -32,7 +32,8 @@ FIND_SOFT_USRP = """
 from gnuradio import beamlink, uhd
 from gnuradio.beamlink.link.soft_usrp import SoftAir
 air = SoftAir(beamlink.paper_channel(1, tx=2, rx=2, seed=1), 1e6)
-print(beamlink.__file__, *sorted(d.get("serial") for d in uhd.find(uhd.device_addr("type=beamlink_soft"))))
+found = [device.to_string() for device in uhd.find(uhd.device_addr("type=beamlink_soft"))]
+print(beamlink.__file__, *sorted(text.partition("serial=")[2][:1] for text in found))
 """
 
 
@@ -294,7 +295,10 @@ def owners(files):
 
 def test_the_deb_depends_on_all_that_it_links_and_imports(deb, tmp_path):
     subprocess.run(["dpkg-deb", "--extract", deb, tmp_path], check=True)
-    depends = {entry.split()[0] for entry in field(deb, "Depends").split(",")}
+    # Debian's libspdlog is asked for by a name that also says which fmt it was built with.
+    depends = {
+        re.sub(r"-fmt\d+$", "", entry.split()[0]) for entry in field(deb, "Depends").split(",")
+    }
     assert not [name for name in depends if re.search("-dev$|beamlink", name)]
 
     libraries = set()

@@ -137,9 +137,12 @@ class timed_weights(gr.basic_block):
         try:
             return read_weight_command(message, self._key(port))
         except ValueError as error:
-            self._rejected += 1
-            gr.logger(self.name()).error(f"ignored a message on '{port}': {error}")
+            self._reject(port, str(error))
             return None
+
+    def _reject(self, port: str, problem: str) -> None:
+        self._rejected += 1
+        gr.logger(self.name()).error(f"ignored a message on '{port}': {problem}")
 
     def _key(self, port: str) -> str:
         return "tx_weights" if port == self._sending_port else "rx_weights"
@@ -157,7 +160,12 @@ class timed_weights(gr.basic_block):
         )
         weights, size = np.asarray(command[self._key(port)], complex), self._array.size
         if weights.size not in (size, size * count):
-            raise RunError(f"timed_weights got {weights.size} weights for {size} elements")
+            problem = f"timed_weights got {weights.size} weights for {size} elements"
+            # In the first command it means that the controller has another array.
+            if self._last is None:
+                raise RunError(problem)
+            self._reject(port, problem)
+            return
         for change in self._changes(sends, starts, weights.reshape(-1, size)):
             fields = {key: value for key, value in vars(change).items() if value is not None}
             self.message_port_pub(pmt.intern("changes"), _native.to_message(fields))

@@ -70,6 +70,8 @@ def read_weight_command(message: Any, key: str) -> Message | None:
     weights = command[key]
     if not isinstance(weights, np.ndarray) or not np.isfinite(weights).all():
         raise ValueError(f"'{key}' must be a vector of finite numbers")
+    if not weights.any():
+        raise ValueError(f"'{key}' has no weight that is not zero")
     return command
 
 

@@ -1,5 +1,6 @@
 """A channel at one instant, or a batch of them, as the methods see it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
@@ -120,8 +121,8 @@ def _gram(vectors: Complexes) -> Complexes:
     return vectors.conj() @ vectors.swapaxes(-1, -2)
 
 
-@lru_cache(maxsize=8)
-def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
+def tap_filters(delays: Iterable[float]) -> tuple[list[int], list[tuple[int, Reals]]]:
+    """The taps that the delays reach, and each one's first tap and filter. It checks the limit."""
     filters = [_native.design_delay(delay) for delay in delays]
     places = sorted({first + i for first, taps in filters for i in range(len(taps))})
     if len(places) > MAX_TAPS:
@@ -129,6 +130,12 @@ def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
             f"the paths reach {len(places):,} taps, and the limit is {MAX_TAPS:,}; "
             "use --delays nearest, or lower the rate"
         )
+    return places, filters
+
+
+@lru_cache(maxsize=8)
+def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
+    places, filters = tap_filters(delays)
     spread = np.zeros((len(places), len(delays)))
     for path, (first, taps) in enumerate(filters):
         row = np.searchsorted(places, first)

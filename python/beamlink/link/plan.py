@@ -11,6 +11,7 @@ from ..blocks.clocks import SAMPLES_PER_SYMBOL
 from ..blocks.link_loop import tracks
 from ..blocks.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..channels import Channel
+from ..channels.paths import tap_filters
 from ..errors import InputError
 from ..shapes import Complexes
 from .impairments import true_chains
@@ -68,6 +69,9 @@ def make_plan(
     if channel is None:
         arrays = scenario.tx.build(), scenario.rx.build()
         channel = settings.build(*arrays, scenario.seed, normalise=budget.power_dbm is None)
+    # Scoring would meet the limit on taps too, but only once the link runs.
+    latest = max(channel.steps, key=lambda step: step.delays.max(initial=0))
+    tap_filters(latest.delays + channel.latency_samples)
     radios = _radios(scenario, channel)
     frame = _with_guard(scenario.frame, channel, bool(radios))
     if own_channel and settings.fading == "block" and settings.coherence_samples is None:
