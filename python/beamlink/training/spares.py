@@ -23,6 +23,8 @@ def spares_of_paths(
     stations: Stations, tx: Complexes, rx: Complexes, powers: Reals
 ) -> tuple[Beams, ...]:
     """From each path's vectors at the two ends: the strongest first, and no two alike."""
+    if not _are_wanted(stations):
+        return ()
     order = np.argsort(-powers, kind="stable")[:_MOST_LOOKED_AT]
     formed = Beams(tx[order], rx[order]).formed(stations.tx_array, stations.rx_array)
     alike = np.abs((formed.tx @ formed.tx.conj().T) * (formed.rx @ formed.rx.conj().T)) ** 2
@@ -35,6 +37,8 @@ def spares_of_paths(
 
 def spares_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
     """A tap that both ends heard is taken for one path."""
+    if not _are_wanted(stations):
+        return ()
     sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
     energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]
@@ -46,3 +50,8 @@ def spares_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
         return ()
     tx, rx = (principal(vectors[both]) for vectors in by_tap)
     return spares_of_paths(stations, tx, rx, (energies[0] + energies[1])[both])
+
+
+def _are_wanted(stations: Stations) -> bool:
+    """Only tracking uses them, and they would double the time from a sweep to its weights."""
+    return stations.options.track or stations.options.is_auto
