@@ -6,6 +6,7 @@ It takes the scenario and the options of `beamlink link`. The baseline has no vi
 """
 
 import argparse
+import gc
 import statistics
 import time
 
@@ -25,6 +26,8 @@ def spin(seconds: float) -> None:
 
 def measure(arguments: argparse.Namespace, case: str) -> tuple[float, float]:
     """Frames in a second of the wall's clock, and in a second of the processor's."""
+    # The last window must be freed in Qt's thread, and not by chance in one of the link's.
+    gc.collect()
     link = LiveLink(read_scenario(arguments), frame_rate=0)
     window = None if case == "no window" else LinkWindow(link)
     if window:

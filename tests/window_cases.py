@@ -42,6 +42,8 @@ def opened(tmp_path):
         window.link.close()
         assert failure is None
         assert [view.error for view in window.views] == [""] * 5
+    # Python 3.11 can crash if tracing stops while other threads allocate.
+    tracemalloc.stop()
 
 
 def mouse_to(widget, point=None):
@@ -187,7 +189,6 @@ def test_a_stuck_window_neither_stalls_the_link_nor_piles_up_memory(opened):
     tracemalloc.start()
     stay_stuck_for(2000)
     grown = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
     # The link itself has some packets under way. Each view's events alone would be 3 MB.
     assert grown < 2e6
     assert max(view.nmsgs(pmt.intern("events")) for view in window.views) < 1000

@@ -77,6 +77,13 @@ class view(gr.basic_block):
         """From any thread: the true channel from now on, or None if it is not known."""
         self._channel, self._stale = _checked(channel), True
 
+    def accept(self, event: Message) -> None:
+        """From any thread. As an observer of the controller, it saves reading the message."""
+        with self._lock:
+            self._follow(event)
+            self.take(event)
+        self._stale = True
+
     def handle_event(self, message: Any) -> None:
         # Waking a thread into Python costs many times what an event does, so it takes them in
         # batches. Those that come while it sleeps wait in the port's queue.
@@ -115,14 +122,11 @@ class view(gr.basic_block):
 
     def _accept(self, message: Any) -> None:
         try:
-            event = _native.from_message(message)
-            with self._lock:
-                self._follow(event)
-                self.take(event)
+            self.accept(_native.from_message(message))
         except Exception as error:
             # GNU Radio would end this thread, and the messages would pile up.
             self._refusal = f"ignored a message that is no controller's event: {error!r}"
-        self._stale = True
+            self._stale = True
 
     def _stack(self, *parts: QtWidgets.QWidget, column: int = 0) -> None:
         for row, part in enumerate(parts):

@@ -39,7 +39,8 @@ class LinkWindow(QtWidgets.QWidget):
         self.views = (self.beams, self.weights, self.taps, self.gain, self.traffic)
         for view in self.views:
             view.chains = flowgraph.medium.chains
-            flowgraph.msg_connect(flowgraph.controller, "events", view, "events")
+            # Before the link's own observer, which holds the thread to keep the pace.
+            flowgraph.controller.observers.insert(0, view.accept)
         self.signals = signal_sinks(link)
         self.panel, self.scene = Panel(link), Scene(channel)
         self.pointers = {
