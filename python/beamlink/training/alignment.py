@@ -22,7 +22,7 @@ def aligned(sweeps: Sweeps) -> Sweeps:
     # Spectra of [A's sweep, B's sweep, delay], padded so that a shift does not wrap.
     by_tx = np.fft.fft(np.einsum("ikn,jn->ijk", at_tx.conj(), from_tx), 2 * taps)
     by_rx = np.fft.fft(np.einsum("jkn,in->ijk", at_rx, from_rx.conj()), 2 * taps)
-    frequencies = np.fft.fftfreq(2 * taps)
+    frequencies = np.fft.fftfreq(2 * taps, 1.0)
     padded = np.zeros((*by_tx.shape[:2], 2 * taps * _STEPS_TO_A_TAP), complex)
     padded[..., np.rint(2 * taps * frequencies).astype(int)] = by_tx * by_rx.conj()
     agreements = np.fft.ifft(padded)
