@@ -241,6 +241,8 @@ REFUSALS = [
     ("paths.csv", "delays,gain_db,aod_deg,aoa_deg\n1,2,3,4", "did you mean delay_"),
     ("paths.csv", f'{HEADER},note\n1,2,3,4,"a\n5,6,7,8,b', 'line 2: a " opens a cell'),
     ("paths.csv", f"path,{HEADER}\n#1,1,2,3,4\n2,1,2,3,4", "line 2: # starts a comment"),
+    ("paths.csv", f"{HEADER}\n1,2,3,4\n#DIV/0!,2,3,4", "line 3: delay_ns is '#DIV/0!'"),
+    ("positions.csv", "x;y;z\n0;0;0\n#NV;1;0", "line 3: x is '#NV'"),
     ("paths.csv", f"name,{HEADER}\na,1,2,3,4\nMean:,1,2,3,4", "line 3 is a row of totals"),
     ("paths.csv", f"{HEADER}\n1,2,3,4\nFrom the lab", "line 3 .* start it with #"),
     ("paths.csv", f"{HEADER}\n1,2,,4", "line 2: aod_deg is empty"),

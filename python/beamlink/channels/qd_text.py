@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files.text import lines
+from ..files.text import is_remark, lines
 from ..names import narrow
 from ..shapes import Reals
 from .qd_layout import FIELDS, Pair, show
@@ -72,7 +72,7 @@ def _blocks(path: Path, data: bytearray) -> Iterator[Reals]:
 def _below_title(path: Path, data: bytearray) -> Iterator[tuple[int, str]]:
     # A spreadsheet fills short lines up with its delimiter.
     stripped = ((number, line.strip(_FILLING)) for number, line in lines(path, data))
-    rows = ((number, line) for number, line in stripped if line and line[0] != "#")
+    rows = ((number, line) for number, line in stripped if line and not is_remark(line))
     first = None
     for row in itertools.islice(rows, _TITLE_LINES):
         if _COUNT.fullmatch(row[1]):

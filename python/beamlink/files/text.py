@@ -37,6 +37,7 @@ _MENDED = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x8
 _MENDED |= {0xFEFF: "", 0x200B: ""}
 _DOS_END = "\x1a"
 _LINE = re.compile(rb"\S.*")
+_CELL_ERROR = re.compile(r'#([¡¿]?[A-ZÀ-ÞА-Я/0]+[!?]|N/[ABD]|NV)("?[,;|\t]|"?\s*$| +[-\d])')
 
 
 def read_text(path: FilePath, limit: int = MAX_FILE_BYTES) -> str:
@@ -114,3 +115,9 @@ def _wide_encoding(start: bytes) -> str | None:
     if 4 * abs(even - odd) > min(len(start), 4096) and not len(start) % 2:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def is_remark(line: str) -> bool:
+    """Whether it starts with a #, other than that of a spreadsheet's error such as #DIV/0!."""
+    start = line.lstrip(' \t"')
+    return start.startswith("#") and not _CELL_ERROR.match(start)

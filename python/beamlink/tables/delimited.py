@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import FilePath
-from ..files.text import lines
+from ..files.text import is_remark, lines
 from ..quantities import decimal_mark, may_be_thousands, number
 from .header import TITLE_LINES, Column, Header, columns_of, find_header, rows_of, with_units
 from .table import plain_name
@@ -39,7 +39,7 @@ def _rows(path: FilePath, data: bytearray, header: Header) -> Iterator[tuple[int
 
     def texts() -> Iterator[str]:
         for line, text in lines(path, data):
-            remark = not taken and text.lstrip(' "').startswith("#")
+            remark = not taken and is_remark(text)
             if remark and re.match(r"\s*#\d+[,;\t]", text) and _is_numbered(header):
                 raise InputError(
                     f"{path}, line {line}: # starts a comment, so a name cannot; "
