@@ -96,8 +96,10 @@ std::vector<gr::block_sptr> make_chain(size_t kind, const frame_format& format)
         } else {
             const radio_faults faults{even, 10.5};
             const auto sender = radio_impairments::make(faults, nullptr, true);
+            // A radio is deaf while it sends, so the hearer is another.
+            const auto silent = radio_impairments::make(faults, nullptr, true);
             chain.insert(chain.end(), {pulse_shaper::make(2, 0, true), sender,
-                                       radio_impairments::make(faults, sender, true),
+                                       radio_impairments::make(faults, silent, true),
                                        burst_sampler::make(2, 0, "b", true)});
         }
         chain.push_back(awv_combine::make(even, true, true));

@@ -15,3 +15,12 @@ TEST_CASE("the fuzz targets take seeded input, and get frames and packets throug
     CHECK(frames > 10);
     CHECK(packets > 5);
 }
+
+TEST_CASE("one sound command carries its packet through every chain")
+{
+    for (uint8_t chain = 0; chain < 5; chain++) {
+        CAPTURE(chain);
+        const uint8_t input[] = {chain, 3, 5, 0};
+        CHECK(fuzz_commands(input, sizeof input) == 1);
+    }
+}
