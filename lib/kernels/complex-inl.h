@@ -28,6 +28,8 @@ constexpr size_t lanes = hn::MaxLanes(wide());
 
 template <class D>
 struct complex_of {
+    // An implicit one would lack the instruction set that NEON's vectors are built with.
+    complex_of() = default;
     hn::Vec<D> re, im;
 };
 using cvec = complex_of<wide>;

@@ -18,6 +18,7 @@ using words = hn::RebindToUnsigned<wide>;
 using wvec = hn::Vec<words>;
 
 struct random_bits {
+    random_bits() = default; // as complex_of's
     wvec a, b;
 };
 
