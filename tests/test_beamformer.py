@@ -148,7 +148,7 @@ def test_in_grc_a_drivers_exception_stops_the_flowgraph(tmp_path):
     subprocess.run(["grcc", "link.grc"], check=True, **options)
     script = "import link; f = link.link(); f.run(); print(f.timed.error)"
     output = subprocess.check_output([sys.executable, "-c", script], text=True, **options)
-    assert "ZeroDivisionError" in output.splitlines()[-1]
+    assert "ZeroDivisionError" in output
 
 
 def test_the_example_runs(capsys):

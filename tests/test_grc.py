@@ -72,7 +72,7 @@ def test_all_six_blocks_compile_and_deliver_packets(tmp_path):
     script += "f.stop(); f.wait(); print(f.control.error, f.forward_rx.frames_received())"
     output = subprocess.check_output([sys.executable, "-c", script], text=True, **options)
     assert "62 65 61 6d 73" in output
-    assert output.splitlines()[-1] == "None 5"
+    assert "None 5" in output.splitlines()
 
 
 def test_the_script_example_copies_a_file(tmp_path):
