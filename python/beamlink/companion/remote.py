@@ -49,6 +49,7 @@ class remote_station_b(gr.hier_block2):
             self._packets = packets = _checked_packets(station, loaded)
         packets.acknowledged_elsewhere = True
         self._controller, self._closing = station.controller, threading.Lock()
+        self._stopped = False
         self._peer = peer = _stopping_peer(remote, packets.transfer.take_digest)
         peer.on_stop = self._interrupt
         # To the medium, this block's own ports are A's antenna.
@@ -61,7 +62,7 @@ class remote_station_b(gr.hier_block2):
             self.message_port_register_hier_out(port)
             self.msg_connect(peer, port, self, port)
         run = Run.of(flowgraph)
-        run.checks.append(lambda: peer.failure() or self._medium.failure())
+        run.checks.append(self._failure)
         run.last_steps.append(self._finish)
         run.closers.append(self._close)
         self._remote, self._scenario = remote, plan.scenario.updated({"radio": "zmq"})
@@ -76,6 +77,11 @@ class remote_station_b(gr.hier_block2):
                 self._close(error)
                 raise
 
+    def _failure(self) -> Exception | None:
+        failure = self._peer.failure() or self._medium.failure()
+        # After a stop from this end, the others' complaints are only its echo.
+        return None if self._stopped else failure
+
     def _finish(self) -> None:
         self._medium.finish()
         self._peer.drain()
@@ -84,6 +90,7 @@ class remote_station_b(gr.hier_block2):
     def _interrupt(self) -> None:
         # The medium's blocks wait in work(), where the flowgraph's stop() cannot reach them.
         if not self._controller.over:
+            self._stopped = True
             self._close(RunError("station A was stopped"))
 
     def _close(self, error: BaseException | None) -> None:
