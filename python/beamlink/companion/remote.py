@@ -90,7 +90,7 @@ class remote_station_b(gr.hier_block2):
     def _interrupt(self) -> None:
         # The medium's blocks wait in work(), where the flowgraph's stop() cannot reach them.
         if not self._controller.over:
-            self._stopped = True
+            self._stopped = not self._failure()
             self._close(RunError("station A was stopped"))
 
     def _close(self, error: BaseException | None) -> None:
