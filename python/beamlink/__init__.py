@@ -1,5 +1,7 @@
 """A phased-array link that finds and keeps its own beams."""
 
+from typing import TYPE_CHECKING, Any
+
 from . import _loading  # noqa: F401  (first: it explains a native module that cannot load)
 from ._native import (
     FrameFormat,
@@ -53,7 +55,19 @@ from .link.decoding import decode_recording
 from .link.remote.settings import RemoteSettings
 from .link.remote.station_b import run_station_b
 from .link.station_blocks import station_a, station_b
-from .studies.compare import CompareSettings, compare_methods
+
+if TYPE_CHECKING:
+    from .studies.compare import CompareSettings, compare_methods
+else:
+
+    def __getattr__(name: str) -> Any:
+        # The studies would add a third to every start, and most programs never use them.
+        if name in ("CompareSettings", "compare_methods"):
+            from .studies import compare
+
+            return getattr(compare, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
     "Array",
