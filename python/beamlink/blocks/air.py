@@ -131,12 +131,20 @@ class Air:
     def finish_run(self, report: Message) -> None:
         pass
 
-    def run(self, steps: Steps[_Result], repeats: int) -> Waiting[_Result]:
-        """Measures what a training asks for, until it has its result."""
+    def run(
+        self,
+        steps: Steps[_Result],
+        repeats: int,
+        note: Callable[[Sounding, Measurement], None] | None = None,
+    ) -> Waiting[_Result]:
+        """Measures what a training asks for, until it has its result. `note` sees each answer."""
         try:
             sounding = next(steps)
             while True:
-                sounding = steps.send((yield from self.measure(sounding, repeats)))
+                measured = yield from self.measure(sounding, repeats)
+                if note:
+                    note(sounding, measured)
+                sounding = steps.send(measured)
         except StopIteration as finished:
             return finished.value
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..shapes import Complexes
 from ..training import Measurement, Sounding
-from ..training.sounding import End, Training, detect
+from ..training.sounding import End, detect
 
 _MOST_DELAYS = 16
 
@@ -15,18 +15,7 @@ class HeardPaths:
     def __init__(self) -> None:
         self._best: dict[End, dict[int, tuple[float, Complexes]]] = {"tx": {}, "rx": {}}
 
-    def overhear(self, training: Training) -> Training:
-        """The same training, whose measurements are noted on their way in."""
-        try:
-            sounding = next(training)
-            while True:
-                measured = yield sounding
-                self._add(sounding, measured)
-                sounding = training.send(measured)
-        except StopIteration as finished:
-            return finished.value
-
-    def _add(self, sounding: Sounding, measured: Measurement) -> None:
+    def add(self, sounding: Sounding, measured: Measurement) -> None:
         """Only a sweep counts: one end holds still, and the other tries every direction."""
         end: End = "tx" if np.all(sounding.rx == sounding.rx[0]) else "rx"
         near, far = (sounding.tx, sounding.rx) if end == "tx" else (sounding.rx, sounding.tx)

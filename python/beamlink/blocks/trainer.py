@@ -59,8 +59,8 @@ class Trainer:
             options = stations.options.designed_for(genie.noise)
             trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
         else:
-            steps = paths.overhear(train(stations))
-            trained = yield from air.run(steps, max(stations.options.repeats, repeats))
+            repeats = max(stations.options.repeats, repeats)
+            trained = yield from air.run(train(stations), repeats, paths.add)
         self.heard.append(trained.heard)
         air.feedback_bytes += trained.feedback_bytes
         self._tell(
