@@ -1,7 +1,7 @@
 """Methods that find weights from a known channel. All of them take batches."""
 
 from .method import Beams, Method, MethodOptions
-from .table import METHODS, find_beams, find_method, register_method
+from .table import METHODS, find_beams, find_method, register_method, tracks
 
 __all__ = [
     "METHODS",
@@ -11,4 +11,5 @@ __all__ = [
     "find_beams",
     "find_method",
     "register_method",
+    "tracks",
 ]

@@ -75,6 +75,10 @@ def find_method(name: str) -> Method:
     return METHODS[name.lower()]
 
 
+def tracks(options: MethodOptions) -> bool:
+    return options.is_auto or (options.track and find_method(options.name).follows_fading)
+
+
 def find_beams(
     channel: Channel | Paths,
     method: str = "ievd",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..beams import MethodOptions, find_method
+from ..beams import MethodOptions, find_method, tracks
 from ..errors import RunError
 from ..training import Stations
 from .air import Air, Message, Waiting
@@ -23,10 +23,6 @@ from .rate_control import RateControl, Run
 from .resend import Resender
 from .tracker import Tracker
 from .trainer import Trainer
-
-
-def tracks(options: MethodOptions) -> bool:
-    return options.is_auto or (options.track and find_method(options.name).follows_fading)
 
 
 class LinkLoop:

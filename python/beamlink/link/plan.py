@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays.calibration import Calibration
-from ..beams import find_method
+from ..beams import find_method, tracks
 from ..blocks import FrameSettings, ScheduleSettings
 from ..blocks.clocks import SAMPLES_PER_SYMBOL
-from ..blocks.link_loop import tracks
 from ..blocks.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..channels import Channel
 from ..channels.paths import tap_filters

@@ -1,8 +1,11 @@
-"""A pair of beams for each path that a training heard, to fall back on."""
+"""A pair of beams for each path that a training heard, to fall back on.
+
+A link that does not track gets none, as they would double the time from a sweep to its weights.
+"""
 
 import numpy as np
 
-from ..beams import Beams
+from ..beams import Beams, tracks
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
 from .alignment import aligned
@@ -23,7 +26,7 @@ def spares_of_paths(
     stations: Stations, tx: Complexes, rx: Complexes, powers: Reals
 ) -> tuple[Beams, ...]:
     """From each path's vectors at the two ends: the strongest first, and no two alike."""
-    if not _are_wanted(stations):
+    if not tracks(stations.options):
         return ()
     order = np.argsort(-powers, kind="stable")[:_MOST_LOOKED_AT]
     formed = Beams(tx[order], rx[order]).formed(stations.tx_array, stations.rx_array)
@@ -37,7 +40,7 @@ def spares_of_paths(
 
 def spares_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
     """A tap that both ends heard is taken for one path."""
-    if not _are_wanted(stations):
+    if not tracks(stations.options):
         return ()
     sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
@@ -50,8 +53,3 @@ def spares_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
         return ()
     tx, rx = (principal(vectors[both]) for vectors in by_tap)
     return spares_of_paths(stations, tx, rx, (energies[0] + energies[1])[both])
-
-
-def _are_wanted(stations: Stations) -> bool:
-    """Only tracking uses them, and they would double the time from a sweep to its weights."""
-    return stations.options.track or stations.options.is_auto

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...beams import find_method
+from ...beams import find_method, tracks
 from ...blocks import FrameSettings
-from ...blocks.link_loop import tracks
 from ...blocks.link_settings import rate_name
 from ...errors import InputError
 from ...link import Scenario, run_link

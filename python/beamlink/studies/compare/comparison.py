@@ -4,8 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ...beams import find_method
-from ...blocks.link_loop import tracks
+from ...beams import find_method, tracks
 from ...errors import InputError
 from ...link import Scenario
 from ...settings import Settings, option
