@@ -1,8 +1,8 @@
-import os
 from pathlib import Path
 
 import pytest
 from gnuradio import beamlink
+from harness import lacking
 
 
 @pytest.fixture(scope="session")
@@ -10,7 +10,7 @@ def shared_data():
     """The public test data, which is not part of the project."""
     path = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not path.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no public test data in {path}")
+        lacking(f"no public test data in {path}")
     return path
 
 

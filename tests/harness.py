@@ -9,9 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+import pytest
 from gnuradio import beamlink, blocks, gr
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def lacking(reason):
+    """Skips a test for want of something, but fails it in CI."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def command(*words, **options):

@@ -7,16 +7,11 @@ import subprocess
 import sys
 
 import namespace
-import pytest
-from harness import ROOT
+from harness import ROOT, lacking
 
 # The Python that GNU Radio came with, and not the checkout's venv.
 PYTHON = sys._base_executable
 SYSTEM_PATH = os.pathsep.join(["/usr/local/bin", os.path.dirname(PYTHON), "/usr/bin", "/bin"])
-
-
-def lacking(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def need(*programs):

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-import pytest
+from harness import lacking
 
 _UNSHARE = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
 # SIOCSIFFLAGS with IFF_UP, as `ip` may not be installed.
@@ -29,7 +29,7 @@ def _obstacle():
 def isolated(command):
     """The command line that runs `command` with loopback as its only network."""
     if obstacle := _obstacle():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no network namespace: {obstacle}")
+        lacking(f"no network namespace: {obstacle}")
     return [*_PREFIX, *map(str, command)]
 
 

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 
-import pytest
+from harness import lacking
 
 
 @contextlib.contextmanager
@@ -14,7 +14,7 @@ def screen():
     """An X server of 1366 by 768 pixels, and the environment that reaches it."""
     for tool in ("Xvfb", "xdotool"):
         if not shutil.which(tool):
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+            lacking(f"{tool} is not installed")
     words = ["-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
     with subprocess.Popen(
         ["Xvfb", *words], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import ROOT
+from harness import ROOT, lacking
 
 BUILD = ROOT / "build" / "cpp"
 
@@ -25,7 +25,7 @@ def run(*words):
 @pytest.fixture(scope="module")
 def built():
     if not any(Path(prefix, "include/doctest").is_dir() for prefix in ("/usr", "/usr/local")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("doctest-dev is not installed")
+        lacking("doctest-dev is not installed")
     werror = os.environ.get("BEAMLINK_WERROR") or "OFF"
     # The cache holds absolute paths, and the checkout may have moved. The objects are kept.
     (BUILD / "CMakeCache.txt").unlink(missing_ok=True)

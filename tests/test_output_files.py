@@ -16,7 +16,7 @@ from gnuradio.beamlink.figures import as_text, figure
 from gnuradio.beamlink.files import together, whole_file, write_text
 from gnuradio.beamlink.files.draft import Draft
 from gnuradio.beamlink.studies.paper import study
-from harness import assert_refused, command, until
+from harness import assert_refused, command, lacking, until
 from samples import PATHS, STORED, in_process
 
 SWEEP = "sweep gain --method ievd --trials 9 --workers 1"
@@ -161,7 +161,7 @@ def test_every_command_on_a_full_disk(folder):
     mounted = ["unshare", "-m" if os.geteuid() == 0 else "-rm", "sh", "-c"]
     mounted += ['mount -t tmpfs -o size=256k tmpfs disk && cd disk && exec "$@"', "sh"]
     if subprocess.run([*mounted, "true"], capture_output=True).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no mount namespace")
+        lacking("no mount namespace")
     script = f"import sys; sys.path.insert(0, {str(STORED.parent)!r})\n{FILLING}"
     words = [*mounted, sys.executable, "-c", script, json.dumps(ON_A_FULL_DISK)]
     done = subprocess.run(words, capture_output=True, text=True, timeout=300)

@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import ROOT
-from machine import SYSTEM_PATH, builders_environment, copy_source, lacking, shell, succeeded
+from harness import ROOT, lacking
+from machine import SYSTEM_PATH, builders_environment, copy_source, shell, succeeded
 
 # Another user id, with no powers, who owns what the tests' own user owns.
 AS_USER = "unshare --user --map-user=4242 --map-group=4242"
