@@ -22,7 +22,7 @@ import numpy as np
 from gnuradio import beamlink
 from gnuradio.beamlink.channels.rays import DEFAULT_RATE_HZ
 from gnuradio.beamlink.link.flowgraph import LinkFlowgraph, pdu_sink
-from gnuradio.beamlink.link.plan import make_plan
+from gnuradio.beamlink.scenarios.plan import make_plan
 
 BLOCKAGE_PERIOD = 20_000_000  # samples
 MOST_GROWTH_MB = 10

@@ -11,8 +11,8 @@ import statistics
 import time
 
 from gnuradio.beamlink.cli.link import add_scenario, read_scenario
-from gnuradio.beamlink.link.live.link import LiveLink
-from gnuradio.beamlink.link.live.window import LinkWindow
+from gnuradio.beamlink.gui.link import LiveLink
+from gnuradio.beamlink.gui.window import LinkWindow
 from PyQt5 import QtCore, QtWidgets
 
 _SETTLE_S = 1

@@ -11,7 +11,7 @@ import sys
 import numpy as np
 import pmt
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.blocks.beamformer import WeightChange, timed_weights
+from gnuradio.beamlink.blocks.timed_weights import WeightChange, timed_weights
 
 ELEMENTS = 8
 RATE_HZ = 1e6

@@ -147,7 +147,7 @@ asserts:
 - ${ companion.schedule(frames, retrain_frames, schedule_options) }
 - ${ data != 'file' or companion.is_readable(file) }
 - ${ 0 <= seed < 2**63 }
-- ${ radios is None or channel is not None and radios.radio != 'usrp' }
+- ${ radios is None or channel is not None and not radios.radio_kind.on_devices }
 
 templates:
     imports: |-

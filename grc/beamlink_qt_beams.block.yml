@@ -40,7 +40,7 @@ asserts:
 - ${ hasattr(rx, 'positions') or isinstance(rx, int) and 1 <= rx <= 256 }
 
 templates:
-    imports: from gnuradio.beamlink.blocks import qt as beamlink_qt
+    imports: from gnuradio.beamlink.gui import views as beamlink_qt
     make: |-
         beamlink_qt.beam_view(${channel}, ${tx}, ${rx}, "${ends}")
         ${gui_hint() % ('self.%s.widget' % id)}

@@ -27,7 +27,7 @@ asserts:
 - ${ rate_hz > 0 }
 
 templates:
-    imports: from gnuradio.beamlink.blocks import qt as beamlink_qt
+    imports: from gnuradio.beamlink.gui import views as beamlink_qt
     make: |-
         beamlink_qt.gain_view(${channel}, ${rate_hz})
         ${gui_hint() % ('self.%s.widget' % id)}

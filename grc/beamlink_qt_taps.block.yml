@@ -21,7 +21,7 @@ asserts:
 - ${ channel is None or hasattr(channel, 'tx_array') }
 
 templates:
-    imports: from gnuradio.beamlink.blocks import qt as beamlink_qt
+    imports: from gnuradio.beamlink.gui import views as beamlink_qt
     make: |-
         beamlink_qt.tap_view(${channel})
         ${gui_hint() % ('self.%s.widget' % id)}

@@ -14,7 +14,7 @@ inputs:
     id: events
 
 templates:
-    imports: from gnuradio.beamlink.blocks import qt as beamlink_qt
+    imports: from gnuradio.beamlink.gui import views as beamlink_qt
     make: |-
         beamlink_qt.weight_view()
         ${gui_hint() % ('self.%s.widget' % id)}

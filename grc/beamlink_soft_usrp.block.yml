@@ -27,7 +27,7 @@ value: ${ channel }
 
 asserts:
 - ${ isinstance(channel, beamlink.Channel) and max(channel.nt, channel.nr) <= 8 }
-- ${ isinstance(radios, beamlink.Scenario) and radios.radio == 'usrp' }
+- ${ isinstance(radios, beamlink.Scenario) and radios.radio_kind.on_devices }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
 - ${ 0 <= seed < 2**63 }
 

@@ -59,7 +59,7 @@ asserts:
 - ${ isinstance(frame, beamlink.FrameSettings) }
 - ${ radios is None or isinstance(radios, beamlink.Scenario) }
 - ${ companion.suits(radios, channel, frame) }
-- ${ not (vector_stream and radios is not None and radios.radio == 'usrp') }
+- ${ not (vector_stream and radios is not None and radios.radio_kind.on_devices) }
 
 templates:
     imports: |-

@@ -20,12 +20,11 @@ target_include_directories(gnuradio-beamlink
     PRIVATE .)
 target_link_libraries(gnuradio-beamlink
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE beamlink-kernels gnuradio::gnuradio-fec gnuradio::gnuradio-fft)
+    PRIVATE beamlink-kernels gnuradio::gnuradio-fec gnuradio::gnuradio-fft gnuradio::gnuradio-filter)
+target_compile_options(gnuradio-beamlink PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_compile_features(gnuradio-beamlink INTERFACE cxx_std_17)
 set_target_properties(gnuradio-beamlink PROPERTIES
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-
-add_subdirectory(radio)
 
 # A wheel can hold no links, and serves Python alone.
 if(SKBUILD)

@@ -1,6 +1,6 @@
 #include "receiver.h"
 
-#include "kernels/noise.h"
+#include "kernels/channel/noise.h"
 #include <gnuradio/fft/fft.h>
 #include <limits>
 #include <mutex>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/propagator.h"
+#include "kernels/channel/propagator.h"
 #include "transmitter.h"
 #include <utility>
 

@@ -3,7 +3,7 @@
 #include "chains.h"
 #include "clocks.h"
 #include "faults.h"
-#include "kernels/planar.h"
+#include "kernels/simd/planar.h"
 #include <deque>
 
 namespace gr::beamlink::soft_usrp

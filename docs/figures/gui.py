@@ -6,8 +6,8 @@ scripts/with-build xvfb-run -a -s "-screen 0 1366x768x24" python3 docs/figures/g
 from pathlib import Path
 
 from gnuradio import beamlink
-from gnuradio.beamlink.link.live.link import LiveLink
-from gnuradio.beamlink.link.live.window import LinkWindow
+from gnuradio.beamlink.gui.link import LiveLink
+from gnuradio.beamlink.gui.window import LinkWindow
 from PyQt5 import QtCore, QtWidgets
 
 PICTURE = Path(__file__).with_suffix(".png")

@@ -30,7 +30,7 @@ from .blocks import (
     channel_emulator,
     fused_channel,
 )
-from .blocks.beamformer import timed_weights
+from .blocks.timed_weights import timed_weights
 from .channels import (
     Blocker,
     Channel,
@@ -51,10 +51,10 @@ from .channels import (
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
-from .link.decoding import decode_recording
-from .link.remote.settings import RemoteSettings
-from .link.remote.station_b import run_station_b
+from .link.remote_station import run_station_b
 from .link.station_blocks import station_a, station_b
+from .radios.zmq.settings import RemoteSettings
+from .recordings.decoding import decode_recording
 
 if TYPE_CHECKING:
     from .studies.compare import CompareSettings, compare_methods

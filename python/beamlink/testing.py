@@ -14,7 +14,7 @@ from .channels import Channel
 from .errors import InputError
 from .link import LinkReport, run_link
 from .link.flowgraph import LinkFlowgraph
-from .link.scenario import Scenario
+from .scenarios.scenario import Scenario
 
 __all__ = ["Carried", "carry", "emulated_link"]
 

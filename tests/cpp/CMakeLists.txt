@@ -30,7 +30,6 @@ enable_testing()
 
 get_filename_component(lib ../../lib ABSOLUTE)
 include(${lib}/sources.cmake)
-list(TRANSFORM kernel_sources PREPEND ${lib}/)
 
 add_library(kernels STATIC ${kernel_sources})
 target_include_directories(kernels PUBLIC . ${lib} ${lib}/../include)
@@ -58,9 +57,7 @@ if(NOT BEAMLINK_BLOCKS)
 endif()
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft filter)
-list(TRANSFORM block_sources PREPEND ${lib}/)
-file(GLOB radio_sources CONFIGURE_DEPENDS ${lib}/radio/*.cc)
-add_library(blocks STATIC ${block_sources} ${radio_sources} ../fuzz/commands.cc ../fuzz/frames.cc)
+add_library(blocks STATIC ${block_sources} ../fuzz/commands.cc ../fuzz/frames.cc)
 target_link_libraries(blocks PUBLIC kernels
     gnuradio::gnuradio-runtime gnuradio::gnuradio-fec gnuradio::gnuradio-fft
     gnuradio::gnuradio-filter)

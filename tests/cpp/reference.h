@@ -1,7 +1,7 @@
 // Random input and plain maths in double precision, which share no code with the module.
 #pragma once
 
-#include "kernels/planar.h"
+#include "kernels/simd/planar.h"
 #include <gnuradio/beamlink/vector_form.h>
 #include <doctest/doctest.h>
 #include <algorithm>

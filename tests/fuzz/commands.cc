@@ -2,7 +2,7 @@
 // blocks, and sends it packets, sound commands, and commands with keys changed or missing.
 #include "harnesses.h"
 
-#include "messages.h"
+#include "blocks/messages.h"
 #include "stepper.h"
 #include <gnuradio/beamlink/awv_combine.h>
 #include <gnuradio/beamlink/awv_weight.h>

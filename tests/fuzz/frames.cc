@@ -2,11 +2,11 @@
 // describes true frames, and then what happens to them on the way.
 #include "harnesses.h"
 
-#include "convolutional_code.h"
-#include "kernels/frame_decoder.h"
-#include "kernels/frame_encoder.h"
+#include "blocks/convolutional_code.h"
+#include "kernels/phy/frame_decoder.h"
+#include "kernels/phy/frame_encoder.h"
 #include "kernels/hash.h"
-#include "kernels/reassembler.h"
+#include "kernels/phy/reassembler.h"
 #include <gnuradio/beamlink/vector_form.h>
 #include <set>
 #include <tuple>

@@ -25,9 +25,10 @@ if __name__ == "__main__":
 with _instrumenting:
     import numpy as np
     from gnuradio import beamlink
-    from gnuradio.beamlink.link.plan import make_plan
-    from gnuradio.beamlink.link.remote import peer, service, wire
-    from gnuradio.beamlink.link.remote.settings import RemoteSettings, ServiceSettings
+    from gnuradio.beamlink.link import peer
+    from gnuradio.beamlink.radios.zmq import service, wire
+    from gnuradio.beamlink.radios.zmq.settings import RemoteSettings, ServiceSettings
+    from gnuradio.beamlink.scenarios.plan import make_plan
 
 _WORDS = [
     *(

@@ -1,7 +1,7 @@
 #include "bindings.h"
 
-#include "kernels/equaliser.h"
-#include "kernels/frame_bits.h"
+#include "kernels/phy/equaliser.h"
+#include "kernels/phy/frame_bits.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <gnuradio/beamlink/frame_format.h>

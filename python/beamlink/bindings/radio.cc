@@ -1,8 +1,8 @@
 #include "bindings.h"
 
-#include "kernels/golay.h"
+#include "kernels/phy/golay.h"
 #include "kernels/require.h"
-#include "radio/pulse.h"
+#include "blocks/pulse.h"
 #include <gnuradio/beamlink/burst_sampler.h>
 #include <gnuradio/beamlink/pulse_shaper.h>
 #include <gnuradio/beamlink/radio_impairments.h>

@@ -1,8 +1,8 @@
 #include "bindings.h"
 
-#include "kernels/block_errors.h"
-#include "kernels/line_methods.h"
-#include "kernels/noise.h"
+#include "kernels/studies/block_errors.h"
+#include "kernels/studies/line_methods.h"
+#include "kernels/channel/noise.h"
 #include "kernels/require.h"
 
 using namespace gr::beamlink::kernels;

@@ -1,9 +1,12 @@
 """The Python blocks, and the Python faces of the C++ ones."""
 
+from functools import partial
+
+from ..channels.genie import Genie
+from ..mac.settings import MODULATIONS, FrameSettings, ScheduleSettings
+from ..moved import old_attribute
 from .controller import beam_controller
 from .emulator import channel_emulator, fused_channel
-from .genie import Genie
-from .link_settings import MODULATIONS, FrameSettings, ScheduleSettings
 
 __all__ = [
     "MODULATIONS",
@@ -14,3 +17,4 @@ __all__ = [
     "channel_emulator",
     "fused_channel",
 ]
+__getattr__ = partial(old_attribute, __name__)

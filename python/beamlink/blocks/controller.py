@@ -11,14 +11,14 @@ from gnuradio import gr
 from .. import _native
 from ..arrays import Array, as_array
 from ..beams import MethodOptions, find_method
+from ..channels.genie import Genie
 from ..errors import InputError
+from ..mac.controller import Controller
+from ..mac.messages import ClockReport, Command, fields_of
+from ..mac.settings import FrameSettings, ScheduleSettings
+from ..mac.sync.settings import Radios
 from ..training import Stations
-from .air import Message
-from .genie import Genie
-from .link_loop import LinkLoop
-from .link_settings import FrameSettings, ScheduleSettings
-from .message_checks import read_report
-from .radio_settings import Radios
+from .messages import Message, read_report
 
 
 class beam_controller(gr.basic_block):
@@ -57,11 +57,11 @@ class beam_controller(gr.basic_block):
         options = MethodOptions(method) if isinstance(method, str) else method
         # A stream of its own, as a channel may have been drawn from the same seed.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
-        self.loop = LinkLoop(
+        self.loop = Controller(
             Stations(as_array(tx), as_array(rx), options, rng),
             frame,
             schedule,
-            self._publish,
+            self,
             None if packets is None else iter(packets),
             genie,
             radios,
@@ -123,8 +123,9 @@ class beam_controller(gr.basic_block):
         except ValueError as error:
             gr.logger(self.name()).error(f"ignored a message on 'report': {error}")
             return
-        self.answers += report["kind"] != "clock"
-        self._advance(report)
+        self.answers += not isinstance(report, ClockReport)
+        if report:
+            self._advance(report)
 
     def _advance(self, report: Any) -> None:
         if self.ended.is_set():
@@ -141,15 +142,25 @@ class beam_controller(gr.basic_block):
                 gr.logger(self.name()).error(f"the link stopped: {error}")
         # Before the streams end, for the blocks that ask as they stop.
         self.over = True
-        self._publish("events", {"kind": "ended", "error": str(self.error or "")}, tell=False)
-        self.loop.air.stop()
+        self._publish("events", {"kind": "ended", "error": str(self.error or "")})
+        for port in ("forward", "reverse"):
+            self._publish(port, {"kind": "stop"})
         self.ended.set()
 
-    def _publish(self, port: str, value: Any, tell: bool = True) -> None:
+    def command(self, direction: str, command: Command) -> None:
+        self._publish(direction, fields_of(command))
+
+    def packet(self, packet: bytes) -> None:
+        self._publish("packets", (None, packet))
+
+    def event(self, kind: str, *values: Any, **fields: Any) -> None:
+        event = {k: v for value in values for k, v in fields_of(value).items()} | fields
+        self._publish("events", event := event | {"kind": kind})
+        for observer in self.observers:
+            observer(event)
+
+    def _publish(self, port: str, value: Any) -> None:
         self.message_port_pub(pmt.intern(port), _native.to_message(value))
-        if port == "events" and tell:
-            for observer in self.observers:
-                observer(value)
 
 
 def _request(message: Any) -> Message:

@@ -1,12 +1,15 @@
 """The Channel value and its sources."""
 
+from functools import partial
+
+from ..moved import old_attribute
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .channel import Channel, Fading, Step
+from .formats.path_files import read_path_csv, read_sionna
+from .formats.qd import read_qd
 from .paper import ANGLES, paper_channel
-from .path_files import read_path_csv, read_sionna
 from .paths import Paths
-from .qd import read_qd
 from .rays import Rays, Trace
 from .room import Room, room_trace
 from .sampling import trace_channel
@@ -30,3 +33,4 @@ __all__ = [
     "trace_channel",
     "with_blockers",
 ]
+__getattr__ = partial(old_attribute, __name__)

@@ -12,10 +12,10 @@ from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
-from .file_kinds import kind_of
+from .formats.file_kinds import kind_of
+from .formats.path_files import read_path_csv, read_sionna
+from .formats.qd import read_qd
 from .paper import ANGLES, paper_channel
-from .path_files import read_path_csv, read_sionna
-from .qd import read_qd
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
 from .room import Point, Room, room_trace
 from .sampling import DELAYS, trace_channel

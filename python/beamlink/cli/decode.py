@@ -3,7 +3,7 @@
 import argparse
 
 from ..errors import RunError
-from ..link.decoding import decode_recording
+from ..recordings.decoding import decode_recording
 from .output import show
 
 

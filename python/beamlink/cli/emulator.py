@@ -5,9 +5,9 @@ import contextlib
 import sys
 
 from .. import _native
-from ..link.plan import make_plan
-from ..link.remote.service import Service
-from ..link.remote.settings import ServiceSettings
+from ..radios.zmq.service import Service
+from ..radios.zmq.settings import ServiceSettings
+from ..scenarios.plan import make_plan
 from .link import add_scenario, read_scenario
 from .output import show
 from .own_settings import add_own_settings, read_own_settings

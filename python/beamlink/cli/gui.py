@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..link.live.display import check_display
-from ..link.live.link import LIMITS, USUAL_FRAME_RATE, LiveLink
-from ..link.remote.settings import RemoteSettings
+from ..gui.display import check_display
+from ..gui.link import LIMITS, USUAL_FRAME_RATE, LiveLink
+from ..radios.zmq.settings import RemoteSettings
 from .link import add_scenario, read_scenario
 from .options import given
 from .output import printable, show
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     limits = [key for key in LIMITS if given(arguments, f"schedule.{key}")]
     link = LiveLink(scenario, arguments.frame_rate, limits, remote)
     check_display()
-    from ..link.live.window import show_link
+    from ..gui.window import show_link
 
     show_link(link, printable(Path(arguments.scenario or "").name, one_line=True))
     totals = link.totals()

@@ -7,10 +7,10 @@ from collections.abc import Collection
 
 from ..errors import InputError, RunError
 from ..link import Scenario, load_scenario, run_link
-from ..link.remote.settings import RemoteSettings
-from ..link.remote.station_b import run_station_b
+from ..link.remote_station import run_station_b
 from ..link.run import USUAL_FRAMES, frames_of_test_data
-from ..link.score import Score
+from ..radios.zmq.settings import RemoteSettings
+from ..reporting.score import Score
 from .options import add_plot, add_settings, apply_settings, given
 from .output import progress_bar, show
 from .own_settings import add_own_settings, read_own_settings

@@ -6,14 +6,15 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native
-from ..blocks.clocks import SAMPLES_PER_SYMBOL
 from ..channels import Channel
 from ..errors import InputError
-from ..link import Scenario, usrp_setup
-from ..link.impairments import impaired_radio
-from ..link.soft_usrp import SoftAir
+from ..link import Scenario
 from ..link.station_blocks import element_signature, station_a, station_b
-from ..link.usrp_settings import Device
+from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..radios.impairments import impaired_radio
+from ..radios.usrp import setup as usrp_setup
+from ..radios.usrp.settings import Device
+from ..radios.usrp.soft import SoftAir
 from .console import one_line_errors
 
 

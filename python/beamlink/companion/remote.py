@@ -8,11 +8,12 @@ from typing import Any, cast
 from gnuradio import gr
 
 from ..errors import InputError, RunError
-from ..link.media import DIRECTIONS, MEDIA
-from ..link.remote.peer import remote_b
-from ..link.remote.settings import RemoteSettings
+from ..link.peer import remote_b
 from ..link.station import Station
 from ..link.station_blocks import element_signature, station_a
+from ..radios.interface import DIRECTIONS
+from ..radios.table import RADIOS
+from ..radios.zmq.settings import RemoteSettings
 from .console import one_line_errors, say
 from .data import Packets
 from .script import Run
@@ -54,7 +55,7 @@ class remote_station_b(gr.hier_block2):
         peer.on_stop = self._interrupt
         # To the medium, this block's own ports are A's antenna.
         antenna = SimpleNamespace(antenna_out=self, antenna_in=self, ports=signature.max_streams())
-        self._medium = MEDIA["zmq"](self, plan, {"a": cast(Station, antenna)}, remote)
+        self._medium = RADIOS["zmq"](self, plan, {"a": cast(Station, antenna)}, remote)
         for port in DIRECTIONS:
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, peer, port)

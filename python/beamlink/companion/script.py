@@ -16,12 +16,12 @@ from typing import Any, Self
 from gnuradio import gr
 
 from ..blocks import beam_controller
-from ..blocks.calibrated_air import STALE_DB
 from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
-from ..link.score import Score
 from ..link.station_blocks import station_a, station_b
+from ..mac.sync.calibrator import STALE_DB
+from ..reporting.score import Score
 from .console import say
 from .data import Packets, packet_sink
 
@@ -59,7 +59,7 @@ class _Link:
     def awaits_report(self) -> bool:
         """False while it waits for packets, which may take any time."""
         controller, arrived = self.controller, self.score.frames - self.score.frames_failed
-        has_work = controller.packets is not None or controller.loop.air.queue["frames"] > arrived
+        has_work = controller.packets is not None or controller.loop.air.queue.frames > arrived
         # Outside a script, the owner may stop a flowgraph and keep it.
         running = controller.started and (_main_is_generated() or not controller.stopped)
         return running and not controller.over and has_work

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array, ArraySettings, Constraint
-from ..blocks.radio_settings import RadioSettings
 from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
 from ..errors import SettingError
 from ..link import Scenario, load_scenario
-from ..link.plan import make_plan
+from ..mac.sync.settings import RadioSettings
+from ..scenarios.plan import make_plan
 from ..settings import describe
 
 Values = Mapping[str, Any]
@@ -68,7 +68,7 @@ class Radios(Scenario):
     """A scenario that serves for its radios alone."""
 
     def __str__(self) -> str:
-        return "USRPs" if self.radio == "usrp" else "emulated"
+        return "USRPs" if self.radio_kind.on_devices else "emulated"
 
 
 def radios(kind: str, values: Values) -> Radios:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays.calibration import Calibration
-from ..blocks.calibrated_air import STALE_DB
 from ..errors import RunError
-from .report import LinkReport
+from ..mac.sync.calibrator import STALE_DB
+from ..reporting.report import LinkReport
+from ..scenarios.scenario import Scenario
 from .run import run_link
-from .scenario import Scenario
 
 _TRIAL_FRAMES = 16
 
@@ -62,7 +62,7 @@ def run_calibration(scenario: Scenario) -> CalibrationReport:
         "radios": {"calibration": "start"},
         "schedule": {"frames": _TRIAL_FRAMES},
     }
-    if scenario.radio != "usrp" and not scenario.impairments:
+    if not scenario.radio_kind.on_devices and not scenario.impairments:
         changes["impairments"] = "all"
     trial = run_link(scenario.updated(changes))
     state = trial.radios or {}

@@ -5,48 +5,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
-from .. import _native
 from ..blocks import Genie, beam_controller
-from ..blocks.air import Message
-from ..blocks.clocks import SAMPLES_PER_SYMBOL
+from ..blocks.messages import Message
+from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
 from ..errors import InputError, RunError
+from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..radios.interface import DIRECTIONS, Radio
+from ..radios.table import RADIOS
+from ..radios.zmq.settings import RemoteSettings
+from ..scenarios.plan import Plan
 from ..shapes import Complexes
 from .fused import FusedEmulator
-from .media import DIRECTIONS, MEDIA, Medium
-from .plan import Plan
-from .remote.peer import remote_b
-from .remote.settings import RemoteSettings
+from .peer import remote_b
 from .station import Station, add_station
 
 REFUSED = "a block refused a command; its log line says why"
-
-
-class pdu_sink(gr.basic_block):
-    """Hands each PDU's data to a function, and keeps the first exception that it raises."""
-
-    def __init__(self, take: Callable[[Any], None]) -> None:
-        gr.basic_block.__init__(self, "pdu_sink", None, None)
-        self._take = take
-        self.error: Exception | None = None
-        self.message_port_register_in(pmt.intern("packets"))
-        self.set_msg_handler(pmt.intern("packets"), self.handle_packet)
-
-    def handle_packet(self, message: Any) -> None:
-        try:
-            if self.error is None:
-                self._take(_native.from_message(pmt.cdr(message)))
-        except Exception as error:
-            self.error = error
-
-    def stop(self) -> bool:
-        # GNU Radio may end a block on its neighbour's word while a last message still waits.
-        while not self.empty_p(pmt.intern("packets")):
-            self.handle_packet(self.delete_head_nowait(pmt.intern("packets")))
-        return True
 
 
 @dataclass(frozen=True)
@@ -95,14 +71,14 @@ class LinkFlowgraph(gr.top_block):
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
         self.form = "fused" if fused else "elements"
-        self.medium: Medium
+        self.medium: Radio
         if fused:
             self.medium = both = FusedEmulator(self, plan, remote)
             self.stations = both.stations
         else:
             names = "a" if peer else "ab"
             self.stations = {name: add_station(self, plan, name) for name in names}
-            self.medium = MEDIA[scenario.radio](self, plan, self.stations, remote)
+            self.medium = RADIOS[scenario.radio](self, plan, self.stations, remote)
         self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
         for station in self.stations.values():
             connect_messages(self, station, self.controller)
@@ -151,7 +127,7 @@ class LinkFlowgraph(gr.top_block):
         return self.sink.error or (self.peer and self.peer.failure()) or self.medium.failure()
 
     def _emulators(self) -> Iterable[Any]:
-        if self.plan.scenario.radio != "emulator":
+        if not self.plan.scenario.radio_kind.in_flowgraph:
             raise InputError("only a link with --radio emulator can have its channel changed")
         return self.medium.blocks.values()
 

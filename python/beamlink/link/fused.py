@@ -6,9 +6,9 @@ from typing import Any
 from .. import _native
 from ..blocks.emulator import fused_channel
 from ..errors import InputError
-from .media import DIRECTIONS, Medium
-from .plan import Plan
-from .remote.settings import RemoteSettings
+from ..radios.interface import DIRECTIONS, Radio
+from ..radios.zmq.settings import RemoteSettings
+from ..scenarios.plan import Plan
 from .station import Station
 
 
@@ -18,7 +18,7 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
     A hook may tap the element streams, so it gets them unless the fused form is forced.
     """
     needs = {
-        f"--radio {plan.scenario.radio}": plan.scenario.radio != "emulator",
+        f"--radio {plan.scenario.radio}": not plan.scenario.radio_kind.in_flowgraph,
         "--impairments": bool(plan.radios),
         "--station": bool(remote.station),
         "--record": records,
@@ -29,7 +29,7 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
     return form == "fused" or (form == "auto" and not needed_by and not hooked)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _FusedStation(Station):
     """`weight` is the fused block that it sends into, and `combine` the one that it hears from."""
 
@@ -37,7 +37,7 @@ class _FusedStation(Station):
         return int(self.weight.late_commands())
 
 
-class FusedEmulator(Medium):
+class FusedEmulator(Radio):
     """Makes both stations too, since its blocks do their weighting and combining."""
 
     form = "fused"

@@ -13,18 +13,18 @@ from ..channels import Channel
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
 from ..files import Discard, FilePath, open_input, whole_file
+from ..radios.zmq.settings import RemoteSettings
+from ..recordings.recorder import Recording
+from ..reporting.advice import advice, pad_needed
+from ..reporting.plot import plot_link
+from ..reporting.report import LinkReport
+from ..reporting.score import Score
+from ..scenarios.plan import Plan, make_plan
+from ..scenarios.scenario import Scenario
 from ..shapes import Complexes, decibels
-from .advice import advice, pad_needed
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
-from .plan import Plan, make_plan
-from .plot import plot_link
-from .recording import Recording
-from .remote.peer import remote_b
-from .remote.settings import RemoteSettings
-from .report import LinkReport
-from .scenario import Scenario
-from .score import Score
+from .peer import remote_b
 from .transfer import Transfer
 
 USUAL_FRAMES = 1000
@@ -67,7 +67,7 @@ def run_link(
         raise InputError("--receive belongs to station b")
     if remote.station and record is not None:
         raise InputError("--record needs both stations in one process")
-    if channel is not None and scenario.radio == "zmq":
+    if channel is not None and not scenario.radio_kind.takes_channel:
         raise InputError("the emulator service runs its scenario's channel, and takes no other")
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")

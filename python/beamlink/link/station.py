@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .impairments import impaired_radio
-from .plan import Plan
+from ..radios.impairments import impaired_radio
+from ..radios.interface import connect_elements
+from ..scenarios.plan import Plan
 
 # Past this, a port for each element costs more in the scheduler than in arithmetic.
 _MOST_PORTS = 16
 
 
-@dataclass(frozen=True)
+@dataclass
 class Station:
     """A sends the data and B receives it. Both send and hear in training."""
 
@@ -103,8 +104,3 @@ def _with_radio(flowgraph: Any, plan: Plan, station: Station, elements: int) -> 
         reporters=(*station.reporters, sampler),
         sampler=sampler,
     )
-
-
-def connect_elements(flowgraph: Any, source: Any, sink: Any, ports: int) -> None:
-    for port in range(ports):
-        flowgraph.connect((source, port), (sink, port))

@@ -7,14 +7,14 @@ from gnuradio import gr
 
 from ..beams import MethodOptions
 from ..blocks import beam_controller
-from ..blocks.link_settings import FrameSettings, ScheduleSettings
 from ..channels import Channel
 from ..errors import InputError
+from ..mac.settings import FrameSettings, ScheduleSettings
+from ..radios.interface import DIRECTIONS, connect_elements
+from ..scenarios.plan import Plan, make_plan
+from ..scenarios.scenario import Scenario
 from .flowgraph import connect_messages
-from .media import DIRECTIONS
-from .plan import Plan, make_plan
-from .scenario import Scenario
-from .station import add_station, connect_elements
+from .station import add_station
 
 
 def element_signature(elements: int, vector_stream: bool) -> Any:

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..blocks.resend import WINDOW
 from ..errors import RunError
+from ..mac.arq import WINDOW
 
 _PACKET_BYTES = 1 << 16
 # More than the link's window and queue can hold. Only a slow disk gets this far behind.

@@ -12,8 +12,8 @@ from ..beams import Beams
 from ..beams.ievd import half_round
 from ..errors import InputError
 from ..shapes import Complexes
+from .backups import backups_of_sweeps
 from .sounding import End, Stations, Steps, Sweeps, Trained, Training, detected_or_strongest, sweep
-from .spares import spares_of_sweeps
 
 
 def train_ievd(stations: Stations) -> Training:
@@ -27,7 +27,7 @@ def train_ievd(stations: Stations) -> Training:
     return replace(
         max(tries, key=lambda attempt: attempt[1])[0],
         feedback_bytes=int(len(tries) > 1),
-        spares=spares_of_sweeps(stations, sweeps),
+        spares=backups_of_sweeps(stations, sweeps),
     )
 
 

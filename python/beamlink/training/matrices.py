@@ -8,6 +8,7 @@ import numpy as np
 from ..beams import Method
 from ..channels import Paths
 from ..shapes import Complexes
+from .backups import backups_of_paths
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
     Sounding,
@@ -17,7 +18,6 @@ from .sounding import (
     detected_or_strongest,
     undo_probes,
 )
-from .spares import spares_of_paths
 
 
 def train_from_matrices(stations: Stations, method: Method) -> Training:
@@ -32,7 +32,7 @@ def train_from_matrices(stations: Stations, method: Method) -> Training:
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
     paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
-    spares = spares_of_paths(stations, paths.tx, paths.rx, paths.powers)
+    spares = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size, spares)
 
 

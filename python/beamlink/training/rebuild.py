@@ -12,6 +12,7 @@ from ..beams.park_pan import Steering
 from ..beams.rebuild import rebuild
 from ..shapes import Complexes, Flags, unit
 from .alignment import aligned
+from .backups import backups_of_paths
 from .matrices import as_paths
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
@@ -25,7 +26,6 @@ from .sounding import (
     detected_or_strongest,
     sweep,
 )
-from .spares import spares_of_paths
 
 
 def train_rebuild(stations: Stations) -> Training:
@@ -49,7 +49,7 @@ def train_rebuild(stations: Stations) -> Training:
     beams = rebuild(paths, stations.options.designed_for(sweeps["rx"][-1].noise), stations.rng)
     fed_back = BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx))
     return Trained(
-        beams, heard, fed_back, spares_of_paths(stations, paths.tx, paths.rx, paths.powers)
+        beams, heard, fed_back, backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     )
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from ..beams import Beams
 from ..beams.sector_sweep import codebook
 from ..shapes import Complexes, Flags, Reals
+from .backups import backups_of_paths
 from .sounding import Sounding, Stations, Steps, Trained, Training, detected_or_strongest
-from .spares import spares_of_paths
 
 
 def train_sector_sweep(stations: Stations, present: Beams | None = None) -> Training:
@@ -23,7 +23,7 @@ def train_sector_sweep(stations: Stations, present: Beams | None = None) -> Trai
         at_rx, found, heard = yield from _powers(np.tile(best, (len(rx), 1)), rx)
     beams = Beams(tx[np.argmax(at_tx @ found_at_tx)], rx[np.argmax(at_rx @ found)])
     at_tx, at_rx = at_tx[:, found & found_at_tx], at_rx[:, found & found_at_tx]
-    spares = spares_of_paths(
+    spares = backups_of_paths(
         stations, tx[at_tx.argmax(axis=0)], rx[at_rx.argmax(axis=0)], at_tx.max(axis=0)
     )
     return Trained(beams, heard, 1, spares)

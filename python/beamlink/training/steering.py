@@ -6,6 +6,7 @@ from ..beams import Beams
 from ..beams.eigen import principal
 from ..beams.park_pan import EndRule, Steering, significant
 from ..shapes import Complexes, Reals
+from .backups import backups_of_sweeps
 from .sounding import (
     End,
     Stations,
@@ -17,7 +18,6 @@ from .sounding import (
     detected_or_strongest,
     sweep,
 )
-from .spares import spares_of_sweeps
 
 # Fitted directions that agree this well are one path, whose delay lies between two taps.
 _SAME_PATH = 0.99
@@ -30,7 +30,7 @@ def train_from_steering(stations: Stations, rule: EndRule) -> Training:
         steering, found = _paths(stations, end, heard_there)
         weights.append(rule(steering, stations.options, stations.rng))
         heard &= found
-    return Trained(Beams(*weights), heard, spares=spares_of_sweeps(stations, sweeps))
+    return Trained(Beams(*weights), heard, spares=backups_of_sweeps(stations, sweeps))
 
 
 def _sound(stations: Stations) -> Steps[Sweeps]:

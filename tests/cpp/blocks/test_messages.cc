@@ -1,6 +1,6 @@
 #include <doctest/doctest.h>
 
-#include "messages.h"
+#include "blocks/messages.h"
 #include <cmath>
 
 using namespace gr::beamlink;

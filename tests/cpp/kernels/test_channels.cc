@@ -1,6 +1,6 @@
 #include "reference.h"
 
-#include "kernels/propagator.h"
+#include "kernels/channel/propagator.h"
 
 using namespace gr::beamlink;
 using kernels::propagator;

@@ -1,13 +1,13 @@
 // Each vector form against the plain one, which also has no loop unrolled for a fixed size.
 #include "reference.h"
 
-#include "kernels/block_errors.h"
-#include "kernels/constellation.h"
-#include "kernels/equaliser.h"
-#include "kernels/golay.h"
-#include "kernels/line_methods.h"
-#include "kernels/noise.h"
-#include "kernels/streams.h"
+#include "kernels/studies/block_errors.h"
+#include "kernels/phy/constellation.h"
+#include "kernels/phy/equaliser.h"
+#include "kernels/phy/golay.h"
+#include "kernels/studies/line_methods.h"
+#include "kernels/channel/noise.h"
+#include "kernels/simd/streams.h"
 
 using namespace gr::beamlink::kernels;
 

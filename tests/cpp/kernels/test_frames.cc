@@ -1,7 +1,7 @@
 #include "reference.h"
 
-#include "kernels/frame_decoder.h"
-#include "kernels/frame_encoder.h"
+#include "kernels/phy/frame_decoder.h"
+#include "kernels/phy/frame_encoder.h"
 #include <algorithm>
 
 using namespace gr::beamlink;

@@ -1,11 +1,11 @@
 // The receiver's steps, each alone.
 #include "reference.h"
 
-#include "kernels/block_errors.h"
-#include "kernels/equaliser.h"
-#include "kernels/line_methods.h"
-#include "kernels/phase_tracker.h"
-#include "kernels/tap_estimator.h"
+#include "kernels/studies/block_errors.h"
+#include "kernels/phy/equaliser.h"
+#include "kernels/studies/line_methods.h"
+#include "kernels/phy/phase_tracker.h"
+#include "kernels/phy/tap_estimator.h"
 #include <bitset>
 
 using namespace gr::beamlink;

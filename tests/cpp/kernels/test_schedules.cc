@@ -1,8 +1,8 @@
 // Which weights hold when, and which frames make a packet.
 #include "reference.h"
 
-#include "kernels/reassembler.h"
-#include "kernels/weight_schedule.h"
+#include "kernels/phy/reassembler.h"
+#include "kernels/phy/weight_schedule.h"
 #include <map>
 
 using namespace gr::beamlink;

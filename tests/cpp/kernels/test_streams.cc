@@ -1,8 +1,8 @@
 #include "reference.h"
 
-#include "kernels/noise.h"
-#include "kernels/resampler.h"
-#include "kernels/streams.h"
+#include "kernels/channel/noise.h"
+#include "kernels/phy/resampler.h"
+#include "kernels/simd/streams.h"
 
 using namespace gr::beamlink::kernels;
 

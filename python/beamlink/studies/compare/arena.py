@@ -6,11 +6,11 @@ import numpy as np
 
 from ...beams import find_method, tracks
 from ...blocks import FrameSettings
-from ...blocks.link_settings import rate_name
 from ...errors import InputError
 from ...link import Scenario, run_link
-from ...link.plan import make_plan
-from ...link.score import Score
+from ...mac.settings import mcs_name
+from ...reporting.score import Score
+from ...scenarios.plan import make_plan
 from .result import Trial
 
 _USUAL_FRAMES = 2000
@@ -22,7 +22,7 @@ class Arena:
     """A channel that changes over longer than `air_samples` is visited in `windows` windows."""
 
     def __init__(self, scenario: Scenario, air_samples: int | None, windows: int) -> None:
-        if scenario.radio != "emulator":
+        if not scenario.radio_kind.in_flowgraph:
             raise InputError("compare replays one channel, which only --radio emulator can do")
         plan = make_plan(scenario)
         self.frame, self._channel = plan.frame, plan.channel
@@ -72,7 +72,7 @@ class Arena:
             frame=frame,
             schedule=replace(self.scenario.schedule, retrain_frames=retrain_frames),
         )
-        rate = "adaptive" if frame.adapt else rate_name(frame.modulation, frame.coding)
+        rate = "adaptive" if frame.adapt else mcs_name(frame.modulation, frame.coding)
         scores: dict[int, Score] = {}
         try:
             report = run_link(

@@ -5,7 +5,7 @@ from typing import Any
 
 from ... import _native
 from ...link import Scenario
-from ...link.report import scaled, scaled_time
+from ...reporting.report import scaled, scaled_time
 
 FORMAT_VERSION = 1
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from ...blocks import FrameSettings
-from ...blocks.link_settings import rate_name
-from ...blocks.rates import every_rate
+from ...mac.mcs import mcs_ladder
+from ...mac.settings import mcs_name
 from .arena import Arena
 from .result import Trial
 
@@ -22,7 +22,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
     adapted = _climb(arena, method, adaptive, start)
     fixed: dict[Trial, FrameSettings] = {}
     most = 0.0
-    for frame in sorted(every_rate(arena.frame), key=lambda rate: rate.frame_samples):
+    for frame in sorted(mcs_ladder(arena.frame), key=lambda rate: rate.frame_samples):
         if 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples > most:
             trial = arena.run(method, frame, adapted.retrain_frames)
             fixed[trial], most = frame, max(most, trial.goodput_bps)
@@ -32,7 +32,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
 
 def best_fixed_rate(arena: Arena, method: str) -> FrameSettings | None:
     """Of those that have been tried."""
-    rates = {rate_name(rate.modulation, rate.coding): rate for rate in every_rate(arena.frame)}
+    rates = {mcs_name(rate.modulation, rate.coding): rate for rate in mcs_ladder(arena.frame)}
     tried = [trial for trial in arena.trials if trial.method == method and trial.rate in rates]
     return rates[_best(tried).rate] if tried else None
 

@@ -1,0 +1,159 @@
+#include <gnuradio/beamlink/awv_combine.h>
+#include <gnuradio/beamlink/awv_weight.h>
+
+#include "kernels/simd/streams.h"
+#include "kernels/phy/weight_schedule.h"
+#include "blocks/link_block.h"
+#include "blocks/weight_command.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <mutex>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+constexpr size_t port_piece = 2048, vector_piece = 64;
+
+//! Both blocks are a matrix between their ports: w as a column, or w^H as a row.
+template <class Interface, bool Combines>
+class awv_impl : public Interface, public link_block
+{
+public:
+    awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream)
+        : gr::block(Combines ? "awv_combine" : "awv_weight",
+                    element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
+                    element_ports{Combines ? 1 : count(weights), vector_stream}.signature()),
+          d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
+          d_to{Combines ? 1 : weights.size(), vector_stream},
+          d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece)
+    {
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+    }
+
+    void set_weights(const std::vector<gr_complex>& weights) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_schedule.add(weights, std::nullopt, 1, 0);
+    }
+
+    std::vector<gr_complex> weights() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_schedule.weights();
+    }
+
+    uint64_t late_commands() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_schedule.late();
+    }
+
+    uint64_t rejected_messages() const override { return rejected(); }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        begin_input(available);
+        const size_t piece = d_from.vector_stream ? vector_piece : port_piece;
+        while (taken() < size_t(room)) {
+            const size_t n = admit(next_stretch(), std::min(piece, room - taken()));
+            if (n == 0)
+                break;
+            if (d_from.vector_stream)
+                apply_to_vectors(in, out, n);
+            else
+                apply_to_ports(in, out, n);
+            take(n);
+        }
+        end_input();
+        if (taken() == 0)
+            wait_for_news();
+        return int(taken());
+    }
+
+private:
+    //! The ports are made before the schedule can refuse an empty vector.
+    static size_t count(const std::vector<gr_complex>& w)
+    {
+        return std::max<size_t>(w.size(), 1);
+    }
+
+    void command(const message_reader& message)
+    {
+        const char* own_key = Combines ? "rx_weights" : "tx_weights";
+        if (!has_weights(message, own_key) && is_stop(message))
+            return;
+        const weight_command parsed(message, own_key);
+        const std::lock_guard lock(d_mutex);
+        parsed.add_to(d_schedule);
+    }
+
+    void apply_to_ports(const gr_vector_const_void_star& in, gr_vector_void_star& out, size_t n)
+    {
+        const gr_complex* from[channel_model::max_elements];
+        for (size_t k = 0; k < in.size(); k++)
+            from[k] = static_cast<const gr_complex*>(in[k]) + taken();
+        for (size_t m = 0; m < out.size(); m++)
+            kernels::weighted_sum(from, in.size(), &d_matrix[m * in.size()],
+                                  static_cast<gr_complex*>(out[m]) + taken(), n);
+    }
+
+    void apply_to_vectors(const gr_vector_const_void_star& in, gr_vector_void_star& out,
+                          size_t n)
+    {
+        d_from.read(in, taken(), d_in.data(), n);
+        kernels::mix(d_in.data(), d_in.size(), d_matrix.data(), d_out.data(), d_out.size(), n);
+        d_to.write(d_out.data(), out, taken(), n);
+    }
+
+    //! How much of the stretch may pass, under the matrix that this leaves in d_matrix.
+    size_t admit(const stretch& next, size_t most)
+    {
+        if (next.samples == 0)
+            return 0;
+        const std::lock_guard lock(d_mutex);
+        const uint64_t late = d_schedule.late();
+        const size_t n = d_schedule.pass(next.time, next.inside_frame, next.framed,
+                                         std::min(next.samples, most));
+        if (late == 0 && d_schedule.late() > 0)
+            d_logger->warn("a command was late, and took effect at sample {}; later ones are "
+                           "only counted",
+                           next.time);
+        d_matrix = d_schedule.weights();
+        if (Combines)
+            for (gr_complex& w : d_matrix)
+                w = std::conj(w);
+        return n;
+    }
+
+    mutable std::mutex d_mutex;
+    kernels::weight_schedule d_schedule;
+    element_ports d_from, d_to;
+    kernels::planar d_in, d_out;
+    std::vector<gr_complex> d_matrix;
+};
+
+} // namespace
+
+awv_weight::sptr awv_weight::make(const std::vector<gr_complex>& weights, bool scheduled,
+                                  bool vector_stream)
+{
+    return gnuradio::make_block_sptr<awv_impl<awv_weight, false>>(weights, scheduled,
+                                                                  vector_stream);
+}
+
+awv_combine::sptr awv_combine::make(const std::vector<gr_complex>& weights, bool scheduled,
+                                    bool vector_stream)
+{
+    return gnuradio::make_block_sptr<awv_impl<awv_combine, true>>(weights, scheduled,
+                                                                  vector_stream);
+}
+
+} // namespace gr::beamlink

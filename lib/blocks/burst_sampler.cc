@@ -1,0 +1,102 @@
+#include <gnuradio/beamlink/burst_sampler.h>
+
+#include "blocks/burst_command.h"
+#include "blocks/resampling_block.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <deque>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+class burst_sampler_impl : public burst_sampler, public resampling_block
+{
+public:
+    burst_sampler_impl(const element_ports& ports, double device_rate_hz,
+                       const std::string& station)
+        : gr::block("burst_sampler", ports.signature(), ports.signature()),
+          resampling_block(ports, samples_per_symbol,
+                           root_raised_cosine(kernels::resampler::phases), device_rate_hz == 0),
+          d_rate_hz(device_rate_hz), d_station(station)
+    {
+        follow_device_time(device_rate_hz);
+        message_port_register_out(ports::report);
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+    }
+
+    uint64_t overflows() const override { return d_overflows; }
+    uint64_t late_commands() const override { return d_late; }
+    uint64_t rejected_messages() const override { return rejected(); }
+
+private:
+    void command(const message_reader& message)
+    {
+        if (message.text("kind") == "stop")
+            return;
+        sending_order::check_if_given(message);
+        require_room_for_command(d_orders.size());
+        d_orders.emplace_back(message);
+    }
+
+    opening open_window(const stretch& next, uint64_t) override
+    {
+        if (d_orders.empty())
+            return opening::none;
+        const hearing_order now = d_orders.front();
+        d_orders.pop_front();
+        d_window = now.window;
+        d_late += d_rate_hz > 0 && double(next.time) > now.at;
+        d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
+        // A burst past the window is its own, on a clock that is not yet known, unless a later
+        // command waits for it.
+        const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
+                          double(next.time + next.frame_left) > d_orders.front().at;
+        return lost ? opening::without_burst : opening::with_burst;
+    }
+
+    void finish_chunk(uint64_t offset, uint64_t index, size_t n) override
+    {
+        const uint64_t length = d_window->length;
+        for (uint64_t start = (index + length - 1) / length * length; start < index + n;
+             start += length)
+            tag_frame(offset + start - index, d_window->time + start, length);
+    }
+
+    void saw_input(uint64_t time, size_t n) override
+    {
+        if (d_rate_hz == 0)
+            return;
+        d_overflows += d_expected && time != *d_expected;
+        d_expected = time + n;
+        if (*d_expected < d_next_report)
+            return;
+        d_next_report = *d_expected + uint64_t(d_rate_hz / 10);
+        message_port_pub(ports::report, make_message({{"kind", pmt::mp("clock")},
+                                                      {"station", pmt::mp(d_station)},
+                                                      {"now", pmt::from_uint64(*d_expected)}}));
+    }
+
+    double d_rate_hz;
+    std::string d_station;
+    std::deque<hearing_order> d_orders;
+    std::optional<command_window> d_window;
+    std::optional<uint64_t> d_expected;
+    uint64_t d_next_report = 0;
+    std::atomic<uint64_t> d_overflows{0}, d_late{0};
+};
+
+} // namespace
+
+burst_sampler::sptr burst_sampler::make(long elements, double device_rate_hz,
+                                        const std::string& station, bool vector_stream)
+{
+    check_device_rate(device_rate_hz);
+    const size_t count =
+        kernels::in_range("elements", elements, 1, channel_model::max_elements);
+    return gnuradio::make_block_sptr<burst_sampler_impl>(element_ports{count, vector_stream},
+                                                         device_rate_hz, station);
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,199 @@
+#include <gnuradio/beamlink/channel_emulator.h>
+
+#include "kernels/channel/channel_swap.h"
+#include "kernels/hash.h"
+#include "kernels/channel/noise.h"
+#include "kernels/channel/propagator.h"
+#include "blocks/link_block.h"
+#include "blocks/noise_level.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/fft/fft.h>
+#include <mutex>
+#include <utility>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+//! FFTW's planner is not thread-safe, and GNU Radio's blocks use it too.
+struct locked_delete {
+    void operator()(kernels::propagator* p) const
+    {
+        const std::lock_guard lock(gr::fft::planner::mutex());
+        delete p;
+    }
+};
+using owned_propagator = std::unique_ptr<kernels::propagator, locked_delete>;
+
+owned_propagator make_propagator(channel_model::sptr channel, bool reverse,
+                                 const std::string& form)
+{
+    const std::lock_guard lock(gr::fft::planner::mutex());
+    return owned_propagator(new kernels::propagator(std::move(channel), reverse, form));
+}
+
+class channel_emulator_impl : public channel_emulator, public link_block
+{
+public:
+    channel_emulator_impl(owned_propagator channel, const channel_model& model,
+                          std::optional<double> snr_db, uint64_t seed, bool reverse,
+                          bool vector_stream, const std::string& form)
+        : gr::block("channel_emulator",
+                    element_ports{channel->inputs(), vector_stream}.signature(),
+                    element_ports{channel->outputs(), vector_stream}.signature()),
+          d_nt(model.nt()), d_nr(model.nr()), d_reverse(reverse), d_form_asked(form),
+          d_channel(std::move(channel)), d_memory(kernels::memory_of(model)),
+          d_from{d_channel->inputs(), vector_stream}, d_to{d_channel->outputs(), vector_stream}
+    {
+        set_snr_db(snr_db);
+        const auto use =
+            reverse ? kernels::purpose::reverse_noise : kernels::purpose::forward_noise;
+        for (size_t m = 0; m < d_to.elements; m++)
+            d_noise_keys.push_back(kernels::stream_key(seed, use, m));
+    }
+
+    void set_snr_db(std::optional<double> snr_db) override { d_sigma = noise_sigma(snr_db); }
+
+    std::string form() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return (d_next ? d_next : d_channel)->form();
+    }
+
+    void set_channel(channel_model::sptr channel) override
+    {
+        kernels::require_elements(channel, d_nt, d_nr);
+        const size_t memory = kernels::memory_of(*channel);
+        owned_propagator next = make_propagator(std::move(channel), d_reverse, d_form_asked);
+        const std::lock_guard lock(d_mutex);
+        d_next.swap(next);
+        d_next_memory = memory;
+        d_swap_waits = true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        const bool has_work =
+            d_sent < d_computed || (d_channel->staged() > 0 && input_is_over());
+        std::fill(required.begin(), required.end(), has_work ? 0 : 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        begin_input(available);
+        size_t produced = 0;
+        while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
+            const size_t n = std::min(room - produced, d_computed - d_sent);
+            kernels::row from[channel_model::max_elements];
+            for (size_t m = 0; m < d_to.elements; m++)
+                from[m] = d_channel->output()[m] + d_sent;
+            d_to.write(from, out, produced, n);
+            d_sent += n;
+            produced += n;
+        }
+        end_input();
+        return int(produced);
+    }
+
+private:
+    bool input_is_over() const
+    {
+        for (int port = 0; port < detail()->ninputs(); port++) {
+            const auto reader = detail()->input(port);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            if (reader->done() && reader->items_available() == 0)
+                return true;
+        }
+        return false;
+    }
+
+    //! Hands the time and the recent input on to the channel that waits. Nothing is staged.
+    void swap_channel()
+    {
+        owned_propagator old;
+        const std::lock_guard lock(d_mutex);
+        d_next->seek(d_channel->time());
+        const size_t kept = std::min(d_memory, d_next_memory);
+        for (size_t k = 0; k < d_from.elements; k++) {
+            const kernels::row from = d_channel->input(k) - kept, to = d_next->input(k) - kept;
+            std::copy_n(from.re, kept, to.re);
+            std::copy_n(from.im, kept, to.im);
+        }
+        old = std::exchange(d_channel, std::move(d_next));
+        d_memory = d_next_memory;
+        d_swap_waits = false;
+    }
+
+    //! Stages input until the piece should run; false if more must come first.
+    bool fill_piece(const gr_vector_const_void_star& in)
+    {
+        while (!d_channel->ready()) {
+            const stretch next = next_stretch();
+            const size_t staged = d_channel->staged();
+            if (staged > 0 && d_frame_open && !next.inside_frame)
+                return true;
+            if (next.samples == 0)
+                return staged > 0 && input_is_over();
+            if (staged > 0 &&
+                (next.time != d_channel->time() + staged || next.framed != d_frame_open))
+                return true;
+            if (staged == 0 && d_swap_waits && !next.inside_frame)
+                swap_channel();
+            if (staged == 0)
+                d_channel->seek(next.time);
+            const size_t n = std::min(next.samples, d_channel->room());
+            kernels::row to[channel_model::max_elements];
+            for (size_t k = 0; k < d_from.elements; k++)
+                to[k] = d_channel->input(k);
+            d_from.read(in, taken(), to, n);
+            d_channel->commit(n);
+            d_frame_open = next.framed;
+            take(n);
+        }
+        return true;
+    }
+
+    bool compute_piece(const gr_vector_const_void_star& in)
+    {
+        if (!fill_piece(in))
+            return false;
+        const uint64_t time = d_channel->time();
+        d_computed = d_channel->run();
+        d_sent = 0;
+        const float sigma = d_sigma;
+        for (size_t m = 0; sigma > 0 && m < d_to.elements; m++)
+            kernels::add_noise(d_channel->output()[m], sigma, d_noise_keys[m], time,
+                               d_computed);
+        return true;
+    }
+
+    const size_t d_nt, d_nr;
+    const bool d_reverse;
+    const std::string d_form_asked;
+    mutable std::mutex d_mutex; //!< over d_next, and over a change of d_channel
+    owned_propagator d_channel, d_next;
+    size_t d_memory, d_next_memory = 0;
+    std::atomic<bool> d_swap_waits{false};
+    element_ports d_from, d_to;
+    std::atomic<float> d_sigma;
+    std::vector<uint64_t> d_noise_keys;
+    bool d_frame_open = false; //!< the staged samples belong to a frame
+    size_t d_computed = 0, d_sent = 0;
+};
+
+} // namespace
+
+channel_emulator::sptr channel_emulator::make(channel_model::sptr channel,
+                                              std::optional<double> snr_db, uint64_t seed,
+                                              bool reverse, bool vector_stream,
+                                              const std::string& form)
+{
+    owned_propagator propagator = make_propagator(channel, reverse, form);
+    return gnuradio::make_block_sptr<channel_emulator_impl>(
+        std::move(propagator), *channel, snr_db, seed, reverse, vector_stream, form);
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,117 @@
+#include "blocks/messages.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace gr::beamlink
+{
+
+[[noreturn]] static void refuse(const char* key, const std::string& wanted)
+{
+    throw std::invalid_argument(std::string("'") + key + "' must be " + wanted);
+}
+
+message_reader::message_reader(pmt::pmt_t dict) : d_dict(std::move(dict))
+{
+    // pmt::is_dict() looks no further than the first entry.
+    pmt::pmt_t rest = d_dict;
+    for (size_t keys = 0; keys < max_keys && pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest));
+         keys++)
+        rest = pmt::cdr(rest);
+    if (!pmt::is_null(rest))
+        throw std::invalid_argument("a command must be a dict of at most 256 keys");
+}
+
+bool message_reader::has(const char* key) const { return !pmt::is_null(value(key)); }
+
+pmt::pmt_t message_reader::value(const char* key) const
+{
+    return pmt::dict_ref(d_dict, pmt::mp(key), pmt::PMT_NIL);
+}
+
+pmt::pmt_t message_reader::vector(const char* key) const
+{
+    const pmt::pmt_t found = value(key);
+    if (pmt::is_uniform_vector(found) && pmt::length(found) > max_vector_items)
+        refuse(key, "at most " + std::to_string(max_vector_items) + " values");
+    return found;
+}
+
+uint64_t message_reader::number(const char* key, uint64_t least, uint64_t most) const
+{
+    const auto found = whole_number(value(key));
+    if (!found || *found < least || *found > most)
+        refuse(key,
+               "a whole number from " + std::to_string(least) + " to " + std::to_string(most));
+    return *found;
+}
+
+double message_reader::real(const char* key) const
+{
+    if (!pmt::is_real(value(key)) || !std::isfinite(pmt::to_double(value(key))))
+        refuse(key, "a finite real number");
+    return pmt::to_double(value(key));
+}
+
+std::string message_reader::text(const char* key) const
+{
+    if (!pmt::is_symbol(value(key)))
+        refuse(key, "a symbol");
+    std::string text = pmt::symbol_to_string(value(key));
+    // A refusal may quote it in the log.
+    if (text.size() > max_text_bytes ||
+        !std::all_of(text.begin(), text.end(), [](char c) { return c >= ' ' && c <= '~'; }))
+        refuse(key, "printable ASCII, at most " + std::to_string(max_text_bytes) + " bytes");
+    return text;
+}
+
+std::vector<gr_complex> message_reader::complexes(const char* key) const
+{
+    const pmt::pmt_t found = vector(key);
+    if (pmt::is_c32vector(found))
+        return pmt::c32vector_elements(found);
+    if (!pmt::is_c64vector(found))
+        refuse(key, "a complex vector");
+    size_t n = 0;
+    const std::complex<double>* wide = pmt::c64vector_elements(found, n);
+    return {wide, wide + n};
+}
+
+std::vector<uint64_t> message_reader::numbers(const char* key) const
+{
+    const pmt::pmt_t found = vector(key);
+    if (!pmt::is_u64vector(found))
+        refuse(key, "a u64vector");
+    return pmt::u64vector_elements(found);
+}
+
+command_window::command_window(const message_reader& command)
+    : time(command.number("time", 0, max_time)),
+      count(command.has("count") ? command.number("count", 1, max_count) : 1),
+      length(command.number("length", 1, max_length))
+{
+}
+
+void require_room_for_command(size_t waiting)
+{
+    if (waiting >= 65536)
+        throw std::invalid_argument("65536 commands are waiting already");
+}
+
+pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields)
+{
+    pmt::pmt_t dict = pmt::make_dict();
+    for (const auto& [key, value] : fields)
+        dict = pmt::dict_add(dict, pmt::mp(key), value);
+    return dict;
+}
+
+std::optional<uint64_t> whole_number(const pmt::pmt_t& value)
+{
+    if (pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0))
+        return pmt::to_uint64(value);
+    return std::nullopt;
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,154 @@
+#include <gnuradio/beamlink/mmse_receiver.h>
+
+#include "blocks/convolutional_code.h"
+#include "kernels/phy/reassembler.h"
+#include "kernels/require.h"
+#include "blocks/link_block.h"
+#include "blocks/listener.h"
+#include <gnuradio/io_signature.h>
+#include <deque>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+constexpr size_t symbols_shown = 1024;
+
+class mmse_receiver_impl : public mmse_receiver, public link_block
+{
+public:
+    mmse_receiver_impl(const frame_format& format, bool scheduled, bool track_phase)
+        : gr::block("mmse_receiver", gr::io_signature::make(1, 1, sizeof(gr_complex)),
+                    gr::io_signature::make(0, 0, 0)),
+          d_format(format), d_scheduled(scheduled),
+          d_decoder(format, make_convolutional_code(), track_phase), d_packets(scheduled)
+    {
+        for (const auto& port : {ports::packets, ports::report, ports::symbols})
+            message_port_register_out(port);
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+    }
+
+    uint64_t frames_received() const override { return d_received; }
+    uint64_t frames_damaged() const override { return d_damaged; }
+    uint64_t rejected_messages() const override { return rejected(); }
+
+    void forecast(int, gr_vector_int& required) override { required[0] = 1; }
+
+    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star&) override
+    {
+        begin_input(available);
+        for (stretch next; (next = next_stretch()).samples > 0;) {
+            const auto* samples = static_cast<const gr_complex*>(in[0]) + taken();
+            if (!d_scheduled)
+                take(listen_freely(next, samples));
+            else if (!d_listener)
+                break;
+            else if (const size_t n = listen_on_command(next, samples))
+                take(n);
+        }
+        end_input();
+        if (taken() == 0)
+            wait_for_news();
+        return 0;
+    }
+
+private:
+    void command(const message_reader& message)
+    {
+        kernels::require(d_scheduled, "the block is not scheduled");
+        if (message.text("kind") == "stop")
+            return;
+        require_room_for_command(d_waiting.size());
+        // A listener may be far larger than its command, so one that must wait is only checked.
+        auto checked = make_listener(message);
+        if (d_listener)
+            d_waiting.push_back(message);
+        else
+            d_listener = std::move(checked);
+    }
+
+    std::unique_ptr<listener> make_listener(const message_reader& message)
+    {
+        return listener::make(message, d_format, d_decoder,
+                              [this](auto& frame) { deliver(frame); });
+    }
+
+    size_t listen_freely(const stretch& next, const gr_complex* samples)
+    {
+        d_decoder.push(next.time, samples, next.samples);
+        while (auto frame = d_decoder.next())
+            deliver(*frame);
+        return next.samples;
+    }
+
+    size_t listen_on_command(const stretch& next, const gr_complex* samples)
+    {
+        listener& now = *d_listener;
+        const uint64_t start = now.window.time, end = now.window.end();
+        if (next.time < start)
+            return size_t(std::min<uint64_t>(next.samples, start - next.time));
+        const size_t n =
+            size_t(std::min<uint64_t>(next.samples, end - std::min(end, next.time)));
+        if (n > 0)
+            now.push(next.time, samples, n);
+        if (next.time + n >= end) {
+            message_port_pub(ports::report, now.report());
+            d_listener.reset();
+            if (!d_waiting.empty()) {
+                d_listener = make_listener(d_waiting.front());
+                d_waiting.pop_front();
+            }
+            d_symbols_due = true;
+        }
+        return n;
+    }
+
+    void deliver(kernels::decoded_frame& frame)
+    {
+        // Scheduled, one frame of each run is shown, which a display can keep up with.
+        if (std::exchange(d_symbols_due, !d_scheduled)) {
+            const auto& symbols = d_decoder.symbols();
+            const auto shown =
+                pmt::init_c32vector(std::min(symbols.size(), symbols_shown), symbols);
+            message_port_pub(ports::symbols, pmt::cons(describe(frame), shown));
+        }
+        if (!frame.payload) {
+            d_damaged++;
+            return;
+        }
+        d_received++;
+        for (const auto& packet : d_packets.add(frame.header, std::move(*frame.payload)))
+            message_port_pub(
+                ports::packets,
+                pmt::cons(describe(frame), pmt::init_u8vector(packet.size(), packet)));
+    }
+
+    static pmt::pmt_t describe(const kernels::decoded_frame& frame)
+    {
+        return make_message({{"time", pmt::from_uint64(frame.time)},
+                             {"snr_db", pmt::from_double(frame.channel.snr_db())},
+                             {"modulation", pmt::mp(frame.header.modulation->name())}});
+    }
+
+    frame_format d_format;
+    bool d_scheduled;
+    kernels::frame_decoder d_decoder;
+    kernels::reassembler d_packets;
+    std::unique_ptr<listener> d_listener;
+    std::deque<message_reader> d_waiting;
+    bool d_symbols_due = true;
+    std::atomic<uint64_t> d_received{0}, d_damaged{0};
+};
+
+} // namespace
+
+mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool scheduled,
+                                        bool track_phase)
+{
+    return gnuradio::make_block_sptr<mmse_receiver_impl>(format, scheduled, track_phase);
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,102 @@
+#include "blocks/resampling_block.h"
+
+#include <algorithm>
+
+namespace gr::beamlink
+{
+
+resampling_block::resampling_block(const element_ports& ports, size_t stride,
+                                   std::vector<float> pulse, bool bursts)
+    : d_resampler(ports.elements, stride, std::move(pulse)), d_ports(ports), d_bursts(bursts)
+{
+}
+
+void resampling_block::forecast(int, gr_vector_int& required)
+{
+    const bool can_finish =
+        d_resampler.is_open() && (d_resampler.missing() == 0 || (d_bursts && !in_burst()));
+    std::fill(required.begin(), required.end(), d_sent < d_computed || can_finish ? 0 : 1);
+}
+
+int resampling_block::general_work(int room, gr_vector_int& available,
+                                   gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    begin_input(available);
+    size_t produced = 0;
+    while (produced < size_t(room) &&
+           (d_sent < d_computed || compute_chunk(in, nitems_written(0) + produced))) {
+        const size_t n = std::min(room - produced, d_computed - d_sent);
+        for (size_t k = 0; k < d_ports.elements; k++)
+            d_ports.write(d_resampler.output()[k] + d_sent, out, k, produced, n);
+        d_sent += n;
+        produced += n;
+    }
+    consume_each(int(taken()));
+    if (produced == 0 && taken() == 0)
+        wait_for_news();
+    return int(produced);
+}
+
+//! A burst ends with its length, or where a tag cuts it short.
+link_block::stretch resampling_block::peek()
+{
+    const stretch next = next_stretch();
+    if (d_burst == progress::begun && !next.inside_frame)
+        d_burst = progress::over;
+    return next;
+}
+
+void resampling_block::pass(const stretch& next, size_t n)
+{
+    saw_input(next.time, n);
+    take(n);
+    if (in_burst())
+        d_burst = progress::begun;
+    peek();
+}
+
+bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64_t offset)
+{
+    while (!d_resampler.is_open()) {
+        const stretch next = peek();
+        if (next.samples == 0)
+            return false;
+        const bool stray = in_burst() || (d_bursts && !next.framed);
+        const opening opened = stray ? opening::none : open_window(next, offset);
+        if (opened != opening::none)
+            d_burst =
+                d_bursts && opened == opening::with_burst ? progress::due : progress::over;
+        else if (stray || !d_bursts)
+            pass(next, next.samples);
+        else
+            return false;
+    }
+    while (const size_t missing = d_resampler.missing()) {
+        const stretch next = peek();
+        if (d_bursts && !in_burst()) {
+            d_resampler.add_silence(missing);
+            break;
+        }
+        if (next.samples == 0)
+            return false;
+        const int64_t early = d_resampler.wanted() - int64_t(next.time);
+        if (early > 0) {
+            pass(next, size_t(std::min<uint64_t>(next.samples, early)));
+        } else if (early < 0) {
+            d_resampler.add_silence(size_t(std::min<uint64_t>(missing, -early)));
+        } else {
+            const size_t n = std::min(missing, next.samples);
+            for (size_t k = 0; k < d_ports.elements; k++)
+                d_ports.read(in, k, taken(), d_resampler.input(k), n);
+            d_resampler.commit(n);
+            pass(next, n);
+        }
+    }
+    const uint64_t index = d_resampler.outputs_done();
+    d_computed = d_resampler.run();
+    d_sent = 0;
+    finish_chunk(offset, index, d_computed);
+    return true;
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "kernels/phy/resampler.h"
+#include "blocks/link_block.h"
+
+namespace gr::beamlink
+{
+
+//! A block that moves windows of its input onto another clock.
+class resampling_block : public link_block
+{
+public:
+    void forecast(int, gr_vector_int& required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override;
+
+protected:
+    enum class opening { none, with_burst, without_burst };
+
+    //! With `bursts`, a window takes one tagged burst of input, or else is all silence.
+    resampling_block(const element_ports& ports, size_t stride, std::vector<float> pulse,
+                     bool bursts);
+
+    //! Opens d_resampler, if a window is due. Its first output will have this offset.
+    virtual opening open_window(const stretch& next, uint64_t offset) = 0;
+    //! May change or tag the n fresh outputs, which start at `offset` and `index` in the
+    //! window.
+    virtual void finish_chunk(uint64_t offset, uint64_t index, size_t n) = 0;
+    //! Hears of all input that is taken, in a window or not.
+    virtual void saw_input(uint64_t, size_t) {}
+    //! Whether the last window's burst has yet to end.
+    bool in_burst() const { return d_burst != progress::over; }
+
+    kernels::resampler d_resampler;
+
+private:
+    enum class progress { due, begun, over };
+
+    stretch peek();
+    bool compute_chunk(const gr_vector_const_void_star& in, uint64_t offset);
+    void pass(const stretch& next, size_t n);
+
+    element_ports d_ports;
+    bool d_bursts;
+    progress d_burst = progress::over;
+    size_t d_computed = 0, d_sent = 0;
+};
+
+} // namespace gr::beamlink

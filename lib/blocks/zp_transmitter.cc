@@ -1,0 +1,269 @@
+#include <gnuradio/beamlink/zp_transmitter.h>
+
+#include "blocks/convolutional_code.h"
+#include "kernels/phy/frame_encoder.h"
+#include "kernels/require.h"
+#include "blocks/link_block.h"
+#include "blocks/messages.h"
+#include <gnuradio/io_signature.h>
+#include <deque>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+using kernels::constellation;
+using kernels::require;
+
+constexpr size_t max_backlog_bytes = size_t{64} << 20;
+
+class zp_transmitter_impl : public zp_transmitter, public link_block
+{
+public:
+    zp_transmitter_impl(const frame_format& format, const std::string& modulation,
+                        long frame_bytes, bool scheduled, const std::string& coding)
+        : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
+                    gr::io_signature::make(1, 1, sizeof(gr_complex))),
+          d_format(format), d_encoder(format, make_convolutional_code()),
+          d_modulation(&constellation::named(modulation)), d_coded(kernels::is_coded(coding)),
+          d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
+                                          frame_format::max_payload_bytes)),
+          d_scheduled(scheduled)
+    {
+        longest_frame(*d_modulation, d_coded);
+        message_port_register_out(ports::report);
+        add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
+        add_handler(ports::command,
+                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+        // When the packet source ends, GNU Radio would end this block at its next pause, with
+        // frames still to be sent again.
+        set_msg_handler(pmt::mp("system"),
+                        [this](const pmt::pmt_t&) { d_source_ended = true; });
+    }
+
+    uint64_t frames_sent() const override { return d_frames_sent; }
+    uint64_t rejected_messages() const override { return rejected(); }
+
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& out) override
+    {
+        const bool drained = d_source_ended && empty_p(ports::packets);
+        if (d_scheduled && drained && !std::exchange(d_end_announced, true))
+            announce();
+
+        auto* samples = static_cast<gr_complex*>(out[0]);
+        size_t produced = 0;
+        while (produced < size_t(room) && (d_sent < d_frame.size() || next_frame(produced))) {
+            const size_t n = std::min(room - produced, d_frame.size() - d_sent);
+            std::copy_n(&d_frame[d_sent], n, samples + produced);
+            d_sent += n;
+            produced += n;
+        }
+        const bool over = d_scheduled ? d_stopped : drained;
+        return produced == 0 && over ? int(WORK_DONE) : int(produced);
+    }
+
+private:
+    struct segment {
+        pmt::pmt_t packet;
+        size_t offset, size;
+    };
+
+    //! Training slots if `sequences` is empty.
+    struct run {
+        command_window window;
+        std::vector<uint64_t> sequences;
+        const constellation* modulation;
+        bool coded;
+        uint64_t acknowledged;
+        bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
+        size_t done = 0;
+        kernels::bytes bodies = {};
+        std::vector<uint64_t> blocks = {};
+    };
+
+    size_t longest_frame(const constellation& modulation, bool coded) const
+    {
+        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits(), coded);
+        require(samples <= frame_format::max_frame_samples,
+                "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
+        return samples;
+    }
+
+    void queue_packet(const pmt::pmt_t& pdu)
+    {
+        require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
+                "it is not a PDU of bytes");
+        const pmt::pmt_t packet = pmt::cdr(pdu);
+        const size_t size = pmt::length(packet);
+        require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
+        require(d_backlog_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
+        require(size / d_frame_bytes * sizeof(segment) <= max_backlog_bytes,
+                "the packet makes too many frames; use more frame_bytes");
+        size_t offset = 0;
+        do {
+            d_segments.push_back({packet, offset, std::min(d_frame_bytes, size - offset)});
+            d_backlog_bytes += sizeof(segment) + d_segments.back().size;
+            offset += d_frame_bytes;
+        } while (offset < size);
+        d_packets++;
+        if (d_scheduled)
+            announce();
+    }
+
+    void announce()
+    {
+        message_port_pub(
+            ports::report,
+            make_message({{"kind", pmt::mp("queue")},
+                          {"packets", pmt::from_uint64(d_packets)},
+                          {"frames", pmt::from_uint64(d_oldest + d_segments.size())},
+                          {"ended", pmt::from_bool(d_end_announced)}}));
+    }
+
+    void command(const message_reader& message)
+    {
+        require(d_scheduled, "the block is not scheduled");
+        const std::string kind = message.text("kind");
+        if (kind == "stop") {
+            d_stopped = true;
+            return;
+        }
+        require(kind == "slots" || kind == "capture" || kind == "frames",
+                "'kind' must be slots, capture, frames or stop");
+        require_room_for_command(d_runs.size());
+        run next{command_window(message),
+                 {},
+                 d_modulation,
+                 d_coded,
+                 d_acknowledged,
+                 kind == "frames" && message.has("true_taps")};
+        size_t needs = d_format.slot_samples();
+        if (kind == "frames") {
+            if (message.has("modulation"))
+                next.modulation = &constellation::named(message.text("modulation"));
+            if (message.has("coding"))
+                next.coded = kernels::is_coded(message.text("coding"));
+            needs = longest_frame(*next.modulation, next.coded);
+            const size_t symbols =
+                d_format.blocks(d_frame_bytes, next.modulation->bits(), next.coded) *
+                d_format.block;
+            require(!next.echoes || next.window.count * next.modulation->bytes_for(symbols) <=
+                                        max_bodies_bytes,
+                    "the frames of a command with 'true_taps' may hold at most 256 MiB");
+            const uint64_t queued = d_oldest + d_segments.size();
+            if (message.has("acknowledged"))
+                next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
+            next.sequences = message.numbers("sequences");
+            require(next.sequences.size() == next.window.count,
+                    "'sequences' must have 'count' entries");
+            for (uint64_t sequence : next.sequences)
+                require(sequence >= next.acknowledged && sequence < queued,
+                        "'sequences' names a frame that is not held");
+        }
+        if (kind == "capture" && message.has("tx_count"))
+            next.window.count = message.number("tx_count", 1, command_window::max_count);
+        const bool own_length = kind == "capture" && message.has("tx_length");
+        next.window.length = message.number(own_length ? "tx_length" : "length", needs,
+                                            frame_format::max_frame_samples);
+        d_acknowledged = next.acknowledged;
+        d_runs.push_back(std::move(next));
+    }
+
+    void release_before(uint64_t sequence)
+    {
+        for (; d_oldest < sequence; d_oldest++) {
+            d_backlog_bytes -= sizeof(segment) + d_segments.front().size;
+            d_segments.pop_front();
+        }
+    }
+
+    kernels::bytes encode(uint64_t sequence, const constellation& modulation, bool coded)
+    {
+        const segment& part = d_segments[sequence - d_oldest];
+        size_t size = 0;
+        const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
+        d_frames_sent++;
+        return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
+                                 part.offset == 0, part.offset + part.size == size, coded},
+                                packet + part.offset, d_frame);
+    }
+
+    void encode_next(run& now)
+    {
+        const uint64_t sequence = now.sequences[now.done];
+        kernels::bytes body = encode(sequence, *now.modulation, now.coded);
+        if (!now.echoes)
+            return;
+        const unsigned bits = now.modulation->bits();
+        body.resize(now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits, now.coded) *
+                                              d_format.block));
+        now.bodies.insert(now.bodies.end(), body.begin(), body.end());
+        now.blocks.push_back(
+            d_format.blocks(d_segments[sequence - d_oldest].size, bits, now.coded));
+        if (now.blocks.size() == now.window.count)
+            message_port_pub(
+                ports::report,
+                make_message({{"kind", pmt::mp("bodies")},
+                              {"time", pmt::from_uint64(now.window.time)},
+                              {"bodies", pmt::init_u8vector(now.bodies.size(), now.bodies)},
+                              {"blocks", pmt::init_u64vector(now.blocks.size(), now.blocks)}}));
+    }
+
+    //! Makes and tags the frame that starts `produced` items into this call, if there is one.
+    bool next_frame(size_t produced)
+    {
+        const uint64_t offset = nitems_written(0) + produced;
+        uint64_t time = offset;
+        if (d_scheduled ? d_runs.empty() : d_segments.empty())
+            return false;
+        if (d_scheduled) {
+            run& now = d_runs.front();
+            release_before(now.acknowledged);
+            time = now.window.start_of(now.done);
+            if (now.sequences.empty())
+                d_frame = d_encoder.slot();
+            else
+                encode_next(now);
+            d_frame.resize(now.window.length);
+            if (++now.done == now.window.count)
+                d_runs.pop_front();
+        } else {
+            encode(d_oldest, *d_modulation, d_coded);
+            release_before(d_oldest + 1);
+        }
+        tag_frame(offset, time, d_frame.size());
+        d_sent = 0;
+        return true;
+    }
+
+    frame_format d_format;
+    kernels::frame_encoder d_encoder;
+    const constellation* d_modulation;
+    bool d_coded;
+    size_t d_frame_bytes;
+    bool d_scheduled;
+
+    std::deque<segment> d_segments; //!< frame d_oldest, and on
+    uint64_t d_oldest = 0, d_acknowledged = 0, d_packets = 0;
+    size_t d_backlog_bytes = 0;
+    std::deque<run> d_runs;
+    bool d_source_ended = false, d_end_announced = false, d_stopped = false;
+
+    std::vector<gr_complex> d_frame;
+    size_t d_sent = 0;
+    std::atomic<uint64_t> d_frames_sent{0};
+};
+
+} // namespace
+
+zp_transmitter::sptr zp_transmitter::make(const frame_format& format,
+                                          const std::string& modulation, long frame_bytes,
+                                          bool scheduled, const std::string& coding)
+{
+    return gnuradio::make_block_sptr<zp_transmitter_impl>(format, modulation, frame_bytes,
+                                                          scheduled, coding);
+}
+
+} // namespace gr::beamlink

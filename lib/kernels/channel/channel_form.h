@@ -1,0 +1,52 @@
+// The ways of computing one channel, which differ only in cost.
+#pragma once
+
+#include "kernels/simd/planar.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <string>
+
+namespace gr::beamlink::kernels
+{
+
+//! A path as one direction of the link sees it.
+struct route {
+    delay_filter filter;
+    const cf *in, *out; //!< the element responses; they belong to the channel_model
+};
+
+struct channel_shape {
+    size_t inputs, outputs;
+    size_t most_paths;
+    size_t memory; //!< the oldest input sample that any path reads
+};
+
+class channel_form
+{
+public:
+    virtual ~channel_form() = default;
+
+    //! The most samples in one apply().
+    virtual size_t piece() const { return 512; }
+    //! Whether rounding depends on where the stream is cut into pieces.
+    virtual bool depends_on_cuts() const { return false; }
+
+    virtual void set_routes(std::vector<route> routes) = 0;
+    //! Gains run from `from` to `to` in a straight line of `samples`.
+    virtual void set_gains(const channel_model::gains& from, const channel_model::gains& to,
+                           uint64_t samples) = 0;
+    //! `in` has `memory` samples behind it, and lies `offset` samples along that line.
+    virtual void apply(const row* in, const row* out, uint64_t offset, size_t n) = 0;
+};
+
+//! Onto each path, then onto the elements: paths (inputs + outputs) products a sample.
+std::unique_ptr<channel_form> make_path_form(const channel_shape& shape);
+//! One matrix a tap: taps inputs outputs products a sample.
+std::unique_ptr<channel_form> make_tap_form(const channel_shape& shape);
+//! One matrix a frequency bin, by overlap-save. The caller holds FFTW's planner lock.
+std::unique_ptr<channel_form> make_fft_form(const channel_shape& shape);
+size_t fft_size(const channel_shape& shape);
+
+//! "path", "tap" or "fft", whichever should run the channel fastest.
+std::string cheapest_form(const channel_model& model, const channel_shape& shape);
+
+} // namespace gr::beamlink::kernels

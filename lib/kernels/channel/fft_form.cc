@@ -1,0 +1,104 @@
+#include "kernels/channel/matrix_form.h"
+#include "kernels/simd/streams.h"
+#include <algorithm>
+#include <fftw3.h>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+class fft_form : public matrix_form
+{
+public:
+    explicit fft_form(const channel_shape& shape)
+        : matrix_form(shape, fft_size(shape)), d_size(fft_size(shape)), d_time(d_size),
+          d_bins(d_size), d_forward(plan(d_time, d_bins, FFTW_FORWARD)),
+          d_backward(plan(d_bins, d_time, FFTW_BACKWARD)), d_spectra(shape.inputs, d_size)
+    {
+    }
+
+    size_t piece() const override { return d_size - d_shape.memory; }
+    bool depends_on_cuts() const override { return true; }
+
+private:
+    static constexpr float huge = 1e17f;
+
+    using owned_plan = std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan)>;
+
+    // A measured plan could differ from run to run, and the rounding with it.
+    static owned_plan plan(aligned_vector<cf>& in, aligned_vector<cf>& out, int sign)
+    {
+        return {fftwf_plan_dft_1d(int(in.size()), reinterpret_cast<fftwf_complex*>(in.data()),
+                                  reinterpret_cast<fftwf_complex*>(out.data()), sign,
+                                  FFTW_ESTIMATE),
+                fftwf_destroy_plan};
+    }
+
+    void transform_into(row spectrum)
+    {
+        fftwf_execute(d_forward.get());
+        split(d_bins.data(), 1, spectrum, d_size);
+    }
+
+    void load_bank(size_t bank, const std::vector<cf>& matrices) override
+    {
+        const size_t pairs = d_shape.inputs * d_shape.outputs;
+        if (!d_banks[bank])
+            d_banks[bank] = std::make_unique<planar>(pairs, d_size);
+        std::fill(d_time.begin(), d_time.end(), 0);
+        for (size_t pair = 0; pair < pairs; pair++) {
+            for (size_t tap = 0; tap < d_delays.size(); tap++)
+                d_time[d_delays[tap]] = matrices[tap * pairs + pair] / float(d_size);
+            transform_into((*d_banks[bank])[pair]);
+        }
+    }
+
+    void take_input(const row* in, size_t n) override
+    {
+        std::fill(d_time.begin() + d_shape.memory + n, d_time.end(), 0);
+        for (size_t k = 0; k < d_shape.inputs; k++) {
+            join(in[k] - d_shape.memory, d_time.data(), 1, d_shape.memory + n);
+            transform_into(d_spectra[k]);
+            if (std::abs(d_bins[0].real()) + std::abs(d_bins[0].imag()) < huge)
+                continue;
+            // The transform would spread one such sample over the piece, and the next frame.
+            for (cf& x : d_time)
+                x = std::abs(x.real()) + std::abs(x.imag()) < huge ? x : 0;
+            transform_into(d_spectra[k]);
+        }
+    }
+
+    void filter(size_t bank, const row* out, size_t n) override
+    {
+        for (size_t m = 0; m < d_shape.outputs; m++) {
+            multiply_sum(d_banks[bank]->data() + m * d_shape.inputs, d_spectra.data(),
+                         d_shape.inputs, d_bins.data(), d_size);
+            fftwf_execute(d_backward.get());
+            split(&d_time[d_shape.memory], 1, out[m], n);
+        }
+    }
+
+    size_t d_size;
+    aligned_vector<cf> d_time, d_bins;
+    owned_plan d_forward, d_backward;
+    planar d_spectra;
+    std::unique_ptr<planar> d_banks[2];
+};
+
+} // namespace
+
+size_t fft_size(const channel_shape& shape)
+{
+    size_t size = 256;
+    while (size < 3 * (shape.memory + 1))
+        size *= 2;
+    return size;
+}
+
+std::unique_ptr<channel_form> make_fft_form(const channel_shape& shape)
+{
+    return std::make_unique<fft_form>(shape);
+}
+
+} // namespace gr::beamlink::kernels

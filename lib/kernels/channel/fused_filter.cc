@@ -1,0 +1,261 @@
+#include "kernels/channel/fused_filter.h"
+
+#include "kernels/channel/channel_swap.h"
+#include "kernels/channel/noise.h"
+#include "kernels/simd/streams.h"
+#include <cstring>
+#include <limits>
+#include <map>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+constexpr size_t piece = 1024;
+constexpr int64_t long_ago = std::numeric_limits<int64_t>::min() / 2;
+
+float norm_of(const std::vector<cf>& weights)
+{
+    double power = 0;
+    for (cf w : weights)
+        power += std::norm(std::complex<double>(w));
+    return float(std::sqrt(power));
+}
+
+void clear(row x, size_t n)
+{
+    std::fill_n(x.re, n, 0.f);
+    std::fill_n(x.im, n, 0.f);
+}
+
+//! out[i] += (near + (far - near) slope (offset + i)) in[i], for exactly n samples.
+void add_tap(row in, row out, cf near, cf far, float slope, int offset, int n)
+{
+    const cf change = far - near;
+    for (int i = 0; i < n; i++) {
+        const cf tap = near + change * (slope * float(offset + i));
+        const float re = in.re[i], im = in.im[i];
+        out.re[i] += tap.real() * re - tap.imag() * im;
+        out.im[i] += tap.real() * im + tap.imag() * re;
+    }
+}
+
+} // namespace
+
+fused_filter::fused_filter(channel_model::sptr model, bool reverse, uint64_t noise_key,
+                           std::vector<cf> tx_weights, std::vector<cf> rx_weights)
+    : d_reverse(reverse), d_noise_key(noise_key), d_output(2, piece),
+      d_rx_weights(std::move(rx_weights)), d_rx_norm(norm_of(d_rx_weights))
+{
+    require(model != nullptr, "the block needs a channel");
+    const size_t senders = reverse ? model->nr() : model->nt();
+    const size_t hearers = reverse ? model->nt() : model->nr();
+    if (tx_weights.size() != senders || d_rx_weights.size() != hearers)
+        throw std::invalid_argument(
+            "got " + std::to_string(tx_weights.size()) + " tx_weights and " +
+            std::to_string(d_rx_weights.size()) + " rx_weights for " + std::to_string(senders) +
+            " elements that send and " + std::to_string(hearers) + " that hear");
+    d_sendings.push_back({long_ago, std::move(tx_weights)});
+    set_channel(std::move(model));
+}
+
+void fused_filter::set_weights(const std::vector<cf>& tx_weights,
+                               const std::vector<cf>& rx_weights)
+{
+    if (tx_weights != d_sendings.back().weights)
+        d_sendings.push_back({d_place, tx_weights});
+    if (rx_weights != d_rx_weights) {
+        d_rx_weights = rx_weights;
+        d_rx_norm = norm_of(rx_weights);
+        d_from_paths.clear();
+        forget_taps();
+    }
+}
+
+void fused_filter::set_channel(channel_model::sptr model)
+{
+    const size_t memory = memory_of(*model), kept = std::min(memory, d_memory);
+    auto history = std::make_unique<planar>(1, 2 * memory + piece);
+    if (kept > 0) {
+        const row from = head() - kept, to = (*history)[0] + (memory - kept);
+        std::copy_n(from.re, kept, to.re);
+        std::copy_n(from.im, kept, to.im);
+    }
+    d_history = std::move(history);
+    d_position = d_memory = memory;
+    d_model = std::move(model);
+    d_interval.reset();
+}
+
+void fused_filter::run(const cf* in, cf* out, size_t n, uint64_t time, float sigma)
+{
+    seek(time);
+    while (n > 0) {
+        if (!d_interval || d_time < d_interval->begin || d_time >= d_interval->end)
+            enter_interval();
+        while (d_sendings.size() > 1 && d_sendings[1].begin + int64_t(d_memory) <= d_place)
+            d_sendings.pop_front();
+
+        size_t count = size_t(std::min<uint64_t>(std::min(n, piece), d_interval->end - d_time));
+        const bool echoes = d_sendings.size() > 1;
+        if (echoes)
+            count =
+                std::min(count, size_t(d_sendings.back().begin + int64_t(d_memory) - d_place));
+        split(in, 1, head(), count);
+        if (echoes)
+            filter_echoes(count);
+        else
+            filter_settled(count);
+        if (sigma > 0)
+            add_noise(d_output[0], sigma * d_rx_norm, d_noise_key, d_time, count);
+        join(d_output[0], out, 1, count);
+
+        advance(count);
+        d_time += count;
+        in += count;
+        out += count;
+        n -= count;
+    }
+}
+
+void fused_filter::seek(uint64_t time)
+{
+    size_t silence =
+        time < d_time ? d_memory : size_t(std::min<uint64_t>(time - d_time, d_memory));
+    while (silence > 0) {
+        const size_t n = std::min(silence, piece);
+        clear(head(), n);
+        advance(n);
+        silence -= n;
+    }
+    d_time = time;
+}
+
+void fused_filter::advance(size_t n)
+{
+    d_place += int64_t(n);
+    d_position += n;
+    if (d_position <= 2 * d_memory)
+        return;
+    for (float* part : {(*d_history)[0].re, (*d_history)[0].im})
+        std::memmove(part, part + d_position - d_memory, d_memory * sizeof(float));
+    d_position = d_memory;
+}
+
+void fused_filter::enter_interval()
+{
+    const auto span = d_model->interval_at(d_time);
+    if (!d_interval || d_interval->step != span.step)
+        enter_step(span.step);
+    d_interval = span;
+    d_gains[0] = d_model->gains_at(span.begin);
+    d_gains[1] = span.constant ? d_gains[0] : d_model->gains_at_end(span);
+    d_slope = d_gains[0] == d_gains[1] ? 0.f : 1.f / float(span.end - span.begin);
+    forget_taps();
+}
+
+void fused_filter::enter_step(size_t step)
+{
+    const std::vector<path>& paths = d_model->steps()[step].paths;
+    std::map<double, std::vector<size_t>> by_delay;
+    for (size_t l = 0; l < paths.size(); l++)
+        by_delay[paths[l].delay_samples].push_back(l);
+
+    d_clusters.clear();
+    d_delays.clear();
+    for (auto& [delay, members] : by_delay) {
+        const delay_filter filter = design_delay(delay);
+        for (size_t i = 0; i < filter.taps.size(); i++)
+            d_delays.push_back(filter.first + i);
+        d_clusters.push_back({filter, 0, std::move(members)});
+    }
+    std::sort(d_delays.begin(), d_delays.end());
+    d_delays.erase(std::unique(d_delays.begin(), d_delays.end()), d_delays.end());
+    for (cluster& c : d_clusters)
+        c.first_tap = std::lower_bound(d_delays.begin(), d_delays.end(), c.filter.first) -
+                      d_delays.begin();
+
+    d_from_paths.clear();
+    for (sending& sent : d_sendings)
+        sent.onto_paths.clear();
+}
+
+fused_filter::couplings fused_filter::couple(const std::vector<cf>& weights, bool hearer) const
+{
+    couplings result;
+    for (const path& p : d_model->steps()[d_interval->step].paths) {
+        const std::vector<cf>& response = hearer != d_reverse ? p.rx : p.tx;
+        cf sum = 0;
+        for (size_t k = 0; k < weights.size(); k++)
+            sum += response[k] * (hearer ? std::conj(weights[k]) : weights[k]);
+        result.push_back(sum);
+    }
+    return result;
+}
+
+void fused_filter::forget_taps()
+{
+    for (sending& sent : d_sendings)
+        sent.taps[0].clear();
+}
+
+void fused_filter::find_taps(sending& sent)
+{
+    if (!sent.taps[0].empty())
+        return;
+    if (d_from_paths.empty())
+        d_from_paths = couple(d_rx_weights, true);
+    if (sent.onto_paths.empty())
+        sent.onto_paths = couple(sent.weights, false);
+    for (size_t end = 0; end < 2; end++) {
+        std::vector<cf>& taps = sent.taps[end];
+        taps.assign(d_delays.size(), 0);
+        for (const cluster& c : d_clusters) {
+            std::complex<double> sum = 0;
+            for (size_t l : c.paths)
+                sum += d_gains[end][l] * d_from_paths[l] * sent.onto_paths[l];
+            for (size_t i = 0; i < c.filter.taps.size(); i++)
+                taps[c.first_tap + i] += cf(sum) * c.filter.taps[i];
+        }
+    }
+}
+
+void fused_filter::filter_settled(size_t n)
+{
+    sending& sent = d_sendings.back();
+    find_taps(sent);
+    d_delayed.clear();
+    for (size_t delay : d_delays)
+        d_delayed.push_back(head() - delay);
+    mix(d_delayed.data(), d_delayed.size(), sent.taps[0].data(), d_output.data(), 1, n);
+    if (d_slope == 0)
+        return;
+    mix(d_delayed.data(), d_delayed.size(), sent.taps[1].data(), d_output.data() + 1, 1, n);
+    crossfade(d_output[0], d_output[1], d_slope, d_time - d_interval->begin, n);
+}
+
+// Each tap of each sending reaches only the output that its own samples are delayed into.
+void fused_filter::filter_echoes(size_t n)
+{
+    clear(d_output[0], n);
+    const int64_t offset = d_slope > 0 ? int64_t(d_time - d_interval->begin) : 0;
+    for (size_t s = 0; s < d_sendings.size(); s++) {
+        sending& sent = d_sendings[s];
+        const int64_t begin = sent.begin - d_place;
+        const int64_t end =
+            s + 1 < d_sendings.size() ? d_sendings[s + 1].begin - d_place : int64_t(n);
+        const size_t shortest = size_t(std::max<int64_t>(1 - end, 0));
+        for (auto at = std::lower_bound(d_delays.begin(), d_delays.end(), shortest);
+             at != d_delays.end() && begin + int64_t(*at) < int64_t(n); ++at) {
+            find_taps(sent);
+            const int64_t delay = int64_t(*at), first = std::max<int64_t>(begin + delay, 0);
+            const size_t tap = at - d_delays.begin();
+            add_tap(head() + (first - delay), d_output[0] + first, sent.taps[0][tap],
+                    sent.taps[1][tap], d_slope, int(offset + first),
+                    int(std::min(end + delay, int64_t(n)) - first));
+        }
+    }
+}
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,86 @@
+#pragma once
+
+#include "kernels/simd/planar.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <array>
+#include <deque>
+#include <optional>
+
+namespace gr::beamlink::kernels
+{
+
+/*!
+ * Weight, channel and combine as one filter from a stream to a stream, with the noise that the
+ * combiner would let through. A sample costs one product a tap, whatever the arrays' sizes.
+ *
+ * An echo keeps the weights that it was sent with, and is heard with those that hold when it
+ * arrives. Output does not depend on how the stream is cut into calls.
+ */
+class BEAMLINK_API fused_filter
+{
+public:
+    //! The weights are the sender's and the hearer's, so `reverse` swaps their lengths.
+    fused_filter(channel_model::sptr model, bool reverse, uint64_t noise_key,
+                 std::vector<cf> tx_weights, std::vector<cf> rx_weights);
+
+    //! These hold from the next sample on. The element counts must stay as they are.
+    void set_weights(const std::vector<cf>& tx_weights, const std::vector<cf>& rx_weights);
+    void set_channel(channel_model::sptr model);
+
+    //! n samples from `time` on; a jump in time is silence. Each element has noise of `sigma`.
+    void run(const cf* in, cf* out, size_t n, uint64_t time, float sigma);
+
+private:
+    using couplings = std::vector<std::complex<double>>; //!< of weights to each path
+
+    //! The input that went out under one weight vector. Places count samples and silence.
+    struct sending {
+        int64_t begin;
+        std::vector<cf> weights;
+        couplings onto_paths = {};
+        std::array<std::vector<cf>, 2> taps =
+            {}; //!< at each end of the interval; empty when stale
+    };
+
+    //! The paths of one delay, which share a filter.
+    struct cluster {
+        delay_filter filter;
+        size_t first_tap;
+        std::vector<size_t> paths;
+    };
+
+    row head() const { return (*d_history)[0] + d_position; }
+    void seek(uint64_t time);
+    void advance(size_t n);
+    void enter_interval();
+    void enter_step(size_t step);
+    couplings couple(const std::vector<cf>& weights, bool hearer) const;
+    void forget_taps();
+    void find_taps(sending& sent);
+    void filter_settled(size_t n);
+    void filter_echoes(size_t n);
+
+    channel_model::sptr d_model;
+    const bool d_reverse;
+    const uint64_t d_noise_key;
+
+    size_t d_memory = 0, d_position = 0;
+    std::unique_ptr<planar> d_history;
+    planar d_output;
+    uint64_t d_time = 0;
+    int64_t d_place = 0;
+
+    std::deque<sending> d_sendings; //!< those that can still be heard, the present one last
+    std::vector<cf> d_rx_weights;
+    float d_rx_norm = 0;
+    couplings d_from_paths;
+
+    std::optional<channel_model::interval> d_interval;
+    channel_model::gains d_gains[2];
+    float d_slope = 0; //!< of the share of the interval's far end; 0 where nothing moves
+    std::vector<cluster> d_clusters;
+    std::vector<size_t> d_delays; //!< of the taps in use, ascending
+    std::vector<row> d_delayed;
+};
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "kernels/simd/planar.h"
+#include <cstdint>
+#include <string>
+
+namespace gr::beamlink::kernels
+{
+
+//! BPSK or square QAM at unit mean power. Each axis is Gray-coded, the real one from the low
+//! bits of a symbol; bytes are read from their low bit up.
+class constellation
+{
+public:
+    static constexpr unsigned count = 4;
+
+    //! In the order of the frame header: BPSK, QPSK, 16-QAM, 64-QAM.
+    static const constellation& at(unsigned index);
+    //! Throws std::invalid_argument.
+    static const constellation& named(const std::string& name);
+
+    unsigned index() const { return d_index; }
+    const std::string& name() const { return d_name; }
+    unsigned bits() const { return d_bits; }
+    unsigned levels() const { return 1u << d_axis_bits; }
+    //! Half the distance between neighbours.
+    float half_step() const { return d_half_step; }
+    size_t bytes_for(size_t symbols) const { return (symbols * d_bits + 7) / 8; }
+
+    void map(const uint8_t* bytes, cf* symbols, size_t n) const;
+    //! The nearest points. NaN gives some point.
+    void decide(const cf* symbols, uint8_t* bytes, size_t n) const;
+    //! The max-log likelihood ratio of each bit, positive for a one, in units of
+    //! 4 half_step^2 / noise variance. An axis that is NaN, or far outside the points, gives 0.
+    void weigh(const cf* symbols, float* ratios, size_t n) const;
+
+private:
+    constellation(unsigned index, std::string name, unsigned bits);
+
+    unsigned d_index;
+    std::string d_name;
+    unsigned d_bits, d_axis_bits;
+    float d_half_step;
+    std::vector<cf> d_points;
+    std::vector<cf> d_byte_points; //!< the symbols of each byte, if it holds whole ones
+};
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,49 @@
+#include "kernels/phy/frame_encoder.h"
+
+#include "kernels/phy/golay.h"
+#include <algorithm>
+#include <cstring>
+
+namespace gr::beamlink::kernels
+{
+
+frame_encoder::frame_encoder(const frame_format& format, std::unique_ptr<bit_code> code)
+    : d_format(format), d_coder(std::move(code)), d_preamble(make_preamble(format.guard))
+{
+}
+
+bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
+                            std::vector<cf>& samples)
+{
+    samples.resize(header.samples(d_format));
+    cf* next = std::copy(d_preamble.begin(), d_preamble.end(), samples.data());
+    const auto add_blocks = [&](const constellation& modulation, const uint8_t* bits,
+                                size_t blocks, size_t block) {
+        // A block that fills whole bytes is mapped where it lies.
+        const bool in_place = block * modulation.bits() % 8 == 0;
+        if (!in_place) {
+            d_symbols.resize(blocks * block);
+            modulation.map(bits, d_symbols.data(), d_symbols.size());
+        }
+        std::memset(static_cast<void*>(next), 0, blocks * (block + d_format.pad) * sizeof(cf));
+        for (size_t b = 0; b < blocks; b++, next += block + d_format.pad)
+            if (in_place)
+                modulation.map(bits + b * modulation.bytes_for(block), next, block);
+            else
+                std::copy_n(&d_symbols[b * block], block, next);
+    };
+    add_blocks(constellation::at(0),
+               header.coded ? d_coder.encode_header(header).data() : pack_header(header).data(),
+               frame_format::header_blocks(header.coded), frame_format::header_symbols);
+
+    const size_t blocks = header.blocks(d_format);
+    const size_t size = header.modulation->bytes_for(blocks * d_format.block);
+    const size_t unfilled = header.payload_bytes + frame_format::crc_bytes;
+    bytes body = header.coded ? d_coder.encode(pack_body(header, payload, unfilled), size)
+                              : pack_body(header, payload, size);
+    add_blocks(*header.modulation, body.data(), blocks, d_format.block);
+    std::fill(next, samples.data() + samples.size(), cf());
+    return body;
+}
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,199 @@
+// The exact MMSE estimate of a zero-padded block, s = (T^H T + noise I)^-1 T^H y, where T is
+// the convolution with the taps. The matrix is Hermitian, banded and Toeplitz, so Schur's
+// algorithm factors it in block x taps steps. Each lane holds one block.
+// Highway includes this once for each instruction set.
+#if defined(BEAMLINK_MMSE_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef BEAMLINK_MMSE_INL
+#undef BEAMLINK_MMSE_INL
+#else
+#define BEAMLINK_MMSE_INL
+#endif
+
+#include "kernels/simd/complex-inl.h"
+#include <algorithm>
+#include <type_traits>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::beamlink::kernels
+{
+namespace HWY_NAMESPACE
+{
+
+//! With D = wide each lane has taps of its own; with D = single all lanes share them.
+template <class D>
+class mmse_solver
+{
+public:
+    using coefficient = complex_of<D>;
+    using real = hn::Vec<D>;
+
+    //! Makes room, and returns where the taps go.
+    coefficient* resize(size_t block, size_t taps)
+    {
+        d_block = block;
+        d_count = taps;
+        d_band = std::min(taps, block);
+        d_taps.resize(taps);
+        d_generators.resize(2 * d_band);
+        d_lower.resize(block * d_band);
+        d_inverse_pivot.resize(block);
+        d_column.resize(block);
+        d_unbias.resize(block);
+        return d_taps.data();
+    }
+
+    //! Finds L and the pivots of L diag L^H. Entry (j + k, j) of -L is at j band + k.
+    void factor(real noise)
+    {
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED { factor<fixed>(noise); });
+    }
+
+    //! After factor(): symbol i comes out scaled by 1 - noise inverse[i][i]. The diagonal of a
+    //! Toeplitz matrix's inverse follows from its first column (Gohberg and Semencul).
+    void find_bias(real noise)
+    {
+        const D d;
+        const real one = hn::Set(d, 1);
+        coefficient* x = d_column.data();
+        const auto impulse = [=](size_t i) BEAMLINK_INLINED {
+            return coefficient{i ? hn::Zero(d) : one, hn::Zero(d)};
+        };
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED { substitute<fixed>(impulse, x); });
+        const real scale = hn::Div(noise, x[0].re);
+        real sum = hn::Zero(d);
+        for (size_t i = 0; i < d_block; i++) {
+            sum = hn::Add(sum, i ? hn::Sub(norm(x[i]), norm(x[d_block - i])) : norm(x[0]));
+            d_unbias[i] =
+                hn::Div(one, hn::Max(hn::NegMulAdd(scale, sum, one), hn::Set(d, 1e-6f)));
+        }
+    }
+
+    //! block + taps - 1 samples in, `block` estimates out. y and s may be the same.
+    template <class E>
+    void solve(const complex_of<E>* y, complex_of<E>* s)
+    {
+        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED {
+            const size_t count = fixed ? fixed : d_count;
+            const coefficient* taps = d_taps.data();
+            const auto matched = [=](size_t i) BEAMLINK_INLINED {
+                complex_of<E> sum = zero<E>();
+                for (size_t m = 0; m < count; m++)
+                    sum = conj_mul_add(as<E>(taps[m]), y[i + m], sum);
+                return sum;
+            };
+            substitute<fixed>(matched, s);
+        });
+    }
+
+    //! After find_bias().
+    template <class E>
+    void remove_bias(complex_of<E>* s)
+    {
+        const real* unbias = d_unbias.data();
+        for (size_t i = 0, block = d_block; i < block; i++)
+            s[i] = scaled(s[i], as<E>(unbias[i]));
+    }
+
+private:
+    template <class Work>
+    HWY_INLINE void with_fixed_taps(Work work)
+    {
+        // The usual pad spans 9 taps. A sweep's taps take a register each, so fewer gain.
+        constexpr size_t most = std::is_same_v<D, single> ? 9 : 5;
+        with_fixed_size<most>(d_band == d_count ? d_band : 0, work);
+    }
+
+    template <class E>
+    static HWY_INLINE hn::Vec<E> as(real x)
+    {
+        if constexpr (std::is_same_v<D, E>)
+            return x;
+        else
+            return hn::Set(E(), hn::GetLane(x));
+    }
+
+    template <class E>
+    static HWY_INLINE complex_of<E> as(const coefficient& x)
+    {
+        return {as<E>(x.re), as<E>(x.im)};
+    }
+
+    template <size_t Fixed>
+    void factor(real noise)
+    {
+        const size_t block = d_block, band = Fixed ? Fixed : d_band;
+        coefficient held[2 * Fixed + 1];
+        coefficient* const u = Fixed ? held : d_generators.data();
+        coefficient* const v = u + band;
+#pragma GCC unroll 9
+        for (size_t k = 0; k < band; k++) {
+            coefficient sum = zero<D>();
+            for (size_t m = 0; m + k < d_count; m++)
+                sum = conj_mul_add(d_taps[m], d_taps[m + k], sum);
+            u[k] = v[k] = sum;
+        }
+        real pivot = hn::Add(u[0].re, noise), *const inverse = d_inverse_pivot.data();
+        coefficient* lower = d_lower.data();
+        for (size_t j = 0; j < block; j++, lower += band) {
+            // No pivot is below the noise, unless rounding put it there.
+            const real minus = hn::Div(hn::Set(D(), -1), hn::Max(pivot, noise));
+            inverse[j] = hn::Neg(minus);
+            if (band == 1)
+                continue;
+            const coefficient reflection = scaled(v[1], minus);
+            pivot =
+                hn::MulAdd(reflection.im, v[1].im, hn::MulAdd(reflection.re, v[1].re, pivot));
+#pragma GCC unroll 9
+            for (size_t k = 1; k < band - 1; k++) {
+                const coefficient a = u[k], b = v[k + 1];
+                lower[k] = scaled(a, minus);
+                u[k] = conj_mul_add(reflection, b, a);
+                v[k] = mul_add(reflection, a, b);
+            }
+            lower[band - 1] = scaled(u[band - 1], minus);
+            v[band - 1] = mul_add(reflection, u[band - 1], zero<D>());
+        }
+    }
+
+    //! x = (L diag L^H)^-1 b, where given(i) is b[i] and may read x from i on. Each sum takes
+    //! its newest term last, so that the next sum can start before it is known.
+    template <size_t Fixed, class E, class Given>
+    HWY_NOINLINE void substitute(Given given, complex_of<E>* x)
+    {
+        const size_t block = d_block, band = Fixed ? Fixed : d_band;
+        const coefficient* const lower = d_lower.data();
+        const real* const inverse = d_inverse_pivot.data();
+        complex_of<E> newest = zero<E>();
+        const auto forward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
+            complex_of<E> sum = given(i);
+            for (size_t k = terms; k > 1; k--)
+                sum = mul_add(as<E>(lower[(i - k) * band + k]), x[i - k], sum);
+            x[i] = newest =
+                terms ? mul_add(as<E>(lower[(i - 1) * band + 1]), newest, sum) : sum;
+        };
+        const auto backward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
+            complex_of<E> sum = scaled(x[i], as<E>(inverse[i]));
+            for (size_t k = terms; k > 1; k--)
+                sum = conj_mul_add(as<E>(lower[i * band + k]), x[i + k], sum);
+            x[i] = newest = terms ? conj_mul_add(as<E>(lower[i * band + 1]), newest, sum) : sum;
+        };
+        for (size_t i = 0; i < band - 1; i++)
+            forward(i, i);
+        for (size_t i = band - 1; i < block; i++)
+            forward(i, band - 1);
+        for (size_t i = 0; i < band - 1; i++)
+            backward(block - 1 - i, i);
+        for (size_t i = band - 1; i < block; i++)
+            backward(block - 1 - i, band - 1);
+    }
+
+    size_t d_block = 0, d_count = 0, d_band = 0;
+    vector_array<coefficient> d_taps, d_generators, d_lower, d_column;
+    vector_array<real> d_inverse_pivot, d_unbias;
+};
+
+} // namespace HWY_NAMESPACE
+} // namespace gr::beamlink::kernels
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,164 @@
+#include "kernels/phy/phase_tracker.h"
+
+#include <algorithm>
+#include <array>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+constexpr double turn = 2 * M_PI;
+// What the filter expects: the variance of the phase's step in a sample, and the spread of its
+// slope.
+constexpr double walk_variance = 0.005 * 0.005;
+constexpr double slope_spread = turn * 1e-4;
+constexpr size_t segment_samples = 16;
+
+//! The slope of the log-likelihood of a phase, for unknown symbols. Unlike a hard decision's
+//! error, it keeps a known gain at the low SNR of coded frames.
+class phase_detector
+{
+public:
+    phase_detector(const constellation& modulation, float noise)
+        : d_real_only(modulation.bits() == 1)
+    {
+        const double half_step = modulation.half_step(), levels = modulation.levels();
+        // Less noise than this changes no decision, and would be too sharp for the table.
+        const double least = half_step * half_step / 25;
+        const double variance = noise / 2 > least ? std::min(noise / 2., 100.) : least;
+        const double reach = (levels - 1) * half_step + 6 * std::sqrt(variance);
+        d_scale = float(cells / (2 * reach));
+        d_weight = 1 / variance;
+
+        double total = 0, power = 0;
+        for (size_t i = 0; i <= cells; i++) {
+            const double y = reach * (2. * i / cells - 1);
+            double density = 0, moment = 0;
+            for (double level = 1 - levels; level < levels; level += 2) {
+                const double miss = y - level * half_step;
+                const double likelihood = std::exp(-miss * miss / (2 * variance));
+                density += likelihood;
+                moment += likelihood * level * half_step;
+            }
+            d_means[i] = float(moment / density);
+            total += density;
+            power += moment * moment / density;
+        }
+        power /= total;
+        // The score's mean square, from the axes being independent.
+        const double square =
+            d_real_only ? variance * power : 2 * (0.5 + variance) * power - 0.5;
+        d_information = std::max(square * d_weight * d_weight, 1e-3);
+    }
+
+    //! The Fisher information of one symbol, which is the mean gain of its score.
+    double information() const { return d_information; }
+
+    double score(const cf* symbols, size_t n, double phase) const
+    {
+        const cf back(std::polar(1., -phase));
+        float sum = 0;
+        for (size_t i = 0; i < n; i++) {
+            const cf y = symbols[i] * back;
+            sum += y.imag() * mean(y.real()) - (d_real_only ? 0 : y.real() * mean(y.imag()));
+        }
+        return sum * d_weight;
+    }
+
+private:
+    static constexpr size_t cells = 256;
+
+    //! Of the level that was sent on an axis, given what was received on it.
+    float mean(float y) const
+    {
+        const float place = y * d_scale + cells / 2;
+        const float held = place > 0 ? std::min(place, cells - 1e-3f) : 0;
+        const int cell = int(held);
+        return d_means[cell] + (held - cell) * (d_means[cell + 1] - d_means[cell]);
+    }
+
+    bool d_real_only;
+    float d_scale;
+    double d_weight, d_information;
+    std::array<float, cells + 1> d_means;
+};
+
+} // namespace
+
+void phase_tracker::start(double time, double phase, double variance)
+{
+    d_start = d_now = {time, phase, 0, variance, 0, slope_spread * slope_spread};
+}
+
+void phase_tracker::advance(double time)
+{
+    const double gap = time - d_now.time;
+    d_now.time = time;
+    d_now.phase += gap * d_now.slope;
+    d_now.phase_variance +=
+        gap * (2 * d_now.covariance + gap * d_now.slope_variance + walk_variance);
+    d_now.covariance += gap * d_now.slope_variance;
+}
+
+void phase_tracker::track(cf* symbols, const block_layout& layout,
+                          const constellation& modulation, float noise)
+{
+    const phase_detector detector(modulation, noise);
+    d_segments.clear();
+    for (size_t begin = 0, end; begin < layout.symbols(); begin = end) {
+        // A segment is part of one block, or several whole ones that lie close together.
+        const size_t span = layout.pitch <= segment_samples
+                                ? segment_samples / layout.pitch * layout.size
+                                : std::min(segment_samples, layout.size - begin % layout.size);
+        end = std::min(begin + span, layout.symbols());
+        advance(double(layout.time_of(begin) + layout.time_of(end - 1)) / 2);
+
+        const double information = detector.information() * double(end - begin);
+        const double shrink = 1 / (1 + information * d_now.phase_variance);
+        // After a long gap the error may be past the detector's straight part, so look again.
+        double pull = 0;
+        for (int looks = shrink < 0.5 ? 3 : 1; looks > 0; looks--) {
+            const double step = pull * d_now.phase_variance;
+            pull = shrink * (detector.score(symbols + begin, end - begin, d_now.phase + step) +
+                             information * step);
+        }
+        // A pull of six deviations is interference, or NaN.
+        if (pull * pull * d_now.phase_variance < 36) {
+            d_now.phase += pull * d_now.phase_variance;
+            d_now.slope += pull * d_now.covariance;
+            d_now.slope_variance -= information * shrink * d_now.covariance * d_now.covariance;
+            d_now.covariance *= shrink;
+            d_now.phase_variance *= shrink;
+        }
+        d_segments.push_back({begin, end, d_now});
+    }
+    smooth(symbols);
+}
+
+void phase_tracker::smooth(cf* symbols) const
+{
+    double phase = d_now.phase, time = d_now.time;
+    for (auto part = d_segments.rbegin(); part != d_segments.rend(); ++part) {
+        // What the filter would have believed, had it known the final slope.
+        const belief& then = part->after;
+        const double lever = then.covariance / then.slope_variance;
+        const double mean = then.phase + lever * (d_now.slope - then.slope);
+        const double variance = then.phase_variance - lever * then.covariance;
+
+        const double gap = time - then.time;
+        phase = mean + variance / (variance + gap * walk_variance) *
+                           (phase - gap * d_now.slope - mean);
+        time = then.time;
+        const cf back(std::polar(1., -phase));
+        for (size_t i = part->begin; i < part->end; i++)
+            symbols[i] *= back;
+    }
+}
+
+double phase_tracker::frequency() const
+{
+    return (d_now.phase - d_start.phase) / (d_now.time - d_start.time) / turn;
+}
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "kernels/phy/constellation.h"
+
+namespace gr::beamlink::kernels
+{
+
+//! When symbols were sent: `count` blocks of `size` symbols, `pitch` samples apart.
+struct block_layout {
+    size_t first, pitch, count, size;
+
+    size_t symbols() const { return count * size; }
+    size_t time_of(size_t symbol) const
+    {
+        return first + symbol / size * pitch + symbol % size;
+    }
+};
+
+/*!
+ * Follows the carrier's phase through one frame's equalised symbols.
+ *
+ * The model is a constant frequency plus a random walk. A Kalman filter, which is a
+ * second-order loop whose gains allow for the gaps, runs forward over short segments on soft
+ * decisions. A backward pass then smooths it.
+ */
+class phase_tracker
+{
+public:
+    //! Begins a frame whose phase at `time` is known with this variance, in radians.
+    void start(double time, double phase, double variance);
+
+    //! Turns the frame's next symbols back. `noise` is the variance of one. Symbols that are
+    //! not finite teach it nothing.
+    void track(cf* symbols, const block_layout& layout, const constellation& modulation,
+               float noise);
+
+    //! The mean slope of the phase since the start, in cycles a sample.
+    double frequency() const;
+
+private:
+    struct belief {
+        double time, phase, slope;
+        double phase_variance, covariance, slope_variance;
+    };
+    struct segment {
+        size_t begin, end;
+        belief after;
+    };
+
+    void advance(double time);
+    void smooth(cf* symbols) const;
+
+    belief d_start{}, d_now{};
+    std::vector<segment> d_segments;
+};
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "kernels/simd/planar.h"
+#include <cstdint>
+
+namespace gr::beamlink::kernels
+{
+
+/*!
+ * Filters element streams at the instants at + i step, where step is close to a whole `stride`.
+ *
+ * It works in chunks that count from the window's start, and holds the filter's fraction of a
+ * sample through each. At 100 ppm that errs by 0.013 samples at most.
+ */
+class resampler
+{
+public:
+    static constexpr size_t chunk = 128;
+    static constexpr size_t phases = 128;
+
+    //! `pulse` is the filter at 1 / phases of a sample, over an even count of whole samples.
+    resampler(size_t elements, size_t stride, std::vector<float> pulse);
+
+    //! `frequency`, in cycles an input sample, is removed first.
+    void open(double at, double step, uint64_t outputs, double frequency = 0);
+    bool is_open() const { return d_done < d_outputs; }
+    void close() { d_outputs = d_done; }
+    uint64_t outputs_done() const { return d_done; }
+
+    //! The time of the first sample that the next chunk reads.
+    int64_t earliest() const { return d_first; }
+    //! The next chunk lacks missing() samples, from the time wanted() on.
+    int64_t wanted() const { return d_first + int64_t(d_held); }
+    size_t missing() const { return d_needs - d_held; }
+    row input(size_t element) const { return d_input[element] + d_held; }
+    void commit(size_t n) { d_held += n; }
+    void add_silence(size_t n);
+
+    //! With nothing missing: computes the chunk into output(), and returns its length.
+    size_t run();
+    const planar& output() const { return d_output; }
+
+private:
+    void aim();
+
+    size_t d_stride, d_half, d_needs;
+    std::vector<float> d_pulse;
+    planar d_input, d_turns, d_strands, d_output;
+    std::vector<cf> d_taps;
+    std::vector<row> d_rows;
+    double d_at = 0, d_step = 1, d_frequency = 0;
+    uint64_t d_outputs = 0, d_done = 0;
+    int64_t d_first = 0; //!< the time of d_input's first sample
+    size_t d_held = 0, d_phase = 0;
+};
+
+} // namespace gr::beamlink::kernels

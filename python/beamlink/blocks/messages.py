@@ -1,0 +1,95 @@
+"""What the Python blocks ask of a message before they act on it. A refusal is a ValueError."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from ..mac import messages as mac
+
+Message = dict[str, Any]
+
+# A type, or the dtype kind of an array.
+_REPORTS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "queue": (mac.QueueReport, {"packets": int, "frames": int, "ended": bool}),
+    "slots": (mac.SlotsReport, {"time": int, "taps": "c", "noise": "f"}),
+    "capture": (mac.CaptureReport, {"time": int, "samples": "c"}),
+    "frames": (
+        mac.FramesReport,
+        {"time": int, "first_tap": int, "snr_db": "f", "taps": "c"}
+        | dict.fromkeys(("received", "payload_bytes", "places"), "u"),
+    ),
+    "bodies": (mac.BodiesReport, {"time": int, "bodies": bytes, "blocks": "u"}),
+    "clock": (mac.ClockReport, {"station": str, "now": int}),
+}
+_OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "bodies": bytes}
+_MAX_SLOTS = 65536
+
+
+def read_report(message: Any) -> mac.Report | None:
+    """None for a kind that the link does not know. Keys that it does not know are left out."""
+    report = _read_dict(message)
+    _require(report, "kind", str)
+    given = {key: wanted for key, wanted in _OPTIONAL_IN_REPORTS.items() if key in report}
+    kind, needed = _REPORTS.get(report["kind"], (None, {}))
+    for key, wanted in (given | needed).items():
+        _require(report, key, wanted)
+    if report["kind"] == "frames" and len(report["received"]) != len(report["payload_bytes"]):
+        raise ValueError("'payload_bytes' must have an entry for each frame received")
+    if report["kind"] == "frames" and len(report["places"]) != len(report["snr_db"]):
+        raise ValueError("'places' must have an entry for each frame found")
+    if report["kind"] == "slots" and not np.isfinite(report["taps"]).all():
+        raise ValueError("'taps' must be finite")
+    return kind and kind(**{f.name: report[f.name] for f in fields(kind) if f.name in report})
+
+
+def read_weight_command(message: Any, key: str) -> Message | None:
+    """None if it has no weights under that key. Their number is the caller's to check."""
+    command = {"count": 1} | _read_dict(message)
+    if key not in command:
+        return None
+    for name in ("time", "count", "length"):
+        _require(command, name, int)
+    if not 1 <= command["count"] <= _MAX_SLOTS or not 1 <= command["length"] <= 2**40:
+        raise ValueError(f"a command has 1 to {_MAX_SLOTS} slots, of 1 to 2^40 samples")
+    for name, least in (
+        ("tx_at", 0),
+        ("rx_at", -(2**62)),
+        ("rx_step", 1),
+        ("samples_per_symbol", 1),
+    ):
+        value = command.get(name, 1)
+        if (
+            type(value) not in (int, float)
+            or not math.isfinite(value)
+            or not least <= value <= 2**62
+        ):
+            raise ValueError(f"'{name}' is no number, or is out of range")
+    weights = command[key]
+    if not isinstance(weights, np.ndarray) or not np.isfinite(weights).all():
+        raise ValueError(f"'{key}' must be a vector of finite numbers")
+    if not weights.any():
+        raise ValueError(f"'{key}' has no weight that is not zero")
+    return command
+
+
+def _read_dict(message: Any) -> Message:
+    try:
+        value = _native.from_message(message)
+    except TypeError:
+        value = None
+    if not isinstance(value, dict):
+        raise ValueError("it is not a dict")
+    return value
+
+
+def _require(message: Message, key: str, wanted: type | str) -> None:
+    value = message.get(key)
+    if isinstance(wanted, str):
+        fits = isinstance(value, np.ndarray) and value.dtype.kind == wanted
+    else:
+        fits = type(value) is wanted and (not isinstance(value, int) or 0 <= value <= 2**62)
+    if not fits:
+        raise ValueError(f"'{key}' is missing, or has the wrong type")

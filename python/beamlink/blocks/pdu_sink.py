@@ -1,0 +1,33 @@
+"""A message sink that calls a function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .. import _native
+
+
+class pdu_sink(gr.basic_block):
+    """Hands each PDU's data to a function, and keeps the first exception that it raises."""
+
+    def __init__(self, take: Callable[[Any], None]) -> None:
+        gr.basic_block.__init__(self, "pdu_sink", None, None)
+        self._take = take
+        self.error: Exception | None = None
+        self.message_port_register_in(pmt.intern("packets"))
+        self.set_msg_handler(pmt.intern("packets"), self.handle_packet)
+
+    def handle_packet(self, message: Any) -> None:
+        try:
+            if self.error is None:
+                self._take(_native.from_message(pmt.cdr(message)))
+        except Exception as error:
+            self.error = error
+
+    def stop(self) -> bool:
+        # GNU Radio may end a block on its neighbour's word while a last message still waits.
+        while not self.empty_p(pmt.intern("packets")):
+            self.handle_packet(self.delete_head_nowait(pmt.intern("packets")))
+        return True

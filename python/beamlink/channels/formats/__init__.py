@@ -1,0 +1,1 @@
+"""The files that channels are read from, one reader a file."""

@@ -1,0 +1,38 @@
+"""What a study may tell the stations, which no radio could know."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..shapes import Complexes
+from .channel import Channel
+from .paths import Paths
+
+
+@dataclass(eq=False)
+class Genie:
+    """`beams`: the method gets the true channel, and does not train.
+
+    `taps`: the receiver gets each frame's true taps and noise, and block errors are counted.
+    """
+
+    channel: Channel
+    snr_db: float | None = None
+    beams: bool = True
+    taps: bool = False
+
+    @property
+    def noise(self) -> float:
+        return 0.0 if self.snr_db is None else 10 ** (-self.snr_db / 10)
+
+    def paths_at(self, time: int) -> Paths:
+        return self.channel.at(time)
+
+    def true_taps(self, times: range, width: int, tx: Complexes, rx: Complexes) -> Complexes:
+        """[times, width], behind those weights."""
+        taps, done = np.zeros((len(times), width), complex), 0
+        for covered, paths in self.channel.along(times):
+            true = paths.taps(tx, rx)[:, :width]
+            taps[done : done + covered, : true.shape[1]] = true
+            done += covered
+        return taps

@@ -1,0 +1,136 @@
+"""The window's side: the link's state in figures, and the controls."""
+
+from collections.abc import Callable, Sequence
+
+from PyQt5 import QtCore, QtWidgets
+
+from ..beams.table import METHODS
+from .link import LiveLink
+from .scene import USUAL_LOSS_DB
+from .views.plots import BLUE, INK, font
+
+FIGURES = ("Goodput", "Frame errors", "Gain", "Below bound", "Measured SNR", "Modulation")
+_FRAME_RATES = (10, 20, 50, 100, 200, 500, 1000, 2000)
+_SNR_REACH_DB = 30
+_HINT = "Drag a path, or drag a blocker onto one. The beams follow by themselves."
+_STYLE = f"""
+    Panel {{ background: white }}
+    QLabel {{ color: {INK} }}
+    QLabel:disabled, QLabel#quiet {{ color: #6b727c }}
+    QPushButton {{ padding: 6px 4px }}
+    QPushButton:checked {{ background: {BLUE}; color: white }}
+"""
+
+
+def _label(text: str = "", pixels: int = 12, bold: bool = False) -> QtWidgets.QLabel:
+    label, letters = QtWidgets.QLabel(text), font(pixels)
+    letters.setBold(bold)
+    label.setFont(letters)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    return label
+
+
+class Dial(QtWidgets.QWidget):
+    """A slider over a list of values, under its name and its present value."""
+
+    def __init__(
+        self, name: str, values: Sequence[float], value: float, say: Callable[[float], str]
+    ) -> None:
+        super().__init__()
+        self._values, shown = values, _label(say(value), bold=True)
+        self.slider = QtWidgets.QSlider(QtCore.Qt.Orientation.Horizontal)
+        self.slider.setAccessibleName(name)
+        self.slider.setRange(0, len(values) - 1)
+        self.slider.setPageStep(max(len(values) // 12, 1))
+        self.slider.setValue(values.index(value))
+        self.slider.valueChanged.connect(lambda index: shown.setText(say(values[index])))
+        layout = QtWidgets.QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(_label(name), 0, 0)
+        layout.addWidget(shown, 0, 1, QtCore.Qt.AlignmentFlag.AlignRight)
+        layout.addWidget(self.slider, 1, 0, 1, 2)
+
+    @property
+    def value(self) -> float:
+        return self._values[self.slider.value()]
+
+
+class Panel(QtWidgets.QFrame):
+    """It only holds the widgets. An infinite SNR is no noise, and a speed of 0 is flat out."""
+
+    def __init__(self, link: LiveLink) -> None:
+        super().__init__()
+        self.setFixedWidth(220)
+        self.setFont(font(12))
+        self.setStyleSheet(_STYLE)
+        self.state = _label(pixels=15, bold=True)
+        self.state.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self.figures = {name: _label("–", 14, bold=True) for name in FIGURES}
+
+        self.method, first = QtWidgets.QComboBox(), link.plan.scenario.method.name
+        self.method.setAccessibleName("Method")
+        self.method.addItems([name for name in METHODS if name != "ievd-training"])
+        if self.method.findText(first.lower()) < 0:
+            self.method.addItem(first)
+        self.method.setCurrentIndex(
+            self.method.findText(first, QtCore.Qt.MatchFlag.MatchFixedString)
+        )
+        self.method.setMaxVisibleItems(20)
+        self.method.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+
+        snr_db, none = link.plan.snr_db, float("inf")
+        snrs = [
+            (10 if snr_db is None else snr_db) + n for n in range(-_SNR_REACH_DB, _SNR_REACH_DB + 1)
+        ]
+        self.snr = Dial(
+            "SNR at an element",
+            [*snrs, none],
+            none if snr_db is None else snr_db,
+            lambda value: "No noise" if value == none else f"{value:.3g} dB".replace("-", "−"),
+        )
+        self.loss = Dial("Blocker loss", range(61), USUAL_LOSS_DB, "{} dB".format)
+        self.speed = Dial(
+            "Speed",
+            [*sorted({*_FRAME_RATES, link.frame_rate} - {0}), 0],
+            link.frame_rate,
+            lambda value: f"{value:g} frames/s" if value else "Flat out",
+        )
+        self.retrain, self.block, self.reset, self.pause = map(
+            QtWidgets.QPushButton,
+            ("Re&train", "&Block the strongest path", "&Reset the scene", "&Pause"),
+        )
+        self.reset.setToolTip("Undo all dragging, and play the scenario again from its start")
+        self.pause.setCheckable(True)
+        self._hint = _label(link.fixed_because or _HINT, 11)
+        self._hint.setObjectName("quiet")
+        self._hint.setWordWrap(True)
+        for control in (self.snr, self.loss, self.block, self.reset):
+            control.setDisabled(bool(link.fixed_because))
+        self.snr.setVisible(link.plan.knows_channel)
+        self.speed.setEnabled(not link.plan.scenario.radio_kind.on_devices)
+        self.pause.setEnabled(link.plan.scenario.radio_kind.in_flowgraph)
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        figures = QtWidgets.QGridLayout()
+        figures.setVerticalSpacing(5)
+        for row, (name, figure) in enumerate(self.figures.items()):
+            figures.addWidget(_label(name), row, 0)
+            figure.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
+            figure.setFixedWidth(96)
+            figures.addWidget(figure, row, 1)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(12, 12, 12, 12)
+        layout.addWidget(self.state)
+        layout.addLayout(figures)
+        groups: dict[str, list[QtWidgets.QWidget]] = {
+            "Method": [self.method, self.retrain],
+            "Channel": [self.snr, self.loss, self.block, self.reset, self._hint],
+            "Pace": [self.speed, self.pause],
+        }
+        for title, controls in groups.items():
+            layout.addStretch(1)
+            layout.addWidget(_label(title, 13, bold=True))
+            for control in controls:
+                layout.addWidget(control)

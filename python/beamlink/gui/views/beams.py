@@ -1,0 +1,136 @@
+"""Both beams, drawn over the paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, as_array
+from ...blocks.messages import Message
+from ...channels import Channel
+from ...errors import InputError
+from ...shapes import Complexes, Reals
+from .beam_plots import RANGE_DB, BeamPlot, Fan, Map
+from .faces import Face
+from .plots import BLUE, RED, Heading, db, key
+from .view import check_sizes, view
+
+_TITLES = {"tx": "Transmit beam", "rx": "Receive beam"}
+_MOST_PATHS, _FEW_PATHS = 128, 16
+# From one step of a trace to the next, a ray turns by less than this.
+_SAME_RAY = np.cos(np.radians(4))
+
+
+class ShownPaths(NamedTuple):
+    """The strongest first. Powers take in the elements' patterns."""
+
+    departures: Reals
+    arrivals: Reals
+    powers: Reals
+    mean_powers: Reals  # without fading and the channel's own blockers
+
+
+def shown_paths(channel: Channel, time: int) -> ShownPaths:
+    step = channel.step_at(time)
+    gains, means = channel.gains_at(time), step.gains + step.slopes * (time - step.start)
+    rays = step.departures, step.arrivals
+    if np.any(step.slopes):
+        # Between two steps each ray is there twice: once fading out, and once fading in.
+        alike = np.minimum(*(np.einsum("ik,jk->ij", ray, ray) for ray in rays)) > _SAME_RAY
+        gains, means = (
+            np.bincount(alike.argmax(axis=0), np.abs(each), len(each)) for each in (gains, means)
+        )
+    elements = np.ones(len(gains))
+    for array, outward in zip((channel.tx_array, channel.rx_array), rays, strict=True):
+        elements *= np.mean(np.abs(array.response(outward)) ** 2, axis=1)
+    powers, means = (elements * np.abs(each) ** 2 for each in (gains, means))
+    # Chosen by their mean powers, so that fading does not make them come and go.
+    kept = np.argsort(-means, kind="stable")[: min(_MOST_PATHS, np.count_nonzero(means))]
+    kept = kept[np.argsort(-powers[kept], kind="stable")]
+    return ShownPaths(rays[0][kept], rays[1][kept], powers[kept], means[kept])
+
+
+class beam_view(view):
+    """The patterns of the weights that carry the data, for `ends` "both", "tx" or "rx".
+
+    With a `channel` it draws the true paths, and takes the arrays from it. Without one it needs
+    the arrays `tx` and `rx`, and draws the paths that the last training heard.
+    """
+
+    def __init__(
+        self,
+        channel: Channel | None = None,
+        tx: Array | int = 8,
+        rx: Array | int = 8,
+        ends: str = "both",
+    ) -> None:
+        if ends not in ("both", *_TITLES):
+            raise InputError(f"ends is {ends!r}; it must be both, tx or rx")
+        super().__init__("beam_view", channel)
+        arrays = (channel.tx_array, channel.rx_array) if channel else (as_array(tx), as_array(rx))
+        self._sizes = arrays[0].size, arrays[1].size
+        self._heard: Message = {}
+        self._reference = 0.0
+        self._drawn: dict[str, object] = {}
+        self._headings: dict[str, Heading] = {}
+        self.plots: dict[str, BeamPlot] = {}
+        for column, (end, array) in enumerate(zip(_TITLES, arrays, strict=True)):
+            if ends in ("both", end):
+                face = Face(array)
+                self.plots[end] = Fan(face) if face.cut else Map(face)
+                self._headings[end] = Heading(_TITLES[end])
+                self._stack(self._headings[end], self.plots[end], column=column)
+                self._plots.setColumnStretch(column, 1)
+
+    def take(self, event: Message) -> None:
+        if "tx_paths" in event or "rx_paths" in event:
+            self._heard = event
+
+    def draw(self) -> None:
+        run, channel = self._run, self._channel
+        paths = "True paths" if channel else "Measured paths"
+        for heading in self._headings.values():
+            heading.set_keys(key("━", BLUE, "Array gain"), key("●", RED, paths))
+        if run:
+            check_sizes(run, *self._sizes, "arrays")
+            tx, rx = self._at_the_antennas(run)
+            for end, plot in self.plots.items():
+                weights = tx if end == "tx" else rx.conj()
+                if self._is_new(f"{end} beam", weights.tobytes()):
+                    plot.show_beam(plot.face.pattern(weights))
+        if channel:
+            self._draw_true(shown_paths(channel, run.middle if run else 0))
+        else:
+            for end in self.plots:
+                self._draw_heard(end, self._heard.get(f"{end}_paths", np.zeros(0)))
+
+    def _draw_true(self, paths: ShownPaths) -> None:
+        # The scale holds when a path is blocked, so that it shrinks and the others stay.
+        strongest = paths.mean_powers.max(initial=1e-30)
+        self._reference = np.clip(self._reference, strongest, strongest * 10 ** (RANGE_DB / 10))
+        strengths = np.round(db(paths.powers / self._reference), 1)
+        # Of a few paths even a blocked one stays, so that it can be seen to be blocked.
+        least = -2 * RANGE_DB if len(strengths) <= _FEW_PATHS else strengths[0] - 25
+        shown = strengths > least
+        for end, plot in self.plots.items():
+            places = plot.face.places(paths.departures if end == "tx" else paths.arrivals)
+            if self._is_new(f"{end} paths", places.tobytes() + strengths.tobytes()):
+                plot.show_paths(places[shown], strengths[shown])
+
+    def _draw_heard(self, end: str, flat: Complexes) -> None:
+        plot = self.plots[end]
+        if not self._is_new(f"{end} paths", flat.tobytes()):
+            return
+        vectors = flat.reshape(-1, plot.face.array.size)
+        powers = np.sum(np.abs(vectors) ** 2, axis=1)
+        places = np.zeros((0, 2))
+        kept: list[int] = []
+        for index in np.argsort(-powers):
+            place = plot.face.fit(vectors[index].conj() if end == "tx" else vectors[index])
+            # A delay between samples is heard on several taps.
+            if np.all(plot.face.apart_deg(places, place) > 3):
+                places, kept = np.vstack([places, place]), [*kept, index]
+        plot.show_paths(places, db(powers[kept] / powers.max(initial=1e-30)))
+
+    def _is_new(self, part: str, content: bytes) -> bool:
+        before, self._drawn[part] = self._drawn.get(part), content
+        return before != content

@@ -1,0 +1,166 @@
+"""What the views share: events come in the block's thread, and are drawn later in Qt's."""
+
+import threading
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from PyQt5 import QtCore, QtWidgets
+
+from ... import _native
+from ...blocks.messages import Message
+from ...channels import Channel
+from ...errors import InputError
+from ...shapes import Complexes, unit
+from .refresh import Refresher
+
+_EVENTS = pmt.intern("events")
+_BATCH_S = 0.03
+
+
+class Run(NamedTuple):
+    """A run of frames, with the channel that it crossed if that is known."""
+
+    start: int
+    frames: int
+    length: int
+    tx: Complexes
+    rx: Complexes
+    channel: Channel | None
+
+    @property
+    def middle(self) -> int:
+        return self.start + self.frames * self.length // 2
+
+
+class view(gr.basic_block):
+    """A subclass has take(), which is quick, keeps a bounded state and never touches Qt, and
+    draw(), which shows that state. Nothing queues between the two, so the link never waits for
+    the display. `error` says why the last event or drawing failed, if it did.
+    """
+
+    def __init__(self, name: str, channel: Channel | None = None) -> None:
+        refresher = Refresher.shared()
+        gr.basic_block.__init__(self, name, None, None)
+        self.error = ""
+        # The true gains of A's sending and B's hearing, where an emulator gives radios some.
+        self.chains: tuple[Complexes, Complexes] | None = None
+        self._corrections: tuple[Complexes, Complexes] | None = None
+        self._channel = _checked(channel)
+        self._run: Run | None = None
+        self._lock = threading.Lock()
+        self._stale = True
+        self._refusal = ""
+
+        self.widget = QtWidgets.QWidget()
+        self.widget.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        self._plots = QtWidgets.QGridLayout()
+        self._plots.setSpacing(0)
+        self._notice = QtWidgets.QLabel()
+        self._notice.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self._notice.setWordWrap(True)
+        self._notice.setStyleSheet("background: #B3261E; color: white; padding: 3px")
+        self._notice.hide()
+        layout = QtWidgets.QVBoxLayout(self.widget)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(self._plots, 1)
+        layout.addWidget(self._notice)
+
+        self.message_port_register_in(_EVENTS)
+        self.set_msg_handler(_EVENTS, self.handle_event)
+        refresher.add(self)
+
+    def set_channel(self, channel: Channel | None) -> None:
+        """From any thread: the true channel from now on, or None if it is not known."""
+        self._channel, self._stale = _checked(channel), True
+
+    def accept(self, event: Message) -> None:
+        """From any thread. As an observer of the controller, it saves reading the message."""
+        with self._lock:
+            self._follow(event)
+            self.take(event)
+        self._stale = True
+
+    def handle_event(self, message: Any) -> None:
+        # Waking a thread into Python costs many times what an event does, so it takes them in
+        # batches. Those that come while it sleeps wait in the port's queue.
+        self._accept(message)
+        time.sleep(_BATCH_S)
+        self._drain()
+
+    def stop(self) -> bool:
+        # GNU Radio may end a block on its neighbour's word while a last message still waits.
+        self._drain()
+        return True
+
+    def refresh(self) -> None:
+        if not (self._stale and self.widget.isVisible()):
+            return
+        self._stale, before = False, self.error
+        self.error, self._refusal = self._refusal, ""
+        try:
+            self.draw()
+        except Exception as error:
+            # PyQt would abort the process.
+            self.error = str(error)
+        if self.error != before:
+            self._notice.setText(self.error)
+            self._notice.setVisible(bool(self.error))
+
+    def take(self, event: Message) -> None:
+        pass
+
+    def draw(self) -> None:
+        raise NotImplementedError
+
+    def _drain(self) -> None:
+        for _ in range(self.nmsgs(_EVENTS)):
+            self._accept(self.delete_head_nowait(_EVENTS))
+
+    def _accept(self, message: Any) -> None:
+        try:
+            self.accept(_native.from_message(message))
+        except Exception as error:
+            # GNU Radio would end this thread, and the messages would pile up.
+            self._refusal = f"ignored a message that is no controller's event: {error!r}"
+            self._stale = True
+
+    def _stack(self, *parts: QtWidgets.QWidget, column: int = 0) -> None:
+        for row, part in enumerate(parts):
+            self._plots.addWidget(part, row, column)
+
+    def _follow(self, event: Message) -> None:
+        if event["kind"] == "sent":
+            span = (int(event[key]) for key in ("time", "count", "length"))
+            weights = (np.array(event[f"{end}_weights"], complex, ndmin=1) for end in ("tx", "rx"))
+            self._run = Run._make((*span, *weights, self._channel))
+        elif event["kind"] == "calibrated":
+            self._corrections = event["a_send"], event["b_hear"]
+
+    def _at_the_antennas(self, run: Run) -> tuple[Complexes, Complexes]:
+        """The weights as the chains leave them, as far as that is known."""
+        if run.channel:
+            check_sizes(run, run.channel.nt, run.channel.nr, "channel")
+        if self.chains:
+            return unit(run.tx * self.chains[0]), unit(run.rx * self.chains[1].conj())
+        if self._corrections:
+            send, hear = (np.where(factors == 0, 1, factors) for factors in self._corrections)
+            return unit(run.tx / send), unit(run.rx / hear.conj())
+        return run.tx, run.rx
+
+
+def check_sizes(run: Run, nt: int, nr: int, what: str) -> None:
+    if (len(run.tx), len(run.rx)) != (nt, nr):
+        raise InputError(
+            f"the link has {len(run.tx)} and {len(run.rx)} elements, "
+            f"but this view has the {what} of {nt} and {nr}"
+        )
+
+
+def _checked(channel: Channel | None) -> Channel | None:
+    if not isinstance(channel, Channel | None):
+        raise InputError(f"a view takes a beamlink.Channel or None, not {type(channel).__name__}")
+    return channel

@@ -1,0 +1,211 @@
+"""The window: the views of blocks.qt on a live link, and the controls wired to it."""
+
+import signal
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from . import views
+from .link import LiveLink
+from .panel import Panel
+from .pointer import Pointer
+from .scene import Scene
+from .signals import signal_sinks
+from .views.plots import GREEN, GREY, RED, db
+from .views.refresh import AMPLE_SHARE, THRIFTY_SHARE, Refresher
+from .views.traffic import rate_unit
+
+_SIZE = (1340, 700)  # fits 1366 by 768 with a frame and a task bar
+_WATCH_MS, _GATHER_MS = 100, 30
+_SILENT_S = 2
+_STATES = {"Searching": GREY, "Paused": GREY, "Link up": GREEN, "Losing frames": "#B87A00", "Outage": RED}  # fmt: skip
+
+
+class LinkWindow(QtWidgets.QWidget):
+    """Make it before the link starts, since it adds its blocks to the flowgraph."""
+
+    def __init__(self, link: LiveLink, title: str = "") -> None:
+        super().__init__()
+        self.link, plan, flowgraph = link, link.plan, link.flowgraph
+        channel, rate_hz = plan.channel, plan.scenario.channel.rate_hz
+        known = channel if plan.knows_channel else None
+        self.beams = views.beam_view(known, channel.tx_array, channel.rx_array)
+        self.weights, self.taps = views.weight_view(), views.tap_view(known)
+        self.gain, self.traffic = views.gain_view(known, rate_hz), views.traffic_view(rate_hz)
+        self.traffic.leader = self.gain
+        self.views = (self.beams, self.weights, self.taps, self.gain, self.traffic)
+        for view in self.views:
+            view.chains = flowgraph.medium.chains
+            # Before the link's own observer, which holds the thread to keep the pace.
+            flowgraph.controller.observers.insert(0, view.accept)
+        self.signals = signal_sinks(link)
+        self.panel, self.scene = Panel(link), Scene(channel)
+        self.pointers = {
+            end: Pointer(plot, end, self.scene, link)
+            for end, plot in self.beams.plots.items()
+            if not link.fixed_because
+        }
+        # A mouse moves more often than a channel can be built.
+        self._gather = QtCore.QTimer(self)
+        self._gather.setSingleShot(True)
+        self._gather.timeout.connect(self._apply_scene)
+        self._watch = QtCore.QTimer(self)
+        self._watch.timeout.connect(self._close_if_ended)
+        self._watch.start(_WATCH_MS)
+        self._connect()
+        self._lay_out()
+        self._set_pace()
+        self.setWindowTitle(" – ".join(filter(None, ["beamlink", title])))
+        Refresher.shared().add(self)
+
+    def refresh(self) -> None:
+        report, run = self.link.score.last_report, self.link.last_run
+        (goodput, lost), (gain, bound) = self.traffic.latest, self.gain.latest
+        snrs = 10 ** (np.array(report.get("snr_db", ()), float) / 10)
+        unit, bps = rate_unit(goodput)
+        modulation = run.get("modulation", "–").upper().replace("QAM", "-QAM")
+        texts = (
+            _figure(goodput / bps, ".3g", unit),
+            _figure(100 * lost, ".0f", "%"),
+            _figure(gain, ".1f", "dB"),
+            _figure(np.maximum(bound - gain, 0), ".1f", "dB"),
+            _figure(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
+            modulation + (" ½" if run.get("coding", "none") != "none" else ""),
+        )
+        for label, text in zip(self.panel.figures.values(), texts, strict=True):
+            label.setText(text)
+        if (state := self._state(lost)) != self.panel.state.text():
+            self.panel.state.setText(state)
+            self.panel.state.setStyleSheet(
+                f"background: {_STATES[state]}; color: white; border-radius: 4px; padding: 6px"
+            )
+
+    def _state(self, lost: float) -> str:
+        link = self.link
+        if link.paused:
+            return "Paused"
+        on_air_s = link.last_run.get("length", 0) / link.plan.scenario.channel.rate_hz
+        frame_s = on_air_s + 1 / (link.frame_rate or np.inf)
+        between_s = link.plan.schedule.run_frames * frame_s
+        if not link.score.frames or time.monotonic() - link.heard_at > _SILENT_S + between_s:
+            return "Searching"
+        if not link.score.last_report["arrived"] and lost > 0.5:
+            return "Outage"
+        return "Losing frames" if lost > 0.1 else "Link up"
+
+    def _connect(self) -> None:
+        panel = self.panel
+        panel.method.textActivated.connect(self.link.retrain)
+        panel.retrain.clicked.connect(lambda: self.link.retrain())
+        panel.snr.slider.valueChanged.connect(self._set_snr)
+        panel.loss.slider.valueChanged.connect(self._scene_changed)
+        panel.speed.slider.valueChanged.connect(self._set_pace)
+        panel.pause.toggled.connect(self._set_pace)
+        panel.block.clicked.connect(self._toggle_blocker)
+        panel.reset.clicked.connect(self._reset)
+        close: Any = self.close
+        QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(close)
+        for pointer in self.pointers.values():
+            pointer.changed.connect(self._scene_changed)
+
+    def _lay_out(self) -> None:
+        grid = QtWidgets.QGridLayout(self)
+        grid.setContentsMargins(6, 6, 6, 6)
+        grid.setSpacing(6)
+        grid.addWidget(self.panel, 0, 0, 3, 1)
+        rows: list[tuple[Any, Any, int]] = [
+            (self.beams, self.signals, 14),
+            (self.gain, self.taps, 9),
+            (self.traffic, self.weights, 10),
+        ]
+        for row, (wide, narrow, height) in enumerate(rows):
+            grid.addWidget(wide.widget, row, 1)
+            grid.addWidget(narrow.widget, row, 2)
+            grid.setRowStretch(row, height)
+        grid.setColumnStretch(1, 8)
+        grid.setColumnStretch(2, 3)
+        self.signals.widget.setSizePolicy(
+            QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored
+        )
+        self.resize(*_SIZE)
+
+    def _set_snr(self) -> None:
+        snr_db = self.panel.snr.value
+        self.link.flowgraph.set_snr_db(snr_db if np.isfinite(snr_db) else None)
+
+    def _set_pace(self) -> None:
+        frame_rate, paused = self.panel.speed.value, self.panel.pause.isChecked()
+        self.link.set_pace(frame_rate, paused)
+        # A link that waits most of the time leaves room for smoother pictures.
+        Refresher.shared().share = AMPLE_SHARE if frame_rate or paused else THRIFTY_SHARE
+
+    def _toggle_blocker(self) -> None:
+        if self.scene.blockers:
+            self.scene.blockers.clear()
+        else:
+            self.scene.block_strongest(self.link.time)
+        self._scene_changed()
+
+    def _reset(self) -> None:
+        self.scene.reset(self.link.time)
+        self._scene_changed()
+
+    def _scene_changed(self) -> None:
+        self.panel.block.setText(
+            "Remove the &blocker" if self.scene.blockers else "&Block the strongest path"
+        )
+        for pointer in self.pointers.values():
+            pointer.show_blocker()
+        if not self._gather.isActive():
+            self._gather.start(_GATHER_MS)
+
+    def _apply_scene(self) -> None:
+        self.scene.loss_db = self.panel.loss.value
+        channel = self.scene.channel(self.link.time)
+        self.link.flowgraph.set_channel(channel)
+        for view in (self.beams, self.taps, self.gain):
+            view.set_channel(channel)
+        Refresher.shared().hurry()
+
+    def _close_if_ended(self) -> None:
+        if self.link.flowgraph.controller.ended.is_set() or self.link.failure():
+            self.close()
+
+
+def _figure(value: float, form: str, unit: str) -> str:
+    return f"{value:{form}} {unit}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def show_link(link: LiveLink, title: str = "") -> None:
+    """Runs the link in a window until either ends. It raises what stopped the link, if anything."""
+    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["beamlink"])
+    QtWidgets.QApplication.setStyle("Fusion")
+    window = LinkWindow(link, title)
+    stops: list[BaseException] = []
+
+    def stop(cause: BaseException) -> None:
+        stops.append(cause)
+        QtCore.QTimer.singleShot(0, application.quit)
+
+    # PyQt aborts the process on an exception in a slot, and KeyboardInterrupt would be one.
+    hook, sys.excepthook = sys.excepthook, lambda _, error, __: stop(error)
+    handlers = {
+        number: signal.signal(number, lambda *_: stop(KeyboardInterrupt()))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        link.start()
+        window.show()
+        application.exec_()
+        failure = stops[0] if stops else link.failure()
+    finally:
+        window.close()
+        link.close()
+        sys.excepthook = hook
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if failure:
+        raise failure

@@ -1,0 +1,126 @@
+"""Runs station B alone, under the controller of a station A elsewhere."""
+
+import contextlib
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, BinaryIO
+
+from gnuradio import gr
+
+from .. import _native
+from ..blocks.pdu_sink import pdu_sink
+from ..errors import RunError
+from ..files import FilePath, whole_file
+from ..radios.table import RADIOS
+from ..radios.zmq.settings import RemoteSettings
+from ..radios.zmq.wire import parcel
+from ..reporting.report import REPORT_VERSION
+from ..scenarios.plan import Plan, make_plan
+from ..scenarios.scenario import Scenario
+from .flowgraph import REFUSED, connect_messages
+from .peer import remote_a
+from .station import add_station
+from .transfer import write_packet
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What B knows of a run. The full report is A's."""
+
+    bytes_received: int
+    sha256: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
+
+    def __str__(self) -> str:
+        return f"Received   {self.bytes_received:,} bytes, as sent: SHA-256 {self.sha256}"
+
+
+class _Flowgraph(gr.top_block):
+    def __init__(
+        self, plan: Plan, remote: RemoteSettings, peer: remote_a, file: BinaryIO | None
+    ) -> None:
+        gr.top_block.__init__(self, "beamlink")
+        self.peer, self._file = peer, file
+        self.digest, self.bytes_received = hashlib.sha256(), 0
+        self.b = add_station(self, plan, "b")
+        self.medium = RADIOS[plan.scenario.radio](self, plan, {"b": self.b}, remote)
+        self.sink = pdu_sink(self._take)
+        connect_messages(self, self.b, peer)
+        self.msg_connect(self.b.receiver, "symbols", peer, "symbols")
+        self.msg_connect(self.b.receiver, "packets", self.sink, "packets")
+
+    def failure(self) -> Exception | None:
+        if self.b.rejected_messages():
+            return RunError(REFUSED)
+        return self.sink.error or self.peer.failure() or self.medium.failure()
+
+    def tell_status(self) -> None:
+        status = parcel(
+            "status",
+            late_commands=self.b.late_commands(),
+            samples_heard=self.b.receiver.nitems_read(0),
+            counters=self.medium.counters(),
+        )
+        self.peer.line.send(status)
+
+    def _take(self, packet: bytes) -> None:
+        write_packet(self._file, packet)
+        self.digest.update(packet)
+        self.bytes_received += len(packet)
+        self.peer.line.send(parcel("packet", sha256=hashlib.sha256(packet).hexdigest()))
+
+
+def run_station_b(
+    scenario: Scenario,
+    receive: FilePath | None,
+    remote: RemoteSettings,
+    announce: Callable[[str], None] | None = None,
+) -> Receipt:
+    """`receive` appears only once its digest matches A's. `announce` gets the bound address."""
+    plan, peer = make_plan(scenario), remote_a(remote)
+    try:
+        with contextlib.nullcontext() if receive is None else whole_file(receive) as file:
+            flowgraph = _Flowgraph(plan, remote, peer, file)
+            try:
+                address = peer.line.listen(remote.peer_address)
+                if announce:
+                    announce(address)
+                flowgraph.medium.start(peer.meet(scenario, receive is not None))
+                _follow(flowgraph)
+            except BaseException as error:
+                # Before the medium closes, so that A hears the cause and not its effect.
+                peer.close(error)
+                raise
+            finally:
+                flowgraph.stop()
+                flowgraph.medium.close()
+                flowgraph.wait()
+            if flowgraph.sink.error:
+                raise flowgraph.sink.error
+            flowgraph.tell_status()
+            if peer.digest_sent() != flowgraph.digest.hexdigest():
+                raise RunError("the SHA-256 of what arrived is not that of what was sent")
+        peer.line.send(parcel("committed"))
+    except BaseException as error:
+        peer.close(error)
+        raise
+    peer.close()
+    return Receipt(flowgraph.bytes_received, flowgraph.digest.hexdigest())
+
+
+def _follow(flowgraph: _Flowgraph) -> None:
+    flowgraph.start()
+    flowgraph.peer.line.send(parcel("ready"))
+    while not flowgraph.peer.finished:
+        if failure := flowgraph.failure():
+            raise failure
+        flowgraph.tell_status()
+        time.sleep(_POLL_SECONDS)
+    # The receiver gave up each packet before its last report, and the sink empties as it stops.
+    flowgraph.medium.finish()

@@ -1,0 +1,1 @@
+"""Beam management: when to train, and which beams to use in between."""

@@ -1,0 +1,103 @@
+"""The MCS ladder that link adaptation picks from, and the PER that it learns of each MCS."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..shapes import Flags, Reals
+from ..training.quality import LEAST_DB, MOST_DB
+from .settings import FrameSettings
+
+# Where one in twenty frames of 1024 bytes fails on a flat channel: benchmarks/coding.py.
+NEEDED_SNR_DB = {
+    "none": {"bpsk": 9.7, "qpsk": 12.7, "16qam": 19.7, "64qam": 25.9},
+    "conv": {"bpsk": 0.9, "qpsk": 3.8, "16qam": 9.8, "64qam": 14.6},
+}
+_DB_FOR_TWICE_THE_BYTES = 0.35
+
+_STEP_DB = 0.5
+SINRS_DB = np.arange(LEAST_DB, MOST_DB + _STEP_DB, _STEP_DB)
+
+# A rate's chance of arrival is taken for one of these logistic curves. A channel that turns
+# within a frame, or a radio's faults, move the curve, flatten it and lower its top.
+_OFFSETS, _WIDTHS, _TOPS = (
+    values.reshape(-1, 1)
+    for values in np.meshgrid(
+        np.arange(-2, 14.1, 0.5), (0.4, 1.2, 3.0), (0.999, 0.9, 0.7, 0.45, 0.2, 0.01)
+    )
+)
+_PRIOR = (
+    np.log(np.exp(-2 * _OFFSETS**2) + 0.02 * np.exp(-np.abs(_OFFSETS) / 4))
+    - 2.0 * (_WIDTHS > 1)
+    - 3.0 * (_TOPS < 0.99)
+)[:, 0]
+_HALF_BELOW_NEEDED_DB = 1.2
+_MEMORY_FRAMES = 1000
+_FORGET_EVERY = 128
+_HOPE = 0.7  # standard deviations
+
+
+def mcs_ladder(frame: FrameSettings) -> list[FrameSettings]:
+    """The slowest first. Uncoded BPSK is left out, as coded QPSK is as fast on 6 dB less."""
+    rates = []
+    for coding, modulations in NEEDED_SNR_DB.items():
+        for modulation in modulations:
+            if (modulation, coding) != ("bpsk", "none") and frame.fits(modulation, coding):
+                rates.append(replace(frame, modulation=modulation, coding=coding, adapt=False))
+    return sorted(rates, key=lambda rate: NEEDED_SNR_DB[rate.coding][rate.modulation])
+
+
+@dataclass
+class _Rate:
+    chances: Reals  # [curves, SINRS_DB]
+    evidence: Reals  # the log likelihood of each curve
+
+
+class PerModel:
+    """For each rate, the chance that a frame arrives at each SINR of its preamble.
+
+    It starts from a flat channel's figures, and is the posterior mean after what it has seen,
+    plus some of its spread, so that a rate in doubt is tried. Old evidence fades, so a rate that
+    failed gets another try.
+    """
+
+    def __init__(self, rates: list[FrameSettings]) -> None:
+        self._rates = [_Rate(_curves(rate), np.zeros(len(_PRIOR))) for rate in rates]
+        self.chances = np.array([self._hoped(rate) for rate in self._rates])  # [rates, SINRS_DB]
+        self._frames = 0
+
+    def learn(self, index: int, sinrs_db: Reals, arrived: Flags) -> None:
+        rate = self._rates[index]
+        outcomes, counts = np.unique(2 * grid_places(sinrs_db) + arrived, return_counts=True)
+        chances = rate.chances[:, outcomes // 2]
+        rate.evidence += np.log(np.where(outcomes % 2, chances, 1 - chances)) @ counts
+        self.chances[index] = self._hoped(rate)
+        self._frames += len(arrived)
+        if self._frames >= _FORGET_EVERY:
+            kept, self._frames = np.exp(-self._frames / _MEMORY_FRAMES), 0
+            for each in self._rates:
+                each.evidence *= kept
+            self.chances = np.array([self._hoped(each) for each in self._rates])
+
+    @staticmethod
+    def _hoped(rate: _Rate) -> Reals:
+        odds = _PRIOR + rate.evidence
+        odds -= odds.max()
+        likely = odds > -9
+        weights, chances = np.exp(odds[likely]), rate.chances[likely]
+        mean, square = (
+            np.einsum("c,cs->s", weights / weights.sum(), values)
+            for values in (chances, chances**2)
+        )
+        return np.minimum(mean + _HOPE * np.sqrt(np.maximum(square - mean**2, 0)), 1)
+
+
+def grid_places(sinrs_db: Reals) -> Reals:
+    return np.clip(np.rint((sinrs_db - LEAST_DB) / _STEP_DB), 0, len(SINRS_DB) - 1).astype(int)
+
+
+def _curves(rate: FrameSettings) -> Reals:
+    needed = NEEDED_SNR_DB[rate.coding][rate.modulation]
+    needed += _DB_FOR_TWICE_THE_BYTES * np.log2(max(rate.frame_bytes, 16) / 1024)
+    above = SINRS_DB - (needed - _HALF_BELOW_NEEDED_DB) - _OFFSETS
+    return np.maximum(_TOPS * (0.5 + 0.5 * np.tanh(above / (2 * _WIDTHS))), 1e-4)

@@ -1,0 +1,120 @@
+"""The commands that the MAC gives the PHY, and the reports that it gets. docs/blocks.md has each field."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, is_dataclass
+from typing import Any, Literal, Protocol, TypeVar
+
+from ..shapes import Complexes, Integers, Reals
+
+Direction = Literal["forward", "reverse"]
+
+
+@dataclass(eq=False)
+class Frames:
+    sequences: Integers
+    acknowledged: int
+    modulation: str
+    coding: str
+    true_taps: Complexes | None = None
+    true_noise: float | None = None
+    frame_bytes: int | None = None
+
+
+@dataclass
+class Timing:
+    """Where a burst lies on the radios' own clocks, for the pulse shaper and the sampler."""
+
+    tx_pad: int
+    tx_at: int
+    rx_at: float
+    rx_step: float
+    rx_frequency: float
+    samples_per_symbol: int
+
+
+@dataclass(eq=False)
+class Command:
+    """One burst: `count` slots or frames of `length` samples each, from `time` on."""
+
+    kind: Literal["slots", "capture", "frames"]
+    count: int
+    length: int
+    tx_weights: Complexes
+    rx_weights: Complexes
+    frames: Frames | None = None
+    tx_count: int | None = None
+    time: int = 0
+    timing: Timing | None = None
+
+
+@dataclass
+class QueueReport:
+    packets: int = 0
+    frames: int = 0
+    ended: bool = False
+
+
+@dataclass
+class ClockReport:
+    station: str
+    now: int
+
+
+@dataclass(eq=False)
+class BurstReport:
+    time: int  # of its command
+
+
+@dataclass(eq=False)
+class SlotsReport(BurstReport):
+    taps: Complexes
+    noise: Reals
+
+
+@dataclass(eq=False)
+class CaptureReport(BurstReport):
+    samples: Complexes
+
+
+@dataclass(eq=False)
+class FramesReport(BurstReport):
+    received: Integers
+    payload_bytes: Integers
+    snr_db: Reals
+    places: Integers
+    first_tap: int
+    taps: Complexes
+    frequency: Reals | None = None
+    bodies: bytes | None = None
+
+
+@dataclass(eq=False)
+class BodiesReport(BurstReport):
+    bodies: bytes
+    blocks: Integers
+
+
+Report = QueueReport | ClockReport | BurstReport
+_Result = TypeVar("_Result")
+# Work that pauses until it is sent the next report.
+Waiting = Generator[None, Report, _Result]
+
+
+class Ports(Protocol):
+    """Where all that the MAC does goes."""
+
+    def command(self, direction: Direction, command: Command) -> None: ...
+
+    def packet(self, packet: bytes) -> None: ...
+
+    def event(self, kind: str, *values: Any, **fields: Any) -> None:
+        """The fields of `values`, which are commands or reports, are the event's too."""
+
+
+def fields_of(value: Any) -> dict[str, Any]:
+    """Those that are set, with those of its parts among them."""
+    fields: dict[str, Any] = {}
+    for name, part in vars(value).items():
+        if part is not None:
+            fields |= fields_of(part) if is_dataclass(part) else {name: part}
+    return fields

@@ -1,0 +1,131 @@
+"""What the two stations agree on beforehand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from .. import _native
+from ..errors import SettingError
+from ..settings import Settings, option
+
+MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+CODINGS = ("none", "conv")
+MAX_FRAME_SAMPLES = 2**24
+
+
+def mcs_name(modulation: str, coding: str) -> str:
+    return modulation if coding == "none" else f"{modulation}+{coding}"
+
+
+@dataclass(frozen=True)
+class FrameSettings(Settings):
+    modulation: str = option("qpsk", "of the data blocks", choices=MODULATIONS)
+    block: int = option(32, "symbols in a block", least=1, most=65536)
+    pad: int = option(
+        8, "zeros after a block: the longest echo that is equalised", least=0, most=4096
+    )
+    guard: int = option(
+        0, "the longest delay that is measured; 0 is pad + 16, and at least 64", least=0, most=4096
+    )
+    frame_bytes: int = option(1024, "the most payload in a frame", least=1, most=65535)
+    coding: str = option(
+        "none", "error correction; conv is a convolutional code of rate 1/2", choices=CODINGS
+    )
+    adapt: bool | None = option(
+        None,
+        "pick the modulation and coding of each run; by default auto does, unless either is given",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < self.guard < self.pad:
+            raise SettingError("guard", f"is {self.guard}; it must be at least the pad, {self.pad}")
+        if self.block * self.pad > MAX_FRAME_SAMPLES:
+            raise SettingError("pad", f"times the block must be at most {MAX_FRAME_SAMPLES}")
+        if self.frame_samples > MAX_FRAME_SAMPLES:
+            raise SettingError("frame_bytes", f"makes frames of over {MAX_FRAME_SAMPLES} samples")
+
+    def __str__(self) -> str:
+        rate = "adaptive" if self.adapt else mcs_name(self.modulation, self.coding)
+        return f"{rate}, {self.block}+{self.pad}, {self.frame_bytes} B"
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """To name a modulation or a coding is to fix both, unless `adapt` is named too."""
+        pins = {"adapt": False} if {"modulation", "coding"} & set(changes) else {}
+        return super().updated({**pins, **changes})
+
+    def adapts(self, by_default: bool) -> bool:
+        if self.adapt is None:
+            return by_default and (self.modulation, self.coding) == ("qpsk", "none")
+        return self.adapt
+
+    def fits(self, modulation: str, coding: str) -> bool:
+        """Whether a frame of that rate is within the limit."""
+        return self._samples(modulation, coding) <= MAX_FRAME_SAMPLES
+
+    @property
+    def format(self) -> Any:
+        return _native.FrameFormat(self.block, self.pad, self.guard)
+
+    @cached_property
+    def frame_samples(self) -> int:
+        return self._samples(self.modulation, self.coding)
+
+    def _samples(self, modulation: str, coding: str) -> int:
+        return int(self.format.frame_samples(self.frame_bytes, MODULATIONS[modulation], coding))
+
+
+@dataclass(frozen=True)
+class ScheduleSettings(Settings):
+    frames: int | None = option(
+        None, "stop after this many data frames, resent ones included", least=1
+    )
+    run_frames: int = option(
+        64, "the most data frames between acknowledgements", least=1, most=1024
+    )
+    retrain_frames: int | None = option(
+        None,
+        "train again after this many frames; 0 is never; by default 256 for methods that follow "
+        "the fading, never for the others, and with tracking as often as it pays",
+        flag="retrain",
+        least=0,
+    )
+    patience: int = option(64, "give up after this many runs of frames with no progress", least=1)
+    pace_samples: int | None = option(
+        None,
+        "time to allow for each frame, idling between runs; by default from the duration",
+        least=1,
+        most=2**40,
+    )
+    align_samples: int | None = option(
+        None,
+        "keep each sweep and frame between multiples of this; by default block fading's coherence",
+        least=1,
+        most=2**40,
+    )
+    sounding_gap_samples: int | None = option(
+        None,
+        "wait this long between MPG's soundings; by default until Doppler fading has changed",
+        least=0,
+        most=2**40,
+    )
+    feedback: bool = option(
+        False, "train in one direction only, for an A that cannot hear and a B that cannot send"
+    )
+    stop_samples: int | None = option(
+        None, "stop at this time on the link's clock", least=1, most=2**60
+    )
+    window_samples: int | None = option(
+        None, "the link has the air for only this long in each period", least=1, most=2**40
+    )
+    period_samples: int | None = option(None, "of those windows", least=1, most=2**40)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.window_samples is None) != (self.period_samples is None):
+            raise SettingError("window_samples", "and period_samples go together")
+        if (self.window_samples or 0) > (self.period_samples or 0):
+            raise SettingError("window_samples", "must be at most the period")
+        if self.window_samples and self.pace_samples:
+            raise SettingError("pace_samples", "cannot go with windows, which set the pace")

@@ -1,0 +1,1 @@
+"""Radios that share no clock: timing, CFO, SFO and reciprocity calibration."""

@@ -1,0 +1,117 @@
+"""How B's clock and carrier stand to A's, and the estimators that find it out.
+
+A's radio defines the link's time: symbol t peaks at its sample 2t. Transmitters correct
+nothing. Each receiver resamples and removes the CFO as the commands say.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _native
+from ...shapes import Complexes, Reals
+from ..messages import Timing
+
+SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
+
+# The largest of a million noise cells is about 14 times their mean.
+_FOUND_OVER_MEAN = 30
+# Older evidence of the rate counts for no more than one baseline of this many symbols.
+_RATE_MEMORY = 2**19
+_MOST_RATE_ERROR = 1e-3
+_SAME_SHAPE = 0.85
+_LARGEST_SAMPLE = 1e12
+
+
+@dataclass
+class Clocks:
+    """The strongest path is kept on tap `lag`, with room for earlier ones before it."""
+
+    lag: int
+    time: int = 0  # a symbol of the link's time
+    arrival: float = 0.0  # and the sample of B's radio at which it arrives
+    step: float = SAMPLES_PER_SYMBOL  # B's samples for each symbol, which holds the SFO
+    frequency: float = 0.0  # the CFO at B, in cycles a symbol
+    round_trip: float = 0.0  # in samples, as B transmits with no timing advance
+    _rate_evidence: float = 0.0
+
+    @property
+    def knows_rate(self) -> bool:
+        """Well enough that a path stays on its tap through a run."""
+        return self._rate_evidence > (_RATE_MEMORY / 8) ** 2
+
+    def at_b(self, time: int) -> float:
+        return self.arrival + self.step * (time - self.time)
+
+    def timing(self, forward: bool, time: int, pad: int, early: int = 0) -> Timing:
+        at_a, at_b = SAMPLES_PER_SYMBOL * time, self.at_b(time)
+        if forward:
+            sent, heard, step = at_a, at_b, self.step
+        else:
+            sent = round(at_b)
+            heard, step = at_a + self.round_trip + sent - at_b, SAMPLES_PER_SYMBOL**2 / self.step
+        rx_at = float(heard - step * (self.lag + early))
+        cfo = float(self.frequency if forward else -self.frequency) / SAMPLES_PER_SYMBOL
+        return Timing(pad, sent, rx_at, float(step), cfo, SAMPLES_PER_SYMBOL)
+
+    def shift(self, time: int, symbols: float) -> None:
+        """What was sent at `time` came this much later than expected."""
+        self.arrival, self.time = self.at_b(time) + self.step * symbols, time
+
+    def learn_rate(self, drift_symbols: float, over_symbols: int) -> None:
+        evidence = float(over_symbols) ** 2
+        step = self.step * (1 + drift_symbols * over_symbols / (evidence + self._rate_evidence))
+        self.step = SAMPLES_PER_SYMBOL * float(
+            np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MOST_RATE_ERROR, 1 + _MOST_RATE_ERROR)
+        )
+        self._rate_evidence = min(self._rate_evidence + evidence, _RATE_MEMORY**2)
+
+
+def find_burst(
+    heard: Complexes, burst: Complexes, max_frequency: float
+) -> tuple[int, float] | None:
+    """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there."""
+    from scipy import fft
+
+    size = fft.next_fast_len(max(len(heard), 4 * len(burst)))
+    # A sample that is not finite, or whose power is not, would drown all the others.
+    usable = (np.abs(heard.real) < _LARGEST_SAMPLE) & (np.abs(heard.imag) < _LARGEST_SAMPLE)
+    spectrum = fft.fft(np.where(usable, heard, 0).astype(np.complex64), size)
+    matched = fft.fft(burst.astype(np.complex64), size).conj()
+    # A frequency is a shift of the spectrum. Steps of half a cycle over the burst lose under 1 dB.
+    stride = size // (2 * len(burst))
+    shifts = stride * np.arange(
+        -int(max_frequency * size / stride), int(max_frequency * size / stride) + 1
+    )
+    best, total = (0.0, 0, 0), 0.0
+    for shift in shifts:
+        powers = (
+            np.abs(fft.ifft(np.roll(spectrum, -shift) * matched)[: len(heard) - len(burst) + 1])
+            ** 2
+        )
+        best = max(best, (float(powers.max()), int(powers.argmax()), int(shift)))
+        total += float(powers.mean())
+    peak, start, shift = best
+    return (start, shift / size) if peak > _FOUND_OVER_MEAN * total / len(shifts) else None
+
+
+def peak_near(taps: Complexes, tap: int) -> float:
+    """Where the band-limited response peaks, within a sample of `tap`."""
+    places = tap + np.linspace(-1, 1, 129)
+    return float(places[np.argmax(np.abs(np.sinc(places[:, None] - np.arange(len(taps))) @ taps))])
+
+
+def shift_between(before: Complexes, now: Complexes) -> float | None:
+    """How many taps later one response lies than another. None unless it has the same shape."""
+    matches = np.correlate(now, before, "full")
+    place = peak_near(matches, int(np.argmax(np.abs(matches))))
+    match = abs(np.sinc(place - np.arange(len(matches))) @ matches)
+    alike = match > _SAME_SHAPE * np.linalg.norm(before) * np.linalg.norm(now)
+    return place - (len(before) - 1) if alike else None
+
+
+def slot_phases(taps: Complexes) -> Reals:
+    """The unwrapped phase of each of [slots, delays], which all measure one channel."""
+    strongest = taps[np.argmax(np.sum(np.abs(taps) ** 2, axis=1))]
+    shape = np.exp(-1j * np.angle(taps @ strongest.conj())) @ taps
+    return np.unwrap(np.angle(taps @ shape.conj()))

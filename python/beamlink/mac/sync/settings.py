@@ -1,0 +1,58 @@
+"""How the link runs on radios that have their own clocks, carriers and chains."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...arrays.calibration import Calibration
+from ...settings import Settings, option
+
+CALIBRATION_MODES = ("start", "off")
+
+
+@dataclass(frozen=True)
+class RadioSettings(Settings):
+    calibration: str = option(
+        "start",
+        "start: over the air, at each start; off; or a file from beamlink calibrate",
+        is_path=True,
+    )
+    tx_toward_deg: tuple[float, float] | None = option(
+        None,
+        "ZENITH,AZIMUTH of the strongest path at the transmitter, to calibrate its angles",
+        unit="deg",
+    )
+    rx_toward_deg: tuple[float, float] | None = option(None, "the same at the receiver", unit="deg")
+    search_samples: int | None = option(
+        None,
+        "how far the stations' clocks may be apart; by default 4096, or 50 ms on USRPs",
+        least=1,
+        most=2**20,
+    )
+    search_frequency: float = option(
+        0.05, "how far their carriers may be apart, as a share of the rate", least=0, most=0.15
+    )
+    turnaround_samples: int | None = option(
+        None,
+        "silence when the direction changes; by default the emulated radio's, or 1 ms",
+        least=0,
+        most=2**30,
+    )
+    lead_s: float = option(
+        0.03,
+        "how far ahead bursts are scheduled on USRPs, at the least",
+        least=1e-4,
+        most=10,
+        unit="s",
+    )
+
+
+@dataclass(eq=False)
+class Radios:
+    """What the controller needs to know of them. On devices, `now` gives A's time in samples."""
+
+    settings: RadioSettings
+    search_samples: int
+    turnaround_samples: int
+    calibration: Calibration | None = None
+    lead_samples: int = 0
+    now: Callable[[], float] | None = None

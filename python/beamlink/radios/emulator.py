@@ -1,0 +1,28 @@
+"""The channel emulator in the link's own flowgraph: --radio emulator."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..blocks import channel_emulator
+from ..errors import InputError
+from .interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
+from .zmq.settings import RemoteSettings
+
+
+class LocalEmulator(Radio):
+    in_flowgraph = True
+
+    def __init__(
+        self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings
+    ) -> None:
+        super().__init__(flowgraph, plan, stations, remote)
+        if len(stations) < 2:
+            raise InputError("--station needs a --radio that joins two processes, such as zmq")
+        for direction, names in DIRECTIONS.items():
+            tx, rx = (stations[name] for name in names)
+            reverse, seed = direction == "reverse", plan.scenario.seed
+            block = channel_emulator(plan.air_channel, plan.snr_db, seed, reverse, tx.vector_stream)
+            connect_elements(flowgraph, tx.antenna_out, block, tx.ports)
+            connect_elements(flowgraph, block, rx.antenna_in, rx.ports)
+            self.blocks[direction] = block
+        self.form = self.blocks["forward"].form()

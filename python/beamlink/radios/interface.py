@@ -1,0 +1,85 @@
+"""The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from ..channels import Channel
+from ..mac.settings import ScheduleSettings
+from ..mac.sync.settings import Radios
+from ..shapes import Complexes
+from .zmq.settings import RemoteSettings
+
+# Each direction's transmitting and receiving station.
+DIRECTIONS = {"forward": ("a", "b"), "reverse": ("b", "a")}
+
+
+class Bench(Protocol):
+    """What a radio reads of a scenarios.plan.Plan."""
+
+    scenario: Any
+    snr_db: float | None
+    schedule: ScheduleSettings
+    air_channel: Channel
+    radios: Radios | None
+    chains: tuple[Complexes, Complexes] | None
+    device_rate_hz: float
+
+
+class Antenna(Protocol):
+    """Where a radio joins a link.station.Station."""
+
+    ports: int
+    vector_stream: bool
+    antenna_out: Any
+    antenna_in: Any
+    sampler: Any
+
+
+class Radio:
+    """Connects itself to the antennas of the stations in this process: "a", "b" or both.
+
+    A run calls offer() at station A, start() with that offer at each station (B first), then
+    starts the flowgraph. finish() follows if the controller ends, and close() always.
+    """
+
+    on_devices = False  # it keeps real time, on clocks and carriers of its own
+    in_flowgraph = False  # its blocks are the channel, so they can be fused, paused and changed
+    takes_channel = True  # it runs the plan's channel, and not one that it made itself
+    form = ""  # the emulator's algorithm, where there is one
+
+    def __init__(
+        self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings
+    ) -> None:
+        self.blocks: dict[str, Any] = {}  # by direction, the emulator or what stands for it
+        self.chains = plan.chains  # the true gains of A's TX and B's RX chains, for scoring
+
+    @staticmethod
+    def knows_channel(scenario: Any) -> bool:
+        """Whether the scenario's channel is the true one, so that a run can be scored."""
+        return True
+
+    def offer(self) -> dict[str, Any]:
+        """What both stations must agree on, as JSON values."""
+        return {}
+
+    def start(self, offer: Mapping[str, Any]) -> None:
+        """Raises InputError or RunError if the radio cannot be had."""
+
+    def failure(self) -> Exception | None:
+        """Why no more samples will cross, if so. It is polled while the link runs."""
+        return None
+
+    def counters(self) -> dict[str, int]:
+        """Of this process. Those of two stations are added. It is also called after close()."""
+        return {}
+
+    def finish(self) -> None:
+        """The last report has come. A source that would never end by itself ends now."""
+
+    def close(self) -> None:
+        """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""
+
+
+def connect_elements(flowgraph: Any, source: Any, sink: Any, ports: int) -> None:
+    for port in range(ports):
+        flowgraph.connect((source, port), (sink, port))

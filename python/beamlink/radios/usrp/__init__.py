@@ -1,0 +1,1 @@
+"""USRPs through GNU Radio's stock UHD blocks, and the software USRP."""

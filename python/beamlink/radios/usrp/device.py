@@ -1,0 +1,157 @@
+"""USRPs as a link's radios, through the stock uhd.usrp_sink and uhd.usrp_source."""
+
+import threading
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ...channels import Channel
+from ...errors import InputError, RunError
+from . import setup
+from .settings import SOFT_TYPE, UsrpSettings, choose_devices
+from .soft import SoftAir, Truth
+
+__all__ = ["UsrpRadio", "UsrpSettings", "open_radios"]
+
+_START_LEAD_S = 0.2
+_COUNTED = {
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "time_error": "late_bursts",
+    "seq_error": "lost_packets",
+    "seq_error_in_burst": "lost_packets",
+}
+
+
+class _CommonStart:
+    """Starts receive streams at one device time, chosen when the first of them is ready.
+
+    A time chosen at opening could pass before the flowgraph runs, and a device answers a late
+    command by never streaming.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._time_s = 0.0
+
+    def start(self, blocks: setup.Blocks) -> None:
+        uhd = setup.load_uhd()
+        command = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_START_CONTINUOUS)
+        command.stream_now = False
+        with self._lock, setup.blaming(blocks.device):
+            for lead_s in (_START_LEAD_S, 1.0, 3.0):
+                if self._time_s <= (now_s := blocks.now_s()):
+                    # Whole milliseconds fall on a sample at the usual rates.
+                    self._time_s = round(now_s + lead_s, 3)
+                command.time_spec = uhd.time_spec(self._time_s)
+                blocks.source.issue_stream_cmd(command)
+                if blocks.now_s() < self._time_s:
+                    return
+        raise RunError(f"{blocks.device} answers too slowly to start its stream on time")
+
+
+class usrp_monitor(gr.basic_block):
+    """Starts the receive stream with the flowgraph, and counts what the sink reports."""
+
+    def __init__(self, blocks: setup.Blocks, common: _CommonStart) -> None:
+        gr.basic_block.__init__(self, "usrp_monitor", None, None)
+        self._blocks, self._common = blocks, common
+        self.counts = dict.fromkeys(_COUNTED.values(), 0)
+        self.error: RunError | None = None
+        self.message_port_register_in(pmt.intern("async_msgs"))
+        self.set_msg_handler(pmt.intern("async_msgs"), self.handle_report)
+
+    def start(self) -> bool:
+        try:
+            if self._blocks.source is not None:
+                self._common.start(self._blocks)
+        except RunError as error:
+            self.error = error
+        return True
+
+    def handle_report(self, message: Any) -> None:
+        events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        for index in range(pmt.length(events)):
+            if counter := _COUNTED.get(pmt.symbol_to_string(pmt.nth(index, events))):
+                self.counts[counter] += 1
+
+
+class UsrpRadio:
+    """One station's device. Keep it for as long as its flowgraph runs.
+
+    `sink` has an input for each element, and takes bursts whose first sample on input 0 has the
+    tags `tx_time` and `frame_length`. `source` has an output for each element, and tags `rx_time`
+    at its start and after each gap. Either is None if it was left out.
+    """
+
+    def __init__(self, blocks: setup.Blocks, common: _CommonStart, air: SoftAir | None) -> None:
+        self.sink, self.source = blocks.sink, blocks.source
+        self._blocks, self._air = blocks, air
+        self._monitor = usrp_monitor(blocks, common)
+
+    def connect_messages(self, flowgraph: Any) -> None:
+        """The source streams, and faults are counted, only in a flowgraph that had this call."""
+        for _, block in self._blocks.ways():
+            flowgraph.msg_connect(block, "async_msgs", self._monitor, "async_msgs")
+
+    def counters(self) -> dict[str, int]:
+        """`underflows`, `late_bursts` and `lost_packets`, as reported up to about 0.2 s ago."""
+        return dict(self._monitor.counts)
+
+    @property
+    def error(self) -> RunError | None:
+        """Why the source did not start, if it did not."""
+        return self._monitor.error
+
+    def now_s(self) -> float:
+        """The device's time. It costs a round trip to the device."""
+        return self._blocks.now_s()
+
+    def truth(self) -> Truth | None:
+        """None, unless this is the software USRP."""
+        return self._air.truth(self._blocks.device.station) if self._air else None
+
+
+def open_radios(
+    settings: UsrpSettings,
+    elements: Mapping[str, int],
+    rate_hz: float,
+    soft_air: tuple[Channel, float | None, int] | None = None,
+    no_sink: Collection[str] = (),
+    no_source: Collection[str] = (),
+) -> dict[str, UsrpRadio]:
+    """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
+
+    `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
+    for software USRPs; real ones ignore it. Stations in `no_sink` only receive, and those in
+    `no_source` only send.
+    """
+    devices = choose_devices(settings, elements, transmits=not set(elements) <= set(no_sink))
+    if idle := set(elements) & set(no_sink) & set(no_source):
+        raise InputError(f"station {min(idle).upper()} would neither send nor receive")
+    setup.quieten_uhd()
+    air = None
+    if devices[0].is_soft:
+        if soft_air is None:
+            raise InputError(f"type={SOFT_TYPE} needs a channel to lie between the stations")
+        channel, snr_db, seed = soft_air
+        air = SoftAir(channel, rate_hz, snr_db, seed)
+
+    opened = [
+        setup.open_blocks(device, device.station not in no_sink, device.station not in no_source)
+        for device in devices
+    ]
+    for blocks in opened:
+        with setup.blaming(blocks.device):
+            setup.set_references(blocks, settings)
+            setup.make_streams(blocks, rate_hz)
+            setup.set_antennas_and_gains(blocks, settings)
+    setup.zero_times(opened, on_pps=settings.time_source != "internal")
+    assert settings.frequency_hz is not None
+    for blocks in opened:
+        with setup.blaming(blocks.device):
+            setup.tune(blocks, settings.frequency_hz)
+    common = _CommonStart()
+    return {blocks.device.station: UsrpRadio(blocks, common, air) for blocks in opened}

@@ -1,0 +1,125 @@
+"""Which USRPs to use and how to set them, and what can be refused before UHD is loaded."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ...settings import Settings, option
+
+SOFT_TYPE = "beamlink_soft"
+
+
+@dataclass(frozen=True)
+class UsrpSettings(Settings):
+    device_a: str | None = option(
+        None, "UHD device arguments of station A, with a type=", flag="usrp-a"
+    )
+    device_b: str | None = option(
+        None, "UHD device arguments of station B, with a type=", flag="usrp-b"
+    )
+    channels_a: tuple[int, ...] | None = option(
+        None,
+        "A's channel for each element; by default 0, 1, ...",
+        flag="usrp-channels-a",
+        least=0,
+        most=255,
+    )
+    channels_b: tuple[int, ...] | None = option(
+        None,
+        "B's channel for each element; by default 0, 1, ...",
+        flag="usrp-channels-b",
+        least=0,
+        most=255,
+    )
+    frequency_hz: float | None = option(
+        None, "the carrier; it has no default", flag="usrp-frequency", least=1, most=1e12, unit="Hz"
+    )
+    tx_gain_db: float | None = option(
+        None,
+        "transmit gain; it has no default",
+        flag="usrp-tx-gain",
+        least=-50,
+        most=150,
+        unit="dB",
+    )
+    rx_gain_db: float = option(
+        20.0, "receive gain", flag="usrp-rx-gain", least=-50, most=150, unit="dB"
+    )
+    tx_antenna: str | None = option(
+        None, "the port that sends; by default the device's own choice", flag="usrp-tx-antenna"
+    )
+    rx_antenna: str | None = option(
+        None, "the port that receives; by default the one that sends", flag="usrp-rx-antenna"
+    )
+    clock_source: str = option(
+        "internal", "the frequency reference: internal, external, gpsdo", flag="usrp-clock-source"
+    )
+    time_source: str = option(
+        "internal", "the PPS: internal, external, gpsdo", flag="usrp-time-source"
+    )
+
+
+@dataclass(frozen=True)
+class Device:
+    """One station's share of the settings."""
+
+    station: str
+    keys: Mapping[str, str]
+    channels: tuple[int, ...]
+
+    @property
+    def arguments(self) -> str:
+        return ",".join(f"{key}={value}" if value else key for key, value in self.keys.items())
+
+    @property
+    def is_soft(self) -> bool:
+        return self.keys["type"] == SOFT_TYPE
+
+    def __str__(self) -> str:
+        return f"station {self.station.upper()}'s USRP ({self.arguments})"
+
+
+def choose_devices(
+    settings: UsrpSettings, elements: Mapping[str, int], transmits: bool
+) -> list[Device]:
+    if not elements or not set(elements) <= {"a", "b"}:
+        raise InputError(f"the stations are a and b, not {', '.join(elements) or 'none'}")
+    devices = [_device(settings, name, count) for name, count in sorted(elements.items())]
+    if settings.frequency_hz is None:
+        raise InputError("a USRP needs --usrp-frequency; choose one that you may transmit on")
+    if transmits and settings.tx_gain_db is None:
+        raise InputError("a USRP transmits only with --usrp-tx-gain; start low")
+    first, last = devices[0], devices[-1]
+    if first.is_soft != last.is_soft:
+        raise InputError(f"a software USRP hears only another; give both type={SOFT_TYPE}")
+    if first is not last and first.keys == last.keys and set(first.channels) & set(last.channels):
+        raise InputError(
+            "--usrp-a and --usrp-b name the same channels of one device; "
+            "tell two devices apart with serial= or addr=, or use --usrp-channels-b"
+        )
+    return devices
+
+
+def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
+    flag, text = f"--usrp-{station}", getattr(settings, f"device_{station}")
+    if text is None:
+        raise InputError(f"station {station.upper()} needs {flag}, such as type=b200,serial=31A")
+    pairs = [part.partition("=") for part in text.split(",") if part.strip()]
+    if not text.isprintable() or any(not key.strip() or "=" in value for key, _, value in pairs):
+        raise InputError(f"{flag} is {text!r}; it must be key=value pairs, with commas between")
+    keys = {key.strip(): value.strip() for key, _, value in pairs}
+    if not keys.get("type"):
+        raise InputError(
+            f"{flag} is {text!r}; it needs a type=, such as type=x300, "
+            "or UHD would search the whole network for any device"
+        )
+    if keys["type"] == SOFT_TYPE and keys.setdefault("serial", station) != station:
+        raise InputError(f"{flag} is {text!r}; this station's software USRP has serial={station}")
+
+    channels = getattr(settings, f"channels_{station}") or tuple(range(elements))
+    if len(channels) != elements or len(set(channels)) != elements:
+        raise InputError(
+            f"--usrp-channels-{station} is {','.join(map(str, channels))}; "
+            f"it must name a different channel for each of {elements} elements"
+        )
+    return Device(station, keys, channels)

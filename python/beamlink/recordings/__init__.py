@@ -1,0 +1,1 @@
+"""SigMF recordings of what station B receives, and decoding them offline."""

@@ -1,0 +1,192 @@
+"""Reads a recording's metadata, and checks it and the samples before anything trusts them."""
+
+import itertools
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..blocks import MODULATIONS, FrameSettings
+from ..blocks.messages import Message
+from ..errors import InputError, SettingError
+from ..files import FilePath, open_input
+from ..files.documents import Document, check_version, read_json, truth
+from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
+from ..mac.settings import CODINGS, MAX_FRAME_SAMPLES
+from .format import (
+    DATATYPE,
+    RECORDING_VERSION,
+    RUN_KEYS,
+    SAMPLE_BYTES,
+    Stretch,
+    Timeline,
+    from_pairs,
+    import_sigmf,
+    recording_paths,
+    sha512_of,
+)
+
+_MOST_TIME = 2**62
+_MOST_KINDS = 100
+_CHOICES = ("core:datatype", "core:label", "beamlink:modulation", "beamlink:coding")
+# By namespace. Some that are not read stand here, so that they are not taken for slips.
+_KEYS = {
+    "core:": (
+        *("datatype", "num_channels", "sha512", "sample_start", "global_index", "label"),
+        *("sample_count", "sample_rate", "dataset", "datetime"),
+    ),
+    "beamlink:": (*RUN_KEYS, "format_version", "frame", "track_phase", "delivered", "sequence"),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    command: Message
+    stretches: list[Stretch]
+
+
+@dataclass(frozen=True)
+class Recorded:
+    meta_path: Path
+    data_path: Path
+    elements: int
+    samples: int
+    frame: FrameSettings
+    track_phase: bool
+    runs: list[Run]
+    # What the link itself delivered.
+    bytes_delivered: int
+    sha256: str
+    complete: bool
+    error: str
+
+
+def read_recording(name: FilePath) -> Recorded:
+    sigmf = import_sigmf()
+    from jsonschema import ValidationError
+
+    meta_path, data_path = recording_paths(name)
+    with open_input(meta_path), open_input(data_path) as file:
+        size = os.fstat(file.fileno()).st_size
+    document = read_json(meta_path, MAX_FILE_BYTES)
+    try:
+        meta = document.value
+        document.check_spelling(meta, ["global"])
+        header = meta["global"]
+        # Before the rest, in any of which a newer format may differ.
+        _check_version(document, header)
+        document.check_spelling(meta, ["global", "captures", "annotations"])
+        _tidy(document, [header, *meta["captures"], *meta["annotations"]])
+        _validate(sigmf, meta)
+        with open_input(data_path) as file:
+            if sha512_of(file) != header["core:sha512"].lower():
+                raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
+        return _recorded(meta, meta_path, data_path, size)
+    except SettingError as error:
+        cause = f"in beamlink:frame, {error}"
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {data_path}: {error.strerror}") from None
+    except ValidationError as error:
+        cause = f"it is not valid SigMF: {error.message[:200]}"
+    except KeyError as error:
+        cause = f"it lacks {error}"
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        cause = str(error)[:200]
+    raise InputError(f"{meta_path} is damaged: {cause}")
+
+
+def _check_version(document: Document, header: Message) -> None:
+    document.check_spelling(header, ["format_version"], "beamlink:")
+    path, version = document.path, header.get("beamlink:format_version")
+    if version is None:
+        raise InputError(f"{path} is SigMF, but not a recording of a beamlink link")
+    check_version(path, version, RECORDING_VERSION)
+
+
+def _tidy(document: Document, objects: list[Message]) -> None:
+    """Refuses misspelt keys, and puts the choices in lower case."""
+    checked: set[tuple[str, ...]] = set()
+    for fields in objects:
+        if (keys := tuple(fields)) not in checked and len(checked) < _MOST_KINDS:
+            checked.add(keys)
+            for prefix, known in _KEYS.items():
+                document.check_spelling(keys, known, prefix)
+        for key in _CHOICES:
+            if isinstance(fields.get(key), str):
+                fields[key] = fields[key].strip().lower()
+
+
+def _validate(sigmf: Any, meta: Message) -> None:
+    """The schema is slow, so it sees no more annotations than the runs, which are all that is used."""
+    runs = [note for note in meta["annotations"] if note.get("core:label") == "run"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sigmf.validate.validate(meta | {"annotations": runs})
+
+
+def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Recorded:
+    header = meta["global"]
+    if header["core:datatype"] != DATATYPE:
+        raise ValueError(f"core:datatype must be {DATATYPE}")
+    elements = _whole(header, "core:num_channels", 1, MAX_ELEMENTS)
+    samples = size // (SAMPLE_BYTES * elements)
+    starts = [_whole(capture, "core:sample_start", 0, samples) for capture in meta["captures"]]
+    timeline = Timeline(
+        Stretch(start, _whole(capture, "core:global_index", 0, _MOST_TIME), end - start)
+        for capture, (start, end) in zip(
+            meta["captures"], itertools.pairwise([*starts, samples]), strict=True
+        )
+    )
+    runs, end = [], 0
+    for note in meta["annotations"]:
+        if note.get("core:label") == "run" and "beamlink:time" in note:
+            command = _command(note, end, elements)
+            end = command["time"] + command["count"] * command["length"]
+            runs.append(Run(command, timeline.between(command["time"], end)))
+    delivered = header["beamlink:delivered"]
+    return Recorded(
+        meta_path,
+        data_path,
+        elements,
+        samples,
+        FrameSettings().updated(header["beamlink:frame"]),
+        truth(header["beamlink:track_phase"]),
+        runs,
+        _whole(delivered, "bytes", 0, _MOST_TIME),
+        str(delivered["sha256"]).lower(),
+        truth(delivered["complete"]),
+        str(delivered["error"]),
+    )
+
+
+def _command(note: Message, earliest: int, elements: int) -> Message:
+    weights = from_pairs(note["beamlink:rx_weights"])
+    command: dict[str, Any] = {
+        "kind": "frames",
+        "time": _whole(note, "beamlink:time", earliest, _MOST_TIME),
+        "count": _whole(note, "beamlink:count", 1, 1024),
+        "length": _whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
+        "modulation": note["beamlink:modulation"],
+        "coding": note.get("beamlink:coding", "none"),
+        "rx_weights": weights,
+    }
+    if len(weights) not in (elements, elements * command["count"]) or not weights.any():
+        raise ValueError(f"beamlink:rx_weights must be {elements} weights, and not all zero")
+    for key, known in (("modulation", MODULATIONS), ("coding", CODINGS)):
+        if command[key] not in known:
+            raise ValueError(f"beamlink:{key} must be one of {', '.join(known)}")
+    if "beamlink:true_taps" in note:
+        command["true_taps"] = from_pairs(note["beamlink:true_taps"])
+        command["true_noise"] = float(note["beamlink:true_noise"])
+        command["frame_bytes"] = _whole(note, "beamlink:frame_bytes", 1, 65535)
+    return command
+
+
+def _whole(fields: Message, key: str, least: int, most: int) -> int:
+    value = fields[key]
+    if type(value) not in (int, float) or not least <= value <= most or value % 1:
+        raise ValueError(f"{key} is {str(value)[:30]}; it must be {least} to {most}")
+    return int(value)

@@ -1,0 +1,245 @@
+"""Records the element streams that station B hears, as SigMF."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import _native
+from ..blocks.messages import Message
+from ..errors import InputError, RunError
+from ..files import Discard, FilePath, whole_files
+from .format import (
+    DATATYPE,
+    EXTENSION,
+    RECORDING_VERSION,
+    RUN_KEYS,
+    SAMPLE_BYTES,
+    Timeline,
+    import_sigmf,
+    recording_paths,
+    sha512_of,
+    to_pairs,
+)
+from .taps import Notes, jump_tap, message_tap
+
+
+class Recording:
+    """Writes STEM.sigmf-data and STEM.sigmf-meta when its block ends without an exception.
+
+        with Recording("run1") as recording:
+            run_link(scenario, prepare=recording.attach)
+
+    A link that fails is recorded too, and the recording says that it did.
+    """
+
+    def __init__(self, stem: FilePath) -> None:
+        self._sigmf = import_sigmf()
+        self._meta_path, self._data_path = recording_paths(stem)
+        self._files: contextlib.ExitStack | None = None
+        self._flowgraph: Any = None
+        self._error: Exception | None = None
+        self._digest = hashlib.sha256()
+        self._packets = self._bytes = 0
+        self._track_phase = False
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as files:
+            # The metadata takes its name last, so it never stands without its samples.
+            paths = self._data_path, self._meta_path
+            self._data, self._meta = files.enter_context(whole_files(paths, "recording"))
+            self._jump_notes, self._command_notes = (
+                Notes(files.enter_context(self._scratch())) for _ in range(2)
+            )
+            self._files = files.pop_all()
+        return self
+
+    def attach(self, flowgraph: Any) -> None:
+        """Adds the recorder to a link that has not started."""
+        if self._files is None or self._flowgraph is not None:
+            raise InputError("a Recording takes one link, inside its `with` block")
+        station = flowgraph.b
+        if station is None:
+            raise InputError("a recording needs both stations in one process")
+        source = station.elements_in or flowgraph.forward.medium
+        if source is None:
+            raise InputError("this radio has no block that gives station B's element streams")
+        self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
+        # The block closes its descriptor.
+        writer = blocks.file_descriptor_sink(
+            SAMPLE_BYTES * self._elements, os.dup(self._data.fileno())
+        )
+        if station.ports == 1:
+            flowgraph.connect(source, writer)
+        else:
+            interleave = blocks.streams_to_vector(SAMPLE_BYTES, station.ports)
+            interleave.set_tag_propagation_policy(gr.TPP_DONT)
+            for port in range(station.ports):
+                flowgraph.connect((source, port), (interleave, port))
+            flowgraph.connect(interleave, writer)
+        self._jumps = jump_tap(
+            self._elements // station.ports, self._jump_notes, self._fail, self._check_room
+        )
+        flowgraph.connect((source, 0), self._jumps)
+        self._taps = []
+        for block, name, take in (
+            (flowgraph.controller, "forward", self._note_command),
+            (station.receiver, "report", self._note_report),
+            (station.receiver, "packets", self._note_packet),
+        ):
+            self._taps.append(message_tap(take, self._fail))
+            flowgraph.msg_connect(block, name, self._taps[-1], "in")
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        files, self._files = self._files, None
+        assert files is not None
+        with contextlib.suppress(Discard), files:
+            if kind is not None:
+                raise Discard
+            if self._error:
+                raise self._error
+            if self._flowgraph is None:
+                raise InputError("nothing was recorded; give run_link prepare=recording.attach")
+            self._finish()
+
+    def _scratch(self) -> BinaryIO:
+        # Beside the samples, as /tmp may be memory.
+        return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(self._data_path)))
+
+    def _note_command(self, command: Any) -> None:
+        if command.get("kind") in ("slots", "frames"):
+            keys = ("kind", "sequences", *RUN_KEYS)
+            self._command_notes.append({k: _plain(command[k]) for k in keys if k in command})
+
+    def _note_report(self, report: Any) -> None:
+        # Only a receiver that tracks the phase reports its slope.
+        self._track_phase |= report["kind"] == "frames" and "frequency" in report
+
+    def _note_packet(self, pdu: Any) -> None:
+        _, packet = pdu
+        self._digest.update(packet)
+        self._packets += 1
+        self._bytes += len(packet)
+
+    def _fail(self, error: Exception) -> None:
+        if isinstance(error, OSError):
+            error = RunError(f"cannot write {self._data_path}: {error.strerror}")
+        self._error = self._error or error
+        # run_link watches this, and stops the flowgraph.
+        self._flowgraph.sink.error = self._flowgraph.sink.error or error
+
+    def _check_room(self) -> None:
+        """GNU Radio's writer tells of a failure only by ending the stream, so this finds why."""
+        if self._flowgraph.controller.ended.is_set():
+            return
+        try:
+            with self._scratch() as probe:
+                probe.seek(os.fstat(self._data.fileno()).st_size)
+                probe.write(bytes(1 << 16))
+        except OSError as error:
+            self._fail(error)
+
+    def _finish(self) -> None:
+        width = SAMPLE_BYTES * self._elements
+        written = os.fstat(self._data.fileno()).st_size // width
+        if written < self._jumps.samples and not self._failure():
+            raise RunError(f"cannot write all of {self._data_path}; the disk may be full")
+        # When a flowgraph is stopped, its blocks have not all come equally far.
+        samples = min(written, self._jumps.samples)
+        if samples == 0:
+            raise RunError(f"no sample reached station B, so there is no {self._data_path}")
+        self._data.truncate(samples * width)
+        header = self._header()
+        self._sigmf.validate.validate({"global": header, "captures": [], "annotations": []})
+
+        self._meta.write(b'{\n"global": ' + json.dumps(header, indent=2).encode())
+        self._write_list(
+            "captures",
+            (
+                {"core:sample_start": capture.start, "core:global_index": capture.time}
+                for capture in self._jumps.captures(samples)
+            ),
+        )
+        self._write_list("annotations", self._annotations(samples))
+        self._meta.write(b"\n}\n")
+
+    def _write_list(self, key: str, items: Iterable[Message]) -> None:
+        self._meta.write(f',\n"{key}": ['.encode())
+        for index, item in enumerate(items):
+            self._meta.write((b",\n" if index else b"\n") + json.dumps(item).encode())
+        self._meta.write(b"\n]")
+
+    def _failure(self) -> str:
+        flowgraph = self._flowgraph
+        unended = "" if flowgraph.controller.ended.is_set() else "it was stopped before its end"
+        return str(flowgraph.sink.error or flowgraph.controller.error or unended)
+
+    def _header(self) -> Message:
+        loop, error = self._flowgraph.controller.loop, self._failure()
+        plan = self._flowgraph.plan
+        frame = plan.frame
+        complete = loop.packets_ended and self._packets == loop.air.queue.packets
+        return {
+            "core:datatype": DATATYPE,
+            "core:version": self._sigmf.__specification__,
+            "core:num_channels": self._elements,
+            "core:sample_rate": plan.scenario.channel.rate_hz,
+            "core:sha512": sha512_of(self._data),
+            "core:recorder": f"beamlink {_native.version}",
+            "core:description": "The elements of station B, before its weights",
+            "core:extensions": [EXTENSION],
+            "beamlink:format_version": RECORDING_VERSION,
+            "beamlink:frame": dataclasses.asdict(frame) | {"guard": frame.format.guard},
+            "beamlink:track_phase": self._track_phase,
+            "beamlink:delivered": {
+                "bytes": self._bytes,
+                "sha256": self._digest.hexdigest(),
+                "complete": complete and not error,
+                "error": error,
+            },
+        }
+
+    def _annotations(self, samples: int) -> Iterator[Message]:
+        runs, bursts = (Timeline(self._jumps.captures(samples)) for _ in range(2))
+        sent_elements = len(self._flowgraph.a.weight.weights())
+        for command in self._command_notes:
+            time, count, length = command["time"], command["count"], command["length"]
+            if command["kind"] == "frames":
+                fields = {key: command[key] for key in RUN_KEYS if key in command}
+                yield from _annotation("run", runs, time, count * length, fields)
+            for index in range(count):
+                fields = {"time": time + index * length}
+                if command["kind"] == "frames":
+                    label, fields["sequence"] = "frame", command["sequences"][index]
+                else:
+                    label = "slot"
+                    for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):
+                        first = index * n % len(command[key])
+                        fields[key] = command[key][first : first + n]
+                yield from _annotation(label, bursts, fields["time"], length, fields)
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return to_pairs(value) if np.iscomplexobj(value) else value.tolist()
+
+
+def _annotation(
+    label: str, timeline: Timeline, time: int, length: int, fields: Message
+) -> Iterator[Message]:
+    """Nothing, if none of that time was recorded."""
+    if found := timeline.between(time, time + length):
+        yield {
+            "core:sample_start": found[0].start,
+            "core:sample_count": sum(stretch.samples for stretch in found),
+            "core:label": label,
+            **{f"beamlink:{key}": value for key, value in fields.items()},
+        }

@@ -1,0 +1,104 @@
+"""What the true channel says about a link's troubles."""
+
+import numpy as np
+
+from ..beams import find_method
+from ..mac.mcs import NEEDED_SNR_DB, mcs_ladder
+from ..mac.settings import mcs_name
+from ..scenarios.plan import Plan
+from ..shapes import Reals, decibels
+from .score import Score
+
+# Echoes this far below that noise are harmless.
+_MARGIN_DB = 8
+
+
+def advice(plan: Plan, score: Score, time: int) -> list[str]:
+    """Likely causes of lost frames, the likeliest first."""
+    channel, frame = plan.channel, plan.frame
+    if not plan.knows_channel:
+        return _calibration_advice(plan, score)
+    if not len(channel.step_at(time).gains):
+        return [
+            f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
+        ]
+    notes = _calibration_advice(plan, score)
+    if frame.adapts(plan.scenario.method.is_auto):
+        frame = mcs_ladder(frame)[0]
+    gain_db, needed_db = decibels(score.gain), NEEDED_SNR_DB[frame.coding][frame.modulation]
+    if gain_db is None and score.frames:
+        notes.append("no path lies where both arrays can hear it; check their bearings")
+    elif (
+        score.frames_failed
+        and gain_db is not None
+        and plan.snr_db is not None
+        and plan.snr_db + gain_db < needed_db
+    ):
+        notes.append(
+            f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
+            f"and {mcs_name(frame.modulation, frame.coding)} needs about {needed_db:.0f} dB"
+        )
+    if (needed := pad_needed(plan, score)) > frame.pad:
+        lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
+        notes.append(
+            f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
+            f"the beams, {lost:.1%} of the power lies outside the strongest window and acts as noise"
+        )
+    if not plan.radios and (latest := channel.strong_delays[1]) > frame.format.guard:
+        notes.append(
+            f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
+        )
+    turn = 2 * np.pi * channel.largest_doppler * plan.frame.frame_samples
+    if score.frames_failed and turn > 0.2:
+        notes.append(
+            f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
+        )
+    return notes
+
+
+def _calibration_advice(plan: Plan, score: Score) -> list[str]:
+    """From what the stations measured, so it holds on real radios too."""
+    if not plan.radios:
+        return []
+    state, mode, notes = score.radio, plan.radios.settings.calibration, []
+    if state.stale_db and mode.lower() == "off":
+        notes.append(
+            f"the radios are not reciprocal, which costs about {state.stale_db:.1f} dB; the likely cause is "
+            "missing calibration: use --calibration start"
+        )
+    elif state.stale_db:
+        source = "the calibration" if mode.lower() == "start" else f"the calibration in {mode}"
+        outcome = (
+            "the link calibrated again"
+            if state.calibrations
+            else "the link could not calibrate again"
+        )
+        notes.append(
+            f"{source} had gone stale, at a cost of about {state.stale_db:.1f} dB; {outcome}"
+        )
+    calibration = state.calibration or plan.radios.calibration
+    if find_method(plan.scenario.method.name).end_rule and not (
+        calibration and calibration.knows_directions
+    ):
+        notes.append(
+            f"{plan.scenario.method.name} tells paths by their angles, which needs array calibration; "
+            "give --tx-toward and --rx-toward"
+        )
+    return notes
+
+
+def pad_needed(plan: Plan, score: Score) -> int:
+    """The pad that holds the strong paths, and all echoes that would harm the modulation."""
+    allowed = score.tap_powers.sum() * 10 ** (
+        -(NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
+    )
+    pad = plan.channel.strong_delays[0]
+    while _outside(score.tap_powers, pad) > allowed:
+        pad += 1
+    return pad
+
+
+def _outside(powers: Reals, pad: int) -> float:
+    """The power that the best window of pad + 1 taps leaves out."""
+    summed, width = np.concatenate([[0], np.cumsum(powers)]), min(pad + 1, len(powers))
+    return float(summed[-1] - np.max(summed[width:] - summed[:-width]))

@@ -1,0 +1,163 @@
+"""A picture of a link: both beams over the paths, the taps, the constellation, and the gain."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, directions
+from ..arrays.geometry import angles_deg
+from ..figures import COLOURS, as_text, figure
+from ..files import FilePath
+from ..scenarios.plan import Plan
+from ..shapes import Complexes, Reals
+from .score import Score
+
+_RANGE_DB = 30
+
+
+def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> None:
+    """All but the gain are those of the last run of frames."""
+    channel, run = plan.channel, score.last_run
+    step, powers = channel.step_at(run["time"]), np.abs(channel.gains_at(run["time"])) ** 2
+    strengths = _db(powers / (powers.max(initial=0) or 1))
+    with figure(10, 7, path) as drawn:
+        drawn.suptitle(
+            as_text(f"{plan.scenario.method.name}, {channel.nt} to {channel.nr} elements")
+        )
+        top, bottom = drawn.subfigures(2, 1, height_ratios=[1.1, 1])
+        left, right = top.subplots(1, 2)
+        _beam(left, "Transmit", channel.tx_array, run["tx_weights"], step.departures, strengths)
+        _beam(
+            right, "Receive", channel.rx_array, run["rx_weights"].conj(), step.arrivals, strengths
+        )
+        taps, constellation, gain = bottom.subplots(1, 3, width_ratios=[1.1, 0.9, 1.4])
+        _taps(taps, plan, score)
+        _constellation(constellation, symbols)
+        _gain(gain, score, plan.scenario.channel.rate_hz)
+
+
+def _db(powers: Reals) -> Reals:
+    return 10 * np.log10(np.maximum(powers, 1e-30))
+
+
+def _beam(
+    axes: Any, end: str, array: Array, weights: Complexes, rays: Reals, strengths: Reals
+) -> None:
+    """In the array's own axes. `weights` multiply the responses as they are."""
+    shown = strengths > -_RANGE_DB
+    own, strengths = rays[shown] @ array.axes, strengths[shown]
+
+    def gains_db(outward: Reals) -> Reals:
+        return np.array(
+            [_db(np.abs(array.response(row @ array.axes.T) @ weights) ** 2) for row in outward]
+        )
+
+    if array.measured is None and not array.positions[:, [0, 2]].any():
+        # A line cannot tell apart the directions on a cone about its axis.
+        angles = np.linspace(-90, 90, 1441)
+        pattern = gains_db(directions(90, angles)[None])[0]
+        top = max(pattern.max(), 10 * np.log10(array.size)) + 2
+        floor, at = top - _RANGE_DB - 5, np.degrees(np.arcsin(np.clip(own[:, 1], -1, 1)))
+        axes.plot(angles, pattern, color=COLOURS[0], label="Beam")
+        axes.vlines(at, floor, top - 2 + strengths, color=COLOURS[1], linewidth=0.6)
+        axes.plot(
+            at,
+            top - 2 + strengths,
+            "o",
+            color=COLOURS[1],
+            label="Paths, the strongest at full gain",
+        )
+        axes.set(
+            xlabel="Angle from broadside (°)",
+            ylabel="Array gain (dB)",
+            xlim=(-92, 92),
+            ylim=(floor, top + 5),
+        )
+        axes.set(xticks=range(-90, 91, 30))
+        axes.legend(loc="upper center", ncols=2)
+    else:
+        pattern = gains_db(directions(np.arange(181)[:, None], np.arange(-180, 181)))
+        limits = {"vmin": pattern.max() - _RANGE_DB, "vmax": pattern.max()}
+        image = axes.imshow(
+            pattern, extent=(-180, 180, 180, 0), aspect="auto", cmap="Blues", **limits
+        )
+        zenith, azimuth = angles_deg(own)
+        sizes = 8 + 110 * (1 + strengths / _RANGE_DB) ** 3
+        axes.scatter(
+            azimuth,
+            zenith,
+            sizes,
+            facecolors="none",
+            edgecolors=COLOURS[1],
+            label="Paths, sized by power",
+        )
+        axes.set(
+            xlabel="Azimuth from boresight (°)",
+            ylabel="Zenith angle (°)",
+            xticks=range(-180, 181, 60),
+        )
+        axes.grid(False)
+        axes.legend(loc="lower right")
+        axes.figure.colorbar(image, ax=axes, label="Array gain (dB)")
+    axes.set_title(f"{end} beam")
+
+
+def _taps(axes: Any, plan: Plan, score: Score) -> None:
+    run, report = score.last_run, score.last_report
+    # The receiver reports the taps of the run's last frame.
+    time = run["time"] + (run["count"] - 1) * run["length"]
+    true = _db(np.abs(plan.channel.at(time).taps(run["tx_weights"], run["rx_weights"])) ** 2)
+    floor = true.max() - 45
+    delays = np.flatnonzero(true > floor)
+    axes.vlines(delays, floor, true[delays], color=COLOURS[0], label="True")
+    if len(report.get("taps", ())):
+        kept = report["first_tap"] + np.arange(len(report["taps"]))
+        axes.plot(
+            kept, _db(np.abs(report["taps"]) ** 2), "x", color=COLOURS[1], label="Measured and kept"
+        )
+    axes.set(
+        title="Taps behind the beams",
+        xlabel="Delay (samples)",
+        ylabel="Gain (dB)",
+        ylim=(floor, floor + 58),
+    )
+    axes.set_xlim(-1, max(delays.max(initial=0), plan.frame.pad) + 1)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.legend(loc="upper right", ncols=2, columnspacing=0.8, handlelength=1.2)
+
+
+def _constellation(axes: Any, symbols: Complexes) -> None:
+    axes.plot(symbols.real, symbols.imag, ".", markersize=1.5, color=COLOURS[0])
+    axes.set(title="Equalised symbols" if len(symbols) else "No frame was found", aspect="equal")
+    axes.set(xlabel="In phase", ylabel="Quadrature", xlim=(-1.7, 1.7), ylim=(-1.7, 1.7))
+
+
+def _gain(axes: Any, score: Score, rate_hz: float) -> None:
+    times, gains, bounds = np.transpose(score.history.points)
+    unit, scale = next(
+        (u, s)
+        for u, s in (("s", 1), ("ms", 1e3), ("µs", 1e6))
+        if s == 1e6 or times[-1] / rate_hz * s >= 1
+    )
+    # A paced link is silent for most of the time, which a line would hide.
+    style = {"marker": ".", "markersize": 2.5, "linewidth": 0.6}
+    axes.plot(times / rate_hz * scale, _db(bounds), color=COLOURS[7], label="Bound", **style)
+    axes.plot(times / rate_hz * scale, _db(gains), color=COLOURS[0], label="Gain", **style)
+    top = _db(bounds).max()
+    floor = max(_db(gains).min(), top - 50) - 1
+    trained = np.array(score.training_times.points) / rate_hz * scale
+    axes.plot(
+        trained,
+        np.full(len(trained), floor),
+        "^",
+        color=COLOURS[1],
+        label="Trainings",
+        clip_on=False,
+    )
+    axes.set(
+        title="Gain over time",
+        xlabel=f"Time ({unit})",
+        ylabel="Gain (dB)",
+        ylim=(floor, top + 0.25 * (top - floor) + 0.3),
+    )
+    axes.legend(loc="upper center", ncols=3)

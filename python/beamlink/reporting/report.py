@@ -1,0 +1,148 @@
+"""What a link run reports."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .. import _native
+from ..mac.settings import mcs_name
+from ..scenarios.scenario import Scenario
+
+REPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """docs/commands.md defines each field. One seed repeats all but `seconds`."""
+
+    error: str | None
+    nt: int
+    nr: int
+    gain_db: float | None
+    bound_db: float | None
+    snr_db: float | None
+    measured_snr_db: float | None
+    pad_needed: int | None
+    trainings: int
+    training_slots: int
+    training_share: float
+    feedback_bytes: int
+    frames: int
+    frames_failed: int
+    blocks: int | None
+    blocks_failed: int | None
+    bytes_delivered: int
+    sha256: str
+    goodput_bps: float
+    late_commands: int
+    form: str
+    emulator_form: str
+    samples: int
+    air_seconds: float
+    seconds: float
+    radios: dict[str, Any] | None
+    notes: list[str]
+    scenario: Scenario
+    outage_s: float = 0.0
+    rates: dict[str, int] = field(default_factory=dict)
+    tracking: dict[str, Any] | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
+
+    def __str__(self) -> str:
+        frame = self.scenario.frame
+        budgeted = self.scenario.budget.power_dbm is not None
+        where = "before the paths' loss, by the link budget" if budgeted else "at an element"
+        rows = {
+            "Link": f"{self.nt} to {self.nr} elements, "
+            f"{self.scenario.method.name}, {self._rates()}, "
+            f"block {frame.block} + pad {frame.pad}",
+            "Gain": self._gain(),
+            "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
+            f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
+            "Training": self._training(),
+            **({"Tracking": _tracking(self.tracking)} if self.tracking else {}),
+            "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
+            f"({self.frames_failed / max(self.frames, 1):.2%}); {self.late_commands} late commands; "
+            + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
+            "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
+            f"at {scaled(self.scenario.channel.rate_hz)}S/s",
+            "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
+            f"({scaled(self.samples / self.seconds)}S/s), "
+            f"{'fused' if self.form == 'fused' else 'through the element streams'}",
+        }
+        if self.radios:
+            rows |= _radio_rows(self.radios)
+        if self.blocks:
+            rows["Blocks"] = (
+                f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"
+            )
+        lines = [*rows.items(), *(("Note", note) for note in self.notes)]
+        return "\n".join(f"{label:<10} {text}" for label, text in lines)
+
+    def _rates(self) -> str:
+        frame, names = self.scenario.frame, list(self.rates)
+        if len(names) < 2:
+            return names[0] if names else mcs_name(frame.modulation, frame.coding)
+        shares = [f"{self.rates[name] / sum(self.rates.values()):.0%} {name}" for name in names[:3]]
+        return " / ".join(shares + ["…"] * (len(names) > 3))
+
+    def _gain(self) -> str:
+        if self.gain_db is None or self.bound_db is None:
+            return "none" if self.pad_needed is not None else "unknown on real radios"
+        short = max(self.bound_db - self.gain_db, 0)
+        return f"{self.gain_db:.2f} dB, {short:.2f} dB below the bound of {self.bound_db:.2f} dB"
+
+    def _training(self) -> str:
+        if self.scenario.genie:
+            return "none: the genie gave the method the true channel"
+        feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
+        times = "once" if self.trainings == 1 else f"{self.trainings} times"
+        times += ", and tracking" if self.tracking else ""
+        return f"{self.training_slots} slots, {times}: {self.training_share:.2%} of the samples{feedback}"
+
+
+def _tracking(tracking: dict[str, Any]) -> str:
+    counts = ", ".join(
+        f"{name} {tracking[name]:,}" for name in ("checks", "refinements", "switches")
+    )
+    fast = f"; {tracking['fast_share']:.0%} on a fast-fading beam" if tracking["fast_share"] else ""
+    return f"{counts}; the SINR moves {tracking['change_db']:.1f} dB a frame{fast}"
+
+
+def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    if radios["carrier_offset"] is not None:
+        rows["Clocks"] = (
+            f"B's carrier is {radios['carrier_offset']:+.3%} of the rate from A's, "
+            f"and its clock {radios['clock_ppm']:+.1f} ppm"
+        )
+    if (made := radios["calibration"]) and made["error_deg"] is not None:
+        rows["Chains"] = f"calibrated to about {made['error_deg']:.1f}° RMS"
+    if radios["counters"]:
+        rows["Devices"] = ", ".join(
+            f"{count} {name.replace('_', ' ')}" for name, count in radios["counters"].items()
+        )
+    return rows
+
+
+def _in_db(value: float | None, otherwise: str) -> str:
+    return otherwise if value is None else f"{value:.1f} dB"
+
+
+def scaled(value: float) -> str:
+    for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if value >= size:
+            return f"{value / size:.3g} {prefix}"
+    return f"{value:.3g} "
+
+
+def scaled_time(seconds: float) -> str:
+    for prefix, size in (("", 1), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9)):
+        if seconds >= size:
+            return (
+                f"{seconds / size:.4g} {prefix}s"
+                if seconds >= 999 * size
+                else f"{seconds / size:.3g} {prefix}s"
+            )
+    return "0 s"

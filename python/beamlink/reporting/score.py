@@ -1,0 +1,113 @@
+"""Scores a link's events against the true channel, which the stations never see."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..blocks.messages import Message
+from ..channels import Channel
+from ..mac.settings import mcs_name
+from ..shapes import Complexes, Reals, unit
+from .outage import Outage
+from .radio_state import RadioState
+from .tracking_state import TrackingState
+from .truth import Truth
+
+
+class History:
+    """An even sample of a series of any length."""
+
+    def __init__(self, most: int) -> None:
+        self.points: list[Any] = []
+        self._most, self._seen, self._stride = most, 0, 1
+
+    def extend(self, points: Sequence[Any]) -> None:
+        self.points += points[-self._seen % self._stride :: self._stride]
+        self._seen += len(points)
+        while len(self.points) > self._most:
+            self.points, self._stride = self.points[::2], 2 * self._stride
+
+
+class Score:
+    """Running sums, so that memory does not grow with the run."""
+
+    def __init__(self, channel: Channel | None) -> None:
+        """With no channel, as on real radios, it only counts."""
+        self._truth = channel and Truth(channel)
+        self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
+        self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
+        self.rates: Counter[str] = Counter()  # of the frames sent
+        self.carried = History(2000)  # of (time on the air, bytes delivered so far)
+        self._sent: Message = {}
+        self._gain_sum = self._bound_sum = self._snr_sum = 0.0
+        self._scored = self._snr_count = 0
+        self.frames = self.frames_failed = self.bytes_delivered = 0
+        self.blocks = self.blocks_failed = 0
+        self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
+        self.tap_powers: Reals = np.zeros(1)  # behind the beams, summed over the frames
+        self.history = History(2000)  # of (time, gain, bound)
+        self.training_times = History(200)
+        self.last_run: Message = {}
+        self.last_report: Message = {}
+
+    @property
+    def gain(self) -> float:
+        return self._gain_sum / max(self._scored, 1)
+
+    @property
+    def bound(self) -> float:
+        return self._bound_sum / max(self._scored, 1)
+
+    @property
+    def measured_snr(self) -> float:
+        return self._snr_sum / max(self._snr_count, 1)
+
+    def add(self, event: Message) -> None:
+        self.radio.add(event)
+        self.tracking.add(event)
+        if event["kind"] in ("trained", "tracked"):
+            self.training_samples += event["samples"]
+            self.feedback_bytes += event["feedback_bytes"]
+        if event["kind"] == "trained":
+            self.trainings += 1
+            self.training_times.extend([event["time"]])
+            self.slots += event["slots"]
+        elif event["kind"] == "sent":
+            self._sent = event
+            self.rates[mcs_name(event["modulation"], event["coding"])] += event["count"]
+            if self._truth:
+                self.last_run = event | self._at_the_antennas(event)
+                self._score_run(self._truth, self.last_run)
+        elif event["kind"] == "received":
+            self.last_report = event
+            self.frames += event["count"]
+            self.frames_failed += event["count"] - event["arrived"]
+            self.blocks += event.get("blocks", 0)
+            self.blocks_failed += event.get("blocks_failed", 0)
+            self.bytes_delivered += event["bytes"]
+            self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
+            self._snr_count += len(event["snr_db"])
+            start, length = self._sent["time"] - self._sent["idle"], self._sent["length"]
+            self.outage.add(start, length, event["arrivals"])
+            self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
+
+    def _at_the_antennas(self, run: Message) -> Message:
+        """The weights as the chains leave them, at unit norm: the beams' shapes."""
+        if self.chains is None:
+            return {}
+        tx, rx = run["tx_weights"] * self.chains[0], run["rx_weights"] * self.chains[1].conj()
+        return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
+
+    def _score_run(self, truth: Truth, run: Message) -> None:
+        count = run["count"]
+        times = run["time"] + run["length"] * np.arange(count) + run["length"] // 2
+        times, gains, bounds, tap_powers = truth.behind(run["tx_weights"], run["rx_weights"], times)
+        if (more := len(tap_powers) - len(self.tap_powers)) > 0:
+            self.tap_powers = np.pad(self.tap_powers, (0, more))
+        self.tap_powers[: len(tap_powers)] += count * tap_powers
+        self.history.extend(list(zip(times, gains, bounds, strict=True)))
+        self._gain_sum += count * sum(gains) / len(times)
+        self._bound_sum += count * sum(bounds) / len(times)
+        self._scored += count

@@ -1,0 +1,1 @@
+"""A link described: its settings, their files, and the Plan that makes them concrete."""

@@ -1,0 +1,73 @@
+"""Scenario files, in YAML. docs/scenarios.md has the schema."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from ..arrays.settings import names_a_shape
+from ..beams.table import names_a_file
+from ..errors import InputError, SettingError
+from ..files import FilePath
+from ..files.documents import check_version
+from ..files.yaml_text import YamlFile
+from ..mac.sync.settings import CALIBRATION_MODES
+from ..names import nearest, spelt
+from ..settings import walk
+from .scenario import Scenario
+
+FORMAT_VERSION = 1
+
+
+def load_scenario(path: FilePath) -> Scenario:
+    """Reads a scenario, or the one in a saved JSON report. Its file names count from its folder."""
+    file = YamlFile(
+        path, {"format_version"}.union(*(key.split(".") for key, _, _ in walk(Scenario)))
+    )
+    values = dict(file.values)
+    if key := spelt("format_version", values):
+        check_version(path, values.pop(key), FORMAT_VERSION)
+    in_report = "scenario" in values and "version" in values
+    try:
+        scenario = _scenario(values["scenario"] if in_report else values, in_report)
+    except SettingError as error:
+        place = file.place("scenario." * in_report + error.key)
+        raise InputError(f"{place}: {error}") from None
+    # A report's names are as they were typed, so they count from the working folder.
+    return scenario if in_report else _with_paths_from(os.path.dirname(path), scenario)
+
+
+def _scenario(values: Any, in_report: bool) -> Scenario:
+    if not isinstance(values, dict):
+        raise SettingError("scenario", "must hold keys and values")
+    for key in values:
+        if nearest(key, ["format_version"], 0.8) or key == "version":
+            raise SettingError(key, "is not a setting; did you mean format_version?")
+    scenario = Scenario().updated(values)
+    if not in_report and spelt("snr_db", values) and scenario.budget.power_dbm is not None:
+        raise SettingError("snr_db", "cannot go with a link budget, which sets the SNR")
+    if names_a_file(scenario.method.name):
+        raise SettingError("method", "names code to run, which only --method may do")
+    return scenario
+
+
+def _with_paths_from(folder: str, scenario: Scenario) -> Scenario:
+    for key, setting, details in walk(Scenario):
+        if details.is_path:
+            value = functools.reduce(getattr, key.split("."), scenario)
+            if isinstance(value, str) and value and not _is_no_file(setting.name, value):
+                scenario = scenario.updated({key: _located(folder, value)})
+    return scenario
+
+
+def _located(folder: str, name: str) -> str:
+    path = Path(folder, os.path.expanduser(name) if "\0" not in name else name)
+    # A scenario from Windows has backslashes.
+    other = Path(folder, name.replace("\\", "/"))
+    return str(other if os.path.exists(other) and not os.path.exists(path) else path)
+
+
+def _is_no_file(name: str, value: str) -> bool:
+    return (name == "elements" and names_a_shape(value)) or (
+        name == "calibration" and value.lower() in CALIBRATION_MODES
+    )

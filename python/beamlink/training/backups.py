@@ -1,0 +1,55 @@
+"""A pair of beams for each path that a training heard, to fall back on.
+
+A link that does not track gets none, as they would double the time from a sweep to its weights.
+"""
+
+import numpy as np
+
+from ..beams import Beams, tracks
+from ..beams.eigen import principal
+from ..shapes import Complexes, Reals
+from .alignment import aligned
+from .sounding import ENDS, Stations, Sweeps, detect
+
+MOST_BACKUPS = 6
+# Beams that pass this much of each other's power serve the same path.
+SAME_PATH = 0.4
+_MOST_LOOKED_AT = 32
+
+
+def likeness(one: Beams, other: Beams) -> float:
+    """1 for the same beams, and 0 where either end's are orthogonal."""
+    return float(abs(np.vdot(one.tx, other.tx) * np.vdot(one.rx, other.rx)) ** 2)
+
+
+def backups_of_paths(
+    stations: Stations, tx: Complexes, rx: Complexes, powers: Reals
+) -> tuple[Beams, ...]:
+    """From each path's vectors at the two ends: the strongest first, and no two alike."""
+    if not tracks(stations.options):
+        return ()
+    order = np.argsort(-powers, kind="stable")[:_MOST_LOOKED_AT]
+    formed = Beams(tx[order], rx[order]).formed(stations.tx_array, stations.rx_array)
+    alike = np.abs((formed.tx @ formed.tx.conj().T) * (formed.rx @ formed.rx.conj().T)) ** 2
+    kept: list[int] = []
+    for path in range(len(order)):
+        if len(kept) < MOST_BACKUPS and np.all(alike[path, kept] < SAME_PATH):
+            kept.append(path)
+    return tuple(Beams(formed.tx[path], formed.rx[path]) for path in kept)
+
+
+def backups_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
+    """A tap that both ends heard is taken for one path."""
+    if not tracks(stations.options):
+        return ()
+    sweeps = aligned(sweeps) if stations.own_clocks else sweeps
+    by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
+    energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]
+    at_tx, at_rx = (
+        detect(energy, len(sweeps[end]) * int(stations.array(end).live.sum()), sweeps[end][0].error)
+        for end, energy in zip(ENDS, energies, strict=True)
+    )
+    if not (both := at_tx & at_rx).any():
+        return ()
+    tx, rx = (principal(vectors[both]) for vectors in by_tap)
+    return backups_of_paths(stations, tx, rx, (energies[0] + energies[1])[both])

@@ -1,0 +1,158 @@
+"""The sums that tracking and rate control rest on, each against a plain one."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import beamlink
+from gnuradio.beamlink.mac.beam.training_clock import TrainingClock
+from gnuradio.beamlink.mac.forecast import Forecast, octave
+from gnuradio.beamlink.mac.mcs import PerModel, grid_places, mcs_ladder
+from gnuradio.beamlink.mac.sync.clocks import shift_between
+from gnuradio.beamlink.reporting.outage import Outage
+from gnuradio.beamlink.training.alignment import aligned
+from gnuradio.beamlink.training.quality import equalised_db
+from gnuradio.beamlink.training.sounding import Sweep
+from harness import db, gaussian, scenario
+from scipy.linalg import convolution_matrix
+
+
+@pytest.mark.parametrize("block", [32, 448])
+@pytest.mark.parametrize("snr_db", [0, 10, 25])
+def test_the_forecast_sinr_is_that_of_a_dense_mmse_solve(block, snr_db):
+    rng, noise = np.random.default_rng(block), 10 ** (-snr_db / 10)
+    taps = np.zeros((12, 65), complex)
+    taps[:, 5:9] = gaussian(rng, 12, 4) / 2
+    dense = []
+    for row in taps[:, 5:9]:
+        t = convolution_matrix(row, block)
+        error = np.diag(np.linalg.inv(np.eye(block) + t.conj().T @ t / noise)).real.mean()
+        dense.append(db(1 / error - 1))
+    assert equalised_db(taps, noise, block, 8) == pytest.approx(dense, abs=0.6)
+
+
+def test_an_echo_past_the_pad_counts_as_noise():
+    taps = np.zeros((1, 65), complex)
+    taps[0, [3, 40]] = 1, 0.1
+    assert equalised_db(taps, 0.01, 32, 8)[0] == pytest.approx(db(1 / 0.02), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_outage_is_the_same_however_the_frames_fall_into_runs(seed):
+    rng = np.random.default_rng(seed)
+    outage, starts, arrived, now = Outage(), [], [], 0
+    for _ in range(30):
+        now += int(rng.integers(50))
+        length, arrivals = int(rng.integers(5, 20)), rng.random(rng.integers(1, 9)) < rng.random()
+        outage.add(now, length, arrivals)
+        starts += range(now, now + length * len(arrivals), length)
+        arrived += arrivals.tolist()
+        now += length * len(arrivals)
+    starts.append(now)
+    plain = 0
+    for came, group in itertools.groupby(range(len(arrived)), arrived.__getitem__):
+        places = list(group)
+        if not came and len(places) >= 4:
+            plain += starts[places[-1] + 1] - starts[places[0]]
+    assert outage.samples == plain > 0
+
+
+def test_the_forecast_learns_a_drift_and_a_return_to_the_mean():
+    rng, ages = np.random.default_rng(0), np.array([1000, 64_000])
+    forecast, expected = Forecast(), []
+    for _ in range(400):
+        before = 10 + 5 * rng.standard_normal()
+        soon, late = before + 0.5 * rng.standard_normal(), 10 + 5 * rng.standard_normal()
+        forecast.learn(before, ages, np.array([soon, late]))
+        expected.append(np.array(forecast.expect(20, 20))[:, octave(ages)])
+    means, variances = np.mean(expected[100:], axis=0)
+    assert means == pytest.approx([20, 10], abs=2)
+    assert variances[0] < 0.6 and 20 < variances[1] < 80
+
+
+def test_a_rate_that_fails_is_dropped_and_later_gets_another_try():
+    rates = mcs_ladder(beamlink.FrameSettings())
+    arrivals, at = PerModel(rates), np.full(64, 30.0)
+    assert arrivals.chances[-1, grid_places(at[0])] > 0.95
+    arrivals.learn(len(rates) - 1, at, np.zeros(64, bool))
+    assert arrivals.chances[-1, grid_places(at[0])] < 0.05
+    for _ in range(100):
+        arrivals.learn(0, at, np.ones(64, bool))
+    assert arrivals.chances[-1, grid_places(at[0])] > 0.9
+
+
+@pytest.mark.parametrize("db_per_sample", [1e-6, 1e-5, 1e-4])
+def test_the_training_interval_settles_where_the_total_loss_is_least(db_per_sample):
+    clock, cost, now = TrainingClock(0.02, 0.08), 2000, 0
+    clock.postpone(0, cost)
+    for _ in range(30):
+        start = next(time for time in itertools.count(now, 100) if clock.due(time))
+        clock.ran(start, start + cost, db_per_sample * (start - now))
+        waited, now = start - now, start + cost
+    # 7 % of the goodput for each dB, and the loss grows evenly from one training to the next.
+    intervals = np.geomspace(1e3, 1e7, 1000)
+    best = intervals[np.argmin(cost / intervals + 0.07 * db_per_sample * intervals / 2)]
+    assert waited == pytest.approx(best, rel=0.03)
+
+
+def response(shift, gains=(1, 0.95j), places=(20, 21.6)):
+    return np.sinc(np.arange(65)[:, None] - np.add(places, shift)) @ gains
+
+
+@pytest.mark.parametrize("shift", [-2.3, 0, 0.4])
+def test_a_shift_is_found_though_the_peak_hops_between_two_paths(shift):
+    hopped = 1j * response(shift, (0.95, 1j))
+    assert shift_between(response(0), hopped) == pytest.approx(shift, abs=0.1)
+    assert shift_between(response(0), response(shift, (1, 1), (20, 30))) is None
+
+
+@pytest.mark.parametrize("late", [0, 2, -1])
+def test_sweeps_with_their_own_phases_and_times_are_brought_together(late):
+    rng = np.random.default_rng(1)
+    matrices = np.zeros((16, 3, 4), complex)
+    matrices[[5, 8]] = gaussian(rng, 2, 3, 4)
+    sweeps = {
+        "tx": [Sweep(far @ matrices.conj(), 0, 0, far) for far in gaussian(rng, 2, 3)],
+        "rx": [Sweep(matrices @ far, 0, 0, far) for far in gaussian(rng, 2, 4)],
+    }
+    for end, shift in (("tx", late), ("rx", 0)):
+        for index, swept in enumerate(sweeps[end]):
+            turned = np.exp(1j * rng.uniform(0, 7)) * np.roll(swept.vectors, shift, axis=0)
+            sweeps[end][index] = replace(swept, vectors=turned)
+    mended = aligned(sweeps)
+    heard = [swept.vectors.conj() for swept in mended["tx"]] + [s.vectors for s in mended["rx"]]
+    true = [s.far.conj() @ matrices for s in mended["tx"]] + [
+        matrices @ s.far for s in mended["rx"]
+    ]
+    heard, true = np.concatenate(heard, axis=1), np.concatenate(true, axis=1)
+    assert abs(np.vdot(true, heard)) == pytest.approx(np.vdot(true, true).real, rel=1e-6)
+
+
+def commands(**changes):
+    sent = []
+
+    def prepare(flowgraph):
+        flowgraph.controller.observers.append(sent.append)
+
+    report = beamlink.run_link(scenario(form="fused", **changes), prepare=prepare)
+    return report, [event for event in sent if event["kind"] == "sent"]
+
+
+def test_no_frame_crosses_a_multiple_of_the_alignment():
+    span = 17_000
+    _, runs = commands(schedule={"frames": 100, "align_samples": span})
+    for run in runs:
+        samples = beamlink.FrameSettings(run["modulation"], coding=run["coding"]).frame_samples
+        starts = run["time"] + run["length"] * np.arange(run["count"])
+        assert np.all(starts % span + samples <= span)
+    assert runs[-1]["time"] > 5 * span
+
+
+def test_a_link_with_windows_keeps_to_them_and_stops_at_its_time():
+    schedule = {"window_samples": 100_000, "period_samples": 10**6, "stop_samples": 10**7}
+    report, runs = commands(method="ievd", schedule=schedule)
+    assert {run["time"] // 10**6 for run in runs} == set(range(10))
+    # The frame that is under way is finished.
+    assert all((r["time"] + r["length"] * (r["count"] - 1)) % 10**6 <= 100_000 for r in runs)
+    assert report.air_seconds * 1.76e9 == pytest.approx(10**6, rel=0.01)
