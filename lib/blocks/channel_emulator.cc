@@ -59,7 +59,7 @@ public:
     std::string form() const override
     {
         const std::lock_guard lock(d_mutex);
-        return (d_next ? d_next : d_channel)->form();
+        return (d_next ? d_next : d_channel)->algorithm();
     }
 
     void set_channel(channel_model::sptr channel) override

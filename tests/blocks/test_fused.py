@@ -244,7 +244,7 @@ def test_noise_has_the_variance_that_the_combiner_lets_through():
     ("arguments", "cause"),
     [
         ({"tx_weights": np.ones(NR)}, "got 3 tx_weights and 3 rx_weights for 5 elements"),
-        ({"tx_weights": np.ones(NT), "reverse": True}, "for 3 elements that send"),
+        ({"tx_weights": np.ones(NT), "reverse": True}, "for 3 elements that transmit"),
         ({"rx_weights": np.zeros(NR)}, "all weights are zero"),
         ({"rx_weights": [1, np.inf, 1]}, "not finite"),
         ({"rx_weights": "abc"}, "list of numbers"),

@@ -49,22 +49,23 @@ fused_filter::fused_filter(channel_model::sptr model, bool reverse, uint64_t noi
       d_rx_weights(std::move(rx_weights)), d_rx_norm(norm_of(d_rx_weights))
 {
     require(model != nullptr, "the block needs a channel");
-    const size_t senders = reverse ? model->nr() : model->nt();
-    const size_t hearers = reverse ? model->nt() : model->nr();
-    if (tx_weights.size() != senders || d_rx_weights.size() != hearers)
-        throw std::invalid_argument(
-            "got " + std::to_string(tx_weights.size()) + " tx_weights and " +
-            std::to_string(d_rx_weights.size()) + " rx_weights for " + std::to_string(senders) +
-            " elements that send and " + std::to_string(hearers) + " that hear");
-    d_sendings.push_back({long_ago, std::move(tx_weights)});
+    const size_t tx_elements = reverse ? model->nr() : model->nt();
+    const size_t rx_elements = reverse ? model->nt() : model->nr();
+    if (tx_weights.size() != tx_elements || d_rx_weights.size() != rx_elements)
+        throw std::invalid_argument("got " + std::to_string(tx_weights.size()) +
+                                    " tx_weights and " + std::to_string(d_rx_weights.size()) +
+                                    " rx_weights for " + std::to_string(tx_elements) +
+                                    " elements that transmit and " +
+                                    std::to_string(rx_elements) + " that receive");
+    d_bursts.push_back({long_ago, std::move(tx_weights)});
     set_channel(std::move(model));
 }
 
 void fused_filter::set_weights(const std::vector<cf>& tx_weights,
                                const std::vector<cf>& rx_weights)
 {
-    if (tx_weights != d_sendings.back().weights)
-        d_sendings.push_back({d_place, tx_weights});
+    if (tx_weights != d_bursts.back().weights)
+        d_bursts.push_back({d_place, tx_weights});
     if (rx_weights != d_rx_weights) {
         d_rx_weights = rx_weights;
         d_rx_norm = norm_of(rx_weights);
@@ -94,14 +95,14 @@ void fused_filter::run(const cf* in, cf* out, size_t n, uint64_t time, float sig
     while (n > 0) {
         if (!d_interval || d_time < d_interval->begin || d_time >= d_interval->end)
             enter_interval();
-        while (d_sendings.size() > 1 && d_sendings[1].begin + int64_t(d_memory) <= d_place)
-            d_sendings.pop_front();
+        while (d_bursts.size() > 1 && d_bursts[1].begin + int64_t(d_memory) <= d_place)
+            d_bursts.pop_front();
 
         size_t count = size_t(std::min<uint64_t>(std::min(n, piece), d_interval->end - d_time));
-        const bool echoes = d_sendings.size() > 1;
+        const bool echoes = d_bursts.size() > 1;
         if (echoes)
             count =
-                std::min(count, size_t(d_sendings.back().begin + int64_t(d_memory) - d_place));
+                std::min(count, size_t(d_bursts.back().begin + int64_t(d_memory) - d_place));
         split(in, 1, head(), count);
         if (echoes)
             filter_echoes(count);
@@ -177,18 +178,18 @@ void fused_filter::enter_step(size_t step)
                       d_delays.begin();
 
     d_from_paths.clear();
-    for (sending& sent : d_sendings)
-        sent.onto_paths.clear();
+    for (tx_burst& burst : d_bursts)
+        burst.onto_paths.clear();
 }
 
-fused_filter::couplings fused_filter::couple(const std::vector<cf>& weights, bool hearer) const
+fused_filter::couplings fused_filter::couple(const std::vector<cf>& weights, bool is_rx) const
 {
     couplings result;
     for (const path& p : d_model->steps()[d_interval->step].paths) {
-        const std::vector<cf>& response = hearer != d_reverse ? p.rx : p.tx;
+        const std::vector<cf>& response = is_rx != d_reverse ? p.rx : p.tx;
         cf sum = 0;
         for (size_t k = 0; k < weights.size(); k++)
-            sum += response[k] * (hearer ? std::conj(weights[k]) : weights[k]);
+            sum += response[k] * (is_rx ? std::conj(weights[k]) : weights[k]);
         result.push_back(sum);
     }
     return result;
@@ -196,25 +197,25 @@ fused_filter::couplings fused_filter::couple(const std::vector<cf>& weights, boo
 
 void fused_filter::forget_taps()
 {
-    for (sending& sent : d_sendings)
-        sent.taps[0].clear();
+    for (tx_burst& burst : d_bursts)
+        burst.taps[0].clear();
 }
 
-void fused_filter::find_taps(sending& sent)
+void fused_filter::find_taps(tx_burst& burst)
 {
-    if (!sent.taps[0].empty())
+    if (!burst.taps[0].empty())
         return;
     if (d_from_paths.empty())
         d_from_paths = couple(d_rx_weights, true);
-    if (sent.onto_paths.empty())
-        sent.onto_paths = couple(sent.weights, false);
+    if (burst.onto_paths.empty())
+        burst.onto_paths = couple(burst.weights, false);
     for (size_t end = 0; end < 2; end++) {
-        std::vector<cf>& taps = sent.taps[end];
+        std::vector<cf>& taps = burst.taps[end];
         taps.assign(d_delays.size(), 0);
         for (const cluster& c : d_clusters) {
             std::complex<double> sum = 0;
             for (size_t l : c.paths)
-                sum += d_gains[end][l] * d_from_paths[l] * sent.onto_paths[l];
+                sum += d_gains[end][l] * d_from_paths[l] * burst.onto_paths[l];
             for (size_t i = 0; i < c.filter.taps.size(); i++)
                 taps[c.first_tap + i] += cf(sum) * c.filter.taps[i];
         }
@@ -223,36 +224,36 @@ void fused_filter::find_taps(sending& sent)
 
 void fused_filter::filter_settled(size_t n)
 {
-    sending& sent = d_sendings.back();
-    find_taps(sent);
+    tx_burst& burst = d_bursts.back();
+    find_taps(burst);
     d_delayed.clear();
     for (size_t delay : d_delays)
         d_delayed.push_back(head() - delay);
-    mix(d_delayed.data(), d_delayed.size(), sent.taps[0].data(), d_output.data(), 1, n);
+    mix(d_delayed.data(), d_delayed.size(), burst.taps[0].data(), d_output.data(), 1, n);
     if (d_slope == 0)
         return;
-    mix(d_delayed.data(), d_delayed.size(), sent.taps[1].data(), d_output.data() + 1, 1, n);
+    mix(d_delayed.data(), d_delayed.size(), burst.taps[1].data(), d_output.data() + 1, 1, n);
     crossfade(d_output[0], d_output[1], d_slope, d_time - d_interval->begin, n);
 }
 
-// Each tap of each sending reaches only the output that its own samples are delayed into.
+// Each tap of each burst reaches only the output that its own samples are delayed into.
 void fused_filter::filter_echoes(size_t n)
 {
     clear(d_output[0], n);
     const int64_t offset = d_slope > 0 ? int64_t(d_time - d_interval->begin) : 0;
-    for (size_t s = 0; s < d_sendings.size(); s++) {
-        sending& sent = d_sendings[s];
-        const int64_t begin = sent.begin - d_place;
+    for (size_t s = 0; s < d_bursts.size(); s++) {
+        tx_burst& burst = d_bursts[s];
+        const int64_t begin = burst.begin - d_place;
         const int64_t end =
-            s + 1 < d_sendings.size() ? d_sendings[s + 1].begin - d_place : int64_t(n);
+            s + 1 < d_bursts.size() ? d_bursts[s + 1].begin - d_place : int64_t(n);
         const size_t shortest = size_t(std::max<int64_t>(1 - end, 0));
         for (auto at = std::lower_bound(d_delays.begin(), d_delays.end(), shortest);
              at != d_delays.end() && begin + int64_t(*at) < int64_t(n); ++at) {
-            find_taps(sent);
+            find_taps(burst);
             const int64_t delay = int64_t(*at), first = std::max<int64_t>(begin + delay, 0);
             const size_t tap = at - d_delays.begin();
-            add_tap(head() + (first - delay), d_output[0] + first, sent.taps[0][tap],
-                    sent.taps[1][tap], d_slope, int(offset + first),
+            add_tap(head() + (first - delay), d_output[0] + first, burst.taps[0][tap],
+                    burst.taps[1][tap], d_slope, int(offset + first),
                     int(std::min(end + delay, int64_t(n)) - first));
         }
     }

@@ -13,13 +13,13 @@ namespace gr::beamlink::kernels
  * Weight, channel and combine as one filter from a stream to a stream, with the noise that the
  * combiner would let through. A sample costs one product a tap, whatever the arrays' sizes.
  *
- * An echo keeps the weights that it was sent with, and is heard with those that hold when it
- * arrives. Output does not depend on how the stream is cut into calls.
+ * An echo keeps the weights that it was transmitted with, and is received with those that hold
+ * when it arrives. Output does not depend on how the stream is cut into calls.
  */
 class BEAMLINK_API fused_filter
 {
 public:
-    //! The weights are the sender's and the hearer's, so `reverse` swaps their lengths.
+    //! The weights are the TX end's and the RX end's, so `reverse` swaps their lengths.
     fused_filter(channel_model::sptr model, bool reverse, uint64_t noise_key,
                  std::vector<cf> tx_weights, std::vector<cf> rx_weights);
 
@@ -34,7 +34,7 @@ private:
     using couplings = std::vector<std::complex<double>>; //!< of weights to each path
 
     //! The input that went out under one weight vector. Places count samples and silence.
-    struct sending {
+    struct tx_burst {
         int64_t begin;
         std::vector<cf> weights;
         couplings onto_paths = {};
@@ -54,9 +54,9 @@ private:
     void advance(size_t n);
     void enter_interval();
     void enter_step(size_t step);
-    couplings couple(const std::vector<cf>& weights, bool hearer) const;
+    couplings couple(const std::vector<cf>& weights, bool is_rx) const;
     void forget_taps();
-    void find_taps(sending& sent);
+    void find_taps(tx_burst& burst);
     void filter_settled(size_t n);
     void filter_echoes(size_t n);
 
@@ -70,7 +70,7 @@ private:
     uint64_t d_time = 0;
     int64_t d_place = 0;
 
-    std::deque<sending> d_sendings; //!< those that can still be heard, the present one last
+    std::deque<tx_burst> d_bursts; //!< those that still have echoes, the present one last
     std::vector<cf> d_rx_weights;
     float d_rx_norm = 0;
     couplings d_from_paths;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/channel/channel_form.h"
+#include "kernels/channel/algorithm.h"
 #include <optional>
 
 namespace gr::beamlink::kernels
@@ -13,11 +13,11 @@ namespace gr::beamlink::kernels
 class BEAMLINK_API propagator
 {
 public:
-    propagator(channel_model::sptr model, bool reverse, const std::string& form);
+    propagator(channel_model::sptr model, bool reverse, const std::string& algorithm);
 
     size_t inputs() const { return d_shape.inputs; }
     size_t outputs() const { return d_shape.outputs; }
-    const std::string& form() const { return d_form_name; }
+    const std::string& algorithm() const { return d_algorithm_name; }
 
     //! The time of the first sample that has not been run.
     uint64_t time() const { return d_time; }
@@ -29,7 +29,7 @@ public:
     void commit(size_t n) { d_staged += n; }
     size_t staged() const { return d_staged; }
     //! If false, running now would make the rounding depend on how input happened to arrive.
-    bool ready() { return d_staged > 0 && (!d_form->depends_on_cuts() || room() == 0); }
+    bool ready() { return d_staged > 0 && (!d_algorithm->depends_on_cuts() || room() == 0); }
 
     //! Puts the staged samples through the channel, into output(), and returns their count.
     size_t run();
@@ -42,8 +42,8 @@ private:
     channel_model::sptr d_model;
     bool d_reverse;
     channel_shape d_shape;
-    std::string d_form_name;
-    std::unique_ptr<channel_form> d_form;
+    std::string d_algorithm_name;
+    std::unique_ptr<channel_algorithm> d_algorithm;
     size_t d_capacity;
     planar d_history, d_output;
     size_t d_position, d_staged = 0;

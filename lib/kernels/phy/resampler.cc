@@ -19,15 +19,15 @@ resampler::resampler(size_t elements, size_t stride, std::vector<float> pulse)
         d_rows.push_back(d_strands[k % stride] + k / stride);
 }
 
-void resampler::open(double at, double step, uint64_t outputs, double frequency)
+void resampler::open(double at, double step, uint64_t outputs, double cfo)
 {
     d_at = at;
     d_step = step;
     d_outputs = outputs;
-    d_frequency = frequency;
+    d_cfo = cfo;
     d_done = d_held = 0;
     for (size_t i = 0; i < d_needs; i++) {
-        const cf phasor = turn(-frequency * double(i));
+        const cf phasor = turn(-cfo * double(i));
         d_turns[0].re[i] = phasor.real();
         d_turns[0].im[i] = phasor.imag();
     }
@@ -65,7 +65,7 @@ void resampler::add_silence(size_t n)
 size_t resampler::run()
 {
     const size_t n = size_t(std::min<uint64_t>(chunk, d_outputs - d_done));
-    const cf phasor = turn(-d_frequency * (double(d_first) - d_at));
+    const cf phasor = turn(-d_cfo * (double(d_first) - d_at));
     for (size_t k = 0; k < d_taps.size(); k++)
         d_taps[k] = phasor * d_pulse[(k + 1) * phases - d_phase];
 

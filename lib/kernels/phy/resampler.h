@@ -18,11 +18,11 @@ public:
     static constexpr size_t chunk = 128;
     static constexpr size_t phases = 128;
 
-    //! `pulse` is the filter at 1 / phases of a sample, over an even count of whole samples.
+    //! `pulse` is the RRC at 1 / phases of a sample, over an even count of whole samples.
     resampler(size_t elements, size_t stride, std::vector<float> pulse);
 
-    //! `frequency`, in cycles an input sample, is removed first.
-    void open(double at, double step, uint64_t outputs, double frequency = 0);
+    //! The CFO, in cycles an input sample, is removed first.
+    void open(double at, double step, uint64_t outputs, double cfo = 0);
     bool is_open() const { return d_done < d_outputs; }
     void close() { d_outputs = d_done; }
     uint64_t outputs_done() const { return d_done; }
@@ -48,7 +48,7 @@ private:
     planar d_input, d_turns, d_strands, d_output;
     std::vector<cf> d_taps;
     std::vector<row> d_rows;
-    double d_at = 0, d_step = 1, d_frequency = 0;
+    double d_at = 0, d_step = 1, d_cfo = 0;
     uint64_t d_outputs = 0, d_done = 0;
     int64_t d_first = 0; //!< the time of d_input's first sample
     size_t d_held = 0, d_phase = 0;

@@ -141,7 +141,7 @@ HWY_INLINE cvec conj(const cvec& a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE cvec mul(const cvec& a, const cvec& b) { return mul_add(a, b, zero()); }
 
 //! Calls work(fixed), where `fixed` is n as a constant if n is 1 to Most, and else 0. With the
-//! size known, loops unroll and small arrays stay in registers. The plain form always takes 0,
+//! size known, loops unroll and small arrays stay in registers. The plain ISA always takes 0,
 //! and so is a check on the others.
 template <size_t Most, class Work>
 HWY_INLINE void with_fixed_size([[maybe_unused]] size_t n, Work work)

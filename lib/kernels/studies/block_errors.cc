@@ -26,7 +26,7 @@ public:
         : d_trials(trials), d_modulation(constellation::named(trials.modulation)),
           d_samples(trials.block + trials.taps - 1), d_padded(d_samples + trials.taps),
           d_clean(d_samples), d_noise(d_samples + draws_at_once), d_work(d_samples),
-          d_sent(&d_padded[trials.taps - 1]),
+          d_symbols(&d_padded[trials.taps - 1]),
           d_taps(d_solver.resize(trials.block, trials.taps)),
           d_symbol_key(stream_key(trials.seed, purpose::trial_symbols, 0)),
           d_noise_key(stream_key(trials.seed, purpose::trial_noise, 0))
@@ -38,7 +38,7 @@ public:
         const size_t used = std::min(lanes, d_trials.count - first);
         const vec interference = load_first(d_trials.interference + first, used);
         const vec power = load_taps(first, used);
-        send(first);
+        transmit(first);
         for (size_t point = 0; point < noises.size(); point++) {
             const vec variance = hn::Add(splat(noises[point]), interference);
             const auto wrong =
@@ -74,7 +74,7 @@ private:
                               splat((1 - levels) * half));
         };
         const bool is_complex = d_modulation.bits() > 1;
-        cvec* const sent = d_sent;
+        cvec* const symbols = d_symbols;
         // A word holds 8 levels.
         for (size_t i = 0, block = d_trials.block; i < block;) {
             random_bits draws[draws_at_once];
@@ -83,7 +83,7 @@ private:
             threefry(d_symbol_key, draws);
             for (random_bits bits : draws)
                 for (const size_t end = std::min(i + 8, block); i < end; i++) {
-                    sent[i] = {level(bits.a), is_complex ? level(bits.b) : splat(0)};
+                    symbols[i] = {level(bits.a), is_complex ? level(bits.b) : splat(0)};
                     bits = {hn::ShiftRight<4>(bits.a), hn::ShiftRight<4>(bits.b)};
                 }
         }
@@ -94,17 +94,17 @@ private:
     {
         const size_t count = Fixed ? Fixed : d_trials.taps;
         // The symbols have count - 1 zeros on each side.
-        const cvec *const taps = d_taps, *const sent = d_sent;
+        const cvec *const taps = d_taps, *const symbols = d_symbols;
         cvec* const clean = d_clean.data();
         for (size_t i = 0, samples = d_samples; i < samples; i++) {
             cvec sum = zero();
             for (size_t m = 0; m < count; m++)
-                sum = mul_add(taps[m], (sent - m)[i], sum);
+                sum = mul_add(taps[m], (symbols - m)[i], sum);
             clean[i] = sum;
         }
     }
 
-    void send(size_t first)
+    void transmit(size_t first)
     {
         draw_symbols(first);
         with_fixed_size<5>(d_trials.taps,
@@ -127,31 +127,31 @@ private:
         d_solver.solve(x, x);
         // A scale does not move a decision that is only a sign. NaN passes neither test.
         if (d_modulation.levels() == 2)
-            return any_wrong([](vec estimate, vec sent) BEAMLINK_INLINED {
-                return hn::Gt(hn::Mul(estimate, sent), splat(0));
+            return any_wrong([](vec estimate, vec symbols) BEAMLINK_INLINED {
+                return hn::Gt(hn::Mul(estimate, symbols), splat(0));
             });
         d_solver.find_bias(assumed);
         d_solver.remove_bias(x);
         const vec half = splat(d_modulation.half_step());
         const vec outer = hn::Mul(half, splat(float(d_modulation.levels() - 2)));
-        return any_wrong([=](vec estimate, vec sent) BEAMLINK_INLINED {
+        return any_wrong([=](vec estimate, vec symbols) BEAMLINK_INLINED {
             const auto not_high =
-                hn::Or(hn::Lt(estimate, hn::Add(sent, half)), hn::Gt(sent, outer));
-            const auto not_low =
-                hn::Or(hn::Gt(estimate, hn::Sub(sent, half)), hn::Lt(sent, hn::Neg(outer)));
+                hn::Or(hn::Lt(estimate, hn::Add(symbols, half)), hn::Gt(symbols, outer));
+            const auto not_low = hn::Or(hn::Gt(estimate, hn::Sub(symbols, half)),
+                                        hn::Lt(symbols, hn::Neg(outer)));
             return hn::And(not_high, not_low);
         });
     }
 
-    //! is_nearest(estimate, sent) judges one axis.
+    //! is_nearest(estimate, symbols) judges one axis.
     template <class Judge>
     hn::Mask<wide> any_wrong(Judge is_nearest)
     {
         const bool is_complex = d_modulation.bits() > 1;
         auto right_re = hn::FirstN(wide(), lanes), right_im = right_re;
         for (size_t i = 0; i < d_trials.block; i++) {
-            right_re = hn::And(right_re, is_nearest(d_work[i].re, d_sent[i].re));
-            right_im = hn::And(right_im, is_nearest(d_work[i].im, d_sent[i].im));
+            right_re = hn::And(right_re, is_nearest(d_work[i].re, d_symbols[i].re));
+            right_im = hn::And(right_im, is_nearest(d_work[i].im, d_symbols[i].im));
         }
         return hn::Not(is_complex ? hn::And(right_re, right_im) : right_re);
     }
@@ -161,7 +161,7 @@ private:
     size_t d_samples;
     vector_array<cvec> d_padded, d_clean, d_noise, d_work;
     mmse_solver<wide> d_solver;
-    cvec *d_sent, *d_taps;
+    cvec *d_symbols, *d_taps;
     uint64_t d_symbol_key, d_noise_key;
 };
 

@@ -183,7 +183,7 @@ class nsenga_solver
 public:
     nsenga_solver(size_t paths, size_t nt)
         : d_paths{paths}, d_nt(nt), d_overlap(paths), d_square(nt), d_shares(paths),
-          d_columns(paths * nt), d_heard(paths), d_weights(nt)
+          d_columns(paths * nt), d_received(paths), d_weights(nt)
     {
     }
 
@@ -204,11 +204,11 @@ public:
                 d_columns[i * n + l] = mul(conj(tx.turns[l]), d_columns[(i - 1) * n + l]);
         }
         for (size_t j = 0; j < d_nt; j++) {
-            rx.gram.times(&d_columns[j * n], d_heard.data());
+            rx.gram.times(&d_columns[j * n], d_received.data());
             for (size_t i = 0; i <= j; i++) {
                 cvec sum = zero();
                 for (size_t l = 0; l < n; l++)
-                    sum = conj_mul_add(d_columns[i * n + l], d_heard[l], sum);
+                    sum = conj_mul_add(d_columns[i * n + l], d_received[l], sum);
                 d_square.set(i, j, sum);
             }
         }
@@ -230,7 +230,7 @@ private:
     size_t d_nt;
     hermitian<Fixed> d_overlap;
     hermitian<0> d_square;
-    vector_array<cvec> d_shares, d_columns, d_heard, d_weights;
+    vector_array<cvec> d_shares, d_columns, d_received, d_weights;
 };
 
 void draw_start(const line_channels& in, size_t first, cvec* start)

@@ -1,4 +1,4 @@
-#include "kernels/channel/channel_form.h"
+#include "kernels/channel/algorithm.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
 #include <numeric>
@@ -8,10 +8,10 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-class path_form : public channel_form
+class path_algorithm : public channel_algorithm
 {
 public:
-    explicit path_form(const channel_shape& shape)
+    explicit path_algorithm(const channel_shape& shape)
         : d_shape(shape), d_sums(shape.most_paths, piece() + most_spread),
           d_filtered(shape.most_paths, piece())
     {
@@ -110,9 +110,9 @@ private:
 
 } // namespace
 
-std::unique_ptr<channel_form> make_path_form(const channel_shape& shape)
+std::unique_ptr<channel_algorithm> make_path_algorithm(const channel_shape& shape)
 {
-    return std::make_unique<path_form>(shape);
+    return std::make_unique<path_algorithm>(shape);
 }
 
 } // namespace gr::beamlink::kernels

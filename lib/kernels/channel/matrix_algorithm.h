@@ -1,15 +1,15 @@
 #pragma once
 
-#include "kernels/channel/channel_form.h"
+#include "kernels/channel/algorithm.h"
 
 namespace gr::beamlink::kernels
 {
 
 /*!
- * A form that sums the paths into a bank of matrices. While gains move, it keeps a bank for
- * each end of the line and fades from one's output to the other's, which is exact.
+ * An algorithm that sums the paths into a bank of matrices. While gains move, it keeps a bank
+ * for each end of the line and fades from one's output to the other's, which is exact.
  */
-class matrix_form : public channel_form
+class matrix_algorithm : public channel_algorithm
 {
 public:
     void set_routes(std::vector<route> routes) final;
@@ -18,7 +18,7 @@ public:
     void apply(const row* in, const row* out, uint64_t offset, size_t n) final;
 
 protected:
-    matrix_form(const channel_shape& shape, size_t piece);
+    matrix_algorithm(const channel_shape& shape, size_t piece);
 
     //! Fills bank 0 or 1 from matrices[(tap outputs + output) inputs + input].
     virtual void load_bank(size_t bank, const std::vector<cf>& matrices) = 0;

@@ -9,29 +9,29 @@ namespace gr::beamlink
 namespace
 {
 
-struct form {
+struct isa {
     std::string name;
     int64_t target;
 };
 
-const std::vector<form>& usable_forms()
+const std::vector<isa>& usable_isas()
 {
-    static const std::vector<form> forms = [] {
+    static const std::vector<isa> isas = [] {
         const int64_t usable = hwy::SupportedTargets() & HWY_TARGETS;
-        std::vector<form> found;
-        for (const form& f : {form{"avx512", HWY_AVX3}, form{"avx2", HWY_AVX2},
-                              form{"neon", HWY_NEON}, form{"plain", HWY_SCALAR}})
+        std::vector<isa> found;
+        for (const isa& f : {isa{"avx512", HWY_AVX3}, isa{"avx2", HWY_AVX2},
+                             isa{"neon", HWY_NEON}, isa{"plain", HWY_SCALAR}})
             if (usable & f.target)
                 found.push_back(f);
         return found;
     }();
-    return forms;
+    return isas;
 }
 
 std::string activate(const std::string& name)
 {
     std::string names;
-    for (const form& f : usable_forms()) {
+    for (const isa& f : usable_isas()) {
         if (f.name == name) {
             // Highway gives better targets lower bits.
             hwy::DisableTargets(f.target - 1);
@@ -47,7 +47,7 @@ std::string& current()
 {
     static std::string name = [] {
         const char* forced = std::getenv("BEAMLINK_VECTOR_FORM");
-        return activate(forced && *forced ? forced : usable_forms().front().name);
+        return activate(forced && *forced ? forced : usable_isas().front().name);
     }();
     return name;
 }
@@ -57,17 +57,14 @@ std::string& current()
 std::vector<std::string> vector_forms()
 {
     std::vector<std::string> names;
-    for (const form& f : usable_forms())
+    for (const isa& f : usable_isas())
         names.push_back(f.name);
     return names;
 }
 
 std::string vector_form() { return current(); }
 
-void set_vector_form(const std::string& name)
-{
-    std::string& in_use = current();
-    in_use = activate(name);
-}
+// current() comes first, since its first call activates an ISA too.
+void set_vector_form(const std::string& name) { current().assign(activate(name)); }
 
 } // namespace gr::beamlink

@@ -1,4 +1,4 @@
-#include "kernels/channel/matrix_form.h"
+#include "kernels/channel/matrix_algorithm.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
 #include <fftw3.h>
@@ -8,11 +8,11 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-class fft_form : public matrix_form
+class fft_algorithm : public matrix_algorithm
 {
 public:
-    explicit fft_form(const channel_shape& shape)
-        : matrix_form(shape, fft_size(shape)), d_size(fft_size(shape)), d_time(d_size),
+    explicit fft_algorithm(const channel_shape& shape)
+        : matrix_algorithm(shape, fft_size(shape)), d_size(fft_size(shape)), d_time(d_size),
           d_bins(d_size), d_forward(plan(d_time, d_bins, FFTW_FORWARD)),
           d_backward(plan(d_bins, d_time, FFTW_BACKWARD)), d_spectra(shape.inputs, d_size)
     {
@@ -96,9 +96,9 @@ size_t fft_size(const channel_shape& shape)
     return size;
 }
 
-std::unique_ptr<channel_form> make_fft_form(const channel_shape& shape)
+std::unique_ptr<channel_algorithm> make_fft_algorithm(const channel_shape& shape)
 {
-    return std::make_unique<fft_form>(shape);
+    return std::make_unique<fft_algorithm>(shape);
 }
 
 } // namespace gr::beamlink::kernels

@@ -1,4 +1,4 @@
-#include "kernels/channel/matrix_form.h"
+#include "kernels/channel/matrix_algorithm.h"
 
 #include "kernels/simd/streams.h"
 #include <algorithm>
@@ -10,12 +10,12 @@ namespace gr::beamlink::kernels
 
 static auto identity(const delay_filter& f) { return std::tie(f.first, f.taps); }
 
-matrix_form::matrix_form(const channel_shape& shape, size_t piece)
+matrix_algorithm::matrix_algorithm(const channel_shape& shape, size_t piece)
     : d_shape(shape), d_cluster(shape.inputs * shape.outputs), d_far_end(shape.outputs, piece)
 {
 }
 
-void matrix_form::set_routes(std::vector<route> routes)
+void matrix_algorithm::set_routes(std::vector<route> routes)
 {
     d_routes = std::move(routes);
     d_built[0] = d_built[1] = false;
@@ -33,8 +33,8 @@ void matrix_form::set_routes(std::vector<route> routes)
     });
 }
 
-void matrix_form::set_gains(const channel_model::gains& from, const channel_model::gains& to,
-                            uint64_t samples)
+void matrix_algorithm::set_gains(const channel_model::gains& from,
+                                 const channel_model::gains& to, uint64_t samples)
 {
     // A line mostly starts where the last one ended.
     if (d_built[1 - d_from] && d_bank_gains[1 - d_from] == from)
@@ -45,7 +45,7 @@ void matrix_form::set_gains(const channel_model::gains& from, const channel_mode
         build(1 - d_from, to);
 }
 
-void matrix_form::build(size_t bank, const channel_model::gains& gains)
+void matrix_algorithm::build(size_t bank, const channel_model::gains& gains)
 {
     if (d_built[bank] && d_bank_gains[bank] == gains)
         return;
@@ -75,7 +75,7 @@ void matrix_form::build(size_t bank, const channel_model::gains& gains)
     d_built[bank] = true;
 }
 
-void matrix_form::apply(const row* in, const row* out, uint64_t offset, size_t n)
+void matrix_algorithm::apply(const row* in, const row* out, uint64_t offset, size_t n)
 {
     take_input(in, n);
     filter(d_from, out, n);

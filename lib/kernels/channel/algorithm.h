@@ -3,7 +3,6 @@
 
 #include "kernels/simd/planar.h"
 #include <gnuradio/beamlink/channel_model.h>
-#include <string>
 
 namespace gr::beamlink::kernels
 {
@@ -20,13 +19,14 @@ struct channel_shape {
     size_t memory; //!< the oldest input sample that any path reads
 };
 
-class channel_form
+class channel_algorithm
 {
 public:
-    virtual ~channel_form() = default;
+    static constexpr size_t usual_piece = 512;
+    virtual ~channel_algorithm() = default;
 
     //! The most samples in one apply().
-    virtual size_t piece() const { return 512; }
+    virtual size_t piece() const { return usual_piece; }
     //! Whether rounding depends on where the stream is cut into pieces.
     virtual bool depends_on_cuts() const { return false; }
 
@@ -39,14 +39,11 @@ public:
 };
 
 //! Onto each path, then onto the elements: paths (inputs + outputs) products a sample.
-std::unique_ptr<channel_form> make_path_form(const channel_shape& shape);
+std::unique_ptr<channel_algorithm> make_path_algorithm(const channel_shape& shape);
 //! One matrix a tap: taps inputs outputs products a sample.
-std::unique_ptr<channel_form> make_tap_form(const channel_shape& shape);
+std::unique_ptr<channel_algorithm> make_tap_algorithm(const channel_shape& shape);
 //! One matrix a frequency bin, by overlap-save. The caller holds FFTW's planner lock.
-std::unique_ptr<channel_form> make_fft_form(const channel_shape& shape);
+std::unique_ptr<channel_algorithm> make_fft_algorithm(const channel_shape& shape);
 size_t fft_size(const channel_shape& shape);
-
-//! "path", "tap" or "fft", whichever should run the channel fastest.
-std::string cheapest_form(const channel_model& model, const channel_shape& shape);
 
 } // namespace gr::beamlink::kernels

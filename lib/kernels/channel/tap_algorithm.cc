@@ -1,4 +1,4 @@
-#include "kernels/channel/matrix_form.h"
+#include "kernels/channel/matrix_algorithm.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
 
@@ -7,15 +7,12 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-class tap_form : public matrix_form
+class tap_algorithm : public matrix_algorithm
 {
 public:
-    explicit tap_form(const channel_shape& shape) : matrix_form(shape, piece_samples) {}
-    size_t piece() const override { return piece_samples; }
+    explicit tap_algorithm(const channel_shape& shape) : matrix_algorithm(shape, usual_piece) {}
 
 private:
-    static constexpr size_t piece_samples = 512;
-
     void load_bank(size_t bank, const std::vector<cf>& matrices) override
     {
         const size_t taps = d_delays.size(), inputs = d_shape.inputs;
@@ -45,9 +42,9 @@ private:
 
 } // namespace
 
-std::unique_ptr<channel_form> make_tap_form(const channel_shape& shape)
+std::unique_ptr<channel_algorithm> make_tap_algorithm(const channel_shape& shape)
 {
-    return std::make_unique<tap_form>(shape);
+    return std::make_unique<tap_algorithm>(shape);
 }
 
 } // namespace gr::beamlink::kernels
