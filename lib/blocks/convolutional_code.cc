@@ -11,48 +11,48 @@ namespace
 
 using kernels::bytes;
 
-constexpr int constraint_length = 7, inverse_rate = 2;
 // 133 and 171 in octal, as gr-fec writes them: the newest bit is the lowest.
 const std::vector<int> polynomials = {109, 79};
-static_assert(frame_format::code_bits(0) == inverse_rate * (constraint_length - 1));
 
 // gr-fec numbers its coders from a counter that has no lock.
 std::mutex making;
 
-//! A gr-fec coder can shrink but not grow, so each is made anew for a longer frame.
 class convolutional_code : public kernels::bit_code
 {
-public:
-    void encode(const bytes& bits, bytes& code) override
+    bytes encode(const bytes& data) override
     {
-        if (bits.size() > d_encoder_bits) {
+        bytes bits(8 * data.size()), code(frame_format::code_bits(bits.size()));
+        for (size_t i = 0; i < bits.size(); i++)
+            bits[i] = data[i / 8] >> (i % 8) & 1;
+        if (int(bits.size()) > d_encoder_bits) {
             const std::lock_guard lock(making);
-            d_encoder =
-                fec::code::cc_encoder::make(int(bits.size()), constraint_length, inverse_rate,
-                                            polynomials, 0, CC_TERMINATED);
-            d_encoder_bits = bits.size();
+            d_encoder = fec::code::cc_encoder::make(d_encoder_bits = int(bits.size()), 7, 2,
+                                                    polynomials, 0, CC_TERMINATED);
         }
         d_encoder->set_frame_size(unsigned(bits.size()));
-        d_encoder->generic_work(const_cast<uint8_t*>(bits.data()), code.data());
+        d_encoder->generic_work(bits.data(), code.data());
+        return code;
     }
 
-    void decode(const bytes& soft, bytes& bits) override
+    bytes decode(const bytes& soft) override
     {
-        if (bits.size() > d_decoder_bits) {
+        bytes bits((soft.size() - frame_format::code_bits(0)) / 2), data(bits.size() / 8);
+        if (int(bits.size()) > d_decoder_bits) {
             const std::lock_guard lock(making);
-            d_decoder =
-                fec::code::cc_decoder::make(int(bits.size()), constraint_length, inverse_rate,
-                                            polynomials, 0, 0, CC_TERMINATED);
-            d_decoder_bits = bits.size();
+            d_decoder = fec::code::cc_decoder::make(d_decoder_bits = int(bits.size()), 7, 2,
+                                                    polynomials, 0, 0, CC_TERMINATED);
         }
         d_decoder->set_frame_size(unsigned(bits.size()));
         d_decoder->generic_work(const_cast<uint8_t*>(soft.data()), bits.data());
+        for (size_t i = 0; i < bits.size(); i++)
+            data[i / 8] |= uint8_t(bits[i] << (i % 8));
+        return data;
     }
 
-private:
+    // A gr-fec coder can shrink but not grow, so each is made anew for a longer frame.
     fec::generic_encoder::sptr d_encoder;
     fec::generic_decoder::sptr d_decoder;
-    size_t d_encoder_bits = 0, d_decoder_bits = 0;
+    int d_encoder_bits = 0, d_decoder_bits = 0;
 };
 
 } // namespace

@@ -6,6 +6,6 @@ namespace gr::beamlink
 {
 
 //! gr-fec's code of rate 1/2 and constraint length 7, with its Viterbi decoder.
-std::unique_ptr<kernels::bit_code> make_convolutional_code();
+BEAMLINK_API std::unique_ptr<kernels::bit_code> make_convolutional_code();
 
 } // namespace gr::beamlink

@@ -173,7 +173,7 @@ protected:
         if (frame.payload) {
             d_received.push_back(frame.header.sequence);
             d_sizes.push_back(frame.payload->size());
-            d_frequencies.push_back(frame.frequency);
+            d_frequencies.push_back(frame.cfo);
         }
         d_deliver(frame);
     }
@@ -196,10 +196,10 @@ public:
                            frame_decoder& decoder, frame_handler deliver)
         : frame_listener(command, decoder, std::move(deliver)), d_format(format),
           d_modulation(constellation::named(command.text("modulation"))),
-          d_coded(command.has("coding") && is_coded(command.text("coding"))),
+          d_code(coding::named(command.has("coding") ? command.text("coding") : "none")),
           d_frame_bytes(command.number("frame_bytes", 1, frame_format::max_payload_bytes)),
-          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits(), d_coded)),
-          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits(), d_coded)),
+          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits(), d_code)),
+          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits(), d_code)),
           d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
           d_body_bytes(d_modulation.bytes_for(d_blocks * format.block))
     {
@@ -229,23 +229,23 @@ private:
         tap_estimate channel{0, {taps, taps + d_format.guard + 1}, d_noise};
         keep_strongest(channel, d_format.pad + 1);
         const cf* x = frame + channel.first;
-        const auto header = d_decoder.read_header(x, channel, d_coded);
+        const auto header = d_decoder.read_header(x, channel, d_code);
         // The blocks are read even if the header is lost, as their errors are what is studied.
-        d_decoder.read_body(x, channel, d_modulation, d_blocks, d_coded);
-        const bytes body = d_decoder.decisions(d_modulation);
+        d_decoder.read_body(x, channel, d_modulation, d_blocks, d_code);
+        const bytes body =
+            d_modulation.decide(d_decoder.symbols().data(), d_blocks * d_format.block);
         std::copy(body.begin(), body.end(), &d_bodies[index * d_body_bytes]);
         if (!header || header->modulation != &d_modulation ||
             header->payload_bytes > d_frame_bytes)
             return;
         decoded_frame decoded{*header, d_decoder.payload(*header),
-                              window.start_of(index) + channel.first, channel,
-                              d_decoder.frequency()};
+                              window.start_of(index) + channel.first, channel, d_decoder.cfo()};
         record(decoded);
     }
 
     frame_format d_format;
     const constellation& d_modulation;
-    bool d_coded;
+    const coding& d_code;
     size_t d_frame_bytes, d_blocks;
     slot_gatherer d_frames;
     std::vector<cf> d_taps;

@@ -22,16 +22,16 @@ class zp_transmitter_impl : public zp_transmitter, public link_block
 {
 public:
     zp_transmitter_impl(const frame_format& format, const std::string& modulation,
-                        long frame_bytes, bool scheduled, const std::string& coding)
+                        long frame_bytes, bool scheduled, const std::string& code)
         : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
           d_format(format), d_encoder(format, make_convolutional_code()),
-          d_modulation(&constellation::named(modulation)), d_coded(kernels::is_coded(coding)),
+          d_modulation(&constellation::named(modulation)), d_code(&coding::named(code)),
           d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
                                           frame_format::max_payload_bytes)),
           d_scheduled(scheduled)
     {
-        longest_frame(*d_modulation, d_coded);
+        longest_frame(*d_modulation, *d_code);
         message_port_register_out(ports::report);
         add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
         add_handler(ports::command,
@@ -75,7 +75,7 @@ private:
         command_window window;
         std::vector<uint64_t> sequences;
         const constellation* modulation;
-        bool coded;
+        const coding* code;
         uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
         size_t done = 0;
@@ -83,9 +83,9 @@ private:
         std::vector<uint64_t> blocks = {};
     };
 
-    size_t longest_frame(const constellation& modulation, bool coded) const
+    size_t longest_frame(const constellation& modulation, const coding& code) const
     {
-        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits(), coded);
+        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits(), code);
         require(samples <= frame_format::max_frame_samples,
                 "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
         return samples;
@@ -136,7 +136,7 @@ private:
         run next{command_window(message),
                  {},
                  d_modulation,
-                 d_coded,
+                 d_code,
                  d_acknowledged,
                  kind == "frames" && message.has("true_taps")};
         size_t needs = d_format.slot_samples();
@@ -144,10 +144,10 @@ private:
             if (message.has("modulation"))
                 next.modulation = &constellation::named(message.text("modulation"));
             if (message.has("coding"))
-                next.coded = kernels::is_coded(message.text("coding"));
-            needs = longest_frame(*next.modulation, next.coded);
+                next.code = &coding::named(message.text("coding"));
+            needs = longest_frame(*next.modulation, *next.code);
             const size_t symbols =
-                d_format.blocks(d_frame_bytes, next.modulation->bits(), next.coded) *
+                d_format.blocks(d_frame_bytes, next.modulation->bits(), *next.code) *
                 d_format.block;
             require(!next.echoes || next.window.count * next.modulation->bytes_for(symbols) <=
                                         max_bodies_bytes,
@@ -179,29 +179,30 @@ private:
         }
     }
 
-    kernels::bytes encode(uint64_t sequence, const constellation& modulation, bool coded)
+    kernels::bytes encode(uint64_t sequence, const constellation& modulation,
+                          const coding& code)
     {
         const segment& part = d_segments[sequence - d_oldest];
         size_t size = 0;
         const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
         d_frames_sent++;
         return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
-                                 part.offset == 0, part.offset + part.size == size, coded},
+                                 part.offset == 0, part.offset + part.size == size, &code},
                                 packet + part.offset, d_frame);
     }
 
     void encode_next(run& now)
     {
         const uint64_t sequence = now.sequences[now.done];
-        kernels::bytes body = encode(sequence, *now.modulation, now.coded);
+        kernels::bytes body = encode(sequence, *now.modulation, *now.code);
         if (!now.echoes)
             return;
         const unsigned bits = now.modulation->bits();
-        body.resize(now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits, now.coded) *
+        body.resize(now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits, *now.code) *
                                               d_format.block));
         now.bodies.insert(now.bodies.end(), body.begin(), body.end());
         now.blocks.push_back(
-            d_format.blocks(d_segments[sequence - d_oldest].size, bits, now.coded));
+            d_format.blocks(d_segments[sequence - d_oldest].size, bits, *now.code));
         if (now.blocks.size() == now.window.count)
             message_port_pub(
                 ports::report,
@@ -230,7 +231,7 @@ private:
             if (++now.done == now.window.count)
                 d_runs.pop_front();
         } else {
-            encode(d_oldest, *d_modulation, d_coded);
+            encode(d_oldest, *d_modulation, *d_code);
             release_before(d_oldest + 1);
         }
         tag_frame(offset, time, d_frame.size());
@@ -241,7 +242,7 @@ private:
     frame_format d_format;
     kernels::frame_encoder d_encoder;
     const constellation* d_modulation;
-    bool d_coded;
+    const coding* d_code;
     size_t d_frame_bytes;
     bool d_scheduled;
 

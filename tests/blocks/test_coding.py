@@ -57,10 +57,14 @@ def with_crc(data):
     return data + zlib.crc32(data).to_bytes(4, "little")
 
 
+def convolved(bits):
+    generators = [[int(digit) for digit in f"{octal:07b}"] for octal in (0o133, 0o171)]
+    return np.stack([np.convolve(bits, g) % 2 for g in generators], axis=1).ravel()
+
+
 def reference_code(bits):
     """Convolved and interleaved as docs/formats.md says."""
-    generators = [[int(digit) for digit in f"{octal:07b}"] for octal in (0o133, 0o171)]
-    code = np.stack([np.convolve(bits, g) % 2 for g in generators], axis=1).ravel()
+    code = convolved(bits)
     n = len(code)
     stride = next(s for s in range(n * 381966 // 10**6, n) if np.gcd(s, n) == 1)
     return code[np.argsort(np.arange(n) * stride % n)]
@@ -209,3 +213,18 @@ def test_an_unknown_coding_is_refused():
     with pytest.raises(ValueError, match="no coding 'ldpc'"):
         beamlink.zp_transmitter(coding="ldpc")
     assert_refused(command("link", "--coding", "ldpc"), "conv")
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1.0, 1e20])
+def test_the_code_alone_corrects_llrs_of_any_scale(scale):
+    rng = np.random.default_rng(11)
+    data = rng.bytes(40)
+    code = beamlink._native.conv_encode(data)
+    assert np.array_equal(code, convolved(bits_of(data)))
+    signs = 1 - 2.0 * code
+    llrs = scale * (signs + 0.55 * rng.standard_normal(len(code)))
+    assert np.sum(llrs * signs < 0) > 10
+    llrs[[5, 90]] = np.nan, np.inf * signs[90]
+    assert beamlink._native.conv_decode(llrs) == data
+    with pytest.raises(ValueError, match="values of n bytes"):
+        beamlink._native.conv_decode(llrs[1:])

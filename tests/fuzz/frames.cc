@@ -32,7 +32,7 @@ void add_frame(choices& choose, const frame_format& format, air& to)
                               &constellation::at(unsigned(choose.below(4))),
                               !choose.one_in(3),
                               !choose.one_in(3),
-                              choose.one_in(2)};
+                              &coding::all()[choose.one_in(2)]};
     // With another block size, a good header stands before a body of the wrong length.
     const bool other = choose.one_in(8) || header.samples(format) > 4 * most_samples;
     frame_encoder encoder(frame_format(other ? 1000 : format.block, format.pad, format.guard),

@@ -1,18 +1,28 @@
 #pragma once
 
 #include <gnuradio/beamlink/api.h>
-#include <cstddef>
+#include <string>
+#include <vector>
 
 namespace gr::beamlink
 {
+
+//! A frame's forward error correction: an entry of all().
+struct BEAMLINK_API coding {
+    std::string name;
+    unsigned index; //!< in all(), and in a frame's header
+    size_t header_blocks;
+    size_t (*code_bits)(size_t data_bits);
+
+    static const std::vector<coding>& all();
+    static const coding& named(const std::string& name); //!< throws std::invalid_argument
+};
 
 /*!
  * The geometry of frames and training slots, on which both stations must agree.
  *
  *     slot  = Ga128, guard zeros, Gb128, guard zeros
  *     frame = slot, header, pad zeros, (block symbols, pad zeros)..., guard - pad zeros
- *
- * A coded frame has three blocks of header, each with its pad, and twice the bits in its body.
  */
 struct BEAMLINK_API frame_format {
     static constexpr size_t golay_chips = 128;
@@ -33,14 +43,14 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
-    size_t body_offset(bool coded = false) const
-    {
-        return slot_samples() + header_blocks(coded) * (header_symbols + pad);
-    }
-    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded = false) const;
-    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol,
-                         bool coded = false) const;
+    size_t body_offset(const coding& code) const;
+    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, const coding& code) const;
+    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol, const coding&) const;
 
+    //! The same for "none" and, if `coded`, for "conv".
+    size_t body_offset(bool coded = false) const { return body_offset(coding::all()[coded]); }
+    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded = false) const;
+    size_t frame_samples(size_t bytes, unsigned bits_per_symbol, bool coded = false) const;
     static constexpr size_t header_blocks(bool coded) { return coded ? 3 : 1; }
     //! What the convolutional code makes of this many bits, with its tail.
     static constexpr size_t code_bits(size_t bits) { return 2 * (bits + 6); }

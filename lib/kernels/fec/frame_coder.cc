@@ -18,16 +18,12 @@ static_assert(marker_bits <= frame_format::header_symbols);
 // has 0.33.
 constexpr float marker_share = 0.15f;
 
-// Soft levels for a clean symbol's weakest bit. Fewer are too coarse, and more overflow the
-// decoder's 8-bit path metrics.
-constexpr float soft_gain = 28;
-
 bool marker_bit(size_t i) { return splitmix(0, i) >> 63; }
 bool bit_at(const bytes& packed, size_t i) { return packed[i / 8] >> (i % 8) & 1; }
 void put_bit(bytes& packed, size_t i, bool bit) { packed[i / 8] |= uint8_t(bit << (i % 8)); }
 
 //! Calls visit(i, place) for each of n code bits. A stride near the golden section of n keeps
-//! any run of neighbours evenly far apart, whatever n is.
+//! any group of neighbours evenly far apart, whatever n is.
 template <class Visitor>
 void interleave(size_t n, Visitor visit)
 {
@@ -45,17 +41,11 @@ void interleave(size_t n, Visitor visit)
 
 bytes frame_coder::encode(const bytes& data, size_t size)
 {
-    d_bits.resize(8 * data.size());
-    for (size_t i = 0; i < d_bits.size(); i++)
-        d_bits[i] = bit_at(data, i);
-    const size_t n = frame_format::code_bits(d_bits.size());
-    d_coded.resize(n);
-    d_code->encode(d_bits, d_coded);
-
+    const bytes code = d_code->encode(data);
     bytes packed(size);
-    interleave(n, [&](size_t i, size_t place) {
-        for (; place < 8 * size; place += n)
-            put_bit(packed, place, d_coded[i]);
+    interleave(code.size(), [&](size_t i, size_t place) {
+        for (; place < 8 * size; place += code.size())
+            put_bit(packed, place, code[i]);
     });
     return packed;
 }
@@ -63,30 +53,42 @@ bytes frame_coder::encode(const bytes& data, size_t size)
 bytes frame_coder::decode(const cf* symbols, size_t n, const constellation& modulation,
                           size_t size)
 {
-    d_ratios.resize(n * modulation.bits());
-    modulation.weigh(symbols, d_ratios.data(), n);
+    d_llrs.resize(n * modulation.bits());
+    modulation.llrs(symbols, d_llrs.data(), n);
 
     const size_t code_bits = frame_format::code_bits(8 * size);
-    const float gain = soft_gain * float(code_bits) / float(d_ratios.size());
-    d_coded.resize(code_bits);
+    const float gain = float(code_bits) / float(d_llrs.size());
+    bytes soft(code_bits);
     interleave(code_bits, [&](size_t i, size_t place) {
         float sum = 0;
-        for (; place < d_ratios.size(); place += code_bits)
-            sum += d_ratios[place];
-        d_coded[i] = uint8_t(std::clamp(128 + gain * sum, 0.f, 255.f));
+        for (; place < d_llrs.size(); place += code_bits)
+            sum += d_llrs[place];
+        soft[i] = bit_code::quantise(gain * sum);
     });
-    d_bits.resize(8 * size);
-    d_code->decode(d_coded, d_bits);
+    return d_code->decode(soft);
+}
 
-    bytes data(size);
-    for (size_t i = 0; i < d_bits.size(); i++)
-        put_bit(data, i, d_bits[i]);
-    return data;
+bytes frame_coder::encode_body(const frame_header& header, const uint8_t* payload, size_t n)
+{
+    const size_t size = header.modulation->bytes_for(n);
+    if (header.code->index == 0)
+        return pack_body(header, payload, size);
+    return encode(pack_body(header, payload, header.body_bytes()), size);
+}
+
+std::optional<bytes> frame_coder::decode_body(const frame_header& header, const cf* symbols,
+                                              size_t n)
+{
+    if (header.code->index == 0)
+        return unpack_body(header, header.modulation->decide(symbols, n));
+    return unpack_body(header, decode(symbols, n, *header.modulation, header.body_bytes()));
 }
 
 bytes frame_coder::encode_header(const frame_header& header)
 {
     const header_bytes plain = pack_header(header);
+    if (header.code->index == 0)
+        return {plain.begin(), plain.end()};
     const bytes code = encode({plain.begin(), plain.end()}, (header_code_bits + 7) / 8);
     bytes packed(header_room / 8);
     for (size_t i = 0; i < header_room; i++)
@@ -94,11 +96,13 @@ bytes frame_coder::encode_header(const frame_header& header)
     return packed;
 }
 
-std::optional<frame_header> frame_coder::decode_header(const cf* symbols)
+std::optional<frame_header> frame_coder::decode_header(const cf* symbols, const coding& code)
 {
+    const constellation& bpsk = constellation::at(0);
     header_bytes plain;
     const bytes data =
-        decode(symbols + marker_bits, header_code_bits, constellation::at(0), plain.size());
+        code.index == 0 ? bpsk.decide(symbols, frame_format::header_symbols)
+                        : decode(symbols + marker_bits, header_code_bits, bpsk, plain.size());
     std::copy(data.begin(), data.end(), plain.begin());
     return unpack_header(plain);
 }

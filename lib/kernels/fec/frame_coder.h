@@ -2,20 +2,28 @@
 #pragma once
 
 #include "kernels/phy/frame_bits.h"
+#include <algorithm>
 #include <memory>
 
 namespace gr::beamlink::kernels
 {
 
-//! A terminated code from n bits to frame_format::code_bits(n), one bit in each byte.
+//! A terminated code from n bits, packed low first, to frame_format::code_bits(n), unpacked.
 class bit_code
 {
 public:
     virtual ~bit_code() = default;
 
-    virtual void encode(const bytes& bits, bytes& code) = 0;
-    //! `soft` runs from 0, a sure zero, to 255, a sure one. `bits` has its size already.
-    virtual void decode(const bytes& soft, bytes& bits) = 0;
+    virtual bytes encode(const bytes& data) = 0;
+    //! `soft` has LLRs in offset binary: 0 is a sure zero, and 255 a sure one.
+    virtual bytes decode(const bytes& soft) = 0;
+
+    //! From an LLR that is positive for a one, and 1 for a clean symbol's weakest bit. Fewer
+    //! levels are too coarse, and more overflow the Viterbi decoder's 8-bit path metrics.
+    static uint8_t quantise(float llr)
+    {
+        return uint8_t(std::clamp(128 + 28 * llr, 0.f, 255.f));
+    }
 };
 
 //! Codes bytes, interleaves the code, and repeats it to fill the room that there is.
@@ -24,21 +32,23 @@ class frame_coder
 public:
     explicit frame_coder(std::unique_ptr<bit_code> code) : d_code(std::move(code)) {}
 
-    //! `size` bytes, which must hold the code at least once.
-    bytes encode(const bytes& data, size_t size);
-    //! The likeliest `size` bytes, from n symbols that hold their code at least once.
-    bytes decode(const cf* symbols, size_t n, const constellation& modulation, size_t size);
+    //! The bits of the n symbols of a body, and their payload if the CRC passes.
+    bytes encode_body(const frame_header& header, const uint8_t* payload, size_t n);
+    std::optional<bytes> decode_body(const frame_header& header, const cf* symbols, size_t n);
 
-    //! The bits of a coded frame's header blocks: the marker, then the header's code.
+    //! The bits of the header's blocks. With a code they are the marker, then the header's
+    //! code.
     bytes encode_header(const frame_header& header);
-    std::optional<frame_header> decode_header(const cf* symbols);
+    std::optional<frame_header> decode_header(const cf* symbols, const coding& code);
     //! Whether the first block of a header starts with the marker, at any phase.
     static bool is_marked(const cf* symbols);
 
 private:
+    bytes encode(const bytes& data, size_t size);
+    bytes decode(const cf* symbols, size_t n, const constellation& modulation, size_t size);
+
     std::unique_ptr<bit_code> d_code;
-    bytes d_bits, d_coded;
-    std::vector<float> d_ratios;
+    std::vector<float> d_llrs;
 };
 
 } // namespace gr::beamlink::kernels

@@ -130,23 +130,25 @@ void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const
     }
 }
 
-void constellation::decide(const cf* symbols, uint8_t* bytes, size_t n) const
+std::vector<uint8_t> constellation::decide(const cf* symbols, size_t n) const
 {
     vector_form();
     constexpr decltype(&pack_labels<1>) packers[count] = {pack_labels<1>, pack_labels<2>,
                                                           pack_labels<4>, pack_labels<6>};
     constexpr size_t batch = 1024;
+    std::vector<uint8_t> bytes(bytes_for(n));
     for (size_t first = 0; first < n; first += batch) {
         const size_t used = std::min(batch, n - first);
         uint8_t labels[batch + slack], packed[batch];
         HWY_DYNAMIC_DISPATCH(label_symbols)(*this, symbols + first, labels, used);
         std::fill_n(labels + used, 8, 0);
         packers[d_index](labels, packed, (used + 7) / 8);
-        bytes = std::copy_n(packed, bytes_for(used), bytes);
+        std::copy_n(packed, bytes_for(used), &bytes[bytes_for(first)]);
     }
+    return bytes;
 }
 
-void constellation::weigh(const cf* symbols, float* ratios, size_t n) const
+void constellation::llrs(const cf* symbols, float* out, size_t n) const
 {
     const float scale = 1 / d_half_step;
     const auto axis = [&](float x) {
@@ -157,13 +159,13 @@ void constellation::weigh(const cf* symbols, float* ratios, size_t n) const
         const bool usable = std::abs(x) < float(levels() + 5);
         for (unsigned bit = d_axis_bits; bit-- > 0;) {
             const float size = std::abs(x), side = float(1u << bit);
-            float ratio = size;
+            float llr = size;
             for (float edge = 2; edge < 2 * side; edge += 2)
-                ratio += std::max(size - edge, 0.f);
-            ratios[bit] = usable ? std::copysign(ratio, x) : 0;
+                llr += std::max(size - edge, 0.f);
+            out[bit] = usable ? std::copysign(llr, x) : 0;
             x = side - size;
         }
-        ratios += d_axis_bits;
+        out += d_axis_bits;
     };
     for (size_t i = 0; i < n; i++) {
         axis(symbols[i].real());

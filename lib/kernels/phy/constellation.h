@@ -29,10 +29,10 @@ public:
 
     void map(const uint8_t* bytes, cf* symbols, size_t n) const;
     //! The nearest points. NaN gives some point.
-    void decide(const cf* symbols, uint8_t* bytes, size_t n) const;
-    //! The max-log likelihood ratio of each bit, positive for a one, in units of
+    std::vector<uint8_t> decide(const cf* symbols, size_t n) const;
+    //! The max-log LLR of each bit, positive for a one, in units of
     //! 4 half_step^2 / noise variance. An axis that is NaN, or far outside the points, gives 0.
-    void weigh(const cf* symbols, float* ratios, size_t n) const;
+    void llrs(const cf* symbols, float* out, size_t n) const;
 
 private:
     constellation(unsigned index, std::string name, unsigned bits);

@@ -11,7 +11,7 @@ namespace gr::beamlink::kernels
 class BEAMLINK_API equaliser
 {
 public:
-    //! In the vector form now in use.
+    //! For the ISA now in use.
     static std::unique_ptr<equaliser> make();
     virtual ~equaliser() = default;
 

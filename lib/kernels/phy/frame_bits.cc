@@ -2,7 +2,6 @@
 
 #include "kernels/hash.h"
 #include <algorithm>
-#include <stdexcept>
 #include <zlib.h>
 
 namespace gr::beamlink::kernels
@@ -52,20 +51,13 @@ uint32_t body_crc(const frame_header& header, const uint8_t* payload)
 
 } // namespace
 
-bool is_coded(const std::string& coding)
-{
-    if (coding != "none" && coding != "conv")
-        throw std::invalid_argument("no coding '" + coding + "'; use none or conv");
-    return coding == "conv";
-}
-
 header_bytes pack_header(const frame_header& header)
 {
     header_bytes packed{};
     put(&packed[0], header.sequence, 4);
     put(&packed[4], header.payload_bytes, 2);
     packed[6] = uint8_t(header.modulation->index() | header.starts_packet << 2 |
-                        header.ends_packet << 3 | header.coded << 4);
+                        header.ends_packet << 3 | header.code->index << 4);
     packed[7] = version;
     put(&packed[header_fields], crc32(0, packed.data(), header_fields),
         frame_format::crc_bytes);
@@ -76,13 +68,13 @@ header_bytes pack_header(const frame_header& header)
 std::optional<frame_header> unpack_header(header_bytes packed)
 {
     scramble(packed.data(), packed.size(), 0);
-    if (packed[7] != version || packed[6] >> 5 ||
+    if (packed[7] != version || packed[6] >> 4 >= int(coding::all().size()) ||
         get(&packed[header_fields], frame_format::crc_bytes) !=
             crc32(0, packed.data(), header_fields))
         return std::nullopt;
     return frame_header{
         get(&packed[0], 4),  uint16_t(get(&packed[4], 2)), &constellation::at(packed[6] & 3),
-        bool(packed[6] & 4), bool(packed[6] & 8),          bool(packed[6] & 16)};
+        bool(packed[6] & 4), bool(packed[6] & 8),          &coding::all()[packed[6] >> 4]};
 }
 
 bytes pack_body(const frame_header& header, const uint8_t* payload, size_t size)

@@ -16,20 +16,19 @@ struct frame_header {
     uint32_t sequence;
     uint16_t payload_bytes;
     const constellation* modulation;
-    bool starts_packet, ends_packet, coded;
+    bool starts_packet, ends_packet;
+    const coding* code;
 
+    size_t body_bytes() const { return payload_bytes + frame_format::crc_bytes; }
     size_t blocks(const frame_format& format) const
     {
-        return format.blocks(payload_bytes, modulation->bits(), coded);
+        return format.blocks(payload_bytes, modulation->bits(), *code);
     }
     size_t samples(const frame_format& format) const
     {
-        return format.frame_samples(payload_bytes, modulation->bits(), coded);
+        return format.frame_samples(payload_bytes, modulation->bits(), *code);
     }
 };
-
-//! False for "none" and true for "conv". Throws std::invalid_argument.
-BEAMLINK_API bool is_coded(const std::string& coding);
 
 header_bytes pack_header(const frame_header& header);
 //! Empty if the CRC fails or the version is unknown.

@@ -56,19 +56,20 @@ std::optional<decoded_frame> frame_decoder::next()
     const frame_header& header = d_found->header;
     const size_t start = d_found->time - d_time;
     const size_t blocks = header.blocks(d_format);
-    const size_t end = start + extent(d_found->channel, blocks, header.coded);
+    const size_t end = start + extent(d_found->channel, blocks, *header.code);
     if (end > d_buffer.size())
         return std::nullopt;
-    read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks, header.coded);
+    read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks, *header.code);
     d_found->payload = payload(header);
-    d_found->frequency = frequency();
+    d_found->cfo = cfo();
     d_search = end;
     return std::exchange(d_found, std::nullopt);
 }
 
-size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks, bool coded) const
+size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks,
+                             const coding& code) const
 {
-    return d_format.body_offset(coded) + blocks * (d_format.block + d_format.pad) -
+    return d_format.body_offset(code) + blocks * (d_format.block + d_format.pad) -
            d_format.pad + channel.taps.size() - 1;
 }
 
@@ -108,14 +109,15 @@ bool frame_decoder::find_header()
     drop_insignificant(channel);
     keep_strongest(channel, d_format.pad + 1);
 
+    const coding &uncoded = coding::named("none"), &conv = coding::named("conv");
     const size_t start = slot + channel.first;
-    if (start + extent(channel, 0, false) > d_buffer.size())
+    if (start + extent(channel, 0, uncoded) > d_buffer.size())
         return false;
-    auto header = read_header(&d_buffer[start], channel, false);
+    auto header = read_header(&d_buffer[start], channel, uncoded);
     if (!header && frame_coder::is_marked(d_header_symbols.data())) {
-        if (start + extent(channel, 0, true) > d_buffer.size())
+        if (start + extent(channel, 0, conv) > d_buffer.size())
             return false;
-        header = read_header(&d_buffer[start], channel, true);
+        header = read_header(&d_buffer[start], channel, conv);
     }
     if (header)
         d_found = decoded_frame{*header, std::nullopt, d_time + start, std::move(channel)};
@@ -127,11 +129,11 @@ bool frame_decoder::find_header()
 void frame_decoder::start_tracking(const cf* x, const tap_estimate& channel)
 {
     // Estimated taps hold the preamble's phase already, but taps that were given need not.
-    const auto& heard = d_correlator.taps(x, channel.taps.size());
+    const auto& received = d_correlator.taps(x, channel.taps.size());
     std::complex<double> match = 0;
-    for (size_t k = 0; k < heard.size(); k++)
-        match +=
-            std::complex<double>(heard[k]) * std::conj(std::complex<double>(channel.taps[k]));
+    for (size_t k = 0; k < received.size(); k++)
+        match += std::complex<double>(received[k]) *
+                 std::conj(std::complex<double>(channel.taps[k]));
     d_symbol_noise = std::pow(10.f, -channel.snr_db() / 10);
     d_tracker->start(frame_format::golay_chips + d_format.guard / 2., std::arg(match),
                      d_symbol_noise / (2 * frame_format::slot_chips));
@@ -148,12 +150,12 @@ void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
 }
 
 std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel,
-                                                       bool coded)
+                                                       const coding& code)
 {
     const constellation& bpsk = constellation::at(0);
     const block_layout layout{d_format.slot_samples(),
-                              frame_format::header_symbols + d_format.pad,
-                              frame_format::header_blocks(coded), frame_format::header_symbols};
+                              frame_format::header_symbols + d_format.pad, code.header_blocks,
+                              frame_format::header_symbols};
     d_header_symbols.resize(layout.symbols());
     cf* const symbols = d_header_symbols.data();
     if (d_tracker)
@@ -163,45 +165,22 @@ std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_es
     if (d_tracker)
         d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(symbols, layout.symbols()));
 
-    std::optional<frame_header> header;
-    if (coded) {
-        header = d_coder.decode_header(symbols);
-    } else {
-        header_bytes packed;
-        bpsk.decide(symbols, packed.data(), layout.symbols());
-        header = unpack_header(packed);
-    }
-    if (header &&
-        (header->coded != coded || header->samples(d_format) > frame_format::max_frame_samples))
+    const auto header = d_coder.decode_header(symbols, code);
+    if (header && (header->code->header_blocks != code.header_blocks ||
+                   header->samples(d_format) > frame_format::max_frame_samples))
         return std::nullopt;
     return header;
 }
 
 void frame_decoder::read_body(const cf* x, const tap_estimate& channel,
-                              const constellation& modulation, size_t blocks, bool coded)
+                              const constellation& modulation, size_t blocks,
+                              const coding& code)
 {
     d_symbols.resize(blocks * d_format.block);
     equalise(
         x, channel,
-        {d_format.body_offset(coded), d_format.block + d_format.pad, blocks, d_format.block},
+        {d_format.body_offset(code), d_format.block + d_format.pad, blocks, d_format.block},
         modulation, d_symbols.data());
-}
-
-bytes frame_decoder::decisions(const constellation& modulation) const
-{
-    bytes body(modulation.bytes_for(d_symbols.size()));
-    modulation.decide(d_symbols.data(), body.data(), d_symbols.size());
-    return body;
-}
-
-std::optional<bytes> frame_decoder::payload(const frame_header& header)
-{
-    if (!header.coded)
-        return unpack_body(header, decisions(*header.modulation));
-    return unpack_body(header, d_coder.decode(d_symbols.data(),
-                                              header.blocks(d_format) * d_format.block,
-                                              *header.modulation,
-                                              header.payload_bytes + frame_format::crc_bytes));
 }
 
 } // namespace gr::beamlink::kernels

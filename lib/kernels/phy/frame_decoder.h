@@ -14,7 +14,7 @@ struct decoded_frame {
     std::optional<bytes> payload; //!< empty if the CRC failed
     uint64_t time;                //!< when the first kept tap of the preamble arrived
     tap_estimate channel;
-    float frequency = 0; //!< the mean slope of the phase in cycles a sample, if it is tracked
+    float cfo = 0; //!< in cycles a sample, if it is tracked
 };
 
 //! Finds and decodes frames in a stream. What it finds does not depend on how it is fed.
@@ -33,23 +33,25 @@ public:
     //! The equalised symbols of the last body.
     const std::vector<cf>& symbols() const { return d_symbols; }
     //! The mean slope of the phase up to the end of that body; 0 if it is not tracked.
-    float frequency() const { return d_tracker ? float(d_tracker->frequency()) : 0; }
+    float cfo() const { return d_tracker ? float(d_tracker->cfo()) : 0; }
 
     //! The steps, in order, for a frame that starts at x, over a channel that is known.
     std::optional<frame_header> read_header(const cf* x, const tap_estimate& channel,
-                                            bool coded);
+                                            const coding& code);
     void read_body(const cf* x, const tap_estimate& channel, const constellation& modulation,
-                   size_t blocks, bool coded);
-    //! The bits of the body's nearest points, with no error corrected.
-    bytes decisions(const constellation& modulation) const;
+                   size_t blocks, const coding& code);
     //! Empty if the CRC fails. The body that was read must be as long as the header says.
-    std::optional<bytes> payload(const frame_header& header);
+    std::optional<bytes> payload(const frame_header& header)
+    {
+        return d_coder.decode_body(header, d_symbols.data(),
+                                   header.blocks(d_format) * d_format.block);
+    }
 
 private:
     bool find_trigger();
     bool find_header();
     //! The samples that a frame of this many blocks takes, up to the end of its last echo.
-    size_t extent(const tap_estimate& channel, size_t blocks, bool coded) const;
+    size_t extent(const tap_estimate& channel, size_t blocks, const coding& code) const;
     void start_tracking(const cf* x, const tap_estimate& channel);
     //! Fills `symbols`, with the carrier's phase taken out if it is tracked.
     void equalise(const cf* x, const tap_estimate& channel, const block_layout& layout,

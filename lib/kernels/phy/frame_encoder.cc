@@ -32,15 +32,11 @@ bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
             else
                 std::copy_n(&d_symbols[b * block], block, next);
     };
-    add_blocks(constellation::at(0),
-               header.coded ? d_coder.encode_header(header).data() : pack_header(header).data(),
-               frame_format::header_blocks(header.coded), frame_format::header_symbols);
+    add_blocks(constellation::at(0), d_coder.encode_header(header).data(),
+               header.code->header_blocks, frame_format::header_symbols);
 
     const size_t blocks = header.blocks(d_format);
-    const size_t size = header.modulation->bytes_for(blocks * d_format.block);
-    const size_t unfilled = header.payload_bytes + frame_format::crc_bytes;
-    bytes body = header.coded ? d_coder.encode(pack_body(header, payload, unfilled), size)
-                              : pack_body(header, payload, size);
+    bytes body = d_coder.encode_body(header, payload, blocks * d_format.block);
     add_blocks(*header.modulation, body.data(), blocks, d_format.block);
     std::fill(next, samples.data() + samples.size(), cf());
     return body;

@@ -6,6 +6,21 @@
 namespace gr::beamlink
 {
 
+const std::vector<coding>& coding::all()
+{
+    static const std::vector<coding> table = {{"none", 0, 1, [](size_t bits) { return bits; }},
+                                              {"conv", 1, 3, frame_format::code_bits}};
+    return table;
+}
+
+const coding& coding::named(const std::string& name)
+{
+    for (const coding& code : all())
+        if (code.name == name)
+            return code;
+    throw std::invalid_argument("no coding '" + name + "'; use none or conv");
+}
+
 frame_format::frame_format(long block, long pad, long guard)
     : block(kernels::in_range("block", block, 1, max_block)),
       pad(kernels::in_range("pad", pad, 0, max_guard)),
@@ -17,18 +32,29 @@ frame_format::frame_format(long block, long pad, long guard)
                      "block times pad must be at most 16777216");
 }
 
-size_t frame_format::blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded) const
+size_t frame_format::body_offset(const coding& code) const
 {
-    const size_t block_bits = block * bits_per_symbol;
-    const size_t bits = 8 * (payload_bytes + crc_bytes);
-    return ((coded ? code_bits(bits) : bits) + block_bits - 1) / block_bits;
+    return slot_samples() + code.header_blocks * (header_symbols + pad);
 }
 
-size_t frame_format::frame_samples(size_t payload_bytes, unsigned bits_per_symbol,
-                                   bool coded) const
+size_t frame_format::blocks(size_t bytes, unsigned bits, const coding& code) const
 {
-    return body_offset(coded) + blocks(payload_bytes, bits_per_symbol, coded) * (block + pad) +
-           guard - pad;
+    return (code.code_bits(8 * (bytes + crc_bytes)) + block * bits - 1) / (block * bits);
+}
+
+size_t frame_format::frame_samples(size_t bytes, unsigned bits, const coding& code) const
+{
+    return body_offset(code) + blocks(bytes, bits, code) * (block + pad) + guard - pad;
+}
+
+size_t frame_format::blocks(size_t bytes, unsigned bits, bool coded) const
+{
+    return blocks(bytes, bits, coding::all()[coded]);
+}
+
+size_t frame_format::frame_samples(size_t bytes, unsigned bits, bool coded) const
+{
+    return frame_samples(bytes, bits, coding::all()[coded]);
 }
 
 } // namespace gr::beamlink

@@ -69,7 +69,7 @@ public:
 private:
     static constexpr size_t cells = 256;
 
-    //! Of the level that was sent on an axis, given what was received on it.
+    //! Of the level that was transmitted on an axis, given what was received on it.
     float mean(float y) const
     {
         const float place = y * d_scale + cells / 2;
@@ -156,7 +156,7 @@ void phase_tracker::smooth(cf* symbols) const
     }
 }
 
-double phase_tracker::frequency() const
+double phase_tracker::cfo() const
 {
     return (d_now.phase - d_start.phase) / (d_now.time - d_start.time) / turn;
 }

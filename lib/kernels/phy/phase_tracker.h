@@ -5,7 +5,7 @@
 namespace gr::beamlink::kernels
 {
 
-//! When symbols were sent: `count` blocks of `size` symbols, `pitch` samples apart.
+//! When symbols were transmitted: `count` blocks of `size` symbols, `pitch` samples apart.
 struct block_layout {
     size_t first, pitch, count, size;
 
@@ -19,7 +19,7 @@ struct block_layout {
 /*!
  * Follows the carrier's phase through one frame's equalised symbols.
  *
- * The model is a constant frequency plus a random walk. A Kalman filter, which is a
+ * The model is a constant CFO plus a random walk. A Kalman filter, which is a
  * second-order loop whose gains allow for the gaps, runs forward over short segments on soft
  * decisions. A backward pass then smooths it.
  */
@@ -35,7 +35,7 @@ public:
                float noise);
 
     //! The mean slope of the phase since the start, in cycles a sample.
-    double frequency() const;
+    double cfo() const;
 
 private:
     struct belief {

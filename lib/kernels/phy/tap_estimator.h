@@ -20,7 +20,8 @@ tap_estimate fit_slot(golay_correlator& correlator, const frame_format& format, 
 //! Zeroes the taps of a fit that its own error could explain.
 void drop_insignificant(tap_estimate& fit);
 
-//! Keeps the strongest run of at most `width` taps, trimmed of zeros. The rest becomes noise.
+//! Keeps the strongest window of at most `width` taps, trimmed of zeros. The rest becomes
+//! noise.
 void keep_strongest(tap_estimate& estimate, size_t width);
 
 //! Where the `width` neighbours with the most power start.

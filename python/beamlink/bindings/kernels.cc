@@ -1,7 +1,7 @@
 #include "bindings.h"
 
+#include "blocks/convolutional_code.h"
 #include "kernels/phy/equaliser.h"
-#include "kernels/phy/frame_bits.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <gnuradio/beamlink/frame_format.h>
@@ -45,8 +45,35 @@ static py::array_t<cf> equalise(const array_of<cf>& received, const array_of<cf>
     return symbols;
 }
 
+static py::array_t<uint8_t> conv_encode(const py::bytes& data)
+{
+    const std::string text = data;
+    kernels::in_range("the data's length", long(text.size()), 1, 1 << 20);
+    return to_array(make_convolutional_code()->encode({text.begin(), text.end()}));
+}
+
+static py::bytes conv_decode(const array_of<double>& llrs)
+{
+    require(llrs.ndim() == 1 && llrs.size() % 16 == 12 && llrs.size() > 12 &&
+                llrs.size() <= (16 << 20) + 12,
+            "llrs must be the 2(8n + 6) values of n bytes, 1 to 2^20");
+    double sum = 0, count = 0;
+    for (double llr : to_vector(llrs))
+        if (std::isnormal(llr))
+            sum += std::abs(llr), count++;
+    const double scale = count ? -count / sum : -1;
+    kernels::bytes soft;
+    for (double llr : to_vector(llrs))
+        soft.push_back(kernels::bit_code::quantise(std::isnan(llr) ? 0 : float(scale * llr)));
+    const kernels::bytes data = make_convolutional_code()->decode(soft);
+    return std::string(data.begin(), data.end());
+}
+
 void bind_kernels(py::module& m)
 {
+    m.def("conv_encode", &conv_encode, "data"_a, "The 2(8n + 6) code bits of n bytes.");
+    m.def("conv_decode", &conv_decode, "llrs"_a,
+          "Bytes from LLRs of any scale, positive for a 0.");
     m.def("vector_forms", &vector_forms, "The instruction sets on offer, the fastest first.");
     m.def("vector_form", &vector_form, "The instruction set in use.");
     m.def("set_vector_form", &set_vector_form, "name"_a,
@@ -67,10 +94,10 @@ void bind_kernels(py::module& m)
         .def(
             "frame_samples",
             [](const frame_format& f, size_t payload_bytes, long bits,
-               const std::string& coding) {
+               const std::string& code) {
                 return f.frame_samples(payload_bytes,
                                        kernels::in_range("bits_per_symbol", bits, 1, 6),
-                                       kernels::is_coded(coding));
+                                       coding::named(code));
             },
             "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none");
 

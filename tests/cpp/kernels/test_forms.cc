@@ -181,18 +181,16 @@ TEST_CASE("decisions agree, also for values that are not finite, and undo the ma
             CAPTURE(n);
             agrees_with_plain(0, [&] {
                 draws random(n);
-                auto sent = random.bytes(points.bytes_for(n)), bits = sent;
+                auto sent = random.bytes(points.bytes_for(n));
                 sent.back() &= 0xff >> (8 * sent.size() - n * points.bits());
                 std::vector<cf> x(1 + n);
                 points.map(sent.data(), &x[1], n);
-                points.decide(&x[1], bits.data(), n);
-                CHECK(bits == sent);
+                CHECK(points.decide(&x[1], n) == sent);
 
                 x = random.gaussians(1 + n);
                 for (float odd : {NAN, INFINITY, -INFINITY, 1e30f, 0.f, -0.f})
                     x[random.between(1, n)] = {odd, -odd};
-                points.decide(&x[1], bits.data(), n);
-                return bits;
+                return points.decide(&x[1], n);
             });
         }
 }

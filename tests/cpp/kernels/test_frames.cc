@@ -13,15 +13,19 @@ namespace
 //! Each bit twice. It stands in for gr-fec's code, which the tests of the blocks use.
 class repetition_code : public bit_code
 {
-    void encode(const bytes& bits, bytes& code) override
+    bytes encode(const bytes& data) override
     {
-        for (size_t i = 0; i < code.size(); i++)
-            code[i] = i / 2 < bits.size() && bits[i / 2];
+        bytes code(frame_format::code_bits(8 * data.size()));
+        for (size_t i = 0; i < 16 * data.size(); i++)
+            code[i] = data[i / 16] >> (i / 2 % 8) & 1;
+        return code;
     }
-    void decode(const bytes& soft, bytes& bits) override
+    bytes decode(const bytes& soft) override
     {
-        for (size_t i = 0; i < bits.size(); i++)
-            bits[i] = soft[2 * i] + soft[2 * i + 1] > 255;
+        bytes data(soft.size() / 16);
+        for (size_t i = 0; i < 8 * data.size(); i++)
+            data[i / 8] |= uint8_t((soft[2 * i] + soft[2 * i + 1] > 255) << (i % 8));
+        return data;
     }
 };
 
@@ -42,7 +46,7 @@ transmission transmit(draws& random, const frame_format& format, size_t frames)
                                   &constellation::at(unsigned(random.between(0, 3))),
                                   true,
                                   true,
-                                  random.between(0, 1) == 1};
+                                  &coding::all()[random.between(0, 1)]};
         std::vector<cf> frame;
         encoder.encode(header, payload.data(), frame);
         sent.starts.push_back(sent.samples.size());
@@ -97,8 +101,9 @@ TEST_CASE("frames of any format come back through echoes, at their exact times")
 
 TEST_CASE("a header has the bytes that docs/formats.md gives, and no flipped bit passes")
 {
-    const frame_header zero{0, 0, &constellation::at(0), false, false, false};
-    const frame_header header{0xfedcba98, 0x1234, &constellation::at(2), true, false, true};
+    const frame_header zero{0, 0, &constellation::at(0), false, false, &coding::all()[0]};
+    const frame_header header{0xfedcba98, 0x1234, &constellation::at(2),
+                              true,       false,  &coding::named("conv")};
     const header_bytes packed = pack_header(header), blank = pack_header(zero);
     // The scrambler and the version cancel between two headers.
     const uint8_t fields[] = {0x98, 0xba, 0xdc, 0xfe, 0x34, 0x12, 0b10110, 0};
@@ -116,7 +121,7 @@ TEST_CASE("a header has the bytes that docs/formats.md gives, and no flipped bit
 TEST_CASE("a body passes only whole, and under its own header")
 {
     const bytes payload = draws(2).bytes(20);
-    frame_header header{7, 20, &constellation::at(1), true, true, false};
+    frame_header header{7, 20, &constellation::at(1), true, true, &coding::all()[0]};
     const bytes body = pack_body(header, payload.data(), 24);
     CHECK(unpack_body(header, body) == payload);
     for (size_t bit = 0; bit < 8 * body.size(); bit++) {

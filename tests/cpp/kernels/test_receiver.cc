@@ -117,9 +117,8 @@ TEST_CASE("constellations have unit power and Gray labels, and decide for the ne
 
             for (size_t n : {1, 7, 64, 67, 200}) {
                 const auto x = random.gaussians(n);
-                std::vector<uint8_t> bits(modulation.bytes_for(n));
+                const auto bits = modulation.decide(x.data(), n);
                 std::vector<cf> decided(n), nearest(n, 99);
-                modulation.decide(x.data(), bits.data(), n);
                 modulation.map(bits.data(), decided.data(), n);
                 for (size_t i = 0; i < n; i++)
                     for (cf point : points)
@@ -127,10 +126,10 @@ TEST_CASE("constellations have unit power and Gray labels, and decide for the ne
                             nearest[i] = point;
                 CHECK(worst_error(decided, nearest) == 0);
 
-                std::vector<float> ratios(n * modulation.bits());
+                std::vector<float> llrs(n * modulation.bits());
                 std::vector<double> expected;
-                modulation.weigh(x.data(), ratios.data(), n);
-                for (size_t i = 0; i < ratios.size(); i++) {
+                modulation.llrs(x.data(), llrs.data(), n);
+                for (size_t i = 0; i < llrs.size(); i++) {
                     const cf y = x[i / modulation.bits()];
                     double closest[2] = {INFINITY, INFINITY};
                     for (size_t label = 0; label < points.size(); label++) {
@@ -139,11 +138,11 @@ TEST_CASE("constellations have unit power and Gray labels, and decide for the ne
                     }
                     // Far outside the points, an axis counts as erased.
                     const bool far = std::max(std::abs(y.real()), std::abs(y.imag())) > 1.9;
-                    expected.push_back(far ? ratios[i]
+                    expected.push_back(far ? llrs[i]
                                            : (closest[0] - closest[1]) /
                                                  std::pow(2 * modulation.half_step(), 2));
                 }
-                CHECK(worst_error(ratios, expected) < 1e-3);
+                CHECK(worst_error(llrs, expected) < 1e-3);
             }
         }
     });
@@ -167,7 +166,7 @@ TEST_CASE("the phase tracker takes out a carrier, and learns nothing from NaN")
     tracker.track(heard.data(), layout, qpsk, 0.01f);
     heard[500] = sent[500];
     CHECK(worst_error(heard, sent) < 0.02);
-    CHECK(std::abs(tracker.frequency() / frequency - 1) < 0.02);
+    CHECK(std::abs(tracker.cfo() / frequency - 1) < 0.02);
 }
 
 TEST_CASE("block errors over one path follow the closed form")

@@ -99,7 +99,7 @@ std::vector<frame> cut(draws& random, const std::vector<bytes>& packets, uint32_
         for (size_t at = 0, n; at < packets[i].size(); at += n) {
             n = std::min(random.between(1, 9), packets[i].size() - at);
             frames.push_back({{sequence++, uint16_t(n), &constellation::at(0), at == 0,
-                               at + n == packets[i].size(), false},
+                               at + n == packets[i].size(), &coding::all()[0]},
                               {packets[i].data() + at, packets[i].data() + at + n},
                               i});
         }
@@ -160,7 +160,7 @@ TEST_CASE("with no waiting, a lost frame costs its own packet, also where the nu
 TEST_CASE("a frame past the window is not kept")
 {
     const auto lone = [](uint32_t sequence) {
-        return frame_header{sequence, 1, &constellation::at(0), true, true, false};
+        return frame_header{sequence, 1, &constellation::at(0), true, true, &coding::all()[0]};
     };
     reassembler joiner(true);
     joiner.add(lone(reassembler::window), {1});
@@ -175,8 +175,10 @@ TEST_CASE("a packet that never ends is dropped at 16 MiB, and the next arrives")
     const bytes payload(65535);
     uint32_t i = 0;
     for (; i <= 256; i++)
-        CHECK(joiner.add({i, 65535, &constellation::at(0), i == 0, i == 256, false}, payload)
+        CHECK(joiner
+                  .add({i, 65535, &constellation::at(0), i == 0, i == 256, &coding::all()[0]},
+                       payload)
                   .empty());
-    CHECK(joiner.add({i, 1, &constellation::at(0), true, true, false}, {9}) ==
+    CHECK(joiner.add({i, 1, &constellation::at(0), true, true, &coding::all()[0]}, {9}) ==
           std::vector<bytes>{{9}});
 }
