@@ -129,7 +129,9 @@ def claiming(archive, size):
 
 
 def compressed_mat(claimed, zeros):
-    packed = zlib.compress(struct.pack("<II", 14, claimed) + bytes(zeros), 1)
+    """One number, whose bytes are said to be so many."""
+    number = mat({"x": 0.0})[len(MAT_HEADER) : -12] + struct.pack("<I", claimed)
+    packed = zlib.compress(number + bytes(zeros), 1)
     return MAT_HEADER + struct.pack("<II", 15, len(packed)) + packed
 
 
@@ -221,7 +223,7 @@ def test_past_a_limit_the_refusal_is_clear_under_a_cap_of_1_gb(tmp_path):
         # OpenBLAS reserves address space for each core.
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)),
-        cwd=STORED.parent,
+        cwd=STORED.parent / "support",
         capture_output=True,
         text=True,
         timeout=600,

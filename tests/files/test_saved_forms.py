@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import struct
 
 import numpy as np
 import pytest
@@ -24,7 +25,6 @@ from samples import (
     packed,
     read_as,
 )
-from scipy import io
 
 TITLE = "Büro 3, März"
 FORMS = {
@@ -192,17 +192,16 @@ def test_a_report_that_names_a_file_with_a_rare_character(tmp_path):
     )
 
 
-def test_matlab_files_are_read_as_scipy_reads_them(tmp_path, shared_data):
-    from gnuradio.beamlink.tables import read_table
+def test_a_matlab_workspace_may_hold_text_structs_and_objects(tmp_path):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
 
-    rng = np.random.default_rng(0)
-    made = {f"v{i}": rng.uniform(0, 99, (2, 3, 5)).astype(k) for i, k in enumerate("bBhHiIqQfdFD")}
-    io.savemat(tmp_path / "m.mat", made | {"text": "abc", "struct": {"a": 1}}, do_compression=True)
-    for path in [tmp_path / "m.mat", *(shared_data / "arrays/2ace").glob("*.mat")]:
-        table = read_table(path, ())
-        for name, values in io.loadmat(path).items():
-            if name[0] != "_" and values.dtype.kind in "iufc":
-                assert np.array_equal(table.numbers(name.lower(), complex), values)
+    # An object, such as a datetime, is of class 17: it has three names, no shape, and an array.
+    names = b"".join(element(1, name) for name in (b"when", b"MCOS", b"datetime"))
+    date = element(14, element(6, struct.pack("<II", 17, 0)) + names + mat({"x": 1})[128:])
+    workspace = mat(MEASURED | {"text": "abc", "struct": {"a": 1}})
+    for content in (workspace, workspace + date):
+        assert read_as(tmp_path, "measured.mat", content) == read_as(tmp_path, "measured.npz")
 
 
 def stored(name, old, new):

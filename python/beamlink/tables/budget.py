@@ -5,26 +5,14 @@ from collections.abc import Sequence
 
 from ..limits import MAX_ARRAY_VALUES, MAX_ARRAYS, MAX_FILE_BYTES
 
+TOO_LARGE = f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB"
+TOO_MANY = f"it has more than the limit of {MAX_ARRAYS:,} arrays"
 
-class Budget:
-    """Raises ValueError, which names the limit, when one is passed."""
 
-    def __init__(self) -> None:
-        self.bytes_left = MAX_FILE_BYTES
-        self._values = self._arrays = 0
-
-    def spend_bytes(self, count: int) -> None:
-        self.bytes_left -= count
-        if self.bytes_left < 0:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
-
-    def spend_array(self, shape: Sequence[int]) -> None:
-        if min(shape, default=0) < 0:
-            raise ValueError("an array has a negative size")
-        # An empty array's other axes count too, as arrays of their sizes are made from it.
-        self._values += math.prod(size or 1 for size in shape)
-        self._arrays += 1
-        if self._values > MAX_ARRAY_VALUES:
-            raise ValueError(f"it has more than the limit of {MAX_ARRAY_VALUES:,} values")
-        if self._arrays > MAX_ARRAYS:
-            raise ValueError(f"it has more than the limit of {MAX_ARRAYS:,} arrays")
+def check_shapes(shapes: Sequence[Sequence[int]]) -> None:
+    """Those of all a file's arrays. A ValueError names the limit that they pass."""
+    if len(shapes) > MAX_ARRAYS:
+        raise ValueError(TOO_MANY)
+    # An empty array's other axes count too, as arrays of their sizes are made from it.
+    if sum(math.prod(abs(size) or 1 for size in shape) for shape in shapes) > MAX_ARRAY_VALUES:
+        raise ValueError(f"it has more than the limit of {MAX_ARRAY_VALUES:,} values")

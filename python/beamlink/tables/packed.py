@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import FilePath
-from ..limits import MAX_ARRAYS
-from .budget import Budget
+from ..limits import MAX_ARRAYS, MAX_FILE_BYTES
+from .budget import TOO_LARGE, TOO_MANY, check_shapes
 from .matlab import mat_arrays
 
 
@@ -31,8 +31,7 @@ def read_packed(path: FilePath, raw: Iterable[bytes], packing: str) -> dict[str,
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            read = _npz_arrays if packing == ".npz" else mat_arrays
-            return read(data.getvalue(), Budget())
+            return (_npz_arrays if packing == ".npz" else mat_arrays)(data.getvalue())
     except MemoryError:
         raise
     except Exception as error:
@@ -40,21 +39,21 @@ def read_packed(path: FilePath, raw: Iterable[bytes], packing: str) -> dict[str,
         raise InputError(f"cannot read {path} as a {packing} file: {str(error)[:200]}") from None
 
 
-def _npz_arrays(data: bytes, budget: Budget) -> dict[str, Any]:
+def _npz_arrays(data: bytes) -> dict[str, Any]:
     # The list of members is read whole when the archive is opened.
     if data.count(b"PK\1\2") > MAX_ARRAYS:
-        raise ValueError(f"it has more than the limit of {MAX_ARRAYS:,} arrays")
+        raise ValueError(TOO_MANY)
     if data.startswith(b"\x93NUMPY"):
         raise ValueError("it is one array with no name; save it with numpy.savez")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        budget.spend_bytes(sum(member.file_size for member in members))
-        for member in members:
-            _check_member(archive, member, budget)
-        return {member.filename[:-4]: _array(archive, member) for member in members}
+        if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+            raise ValueError(TOO_LARGE)
+        check_shapes([_shape(archive, member) for member in members])
+        return {m.filename[:-4]: np.lib.format.read_array(archive.open(m)) for m in members}
 
 
-def _check_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: Budget) -> None:
+def _shape(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, ...]:
     # Python unpacks the other methods with no bound on their output.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("it is packed in a way that numpy.savez never uses")
@@ -65,11 +64,7 @@ def _check_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: Bud
     shape, _, kind = read(start)
     if kind.hasobject:
         raise ValueError(f"{member.filename[:-4]} holds Python objects; save plain arrays")
-    budget.spend_array(shape)
+    check_shapes([shape])
     if math.prod(shape) * kind.itemsize > member.file_size:
         raise ValueError(f"{member.filename[:-4]} is cut short")
-
-
-def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    with archive.open(member) as file:
-        return np.lib.format.read_array(file, allow_pickle=False)
+    return shape

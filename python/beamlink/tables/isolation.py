@@ -1,0 +1,60 @@
+"""Runs a compiled reader in a child process.
+
+SciPy's trusts a file's sizes and type codes, so a damaged file can crash it or fill the memory.
+"""
+
+import faulthandler
+import os
+import pickle
+import resource
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..limits import MAX_FILE_BYTES
+from .budget import TOO_LARGE
+
+_PATIENCE_S = 60
+
+
+def isolated(read: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """What `read` returns. Any failure of it, a crash too, is a ValueError with the cause."""
+    source, sink = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.close(source)
+            with open(sink, "wb") as pipe:
+                pickle.dump(_confined(read), pipe, pickle.HIGHEST_PROTOCOL)
+        finally:
+            os._exit(0)
+    os.close(sink)
+    try:
+        with open(source, "rb") as pipe:
+            answer = pickle.load(pipe)
+    except (EOFError, pickle.UnpicklingError):
+        answer = "it is damaged"
+    finally:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+    if isinstance(answer, str):
+        raise ValueError(answer)
+    return answer
+
+
+def _confined(read: Callable[[], dict[str, Any]]) -> dict[str, Any] | str:
+    faulthandler.disable()
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_PATIENCE_S)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # A reader holds the parts of a complex array beside the array.
+    most = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    most += 3 * MAX_FILE_BYTES
+    if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] < most:
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))
+    try:
+        return read()
+    except MemoryError:
+        return TOO_LARGE
+    except Exception as error:
+        return str(error)
