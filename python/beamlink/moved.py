@@ -18,7 +18,7 @@ MOVED = {
     "blocks.radio_settings": "mac.sync.settings",
     "blocks.rates": "mac.mcs",
     "blocks.training_clock": "mac.beam.training_clock",
-    "channels.path_files": "channels.formats.path_files",
+    "channels.path_files": "channels.formats.path_table channels.formats.sionna",
     "channels.qd": "channels.formats.qd",
     "link.advice": "reporting.advice",
     "link.decoding": "recordings.decoding",

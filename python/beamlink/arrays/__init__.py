@@ -1,4 +1,4 @@
-"""Antenna arrays: where the elements are, how they answer, and what weights they can form."""
+"""Antenna arrays: where the elements are, how they respond, and what weights they can form."""
 
 from .array import MAX_ELEMENTS, Array, as_array
 from .constraint import Constraint

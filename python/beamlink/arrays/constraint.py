@@ -30,11 +30,11 @@ class Constraint(Settings):
     )
     attenuator_range_db: float = option(15.5, "their largest loss", least=0, most=100, unit="dB")
     dead: tuple[int, ...] = option(
-        (), "elements that neither send nor hear, counted from 0", least=0
+        (), "elements that neither transmit nor receive, counted from 0", least=0
     )
     probes: str = option(
         "auto",
-        "what the array listens through in training",
+        "what the array receives through in training",
         choices=("auto", "identity", "dft", "hadamard"),
     )
 

@@ -6,8 +6,9 @@ from ..moved import old_attribute
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .channel import Channel, Fading, Step
-from .formats.path_files import read_path_csv, read_sionna
+from .formats.path_table import read_path_csv
 from .formats.qd import read_qd
+from .formats.sionna import read_sionna
 from .paper import ANGLES, paper_channel
 from .paths import Paths
 from .rays import Rays, Trace

@@ -170,9 +170,9 @@ class Channel:
         span = latest = 0.0
         for step in self.steps:
             tx, rx = self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
-            heard = np.abs(step.gains) * np.linalg.norm(tx, axis=1) * np.linalg.norm(rx, axis=1)
-            if heard.any():
-                delays = step.delays[heard >= heard.max() / 10] + self.latency_samples
+            levels = np.abs(step.gains) * np.linalg.norm(tx, axis=1) * np.linalg.norm(rx, axis=1)
+            if levels.any():
+                delays = step.delays[levels >= levels.max() / 10] + self.latency_samples
                 span, latest = max(span, np.ptp(delays)), max(latest, delays.max())
         return math.ceil(span), math.ceil(latest)
 

@@ -128,7 +128,7 @@ def tap_filters(delays: Iterable[float]) -> tuple[list[int], list[tuple[int, Rea
     if len(places) > MAX_TAPS:
         raise InputError(
             f"the paths reach {len(places):,} taps, and the limit is {MAX_TAPS:,}; "
-            "use --delays nearest, or lower the rate"
+            "use --delays nearest, or lower the sample rate"
         )
     return places, filters
 

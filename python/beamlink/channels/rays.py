@@ -1,10 +1,11 @@
 """Rays in physical units, before arrays and a sample rate turn them into a Channel."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from ..arrays import directions
 from ..errors import InputError
 from ..files import FilePath
 from ..limits import MAX_DELAY_S, MAX_GAIN_DB, MAX_RAYS, MAX_STEPS
@@ -59,14 +60,23 @@ class Trace:
         return self.steps[index]
 
 
-def amplitudes(path: FilePath, gains_db: Reals, delays_s: Reals) -> Reals:
-    """Of a file's rays, once it is plain that their gains and delays are in these units."""
+def file_rays(
+    path: FilePath,
+    gains_db: Reals,
+    phases_rad: Reals,
+    delays_s: Reals,
+    angles_deg: Any,
+    dopplers_hz: Reals | float = 0.0,
+) -> Rays:
+    """`angles_deg` [4, L] are the ZoD, AoD, ZoA and AoA."""
     if np.any(gains_db > MAX_GAIN_DB) or np.any(np.abs(delays_s) > MAX_DELAY_S):
         raise InputError(
             f"{path} holds a gain over {MAX_GAIN_DB} dB or a delay over {MAX_DELAY_S} s; "
             "check their units"
         )
-    return 10 ** (gains_db / 20)
+    gains = 10 ** (gains_db / 20) * np.exp(1j * phases_rad)
+    ends = directions(*angles_deg[:2]), directions(*angles_deg[2:])
+    return Rays(gains, delays_s, *ends, dopplers_hz)
 
 
 def check_counts(path: FilePath, steps: int, rays: int) -> None:

@@ -38,7 +38,7 @@ def trace_channel(
     if delays not in DELAYS:
         raise InputError(f"delays is {delays!r}; it must be fractional or nearest")
     first = trace.step(step)
-    used = [_audible(rays) for rays in (trace.steps[step:] if play else [first])]
+    used = [_significant(rays) for rays in (trace.steps[step:] if play else [first])]
     tx, rx = as_array(tx), as_array(rx)
     # Before the rays of neighbouring steps are matched, which takes the square of their count.
     counts = [len(rays) for rays in used]
@@ -61,7 +61,7 @@ def trace_channel(
     return Channel(tx, rx, tuple(steps))
 
 
-def _audible(rays: Rays) -> Rays:
+def _significant(rays: Rays) -> Rays:
     return rays[np.abs(rays.gains) > _NEGLIGIBLE * np.max(np.abs(rays.gains), initial=0)]
 
 
@@ -73,7 +73,7 @@ def _sampled(trace: Trace, rays: Rays, level: float, rate_hz: float, nearest: bo
     if np.any(delays > MAX_DELAY_SAMPLES):
         raise InputError(
             f"the rays of {trace.name} span {np.max(delays):.3g} samples, and the limit is "
-            f"{MAX_DELAY_SAMPLES}; check the unit of its delays, or lower the rate"
+            f"{MAX_DELAY_SAMPLES}; check the unit of its delays, or lower the sample rate"
         )
     return Step(
         rays.gains / level,

@@ -12,15 +12,14 @@ from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
-from .formats.file_kinds import kind_of
-from .formats.path_files import read_path_csv, read_sionna
-from .formats.qd import read_qd
+from .formats.table import read_trace
 from .paper import ANGLES, paper_channel
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
 from .room import Point, Room, room_trace
 from .sampling import DELAYS, trace_channel
 
 _USUAL_COHERENCE = 8192
+_PAIRS = ("link", "array_pair", "array_counts")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class TraceSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in ("link", "array_pair", "array_counts"):
+        for key in _PAIRS:
             if getattr(self, key) is not None:
                 self.pair(key)
         if len(chosen := self._sources()) > 1:
@@ -72,15 +71,8 @@ class TraceSettings(Settings):
 
 
 def _from_file(settings: TraceSettings, seed: int) -> Trace:
-    path, link = Path(settings.rays or ""), settings.pair("link") if settings.link else None
-    kind = kind_of(path)
-    if kind == "table":
-        return read_path_csv(path, settings.carrier_hz)
-    if kind == "sionna":
-        return read_sionna(path, link, settings.carrier_hz)
-    return read_qd(
-        path, link, settings.pair("array_pair"), settings.pair("array_counts"), settings.carrier_hz
-    )
+    pairs = {key: settings.pair(key) for key in _PAIRS if getattr(settings, key)}
+    return read_trace(Path(settings.rays or ""), carrier_hz=settings.carrier_hz, **pairs)
 
 
 def _from_cdl(settings: TraceSettings, seed: int) -> Trace:
@@ -135,7 +127,7 @@ class ChannelSettings(SampledSettings):
         super().__post_init__()
         if self.fading == "doppler" and self.doppler_hz > self.rate_hz / 2:
             raise SettingError(
-                "doppler_hz", f"must be at most half the rate, {self.rate_hz / 2:g} Hz"
+                "doppler_hz", f"must be at most half the sample rate, {self.rate_hz / 2:g} Hz"
             )
         if self.play and not self._sources():
             raise SettingError("play", "needs a trace")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import directions
 from ...errors import InputError
 from ...files import FilePath
 from ...files.documents import blank_above_json
@@ -15,13 +14,18 @@ from ...limits import MAX_SETTINGS_BYTES
 from ...names import bare
 from ...quantities import Ambiguous, number
 from ...shapes import Reals
-from ..rays import DEFAULT_CARRIER_HZ, Rays, Trace, amplitudes
+from ..rays import DEFAULT_CARRIER_HZ, Rays, Trace, file_rays
 from .qd_json import json_steps
-from .qd_layout import Pair
-from .qd_text import text_steps
+from .qd_text import Pair, text_steps
+from .start import Start
 
 _CONFIGURATION = "paraCfgCurrent.txt"
 _UNITS = {"carrierfrequency": "Hz", "totaltimeduration": "s", "numberoftimedivisions": ""}
+
+
+def recognises(start: Start) -> bool:
+    # A text trace starts with its count of rays.
+    return start.is_json or any(line.strip(' \t,;"').isdigit() for _, line in start.rows[:5])
 
 
 def read_qd(
@@ -58,10 +62,9 @@ def read_qd(
 
 def _rays(path: Path, table: Reals, carrier_hz: float, has_carrier: bool) -> Rays:
     delay, gain_db, phase, *angles = table[:, np.all(np.isfinite(table), axis=0)]
-    sizes = amplitudes(path, gain_db, delay)
     # A phase that holds the carrier's term has it with the other sign, +2πfτ.
     phase = -phase if has_carrier else phase - 2 * np.pi * carrier_hz * delay
-    rays = Rays(sizes * np.exp(1j * phase), delay, directions(*angles[:2]), directions(*angles[2:]))
+    rays = file_rays(path, gain_db, phase, delay, angles)
     return rays[rays.powers > 0]
 
 

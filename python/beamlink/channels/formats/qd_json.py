@@ -10,7 +10,7 @@ from ...files.documents import Document, json_objects
 from ...names import bare, nearest
 from ...shapes import Reals
 from ..rays import check_counts
-from .qd_layout import FIELDS, Pair, show
+from .qd_text import FIELDS, Pair, show
 
 _IDS = ("tx", "rx", "paatx", "paarx")
 _KEYS = (*_IDS, *FIELDS)

@@ -13,11 +13,21 @@ from ...files.text import is_remark, lines
 from ...names import narrow
 from ...shapes import Reals
 from ..rays import check_counts
-from .qd_layout import FIELDS, Pair, show
 
+Pair = tuple[int, int]
+
+# In the order of the text format's lines. "el" is the zenith angle.
+FIELDS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
 _COUNT = re.compile(r"([0-9]{1,9})([.,]0*)?")
 _TITLE_LINES = 50
 _FILLING = ' \t\xa0,;"'
+
+
+def show(*pairs: Pair) -> str:
+    return (
+        ", ".join(f"{a}:{b}" for a, b in pairs[:12]) + (", ..." if len(pairs) > 12 else "")
+        or "none"
+    )
 
 
 def text_steps(

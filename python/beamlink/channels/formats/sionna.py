@@ -1,52 +1,17 @@
-"""Paths from a CSV table, and from Sionna's ray tracer. docs/channels.md has the layouts."""
+"""Paths from Sionna's ray tracer. docs/channels.md has the layout."""
 
 import numpy as np
 
-from ...arrays import directions
 from ...errors import InputError
 from ...files import FilePath
-from ...limits import MAX_STEPS
 from ...shapes import Reals
 from ...tables import Table, read_table
-from ..rays import DEFAULT_CARRIER_HZ, Rays, Trace, amplitudes, check_counts
-
-PATH_COLUMNS = (
-    *("delay_ns", "gain_db", "aod_deg", "aoa_deg", "zod_deg", "zoa_deg"),
-    *("phase_deg", "doppler_hz", "delay_s", "step"),
-)
+from ..rays import DEFAULT_CARRIER_HZ, Trace, check_counts, file_rays
+from .start import Start
 
 
-def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
-    """One row a path. The phase is the baseband one, so no carrier term is added."""
-    table = read_table(path, PATH_COLUMNS)
-    count = np.size(table.numbers("delay_s" if "delay_s" in table else "delay_ns"))
-    if not count:
-        raise InputError(f"{path} has a header but no paths")
-    check_counts(path, 0, count)
-
-    def column(name: str, default: float | None = None) -> Reals:
-        values = np.ravel(table.numbers(name, default=default))
-        if len(values) not in (1, count):
-            raise InputError(f"{path} has {len(values)} values of {name} for {count} paths")
-        return np.broadcast_to(values, count)
-
-    delays = column("delay_s") if "delay_s" in table else 1e-9 * column("delay_ns")
-    sizes, steps = amplitudes(path, column("gain_db"), delays), column("step", 0)
-    if np.any(steps % 1) or not np.all((steps >= 0) & (steps < MAX_STEPS)):
-        raise InputError(f"{path}: steps must be whole numbers from 0 to {MAX_STEPS - 1}")
-    rays = Rays(
-        sizes * np.exp(1j * np.radians(column("phase_deg", 0))),
-        delays,
-        directions(column("zod_deg", 90), column("aod_deg")),
-        directions(column("zoa_deg", 90), column("aoa_deg")),
-        column("doppler_hz", 0),
-    )
-    heard = np.flatnonzero(rays.powers > 0)
-    heard = heard[np.argsort(steps[heard], kind="stable")]
-    ends = np.searchsorted(steps[heard], np.arange(1, steps.max() + 1))
-    none = rays[heard[:0]]
-    each = tuple(rays[part] if len(part) else none for part in np.split(heard, ends))
-    return Trace(str(path), each, carrier_hz or DEFAULT_CARRIER_HZ)
+def recognises(start: Start) -> bool:
+    return start.is_packed
 
 
 def read_sionna(
@@ -77,20 +42,13 @@ def read_sionna(
     if np.any(np.abs(angles) > 2.001 * np.pi):
         raise InputError(f"{path} has an angle over 2 pi; Sionna's are in radians")
     check_counts(path, 1, len(gains))
-    amplitudes(path, 20 * np.log10(np.abs(gains) + 1e-300), delays)
-    rays = Rays(
-        gains * np.exp(-2j * np.pi * carrier_hz * delays),
-        delays,
-        directions(*np.degrees(angles[:2])),
-        directions(*np.degrees(angles[2:])),
-        columns.get("doppler", 0.0),
-    )
+    with np.errstate(divide="ignore"):
+        gains_db = 20 * np.log10(np.abs(gains))
+    phases = np.angle(gains) - 2 * np.pi * carrier_hz * delays
+    rays = file_rays(path, gains_db, phases, delays, np.degrees(angles), columns.get("doppler", 0))
     # Sionna fills unused places with a delay of -1.
-    return Trace(
-        str(path),
-        (rays[(delays >= 0) & (rays.powers > 0) & (columns.get("valid", 1) != 0)],),
-        carrier_hz,
-    )
+    used = (delays >= 0) & (rays.powers > 0) & (columns.get("valid", 1) != 0)
+    return Trace(str(path), (rays[used],), carrier_hz)
 
 
 def _carrier_hz(table: Table) -> float:

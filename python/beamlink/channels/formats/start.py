@@ -1,0 +1,39 @@
+"""The start of a file, by which its format is told. Spreadsheets save text under any name."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...files.documents import blank_above_json
+from ...files.reading import pieces
+from ...files.text import as_utf8, lines
+from ...limits import MAX_FILE_BYTES
+from ...tables.header import TITLE_LINES
+from ...tables.packed import packing_of
+
+
+class Start(NamedTuple):
+    suffix: str
+    is_packed: bool = False
+    is_json: bool = False
+    rows: Sequence[tuple[int, str]] = ()  # of any other text, with their line numbers
+
+    @classmethod
+    def of(cls, path: Path) -> "Start":
+        suffix = path.suffix.lower()
+        # A pipe can be read only once.
+        if not os.path.isfile(path):
+            return cls(suffix)
+        with contextlib.closing(pieces(path, MAX_FILE_BYTES)) as file:
+            first = next(file, b"")[: 1 << 15]
+        if packing_of(first, suffix):
+            return cls(suffix, is_packed=True)
+        with contextlib.suppress(InputError):
+            if blank_above_json(text := as_utf8(path, [first], MAX_FILE_BYTES)):
+                return cls(suffix, is_json=True)
+            return cls(suffix, rows=list(itertools.islice(lines(path, text), TITLE_LINES)))
+        return cls(suffix)
