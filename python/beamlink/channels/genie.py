@@ -1,6 +1,7 @@
 """What a study may tell the stations, which no radio could know."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,3 +37,11 @@ class Genie:
             taps[done : done + covered, : true.shape[1]] = true
             done += covered
         return taps
+
+    def command_fields(
+        self, frame: Any, start: int, count: int, length: int, beams: Any
+    ) -> dict[str, Any]:
+        """The keys that give a receiver the true taps, at the middle of each frame of a burst."""
+        middles = range(start + frame.frame_samples // 2, start + count * length, length)
+        taps = self.true_taps(middles, frame.format.guard + 1, *beams)
+        return {"true_taps": taps, "true_noise": self.noise, "frame_bytes": frame.frame_bytes}
