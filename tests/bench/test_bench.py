@@ -1,20 +1,18 @@
 """beamlink bench: that its baselines do the same work, and that its sums are right."""
 
 import json
-import subprocess
-import sys
+import re
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.bench import links, run, streams, sweeps
+from gnuradio.beamlink.bench import links, machine, run, streams, sweeps
 from gnuradio.beamlink.bench.child import Child
-from gnuradio.beamlink.bench.machine import OthersLoad
 from gnuradio.beamlink.bench.rows import Contender, Row, Series
 from gnuradio.beamlink.bench.timing import Spread, interleave, items_for
 from gnuradio.beamlink.studies import SweepSettings, run_sweep
-from harness import ROOT, assert_refused, command, finish, gaussian, through, until
+from harness import ROOT, assert_refused, command, finish, gaussian, through
 
 BRIEFLY = ["--rounds", 1, "--run", "2ms"]
 
@@ -53,16 +51,14 @@ def test_contenders_take_turns_with_runs_of_the_length_asked_for():
     assert items_for(lambda items: 0.1, 0.5) == 1
 
 
-def test_ratios_are_taken_within_each_round_and_held_against_the_targets():
-    row = Row("x", Contender("work", None), Contender("base", None), reach=12, aim=13)
+def test_ratios_are_taken_within_each_round():
+    row = Row("x", Contender("work", None), Contender("base", None))
     rate = run._rate(row, {"work": [12e6, 80e6, 30e6], "base": [1e6, 4e6, 3e6]})
     assert rate.ratio == Spread(12, 10, 20)
     assert rate.cells()[1:] == [
         "30.0 MS/s (12.0 to 80.0)",
         "base, 3.0 MS/s",
         "12.0× (10.0 to 20.0)",
-        "12×, met",
-        "13×, missed",
     ]
 
 
@@ -104,13 +100,22 @@ def test_a_child_that_dies_is_an_error():
             child.call("peak_bytes")
 
 
-def test_the_load_of_another_process_is_noticed():
-    others = OthersLoad()
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as hog:
-        try:
-            until(lambda: others.share() > 0.5 / len(others._cores))
-        finally:
-            hog.kill()
+def test_others_load_is_the_busy_time_of_our_cores_less_our_own(monkeypatch):
+    def at(seconds, own_s, cpu0, cpu1):
+        # proc(5): user, nice, system, idle, iowait, irq, softirq and steal, in ticks.
+        stat = f"cpu  9 9 9 9 9 9 9 9\ncpu0 {cpu0}\ncpu1 {cpu1}\ncpu2 {seconds}00 0 0 0 0 0 0 0\n"
+        system = SimpleNamespace(
+            sched_getaffinity=lambda _: {0, 1}, sysconf=lambda _: 100, times=lambda: (*own_s, 77)
+        )
+        monkeypatch.setattr(machine, "os", system)
+        monkeypatch.setattr(machine, "time", SimpleNamespace(perf_counter=lambda: seconds))
+        monkeypatch.setattr(machine, "Path", lambda _: SimpleNamespace(read_text=lambda: stat))
+
+    at(5, (1, 0, 0, 0), "100 0 0 400 0 0 0 0", "0 0 0 500 0 0 0 0")
+    others = machine.OthersLoad()
+    # In 10 s the two cores were busy for 9 s and 4 s, of which 6 s were ours or our children's.
+    at(15, (4, 1, 1.5, 0.5), "800 100 100 500 0 0 0 0", "300 0 0 1050 50 0 0 100")
+    assert others.share() == pytest.approx(7 / 20)
 
 
 def test_every_row_runs():
@@ -134,8 +139,13 @@ def test_every_row_runs():
 def test_one_row_prints_one_markdown_table():
     lines = command("bench", "--rows", "station", *BRIEFLY).stdout.splitlines()
     table = [line.split("|")[1:-1] for line in lines if line.startswith("|")]
-    assert [len(cells) for cells in table] == [6] * 4
-    assert table[2][4].strip().startswith("35 %, m")
+    assert [cell.strip() for cell in table[0]] == ["Work", "Rate", "Baseline", "Ratio"]
+    assert [cells[0].split()[0] for cells in table[2:]] == ["Transmit", "Combine"]
+    for cells in table[2:]:
+        figures = (re.search(r"([\d.,]+)(?: MS/s|×)", cell)[1] for cell in cells[1:])
+        rate, baseline, ratio = (float(figure.replace(",", "")) for figure in figures)
+        # With one round the ratio is that of the two rates, each of which is rounded.
+        assert ratio == pytest.approx(rate / baseline, rel=0.11, abs=0.06)
 
 
 @pytest.mark.parametrize(

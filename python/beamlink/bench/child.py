@@ -72,9 +72,9 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     for line in sys.stdin:
-        form, name, arguments = json.loads(line)
-        if form != _native.vector_form():
-            _native.set_vector_form(form)
+        simd, name, arguments = json.loads(line)
+        if simd != _native.vector_form():
+            _native.set_vector_form(simd)
         answer: float | str
         try:
             answer = _CALLS[name](*arguments)

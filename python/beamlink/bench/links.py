@@ -1,4 +1,4 @@
-"""Whole links: their rate, and how soon new weights follow a training."""
+"""Whole links: their sample rate, and how soon new weights follow a training."""
 
 import bisect
 import itertools
@@ -7,25 +7,18 @@ from typing import Any
 from .. import _native
 from ..blocks import FrameSettings
 from ..errors import RunError
-from ..link import LinkReport, Scenario, run_link
+from ..link import Scenario, run_link
 from ..link.flowgraph import LinkFlowgraph
 
-# 8 by 8, 4 paths, QPSK. IEVD trains again every 256 frames, which is part of the work.
-_LINK = Scenario().updated({"method": "ievd"})
 
-
-def link(form: str, samples: int, elements: int = 8) -> float:
+def link(form: str, samples: int, elements: int = 8, method: str = "ievd") -> float:
     """Samples a second, training's included, from test data to its check at the far end."""
     frames = max(samples // FrameSettings().frame_samples, 1)
-    report = run_frames(frames, form=form, tx=elements, rx=elements)
-    return report.samples / report.seconds
-
-
-def run_frames(frames: int, **changes: Any) -> LinkReport:
-    report = run_link(_LINK.updated({"schedule": {"frames": frames}, **changes}))
+    changes = {"form": form, "tx": elements, "rx": elements, "method": method}
+    report = run_link(Scenario().updated({"schedule": {"frames": frames}, **changes}))
     if report.error or report.frames_failed > frames / 100:
         raise RunError(f"the measured link failed: {report.error or 'it lost frames'}")
-    return report
+    return report.samples / report.seconds
 
 
 def training_delays(method: str, trainings: int) -> list[float]:
@@ -43,7 +36,7 @@ def training_delays(method: str, trainings: int) -> list[float]:
 
     schedule = {"frames": trainings, "retrain_frames": 1, "run_frames": 1, "patience": trainings}
     changes = {"form": "fused", "method": method, "snr_db": 20, "schedule": schedule}
-    if error := run_link(_LINK.updated(changes), prepare=add_watches).error:
+    if error := run_link(Scenario().updated(changes), prepare=add_watches).error:
         raise RunError(f"the link with {method} failed: {error}")
     commands = sorted(itertools.chain(*map(_commands, watches.values())))
     return [

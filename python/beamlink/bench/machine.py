@@ -17,7 +17,7 @@ from .. import _native
 class Machine:
     cpu: str
     cores: int  # that this process may use
-    vector_form: str
+    vector_form: str  # the SIMD target
     gnuradio: str
     numpy: str
 
@@ -29,13 +29,8 @@ class Machine:
 
 
 def describe_machine() -> Machine:
-    return Machine(
-        _cpu(),
-        len(os.sched_getaffinity(0)),
-        _native.vector_form(),
-        gr.version(),
-        np.__version__,
-    )
+    cores = len(os.sched_getaffinity(0))
+    return Machine(_cpu(), cores, _native.vector_form(), gr.version(), np.__version__)
 
 
 class OthersLoad:

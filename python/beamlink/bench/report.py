@@ -21,25 +21,18 @@ class Rate:
     rate: Spread
     baseline_rate: Spread
     ratio: Spread  # of the two rates within each round
+    # Ratios that release 0.1.0 aimed for. They stay in the JSON, and nothing is judged by them.
     reach: float | None
     aim: float | None
 
     def cells(self) -> list[str]:
         size, prefix = (1e6, "M") if self.unit == "S/s" else (1e3, "k ")
         unit = prefix + self.unit
-        share = (self.reach or self.aim or self.ratio.median) < 1
-        scale, sign = (100, " %") if share else (1, "×")
         return [
             self.work,
             _spread(self.rate, 1 / size, f" {unit}"),
             f"{self.baseline}, {_figure(self.baseline_rate.median / size)} {unit}",
-            _spread(self.ratio, scale, sign),
-            *(
-                f"{target * scale:g}{sign}, {_verdict(self.ratio.median >= target)}"
-                if target
-                else ""
-                for target in (self.reach, self.aim)
-            ),
+            _spread(self.ratio, 1, "×"),
         ]
 
 
@@ -49,15 +42,10 @@ class Latency:
     trainings: int
     ms: Spread
     p95_ms: float
-    aim_ms: float
+    aim_ms: float = 1.0  # as a Rate's aim
 
     def cells(self) -> list[str]:
-        return [
-            f"`{self.method}`",
-            _spread(self.ms, 1, " ms"),
-            f"{_figure(self.p95_ms)} ms",
-            f"under {self.aim_ms:g} ms, {_verdict(self.ms.median < self.aim_ms)}",
-        ]
+        return [f"`{self.method}`", _spread(self.ms, 1, " ms"), f"{_figure(self.p95_ms)} ms"]
 
 
 @dataclass(frozen=True)
@@ -114,8 +102,8 @@ class BenchReport:
 
     def __str__(self) -> str:
         tables: list[tuple[str, Sequence[Any]]] = [
-            ("Work|Rate|Baseline|Ratio|Reach|Aim", self.rates),
-            ("Method|Last training sample to new weights|95th percentile|Aim", self.latencies),
+            ("Work|Rate|Baseline|Ratio", self.rates),
+            ("Method|Last training sample to new weights|95th percentile", self.latencies),
             ("Work|Size|Cost|Power of the size|Expected, at most", self.growth),
             ("Work|One run, and ten times as much|Ratio|Peak memory", self.long_runs),
         ]
@@ -154,7 +142,3 @@ def _spread(spread: Spread, scale: float, unit: str) -> str:
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
-
-
-def _verdict(met: bool) -> str:
-    return "met" if met else "missed"

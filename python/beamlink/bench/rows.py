@@ -1,4 +1,4 @@
-"""What is measured: each row's work, its baseline and its targets."""
+"""What is measured: each row's work and its baseline."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,8 +10,6 @@ from . import links, streams, sweeps
 from .child import Child
 from .timing import Work
 
-LATENCY_AIM_MS = 1.0
-
 
 @dataclass(frozen=True)
 class Contender:
@@ -22,8 +20,6 @@ class Contender:
 
 @dataclass(frozen=True)
 class Row:
-    """`reach` and `aim` are ratios of the work's rate to the baseline's."""
-
     group: str
     work: Contender
     baseline: Contender
@@ -60,12 +56,14 @@ def rate_rows(groups: tuple[str, ...], child: Child, trace: Channel | None) -> I
         yield Row("link", link, stock, 5, 10)
     if "fused" in groups:
         yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
+        default = partial(links.link, "fused", method="auto")
+        yield Row("fused", Contender("Link, fused, with auto (the default)", default), stock)
         largest = partial(links.link, "fused", elements=256)
         yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
     if "station" in groups:
         for name, work in (
-            ("Transmit and weight, 4 channels", streams.station_sending),
-            ("Combine and receive, 4 channels", streams.station_hearing),
+            ("Transmit and weight, 4 channels", streams.station_tx),
+            ("Combine and receive, 4 channels", streams.station_rx),
         ):
             yield Row("station", Contender(name, partial(work, 4)), _copy(4), 0.35, 0.6)
     for method in ("mpg", "ievd") if "sweep" in groups else ():

@@ -16,7 +16,7 @@ from . import links
 from .child import Child
 from .machine import OthersLoad, describe_machine
 from .report import BenchReport, Growth, Latency, LongRun, Rate
-from .rows import LATENCY_AIM_MS, LONG_RUNS, Row, Series, rate_rows, scaling_series
+from .rows import LONG_RUNS, Row, Series, rate_rows, scaling_series
 from .timing import Spread, Work, interleave, items_for
 
 USUAL_ROWS = ("emulator", "link", "fused", "station", "sweep", "latency", "scaling", "length")
@@ -28,7 +28,7 @@ class BenchSettings(Settings):
     rows: tuple[str, ...] = option(USUAL_ROWS, "what to measure", choices=(*USUAL_ROWS, "channels"))
     quick: bool = option(False, "fewer and shorter runs, for a first look")
     rounds: int | None = option(
-        None, "of each row; by default 7, or 3 if quick", least=1, most=1000
+        None, "runs of each row; by default 7, or 3 if quick", least=1, most=1000
     )
     run_s: float | None = option(
         None,
@@ -89,17 +89,9 @@ def _read_trace(path: str | None) -> Channel | None:
 
 def _rate(row: Row, rates: dict[str, list[float]]) -> Rate:
     own, base = rates[row.work.name], rates[row.baseline.name]
-    return Rate(
-        row.group,
-        row.work.name,
-        row.baseline.name,
-        row.work.unit,
-        Spread.of(own),
-        Spread.of(base),
-        Spread.of(a / b for a, b in zip(own, base, strict=True)),
-        row.reach,
-        row.aim,
-    )
+    ratio = Spread.of(a / b for a, b in zip(own, base, strict=True))
+    names = row.group, row.work.name, row.baseline.name, row.work.unit
+    return Rate(*names, Spread.of(own), Spread.of(base), ratio, row.reach, row.aim)
 
 
 def _latencies(
@@ -114,22 +106,16 @@ def _latencies(
     for method, found in delays.items():
         ms = 1e3 * np.array(found)
         p95 = float(np.percentile(ms, 95))
-        yield Latency(method, len(ms), Spread.of(ms.tolist()), p95, LATENCY_AIM_MS)
+        yield Latency(method, len(ms), Spread.of(ms.tolist()), p95)
 
 
 def _growth(series: Series, rounds: int, seconds: float, step: Callable[[], None]) -> Growth:
     works = {str(size): work for size, work in series.works.items()}
     costs_ns = 1e9 / np.array(list(interleave(works, rounds, seconds, step).values()))
     sizes = list(series.works)
-    return Growth(
-        series.name,
-        series.item,
-        series.variable,
-        sizes,
-        [Spread.of(costs.tolist()) for costs in costs_ns],
-        Spread.of(np.polyfit(np.log(sizes), np.log(costs_ns), 1)[0].tolist()),
-        series.power,
-    )
+    ns = [Spread.of(costs.tolist()) for costs in costs_ns]
+    power = Spread.of(np.polyfit(np.log(sizes), np.log(costs_ns), 1)[0].tolist())
+    return Growth(series.name, series.item, series.variable, sizes, ns, power, series.power)
 
 
 def _long_run(

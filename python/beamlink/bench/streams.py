@@ -32,7 +32,7 @@ def stock_channel(channel: Channel, samples: int) -> float:
 
 
 def wire_stock(channel: Channel, snr_db: float, flowgraph: Any, *sources: Any) -> list[Any]:
-    """A still channel from GNU Radio's own blocks, path by path. One source may feed all."""
+    """A static channel from GNU Radio's own blocks, path by path. One source may feed all."""
     paths = channel.at(0)
     onto_paths = blocks.multiply_matrix_cc((paths.gains[:, None] * paths.tx.conj()).tolist())
     onto_elements = blocks.multiply_matrix_cc(paths.rx.T.tolist())
@@ -74,7 +74,7 @@ def emulator_by_path(channel: Channel, samples: int) -> float:
     return samples / _seconds(flowgraph)
 
 
-def station_sending(elements: int, samples: int) -> float:
+def station_tx(elements: int, samples: int) -> float:
     """Packets to QPSK frames to weighted element streams."""
     packets = round(samples / (_PACKET_FRAMES * _FRAME.frame_samples))
     transmitter = _transmitter(min(max(packets, 1), _MOST_PACKETS), _PACKET_FRAMES)
@@ -87,7 +87,7 @@ def station_sending(elements: int, samples: int) -> float:
     return float(transmitter.frames_sent() * _FRAME.frame_samples / seconds)
 
 
-def station_hearing(elements: int, samples: int) -> float:
+def station_rx(elements: int, samples: int) -> float:
     """Noisy element streams to packets. The receiver has no schedule, so it finds the frames."""
     frames = max(samples // _FRAME.frame_samples, _STATION_FRAMES)
     combine = _native.awv_combine(np.full(elements, 1 / elements))
@@ -99,7 +99,7 @@ def station_hearing(elements: int, samples: int) -> float:
         flowgraph.connect(combine, receiver)
         return []
 
-    rate = _behind_a_source(wire, frames * _FRAME.frame_samples, _heard_frames())
+    rate = _behind_a_source(wire, frames * _FRAME.frame_samples, _rx_frames())
     if receiver.frames_received() < frames - 1:
         raise RunError(f"the receiver decoded {receiver.frames_received()} of {frames} frames")
     return rate
@@ -116,14 +116,14 @@ def _transmitter(packets: int, frames_each: int) -> Any:
 
 
 @cache
-def _heard_frames() -> Complexes:
+def _rx_frames() -> Complexes:
     """Through four taps, at an SNR of 25 dB."""
     flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
     flowgraph.connect(_transmitter(_STATION_FRAMES, 1), sink)
     _seconds(flowgraph)
-    sent = np.array(sink.data())
-    heard = np.convolve(sent, [0.85, 0.4j, -0.3, 0.15])[: len(sent)]
-    return heard + 10 ** (-25 / 20) * _noise(len(sent))
+    tx = np.array(sink.data())
+    rx = np.convolve(tx, [0.85, 0.4j, -0.3, 0.15])[: len(tx)]
+    return rx + 10 ** (-25 / 20) * _noise(len(tx))
 
 
 def _noise(count: int) -> Complexes:

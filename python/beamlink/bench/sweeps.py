@@ -29,7 +29,7 @@ def dense(method: str, blocks: int) -> float:
 
 
 def dense_errors(method: str, snr_db: float, batches: int) -> float:
-    """The share of QPSK blocks in error, each with a fresh channel, fresh weights and MMSE."""
+    """The BLER of QPSK blocks, each with a fresh channel, fresh weights and MMSE."""
     rng, noise = np.random.default_rng(0), 10 ** (-snr_db / 10)
     ensemble = PaperEnsemble(Array.line(8), Array.line(8), PATHS, "random")
     errors, rows = 0, BLOCK + PATHS - 1
