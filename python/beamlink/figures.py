@@ -61,3 +61,10 @@ def as_text(text: str) -> str:
     """A user's words, which Matplotlib must neither read as maths nor hide from a legend."""
     shown = "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
+
+
+def si_unit(size: float, unit: str, prefixes: str) -> tuple[str, float]:
+    """The largest of the prefixed units that `size` reaches, and its scale. A space is no prefix."""
+    scales = {prefix: 10.0 ** (9 - 3 * "GMk mµ".index(prefix)) for prefix in prefixes}
+    prefix = next((prefix for prefix in prefixes if size >= scales[prefix]), prefixes[-1])
+    return prefix.strip() + unit, scales[prefix]

@@ -86,7 +86,7 @@ def settles(window, tx_deg, rx_deg):
             [aim_deg(window, "tx"), aim_deg(window, "rx")], [tx_deg, rx_deg], atol=3
         )
     )
-    weights = window.link.last_run["rx_weights"]
+    weights = window.link.last_burst["rx_weights"]
     assert abs(steering(np.sin(np.radians([rx_deg])), 8)[0].conj() @ weights) > 0.8
     delivered = window.link.score.bytes_delivered
     until(lambda: window.link.score.bytes_delivered > delivered + 20_000)
@@ -155,7 +155,7 @@ def test_the_controls_reach_the_link_and_an_outage_does_not_end_it(opened):
     row = menu.model().index(panel.method.findText("fair"), 0)
     click(menu.viewport(), menu.visualRect(row).center())
     weaker = steering(np.sin(np.radians([35])), 8)[0]
-    until(lambda: abs(weaker.conj() @ window.link.last_run["rx_weights"]) > 0.5)
+    until(lambda: abs(weaker.conj() @ window.link.last_burst["rx_weights"]) > 0.5)
 
     click(panel.pause)
     until(lambda: panel.state.text() == "Paused")

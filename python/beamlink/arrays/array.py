@@ -131,7 +131,7 @@ class Array:
         )
 
     def response(self, outward: Reals) -> Complexes:
-        """[..., n] answers to rays that run out from the array along `outward` [..., 3]."""
+        """[..., n] responses to rays that run out from the array along `outward` [..., 3]."""
         own = outward @ self.axes
         if self.measured:
             return self.measured.toward(own) * self.live

@@ -34,7 +34,7 @@ class Constraint(Settings):
     )
     probes: str = option(
         "auto",
-        "what the array receives through in training",
+        "the receive weights that probe the channel in training",
         choices=("auto", "identity", "dft", "hadamard"),
     )
 

@@ -15,9 +15,11 @@ def principal(vectors: Complexes) -> Complexes:
 
 
 def power_method(vectors: Complexes, k: int) -> Complexes:
-    """Rᴷ e₁, normalised. If the first element hears next to nothing, the loudest stands in."""
-    heard = np.sum(np.abs(vectors) ** 2, axis=-2)
-    start = np.where(heard[..., 0] > 0.01 * np.mean(heard, axis=-1), 0, np.argmax(heard, axis=-1))
+    """Rᴷ e₁, normalised. If the first element receives next to nothing, the strongest stands in."""
+    powers = np.sum(np.abs(vectors) ** 2, axis=-2)
+    start = np.where(
+        powers[..., 0] > 0.01 * np.mean(powers, axis=-1), 0, np.argmax(powers, axis=-1)
+    )
     weights = (np.arange(vectors.shape[-1]) == start[..., None]).astype(complex)
     for _ in range(k):
         shares = vectors.conj() @ weights[..., None]

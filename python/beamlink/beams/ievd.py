@@ -2,7 +2,7 @@
 
 With w_r fixed, Γ = Σ_k |w_rᴴ H[k] w_t|² is largest for the principal eigenvector of
 R = Σ_k r[k] r[k]ᴴ, where r[k] = H[k]ᴴ w_r; and likewise with w_t fixed. A round does both.
-The training form takes Rᴷ e₁ for that eigenvector.
+Over the air, training takes Rᴷ e₁ for that eigenvector.
 """
 
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def half_round(
     training: bool,
     *starts: Complexes,
 ) -> tuple[Complexes, Reals]:
-    """One end's weights for what it hears, and their merit. `starts` are its weights so far."""
+    """One end's weights for what it receives, and their merit. `starts` are its weights so far."""
     if options.criterion == "sinr":
         weights = best_for_sinr(vectors, array, noise, *starts)
         return weights, sinr(vectors, weights, noise)

@@ -1,6 +1,6 @@
 """The sector sweep of IEEE 802.11ad: the best of a fixed codebook at each end.
 
-The transmitter tries each sector while the receiver listens on a wide beam, and then the
+The transmitter tries each sector while the receiver holds a wide beam, and then the
 receiver tries each of its own. With `pairs`, every pair of sectors is tried.
 """
 
@@ -21,9 +21,9 @@ def codebook(array: Array, sends: bool) -> Complexes:
 
 def sector_sweep(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
     tx, rx = codebook(paths.tx_array, True), codebook(paths.rx_array, False)
-    listeners = rx if options.pairs else [paths.rx_array.wide_beam(0, rng)]
-    heard = np.max([collected(paths.at_tx(w)[..., None, :, :], tx) for w in listeners], axis=0)
-    best_tx = tx[np.argmax(heard, axis=-1)]
+    rx_beams = rx if options.pairs else [paths.rx_array.wide_beam(0, rng)]
+    powers = np.max([collected(paths.at_tx(w)[..., None, :, :], tx) for w in rx_beams], axis=0)
+    best_tx = tx[np.argmax(powers, axis=-1)]
     return Beams(
         best_tx, rx[np.argmax(collected(paths.at_rx(best_tx)[..., None, :, :], rx), axis=-1)]
     )

@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--send", metavar="FILE", help=f"without it, {USUAL_FRAMES} frames of test data go"
     )
     parser.add_argument("--receive", metavar="FILE", help="written only if every byte arrives")
-    parser.add_argument("--record", metavar="STEM", help="write what B's elements hear, as SigMF")
+    parser.add_argument(
+        "--record", metavar="STEM", help="write what B's elements receive, as SigMF"
+    )
     add_plot(parser, "link.png", "the beams, the taps, the constellation and the gain")
     add_own_settings(parser, RemoteSettings)
     add_scenario(parser)

@@ -41,7 +41,9 @@ def add_settings(
             details["metavar"] = _metavar(setting.name, option)
             text += f": {', '.join(option.choices())}" if option.choices else ""
             text += (
-                f" (default {_shown(setting.default)})" if setting.default not in (None, ()) else ""
+                f" (default {shown_default(setting.default)})"
+                if setting.default not in (None, ())
+                else ""
             )
         groups[section].add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
 
@@ -99,7 +101,7 @@ def _metavar(name: str, option: Option) -> str:
     return option.unit.upper() or name.rpartition("_")[2].upper()
 
 
-def _shown(default: Any) -> str:
+def shown_default(default: Any) -> str:
     if isinstance(default, tuple):
-        return ",".join(map(_shown, default))
+        return ",".join(map(shown_default, default))
     return f"{default:g}" if isinstance(default, float) else str(default)

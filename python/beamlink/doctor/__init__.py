@@ -1,5 +1,5 @@
 """Checks an installation, and says how to mend it.
 
-It must work when nothing else does. So it imports only the standard library and errors.py, and
-tries every other import in a process of its own.
+It must work when nothing else does. So it imports only the standard library, errors.py and
+escaping.py, and tries every other import in a process of its own.
 """

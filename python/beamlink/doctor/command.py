@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import InputError, RunError
+from ..escaping import printable
 from . import core_checks, optional_checks, path_checks
 from .finding import Finding
 from .patient import Patient
@@ -20,7 +21,7 @@ CHECKS = [
     ("libraries", "Libraries", core_checks.libraries),
     ("pybind11", "pybind11", core_checks.pybind11),
     ("module", "Module", core_checks.module),
-    ("vector_form", "Vector form", core_checks.vector_form),
+    ("vector_form", "SIMD target", core_checks.vector_form),
     ("python_path", "Python path", path_checks.python_path),
     ("grc", "GRC", path_checks.grc),
     ("examples", "Examples", path_checks.examples),
@@ -66,16 +67,10 @@ def _table(findings: dict[str, Finding]) -> list[str]:
         status = finding.status.upper() if finding.mend else finding.status
         lines.append(f"{title:<13}{status:<9}{finding.detail}")
         if finding.mend:
-            lines.append(
-                f"{'':<13}{'run':<9}{'the same' if finding.mend in given else finding.mend}"
-            )
+            mend = "the same" if finding.mend in given else finding.mend
+            lines.append(f"{'':<13}{'run':<9}{mend}")
             given.add(finding.mend)
-    return list(map(_printable, lines))
-
-
-def _printable(line: str) -> str:
-    """Paths and others' messages must not drive the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    return [printable(line, one_line=True) for line in lines]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -91,6 +86,6 @@ def main(argv: Sequence[str]) -> int:
     try:
         run(parser.parse_args(argv))
     except (InputError, RunError, KeyboardInterrupt, OSError) as error:
-        print(f"beamlink: {_printable(str(error) or 'interrupted')}", file=sys.stderr)
+        print(f"beamlink: {printable(str(error) or 'interrupted', one_line=True)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0

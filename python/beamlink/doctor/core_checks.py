@@ -104,7 +104,7 @@ def module(patient: Patient) -> Finding:
 def vector_form(patient: Patient) -> Finding:
     if not patient.has_module:
         return NEEDS_MODULE
-    answer, unset = patient["forms"], "unset BEAMLINK_VECTOR_FORM"
+    answer, unset = patient["simd"], "unset BEAMLINK_VECTOR_FORM"
     if "error" in answer:
         forced = os.environ.get("BEAMLINK_VECTOR_FORM")
         mend = unset if forced else patient.installation.reinstall()

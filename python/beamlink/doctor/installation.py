@@ -31,7 +31,8 @@ def in_venv() -> bool:
 
 def pip_install(*words: str) -> str:
     """For this Python: into its venv, or else for this user."""
-    command = _pip("install", *([] if in_venv() else ["--user"]), *words)
+    where = [] if in_venv() else [*_override(), "--user"]
+    command = quote(sys.executable, "-m", "pip", "install", *where, *words)
     return command if find_spec("pip") else f"{apt('python3-pip')} && {command}"
 
 
@@ -41,10 +42,6 @@ def pip_uninstall(name: str, folder: Path) -> str:
         return quote(sys.executable, "-m", "pip", "uninstall", "--yes", name)
     python = getattr(sys, "_base_executable", sys.executable)
     return sudo_for(folder) + quote(python, "-m", "pip", "uninstall", *_override(), "--yes", name)
-
-
-def _pip(verb: str, *words: str) -> str:
-    return quote(sys.executable, "-m", "pip", verb, *([] if in_venv() else _override()), *words)
 
 
 def _override() -> list[str]:

@@ -22,8 +22,7 @@ QT = {
     "PyQt5.QtWidgets": ("PyQt5", "python3-pyqt5"),
     "pyqtgraph": ("pyqtgraph", "python3-pyqtgraph"),
 }
-NUMPY = {"numpy": ("numpy", "python3-numpy")}
-_PACKAGES = NUMPY | LIBRARIES | QT
+_PACKAGES = {"numpy": ("numpy", "python3-numpy")} | LIBRARIES | QT
 
 
 class Patient:
@@ -34,11 +33,7 @@ class Patient:
         questions = [f"find {name.partition('.')[0]}" for name in [*_PACKAGES, "sigmf"]]
         questions += ["find gnuradio", "load numpy", "radio"]
         questions += [f"load {name}" for name in [*LIBRARIES, "gnuradio.beamlink"]]
-        questions += [
-            "forms",
-            "uhd",
-            *(f"load {name}" for name in [*QT, "gnuradio.qtgui", "sigmf"]),
-        ]
+        questions += ["simd", "uhd", *(f"load {n}" for n in [*QT, "gnuradio.qtgui", "sigmf"])]
         if radio_address is not None:
             questions.append(f"search {radio_address}")
         self._answers = ask(sys.executable, questions, first=[f"prefer {package}"])
@@ -65,16 +60,11 @@ class Patient:
         found = metadata.distributions(name=_PACKAGES[module][0], path=path)
         return next((distribution.version for distribution in found), None)
 
-    def is_stray(self, module: str) -> bool:
-        """Whether the copy that Python finds is not the one beside GNU Radio."""
-        folder, gnuradio = self.folder_of(module), self.folder_of("gnuradio")
-        return bool(folder and gnuradio and folder.parent != gnuradio.parent)
-
     def mend_library(self, module: str) -> str:
         """For one that is missing, broken, or hidden by a copy that does not fit."""
         name, debian = _PACKAGES[module]
-        folder = self.folder_of(module)
-        if folder and self.is_stray(module):
+        folder, gnuradio = self.folder_of(module), self.folder_of("gnuradio")
+        if folder and gnuradio and folder.parent != gnuradio.parent:
             own = in_venv() and folder.is_relative_to(sys.prefix)
             return (not own and leave_out(folder.parent)) or pip_uninstall(name, folder)
         if shutil.which("apt-get"):

@@ -41,7 +41,7 @@ def radio(_: str) -> dict[str, Any]:
     return {"version": gr.version(), "prefix": gr.prefix()}
 
 
-def forms(_: str) -> dict[str, Any]:
+def simd(_: str) -> dict[str, Any]:
     beamlink = sys.modules["gnuradio.beamlink"]
     return {"usable": beamlink.vector_forms(), "in_use": beamlink.vector_form()}
 

@@ -19,8 +19,8 @@ from ..scenarios.plan import make_plan
 from ..scenarios.scenario import Scenario
 
 USUAL_FRAME_RATE = 100
-# At the usual rate, a dozen reports a second.
-_RUN_FRAMES = 8
+# At the usual frame rate, a dozen reports a second.
+_BURST_FRAMES = 8
 # What ends a link, each with the value that does not.
 LIMITS = {"frames": None, "stop_samples": None, "patience": 2**62}
 
@@ -46,12 +46,12 @@ class LiveLink:
         schedule = scenario.schedule
         expected = schedule.frames or USUAL_FRAMES
         if frame_rate and schedule.run_frames == ScheduleSettings().run_frames:
-            schedule = replace(schedule, run_frames=_RUN_FRAMES)
+            schedule = replace(schedule, run_frames=_BURST_FRAMES)
         schedule = schedule.updated({key: LIMITS[key] for key in LIMITS if key not in limits})
         self.plan = plan = make_plan(replace(scenario, schedule=schedule), frames=expected)
         self.score = Score(None)
-        self.last_run: Message = {}
-        self.heard_at = 0.0  # when the last report came, by time.monotonic()
+        self.last_burst: Message = {}
+        self.reported_at = 0.0  # when the last report came, by time.monotonic()
         # A device's clock does not wait.
         self.frame_rate = 0 if scenario.radio_kind.on_devices else frame_rate
         self._paused = self._closed = False
@@ -79,8 +79,8 @@ class LiveLink:
 
     @property
     def time(self) -> int:
-        """Of the latest run of frames, in samples."""
-        return int(self.last_run.get("time", 0))
+        """Of the latest burst, in samples."""
+        return int(self.last_burst.get("time", 0))
 
     @property
     def paused(self) -> bool:
@@ -120,12 +120,12 @@ class LiveLink:
         return {key: getattr(self.score, key) for key in keys} | {"seconds": self._seconds}
 
     def _follow(self, event: Message) -> None:
-        """In the controller's thread, which it holds between runs of frames."""
+        """In the controller's thread, which it holds between bursts."""
         self.score.add(event)
         if event["kind"] == "sent":
-            self.last_run = event
+            self.last_burst = event
         elif event["kind"] == "received":
-            self.heard_at = time.monotonic()
+            self.reported_at = time.monotonic()
             with self._changed:
                 while not self._closed and (wait_s := self._wait_s(event["count"])) > 0:
                     self._changed.wait(min(wait_s, 60))

@@ -1,4 +1,4 @@
-"""The window: the views of blocks.qt on a live link, and the controls wired to it."""
+"""The window: the Qt views on a live link, and the controls wired to it."""
 
 import signal
 import sys
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
+from ..figures import si_unit
 from . import views
 from .link import LiveLink
 from .panel import Panel
@@ -16,7 +17,6 @@ from .scene import Scene
 from .signals import signal_sinks
 from .views.plots import GREEN, GREY, RED, db
 from .views.refresh import AMPLE_SHARE, THRIFTY_SHARE, Refresher
-from .views.traffic import rate_unit
 
 _SIZE = (1340, 700)  # fits 1366 by 768 with a frame and a task bar
 _WATCH_MS, _GATHER_MS = 100, 30
@@ -62,18 +62,18 @@ class LinkWindow(QtWidgets.QWidget):
         Refresher.shared().add(self)
 
     def refresh(self) -> None:
-        report, run = self.link.score.last_report, self.link.last_run
+        report, burst = self.link.score.last_report, self.link.last_burst
         (goodput, lost), (gain, bound) = self.traffic.latest, self.gain.latest
         snrs = 10 ** (np.array(report.get("snr_db", ()), float) / 10)
-        unit, bps = rate_unit(goodput)
-        modulation = run.get("modulation", "–").upper().replace("QAM", "-QAM")
+        unit, bps = si_unit(goodput, "b/s", "GMk ")
+        modulation = burst.get("modulation", "–").upper().replace("QAM", "-QAM")
         texts = (
             _figure(goodput / bps, ".3g", unit),
             _figure(100 * lost, ".0f", "%"),
             _figure(gain, ".1f", "dB"),
             _figure(np.maximum(bound - gain, 0), ".1f", "dB"),
             _figure(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
-            modulation + (" ½" if run.get("coding", "none") != "none" else ""),
+            modulation + (" ½" if burst.get("coding", "none") != "none" else ""),
         )
         for label, text in zip(self.panel.figures.values(), texts, strict=True):
             label.setText(text)
@@ -87,10 +87,10 @@ class LinkWindow(QtWidgets.QWidget):
         link = self.link
         if link.paused:
             return "Paused"
-        on_air_s = link.last_run.get("length", 0) / link.plan.scenario.channel.rate_hz
+        on_air_s = link.last_burst.get("length", 0) / link.plan.scenario.channel.rate_hz
         frame_s = on_air_s + 1 / (link.frame_rate or np.inf)
         between_s = link.plan.schedule.run_frames * frame_s
-        if not link.score.frames or time.monotonic() - link.heard_at > _SILENT_S + between_s:
+        if not link.score.frames or time.monotonic() - link.reported_at > _SILENT_S + between_s:
             return "Searching"
         if not link.score.last_report["arrived"] and lost > 0.5:
             return "Outage"

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -13,37 +12,19 @@ from ..channels import Paths
 from ..channels.paper import draw_angles
 from ..shapes import Complexes, Reals, complex_normal, quick_normal
 
-# Past these the C++ forms, whose work is cubic in each, lose to LAPACK.
-_MOST_NATIVE_PATHS = 32
-_MOST_NATIVE_ELEMENTS = 32
+# Past so many paths or elements the C++ kernels, whose work is cubic in each, lose to LAPACK.
+_MOST_NATIVE_SIZE = 32
 
 
 class Batch:
     """Channels whose gains are `rms` times `fading`."""
 
     def __init__(self, paths: Paths, fading: Complexes) -> None:
-        self._paths = paths
-        self.fading = fading
-
-    @property
-    def paths(self) -> Paths:
-        return self._paths
+        self.paths, self.fading = paths, fading
 
     def taps(self, method: Method, options: MethodOptions, rng: np.random.Generator) -> Complexes:
         """[channels, taps] behind the method's weights."""
         return self.paths.taps(*method.solve(self.paths, options, rng))
-
-
-class Ensemble(Protocol):
-    @property
-    def rayleigh(self) -> bool:
-        """Whether the fading is CN(0, 1), which the low-variance estimators need."""
-
-    @property
-    def cost(self) -> int:
-        """About how many numbers the work on one channel holds at once."""
-
-    def draw(self, count: int, rng: np.random.Generator) -> Batch: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +50,10 @@ class _PaperBatch(Batch):
     def __init__(
         self, ensemble: PaperEnsemble, omegas: tuple[Reals, Reals], fading: Complexes
     ) -> None:
-        self._ensemble = ensemble
-        self._omegas = omegas
-        self.fading = fading
+        self._ensemble, self._omegas, self.fading = ensemble, omegas, fading
 
     @cached_property
-    def paths(self) -> Paths:
+    def paths(self) -> Paths:  # type: ignore[override]
         model, count = self._ensemble, self._ensemble.paths
         omega_tx, omega_rx = (
             omega[0] if model.angles.endswith("even") else omega for omega in self._omegas
@@ -91,16 +70,9 @@ class _PaperBatch(Batch):
 
     def taps(self, method: Method, options: MethodOptions, rng: np.random.Generator) -> Complexes:
         model = self._ensemble
-        plain = (options.mu, options.start, options.starts, options.criterion) == (
-            None,
-            "random",
-            1,
-            "snr",
-        )
-        small = (
-            model.paths <= _MOST_NATIVE_PATHS
-            and max(model.tx.size, model.rx.size) <= _MOST_NATIVE_ELEMENTS
-        )
+        one_start = (options.start, options.starts) == ("random", 1)
+        plain = one_start and options.mu is None and options.criterion == "snr"
+        small = max(model.paths, model.tx.size, model.rx.size) <= _MOST_NATIVE_SIZE
         if not (method.native and plain and small and model.tx.is_papers and model.rx.is_papers):
             return super().taps(method, options, rng)
         return _native.line_taps(
@@ -131,3 +103,8 @@ class RayEnsemble:
         fading = complex_normal(rng, (count, len(self.still.delays)))
         fading = fading if self.rayleigh else fading / np.abs(fading)
         return Batch(self.still.with_gains(np.sqrt(self.still.powers) * fading), fading)
+
+
+# `rayleigh`: whether the fading is CN(0, 1), which the low-variance estimators need.
+# `cost`: about how many numbers the work on one channel holds at once.
+Ensemble = PaperEnsemble | RayEnsemble

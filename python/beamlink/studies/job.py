@@ -54,9 +54,8 @@ class Job:
         return tallies
 
     def rng(self, chunk: int, use: int) -> np.random.Generator:
-        return np.random.default_rng(
-            np.random.SeedSequence(self.settings.seed, spawn_key=(chunk, use))
-        )
+        seed = np.random.SeedSequence(self.settings.seed, spawn_key=(chunk, use))
+        return np.random.default_rng(seed)
 
     def _designs(self, points: Sequence[int]) -> Iterator[tuple[MethodOptions, Sequence[int]]]:
         """Only the SINR criterion needs fresh weights for each SNR."""
@@ -64,10 +63,8 @@ class Job:
             yield self.options, points
             return
         for point in points:
-            yield (
-                self.options.designed_for(10 ** (-(self.settings.snrs_db[point] or 0) / 10)),
-                [point],
-            )
+            noise = 10 ** (-(self.settings.snrs_db[point] or 0) / 10)
+            yield self.options.designed_for(noise), [point]
 
     def _taps(self, batch: Batch, options: MethodOptions, chunk: int) -> Complexes:
         assert self.method
@@ -143,6 +140,5 @@ def _strongest_window(taps: Complexes, width: int) -> tuple[Complexes, Reals]:
     powers = np.abs(taps) ** 2
     inside = sliding_window_view(powers, width, axis=1).sum(axis=2)
     kept = np.argmax(inside, axis=1)[:, None] + np.arange(width)
-    return np.take_along_axis(taps, kept, axis=1), np.maximum(
-        powers.sum(axis=1) - inside.max(axis=1), 0
-    )
+    outside = np.maximum(powers.sum(axis=1) - inside.max(axis=1), 0)
+    return np.take_along_axis(taps, kept, axis=1), outside

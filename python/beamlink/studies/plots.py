@@ -1,7 +1,8 @@
 """Plots of sweeps. A method keeps one colour and marker, and a channel one style of line."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..figures import COLOURS, as_text, figure
 from ..files import FilePath
 from .results import Curve, Point, SweepResult
+from .settings import ERROR_RATES
 
 LABELS = {
     "gain": "Mean gain (dB)",
@@ -35,52 +37,35 @@ def draw_curves(
 ) -> None:
     """Against the SNR, with each interval as a band."""
     methods = list(dict.fromkeys(curve.method for curve in curves))
-    cases = list(dict.fromkeys((curve.paths, curve.angles) for curve in curves))
+    lines = _lines((curve.paths, curve.angles) for curve in curves)
     for curve in curves:
-        index, line = (
-            methods.index(curve.method),
-            LINES[cases.index((curve.paths, curve.angles)) % len(LINES)],
-        )
+        index, line = methods.index(curve.method), lines[curve.paths, curve.angles]
         # Markers take turns, so that curves that coincide all show.
         every = (index % 2, 2) if len(curve.points) > 8 else 1
-        _draw(
-            axes,
-            kind,
-            curve.points,
-            lambda p: p.snr_db,
-            linestyle=line,
-            markevery=every,
-            **look(index),
-        )
-    several_angles = len({angles for _, angles in cases}) > 1
-    keys = [
-        ({"linestyle": "", **look(i)}, (names or {}).get(name, name))
-        for i, name in enumerate(methods)
-    ]
-    for line, (paths, angles) in zip(itertools.cycle(LINES), cases):
-        keys.append(
-            ({"color": "black", "linestyle": line}, f"L = {paths}" + f", {angles}" * several_angles)
-        )
+        _draw(axes, kind, curve.points, "snr_db", linestyle=line, markevery=every, **look(index))
+    several_angles, names = len({angles for _, angles in lines}) > 1, names or {}
+    keys = [({"linestyle": "", **look(i)}, names.get(name, name)) for i, name in enumerate(methods)]
+    for (paths, angles), line in lines.items():
+        name = f"L = {paths}" + f", {angles}" * several_angles
+        keys.append(({"color": "black", "linestyle": line}, name))
     _finish(axes, kind, "SNR at an element (dB)", keys)
 
 
 def _draw_against_paths(axes: Any, result: SweepResult) -> None:
-    settings, keys = result.settings, []
-    all_angles = list(dict.fromkeys(point.angles for point in result.points))
-    for (index, name), (line, angles) in itertools.product(
-        enumerate(settings.methods), zip(itertools.cycle(LINES), all_angles)
-    ):
-        points = [
-            point for point in result.points if (point.method, point.angles) == (name, angles)
-        ]
-        keys.append(
-            ({"linestyle": line, **look(index)}, name + f", {angles}" * (len(all_angles) > 1))
-        )
-        _draw(axes, settings.kind, points, lambda p: p.paths, **keys[-1][0])
+    settings, keys, lines = result.settings, [], _lines(point.angles for point in result.points)
+    for (index, name), angles in itertools.product(enumerate(settings.methods), lines):
+        points = [p for p in result.points if (p.method, p.angles) == (name, angles)]
+        style = {"linestyle": lines[angles], **look(index)}
+        keys.append((style, name + f", {angles}" * (len(lines) > 1)))
+        _draw(axes, settings.kind, points, "paths", **style)
     axes.set_xticks(sorted({point.paths for point in result.points}))
     if settings.snr_db:
         axes.set_title(f"At {settings.snr_db[0]:g} dB")
     _finish(axes, settings.kind, "Paths L", keys)
+
+
+def _lines(cases: Iterable[Any]) -> dict[Any, Any]:
+    return dict(zip(dict.fromkeys(cases), itertools.cycle(LINES)))
 
 
 def look(index: int) -> dict[str, Any]:
@@ -91,12 +76,10 @@ def look(index: int) -> dict[str, Any]:
     }
 
 
-def _draw(
-    axes: Any, kind: str, points: list[Point], along: Callable[[Point], Any], **style: Any
-) -> None:
-    rows = [(along(p), p.value, p.low, p.high) for p in sorted(points, key=along)]
+def _draw(axes: Any, kind: str, points: list[Point], along: str, **style: Any) -> None:
+    rows = sorted(map(attrgetter(along, "value", "low", "high"), points), key=lambda row: row[0])
     x, value, low, high = np.array(rows, float).T
-    if kind in ("pep", "bler"):
+    if kind in ERROR_RATES:
         value = np.where(value > 0, value, np.nan)
     axes.plot(x, value, **style)
     if len(x) > 1:
@@ -111,18 +94,12 @@ def _finish(axes: Any, kind: str, along: str, keys: list[tuple[dict[str, Any], s
     from matplotlib.lines import Line2D
 
     values = np.concatenate([line.get_ydata() for line in axes.lines])
-    if kind in ("pep", "bler"):
+    if kind in ERROR_RATES:
         least = np.min(values[values > 0], initial=0.1)
-        axes.set_ylim(
-            max(least / 2, min(_LEAST_RATE, np.max(values[values > 0], initial=least) / 100)), 1.2
-        )
+        most = np.max(values[values > 0], initial=least)
+        axes.set_ylim(max(least / 2, min(_LEAST_RATE, most / 100)), 1.2)
         axes.set_yscale("log")
     axes.set(xlabel=along, ylabel=LABELS[kind])
     handles = [Line2D([], [], **style) for style, _ in keys]
-    axes.legend(
-        handles,
-        [as_text(name) for _, name in keys],
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        frameon=False,
-    )
+    names = [as_text(name) for _, name in keys]
+    axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -40,9 +40,8 @@ class CurveState:
 
     def _has_enough(self, tally: Tally) -> bool:
         settings = self.job.settings
-        if tally.trials >= settings.most_trials or (
-            settings.errors and tally.errors >= settings.errors
-        ):
+        enough_errors = settings.errors and tally.errors >= settings.errors
+        if enough_errors or tally.trials >= settings.most_trials:
             return True
         if not (settings.precision and tally.mean > 0):
             return False
@@ -69,15 +68,9 @@ class Checkpoint:
 
     def save(self) -> None:
         if self._path:
-            curves = [
-                {"chunks": curve.chunks_done, "tallies": curve.tallies} for curve in self.curves
-            ]
-            content = {
-                "format_version": FORMAT_VERSION,
-                "identity": self._identity,
-                "curves": curves,
-            }
-            write_text(self._path, json.dumps(content))
+            curves = [{"chunks": c.chunks_done, "tallies": c.tallies} for c in self.curves]
+            head = {"format_version": FORMAT_VERSION, "identity": self._identity}
+            write_text(self._path, json.dumps({**head, "curves": curves}))
         self._saved_at = time.monotonic()
 
     def _load(self, path: Path) -> None:
@@ -137,9 +130,7 @@ def _identity(jobs: list[Job]) -> str:
     digest = hashlib.sha256(json.dumps([_native.version, asdict(jobs[0].settings)]).encode())
     for job in jobs:
         probe = job.ensemble.draw(1, job.rng(0, 0)).paths
-        sums = [
-            f"{abs(part).sum() + part.sum():.6g}"
-            for part in (probe.gains, probe.delays, probe.tx, probe.rx)
-        ]
+        parts = probe.gains, probe.delays, probe.tx, probe.rx
+        sums = [f"{abs(part).sum() + part.sum():.6g}" for part in parts]
         digest.update(json.dumps([job.method.version if job.method else "", sums]).encode())
     return digest.hexdigest()

@@ -15,7 +15,7 @@ from ..files import FilePath, write_text
 from ..files.documents import Document, check_version, read_json
 from ..shapes import decibels
 from .progress import CurveState
-from .settings import KINDS, SweepSettings
+from .settings import ERROR_RATES, KINDS, SweepSettings
 
 FORMAT_VERSION = 1
 _KEYS = ("format_version", "version", "points", "curves", "seconds", "settings")
@@ -60,34 +60,20 @@ def _log_rates(points: list[Point]) -> list[tuple[float, float]]:
 
 def make_curve(state: CurveState, training_slots: float | None) -> Curve:
     job, kind, points = state.job, state.job.settings.kind, []
+    case = job.label, job.paths, job.angles
     for snr_db, tally in zip(job.settings.snrs_db, state.tallies, strict=True):
         linear = tally.mean, *tally.interval(kind == "bler")
-        value, low, high = linear if kind in ("pep", "bler") else map(decibels, linear)
-        errors, bound = (
-            tally.errors if kind == "bler" else None,
-            tally.bound if kind == "pep" else None,
-        )
-        points.append(
-            Point(
-                job.label,
-                job.paths,
-                job.angles,
-                snr_db,
-                value,
-                low,
-                high,
-                tally.trials,
-                errors,
-                bound,
-            )
-        )
+        value, low, high = linear if kind in ERROR_RATES else map(decibels, linear)
+        errors = tally.errors if kind == "bler" else None
+        bound = tally.bound if kind == "pep" else None
+        points.append(Point(*case, snr_db, value, low, high, tally.trials, errors, bound))
     order = None
     # A few errors give no slope.
     usable = [point for point in points if point.errors is None or point.errors >= 50]
-    if kind in ("pep", "bler") and len(rates := _log_rates(usable)) > 1:
+    if kind in ERROR_RATES and len(rates := _log_rates(usable)) > 1:
         (x0, y0), (x1, y1) = rates[-2:]
         order = 10 * (y0 - y1) / (x1 - x0)
-    return Curve(job.label, job.paths, job.angles, training_slots, order, points)
+    return Curve(*case, training_slots, order, points)
 
 
 @dataclass(frozen=True)
@@ -150,7 +136,7 @@ class SweepResult:
         write_text(path, text.getvalue())
 
     def __str__(self) -> str:
-        shown = "{:.3e}" if self.settings.kind in ("pep", "bler") else "{:.2f}"
+        shown = "{:.3e}" if self.settings.kind in ERROR_RATES else "{:.2f}"
         title = KINDS[self.settings.kind]
         lines = [f"The {title}, with 95 % intervals; {self.seconds:.1f} s"]
         for curve in self.curves:
@@ -160,10 +146,8 @@ class SweepResult:
             facts += [f"final slope {curve.diversity_order:.2f}"] if curve.diversity_order else []
             lines += ["", ", ".join(facts)]
             for point in curve.points:
-                value, low, high = (
-                    "none" if x is None else shown.format(x)
-                    for x in (point.value, point.low, point.high)
-                )
+                values = point.value, point.low, point.high
+                value, low, high = ("none" if x is None else shown.format(x) for x in values)
                 at = "" if point.snr_db is None else f"{point.snr_db:7g} dB"
                 lines.append(f"{at}  {value}  ({low} to {high})  {point.trials:,} trials")
         return "\n".join(lines)

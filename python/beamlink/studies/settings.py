@@ -17,6 +17,7 @@ KINDS = {
     "bler": "block error rate, with the true taps",
     "sinr": "mean SINR with no equaliser, in dB",
 }
+ERROR_RATES = ("pep", "bler")
 BOUND = "bound"
 _USUAL_TRIALS = {"gain": 10_000, "sinr": 10_000, "pep": 10_000, "bler": 100_000}
 _MOST_TRIALS_TO_A_TARGET = 10_000_000
@@ -33,17 +34,19 @@ class SweepSettings(Settings):
     paths: tuple[int, ...] = option(
         (4,), "values of L in the paper's model", least=1, most=MAX_PATHS
     )
-    angles: tuple[str, ...] = option(("random",), "of the paper's model", choices=ANGLES)
+    angles: tuple[str, ...] = option(
+        ("random",), "path angles of the paper's model", choices=ANGLES
+    )
     snr_db: tuple[float, ...] = option(
         (),
-        "at one element; by default -10 to 20 in steps of 2, or none for gain",
+        "SNR at one element; by default -10 to 20 in steps of 2, or none for gain",
         least=-100,
         most=100,
         unit="dB",
     )
     trials: int | None = option(
         None,
-        "the most for a point; by default 10^4, 10^5 for bler, or 10^7 with a target below",
+        "the most trials for a point; by default 10^4, 10^5 for bler, or 10^7 with a target below",
         least=2,
     )
     errors: int | None = option(None, "stop a bler point at this many errors", least=1)
@@ -53,7 +56,7 @@ class SweepSettings(Settings):
         least=1e-6,
         most=1,
     )
-    seed: int = option(0, "of everything random", least=0, most=MAX_SEED)
+    seed: int = option(0, "seed of everything random", least=0, most=MAX_SEED)
     modulation: str = option("qpsk", "for pep and bler", choices=MODULATIONS)
     block: int = option(32, "symbols in a block", least=1, most=4096)
     pad: int = option(
@@ -88,6 +91,5 @@ class SweepSettings(Settings):
     @property
     def snrs_db(self) -> tuple[float | None, ...]:
         """One for each point of a curve."""
-        return self.snr_db or (
-            (None,) if self.kind == "gain" else tuple(map(float, range(-10, 21, 2)))
-        )
+        usual = (None,) if self.kind == "gain" else tuple(map(float, range(-10, 21, 2)))
+        return self.snr_db or usual

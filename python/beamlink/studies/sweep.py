@@ -108,14 +108,10 @@ def _training_slots(job: Job) -> float | None:
     paths = job.ensemble.draw(_COST_TRIALS if job.options.mu else 1, rng).paths
     stations = Stations(paths.tx_array, paths.rx_array, job.options, rng)
     try:
-        return float(
-            np.mean(
-                [
-                    train_offline(stations, paths[i], _COST_SNR_DB, rng)[1]
-                    for i in range(*paths.batch)
-                ]
-            )
-        )
+        trained = [
+            train_offline(stations, paths[i], _COST_SNR_DB, rng) for i in range(*paths.batch)
+        ]
     except InputError:
         # Plain Park-Pan may measure more paths than the true channel has strong ones.
         return None
+    return float(np.mean([result[1] for result in trained]))

@@ -34,12 +34,8 @@ class Tally(NamedTuple):
         trials = self.trials + other.trials
         share, step = other.trials / trials, other.mean - self.mean
         spread = math.hypot(self.spread, other.spread, step * math.sqrt(self.trials * share))
-        return Tally(
-            trials,
-            self.mean + step * share,
-            spread,
-            self.bound + (other.bound - self.bound) * share,
-        )
+        bound = self.bound + (other.bound - self.bound) * share
+        return Tally(trials, self.mean + step * share, spread, bound)
 
     def interval(self, counts_errors: bool) -> tuple[float, float]:
         """95 %: Clopper and Pearson's for a count of errors, and Student's for a mean."""
@@ -48,9 +44,6 @@ class Tally(NamedTuple):
             low = special.betaincinv(errors, trials - errors + 1, 0.025) if errors else 0
             high = special.betaincinv(errors + 1, trials - errors, 0.975) if errors < trials else 1
             return float(low), float(high)
-        half = (
-            float(special.stdtrit(trials - 1, 0.975))
-            * self.spread
-            / math.sqrt(trials * (trials - 1))
-        )
+        quantile = float(special.stdtrit(trials - 1, 0.975))
+        half = quantile * self.spread / math.sqrt(trials * (trials - 1))
         return max(self.mean - half, 0.0), self.mean + half

@@ -104,15 +104,11 @@ def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
         future = client.submit(Job.run, jobs[index], chunk, tuple(points), pure=False)
         return lambda: wait(future)
 
+    failures = OSError, ModuleNotFoundError, distributed.KilledWorker, distributed.CancelledError
     with client:
         try:
             yield Workers(submit, 4 * max(sum(client.nthreads().values()), 2))
-        except (
-            OSError,
-            distributed.KilledWorker,
-            distributed.CancelledError,
-            ModuleNotFoundError,
-        ) as error:
+        except failures as error:
             raise RunError(
                 f"the Dask cluster at {address} failed: {type(error).__name__}: {error}"
             ) from None

@@ -53,7 +53,7 @@ class beam_view(view):
     """The patterns of the weights that carry the data, for `ends` "both", "tx" or "rx".
 
     With a `channel` it draws the true paths, and takes the arrays from it. Without one it needs
-    the arrays `tx` and `rx`, and draws the paths that the last training heard.
+    the arrays `tx` and `rx`, and draws the paths that the last training measured.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class beam_view(view):
         super().__init__("beam_view", channel)
         arrays = (channel.tx_array, channel.rx_array) if channel else (as_array(tx), as_array(rx))
         self._sizes = arrays[0].size, arrays[1].size
-        self._heard: Message = {}
+        self._measured: Message = {}
         self._reference = 0.0
         self._drawn: dict[str, object] = {}
         self._headings: dict[str, Heading] = {}
@@ -83,25 +83,25 @@ class beam_view(view):
 
     def take(self, event: Message) -> None:
         if "tx_paths" in event or "rx_paths" in event:
-            self._heard = event
+            self._measured = event
 
     def draw(self) -> None:
-        run, channel = self._run, self._channel
+        burst, channel = self._burst, self._channel
         paths = "True paths" if channel else "Measured paths"
         for heading in self._headings.values():
             heading.set_keys(key("━", BLUE, "Array gain"), key("●", RED, paths))
-        if run:
-            check_sizes(run, *self._sizes, "arrays")
-            tx, rx = self._at_the_antennas(run)
+        if burst:
+            check_sizes(burst, *self._sizes, "arrays")
+            tx, rx = self._at_the_antennas(burst)
             for end, plot in self.plots.items():
                 weights = tx if end == "tx" else rx.conj()
                 if self._is_new(f"{end} beam", weights.tobytes()):
                     plot.show_beam(plot.face.pattern(weights))
         if channel:
-            self._draw_true(shown_paths(channel, run.middle if run else 0))
+            self._draw_true(shown_paths(channel, burst.middle if burst else 0))
         else:
             for end in self.plots:
-                self._draw_heard(end, self._heard.get(f"{end}_paths", np.zeros(0)))
+                self._draw_measured(end, self._measured.get(f"{end}_paths", np.zeros(0)))
 
     def _draw_true(self, paths: ShownPaths) -> None:
         # The scale holds when a path is blocked, so that it shrinks and the others stay.
@@ -116,7 +116,7 @@ class beam_view(view):
             if self._is_new(f"{end} paths", places.tobytes() + strengths.tobytes()):
                 plot.show_paths(places[shown], strengths[shown])
 
-    def _draw_heard(self, end: str, flat: Complexes) -> None:
+    def _draw_measured(self, end: str, flat: Complexes) -> None:
         plot = self.plots[end]
         if not self._is_new(f"{end} paths", flat.tobytes()):
             return
@@ -126,7 +126,7 @@ class beam_view(view):
         kept: list[int] = []
         for index in np.argsort(-powers):
             place = plot.face.fit(vectors[index].conj() if end == "tx" else vectors[index])
-            # A delay between samples is heard on several taps.
+            # A delay between samples shows on several taps.
             if np.all(plot.face.apart_deg(places, place) > 3):
                 places, kept = np.vstack([places, place]), [*kept, index]
         plot.show_paths(places, db(powers[kept] / powers.max(initial=1e-30)))

@@ -62,9 +62,9 @@ class gain_view(timeline_view):
         self._score(moments)
         unit = self._scroll(moments, self._plot)
         points = [
-            (moment.run.middle, *truth)
+            (moment.burst.middle, *truth)
             for moment in moments
-            if (truth := moment.truth if moment.run.channel else (moment.measured_gain, np.nan))
+            if (truth := moment.truth if moment.burst.channel else (moment.measured_gain, np.nan))
         ]
         times, powers = np.hsplit(np.reshape(points, (-1, 3)), [1])
         levels = db(powers)
@@ -90,6 +90,9 @@ class gain_view(timeline_view):
                 break
             waiting.append(moment)
         for moment in waiting[:: max(-(-len(waiting) // _MOST_SCORED), 1)]:
-            if (run := moment.run).channel:
-                paths = run.channel.at(run.middle)
-                moment.truth = float(paths.gain(*self._at_the_antennas(run))), float(paths.bound())
+            if (burst := moment.burst).channel:
+                paths = burst.channel.at(burst.middle)
+                moment.truth = (
+                    float(paths.gain(*self._at_the_antennas(burst))),
+                    float(paths.bound()),
+                )

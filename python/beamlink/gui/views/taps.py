@@ -7,7 +7,7 @@ import numpy as np
 from ...blocks.messages import Message
 from ...channels import Channel
 from .plots import BLUE, RED, Heading, Plot, db, key, round_up, stems
-from .view import Run, view
+from .view import Burst, view
 
 _RANGE_DB = 50
 
@@ -17,7 +17,7 @@ class tap_view(view):
 
     def __init__(self, channel: Channel | None = None) -> None:
         super().__init__("tap_view", channel)
-        self._last: tuple[Run, Message] | None = None
+        self._last: tuple[Burst, Message] | None = None
         self._top_db = -np.inf
         self._reaches: deque[int] = deque(maxlen=100)
         self._heading, self._plot = Heading("Taps"), Plot("Delay (samples)", "Gain (dB)")
@@ -28,8 +28,8 @@ class tap_view(view):
         self._stack(self._heading, self._plot)
 
     def take(self, event: Message) -> None:
-        if event["kind"] == "received" and self._run:
-            self._last = self._run, event
+        if event["kind"] == "received" and self._burst:
+            self._last = self._burst, event
 
     def draw(self) -> None:
         keys = [key("●", BLUE, "True")] if self._channel else []
@@ -37,13 +37,13 @@ class tap_view(view):
         self._heading.set_keys(*keys, key("✕", RED, name))
         if not self._last:
             return
-        run, report = self._last
+        burst, report = self._last
         measured, true = db(np.abs(report.get("taps", ())) ** 2), np.zeros(0)
         kept = report.get("first_tap", 0) + np.arange(len(measured))
-        if run.channel:
-            # The receiver reports the taps of the run's last frame.
-            paths = run.channel.at(run.start + (run.frames - 1) * run.length)
-            true = db(np.abs(paths.taps(*self._at_the_antennas(run))) ** 2)
+        if burst.channel:
+            # The receiver reports the taps of the burst's last frame.
+            paths = burst.channel.at(burst.start + (burst.frames - 1) * burst.length)
+            true = db(np.abs(paths.taps(*self._at_the_antennas(burst))) ** 2)
             if self.chains and len(measured):
                 # A radio has a gain of its own, and counts delays from a time of its own.
                 kept += np.argmax(true) - kept[np.argmax(measured)]
@@ -53,13 +53,13 @@ class tap_view(view):
         if strongest > -190:
             self._top_db = np.clip(self._top_db, strongest, strongest + 30)
         floor = max(self._top_db, -190) - _RANGE_DB
-        delays, heard = np.flatnonzero(true > floor), measured > floor
+        delays, above = np.flatnonzero(true > floor), measured > floor
         # Noise that was taken for a frame may lie at any delay.
-        trusted = kept[heard] if report["arrived"] else []
+        trusted = kept[above] if report["arrived"] else []
         self._reaches.append(max([8, *delays, *trusted]))
         reach = max(self._reaches)
         self._plot.span("left", floor, floor + _RANGE_DB)
         self._plot.span("bottom", -0.04 * reach, 1.04 * reach, round_up(reach / 6))
         stems(self.true, delays, floor, true[delays])
         self._heads.setData(delays, true[delays])
-        self.measured.setData(kept[heard], measured[heard])
+        self.measured.setData(kept[above], measured[above])

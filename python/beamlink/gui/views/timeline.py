@@ -9,21 +9,21 @@ import numpy as np
 from ...blocks.messages import Message
 from ...channels import Channel
 from ...errors import InputError
+from ...figures import si_unit
 from .plots import Plot
-from .view import Run, view
+from .view import Burst, view
 
 # By the wall's clock, so that a person sees the last quarter of a minute or so at any speed.
 _MOMENT_S, _SHOWN_S = 0.06, 15
 _LEAST_SHOWN, MOMENTS = 40, 250
-_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
 
 @dataclass
 class Moment:
-    """One or more runs of frames, with what came before each."""
+    """One or more bursts, with what came before each."""
 
     opened_at: float  # by the wall's clock
-    run: Run  # the last
+    burst: Burst  # the last
     frames: int = 0
     failed: int = 0
     delivered_bytes: int = 0
@@ -36,7 +36,7 @@ class Moment:
 class timeline_view(view):
     def __init__(self, name: str, channel: Channel | None, rate_hz: float) -> None:
         if not 0 < rate_hz < np.inf:
-            raise InputError(f"the rate is {rate_hz}; it must be over 0 samples a second")
+            raise InputError(f"the sample rate is {rate_hz}; it must be over 0 samples a second")
         super().__init__(name, channel)
         self._rate_hz = rate_hz
         self._moments: deque[Moment] = deque(maxlen=MOMENTS)
@@ -53,23 +53,23 @@ class timeline_view(view):
         return None
 
     def take(self, event: Message) -> None:
-        if event["kind"] == "received" and self._run:
-            self._add(self._run, event)
+        if event["kind"] == "received" and self._burst:
+            self._add(self._burst, event)
         elif event["kind"] == "sent":
             self._idle = int(event.get("idle", 0))
         elif mark := self.mark_of(event):
             self._marks[mark] = int(event["time"])
 
-    def _add(self, run: Run, report: Message) -> None:
+    def _add(self, burst: Burst, report: Message) -> None:
         now = time.monotonic()
         if not self._moments or now - self._moments[-1].opened_at >= _MOMENT_S:
-            self._moments.append(Moment(now, run))
+            self._moments.append(Moment(now, burst))
         moment = self._moments[-1]
-        moment.run, moment.truth = run, None
+        moment.burst, moment.truth = burst, None
         moment.frames += int(report["count"])
         moment.failed += int(report["count"] - report["arrived"])
         moment.delivered_bytes += int(report["bytes"])
-        before, self._busy = self._busy, run.start + run.frames * run.length - self._idle
+        before, self._busy = self._busy, burst.start + burst.frames * burst.length - self._idle
         moment.samples += self._busy - before
         moment.marks = moment.marks | self._marks
         if len(taps := report.get("taps", ())):
@@ -83,7 +83,7 @@ class timeline_view(view):
         else:
             self._start, self._span = self.leader._start, self.leader._span
         start, end = self._start, self._start + self._span
-        name, seconds = next((u for u in _UNITS if end / self._rate_hz >= u[1]), _UNITS[-1])
+        name, seconds = si_unit(end / self._rate_hz, "s", " mµ")
         unit = seconds * self._rate_hz
         for plot in plots:
             plot.span("bottom", start / unit, end / unit)
@@ -91,7 +91,7 @@ class timeline_view(view):
         return unit
 
     def _fit(self, moments: list[Moment]) -> None:
-        times = np.array([moment.run.middle for moment in moments])
+        times = np.array([moment.burst.middle for moment in moments])
         # The median, so that a pause does not count.
         apart_s = (
             np.median(np.diff([m.opened_at for m in moments])) if len(times) > 1 else _MOMENT_S

@@ -3,22 +3,18 @@
 import numpy as np
 
 from ...channels.rays import DEFAULT_RATE_HZ
+from ...figures import si_unit
 from .plots import GREEN, RED, Heading, Plot, faint, key, round_up
 from .timeline import timeline_view
 
-_RATES = (("Gb/s", 1e9), ("Mb/s", 1e6), ("kb/s", 1e3), ("b/s", 1.0))
 _MOMENTS_IN_LATEST = 8
-
-
-def rate_unit(bps: float) -> tuple[str, float]:
-    return next((unit for unit in _RATES if bps >= unit[1]), _RATES[-1])
 
 
 class traffic_view(timeline_view):
     """Goodput is the bits that arrived for the first time, over the time that the link had the
     air, training included.
 
-    `latest` is the goodput in bits a second and the share of frames lost, over the last few runs.
+    `latest` is the goodput in bits a second and the PER, over the last few bursts.
     """
 
     def __init__(self, rate_hz: float = DEFAULT_RATE_HZ) -> None:
@@ -40,12 +36,12 @@ class traffic_view(timeline_view):
         if not (moments := self.moments()):
             return
         times, frames, failed, delivered, samples = np.transpose(
-            [(m.run.middle, m.frames, m.failed, m.delivered_bytes, m.samples) for m in moments]
+            [(m.burst.middle, m.frames, m.failed, m.delivered_bytes, m.samples) for m in moments]
         ).astype(float)
         bits, seconds = 8 * delivered, np.maximum(samples, 1) / self._rate_hz
         self._most_bps = max(self._most_bps, np.max(bits / seconds))
         top = self._most_bps or self._rate_hz
-        name, bps = rate_unit(top)
+        name, bps = si_unit(top, "b/s", "GMk ")
         self._upper.label("left", name)
         self._upper.span("left", -0.1 * top / bps, 1.15 * top / bps, round_up(top / bps / 2.5))
         x = times / self._scroll(moments, self._upper, self._lower)

@@ -20,8 +20,8 @@ _EVENTS = pmt.intern("events")
 _BATCH_S = 0.03
 
 
-class Run(NamedTuple):
-    """A run of frames, with the channel that it crossed if that is known."""
+class Burst(NamedTuple):
+    """Frames under one pair of weights, with the channel that it crossed if that is known."""
 
     start: int
     frames: int
@@ -45,11 +45,11 @@ class view(gr.basic_block):
         refresher = Refresher.shared()
         gr.basic_block.__init__(self, name, None, None)
         self.error = ""
-        # The true gains of A's sending and B's hearing, where an emulator gives radios some.
+        # The true gains of A's TX and B's RX chains, where they are emulated.
         self.chains: tuple[Complexes, Complexes] | None = None
         self._corrections: tuple[Complexes, Complexes] | None = None
         self._channel = _checked(channel)
-        self._run: Run | None = None
+        self._burst: Burst | None = None
         self._lock = threading.Lock()
         self._stale = True
         self._refusal = ""
@@ -136,26 +136,26 @@ class view(gr.basic_block):
         if event["kind"] == "sent":
             span = (int(event[key]) for key in ("time", "count", "length"))
             weights = (np.array(event[f"{end}_weights"], complex, ndmin=1) for end in ("tx", "rx"))
-            self._run = Run._make((*span, *weights, self._channel))
+            self._burst = Burst._make((*span, *weights, self._channel))
         elif event["kind"] == "calibrated":
             self._corrections = event["a_send"], event["b_hear"]
 
-    def _at_the_antennas(self, run: Run) -> tuple[Complexes, Complexes]:
+    def _at_the_antennas(self, burst: Burst) -> tuple[Complexes, Complexes]:
         """The weights as the chains leave them, as far as that is known."""
-        if run.channel:
-            check_sizes(run, run.channel.nt, run.channel.nr, "channel")
+        if burst.channel:
+            check_sizes(burst, burst.channel.nt, burst.channel.nr, "channel")
         if self.chains:
-            return unit(run.tx * self.chains[0]), unit(run.rx * self.chains[1].conj())
+            return unit(burst.tx * self.chains[0]), unit(burst.rx * self.chains[1].conj())
         if self._corrections:
-            send, hear = (np.where(factors == 0, 1, factors) for factors in self._corrections)
-            return unit(run.tx / send), unit(run.rx / hear.conj())
-        return run.tx, run.rx
+            tx, rx = (np.where(factors == 0, 1, factors) for factors in self._corrections)
+            return unit(burst.tx / tx), unit(burst.rx / rx.conj())
+        return burst.tx, burst.rx
 
 
-def check_sizes(run: Run, nt: int, nr: int, what: str) -> None:
-    if (len(run.tx), len(run.rx)) != (nt, nr):
+def check_sizes(burst: Burst, nt: int, nr: int, what: str) -> None:
+    if (len(burst.tx), len(burst.rx)) != (nt, nr):
         raise InputError(
-            f"the link has {len(run.tx)} and {len(run.rx)} elements, "
+            f"the link has {len(burst.tx)} and {len(burst.rx)} elements, "
             f"but this view has the {what} of {nt} and {nr}"
         )
 

@@ -24,19 +24,24 @@ class weight_view(view):
 
     def draw(self) -> None:
         if (
-            not (run := self._run)
-            or (content := run.tx.tobytes() + run.rx.tobytes()) == self._drawn
+            not (burst := self._burst)
+            or (content := burst.tx.tobytes() + burst.rx.tobytes()) == self._drawn
         ):
             return
-        self._drawn, size = content, max(len(run.tx), len(run.rx))
+        self._drawn, size = content, max(len(burst.tx), len(burst.rx))
         for plot in (self._amplitude, self._phase):
             plot.span("bottom", -0.6, size - 0.4, round_up(max(size / 8, 1)))
-        most = max(np.abs(run.tx).max(), np.abs(run.rx).max(), 1.3 / size**0.5)
+        most = max(np.abs(burst.tx).max(), np.abs(burst.rx).max(), 1.3 / size**0.5)
         step = round_up(most / 2.5)
         top = step * np.ceil(most / step)
         self._amplitude.span("left", -0.04 * top, 1.04 * top, step if top < 2.5 * step else top)
         for weights, shift, bars, dots, colour in zip(
-            (run.tx, run.rx), (-0.17, 0.17), self.amplitudes, self.phases, (BLUE, PINK), strict=True
+            (burst.tx, burst.rx),
+            (-0.17, 0.17),
+            self.amplitudes,
+            self.phases,
+            (BLUE, PINK),
+            strict=True,
         ):
             x, live = np.arange(len(weights)) + shift, weights != 0
             width = np.clip(0.25 * self._amplitude.width() / size, 1, 8)

@@ -1,13 +1,13 @@
 """One channel and one stretch of its time, on which methods take turns."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from ...beams import find_method, tracks
 from ...blocks import FrameSettings
 from ...errors import InputError
-from ...link import Scenario, run_link
+from ...link import LinkReport, Scenario, run_link
 from ...mac.settings import mcs_name
 from ...reporting.score import Score
 from ...scenarios.plan import make_plan
@@ -16,6 +16,7 @@ from .result import Trial
 _USUAL_FRAMES = 2000
 _COURSE_POINTS = 80
 _NEVER = 2**62
+_FROM_THE_REPORT = [f.name for f in fields(Trial) if f.name in LinkReport.__dataclass_fields__]
 
 
 class Arena:
@@ -72,7 +73,7 @@ class Arena:
             frame=frame,
             schedule=replace(self.scenario.schedule, retrain_frames=retrain_frames),
         )
-        rate = "adaptive" if frame.adapt else mcs_name(frame.modulation, frame.coding)
+        mcs = "adaptive" if frame.adapt else mcs_name(frame.modulation, frame.coding)
         scores: dict[int, Score] = {}
         try:
             report = run_link(
@@ -80,23 +81,9 @@ class Arena:
             )
         except InputError as error:
             # Such as Park-Pan's, with more paths than elements. The others may still run.
-            return Trial(method, rate, retrain_frames, str(error))
-        return Trial(
-            method,
-            rate,
-            retrain_frames,
-            report.error,
-            report.goodput_bps,
-            report.outage_s,
-            report.training_share,
-            report.gain_db,
-            report.bound_db,
-            report.frames,
-            report.frames_failed,
-            report.feedback_bytes,
-            report.tracking,
-            self._course(scores[0]),
-        )
+            return Trial(method, mcs, retrain_frames, str(error))
+        figures = {key: getattr(report, key) for key in _FROM_THE_REPORT}
+        return Trial(method, mcs, retrain_frames, course_bps=self._course(scores[0]), **figures)
 
     def _course(self, score: Score) -> tuple[float, ...]:
         air_samples = self.duration_s * self.rate_hz * self.duty

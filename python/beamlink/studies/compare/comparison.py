@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ...beams import find_method, tracks
+from ...blocks import FrameSettings
 from ...errors import InputError
 from ...link import Scenario
 from ...settings import Settings, option
 from .arena import Arena
 from .result import Comparison
-from .tuning import at_share, best_fixed_rate, best_setting
+from .tuning import at_share, best_fixed_mcs, best_setting
 
 _USUAL_METHODS = (
     *("auto", "rebuild", "ievd", "nsenga", "sector-sweep", "sector-sweep+pairs=true"),
@@ -20,10 +21,8 @@ _USUAL_METHODS = (
 
 @dataclass(frozen=True)
 class CompareSettings(Settings):
-    methods: tuple[str, ...] = option(_USUAL_METHODS, "to compare", flag="method")
-    tune: bool = option(
-        False, "search each fixed method's training interval, modulation and coding for its best"
-    )
+    methods: tuple[str, ...] = option(_USUAL_METHODS, "the methods to compare", flag="method")
+    tune: bool = option(False, "search each fixed method's training interval and MCS for its best")
     air_samples: int | None = option(
         None,
         "each method's time on the air; by default that of --frames frames, or of 2000",
@@ -43,7 +42,10 @@ def compare_methods(
     settings: CompareSettings | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Comparison:
-    """All get rate control, unless the scenario fixes the rate. `progress` is told the share done."""
+    """Runs each method in the live link, on the same channel and for the same air time.
+
+    All get link adaptation, unless the scenario fixes the MCS. `progress` is told the share done.
+    """
     started, settings, options = time.perf_counter(), settings or CompareSettings(), {}
     for name in settings.methods:
         options[name] = replace(scenario.method, name=name)
@@ -68,11 +70,9 @@ def compare_methods(
 
     equal_share = []
     if "auto" in best and "sector-sweep" in best and (share := best["auto"].training_share):
-        frames = (
-            [replace(frame, adapt=True), best_fixed_rate(arena, "sector-sweep")]
-            if settings.tune
-            else [frame]
-        )
+        frames: list[FrameSettings | None] = [frame]
+        if settings.tune:
+            frames = [replace(frame, adapt=True), best_fixed_mcs(arena, "sector-sweep")]
         equal_share = [at_share(arena, "sector-sweep", each, share) for each in frames if each]
     return Comparison(
         sorted(best.values(), key=lambda trial: -trial.goodput_bps),

@@ -15,7 +15,7 @@ class Trial:
     """One method at one setting. docs/compare.md defines each field."""
 
     method: str
-    rate: str  # such as 16qam+conv, or adaptive
+    rate: str  # the MCS, such as 16qam+conv, or adaptive
     retrain_frames: int | None  # None is the method's own choice
     error: str | None = None
     goodput_bps: float = 0.0
@@ -33,9 +33,8 @@ class Trial:
     def setting(self) -> str:
         if self.retrain_frames is None:
             return self.rate
-        return f"{self.rate}, " + (
-            f"every {self.retrain_frames}" if self.retrain_frames else "no period"
-        )
+        period = f"every {self.retrain_frames}" if self.retrain_frames else "no period"
+        return f"{self.rate}, {period}"
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,8 @@ class Comparison:
         return {"format_version": FORMAT_VERSION, "version": _native.version, **data}
 
     def __str__(self) -> str:
-        table: list[tuple[str, ...]] = [
-            ("Method", "Setting", "Goodput", "Outage", "Training", "Gain", "Lost")
-        ]
-        table += [(name, trial.setting, *_figures(trial)) for name, trial in self.rows]
+        head = ("Method", "Setting", "Goodput", "Outage", "Training", "Gain", "Lost")
+        table = [head, *((name, trial.setting, *_figures(trial)) for name, trial in self.rows)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = [
             "  ".join(

@@ -14,7 +14,7 @@ _MOST_INTERVAL = 4096
 
 
 def best_setting(arena: Arena, method: str) -> Trial:
-    """Over the intervals, with rate control and with each fixed rate that could do better."""
+    """Over the intervals, with link adaptation and with each fixed MCS that could do better."""
     adaptive = replace(arena.frame, adapt=True)
     start = _best([arena.run(method, adaptive, interval) for interval in _INTERVALS])
     if start.outage_s is None:
@@ -22,7 +22,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
     adapted = _climb(arena, method, adaptive, start)
     fixed: dict[Trial, FrameSettings] = {}
     most = 0.0
-    for frame in sorted(mcs_ladder(arena.frame), key=lambda rate: rate.frame_samples):
+    for frame in sorted(mcs_ladder(arena.frame), key=lambda mcs: mcs.frame_samples):
         if 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples > most:
             trial = arena.run(method, frame, adapted.retrain_frames)
             fixed[trial], most = frame, max(most, trial.goodput_bps)
@@ -30,11 +30,11 @@ def best_setting(arena: Arena, method: str) -> Trial:
     return _best([adapted, *(_climb(arena, method, fixed[trial], trial) for trial in close)])
 
 
-def best_fixed_rate(arena: Arena, method: str) -> FrameSettings | None:
+def best_fixed_mcs(arena: Arena, method: str) -> FrameSettings | None:
     """Of those that have been tried."""
-    rates = {mcs_name(rate.modulation, rate.coding): rate for rate in mcs_ladder(arena.frame)}
-    tried = [trial for trial in arena.trials if trial.method == method and trial.rate in rates]
-    return rates[_best(tried).rate] if tried else None
+    frames = {mcs_name(mcs.modulation, mcs.coding): mcs for mcs in mcs_ladder(arena.frame)}
+    tried = [trial for trial in arena.trials if trial.method == method and trial.rate in frames]
+    return frames[_best(tried).rate] if tried else None
 
 
 def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> Trial:

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...figures import figure
-from ..plots import LINES, draw_curves, look
+from ..plots import draw_curves, look
 from ..results import Curve
-from .evidence import FORMS, ROUNDS, Evidence
+from .evidence import ROUNDS, VARIANTS, Evidence
 
 _NAMES = {
     "ievd": "IEVD",
@@ -26,7 +26,6 @@ _RATE_FIGURES = {
     "pep-large-even": ("pep-large", "even", "More paths than elements, even angles"),
     "pep-large-random": ("pep-large", "random", "More paths than elements, random angles"),
 }
-_SIZE_IN = (5.6, 3.7)
 
 
 def draw_figures(evidence: Evidence, folder: Path) -> list[Path]:
@@ -34,14 +33,10 @@ def draw_figures(evidence: Evidence, folder: Path) -> list[Path]:
     _convergence(evidence, folder)
     for name, (sweep, angles, title) in _RATE_FIGURES.items():
         result = evidence.results[sweep]
-        with figure(*_SIZE_IN, folder / f"{name}.png", folder / f"{name}.pdf") as drawn:
+        with figure(5.6, 3.7, folder / f"{name}.png", folder / f"{name}.pdf") as drawn:
             axes = drawn.subplots()
-            draw_curves(
-                axes,
-                result.settings.kind,
-                [_settled(c) for c in result.curves if c.angles == angles],
-                _NAMES,
-            )
+            curves = [_settled(curve) for curve in result.curves if curve.angles == angles]
+            draw_curves(axes, result.settings.kind, curves, _NAMES)
             axes.set(title=title, xlim=(-10, 20 if sweep == "pep-large" else 26), ylim=(1e-6, 1.2))
     return [folder / f"{name}.png" for name in ("convergence", *_RATE_FIGURES)]
 
@@ -59,9 +54,9 @@ def _convergence(evidence: Evidence, folder: Path) -> None:
             for paths in evidence.results["convergence"].settings.paths:
                 bound = evidence.curve("gain", "bound", "random", paths).points[0].value
                 axes.axhline(bound, color="black", linestyle=":", linewidth=0.8, label="Bound")
-                for index, (name, form) in enumerate(FORMS.items()):
-                    gains = [evidence.gain_db(form, n, paths) for n in rounds]
-                    axes.plot(rounds, gains, linestyle=LINES[0], label=name, **look(index))
+                for index, (name, variant) in enumerate(VARIANTS.items()):
+                    gains = [evidence.gain_db(variant, n, paths) for n in rounds]
+                    axes.plot(rounds, gains, label=name, **look(index))
                 if axes is close:
                     axes.annotate(
                         f"L = {paths}",

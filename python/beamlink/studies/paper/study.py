@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ... import _native
 from ...errors import InputError
 from ...escaping import markdown_text
 from ...files import FilePath, together, write_text
+from ..settings import SweepSettings
 from ..sweep import run_sweep
 from .claims import SAME_DB, Claim, judge_claims
 from .evidence import EXTRA_METHODS, Evidence, sweeps
@@ -39,21 +40,9 @@ class PaperResult:
         return {"format_version": FORMAT_VERSION, "version": _native.version, **asdict(self)}
 
     def as_markdown(self) -> str:
-        rows = [
-            f"| {' | '.join(map(markdown_text, (c.claim, c.test, c.measured, c.verdict)))} |"
-            for c in self.claims
-        ]
-        return "\n".join(
-            [
-                self._counts(),
-                _KEY,
-                "",
-                "| Claim | Test | Measured | Verdict |",
-                "|---|---|---|---|",
-                *rows,
-                "",
-            ]
-        )
+        rows = [f"| {' | '.join(map(markdown_text, astuple(claim)))} |" for claim in self.claims]
+        head = ["| Claim | Test | Measured | Verdict |", "|---|---|---|---|"]
+        return "\n".join([self._counts(), _KEY, "", *head, *rows, ""])
 
     def __str__(self) -> str:
         rows = [
@@ -83,15 +72,7 @@ def run_paper(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
-    # A channel takes about as long as ten blocks.
-    sizes = {
-        name: len(s.methods)
-        * len(s.paths)
-        * len(s.angles)
-        * s.most_trials
-        * (1 if s.kind == "bler" else 10)
-        for name, s in plans.items()
-    }
+    sizes = {name: _size(settings) for name, settings in plans.items()}
     results, done = {}, 0
     for name, settings in plans.items():
 
@@ -117,3 +98,9 @@ def run_paper(
     for name in plans:
         (folder / f"{name}.checkpoint").unlink()
     return result
+
+
+def _size(sweep: SweepSettings) -> int:
+    """Its work, in blocks. A channel takes about as long as ten."""
+    curves = len(sweep.methods) * len(sweep.paths) * len(sweep.angles)
+    return curves * sweep.most_trials * (1 if sweep.kind == "bler" else 10)
