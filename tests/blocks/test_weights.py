@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from gnuradio import beamlink
+from gnuradio import beamlink, blocks, gr
 from harness import frame_tags, gaussian, post, through, until, wire
 
 BLOCKS = [beamlink.awv_weight, beamlink.awv_combine]
@@ -46,22 +46,40 @@ def test_a_command_inside_a_frame_is_late_and_waits_for_the_next(make, most_item
     assert block.late_commands() == 1
 
 
+class Gate(gr.basic_block):
+    """Passes the samples before `limit`, with their tags, and holds the rest."""
+
+    def __init__(self):
+        gr.basic_block.__init__(self, "gate", [np.complex64], [np.complex64])
+        self.limit = 0
+
+    def general_work(self, inputs, outputs):
+        count = min(len(inputs[0]), len(outputs[0]), self.limit - self.nitems_read(0))
+        outputs[0][:count] = inputs[0][:count]
+        self.consume_each(count)
+        return count
+
+
 @pytest.mark.parametrize("make", BLOCKS)
-def test_no_frame_gets_two_sets_of_weights_whenever_they_come(make):
-    block = make([1])
-    flowgraph, output = wire(block, np.ones(400_000), frames(400, 1000))
-    flowgraph.start(50)
-    value = 1
-    while block.nitems_written(0) < 400_000:
-        value += 1
-        block.set_weights([value])
-        post(block, "command", {"time": 0, "weights": np.array([-value + 0j])})
-        time.sleep(0.0002)
-    flowgraph.wait()
-    y = output().reshape(400, 1000)
-    assert np.all(y == y[:, :1])
-    assert len(np.unique(y)) > 1
-    assert block.late_commands() > 0
+def test_weights_that_come_while_a_frame_passes_wait_for_the_next(make):
+    flowgraph, gate, block, sink = gr.top_block(), Gate(), make([1]), blocks.vector_sink_c()
+    source = blocks.vector_source_c([1] * 700, False, 1, frames(7))
+    flowgraph.connect(source, gate, block, sink)
+    flowgraph.start()
+    try:
+        for frame, passed in enumerate((1, 37, 99, 1, 37, 99)):
+            gate.limit = 100 * frame + passed
+            until(lambda: block.nitems_written(0) == gate.limit)
+            if frame < 3:
+                block.set_weights([frame + 2])
+            else:
+                post(block, "command", {"time": 0, "weights": np.array([frame + 2 + 0j])})
+                until(lambda: block.empty_p(pmt.intern("command")))
+    finally:
+        gate.limit = 700
+        flowgraph.wait()
+    assert sink.data() == np.repeat(range(1, 8), 100).tolist()
+    assert block.late_commands() == 3
 
 
 @pytest.mark.parametrize("make", BLOCKS)

@@ -8,19 +8,28 @@ import yaml
 from grc_harness import link_flowgraph
 from harness import ROOT
 
+# The strobe never ends, so the run is stopped once the controller has.
+SCRIPT = """
+import link, queue
+from gnuradio.beamlink.blocks.pdu_sink import pdu_sink
+flowgraph, arrivals = link.link(), queue.Queue()
+sink = pdu_sink(arrivals.put)
+flowgraph.msg_connect(flowgraph.forward_rx, "packets", sink, "packets")
+flowgraph.start()
+flowgraph.control.ended.wait()
+packets = [bytes(arrivals.get()) for _ in range(5)]
+flowgraph.stop()
+flowgraph.wait()
+print(flowgraph.control.error, flowgraph.forward_rx.frames_received(), packets)
+"""
+
 
 def test_all_six_blocks_compile_and_deliver_packets(tmp_path):
     (tmp_path / "link.grc").write_text(yaml.safe_dump(link_flowgraph()))
     options = {"cwd": tmp_path, "env": os.environ | {"HOME": str(tmp_path)}, "timeout": 120}
     subprocess.run(["grcc", "link.grc"], check=True, **options)
-    # The strobe never ends, so the run is stopped once the controller has.
-    script = (
-        "import link, time; f = link.link(); f.start(); f.control.ended.wait(); time.sleep(1); "
-    )
-    script += "f.stop(); f.wait(); print(f.control.error, f.forward_rx.frames_received())"
-    output = subprocess.check_output([sys.executable, "-c", script], text=True, **options)
-    assert "62 65 61 6d 73" in output
-    assert "None 5" in output.splitlines()
+    output = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True, **options)
+    assert f"None 5 {[b'beams'] * 5}" in output.splitlines()
 
 
 def test_the_script_example_copies_a_file(tmp_path):

@@ -1,5 +1,7 @@
 """Time stays exact past 2^32 samples, and the soak's checks work. benchmarks/soak.py is the soak."""
 
+import re
+import runpy
 import subprocess
 import sys
 from fractions import Fraction
@@ -135,8 +137,23 @@ def test_links_start_and_stop_at_any_moment():
     assert "15 links started and stopped" in output
 
 
-def test_a_short_soak_delivers_no_wrong_byte():
-    # Memory and pauses mean nothing in so short a run, so the status is not read.
-    _, output = soak("run", "--samples", "3e7", "--form", "fused", "--method", "auto")
-    assert " 0 packets wrong" in output, output
-    assert not any(fault in output for fault in ("failed", "no packet", "late")), output
+@pytest.mark.parametrize("spoilt", [0, 1])
+def test_a_short_soak_counts_just_the_packets_that_were_spoilt(capsys, spoilt):
+    program = runpy.run_path(str(ROOT / "benchmarks/soak.py"))
+
+    class Spoiling(program["Witness"]):
+        left = spoilt
+
+        def look(self, score=None):
+            if self.left and self._received:
+                packet, self.left = self._received[0], 0
+                self._received[0] = packet[:-1] + bytes([packet[-1] ^ 1])
+            super().look(score)
+
+    program["run"].__globals__["Witness"] = Spoiling
+    # Memory and pauses mean nothing in so short a run.
+    faults = set(program["run"](15_000_000, "fused", "auto")) - {"memory grew", "the link stalled"}
+    assert faults == ({"a packet was not the one sent"} if spoilt else set())
+    found = re.search(r"([\d,]+) bytes compared; (\d+) packets wrong", capsys.readouterr().out)
+    assert int(found[1].replace(",", "")) > 1_000_000
+    assert int(found[2]) == spoilt

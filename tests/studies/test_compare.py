@@ -49,37 +49,55 @@ def test_tuning_finds_a_setting_that_no_plain_run_beats():
         assert trial.setting.startswith(rate) and trial.goodput_bps <= best.goodput_bps
 
 
+def drawn_case(kind, seed):
+    """A room, or a fading channel, that the seed alone decides. Never tune auto on seeds of 9000 up."""
+    rng = np.random.default_rng(seed)
+    size = rng.uniform((4, 3, 2.5), (10, 7, 3.5))
+    tx, rx, end = (tuple(size * rng.uniform(0.1, 0.9, 3)) for _ in range(3))
+    room = {"size_m": tuple(size), "tx_m": tx, "rx_m": rx}
+    channel = {
+        "static": {"room": room},
+        "fast": {"fading": "doppler", "doppler_hz": rng.uniform(5e3, 25e3)},
+        "walk": {"room": room | {"rx_end_m": end}},
+        "blocker": {"room": room, "blockers": "start_s=0.3,duration_s=0.5,ramp_s=0.1"},
+    }[kind]
+    frame = {} if kind == "fast" else {"block": 448, "pad": 64}
+    return scenario(snr_db=rng.uniform(0, 10), seed=seed, channel=channel, frame=frame)
+
+
 # benchmarks/live_methods.py has longer runs, more rivals and more cases.
 @pytest.mark.parametrize(
-    ("trace", "channel", "snr_db"),
-    [
-        ("LectureRoom", {}, 0),
-        (None, {"fading": "doppler", "doppler_hz": 20e3}, 10),
-        ("L-Room", {"play": True}, 10),
-        ("L-Room", {"blockers": "start_s=0.3,duration_s=0.5,ramp_s=0.1"}, 0),
-    ],
-    ids=["static", "fast", "walk", "blocker"],
+    ("seed", "kind"), list(enumerate(("static", "fast", "walk", "blocker"), 9001))
 )
-def test_auto_has_nine_tenths_of_the_best_fixed_goodput(request, trace, channel, snr_db):
-    setting = scenario(snr_db=snr_db, seed=201)
-    if trace:
-        rays = request.getfixturevalue("shared_data") / f"rays/nist-qd/{trace}/qdOutput.json"
-        setting = setting.updated({"channel": {"rays": rays}, "frame": {"block": 448, "pad": 64}})
-    setting = setting.updated({"channel": channel})
-    comparison = compare(setting, "auto", "rebuild", tune=True, air_samples=2_000_000, windows=40)
-    trials = by_method(comparison)
-    assert trials["auto"].goodput_bps > 0.9 * trials["rebuild"].goodput_bps
+def test_auto_has_nine_tenths_of_the_best_fixed_goodput(seed, kind):
+    settings = {"tune": True, "air_samples": 2_000_000, "windows": 40}
+    trials = by_method(compare(drawn_case(kind, seed), "auto", "rebuild", **settings))
+    assert trials["auto"].goodput_bps > 0.9 * trials["rebuild"].goodput_bps > 0
 
 
-def test_with_a_blocker_auto_has_a_fifth_of_the_sector_sweeps_outage():
-    outages = np.zeros(2)
-    for seed, snr_db in enumerate((-4, -2, 1), 201):
-        setting = beamlink.load_scenario(BLOCKER).updated({"snr_db": snr_db, "seed": seed})
+def against_the_sweep(settings):
+    """The summed outages and goodputs of auto, and of a sector sweep that trains as much."""
+    sums = np.zeros((2, 2))
+    for setting in settings:
         comparison = compare(setting, "auto", "sector-sweep")
         auto, [sweep] = by_method(comparison)["auto"], comparison.equal_share
         assert auto.training_share <= sweep.training_share < 1.3 * auto.training_share
-        outages += auto.outage_s, sweep.outage_s
+        sums += [auto.outage_s, sweep.outage_s], [auto.goodput_bps, sweep.goodput_bps]
+    return sums
+
+
+def test_auto_keeps_a_fifth_of_the_sweeps_outage_on_the_example_that_it_was_tuned_on():
+    example = beamlink.load_scenario(BLOCKER)
+    cases = enumerate((-4, -2, 1), 201)
+    outages, _ = against_the_sweep(example.updated({"snr_db": db, "seed": n}) for n, db in cases)
     assert 5 * outages[0] < outages[1]
+
+
+def test_in_drawn_rooms_with_a_blocker_auto_carries_more_than_the_sweep():
+    """That lead in outage does not carry over to these rooms: docs/compare.md has the figures."""
+    outages, goodputs = against_the_sweep(drawn_case("blocker", n) for n in (9011, 9012, 9013))
+    print("outage (s):", outages, "mean goodput (bit/s):", goodputs / 3)
+    assert goodputs[0] > goodputs[1]
 
 
 def test_a_method_that_cannot_run_leaves_the_others_their_rows():
