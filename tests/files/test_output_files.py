@@ -162,7 +162,7 @@ def test_every_command_on_a_full_disk(folder):
     mounted += ['mount -t tmpfs -o size=256k tmpfs disk && cd disk && exec "$@"', "sh"]
     if subprocess.run([*mounted, "true"], capture_output=True).returncode:
         lacking("no mount namespace")
-    script = f"import sys; sys.path.insert(0, {str(STORED.parent)!r})\n{FILLING}"
+    script = f"import sys; sys.path.insert(0, {str(STORED.with_name('support'))!r})\n{FILLING}"
     words = [*mounted, sys.executable, "-c", script, json.dumps(ON_A_FULL_DISK)]
     done = subprocess.run(words, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
