@@ -20,6 +20,8 @@ __all__ = ["Carried", "carry", "emulated_link"]
 
 
 class Carried(NamedTuple):
+    """The bytes that arrived, or None if the link failed; and the link's report."""
+
     data: bytes | None  # None unless every byte arrived; then the report's `error` says why
     report: LinkReport
 

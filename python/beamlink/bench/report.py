@@ -88,6 +88,8 @@ class LongRun:
 
 @dataclass(frozen=True)
 class BenchReport:
+    """What run_bench() measured. As text it is the tables of docs/speed.md."""
+
     machine: Machine
     rounds: int
     run_s: float

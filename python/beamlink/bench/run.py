@@ -25,6 +25,8 @@ _TRAININGS_A_SECOND = 80
 
 @dataclass(frozen=True)
 class BenchSettings(Settings):
+    """What run_bench() measures, and for how long."""
+
     rows: tuple[str, ...] = option(USUAL_ROWS, "what to measure", choices=(*USUAL_ROWS, "channels"))
     quick: bool = option(False, "fewer and shorter runs, for a first look")
     rounds: int | None = option(
@@ -48,7 +50,7 @@ class BenchSettings(Settings):
 def run_bench(
     settings: BenchSettings = BenchSettings(), progress: Callable[[float], None] | None = None
 ) -> BenchReport:
-    """`progress` is told the share done."""
+    """Times each work beside its baseline. `progress` is told the share done."""
     rounds = settings.rounds or (3 if settings.quick else 7)
     seconds = settings.run_s or (0.1 if settings.quick else 0.5)
     chosen, others = settings.rows, OthersLoad()

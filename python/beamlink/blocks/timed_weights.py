@@ -21,9 +21,9 @@ _PORTS = ("forward", "reverse")
 
 @dataclass(frozen=True, eq=False)
 class WeightChange:
-    """From `sample` on, the array sends or hears with these weights.
+    """From `sample` on, the array transmits or receives with these weights.
 
-    `weights` is what each element's signal is multiplied by. For hearing that is the conjugate
+    `weights` is what each element's signal is multiplied by. For receiving that is the conjugate
     of the command's, as the link combines with y = wᴴ x. An array with b phase bits also gets
     `phase_codes`: code c is a phase of +2π c / 2^b.
     """

@@ -13,6 +13,8 @@ from .rays import DEFAULT_RATE_HZ
 
 @dataclass(frozen=True)
 class Blocker(Settings):
+    """A loss on one path and the rays near it, for a time."""
+
     path: int = option(0, "which path: 0 is the strongest, 1 the next", least=0)
     start_s: float = option(0.0, "when the loss begins", least=0, most=1e6, unit="s")
     duration_s: float = option(1e-3, "until it has gone again", least=0, most=1e6, unit="s")
@@ -40,6 +42,7 @@ class Blocker(Settings):
 def with_blockers(
     channel: Channel, blockers: Iterable[Blocker], rate_hz: float = DEFAULT_RATE_HZ
 ) -> Channel:
+    """The channel with those losses. `rate_hz` turns their seconds into samples."""
     steps = list(channel.steps)
     for blocker in blockers:
         start, end = blocker.start_s * rate_hz, (blocker.start_s + blocker.duration_s) * rate_hz

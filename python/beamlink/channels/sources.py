@@ -96,7 +96,7 @@ SOURCES: dict[str, Callable[[TraceSettings, int], Trace]] = {
 
 @dataclass(frozen=True)
 class SampledSettings(TraceSettings):
-    rate_hz: float = option(DEFAULT_RATE_HZ, "samples a second", least=1, most=1e12, unit="Hz")
+    rate_hz: float = option(DEFAULT_RATE_HZ, "the symbol rate", least=1, most=1e12, unit="Hz")
     delays: str = option("fractional", "of rays between samples", choices=DELAYS)
 
 

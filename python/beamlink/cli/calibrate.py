@@ -10,7 +10,7 @@ from .output import show
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", default="calibration.json", metavar="FILE", help="(default calibration.json)"
+        "--out", default="calibration.json", metavar="FILE", help="to save (default %(default)s)"
     )
     add_scenario(parser)
 

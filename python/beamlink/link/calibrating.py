@@ -56,7 +56,7 @@ class CalibrationReport:
 def run_calibration(scenario: Scenario) -> CalibrationReport:
     """Emulated radios get all impairments if the scenario gives them none.
 
-    Raises RunError if nothing was heard, or the result fails its own check.
+    Raises RunError if nothing was received, or the result fails its own check.
     """
     changes: dict[str, Any] = {
         "radios": {"calibration": "start"},

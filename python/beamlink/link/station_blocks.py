@@ -61,7 +61,7 @@ class _station(gr.hier_block2):
 class station_a(_station):
     """The station that sends the data, and the controller of both.
 
-    Its stream outputs are what its elements send, and its inputs what they hear. `forward` and
+    Its stream outputs are its elements' TX, and its inputs their RX. `forward` and
     `reverse` go to those ports of station_b, whose `report` comes back. `control` and `events`
     are the controller's. Data comes from `packets`, or if that is None from the port of that name.
 

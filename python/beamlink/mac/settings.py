@@ -20,6 +20,8 @@ def mcs_name(modulation: str, coding: str) -> str:
 
 @dataclass(frozen=True)
 class FrameSettings(Settings):
+    """The frame's sizes and its MCS."""
+
     modulation: str = option("qpsk", "of the data blocks", choices=MODULATIONS)
     block: int = option(32, "symbols in a block", least=1, most=65536)
     pad: int = option(
@@ -78,6 +80,8 @@ class FrameSettings(Settings):
 
 @dataclass(frozen=True)
 class ScheduleSettings(Settings):
+    """When the link trains, acknowledges, idles and stops."""
+
     frames: int | None = option(
         None, "stop after this many data frames, resent ones included", least=1
     )

@@ -37,10 +37,10 @@ class Impairments(Settings):
         "off", "values for those below that are not given", flag="impairments", choices=PRESETS
     )
     carrier_offset: float | None = option(
-        None, "of B from A, as a share of the rate", least=-0.15, most=0.15
+        None, "CFO of B from A, as a share of the symbol rate", least=-0.15, most=0.15
     )
     clock_ppm: float | None = option(
-        None, "how much faster B's sample clock runs", least=-100, most=100
+        None, "SFO: how much faster B's sample clock runs", least=-100, most=100
     )
     phase_noise_deg: float | None = option(
         None, "RMS step of each carrier's phase in a symbol", least=0, most=10, unit="deg"
@@ -63,13 +63,13 @@ class Impairments(Settings):
     image_db: float | None = option(None, "the image that IQ imbalance leaves", most=0, unit="dB")
     clip_db: float | None = option(
         None,
-        "where senders clip, over the mean power of the whole array",
+        "where transmitters clip, over the mean power of the whole array",
         least=-60,
         most=60,
         unit="dB",
     )
     deaf_samples: int | None = option(
-        None, "how long a radio hears nothing after it has sent", least=0, most=2**30
+        None, "how long a radio's RX is blind after its TX", least=0, most=2**30
     )
 
     def __bool__(self) -> bool:

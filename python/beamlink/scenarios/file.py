@@ -1,4 +1,4 @@
-"""Scenario files, in YAML. docs/scenarios.md has the schema."""
+"""Scenario files, in YAML. docs/scenarios.md has the rules."""
 
 import functools
 import os

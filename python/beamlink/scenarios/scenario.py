@@ -23,13 +23,13 @@ _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
 class LinkBudget(Settings):
     power_dbm: float | None = option(
         None,
-        "sent by the whole array; it sets the SNR, and rays keep their gains",
+        "TX power of the whole array; it sets the SNR, and rays keep their gains",
         least=-100,
         most=100,
         unit="dBm",
     )
     bandwidth_hz: float | None = option(
-        None, "of the noise; by default the rate", least=1, most=1e12, unit="Hz"
+        None, "of the noise; by default the symbol rate", least=1, most=1e12, unit="Hz"
     )
     noise_figure_db: float = option(7.0, "of each element's receiver", least=0, most=100, unit="dB")
     loss_db: float = option(
@@ -48,6 +48,8 @@ class LinkBudget(Settings):
 
 @dataclass(frozen=True)
 class Scenario(Settings):
+    """All that is needed to run a link again."""
+
     snr_db: float | None = option(
         10.0,
         "SNR at one element, before array gain; none for no noise",

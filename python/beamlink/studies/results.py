@@ -39,6 +39,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Curve:
+    """One method on one kind of channel, with a point for each SNR."""
+
     method: str
     paths: int
     angles: str | None
@@ -78,6 +80,8 @@ def make_curve(state: CurveState, training_slots: float | None) -> Curve:
 
 @dataclass(frozen=True)
 class SweepResult:
+    """What run_sweep() measured. docs/sweeps.md defines each field."""
+
     settings: SweepSettings
     curves: list[Curve]
     seconds: float

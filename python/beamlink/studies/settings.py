@@ -25,6 +25,8 @@ _MOST_TRIALS_TO_A_TARGET = 10_000_000
 
 @dataclass(frozen=True)
 class SweepSettings(Settings):
+    """What run_sweep() measures."""
+
     kind: str = option("gain", "what is measured", choices=KINDS)
     methods: tuple[str, ...] = option(
         ("ievd", "mpg"),

@@ -33,9 +33,10 @@ def run_sweep(
     progress: Callable[[float], None] | None = None,
     methods: Mapping[str, Method] | None = None,
 ) -> SweepResult:
-    """On `workers` processes (by default one a core), or on the Dask cluster at `scheduler`.
+    """Measures methods over many random channels.
 
-    The numbers are the same either way. The sweep resumes from the file `checkpoint` if that
+    It runs on `workers` processes (by default one a core), or on the Dask cluster at `scheduler`,
+    with the same numbers. The sweep resumes from the file `checkpoint` if that
     exists, keeps it up to date, and leaves it for the caller to delete. `progress` is told the
     share done. `methods` adds to those of the table, for this sweep alone.
     """

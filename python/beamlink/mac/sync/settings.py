@@ -29,11 +29,11 @@ class RadioSettings(Settings):
         most=2**20,
     )
     search_frequency: float = option(
-        0.05, "how far their carriers may be apart, as a share of the rate", least=0, most=0.15
+        0.05, "the largest CFO, as a share of the symbol rate", least=0, most=0.15
     )
     turnaround_samples: int | None = option(
         None,
-        "silence when the direction changes; by default the emulated radio's, or 1 ms",
+        "TDD guard between TX and RX; by default the emulated radio's, or 1 ms",
         least=0,
         most=2**30,
     )

@@ -11,6 +11,8 @@ SOFT_TYPE = "beamlink_soft"
 
 @dataclass(frozen=True)
 class UsrpSettings(Settings):
+    """Each station's device, and how it is tuned."""
+
     device_a: str | None = option(
         None, "UHD device arguments of station A, with a type=", flag="usrp-a"
     )
@@ -46,10 +48,10 @@ class UsrpSettings(Settings):
         20.0, "receive gain", flag="usrp-rx-gain", least=-50, most=150, unit="dB"
     )
     tx_antenna: str | None = option(
-        None, "the port that sends; by default the device's own choice", flag="usrp-tx-antenna"
+        None, "the TX port; by default the device's own choice", flag="usrp-tx-antenna"
     )
     rx_antenna: str | None = option(
-        None, "the port that receives; by default the one that sends", flag="usrp-rx-antenna"
+        None, "the RX port; by default the TX port", flag="usrp-rx-antenna"
     )
     clock_source: str = option(
         "internal", "the frequency reference: internal, external, gpsdo", flag="usrp-clock-source"

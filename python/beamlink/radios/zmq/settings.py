@@ -12,6 +12,8 @@ _SAMPLES_ADDRESS = f"tcp://{_LOOPBACK}:25960"
 
 @dataclass(frozen=True)
 class RemoteSettings(Settings):
+    """Where a link's other processes are."""
+
     station: str | None = option(
         None, "run only this station; a sends and b receives", choices=("a", "b")
     )

@@ -21,6 +21,8 @@ _USUAL_METHODS = (
 
 @dataclass(frozen=True)
 class CompareSettings(Settings):
+    """Which methods compare_methods() runs, and for how long."""
+
     methods: tuple[str, ...] = option(_USUAL_METHODS, "the methods to compare", flag="method")
     tune: bool = option(False, "search each fixed method's training interval and MCS for its best")
     air_samples: int | None = option(

@@ -39,6 +39,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Comparison:
+    """What compare_methods() found. docs/compare.md defines each field."""
+
     methods: list[Trial]  # the best trial of each, the best first
     equal_share: list[Trial]  # the sector sweep, training as much as auto did
     trials: list[Trial]

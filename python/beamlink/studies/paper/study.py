@@ -29,6 +29,8 @@ _KEY = (
 
 @dataclass(frozen=True)
 class PaperResult:
+    """The verdict on each of the paper's claims, and the files of its figures."""
+
     channels: int
     blocks: int
     seed: int
@@ -65,7 +67,7 @@ def run_paper(
     scheduler: str | None = None,
     progress: Callable[[float], Any] | None = None,
 ) -> PaperResult:
-    """A run that was killed resumes from the checkpoints that it left in the folder."""
+    """Writes the figures, data and verdicts to `folder`. A killed run resumes from there."""
     folder, started = Path(folder), time.perf_counter()
     plans = sweeps(channels, blocks, seed)
     try:
