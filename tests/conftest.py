@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,13 +6,23 @@ from gnuradio import beamlink
 from harness import lacking
 
 
+class PublicData(type(Path())):
+    """A test that asks for a file that is not there is skipped, so that a part of the data serves."""
+
+    def __truediv__(self, name):
+        if not (path := Path(self, name)).exists():
+            lacking(f"no {path}; docs/testing.md says where it comes from")
+        return path
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The public test data, which is not part of the project."""
-    path = Path(__file__).resolve().parents[2] / "shared" / "data"
+    usual = Path(__file__).resolve().parents[2] / "shared" / "data"
+    path = Path(os.environ.get("BEAMLINK_TEST_DATA") or usual).resolve()
     if not path.is_dir():
-        lacking(f"no public test data in {path}")
-    return path
+        lacking(f"no public test data in {path}; docs/testing.md says where it comes from")
+    return PublicData(path)
 
 
 @pytest.fixture(params=beamlink.vector_forms())
