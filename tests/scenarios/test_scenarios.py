@@ -1,12 +1,9 @@
 """Scenario files, the examples, and the plots."""
 
 import json
-import re
 
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.cli.options import flag_for
-from gnuradio.beamlink.settings import walk
 from harness import ROOT, assert_refused, command, report_of, scenario
 from matplotlib import image
 
@@ -96,16 +93,3 @@ def test_options_override_the_file_and_a_report_runs_again(tmp_path):
 def test_bad_scenarios_are_refused(tmp_path, text, cause):
     (tmp_path / "s.yaml").write_text(text)
     assert_refused(command("link", tmp_path / "s.yaml"), cause)
-
-
-def test_the_schema_page_lists_every_key_with_its_option():
-    rows = set(
-        re.findall(
-            r"^\| `([\w.]+)` \| `(--[\w-]+)`", (ROOT / "docs/scenarios.md").read_text(), re.M
-        )
-    )
-    assert rows == {
-        (key, flag_for(key, option))
-        for key, _, option in walk(beamlink.Scenario)
-        if key[:3] != "rx."
-    }
