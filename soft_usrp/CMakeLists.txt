@@ -3,15 +3,18 @@ set(module_dir ${package_dir}/uhd_modules)
 
 add_library(beamlink-soft-usrp SHARED
     air.cc
+    channel_image.cc
     device.cc
     options.cc
+    radiation.cc
     receiver.cc
+    shared_memory.cc
     streamers.cc
     transmitter.cc)
 target_include_directories(beamlink-soft-usrp PUBLIC ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(beamlink-soft-usrp
     PUBLIC gnuradio-beamlink
-    PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd)
+    PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd rt)
 target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 pybind11_add_module(_soft_usrp NO_EXTRAS bindings.cc)

@@ -1,83 +1,167 @@
 #include "air.h"
 
+#include "channel_image.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/vector_form.h>
 
 namespace gr::beamlink::soft_usrp
 {
+
+//! It is followed by each side's radiation, and then by the channel's image.
+struct alignas(64) air::header {
+    static constexpr uint64_t this_layout = 0x6265616d'00000001;
+
+    std::atomic<uint64_t> layout; //!< 0 until the rest is written
+    air_clock clock;
+    float sigma;
+    uint64_t seed, ring_samples, image_offset, image_bytes;
+    beacon beacons[2];
+};
+
 namespace
 {
+
+// A host reserves all of its ring, but an air of one process pays only for what it touches.
+constexpr double shared_ring_s = 1.25, least_ring_s = 0.1, own_ring_s = 125;
+constexpr double most_ring_samples = 1 << 24, least_ring_samples = 1 << 18;
 
 //! UHD makes devices from text alone, so they must look their air up.
 struct {
     std::mutex mutex;
-    std::weak_ptr<air> latest;
-    uint64_t count = 0;
+    std::map<std::string, std::weak_ptr<air>> by_name;
+    std::atomic<uint64_t> count{0};
 } registry;
 
 } // namespace
 
-radio::radio(size_t side, options chosen, air_clock clock, channel_model::sptr model,
-             float sigma, uint64_t seed)
-    : side(side), elements(side == 0 ? model->nt() : model->nr()), chosen(chosen), clock(clock),
-      tx_chains(chosen, nominal_tx_gain_db, seed, 16 + side),
-      rx_chains(chosen, nominal_rx_gain_db, seed, 18 + side),
-      tx(chosen, kernels::splitmix(seed, 20 + side), tx_chains, counts),
-      rx(chosen, clock, model, side == 0, sigma, seed, kernels::splitmix(seed, 22 + side),
-         rx_chains, counts)
+radio::radio(air& medium, size_t side, options chosen)
+    : medium(medium), side(side), elements(medium.elements(side)), chosen(chosen),
+      clock(medium.clock, medium.beacon_of(side).clock_offset),
+      tx_chains(chosen, nominal_tx_gain_db, medium.seed(), 16 + side),
+      rx_chains(chosen, nominal_rx_gain_db, medium.seed(), 18 + side),
+      tx(chosen, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
+         elements, tx_chains, counts),
+      rx(chosen, medium.clock, medium.model, side == 0, medium.sigma(), medium.seed(),
+         kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side), rx_chains,
+         counts)
 {
+    publish();
 }
 
-air::air(uint64_t number, channel_model::sptr model, double rate_hz, float sigma, uint64_t seed)
-    : number(number), clock(rate_hz), d_model(std::move(model)), d_sigma(sigma), d_seed(seed)
+void radio::publish()
 {
+    beacon& own = medium.beacon_of(side);
+    own.external_clock = external_clock;
+    own.tx_frequency_hz = tx_chains.frequency_hz();
+    own.carrier_ppm = chosen.carrier_ppm;
+    own.buffer = medium.clock.ticks(chosen.buffer_s);
+    own.switched_on = true;
 }
 
-air::sptr air::make(channel_model::sptr model, double rate_hz, std::optional<double> snr_db,
-                    uint64_t seed)
+double radio::carrier_offset_hz() const
+{
+    const beacon& far = medium.beacon_of(1 - side);
+    if (!far.switched_on)
+        return 0;
+    const double ppm = far.external_clock && external_clock ? 0 : 1e-6;
+    return far.tx_frequency_hz * (1 + ppm * far.carrier_ppm) -
+           rx_chains.frequency_hz() * (1 + ppm * chosen.carrier_ppm);
+}
+
+rx_scene radio::scene()
+{
+    clock.offset();
+    // Both directions must meet the channel at the same time, so both go by A's.
+    return {carrier_offset_hz() / medium.clock.rate_hz(), medium.beacon_of(0).clock_offset};
+}
+
+air::air(shared_memory::uptr memory, channel_model::sptr model)
+    : number(++registry.count), model(std::move(model)),
+      clock(reinterpret_cast<header*>(memory->data())->clock), d_memory(std::move(memory))
+{
+    vector_form();
+}
+
+air::sptr air::make(channel_model::sptr model, const fading& fade, double rate_hz,
+                    std::optional<double> snr_db, uint64_t seed, const std::string& name)
 {
     kernels::require(model != nullptr, "the software USRP needs a channel");
     kernels::require(rate_hz >= 1e3 && rate_hz <= 2e7,
-                     "the software USRP runs at 1 kS/s to 20 MS/s");
+                     "the software USRP runs at 1 kS/s to 20 MS/s, which is twice --rate");
     kernels::require(!snr_db || *snr_db >= -300, "snr_db must be a number from -300 up");
-    vector_form();
+    const std::string image = name.empty() ? "" : image_of(*model, fade);
+
+    shared_memory::uptr memory;
+    size_t ring = 0, image_offset = 0;
+    for (double seconds = name.empty() ? own_ring_s : shared_ring_s; !memory; seconds /= 2) {
+        if (seconds < least_ring_s)
+            throw std::runtime_error("/dev/shm has no room for the air's " +
+                                     std::to_string((image_offset + image.size()) >> 20) +
+                                     " MB; make it larger, or lower the rate");
+        ring = size_t(std::clamp(seconds * rate_hz, least_ring_samples, most_ring_samples));
+        image_offset = sizeof(header) + radiation::bytes(model->nt(), ring) +
+                       radiation::bytes(model->nr(), ring);
+        memory = name.empty() ? shared_memory::anonymous(image_offset)
+                              : shared_memory::host(name, image_offset + image.size());
+    }
     const float sigma = snr_db ? float(std::pow(10.0, -*snr_db / 20)) : 0.f;
+    image.copy(memory->data() + image_offset, image.size());
+    auto* head = new (memory->data())
+        header{0, air_clock(rate_hz), sigma, seed, ring, image_offset, image.size(), {}};
+    head->layout = header::this_layout;
+
+    const sptr made(new air(std::move(memory), std::move(model)));
     const std::lock_guard lock(registry.mutex);
-    const sptr made(new air(++registry.count, std::move(model), rate_hz, sigma, seed));
-    registry.latest = made;
+    registry.by_name[name] = made;
     return made;
 }
 
-air::sptr air::current()
+air::sptr air::find(const std::string& name)
 {
     const std::lock_guard lock(registry.mutex);
-    return registry.latest.lock();
+    const sptr known = registry.by_name[name].lock();
+    if (name.empty() || (known && known->hosted()))
+        return known;
+    auto memory = shared_memory::join(name);
+    if (!memory || memory->size() < sizeof(header))
+        return nullptr;
+    const auto& head = *reinterpret_cast<header*>(memory->data());
+    if (head.layout == 0)
+        return nullptr;
+    if (head.layout != header::this_layout ||
+        head.image_offset + head.image_bytes != memory->size())
+        throw std::runtime_error("the air '" + name + "' is that of another beamlink version");
+    auto model = model_from({memory->data() + head.image_offset, head.image_bytes});
+    const sptr joined(new air(std::move(memory), std::move(model)));
+    registry.by_name[name] = joined;
+    return joined;
 }
 
 std::shared_ptr<radio> air::open(size_t side, options chosen)
 {
-    const auto made = std::make_shared<radio>(side, chosen, clock, d_model, d_sigma, d_seed);
-    const std::lock_guard lock(mutex);
-    return d_radios.at(side) = made;
+    if (!d_memory->claim(side))
+        throw std::runtime_error("another process has it open");
+    const std::lock_guard lock(d_mutex);
+    return d_radios.at(side) = std::make_shared<radio>(*this, side, chosen);
 }
 
-double air::carrier_offset_hz(const radio& hearer) const
+std::shared_ptr<radio> air::at(size_t side)
 {
-    const radio* sender = at(1 - hearer.side);
-    if (!sender)
-        return 0;
-    const double ppm = sender->external_clock && hearer.external_clock ? 0 : 1e-6;
-    return sender->tx_chains.frequency_hz() * (1 + ppm * sender->chosen.carrier_ppm) -
-           hearer.rx_chains.frequency_hz() * (1 + ppm * hearer.chosen.carrier_ppm);
+    const std::lock_guard lock(d_mutex);
+    return d_radios.at(side);
 }
 
-rx_scene air::scene_for(const radio& hearer) const
+air::header& air::head() const { return *reinterpret_cast<header*>(d_memory->data()); }
+beacon& air::beacon_of(size_t side) const { return head().beacons[side]; }
+bool air::hosted() const { return d_memory->hosted(); }
+float air::sigma() const { return head().sigma; }
+uint64_t air::seed() const { return head().seed; }
+
+radiation air::radiation_of(size_t side) const
 {
-    const radio* sender = at(1 - hearer.side);
-    const double offset = carrier_offset_hz(hearer) / clock.rate_hz();
-    // Both directions must meet the channel at the same time, so both go by A's.
-    return {sender && std::abs(offset) < 0.5 ? &sender->tx : nullptr, offset,
-            at(0) ? at(0)->clock.offset() : 0};
+    const size_t ring = head().ring_samples;
+    return {d_memory->data() + sizeof(header) + side * radiation::bytes(elements(0), ring),
+            elements(side), ring};
 }
 
 } // namespace gr::beamlink::soft_usrp

@@ -1,22 +1,41 @@
 #pragma once
 
 #include "receiver.h"
+#include "shared_memory.h"
 #include <array>
 #include <condition_variable>
+#include <map>
 #include <mutex>
 
 namespace gr::beamlink::soft_usrp
 {
 
+class air;
+
+//! What the other station's receiver needs to know of a device.
+struct beacon {
+    std::atomic<bool> switched_on, external_clock;
+    std::atomic<double> tx_frequency_hz, carrier_ppm;
+    std::atomic<tick> clock_offset, buffer;
+};
+
 //! All the state of one device. Side 0 is station A, at the channel's transmit array.
-struct radio {
+//! Hold `mutex` to touch it; publish() and notify `changed` after.
+struct BEAMLINK_API radio {
     static constexpr double nominal_tx_gain_db = 20, nominal_rx_gain_db = 40;
 
-    radio(size_t side, options chosen, air_clock clock, channel_model::sptr model, float sigma,
-          uint64_t seed);
+    radio(air& medium, size_t side, options chosen);
 
+    void publish();
+    rx_scene scene();
+    //! How far above this receiver's carrier the other device's lies.
+    double carrier_offset_hz() const;
+
+    air& medium;
     const size_t side, elements;
     const options chosen;
+    std::mutex mutex;
+    std::condition_variable changed;
     counters counts;
     device_clock clock;
     bool external_clock = false, command_timed = false;
@@ -25,37 +44,44 @@ struct radio {
     receiver rx;
 };
 
-//! What two devices share. Hold `mutex` to touch a radio, and notify `changed` after.
+//! What two devices share, in one process or in several.
 class BEAMLINK_API air
 {
 public:
     using sptr = std::shared_ptr<air>;
 
-    //! Devices opened from now on join this air, for as long as someone holds it.
-    static sptr make(channel_model::sptr model, double rate_hz, std::optional<double> snr_db,
-                     uint64_t seed);
-    //! May be null.
-    static sptr current();
+    //! With no name, it is the air of this process's devices that name none, for as long as
+    //! someone holds it. With a name, other processes can join it for that long.
+    static sptr make(channel_model::sptr model, const fading& fade, double rate_hz,
+                     std::optional<double> snr_db, uint64_t seed, const std::string& name);
+    //! Null if there is none of that name, or none yet.
+    static sptr find(const std::string& name);
 
-    //! Switches a side's device on, afresh.
+    //! Switches a side's device on, afresh. Throws if another process has it.
     std::shared_ptr<radio> open(size_t side, options chosen);
-    //! The device last opened on a side, or null.
-    radio* at(size_t side) const { return d_radios.at(side).get(); }
-    rx_scene scene_for(const radio& hearer) const;
-    //! How far above the hearer's carrier the other device's lies.
-    double carrier_offset_hz(const radio& hearer) const;
+    //! The device that this process last opened on a side, or null.
+    std::shared_ptr<radio> at(size_t side);
+
+    //! False once the process that made it has let it go, or has died.
+    bool hosted() const;
+    size_t elements(size_t side) const { return side == 0 ? model->nt() : model->nr(); }
+    beacon& beacon_of(size_t side) const;
+    radiation radiation_of(size_t side) const;
+    float sigma() const;
+    uint64_t seed() const;
 
     const uint64_t number; //!< no two airs of a process have the same
+    const channel_model::sptr model;
     const air_clock clock;
-    std::mutex mutex;
-    std::condition_variable changed;
 
 private:
-    air(uint64_t number, channel_model::sptr model, double rate_hz, float sigma, uint64_t seed);
+    struct header;
 
-    channel_model::sptr d_model;
-    float d_sigma;
-    uint64_t d_seed;
+    air(shared_memory::uptr memory, channel_model::sptr model);
+    header& head() const;
+
+    shared_memory::uptr d_memory;
+    std::mutex d_mutex; //!< over d_radios
     std::array<std::shared_ptr<radio>, 2> d_radios;
 };
 

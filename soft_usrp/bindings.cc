@@ -18,10 +18,10 @@ static std::vector<cf> gains_of(const chains& set)
 
 static py::dict truth(air& medium, size_t side)
 {
-    const std::lock_guard lock(medium.mutex);
-    radio* r = medium.at(side);
+    const auto r = medium.at(side);
     if (!r)
         throw std::invalid_argument("that software USRP has not been opened");
+    const std::lock_guard lock(r->mutex);
     const counters& c = r->counts;
     const py::dict counts("bursts"_a = c.bursts, "late_bursts"_a = c.late_bursts,
                           "underflows"_a = c.underflows, "overflows"_a = c.overflows,
@@ -29,14 +29,19 @@ static py::dict truth(air& medium, size_t side)
                           "clipped_rx_samples"_a = c.clipped_rx_samples);
     return py::dict("tx_gains"_a = gains_of(r->tx_chains),
                     "rx_gains"_a = gains_of(r->rx_chains),
-                    "carrier_offset_hz"_a = medium.carrier_offset_hz(*r),
-                    "ahead_samples"_a = r->clock.offset() - medium.scene_for(*r).channel_offset,
+                    "carrier_offset_hz"_a = r->carrier_offset_hz(),
+                    "ahead_samples"_a = r->clock.offset() - r->scene().channel_offset,
                     "counters"_a = counts);
 }
 
 PYBIND11_MODULE(_soft_usrp, m)
 {
     py::class_<air, air::sptr>(m, "air")
-        .def(py::init(&air::make), "model"_a, "rate_hz"_a, "snr_db"_a, "seed"_a)
+        .def(py::init(&air::make), "model"_a, "fading"_a, "rate_hz"_a, "snr_db"_a, "seed"_a,
+             "name"_a)
+        .def_static("find", &air::find, "name"_a)
+        .def("hosted", &air::hosted)
+        .def("elements", &air::elements, "side"_a)
+        .def("rate_hz", [](const air& medium) { return medium.clock.rate_hz(); })
         .def("truth", &truth, "side"_a);
 }

@@ -13,16 +13,6 @@ namespace gr::beamlink::soft_usrp
 
 using cf = std::complex<float>;
 
-//! Holds I and Q to full scale, as a converter does, and says if either was beyond it.
-inline bool clip(cf& x)
-{
-    if (std::abs(x.real()) <= 1 && std::abs(x.imag()) <= 1)
-        return false;
-    const auto held = [](float v) { return std::isnan(v) ? 0.f : std::clamp(v, -1.f, 1.f); };
-    x = {held(x.real()), held(x.imag())};
-    return true;
-}
-
 //! The transmit chains of a device, or its receive chains.
 class chains
 {

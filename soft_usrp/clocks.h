@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cmath>
 #include <cstdint>
@@ -11,6 +12,7 @@ namespace gr::beamlink::soft_usrp
 //! Samples since the air was made. All inner times are these; only the host sees device time.
 using tick = int64_t;
 
+//! Linux's steady clock is the same in every process.
 class air_clock
 {
 public:
@@ -40,7 +42,11 @@ private:
 class device_clock
 {
 public:
-    explicit device_clock(air_clock air) : d_air(air), d_offset(-air.now()) {}
+    //! It keeps its offset where the other device can read it.
+    device_clock(air_clock air, std::atomic<tick>& offset) : d_air(air), d_offset(offset)
+    {
+        d_offset = -air.now();
+    }
 
     //! Device time less air time.
     tick offset()
@@ -86,7 +92,7 @@ private:
     }
 
     air_clock d_air;
-    tick d_offset;
+    std::atomic<tick>& d_offset;
     std::optional<double> d_pps_phase_s;
     std::optional<load> d_load;
 };

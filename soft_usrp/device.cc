@@ -63,13 +63,18 @@ private:
         _tree->create<T>(path).set(value);
     }
 
-    //! The function, to be called with the air locked.
+    //! The function, to be called with the radio locked.
     template <class F>
     auto locked(F function)
     {
         return [this, function](const auto&... values) {
             const auto lock = d.lock();
-            return function(values...);
+            if constexpr (std::is_void_v<decltype(function(values...))>) {
+                function(values...);
+                d.self->publish();
+            } else {
+                return function(values...);
+            }
         };
     }
 
@@ -204,6 +209,7 @@ private:
         }
         const auto lock = d.lock();
         set.connect(channels);
+        d.self->publish();
         return channels.size();
     }
 
@@ -214,8 +220,9 @@ private:
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 {
     uhd::device_addrs_t found;
-    const air::sptr medium = air::current();
-    if (!medium || hint.get("type", "") != device_type)
+    const air::sptr medium =
+        hint.get("type", "") == device_type ? air::find(hint.get("air", "")) : nullptr;
+    if (!medium)
         return found;
     for (const std::string serial : {"a", "b"}) {
         if (hint.get("serial", serial) != serial)
@@ -224,19 +231,19 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
         address["type"] = device_type;
         address["serial"] = serial;
         // UHD reuses an open device of the same address, which must not be one on an old air.
-        address["air"] = std::to_string(medium->number);
+        address["air_number"] = std::to_string(medium->number);
     }
     return found;
 }
 
 uhd::device::sptr make(const uhd::device_addr_t& address)
 {
-    const air::sptr medium = air::current();
+    const air::sptr medium = air::find(address.get("air", ""));
     if (!medium)
         throw uhd::runtime_error("the software USRP's air is gone");
     std::map<std::string, std::string> arguments;
     for (const std::string& key : address.keys())
-        if (key != "type" && key != "serial" && key != "air")
+        if (key != "type" && key != "serial" && key != "air" && key != "air_number")
             arguments[key] = address[key];
     const auto opened = medium->open(address["serial"] == "b", parse_options(arguments));
     return std::make_shared<device>(handle{medium, opened}, address["serial"]);

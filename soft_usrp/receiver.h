@@ -9,9 +9,8 @@ namespace gr::beamlink::soft_usrp
 
 //! The far end, as a receiver finds it.
 struct rx_scene {
-    const transmitter* sender; //!< null if nothing is in band
-    double carrier_offset;     //!< cycles a sample
-    tick channel_offset;       //!< the channel's time less the air's
+    double carrier_offset; //!< cycles a sample
+    tick channel_offset;   //!< the channel's time less the air's
 };
 
 //! A receive stream. Samples are worked out when they are read, which is after their time.
@@ -19,8 +18,8 @@ class receiver
 {
 public:
     receiver(const options& chosen, air_clock clock, channel_model::sptr model, bool reverse,
-             float sigma, uint64_t seed, uint64_t fault_key, const chains& through,
-             counters& counts);
+             float sigma, uint64_t seed, uint64_t fault_key, radiation far,
+             const chains& through, counters& counts);
     ~receiver();
 
     //! A start whose time has passed is reported and not carried out.
@@ -28,8 +27,8 @@ public:
     void stop() { d_next = d_end = 0; }
     bool take_late_start() { return std::exchange(d_late_start, false); }
 
-    //! A burst will be on the air at this time, and may be made to meet an overflow.
-    void expect_burst(tick time);
+    //! Looks at the bursts that will be on the air, as some may be made to meet an overflow.
+    void expect_bursts();
     //! Whether the host has fallen further behind than the buffer holds.
     bool overran(tick now) const { return now - d_next > d_buffer; }
     //! If the stream has overflowed, moves it past the gap.
@@ -42,9 +41,21 @@ public:
     void read(const std::vector<cf*>& ports, size_t n, const rx_scene& scene);
 
 private:
+    static constexpr size_t piece = 2048;
+
+    //! The signal at each element, for up to n samples from next() on. It changes n to the
+    //! count.
+    const kernels::planar& propagate(uint64_t time, size_t& n, bool in_band);
+    void tabulate_turns(double carrier_offset);
+
+    radiation d_far;
+    uint64_t d_stretches_seen;
     const chains& d_chains;
     counters& d_counts;
     std::unique_ptr<kernels::propagator> d_channel;
+    tick d_memory;
+    kernels::planar d_silence, d_turns;
+    std::optional<double> d_turns_offset;
     float d_sigma;
     std::vector<uint64_t> d_noise_keys;
     fault d_overflow;

@@ -9,7 +9,7 @@ namespace
 
 size_t packet_samples(const air_clock& clock)
 {
-    return size_t(std::clamp<tick>(clock.ticks(0.002), 16, 2000));
+    return size_t(std::clamp<tick>(clock.ticks(0.002), 16, 8000));
 }
 
 tick deadline_after(const air_clock& clock, double timeout)
@@ -44,7 +44,7 @@ public:
             d_radio.rx.start(time, {}, now);
         else
             d_radio.rx.start(time, command.num_samps, now);
-        d_air.changed.notify_all();
+        d_radio.changed.notify_all();
     }
 
     size_t recv(const buffs_type& buffers, size_t wanted, uhd::rx_metadata_t& metadata,
@@ -60,6 +60,7 @@ public:
         size_t done = 0;
         while (done < wanted) {
             const tick now = d_air.clock.now();
+            rx.expect_bursts();
             if (done == 0 && (rx.take_late_start() || rx.take_overflow(now))) {
                 metadata.error_code =
                     rx.finished() ? codes::ERROR_CODE_LATE_COMMAND : codes::ERROR_CODE_OVERFLOW;
@@ -77,7 +78,7 @@ public:
                 std::vector<cf*> ports;
                 for (size_t m = 0; m < d_ports; m++)
                     ports.push_back(static_cast<cf*>(buffers[m]) + done);
-                rx.read(ports, n, d_air.scene_for(d_radio));
+                rx.read(ports, n, d_radio.scene());
                 metadata.end_of_burst = rx.finished();
                 done += n;
                 deadline = deadline_after(d_air.clock, timeout);
@@ -86,7 +87,7 @@ public:
                     metadata.error_code = codes::ERROR_CODE_TIMEOUT;
                 break;
             } else {
-                d_air.changed.wait_until(lock, d_air.clock.when(std::min(ready, deadline)));
+                d_radio.changed.wait_until(lock, d_air.clock.when(std::min(ready, deadline)));
             }
         }
         return done;
@@ -116,11 +117,12 @@ public:
         const air_clock& clock = d_air.clock;
         auto lock = d_device.lock();
         const tick deadline = deadline_after(clock, timeout);
-        const tick room = d_radio.tx.room_at(clock.ticks(d_radio.chosen.buffer_s));
+        const tick buffer = clock.ticks(d_radio.chosen.buffer_s);
+        const tick room = d_radio.tx.room_at(buffer, clock.now());
         while (samples > 0 && clock.now() < room) {
             if (clock.now() >= deadline)
                 return 0;
-            d_air.changed.wait_until(lock, clock.when(std::min(room, deadline)));
+            d_radio.changed.wait_until(lock, clock.when(std::min(room, deadline)));
         }
 
         tx_packet packet{{}, samples, {}, metadata.start_of_burst, metadata.end_of_burst};
@@ -128,15 +130,12 @@ public:
             packet.ports.push_back(static_cast<const cf*>(buffers[k]));
         if (metadata.has_time_spec)
             packet.time = d_device.to_ticks(metadata.time_spec) - d_radio.clock.offset();
-        const tick now = clock.now();
-        const auto burst = d_radio.tx.accept(packet, now);
-        radio* hearer = d_air.at(1 - d_radio.side);
-        if (burst && hearer)
-            hearer->rx.expect_burst(*burst);
-        // A hearer that is further behind than its buffer overflows, and never asks for these.
-        d_radio.tx.forget_before(now - clock.ticks(hearer ? hearer->chosen.buffer_s : 0));
-        if (!d_radio.tx.events.empty())
-            d_air.changed.notify_all();
+        const bool had_events = !d_radio.tx.events.empty();
+        // A receiver that is further behind than its buffer overflows, and asks for no more.
+        const tick far_buffer = d_air.beacon_of(1 - d_radio.side).buffer;
+        d_radio.tx.accept(packet, clock.now(), buffer + std::max(buffer, far_buffer));
+        if (!had_events && !d_radio.tx.events.empty())
+            d_radio.changed.notify_all();
         return samples;
     }
 
@@ -175,7 +174,7 @@ bool next_tx_event(const handle& device, uhd::async_metadata_t& metadata, double
         if (clock.now() >= deadline)
             return false;
         const tick wake = events.empty() ? deadline : std::min(deadline, events.front().time);
-        device.medium->changed.wait_until(lock, clock.when(wake));
+        device.self->changed.wait_until(lock, clock.when(wake));
     }
     const tx_event event = events.front();
     events.pop_front();

@@ -12,7 +12,7 @@ struct handle {
     air::sptr medium;
     std::shared_ptr<radio> self;
 
-    std::unique_lock<std::mutex> lock() const { return std::unique_lock(medium->mutex); }
+    std::unique_lock<std::mutex> lock() const { return std::unique_lock(self->mutex); }
     tick to_ticks(const uhd::time_spec_t& time) const
     {
         return time.to_ticks(medium->clock.rate_hz());

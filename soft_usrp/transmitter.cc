@@ -1,20 +1,26 @@
 #include "transmitter.h"
 
+#include "kernels/channel/converters.h"
+
 namespace gr::beamlink::soft_usrp
 {
 
-transmitter::transmitter(const options& chosen, uint64_t key, const chains& through,
-                         counters& counts)
-    : d_chains(through), d_counts(counts), d_late(chosen.late, kernels::splitmix(key, 0)),
+transmitter::transmitter(const options& chosen, uint64_t key, radiation antennas,
+                         size_t elements, const chains& through, counters& counts)
+    : d_antennas(antennas), d_elements(elements), d_chains(through), d_counts(counts),
+      d_late(chosen.late, kernels::splitmix(key, 0)),
       d_underflow(chosen.underflow, kernels::splitmix(key, 1))
 {
+    d_antennas.switch_on();
 }
 
-std::optional<tick> transmitter::accept(const tx_packet& packet, tick now)
+void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
 {
     const bool first = packet.starts_burst || d_state == idle;
     if (first && packet.samples == 0 && packet.ends_burst)
-        return {};
+        return;
+    if (d_counts.bursts == 0)
+        d_antennas.keep(in_ring);
     // Packets leave in order, so one is also late if that before it has not finished.
     const tick earliest = std::max(now, d_free), start = packet.time.value_or(earliest);
     size_t kept = packet.samples;
@@ -31,11 +37,10 @@ std::optional<tick> transmitter::accept(const tx_packet& packet, tick now)
         d_state = starved;
     }
 
-    const bool on_air = d_state != dropping;
-    if (on_air) {
+    if (d_state != dropping) {
         const size_t missed = size_t(std::max<tick>(earliest - start, 0));
         if (missed < kept) {
-            radiate(packet, start, missed, kept);
+            radiate(packet, start, missed, kept, first);
             d_state = sending;
         }
         d_free = std::max(d_free, start + tick(packet.samples));
@@ -44,23 +49,27 @@ std::optional<tick> transmitter::accept(const tx_packet& packet, tick now)
     }
     if (packet.ends_burst)
         d_state = idle;
-    if (first && on_air)
-        return start + tick(packet.samples / 2);
-    return {};
 }
 
-void transmitter::radiate(const tx_packet& packet, tick start, size_t first, size_t last)
+void transmitter::radiate(const tx_packet& packet, tick start, size_t first, size_t last,
+                          bool opens)
 {
-    stretch sent{start + tick(first), start + tick(last), {}};
-    for (size_t k = 0; k < packet.ports.size(); k++) {
-        const cf gain = d_chains.gain(k);
-        for (cf& x :
-             sent.elements.emplace_back(packet.ports[k] + first, packet.ports[k] + last)) {
-            d_counts.clipped_tx_samples += clip(x);
-            x *= gain;
+    for (size_t i = first; i < last; i += radiation::longest_stretch) {
+        const size_t n = std::min(last - i, radiation::longest_stretch);
+        const tick middle = opens && i == first ? start + tick(packet.samples / 2) : -1;
+        const auto stretch = d_antennas.begin(start + tick(i), n, middle);
+        for (size_t k = 0; k < d_elements; k++) {
+            const kernels::row out = d_antennas.samples(stretch, k);
+            if (k < packet.ports.size()) {
+                d_counts.clipped_tx_samples += kernels::digital_to_analogue(
+                    packet.ports[k] + i, {d_chains.gain(k)}, out, n);
+            } else {
+                std::fill_n(out.re, n, 0.f);
+                std::fill_n(out.im, n, 0.f);
+            }
         }
+        d_antennas.finish(stretch);
     }
-    d_stretches.push_back(std::move(sent));
 }
 
 void transmitter::report(tx_event event)
@@ -71,38 +80,6 @@ void transmitter::report(tx_event event)
     if (events.size() == 1000)
         events.pop_front();
     events.push_back(event);
-}
-
-tick transmitter::room_at(tick capacity) const
-{
-    for (auto s = d_stretches.rbegin(); s != d_stretches.rend(); ++s) {
-        capacity -= s->end - s->start;
-        if (capacity < 0)
-            return s->start - capacity;
-    }
-    return 0;
-}
-
-void transmitter::radiated(size_t element, tick time, size_t n, kernels::row out) const
-{
-    const tick end = time + tick(n);
-    auto s = std::partition_point(d_stretches.begin(), d_stretches.end(),
-                                  [&](const stretch& each) { return each.end <= time; });
-    for (; s != d_stretches.end() && s->start < end; ++s) {
-        if (element >= s->elements.size())
-            continue;
-        for (tick t = std::max(time, s->start); t < std::min(end, s->end); t++) {
-            const cf x = s->elements[element][t - s->start];
-            out.re[t - time] = x.real();
-            out.im[t - time] = x.imag();
-        }
-    }
-}
-
-void transmitter::forget_before(tick time)
-{
-    while (!d_stretches.empty() && d_stretches.front().end <= time)
-        d_stretches.pop_front();
 }
 
 } // namespace gr::beamlink::soft_usrp

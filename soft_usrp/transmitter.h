@@ -3,7 +3,7 @@
 #include "chains.h"
 #include "clocks.h"
 #include "faults.h"
-#include "kernels/simd/planar.h"
+#include "radiation.h"
 #include <deque>
 
 namespace gr::beamlink::soft_usrp
@@ -22,39 +22,35 @@ struct tx_event {
     tick time;
 };
 
-//! Judges packets against the clock, and keeps what left the antennas until it has been heard.
+//! Judges packets against the clock, and radiates those that are in time.
 class transmitter
 {
 public:
-    transmitter(const options& chosen, uint64_t key, const chains& through, counters& counts);
+    transmitter(const options& chosen, uint64_t key, radiation antennas, size_t elements,
+                const chains& through, counters& counts);
 
-    //! Returns the middle of the packet if it put the start of a burst on the air.
-    std::optional<tick> accept(const tx_packet& packet, tick now);
+    //! `in_ring` is how many samples both devices' buffers hold.
+    void accept(const tx_packet& packet, tick now, tick in_ring);
 
     //! When enough will have left for no more than `capacity` samples to wait.
-    tick room_at(tick capacity) const;
-
-    //! Writes what an element radiates over [time, time + n) onto silence.
-    void radiated(size_t element, tick time, size_t n, kernels::row out) const;
-    void forget_before(tick time);
+    tick room_at(tick capacity, tick now) const
+    {
+        return d_antennas.room_at(std::min(capacity, d_antennas.most_waiting()), now);
+    }
 
     //! Reports for the host, in the order that the packets came.
     std::deque<tx_event> events;
 
 private:
-    struct stretch {
-        tick start, end;
-        std::vector<std::vector<cf>> elements;
-    };
-
-    void radiate(const tx_packet& packet, tick start, size_t first, size_t last);
+    void radiate(const tx_packet& packet, tick start, size_t first, size_t last, bool opens);
     void report(tx_event event);
 
+    radiation d_antennas;
+    size_t d_elements;
     const chains& d_chains;
     counters& d_counts;
     fault d_late, d_underflow;
-    std::deque<stretch> d_stretches; //!< in order of time, and apart
-    tick d_free = 0;                 //!< the end of all that was accepted
+    tick d_free = 0; //!< the end of all that was accepted
     enum { idle, sending, starved, dropping } d_state = idle;
 };
 

@@ -28,7 +28,7 @@ def isolated(test):
     @functools.wraps(test)
     def outside(**arguments):
         call = f"import sys; sys.path.append({str(Path(__file__).parent)!r})\n"
-        call += f"import {__name__} as m; m.{test.__name__}.__wrapped__(**{arguments!r})"
+        call += f"import {test.__module__} as m; m.{test.__name__}.__wrapped__(**{arguments!r})"
         done = namespace.run([sys.executable, "-c", call], cwd=Path(namespace.__file__).parent)
         assert done.returncode == 0, done.stderr
         assert done.stdout == ""

@@ -103,17 +103,14 @@ def test_nothing_transmits_without_a_frequency_and_a_gain():
 
 
 TWO_HOSTS = """
-import queue, sys, threading
+import os, queue, sys, threading
 from gnuradio import beamlink
-from gnuradio.beamlink.link import usrp
+from gnuradio.beamlink.radios.usrp.soft import SoftAir
 
-# Each station opens its own device, as on two hosts, but they must share one air.
-lay, airs = usrp.SoftAir, []
-def shared(*arguments):
-    airs[:] = airs or [lay(*arguments)]
-    return airs[0]
-usrp.SoftAir = shared
-devices = {"device_a": "type=beamlink_soft,serial=a", "device_b": "type=beamlink_soft,serial=b"}
+# Each station opens its own device, as on two hosts.
+name = f"test-{os.getpid()}"
+air = SoftAir(beamlink.Channel.from_paths([1], [0], [0.2], [-0.4], 2, 2), 200e3, 30, name=name)
+devices = dict.fromkeys(("device_a", "device_b"), f"type=beamlink_soft,air={name}")
 scenario = beamlink.Scenario().updated({
     "radio": "usrp", "tx": 2, "rx": 2, "snr_db": 25, "channel": {"paths": 1, "rate_hz": 100e3},
     "usrp": {"frequency_hz": 2.4e9, "tx_gain_db": 20, **devices},

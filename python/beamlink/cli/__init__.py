@@ -20,7 +20,7 @@ COMMANDS = {
     "sweep": "measure methods over many random channels",
     "paper": "draw the paper's figures, and check its claims",
     "calibrate": "measure the radios' chains over the air, and save the corrections",
-    "emulator": "serve the channel over ZeroMQ, to stations in other processes",
+    "emulator": "serve the channel to stations in other processes",
     "decode": "decode a SigMF recording of a link",
     "rays": "describe a ray trace",
     "bench": "measure the speed of the blocks, the link and the sweeps",

@@ -3,11 +3,16 @@
 import argparse
 import contextlib
 import sys
+import time
+from dataclasses import replace
 
 from .. import _native
+from ..errors import InputError
+from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..radios.usrp.soft import SoftAir, snr_at_full_scale
 from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings
-from ..scenarios.plan import make_plan
+from ..scenarios.plan import Plan, make_plan
 from .link import add_scenario, read_scenario
 from .output import show
 from .own_settings import add_own_settings, read_own_settings
@@ -20,13 +25,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = read_own_settings(arguments, ServiceSettings)
-    service = Service(make_plan(read_scenario(arguments)), settings)
+    plan = make_plan(read_scenario(arguments))
 
-    def announce(samples: str, control: str) -> None:
-        addresses = {"version": _native.version, "samples": samples, "control": control}
-        show(arguments.json, addresses, f"Samples    {samples}\nControl    {control}")
+    def announce(**places: str) -> None:
+        text = "\n".join(f"{name.title():11}{place}" for name, place in places.items())
+        show(arguments.json, {"version": _native.version, **places}, text)
         sys.stdout.flush()
 
     # That is how a service ends well.
     with contextlib.suppress(KeyboardInterrupt):
-        service.serve(announce)
+        if settings.air is None:
+            service = Service(plan, settings, _warn)
+            service.serve(lambda samples, control: announce(samples=samples, control=control))
+        else:
+            air = _host_air(plan, settings)
+            announce(air=str(air.name))
+            while True:
+                # A signal that another thread took is seen only when the sleep ends.
+                time.sleep(0.25)
+
+
+def _host_air(plan: Plan, settings: ServiceSettings) -> SoftAir:
+    scenario = plan.scenario
+    if replace(settings, air=None, real_time=False) != ServiceSettings():
+        raise InputError("--air opens no socket, so it takes no --listen, --control or --timeout")
+    if scenario.impairments:
+        raise InputError(
+            "--impairments cannot go with --air; a software USRP's faults are its device "
+            "arguments, such as carrier_ppm=2"
+        )
+    rate_hz = SAMPLES_PER_SYMBOL * scenario.channel.rate_hz
+    channel, snr_db = plan.channel.oversampled(SAMPLES_PER_SYMBOL), snr_at_full_scale(plan.snr_db)
+    return SoftAir(channel, rate_hz, snr_db, scenario.seed, settings.air)
+
+
+def _warn(text: str) -> None:
+    print(f"beamlink: {text}", file=sys.stderr, flush=True)

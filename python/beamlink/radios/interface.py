@@ -17,6 +17,7 @@ class Bench(Protocol):
     """What a radio reads of a scenarios.plan.Plan."""
 
     scenario: Any
+    channel: Channel
     snr_db: float | None
     schedule: ScheduleSettings
     air_channel: Channel
@@ -33,6 +34,36 @@ class Antenna(Protocol):
     antenna_out: Any
     antenna_in: Any
     sampler: Any
+
+
+class Port:
+    """One station's end of an air that spans processes, at two samples a symbol.
+
+    The pulse shaper's streams go into `sink`, and the burst sampler's come out of `source`. The
+    station's clock starts near 0 when the port is made. Keep the port while its flowgraph runs.
+    """
+
+    sink: Any
+    source: Any
+    ports: int  # how many streams each has
+    device_rate_hz = 0.0  # for the shaper and the sampler; 0 where time is no wall clock's
+
+    def attach(self, flowgraph: Any) -> None:
+        """Makes the port's inner connections. Call it once, before the flowgraph starts."""
+
+    def now(self) -> float | None:
+        """The radio's time in samples, if it keeps real time."""
+        return None
+
+    def failure(self) -> Exception | None:
+        """Why no more samples will cross, if so."""
+        return None
+
+    def counters(self) -> dict[str, int]:
+        return {}
+
+    def close(self) -> None:
+        """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""
 
 
 class Radio:

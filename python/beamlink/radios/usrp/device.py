@@ -102,8 +102,8 @@ class UsrpRadio:
 
     @property
     def error(self) -> RunError | None:
-        """Why the source did not start, if it did not."""
-        return self._monitor.error
+        """Why no more samples will come, if so."""
+        return self._monitor.error or (self._air.failure() if self._air else None)
 
     def now_s(self) -> float:
         """The device's time. It costs a round trip to the device."""
@@ -125,7 +125,7 @@ def open_radios(
     """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
 
     `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
-    for software USRPs; real ones ignore it. Stations in `no_sink` only receive, and those in
+    for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
     `no_source` only send.
     """
     devices = choose_devices(settings, elements, transmits=not set(elements) <= set(no_sink))
@@ -133,9 +133,16 @@ def open_radios(
         raise InputError(f"station {min(idle).upper()} would neither send nor receive")
     setup.quieten_uhd()
     air = None
-    if devices[0].is_soft:
+    if (name := devices[0].air) is not None:
+        air = SoftAir.join(name)
+        for station, count in elements.items():
+            air.require(station, count, rate_hz)
+    elif devices[0].is_soft:
         if soft_air is None:
-            raise InputError(f"type={SOFT_TYPE} needs a channel to lie between the stations")
+            raise InputError(
+                f"type={SOFT_TYPE} needs a channel to lie between the stations; "
+                "start `beamlink emulator --air NAME`, and add air=NAME"
+            )
         channel, snr_db, seed = soft_air
         air = SoftAir(channel, rate_hz, snr_db, seed)
 

@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from gnuradio import blocks, gr, pdu
 
-from ... import _native
 from ..interface import Antenna, Bench, Radio, connect_elements
 from ..zmq.settings import RemoteSettings
 from .device import open_radios
 from .settings import SOFT_TYPE
+from .soft import snr_at_full_scale
 
 
 class Usrps(Radio):
@@ -19,7 +18,8 @@ class Usrps(Radio):
 
     @staticmethod
     def knows_channel(scenario: Any) -> bool:
-        return SOFT_TYPE in (scenario.usrp.device_a or "")
+        arguments = (scenario.usrp.device_a or "").replace(" ", "")
+        return SOFT_TYPE in arguments and ",air=" not in f",{arguments}"
 
     def __init__(
         self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings
@@ -27,14 +27,11 @@ class Usrps(Radio):
         super().__init__(flowgraph, plan, stations, remote)
         self._flowgraph, self._stations = flowgraph, stations
         scenario, one_way = plan.scenario, plan.schedule.feedback
-        # The software USRP keeps the scenario's SNR, though the shaper backs off from full scale.
-        back_off_db = -20 * float(np.log10(_native.pulse_shaper.full_scale_gain()))
-        snr_db = None if plan.snr_db is None else plan.snr_db + back_off_db
         self._radios = open_radios(
             scenario.usrp,
             {name: station.ports for name, station in stations.items()},
             plan.device_rate_hz,
-            (plan.air_channel, snr_db, scenario.seed),
+            (plan.air_channel, snr_at_full_scale(plan.snr_db), scenario.seed),
             no_sink="b" if one_way else "",
             no_source="a" if one_way else "",
         )

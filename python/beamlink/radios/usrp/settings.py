@@ -1,5 +1,6 @@
 """Which USRPs to use and how to set them, and what can be refused before UHD is loaded."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -77,8 +78,19 @@ class Device:
     def is_soft(self) -> bool:
         return self.keys["type"] == SOFT_TYPE
 
+    @property
+    def air(self) -> str | None:
+        """The name of the air that `beamlink emulator` hosts for it."""
+        return self.keys.get("air") if self.is_soft else None
+
     def __str__(self) -> str:
         return f"station {self.station.upper()}'s USRP ({self.arguments})"
+
+
+def check_air_name(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", name, re.ASCII):
+        raise InputError(f"an air's name is 1 to 64 letters, digits or any of _.-, not {name!r}")
+    return name
 
 
 def choose_devices(
@@ -94,6 +106,8 @@ def choose_devices(
     first, last = devices[0], devices[-1]
     if first.is_soft != last.is_soft:
         raise InputError(f"a software USRP hears only another; give both type={SOFT_TYPE}")
+    if first.air != last.air:
+        raise InputError("--usrp-a and --usrp-b must name the same air=, or neither any")
     if first is not last and first.keys == last.keys and set(first.channels) & set(last.channels):
         raise InputError(
             "--usrp-a and --usrp-b name the same channels of one device; "

@@ -19,6 +19,8 @@ LENGTH_TAG = "frame_length"
 _LOCK_WAIT_S = 2.0
 _PPS_WAIT_S = 1.5
 _TUNE_LEAD_S = 0.1
+# GNU Radio's 8,191 last 2 ms at 4 MS/s, and the source stops reading when they are full.
+_SOURCE_BUFFER_SAMPLES = 1 << 16
 # What pybind11 makes of UHD's exceptions, and of the standard ones that pass through UHD.
 _UHD_ERRORS = (RuntimeError, ValueError, LookupError, OverflowError)
 
@@ -97,6 +99,8 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
             sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
     finally:
         gr.logging().set_default_level(level)
+    for port in range(len(device.channels)):
+        source.set_min_output_buffer(port, _SOURCE_BUFFER_SAMPLES)
     return Blocks(device, sink, source if hears else None)
 
 

@@ -2,16 +2,22 @@
 
 import importlib
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
+from ... import _native
 from ...channels import Channel
 from ...errors import InputError, RunError
 from ...shapes import Complexes
+from .settings import check_air_name
+from .setup import quieten_uhd
 
 _MODULES = Path(__file__).resolve().parents[2] / "uhd_modules"
+_AIR_WAIT_S = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,30 +35,87 @@ class SoftAir:
     """While this is held, UHD finds `type=beamlink_soft` with `serial=a` and `serial=b`.
 
     B hears A through the channel, and A hears B through its transpose. Delays count samples at
-    `rate_hz`. `snr_db` and `seed` are as for channel_emulator.
+    `rate_hz`. `snr_db` and `seed` are as for channel_emulator. With a `name`, the devices are
+    those with `air=NAME`, in any process of this user.
     """
 
     def __init__(
-        self, channel: Channel, rate_hz: float, snr_db: float | None = None, seed: int = 0
+        self,
+        channel: Channel,
+        rate_hz: float,
+        snr_db: float | None = None,
+        seed: int = 0,
+        name: str | None = None,
     ) -> None:
-        if not _MODULES.is_dir():
-            raise RunError("this build has no software USRP; install UHD's headers and build again")
         if not 0 <= seed < 2**64:
             raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
-        folders = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]
-        if str(_MODULES) not in folders:
-            os.environ["UHD_MODULE_PATH"] = os.pathsep.join([*folders, str(_MODULES)])
-        # UHD reads that path once, as it loads. If that is past, the second import brings the
-        # module in, as it is linked to it.
-        importlib.import_module("gnuradio.uhd")
-        native = importlib.import_module("..._soft_usrp", __package__)
-        try:
-            self._air = native.air(channel.model, rate_hz, snr_db, seed)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        self.name = name if name is None else check_air_name(name)
+        fading = channel.fading
+        fade = _native.fading(fading.coherence_samples, fading.doppler, fading.seed)
+        self._air = _call(_module().air, channel.model, fade, rate_hz, snr_db, seed, name or "")
+
+    @classmethod
+    def join(cls, name: str, wait_s: float = _AIR_WAIT_S) -> Self:
+        """The air that another process hosts. Its channel stays inside the devices."""
+        joined, deadline = cls.__new__(cls), time.monotonic() + wait_s
+        joined.name = check_air_name(name)
+        while not (air := _call(_module().air.find, name)):
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"no air '{name}' came within {wait_s:g} s; start `beamlink emulator --air {name}`"
+                )
+            time.sleep(0.05)
+        joined._air = air
+        return joined
+
+    def require(self, station: str, elements: int, rate_hz: float) -> None:
+        """Raises InputError unless the air was made for such a station."""
+        if (found := self._air.elements("ab".index(station))) != elements:
+            raise InputError(
+                f"station {station.upper()} has {elements} elements, but {found} on the air "
+                f"'{self.name}'; give it the emulator's --tx and --rx"
+            )
+        if abs((found := self._air.rate_hz()) - rate_hz) > 1e-3:
+            raise InputError(
+                f"station {station.upper()} runs at {rate_hz:.10g} S/s, but the air '{self.name}' "
+                f"at {found:.10g}; give it the emulator's --rate"
+            )
+
+    def failure(self) -> RunError | None:
+        if self._air.hosted():
+            return None
+        return RunError(f"the emulator that hosted the air '{self.name}' has gone")
 
     def truth(self, station: str) -> Truth:
-        """Of device "a" or "b", as it is now."""
+        """Of device "a" or "b" as it is now, if this process opened it."""
         found = self._air.truth(("a", "b").index(station))
         gains = {key: np.array(found[key], complex) for key in ("tx_gains", "rx_gains")}
         return Truth(**(found | gains))
+
+
+def snr_at_full_scale(snr_db: float | None) -> float | None:
+    """What an air needs to keep a scenario's SNR, as the shaper backs off from full scale."""
+    back_off_db = -20 * float(np.log10(_native.pulse_shaper.full_scale_gain()))
+    return None if snr_db is None else snr_db + back_off_db
+
+
+def _module() -> Any:
+    if not _MODULES.is_dir():
+        raise RunError("this build has no software USRP; install UHD's headers and build again")
+    folders = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]
+    if str(_MODULES) not in folders:
+        os.environ["UHD_MODULE_PATH"] = os.pathsep.join([*folders, str(_MODULES)])
+    quieten_uhd()
+    # UHD reads that path once, as it loads. If that is past, the second import brings the
+    # module in, as it is linked to it.
+    importlib.import_module("gnuradio.uhd")
+    return importlib.import_module("..._soft_usrp", __package__)
+
+
+def _call(function: Any, *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    except RuntimeError as error:
+        raise RunError(str(error)) from None

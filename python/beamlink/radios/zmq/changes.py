@@ -71,6 +71,7 @@ class Timeline:
 
     def __init__(self, channel: Channel, snr_db: float | None) -> None:
         self._conditions = [Conditions(0, snr_db, channel)]
+        self._changes: list[tuple[int, dict[str, Any]]] = []
         self.time = 0  # no sample from this one on has been accepted, in either direction
 
     def at(self, time: int) -> tuple[Conditions, int | None]:
@@ -101,7 +102,15 @@ class Timeline:
         channel = new.channel()
         channel.gains_at(time)  # the model makes the last checks
         self._conditions.append(new)
+        self._changes.append((time, fields))
         return channel
+
+    def on(self, channel: Channel) -> "Timeline":
+        """The same changes, to another channel."""
+        made = Timeline(channel, self._conditions[0].snr_db)
+        for change in self._changes:
+            made.change(*change)
+        return made
 
 
 def _with_paths(channel: Channel, paths: tuple[_Path, ...]) -> Channel:

@@ -1,8 +1,9 @@
 """Element streams as chunks: on the wire, and into and out of a flowgraph."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -47,6 +48,48 @@ class Chunk:
     def parcel(self, direction: str, number: int) -> Parcel:
         data = self.samples.astype(_SAMPLE, copy=False).tobytes()
         return parcel("samples", data, direction=direction, number=number, tags=self.tags)
+
+
+class Run(NamedTuple):
+    """Samples with no jump in time or frame boundary among them."""
+
+    samples: Complexes
+    time: int
+    frame_left: int  # 0 outside a frame
+    tagged: bool
+
+    def split(self, count: int) -> tuple["Run", "Run"]:
+        rest = Run(self.samples[count:], self.time + count, max(self.frame_left - count, 0), False)
+        return self._replace(samples=self.samples[:count]), rest
+
+
+class StreamClock:
+    """Follows a stream's tags from chunk to chunk, as the blocks do."""
+
+    def __init__(self) -> None:
+        self.time = self._frame_left = 0
+
+    def end_of(self, chunk: Chunk) -> int:
+        """What `time` will be once this chunk has been followed."""
+        starts = [value - offset for offset, key, value in chunk.tags if key == "frame_time"]
+        return (starts[-1] if starts else self.time) + len(chunk.samples)
+
+    def follow(self, chunk: Chunk) -> Iterator[Run]:
+        tags, offset = deque(chunk.tags), 0
+        while offset < len(chunk.samples):
+            tagged = bool(tags) and tags[0][0] == offset
+            while tags and tags[0][0] == offset:
+                _, key, value = tags.popleft()
+                if key == "frame_time":
+                    self.time = value
+                else:
+                    self._frame_left = value
+            count = (tags[0][0] if tags else len(chunk.samples)) - offset
+            count = min(count, self._frame_left or count)
+            yield Run(chunk.samples[offset : offset + count], self.time, self._frame_left, tagged)
+            offset += count
+            self.time += count
+            self._frame_left = max(self._frame_left - count, 0)
 
 
 def _count(value: Any) -> int | None:
@@ -97,14 +140,19 @@ class chunk_source(gr.sync_block):
 
 
 class chunk_sink(gr.sync_block):
-    """Hands its input to `push`, which may wait, until that returns false."""
+    """Hands its input to `push`, which may wait, until that returns false.
 
-    def __init__(self, elements: int, ports: int, push: Callable[[Chunk], bool]) -> None:
+    A chunk would still fit a message if it had `widest` elements.
+    """
+
+    def __init__(
+        self, elements: int, ports: int, push: Callable[[Chunk], bool], widest: int = 0
+    ) -> None:
         gr.sync_block.__init__(self, "chunk_sink", _signature(elements, ports), None)
         self.error: Exception | None = None
         self.on_end: Callable[[], None] = lambda: None
         self._push = push
-        self._most = MAX_CHUNK_BYTES // (elements * _SAMPLE.itemsize)
+        self._most = MAX_CHUNK_BYTES // (max(elements, widest) * _SAMPLE.itemsize)
 
     def work(self, inputs: list[Complexes], _: Any) -> int:
         try:

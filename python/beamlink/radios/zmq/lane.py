@@ -11,7 +11,7 @@ from gnuradio import gr
 from ...blocks import channel_emulator
 from ...shapes import Complexes
 from .changes import Conditions, Timeline
-from .chunks import WINDOW, Chunk, Tag, chunk_sink, chunk_source
+from .chunks import WINDOW, Chunk, Run, StreamClock, Tag, chunk_sink, chunk_source
 from .wire import WireError
 
 # No path reads an older sample.
@@ -20,16 +20,14 @@ _HISTORY_SAMPLES = 65536 + 16
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """Samples with no jump in time, frame boundary or change of conditions among them."""
+    """A run with no change of conditions in it."""
 
-    samples: Complexes
-    time: int
-    frame_left: int  # 0 outside a frame
-    tagged: bool
+    run: Run
     conditions: Conditions
 
     def chunk(self, length: int) -> Chunk:
-        return Chunk(self.samples, [(0, "frame_time", self.time), (0, "frame_length", length)])
+        tags = [(0, "frame_time", self.run.time), (0, "frame_length", length)]
+        return Chunk(self.run.samples, tags)
 
 
 class Lane:
@@ -48,7 +46,7 @@ class Lane:
         self.done: deque[Chunk | None] = deque()  # None follows the last
         self.error: Exception | None = None
         self._timeline, self._seed, self._reverse, self._notify = timeline, seed, reverse, notify
-        self._time = self._frame_left = 0
+        self.clock = StreamClock()  # of its input
         self._waiting: deque[deque[_Stretch]] = deque()
         self._owed: deque[tuple[int, list[Tag]]] = deque()  # each chunk's length and tags
         self._history: deque[_Stretch] = deque()
@@ -62,8 +60,6 @@ class Lane:
     def accept(self, chunk: Chunk) -> None:
         if self._ended:
             raise WireError("this direction has ended")
-        if self.accepted - self.taken >= WINDOW:
-            raise WireError(f"{WINDOW} chunks are under way; wait for 'taken'")
         stretches = deque(self._cut(chunk))
         with self._changed:
             self.accepted += 1
@@ -88,24 +84,13 @@ class Lane:
         self._thread.join()
 
     def _cut(self, chunk: Chunk) -> Iterator[_Stretch]:
-        tags, offset = deque(chunk.tags), 0
-        while offset < len(chunk.samples):
-            tagged = bool(tags) and tags[0][0] == offset
-            while tags and tags[0][0] == offset:
-                _, key, value = tags.popleft()
-                if key == "frame_time":
-                    self._time = value
-                else:
-                    self._frame_left = value
-            conditions, change = self._timeline.at(self._time)
-            count = (tags[0][0] if tags else len(chunk.samples)) - offset
-            count = min(count, self._frame_left or count, change - self._time if change else count)
-            samples = chunk.samples[offset : offset + count]
-            yield _Stretch(samples, self._time, self._frame_left, tagged, conditions)
-            offset += count
-            self._time += count
-            self._frame_left = max(self._frame_left - count, 0)
-            self._timeline.time = max(self._timeline.time, self._time)
+        for rest in self.clock.follow(chunk):
+            while len(rest.samples):
+                conditions, change = self._timeline.at(rest.time)
+                count = len(rest.samples)
+                run, rest = rest.split(min(count, change - rest.time) if change else count)
+                yield _Stretch(run, conditions)
+            self._timeline.time = max(self._timeline.time, rest.time)
 
     def _serve(self) -> None:
         try:
@@ -137,23 +122,23 @@ class Lane:
 
     def _feed(self, conditions: Conditions) -> Iterator[Chunk]:
         for old in self._history:
-            yield old.chunk(len(old.samples))
+            yield old.chunk(len(old.run.samples))
         first = True
         while (stretch := self._peek()) and stretch.conditions is conditions:
             self._take(stretch)
             # The block may hold samples back until a frame ends, so loose ones pass for a frame.
             # Inside a frame nothing is added, and rounding is as it would be in one process.
-            if first or stretch.tagged or not stretch.frame_left:
-                yield stretch.chunk(stretch.frame_left or len(stretch.samples))
+            if first or stretch.run.tagged or not stretch.run.frame_left:
+                yield stretch.chunk(stretch.run.frame_left or len(stretch.run.samples))
             else:
-                yield Chunk(stretch.samples, [])
+                yield Chunk(stretch.run.samples, [])
             first = False
 
     def _take(self, stretch: _Stretch) -> None:
         self._history.append(stretch)
-        self._history_samples += len(stretch.samples)
-        while self._history_samples - len(self._history[0].samples) >= _HISTORY_SAMPLES:
-            self._history_samples -= len(self._history.popleft().samples)
+        self._history_samples += len(stretch.run.samples)
+        while self._history_samples - len(self._history[0].run.samples) >= _HISTORY_SAMPLES:
+            self._history_samples -= len(self._history.popleft().run.samples)
         with self._changed:
             self._waiting[0].popleft()
             if not self._waiting[0]:

@@ -1,42 +1,42 @@
 """The channel as a service, for one session after another."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict
 from typing import Any
 
 import zmq
 
 from ... import _native
 from ...blocks import channel_emulator
+from ...channels import Channel
 from ...errors import InputError
+from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..interface import DIRECTIONS, Bench
 from .changes import Timeline
-from .chunks import MAX_CHUNK_BYTES, WINDOW, Chunk
+from .chunks import MAX_CHUNK_BYTES, WINDOW
+from .direction import Direction, End
 from .lane import Lane
+from .pace import Pace
 from .settings import ServiceSettings
 from .terms import disagreement, terms_of
 from .wire import PROTOCOL, Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
 
 _MAX_CONTROL_BYTES = 1 << 16
-
-
-@dataclass
-class _Direction:
-    """A lane, its two clients, and the chunks counted on each hop."""
-
-    lane: Lane
-    sender: bytes | None = None
-    hearer: bytes | None = None
-    told_taken: int = 0
-    delivered: int = 0
-    heard: int = 0
+# A signal that another thread took is seen only when a poll ends.
+_POLL_SECONDS = 0.25
 
 
 class Service:
-    def __init__(self, plan: Bench, settings: ServiceSettings) -> None:
-        self._plan, self._settings = plan, settings
+    """A session is a link's, which ends when any client leaves, or one of stations, which come
+    and go. `warn` is told when real time is not held."""
+
+    def __init__(
+        self, plan: Bench, settings: ServiceSettings, warn: Callable[[str], None] | None = None
+    ) -> None:
+        self._plan, self._settings, self._warn = plan, settings, warn
         self._terms = terms_of(plan.scenario)
         channel = plan.air_channel
         self._most_samples = MAX_CHUNK_BYTES // (8 * max(channel.nt, channel.nr))
@@ -51,9 +51,10 @@ class Service:
             max_samples=self._most_samples,
         )
         self._timeline = Timeline(channel, plan.snr_db)
-        self._session = ""
+        self._session: str | None = ""  # None for one of stations
         self._clients: dict[bytes, float] = {}  # when each was last heard
-        self._directions: dict[str, _Direction] = {}
+        self._directions: dict[str, Direction] = {}
+        self._pace: Pace | None = None
 
     def serve(self, announce: Callable[[str, str], None]) -> None:
         """Runs until interrupted. `announce` gets the addresses for samples and for control."""
@@ -68,14 +69,18 @@ class Service:
                 poller.register(source, zmq.POLLIN)
             try:
                 announce(self._socket.last_endpoint.decode(), control.last_endpoint.decode())
+                checked = time.monotonic()
                 while True:
-                    # A signal that another thread took is seen only when the poll ends.
-                    ready = dict(poller.poll(250))
+                    waits = [d.wait_s for d in self._directions.values() if d.wait_s]
+                    ready = dict(poller.poll(1 + int(1000 * min([_POLL_SECONDS, *waits]))))
                     self._bell.clear()
                     if self._socket in ready:
                         self._on_client(*receive(self._socket))
                     if control in ready:
                         self._on_control(control)
+                    if time.monotonic() - checked > _POLL_SECONDS:
+                        checked = time.monotonic()
+                        self._drop_lost_stations()
                     if problem := self._deliver():
                         self._end_session(problem)
             finally:
@@ -101,51 +106,101 @@ class Service:
         if kind == "ping":
             return parcel("pong")
         if kind == "bye":
-            del self._clients[client]
-            self._end_session("the other station has left")
+            self._leave(client)
             return None
-        name = message.choice("direction", DIRECTIONS)
-        direction = self._directions[name]
-        if client != (direction.hearer if kind == "taken" else direction.sender):
-            raise WireError(f"the hello did not claim that end of the {name} direction")
+        direction = self._directions[message.choice("direction", DIRECTIONS)]
+        end = direction.hearer if kind == "taken" else direction.sender
+        if not end or end.client != client:
+            raise WireError(f"the hello did not claim that end of the {direction.name} direction")
         if kind == "taken":
-            direction.heard = message.number("count", direction.delivered)
-        elif kind == "end":
-            direction.lane.end()
+            end.taken = message.number("count", end.sent)
+        elif kind == "samples":
+            direction.accept(end, message)
+        elif self._session is None:
+            direction.sender = None
         else:
-            chunk = Chunk.read(message, direction.lane.accepted, direction.lane.inputs)
-            if len(chunk.samples) > self._most_samples:
-                raise WireError(f"a chunk has at most {self._most_samples} sample times")
-            direction.lane.accept(chunk)
+            direction.lane.end()
         return None
 
     def _greet(self, client: bytes, hello: Parcel) -> Parcel:
         if problem := disagreement(hello, self._terms, "the station", "the emulator"):
             return refusal("mismatch", problem)
-        session = hello.field("session", str, "")
-        sends, hears = hello.field("sends", list, []), hello.field("hears", list, [])
-        if not sends + hears or not all(name in tuple(DIRECTIONS) for name in sends + hears):
-            raise WireError("'sends' and 'hears' list directions: forward, reverse")
-        if client in self._clients:
+        session: str | None = None
+        if "station" in hello.header:
+            station = hello.choice("station", ("a", "b"))
+            if problem := self._misfit(hello):
+                return refusal("mismatch", problem)
+            sends, hears = (
+                [name for name, ends in DIRECTIONS.items() if ends[i] == station] for i in (0, 1)
+            )
+        else:
+            session = hello.field("session", str, "")
+            sends, hears = hello.field("sends", list, []), hello.field("hears", list, [])
+            if not sends + hears or not all(name in tuple(DIRECTIONS) for name in sends + hears):
+                raise WireError("'sends' and 'hears' list directions: forward, reverse")
+        if client not in self._clients:
+            self._drop_lost_stations()
+            if not self._has_room(session, sends, hears):
+                if all(map(self._is_there, self._clients)):
+                    return refusal("busy", "another session is running")
+                self._end_session("a client has gone or fallen silent, and another has called")
+            self._admit(client, session, sends, hears)
+        ends = [d.hearer for d in self._directions.values() if d.hearer]
+        origin = next((end.origin for end in ends if end.client == client), None)
+        if origin is None:
             return self._welcome
-        if not self._has_room(session, sends, hears):
-            if all(map(self._is_there, self._clients)):
-                return refusal("busy", "another session is running")
-            self._end_session("a client has gone or fallen silent, and another has called")
+        scenario = self._plan.scenario
+        radio = {"impairments": asdict(scenario.impairments), "seed": scenario.seed}
+        return Parcel(self._welcome.header | radio | {"origin": origin})
+
+    def _misfit(self, hello: Parcel) -> str | None:
+        """A station has no scenario to compare, but may say what it was built for."""
+        channel, rate_hz = self._plan.channel, self._plan.scenario.channel.rate_hz
+        for key, flag, ours in (
+            ("nt", "--tx", channel.nt),
+            ("nr", "--rx", channel.nr),
+            ("rate_hz", "--rate", rate_hz),
+        ):
+            if (theirs := hello.header.get(key)) not in (None, ours):
+                return (
+                    f"{flag} is {str(theirs)[:80]} at the station, but {ours} at the emulator; "
+                    "they must be the same"
+                )
+        return None
+
+    @functools.cached_property
+    def _stations_channel(self) -> Channel:
+        return self._plan.channel.oversampled(SAMPLES_PER_SYMBOL)
+
+    def _admit(
+        self, client: bytes, session: str | None, sends: list[str], hears: list[str]
+    ) -> None:
         if not self._clients:
             self._session, seed = session, self._plan.scenario.seed
-            self._directions = {
-                name: _Direction(Lane(self._timeline, seed, name == "reverse", self._bell.ring))
-                for name in DIRECTIONS
-            }
+            if session is None:
+                self._timeline = self._timeline.on(self._stations_channel)
+            for name in DIRECTIONS:
+                lane = Lane(self._timeline, seed, name == "reverse", self._bell.ring)
+                self._directions[name] = Direction(name, lane, self._most_samples)
         self._clients[client] = time.monotonic()
+        origin = self._timeline.time if session is None else None
         for name in sends:
-            self._directions[name].sender = client
+            self._directions[name].sender = End(client, origin)
         for name in hears:
-            self._directions[name].hearer = client
-        return self._welcome
+            self._directions[name].hearer = End(client, origin)
+        self._set_pace()
 
-    def _has_room(self, session: str, sends: list[str], hears: list[str]) -> bool:
+    def _set_pace(self) -> None:
+        """A station alone would race through the scenario, so it is held to real time too."""
+        plan, stations = self._plan, self._session is None
+        shaped = stations or plan.air_channel is not plan.channel
+        rate_hz = plan.scenario.channel.rate_hz * (SAMPLES_PER_SYMBOL if shaped else 1)
+        if self._settings.real_time:
+            self._pace = Pace(rate_hz, self._warn)
+        else:
+            self._pace = Pace(rate_hz) if stations and len(self._clients) < 2 else None
+
+    def _has_room(self, session: str | None, sends: list[str], hears: list[str]) -> bool:
         return not self._clients or (
             session == self._session
             and not any(self._directions[name].sender for name in sends)
@@ -156,24 +211,45 @@ class Service:
         recent = time.monotonic() - self._clients[client] < self._settings.timeout_s
         return recent and try_send(self._socket, [client], parcel("pong"))
 
+    def _drop_lost_stations(self) -> None:
+        for client in list(self._clients) if self._session is None else ():
+            if not self._is_there(client):
+                try_send(self._socket, [client], refusal("ended", "this station fell silent"))
+                self._leave(client)
+
+    def _leave(self, client: bytes) -> None:
+        del self._clients[client]
+        if self._session is not None or not self._clients:
+            self._end_session("the other station has left")
+            return
+        for direction in self._directions.values():
+            if direction.sender and direction.sender.client == client:
+                direction.sender = None
+            if direction.hearer and direction.hearer.client == client:
+                direction.hearer = None
+        self._set_pace()
+
     def _deliver(self) -> str | None:
         """Sends all that is due, or returns why the session cannot go on."""
+        directions = list(self._directions.values())
         due: list[tuple[bytes, Parcel]] = []
-        for name, direction in self._directions.items():
-            lane = direction.lane
-            if lane.error:
-                return f"the channel failed: {lane.error!r}"
-            if direction.sender and direction.told_taken < (taken := lane.taken):
-                direction.told_taken = taken
-                due.append((direction.sender, parcel("taken", direction=name, count=taken)))
-            while direction.hearer and lane.done and direction.delivered - direction.heard < WINDOW:
-                if chunk := lane.collect():
-                    due.append((direction.hearer, chunk.parcel(name, direction.delivered)))
-                    direction.delivered += 1
-                else:
-                    due.append((direction.hearer, parcel("end", direction=name)))
-        reached = all(try_send(self._socket, [client], message) for client, message in due)
-        return None if reached else "the other station has gone"
+        for direction, opposite in zip(directions, directions[::-1], strict=True):
+            if direction.lane.error:
+                return f"the channel failed: {direction.lane.error!r}"
+            if self._session is None:
+                if not direction.hearer:
+                    direction.discard()
+                elif not direction.sender and opposite.sender and opposite.sender.sent:
+                    direction.stand_in(opposite.lane.clock.time)
+            due += direction.due(self._pace)
+        lost = {client for client, message in due if not try_send(self._socket, [client], message)}
+        if lost and self._session is not None:
+            return "the other station has gone"
+        for client in lost:
+            self._leave(client)
+        if lost:
+            self._bell.ring()
+        return None
 
     def _end_session(self, why: str) -> None:
         for client in self._clients:

@@ -43,19 +43,29 @@ class ServiceSettings(Settings):
     timeout_s: float = option(
         10.0, "a client that is silent for this long makes way", least=1, most=1e6, unit="s"
     )
+    real_time: bool = option(False, "follow the wall clock, and say when that cannot be done")
+    air: str | None = option(
+        None, "in place of ZeroMQ, host the air of software USRPs that have air=AIR"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _complete(self, "listen_address", listens=True)
         _complete(self, "control_address", listens=True)
+        if self.listen_address == self.control_address and not self.listen_address.endswith(":0"):
+            raise SettingError("control_address", "must differ from the address for samples")
 
 
 def _complete(settings: Settings, key: str, listens: bool) -> None:
     text, lowest = getattr(settings, key), 0 if listens else 1
+    if re.fullmatch(r"ipc://[^\0*]+", text):
+        return
     match = re.fullmatch(r"(?:tcp://)?(?:([A-Za-z0-9][A-Za-z0-9.-]*):)?([0-9]{1,5})", text)
     if not match or not lowest <= int(match[2]) <= 65535:
         raise SettingError(
-            key, f"is {text[:60]!r}; it must be PORT or HOST:PORT, with a port of {lowest} to 65535"
+            key,
+            f"is {text[:60]!r}; it must be ipc://PATH, PORT or HOST:PORT, "
+            f"with a port of {lowest} to 65535",
         )
     host = _LOOPBACK if match[1] in (None, "localhost") else match[1]
     object.__setattr__(settings, key, f"tcp://{host}:{int(match[2])}")

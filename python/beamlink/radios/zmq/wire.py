@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import os
 import socket
+import stat
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -147,6 +149,7 @@ def open_socket(address: str, most_bytes: int, listens: bool) -> Iterator[Any]:
             if listens:
                 # Or else a ROUTER drops what it cannot send, and says nothing.
                 opened.router_mandatory = True
+                _require_free(address)
                 opened.bind(address)
             else:
                 opened.connect(address)
@@ -155,6 +158,19 @@ def open_socket(address: str, most_bytes: int, listens: bool) -> Iterator[Any]:
             verb = "listen at" if listens else "call"
             raise failure(f"cannot {verb} {address}: {zmq.strerror(error.errno)}") from None
         yield opened
+
+
+def _require_free(address: str) -> None:
+    """ZeroMQ deletes whatever lies at the path of an ipc:// address, in use or not."""
+    path = address.removeprefix("ipc://")
+    if path == address or not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(os.lstat(path).st_mode):
+        raise InputError(f"cannot listen at {address}: that file exists, and is no socket")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        if probe.connect_ex(path) == 0:
+            raise zmq.ZMQError(zmq.EADDRINUSE)
 
 
 def receive(through: Any) -> list[bytes]:

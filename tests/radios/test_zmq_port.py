@@ -1,0 +1,183 @@
+"""Stations that come and go on the emulator service. All over ipc:// in the test's own folder."""
+
+import json
+import signal
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import beamlink, blocks, gr, pdu
+from gnuradio.beamlink.radios.zmq.port import emulator_port
+from gnuradio.beamlink.radios.zmq.settings import RemoteSettings
+from harness import assert_refused, command, gaussian, paper_matrices, until
+from test_zmq import Client, Processes
+
+RATE = 100e3
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """Starts an emulator of one path, broadside at both ends, and gives the process."""
+    folder = tmp_path_factory.mktemp("ipc")
+    (folder / "rays.csv").write_text("delay_ns,gain_db,aod_deg,aoa_deg\n0,0,0,0\n")
+    with Processes() as processes:
+
+        def emulator(*more):
+            words = ["--tx", 2, "--rx", 3, "--rate", RATE, "--rays", folder / "rays.csv", *more]
+            places = ["--listen", f"ipc://{folder}/s", "--control", f"ipc://{folder}/c"]
+            process = processes.start("emulator", "--snr", "none", *words, *places)
+            process.address = json.loads(process.stdout.readline())["samples"]
+            process.remote = RemoteSettings(emulator_address=process.address, timeout_s=5)
+            return process
+
+        yield emulator
+
+
+class Station:
+    """A port in a running flowgraph."""
+
+    def __init__(self, name, remote):
+        elements, far = (2, 3) if name == "a" else (3, 2)
+        self.port = port = emulator_port(name, elements, far, remote, symbol_rate_hz=RATE)
+        self.graph = gr.top_block()
+        port.attach(self.graph)
+        kind = gr.types.complex_t
+        self.feeds = [pdu.pdu_to_tagged_stream(kind, "frame_length") for _ in range(elements)]
+        self.records = [blocks.vector_sink_c() for _ in range(elements)]
+        for index in range(elements):
+            self.feeds[index].set_min_output_buffer(0, 1 << 16)
+            self.graph.connect(self.feeds[index], (port.sink, index))
+            self.graph.connect((port.source, index), self.records[index])
+
+    def __enter__(self):
+        self.graph.start()
+        return self
+
+    def __exit__(self, *_):
+        self.graph.stop()
+        self.port.close()
+        self.graph.wait()
+
+    def send(self, at, values):
+        tags = pmt.dict_add(pmt.make_dict(), pmt.intern("frame_time"), pmt.from_uint64(at))
+        for feed, row in zip(self.feeds, values, strict=True):
+            message = pmt.cons(tags, pmt.init_c32vector(len(row), list(row)))
+            feed.to_basic_block()._post(pmt.intern("pdus"), message)
+
+    def promise(self, at):
+        self.send(at - 1, np.zeros((len(self.feeds), 1)))
+
+    def bursts(self):
+        """Each burst's samples, by its time."""
+        rows = [record.data() for record in self.records]
+        data = np.array([row[: min(map(len, rows))] for row in rows])
+        tags = [tag for tag in self.records[0].tags() if str(tag.key) == "frame_time"]
+        ends = [tag.offset for tag in tags[1:]] + [None]
+        return {
+            pmt.to_uint64(tag.value): data[:, tag.offset : end]
+            for tag, end in zip(tags, ends, strict=False)
+        }
+
+    def wait_until(self, time):
+        until(lambda: any(at + x.shape[1] >= time for at, x in self.bursts().items()))
+
+
+def test_bursts_cross_between_clocks_that_start_when_each_station_comes(start):
+    emulator, rng = start(), np.random.default_rng(0)
+    [matrix] = paper_matrices([1], [0], [0], 2, 3)
+    with Station("b", emulator.remote) as b:
+        before = time.monotonic()
+        b.promise(40_000)
+        b.wait_until(40_000)
+        assert time.monotonic() - before > 40_000 / (2 * RATE)
+        for _ in range(2):
+            with Station("a", emulator.remote) as a:
+                origin = a.port.origin
+                assert origin >= max(b.bursts())
+                x, y = gaussian(rng, 2, 30_000), gaussian(rng, 3, 500)
+                a.send(100, x)
+                b.send(origin + 31_000, y)
+                b.wait_until(origin + 30_100)
+                a.wait_until(31_500)
+                np.testing.assert_allclose(b.bursts()[origin + 100], matrix @ x, atol=1e-4)
+                np.testing.assert_allclose(a.bursts()[31_000], matrix.T @ y, atol=1e-4)
+                assert a.port.failure() is None
+            b.promise(origin + 35_000)
+            b.wait_until(origin + 35_000)
+        emulator.kill()
+        until(b.port.failure)
+        assert "emulator" in str(b.port.failure())
+
+
+def test_a_station_that_dies_in_mid_burst_holds_nobody_up(start):
+    emulator = start()
+    with Station("b", emulator.remote) as b:
+        a = Client(emulator.address)
+        assert a.ask(kind="hello", protocol=1, station="a")["origin"] == 0
+        a.put(np.ones((2, 300)), [[0, "frame_time", 50], [0, "frame_length", 9000]])
+        b.promise(5000)
+        until(lambda: b.records[0].data())
+        # While A is there, B waits for it, and no second A is let in.
+        second = Client(emulator.address)
+        assert second.ask(kind="hello", protocol=1, station="a")["cause"] == "busy"
+        assert list(b.bursts()) == [50]
+        a.socket.close()
+        b.wait_until(5000)
+        assert b.bursts()[50].shape == (3, 300)
+        assert second.ask(kind="hello", protocol=1, station="a")["origin"] >= 5000
+        second.socket.close()
+
+
+def test_a_newcomer_gets_the_rest_of_a_burst_that_is_under_way(start):
+    emulator = start()
+    a = Client(emulator.address)
+    a.ask(kind="hello", protocol=1, station="a")
+    a.put(np.ones((2, 300)), [[0, "frame_time", 0], [0, "frame_length", 1000]])
+    a.get(2)
+    with Station("b", emulator.remote) as b:
+        a.put(np.ones((2, 700)))
+        left = 1000 - b.port.origin
+        b.wait_until(left)
+        assert {at: x.shape[1] for at, x in b.bursts().items()} == {0: left}
+        assert pmt.to_long(b.records[0].tags()[-1].value) == left
+    a.socket.close()
+
+
+def test_the_emulator_gives_each_port_its_impairments(start):
+    remote = start("--carrier-offset", 0.01).remote
+    with Station("a", remote) as a, Station("b", remote) as b:
+        a.send(0, np.ones((2, 2000)))
+        b.wait_until(1900)
+        tone = b.bursts()[0][0, 100:1900]
+    cycles_a_symbol = 2 * np.angle(np.vdot(tone[:-1], tone[1:])) / (2 * np.pi)
+    assert cycles_a_symbol == pytest.approx(-0.01, rel=1e-3)
+
+
+def test_real_time_holds_samples_back_and_says_when_they_are_late(start):
+    emulator = start("--real-time")
+    with Station("a", emulator.remote) as a, Station("b", emulator.remote) as b:
+        before = time.monotonic()
+        a.promise(60_000)
+        b.wait_until(60_000)
+        assert time.monotonic() - before > 0.3
+        time.sleep(0.7)
+        a.promise(61_000)
+        b.wait_until(61_000)
+    emulator.send_signal(signal.SIGTERM)
+    assert "% of real time; a lower --rate" in emulator.communicate(timeout=60)[1]
+    assert emulator.returncode == 0
+
+
+def test_misfits_and_addresses_in_use_are_named(start, tmp_path):
+    emulator = start()
+    with pytest.raises(beamlink.InputError, match="--rx is 4 at the station, but 3 at the emul"):
+        emulator_port("b", 4, 2, emulator.remote)
+    with pytest.raises(beamlink.InputError, match="--rate is 1000000.0 at the station"):
+        emulator_port("a", 2, 3, emulator.remote, symbol_rate_hz=1e6)
+    done = command("emulator", "--listen", emulator.address, "--control", 0)
+    assert (done.returncode, "in use" in done.stderr) == (1, True)
+    (tmp_path / "notes").write_text("mine")
+    done = command("emulator", "--listen", f"ipc://{tmp_path}/notes", "--control", 0)
+    assert_refused(done, "is no socket")
+    assert (tmp_path / "notes").read_text() == "mine"
