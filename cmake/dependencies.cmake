@@ -60,6 +60,10 @@ print(sys.executable, gr.prefix(), gr.prefs().get_string("grc", "global_blocks_p
 list(POP_FRONT facts python gnuradio_prefix grc_blocks_path)
 
 require(Gnuradio 3.10 COMPONENTS blocks fec fft filter HINTS ${gnuradio_prefix})
+if(Gnuradio_VERSION VERSION_LESS 3.10.5.1)
+    message(WARNING "USRPs need GNU Radio 3.10.5.1 or later, and this is ${Gnuradio_VERSION}. "
+        "beamlink will refuse to open them.")
+endif()
 require(hwy 1.0)
 require(ZLIB)
 require(PkgConfig)

@@ -30,6 +30,8 @@ API = {
     "recordings.recorder": "Recording",
     "blocks.timed_weights": "WeightChange BeamformerDriver",
     "radios.usrp.device": "open_radios UsrpSettings UsrpRadio",
+    "radios.usrp.port": "usrp_port UsrpPort",
+    "radios.zmq.port": "EmulatorPort",
     "gui.views": "",
 }
 

@@ -3,8 +3,11 @@ set(module_dir ${package_dir}/uhd_modules)
 
 add_library(beamlink-soft-usrp SHARED
     air.cc
+    chains.cc
     channel_image.cc
     device.cc
+    lo_outputs.cc
+    models.cc
     options.cc
     radiation.cc
     receiver.cc
@@ -19,7 +22,7 @@ target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-
 
 pybind11_add_module(_soft_usrp NO_EXTRAS bindings.cc)
 target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)
-set_source_files_properties(bindings.cc device.cc PROPERTIES COMPILE_OPTIONS -O1)
+set_source_files_properties(bindings.cc device.cc lo_outputs.cc PROPERTIES COMPILE_OPTIONS -O1)
 
 install_linked(beamlink-soft-usrp ${module_dir})
 install_linked(_soft_usrp ${package_dir} ${module_dir})

@@ -34,26 +34,83 @@ struct {
 
 } // namespace
 
-radio::radio(air& medium, size_t side, options chosen)
-    : medium(medium), side(side), elements(medium.elements(side)), chosen(chosen),
+radio::radio(air& medium, size_t side, options given)
+    : medium(medium), side(side), elements(medium.elements(side)), chosen(std::move(given)),
       clock(medium.clock, medium.beacon_of(side).clock_offset),
-      tx_chains(chosen, nominal_tx_gain_db, medium.seed(), 16 + side),
-      rx_chains(chosen, nominal_rx_gain_db, medium.seed(), 18 + side),
-      tx(chosen, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
+      clock_source(chosen.clock_source),
+      tx_chains(chosen, true, clock, medium.seed(), 16 + side),
+      rx_chains(chosen, false, clock, medium.seed(), 18 + side),
+      tx(chosen, clock, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
          elements, tx_chains, counts),
-      rx(chosen, medium.clock, medium.model, side == 0, medium.sigma(), medium.seed(),
+      rx(chosen, clock, medium.model, side == 0, medium.sigma(), medium.seed(),
          kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side), rx_chains,
          counts)
 {
+    set_time_source(chosen.time_source);
     publish();
+}
+
+double radio::ppm() const
+{
+    return chosen.device.named() && clock_source == "external" ? 0 : chosen.carrier_ppm;
+}
+
+void radio::set_rate(double rate_hz)
+{
+    clock.set_rate(rate_hz, chosen.device.named() ? ppm() : 0);
+}
+
+void radio::set_clock_source(const std::string& source)
+{
+    clock_source = source;
+    if (chosen.device.coupled_sources && source == "internal")
+        time_source = source;
+    follow_sources();
+}
+
+void radio::set_time_source(const std::string& source)
+{
+    time_source = source;
+    if (chosen.device.coupled_sources && source == "external")
+        clock_source = source;
+    follow_sources();
+}
+
+void radio::follow_sources()
+{
+    set_rate(clock.rate_hz());
+    for (chains* set : {&tx_chains, &rx_chains})
+        set->set_boards_share_a_clock(clock_source == "external");
+    if (time_source == "internal")
+        clock.use_own_pps(side == 0 ? 0.3 : 0.7);
+    else if (time_source == "external" && chosen.missing != "pps")
+        clock.use_shared_pps();
+    else
+        clock.use_no_pps();
+}
+
+void radio::tune(chains& set, size_t channel, double lo_hz)
+{
+    set.tune(channel, lo_hz, command_s && (!chosen.device.named() || clock.was_set_on_pps()));
+}
+
+double radio::command_time_s()
+{
+    return std::max(clock.now_s() + chosen.device.latency_s, command_s.value_or(0));
+}
+
+void radio::set_rx_gain_db(size_t channel, double db)
+{
+    const double time_s = chosen.device.timed_gain ? command_time_s() : clock.now_s();
+    rx_chains.set_gain_db(channel, db, std::llround(time_s * clock.rate_hz()) - clock.offset());
 }
 
 void radio::publish()
 {
     beacon& own = medium.beacon_of(side);
-    own.external_clock = external_clock;
-    own.tx_frequency_hz = tx_chains.frequency_hz();
-    own.carrier_ppm = chosen.carrier_ppm;
+    own.external_clock = clock_source == "external";
+    own.tx_frequency_hz = tx_chains.frequency_hz() + chosen.converter_hz;
+    own.carrier_ppm = ppm();
     own.buffer = medium.clock.ticks(chosen.buffer_s);
     own.switched_on = true;
 }
@@ -63,16 +120,16 @@ double radio::carrier_offset_hz() const
     const beacon& far = medium.beacon_of(1 - side);
     if (!far.switched_on)
         return 0;
-    const double ppm = far.external_clock && external_clock ? 0 : 1e-6;
-    return far.tx_frequency_hz * (1 + ppm * far.carrier_ppm) -
-           rx_chains.frequency_hz() * (1 + ppm * chosen.carrier_ppm);
+    const double unit = far.external_clock && clock_source == "external" ? 0 : 1e-6;
+    return far.tx_frequency_hz * (1 + unit * far.carrier_ppm) -
+           (rx_chains.frequency_hz() + chosen.converter_hz) * (1 + unit * ppm());
 }
 
 rx_scene radio::scene()
 {
     clock.offset();
     // Both directions must meet the channel at the same time, so both go by A's.
-    return {carrier_offset_hz() / medium.clock.rate_hz(), medium.beacon_of(0).clock_offset};
+    return {carrier_offset_hz() / clock.samples().rate_hz(), medium.beacon_of(0).clock_offset};
 }
 
 air::air(shared_memory::uptr memory, channel_model::sptr model)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gpio.h"
 #include "receiver.h"
 #include "shared_memory.h"
 #include <array>
@@ -22,11 +23,17 @@ struct beacon {
 //! All the state of one device. Side 0 is station A, at the channel's transmit array.
 //! Hold `mutex` to touch it; publish() and notify `changed` after.
 struct BEAMLINK_API radio {
-    static constexpr double nominal_tx_gain_db = 20, nominal_rx_gain_db = 40;
-
     radio(air& medium, size_t side, options chosen);
 
     void publish();
+    void set_rate(double rate_hz);
+    //! On some models, choosing one source changes the other.
+    void set_clock_source(const std::string& source);
+    void set_time_source(const std::string& source);
+    void tune(chains& set, size_t channel, double lo_hz);
+    void set_rx_gain_db(size_t channel, double db);
+    //! When a command that the host sends now is carried out, in device time.
+    double command_time_s();
     rx_scene scene();
     //! How far above this receiver's carrier the other device's lies.
     double carrier_offset_hz() const;
@@ -38,10 +45,16 @@ struct BEAMLINK_API radio {
     std::condition_variable changed;
     counters counts;
     device_clock clock;
-    bool external_clock = false, command_timed = false;
+    std::string clock_source, time_source;
+    std::optional<double> command_s;
+    gpio_queue gpio;
     chains tx_chains, rx_chains;
     transmitter tx;
     receiver rx;
+
+private:
+    double ppm() const;
+    void follow_sources();
 };
 
 //! What two devices share, in one process or in several.

@@ -1,4 +1,5 @@
 #include "air.h"
+#include "lo_outputs.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
@@ -8,11 +9,11 @@ namespace py = pybind11;
 using namespace py::literals;
 using namespace gr::beamlink::soft_usrp;
 
-static std::vector<cf> gains_of(const chains& set)
+static std::vector<cf> gains_of(const chains& set, tick time)
 {
     std::vector<cf> gains;
     for (size_t port = 0; port < set.ports(); port++)
-        gains.push_back(set.gain(port));
+        gains.push_back(set.gain(port, time));
     return gains;
 }
 
@@ -22,20 +23,26 @@ static py::dict truth(air& medium, size_t side)
     if (!r)
         throw std::invalid_argument("that software USRP has not been opened");
     const std::lock_guard lock(r->mutex);
+    const tick now = r->clock.samples().now();
+    const tick channel_offset = r->scene().channel_offset;
+    py::list gpio;
+    for (const auto& write : r->gpio.writes)
+        gpio.append(py::make_tuple(write.time_s, write.value));
     const counters& c = r->counts;
     const py::dict counts("bursts"_a = c.bursts, "late_bursts"_a = c.late_bursts,
                           "underflows"_a = c.underflows, "overflows"_a = c.overflows,
                           "clipped_tx_samples"_a = c.clipped_tx_samples,
                           "clipped_rx_samples"_a = c.clipped_rx_samples);
-    return py::dict("tx_gains"_a = gains_of(r->tx_chains),
-                    "rx_gains"_a = gains_of(r->rx_chains),
+    return py::dict("tx_gains"_a = gains_of(r->tx_chains, now),
+                    "rx_gains"_a = gains_of(r->rx_chains, now),
                     "carrier_offset_hz"_a = r->carrier_offset_hz(),
-                    "ahead_samples"_a = r->clock.offset() - r->scene().channel_offset,
-                    "counters"_a = counts);
+                    "ahead_samples"_a = medium.beacon_of(side).clock_offset - channel_offset,
+                    "gpio"_a = gpio, "counters"_a = counts);
 }
 
 PYBIND11_MODULE(_soft_usrp, m)
 {
+    m.def("enable_lo_outputs", &gr::beamlink::enable_lo_outputs, "arguments"_a, "ports"_a);
     py::class_<air, air::sptr>(m, "air")
         .def(py::init(&air::make), "model"_a, "fading"_a, "rate_hz"_a, "snr_db"_a, "seed"_a,
              "name"_a)

@@ -1,71 +1,77 @@
 #pragma once
 
-#include "kernels/hash.h"
+#include "clocks.h"
+#include "kernels/channel/converters.h"
 #include "options.h"
-#include <algorithm>
-#include <cmath>
-#include <complex>
-#include <random>
-#include <vector>
 
 namespace gr::beamlink::soft_usrp
 {
 
-using cf = std::complex<float>;
+using kernels::cf;
 
-//! The transmit chains of a device, or its receive chains.
-class chains
+//! The transmit chains of a device, or its receive chains. Times are the device's ticks.
+class BEAMLINK_API chains
 {
 public:
-    //! A chain set to `nominal_db` has unit gain. `identity` tells sets of chains apart.
-    chains(const options& chosen, double nominal_db, uint64_t seed, uint64_t identity)
-        : d_nominal_db(nominal_db), d_chains(chosen.channels)
-    {
-        if (chosen.phase_seed)
-            d_phase_key = kernels::splitmix(*chosen.phase_seed, identity);
-        const uint64_t key = kernels::splitmix(seed, identity);
-        for (size_t k = 0; k < d_chains.size(); k++) {
-            d_chains[k].error_db =
-                chosen.gain_spread_db * (2 * kernels::uniform(kernels::splitmix(key, k)) - 1);
-            tune(k, 1e9, false);
-        }
-    }
+    //! `identity` tells sets of chains apart.
+    chains(const options& chosen, bool transmit, const device_clock& clock, uint64_t seed,
+           uint64_t identity);
 
-    void set_gain_db(size_t channel, double db) { d_chains.at(channel).gain_db = db; }
-
-    //! The phase is new each time, unless the tune is timed and the device has a phase seed.
-    void tune(size_t channel, double frequency_hz, bool timed)
+    size_t channels() const { return d_chains.size(); }
+    void set_gain_db(size_t channel, double db, tick from);
+    //! The LO's phase is new each time, unless it is shared, or the tune `repeats`.
+    void tune(size_t channel, double lo_hz, bool repeats);
+    //! How far the digital mixer puts the carrier above the LO.
+    void set_shift_hz(size_t channel, double hz) { d_chains.at(channel).shift_hz = hz; }
+    void set_antenna(size_t channel, const std::string& port)
     {
-        const uint64_t key = timed && d_phase_key
-                                 ? kernels::splitmix(*d_phase_key, uint64_t(frequency_hz))
-                                 : std::random_device()();
-        d_chains.at(channel).frequency_hz = frequency_hz;
-        d_chains[channel].phase = 2 * M_PI * kernels::uniform(kernels::splitmix(key, channel));
+        d_chains.at(channel).port = port;
     }
+    void set_lo_source(size_t channel, const std::string& source);
+    void set_lo_export(size_t channel, bool on) { d_chains.at(channel).exports = on; }
+    void set_lo_output(bool on) { d_lo_output = on; }
+    void set_boards_share_a_clock(bool shared) { d_boards_share_a_clock = shared; }
 
     //! Port i of the stream is channel channels[i], and is cabled to element i.
     void connect(std::vector<size_t> channels) { d_ports = std::move(channels); }
     size_t ports() const { return d_ports.size(); }
 
-    cf gain(size_t port) const
-    {
-        const chain& c = d_chains[d_ports[port]];
-        return cf(
-            std::polar(std::pow(10.0, (c.gain_db + c.error_db - d_nominal_db) / 20), c.phase));
-    }
+    cf gain(size_t port, tick time) const;
+    //! With the mixer's DC offset and image, if the LO lies in the band.
+    kernels::chain_response response(size_t port, tick time) const;
+    //! What reaches the antenna, or comes from it: 1 unless it is on another port.
+    float coupling(size_t port) const;
+    //! The first time after this one at which a gain changes.
+    tick next_change(tick time) const;
 
-    //! That of the first port stands for all.
-    double frequency_hz() const { return d_chains[ports() ? d_ports[0] : 0].frequency_hz; }
+    // The first port stands for all.
+    double frequency_hz() const { return first().lo_hz + first().shift_hz; }
+    bool lo_in_band() const;
+    //! The digital mixers start afresh with a burst or a stream, and the LOs do not.
+    cf restart_turn(tick time) const;
 
 private:
     struct chain {
-        double gain_db = 0, error_db = 0, phase = 0, frequency_hz = 0;
+        double gain_db = 0, earlier_gain_db = 0;
+        tick gain_from = 0;
+        double error_db = 0, own_phase = 0, phase_per_db = 0, lo_phase = 0;
+        double lo_hz = 0, shift_hz = 0;
+        cf dc, image;
+        std::string port, lo_source = "internal";
+        bool exports = false;
     };
 
-    double d_nominal_db;
+    const chain& first() const { return d_chains.at(ports() ? d_ports[0] : 0); }
+    bool has_lo(const chain& c) const;
+
+    const options& d_chosen;
+    const bool d_transmit;
+    const device_clock& d_clock;
+    const uint64_t d_shared_lo_key;
     std::optional<uint64_t> d_phase_key;
     std::vector<chain> d_chains;
     std::vector<size_t> d_ports;
+    bool d_lo_output = false, d_boards_share_a_clock = false;
 };
 
 } // namespace gr::beamlink::soft_usrp

@@ -9,14 +9,14 @@
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
 #include <set>
+#include <thread>
 
 namespace gr::beamlink::soft_usrp
 {
 namespace
 {
 
-constexpr char device_type[] = "beamlink_soft", product[] = "beamlink software USRP";
-using names = std::vector<std::string>;
+constexpr char device_type[] = "beamlink_soft";
 using uhd::fs_path;
 using uhd::meta_range_t;
 using uhd::time_spec_t;
@@ -24,21 +24,30 @@ using uhd::time_spec_t;
 class device : public uhd::device
 {
 public:
-    device(handle opened, const std::string& serial) : d(opened)
+    device(handle opened, const std::string& serial)
+        : d(opened), d_model(d.self->chosen.device),
+          d_master_hz(d.self->chosen.master_clock_rate)
     {
         _type = USRP;
         _tree = uhd::property_tree::make();
-        add<std::string>("/name", product);
-        add<std::string>(d_board / "name", product);
+        if (d_master_hz == 0)
+            d_master_hz = d_model.named() ? 16e6 : d.medium->clock.rate_hz();
+        add<std::string>("/name", d_model.board);
         uhd::usrp::mboard_eeprom_t eeprom;
         eeprom["serial"] = serial;
-        add(d_board / "eeprom", eeprom);
-        const double master = d.self->chosen.master_clock_rate;
-        add(d_board / "tick_rate", master ? master : d.medium->clock.rate_hz());
-        add_time();
-        add_references();
-        add_direction("tx", d.self->tx_chains, d.self->chosen.tx_channels, {"TX/RX"});
-        add_direction("rx", d.self->rx_chains, d.self->chosen.channels, {"RX2", "TX/RX"});
+        for (size_t board = 0; board < d.self->chosen.boards; board++) {
+            const fs_path root = fs_path("/mboards") / board;
+            add<std::string>(root / "name", d_model.board);
+            add(root / "eeprom", eeprom);
+            _tree->create<double>(root / "tick_rate").set_publisher([this] {
+                return d_master_hz;
+            });
+            add_time(root);
+            add_references(root);
+            add_gpio(root);
+            add_direction(root, board, "tx", d.self->tx_chains, d_model.tx_channels);
+            add_direction(root, board, "rx", d.self->rx_chains, d_model.rx_channels);
+        }
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
@@ -79,17 +88,17 @@ private:
     }
 
     template <class F>
-    void add_choice(const fs_path& path, const std::string& what, const names& choices, F apply)
+    auto& add_choice(const fs_path& path, const std::string& what, const names& choices,
+                     F apply)
     {
         add(path / "options", choices);
-        _tree->create<std::string>(path / "value")
+        return _tree->create<std::string>(path / "value")
             .set_coercer([=](const std::string& value) {
                 if (std::find(choices.begin(), choices.end(), value) == choices.end())
                     throw uhd::value_error("there is no " + what + " '" + value + "'");
                 return value;
             })
-            .add_coerced_subscriber(locked(apply))
-            .set(choices[0]);
+            .add_coerced_subscriber(locked(apply));
     }
 
     template <class F>
@@ -97,7 +106,7 @@ private:
     {
         add(path / "range", range);
         _tree->create<double>(path / "value")
-            .set_coercer([=](double wanted) { return range.clip(wanted); })
+            .set_coercer([=](double wanted) { return range.clip(wanted, d_model.named()); })
             .add_coerced_subscriber(locked(apply))
             .set(value);
     }
@@ -110,84 +119,162 @@ private:
         }));
     }
 
-    void add_time()
+    void add_time(const fs_path& root)
     {
-        _tree->create<time_spec_t>(d_board / "time/now")
-            .set_publisher(locked([this] { return d.to_time(d.self->clock.now()); }))
+        radio* self = d.self.get();
+        _tree->create<time_spec_t>(root / "time/now")
+            .set_publisher(locked([=] { return time_spec_t(self->clock.now_s()); }))
             .add_coerced_subscriber(
-                locked([this](const time_spec_t& t) { d.self->clock.set_now(d.to_ticks(t)); }));
-        _tree->create<time_spec_t>(d_board / "time/pps")
-            .set_publisher(locked([this] { return d.to_time(d.self->clock.last_pps()); }))
+                locked([=](const time_spec_t& t) { self->clock.set_now(t.get_real_secs()); }));
+        _tree->create<time_spec_t>(root / "time/pps")
+            .set_publisher(locked([=] { return time_spec_t(self->clock.last_pps_s()); }))
             .add_coerced_subscriber(locked(
-                [this](const time_spec_t& t) { d.self->clock.set_next_pps(d.to_ticks(t)); }));
-        _tree->create<time_spec_t>(d_board / "time/cmd")
-            .add_coerced_subscriber(locked([this](const time_spec_t& t) {
-                d.self->command_timed = t != time_spec_t(0.0);
+                [=](const time_spec_t& t) { self->clock.set_next_pps(t.get_real_secs()); }));
+        _tree->create<time_spec_t>(root / "time/cmd")
+            .add_coerced_subscriber(locked([=](const time_spec_t& t) {
+                self->command_s =
+                    t == time_spec_t(0.0) ? std::nullopt : std::optional(t.get_real_secs());
             }))
             .set(time_spec_t(0.0));
     }
 
-    void add_references()
+    void add_references(const fs_path& root)
     {
         radio* self = d.self.get();
-        const names sources{"internal", "external"};
-        add_choice(d_board / "clock_source", "clock source", sources,
-                   [=](const std::string& s) { self->external_clock = s == "external"; });
-        add_choice(d_board / "time_source", "time source", sources, [=](const std::string& s) {
-            // Each device's own PPS ticks at a moment of its own.
-            if (s == "internal")
-                self->clock.set_pps_phase(self->side == 0 ? 0.3 : 0.7);
-            else if (self->chosen.missing == "pps")
-                self->clock.set_pps_phase({});
-            else
-                self->clock.set_pps_phase(0);
-        });
-        add_lock_sensor(d_board / "sensors/ref_locked", "Ref", [=] {
-            return !self->external_clock || self->chosen.missing != "reference";
+        add_choice(root / "clock_source", "clock source", d_model.clock_sources,
+                   [=](const std::string& s) { self->set_clock_source(s); })
+            .set_publisher(locked([=] { return self->clock_source; }));
+        add_choice(root / "time_source", "time source", d_model.time_sources,
+                   [=](const std::string& s) { self->set_time_source(s); })
+            .set_publisher(locked([=] { return self->time_source; }));
+        add_lock_sensor(root / "sensors/ref_locked", "Ref", [=] {
+            return self->clock_source != "external" || self->chosen.missing != "reference";
         });
     }
 
-    void add_direction(const std::string& way, chains& set, size_t channels,
-                       const names& antennas)
+    void add_gpio(const fs_path& root)
     {
-        radio* self = d.self.get();
-        const auto no_effect = [](const auto&) {};
+        if (d_model.gpio_bank.empty())
+            return;
+        const fs_path bank = root / "gpio" / d_model.gpio_bank;
+        add(bank / "CTRL", names(32, "GPIO"));
+        add(bank / "DDR", names(32, "INPUT"));
+        const auto push = locked([this](uint32_t value) {
+            radio& self = *d.self;
+            return self.gpio.push(value, self.command_time_s(), d_model.command_queue) -
+                   self.clock.now_s();
+        });
+        _tree->create<uint32_t>(bank / "OUT")
+            .set(0)
+            .add_coerced_subscriber([=](uint32_t value) {
+                constexpr double timeout_s = 10;
+                const double wait_s = push(value);
+                std::this_thread::sleep_for(
+                    std::chrono::duration<double>(std::min(wait_s, timeout_s)));
+                if (wait_s > timeout_s)
+                    throw uhd::runtime_error("the command queue stayed full for 10 s");
+            });
+    }
+
+    void add_direction(const fs_path& root, size_t board, const std::string& way, chains& set,
+                       size_t channels)
+    {
         uhd::usrp::subdev_spec_t spec;
         std::vector<size_t> dsps;
         for (size_t k = 0; k < channels; k++) {
             const std::string name = std::to_string(k);
             spec.push_back({"A", name});
             dsps.push_back(k);
-            add_dsp(d_board / (way + "_dsps") / name);
-
-            const fs_path front = d_board / "dboards/A" / (way + "_frontends") / name;
-            add<std::string>(front / "name", product);
-            add<std::string>(front / "connection", "IQ");
-            add_choice(front / "antenna", way + " antenna", antennas, no_effect);
-            add_ranged(front / "bandwidth", {2e7, 2e7}, 2e7, no_effect);
-            add_ranged(front / "gains/PGA", {0, 60, 0.5}, 0,
-                       [&set, k](double db) { set.set_gain_db(k, db); });
-            add_ranged(front / "freq", {5e7, 6e9}, 1e9,
-                       [&set, k, self](double hz) { set.tune(k, hz, self->command_timed); });
-            add_lock_sensor(front / "sensors/lo_locked", "LO",
-                            [=] { return self->chosen.missing != "lo_lock"; });
+            const size_t channel = board * channels + k;
+            add_dsp(root / (way + "_dsps") / name, way, set, channel);
+            add_front_end(root / "dboards/A" / (way + "_frontends") / name, way, set, channel);
         }
-        add(d_board / (way + "_subdev_spec"), spec);
-        add(d_board / (way + "_chan_dsp_mapping"), dsps);
-        add<std::string>(d_board / (way + "_codecs") / "A/name", product);
-        _tree->create<int>(d_board / (way + "_codecs") / "A/gains");
+        add(root / (way + "_subdev_spec"), spec);
+        add(root / (way + "_chan_dsp_mapping"), dsps);
+        add<std::string>(root / (way + "_codecs") / "A/name", d_model.front_end);
+        _tree->create<int>(root / (way + "_codecs") / "A/gains");
     }
 
-    void add_dsp(const fs_path& path)
+    void add_front_end(const fs_path& front, const std::string& way, chains& set, size_t k)
     {
-        const double master = _tree->access<double>(d_board / "tick_rate").get();
-        add_ranged(path / "freq", {0.0, 0.0}, 0, [](double) {});
-        add(path / "rate/range", meta_range_t(master / 1e6, master));
+        radio* self = d.self.get();
+        const bool tx = way == "tx";
+        const names& ports = tx ? d_model.tx_ports : d_model.rx_ports;
+        const gain_range& gain = tx ? d_model.tx_gain : d_model.rx_gain;
+        const double bandwidth_hz = d_model.bandwidth_hz;
+        add<std::string>(front / "name", d_model.front_end);
+        add<std::string>(front / "connection", "IQ");
+        add_choice(front / "antenna", way + " antenna", ports,
+                   [&set, k](const std::string& port) { set.set_antenna(k, port); })
+            .set(ports[0]);
+        add_ranged(front / "bandwidth", {bandwidth_hz, bandwidth_hz}, bandwidth_hz,
+                   [](double) {});
+        add_ranged(front / "gains/PGA", {0, gain.most_db, gain.step_db}, 0,
+                   [=, &set](double db) {
+                       tx ? set.set_gain_db(k, db, 0) : self->set_rx_gain_db(k, db);
+                   });
+        add_ranged(front / "freq", {d_model.least_hz, d_model.most_hz}, 1e9,
+                   [&set, k, self](double hz) { self->tune(set, k, hz); });
+        add_lock_sensor(front / "sensors/lo_locked", "LO",
+                        [=] { return self->chosen.missing != "lo_lock"; });
+        if (d_model.lo_name.empty())
+            return;
+        const fs_path lo = front / "los" / d_model.lo_name;
+        add_choice(lo / "source", "LO source", d_model.lo_sources,
+                   [&set, k](const std::string& source) { set.set_lo_source(k, source); })
+            .set("internal");
+        _tree->create<bool>(lo / "export")
+            .add_coerced_subscriber(locked([this, &set, k](bool on) {
+                if (on && !d_model.exports_lo)
+                    throw uhd::runtime_error("this device cannot export an LO");
+                set.set_lo_export(k, on);
+            }))
+            .set(false);
+        if (d_model.distributes_lo && k == 0)
+            _tree->create<bool>(lo / "lo_distribution/LO_OUT_0/export")
+                .add_coerced_subscriber(locked([&set](bool on) { set.set_lo_output(on); }));
+    }
+
+    void add_dsp(const fs_path& path, const std::string& way, chains& set, size_t k)
+    {
+        const auto shifts = [this] {
+            const bool mixes = d_model.named() || d.self->chosen.master_clock_rate > 0;
+            return meta_range_t(-d_master_hz / 2 * mixes, d_master_hz / 2 * mixes);
+        };
+        _tree->create<meta_range_t>(path / "freq/range").set_publisher(shifts);
+        _tree->create<double>(path / "freq/value")
+            .set_coercer([=](double wanted) { return shifts().clip(wanted); })
+            .add_coerced_subscriber(
+                locked([=, &set](double hz) { set.set_shift_hz(k, way == "tx" ? hz : -hz); }))
+            .set(0);
+        _tree->create<meta_range_t>(path / "rate/range").set_publisher([this] {
+            return rates();
+        });
         _tree->create<double>(path / "rate/value")
-            .set_coercer([=](double wanted) {
-                return master / std::clamp(std::round(master / wanted), 1.0, 1e6);
-            })
-            .set(d.medium->clock.rate_hz());
+            .set_coercer([this](double wanted) { return choose_rate(wanted); })
+            .set(d_model.named() ? 1e6 : d.medium->clock.rate_hz());
+    }
+
+    meta_range_t rates() const
+    {
+        meta_range_t all;
+        for (double hz : d_model.rates_hz(d_master_hz))
+            all.push_back(uhd::range_t(hz));
+        return all.empty() ? meta_range_t(d_master_hz / 1e6, d_master_hz) : all;
+    }
+
+    double choose_rate(double wanted)
+    {
+        if (!d_model.named())
+            return d_master_hz / std::clamp(std::round(d_master_hz / wanted), 1.0, 1e6);
+        if (d_model.decimations == model::b200 && d.self->chosen.master_clock_rate == 0) {
+            constexpr double most_hz = 30.72e6, pll_error = 2e-8;
+            if (!(wanted > 0 && wanted <= most_hz))
+                throw uhd::value_error("Requested sampling rate exceeds maximum tick rate");
+            const double factor = std::exp2(std::floor(std::log2(most_hz / wanted)));
+            d_master_hz = std::round(wanted) * factor * (1 + pll_error);
+        }
+        return rates().clip(wanted);
     }
 
     //! Checks a stream's arguments, cables its channels to the elements, and counts them.
@@ -200,21 +287,34 @@ private:
             throw uhd::value_error("the stream has more channels than the array has elements");
         if (std::set(channels.begin(), channels.end()).size() < channels.size())
             throw uhd::value_error("the stream names a channel twice");
+        const size_t others = (way == "tx" ? d.self->rx_chains : d.self->tx_chains).ports();
+        if (d_model.decimations == model::b200 && channels.size() + others == 3)
+            throw uhd::runtime_error(
+                "b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        const size_t each = way == "tx" ? d_model.tx_channels : d_model.rx_channels;
+        std::set<double> rates_hz;
         for (size_t k : channels) {
-            const fs_path rate = d_board / (way + "_dsps") / k / "rate/value";
-            if (!_tree->exists(rate))
+            if (k >= each * d.self->chosen.boards)
                 throw uhd::index_error("there is no channel " + std::to_string(k));
-            if (std::abs(_tree->access<double>(rate).get() - d.medium->clock.rate_hz()) > 1e-3)
-                throw uhd::value_error("the software USRP streams only at the rate of its air");
+            const fs_path dsp = fs_path("/mboards") / (k / each) / (way + "_dsps") / (k % each);
+            rates_hz.insert(_tree->access<double>(dsp / "rate/value").get());
         }
         const auto lock = d.lock();
+        if (others > 0)
+            rates_hz.insert(d.self->clock.rate_hz());
+        if (rates_hz.size() > 1)
+            throw uhd::value_error("the software USRP streams all its channels at one rate");
+        if (std::abs(std::log2(*rates_hz.begin() / d.medium->clock.rate_hz())) > 9)
+            throw uhd::value_error("the software USRP's rate is too far from that of its air");
+        d.self->set_rate(*rates_hz.begin());
         set.connect(channels);
         d.self->publish();
         return channels.size();
     }
 
     const handle d;
-    const fs_path d_board = "/mboards/0";
+    const model& d_model;
+    double d_master_hz;
 };
 
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
@@ -245,7 +345,8 @@ uhd::device::sptr make(const uhd::device_addr_t& address)
     for (const std::string& key : address.keys())
         if (key != "type" && key != "serial" && key != "air" && key != "air_number")
             arguments[key] = address[key];
-    const auto opened = medium->open(address["serial"] == "b", parse_options(arguments));
+    const size_t side = address["serial"] == "b";
+    const auto opened = medium->open(side, parse_options(arguments, side));
     return std::make_shared<device>(handle{medium, opened}, address["serial"]);
 }
 

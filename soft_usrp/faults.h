@@ -2,6 +2,7 @@
 
 #include "kernels/hash.h"
 #include "options.h"
+#include <cmath>
 
 namespace gr::beamlink::soft_usrp
 {
@@ -12,16 +13,21 @@ class fault
 public:
     fault(fault_rule rule, uint64_t key) : d_rule(rule), d_key(key) {}
 
-    bool strikes_next()
+    bool strikes_next(double time_s)
     {
-        d_bursts++;
-        return (d_rule.every && d_bursts % d_rule.every == 0) ||
+        if (d_bursts++ == 0)
+            d_due_s = time_s + d_rule.period_s;
+        const bool due = d_rule.period_s > 0 && time_s >= d_due_s;
+        if (due)
+            d_due_s += d_rule.period_s * (1 + std::floor((time_s - d_due_s) / d_rule.period_s));
+        return due || (d_rule.every && d_bursts % d_rule.every == 0) ||
                kernels::uniform(kernels::splitmix(d_key, d_bursts)) < d_rule.probability;
     }
 
 private:
     fault_rule d_rule;
     uint64_t d_key, d_bursts = 0;
+    double d_due_s = 0;
 };
 
 //! What truly happened in a device, injected or not.

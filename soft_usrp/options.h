@@ -1,33 +1,38 @@
 #pragma once
 
+#include "models.h"
 #include <cstdint>
 #include <map>
 #include <optional>
-#include <string>
 
 namespace gr::beamlink::soft_usrp
 {
 
-//! Which bursts a fault strikes: every Nth, and each one by chance.
+//! Which bursts a fault strikes: every Nth, each one by chance, and one in each period.
 struct fault_rule {
     uint64_t every = 0;
-    double probability = 0;
+    double probability = 0, period_s = 0;
 };
 
-//! What the device arguments ask for. docs/usrp.md describes each.
+//! What the device arguments ask for. docs/software-usrp.md describes each.
 struct options {
-    size_t channels = 8, tx_channels = 8;
-    double master_clock_rate = 0; //!< if 0, any rate will do
+    model device;
+    size_t boards = 1;
+    double master_clock_rate = 0; //!< if 0, it follows the rate
+    std::string clock_source = "internal", time_source = "internal";
     double buffer_s = 0.5;
-    double carrier_ppm = 0;
-    double gain_spread_db = 0;
+    double transport_rate = 0; //!< samples a second, of all chains together; 0 for no limit
+    double carrier_ppm = 0, converter_hz = 0;
+    double gain_spread_db = 0, drift_deg_s = 0;
     std::optional<uint64_t> phase_seed;
-    std::string missing; //!< pps, reference or lo_lock
-    fault_rule late, underflow, overflow;
-    double overflow_gap_s = 0.01;
+    std::string missing;  //!< pps, reference or lo_lock
+    std::string cabled;   //!< the port of the antennas; if empty, any
+    std::string lo_input; //!< generator, export or none
+    std::optional<size_t> dead_tx, dead_rx;
+    fault_rule late, underflow, overflow, late_restart;
 };
 
-//! Throws std::invalid_argument for an unknown key or a bad value.
-options parse_options(std::map<std::string, std::string> arguments);
+//! Throws std::invalid_argument for an unknown key or a bad value. Side 0 is station A.
+options parse_options(std::map<std::string, std::string> arguments, size_t side);
 
 } // namespace gr::beamlink::soft_usrp

@@ -17,8 +17,8 @@ struct rx_scene {
 class receiver
 {
 public:
-    receiver(const options& chosen, air_clock clock, channel_model::sptr model, bool reverse,
-             float sigma, uint64_t seed, uint64_t fault_key, radiation far,
+    receiver(const options& chosen, const device_clock& clock, channel_model::sptr model,
+             bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
              const chains& through, counters& counts);
     ~receiver();
 
@@ -30,8 +30,11 @@ public:
     //! Looks at the bursts that will be on the air, as some may be made to meet an overflow.
     void expect_bursts();
     //! Whether the host has fallen further behind than the buffer holds.
-    bool overran(tick now) const { return now - d_next > d_buffer; }
-    //! If the stream has overflowed, moves it past the gap.
+    bool overran(tick now) const
+    {
+        return now - d_next > d_clock.samples().ticks(d_chosen.buffer_s);
+    }
+    //! If the stream has overflowed, restarts it past the gap, or stops it if that comes late.
     bool take_overflow(tick now);
 
     tick next() const { return d_next; }
@@ -43,26 +46,32 @@ public:
 private:
     static constexpr size_t piece = 2048;
 
-    //! The signal at each element, for up to n samples from next() on. It changes n to the
-    //! count.
-    const kernels::planar& propagate(uint64_t time, size_t& n, bool in_band);
+    //! Each gives the signal at the elements for up to n samples, and changes n to the count.
+    const kernels::planar& on_air(tick air_time, size_t& n, const rx_scene& scene);
+    const kernels::planar& at_own_rate(size_t& n, const rx_scene& scene);
     void tabulate_turns(double carrier_offset);
+    void notch(size_t port, cf* x, size_t n);
 
+    const options& d_chosen;
+    const device_clock& d_clock;
     radiation d_far;
     uint64_t d_stretches_seen;
     const chains& d_chains;
     counters& d_counts;
     std::unique_ptr<kernels::propagator> d_channel;
     tick d_memory;
-    kernels::planar d_silence, d_turns;
+    kernels::planar d_scratch, d_turns;
     std::optional<double> d_turns_offset;
     float d_sigma;
     std::vector<uint64_t> d_noise_keys;
-    fault d_overflow;
+    std::vector<cf> d_dc;
+    fault d_overflow, d_late_restart;
     std::deque<tick> d_overflow_times;
-    tick d_buffer, d_gap;
-    tick d_next = 0, d_end = 0;
+    tick d_next = 0, d_end = 0, d_started = 0;
     bool d_late_start = false;
+
+    std::optional<kernels::rate_converter> d_converter;
+    tick d_converted = -1, d_air_next = 0; //!< the times of its next output and input
 };
 
 } // namespace gr::beamlink::soft_usrp

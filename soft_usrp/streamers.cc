@@ -21,12 +21,13 @@ class rx_streamer : public uhd::rx_streamer
 {
 public:
     rx_streamer(handle device, size_t ports)
-        : d_device(device), d_air(*device.medium), d_radio(*device.self), d_ports(ports)
+        : d_device(device), d_radio(*device.self), d_clock(d_radio.clock.samples()),
+          d_ports(ports)
     {
     }
 
     size_t get_num_channels() const override { return d_ports; }
-    size_t get_max_num_samps() const override { return packet_samples(d_air.clock); }
+    size_t get_max_num_samps() const override { return packet_samples(d_clock); }
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
@@ -34,7 +35,7 @@ public:
         if (command.stream_mode == modes::STREAM_MODE_NUM_SAMPS_AND_MORE)
             throw uhd::not_implemented_error("the software USRP cannot chain stream commands");
         const auto lock = d_device.lock();
-        const tick now = d_air.clock.now();
+        const tick now = d_clock.now() + d_device.latency();
         const tick time = command.stream_now
                               ? now
                               : d_device.to_ticks(command.time_spec) - d_radio.clock.offset();
@@ -56,10 +57,10 @@ public:
             wanted = std::min(wanted, get_max_num_samps());
         receiver& rx = d_radio.rx;
         auto lock = d_device.lock();
-        tick deadline = deadline_after(d_air.clock, timeout);
+        tick deadline = deadline_after(d_clock, timeout);
         size_t done = 0;
         while (done < wanted) {
-            const tick now = d_air.clock.now();
+            const tick now = d_clock.now();
             rx.expect_bursts();
             if (done == 0 && (rx.take_late_start() || rx.take_overflow(now))) {
                 metadata.error_code =
@@ -67,7 +68,10 @@ public:
                 return 0;
             }
             const size_t n = rx.run_length(std::min(wanted - done, get_max_num_samps()));
-            const tick ready = rx.finished() ? deadline : rx.next() + tick(n);
+            const tick ready =
+                rx.finished()
+                    ? deadline
+                    : std::max(rx.next() + tick(n) + d_device.latency(), d_transport_free);
             if (done > 0 && (n == 0 || rx.overran(now)))
                 break;
             if (n > 0 && ready <= now) {
@@ -81,13 +85,15 @@ public:
                 rx.read(ports, n, d_radio.scene());
                 metadata.end_of_burst = rx.finished();
                 done += n;
-                deadline = deadline_after(d_air.clock, timeout);
+                if (const double most = d_radio.chosen.transport_rate)
+                    d_transport_free = ready + d_clock.ticks(double(n * d_ports) / most);
+                deadline = deadline_after(d_clock, timeout);
             } else if (now >= deadline) {
                 if (done == 0)
                     metadata.error_code = codes::ERROR_CODE_TIMEOUT;
                 break;
             } else {
-                d_radio.changed.wait_until(lock, d_air.clock.when(std::min(ready, deadline)));
+                d_radio.changed.wait_until(lock, d_clock.when(std::min(ready, deadline)));
             }
         }
         return done;
@@ -95,29 +101,32 @@ public:
 
 private:
     handle d_device;
-    air& d_air;
     radio& d_radio;
+    const air_clock& d_clock;
     size_t d_ports;
+    tick d_transport_free = 0;
 };
 
 class tx_streamer : public uhd::tx_streamer
 {
 public:
     tx_streamer(handle device, size_t ports)
-        : d_device(device), d_air(*device.medium), d_radio(*device.self), d_ports(ports)
+        : d_device(device), d_radio(*device.self), d_clock(d_radio.clock.samples()),
+          d_ports(ports)
     {
     }
 
     size_t get_num_channels() const override { return d_ports; }
-    size_t get_max_num_samps() const override { return packet_samples(d_air.clock); }
+    size_t get_max_num_samps() const override { return packet_samples(d_clock); }
 
     size_t send(const buffs_type& buffers, size_t samples, const uhd::tx_metadata_t& metadata,
                 double timeout) override
     {
-        const air_clock& clock = d_air.clock;
+        const air_clock& clock = d_clock;
+        const air& medium = *d_device.medium;
         auto lock = d_device.lock();
         const tick deadline = deadline_after(clock, timeout);
-        const tick buffer = clock.ticks(d_radio.chosen.buffer_s);
+        const tick buffer = medium.clock.ticks(d_radio.chosen.buffer_s);
         const tick room = d_radio.tx.room_at(buffer, clock.now());
         while (samples > 0 && clock.now() < room) {
             if (clock.now() >= deadline)
@@ -132,8 +141,9 @@ public:
             packet.time = d_device.to_ticks(metadata.time_spec) - d_radio.clock.offset();
         const bool had_events = !d_radio.tx.events.empty();
         // A receiver that is further behind than its buffer overflows, and asks for no more.
-        const tick far_buffer = d_air.beacon_of(1 - d_radio.side).buffer;
-        d_radio.tx.accept(packet, clock.now(), buffer + std::max(buffer, far_buffer));
+        const tick far_buffer = medium.beacon_of(1 - d_radio.side).buffer;
+        d_radio.tx.accept(packet, clock.now() + d_device.latency(),
+                          buffer + std::max(buffer, far_buffer));
         if (!had_events && !d_radio.tx.events.empty())
             d_radio.changed.notify_all();
         return samples;
@@ -146,8 +156,8 @@ public:
 
 private:
     handle d_device;
-    air& d_air;
     radio& d_radio;
+    const air_clock& d_clock;
     size_t d_ports;
 };
 
@@ -166,7 +176,7 @@ uhd::tx_streamer::sptr make_tx_streamer(handle device, size_t ports)
 bool next_tx_event(const handle& device, uhd::async_metadata_t& metadata, double timeout)
 {
     using codes = uhd::async_metadata_t;
-    const air_clock& clock = device.medium->clock;
+    const air_clock& clock = device.self->clock.samples();
     auto& events = device.self->tx.events;
     auto lock = device.lock();
     const tick deadline = deadline_after(clock, timeout);

@@ -13,13 +13,14 @@ struct handle {
     std::shared_ptr<radio> self;
 
     std::unique_lock<std::mutex> lock() const { return std::unique_lock(self->mutex); }
+    tick latency() const { return self->clock.samples().ticks(self->chosen.device.latency_s); }
     tick to_ticks(const uhd::time_spec_t& time) const
     {
-        return time.to_ticks(medium->clock.rate_hz());
+        return time.to_ticks(self->clock.rate_hz());
     }
     uhd::time_spec_t to_time(tick ticks) const
     {
-        return uhd::time_spec_t::from_ticks(ticks, medium->clock.rate_hz());
+        return uhd::time_spec_t::from_ticks(ticks, self->clock.rate_hz());
     }
 };
 

@@ -1,14 +1,17 @@
 #include "transmitter.h"
 
-#include "kernels/channel/converters.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <algorithm>
+#include <utility>
 
 namespace gr::beamlink::soft_usrp
 {
 
-transmitter::transmitter(const options& chosen, uint64_t key, radiation antennas,
-                         size_t elements, const chains& through, counters& counts)
-    : d_antennas(antennas), d_elements(elements), d_chains(through), d_counts(counts),
-      d_late(chosen.late, kernels::splitmix(key, 0)),
+transmitter::transmitter(const options& chosen, const device_clock& clock, uint64_t key,
+                         radiation antennas, size_t elements, const chains& through,
+                         counters& counts)
+    : d_chosen(chosen), d_clock(clock), d_antennas(antennas), d_elements(elements),
+      d_chains(through), d_counts(counts), d_late(chosen.late, kernels::splitmix(key, 0)),
       d_underflow(chosen.underflow, kernels::splitmix(key, 1))
 {
     d_antennas.switch_on();
@@ -26,12 +29,20 @@ void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
     size_t kept = packet.samples;
     if (first) {
         d_counts.bursts++;
-        const bool made_late = d_late.strikes_next(), made_short = d_underflow.strikes_next();
+        const double time_s = double(start) / d_clock.rate_hz();
+        const bool made_late = d_late.strikes_next(time_s);
+        const bool made_short = d_underflow.strikes_next(time_s);
         d_state = made_late || start < earliest ? dropping : sending;
-        if (d_state == dropping)
+        if (d_state == dropping) {
             report({tx_event::late, now});
-        else if (made_short)
-            report({tx_event::underflow, start + tick(kept /= 2)});
+        } else {
+            end_run();
+            d_switched_on = start > d_free ? start : d_switched_on;
+            d_burst_middle = tick(double(start + tick(packet.samples / 2)) * d_clock.step());
+            d_turn = d_chains.restart_turn(start);
+            if (made_short)
+                report({tx_event::underflow, start + tick(kept /= 2)});
+        }
     } else if (d_state == sending && packet.samples > 0 && d_free < now) {
         report({tx_event::underflow, d_free});
         d_state = starved;
@@ -40,36 +51,96 @@ void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
     if (d_state != dropping) {
         const size_t missed = size_t(std::max<tick>(earliest - start, 0));
         if (missed < kept) {
-            radiate(packet, start, missed, kept, first);
+            radiate(packet, start, missed, kept);
             d_state = sending;
         }
         d_free = std::max(d_free, start + tick(packet.samples));
-        if (packet.ends_burst)
+        if (packet.ends_burst) {
+            end_run();
             report({tx_event::burst_sent, d_free});
+        }
     }
     if (packet.ends_burst)
         d_state = idle;
 }
 
-void transmitter::radiate(const tx_packet& packet, tick start, size_t first, size_t last,
-                          bool opens)
+void transmitter::radiate(const tx_packet& packet, tick start, size_t first, size_t last)
 {
-    for (size_t i = first; i < last; i += radiation::longest_stretch) {
-        const size_t n = std::min(last - i, radiation::longest_stretch);
-        const tick middle = opens && i == first ? start + tick(packet.samples / 2) : -1;
-        const auto stretch = d_antennas.begin(start + tick(i), n, middle);
-        for (size_t k = 0; k < d_elements; k++) {
-            const kernels::row out = d_antennas.samples(stretch, k);
-            if (k < packet.ports.size()) {
-                d_counts.clipped_tx_samples += kernels::digital_to_analogue(
-                    packet.ports[k] + i, {d_chains.gain(k)}, out, n);
-            } else {
-                std::fill_n(out.re, n, 0.f);
-                std::fill_n(out.im, n, 0.f);
-            }
-        }
-        d_antennas.finish(stretch);
+    const double step = d_clock.step();
+    if (step != 1 && d_run_end != start + tick(first)) {
+        end_run();
+        if (!d_converter || d_converter->step() != 1 / step)
+            d_converter.emplace(d_elements, 1 / step);
+        const double time = double(start + tick(first));
+        d_air_next = std::max(d_air_next, tick(std::ceil(time * step)));
+        d_converter->restart(std::max(double(d_air_next) / step - time, 0.0));
     }
+    kernels::row rows[channel_model::max_elements];
+    for (size_t i = first, n; i < last; i += n) {
+        const tick time = start + tick(i);
+        if (step == 1) {
+            n = std::min(last - i, radiation::longest_stretch);
+            const auto stretch = begin_stretch(time, n, rows);
+            to_antennas(packet, i, n, time, rows);
+            d_antennas.finish(stretch);
+            continue;
+        }
+        n = std::min(last - i, d_converter->room());
+        for (size_t k = 0; k < d_elements; k++)
+            rows[k] = d_converter->input(k);
+        to_antennas(packet, i, n, time, rows);
+        d_converter->commit(n);
+        d_run_end = time + tick(n);
+        drain(d_air_next + tick(d_converter->ready()));
+    }
+}
+
+void transmitter::to_antennas(const tx_packet& packet, size_t first, size_t n, tick time,
+                              const kernels::row* out)
+{
+    const tick ramp = d_clock.samples().ticks(d_chosen.device.tx_ramp_s);
+    for (size_t k = 0; k < d_elements; k++) {
+        if (k >= packet.ports.size()) {
+            std::fill_n(out[k].re, n, 0.f);
+            std::fill_n(out[k].im, n, 0.f);
+            continue;
+        }
+        kernels::chain_response chain = d_chains.response(k, time);
+        chain.gain *= d_turn * d_chains.coupling(k);
+        d_counts.clipped_tx_samples +=
+            kernels::digital_to_analogue(packet.ports[k] + first, chain, out[k], n);
+        for (tick i = 0; i < std::min(tick(n), d_switched_on + ramp - time); i++)
+            for (float* part : {out[k].re, out[k].im})
+                part[i] *= float(time + i - d_switched_on) / float(ramp);
+    }
+}
+
+radiation::stretch transmitter::begin_stretch(tick air_time, size_t n, kernels::row* rows)
+{
+    const auto stretch = d_antennas.begin(air_time, n, std::exchange(d_burst_middle, -1));
+    for (size_t k = 0; k < d_elements; k++)
+        rows[k] = d_antennas.samples(stretch, k);
+    return stretch;
+}
+
+void transmitter::drain(tick air_end)
+{
+    kernels::row rows[channel_model::max_elements];
+    while (d_air_next < air_end) {
+        size_t n = size_t(std::min<tick>(air_end - d_air_next, radiation::longest_stretch));
+        d_converter->add_silence(std::min(d_converter->missing(n), d_converter->room()));
+        n = std::min(n, d_converter->ready());
+        const auto stretch = begin_stretch(d_air_next, n, rows);
+        d_converter->run(rows, n);
+        d_antennas.finish(stretch);
+        d_air_next += tick(n);
+    }
+}
+
+void transmitter::end_run()
+{
+    if (const auto end = std::exchange(d_run_end, std::nullopt))
+        drain(tick(std::ceil(double(*end) / d_converter->step())));
 }
 
 void transmitter::report(tx_event event)
@@ -80,6 +151,13 @@ void transmitter::report(tx_event event)
     if (events.size() == 1000)
         events.pop_front();
     events.push_back(event);
+}
+
+tick transmitter::room_at(tick capacity, tick now) const
+{
+    const double step = d_clock.step();
+    capacity = std::min(capacity, d_antennas.most_waiting());
+    return tick(double(d_antennas.room_at(capacity, tick(double(now) * step))) / step);
 }
 
 } // namespace gr::beamlink::soft_usrp

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "chains.h"
-#include "clocks.h"
 #include "faults.h"
+#include "kernels/phy/rate_converter.h"
 #include "radiation.h"
 #include <deque>
 
@@ -26,25 +26,32 @@ struct tx_event {
 class transmitter
 {
 public:
-    transmitter(const options& chosen, uint64_t key, radiation antennas, size_t elements,
-                const chains& through, counters& counts);
+    transmitter(const options& chosen, const device_clock& clock, uint64_t key,
+                radiation antennas, size_t elements, const chains& through, counters& counts);
 
-    //! `in_ring` is how many samples both devices' buffers hold.
+    //! `now` is when the packet arrives. Both devices' buffers hold `in_ring` of the air's
+    //! samples.
     void accept(const tx_packet& packet, tick now, tick in_ring);
 
-    //! When enough will have left for no more than `capacity` samples to wait.
-    tick room_at(tick capacity, tick now) const
-    {
-        return d_antennas.room_at(std::min(capacity, d_antennas.most_waiting()), now);
-    }
+    //! When enough will have left for no more than `capacity` of the air's samples to wait.
+    tick room_at(tick capacity, tick now) const;
 
     //! Reports for the host, in the order that the packets came.
     std::deque<tx_event> events;
 
 private:
-    void radiate(const tx_packet& packet, tick start, size_t first, size_t last, bool opens);
+    void radiate(const tx_packet& packet, tick start, size_t first, size_t last);
+    //! Samples of the packet, as they leave the antennas at `time`.
+    void to_antennas(const tx_packet& packet, size_t first, size_t n, tick time,
+                     const kernels::row* out);
+    radiation::stretch begin_stretch(tick air_time, size_t n, kernels::row* rows);
+    //! Puts the converter's output on the air, up to that time.
+    void drain(tick air_end);
+    void end_run();
     void report(tx_event event);
 
+    const options& d_chosen;
+    const device_clock& d_clock;
     radiation d_antennas;
     size_t d_elements;
     const chains& d_chains;
@@ -52,6 +59,13 @@ private:
     fault d_late, d_underflow;
     tick d_free = 0; //!< the end of all that was accepted
     enum { idle, sending, starved, dropping } d_state = idle;
+    tick d_switched_on = 0, d_burst_middle = -1;
+    cf d_turn = 1;
+
+    // A run of samples with no gap, on its way to the air's rate.
+    std::optional<kernels::rate_converter> d_converter;
+    std::optional<tick> d_run_end;
+    tick d_air_next = 0;
 };
 
 } // namespace gr::beamlink::soft_usrp

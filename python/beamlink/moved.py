@@ -43,7 +43,8 @@ MOVED = {
     "link.usrp": "radios.usrp.device",
     "link.usrp_medium": "radios.usrp.radio",
     "link.usrp_settings": "radios.usrp.settings",
-    "link.usrp_setup": "radios.usrp.setup",
+    "link.usrp_setup": "radios.usrp.stock radios.usrp.references radios.usrp.tuning "
+    "radios.usrp.setup",
 }
 RENAMED = {"MEDIA": "RADIOS", "Medium": "Radio", "UsrpMedium": "Usrps"}
 RENAMED |= {"rate_name": "mcs_name", "every_rate": "mcs_ladder", "Arrivals": "PerModel"}

@@ -2,6 +2,7 @@
 
 #include "kernels/phy/golay.h"
 #include "kernels/require.h"
+#include "blocks/front_ends.h"
 #include "blocks/pulse.h"
 #include <gnuradio/beamlink/burst_sampler.h>
 #include <gnuradio/beamlink/pulse_shaper.h>
@@ -31,6 +32,25 @@ void bind_radio(py::module& m)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);
+
+    block_class<tx_front_end>(m, "tx_front_end", "A station's bursts, for a usrp_sink.")
+        .def(py::init(&tx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,
+             "settle_s"_a)
+        .def("longest_after", &tx_front_end::longest_after, "time_s"_a);
+    py::class_<kernels::chain_level>(m, "chain_level")
+        .def_readonly("samples", &kernels::chain_level::samples)
+        .def_readonly("clipped", &kernels::chain_level::clipped)
+        .def_readonly("peak", &kernels::chain_level::peak)
+        .def_readonly("strongest", &kernels::chain_level::strongest)
+        .def_readonly("noise", &kernels::chain_level::noise);
+    block_class<rx_front_end>(m, "rx_front_end", "A usrp_source's stream, for a station.")
+        .def(py::init(&rx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,
+             "corrects_mixers"_a = false, "own"_a = nullptr)
+        .def("take_levels", &rx_front_end::take_levels)
+        .def("forget_noise", &rx_front_end::forget_noise)
+        .def("samples", &rx_front_end::samples)
+        .def("gaps", &rx_front_end::gaps)
+        .def("time_s", &rx_front_end::time_s);
 
     py::class_<radio_faults>(m, "radio_faults")
         .def(py::init<std::vector<gr_complex>, double, double, double, double, gr_complex,

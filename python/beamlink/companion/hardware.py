@@ -12,8 +12,9 @@ from ..link import Scenario
 from ..link.station_blocks import element_signature, station_a, station_b
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import impaired_radio
-from ..radios.usrp import setup as usrp_setup
+from ..radios.usrp import stock, tuning
 from ..radios.usrp.settings import Device
+from ..radios.usrp.setup import RATE_TOLERANCE
 from ..radios.usrp.soft import SoftAir
 from .console import one_line_errors
 
@@ -45,15 +46,16 @@ def soft_air(channel: Channel, radios: Scenario, snr_db: float | None, seed: int
 def on_usrp(station: station_a | station_b, source: Any, sink: Any) -> None:
     """Checks a station's stock blocks, tunes their chains at one time, and lends it their clock.
 
-    The stock blocks tune chain by chain, after which no device repeats its phases.
+    The stock blocks tune chain by chain, after which no device repeats its phases. Each chain
+    keeps the LO offset of the user's tune request.
     """
     plan, parts = station.plan, station.parts
     device = Device(parts.name, {"UHD blocks": ""}, tuple(range(parts.ports)))
-    blocks = usrp_setup.Blocks(device, sink, source)
-    with one_line_errors(), usrp_setup.blaming(device):
+    blocks = stock.Blocks(device, sink, source)
+    with one_line_errors(), stock.blaming(device):
         frequency_hz = sink.get_center_freq(0)
         for way, block in blocks.ways():
-            if not math.isclose(block.get_samp_rate(), plan.device_rate_hz, rel_tol=1e-8):
+            if not math.isclose(block.get_samp_rate(), plan.device_rate_hz, rel_tol=RATE_TOLERANCE):
                 raise InputError(
                     f"{device} is set to {way} at {block.get_samp_rate():.10g} S/s; it must be "
                     f"twice the symbol rate, {plan.device_rate_hz:.10g}"
@@ -64,6 +66,7 @@ def on_usrp(station: station_a | station_b, source: Any, sink: Any) -> None:
                         f"{device} is set to {way} at {block.get_center_freq(port):.10g} Hz on "
                         f"channel {port}; all chains must be at {frequency_hz:.10g}"
                     )
-        usrp_setup.tune(blocks, frequency_hz)
+        tuning.tune(blocks, frequency_hz)
+        tuning.require_lo_locks(blocks)
     if plan.radios:
         plan.radios.now = lambda: blocks.now_s() * plan.device_rate_hz

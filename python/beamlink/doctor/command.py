@@ -41,6 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also search for USRPs, which broadcasts on the network; ARGS, such as type=b200, "
         "narrows the search",
     )
+    parser.add_argument(
+        "--radio-check",
+        action="store_true",
+        help="check the USRPs, their cables and this host instead, with a link's own options; "
+        "it transmits",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

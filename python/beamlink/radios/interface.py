@@ -1,6 +1,6 @@
 """The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from ..channels import Channel
@@ -62,6 +62,17 @@ class Port:
     def counters(self) -> dict[str, int]:
         return {}
 
+    def levels(self) -> dict[str, Any] | None:
+        """The receive gain, and each chain's level over the last second, if it has an ADC."""
+        return None
+
+    def notes(self) -> list[str]:
+        """What the operator should know of the radio."""
+        return []
+
+    def on_gain_change(self, tell: Callable[[], None]) -> None:
+        """`tell` is called, from any thread, after the AGC has changed the receive gain."""
+
     def close(self) -> None:
         """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""
 
@@ -82,6 +93,7 @@ class Radio:
         self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings
     ) -> None:
         self.blocks: dict[str, Any] = {}  # by direction, the emulator or what stands for it
+        self.ports: dict[str, Port] = {}  # by station, on a radio that has them
         self.chains = plan.chains  # the true gains of A's TX and B's RX chains, for scoring
 
     @staticmethod

@@ -118,7 +118,7 @@ def _radios(scenario: Scenario, channel: Channel) -> Radios | None:
     )
     turnaround = round(1e-3 * rate_hz) if on_devices else emulated.deaf_samples or 0
     return Radios(
-        settings,
+        scenario.usrp.sizing(settings, rate_hz) if on_devices else settings,
         settings.search_samples or min(search, 2**20),
         turnaround if settings.turnaround_samples is None else settings.turnaround_samples,
         calibration,

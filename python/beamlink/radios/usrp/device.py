@@ -1,7 +1,7 @@
 """USRPs as a link's radios, through the stock uhd.usrp_sink and uhd.usrp_source."""
 
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import pmt
@@ -9,8 +9,8 @@ from gnuradio import gr
 
 from ...channels import Channel
 from ...errors import InputError, RunError
-from . import setup
-from .settings import SOFT_TYPE, UsrpSettings, choose_devices
+from . import references, setup, stock, tuning
+from .settings import SOFT_TYPE, UsrpSettings, choose_devices, references_of
 from .soft import SoftAir, Truth
 
 __all__ = ["UsrpRadio", "UsrpSettings", "open_radios"]
@@ -23,6 +23,7 @@ _COUNTED = {
     "seq_error": "lost_packets",
     "seq_error_in_burst": "lost_packets",
 }
+_TICK_S = 0.1
 
 
 class _CommonStart:
@@ -36,16 +37,16 @@ class _CommonStart:
         self._lock = threading.Lock()
         self._time_s = 0.0
 
-    def start(self, blocks: setup.Blocks) -> None:
-        uhd = setup.load_uhd()
+    def start(self, blocks: stock.Blocks) -> None:
+        uhd = stock.load_uhd()
         command = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_START_CONTINUOUS)
         command.stream_now = False
-        with self._lock, setup.blaming(blocks.device):
+        with self._lock, stock.blaming(blocks.device):
             for lead_s in (_START_LEAD_S, 1.0, 3.0):
                 if self._time_s <= (now_s := blocks.now_s()):
-                    # Whole milliseconds fall on a sample at the usual rates.
                     self._time_s = round(now_s + lead_s, 3)
-                command.time_spec = uhd.time_spec(self._time_s)
+                rate_hz = blocks.source.get_samp_rate()
+                command.time_spec = uhd.time_spec(round(self._time_s * rate_hz) / rate_hz)
                 blocks.source.issue_stream_cmd(command)
                 if blocks.now_s() < self._time_s:
                     return
@@ -53,13 +54,20 @@ class _CommonStart:
 
 
 class usrp_monitor(gr.basic_block):
-    """Starts the receive stream with the flowgraph, and counts what the sink reports."""
+    """Starts the receive stream with the flowgraph, and counts what the sink reports.
 
-    def __init__(self, blocks: setup.Blocks, common: _CommonStart) -> None:
+    While the flowgraph runs, a thread calls `watch`, if there is one, ten times a second.
+    """
+
+    def __init__(self, blocks: stock.Blocks, common: _CommonStart) -> None:
         gr.basic_block.__init__(self, "usrp_monitor", None, None)
         self._blocks, self._common = blocks, common
         self.counts = dict.fromkeys(_COUNTED.values(), 0)
-        self.error: RunError | None = None
+        self.bursts_sent = 0
+        self.error: Exception | None = None
+        self.watch: Callable[[], None] | None = None
+        self._stopped = threading.Event()
+        self._thread: threading.Thread | None = None
         self.message_port_register_in(pmt.intern("async_msgs"))
         self.set_msg_handler(pmt.intern("async_msgs"), self.handle_report)
 
@@ -69,12 +77,34 @@ class usrp_monitor(gr.basic_block):
                 self._common.start(self._blocks)
         except RunError as error:
             self.error = error
+        if self.watch and not self.error:
+            self._stopped.clear()
+            self._thread = threading.Thread(
+                target=self._keep_watch, args=(self.watch,), daemon=True
+            )
+            self._thread.start()
         return True
+
+    def stop(self) -> bool:
+        self._stopped.set()
+        if self._thread:
+            self._thread.join()
+        return True
+
+    def _keep_watch(self, watch: Callable[[], None]) -> None:
+        try:
+            with stock.blaming(self._blocks.device):
+                while not self._stopped.wait(_TICK_S):
+                    watch()
+        except Exception as error:
+            self.error = error
 
     def handle_report(self, message: Any) -> None:
         events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
         for index in range(pmt.length(events)):
-            if counter := _COUNTED.get(pmt.symbol_to_string(pmt.nth(index, events))):
+            event = pmt.symbol_to_string(pmt.nth(index, events))
+            self.bursts_sent += event == "burst_ack"
+            if counter := _COUNTED.get(event):
                 self.counts[counter] += 1
 
 
@@ -86,32 +116,35 @@ class UsrpRadio:
     at its start and after each gap. Either is None if it was left out.
     """
 
-    def __init__(self, blocks: setup.Blocks, common: _CommonStart, air: SoftAir | None) -> None:
+    def __init__(self, blocks: stock.Blocks, common: _CommonStart, air: SoftAir | None) -> None:
         self.sink, self.source = blocks.sink, blocks.source
-        self._blocks, self._air = blocks, air
-        self._monitor = usrp_monitor(blocks, common)
+        self.blocks, self._air = blocks, air
+        self.monitor = usrp_monitor(blocks, common)
 
     def connect_messages(self, flowgraph: Any) -> None:
         """The source streams, and faults are counted, only in a flowgraph that had this call."""
-        for _, block in self._blocks.ways():
-            flowgraph.msg_connect(block, "async_msgs", self._monitor, "async_msgs")
+        for _, block in self.blocks.ways():
+            flowgraph.msg_connect(block, "async_msgs", self.monitor, "async_msgs")
 
     def counters(self) -> dict[str, int]:
         """`underflows`, `late_bursts` and `lost_packets`, as reported up to about 0.2 s ago."""
-        return dict(self._monitor.counts)
+        return dict(self.monitor.counts)
 
     @property
-    def error(self) -> RunError | None:
+    def error(self) -> Exception | None:
         """Why no more samples will come, if so."""
-        return self._monitor.error or (self._air.failure() if self._air else None)
+        return self.monitor.error or (self._air.failure() if self._air else None)
+
+    def restart_stream(self) -> None:
+        _CommonStart().start(self.blocks)
 
     def now_s(self) -> float:
         """The device's time. It costs a round trip to the device."""
-        return self._blocks.now_s()
+        return self.blocks.now_s()
 
     def truth(self) -> Truth | None:
         """None, unless this is the software USRP."""
-        return self._air.truth(self._blocks.device.station) if self._air else None
+        return self._air.truth(self.blocks.device.station) if self._air else None
 
 
 def open_radios(
@@ -121,17 +154,20 @@ def open_radios(
     soft_air: tuple[Channel, float | None, int] | None = None,
     no_sink: Collection[str] = (),
     no_source: Collection[str] = (),
+    or_above: bool = False,
 ) -> dict[str, UsrpRadio]:
     """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
 
     `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
     for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
-    `no_source` only send.
+    `no_source` only send. With `or_above`, a device that lacks the rate runs at a higher one,
+    which a UsrpPort resamples.
     """
-    devices = choose_devices(settings, elements, transmits=not set(elements) <= set(no_sink))
+    transmits = not set(elements) <= set(no_sink)
+    devices = choose_devices(settings, elements, transmits, one_way=bool(no_sink and no_source))
     if idle := set(elements) & set(no_sink) & set(no_source):
         raise InputError(f"station {min(idle).upper()} would neither send nor receive")
-    setup.quieten_uhd()
+    stock.quieten_uhd()
     air = None
     if (name := devices[0].air) is not None:
         air = SoftAir.join(name)
@@ -147,18 +183,25 @@ def open_radios(
         air = SoftAir(channel, rate_hz, snr_db, seed)
 
     opened = [
-        setup.open_blocks(device, device.station not in no_sink, device.station not in no_source)
+        stock.open_blocks(device, device.station not in no_sink, device.station not in no_source)
         for device in devices
     ]
     for blocks in opened:
-        with setup.blaming(blocks.device):
-            setup.set_references(blocks, settings)
-            setup.make_streams(blocks, rate_hz)
+        with stock.blaming(blocks.device):
+            references.set_references(blocks, settings)
+            setup.make_streams(blocks, rate_hz, or_above)
             setup.set_antennas_and_gains(blocks, settings)
-    setup.zero_times(opened, on_pps=settings.time_source != "internal")
+    tuning.set_lo_sources(opened, settings.lo_source)
+    outside = [b for b in opened if references_of(b.device, settings)[1] != "internal"]
+    if outside:
+        references.zero_times(outside, on_pps=True)
+    references.zero_times([blocks for blocks in opened if blocks not in outside], on_pps=False)
     assert settings.frequency_hz is not None
     for blocks in opened:
-        with setup.blaming(blocks.device):
-            setup.tune(blocks, settings.frequency_hz)
+        with stock.blaming(blocks.device):
+            tuning.tune(blocks, settings.frequency_hz, tuning.lo_offset_for(blocks, settings))
+            # A chain on another's LO has its own synthesiser off.
+            if settings.lo_source == "internal":
+                tuning.require_lo_locks(blocks)
     common = _CommonStart()
     return {blocks.device.station: UsrpRadio(blocks, common, air) for blocks in opened}

@@ -1,10 +1,22 @@
-"""One station's USRP as a Port."""
+"""One station's USRP as a Port: at the station's own rate, with an AGC, and watched."""
 
+import math
+import time
+from collections.abc import Callable
 from typing import Any
 
-from ..interface import Port
+from ... import _native
+from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..interface import Port, connect_elements
+from . import tuning
 from .device import UsrpRadio, open_radios
-from .settings import UsrpSettings
+from .gain_control import GainControl
+from .health import Counts, Health
+from .settings import MOST_CFO_SHARE, UsrpSettings, references_of
+from .setup import RATE_TOLERANCE
+from .stock import blaming, warn
+
+_USUAL_SETTLE_S = 100e-6
 
 
 class UsrpPort(Port):
@@ -12,26 +24,91 @@ class UsrpPort(Port):
     `rx_time` at its start and after each gap. Either is None if the radio was opened without it.
     """
 
-    def __init__(self, radio: UsrpRadio, elements: int, sample_rate_hz: float) -> None:
-        self.radio, self.ports, self.device_rate_hz = radio, elements, sample_rate_hz
-        self.sink, self.source = radio.sink, radio.source
+    def __init__(self, radio: UsrpRadio, settings: UsrpSettings, sample_rate_hz: float) -> None:
+        blocks, device = radio.blocks, radio.blocks.device
+        self.radio, self.ports, self.device_rate_hz = radio, len(blocks.ports), sample_rate_hz
+        self.sink, self.source = radio.sink, None
+        self._gain: GainControl | None = None
+        self._warnings: list[str] = []
+        with blaming(device):
+            self.true_rate_hz = true_hz = float(blocks.board.get_samp_rate())
+            self.resamples = not math.isclose(true_hz, sample_rate_hz, rel_tol=RATE_TOLERANCE)
+            self.lo_offset_hz = tuning.lo_offset_for(blocks, settings)
+            settle_s = settings.settle_s
+            if settle_s is None:
+                settle_s = 0 if device.is_ideal else _USUAL_SETTLE_S
+            rates_hz, transmitter = (sample_rate_hz, true_hz), None
+            if radio.sink and (settle_s or true_hz != sample_rate_hz or not device.is_ideal):
+                self.sink = transmitter = _native.tx_front_end(self.ports, *rates_hz, settle_s)
+            if radio.source:
+                in_band = abs(self.lo_offset_hz) < true_hz / 2 and not device.is_ideal
+                self.source = _native.rx_front_end(self.ports, *rates_hz, in_band, transmitter)
+                self._gain = GainControl(blocks, self.source, transmitter, settings.fixed_gain)
+        self._health = Health(
+            str(device),
+            sample_rate_hz / SAMPLES_PER_SYMBOL,
+            true_hz if radio.source else 0,
+            radio.restart_stream,
+            self._warn,
+        )
+        radio.monitor.watch = self._watch
+        least_hz = settings.largest_cfo_hz / MOST_CFO_SHARE
+        is_free = references_of(device, settings)[0] == "internal" and not device.is_ideal
+        if radio.source and is_free and sample_rate_hz < SAMPLES_PER_SYMBOL * least_hz:
+            self._warn(
+                f"station {device.station.upper()} may meet a CFO of "
+                f"{settings.largest_cfo_hz / 1e3:.3g} kHz, which the link follows only at a --rate "
+                f"over {math.ceil(least_hz / 1e3)}k; raise that, or share a 10 MHz reference"
+            )
 
     def attach(self, flowgraph: Any) -> None:
         self.radio.connect_messages(flowgraph)
+        if self.sink is not self.radio.sink:
+            connect_elements(flowgraph, self.sink, self.radio.sink, self.ports)
+        if self.source:
+            connect_elements(flowgraph, self.radio.source, self.source, self.ports)
 
     def now(self) -> float:
-        return self.radio.now_s() * self.device_rate_hz
+        return self.radio.now_s() * (self.device_rate_hz if self.resamples else self.true_rate_hz)
 
     def failure(self) -> Exception | None:
         return self.radio.error
 
     def counters(self) -> dict[str, int]:
-        return self.radio.counters()
+        return self.radio.counters() | {"stream_restarts": self._health.restarts}
+
+    def levels(self) -> dict[str, Any] | None:
+        return self._gain.as_dict() if self._gain else None
+
+    def notes(self) -> list[str]:
+        complaint = self._gain and self._gain.complaint()
+        station = self.radio.blocks.device.station.upper()
+        return self._warnings + ([f"at station {station}, {complaint}"] if complaint else [])
+
+    def on_gain_change(self, tell: Callable[[], None]) -> None:
+        if self._gain:
+            self._gain.on_change = tell
+
+    def _warn(self, text: str) -> None:
+        self._warnings.append(text)
+        warn(text)
+
+    def _watch(self) -> None:
+        radio, samples, waiting = self.radio, 0, False
+        if self._gain:
+            samples = self.source.samples()
+            waiting = radio.source.nitems_written(0) > self.source.nitems_read(0)
+            self._gain.look()
+        counts = radio.counters()
+        spoilt = counts["late_bursts"] + counts["underflows"]
+        self._health.check(
+            Counts(time.monotonic(), samples, waiting, radio.monitor.bursts_sent, spoilt)
+        )
 
 
 def usrp_port(
     station: str, elements: int, settings: UsrpSettings, sample_rate_hz: float
 ) -> UsrpPort:
     """Opens the USRP of station "a" or "b", and no other. A software USRP needs `air=NAME`."""
-    radio = open_radios(settings, {station: elements}, sample_rate_hz)[station]
-    return UsrpPort(radio, elements, sample_rate_hz)
+    radio = open_radios(settings, {station: elements}, sample_rate_hz, or_above=True)[station]
+    return UsrpPort(radio, settings, sample_rate_hz)

@@ -9,8 +9,24 @@ from gnuradio import blocks, gr, pdu
 from ..interface import Antenna, Bench, Radio, connect_elements
 from ..zmq.settings import RemoteSettings
 from .device import open_radios
+from .port import UsrpPort
 from .settings import SOFT_TYPE
 from .soft import snr_at_full_scale
+
+
+def open_ports(plan: Bench, elements: Mapping[str, int]) -> dict[str, UsrpPort]:
+    """The devices of the stations in `elements`, as a plan has them."""
+    scenario, one_way = plan.scenario, plan.schedule.feedback
+    radios = open_radios(
+        scenario.usrp,
+        elements,
+        plan.device_rate_hz,
+        (plan.air_channel, snr_at_full_scale(plan.snr_db), scenario.seed),
+        no_sink="b" if one_way else "",
+        no_source="a" if one_way else "",
+        or_above=True,
+    )
+    return {n: UsrpPort(radio, scenario.usrp, plan.device_rate_hz) for n, radio in radios.items()}
 
 
 class Usrps(Radio):
@@ -26,33 +42,24 @@ class Usrps(Radio):
     ) -> None:
         super().__init__(flowgraph, plan, stations, remote)
         self._flowgraph, self._stations = flowgraph, stations
-        scenario, one_way = plan.scenario, plan.schedule.feedback
-        self._radios = open_radios(
-            scenario.usrp,
-            {name: station.ports for name, station in stations.items()},
-            plan.device_rate_hz,
-            (plan.air_channel, snr_at_full_scale(plan.snr_db), scenario.seed),
-            no_sink="b" if one_way else "",
-            no_source="a" if one_way else "",
-        )
-        for name, radio in self._radios.items():
-            self._connect(stations[name], radio.sink, radio.source)
-            radio.connect_messages(flowgraph)
-        if plan.radios and (a := self._radios.get("a")):
-            plan.radios.now = lambda: a.now_s() * plan.device_rate_hz
-        truths = [truth for radio in self._radios.values() if (truth := radio.truth())]
+        ports = open_ports(plan, {name: station.ports for name, station in stations.items()})
+        self.ports.update(ports)
+        for name, port in ports.items():
+            self._connect(stations[name], port.sink, port.source)
+            port.attach(flowgraph)
+        if plan.radios and "a" in ports:
+            plan.radios.now = ports["a"].now
+        truths = [truth for port in ports.values() if (truth := port.radio.truth())]
         if len(truths) == 2:
             self.chains = truths[0].tx_gains, truths[1].rx_gains
 
     def failure(self) -> Exception | None:
-        return next((radio.error for radio in self._radios.values() if radio.error), None)
+        return next(filter(None, (port.failure() for port in self.ports.values())), None)
 
     def counters(self) -> dict[str, int]:
         total: Counter[str] = Counter()
-        for name, radio in self._radios.items():
-            total.update(
-                {"overflows": self._stations[name].sampler.overflows(), **radio.counters()}
-            )
+        for name, port in self.ports.items():
+            total.update({"overflows": self._stations[name].sampler.overflows(), **port.counters()})
         return dict(total)
 
     def finish(self) -> None:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...errors import InputError
+from ...mac.sync.settings import RadioSettings
 from ...settings import Settings, option
 
 SOFT_TYPE = "beamlink_soft"
+# Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
+MOST_CFO_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,61 @@ class UsrpSettings(Settings):
     time_source: str = option(
         "internal", "the PPS: internal, external, gpsdo", flag="usrp-time-source"
     )
+    reference_ppm: float = option(
+        2.0,
+        "how far each device's reference may be off; it sizes the CFO search",
+        least=0,
+        most=100,
+    )
+    carrier_hz: float | None = option(
+        None,
+        "the carrier on the air, if a converter follows the USRP",
+        flag="usrp-carrier",
+        least=1,
+        most=1e12,
+        unit="Hz",
+    )
+    lo_offset_hz: float | None = option(
+        None,
+        "how far the LOs lie from the carrier; by default one sample rate",
+        flag="usrp-lo-offset",
+        least=-1e9,
+        most=1e9,
+        unit="Hz",
+    )
+    lo_source: str = option(
+        "internal",
+        "shared gives all chains the LO of channel 0; external, a generator's",
+        flag="usrp-lo",
+        choices=("internal", "shared", "external"),
+    )
+    fixed_gain: bool = option(
+        False, "keep the receive gain as given: no AGC", flag="usrp-fixed-gain"
+    )
+    settle_s: float | None = option(
+        None,
+        "silence before each burst, for the transmit chain to settle; by default 100 us",
+        flag="usrp-settle",
+        least=0,
+        most=0.1,
+        unit="s",
+    )
+
+    @property
+    def on_air_hz(self) -> float | None:
+        return self.carrier_hz or self.frequency_hz
+
+    @property
+    def largest_cfo_hz(self) -> float:
+        """Between two stations whose references err in opposite ways."""
+        return 2e-6 * self.reference_ppm * (self.on_air_hz or 0)
+
+    def sizing(self, radios: RadioSettings, symbol_rate_hz: float) -> RadioSettings:
+        """With a CFO search as wide as the references need, unless the operator chose one."""
+        if radios.search_frequency != RadioSettings.search_frequency:
+            return radios
+        share = max(self.largest_cfo_hz / symbol_rate_hz, radios.search_frequency)
+        return replace(radios, search_frequency=min(share, MOST_CFO_SHARE))
 
 
 @dataclass(frozen=True)
@@ -76,7 +134,12 @@ class Device:
 
     @property
     def is_soft(self) -> bool:
-        return self.keys["type"] == SOFT_TYPE
+        return self.keys.get("type") == SOFT_TYPE
+
+    @property
+    def is_ideal(self) -> bool:
+        """A software USRP that is of no model, and so needs no time to settle."""
+        return self.is_soft and "model" not in self.keys
 
     @property
     def air(self) -> str | None:
@@ -93,8 +156,22 @@ def check_air_name(name: str) -> str:
     return name
 
 
+def references_of(device: Device, settings: UsrpSettings) -> tuple[str, str]:
+    """The clock's source and the PPS's. Either may be given among the device's arguments."""
+    chosen = []
+    for key in ("clock_source", "time_source"):
+        ours = getattr(settings, key)
+        chosen.append(theirs := device.keys.get(key, ours))
+        if ours not in ("internal", theirs):
+            raise InputError(
+                f"--usrp-{device.station} has {key}={theirs}, but --usrp-{key.replace('_', '-')} "
+                f"is {ours}; give one of them"
+            )
+    return chosen[0], chosen[1]
+
+
 def choose_devices(
-    settings: UsrpSettings, elements: Mapping[str, int], transmits: bool
+    settings: UsrpSettings, elements: Mapping[str, int], transmits: bool, one_way: bool = False
 ) -> list[Device]:
     if not elements or not set(elements) <= {"a", "b"}:
         raise InputError(f"the stations are a and b, not {', '.join(elements) or 'none'}")
@@ -113,6 +190,18 @@ def choose_devices(
             "--usrp-a and --usrp-b name the same channels of one device; "
             "tell two devices apart with serial= or addr=, or use --usrp-channels-b"
         )
+    if (
+        first is not last
+        and first.keys == last.keys
+        and first.keys["type"] == "b200"
+        and not one_way
+    ):
+        raise InputError(
+            "--usrp-a and --usrp-b name one B210, which refuses two streams one way with one "
+            "the other way; use two devices, or --feedback"
+        )
+    for device in devices:
+        references_of(device, settings)
     return devices
 
 

@@ -1,8 +1,10 @@
 """The software USRP's Python side: it lays the air between two devices, and reads the truth."""
 
 import importlib
+import math
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +16,7 @@ from ...channels import Channel
 from ...errors import InputError, RunError
 from ...shapes import Complexes
 from .settings import check_air_name
-from .setup import quieten_uhd
+from .stock import quieten_uhd
 
 _MODULES = Path(__file__).resolve().parents[2] / "uhd_modules"
 _AIR_WAIT_S = 10.0
@@ -29,6 +31,7 @@ class Truth:
     carrier_offset_hz: float  # of what this device hears
     ahead_samples: int  # this device's time less A's, which is the channel's
     counters: dict[str, int]
+    gpio: Sequence[tuple[float, int]] = ()  # each write: its device time at the pins, and its value
 
 
 class SoftAir:
@@ -52,14 +55,16 @@ class SoftAir:
         self.name = name if name is None else check_air_name(name)
         fading = channel.fading
         fade = _native.fading(fading.coherence_samples, fading.doppler, fading.seed)
-        self._air = _call(_module().air, channel.model, fade, rate_hz, snr_db, seed, name or "")
+        self._air = _call(
+            native_module().air, channel.model, fade, rate_hz, snr_db, seed, name or ""
+        )
 
     @classmethod
     def join(cls, name: str, wait_s: float = _AIR_WAIT_S) -> Self:
         """The air that another process hosts. Its channel stays inside the devices."""
         joined, deadline = cls.__new__(cls), time.monotonic() + wait_s
         joined.name = check_air_name(name)
-        while not (air := _call(_module().air.find, name)):
+        while not (air := _call(native_module().air.find, name)):
             if time.monotonic() > deadline:
                 raise RunError(
                     f"no air '{name}' came within {wait_s:g} s; start `beamlink emulator --air {name}`"
@@ -75,7 +80,7 @@ class SoftAir:
                 f"station {station.upper()} has {elements} elements, but {found} on the air "
                 f"'{self.name}'; give it the emulator's --tx and --rx"
             )
-        if abs((found := self._air.rate_hz()) - rate_hz) > 1e-3:
+        if not math.isclose(found := self._air.rate_hz(), rate_hz):
             raise InputError(
                 f"station {station.upper()} runs at {rate_hz:.10g} S/s, but the air '{self.name}' "
                 f"at {found:.10g}; give it the emulator's --rate"
@@ -99,9 +104,13 @@ def snr_at_full_scale(snr_db: float | None) -> float | None:
     return None if snr_db is None else snr_db + back_off_db
 
 
-def _module() -> Any:
+def native_module() -> Any:
+    """The part of the build that is linked to UHD."""
     if not _MODULES.is_dir():
-        raise RunError("this build has no software USRP; install UHD's headers and build again")
+        raise RunError(
+            "this build has no software USRP, and cannot reach an N321's LO outputs; "
+            "install UHD's headers and build again"
+        )
     folders = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]
     if str(_MODULES) not in folders:
         os.environ["UHD_MODULE_PATH"] = os.pathsep.join([*folders, str(_MODULES)])

@@ -1,0 +1,128 @@
+"""The stations' radios in a running flowgraph, and the measurements that can be made on them."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from gnuradio import gr
+
+from .... import _native
+from ....errors import RunError
+from ....shapes import Complexes
+from ...interface import connect_elements
+from ..port import UsrpPort
+from ..stock import comes_true
+from .probe import Paths, Probe
+from .streams import burst_source, capture_sink
+
+_LEADS_S = (0.1, 0.4, 1.5)  # a capture that fails is tried with the next
+_MARGIN_S = 0.005  # for the error in comparing the devices' times
+_REPORT_DELAY_S = 0.35  # gr-uhd asks for the sink's reports every 0.2 s
+
+
+class Bench:
+    def __init__(self, ports: Mapping[str, UsrpPort], rate_hz: float) -> None:
+        self.ports, self.rate_hz = ports, rate_hz
+        self.sources = {n: burst_source(p.ports, rate_hz) for n, p in ports.items() if p.sink}
+        self.sinks = {n: capture_sink(p.ports, rate_hz) for n, p in ports.items() if p.source}
+        self.directions = [(tx, rx) for tx in self.sources for rx in self.sinks if tx != rx]
+        self._flowgraph = flowgraph = gr.top_block("radio_check")
+        for name, port in ports.items():
+            port.attach(flowgraph)
+            if port.sink:
+                connect_elements(flowgraph, self.sources[name], port.sink, port.ports)
+            if port.source:
+                connect_elements(flowgraph, port.source, self.sinks[name], port.ports)
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        self._flowgraph.start()
+        try:
+            yield
+        finally:
+            self._flowgraph.stop()
+            for source in self.sources.values():
+                source.end()
+            self._flowgraph.wait()
+
+    def require_life(self) -> None:
+        for port in self.ports.values():
+            if failure := port.failure():
+                raise failure
+
+    def stream(self, seconds: float) -> dict[str, tuple[float, int]]:
+        """For each receiver, the share of its samples that the host took, and the gaps."""
+        ends = {name: self.ports[name].source for name in self.sinks}
+        comes_true(5, lambda: all(end.samples() for end in ends.values()))
+        self.require_life()
+        before_s, before = time.monotonic(), {n: (e.samples(), e.gaps()) for n, e in ends.items()}
+        time.sleep(seconds)
+        seconds = time.monotonic() - before_s
+        return {
+            name: (
+                (end.samples() - before[name][0]) / seconds / self.ports[name].true_rate_hz,
+                end.gaps() - before[name][1],
+            )
+            for name, end in ends.items()
+        }
+
+    def probe(self, tx: str) -> Probe:
+        return Probe(self.ports[tx].ports, self.rate_hz, _native.pulse_shaper.full_scale_gain())
+
+    def capture(self, rx: str, tx: str | None = None) -> Complexes:
+        """What a station receives, while the other transmits the probe or while none does."""
+        probe, margin = self.probe(tx or rx), round(_MARGIN_S * self.rate_hz)
+        burst = probe.burst(margin)
+        for lead_s in _LEADS_S:
+            faults = self._tx_faults(tx or rx)
+            ahead = self._ahead(rx, tx) if tx else 0
+            start = round(self.ports[tx or rx].now() + lead_s * self.rate_hz)
+            samples, done = self.sinks[rx].capture(start + ahead + margin, probe.samples)
+            if tx:
+                self.sources[tx].transmit(start, burst)
+            whole = (
+                done.wait(lead_s + burst.shape[1] / self.rate_hz + 3) and np.isfinite(samples).all()
+            )
+            self.require_life()
+            # A burst that came late looks like a cable that is missing, until it is reported.
+            if tx and whole and not self._is_steady(probe, samples):
+                time.sleep(_REPORT_DELAY_S)
+            if whole and faults == self._tx_faults(tx or rx):
+                return samples
+        raise RunError("samples were lost in three tries; lower --rate, or close other programs")
+
+    def paths(self, tx: str, rx: str) -> Paths:
+        return self.probe(tx).paths_in(self.capture(rx, tx))
+
+    def late_bursts(self, lead_s: float, count: int = 40) -> int:
+        """Of silent ones, each that far ahead of the latest sample received, as a MAC's are."""
+        before = sum(map(self._tx_faults, self.sources))
+        free = dict.fromkeys(self.sources, 0)
+        for _ in range(count):
+            for name, source in self.sources.items():
+                port = self.ports[name]
+                now = self.sinks[name].time if name in self.sinks else port.now()
+                if (start := round(now + lead_s * self.rate_hz)) >= free[name]:
+                    source.transmit(start, np.zeros((port.ports, 64), np.complex64))
+                    free[name] = start + 128
+            time.sleep(0.007)
+        time.sleep(lead_s + _REPORT_DELAY_S)
+        self.require_life()
+        return sum(map(self._tx_faults, self.sources)) - before
+
+    @staticmethod
+    def _is_steady(probe: Probe, samples: Complexes) -> bool:
+        first, last = (np.mean(np.abs(end) ** 2) for end in (samples[:, :512], samples[:, -512:]))
+        return bool(np.isfinite(probe.paths_in(samples).snr_db).any() and last > first / 2)
+
+    def _tx_faults(self, name: str) -> int:
+        counters = self.ports[name].counters()
+        return counters["late_bursts"] + counters["underflows"]
+
+    def _ahead(self, one: str, other: str) -> int:
+        """One station's time less the other's, from the quickest of some readings."""
+        order = self.ports[other], self.ports[one], self.ports[other]
+        readings = [[port.now() for port in order] for _ in range(5)]
+        before, reading, after = min(readings, key=lambda times: times[2] - times[0])
+        return round(reading - (before + after) / 2)

@@ -1,0 +1,158 @@
+"""A device's stock gr-uhd blocks: opening them, and saying in one line what went wrong."""
+
+import contextlib
+import logging
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ...errors import RunError
+from .settings import Device
+
+LENGTH_TAG = "frame_length"
+LOCK_WAIT_S = 2.0
+# The first with a usrp_source that has `async_msgs`, and a log level that Python can set.
+_OLDEST_GNU_RADIO = (3, 10, 5, 1)
+# GNU Radio's 8,191 last 2 ms at 4 MS/s, and the source stops reading when they are full.
+_SOURCE_BUFFER_SAMPLES = 1 << 16
+# What pybind11 makes of UHD's exceptions, and of the standard ones that pass through UHD.
+_UHD_ERRORS = (RuntimeError, ValueError, LookupError, OverflowError)
+
+
+def quieten_uhd() -> None:
+    """UHD reads these as it loads. It then writes only warnings and errors, to stderr."""
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
+
+
+def load_uhd() -> Any:
+    found = tuple(map(int, re.findall(r"\d+", gr.version())[:4]))
+    # A build from git may be named by its commit alone.
+    if found[:2] == _OLDEST_GNU_RADIO[:2] and found < _OLDEST_GNU_RADIO:
+        raise RunError(f"USRPs need GNU Radio 3.10.5.1 or later, and this is {gr.version()}")
+    try:
+        from gnuradio import uhd
+    except ImportError as error:
+        raise RunError(f"this GNU Radio has no working gr-uhd: {error}") from None
+    return uhd
+
+
+@contextlib.contextmanager
+def blaming(device: Device) -> Iterator[None]:
+    """Turns whatever UHD throws into one line that names the device."""
+    try:
+        yield
+    except RunError:
+        raise
+    except _UHD_ERRORS as error:
+        said = re.sub(r"^(\w+Error: )+", "", " ".join(str(error).split()))
+        if "No devices found" in said:
+            raise RunError(
+                f"{device} was not found; check its power, its cable and its address"
+            ) from None
+        raise RunError(f"{device} failed: {said}") from None
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A device's stock blocks. One of them may be None."""
+
+    device: Device
+    sink: Any
+    source: Any
+
+    @property
+    def board(self) -> Any:
+        """Either block, for what belongs to the whole device."""
+        return self.source or self.sink
+
+    @property
+    def ports(self) -> range:
+        return range(len(self.device.channels))
+
+    @cached_property
+    def names(self) -> str:
+        """Those of the motherboard and of the first channel's front end, as UHD gives them."""
+        info = self.board.get_usrp_info(0)
+        keys = ("mboard_id", "rx_subdev_name" if self.source else "tx_subdev_name")
+        return " ".join(dict.fromkeys(info[key] for key in keys))
+
+    def is_a(self, *kinds: str) -> bool:
+        return any(kind.lower() in self.names.lower() for kind in kinds)
+
+    def ways(self) -> Iterator[tuple[str, Any]]:
+        for way, block in (("transmit", self.sink), ("receive", self.source)):
+            if block is not None:
+                yield way, block
+
+    def now_s(self) -> float:
+        with blaming(self.device):
+            return float(self.board.get_time_now().get_real_secs())
+
+
+def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
+    uhd = load_uhd()
+    stream = uhd.stream_args(cpu_format="fc32", channels=list(device.channels))
+    # A block keeps the log level that it was made under, and GNU Radio logs to stdout.
+    level = gr.logging().default_level()
+    gr.logging().set_default_level(gr.log_levels.off)
+    try:
+        with blaming(device):
+            # A usrp_sink that fails half-made leaves its thread running on freed memory. So a
+            # source goes first, to meet a missing device or channel of either kind.
+            with _needing(device, "receive", device.channels[0]):
+                source = uhd.usrp_source(device.arguments, stream, False)
+            for port, channel in enumerate(device.channels):
+                with _needing(device, "receive", channel):
+                    source.get_center_freq(port)
+                if sends:
+                    with _needing(device, "transmit", channel):
+                        source.set_gain(0.0, port, pmt.intern("TX"))
+            sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
+    finally:
+        gr.logging().set_default_level(level)
+    for port in range(len(device.channels)):
+        source.set_min_output_buffer(port, _SOURCE_BUFFER_SAMPLES)
+    return Blocks(device, sink, source if hears else None)
+
+
+@contextlib.contextmanager
+def _needing(device: Device, way: str, channel: int) -> Iterator[None]:
+    try:
+        yield
+    except _UHD_ERRORS as error:
+        if not re.search(r"X channel \d+ out of range|Invalid [RT]X channel", str(error)):
+            raise
+        raise RunError(
+            f"{device} has no {way} channel {channel}; use fewer elements, "
+            f"or other --usrp-channels-{device.station}"
+        ) from None
+
+
+def warn(text: str) -> None:
+    logging.getLogger("beamlink").warning("beamlink: %s", text)
+
+
+def require_choice(device: Device, what: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise RunError(f"{device} has no {what} {value!r}; it has {', '.join(choices)}")
+
+
+def reads_true(read: Callable[[str, int], Any], sensor: str, index: int) -> bool:
+    return bool(read(sensor, index).to_bool())
+
+
+def comes_true(within_s: float, test: Callable[..., bool], *arguments: Any) -> bool:
+    deadline = time.monotonic() + within_s
+    while time.monotonic() < deadline:
+        if test(*arguments):
+            return True
+        time.sleep(0.01)
+    return test(*arguments)

@@ -1,0 +1,54 @@
+// What sets one model of USRP apart. docs/software-usrp.md says which figures come from UHD's
+// source, and which are assumed.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace gr::beamlink::soft_usrp
+{
+
+using names = std::vector<std::string>;
+
+struct gain_range {
+    double most_db, step_db;
+    double unit_db; //!< the setting at which a chain's gain is 1
+};
+
+//! As it stands, it is the device that names no model.
+struct model {
+    std::string name;
+    std::string board = "beamlink software USRP", front_end = board; //!< as UHD names them
+    size_t rx_channels = 8, tx_channels = 8;
+
+    enum { any, b200, rfnoc } decimations = any;
+    std::vector<double> master_clocks_hz; //!< the default first; if none, it follows the rate
+    double least_hz = 5e7, most_hz = 6e9, bandwidth_hz = 2e7;
+    gain_range tx_gain{60, 0.5, 20}, rx_gain{60, 0.5, 40};
+    names tx_ports{"TX/RX"}, rx_ports{"RX2", "TX/RX"}; //!< the default first
+
+    names clock_sources{"internal", "external"}, time_sources = clock_sources;
+    bool coupled_sources = false; //!< an external PPS needs an external clock
+
+    size_t chains_per_lo = 1;
+    bool repeats_phases = false; //!< on a timed tune, if the time was set on a PPS edge
+    std::string lo_name;         //!< of the LO whose source can be chosen
+    names lo_sources;
+    bool halves_lo = false; //!< which leaves 180 degrees open
+    bool exports_lo = false, distributes_lo = false;
+
+    bool timed_gain = true, direct_conversion = false;
+    int adc_bits = 0;
+    double restart_s = 0.01, latency_s = 0, tx_ramp_s = 0;
+    std::string gpio_bank = "FP0";
+    size_t command_queue = 100;
+
+    bool named() const { return !name.empty(); }
+    //! Rising, at this master clock. Empty if any whole fraction will do.
+    std::vector<double> rates_hz(double master_hz) const;
+};
+
+//! Throws std::invalid_argument.
+model model_named(const std::string& name);
+
+} // namespace gr::beamlink::soft_usrp
