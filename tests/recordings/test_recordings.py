@@ -16,6 +16,7 @@ from gnuradio import beamlink, blocks
 from gnuradio.beamlink.recordings.decoding import decode_recording
 from gnuradio.beamlink.recordings.recorder import Recording
 from harness import ROOT, assert_refused, command, post, report_of, scenario
+from samples import STORED, in_process
 
 DATA = np.random.default_rng(5).bytes(70_000)
 
@@ -269,3 +270,14 @@ def test_a_receiver_that_tracks_the_phase_does_so_offline_too(tmp_path, monkeypa
     meta["global"]["beamlink:track_phase"] = False
     (tmp_path / "run.sigmf-meta").write_text(json.dumps(meta))
     assert decode_recording(tmp_path / "run").frames_failed == 5
+
+
+@pytest.mark.parametrize("end", [".sigmf", ".sigmf.gz"])
+def test_an_archive_from_the_sigmf_package_decodes(tmp_path, end):
+    archive = tmp_path / f"run{end}"
+    sigmf.fromfile(STORED / "recording.sigmf-meta").tofile(archive)
+    assert in_process("decode", archive, "--receive", tmp_path / "out").returncode == 0
+    assert (tmp_path / "out").read_bytes() == (STORED / "message.txt").read_bytes()
+    assert_refused(in_process("decode", archive, "--receive", archive), "would replace the input")
+    archive.write_bytes(archive.read_bytes()[:3000])
+    assert_refused(in_process("decode", archive), f"{archive} is not a whole SigMF archive")

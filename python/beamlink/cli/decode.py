@@ -9,7 +9,9 @@ from .output import show
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", metavar="RECORDING", help="its stem, or its .sigmf-meta or .sigmf-data file"
+        "recording",
+        metavar="RECORDING",
+        help="its stem, its .sigmf-meta or .sigmf-data file, or a .sigmf archive",
     )
     parser.add_argument("--receive", metavar="FILE", help="written only if every byte is there")
 

@@ -15,6 +15,7 @@ from .. import _native
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
+from ..files.sigmf_archive import unpacked
 from .format import SAMPLE_BYTES, Stretch
 from .reader import Recorded, read_recording
 
@@ -55,11 +56,11 @@ def decode_recording(recording: FilePath, receive: FilePath | None = None) -> De
     A damaged recording raises InputError. For a sound one that does not give those bytes, the
     report's `error` says why.
     """
-    with guarded():
-        recorded = read_recording(recording)
-        if receive is not None:
-            check_output(receive)
     with contextlib.suppress(Discard), contextlib.ExitStack() as files:
+        with guarded():
+            recorded = read_recording(files.enter_context(unpacked(recording)))
+            if receive is not None:
+                check_output(receive)
         data = files.enter_context(open_input(recorded.data_path))
         sink = None if receive is None else files.enter_context(whole_file(receive))
         report = _decode(recorded, data, sink)
