@@ -13,13 +13,13 @@ parameters:
     option_attributes:
         fields:
         - elements spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
-          attenuator_step_db attenuator_range_db dead probes
+          attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
         - rows columns spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
-          attenuator_step_db attenuator_range_db dead probes
+          attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
         - positions pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
-          attenuator_step_db attenuator_range_db dead probes
+          attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
         - file offsets pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
-          attenuator_step_db attenuator_range_db dead probes
+          attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
 -   id: elements
     label: Elements
     dtype: int
@@ -114,6 +114,26 @@ parameters:
     default: auto
     options: [auto, identity, dft, hadamard]
     hide: part
+-   id: level
+    label: Level
+    category: File
+    dtype: string
+    default: auto
+    options: [auto, gain, relative]
+    hide: part
+-   id: boresight
+    label: Boresight axis
+    category: File
+    dtype: string
+    default: auto
+    options: [auto, x, y, z, minus-x, minus-y, minus-z]
+    hide: part
+-   id: frequency_hz
+    label: Frequency (Hz)
+    category: File
+    dtype: raw
+    default: None
+    hide: part
 
 value: ${ companion.array(shape, companion.picked(locals(), shape.fields)) }
 
@@ -136,7 +156,7 @@ templates:
 documentation: |-
     A variable that holds a beamlink.Array. Give its ID to a Channel Description, or wherever an array is asked for. A plain count stands for a line at half a wavelength.
 
-    An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses.
+    An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, and which of its frequencies.
 
     The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit.
 

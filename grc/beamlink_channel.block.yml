@@ -16,7 +16,8 @@ parameters:
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers gains delays_samples
           omega_tx omega_rx
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers rays link array_pair
-          array_counts step play step_s carrier_hz delays normalise
+          array_counts step play step_s carrier_hz delays normalise axes tap_spacing_s band_hz
+          variable
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers size_m tx_m rx_m
           tx_end_m rx_end_m walk_s reflections wall_loss_db carrier_hz delays normalise
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers cdl delay_spread_s
@@ -209,6 +210,28 @@ parameters:
     dtype: string
     default: '1:1'
     hide: ${ 'part' if model == 'file' else 'all' }
+-   id: axes
+    label: Axes
+    category: Measured
+    dtype: string
+    hide: ${ 'part' if model == 'file' else 'all' }
+-   id: tap_spacing_s
+    label: Tap spacing (s)
+    category: Measured
+    dtype: raw
+    default: None
+    hide: ${ 'part' if model == 'file' else 'all' }
+-   id: band_hz
+    label: Swept band (Hz)
+    category: Measured
+    dtype: raw
+    default: '()'
+    hide: ${ 'part' if model == 'file' else 'all' }
+-   id: variable
+    label: Variable
+    category: Measured
+    dtype: string
+    hide: ${ 'part' if model == 'file' else 'all' }
 
 value: ${ companion.channel(model, companion.picked(locals(), model.fields)) }
 
@@ -233,11 +256,11 @@ documentation: |-
 
     Paper: Rayleigh paths of equal mean power, one on each tap.
     Path list: a gain, a delay in samples and two direction cosines Ω for each path.
-    Ray file: a Q-D trace, a .csv of paths, or Sionna's paths as .npz.
+    Ray file: a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, or measured responses. The Measured tab gives what such a file does not state: its axes, such as rx,tx,delay, and the tap spacing or the first and last frequency.
     Room: an empty box with a corner at the origin, by the image method.
     3GPP CDL: a clustered delay line of TR 38.901.
 
-    The Motion tab adds Rayleigh fading, a walk, and Blockers: the ID of a Blocker, or a list of them. Seconds and hertz become samples at the symbol rate, and never follow the wall clock. A carrier of None is the file's own, or else 60 GHz.
+    The Motion tab adds Rayleigh fading, a walk, and Blockers: the ID of a Blocker, or a list of them. Seconds and hertz become samples at the symbol rate, and never follow the wall clock. A carrier of None is the file's own, or else 60 GHz for a Q-D trace, a room or CDL. What was guessed or left out is printed as a warning.
 
     Any field may hold a slider's variable. The emulators then follow it while the link runs, as long as the arrays keep their sizes.
 

@@ -20,7 +20,7 @@ from ._native import (
 )
 from ._native import version as __version__
 from .arrays import Array
-from .arrays.reading import read_array
+from .arrays.reading import read_array, read_pattern
 from .beams import Beams, MethodOptions, find_beams, register_method
 from .blocks import (
     FrameSettings,
@@ -41,6 +41,9 @@ from .channels import (
     Trace,
     cdl_trace,
     paper_channel,
+    read_deepmimo,
+    read_insite,
+    read_measured_channel,
     read_path_csv,
     read_qd,
     read_sionna,
@@ -108,7 +111,11 @@ __all__ = [
     "paper_channel",
     "pulse_shaper",
     "read_array",
+    "read_deepmimo",
+    "read_insite",
+    "read_measured_channel",
     "read_path_csv",
+    "read_pattern",
     "read_qd",
     "read_sionna",
     "register_method",

@@ -28,7 +28,7 @@ class Option:
     most: float = math.inf
     unit: str = ""
     choices: Callable[[], Iterable[str]] | None = None
-    is_path: bool = False
+    is_path: bool = False  # with `choices`, it may be either
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +85,12 @@ def _convert_text(setting: Setting, details: Option, value: Any) -> str:
     choice = spelt(str(value), details.choices()) or spelt(
         bare(str(value)).removeprefix(setting.name), details.choices()
     )
+    if (
+        choice is None
+        and details.is_path
+        and (re.search(r"[./\\]", str(value)) or os.path.exists(str(value)))
+    ):
+        return str(value)
     if choice is None:
         raise SettingError(
             setting.name, f"is {repr(value)[:60]}" + suggestion(str(value), details.choices())

@@ -1,6 +1,8 @@
 """How large an input may be. docs/formats.md lists these, and a test holds it to them."""
 
 MAX_ELEMENTS = 256
+# Of a measured array or pattern: a sphere in steps of half a degree has half as many.
+MAX_DIRECTIONS = 2**19
 MAX_PATHS = 4096
 MAX_DELAY_SAMPLES = 65000
 # Those that a step's paths reach. Methods and scores hold their square.

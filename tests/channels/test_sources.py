@@ -216,7 +216,7 @@ def test_sionnas_paths(tmp_path, layout):
     assert rays.departures[1] == pytest.approx(
         [np.sin(1) * np.cos(-1), np.sin(1) * np.sin(-1), np.cos(1)]
     )
-    assert report_of("rays", tmp_path / "p.npz")["rays"] == 2
+    assert report_of("rays", tmp_path / "p.npz", "--carrier", "28G")["rays"] == 2
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -258,7 +258,7 @@ SOURCES = {
     "cdl": {"cdl": "C", "velocity_mps": "30,5,0"},
     "room": {"room": WALK},
     "csv": {"rays": PATHS_CSV, "blockers": "start_s=1ms,duration_s=1us"},
-    "sionna": {"rays": "p.npz"},
+    "sionna": {"rays": "p.npz", "carrier_hz": 28e9},
     "q-d": {"rays": "rays/nist-qd/L-Room/qdOutput.json", "play": True},
 }
 

@@ -1,5 +1,6 @@
 """The limits of docs/formats.md: they are the code's, and past one the refusal fits in 1 GB."""
 
+import gzip
 import io
 import json
 import os
@@ -12,6 +13,7 @@ import threading
 import zipfile
 import zlib
 
+import h5py
 import numpy as np
 import pytest
 from gnuradio import beamlink
@@ -19,7 +21,7 @@ from gnuradio.beamlink import limits
 from gnuradio.beamlink.files import read_bytes, reading
 from gnuradio.beamlink.radios.zmq import changes, chunks, service, wire
 from harness import ROOT, scenario
-from samples import PATHS, QD_RECORD, STORED, mat, read_as
+from samples import PATHS, QD_RECORD, STORED, mat, packed, read_as
 
 HEADER = b"delay_ns,gain_db,aod_deg,aoa_deg,step\n"
 MAT_HEADER = mat({})
@@ -55,6 +57,7 @@ def figures(cell):
 def test_the_table_of_limits_is_the_codes():
     expected = {
         "Elements at an end": named("ELEMENTS"),
+        "Directions of a measured array or pattern": named("DIRECTIONS"),
         "Paths in a step; the taps that they reach": named("PATHS", "TAPS"),
         "Delay after the first path": named("DELAY_SAMPLES"),
         "Steps of a trace; rays in all of them": named("STEPS", "RAYS"),
@@ -72,7 +75,9 @@ def test_the_table_of_limits_is_the_codes():
             "YAML_VALUES", "LIST_ITEMS"
         ),
         "Values in a JSON object, where a list or an object counts as four": named("JSON_VALUES"),
-        "Arrays in `.npz` or `.mat`; values in all of them": named("ARRAYS", "ARRAY_VALUES"),
+        "Arrays in `.npz`, `.mat` or HDF5, or files in an archive; values in all of them": named(
+            "ARRAYS", "ARRAY_VALUES"
+        ),
         "Packets waiting in a transmitter": cpp("backlog_bytes"),
         "A command's keys; slots; values in a vector; text": cpp(
             "keys", "count", "vector_items", "text_bytes"
@@ -135,6 +140,13 @@ def compressed_mat(claimed, zeros):
     return MAT_HEADER + struct.pack("<II", 15, len(packed)) + packed
 
 
+def hollow_hdf5(*shape):
+    """An array of which nothing is stored."""
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root.create_dataset("h", shape, float, chunks=True)
+    return file.getvalue()
+
+
 def aliases(levels, width):
     rows = [f"a{i + 1}: &a{i + 1} [{f'*a{i},' * width}]" for i in range(levels)]
     return "\n".join(["a0: &a0 1", *rows]).encode()
@@ -152,12 +164,17 @@ def cases():
     wide = mat({"x": np.zeros((3, 5))}).replace(
         struct.pack("<ii", 3, 5), struct.pack("<ii", 2**30, 9)
     )
+    many = {"azimuth_deg": np.arange(2**19 + 1), "responses": np.ones((2**19 + 1, 1))}
     return [
         ("link --tx 257", None, "1 to 256"),
         ("link --tx {}", b"x\n" + b"1\n" * 257, "1 to 256 elements"),
         ("link --paths 4097", None, "1 to 4096"),
-        ("link --rays {}", rays(4097), "at most 4096 paths"),
-        ("link --rays {} --play --step-time 1", rays(4096, 2), "two steps count together"),
+        ("array {}", packed(np.savez, many), "limit of 524,288 directions"),
+        ("array {}", b"0 180 9999\n0 360 99999\n" + b"1 0 0 0\n" * 2, "2 directions of the"),
+        ("rays {}", b"# Receiver Set: a\n1\n1 4194305\n", "limit of 4,194,304 rays"),
+        ("rays {} --axes rx,delay", packed(np.savez, {"h": np.ones((257, 2))}), "1 to 256"),
+        ("rays {}", hollow_hdf5(10**6, 10**6), "limit of 16,777,216 values"),
+        ("decode {}.sigmf.gz", gzip.compress(bytes(1 << 20)) * 257, "limit of 256 MiB"),
         ("link --method ievd --rays {}", rays(4000, 1, 9.01), "the limit is 8,192"),
         ("link --rays {}", rays(2, 1, 4e4), "the limit is 65000"),
         (
@@ -213,9 +230,10 @@ def test_past_a_limit_the_refusal_is_clear_under_a_cap_of_1_gb(tmp_path):
     """With -s it prints the slowest refusal."""
     commands, causes = [], []
     for index, (words, content, cause) in enumerate(cases()):
-        with open(tmp_path / str(index), "wb") as file:
+        name, end = str(tmp_path / str(index)), words.partition("{}")[2].partition(" ")[0]
+        with open(name + end, "wb") as file:
             file.truncate(content) if isinstance(content, int) else file.write(content or b"")
-        commands.append([word.replace("{}", file.name) for word in words.split()])
+        commands.append([word.replace("{}", name) for word in words.split()])
         causes.append(cause)
     done = subprocess.run(
         [sys.executable, "-c", CAPPED],

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import beamlink
+from gnuradio.beamlink.arrays.geometry import directions, sphere
 from gnuradio.beamlink.escaping import csv_text, printable
 from gnuradio.beamlink.files import read_text
 from gnuradio.beamlink.quantities import Ambiguous, number
@@ -18,7 +19,7 @@ from gnuradio.beamlink.settings import walk
 from gnuradio.beamlink.tables import read_table
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from samples import FILES, MEASURED, SIONNA, packed, read_as
+from samples import CIR, FILES, MEASURED, SIONNA, packed, read_as
 
 
 def seeded(examples):
@@ -183,6 +184,8 @@ ARRAYS = st.builds(
     ("name", "arrays"),
     [
         ("sionna.npz", SIONNA | {"valid": [1, 1]}),
+        ("cir.npz", CIR | {"step_s": 1}),
+        ("cir.npz", {"ctf": CIR["cir"], "frequency_hz": np.arange(4) * 1e9}),
         ("measured.npz", MEASURED | {"zenith_deg": 90}),
         ("measured.npz", {"x": [0, 1], "y": 0, "positions": np.eye(3)}),
         ("measured.npz", {"element": [0, 0], "azimuth_deg": [0, 9], "phase_deg": [1, 2]}),
@@ -200,6 +203,25 @@ def test_arrays_of_any_shape_and_kind_are_read_or_refused(tmp_path, name, arrays
         read_as(tmp_path, name, packed(np.savez, arrays | changed))
     except beamlink.InputError as error:
         assert str(tmp_path) in str(error)
+
+
+ANGLES = st.sampled_from([0, 1e-4, 1, 45, 90, 180, 270, 360, -90]) | floats(-400, 400)
+
+
+@seeded(150)
+@given(st.lists(st.tuples(ANGLES, ANGLES), min_size=2, max_size=7))
+def test_any_directions_give_finite_responses_and_keep_their_own(angles):
+    zenith, azimuth = np.transpose(angles)
+    outward = directions(zenith, azimuth)
+    responses = np.exp(1j * outward[:, :2])
+    try:
+        made = beamlink.Array.from_responses(zenith, azimuth, responses)
+    except beamlink.InputError:
+        assert np.ptp(outward, axis=0).max() < 1e-6
+        return
+    with np.errstate(divide="raise", invalid="raise"):
+        assert np.all(np.abs(made.response(sphere(50))) < 1.001) and made.notes
+        assert made.response(outward) == pytest.approx(responses, abs=0.05)
 
 
 @seeded(200)

@@ -12,8 +12,13 @@ from gnuradio.beamlink import InputError
 from gnuradio.beamlink.files import read_text
 from gnuradio.beamlink.files.reading import PIECE_BYTES
 from samples import (
+    CIR,
+    CIR_META,
+    FFD,
+    FFS,
     FILES,
     MEASURED,
+    P2M,
     PATHS,
     QD_JSON,
     QD_TEXT,
@@ -24,6 +29,7 @@ from samples import (
     mat,
     packed,
     read_as,
+    tar,
 )
 
 TITLE = "Büro 3, März"
@@ -70,18 +76,26 @@ def test_any_encoding_line_end_case_or_title(tmp_path, name, form):
 
 
 @pytest.mark.parametrize("form", SPREADSHEET_FORMS)
-@pytest.mark.parametrize("name", ["paths.csv", "positions.csv", "responses.csv", "trace.txt"])
+@pytest.mark.parametrize(
+    "name", ["paths.csv", "positions.csv", "responses.csv", "wide.csv", "trace.txt"]
+)
 def test_as_spreadsheets_save_it(tmp_path, name, form):
-    text = SPREADSHEET_FORMS[form](TEXTS[name][0])
+    # Between spaces, an empty cell cannot be seen.
+    text = SPREADSHEET_FORMS[form](TEXTS[name][0].replace(",,", ",NaN,NaN"))
     assert read_as(tmp_path, name, text) == read_as(tmp_path, name)
+
+
+@pytest.mark.parametrize("form", SPREADSHEET_FORMS)
+@pytest.mark.parametrize("name", ["patch.ffd", "patch.txt", "patch.ffs", "paths.p2m"])
+def test_a_solvers_text_that_went_through_a_spreadsheet(tmp_path, name, form):
+    cells = re.sub(r"(?m)(?<=[\d\]]) +(?=[-\w])", ",", re.sub("(?m)^ +", "", TEXTS[name][0]))
+    assert read_as(tmp_path, name, SPREADSHEET_FORMS[form](cells)) == read_as(tmp_path, name)
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_the_content_counts_and_not_the_extension(tmp_path, name):
     expected = read_as(tmp_path, name)
-    others = (
-        [] if name in ("recording.sigmf-meta", "old.mat") else ["other.txt", "other.csv", "other"]
-    )
+    others = [] if name.endswith(("sigmf-meta", "old.mat")) else ["other.txt", "other.csv", "other"]
     for other in [name.upper(), *others]:
         assert read_as(tmp_path, name, saved_as=other) == expected
 
@@ -94,6 +108,9 @@ def test_the_samples_hold_what_they_say(tmp_path):
     assert np.angle(later, deg=True) == pytest.approx([30])
     assert read_as(tmp_path, "trace.txt") == read_as(tmp_path, "trace.json")
     assert read_as(tmp_path, "trace.json") != read_as(tmp_path, "sensing.json")
+    assert read_as(tmp_path, "paths.p2m") == read_as(tmp_path, "deepmimo.mat")
+    for name in ("cir.mat", "cir.sigmf", "cir.sigmf-meta"):
+        assert read_as(tmp_path, name) == read_as(tmp_path, "cir.npz")
     for name in ("measured.mat", "packed.mat", "old.mat"):
         assert read_as(tmp_path, name) == read_as(tmp_path, "measured.npz")
 
@@ -123,6 +140,7 @@ def test_characters_and_line_ends_that_straddle_two_pieces(tmp_path):
         "delay_ns,gain_db,aod_deg,aoa_deg,doppler_hz\n1.25 us,'-80 dB,90°,180,0.5 kHz",
         "delay_ns;gain_db;aod_deg;aoa_deg;doppler_hz\n1.250,0;-80;90;180;500",
         "delay_ns;gain_db;aod_deg;aoa_deg;doppler_hz\n1\xa0250;-80;９０;180;500",
+        "Delay (ns)  Gain [dB]  AoD (deg)  AoA (deg)  Doppler (Hz)\n1250 -80 90 180 500",
         "# delay_ns gain_db aod_deg aoa_deg doppler_hz\n1.250e+03 -8.0e+01 90 180 500",
         "delay_ns,gain_db,aod_deg,aoa_deg,doppler_hz\n#1,2,3,4,5\n1250,-80,90,180,500\n# end",
         'delay_ns,gain_db,aod_deg,aoa_deg,doppler_hz,note\n1250,-80,90,180,500,"a\n\nb"',
@@ -249,8 +267,35 @@ REFUSALS = [
     ("paths.csv", b"PK\3\4xl/workbook.xml", "workbook .* save it as CSV"),
     ("paths.csv", PATHS.encode("utf-16")[:-1], "UTF-16 that was cut short"),
     ("positions.csv", "x,y (mm)\n0,1", "needs y, in wavelengths"),
-    ("responses.csv", "element,azimuth_deg,elevation,phase_deg\n0,0,9,0", "90 less the elevation"),
-    ("responses.csv", "element,azimuth_deg,magnitude,phase_deg\n0,0,9,0", "needs gain_db"),
+    ("paths.csv", f"{HEADER},elevation\n1,2,3,4,5", "90 less the elevation"),
+    ("paths.csv", "delay_ns,power,aod_deg,aoa_deg\n1,2,3,4", "needs gain_db"),
+    ("responses.csv", "azimuth,gain_db\n0,0\n1.5,0", "degrees or radians"),
+    ("responses.csv", "azimuth_deg,gain\n0,0\n9,0", "did you mean gain_db"),
+    ("responses.csv", "azimuth_deg,magnitude\n0,0\n9,-3", "name it gain_db"),
+    ("responses.csv", "azimuth_deg,db_0,db_1\n0,0,0\n9,0,0", "no phase_deg"),
+    ("responses.csv", "port,azimuth_deg,phase_deg\n0,0,0\n1,0,5\n0,9,0\n1,9,5", "one row for each"),
+    ("responses.csv", "freq_ghz,azimuth_deg,db\n27,0,0\n28,0,0", "27, 28 GHz; pick one"),
+    ("wide.csv", "azimuth_deg,re0,im0,re1\n0,1,0,1\n9,1,0,1", "no imag of element 1"),
+    ("wide.csv", "az_deg re0 im0 re1 im1\n0 1 0 1 0\n9 1 0", "line 3: .* write NaN for a gap"),
+    ("wide.csv", "", "is empty"),
+    ("wide.csv", "Dear reader,\nthis is a letter.", "kinds are positions or responses .* CST"),
+    ("patch.ffd", FFD[: FFD.rindex("\n", 0, -1)], "19 directions of the 20"),
+    ("patch.ffd", FFD.replace("Frequencies 1", "Frequencies 2"), "1 of its 2 frequencies"),
+    ("patch.ffd", FFD[:-15], "line 24: 4 numbers"),
+    ("patch.ffs", FFS[: FFS.rindex("\n", 0, -1)], "19 directions of the 20"),
+    ("paths.p2m", P2M[: P2M.index("Tx-R-")], "ends after line 10"),
+    ("paths.p2m", "# Receiver Set: a\n1\n1 1\n1 84.5 2e-07 -81", "only NAME.paths"),
+    ("trace.txt", "3\nthings to do\n", "kinds are a Q-D trace, .* InSite"),
+    ("trace.json", '{"name": "a"}', "kinds are a Q-D trace"),
+    ("trace.txt", b"\x89PNG\0\1\0", "kinds are a Q-D trace"),
+    ("cir.npz", packed(np.savez, {"h": CIR["cir"]}), "kinds are .* give --axes"),
+    ("cir.npz", packed(np.savez, CIR | {"sample_rate_hz": 1e8}), "use --rate 1e.08 or less"),
+    ("cir.npz", packed(np.savez, CIR | {"cir": np.zeros((1, 1, 2))}), "all zero"),
+    ("cir.sigmf-meta", CIR_META.replace('s": 2', 's": 4'), "4 by 3 elements are not its 6"),
+    ("cir.sigmf-meta", CIR_META.replace("sample_rate", "sampel_rate"), "mean core:sample_rate"),
+    ("cir.sigmf-meta", TEXTS["recording.sigmf-meta"][0], "for beamlink decode"),
+    ("cir.sigmf", FILES["cir.sigmf"][0][:1700], "not a whole SigMF archive"),
+    ("cir.sigmf", tar({"a.sigmf-meta": b"", "b.sigmf-meta": b""}), "2 .sigmf-meta files"),
     ("responses.csv", "element,azimuth_deg,phase_deg\n", "no responses"),
     ("trace.txt", QD_TEXT.replace(".", ","), "line 2: .* decimal commas need ;"),
     ("trace.txt", QD_TEXT[2:], "line 1: .* a ray count here"),
@@ -265,10 +310,10 @@ REFUSALS = [
     ("sionna.npz", packed(np.savez, SIONNA | {"a": [1e20, 1]}), "gain over 300 dB"),
     ("sionna.npz", packed(np.savez, SIONNA | {"tau": np.ones((0, 1, 1, 2))}), "is empty"),
     ("sionna.npz", packed(np.savez, SIONNA | {"vallid": [1, 0]}), "did you mean valid"),
-    ("measured.npz", packed(np.savez, MEASURED | {"zenith": 80}), "did you mean zenith_deg"),
+    ("measured.npz", packed(np.savez, MEASURED | {"zenit_deg": 80}), "did you mean zenith_deg"),
     ("measured.npz", packed(lambda file: np.save(file, [1]), {}), "numpy.savez"),
     ("measured.mat", mat(MEASURED)[:-9], "cut short"),
-    ("measured.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "option -v7"),
+    ("measured.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "cut short"),
     ("measured.mat", "# Created by Octave", "option -v7"),
     # A type code that crashes SciPy's reader.
     ("measured.mat", mat(MEASURED).replace(b"\x09\0\0\0\x18", b"\x0e\0\0\0\x18"), "damaged"),

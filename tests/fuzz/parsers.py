@@ -20,7 +20,9 @@ with atheris.instrument_imports(include=["gnuradio.beamlink"], enable_loader_ove
     from gnuradio import beamlink
 
 TARGETS = {
-    "traces": ["trace.txt", "trace.json", "sensing.json"],
+    "traces": ["trace.txt", "trace.json", "sensing.json", "paths.p2m"],
+    "patterns": ["wide.csv", "patch.ffd", "patch.txt", "patch.ffs"],
+    "measured": ["cir.npz", "cir.mat", "cir.sigmf", "cir.sigmf-meta", "deepmimo.mat"],
     "tables": ["paths.csv", "positions.csv", "responses.csv"],
     "packed": ["sionna.npz", "measured.npz", "measured.mat", "packed.mat", "old.mat"],
     "scenarios": ["scenario.yaml", "report.json"],
@@ -30,6 +32,7 @@ WORDS = [
     *("nan", "inf", "null", "true", "1e308", "-1e308", "1e-320", "9" * 20, "1,234", "1.234", "[]"),
     *("{}", "&a", "*a", "<<", "---", "!!str", "? ", "\\0", "\\ud800", "~", "#1", "sep=;", "total"),
     *(" GHz", " ns", " (rad)", "°", "%", "\xa0", "\ufeff", "```", "zenith_deg", "real", "imag"),
+    *("theta", "phi", "elevation", "magnitude", "dBi", "freq_ghz", "Frequency ", "re02", "-inf"),
     *("delay_s", "rays: ", "positions: ", "room: ", "spacing: ", "dead: ", "method: ", "+k="),
 ]
 

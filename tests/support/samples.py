@@ -5,10 +5,12 @@ import io
 import json
 import shutil
 import signal
+import tarfile
 from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 from gnuradio import beamlink
 from gnuradio.beamlink.arrays.calibration import Calibration
@@ -77,6 +79,135 @@ SIONNA = {
     "frequency": np.array(28e9),
 }
 MEASURED = {"azimuth_deg": np.array([-30, 0, 30.0]), "responses": np.arange(6).reshape(3, 2) + 1j}
+WIDE = "pan (deg),re00,im00,re01,im01\n-30,1.5,0,0.5,-1\n0,2,0.5,,\n22.5,1,0,0.25,1\n45,1,0,0,1\n"
+# A patch that faces +z: θ, φ and the field, of which 0.6 is in θ and 0.8 in φ.
+PATCH = [
+    (t, p, {0: 9.5, 60: 4.75, 120: 0.5, 180: 0.25}[t])
+    for t in range(0, 181, 60)
+    for p in range(0, 361, 90)
+]
+FFD = "0 180 4\n0 360 5\nFrequencies 1\nFrequency 2.85e+10\n" + "".join(
+    f"{0.6 * e:.6e} 0.0 0.0 {-0.8 * e:.6e}\n" for _, _, e in PATCH
+)
+CST_HEADER = (
+    "Theta [deg.]  Phi   [deg.]  Abs(Grlz)[dBi   ]   Abs(Theta)[dBi   ]  Phase(Theta)[deg.]  "
+    f"Abs(Phi  )[dBi   ]  Phase(Phi  )[deg.]  Ax.Ratio[dB    ]    \n{'-' * 150}\n"
+)
+CST = CST_HEADER + "".join(
+    f"{t:8.3f} {p:15.3f} {e - 3:19.3e} -1.5 90.0 -2.5 270.0 4.0e+001\n" for t, p, e in PATCH
+)
+FFS_HEADER = """// CST Farfield Source File
+
+// Version:
+3.0
+
+// Data Type
+Farfield
+
+// #Frequencies
+1
+
+// Position
+0.0 0.0 0.0
+
+// zAxis
+0.0 0.0 1.0
+
+// xAxis
+1.0 0.0 0.0
+
+// Radiated/Accepted/Stimulated Power , Frequency
+4.5e-01
+4.9e-01
+5.0e-01
+2.85e+10
+
+// >> Total #phi samples, total #theta samples
+{} {}
+
+// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi):
+"""
+FFS = FFS_HEADER.format(5, 4) + "".join(
+    f"{p:.1f} {t:.1f} {0.6 * e:.4e} 0.0 0.0 {0.8 * e:.4e}\n" for t, p, e in PATCH
+)
+P2M = """# <Receiver Set: Rx: 2 street >
+2
+1 0
+2 2
+-79.5 1.6e-08 1.5e-09
+1 0 -80.5 30.5 1.5e-08 91.5 180 88.5 0
+Tx-Rx
+0 0 1.5
+4.5 0 1.6
+2 1 -86 -140 2e-08 100 200 80 30
+Tx-R-Rx
+0 0 1.5
+2.25 2 1.5
+4.5 0 1.6
+"""
+CIR = {
+    "cir": np.arange(24).reshape(2, 3, 4) * np.exp(1j * np.arange(4)) / 64,
+    "sample_rate_hz": np.array(1.76e9),
+    "carrier_hz": np.array(60.48e9),
+}
+CIR_META = json.dumps(
+    {
+        "global": {
+            "core:datatype": "cf64_le",
+            "core:version": "1.2.0",
+            "core:num_channels": 6,
+            "core:sample_rate": 1.76e9,
+            "beamlink:rx_elements": 2,
+            "beamlink:tx_elements": 3,
+        },
+        "captures": [{"core:sample_start": 0, "core:frequency": 60.48e9}],
+        "annotations": [],
+    },
+    indent=1,
+)
+CIR_DATA = np.moveaxis(CIR["cir"], -1, 0).astype("<c16").tobytes()
+# The paths of P2M, as DeepMIMO's rows.
+DEEPMIMO_ROWS = np.array(
+    [
+        [30.5, -140],
+        [1.5e-8, 2e-8],
+        [-80.5, -86],
+        [180, 200],
+        [91.5, 100],
+        [0, 30],
+        [88.5, 80],
+        [1, 0],
+    ]
+)
+DEEPMIMO = {
+    "channels": np.array([{"p": np.zeros((8, 0))}, {"p": DEEPMIMO_ROWS}]),
+    "rx_locs": np.zeros((2, 5)),
+}
+
+
+def mat73(arrays):
+    """As MATLAB saves it: HDF5 behind a header, with the axes reversed and complex as pairs."""
+    file = io.BytesIO()
+    with h5py.File(file, "w", userblock_size=512) as root:
+        for name, values in arrays.items():
+            values = np.ascontiguousarray(np.atleast_2d(values).T)
+            if values.dtype.kind == "c":
+                values = values.view([("real", "<f8"), ("imag", "<f8")])
+            root.create_dataset(name, data=values, track_times=False).attrs["MATLAB_class"] = (
+                np.bytes_("double")
+            )
+    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + file.getvalue()[128:]
+
+
+def tar(members):
+    file = io.BytesIO()
+    with tarfile.open(fileobj=file, mode="w") as archive:
+        for name, content in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    # Without the zeros that fill its last record, where damage would do nothing.
+    return file.getvalue()[: archive.offset]
 
 
 def packed(save, arrays):
@@ -96,8 +227,20 @@ def rays(path):
     return trace.carrier_hz, trace.step_s, steps
 
 
+def sounding(path):
+    if path.suffix.lower() == ".sigmf-meta":
+        path.with_suffix(".sigmf-data" if path.suffix.islower() else ".SIGMF-DATA").write_bytes(
+            CIR_DATA
+        )
+    trace = TraceSettings(rays=str(path)).trace()
+    json.dumps(vars(summarise(trace, 0)), allow_nan=False)
+    channel = beamlink.trace_channel(trace, rate_hz=1e9)
+    return trace.carrier_hz, channel.at().matrices().round(9).tolist()
+
+
 def array(path):
     made = beamlink.read_array(path)
+    json.dumps([made.notes, np.abs(made.response(np.eye(3))).tolist()], allow_nan=False)
     measured = made.measured and [made.measured.outward.tolist(), made.measured.responses.tolist()]
     return made.positions.tolist(), measured
 
@@ -113,6 +256,12 @@ TEXTS = {
     "paths.csv": (PATHS, rays),
     "positions.csv": (POSITIONS, array),
     "responses.csv": (RESPONSES, array),
+    "wide.csv": (WIDE, array),
+    "patch.ffd": (FFD, array),
+    "patch.txt": (CST, array),
+    "patch.ffs": (FFS, array),
+    "paths.p2m": (P2M, rays),
+    "cir.sigmf-meta": (CIR_META, sounding),
     "trace.txt": (QD_TEXT, rays),
     "trace.json": (QD_JSON, rays),
     "sensing.json": (SENSING_JSON, rays),
@@ -133,6 +282,10 @@ FILES = {name: (text.encode(), read) for name, (text, read) in TEXTS.items()} | 
     "measured.mat": (mat(MEASURED), array),
     "packed.mat": (mat(MEASURED, do_compression=True), array),
     "old.mat": (mat(MEASURED, format="4"), array),
+    "cir.npz": (packed(np.savez, CIR), sounding),
+    "cir.mat": (mat73(CIR), sounding),
+    "cir.sigmf": (tar({"a/a.sigmf-meta": CIR_META.encode(), "a/a.sigmf-data": CIR_DATA}), sounding),
+    "deepmimo.mat": (mat(DEEPMIMO), rays),
 }
 
 

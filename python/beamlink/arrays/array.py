@@ -13,34 +13,39 @@ from ..names import spelt, suggestion
 from ..shapes import Complexes, Reals, complex_normal, unit
 from .constraint import Constraint
 from .geometry import directions, rotation, sphere
+from .grids import Crossed
 from .measured import Measured
 from .patterns import PATTERNS
 
 _MOST_MANIFOLD_ENTRIES = 2**22
+
+# A name in PATTERNS, or what read_pattern() gives.
+Pattern = str | Measured
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
     """Make one with line(), panel(), at() or from_responses(); then turned() and constrained().
 
-    In its own axes an array faces +x. An element at p answers pattern(u) exp(+2πj p·u) to a
-    ray that runs out along u, at either end of the link.
+    In its own axes an array faces +x. An element at p responds with pattern(u) exp(+2πj p·u)
+    to a ray that runs out along u, at either end of the link.
     """
 
     positions: Reals  # [n, 3], in wavelengths
-    pattern: str = "isotropic"
+    pattern: Pattern = "isotropic"
     grid: tuple[int, int] | None = None  # rows and columns, where the elements are regular
     measured: Measured | None = None  # stands in for the positions and the pattern
     axes: Reals = field(default_factory=lambda: np.eye(3))  # columns: its own, in the world
     constraint: Constraint = Constraint()
 
     def __post_init__(self) -> None:
-        _check_size(self.size)
-        if (pattern := spelt(self.pattern, PATTERNS)) is None:
-            raise InputError(
-                f"there is no pattern {self.pattern!r}" + suggestion(self.pattern, PATTERNS)
-            )
-        object.__setattr__(self, "pattern", pattern)
+        check_size(self.size)
+        if isinstance(self.pattern, str):
+            if (pattern := spelt(self.pattern, PATTERNS)) is None:
+                raise InputError(
+                    f"there is no pattern {self.pattern!r}" + suggestion(self.pattern, PATTERNS)
+                )
+            object.__setattr__(self, "pattern", pattern)
         if not np.all(np.abs(self.positions) < 1e6):
             raise InputError("element positions must be finite, and within 10^6 wavelengths")
         if max(self.constraint.dead, default=0) >= self.size or not self.live.any():
@@ -56,9 +61,9 @@ class Array:
         return f"line of {columns}" if rows == 1 else f"{rows}×{columns} panel"
 
     @classmethod
-    def line(cls, elements: int, spacing: float = 0.5, pattern: str = "isotropic") -> Self:
+    def line(cls, elements: int, spacing: float = 0.5, pattern: Pattern = "isotropic") -> Self:
         """Along y, from the origin. `spacing` is in wavelengths."""
-        _check_size(elements)
+        check_size(elements)
         return cls(np.outer(np.arange(elements), [0, spacing, 0]), pattern, (1, elements))
 
     @classmethod
@@ -67,16 +72,16 @@ class Array:
         rows: int,
         columns: int,
         spacing: float | tuple[float, float] = 0.5,
-        pattern: str = "isotropic",
+        pattern: Pattern = "isotropic",
     ) -> Self:
         """Centred in the y-z plane, row by row from the bottom. `spacing` may be (along y, along z)."""
-        _check_size(rows * columns if min(rows, columns) > 0 else 0)
+        check_size(rows * columns if min(rows, columns) > 0 else 0)
         z, y = np.indices((rows, columns)).reshape(2, -1)
         places = np.column_stack([y - y.mean(), z - z.mean()]) * spacing
         return cls(np.insert(places, 0, 0, axis=1), pattern, (rows, columns))
 
     @classmethod
-    def at(cls, positions: ArrayLike, pattern: str = "isotropic") -> Self:
+    def at(cls, positions: ArrayLike, pattern: Pattern = "isotropic") -> Self:
         """Any [n, 3] positions, in wavelengths."""
         places = np.array(positions, float)
         if places.ndim != 2 or places.shape[1] != 3:
@@ -87,22 +92,14 @@ class Array:
     def from_responses(
         cls, zenith_deg: ArrayLike, azimuth_deg: ArrayLike, responses: ArrayLike
     ) -> Self:
-        """Complex responses [m, n] in m directions of the array's own axes."""
+        """Complex responses [m, n] in m directions of the array's own axes. NaN is a gap."""
         outward, table = directions(zenith_deg, azimuth_deg), np.array(responses, complex)
         if table.ndim != 2 or outward.shape != (len(table), 3):
             raise InputError(
                 f"responses have shape {table.shape}; they must be [directions, elements]"
             )
-        _check_size(table.shape[1])
-        if not (np.all(np.abs(table) < 1e9) and np.all(np.isfinite(outward)) and table.any()):
-            raise InputError("responses and their directions must be finite, and not all zero")
-        # A pole is measured once for each azimuth.
-        distinct = np.unique(np.round(outward, 9) + 0.0, axis=0, return_index=True)[1]
-        if len(distinct) < 2:
-            raise InputError("responses must cover at least two directions")
-        return cls(
-            np.zeros((table.shape[1], 3)), measured=Measured(outward[distinct], table[distinct])
-        )
+        check_size(table.shape[1])
+        return cls(np.zeros((table.shape[1], 3)), measured=Measured.of(outward, table))
 
     def turned(self, bearing_deg: float = 0, downtilt_deg: float = 0, slant_deg: float = 0) -> Self:
         """Facing azimuth `bearing_deg`, `downtilt_deg` below the horizon, rolled by `slant_deg`."""
@@ -115,6 +112,16 @@ class Array:
     @property
     def size(self) -> int:
         return len(self.positions)
+
+    @property
+    def table(self) -> Measured | None:
+        """The measured responses, or the measured pattern of its elements."""
+        return self.pattern if isinstance(self.pattern, Measured) else self.measured
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading it, and away from the measurements."""
+        return self.table.notes if self.table else ()
 
     @cached_property
     def live(self) -> Reals:
@@ -135,6 +142,8 @@ class Array:
         own = outward @ self.axes
         if self.measured:
             return self.measured.toward(own) * self.live
+        if isinstance(self.pattern, Measured):
+            return self._phases(own) * self.pattern.toward(own)
         return self._phases(own) * PATTERNS[self.pattern](own)[..., None]
 
     def toward(self, cosines: ArrayLike) -> Reals:
@@ -153,6 +162,8 @@ class Array:
         """Unit responses [m, n] on a grid much finer than a beam, for fitting a direction."""
         if self.measured:
             table = self.measured.responses * self.live
+            if isinstance(self.measured.grid, Crossed):
+                table = self.measured.toward(sphere(_MOST_MANIFOLD_ENTRIES // 256)) * self.live
             return unit(table[np.any(table, axis=1)])
         most = _MOST_MANIFOLD_ENTRIES // self.size
         width = max(float(np.max(np.ptp(self.positions, axis=0))), 0.5) + 0.5
@@ -187,6 +198,6 @@ def as_array(array: Array | int) -> Array:
     return array if isinstance(array, Array) else Array.line(array)
 
 
-def _check_size(elements: int) -> None:
+def check_size(elements: int) -> None:
     if not isinstance(elements, int | np.integer) or not 1 <= elements <= MAX_ELEMENTS:
         raise InputError(f"an array has 1 to {MAX_ELEMENTS} elements, not {elements}")

@@ -1,14 +1,15 @@
-"""Element responses that were measured on a grid of directions."""
+"""Element responses that were measured, or simulated, in some directions."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from ..shapes import Complexes, Reals
-
-_NEIGHBOURS = 4
+from ..errors import InputError
+from ..limits import MAX_DIRECTIONS
+from ..shapes import Complexes, Integers, Reals
+from .grids import Grid, make_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,25 +18,70 @@ class Measured:
 
     outward: Reals
     responses: Complexes
+    name: str = "the measured array"
+    assumed: tuple[str, ...] = ()  # in reading it
+
+    @classmethod
+    def of(
+        cls, outward: Reals, responses: Complexes, name: str = name, assumed: tuple[str, ...] = ()
+    ) -> Self:
+        """Directions may repeat, and a response that is NaN is a gap."""
+        if len(outward) > MAX_DIRECTIONS:
+            raise InputError(f"there are more than the limit of {MAX_DIRECTIONS:,} directions")
+        known = ~np.isnan(responses)
+        values = responses[known]
+        if not (np.all(np.abs(values) < 1e9) and np.all(np.isfinite(outward)) and values.any()):
+            raise InputError("responses and their directions must be finite, and not all zero")
+        # A pole is measured once for each azimuth, and 0° again as 360°.
+        _, first, place = np.unique(
+            np.round(outward, 7) + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        if len(first) < 2:
+            raise InputError("responses must cover at least two directions")
+        table, place = responses[first], place.ravel()
+        for element in np.flatnonzero(~known.all(axis=0)):
+            rows = np.flatnonzero(known[:, element])
+            cells, earliest = np.unique(place[rows], return_index=True)
+            table[cells, element] = responses[rows[earliest], element]
+        if repeats := np.any(np.abs(responses - table[place]) > 0.01 * np.abs(responses), 1).sum():
+            assumed += (f"{repeats:,} rows repeat a direction with other values; the first counts",)
+        if not known.all():
+            assumed += (_fill(outward[first], table, np.sum(~known.all(axis=1))),)
+        return cls(outward[first], table, name, assumed)
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
+    def grid(self) -> Grid:
+        return make_grid(self.outward, self.responses)
 
-        return KDTree(self.outward)
-
-    @cached_property
-    def _reach(self) -> float:
-        """How far from any measured point a direction still counts as covered."""
-        return 1.5 * float(np.max(self._tree.query(self.outward, [2])[0]))
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}: {note}" for note in (*self.assumed, self.grid))
 
     def toward(self, outward: Reals) -> Complexes:
-        """Interpolated by inverse squared distance. Where nothing was measured it is zero."""
-        distances, nearest = self._tree.query(outward, min(_NEIGHBOURS, len(self.outward)))
-        shares = 1 / np.maximum(distances, 1e-9) ** 2
-        shares /= shares.sum(axis=-1, keepdims=True)
-        around = self.responses[nearest]
-        # Amplitudes apart, since a mean of turning phasors is too short.
-        amplitudes = np.einsum("...k,...kn->...n", shares, np.abs(around))
-        phases = np.angle(np.einsum("...k,...kn->...n", shares, around))
-        return amplitudes * np.exp(1j * phases) * (distances[..., :1] <= self._reach)
+        """[..., n]. Far from all that was measured it is zero."""
+        found = self.grid.toward(outward.reshape(-1, 3))
+        return found.reshape(*outward.shape[:-1], self.responses.shape[1])
+
+    def cover(self, outward: Reals) -> Integers:
+        """One of the grids' UNKNOWN, ASSUMED and MEASURED, for each of [q, 3]."""
+        return self.grid.cover(outward)
+
+
+def _fill(outward: Reals, table: Complexes, rows: int) -> str:
+    """Fills the table's gaps, and says so."""
+    gaps, lost = np.isnan(table), 0
+    for element in np.flatnonzero(gaps.any(axis=0)):
+        gap = gaps[:, element]
+        if np.sum(~gap) == 1:
+            raise InputError(
+                f"element {element}, counted from 0, has one direction only; there must be one "
+                "row for each element in two at least"
+            )
+        if gap.all():
+            table[gap, element], lost = 0, lost + 1
+        else:
+            grid = make_grid(outward[~gap], table[~gap, element, None])
+            table[gap, element] = grid.toward(outward[gap])[:, 0]
+    return f"{rows:,} rows have gaps, each filled from that element's readings around it" + (
+        f"; {lost} of the elements have none, and count as dead" * bool(lost)
+    )

@@ -1,109 +1,133 @@
-"""Arrays from files: element positions, or measured responses. docs/arrays.md has the layouts."""
+"""Arrays and element patterns from files. docs/arrays.md has the layouts."""
 
-import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import FilePath
+from ..files.text import lines, read_utf8
 from ..shapes import Reals
 from ..tables import Table, read_table
-from .array import Array
-from .geometry import angles_deg, directions
+from ..tables.header import find_header
+from ..tables.number_rows import Rows, content
+from ..tables.start import Start
+from .array import Array, check_size
+from .formats import columns, cst, hfss
+from .formats.response_table import holds_responses, read_responses
+from .measured import Measured
+from .readings import BORESIGHTS, LEVELS, Choices, Readings, to_measured
 
-_COLUMNS = (
-    "element",
-    "azimuth_deg",
-    "zenith_deg",
-    "phase_deg",
-    "gain_db",
-    "real",
-    "imag",
-    "x",
-    "y",
-    "z",
+KINDS = (
+    "positions or responses in CSV, .npz, .mat or HDF5; HFSS's .ffd; CST's far-field export or .ffs"
 )
+# The texts that are no tables: whether a file's start shows the format, and its reader.
+FORMATS: list[
+    tuple[Callable[[Start], bool], Callable[[FilePath, Rows, float | None], Readings]]
+] = [
+    (cst.recognises_export, cst.read_export),
+    (cst.recognises_source, cst.read_source),
+    (hfss.recognises, hfss.read_ffd),
+]
 
 
-def read_array(path: FilePath, offsets: FilePath | None = None) -> Array:
-    """`offsets` holds each element's own phase, which is taken out of measured responses."""
-    table = read_table(path, _COLUMNS)
-    if "steering_phase" in table:
-        zenith, azimuth, responses = _2ace(table)
-    elif "responses" in table:
-        azimuth, responses = (
-            table.numbers("azimuth_deg").ravel(),
-            table.numbers("responses", complex),
+def read_array(
+    path: FilePath,
+    offsets: FilePath | None = None,
+    level: str = "auto",
+    boresight: str = "auto",
+    frequency_hz: float | None = None,
+) -> Array:
+    """Element positions, or responses. The array's `notes` say what was assumed.
+
+    `offsets` holds each element's own phase, which is taken out of the responses. `level` is
+    auto, gain or relative. `boresight` is auto, or the file's axis that the antenna faces along, such as z
+    or minus-y. `frequency_hz` picks one of several.
+    """
+    choices = Choices(level, boresight, frequency_hz)
+    found = _read(path, choices)
+    if isinstance(found, Table):
+        if offsets is not None:
+            raise InputError(f"{path} holds no measured responses to take offsets out of")
+        if choices != Choices():
+            raise InputError(f"{path} holds positions, which have no level, boresight or frequency")
+        return _positioned(found)
+    size = found.values.shape[1]
+    if offsets is not None:
+        found = replace(found, values=found.values * np.exp(-1j * _offsets_rad(offsets, size)))
+    return Array(np.zeros((size, 3)), measured=to_measured(path, found, choices))
+
+
+def read_pattern(
+    path: FilePath,
+    level: str = "auto",
+    boresight: str = "auto",
+    frequency_hz: float | None = None,
+) -> Measured:
+    """One element's pattern, for the `pattern` of any Array. The options are read_array's."""
+    array = read_array(path, None, level, boresight, frequency_hz)
+    if not array.measured or array.size > 1:
+        raise InputError(f"{path} holds an array of {array}, not the pattern of one element")
+    return array.measured
+
+
+def _read(path: FilePath, choices: Choices) -> Readings | Table:
+    if choices.level not in LEVELS or choices.boresight not in BORESIGHTS:
+        raise InputError(
+            f"level is one of {', '.join(LEVELS)}; boresight, of {', '.join(BORESIGHTS)}"
         )
-        zenith = np.ravel(table.numbers("zenith_deg", default=90))
-    elif "azimuth_deg" in table:
-        zenith, azimuth, responses = _one_row_each(table)
-    elif offsets is None:
-        positions = _positions(table)
-        with _about(path):
-            return Array.at(positions)
+    start = Start.of(Path(path))
+    if read := next((read for recognises, read in FORMATS if recognises(start)), None):
+        readings = read(path, content(lines(path, read_utf8(path))), choices.frequency_hz)
     else:
-        raise InputError(f"{path} holds no measured responses to take offsets out of")
-    if zenith.size not in (1, azimuth.size):
-        raise InputError(f"{path} has {zenith.size} zenith angles for {azimuth.size} azimuths")
-    if offsets is not None and responses.ndim == 2:
-        responses = responses * np.exp(-1j * _offsets_rad(offsets, responses.shape[1]))
-    with _about(path):
-        return Array.from_responses(zenith, azimuth, responses)
-
-
-@contextlib.contextmanager
-def _about(path: FilePath) -> Iterator[None]:
+        table = _table(path, start)
+        if not holds_responses(table):
+            return table
+        readings = read_responses(table, choices.frequency_hz)
     try:
-        yield
+        check_size(readings.values.shape[1])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if choices.frequency_hz and not readings.frequency_hz:
+        raise InputError(f"{path} names no frequencies, so none can be picked")
+    return readings
 
 
-def _positions(table: Table) -> Reals:
-    if "positions" in table or not any(axis in table for axis in "xyz"):
-        return table.numbers("positions")
-    return np.column_stack(_columns(table, x=0, y=0, z=0))
-
-
-def _columns(table: Table, **defaults: float | None) -> list[Reals]:
-    columns = [np.ravel(table.numbers(name, default=value)) for name, value in defaults.items()]
-    if len({len(column) for column in columns} - {1}) > 1:
-        raise InputError(f"{table.path}: {', '.join(defaults)} must be of one length")
-    return np.broadcast_arrays(*columns)
-
-
-def _2ace(table: Table) -> tuple[Reals, Reals, Reals]:
-    """Phases [element, azimuth, elevation], with azimuth about the boresight at elevation 90."""
-    phases = table.numbers("steering_phase")
-    about, elevation = table.numbers("azim_range").ravel(), table.numbers("elev_range").ravel()
-    if phases.shape[1:] != (len(about), len(elevation)) or not phases.size:
+def _table(path: FilePath, start: Start) -> Table:
+    try:
+        return read_table(path, columns.USUAL, columns.column)
+    except InputError as error:
+        if (
+            not start.is_file
+            or start.is_packed
+            or find_header(start.rows, columns.USUAL, columns.column)
+        ):
+            raise
         raise InputError(
-            f"steering_phase in {table.path} must be [element, azim_range, elev_range]"
+            f"{path} is of no kind that is read as an array. The kinds are {KINDS}. "
+            f"As a table: {error}"
+        ) from None
+
+
+def _positioned(table: Table) -> Array:
+    if "positions" in table:
+        positions = table.numbers("positions")
+    elif any(axis in table for axis in "xyz"):
+        axes = [np.ravel(table.numbers(axis, default=0)) for axis in "xyz"]
+        if len({len(values) for values in axes} - {1}) > 1:
+            raise InputError(f"{table.path}: x, y, z must be of one length")
+        positions = np.column_stack(np.broadcast_arrays(*axes))
+    else:
+        raise InputError(
+            f"{table.path} has no positions, and no azimuth_deg with responses; it has "
+            f"{table.listed}. The kinds of array file are {KINDS}"
         )
-    outward = np.roll(directions(90 - elevation, about[:, None]).reshape(-1, 3), 1, axis=1)
-    return *angles_deg(outward), np.exp(1j * phases.reshape(len(phases), -1).T)
-
-
-def _one_row_each(table: Table) -> tuple[Reals, Reals, Reals]:
-    parts = {"real": None, "imag": None} if "real" in table else {"gain_db": 0, "phase_deg": None}
-    element, zenith, azimuth, a, b = _columns(
-        table, element=None, zenith_deg=90, azimuth_deg=None, **parts
-    )
-    if not len(element):
-        raise InputError(f"{table.path} has a header but no responses")
-    values = (
-        a + 1j * b
-        if "real" in table
-        else 10 ** (np.minimum(a, 200) / 20) * np.exp(1j * np.radians(b))
-    )
-    elements, column = np.unique(element, return_inverse=True)
-    angles, row = np.unique(np.column_stack([zenith, azimuth]), axis=0, return_inverse=True)
-    cells = row.ravel() * len(elements) + column
-    if len(values) != len(angles) * len(elements) or len(np.unique(cells)) != len(values):
-        raise InputError(f"{table.path} must have one row for each element in each direction")
-    return angles[:, 0], angles[:, 1], values[np.argsort(cells)].reshape(len(angles), len(elements))
+    try:
+        return Array.at(positions)
+    except InputError as error:
+        raise InputError(f"{table.path}: {error}") from None
 
 
 def _offsets_rad(path: FilePath, size: int) -> Reals:

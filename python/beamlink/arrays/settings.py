@@ -8,7 +8,8 @@ from ..settings import Settings, option
 from .array import MAX_ELEMENTS, Array
 from .constraint import Constraint
 from .patterns import PATTERNS
-from .reading import read_array
+from .reading import read_array, read_pattern
+from .readings import BORESIGHTS, LEVELS, Choices
 
 _SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×*]\s*([0-9]{1,9}))?")
 
@@ -32,7 +33,12 @@ class ArraySettings(Settings):
     spacing: tuple[float, ...] = option(
         (0.5,), "in wavelengths; a panel may have two, along y and z", least=1e-3, most=1e3
     )
-    pattern: str = option("isotropic", "of each element", choices=PATTERNS)
+    pattern: str = option(
+        "isotropic",
+        "of each element; a file from HFSS, CST or a chamber, or a name",
+        choices=PATTERNS,
+        is_path=True,
+    )
     offsets: str | None = option(
         None, "element phases to take out of measured responses", is_path=True
     )
@@ -40,6 +46,17 @@ class ArraySettings(Settings):
     downtilt_deg: float = option(0.0, "how far below the horizon it faces", unit="deg")
     slant_deg: float = option(0.0, "its roll about the boresight", unit="deg")
     weights: Constraint = Constraint()
+    level: str = option(
+        "auto",
+        "whether a file's values are gains over isotropic, or in units of their own",
+        choices=LEVELS,
+    )
+    boresight: str = option(
+        "auto", "the file's axis that the antenna faces along", choices=BORESIGHTS
+    )
+    frequency_hz: float | None = option(
+        None, "which of a file's frequencies", least=1, most=1e15, unit="Hz"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,13 +73,24 @@ class ArraySettings(Settings):
             object.__setattr__(self, "elements", "x".join(filter(None, shape.groups())))
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
+        for key, usual in Choices()._asdict().items():
+            if (
+                getattr(self, key) != usual
+                and (shape or self.positions)
+                and self.pattern in PATTERNS
+            ):
+                raise SettingError(key, "needs a file of responses, or of an element's pattern")
 
     def build(self) -> Array:
         shape = _SHAPE.fullmatch(self.elements.strip())
+        choices, named = (
+            Choices(self.level, self.boresight, self.frequency_hz),
+            self.pattern in PATTERNS,
+        )
         if self.positions:
             array = Array.at(self.positions)
         elif not shape:
-            array = read_array(self.elements, self.offsets)
+            array = read_array(self.elements, self.offsets, *(choices if named else Choices()))
         elif shape[2]:
             array = Array.panel(int(shape[1]), int(shape[2]), (self.spacing[0], self.spacing[-1]))
         else:
@@ -71,5 +99,6 @@ class ArraySettings(Settings):
             raise SettingError(
                 "pattern", "cannot be set for measured responses, which hold their own"
             )
-        array = replace(array, pattern=self.pattern, constraint=self.weights)
+        pattern = self.pattern if named else read_pattern(self.pattern, *choices)
+        array = replace(array, pattern=pattern, constraint=self.weights)
         return array.turned(self.bearing_deg, self.downtilt_deg, self.slant_deg)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
+from ..channels.paths import check_angles
 from ..errors import InputError
 from ..shapes import Complexes, Flags, Reals
 from .constrained import share
@@ -38,6 +39,7 @@ def at_both_ends(
     rule: EndRule, paths: Paths, options: MethodOptions, rng: np.random.Generator
 ) -> Beams:
     """A method that works from each end's angles alone."""
+    check_angles(paths.has_angles, options.name)
     tx, rx = (np.linalg.norm(vectors, axis=-1) for vectors in (paths.tx, paths.rx))
     powers = paths.powers * (tx * rx) ** 2
     used = significant(powers, options.dynamic_range_db)

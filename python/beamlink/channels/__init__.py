@@ -6,6 +6,9 @@ from ..moved import old_attribute
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .channel import Channel, Fading, Step
+from .formats.deepmimo import read_deepmimo
+from .formats.insite import read_insite
+from .formats.measured import read_measured_channel
 from .formats.path_table import read_path_csv
 from .formats.qd import read_qd
 from .formats.sionna import read_sionna
@@ -27,6 +30,9 @@ __all__ = [
     "Trace",
     "cdl_trace",
     "paper_channel",
+    "read_deepmimo",
+    "read_insite",
+    "read_measured_channel",
     "read_path_csv",
     "read_qd",
     "read_sionna",

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError, SettingError
 from ..settings import Settings, option
 from .channel import Channel, Shadow, Step
+from .paths import check_angles
 from .rays import DEFAULT_RATE_HZ
 
 
@@ -45,6 +46,7 @@ def with_blockers(
     """The channel with those losses. `rate_hz` turns their seconds into samples."""
     steps = list(channel.steps)
     for blocker in blockers:
+        check_angles(channel.has_angles, "a blocker")
         start, end = blocker.start_s * rate_hz, (blocker.start_s + blocker.duration_s) * rate_hz
         ramp = max(
             (blocker.duration_s / 5 if blocker.ramp_s is None else blocker.ramp_s) * rate_hz, 1

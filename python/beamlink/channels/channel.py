@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..arrays import Array, as_array
+from ..arrays.grids import ASSUMED, UNKNOWN
 from ..errors import InputError
 from ..limits import MAX_DELAY_SAMPLES as MAX_DELAY_SAMPLES
 from ..limits import MAX_PATHS as MAX_PATHS
@@ -61,6 +62,8 @@ class Step:
     dopplers: Reals | float = 0.0
     mean_powers: Reals | None = None  # where `gains` is one draw of a process
     shadows: tuple[Shadow, ...] = ()
+    # [L, nt] and [L, nr] of a measured channel, in place of the arrays'. Its directions are zero.
+    responses: tuple[Complexes, Complexes] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,7 @@ class Channel:
     rx_array: Array
     steps: tuple[Step, ...]
     fading: Fading = Fading()
+    source_notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_size([len(step.gains) for step in self.steps], self.nt + self.nr)
@@ -124,6 +128,28 @@ class Channel:
     def nr(self) -> int:
         return self.rx_array.size
 
+    @property
+    def has_angles(self) -> bool:
+        return self.steps[0].responses is None
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """All that was guessed or left out, in the channel and in the arrays."""
+        notes = list(self.source_notes)
+        if self.has_angles:
+            notes += [*self.tx_array.notes, *self.rx_array.notes]
+            notes += _uncovered("TX", self.tx_array, self.steps, "departures")
+            notes += _uncovered("RX", self.rx_array, self.steps, "arrivals")
+        elif self.fading:
+            notes.append("with no paths to fade, each singular value of each tap fades by itself")
+        return tuple(dict.fromkeys(notes))
+
+    def responses(self, step: Step) -> tuple[Complexes, Complexes]:
+        """[L, nt] and [L, nr]: each path as the elements of the two ends see it."""
+        if step.responses:
+            return step.responses[0] * self.tx_array.live, step.responses[1] * self.rx_array.live
+        return self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
+
     def with_fading(self, fading: Fading) -> Self:
         """The same angles and delays; each gain becomes the RMS value of a fading path."""
         steps = tuple(replace(step, mean_powers=None) for step in self.steps)
@@ -169,7 +195,7 @@ class Channel:
         """The widest span, and the latest delay, of the paths within 20 dB of their step's strongest."""
         span = latest = 0.0
         for step in self.steps:
-            tx, rx = self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
+            tx, rx = self.responses(step)
             levels = np.abs(step.gains) * np.linalg.norm(tx, axis=1) * np.linalg.norm(rx, axis=1)
             if levels.any():
                 delays = step.delays[levels >= levels.max() / 10] + self.latency_samples
@@ -186,8 +212,7 @@ class Channel:
                 np.broadcast_to(step.slopes, step.gains.shape),
                 step.delays + self.latency_samples,
                 np.broadcast_to(step.dopplers, step.gains.shape),
-                self.tx_array.response(step.departures),
-                self.rx_array.response(step.arrivals),
+                *self.responses(step),
                 [_native.shadow(*shadow) for shadow in step.shadows],
             )
             for step in self.steps
@@ -226,15 +251,39 @@ class Channel:
         powers = step.mean_powers
         if powers is None:
             powers = np.abs(step.gains + step.slopes * (time - step.start)) ** 2
+        tx, rx = self.responses(step)
         return Paths(
             self.gains_at(time),
             step.delays + self.latency_samples,
-            self.tx_array.response(step.departures).conj(),
-            self.rx_array.response(step.arrivals),
+            tx.conj(),
+            rx,
             powers,
             self.tx_array,
             self.rx_array,
+            self.has_angles,
         )
+
+
+def _uncovered(end: str, array: Array, steps: Sequence[Step], rays: str) -> Iterator[str]:
+    """Notes on the paths that lie away from an array's measurements."""
+    if not array.table:
+        return
+    powers = np.abs(np.concatenate([step.gains for step in steps])) ** 2
+    outward = np.concatenate([getattr(step, rays) for step in steps])[powers > 0]
+    powers, cover = powers[powers > 0], array.table.cover(outward @ array.axes)
+    for kind, outcome in (
+        (UNKNOWN, "is not known, and are left out"),
+        (ASSUMED, "is assumed, not measured"),
+    ):
+        if (chosen := cover == kind).any():
+            yield (
+                f"{chosen.sum():,} of {len(powers):,} paths, with {share(powers[chosen].sum() / powers.sum())} of "
+                f"the power, lie where the {end} array's response {outcome}"
+            )
+
+
+def share(part: float) -> str:
+    return f"{100 * part:.3g} %"
 
 
 def check_size(paths: Sequence[int], elements: int) -> None:

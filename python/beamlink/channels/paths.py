@@ -30,6 +30,7 @@ class Paths:
     powers: Reals  # [..., L], the mean of |gains|² over the fading
     tx_array: Array
     rx_array: Array
+    has_angles: bool = True  # or else `tx` and `rx` are singular vectors of measured taps
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -98,8 +99,12 @@ class Paths:
     @cached_property
     def tap_gram(self) -> Complexes:
         """[..., taps, taps] inner products of the vec(H[k])."""
-        overlap = _gram(self.rx) * _gram(self.tx).conj()
         shares = self.spread * self.gains[..., None, :]
+        # The square of thousands of paths would fill the memory.
+        if len(self.delays) > max(self.tx_array.size * self.rx_array.size, 512):
+            pairs = self.rx[..., :, None] * self.tx.conj()[..., None, :]
+            return _gram(shares @ pairs.reshape(*pairs.shape[:-2], -1))
+        overlap = _gram(self.rx) * _gram(self.tx).conj()
         return shares.conj() @ overlap @ shares.swapaxes(-1, -2)
 
     def bound(self) -> Reals:
@@ -110,6 +115,11 @@ class Paths:
 
     def _through(self, tx: Complexes, rx: Complexes) -> Complexes:
         return self.gains * _answer(self.rx, rx) * _answer(self.tx, tx).conj()
+
+
+def check_angles(has_angles: bool, what: str) -> None:
+    if not has_angles:
+        raise InputError(f"{what} needs the paths' angles, which a measured channel lacks")
 
 
 def _answer(vectors: Complexes, weights: Complexes) -> Complexes:

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..figures import COLOURS, as_text, figure
 from ..files import FilePath
 from .rays import Trace
+from .sounding import Sounding
 
 _RANGE_DB = 50
 
@@ -19,11 +20,16 @@ def plot_rays(trace: Trace, step: int, path: FilePath) -> None:
     shown = rays[rays.powers > rays.powers.max() * 10 ** (-_RANGE_DB / 10)]
     gains_db = 10 * np.log10(shown.powers)
     floor, order = gains_db.max() - _RANGE_DB, np.argsort(gains_db)
-    with figure(9, 6, path) as drawn:
+    is_measured = isinstance(trace, Sounding)
+    with figure(9, 3.5 if is_measured else 6, path) as drawn:
         drawn.suptitle(
-            as_text(f"{trace.name[-70:]}, step {step}: {len(shown)} of {len(rays)} rays")
+            as_text(
+                f"{trace.name[-70:]}, step {step}: {len(shown)} of {len(rays)} {'taps' if is_measured else 'rays'}"
+            )
         )
-        axes = drawn.subplot_mosaic([["delays", "delays"], ["Departures", "Arrivals"]])
+        axes = drawn.subplot_mosaic(
+            [["delays", "delays"], ["Departures", "Arrivals"]][: 2 - is_measured]
+        )
         axes["delays"].vlines(
             1e9 * shown.delays_s, floor, gains_db, color=COLOURS[0], linewidth=0.7
         )
@@ -31,6 +37,8 @@ def plot_rays(trace: Trace, step: int, path: FilePath) -> None:
         axes["delays"].set(
             xlabel="Delay (ns)", ylabel="Gain (dB)", ylim=(floor, floor + _RANGE_DB + 3)
         )
+        if is_measured:
+            return
         for title, outward in (("Departures", shown.departures), ("Arrivals", shown.arrivals)):
             zenith, azimuth = angles_deg(outward[order])
             sizes = 6 + 90 * ((gains_db[order] - floor) / _RANGE_DB) ** 3

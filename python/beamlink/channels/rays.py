@@ -13,6 +13,7 @@ from ..shapes import Complexes, Flags, Integers, Reals
 
 DEFAULT_RATE_HZ = 1.76e9
 DEFAULT_CARRIER_HZ = 60e9
+GUESSED_CARRIER = "it states no carrier, so 60 GHz is assumed; --carrier sets another"
 LIGHT_MPS = 299_792_458.0
 
 
@@ -49,8 +50,12 @@ class Trace:
 
     name: str
     steps: tuple[Rays, ...]
-    carrier_hz: float = DEFAULT_CARRIER_HZ
+    carrier_hz: float | None = DEFAULT_CARRIER_HZ  # None where it is neither known nor needed
     step_s: float | None = None  # the time from one step to the next, where it is known
+    notes: tuple[str, ...] = ()  # what was guessed or left out in reading it
+    # The point of the TX and of the RX array to which the phases refer: its "origin", its "centre",
+    # or the "corner" of least y and greatest z.
+    anchors: tuple[str, str] = ("origin", "origin")
 
     def step(self, index: int) -> Rays:
         if not 0 <= index < len(self.steps):

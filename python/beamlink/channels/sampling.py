@@ -1,6 +1,7 @@
 """From a trace to a Channel: delays in samples, and the steps joined through time."""
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ..arrays import Array, as_array
 from ..errors import InputError
 from ..shapes import Reals
-from .channel import MAX_DELAY_SAMPLES, Channel, Step, check_size
-from .rays import DEFAULT_RATE_HZ, LIGHT_MPS, Rays, Trace
+from .channel import MAX_DELAY_SAMPLES, MAX_PATHS, Channel, Step, check_size, share
+from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, LIGHT_MPS, Rays, Trace
+from .sounding import Sounding, modes
 
 DELAYS: tuple[str, ...] = ("fractional", "nearest")
 
@@ -34,17 +36,35 @@ def trace_channel(
 
     `normalise` scales the first step that has rays to a total ray power of 1. Each step's
     delays count from its own first ray, as they do for a receiver that tracks the timing.
+    Of more rays than a channel holds the strongest are kept, and the channel's `notes` say so.
     """
     if delays not in DELAYS:
         raise InputError(f"delays is {delays!r}; it must be fractional or nearest")
-    first = trace.step(step)
-    used = [_significant(rays) for rays in (trace.steps[step:] if play else [first])]
-    tx, rx = as_array(tx), as_array(rx)
+    trace.step(step)
+    chosen, tx, rx = slice(step, None if play else step + 1), as_array(tx), as_array(rx)
+    # While rays play, a step also holds those of the next.
+    most = MAX_PATHS // min(len(trace.steps[chosen]), 2)
+    if isinstance(trace, Sounding):
+        tx, rx = trace.arrays(tx, rx)
+        steps, lost = modes(trace.at_rate(chosen, rate_hz), most, normalise)
+        notes = [
+            f"its earliest and weakest parts, with {share(lost)} of the power, are left out"
+        ] * (lost > 1e-9)
+        notes += ["sector beams and plots assume the geometry of --tx and --rx, by default lines"]
+        notes += ["--delays has no effect on measured taps"] * (delays == "nearest")
+        cycles: Iterable[tuple[Reals, Reals]] = (
+            (0 * a.delays, 0 * b.delays) for a, b in itertools.pairwise(steps)
+        )
+    else:
+        whole = trace.steps[chosen]
+        used = [_anchored(_strongest(rays, most), trace, tx, rx) for rays in whole]
+        level = next((np.linalg.norm(rays.gains) for rays in whole if len(rays) and normalise), 1.0)
+        steps = [_sampled(trace, rays, float(level), rate_hz, delays == "nearest") for rays in used]
+        notes, carrier_hz = _left_out(whole, used, most), trace.carrier_hz or DEFAULT_CARRIER_HZ
+        cycles = (_cycles(a, b, carrier_hz) for a, b in itertools.pairwise(used))
     # Before the rays of neighbouring steps are matched, which takes the square of their count.
-    counts = [len(rays) for rays in used]
+    counts = [len(each.gains) for each in steps]
     check_size([a + b for a, b in itertools.pairwise([*counts, 0])], tx.size + rx.size)
-    level = next((np.linalg.norm(rays.gains) for rays in used if len(rays) and normalise), 1.0)
-    steps = [_sampled(trace, rays, float(level), rate_hz, delays == "nearest") for rays in used]
     if len(steps) > 1:
         if trace.step_s is None:
             raise InputError(f"{trace.name} does not say how long a step lasts; give --step-time")
@@ -53,16 +73,50 @@ def trace_channel(
             raise InputError(
                 f"a step of {trace.step_s:g} s is {length} samples, which is too few or too many"
             )
-        joined = [
-            _joined(a, b, _cycles(rays, following, trace.carrier_hz), length)
-            for (a, rays), (b, following) in itertools.pairwise(zip(steps, used, strict=True))
-        ]
+        pairs = zip(itertools.pairwise(steps), cycles, strict=True)
+        joined = [_joined(a, b, turns, length) for (a, b), turns in pairs]
         steps = [replace(each, start=i * length) for i, each in enumerate([*joined, steps[-1]])]
-    return Channel(tx, rx, tuple(steps))
+    named = tuple(f"{trace.name}: {note}" for note in (*trace.notes, *notes))
+    return Channel(tx, rx, tuple(steps), source_notes=named)
 
 
-def _significant(rays: Rays) -> Rays:
-    return rays[np.abs(rays.gains) > _NEGLIGIBLE * np.max(np.abs(rays.gains), initial=0)]
+def _strongest(rays: Rays, most: int) -> Rays:
+    sizes = np.abs(rays.gains)
+    kept = np.sort(np.argsort(-sizes, kind="stable")[:most])
+    return rays[kept[sizes[kept] > _NEGLIGIBLE * np.max(sizes, initial=0)]]
+
+
+def _left_out(whole: Sequence[Rays], used: Sequence[Rays], most: int) -> list[str]:
+    cut = [(a, len(b)) for a, b in zip(whole, used, strict=True) if len(a) > len(b)]
+    if not cut:
+        return []
+    lost = max(
+        np.sort(rays.powers)[: len(rays) - kept].sum() / (rays.powers.sum() or 1)
+        for rays, kept in cut
+    )
+    rule = (
+        f"beyond the strongest {most:,}"
+        if any(kept == most for _, kept in cut)
+        else "160 dB below the strongest"
+    )
+    count = sum(len(rays) - kept for rays, kept in cut)
+    return [
+        f"{count:,} rays {rule} are left out, with {'up to ' * (len(whole) > 1)}{share(lost)} of a step's power"
+    ]
+
+
+def _anchored(rays: Rays, trace: Trace, tx: Array, rx: Array) -> Rays:
+    """With the phases at each array's origin, to which its responses refer."""
+    for anchor, array, outward in zip(
+        trace.anchors, (tx, rx), (rays.departures, rays.arrivals), strict=True
+    ):
+        if anchor != "origin":
+            low, high = array.positions.min(axis=0), array.positions.max(axis=0)
+            point = (low + high) / 2 if anchor == "centre" else np.array([low[0], low[1], high[2]])
+            rays = replace(
+                rays, gains=rays.gains * np.exp(-2j * np.pi * outward @ array.axes @ point)
+            )
+    return rays
 
 
 def _sampled(trace: Trace, rays: Rays, level: float, rate_hz: float, nearest: bool) -> Step:
@@ -104,6 +158,14 @@ def _cycles(before: Rays, after: Rays, carrier_hz: float) -> tuple[Reals, Reals]
 
 def _joined(a: Step, b: Step, cycles: tuple[Reals, Reals], length: int) -> Step:
     """a's rays fade out as b's fade in, turning together, so that H(t) has no jump at all."""
+    both = (
+        a.responses
+        and b.responses
+        and (
+            np.vstack([a.responses[0], b.responses[0]]),
+            np.vstack([a.responses[1], b.responses[1]]),
+        )
+    )
     return Step(
         np.concatenate([a.gains, np.zeros(len(b.gains))]),
         np.concatenate([a.delays, b.delays]),
@@ -111,4 +173,5 @@ def _joined(a: Step, b: Step, cycles: tuple[Reals, Reals], length: int) -> Step:
         np.concatenate([a.arrivals, b.arrivals]),
         slopes=np.concatenate([-a.gains, b.gains * np.exp(-2j * np.pi * cycles[1])]) / length,
         dopplers=np.concatenate(cycles) / length,
+        responses=both,
     )

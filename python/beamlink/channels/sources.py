@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 
 from ..arrays import Array
@@ -12,7 +12,7 @@ from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
-from .formats.table import read_trace
+from .formats.table import KINDS, read_trace
 from .paper import ANGLES, paper_channel
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
 from .room import Point, Room, room_trace
@@ -20,15 +20,14 @@ from .sampling import DELAYS, trace_channel
 
 _USUAL_COHERENCE = 8192
 _PAIRS = ("link", "array_pair", "array_counts")
+_MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable")
 
 
 @dataclass(frozen=True)
 class TraceSettings(Settings):
     """Where the rays come from: a file, a CDL model or a room. With none, the paper's model."""
 
-    rays: str | None = option(
-        None, "a Q-D trace, a .csv of paths, or Sionna's paths as .npz", is_path=True
-    )
+    rays: str | None = option(None, KINDS, is_path=True)
     link: str | None = option(None, "the file's nodes, as TX:RX; by default 0:1, or else its first")
     array_pair: str = option("0:0", "the arrays of those nodes, as TX:RX")
     array_counts: str = option("1:1", "how many arrays the nodes of a text trace have, as TX:RX")
@@ -41,10 +40,29 @@ class TraceSettings(Settings):
     room: Room = Room()
     carrier_hz: float | None = option(
         None,
-        "by default what the trace's own files say, or else 60 GHz",
+        "by default what the trace's own files say; 60 GHz for Q-D, CDL and rooms",
         least=1,
         most=1e15,
         unit="Hz",
+    )
+    # By keyword alone, as the classes below have fields that were released in their places.
+    _: KW_ONLY
+    axes: str | None = option(
+        None,
+        "of a measured channel's array, in order: delay or frequency, and any of rx, tx and step",
+    )
+    tap_spacing_s: float | None = option(
+        None, "of measured impulse responses at baseband", least=1e-15, most=1, unit="s"
+    )
+    band_hz: tuple[float, ...] = option(
+        (),
+        "a measured sweep's first and last frequency, also for its inverse FFT",
+        least=-1e15,
+        most=1e15,
+        unit="Hz",
+    )
+    variable: str | None = option(
+        None, "the array that holds a measured channel, if the file has several"
     )
 
     def __post_init__(self) -> None:
@@ -52,6 +70,11 @@ class TraceSettings(Settings):
         for key in _PAIRS:
             if getattr(self, key) is not None:
                 self.pair(key)
+        if len(self.band_hz) not in (0, 2):
+            raise SettingError("band_hz", "must be two frequencies, such as 55G,65G")
+        for key in _MEASURED:
+            if getattr(self, key) and not self.rays:
+                raise SettingError(key, "needs a file of measured responses, in --rays")
         if len(chosen := self._sources()) > 1:
             raise SettingError(chosen[0], f"cannot go with {chosen[1]}: a channel has one source")
 
@@ -71,8 +94,12 @@ class TraceSettings(Settings):
 
 
 def _from_file(settings: TraceSettings, seed: int) -> Trace:
-    pairs = {key: settings.pair(key) for key in _PAIRS if getattr(settings, key)}
-    return read_trace(Path(settings.rays or ""), carrier_hz=settings.carrier_hz, **pairs)
+    given = {
+        key: settings.pair(key) if key in _PAIRS else getattr(settings, key)
+        for key in (*_PAIRS, *_MEASURED, "carrier_hz")
+        if getattr(settings, key) != getattr(TraceSettings, key)
+    }
+    return read_trace(Path(settings.rays or ""), seed, **given)
 
 
 def _from_cdl(settings: TraceSettings, seed: int) -> Trace:

@@ -22,7 +22,8 @@ COMMANDS = {
     "calibrate": "measure the radios' chains over the air, and save the corrections",
     "emulator": "serve the channel to stations in other processes",
     "decode": "decode a SigMF recording of a link",
-    "rays": "describe a ray trace",
+    "rays": "describe a ray trace or a measured channel",
+    "array": "describe an array or an element's pattern, as it was understood",
     "bench": "measure the speed of the blocks, the link and the sweeps",
     "doctor": "check the installation, and say how to mend it",
 }

@@ -14,7 +14,7 @@ from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
 from .link import add_scenario, read_scenario
-from .output import show
+from .output import printable, show
 from .own_settings import add_own_settings, read_own_settings
 
 
@@ -26,6 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = read_own_settings(arguments, ServiceSettings)
     plan = make_plan(read_scenario(arguments))
+    # It makes no report that could hold them.
+    for note in plan.channel.notes:
+        _warn(printable(note, one_line=True))
 
     def announce(**places: str) -> None:
         text = "\n".join(f"{name.title():11}{place}" for name, place in places.items())

@@ -95,7 +95,7 @@ def _metavar(name: str, option: Option) -> str:
     if option.flag == "{}":
         return "ARRAY"
     if option.is_path:
-        return "FILE"
+        return "NAME|FILE" if option.choices else "FILE"
     if option.choices:
         return "NAME"
     return option.unit.upper() or name.rpartition("_")[2].upper()

@@ -3,6 +3,7 @@
 import argparse
 
 from .. import _native
+from ..channels.formats.table import KINDS
 from ..channels.plot import plot_rays
 from ..channels.sources import TraceSettings
 from ..channels.summary import summarise
@@ -12,15 +13,13 @@ from .output import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a Q-D trace, a .csv of paths, or Sionna's .npz"
-    )
+    parser.add_argument("file", nargs="?", metavar="FILE", help=KINDS)
     add_plot(parser, "rays.png", "the delays and angles")
     add_settings(parser, TraceSettings, leave_out=["rays"])
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = apply_settings(TraceSettings(), arguments).updated({"rays": arguments.file})
+    settings = apply_settings(TraceSettings(arguments.file), arguments)
     trace = settings.trace()
     if trace is None:
         raise InputError("name a FILE, --cdl or --room")

@@ -3,6 +3,7 @@
 GRC evaluates these as the user types, so a bad value turns red with its own message.
 """
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -57,11 +58,16 @@ def channel(model: str, values: Values) -> Channel:
         return with_blockers(listed.with_fading(fading), blockers, settings.rate_hz)
     if model == "file":
         rest |= {"rays": _needed("rays", rest["rays"]), "link": rest["link"] or None}
+        rest |= {key: rest.get(key) or None for key in ("axes", "variable")}
     elif model == "room":
         _needed("size_m", rest["size_m"])
         room = _take_section(rest, Room)
         rest["room"] = room
-    return ChannelSettings().updated(rest).build(tx, rx, seed, normalise)
+    built = ChannelSettings().updated(rest).build(tx, rx, seed, normalise)
+    # A flowgraph has no report to hold them.
+    for note in built.notes:
+        warnings.warn(note, stacklevel=2)
+    return built
 
 
 class Radios(Scenario):

@@ -26,7 +26,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"\x1f\x8b": "compressed; unpack it with gunzip",
     b"\x93NUMPY": "one array with no name; save it with numpy.savez",
-    b"\x89HDF": "an HDF5 file; save its arrays with numpy.savez",
+    b"\x89HDF": "an HDF5 file, which cannot serve here",
     b"MATLAB 5.0 MAT": "a MATLAB file, which cannot serve here",
     b"{\\rtf": "rich text; save it as plain text",
     b"version https://git-lfs": "only a Git LFS pointer; get the file with git lfs pull",

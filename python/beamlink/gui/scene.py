@@ -104,6 +104,8 @@ class Scene:
         """The share of each ray's amplitude that gets past a blocker."""
         face = self.faces[end]
         inside_deg = BLOCKER_DEG - face.apart_deg(face.places(rays), place)
+        # The parts of a measured channel have no direction, and so none is in the way.
+        inside_deg = np.where(rays.any(axis=-1), inside_deg, -np.inf)
         return 10 ** (-self.loss_db * np.clip(0.5 + inside_deg / _EDGE_DEG, 0, 1) / 20)
 
 

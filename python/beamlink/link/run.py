@@ -173,7 +173,7 @@ def _run(
         air_seconds=air_seconds,
         seconds=seconds,
         radios=score.radio.as_dict() | {"counters": flowgraph.counters()} if plan.radios else None,
-        notes=notes,
+        notes=[*notes, *plan.channel.notes],
         scenario=scenario,
         outage_s=score.outage.samples
         / max(air.busy_samples, 1)

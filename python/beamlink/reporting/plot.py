@@ -20,6 +20,7 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
     channel, run = plan.channel, score.last_run
     step, powers = channel.step_at(run["time"]), np.abs(channel.gains_at(run["time"])) ** 2
     strengths = _db(powers / (powers.max(initial=0) or 1))
+    strengths = strengths if channel.has_angles else strengths - np.inf
     with figure(10, 7, path) as drawn:
         drawn.suptitle(
             as_text(f"{plan.scenario.method.name}, {channel.nt} to {channel.nr} elements")

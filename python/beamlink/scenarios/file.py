@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..arrays.patterns import PATTERNS
 from ..arrays.settings import names_a_shape
 from ..beams.table import names_a_file
 from ..errors import InputError, SettingError
@@ -68,6 +69,8 @@ def _located(folder: str, name: str) -> str:
 
 
 def _is_no_file(name: str, value: str) -> bool:
-    return (name == "elements" and names_a_shape(value)) or (
-        name == "calibration" and value.lower() in CALIBRATION_MODES
+    return (
+        (name == "elements" and names_a_shape(value))
+        or (name == "pattern" and value in PATTERNS)
+        or (name == "calibration" and value.lower() in CALIBRATION_MODES)
     )

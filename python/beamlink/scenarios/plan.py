@@ -8,7 +8,7 @@ from ..arrays.calibration import Calibration
 from ..beams import find_method, tracks
 from ..blocks import FrameSettings, ScheduleSettings
 from ..channels import Channel
-from ..channels.paths import tap_filters
+from ..channels.paths import check_angles, tap_filters
 from ..errors import InputError
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
@@ -54,6 +54,8 @@ def make_plan(
     if channel is None:
         arrays = scenario.tx.build(), scenario.rx.build()
         channel = settings.build(*arrays, scenario.seed, normalise=budget.power_dbm is None)
+    if find_method(scenario.method.name).end_rule:
+        check_angles(channel.has_angles, scenario.method.name)
     # Scoring would meet the limit on taps too, but only once the link runs.
     latest = max(channel.steps, key=lambda step: step.delays.max(initial=0))
     tap_filters(latest.delays + channel.latency_samples)

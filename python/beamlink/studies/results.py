@@ -85,6 +85,7 @@ class SweepResult:
     settings: SweepSettings
     curves: list[Curve]
     seconds: float
+    notes: tuple[str, ...] = ()  # on what was guessed or left out in reading the files
 
     @property
     def points(self) -> list[Point]:
@@ -99,6 +100,7 @@ class SweepResult:
                 {k: v for k, v in vars(curve).items() if k != "points"} for curve in self.curves
             ],
             "seconds": self.seconds,
+            "notes": list(self.notes),
             "settings": asdict(self.settings),
         }
 
@@ -116,7 +118,8 @@ class SweepResult:
             raise InputError(f"{path} is not the result of a sweep")
         try:
             settings = SweepSettings().updated(content["settings"])
-            return cls(settings, _curves(document), float(content["seconds"]))
+            notes = tuple(map(str, content.get("notes", ())))
+            return cls(settings, _curves(document), float(content["seconds"]), notes)
         except SettingError as error:
             place = document.place(error.key.rpartition(".")[2])
             raise InputError(f"{place}: {error}") from None
@@ -154,7 +157,7 @@ class SweepResult:
                 value, low, high = ("none" if x is None else shown.format(x) for x in values)
                 at = "" if point.snr_db is None else f"{point.snr_db:7g} dB"
                 lines.append(f"{at}  {value}  ({low} to {high})  {point.trials:,} trials")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
 def _curves(document: Document) -> list[Curve]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..beams import Method, find_method
-from ..channels import trace_channel
+from ..channels import Fading, trace_channel
 from ..errors import InputError, SettingError
 from ..files import FilePath
 from ..training import Stations, train_offline
@@ -40,7 +40,7 @@ def run_sweep(
     exists, keeps it up to date, and leaves it for the caller to delete. `progress` is told the
     share done. `methods` adds to those of the table, for this sweep alone.
     """
-    jobs = _make_jobs(settings, methods or {})
+    jobs, notes = _make_jobs(settings, methods or {})
     saved = Checkpoint(Path(checkpoint) if checkpoint else None, jobs)
     with start_workers(jobs, workers, scheduler) as pool:
         started = time.perf_counter()
@@ -53,18 +53,23 @@ def run_sweep(
             saved.save()
         seconds = time.perf_counter() - started
     costs = [None if job.label in (methods or ()) else _training_slots(job) for job in jobs]
-    return SweepResult(settings, list(map(make_curve, saved.curves, costs)), seconds)
+    return SweepResult(settings, list(map(make_curve, saved.curves, costs)), seconds, notes)
 
 
-def _make_jobs(settings: SweepSettings, methods: Mapping[str, Method]) -> list[Job]:
+def _make_jobs(
+    settings: SweepSettings, methods: Mapping[str, Method]
+) -> tuple[list[Job], tuple[str, ...]]:
     tx, rx, source = settings.tx.build(), settings.rx.build(), settings.channel
     cases: list[tuple[int, str | None, Ensemble]]
     if trace := source.trace(settings.seed):
-        still = trace_channel(trace, tx, rx, source.step, source.rate_hz, source.delays).at(0)
+        channel = trace_channel(trace, tx, rx, source.step, source.rate_hz, source.delays)
+        # Each trial draws the paths afresh, as fading does.
+        still, notes = channel.at(0), channel.with_fading(Fading(1)).notes
         if not len(still.delays):
             raise InputError(f"step {source.step} of {trace.name} has no rays")
         cases = [(len(still.delays), None, RayEnsemble(still, settings.ray_fading == "rayleigh"))]
     else:
+        notes = tuple(dict.fromkeys((*tx.notes, *rx.notes)))
         pairs = itertools.product(settings.angles, settings.paths)
         cases = [(paths, angles, PaperEnsemble(tx, rx, paths, angles)) for angles, paths in pairs]
 
@@ -79,7 +84,7 @@ def _make_jobs(settings: SweepSettings, methods: Mapping[str, Method]) -> list[J
         # A method that refuses the case says so now, not an hour into the sweep.
         replace(job, settings=replace(settings, trials=2)).run(0, [0])
         jobs.append(job)
-    return jobs
+    return jobs, notes
 
 
 def _work(curves: list[CurveState], pool: Workers) -> Iterator[None]:

@@ -13,22 +13,35 @@ from ..errors import InputError
 from ..files import FilePath
 from ..files.text import is_remark, lines
 from ..quantities import decimal_mark, may_be_thousands, number
-from .header import TITLE_LINES, Column, Header, columns_of, find_header, rows_of, with_units
+from .header import (
+    TITLE_LINES,
+    Column,
+    Header,
+    Others,
+    columns_of,
+    find_header,
+    rows_of,
+    with_units,
+)
 from .table import plain_name
 
 _TOTALS = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\W*", re.I)
+_GAP = re.compile(r"|nan|#?n/?[av]|-+", re.I)
+_NO_POWER = re.compile(r"[-\N{MINUS SIGN}](inf|infinity|∞)", re.I)
 # What float() reads at once, and can mean nothing else.
 _SIMPLE = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,20})?)?(e[-+]?\d\d?)?", re.A | re.I)
 
 
-def read_delimited(path: FilePath, data: bytearray, known: Collection[str]) -> dict[str, Any]:
+def read_delimited(
+    path: FilePath, data: bytearray, known: Collection[str], others: Others | None
+) -> dict[str, Any]:
     """The known columns that the table has, each in the unit that its name says."""
     try:
-        header = find_header(itertools.islice(lines(path, data), TITLE_LINES), known)
+        header = find_header(itertools.islice(lines(path, data), TITLE_LINES), known, others)
         if header is None:
             names = ", ".join(list(known)[:4])
             raise InputError(f"{path} has no header row with names such as {names}")
-        return _columns(path, header, _rows(path, data, header), known)
+        return _columns(path, header, _rows(path, data, header), known, others)
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}") from None
 
@@ -66,19 +79,27 @@ def _is_numbered(header: Header) -> bool:
 
 
 def _columns(
-    path: FilePath, header: Header, rows: Iterator[tuple[int, list[str]]], known: Collection[str]
+    path: FilePath,
+    header: Header,
+    rows: Iterator[tuple[int, list[str]]],
+    known: Collection[str],
+    others: Others | None,
 ) -> dict[str, Any]:
     first = list(itertools.islice(rows, 1))
     cells = with_units(header.cells, first[0][1]) if first else None
     if cells is None:
         cells, rows = header.cells, itertools.chain(first, rows)
-    columns = columns_of(f"{path}, line {header.line}", cells, known)
+    columns = columns_of(f"{path}, line {header.line}", cells, known, others)
     numbers = _Numbers(path, columns)
     for line, row in rows:
         if len(row) > len(cells) and "".join(row[len(cells) :]).strip():
             raise InputError(
                 f"{path}, line {line}: more cells than the header has; "
                 "decimal commas need ; between cells"
+            )
+        if header.delimiter == " " and any(c.has_gaps and c.place >= len(row) for c in columns):
+            raise InputError(
+                f"{path}, line {line}: cells are missing, and spaces do not show which; write NaN for a gap"
             )
         if any(map(_TOTALS.fullmatch, row)):
             raise InputError(
@@ -124,6 +145,10 @@ class _Numbers:
     def _read(self, line: int, row: list[str], column: Column, cell: str) -> float:
         # A spreadsheet keeps a number as text behind an apostrophe.
         text, place = cell.strip().removeprefix("'"), f"{self._path}, line {line}: {column.name}"
+        if column.has_gaps and _GAP.fullmatch(text):
+            return np.nan
+        if column.unit.startswith("db") and column.has_gaps and _NO_POWER.fullmatch(text):
+            return -1e4
         mark = decimal_mark(text)
         if may_be_thousands(text):
             mark = "," if "," in text else "."

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -13,6 +13,7 @@ from .table import plain_name
 # In the order of preference. A single column may have decimal commas, so ; comes first.
 DELIMITERS = ";,\t| "
 TITLE_LINES = 200
+_UNIT = re.compile(r"(?<=\w) {1,9}(?=[(\[][^ ]{1,12}[)\]]( |$))")
 _HEADER_CHARACTERS = 4096
 # Columns that hold what a known one does, in other terms. To pass them over would lose it.
 _OTHER_TERMS = {
@@ -26,6 +27,11 @@ class Column(NamedTuple):
     name: str
     unit: str
     size: float  # of the header's unit, in the column's own
+    has_gaps: bool = False  # an empty cell is NaN, and no error
+
+
+# From a cell's place and plain name.
+Others = Callable[[int, str], Column | None]
 
 
 class Header(NamedTuple):
@@ -37,11 +43,14 @@ class Header(NamedTuple):
 
 def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        # A unit in brackets belongs to the name before it.
+        lines = (_UNIT.sub("", line.replace("\t", " ")).strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def find_header(lines: Iterable[tuple[int, str]], known: Collection[str]) -> Header | None:
+def find_header(
+    lines: Iterable[tuple[int, str]], known: Collection[str], others: Others | None = None
+) -> Header | None:
     """The line with the most known names. Of equals, a comment is the last choice."""
     best, header, stems = (0, False, False, 0), None, {_stem(name) for name in known}
     for number, line in lines:
@@ -52,7 +61,7 @@ def find_header(lines: Iterable[tuple[int, str]], known: Collection[str]) -> Hea
             cells = next(rows_of([line[:_HEADER_CHARACTERS]], delimiter), [])[:100]
             names = [name for name in map(plain_name, cells) if name]
             # A name alone counts too, as its unit may stand in the row below, or be forgotten.
-            hits = [n in stems or bool(_column(0, n, known)) for n in names]
+            hits = [n in stems or bool(_column(0, n, known, others)) for n in names]
             # Between spaces, a title's words might be taken for names.
             if not any(hits) or (delimiter == " " and 2 * sum(hits) <= len(hits)):
                 continue
@@ -73,10 +82,12 @@ def with_units(cells: list[str], below: list[str]) -> list[str] | None:
     ]
 
 
-def columns_of(place: str, cells: list[str], known: Collection[str]) -> list[Column]:
+def columns_of(
+    place: str, cells: list[str], known: Collection[str], others: Others | None
+) -> list[Column]:
     """Other columns, such as a name, are the user's own; but a near miss is a slip."""
     names = [plain_name(cell) for cell in cells]
-    found = [_column(i, name, known) for i, name in enumerate(names)]
+    found = [_column(i, name, known, others) for i, name in enumerate(names)]
     columns: dict[str, Column] = {}
     for column in filter(None, found):
         if columns.setdefault(column.name, column) is not column:
@@ -104,7 +115,9 @@ def _meant(name: str, absent: list[str]) -> str | None:
     return near and f"did you mean {near}?"
 
 
-def _column(place: int, name: str, known: Collection[str]) -> Column | None:
+def _column(place: int, name: str, known: Collection[str], others: Others | None) -> Column | None:
+    if others and (column := others(place, name)):
+        return column
     # "Delays" says nothing of seconds.
     if (exact := spelt(name, known)) and (len(_unit(exact)) != 1 or "_" in name):
         return Column(place, exact, _unit(exact), 1.0)

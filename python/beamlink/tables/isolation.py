@@ -1,6 +1,6 @@
 """Runs a compiled reader in a child process.
 
-SciPy's trusts a file's sizes and type codes, so a damaged file can crash it or fill the memory.
+SciPy's and HDF5's trust a file's sizes and type codes, so damage can crash them or fill the memory.
 """
 
 import faulthandler
@@ -44,7 +44,8 @@ def isolated(read: Callable[[], dict[str, Any]]) -> dict[str, Any]:
 
 def _confined(read: Callable[[], dict[str, Any]]) -> dict[str, Any] | str:
     faulthandler.disable()
-    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    for number in (signal.SIGALRM, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE):
+        signal.signal(number, signal.SIG_DFL)
     signal.alarm(_PATIENCE_S)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # A reader holds the parts of a complex array beside the array.

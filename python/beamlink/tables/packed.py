@@ -1,10 +1,10 @@
-"""Arrays from .npz and .mat files. Sizes are checked before anything is unpacked or allocated."""
+"""Arrays from .npz, .mat and HDF5 files. Sizes are checked before anything is unpacked or allocated."""
 
 import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,34 @@ from ..errors import InputError
 from ..files import FilePath
 from ..limits import MAX_ARRAYS, MAX_FILE_BYTES
 from .budget import TOO_LARGE, TOO_MANY, check_shapes
+from .hdf5 import hdf5_arrays
 from .matlab import mat_arrays
+
+Reader = Callable[[bytes], dict[str, Any]]
 
 
 def packing_of(start: bytes, suffix: str) -> str | None:
-    """.npz, .mat or None, from a file's first bytes and the end of its name."""
+    """.npz, .mat, .h5 or None, from a file's first bytes and the end of its name."""
     if start.startswith(b"MATLAB") and b"MAT-file" in start[:30]:
         return ".mat"
+    if start.startswith(b"\x89HDF"):
+        return ".h5"
     if start.startswith(b"PK\3\4") and b".npy" in start[:300]:
         return ".npz"
-    return suffix if suffix in (".npz", ".mat") else None
+    return suffix if suffix in (".npz", ".mat", ".h5") else None
 
 
-def read_packed(path: FilePath, raw: Iterable[bytes], packing: str) -> dict[str, Any]:
+def read_packed(
+    path: FilePath, raw: Iterable[bytes], packing: str, read: Reader | None = None
+) -> dict[str, Any]:
+    """`read` stands in for the packing's usual reader."""
+    usual: dict[str, Reader] = {".npz": _npz_arrays, ".mat": mat_arrays, ".h5": hdf5_arrays}
     data = io.BytesIO()
     data.writelines(raw)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return (_npz_arrays if packing == ".npz" else mat_arrays)(data.getvalue())
+            return (read or usual[packing])(data.getvalue())
     except MemoryError:
         raise
     except Exception as error:

@@ -30,12 +30,29 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return bare(name) in self._arrays
 
-    def numbers(self, name: str, kind: type = float, default: float | None = None) -> Any:
-        """Finite values. A missing name gives `default`, or an error if there is none."""
+    @property
+    def listed(self) -> str:
+        return ", ".join(self._names[:20])[:200] or "nothing"
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of the arrays that hold numbers."""
+        arrays = {name: self._arrays[bare(name)][0] for name in self._names}
+        return {name: a.shape for name, a in arrays.items() if a.dtype.kind in "biufc"}
+
+    def numbered(self, stem: str) -> dict[int, str]:
+        """Names such as stem_3, by their numbers; or else the stem alone, as number -1."""
+        if stem in self:
+            return {-1: stem}
+        found = (re.fullmatch(rf"{stem}_(\d{{1,3}})", name) for name in self._names)
+        return {int(match[1]): match[0] for match in found if match}
+
+    def numbers(
+        self, name: str, kind: type = float, default: float | None = None, gaps: bool = False
+    ) -> Any:
+        """Finite values, or with `gaps` NaN too. A missing name gives `default`, or an error."""
         if name not in self:
             if default is None:
-                names = ", ".join(self._names[:20])[:300]
-                raise InputError(f"{self.path} has no {name}; it has {names or 'nothing'}")
+                raise InputError(f"{self.path} has no {name}; it has {self.listed}")
             self.check_absent(name)
             return default
         values, *others = self._arrays[bare(name)]
@@ -47,7 +64,7 @@ class Table:
         # Beyond this no value has a meaning, and products of them would overflow.
         with np.errstate(all="ignore"):
             values = values.astype(kind)
-            if not np.all(np.abs(values) < 1e100):
+            if not np.all((np.abs(values) < 1e100) | (gaps & np.isnan(values))):
                 raise InputError(f"{name} in {self.path} holds a value that is not finite")
         return values
 

@@ -8,8 +8,8 @@ from ...limits import MAX_STEPS
 from ...shapes import Reals
 from ...tables import read_table
 from ...tables.header import find_header
-from ..rays import DEFAULT_CARRIER_HZ, Trace, check_counts, file_rays
-from .start import Start
+from ...tables.start import Start
+from ..rays import DEFAULT_CARRIER_HZ, GUESSED_CARRIER, Trace, check_counts, file_rays
 
 PATH_COLUMNS = (
     *("delay_ns", "gain_db", "aod_deg", "aoa_deg", "zod_deg", "zoa_deg"),
@@ -19,7 +19,11 @@ PATH_COLUMNS = (
 
 def recognises(start: Start) -> bool:
     header = find_header(start.rows, PATH_COLUMNS)
-    return header is not None and header.known > (0 if start.suffix in (".csv", ".tsv") else 2)
+    return (
+        not start.is_json
+        and header is not None
+        and header.known > (0 if start.suffix in (".csv", ".tsv") else 2)
+    )
 
 
 def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
@@ -48,4 +52,6 @@ def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
     ends = np.searchsorted(steps[kept], np.arange(1, steps.max() + 1))
     none = rays[kept[:0]]
     each = tuple(rays[part] if len(part) else none for part in np.split(kept, ends))
-    return Trace(str(path), each, carrier_hz or DEFAULT_CARRIER_HZ)
+    # It sets how fast the paths turn from one step to the next, and nothing else.
+    notes = (GUESSED_CARRIER,) * (len(each) > 1 and not carrier_hz)
+    return Trace(str(path), each, carrier_hz or DEFAULT_CARRIER_HZ, notes=notes)

@@ -1,5 +1,6 @@
 """Quasi-deterministic (Q-D) ray traces, in NIST's text and JSON Lines formats."""
 
+import itertools
 import os
 import re
 from pathlib import Path
@@ -14,18 +15,27 @@ from ...limits import MAX_SETTINGS_BYTES
 from ...names import bare
 from ...quantities import Ambiguous, number
 from ...shapes import Reals
-from ..rays import DEFAULT_CARRIER_HZ, Rays, Trace, file_rays
+from ...tables.number_rows import content, numbers_in
+from ...tables.start import Start
+from ..rays import DEFAULT_CARRIER_HZ, GUESSED_CARRIER, Rays, Trace, file_rays
 from .qd_json import json_steps
 from .qd_text import Pair, text_steps
-from .start import Start
 
 _CONFIGURATION = "paraCfgCurrent.txt"
 _UNITS = {"carrierfrequency": "Hz", "totaltimeduration": "s", "numberoftimedivisions": ""}
 
 
 def recognises(start: Start) -> bool:
-    # A text trace starts with its count of rays.
-    return start.is_json or any(line.strip(' \t,;"').isdigit() for _, line in start.rows[:5])
+    if start.is_json:
+        return any(re.search(r'(?i)"(tx|rx|delay)"', line) for _, line in start.rows)
+    # A text trace starts with a count of rays, and as many delays, which are small.
+    rows = [line for _, line in content(start.rows)][:7]
+    return any(
+        re.fullmatch("[0-9]{1,9}", count)
+        and len(delays := numbers_in(below) or ()) == int(count)
+        and all(abs(d) < 1e-2 for d in delays)
+        for count, below in itertools.pairwise(rows)
+    )
 
 
 def read_qd(
@@ -45,19 +55,26 @@ def read_qd(
     path = Path(path)
     data = read_utf8(path)
     if blank_above_json(data):
-        steps, has_carrier = json_steps(path, data, link, array_pair)
+        steps, has_carrier, notes = json_steps(path, data, link, array_pair)
+        if array_counts != (1, 1):
+            notes.append("--array-counts has no effect on JSON, which names its arrays")
     else:
-        steps, has_carrier = text_steps(path, data, link, array_pair, array_counts), False
+        steps = text_steps(path, data, link, array_pair, array_counts)
+        has_carrier, notes = False, []
     del data
     if not steps:
         raise InputError(f"{path} holds no steps")
     configured = _configuration(path, list(_UNITS)[bool(carrier_hz) :])
+    if not carrier_hz and "carrierfrequency" not in configured:
+        notes.append(GUESSED_CARRIER)
     carrier_hz = carrier_hz or configured.get("carrierfrequency", DEFAULT_CARRIER_HZ)
     total_s, divisions = (configured.get(name) for name in list(_UNITS)[1:])
     rays = tuple(_rays(path, table, carrier_hz, has_carrier) for table in steps)
-    return Trace(
-        str(path), rays, carrier_hz, total_s / divisions if total_s and divisions else None
-    )
+    listed = sum(table.shape[1] for table in steps)
+    if dropped := listed - sum(map(len, rays)):
+        notes.append(f"{dropped:,} of its {listed:,} rays hold NaN or no power, and are left out")
+    step_s = total_s / divisions if total_s and divisions else None
+    return Trace(str(path), rays, carrier_hz, step_s, tuple(notes))
 
 
 def _rays(path: Path, table: Reals, carrier_hz: float, has_carrier: bool) -> Rays:

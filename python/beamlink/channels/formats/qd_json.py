@@ -19,8 +19,8 @@ _USUAL_LINK = (0, 1)
 
 def json_steps(
     path: Path, data: bytearray, link: Pair | None, pair: Pair
-) -> tuple[list[Reals], bool]:
-    """[7, rays] for each step of one pair of arrays, and whether its phases hold the carrier."""
+) -> tuple[list[Reals], bool, list[str]]:
+    """[7, rays] for each step of one pair of arrays; whether its phases hold the carrier; notes."""
     pairs: dict[Pair, dict[Pair, None]] = {}
     kept: dict[Pair, tuple[list[Reals], bool] | InputError] = {}
     for document in json_objects(path, data):
@@ -36,6 +36,7 @@ def json_steps(
         pairs.setdefault(nodes, {})[arrays] = None
         del document, record
 
+    is_guess = not link and _USUAL_LINK not in pairs and len(pairs) > 1
     link = link or (_USUAL_LINK if _USUAL_LINK in pairs else next(iter(pairs), _USUAL_LINK))
     if link not in pairs:
         raise InputError(f"{path} has no link {show(link)}; it has {show(*pairs)}")
@@ -43,7 +44,9 @@ def json_steps(
         raise InputError(f"{path} has no array pair {show(pair)}; it has {show(*pairs[link])}")
     if isinstance(found := kept[link], InputError):
         raise found
-    return found
+    return *found, [
+        f"it has {len(pairs)} links, and no 0:1; this is --link {show(link)}"
+    ] * is_guess
 
 
 def _record(document: Document) -> tuple[Pair, Pair, dict[str, Any]]:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...files.text import is_remark, lines
-from ...names import narrow
+from ...files.text import lines
 from ...shapes import Reals
+from ...tables.number_rows import content, numbers_in
 from ..rays import check_counts
 
 Pair = tuple[int, int]
@@ -20,7 +20,6 @@ Pair = tuple[int, int]
 FIELDS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
 _COUNT = re.compile(r"([0-9]{1,9})([.,]0*)?")
 _TITLE_LINES = 50
-_FILLING = ' \t\xa0,;"'
 
 
 def show(*pairs: Pair) -> str:
@@ -67,10 +66,9 @@ def _blocks(path: Path, data: bytearray) -> Iterator[Reals]:
             # A lone 1,5 is one number if no other has a point.
             if count == 1 and "," in line and has_points is None:
                 has_points = bool(re.search(rb"(?m)^[-+\"]*\d+\.\d+[-+\deE\"]*([,;\t]|$)", data))
-            try:
-                block.append(_numbers(line, count == 1 and not has_points))
-            except ValueError:
-                raise InputError(f"{path}, line {number}: not numbers between commas") from None
+            if (values := numbers_in(line, count == 1 and not has_points)) is None:
+                raise InputError(f"{path}, line {number}: not numbers between commas")
+            block.append(values)
             if len(block[-1]) != count:
                 hint = "; decimal commas need ; between values" * (len(block[-1]) > count)
                 raise InputError(
@@ -80,10 +78,7 @@ def _blocks(path: Path, data: bytearray) -> Iterator[Reals]:
 
 
 def _below_title(path: Path, data: bytearray) -> Iterator[tuple[int, str]]:
-    # A spreadsheet fills short lines up with its delimiter.
-    stripped = ((number, line.strip(_FILLING)) for number, line in lines(path, data))
-    rows = ((number, line) for number, line in stripped if line and not is_remark(line))
-    first = None
+    rows, first = content(lines(path, data)), None
     for row in itertools.islice(rows, _TITLE_LINES):
         if _COUNT.fullmatch(row[1]):
             return itertools.chain([row], rows)
@@ -94,17 +89,6 @@ def _below_title(path: Path, data: bytearray) -> Iterator[tuple[int, str]]:
     if first:
         raise _no_count(path, *first)
     return rows
-
-
-def _numbers(line: str, alone: bool) -> list[float]:
-    line = narrow(line).replace("\N{MINUS SIGN}", "-")
-    if alone or ";" in line or re.search(r"[^\s,]\s+[^\s,]", line):
-        cells = re.split(r"\s*;\s*|\s+", line.replace('"', "").replace(",", "."))
-    elif '"' in line:
-        cells = [cell.replace(",", ".") for cell in re.split(r'"\s*,\s*"', line)]
-    else:
-        cells = line.split(",")
-    return [float(cell) for cell in cells]
 
 
 def _no_count(path: Path, number: int, line: str) -> InputError:

@@ -1,25 +1,68 @@
 """The formats of channel files, and which of them a file has."""
 
 import inspect
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...errors import InputError
+from ...tables import Table, read_table
+from ...tables.start import Start
 from ..rays import Trace
-from . import path_table, qd, sionna
-from .start import Start
+from . import deepmimo, insite, measured, path_table, qd, sigmf, sionna
 
-# Whether a file's start shows the format; the suffixes that decide if none does; the reader.
-FORMATS: list[tuple[Any, tuple[str, ...], Any]] = [
-    (sionna.recognises, (".npz", ".mat"), sionna.read_sionna),
-    (path_table.recognises, (".csv", ".tsv"), path_table.read_path_csv),
-    (qd.recognises, (), qd.read_qd),
+KINDS = (
+    "a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, "
+    "or measured responses in .mat, .npz, HDF5 or SigMF"
+)
+# Whether a text's start shows the format, and the reader.
+FORMATS: list[tuple[Callable[[Start], bool], Callable[..., Trace]]] = [
+    (insite.recognises, insite.read_insite),
+    (path_table.recognises, path_table.read_path_csv),
+    (qd.recognises, qd.read_qd),
+]
+# Likewise for a file of named arrays.
+PACKED_FORMATS: list[tuple[Callable[[Table], bool], Callable[..., Trace]]] = [
+    (sionna.recognises, sionna.read_sionna),
+    (deepmimo.recognises, deepmimo.read_deepmimo),
 ]
 
 
-def read_trace(path: Path, **options: Any) -> Trace:
-    """A reader gets those of the options that it has arguments for."""
-    start = Start.of(path)
-    readers = [read for recognises, _, read in FORMATS if recognises(start)]
-    readers += [read for _, suffixes, read in FORMATS if start.suffix in suffixes]
-    read = next(iter(readers), qd.read_qd)
-    return read(path, **{k: options[k] for k in inspect.signature(read).parameters if k in options})
+def read_trace(path: Path, seed: int = 0, **options: Any) -> Trace:
+    """`options` are those that were given. Any that the reader has no use for gets a note."""
+    source: Path | Table = path
+    if sigmf.is_sigmf(path):
+        return _with_options(measured.read_measured_channel, path, seed, options)
+    if (start := Start.of(path)).is_packed:
+        source = table = read_table(path, ())
+        readers = [read for recognises, read in PACKED_FORMATS if recognises(table)]
+        likeliest: Callable[..., Trace] = measured.read_measured_channel
+        if "axes" in options or "cir" in table or "ctf" in table:
+            readers.append(likeliest)
+    else:
+        readers = [read for recognises, read in FORMATS if recognises(start)]
+        likeliest = path_table.read_path_csv if start.suffix in (".csv", ".tsv") else qd.read_qd
+    try:
+        return _with_options(next(iter(readers), likeliest), source, seed, options)
+    except InputError as error:
+        if readers or not start.is_file:
+            raise
+        raise InputError(
+            f"{path} is of no kind that is read as a channel, or needs options. The kinds are "
+            f"{KINDS}. As the likeliest of them: {error}"
+        ) from None
+
+
+def _with_options(
+    read: Callable[..., Trace], source: Path | Table, seed: int, options: dict[str, Any]
+) -> Trace:
+    known = inspect.signature(read).parameters
+    trace = read(source, **{k: v for k, v in (options | {"seed": seed}).items() if k in known})
+    flags = [
+        "--" + k.removesuffix("_hz").removesuffix("_s").replace("_", "-")
+        for k in options
+        if k not in known
+    ]
+    unused = (f"{flag} has no effect on this kind of file" for flag in flags)
+    return replace(trace, notes=(*trace.notes, *unused))

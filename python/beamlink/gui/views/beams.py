@@ -39,7 +39,8 @@ def shown_paths(channel: Channel, time: int) -> ShownPaths:
         gains, means = (
             np.bincount(alike.argmax(axis=0), np.abs(each), len(each)) for each in (gains, means)
         )
-    elements = np.ones(len(gains))
+    # A measured channel has no paths to show.
+    elements = np.full(len(gains), float(channel.has_angles))
     for array, outward in zip((channel.tx_array, channel.rx_array), rays, strict=True):
         elements *= np.mean(np.abs(array.response(outward)) ** 2, axis=1)
     powers, means = (elements * np.abs(each) ** 2 for each in (gains, means))

@@ -27,6 +27,7 @@ class Arena:
             raise InputError("compare replays one channel, which only --radio emulator can do")
         plan = make_plan(scenario)
         self.frame, self._channel = plan.frame, plan.channel
+        self.notes = plan.channel.notes
         self.rate_hz = scenario.channel.rate_hz
         schedule = scenario.schedule
         air = air_samples or (schedule.frames or _USUAL_FRAMES) * self.frame.frame_samples

@@ -84,4 +84,5 @@ def compare_methods(
         arena.duration_s * arena.duty,
         time.perf_counter() - started,
         scenario,
+        arena.notes,
     )

@@ -48,6 +48,7 @@ class Comparison:
     air_seconds: float
     seconds: float
     scenario: Scenario
+    notes: tuple[str, ...] = ()  # on what was guessed or left out in reading the files
 
     @property
     def rows(self) -> list[tuple[str, Trial]]:
@@ -75,6 +76,7 @@ class Comparison:
             self.duration_s > 1.001 * self.air_seconds
         )
         errors = [f"{name}: {trial.error}" for name, trial in self.rows if trial.error]
+        errors += [f"Note: {note}" for note in self.notes]
         return "\n".join(
             [*lines, "", f"Each had {scaled_time(self.air_seconds)} on the air{spread}.", *errors]
         )

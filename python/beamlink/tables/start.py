@@ -7,33 +7,36 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import InputError
-from ...files.documents import blank_above_json
-from ...files.reading import pieces
-from ...files.text import as_utf8, lines
-from ...limits import MAX_FILE_BYTES
-from ...tables.header import TITLE_LINES
-from ...tables.packed import packing_of
+from ..errors import InputError
+from ..files.documents import blank_above_json
+from ..files.reading import pieces
+from ..files.text import as_utf8, lines
+from ..limits import MAX_FILE_BYTES
+from .header import TITLE_LINES
+from .packed import packing_of
 
 
 class Start(NamedTuple):
     suffix: str
+    is_file: bool = True
     is_packed: bool = False
     is_json: bool = False
-    rows: Sequence[tuple[int, str]] = ()  # of any other text, with their line numbers
+    rows: Sequence[tuple[int, str]] = ()  # of a text, with their line numbers
 
     @classmethod
     def of(cls, path: Path) -> "Start":
         suffix = path.suffix.lower()
         # A pipe can be read only once.
         if not os.path.isfile(path):
-            return cls(suffix)
+            return cls(suffix, False, bool(packing_of(b"", suffix)))
         with contextlib.closing(pieces(path, MAX_FILE_BYTES)) as file:
             first = next(file, b"")[: 1 << 15]
+        if not first:
+            raise InputError(f"{path} is empty")
         if packing_of(first, suffix):
             return cls(suffix, is_packed=True)
         with contextlib.suppress(InputError):
-            if blank_above_json(text := as_utf8(path, [first], MAX_FILE_BYTES)):
-                return cls(suffix, is_json=True)
-            return cls(suffix, rows=list(itertools.islice(lines(path, text), TITLE_LINES)))
+            is_json = blank_above_json(text := as_utf8(path, [first], MAX_FILE_BYTES))
+            rows = list(itertools.islice(lines(path, text), TITLE_LINES))
+            return cls(suffix, is_json=is_json, rows=rows)
         return cls(suffix)

@@ -1,0 +1,1 @@
+"""The files that arrays and element patterns are read from, one reader a file."""

@@ -1,0 +1,62 @@
+"""HFSS's far-field data, .ffd: the ranges of θ and φ, then rE of θ and φ, with φ running fastest."""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import FilePath
+from ...tables.number_rows import Rows, content, numbers_in
+from ...tables.start import Start
+from ..readings import Readings, one_frequency
+from .solvers import Block, total_field
+
+_KEYWORD = re.compile(r'frequenc(y|ies)[\s,;"]*(.*)', re.I)
+
+
+def recognises(start: Start) -> bool:
+    widths = "".join(str(min(len(numbers_in(line) or ()), 9)) for _, line in content(start.rows))
+    return start.suffix == ".ffd" or bool(re.match("0*330{0,2}44", widths))
+
+
+def read_ffd(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readings:
+    sweeps: list[list[float]] = []
+    blocks: dict[float, Block] = {}
+    block, announced = Block(path, 4), None
+    for number, line in rows:
+        if len(sweeps) < 2:
+            # Any text above them is a title.
+            if (values := numbers_in(line)) or sweeps:
+                sweeps.append(_sweep(path, number, values))
+        elif keyword := _KEYWORD.match(line):
+            values = numbers_in(keyword[2], alone=True)
+            if not values or not 0 < values[0] < 1e15:
+                raise InputError(f"{path}, line {number}: a number above 0 belongs here")
+            if keyword[1].lower() == "y":
+                block = blocks.setdefault(values[0], Block(path, 4))
+            else:
+                announced = values[0]
+        else:
+            block.add(number, numbers_in(line))
+    if len(sweeps) < 2:
+        raise InputError(f"{path} does not start with the ranges of theta and phi, as .ffd does")
+    if announced not in (None, len(blocks)):
+        raise InputError(f"{path} has {len(blocks)} of its {announced:g} frequencies; is it whole?")
+    if blocks:
+        frequency_hz = one_frequency(path, np.array(list(blocks)), frequency_hz)
+        block = blocks[frequency_hz]
+    fields = block.rows(sweeps[0][2] * sweeps[1][2])
+    theta, phi = np.meshgrid(*(np.linspace(a, b, int(n)) for a, b, n in sweeps), indexing="ij")
+    readings = total_field(theta.ravel(), phi.ravel(), fields, "V")
+    return readings.at(frequency_hz if blocks else None)
+
+
+def _sweep(path: FilePath, line: int, values: list[float] | None) -> list[float]:
+    if not (
+        values
+        and len(values) == 3
+        and sum(map(abs, values)) < 1e9
+        and values[2] % 1 == 0 < values[2]
+    ):
+        raise InputError(f"{path}, line {line}: .ffd has a first angle, a last and a count here")
+    return values

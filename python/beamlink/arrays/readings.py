@@ -1,0 +1,132 @@
+"""A file's responses as they stand in it, and what makes them an array's: axes and level."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import FilePath
+from ..shapes import Complexes, Reals
+from .geometry import directions, sphere
+from .grids import Surface
+from .measured import Measured
+
+LEVELS: tuple[str, ...] = ("auto", "gain", "relative")
+# For a file's axis that becomes +x, those that become +x, +y and +z.
+_TURNS: dict[str, list[list[int]]] = {
+    "x": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "y": [[0, 1, 0], [-1, 0, 0], [0, 0, 1]],
+    "z": [[0, 0, 1], [1, 0, 0], [0, 1, 0]],
+    "minus-x": [[-1, 0, 0], [0, -1, 0], [0, 0, 1]],
+    "minus-y": [[0, -1, 0], [1, 0, 0], [0, 0, 1]],
+    "minus-z": [[0, 0, -1], [1, 0, 0], [0, -1, 0]],
+}
+BORESIGHTS: tuple[str, ...] = ("auto", *_TURNS)
+# The peak of an element's gain, in dBi. Outside this, values are in other units.
+_CREDIBLE_DB = -10, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    zenith_deg: Reals  # [m], or one for all
+    azimuth_deg: Reals  # [m]
+    values: Complexes  # [m, n], NaN in gaps
+    unit: str = ""  # "dBi", "V" for a solver's field, "dBm", or none that is known
+    solver_axes: bool = False  # θ and φ, in which an antenna may face any way
+    notes: tuple[str, ...] = ()
+    frequency_hz: float | None = None
+
+    def at(self, frequency_hz: float | None) -> "Readings":
+        return replace(self, frequency_hz=frequency_hz)
+
+    def noted(self, *notes: str) -> "Readings":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+class Choices(NamedTuple):
+    """What the user says of a file. See ArraySettings."""
+
+    level: str = "auto"
+    boresight: str = "auto"
+    frequency_hz: float | None = None
+
+
+def one_frequency(path: FilePath, present_hz: Reals, wanted_hz: float | None) -> float:
+    """Which of a file's frequencies to read."""
+    present_hz = np.unique(present_hz)
+    if len(present_hz) == 1 and wanted_hz is None:
+        return float(present_hz[0])
+    nearest = float(present_hz[np.argmin(np.abs(present_hz - (wanted_hz or 0)))])
+    if wanted_hz is None or abs(nearest - wanted_hz) > 1e-3 * wanted_hz:
+        listed = ", ".join(f"{hz / 1e9:g}" for hz in present_hz[:12]) + ", ..." * (
+            len(present_hz) > 12
+        )
+        raise InputError(
+            f"{path} holds {listed} GHz; pick one with --tx-frequency or --rx-frequency"
+        )
+    return nearest
+
+
+def to_measured(path: FilePath, readings: Readings, choices: Choices) -> Measured:
+    outward = directions(readings.zenith_deg, readings.azimuth_deg)
+    sizes = np.abs(np.nan_to_num(readings.values))
+    if not (sizes.max(initial=0) > 1e-100 and sizes.max() < 1e100):
+        raise InputError(f"{path}: responses must be finite, and not all zero or empty")
+    # The mean element's, in each direction.
+    powers = np.sum(sizes**2, axis=1) / np.maximum(np.sum(~np.isnan(readings.values), axis=1), 1)
+    facing = choices.boresight.replace("auto", "x")
+    if readings.solver_axes and choices.boresight == "auto":
+        facing, note = _facing(outward, powers)
+        readings = readings.noted(f"{note}; --tx-boresight or --rx-boresight names its axis")
+    peak = float(np.sqrt(powers.max()))
+    try:
+        measured = Measured.of(
+            outward @ np.transpose(_TURNS[facing]), readings.values / peak, str(path)
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    scale, note = _level(measured, peak, readings.unit, choices.level)
+    assumed = (*readings.notes, *measured.assumed, note)
+    return replace(measured, responses=measured.responses * scale, assumed=assumed)
+
+
+def _facing(outward: Reals, powers: Reals) -> tuple[str, str]:
+    """The axis along which most power leaves. Rows of θ crowd together near the poles."""
+    weights = powers * (np.hypot(*outward[:, :2].T) + 0.01)
+    mean = weights @ outward / weights.sum()
+    along = {name: float(mean @ axes[0]) for name, axes in _TURNS.items()}
+    best = max(along, key=along.__getitem__)
+    if along[best] < max(0.15, 0.8 * float(np.linalg.norm(mean))):
+        return "x", "it faces along no one axis, so the file's axes are kept"
+    axis = best.replace("minus-", "-").rjust(2, "+")
+    return best, f"it radiates toward the file's {axis}, which is taken for the boresight"
+
+
+def _level(measured: Measured, peak: float, unit: str, level: str) -> tuple[float, str]:
+    """The peak that the responses get, and why. Those of `measured` have a peak of 1."""
+    peak_db = 20 * np.log10(peak)
+    credible = not unit and _CREDIBLE_DB[0] <= peak_db <= _CREDIBLE_DB[1]
+    other = "--tx-level or --rx-level"
+    if level == "gain" or (level == "auto" and (unit == "dBi" or credible)):
+        if abs(peak_db) > 150:
+            raise InputError(f"{measured.name} peaks at {peak_db:.0f} dB, which is no gain")
+        hint = f"; if they are raw readings, set {other} to relative" * (
+            credible and level == "auto"
+        )
+        return (
+            peak,
+            f"the values are taken as gains, with a peak of {round(peak_db, 1) + 0:g} dBi{hint}",
+        )
+    if level == "auto" and unit == "V" and isinstance(measured.grid, Surface):
+        scale = float(np.mean(np.abs(measured.toward(sphere(20_000))) ** 2) + 1e-9) ** -0.5
+        return scale, (
+            "the file states no input power, so the fields are scaled to the directivity, "
+            f"which peaks at {20 * np.log10(scale):.1f} dBi; losses are left out"
+        )
+    return 1.0, (
+        f"the values peak at {peak_db:.1f} dB in the file's own units, and are scaled so that the "
+        "mean element peaks at 0 dBi"
+        + f"; if they are gains, set {other} to gain"
+        * (level == "auto")
+    )
