@@ -105,7 +105,7 @@ def _facing(outward: Reals, powers: Reals) -> tuple[str, str]:
 
 def _level(measured: Measured, peak: float, unit: str, level: str) -> tuple[float, str]:
     """The peak that the responses get, and why. Those of `measured` have a peak of 1."""
-    peak_db = 20 * np.log10(peak)
+    peak_db = float(20 * np.log10(peak))
     credible = not unit and _CREDIBLE_DB[0] <= peak_db <= _CREDIBLE_DB[1]
     other = "--tx-level or --rx-level"
     if level == "gain" or (level == "auto" and (unit == "dBi" or credible)):

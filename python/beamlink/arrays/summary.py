@@ -41,7 +41,7 @@ class ArraySummary:
                 )
             )
         peak = f"azimuth {self.peak_azimuth_deg:.0f}°, zenith {self.peak_zenith_deg:.0f}°"
-        gains = f"{self.element_gain_db:z.2f} dBi an element, {self.array_gain_db:.2f} dBi together"
+        gains = f"{round(self.element_gain_db, 2) + 0:.2f} dBi an element, {self.array_gain_db:.2f} dBi together"
         rows += [("Peak", f"{gains}, at {peak}"), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in rows)
 
