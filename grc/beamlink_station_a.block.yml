@@ -154,11 +154,11 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    The station that sends the data: a transmitter, a receiver, their weights, and the controller of both stations.
+    The station that sends the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, use Station.
 
     `out` is what its elements send and `in` what they hear; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
 
-    Give both stations the same Channel, Frame and Radios. Of the channel they use the arrays, how late the echoes come and how fast the paths fade. They find the paths over the air.
+    Give both stations the same Channel, Frame and Radios. Of the channel they use only the arrays. They find the paths over the air.
 
     Method is a name, or FILE.py:FUNCTION. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
 

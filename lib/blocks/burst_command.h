@@ -12,6 +12,8 @@ namespace gr::beamlink
 {
 
 struct sending_order {
+    static constexpr double max_drift = 0.003;
+
     explicit sending_order(const message_reader& command)
     {
         const command_window window(command);
@@ -23,7 +25,16 @@ struct sending_order {
                   own("tx_length", window.length, command_window::max_length);
         pad = command.number("tx_pad", 0, frame_format::max_frame_samples);
         const uint64_t lead = samples_per_symbol * (pad + pulse_symbols / 2);
+        const auto real = [&](const char* key, double usual) {
+            return command.has(key) ? command.real(key) : usual;
+        };
         start = command.number("tx_at", lead, command_window::max_time) - lead;
+        delay = real("tx_delay", 0);
+        drift = real("tx_step", samples_per_symbol) - samples_per_symbol;
+        frequency = real("tx_frequency", 0);
+        kernels::require(delay >= 0 && delay < 1 && std::abs(drift) <= max_drift &&
+                             std::abs(frequency) <= 0.5,
+                         "'tx_delay', 'tx_step' or 'tx_frequency' is out of range");
     }
 
     static void check_if_given(const message_reader& command)
@@ -35,6 +46,8 @@ struct sending_order {
     uint64_t time;  //!< of the first symbol, on the link's clock
     uint64_t start; //!< of the burst, on the radio's
     uint64_t pad, symbols;
+    double delay, drift; //!< in samples: the first symbol's, and what each symbol adds to it
+    double frequency;    //!< in cycles a sample
 };
 
 struct hearing_order {

@@ -14,11 +14,14 @@ class burst_sampler_impl : public burst_sampler, public resampling_block
 {
 public:
     burst_sampler_impl(const element_ports& ports, double device_rate_hz,
-                       const std::string& station)
+                       const std::string& station, bool paired)
         : gr::block("burst_sampler", ports.signature(), ports.signature()),
           resampling_block(ports, samples_per_symbol,
-                           root_raised_cosine(kernels::resampler::phases), device_rate_hz == 0),
-          d_rate_hz(device_rate_hz), d_station(station)
+                           root_raised_cosine(kernels::resampler::phases),
+                           device_rate_hz > 0 ? input::endless
+                           : paired           ? input::bursts
+                                              : input::sparse),
+          d_rate_hz(device_rate_hz), d_station(station), d_paired(paired)
     {
         follow_device_time(device_rate_hz);
         message_port_register_out(ports::report);
@@ -33,8 +36,11 @@ public:
 private:
     void command(const message_reader& message)
     {
-        if (message.text("kind") == "stop")
+        if (message.text("kind") == "stop") {
+            // The far station goes on for a while, and its bursts must not back up.
+            d_holds &= d_paired;
             return;
+        }
         sending_order::check_if_given(message);
         require_room_for_command(d_orders.size());
         d_orders.emplace_back(message);
@@ -80,6 +86,7 @@ private:
 
     double d_rate_hz;
     std::string d_station;
+    bool d_paired;
     std::deque<hearing_order> d_orders;
     std::optional<command_window> d_window;
     std::optional<uint64_t> d_expected;
@@ -90,13 +97,14 @@ private:
 } // namespace
 
 burst_sampler::sptr burst_sampler::make(long elements, double device_rate_hz,
-                                        const std::string& station, bool vector_stream)
+                                        const std::string& station, bool vector_stream,
+                                        bool paired)
 {
     check_device_rate(device_rate_hz);
     const size_t count =
         kernels::in_range("elements", elements, 1, channel_model::max_elements);
     return gnuradio::make_block_sptr<burst_sampler_impl>(element_ports{count, vector_stream},
-                                                         device_rate_hz, station);
+                                                         device_rate_hz, station, paired);
 }
 
 } // namespace gr::beamlink

@@ -64,10 +64,22 @@ private:
         require_room_for_command(d_waiting.size());
         // A listener may be far larger than its command, so one that must wait is only checked.
         auto checked = make_listener(message);
+        if (message.has("first_sequence"))
+            message.number("first_sequence", 0, UINT32_MAX);
         if (d_listener)
             d_waiting.push_back(message);
         else
-            d_listener = std::move(checked);
+            begin(message, std::move(checked));
+    }
+
+    void begin(const message_reader& message, std::unique_ptr<listener> next)
+    {
+        d_listener = std::move(next);
+        if (!message.has("first_sequence"))
+            return;
+        d_packets = kernels::reassembler(
+            true, uint32_t(message.number("first_sequence", 0, UINT32_MAX)));
+        d_session++;
     }
 
     std::unique_ptr<listener> make_listener(const message_reader& message)
@@ -98,7 +110,7 @@ private:
             message_port_pub(ports::report, now.report());
             d_listener.reset();
             if (!d_waiting.empty()) {
-                d_listener = make_listener(d_waiting.front());
+                begin(d_waiting.front(), make_listener(d_waiting.front()));
                 d_waiting.pop_front();
             }
             d_symbols_due = true;
@@ -126,11 +138,14 @@ private:
                 pmt::cons(describe(frame), pmt::init_u8vector(packet.size(), packet)));
     }
 
-    static pmt::pmt_t describe(const kernels::decoded_frame& frame)
+    pmt::pmt_t describe(const kernels::decoded_frame& frame) const
     {
-        return make_message({{"time", pmt::from_uint64(frame.time)},
-                             {"snr_db", pmt::from_double(frame.channel.snr_db())},
-                             {"modulation", pmt::mp(frame.header.modulation->name())}});
+        const pmt::pmt_t facts =
+            make_message({{"time", pmt::from_uint64(frame.time)},
+                          {"snr_db", pmt::from_double(frame.channel.snr_db())},
+                          {"modulation", pmt::mp(frame.header.modulation->name())}});
+        return d_session ? pmt::dict_add(facts, pmt::mp("session"), pmt::from_uint64(d_session))
+                         : facts;
     }
 
     frame_format d_format;
@@ -140,6 +155,7 @@ private:
     std::unique_ptr<listener> d_listener;
     std::deque<message_reader> d_waiting;
     bool d_symbols_due = true;
+    uint64_t d_session = 0; //!< how often the frames' numbers have started anew
     std::atomic<uint64_t> d_received{0}, d_damaged{0};
 };
 

@@ -6,29 +6,29 @@
 #include <gnuradio/beamlink/channel_model.h>
 #include <cstring>
 #include <deque>
+#include <utility>
 
 namespace gr::beamlink
 {
 namespace
 {
 
+//! The delay is held through each piece, counted from the burst's start.
 constexpr size_t piece = 256;
+constexpr size_t phases = kernels::resampler::phases;
+//! The pulse's span, and one symbol more, from which a burst that drifts late takes a sample.
+constexpr size_t memory = pulse_symbols + 1;
 
 class pulse_shaper_impl : public pulse_shaper, public link_block
 {
 public:
     pulse_shaper_impl(const element_ports& ports, double device_rate_hz)
         : gr::block("pulse_shaper", ports.signature(), ports.signature()), d_ports(ports),
-          d_rate_hz(device_rate_hz), d_symbols(ports.elements, pulse_symbols + piece),
-          d_strands(samples_per_symbol, piece),
-          d_samples(ports.elements, samples_per_symbol * piece)
+          d_rate_hz(device_rate_hz), d_gain(d_rate_hz > 0 ? full_scale_gain() : 1),
+          d_pulse(root_raised_cosine(1)), d_fine_pulse(root_raised_cosine(phases)),
+          d_symbols(ports.elements, memory + piece), d_strands(samples_per_symbol, piece + 1),
+          d_samples(ports.elements, samples_per_symbol * (piece + 1))
     {
-        auto pulse = root_raised_cosine(1);
-        pulse.resize(samples_per_symbol * (pulse_symbols + 1));
-        const float gain = d_rate_hz > 0 ? full_scale_gain() : 1;
-        for (size_t strand = 0; strand < samples_per_symbol; strand++)
-            for (size_t i = strand; i < pulse.size(); i += samples_per_symbol)
-                d_taps.push_back(gain * pulse[i]);
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
     }
@@ -64,6 +64,18 @@ private:
         using sending_order::sending_order;
         uint64_t done = 0;
         uint64_t length() const { return 2 * pad + symbols + pulse_symbols; }
+
+        //! Of the piece that holds this symbol, in 1 / phases of a sample.
+        int64_t ticks(uint64_t symbol) const
+        {
+            const double middle = double(symbol / piece * piece) + (piece - 1) / 2.0;
+            return std::llround(phases *
+                                (delay + drift * (middle - double(pad + pulse_symbols / 2))));
+        }
+        int64_t slip(uint64_t symbol) const
+        {
+            return int64_t(std::floor(double(ticks(symbol)) / phases));
+        }
     };
 
     void command(const message_reader& message)
@@ -102,45 +114,67 @@ private:
             return false;
         burst& now = d_bursts.front();
         const uint64_t silence = silence_next() ? silence_next() : find_symbols(now);
-        const size_t n = size_t(std::min<uint64_t>(
-            piece, silence ? silence
-                           : std::min<uint64_t>(next_stretch().samples,
-                                                now.pad + now.symbols - now.done)));
+        const size_t n = size_t(
+            std::min<uint64_t>(piece - now.done % piece,
+                               silence ? silence
+                                       : std::min<uint64_t>(next_stretch().samples,
+                                                            now.pad + now.symbols - now.done)));
         if (n == 0)
             return false;
         if (now.done == 0)
-            tag(now, nitems_written(0) + produced);
+            begin_burst(now, nitems_written(0) + produced);
+        const size_t skipped = now.done % piece ? samples_per_symbol : begin_piece(now);
         for (size_t k = 0; k < d_ports.elements; k++) {
-            const kernels::row fresh = d_symbols[k] + pulse_symbols;
+            const kernels::row fresh = d_symbols[k] + memory;
             if (silence) {
                 std::fill_n(fresh.re, n, 0.f);
                 std::fill_n(fresh.im, n, 0.f);
             } else {
                 d_ports.read(in, k, taken(), fresh, n);
             }
-            interpolate(k, n);
+            interpolate(k, n, skipped, now.frequency != 0);
         }
         if (!silence)
             take(n);
         if ((now.done += n) == now.length())
             d_bursts.pop_front();
-        d_computed = samples_per_symbol * n;
+        d_computed = samples_per_symbol * (n + 1) - skipped;
+        d_in_piece += d_computed;
         d_sent = 0;
         return true;
     }
 
-    void interpolate(size_t element, size_t n)
+    //! Sets the piece's taps and phase. Returns how many of its first samples have gone out.
+    size_t begin_piece(const burst& b)
     {
-        kernels::row past[pulse_symbols + 1];
-        for (size_t i = 0; i <= pulse_symbols; i++)
+        const int64_t slip = b.slip(b.done), late = b.ticks(b.done) - slip * int64_t(phases);
+        const bool plain = b.delay == 0 && b.drift == 0;
+        const auto& pulse = plain ? d_pulse : d_fine_pulse;
+        d_taps.clear();
+        for (size_t strand = 0; strand < samples_per_symbol; strand++)
+            for (size_t i = strand; i < samples_per_symbol * memory; i += samples_per_symbol) {
+                const size_t at = plain ? i : i * phases - size_t(late);
+                d_taps.push_back(at < pulse.size() ? d_gain * pulse[at] : 0);
+            }
+        d_phase = std::fmod(d_phase + b.frequency * double(std::exchange(d_in_piece, 0)), 1);
+        return size_t(int64_t(samples_per_symbol) - (b.done ? slip - b.slip(b.done - 1) : 0));
+    }
+
+    void interpolate(size_t element, size_t n, size_t skipped, bool shifts)
+    {
+        kernels::row past[memory];
+        for (size_t i = 0; i < memory; i++)
             past[i] = d_symbols[element] + (pulse_symbols - i);
-        kernels::mix(past, std::size(past), d_taps.data(), d_strands.data(), samples_per_symbol,
-                     n);
+        kernels::mix(past, memory, d_taps.data(), d_strands.data(), samples_per_symbol, n + 1);
         const kernels::row out = d_samples[element];
-        for (size_t i = 0; i < samples_per_symbol * n; i++) {
+        const gr_complex carrier(std::polar(1.0, 2 * M_PI * d_phase));
+        for (size_t i = 0; i + skipped < samples_per_symbol * (n + 1); i++) {
+            const size_t place = i + skipped;
             const kernels::row from =
-                d_strands[i % samples_per_symbol] + i / samples_per_symbol;
+                d_strands[place % samples_per_symbol] + place / samples_per_symbol;
             gr_complex x(*from.re, *from.im);
+            if (shifts)
+                x *= carrier * d_turns[d_in_piece + i];
             // The gain keeps the link's own frames inside full scale; this is for anything
             // else.
             if (d_rate_hz > 0 && !(std::norm(x) <= 1))
@@ -149,16 +183,23 @@ private:
             out.im[i] = x.imag();
         }
         for (float* part : {d_symbols[element].re, d_symbols[element].im})
-            std::memmove(part, part + n, pulse_symbols * sizeof(float));
+            std::memmove(part, part + n, memory * sizeof(float));
     }
 
-    void tag(const burst& b, uint64_t offset)
+    void begin_burst(const burst& b, uint64_t offset)
     {
-        tag_frame(offset, b.start, samples_per_symbol * b.length());
+        d_phase = 0;
+        d_in_piece = 0;
+        for (size_t i = 0; b.frequency != 0 && i < std::size(d_turns); i++)
+            d_turns[i] = gr_complex(std::polar(1.0, 2 * M_PI * b.frequency * double(i)));
+        const uint64_t start = uint64_t(std::max<int64_t>(int64_t(b.start) + b.slip(0), 0));
+        tag_frame(offset, start,
+                  samples_per_symbol * b.length() +
+                      uint64_t(b.slip(b.length() - 1) - b.slip(0)));
         if (d_rate_hz == 0)
             return;
-        const double seconds = std::floor(double(b.start) / d_rate_hz);
-        const double fraction = (double(b.start) - seconds * d_rate_hz) / d_rate_hz;
+        const double seconds = std::floor(double(start) / d_rate_hz);
+        const double fraction = (double(start) - seconds * d_rate_hz) / d_rate_hz;
         add_item_tag(
             0, offset, pmt::mp("tx_time"),
             pmt::make_tuple(pmt::from_uint64(uint64_t(seconds)), pmt::from_double(fraction)));
@@ -166,7 +207,12 @@ private:
 
     element_ports d_ports;
     double d_rate_hz;
+    float d_gain;
+    std::vector<float> d_pulse, d_fine_pulse;
     std::vector<gr_complex> d_taps;
+    gr_complex d_turns[samples_per_symbol * (piece + 1)];
+    double d_phase = 0;    //!< of the carrier at the piece's start, in cycles
+    size_t d_in_piece = 0; //!< samples since then
     kernels::planar d_symbols, d_strands, d_samples;
     std::deque<burst> d_bursts;
     size_t d_computed = 0, d_sent = 0;

@@ -6,6 +6,8 @@
 #include "blocks/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <algorithm>
+#include <deque>
+#include <mutex>
 
 namespace gr::beamlink
 {
@@ -13,6 +15,8 @@ namespace
 {
 
 using kernels::resampler;
+
+constexpr size_t max_spans = 1024;
 
 //! The emulator's fractional delay, at every phase of the resampler.
 std::vector<float> interpolating_pulse()
@@ -36,7 +40,7 @@ public:
                            std::shared_ptr<radio_impairments_impl> sender,
                            const element_ports& ports)
         : gr::block("radio_impairments", ports.signature(), ports.signature()),
-          resampling_block(ports, 1, interpolating_pulse(), true), d_faults(faults),
+          resampling_block(ports, 1, interpolating_pulse(), input::bursts), d_faults(faults),
           d_sender(std::move(sender)),
           d_key(kernels::stream_key(faults.seed, kernels::purpose::phase_noise,
                                     d_sender != nullptr)),
@@ -62,11 +66,41 @@ private:
         d_length = length;
         draw_steps(d_start, 1);
         d_walk += d_steps[0].im[0] * std::sqrt(silence);
-        d_sent_until = next.time + next.frame_left;
-        d_deaf_until = d_sender && d_sender->d_sent_until
-                           ? d_sender->d_sent_until + d_faults.turnaround
-                           : 0;
+        d_span = {next.time, next.time + next.frame_left};
+        d_radiates = false;
+        const uint64_t ended = d_sender ? d_sender->last_end_before(d_start + 1) : 0;
+        d_deaf_until = ended ? ended + d_faults.turnaround : 0;
         return opening::with_burst;
+    }
+
+    //! Of a transmitter's bursts that began before `time`. It may have run far ahead of that.
+    uint64_t last_end_before(uint64_t time)
+    {
+        const std::lock_guard lock(d_mutex);
+        while (d_spans.size() > 1 && d_spans[1].first < time)
+            d_spans.pop_front();
+        return !d_spans.empty() && d_spans[0].first < time ? d_spans[0].second : 0;
+    }
+
+    //! A silent burst only marks time, and does not deafen the receiver.
+    void note_span(size_t n)
+    {
+        const auto sounds = [](float x) { return x != 0; };
+        const bool was_noted = d_radiates;
+        for (size_t k = 0; k < d_faults.chain_gains.size() && !d_radiates; k++) {
+            const kernels::row x = d_resampler.output()[k];
+            d_radiates =
+                std::any_of(x.re, x.re + n, sounds) || std::any_of(x.im, x.im + n, sounds);
+        }
+        if (!d_radiates)
+            return;
+        const std::lock_guard lock(d_mutex);
+        if (was_noted)
+            d_spans.back() = d_span;
+        else
+            d_spans.push_back(d_span);
+        if (d_spans.size() > max_spans)
+            d_spans.pop_front();
     }
 
     void saw_input(uint64_t time, size_t n) override { d_input_end = time + n; }
@@ -84,8 +118,10 @@ private:
         if (!in_burst() && d_resampler.earliest() > int64_t(d_input_end)) {
             d_resampler.close();
             d_length = index + n;
-            d_sent_until = d_input_end;
+            d_span.second = d_input_end;
         }
+        if (!d_sender)
+            note_span(n);
         const uint64_t time = d_start + index;
         draw_steps(time, n);
         gr_complex carrier[resampler::chunk];
@@ -128,7 +164,10 @@ private:
     kernels::planar d_steps;
     uint64_t d_start = 0, d_length = 0, d_deaf_until = 0, d_input_end = 0;
     double d_walk = 0;
-    std::atomic<uint64_t> d_sent_until{0}; //!< a sender's, on its radio's clock
+    bool d_radiates = false;
+    std::pair<uint64_t, uint64_t> d_span; //!< of the present burst, on the radio's clock
+    std::deque<std::pair<uint64_t, uint64_t>> d_spans;
+    std::mutex d_mutex;
 };
 
 } // namespace

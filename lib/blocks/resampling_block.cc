@@ -6,8 +6,9 @@ namespace gr::beamlink
 {
 
 resampling_block::resampling_block(const element_ports& ports, size_t stride,
-                                   std::vector<float> pulse, bool bursts)
-    : d_resampler(ports.elements, stride, std::move(pulse)), d_ports(ports), d_bursts(bursts)
+                                   std::vector<float> pulse, input kind)
+    : d_resampler(ports.elements, stride, std::move(pulse)), d_holds(kind != input::endless),
+      d_ports(ports), d_bursts(kind == input::bursts)
 {
 }
 
@@ -66,7 +67,7 @@ bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64
         if (opened != opening::none)
             d_burst =
                 d_bursts && opened == opening::with_burst ? progress::due : progress::over;
-        else if (stray || !d_bursts)
+        else if (stray || !d_holds)
             pass(next, next.samples);
         else
             return false;

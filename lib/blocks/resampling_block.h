@@ -17,9 +17,14 @@ public:
 protected:
     enum class opening { none, with_burst, without_burst };
 
-    //! With `bursts`, a window takes one tagged burst of input, or else is all silence.
+    enum class input {
+        bursts, //!< a window takes one tagged burst, or else is all silence
+        sparse, //!< a window takes whatever falls in it; with none open, the input is held
+        endless //!< the same, but with none open, the input is dropped
+    };
+
     resampling_block(const element_ports& ports, size_t stride, std::vector<float> pulse,
-                     bool bursts);
+                     input kind);
 
     //! Opens d_resampler, if a window is due. Its first output will have this offset.
     virtual opening open_window(const stretch& next, uint64_t offset) = 0;
@@ -32,6 +37,7 @@ protected:
     bool in_burst() const { return d_burst != progress::over; }
 
     kernels::resampler d_resampler;
+    bool d_holds; //!< whether input waits for a window
 
 private:
     enum class progress { due, begun, over };

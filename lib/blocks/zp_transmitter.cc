@@ -70,7 +70,7 @@ private:
         size_t offset, size;
     };
 
-    //! Training slots if `sequences` is empty.
+    //! Frames if it has `sequences`, else its `symbols` if it has any, else training slots.
     struct run {
         command_window window;
         std::vector<uint64_t> sequences;
@@ -79,6 +79,7 @@ private:
         uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
         size_t done = 0;
+        std::vector<gr_complex> symbols = {};
         kernels::bytes bodies = {};
         std::vector<uint64_t> blocks = {};
     };
@@ -130,8 +131,8 @@ private:
             d_stopped = true;
             return;
         }
-        require(kind == "slots" || kind == "capture" || kind == "frames",
-                "'kind' must be slots, capture, frames or stop");
+        require(kind == "slots" || kind == "capture" || kind == "frames" || kind == "symbols",
+                "'kind' must be slots, capture, frames, symbols or stop");
         require_room_for_command(d_runs.size());
         run next{command_window(message),
                  {},
@@ -161,6 +162,13 @@ private:
             for (uint64_t sequence : next.sequences)
                 require(sequence >= next.acknowledged && sequence < queued,
                         "'sequences' names a frame that is not held");
+        }
+        if (kind == "symbols") {
+            next.symbols = message.complexes("symbols");
+            needs = next.symbols.size();
+            require(needs > 0 && std::all_of(next.symbols.begin(), next.symbols.end(),
+                                             kernels::finite<float>),
+                    "'symbols' must be finite, and at least one");
         }
         if (kind == "capture" && message.has("tx_count"))
             next.window.count = message.number("tx_count", 1, command_window::max_count);
@@ -224,7 +232,7 @@ private:
             release_before(now.acknowledged);
             time = now.window.start_of(now.done);
             if (now.sequences.empty())
-                d_frame = d_encoder.slot();
+                d_frame = now.symbols.empty() ? d_encoder.slot() : now.symbols;
             else
                 encode_next(now);
             d_frame.resize(now.window.length);

@@ -23,6 +23,7 @@ from .arrays import Array
 from .arrays.reading import read_array, read_pattern
 from .beams import Beams, MethodOptions, find_beams, register_method
 from .blocks import (
+    ControlSettings,
     FrameSettings,
     Genie,
     ScheduleSettings,
@@ -54,8 +55,9 @@ from .channels import (
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
+from .link.one_station import run_station
 from .link.remote_station import run_station_b
-from .link.station_blocks import station_a, station_b
+from .link.station_blocks import station, station_a, station_b
 from .radios.zmq.settings import RemoteSettings
 from .recordings.decoding import decode_recording
 
@@ -78,6 +80,7 @@ __all__ = [
     "Blocker",
     "Channel",
     "CompareSettings",
+    "ControlSettings",
     "Fading",
     "FrameFormat",
     "FrameSettings",
@@ -122,8 +125,10 @@ __all__ = [
     "room_trace",
     "run_calibration",
     "run_link",
+    "run_station",
     "run_station_b",
     "set_vector_form",
+    "station",
     "station_a",
     "station_b",
     "timed_weights",

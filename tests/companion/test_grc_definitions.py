@@ -62,6 +62,8 @@ FORMS = [(kind, {}) for kind in BLOCKS] + [
     ("radio_impairments", {"radios": "faulty", "station": "b", "elements": "3"}),
     ("radio_impairments", {"elements": "3", "vector_stream": "True"}),
     ("remote_station_b", {"vector_stream": "False"}),
+    ("station", {"role": "b", "array_b": "3", "radios": "faulty", "vector_stream": "False"}),
+    ("station", {"frame": "framing", "data": "file", "file": RAYS, "seed": "9"}),
     ("station_a", STATION | {"seed": "9", "data": "port"}),
     ("station_a", {"channel": "air", "data": "file", "file": RAYS}),
     ("station_b", STATION),
@@ -70,7 +72,12 @@ FORMS = [(kind, {}) for kind in BLOCKS] + [
     ("zp_transmitter", {"frame": "framing", "scheduled": "False"}),
 ]
 # Arguments that only Python can give, or that another form of the block gives.
-LEFT_TO_PYTHON = {"beam_controller": {"genie", "on_event", "radios"}, "timed_weights": {"on_error"}}
+LEFT_TO_PYTHON = {
+    "beam_controller": {"genie", "on_event", "radios", "latency_samples", "packets_back"},
+    "burst_sampler": {"paired"},
+    "station": {"alone"},
+    "timed_weights": {"on_error"},
+}
 
 
 def beside(kind, parameters, **others):

@@ -58,6 +58,14 @@ def test_a_report_runs_again_and_has_lost_no_key():
     assert now["gain_db"] == pytest.approx(then["gain_db"], abs=0.01)
 
 
+def test_a_report_of_a_fading_link_keeps_the_alignment_that_its_run_had(tmp_path):
+    then = saved("report.json")
+    then["scenario"]["channel"]["fading"] = "block"
+    for version, aligned in ((1, True), (2, False)):
+        (tmp_path / "report.json").write_text(json.dumps(then | {"format_version": version}))
+        assert beamlink.load_scenario(tmp_path / "report.json").align_to_fading is aligned
+
+
 def test_a_calibration():
     assert_holds(Calibration.load(STORED / "calibration.json").as_dict(), saved("calibration.json"))
 
@@ -67,7 +75,7 @@ def test_a_recording_and_its_report(tmp_path):
     message = (STORED / "message.txt").read_bytes()
     assert (tmp_path / "out").read_bytes() == message
     assert report.sha256 == hashlib.sha256(message).hexdigest()
-    assert_holds(report.as_dict(), saved("decoded.json"))
+    assert_holds(report.as_dict(), saved("decoded.json") | {"format_version": 2})
 
 
 def test_a_sweeps_json_and_csv(tmp_path):
@@ -104,9 +112,9 @@ def test_the_papers_verdicts():
 
 @pytest.mark.parametrize("name", [name for name in TEXTS if "format_version" in TEXTS[name][0]])
 def test_a_newer_format_is_refused_as_that_whatever_else_it_holds(tmp_path, name):
-    text = re.sub(r'(format_version"?: )1', r"\g<1>2", TEXTS[name][0])
+    text = re.sub(r'(format_version"?: )1', r"\g<1>9", TEXTS[name][0])
     text = re.sub("snr_db|points|curves|send|annotations|core:datatype", r"\g<0>2", text)
-    with pytest.raises(beamlink.InputError, match="format_version 2.* needs a newer beamlink"):
+    with pytest.raises(beamlink.InputError, match="format_version 9.* needs a newer beamlink"):
         read_as(tmp_path, name, text)
 
 

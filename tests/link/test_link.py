@@ -39,7 +39,7 @@ def test_lost_frames_are_sent_again(tmp_path, modulation):
     sent, out = random_file(tmp_path, 300_000), tmp_path / "out"
     snr_db = {"bpsk": 6, "qpsk": 9, "16qam": 16, "64qam": 22}[modulation]
     setting = scenario(snr_db=snr_db, method="mpg", channel={"fading": "block"}, frame=modulation)
-    report = beamlink.run_link(setting, sent, out)
+    report = beamlink.run_link(setting.updated({"align_to_fading": True}), sent, out)
     assert out.read_bytes() == sent.read_bytes()
     assert report.frames_failed > 20
     assert report.frames == 293 + report.frames_failed
@@ -189,7 +189,7 @@ def test_an_interrupt_ends_the_run_and_leaves_nothing(tmp_path, how):
 
 
 def test_an_exception_in_a_python_block_ends_the_run(monkeypatch):
-    def broken(stations):
+    def broken(stations, end):
         raise ZeroDivisionError
 
     monkeypatch.setitem(beamlink.training.table.TRAININGS, "ievd", broken)

@@ -164,7 +164,7 @@ def test_a_failed_link_is_recorded_and_gives_no_file(tmp_path):
         (lambda meta: meta["global"].pop("core:datatype"), "not valid SigMF"),
         (lambda meta: meta["global"].pop("core:sha512"), "lacks 'core:sha512'"),
         (lambda meta: meta["global"].pop("beamlink:format_version"), "not a recording of"),
-        (lambda meta: meta["global"].update({"beamlink:format_version": 2}), "version 2"),
+        (lambda meta: meta["global"].update({"beamlink:format_version": 9}), "version 9"),
         (lambda meta: meta["global"].update({"core:num_channels": 3}), "damaged"),
         (lambda meta: meta["global"]["beamlink:frame"].update(block=0), "block is 0"),
         (lambda meta: labelled(meta, "run")[1].update({"beamlink:time": 0}), "beamlink:time"),

@@ -79,6 +79,16 @@ def stock_modem(window):
     yield more_packets(window, 10)
 
 
+def two_stations(window):
+    window.throttle.set_sample_rate(1e9)
+    states = events_of(window.station_a.controller, "link")
+    yield lambda: window.sink.packets and window.sink_a.packets
+    drag(window, "snr_db", -30)
+    yield lambda: states[-1]["state"] == "down"
+    drag(window, "snr_db", 10)
+    yield more_packets(window)
+
+
 def usrp_link(window):
     calibrations = events_of(window.station_a.controller, "calibrated")
     yield more_packets(window, 1)

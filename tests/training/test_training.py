@@ -125,6 +125,7 @@ def test_mpg_keeps_its_weights_and_all_paths_while_they_fade(fading):
         method="mpg",
         channel={"fading": fading, "angles": "even"},
         schedule={"frames": 600},
+        align_to_fading=True,
     )
     report, runs = events_of(setting, "sent")
     assert report.trainings == 1

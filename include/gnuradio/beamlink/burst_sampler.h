@@ -21,11 +21,13 @@ public:
     /*!
      * \param device_rate_hz if 0, the input is one tagged burst for each command, and is held
      *        until that comes. Otherwise it is a usrp_source's endless stream at this rate,
-     * which is never held; then `report` tells the device's time ten times a second. \param
-     * station the name in those reports
+     *        which is never held; then `report` tells the device's time ten times a second.
+     * \param station the name in those reports
+     * \param paired if false, bursts do not go with commands: each command takes whatever
+     *        falls in its window, and waits until a later sample shows that no more will.
      */
     static sptr make(long elements, double device_rate_hz = 0, const std::string& station = "b",
-                     bool vector_stream = false);
+                     bool vector_stream = false, bool paired = true);
 
     //! Gaps in a device's stream.
     virtual uint64_t overflows() const = 0;

@@ -13,9 +13,9 @@ public:
     //! Frames further ahead of the oldest missing one than this are refused.
     static constexpr uint32_t window = 4096;
 
-    //! With `wait`, numbers start at 0 and a gap stays open until it is filled. Without it, a
-    //! gap costs the packet it is in.
-    explicit reassembler(bool wait) : d_wait(wait) {}
+    //! With `wait`, numbers start at `first` and a gap stays open until it is filled. Without
+    //! it, a gap costs the packet it is in.
+    explicit reassembler(bool wait, uint32_t first = 0) : d_wait(wait), d_next(first) {}
 
     //! The packets that this frame completes, in order.
     std::vector<bytes> add(const frame_header& header, bytes payload);
@@ -24,7 +24,7 @@ private:
     void append(const frame_header& header, const bytes& payload, std::vector<bytes>& done);
 
     bool d_wait;
-    uint32_t d_next = 0;
+    uint32_t d_next;
     std::optional<bytes> d_packet;
     std::map<uint32_t, std::pair<frame_header, bytes>> d_early;
 };

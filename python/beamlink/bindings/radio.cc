@@ -28,7 +28,7 @@ void bind_radio(py::module& m)
 
     block_class<burst_sampler>(m, "burst_sampler", "The matched filter, at commanded instants.")
         .def(py::init(&burst_sampler::make), "elements"_a, "device_rate_hz"_a = 0,
-             "station"_a = "b", "vector_stream"_a = false)
+             "station"_a = "b", "vector_stream"_a = false, "paired"_a = true)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);

@@ -3,13 +3,14 @@
 from functools import partial
 
 from ..channels.genie import Genie
-from ..mac.settings import MODULATIONS, FrameSettings, ScheduleSettings
+from ..mac.settings import MODULATIONS, ControlSettings, FrameSettings, ScheduleSettings
 from ..moved import old_attribute
 from .controller import beam_controller
 from .emulator import channel_emulator, fused_channel
 
 __all__ = [
     "MODULATIONS",
+    "ControlSettings",
     "FrameSettings",
     "Genie",
     "ScheduleSettings",

@@ -143,7 +143,10 @@ class ChannelSettings(SampledSettings):
         "static", "of each path's gain; angles stay", choices=("static", "block", "doppler")
     )
     coherence_samples: int | None = option(
-        None, "of block fading; by default the fewest frames that hold a sweep", least=1, most=2**40
+        None,
+        "of block fading; by default the fewest frames that hold a sweep, or 8 at a fixed MCS that is not aligned",
+        least=1,
+        most=2**40,
     )
     doppler_hz: float = option(1000.0, "the largest shift of Doppler fading", least=1e-6, unit="Hz")
     blockers: tuple[Blocker, ...] = option(

@@ -15,6 +15,7 @@ from .words import Parser, command_of, tidied
 
 COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
+    "station": "run one of the two stations, which share only the air",
     "gui": "watch a link live, and change it as it runs",
     "compare": "run every method on one scenario, side by side",
     "sweep": "measure methods over many random channels",

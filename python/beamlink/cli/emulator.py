@@ -20,7 +20,7 @@ from .own_settings import add_own_settings, read_own_settings
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_own_settings(parser, ServiceSettings)
-    add_scenario(parser)
+    add_scenario(parser, leave_out=["control.mode"])
 
 
 def run(arguments: argparse.Namespace) -> None:

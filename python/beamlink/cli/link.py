@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--send", metavar="FILE", help=f"without it, {USUAL_FRAMES} frames of test data go"
     )
     parser.add_argument("--receive", metavar="FILE", help="written only if every byte arrives")
+    parser.add_argument("--send-back", metavar="FILE", help="goes from B to A at the same time")
+    parser.add_argument("--receive-back", metavar="FILE", help="where A writes that")
     parser.add_argument(
         "--record", metavar="STEM", help="write what B's elements receive, as SigMF"
     )
@@ -52,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
             progress=advance,
             remote=remote,
             record=arguments.record,
+            send_back=arguments.send_back,
+            receive_back=arguments.receive_back,
         )
     show(arguments.json, report.as_dict(), str(report))
     if report.error:
@@ -59,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _receive(arguments: argparse.Namespace, scenario: Scenario, remote: RemoteSettings) -> None:
+    if (arguments.send_back, arguments.receive_back) != (None, None):
+        raise InputError("--send-back in two processes needs `beamlink station`")
     if (arguments.send, arguments.plot, arguments.record) != (None, None, None):
         raise InputError("station b takes no --send, --plot or --record")
 

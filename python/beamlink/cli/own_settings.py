@@ -1,6 +1,7 @@
 """Options of one process, which go beside a scenario's and are no part of it."""
 
 import argparse
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from ..errors import InputError, SettingError
@@ -11,9 +12,17 @@ _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
 
 
-def add_own_settings(parser: argparse.ArgumentParser, cls: type, title: str = "processes") -> None:
+def add_own_settings(
+    parser: argparse.ArgumentParser,
+    cls: type,
+    title: str = "processes",
+    leave_out: Collection[str] = (),
+) -> None:
     group = parser.add_argument_group(title)
     for key, setting, option in walk(cls):
+        if key in leave_out:
+            parser.set_defaults(**{_PREFIX + key: setting.default})
+            continue
         details: dict[str, Any] = {"action": "store_true"}
         text = option.help
         if setting.kind is not bool:

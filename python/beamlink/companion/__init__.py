@@ -3,12 +3,12 @@
 It serves the definitions in grc/, and changes with them: generate a script again after an update.
 """
 
-from .control import controller, method, schedule, suits
+from .control import controller, method, schedule, station_scenario, suits
 from .data import Packets, is_readable, is_writable, packet_sink
 from .hardware import on_usrp, radio_impairments, soft_air
 from .remote import remote_station_b
 from .script import watch
-from .variables import ScenarioFile, array, channel, picked, radios
+from .variables import ScenarioFile, array, channel, elements, picked, radios
 
 __all__ = [
     "Packets",
@@ -16,6 +16,7 @@ __all__ = [
     "array",
     "channel",
     "controller",
+    "elements",
     "is_readable",
     "is_writable",
     "method",
@@ -27,6 +28,7 @@ __all__ = [
     "remote_station_b",
     "schedule",
     "soft_air",
+    "station_scenario",
     "suits",
     "watch",
 ]

@@ -46,7 +46,7 @@ class packet_sink(pdu_sink):
     """
 
     def __init__(self, path: str = "") -> None:
-        pdu_sink.__init__(self, self._keep)
+        pdu_sink.__init__(self, self._keep, self._start_again)
         self.packets = self.bytes = 0
         self.link_failed: Callable[[], object] = lambda: False
         self._open = contextlib.ExitStack()
@@ -71,6 +71,12 @@ class packet_sink(pdu_sink):
 
     def __str__(self) -> str:
         return f"Received   {self.packets:,} packets, {self.bytes:,} bytes"
+
+    def _start_again(self) -> None:
+        """A far station that has restarted sends its file from the beginning."""
+        if self._file and self._file.seekable():
+            self._file.seek(0)
+            self._file.truncate()
 
     def _keep(self, packet: Any) -> None:
         if not isinstance(packet, bytes):

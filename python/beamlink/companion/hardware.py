@@ -9,7 +9,7 @@ from .. import _native
 from ..channels import Channel
 from ..errors import InputError
 from ..link import Scenario
-from ..link.station_blocks import element_signature, station_a, station_b
+from ..link.station_blocks import element_signature
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import impaired_radio
 from ..radios.usrp import stock, tuning
@@ -43,7 +43,7 @@ def soft_air(channel: Channel, radios: Scenario, snr_db: float | None, seed: int
         return SoftAir(channel.oversampled(SAMPLES_PER_SYMBOL), rate_hz, snr_db, seed)
 
 
-def on_usrp(station: station_a | station_b, source: Any, sink: Any) -> None:
+def on_usrp(station: Any, source: Any, sink: Any) -> None:
     """Checks a station's stock blocks, tunes their chains at one time, and lends it their clock.
 
     The stock blocks tune chain by chain, after which no device repeats its phases. Each chain

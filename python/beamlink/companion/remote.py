@@ -44,7 +44,7 @@ class remote_station_b(gr.hier_block2):
         vector_stream: bool = False,
     ) -> None:
         plan = loaded.plan
-        signature = element_signature(plan.channel.nt, vector_stream)
+        signature = element_signature(plan.arrays[0].size, vector_stream)
         gr.hier_block2.__init__(self, "remote_station_b", signature, signature)
         with one_line_errors():
             self._packets = packets = _checked_packets(station, loaded)
@@ -104,7 +104,7 @@ class remote_station_b(gr.hier_block2):
 
 def _checked_packets(station: station_a, loaded: ScenarioFile) -> Packets:
     own, theirs = station.plan, loaded.plan
-    if (own.channel.nt, own.channel.nr, own.frame, bool(own.radios)) != (
+    if (own.arrays[0].size, own.arrays[1].size, own.frame, bool(own.radios)) != (
         theirs.channel.nt,
         theirs.channel.nr,
         theirs.frame,

@@ -16,10 +16,11 @@ from typing import Any, Self
 from gnuradio import gr
 
 from ..blocks import beam_controller
+from ..blocks.mac_block import mac_block
 from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
-from ..link.station_blocks import station_a, station_b
+from ..link.station_blocks import station, station_a, station_b
 from ..mac.sync.calibrator import STALE_DB
 from ..reporting.score import Score
 from .console import say
@@ -34,11 +35,11 @@ _POLLS_FOR_MAIN = 50
 def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
     """`block` is a controller, a station, a packet sink, or any other that has an `error`."""
     run = Run.of(flowgraph)
-    if isinstance(block, station_a | station_b):
+    if isinstance(block, station | station_a | station_b):
         run.blocks += [*block.parts.sending, *block.parts.hearing]
         run.endless_streams |= bool(block.plan.device_rate_hz)
-    if isinstance(block, station_a | beam_controller):
-        controller = block.controller if isinstance(block, station_a) else block
+    if isinstance(block, station | station_a | beam_controller):
+        controller = block if isinstance(block, beam_controller) else block.controller
         run.links.append(_Link(controller, calibration_path))
     elif not isinstance(block, station_b):
         run.checks.append(lambda: block.error)
@@ -50,7 +51,7 @@ def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
 class _Link:
     """One controller's part of a run."""
 
-    def __init__(self, controller: beam_controller, calibration_path: str) -> None:
+    def __init__(self, controller: mac_block, calibration_path: str) -> None:
         self.controller, self.score = controller, Score(None)
         self._calibration_path = calibration_path
         controller.observers.append(self.score.add)
@@ -58,8 +59,8 @@ class _Link:
     @property
     def awaits_report(self) -> bool:
         """False while it waits for packets, which may take any time."""
-        controller, arrived = self.controller, self.score.frames - self.score.frames_failed
-        has_work = controller.packets is not None or controller.loop.air.queue.frames > arrived
+        controller, arrived = self.controller, self.controller.loop.sender.delivered
+        has_work = controller.packets is not None or controller.loop.sender.queue.frames > arrived
         # Outside a script, the owner may stop a flowgraph and keep it.
         running = controller.started and (_main_is_generated() or not controller.stopped)
         return running and not controller.over and has_work
@@ -69,7 +70,9 @@ class _Link:
         controller, packets = self.controller, self.controller.packets
         if controller.error:
             return controller.error
-        if isinstance(packets, Packets) and packets.fell_short(self.score.bytes_delivered):
+        if isinstance(packets, Packets) and packets.fell_short(
+            self.score.bytes_delivered + self.score.back["bytes"]
+        ):
             cause = "the limit of frames came" if controller.over else "it was stopped"
             return RunError(f"{cause} before all of {packets.path} had arrived")
         if self._calibration_path and not controller.over:
@@ -88,7 +91,12 @@ class _Link:
         print(f"Saved      {self._calibration_path}", flush=True)
 
     def __str__(self) -> str:
-        score = self.score
+        score, back = self.score, self.score.back
+        if self.controller.loop.sender.direction == "reverse":
+            failed = back["count"] - back["arrived"]
+            return (
+                f"From B     {back['bytes']:,} bytes; {failed:,} of {back['count']:,} frames failed"
+            )
         return (
             f"Delivered  {score.bytes_delivered:,} bytes; {score.frames_failed:,} of "
             f"{score.frames:,} frames failed; trainings: {score.trainings:,}"

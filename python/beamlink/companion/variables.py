@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array, ArraySettings, Constraint
+from ..arrays import Array, ArraySettings, Constraint, as_array
 from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
 from ..errors import SettingError
@@ -93,7 +93,7 @@ class ScenarioFile:
     def __init__(self, path: str = "", changes: Values | None = None) -> None:
         self._name = Path(path).name or "the defaults"
         self.scenario = (load_scenario(path) if path else Scenario()).updated(changes or {})
-        self.plan = plan = make_plan(self.scenario)
+        self.plan = plan = make_plan(self.scenario, only=self.scenario.control.mode or "ideal")
         self.channel, self.frame, self.snr_db = plan.channel, plan.frame, plan.snr_db
         self.radios = Radios(**vars(self.scenario)) if plan.radios else None
 
@@ -109,3 +109,7 @@ def _needed(key: str, value: Any) -> Any:
     if value is None or not len(value):
         raise SettingError(key, "is empty")
     return value
+
+
+def elements(given: Array | int) -> int:
+    return as_array(given).size

@@ -102,12 +102,14 @@ def json_objects(path: FilePath, data: bytearray) -> Iterator[Document]:
         raise InputError(f"{path} is not JSON: its brackets do not match, so it may be cut short")
 
 
-def check_version(path: FilePath, found: Any, newest: int) -> None:
-    if re.fullmatch(rf"0*{newest}([.,]0*)?", str(found).strip()):
-        return
+def check_version(path: FilePath, found: Any, newest: int) -> int:
+    """Returns it, if it is 1 to `newest`."""
+    for version in range(1, newest + 1):
+        if re.fullmatch(rf"0*{version}([.,]0*)?", str(found).strip()):
+            return version
     newer = re.fullmatch(r"[1-9][\d.]*", str(found))
     raise InputError(
-        f"{path} has format_version {str(found)[:20]}, and this release reads {newest}"
+        f"{path} has format_version {str(found)[:20]}, and this release reads {'up to ' * (newest > 1)}{newest}"
         + ("; it needs a newer beamlink" if newer else "")
     )
 

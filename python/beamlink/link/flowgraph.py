@@ -8,6 +8,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks import Genie, beam_controller
+from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
@@ -16,11 +17,12 @@ from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings
+from ..reporting.joiner import Joiner
 from ..scenarios.plan import Plan
 from ..shapes import Complexes
 from .fused import FusedEmulator
 from .peer import remote_b
-from .station import Station, add_station
+from .station import Station, add_mac, add_station, connect_messages
 
 REFUSED = "a block refused a command; its log line says why"
 
@@ -41,6 +43,7 @@ class LinkFlowgraph(gr.top_block):
 
     With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
     If `fused`, which fused.runs_fused() must allow, there are no element streams.
+    `controller` is both stations' MAC under ideal control, and A's under air control.
     """
 
     def __init__(
@@ -52,22 +55,12 @@ class LinkFlowgraph(gr.top_block):
         remote: RemoteSettings,
         peer: remote_b | None = None,
         fused: bool = False,
+        packets_back: Iterable[bytes] | None = None,
+        take_packet_back: Callable[[bytes], None] = lambda _: None,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
-        self.plan, scenario, channel = plan, plan.scenario, plan.channel
-        self.controller = beam_controller(
-            channel.tx_array,
-            channel.rx_array,
-            scenario.method,
-            plan.frame,
-            plan.schedule,
-            scenario.seed,
-            packets,
-            Genie(channel, plan.snr_db, scenario.genie, scenario.true_taps),
-            on_event,
-            plan.radios,
-        )
-        self.sink = pdu_sink(take_packet)
+        self.plan, scenario = plan, plan.scenario
+        self.sink, self.sink_back = pdu_sink(take_packet), pdu_sink(take_packet_back)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
         self.form = "fused" if fused else "elements"
@@ -80,9 +73,12 @@ class LinkFlowgraph(gr.top_block):
             self.stations = {name: add_station(self, plan, name) for name in names}
             self.medium = RADIOS[scenario.radio](self, plan, self.stations, remote)
         self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
-        for station in self.stations.values():
-            connect_messages(self, station, self.controller)
-        self.msg_connect(self.controller, "packets", self.a.transmitter, "packets")
+        self.macs = (self._add_macs if plan.over_air else self._add_controller)(
+            packets, packets_back, on_event
+        )
+        self.controller = self.macs[0]
+        if packets_back is not None:
+            self.msg_connect(self.a.receiver, "packets", self.sink_back, "packets")
         if self.b:
             self.forward = self._chain("forward", self.a, self.b)
             self.reverse = self._chain("reverse", self.b, self.a)
@@ -93,6 +89,45 @@ class LinkFlowgraph(gr.top_block):
                 self.msg_connect(self.controller, direction, peer, direction)
             self.msg_connect(peer, "report", self.controller, "report")
             self.msg_connect(peer, "symbols", self._symbol_sink, "packets")
+
+    def _add_controller(
+        self,
+        packets: Iterable[bytes],
+        back: Iterable[bytes] | None,
+        on_event: Callable[[Message], None],
+    ) -> list[mac_block]:
+        plan, scenario = self.plan, self.plan.scenario
+        genie = Genie(plan.channel, plan.snr_db, scenario.genie, scenario.true_taps)
+        settings = scenario.method, plan.frame, plan.schedule, scenario.seed
+        controller = beam_controller(
+            plan.arrays[0],
+            plan.arrays[1],
+            *settings,
+            packets,
+            genie,
+            on_event,
+            plan.radios,
+            plan.latency_samples,
+            back or (),
+        )
+        for station in self.stations.values():
+            connect_messages(self, station, controller)
+        self.msg_connect(controller, "packets", self.a.transmitter, "packets")
+        if back is not None and self.b:
+            self.msg_connect(controller, "packets_back", self.b.transmitter, "packets")
+            self.msg_connect(self.b.transmitter, "report", controller, "report_back")
+        return [controller]
+
+    def _add_macs(
+        self,
+        packets: Iterable[bytes],
+        back: Iterable[bytes] | None,
+        on_event: Callable[[Message], None],
+    ) -> list[mac_block]:
+        joiner = Joiner(on_event)
+        a = add_mac(self, self.plan, self.a, packets, on_event)
+        a.relay = joiner.from_a
+        return [a, add_mac(self, self.plan, self.stations["b"], back or (), joiner.from_b)]
 
     def set_channel(self, channel: Channel) -> None:
         """Gives both directions another channel from their next frames on, from any thread.
@@ -124,7 +159,12 @@ class LinkFlowgraph(gr.top_block):
         """Why the controller will never end, if so."""
         if any(station.rejected_messages() for station in self.stations.values()):
             return RunError(REFUSED)
-        return self.sink.error or (self.peer and self.peer.failure()) or self.medium.failure()
+        failed = [self.sink.error, self.sink_back.error, *(mac.error for mac in self.macs[1:])]
+        return (
+            next(filter(None, failed), None)
+            or (self.peer and self.peer.failure())
+            or self.medium.failure()
+        )
 
     def _emulators(self) -> Iterable[Any]:
         if not self.plan.scenario.radio_kind.in_flowgraph:
@@ -134,12 +174,3 @@ class LinkFlowgraph(gr.top_block):
     def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:
         medium = None if self.form == "fused" else self.medium.blocks.get(direction)
         return Chain(sender.transmitter, sender.weight, medium, hearer.combine, hearer.receiver)
-
-
-def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
-    """`controller` may be the block that stands for one in another process."""
-    for direction, (sender, _) in DIRECTIONS.items():
-        for block in station.sending if station.name == sender else station.hearing:
-            flowgraph.msg_connect(controller, direction, block, "command")
-    for block in station.reporters:
-        flowgraph.msg_connect(block, "report", controller, "report")

@@ -19,6 +19,7 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
     """
     needs = {
         f"--radio {plan.scenario.radio}": not plan.scenario.radio_kind.in_flowgraph,
+        "--control air": plan.over_air,
         "--impairments": bool(plan.radios),
         "--station": bool(remote.station),
         "--record": records,

@@ -19,9 +19,9 @@ from ..radios.zmq.wire import parcel
 from ..reporting.report import REPORT_VERSION
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
-from .flowgraph import REFUSED, connect_messages
+from .flowgraph import REFUSED
 from .peer import remote_a
-from .station import add_station
+from .station import add_station, connect_messages
 from .transfer import write_packet
 
 _POLL_SECONDS = 0.1
@@ -83,7 +83,7 @@ def run_station_b(
     announce: Callable[[str], None] | None = None,
 ) -> Receipt:
     """`receive` appears only once its digest matches A's. `announce` gets the bound address."""
-    plan, peer = make_plan(scenario), remote_a(remote)
+    plan, peer = make_plan(scenario, only="ideal"), remote_a(remote)
     try:
         with contextlib.nullcontext() if receive is None else whole_file(receive) as file:
             flowgraph = _Flowgraph(plan, remote, peer, file)

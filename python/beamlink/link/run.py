@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import BinaryIO
 
 import numpy as np
 
@@ -19,9 +18,10 @@ from ..reporting.advice import advice, pad_needed
 from ..reporting.plot import plot_link
 from ..reporting.report import LinkReport
 from ..reporting.score import Score
+from ..reporting.summary import summarise
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
-from ..shapes import Complexes, decibels
+from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
 from .peer import remote_b
@@ -49,6 +49,8 @@ def run_link(
     prepare: Callable[[LinkFlowgraph], None] | None = None,
     remote: RemoteSettings | None = None,
     record: FilePath | None = None,
+    send_back: FilePath | None = None,
+    receive_back: FilePath | None = None,
 ) -> LinkReport:
     """Carries the file `send`, or else test data, from one station to the other.
 
@@ -58,7 +60,8 @@ def run_link(
     `prepare` may add to the flowgraph before it starts, and so gets the element streams unless
     the scenario's `form` is "fused". `remote` says where other processes are, and may make this
     one station A alone. `record` is the stem of a SigMF recording of
-    what B hears, which is kept even if the link fails.
+    what B receives, which is kept even if the link fails. `send_back` goes from B to A meanwhile,
+    into `receive_back`; with that alone, no test data goes.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -71,25 +74,38 @@ def run_link(
         raise InputError("the emulator service runs its scenario's channel, and takes no other")
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")
-    if send is None:
+    if receive_back is not None and send_back is None:
+        raise InputError("--receive-back needs a file to --send-back")
+    if remote.station and send_back is not None:
+        raise InputError("--send-back in two processes needs `beamlink station`")
+    if send is None and send_back is None:
         frames = frames_of_test_data(scenario)
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=frames))
     if plot is not None:
         check_plot_name(plot)
     with contextlib.suppress(Discard), contextlib.ExitStack() as files:
-        source = None if send is None else files.enter_context(open_input(send))
-        size = os.fstat(source.fileno()).st_size if source else 0
-        plan = make_plan(
-            scenario, channel, -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
-        )
+        sources = [
+            None if name is None else files.enter_context(open_input(name))
+            for name in (send, send_back)
+        ]
+        size = max(os.fstat(source.fileno()).st_size if source else 0 for source in sources)
+        frames = -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
+        plan = make_plan(scenario, channel, frames, "ideal" if remote.station else None)
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
-        sink = None if receive is None else files.enter_context(whole_file(receive))
+        sinks = [
+            None if name is None else files.enter_context(whole_file(name))
+            for name in (receive, receive_back)
+        ]
+        forward, back = (
+            Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
+            for source, sink in zip(sources, sinks, strict=True)
+        )
         score = Score(plan.channel if plan.knows_channel else None)
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
-            report, symbols = _run(plan, score, source, sink, progress, hooks, remote, fused)
+            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, fused)
         if report.error:
             raise Discard
     if plot is not None and score.last_run:
@@ -100,31 +116,32 @@ def run_link(
 def _run(
     plan: Plan,
     score: Score,
-    source: BinaryIO | None,
-    sink: BinaryIO | None,
+    transfer: Transfer,
+    back: Transfer,
     progress: Progress | None,
     hooks: list[Callable[[LinkFlowgraph], None]],
     remote: RemoteSettings,
     fused: bool,
 ) -> tuple[LinkReport, Complexes]:
-    scenario, channel = plan.scenario, plan.channel
-    transfer = Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
+    scenario = plan.scenario
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
+    packets = transfer.packets() if transfer.is_file or not back.is_file else ()
+    packets_back = back.packets() if back.is_file else None
     flowgraph = LinkFlowgraph(
-        plan, transfer.packets(), transfer.take, score.add, remote, peer, fused
+        plan, packets, transfer.take, score.add, remote, peer, fused, packets_back, back.take
     )
     score.chains = flowgraph.medium.chains
     try:
         for hook in hooks:
             hook(flowgraph)
         if peer:
-            peer.meet(scenario, source is not None, flowgraph.medium)
+            peer.meet(scenario, transfer.is_file, flowgraph.medium)
         else:
             flowgraph.medium.start(flowgraph.medium.offer())
         started = time.perf_counter()
         flowgraph.start()
         failure = _watch(flowgraph, lambda: progress(score) if progress else None)
-        failure = failure or _finish(flowgraph, transfer, source is not None, score)
+        failure = failure or _finish(flowgraph, transfer, back, score)
         seconds = time.perf_counter() - started
         if failure and not isinstance(failure, RunError):
             raise failure
@@ -137,58 +154,39 @@ def _run(
         raise
     finally:
         transfer.abandon()
+        back.abandon()
         flowgraph.stop()
         flowgraph.medium.close()
         flowgraph.wait()
 
     error = str(failure) if failure else None
-
-    air = flowgraph.controller.loop.air
-    air_seconds = air.busy_samples / scenario.channel.rate_hz
-    notes = advice(plan, score, air.time)
-    report = LinkReport(
+    notes = advice(plan, score, flowgraph.controller.loop.air.time)
+    report = summarise(
+        plan,
+        score,
+        [mac.loop for mac in flowgraph.macs],
+        flowgraph.counters(),
         error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
-        nt=channel.nt,
-        nr=channel.nr,
-        gain_db=decibels(score.gain),
-        bound_db=decibels(score.bound),
         snr_db=plan.snr_db if plan.knows_channel else None,
         pad_needed=pad_needed(plan, score) if plan.knows_channel else None,
         form=flowgraph.form,
         emulator_form=flowgraph.medium.form,
-        measured_snr_db=decibels(score.measured_snr),
-        trainings=score.trainings,
-        training_slots=round(score.slots / max(score.trainings, 1)),
-        training_share=score.training_samples / max(air.samples, 1),
-        feedback_bytes=score.feedback_bytes,
-        frames=score.frames,
-        frames_failed=score.frames_failed,
-        blocks=score.blocks if scenario.true_taps else None,
-        blocks_failed=score.blocks_failed if scenario.true_taps else None,
-        bytes_delivered=score.bytes_delivered,
         sha256=transfer.sha256,
-        goodput_bps=8 * score.bytes_delivered / air_seconds if air_seconds else 0.0,
+        sha256_back=back.sha256 if back.is_file else None,
         late_commands=flowgraph.late_commands(),
-        samples=air.samples,
-        air_seconds=air_seconds,
         seconds=seconds,
-        radios=score.radio.as_dict() | {"counters": flowgraph.counters()} if plan.radios else None,
         notes=[*notes, *plan.channel.notes],
-        scenario=scenario,
-        outage_s=score.outage.samples
-        / max(air.busy_samples, 1)
-        * air.time
-        / scenario.channel.rate_hz,
-        rates=dict(score.rates.most_common()),
-        tracking=score.tracking.as_dict(),
     )
     return report, np.ravel(list(flowgraph.symbols))
 
 
 def _finish(
-    flowgraph: LinkFlowgraph, transfer: Transfer, sends_file: bool, score: Score
+    flowgraph: LinkFlowgraph, transfer: Transfer, back: Transfer, score: Score
 ) -> Exception | None:
     """After the controller has ended: waits for the last packet, and returns what went wrong."""
+    if flowgraph.plan.over_air and flowgraph.controller.error:
+        # B has not been told, and would go on searching.
+        return flowgraph.controller.error
     try:
         flowgraph.medium.finish()
         if flowgraph.peer:
@@ -196,12 +194,17 @@ def _finish(
         else:
             # The stop command drains the blocks in order, so the sink gets every packet.
             flowgraph.wait()
-        if failure := flowgraph.sink.error or flowgraph.controller.error:
+        if (
+            failure := flowgraph.sink.error
+            or flowgraph.sink_back.error
+            or flowgraph.controller.error
+        ):
             return failure
-        if sends_file and not transfer.complete:
-            return RunError(
-                f"the file needs more than the {score.frames} frames that --frames or --stop allows"
-            )
+        for each, frames in ((transfer, score.frames), (back, score.back["count"])):
+            if each.is_file and not each.complete:
+                return RunError(
+                    f"the file needs more than the {frames} frames that --frames or --stop allows"
+                )
         if flowgraph.peer:
             flowgraph.peer.confirm(transfer.sha256)
     except RunError as error:
@@ -210,9 +213,11 @@ def _finish(
 
 
 def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Exception | None:
-    """Waits for the controller to end, or returns why it never will."""
+    """Waits for the MACs to end, or returns why they never will."""
     heard, quiet_polls = 0, 0
-    while not flowgraph.controller.ended.wait(_POLL_SECONDS):
+    while not all(
+        flowgraph.controller.error or mac.ended.wait(_POLL_SECONDS) for mac in flowgraph.macs
+    ):
         show_progress()
         if failure := flowgraph.failure():
             return failure

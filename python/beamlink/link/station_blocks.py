@@ -5,6 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..arrays import Array, as_array
 from ..beams import MethodOptions
 from ..blocks import beam_controller
 from ..channels import Channel
@@ -13,8 +14,8 @@ from ..mac.settings import FrameSettings, ScheduleSettings
 from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
-from .flowgraph import connect_messages
-from .station import add_station
+from ..scenarios.station_plan import StationPlan, plan_stations
+from .station import add_mac, add_station, connect_messages
 
 
 def element_signature(elements: int, vector_stream: bool) -> Any:
@@ -23,23 +24,31 @@ def element_signature(elements: int, vector_stream: bool) -> Any:
 
 
 def plan_for(channel: Channel, radios: Scenario | None, **sections: Any) -> Plan:
-    """Fills in what `beamlink link` would: the guard, and the timing that suits the fading."""
+    """As `beamlink link --control ideal` would make it."""
     if not isinstance(channel, Channel):
         raise InputError(f"a station needs a beamlink.Channel, not {type(channel).__name__}")
     scenario = (radios or Scenario()).updated(sections)
-    return make_plan(scenario, channel, scenario.schedule.frames)
+    return make_plan(scenario, channel, scenario.schedule.frames, only="ideal")
 
 
 def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> beam_controller:
     tx, rx, method = plan.channel.tx_array, plan.channel.rx_array, plan.scenario.method
     return beam_controller(
-        tx, rx, method, plan.frame, plan.schedule, seed, packets, radios=plan.radios
+        tx,
+        rx,
+        method,
+        plan.frame,
+        plan.schedule,
+        seed,
+        packets,
+        radios=plan.radios,
+        latency_samples=plan.latency_samples,
     )
 
 
 class _station(gr.hier_block2):
-    def __init__(self, name: str, plan: Plan, vector_stream: bool) -> None:
-        elements = plan.channel.nt if name == "a" else plan.channel.nr
+    def __init__(self, name: str, plan: StationPlan, vector_stream: bool) -> None:
+        elements = plan.arrays[name == "b"].size
         signature = element_signature(elements, vector_stream)
         gr.hier_block2.__init__(self, f"station_{name}", signature, signature)
         self.plan = plan
@@ -58,17 +67,55 @@ class _station(gr.hier_block2):
             self.msg_connect(block, port, self, port)
 
 
+class station(_station):
+    """Station "a" or "b" with a MAC of its own, which shares nothing with the far one but the air.
+
+    Its stream outputs are what its elements transmit, and its inputs what they receive, at two
+    samples a symbol. Data comes from `packets`, or if that is None from the port `packets_in`, and
+    the far station's leaves at `packets_out`. `control` is A's, as beam_controller's is.
+
+    `arrays` are A's and B's, and by default the scenario's. The scenario's channel is never
+    built. `alone` says that the far station is in another process, where it may start late or
+    again; by default that is so on USRPs.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        scenario: Scenario = Scenario(),
+        arrays: tuple[Array | int, Array | int] | None = None,
+        packets: Iterable[bytes] | None = None,
+        vector_stream: bool = False,
+        alone: bool | None = None,
+    ) -> None:
+        if name not in ("a", "b"):
+            raise InputError(f"the stations are a and b, not {name!r}")
+        built = arrays and (as_array(arrays[0]), as_array(arrays[1]))
+        plan = plan_stations(scenario, built, only="air")
+        _station.__init__(self, name, plan, vector_stream)
+        alone = scenario.radio_kind.on_devices if alone is None else alone
+        self.controller = mac = add_mac(self, plan, self.parts, packets, alone=alone)
+        self.retrain, self.set_method = mac.retrain, mac.set_method
+        self._take_in(mac, "control")
+        self._give_out(mac, "events")
+        self._give_out(self.parts.receiver, "symbols")
+        self.message_port_register_hier_out("packets_out")
+        self.msg_connect(self.parts.receiver, "packets", self, "packets_out")
+        if packets is None:
+            self.message_port_register_hier_in("packets_in")
+            self.msg_connect(self, "packets_in", self.parts.transmitter, "packets")
+
+
 class station_a(_station):
-    """The station that sends the data, and the controller of both.
+    """The station that sends the data, and under ideal control the controller of both.
 
     Its stream outputs are its elements' TX, and its inputs their RX. `forward` and
     `reverse` go to those ports of station_b, whose `report` comes back. `control` and `events`
     are the controller's. Data comes from `packets`, or if that is None from the port of that name.
 
-    Of `channel` it uses the arrays, and what an operator would know of the site: how late the
-    echoes come and how fast the paths fade. `radios` is a scenario whose `radio`, `radios`,
-    `impairments` and rate it takes; None is ideal radios. Give station_b the same channel,
-    frame and radios.
+    Of `channel` it uses the arrays. `radios` is a scenario whose `radio`, `radios`,
+    `impairments`, `control`, `align_to_fading` and rate it takes; None is ideal radios. Give
+    station_b the same channel, frame and radios.
     """
 
     def __init__(

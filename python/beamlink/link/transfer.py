@@ -32,7 +32,7 @@ class Transfer:
     ) -> None:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
         self._read: Callable[[int], bytes] = source.read if source else rng.bytes
-        self._sink = sink
+        self._sink, self.is_file = sink, source is not None
         # Whole frames, so that only a file's last one is short.
         frames = min(_PACKET_BYTES // frame_bytes, 256)
         self._packet_bytes = frames * frame_bytes

@@ -1,56 +1,45 @@
-"""The TDD timeline: it gives each burst its time, sends its command, and waits for its report."""
+"""The TDD timeline: how far the air is planned, what it was spent on, and when it must idle."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
-from .messages import BurstReport, Command, Direction, Ports, QueueReport, Report, Waiting
 from .settings import FrameSettings, ScheduleSettings
-
-_Report = TypeVar("_Report", bound=BurstReport)
 
 
 class Air:
-    """Radios that are not ideal add their `corrections`, each of which amends every command."""
-
-    def __init__(self, frame: FrameSettings, schedule: ScheduleSettings, ports: Ports) -> None:
-        self.format, self.schedule, self.ports = frame.format, schedule, ports
+    def __init__(self, frame: FrameSettings, schedule: ScheduleSettings) -> None:
+        self.format, self.schedule = frame.format, schedule
         self.slot_samples: int = self.format.slot_samples()
         self.span_samples = schedule.align_samples or 0  # of the alignment; 0 if there is none
-        self.corrections: list[Callable[[Direction, Command], None]] = []
-        self.margin_samples = 0  # of silence after a burst
         self.time = 0  # the first sample that nothing is planned for
         self.samples = 0  # transmitted so far; waits are not
         self.idle_samples = 0  # of time that pacing let pass
+        self.traffic_samples = 0  # of the busy time, all that beam management did not cause
         self.slots = self.feedback_bytes = 0
-        self.queue = QueueReport()
-        self._reports: dict[type, BurstReport] = {}  # the last of each kind
+        self.side_channel_bytes = 0  # that crossed between the stations, and not over the air
 
-    def listen(self) -> Waiting[Report]:
-        """The next report. The transmitter's are kept in `queue`."""
-        report = yield
-        if isinstance(report, QueueReport):
-            self.queue = report
-        return report
+    @property
+    def overhead_samples(self) -> int:
+        """The busy time that beam management has taken. Data may flow while a training waits."""
+        return self.busy_samples - self.traffic_samples
 
-    def answer(self, command: Command, kind: type[_Report]) -> Waiting[_Report]:
-        while not isinstance(found := self._reports.get(kind), kind) or found.time != command.time:
-            report = yield from self.listen()
-            if isinstance(report, BurstReport) and report.time == command.time:
-                self._reports[type(report)] = report
-        return found
+    @property
+    def is_over(self) -> bool:
+        return self.schedule.stop_samples is not None and self.time >= self.schedule.stop_samples
 
-    def transmit(self, direction: Direction, command: Command) -> Command:
-        """At the first time that suits it."""
-        for correct in self.corrections:
-            correct(direction, command)
-        command.time = self.start_of(command)
-        self.time = command.time + command.count * command.length + self.margin_samples
-        self.samples += command.count * command.length
-        self.ports.command(direction, command)
-        return command
+    def paced_time(self, frames_sent: int) -> int:
+        """When the traffic next has a frame to offer, in a link that is paced or has windows."""
+        schedule, time = self.schedule, frames_sent * (self.schedule.pace_samples or 0)
+        if schedule.window_samples and schedule.period_samples:
+            windows, into = divmod(self.busy_samples, schedule.window_samples)
+            time = windows * schedule.period_samples + into
+        return max(time, self.time)
 
-    def start_of(self, command: Command) -> int:
-        return self.next_start(command.length * (1 if command.frames else command.count))
+    def frames_with_time(self, length: int, most: int) -> int:
+        """The frame that is under way when a window or the run ends is finished."""
+        window, stop = self.schedule.window_samples, self.schedule.stop_samples
+        lefts = [window - self.busy_samples % window] if window else []
+        lefts += [stop - self.time] if stop else []
+        for left in lefts:
+            most = min(most, max(-(-left // length), 1))
+        return self.frames_that_fit(length, most)
 
     def idle_until(self, time: int) -> None:
         self.idle_samples += max(time - self.time, 0)

@@ -9,7 +9,7 @@ from ..training.quality import LEAST_DB, MOST_DB, equalised_db
 from .air import Air
 from .forecast import Forecast, octave
 from .mcs import NEEDED_SNR_DB, SINRS_DB, PerModel, grid_places, mcs_ladder
-from .messages import Command, FramesReport
+from .messages import FramesReport
 from .settings import FrameSettings
 
 # A frame whose header was not found lay below about this.
@@ -30,6 +30,7 @@ class Burst(NamedTuple):
     frame: FrameSettings
     most: int
     length: int  # from one frame's start to the next
+    known: tuple[float, int] = (0.0, 0)  # the SINR that it was chosen by, and that one's time
 
 
 class LinkAdaptation:
@@ -49,6 +50,7 @@ class LinkAdaptation:
         self._recent_frames = np.zeros(
             len(self.rates)
         )  # that arrived; a rate on trial bursts short
+        self._trial_time = -1  # of the last burst that fill() gave to such an MCS
         self._squared_change = self._change_weight = 0.0
         self.least_db = NEEDED_SNR_DB[self.rates[0].coding][self.rates[0].modulation]
         self._after_frames = False
@@ -60,9 +62,10 @@ class LinkAdaptation:
         """The RMS change of the SINR from one frame to the next."""
         return float(np.sqrt(self._squared_change / max(self._change_weight, 1e-9)))
 
-    def measured(self, sinr_db: float) -> None:
+    def measured(self, sinr_db: float, time: int | None = None) -> None:
         """A slot has just measured the beams of the next burst."""
-        self.sinr_db, self._measured_at = sinr_db, self._air.time - self._slot
+        self.sinr_db = sinr_db
+        self._measured_at = self._air.time - self._slot if time is None else time
         self._after_frames, self.first_db = False, sinr_db
 
     def remeasured(self, sinr_db: float) -> None:
@@ -96,8 +99,44 @@ class LinkAdaptation:
         lengths = self._bare if room else self._lengths
         most = min(most, _FIRST_RUN + int(_SHARE_OF_CALM * self._calm_frames))
         counts = np.arange(1, most + 1)
-        waited = self._air.time - self._measured_at + self._overhead
-        octaves = octave(waited + np.outer(lengths, counts - 1))
+        worth = self._worth(lengths, most, self._air.time + self._overhead)
+        # Where a report costs nothing, a slot's time stands for the controller's own work.
+        costs = room / np.maximum(room // lengths, 1) if room else self._costs
+        times = np.outer(costs, counts) + max(self._overhead, self._slot)
+        rates = np.cumsum(worth, axis=1) / times * (np.outer(lengths, counts) <= (room or np.inf))
+        if not rates.any():
+            return self._burst(0, 1, lengths)
+        index = int(np.argmax(rates.max(axis=1)))
+        count = 1 + int(np.flatnonzero(rates[index] >= _NEARLY * rates[index].max())[-1])
+        count = min(count, _FIRST_RUN + int(self._recent_frames[index]))
+        return self._burst(index, count, lengths)
+
+    def fill(self, room: int, most: int, time: int, commit: bool = False) -> Burst:
+        """For an allocation, which has no other use. `commit` says that the burst will be sent.
+
+        Feedback is slow then, so only one burst at a time tries an MCS that has carried nothing.
+        """
+        counts = np.minimum(room // self._bare, most)
+        worth = self._worth(self._bare, max(counts.max(), 1), time)
+        carried = np.sum(worth * (np.arange(worth.shape[1]) < counts[:, None]), axis=1)
+        # Where `most` binds, the MCS that leaves more of the air to others is the better.
+        carried /= np.where(counts == most, counts * self._bare, room).clip(1)
+        proven = self._recent_frames >= 1
+        if self._trial_time >= 0 and (carried * proven).max() > 0.5 * carried.max():
+            carried *= proven
+        index = int(np.argmax(carried if carried.any() else counts > 0))
+        if commit and not proven[index]:
+            self._trial_time = time
+        return self._burst(index, int(counts[index]), self._bare)
+
+    def _burst(self, index: int, count: int, lengths: Reals) -> Burst:
+        known = self.sinr_db, self._measured_at
+        return Burst(self.rates[index], count, int(lengths[index]), known)
+
+    def _worth(self, lengths: Reals, most: int, time: float) -> Reals:
+        """[MCS, frames] of a burst that starts at `time`; all 0 if nothing is likely to arrive."""
+        waited = time - self._measured_at
+        octaves = octave(waited + np.outer(lengths, np.arange(most)))
         means, variances = self._forecast.expect(self.sinr_db, octaves.max())
         lowest = octaves.min()
         means -= self._fall_db * np.minimum(1.5 * 2.0 ** np.arange(len(means)) / self._fall_time, 2)
@@ -106,17 +145,8 @@ class LinkAdaptation:
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
         density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
-        worth = np.take_along_axis(_worth(chances), octaves - lowest, axis=1)
-        # Where a report costs nothing, a slot's time stands for the controller's own work.
-        costs = room / np.maximum(room // lengths, 1) if room else self._costs
-        times = np.outer(costs, counts) + max(self._overhead, self._slot)
-        rates = np.cumsum(worth, axis=1) / times * (np.outer(lengths, counts) <= (room or np.inf))
-        if chances.max() < 0.05 or not rates.any():
-            return Burst(self.rates[0], 1, int(lengths[0]))
-        index = int(np.argmax(rates.max(axis=1)))
-        count = 1 + int(np.flatnonzero(rates[index] >= _NEARLY * rates[index].max())[-1])
-        count = min(count, _FIRST_RUN + int(self._recent_frames[index]))
-        return Burst(self.rates[index], count, int(lengths[index]))
+        worth = chances * (1 - _LOSS_PENALTY * (1 - chances) ** 2) * (chances.max() >= 0.05)
+        return np.take_along_axis(worth, octaves - lowest, axis=1)
 
     def steady_pace(self, sinrs_db: Reals) -> float:
         """Frames that arrive in a sample's time, at the best one rate for such SINRs."""
@@ -124,26 +154,41 @@ class LinkAdaptation:
         return float(np.max(chances / self._costs))
 
     def learn(
-        self, burst: Burst, command: Command, report: FramesReport, arrived: Flags, spent: int
+        self, burst: Burst, time: int, found_db: Reals, arrived: Flags, spent: int, same_beams: bool
     ) -> None:
-        """`spent` is the time that the burst took in all."""
-        count, places = command.count, report.places.astype(int)
-        index = self.rates.index(burst.frame)
+        """`found_db` is NaN where no frame was found. `spent` is the time that it took in all."""
+        if burst.frame not in self.rates:
+            return
+        count, found, index = len(arrived), np.isfinite(found_db), self.rates.index(burst.frame)
+        if time >= self._trial_time:
+            self._trial_time = -1
         self._recent_frames *= np.exp(-count / 128)
         self._recent_frames[index] += arrived.sum()
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
+        sinrs = np.where(found, found_db, min(_UNFOUND_DB[burst.frame.coding], self.sinr_db))
+        if found.any():
+            self._arrivals.learn(index, sinrs[found], arrived[found])
+        if not same_beams:
+            return
+        known_db, known_at = burst.known
+        self._forecast.learn(known_db, time - known_at + burst.length * np.arange(count), sinrs)
+        before, last = self.sinr_db, time + (count - 1) * burst.length
+        self.lost_frames = (
+            count - 1 - int(np.flatnonzero(arrived)[-1])
+            if arrived.any()
+            else self.lost_frames + count
+        )
+        # With latency, a slot may have measured the beams since, and then that is the newer word.
+        if last >= self._measured_at or not arrived.any():
+            self._follow(sinrs, time, max(last, self._measured_at), burst.length)
+        calm = abs(self.sinr_db - before) < _FALL_DB
+        self._calm_frames = self._calm_frames + count if calm else 0
 
-        sinrs = np.full(count, min(_UNFOUND_DB[burst.frame.coding], self.sinr_db))
-        if len(places):
-            sinrs[places] = _equalised(report, burst.frame)
-            self._arrivals.learn(index, sinrs[places], arrived[places])
-        before = self.sinr_db
+    def _follow(self, sinrs: Reals, first: int, last: int, length: int) -> None:
+        before, count = self.sinr_db, len(sinrs)
         if not self._after_frames:
             self.first_db = float(sinrs[0])
-        ages = command.time - self._measured_at + command.length * np.arange(count)
-        self._forecast.learn(before, ages, sinrs)
-
-        follows = self._after_frames and ages[0] < 4 * command.length
+        follows = self._after_frames and first - self._measured_at < 4 * length
         self._note_changes(np.diff(sinrs, prepend=before)[0 if follows else 1 :])
         self._after_frames = True
 
@@ -151,29 +196,23 @@ class LinkAdaptation:
         mean = (sinrs[-8:].sum() + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
         still = max(abs(mean - sinrs[-2:].mean()), abs(mean - before)) < _STILL_DB
         self.sinr_db = float(mean if still else sinrs[-1])
-        last = command.time + (count - 1) * command.length
         self._note_fall(before - self.sinr_db, last - self._measured_at)
         self._measured_at = last
-        self.lost_frames = (
-            count - 1 - int(np.flatnonzero(arrived)[-1])
-            if arrived.any()
-            else self.lost_frames + count
-        )
-        self._calm_frames = (
-            self._calm_frames + count if abs(self.sinr_db - before) < _FALL_DB else 0
-        )
 
 
-def _worth(chances: Reals) -> Reals:
-    return chances * (1 - _LOSS_PENALTY * (1 - chances) ** 2)
+def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Reals:
+    """Behind the equaliser, and NaN where no frame was found.
 
-
-def _equalised(report: FramesReport, frame: FrameSettings) -> Reals:
-    """The report has each frame's SNR before the equaliser, and the last one's taps."""
+    The report has each frame's SNR before the equaliser, and the last one's taps.
+    """
+    sinrs_db = np.full(count, np.nan)
+    if not len(report.places):
+        return sinrs_db
     snrs_db = np.nan_to_num(report.snr_db.astype(float), posinf=90, neginf=-90)
     taps = report.taps.astype(complex)
     if np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
         noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
         last_db = equalised_db(taps[None], noise, frame.block, frame.pad)[0]
         snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0
-    return np.clip(snrs_db, LEAST_DB, MOST_DB)
+    sinrs_db[report.places.astype(int)] = np.clip(snrs_db, LEAST_DB, MOST_DB)
+    return sinrs_db

@@ -24,25 +24,35 @@ class Frames:
 class Timing:
     """Where a burst lies on the radios' own clocks, for the pulse shaper and the sampler."""
 
-    tx_pad: int
-    tx_at: int
-    rx_at: float
-    rx_step: float
-    rx_frequency: float
     samples_per_symbol: int
+    tx_pad: int | None = None
+    tx_at: int | None = None
+    tx_delay: float | None = None
+    tx_step: float | None = None
+    tx_frequency: float | None = None
+    rx_at: float | None = None
+    rx_step: float | None = None
+    rx_frequency: float | None = None
 
 
 @dataclass(eq=False)
 class Command:
-    """One burst: `count` slots or frames of `length` samples each, from `time` on."""
+    """One burst: `count` slots or frames of `length` samples each, from `time` on.
 
-    kind: Literal["slots", "capture", "frames"]
+    A station that has only the air fills in its own side, and no more.
+    """
+
+    kind: Literal["slots", "capture", "frames", "symbols"]
     count: int
     length: int
-    tx_weights: Complexes
-    rx_weights: Complexes
+    tx_weights: Complexes | None = None
+    rx_weights: Complexes | None = None
     frames: Frames | None = None
+    symbols: Complexes | None = None
     tx_count: int | None = None
+    first_sequence: int | None = None
+    control_bytes: int | None = None  # of the control frame that a capture is for
+    spread: int | None = None
     time: int = 0
     timing: Timing | None = None
 
@@ -52,6 +62,7 @@ class QueueReport:
     packets: int = 0
     frames: int = 0
     ended: bool = False
+    direction: Direction = "forward"
 
 
 @dataclass
@@ -98,6 +109,8 @@ Report = QueueReport | ClockReport | BurstReport
 _Result = TypeVar("_Result")
 # Work that pauses until it is sent the next report.
 Waiting = Generator[None, Report, _Result]
+# Work that pauses until the schedule has moved on, and then looks whether it can go on.
+Pending = Generator[None, None, _Result]
 
 
 class Ports(Protocol):
@@ -105,7 +118,7 @@ class Ports(Protocol):
 
     def command(self, direction: Direction, command: Command) -> None: ...
 
-    def packet(self, packet: bytes) -> None: ...
+    def packet(self, direction: Direction, packet: bytes) -> None: ...
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
         """The fields of `values`, which are commands or reports, are the event's too."""

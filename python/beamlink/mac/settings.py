@@ -11,6 +11,7 @@ from ..settings import Settings, option
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 CODINGS = ("none", "conv")
+CONTROLS = ("air", "ideal")
 MAX_FRAME_SAMPLES = 2**24
 
 
@@ -36,7 +37,7 @@ class FrameSettings(Settings):
     )
     adapt: bool | None = option(
         None,
-        "pick the modulation and coding of each run; by default auto does, unless either is given",
+        "pick the modulation and coding of each burst (link adaptation); by default auto does, unless either is given",
     )
 
     def __post_init__(self) -> None:
@@ -83,10 +84,13 @@ class ScheduleSettings(Settings):
     """When the link trains, acknowledges, idles and stops."""
 
     frames: int | None = option(
-        None, "stop after this many data frames, resent ones included", least=1
+        None, "stop after this many data frames, retransmissions included", least=1
     )
     run_frames: int = option(
-        64, "the most data frames between acknowledgements", least=1, most=1024
+        64,
+        "the most data frames between acknowledgements; under air control by default 128",
+        least=1,
+        most=1024,
     )
     retrain_frames: int | None = option(
         None,
@@ -95,27 +99,28 @@ class ScheduleSettings(Settings):
         flag="retrain",
         least=0,
     )
-    patience: int = option(64, "give up after this many runs of frames with no progress", least=1)
+    patience: int = option(64, "give up after this many bursts with no progress", least=1)
     pace_samples: int | None = option(
         None,
-        "time to allow for each frame, idling between runs; by default from the duration",
+        "time to allow for each frame, idling between bursts; by default from the duration",
         least=1,
         most=2**40,
     )
     align_samples: int | None = option(
         None,
-        "keep each sweep and frame between multiples of this; by default block fading's coherence",
+        "keep each sweep and frame between multiples of this",
         least=1,
         most=2**40,
     )
     sounding_gap_samples: int | None = option(
         None,
-        "wait this long between MPG's soundings; by default until Doppler fading has changed",
+        "wait this long between MPG's soundings, so that the paths fade anew; by default 0",
         least=0,
         most=2**40,
     )
     feedback: bool = option(
-        False, "train in one direction only, for an A that cannot hear and a B that cannot send"
+        False,
+        "train in one direction only, for an A that cannot receive and a B that cannot transmit",
     )
     stop_samples: int | None = option(
         None, "stop at this time on the link's clock", least=1, most=2**60
@@ -133,3 +138,32 @@ class ScheduleSettings(Settings):
             raise SettingError("window_samples", "must be at most the period")
         if self.window_samples and self.pace_samples:
             raise SettingError("pace_samples", "cannot go with windows, which set the pace")
+
+
+@dataclass(frozen=True)
+class ControlSettings(Settings):
+    mode: str | None = option(
+        None,
+        "how acknowledgements and feedback cross; by default air on USRPs, and ideal, which is "
+        "free and lossless, on the emulator and under --feedback",
+        flag="control",
+        choices=CONTROLS,
+    )
+    latency_s: float | None = option(
+        None,
+        "from the end of a burst until its host can act on the air; by default 0, or --lead on USRPs",
+        least=0,
+        most=10,
+        unit="s",
+    )
+    tdd_period_samples: int = option(
+        2**18, "the most symbols of data in a TDD period", least=2**14, most=2**24
+    )
+    link_id: int = option(0, "tells this link's control frames from others'", least=0, most=65535)
+    loss: float = option(
+        0.0,
+        "drop this share of the control frames, as a test",
+        flag="control-loss",
+        least=0,
+        most=1,
+    )

@@ -6,11 +6,14 @@ from typing import Any
 from ..blocks import channel_emulator
 from ..errors import InputError
 from .interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
+from .zmq.radio import RemoteEmulator
 from .zmq.settings import RemoteSettings
 
 
 class LocalEmulator(Radio):
     in_flowgraph = True
+    # A station that is alone meets the same emulator as a service.
+    port = staticmethod(RemoteEmulator.port)
 
     def __init__(
         self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from ..channels import Channel
+from ..errors import InputError
 from ..mac.settings import ScheduleSettings
 from ..mac.sync.settings import Radios
 from ..shapes import Complexes
@@ -23,7 +24,9 @@ class Bench(Protocol):
     air_channel: Channel
     radios: Radios | None
     chains: tuple[Complexes, Complexes] | None
-    device_rate_hz: float
+
+    @property
+    def device_rate_hz(self) -> float: ...
 
 
 class Antenna(Protocol):
@@ -46,6 +49,7 @@ class Port:
     sink: Any
     source: Any
     ports: int  # how many streams each has
+    impairments: Any = None  # the emulated ones that it applies
     device_rate_hz = 0.0  # for the shaper and the sampler; 0 where time is no wall clock's
 
     def attach(self, flowgraph: Any) -> None:
@@ -100,6 +104,11 @@ class Radio:
     def knows_channel(scenario: Any) -> bool:
         """Whether the scenario's channel is the true one, so that a run can be scored."""
         return True
+
+    @staticmethod
+    def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
+        """For a station that is alone in its process. `plan` is its StationPlan."""
+        raise InputError("this radio cannot serve one station alone")
 
     def offer(self) -> dict[str, Any]:
         """What both stations must agree on, as JSON values."""

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import threading
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,10 +16,11 @@ from ..blocks.pdu_sink import pdu_sink
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
 from ..files.sigmf_archive import unpacked
+from .control_frames import read_beacons
 from .format import SAMPLE_BYTES, Stretch
 from .reader import Recorded, read_recording
 
-DECODE_REPORT_VERSION = 1
+DECODE_REPORT_VERSION = 2
 _POLL_SECONDS = 0.1
 
 
@@ -35,6 +36,7 @@ class DecodeReport:
     frames_failed: int
     bytes_delivered: int
     sha256: str
+    control_frames: list[dict[str, Any]] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": DECODE_REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -47,6 +49,9 @@ class DecodeReport:
             + ("the whole transfer" if self.complete else "not a whole transfer"),
             "SHA-256": self.sha256,
         }
+        if self.control_frames:
+            dropped = sum("dropped" in frame for frame in self.control_frames)
+            rows["Control"] = f"{len(self.control_frames):,} beacons, {dropped:,} damaged"
         return "\n".join(f"{label:<10} {text}" for label, text in rows.items())
 
 
@@ -81,6 +86,7 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
 
     received = _play(recorded, data, pdu_sink(take))
     frames = sum(run.command["count"] for run in recorded.runs)
+    frames = frames if recorded.frames_sent is None else max(recorded.frames_sent, received)
     same, error = digest.hexdigest() == recorded.sha256, None
     if recorded.error:
         error = f"the recording is incomplete, as its link failed: {recorded.error}"
@@ -100,6 +106,7 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
         frames - received,
         size,
         digest.hexdigest(),
+        list(read_beacons(recorded, data)),
     )
 
 

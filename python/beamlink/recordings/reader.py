@@ -3,7 +3,7 @@
 import itertools
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,11 @@ from ..errors import InputError, SettingError
 from ..files import FilePath, open_input
 from ..files.documents import Document, check_version, read_json, truth
 from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
+from ..mac.control.frames import MOST_BYTES
+from ..mac.control.modem import frame_symbols
 from ..mac.settings import CODINGS, MAX_FRAME_SAMPLES
 from .format import (
+    CONTROL_KEYS,
     DATATYPE,
     RECORDING_VERSION,
     RUN_KEYS,
@@ -36,7 +39,16 @@ _KEYS = {
         *("datatype", "num_channels", "sha512", "sample_start", "global_index", "label"),
         *("sample_count", "sample_rate", "dataset", "datetime"),
     ),
-    "beamlink:": (*RUN_KEYS, "format_version", "frame", "track_phase", "delivered", "sequence"),
+    "beamlink:": (
+        *RUN_KEYS,
+        "format_version",
+        "frame",
+        "track_phase",
+        "delivered",
+        "sequence",
+        *CONTROL_KEYS,
+        "frames_sent",
+    ),
 }
 
 
@@ -60,6 +72,8 @@ class Recorded:
     sha256: str
     complete: bool
     error: str
+    controls: list[Run] = field(default_factory=list)  # B's windows for beacons
+    frames_sent: int | None = None  # where the runs do not tell
 
 
 def read_recording(name: FilePath) -> Recorded:
@@ -140,12 +154,16 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
             meta["captures"], itertools.pairwise([*starts, samples]), strict=True
         )
     )
-    runs, end = [], 0
+    runs, controls, end = [], [], 0
     for note in meta["annotations"]:
         if note.get("core:label") == "run" and "beamlink:time" in note:
             command = _command(note, end, elements)
             end = command["time"] + command["count"] * command["length"]
             runs.append(Run(command, timeline.between(command["time"], end)))
+        elif note.get("core:label") == "control":
+            command = _control(note, end, elements)
+            end = command["time"] + command["length"]
+            controls.append(Run(command, timeline.between(command["time"], end)))
     delivered = header["beamlink:delivered"]
     return Recorded(
         meta_path,
@@ -159,7 +177,24 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
         str(delivered["sha256"]).lower(),
         truth(delivered["complete"]),
         str(delivered["error"]),
+        controls,
+        _whole(header, "beamlink:frames_sent", 0, _MOST_TIME)
+        if "beamlink:frames_sent" in header
+        else None,
     )
+
+
+def _control(note: Message, earliest: int, elements: int) -> Message:
+    command: Message = {"rx_weights": from_pairs(note["beamlink:rx_weights"])}
+    limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (1, 16)}
+    for key, limit in (limits | {"control_bytes": (1, MOST_BYTES)}).items():
+        command[key] = _whole(note, f"beamlink:{key}", *limit)
+    least = frame_symbols(command["control_bytes"], command["spread"])
+    if len(command["rx_weights"]) != elements or command["length"] < least:
+        raise ValueError(
+            "a control annotation has the wrong weights, or is too short for its frame"
+        )
+    return command
 
 
 def _command(note: Message, earliest: int, elements: int) -> Message:
@@ -169,7 +204,10 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
         "time": _whole(note, "beamlink:time", earliest, _MOST_TIME),
         "count": _whole(note, "beamlink:count", 1, 1024),
         "length": _whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
-        "modulation": note["beamlink:modulation"],
+        # Under air control, only each frame's header tells it.
+        "modulation": note["beamlink:modulation"]
+        if "beamlink:tx_weights" in note
+        else note.get("beamlink:modulation", "bpsk"),
         "coding": note.get("beamlink:coding", "none"),
         "rx_weights": weights,
     }
@@ -178,6 +216,8 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
     for key, known in (("modulation", MODULATIONS), ("coding", CODINGS)):
         if command[key] not in known:
             raise ValueError(f"beamlink:{key} must be one of {', '.join(known)}")
+    if "beamlink:first_sequence" in note:
+        command["first_sequence"] = _whole(note, "beamlink:first_sequence", 0, 2**32 - 1)
     if "beamlink:true_taps" in note:
         command["true_taps"] = from_pairs(note["beamlink:true_taps"])
         command["true_noise"] = float(note["beamlink:true_noise"])

@@ -1,4 +1,4 @@
-"""Records the element streams that station B hears, as SigMF."""
+"""Records the element streams that station B receives, as SigMF."""
 
 import contextlib
 import dataclasses
@@ -17,6 +17,7 @@ from ..blocks.messages import Message
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, whole_files
 from .format import (
+    CONTROL_KEYS,
     DATATYPE,
     EXTENSION,
     RECORDING_VERSION,
@@ -90,7 +91,7 @@ class Recording:
         flowgraph.connect((source, 0), self._jumps)
         self._taps = []
         for block, name, take in (
-            (flowgraph.controller, "forward", self._note_command),
+            (flowgraph.macs[-1], "forward", self._note_command),
             (station.receiver, "report", self._note_report),
             (station.receiver, "packets", self._note_packet),
         ):
@@ -114,8 +115,8 @@ class Recording:
         return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(self._data_path)))
 
     def _note_command(self, command: Any) -> None:
-        if command.get("kind") in ("slots", "frames"):
-            keys = ("kind", "sequences", *RUN_KEYS)
+        if command.get("kind") in ("slots", "frames") or "spread" in command:
+            keys = ("kind", "sequences", *RUN_KEYS, *CONTROL_KEYS)
             self._command_notes.append({k: _plain(command[k]) for k in keys if k in command})
 
     def _note_report(self, report: Any) -> None:
@@ -185,7 +186,7 @@ class Recording:
         loop, error = self._flowgraph.controller.loop, self._failure()
         plan = self._flowgraph.plan
         frame = plan.frame
-        complete = loop.packets_ended and self._packets == loop.air.queue.packets
+        complete = loop.sender.packets_ended and self._packets == loop.sender.queue.packets
         return {
             "core:datatype": DATATYPE,
             "core:version": self._sigmf.__specification__,
@@ -198,6 +199,7 @@ class Recording:
             "beamlink:format_version": RECORDING_VERSION,
             "beamlink:frame": dataclasses.asdict(frame) | {"guard": frame.format.guard},
             "beamlink:track_phase": self._track_phase,
+            **({"beamlink:frames_sent": loop.sender.sent} if plan.over_air else {}),
             "beamlink:delivered": {
                 "bytes": self._bytes,
                 "sha256": self._digest.hexdigest(),
@@ -211,9 +213,15 @@ class Recording:
         sent_elements = len(self._flowgraph.a.weight.weights())
         for command in self._command_notes:
             time, count, length = command["time"], command["count"], command["length"]
+            if command["kind"] == "capture":
+                fields = {key: command[key] for key in CONTROL_KEYS}
+                yield from _annotation("control", runs, time, length, fields)
+                continue
             if command["kind"] == "frames":
                 fields = {key: command[key] for key in RUN_KEYS if key in command}
                 yield from _annotation("run", runs, time, count * length, fields)
+                # Under air control, B is told only when an allocation is.
+                count *= "sequences" in command
             for index in range(count):
                 fields = {"time": time + index * length}
                 if command["kind"] == "frames":
@@ -221,8 +229,9 @@ class Recording:
                 else:
                     label = "slot"
                     for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):
-                        first = index * n % len(command[key])
-                        fields[key] = command[key][first : first + n]
+                        if key in command:
+                            first = index * n % len(command[key])
+                            fields[key] = command[key][first : first + n]
                 yield from _annotation(label, bursts, fields["time"], length, fields)
 
 

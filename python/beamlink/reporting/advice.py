@@ -6,6 +6,7 @@ from ..beams import find_method
 from ..mac.mcs import NEEDED_SNR_DB, mcs_ladder
 from ..mac.settings import mcs_name
 from ..scenarios.plan import Plan
+from ..scenarios.station_plan import StationPlan
 from ..shapes import Reals, decibels
 from .score import Score
 
@@ -17,12 +18,12 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     """Likely causes of lost frames, the likeliest first."""
     channel, frame = plan.channel, plan.frame
     if not plan.knows_channel:
-        return _calibration_advice(plan, score)
+        return calibration_advice(plan, score)
     if not len(channel.step_at(time).gains):
         return [
             f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
         ]
-    notes = _calibration_advice(plan, score)
+    notes = calibration_advice(plan, score)
     if frame.adapts(plan.scenario.method.is_auto):
         frame = mcs_ladder(frame)[0]
     gain_db, needed_db = decibels(score.gain), NEEDED_SNR_DB[frame.coding][frame.modulation]
@@ -48,6 +49,20 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         notes.append(
             f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
         )
+    if (
+        plan.radios
+        and score.frames_failed
+        and (span := channel.strong_delays[0]) > frame.format.guard // 2
+    ):
+        notes.append(
+            f"training misses paths over {frame.format.guard // 2} symbols from the strongest; "
+            f"use --guard {2 * span + 16}"
+        )
+    if channel.fading.coherence_samples and score.frames_failed and not plan.schedule.align_samples:
+        notes.append(
+            "frames cross block fading's boundaries, which a station cannot know; the paper assumes "
+            "that they do not, and --align-to-fading with ideal control gives that"
+        )
     turn = 2 * np.pi * channel.largest_doppler * plan.frame.frame_samples
     if score.frames_failed and turn > 0.2:
         notes.append(
@@ -56,9 +71,9 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     return notes
 
 
-def _calibration_advice(plan: Plan, score: Score) -> list[str]:
+def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
     """From what the stations measured, so it holds on real radios too."""
-    if not plan.radios:
+    if not plan.radios or plan.radios.reciprocal:
         return []
     state, mode, notes = score.radio, plan.radios.settings.calibration, []
     if state.stale_db and mode.lower() == "off":

@@ -7,7 +7,7 @@ from .. import _native
 from ..mac.settings import mcs_name
 from ..scenarios.scenario import Scenario
 
-REPORT_VERSION = 1
+REPORT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,17 @@ class LinkReport:
     outage_s: float = 0.0
     rates: dict[str, int] = field(default_factory=dict)
     tracking: dict[str, Any] | None = None
+    control: str = "ideal"
+    control_share: float = 0.0
+    control_frames: dict[str, int] | None = None
+    side_channel_bytes: int = 0
+    link_up_s: float | None = None
+    frames_back: int = 0
+    frames_failed_back: int = 0
+    bytes_delivered_back: int = 0
+    goodput_back_bps: float = 0.0
+    rates_back: dict[str, int] = field(default_factory=dict)
+    sha256_back: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -56,7 +67,9 @@ class LinkReport:
         rows = {
             "Link": f"{self.nt} to {self.nr} elements, "
             f"{self.scenario.method.name}, {self._rates()}, "
-            f"block {frame.block} + pad {frame.pad}",
+            f"block {frame.block} + pad {frame.pad}"
+            + ", aligned to the true fading"
+            * self.scenario.align_to_fading,
             "Gain": self._gain(),
             "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
             f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
@@ -67,6 +80,7 @@ class LinkReport:
             + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
             "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
             f"at {scaled(self.scenario.channel.rate_hz)}S/s",
+            **self._control_rows(),
             "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
             f"({scaled(self.samples / self.seconds)}S/s), "
             f"{'fused' if self.form == 'fused' else 'through the element streams'}",
@@ -80,22 +94,40 @@ class LinkReport:
         lines = [*rows.items(), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
 
+    def _control_rows(self) -> dict[str, str]:
+        rows = {}
+        if self.frames_back:
+            rows["From B"] = (
+                f"{self.bytes_delivered_back:,} bytes: {scaled(self.goodput_back_bps)}bit/s; "
+                f"{self.frames_failed_back:,} of {self.frames_back:,} frames failed"
+            )
+        if counts := self.control_frames:
+            up = "never up" if self.link_up_s is None else f"up after {scaled_time(self.link_up_s)}"
+            frames = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+            rows["Control"] = f"{self.control_share:.1%} of the air; {up}; frames: {frames}"
+        return rows
+
     def _rates(self) -> str:
-        frame, names = self.scenario.frame, list(self.rates)
+        frame, rates = self.scenario.frame, self.rates or self.rates_back
+        names = list(rates)
+        if not names and self.frames:
+            return "the MCS as A chose it"
         if len(names) < 2:
             return names[0] if names else mcs_name(frame.modulation, frame.coding)
-        shares = [f"{self.rates[name] / sum(self.rates.values()):.0%} {name}" for name in names[:3]]
+        shares = [f"{rates[name] / sum(rates.values()):.0%} {name}" for name in names[:3]]
         return " / ".join(shares + ["…"] * (len(names) > 3))
 
     def _gain(self) -> str:
         if self.gain_db is None or self.bound_db is None:
-            return "none" if self.pad_needed is not None else "unknown on real radios"
+            return "none" if self.pad_needed is not None else "unknown without the true channel"
         short = max(self.bound_db - self.gain_db, 0)
         return f"{self.gain_db:.2f} dB, {short:.2f} dB below the bound of {self.bound_db:.2f} dB"
 
     def _training(self) -> str:
         if self.scenario.genie:
             return "none: the genie gave the method the true channel"
+        if self.control == "air" and not self.trainings:
+            return "none that this station led"
         feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
         times = "once" if self.trainings == 1 else f"{self.trainings} times"
         times += ", and tracking" if self.tracking else ""

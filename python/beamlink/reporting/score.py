@@ -39,12 +39,15 @@ class Score:
         self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
         self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
         self.rates: Counter[str] = Counter()  # of the frames sent
+        self.rates_back: Counter[str] = Counter()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
-        self._sent: Message = {}
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
         self.frames = self.frames_failed = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
+        self.back: Counter[str] = Counter()  # `count`, `arrived` and `bytes` from B to A
+        self.heard: Counter[str] = Counter()  # `arrived` and `bytes`, as this station received them
+        self.restarts: list[Message] = []
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
         self.tap_powers: Reals = np.zeros(1)  # behind the beams, summed over the frames
         self.history = History(2000)  # of (time, gain, bound)
@@ -75,11 +78,20 @@ class Score:
             self.training_times.extend([event["time"]])
             self.slots += event["slots"]
         elif event["kind"] == "sent":
-            self._sent = event
             self.rates[mcs_name(event["modulation"], event["coding"])] += event["count"]
-            if self._truth:
+            if self._truth and "rx_weights" in event:
                 self.last_run = event | self._at_the_antennas(event)
                 self._score_run(self._truth, self.last_run)
+        elif event["kind"] == "sent_back":
+            self.rates_back[mcs_name(event["modulation"], event["coding"])] += event["count"]
+        elif event["kind"] == "received_back":
+            self.back.update({key: event[key] for key in ("count", "arrived", "bytes")})
+        elif event["kind"] in ("listened", "listened_back"):
+            self.heard.update({key: event[key] for key in ("arrived", "bytes")})
+            if event["kind"] == "listened":
+                self._add_snrs(event)
+        elif event["kind"] == "link" and event["state"] == "restarted":
+            self.restarts = [*self.restarts[-15:], event]
         elif event["kind"] == "received":
             self.last_report = event
             self.frames += event["count"]
@@ -87,11 +99,14 @@ class Score:
             self.blocks += event.get("blocks", 0)
             self.blocks_failed += event.get("blocks_failed", 0)
             self.bytes_delivered += event["bytes"]
-            self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
-            self._snr_count += len(event["snr_db"])
-            start, length = self._sent["time"] - self._sent["idle"], self._sent["length"]
+            self._add_snrs(event)
+            start, length = event["time"] - event["idle"], event["length"]
             self.outage.add(start, length, event["arrivals"])
             self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
+
+    def _add_snrs(self, event: Message) -> None:
+        self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
+        self._snr_count += len(event["snr_db"])
 
     def _at_the_antennas(self, run: Message) -> Message:
         """The weights as the chains leave them, at unit norm: the beams' shapes."""

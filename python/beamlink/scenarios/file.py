@@ -17,7 +17,7 @@ from ..names import nearest, spelt
 from ..settings import walk
 from .scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -26,14 +26,19 @@ def load_scenario(path: FilePath) -> Scenario:
         path, {"format_version"}.union(*(key.split(".") for key, _, _ in walk(Scenario)))
     )
     values = dict(file.values)
+    version = FORMAT_VERSION
     if key := spelt("format_version", values):
-        check_version(path, values.pop(key), FORMAT_VERSION)
+        version = check_version(path, values.pop(key), FORMAT_VERSION)
     in_report = "scenario" in values and "version" in values
     try:
         scenario = _scenario(values["scenario"] if in_report else values, in_report)
     except SettingError as error:
         place = file.place("scenario." * in_report + error.key)
         raise InputError(f"{place}: {error}") from None
+    # A run of version 1 always aligned to the fading, and its report must give that run again.
+    fades = scenario.channel.fading != "static" and not scenario.radio_kind.on_devices
+    if in_report and version == 1 and fades:
+        scenario = scenario.updated({"align_to_fading": True})
     # A report's names are as they were typed, so they count from the working folder.
     return scenario if in_report else _with_paths_from(os.path.dirname(path), scenario)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..arrays import ArraySettings
 from ..beams import MethodOptions
-from ..blocks import FrameSettings, ScheduleSettings
+from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
 from ..channels.sources import ChannelSettings
 from ..mac.sync.settings import RadioSettings
@@ -86,6 +86,12 @@ class Scenario(Settings):
         "needs the element streams",
         choices=("auto", "fused", "elements"),
     )
+    align_to_fading: bool = option(
+        False,
+        "as the paper assumes, keep frames and sweeps within block fading's blocks, and space "
+        "soundings by the true Doppler shift; --genie does so too",
+    )
+    control: ControlSettings = ControlSettings()
 
     @property
     def radio_kind(self) -> type[Radio]:

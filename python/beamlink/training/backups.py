@@ -40,8 +40,6 @@ def backups_of_paths(
 
 def backups_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
     """A tap that both ends heard is taken for one path."""
-    if not tracks(stations.options):
-        return ()
     sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
     energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]

@@ -6,13 +6,15 @@ all of them share. That takes no knowledge of the channel, only that it stands s
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.calibration import Calibration, Chains
+from ..arrays.calibration import Chains
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
-from .sounding import ENDS, End, Sounding, Stations, Steps, detect
+from .halves import Expect, Half, Probe, Tell, other, strongest
+from .sounding import ENDS, End, Stations, detect
 
 _TURNS = 4
 # The share of the symbol rate, to each side, in which the pulse leaves no alias.
@@ -29,64 +31,69 @@ class _Heard:
     hearing: Complexes | None
 
 
+class Corrected(NamedTuple):
+    chains: Chains
+    errors: Reals  # of each live element's phase, in radians
+
+
 def calibrate(
-    stations: Stations, before: Calibration, toward: dict[End, Reals | None], one_way: bool
-) -> Steps[Calibration | None]:
-    """Improves on `before`, which the link must be applying. None if too little was heard.
+    stations: Stations, end: End, before: Chains, toward: Reals | None, one_way: bool
+) -> Half[Corrected | None]:
+    """Improves on `before`, which the station must be applying. None if too little was received.
 
-    `toward` is, for each end that knows it, the direction of the strongest path.
+    `toward` is the direction of the strongest path, if this end knows it.
     """
-    chains, errors = [], []
-    for end, old in zip(ENDS, (before.a, before.b), strict=True):
-        heard = yield from _listen(stations, end, _TURNS, one_way)
-        if heard is None:
-            return None
-        direction = toward[end]
-        response = None if direction is None else stations.array(end).response(direction)
-        whole, *halves = (
-            _corrections(heard, turns, response, stations.array(end).live)
-            for turns in (slice(None), slice(0, None, 2), slice(1, None, 2))
-        )
-        chains.append(Chains(old.send * whole.send, old.hear * whole.hear))
-        apart = (halves[0].send * halves[1].send.conj())[stations.array(end).live]
-        errors.append(np.angle(apart * apart.sum().conj()) / 2)
-    error_deg = float(np.degrees(np.sqrt(np.mean(np.concatenate(errors) ** 2))))
-    knows_directions = all(direction is not None for direction in toward.values())
-    # One way, and with no direction, only the levels were set.
-    return Calibration(
-        chains[0],
-        chains[1],
-        knows_directions,
-        error_deg if knows_directions or not one_way else None,
-    )
-
-
-def mismatch_db(stations: Stations) -> Steps[float | None]:
-    """The gain that is lost, at both ends together, because sending differs from hearing."""
-    kept = 1.0
-    for end in ENDS:
-        heard = yield from _listen(stations, end, 2, one_way=False)
-        if heard is None:
-            return None
-        phases = _sending_over_hearing(heard, slice(None))[stations.array(end).live]
-        kept *= abs(np.mean(np.exp(1j * phases))) ** 2
-    return float(-10 * np.log10(max(kept, 1e-10)))
-
-
-def _listen(stations: Stations, end: End, turns: int, one_way: bool) -> Steps[_Heard | None]:
-    far_end: End = "rx" if end == "tx" else "tx"
-    near, far_array = np.eye(stations.array(end).size), stations.array(far_end)
-    singles = np.eye(far_array.size)[far_array.live]
-    ways: dict[End, list[Complexes]] = {"rx": []} if one_way else {"rx": [], "tx": []}
-    for turn in range(turns):
-        far = np.broadcast_to(singles[turn * len(singles) // turns], (len(near), far_array.size))
-        for heard_at, sweeps in ways.items():
-            measured = yield Sounding(heard_at, *((near, far) if end == "tx" else (far, near)))
-            found = detect(np.sum(np.abs(measured.taps) ** 2, axis=0), len(near), measured.error)
-            sweeps.append((measured.taps * found).T)
-    if not all(np.any(sweeps[half::2]) for sweeps in ways.values() for half in (0, 1)):
+    heard = yield from _sound(stations, end, _TURNS, one_way)
+    if heard is None:
         return None
-    return _Heard(*(np.array(ways[at]) if at in ways else None for at in (far_end, end)))
+    array = stations.array(end)
+    response = None if toward is None else array.response(toward)
+    whole, *halves = (
+        _corrections(heard, turns, response, array.live)
+        for turns in (slice(None), slice(0, None, 2), slice(1, None, 2))
+    )
+    apart = (halves[0].send * halves[1].send.conj())[array.live]
+    chains = Chains(before.send * whole.send, before.hear * whole.hear)
+    return Corrected(chains, np.angle(apart * apart.sum().conj()) / 2)
+
+
+def gain_kept(stations: Stations, end: End) -> Half[float]:
+    """The share of this end's gain that its TX and RX chains' mismatch leaves; 0 if unknown."""
+    heard = yield from _sound(stations, end, 2, one_way=False)
+    if heard is None:
+        return 0.0
+    phases = _sending_over_hearing(heard, slice(None))[stations.array(end).live]
+    return max(float(abs(np.mean(np.exp(1j * phases))) ** 2), 1e-5)
+
+
+def _sound(stations: Stations, end: End, turns: int, one_way: bool) -> Half[_Heard | None]:
+    """Each station's elements in turn against single far ones, in one batch of slots."""
+    array, probes, subjects = stations.array(end), [], []
+    singles, receivers = np.eye(array.size)[array.live], ENDS[::-1][: 1 if one_way else 2]
+    for subject in ENDS:
+        for turn in range(turns):
+            held = np.tile(singles[turn * len(singles) // turns], (stations.array(subject).size, 1))
+            probes += [
+                Probe(at, np.eye(array.size) if subject == end else held) for at in receivers
+            ]
+            subjects += [subject] * len(receivers)
+    sweeps: dict[End, list[Complexes]] = {"tx": [], "rx": []}
+    for subject, measured in zip(subjects, (yield probes), strict=True):
+        if measured:
+            energies = np.sum(np.abs(measured.taps) ** 2, axis=0)
+            found = detect(energies, len(measured.taps), measured.error)
+            found = strongest(energies * found) if stations.over_air else found
+            sweeps[subject].append((measured.taps * found).T)
+    sending = hearing = None
+    if end in receivers:
+        hearing = np.array(sweeps[end])
+        yield Tell(sweeps[other(end)])
+    if other(end) in receivers:
+        delays = None if hearing is None else hearing.shape[1]
+        [sending] = yield Expect((turns, delays, array.size))
+    ways = [way for way in (sending, hearing) if way is not None]
+    enough = all(np.any(way[half::2]) for way in ways for half in (0, 1))
+    return _Heard(sending, hearing) if enough else None
 
 
 def _corrections(heard: _Heard, turns: slice, response: Complexes | None, live: Reals) -> Chains:
@@ -95,12 +102,12 @@ def _corrections(heard: _Heard, turns: slice, response: Complexes | None, live: 
     if len(ways) == 2:
         factors[0] = factors[0] * np.exp(-1j * _sending_over_hearing(heard, turns))
     if response is not None:
-        strongest = [
+        peaks = [
             way[np.arange(len(way)), np.argmax(np.sum(np.abs(way) ** 2, axis=2), axis=1)]
             for way in ways
         ]
         seen = principal(
-            np.concatenate([rows * factor for rows, factor in zip(strongest, factors, strict=True)])
+            np.concatenate([rows * factor for rows, factor in zip(peaks, factors, strict=True)])
         )
         factors = [factor * np.exp(-1j * np.angle(seen * response.conj())) for factor in factors]
     return Chains(factors[0], factors[-1])

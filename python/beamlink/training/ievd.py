@@ -1,64 +1,84 @@
 """IEVD over the air: the paper's Algorithm 2.
 
-In each round B sends with its weights while A sweeps, and then the other way round. Each end
-takes Rᴷ e₁ of what it heard as its new weights, so nothing is fed back.
+In each round B transmits with its weights while A sweeps, and then the other way round. Each end
+takes Rᴷ e₁ of what it received as its new weights, so nothing is fed back. Only --mu, --starts
+and the backup beams of --track need B to tell A anything.
 """
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..beams import Beams
+from ..beams import Beams, tracks
 from ..beams.ievd import half_round
 from ..errors import InputError
 from ..shapes import Complexes
 from .backups import backups_of_sweeps
-from .sounding import End, Stations, Steps, Sweeps, Trained, Training, detected_or_strongest, sweep
+from .halves import Expect, Found, Half, Sweeper, Tell, weights_for_a, weights_from_b
+from .sounding import End, Stations, detected_or_strongest
 
 
-def train_ievd(stations: Stations) -> Training:
+class _Attempt(NamedTuple):
+    weights: Complexes
+    merit: float = 0.0
+    heard: bool = False
+
+
+def train_ievd(stations: Stations, end: End) -> Half[Found]:
     if stations.options.start == "paths":
         raise InputError("--start paths needs the true channel; use --starts N, or --genie")
-    tries = []
-    sweeps: Sweeps = {"tx": [], "rx": []}
+    sweeper, tries = Sweeper(stations, end), []
     for _ in range(stations.options.starts):
-        tries.append((yield from _from_one_start(stations, sweeps)))
-    # B tells A which start was best.
-    return replace(
-        max(tries, key=lambda attempt: attempt[1])[0],
-        feedback_bytes=int(len(tries) > 1),
-        spares=backups_of_sweeps(stations, sweeps),
-    )
+        tries.append((yield from _from_one_start(sweeper)))
+    best = 0
+    if len(tries) > 1:
+        best = yield from _as_b_says(end, int(np.argmax([attempt.merit for attempt in tries])))
+    weights, _, heard = tries[best]
+    rows, fed_back = weights[None], int(len(tries) > 1)
+    if not tracks(stations.options):
+        return Found(rows, heard, fed_back)
+    # The first row holds the place of the beam, which each end has already.
+    if end == "tx":
+        yield from sweeper.feed_back()
+        return Found(np.vstack([rows, (yield from weights_from_b(stations))[1:]]), heard)
+    backups = backups_of_sweeps(stations, (yield from sweeper.gather()))
+    own = Beams(np.zeros(stations.tx_array.size), weights)
+    return (yield from weights_for_a([own, *backups], heard, fed_back))
 
 
-def refine_ievd(stations: Stations, present: Beams) -> Training:
+def refine_ievd(stations: Stations, end: End, present: Complexes) -> Half[Found]:
     """One round from the present weights. It follows a path that has moved, and seeks no other."""
-    sweeps: Sweeps = {"tx": [], "rx": []}
-    tx, _merit, _heard = yield from _half_round(stations, "tx", present.rx, sweeps, present.tx)
-    rx, _merit, heard = yield from _half_round(stations, "rx", tx, sweeps, present.rx)
-    return Trained(Beams(tx, rx), heard)
+    weights, _, heard = yield from _round(Sweeper(stations, end), present, present)
+    return Found(weights[None], heard)
 
 
-def _from_one_start(stations: Stations, sweeps: Sweeps) -> Steps[tuple[Trained, float]]:
-    options, rx, merit = stations.options, stations.random_weights("rx"), 0.0
-    for _ in range(options.round_limit(training=True)):
-        before = merit
-        tx, _merit, _heard = yield from _half_round(stations, "tx", rx, sweeps)
-        rx, merit, heard = yield from _half_round(stations, "rx", tx, sweeps)
-        if options.mu and merit <= options.mu * before:
+def _from_one_start(sweeper: Sweeper) -> Half[_Attempt]:
+    stations, end, mu = sweeper.stations, sweeper.end, sweeper.stations.options.mu
+    now = _Attempt(stations.random_weights(end) if end == "rx" else np.zeros(0))
+    for _ in range(stations.options.round_limit(training=True)):
+        before, now = now, (yield from _round(sweeper, now.weights))
+        if mu and (yield from _as_b_says(end, now.merit <= mu * before.merit)):
             break
-    return Trained(Beams(tx, rx), heard), merit
+    return now
 
 
-def _half_round(
-    stations: Stations, end: End, far: Complexes, sweeps: Sweeps, *present: Complexes
-) -> Steps[tuple[Complexes, float, bool]]:
-    """One end's new weights, the merit that it expects of them, and whether it heard a path."""
-    swept = yield from sweep(stations, end, far)
-    sweeps[end].append(swept)
-    array, options = stations.array(end), stations.options
+def _round(sweeper: Sweeper, weights: Complexes, *present: Complexes) -> Half[_Attempt]:
+    if sweeper.end == "rx":
+        yield from sweeper.transmit(weights)
+    swept = yield from sweeper.receive()
+    array, options = sweeper.stations.array(sweeper.end), sweeper.stations.options
     energies = np.sum(np.abs(swept.vectors) ** 2, axis=1)
     found, heard = detected_or_strongest(energies, int(array.live.sum()), swept.error)
     noise = swept.noise if options.design_snr_db is None else 10 ** (-options.design_snr_db / 10)
     weights, merit = half_round(swept.vectors[found], array, options, noise, not present, *present)
-    return weights, float(merit), heard
+    if sweeper.end == "tx":
+        yield from sweeper.transmit(weights)
+    return _Attempt(weights, float(merit), heard)
+
+
+def _as_b_says(end: End, number: int) -> Half[int]:
+    if end == "rx":
+        yield Tell(float(number))
+        return number
+    [told] = yield Expect(())
+    return int(told.real)

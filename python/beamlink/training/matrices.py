@@ -9,20 +9,22 @@ from ..beams import Method
 from ..channels import Paths
 from ..shapes import Complexes
 from .backups import backups_of_paths
+from .halves import Found, Half, Probe, weights_for_a, weights_from_b
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
-    Sounding,
+    End,
     Stations,
-    Trained,
-    Training,
     detected_or_strongest,
     undo_probes,
 )
 
 
-def train_from_matrices(stations: Stations, method: Method) -> Training:
+def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Found]:
     tx, rx = stations.probes("tx"), stations.probes("rx")
-    measured = yield Sounding("rx", np.tile(tx, (len(rx), 1)), np.repeat(rx, len(tx), axis=0))
+    if end == "tx":
+        yield [Probe("rx", np.tile(tx, (len(rx), 1)))]
+        return Found((yield from weights_from_b(stations)), heard=True)
+    [measured] = yield [Probe("rx", np.repeat(rx, len(tx), axis=0))]
     (undo_tx, tx_share), (undo_rx, rx_share) = undo_probes(tx), undo_probes(rx)
     heard_pairs = measured.taps.T.reshape(-1, len(rx), len(tx))
     matrices = undo_rx.T @ heard_pairs @ undo_tx.conj()
@@ -32,8 +34,9 @@ def train_from_matrices(stations: Stations, method: Method) -> Training:
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
     paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
-    spares = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
-    return Trained(beams, heard, BYTES_FOR_A_WEIGHT * stations.tx_array.size, spares)
+    backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
+    fed_back = BYTES_FOR_A_WEIGHT * stations.tx_array.size
+    return (yield from weights_for_a([beams, *backups], heard, fed_back))
 
 
 def as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:

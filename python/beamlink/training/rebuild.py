@@ -13,6 +13,7 @@ from ..beams.rebuild import rebuild
 from ..shapes import Complexes, Flags, unit
 from .alignment import aligned
 from .backups import backups_of_paths
+from .halves import Found, Half, Sweeper, weights_for_a, weights_from_b
 from .matrices import as_paths
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
@@ -21,22 +22,29 @@ from .sounding import (
     Stations,
     Sweep,
     Sweeps,
-    Trained,
-    Training,
     detected_or_strongest,
-    sweep,
 )
 
 
-def train_rebuild(stations: Stations) -> Training:
-    sweeps: Sweeps = {"tx": [], "rx": []}
+def train_rebuild(stations: Stations, end: End) -> Half[Found]:
+    own = Sweeper(stations, end)
     for _ in range(stations.options.rounds or 2):
-        for end, far in (ENDS, ENDS[::-1]):
-            probe = _probe(stations, far, sweeps[far], [swept.far for swept in sweeps[end]])
-            sweeps[end].append((yield from sweep(stations, end, probe)))
-
+        for receiver in ENDS:
+            if receiver == end:
+                yield from own.receive()
+            else:
+                yield from own.transmit(_probe(stations, end, own.received, own.transmitted))
+    if end == "tx":
+        yield from own.feed_back()
+        heard = _taps_heard(stations, {end: own.received})[1]
+        return Found((yield from weights_from_b(stations)), heard)
+    sweeps = yield from own.gather()
     sweeps = aligned(sweeps) if stations.own_clocks else sweeps
     found, heard = _taps_heard(stations, sweeps)
+    if stations.over_air:
+        # A fed back only its strongest taps, and a tap needs both its sides.
+        found &= _taps_heard(stations, {"tx": sweeps["tx"]})[0]
+        found = found if found.any() else _taps_heard(stations, sweeps)[0]
     error = float(np.mean([swept.error for end in ENDS for swept in sweeps[end]]))
     at_tx, at_rx = (
         np.stack([swept.vectors[found] for swept in sweeps[end]], axis=2) for end in ENDS
@@ -48,9 +56,8 @@ def train_rebuild(stations: Stations) -> Training:
     paths = as_paths(stations, matrices, np.flatnonzero(found), 0)
     beams = rebuild(paths, stations.options.designed_for(sweeps["rx"][-1].noise), stations.rng)
     fed_back = BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx))
-    return Trained(
-        beams, heard, fed_back, backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
-    )
+    backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
+    return (yield from weights_for_a([beams, *backups], heard, fed_back))
 
 
 def _taps_heard(stations: Stations, sweeps: Sweeps) -> tuple[Flags, bool]:

@@ -2,35 +2,51 @@
 
 import numpy as np
 
-from ..beams import Beams
+from ..beams import Beams, tracks
 from ..beams.sector_sweep import codebook
 from ..shapes import Complexes, Flags, Reals
 from .backups import backups_of_paths
-from .sounding import Sounding, Stations, Steps, Trained, Training, detected_or_strongest
+from .halves import Expect, Found, Half, Probe, Tell, weights_for_a, weights_from_b
+from .sounding import End, Stations, detected_or_strongest
 
 
-def train_sector_sweep(stations: Stations, present: Beams | None = None) -> Training:
-    """With `present` beams, B listens to A's sweep through its own and not through a wide one."""
+def train_sector_sweep(
+    stations: Stations, end: End, present: Complexes | None = None
+) -> Half[Found]:
+    """With `present` weights, B receives A's sweep through those and not through a wide beam."""
     tx, rx = codebook(stations.tx_array, True), codebook(stations.rx_array, False)
-    if stations.options.pairs and present is None:
+    in_pairs = stations.options.pairs and present is None
+    if in_pairs:
         tx, rx = np.tile(tx, (len(rx), 1)), np.repeat(rx, len(tx), axis=0)
-        at_tx, found, heard = yield from _powers(tx, rx)
+    if end == "tx":
+        yield [Probe("rx", tx)]
+        if not in_pairs:
+            [sector] = yield Expect(())
+            yield [Probe("rx", np.tile(tx[int(sector.real)], (len(rx), 1)))]
+        if in_pairs or tracks(stations.options):
+            return Found((yield from weights_from_b(stations)), heard=True)
+        return Found(tx[[int(sector.real)]], heard=True)
+
+    if in_pairs:
+        at_tx, found, heard = yield from _powers(rx)
         at_rx, found_at_tx = at_tx, found
     else:
-        listener = stations.wide_beam("rx", 0) if present is None else present.rx
-        at_tx, found_at_tx, _ = yield from _powers(tx, np.tile(listener, (len(tx), 1)))
-        best = tx[np.argmax(at_tx @ found_at_tx)]
-        at_rx, found, heard = yield from _powers(np.tile(best, (len(rx), 1)), rx)
+        listener = stations.wide_beam("rx", 0) if present is None else present
+        at_tx, found_at_tx, _ = yield from _powers(np.tile(listener, (len(tx), 1)))
+        yield Tell(float(np.argmax(at_tx @ found_at_tx)))
+        at_rx, found, heard = yield from _powers(rx)
     beams = Beams(tx[np.argmax(at_tx @ found_at_tx)], rx[np.argmax(at_rx @ found)])
+    if not (in_pairs or tracks(stations.options)):
+        return Found(beams.rx[None], heard, 1)
     at_tx, at_rx = at_tx[:, found & found_at_tx], at_rx[:, found & found_at_tx]
-    spares = backups_of_paths(
+    backups = backups_of_paths(
         stations, tx[at_tx.argmax(axis=0)], rx[at_rx.argmax(axis=0)], at_tx.max(axis=0)
     )
-    return Trained(beams, heard, 1, spares)
+    return (yield from weights_for_a([beams, *backups], heard, 1))
 
 
-def _powers(tx: Complexes, rx: Complexes) -> Steps[tuple[Reals, Flags, bool]]:
+def _powers(rx: Complexes) -> Half[tuple[Reals, Flags, bool]]:
     """Of each slot and tap; the taps to count; and whether any of them stood out."""
-    measured = yield Sounding("rx", tx, rx)
+    [measured] = yield [Probe("rx", rx)]
     powers = np.abs(measured.taps) ** 2
     return powers, *detected_or_strongest(powers.sum(axis=0), len(powers), measured.error)

@@ -1,7 +1,6 @@
-"""What a training asks of the link, and what it gets back.
+"""What a training asks of the link, and what it gets back. It never sees the channel.
 
-A training is a generator: it yields Soundings, is sent a Measurement for each, and returns
-Trained. It never sees the channel. Station A sends the data, and station B receives it.
+Station A is the end "tx" and B the end "rx", after the way that the paper's data goes.
 """
 
 from collections.abc import Generator
@@ -48,7 +47,11 @@ class Trained:
     beams: Beams
     heard: bool  # whether any tap stood out of the noise
     feedback_bytes: int = 0  # measurements and weights that crossed as control messages
-    spares: tuple[Beams, ...] = ()  # for each path that was heard, the strongest first
+    spares: tuple[Beams, ...] = ()  # backup beams for each path that was found, the strongest first
+
+    @property
+    def backups(self) -> tuple[Beams, ...]:
+        return self.spares
 
 
 Steps = Generator[Sounding, Measurement, _Result]
@@ -64,6 +67,7 @@ class Stations:
     options: MethodOptions
     rng: np.random.Generator
     own_clocks: bool = False  # the two share no carrier and no time
+    over_air: bool = False  # feedback takes air time, and is quantised
 
     def array(self, end: End) -> Array:
         return self.tx_array if end == "tx" else self.rx_array
@@ -90,7 +94,7 @@ class Sweep:
     vectors: Complexes
     error: float
     noise: float
-    far: Complexes  # the weights that the other end sent with
+    far: Complexes  # the weights that the other end transmitted with, where they are known
 
 
 Sweeps = dict[End, list[Sweep]]  # A's, then B's
@@ -100,17 +104,6 @@ def undo_probes(probes: Complexes) -> tuple[Complexes, float]:
     """What turns a row of measurements pᴴ r back into r, and how that scales their error."""
     share = np.any(probes, axis=0).sum() / len(probes)
     return probes * share, float(share)
-
-
-def sweep(stations: Stations, end: End, far: Complexes, fresh_fading: bool = False) -> Steps[Sweep]:
-    """One end listens through each of its probes, while the far end sends with fixed weights."""
-    probes = stations.probes(end)
-    held = np.broadcast_to(far, (len(probes), len(far)))
-    tx, rx = (probes, held) if end == "tx" else (held, probes)
-    measured = yield Sounding(end, tx, rx, fresh_fading)
-    undo, share = undo_probes(probes)
-    taps = measured.taps.conj() if end == "tx" else measured.taps
-    return Sweep(taps.T @ undo, measured.error * share, measured.noise, far)
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

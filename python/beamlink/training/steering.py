@@ -2,44 +2,33 @@
 
 import numpy as np
 
-from ..beams import Beams
 from ..beams.eigen import principal
 from ..beams.park_pan import EndRule, Steering, significant
 from ..shapes import Complexes, Reals
-from .backups import backups_of_sweeps
+from .halves import Found, Half, Sweeper
 from .sounding import (
+    ENDS,
     End,
     Stations,
-    Steps,
     Sweep,
-    Sweeps,
-    Trained,
-    Training,
     detected_or_strongest,
-    sweep,
 )
 
 # Fitted directions that agree this well are one path, whose delay lies between two taps.
 _SAME_PATH = 0.99
 
 
-def train_from_steering(stations: Stations, rule: EndRule) -> Training:
-    sweeps = yield from _sound(stations)
-    weights, heard = [], True
-    for end, heard_there in sweeps.items():
-        steering, found = _paths(stations, end, heard_there)
-        weights.append(rule(steering, stations.options, stations.rng))
-        heard &= found
-    return Trained(Beams(*weights), heard, spares=backups_of_sweeps(stations, sweeps))
-
-
-def _sound(stations: Stations) -> Steps[Sweeps]:
-    sweeps: Sweeps = {"tx": [], "rx": []}
+def train_from_steering(stations: Stations, end: End, rule: EndRule) -> Half[Found]:
+    own = Sweeper(stations, end)
     for turn in range(stations.options.soundings):
-        for end, heard in sweeps.items():
-            far = stations.wide_beam("rx" if end == "tx" else "tx", turn)
-            heard.append((yield from sweep(stations, end, far, turn > 0 and end == "tx")))
-    return sweeps
+        for receiver in ENDS:
+            fresh_fading = turn > 0 and receiver == "tx"
+            if receiver == end:
+                yield from own.receive(fresh_fading)
+            else:
+                yield from own.transmit(stations.wide_beam(end, turn), fresh_fading)
+    steering, heard = _paths(stations, end, own.received)
+    return Found(rule(steering, stations.options, stations.rng)[None], heard)
 
 
 def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Steering, bool]:

@@ -3,21 +3,23 @@
 from collections.abc import Callable
 
 from ..beams import Beams, find_method
+from ..shapes import Complexes
+from .halves import Found, Half, joined
 from .ievd import refine_ievd, train_ievd
 from .matrices import train_from_matrices
 from .rebuild import train_rebuild
 from .sector_sweep import train_sector_sweep
-from .sounding import Stations, Trained, Training
+from .sounding import End, Stations, Trained, Training
 from .steering import train_from_steering
 
 
-def _no_training(stations: Stations) -> Training:
+def _no_training(stations: Stations, end: End) -> Half[Found]:
     yield from ()
-    return Trained(Beams(stations.random_weights("tx"), stations.random_weights("rx")), heard=True)
+    return Found(stations.random_weights(end)[None], heard=True)
 
 
 # Methods with a training of their own. The rest measure what their function needs.
-TRAININGS: dict[str, Callable[[Stations], Training]] = {
+TRAININGS: dict[str, Callable[[Stations, End], Half[Found]]] = {
     "ievd": train_ievd,
     "ievd-training": train_ievd,
     "rebuild": train_rebuild,
@@ -27,19 +29,36 @@ TRAININGS: dict[str, Callable[[Stations], Training]] = {
 }
 
 
-def train(stations: Stations) -> Training:
-    """Starts the training of the method that `stations.options` names."""
+def training_half(stations: Stations, end: End) -> Half[Found]:
+    """One station's half of the training of the method that `stations.options` names."""
     name = stations.options.name
     if name.lower() in TRAININGS:
-        return TRAININGS[name.lower()](stations)
+        return TRAININGS[name.lower()](stations, end)
     method = find_method(name)
     if method.end_rule:
-        return train_from_steering(stations, method.end_rule)
-    return train_from_matrices(stations, method)
+        return train_from_steering(stations, end, method.end_rule)
+    return train_from_matrices(stations, end, method)
+
+
+def refining_half(stations: Stations, end: End, present: Complexes) -> Half[Found]:
+    """A shorter training, from the present weights. The sector sweep keeps to its codebook."""
+    if stations.options.name.lower() == "sector-sweep":
+        return train_sector_sweep(stations, end, present)
+    return refine_ievd(stations, end, present)
+
+
+def train(stations: Stations) -> Training:
+    """Both halves of the training, in one place."""
+    return _whole(training_half(stations, "tx"), training_half(stations, "rx"))
 
 
 def refine(stations: Stations, present: Beams) -> Training:
-    """A shorter training, from the present weights. The sector sweep keeps to its codebook."""
-    if stations.options.name.lower() == "sector-sweep":
-        return train_sector_sweep(stations, present)
-    return refine_ievd(stations, present)
+    return _whole(
+        refining_half(stations, "tx", present.tx), refining_half(stations, "rx", present.rx)
+    )
+
+
+def _whole(a: Half[Found], b: Half[Found]) -> Training:
+    at_a, at_b = yield from joined(a, b)
+    beams, *backups = map(Beams, at_a.weights, at_b.weights)
+    return Trained(beams, at_b.heard, at_b.feedback_bytes, tuple(backups))

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class view(gr.basic_block):
         self._corrections: tuple[Complexes, Complexes] | None = None
         self._channel = _checked(channel)
         self._burst: Burst | None = None
+        self._in_flight: deque[Burst] = deque(maxlen=256)
         self._lock = threading.Lock()
         self._stale = True
         self._refusal = ""
@@ -133,10 +135,17 @@ class view(gr.basic_block):
             self._plots.addWidget(part, row, column)
 
     def _follow(self, event: Message) -> None:
-        if event["kind"] == "sent":
+        if event["kind"] == "sent" and ("rx_weights" in event or "period" not in event):
             span = (int(event[key]) for key in ("time", "count", "length"))
             weights = (np.array(event[f"{end}_weights"], complex, ndmin=1) for end in ("tx", "rx"))
             self._burst = Burst._make((*span, *weights, self._channel))
+            self._in_flight.append(self._burst)
+        elif event["kind"] == "received":
+            # With latency, later bursts have gone out since the one that this is about.
+            about = (
+                burst for burst in reversed(self._in_flight) if burst.start == event.get("time")
+            )
+            self._burst = next(about, self._burst)
         elif event["kind"] == "calibrated":
             self._corrections = event["a_send"], event["b_hear"]
 

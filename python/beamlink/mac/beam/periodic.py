@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from ...beams import Beams, find_method
 from ..link_adaptation import LinkAdaptation
-from ..messages import Waiting
+from ..messages import Pending
 from ..settings import ScheduleSettings
 from .trainer import Trainer
 
@@ -24,7 +24,11 @@ class Aim(NamedTuple):
 class Keeper(Protocol):
     """What decides, between bursts, whether to train and which beams to use."""
 
-    def prepare(self, asked: bool) -> Waiting[Aim]:
+    @property
+    def present(self) -> Beams | None:
+        """Those that link adaptation's SINR is of, if data may move to them before prepare() ends."""
+
+    def prepare(self, asked: bool) -> Pending[Aim]:
         """`asked` demands a training."""
 
     def observe(self, count: int, arrived: int, bursts: float) -> None:
@@ -32,18 +36,21 @@ class Keeper(Protocol):
 
 
 class Periodic:
+    present = None
+
     def __init__(
         self, trainer: Trainer, schedule: ScheduleSettings, rates: LinkAdaptation | None
     ) -> None:
         self._trainer, self._rates = trainer, rates
         follows = find_method(trainer.stations.options.name).follows_fading
-        usual = _USUAL_RETRAIN_FRAMES if follows else 0
+        # Beams are stale after each pause of paced traffic.
+        usual = follows * (schedule.run_frames if schedule.pace_samples else _USUAL_RETRAIN_FRAMES)
         self._period = usual if schedule.retrain_frames is None else schedule.retrain_frames
         self._most_silence = 1 if follows else _SILENT_RUNS_FOR_ANGLES
         self._beams: Beams | None = None
         self._age, self._silence = 0, 0.0
 
-    def prepare(self, asked: bool) -> Waiting[Aim]:
+    def prepare(self, asked: bool) -> Pending[Aim]:
         lost = self._silence >= self._most_silence
         if self._beams is None or asked or lost or 0 < self._period <= self._age:
             self._beams = (yield from self._trainer.train(lost)).beams
@@ -56,7 +63,7 @@ class Periodic:
         self._age += count
         self._silence = 0.0 if arrived else self._silence + bursts
 
-    def _probe(self, beams: Beams, rates: LinkAdaptation) -> Waiting[dict[str, Any]]:
+    def _probe(self, beams: Beams, rates: LinkAdaptation) -> Pending[dict[str, Any]]:
         rates.measured(float((yield from self._trainer.measure([beams])).sinr_db[0]))
         facts = {"sinr_db": rates.sinr_db, "change_db": rates.change_db}
         return {"switched": False, "fast": False, **facts}

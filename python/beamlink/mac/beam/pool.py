@@ -11,11 +11,11 @@ from ...beams.fair import fair
 from ...beams.park_pan import Steering
 from ...training import Stations
 from ...training.backups import MOST_BACKUPS, SAME_PATH, likeness
-from .trainer import Levels
+from .side import Levels
 
 _HISTORY = 48
 _RECENT = 8
-# A spare this far below the best is not worth a slot in each check.
+# A backup this far below the best is not worth a slot in each check.
 _RANGE_DB = 25.0
 # No rate gains from more than this, so past it the stronger beam is the better.
 _AMPLE_DB = 32.0

@@ -14,7 +14,7 @@ from ...beams import Beams
 from ...training import Trained
 from ...training.backups import SAME_PATH, likeness
 from ..link_adaptation import LinkAdaptation
-from ..messages import Waiting
+from ..messages import Pending
 from ..settings import ScheduleSettings
 from .fading_mode import FadingMode
 from .periodic import Aim
@@ -47,11 +47,12 @@ class Tracker:
         self._checks, self._refinements = TrainingClock(0.02, 0.08), TrainingClock(0.01, 0.005)
         self._searches = TrainingClock(0.008, 0.005)
         self._present: Candidate | None = None
+        self.present: Beams | None = None
         self._checked_db = self._refined_db = self._searched_db = 0.0
         self._age = self._lost_frames = self._failed_searches = 0
         self._idle = self._probed = self._chosen_at = 0
 
-    def prepare(self, asked: bool) -> Waiting[Aim]:
+    def prepare(self, asked: bool) -> Pending[Aim]:
         if self._present is None or asked or 0 < (self._period or 0) <= self._age:
             yield from self._search()
         else:
@@ -77,7 +78,7 @@ class Tracker:
     def _holds(self) -> bool:
         return bool(self._mode and self._mode.holds)
 
-    def _keep(self) -> Waiting[None]:
+    def _keep(self) -> Pending[None]:
         air, rates, track = self._air, self._rates, self._trainer.track
         slots = _SLOTS_BETWEEN_PROBES * air.slot_samples
         if air.idle_samples - self._idle > slots and air.busy_samples - self._probed > slots:
@@ -116,7 +117,7 @@ class Tracker:
         if due or self._calls(self._searches, self._searched_db - _SEARCH_DB):
             yield from self._search()
 
-    def _meet_span(self) -> Waiting[int | None]:
+    def _meet_span(self) -> Pending[int | None]:
         """Block fading changes at multiples of the alignment, so a check is best spent right there.
 
         Returns the time that is left for which the check holds.
@@ -139,7 +140,7 @@ class Tracker:
         trouble = lost or self._rates.sinr_db < least_db
         return trouble and not self._holds and clock.allowed(self._air.busy_samples)
 
-    def _probe(self) -> Waiting[dict[str, Any]]:
+    def _probe(self) -> Pending[dict[str, Any]]:
         """After a pause, one slot tells what the next burst would otherwise find out by failing."""
         before = self._rates.sinr_db
         self._rates.measured(
@@ -150,8 +151,8 @@ class Tracker:
         self._probed = self._air.busy_samples
         return self._facts(self._chosen.beams)
 
-    def _check(self) -> Waiting[dict[str, Any]]:
-        pool, before, start = self._pool, self._chosen, self._air.busy_samples
+    def _check(self) -> Pending[dict[str, Any]]:
+        pool, before, start = self._pool, self._chosen, self._air.overhead_samples
         if self._mode and self._mode.is_fast and not pool.wide:
             pool.widen()
         elif pool.wide and self._mode and not self._mode.is_fast and before is not pool.wide:
@@ -161,22 +162,22 @@ class Tracker:
         self._rates.remeasured(before.sinr_db)
         self._choose()
         gained_db = 0.0 if self._holds else self._chosen.merit_db - before.merit_db
-        self._checks.ran(start, self._air.busy_samples, gained_db, learnt_db)
+        self._checks.ran(*self._took(start), gained_db, learnt_db)
         # What the trainings left is only a floor: a path that comes back raises it.
         self._refined_db += 0.2 * max(self._checked_db - self._refined_db, 0)
         self._searched_db += 0.2 * max(self._checked_db - self._searched_db, 0)
         return self._facts(before.beams)
 
-    def _refine(self) -> Waiting[dict[str, Any]]:
-        before, start = self._chosen.beams, self._air.busy_samples
+    def _refine(self) -> Pending[dict[str, Any]]:
+        before, start = self._chosen.beams, self._air.overhead_samples
         refined = yield from self._trainer.refine(before, self._repeats())
         gained_db = yield from self._admit([refined])
-        self._refinements.ran(start, self._air.busy_samples, gained_db)
+        self._refinements.ran(*self._took(start), gained_db)
         self._refined_db = self._checked_db
         return self._facts(before)
 
-    def _search(self, lost: bool = False) -> Waiting[None]:
-        start, first = self._air.busy_samples, self._present is None
+    def _search(self, lost: bool = False) -> Pending[None]:
+        start, first = self._air.overhead_samples, self._present is None
         self._failed_searches += lost
         repeats = (
             2 ** ((self._failed_searches - 1) % 4) if lost else 1 if first else self._repeats()
@@ -188,22 +189,24 @@ class Tracker:
             yield from self._trainer.track("refine", self._refine())
         self._refined_db = self._searched_db = self._checked_db
 
-    def _settle(self, trained: Trained, start: int) -> Waiting[dict[str, Any]]:
-        before, cost = self._present and self._present.beams, self._air.busy_samples - start
-        spares = [spare for spare in trained.spares if likeness(spare, trained.beams) < SAME_PATH]
-        gained_db = yield from self._admit([trained.beams, *spares])
+    def _settle(self, trained: Trained, start: int) -> Pending[dict[str, Any]]:
+        before, cost = self._present and self._present.beams, self._air.overhead_samples - start
+        backups = [
+            backup for backup in trained.backups if likeness(backup, trained.beams) < SAME_PATH
+        ]
+        gained_db = yield from self._admit([trained.beams, *backups])
         if self._pool.wide:
             self._pool.widen()
-        now = self._air.busy_samples
+        began, now = self._took(start)
         if before:
-            self._searches.ran(start, now, gained_db)
-        self._searches.postpone(now, now - start)
+            self._searches.ran(began, now, gained_db)
+        self._searches.postpone(now, now - began)
         self._refinements.postpone(now, cost / 2)
         return self._facts(before or self._chosen.beams)
 
-    def _admit(self, found: list[Beams]) -> Waiting[float]:
+    def _admit(self, found: list[Beams]) -> Pending[float]:
         """Measures new pairs beside the known ones. Returns by how much the best has risen."""
-        pool, start = self._pool, self._air.busy_samples
+        pool, start = self._pool, self._air.overhead_samples
         known, newcomers = pool.all, [Candidate(beams) for beams in found]
         every = [*known, *newcomers]
         record(every, (yield from self._trainer.measure([c.beams for c in every])))
@@ -216,7 +219,7 @@ class Tracker:
             self._present = trained
         self._choose()
         pool.thin(self._chosen)
-        self._checks.postpone(self._air.busy_samples, self._air.busy_samples - start)
+        self._checks.postpone(self._air.busy_samples, self._air.overhead_samples - start)
         return 0.0 if self._holds else self._chosen.merit_db - best_before
 
     def _choose(self) -> None:
@@ -224,9 +227,15 @@ class Tracker:
         steady = self._mode and self._mode.choose(candidates, self._chosen)
         best = max(candidates, key=lambda c: c.merit_db + _SWITCH_DB * (c is self._present))
         self._present = steady or best
+        self.present = self._present.beams
         self._checked_db, self._probed = self._present.sinr_db, self._air.busy_samples
         self._rates.measured(self._checked_db)
         self._chosen_at = self._air.time - 1
+
+    def _took(self, start: int) -> tuple[int, int]:
+        """The span of a training that ends now, less the data that flowed while it waited."""
+        now = self._air.busy_samples
+        return now - (self._air.overhead_samples - start), now
 
     def _repeats(self) -> int:
         """A sweep of n elements loses about n² / (256 SNR) of the gain to its noise."""

@@ -1,50 +1,53 @@
-"""Runs trainings on the air, and tells what each cost."""
+"""Station A's procedures on the air: it orders them, and tells what each cost."""
 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...beams import Beams, MethodOptions, find_method
-from ...shapes import Reals
-from ...training import Measurement, Sounding, Stations, Trained, refine, train
-from ...training.quality import LEAST_DB, MOST_DB, equalised_db, without_noise
+from ...training import Measurement, Stations, Trained
 from ..air import Air
 from ..genie import Genie
-from ..messages import Waiting
+from ..messages import Pending, Ports
 from ..settings import FrameSettings
 from ..sync.calibrator import Calibrator
 from ..sync.settings import Radios
-from ..sync.synchroniser import Synchroniser
 from .measured_paths import MeasuredPaths
-from .sounder import Sounder
+from .side import Levels, Order, Side
 
 
-class Levels(NamedTuple):
-    """Of each pair of beams that was measured."""
+class Performer(Protocol):
+    """How a procedure's slots and feedback cross: by ideal control, or over the air."""
 
-    sinr_db: Reals
-    snr_db: Reals  # of all its taps, as if none did harm
+    side: Side  # A's
+
+    def synchronise(self) -> Pending[None]:
+        """Returns once slots can be timed."""
+
+    def perform(self, order: Order, paths: MeasuredPaths | None = None) -> Pending[Any]:
+        """Returns the result of A's half. `paths` is shown the measurements."""
 
 
 class Trainer:
     def __init__(
         self,
         air: Air,
+        ports: Ports,
+        performer: Performer,
         stations: Stations,
         frame: FrameSettings,
         genie: Genie | None,
         radios: Radios | None,
     ) -> None:
-        self.air, self._frame, self._sounder = air, frame, Sounder(air)
-        self.stations = replace(stations, own_clocks=bool(radios))
-        self.sync = radios and Synchroniser(self._sounder, stations, radios)
-        self._calibrator = radios and Calibrator(self._sounder, stations, radios)
+        self.air, self.stations, self._frame = air, stations, frame
+        self._ports, self._performer = ports, performer
+        self._calibrator = radios and Calibrator(air, ports, stations, radios, self._perform)
         self._genie = genie if genie and genie.beams else None
-        self._told = (air.time, air.slots, air.samples, air.feedback_bytes)
-        self.heard: deque[bool] = deque(maxlen=4)  # whether the last trainings heard a path
+        self._begin()
+        self.heard: deque[bool] = deque(maxlen=4)  # whether the last trainings found a path
 
     @property
     def has_genie(self) -> bool:
@@ -53,68 +56,61 @@ class Trainer:
     def use(self, options: MethodOptions) -> None:
         self.stations = replace(self.stations, options=options)
 
-    def train(self, trouble: bool, repeats: int = 1) -> Waiting[Trained]:
+    def train(self, trouble: bool, repeats: int = 1) -> Pending[Trained]:
         """From scratch. `trouble` says that the link was lost."""
-        air, stations, genie = self.air, self.stations, self._genie
-        if self.sync and self._calibrator:
-            yield from self.sync.prepare_training()
+        stations, genie, paths = self.stations, self._genie, MeasuredPaths()
+        yield from self._performer.synchronise()
+        if self._calibrator:
             yield from self._calibrator.prepare_training(trouble)
         self._begin()
-        paths = MeasuredPaths()
-        if genie and len(
-            (truth := genie.paths_at(air.next_start(self._frame.frame_samples))).delays
-        ):
+        if genie and len((truth := self._truth(genie)).delays):
             options = stations.options.designed_for(genie.noise)
             trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
         else:
-            repeats = max(stations.options.repeats, repeats)
-            trained = yield from self._sounder.run(train(stations), repeats, paths.add)
+            trained = yield from self._perform("train", repeats, paths=paths)
         self.heard.append(trained.heard)
-        air.feedback_bytes += trained.feedback_bytes
-        self._tell(
-            "trained",
-            heard=trained.heard,
-            tx_weights=trained.beams.tx,
-            rx_weights=trained.beams.rx,
-            **paths.fields(),
-        )
+        self.air.feedback_bytes += trained.feedback_bytes
+        weights = {"tx_weights": trained.beams.tx, "rx_weights": trained.beams.rx}
+        self._tell("trained", heard=trained.heard, **weights, **paths.fields())
         return trained
 
-    def refine(self, present: Beams, repeats: int) -> Waiting[Beams]:
+    def refine(self, present: Beams, repeats: int) -> Pending[Beams]:
         """Its cost is told by the track() that it runs in."""
-        stations = self.stations
-        steps = refine(stations, present)
-        refined = yield from self._sounder.run(steps, max(stations.options.repeats, repeats))
+        refined: Trained = yield from self._perform("refine", repeats, present)
         self.air.feedback_bytes += refined.feedback_bytes
         return refined.beams
 
-    def measure(self, pairs: Sequence[Beams]) -> Waiting[Levels]:
-        """One slot for each pair. B tells A which is best, in a byte."""
-        air, genie = self.air, self._genie
-        tx, rx = (np.array(end) for end in zip(*pairs, strict=True))
-        if genie:
-            truth = genie.paths_at(air.next_start(self._frame.frame_samples))
-            measured = Measurement(truth.taps(tx, rx), 0, genie.noise)
-        else:
-            air.feedback_bytes += len(pairs) > 1
-            measured = yield from self._sounder.measure(Sounding("rx", tx, rx), 1)
-        taps, noise = without_noise(measured.taps, measured.error), max(measured.noise, 1e-30)
-        snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
-        if self.sync:
-            # A path that lies between two taps now will not when it carries frames.
-            return Levels(np.clip(snr_db, LEAST_DB, MOST_DB), snr_db)
-        return Levels(equalised_db(taps, noise, self._frame.block, self._frame.pad), snr_db)
+    def measure(self, pairs: Sequence[Beams]) -> Pending[Levels]:
+        """One slot for each pair."""
+        if genie := self._genie:
+            taps = self._truth(genie).taps(*(np.array(end) for end in zip(*pairs, strict=True)))
+            return self._performer.side.levels(Measurement(taps, 0, genie.noise))
+        # Ideal control counts the byte that would name the best.
+        self.air.feedback_bytes += len(pairs) > 1 and not self.stations.over_air
+        order = Order("measure", self.stations.options, 1, tuple(pairs))
+        return (yield from self._performer.perform(order))
 
-    def track(self, action: str, steps: Waiting[dict[str, Any]]) -> Waiting[None]:
+    def track(self, action: str, steps: Pending[dict[str, Any]]) -> Pending[None]:
         """Runs a step of tracking, and tells its cost along with what it returns."""
         self._begin()
         self._tell("tracked", action=action, **(yield from steps))
 
+    def _perform(
+        self, action: str, repeats: int = 1, *beams: Beams, paths: MeasuredPaths | None = None
+    ) -> Pending[Any]:
+        options = self.stations.options
+        order = Order(action, options, max(options.repeats, repeats), beams)
+        return self._performer.perform(order, paths)
+
+    def _truth(self, genie: Genie) -> Any:
+        return genie.paths_at(self.air.next_start(self._frame.frame_samples))
+
     def _begin(self) -> None:
-        self._told = (self.air.time, self.air.slots, self.air.samples, self.air.feedback_bytes)
+        air = self.air
+        self._told = (air.time, air.slots, air.feedback_bytes)
 
     def _tell(self, kind: str, **fields: Any) -> None:
-        air, (time, slots, samples, fed_back) = self.air, self._told
-        costs = {"slots": air.slots - slots, "samples": air.samples - samples}
+        air, (time, slots, fed_back) = self.air, self._told
+        costs = {"slots": air.slots - slots, "samples": (air.slots - slots) * air.slot_samples}
         costs["feedback_bytes"] = air.feedback_bytes - fed_back
-        air.ports.event(kind, time=time, **costs, **fields)
+        self._ports.event(kind, time=time, **costs, **fields)

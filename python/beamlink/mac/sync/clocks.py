@@ -19,8 +19,13 @@ _FOUND_OVER_MEAN = 30
 # Older evidence of the rate counts for no more than one baseline of this many symbols.
 _RATE_MEMORY = 2**19
 _MOST_RATE_ERROR = 1e-3
+_ROLL_OFF = 0.35
 _SAME_SHAPE = 0.85
 _LARGEST_SAMPLE = 1e12
+_PEAK_REACH, _PEAK_PLACES = 24, np.linspace(-1, 1, 129)
+_PEAK_SINCS = np.sinc(_PEAK_PLACES[:, None] - np.arange(-_PEAK_REACH, _PEAK_REACH + 1)).astype(
+    complex
+)
 
 
 @dataclass
@@ -28,7 +33,7 @@ class Clocks:
     """The strongest path is kept on tap `lag`, with room for earlier ones before it."""
 
     lag: int
-    time: int = 0  # a symbol of the link's time
+    time: float = 0  # a symbol of the link's time
     arrival: float = 0.0  # and the sample of B's radio at which it arrives
     step: float = SAMPLES_PER_SYMBOL  # B's samples for each symbol, which holds the SFO
     frequency: float = 0.0  # the CFO at B, in cycles a symbol
@@ -40,7 +45,7 @@ class Clocks:
         """Well enough that a path stays on its tap through a run."""
         return self._rate_evidence > (_RATE_MEMORY / 8) ** 2
 
-    def at_b(self, time: int) -> float:
+    def at_b(self, time: float) -> float:
         return self.arrival + self.step * (time - self.time)
 
     def timing(self, forward: bool, time: int, pad: int, early: int = 0) -> Timing:
@@ -52,13 +57,15 @@ class Clocks:
             heard, step = at_a + self.round_trip + sent - at_b, SAMPLES_PER_SYMBOL**2 / self.step
         rx_at = float(heard - step * (self.lag + early))
         cfo = float(self.frequency if forward else -self.frequency) / SAMPLES_PER_SYMBOL
-        return Timing(pad, sent, rx_at, float(step), cfo, SAMPLES_PER_SYMBOL)
+        return Timing(
+            SAMPLES_PER_SYMBOL, pad, sent, rx_at=rx_at, rx_step=float(step), rx_frequency=cfo
+        )
 
     def shift(self, time: int, symbols: float) -> None:
         """What was sent at `time` came this much later than expected."""
         self.arrival, self.time = self.at_b(time) + self.step * symbols, time
 
-    def learn_rate(self, drift_symbols: float, over_symbols: int) -> None:
+    def learn_rate(self, drift_symbols: float, over_symbols: float) -> None:
         evidence = float(over_symbols) ** 2
         step = self.step * (1 + drift_symbols * over_symbols / (evidence + self._rate_evidence))
         self.step = SAMPLES_PER_SYMBOL * float(
@@ -97,8 +104,41 @@ def find_burst(
 
 def peak_near(taps: Complexes, tap: int) -> float:
     """Where the band-limited response peaks, within a sample of `tap`."""
-    places = tap + np.linspace(-1, 1, 129)
-    return float(places[np.argmax(np.abs(np.sinc(places[:, None] - np.arange(len(taps))) @ taps))])
+    near = np.pad(taps, _PEAK_REACH)[tap : tap + 2 * _PEAK_REACH + 1]
+    return tap + float(_PEAK_PLACES[np.argmax(np.abs(_PEAK_SINCS @ near))])
+
+
+def followed_peak(taps: Complexes, tap: int, follow: bool, sure: bool) -> tuple[float, bool]:
+    """The peak of the path near `tap`, while that is still strong; else of the strongest.
+
+    Also whether it was followed. `sure` says that the path cannot have left its tap.
+    """
+    sizes = np.abs(taps)
+    strongest = int(np.argmax(sizes))
+    if not follow or not 3 <= tap < len(taps) - 3:
+        return peak_near(taps, strongest), False
+    near = tap - 3 + int(np.argmax(sizes[tap - 3 : tap + 4]))
+    if sure and sizes[tap] > 0.6 * sizes[near]:
+        near = tap
+    followed = bool(sizes[near] > 0.6 * sizes[strongest])
+    return peak_near(taps, near if followed else strongest), followed
+
+
+def centred(taps: Complexes) -> Complexes:
+    """Each row as it would be with its strongest path on a tap. Its echoes stay as they are."""
+    taps, lates = taps.copy(), np.linspace(-0.5, 0.5, 41)[:, None]
+    for row in taps:
+        peak = int(np.argmax(np.abs(row)))
+        # The raised cosine that the two RRC filters make. The offset keeps off its removable poles.
+        times = np.arange(len(row)) - peak - lates + 1e-9
+        pulses = (
+            np.sinc(times) * np.cos(np.pi * _ROLL_OFF * times) / (1 - (2 * _ROLL_OFF * times) ** 2)
+        )
+        matches, energies = pulses @ row, np.sum(pulses**2, axis=1)
+        best = np.argmax(np.abs(matches) ** 2 / energies)
+        row -= matches[best] / energies[best] * pulses[best]
+        row[peak] += matches[best] / energies[best]
+    return taps
 
 
 def shift_between(before: Complexes, now: Complexes) -> float | None:

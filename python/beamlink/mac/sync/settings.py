@@ -24,7 +24,7 @@ class RadioSettings(Settings):
     rx_toward_deg: tuple[float, float] | None = option(None, "the same at the receiver", unit="deg")
     search_samples: int | None = option(
         None,
-        "how far the stations' clocks may be apart; by default 4096, or 50 ms on USRPs",
+        "how far the clocks may be apart under ideal control; by default 4096, or 50 ms on USRPs",
         least=1,
         most=2**20,
     )
@@ -56,3 +56,7 @@ class Radios:
     calibration: Calibration | None = None
     lead_samples: int = 0
     now: Callable[[], float] | None = None
+    latency_samples: int = 0
+    on_devices: bool = False
+    stands_in: bool = False  # the air goes on without a far station that has left
+    reciprocal: bool = False  # emulated chains with no faults, which need no calibration

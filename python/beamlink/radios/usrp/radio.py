@@ -6,10 +6,10 @@ from typing import Any
 
 from gnuradio import blocks, gr, pdu
 
-from ..interface import Antenna, Bench, Radio, connect_elements
+from ..interface import Antenna, Bench, Port, Radio, connect_elements
 from ..zmq.settings import RemoteSettings
 from .device import open_radios
-from .port import UsrpPort
+from .port import UsrpPort, usrp_port
 from .settings import SOFT_TYPE
 from .soft import snr_at_full_scale
 
@@ -52,6 +52,11 @@ class Usrps(Radio):
         truths = [truth for port in ports.values() if (truth := port.radio.truth())]
         if len(truths) == 2:
             self.chains = truths[0].tx_gains, truths[1].rx_gains
+
+    @staticmethod
+    def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
+        elements = plan.arrays[station == "b"].size
+        return usrp_port(station, elements, plan.scenario.usrp, plan.device_rate_hz)
 
     def failure(self) -> Exception | None:
         return next(filter(None, (port.failure() for port in self.ports.values())), None)

@@ -4,8 +4,9 @@ import secrets
 from collections.abc import Mapping
 from typing import Any
 
-from ..interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
+from ..interface import DIRECTIONS, Antenna, Bench, Port, Radio, connect_elements
 from .client import Client
+from .port import EmulatorPort
 from .settings import RemoteSettings
 from .terms import terms_of
 
@@ -27,6 +28,12 @@ class RemoteEmulator(Radio):
             if station := stations.get(rx):
                 source = self.blocks[direction] = client.sources[direction]
                 connect_elements(flowgraph, source, station.antenna_in, ports[rx])
+
+    @staticmethod
+    def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
+        own, far = (plan.arrays[name == "b"].size for name in (station, "ab"[station == "a"]))
+        rate_hz = plan.scenario.channel.rate_hz
+        return EmulatorPort(station, own, far, remote, vector_stream, rate_hz)
 
     def offer(self) -> dict[str, Any]:
         return {"session": secrets.token_hex(8)}

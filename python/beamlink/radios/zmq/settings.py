@@ -26,7 +26,9 @@ class RemoteSettings(Settings):
     timeout_s: float = option(
         10.0, "fail when another process is silent for this long", least=1, most=1e6, unit="s"
     )
-    wait_s: float = option(60.0, "for the other station to start", least=1, most=1e6, unit="s")
+    wait_s: float = option(
+        60.0, "for the other station to start, or to come back", least=1, most=1e6, unit="s"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,7 +13,7 @@ from ...settings import Settings, walk
 from .wire import PROTOCOL, Parcel
 
 # The emulator needs no --radio, and only station A knows how long the run is.
-_LEFT_OUT = ("radio", "schedule.frames")
+_LEFT_OUT = ("radio", "schedule.frames", "control.mode")
 
 
 def terms_of(scenario: Settings) -> dict[str, Any]:

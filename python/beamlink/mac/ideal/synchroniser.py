@@ -1,4 +1,4 @@
-"""Finds the other station's timing, CFO and SFO from bursts of slots, and keeps them."""
+"""Finds the other station's timing, CFO and SFO from bursts of slots, as ideal control has no beacons."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,11 +10,19 @@ from ...beams import Beams
 from ...errors import RunError
 from ...shapes import Complexes, Reals
 from ...training import Stations
-from ...training.sounding import ENDS, detect
-from ..beam.sounder import Sounder
-from ..messages import CaptureReport, ClockReport, Command, Direction, FramesReport, Waiting
-from .clocks import SAMPLES_PER_SYMBOL, Clocks, find_burst, peak_near, shift_between, slot_phases
-from .settings import Radios
+from ...training.sounding import ENDS
+from ..beam.slots import References, taps_found
+from ..messages import CaptureReport, ClockReport, Command, Direction, FramesReport, Pending
+from ..sync.clocks import (
+    SAMPLES_PER_SYMBOL,
+    Clocks,
+    find_burst,
+    followed_peak,
+    shift_between,
+    slot_phases,
+)
+from ..sync.settings import Radios
+from .pipe import Pipe
 
 # Signs with no sidelobe over 1 (Barker's), so that a burst of slots has one clear peak.
 _SIGNS = np.array([1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])
@@ -23,7 +31,6 @@ _PAD = 32  # silent symbols at each end of a burst
 _PULSE: int = _native.pulse_symbols  # that the shaper's filter adds
 _MARK_SLOTS = 4
 _RATE_BASELINES = (2**14, 2**17)
-_SLOTS_TO_A_REFERENCE = 4
 _TRIES = 4
 _MOST_LEAD_FACTOR = 16
 
@@ -40,10 +47,14 @@ class _Mark(NamedTuple):
 class Synchroniser:
     """Every command also tells the pulse shaper and the sampler when and at what frequency."""
 
-    def __init__(self, sounder: Sounder, stations: Stations, radios: Radios) -> None:
-        self._air, self._slots, self._format = sounder.air, sounder.slots, sounder.air.format
-        self._air.corrections.append(self._place)
-        sounder.sweep = self._sweep
+    def __init__(self, pipe: Pipe, stations: Stations, radios: Radios) -> None:
+        self._pipe, self._air, self._slots, self._format = (
+            pipe,
+            pipe.air,
+            pipe.slots,
+            pipe.air.format,
+        )
+        pipe.place, pipe.sweep, pipe.synchronise = self._place, self._sweep, self.prepare_training
         self._reach = 0  # how far to each side the next command's receiver searches
         self._stations = stations
         self._radios = radios
@@ -54,11 +65,11 @@ class Synchroniser:
         self._lead_factor = 1.0
         self._searches = 0
 
-    def prepare_training(self) -> Waiting[None]:
+    def prepare_training(self) -> Pending[None]:
         if self._reference is None or not (yield from self._mark(self._reference)):
             yield from self._acquire()
 
-    def prepare_burst(self, beams: Beams) -> Waiting[None]:
+    def prepare_burst(self, beams: Beams) -> Pending[None]:
         if (yield from self._mark(beams)):
             self._reference = beams
 
@@ -68,9 +79,9 @@ class Synchroniser:
             self._clocks.frequency += float(np.mean(report.frequency)) / 2
         clocks = self._clocks
         clock_ppm = 1e6 * (clocks.step / SAMPLES_PER_SYMBOL - 1)
-        self._air.ports.event("clocks", frequency=clocks.frequency, clock_ppm=clock_ppm)
+        self._pipe.ports.event("clocks", frequency=clocks.frequency, clock_ppm=clock_ppm)
 
-    def _acquire(self) -> Waiting[None]:
+    def _acquire(self) -> Pending[None]:
         tries = max(self._air.schedule.patience // 4, _TRIES)
         for _ in range(tries):
             beams = Beams(*(self._stations.wide_beam(end, self._searches) for end in ENDS))
@@ -84,7 +95,7 @@ class Synchroniser:
             "--search samples and --search-frequency"
         )
 
-    def _lock(self, beams: Beams) -> Waiting[bool]:
+    def _lock(self, beams: Beams) -> Pending[bool]:
         if self._radios.now:
             yield from self._read_b_clock(self._radios.now)
         if not (yield from self._search(True, beams, self._radios.search_samples)):
@@ -98,26 +109,29 @@ class Synchroniser:
             yield from self._search(False, beams, _ROUND_TRIP_SEARCH)
         )
 
-    def _read_b_clock(self, now: Callable[[], float]) -> Waiting[None]:
+    def _read_b_clock(self, now: Callable[[], float]) -> Pending[None]:
         """A first guess, good to the delay of a message. The promptest report is the best."""
         aheads: list[float] = []
-        while len(aheads) < _TRIES:
-            report = yield from self._air.listen()
-            if isinstance(report, ClockReport) and report.station == "b":
+
+        def note(report: ClockReport) -> None:
+            if report.station == "b" and len(aheads) < _TRIES:
                 aheads.append(report.now - now())
+
+        self._pipe.pipeline.on_clock = note
+        while len(aheads) < _TRIES:
+            yield
         self._clocks.time = int(now() / SAMPLES_PER_SYMBOL)
         self._clocks.arrival = SAMPLES_PER_SYMBOL * self._clocks.time + max(aheads)
 
-    def _search(self, forward: bool, beams: Beams, reach: int) -> Waiting[bool]:
+    def _search(self, forward: bool, beams: Beams, reach: int) -> Pending[bool]:
         """Sends a long burst, and looks for it in all that is heard within `reach` symbols."""
         clocks, length = self._clocks, self._format.slot_samples()
         count = len(_SIGNS) + -(-(2 * reach + self._format.guard) // length)
-        sent, heard = beams if forward else (beams.rx.conj(), beams.tx.conj())
         signs = np.resize(_SIGNS, count)[:, None]
-        command = Command("capture", count, length, signs * sent, heard, tx_count=len(_SIGNS))
-        self._reach = reach
-        self._air.transmit("forward" if forward else "reverse", command)
-        report = yield from self._air.answer(command, CaptureReport)
+        rows = (signs * beams.tx, beams.rx) if forward else (beams.tx, signs * beams.rx)
+        command, self._reach = Command("capture", count, length, tx_count=len(_SIGNS)), reach
+        self._pipe.transmit("forward" if forward else "reverse", command, *rows)
+        report = yield from self._pipe.answer(command, CaptureReport)
         burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
         found = find_burst(
             report.samples, burst, self._radios.settings.search_frequency if forward else 0.002
@@ -132,13 +146,17 @@ class Synchroniser:
             clocks.round_trip += SAMPLES_PER_SYMBOL * late
         return True
 
-    def _mark(self, beams: Beams, slots: int = _MARK_SLOTS) -> Waiting[bool]:
+    def _mark(self, beams: Beams, slots: int = _MARK_SLOTS) -> Pending[bool]:
         """Centres the strongest path behind these beams on its tap. False if none is heard."""
         clocks, moved, hopped = self._clocks, 0.0, False
         before = self._marked if self._marked and self._marked.beams is beams else None
         mark = drift = None
         for _ in range(_TRIES):
-            taps, noise = yield from self._slots(True, *(np.tile(w, (slots, 1)) for w in beams))
+            measuring = self._slots(True, *(np.tile(w, (slots, 1)) for w in beams))
+            next(measuring)
+            # Data may go out while the report is awaited, so the slots' time is kept.
+            time = self._air.time
+            taps, noise = yield from measuring
             if not (found := self._found(taps, noise)).any():
                 continue
             phases = slot_phases(taps * found)
@@ -149,10 +167,12 @@ class Synchroniser:
             # Among paths of like strength the peak may hop, so the whole shape tells the drift.
             if before and (shift := shift_between(before.response, response)) is not None:
                 drift = moved + shift + before.moved_since
-            late, followed = self._lateness(response, bool(before or mark))
+            follow = bool(before or mark)
+            peak, followed = followed_peak(response, clocks.lag, follow, clocks.knows_rate)
+            late = peak - clocks.lag
             hopped |= not followed
-            clocks.shift(self._air.time, late)
-            moved, mark = moved + late, _Mark(beams, self._air.time, response, late)
+            clocks.shift(time, late)
+            moved, mark = moved + late, _Mark(beams, time, response, late)
             # The peak's place is biased unless it is nearly centred, so a large move is checked.
             if abs(late) < 0.05:
                 break
@@ -161,26 +181,15 @@ class Synchroniser:
         if drift is None and not hopped:
             drift = moved
         if before and drift is not None:
-            clocks.learn_rate(drift, self._air.time - before.time)
+            clocks.learn_rate(drift, mark.time - before.time)
         # A move to another path makes the way back longer by as much again.
         clocks.round_trip += 2 * SAMPLES_PER_SYMBOL * (moved - (drift or 0))
         self._marked = mark
         return True
 
-    def _lateness(self, taps: Complexes, follow: bool) -> tuple[float, bool]:
-        """Of the path that was centred before, while it is still strong; else of the strongest."""
-        lag, sizes = self._clocks.lag, np.abs(taps)
-        strongest = int(np.argmax(sizes))
-        near = lag - 3 + int(np.argmax(sizes[lag - 3 : lag + 4]))
-        if sizes[lag] > 0.6 * sizes[near] and self._clocks.knows_rate:
-            near = lag
-        followed = follow and bool(sizes[near] > 0.6 * sizes[strongest])
-        return peak_near(taps, near if followed else strongest) - lag, followed
-
     def _found(self, taps: Complexes, noise: Reals) -> Reals:
         """The taps that stand out in slots of one pair of beams; none if part of them was lost."""
-        powers, error = np.abs(taps) ** 2, float(np.mean(noise)) / self._format.slot_chips
-        found = detect(powers.sum(axis=0), len(taps), error)
+        powers, found = np.abs(taps) ** 2, taps_found(taps, noise)
         if self._radios.now:
             # A sender's loss leaves a slot with no signal, and a hearer's one with no noise.
             signals = powers @ found
@@ -190,25 +199,16 @@ class Synchroniser:
 
     def _sweep(
         self, forward: bool, tx: Complexes, rx: Complexes
-    ) -> Waiting[tuple[Complexes, Reals]]:
-        """Slots of known beams go between the others, and tell how the carrier's phase moved."""
+    ) -> Pending[tuple[Complexes, Reals]]:
         if self._reference is None:
             return (yield from self._slots(forward, tx, rx))
-        places = np.append(np.arange(0, len(tx), _SLOTS_TO_A_REFERENCE), len(tx))
-        tx, rx = (
-            np.insert(w.astype(complex), places, known, axis=0)
-            for w, known in zip((tx, rx), self._reference, strict=True)
-        )
-        references = places + np.arange(len(places))
+        references = References(len(tx))
+        rows = [references.insert(*end) for end in zip((tx, rx), self._reference, strict=True)]
         for _ in range(_TRIES):
-            taps, noise = yield from self._slots(forward, tx, rx)
-            if (found := self._found(taps[references], noise)).any():
-                phases = np.interp(
-                    np.arange(len(taps)), references, slot_phases(taps[references] * found)
-                )
-                taps = taps * np.exp(-1j * phases)[:, None]
+            taps, noise = yield from self._slots(forward, *rows)
+            if (found := self._found(taps[references.places], noise)).any():
                 break
-        return np.delete(taps, references, axis=0), np.delete(noise, references)
+        return references.remove(taps, noise, found)
 
     def _adapt_lead(self, heard: bool) -> None:
         """Silence may mean that bursts reach the device too late."""
@@ -216,7 +216,7 @@ class Synchroniser:
             np.clip(self._lead_factor * (0.8 if heard else 1.5), 1, _MOST_LEAD_FACTOR)
         )
 
-    def _place(self, direction: Direction, command: Command) -> None:
+    def _place(self, direction: Direction, command: Command) -> int:
         air, radios, reach, self._reach = self._air, self._radios, self._reach, 0
         # An emulated receiver gets only what is transmitted, so silence must cover all its search.
         pad = _PAD if radios.now else _PAD + self._format.guard + 2 * reach
@@ -225,6 +225,7 @@ class Synchroniser:
         if radios.now:
             lead = self._lead_factor * radios.lead_samples + margin
             air.time = max(air.time, int(radios.now() / SAMPLES_PER_SYMBOL + lead))
-        start = air.start_of(command)
+        start = self._pipe.start_of(command)
         command.timing = self._clocks.timing(direction == "forward", start, pad, reach)
-        air.margin_samples, self._port = margin, direction
+        self._port = direction
+        return margin

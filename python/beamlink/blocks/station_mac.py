@@ -1,0 +1,42 @@
+"""One station's MAC under air control, as a GNU Radio block."""
+
+import secrets
+from collections.abc import Callable, Iterable
+
+from ..arrays import Array
+from ..beams import MethodOptions
+from ..mac.control.initiator import Initiator
+from ..mac.control.responder import Responder
+from ..mac.settings import ControlSettings, FrameSettings, ScheduleSettings
+from ..mac.sync.settings import Radios
+from .mac_block import mac_block, stations_for
+from .messages import Message
+
+
+class station_mac(mac_block):
+    """Its ports are beam_controller's, and go to the blocks of station `name` alone.
+
+    `tx` and `rx` are A's and B's arrays. A station that is `alone` in its process waits for the
+    far one without end, and takes a session that the seed does not fix, so that a restart shows.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        tx: Array | int,
+        rx: Array | int,
+        method: MethodOptions | str,
+        frame: FrameSettings,
+        schedule: ScheduleSettings,
+        control: ControlSettings,
+        radios: Radios,
+        seed: int = 0,
+        packets: Iterable[bytes] | None = None,
+        on_event: Callable[[Message], None] | None = None,
+        alone: bool = False,
+    ) -> None:
+        mac_block.__init__(self, f"mac_{name}", packets, on_event)
+        kind, stream = (Initiator, 1) if name == "a" else (Responder, 5)
+        stations = stations_for(tx, rx, method, seed, stream)
+        session = 1 + secrets.randbelow(2**32 - 1) if alone else stream
+        self.loop = kind(stations, frame, schedule, control, radios, self, packets, session, alone)

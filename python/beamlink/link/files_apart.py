@@ -1,0 +1,56 @@
+"""A file at each end of a link whose stations may each be killed and started again."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from ..errors import RunError
+from .transfer import Transfer, write_packet
+
+
+class Outgoing:
+    """A file, or with None test data. For a far station that restarts, it starts again if it can."""
+
+    def __init__(self, file: BinaryIO | None, frame_bytes: int, seed: int) -> None:
+        self._file, self._cut = file, (frame_bytes, seed)
+        self.restarts = file is None or file.seekable()
+        self._transfer = Transfer(file, None, *self._cut)
+
+    @property
+    def sha256(self) -> str:
+        return self._transfer.sha256
+
+    def __iter__(self) -> Iterator[bytes]:
+        if self._file and self.restarts:
+            self._file.seek(0)
+        self._transfer = transfer = Transfer(self._file, None, *self._cut)
+        for packet in transfer.packets():
+            transfer.take(packet)
+            yield packet
+
+
+class Incoming:
+    """What the far station has sent since either last started."""
+
+    def __init__(self, file: BinaryIO | None) -> None:
+        self._file, self._digest = file, hashlib.sha256()
+        self.packets = self.bytes = 0
+
+    @property
+    def sha256(self) -> str:
+        return self._digest.hexdigest()
+
+    def take(self, packet: bytes) -> None:
+        write_packet(self._file, packet)
+        self._digest.update(packet)
+        self.packets, self.bytes = self.packets + 1, self.bytes + len(packet)
+
+    def restart(self) -> None:
+        if self._file and not self._file.seekable():
+            raise RunError(
+                "the far station started again, and a pipe cannot take back what it had sent"
+            )
+        if self._file:
+            self._file.seek(0)
+            self._file.truncate()
+        self._digest, self.packets, self.bytes = hashlib.sha256(), 0, 0

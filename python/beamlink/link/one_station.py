@@ -1,0 +1,190 @@
+"""Runs one station in this process, on a USRP or through the emulator service."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from gnuradio import gr
+
+from ..blocks.messages import Message
+from ..blocks.pdu_sink import pdu_sink
+from ..errors import InputError, RunError
+from ..files import Discard, FilePath, open_input, whole_file
+from ..radios.interface import Port, connect_elements
+from ..radios.zmq.settings import RemoteSettings
+from ..reporting.advice import calibration_advice
+from ..reporting.report import LinkReport
+from ..reporting.score import Score
+from ..reporting.summary import summarise
+from ..scenarios.scenario import Scenario
+from ..scenarios.station_plan import StationPlan, plan_stations
+from .files_apart import Incoming, Outgoing
+from .flowgraph import REFUSED
+from .run import frames_of_test_data
+from .station import add_mac, add_station, uses_vectors
+
+_POLL_SECONDS = 0.1
+
+
+class StationFlowgraph(gr.top_block):
+    """It holds every block, since a Python block that is collected crashes the process."""
+
+    def __init__(
+        self,
+        name: str,
+        plan: StationPlan,
+        port: Port,
+        packets: Iterable[bytes],
+        incoming: Any,
+        on_event: Callable[[Message], None],
+    ) -> None:
+        gr.top_block.__init__(self, f"beamlink station {name}")
+        self.plan, self.port, self.station = plan, port, add_station(self, plan, name)
+        self.controller = add_mac(self, plan, self.station, packets, on_event, alone=True)
+        self.sink = pdu_sink(incoming.take, incoming.restart)
+        self.msg_connect(self.station.receiver, "packets", self.sink, "packets")
+        connect_elements(self, self.station.antenna_out, port.sink, port.ports)
+        connect_elements(self, port.source, self.station.antenna_in, port.ports)
+        port.attach(self)
+
+    def failure(self) -> Exception | None:
+        if self.station.rejected_messages():
+            return RunError(REFUSED)
+        return self.controller.error or self.sink.error or self.port.failure()
+
+    def counters(self) -> dict[str, int]:
+        overflows = {"overflows": self.station.sampler.overflows()}
+        return (overflows if self.plan.device_rate_hz else {}) | self.port.counters()
+
+
+def run_station(
+    name: str,
+    scenario: Scenario = Scenario(),
+    send: FilePath | None = None,
+    receive: FilePath | None = None,
+    remote: RemoteSettings | None = None,
+    on_event: Callable[[Message], None] | None = None,
+) -> LinkReport:
+    """Station "a" or "b" sends the file `send`, and writes the far station's to `receive`.
+
+    With neither, A sends test data. It ends when both have finished, or when there has been no
+    link for `remote.wait_s`. `receive` appears only if every byte arrived. A link that fails
+    returns a report whose `error` says why; bad input raises InputError.
+    """
+    if name not in ("a", "b"):
+        raise InputError(f"the stations are a and b, not {name!r}")
+    remote, tests = remote or RemoteSettings(), (name, send, receive) == ("a", None, None)
+    if tests:
+        scenario = scenario.updated({"schedule.frames": frames_of_test_data(scenario)})
+    with contextlib.suppress(Discard), contextlib.ExitStack() as files:
+        source = None if send is None else files.enter_context(open_input(send))
+        outgoing = Outgoing(source, scenario.frame.frame_bytes, scenario.seed)
+        incoming = Incoming(None if receive is None else files.enter_context(whole_file(receive)))
+        packets, score = outgoing if source or tests else (), Score(None)
+        plan, port = _open(name, scenario, remote)
+        flowgraph = StationFlowgraph(name, plan, port, packets, incoming, score.add)
+        flowgraph.controller.observers += [on_event] if on_event else []
+        started = time.perf_counter()
+        failure = _run(flowgraph, remote.wait_s)
+        mac = flowgraph.controller.loop
+        if source and not mac.sender.complete:
+            failure = failure or "the file needs more frames than --frames or --stop allows"
+        is_whole = mac.far_complete and incoming.packets and incoming.bytes == mac.session_bytes
+        if receive is not None and not is_whole:
+            failure = failure or "the far station has finished, but has sent no whole file"
+        digests = outgoing.sha256, incoming.sha256
+        report = _report(flowgraph, score, failure, digests, time.perf_counter() - started)
+        if report.error:
+            raise Discard
+    return report
+
+
+def _open(name: str, scenario: Scenario, remote: RemoteSettings) -> tuple[StationPlan, Port]:
+    plan = plan_stations(scenario, only="air")
+    port = scenario.radio_kind.port(name, plan, remote, uses_vectors(plan))
+    if scenario.radio_kind.on_devices:
+        return plan, port
+    try:
+        if scenario.impairments and scenario.impairments != port.impairments:
+            raise InputError("--impairments differ from the emulator's, which are those that count")
+        # A radio's data sheet tells its turnaround, and whether its chains need calibration.
+        plan = plan_stations(replace(scenario, impairments=port.impairments), plan.arrays, "air")
+    except BaseException:
+        port.close()
+        raise
+    assert plan.radios
+    plan.radios.stands_in = True
+    return plan, port
+
+
+def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
+    mac, unlinked_polls, failure = flowgraph.controller, 0, None
+    try:
+        flowgraph.start()
+        while not mac.ended.wait(_POLL_SECONDS) and not (failure := flowgraph.failure()):
+            # Polls are counted, not the clock, so a process that was suspended blames nobody.
+            unlinked_polls = 0 if mac.loop.is_linked else unlinked_polls + 1
+            if unlinked_polls * _POLL_SECONDS > wait_s:
+                failure = RunError(f"no link for {wait_s:g} s (--wait): {mac.loop.why_silent}")
+                break
+        if mac.ended.is_set() and not mac.error:
+            _let_bursts_out(flowgraph)
+    finally:
+        flowgraph.stop()
+        flowgraph.port.close()
+        flowgraph.wait()
+    failure = failure or mac.error or flowgraph.sink.error
+    if failure and not isinstance(failure, RunError):
+        raise failure
+    return str(failure) if failure else None
+
+
+def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
+    """The MAC works ahead of the air, so its last control frames are still on their way."""
+    end, deadline = flowgraph.controller.loop.last_sample, time.monotonic() + 5
+    while time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+        if (now := flowgraph.port.now()) is None or now > end:
+            return
+
+
+def _report(
+    flowgraph: StationFlowgraph,
+    score: Score,
+    error: str | None,
+    digests: tuple[str, str],
+    seconds: float,
+) -> LinkReport:
+    """Of the far station's direction it knows what arrived, and how many frames were sent."""
+    mac, is_a = flowgraph.controller.loop, flowgraph.station.name == "a"
+    far = "_back" if is_a else ""
+    heard = {
+        f"frames{far}": mac.far_frames,
+        f"frames_failed{far}": max(mac.far_frames - score.heard["arrived"], 0),
+        f"bytes_delivered{far}": score.heard["bytes"],
+    }
+    notes = calibration_advice(flowgraph.plan, score) if is_a else []
+    notes += [
+        f"the far station started again: {event['frames_unconfirmed']:,} frames to it were not "
+        f"acknowledged, and {event['frames_dropped']:,} from it waited behind a gap and were dropped"
+        for event in score.restarts
+    ]
+    return summarise(
+        flowgraph.plan,
+        score,
+        [mac],
+        flowgraph.counters(),
+        error=error,
+        snr_db=None,
+        pad_needed=None,
+        form="elements",
+        emulator_form="",
+        sha256=digests[not is_a],
+        sha256_back=digests[is_a],
+        late_commands=flowgraph.station.late_commands(),
+        seconds=seconds,
+        notes=notes,
+        **heard,
+    )

@@ -1,0 +1,145 @@
+"""One station's side of beam management: its half of each procedure, and its chains' corrections."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import directions
+from ...arrays.calibration import Calibration, Chains
+from ...beams import Beams, MethodOptions, tracks
+from ...shapes import Complexes, Reals, unit
+from ...training import Measurement, Stations, Trained
+from ...training.calibration import calibrate, gain_kept
+from ...training.halves import Expect, Found, Half, Probe, Tell
+from ...training.quality import equalised_db, without_noise
+from ...training.sounding import End
+from ...training.table import refining_half, training_half
+from ..settings import FrameSettings
+from ..sync.clocks import centred
+from ..sync.settings import Radios
+
+ACTIONS = ("train", "refine", "measure", "calibrate", "verify")
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """A procedure that station A begins. `beams` are the pairs that it refines or measures."""
+
+    action: str
+    options: MethodOptions
+    repeats: int = 1
+    beams: tuple[Beams, ...] = ()
+
+
+class Levels(NamedTuple):
+    """Of each pair of beams that was measured."""
+
+    sinr_db: Reals
+    snr_db: Reals  # of all its taps, as if none did harm
+
+
+class Side:
+    """Weights are given as the methods see them: A's as it transmits, and B's as it receives."""
+
+    def __init__(
+        self,
+        end: End,
+        stations: Stations,
+        frame: FrameSettings,
+        radios: Radios | None,
+        one_way: bool,
+    ) -> None:
+        self.end, self._stations, self._frame, self._one_way = end, stations, frame, one_way
+        self.chains, self._toward = Chains.ones(stations.array(end).size), None
+        if radios:
+            if radios.calibration:
+                self.chains = radios.calibration.a if end == "tx" else radios.calibration.b
+            angles = getattr(radios.settings, f"{end}_toward_deg")
+            self._toward = None if angles is None else directions(*angles)
+
+    def for_transmitting(self, weights: Complexes) -> Complexes:
+        """The reverse channel is the transpose, so B transmits with conj(w)."""
+        weights = (weights if self.end == "tx" else weights.conj()).astype(complex)
+        if not self._stations.own_clocks:
+            return weights
+        weights = weights * self.chains.send
+        return weights / np.max(np.linalg.norm(weights, axis=-1))
+
+    def for_receiving(self, weights: Complexes) -> Complexes:
+        """Several rows keep their scale, which a sweep's slots share."""
+        weights = (weights.conj() if self.end == "tx" else weights).astype(complex)
+        if not self._stations.own_clocks:
+            return weights
+        weights = weights * self.chains.hear.conj()
+        return unit(weights) if weights.ndim == 1 else weights
+
+    def half(self, action: str, options: MethodOptions, own: Complexes) -> Half[Any]:
+        """`own` has this side's row of each of the order's beams.
+
+        A's half returns the procedure's result. B's returns the weights that it found, if any.
+        """
+        stations = replace(self._stations, options=options)
+        if action == "train":
+            return self._paired(stations, training_half(stations, self.end))
+        if action == "refine":
+            return self._paired(stations, refining_half(stations, self.end, own[0]))
+        if action == "measure":
+            return self._measure(own)
+        return self._calibrate() if action == "calibrate" else self._verify()
+
+    def levels(self, measured: Measurement) -> Levels:
+        # A path that lies between two taps now will not when it carries frames.
+        taps = centred(measured.taps) if self._stations.own_clocks else measured.taps
+        taps, noise = without_noise(taps, measured.error), max(measured.noise, 1e-30)
+        snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
+        return Levels(equalised_db(taps, noise, self._frame.block, self._frame.pad), snr_db)
+
+    def _paired(self, stations: Stations, training: Half[Found]) -> Half[Trained | Complexes]:
+        """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
+        found, shared = (yield from training), not stations.over_air or tracks(stations.options)
+        if self.end == "rx":
+            if shared:
+                yield Tell(found.weights, [float(found.heard), found.feedback_bytes / 8])
+            return found.weights
+        at_b, facts = np.zeros((len(found.weights), 0)), np.array([found.heard, 0])
+        if shared:
+            at_b, facts = yield Expect((len(found.weights), stations.rx_array.size), (2,))
+        beams, *backups = map(Beams, found.weights, at_b)
+        fed_back = 0 if stations.over_air else round(8 * facts[1])
+        return Trained(beams, bool(facts[0]), fed_back, tuple(backups))
+
+    def _measure(self, own: Complexes) -> Half[Levels | None]:
+        [measured] = yield [Probe("rx", own)]
+        if self.end == "rx":
+            yield Tell(self.levels(measured))
+            return None
+        [levels] = yield Expect((2, len(own)))
+        return Levels(*levels.real)
+
+    def _calibrate(self) -> Half[Calibration | None]:
+        stations, knows = self._stations, self._toward is not None
+        own = yield from calibrate(stations, self.end, self.chains, self._toward, self._one_way)
+        self.chains = own.chains if own else self.chains
+        if self.end == "rx":
+            error = np.sqrt(np.mean(own.errors**2)) if own else -1.0
+            yield Tell([np.real(self.chains), np.imag(self.chains)], [error, float(knows)])
+            return None
+        parts, facts = yield Expect((2, 2, stations.rx_array.size), (2,))
+        if not own or facts[0].real < 0:
+            return None
+        errors = np.append(own.errors, np.full(int(stations.rx_array.live.sum()), facts[0].real))
+        knows &= bool(facts[1])
+        # One way, and with no direction, only the levels were set.
+        error_deg = float(np.degrees(np.sqrt(np.mean(errors**2))))
+        b = Chains(*(parts[0] + 1j * parts[1]))
+        return Calibration(self.chains, b, knows, error_deg if knows or not self._one_way else None)
+
+    def _verify(self) -> Half[float | None]:
+        """The gain in dB that both ends lose because their TX and RX chains differ."""
+        kept = yield from gain_kept(self._stations, self.end)
+        if self.end == "rx":
+            yield Tell(kept)
+            return None
+        [at_b] = yield Expect(())
+        return float(-10 * np.log10(kept * at_b.real)) if kept * at_b.real > 0 else None

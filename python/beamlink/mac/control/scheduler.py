@@ -1,0 +1,111 @@
+"""How A shares a TDD period among data both ways, slots and control frames."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from ..air import Air
+from .frames import BEACON_BYTES, MOST_DATA, MOST_IDLE, RESPONSE_BYTES, Period, most_bytes
+from .modem import SPREADS, frame_symbols
+from .periods import Grid
+
+# Bytes in each frame for an order, a check's feedback and a block acknowledgement.
+SPARE_BYTES = 32
+# Of a code bit. The code needs about 0 dB.
+_WANTED_DB = 5.0
+_STANDING_FRAMES = 2
+
+
+class Demand(NamedTuple):
+    """Of one direction."""
+
+    frames: int = 0  # that wait, beyond those that have an allocation
+    length: int = 1
+    most: int = 1  # in one allocation
+    open_ended: bool = False
+    stream_bytes: int = 0  # that wait for room
+
+
+class Scheduler:
+    """`ahead` is the timeline as far as it is planned."""
+
+    def __init__(self, grid: Grid, ahead: Air) -> None:
+        self._grid, self.ahead = grid, ahead
+        self._levels_db: deque[float] = deque([-math.inf], maxlen=3)
+        self._longest = grid.longest // 4
+
+    @property
+    def level_db(self) -> float:
+        """The control frames' SINR, as far as it can be relied on."""
+        return min(self._levels_db)
+
+    def heard(self, sinr_db: float) -> None:
+        # After a search, what the misses suggested no longer holds.
+        if self._levels_db[-1] < _WANTED_DB - 12:
+            self._levels_db.clear()
+        self._levels_db.append(sinr_db)
+
+    def missed(self) -> None:
+        self._levels_db.append(min(self._levels_db[-1], _WANTED_DB + 3) - 6)
+        self.hurry()
+
+    def hurry(self) -> None:
+        """In trouble, periods are short, so that decisions come sooner."""
+        self._longest = self._grid.longest // 8
+
+    def fill(self, period: Period, demands: tuple[Demand, Demand]) -> tuple[Period, list[int]]:
+        """Adds data and control frames to a period. Also returns each direction's frames."""
+        grid, (a, b) = self._grid, demands
+        enough = (n for n in SPREADS if self.level_db + 10 * math.log10(n) >= _WANTED_DB)
+        period = period._replace(spread=next(enough, SPREADS[-1]))
+        counts = self._share(demands)
+        rooms = [count * demand.length for count, demand in zip(counts, demands, strict=True)]
+        period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
+        # What a period needs to reach its least length is free.
+        takers = [demand.open_ended for demand in demands]
+        least = max(grid.shortest, grid.longest // 8 * any(takers))
+        if (free := least - grid.lay_out(0, period).end - 2 * grid.gap) > 0 and any(takers):
+            rooms = [
+                room + free // sum(takers) * takes
+                for room, takes in zip(rooms, takers, strict=True)
+            ]
+            period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
+        elif free > 0:
+            more = free // (2 * (frame_symbols(1, period.spread) - frame_symbols(0, period.spread)))
+            extras = [max(demand.stream_bytes, SPARE_BYTES) + more for demand in demands]
+            period = self._with(period, rooms, extras)
+        return grid.padded(period), counts
+
+    def idle_for_pace(self, frames: int, known_for: int) -> int:
+        """B must keep time through it, so it is at most a few times as long as B has had."""
+        wait = self.ahead.paced_time(frames) - self.ahead.time
+        return min(wait, max(4 * known_for, self._grid.longest), MOST_IDLE // 2)
+
+    def _share(self, demands: tuple[Demand, Demand]) -> list[int]:
+        """Each direction may have half, and what the other leaves."""
+        wanted = [
+            min(max(demand.frames, _STANDING_FRAMES * demand.open_ended), demand.most)
+            for demand in demands
+        ]
+        if self.ahead.is_over or not any(wanted):
+            return [0, 0]
+        longest = min(max(self._longest, self._grid.shortest), MOST_DATA)
+        self._longest = min(2 * self._longest, self._grid.longest)
+        counts = []
+        for own, far in ((0, 1), (1, 0)):
+            room = max(longest // 2, longest - wanted[far] * demands[far].length)
+            count = min(
+                wanted[own], -(-room // demands[own].length), MOST_DATA // demands[own].length
+            )
+            counts.append(count and self.ahead.frames_with_time(demands[own].length, count))
+        return counts
+
+    @staticmethod
+    def _with(period: Period, rooms: list[int], extras: list[int]) -> Period:
+        beacon, response = (
+            min(least + max(extra, SPARE_BYTES), most_bytes(period.spread))
+            for least, extra in zip((BEACON_BYTES, RESPONSE_BYTES), extras, strict=True)
+        )
+        return period._replace(
+            data_ab=rooms[0], data_ba=rooms[1], beacon_bytes=beacon, response_bytes=response
+        )

@@ -1,0 +1,30 @@
+"""The weights that a station uses for control frames, while it has the far one and while it seeks it."""
+
+from ...shapes import Complexes
+from ...training import Stations
+from ...training.sounding import End
+
+
+class ControlBeam:
+    """A search keeps to the last beam at first. Then it tries the known ones and a wide one in turn.
+
+    The link's clock says whose turn it is, so that two stations that have met try the same pair.
+    """
+
+    def __init__(self, stations: Stations, end: End, dwell: int) -> None:
+        self._stations, self._end, self._dwell = stations, end, dwell
+        self.weights = stations.wide_beam(end, 0)
+        self._since: int | None = None
+        self._turn: int | None = None
+
+    def keep(self, weights: Complexes) -> None:
+        self.weights, self._since, self._turn = weights, None, None
+
+    def search(self, time: int, known: list[Complexes]) -> Complexes:
+        self._since = time if self._since is None else self._since
+        if time - self._since >= 2 * self._dwell and time // self._dwell != self._turn:
+            self._turn = time // self._dwell
+            rounds, place = divmod(self._turn, len(known) + 1)
+            wide = place == len(known)
+            self.weights = self._stations.wide_beam(self._end, rounds) if wide else known[place]
+        return self.weights

@@ -1,0 +1,113 @@
+"""The two stations' sides, joined: one command drives both ends, and feedback costs nothing."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...errors import RunError
+from ...shapes import Complexes, Reals
+from ...training import Measurement, Sounding
+from ...training.halves import joined
+from ...training.sounding import BYTES_FOR_A_WEIGHT
+from ..air import Air
+from ..beam.measured_paths import MeasuredPaths
+from ..beam.side import Order, Side
+from ..beam.slots import MOST_SLOTS, measurement
+from ..messages import BurstReport, Command, Direction, Pending, Ports, SlotsReport
+from ..pipeline import Pipeline
+
+_Report = TypeVar("_Report", bound=BurstReport)
+# The receiver reports at most 2^24 taps at once.
+_MAX_TAPS = 2**22
+_COMMAND_BYTES = 16  # its time, count and length
+
+
+class Pipe:
+    """On radios that are not ideal, a Synchroniser sets `place`, `sweep` and `synchronise`."""
+
+    def __init__(self, air: Air, pipeline: Pipeline, ports: Ports, a: Side, b: Side) -> None:
+        self.air, self.pipeline, self.ports, self.side, self._b = air, pipeline, ports, a, b
+        self.place: Callable[[Direction, Command], int] = lambda *_: 0  # gives the silence after
+        self.sweep: Callable[..., Pending[tuple[Complexes, Reals]]] = self.slots
+        self.synchronise: Callable[[], Pending[None]] = _nothing
+
+    def transmit(self, direction: Direction, command: Command, a: Complexes, b: Complexes) -> None:
+        """With A's and B's weights, at the first time that suits it."""
+        air, ends = self.air, [(self.side, a), (self._b, b)]
+        (transmitter, tx), (receiver, rx) = ends if direction == "forward" else ends[::-1]
+        command.tx_weights = transmitter.for_transmitting(tx)
+        command.rx_weights = receiver.for_receiving(rx)
+        silence = self.place(direction, command)
+        command.time = self.start_of(command)
+        air.time = command.time + command.count * command.length + silence
+        air.samples += command.count * command.length
+        air.side_channel_bytes += _COMMAND_BYTES + BYTES_FOR_A_WEIGHT * np.size(b)
+        self.ports.command(direction, command)
+
+    def count(self, report: BurstReport) -> None:
+        """One of B's, which has come to A."""
+        arrays = (value for value in vars(report).values() if isinstance(value, np.ndarray))
+        self.air.side_channel_bytes += sum(array.nbytes for array in arrays)
+
+    def start_of(self, command: Command) -> int:
+        return self.air.next_start(command.length * (1 if command.frames else command.count))
+
+    def answer(self, command: Command, kind: type[_Report]) -> Pending[_Report]:
+        """Of the command that was just transmitted."""
+        reports: list[_Report] = []
+        self.pipeline.expect(self.air.time, reports.append, command.time, kind)
+        while not reports:
+            yield
+        return reports[0]
+
+    def perform(self, order: Order, paths: MeasuredPaths | None = None) -> Pending[Any]:
+        a, b = (
+            side.half(order.action, order.options, np.array([pair[end] for pair in order.beams]))
+            for end, side in enumerate((self.side, self._b))
+        )
+        steps = joined(a, b)
+        try:
+            sounding = next(steps)
+            while True:
+                measured = yield from self._measure(sounding, order.repeats)
+                if paths:
+                    paths.add(sounding, measured)
+                sounding = steps.send(measured)
+        except StopIteration as finished:
+            return finished.value[0]
+
+    def slots(self, forward: bool, a: Complexes, b: Complexes) -> Pending[tuple[Complexes, Reals]]:
+        """The taps [slots, delays] and the noise of one slot for each row of A's and B's weights."""
+        command = Command("slots", len(a), self.air.slot_samples)
+        self.transmit("forward" if forward else "reverse", command, a, b)
+        self.air.slots += len(a)
+        report = yield from self.answer(command, SlotsReport)
+        if forward:
+            self.count(report)
+        if report.taps.size != len(a) * (self.air.format.guard + 1):
+            raise RunError("the receiver's pad or guard is not the controller's")
+        return report.taps.astype(complex).reshape(len(a), -1), report.noise
+
+    def _measure(self, sounding: Sounding, repeats: int) -> Pending[Measurement]:
+        air = self.air
+        if sounding.fresh_fading:
+            air.time += air.schedule.sounding_gap_samples or 0
+            air.wait_for_span()
+        forward = sounding.heard_at == "rx" or air.schedule.feedback
+        if forward and sounding.heard_at == "tx":
+            # B received A's sweep, and feeds back the vector that it makes of it.
+            air.feedback_bytes += BYTES_FOR_A_WEIGHT * sounding.tx.shape[1]
+        batch = max(min(_MAX_TAPS // (air.format.guard + 1), MOST_SLOTS) // repeats, 1)
+        parts = []
+        for first in range(0, len(sounding.tx), batch):
+            rows = (
+                np.repeat(w[first : first + batch], repeats, 0) for w in (sounding.tx, sounding.rx)
+            )
+            parts.append((yield from self.sweep(forward, *rows)))
+        taps, noise = map(np.concatenate, zip(*parts, strict=True))
+        return measurement(taps, noise, repeats)
+
+
+def _nothing() -> Pending[None]:
+    yield from ()

@@ -1,0 +1,65 @@
+"""What a host's latency does to the MAC: it delays decisions, and costs no air time.
+
+A decision about time t rests on the reports of bursts that ended by t less the latency. The MAC
+waits for those, and does not look at a later one even if it has come. So the radio always has a
+latency's worth of bursts queued, and no outcome depends on the wall's clock.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from .messages import BurstReport, ClockReport, QueueReport, Waiting
+
+
+@dataclass
+class _Awaited:
+    due: float
+    then: Callable[..., None]
+    time: int | None
+    kinds: tuple[type, ...]
+    reports: dict[type, BurstReport] = field(default_factory=dict)
+
+
+class Pipeline:
+    """Reports of queues and clocks belong to no burst, and go to their handlers as they come."""
+
+    def __init__(self, latency: float) -> None:
+        self._latency = latency
+        self._awaited: deque[_Awaited] = deque()
+        self.on_queue: Callable[[QueueReport], None] = lambda _: None
+        self.on_clock: Callable[[ClockReport], None] = lambda _: None
+
+    def expect(
+        self, end: float, then: Callable[..., None], time: int | None = None, *kinds: type
+    ) -> None:
+        """`then` will get a report of each kind on the command for `time`, which ends at `end`."""
+        self._awaited.append(_Awaited(end + self._latency, then, time, kinds))
+
+    @property
+    def next_due(self) -> float | None:
+        return self._awaited[0].due if self._awaited else None
+
+    def is_due(self, now: float) -> bool:
+        return bool(self._awaited) and self._awaited[0].due <= now
+
+    def settle(self, now: float) -> Waiting[None]:
+        """Acts on every report that a decision about `now` may know of."""
+        while self.is_due(now):
+            first = self._awaited[0]
+            while len(first.reports) < len(first.kinds):
+                yield from self.listen()
+            self._awaited.popleft().then(*(first.reports[kind] for kind in first.kinds))
+
+    def listen(self) -> Waiting[None]:
+        """Takes in one report."""
+        report = yield
+        if isinstance(report, QueueReport):
+            self.on_queue(report)
+        elif isinstance(report, ClockReport):
+            self.on_clock(report)
+        else:
+            for awaited in self._awaited:
+                if awaited.time == report.time and type(report) in awaited.kinds:
+                    awaited.reports[type(report)] = report
+                    break

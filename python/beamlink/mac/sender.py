@@ -1,0 +1,169 @@
+"""One direction's data at its transmitting station: the packets, ARQ and link adaptation."""
+
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import RunError
+from ..shapes import Reals
+from .air import Air
+from .arq import ArqSender
+from .link_adaptation import Burst, LinkAdaptation
+from .messages import Command, Direction, Frames, Ports, QueueReport, Waiting
+from .pipeline import Pipeline
+from .settings import FrameSettings
+
+
+@dataclass(eq=False)
+class Flight:
+    """A burst whose fate is not known yet."""
+
+    burst: Burst
+    command: Command
+    sequences: list[int]
+    time: int = 0  # on the link's clock
+    idle: int = 0  # of the time before it
+    spent: int = 0  # the air time that it took, with all that it alone needed
+    share: float = 1.0  # its time, with the trainings before it, as a share of a full burst's
+
+
+class Sender:
+    """With no `packets`, it sends whatever reaches the transmitter from elsewhere.
+
+    Packets whose attribute `restarts` is true are taken from their start again for a far station
+    that has restarted.
+    """
+
+    def __init__(
+        self,
+        direction: Direction,
+        air: Air,
+        frame: FrameSettings,
+        ports: Ports,
+        packets: Iterable[bytes] | None,
+    ) -> None:
+        self.direction, self.frame, self._air, self._ports = direction, frame, air, ports
+        self._source = packets
+        self._packets: Iterator[bytes] | None = None if packets is None else iter(packets)
+        self._packets_given = self._frames_given = 0
+        self.packets_ended = False
+        self.queue, self.arq = QueueReport(), ArqSender()
+        self.rates: LinkAdaptation | None = None
+        self.sent = self.delivered = self.in_flight = 0
+        self.resumed = False  # a far station that restarted has missed the first packets
+        self._stalled_bursts = 0.0
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether a packet may come at any time."""
+        return self._packets is None and not self.queue.ended and not self._out_of_frames
+
+    @property
+    def ready(self) -> int:
+        """The frames that could go now."""
+        budget, ready = self._air.schedule.frames, self.arq.ready(self.queue.frames)
+        return min(ready, budget - self.sent) if budget else ready
+
+    @property
+    def complete(self) -> bool:
+        """Every packet that there will ever be has arrived."""
+        ended = self.queue.ended if self._packets is None else self.packets_ended
+        return ended and self.arq.acknowledged >= max(self.queue.frames, self._frames_given)
+
+    @property
+    def finished(self) -> bool:
+        return self.complete or (self._out_of_frames and not self.in_flight)
+
+    @property
+    def _out_of_frames(self) -> bool:
+        return self.sent == self._air.schedule.frames or self._air.is_over
+
+    def fill(self, pipeline: Pipeline, frames: int) -> Waiting[None]:
+        """Returns once the transmitter holds that many new frames, or all that there are."""
+        self.top_up(frames)
+        while self.queue.packets < self._packets_given:
+            yield from pipeline.listen()
+
+    def top_up(self, frames: int) -> None:
+        while (
+            self._packets is not None
+            and not self.packets_ended
+            and self._frames_given - self.arq.fresh < frames
+        ):
+            packet = next(self._packets, None)
+            self.packets_ended = packet is None
+            if packet is not None:
+                self._ports.packet(self.direction, packet)
+                self._packets_given += 1
+                self._frames_given += max(-(-len(packet) // self.frame.frame_bytes), 1)
+
+    def take(self, burst: Burst) -> Flight:
+        """The next frames, of which at least one must be ready. The command still lacks weights."""
+        acknowledged, frame = self.arq.acknowledged, burst.frame
+        sequences = self.arq.pick(min(burst.most, self.ready), self.queue.frames)
+        frames = Frames(np.array(sequences), acknowledged, frame.modulation, frame.coding)
+        self.sent += len(sequences)
+        self.in_flight += 1
+        return Flight(
+            burst, Command("frames", len(sequences), burst.length, frames=frames), sequences
+        )
+
+    def tell_sent(self, flight: Flight, **fields: Any) -> None:
+        flight.idle = self._air.idle_samples
+        self._event("sent", flight.command, time=flight.time, idle=flight.idle, **fields)
+
+    def settle(
+        self,
+        flight: Flight,
+        received: Container[int],
+        sinrs_db: Reals | None,
+        same_beams: bool,
+        *values: Any,
+        **fields: Any,
+    ) -> int:
+        """Returns how many frames arrived. `sinrs_db` is NaN for a frame that was not found.
+
+        The rest is the event's.
+        """
+        oldest, schedule = self.arq.acknowledged, self._air.schedule
+        arrivals = np.array(self.arq.settle(flight.sequences, received))
+        arrived = int(arrivals.sum())
+        self.in_flight -= 1
+        self.delivered += arrived
+        counts = {"time": flight.time, "count": len(arrivals), "arrived": arrived}
+        counts |= {"length": flight.command.length, "idle": flight.idle}
+        self._event("received", *values, arrivals=arrivals.astype(int), **counts, **fields)
+        if self.rates and sinrs_db is not None:
+            self.rates.learn(
+                flight.burst, flight.time, sinrs_db, arrivals, flight.spent, same_beams
+            )
+        # With a budget the run ends anyway, so a link that loses most frames may go on.
+        ends = schedule.frames or schedule.stop_samples
+        moved = arrived if ends else self.arq.acknowledged > oldest
+        self._stalled_bursts = 0 if moved else self._stalled_bursts + flight.share
+        return arrived
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._stalled_bursts >= self._air.schedule.patience
+
+    def given_up(self, cause: str) -> RunError:
+        return RunError(
+            f"gave up after {self.sent} frames, of which {self.delivered} arrived: {cause}"
+        )
+
+    def restart(self) -> None:
+        """For a far station that has forgotten all it received."""
+        first, self.in_flight, self._stalled_bursts = self.arq.acknowledged, 0, 0.0
+        if self._source is not None and getattr(self._source, "restarts", False):
+            first, self._packets, self.packets_ended = self._frames_given, iter(self._source), False
+        else:
+            self.resumed = first > 0
+        self.arq = ArqSender(first)
+
+    def _event(self, kind: str, *values: Any, **fields: Any) -> None:
+        self._ports.event(
+            kind if self.direction == "forward" else f"{kind}_back", *values, **fields
+        )

@@ -1,0 +1,57 @@
+"""A run's report, from its MACs and its score."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ..scenarios.station_plan import StationPlan
+from ..shapes import decibels
+from .report import LinkReport
+from .score import Score
+
+
+def summarise(
+    plan: StationPlan, score: Score, macs: Sequence[Any], counters: dict[str, int], **facts: Any
+) -> LinkReport:
+    """The first of `macs` keeps the time. `facts` are the fields that only the caller knows."""
+    scenario, mac, air = plan.scenario, macs[0], macs[0].air
+    rate_hz, busy = scenario.channel.rate_hz, max(air.busy_samples, 1)
+    frames: Counter[str] = Counter()
+    for each in macs if plan.over_air else ():
+        frames.update(each.counts)
+    known = {
+        "nt": plan.arrays[0].size,
+        "nr": plan.arrays[1].size,
+        "gain_db": decibels(score.gain),
+        "bound_db": decibels(score.bound),
+        "measured_snr_db": decibels(score.measured_snr),
+        "trainings": score.trainings,
+        "training_slots": round(score.slots / max(score.trainings, 1)),
+        "training_share": score.training_samples / max(air.samples, 1),
+        "feedback_bytes": score.feedback_bytes,
+        "frames": score.frames,
+        "frames_failed": score.frames_failed,
+        "blocks": score.blocks if scenario.true_taps else None,
+        "blocks_failed": score.blocks_failed if scenario.true_taps else None,
+        "bytes_delivered": score.bytes_delivered,
+        "samples": air.samples,
+        "air_seconds": air.busy_samples / rate_hz,
+        "radios": score.radio.as_dict() | {"counters": counters} if plan.radios else None,
+        "scenario": scenario,
+        "outage_s": score.outage.samples / busy * air.time / rate_hz,
+        "rates": dict(score.rates.most_common()),
+        "rates_back": dict(score.rates_back.most_common()),
+        "tracking": score.tracking.as_dict(),
+        "control": "air" if plan.over_air else "ideal",
+        "control_share": mac.control_samples / busy,
+        "control_frames": dict(frames) or None,
+        "side_channel_bytes": int(sum(each.air.side_channel_bytes for each in macs)),
+        "link_up_s": None if mac.link_up_time is None else mac.link_up_time / rate_hz,
+        "frames_back": score.back["count"],
+        "frames_failed_back": score.back["count"] - score.back["arrived"],
+        "bytes_delivered_back": score.back["bytes"],
+    } | facts
+    seconds = known["air_seconds"]
+    known["goodput_bps"] = seconds and 8 * known["bytes_delivered"] / seconds
+    known["goodput_back_bps"] = seconds and 8 * known["bytes_delivered_back"] / seconds
+    return LinkReport(**known)

@@ -1,0 +1,115 @@
+"""What a station is told: its operator's settings, with stated defaults. It holds no channel."""
+
+from dataclasses import dataclass, replace
+
+from ..arrays import Array
+from ..arrays.calibration import Calibration
+from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
+from ..errors import InputError
+from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
+from .scenario import Scenario
+
+
+@dataclass(eq=False)
+class StationPlan:
+    scenario: Scenario
+    arrays: tuple[Array, Array]  # A's and B's
+    over_air: bool  # whether control is
+    frame: FrameSettings
+    schedule: ScheduleSettings
+    radios: Radios | None  # None for ideal ones, at one sample a symbol
+    latency_samples: int
+
+    @property
+    def device_rate_hz(self) -> float:
+        scenario = self.scenario
+        return scenario.radio_kind.on_devices * SAMPLES_PER_SYMBOL * scenario.channel.rate_hz
+
+
+def plan_stations(
+    scenario: Scenario, arrays: tuple[Array, Array] | None = None, only: str | None = None
+) -> StationPlan:
+    """`only` is the one kind of control that the caller has, where it has not both."""
+    arrays = arrays or (scenario.tx.build(), scenario.rx.build())
+    control, on_devices, frame = scenario.control, scenario.radio_kind.on_devices, scenario.frame
+    if only and control.mode not in (None, only):
+        needs = "`beamlink station`" if only == "ideal" else "`beamlink link`"
+        raise InputError(f"--control {control.mode} is not to be had here; it needs {needs}")
+    usual = "air" if on_devices and not scenario.schedule.feedback else "ideal"
+    over_air = (only or control.mode or usual) == "air"
+    _check_control(scenario, over_air)
+    # One controller on USRPs schedules a lead ahead, and needs as long again to decide.
+    usual_s = on_devices * scenario.radios.lead_s * (1 if over_air else 2)
+    latency_s = usual_s if control.latency_s is None else control.latency_s
+    latency = round(latency_s * scenario.channel.rate_hz)
+    if over_air and latency > 2**26:
+        raise InputError(
+            f"--latency is {latency:,} symbols at this --rate, and air control takes up to {2**26:,}"
+        )
+    radios = _radios(scenario, arrays, over_air, latency)
+    if radios and not frame.guard:
+        # A synchronised receiver has the strongest path in the middle, and echoes on either side.
+        guard = max(2 * frame.pad + 32, 64) if over_air else 2 * max(frame.pad, 48)
+        frame = replace(frame, guard=min(guard, 4096))
+    return StationPlan(scenario, arrays, over_air, frame, scenario.schedule, radios, latency)
+
+
+def _check_control(scenario: Scenario, over_air: bool) -> None:
+    control, schedule, usual = scenario.control, scenario.schedule, ControlSettings()
+    if over_air:
+        given = {"--feedback": schedule.feedback, "--align": schedule.align_samples}
+        given |= {"--genie": scenario.genie, "--true-taps": scenario.true_taps}
+        given |= {"--align-to-fading": scenario.align_to_fading}
+    else:
+        given = {"--tdd-period": control.tdd_period_samples != usual.tdd_period_samples}
+        given |= {"--link-id": control.link_id, "--control-loss": bool(control.loss)}
+    if flags := [flag for flag, value in given.items() if value]:
+        if over_air and scenario.radio_kind.on_devices and (scenario.genie or scenario.true_taps):
+            raise InputError("--genie and --true-taps need ideal radios")
+        raise InputError(f"{flags[0]} needs --control {'ideal' if over_air else 'air'}")
+
+
+def _radios(
+    scenario: Scenario, arrays: tuple[Array, Array], over_air: bool, latency: int
+) -> Radios | None:
+    settings, on_devices = scenario.radios, scenario.radio_kind.on_devices
+    plain = settings in (RadioSettings(), RadioSettings("off"))
+    if not (scenario.impairments or on_devices or over_air):
+        if not plain:
+            raise InputError(
+                "ideal radios need no calibration or search; add --impairments or --radio usrp"
+            )
+        return None
+    if scenario.impairments and on_devices:
+        raise InputError("--impairments are the emulator's, and cannot go with --radio usrp")
+    if scenario.genie or scenario.true_taps:
+        raise InputError("--genie and --true-taps need ideal radios")
+    if 0 < scenario.frame.guard < 16:
+        raise InputError("--guard must be at least 16 on radios that have to synchronise")
+    calibration, sizes = None, (arrays[0].size, arrays[1].size)
+    if settings.calibration.lower() not in CALIBRATION_MODES:
+        calibration = Calibration.load(settings.calibration)
+        if (found := (len(calibration.a.send), len(calibration.b.send))) != sizes:
+            raise InputError(
+                f"{settings.calibration} is for {found[0]} and {found[1]} elements, not {sizes[0]} and {sizes[1]}"
+            )
+    told = calibration or settings.tx_toward_deg or settings.rx_toward_deg
+    reciprocal = not (scenario.impairments or on_devices or told)
+    calibrates = settings.calibration.lower() != "off" and not reciprocal
+    if calibrates and not all(array.constraint.free for array in arrays):
+        raise InputError("calibration needs arrays with free weights; use --calibration off")
+
+    rate_hz = scenario.channel.rate_hz
+    search = min(round(0.05 * rate_hz), 2**20) if on_devices else 4096
+    deaf = round(1e-3 * rate_hz) if on_devices else scenario.impairments.filled().deaf_samples or 0
+    return Radios(
+        scenario.usrp.sizing(settings, rate_hz) if on_devices else settings,
+        settings.search_samples or search,
+        deaf if settings.turnaround_samples is None else settings.turnaround_samples,
+        calibration,
+        round(settings.lead_s * rate_hz),
+        latency_samples=latency,
+        on_devices=on_devices,
+        reciprocal=reciprocal,
+    )

@@ -1,0 +1,166 @@
+"""A training as two halves, one at each station, which share only slots and feedback.
+
+A half is a generator that is given its own `end`. It yields
+- a list of Probes, and is sent a Measurement for each that it received, and None for the others;
+- a Tell, whose arrays go to the other half;
+- an Expect, and is sent the arrays of the other half's next Tell.
+Both halves ask for the same slots in the same order.
+"""
+
+from collections import deque
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..shapes import Complexes
+from .sounding import ENDS, End, Sounding, Stations, Steps, Sweep, Sweeps, detect, undo_probes
+
+# Over the air, feedback holds only this many of a sweep's taps.
+MOST_TAPS_FED_BACK = 12
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """This station's side of a Sounding."""
+
+    heard_at: End
+    weights: Complexes  # [slots, own elements]
+    fresh_fading: bool = False
+
+
+class Tell:
+    def __init__(self, *values: ArrayLike) -> None:
+        self.values = [np.asarray(value) for value in values]
+
+
+class Expect:
+    """A shape for each array, with None for an axis of any length but 0."""
+
+    def __init__(self, *shapes: tuple[int | None, ...]) -> None:
+        self._shapes = shapes
+
+    def fits(self, values: Sequence[NDArray[Any]]) -> bool:
+        return len(values) == len(self._shapes) and all(
+            value.size
+            and value.ndim == len(shape)
+            and all(want in (None, got) for want, got in zip(shape, value.shape, strict=True))
+            for value, shape in zip(values, self._shapes, strict=True)
+        )
+
+
+Half = Generator[list[Probe] | Tell | Expect, Any, _Result]
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """What one half of a training ends with."""
+
+    weights: Complexes  # [1 + backups, own elements]
+    heard: bool
+    feedback_bytes: int = 0  # what it would take unquantised; B's half counts it
+
+
+def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
+    """Both halves in one place, with feedback that is free and exact. Returns both results."""
+    halves, results = (a, b), {}
+    mail: tuple[deque[Tell], ...] = (deque(), deque())
+    asked: list[Any] = [None, None]
+
+    def resume(side: int, answer: Any) -> None:
+        try:
+            asked[side] = halves[side].send(answer)
+        except StopIteration as finished:
+            asked[side], results[side] = None, finished.value
+
+    resume(0, None)
+    resume(1, None)
+    while len(results) < 2:
+        for side, request in enumerate(asked):
+            if isinstance(request, Tell):
+                mail[1 - side].append(request)
+                resume(side, None)
+                break
+            if isinstance(request, Expect) and mail[side]:
+                resume(side, mail[side].popleft().values)
+                break
+        else:
+            measured = []
+            for at_a, at_b in zip(*asked, strict=True):
+                sounding = Sounding(at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading)
+                measured.append((at_a.heard_at, (yield sounding)))
+            for side, end in enumerate(ENDS):
+                resume(side, [value if at == end else None for at, value in measured])
+    return results[0], results[1]
+
+
+@dataclass(eq=False)
+class Sweeper:
+    """Takes one station through sweeps, and keeps what it received and what it transmitted."""
+
+    stations: Stations
+    end: End
+    received: list[Sweep] = field(default_factory=list)
+    transmitted: list[Complexes] = field(default_factory=list)
+
+    def receive(self, fresh_fading: bool = False) -> Half[Sweep]:
+        """Through each of its probes, while the far end transmits with fixed weights."""
+        probes = self.stations.probes(self.end)
+        [measured] = yield [Probe(self.end, probes, fresh_fading)]
+        undo, share = undo_probes(probes)
+        taps = measured.taps.conj() if self.end == "tx" else measured.taps
+        swept = Sweep(taps.T @ undo, measured.error * share, measured.noise, np.zeros(0))
+        self.received.append(swept)
+        return swept
+
+    def transmit(self, weights: Complexes, fresh_fading: bool = False) -> Half[None]:
+        far = other(self.end)
+        held = np.broadcast_to(weights, (len(self.stations.probes(far)), len(weights)))
+        yield [Probe(far, held, fresh_fading)]
+        self.transmitted.append(weights)
+
+    def feed_back(self) -> Half[None]:
+        """A's half of gather()."""
+        vectors = np.array([swept.vectors for swept in self.received])
+        errors = np.array([swept.error for swept in self.received])
+        if self.stations.over_air:
+            energies = np.sum(np.abs(vectors) ** 2, axis=(0, 2))
+            terms = len(vectors) * int(self.stations.tx_array.live.sum())
+            found = detect(energies, terms, float(errors.mean())) | (energies == energies.max())
+            vectors = vectors * strongest(energies * found)[:, None]
+        yield Tell(vectors, 10 * np.log10(np.maximum(errors, 1e-300)), self.transmitted)
+
+    def gather(self) -> Half[Sweeps]:
+        """At B: both stations' sweeps, each with the weights that it was transmitted with."""
+        count, n = len(self.received), self.stations.tx_array.size
+        shapes = (count, len(self.received[0].vectors), n), (count,), (count, n)
+        vectors, errors_db, from_a = yield Expect(*shapes)
+        at_a = zip(vectors, 10 ** (errors_db.real / 10), self.transmitted, strict=True)
+        return {
+            "tx": [Sweep(rows, float(error), 0.0, far) for rows, error, far in at_a],
+            "rx": [replace(own, far=far) for own, far in zip(self.received, from_a, strict=True)],
+        }
+
+
+def other(end: End) -> End:
+    return "rx" if end == "tx" else "tx"
+
+
+def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
+    """The taps that are worth feeding back."""
+    return (energies >= np.sort(energies)[-MOST_TAPS_FED_BACK:][0]) & (energies > 0)
+
+
+def weights_from_b(stations: Stations) -> Half[Complexes]:
+    """At A: the rows that B has worked out for it."""
+    [rows] = yield Expect((None, stations.tx_array.size))
+    return stations.tx_array.constraint.nearest(rows) if stations.over_air else rows
+
+
+def weights_for_a(pairs: Sequence[Any], heard: bool, feedback_bytes: int) -> Half[Found]:
+    """At B: feeds back A's side of the beams and their backups, and keeps its own."""
+    yield Tell([pair.tx for pair in pairs])
+    return Found(np.array([pair.rx for pair in pairs]), heard, feedback_bytes)

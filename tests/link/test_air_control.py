@@ -1,0 +1,200 @@
+"""Both stations' MACs in one flowgraph, with nothing between them but the emulator."""
+
+import json
+import os
+
+import numpy as np
+import pytest
+from gnuradio import beamlink
+from gnuradio.beamlink.link.flowgraph import LinkFlowgraph
+from harness import assert_refused, report_of, scenario
+from samples import in_process
+
+SMALL = {"tx": 3, "rx": 2, "control": "air", "seed": 3}
+
+
+def air(**changes):
+    return scenario(**SMALL | changes)
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Makes a file for each way, and gives run_link's arguments and a check of what arrived."""
+
+    def make(size):
+        names = {key: tmp_path / key for key in ("send", "receive", "send_back", "receive_back")}
+        for seed, key in enumerate(("send", "send_back")):
+            names[key].write_bytes(np.random.default_rng(seed).bytes(size - seed))
+
+        def arrived():
+            pairs = (("send", "receive"), ("send_back", "receive_back"))
+            return all(names[sent].read_bytes() == names[got].read_bytes() for sent, got in pairs)
+
+        return names, arrived
+
+    return make
+
+
+def test_files_cross_the_l_room_both_ways_with_all_impairments_and_a_blocker(shared_data, files):
+    names, arrived = files(300_000)
+    words = ["link", "--rays", shared_data / "rays/nist-qd/L-Room/qdOutput.json", "--snr", 0]
+    words += [word for key, path in names.items() for word in (f"--{key.replace('_', '-')}", path)]
+    words += [
+        "--rate",
+        "1.76G",
+        "--blockers",
+        "start_s=1.5ms,duration_s=1.5ms,ramp_s=50us,loss_db=30",
+    ]
+    report = report_of(*words, "--control", "air", "--impairments", "all", "--pace", 1)
+    assert arrived()
+    assert (report["control"], report["side_channel_bytes"]) == ("air", 0)
+    assert (report["bytes_delivered"], report["bytes_delivered_back"]) == (300_000, 299_999)
+    assert report["air_seconds"] > 3e-3 and report["gain_db"] < 17.5, "the blocker missed it"
+    assert report["link_up_s"] * 1.76e9 < 2e6
+    assert report["radios"]["carrier_offset"] == pytest.approx(0.005, abs=2e-5)
+    assert report["radios"]["clock_ppm"] == pytest.approx(20, abs=0.5)
+
+
+def test_no_message_passes_between_the_stations(monkeypatch):
+    edges, made, connect = [], [], LinkFlowgraph.msg_connect
+
+    def note(flowgraph, source, out, sink, port):
+        edges.append({id(source), id(sink)})
+        connect(flowgraph, source, out, sink, port)
+
+    monkeypatch.setattr(LinkFlowgraph, "msg_connect", note)
+    assert not beamlink.run_link(air(schedule={"frames": 5}), prepare=made.append).error
+    of_a, of_b = (
+        set(map(id, (mac, *station.sending, *station.hearing)))
+        for mac, station in zip(made[0].macs, (made[0].a, made[0].b), strict=True)
+    )
+    assert sum(edge <= of_a for edge in edges) == sum(edge <= of_b for edge in edges) > 8
+    assert not [edge for edge in edges if edge & of_a and edge & of_b]
+
+
+def test_one_seed_gives_one_report_on_one_core_or_two(files):
+    names, _ = files(60_000)
+    words = [
+        "link",
+        "--tx",
+        3,
+        "--rx",
+        2,
+        "--control",
+        "air",
+        "--impairments",
+        "all",
+        "--rate",
+        "1M",
+    ]
+    words += ["--latency", "10ms", "--control-loss", 0.1]
+    words += ["--send", names["send"], "--send-back", names["send_back"]]
+    one_core = {"preexec_fn": lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])}
+    first, second = (report_of(*words, **options) | {"seconds": 0} for options in ({}, one_core))
+    assert first == second and first["control_frames"]["missed"] > 3
+
+
+def test_air_control_keeps_most_of_ideal_controls_goodput_and_its_beams():
+    ideal, over_air = (
+        beamlink.run_link(air(control=mode, snr_db=5, schedule={"frames": 2000}))
+        for mode in ("ideal", "air")
+    )
+    assert over_air.goodput_bps > 0.9 * ideal.goodput_bps
+    assert over_air.gain_db == pytest.approx(ideal.gain_db, abs=0.2)
+    assert ideal.side_channel_bytes > 0 == over_air.side_channel_bytes
+    assert ideal.control_share == 0 < over_air.control_share < 0.1
+
+
+def test_latency_costs_ideal_control_no_air_time_once_it_is_up(files):
+    names, arrived = files(2_000_000)
+    reports = [
+        beamlink.run_link(scenario(channel={"rate_hz": 2e6}, control={"latency_s": s}), **names)
+        for s in (0, 0.03)
+    ]
+    prompt, late = (report.air_seconds - report.link_up_s for report in reports)
+    assert arrived() and reports[1].link_up_s > 0.1
+    assert late < 1.05 * prompt
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        {"name": "ievd", "mu": 1.05, "starts": 2},
+        {"name": "ievd", "track": True},
+        {"name": "nsenga"},
+        {"name": "fair"},
+        {"name": "sector-sweep", "pairs": True},
+    ],
+    ids=str,
+)
+def test_a_method_finds_over_the_air_what_it_finds_with_ideal_control(method):
+    channel = beamlink.Channel.from_paths([1, 0.2j], [0, 3], [-0.6, 0.7], [0.1, -0.9], tx=3, rx=2)
+    ideal, over_air = (
+        beamlink.run_link(
+            air(control=mode, snr_db=20, method=method, schedule={"frames": 4}), channel=channel
+        )
+        for mode in ("ideal", "air")
+    )
+    assert over_air.gain_db == pytest.approx(ideal.gain_db, abs=0.3)
+
+
+def test_a_walk_is_followed_through_its_pauses():
+    room = {"size_m": [6, 4, 3], "walk_s": 0.5, "rx_end_m": [5, 3, 1.2]}
+    report = beamlink.run_link(
+        air(channel={"room": room}, snr_db=15, schedule={"frames": 400, "run_frames": 20})
+    )
+    assert report.error is None and report.air_seconds < 0.05
+    assert report.frames_failed < 60 and report.gain_db > report.bound_db - 1.5
+
+
+def test_stations_that_cannot_reach_each_other_give_up_and_say_so():
+    report = beamlink.run_link(air(snr_db=-40, schedule={"patience": 2}))
+    assert "do not receive each other's control frames" in report.error
+    assert report.link_up_s is None
+
+
+def test_a_recording_decodes_its_beacons_and_its_data(files, tmp_path):
+    names, _ = files(20_000)
+    live = beamlink.run_link(air(impairments="all"), names["send"], record=tmp_path / "run")
+    decoded = beamlink.decode_recording(tmp_path / "run", tmp_path / "out")
+    assert (tmp_path / "out").read_bytes() == names["send"].read_bytes()
+    assert (decoded.frames, decoded.frames_failed) == (live.frames, live.frames_failed)
+    beacons = json.loads(json.dumps(decoded.as_dict()))["control_frames"]
+    assert beacons[0]["periods"][0]["searching"] and beacons[-1]["sent"] == live.frames
+    assert np.all(np.diff([beacon["period"] for beacon in beacons[1:]]) == 1)
+
+
+def test_a_station_is_told_nothing_of_the_channel():
+    late = beamlink.Channel.from_paths([1, 1], [0, 300], [0, 0.5], [0, 0.5], tx=2, rx=2)
+    channels = {"fading": "block"}, {"fading": "doppler"}, {"fading": "static"}
+    told = []
+
+    def note(flowgraph):
+        plan = flowgraph.plan
+        told.append((plan.frame, plan.schedule, plan.radios.search_samples))
+        raise InterruptedError
+
+    for channel, given, offset in zip(channels, (None, None, late), (0, 9000, 0), strict=True):
+        setting = scenario(
+            tx=2, rx=2, channel=channel, impairments={"start_offset_samples": offset}
+        )
+        with pytest.raises(InterruptedError):
+            beamlink.run_link(setting, channel=given, prepare=note)
+    assert told[0] == told[1] == told[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("link --control air --feedback", "--feedback needs --control ideal"),
+        ("link --control air --genie", "--genie needs --control ideal"),
+        ("link --control air --form fused", "which --control air needs"),
+        ("link --control air --latency 1", "air control takes up to"),
+        ("link --link-id 3", "--link-id needs --control air"),
+        ("link --receive-back x", "needs a file to --send-back"),
+        ("link --control air --radio zmq --station a", "it needs `beamlink station`"),
+        ("station a --control ideal", "it needs `beamlink link`"),
+    ],
+)
+def test_options_that_do_not_go_together_are_refused(words, cause):
+    assert_refused(in_process(*words.split()), cause)
