@@ -1,5 +1,6 @@
 """Where real USRPs are awkward: each test meets a rule of one model, through the stock blocks."""
 
+import gc
 import logging
 import time
 from unittest import mock
@@ -290,3 +291,17 @@ def test_the_cfo_search_is_sized_from_the_carrier(changes, hz):
     chosen = beamlink.Scenario(radio="usrp").updated({"channel.rate_hz": 250e3} | changes)
     share = make_plan(chosen).radios.settings.search_frequency
     assert share * chosen.channel.rate_hz == pytest.approx(hz)
+
+
+@isolated
+def test_a_sink_that_outlives_its_flowgraph_does_not_abort_the_process():
+    bench = open_bench("b210", **ONE_WAY)
+    sink, radio = bench.ports["a"].radio.sink, bench.ports["a"].radio
+    with bench.running():
+        bench.sources["a"].transmit(round(bench.ports["a"].now() + 0.7 * RATE), np.ones((1, 99)))
+        wait_for(lambda: radio.truth().counters["bursts"])  # noqa: F821
+    del bench, radio
+    gc.collect()
+    # The device reports that burst once its time has come.
+    time.sleep(1.2)
+    assert sink.get_time_now().get_real_secs() > 1.2

@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     elements = {
         n: count for n, count in elements.items() if getattr(usrp, f"device_{n}")
     } or elements
-    checks = Checks(usrp, plan.device_rate_hz, scenario.radios.lead_s)
+    checks = Checks(usrp, plan.device_rate_hz, plan.latency_samples / scenario.channel.rate_hz)
     now = datetime.now(UTC)
     path = arguments.bundle or f"radio-check-{now:%Y%m%d-%H%M%S}.zip"
     results = {}

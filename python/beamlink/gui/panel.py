@@ -107,6 +107,9 @@ class Panel(QtWidgets.QFrame):
         self._hint.setWordWrap(True)
         for control in (self.snr, self.loss, self.block, self.reset):
             control.setDisabled(bool(link.fixed_because))
+        self.levels = _label(pixels=11)
+        self.levels.setWordWrap(True)
+        self.levels.setVisible(bool(link.flowgraph.medium.ports))
         self.snr.setVisible(link.plan.knows_channel)
         self.speed.setEnabled(not link.plan.scenario.radio_kind.on_devices)
         self.pause.setEnabled(link.plan.scenario.radio_kind.in_flowgraph)
@@ -124,6 +127,7 @@ class Panel(QtWidgets.QFrame):
         layout.setContentsMargins(12, 12, 12, 12)
         layout.addWidget(self.state)
         layout.addLayout(figures)
+        layout.addWidget(self.levels)
         groups: dict[str, list[QtWidgets.QWidget]] = {
             "Method": [self.method, self.retrain],
             "Channel": [self.snr, self.loss, self.block, self.reset, self._hint],

@@ -77,6 +77,9 @@ class LinkWindow(QtWidgets.QWidget):
         )
         for label, text in zip(self.panel.figures.values(), texts, strict=True):
             label.setText(text)
+        ports = self.link.flowgraph.medium.ports.items()
+        rows = [_levels(name, found) for name, port in ports if (found := port.levels())]
+        self.panel.levels.setText("<br>".join(rows))
         if (state := self._state(lost)) != self.panel.state.text():
             self.panel.state.setText(state)
             self.panel.state.setStyleSheet(
@@ -177,6 +180,18 @@ class LinkWindow(QtWidgets.QWidget):
 
 def _figure(value: float, form: str, unit: str) -> str:
     return f"{value:{form}} {unit}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def _levels(station: str, levels: dict[str, Any]) -> str:
+    chains = [
+        f"<b style='color: {RED}'>clips</b>"
+        if chain["clipped_share"]
+        else _figure(
+            np.nan if chain["signal_dbfs"] is None else chain["signal_dbfs"], ".0f", ""
+        ).strip()
+        for chain in levels["chains"]
+    ]
+    return f"{station.upper()} at {levels['rx_gain_db']:g} dB: {', '.join(chains)} dBFS"
 
 
 def show_link(link: LiveLink, title: str = "") -> None:

@@ -77,6 +77,8 @@ class LinkFlowgraph(gr.top_block):
             packets, packets_back, on_event
         )
         self.controller = self.macs[0]
+        for name, port in self.medium.ports.items():
+            port.on_gain_change(self.macs[-(name == "b")].loop.note_new_gain)
         if packets_back is not None:
             self.msg_connect(self.a.receiver, "packets", self.sink_back, "packets")
         if self.b:

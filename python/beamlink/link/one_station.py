@@ -48,6 +48,7 @@ class StationFlowgraph(gr.top_block):
         connect_elements(self, self.station.antenna_out, port.sink, port.ports)
         connect_elements(self, port.source, self.station.antenna_in, port.ports)
         port.attach(self)
+        port.on_gain_change(self.controller.loop.note_new_gain)
 
     def failure(self) -> Exception | None:
         if self.station.rejected_messages():
@@ -176,6 +177,7 @@ def _report(
         score,
         [mac],
         flowgraph.counters(),
+        {flowgraph.station.name: flowgraph.port},
         error=error,
         snr_db=None,
         pad_needed=None,

@@ -166,6 +166,7 @@ def _run(
         score,
         [mac.loop for mac in flowgraph.macs],
         flowgraph.counters(),
+        flowgraph.medium.ports,
         error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
         snr_db=plan.snr_db if plan.knows_channel else None,
         pad_needed=pad_needed(plan, score) if plan.knows_channel else None,

@@ -70,8 +70,12 @@ class Port:
         """The receive gain, and each chain's level over the last second, if it has an ADC."""
         return None
 
+    def complaint(self) -> str | None:
+        """What is wrong with those levels, if anything."""
+        return None
+
     def notes(self) -> list[str]:
-        """What the operator should know of the radio."""
+        """What the operator should know of the radio, that complaint included."""
         return []
 
     def on_gain_change(self, tell: Callable[[], None]) -> None:

@@ -7,6 +7,7 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
 from typing import Any, BinaryIO, Self
 
 import numpy as np
@@ -50,6 +51,7 @@ class Recording:
         self._digest = hashlib.sha256()
         self._packets = self._bytes = 0
         self._track_phase = False
+        self._began: datetime | None = None  # when a device's time was 0
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as files:
@@ -73,6 +75,8 @@ class Recording:
         if source is None:
             raise InputError("this radio has no block that gives station B's element streams")
         self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
+        if port := flowgraph.medium.ports.get("b"):
+            self._began = datetime.now(UTC) - timedelta(seconds=port.now() / port.device_rate_hz)
         # The block closes its descriptor.
         writer = blocks.file_descriptor_sink(
             SAMPLE_BYTES * self._elements, os.dup(self._data.fileno())
@@ -165,11 +169,22 @@ class Recording:
             "captures",
             (
                 {"core:sample_start": capture.start, "core:global_index": capture.time}
+                | self._on_air(capture.time)
                 for capture in self._jumps.captures(samples)
             ),
         )
         self._write_list("annotations", self._annotations(samples))
         self._meta.write(b"\n}\n")
+
+    def _on_air(self, time: int) -> Message:
+        if self._began is None:
+            return {}
+        scenario = self._flowgraph.plan.scenario
+        when = self._began + timedelta(seconds=time / scenario.channel.rate_hz)
+        return {
+            "core:frequency": scenario.usrp.on_air_hz,
+            "core:datetime": f"{when:%Y-%m-%dT%H:%M:%S.%fZ}",
+        }
 
     def _write_list(self, key: str, items: Iterable[Message]) -> None:
         self._meta.write(f',\n"{key}": ['.encode())

@@ -155,7 +155,18 @@ def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
         rows["Devices"] = ", ".join(
             f"{count} {name.replace('_', ' ')}" for name, count in radios["counters"].items()
         )
+    for name, levels in radios.get("levels", {}).items():
+        changes = levels["gain_changes"]
+        rows[f"Levels {name.upper()}"] = (
+            f"{', '.join(map(level_text, levels['chains']))} dBFS, at a gain of "
+            f"{levels['rx_gain_db']:g} dB{f' (AGC changes: {changes})' * bool(changes)}"
+        )
     return rows
+
+
+def level_text(chain: dict[str, Any]) -> str:
+    level = "none" if chain["signal_dbfs"] is None else f"{chain['signal_dbfs']:.0f}"
+    return level + (f" ({chain['clipped_share']:.2%} clipped)" if chain["clipped_share"] else "")
 
 
 def _in_db(value: float | None, otherwise: str) -> str:

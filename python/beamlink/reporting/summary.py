@@ -1,9 +1,10 @@
 """A run's report, from its MACs and its score."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
 from ..shapes import decibels
 from .report import LinkReport
@@ -11,7 +12,12 @@ from .score import Score
 
 
 def summarise(
-    plan: StationPlan, score: Score, macs: Sequence[Any], counters: dict[str, int], **facts: Any
+    plan: StationPlan,
+    score: Score,
+    macs: Sequence[Any],
+    counters: dict[str, int],
+    ports: Mapping[str, Port],
+    **facts: Any,
 ) -> LinkReport:
     """The first of `macs` keeps the time. `facts` are the fields that only the caller knows."""
     scenario, mac, air = plan.scenario, macs[0], macs[0].air
@@ -19,6 +25,8 @@ def summarise(
     frames: Counter[str] = Counter()
     for each in macs if plan.over_air else ():
         frames.update(each.counts)
+    levels = {name: found for name, port in ports.items() if (found := port.levels())}
+    radios = score.radio.as_dict() | {"counters": counters, "levels": levels}
     known = {
         "nt": plan.arrays[0].size,
         "nr": plan.arrays[1].size,
@@ -36,7 +44,7 @@ def summarise(
         "bytes_delivered": score.bytes_delivered,
         "samples": air.samples,
         "air_seconds": air.busy_samples / rate_hz,
-        "radios": score.radio.as_dict() | {"counters": counters} if plan.radios else None,
+        "radios": radios if plan.radios else None,
         "scenario": scenario,
         "outage_s": score.outage.samples / busy * air.time / rate_hz,
         "rates": dict(score.rates.most_common()),
@@ -51,6 +59,13 @@ def summarise(
         "frames_failed_back": score.back["count"] - score.back["arrived"],
         "bytes_delivered_back": score.back["bytes"],
     } | facts
+    # A fault of a radio is the likeliest cause of whatever else went wrong.
+    if radio_notes := [note for port in ports.values() for note in port.notes()]:
+        known["notes"] = radio_notes + known["notes"]
+    if known["error"] and (
+        cause := next(filter(None, (p.complaint() for p in ports.values())), None)
+    ):
+        known["error"] += f"; {cause}"
     seconds = known["air_seconds"]
     known["goodput_bps"] = seconds and 8 * known["bytes_delivered"] / seconds
     known["goodput_back_bps"] = seconds and 8 * known["bytes_delivered_back"] / seconds

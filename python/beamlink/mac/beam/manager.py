@@ -61,6 +61,11 @@ class BeamManager:
         self._paused_at = air.busy_samples
         return self._work is None
 
+    def note_new_gain(self) -> None:
+        """From any thread: a station's RX gain has changed, so calibrate and train again."""
+        self.trainer.note_new_gain()
+        ask_for_training(self._requests)
+
     def uses(self, beams: Beams) -> bool:
         return self.aim is not None and self.aim.beams is beams
 

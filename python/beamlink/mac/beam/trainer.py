@@ -56,6 +56,10 @@ class Trainer:
     def use(self, options: MethodOptions) -> None:
         self.stations = replace(self.stations, options=options)
 
+    def note_new_gain(self) -> None:
+        if self._calibrator:
+            self._calibrator.note_new_gain()
+
     def train(self, trouble: bool, repeats: int = 1) -> Pending[Trained]:
         """From scratch. `trouble` says that the link was lost."""
         stations, genie, paths = self.stations, self._genie, MeasuredPaths()

@@ -27,6 +27,7 @@ class Flag(enum.IntFlag):
     OPEN_ENDED = 8  # a packet may come at any time
     CLOSING = 16  # both stations have finished
     RESUMED = 32  # its data does not start at the beginning, which went to an earlier session
+    GAIN = 64  # it flips when B's RX gain changes
 
 
 class Status(NamedTuple):

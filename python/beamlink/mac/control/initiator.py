@@ -60,6 +60,9 @@ class Initiator(Station):
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
         ask_for_training(self._requests, options)
 
+    def note_new_gain(self) -> None:
+        self._beams.note_new_gain()
+
     def run(self) -> Waiting[None]:
         """Ends when both stations have finished. Raises RunError when it gives up."""
         air, closings = self.air, 0
@@ -201,6 +204,8 @@ class Initiator(Station):
         self._followed = weights
         if not status.flags & Flag.JOINED:
             return
+        if (status.flags ^ self._far_flags) & Flag.GAIN:
+            self.note_new_gain()
         far_frames = self.far_frames
         self._acknowledge(frame)
         self._needs, self._answered, self._far_burst = (

@@ -46,6 +46,10 @@ class Responder(Station):
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
         raise InputError("station A decides when to train, and by which method")
 
+    def note_new_gain(self) -> None:
+        """From any thread. A learns of it from the next response."""
+        self._gain_flag ^= Flag.GAIN
+
     def _forget(self) -> None:
         super()._forget()
         self._follower = Follower(self._side, self.air, self._stream, self._stations.options)

@@ -86,6 +86,7 @@ class Station:
         self.link_up_time: int | None = None  # from `_origin`
         self.control_sinr_db = np.nan
         self._origin = self._heard_at = self._far_session = self._epoch = self._misses = 0
+        self._gain_flag = 0
         self._past_sessions: deque[int] = deque(maxlen=16)
         self._forget()
 
@@ -148,7 +149,7 @@ class Station:
         self._far_session = 0
 
     def _join(self, status: Status) -> None:
-        self._joined, self._far_sent = True, status.sent
+        self._joined, self._far_sent, self._misses = True, status.sent, 0
         self._arrived, self._first_sequence = ArqReceiver(status.oldest), status.oldest
         self._tell("up")
 
@@ -313,7 +314,7 @@ class Station:
         sender, stream, ack = self.sender, self._stream, self._arrived.block_ack()
         room = size - (frames.BEACON_BYTES if isinstance(own, Schedule) else frames.RESPONSE_BYTES)
         runs = ack.runs[: min(max(room - len(stream.unacknowledged), room // 2), 255)]
-        flags = Flag.JOINED * self._joined | Flag.CLOSING * closing
+        flags = self._gain_flag | Flag.JOINED * self._joined | Flag.CLOSING * closing
         flags |= Flag.FINISHED * sender.finished | Flag.COMPLETE * sender.complete
         status = Status(
             flags | Flag.OPEN_ENDED * sender.is_open_ended | Flag.RESUMED * sender.resumed,

@@ -65,6 +65,9 @@ class Controller:
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
         ask_for_training(self._requests, options)
 
+    def note_new_gain(self) -> None:
+        self._beams.note_new_gain()
+
     def run(self) -> Waiting[None]:
         """Ends when the packets, the frames or the time do. Raises RunError when it gives up."""
         air, pipeline, beams = self.air, self._pipeline, self._beams

@@ -31,9 +31,15 @@ class Calibrator:
         self._can_verify = free and not air.schedule.feedback and not radios.reciprocal
         self._may_calibrate = radios.settings.calibration.lower() != "off" and not radios.reciprocal
         self._must_calibrate = self._may_calibrate and radios.calibration is None
-        self._trainings = 0
+        self._trainings, self._chains_changed = 0, False
+
+    def note_new_gain(self) -> None:
+        """From any thread. A chain's phase depends on its gain, each in its own way."""
+        self._chains_changed = True
 
     def prepare_training(self, trouble: bool) -> Pending[None]:
+        if self._chains_changed:
+            self._chains_changed, self._must_calibrate = False, self._may_calibrate
         due = trouble or self._trainings % _TRAININGS_TO_A_CHECK == 0
         self._trainings += 1
         if due and not self._must_calibrate:

@@ -87,6 +87,12 @@ class usrp_monitor(gr.basic_block):
 
     def stop(self) -> bool:
         self._stopped.set()
+        # The sink's thread outlives the flowgraph, and aborts the process if it reports to a
+        # block that has been collected. The next start subscribes again.
+        if sink := self._blocks.sink:
+            port = pmt.intern("async_msgs")
+            for subscriber in _members(sink.message_subscribers(port)):
+                sink.message_port_unsub(port, subscriber)
         if self._thread:
             self._thread.join()
         return True
@@ -101,11 +107,14 @@ class usrp_monitor(gr.basic_block):
 
     def handle_report(self, message: Any) -> None:
         events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-        for index in range(pmt.length(events)):
-            event = pmt.symbol_to_string(pmt.nth(index, events))
+        for event in map(pmt.symbol_to_string, _members(events)):
             self.bursts_sent += event == "burst_ack"
             if counter := _COUNTED.get(event):
                 self.counts[counter] += 1
+
+
+def _members(listed: Any) -> list[Any]:
+    return [pmt.nth(index, listed) for index in range(pmt.length(listed))]
 
 
 class UsrpRadio:

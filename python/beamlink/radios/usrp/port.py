@@ -30,6 +30,7 @@ class UsrpPort(Port):
         self.sink, self.source = radio.sink, None
         self._gain: GainControl | None = None
         self._warnings: list[str] = []
+        self.truth = radio.truth()  # for scoring; its RX gains follow the AGC
         with blaming(device):
             self.true_rate_hz = true_hz = float(blocks.board.get_samp_rate())
             self.resamples = not math.isclose(true_hz, sample_rate_hz, rel_tol=RATE_TOLERANCE)
@@ -80,10 +81,12 @@ class UsrpPort(Port):
     def levels(self) -> dict[str, Any] | None:
         return self._gain.as_dict() if self._gain else None
 
+    def complaint(self) -> str | None:
+        said = self._gain and self._gain.complaint()
+        return f"at station {self.radio.blocks.device.station.upper()}, {said}" if said else None
+
     def notes(self) -> list[str]:
-        complaint = self._gain and self._gain.complaint()
-        station = self.radio.blocks.device.station.upper()
-        return self._warnings + ([f"at station {station}, {complaint}"] if complaint else [])
+        return [*self._warnings, *filter(None, [self.complaint()])]
 
     def on_gain_change(self, tell: Callable[[], None]) -> None:
         if self._gain:
@@ -99,6 +102,8 @@ class UsrpPort(Port):
             samples = self.source.samples()
             waiting = radio.source.nitems_written(0) > self.source.nitems_read(0)
             self._gain.look()
+            if self.truth and self._gain.changes and (now := radio.truth()):
+                self.truth.rx_gains[:] = now.rx_gains
         counts = radio.counters()
         spoilt = counts["late_bursts"] + counts["underflows"]
         self._health.check(

@@ -49,7 +49,7 @@ class Usrps(Radio):
             port.attach(flowgraph)
         if plan.radios and "a" in ports:
             plan.radios.now = ports["a"].now
-        truths = [truth for port in ports.values() if (truth := port.radio.truth())]
+        truths = [port.truth for port in ports.values() if port.truth]
         if len(truths) == 2:
             self.chains = truths[0].tx_gains, truths[1].rx_gains
 
