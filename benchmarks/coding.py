@@ -1,60 +1,161 @@
-"""The SNR at which 1 in 20 frames of 1024 bytes is lost, over one path in white noise."""
+"""The modem's figures in docs/modem.md: python3 benchmarks/coding.py [ladder|plain|decoder|echoes]."""
 
+import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import beamlink, blocks, gr
+from gnuradio import beamlink, blocks, fec, gr
+from gnuradio.beamlink.mac.settings import MCS
 
-FRAMES = 600
-# Where each search starts, uncoded and coded, in dB.
-GUESSES = {"bpsk": (10, 1), "qpsk": (13, 4), "16qam": (20, 10), "64qam": (26, 15)}
+FRAMES = 400
+# 802.11ad's SNR for a PER of 5 % in frames of 1024 bytes, from LookupTable_1458 of
+# wigig-tools/wigig-module. It lacks MCS 5, and those from 12.1 on are 802.11ay's.
+REFERENCE_DB = {"1": -2.6, "2": 0.0, "3": 1.4, "4": 2.7, "6": 3.1, "7": 4.4, "8": 5.7, "9": 6.7}
+REFERENCE_DB |= {"10": 8.7, "11": 10.5, "12": 12.1, "12.1": 13.1}
+REFERENCE_DB |= {"12.3": 15.7, "12.4": 17.7, "12.5": 18.8}
+FORMAT = beamlink.FrameFormat()
+FOLDER = tempfile.TemporaryDirectory()
+SAMPLES = Path(FOLDER.name) / "samples"
 
 
-def transmit(modulation: str, coding: str, path: Path) -> np.ndarray:
-    rng = np.random.default_rng(0)
-    block = beamlink.zp_transmitter(modulation=modulation, coding=coding)
-    for _ in range(FRAMES):
+def transmit(modulation: str, coding: str, frames: int, frame_format: Any = FORMAT) -> np.ndarray:
+    rng = np.random.default_rng(10)
+    block = beamlink.zp_transmitter(frame_format, modulation, coding=coding)
+    for _ in range(frames):
         block._post(pmt.intern("packets"), beamlink.to_message((None, rng.bytes(1024))))
     block._post(pmt.intern("system"), beamlink.to_message(("done", 1)))
-    flowgraph, sink = gr.top_block(), blocks.file_sink(gr.sizeof_gr_complex, str(path))
+    flowgraph, sink = gr.top_block(), blocks.file_sink(gr.sizeof_gr_complex, str(SAMPLES))
     flowgraph.connect(block, sink)
     flowgraph.run()
     sink.close()
     sink.do_update()
-    return np.fromfile(path, np.complex64)
+    return np.fromfile(SAMPLES, np.complex64).reshape(frames, -1)
 
 
-def frames_lost(samples: np.ndarray, track_phase: bool, path: Path) -> int:
-    samples.tofile(path)
-    flowgraph, receiver = gr.top_block(), beamlink.mmse_receiver(track_phase=track_phase)
-    flowgraph.connect(blocks.file_source(gr.sizeof_gr_complex, str(path)), receiver)
-    flowgraph.run()
-    return int(FRAMES - receiver.frames_received())
+def per(x: np.ndarray, frame_format: Any = FORMAT, **options: Any) -> Callable[[float], float]:
+    """The PER of these frames as a function of the SNR, with the same noise each time."""
+    noise = np.random.default_rng(11).standard_normal(2 * x.size, np.float32).view(np.complex64)
+
+    def at(snr_db: float) -> float:
+        (x.ravel() + noise * float(10 ** (-snr_db / 20) / 2**0.5)).tofile(SAMPLES)
+        flowgraph, receiver = gr.top_block(), beamlink.mmse_receiver(frame_format, **options)
+        flowgraph.connect(blocks.file_source(gr.sizeof_gr_complex, str(SAMPLES)), receiver)
+        flowgraph.run()
+        return float(1 - receiver.frames_received() / len(x))
+
+    return at
 
 
-def threshold_db(x: np.ndarray, guess_db: float, track_phase: bool, path: Path) -> float:
-    """By bisection, within 2 dB of the guess."""
-    noise = np.random.default_rng(1).standard_normal(2 * len(x), np.float32).view(np.complex64)
-    for step_db in 0.5 ** np.arange(5):
-        lost = frames_lost(x + noise * float(10 ** (-guess_db / 20) / 2**0.5), track_phase, path)
-        guess_db += step_db if lost > FRAMES / 20 else -step_db
-    return guess_db
+def threshold_db(at: Callable[[float], float], guess: float, reach: float, share: float) -> float:
+    """By bisection, to 0.07 dB, within `reach` of the guess."""
+    while (reach := reach / 2) > 0.06:
+        guess += reach if at(guess) > share else -reach
+    return guess
 
 
-def main(path: Path) -> None:
+def ladder() -> None:
+    import matplotlib.pyplot as plt
+
+    print("MCS   modulation coding     802.11ad  here")
+    figure, axes = plt.subplots(figsize=(9, 3.6), layout="constrained")
+    for name, (modulation, coding) in MCS.items():
+        at, reference = per(transmit(modulation, coding, FRAMES)), REFERENCE_DB.get(name, np.nan)
+        snrs, losses = [REFERENCE_DB.get(name, 3.7) - 2], []
+        while (loss := at(snrs[-1])) > 0.005:
+            snrs, losses = [*snrs, snrs[-1] + 0.25], [*losses, loss]
+        losses.append(max(loss, 0.5 / FRAMES))
+        found = np.interp(-np.log(0.05), -np.log(losses), snrs)
+        print(f"{name:5} {modulation:10} {coding:10} {reference:8.1f} {found:5.1f}", flush=True)
+        (line,) = axes.semilogy(snrs, losses)
+        axes.plot(reference, 0.05, "x", color=line.get_color())
+        axes.text(snrs[0], 1.15, name, color=line.get_color(), ha="center", size=8)
+    axes.set(xlabel="SNR (dB)", ylabel="PER, 1024 bytes", ylim=(0.005, 1.7))
+    axes.set_title("Each MCS over one path. A cross marks 802.11ad's SNR for 5 %.", size=10)
+    axes.grid(alpha=0.3)
+    figure.savefig(Path(__file__).parents[1] / "docs/figures/mcs.png", dpi=100)
+
+
+def plain() -> None:
+    guesses = {"bpsk": (10, 1), "qpsk": (13, 4), "16qam": (20, 10), "64qam": (26, 15)}
     print("modulation  coding  untracked  tracked  tracked with drift")
-    for modulation, guesses in GUESSES.items():
-        for coding, guess in zip(("none", "conv"), guesses, strict=True):
-            x = transmit(modulation, coding, path)
-            steps = np.random.default_rng(2).normal(2 * np.pi * 1e-4, 0.005, len(x))
-            drifting = (x * np.exp(1j * np.cumsum(steps))).astype(np.complex64)
-            cases = ((x, False), (x, True), (drifting, True))
-            found = [f"{threshold_db(y, guess, tracks, path):9.1f}" for y, tracks in cases]
+    for modulation, pair in guesses.items():
+        for coding, guess in zip(("none", "conv"), pair, strict=True):
+            x = transmit(modulation, coding, 600)
+            steps = np.random.default_rng(2).normal(2 * np.pi * 1e-4, 0.005, x.size)
+            drifting = (x * np.exp(1j * np.cumsum(steps)).reshape(x.shape)).astype(np.complex64)
+            cases = per(x), per(x, track_phase=True), per(drifting, track_phase=True)
+            found = [f"{threshold_db(at, guess, 2, 0.05):9.1f}" for at in cases]
             print(f"{modulation:11} {coding:6}", *found, flush=True)
 
 
+def decoder() -> None:
+    """Data bits a second of CPU time, 1 dB above each code's threshold with QPSK."""
+    rng = np.random.default_rng(12)
+    print("rate   Mb/s  failed  gr-fec's Mb/s  failed")
+    for rate, snr_db in {"1/2": 3.3, "5/8": 4.7, "3/4": 6.1, "13/16": 7.0}.items():
+        encoder = beamlink.ldpc_encoder(rate)
+        k, sigma = encoder.get_input_size(), 10 ** (-snr_db / 20)
+        bits = rng.integers(2, size=(4000, k), dtype=np.uint8)
+        flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
+        source = blocks.vector_source_b(bits.ravel().tolist())
+        flowgraph.connect(source, fec.encoder(encoder, 1, 1), sink)
+        flowgraph.run()
+        noise = sigma * rng.standard_normal((len(bits), 672))
+        ours = _timed(
+            beamlink.ldpc_decoder(rate), 2.0 * np.reshape(sink.data(), (-1, 672)) - 1 + noise, bits
+        )
+        # gr-fec makes its own choice of the data bits, so it is given the word of zeros.
+        # It fails if its `sigma` is the noise's deviation, and works with the variance.
+        theirs = _timed(fec.ldpc_decoder.make(_alist(rate), sigma**2, 25), noise[:100] - 1, 0)
+        print("{:5} {:5.0f} {:7.4f} {:14.2f} {:7.4f}".format(rate, *ours, *theirs), flush=True)
+
+
+def _timed(decoder: Any, soft: np.ndarray, sent: np.ndarray | int) -> tuple[float, float]:
+    """Mb/s, and the share of the codewords that failed."""
+    soft, start = soft.astype(np.float32), time.thread_time()
+    bits = beamlink._native.run_decoder(decoder, soft)
+    return bits.size / (time.thread_time() - start) / 1e6, np.any(bits != sent, axis=1).mean()
+
+
+def _alist(rate: str) -> str:
+    sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+    from ldpc import parity_matrix
+
+    checks = parity_matrix(rate)
+    sides = [[np.flatnonzero(row) + 1 for row in side] for side in (checks.T, checks)]
+    lines = [checks.T.shape, [max(map(len, side)) for side in sides]]
+    lines += [[len(row) for row in side] for side in sides]
+    for side, most in zip(sides, lines[1], strict=True):
+        lines += [np.pad(row, (0, most - len(row))) for row in side]
+    path = SAMPLES.with_name("checks.alist")
+    path.write_text("".join(" ".join(map(str, line)) + "\n" for line in lines))
+    return str(path)
+
+
+def echoes() -> None:
+    """The SNR at an element for a PER of 1 % behind MPG's beams, with a new channel in each frame."""
+    taps = []
+    for seed in range(1000, 2000):
+        channel = beamlink.paper_channel(seed=seed)
+        taps.append(channel.at(0).taps(*beamlink.find_beams(channel, "mpg")))
+    print("MCS   block   mmse  iterative")
+    for name, guess in (("8", 4), ("12", 12), ("qpsk", 12)):
+        frame = beamlink.FrameSettings(mcs=name)
+        for block in (32, 256):
+            frame_format = beamlink.FrameFormat(block, 4)
+            x = transmit(frame.modulation, frame.coding, len(taps), frame_format)
+            y = np.array([np.convolve(a, b)[: len(a)] for a, b in zip(x, taps, strict=True)], "F")
+            cases = (per(y, frame_format, equaliser=each) for each in ("mmse", "iterative"))
+            found = [f"{threshold_db(at, guess, 8, 0.0101):8.1f}" for at in cases]
+            print(f"{name:5} {block:4}", *found, flush=True)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder) / "samples")
+    parts = {part.__name__: part for part in (ladder, plain, decoder, echoes)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -13,14 +13,14 @@ parameters:
     label: Coding
     dtype: string
     default: none
-    options: [none, conv]
+    options: [none, conv, ldpc, ldpc-5/8, ldpc-3/4, ldpc-13/16, ldpc-1/4]
     hide: ${ 'part' if coding == 'none' else 'none' }
 -   id: adapt
-    label: Adapt the rate
+    label: Link adaptation
     dtype: raw
     default: None
     options: [None, 'True', 'False']
-    option_labels: [With auto, Always, Never]
+    option_labels: [By default, Always, Never]
 -   id: frame_bytes
     label: Payload (bytes)
     dtype: int
@@ -58,7 +58,7 @@ templates:
 documentation: |-
     A variable that holds a beamlink.FrameSettings. Give its ID to the stations, or to the transmitters, receivers and controller, so that they cannot disagree.
 
-    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code of rate 1/2. A link that adapts picks the modulation and coding of each run itself. With auto means that the method auto does so, unless you have changed either of the two.
+    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code, and ldpc an LDPC code, of rate 1/2. A link that adapts picks the modulation and coding of each burst itself. By default it does, unless you have changed either of the two. It then also picks those of payload, block and pad that you have not changed.
 
     More settings is a dict of any other keys of a scenario's `frame`.
 

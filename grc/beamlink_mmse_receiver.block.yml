@@ -33,6 +33,18 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if track_phase else 'part' }
+-   id: equaliser
+    label: Equaliser
+    dtype: string
+    default: ''
+    options: ['', mmse, iterative]
+    option_labels: [The frame's, Linear MMSE, Iterative]
+    hide: ${ 'none' if equaliser else 'part' }
+-   id: track_taps
+    label: Track taps
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if track_taps else 'part' }
 
 inputs:
 -   domain: stream
@@ -63,9 +75,9 @@ templates:
     imports: from gnuradio import beamlink
     make: |-
         % if frame() is None:
-        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase})
+        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase}, ${equaliser} or "mmse", ${track_taps})
         % else:
-        beamlink.mmse_receiver(${frame}.format, ${scheduled}, ${track_phase})
+        beamlink.mmse_receiver(${frame}.format, ${scheduled}, ${track_phase}, ${equaliser} or ${frame}.equaliser_in_use, ${track_taps})
         % endif
 
 documentation: |-
@@ -74,6 +86,8 @@ documentation: |-
     Scheduled: it answers a Beam Controller on `report`, and delivers each packet once and in order. Not scheduled: it always listens, and drops a packet that lacks a frame.
 
     Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
+
+    Iterative: where the linear equaliser fails, it goes on by turbo equalisation. With no Frame, the default is linear. Track taps: it follows a moving channel through a frame.
 
     Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 

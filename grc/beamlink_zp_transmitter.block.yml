@@ -19,8 +19,8 @@ parameters:
     label: Coding
     dtype: enum
     default: none
-    options: [none, conv]
-    option_labels: [None, 'Convolutional, rate 1/2']
+    options: [none, conv, ldpc, ldpc-5/8, ldpc-3/4, ldpc-13/16, ldpc-1/4]
+    option_labels: [None, 'Convolutional, rate 1/2', LDPC 1/2, LDPC 5/8, LDPC 3/4, LDPC 13/16, LDPC 1/4]
     hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
     label: Payload (bytes)

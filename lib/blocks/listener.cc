@@ -149,6 +149,8 @@ public:
                                                 {"payload_bytes", as_pmt(d_sizes)},
                                                 {"snr_db", as_pmt(d_snr_db)},
                                                 {"places", as_pmt(d_places)},
+                                                {"delay_spread", as_pmt(d_spreads)},
+                                                {"tap_speed", as_pmt(d_speeds)},
                                                 {"first_tap", pmt::from_uint64(d_last.first)},
                                                 {"taps", as_pmt(d_last.taps)}});
         return d_decoder.tracks_phase()
@@ -160,6 +162,8 @@ protected:
     void record(decoded_frame& frame)
     {
         d_snr_db.push_back(frame.channel.snr_db());
+        d_spreads.push_back(frame.delay_spread);
+        d_speeds.push_back(frame.speed);
         // A tap of noise may come before the slot's start, so the strongest tells the slot.
         d_last = frame.channel;
         const uint64_t peak = frame.time + strongest_window(d_last.taps, 1);
@@ -182,8 +186,8 @@ protected:
 
 private:
     frame_handler d_deliver;
-    std::vector<uint64_t> d_received, d_sizes, d_places;
-    std::vector<float> d_snr_db, d_frequencies;
+    std::vector<uint64_t> d_received, d_sizes, d_places, d_spreads;
+    std::vector<float> d_snr_db, d_frequencies, d_speeds;
     tap_estimate d_last;
 };
 
@@ -198,10 +202,10 @@ public:
           d_modulation(constellation::named(command.text("modulation"))),
           d_code(coding::named(command.has("coding") ? command.text("coding") : "none")),
           d_frame_bytes(command.number("frame_bytes", 1, frame_format::max_payload_bytes)),
-          d_blocks(format.blocks(d_frame_bytes, d_modulation.bits(), d_code)),
-          d_frames(window, format.frame_samples(d_frame_bytes, d_modulation.bits(), d_code)),
-          d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
-          d_body_bytes(d_modulation.bytes_for(d_blocks * format.block))
+          d_shape(format.shape(d_frame_bytes, d_modulation.bits(), d_code)),
+          d_frames(window, d_shape.samples), d_taps(command.complexes("true_taps")),
+          d_noise(float(command.real("true_noise"))),
+          d_body_bytes(d_modulation.bytes_for(d_shape.symbols()))
     {
         require(d_taps.size() == window.count * (format.guard + 1),
                 "'true_taps' must have guard + 1 entries for each frame");
@@ -229,24 +233,25 @@ private:
         tap_estimate channel{0, {taps, taps + d_format.guard + 1}, d_noise};
         keep_strongest(channel, d_format.pad + 1);
         const cf* x = frame + channel.first;
-        const auto header = d_decoder.read_header(x, channel, d_code);
+        const auto header = d_decoder.read_header(x, channel, d_shape.header_blocks);
         // The blocks are read even if the header is lost, as their errors are what is studied.
-        d_decoder.read_body(x, channel, d_modulation, d_blocks, d_code);
-        const bytes body =
-            d_modulation.decide(d_decoder.symbols().data(), d_blocks * d_format.block);
+        d_decoder.read_body(x, channel, d_modulation, d_shape);
+        if (header && header->modulation == &d_modulation && header->code == &d_code &&
+            header->layout.index() == 0 && header->payload_bytes <= d_frame_bytes) {
+            decoded_frame decoded{*header, std::nullopt, window.start_of(index) + channel.first,
+                                  channel};
+            d_decoder.decode_body(x, decoded, true);
+            record(decoded);
+        }
+        const bytes body = d_modulation.decide(d_decoder.symbols().data(), d_shape.symbols());
         std::copy(body.begin(), body.end(), &d_bodies[index * d_body_bytes]);
-        if (!header || header->modulation != &d_modulation ||
-            header->payload_bytes > d_frame_bytes)
-            return;
-        decoded_frame decoded{*header, d_decoder.payload(*header),
-                              window.start_of(index) + channel.first, channel, d_decoder.cfo()};
-        record(decoded);
     }
 
     frame_format d_format;
     const constellation& d_modulation;
     const coding& d_code;
-    size_t d_frame_bytes, d_blocks;
+    size_t d_frame_bytes;
+    frame_shape d_shape;
     slot_gatherer d_frames;
     std::vector<cf> d_taps;
     float d_noise;

@@ -18,11 +18,12 @@ constexpr size_t symbols_shown = 1024;
 class mmse_receiver_impl : public mmse_receiver, public link_block
 {
 public:
-    mmse_receiver_impl(const frame_format& format, bool scheduled, bool track_phase)
+    mmse_receiver_impl(const frame_format& format, bool scheduled,
+                       const kernels::receiver_options& options)
         : gr::block("mmse_receiver", gr::io_signature::make(1, 1, sizeof(gr_complex)),
                     gr::io_signature::make(0, 0, 0)),
           d_format(format), d_scheduled(scheduled),
-          d_decoder(format, make_convolutional_code(), track_phase), d_packets(scheduled)
+          d_decoder(format, make_convolutional_code(), options), d_packets(scheduled)
     {
         for (const auto& port : {ports::packets, ports::report, ports::symbols})
             message_port_register_out(port);
@@ -162,9 +163,14 @@ private:
 } // namespace
 
 mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool scheduled,
-                                        bool track_phase)
+                                        bool track_phase, const std::string& equaliser,
+                                        bool track_taps)
 {
-    return gnuradio::make_block_sptr<mmse_receiver_impl>(format, scheduled, track_phase);
+    if (equaliser != "mmse" && equaliser != "iterative")
+        throw std::invalid_argument("no equaliser '" + equaliser + "'; use mmse or iterative");
+    return gnuradio::make_block_sptr<mmse_receiver_impl>(
+        format, scheduled,
+        kernels::receiver_options{track_phase, equaliser == "iterative", track_taps});
 }
 
 } // namespace gr::beamlink

@@ -31,7 +31,7 @@ public:
                                           frame_format::max_payload_bytes)),
           d_scheduled(scheduled)
     {
-        longest_frame(*d_modulation, *d_code);
+        shape_of(d_frame_bytes, *d_modulation, *d_code);
         message_port_register_out(ports::report);
         add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
         add_handler(ports::command,
@@ -68,6 +68,7 @@ private:
     struct segment {
         pmt::pmt_t packet;
         size_t offset, size;
+        size_t most; //!< the size that its packet was cut to
     };
 
     //! Frames if it has `sequences`, else its `symbols` if it has any, else training slots.
@@ -78,18 +79,21 @@ private:
         const coding* code;
         uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
+        body_layout layout = {};
         size_t done = 0;
         std::vector<gr_complex> symbols = {};
         kernels::bytes bodies = {};
         std::vector<uint64_t> blocks = {};
     };
 
-    size_t longest_frame(const constellation& modulation, const coding& code) const
+    frame_shape shape_of(size_t bytes, const constellation& modulation, const coding& code,
+                         const body_layout& layout = {}) const
     {
-        const size_t samples = d_format.frame_samples(d_frame_bytes, modulation.bits(), code);
-        require(samples <= frame_format::max_frame_samples,
+        const frame_shape shape = d_format.shape(bytes, modulation.bits(), code, layout);
+        require(shape.samples <= frame_format::max_frame_samples,
                 "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
-        return samples;
+        require(shape.is_allowed(), "block times pad must be at most 16777216");
+        return shape;
     }
 
     void queue_packet(const pmt::pmt_t& pdu)
@@ -100,13 +104,17 @@ private:
         const size_t size = pmt::length(packet);
         require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
         require(d_backlog_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
-        require(size / d_frame_bytes * sizeof(segment) <= max_backlog_bytes,
+        size_t most = d_frame_bytes;
+        const pmt::pmt_t meta = pmt::car(pdu), key = pmt::mp("beamlink_frame_bytes");
+        if (pmt::is_dict(meta) && pmt::dict_has_key(meta, key))
+            most = message_reader(meta).number("beamlink_frame_bytes", 1, d_frame_bytes);
+        require(size / most * sizeof(segment) <= max_backlog_bytes,
                 "the packet makes too many frames; use more frame_bytes");
         size_t offset = 0;
         do {
-            d_segments.push_back({packet, offset, std::min(d_frame_bytes, size - offset)});
+            d_segments.push_back({packet, offset, std::min(most, size - offset), most});
             d_backlog_bytes += sizeof(segment) + d_segments.back().size;
-            offset += d_frame_bytes;
+            offset += most;
         } while (offset < size);
         d_packets++;
         if (d_scheduled)
@@ -146,10 +154,14 @@ private:
                 next.modulation = &constellation::named(message.text("modulation"));
             if (message.has("coding"))
                 next.code = &coding::named(message.text("coding"));
-            needs = longest_frame(*next.modulation, *next.code);
+            if (message.has("block"))
+                next.layout.block = message.number("block", 0, frame_format::max_block);
+            if (message.has("pad"))
+                next.layout.pad = message.number("pad", 0, frame_format::max_guard);
+            require(next.layout.index() == 0 || !next.echoes,
+                    "'block' and 'pad' cannot go with 'true_taps'");
             const size_t symbols =
-                d_format.blocks(d_frame_bytes, next.modulation->bits(), *next.code) *
-                d_format.block;
+                shape_of(d_frame_bytes, *next.modulation, *next.code, next.layout).symbols();
             require(!next.echoes || next.window.count * next.modulation->bytes_for(symbols) <=
                                         max_bodies_bytes,
                     "the frames of a command with 'true_taps' may hold at most 256 MiB");
@@ -159,9 +171,13 @@ private:
             next.sequences = message.numbers("sequences");
             require(next.sequences.size() == next.window.count,
                     "'sequences' must have 'count' entries");
-            for (uint64_t sequence : next.sequences)
+            size_t longest = next.echoes ? d_frame_bytes : 0;
+            for (uint64_t sequence : next.sequences) {
                 require(sequence >= next.acknowledged && sequence < queued,
                         "'sequences' names a frame that is not held");
+                longest = std::max(longest, d_segments[sequence - d_oldest].most);
+            }
+            needs = shape_of(longest, *next.modulation, *next.code, next.layout).samples;
         }
         if (kind == "symbols") {
             next.symbols = message.complexes("symbols");
@@ -188,29 +204,30 @@ private:
     }
 
     kernels::bytes encode(uint64_t sequence, const constellation& modulation,
-                          const coding& code)
+                          const coding& code, const body_layout& layout = {})
     {
         const segment& part = d_segments[sequence - d_oldest];
         size_t size = 0;
         const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
         d_frames_sent++;
         return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
-                                 part.offset == 0, part.offset + part.size == size, &code},
+                                 part.offset == 0, part.offset + part.size == size, &code,
+                                 layout},
                                 packet + part.offset, d_frame);
     }
 
     void encode_next(run& now)
     {
         const uint64_t sequence = now.sequences[now.done];
-        kernels::bytes body = encode(sequence, *now.modulation, *now.code);
+        kernels::bytes body = encode(sequence, *now.modulation, *now.code, now.layout);
         if (!now.echoes)
             return;
-        const unsigned bits = now.modulation->bits();
-        body.resize(now.modulation->bytes_for(d_format.blocks(d_frame_bytes, bits, *now.code) *
-                                              d_format.block));
+        const auto shape = [&](size_t bytes) {
+            return shape_of(bytes, *now.modulation, *now.code);
+        };
+        body.resize(now.modulation->bytes_for(shape(d_frame_bytes).symbols()));
         now.bodies.insert(now.bodies.end(), body.begin(), body.end());
-        now.blocks.push_back(
-            d_format.blocks(d_segments[sequence - d_oldest].size, bits, *now.code));
+        now.blocks.push_back(shape(d_segments[sequence - d_oldest].size).blocks);
         if (now.blocks.size() == now.window.count)
             message_port_pub(
                 ports::report,

@@ -39,7 +39,7 @@ class Settings:
         known = {setting.name: setting for setting in describe(type(self))}
         values = {
             key: value if known[key].option else self._updated_section(key, value)
-            for key, value in _by_name(type(self), changes).items()
+            for key, value in by_name(type(self), changes).items()
         }
         return dataclasses.replace(self, **values)
 
@@ -82,7 +82,7 @@ def _as_section(cls: type, changes: Any) -> Mapping[str, Any]:
     return {} if changes is None else {describe(cls)[0].name: changes}
 
 
-def _by_name(cls: type, changes: Mapping[str, Any]) -> dict[str, Any]:
+def by_name(cls: type, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The changes under the fields' own names, with dotted keys put into their sections."""
     known = {setting.name: setting for setting in describe(cls)}
     values: dict[str, Any] = {}

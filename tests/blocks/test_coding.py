@@ -210,9 +210,9 @@ def test_true_taps_decode_short_frames_and_report_the_bits_before_correction():
 
 
 def test_an_unknown_coding_is_refused():
-    with pytest.raises(ValueError, match="no coding 'ldpc'"):
-        beamlink.zp_transmitter(coding="ldpc")
-    assert_refused(command("link", "--coding", "ldpc"), "conv")
+    with pytest.raises(ValueError, match="no coding 'polar'"):
+        beamlink.zp_transmitter(coding="polar")
+    assert_refused(command("link", "--coding", "polar"), "conv")
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1.0, 1e20])

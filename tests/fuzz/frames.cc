@@ -26,15 +26,16 @@ struct air {
 
 void add_frame(choices& choose, const frame_format& format, air& to)
 {
-    const frame_header header{choose.one_in(8) ? choose.raw<uint32_t>()
-                                               : uint32_t(choose.below(4)),
-                              uint16_t(choose.below(choose.one_in(128) ? 65536 : 64)),
-                              &constellation::at(unsigned(choose.below(4))),
-                              !choose.one_in(3),
-                              !choose.one_in(3),
-                              &coding::all()[choose.one_in(2)]};
+    const frame_header header{
+        choose.one_in(8) ? choose.raw<uint32_t>() : uint32_t(choose.below(4)),
+        uint16_t(choose.below(choose.one_in(128) ? 65536 : 64)),
+        &constellation::at(unsigned(choose.below(4))),
+        !choose.one_in(3),
+        !choose.one_in(3),
+        &coding::all()[choose.below(coding::all().size())],
+        body_layout::at(choose.one_in(2) ? unsigned(choose.below(64)) : 0)};
     // With another block size, a good header stands before a body of the wrong length.
-    const bool other = choose.one_in(8) || header.samples(format) > 4 * most_samples;
+    const bool other = choose.one_in(8) || header.shape(format).samples > 4 * most_samples;
     frame_encoder encoder(frame_format(other ? 1000 : format.block, format.pad, format.guard),
                           make_convolutional_code());
     const bytes payload(header.payload_bytes, choose.byte());
@@ -82,7 +83,8 @@ size_t fuzz_frames(const uint8_t* data, size_t size)
     const long block = 1 + long(choose.below(choose.one_in(16) ? 1024 : 40));
     const long pad = long(choose.below(choose.one_in(16) ? 300 : 12));
     const frame_format format(block, pad, choose.one_in(2) ? pad + choose.below(40) : 0);
-    const bool track_phase = choose.one_in(2), waits = choose.one_in(2);
+    const receiver_options options{choose.one_in(2), choose.one_in(2), choose.one_in(2)};
+    const bool waits = choose.one_in(2);
     const uint64_t time = choose.one_in(2) ? choose.raw<uint64_t>() >> 2 : 0;
     const size_t jump_at = choose.one_in(4) ? choose.below(most_samples) : most_samples;
     const size_t cut = 16 + choose.below(1024);
@@ -96,7 +98,7 @@ size_t fuzz_frames(const uint8_t* data, size_t size)
 
     size_t passed = 0;
     const auto decode = [&](size_t most) {
-        frame_decoder decoder(format, make_convolutional_code(), track_phase);
+        frame_decoder decoder(format, make_convolutional_code(), options);
         reassembler packets(waits);
         std::vector<std::tuple<uint64_t, header_bytes, std::optional<bytes>>> found;
         for (size_t at = 0, n; at < heard.samples.size(); at += n) {

@@ -134,9 +134,11 @@ def through(block, x, tags=(), most_items=10_000_000):
     return output()
 
 
-def transmit(packets, frame_format=None, modulation="qpsk", frame_bytes=1024):
+def transmit(packets, frame_format=None, modulation="qpsk", frame_bytes=1024, coding="none"):
     """The samples of an unscheduled transmitter."""
-    block = beamlink.zp_transmitter(frame_format or beamlink.FrameFormat(), modulation, frame_bytes)
+    block = beamlink.zp_transmitter(
+        frame_format or beamlink.FrameFormat(), modulation, frame_bytes, coding=coding
+    )
     for packet in packets:
         post(block, "packets", (None, packet))
     post(block, "system", ("done", 1))

@@ -10,12 +10,38 @@ namespace gr::beamlink
 //! A frame's forward error correction: an entry of all().
 struct BEAMLINK_API coding {
     std::string name;
-    unsigned index; //!< in all(), and in a frame's header
-    size_t header_blocks;
-    size_t (*code_bits)(size_t data_bits);
+    unsigned index;        //!< in all(), and in a frame's header
+    size_t ldpc_data_bits; //!< of a whole codeword; 0 for the other codes
+    unsigned data_copies;  //!< how often a codeword's data is transmitted
+
+    size_t codewords(size_t data_bits) const;
+    size_t code_bits(size_t data_bits) const;
+    //! A header has the protection that the body's MCS calls for.
+    size_t header_blocks(unsigned bits_per_symbol) const;
 
     static const std::vector<coding>& all();
     static const coding& named(const std::string& name); //!< throws std::invalid_argument
+};
+
+//! The block and the pad that one frame has in place of its format's. Its header names them.
+struct BEAMLINK_API body_layout {
+    //! The most symbols in a block: 32, 64, ... 2048. The blocks share the symbols evenly.
+    size_t block = 0;
+    //! 4, 8, ... 128, or 4096, and no more than the guard. For both, 0 is the format's.
+    size_t pad = 0;
+
+    //! In six bits. Throws std::invalid_argument if there is no such layout.
+    unsigned index() const;
+    static body_layout at(unsigned index);
+};
+
+//! Where the parts of one frame lie.
+struct frame_shape {
+    size_t header_blocks, body_offset, block, pad, blocks, samples;
+
+    size_t symbols() const { return blocks * block; }
+    //! Whether the frame, and the equaliser's factor, are within 2^24 values each.
+    bool is_allowed() const { return samples <= 1 << 24 && block * pad <= 1 << 24; }
 };
 
 /*!
@@ -28,6 +54,7 @@ struct BEAMLINK_API frame_format {
     static constexpr size_t golay_chips = 128;
     static constexpr size_t slot_chips = 2 * golay_chips;
     static constexpr size_t header_symbols = 96;
+    static constexpr size_t longest_header_blocks = 7;
     static constexpr size_t crc_bytes = 4;
     static constexpr size_t max_block = 65536;
     static constexpr size_t max_guard = 4096;
@@ -43,12 +70,11 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
-    size_t body_offset(const coding& code) const;
-    size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, const coding& code) const;
-    size_t frame_samples(size_t payload_bytes, unsigned bits_per_symbol, const coding&) const;
+    frame_shape shape(size_t payload_bytes, unsigned bits_per_symbol, const coding& code,
+                      const body_layout& layout = {}) const;
 
-    //! The same for "none" and, if `coded`, for "conv".
-    size_t body_offset(bool coded = false) const { return body_offset(coding::all()[coded]); }
+    //! Parts of the shape for "none" and, if `coded`, for "conv".
+    size_t body_offset(bool coded = false) const;
     size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded = false) const;
     size_t frame_samples(size_t bytes, unsigned bits_per_symbol, bool coded = false) const;
     static constexpr size_t header_blocks(bool coded) { return coded ? 3 : 1; }

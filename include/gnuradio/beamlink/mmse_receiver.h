@@ -2,6 +2,7 @@
 
 #include <gnuradio/beamlink/frame_format.h>
 #include <gnuradio/block.h>
+#include <string>
 
 namespace gr::beamlink
 {
@@ -21,8 +22,11 @@ public:
     using sptr = std::shared_ptr<mmse_receiver>;
 
     //! \param track_phase follow the carrier's phase through each frame, after the equaliser
+    //! \param equaliser "mmse", or "iterative" to go on by turbo equalisation where that fails
+    //! \param track_taps follow the taps through a frame that fails with the preamble's
     static sptr make(const frame_format& format, bool scheduled = false,
-                     bool track_phase = false);
+                     bool track_phase = false, const std::string& equaliser = "mmse",
+                     bool track_taps = false);
 
     virtual uint64_t frames_received() const = 0;
     //! Frames with a good header and a bad CRC.

@@ -21,7 +21,7 @@ public:
     using sptr = std::shared_ptr<zp_transmitter>;
 
     //! \param modulation "bpsk", "qpsk", "16qam" or "64qam"; a command may name another
-    //! \param coding "none", or "conv" for a convolutional code of rate 1/2; so may a command
+    //! \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"; so may a command
     static sptr make(const frame_format& format, const std::string& modulation = "qpsk",
                      long frame_bytes = 1024, bool scheduled = false,
                      const std::string& coding = "none");

@@ -1,5 +1,6 @@
 #include "kernels/fec/frame_coder.h"
 
+#include "kernels/fec/ldpc_body.h"
 #include "kernels/hash.h"
 #include <algorithm>
 #include <numeric>
@@ -50,14 +51,17 @@ bytes frame_coder::encode(const bytes& data, size_t size)
     return packed;
 }
 
-bytes frame_coder::decode(const cf* symbols, size_t n, const constellation& modulation,
-                          size_t size)
+void frame_coder::demap(const constellation& modulation, const cf* symbols, const float* sinrs,
+                        size_t n)
 {
     d_llrs.resize(n * modulation.bits());
-    modulation.llrs(symbols, d_llrs.data(), n);
+    modulation.llrs(symbols, d_llrs.data(), n, sinrs);
+}
 
+bytes frame_coder::decode(size_t size, float unit)
+{
     const size_t code_bits = frame_format::code_bits(8 * size);
-    const float gain = float(code_bits) / float(d_llrs.size());
+    const float gain = float(code_bits) / float(d_llrs.size()) / unit;
     bytes soft(code_bits);
     interleave(code_bits, [&](size_t i, size_t place) {
         float sum = 0;
@@ -73,36 +77,61 @@ bytes frame_coder::encode_body(const frame_header& header, const uint8_t* payloa
     const size_t size = header.modulation->bytes_for(n);
     if (header.code->index == 0)
         return pack_body(header, payload, size);
-    return encode(pack_body(header, payload, header.body_bytes()), size);
+    bytes data = pack_body(header, payload, header.body_bytes());
+    return header.code->ldpc_data_bits ? ldpc_encode_body(*header.code, std::move(data), size)
+                                       : encode(data, size);
 }
 
 std::optional<bytes> frame_coder::decode_body(const frame_header& header, const cf* symbols,
-                                              size_t n)
+                                              const float* sinrs, size_t n)
 {
     if (header.code->index == 0)
         return unpack_body(header, header.modulation->decide(symbols, n));
-    return unpack_body(header, decode(symbols, n, *header.modulation, header.body_bytes()));
+    if (!header.code->ldpc_data_bits) {
+        demap(*header.modulation, symbols, nullptr, n);
+        return unpack_body(header, decode(header.body_bytes(), 1));
+    }
+    demap(*header.modulation, symbols, sinrs, n);
+    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), false);
+    return data ? unpack_body(header, std::move(*data)) : std::nullopt;
+}
+
+std::optional<bytes> frame_coder::decode_again(const frame_header& header, const cf* symbols,
+                                               const float* sinrs, size_t n)
+{
+    demap(*header.modulation, symbols, sinrs, n);
+    if (header.code->index == 0)
+        return unpack_body(header, header.modulation->decide(symbols, n));
+    if (!header.code->ldpc_data_bits) {
+        const double sinr = std::accumulate(sinrs, sinrs + n, 0.) / double(n);
+        const float unit = header.modulation->llr_unit() * float(sinr);
+        return unpack_body(header, decode(header.body_bytes(), unit > 1e-9f ? unit : 1));
+    }
+    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), true);
+    return data ? unpack_body(header, std::move(*data)) : std::nullopt;
 }
 
 bytes frame_coder::encode_header(const frame_header& header)
 {
     const header_bytes plain = pack_header(header);
-    if (header.code->index == 0)
+    const size_t blocks = header.code->header_blocks(header.modulation->bits());
+    if (blocks == 1)
         return {plain.begin(), plain.end()};
-    const bytes code = encode({plain.begin(), plain.end()}, (header_code_bits + 7) / 8);
-    bytes packed(header_room / 8);
-    for (size_t i = 0; i < header_room; i++)
+    bytes packed(blocks * plain.size());
+    const bytes code = encode({plain.begin(), plain.end()}, packed.size());
+    for (size_t i = 0; i < 8 * packed.size(); i++)
         put_bit(packed, i, i < marker_bits ? marker_bit(i) : bit_at(code, i - marker_bits));
     return packed;
 }
 
-std::optional<frame_header> frame_coder::decode_header(const cf* symbols, const coding& code)
+std::optional<frame_header> frame_coder::decode_header(const cf* symbols, size_t blocks)
 {
     const constellation& bpsk = constellation::at(0);
+    const size_t n = blocks * frame_format::header_symbols;
     header_bytes plain;
-    const bytes data =
-        code.index == 0 ? bpsk.decide(symbols, frame_format::header_symbols)
-                        : decode(symbols + marker_bits, header_code_bits, bpsk, plain.size());
+    if (blocks > 1)
+        demap(bpsk, symbols + marker_bits, nullptr, n - marker_bits);
+    const bytes data = blocks > 1 ? decode(plain.size(), 1) : bpsk.decide(symbols, n);
     std::copy(data.begin(), data.end(), plain.begin());
     return unpack_header(plain);
 }

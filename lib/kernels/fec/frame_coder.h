@@ -26,26 +26,34 @@ public:
     }
 };
 
-//! Codes bytes, interleaves the code, and repeats it to fill the room that there is.
+//! Codes a frame's parts, and repeats each code to fill the room that there is.
 class frame_coder
 {
 public:
     explicit frame_coder(std::unique_ptr<bit_code> code) : d_code(std::move(code)) {}
 
-    //! The bits of the n symbols of a body, and their payload if the CRC passes.
+    //! The bits of the n symbols of a body, and their payload if the CRC passes. Only an LDPC
+    //! code reads the symbols' SINRs at the first try.
     bytes encode_body(const frame_header& header, const uint8_t* payload, size_t n);
-    std::optional<bytes> decode_body(const frame_header& header, const cf* symbols, size_t n);
+    std::optional<bytes> decode_body(const frame_header& header, const cf* symbols,
+                                     const float* sinrs, size_t n);
+    //! Another try at that body, with better symbols. It leaves an LLR for each of their bits.
+    std::optional<bytes> decode_again(const frame_header& header, const cf* symbols,
+                                      const float* sinrs, size_t n);
+    const float* beliefs() const { return d_llrs.data(); }
 
-    //! The bits of the header's blocks. With a code they are the marker, then the header's
-    //! code.
+    //! The bits of the header's blocks. Several blocks hold the marker, then the header's code.
     bytes encode_header(const frame_header& header);
-    std::optional<frame_header> decode_header(const cf* symbols, const coding& code);
+    std::optional<frame_header> decode_header(const cf* symbols, size_t blocks);
     //! Whether the first block of a header starts with the marker, at any phase.
     static bool is_marked(const cf* symbols);
 
 private:
     bytes encode(const bytes& data, size_t size);
-    bytes decode(const cf* symbols, size_t n, const constellation& modulation, size_t size);
+    void demap(const constellation& modulation, const cf* symbols, const float* sinrs,
+               size_t n);
+    //! From d_llrs, of which a clean symbol's weakest has the size `unit`.
+    bytes decode(size_t size, float unit);
 
     std::unique_ptr<bit_code> d_code;
     std::vector<float> d_llrs;

@@ -2,6 +2,7 @@
 
 #include <gnuradio/beamlink/vector_form.h>
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <stdexcept>
 
@@ -38,6 +39,39 @@ void label_symbols(const constellation& points, const cf* symbols, uint8_t* labe
     }
 }
 
+void find_llrs(const constellation& points, const cf* symbols, const float* sinrs, float* out,
+               size_t n)
+{
+    const unsigned bits = points.bits(), axis_bits = (bits + 1) / 2;
+    for (size_t i = 0; i < n; i += lanes, out += lanes * bits) {
+        const size_t used = std::min(lanes, n - i);
+        const cvec y = load_first(symbols + i, used);
+        const vec weight =
+            sinrs ? hn::Mul(load_first(sinrs + i, used), splat(points.llr_unit())) : splat(1);
+        for (unsigned first = 0; first < bits; first += axis_bits) {
+            // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
+            // Gray axis of one bit fewer, so each bit in turn is a sign.
+            vec x = hn::Mul(first ? y.im : y.re, splat(1 / points.half_step()));
+            // At any SNR that a code can work at, noise does not reach this far.
+            const auto usable = hn::And(hn::Lt(hn::Abs(x), splat(float(points.levels() + 5))),
+                                        hn::Lt(weight, splat(1e30f)));
+            for (unsigned bit = axis_bits; bit-- > 0;) {
+                const vec size = hn::Abs(x);
+                const float side = float(1u << bit);
+                vec llr = size;
+                for (float edge = 2; edge < 2 * side; edge += 2)
+                    llr = hn::Add(llr, hn::Max(hn::Sub(size, splat(edge)), splat(0)));
+                HWY_ALIGN float cells[lanes];
+                hn::Store(hn::IfThenElseZero(usable, hn::Mul(hn::CopySign(llr, x), weight)),
+                          wide(), cells);
+                for (size_t j = 0; j < used; j++)
+                    out[j * bits + first + bit] = cells[j];
+                x = hn::Sub(splat(side), size);
+            }
+        }
+    }
+}
+
 } // namespace HWY_NAMESPACE
 } // namespace gr::beamlink::kernels
 HWY_AFTER_NAMESPACE();
@@ -46,6 +80,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::beamlink::kernels
 {
 HWY_EXPORT(label_symbols);
+HWY_EXPORT(find_llrs);
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "labels are packed a word at a time");
 
@@ -148,29 +183,36 @@ std::vector<uint8_t> constellation::decide(const cf* symbols, size_t n) const
     return bytes;
 }
 
-void constellation::llrs(const cf* symbols, float* out, size_t n) const
+void constellation::llrs(const cf* symbols, float* out, size_t n, const float* sinrs) const
 {
-    const float scale = 1 / d_half_step;
-    const auto axis = [&](float x) {
-        // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
-        // Gray axis of one bit fewer, so each bit in turn is a sign.
-        x *= scale;
-        // At any SNR that a code can work at, noise does not reach this far.
-        const bool usable = std::abs(x) < float(levels() + 5);
-        for (unsigned bit = d_axis_bits; bit-- > 0;) {
-            const float size = std::abs(x), side = float(1u << bit);
-            float llr = size;
-            for (float edge = 2; edge < 2 * side; edge += 2)
-                llr += std::max(size - edge, 0.f);
-            out[bit] = usable ? std::copysign(llr, x) : 0;
-            x = side - size;
-        }
-        out += d_axis_bits;
-    };
+    vector_form();
+    HWY_DYNAMIC_DISPATCH(find_llrs)(*this, symbols, sinrs, out, n);
+}
+
+void constellation::expect(const float* llrs, cf* means, float* variances, size_t n) const
+{
+    constexpr int per_nat = 16, reach = 16 * per_nat;
+    static const auto signs = [] {
+        std::array<float, 2 * reach + 1> table;
+        for (int i = 0; i <= 2 * reach; i++)
+            table[i] = std::tanh(float(i - reach) / (2 * per_nat));
+        return table;
+    }();
     for (size_t i = 0; i < n; i++) {
-        axis(symbols[i].real());
-        if (d_bits > 1)
-            axis(symbols[i].imag());
+        float axes[2] = {}, variance = 0;
+        for (unsigned axis = 0; axis * d_axis_bits < d_bits; axis++) {
+            // The folds of llrs(), undone from the last.
+            float mean = 0, square = 0;
+            for (unsigned bit = 0; bit < d_axis_bits; bit++) {
+                const float side = float(1u << bit), place = *llrs++ * per_nat + (reach + 0.5f);
+                square += side * (side - 2 * mean);
+                mean = (side - mean) * signs[int(place > 0 ? std::min(place, 2.f * reach) : 0)];
+            }
+            axes[axis] = mean;
+            variance += std::max(square - mean * mean, 0.f);
+        }
+        means[i] = d_half_step * cf(axes[0], axes[1]);
+        variances[i] = d_half_step * d_half_step * variance;
     }
 }
 

@@ -30,9 +30,14 @@ public:
     void map(const uint8_t* bytes, cf* symbols, size_t n) const;
     //! The nearest points. NaN gives some point.
     std::vector<uint8_t> decide(const cf* symbols, size_t n) const;
-    //! The max-log LLR of each bit, positive for a one, in units of
-    //! 4 half_step^2 / noise variance. An axis that is NaN, or far outside the points, gives 0.
-    void llrs(const cf* symbols, float* out, size_t n) const;
+    //! The max-log LLR of each bit, positive for a one: in nats for symbols of these SINRs, or
+    //! with none in units of llr_unit(). An axis that is NaN, or far outside the points, gives
+    //! 0.
+    void llrs(const cf* symbols, float* out, size_t n, const float* sinrs = nullptr) const;
+    //! In nats, at an SINR of 1.
+    float llr_unit() const { return 4 * d_half_step * d_half_step; }
+    //! The mean and the variance of each symbol, if its bits are independent with these LLRs.
+    void expect(const float* llrs, cf* means, float* variances, size_t n) const;
 
 private:
     constellation(unsigned index, std::string name, unsigned bits);

@@ -34,6 +34,35 @@ public:
         }
     }
 
+    void sinrs(float* out, size_t block) override
+    {
+        for (size_t i = 0; i < block; i++)
+            out[i] = hn::GetLane(d_solver.sinr(i));
+    }
+
+    void run_each(const cf* taps, size_t count, const float* noises, const cf* y, size_t blocks,
+                  size_t block, cf* symbols, float* sinrs) override
+    {
+        [[maybe_unused]] const flush_to_zero guard;
+        const size_t samples = block + count - 1;
+        d_many.resize(samples);
+        d_sinrs.resize(block);
+        for (size_t first = 0; first < blocks; first += lanes) {
+            const size_t used = std::min(lanes, blocks - first);
+            load_columns(taps + first * count, count, used, count, d_each.resize(block, count));
+            const vec noise = hn::Max(load_first(noises + first, used), splat(1e-6f));
+            d_each.factor(noise);
+            d_each.find_bias(noise);
+            load_columns(y + first * samples, samples, used, samples, d_many.data());
+            d_each.solve(d_many.data(), d_many.data());
+            d_each.remove_bias(d_many.data());
+            store_columns(d_many.data(), symbols + first * block, block, used, block);
+            for (size_t i = 0; i < block; i++)
+                d_sinrs[i] = d_each.sinr(i);
+            store_columns(d_sinrs.data(), sinrs + first * block, block, used, block);
+        }
+    }
+
 private:
     template <class D>
     void estimate(complex_of<D>* x, size_t samples, float scale)
@@ -83,6 +112,8 @@ private:
     }
 
     mmse_solver<single> d_solver;
+    mmse_solver<wide> d_each;
+    vector_array<vec> d_sinrs;
     vector_array<cvec> d_many;
     vector_array<complex_of<single>> d_one;
 };

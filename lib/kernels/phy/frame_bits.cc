@@ -9,8 +9,14 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-constexpr uint8_t version = 1;
 constexpr size_t header_fields = 8;
+
+//! A frame that version 1 could describe says 1, so that its receivers still take it.
+uint8_t version_byte(const frame_header& header)
+{
+    const unsigned layout = header.layout.index();
+    return uint8_t(layout || header.code->ldpc_data_bits ? 2 | layout << 2 : 1);
+}
 
 void put(uint8_t* to, uint64_t value, size_t size)
 {
@@ -58,7 +64,7 @@ header_bytes pack_header(const frame_header& header)
     put(&packed[4], header.payload_bytes, 2);
     packed[6] = uint8_t(header.modulation->index() | header.starts_packet << 2 |
                         header.ends_packet << 3 | header.code->index << 4);
-    packed[7] = version;
+    packed[7] = version_byte(header);
     put(&packed[header_fields], crc32(0, packed.data(), header_fields),
         frame_format::crc_bytes);
     scramble(packed.data(), packed.size(), 0);
@@ -68,13 +74,18 @@ header_bytes pack_header(const frame_header& header)
 std::optional<frame_header> unpack_header(header_bytes packed)
 {
     scramble(packed.data(), packed.size(), 0);
-    if (packed[7] != version || packed[6] >> 4 >= int(coding::all().size()) ||
+    if (packed[6] >> 4 >= int(coding::all().size()) ||
         get(&packed[header_fields], frame_format::crc_bytes) !=
             crc32(0, packed.data(), header_fields))
         return std::nullopt;
-    return frame_header{
-        get(&packed[0], 4),  uint16_t(get(&packed[4], 2)), &constellation::at(packed[6] & 3),
-        bool(packed[6] & 4), bool(packed[6] & 8),          &coding::all()[packed[6] >> 4]};
+    const frame_header header{get(&packed[0], 4),
+                              uint16_t(get(&packed[4], 2)),
+                              &constellation::at(packed[6] & 3),
+                              bool(packed[6] & 4),
+                              bool(packed[6] & 8),
+                              &coding::all()[packed[6] >> 4],
+                              body_layout::at(packed[7] >> 2)};
+    return packed[7] == version_byte(header) ? std::optional(header) : std::nullopt;
 }
 
 bytes pack_body(const frame_header& header, const uint8_t* payload, size_t size)

@@ -18,15 +18,12 @@ struct frame_header {
     const constellation* modulation;
     bool starts_packet, ends_packet;
     const coding* code;
+    body_layout layout = {};
 
     size_t body_bytes() const { return payload_bytes + frame_format::crc_bytes; }
-    size_t blocks(const frame_format& format) const
+    frame_shape shape(const frame_format& format) const
     {
-        return format.blocks(payload_bytes, modulation->bits(), *code);
-    }
-    size_t samples(const frame_format& format) const
-    {
-        return format.frame_samples(payload_bytes, modulation->bits(), *code);
+        return format.shape(payload_bytes, modulation->bits(), *code, layout);
     }
 };
 

@@ -19,13 +19,28 @@ static float bpsk_noise(const cf* symbols, size_t n)
     return sum / float(n);
 }
 
-frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code,
-                             bool track_phase)
-    : d_format(format), d_correlator(format.guard), d_equaliser(equaliser::make()),
-      d_coder(std::move(code))
+static block_layout layout_of(const frame_shape& shape)
 {
-    if (track_phase)
-        d_tracker.emplace();
+    return {shape.body_offset, shape.block + shape.pad, shape.blocks, shape.block};
+}
+
+//! The samples from a frame's start to the end of these blocks' last echo.
+static size_t extent(const block_layout& layout, const tap_estimate& channel)
+{
+    return layout.time_of(layout.symbols() - 1) + channel.taps.size();
+}
+
+static tap_estimate within(tap_estimate fit, size_t pad)
+{
+    keep_strongest(fit, pad + 1);
+    return fit;
+}
+
+frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code,
+                             const receiver_options& options)
+    : d_format(format), d_options(options), d_correlator(format.guard),
+      d_equaliser(equaliser::make()), d_coder(std::move(code)), d_tracker(options.track_phase)
+{
 }
 
 void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
@@ -55,22 +70,14 @@ std::optional<decoded_frame> frame_decoder::next()
 
     const frame_header& header = d_found->header;
     const size_t start = d_found->time - d_time;
-    const size_t blocks = header.blocks(d_format);
-    const size_t end = start + extent(d_found->channel, blocks, *header.code);
+    const frame_shape shape = header.shape(d_format);
+    const size_t end = start + extent(layout_of(shape), d_found->channel);
     if (end > d_buffer.size())
         return std::nullopt;
-    read_body(&d_buffer[start], d_found->channel, *header.modulation, blocks, *header.code);
-    d_found->payload = payload(header);
-    d_found->cfo = cfo();
+    read_body(&d_buffer[start], d_found->channel, *header.modulation, shape);
+    decode_body(&d_buffer[start], *d_found);
     d_search = end;
     return std::exchange(d_found, std::nullopt);
-}
-
-size_t frame_decoder::extent(const tap_estimate& channel, size_t blocks,
-                             const coding& code) const
-{
-    return d_format.body_offset(code) + blocks * (d_format.block + d_format.pad) -
-           d_format.pad + channel.taps.size() - 1;
 }
 
 //! Moves d_search to a lag that looks like a preamble; false if it needs more samples.
@@ -105,28 +112,57 @@ bool frame_decoder::find_header()
 
     if (slot + d_format.slot_samples() > d_buffer.size())
         return false;
-    tap_estimate channel = fit_slot(d_correlator, d_format, &d_buffer[slot]);
-    drop_insignificant(channel);
-    keep_strongest(channel, d_format.pad + 1);
+    tap_estimate fit = fit_slot(d_correlator, d_format, &d_buffer[slot]);
+    drop_insignificant(fit);
+    const size_t spread = delay_spread(fit);
 
-    const coding &uncoded = coding::named("none"), &conv = coding::named("conv");
-    const size_t start = slot + channel.first;
-    if (start + extent(channel, 0, uncoded) > d_buffer.size())
+    std::optional<frame_header> header;
+    if (!try_headers(slot, within(fit, d_format.pad), header))
         return false;
-    auto header = read_header(&d_buffer[start], channel, uncoded);
-    if (!header && frame_coder::is_marked(d_header_symbols.data())) {
-        if (start + extent(channel, 0, conv) > d_buffer.size())
-            return false;
-        header = read_header(&d_buffer[start], channel, conv);
-    }
-    if (header)
-        d_found = decoded_frame{*header, std::nullopt, d_time + start, std::move(channel)};
-    else
+    // The body may have a longer pad than the header. Its long blocks overlap only a little.
+    if (!header && spread > d_format.pad && d_options.tries_again() &&
+        !try_headers(slot, within(fit, spread), header))
+        return false;
+    if (header) {
+        const tap_estimate channel = within(fit, header->shape(d_format).pad);
+        d_found = {*header, std::nullopt, d_time + slot + channel.first, channel, 0, spread};
+    } else
         d_search = peak + 1;
     return true;
 }
 
-void frame_decoder::start_tracking(const cf* x, const tap_estimate& channel)
+//! Reads the header as each of the lengths that it may have; false if it needs more samples.
+bool frame_decoder::try_headers(size_t slot, const tap_estimate& channel,
+                                std::optional<frame_header>& header)
+{
+    const size_t start = slot + channel.first;
+    for (size_t blocks : {frame_format::header_blocks(false), frame_format::header_blocks(true),
+                          frame_format::longest_header_blocks}) {
+        if (start + extent(header_layout(blocks), channel) > d_buffer.size())
+            return false;
+        header = read_header(&d_buffer[start], channel, blocks);
+        if (header || !frame_coder::is_marked(d_header_symbols.data()))
+            break;
+    }
+    return true;
+}
+
+block_layout frame_decoder::header_layout(size_t blocks) const
+{
+    return {d_format.slot_samples(), frame_format::header_symbols + d_format.pad, blocks,
+            frame_format::header_symbols};
+}
+
+void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
+                             const block_layout& layout, std::vector<cf>& symbols)
+{
+    symbols.resize(layout.symbols());
+    d_equaliser->run(channel.taps, channel.noise, x + layout.first, layout.pitch, layout.count,
+                     layout.size, symbols.data());
+}
+
+//! Starts the phase tracker at the preamble, and takes it through the header's symbols.
+void frame_decoder::track_header(const cf* x, const tap_estimate& channel)
 {
     // Estimated taps hold the preamble's phase already, but taps that were given need not.
     const auto& received = d_correlator.taps(x, channel.taps.size());
@@ -135,52 +171,72 @@ void frame_decoder::start_tracking(const cf* x, const tap_estimate& channel)
         match += std::complex<double>(received[k]) *
                  std::conj(std::complex<double>(channel.taps[k]));
     d_symbol_noise = std::pow(10.f, -channel.snr_db() / 10);
-    d_tracker->start(frame_format::golay_chips + d_format.guard / 2., std::arg(match),
-                     d_symbol_noise / (2 * frame_format::slot_chips));
-}
+    d_tracker.start(preamble_time(), std::arg(match),
+                    d_symbol_noise / (2 * frame_format::slot_chips));
 
-void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
-                             const block_layout& layout, const constellation& modulation,
-                             cf* symbols)
-{
-    d_equaliser->run(channel.taps, channel.noise, x + layout.first, layout.pitch, layout.count,
-                     layout.size, symbols);
-    if (d_tracker)
-        d_tracker->track(symbols, layout, modulation, d_symbol_noise);
+    const size_t n = d_header_symbols.size();
+    d_tracker.track(d_header_symbols.data(), header_layout(n / frame_format::header_symbols),
+                    constellation::at(0), d_symbol_noise);
+    // Echoes leave more noise in a symbol than the SNR says.
+    d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(d_header_symbols.data(), n));
 }
 
 std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel,
-                                                       const coding& code)
+                                                       size_t blocks)
 {
-    const constellation& bpsk = constellation::at(0);
-    const block_layout layout{d_format.slot_samples(),
-                              frame_format::header_symbols + d_format.pad, code.header_blocks,
-                              frame_format::header_symbols};
-    d_header_symbols.resize(layout.symbols());
-    cf* const symbols = d_header_symbols.data();
-    if (d_tracker)
-        start_tracking(x, channel);
-    equalise(x, channel, layout, bpsk, symbols);
-    // Echoes leave more noise in a symbol than the SNR says.
-    if (d_tracker)
-        d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(symbols, layout.symbols()));
-
-    const auto header = d_coder.decode_header(symbols, code);
-    if (header && (header->code->header_blocks != code.header_blocks ||
-                   header->samples(d_format) > frame_format::max_frame_samples))
+    equalise(x, channel, header_layout(blocks), d_header_symbols);
+    if (d_options.track_phase)
+        track_header(x, channel);
+    const auto header = d_coder.decode_header(d_header_symbols.data(), blocks);
+    if (!header)
         return std::nullopt;
-    return header;
+    // The longest header starts as the coded one does, so its start may be enough.
+    const frame_shape shape = header->shape(d_format);
+    const bool fits =
+        shape.header_blocks >= blocks && (shape.header_blocks > 1) == (blocks > 1);
+    return fits && shape.is_allowed() ? header : std::nullopt;
 }
 
 void frame_decoder::read_body(const cf* x, const tap_estimate& channel,
-                              const constellation& modulation, size_t blocks,
-                              const coding& code)
+                              const constellation& modulation, const frame_shape& shape)
 {
-    d_symbols.resize(blocks * d_format.block);
-    equalise(
-        x, channel,
-        {d_format.body_offset(code), d_format.block + d_format.pad, blocks, d_format.block},
-        modulation, d_symbols.data());
+    equalise(x, channel, layout_of(shape), d_symbols);
+    if (d_options.track_phase)
+        d_tracker.track(d_symbols.data(), layout_of(shape), modulation, d_symbol_noise);
+}
+
+void frame_decoder::decode_body(const cf* x, decoded_frame& frame, bool taps_are_true)
+{
+    const frame_header& header = frame.header;
+    const block_layout layout = layout_of(header.shape(d_format));
+    const size_t n = layout.symbols();
+    if (header.code->ldpc_data_bits) {
+        d_sinrs.resize(n);
+        d_equaliser->sinrs(d_sinrs.data(), layout.size);
+        for (size_t i = layout.size; i < n; i += layout.size)
+            std::copy_n(d_sinrs.data(), layout.size, &d_sinrs[i]);
+    }
+    frame.payload = d_coder.decode_body(header, d_symbols.data(), d_sinrs.data(), n);
+    frame.cfo = d_options.track_phase ? float(d_tracker.cfo()) : 0;
+
+    const bool follows = d_options.track_taps && !taps_are_true;
+    if (frame.payload || !(follows || d_options.iterative))
+        return;
+    if (follows && !d_options.track_phase) {
+        track_header(x, frame.channel);
+        d_tracker.track(d_symbols.data(), layout, *header.modulation, d_symbol_noise);
+    }
+    const bool has_phases = follows || d_options.track_phase;
+    frame.payload = d_turbo.run({x, frame.channel, header, layout, preamble_time(),
+                                 has_phases ? &d_tracker : nullptr, follows},
+                                d_options, *d_equaliser, d_coder, d_symbols);
+    if (!follows)
+        return;
+    frame.speed = float(d_turbo.tracker().speed());
+    if (frame.payload && d_options.track_phase) {
+        const double time = double(layout.time_of(n - 1)) - preamble_time();
+        frame.cfo = float(d_turbo.tracker().phase_at(time) / (2 * M_PI * time));
+    }
 }
 
 } // namespace gr::beamlink::kernels

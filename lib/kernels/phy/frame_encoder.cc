@@ -15,29 +15,30 @@ frame_encoder::frame_encoder(const frame_format& format, std::unique_ptr<bit_cod
 bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
                             std::vector<cf>& samples)
 {
-    samples.resize(header.samples(d_format));
+    const frame_shape shape = header.shape(d_format);
+    samples.resize(shape.samples);
     cf* next = std::copy(d_preamble.begin(), d_preamble.end(), samples.data());
     const auto add_blocks = [&](const constellation& modulation, const uint8_t* bits,
-                                size_t blocks, size_t block) {
+                                size_t blocks, size_t block, size_t pad) {
         // A block that fills whole bytes is mapped where it lies.
         const bool in_place = block * modulation.bits() % 8 == 0;
         if (!in_place) {
             d_symbols.resize(blocks * block);
             modulation.map(bits, d_symbols.data(), d_symbols.size());
         }
-        std::memset(static_cast<void*>(next), 0, blocks * (block + d_format.pad) * sizeof(cf));
-        for (size_t b = 0; b < blocks; b++, next += block + d_format.pad)
+        std::memset(static_cast<void*>(next), 0, blocks * (block + pad) * sizeof(cf));
+        for (size_t b = 0; b < blocks; b++, next += block + pad)
             if (in_place)
                 modulation.map(bits + b * modulation.bytes_for(block), next, block);
             else
                 std::copy_n(&d_symbols[b * block], block, next);
     };
-    add_blocks(constellation::at(0), d_coder.encode_header(header).data(),
-               header.code->header_blocks, frame_format::header_symbols);
+    add_blocks(constellation::at(0), d_coder.encode_header(header).data(), shape.header_blocks,
+               frame_format::header_symbols, d_format.pad);
+    next = std::fill_n(next, samples.data() + shape.body_offset - next, cf());
 
-    const size_t blocks = header.blocks(d_format);
-    bytes body = d_coder.encode_body(header, payload, blocks * d_format.block);
-    add_blocks(*header.modulation, body.data(), blocks, d_format.block);
+    bytes body = d_coder.encode_body(header, payload, shape.symbols());
+    add_blocks(*header.modulation, body.data(), shape.blocks, shape.block, shape.pad);
     std::fill(next, samples.data() + samples.size(), cf());
     return body;
 }

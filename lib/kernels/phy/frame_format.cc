@@ -1,5 +1,6 @@
 #include <gnuradio/beamlink/frame_format.h>
 
+#include "kernels/fec/ldpc.h"
 #include "kernels/require.h"
 #include <algorithm>
 
@@ -8,17 +9,61 @@ namespace gr::beamlink
 
 const std::vector<coding>& coding::all()
 {
-    static const std::vector<coding> table = {{"none", 0, 1, [](size_t bits) { return bits; }},
-                                              {"conv", 1, 3, frame_format::code_bits}};
+    static const std::vector<coding> table = {
+        {"none", 0, 0, 1},       {"conv", 1, 0, 1},       {"ldpc", 2, 336, 1},
+        {"ldpc-5/8", 3, 420, 1}, {"ldpc-3/4", 4, 504, 1}, {"ldpc-13/16", 5, 546, 1},
+        {"ldpc-1/4", 6, 336, 2}};
     return table;
 }
 
 const coding& coding::named(const std::string& name)
 {
-    for (const coding& code : all())
+    std::string names;
+    for (const coding& code : all()) {
         if (code.name == name)
             return code;
-    throw std::invalid_argument("no coding '" + name + "'; use none or conv");
+        names += (names.empty() ? "" : ", ") + code.name;
+    }
+    throw std::invalid_argument("no coding '" + name + "'; use one of " + names);
+}
+
+static size_t parts(size_t whole, size_t most) { return (whole + most - 1) / most; }
+
+size_t coding::codewords(size_t data_bits) const
+{
+    return ldpc_data_bits ? parts(data_bits, ldpc_data_bits / data_copies) : 1;
+}
+
+size_t coding::code_bits(size_t data_bits) const
+{
+    if (!ldpc_data_bits)
+        return index ? frame_format::code_bits(data_bits) : data_bits;
+    return data_copies * data_bits +
+           codewords(data_bits) * (kernels::ldpc_code::length - ldpc_data_bits);
+}
+
+size_t coding::header_blocks(unsigned bits_per_symbol) const
+{
+    if (data_copies > 1)
+        return frame_format::longest_header_blocks;
+    // Three data bits a symbol need 12 dB, at which BPSK needs no code.
+    const bool strong = ldpc_data_bits * bits_per_symbol >= 3 * kernels::ldpc_code::length;
+    return frame_format::header_blocks(index != 0 && !strong);
+}
+
+body_layout body_layout::at(unsigned index)
+{
+    constexpr size_t pads[] = {0, 4, 8, 16, 32, 64, 128, frame_format::max_guard};
+    return {index % 8 ? size_t{16} << index % 8 : 0, pads[index / 8 % 8]};
+}
+
+unsigned body_layout::index() const
+{
+    for (unsigned i = 0; i < 64; i++)
+        if (at(i).block == block && at(i).pad == pad)
+            return i;
+    throw std::invalid_argument("a frame's own block must be 32, 64, ... 2048, and its own pad "
+                                "4, 8, ... 128 or 4096; 0 is the format's");
 }
 
 frame_format::frame_format(long block, long pad, long guard)
@@ -32,29 +77,35 @@ frame_format::frame_format(long block, long pad, long guard)
                      "block times pad must be at most 16777216");
 }
 
-size_t frame_format::body_offset(const coding& code) const
+frame_shape frame_format::shape(size_t payload_bytes, unsigned bits, const coding& code,
+                                const body_layout& layout) const
 {
-    return slot_samples() + code.header_blocks * (header_symbols + pad);
+    const size_t symbols = parts(code.code_bits(8 * (payload_bytes + crc_bytes)), bits);
+    frame_shape shape;
+    shape.header_blocks = code.header_blocks(bits);
+    shape.blocks = parts(symbols, layout.block ? layout.block : block);
+    shape.block = layout.block ? parts(symbols, shape.blocks) : block;
+    shape.pad = layout.pad ? std::min(layout.pad, guard) : pad;
+    shape.body_offset = slot_samples() + shape.header_blocks * (header_symbols + pad) +
+                        std::max(shape.pad, pad) - pad;
+    shape.samples =
+        shape.body_offset + shape.blocks * (shape.block + shape.pad) + guard - shape.pad;
+    return shape;
 }
 
-size_t frame_format::blocks(size_t bytes, unsigned bits, const coding& code) const
+size_t frame_format::body_offset(bool coded) const
 {
-    return (code.code_bits(8 * (bytes + crc_bytes)) + block * bits - 1) / (block * bits);
-}
-
-size_t frame_format::frame_samples(size_t bytes, unsigned bits, const coding& code) const
-{
-    return body_offset(code) + blocks(bytes, bits, code) * (block + pad) + guard - pad;
+    return shape(0, 1, coding::all()[coded]).body_offset;
 }
 
 size_t frame_format::blocks(size_t bytes, unsigned bits, bool coded) const
 {
-    return blocks(bytes, bits, coding::all()[coded]);
+    return shape(bytes, bits, coding::all()[coded]).blocks;
 }
 
 size_t frame_format::frame_samples(size_t bytes, unsigned bits, bool coded) const
 {
-    return frame_samples(bytes, bits, coding::all()[coded]);
+    return shape(bytes, bits, coding::all()[coded]).samples;
 }
 
 } // namespace gr::beamlink

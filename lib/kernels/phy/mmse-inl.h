@@ -94,6 +94,14 @@ public:
             s[i] = scaled(s[i], as<E>(unbias[i]));
     }
 
+    //! After find_bias(): of symbol i.
+    real sinr(size_t i)
+    {
+        const D d;
+        return hn::Div(hn::Set(d, 1),
+                       hn::Max(hn::Sub(d_unbias[i], hn::Set(d, 1)), hn::Set(d, 1e-6f)));
+    }
+
 private:
     template <class Work>
     HWY_INLINE void with_fixed_taps(Work work)

@@ -9,10 +9,6 @@ namespace
 {
 
 constexpr double turn = 2 * M_PI;
-// What the filter expects: the variance of the phase's step in a sample, and the spread of its
-// slope.
-constexpr double walk_variance = 0.005 * 0.005;
-constexpr double slope_spread = turn * 1e-4;
 constexpr size_t segment_samples = 16;
 
 //! The slope of the log-likelihood of a phase, for unknown symbols. Unlike a hard decision's
@@ -96,8 +92,7 @@ void phase_tracker::advance(double time)
     const double gap = time - d_now.time;
     d_now.time = time;
     d_now.phase += gap * d_now.slope;
-    d_now.phase_variance +=
-        gap * (2 * d_now.covariance + gap * d_now.slope_variance + walk_variance);
+    d_now.phase_variance += gap * (2 * d_now.covariance + gap * d_now.slope_variance + d_walk);
     d_now.covariance += gap * d_now.slope_variance;
 }
 
@@ -136,7 +131,7 @@ void phase_tracker::track(cf* symbols, const block_layout& layout,
     smooth(symbols);
 }
 
-void phase_tracker::smooth(cf* symbols) const
+void phase_tracker::smooth(cf* symbols)
 {
     double phase = d_now.phase, time = d_now.time;
     for (auto part = d_segments.rbegin(); part != d_segments.rend(); ++part) {
@@ -147,13 +142,22 @@ void phase_tracker::smooth(cf* symbols) const
         const double variance = then.phase_variance - lever * then.covariance;
 
         const double gap = time - then.time;
-        phase = mean + variance / (variance + gap * walk_variance) *
-                           (phase - gap * d_now.slope - mean);
+        const double weight = d_walk > 0 ? variance / (variance + gap * d_walk) : 1;
+        part->smoothed = phase = mean + weight * (phase - gap * d_now.slope - mean);
         time = then.time;
         const cf back(std::polar(1., -phase));
         for (size_t i = part->begin; i < part->end; i++)
             symbols[i] *= back;
     }
+}
+
+double phase_tracker::phase_at(double time) const
+{
+    if (d_walk == 0 && !(d_now.slope * d_now.slope > 9 * d_now.slope_variance))
+        return 0;
+    return std::partition_point(d_segments.begin(), d_segments.end() - 1,
+                                [=](const segment& part) { return part.after.time < time; })
+        ->smoothed;
 }
 
 double phase_tracker::cfo() const

@@ -26,6 +26,13 @@ struct block_layout {
 class phase_tracker
 {
 public:
+    //! What it expects: the variance of the phase's step in a sample, and the spread of its
+    //! slope.
+    static constexpr double walk_variance = 0.005 * 0.005, slope_spread = 2 * M_PI * 1e-4;
+
+    //! Without phase noise, the phase is a straight line.
+    explicit phase_tracker(bool phase_noise = true) : d_walk(phase_noise ? walk_variance : 0) {}
+
     //! Begins a frame whose phase at `time` is known with this variance, in radians.
     void start(double time, double phase, double variance);
 
@@ -36,6 +43,8 @@ public:
 
     //! The mean slope of the phase since the start, in cycles a sample.
     double cfo() const;
+    //! In the symbols that it last turned back. A line that may be flat counts as flat.
+    double phase_at(double time) const;
 
 private:
     struct belief {
@@ -45,11 +54,13 @@ private:
     struct segment {
         size_t begin, end;
         belief after;
+        double smoothed = 0;
     };
 
     void advance(double time);
-    void smooth(cf* symbols) const;
+    void smooth(cf* symbols);
 
+    double d_walk;
     belief d_start{}, d_now{};
     std::vector<segment> d_segments;
 };

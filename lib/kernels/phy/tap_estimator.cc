@@ -53,6 +53,22 @@ size_t strongest_window(const std::vector<cf>& taps, size_t width)
     return start;
 }
 
+size_t delay_spread(const tap_estimate& fit)
+{
+    const std::vector<cf>& taps = fit.taps;
+    const double total = energy(taps.data(), taps.size());
+    // That costs 0.6 dB, or else is 33 dB down, where no MCS minds it.
+    const double wanted = total - std::max(0.15 * fit.noise, 5e-4 * total);
+    size_t spread = taps.size() - 1;
+    double inside = 0;
+    for (size_t first = 0, last = 0; last < taps.size(); last++)
+        for (inside += std::norm(taps[last]); first <= last && inside >= wanted; first++) {
+            spread = std::min(spread, last - first);
+            inside -= std::norm(taps[first]);
+        }
+    return spread;
+}
+
 void keep_strongest(tap_estimate& estimate, size_t width)
 {
     std::vector<cf>& taps = estimate.taps;

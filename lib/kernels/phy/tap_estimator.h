@@ -24,6 +24,9 @@ void drop_insignificant(tap_estimate& fit);
 //! noise.
 void keep_strongest(tap_estimate& estimate, size_t width);
 
+//! The shortest pad that leaves out too little of a fit to matter beside its noise.
+size_t delay_spread(const tap_estimate& fit);
+
 //! Where the `width` neighbours with the most power start.
 size_t strongest_window(const std::vector<cf>& taps, size_t width);
 

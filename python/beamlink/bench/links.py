@@ -10,6 +10,8 @@ from ..errors import RunError
 from ..link import Scenario, run_link
 from ..link.flowgraph import LinkFlowgraph
 
+_UNCODED = {"frame.modulation": "qpsk"}
+
 
 def link(form: str, samples: int, elements: int = 8, method: str = "ievd") -> float:
     """Samples a second, training's included, from test data to its check at the far end."""
@@ -17,6 +19,7 @@ def link(form: str, samples: int, elements: int = 8, method: str = "ievd") -> fl
     least_frames, most_per = (10_000, 0.25) if method == "auto" else (1, 0.01)
     frames = max(samples // FrameSettings().frame_samples, least_frames)
     changes = {"form": form, "tx": elements, "rx": elements, "method": method}
+    changes |= {} if method == "auto" else _UNCODED
     report = run_link(Scenario().updated({"schedule": {"frames": frames}, **changes}))
     if report.error or report.frames_failed > most_per * frames:
         raise RunError(f"the measured link failed: {report.error or 'it lost frames'}")
@@ -37,7 +40,7 @@ def training_delays(method: str, trainings: int) -> list[float]:
             flowgraph.msg_connect(flowgraph.controller, direction, watch, "command")
 
     schedule = {"frames": trainings, "retrain_frames": 1, "run_frames": 1, "patience": trainings}
-    changes = {"form": "fused", "method": method, "snr_db": 20, "schedule": schedule}
+    changes = {"form": "fused", "method": method, "snr_db": 20, "schedule": schedule, **_UNCODED}
     if error := run_link(Scenario().updated(changes), prepare=add_watches).error:
         raise RunError(f"the link with {method} failed: {error}")
     commands = sorted(itertools.chain(*map(_commands, watches.values())))

@@ -2,6 +2,7 @@
 // only once it had the interpreter's lock, which the controller holds just then.
 #include "bindings.h"
 
+#include <gnuradio/fec/generic_decoder.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sync_block.h>
 #include <chrono>
@@ -48,6 +49,16 @@ private:
 
 void bind_bench(py::module& m)
 {
+    // A decoder with no flowgraph about it, whose tag for each codeword would cost far more.
+    m.def("run_decoder", [](gr::fec::generic_decoder::sptr decoder, array_of<float> soft) {
+        if (!decoder || decoder->get_input_item_size() != sizeof(float) || soft.ndim() != 2 ||
+            soft.shape(1) != decoder->get_input_size())
+            throw py::value_error("soft must be [codewords, the decoder's floats]");
+        py::array_t<uint8_t> bits({soft.shape(0), py::ssize_t(decoder->get_output_size())});
+        for (py::ssize_t i = 0; i < soft.shape(0); i++)
+            decoder->generic_work(soft.mutable_data(i), bits.mutable_data(i));
+        return bits;
+    });
     block_class<stopwatch>(m, "stopwatch")
         .def(py::init([] { return gnuradio::make_block_sptr<stopwatch>(); }))
         .def_readonly("samples", &stopwatch::samples)

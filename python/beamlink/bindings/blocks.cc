@@ -4,6 +4,7 @@
 #include <gnuradio/beamlink/awv_weight.h>
 #include <gnuradio/beamlink/channel_emulator.h>
 #include <gnuradio/beamlink/fused_channel.h>
+#include <gnuradio/beamlink/ldpc.h>
 #include <gnuradio/beamlink/mmse_receiver.h>
 #include <gnuradio/beamlink/zp_transmitter.h>
 
@@ -48,6 +49,25 @@ void bind_blocks(py::module& m)
         .def("late_commands", &fused_channel::late_commands)
         .def("rejected_messages", &fused_channel::rejected_messages);
 
+    // gr-fec registers the types that these return, and takes long to load.
+    m.def(
+        "ldpc_encoder",
+        [](const std::string& rate) {
+            py::module::import("gnuradio.fec");
+            return make_ldpc_encoder(rate);
+        },
+        "rate"_a = "1/2",
+        "An 802.11ad LDPC code of rate 1/2, 5/8, 3/4 or 13/16, for gr-fec's encoders.");
+    m.def(
+        "ldpc_decoder",
+        [](const std::string& rate, long iterations) {
+            py::module::import("gnuradio.fec");
+            return make_ldpc_decoder(rate, iterations);
+        },
+        "rate"_a = "1/2", "iterations"_a = 25,
+        "Its layered min-sum decoder, for gr-fec's decoders: soft bits of any scale, positive "
+        "for a 1.");
+
     block_class<zp_transmitter>(m, "zp_transmitter",
                                 "Byte PDUs to frames of zero-padded blocks.")
         .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
@@ -59,7 +79,8 @@ void bind_blocks(py::module& m)
     block_class<mmse_receiver>(m, "mmse_receiver",
                                "Finds frames, equalises them, gives byte PDUs.")
         .def(py::init(&mmse_receiver::make), "frame_format"_a = frame_format(),
-             "scheduled"_a = false, "track_phase"_a = false)
+             "scheduled"_a = false, "track_phase"_a = false, "equaliser"_a = "mmse",
+             "track_taps"_a = false)
         .def("frames_received", &mmse_receiver::frames_received)
         .def("frames_damaged", &mmse_receiver::frames_damaged)
         .def("rejected_messages", &mmse_receiver::rejected_messages);

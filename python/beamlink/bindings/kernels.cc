@@ -93,13 +93,16 @@ void bind_kernels(py::module& m)
         .def("slot_samples", &frame_format::slot_samples)
         .def(
             "frame_samples",
-            [](const frame_format& f, size_t payload_bytes, long bits,
-               const std::string& code) {
-                return f.frame_samples(payload_bytes,
-                                       kernels::in_range("bits_per_symbol", bits, 1, 6),
-                                       coding::named(code));
+            [](const frame_format& f, size_t payload_bytes, long bits, const std::string& code,
+               size_t block, size_t pad) {
+                return f
+                    .shape(payload_bytes, kernels::in_range("bits_per_symbol", bits, 1, 6),
+                           coding::named(code),
+                           body_layout::at(body_layout{block, pad}.index()))
+                    .samples;
             },
-            "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none");
+            "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none", "block"_a = 0,
+            "pad"_a = 0);
 
     m.attr("delay_lead") = delay_filter::lead;
     m.def("design_delay", [](double delay_samples) {

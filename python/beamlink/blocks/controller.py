@@ -12,7 +12,7 @@ from ..mac.ideal.controller import Controller
 from ..mac.settings import FrameSettings, ScheduleSettings
 from ..mac.sync.settings import Radios
 from .mac_block import mac_block, stations_for
-from .messages import Message
+from .messages import Message, packet_message
 
 
 class beam_controller(mac_block):
@@ -63,5 +63,8 @@ class beam_controller(mac_block):
     def handle_report_back(self, message: Any) -> None:
         self.handle_report(message, direction="reverse")
 
-    def packet(self, direction: str, packet: bytes) -> None:
-        self._publish("packets" if direction == "forward" else "packets_back", (None, packet))
+    def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:
+        self._publish(
+            "packets" if direction == "forward" else "packets_back",
+            packet_message(packet, frame_bytes),
+        )

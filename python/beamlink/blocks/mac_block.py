@@ -14,7 +14,7 @@ from ..beams import MethodOptions, find_method
 from ..errors import InputError
 from ..mac.messages import ClockReport, Command, fields_of
 from ..training import Stations
-from .messages import Message, read_report
+from .messages import Message, packet_message, read_report
 
 
 def stations_for(
@@ -123,8 +123,8 @@ class mac_block(gr.basic_block):
     def command(self, direction: str, command: Command) -> None:
         self._publish(direction, fields_of(command))
 
-    def packet(self, direction: str, packet: bytes) -> None:
-        self._publish("packets", (None, packet))
+    def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:
+        self._publish("packets", packet_message(packet, frame_bytes))
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
         event = {k: v for value in values for k, v in fields_of(value).items()} | fields

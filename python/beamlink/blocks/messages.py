@@ -25,7 +25,12 @@ _REPORTS: dict[str, tuple[Any, dict[str, Any]]] = {
     "clock": (mac.ClockReport, {"station": str, "now": int}),
 }
 _OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "bodies": bytes}
+_OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f"}
 _MAX_SLOTS = 65536
+
+
+def packet_message(packet: bytes, frame_bytes: int | None) -> tuple[Message | None, bytes]:
+    return {"beamlink_frame_bytes": frame_bytes} if frame_bytes else None, packet
 
 
 def read_report(message: Any) -> mac.Report | None:

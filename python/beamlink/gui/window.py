@@ -24,6 +24,10 @@ _SILENT_S = 2
 _STATES = {"Searching": GREY, "Paused": GREY, "Link up": GREEN, "Losing frames": "#B87A00", "Outage": RED}  # fmt: skip
 
 
+def _code_rate(coding: str) -> str:
+    return "" if coding == "none" else " " + (coding.partition("-")[2] or "½")
+
+
 class LinkWindow(QtWidgets.QWidget):
     """Make it before the link starts, since it adds its blocks to the flowgraph."""
 
@@ -73,7 +77,7 @@ class LinkWindow(QtWidgets.QWidget):
             _figure(gain, ".1f", "dB"),
             _figure(np.maximum(bound - gain, 0), ".1f", "dB"),
             _figure(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
-            modulation + (" ½" if burst.get("coding", "none") != "none" else ""),
+            modulation + _code_rate(burst.get("coding", "none")),
         )
         for label, text in zip(self.panel.figures.values(), texts, strict=True):
             label.setText(text)

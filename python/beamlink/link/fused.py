@@ -65,7 +65,9 @@ def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: An
     transmitter = _native.zp_transmitter(
         frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
     )
-    receiver = _native.mmse_receiver(frame.format, scheduled=True)
+    receiver = _native.mmse_receiver(
+        frame.format, scheduled=True, equaliser=frame.equaliser_in_use, track_taps=True
+    )
     flowgraph.connect(transmitter, outward)
     flowgraph.connect(inward, receiver)
     return _FusedStation(

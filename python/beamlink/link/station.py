@@ -67,7 +67,9 @@ def add_station(
     )
     weight = _native.awv_weight(np.ones(elements), scheduled=True, vector_stream=vectors)
     combine = _native.awv_combine(np.ones(elements), scheduled=True, vector_stream=vectors)
-    receiver = _native.mmse_receiver(frame.format, scheduled=True, track_phase=bool(plan.radios))
+    receiver = _native.mmse_receiver(
+        frame.format, True, bool(plan.radios), frame.equaliser_in_use, track_taps=True
+    )
     flowgraph.connect(transmitter, weight)
     flowgraph.connect(combine, receiver)
     station = Station(

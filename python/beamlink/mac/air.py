@@ -60,15 +60,15 @@ class Air:
     def wait_for_span(self) -> None:
         self.time += -self.time % (self.span_samples or 1)
 
-    def frame_cost(self, frame: FrameSettings) -> float:
+    def frame_cost(self, samples: int) -> float:
         """The time that a frame takes, with its share of what the alignment wastes."""
-        span, samples = self.span_samples, frame.frame_samples
+        span = self.span_samples
         return span / (span // samples) if span and span >= samples else samples
 
-    def frame_length(self, frame: FrameSettings) -> int:
+    def frame_length(self, samples: int) -> int:
         """From one frame's start to the next in a burst."""
-        cost = self.frame_cost(frame)
-        return int(cost) if cost % 1 == 0 else frame.frame_samples
+        cost = self.frame_cost(samples)
+        return int(cost) if cost % 1 == 0 else samples
 
     def frames_that_fit(self, length: int, most: int) -> int:
         """A burst goes on past a multiple of the alignment only if a frame starts there."""

@@ -5,24 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shapes import Flags, Reals
-from ..training.quality import LEAST_DB, MOST_DB, equalised_db
+from ..training.quality import LEAST_DB, MOST_DB
 from .air import Air
 from .forecast import Forecast, octave
-from .mcs import NEEDED_SNR_DB, SINRS_DB, PerModel, grid_places, mcs_ladder
+from .layout import Layout
+from .mcs import SINRS_DB, PerModel, expected_sinr_db, grid_places, mcs_ladder, needed_snr_db
 from .messages import FramesReport
 from .settings import FrameSettings
 
 # A frame whose header was not found lay below about this.
-_UNFOUND_DB = {"none": 2.0, "conv": -5.0}
+_UNFOUND_DB = {"none": 2.0, "coded": -5.0}
 # A sudden change costs up to a burst. So a burst is this share of the calm before it, or less.
 _SHARE_OF_CALM = 1 / 24
 _FIRST_RUN = 3
 _NEARLY = 0.98  # of the best pace, which the longest burst that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
 _FALL_DB = 0.9
-# Lost frames in a row are an outage, so of two rates that carry alike, the surer is better.
-_LOSS_PENALTY = 0.5
-# On a slow channel they also say that the SINR misleads: by this times their count squared.
+# A lost frame also holds up those behind it. So a frame is worth its chance to this power, and
+# 1 % more loss has to buy that many % more bits.
+_LOSS_POWER = 3
+# On a slow channel, lost frames in a row say that the SINR misleads: by this times their count squared.
 _BACK_OFF_DB, _MOST_BACK_OFF_DB = 0.5, 6.0
 
 
@@ -31,6 +33,7 @@ class Burst(NamedTuple):
     most: int
     length: int  # from one frame's start to the next
     known: tuple[float, int] = (0.0, 0)  # the SINR that it was chosen by, and that one's time
+    layout: Layout | None = None
 
 
 class LinkAdaptation:
@@ -39,9 +42,8 @@ class LinkAdaptation:
     def __init__(self, air: Air, frame: FrameSettings, adapts: bool) -> None:
         self._air = air
         self.rates = mcs_ladder(frame) if adapts else [frame]
-        self._lengths = np.array([air.frame_length(rate) for rate in self.rates])
-        self._bare = np.array([rate.frame_samples for rate in self.rates])
-        self._costs = np.array([air.frame_cost(rate) for rate in self.rates])
+        self.layout = Layout(0)
+        self.use(Layout(frame.frame_bytes))
         self._arrivals, self._forecast = PerModel(self.rates), Forecast()
         self._slot = frame.format.slot_samples()
         self._overhead = 0.0  # of a burst, beyond its frames
@@ -52,10 +54,19 @@ class LinkAdaptation:
         )  # that arrived; a rate on trial bursts short
         self._trial_time = -1  # of the last burst that fill() gave to such an MCS
         self._squared_change = self._change_weight = 0.0
-        self.least_db = NEEDED_SNR_DB[self.rates[0].coding][self.rates[0].modulation]
+        self.least_db = needed_snr_db(self.rates[0].modulation, self.rates[0].coding)
         self._after_frames = False
         self.first_db = 0.0  # of the first frame after the last slot
         self.sinr_db, self._measured_at = 0.0, 0  # the last that is known of the present beams
+
+    def use(self, layout: Layout) -> None:
+        """For the bursts from now on."""
+        if layout == self.layout:
+            return
+        samples = [rate.samples_with(*layout) for rate in self.rates]
+        self.layout, self._bare = layout, np.array(samples)
+        self._lengths = np.array([self._air.frame_length(n) for n in samples])
+        self._costs = np.array([self._air.frame_cost(n) for n in samples])
 
     @property
     def change_db(self) -> float:
@@ -131,7 +142,7 @@ class LinkAdaptation:
 
     def _burst(self, index: int, count: int, lengths: Reals) -> Burst:
         known = self.sinr_db, self._measured_at
-        return Burst(self.rates[index], count, int(lengths[index]), known)
+        return Burst(self.rates[index], count, int(lengths[index]), known, self.layout)
 
     def _worth(self, lengths: Reals, most: int, time: float) -> Reals:
         """[MCS, frames] of a burst that starts at `time`; all 0 if nothing is likely to arrive."""
@@ -145,7 +156,7 @@ class LinkAdaptation:
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
         density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
-        worth = chances * (1 - _LOSS_PENALTY * (1 - chances) ** 2) * (chances.max() >= 0.05)
+        worth = chances**_LOSS_POWER * (chances.max() >= 0.05)
         return np.take_along_axis(worth, octaves - lowest, axis=1)
 
     def steady_pace(self, sinrs_db: Reals) -> float:
@@ -165,7 +176,10 @@ class LinkAdaptation:
         self._recent_frames *= np.exp(-count / 128)
         self._recent_frames[index] += arrived.sum()
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
-        sinrs = np.where(found, found_db, min(_UNFOUND_DB[burst.frame.coding], self.sinr_db))
+        frame = burst.frame
+        is_coded = needed_snr_db(frame.modulation, frame.coding) < 10 and frame.coding != "none"
+        unfound_db = _UNFOUND_DB["coded" if is_coded or frame.coding == "conv" else "none"]
+        sinrs = np.where(found, found_db, min(unfound_db, self.sinr_db))
         if found.any():
             self._arrivals.learn(index, sinrs[found], arrived[found])
         if not same_beams:
@@ -212,7 +226,7 @@ def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Re
     taps = report.taps.astype(complex)
     if np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
         noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
-        last_db = equalised_db(taps[None], noise, frame.block, frame.pad)[0]
+        last_db = expected_sinr_db(frame, taps[None], noise)[0]
         snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0
     sinrs_db[report.places.astype(int)] = np.clip(snrs_db, LEAST_DB, MOST_DB)
     return sinrs_db

@@ -4,14 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..shapes import Flags, Reals
-from ..training.quality import LEAST_DB, MOST_DB
-from .settings import FrameSettings
+from ..shapes import Complexes, Flags, Reals
+from ..training.quality import LEAST_DB, MOST_DB, equalised_db
+from .layout import widest_sizes
+from .settings import MCS, FrameSettings
 
 # Where one in twenty frames of 1024 bytes fails on a flat channel: benchmarks/coding.py.
 NEEDED_SNR_DB = {
     "none": {"bpsk": 9.7, "qpsk": 12.7, "16qam": 19.7, "64qam": 25.9},
     "conv": {"bpsk": 0.9, "qpsk": 3.8, "16qam": 9.8, "64qam": 14.6},
+    "ldpc-1/4": {"bpsk": -2.4},
+    "ldpc": {"bpsk": -0.5, "qpsk": 2.3, "16qam": 7.8},
+    "ldpc-5/8": {"bpsk": 0.7, "qpsk": 3.7, "16qam": 9.6, "64qam": 14.6},
+    "ldpc-3/4": {"bpsk": 2.0, "qpsk": 5.1, "16qam": 11.2, "64qam": 16.7},
+    "ldpc-13/16": {"bpsk": 3.0, "qpsk": 6.0, "16qam": 12.4, "64qam": 17.9},
 }
 _DB_FOR_TWICE_THE_BYTES = 0.35
 
@@ -37,14 +43,25 @@ _FORGET_EVERY = 128
 _HOPE = 0.7  # standard deviations
 
 
+def needed_snr_db(modulation: str, coding: str) -> float:
+    """A pair that is not on the ladder is reckoned from the convolutional code's steps."""
+    known, steps = NEEDED_SNR_DB[coding], NEEDED_SNR_DB["conv"]
+    return known.get(modulation, known["bpsk"] + steps[modulation] - steps["bpsk"])
+
+
 def mcs_ladder(frame: FrameSettings) -> list[FrameSettings]:
-    """The slowest first. Uncoded BPSK is left out, as coded QPSK is as fast on 6 dB less."""
-    rates = []
-    for coding, modulations in NEEDED_SNR_DB.items():
-        for modulation in modulations:
-            if (modulation, coding) != ("bpsk", "none") and frame.fits(modulation, coding):
-                rates.append(replace(frame, modulation=modulation, coding=coding, adapt=False))
-    return sorted(rates, key=lambda rate: NEEDED_SNR_DB[rate.coding][rate.modulation])
+    """The sturdiest first. Without an LDPC code, only uncoded 64-QAM is ever the best."""
+    pairs = sorted([*MCS.values(), ("64qam", "none")], key=lambda pair: needed_snr_db(*pair))
+    return [
+        replace(frame, modulation=modulation, coding=coding, adapt=False)
+        for modulation, coding in pairs
+        if frame.fits(modulation, coding)
+    ]
+
+
+def expected_sinr_db(frame: FrameSettings, taps: Complexes, noise: float) -> Reals:
+    """Behind the link's equaliser, for each row of taps."""
+    return equalised_db(taps, noise, *widest_sizes(frame), frame.equaliser_in_use == "iterative")
 
 
 @dataclass
@@ -97,7 +114,7 @@ def grid_places(sinrs_db: Reals) -> Reals:
 
 
 def _curves(rate: FrameSettings) -> Reals:
-    needed = NEEDED_SNR_DB[rate.coding][rate.modulation]
+    needed = needed_snr_db(rate.modulation, rate.coding)
     needed += _DB_FOR_TWICE_THE_BYTES * np.log2(max(rate.frame_bytes, 16) / 1024)
     above = SINRS_DB - (needed - _HALF_BELOW_NEEDED_DB) - _OFFSETS
     return np.maximum(_TOPS * (0.5 + 0.5 * np.tanh(above / (2 * _WIDTHS))), 1e-4)

@@ -18,6 +18,8 @@ class Frames:
     true_taps: Complexes | None = None
     true_noise: float | None = None
     frame_bytes: int | None = None
+    block: int | None = None
+    pad: int | None = None
 
 
 @dataclass
@@ -97,6 +99,8 @@ class FramesReport(BurstReport):
     taps: Complexes
     frequency: Reals | None = None
     bodies: bytes | None = None
+    delay_spread: Integers | None = None
+    tap_speed: Reals | None = None
 
 
 @dataclass(eq=False)
@@ -118,7 +122,8 @@ class Ports(Protocol):
 
     def command(self, direction: Direction, command: Command) -> None: ...
 
-    def packet(self, direction: Direction, packet: bytes) -> None: ...
+    def packet(self, direction: Direction, packet: bytes, frame_bytes: int | None = None) -> None:
+        """`frame_bytes` has it cut into frames shorter than the transmitter's."""
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
         """The fields of `values`, which are commands or reports, are the event's too."""

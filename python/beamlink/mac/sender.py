@@ -1,5 +1,6 @@
 """One direction's data at its transmitting station: the packets, ARQ and link adaptation."""
 
+from collections import deque
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from ..errors import RunError
 from ..shapes import Reals
 from .air import Air
 from .arq import ArqSender
+from .layout import Dispersion, LayoutChooser
 from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports, QueueReport, Waiting
 from .pipeline import Pipeline
@@ -51,6 +53,8 @@ class Sender:
         self.packets_ended = False
         self.queue, self.arq = QueueReport(), ArqSender()
         self.rates: LinkAdaptation | None = None
+        self._layouts = LayoutChooser(frame)
+        self._cuts: deque[tuple[int, int]] = deque()  # of each packet: its end, and its frame_bytes
         self.sent = self.delivered = self.in_flight = 0
         self.resumed = False  # a far station that restarted has missed the first packets
         self._stalled_bursts = 0.0
@@ -95,15 +99,36 @@ class Sender:
             packet = next(self._packets, None)
             self.packets_ended = packet is None
             if packet is not None:
-                self._ports.packet(self.direction, packet)
+                size = self._layouts.layout.frame_bytes
+                if size == self.frame.frame_bytes:
+                    self._ports.packet(self.direction, packet)
+                else:
+                    self._ports.packet(self.direction, packet, size)
                 self._packets_given += 1
-                self._frames_given += max(-(-len(packet) // self.frame.frame_bytes), 1)
+                self._frames_given += max(-(-len(packet) // size), 1)
+                self._cuts.append((self._frames_given, size))
+        self._resize()
+
+    def _resize(self) -> None:
+        """A burst must have room for the longest frame that is still to arrive."""
+        while self._cuts and self._cuts[0][0] <= self.arq.acknowledged:
+            self._cuts.popleft()
+        if self.rates:
+            size = max((size for _, size in self._cuts), default=self.frame.frame_bytes)
+            self.rates.use(self._layouts.layout._replace(frame_bytes=size))
+
+    def note_dispersion(self, burst: Burst, frames: int, measured: Dispersion | None) -> None:
+        if measured and burst.layout and self.frame.picks_any:
+            self._layouts.learn(measured, frames, burst.length / burst.layout.frame_bytes)
+            self._resize()
 
     def take(self, burst: Burst) -> Flight:
         """The next frames, of which at least one must be ready. The command still lacks weights."""
         acknowledged, frame = self.arq.acknowledged, burst.frame
         sequences = self.arq.pick(min(burst.most, self.ready), self.queue.frames)
         frames = Frames(np.array(sequences), acknowledged, frame.modulation, frame.coding)
+        if burst.layout:
+            frames.block, frames.pad = burst.layout.block or None, burst.layout.pad or None
         self.sent += len(sequences)
         self.in_flight += 1
         return Flight(
@@ -134,6 +159,9 @@ class Sender:
         self.delivered += arrived
         counts = {"time": flight.time, "count": len(arrivals), "arrived": arrived}
         counts |= {"length": flight.command.length, "idle": flight.idle}
+        if sinrs_db is not None and arrived < len(arrivals):
+            frame = flight.burst.frame
+            fields |= {"sinr_db": sinrs_db, "modulation": frame.modulation, "coding": frame.coding}
         self._event("received", *values, arrivals=arrivals.astype(int), **counts, **fields)
         if self.rates and sinrs_db is not None:
             self.rates.learn(

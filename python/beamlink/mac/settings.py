@@ -7,16 +7,56 @@ from typing import Any, Self
 
 from .. import _native
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import Settings, by_name, option
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
-CODINGS = ("none", "conv")
+CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4")
+EQUALISERS = ("mmse", "iterative")
+# IEEE 802.11ad's single-carrier ladder, by its numbers.
+MCS = {
+    "1": ("bpsk", "ldpc-1/4"),
+    "2": ("bpsk", "ldpc"),
+    "3": ("bpsk", "ldpc-5/8"),
+    "4": ("bpsk", "ldpc-3/4"),
+    "5": ("bpsk", "ldpc-13/16"),
+    "6": ("qpsk", "ldpc"),
+    "7": ("qpsk", "ldpc-5/8"),
+    "8": ("qpsk", "ldpc-3/4"),
+    "9": ("qpsk", "ldpc-13/16"),
+    "10": ("16qam", "ldpc"),
+    "11": ("16qam", "ldpc-5/8"),
+    "12": ("16qam", "ldpc-3/4"),
+    "12.1": ("16qam", "ldpc-13/16"),
+    "12.3": ("64qam", "ldpc-5/8"),
+    "12.4": ("64qam", "ldpc-3/4"),
+    "12.5": ("64qam", "ldpc-13/16"),
+}
+_SIZES = ("block", "pad", "frame_bytes")
 CONTROLS = ("air", "ideal")
 MAX_FRAME_SAMPLES = 2**24
 
 
 def mcs_name(modulation: str, coding: str) -> str:
     return modulation if coding == "none" else f"{modulation}+{coding}"
+
+
+def _find_mcs(name: object) -> tuple[str, str]:
+    """By its number, or by the name that a report gives it."""
+    names = {mcs_name(m, c): (m, c) for m in MODULATIONS for c in CODINGS}
+    if found := (MCS | names).get(str(name).lower().removeprefix("mcs").strip()):
+        return found
+    raise SettingError(
+        "mcs",
+        f"is {str(name)[:30]!r}; use one of {', '.join(MCS)}, or a name such as qpsk+ldpc-3/4",
+    )
+
+
+def _as_mcs(name: object, given: Mapping[str, Any]) -> dict[str, Any]:
+    parts = dict(zip(("modulation", "coding"), _find_mcs(name), strict=True))
+    for key, value in parts.items():
+        if str(given.get(key, value)).lower() != value:
+            raise SettingError("mcs", f"{name} has the {key} {value}, not {str(given[key])[:30]}")
+    return parts
 
 
 @dataclass(frozen=True)
@@ -33,14 +73,35 @@ class FrameSettings(Settings):
     )
     frame_bytes: int = option(1024, "the most payload in a frame", least=1, most=65535)
     coding: str = option(
-        "none", "error correction; conv is a convolutional code of rate 1/2", choices=CODINGS
+        "none", "error correction; conv (convolutional) and ldpc have rate 1/2", choices=CODINGS
     )
     adapt: bool | None = option(
         None,
-        "pick the modulation and coding of each burst (link adaptation); by default auto does, unless either is given",
+        "pick each burst's MCS (link adaptation); by default on, unless --mcs, --modulation or --coding is given",
+    )
+    mcs: str | None = option(
+        None, "the modulation and coding by 802.11ad's number: 1 to 12, 12.1, or 12.3 to 12.5"
+    )
+    equaliser: str | None = option(
+        None,
+        "by default iterative, but mmse with a fixed coding of none or conv",
+        choices=EQUALISERS,
+    )
+    adapt_block: bool = option(True, "pick each burst's block, unless --block is given")
+    adapt_pad: bool = option(True, "pick each burst's pad, unless --pad is given")
+    adapt_frame_bytes: bool = option(
+        True, "shorten the frames on a fast channel, unless --frame-bytes is given"
     )
 
     def __post_init__(self) -> None:
+        if self.mcs is not None and str(self.mcs).lower() != "none":
+            # It is another way to give the two, which alone are kept.
+            given = {"modulation": self.modulation, "coding": self.coding}
+            given = {
+                key: value for key, value in given.items() if value != getattr(FrameSettings, key)
+            }
+            for key, value in (_as_mcs(self.mcs, given) | {"mcs": None}).items():
+                object.__setattr__(self, key, value)
         super().__post_init__()
         if 0 < self.guard < self.pad:
             raise SettingError("guard", f"is {self.guard}; it must be at least the pad, {self.pad}")
@@ -54,14 +115,41 @@ class FrameSettings(Settings):
         return f"{rate}, {self.block}+{self.pad}, {self.frame_bytes} B"
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
-        """To name a modulation or a coding is to fix both, unless `adapt` is named too."""
-        pins = {"adapt": False} if {"modulation", "coding"} & set(changes) else {}
+        """To name a size or a part of the MCS is to fix it, unless its `adapt` key is named too."""
+        changes = by_name(type(self), changes)
+        if str(changes.get("mcs")).lower() != "none":
+            changes |= _as_mcs(changes.pop("mcs"), changes)
+        pins = {f"adapt_{size}": False for size in _SIZES if size in changes}
+        pins |= {"adapt": False} if {"modulation", "coding"} & set(changes) else {}
         return super().updated({**pins, **changes})
 
-    def adapts(self, by_default: bool) -> bool:
+    def adapts(self, by_default: bool = True) -> bool:
         if self.adapt is None:
             return by_default and (self.modulation, self.coding) == ("qpsk", "none")
         return self.adapt
+
+    @property
+    def _is_plain(self) -> bool:
+        """With a fixed MCS that has no LDPC code, the link is the paper's: nothing in it adapts."""
+        return not self.adapts() and self.coding in ("none", "conv")
+
+    @property
+    def equaliser_in_use(self) -> str:
+        return self.equaliser or ("mmse" if self._is_plain else "iterative")
+
+    def picks(self, size: str) -> bool:
+        """Whether the link chooses its own `block`, `pad` or `frame_bytes`."""
+        is_usual = getattr(self, size) == getattr(FrameSettings, size)
+        return getattr(self, f"adapt_{size}") and is_usual and not self._is_plain
+
+    @property
+    def picks_any(self) -> bool:
+        return any(map(self.picks, _SIZES))
+
+    def for_true_taps(self, is_auto: bool) -> Self:
+        """Block errors are counted for one size of block, and by default for one MCS."""
+        pins = {f"adapt_{size}": False for size in _SIZES}
+        return self.updated(pins | {"adapt": self.adapts(is_auto)})
 
     def fits(self, modulation: str, coding: str) -> bool:
         """Whether a frame of that rate is within the limit."""
@@ -74,6 +162,11 @@ class FrameSettings(Settings):
     @cached_property
     def frame_samples(self) -> int:
         return self._samples(self.modulation, self.coding)
+
+    def samples_with(self, frame_bytes: int, block: int, pad: int) -> int:
+        """Of a frame that has sizes of its own, where 0 is the format's."""
+        bits = MODULATIONS[self.modulation]
+        return int(self.format.frame_samples(frame_bytes, bits, self.coding, block, pad))
 
     def _samples(self, modulation: str, coding: str) -> int:
         return int(self.format.frame_samples(self.frame_bytes, MODULATIONS[modulation], coding))

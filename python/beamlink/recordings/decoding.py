@@ -115,7 +115,9 @@ def _play(recorded: Recorded, data: BinaryIO, sink: pdu_sink) -> int:
     flowgraph = gr.top_block("beamlink decode")
     combine = _native.awv_combine(np.ones(recorded.elements), scheduled=True, vector_stream=True)
     # Only a scheduled receiver waits for a lost frame to be sent again.
-    receiver = _native.mmse_receiver(recorded.frame.format, True, recorded.track_phase)
+    receiver = _native.mmse_receiver(
+        recorded.frame.format, True, recorded.track_phase, recorded.equaliser, recorded.track_taps
+    )
     source = _run_source(recorded, data, (combine, receiver))
     flowgraph.connect(source, combine, receiver)
     flowgraph.msg_connect(receiver, "packets", sink, "packets")

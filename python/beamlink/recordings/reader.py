@@ -15,7 +15,7 @@ from ..files.documents import Document, check_version, read_json, truth
 from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
 from ..mac.control.frames import MOST_BYTES
 from ..mac.control.modem import frame_symbols
-from ..mac.settings import CODINGS, MAX_FRAME_SAMPLES
+from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
 from .format import (
     CONTROL_KEYS,
     DATATYPE,
@@ -32,7 +32,13 @@ from .format import (
 
 _MOST_TIME = 2**62
 _MOST_KINDS = 100
-_CHOICES = ("core:datatype", "core:label", "beamlink:modulation", "beamlink:coding")
+_CHOICES = (
+    "core:datatype",
+    "core:label",
+    "beamlink:modulation",
+    "beamlink:coding",
+    "beamlink:equaliser",
+)
 # By namespace. Some that are not read stand here, so that they are not taken for slips.
 _KEYS = {
     "core:": (
@@ -44,6 +50,8 @@ _KEYS = {
         "format_version",
         "frame",
         "track_phase",
+        "equaliser",
+        "track_taps",
         "delivered",
         "sequence",
         *CONTROL_KEYS,
@@ -66,6 +74,8 @@ class Recorded:
     samples: int
     frame: FrameSettings
     track_phase: bool
+    equaliser: str
+    track_taps: bool
     runs: list[Run]
     # What the link itself delivered.
     bytes_delivered: int
@@ -165,6 +175,9 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
             end = command["time"] + command["length"]
             controls.append(Run(command, timeline.between(command["time"], end)))
     delivered = header["beamlink:delivered"]
+    # A better receiver than the link's would deliver other frames, and so another SHA-256.
+    if (equaliser := header.get("beamlink:equaliser", "mmse")) not in EQUALISERS:
+        raise ValueError(f"beamlink:equaliser must be one of {', '.join(EQUALISERS)}")
     return Recorded(
         meta_path,
         data_path,
@@ -172,6 +185,8 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
         samples,
         FrameSettings().updated(header["beamlink:frame"]),
         truth(header["beamlink:track_phase"]),
+        equaliser,
+        truth(header.get("beamlink:track_taps", False)),
         runs,
         _whole(delivered, "bytes", 0, _MOST_TIME),
         str(delivered["sha256"]).lower(),

@@ -214,6 +214,8 @@ class Recording:
             "beamlink:format_version": RECORDING_VERSION,
             "beamlink:frame": dataclasses.asdict(frame) | {"guard": frame.format.guard},
             "beamlink:track_phase": self._track_phase,
+            "beamlink:equaliser": frame.equaliser_in_use,
+            "beamlink:track_taps": True,
             **({"beamlink:frames_sent": loop.sender.sent} if plan.over_air else {}),
             "beamlink:delivered": {
                 "bytes": self._bytes,

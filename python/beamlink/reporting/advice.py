@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..beams import find_method
-from ..mac.mcs import NEEDED_SNR_DB, mcs_ladder
+from ..mac.mcs import mcs_ladder, needed_snr_db
 from ..mac.settings import mcs_name
 from ..scenarios.plan import Plan
 from ..scenarios.station_plan import StationPlan
@@ -24,9 +24,9 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
         ]
     notes = calibration_advice(plan, score)
-    if frame.adapts(plan.scenario.method.is_auto):
+    if frame.adapts():
         frame = mcs_ladder(frame)[0]
-    gain_db, needed_db = decibels(score.gain), NEEDED_SNR_DB[frame.coding][frame.modulation]
+    gain_db, needed_db = decibels(score.gain), needed_snr_db(frame.modulation, frame.coding)
     if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
     elif (
@@ -39,7 +39,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
             f"and {mcs_name(frame.modulation, frame.coding)} needs about {needed_db:.0f} dB"
         )
-    if (needed := pad_needed(plan, score)) > frame.pad:
+    if (needed := pad_needed(plan, score)) > frame.pad and not plan.frame.picks("pad"):
         lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
         notes.append(
             f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
@@ -64,7 +64,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             "that they do not, and --align-to-fading with ideal control gives that"
         )
     turn = 2 * np.pi * channel.largest_doppler * plan.frame.frame_samples
-    if score.frames_failed and turn > 0.2:
+    if score.frames_failed > score.frames / 10 and turn > 0.2:
         notes.append(
             f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
         )
@@ -105,7 +105,7 @@ def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
 def pad_needed(plan: Plan, score: Score) -> int:
     """The pad that holds the strong paths, and all echoes that would harm the modulation."""
     allowed = score.tap_powers.sum() * 10 ** (
-        -(NEEDED_SNR_DB[plan.frame.coding][plan.frame.modulation] + _MARGIN_DB) / 10
+        -(needed_snr_db(plan.frame.modulation, plan.frame.coding) + _MARGIN_DB) / 10
     )
     pad = plan.channel.strong_delays[0]
     while _outside(score.tap_powers, pad) > allowed:

@@ -56,6 +56,8 @@ class LinkReport:
     goodput_back_bps: float = 0.0
     rates_back: dict[str, int] = field(default_factory=dict)
     sha256_back: str | None = None
+    block: int | None = None
+    pad: int | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -67,7 +69,7 @@ class LinkReport:
         rows = {
             "Link": f"{self.nt} to {self.nr} elements, "
             f"{self.scenario.method.name}, {self._rates()}, "
-            f"block {frame.block} + pad {frame.pad}"
+            f"block {self.block or frame.block} + pad {frame.pad if self.pad is None else self.pad}"
             + ", aligned to the true fading"
             * self.scenario.align_to_fading,
             "Gain": self._gain(),

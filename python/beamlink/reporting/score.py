@@ -10,6 +10,7 @@ from ..blocks.messages import Message
 from ..channels import Channel
 from ..mac.settings import mcs_name
 from ..shapes import Complexes, Reals, unit
+from .losses import Losses
 from .outage import Outage
 from .radio_state import RadioState
 from .tracking_state import TrackingState
@@ -40,6 +41,8 @@ class Score:
         self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
         self.rates: Counter[str] = Counter()  # of the frames sent
         self.rates_back: Counter[str] = Counter()
+        self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
+        self.losses, self.losses_back = Losses(), Losses()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._scored = self._snr_count = 0
@@ -79,12 +82,14 @@ class Score:
             self.slots += event["slots"]
         elif event["kind"] == "sent":
             self.rates[mcs_name(event["modulation"], event["coding"])] += event["count"]
+            self.layouts[event.get("block", 0), event.get("pad", 0)] += event["count"]
             if self._truth and "rx_weights" in event:
                 self.last_run = event | self._at_the_antennas(event)
                 self._score_run(self._truth, self.last_run)
         elif event["kind"] == "sent_back":
             self.rates_back[mcs_name(event["modulation"], event["coding"])] += event["count"]
         elif event["kind"] == "received_back":
+            self.losses_back.add(event)
             self.back.update({key: event[key] for key in ("count", "arrived", "bytes")})
         elif event["kind"] in ("listened", "listened_back"):
             self.heard.update({key: event[key] for key in ("arrived", "bytes")})
@@ -94,6 +99,7 @@ class Score:
             self.restarts = [*self.restarts[-15:], event]
         elif event["kind"] == "received":
             self.last_report = event
+            self.losses.add(event)
             self.frames += event["count"]
             self.frames_failed += event["count"] - event["arrived"]
             self.blocks += event.get("blocks", 0)

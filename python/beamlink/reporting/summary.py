@@ -27,6 +27,7 @@ def summarise(
         frames.update(each.counts)
     levels = {name: found for name, port in ports.items() if (found := port.levels())}
     radios = score.radio.as_dict() | {"counters": counters, "levels": levels}
+    block, pad = max(score.layouts, key=score.layouts.__getitem__, default=(0, 0))
     known = {
         "nt": plan.arrays[0].size,
         "nr": plan.arrays[1].size,
@@ -49,6 +50,8 @@ def summarise(
         "outage_s": score.outage.samples / busy * air.time / rate_hz,
         "rates": dict(score.rates.most_common()),
         "rates_back": dict(score.rates_back.most_common()),
+        "block": block or plan.frame.block,
+        "pad": min(pad, plan.frame.format.guard) or plan.frame.pad,
         "tracking": score.tracking.as_dict(),
         "control": "air" if plan.over_air else "ideal",
         "control_share": mac.control_samples / busy,
@@ -59,9 +62,13 @@ def summarise(
         "frames_failed_back": score.back["count"] - score.back["arrived"],
         "bytes_delivered_back": score.back["bytes"],
     } | facts
-    # A fault of a radio is the likeliest cause of whatever else went wrong.
-    if radio_notes := [note for port in ports.values() for note in port.notes()]:
-        known["notes"] = radio_notes + known["notes"]
+    known["notes"] = [
+        # A fault of a radio is the likeliest cause of whatever else went wrong.
+        *(note for port in ports.values() for note in port.notes()),
+        *known.get("notes", ()),
+        *score.losses.notes(plan.frame, known["measured_snr_db"]),
+        *score.losses_back.notes(plan.frame, None, " from B"),
+    ]
     if known["error"] and (
         cause := next(filter(None, (p.complaint() for p in ports.values())), None)
     ):

@@ -39,6 +39,8 @@ def plan_stations(
     usual = "air" if on_devices and not scenario.schedule.feedback else "ideal"
     over_air = (only or control.mode or usual) == "air"
     _check_control(scenario, over_air)
+    if scenario.true_taps:
+        frame = frame.for_true_taps(scenario.method.is_auto)
     # One controller on USRPs schedules a lead ahead, and needs as long again to decide.
     usual_s = on_devices * scenario.radios.lead_s * (1 if over_air else 2)
     latency_s = usual_s if control.latency_s is None else control.latency_s

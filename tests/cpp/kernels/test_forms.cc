@@ -2,12 +2,14 @@
 #include "reference.h"
 
 #include "kernels/studies/block_errors.h"
+#include "kernels/fec/ldpc.h"
 #include "kernels/phy/constellation.h"
 #include "kernels/phy/equaliser.h"
 #include "kernels/phy/golay.h"
 #include "kernels/studies/line_methods.h"
 #include "kernels/channel/noise.h"
 #include "kernels/simd/streams.h"
+#include <numeric>
 
 using namespace gr::beamlink::kernels;
 
@@ -193,6 +195,67 @@ TEST_CASE("decisions agree, also for values that are not finite, and undo the ma
                 return points.decide(&x[1], n);
             });
         }
+}
+
+TEST_CASE("the LDPC decoder believes the same on every ISA, whether or not it succeeds")
+{
+    for (size_t data_bits : {336, 420, 504, 546})
+        for (float mean : {0.f, 3.f, 6.f, 1e30f})
+            agrees_with_plain(0, [&] {
+                draws random(data_bits);
+                std::vector<float> llrs, out(ldpc_code::length);
+                for (cf noise : random.gaussians(ldpc_code::length))
+                    llrs.push_back(4 * noise.real() - mean);
+                llrs[7] = NAN;
+                llrs[100] = INFINITY;
+                ldpc_code::codeword word;
+                const ldpc_code& code = ldpc_code::with_data_bits(data_bits);
+                out.push_back(code.decode(llrs.data(), 6, word, out.data()));
+                for (size_t i = 0; i < ldpc_code::length; i++)
+                    out.push_back(word[i / 42] >> i % 42 & 1);
+                return out;
+            });
+}
+
+TEST_CASE("blocks with taps of their own are equalised as if alone, at the SINR that is stated")
+{
+    in_every_vector_form([] {
+        constexpr size_t blocks = 1501, block = 6, count = 3, span = block + count - 1;
+        draws random(5);
+        const std::vector<cf> shared = {0.6f, {0, 0.7f}, -0.4f};
+        std::vector<cf> taps, y, sent = random.gaussians(blocks * block);
+        for (size_t b = 0; b < blocks; b++) {
+            std::vector<cf> own = shared;
+            for (cf& tap : own)
+                tap *= std::polar(1.f, float(b));
+            taps.insert(taps.end(), own.begin(), own.end());
+            const auto x = convolve({&sent[b * block], &sent[b * block] + block}, own);
+            const auto noise = random.gaussians(span);
+            for (size_t i = 0; i < span; i++)
+                y.push_back(x[i] + 0.2f * noise[i]);
+        }
+        const float noise =
+            0.04f *
+            std::accumulate(sent.begin(), sent.end(), 0.f,
+                            [](float sum, cf x) { return sum + std::norm(x); }) /
+            float(sent.size());
+        std::vector<cf> found(sent.size()), alone(block);
+        std::vector<float> noises(blocks, 0.04f), sinrs(sent.size()), stated(block);
+        const auto solver = equaliser::make();
+        solver->run_each(taps.data(), count, noises.data(), y.data(), blocks, block,
+                         found.data(), sinrs.data());
+        solver->run({taps.end() - count, taps.end()}, 0.04f, &y[(blocks - 1) * span], span, 1,
+                    block, alone.data());
+        solver->sinrs(stated.data(), block);
+        CHECK(worst_error(alone, std::vector<cf>(found.end() - block, found.end())) < 1e-4);
+        for (size_t i = 0; i < block; i++) {
+            double error = 0;
+            for (size_t b = 0; b < blocks; b++)
+                error += std::norm(found[b * block + i] - sent[b * block + i]) / blocks;
+            CHECK(std::abs(error * stated[i] * 0.04 / noise - 1) < 0.1);
+            CHECK(std::abs(sinrs[i] / stated[i] - 1) < 1e-3);
+        }
+    });
 }
 
 TEST_CASE("a trial of a sweep is the same in every form")

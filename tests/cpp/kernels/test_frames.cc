@@ -41,12 +41,14 @@ transmission transmit(draws& random, const frame_format& format, size_t frames)
     transmission sent;
     for (uint32_t i = 0; i < frames; i++) {
         const bytes payload = random.bytes(random.between(0, 3) ? random.between(1, 90) : 0);
-        const frame_header header{i,
-                                  uint16_t(payload.size()),
-                                  &constellation::at(unsigned(random.between(0, 3))),
-                                  true,
-                                  true,
-                                  &coding::all()[random.between(0, 1)]};
+        const frame_header header{
+            i,
+            uint16_t(payload.size()),
+            &constellation::at(unsigned(random.between(0, 3))),
+            true,
+            true,
+            &coding::all()[random.between(0, coding::all().size() - 1)],
+            body_layout::at(unsigned(random.between(0, 7) + 32 * random.between(0, 1)))};
         std::vector<cf> frame;
         encoder.encode(header, payload.data(), frame);
         sent.starts.push_back(sent.samples.size());
@@ -60,7 +62,8 @@ transmission transmit(draws& random, const frame_format& format, size_t frames)
 std::vector<decoded_frame> receive(const frame_format& format, const std::vector<cf>& samples,
                                    uint64_t time, size_t most, bool track_phase)
 {
-    frame_decoder decoder(format, std::make_unique<repetition_code>(), track_phase);
+    frame_decoder decoder(format, std::make_unique<repetition_code>(),
+                          {track_phase, true, true});
     std::vector<decoded_frame> frames;
     for (size_t at = 0; at < samples.size(); at += most) {
         decoder.push(time + at, &samples[at], std::min(most, samples.size() - at));

@@ -94,10 +94,10 @@ class BeamManager:
     def _choose_keeper(self) -> Keeper:
         """For the present method. It also gives the sender the link adaptation that suits it."""
         trainer, sender, options = self.trainer, self._sender, self.trainer.stations.options
-        adapts, schedule = sender.frame.adapts(options.is_auto), self._air.schedule
+        adapts, schedule = sender.frame.adapts(), self._air.schedule
         rates = LinkAdaptation(self._air, sender.frame, adapts)
         if tracks(options) and not trainer.has_genie:
             sender.rates = rates
             return Tracker(trainer, schedule, rates, options.is_auto)
-        sender.rates = rates if adapts else None
+        sender.rates = rates if adapts or sender.frame.picks_any else None
         return Periodic(trainer, schedule, sender.rates)

@@ -12,9 +12,10 @@ from ...shapes import Complexes, Reals, unit
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Probe, Tell
-from ...training.quality import equalised_db, without_noise
+from ...training.quality import without_noise
 from ...training.sounding import End
 from ...training.table import refining_half, training_half
+from ..mcs import expected_sinr_db
 from ..settings import FrameSettings
 from ..sync.clocks import centred
 from ..sync.settings import Radios
@@ -93,7 +94,7 @@ class Side:
         taps = centred(measured.taps) if self._stations.own_clocks else measured.taps
         taps, noise = without_noise(taps, measured.error), max(measured.noise, 1e-30)
         snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
-        return Levels(equalised_db(taps, noise, self._frame.block, self._frame.pad), snr_db)
+        return Levels(expected_sinr_db(self._frame, taps, noise), snr_db)
 
     def _paired(self, stations: Stations, training: Half[Found]) -> Half[Trained | Complexes]:
         """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""

@@ -1,10 +1,12 @@
 """The bytes of a beacon and of a response. Nothing in one is used before it has been checked."""
 
 import enum
+import math
 import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..layout import Dispersion
 from .modem import SPREADS
 
 VERSION = 2  # version 1 of the air had no control frames
@@ -46,6 +48,7 @@ class Status(NamedTuple):
     control_sinr: int
     stream_offset: int
     stream_received: int
+    dispersion: bytes = b"\0\0"  # that it measured in that allocation
 
 
 class Period(NamedTuple):
@@ -95,7 +98,7 @@ class ControlFrame:
 
 
 _HEAD = struct.Struct("<BBHH")  # version, 1 for a beacon, link identifier, digest of the settings
-_STATUS = struct.Struct(f"<BIIIBIHII{SINR_BINS}sBHH")
+_STATUS = struct.Struct(f"<BIIIBIHII{SINR_BINS}sBHH2s")
 _SCHEDULE, _PERIOD = struct.Struct("<QIfB"), struct.Struct("<3I5H4B?")
 _NEEDS = struct.Struct("<fBHIH")
 _LENGTHS = struct.Struct("<BH")
@@ -158,6 +161,18 @@ def sinr_code(sinr_db: float) -> int:
 
 def sinr_of(code: int) -> float:
     return code / 4 - 20 if code < 255 else float("nan")
+
+
+def dispersion_code(measured: Dispersion | None) -> bytes:
+    """The delay spread plus 1, or 0 for nothing found; the speed in eighths of an octave from 2^-24."""
+    if measured is None:
+        return bytes(2)
+    speed = round(8 * (math.log2(max(measured.tap_speed, 2**-24)) + 24))
+    return bytes([min(measured.delay_spread + 1, 255), speed])
+
+
+def dispersion_from(code: bytes) -> Dispersion | None:
+    return Dispersion(code[0] - 1, 2 ** (min(code[1], 192) / 8 - 24)) if code[0] else None
 
 
 def _checked(period: Period) -> Period:

@@ -159,10 +159,12 @@ class Responder(Station):
     def _adapt_to(self, beam: int) -> None:
         """The channel is reciprocal, so new beams start from the SINR that A knows of them."""
         sender = self.sender
-        if not self._frame.adapts(self._follower.options.is_auto):
+        if not (self._frame.adapts() or self._frame.picks_any):
             sender.rates = None
         elif not math.isnan(self._data_sinr_db) and (beam != self._data_beam or not sender.rates):
-            sender.rates = sender.rates or LinkAdaptation(self.air, self._frame, True)
+            sender.rates = sender.rates or LinkAdaptation(
+                self.air, self._frame, self._frame.adapts()
+            )
             sender.rates.measured(self._data_sinr_db)
         self._data_beam = beam
 

@@ -16,6 +16,7 @@ from ...training.sounding import ENDS, End
 from ..air import Air
 from ..arq import NUMBERS, WINDOW, ArqReceiver, BlockAck
 from ..beam.side import Side
+from ..layout import dispersion_of
 from ..link_adaptation import Burst, sinrs_by_place
 from ..messages import CaptureReport, Command, FramesReport, Ports, SlotsReport, Waiting
 from ..pipeline import Pipeline
@@ -126,6 +127,7 @@ class Station:
         self._first_sequence: int | None = None
         self._last_burst: Burst | None = None
         self._through, self._sinrs, self._fresh_sinrs = -1, _NO_SINRS, _NO_SINRS
+        self._dispersion = frames.dispersion_code(None)
         self._far_flags = self._far_delivered = 0
         self._far_sent: int | None = None
 
@@ -250,6 +252,7 @@ class Station:
         self._arrived.add(report.received.tolist(), report.payload_bytes.tolist())
         sinrs_db = sinrs_by_place(report, self._frame, SINR_BINS)
         self._fresh_sinrs = bytes(map(frames.sinr_code, sinrs_db.tolist()))
+        self._dispersion = frames.dispersion_code(dispersion_of(report))
         facts = {"arrived": len(report.received), "bytes": self._arrived.bytes - before}
         kind = "listened" if self.end == "rx" else "listened_back"
         self._ports.event(kind, report, rx_weights=command.rx_weights, period=number, **facts)
@@ -281,6 +284,8 @@ class Station:
                 starts = command.length * np.arange(command.count) + self._radio.clocks.lag
                 parts = starts // self._part_length(sent.room)
                 sinrs_db = np.array([frames.sinr_of(code) for code in status.sinrs])[parts]
+                measured = frames.dispersion_from(status.dispersion)
+                self.sender.note_dispersion(sent.flight.burst, command.count, measured)
             found_db = np.zeros(0) if sinrs_db is None else sinrs_db[np.isfinite(sinrs_db)]
             same = self._uses(sent.beams)
             facts = {"bytes": size, "period": sent.period, "snr_db": found_db}
@@ -330,6 +335,7 @@ class Station:
             frames.sinr_code(self.control_sinr_db),
             stream.offset,
             stream.received,
+            self._dispersion,
         )
         frame = ControlFrame(status, own, runs, bytes(stream.unacknowledged[: room - len(runs)]))
         symbols = modem.modulate(

@@ -17,6 +17,7 @@ from ..beam.periodic import Aim
 from ..beam.side import Side
 from ..beam.trainer import Trainer
 from ..genie import Genie, count_block_errors
+from ..layout import dispersion_of
 from ..link_adaptation import Burst, LinkAdaptation, sinrs_by_place
 from ..messages import BodiesReport, FramesReport, Ports, QueueReport, Waiting
 from ..pipeline import Pipeline
@@ -42,6 +43,8 @@ class Controller:
         latency_samples: int = 0,
         packets_back: Iterable[bytes] | None = (),
     ) -> None:
+        if genie and genie.taps:
+            frame = frame.for_true_taps(stations.options.is_auto)
         self._frame, self._schedule, self._ports, self._genie = frame, schedule, ports, genie
         self.air = air = Air(frame, schedule)
         self.sender = Sender("forward", air, frame, ports, packets)
@@ -115,7 +118,7 @@ class Controller:
             self._aim_back(aim.beams)
         most = min(schedule.run_frames, aim.most_frames or schedule.run_frames)
         most = min(most, schedule.frames - sender.sent) if schedule.frames else most
-        burst = Burst(self._frame, most, air.frame_length(self._frame))
+        burst = Burst(self._frame, most, air.frame_length(self._frame.frame_samples))
         if sender.rates:
             burst = sender.rates.plan(most, aim.most_samples if fresh else None)
         most = burst.most
@@ -181,8 +184,11 @@ class Controller:
                 self._sync.finish_burst(report)
         sizes = dict(zip(report.received.tolist(), report.payload_bytes.tolist(), strict=True))
         size = sum(sizes.get(sequence % 2**32, 0) for sequence in flight.sequences)
-        sinrs_db = sinrs_by_place(report, frame, flight.command.count) if sender.rates else None
+        count = flight.command.count
+        is_wanted = sender.rates or len(sizes) < count
+        sinrs_db = sinrs_by_place(report, self._frame, count) if is_wanted else None
         arrived = sender.settle(flight, sizes, sinrs_db, same, report, bytes=size, **errors)
+        sender.note_dispersion(flight.burst, count, dispersion_of(report))
         if same:
             self._beams.observe(flight.command.count, arrived, flight.share)
         if sender.has_stalled:

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "kernels/simd/planar.h"
+
+namespace gr::beamlink::kernels
+{
+
+/*!
+ * The channel through one frame: a phase that all taps share, times taps that each move along
+ * a smooth curve. Both are Kalman-smoothed from the preamble and from measurements of short
+ * segments. Of several speeds, from none up, it takes the one that explains them best.
+ */
+class tap_tracker
+{
+public:
+    //! Times count from the preamble's middle. `taps` have unit power in all, and `error` is
+    //! the variance of each. `phases` are a first guess for each of the `times`.
+    void start(const std::vector<cf>& taps, float error, std::vector<double> times,
+               std::vector<double> phases, bool phase_noise);
+
+    //! The taps of a segment with phase_at() taken out, and the variance of each.
+    void measure(size_t segment, const cf* taps, double variance);
+    //! After every segment has been measured.
+    void update();
+
+    double phase_at(double time) const;
+    void taps_at(double time, cf* taps) const;
+    //! The RMS change of the taps in a sample, as a share of their size, the phase aside.
+    double speed() const;
+
+private:
+    using cd = std::complex<double>;
+    //! The variances of a value and its slope at time 0, and those that each gains in a sample.
+    struct motion {
+        double value, slope, walk, bend;
+    };
+    struct step {
+        cd value, pull;
+        double variance, covariance, spread;
+    };
+
+    double filter(const cd* measured, size_t stride, double scale, cd start,
+                  const motion& model);
+    void smooth(cd* out, size_t stride) const;
+    void update_phases();
+    void update_taps();
+    motion tap_motion(size_t tap, double speed) const;
+    std::pair<size_t, double> place(double time) const;
+
+    std::vector<cf> d_start;
+    float d_error = 0;
+    bool d_phase_noise = false;
+    std::vector<double> d_times, d_phases, d_variances;
+    std::vector<cd> d_measured, d_taps; //!< [segments, taps]
+    std::vector<step> d_steps;
+};
+
+} // namespace gr::beamlink::kernels

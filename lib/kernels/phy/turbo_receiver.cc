@@ -1,0 +1,222 @@
+#include "kernels/phy/turbo_receiver.h"
+
+#include "kernels/require.h"
+#include "kernels/simd/flush_to_zero.h"
+#include "kernels/simd/streams.h"
+#include <algorithm>
+#include <numeric>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+constexpr unsigned most_passes = 20;
+// It gives up after two passes in a row that leave this share of the symbols' least variance.
+constexpr double stalled_share = 0.97;
+constexpr size_t segment_symbols = 64;
+// The last prior's share in the next, without which the passes can swing.
+constexpr float damping = 0.4f;
+// A prior this far below the noise cancels all that matters, and keeps a float's precision.
+constexpr float least_prior = 0.01f;
+// Unsure symbols bias a measurement by about their variance, in all segments alike.
+constexpr double bias_weight = 8;
+
+double mean(const float* x, size_t n) { return std::accumulate(x, x + n, 0.) / double(n); }
+
+} // namespace
+
+std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_options& options,
+                                         equaliser& solver, frame_coder& coder,
+                                         std::vector<cf>& symbols)
+{
+    [[maybe_unused]] const flush_to_zero guard;
+    start(frame, options);
+    if (!std::isnormal(d_scale) || !std::isfinite(d_noise))
+        return std::nullopt;
+    const size_t n = d_layout.symbols();
+    const bool cancels = options.iterative && d_count > 1;
+    double least = INFINITY;
+    for (unsigned pass = 0, stalled = 0; pass < most_passes; pass++) {
+        if (pass == 0 || frame.follows_taps)
+            load_channel(frame);
+        equalise(solver, symbols);
+        if (auto payload = coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n))
+            return payload;
+        frame.header.modulation->expect(coder.beliefs(), d_means.data(), d_variances.data(), n);
+
+        const double doubt = mean(d_variances.data(), n);
+        stalled = doubt < stalled_share * least ? 0 : stalled + 1;
+        least = std::min(least, doubt);
+        if (stalled == 2 || !(cancels || frame.follows_taps))
+            break;
+        if (frame.follows_taps)
+            measure_taps();
+        if (cancels)
+            update_priors(symbols, pass == 0);
+    }
+    return std::nullopt;
+}
+
+void turbo_receiver::start(const body& frame, const receiver_options& options)
+{
+    d_layout = frame.layout;
+    std::vector<cf> taps = frame.channel.taps;
+    float power = 0;
+    for (cf tap : taps)
+        power += std::norm(tap);
+    d_scale = 1 / std::sqrt(power);
+    d_noise = std::max(frame.channel.noise / power, 1e-5f);
+    for (cf& tap : taps)
+        tap *= d_scale;
+
+    const size_t blocks = d_layout.count, n = d_layout.symbols();
+    d_count = taps.size();
+    d_span = d_layout.size + d_count - 1;
+    d_samples.resize(blocks * d_span);
+    d_residuals.resize(blocks * d_span);
+    d_taps.resize(blocks * d_count);
+    d_means.resize(n);
+    d_variances.resize(n);
+    d_sinrs.resize(n);
+    d_priors.assign(n, 0);
+    d_prior_variances.assign(blocks, 1);
+    d_ratios.resize(blocks);
+    d_rows = std::make_unique<planar>(3, d_span + d_count);
+
+    d_segments.clear();
+    std::vector<double> times, phases;
+    for (size_t begin = 0, end; begin < n; begin = end) {
+        // A segment is several whole blocks, or one of the equal parts of a block.
+        const size_t size = d_layout.size, left = size - begin % size;
+        end = begin + (size <= segment_symbols
+                           ? segment_symbols / size * size
+                           : left / std::max<size_t>(left / segment_symbols, 1));
+        end = std::min(end, n);
+        d_segments.push_back({begin, end});
+        const double time = double(d_layout.time_of(begin) + d_layout.time_of(end - 1)) / 2;
+        times.push_back(time - frame.preamble_time);
+        phases.push_back(frame.phases ? frame.phases->phase_at(time) : 0);
+    }
+    d_tracker.start(taps, d_noise / frame_format::slot_chips, std::move(times),
+                    std::move(phases), options.track_phase);
+}
+
+//! Takes the common phase out of the samples, and gives each block its taps.
+void turbo_receiver::load_channel(const body& frame)
+{
+    constexpr size_t steady = 16; // samples that share one phase
+    for (size_t b = 0; b < d_layout.count; b++) {
+        const size_t first = d_layout.first + b * d_layout.pitch;
+        const double time = double(first) - frame.preamble_time;
+        d_tracker.taps_at(time + double(d_layout.size - 1) / 2, &d_taps[b * d_count]);
+        for (size_t i = 0; i < d_span; i += steady) {
+            const size_t end = std::min(i + steady, d_span);
+            const double middle = (double(i + end) - double(d_count)) / 2;
+            const cf back = std::polar(d_scale, -float(d_tracker.phase_at(time + middle)));
+            for (size_t j = i; j < end; j++) {
+                const cf y = frame.x[first + j] * back;
+                // What no signal could be is an erasure; so is NaN.
+                d_samples[b * d_span + j] = std::norm(y) < 1e6f ? y : 0;
+            }
+        }
+    }
+}
+
+//! A block's samples, less what these symbols give through its taps.
+void turbo_receiver::subtract(size_t block, const cf* symbols, row residual)
+{
+    const row padded = (*d_rows)[0] + (d_count - 1), samples = (*d_rows)[1];
+    split(symbols, 1, padded, d_layout.size);
+    split(&d_samples[block * d_span], 1, samples, d_span);
+    d_shifted.clear();
+    for (size_t k = 0; k < d_count; k++)
+        d_shifted.push_back(padded - k);
+    mix(d_shifted.data(), d_count, &d_taps[block * d_count], &residual, 1, d_span);
+    for (size_t i = 0; i < d_span; i++) {
+        residual.re[i] = samples.re[i] - residual.re[i];
+        residual.im[i] = samples.im[i] - residual.im[i];
+    }
+}
+
+void turbo_receiver::equalise(equaliser& solver, std::vector<cf>& symbols)
+{
+    const size_t size = d_layout.size;
+    for (size_t b = 0; b < d_layout.count; b++) {
+        subtract(b, &d_priors[b * size], (*d_rows)[2]);
+        join((*d_rows)[2], &d_residuals[b * d_span], 1, d_span);
+        d_ratios[b] = d_noise / d_prior_variances[b];
+    }
+    solver.run_each(d_taps.data(), d_count, d_ratios.data(), d_residuals.data(), d_layout.count,
+                    size, symbols.data(), d_sinrs.data());
+    for (size_t b = 0; b < d_layout.count; b++)
+        for (size_t i = b * size; i < (b + 1) * size; i++) {
+            symbols[i] += d_priors[i];
+            d_sinrs[i] /= d_prior_variances[b];
+        }
+}
+
+// The symbols are nearly white, so correlating with what they leave over corrects each tap.
+void turbo_receiver::measure_taps()
+{
+    const size_t size = d_layout.size;
+    const row residual = (*d_rows)[2], sums = (*d_rows)[1];
+    std::vector<cf> taps(d_count), weights;
+    for (size_t s = 0; s < d_segments.size(); s++) {
+        const auto [begin, end] = d_segments[s];
+        double power = 0, left = 0;
+        std::fill(taps.begin(), taps.end(), 0);
+        for (size_t at = begin, n; at < end; at += n) {
+            const size_t block = at / size, first = at % size;
+            n = std::min(size - first, end - at);
+            if (first == 0)
+                subtract(block, &d_means[at], residual);
+            d_shifted.clear();
+            weights.clear();
+            float own_power = 0;
+            for (size_t i = 0; i < n; i++) {
+                const row r = residual + (first + i);
+                d_shifted.push_back(r);
+                weights.push_back(std::conj(d_means[at + i]));
+                own_power += std::norm(d_means[at + i]);
+                left += *r.re * *r.re + *r.im * *r.im;
+            }
+            mix(d_shifted.data(), n, weights.data(), &sums, 1, d_count);
+            for (size_t k = 0; k < d_count; k++)
+                taps[k] += cf(sums.re[k], sums.im[k]) + own_power * d_taps[block * d_count + k];
+            power += own_power;
+        }
+        const double n = double(end - begin), doubt = mean(&d_variances[begin], end - begin);
+        power += n * doubt;
+        for (cf& tap : taps)
+            tap /= float(power);
+        // Where the taps are far off, decisions are wrong but sure, and leave much over.
+        const double misfit = std::max(left / n / (d_noise + doubt), 1.);
+        d_tracker.measure(s, taps.data(),
+                          (d_noise + doubt) * misfit * misfit / power +
+                              bias_weight * doubt * doubt);
+    }
+    d_tracker.update();
+}
+
+void turbo_receiver::update_priors(const std::vector<cf>& symbols, bool first)
+{
+    const size_t size = d_layout.size;
+    const float kept = first ? 0 : damping;
+    for (size_t b = 0; b < d_layout.count; b++) {
+        // The variance of a few symbols is too rough a guide, so a short block takes in others.
+        const size_t n = std::min(std::max(size, segment_symbols), d_layout.symbols());
+        const size_t from = std::min(b * size, d_layout.symbols() - n);
+        const float doubt = float(mean(&d_variances[from], n));
+        const float own = std::min(doubt * float(mean(&d_sinrs[from], n)), 0.9f);
+        const float variance = std::min(doubt / (1 - own), 1.f);
+        d_prior_variances[b] = std::max(kept * d_prior_variances[b] + (1 - kept) * variance,
+                                        least_prior * d_noise);
+        for (size_t i = b * size; i < (b + 1) * size; i++) {
+            const cf prior = (d_means[i] - own * symbols[i]) / (1 - own);
+            d_priors[i] = finite(prior) ? kept * d_priors[i] + (1 - kept) * prior : 0;
+        }
+    }
+}
+
+} // namespace gr::beamlink::kernels

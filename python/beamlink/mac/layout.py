@@ -1,0 +1,84 @@
+"""The block, the pad and the frame length that suit the delay spread and the rate of change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .messages import FramesReport
+from .settings import MAX_FRAME_SAMPLES, FrameSettings
+
+# Those that a header can name. The last pad stands for the guard.
+_BLOCKS = (32, 64, 128, 256, 512, 1024)
+_PADS = (4, 8, 16, 32, 64, 128, 4096)
+_USUAL_BLOCK = 256
+_BLOCK_PER_PAD = 32
+# The equaliser holds the taps still through a block. This much change leaves an error of -34 dB.
+_MOST_CHANGE_IN_A_BLOCK = 0.07
+# Past this, a frame's preamble says little of the SINR at its end.
+_MOST_CHANGE_IN_A_FRAME = 1.0
+_LEAST_FRAME_BYTES = 256
+_MEMORY_FRAMES = 32
+
+
+class Layout(NamedTuple):
+    """A `block` or a `pad` of 0 is the frame format's."""
+
+    frame_bytes: int
+    block: int = 0
+    pad: int = 0
+
+
+class Dispersion(NamedTuple):
+    """What a receiver measured of one burst."""
+
+    delay_spread: int  # samples
+    tap_speed: float  # the taps' RMS change in a sample, as a share of their size
+
+
+def dispersion_of(report: FramesReport) -> Dispersion | None:
+    spreads, speeds = report.delay_spread, report.tap_speed
+    if spreads is None or speeds is None or not len(spreads) * len(speeds):
+        return None
+    speeds = np.clip(np.nan_to_num(speeds.astype(float)), 0, 1)
+    return Dispersion(
+        int(np.sort(spreads)[len(spreads) * 3 // 4]), float(np.mean(speeds**2) ** 0.5)
+    )
+
+
+def widest_sizes(frame: FrameSettings) -> tuple[int, int]:
+    """The block and the pad by which to judge beams, before any frame has crossed them."""
+    return (
+        _USUAL_BLOCK if frame.picks("block") else frame.block,
+        min(frame.format.guard, _PADS[-2]) if frame.picks("pad") else frame.pad,
+    )
+
+
+class LayoutChooser:
+    """It starts from the settings' sizes, and never changes one that the user gave."""
+
+    def __init__(self, frame: FrameSettings) -> None:
+        self._frame = frame
+        self._spread = self._squared_speed = 0.0
+        self.layout = Layout(frame.frame_bytes)
+
+    def learn(self, measured: Dispersion, frames: int, samples_per_byte: float) -> None:
+        frame, kept = self._frame, np.exp(-frames / _MEMORY_FRAMES)
+        # A pad that is too short costs far more than one that is too long.
+        self._spread = max(measured.delay_spread, kept * self._spread)
+        self._squared_speed += (1 - kept) * (measured.tap_speed**2 - self._squared_speed)
+        speed, block, pad, size = self._squared_speed**0.5, 0, 0, frame.frame_bytes
+
+        if frame.picks("pad") and frame.block * frame.format.guard <= MAX_FRAME_SAMPLES:
+            pad = next((pad for pad in _PADS if pad >= self._spread), _PADS[-1])
+        if frame.picks("block"):
+            zeros = min(pad, frame.format.guard) or frame.pad
+            most = max(_BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
+            most = min(most, max(_MOST_CHANGE_IN_A_BLOCK / max(speed, 1e-9), 4 * zeros))
+            block = max(block for block in _BLOCKS if block <= max(most, _BLOCKS[0]))
+        while (
+            frame.picks("frame_bytes")
+            and size >= 2 * _LEAST_FRAME_BYTES
+            and speed * samples_per_byte * size > _MOST_CHANGE_IN_A_FRAME
+        ):
+            size //= 2
+        self.layout = Layout(size, block, pad)

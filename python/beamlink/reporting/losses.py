@@ -1,0 +1,66 @@
+"""Why frames were lost, from what the receiver measured of them. It holds on real radios too."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..blocks.messages import Message
+from ..mac.mcs import needed_snr_db
+from ..mac.settings import FrameSettings, mcs_name
+
+_NOTED_SHARE = 0.1
+# A frame this far above the SINR at which 1 in 20 is lost should have arrived.
+_MARGIN_DB = 1.0
+_ECHO_DB = 2.0
+
+
+class Losses:
+    """Of one direction."""
+
+    def __init__(self) -> None:
+        self._frames = 0
+        self._causes: Counter[str] = Counter()
+        self._sinr_sums: Counter[str] = Counter()
+        self._rates: Counter[tuple[str, str]] = Counter()
+
+    def add(self, event: Message) -> None:
+        self._frames += event["count"]
+        lost = event["arrivals"] == 0
+        if "sinr_db" not in event:
+            self._causes["unreported"] += int(lost.sum())
+            return
+        rate, sinrs_db = (event["modulation"], event["coding"]), event["sinr_db"][lost]
+        limit_db = needed_snr_db(*rate) + _MARGIN_DB
+        self._rates[rate] += len(sinrs_db)
+        self._causes["unfound"] += int(np.isnan(sinrs_db).sum())
+        for cause, among in (("weak", sinrs_db < limit_db), ("strong", sinrs_db >= limit_db)):
+            self._causes[cause] += int(among.sum())
+            self._sinr_sums[cause] += sinrs_db[among].sum()
+
+    def notes(self, frame: FrameSettings, snr_db: float | None, whose: str = "") -> list[str]:
+        """One, if over a tenth of the frames were lost. `snr_db` is the mean before the equaliser."""
+        lost = sum(self._causes.values())
+        if lost <= _NOTED_SHARE * self._frames:
+            return []
+        cause, count = self._causes.most_common(1)[0]
+        start = f"{count / lost:.0%} of the lost frames{whose}"
+        if cause == "unreported":
+            return [f"{start} were in bursts whose report was lost too: the link was down then"]
+        if cause == "unfound":
+            return [
+                f"{start} were not even found: the signal was blocked, faded, or too weak for a header"
+            ]
+        rate, sinr_db = self._rates.most_common(1)[0][0], self._sinr_sums[cause] / count
+        start += f" had about {sinr_db:.1f} dB behind the equaliser, and {mcs_name(*rate)}"
+        start += f" needs {needed_snr_db(*rate):.1f} dB"
+        if cause == "strong":
+            return [
+                f"{start}: the channel changes within a frame, or the radios distort it; "
+                "use fewer --frame-bytes or a lower --mcs"
+            ]
+        if frame.adapts():
+            return [f"{start}: the SINR falls faster or further than link adaptation can follow"]
+        if snr_db is not None and snr_db > sinr_db + _ECHO_DB:
+            start += f": echoes or fades take the rest of the mean SNR of {snr_db:.1f} dB"
+        remedy = " or --equaliser iterative" * (frame.equaliser_in_use == "mmse")
+        return [f"{start}; use --adapt, a lower --mcs{remedy}"]
