@@ -49,8 +49,8 @@ parameters:
     label: Coding
     dtype: enum
     default: none
-    options: [none, conv]
-    option_labels: [None, 'Convolutional, rate 1/2']
+    options: [none, conv, ldpc, ldpc-5/8, ldpc-3/4, ldpc-13/16, ldpc-1/4]
+    option_labels: [None, 'Convolutional, rate 1/2', LDPC 1/2, LDPC 5/8, LDPC 3/4, LDPC 13/16, LDPC 1/4]
     hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
     label: Payload (bytes)
@@ -71,6 +71,13 @@ parameters:
     label: Guard (0 is automatic)
     dtype: int
     default: '0'
+    hide: ${ 'part' if frame is None else 'all' }
+-   id: equaliser
+    label: Receiver's equaliser
+    dtype: enum
+    default: mmse
+    options: [mmse, iterative]
+    option_labels: [Linear MMSE, Iterative]
     hide: ${ 'part' if frame is None else 'all' }
 -   id: radios
     label: Radios
@@ -155,7 +162,7 @@ templates:
         from gnuradio.beamlink import companion
     make: |-
         <%
-            own = f'beamlink.FrameSettings("{modulation}", {block}, {pad}, {guard}, {frame_bytes}, "{coding}")'
+            own = f'beamlink.FrameSettings("{modulation}", {block}, {pad}, {guard}, {frame_bytes}, "{coding}", equaliser="{equaliser}")'
         %>\
         % if channel() is None:
         beamlink.beam_controller(

@@ -21,6 +21,13 @@ parameters:
     default: None
     options: [None, 'True', 'False']
     option_labels: [By default, Always, Never]
+-   id: equaliser
+    label: Equaliser
+    dtype: string
+    default: ''
+    options: ['', mmse, iterative]
+    option_labels: [By default, Linear MMSE, Iterative]
+    hide: ${ 'none' if equaliser else 'part' }
 -   id: frame_bytes
     label: Payload (bytes)
     dtype: int
@@ -45,20 +52,20 @@ parameters:
     default: '{}'
     hide: part
 
-value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding, adapt).updated(more) }
+value: ${ beamlink.FrameSettings(modulation, block, pad, guard, frame_bytes, coding, adapt, None, equaliser or None).updated(more) }
 
 templates:
     imports: from gnuradio import beamlink
     var_make: |-
-        self.${id} = ${id} = beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}).updated(${more})
+        self.${id} = ${id} = beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}, None, ${equaliser} or None).updated(${more})
     callbacks:
     - |-
-        self.set_${id}(beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}).updated(${more}))
+        self.set_${id}(beamlink.FrameSettings(${modulation}, ${block}, ${pad}, ${guard}, ${frame_bytes}, ${coding}, ${adapt}, None, ${equaliser} or None).updated(${more}))
 
 documentation: |-
     A variable that holds a beamlink.FrameSettings. Give its ID to the stations, or to the transmitters, receivers and controller, so that they cannot disagree.
 
-    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code, and ldpc an LDPC code, of rate 1/2. A link that adapts picks the modulation and coding of each burst itself. By default it does, unless you have changed either of the two. It then also picks those of payload, block and pad that you have not changed.
+    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code, and ldpc an LDPC code, of rate 1/2. A link that adapts picks the modulation and coding of each burst itself. By default it does, unless you have changed either of the two. It then also picks those of payload, block and pad that you have not changed. The equaliser is by default iterative, but linear with a fixed coding of none or conv.
 
     More settings is a dict of any other keys of a scenario's `frame`.
 

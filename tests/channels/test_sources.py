@@ -362,7 +362,8 @@ def test_a_link_budget_sets_the_snr_and_rays_keep_their_gains():
 @pytest.mark.parametrize(("gains", "latest"), [([1, 0.15], 49), ([0.15, 1], 49), ([0.15, 1], 300)])
 def test_a_channel_longer_than_the_pad_is_reported_and_its_rest_is_noise(gains, latest):
     channel = beamlink.Channel.from_paths(gains, [0, latest], [0, 0], [0, 0])
-    short = beamlink.run_link(scenario(snr_db=30, schedule=50), channel=channel)
+    frame = {"modulation": "qpsk", "guard": latest + 16}
+    short = beamlink.run_link(scenario(snr_db=30, frame=frame, schedule=50), channel=channel)
     assert (short.pad_needed, short.frames_failed) == (latest, 0)
     assert f"use --pad {latest}" in short.notes[0]
     assert short.measured_snr_db == pytest.approx(-20 * np.log10(0.15), abs=0.2)

@@ -53,7 +53,18 @@ def test_ctrl_c_ends_it_in_one_line(window):
 
 
 def test_the_window_changes_nothing_of_what_the_link_does(on_screen):
-    words = ["--method", "ievd", "--snr", -4, "--frames", 120, "--run-frames", 8]
+    words = [
+        "--method",
+        "ievd",
+        "--modulation",
+        "qpsk",
+        "--snr",
+        -4,
+        "--frames",
+        120,
+        "--run-frames",
+        8,
+    ]
     shown, headless = (
         report_of("gui", *words, "--frame-rate", 0, env=on_screen),
         report_of("link", *words),

@@ -48,7 +48,15 @@ def test_it_is_the_default_and_trains_once_on_a_still_channel():
 # Behind the beams there is 18 dB more, and benchmarks/coding.py has what each rate needs.
 @pytest.mark.parametrize(
     ("snr_db", "rate"),
-    [(-15.5, "bpsk+conv"), (-11, "qpsk+conv"), (-1, "64qam+conv"), (4, "16qam"), (12, "64qam")],
+    [
+        (-19.5, "bpsk+ldpc-1/4"),
+        (-15.5, "qpsk+ldpc"),
+        (-11, "qpsk+ldpc-13/16"),
+        (-5, "16qam+ldpc-13/16"),
+        (-1, "64qam+ldpc-3/4"),
+        (4, "64qam+ldpc-13/16"),
+        (12, "64qam"),
+    ],
 )
 def test_it_picks_the_fastest_rate_that_arrives(snr_db, rate):
     report, _ = run(ONE_PATH, snr_db=snr_db, schedule=400)
@@ -63,8 +71,9 @@ def test_it_picks_the_fastest_rate_that_arrives(snr_db, rate):
         ({"modulation": "qpsk"}, "auto", False),
         ({"coding": "none"}, "auto", False),
         ({"modulation": "qpsk", "adapt": True}, "auto", True),
-        ({}, "ievd", False),
-        ({"adapt": True}, "ievd", True),
+        ({}, "ievd", True),
+        ({"modulation": "qpsk"}, "ievd", False),
+        ({"adapt": False}, "ievd", False),
     ],
 )
 def test_naming_a_rate_fixes_it(frame, method, adapts):

@@ -62,7 +62,7 @@ def test_tiny_frames_in_runs_of_any_length(tmp_path, schedule):
 def test_one_seed_repeats_20_times_on_any_cores_load_and_buffers(tmp_path):
     sent, out = random_file(tmp_path, 100_000), tmp_path / "out"
     setting = scenario(
-        seed=0, snr_db=-2, channel={"fading": "doppler"}, schedule={"retrain_frames": 25}
+        seed=0, snr_db=-8, channel={"fading": "doppler"}, schedule={"retrain_frames": 25}
     )
     cores = sorted(os.sched_getaffinity(0))
 
@@ -120,7 +120,7 @@ def test_every_frame_and_slot_of_a_link_has_one_set_of_weights():
         rx=2,
         method="ievd",
         snr_db=20,
-        frame={"frame_bytes": 64},
+        frame={"frame_bytes": 64, "modulation": "qpsk"},
         schedule={"frames": 30, "retrain_frames": 3},
     )
     assert beamlink.run_link(setting, prepare=prepare).trainings == 10

@@ -52,7 +52,7 @@ def test_the_pad_follows_the_delay_spread_unless_it_is_given(control):
     channel = beamlink.Channel.from_paths([1, 0.5j], [0, 20], [0, 0], [0, 0], 2, 2)
 
     def run(**frame):
-        changes = {"tx": 2, "rx": 2, "snr_db": 15, "schedule.frames": 100, "control": control}
+        changes = {"tx": 2, "rx": 2, "snr_db": 15, "schedule.frames": 300, "control": control}
         return beamlink.run_link(scenario(**changes, frame=frame), channel=channel)
 
     picked, given = run(), run(pad=8, block=32)

@@ -143,7 +143,8 @@ def test_no_frame_crosses_a_multiple_of_the_alignment():
     span = 17_000
     _, runs = commands(schedule={"frames": 100, "align_samples": span})
     for run in runs:
-        samples = beamlink.FrameSettings(run["modulation"], coding=run["coding"]).frame_samples
+        frame = beamlink.FrameSettings(run["modulation"], coding=run["coding"])
+        samples = frame.samples_with(1024, run.get("block", 0), run.get("pad", 0))
         starts = run["time"] + run["length"] * np.arange(run["count"])
         assert np.all(starts % span + samples <= span)
     assert runs[-1]["time"] > 5 * span

@@ -14,7 +14,9 @@ from gnuradio.beamlink.mac.control.periods import Grid
 from gnuradio.beamlink.mac.settings import FrameSettings
 
 PERIOD = frames.Period(1, 2, 3, 4, 5, 6, 70, 130, 4, 9, 10, 11, False)
-STATUS = frames.Status(3, 0x01020304, 6, 7, 1, 8, 9, 10, 11, bytes(range(8)), 12, 13, 14)
+STATUS = frames.Status(
+    3, 0x01020304, 6, 7, 1, 8, 9, 10, 11, bytes(range(8)), 12, 13, 14, b"\x0f\x10"
+)
 BEACON = frames.ControlFrame(
     STATUS, frames.Schedule(99, 5, 1.5, 80, (PERIOD, PERIOD)), b"\1\2", b"xyz"
 )
@@ -47,7 +49,7 @@ def test_the_bytes_are_those_of_the_specification():
     status = little(
         (3, 1), (0x01020304, 4), (6, 4), (7, 4), (1, 1), (8, 4), (9, 2), (10, 4), (11, 4)
     )
-    status += bytes(range(8)) + little((12, 1), (13, 2), (14, 2))
+    status += bytes(range(8)) + little((12, 1), (13, 2), (14, 2), (15, 1), (16, 1))
     period = little((1, 4), (2, 4), (3, 4), (4, 2), (5, 2), (6, 2), (70, 2), (130, 2))
     period += bytes([4, 9, 10, 11, 0])
     one_and_a_half = b"\0\0\xc0\x3f"
@@ -61,7 +63,7 @@ def test_the_bytes_are_those_of_the_specification():
     assert (
         (frames.BEACON_BYTES, frames.RESPONSE_BYTES)
         == (len(beacon) - 5, len(response) - 1)
-        == (121, 63)
+        == (123, 65)
     )
 
 

@@ -56,7 +56,15 @@ def lossy(tmp_path_factory):
 
     channel = beamlink.Channel.from_paths([1], [2], [0.3], [-0.4], tx=4, rx=2)
     schedule = {"run_frames": 16, "retrain_frames": 32, "align_samples": 1000}
-    report = record(folder, also=probe, channel=channel, method="ievd", snr_db=3, schedule=schedule)
+    report = record(
+        folder,
+        also=probe,
+        channel=channel,
+        method="ievd",
+        snr_db=3,
+        frame="qpsk",
+        schedule=schedule,
+    )
     assert report.error is None and report.frames_failed > 0 and report.trainings > 1
     return folder, report, probes
 
@@ -264,10 +272,11 @@ def test_a_receiver_that_tracks_the_phase_does_so_offline_too(tmp_path, monkeypa
             recording.attach(flowgraph)
 
         (tmp_path / "sent").write_bytes(DATA[:5000])
-        beamlink.run_link(scenario(snr_db=25), tmp_path / "sent", None, turning, prepare=prepare)
+        setting = scenario(snr_db=25, frame="qpsk")
+        beamlink.run_link(setting, tmp_path / "sent", None, turning, prepare=prepare)
     assert decode_recording(tmp_path / "run").complete
     meta = meta_of(tmp_path)
-    meta["global"]["beamlink:track_phase"] = False
+    meta["global"] |= {"beamlink:track_phase": False, "beamlink:track_taps": False}
     (tmp_path / "run.sigmf-meta").write_text(json.dumps(meta))
     assert decode_recording(tmp_path / "run").frames_failed == 5
 

@@ -101,17 +101,9 @@ def test_the_power_method_survives_a_dead_first_element():
 
 def test_ievd_retrains_on_its_period_and_so_follows_slow_fading():
     fading = {"fading": "doppler", "doppler_hz": 500}
-    often, trainings = events_of(
-        scenario(
-            method="ievd", snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 20}
-        ),
-        "trained",
-    )
-    never = beamlink.run_link(
-        scenario(
-            method="ievd", snr_db=25, channel=fading, schedule={"frames": 600, "retrain_frames": 0}
-        )
-    )
+    setting = scenario(method="ievd", snr_db=25, channel=fading, frame="qpsk", schedule=600)
+    often, trainings = events_of(setting.updated({"schedule.retrain_frames": 20}), "trained")
+    never = beamlink.run_link(setting.updated({"schedule.retrain_frames": 0}))
     assert len(trainings) == often.trainings == 30
     assert never.trainings == 1
     assert often.bound_db - often.gain_db < 1

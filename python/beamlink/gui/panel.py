@@ -11,7 +11,7 @@ from .views.plots import BLUE, INK, font
 
 FIGURES = ("Goodput", "Frame errors", "Gain", "Below bound", "Measured SNR", "Modulation")
 _FRAME_RATES = (10, 20, 50, 100, 200, 500, 1000, 2000)
-_SNR_REACH_DB = 30
+_SNR_REACH_DB = 40
 _HINT = "Drag a path, or drag a blocker onto one. The beams follow by themselves."
 _STYLE = f"""
     Panel {{ background: white }}
@@ -61,7 +61,7 @@ class Panel(QtWidgets.QFrame):
 
     def __init__(self, link: LiveLink) -> None:
         super().__init__()
-        self.setFixedWidth(220)
+        self.setFixedWidth(238)
         self.setFont(font(12))
         self.setStyleSheet(_STYLE)
         self.state = _label(pixels=15, bold=True)
@@ -121,7 +121,7 @@ class Panel(QtWidgets.QFrame):
         for row, (name, figure) in enumerate(self.figures.items()):
             figures.addWidget(_label(name), row, 0)
             figure.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
-            figure.setFixedWidth(96)
+            figure.setFixedWidth(114)
             figures.addWidget(figure, row, 1)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(12, 12, 12, 12)

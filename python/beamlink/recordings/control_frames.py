@@ -40,7 +40,7 @@ def _fields(reception: modem.Reception) -> dict[str, Any]:
         frame = frames.parse(reception.payload or b"")
     except frames.Dropped as reason:
         return {"dropped": str(reason)}
-    status = frame.status._asdict() | {"sinrs": list(frame.status.sinrs)}
+    status = {k: list(v) if isinstance(v, bytes) else v for k, v in frame.status._asdict().items()}
     periods = [period._asdict() for period in getattr(frame.own, "periods", ())]
     extra = {"periods": periods, "ack_runs": list(frame.ack_runs), "stream": frame.stream.hex()}
     return {"sinr_db": reception.sinr_db, **status, **frame.own._asdict(), **extra}

@@ -88,6 +88,8 @@ class Controller:
                 yield from self._wait()
             elif (fresh := beams.step()) or (beams.aim and self._has_time_to_spare()):
                 assert beams.aim
+                if fresh:
+                    air.idle_until(air.paced_time(0))  # a training may have used up the window
                 self._send(min(ready, key=self._used.__getitem__), beams.aim, fresh, began)
                 began = air.busy_samples
             else:
