@@ -19,7 +19,7 @@ function(ask_python result code)
     execute_process(COMMAND ${python} -c "${code}" ${ARGN} RESULT_VARIABLE failed
         OUTPUT_VARIABLE answer ERROR_VARIABLE complaint OUTPUT_STRIP_TRAILING_WHITESPACE)
     if(failed)
-        message(FATAL_ERROR "${python} will not do; name a Python of 3.11 or later that imports "
+        message(FATAL_ERROR "${python} will not do; name a Python of 3.10 or later that imports "
             "GNU Radio with -DPYTHON_EXECUTABLE. It said: ${failed}\n ${complaint}")
     endif()
     set(${result} "${answer}" PARENT_SCOPE)
@@ -52,7 +52,7 @@ set(python ${PYTHON_EXECUTABLE})
 
 ask_python(facts [[
 import sys
-if sys.version_info < (3, 11):
+if sys.version_info < (3, 10):
     sys.exit("it is Python %d.%d" % sys.version_info[:2])
 from gnuradio import gr
 print(sys.executable, gr.prefix(), gr.prefs().get_string("grc", "global_blocks_path", ""), sep=";")

@@ -7,8 +7,9 @@ import dataclasses
 import typing
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
+from .compat import Self
 from .conversion import Option as Option
 from .conversion import Setting as Setting
 from .conversion import convert

@@ -7,13 +7,14 @@ from gnuradio import beamlink, gr
 from gnuradio.beamlink import _native
 from gnuradio.beamlink.mac.sync.clocks import find_burst
 from harness import db, frame_tags, gaussian, post, through, transmit
+from scipy.integrate import trapezoid
 
 
 def pulse(t, beta=0.35):
     """The root raised cosine at t symbols, by its spectrum, for two samples a symbol."""
     f = np.linspace(-(1 + beta) / 2, (1 + beta) / 2, 2001)
     spectrum = np.cos(np.pi / (2 * beta) * np.maximum(np.abs(f) - (1 - beta) / 2, 0))
-    return np.trapz(spectrum * np.cos(2 * np.pi * np.multiply.outer(t, f)), f) / np.sqrt(2)
+    return trapezoid(spectrum * np.cos(2 * np.pi * np.multiply.outer(t, f)), f) / np.sqrt(2)
 
 
 def waveform(symbols, times):

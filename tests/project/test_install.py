@@ -7,7 +7,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,7 +26,13 @@ from machine import (
     succeeded,
 )
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+
+def declared(key):
+    """A value of pyproject.toml. Python 3.10 has no tomllib."""
+    line = re.search(f"^{key} = (.*)", (ROOT / "pyproject.toml").read_text(), re.M)
+    return ast.literal_eval(line[1])
+
+
 FIND_SOFT_USRP = """
 from gnuradio import beamlink, uhd
 from gnuradio.beamlink.radios.usrp.soft import SoftAir
@@ -71,7 +76,7 @@ def assert_works(machine, prefix, set_up="true"):
     line = f"beamlink link {examples}/scenarios/fast_fading.yaml --method mpg --frames 20 --json"
     report = json.loads(output(line))
     assert report["frames"] == 20 and report["bytes_delivered"] > 0
-    assert report["version"] == PROJECT["project"]["version"]
+    assert report["version"] == declared("version")
 
     # grcc fails on a block that it does not know, and on a variable that it cannot work out.
     compiled = output(f"rm -rf made; grcc -o made {examples}/ievd_blocks.grc >&2; cat made/*.py")
@@ -177,7 +182,7 @@ def test_cmake_names_what_is_missing(workshop, tmp_path):
 @pytest.fixture(scope="module")
 def pip(workshop):
     """pip's settings: an index that has the build's tools, and a NumPy that must not be taken."""
-    index = download(workshop.folder / "index", *PROJECT["build-system"]["requires"])
+    index = download(workshop.folder / "index", *declared("requires"))
     with zipfile.ZipFile(index / "numpy-99.0-py3-none-any.whl", "w") as wheel:
         info = "numpy-99.0.dist-info"
         wheel.writestr(f"{info}/METADATA", "Metadata-Version: 2.1\nName: numpy\nVersion: 99.0\n")

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compat import Self
 from ..errors import InputError, SettingError
 from ..limits import MAX_ELEMENTS as MAX_ELEMENTS
 from ..names import spelt, suggestion

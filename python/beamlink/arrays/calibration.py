@@ -2,10 +2,11 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compat import Self
 from ..errors import InputError
 from ..files import FilePath
 from ..files.documents import check_version, read_json, truth

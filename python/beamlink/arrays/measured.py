@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
+from ..compat import Self
 from ..errors import InputError
 from ..limits import MAX_DIRECTIONS
 from ..shapes import Complexes, Integers, Reals

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
+from ..compat import Self
 from ..errors import SettingError
 from ..settings import Settings, option
 from ..shapes import Complexes, Flags

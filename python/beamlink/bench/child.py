@@ -6,13 +6,16 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 from .. import _native
+from ..compat import Self
 from ..errors import RunError
 from . import links, sweeps
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# -c puts the working folder first on the path, where it may hide a package.
+_START = f"import sys; sys.path[:] = filter(None, sys.path); import {__name__} as c; c.serve()"
 
 
 def _peak_bytes() -> float:
@@ -46,12 +49,12 @@ class Child:
     def call(self, name: str, *arguments: Any) -> float:
         if self._process is None:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as child; child.serve()"],
+                [sys.executable, "-c", _START],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
                 # Ctrl-C is the parent's to handle.
-                process_group=0,
+                start_new_session=True,
                 env=os.environ
                 | dict.fromkeys(_THREAD_LIMITS, "1")
                 | {"PYTHONPATH": os.pathsep.join(sys.path)},

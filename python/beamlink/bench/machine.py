@@ -11,6 +11,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import _native
+from ..compat import usable_cores
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Machine:
 
 
 def describe_machine() -> Machine:
-    cores = len(os.sched_getaffinity(0))
+    cores = len(usable_cores())
     return Machine(_cpu(), cores, _native.vector_form(), gr.version(), np.__version__)
 
 
@@ -37,7 +38,7 @@ class OthersLoad:
     """The share of this process's cores that went to other work, since it was made."""
 
     def __init__(self) -> None:
-        self._cores = {f"cpu{core}" for core in os.sched_getaffinity(0)}
+        self._cores = {f"cpu{core}" for core in usable_cores()}
         self._started, self._before = time.perf_counter(), self._others_seconds()
 
     def share(self) -> float:

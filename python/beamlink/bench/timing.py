@@ -3,7 +3,8 @@
 import statistics
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+
+from ..compat import Self
 
 # Does about so many items of work, and returns how many it did in a second.
 Work = Callable[[int], float]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _native
 from ..arrays import Array, as_array
 from ..arrays.grids import ASSUMED, UNKNOWN
+from ..compat import Self
 from ..errors import InputError
 from ..limits import MAX_DELAY_SAMPLES as MAX_DELAY_SAMPLES
 from ..limits import MAX_PATHS as MAX_PATHS

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Self
 
 import numpy as np
 
 from .. import _native
 from ..arrays import Array
+from ..compat import Self
 from ..errors import InputError
 from ..limits import MAX_TAPS
 from ..shapes import Complexes, Reals

@@ -1,11 +1,12 @@
 """Rays in physical units, before arrays and a sample rate turn them into a Channel."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ..arrays import directions
+from ..compat import Self
 from ..errors import InputError
 from ..files import FilePath
 from ..limits import MAX_DELAY_S, MAX_GAIN_DB, MAX_RAYS, MAX_STEPS

@@ -5,7 +5,7 @@ import contextlib
 import json
 import platform
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 from gnuradio import gr
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
         n: count for n, count in elements.items() if getattr(usrp, f"device_{n}")
     } or elements
     checks = Checks(usrp, plan.device_rate_hz, plan.latency_samples / scenario.channel.rate_hz)
-    now = datetime.now(UTC)
+    now = datetime.now(timezone.utc)
     path = arguments.bundle or f"radio-check-{now:%Y%m%d-%H%M%S}.zip"
     results = {}
     with (

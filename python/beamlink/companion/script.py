@@ -11,12 +11,13 @@ import sys
 import threading
 import weakref
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 from gnuradio import gr
 
 from ..blocks import beam_controller
 from ..blocks.mac_block import mac_block
+from ..compat import Self
 from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED

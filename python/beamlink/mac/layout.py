@@ -72,7 +72,7 @@ class LayoutChooser:
             pad = next((pad for pad in _PADS if pad >= self._spread), _PADS[-1])
         if frame.picks("block"):
             zeros = min(pad, frame.format.guard) or frame.pad
-            most = max(_BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
+            most: float = max(_BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
             most = min(most, max(_MOST_CHANGE_IN_A_BLOCK / max(speed, 1e-9), 4 * zeros))
             block = max(block for block in _BLOCKS if block <= max(most, _BLOCKS[0]))
         while (

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 from .. import _native
+from ..compat import Self
 from ..errors import SettingError
 from ..settings import Settings, by_name, option
 

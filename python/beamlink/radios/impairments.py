@@ -1,13 +1,14 @@
 """What real radios do, for the emulator."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from .. import _native
 from ..arrays.calibration import Chains
 from ..channels.channel import MAX_SEED
+from ..compat import Self
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..settings import Settings, option
 

@@ -7,14 +7,15 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
-from typing import Any, BinaryIO, Self
+from datetime import datetime, timedelta, timezone
+from typing import Any, BinaryIO
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _native
 from ..blocks.messages import Message
+from ..compat import Self
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, whole_files
 from .format import (
@@ -76,7 +77,9 @@ class Recording:
             raise InputError("this radio has no block that gives station B's element streams")
         self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
         if port := flowgraph.medium.ports.get("b"):
-            self._began = datetime.now(UTC) - timedelta(seconds=port.now() / port.device_rate_hz)
+            self._began = datetime.now(timezone.utc) - timedelta(
+                seconds=port.now() / port.device_rate_hz
+            )
         # The block closes its descriptor.
         writer = blocks.file_descriptor_sink(
             SAMPLE_BYTES * self._elements, os.dup(self._data.fileno())

@@ -6,9 +6,10 @@ import itertools
 import json
 import math
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Self
+from typing import Any
 
 from .. import _native
+from ..compat import Self
 from ..errors import InputError, SettingError
 from ..escaping import csv_text
 from ..files import FilePath, write_text

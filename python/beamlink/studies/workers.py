@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any
 
+from ..compat import usable_cores
 from ..errors import InputError, RunError
 from .job import Job
 from .tally import Tally
@@ -41,7 +42,7 @@ def start_workers(jobs: list[Job], count: int | None, scheduler: str | None) -> 
         with _cluster(jobs, scheduler) as workers:
             yield workers
         return
-    count = min(count or len(os.sched_getaffinity(0)), sum(job.chunks for job in jobs))
+    count = min(count or len(usable_cores()), sum(job.chunks for job in jobs))
     if count == 1:
         yield Workers(lambda index, chunk, points: lambda: jobs[index].run(chunk, points), 1)
         return
@@ -92,7 +93,7 @@ def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
     def wait(future: Any) -> Tallies:
         workerless = 0
         while workerless < _WORKERLESS_SECONDS:
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(distributed.TimeoutError):
                 return future.result(timeout=1)
             workerless = 0 if client.nthreads() else workerless + 1
         raise RunError(

@@ -48,11 +48,12 @@ def _confined(read: Callable[[], dict[str, Any]]) -> dict[str, Any] | str:
         signal.signal(number, signal.SIG_DFL)
     signal.alarm(_PATIENCE_S)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    # A reader holds the parts of a complex array beside the array.
-    most = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    most += 3 * MAX_FILE_BYTES
-    if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] < most:
-        resource.setrlimit(resource.RLIMIT_AS, (most, most))
+    # Only Linux tells how much memory is mapped already, and holds a process to such a limit.
+    if (sizes := Path("/proc/self/statm")).exists():
+        # A reader holds the parts of a complex array beside the array.
+        most = int(sizes.read_text().split()[0]) * resource.getpagesize() + 3 * MAX_FILE_BYTES
+        if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] < most:
+            resource.setrlimit(resource.RLIMIT_AS, (most, most))
     try:
         return read()
     except MemoryError:

@@ -2,10 +2,11 @@
 
 import time
 import weakref
-from typing import Any, Self
+from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
+from ...compat import Self
 from ...errors import InputError
 
 # The views and the controller take turns at Python's lock, so a link that runs flat out loses

@@ -7,12 +7,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ... import _native
 from ...channels import Channel
+from ...compat import Self
 from ...errors import InputError, RunError
 from ...shapes import Complexes
 from .settings import check_air_name
