@@ -143,14 +143,16 @@ def echoes() -> None:
     for seed in range(1000, 2000):
         channel = beamlink.paper_channel(seed=seed)
         taps.append(channel.at(0).taps(*beamlink.find_beams(channel, "mpg")))
-    print("MCS   block   mmse  iterative")
+    print("MCS   block   mmse  iterative  the same power in one tap")
     for name, guess in (("8", 4), ("12", 12), ("qpsk", 12)):
         frame = beamlink.FrameSettings(mcs=name)
         for block in (32, 256):
             frame_format = beamlink.FrameFormat(block, 4)
             x = transmit(frame.modulation, frame.coding, len(taps), frame_format)
             y = np.array([np.convolve(a, b)[: len(a)] for a, b in zip(x, taps, strict=True)], "F")
-            cases = (per(y, frame_format, equaliser=each) for each in ("mmse", "iterative"))
+            cases = [per(y, frame_format, equaliser=each) for each in ("mmse", "iterative")]
+            sizes = np.array([[np.linalg.norm(each)] for each in taps], "f")
+            cases.append(per(x * sizes, frame_format))
             found = [f"{threshold_db(at, guess, 8, 0.0101):8.1f}" for at in cases]
             print(f"{name:5} {block:4}", *found, flush=True)
 

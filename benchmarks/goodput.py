@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-SEEDS = (101, 102, 103)
+SEEDS = (401, 402, 403)
 SYMBOLS = 3_000_000
 
 

@@ -6,6 +6,7 @@ from gnuradio import beamlink, blocks, gr
 from harness import gaussian, listen, post, transmit, until
 
 FRAMES = 20
+NOTCH, NULL = [0.6, 0.7j, -0.39], [0.71, 0.71j]
 
 
 def frames(rng, mcs, frame_format=None):
@@ -28,10 +29,12 @@ def report(y, **options):
     return listen(block, "report", y)[0]
 
 
-@pytest.mark.parametrize(("mcs", "snr_db"), [("8", 10.6), ("12", 18.7), ("qpsk", 21.3)])
-def test_the_iterative_equaliser_works_where_the_linear_one_loses_most_frames(mcs, snr_db):
+@pytest.mark.parametrize(
+    ("mcs", "taps", "snr_db"), [("8", NOTCH, 10.6), ("12", NOTCH, 18.7), ("qpsk", NULL, 19)]
+)
+def test_the_iterative_equaliser_works_where_the_linear_one_loses_most_frames(mcs, taps, snr_db):
     rng, frame_format = np.random.default_rng(1), beamlink.FrameFormat(256, 4)
-    x = np.convolve(frames(rng, mcs, frame_format), [0.6, 0.7j, -0.39])
+    x = np.convolve(frames(rng, mcs, frame_format), taps)
     assert arrived(noisy(rng, x, snr_db), frame_format, equaliser="iterative") >= FRAMES - 1
     assert arrived(noisy(rng, x, snr_db), frame_format) < FRAMES // 2
 

@@ -53,7 +53,7 @@ std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_optio
         if (frame.follows_taps)
             measure_taps();
         if (cancels)
-            update_priors(symbols, pass == 0);
+            update_priors(symbols);
     }
     return std::nullopt;
 }
@@ -199,10 +199,9 @@ void turbo_receiver::measure_taps()
     d_tracker.update();
 }
 
-void turbo_receiver::update_priors(const std::vector<cf>& symbols, bool first)
+void turbo_receiver::update_priors(const std::vector<cf>& symbols)
 {
     const size_t size = d_layout.size;
-    const float kept = first ? 0 : damping;
     for (size_t b = 0; b < d_layout.count; b++) {
         // The variance of a few symbols is too rough a guide, so a short block takes in others.
         const size_t n = std::min(std::max(size, segment_symbols), d_layout.symbols());
@@ -210,11 +209,11 @@ void turbo_receiver::update_priors(const std::vector<cf>& symbols, bool first)
         const float doubt = float(mean(&d_variances[from], n));
         const float own = std::min(doubt * float(mean(&d_sinrs[from], n)), 0.9f);
         const float variance = std::min(doubt / (1 - own), 1.f);
-        d_prior_variances[b] = std::max(kept * d_prior_variances[b] + (1 - kept) * variance,
-                                        least_prior * d_noise);
+        d_prior_variances[b] = std::max(
+            damping * d_prior_variances[b] + (1 - damping) * variance, least_prior * d_noise);
         for (size_t i = b * size; i < (b + 1) * size; i++) {
             const cf prior = (d_means[i] - own * symbols[i]) / (1 - own);
-            d_priors[i] = finite(prior) ? kept * d_priors[i] + (1 - kept) * prior : 0;
+            d_priors[i] = finite(prior) ? damping * d_priors[i] + (1 - damping) * prior : 0;
         }
     }
 }

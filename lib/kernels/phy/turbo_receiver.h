@@ -57,7 +57,7 @@ private:
     void subtract(size_t block, const cf* symbols, row residual);
     void equalise(equaliser& solver, std::vector<cf>& symbols);
     void measure_taps();
-    void update_priors(const std::vector<cf>& symbols, bool first);
+    void update_priors(const std::vector<cf>& symbols);
 
     block_layout d_layout{};
     size_t d_count = 0, d_span = 0; //!< the taps, and the samples that a block reaches
