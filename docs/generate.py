@@ -62,8 +62,13 @@ def setting_cells(setting: Setting, option: Option) -> list[str]:
         f"{least} to {most}" if least and most else f"≥ {least}" if least else most and f"≤ {most}"
     )
     values = code(*option.choices()) if option.choices else f"{span} {option.unit}".strip()
+    needs = f"; needs {option.needs.what}" if option.needs and option.needs.what else ""
     default = "" if setting.default in (None, ()) else shown_default(setting.default)
-    return [default.lower() if isinstance(setting.default, bool) else default, values, option.help]
+    return [
+        default.lower() if isinstance(setting.default, bool) else default,
+        values,
+        option.help + needs,
+    ]
 
 
 def scenario_tables() -> Iterator[str]:

@@ -1,11 +1,14 @@
 #include <gnuradio/beamlink/awv_combine.h>
 #include <gnuradio/beamlink/awv_weight.h>
 
+#include "kernels/phy/covariance.h"
+#include "kernels/require.h"
 #include "kernels/simd/streams.h"
 #include "kernels/phy/weight_schedule.h"
 #include "blocks/link_block.h"
 #include "blocks/weight_command.h"
 #include <gnuradio/beamlink/channel_model.h>
+#include <deque>
 #include <mutex>
 
 namespace gr::beamlink
@@ -26,7 +29,8 @@ public:
                     element_ports{Combines ? 1 : count(weights), vector_stream}.signature()),
           d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
           d_to{Combines ? 1 : weights.size(), vector_stream},
-          d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece)
+          d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece),
+          d_covariance(d_from.elements)
     {
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
@@ -63,9 +67,11 @@ public:
         begin_input(available);
         const size_t piece = d_from.vector_stream ? vector_piece : port_piece;
         while (taken() < size_t(room)) {
-            const size_t n = admit(next_stretch(), std::min(piece, room - taken()));
+            const stretch next = next_stretch();
+            const size_t n = admit(next, std::min(piece, room - taken()));
             if (n == 0)
                 break;
+            measure_quiet(in, next.time, n);
             if (d_from.vector_stream)
                 apply_to_vectors(in, out, n);
             else
@@ -73,12 +79,15 @@ public:
             take(n);
         }
         end_input();
-        if (taken() == 0)
-            wait_for_news();
-        return int(taken());
+        return taken() ? int(taken()) : wait_for_news();
     }
 
 private:
+    struct quiet_slot {
+        uint64_t start, end;
+        bool is_last;
+    };
+
     //! The ports are made before the schedule can refuse an empty vector.
     static size_t count(const std::vector<gr_complex>& w)
     {
@@ -91,8 +100,43 @@ private:
         if (!has_weights(message, own_key) && is_stop(message))
             return;
         const weight_command parsed(message, own_key);
+        std::vector<uint64_t> quiet;
+        if (Combines && message.has("quiet")) {
+            quiet = message.numbers("quiet");
+            kernels::require(parsed.length && !quiet.empty() &&
+                                 std::is_sorted(quiet.begin(), quiet.end()) &&
+                                 quiet.back() < parsed.count,
+                             "'quiet' must list slots of the command, in order");
+            require_room_for_command(d_quiet.size());
+        }
         const std::lock_guard lock(d_mutex);
         parsed.add_to(d_schedule);
+        for (const uint64_t& slot : quiet) {
+            const uint64_t start = *parsed.time + slot * parsed.length;
+            d_quiet.push_back({start, start + parsed.length, &slot == &quiet.back()});
+        }
+    }
+
+    //! A command's last quiet sample is tagged with the covariance of them all.
+    void measure_quiet(const gr_vector_const_void_star& in, uint64_t time, size_t n)
+    {
+        for (; !d_quiet.empty() && d_quiet[0].start < time + n; d_quiet.pop_front()) {
+            const quiet_slot& slot = d_quiet[0];
+            const uint64_t end = std::min(slot.end, time + n);
+            for (uint64_t at = std::max(slot.start, time); at < end; at += vector_piece) {
+                const size_t part = size_t(std::min<uint64_t>(vector_piece, end - at));
+                d_from.read(in, taken() + (at - time), d_in.data(), part);
+                d_covariance.add(d_in.data(), part);
+            }
+            if (end < slot.end)
+                return;
+            if (!slot.is_last)
+                continue;
+            const auto mean = d_covariance.take();
+            if (end > time)
+                add_item_tag(0, nitems_written(0) + taken() + (end - 1 - time),
+                             tag_keys::covariance, pmt::init_c32vector(mean.size(), mean));
+        }
     }
 
     void apply_to_ports(const gr_vector_const_void_star& in, gr_vector_void_star& out, size_t n)
@@ -138,6 +182,8 @@ private:
     element_ports d_from, d_to;
     kernels::planar d_in, d_out;
     std::vector<gr_complex> d_matrix;
+    std::deque<quiet_slot> d_quiet;
+    kernels::covariance d_covariance;
 };
 
 } // namespace

@@ -38,13 +38,15 @@ private:
     {
         if (message.text("kind") == "stop") {
             // The far station goes on for a while, and its bursts must not back up.
-            d_holds &= d_paired;
+            d_holds &= d_paired || is_abandon(message);
             return;
         }
         sending_order::check_if_given(message);
         require_room_for_command(d_orders.size());
         d_orders.emplace_back(message);
     }
+
+    void run_again() override { d_holds = d_rate_hz == 0; }
 
     opening open_window(const stretch& next, uint64_t) override
     {

@@ -45,7 +45,8 @@ public:
                     element_ports{channel->outputs(), vector_stream}.signature()),
           d_nt(model.nt()), d_nr(model.nr()), d_reverse(reverse), d_form_asked(form),
           d_channel(std::move(channel)), d_memory(kernels::memory_of(model)),
-          d_from{d_channel->inputs(), vector_stream}, d_to{d_channel->outputs(), vector_stream}
+          d_latency(model.latency_samples()), d_from{d_channel->inputs(), vector_stream},
+          d_to{d_channel->outputs(), vector_stream}
     {
         set_snr_db(snr_db);
         const auto use =
@@ -65,11 +66,13 @@ public:
     void set_channel(channel_model::sptr channel) override
     {
         kernels::require_elements(channel, d_nt, d_nr);
-        const size_t memory = kernels::memory_of(*channel);
+        const size_t memory = kernels::memory_of(*channel),
+                     latency = channel->latency_samples();
         owned_propagator next = make_propagator(std::move(channel), d_reverse, d_form_asked);
         const std::lock_guard lock(d_mutex);
         d_next.swap(next);
         d_next_memory = memory;
+        d_next_latency = latency;
         d_swap_waits = true;
     }
 
@@ -84,6 +87,7 @@ public:
                      gr_vector_void_star& out) override
     {
         begin_input(available);
+        const size_t held = d_channel->staged() + d_computed - d_sent;
         size_t produced = 0;
         while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
             const size_t n = std::min(room - produced, d_computed - d_sent);
@@ -94,7 +98,7 @@ public:
             d_sent += n;
             produced += n;
         }
-        end_input();
+        end_input(held, d_latency);
         return int(produced);
     }
 
@@ -124,6 +128,7 @@ private:
         }
         old = std::exchange(d_channel, std::move(d_next));
         d_memory = d_next_memory;
+        d_latency = d_next_latency;
         d_swap_waits = false;
     }
 
@@ -175,7 +180,7 @@ private:
     const std::string d_form_asked;
     mutable std::mutex d_mutex; //!< over d_next, and over a change of d_channel
     owned_propagator d_channel, d_next;
-    size_t d_memory, d_next_memory = 0;
+    size_t d_memory, d_latency, d_next_memory = 0, d_next_latency = 0;
     std::atomic<bool> d_swap_waits{false};
     element_ports d_from, d_to;
     std::atomic<float> d_sigma;

@@ -30,8 +30,8 @@ public:
               channel, reverse,
               stream_key(seed, reverse ? purpose::reverse_noise : purpose::forward_noise, 0),
               tx_weights, rx_weights),
-          d_nt(channel->nt()), d_nr(channel->nr()), d_tx(tx_weights, scheduled),
-          d_rx(rx_weights, scheduled), d_sigma(noise_sigma(snr_db))
+          d_nt(channel->nt()), d_nr(channel->nr()), d_latency(channel->latency_samples()),
+          d_tx(tx_weights, scheduled), d_rx(rx_weights, scheduled), d_sigma(noise_sigma(snr_db))
     {
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
@@ -93,10 +93,8 @@ public:
                          static_cast<gr_complex*>(out[0]) + taken(), n, next.time, d_sigma);
             take(n);
         }
-        end_input();
-        if (taken() == 0)
-            wait_for_news();
-        return int(taken());
+        end_input(0, d_latency);
+        return taken() ? int(taken()) : wait_for_news();
     }
 
 private:
@@ -136,14 +134,17 @@ private:
                            next.time);
         if (n > 0 && !next.inside_frame) {
             d_filter.set_weights(d_tx.weights(), d_rx.weights());
-            if (d_next_channel)
+            if (d_next_channel) {
+                d_latency = d_next_channel->latency_samples();
                 d_filter.set_channel(std::exchange(d_next_channel, nullptr));
+            }
         }
         return n;
     }
 
     kernels::fused_filter d_filter;
     const size_t d_nt, d_nr;
+    size_t d_latency;
     mutable std::mutex d_mutex; //!< over the schedules and the next channel
     kernels::weight_schedule d_tx, d_rx;
     channel_model::sptr d_next_channel;

@@ -6,6 +6,7 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
 #include <algorithm>
+#include <utility>
 
 namespace gr::beamlink
 {
@@ -52,6 +53,11 @@ void element_ports::write(const kernels::row* from, gr_vector_void_star& ports, 
         write(from[m], ports, m, item, n);
 }
 
+static bool is_the_links(const gr::tag_t& tag)
+{
+    return pmt::eq(tag.key, tag_keys::frame_time) || pmt::eq(tag.key, tag_keys::frame_length);
+}
+
 link_block::link_block()
 {
     vector_form();
@@ -59,8 +65,48 @@ link_block::link_block()
     // With GNU Radio's 64 KiB buffers, waking the threads costs more than the arithmetic.
     for (int port = 0; port < output_signature()->max_streams(); port++) {
         const long elements = output_signature()->sizeof_stream_item(port) / sizeof(gr_complex);
-        set_min_output_buffer(port, std::clamp(262144 / elements, 2048L, 32768L));
+        set_min_output_buffer(port, std::clamp(262144 / elements, 2048L, 32768L) / 512 * 512);
     }
+}
+
+//! The one call that comes after a flowgraph has stopped, and before it resets its buffers.
+bool link_block::check_topology(int, int outputs)
+{
+    if (!detail())
+        return true;
+    // One block does it for all. A plain stream is left to GNU Radio, as its next run may be of
+    // other data.
+    const auto blocks = joined_blocks(std::dynamic_pointer_cast<gr::block>(shared_from_this()));
+    const auto goes_first = [this](const gr::block_sptr& other) {
+        const auto* own = dynamic_cast<const link_block*>(other.get());
+        return own && own->d_has_frames && own->unique_id() < unique_id();
+    };
+    if (d_has_frames && std::none_of(blocks.begin(), blocks.end(), goes_first))
+        d_unread.keep(blocks);
+    // GNU Radio has noted each buffer's size as its most, which would override the least.
+    for (int port = 0; port < outputs; port++)
+        if (max_output_buffer(port) >= min_output_buffer(port))
+            set_max_output_buffer(port, -1);
+    return true;
+}
+
+bool link_block::start()
+{
+    d_unread.put_back();
+    if (std::exchange(d_ran_to_end, false)) {
+        // A stop that came after this block had ended belongs to the last run.
+        while (has_msg_handler(ports::command) && !empty_p(ports::command))
+            dispatch_msg(ports::command, delete_head_nowait(ports::command));
+        d_abandoned = false;
+        run_again();
+    }
+    return true;
+}
+
+bool link_block::stop()
+{
+    d_ran_to_end = detail()->done();
+    return true;
 }
 
 void link_block::add_handler(const pmt::pmt_t& port,
@@ -70,6 +116,7 @@ void link_block::add_handler(const pmt::pmt_t& port,
     set_msg_handler(port, [this, port, handler](const pmt::pmt_t& message) {
         try {
             handler(message);
+            d_abandoned |= pmt::eq(port, ports::command) && is_abandon(message_reader(message));
         } catch (const std::exception& error) {
             d_rejected++;
             d_logger->error("ignored a message on '{}': {}", pmt::symbol_to_string(port),
@@ -83,6 +130,23 @@ void link_block::begin_input(const gr_vector_int& available)
     d_available = *std::min_element(available.begin(), available.end());
     d_taken = d_next_tag = 0;
     get_tags_in_window(d_tags, 0, 0, d_available);
+
+    // A block before this one has put each of its tags on every element.
+    const size_t on_first = d_tags.size();
+    for (unsigned port = 1; port < available.size(); port++) {
+        get_tags_in_window(d_more_tags, port, 0, d_available);
+        for (gr::tag_t& tag : d_more_tags) {
+            tag.offset += nitems_read(0) - nitems_read(port);
+            const auto same = [&](const gr::tag_t& known) {
+                return known.offset == tag.offset && pmt::eq(known.key, tag.key) &&
+                       pmt::equal(known.value, tag.value);
+            };
+            if (!is_the_links(tag) && std::none_of(d_tags.begin(), d_tags.end(), same))
+                d_tags.push_back(tag);
+        }
+    }
+    if (d_tags.size() > on_first)
+        std::stable_sort(d_tags.begin(), d_tags.end(), gr::tag_t::offset_compare);
 }
 
 link_block::stretch link_block::next_stretch()
@@ -107,6 +171,7 @@ link_block::stretch link_block::next_stretch()
         }
         (is_time ? d_time : d_frame_left) = *value;
         d_inside_frame = false;
+        d_has_frames = true;
     }
     if (d_frame_left > 0)
         samples = size_t(std::min<uint64_t>(samples, d_frame_left));
@@ -129,6 +194,7 @@ std::optional<uint64_t> link_block::device_time(const gr::tag_t& tag) const
 
 void link_block::tag_frame(uint64_t offset, uint64_t time, uint64_t length)
 {
+    d_has_frames = true;
     for (int port = 0; port < detail()->noutputs(); port++) {
         add_item_tag(port, offset, tag_keys::frame_time, pmt::from_uint64(time));
         add_item_tag(port, offset, tag_keys::frame_length, pmt::from_long(long(length)));
@@ -143,21 +209,46 @@ void link_block::take(size_t n)
     d_inside_frame = d_frame_left > 0;
 }
 
-void link_block::end_input()
+void link_block::end_input(size_t held, size_t latency)
 {
-    const uint64_t end = nitems_read(0) + d_taken;
+    const uint64_t first = nitems_read(0);
     for (const gr::tag_t& tag : d_tags)
-        for (int port = 0; tag.offset < end && port < detail()->noutputs(); port++)
-            add_item_tag(port, tag);
+        if (tag.offset < first + d_taken && detail()->noutputs() > 0)
+            tag_outputs(tag, nitems_written(0) + held + (tag.offset - first) +
+                                 (is_the_links(tag) ? 0 : latency));
     consume_each(int(d_taken));
 }
 
-void link_block::wait_for_news()
+std::vector<gr::tag_t> link_block::users_tags(size_t n) const
 {
+    // A device's would be wrong on another clock.
+    static const pmt::pmt_t of_devices[] = {pmt::mp("rx_time"), pmt::mp("rx_rate"),
+                                            pmt::mp("rx_freq"), pmt::mp("tx_time")};
+    const uint64_t first = detail()->nitems_read(0) + d_taken;
+    std::vector<gr::tag_t> found;
+    for (const gr::tag_t& tag : d_tags)
+        if (tag.offset >= first && tag.offset < first + n && !is_the_links(tag) &&
+            !std::count(std::begin(of_devices), std::end(of_devices), tag.key))
+            found.emplace_back(tag).offset -= first;
+    return found;
+}
+
+void link_block::tag_outputs(gr::tag_t tag, uint64_t offset)
+{
+    tag.offset = offset;
+    for (int port = 0; port < detail()->noutputs(); port++)
+        add_item_tag(port, tag);
+}
+
+int link_block::wait_for_news()
+{
+    if (d_abandoned)
+        return WORK_DONE;
     gr::tpb_detail& state = detail()->d_tpb;
     gr::thread::scoped_lock lock(state.mutex);
     if (!state.input_changed)
         state.input_cond.timed_wait(lock, boost::posix_time::milliseconds(100));
+    return 0;
 }
 
 } // namespace gr::beamlink

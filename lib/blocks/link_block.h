@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/simd/planar.h"
+#include "blocks/unread_streams.h"
 #include <gnuradio/block.h>
 #include <atomic>
 #include <optional>
@@ -12,6 +13,7 @@ namespace tag_keys
 {
 inline const pmt::pmt_t frame_time = pmt::mp("frame_time");
 inline const pmt::pmt_t frame_length = pmt::mp("frame_length");
+inline const pmt::pmt_t covariance = pmt::mp("beamlink_covariance");
 } // namespace tag_keys
 
 //! The streams of an array's elements: one port each, or one port of vectors.
@@ -32,9 +34,15 @@ struct element_ports {
                size_t n) const;
 };
 
-//! What the link's blocks share: the sample clock, tag forwarding, and guarded messages.
+//! What the link's blocks share: the sample clock, tag forwarding, guarded messages, and going
+//! on where they were after a stop.
 class link_block : virtual public gr::block
 {
+public:
+    bool check_topology(int inputs, int outputs) override;
+    bool start() override;
+    bool stop() override;
+
 protected:
     //! Input with no jump in time and no frame boundary in it.
     struct stretch {
@@ -51,13 +59,22 @@ protected:
     void add_handler(const pmt::pmt_t& port, std::function<void(const pmt::pmt_t&)> handler);
     uint64_t rejected() const { return d_rejected; }
 
+    //! The last run came to its end, and another begins.
+    virtual void run_again() {}
+
     //! One call of general_work(): begin_input(), then next_stretch() and take() in turn, then
-    //! end_input(), which consumes what was taken and copies input 0's tags to every output.
+    //! end_input(), which consumes what was taken and copies its tags to every output.
     void begin_input(const gr_vector_int& available);
     stretch next_stretch();
     void take(size_t n);
     size_t taken() const { return d_taken; }
-    void end_input();
+    //! `held` items had come in and not gone out when the call began. A sample leaves `latency`
+    //! later than the frame that it came in.
+    void end_input(size_t held = 0, size_t latency = 0);
+
+    //! The tags that are not the link's own, of the next n items. Offsets count from the first.
+    std::vector<gr::tag_t> users_tags(size_t n) const;
+    void tag_outputs(gr::tag_t tag, uint64_t offset);
 
     //! Marks the start of a frame, slot or burst on every output.
     void tag_frame(uint64_t offset, uint64_t time, uint64_t length);
@@ -66,18 +83,21 @@ protected:
     void follow_device_time(double rate_hz) { d_device_rate_hz = rate_hz; }
 
     //! Sleeps until a message or more input comes. The scheduler would spin on a block that
-    //! has input and does nothing.
-    void wait_for_news();
+    //! has input and does nothing. Returns what general_work() should.
+    int wait_for_news();
 
 private:
     std::optional<uint64_t> device_time(const gr::tag_t& tag) const;
 
     double d_device_rate_hz = 0;
     std::atomic<uint64_t> d_rejected{0};
-    std::vector<gr::tag_t> d_tags;
+    std::vector<gr::tag_t> d_tags, d_more_tags;
     size_t d_next_tag = 0, d_available = 0, d_taken = 0;
     uint64_t d_time = 0, d_frame_left = 0;
     bool d_inside_frame = false;
+    bool d_has_frames = false, d_ran_to_end = false;
+    bool d_abandoned = false; //!< its controller has ended, so no more commands will come
+    unread_streams d_unread;
 };
 
 } // namespace gr::beamlink

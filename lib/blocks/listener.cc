@@ -149,6 +149,11 @@ public:
                                                 {"payload_bytes", as_pmt(d_sizes)},
                                                 {"snr_db", as_pmt(d_snr_db)},
                                                 {"places", as_pmt(d_places)},
+                                                {"found", as_pmt(d_found)},
+                                                {"starts", as_pmt(d_starts)},
+                                                {"bits_per_symbol", as_pmt(d_bits)},
+                                                {"codings", as_pmt(d_codings)},
+                                                {"evm", as_pmt(d_evms)},
                                                 {"delay_spread", as_pmt(d_spreads)},
                                                 {"tap_speed", as_pmt(d_speeds)},
                                                 {"first_tap", pmt::from_uint64(d_last.first)},
@@ -179,15 +184,21 @@ protected:
             d_sizes.push_back(frame.payload->size());
             d_frequencies.push_back(frame.cfo);
         }
+        d_found.push_back(frame.header.sequence);
+        d_starts.push_back(std::max(frame.time, window.time) - window.time);
+        d_bits.push_back(frame.header.modulation->bits());
+        d_codings.push_back(frame.header.code->index);
         d_deliver(frame);
+        d_evms.push_back(frame.evm);
     }
 
     frame_decoder& d_decoder;
 
 private:
     frame_handler d_deliver;
-    std::vector<uint64_t> d_received, d_sizes, d_places, d_spreads;
-    std::vector<float> d_snr_db, d_frequencies, d_speeds;
+    std::vector<uint64_t> d_received, d_sizes, d_places, d_spreads, d_found, d_starts, d_bits,
+        d_codings;
+    std::vector<float> d_snr_db, d_frequencies, d_speeds, d_evms;
     tap_estimate d_last;
 };
 

@@ -43,6 +43,18 @@ private:
     pmt::pmt_t d_dict;
 };
 
+//! The command that ends a link.
+inline bool is_stop(const message_reader& message)
+{
+    return message.has("kind") && message.text("kind") == "stop";
+}
+
+//! The same, from a controller that its flowgraph has ended before the link's own end.
+inline bool is_abandon(const message_reader& message)
+{
+    return message.has("abandon") && is_stop(message);
+}
+
 //! The stretch of time that a command is about: `count` slots of `length` samples.
 struct command_window {
     static constexpr uint64_t max_time = uint64_t{1} << 62;

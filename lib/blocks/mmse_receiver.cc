@@ -7,6 +7,7 @@
 #include "blocks/listener.h"
 #include <gnuradio/io_signature.h>
 #include <deque>
+#include <utility>
 
 namespace gr::beamlink
 {
@@ -35,6 +36,8 @@ public:
     uint64_t frames_damaged() const override { return d_damaged; }
     uint64_t rejected_messages() const override { return rejected(); }
 
+    void set_every_evm(bool wanted) override { d_every_evm = wanted; }
+
     void forecast(int, gr_vector_int& required) override { required[0] = 1; }
 
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -51,9 +54,7 @@ public:
                 take(n);
         }
         end_input();
-        if (taken() == 0)
-            wait_for_news();
-        return 0;
+        return taken() ? 0 : wait_for_news();
     }
 
 private:
@@ -107,8 +108,15 @@ private:
             size_t(std::min<uint64_t>(next.samples, end - std::min(end, next.time)));
         if (n > 0)
             now.push(next.time, samples, n);
+        for (const gr::tag_t& tag : users_tags(n))
+            if (pmt::eq(tag.key, tag_keys::covariance))
+                d_covariance = tag.value;
         if (next.time + n >= end) {
-            message_port_pub(ports::report, now.report());
+            pmt::pmt_t report = now.report();
+            if (d_covariance)
+                report = pmt::dict_add(report, pmt::mp("covariance"),
+                                       std::exchange(d_covariance, nullptr));
+            message_port_pub(ports::report, report);
             d_listener.reset();
             if (!d_waiting.empty()) {
                 begin(d_waiting.front(), make_listener(d_waiting.front()));
@@ -121,6 +129,8 @@ private:
 
     void deliver(kernels::decoded_frame& frame)
     {
+        if (d_scheduled && (d_symbols_due || d_every_evm))
+            frame.evm = d_decoder.evm(frame);
         // Scheduled, one frame of each run is shown, which a display can keep up with.
         if (std::exchange(d_symbols_due, !d_scheduled)) {
             const auto& symbols = d_decoder.symbols();
@@ -156,6 +166,8 @@ private:
     std::unique_ptr<listener> d_listener;
     std::deque<message_reader> d_waiting;
     bool d_symbols_due = true;
+    std::atomic<bool> d_every_evm{false};
+    pmt::pmt_t d_covariance;
     uint64_t d_session = 0; //!< how often the frames' numbers have started anew
     std::atomic<uint64_t> d_received{0}, d_damaged{0};
 };

@@ -54,9 +54,7 @@ public:
             produced += n;
         }
         consume_each(int(taken()));
-        if (produced == 0 && taken() == 0)
-            wait_for_news();
-        return int(produced);
+        return produced || taken() ? int(produced) : wait_for_news();
     }
 
 private:
@@ -134,8 +132,13 @@ private:
             }
             interpolate(k, n, skipped, now.frequency != 0);
         }
-        if (!silence)
+        if (!silence) {
+            for (const gr::tag_t& tag : users_tags(n))
+                tag_outputs(tag, nitems_written(0) + produced +
+                                     samples_per_symbol * (tag.offset + 1 + pulse_symbols / 2) -
+                                     skipped);
             take(n);
+        }
         if ((now.done += n) == now.length())
             d_bursts.pop_front();
         d_computed = samples_per_symbol * (n + 1) - skipped;

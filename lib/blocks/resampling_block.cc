@@ -33,9 +33,7 @@ int resampling_block::general_work(int room, gr_vector_int& available,
         produced += n;
     }
     consume_each(int(taken()));
-    if (produced == 0 && taken() == 0)
-        wait_for_news();
-    return int(produced);
+    return produced || taken() ? int(produced) : wait_for_news();
 }
 
 //! A burst ends with its length, or where a tag cuts it short.
@@ -90,6 +88,11 @@ bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64
             for (size_t k = 0; k < d_ports.elements; k++)
                 d_ports.read(in, k, taken(), d_resampler.input(k), n);
             d_resampler.commit(n);
+            for (gr::tag_t& tag : users_tags(n)) {
+                const double place = std::round(d_resampler.place_of(next.time + tag.offset));
+                if (place >= 0 && place < double(d_resampler.outputs()))
+                    d_due_tags.emplace_back(tag).offset = uint64_t(place);
+            }
             pass(next, n);
         }
     }
@@ -97,6 +100,11 @@ bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64
     d_computed = d_resampler.run();
     d_sent = 0;
     finish_chunk(offset, index, d_computed);
+    for (; !d_due_tags.empty() && d_due_tags[0].offset < index + d_computed;
+         d_due_tags.pop_front())
+        tag_outputs(d_due_tags[0], offset + std::max(d_due_tags[0].offset, index) - index);
+    if (!d_resampler.is_open())
+        d_due_tags.clear();
     return true;
 }
 

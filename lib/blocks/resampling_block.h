@@ -2,6 +2,7 @@
 
 #include "kernels/phy/resampler.h"
 #include "blocks/link_block.h"
+#include <deque>
 
 namespace gr::beamlink
 {
@@ -50,6 +51,7 @@ private:
     bool d_bursts;
     progress d_burst = progress::over;
     size_t d_computed = 0, d_sent = 0;
+    std::deque<gr::tag_t> d_due_tags; //!< their offsets count from the window's start
 };
 
 } // namespace gr::beamlink

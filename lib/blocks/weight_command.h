@@ -12,12 +12,6 @@ inline bool has_weights(const message_reader& message, const char* own_key)
     return message.has(own_key) || message.has("weights");
 }
 
-//! The command that ends a link, which a block with weights has no need of.
-inline bool is_stop(const message_reader& message)
-{
-    return message.has("kind") && message.text("kind") == "stop";
-}
-
 //! One end's share of a command. awv_block.h has the keys.
 struct weight_command {
     weight_command(const message_reader& message, const char* own_key)

@@ -71,6 +71,14 @@ private:
         size_t most; //!< the size that its packet was cut to
     };
 
+    void run_again() override
+    {
+        // The controller tells of its end on each of its ports, after this block has gone.
+        while (d_scheduled && delete_head_nowait(pmt::mp("system"))) {
+        }
+        d_source_ended = d_end_announced = d_stopped = false;
+    }
+
     //! Frames if it has `sequences`, else its `symbols` if it has any, else training slots.
     struct run {
         command_window window;

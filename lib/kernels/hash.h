@@ -23,7 +23,8 @@ enum class purpose : uint64_t {
     scrambler,
     trial_symbols,
     trial_noise,
-    phase_noise
+    phase_noise,
+    interference
 };
 
 constexpr uint64_t stream_key(uint64_t seed, purpose use, uint64_t stream)

@@ -33,6 +33,8 @@ from .blocks import (
     channel_emulator,
     fused_channel,
 )
+from .blocks.interferer import interferer
+from .blocks.metadata import pack_metadata, unpack_metadata
 from .blocks.timed_weights import timed_weights
 from .channels import (
     Blocker,
@@ -54,9 +56,11 @@ from .channels import (
     trace_channel,
     with_blockers,
 )
+from .channels.interferers import Interferer
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
+from .link.network import NetworkSettings
 from .link.one_station import run_station
 from .link.remote_station import run_station_b
 from .link.station_blocks import station, station_a, station_b
@@ -88,8 +92,10 @@ __all__ = [
     "FrameSettings",
     "Genie",
     "InputError",
+    "Interferer",
     "LinkReport",
     "MethodOptions",
+    "NetworkSettings",
     "Paths",
     "Rays",
     "RemoteSettings",
@@ -111,10 +117,12 @@ __all__ = [
     "find_beams",
     "from_message",
     "fused_channel",
+    "interferer",
     "ldpc_decoder",
     "ldpc_encoder",
     "load_scenario",
     "mmse_receiver",
+    "pack_metadata",
     "paper_channel",
     "pulse_shaper",
     "read_array",
@@ -138,6 +146,7 @@ __all__ = [
     "timed_weights",
     "to_message",
     "trace_channel",
+    "unpack_metadata",
     "vector_form",
     "vector_forms",
     "with_blockers",

@@ -18,6 +18,14 @@ from .quantities import Ambiguous, Written, number
 _MOST_WHOLE = 2**63 - 1
 
 
+class Need(typing.NamedTuple):
+    """What a setting needs to have any effect. `is_met` gets the setting's section, and the
+    scenarios.use.Use that it is put to, or None outside a link."""
+
+    what: str
+    is_met: Callable[[Any, Any], object]
+
+
 @dataclasses.dataclass(frozen=True)
 class Option:
     """What is known of one setting besides its type and default."""
@@ -29,6 +37,7 @@ class Option:
     unit: str = ""
     choices: Callable[[], Iterable[str]] | None = None
     is_path: bool = False  # with `choices`, it may be either
+    needs: Need | None = None
 
 
 @dataclasses.dataclass(frozen=True)

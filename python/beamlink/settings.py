@@ -4,12 +4,14 @@ The command line, scenario files and the docs all read the same declarations.
 """
 
 import dataclasses
+import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 from .compat import Self
+from .conversion import Need as Need
 from .conversion import Option as Option
 from .conversion import Setting as Setting
 from .conversion import convert
@@ -23,6 +25,19 @@ def option(default: Any, help: str, **details: Any) -> Any:
     if (choices := details.get("choices")) is not None:
         details["choices"] = lambda: choices
     return dataclasses.field(default=default, metadata={"option": Option(help, **details)})
+
+
+def link_need(what: str, is_met: Callable[[Any], object]) -> Need:
+    """One that rests on a link's other settings."""
+    return Need(what, lambda _, use: use is None or is_met(use))
+
+
+def section(default: Any, needs: Need) -> Any:
+    """A field that holds settings which all have this need, but for those that say ALWAYS."""
+    return dataclasses.field(default=default, metadata={"needs": needs})
+
+
+ALWAYS = Need("", lambda *_: True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +89,38 @@ def walk(cls: type, prefix: str = "") -> Iterator[tuple[str, Setting, Option]]:
             yield prefix + setting.name, setting, setting.option
         else:
             yield from walk(setting.kind, f"{prefix}{setting.name}.")
+
+
+def flag_for(key: str, option: Option) -> str:
+    """A key's last part, less its unit. The two arrays' options also carry `tx` or `rx`."""
+    section, name = key.partition(".")[0], key.rpartition(".")[2]
+    stem = option.flag or re.sub(r"_(db|dbm|hz|s|m|mps|deg|samples)$", "", name).replace("_", "-")
+    if section in ("tx", "rx"):
+        return f"--{section}" if stem == "{}" else f"--{section}-{stem}"
+    return f"--{stem}"
+
+
+def ignored(settings: Settings, use: Any = None, given: Collection[str] = ()) -> dict[str, str]:
+    """By key, a note on each option that has no effect, and is `given` or not at its default."""
+    return {
+        key: f"{flag_for(key, details)} has no effect; it needs {need.what}"
+        for key, details, need, is_changed in _unmet(settings, use, "", None)
+        if is_changed or key in given
+    }
+
+
+def _unmet(
+    settings: Any, use: Any, prefix: str, inherited: Need | None
+) -> Iterator[tuple[str, Option, Need, bool]]:
+    for field in dataclasses.fields(settings):
+        value, details = getattr(settings, field.name), field.metadata.get("option")
+        need = details.needs if details else field.metadata.get("needs")
+        unmet = need if need and not need.is_met(settings, use) else None
+        unmet = None if need is ALWAYS else inherited or unmet
+        if not details:
+            yield from _unmet(value, use, f"{prefix}{field.name}.", unmet)
+        elif unmet:
+            yield prefix + field.name, details, unmet, value != field.default
 
 
 def _as_section(cls: type, changes: Any) -> Mapping[str, Any]:

@@ -81,7 +81,7 @@ def finish(flowgraph, most_items=10_000_000):
     flowgraph.start(most_items)
     waiter = threading.Thread(target=flowgraph.wait, daemon=True)
     waiter.start()
-    waiter.join(120)
+    waiter.join(int(os.environ.get("STALL", 120)))
     stalled = waiter.is_alive()
     if stalled:
         flowgraph.stop()

@@ -15,6 +15,8 @@ namespace gr::beamlink
  *  - `time`: the sample time of the first vector. Absent: as soon as can be.
  *  - `length`, `count`: the command covers `count` slots of `length` samples. There is one
  *    vector for all, or one for each.
+ *  - `quiet`: slots in which awv_combine measures its elements' covariance, which it gives
+ *    to the receiver in a tag.
  *
  * Weights never change inside a frame, which the tags `frame_time` and `frame_length` mark.
  * A command for a time that is past, or inside a frame, is late: it is counted, and takes

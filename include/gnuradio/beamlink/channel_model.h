@@ -59,11 +59,14 @@ public:
         bool constant;
     };
 
-    //! Steps are in order of time, from 0. Throws std::invalid_argument.
-    channel_model(size_t nt, size_t nr, std::vector<channel_step> steps, fading fade = {});
+    //! Steps are in order of time, from 0. `latency_samples` is the part of every delay that
+    //! only makes the filters causal; tags are moved by it. Throws std::invalid_argument.
+    channel_model(size_t nt, size_t nr, std::vector<channel_step> steps, fading fade = {},
+                  size_t latency_samples = 0);
 
     size_t nt() const { return d_nt; }
     size_t nr() const { return d_nr; }
+    size_t latency_samples() const { return d_latency; }
     const std::vector<channel_step>& steps() const { return d_steps; }
 
     size_t step_at(uint64_t time) const;
@@ -83,7 +86,7 @@ private:
     gains evaluate(size_t step, uint64_t time, uint64_t block_time) const;
     uint64_t knot_spacing(const channel_step& step) const;
 
-    size_t d_nt, d_nr;
+    size_t d_nt, d_nr, d_latency;
     std::vector<channel_step> d_steps;
     fading d_fading;
     std::vector<uint64_t> d_knot_spacing; //!< by step; 0 where nothing moves

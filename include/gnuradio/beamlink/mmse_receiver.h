@@ -32,6 +32,8 @@ public:
     //! Frames with a good header and a bad CRC.
     virtual uint64_t frames_damaged() const = 0;
     virtual uint64_t rejected_messages() const = 0;
+    //! A report has the EVM of its first frame alone, unless this asks for all.
+    virtual void set_every_evm(bool wanted) = 0;
 };
 
 } // namespace gr::beamlink

@@ -62,10 +62,11 @@ delay_filter design_delay(double delay_samples)
     return filter;
 }
 
-channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> steps, fading fade)
+channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> steps, fading fade,
+                             size_t latency_samples)
     : d_nt(in_range("the transmit element count", nt, 1, max_elements)),
       d_nr(in_range("the receive element count", nr, 1, max_elements)),
-      d_steps(std::move(steps)), d_fading(fade)
+      d_latency(latency_samples), d_steps(std::move(steps)), d_fading(fade)
 {
     require(!d_steps.empty() && d_steps[0].start == 0, "a channel's first step starts at 0");
     require(fade.doppler >= 0 && fade.doppler <= 0.5,

@@ -239,4 +239,19 @@ void frame_decoder::decode_body(const cf* x, decoded_frame& frame, bool taps_are
     }
 }
 
+float frame_decoder::evm(const decoded_frame& frame)
+{
+    const constellation& modulation = *frame.header.modulation;
+    const size_t n = frame.header.shape(d_format).symbols();
+    const bytes bits = frame.payload
+                           ? d_coder.encode_body(frame.header, frame.payload->data(), n)
+                           : modulation.decide(d_symbols.data(), n);
+    std::vector<cf> sent(n);
+    modulation.map(bits.data(), sent.data(), n);
+    double sum = 0;
+    for (size_t i = 0; i < n; i++)
+        sum += std::norm(d_symbols[i] - sent[i]);
+    return float(sum / double(n));
+}
+
 } // namespace gr::beamlink::kernels

@@ -14,6 +14,7 @@ struct decoded_frame {
     float cfo = 0;           //!< in cycles a sample, if it is tracked
     size_t delay_spread = 0; //!< in samples: the pad that the preamble calls for
     float speed = 0;         //!< tap_tracker's, if the frame needed it
+    float evm = NAN;         //!< as a share of the power, if it was measured
 };
 
 //! Finds and decodes frames in a stream. What it finds does not depend on how it is fed.
@@ -32,6 +33,9 @@ public:
 
     //! The equalised symbols of the last body.
     const std::vector<cf>& symbols() const { return d_symbols; }
+
+    //! Their mean squared error: against what was sent, or with a bad CRC the nearest points.
+    float evm(const decoded_frame& frame);
 
     //! The steps, in order, for a frame that starts at x, over a channel that is known.
     std::optional<frame_header> read_header(const cf* x, const tap_estimate& channel,

@@ -25,6 +25,9 @@ public:
     void open(double at, double step, uint64_t outputs, double cfo = 0);
     bool is_open() const { return d_done < d_outputs; }
     void close() { d_outputs = d_done; }
+    uint64_t outputs() const { return d_outputs; }
+    //! Where in the window, or outside it, an input sample falls.
+    double place_of(uint64_t time) const { return (double(time) - d_at) / d_step; }
     uint64_t outputs_done() const { return d_done; }
 
     //! The time of the first sample that the next chunk reads.

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import Need, Settings, link_need, option
 from ..shapes import Complexes, Flags, Reals, unit
 
 # Rounding is tried at this many common phases within one phase step.
@@ -28,7 +28,14 @@ class Constraint(Settings):
     attenuator_step_db: float | None = option(
         None, "stepped attenuators", least=0.1, most=100, unit="dB"
     )
-    attenuator_range_db: float = option(15.5, "their largest loss", least=0, most=100, unit="dB")
+    attenuator_range_db: float = option(
+        15.5,
+        "their largest loss",
+        least=0,
+        most=100,
+        unit="dB",
+        needs=Need("an attenuator step", lambda own, _: own.attenuator_step_db),
+    )
     dead: tuple[int, ...] = option(
         (), "elements that neither transmit nor receive, counted from 0", least=0
     )
@@ -36,6 +43,7 @@ class Constraint(Settings):
         "auto",
         "the receive weights that probe the channel in training",
         choices=("auto", "identity", "dft", "hadamard"),
+        needs=link_need("training: no --genie", lambda use: not use.genie),
     )
 
     def __post_init__(self) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import Need, Settings, link_need, option
 from .array import MAX_ELEMENTS, Array
 from .constraint import Constraint
 from .patterns import PATTERNS
@@ -12,6 +12,16 @@ from .reading import read_array, read_pattern
 from .readings import BORESIGHTS, LEVELS, Choices
 
 _SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×*]\s*([0-9]{1,9}))?")
+# The paper's model draws its angles from the array's own axis.
+_TURNS = link_need(
+    "--rays, --cdl, --room, --interferer, --tx-toward or --rx-toward",
+    lambda use: (
+        use.channel.has_rays
+        or use.interferers
+        or use.radios.tx_toward_deg
+        or use.radios.rx_toward_deg
+    ),
+)
 
 
 def names_a_shape(elements: str) -> bool:
@@ -26,12 +36,20 @@ class ArraySettings(Settings):
         "a count for a line, ROWSxCOLUMNS for a panel, or a file of positions or measured responses",
         flag="{}",
         is_path=True,
+        needs=Need("no positions", lambda own, _: not own.positions),
     )
     positions: tuple[tuple[float, float, float], ...] = option(
         (), "in place of elements: x,y,z;x,y,z;... in wavelengths"
     )
     spacing: tuple[float, ...] = option(
-        (0.5,), "in wavelengths; a panel may have two, along y and z", least=1e-3, most=1e3
+        (0.5,),
+        "in wavelengths; a panel may have two, along y and z",
+        least=1e-3,
+        most=1e3,
+        needs=Need(
+            "a count or ROWSxCOLUMNS for the array",
+            lambda own, _: names_a_shape(own.elements) and not own.positions,
+        ),
     )
     pattern: str = option(
         "isotropic",
@@ -42,9 +60,11 @@ class ArraySettings(Settings):
     offsets: str | None = option(
         None, "element phases to take out of measured responses", is_path=True
     )
-    bearing_deg: float = option(0.0, "the azimuth that it faces", unit="deg")
-    downtilt_deg: float = option(0.0, "how far below the horizon it faces", unit="deg")
-    slant_deg: float = option(0.0, "its roll about the boresight", unit="deg")
+    bearing_deg: float = option(0.0, "the azimuth that it faces", unit="deg", needs=_TURNS)
+    downtilt_deg: float = option(
+        0.0, "how far below the horizon it faces", unit="deg", needs=_TURNS
+    )
+    slant_deg: float = option(0.0, "its roll about the boresight", unit="deg", needs=_TURNS)
     weights: Constraint = Constraint()
     level: str = option(
         "auto",

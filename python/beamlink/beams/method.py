@@ -11,10 +11,25 @@ from ..arrays import Array
 from ..channels import Paths
 from ..compat import Self
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import Need, Settings, link_need, option
 from ..shapes import Complexes, Flags
 
 MAX_ROUNDS = 100
+_IEVD, _REBUILDS = ("ievd", "ievd-training"), ("auto", "rebuild")
+_FROM_ANGLES = ("mpg", "fair", "park-pan", "park-pan-star")
+_TRAINING = link_need("training: no --genie", lambda use: not use.genie)
+
+
+def _for(what: str, known: tuple[str, ...], trained: tuple[str, ...] = ()) -> Need:
+    """The methods that use an option, and those that do so only when they train over the air."""
+
+    def is_met(own: Any, use: Any) -> bool:
+        return own.name.lower() in known + trained * bool(use and not use.genie)
+
+    return Need(f"--method {what}", is_met)
+
+
+_ITERATES = _for("ievd, rebuild or auto", _IEVD + _REBUILDS)
 
 
 class Beams(NamedTuple):
@@ -34,7 +49,7 @@ class Beams(NamedTuple):
 
 @dataclass(frozen=True)
 class MethodOptions(Settings):
-    """A method and its knobs. A method ignores those of others."""
+    """A method and its knobs."""
 
     name: str = option(
         "auto",
@@ -46,17 +61,42 @@ class MethodOptions(Settings):
         "IEVD's rounds; by default 2 in training and 3 on a known channel",
         least=1,
         most=MAX_ROUNDS,
+        needs=_for("ievd; or in training rebuild or auto", _IEVD, _REBUILDS),
     )
     mu: float | None = option(
-        None, "IEVD stops when a round raises the gain by less than this factor, say 1.05", least=1
+        None,
+        "IEVD stops when a round raises the gain by less than this factor, say 1.05",
+        least=1,
+        needs=_ITERATES,
     )
-    k: int = option(2, "the power K of R in IEVD's training", least=1, most=64)
+    k: int = option(
+        2,
+        "the power K of R in IEVD's training",
+        least=1,
+        most=64,
+        needs=_for("ievd in training, or ievd-training", _IEVD[1:], _IEVD),
+    )
     start: str = option(
-        "random", "IEVD starts at random, or from each path in turn", choices=("random", "paths")
+        "random",
+        "IEVD starts at random, or from each path in turn",
+        choices=("random", "paths"),
+        needs=_for("ievd", _IEVD),
     )
-    starts: int = option(1, "IEVD keeps the best of this many random starts", least=1, most=256)
+    starts: int = option(
+        1,
+        "IEVD keeps the best of this many random starts",
+        least=1,
+        most=256,
+        needs=_for("ievd", _IEVD),
+    )
     criterion: str = option(
-        "snr", "what IEVD maximises; sinr is for no equaliser", choices=("snr", "sinr")
+        "snr",
+        "what IEVD maximises; sinr is for no equaliser",
+        choices=("snr", "sinr"),
+        needs=Need(
+            "--method ievd, rebuild or auto; or --track",
+            lambda own, use: own.track or _ITERATES.is_met(own, use),
+        ),
     )
     design_snr_db: float | None = option(
         None,
@@ -64,17 +104,51 @@ class MethodOptions(Settings):
         least=-200,
         most=200,
         unit="dB",
+        needs=Need("--criterion sinr", lambda own, _: own.criterion == "sinr"),
     )
-    grouping: str = option("angle", "how MPG finds a path's segment", choices=("angle", "bartlett"))
+    grouping: str = option(
+        "angle",
+        "how MPG finds a path's segment",
+        choices=("angle", "bartlett"),
+        needs=_for("mpg", ("mpg",)),
+    )
     dynamic_range_db: float = option(
-        20.0, "MPG and Park-Pan leave out paths this far below the strongest", least=0, unit="dB"
+        20.0,
+        "MPG and Park-Pan leave out paths this far below the strongest",
+        least=0,
+        unit="dB",
+        needs=_for("mpg, fair or park-pan", _FROM_ANGLES),
     )
-    soundings: int = option(4, "sweeps each way that measure steering vectors", least=1, most=1024)
-    repeats: int = option(1, "slots averaged for each probe, for weak links", least=1, most=1024)
+    soundings: int = option(
+        4,
+        "sweeps each way that measure steering vectors",
+        least=1,
+        most=1024,
+        needs=_for("mpg, fair or park-pan, in training", (), _FROM_ANGLES),
+    )
+    repeats: int = option(
+        1, "slots averaged for each probe, for weak links", least=1, most=1024, needs=_TRAINING
+    )
 
-    pairs: bool = option(False, "the sector sweep tries every pair of sectors")
+    pairs: bool = option(
+        False,
+        "the sector sweep tries every pair of sectors",
+        needs=_for("sector-sweep", ("sector-sweep",)),
+    )
     track: bool = option(
-        False, "a method for slow fading follows its path, and falls back on others, as auto does"
+        False,
+        "a method for slow fading follows its path, and falls back on others, as auto does",
+        needs=Need(
+            "a link that trains with a method for slow fading",
+            lambda own, use: (
+                use and not use.genie and own.name.lower() not in (*_FROM_ANGLES, "random")
+            ),
+        ),
+    )
+    nulling: bool = option(
+        False,
+        "measure the covariance in quiet slots, and train for the best SINR, which nulls interferers",
+        needs=Need("a link that trains: no --genie", lambda _, use: use and not use.genie),
     )
 
     def __post_init__(self) -> None:

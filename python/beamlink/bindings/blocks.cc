@@ -4,6 +4,7 @@
 #include <gnuradio/beamlink/awv_weight.h>
 #include <gnuradio/beamlink/channel_emulator.h>
 #include <gnuradio/beamlink/fused_channel.h>
+#include <gnuradio/beamlink/interferer.h>
 #include <gnuradio/beamlink/ldpc.h>
 #include <gnuradio/beamlink/mmse_receiver.h>
 #include <gnuradio/beamlink/zp_transmitter.h>
@@ -49,6 +50,22 @@ void bind_blocks(py::module& m)
         .def("late_commands", &fused_channel::late_commands)
         .def("rejected_messages", &fused_channel::rejected_messages);
 
+    block_class<interferer>(m, "interferer")
+        .def(py::init(&interferer::make), "response"_a, "waveform"_a, "samples"_a,
+             "frequency"_a, "seed"_a, "vector_stream"_a)
+        .def("_respond", &interferer::set_response, "response"_a);
+
+    // Python's wrapper and this argument are two of the owners.
+    m.def("is_in_a_flowgraph",
+          [](const gr::basic_block_sptr& block) { return block.use_count() > 2; });
+
+    m.def("codings", [] {
+        std::vector<std::string> names;
+        for (const coding& code : coding::all())
+            names.push_back(code.name);
+        return names;
+    });
+
     // gr-fec registers the types that these return, and takes long to load.
     m.def(
         "ldpc_encoder",
@@ -82,6 +99,8 @@ void bind_blocks(py::module& m)
              "scheduled"_a = false, "track_phase"_a = false, "equaliser"_a = "mmse",
              "track_taps"_a = false)
         .def("frames_received", &mmse_receiver::frames_received)
+        .def("measure_every_evm", &mmse_receiver::set_every_evm, "wanted"_a,
+             "Reports give each frame's EVM, and not only the first's.")
         .def("frames_damaged", &mmse_receiver::frames_damaged)
         .def("rejected_messages", &mmse_receiver::rejected_messages);
 }

@@ -114,7 +114,7 @@ void bind_kernels(py::module& m)
     py::class_<fading>(m, "fading").def(py::init<uint64_t, double, uint64_t>());
     py::class_<channel_step>(m, "channel_step").def(py::init(&make_step));
     py::class_<channel_model, channel_model::sptr>(m, "channel_model")
-        .def(py::init<size_t, size_t, std::vector<channel_step>, fading>())
+        .def(py::init<size_t, size_t, std::vector<channel_step>, fading, size_t>())
         .def("step_at", &channel_model::step_at)
         .def("gains_at", [](const channel_model& model, uint64_t time) {
             return to_array(model.gains_at(time));

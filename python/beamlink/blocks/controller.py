@@ -1,6 +1,6 @@
 """The beam controller as a GNU Radio block."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import pmt
@@ -8,6 +8,7 @@ import pmt
 from ..arrays import Array
 from ..beams import MethodOptions
 from ..channels.genie import Genie
+from ..mac.feed import Packets
 from ..mac.ideal.controller import Controller
 from ..mac.settings import FrameSettings, ScheduleSettings
 from ..mac.sync.settings import Radios
@@ -44,18 +45,19 @@ class beam_controller(mac_block):
         frame: FrameSettings = FrameSettings(),
         schedule: ScheduleSettings = ScheduleSettings(),
         seed: int = 0,
-        packets: Iterable[bytes] | None = None,
+        packets: Packets = None,
         genie: Genie | None = None,
         on_event: Callable[[Message], None] | None = None,
         radios: Radios | None = None,
         latency_samples: int = 0,
-        packets_back: Iterable[bytes] | None = (),
+        packets_back: Packets = (),
     ) -> None:
         mac_block.__init__(self, "beam_controller", packets, on_event)
         stations = stations_for(tx, rx, method, seed)
         self.loop = Controller(
             stations, frame, schedule, self, packets, genie, radios, latency_samples, packets_back
         )
+        self._wake_for(packets, packets_back)
         if packets_back != ():
             self.message_port_register_out(pmt.intern("packets_back"))
             self._handle("report_back", self.handle_report_back)

@@ -27,8 +27,10 @@ def channel_emulator(
     `vector_stream`, each side is one port of vectors. `set_snr_db` and `set_channel` change a
     running block.
     """
-    with _as_input_error():
-        return _Emulator(_model_of(channel), snr_db, _checked(seed), reverse, vector_stream, form)
+    with as_input_error():
+        return _Emulator(
+            _model_of(channel), snr_db, checked_seed(seed), reverse, vector_stream, form
+        )
 
 
 def fused_channel(
@@ -50,12 +52,12 @@ def fused_channel(
     """
     model = _model_of(channel)
     sizes = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
-    with _as_input_error():
+    with as_input_error():
         tx, rx = (
             np.full(size, size**-0.5) if given is None else _as_weights(given)
             for given, size in zip((tx_weights, rx_weights), sizes, strict=True)
         )
-        return _Fused(model, tx, rx, snr_db, _checked(seed), reverse, scheduled)
+        return _Fused(model, tx, rx, snr_db, checked_seed(seed), reverse, scheduled)
 
 
 class _TakesChannels:
@@ -66,7 +68,7 @@ class _TakesChannels:
         channel is read at the stream's time, and does not start from 0.
         """
         block: Any = super()
-        with _as_input_error():
+        with as_input_error():
             block.set_channel(_model_of(channel))
 
 
@@ -84,7 +86,7 @@ def _model_of(channel: Channel) -> Any:
     return channel.model
 
 
-def _checked(seed: int) -> int:
+def checked_seed(seed: int) -> int:
     if not 0 <= seed < 2**64:
         raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
     return seed
@@ -98,7 +100,7 @@ def _as_weights(given: ArrayLike) -> Any:
 
 
 @contextlib.contextmanager
-def _as_input_error() -> Iterator[None]:
+def as_input_error() -> Iterator[None]:
     try:
         yield
     except ValueError as error:

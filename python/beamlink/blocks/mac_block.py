@@ -12,9 +12,12 @@ from .. import _native
 from ..arrays import Array, as_array
 from ..beams import MethodOptions, find_method
 from ..errors import InputError
-from ..mac.messages import ClockReport, Command, fields_of
+from ..mac.feed import Feed, Packets
+from ..mac.messages import ClockReport, Command, Waiting, WakeReport, fields_of
+from ..pace import Pace
 from ..training import Stations
 from .messages import Message, packet_message, read_report
+from .python_block import message_block
 
 
 def stations_for(
@@ -26,30 +29,28 @@ def stations_for(
     return Stations(as_array(tx), as_array(rx), options, rng)
 
 
-class mac_block(gr.basic_block):
-    """A subclass sets `loop`. `relay` may hold an event back, or give others for it."""
+class mac_block(message_block):
+    """A subclass sets `loop`. `relay` may hold an event back, or give others for it.
+
+    `pace`, if set, keeps the link's clock to the wall's.
+    """
 
     loop: Any
 
     def __init__(
-        self, name: str, packets: Iterable[bytes] | None, on_event: Callable[[Message], None] | None
+        self, name: str, packets: Packets, on_event: Callable[[Message], None] | None
     ) -> None:
-        gr.basic_block.__init__(self, name, None, None)
+        message_block.__init__(self, name, "forward", "reverse", "packets", "events")
         self.ended = threading.Event()
         self.error: Exception | None = None
         self.packets = packets
         self.observers = [on_event] if on_event else []
         self.relay: Callable[[Message], Iterable[Message]] = lambda event: (event,)
+        self.pace: Pace | None = None
         self.started = self.stopped = self.over = False
         self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
-        for port in ("forward", "reverse", "packets", "events"):
-            self.message_port_register_out(pmt.intern(port))
         self._handle("report", self.handle_report)
         self._handle("control", self.handle_control)
-
-    def _handle(self, port: str, handler: Callable[[Any], None]) -> None:
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), handler)
 
     def retrain(self, wanted: object = True) -> None:
         """From any thread: train before the next burst. `wanted` suits a push button."""
@@ -63,15 +64,45 @@ class mac_block(gr.basic_block):
         self.loop.ask_for_training(options)
 
     def start(self) -> bool:
+        message_block.start(self)
         self.stopped = False
+        self.ended.clear()
         if not self.started:
             self.started, self._running = True, self.loop.run()
             self._advance(None)
+        elif self.over:
+            self.over, self._running = False, self._run_again(self._ran_to_end)
+            self._advance(None)
+            self._wake()
         return True
 
     def stop(self) -> bool:
+        message_block.stop(self)
         self.stopped = True
+        if self._ran_to_end and not self.over:
+            # A Head block, say, has ended one stream, and the others would wait for ever.
+            self._tell_blocks({"kind": "stop", "abandon": True})
         return True
+
+    def _run_again(self, goes_on: bool) -> Waiting[None]:
+        """It waits until every block has started, as they forget the commands of the last run."""
+        while not isinstance((yield), WakeReport):
+            pass
+        if self.error:
+            raise self.error
+        if goes_on:
+            self.loop.resume()
+            yield from self.loop.run()
+
+    def _wake_for(self, *sources: Packets) -> None:
+        for source in sources:
+            if isinstance(source, Feed):
+                source.on_data = self._wake
+
+    def _wake(self) -> None:
+        """From any thread."""
+        now = self.pace.now() if self.pace else 0
+        self._post(pmt.intern("report"), _native.to_message({"kind": "wake", "now": now}))
 
     def handle_control(self, message: Any) -> None:
         try:
@@ -101,7 +132,7 @@ class mac_block(gr.basic_block):
             self._advance(report)
 
     def _advance(self, report: Any) -> None:
-        if self.ended.is_set():
+        if self.over:
             return
         try:
             self._running.send(report)
@@ -116,11 +147,16 @@ class mac_block(gr.basic_block):
         # Before the streams end, for the blocks that ask as they stop.
         self.over = True
         self._publish("events", {"kind": "ended", "error": str(self.error or "")})
+        self._tell_blocks({"kind": "stop"})
+
+    def _tell_blocks(self, stop: Message) -> None:
         for port in ("forward", "reverse"):
-            self._publish(port, {"kind": "stop"})
+            self._publish(port, stop)
         self.ended.set()
 
     def command(self, direction: str, command: Command) -> None:
+        if self.pace and command.rx_weights is not None:
+            self.pace.hold(command.time, command.time + command.count * command.length)
         self._publish(direction, fields_of(command))
 
     def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:
@@ -132,9 +168,6 @@ class mac_block(gr.basic_block):
             self._publish("events", told)
             for observer in self.observers:
                 observer(told)
-
-    def _publish(self, port: str, value: Any) -> None:
-        self.message_port_pub(pmt.intern(port), _native.to_message(value))
 
 
 def _request(message: Any) -> Message:

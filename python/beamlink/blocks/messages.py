@@ -23,9 +23,11 @@ _REPORTS: dict[str, tuple[Any, dict[str, Any]]] = {
     ),
     "bodies": (mac.BodiesReport, {"time": int, "bodies": bytes, "blocks": "u"}),
     "clock": (mac.ClockReport, {"station": str, "now": int}),
+    "wake": (mac.WakeReport, {"now": int}),
 }
 _OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "bodies": bytes}
-_OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f"}
+_OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f", "evm": "f", "covariance": "c"}
+_OPTIONAL_IN_REPORTS |= dict.fromkeys(("found", "starts", "bits_per_symbol", "codings"), "u")
 _MAX_SLOTS = 65536
 
 

@@ -1,12 +1,13 @@
 """One station's MAC under air control, as a GNU Radio block."""
 
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from ..arrays import Array
 from ..beams import MethodOptions
 from ..mac.control.initiator import Initiator
 from ..mac.control.responder import Responder
+from ..mac.feed import Packets
 from ..mac.settings import ControlSettings, FrameSettings, ScheduleSettings
 from ..mac.sync.settings import Radios
 from .mac_block import mac_block, stations_for
@@ -31,7 +32,7 @@ class station_mac(mac_block):
         control: ControlSettings,
         radios: Radios,
         seed: int = 0,
-        packets: Iterable[bytes] | None = None,
+        packets: Packets = None,
         on_event: Callable[[Message], None] | None = None,
         alone: bool = False,
     ) -> None:

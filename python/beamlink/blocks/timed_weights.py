@@ -10,11 +10,11 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import _native
 from ..arrays import Array, as_array
 from ..errors import InputError, RunError
 from ..shapes import Complexes
 from .messages import Message, read_weight_command
+from .python_block import message_block
 
 _PORTS = ("forward", "reverse")
 
@@ -45,7 +45,7 @@ class BeamformerDriver(Protocol):
         """No other change will come before this sample, so a batch can be written out now."""
 
 
-class timed_weights(gr.basic_block):
+class timed_weights(message_block):
     """Turns the controller's commands into the weight changes of station "a" or "b".
 
     The controller's `forward` and `reverse` go to the ports of those names. Each change goes out
@@ -71,7 +71,7 @@ class timed_weights(gr.basic_block):
         for method in () if driver is None else ("schedule", "commit"):
             if not callable(getattr(driver, method, None)):
                 raise InputError(f"the driver, a {type(driver).__name__}, has no {method}()")
-        gr.basic_block.__init__(self, "timed_weights", None, None)
+        message_block.__init__(self, "timed_weights", "changes")
         self._array = as_array(array)
         self._sending_port = "forward" if station == "a" else "reverse"
         self._rate_hz = sample_rate_hz
@@ -80,10 +80,8 @@ class timed_weights(gr.basic_block):
         self._last: tuple[str, Complexes] | None = None
         self.error: Exception | None = None
         self._rejected = 0
-        self.message_port_register_out(pmt.intern("changes"))
-        for port, handler in zip(_PORTS, (self.handle_forward, self.handle_reverse), strict=True):
-            self.message_port_register_in(pmt.intern(port))
-            self.set_msg_handler(pmt.intern(port), handler)
+        self._handle("forward", self.handle_forward)
+        self._handle("reverse", self.handle_reverse)
 
     def attach(self, flowgraph: Any, controller: Any = None) -> None:
         """Connects it to a controller, and has a failure stop the flowgraph.
@@ -109,17 +107,12 @@ class timed_weights(gr.basic_block):
         return self._rejected
 
     def handle_forward(self, message: Any) -> None:
-        self._handle([("forward", message)])
+        self._take([("forward", message)])
 
     def handle_reverse(self, message: Any) -> None:
-        self._handle([("reverse", message)])
+        self._take([("reverse", message)])
 
-    def stop(self) -> bool:
-        # GNU Radio may end a block on its neighbour's word while a last message still waits.
-        self._handle([])
-        return True
-
-    def _handle(self, messages: list[tuple[str, Any]]) -> None:
+    def _take(self, messages: list[tuple[str, Any]]) -> None:
         # GNU Radio keeps no order between ports, so all that waits on either is taken and sorted.
         while waiting := [port for port in _PORTS if not self.empty_p(pmt.intern(port))]:
             messages += [(port, self.delete_head_nowait(pmt.intern(port))) for port in waiting]
@@ -167,7 +160,7 @@ class timed_weights(gr.basic_block):
             return
         for change in self._changes(sends, starts, weights.reshape(-1, size)):
             fields = {key: value for key, value in vars(change).items() if value is not None}
-            self.message_port_pub(pmt.intern("changes"), _native.to_message(fields))
+            self._publish("changes", fields)
             self._drive("schedule", change)
         self._drive("commit", end)
 

@@ -222,7 +222,7 @@ class Channel:
             self.fading.coherence_samples, self.fading.doppler, self.fading.seed
         )
         try:
-            return _native.channel_model(self.nt, self.nr, steps, fading)
+            return _native.channel_model(self.nt, self.nr, steps, fading, self.latency_samples)
         except ValueError as error:
             raise InputError(str(error)) from None
 

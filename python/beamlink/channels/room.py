@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, SettingError
-from ..settings import Settings, option
+from ..settings import Need, Settings, option
 from ..shapes import Reals
 from .rays import DEFAULT_CARRIER_HZ, LIGHT_MPS, Rays, Trace
 
@@ -16,6 +16,7 @@ Point = tuple[float, float, float]
 # Short enough that a ray's angles hardly change from one step to the next.
 _STEP_M = 0.02
 _MOST_STEPS = 2000
+_ROOM = Need("--room", lambda own, _: own)
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,22 @@ class Room(Settings):
     rx_end_m: Point | None = option(
         None, "where the receiver walks to", flag="room-rx-end", unit="m"
     )
-    walk_s: float = option(1.0, "how long they take", least=1e-9, most=1e6, unit="s")
-    reflections: int = option(2, "the most bounces of a ray", least=0, most=6)
-    wall_loss_db: float = option(10.0, "of each bounce", least=0, unit="dB")
+    walk_s: float = option(
+        1.0,
+        "how long they take",
+        least=1e-9,
+        most=1e6,
+        unit="s",
+        needs=Need("--room-tx-end or --room-rx-end", lambda own, _: own.tx_end_m or own.rx_end_m),
+    )
+    reflections: int = option(2, "the most bounces of a ray", least=0, most=6, needs=_ROOM)
+    wall_loss_db: float = option(
+        10.0,
+        "of each bounce",
+        least=0,
+        unit="dB",
+        needs=Need("--room, with reflections", lambda own, _: own and own.reflections),
+    )
 
     def __bool__(self) -> bool:
         return self.size_m is not None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..arrays import Array
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import ALWAYS, Need, Settings, option
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
@@ -21,6 +21,10 @@ from .sampling import DELAYS, trace_channel
 _USUAL_COHERENCE = 8192
 _PAIRS = ("link", "array_pair", "array_counts")
 _MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable")
+_FILE = Need("--rays", lambda own, _: own.rays)
+_CDL = Need("--cdl", lambda own, _: own.cdl)
+_TRACE = Need("--rays, --cdl or --room", lambda own, _: own.has_rays)
+_PAPER = Need("the paper's model: no --rays, --cdl or --room", lambda own, _: not own.has_rays)
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,18 @@ class TraceSettings(Settings):
     """Where the rays come from: a file, a CDL model or a room. With none, the paper's model."""
 
     rays: str | None = option(None, KINDS, is_path=True)
-    link: str | None = option(None, "the file's nodes, as TX:RX; by default 0:1, or else its first")
-    array_pair: str = option("0:0", "the arrays of those nodes, as TX:RX")
-    array_counts: str = option("1:1", "how many arrays the nodes of a text trace have, as TX:RX")
-    step: int = option(0, "the trace's time step", least=0)
+    link: str | None = option(
+        None, "the file's nodes, as TX:RX; by default 0:1, or else its first", needs=_FILE
+    )
+    array_pair: str = option("0:0", "the arrays of those nodes, as TX:RX", needs=_FILE)
+    array_counts: str = option(
+        "1:1", "how many arrays the nodes of a text trace have, as TX:RX", needs=_FILE
+    )
+    step: int = option(0, "the trace's time step", least=0, needs=_TRACE)
     cdl: str | None = option(None, "a 3GPP clustered delay line model", choices=MODELS)
-    delay_spread_s: float = option(10e-9, "of the CDL model", least=0, most=1, unit="s")
+    delay_spread_s: float = option(10e-9, "of the CDL model", least=0, most=1, unit="s", needs=_CDL)
     velocity_mps: Point = option(
-        (0.0, 0.0, 0.0), "of its receiver, as X,Y,Z", least=-1e5, most=1e5, unit="m/s"
+        (0.0, 0.0, 0.0), "of its receiver, as X,Y,Z", least=-1e5, most=1e5, unit="m/s", needs=_CDL
     )
     room: Room = Room()
     carrier_hz: float | None = option(
@@ -44,6 +52,7 @@ class TraceSettings(Settings):
         least=1,
         most=1e15,
         unit="Hz",
+        needs=_TRACE,
     )
     # By keyword alone, as the classes below have fields that were released in their places.
     _: KW_ONLY
@@ -89,6 +98,10 @@ class TraceSettings(Settings):
     def trace(self, seed: int = 0) -> Trace | None:
         return next((SOURCES[key](self, seed) for key in self._sources()), None)
 
+    @property
+    def has_rays(self) -> bool:
+        return bool(self._sources())
+
     def _sources(self) -> list[str]:
         return [key for key in SOURCES if getattr(self, key)]
 
@@ -123,14 +136,16 @@ SOURCES: dict[str, Callable[[TraceSettings, int], Trace]] = {
 
 @dataclass(frozen=True)
 class SampledSettings(TraceSettings):
-    rate_hz: float = option(DEFAULT_RATE_HZ, "the symbol rate", least=1, most=1e12, unit="Hz")
-    delays: str = option("fractional", "of rays between samples", choices=DELAYS)
+    rate_hz: float = option(
+        DEFAULT_RATE_HZ, "the symbol rate", least=1, most=1e12, unit="Hz", needs=ALWAYS
+    )
+    delays: str = option("fractional", "of rays between samples", choices=DELAYS, needs=_TRACE)
 
 
 @dataclass(frozen=True)
 class ChannelSettings(SampledSettings):
-    paths: int = option(4, "L of the paper's model", least=1, most=MAX_PATHS)
-    angles: str = option("random", "of the paper's model", choices=ANGLES)
+    paths: int = option(4, "L of the paper's model", least=1, most=MAX_PATHS, needs=_PAPER)
+    angles: str = option("random", "of the paper's model", choices=ANGLES, needs=_PAPER)
     play: bool = option(False, "play the trace from its step on; a room's walk always plays")
     step_s: float | None = option(
         None,
@@ -138,6 +153,7 @@ class ChannelSettings(SampledSettings):
         flag="step-time",
         least=1e-12,
         unit="s",
+        needs=Need("--play, or a walk in a room", lambda own, _: own._plays),
     )
     fading: str = option(
         "static", "of each path's gain; angles stay", choices=("static", "block", "doppler")
@@ -147,8 +163,15 @@ class ChannelSettings(SampledSettings):
         "of block fading; by default the fewest frames that hold a sweep, or 8 at a fixed MCS that is not aligned",
         least=1,
         most=2**40,
+        needs=Need("--fading block", lambda own, _: own.fading == "block"),
     )
-    doppler_hz: float = option(1000.0, "the largest shift of Doppler fading", least=1e-6, unit="Hz")
+    doppler_hz: float = option(
+        1000.0,
+        "the largest shift of Doppler fading",
+        least=1e-6,
+        unit="Hz",
+        needs=Need("--fading doppler", lambda own, _: own.fading == "doppler"),
+    )
     blockers: tuple[Blocker, ...] = option(
         (), "such as start_s=1ms,duration_s=2ms;path=1,loss_db=10"
     )

@@ -10,7 +10,7 @@ from ..arrays.reading import KINDS
 from ..arrays.summary import summarise
 from ..errors import InputError
 from ..settings import walk
-from .options import add_plot, add_settings, apply_settings
+from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 
 # It is shown in its own axes, with free weights.
@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     except InputError as error:
         raise InputError(_own_flags(str(error))) from None
     summary = summarise(array)
+    summary.notes.extend(warn_of_ignored(arguments, (settings, None)))
     summary.notes[:] = map(_own_flags, summary.notes)
     if arguments.plot:
         plot_array(array, arguments.plot)

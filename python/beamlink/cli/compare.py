@@ -1,13 +1,15 @@
 """beamlink compare"""
 
 import argparse
+from dataclasses import replace
 
 from ..errors import RunError
 from ..figures import check_plot_name
+from ..scenarios.use import use_of
 from ..studies.compare import CompareSettings, compare_methods
 from ..studies.compare.plot import plot_comparison
 from .link import add_scenario, read_scenario
-from .options import add_plot
+from .options import add_plot, warn_of_ignored
 from .output import share_bar, show
 from .own_settings import add_own_settings, read_own_settings
 
@@ -22,6 +24,9 @@ def run(arguments: argparse.Namespace) -> None:
     scenario, settings = read_scenario(arguments), read_own_settings(arguments, CompareSettings)
     if arguments.plot:
         check_plot_name(arguments.plot)
+    methods = (replace(scenario.method, name=name) for name in settings.methods or ["auto"])
+    uses = (use_of(replace(scenario, method=method)) for method in methods)
+    warn_of_ignored(arguments, *((use.scenario, use) for use in uses))
     with share_bar() as progress:
         comparison = compare_methods(scenario, settings, progress)
     show(arguments.json, comparison.as_dict(), str(comparison))

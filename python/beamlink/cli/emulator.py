@@ -13,9 +13,14 @@ from ..radios.usrp.soft import SoftAir, snr_at_full_scale
 from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
+from ..scenarios.use import Use
+from ..settings import ignored
 from .link import add_scenario, read_scenario
-from .output import printable, show
+from .options import warn_all
+from .output import show, warn
 from .own_settings import add_own_settings, read_own_settings
+
+_OWN = ("snr_db", "tx.", "rx.", "channel.", "budget.", "impairments.")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = read_own_settings(arguments, ServiceSettings)
     plan = make_plan(read_scenario(arguments))
+    # A link that meets it over ZeroMQ has the same scenario, and warns of the stations' options.
+    use = Use(replace(plan.scenario, radio="emulator"), plan.over_air)
+    warn_all(n for key, n in ignored(plan.scenario, use).items() if key.startswith(_OWN))
     # It makes no report that could hold them.
     for note in plan.channel.notes:
-        _warn(printable(note, one_line=True))
+        warn(note)
 
     def announce(**places: str) -> None:
         text = "\n".join(f"{name.title():11}{place}" for name, place in places.items())
@@ -38,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     # That is how a service ends well.
     with contextlib.suppress(KeyboardInterrupt):
         if settings.air is None:
-            service = Service(plan, settings, _warn)
+            service = Service(plan, settings, warn)
             service.serve(lambda samples, control: announce(samples=samples, control=control))
         else:
             air = _host_air(plan, settings)
@@ -57,10 +65,8 @@ def _host_air(plan: Plan, settings: ServiceSettings) -> SoftAir:
             "--impairments cannot go with --air; a software USRP's faults are its device "
             "arguments, such as carrier_ppm=2"
         )
+    if scenario.interferers:
+        raise InputError("--interferer cannot go with --air, as the software USRP has none")
     rate_hz = SAMPLES_PER_SYMBOL * scenario.channel.rate_hz
     channel, snr_db = plan.channel.oversampled(SAMPLES_PER_SYMBOL), snr_at_full_scale(plan.snr_db)
     return SoftAir(channel, rate_hz, snr_db, scenario.seed, settings.air)
-
-
-def _warn(text: str) -> None:
-    print(f"beamlink: {text}", file=sys.stderr, flush=True)

@@ -2,31 +2,32 @@
 
 import argparse
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from typing import Any, TypeVar
 
 from ..channels import Room
 from ..errors import InputError, SettingError
-from ..settings import Option, Settings, walk
+from ..settings import Option, Settings, ignored, walk
+from ..settings import flag_for as flag_for
+from .output import warn
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "setting:"
-
-
-def flag_for(key: str, option: Option) -> str:
-    """A key's last part, less its unit. The two arrays' options also carry `tx` or `rx`."""
-    section, name = key.partition(".")[0], key.rpartition(".")[2]
-    stem = option.flag or re.sub(r"_(db|dbm|hz|s|m|mps|deg|samples)$", "", name).replace("_", "-")
-    if section in ("tx", "rx"):
-        return f"--{section}" if stem == "{}" else f"--{section}-{stem}"
-    return f"--{stem}"
+_USUAL = (
+    *("snr_db", "tx.elements", "rx.elements", "channel.rays"),
+    *("channel.rate_hz", "method.name", "schedule.frames"),
+)
 
 
 def add_settings(
-    parser: argparse.ArgumentParser, cls: type, leave_out: Collection[str] = ()
+    parser: argparse.ArgumentParser,
+    cls: type,
+    leave_out: Collection[str] = (),
+    usual: Any = None,
 ) -> None:
-    groups: dict[str, Any] = {"": parser}
+    """The options that most people need go into the group `usual`, if there is one."""
+    groups: dict[str, Any] = {"": parser.add_argument_group("scenario") if usual else parser}
     for key, setting, option in walk(cls):
         if key in leave_out:
             continue
@@ -45,10 +46,12 @@ def add_settings(
                 if setting.default not in (None, ())
                 else ""
             )
-        groups[section].add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
+        text += f"; needs {option.needs.what}" if option.needs and option.needs.what else ""
+        group = usual if usual and key in _USUAL else groups[section]
+        group.add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
 
 
-def add_plot(parser: argparse.ArgumentParser, usual: str, what: str) -> None:
+def add_plot(parser: Any, usual: str, what: str) -> None:
     text = f"draw {what}, as .png, .pdf or .svg (default {usual})"
     parser.add_argument("--plot", nargs="?", const=usual, metavar="FILE", help=text)
 
@@ -60,6 +63,19 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 def given(arguments: argparse.Namespace, key: str) -> bool:
     return hasattr(arguments, _PREFIX + key)
+
+
+def warn_of_ignored(arguments: argparse.Namespace, *variants: tuple[Settings, Any]) -> list[str]:
+    """On stderr, of the options that have no effect in any variant: settings, and their use."""
+    keys = [name.removeprefix(_PREFIX) for name in vars(arguments) if name.startswith(_PREFIX)]
+    first, *rest = (ignored(settings, use, keys) for settings, use in variants)
+    return warn_all(note for key, note in first.items() if all(key in other for other in rest))
+
+
+def warn_all(notes: Iterable[str]) -> list[str]:
+    for note in (listed := list(notes)):
+        warn(note)
+    return listed
 
 
 def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:

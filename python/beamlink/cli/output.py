@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
@@ -13,10 +13,14 @@ from ..escaping import printable as printable
 REPORT_VERSION = 1
 
 
-def show(as_json: bool, data: dict[str, Any], text: str) -> None:
+def show(as_json: bool, data: dict[str, Any], text: str, file: TextIO | None = None) -> None:
     """A report that has no format_version of its own gets the first."""
     data = {"format_version": REPORT_VERSION, **data}
-    print(json.dumps(data, allow_nan=False) if as_json else printable(text))
+    print(json.dumps(data, allow_nan=False) if as_json else printable(text), file=file)
+
+
+def warn(text: str) -> None:
+    print(f"beamlink: {printable(text, one_line=True)}", file=sys.stderr, flush=True)
 
 
 def progress_bar(total: int | None, unit: str) -> tqdm:

@@ -10,6 +10,7 @@ from .options import flag_for
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
+_METAVARS = {"tun": "NAME", "udp_listen": "PORT", "udp_send": "HOST:PORT"}
 
 
 def add_own_settings(
@@ -27,7 +28,11 @@ def add_own_settings(
         text = option.help
         if setting.kind is not bool:
             choices = option.choices
-            details = {"metavar": "|".join(choices()) if choices else key.split("_")[-1].upper()}
+            details = {
+                "metavar": "|".join(choices())
+                if choices
+                else _METAVARS.get(key, key.split("_")[-1].upper())
+            }
             default = setting.default
             shown = ",".join(default) if isinstance(default, tuple) else default
             text += f" (default {shown})" if default else ""

@@ -8,7 +8,7 @@ from ..channels.plot import plot_rays
 from ..channels.sources import TraceSettings
 from ..channels.summary import summarise
 from ..errors import InputError
-from .options import add_plot, add_settings, apply_settings
+from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 
 
@@ -23,6 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
     trace = settings.trace()
     if trace is None:
         raise InputError("name a FILE, --cdl or --room")
+    warn_of_ignored(arguments, (settings, None))
     summary = summarise(trace, settings.step)
     if arguments.plot:
         plot_rays(trace, settings.step, arguments.plot)

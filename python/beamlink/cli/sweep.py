@@ -1,7 +1,7 @@
 """beamlink sweep"""
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..channels.sources import SampledSettings
@@ -12,7 +12,7 @@ from ..settings import describe
 from ..studies import SweepSettings, run_sweep
 from ..studies.plots import plot_sweep
 from ..studies.settings import KINDS
-from .options import add_settings, add_workers, apply_settings
+from .options import add_settings, add_workers, apply_settings, warn_of_ignored
 from .output import share_bar, show
 
 
@@ -35,6 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
         _from_scenario(load_scenario(arguments.scenario)) if arguments.scenario else SweepSettings()
     )
     settings = apply_settings(base.updated({"kind": arguments.kind}), arguments)
+    methods = (replace(settings.options, name=name.partition("+")[0]) for name in settings.methods)
+    warn_of_ignored(arguments, *((replace(settings, options=each), None) for each in methods))
     stem = arguments.out
     if stem and Path(stem).suffix.lower() in (".csv", ".json", ".png"):
         stem = Path(stem).with_suffix("")

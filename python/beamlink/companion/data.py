@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import shutil
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
@@ -49,8 +51,9 @@ class packet_sink(pdu_sink):
         pdu_sink.__init__(self, self._keep, self._start_again)
         self.packets = self.bytes = 0
         self.link_failed: Callable[[], object] = lambda: False
-        self._open = contextlib.ExitStack()
+        self._path, self._open = path, contextlib.ExitStack()
         self._file: BinaryIO | None = None
+        weakref.finalize(self, _discard, self._open)
         if path:
             with one_line_errors():
                 self._file = self._open.enter_context(whole_file(path))
@@ -60,13 +63,13 @@ class packet_sink(pdu_sink):
         return self.packets
 
     def stop(self) -> bool:
+        """It may be a pause, so a file that is not whole yet stays open, without its name."""
         pdu_sink.stop(self)
-        try:
-            with contextlib.suppress(Discard), self._open:
-                if self.error or self.link_failed():
-                    raise Discard
-        except RunError as error:
-            self.error = error
+        if not (self.error or self.link_failed()):
+            try:
+                self._open.close()
+            except RunError as error:
+                self.error = error
         return True
 
     def __str__(self) -> str:
@@ -74,15 +77,29 @@ class packet_sink(pdu_sink):
 
     def _start_again(self) -> None:
         """A far station that has restarted sends its file from the beginning."""
-        if self._file and self._file.seekable():
-            self._file.seek(0)
-            self._file.truncate()
+        if (file := self._opened()) and file.seekable():
+            file.seek(0)
+            file.truncate()
+
+    def _opened(self) -> BinaryIO | None:
+        """After a pause, it goes on from what took the name then."""
+        if self._file and self._file.closed:
+            self._file = self._open.enter_context(whole_file(self._path))
+            if self._file.mode != "ab":
+                with open(self._path, "rb") as so_far:
+                    shutil.copyfileobj(so_far, self._file)
+        return self._file
 
     def _keep(self, packet: Any) -> None:
         if not isinstance(packet, bytes):
             raise InputError("the packet sink got a message that is not a PDU of bytes")
-        write_packet(self._file, packet)
+        write_packet(self._opened(), packet)
         self.packets, self.bytes = self.packets + 1, self.bytes + len(packet)
+
+
+def _discard(files: contextlib.ExitStack) -> None:
+    with contextlib.suppress(Discard), files:
+        raise Discard
 
 
 def is_readable(path: str) -> bool:

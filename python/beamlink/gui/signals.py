@@ -9,6 +9,7 @@ from gnuradio.fft import window
 from PyQt5 import QtWidgets, sip
 
 from .. import _native
+from ..blocks.python_block import Kept
 from ..shapes import Complexes
 from .link import LiveLink
 from .views.plots import BLUE, INK, db, font
@@ -22,7 +23,7 @@ _STYLE = f"""
 """
 
 
-class signal_sinks(gr.basic_block):
+class signal_sinks(Kept, gr.basic_block):
     """The sinks queue all that they are given until Qt's thread takes it, without limit. So they
     are given nothing but from that thread. A second reader of the received stream would cost a
     fast link a quarter of its speed, so the spectrum is that of the measured taps.

@@ -37,6 +37,10 @@ class LinkWindow(QtWidgets.QWidget):
         channel, rate_hz = plan.channel, plan.scenario.channel.rate_hz
         known = channel if plan.knows_channel else None
         self.beams = views.beam_view(known, channel.tx_array, channel.rx_array)
+        for end, station in (("tx", "a"), ("rx", "b")):
+            rays = [each.direction for each in plan.scenario.interferers if each.station == station]
+            if rays and not plan.scenario.radio_kind.on_devices:
+                self.beams.mark_interferers(end, np.array(rays))
         self.weights, self.taps = views.weight_view(), views.tap_view(known)
         self.gain, self.traffic = views.gain_view(known, rate_hz), views.traffic_view(rate_hz)
         self.traffic.leader = self.gain

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..arrays.calibration import Calibration
 from ..errors import RunError
+from ..files import FilePath
 from ..mac.sync.calibrator import STALE_DB
 from ..reporting.report import LinkReport
 from ..scenarios.scenario import Scenario
@@ -53,10 +54,11 @@ class CalibrationReport:
         return "\n".join(lines)
 
 
-def run_calibration(scenario: Scenario) -> CalibrationReport:
+def run_calibration(scenario: Scenario, measurements: FilePath | None = None) -> CalibrationReport:
     """Emulated radios get all impairments if the scenario gives them none.
 
-    Raises RunError if nothing was received, or the result fails its own check.
+    Raises RunError if nothing was received, or the result fails its own check. `measurements`
+    gets the channel that the calibrated arrays measured, as run_link's does.
     """
     changes: dict[str, Any] = {
         "radios": {"calibration": "start"},
@@ -64,7 +66,7 @@ def run_calibration(scenario: Scenario) -> CalibrationReport:
     }
     if not scenario.radio_kind.on_devices and not scenario.impairments:
         changes["impairments"] = "all"
-    trial = run_link(scenario.updated(changes))
+    trial = run_link(scenario.updated(changes), measurements=measurements)
     state = trial.radios or {}
     if not state.get("calibration"):
         raise RunError(f"no calibration: {trial.error or 'single elements do not hear each other'}")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from ..errors import RunError
+from ..mac.feed import Packets
+from .pipes import PipeFeed, streams
 from .transfer import Transfer, write_packet
 
 
@@ -14,18 +16,25 @@ class Outgoing:
     def __init__(self, file: BinaryIO | None, frame_bytes: int, seed: int) -> None:
         self._file, self._cut = file, (frame_bytes, seed)
         self.restarts = file is None or file.seekable()
-        self._transfer = Transfer(file, None, *self._cut)
+        self._start = file.tell() if file and self.restarts else 0
+        self._digest = hashlib.sha256()
 
     @property
     def sha256(self) -> str:
-        return self._transfer.sha256
+        return self._digest.hexdigest()
+
+    def traffic(self) -> Packets:
+        if self._file and streams(self._file):
+            return PipeFeed(self._file.fileno(), lambda packet, _: self._digest.update(packet))
+        return self
 
     def __iter__(self) -> Iterator[bytes]:
         if self._file and self.restarts:
-            self._file.seek(0)
-        self._transfer = transfer = Transfer(self._file, None, *self._cut)
+            self._file.seek(self._start)
+        transfer, self._digest = Transfer(self._file, None, *self._cut), hashlib.sha256()
         for packet in transfer.packets():
             transfer.take(packet)
+            self._digest.update(packet)
             yield packet
 
 
@@ -46,7 +55,7 @@ class Incoming:
         self.packets, self.bytes = self.packets + 1, self.bytes + len(packet)
 
     def restart(self) -> None:
-        if self._file and not self._file.seekable():
+        if self._file and self._file.mode == "ab":
             raise RunError(
                 "the far station started again, and a pipe cannot take back what it had sent"
             )

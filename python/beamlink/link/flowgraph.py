@@ -13,6 +13,7 @@ from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
 from ..errors import InputError, RunError
+from ..mac.feed import Feed, Packets
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.table import RADIOS
@@ -39,9 +40,7 @@ class Chain:
 
 
 class LinkFlowgraph(gr.top_block):
-    """It holds every block, since a Python block that is collected crashes the process.
-
-    With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
+    """With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
     If `fused`, which fused.runs_fused() must allow, there are no element streams.
     `controller` is both stations' MAC under ideal control, and A's under air control.
     """
@@ -49,17 +48,18 @@ class LinkFlowgraph(gr.top_block):
     def __init__(
         self,
         plan: Plan,
-        packets: Iterable[bytes],
+        packets: Packets,
         take_packet: Callable[[bytes], None],
         on_event: Callable[[Message], None],
         remote: RemoteSettings,
         peer: remote_b | None = None,
         fused: bool = False,
-        packets_back: Iterable[bytes] | None = None,
+        packets_back: Packets = None,
         take_packet_back: Callable[[bytes], None] = lambda _: None,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
         self.plan, scenario = plan, plan.scenario
+        self._is_fed = isinstance(packets, Feed) or isinstance(packets_back, Feed)
         self.sink, self.sink_back = pdu_sink(take_packet), pdu_sink(take_packet_back)
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
@@ -94,8 +94,8 @@ class LinkFlowgraph(gr.top_block):
 
     def _add_controller(
         self,
-        packets: Iterable[bytes],
-        back: Iterable[bytes] | None,
+        packets: Packets,
+        back: Packets,
         on_event: Callable[[Message], None],
     ) -> list[mac_block]:
         plan, scenario = self.plan, self.plan.scenario
@@ -122,8 +122,8 @@ class LinkFlowgraph(gr.top_block):
 
     def _add_macs(
         self,
-        packets: Iterable[bytes],
-        back: Iterable[bytes] | None,
+        packets: Packets,
+        back: Packets,
         on_event: Callable[[Message], None],
     ) -> list[mac_block]:
         joiner = Joiner(on_event)
@@ -143,6 +143,11 @@ class LinkFlowgraph(gr.top_block):
     def set_snr_db(self, snr_db: float | None) -> None:
         for block in self._emulators():
             block.set_snr_db(snr_db)
+
+    @property
+    def may_idle(self) -> bool:
+        """Whether it may wait for any time: for a pipe, or for the wall clock."""
+        return self._is_fed or self.controller.pace is not None
 
     def late_commands(self) -> int:
         here = sum(station.late_commands() for station in self.stations.values())

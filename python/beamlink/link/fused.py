@@ -23,6 +23,8 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
         "--impairments": bool(plan.radios),
         "--station": bool(remote.station),
         "--record": records,
+        "--interferer": bool(plan.scenario.interferers),
+        "--nulling": plan.scenario.method.nulling,
     }
     needed_by = next((name for name, needed in needs.items() if needed), None)
     if form == "fused" and needed_by:

@@ -2,16 +2,16 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from gnuradio import gr
 
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import InputError, RunError
-from ..files import Discard, FilePath, open_input, whole_file
+from ..files import Discard, FilePath
+from ..mac.feed import Packets
 from ..radios.interface import Port, connect_elements
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.advice import calibration_advice
@@ -20,30 +20,38 @@ from ..reporting.score import Score
 from ..reporting.summary import summarise
 from ..scenarios.scenario import Scenario
 from ..scenarios.station_plan import StationPlan, plan_stations
+from ..scenarios.use import Use, ignored_options
 from .files_apart import Incoming, Outgoing
 from .flowgraph import REFUSED
+from .network import Network, NetworkSettings
+from .numbers import NumbersOut
+from .pipes import open_sink, open_source
 from .run import frames_of_test_data
 from .station import add_mac, add_station, uses_vectors
 
 _POLL_SECONDS = 0.1
+_MOST_UNWRITTEN_BYTES = 8 << 20
 
 
 class StationFlowgraph(gr.top_block):
-    """It holds every block, since a Python block that is collected crashes the process."""
-
     def __init__(
         self,
         name: str,
         plan: StationPlan,
         port: Port,
-        packets: Iterable[bytes],
-        incoming: Any,
+        packets: Packets,
+        incoming: Incoming | Network,
         on_event: Callable[[Message], None],
     ) -> None:
         gr.top_block.__init__(self, f"beamlink station {name}")
         self.plan, self.port, self.station = plan, port, add_station(self, plan, name)
         self.controller = add_mac(self, plan, self.station, packets, on_event, alone=True)
-        self.sink = pdu_sink(incoming.take, incoming.restart)
+        self.network = incoming if isinstance(incoming, Network) else None
+        if isinstance(incoming, Network):
+            self.sink = pdu_sink(incoming.take)
+        else:
+            self.sink, mac = pdu_sink(incoming.take, incoming.restart), self.controller.loop
+            mac.is_full = lambda: mac.session_bytes - incoming.bytes > _MOST_UNWRITTEN_BYTES
         self.msg_connect(self.station.receiver, "packets", self.sink, "packets")
         connect_elements(self, self.station.antenna_out, port.sink, port.ports)
         connect_elements(self, port.source, self.station.antenna_in, port.ports)
@@ -53,7 +61,8 @@ class StationFlowgraph(gr.top_block):
     def failure(self) -> Exception | None:
         if self.station.rejected_messages():
             return RunError(REFUSED)
-        return self.controller.error or self.sink.error or self.port.failure()
+        lost = self.network.error if self.network else None
+        return self.controller.error or self.sink.error or lost or self.port.failure()
 
     def counters(self) -> dict[str, int]:
         overflows = {"overflows": self.station.sampler.overflows()}
@@ -67,26 +76,39 @@ def run_station(
     receive: FilePath | None = None,
     remote: RemoteSettings | None = None,
     on_event: Callable[[Message], None] | None = None,
+    network: NetworkSettings = NetworkSettings(),
+    trace: FilePath | None = None,
+    measurements: FilePath | None = None,
 ) -> LinkReport:
     """Station "a" or "b" sends the file `send`, and writes the far station's to `receive`.
 
     With neither, A sends test data. It ends when both have finished, or when there has been no
     link for `remote.wait_s`. `receive` appears only if every byte arrived. A link that fails
     returns a report whose `error` says why; bad input raises InputError.
+
+    With a `network` it carries datagrams in place of files, in real time, and an interruption
+    too gives a report. "-", `trace` and `measurements` are as in run_link.
     """
     if name not in ("a", "b"):
         raise InputError(f"the stations are a and b, not {name!r}")
-    remote, tests = remote or RemoteSettings(), (name, send, receive) == ("a", None, None)
-    if tests:
+    if network and (send, receive) != (None, None):
+        raise InputError("a station carries files or network traffic, and not both")
+    remote = remote or RemoteSettings()
+    if tests := (name, send, receive) == ("a", None, None) and not network:
         scenario = scenario.updated({"schedule.frames": frames_of_test_data(scenario)})
-    with contextlib.suppress(Discard), contextlib.ExitStack() as files:
-        source = None if send is None else files.enter_context(open_input(send))
+    numbers = NumbersOut(trace, measurements)
+    with numbers, contextlib.suppress(Discard), contextlib.ExitStack() as files:
+        source = open_source(files, send)
         outgoing = Outgoing(source, scenario.frame.frame_bytes, scenario.seed)
-        incoming = Incoming(None if receive is None else files.enter_context(whole_file(receive)))
-        packets, score = outgoing if source or tests else (), Score(None)
+        incoming, score, live = Incoming(open_sink(files, receive)), Score(None), None
+        packets = outgoing.traffic() if source or tests else ()
+        if network:
+            live = files.enter_context(Network(network, _usual_wait_s(scenario)))
+            packets, remote = live.queue or (), replace(remote, real_time=True)
         plan, port = _open(name, scenario, remote)
-        flowgraph = StationFlowgraph(name, plan, port, packets, incoming, score.add)
+        flowgraph = StationFlowgraph(name, plan, port, packets, live or incoming, score.add)
         flowgraph.controller.observers += [on_event] if on_event else []
+        numbers.attach(plan, [flowgraph.controller], [flowgraph.station])
         started = time.perf_counter()
         failure = _run(flowgraph, remote.wait_s)
         mac = flowgraph.controller.loop
@@ -97,9 +119,17 @@ def run_station(
             failure = failure or "the far station has finished, but has sent no whole file"
         digests = outgoing.sha256, incoming.sha256
         report = _report(flowgraph, score, failure, digests, time.perf_counter() - started)
+        report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, True, alone=True))])
         if report.error:
             raise Discard
     return report
+
+
+def _usual_wait_s(scenario: Scenario) -> float:
+    """A datagram may have just missed its allocation, and TCP needs a little in reserve."""
+    latency = plan_stations(scenario, only="air").latency_samples
+    samples = 1.5 * scenario.control.tdd_period_samples + 2 * latency
+    return max(samples / scenario.channel.rate_hz, 0.1)
 
 
 def _open(name: str, scenario: Scenario, remote: RemoteSettings) -> tuple[StationPlan, Port]:
@@ -132,6 +162,10 @@ def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
                 break
         if mac.ended.is_set() and not mac.error:
             _let_bursts_out(flowgraph)
+    except KeyboardInterrupt:
+        if not flowgraph.network:
+            raise
+        failure = RunError("interrupted")
     finally:
         flowgraph.stop()
         flowgraph.port.close()
@@ -160,7 +194,7 @@ def _report(
 ) -> LinkReport:
     """Of the far station's direction it knows what arrived, and how many frames were sent."""
     mac, is_a = flowgraph.controller.loop, flowgraph.station.name == "a"
-    far = "_back" if is_a else ""
+    far, network = "_back" if is_a else "", flowgraph.network
     heard = {
         f"frames{far}": mac.far_frames,
         f"frames_failed{far}": max(mac.far_frames - score.heard["arrived"], 0),
@@ -187,6 +221,7 @@ def _report(
         sha256_back=digests[is_a],
         late_commands=flowgraph.station.late_commands(),
         seconds=seconds,
-        notes=notes,
+        notes=notes + (network.notes() if network else []),
+        datagrams=dict(network.counts) if network else None,
         **heard,
     )

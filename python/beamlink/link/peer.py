@@ -7,6 +7,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from ..blocks.python_block import Kept
 from ..errors import RunError
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.zmq.line import Line
@@ -29,7 +30,7 @@ _MAX_BYTES = MAX_MESSAGE_BYTES
 _STEPS = ("start", "ready", "finish", "drained", "commit", "committed")
 
 
-class _peer(gr.basic_block):
+class _peer(Kept, gr.basic_block):
     """Stands in a flowgraph for the other station. What goes in at a port comes out there."""
 
     def __init__(

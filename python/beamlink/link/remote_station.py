@@ -12,7 +12,7 @@ from gnuradio import gr
 from .. import _native
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import RunError
-from ..files import FilePath, whole_file
+from ..files import FilePath
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings
 from ..radios.zmq.wire import parcel
@@ -21,6 +21,7 @@ from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
 from .flowgraph import REFUSED
 from .peer import remote_a
+from .pipes import open_sink
 from .station import add_station, connect_messages
 from .transfer import write_packet
 
@@ -85,8 +86,8 @@ def run_station_b(
     """`receive` appears only once its digest matches A's. `announce` gets the bound address."""
     plan, peer = make_plan(scenario, only="ideal"), remote_a(remote)
     try:
-        with contextlib.nullcontext() if receive is None else whole_file(receive) as file:
-            flowgraph = _Flowgraph(plan, remote, peer, file)
+        with contextlib.ExitStack() as files:
+            flowgraph = _Flowgraph(plan, remote, peer, open_sink(files, receive))
             try:
                 address = peer.line.listen(remote.peer_address)
                 if announce:

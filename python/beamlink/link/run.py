@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,7 +12,8 @@ import numpy as np
 from ..channels import Channel
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
-from ..files import Discard, FilePath, open_input, whole_file
+from ..files import Discard, FilePath
+from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
 from ..recordings.recorder import Recording
 from ..reporting.advice import advice, pad_needed
@@ -21,10 +23,13 @@ from ..reporting.score import Score
 from ..reporting.summary import summarise
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
+from ..scenarios.use import Use, ignored_options
 from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
+from .numbers import NumbersOut
 from .peer import remote_b
+from .pipes import open_sink, open_source
 from .transfer import Transfer
 
 USUAL_FRAMES = 1000
@@ -51,6 +56,9 @@ def run_link(
     record: FilePath | None = None,
     send_back: FilePath | None = None,
     receive_back: FilePath | None = None,
+    trace: FilePath | None = None,
+    measurements: FilePath | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> LinkReport:
     """Carries the file `send`, or else test data, from one station to the other.
 
@@ -61,7 +69,9 @@ def run_link(
     the scenario's `form` is "fused". `remote` says where other processes are, and may make this
     one station A alone. `record` is the stem of a SigMF recording of
     what B receives, which is kept even if the link fails. `send_back` goes from B to A meanwhile,
-    into `receive_back`; with that alone, no test data goes.
+    into `receive_back`; with that alone, no test data goes. For any of those four, "-" is
+    standard input or output. `trace` gets a CSV row for each frame, and `measurements` the taps and
+    weights as .npz; both are kept if the link fails. `warn` is told when real time is not held.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -78,26 +88,23 @@ def run_link(
         raise InputError("--receive-back needs a file to --send-back")
     if remote.station and send_back is not None:
         raise InputError("--send-back in two processes needs `beamlink station`")
+    if send == send_back == "-" or receive == receive_back == "-":
+        raise InputError("only one direction can have standard input, and one standard output")
     if send is None and send_back is None:
         frames = frames_of_test_data(scenario)
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=frames))
     if plot is not None:
         check_plot_name(plot)
-    with contextlib.suppress(Discard), contextlib.ExitStack() as files:
-        sources = [
-            None if name is None else files.enter_context(open_input(name))
-            for name in (send, send_back)
-        ]
+    numbers = NumbersOut(trace, measurements)
+    with numbers, contextlib.suppress(Discard), contextlib.ExitStack() as files:
+        sources = [open_source(files, name) for name in (send, send_back)]
         size = max(os.fstat(source.fileno()).st_size if source else 0 for source in sources)
         frames = -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
         plan = make_plan(scenario, channel, frames, "ideal" if remote.station else None)
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
-        sinks = [
-            None if name is None else files.enter_context(whole_file(name))
-            for name in (receive, receive_back)
-        ]
+        sinks = [open_sink(files, name) for name in (receive, receive_back)]
         forward, back = (
             Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
             for source, sink in zip(sources, sinks, strict=True)
@@ -105,7 +112,9 @@ def run_link(
         score = Score(plan.channel if plan.knows_channel else None)
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
-            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, fused)
+            hooks.append(lambda top: numbers.attach(plan, top.macs, list(top.stations.values())))
+            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, fused, warn)
+        report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
     if plot is not None and score.last_run:
@@ -122,15 +131,25 @@ def _run(
     hooks: list[Callable[[LinkFlowgraph], None]],
     remote: RemoteSettings,
     fused: bool,
+    warn: Callable[[str], None] | None,
 ) -> tuple[LinkReport, Complexes]:
     scenario = plan.scenario
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
-    packets = transfer.packets() if transfer.is_file or not back.is_file else ()
-    packets_back = back.packets() if back.is_file else None
+    packets = transfer.traffic() if transfer.is_file or not back.is_file else ()
+    packets_back = back.traffic() if back.is_file else None
     flowgraph = LinkFlowgraph(
         plan, packets, transfer.take, score.add, remote, peer, fused, packets_back, back.take
     )
-    score.chains = flowgraph.medium.chains
+    score.chains, lags = flowgraph.medium.chains, deque[str](maxlen=1)
+
+    def note_lag(text: str) -> None:
+        lags.append(text)
+        if warn:
+            warn(text)
+
+    pace = Pace(scenario.channel.rate_hz, note_lag)
+    if remote.real_time and not scenario.radio_kind.on_devices:
+        flowgraph.controller.pace = pace
     try:
         for hook in hooks:
             hook(flowgraph)
@@ -155,6 +174,7 @@ def _run(
     finally:
         transfer.abandon()
         back.abandon()
+        pace.released.set()
         flowgraph.stop()
         flowgraph.medium.close()
         flowgraph.wait()
@@ -176,7 +196,7 @@ def _run(
         sha256_back=back.sha256 if back.is_file else None,
         late_commands=flowgraph.late_commands(),
         seconds=seconds,
-        notes=[*notes, *plan.channel.notes],
+        notes=[*notes, *lags, *plan.channel.notes],
     )
     return report, np.ravel(list(flowgraph.symbols))
 
@@ -224,7 +244,7 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
             return failure
         # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
         before, heard = heard, flowgraph.samples_heard()
-        quiet_polls = quiet_polls + 1 if heard == before else 0
+        quiet_polls = quiet_polls + 1 if heard == before and not flowgraph.may_idle else 0
         if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
             return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")
     show_progress()

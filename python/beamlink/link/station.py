@@ -1,7 +1,7 @@
 """One station's blocks, from its packets to its antenna and back."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .. import _native
 from ..blocks.messages import Message
 from ..blocks.station_mac import station_mac
+from ..mac.feed import Packets
 from ..radios.impairments import impaired_radio
 from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.station_plan import StationPlan
@@ -129,7 +130,7 @@ def add_mac(
     flowgraph: Any,
     plan: StationPlan,
     station: Station,
-    packets: Iterable[bytes] | None,
+    packets: Packets,
     on_event: Callable[[Message], None] | None = None,
     alone: bool = False,
 ) -> station_mac:

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..errors import RunError
 from ..mac.arq import WINDOW
+from ..mac.feed import Feed
+from .pipes import PipeFeed, streams
 
 _PACKET_BYTES = 1 << 16
 # More than the link's window and queue can hold. Only a slow disk gets this far behind.
@@ -20,6 +22,7 @@ def write_packet(sink: BinaryIO | None, packet: bytes) -> None:
     try:
         if sink:
             sink.write(packet)
+            sink.flush()
     except OSError as error:
         raise RunError(f"cannot write the received file: {error.strerror}") from None
 
@@ -36,7 +39,8 @@ class Transfer:
         # Whole frames, so that only a file's last one is short.
         frames = min(_PACKET_BYTES // frame_bytes, 256)
         self._packet_bytes = frames * frame_bytes
-        self._most_under_way = _FRAMES_UNDER_WAY // frames
+        self._frame_bytes, self._frames_under_way = frame_bytes, 0
+        self._pipe = source.fileno() if source and streams(source) else None
         self._under_way: deque[bytes] = deque()
         self._all_read = False
         self._abandoned = False
@@ -52,19 +56,27 @@ class Transfer:
         """Of the packets that have arrived."""
         return self._digest.hexdigest()
 
+    def traffic(self) -> Iterator[bytes] | Feed:
+        """What a MAC takes."""
+        return self.packets() if self._pipe is None else PipeFeed(self._pipe, self._set_off)
+
     def packets(self) -> Iterator[bytes]:
         # An empty file crosses as one empty packet.
         packet = self._next()
         while not self._all_read:
             following = self._next() if packet else b""
-            with self._changed:
-                self._under_way.append(packet)
-                self._all_read = not following
-                self._changed.wait_for(
-                    lambda: len(self._under_way) < self._most_under_way or self._abandoned
-                )
+            self._set_off(packet, not following)
             yield packet
             packet = following
+
+    def _set_off(self, packet: bytes, is_last: bool) -> None:
+        with self._changed:
+            self._under_way.append(packet)
+            self._frames_under_way += -(-len(packet) // self._frame_bytes)
+            self._all_read = is_last
+            self._changed.wait_for(
+                lambda: self._frames_under_way < _FRAMES_UNDER_WAY or self._abandoned
+            )
 
     def take(self, packet: bytes) -> None:
         self._arrive(lambda sent: sent == packet)
@@ -87,6 +99,7 @@ class Transfer:
         self._digest.update(packet)
         with self._changed:
             self._under_way.popleft()
+            self._frames_under_way -= -(-len(packet) // self._frame_bytes)
             self._changed.notify_all()
 
     def _next(self) -> bytes:

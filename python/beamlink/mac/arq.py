@@ -21,6 +21,11 @@ class ArqSender:
         """Every frame before this one has arrived."""
         return next(iter(self._unacknowledged), self.fresh)
 
+    @property
+    def lost(self) -> int:
+        """The frames that wait to be retransmitted."""
+        return len(self._lost)
+
     def ready(self, queued: int) -> int:
         """How many frames could go now."""
         return len(self._lost) + max(min(queued, self.acknowledged + WINDOW) - self.fresh, 0)

@@ -55,6 +55,7 @@ class Command:
     first_sequence: int | None = None
     control_bytes: int | None = None  # of the control frame that a capture is for
     spread: int | None = None
+    quiet: Integers | None = None  # the slots in which to measure the elements' covariance
     time: int = 0
     timing: Timing | None = None
 
@@ -73,6 +74,13 @@ class ClockReport:
     now: int
 
 
+@dataclass
+class WakeReport:
+    """A feed has data. On a link that follows the wall clock, `now` is the time."""
+
+    now: int
+
+
 @dataclass(eq=False)
 class BurstReport:
     time: int  # of its command
@@ -82,11 +90,13 @@ class BurstReport:
 class SlotsReport(BurstReport):
     taps: Complexes
     noise: Reals
+    covariance: Complexes | None = None
 
 
 @dataclass(eq=False)
 class CaptureReport(BurstReport):
     samples: Complexes
+    covariance: Complexes | None = None
 
 
 @dataclass(eq=False)
@@ -101,6 +111,11 @@ class FramesReport(BurstReport):
     bodies: bytes | None = None
     delay_spread: Integers | None = None
     tap_speed: Reals | None = None
+    found: Integers | None = None
+    starts: Integers | None = None
+    bits_per_symbol: Integers | None = None
+    codings: Integers | None = None
+    evm: Reals | None = None
 
 
 @dataclass(eq=False)
@@ -109,7 +124,7 @@ class BodiesReport(BurstReport):
     blocks: Integers
 
 
-Report = QueueReport | ClockReport | BurstReport
+Report = QueueReport | ClockReport | WakeReport | BurstReport
 _Result = TypeVar("_Result")
 # Work that pauses until it is sent the next report.
 Waiting = Generator[None, Report, _Result]

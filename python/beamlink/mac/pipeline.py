@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .messages import BurstReport, ClockReport, QueueReport, Waiting
+from .messages import BurstReport, ClockReport, QueueReport, Waiting, WakeReport
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Pipeline:
         self._awaited: deque[_Awaited] = deque()
         self.on_queue: Callable[[QueueReport], None] = lambda _: None
         self.on_clock: Callable[[ClockReport], None] = lambda _: None
+        self.on_wake: Callable[[WakeReport], None] = lambda _: None
 
     def expect(
         self, end: float, then: Callable[..., None], time: int | None = None, *kinds: type
@@ -39,6 +40,9 @@ class Pipeline:
     @property
     def next_due(self) -> float | None:
         return self._awaited[0].due if self._awaited else None
+
+    def clear(self) -> None:
+        self._awaited.clear()
 
     def is_due(self, now: float) -> bool:
         return bool(self._awaited) and self._awaited[0].due <= now
@@ -58,6 +62,8 @@ class Pipeline:
             self.on_queue(report)
         elif isinstance(report, ClockReport):
             self.on_clock(report)
+        elif isinstance(report, WakeReport):
+            self.on_wake(report)
         else:
             for awaited in self._awaited:
                 if awaited.time == report.time and type(report) in awaited.kinds:

@@ -1,7 +1,7 @@
 """One direction's data at its transmitting station: the packets, ARQ and link adaptation."""
 
 from collections import deque
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from ..errors import RunError
 from ..shapes import Reals
 from .air import Air
-from .arq import ArqSender
+from .arq import WINDOW, ArqSender
+from .feed import Feed, Packets
 from .layout import Dispersion, LayoutChooser
 from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports, QueueReport, Waiting
@@ -44,11 +45,13 @@ class Sender:
         air: Air,
         frame: FrameSettings,
         ports: Ports,
-        packets: Iterable[bytes] | None,
+        packets: Packets,
     ) -> None:
         self.direction, self.frame, self._air, self._ports = direction, frame, air, ports
         self._source = packets
-        self._packets: Iterator[bytes] | None = None if packets is None else iter(packets)
+        self._feed = packets if isinstance(packets, Feed) else None
+        self._packets = iter(packets) if isinstance(packets, Iterable) else None
+        self.is_held = False  # the far station has no room for more
         self._packets_given = self._frames_given = 0
         self.packets_ended = False
         self.queue, self.arq = QueueReport(), ArqSender()
@@ -62,19 +65,37 @@ class Sender:
     @property
     def is_open_ended(self) -> bool:
         """Whether a packet may come at any time."""
-        return self._packets is None and not self.queue.ended and not self._out_of_frames
+        return self._packets is None and not self._has_ended and not self._out_of_frames
+
+    @property
+    def is_fed(self) -> bool:
+        return self._feed is not None
+
+    @property
+    def wanted(self) -> int:
+        """The frames that could go now, and those that wait in the feed."""
+        waiting = self._feed.waiting_bytes if self._feed and not self.is_held else 0
+        return self.ready + -(-waiting // self._layouts.layout.frame_bytes)
+
+    @property
+    def _has_ended(self) -> bool:
+        return self.queue.ended if self._source is None else self.packets_ended
 
     @property
     def ready(self) -> int:
         """The frames that could go now."""
-        budget, ready = self._air.schedule.frames, self.arq.ready(self.queue.frames)
+        budget, ready = (
+            self._air.schedule.frames,
+            self.arq.ready(self.queue.frames) * (not self.is_held),
+        )
         return min(ready, budget - self.sent) if budget else ready
 
     @property
     def complete(self) -> bool:
         """Every packet that there will ever be has arrived."""
-        ended = self.queue.ended if self._packets is None else self.packets_ended
-        return ended and self.arq.acknowledged >= max(self.queue.frames, self._frames_given)
+        return self._has_ended and self.arq.acknowledged >= max(
+            self.queue.frames, self._frames_given
+        )
 
     @property
     def finished(self) -> bool:
@@ -92,22 +113,31 @@ class Sender:
 
     def top_up(self, frames: int) -> None:
         while (
-            self._packets is not None
-            and not self.packets_ended
-            and self._frames_given - self.arq.fresh < frames
+            not self.packets_ended and (lacking := frames - self._frames_given + self.arq.fresh) > 0
         ):
+            size = self._layouts.layout.frame_bytes
+            if (packet := self._next_packet(lacking, size)) is None:
+                break
+            if size == self.frame.frame_bytes:
+                self._ports.packet(self.direction, packet)
+            else:
+                self._ports.packet(self.direction, packet, size)
+            self._packets_given += 1
+            self._frames_given += max(-(-len(packet) // size), 1)
+            self._cuts.append((self._frames_given, size))
+        self._resize()
+
+    def _next_packet(self, frames: int, size: int) -> bytes | None:
+        if self._packets is not None:
             packet = next(self._packets, None)
             self.packets_ended = packet is None
-            if packet is not None:
-                size = self._layouts.layout.frame_bytes
-                if size == self.frame.frame_bytes:
-                    self._ports.packet(self.direction, packet)
-                else:
-                    self._ports.packet(self.direction, packet, size)
-                self._packets_given += 1
-                self._frames_given += max(-(-len(packet) // size), 1)
-                self._cuts.append((self._frames_given, size))
-        self._resize()
+            return packet
+        room = min(frames - self.arq.lost, self.arq.acknowledged + WINDOW - self._frames_given)
+        if self._feed is None or self.is_held or room <= 0:
+            return None
+        packet = self._feed.take(room * size)
+        self.packets_ended = self._feed.ended
+        return packet
 
     def _resize(self) -> None:
         """A burst must have room for the longest frame that is still to arrive."""
@@ -185,11 +215,16 @@ class Sender:
     def restart(self) -> None:
         """For a far station that has forgotten all it received."""
         first, self.in_flight, self._stalled_bursts = self.arq.acknowledged, 0, 0.0
-        if self._source is not None and getattr(self._source, "restarts", False):
+        self.is_held = False
+        if isinstance(self._source, Iterable) and getattr(self._source, "restarts", False):
             first, self._packets, self.packets_ended = self._frames_given, iter(self._source), False
         else:
             self.resumed = first > 0
         self.arq = ArqSender(first)
+
+    def resume(self) -> None:
+        """For another run of the flowgraph, which may bring more packets."""
+        self.queue.ended = False
 
     def _event(self, kind: str, *values: Any, **fields: Any) -> None:
         self._ports.event(

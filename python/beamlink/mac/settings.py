@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from .. import _native
+from ..beams import find_method
 from ..compat import Self
 from ..errors import SettingError
-from ..settings import Settings, by_name, option
+from ..settings import Settings, by_name, link_need, option
 
-MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+MODULATIONS: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4")
 EQUALISERS = ("mmse", "iterative")
 # IEEE 802.11ad's single-carrier ladder, by its numbers.
@@ -211,10 +212,15 @@ class ScheduleSettings(Settings):
         "wait this long between MPG's soundings, so that the paths fade anew; by default 0",
         least=0,
         most=2**40,
+        needs=link_need(
+            "--method mpg, fair or park-pan, in training",
+            lambda use: find_method(use.method.name).end_rule and not use.genie,
+        ),
     )
     feedback: bool = option(
         False,
         "train in one direction only, for an A that cannot receive and a B that cannot transmit",
+        needs=link_need("training: no --genie", lambda use: not use.genie),
     )
     stop_samples: int | None = option(
         None, "stop at this time on the link's clock", least=1, most=2**60

@@ -1,11 +1,14 @@
 """The channel emulator in the link's own flowgraph: --radio emulator."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from ..blocks import channel_emulator
 from ..errors import InputError
+from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from .interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
+from .interference import interferer_blocks
 from .zmq.radio import RemoteEmulator
 from .zmq.settings import RemoteSettings
 
@@ -21,11 +24,16 @@ class LocalEmulator(Radio):
         super().__init__(flowgraph, plan, stations, remote)
         if len(stations) < 2:
             raise InputError("--station needs a --radio that joins two processes, such as zmq")
+        oversampling = SAMPLES_PER_SYMBOL if plan.radios else 1
+        self.interferers: list[Any] = []
         for direction, names in DIRECTIONS.items():
             tx, rx = (stations[name] for name in names)
             reverse, seed = direction == "reverse", plan.scenario.seed
             block = channel_emulator(plan.air_channel, plan.snr_db, seed, reverse, tx.vector_stream)
+            others = interferer_blocks(plan, names[1], oversampling, tx.vector_stream)
+            self.interferers += others
             connect_elements(flowgraph, tx.antenna_out, block, tx.ports)
-            connect_elements(flowgraph, block, rx.antenna_in, rx.ports)
+            for source, sink in itertools.pairwise([block, *others, rx.antenna_in]):
+                connect_elements(flowgraph, source, sink, rx.ports)
             self.blocks[direction] = block
         self.form = self.blocks["forward"].form()

@@ -10,7 +10,7 @@ from ..arrays.calibration import Chains
 from ..channels.channel import MAX_SEED
 from ..compat import Self
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
-from ..settings import Settings, option
+from ..settings import Need, Settings, option
 
 PRESETS: dict[str, dict[str, float]] = {
     "off": {},
@@ -56,7 +56,14 @@ class Impairments(Settings):
         None, "and its phase within this of 0", least=0, most=180, unit="deg"
     )
     chain_seed: int | None = option(
-        None, "of those, as if after a restart; by default the seed", least=0, most=MAX_SEED
+        None,
+        "of those, as if after a restart; by default the seed",
+        least=0,
+        most=MAX_SEED,
+        needs=Need(
+            "--chain-gain or --chain-phase",
+            lambda own, _: own.filled().chain_gain_db or own.filled().chain_phase_deg,
+        ),
     )
     dc_db: float | None = option(
         None, "each chain's DC offset, against an element's mean power", most=20, unit="dB"

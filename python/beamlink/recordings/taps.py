@@ -9,6 +9,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from ..blocks.python_block import Kept, message_block
 from .format import Stretch
 
 Fail = Callable[[Exception], None]
@@ -35,7 +36,7 @@ class Notes:
             yield json.loads(line)
 
 
-class jump_tap(gr.sync_block):
+class jump_tap(Kept, gr.sync_block):
     """Notes each jump in a stream's time. It reads the tags, and never a sample."""
 
     def __init__(self, width: int, notes: Notes, fail: Fail, on_stop: Callable[[], None]) -> None:
@@ -75,24 +76,16 @@ class jump_tap(gr.sync_block):
         yield Stretch(start, time, samples - start)
 
 
-class message_tap(gr.basic_block):
+class message_tap(message_block):
     """Hands each message on `in` to a function, as a Python value."""
 
     def __init__(self, take: Callable[[Any], None], fail: Fail) -> None:
-        gr.basic_block.__init__(self, "message_tap", None, None)
+        message_block.__init__(self, "message_tap")
         self._take, self._fail = take, fail
-        self._port = pmt.intern("in")
-        self.message_port_register_in(self._port)
-        self.set_msg_handler(self._port, self.handle_message)
+        self._handle("in", self.handle_message)
 
     def handle_message(self, message: Any) -> None:
         try:
             self._take(_native.from_message(message))
         except Exception as error:
             self._fail(error)
-
-    def stop(self) -> bool:
-        # GNU Radio may end a block on its neighbour's word while a last message still waits.
-        while not self.empty_p(self._port):
-            self.handle_message(self.delete_head_nowait(self._port))
-        return True

@@ -39,6 +39,8 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
             f"and {mcs_name(frame.modulation, frame.coding)} needs about {needed_db:.0f} dB"
         )
+    if plan.scenario.interferers and not plan.scenario.method.nulling:
+        notes.append("the beams take no account of the interferer; use --nulling")
     if (needed := pad_needed(plan, score)) > frame.pad and not plan.frame.picks("pad"):
         lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
         notes.append(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..blocks.messages import Message
 
-_RECEPTION = ("snr_db", "taps", "first_tap")
+_RECEPTION = ("snr_db", "taps", "first_tap", "evm")
 _MOST_HELD = 1024
 
 

@@ -58,6 +58,8 @@ class LinkReport:
     sha256_back: str | None = None
     block: int | None = None
     pad: int | None = None
+    evm_db: float | None = None
+    datagrams: dict[str, int] | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -74,7 +76,8 @@ class LinkReport:
             * self.scenario.align_to_fading,
             "Gain": self._gain(),
             "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
-            f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams",
+            f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams"
+            + ("" if self.evm_db is None else f"; EVM {self.evm_db:.1f} dB"),
             "Training": self._training(),
             **({"Tracking": _tracking(self.tracking)} if self.tracking else {}),
             "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
@@ -89,6 +92,10 @@ class LinkReport:
         }
         if self.radios:
             rows |= _radio_rows(self.radios)
+        if self.datagrams:
+            rows["Datagrams"] = ", ".join(
+                f"{count:,} {name.replace('_', ' ')}" for name, count in self.datagrams.items()
+            )
         if self.blocks:
             rows["Blocks"] = (
                 f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"

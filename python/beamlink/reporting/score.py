@@ -45,7 +45,8 @@ class Score:
         self.losses, self.losses_back = Losses(), Losses()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
-        self._scored = self._snr_count = 0
+        self._evm_sum = 0.0
+        self._scored = self._snr_count = self._evm_count = 0
         self.frames = self.frames_failed = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
         self.back: Counter[str] = Counter()  # `count`, `arrived` and `bytes` from B to A
@@ -69,6 +70,11 @@ class Score:
     @property
     def measured_snr(self) -> float:
         return self._snr_sum / max(self._snr_count, 1)
+
+    @property
+    def evm(self) -> float:
+        """As a share of the power, from the first frame of each burst."""
+        return self._evm_sum / max(self._evm_count, 1)
 
     def add(self, event: Message) -> None:
         self.radio.add(event)
@@ -113,6 +119,10 @@ class Score:
     def _add_snrs(self, event: Message) -> None:
         self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
         self._snr_count += len(event["snr_db"])
+        # Every burst has its first frame's, so that the mean does not change with --trace.
+        if len(evm := event.get("evm", ())) and np.isfinite(evm[0]):
+            self._evm_sum += float(evm[0]) * len(evm)
+            self._evm_count += len(evm)
 
     def _at_the_antennas(self, run: Message) -> Message:
         """The weights as the chains leave them, at unit norm: the beams' shapes."""

@@ -34,6 +34,7 @@ def summarise(
         "gain_db": decibels(score.gain),
         "bound_db": decibels(score.bound),
         "measured_snr_db": decibels(score.measured_snr),
+        "evm_db": decibels(score.evm),
         "trainings": score.trainings,
         "training_slots": round(score.slots / max(score.trainings, 1)),
         "training_share": score.training_samples / max(air.samples, 1),

@@ -8,6 +8,7 @@ from typing import Any
 from ..arrays.patterns import PATTERNS
 from ..arrays.settings import names_a_shape
 from ..beams.table import names_a_file
+from ..channels.interferers import WAVEFORMS
 from ..errors import InputError, SettingError
 from ..files import FilePath
 from ..files.documents import check_version
@@ -63,7 +64,13 @@ def _with_paths_from(folder: str, scenario: Scenario) -> Scenario:
             value = functools.reduce(getattr, key.split("."), scenario)
             if isinstance(value, str) and value and not _is_no_file(setting.name, value):
                 scenario = scenario.updated({key: _located(folder, value)})
-    return scenario
+    interferers = [
+        each
+        if each.waveform in WAVEFORMS
+        else each.updated({"waveform": _located(folder, each.waveform)})
+        for each in scenario.interferers
+    ]
+    return scenario.updated({"interferers": interferers})
 
 
 def _located(folder: str, name: str) -> str:

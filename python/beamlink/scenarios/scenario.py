@@ -7,16 +7,20 @@ from ..arrays import ArraySettings
 from ..beams import MethodOptions
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
+from ..channels.interferers import Interferer
 from ..channels.sources import ChannelSettings
 from ..mac.sync.settings import RadioSettings
 from ..radios.impairments import Impairments
 from ..radios.interface import Radio
 from ..radios.table import RADIOS, radio_named
 from ..radios.usrp.settings import UsrpSettings
-from ..settings import Settings, option
+from ..settings import Need, Settings, link_need, option, section
 
 # kT at 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
+
+_EMULATED = link_need("an emulated channel in this process", lambda use: use.emulates)
+_POWER = Need("--power", lambda own, _: own.power_dbm is not None)
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,23 @@ class LinkBudget(Settings):
         unit="dBm",
     )
     bandwidth_hz: float | None = option(
-        None, "of the noise; by default the symbol rate", least=1, most=1e12, unit="Hz"
+        None,
+        "of the noise; by default the symbol rate",
+        least=1,
+        most=1e12,
+        unit="Hz",
+        needs=_POWER,
     )
-    noise_figure_db: float = option(7.0, "of each element's receiver", least=0, most=100, unit="dB")
+    noise_figure_db: float = option(
+        7.0, "of each element's receiver", least=0, most=100, unit="dB", needs=_POWER
+    )
     loss_db: float = option(
-        0.0, "any that the channel lacks, such as a model's path loss", least=0, most=200, unit="dB"
+        0.0,
+        "any that the channel lacks, such as a model's path loss",
+        least=0,
+        most=200,
+        unit="dB",
+        needs=_POWER,
     )
 
     def snr_db(self, rate_hz: float) -> float:
@@ -56,6 +72,10 @@ class Scenario(Settings):
         least=-200,
         most=200,
         unit="dB",
+        needs=link_need(
+            "an emulated channel, and no --power",
+            lambda use: use.emulates and use.budget.power_dbm is None,
+        ),
     )
     seed: int = option(
         0, "of the channel, the noise, the training and the test data", least=0, most=MAX_SEED
@@ -66,32 +86,52 @@ class Scenario(Settings):
         least=0,
         most=1e6,
         unit="s",
+        needs=link_need(
+            "`beamlink link`, and no --pace or --window",
+            lambda use: not (use.alone or use.schedule.pace_samples or use.schedule.window_samples),
+        ),
     )
     genie: bool = option(False, "give the method the true channel in place of training")
     true_taps: bool = option(False, "give the receiver the true taps, and count block errors")
     radio: str = option("emulator", "what lies between the stations", choices=RADIOS)
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()
-    channel: ChannelSettings = ChannelSettings()
-    budget: LinkBudget = LinkBudget()
+    channel: ChannelSettings = section(ChannelSettings(), _EMULATED)
+    budget: LinkBudget = section(LinkBudget(), _EMULATED)
     method: MethodOptions = MethodOptions()
     frame: FrameSettings = FrameSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     impairments: Impairments = Impairments()
-    radios: RadioSettings = RadioSettings()
-    usrp: UsrpSettings = UsrpSettings()
+    radios: RadioSettings = section(
+        RadioSettings(),
+        link_need(
+            "--impairments, --radio usrp or --control air",
+            lambda use: use.impairments or use.on_devices or use.over_air,
+        ),
+    )
+    usrp: UsrpSettings = section(
+        UsrpSettings(), link_need("--radio usrp", lambda use: use.on_devices)
+    )
     form: str = option(
         "auto",
         "fused runs weight, channel and combine as one fast block; auto does so when nothing "
         "needs the element streams",
         choices=("auto", "fused", "elements"),
+        needs=link_need("`beamlink link`", lambda use: not use.alone),
     )
     align_to_fading: bool = option(
         False,
         "as the paper assumes, keep frames and sweeps within block fading's blocks, and space "
         "soundings by the true Doppler shift; --genie does so too",
+        needs=link_need("--fading", lambda use: use.channel.fading != "static"),
     )
     control: ControlSettings = ControlSettings()
+    interferers: tuple[Interferer, ...] = option(
+        (),
+        "other transmitters, such as azimuth_deg=40,power_db=20;azimuth_deg=-10,waveform=tone",
+        flag="interferer",
+        needs=link_need("the emulator", lambda use: use.emulates and not use.on_devices),
+    )
 
     @property
     def radio_kind(self) -> type[Radio]:

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
 from .scenario import Scenario
+from .use import use_of
 
 
 @dataclass(eq=False)
@@ -36,8 +37,7 @@ def plan_stations(
     if only and control.mode not in (None, only):
         needs = "`beamlink station`" if only == "ideal" else "`beamlink link`"
         raise InputError(f"--control {control.mode} is not to be had here; it needs {needs}")
-    usual = "air" if on_devices and not scenario.schedule.feedback else "ideal"
-    over_air = (only or control.mode or usual) == "air"
+    over_air = only == "air" if only else use_of(scenario).over_air
     _check_control(scenario, over_air)
     if scenario.true_taps:
         frame = frame.for_true_taps(scenario.method.is_auto)

@@ -9,7 +9,7 @@ from ..channels import ANGLES
 from ..channels.channel import MAX_PATHS, MAX_SEED
 from ..channels.sources import SampledSettings
 from ..errors import SettingError
-from ..settings import Settings, option
+from ..settings import Need, Settings, option
 
 KINDS = {
     "gain": "mean gain, in dB",
@@ -21,6 +21,10 @@ ERROR_RATES = ("pep", "bler")
 BOUND = "bound"
 _USUAL_TRIALS = {"gain": 10_000, "sinr": 10_000, "pep": 10_000, "bler": 100_000}
 _MOST_TRIALS_TO_A_TARGET = 10_000_000
+_PAPER = Need(
+    "the paper's model: no --rays, --cdl or --room", lambda own, _: not own.channel.has_rays
+)
+_ERROR_RATE = Need("a sweep of pep or bler", lambda own, _: own.kind in ERROR_RATES)
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,10 @@ class SweepSettings(Settings):
         flag="method",
     )
     paths: tuple[int, ...] = option(
-        (4,), "values of L in the paper's model", least=1, most=MAX_PATHS
+        (4,), "values of L in the paper's model", least=1, most=MAX_PATHS, needs=_PAPER
     )
     angles: tuple[str, ...] = option(
-        ("random",), "path angles of the paper's model", choices=ANGLES
+        ("random",), "path angles of the paper's model", choices=ANGLES, needs=_PAPER
     )
     snr_db: tuple[float, ...] = option(
         (),
@@ -59,13 +63,16 @@ class SweepSettings(Settings):
         most=1,
     )
     seed: int = option(0, "seed of everything random", least=0, most=MAX_SEED)
-    modulation: str = option("qpsk", "for pep and bler", choices=MODULATIONS)
+    modulation: str = option("qpsk", "for pep and bler", choices=MODULATIONS, needs=_ERROR_RATE)
     block: int = option(32, "symbols in a block", least=1, most=4096)
     pad: int = option(
         8, "zeros after a block; taps outside the strongest window are noise", least=0, most=512
     )
     ray_fading: str = option(
-        "phase", "what each trial draws anew for a trace's rays", choices=("phase", "rayleigh")
+        "phase",
+        "what each trial draws anew for a trace's rays",
+        choices=("phase", "rayleigh"),
+        needs=Need("--rays, --cdl or --room", lambda own, _: own.channel.has_rays),
     )
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()

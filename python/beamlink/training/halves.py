@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..shapes import Complexes
+from ..shapes import Complexes, Integers
 from .sounding import ENDS, End, Sounding, Stations, Steps, Sweep, Sweeps, detect, undo_probes
 
 # Over the air, feedback holds only this many of a sweep's taps.
@@ -62,6 +62,9 @@ class Found:
     weights: Complexes  # [1 + backups, own elements]
     heard: bool
     feedback_bytes: int = 0  # what it would take unquantised; B's half counts it
+    channel: tuple[Complexes, Integers] | None = (
+        None  # [taps, nr, nt] and their delays, if measured
+    )
 
 
 def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:

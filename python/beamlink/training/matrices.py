@@ -3,6 +3,8 @@
 B hears them all, runs the method, and feeds A's weights back.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..beams import Method
@@ -36,7 +38,8 @@ def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Fo
     beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
     backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     fed_back = BYTES_FOR_A_WEIGHT * stations.tx_array.size
-    return (yield from weights_for_a([beams, *backups], heard, fed_back))
+    own_side = yield from weights_for_a([beams, *backups], heard, fed_back)
+    return replace(own_side, channel=(matrices[found], np.flatnonzero(found)))
 
 
 def as_paths(stations: Stations, matrices: Complexes, delays: Complexes, error: float) -> Paths:

@@ -5,6 +5,8 @@ so far alike, and is orthogonal to the last one, so that no path stays hidden an
 two rays shows both. A sends what it heard to B, which solves and sends A's weights back.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..beams.fair import fair
@@ -57,7 +59,8 @@ def train_rebuild(stations: Stations, end: End) -> Half[Found]:
     beams = rebuild(paths, stations.options.designed_for(sweeps["rx"][-1].noise), stations.rng)
     fed_back = BYTES_FOR_A_WEIGHT * (at_tx.size + sent_tx.size + len(beams.tx))
     backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
-    return (yield from weights_for_a([beams, *backups], heard, fed_back))
+    own_side = yield from weights_for_a([beams, *backups], heard, fed_back)
+    return replace(own_side, channel=(matrices, np.flatnonzero(found)))
 
 
 def _taps_heard(stations: Stations, sweeps: Sweeps) -> tuple[Flags, bool]:

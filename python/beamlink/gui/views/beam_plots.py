@@ -5,7 +5,7 @@ from PyQt5 import QtCore, QtGui
 
 from ...shapes import Reals
 from .faces import Face
-from .plots import BLUE, GREY, INK, RED, RULE, SKY, Plot, db, faint, font, pg
+from .plots import AMBER, BLUE, GREY, INK, RED, RULE, SKY, Plot, db, faint, font, pg
 
 RANGE_DB = 30
 
@@ -30,6 +30,10 @@ class BeamPlot(Plot):
     def show_paths(self, places: Reals, strengths_db: Reals) -> None:
         """A strength of 0 dB is drawn at the array's full gain."""
         raise NotImplementedError
+
+    def show_interferers(self, places: Reals) -> None:
+        points = self.point(places)
+        self.dots(AMBER, size=16, symbol="x", pen="w").setData(pos=points)
 
     def point(self, places: Reals) -> Reals:
         """Where on the plot places lie: for a fan, on its rim."""
@@ -68,6 +72,12 @@ class Fan(BeamPlot):
         tips = self.point(places) * np.maximum(radii, 0.12)
         self._rays.setData(*np.hstack([0 * tips, tips])[:16].reshape(-1, 2).T, connect="pairs")
         self._tips.setData(pos=tips, size=10 if len(tips) <= 16 else 6)
+
+    def show_interferers(self, places: Reals) -> None:
+        super().show_interferers(places)
+        tips = self.point(places)
+        rays = np.hstack([0 * tips, tips]).reshape(-1, 2).T
+        self.curve(AMBER, 1.5).setData(*rays, connect="pairs")
 
     def point(self, places: Reals) -> Reals:
         angles = np.radians(places[..., 0])

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...shapes import Complexes, Reals
 from .beam_plots import RANGE_DB, BeamPlot, Fan, Map
 from .faces import Face
-from .plots import BLUE, RED, Heading, db, key
+from .plots import AMBER, BLUE, RED, Heading, db, key
 from .view import check_sizes, view
 
 _TITLES = {"tx": "Transmit beam", "rx": "Receive beam"}
@@ -72,6 +72,8 @@ class beam_view(view):
         self._measured: Message = {}
         self._reference = 0.0
         self._drawn: dict[str, object] = {}
+        self._interferers: dict[str, Reals] = {}
+        self._nulls: dict[str, str] = {}
         self._headings: dict[str, Heading] = {}
         self.plots: dict[str, BeamPlot] = {}
         for column, (end, array) in enumerate(zip(_TITLES, arrays, strict=True)):
@@ -82,6 +84,11 @@ class beam_view(view):
                 self._stack(self._headings[end], self.plots[end], column=column)
                 self._plots.setColumnStretch(column, 1)
 
+    def mark_interferers(self, end: str, directions: Reals) -> None:
+        """Once, from Qt's thread: unit vectors out from that end's array, as rows."""
+        self._interferers[end] = directions
+        self.plots[end].show_interferers(self.plots[end].face.places(directions))
+
     def take(self, event: Message) -> None:
         if "tx_paths" in event or "rx_paths" in event:
             self._measured = event
@@ -89,8 +96,6 @@ class beam_view(view):
     def draw(self) -> None:
         burst, channel = self._burst, self._channel
         paths = "True paths" if channel else "Measured paths"
-        for heading in self._headings.values():
-            heading.set_keys(key("━", BLUE, "Array gain"), key("●", RED, paths))
         if burst:
             check_sizes(burst, *self._sizes, "arrays")
             tx, rx = self._at_the_antennas(burst)
@@ -98,6 +103,13 @@ class beam_view(view):
                 weights = tx if end == "tx" else rx.conj()
                 if self._is_new(f"{end} beam", weights.tobytes()):
                     plot.show_beam(plot.face.pattern(weights))
+                if end in self._interferers:
+                    answers = plot.face.array.response(self._interferers[end]) @ weights
+                    gain = f"{db(np.max(np.abs(answers) ** 2)):.0f}".replace("-", "−")
+                    self._nulls[end] = key("✕", AMBER, f"Interferer: {gain} dB")
+        for end, heading in self._headings.items():
+            keys = key("━", BLUE, "Array gain"), key("●", RED, paths), self._nulls.get(end, "")
+            heading.set_keys(*filter(None, keys))
         if channel:
             self._draw_true(shown_paths(channel, burst.middle if burst else 0))
         else:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
 from ... import _native
 from ...blocks.messages import Message
+from ...blocks.python_block import message_block
 from ...channels import Channel
 from ...errors import InputError
 from ...shapes import Complexes, unit
@@ -36,7 +36,7 @@ class Burst(NamedTuple):
         return self.start + self.frames * self.length // 2
 
 
-class view(gr.basic_block):
+class view(message_block):
     """A subclass has take(), which is quick, keeps a bounded state and never touches Qt, and
     draw(), which shows that state. Nothing queues between the two, so the link never waits for
     the display. `error` says why the last event or drawing failed, if it did.
@@ -44,7 +44,7 @@ class view(gr.basic_block):
 
     def __init__(self, name: str, channel: Channel | None = None) -> None:
         refresher = Refresher.shared()
-        gr.basic_block.__init__(self, name, None, None)
+        message_block.__init__(self, name)
         self.error = ""
         # The true gains of A's TX and B's RX chains, where they are emulated.
         self.chains: tuple[Complexes, Complexes] | None = None
@@ -71,8 +71,7 @@ class view(gr.basic_block):
         layout.addLayout(self._plots, 1)
         layout.addWidget(self._notice)
 
-        self.message_port_register_in(_EVENTS)
-        self.set_msg_handler(_EVENTS, self.handle_event)
+        self._handle("events", self.handle_event)
         refresher.add(self)
 
     def set_channel(self, channel: Channel | None) -> None:
@@ -92,11 +91,6 @@ class view(gr.basic_block):
         self._accept(message)
         time.sleep(_BATCH_S)
         self._drain()
-
-    def stop(self) -> bool:
-        # GNU Radio may end a block on its neighbour's word while a last message still waits.
-        self._drain()
-        return True
 
     def refresh(self) -> None:
         if not (self._stale and self.widget.isVisible()):

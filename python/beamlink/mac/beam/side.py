@@ -1,5 +1,6 @@
 """One station's side of beam management: its half of each procedure, and its chains' corrections."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,14 +9,17 @@ import numpy as np
 from ...arrays import directions
 from ...arrays.calibration import Calibration, Chains
 from ...beams import Beams, MethodOptions, tracks
-from ...shapes import Complexes, Reals, unit
+from ...shapes import Complexes, Integers, Reals, unit
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Probe, Tell
+from ...training.nulling import nulled
 from ...training.quality import without_noise
 from ...training.sounding import End
 from ...training.table import refining_half, training_half
+from ..air import Air
 from ..mcs import expected_sinr_db
+from ..messages import Ports
 from ..settings import FrameSettings
 from ..sync.clocks import centred
 from ..sync.settings import Radios
@@ -40,6 +44,10 @@ class Levels(NamedTuple):
     snr_db: Reals  # of all its taps, as if none did harm
 
 
+def tell_channel(ports: Ports, air: Air, matrices: Complexes, delays: Integers) -> None:
+    ports.event("sounded", time=air.time, matrices=matrices, delays=delays)
+
+
 class Side:
     """Weights are given as the methods see them: A's as it transmits, and B's as it receives."""
 
@@ -52,6 +60,8 @@ class Side:
         one_way: bool,
     ) -> None:
         self.end, self._stations, self._frame, self._one_way = end, stations, frame, one_way
+        self.on_channel: Callable[[Complexes, Integers], None] = lambda *_: None
+        self._covariance: Complexes | None = None
         self.chains, self._toward = Chains.ones(stations.array(end).size), None
         if radios:
             if radios.calibration:
@@ -74,6 +84,16 @@ class Side:
             return weights
         weights = weights * self.chains.hear.conj()
         return unit(weights) if weights.ndim == 1 else weights
+
+    def as_seen(self, covariance: Complexes) -> Complexes:
+        """The elements' covariance R as the methods see it: weights w receive the power wᴴ R w."""
+        hear = self.chains.hear
+        seen = covariance.reshape(len(hear), -1) * np.outer(hear, hear.conj())
+        return np.nan_to_num(seen.conj() if self.end == "tx" else seen)
+
+    def note_covariance(self, covariance: Complexes | None) -> None:
+        if covariance is not None:
+            self._covariance = self.as_seen(covariance)
 
     def half(self, action: str, options: MethodOptions, own: Complexes) -> Half[Any]:
         """`own` has this side's row of each of the order's beams.
@@ -98,8 +118,12 @@ class Side:
 
     def _paired(self, stations: Stations, training: Half[Found]) -> Half[Trained | Complexes]:
         """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
+        if stations.options.nulling:
+            training = nulled(stations, self.end, training, lambda: self._covariance)
         found, shared = (yield from training), not stations.over_air or tracks(stations.options)
         if self.end == "rx":
+            if found.channel and found.heard:
+                self.on_channel(*found.channel)
             if shared:
                 yield Tell(found.weights, [float(found.heard), found.feedback_bytes / 8])
             return found.weights

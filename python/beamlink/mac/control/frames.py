@@ -30,6 +30,7 @@ class Flag(enum.IntFlag):
     CLOSING = 16  # both stations have finished
     RESUMED = 32  # its data does not start at the beginning, which went to an earlier session
     GAIN = 64  # it flips when B's RX gain changes
+    FULL = 128  # it can take no data for now
 
 
 class Status(NamedTuple):

@@ -63,6 +63,10 @@ class Initiator(Station):
     def note_new_gain(self) -> None:
         self._beams.note_new_gain()
 
+    def resume(self) -> None:
+        super().resume()
+        self._planned.clear()
+
     def run(self) -> Waiting[None]:
         """Ends when both stations have finished. Raises RunError when it gives up."""
         air, closings = self.air, 0
@@ -138,7 +142,7 @@ class Initiator(Station):
             self._beam.search(now.start, self._leader.known)
         known = self._beam.weights
         if now.data:
-            yield from self._fill_queue()
+            yield from self._fill_queue(period.data_ab, layout.data_ab)
             self._last_sent = self._send_data(
                 now.number, layout.data_ab, period.data_ab, now.data.tx, now.data
             )
@@ -158,8 +162,8 @@ class Initiator(Station):
         if step.period == number:
             step.take(report)
 
-    def _take_frames(self, number: int, command: Command, report: FramesReport) -> None:
-        super()._take_frames(number, command, report)
+    def _take_frames(self, number: int, time: int, command: Command, report: FramesReport) -> None:
+        super()._take_frames(number, time, command, report)
         self._arrived_back += len(report.received)
 
     def _send_beacon(self, now: _Planned) -> None:
@@ -346,7 +350,7 @@ class Initiator(Station):
         needs, open_back = self._needs, bool(self._far_flags & Flag.OPEN_ENDED)
         forward = -sum(planned.frames[0] for planned in self._later)
         back = -sum(count for number, count in self._allocated_back if number > self._answered)
-        forward = self.sender.ready + (self._last_sent if self.sender.is_open_ended else forward)
+        forward = self.sender.wanted + (self._last_sent if self.sender.is_open_ended else forward)
         back = needs.frames + (self._far_burst if open_back else back)
         return [
             Demand(max(forward, 0), length, self._most_frames(length), self.sender.is_open_ended),

@@ -43,6 +43,10 @@ class Responder(Station):
                 raise self.sender.given_up("frames from B to A fail their CRC")
         self._radio.leave()
 
+    def resume(self) -> None:
+        super().resume()
+        self._closed, self._next = False, None
+
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
         raise InputError("station A decides when to train, and by which method")
 
@@ -76,6 +80,7 @@ class Responder(Station):
         command = Command(
             "capture", 1, length, control_bytes=BEACON_BYTES, spread=modem.SPREADS[-1]
         )
+        command.quiet = self._search_slots
         then = partial(self._take_scan, command, weights)
         self._radio.receive(command, time, weights, CaptureReport, then)
         self._scanned_until = time + length + 1
@@ -85,6 +90,7 @@ class Responder(Station):
     def _take_scan(self, window: Command, weights: Complexes, report: CaptureReport) -> None:
         if self._next:
             return
+        self._note_strongest(report)
         most = self._radios.settings.search_frequency
         for offset, reception in modem.scan(report.samples, BEACON_BYTES, self._grid.guard, most):
             if frame := self._checked(reception, None):
@@ -148,7 +154,7 @@ class Responder(Station):
         yield from self._radio.settle(layout.data_ba)
         if epoch == self._epoch:
             self._adapt_to(period.data_beam)
-            yield from self._fill_queue()
+            yield from self._fill_queue(period.data_ba, layout.data_ba)
             self._send_data(number, layout.data_ba, period.data_ba, weights, period.data_beam)
 
     def _take_slots(self, step: Step, report: SlotsReport) -> None:
@@ -174,7 +180,7 @@ class Responder(Station):
         self._adapt_to(period.data_beam or self._data_beam)
         length = yield from self._fill_queue()
         waiting, backlog = (
-            min(n, 2**16 - 1) for n in (self.sender.ready, len(self._stream.unacknowledged))
+            min(n, 2**16 - 1) for n in (self.sender.wanted, len(self._stream.unacknowledged))
         )
         own = Needs(self._radio.advance, self._follower.done, waiting, length, backlog)
         size, closing = period.response_bytes, self._both_finished

@@ -1,6 +1,8 @@
 """The weights that a station uses for control frames, while it has the far one and while it seeks it."""
 
-from ...shapes import Complexes
+import numpy as np
+
+from ...shapes import Complexes, unit
 from ...training import Stations
 from ...training.sounding import End
 
@@ -9,6 +11,7 @@ class ControlBeam:
     """A search keeps to the last beam at first. Then it tries the known ones and a wide one in turn.
 
     The link's clock says whose turn it is, so that two stations that have met try the same pair.
+    Every other turn nulls the `strongest` direction, if that is known, as it may be an interferer's.
     """
 
     def __init__(self, stations: Stations, end: End, dwell: int) -> None:
@@ -16,6 +19,7 @@ class ControlBeam:
         self.weights = stations.wide_beam(end, 0)
         self._since: int | None = None
         self._turn: int | None = None
+        self.strongest: Complexes | None = None
 
     def keep(self, weights: Complexes) -> None:
         self.weights, self._since, self._turn = weights, None, None
@@ -27,4 +31,8 @@ class ControlBeam:
             rounds, place = divmod(self._turn, len(known) + 1)
             wide = place == len(known)
             self.weights = self._stations.wide_beam(self._end, rounds) if wide else known[place]
+            if self.strongest is not None and self._turn % 2 and len(self.weights) > 1:
+                self.weights = unit(
+                    self.weights - self.strongest * np.vdot(self.strongest, self.weights)
+                )
         return self.weights

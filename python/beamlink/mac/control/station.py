@@ -2,20 +2,22 @@
 
 import zlib
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...shapes import Complexes
+from ...shapes import Complexes, Integers
 from ...training import Stations
 from ...training.halves import other
+from ...training.nulling import quiet_slots
 from ...training.sounding import ENDS, End
 from ..air import Air
 from ..arq import NUMBERS, WINDOW, ArqReceiver, BlockAck
-from ..beam.side import Side
+from ..beam.side import Side, tell_channel
+from ..feed import Packets
 from ..layout import dispersion_of
 from ..link_adaptation import Burst, sinrs_by_place
 from ..messages import CaptureReport, Command, FramesReport, Ports, SlotsReport, Waiting
@@ -61,7 +63,7 @@ class Station:
         control: ControlSettings,
         radios: Radios,
         ports: Ports,
-        packets: Iterable[bytes] | None,
+        packets: Packets,
         session: int,
         persistent: bool = False,
     ) -> None:
@@ -76,6 +78,7 @@ class Station:
         self._digest = zlib.crc32(np.array(shared, "<u8").tobytes()) % 2**16
         self._pipeline = Pipeline(latency)
         self._side = Side(self.end, stations, frame, radios, False)
+        self._side.on_channel = partial(tell_channel, ports, self.air)
         self._radio = Transceiver(self._side, grid.guard, self._pipeline, ports, radios)
         self._beam = ControlBeam(stations, self.end, grid.dwell)
         direction = "forward" if self.end == "tx" else "reverse"
@@ -88,6 +91,7 @@ class Station:
         self.control_sinr_db = np.nan
         self._origin = self._heard_at = self._far_session = self._epoch = self._misses = 0
         self._gain_flag = 0
+        self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
         self._past_sessions: deque[int] = deque(maxlen=16)
         self._forget()
 
@@ -146,6 +150,15 @@ class Station:
     def _renew(self) -> None:
         """After a message that makes no sense, both stations start afresh, as after a restart."""
         self._drop("damaged")
+        self._new_session()
+
+    def resume(self) -> None:
+        """For another run, after one that has ended."""
+        self._pipeline.clear()
+        self.sender.resume()
+        self._new_session()
+
+    def _new_session(self) -> None:
         self._session = self._session % (NUMBERS - 1) + 1
         self._meet(self._far_session)
         self._far_session = 0
@@ -205,10 +218,15 @@ class Station:
             return rates.fill(room, self._most_frames(rates.shortest_frame()), time, commit)
         return Burst(self._frame, min(room // length, self._most_frames(length)), length)
 
-    def _fill_queue(self) -> Waiting[int]:
-        """Returns the length of the frames that it would send now."""
+    def _fill_queue(self, room: int = 0, time: int = 0) -> Waiting[int]:
+        """Returns the length of the frames that it would send now.
+
+        A feed gives only what fits an allocation that is about to be used, which is `room`.
+        """
         length = self._next_burst(self._grid.longest, self.air.time).length
         ahead = (self._grid.lead + 4) * self._most_frames(length)
+        if self.sender.is_fed:
+            ahead = room and self._next_burst(room, time).most
         yield from self.sender.fill(self._pipeline, min(ahead, WINDOW))
         return length
 
@@ -243,17 +261,18 @@ class Station:
             return
         command = Command("frames", SINR_BINS, self._part_length(room))
         command.first_sequence = self._first_sequence
-        then = self._in_epoch(partial(self._take_frames, number, command))
+        then = self._in_epoch(partial(self._take_frames, number, time, command))
         if self._radio.receive(command, time - self._radio.clocks.lag, weights, FramesReport, then):
             self._first_sequence = None
 
-    def _take_frames(self, number: int, command: Command, report: FramesReport) -> None:
+    def _take_frames(self, number: int, time: int, command: Command, report: FramesReport) -> None:
         before = self._arrived.bytes
         self._arrived.add(report.received.tolist(), report.payload_bytes.tolist())
         sinrs_db = sinrs_by_place(report, self._frame, SINR_BINS)
         self._fresh_sinrs = bytes(map(frames.sinr_code, sinrs_db.tolist()))
         self._dispersion = frames.dispersion_code(dispersion_of(report))
         facts = {"arrived": len(report.received), "bytes": self._arrived.bytes - before}
+        facts["time"] = time - self._radio.clocks.lag
         kind = "listened" if self.end == "rx" else "listened_back"
         self._ports.event(kind, report, rx_weights=command.rx_weights, period=number, **facts)
 
@@ -272,7 +291,7 @@ class Station:
         self._stream.take(status.stream_offset, frame.stream, status.stream_received)
         self._far_flags, through = status.flags, status.period - status.behind
         self.far_frames += (status.sent - (self._far_sent or 0)) % 2**16
-        self._far_sent = status.sent
+        self._far_sent, self.sender.is_held = status.sent, bool(status.flags & Flag.FULL)
         ack = BlockAck(status.expected, frame.ack_runs)
         while self._sent and self._sent[0].period <= through:
             sent, size, sinrs_db = self._sent.popleft(), 0, None
@@ -308,8 +327,13 @@ class Station:
         self, step: Step, time: int, known: Complexes, then: Callable[[SlotsReport], None]
     ) -> None:
         rows, time = step.weights(self.end, known), time - self._radio.clocks.lag
-        command = Command("slots", len(rows), self._grid.slot)
-        self._radio.receive(command, time, rows, SlotsReport, self._in_epoch(then))
+        command = Command("slots", len(rows), self._grid.slot, quiet=quiet_slots(rows))
+
+        def take(report: SlotsReport) -> None:
+            self._side.note_covariance(report.covariance)
+            then(report)
+
+        self._radio.receive(command, time, rows, SlotsReport, self._in_epoch(take))
 
     # Control frames.
 
@@ -320,7 +344,11 @@ class Station:
         room = size - (frames.BEACON_BYTES if isinstance(own, Schedule) else frames.RESPONSE_BYTES)
         runs = ack.runs[: min(max(room - len(stream.unacknowledged), room // 2), 255)]
         flags = self._gain_flag | Flag.JOINED * self._joined | Flag.CLOSING * closing
-        flags |= Flag.FINISHED * sender.finished | Flag.COMPLETE * sender.complete
+        flags |= (
+            Flag.FULL * self.is_full()
+            | Flag.FINISHED * sender.finished
+            | Flag.COMPLETE * sender.complete
+        )
         status = Status(
             flags | Flag.OPEN_ENDED * sender.is_open_ended | Flag.RESUMED * sender.resumed,
             self._session,
@@ -351,11 +379,22 @@ class Station:
         guard = self._grid.guard
         command = Command("capture", 1, modem.frame_symbols(size, spread) + 2 * guard + late)
         command.control_bytes, command.spread = size, spread
+        command.quiet = self._search_slots if late else None
 
         def take(report: CaptureReport) -> None:
+            self._note_strongest(report)
             then(command, modem.demodulate(report.samples, size, spread))
 
         return self._radio.receive(command, time - guard, self._beam.weights, CaptureReport, take)
+
+    @property
+    def _search_slots(self) -> Integers | None:
+        """In a search with nulling, a window's covariance shows what drowns the far station."""
+        return np.zeros(1, int) if self._stations.options.nulling else None
+
+    def _note_strongest(self, report: CaptureReport) -> None:
+        if report.covariance is not None and report.covariance.any():
+            self._beam.strongest = np.linalg.eigh(self._side.as_seen(report.covariance))[1][:, -1]
 
     def _checked(
         self, reception: modem.Reception | None, number: int | None

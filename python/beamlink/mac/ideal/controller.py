@@ -4,7 +4,6 @@ Every decision follows from the reports alone, never from when they came, so a s
 """
 
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -14,12 +13,13 @@ from ...training.sounding import ENDS
 from ..air import Air
 from ..beam.manager import BeamManager, Requests, ask_for_training
 from ..beam.periodic import Aim
-from ..beam.side import Side
+from ..beam.side import Side, tell_channel
 from ..beam.trainer import Trainer
+from ..feed import Packets
 from ..genie import Genie, count_block_errors
 from ..layout import dispersion_of
 from ..link_adaptation import Burst, LinkAdaptation, sinrs_by_place
-from ..messages import BodiesReport, FramesReport, Ports, QueueReport, Waiting
+from ..messages import BodiesReport, FramesReport, Ports, QueueReport, Waiting, WakeReport
 from ..pipeline import Pipeline
 from ..sender import Flight, Sender
 from ..settings import FrameSettings, ScheduleSettings
@@ -37,11 +37,11 @@ class Controller:
         frame: FrameSettings,
         schedule: ScheduleSettings,
         ports: Ports,
-        packets: Iterable[bytes] | None = None,
+        packets: Packets = None,
         genie: Genie | None = None,
         radios: Radios | None = None,
         latency_samples: int = 0,
-        packets_back: Iterable[bytes] | None = (),
+        packets_back: Packets = (),
     ) -> None:
         if genie and genie.taps:
             frame = frame.for_true_taps(stations.options.is_auto)
@@ -53,8 +53,10 @@ class Controller:
         self._back_beams: Beams | None = None
         self._pipeline = Pipeline(latency_samples)
         self._pipeline.on_queue = self._note_queue
+        self._pipeline.on_wake = self._wake
         stations = replace(stations, own_clocks=bool(radios))
         a, b = (Side(end, stations, frame, radios, schedule.feedback) for end in ENDS)
+        b.on_channel = partial(tell_channel, ports, air)
         self._pipe = pipe = Pipe(air, self._pipeline, ports, a, b)
         self._sync = sync = radios and Synchroniser(pipe, stations, radios)
         self._requests: Requests = deque()
@@ -70,6 +72,10 @@ class Controller:
 
     def note_new_gain(self) -> None:
         self._beams.note_new_gain()
+
+    def resume(self) -> None:
+        for sender in self._used:
+            sender.resume()
 
     def run(self) -> Waiting[None]:
         """Ends when the packets, the frames or the time do. Raises RunError when it gives up."""
@@ -108,6 +114,10 @@ class Controller:
             yield from self._pipeline.listen()
         else:
             self.air.time = max(self.air.time, int(due))
+
+    def _wake(self, report: WakeReport) -> None:
+        if self._pipeline.next_due is None:
+            self.air.idle_until(report.now)
 
     def _note_queue(self, report: QueueReport) -> None:
         (self.sender if report.direction == "forward" else self._back).queue = report

@@ -9,6 +9,7 @@ from ...errors import RunError
 from ...shapes import Complexes, Reals
 from ...training import Measurement, Sounding
 from ...training.halves import joined
+from ...training.nulling import quiet_slots
 from ...training.sounding import BYTES_FOR_A_WEIGHT
 from ..air import Air
 from ..beam.measured_paths import MeasuredPaths
@@ -79,10 +80,11 @@ class Pipe:
 
     def slots(self, forward: bool, a: Complexes, b: Complexes) -> Pending[tuple[Complexes, Reals]]:
         """The taps [slots, delays] and the noise of one slot for each row of A's and B's weights."""
-        command = Command("slots", len(a), self.air.slot_samples)
+        command = Command("slots", len(a), self.air.slot_samples, quiet=quiet_slots(b))
         self.transmit("forward" if forward else "reverse", command, a, b)
         self.air.slots += len(a)
         report = yield from self.answer(command, SlotsReport)
+        (self._b if forward else self.side).note_covariance(report.covariance)
         if forward:
             self.count(report)
         if report.taps.size != len(a) * (self.air.format.guard + 1):

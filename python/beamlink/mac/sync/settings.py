@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...arrays.calibration import Calibration
-from ...settings import Settings, option
+from ...settings import Need, Settings, link_need, option
 
 CALIBRATION_MODES = ("start", "off")
+_CALIBRATES = Need(
+    "calibration: not --calibration off", lambda own, _: own.calibration.lower() != "off"
+)
 
 
 @dataclass(frozen=True)
@@ -20,13 +23,17 @@ class RadioSettings(Settings):
         None,
         "ZENITH,AZIMUTH of the strongest path at the transmitter, to calibrate its angles",
         unit="deg",
+        needs=_CALIBRATES,
     )
-    rx_toward_deg: tuple[float, float] | None = option(None, "the same at the receiver", unit="deg")
+    rx_toward_deg: tuple[float, float] | None = option(
+        None, "the same at the receiver", unit="deg", needs=_CALIBRATES
+    )
     search_samples: int | None = option(
         None,
         "how far the clocks may be apart under ideal control; by default 4096, or 50 ms on USRPs",
         least=1,
         most=2**20,
+        needs=link_need("--control ideal", lambda use: not use.over_air),
     )
     search_frequency: float = option(
         0.05, "the largest CFO, as a share of the symbol rate", least=0, most=0.15
@@ -43,6 +50,10 @@ class RadioSettings(Settings):
         least=1e-4,
         most=10,
         unit="s",
+        needs=link_need(
+            "--radio usrp; under air control, no --latency",
+            lambda use: use.on_devices and not (use.over_air and use.control.latency_s is not None),
+        ),
     )
 
 

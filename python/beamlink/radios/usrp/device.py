@@ -7,6 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ...blocks.python_block import Kept
 from ...channels import Channel
 from ...errors import InputError, RunError
 from . import references, setup, stock, tuning
@@ -53,7 +54,7 @@ class _CommonStart:
         raise RunError(f"{blocks.device} answers too slowly to start its stream on time")
 
 
-class usrp_monitor(gr.basic_block):
+class usrp_monitor(Kept, gr.basic_block):
     """Starts the receive stream with the flowgraph, and counts what the sink reports.
 
     While the flowgraph runs, a thread calls `watch`, if there is one, ten times a second.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import InputError
 from ...mac.sync.settings import RadioSettings
-from ...settings import Settings, option
+from ...settings import Settings, link_need, option
 
 SOFT_TYPE = "beamlink_soft"
 # Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
@@ -68,6 +68,10 @@ class UsrpSettings(Settings):
         "how far each device's reference may be off; it sizes the CFO search",
         least=0,
         most=100,
+        needs=link_need(
+            "no --search-frequency",
+            lambda use: use.radios.search_frequency == RadioSettings.search_frequency,
+        ),
     )
     carrier_hz: float | None = option(
         None,

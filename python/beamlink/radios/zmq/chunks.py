@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ...blocks.python_block import Kept
 from ...shapes import Complexes
 from .wire import MAX_TIME, Parcel, WireError, parcel, whole
 
@@ -104,7 +105,7 @@ def _signature(elements: int, ports: int) -> list[Any]:
     return [np.complex64] * ports if ports == elements else [(np.complex64, elements)]
 
 
-class chunk_source(gr.sync_block):
+class chunk_source(Kept, gr.sync_block):
     """Plays what `pull` returns, which may wait, until that is None."""
 
     def __init__(self, elements: int, ports: int, pull: Callable[[], Chunk | None]) -> None:
@@ -139,7 +140,7 @@ class chunk_source(gr.sync_block):
         return len(now)
 
 
-class chunk_sink(gr.sync_block):
+class chunk_sink(Kept, gr.sync_block):
     """Hands its input to `push`, which may wait, until that returns false.
 
     A chunk would still fit a message if it had `widest` elements.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...pace import Pace
 from .chunks import WINDOW, Chunk, StreamClock, Tag
 from .lane import Lane
-from .pace import Pace
 from .wire import MAX_TIME, Parcel, WireError, parcel
 
 _STAND_IN_SAMPLES = 32

@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -38,8 +39,14 @@ class Lane:
     """
 
     def __init__(
-        self, timeline: Timeline, seed: int, reverse: bool, notify: Callable[[], None]
+        self,
+        timeline: Timeline,
+        seed: int,
+        reverse: bool,
+        notify: Callable[[], None],
+        interferers: Callable[[], list[Any]] = list,
     ) -> None:
+        self._interferers = interferers
         channel = timeline.at(0)[0].unblocked
         self.inputs, self._outputs = (channel.nt, channel.nr)[:: -1 if reverse else 1]
         self.accepted = self.taken = 0  # chunks
@@ -115,7 +122,7 @@ class Lane:
         sink = chunk_sink(self._outputs, 1, self._gather)
         self._to_skip = self._history_samples
         flowgraph = gr.top_block("beamlink_emulator")
-        flowgraph.connect(source, emulator, sink)
+        flowgraph.connect(source, emulator, *self._interferers(), sink)
         flowgraph.run()
         if error := source.error or sink.error:
             raise error

@@ -37,7 +37,9 @@ class EmulatorPort(Port):
         self.sink, self.source = self._sink, self._source
         terms = {"protocol": PROTOCOL, "version": _native.version, "nt": nt, "nr": nr}
         try:
-            welcome = client.greet(station=station, rate_hz=symbol_rate_hz, **terms)
+            welcome = client.greet(
+                station=station, rate_hz=symbol_rate_hz, real_time=remote.real_time, **terms
+            )
             self.origin = welcome.number("origin")
             self.impairments = Impairments().updated(welcome.field("impairments", dict))
             if self.impairments:

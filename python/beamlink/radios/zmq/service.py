@@ -14,12 +14,13 @@ from ...blocks import channel_emulator
 from ...channels import Channel
 from ...errors import InputError
 from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ...pace import Pace
 from ..interface import DIRECTIONS, Bench
+from ..interference import interferer_blocks
 from .changes import Timeline
 from .chunks import MAX_CHUNK_BYTES, WINDOW
 from .direction import Direction, End
 from .lane import Lane
-from .pace import Pace
 from .settings import ServiceSettings
 from .terms import disagreement, terms_of
 from .wire import PROTOCOL, Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
@@ -55,6 +56,9 @@ class Service:
         self._clients: dict[bytes, float] = {}  # when each was last heard
         self._directions: dict[str, Direction] = {}
         self._pace: Pace | None = None
+        self._want_real_time: set[bytes] = set()
+        for station in "ab":
+            interferer_blocks(plan, station, 1, True)  # a bad one is refused now
 
     def serve(self, announce: Callable[[str, str], None]) -> None:
         """Runs until interrupted. `announce` gets the addresses for samples and for control."""
@@ -144,6 +148,8 @@ class Service:
                 if all(map(self._is_there, self._clients)):
                     return refusal("busy", "another session is running")
                 self._end_session("a client has gone or fallen silent, and another has called")
+            if hello.header.get("real_time") is True:
+                self._want_real_time.add(client)
             self._admit(client, session, sends, hears)
         ends = [d.hearer for d in self._directions.values() if d.hearer]
         origin = next((end.origin for end in ends if end.client == client), None)
@@ -179,8 +185,11 @@ class Service:
             self._session, seed = session, self._plan.scenario.seed
             if session is None:
                 self._timeline = self._timeline.on(self._stations_channel)
-            for name in DIRECTIONS:
-                lane = Lane(self._timeline, seed, name == "reverse", self._bell.ring)
+            for name, (_, station) in DIRECTIONS.items():
+                others = functools.partial(
+                    interferer_blocks, self._plan, station, self._oversampling, True
+                )
+                lane = Lane(self._timeline, seed, name == "reverse", self._bell.ring, others)
                 self._directions[name] = Direction(name, lane, self._most_samples)
         self._clients[client] = time.monotonic()
         origin = self._timeline.time if session is None else None
@@ -190,15 +199,19 @@ class Service:
             self._directions[name].hearer = End(client, origin)
         self._set_pace()
 
+    @property
+    def _oversampling(self) -> int:
+        shaped = self._session is None or self._plan.air_channel is not self._plan.channel
+        return SAMPLES_PER_SYMBOL if shaped else 1
+
     def _set_pace(self) -> None:
         """A station alone would race through the scenario, so it is held to real time too."""
-        plan, stations = self._plan, self._session is None
-        shaped = stations or plan.air_channel is not plan.channel
-        rate_hz = plan.scenario.channel.rate_hz * (SAMPLES_PER_SYMBOL if shaped else 1)
-        if self._settings.real_time:
+        rate_hz = self._plan.scenario.channel.rate_hz * self._oversampling
+        self._want_real_time &= self._clients.keys()
+        if self._settings.real_time or self._want_real_time:
             self._pace = Pace(rate_hz, self._warn)
         else:
-            self._pace = Pace(rate_hz) if stations and len(self._clients) < 2 else None
+            self._pace = Pace(rate_hz) if self._session is None and len(self._clients) < 2 else None
 
     def _has_room(self, session: str | None, sends: list[str], hears: list[str]) -> bool:
         return not self._clients or (

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ...errors import SettingError
-from ...settings import Settings, option
+from ...settings import Need, Settings, link_need, option
 
 _LOOPBACK = "127.0.0.1"
 _SAMPLES_ADDRESS = f"tcp://{_LOOPBACK}:25960"
@@ -18,16 +18,47 @@ class RemoteSettings(Settings):
         None, "run only this station; a sends and b receives", choices=("a", "b")
     )
     emulator_address: str = option(
-        _SAMPLES_ADDRESS, "where `beamlink emulator` listens, for --radio zmq", flag="emulator"
+        _SAMPLES_ADDRESS,
+        "where `beamlink emulator` listens, for --radio zmq",
+        flag="emulator",
+        needs=link_need(
+            "--radio zmq, or `beamlink station` on the emulator",
+            lambda use: use.radio == "zmq" or (use.alone and not use.on_devices),
+        ),
     )
     peer_address: str = option(
-        f"tcp://{_LOOPBACK}:25962", "where station b listens and station a calls", flag="peer"
+        f"tcp://{_LOOPBACK}:25962",
+        "where station b listens and station a calls",
+        flag="peer",
+        needs=Need("--station", lambda own, _: own.station),
     )
     timeout_s: float = option(
-        10.0, "fail when another process is silent for this long", least=1, most=1e6, unit="s"
+        10.0,
+        "fail when another process is silent for this long",
+        least=1,
+        most=1e6,
+        unit="s",
+        needs=Need(
+            "another process",
+            lambda own, use: (
+                own.station or use.radio == "zmq" or (use.alone and not use.on_devices)
+            ),
+        ),
     )
     wait_s: float = option(
-        60.0, "for the other station to start, or to come back", least=1, most=1e6, unit="s"
+        60.0,
+        "for the other station to start, or to come back",
+        least=1,
+        most=1e6,
+        unit="s",
+        needs=Need("--station, or `beamlink station`", lambda own, use: own.station or use.alone),
+    )
+    real_time: bool = option(
+        False,
+        "hold the emulator to the wall clock, and say when that cannot be done",
+        needs=link_need(
+            "the emulator, as USRPs keep real time anyway", lambda use: not use.on_devices
+        ),
     )
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """Holds the emulator's time to the wall clock."""
 
+import threading
 import time
 from collections.abc import Callable
 
@@ -16,6 +17,15 @@ class Pace:
         self._start: tuple[float, int] | None = None  # a wall time, and the sample due then
         self._latest = 0
         self._quiet_until_s = 0.0
+        self.released = threading.Event()  # hold() waits no more
+
+    def now(self) -> int:
+        """The sample that is due."""
+        start_s, first = self._start or (time.monotonic(), 0)
+        return first + int((time.monotonic() - start_s) * self._rate_hz)
+
+    def hold(self, start: int, end: int) -> None:
+        self.released.wait(self.wait_s(start, end))
 
     def wait_s(self, start: int, end: int) -> float:
         """How long samples up to `end` must still be held. Those up to `start` have gone."""

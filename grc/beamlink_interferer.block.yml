@@ -1,0 +1,81 @@
+id: beamlink_interferer
+label: Interferer
+category: '[Beamlink]'
+
+parameters:
+-   id: array
+    label: Array
+    dtype: raw
+    default: '8'
+-   id: azimuth_deg
+    label: Azimuth (deg)
+    dtype: real
+    default: '30'
+-   id: zenith_deg
+    label: Zenith (deg)
+    dtype: real
+    default: '90'
+    hide: part
+-   id: power_db
+    label: Power (dB)
+    dtype: real
+    default: '20'
+-   id: waveform
+    label: Waveform
+    dtype: enum
+    default: noise
+    options: [noise, tone, stream]
+    option_labels: [Noise, Tone, From an input]
+-   id: frequency
+    label: Cycles a sample
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if waveform == 'noise' else 'none' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: vector_stream
+    label: Vector stream
+    dtype: bool
+    default: 'False'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ 1 if vector_stream else companion.elements(array) }
+    vlen: ${ companion.elements(array) if vector_stream else 1 }
+-   label: wave
+    domain: stream
+    dtype: complex
+    multiplicity: ${ int(waveform == 'stream') }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ 1 if vector_stream else companion.elements(array) }
+    vlen: ${ companion.elements(array) if vector_stream else 1 }
+
+asserts:
+- ${ isinstance(array, beamlink.Array) or array in range(1, 257) }
+- ${ abs(frequency) <= 0.5 }
+- ${ seed >= 0 }
+
+templates:
+    imports: |-
+        from gnuradio import beamlink
+        from gnuradio.beamlink import companion
+    make: beamlink.interferer(${array}, ${azimuth_deg}, ${zenith_deg}, ${power_db}, '${waveform}', ${frequency}, ${seed}, ${vector_stream})
+    callbacks:
+    - move(${azimuth_deg}, ${zenith_deg}, ${power_db})
+
+documentation: |-
+    Adds another transmitter's plane wave to the element streams of the array that receives it. Put it after a Channel Emulator. Its direction and power follow sliders.
+
+    A waveform of power 1 has Power at each element, where the link's signal has 0 dB. From an input, it takes one sample for each of the elements'.
+
+    To null it, give the station the method option {'nulling': True}.
+
+file_format: 1

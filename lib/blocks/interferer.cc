@@ -1,0 +1,131 @@
+#include <gnuradio/beamlink/interferer.h>
+
+#include "kernels/channel/noise.h"
+#include "kernels/hash.h"
+#include "kernels/require.h"
+#include "kernels/simd/streams.h"
+#include "blocks/link_block.h"
+#include <gnuradio/beamlink/channel_model.h>
+#include <gnuradio/io_signature.h>
+#include <algorithm>
+#include <mutex>
+
+namespace gr::beamlink
+{
+namespace
+{
+
+using kernels::require;
+
+constexpr size_t piece = 512;
+
+gr::io_signature::sptr inputs_for(const element_ports& ports, bool has_stream)
+{
+    const auto elements = ports.signature();
+    std::vector<int> sizes(elements->max_streams(), elements->sizeof_stream_item(0));
+    sizes.resize(sizes.size() + has_stream, sizeof(gr_complex));
+    return gr::io_signature::makev(int(sizes.size()), int(sizes.size()), sizes);
+}
+
+class interferer_impl : public interferer, public link_block
+{
+public:
+    interferer_impl(const element_ports& ports, bool has_stream,
+                    std::vector<gr_complex> samples, double frequency, uint64_t seed)
+        : gr::block("interferer", inputs_for(ports, has_stream), ports.signature()),
+          d_ports(ports), d_has_stream(has_stream), d_samples(std::move(samples)),
+          d_frequency(frequency),
+          d_key(kernels::stream_key(seed, kernels::purpose::interference, 0)),
+          d_in(ports.elements, piece), d_out(ports.elements, piece), d_waveform(1, piece)
+    {
+    }
+
+    void set_response(const std::vector<gr_complex>& response) override
+    {
+        require(response.size() == d_ports.elements &&
+                    std::all_of(response.begin(), response.end(), kernels::finite<float>),
+                "an interferer's response is a finite number for each element");
+        const std::lock_guard lock(d_mutex);
+        d_response = response;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        const gr_vector_const_void_star elements(in.begin(), in.end() - d_has_stream);
+        const std::lock_guard lock(d_mutex);
+        begin_input(available);
+        for (stretch next; taken() < size_t(room) && (next = next_stretch()).samples > 0;) {
+            const size_t n = std::min({next.samples, room - taken(), piece});
+            make_waveform(in, next.time, n);
+            d_ports.read(elements, taken(), d_in.data(), n);
+            for (size_t k = 0; k < d_ports.elements; k++) {
+                const kernels::row parts[] = {d_in[k], d_waveform[0]};
+                const gr_complex weights[] = {1, d_response[k]};
+                kernels::mix(parts, 2, weights, d_out.data() + k, 1, n);
+            }
+            d_ports.write(d_out.data(), out, taken(), n);
+            take(n);
+        }
+        end_input();
+        return int(taken());
+    }
+
+private:
+    void make_waveform(const gr_vector_const_void_star& in, uint64_t time, size_t n)
+    {
+        const kernels::row x = d_waveform[0];
+        if (!d_has_stream && d_samples.empty()) {
+            std::fill_n(x.re, n, 0.f);
+            std::fill_n(x.im, n, 0.f);
+            return kernels::add_noise(x, 1, d_key, time, n);
+        }
+        for (size_t i = 0; i < n; i++) {
+            gr_complex sample = d_has_stream
+                                    ? static_cast<const gr_complex*>(in.back())[taken() + i]
+                                    : d_samples[(time + i) % d_samples.size()];
+            if (d_frequency != 0) {
+                const double cycles = d_frequency * double(time + i);
+                sample *= std::polar(1.f, float(2 * M_PI * (cycles - std::floor(cycles))));
+            }
+            x.re[i] = sample.real();
+            x.im[i] = sample.imag();
+        }
+    }
+
+    element_ports d_ports;
+    bool d_has_stream;
+    std::vector<gr_complex> d_samples, d_response;
+    double d_frequency;
+    uint64_t d_key;
+    kernels::planar d_in, d_out, d_waveform;
+    std::mutex d_mutex; //!< over d_response
+};
+
+} // namespace
+
+interferer::sptr interferer::make(const std::vector<gr_complex>& response,
+                                  const std::string& waveform,
+                                  const std::vector<gr_complex>& samples, double frequency,
+                                  uint64_t seed, bool vector_stream)
+{
+    const size_t count =
+        kernels::in_range("elements", response.size(), 1, channel_model::max_elements);
+    require(waveform == "noise" || waveform == "samples" || waveform == "stream",
+            "an interferer's waveform is noise, samples or stream");
+    require(samples.empty() != (waveform == "samples") &&
+                std::all_of(samples.begin(), samples.end(), kernels::finite<float>),
+            "the waveform 'samples', and no other, needs samples, which must be finite");
+    require(std::abs(frequency) <= 0.5, "an interferer's frequency must be within the band");
+    auto block = gnuradio::make_block_sptr<interferer_impl>(
+        element_ports{count, vector_stream}, waveform == "stream", samples, frequency, seed);
+    block->set_response(response);
+    return block;
+}
+
+} // namespace gr::beamlink

@@ -1,0 +1,73 @@
+"""What every Python block needs to live through GNU Radio's life cycle."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .. import _native
+
+_SYSTEM = pmt.intern("system")
+
+
+class Kept:
+    """A flowgraph holds a Python block's C++ half alone, and crashes if the other is collected.
+
+    So a block that Python lets go of stays here, until its flowgraph has gone too.
+    """
+
+    _orphans: dict[int, Any] = {}
+    _is_in_a_flowgraph = staticmethod(_native.is_in_a_flowgraph)
+
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        for key, block in list(cls._orphans.items()):
+            if not cls._is_in_a_flowgraph(block.gateway):
+                cls._orphans.pop(key, None)
+        return super().__new__(cls)
+
+    def __del__(self) -> None:
+        if (gateway := vars(self).get("gateway")) and self._is_in_a_flowgraph(gateway):
+            self._orphans[id(self)] = self
+
+
+class message_block(Kept, gr.basic_block):
+    """A block with no streams. It takes every message that came before its neighbour ended."""
+
+    def __init__(self, name: str, *outputs: str) -> None:
+        gr.basic_block.__init__(self, name, None, None)
+        self._ran_to_end = False
+        for port in outputs:
+            self.message_port_register_out(pmt.intern(port))
+        self.set_msg_handler(_SYSTEM, self.handle_system)
+
+    def start(self) -> bool:
+        # It ended at one neighbour's word. That of the others would end this run too.
+        while self._ran_to_end and not self.empty_p(_SYSTEM):
+            self.delete_head_nowait(_SYSTEM)
+        return True
+
+    def stop(self) -> bool:
+        self._ran_to_end = self.finished()
+        self._drain()
+        return True
+
+    def handle_system(self, message: Any) -> None:
+        # Before this block tells its own neighbours that it has ended.
+        self._drain()
+        self.system_handler(message)
+
+    def _handle(self, port: str, handler: Callable[[Any], None]) -> None:
+        """GNU Radio finds a handler by its name, so it must be a method of the block."""
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handler)
+
+    def _drain(self) -> None:
+        for port, handler in self.msg_handlers.items():
+            for _ in range(0 if port is _SYSTEM else self.nmsgs(port)):
+                # A handler may take the later ones itself.
+                if not self.empty_p(port):
+                    handler(self.delete_head_nowait(port))
+
+    def _publish(self, port: str, value: Any) -> None:
+        self.message_port_pub(pmt.intern(port), _native.to_message(value))

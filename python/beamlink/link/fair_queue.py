@@ -1,0 +1,91 @@
+"""A bounded queue of datagrams that keeps delay low, and how they are packed for the air."""
+
+import struct
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterator
+
+from ..mac.feed import Feed
+
+MOST_QUEUED_BYTES = 4 << 20
+_MOST_PACKET_BYTES = 1 << 16
+_LENGTH = struct.Struct("<H")
+# What Python spends on each, so that a flood of tiny ones is bounded too.
+_OVERHEAD_BYTES = 128
+
+
+class FairQueue(Feed):
+    """Flows take turns, so a ping or an acknowledgement passes a bulk transfer.
+
+    A datagram that has waited `most_wait_s` is dropped, and so is the oldest of a long flow
+    when the queue is full. A packet for the air is `mark`, then each datagram behind its length.
+    """
+
+    def __init__(
+        self,
+        mark: bytes,
+        most_wait_s: float,
+        counts: Counter[str],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        super().__init__()
+        self._mark, self._most_wait_s, self._counts, self._clock = mark, most_wait_s, counts, clock
+        self._flows: dict[Hashable, deque[tuple[float, bytes]]] = {}  # the next to be served first
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def put(self, datagram: bytes, flow: Hashable = None) -> None:
+        with self._lock:
+            self._counts["offered"] += 1
+            self._flows.setdefault(flow, deque()).append((self._clock(), datagram))
+            self.waiting_bytes += _LENGTH.size + len(datagram)
+            self._count += 1
+            while self.waiting_bytes + _OVERHEAD_BYTES * self._count > MOST_QUEUED_BYTES:
+                # A search of all flows for each datagram would let a flood of them take the CPU.
+                first = next(iter(self._flows))
+                self._pop(max((flow, first), key=lambda f: len(self._flows.get(f, ()))))
+                self._counts["dropped_full"] += 1
+
+    def take(self, room_bytes: int) -> bytes | None:
+        packet, room = bytearray(self._mark), min(room_bytes, _MOST_PACKET_BYTES)
+        with self._lock:
+            self._drop_late()
+            while self._flows:
+                flow = next(iter(self._flows))
+                size = len(self._flows[flow][0][1])
+                if len(packet) > len(self._mark) and len(packet) + _LENGTH.size + size > room:
+                    break
+                packet += _LENGTH.pack(size) + self._pop(flow)
+                self._counts["sent"] += 1
+                if flow in self._flows:
+                    self._flows[flow] = self._flows.pop(flow)
+        return bytes(packet) if len(packet) > len(self._mark) else None
+
+    def _drop_late(self) -> None:
+        since = self._clock() - self._most_wait_s
+        for flow, waiting in list(self._flows.items()):
+            while waiting and waiting[0][0] < since:
+                self._pop(flow)
+                self._counts["dropped_late"] += 1
+
+    def _pop(self, flow: Hashable) -> bytes:
+        _, datagram = self._flows[flow].popleft()
+        if not self._flows[flow]:
+            del self._flows[flow]
+        self.waiting_bytes -= _LENGTH.size + len(datagram)
+        self._count -= 1
+        return datagram
+
+
+def datagrams_of(packet: bytes, mark: bytes) -> Iterator[bytes]:
+    """Raises ValueError at what FairQueue cannot have made."""
+    if not packet.startswith(mark):
+        raise ValueError
+    place = len(mark)
+    while place < len(packet):
+        start = place + _LENGTH.size
+        place = start + int.from_bytes(packet[place:start], "little")
+        if place > len(packet):
+            raise ValueError
+        yield packet[start:place]

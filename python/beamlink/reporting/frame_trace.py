@@ -1,0 +1,127 @@
+"""A run's numbers: a row for each frame, and the taps and weights of each burst."""
+
+import csv
+import io
+import threading
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .. import _native
+from ..blocks.messages import Message
+from ..errors import RunError
+from ..mac.settings import MODULATIONS, mcs_name
+from .measurements import Measurements
+
+COLUMNS = ("time_s", "direction", "frame", "mcs", "sinr_db", "evm_db", "crc", "beam")
+_MODULATIONS = {bits: name for name, bits in MODULATIONS.items()}
+_MOST_HELD = 1024
+
+
+class FrameTrace:
+    """An observer of a link's MACs, from their threads.
+
+    A station that is `alone` has rows for the frames that it sent, and for those that it found.
+    """
+
+    def __init__(
+        self, file: BinaryIO | None, measurements: Measurements | None, rate_hz: float, alone: bool
+    ) -> None:
+        self._file, self._measurements = file, measurements
+        self._rate_hz, self._alone = rate_hz, alone
+        self._held: dict[tuple[str, str, int], Message] = {}
+        self._beams: dict[tuple[str, bytes], int] = {}  # the least recently used first
+        self._beams_seen = {"forward": 0, "reverse": 0}
+        self._lock = threading.Lock()
+        self._write([COLUMNS])
+
+    def add(self, event: Message) -> None:
+        kind, _, back = event["kind"].partition("_")
+        direction = "reverse" if back else "forward"
+        with self._lock:
+            if kind == "sounded" and self._measurements:
+                self._measurements.add_channel(event)
+            elif kind == "listened" and self._alone:
+                self._add_burst(direction, event, event["rx_weights"], self._found(event))
+            elif kind in ("sent", "listened"):
+                self._held[direction, kind, event["time" if kind == "sent" else "period"]] = event
+                if len(self._held) > _MOST_HELD:
+                    del self._held[next(iter(self._held))]
+            elif kind == "received":
+                sent = self._held.pop((direction, "sent", event["time"]), None)
+                listened = self._held.pop((direction, "listened", event.get("period", -1)), {})
+                if sent:
+                    burst = event | listened | sent
+                    self._add_burst(direction, burst, sent["tx_weights"], self._sent(burst))
+
+    def _sent(self, burst: Message) -> list[tuple[Any, ...]]:
+        """Of each frame: its start, number, MCS, SINR, EVM and CRC."""
+        levels = {frame: (sinr, evm) for _, frame, _, sinr, evm, _ in self._found(burst)}
+        if self._alone and len(burst["snr_db"]) == burst["count"]:
+            fed_back = zip(burst["sequences"].tolist(), burst["snr_db"], strict=True)
+            levels = {frame % 2**32: (sinr, np.nan) for frame, sinr in fed_back}
+        mcs, unknown = mcs_name(burst["modulation"], burst["coding"]), (np.nan, np.nan)
+        frames = zip(burst["sequences"].tolist(), burst["arrivals"].tolist(), strict=True)
+        return [
+            (index * burst["length"], frame, mcs, *levels.get(frame % 2**32, unknown), crc)
+            for index, (frame, crc) in enumerate(frames)
+        ]
+
+    @staticmethod
+    def _found(report: Message) -> list[tuple[Any, ...]]:
+        if "found" not in report:
+            return []
+        keys = ("starts", "found", "bits_per_symbol", "codings", "snr_db", "evm")
+        codings, good = _native.codings(), set(report["received"].tolist())
+        return [
+            (start, frame, mcs_name(_MODULATIONS[bits], codings[code]), sinr, evm, frame in good)
+            for start, frame, bits, code, sinr, evm in zip(
+                *(report[key].tolist() for key in keys), strict=True
+            )
+        ]
+
+    def _add_burst(
+        self, direction: str, burst: Message, weights: Any, frames: list[tuple[Any, ...]]
+    ) -> None:
+        if not frames:
+            return
+        beam = self._number(direction, weights)
+        if self._measurements:
+            self._measurements.add_burst(direction, burst, beam)
+        self._write(
+            (
+                f"{(burst['time'] + start) / self._rate_hz:.12g}",
+                direction,
+                frame,
+                mcs,
+                _text(sinr_db),
+                _text(10 * np.log10(max(evm, 1e-15))),
+                int(crc),
+                beam,
+            )
+            for start, frame, mcs, sinr_db, evm, crc in frames
+        )
+
+    def _number(self, direction: str, weights: Any) -> int:
+        key = direction, np.asarray(weights).tobytes()
+        if (number := self._beams.pop(key, None)) is None:
+            number = self._beams_seen[direction]
+            self._beams_seen[direction] += 1
+        self._beams[key] = number
+        if len(self._beams) > _MOST_HELD:
+            del self._beams[next(iter(self._beams))]
+        return number
+
+    def _write(self, rows: Any) -> None:
+        if self._file:
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(rows)
+            try:
+                self._file.write(text.getvalue().encode())
+                self._file.flush()
+            except OSError as error:
+                raise RunError(f"cannot write the trace: {error.strerror}") from None
+
+
+def _text(level_db: float) -> str:
+    return "" if np.isnan(level_db) else f"{level_db:.2f}"

@@ -1,0 +1,37 @@
+"""What a scenario is used for, on which it rests whether an option has any effect."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..settings import ignored
+from .scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Use:
+    """It has the scenario's fields too. A station that is `alone` emulates no channel."""
+
+    scenario: Scenario
+    over_air: bool
+    alone: bool = False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.scenario, name)
+
+    @property
+    def on_devices(self) -> bool:
+        return self.scenario.radio_kind.on_devices
+
+    @property
+    def emulates(self) -> bool:
+        return not self.alone and self.scenario.radio_kind.knows_channel(self.scenario)
+
+
+def use_of(scenario: Scenario) -> Use:
+    """As `beamlink link` has it."""
+    usual = "air" if scenario.radio_kind.on_devices and not scenario.schedule.feedback else "ideal"
+    return Use(scenario, (scenario.control.mode or usual) == "air")
+
+
+def ignored_options(use: Use) -> list[str]:
+    return list(ignored(use.scenario, use).values())
