@@ -4,14 +4,17 @@ macro(require name)
     find_package(${name} ${ARGN})
     string(TOUPPER ${name} capitals)
     if(NOT ${name}_FOUND AND NOT ${capitals}_FOUND)
-        fail_for_lack_of(${name})
+        # The version asked for, if any, is the first argument.
+        string(REGEX MATCH "^[0-9.]+" oldest "${ARGN}")
+        string(STRIP "${name} ${oldest}" wanted)
+        fail_for_lack_of("${wanted}")
     endif()
 endmacro()
 
 function(fail_for_lack_of name)
     message(FATAL_ERROR "${name} was not found, or is too old. scripts/packages.txt lists all "
-        "that is needed. On Debian, run in the source folder:\n"
-        "  scripts/install-packages scripts/packages.txt")
+        "that is needed. With apt or conda, run in the source folder:\n"
+        "  scripts/install-needs run")
 endfunction()
 
 # Sets `result` to what `python` prints. Further arguments are the code's sys.argv[1:].
@@ -59,7 +62,12 @@ print(sys.executable, gr.prefix(), gr.prefs().get_string("grc", "global_blocks_p
 ]])
 list(POP_FRONT facts python gnuradio_prefix grc_blocks_path)
 
-require(Gnuradio 3.10 COMPONENTS blocks fec fft filter HINTS ${gnuradio_prefix})
+# What lies beside GNU Radio, as in a conda environment, goes before the system's.
+if(NOT gnuradio_prefix STREQUAL "/usr")
+    list(APPEND CMAKE_PREFIX_PATH ${gnuradio_prefix})
+endif()
+
+require(Gnuradio 3.10.1 COMPONENTS blocks fec fft filter HINTS ${gnuradio_prefix})
 if(Gnuradio_VERSION VERSION_LESS 3.10.5.1)
     message(WARNING "USRPs need GNU Radio 3.10.5.1 or later, and this is ${Gnuradio_VERSION}. "
         "beamlink will refuse to open them.")
@@ -71,7 +79,7 @@ pkg_check_modules(fftw3f IMPORTED_TARGET fftw3f)
 if(NOT fftw3f_FOUND)
     fail_for_lack_of(FFTW)
 endif()
-pkg_check_modules(uhd IMPORTED_TARGET uhd>=4.0)
+pkg_check_modules(uhd IMPORTED_TARGET uhd>=4.1)
 
 # The bindings work only with a pybind11 like the one that built GNU Radio's, so that version is
 # taken before any other, such as pip's.
@@ -88,3 +96,16 @@ if(NOT pybind11_FOUND)
             "${pybind11_VERSION} was found. `beamlink doctor` will tell whether the two agree.")
     endif()
 endif()
+
+# They must also keep their types under the same key as GNU Radio's. conda-forge's GNU Radio takes
+# the compiler out of that key, with definitions in the macros that gr-modtool's modules call.
+file(READ ${Gnuradio_DIR}/GrPybind.cmake macros)
+string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"[^\"]*\"" key_definitions "${macros}")
+list(REMOVE_DUPLICATES key_definitions)
+
+function(add_bindings name)
+    pybind11_add_module(${name} NO_EXTRAS ${ARGN})
+    target_compile_definitions(${name} PRIVATE ${key_definitions})
+    # Glue gains nothing from more, and takes much longer to build.
+    target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
+endfunction()

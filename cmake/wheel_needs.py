@@ -27,8 +27,8 @@ def dynamic_metadata(settings: Mapping[str, Any], project: Mapping[str, Any]) ->
     python = output("bash", _FIND_PYTHON, sys.executable)
     if not python:
         sys.exit(
-            "gr-beamlink: no Python here imports GNU Radio, which pip cannot supply. On Debian, "
-            "run `scripts/install-packages scripts/packages.txt` in the source folder. If only "
+            "gr-beamlink: no Python here imports GNU Radio, which pip cannot supply. Activate a conda "
+            "environment that has it, or run `scripts/install-needs run` in the source. If only "
             "PYTHONPATH leads to your GNU Radio, give pip --no-build-isolation."
         )
     its_version, numpy = output(python, "-c", _VERSIONS).split()

@@ -20,9 +20,9 @@ target_link_libraries(beamlink-soft-usrp
     PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd rt)
 target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
-pybind11_add_module(_soft_usrp NO_EXTRAS bindings.cc)
+add_bindings(_soft_usrp bindings.cc)
 target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)
-set_source_files_properties(bindings.cc device.cc lo_outputs.cc PROPERTIES COMPILE_OPTIONS -O1)
+set_source_files_properties(device.cc lo_outputs.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
 install_linked(beamlink-soft-usrp ${module_dir})
 install_linked(_soft_usrp ${package_dir} ${module_dir})

@@ -1,6 +1,7 @@
 #include "streamers.h"
 
 #include <uhd/exception.hpp>
+#include <uhd/version.hpp>
 
 namespace gr::beamlink::soft_usrp
 {
@@ -28,6 +29,13 @@ public:
 
     size_t get_num_channels() const override { return d_ports; }
     size_t get_max_num_samps() const override { return packet_samples(d_clock); }
+
+#if UHD_VERSION >= 4080000
+    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override
+    {
+        throw uhd::not_implemented_error("the software USRP has no RFNoC actions");
+    }
+#endif
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
@@ -148,6 +156,13 @@ public:
             d_radio.changed.notify_all();
         return samples;
     }
+
+#if UHD_VERSION >= 4080000
+    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override
+    {
+        throw uhd::not_implemented_error("the software USRP has no RFNoC actions");
+    }
+#endif
 
     bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
     {

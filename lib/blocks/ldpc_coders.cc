@@ -3,6 +3,7 @@
 #include "kernels/fec/ldpc.h"
 #include "kernels/require.h"
 #include <cstring>
+#include <type_traits>
 
 namespace gr::beamlink
 {
@@ -11,6 +12,12 @@ namespace
 
 using kernels::ldpc_code;
 constexpr size_t z = ldpc_code::lifting, length = ldpc_code::length;
+
+// gr-fec's input is `void*` in early releases of 3.10, and `const void*` in later ones.
+using input =
+    std::conditional_t<std::is_invocable_v<decltype(&fec::generic_encoder::generic_work),
+                                           fec::generic_encoder*, const void*, void*>,
+                       const void*, void*>;
 
 const ldpc_code& code_of(const std::string& rate)
 {
@@ -43,7 +50,7 @@ public:
     int get_output_size() override { return length; }
     bool set_frame_size(unsigned bits) override { return bits == d_code.data_bits(); }
 
-    void generic_work(void* in, void* out) override
+    void generic_work(input in, void* out) override
     {
         ldpc_code::codeword word{};
         for (size_t i = 0; i < d_code.data_bits(); i++)
@@ -69,7 +76,7 @@ public:
     int get_output_size() override { return int(d_code.data_bits()); }
     bool set_frame_size(unsigned bits) override { return bits == d_code.data_bits(); }
 
-    void generic_work(void* in, void* out) override
+    void generic_work(input in, void* out) override
     {
         const auto* soft = static_cast<const float*>(in);
         // Sums side by side, which the compiler may keep in one vector.

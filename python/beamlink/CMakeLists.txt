@@ -1,10 +1,8 @@
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
-pybind11_add_module(_native NO_EXTRAS ${binding_sources})
+add_bindings(_native ${binding_sources})
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-beamlink gnuradio::gnuradio-fec)
 target_compile_definitions(_native PRIVATE BEAMLINK_VERSION="${PROJECT_VERSION}")
-# Glue gains nothing from more, and takes much longer to build.
-target_compile_options(_native PRIVATE -O1)
 
 install_linked(_native ${package_dir})
 install(DIRECTORY ./ DESTINATION ${package_dir}

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.doctor import asking
+from gnuradio.beamlink.doctor import asking, packages
 from harness import assert_refused, command
-from machine import PYTHON, Machine, download
+from machine import CONDA, PYTHON, Machine, download
 
 GNURADIO = Path(find_spec("gnuradio").origin).parent
 SITE = Path(beamlink.__file__).parents[2].relative_to(sys.prefix)
@@ -71,6 +71,17 @@ def having(status, checks):
     return {name for name, check in checks.items() if check["status"] == status}
 
 
+def assert_installs(check, debian, conda):
+    expected = f" install --prefix {CONDA} --override-channels --channel conda-forge {conda}"
+    first = check["mend"].partition(" && ")[0]
+    assert first.endswith(expected) if CONDA else first == f"sudo apt-get install {debian}"
+
+
+def runtime_library():
+    [binding] = GNURADIO.glob("gr/gr_python.*.so")
+    return Path(subprocess.getoutput(f"ldd {binding} | grep -o '/.*libgnuradio-runtime[^ ]*'"))
+
+
 def hide(*folders):
     return "; ".join(f"mount -t tmpfs none {folder}" for folder in folders)
 
@@ -112,17 +123,62 @@ def test_a_slow_vector_form_is_a_warning(copy):
 
 
 def test_no_gnuradio_at_all(copy):
-    checks = copy.examine(hide(GNURADIO))
+    systems = Path("/usr/lib/python3/dist-packages/gnuradio")
+    checks = copy.examine(hide(*filter(Path.exists, {GNURADIO, systems})))
     assert having("fault", checks) == {"interpreter"}
-    assert checks["interpreter"]["mend"] == "sudo apt-get install gnuradio"
+    assert_installs(checks["interpreter"], "gnuradio", "gnuradio-core")
+
+
+def test_without_apt_or_conda_the_package_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    mend = packages.install("gtk3")
+    assert "gir1.2-gtk-3.0" in mend and "apt-get" not in mend
+    assert subprocess.check_output(["/bin/sh", "-c", f"{mend} && echo next"]) == b"next\n"
+
+
+def test_another_pythons_gnuradio_on_pythonpath(copy, tmp_path):
+    """Its native module is named for that Python, so this one does not find it."""
+    for part in ("__init__.py", "gr/__init__.py"):
+        (tmp_path / "other/gnuradio" / part).parent.mkdir(parents=True)
+        shutil.copy(GNURADIO / part, tmp_path / "other/gnuradio" / part)
+    set_up = f"export PYTHONPATH={tmp_path}/other"
+    check = copy.examine(set_up)["interpreter"]
+    assert f"behind another, in {tmp_path}/other" in check["detail"]
+    copy.assert_mended(check, set_up)
+
+
+def test_a_module_built_for_another_gnuradio(copy):
+    name = b"libgnuradio-runtime.so.3."
+    copy.native.write_bytes(copy.native.read_bytes().replace(name + b"10", name + b"11"))
+    checks = copy.examine()
+    assert having("fault", checks) == {"gnuradio", "module"}
+    assert "built for GNU Radio 3.11." in checks["gnuradio"]["detail"]
+
+
+def test_another_gnuradios_programs_and_libraries(copy, tmp_path):
+    for folder in ("bin", "lib"):
+        (tmp_path / "other" / folder).mkdir(parents=True)
+    shutil.copy(shutil.which("gnuradio-config-info"), tmp_path / "other/bin")
+    check = copy.examine(f"PATH={tmp_path}/other/bin:$PATH")["gnuradio"]
+    assert check["status"] == "warning" and f"another, in {tmp_path}/other" in check["detail"]
+
+    shutil.copy(runtime_library(), tmp_path / "other/lib")
+    check = copy.examine(f"export LD_LIBRARY_PATH={tmp_path}/other/lib")["gnuradio"]
+    # conda's libraries name their own folder, which goes first.
+    assert check["mend"] == (None if CONDA else "unset LD_LIBRARY_PATH")
 
 
 def test_a_python_other_than_gnuradios(copy, tmp_path):
     """As pyenv's is: a Python at its own prefix, which does not look in the system's packages."""
     library = Path(subprocess.__file__).parent
     (tmp_path / "other/bin").mkdir(parents=True)
-    (tmp_path / "other/lib").mkdir()
-    (tmp_path / "other/lib" / library.name).symlink_to(library)
+    (tmp_path / "other/lib" / library.name).mkdir(parents=True)
+    for part in library.iterdir():
+        if part.name != "site-packages":
+            (tmp_path / "other/lib" / library.name / part.name).symlink_to(part)
+    for part in library.parent.glob("*.so*") if CONDA else []:
+        (tmp_path / "other/lib" / part.name).symlink_to(part)
     other = shutil.copy(PYTHON, tmp_path / "other/bin/python3")
     done = copy.run(f"{other} {copy.prefix}/bin/beamlink doctor --json")
     check = json.loads(done.stdout)["checks"]["interpreter"]
@@ -134,12 +190,10 @@ def test_a_python_other_than_gnuradios(copy, tmp_path):
 
 
 def test_gnuradio_with_a_library_missing(copy):
-    [binding] = GNURADIO.glob("gr/gr_python.*.so")
-    linked = subprocess.getoutput(f"ldd {binding} | grep -o '/.*libgnuradio-runtime[^ ]*'")
-    checks = copy.examine(f"mount --bind /dev/null {Path(linked).resolve()}")
+    checks = copy.examine(f"mount --bind /dev/null {runtime_library().resolve()}")
     assert having("fault", checks) == {"interpreter"}
     assert "libgnuradio-runtime" in checks["interpreter"]["detail"]
-    assert "--reinstall" in checks["interpreter"]["mend"]
+    assert "-reinstall" in checks["interpreter"]["mend"]
 
 
 @pytest.mark.skipif(not np.__version__.startswith("1."), reason="GNU Radio is on NumPy 2 here")
@@ -151,6 +205,16 @@ def test_numpy_2_from_pip(copy, tmp_path):
     copy.assert_mended(check)
 
 
+@pytest.mark.skipif(not CONDA, reason="only conda notes which NumPy GNU Radio was built for")
+@pytest.mark.parametrize("version", ["1.16.6", "3.0.0"])
+def test_a_numpy_outside_condas_range(copy, version):
+    (copy.site / "numpy").mkdir()
+    (copy.site / "numpy/__init__.py").write_text(f"__version__ = {version!r}")
+    check = copy.examine()["numpy"]
+    assert check["status"] == "fault" and "built for numpy >=" in check["detail"]
+    assert check["mend"].endswith("uninstall --yes numpy")
+
+
 def test_a_broken_library_on_pythonpath_and_a_missing_one(copy, tmp_path):
     (tmp_path / "stray/scipy").mkdir(parents=True)
     (tmp_path / "stray/scipy/__init__.py").write_text("raise ImportError('built for another')")
@@ -160,7 +224,7 @@ def test_a_broken_library_on_pythonpath_and_a_missing_one(copy, tmp_path):
     assert check["mend"] == "export PYTHONPATH=/nowhere"
 
     set_up = hide(Path(find_spec("tqdm").origin).parent)
-    assert copy.examine(set_up)["libraries"]["mend"] == "sudo apt-get install python3-tqdm"
+    assert_installs(copy.examine(set_up)["libraries"], "python3-tqdm", "tqdm")
     done = copy.run("beamlink link", set_up)
     assert done.returncode == 1 and done.stderr.count("\n") == 1 and "doctor" in done.stderr
 
@@ -175,7 +239,7 @@ def test_another_pybind11(copy):
     assert having("fault", checks) == {"pybind11", "module"}
     assert "unknown base type" in checks["module"]["detail"]
     assert checks["module"]["mend"] == checks["pybind11"]["mend"]
-    assert "pybind11-dev" in checks["pybind11"]["mend"]
+    assert_installs(checks["pybind11"], "pybind11-dev", "pybind11")
 
 
 def test_a_native_module_that_crashes_python(copy):
@@ -246,14 +310,21 @@ def test_optional_parts_that_are_missing_are_warnings(copy):
     checks = copy.examine(hide(Path(find_spec("pyqtgraph").origin).parent))
     assert having("warning", checks) == {"sigmf", "uhd", "qt", "examples"}
     assert not having("fault", checks)
-    assert "libuhd-dev" in checks["uhd"]["mend"]
-    assert checks["qt"]["mend"] == "sudo apt-get install python3-pyqtgraph"
+    assert_installs(checks["uhd"], "libuhd-dev", "uhd")
+    assert_installs(checks["qt"], "python3-pyqtgraph", "pyqtgraph")
     assert checks["sigmf"]["mend"].endswith(f"install 'sigmf>=1.14' numpy=={np.__version__}")
 
 
 def test_no_gtk(copy):
-    checks = copy.examine(hide(next(Path("/usr/lib").glob("*/girepository-1.0"))))
-    assert checks["grc"]["status"] == "warning" and "gir1.2-gtk-3.0" in checks["grc"]["mend"]
+    checks = copy.examine(
+        hide(
+            *Path(sys.base_prefix, "lib").glob(
+                "girepository-1.0" if CONDA else "*/girepository-1.0"
+            )
+        )
+    )
+    assert checks["grc"]["status"] == "warning"
+    assert_installs(checks["grc"], "gir1.2-gtk-3.0", "gtk3")
 
 
 def test_no_uhd(copy):

@@ -2,12 +2,13 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from harness import ROOT, lacking
 
-BUILD = ROOT / "build" / "cpp"
+BUILD = Path(sys.prefix).parent / "cpp"
 
 
 def run(*words):
@@ -24,8 +25,11 @@ def run(*words):
 
 @pytest.fixture(scope="module")
 def built():
-    if not any(Path(prefix, "include/doctest").is_dir() for prefix in ("/usr", "/usr/local")):
-        lacking("doctest-dev is not installed")
+    if not any(
+        Path(prefix, "include/doctest").is_dir()
+        for prefix in (sys.base_prefix, "/usr", "/usr/local")
+    ):
+        lacking("doctest is not installed")
     werror = os.environ.get("BEAMLINK_WERROR") or "OFF"
     # The cache holds absolute paths, and the checkout may have moved. The objects are kept.
     (BUILD / "CMakeCache.txt").unlink(missing_ok=True)

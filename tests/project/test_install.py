@@ -16,6 +16,7 @@ import pytest
 from gnuradio import beamlink
 from harness import ROOT
 from machine import (
+    CONDA,
     PYTHON,
     Machine,
     builders_environment,
@@ -133,6 +134,7 @@ def test_cmake_installs_to_any_prefix_and_uninstalls(workshop, prefix, tmp_path)
     )
 
 
+@pytest.mark.skipif(bool(CONDA), reason="conda's Python does not look in /usr/local")
 def test_cmake_installs_for_the_whole_system(workshop, cmake_build, tmp_path):
     machine = workshop.machine(tmp_path, as_root=True)
     machine.output(f"cmake --install {cmake_build}", hide=False)
@@ -167,8 +169,9 @@ def test_another_module_finds_the_package_and_uses_its_blocks(workshop, prefix, 
 
 
 def test_cmake_names_what_is_missing(workshop, tmp_path):
-    done = workshop.run(f"cmake -S . -B {tmp_path}/a -DCMAKE_IGNORE_PREFIX_PATH='/;/usr'")
-    assert done.returncode and "scripts/install-packages scripts/packages.txt" in done.stderr
+    done = workshop.run(f"cmake -S . -B {tmp_path}/a -DCMAKE_DISABLE_FIND_PACKAGE_hwy=ON")
+    assert done.returncode and "hwy 1.0 was not found" in done.stderr
+    assert "scripts/install-needs run" in done.stderr
     workshop.output(f"{PYTHON} -m venv --without-pip {tmp_path}/bare")
     done = workshop.run(
         f"cmake -S . -B {tmp_path}/b -DPYTHON_EXECUTABLE={tmp_path}/bare/bin/python"
@@ -279,6 +282,8 @@ def test_pip_says_so_where_no_python_has_gnuradio(workshop, pip, tmp_path):
 
 @pytest.fixture(scope="module")
 def deb(workshop):
+    if CONDA:
+        pytest.skip("the Debian package is of Debian's GNU Radio, not conda's")
     need("dpkg", "dpkg-shlibdeps", "file")
     return Path(workshop.output("scripts/build-deb").strip())
 

@@ -1,4 +1,4 @@
-"""scripts/run, for a user who is not root. apt and sudo are stand-ins that note how they are called."""
+"""scripts/run, for a user who is not root. apt, sudo and conda are stand-ins that note how they are called."""
 
 import os
 import shlex
@@ -6,8 +6,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 from harness import ROOT, lacking
-from machine import SYSTEM_PATH, builders_environment, copy_source, shell, succeeded
+from machine import CONDA, SYSTEM_PATH, builders_environment, copy_source, shell, succeeded
 
 # Another user id, with no powers, who owns what the tests' own user owns.
 AS_USER = "unshare --user --map-user=4242 --map-group=4242"
@@ -26,10 +27,13 @@ class User:
         self.source = copy_source(folder / "gr-beamlink")
         self.programs = folder / "bin"
         self.programs.mkdir()
-        for directory in dict.fromkeys(SYSTEM_PATH.split(os.pathsep)[1:]):
+        for directory in dict.fromkeys(
+            SYSTEM_PATH.removeprefix("/usr/local/bin:").split(os.pathsep)
+        ):
             for program in Path(directory).iterdir():
                 link = self.programs / program.name
-                if not program.name.startswith(("apt", "dpkg", "sudo")) and not link.is_symlink():
+                managers = ("apt", "dpkg", "sudo", "conda", "mamba", "micromamba")
+                if not program.name.startswith(managers) and not link.is_symlink():
                     link.symlink_to(program)
 
     def give(self, program, script):
@@ -48,8 +52,17 @@ class User:
     def give_sudo(self):
         self.give("sudo", 'echo "SUDO asks" >&2; BY_SUDO=root exec "$@"')
 
+    def give_environment(self, *packages):
+        """A conda environment, as far as its records go."""
+        records = self.folder / "my env/conda-meta"
+        records.mkdir(parents=True)
+        for package in packages:
+            (records / f"{package}-3.10.12.0-py310h750b110_6.json").touch()
+        return str(records.parent)
+
     def run(self, line, **variables):
-        variables |= {"PATH": str(self.programs), "PIP_NO_INDEX": "1"}
+        no_conda = dict.fromkeys(["CONDA_PREFIX", "CONDA_EXE", "MAMBA_EXE"], "")
+        variables = no_conda | variables | {"PATH": str(self.programs), "PIP_NO_INDEX": "1"}
         line = f"{AS_USER} bash -ec {shlex.quote(f'((EUID != 0)); {line}')}"
         return shell(line, self.source, builders_environment(self.folder) | variables)
 
@@ -95,6 +108,44 @@ def test_run_installs_nothing_that_only_tests_need(user):
     assert installed_by(user.run("scripts/test")) == for_running + for_tests
 
 
+def for_conda(group):
+    listing = subprocess.check_output([ROOT / "scripts/install-needs", group, "--list"], text=True)
+    return [entry.partition(">")[0] for entry in listing.split()]
+
+
+def test_the_groups_of_condas_packages_are_those_of_the_environment_file():
+    declared = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert for_conda("all") == [entry.partition(">")[0] for entry in declared]
+    assert set(for_conda("run")) < set(for_conda("quick")) < set(for_conda("all"))
+    assert "gnuradio-uhd" not in for_conda("run") and "pytest" in for_conda("quick")
+
+
+def test_run_in_conda_adds_what_is_missing_there_and_calls_no_apt(user):
+    user.give_apt(missing=listed("packages.txt"))
+    user.give_sudo()
+    # zlib-ng is not zlib.
+    prefix = user.give_environment("zlib-ng", *set(for_conda("run")) - {"libhwy", "zlib"})
+    words = ["install", "--prefix", prefix, "--override-channels", "--channel", "conda-forge"]
+    words += ["libhwy", "zlib"]
+
+    done = user.run("scripts/run", CONDA_PREFIX=prefix)
+    assert done.returncode == 1 and shlex.split(done.stderr.splitlines()[-1]) == ["conda", *words]
+
+    user.give("micromamba", 'printf "<%s>" "$@"; exit 1')
+    done = user.run("scripts/run", CONDA_PREFIX=prefix)
+    assert "".join(f"<{word}>" for word in words) in done.stderr
+    assert done.returncode == 1 and done.stdout == ""
+    assert "APT" not in done.stderr and "SUDO" not in done.stderr
+
+
+def test_a_conda_environment_without_gnuradio_is_left_alone(user):
+    user.give_apt(missing=["libhwy-dev"])
+    user.give_sudo()
+    done = user.run("scripts/run", CONDA_PREFIX=user.give_environment("python"))
+    assert installed_by(done) == ["libhwy-dev"]
+
+
+@pytest.mark.skipif(bool(CONDA), reason="it needs the system's own GNU Radio")
 def test_run_without_apt_lists_what_is_needed_and_runs_the_link(user):
     """The checkout is another's, too, and pip has no index."""
     cache = user.folder / "cache"

@@ -2,17 +2,22 @@
 
 import contextlib
 import functools
+import inspect
 import os
 import subprocess
 
 from gnuradio import gr
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
 
 @functools.cache
 def platform():
     parts = (gr.major_version(), gr.api_version(), gr.minor_version())
-    made = Platform(name="tests", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+    given = {"name": "tests", "prefs": gr.prefs(), "version": gr.version(), "version_parts": parts}
+    if "install_prefix" in inspect.signature(Config).parameters:
+        given["install_prefix"] = gr.prefix()
+    made = Platform(**given)
     made.build_library()
     return made
 

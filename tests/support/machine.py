@@ -11,7 +11,9 @@ from harness import ROOT, lacking
 
 # The Python that GNU Radio came with, and not the checkout's venv.
 PYTHON = sys._base_executable
-SYSTEM_PATH = os.pathsep.join(["/usr/local/bin", os.path.dirname(PYTHON), "/usr/bin", "/bin"])
+CONDA = sys.base_prefix if os.path.isdir(f"{sys.base_prefix}/conda-meta") else None
+_FIRST = [os.path.dirname(PYTHON)] if CONDA else ["/usr/local/bin", os.path.dirname(PYTHON)]
+SYSTEM_PATH = os.pathsep.join([*_FIRST, "/usr/bin", "/bin"])
 
 
 def need(*programs):

@@ -17,6 +17,7 @@ from .patient import Patient
 # The key in the JSON, the title in the table, and the check. Causes come before their effects.
 CHECKS = [
     ("interpreter", "Interpreter", core_checks.interpreter),
+    ("gnuradio", "GNU Radio", core_checks.gnuradio),
     ("numpy", "NumPy", core_checks.numpy),
     ("libraries", "Libraries", core_checks.libraries),
     ("pybind11", "pybind11", core_checks.pybind11),

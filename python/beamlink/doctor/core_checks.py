@@ -9,8 +9,9 @@ from pathlib import Path
 
 from .asking import ask
 from .finding import Finding
-from .installation import apt, in_venv, quote
-from .patient import LIBRARIES, Patient, on_path
+from .installation import in_venv, prepend, quote
+from .packages import conda, conda_record, install
+from .patient import LIBRARIES, Patient, leave_out, on_path
 
 NEEDS_GNURADIO = Finding("skipped", "GNU Radio must import first")
 NEEDS_NUMPY = Finding("skipped", "NumPy must be right first")
@@ -21,15 +22,22 @@ def interpreter(patient: Patient) -> Finding:
     python = f"{sys.executable} ({platform.python_version()})"
     if patient.has_gnuradio:
         return Finding("ok", f"{python}, with GNU Radio {patient['radio']['version']}")
-    if patient.folder_of("gnuradio"):
-        detail = f"{python} has GNU Radio, but its import fails: {patient['radio']['error']}"
-        return Finding("fault", detail, numpy(patient).mend or apt("gnuradio", again=True))
+    if folder := patient.folder_of("gnuradio"):
+        error = patient["radio"]["error"]
+        unset = leave_out(folder.parent)
+        if unset and "error" not in ask(sys.executable, ["radio"], {"PYTHONPATH": ""})["radio"]:
+            detail = f"PYTHONPATH hides the GNU Radio of {python} behind another, in {folder}"
+            return Finding("fault", f"{detail}: {error}", unset)
+        detail = f"{python} has GNU Radio, but its import fails: {error}"
+        return Finding("fault", detail, numpy(patient).mend or install("gnuradio-core", again=True))
 
     base = getattr(sys, "_base_executable", sys.executable)
     others = dict.fromkeys([base, *on_path("python3"), "/usr/bin/python3"])
     able = next((other for other in others if "error" not in ask(other, ["radio"])["radio"]), None)
     if able is None:
-        return Finding("fault", f"{python} has no GNU Radio, nor has another", apt("gnuradio"))
+        return Finding(
+            "fault", f"{python} has no GNU Radio, nor has another", install("gnuradio-core")
+        )
     venv = [able, "-m", "venv", "--system-site-packages"]
     if in_venv() and able == base:
         detail = f"{python} is in a venv that hides the system's packages, and so GNU Radio"
@@ -42,6 +50,32 @@ def interpreter(patient: Patient) -> Finding:
     )
 
 
+def gnuradio(patient: Patient) -> Finding:
+    """Where there are two, Python, the libraries, the module and the shell must take the same."""
+    folder = patient.folder_of("gnuradio")
+    if not (folder and patient.has_gnuradio):
+        return NEEDS_GNURADIO
+    version, prefix = patient["radio"]["version"], Path(patient["radio"]["prefix"]).resolve()
+    loaded = Path(patient["runtime"].get("folder", folder)).resolve()
+    unset = leave_out(loaded, "LD_LIBRARY_PATH")
+    # PREFIX/lib, or on Debian PREFIX/lib/x86_64-linux-gnu
+    home = loaded.parent if loaded.name.startswith("lib") else loaded.parent.parent
+    if unset and not folder.resolve().is_relative_to(home):
+        detail = f"LD_LIBRARY_PATH gives the GNU Radio in {folder} another's libraries, in {loaded}"
+        return Finding("fault", detail, unset)
+    theirs, ours = _marks(folder, patient.package, rb"libgnuradio-runtime\.so\.([\d.]+)\0")
+    if theirs and ours and theirs != ours:
+        detail = f"the module was built for GNU Radio {ours}, but {folder} is {theirs}"
+        return Finding("fault", detail, patient.installation.reinstall())
+    programs = (Path(program).resolve() for program in on_path("gnuradio-config-info"))
+    prefixes = list(dict.fromkeys(program.parents[1] for program in programs))
+    if prefixes and prefixes[0] != prefix:
+        detail = f"Python has {version} in {prefix}, but PATH leads to another, in {prefixes[0]}"
+        return Finding("warning", detail, prepend("PATH", prefix / "bin"))
+    others = "".join(f"; the one in {other} is not in the way" for other in prefixes[1:])
+    return Finding("ok", f"{version} in {prefix}{others}")
+
+
 def numpy(patient: Patient) -> Finding:
     if not patient.folder_of("gnuradio"):
         return NEEDS_GNURADIO
@@ -50,7 +84,16 @@ def numpy(patient: Patient) -> Finding:
         return Finding("fault", answer["error"], patient.mend_library("numpy"))
     version, own = answer["version"], patient.system_version("numpy")
     detail = f"{version} in {patient.folder_of('numpy')}"
-    if own and major_minor(own)[0] != major_minor(version)[0]:
+    if wanted := _condas_numpy():
+        bounds = dict(re.findall(r"(>=|<)([\d.]+)", wanted))
+        oldest, beyond = (major_minor(bounds.get(*side)) for side in ((">=", "0"), ("<", "999")))
+        if not oldest <= major_minor(version) < beyond:
+            # pip may have put it in the place of conda's.
+            mend = patient.mend_library("numpy")
+            if own == version:
+                mend = conda("install", "--force-reinstall", wanted)
+            return Finding("fault", f"{detail}, but GNU Radio was built for {wanted}", mend)
+    elif own and major_minor(own)[0] != major_minor(version)[0]:
         detail += f" hides the {own} that GNU Radio was built for"
         return Finding("fault", detail, patient.mend_library("numpy"))
     # pybind11 learnt NumPy 2's layout in 2.12.
@@ -76,7 +119,7 @@ def pybind11(patient: Patient) -> Finding:
     gnuradio = patient.folder_of("gnuradio")
     if gnuradio is None:
         return NEEDS_GNURADIO
-    theirs, ours = _key(gnuradio / "gr", "gr_python"), _key(patient.package, "_native")
+    theirs, ours = _marks(gnuradio, patient.package, rb"__pybind11_internals_(v\w+)__\0")
     if not (theirs and ours):
         return Finding("skipped", "a native module is missing, or is not of pybind11")
     version = _gnuradio_pybind11(patient) or "version unknown"
@@ -86,7 +129,7 @@ def pybind11(patient: Patient) -> Finding:
         "fault",
         f"the module's is {ours}, but GNU Radio's ({version}) is {theirs}; "
         "build it with the pybind11 and the compiler that built GNU Radio",
-        f"{apt('pybind11-dev')} && {patient.installation.reinstall()}",
+        f"{install('pybind11')} && {patient.installation.reinstall()}",
     )
 
 
@@ -129,10 +172,21 @@ def _gnuradio_pybind11(patient: Patient) -> str:
     return done.stdout.strip() if done.returncode == 0 else ""
 
 
-def _key(folder: Path, name: str) -> str | None:
+def _condas_numpy() -> str | None:
+    """Such as "numpy >=1.23,<3"."""
+    needs = conda_record("gnuradio-core").get("depends", [])
+    return next((need for need in needs if need.startswith("numpy ")), None)
+
+
+def _marks(gnuradio: Path, package: Path, pattern: bytes) -> tuple[str | None, str | None]:
+    """What the pattern finds in GNU Radio's native module, and in ours."""
+    return _mark(gnuradio / "gr", "gr_python", pattern), _mark(package, "_native", pattern)
+
+
+def _mark(folder: Path, name: str, pattern: bytes) -> str | None:
     for file in sorted(folder.glob(f"{name}.*so")):
         try:
-            found = re.search(rb"__pybind11_internals_(v\w+)__\0", file.read_bytes())
+            found = re.search(pattern, file.read_bytes())
         except OSError:
             continue
         if found:

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from .packages import conda, conda_record, in_conda, install
+
 BLOCK_FILES = "beamlink_*.block.yml"
+_CONDA_NAME = "gnuradio-beamlink"
 _IN_SOURCE = "  # in gr-beamlink's source folder"
 
 
 def quote(*words: str | Path) -> str:
     return shlex.join(map(str, words))
-
-
-def apt(*packages: str, again: bool = False) -> str:
-    return f"sudo apt-get install {'--reinstall ' * again}{' '.join(packages)}"
 
 
 def prepend(variable: str, folder: Path) -> str:
@@ -30,10 +29,10 @@ def in_venv() -> bool:
 
 
 def pip_install(*words: str) -> str:
-    """For this Python: into its venv, or else for this user."""
-    where = [] if in_venv() else [*_override(), "--user"]
+    """For this Python: into its venv or conda environment, or else for this user."""
+    where = [] if in_venv() or in_conda() else [*_override(), "--user"]
     command = quote(sys.executable, "-m", "pip", "install", *where, *words)
-    return command if find_spec("pip") else f"{apt('python3-pip')} && {command}"
+    return command if find_spec("pip") else f"{install('pip')} && {command}"
 
 
 def pip_uninstall(name: str, folder: Path) -> str:
@@ -81,7 +80,9 @@ class Installation:
 
     @property
     def way(self) -> str:
-        """What installed it: "scripts", "cmake", "pip" or "deb"."""
+        """What installed it: "scripts", "cmake", "pip", "conda" or "deb"."""
+        if conda_record(_CONDA_NAME, self.prefix):
+            return "conda"
         if self._uninstaller.exists():
             return "scripts" if (self.prefix.parent / "fingerprint").exists() else "cmake"
         if self.package and any(self.package.parents[1].glob("gr_beamlink-*.dist-info")):
@@ -98,12 +99,16 @@ class Installation:
             f"cmake --build {build} --parallel 2 && "
             f"{sudo_for(self.prefix)}cmake --install {build}",
             "pip": pip_install("--force-reinstall", "--no-deps", "--no-cache-dir", "."),
-            "deb": "rm -rf build/deb && " + apt('"$(scripts/build-deb)"', again=True),
+            "deb": 'rm -rf build/deb && sudo apt-get install --reinstall "$(scripts/build-deb)"',
+            "conda": "conda build --override-channels --channel conda-forge .conda/recipe && "
+            + conda("install", "--use-local", "--force-reinstall", _CONDA_NAME, prefix=self.prefix),
         }[self.way] + _IN_SOURCE
 
     def remove(self) -> str:
         if self.way == "deb":
             return "sudo apt-get remove gr-beamlink"
+        if self.way == "conda":
+            return conda("remove", _CONDA_NAME, prefix=self.prefix)
         if self.way == "pip":
             return pip_uninstall("gr-beamlink", self.package or self.prefix)
         return sudo_for(self._uninstaller) + quote("cmake", "-P", self._uninstaller)

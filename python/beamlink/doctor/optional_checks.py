@@ -4,12 +4,15 @@ import os
 import shutil
 import sys
 
+from ..compat import too_old_for_usrps
 from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
 from .finding import Finding
-from .installation import apt, pip_install, quote
+from .installation import pip_install, quote
+from .packages import install
 from .patient import QT, Patient
 
 _SIGMF = "1.14"
+_CONDA_INSTEAD = "conda env create --file environment.yml  # in gr-beamlink's source folder"
 
 
 def uhd(patient: Patient) -> Finding:
@@ -18,12 +21,14 @@ def uhd(patient: Patient) -> Finding:
     answer = patient["uhd"]
     if "error" in answer:
         detail = f"USRPs need gnuradio.uhd: {answer['error']}"
-        return Finding("warning", detail, apt("gnuradio", again=True))
+        return Finding("warning", detail, install("gnuradio-uhd", again=True))
+    if refusal := too_old_for_usrps(patient["radio"]["version"]):
+        return Finding("warning", refusal, _CONDA_INSTEAD)
     if not any(patient.package.glob("uhd_modules/*.so")):
         return Finding(
             "warning",
             f"{answer['version']}, but this build has no software USRP, which needs UHD's headers",
-            f"{apt('libuhd-dev')} && {patient.installation.reinstall()}",
+            f"{install('uhd', 'libuhd-dev')} && {patient.installation.reinstall()}",
         )
     return Finding("ok", f"{answer['version']}, with the software USRP")
 
@@ -40,7 +45,7 @@ def radios(patient: Patient) -> Finding:
     # UHD's own search says more, such as that firmware or a permission is missing.
     mend = quote("uhd_find_devices", *(["--args", address] if address else []))
     if not shutil.which("uhd_find_devices"):
-        mend = f"{apt('uhd-host')} && {mend}"
+        mend = f"{install('uhd', 'uhd-host')} && {mend}"
     none = "none answered; check the power, the cable and the host's IP address"
     return Finding("fault", answer.get("error", none), mend)
 
@@ -50,7 +55,11 @@ def qt(patient: Patient) -> Finding:
         return NEEDS_GNURADIO
     for module in [*QT, "gnuradio.qtgui"]:
         if error := patient[f"load {module}"].get("error"):
-            mend = patient.mend_library(module) if module in QT else apt("gnuradio", again=True)
+            mend = (
+                patient.mend_library(module)
+                if module in QT
+                else install("gnuradio-qtgui", again=True)
+            )
             return Finding("warning", f"the live views need {module}: {error}", mend)
     detail = f"PyQt5, with pyqtgraph {patient['load pyqtgraph']['version']}"
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")

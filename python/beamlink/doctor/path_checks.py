@@ -8,7 +8,8 @@ from pathlib import Path
 from .asking import ask
 from .core_checks import NEEDS_GNURADIO
 from .finding import Finding
-from .installation import BLOCK_FILES, Installation, apt, in_venv, prepend, quote, sudo_for
+from .installation import BLOCK_FILES, Installation, in_venv, prepend, quote, sudo_for
+from .packages import install
 from .patient import Patient, leave_out
 
 _FIND = "find gnuradio.beamlink"
@@ -49,7 +50,9 @@ def grc(patient: Patient) -> Finding:
     grcc = shutil.which("grcc")
     if grcc is None:
         own = Path(patient["radio"]["prefix"], "bin")
-        mend = prepend("PATH", own) if (own / "grcc").exists() else apt("gnuradio", again=True)
+        mend = (
+            prepend("PATH", own) if (own / "grcc").exists() else install("gnuradio-grc", again=True)
+        )
         return Finding("fault", "there is no grcc on PATH", mend)
 
     starter = programs / "grcc"
@@ -65,7 +68,9 @@ def grc(patient: Patient) -> Finding:
         python = _interpreter_of(Path(grcc))
     answers = ask(python, [_FIND, "block_paths", "gtk"], variables)
     if error := answers["block_paths"].get("error"):
-        return Finding("fault", f"{grcc} cannot start: {error}", apt("gnuradio", again=True))
+        return Finding(
+            "fault", f"{grcc} cannot start: {error}", install("gnuradio-grc", again=True)
+        )
 
     # Of two blocks with one id, GRC keeps the later.
     holders = [p for p in map(Path, answers["block_paths"]["paths"]) if any(p.glob(BLOCK_FILES))]
@@ -85,7 +90,7 @@ def grc(patient: Patient) -> Finding:
     if not holders[-1].samefile(blocks):
         return _other_blocks(holders[-1])
     if error := answers["gtk"].get("error"):
-        return Finding("warning", f"GRC's window needs GTK 3: {error}", apt("gir1.2-gtk-3.0"))
+        return Finding("warning", f"GRC's window needs GTK 3: {error}", install("gtk3"))
     return Finding("ok", f"{grcc} finds the {count} blocks in {blocks}")
 
 

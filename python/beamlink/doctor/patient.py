@@ -8,21 +8,22 @@ from importlib import metadata
 from pathlib import Path
 
 from .asking import Answer, ask
-from .installation import Installation, apt, in_venv, pip_install, pip_uninstall, quote
+from .installation import Installation, in_venv, pip_install, pip_uninstall, quote
+from .packages import has_manager, install
 
-# The module, its name for pip, and Debian's package.
+# The module, its name for pip, and conda-forge's.
 LIBRARIES = {
-    "scipy.linalg": ("scipy", "python3-scipy"),
-    "matplotlib": ("matplotlib", "python3-matplotlib"),
-    "yaml": ("PyYAML", "python3-yaml"),
-    "zmq": ("pyzmq", "python3-zmq"),
-    "tqdm": ("tqdm", "python3-tqdm"),
+    "scipy.linalg": ("scipy", "scipy"),
+    "matplotlib": ("matplotlib", "matplotlib-base"),
+    "yaml": ("PyYAML", "pyyaml"),
+    "zmq": ("pyzmq", "pyzmq"),
+    "tqdm": ("tqdm", "tqdm"),
 }
 QT = {
-    "PyQt5.QtWidgets": ("PyQt5", "python3-pyqt5"),
-    "pyqtgraph": ("pyqtgraph", "python3-pyqtgraph"),
+    "PyQt5.QtWidgets": ("PyQt5", "pyqt"),
+    "pyqtgraph": ("pyqtgraph", "pyqtgraph"),
 }
-_PACKAGES = {"numpy": ("numpy", "python3-numpy")} | LIBRARIES | QT
+_PACKAGES = {"numpy": ("numpy", "numpy")} | LIBRARIES | QT
 
 
 class Patient:
@@ -31,7 +32,7 @@ class Patient:
         self.installation = Installation.around(package)
         self.radio_address = radio_address
         questions = [f"find {name.partition('.')[0]}" for name in [*_PACKAGES, "sigmf"]]
-        questions += ["find gnuradio", "load numpy", "radio"]
+        questions += ["find gnuradio", "load numpy", "radio", "runtime"]
         questions += [f"load {name}" for name in [*LIBRARIES, "gnuradio.beamlink"]]
         questions += ["simd", "uhd", *(f"load {n}" for n in [*QT, "gnuradio.qtgui", "sigmf"])]
         if radio_address is not None:
@@ -62,13 +63,13 @@ class Patient:
 
     def mend_library(self, module: str) -> str:
         """For one that is missing, broken, or hidden by a copy that does not fit."""
-        name, debian = _PACKAGES[module]
+        name, package = _PACKAGES[module]
         folder, gnuradio = self.folder_of(module), self.folder_of("gnuradio")
         if folder and gnuradio and folder.parent != gnuradio.parent:
             own = in_venv() and folder.is_relative_to(sys.prefix)
             return (not own and leave_out(folder.parent)) or pip_uninstall(name, folder)
-        if shutil.which("apt-get"):
-            return apt(debian, again=folder is not None)
+        if has_manager():
+            return install(package, again=folder is not None)
         numpy = self["load numpy"].get("version")
         return pip_install(name, *([f"numpy=={numpy}"] if numpy else []))
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import inspect
 import json
 import os
 import sys
@@ -41,6 +42,13 @@ def radio(_: str) -> dict[str, Any]:
     return {"version": gr.version(), "prefix": gr.prefix()}
 
 
+def runtime(_: str) -> dict[str, Any]:
+    """The folder that GNU Radio's C++ library was loaded from. Only Linux tells."""
+    with open("/proc/self/maps") as maps:
+        line = next(line for line in maps if "/libgnuradio-runtime." in line)
+    return {"folder": os.path.dirname(line[line.index("/") :])}
+
+
 def simd(_: str) -> dict[str, Any]:
     beamlink = sys.modules["gnuradio.beamlink"]
     return {"usable": beamlink.vector_forms(), "in_use": beamlink.vector_form()}
@@ -49,7 +57,10 @@ def simd(_: str) -> dict[str, Any]:
 def block_paths(_: str) -> dict[str, Any]:
     gr = importlib.import_module("gnuradio.gr")
     config = importlib.import_module("gnuradio.grc.core.Config").Config
-    return {"paths": config(version=gr.version(), prefs=gr.prefs()).block_paths}
+    given = {"version": gr.version(), "prefs": gr.prefs()}
+    if "install_prefix" in inspect.signature(config).parameters:
+        given["install_prefix"] = gr.prefix()
+    return {"paths": config(**given).block_paths}
 
 
 def gtk(_: str) -> dict[str, Any]:

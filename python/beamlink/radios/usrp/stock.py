@@ -13,13 +13,12 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ...compat import too_old_for_usrps
 from ...errors import RunError
 from .settings import Device
 
 LENGTH_TAG = "frame_length"
 LOCK_WAIT_S = 2.0
-# The first with a usrp_source that has `async_msgs`, and a log level that Python can set.
-_OLDEST_GNU_RADIO = (3, 10, 5, 1)
 # GNU Radio's 8,191 last 2 ms at 4 MS/s, and the source stops reading when they are full.
 _SOURCE_BUFFER_SAMPLES = 1 << 16
 # What pybind11 makes of UHD's exceptions, and of the standard ones that pass through UHD.
@@ -33,10 +32,8 @@ def quieten_uhd() -> None:
 
 
 def load_uhd() -> Any:
-    found = tuple(map(int, re.findall(r"\d+", gr.version())[:4]))
-    # A build from git may be named by its commit alone.
-    if found[:2] == _OLDEST_GNU_RADIO[:2] and found < _OLDEST_GNU_RADIO:
-        raise RunError(f"USRPs need GNU Radio 3.10.5.1 or later, and this is {gr.version()}")
+    if refusal := too_old_for_usrps(gr.version()):
+        raise RunError(refusal)
     try:
         from gnuradio import uhd
     except ImportError as error:

@@ -49,7 +49,7 @@ def _settled(curve: Curve) -> Curve:
 
 def _convergence(evidence: Evidence, folder: Path) -> None:
     with figure(7.6, 3.7, folder / "convergence.png", folder / "convergence.pdf") as drawn:
-        whole, close = drawn.subplots(1, 2, width_ratios=[1, 1.3])
+        whole, close = drawn.subplots(1, 2, gridspec_kw={"width_ratios": [1, 1.3]})
         for axes, rounds in ((whole, (0, *ROUNDS)), (close, ROUNDS)):
             for paths in evidence.results["convergence"].settings.paths:
                 bound = evidence.curve("gain", "bound", "random", paths).points[0].value
