@@ -22,7 +22,7 @@ parameters:
     label: Method
     dtype: string
     default: auto
-    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
+    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, random]
 -   id: data
     label: Data
     dtype: enum

@@ -25,7 +25,7 @@ parameters:
     label: Method
     dtype: string
     default: auto
-    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, random]
+    options: [auto, ievd, ievd-training, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, random]
     hide: ${ 'none' if role == 'a' else 'part' }
 -   id: data
     label: Data

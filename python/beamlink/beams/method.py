@@ -53,7 +53,7 @@ class MethodOptions(Settings):
 
     name: str = option(
         "auto",
-        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, sector-sweep, or FILE.py:FUNCTION",
+        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, or FILE.py:FUNCTION",
         flag="method",
     )
     rounds: int | None = option(
@@ -149,6 +149,9 @@ class MethodOptions(Settings):
         False,
         "measure the covariance in quiet slots, and train for the best SINR, which nulls interferers",
         needs=Need("a link that trains: no --genie", lambda _, use: use and not use.genie),
+    )
+    slots: int = option(
+        32, "of few-slots' first try; it takes more if the channel is not sparse", least=8, most=1024
     )
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..settings import suggestion
 from ..shapes import complex_normal
 from .fair import fair
+from .few_slots import few_slots
 from .ievd import ievd, ievd_training
 from .method import Beams, Method, MethodOptions
 from .mpg import mpg
@@ -43,6 +44,7 @@ METHODS = {
     "mpg": _from_angles(mpg, native="mpg"),
     "fair": _from_angles(fair),
     "rebuild": Method(rebuild, follows_fading=True),
+    "few-slots": Method(few_slots, follows_fading=True),
     "sector-sweep": Method(sector_sweep, follows_fading=True),
     "random": Method(_random, follows_fading=False),
     # All else that it does needs a link. On one known channel it is `rebuild`.

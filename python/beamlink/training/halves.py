@@ -157,6 +157,14 @@ def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
     return (energies >= np.sort(energies)[-MOST_TAPS_FED_BACK:][0]) & (energies > 0)
 
 
+def as_b_says(end: End, number: int) -> Half[int]:
+    if end == "rx":
+        yield Tell(float(number))
+        return number
+    [told] = yield Expect(())
+    return int(told.real)
+
+
 def weights_from_b(stations: Stations) -> Half[Complexes]:
     """At A: the rows that B has worked out for it."""
     [rows] = yield Expect((None, stations.tx_array.size))

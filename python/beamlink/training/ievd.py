@@ -14,7 +14,7 @@ from ..beams.ievd import half_round
 from ..errors import InputError
 from ..shapes import Complexes
 from .backups import backups_of_sweeps
-from .halves import Expect, Found, Half, Sweeper, Tell, weights_for_a, weights_from_b
+from .halves import Found, Half, Sweeper, as_b_says, weights_for_a, weights_from_b
 from .sounding import End, Stations, detected_or_strongest
 
 
@@ -32,7 +32,7 @@ def train_ievd(stations: Stations, end: End) -> Half[Found]:
         tries.append((yield from _from_one_start(sweeper)))
     best = 0
     if len(tries) > 1:
-        best = yield from _as_b_says(end, int(np.argmax([attempt.merit for attempt in tries])))
+        best = yield from as_b_says(end, int(np.argmax([attempt.merit for attempt in tries])))
     weights, _, heard = tries[best]
     rows, fed_back = weights[None], int(len(tries) > 1)
     if not tracks(stations.options):
@@ -57,7 +57,7 @@ def _from_one_start(sweeper: Sweeper) -> Half[_Attempt]:
     now = _Attempt(stations.random_weights(end) if end == "rx" else np.zeros(0))
     for _ in range(stations.options.round_limit(training=True)):
         before, now = now, (yield from _round(sweeper, now.weights))
-        if mu and (yield from _as_b_says(end, now.merit <= mu * before.merit)):
+        if mu and (yield from as_b_says(end, now.merit <= mu * before.merit)):
             break
     return now
 
@@ -74,11 +74,3 @@ def _round(sweeper: Sweeper, weights: Complexes, *present: Complexes) -> Half[_A
     if sweeper.end == "tx":
         yield from sweeper.transmit(weights)
     return _Attempt(weights, float(merit), heard)
-
-
-def _as_b_says(end: End, number: int) -> Half[int]:
-    if end == "rx":
-        yield Tell(float(number))
-        return number
-    [told] = yield Expect(())
-    return int(told.real)

@@ -68,6 +68,7 @@ class Stations:
     rng: np.random.Generator
     own_clocks: bool = False  # the two share no carrier and no time
     over_air: bool = False  # feedback takes air time, and is quantised
+    knows_directions: bool = True  # both arrays respond as described, with no unknown phases
 
     def array(self, end: End) -> Array:
         return self.tx_array if end == "tx" else self.rx_array

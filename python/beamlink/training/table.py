@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..beams import Beams, find_method
 from ..shapes import Complexes
+from .few_slots import pays, refine_few_slots, train_few_slots
 from .halves import Found, Half, joined
 from .ievd import refine_ievd, train_ievd
 from .matrices import train_from_matrices
@@ -18,12 +19,18 @@ def _no_training(stations: Stations, end: End) -> Half[Found]:
     return Found(stations.random_weights(end)[None], heard=True)
 
 
+def _train_auto(stations: Stations, end: End) -> Half[Found]:
+    training = train_few_slots if (yield from pays(stations, end)) else train_rebuild
+    return (yield from training(stations, end))
+
+
 # Methods with a training of their own. The rest measure what their function needs.
 TRAININGS: dict[str, Callable[[Stations, End], Half[Found]]] = {
     "ievd": train_ievd,
     "ievd-training": train_ievd,
     "rebuild": train_rebuild,
-    "auto": train_rebuild,
+    "few-slots": train_few_slots,
+    "auto": _train_auto,
     "sector-sweep": train_sector_sweep,
     "random": _no_training,
 }
@@ -42,9 +49,12 @@ def training_half(stations: Stations, end: End) -> Half[Found]:
 
 def refining_half(stations: Stations, end: End, present: Complexes) -> Half[Found]:
     """A shorter training, from the present weights. The sector sweep keeps to its codebook."""
-    if stations.options.name.lower() == "sector-sweep":
-        return train_sector_sweep(stations, end, present)
-    return refine_ievd(stations, end, present)
+    name = stations.options.name.lower()
+    if name == "sector-sweep":
+        return (yield from train_sector_sweep(stations, end, present))
+    if name == "few-slots" or (name == "auto" and (yield from pays(stations, end))):
+        return (yield from refine_few_slots(stations, end, present))
+    return (yield from refine_ievd(stations, end, present))
 
 
 def train(stations: Stations) -> Training:

@@ -63,8 +63,10 @@ class Side:
         self.on_channel: Callable[[Complexes, Integers], None] = lambda *_: None
         self._covariance: Complexes | None = None
         self.chains, self._toward = Chains.ones(stations.array(end).size), None
+        self._knows_directions = radios is None or radios.reciprocal
         if radios:
             if radios.calibration:
+                self._knows_directions = radios.calibration.knows_directions
                 self.chains = radios.calibration.a if end == "tx" else radios.calibration.b
             angles = getattr(radios.settings, f"{end}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
@@ -100,7 +102,7 @@ class Side:
 
         A's half returns the procedure's result. B's returns the weights that it found, if any.
         """
-        stations = replace(self._stations, options=options)
+        stations = replace(self._stations, options=options, knows_directions=self._knows_directions)
         if action == "train":
             return self._paired(stations, training_half(stations, self.end))
         if action == "refine":
@@ -154,7 +156,7 @@ class Side:
         if not own or facts[0].real < 0:
             return None
         errors = np.append(own.errors, np.full(int(stations.rx_array.live.sum()), facts[0].real))
-        knows &= bool(facts[1])
+        self._knows_directions = knows = knows and bool(facts[1])
         # One way, and with no direction, only the levels were set.
         error_deg = float(np.degrees(np.sqrt(np.mean(errors**2))))
         b = Chains(*(parts[0] + 1j * parts[1]))

@@ -1,0 +1,50 @@
+"""Beams from a few slots of pseudo-random probes, for a channel of few rays."""
+
+import hashlib
+
+import numpy as np
+
+from ..arrays import Array
+from ..channels import Paths
+from ..shapes import Complexes, unit
+from .ievd import iterate
+from .method import Beams, MethodOptions
+from .pursuit import Pursued, pursue
+from .rebuild import rebuild
+
+_MOST_DOUBLINGS = 2
+_STARTS = 3
+
+
+def probes(array: Array, station: str, slots: int) -> Complexes:
+    """[slots, n] quarter turns, or signs for 1-bit shifters. More slots only add rows."""
+    stream = hashlib.shake_128(f"beamlink probes {station}".encode()).digest(slots * array.size)
+    quarters = np.frombuffer(stream, np.uint8) & (2 if array.constraint.phase_bits == 1 else 3)
+    return unit(np.array([1, 1j, -1, -1j])[quarters.reshape(slots, -1)] * array.live)
+
+
+def lengths(options: MethodOptions, tx_array: Array, rx_array: Array) -> list[int]:
+    """The slots so far at each try. They double while that is cheaper than `rebuild`."""
+    longer = (options.slots << n for n in range(1, _MOST_DOUBLINGS + 1))
+    return [options.slots, *(n for n in longer if n < 2 * (tx_array.size + rx_array.size))]
+
+
+def beams_for(found: Pursued, options: MethodOptions) -> Beams:
+    """IEVD on the rays that were found, from each of the strongest."""
+    tries = [iterate(found.paths, options, start) for start in found.rays.rx[:_STARTS]]
+    return max(tries, key=lambda attempt: float(attempt[1]))[0]
+
+
+def few_slots(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
+    """On a known channel: what the training would find, if its slots had no noise."""
+    found = [_of_one(paths[index], options, rng) for index in np.ndindex(paths.batch)]
+    return Beams(*(np.reshape(end, (*paths.batch, -1)) for end in zip(*found, strict=True)))
+
+
+def _of_one(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
+    arrays = paths.tx_array, paths.rx_array
+    for slots in lengths(options, *arrays):
+        tx, rx = probes(arrays[0], "a", slots), probes(arrays[1], "b", slots)
+        if (found := pursue(*arrays, tx, rx, paths.taps(tx, rx), 0.0)).is_sparse:
+            return beams_for(found, options)
+    return rebuild(paths, options, rng)

@@ -1,0 +1,66 @@
+"""`few-slots` over the air: both ends change probes in every slot, and B finds the rays.
+
+B then tells A whether that was enough. If not, they double the slots, and in the end sweep.
+"""
+
+import numpy as np
+
+from ..beams.few_slots import beams_for, lengths, probes
+from ..beams.pursuit import Pursued, pursue
+from ..shapes import Complexes
+from .backups import backups_of_paths
+from .halves import Expect, Found, Half, Probe, Tell, as_b_says, weights_for_a, weights_from_b
+from .ievd import refine_ievd
+from .rebuild import train_rebuild
+from .sounding import BYTES_FOR_A_WEIGHT, End, Stations, detect
+
+
+def pays(stations: Stations, end: End) -> Half[bool]:
+    """Whether `auto` trains so: where `rebuild` is at least four times as long, and rays can be told.
+
+    Only A knows how both arrays were calibrated, so it says.
+    """
+    if stations.tx_array.size + stations.rx_array.size < max(2 * stations.options.slots, 33):
+        return False
+    if end == "tx":
+        yield Tell(float(stations.knows_directions))
+        return stations.knows_directions
+    [told] = yield Expect(())
+    return bool(told)
+
+
+def train_few_slots(stations: Stations, end: End) -> Half[Found]:
+    tries = lengths(stations.options, stations.tx_array, stations.rx_array)
+    return (yield from _probe(stations, end, tries)) or (yield from train_rebuild(stations, end))
+
+
+def refine_few_slots(stations: Stations, end: End, present: Complexes) -> Half[Found]:
+    found = yield from _probe(stations, end, [stations.options.slots])
+    return found or (yield from refine_ievd(stations, end, present))
+
+
+def _probe(stations: Stations, end: End, tries: list[int]) -> Half[Found | None]:
+    """None if the channel is not sparse."""
+    arrays = stations.tx_array, stations.rx_array
+    tx, rx = probes(arrays[0], "a", tries[-1]), probes(arrays[1], "b", tries[-1])
+    parts = []
+    for done, slots in zip([0, *tries], tries, strict=False):
+        [measured] = yield [Probe("rx", (tx if end == "tx" else rx)[done:slots])]
+        if end == "tx":
+            if (yield from as_b_says(end, 0)):
+                return Found((yield from weights_from_b(stations)), heard=True)
+            continue
+        parts.append(measured.taps)
+        taps = np.concatenate(parts)
+        found = pursue(*arrays, tx[:slots], rx[:slots], taps, measured.error)
+        heard = found.is_sparse or any(detect(np.sum(np.abs(taps) ** 2, 0), slots, measured.error))
+        # Where nothing stands out of the noise, a sweep would find no more.
+        if (yield from as_b_says(end, found.is_sparse or (not heard and slots == tries[-1]))):
+            return (yield from _answer(stations, found, measured.noise, heard))
+    return None
+
+
+def _answer(stations: Stations, found: Pursued, noise: float, heard: bool) -> Half[Found]:
+    beams, rays = beams_for(found, stations.options.designed_for(noise)), found.rays
+    backups = backups_of_paths(stations, rays.tx, rays.rx, rays.powers)
+    return (yield from weights_for_a([beams, *backups], heard, BYTES_FOR_A_WEIGHT * len(beams.tx)))
