@@ -11,7 +11,8 @@ from ..compat import Self
 from ..errors import InputError, SettingError
 from ..limits import MAX_ELEMENTS as MAX_ELEMENTS
 from ..names import spelt, suggestion
-from ..shapes import Complexes, Reals, complex_normal, unit
+from ..shapes import Complexes, Integers, Reals, complex_normal, unit
+from .codebook import MOST_BEAMS, USUAL_SPARE, WIDE_BEAMS, Codebook, breadths, spread_beams
 from .constraint import Constraint
 from .geometry import directions, rotation, sphere
 from .grids import Crossed
@@ -108,7 +109,40 @@ class Array:
 
     def constrained(self, **limits: Any) -> Self:
         """The keywords are those of Constraint, such as phase_bits=2."""
+        if self.codebook:
+            raise InputError("constrain an array before storing its beams")
         return replace(self, constraint=self.constraint.updated(limits))
+
+    def storing(self, beams: int | ArrayLike, spare: int = USUAL_SPARE) -> Self:
+        """With a codebook: a count of beams to spread over all directions, or [beams, n] factors.
+
+        `spare` more entries can be rewritten. With 0, the array forms the stored beams alone.
+        """
+        if self.codebook:
+            raise InputError("the array has a codebook already")
+        if isinstance(beams, int | np.integer):
+            if not 1 <= beams <= MOST_BEAMS:
+                raise SettingError("codebook", f"is {beams}; it must be 1 to {MOST_BEAMS}")
+            is_line = not self.measured and not self.positions[:, [0, 2]].any()
+            beams = spread_beams(int(beams), self.manifold, self.constraint, is_line)
+        rows = np.array(beams, complex)
+        if rows.ndim != 2 or rows.shape[1] != self.size or not 1 <= len(rows) <= MOST_BEAMS:
+            raise InputError(f"stored beams have shape {rows.shape}; they must be [beams, {self.size}]")
+        return replace(self, constraint=Codebook.of(self.constraint, rows, spare))
+
+    @property
+    def codebook(self) -> Codebook | None:
+        return self.constraint if isinstance(self.constraint, Codebook) else None
+
+    @property
+    def at_b(self) -> Self:
+        """As the receiving end has it, whose weights are the conjugates of what a chip stores."""
+        return self._receiving if self.codebook and not self.codebook.receives else self
+
+    @cached_property
+    def _receiving(self) -> Self:
+        assert self.codebook
+        return replace(self, constraint=replace(self.codebook, receives=True))
 
     @property
     def size(self) -> int:
@@ -134,6 +168,7 @@ class Array:
         plain = self.pattern == "isotropic" and self.constraint.free and not self.constraint.dead
         return (
             plain
+            and not self.codebook
             and self.measured is None
             and np.array_equal(self.positions, Array.line(self.size).positions)
         )
@@ -153,10 +188,19 @@ class Array:
 
     def wide_beam(self, turn: int, rng: np.random.Generator) -> Complexes:
         """One element lights all paths alike. Random weights may null some, but not at every turn."""
+        if book := self.codebook:
+            # A table may have no wide beam, so every other turn takes any of its beams.
+            rank = rng.integers(len(book.beams)) if turn % 2 else turn // 2 % WIDE_BEAMS
+            return book.stored[self._by_breadth[rank % len(book.beams)]]
         if not self.constraint.free:
             return self.constraint.nearest(complex_normal(rng, (self.size,)))
         singles = np.eye(self.size, dtype=complex)[self.live]
         return singles[turn % len(singles)]
+
+    @cached_property
+    def _by_breadth(self) -> Integers:
+        assert self.codebook
+        return np.argsort(-breadths(self.codebook.beams, self.manifold), kind="stable")
 
     @cached_property
     def manifold(self) -> Complexes:

@@ -66,6 +66,16 @@ class Constraint(Settings):
         return not (self.phase_only or self.phase_bits or self.attenuator_step_db)
 
     @property
+    def stored(self) -> Complexes | None:
+        """A codebook's beams [m, n], as weights."""
+        return None
+
+    @property
+    def read_only(self) -> bool:
+        """Whether it forms none but those."""
+        return False
+
+    @property
     def amplitudes(self) -> Reals:
         """Of a constrained array, from 1 down."""
         if not self.attenuator_step_db:
@@ -109,10 +119,7 @@ class Constraint(Settings):
                 )
             rows = np.fft.fft(np.eye(count))
         else:
-            # Signs alone, so any shifter forms them, at the cost of a power of two in slots.
-            rows = np.ones((1, 1))
-            while len(rows) < count:
-                rows = np.block([[rows, rows], [rows, -rows]])
+            rows = hadamard(count) + 0j
         probes = np.zeros((len(rows), size), complex)
         probes[:, live] = unit(rows[:, :count])
         return probes
@@ -139,6 +146,14 @@ class Constraint(Settings):
         return _best(unit(tries), useful)
 
 
+def hadamard(count: int) -> Reals:
+    """Unit rows of signs, which any shifter forms, at the cost of a power of two in rows."""
+    rows = np.ones((1, 1))
+    while len(rows) < count:
+        rows = np.block([[rows, rows], [rows, -rows]])
+    return rows[:, :count] / np.sqrt(count)
+
+
 @lru_cache(maxsize=64)
 def _live(dead: tuple[int, ...], size: int) -> Flags:
     live = ~np.isin(np.arange(size), dead)
@@ -149,6 +164,8 @@ def _live(dead: tuple[int, ...], size: int) -> Flags:
 def _best(tries: Complexes, wanted: Complexes) -> Complexes:
     """Of equal-norm tries [..., m, n], the one most like `wanted` [..., n]."""
     scores = np.abs(np.einsum("...mn,...n->...m", tries.conj(), wanted))
+    # Of equals the first, and not the one that rounding favours, so that a common phase repeats.
+    scores *= 1 - 1e-10 * np.arange(scores.shape[-1])
     return np.take_along_axis(tries, np.argmax(scores, axis=-1)[..., None, None], axis=-2)[
         ..., 0, :
     ]

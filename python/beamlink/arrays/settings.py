@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ..errors import SettingError
 from ..settings import Need, Settings, link_need, option
 from .array import MAX_ELEMENTS, Array
+from .codebook import LEAST_SPARE, MOST_BEAMS, USUAL_SPARE, read_codebook
 from .constraint import Constraint
 from .patterns import PATTERNS
 from .reading import read_array, read_pattern
@@ -77,6 +78,15 @@ class ArraySettings(Settings):
     frequency_hz: float | None = option(
         None, "which of a file's frequencies", least=1, most=1e15, unit="Hz"
     )
+    codebook: str | None = option(
+        None, "the beams that its chip stores: a count to spread evenly, or a file", is_path=True
+    )
+    spare_beams: int = option(
+        USUAL_SPARE,
+        "further entries of that table, which can be rewritten; 0 makes it read-only",
+        least=0,
+        most=MOST_BEAMS,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,6 +101,15 @@ class ArraySettings(Settings):
             )
         if shape:
             object.__setattr__(self, "elements", "x".join(filter(None, shape.groups())))
+        if self.codebook is None and self.spare_beams != USUAL_SPARE:
+            raise SettingError("spare_beams", "needs a codebook")
+        if 0 < self.spare_beams < LEAST_SPARE:
+            raise SettingError("spare_beams", f"must be 0, or at least {LEAST_SPARE}")
+        if self.codebook and self.weights.probes != "auto":
+            raise SettingError("codebook", "rules out other probes, as training uses its beams")
+        count = _SHAPE.fullmatch((self.codebook or "").strip())
+        if count and not (count[0].isdigit() and 1 <= int(count[0]) <= MOST_BEAMS):
+            raise SettingError("codebook", f"is {count[0]}; it must be 1 to {MOST_BEAMS}, or a file")
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
         for key, usual in Choices()._asdict().items():
@@ -121,4 +140,8 @@ class ArraySettings(Settings):
             )
         pattern = self.pattern if named else read_pattern(self.pattern, *choices)
         array = replace(array, pattern=pattern, constraint=self.weights)
+        if self.codebook and names_a_shape(self.codebook):
+            array = array.storing(int(self.codebook), self.spare_beams)
+        elif self.codebook:
+            array = array.storing(read_codebook(self.codebook, array.size), self.spare_beams)
         return array.turned(self.bearing_deg, self.downtilt_deg, self.slant_deg)

@@ -16,7 +16,9 @@ def collect(vectors: Complexes, array: Array, *starts: Complexes) -> Complexes:
     That sum is convex in w, so the formable w nearest to R w never has less of it. The answer
     has at least as much as any of the `starts`, which must be formable.
     """
-    nearest = array.constraint.nearest
+    nearest, stored = array.constraint.nearest, array.constraint.stored
+    if array.constraint.read_only and stored is not None:
+        return stored[np.argmax(np.sum(np.abs(vectors.conj() @ stored.T) ** 2, axis=-2), axis=-1)]
     best = nearest(principal(vectors))
     if array.constraint.free:
         return best
@@ -42,8 +44,11 @@ def share(
     weights = limits.nearest(wanted)
     if limits.free:
         return weights
-    weights = weights / np.abs(weights).max(axis=-1, keepdims=True)
     levels, worth = limits.amplitudes, np.array(1e12) if worth is None else worth[..., None, :]
+    if limits.read_only and (stored := limits.stored) is not None:
+        gains = np.abs(stored @ vectors.conj().swapaxes(-1, -2)) ** 2
+        return stored[np.argmax(np.sum(np.log1p(worth * gains), axis=-1), axis=-1)]
+    weights = weights / np.abs(weights).max(axis=-1, keepdims=True)
     bits = min(limits.phase_bits or 5, 5)
     turns = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
     for element in np.tile(np.flatnonzero(array.live), _SWEEPS):

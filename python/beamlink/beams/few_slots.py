@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
+from ..errors import InputError
 from ..shapes import Complexes, unit
 from .ievd import iterate
 from .method import Beams, MethodOptions
@@ -14,6 +15,7 @@ from .rebuild import rebuild
 
 _MOST_DOUBLINGS = 2
 _STARTS = 3
+_BEAMS_IN_USE = 8
 
 
 def probes(array: Array, station: str, slots: int) -> Complexes:
@@ -26,7 +28,18 @@ def probes(array: Array, station: str, slots: int) -> Complexes:
 def lengths(options: MethodOptions, tx_array: Array, rx_array: Array) -> list[int]:
     """The slots so far at each try. They double while that is cheaper than `rebuild`."""
     longer = (options.slots << n for n in range(1, _MOST_DOUBLINGS + 1))
-    return [options.slots, *(n for n in longer if n < 2 * (tx_array.size + rx_array.size))]
+    if options.slots > (room := room_for_probes(tx_array, rx_array)):
+        raise InputError(
+            f"few-slots stores its probes, so --slots {options.slots} needs --tx-spare-beams and "
+            f"--rx-spare-beams of {options.slots + _BEAMS_IN_USE}; or use another --method"
+        )
+    most = min(2 * (tx_array.size + rx_array.size) - 1, room)
+    return [options.slots, *(n for n in longer if n <= most)]
+
+
+def room_for_probes(*arrays: Array) -> float:
+    books = (array.codebook for array in arrays)
+    return min((book.spare - _BEAMS_IN_USE for book in books if book), default=np.inf)
 
 
 def beams_for(found: Pursued, options: MethodOptions) -> Beams:

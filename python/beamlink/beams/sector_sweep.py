@@ -15,7 +15,9 @@ from .mpg import segment_beams
 
 
 def codebook(array: Array, sends: bool) -> Complexes:
-    """Formable weights [sectors, n]: the beams of MPG's segments."""
+    """Formable weights [sectors, n]: the stored beams, or else those of MPG's segments."""
+    if array.codebook:
+        return array.codebook.stored
     return array.constraint.nearest(segment_beams(array, sends))
 
 

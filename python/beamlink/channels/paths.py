@@ -32,6 +32,9 @@ class Paths:
     rx_array: Array
     has_angles: bool = True  # or else `tx` and `rx` are singular vectors of measured taps
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rx_array", self.rx_array.at_b)
+
     @property
     def batch(self) -> tuple[int, ...]:
         return self.gains.shape[:-1]

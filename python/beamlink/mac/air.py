@@ -6,14 +6,22 @@ from .settings import FrameSettings, ScheduleSettings
 class Air:
     def __init__(self, frame: FrameSettings, schedule: ScheduleSettings) -> None:
         self.format, self.schedule = frame.format, schedule
-        self.slot_samples: int = self.format.slot_samples()
+        self.slot_samples: int = self.format.slot_samples() + schedule.switch_samples
         self.span_samples = schedule.align_samples or 0  # of the alignment; 0 if there is none
         self.time = 0  # the first sample that nothing is planned for
         self.samples = 0  # transmitted so far; waits are not
         self.idle_samples = 0  # of time that pacing let pass
         self.traffic_samples = 0  # of the busy time, all that beam management did not cause
-        self.slots = self.feedback_bytes = 0
+        self.slots = self.feedback_bytes = self._owed = 0
         self.side_channel_bytes = 0  # that crossed between the stations, and not over the air
+
+    def owe_rewrites(self, beams: int) -> None:
+        """The next burst must wait until so many entries of the arrays' tables are written."""
+        self._owed += beams * self.schedule.rewrite_samples
+
+    def take_rewrite_samples(self) -> int:
+        owed, self._owed = self._owed, 0
+        return owed
 
     @property
     def overhead_samples(self) -> int:

@@ -229,6 +229,12 @@ class ScheduleSettings(Settings):
         None, "the link has the air for only this long in each period", least=1, most=2**40
     )
     period_samples: int | None = option(None, "of those windows", least=1, most=2**40)
+    switch_samples: int = option(
+        0, "the time that an array takes to change beams; each slot and burst leaves room for it", least=0, most=2**14
+    )
+    rewrite_samples: int = option(
+        1024, "the time to rewrite one stored beam of a codebook", least=0, most=2**22
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -82,7 +82,7 @@ def _located(folder: str, name: str) -> str:
 
 def _is_no_file(name: str, value: str) -> bool:
     return (
-        (name == "elements" and names_a_shape(value))
+        (name in ("elements", "codebook") and names_a_shape(value))
         or (name == "pattern" and value in PATTERNS)
         or (name == "calibration" and value.lower() in CALIBRATION_MODES)
     )

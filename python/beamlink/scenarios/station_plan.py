@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..arrays import Array
 from ..arrays.calibration import Calibration
+from ..arrays.constraint import hadamard
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..errors import InputError
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
@@ -99,8 +102,15 @@ def _radios(
     told = calibration or settings.tx_toward_deg or settings.rx_toward_deg
     reciprocal = not (scenario.impairments or on_devices or told)
     calibrates = settings.calibration.lower() != "off" and not reciprocal
-    if calibrates and not all(array.constraint.free for array in arrays):
-        raise InputError("calibration needs arrays with free weights; use --calibration off")
+    for end, array in zip(("tx", "rx"), arrays, strict=True):
+        book, needed = array.codebook, len(hadamard(int(array.live.sum()))) + 8
+        if calibrates and book and 0 < book.spare < needed:
+            raise InputError(
+                f"calibration stores its probes, so it needs --{end}-spare-beams {needed}; "
+                "or use --calibration off"
+            )
+        if calibration and book and book.read_only and np.any(np.array(calibration.a if end == "tx" else calibration.b) != 1):
+            raise InputError(f"{settings.calibration} cannot correct the read-only --{end}-codebook")
 
     rate_hz = scenario.channel.rate_hz
     search = min(round(0.05 * rate_hz), 2**20) if on_devices else 4096

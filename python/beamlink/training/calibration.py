@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..arrays.calibration import Chains
+from ..arrays.constraint import hadamard
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
 from .halves import Expect, Half, Probe, Tell, other, strongest
-from .sounding import ENDS, End, Stations, detect
+from .sounding import ENDS, End, Measurement, Stations, detect
 
 _TURNS = 4
 # The share of the symbol rate, to each side, in which the pulse leaves no alias.
@@ -47,6 +49,8 @@ def calibrate(
     if heard is None:
         return None
     array = stations.array(end)
+    if array.constraint.read_only:
+        return Corrected(before, np.zeros(1))
     response = None if toward is None else array.response(toward)
     whole, *halves = (
         _corrections(heard, turns, response, array.live)
@@ -54,7 +58,15 @@ def calibrate(
     )
     apart = (halves[0].send * halves[1].send.conj())[array.live]
     chains = Chains(before.send * whole.send, before.hear * whole.hear)
+    if not array.constraint.free:
+        chains = _as_fed_back(chains)
     return Corrected(chains, np.angle(apart * apart.sum().conj()) / 2)
+
+
+def _as_fed_back(chains: Chains) -> Chains:
+    """Phases alone, in 16-bit parts, so that the far station works with the very same."""
+    turns = np.exp(1j * np.angle(chains))
+    return Chains(*turns.view(float).astype(np.float16).astype(float).view(complex))
 
 
 def gain_kept(stations: Stations, end: End) -> Half[float]:
@@ -62,38 +74,91 @@ def gain_kept(stations: Stations, end: End) -> Half[float]:
     heard = yield from _sound(stations, end, 2, one_way=False)
     if heard is None:
         return 0.0
+    if stations.array(end).constraint.read_only:
+        return 1.0
     phases = _sending_over_hearing(heard, slice(None))[stations.array(end).live]
     return max(float(abs(np.mean(np.exp(1j * phases))) ** 2), 1e-5)
 
 
 def _sound(stations: Stations, end: End, turns: int, one_way: bool) -> Half[_Heard | None]:
-    """Each station's elements in turn against single far ones, in one batch of slots."""
-    array, probes, subjects = stations.array(end), [], []
-    singles, receivers = np.eye(array.size)[array.live], ENDS[::-1][: 1 if one_way else 2]
-    for subject in ENDS:
-        for turn in range(turns):
-            held = np.tile(singles[turn * len(singles) // turns], (stations.array(subject).size, 1))
-            probes += [
-                Probe(at, np.eye(array.size) if subject == end else held) for at in receivers
-            ]
-            subjects += [subject] * len(receivers)
-    sweeps: dict[End, list[Complexes]] = {"tx": [], "rx": []}
-    for subject, measured in zip(subjects, (yield probes), strict=True):
+    """Each station's elements against single far ones, in one batch of slots.
+
+    The result has no sweeps if this station's table is read-only, as it could not be corrected.
+    """
+    own, probes, kinds = stations.shifters(end), [], []
+    receivers = ENDS[::-1][: 1 if one_way else 2]
+    subjects = [at for at in ENDS if not stations.array(at).constraint.read_only]
+    for subject in subjects:
+        sweep = _sweep(stations.shifters(subject).array)
+        held, singling = _singles(stations.shifters(other(subject)).array, turns)
+        rows = np.repeat(sweep, len(held), 0) if subject == end else np.tile(held, (len(sweep), 1))
+        # B's weights are the conjugates of what its elements are multiplied by.
+        rows = rows if end == "tx" else rows.conj()
+        for at in receivers:
+            weights = own.weights(rows, transmits=at != end)
+            probes.append(Probe(at, weights, rewrites=max(len(sweep), len(held))))
+            kinds.append((subject, sweep, singling))
+    sweeps: dict[End, Complexes] = {}
+    for (subject, sweep, singling), measured in zip(kinds, (yield probes), strict=True):
         if measured:
-            energies = np.sum(np.abs(measured.taps) ** 2, axis=0)
-            found = detect(energies, len(measured.taps), measured.error)
-            found = strongest(energies * found) if stations.over_air else found
-            sweeps[subject].append((measured.taps * found).T)
-    sending = hearing = None
-    if end in receivers:
-        hearing = np.array(sweeps[end])
+            sweeps[subject] = _by_element(measured, sweep, singling, stations.over_air)
+    sending, hearing = None, sweeps.get(end)
+    if other(end) in sweeps:
         yield Tell(sweeps[other(end)])
+    if end not in subjects:
+        return _Heard(None, None)
     if other(end) in receivers:
         delays = None if hearing is None else hearing.shape[1]
-        [sending] = yield Expect((turns, delays, array.size))
+        [sending] = yield Expect((turns, delays, own.array.size))
     ways = [way for way in (sending, hearing) if way is not None]
-    enough = all(np.any(way[half::2]) for way in ways for half in (0, 1))
-    return _Heard(sending, hearing) if enough else None
+    if not all(np.any(way[half::2]) for way in ways for half in (0, 1)):
+        return None
+    # Phase shifters were set without their corrections.
+    factors = own.chains or (1, 1)
+    pairs = zip((sending, hearing), factors, strict=True)
+    return _Heard(*(None if way is None else way * factor for way, factor in pairs))
+
+
+def _sweep(array: Array) -> Complexes:
+    """Rows with orthogonal columns: single elements, or all on at once if none can be off."""
+    if array.constraint.free:
+        return np.eye(array.size, dtype=complex)
+    return hadamard(int(array.live.sum())) @ np.eye(array.size, dtype=complex)[array.live]
+
+
+def _singles(array: Array, turns: int) -> tuple[Complexes, Complexes]:
+    """Rows to hold, and the sums of them [turns, rows] that each leave one element alone.
+
+    An element that cannot be switched off is told from the rest by its own pattern of signs.
+    """
+    live = np.flatnonzero(array.live)
+    chosen = live[np.arange(turns) * len(live) // turns]
+    if array.constraint.read_only:
+        # Its chains are taken to be reciprocal, so any beam serves as one element.
+        wide = np.array([array.wide_beam(2 * n, np.random.default_rng(0)) for n in range(turns)])
+        return wide.conj() if array.codebook and array.codebook.receives else wide, np.eye(turns) + 0j
+    if array.constraint.free:
+        return np.eye(array.size, dtype=complex)[chosen], np.eye(turns) + 0j
+    patterns = np.zeros(array.size, int)
+    patterns[chosen] = 1 + np.arange(turns)
+    signs = hadamard(2 * turns) * np.sqrt(2 * turns / len(live))
+    held = signs[:, patterns] * array.live + 0j
+    return held, held[:, chosen].T * len(live) / len(held)
+
+
+def _by_element(
+    measured: Measurement, sweep: Complexes, singling: Complexes, over_air: bool
+) -> Complexes:
+    """[turns, delays, elements], with zeros for the delays that do not stand out."""
+    used = np.count_nonzero(sweep.any(axis=0))
+    taps = measured.taps.reshape(len(sweep), singling.shape[1], -1)
+    turns = (singling @ taps).transpose(1, 2, 0) @ sweep.conj() * (used / len(sweep))
+    error = measured.error * used / len(sweep) * float(np.sum(np.abs(singling[0]) ** 2))
+    for turn in turns:
+        energies = np.sum(np.abs(turn) ** 2, axis=1)
+        found = detect(energies, used, error)
+        turn *= (strongest(energies * found) if over_air else found)[:, None]
+    return turns
 
 
 def _corrections(heard: _Heard, turns: slice, response: Complexes | None, live: Reals) -> Chains:

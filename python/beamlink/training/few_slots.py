@@ -5,14 +5,14 @@ B then tells A whether that was enough. If not, they double the slots, and in th
 
 import numpy as np
 
-from ..beams.few_slots import beams_for, lengths, probes
+from ..beams.few_slots import beams_for, lengths, probes, room_for_probes
 from ..beams.pursuit import Pursued, pursue
 from ..shapes import Complexes
 from .backups import backups_of_paths
 from .halves import Expect, Found, Half, Probe, Tell, as_b_says, weights_for_a, weights_from_b
 from .ievd import refine_ievd
 from .rebuild import train_rebuild
-from .sounding import BYTES_FOR_A_WEIGHT, End, Stations, detect
+from .sounding import BYTES_FOR_A_WEIGHT, ENDS, End, Stations, detect
 
 
 def pays(stations: Stations, end: End) -> Half[bool]:
@@ -20,7 +20,8 @@ def pays(stations: Stations, end: End) -> Half[bool]:
 
     Only A knows how both arrays were calibrated, so it says.
     """
-    if stations.tx_array.size + stations.rx_array.size < max(2 * stations.options.slots, 33):
+    a, b, slots = stations.tx_array, stations.rx_array, stations.options.slots
+    if a.size + b.size < max(2 * slots, 33) or slots > room_for_probes(a, b):
         return False
     if end == "tx":
         yield Tell(float(stations.knows_directions))
@@ -42,10 +43,16 @@ def refine_few_slots(stations: Stations, end: End, present: Complexes) -> Half[F
 def _probe(stations: Stations, end: End, tries: list[int]) -> Half[Found | None]:
     """None if the channel is not sparse."""
     arrays = stations.tx_array, stations.rx_array
-    tx, rx = probes(arrays[0], "a", tries[-1]), probes(arrays[1], "b", tries[-1])
-    parts = []
+    a, b = map(stations.shifters, ENDS)
+    tx = a.weights(probes(a.array, "a", tries[-1]), transmits=True)
+    rx = b.weights(probes(b.array, "b", tries[-1]), transmits=False)
+    parts: list[Complexes] = []
     for done, slots in zip([0, *tries], tries, strict=False):
-        [measured] = yield [Probe("rx", (tx if end == "tx" else rx)[done:slots])]
+        if stations.own_clocks:
+            # Each burst then has a phase and a timing of its own, so none adds to another.
+            done, parts = 0, []
+        rows = (tx if end == "tx" else rx)[done:slots]
+        [measured] = yield [Probe("rx", rows, rewrites=len(rows))]
         if end == "tx":
             if (yield from as_b_says(end, 0)):
                 return Found((yield from weights_from_b(stations)), heard=True)

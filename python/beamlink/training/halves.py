@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..shapes import Complexes, Integers
-from .sounding import ENDS, End, Sounding, Stations, Steps, Sweep, Sweeps, detect, undo_probes
+from .sounding import ENDS, End, Sounding, Stations, Steps, Sweep, Sweeps, detect
 
 # Over the air, feedback holds only this many of a sweep's taps.
 MOST_TAPS_FED_BACK = 12
@@ -30,6 +30,7 @@ class Probe:
     heard_at: End
     weights: Complexes  # [slots, own elements]
     fresh_fading: bool = False
+    rewrites: int = 0
 
 
 class Tell:
@@ -93,7 +94,7 @@ def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
         else:
             measured = []
             for at_a, at_b in zip(*asked, strict=True):
-                sounding = Sounding(at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading)
+                sounding = Sounding(at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading, at_a.rewrites)
                 measured.append((at_a.heard_at, (yield sounding)))
             for side, end in enumerate(ENDS):
                 resume(side, [value if at == end else None for at, value in measured])
@@ -112,8 +113,8 @@ class Sweeper:
     def receive(self, fresh_fading: bool = False) -> Half[Sweep]:
         """Through each of its probes, while the far end transmits with fixed weights."""
         probes = self.stations.probes(self.end)
-        [measured] = yield [Probe(self.end, probes, fresh_fading)]
-        undo, share = undo_probes(probes)
+        [measured] = yield [Probe(self.end, probes, fresh_fading, rewrites=1)]
+        undo, share = self.stations.shifters(self.end).undo(transmits=False)
         taps = measured.taps.conj() if self.end == "tx" else measured.taps
         swept = Sweep(taps.T @ undo, measured.error * share, measured.noise, np.zeros(0))
         self.received.append(swept)
@@ -121,8 +122,9 @@ class Sweeper:
 
     def transmit(self, weights: Complexes, fresh_fading: bool = False) -> Half[None]:
         far = other(self.end)
+        weights = self.stations.shifters(self.end).formed(weights, transmits=True)
         held = np.broadcast_to(weights, (len(self.stations.probes(far)), len(weights)))
-        yield [Probe(far, held, fresh_fading)]
+        yield [Probe(far, held, fresh_fading, rewrites=1)]
         self.transmitted.append(weights)
 
     def feed_back(self) -> Half[None]:

@@ -14,20 +14,21 @@ from .backups import backups_of_paths
 from .halves import Found, Half, Probe, weights_for_a, weights_from_b
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
+    ENDS,
     End,
     Stations,
     detected_or_strongest,
-    undo_probes,
 )
 
 
 def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Found]:
-    tx, rx = stations.probes("tx"), stations.probes("rx")
+    a, b = map(stations.shifters, ENDS)
+    tx, rx = a.probes(transmits=True), b.probes(transmits=False)
     if end == "tx":
         yield [Probe("rx", np.tile(tx, (len(rx), 1)))]
         return Found((yield from weights_from_b(stations)), heard=True)
     [measured] = yield [Probe("rx", np.repeat(rx, len(tx), axis=0))]
-    (undo_tx, tx_share), (undo_rx, rx_share) = undo_probes(tx), undo_probes(rx)
+    (undo_tx, tx_share), (undo_rx, rx_share) = a.undo(transmits=True), b.undo(transmits=False)
     heard_pairs = measured.taps.T.reshape(-1, len(rx), len(tx))
     matrices = undo_rx.T @ heard_pairs @ undo_tx.conj()
     error = measured.error * tx_share * rx_share

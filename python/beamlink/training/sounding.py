@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..beams import Beams, MethodOptions
 from ..shapes import Complexes, Flags, Reals, complex_normal
+from .shifters import Shifters
 
 BYTES_FOR_A_WEIGHT = 8
 
@@ -33,6 +34,7 @@ class Sounding:
     tx: Complexes  # [slots, nt]
     rx: Complexes  # [slots, nr]
     fresh_fading: bool = False
+    rewrites: int = 0  # of the rows at either end, how many a table of stored beams would lack
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,22 +71,37 @@ class Stations:
     own_clocks: bool = False  # the two share no carrier and no time
     over_air: bool = False  # feedback takes air time, and is quantised
     knows_directions: bool = True  # both arrays respond as described, with no unknown phases
+    calibrated: tuple[Shifters, Shifters] | None = None  # the two arrays are then their for_methods
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rx_array", self.rx_array.at_b)
+
+    @property
+    def rewrites_beams(self) -> bool:
+        return any(array.codebook and array.codebook.spare for array in map(self.array, ENDS))
 
     def array(self, end: End) -> Array:
         return self.tx_array if end == "tx" else self.rx_array
 
+    def shifters(self, end: End) -> Shifters:
+        return (self.calibrated or self._plain)[end == "rx"]
+
     def probes(self, end: End) -> Complexes:
-        return self._probes[end]
+        """That it receives through in a sweep."""
+        return self.shifters(end).probes(transmits=False)
 
     @cached_property
-    def _probes(self) -> dict[End, Complexes]:
-        return {end: self.array(end).constraint.probe_weights(self.array(end).size) for end in ENDS}
+    def _plain(self) -> tuple[Shifters, Shifters]:
+        return Shifters(self.tx_array, True), Shifters(self.rx_array, False)
 
     def wide_beam(self, end: End, turn: int) -> Complexes:
         return self.array(end).wide_beam(turn, self.rng)
 
     def random_weights(self, end: End) -> Complexes:
         array = self.array(end)
+        if array.constraint.read_only:
+            # Any other stored beam is narrow, and would miss most paths.
+            return self.wide_beam(end, 2 * int(self.rng.integers(2)))
         return array.constraint.nearest(complex_normal(self.rng, (array.size,)))
 
 
@@ -99,12 +116,6 @@ class Sweep:
 
 
 Sweeps = dict[End, list[Sweep]]  # A's, then B's
-
-
-def undo_probes(probes: Complexes) -> tuple[Complexes, float]:
-    """What turns a row of measurements pᴴ r back into r, and how that scales their error."""
-    share = np.any(probes, axis=0).sum() / len(probes)
-    return probes * share, float(share)
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

@@ -15,7 +15,7 @@ from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Probe, Tell
 from ...training.nulling import nulled
 from ...training.quality import without_noise
-from ...training.sounding import End
+from ...training.sounding import ENDS, End
 from ...training.table import refining_half, training_half
 from ..air import Air
 from ..mcs import expected_sinr_db
@@ -62,17 +62,25 @@ class Side:
         self.end, self._stations, self._frame, self._one_way = end, stations, frame, one_way
         self.on_channel: Callable[[Complexes, Integers], None] = lambda *_: None
         self._covariance: Complexes | None = None
-        self.chains, self._toward = Chains.ones(stations.array(end).size), None
+        self.rewrites_beams, self._toward = stations.rewrites_beams, None
+        self._chains = {at: Chains.ones(stations.array(at).size) for at in ENDS}
         self._knows_directions = radios is None or radios.reciprocal
         if radios:
             if radios.calibration:
                 self._knows_directions = radios.calibration.knows_directions
-                self.chains = radios.calibration.a if end == "tx" else radios.calibration.b
+                self._apply(radios.calibration.a, radios.calibration.b)
             angles = getattr(radios.settings, f"{end}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
 
+    @property
+    def chains(self) -> Chains:
+        return self._chains[self.end]
+
     def for_transmitting(self, weights: Complexes) -> Complexes:
         """The reverse channel is the transpose, so B transmits with conj(w)."""
+        if self._rounds:
+            weights = self._stations.shifters(self.end).settings(weights, transmits=True)
+            return weights if self.end == "tx" else weights.conj()
         weights = (weights if self.end == "tx" else weights.conj()).astype(complex)
         if not self._stations.own_clocks:
             return weights
@@ -81,6 +89,9 @@ class Side:
 
     def for_receiving(self, weights: Complexes) -> Complexes:
         """Several rows keep their scale, which a sweep's slots share."""
+        if self._rounds:
+            weights = self._stations.shifters(self.end).settings(weights, transmits=False)
+            return weights.conj() if self.end == "tx" else weights
         weights = (weights.conj() if self.end == "tx" else weights).astype(complex)
         if not self._stations.own_clocks:
             return weights
@@ -118,6 +129,18 @@ class Side:
         snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
         return Levels(expected_sinr_db(self._frame, taps, noise), snr_db)
 
+    @property
+    def _rounds(self) -> bool:
+        stations = self._stations
+        return stations.own_clocks and not stations.array(self.end).constraint.free
+
+    def _apply(self, a: Chains, b: Chains) -> None:
+        """The far station's corrections matter too, as they decide what its probes come to."""
+        self._chains = {"tx": a, "rx": b}
+        at_a, at_b = (self._stations.shifters(at).calibrated(self._chains[at]) for at in ENDS)
+        arrays = {"tx_array": at_a.for_methods, "rx_array": at_b.for_methods}
+        self._stations = replace(self._stations, **arrays, calibrated=(at_a, at_b))  # type: ignore[arg-type]
+
     def _paired(self, stations: Stations, training: Half[Found]) -> Half[Trained | Complexes]:
         """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
         if stations.options.nulling:
@@ -147,19 +170,27 @@ class Side:
     def _calibrate(self) -> Half[Calibration | None]:
         stations, knows = self._stations, self._toward is not None
         own = yield from calibrate(stations, self.end, self.chains, self._toward, self._one_way)
-        self.chains = own.chains if own else self.chains
+        self._apply(*(self._chains | {self.end: own.chains if own else self.chains}).values())
+        corrections = [np.real(self.chains), np.imag(self.chains)]
+        # Of a digital array's corrections, B needs to know nothing.
+        tells_b = not stations.tx_array.constraint.free
         if self.end == "rx":
             error = np.sqrt(np.mean(own.errors**2)) if own else -1.0
-            yield Tell([np.real(self.chains), np.imag(self.chains)], [error, float(knows)])
+            yield Tell(corrections, [error, float(knows)])
+            if tells_b:
+                [parts] = yield Expect((2, 2, stations.tx_array.size))
+                self._apply(Chains(*(parts[0] + 1j * parts[1])), self.chains)
             return None
+        if tells_b:
+            yield Tell(corrections)
         parts, facts = yield Expect((2, 2, stations.rx_array.size), (2,))
+        self._apply(self.chains, b := Chains(*(parts[0] + 1j * parts[1])))
         if not own or facts[0].real < 0:
             return None
         errors = np.append(own.errors, np.full(int(stations.rx_array.live.sum()), facts[0].real))
         self._knows_directions = knows = knows and bool(facts[1])
         # One way, and with no direction, only the levels were set.
         error_deg = float(np.degrees(np.sqrt(np.mean(errors**2))))
-        b = Chains(*(parts[0] + 1j * parts[1]))
         return Calibration(self.chains, b, knows, error_deg if knows or not self._one_way else None)
 
     def _verify(self) -> Half[float | None]:

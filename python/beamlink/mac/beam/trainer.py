@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ...arrays.codebook import LEAST_SPARE
 from ...beams import Beams, MethodOptions, find_method
 from ...training import Measurement, Stations, Trained
 from ..air import Air
@@ -46,6 +47,7 @@ class Trainer:
         self._ports, self._performer = ports, performer
         self._calibrator = radios and Calibrator(air, ports, stations, radios, self._perform)
         self._genie = genie if genie and genie.beams else None
+        self._stored: list[Beams] = []
         self._begin()
         self.heard: deque[bool] = deque(maxlen=4)  # whether the last trainings found a path
 
@@ -74,6 +76,7 @@ class Trainer:
             trained = yield from self._perform("train", repeats, paths=paths)
         self.heard.append(trained.heard)
         self.air.feedback_bytes += trained.feedback_bytes
+        self._store([trained.beams])
         weights = {"tx_weights": trained.beams.tx, "rx_weights": trained.beams.rx}
         self._tell("trained", heard=trained.heard, **weights, **paths.fields())
         return trained
@@ -86,6 +89,7 @@ class Trainer:
 
     def measure(self, pairs: Sequence[Beams]) -> Pending[Levels]:
         """One slot for each pair."""
+        self._store(pairs)
         if genie := self._genie:
             taps = self._truth(genie).taps(*(np.array(end) for end in zip(*pairs, strict=True)))
             return self._performer.side.levels(Measurement(taps, 0, genie.noise))
@@ -105,6 +109,13 @@ class Trainer:
         options = self.stations.options
         order = Order(action, options, max(options.repeats, repeats), beams)
         return self._performer.perform(order, paths)
+
+    def _store(self, pairs: Sequence[Beams]) -> None:
+        """A pair that is new takes an entry of each table for each direction."""
+        if self.stations.rewrites_beams:
+            kept = [old for old in self._stored if all(old is not pair for pair in pairs)]
+            self.air.owe_rewrites(2 * (len(kept) + len(pairs) - len(self._stored)))
+            self._stored = [*kept, *pairs][-LEAST_SPARE:]
 
     def _truth(self, genie: Genie) -> Any:
         return genie.paths_at(self.air.next_start(self._frame.frame_samples))

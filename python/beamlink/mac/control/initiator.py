@@ -323,6 +323,10 @@ class Initiator(Station):
                 )
                 air.slots += step.slots_ab + step.slots_ba
                 air.traffic_samples -= wait + grid.gap + (step.slots_ab + step.slots_ba) * grid.slot
+                air.owe_rewrites(step.rewrites * self._stations.rewrites_beams)
+        if owed := air.take_rewrite_samples():
+            period = period._replace(idle=min(period.idle + owed, frames.MOST_IDLE))
+            air.traffic_samples -= owed
         if self._control_beams:
             planned.control = self._control_beams
             period = period._replace(control_beam=leader.number(planned.control))

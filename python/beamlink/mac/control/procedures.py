@@ -49,6 +49,7 @@ class Step:
         }
         self.slots_ba, self.slots_ab = (n and References(n).total for n in self._counts.values())
         self.fresh_fading = any(probe.fresh_fading for probe in probes)
+        self.rewrites = sum(probe.rewrites for probe in probes)
         self.period: int | None = None  # that it is planned in
         self._tries = 0
         # Once this station has all that it is to receive.

@@ -39,6 +39,7 @@ class Pipe:
         (transmitter, tx), (receiver, rx) = ends if direction == "forward" else ends[::-1]
         command.tx_weights = transmitter.for_transmitting(tx)
         command.rx_weights = receiver.for_receiving(rx)
+        air.time += air.schedule.switch_samples + air.take_rewrite_samples()
         silence = self.place(direction, command)
         command.time = self.start_of(command)
         air.time = command.time + command.count * command.length + silence
@@ -96,6 +97,8 @@ class Pipe:
         if sounding.fresh_fading:
             air.time += air.schedule.sounding_gap_samples or 0
             air.wait_for_span()
+        if self.side.rewrites_beams:
+            air.owe_rewrites(sounding.rewrites)
         forward = sounding.heard_at == "rx" or air.schedule.feedback
         if forward and sounding.heard_at == "tx":
             # B received A's sweep, and feeds back the vector that it makes of it.

@@ -162,7 +162,7 @@ class Synchroniser:
             phases = slot_phases(taps * found)
             if slots > _MARK_SLOTS:
                 turn = np.polyfit(np.arange(slots), phases, 1)[0]
-                clocks.frequency += turn / (2 * np.pi * self._format.slot_samples())
+                clocks.frequency += turn / (2 * np.pi * self._air.slot_samples)
             response = np.exp(-1j * phases) @ (taps * found)
             # Among paths of like strength the peak may hop, so the whole shape tells the drift.
             if before and (shift := shift_between(before.response, response)) is not None:

@@ -27,9 +27,14 @@ class Calibrator:
         perform: Callable[[str], Pending[Any]],
     ) -> None:
         self._air, self._ports, self._perform = air, ports, perform
-        free = all(stations.array(end).constraint.free for end in ENDS)
-        self._can_verify = free and not air.schedule.feedback and not radios.reciprocal
-        self._may_calibrate = radios.settings.calibration.lower() != "off" and not radios.reciprocal
+        limits = [stations.array(end).constraint for end in ENDS]
+        # A read-only table holds its maker's calibration, and takes no other.
+        has_use = not (radios.reciprocal or all(each.read_only for each in limits))
+        self._may_calibrate = has_use and radios.settings.calibration.lower() != "off"
+        # With all elements on, a check is too long to spend on chains that will not be corrected.
+        checks = self._may_calibrate or all(each.free for each in limits)
+        self._can_verify = has_use and checks and not air.schedule.feedback
+        self._stored = max(len(e.stored) if e.stored is not None and not e.read_only else 0 for e in limits)
         self._must_calibrate = self._may_calibrate and radios.calibration is None
         self._trainings, self._chains_changed = 0, False
 
@@ -49,6 +54,7 @@ class Calibrator:
             factors |= {"b_send": made.b.send, "b_hear": made.b.hear}
             facts = {"knows_directions": made.knows_directions, "error_deg": made.error_deg}
             self._ports.event("calibrated", time=self._air.time, **facts, **factors)
+            self._air.owe_rewrites(2 * self._stored)
             yield from self._verify()
             self._must_calibrate = False
 

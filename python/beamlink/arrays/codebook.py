@@ -1,0 +1,136 @@
+"""The beams that a beamformer stores: made for its array, or read from a file."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError, SettingError
+from ..files import FilePath
+from ..shapes import Complexes, Reals, unit
+from ..tables import Table, read_table
+from .constraint import Constraint
+
+MOST_BEAMS = 1024
+USUAL_SPARE = 40
+# One check measures the known beams and the new ones in one burst.
+LEAST_SPARE = 16
+WIDE_BEAMS = 2
+# A beam with less of its amplitude outside the span of the others would mostly add noise.
+_INDEPENDENT = 0.2
+_COLUMNS = ("beam", "element", "phase_deg", "gain_db")
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook(Constraint):
+    """An array's constraint when its chip switches among stored beams. Array.storing() makes one.
+
+    `beams` are unit rows of what the elements' signals are multiplied by, in either direction.
+    `spare` further entries can be rewritten; with none, the whole table is read-only.
+    """
+
+    beams: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))
+    spare: int = 0
+    receives: bool = False  # B's weights are the conjugates, as y = wᴴ x
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, limits: Constraint, beams: Complexes, spare: int) -> "Codebook":
+        if 0 < spare < LEAST_SPARE or spare < 0:
+            raise SettingError("spare_beams", f"is {spare}; it must be 0, or at least {LEAST_SPARE}")
+        if limits.probes != "auto":
+            raise SettingError("weights.probes", "cannot go with a codebook, whose beams are the probes")
+        plain = Constraint(**{key.name: getattr(limits, key.name) for key in fields(Constraint)})
+        beams = beams * plain.live(beams.shape[1])
+        if not np.all(np.isfinite(beams)) or not np.all(beams.any(axis=1)):
+            raise InputError("each stored beam must be finite, and use a live element")
+        beams, formed = unit(beams), plain.nearest(beams)
+        if (fits := np.abs(np.sum(formed.conj() * beams, axis=1))).min() < 0.9995:
+            raise InputError(
+                f"stored beam {np.argmin(fits)}, counted from 0, has weights that the array's "
+                "phase shifters and attenuators cannot form"
+            )
+        return cls(**vars(plain), beams=formed, spare=spare)
+
+    @cached_property
+    def stored(self) -> Complexes:
+        return self.beams.conj() if self.receives else self.beams
+
+    @property
+    def read_only(self) -> bool:
+        return not self.spare
+
+    @property
+    def free(self) -> bool:
+        return super().free and not self.read_only
+
+    def nearest(self, wanted: Complexes) -> Complexes:
+        if self.spare:
+            return super().nearest(wanted)
+        return self.stored[np.argmax(np.abs(wanted @ self.stored.conj().T), axis=-1)]
+
+    def probe_weights(self, size: int) -> Complexes:
+        """As few stored beams as span them all. They need not be orthogonal."""
+        return self.stored[self._spanning]
+
+    @cached_property
+    def _spanning(self) -> list[int]:
+        rest, chosen = self.beams, []
+        while (sizes := np.linalg.norm(rest, axis=1).round(9)).max() > _INDEPENDENT:
+            chosen.append(int(np.argmax(sizes)))
+            new = unit(rest[chosen[-1]])
+            rest = rest - np.outer(rest @ new.conj(), new)
+        return sorted(chosen)
+
+
+def breadths(beams: Complexes, manifold: Complexes) -> Reals:
+    """The gain that each beam has toward nine directions in ten, as a share of the array's."""
+    some = manifold[:: -(-len(manifold) // 2048)]
+    return np.percentile(np.abs(beams @ some.T) ** 2, 10, axis=1).round(9)
+
+
+def spread_beams(count: int, manifold: Complexes, limits: Constraint, is_line: bool) -> Complexes:
+    """Steered evenly. If there are enough to span the array besides, the first two are wide."""
+    size = manifold.shape[1]
+    wide = WIDE_BEAMS if count >= limits.live(size).sum() + WIDE_BEAMS else 0
+    rates = np.linspace(0.1, 2, 96)[:, None]
+    chirps = limits.nearest(np.exp(1j * np.pi * rates * np.arange(size) ** 2 / size))
+    chirps = chirps[np.sort(np.unique(breadths(chirps, manifold), return_index=True)[1])]
+    widest = np.resize(np.argsort(-breadths(chirps, manifold), kind="stable"), wide)
+    if is_line:
+        aims = ((np.arange(count - wide) + 0.5) * len(manifold) / (count - wide)).astype(int).tolist()
+    else:
+        aims, likeness = [0], np.zeros(len(manifold))
+        while len(aims) < count - wide:
+            likeness = np.maximum(likeness, np.abs(manifold @ manifold[aims[-1]].conj()).round(9))
+            aims.append(int(np.argmin(likeness)))
+    return np.vstack([chirps[widest], limits.nearest(manifold[aims].conj())])
+
+
+def read_codebook(path: FilePath, elements: int) -> Complexes:
+    """[beams, elements], in the order of their numbers. docs/analogue-arrays.md has the layouts."""
+    table = read_table(path, _COLUMNS)
+    beams = table.numbers("weights", complex) if "weights" in table else _from_rows(table)
+    if beams.ndim != 2 or beams.shape[1] != elements or not 1 <= len(beams) <= MOST_BEAMS:
+        raise InputError(
+            f"{path} holds weights of shape {beams.shape}; the array needs 1 to {MOST_BEAMS} "
+            f"beams of {elements} elements"
+        )
+    return beams
+
+
+def _from_rows(table: Table) -> Complexes:
+    beam, element, phases = (np.ravel(table.numbers(name)) for name in _COLUMNS[:3])
+    gains_db = np.ravel(table.numbers("gain_db", default=0.0))
+    if not len(beam) == len(element) == len(phases) or len(gains_db) not in (1, len(beam)):
+        raise InputError(f"{table.path}: {', '.join(_COLUMNS)} must be of one length")
+    (beams, row), (elements, column) = (np.unique(x, return_inverse=True) for x in (beam, element))
+    cells = row * len(elements) + column
+    if not len(cells) == len(np.unique(cells)) == len(beams) * len(elements):
+        raise InputError(f"{table.path} must have one row for each element of each beam")
+    if np.any(np.diff(beams) != 1):
+        raise InputError(f"{table.path} must number its beams with no gap, as the chip does")
+    weights = np.zeros(len(cells), complex)
+    weights[cells] = 10 ** (np.clip(gains_db, -400, 400) / 20) * np.exp(1j * np.radians(phases))
+    return weights.reshape(len(beams), len(elements))
