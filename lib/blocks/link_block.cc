@@ -244,10 +244,12 @@ int link_block::wait_for_news()
 {
     if (d_abandoned)
         return WORK_DONE;
+    // A thread that is interrupted within work leaves its buffers marked as in use, for ever.
+    const boost::this_thread::disable_interruption uninterrupted;
     gr::tpb_detail& state = detail()->d_tpb;
     gr::thread::scoped_lock lock(state.mutex);
     if (!state.input_changed)
-        state.input_cond.timed_wait(lock, boost::posix_time::milliseconds(100));
+        state.input_cond.timed_wait(lock, boost::posix_time::milliseconds(20));
     return 0;
 }
 

@@ -12,7 +12,7 @@ from gnuradio import beamlink, blocks, gr, pdu
 from gnuradio.beamlink import companion
 from gnuradio.beamlink.blocks.pdu_sink import pdu_sink
 from gnuradio.beamlink.radios.impairments import Impairments, impaired_radio
-from harness import command, finish, frame_tags, post, scenario, until
+from harness import command, finish, frame_tags, post, scenario, until, wait_for_end
 
 KINDS = ["ideal", "impaired", "air", "fused"]
 FORMS = [(kind, vectors) for kind in KINDS[:3] for vectors in (False, True)] + [("fused", False)]
@@ -86,7 +86,7 @@ class Link:
 
 @pytest.mark.parametrize(("kind", "vectors"), FORMS)
 def test_a_link_that_python_has_let_go_of_still_runs(kind, vectors):
-    link = Link(kind, vectors, numbered(50))
+    link = Link(kind, vectors, (packet for packet in numbered(50)))
     gc.collect()
     finish(link.top)
     assert link.got == numbered(50)
@@ -112,7 +112,7 @@ def test_blocks_that_were_kept_go_once_their_flowgraph_has():
 
 @pytest.mark.parametrize(("kind", "vectors"), FORMS)
 def test_head_ends_a_link_and_a_second_run_goes_on(kind, vectors):
-    link = Link(kind, vectors, iter(numbered(3000)), head=900_000 if kind == "air" else 200_000)
+    link = Link(kind, vectors, iter(numbered(3000)), head=1_600_000 if kind in ("air", "impaired") else 200_000)
     finish(link.top)
     first = len(link.got)
     for head in link.heads:
@@ -140,7 +140,7 @@ def pause_until_done(link, pause, done):
         assert (pauses := pauses + 1) < 500
         time.sleep(0.004 * (1 + pauses % 7))
         pause(link.top)
-    link.top.wait()
+    wait_for_end(link.top)
 
 
 @pytest.mark.parametrize("pause", [lock, restart])

@@ -21,7 +21,11 @@ def shortfall_db(tmp_path, seed=0, **changes):
     chosen = scenario(interferers=[interferer], seed=seed, **{"schedule.frames": 60} | changes)
     report = beamlink.run_link(chosen, channel=channel, measurements=tmp_path / "m.npz")
     saved = np.load(tmp_path / "m.npz")
-    tx, rx, taps = saved["tx_weights"][-1], saved["rx_weights"][-1], paper_matrices(GAINS, TX, RX, 8, 8)
+    tx, rx, taps = (
+        saved["tx_weights"][-1],
+        saved["rx_weights"][-1],
+        paper_matrices(GAINS, TX, RX, 8, 8),
+    )
     jammer = arrival(AZIMUTH_DEG, 8)
     covariance = 100 * np.outer(jammer, jammer.conj()) + 0.1 * np.eye(8)
     sinr = np.sum(np.abs(rx.conj() @ taps @ tx) ** 2) / (rx.conj() @ covariance @ rx).real
@@ -56,7 +60,9 @@ def test_without_nulling_the_link_is_far_worse_and_says_so(tmp_path):
 
 def test_nulling_costs_nothing_with_no_interferer():
     plain, nulling = (
-        beamlink.run_link(scenario(**{"schedule.frames": 20, "method.nulling": on, "form": "elements"}))
+        beamlink.run_link(
+            scenario(**{"schedule.frames": 20, "method.nulling": on, "form": "elements"})
+        )
         for on in (False, True)
     )
     assert nulling.gain_db == pytest.approx(plain.gain_db, abs=0.05)
@@ -75,11 +81,15 @@ def test_stations_in_two_processes_null_one_at_each_end(tmp_path_factory):
 def test_the_block_adds_a_plane_wave_of_the_users_stream(vectors):
     rng, top = np.random.default_rng(0), gr.top_block()
     x, own = gaussian(rng, 3, 2000), gaussian(rng, 2000)
-    block = beamlink.interferer(3, 25, power_db=6, waveform="stream", frequency=0.01, vector_stream=vectors)
+    block = beamlink.interferer(
+        3, 25, power_db=6, waveform="stream", frequency=0.01, vector_stream=vectors
+    )
     streams, sinks = [x.T.ravel()] if vectors else list(x), []
     for port, stream in enumerate(streams):
         sinks.append(blocks.vector_sink_c(3 if vectors else 1))
-        top.connect(blocks.vector_source_c(stream, False, 3 if vectors else 1), (block, port), sinks[-1])
+        top.connect(
+            blocks.vector_source_c(stream, False, 3 if vectors else 1), (block, port), sinks[-1]
+        )
     top.connect(blocks.vector_source_c(own), (block, len(streams)))
     finish(top)
     got = np.concatenate([np.reshape(sink.data(), (2000, -1)).T for sink in sinks])
@@ -97,7 +107,9 @@ def test_its_noise_has_its_power_however_the_stream_is_cut_up():
 
 def test_a_scenarios_file_of_samples_counts_from_its_folder_and_a_bad_one_is_refused(tmp_path):
     gaussian(np.random.default_rng(0), 999).astype(np.complex64).tofile(tmp_path / "own.cfile")
-    (tmp_path / "s.yaml").write_text("interferers: [{waveform: own.cfile}]\nmethod: {nulling: true}")
+    (tmp_path / "s.yaml").write_text(
+        "interferers: [{waveform: own.cfile}]\nmethod: {nulling: true}"
+    )
     assert command("link", tmp_path / "s.yaml", "--frames", 5).returncode == 0
     (tmp_path / "own.cfile").write_text("1,2,3")
     assert_refused(command("link", tmp_path / "s.yaml"), "must hold complex64 samples")

@@ -30,7 +30,11 @@ def carry_ip(hosts, *more):
     result = hosts.iperf("-t", 3)()
     assert "error" not in result and result["end"]["sum_received"]["bytes"] > 20_000
     a, b = hosts.reports().values()
-    assert (a["error"], a["side_channel_bytes"], b["datagrams"]["malformed"]) == ("interrupted", 0, 0)
+    assert (a["error"], a["side_channel_bytes"], b["datagrams"]["malformed"]) == (
+        "interrupted",
+        0,
+        0,
+    )
     assert 0 < b["datagrams"]["received"] <= a["datagrams"]["sent"] <= a["datagrams"]["offered"]
 
 
@@ -180,7 +184,8 @@ def test_two_stations_pipes_stream(folder):
         a, b = (
             hosts.enter_context(
                 subprocess.Popen(
-                    ["beamlink", "station", name, *map(str, LINK), *hosts.radio[name], flag, "-"], **PIPES
+                    ["beamlink", "station", name, *map(str, LINK), *hosts.radio[name], flag, "-"],
+                    **PIPES,
                 )
             )
             for name, flag in (("a", "--send"), ("b", "--receive"))
@@ -191,7 +196,9 @@ def test_two_stations_pipes_stream(folder):
 
 
 def test_a_link_in_real_time_takes_its_air_time_or_says_that_it_cannot():
-    held = json.loads(command("link", "--rate", "1M", "--frames", 400, "--real-time", "--json").stdout)
+    held = json.loads(
+        command("link", "--rate", "1M", "--frames", 400, "--real-time", "--json").stdout
+    )
     assert held["seconds"] > 0.98 * held["air_seconds"] > 0.3
     late = command("link", "--impairments", "all", "--frames", 1500, "--real-time", "--json")
     assert "% of real time" in late.stderr

@@ -59,7 +59,9 @@ def test_the_measurements_have_the_true_channel_and_the_weights_of_each_beam(tmp
     beamlink.run_link(chosen, channel=channel, **files)
     saved, true = np.load(tmp_path / "m.npz"), np.zeros((2, 4, 65), complex)
     for gain, delay, tx, rx in zip(gains, (0, 3), *omegas, strict=True):
-        true[..., delay] = gain * np.exp(1j * np.pi * np.subtract.outer(rx * np.arange(2), tx * np.arange(4)))
+        true[..., delay] = gain * np.exp(
+            1j * np.pi * np.subtract.outer(rx * np.arange(2), tx * np.arange(4))
+        )
     assert saved["cir"].shape == (4, 2, 4, 65) and np.abs(saved["cir"] - true).max() < 0.02
     behind = np.einsum("br,rtk,bt->bk", saved["rx_weights"].conj(), true, saved["tx_weights"])
     assert np.abs(saved["taps"] - behind).max() < 0.02
@@ -74,7 +76,9 @@ def test_what_was_measured_plays_back(tmp_path, words):
     channel = beamlink.paper_channel(tx=4, rx=4, seed=5)
     # A file's channel is scaled to a power of 1.
     power_db = 10 * np.log10(np.sum(np.abs(channel.gains_at(0)) ** 2))
-    assert again["gain_db"] + power_db == pytest.approx(first.get("trial", first)["gain_db"], abs=0.5)
+    assert again["gain_db"] + power_db == pytest.approx(
+        first.get("trial", first)["gain_db"], abs=0.5
+    )
 
 
 def test_a_station_alone_traces_what_it_sent_and_what_it_found(tmp_path_factory):
@@ -86,14 +90,18 @@ def test_a_station_alone_traces_what_it_sent_and_what_it_found(tmp_path_factory)
         )
         hosts.reports(interrupt=False)
     a, b = ([row for row in rows_of(folder / f"{n}.csv") if row["crc"] == "1"] for n in "ab")
-    assert len(a) > 40 and [(r["frame"], r["mcs"]) for r in a] == [(r["frame"], r["mcs"]) for r in b]
+    assert len(a) > 40 and [(r["frame"], r["mcs"]) for r in a] == [
+        (r["frame"], r["mcs"]) for r in b
+    ]
     assert column(a, "time_s") == pytest.approx(column(b, "time_s"), abs=1e-4)
     assert np.mean(column(a, "sinr_db")) == pytest.approx(-np.mean(column(b, "evm_db")), abs=1.5)
     assert np.load(folder / "b.npz")["cir"].shape[1:3] == (2, 2)
 
 
 def test_a_link_that_fails_keeps_its_trace_and_a_wrong_name_is_refused(tmp_path):
-    assert command("link", "--snr", -40, "--frames", 9, "--trace", tmp_path / "t.csv").returncode == 1
+    assert (
+        command("link", "--snr", -40, "--frames", 9, "--trace", tmp_path / "t.csv").returncode == 1
+    )
     assert [row["crc"] for row in rows_of(tmp_path / "t.csv")] == ["0"] * 9
     assert_refused(command("link", "--measurements", tmp_path / "m.csv"), "must end in .npz")
 
@@ -118,7 +126,8 @@ def test_the_chosen_metadata_crosses_and_the_rest_does_not():
         (unpack, "out", inbox, "in"),
     ):
         top.msg_connect(source, out, sink, port)
-    post(pack, "in", ({"id": 7, "name": "Zoë =1", "secret": 1, "odd": 1j}, b"data"))
+    facts, data = beamlink.to_message({"id": 7, "name": "Zoë =1", "secret": 1}), pmt.init_u8vector(4, list(b"data"))
+    post(pack, "in", pmt.cons(pmt.dict_add(facts, pmt.intern("odd"), pmt.from_complex(1j)), data))
     post(pack, "in", (None, b""))
     post(pack, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     finish(top)

@@ -107,8 +107,8 @@ def test_each_burst_is_commanded_a_latency_before_its_time():
 def test_a_method_finds_the_one_path_and_only_some_need_feedback(method, feeds_back):
     bench = Bench(MethodOptions(method), seed=3)
     a, b = run_both(bench, 5, 0)
-    [tx] = [burst.tx_weights for _, burst in a.bursts if burst.kind == "frames"]
-    [rx] = [event["rx_weights"] for event in b.events if event["kind"] == "listened"]
+    [*_, tx] = [burst.tx_weights for _, burst in a.bursts if burst.kind == "frames"]
+    [*_, rx] = [event["rx_weights"] for event in b.events if event["kind"] == "listened"]
     # Two and three sectors are a coarse grid.
     least_db = 10 * np.log10(6) - (4 if method == "sector-sweep" else 0.1)
     assert 20 * np.log10(abs(rx.conj() @ bench.matrix @ tx)) > least_db

@@ -14,21 +14,22 @@ _SYSTEM = pmt.intern("system")
 class Kept:
     """A flowgraph holds a Python block's C++ half alone, and crashes if the other is collected.
 
-    So a block that Python lets go of stays here, until its flowgraph has gone too.
+    So a block stays here from its first connection. It goes as a later block is made, once its
+    flowgraph has gone.
     """
 
-    _orphans: dict[int, Any] = {}
-    _is_in_a_flowgraph = staticmethod(_native.is_in_a_flowgraph)
+    _connected: dict[int, Any] = {}
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
-        for key, block in list(cls._orphans.items()):
-            if not cls._is_in_a_flowgraph(block.gateway):
-                cls._orphans.pop(key, None)
+        for key, block in list(cls._connected.items()):
+            if not _native.is_in_a_flowgraph(block.gateway):
+                cls._connected.pop(key, None)
         return super().__new__(cls)
 
-    def __del__(self) -> None:
-        if (gateway := vars(self).get("gateway")) and self._is_in_a_flowgraph(gateway):
-            self._orphans[id(self)] = self
+    def to_basic_block(self) -> Any:
+        held = super().to_basic_block()  # type: ignore[misc]
+        self._connected[id(self)] = self
+        return held
 
 
 class message_block(Kept, gr.basic_block):
