@@ -42,11 +42,17 @@ def calibration() -> None:
             real = links(30, TWO_BITS, snr_db=snr_db, impairments="all", **changes)
             short = [a.gain_db - b.gain_db for a, b in zip(ideal, real, strict=True)]
             error = 1.96 * np.std(short, ddof=1) / len(short) ** 0.5
-            print(f"  {name}: {np.mean(short):.2f} ± {error:.2f} dB short; {failures(real)}", flush=True)
+            print(
+                f"  {name}: {np.mean(short):.2f} ± {error:.2f} dB short; {failures(real)}",
+                flush=True,
+            )
 
 
 def panels() -> None:
-    for name, channel in {"static": {}, "Doppler": {"fading": "doppler", "doppler_hz": 200}}.items():
+    for name, channel in {
+        "static": {},
+        "Doppler": {"fading": "doppler", "doppler_hz": 200},
+    }.items():
         for method in ("auto", "ievd"):
             reports = links(5, "16x16", 2000, snr_db=-10, method=method, channel=channel)
             slots = max(report.training_slots for report in reports)

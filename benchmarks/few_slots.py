@@ -55,7 +55,10 @@ def measure(cases: list[Case], method: str, snr_db: float) -> tuple[float, float
 
 
 def row(name: str, cases: list[Case]) -> None:
-    cells = ("{:.2f} dB, at worst {:.1f}; {:.1f} slots".format(*measure(cases, "few-slots", snr_db)) for snr_db in (0, -10))
+    cells = (
+        "{:.2f} dB, at worst {:.1f}; {:.1f} slots".format(*measure(cases, "few-slots", snr_db))
+        for snr_db in (0, -10)
+    )
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -68,7 +71,10 @@ def paper() -> None:
 def rooms() -> None:
     for shape in SHAPES:
         for room in ROOMS:
-            row(f"{shape}, {room}", list(room_cases(build(shape), room, ROOT.parent / "shared/data")))
+            row(
+                f"{shape}, {room}",
+                list(room_cases(build(shape), room, ROOT.parent / "shared/data")),
+            )
 
 
 def plot() -> None:

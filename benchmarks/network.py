@@ -40,7 +40,9 @@ def measure(folder: str, usrp: bool) -> None:
         hosts.start(["--send", f"{folder}/data"], ["--receive", os.devnull])
         report = hosts.reports(interrupt=False)["a"]
     file_bps = 8 * report["bytes_delivered"] / (report["air_seconds"] - report["link_up_s"])
-    print(f"  TCP {tcp_bps / 1e6:.2f} of the file's {file_bps / 1e6:.2f} Mbit/s: {tcp_bps / file_bps:.0%}")
+    print(
+        f"  TCP {tcp_bps / 1e6:.2f} of the file's {file_bps / 1e6:.2f} Mbit/s: {tcp_bps / file_bps:.0%}"
+    )
 
 
 def emulator(folder: str) -> None:
@@ -63,7 +65,12 @@ def overload(folder: str) -> None:
         for minute in range(1, 11):
             time.sleep(60)
             every = hosts.stations | {"emulator": hosts.emulator}
-            print(f"  minute {minute}:", {n: resident_mb(p.pid) for n, p in every.items()}, "MB", flush=True)
+            print(
+                f"  minute {minute}:",
+                {n: resident_mb(p.pid) for n, p in every.items()},
+                "MB",
+                flush=True,
+            )
         print("  datagrams:", hosts.reports()["a"]["datagrams"])
 
 

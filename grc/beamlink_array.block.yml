@@ -14,12 +14,16 @@ parameters:
         fields:
         - elements spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
+          codebook spare_beams
         - rows columns spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
+          codebook spare_beams
         - positions pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
+          codebook spare_beams
         - file offsets pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
+          codebook spare_beams
 -   id: elements
     label: Elements
     dtype: int
@@ -114,6 +118,17 @@ parameters:
     default: auto
     options: [auto, identity, dft, hadamard]
     hide: part
+-   id: codebook
+    label: Stored beams
+    category: Hardware
+    dtype: string
+    hide: ${ 'none' if codebook else 'part' }
+-   id: spare_beams
+    label: Rewritable beams
+    category: Hardware
+    dtype: int
+    default: '40'
+    hide: ${ 'none' if codebook else 'all' }
 -   id: level
     label: Level
     category: File
@@ -158,6 +173,6 @@ documentation: |-
 
     An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, and which of its frequencies.
 
-    The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit.
+    The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit. Stored beams is a count or a file; with 0 rewritable beams the array forms those alone.
 
 file_format: 1

@@ -12,16 +12,16 @@ parameters:
     option_labels: [Paper, Path list, Ray file, Room, 3GPP CDL]
     option_attributes:
         fields:
-        - tx rx seed rate_hz fading coherence_samples doppler_hz blockers paths angles
+        - tx rx seed rate_hz fading coherence_samples doppler_hz blockers paths angles squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers gains delays_samples
           omega_tx omega_rx
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers rays link array_pair
           array_counts step play step_s carrier_hz delays normalise axes tap_spacing_s band_hz
-          variable
+          variable squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers size_m tx_m rx_m
-          tx_end_m rx_end_m walk_s reflections wall_loss_db carrier_hz delays normalise
+          tx_end_m rx_end_m walk_s reflections wall_loss_db carrier_hz delays normalise squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers cdl delay_spread_s
-          velocity_mps carrier_hz delays
+          velocity_mps carrier_hz delays squint
 -   id: tx
     label: Array at A
     dtype: raw
@@ -232,6 +232,11 @@ parameters:
     category: Measured
     dtype: string
     hide: ${ 'part' if model == 'file' else 'all' }
+-   id: squint
+    label: Beam squint
+    dtype: bool
+    default: 'False'
+    hide: ${ 'all' if model == 'list' else 'none' if squint else 'part' }
 
 value: ${ companion.channel(model, companion.picked(locals(), model.fields)) }
 

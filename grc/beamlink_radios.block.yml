@@ -16,7 +16,7 @@ parameters:
           turnaround_samples seed preset carrier_offset clock_ppm phase_noise_deg
           start_offset_samples chain_gain_db chain_phase_deg dc_db image_db clip_db deaf_samples
         - calibration tx_toward_deg rx_toward_deg search_samples search_frequency
-          turnaround_samples rate_hz lead_s
+          turnaround_samples rate_hz lead_s beamformer_a beamformer_b gpio_bank
 -   id: rate_hz
     label: Symbol rate (Hz)
     dtype: real
@@ -134,6 +134,23 @@ parameters:
     dtype: real
     default: '0.03'
     hide: ${ 'part' if kind == 'usrp' else 'all' }
+-   id: beamformer_a
+    label: Beamformer at A
+    category: Beamformers
+    dtype: string
+    options: ['', index-pins, step-pins, adar1000, tmytek]
+    hide: ${ 'all' if kind != 'usrp' else 'none' if beamformer_a else 'part' }
+-   id: beamformer_b
+    label: Beamformer at B
+    category: Beamformers
+    dtype: string
+    options: ['', index-pins, step-pins, adar1000, tmytek]
+    hide: ${ 'all' if kind != 'usrp' else 'none' if beamformer_b else 'part' }
+-   id: gpio_bank
+    label: GPIO bank
+    category: Beamformers
+    dtype: string
+    hide: ${ 'part' if kind == 'usrp' else 'all' }
 
 value: ${ companion.radios(kind, companion.picked(locals(), kind.fields)) }
 
@@ -157,7 +174,7 @@ documentation: |-
     A variable that describes radios with their own clocks, carriers and chains. Give its ID to both stations, which then shape pulses, synchronise and calibrate.
 
     Emulated: set both Channel Emulators to 2 samples a symbol. On the Impairments tab, None is the preset's value.
-    USRPs: the devices run at twice the symbol rate. None of this has met real hardware.
+    USRPs: the devices run at twice the symbol rate. A Beamformer steers an analogue array through the GPIO pins; it needs the Station block, and an Array with stored beams, none of them rewritable. None of this has met real hardware.
 
     Calibration is start, for over the air at each start; off; or the path of a file that Station A or `beamlink calibrate` saved. Methods that work from angles also need the direction of the strongest path at each end.
 

@@ -101,7 +101,7 @@ inputs:
     hide: ${ data != 'port' }
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else companion.elements(array_a if role == 'a' else array_b) }
+    multiplicity: ${ 1 if vector_stream else companion.chains(radios, role, array_a if role == 'a' else array_b) }
     vlen: ${ companion.elements(array_a if role == 'a' else array_b) if vector_stream else 1 }
 
 outputs:
@@ -116,7 +116,7 @@ outputs:
     optional: true
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else companion.elements(array_a if role == 'a' else array_b) }
+    multiplicity: ${ 1 if vector_stream else companion.chains(radios, role, array_a if role == 'a' else array_b) }
     vlen: ${ companion.elements(array_a if role == 'a' else array_b) if vector_stream else 1 }
 
 asserts:
@@ -179,6 +179,6 @@ documentation: |-
 
     PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as the link has room. The link ends when both stations' data has.
 
-    Radios is None for faultless ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Run them at twice the symbol rate, and set the sink's TSB tag name to frame_length. There, either station may start first, or start again.
+    Radios is None for faultless ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Run them at twice the symbol rate, and set the sink's TSB tag name to frame_length. There, either station may start first, or start again. With a Beamformer in the Radio Settings it has one stream each way, and steers its array through the source's GPIO pins.
 
 file_format: 1

@@ -12,6 +12,7 @@ add_library(beamlink-soft-usrp SHARED
     radiation.cc
     receiver.cc
     shared_memory.cc
+    steering.cc
     streamers.cc
     transmitter.cc)
 target_include_directories(beamlink-soft-usrp PUBLIC ${PROJECT_SOURCE_DIR}/lib)

@@ -7,9 +7,9 @@
 namespace gr::beamlink::soft_usrp
 {
 
-//! It is followed by each side's radiation, and then by the channel's image.
+//! It is followed by each side's radiation, each side's steering, and by the channel's image.
 struct alignas(64) air::header {
-    static constexpr uint64_t this_layout = 0x6265616d'00000001;
+    static constexpr uint64_t this_layout = 0x6265616d'00000002;
 
     std::atomic<uint64_t> layout; //!< 0 until the rest is written
     air_clock clock;
@@ -43,9 +43,10 @@ radio::radio(air& medium, size_t side, options given)
       tx(chosen, clock, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
          elements, tx_chains, counts),
       rx(chosen, clock, medium.model, side == 0, medium.sigma(), medium.seed(),
-         kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side), rx_chains,
-         counts)
+         kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side),
+         medium.steering_of(1 - side), medium.steering_of(side), rx_chains, counts)
 {
+    medium.steering_of(side).switch_on();
     set_time_source(chosen.time_source);
     publish();
 }
@@ -157,7 +158,8 @@ air::sptr air::make(channel_model::sptr model, const fading& fade, double rate_h
                                      " MB; make it larger, or lower the rate");
         ring = size_t(std::clamp(seconds * rate_hz, least_ring_samples, most_ring_samples));
         image_offset = sizeof(header) + radiation::bytes(model->nt(), ring) +
-                       radiation::bytes(model->nr(), ring);
+                       radiation::bytes(model->nr(), ring) + steering::bytes(model->nt()) +
+                       steering::bytes(model->nr());
         memory = name.empty() ? shared_memory::anonymous(image_offset)
                               : shared_memory::host(name, image_offset + image.size());
     }
@@ -219,6 +221,14 @@ radiation air::radiation_of(size_t side) const
     const size_t ring = head().ring_samples;
     return {d_memory->data() + sizeof(header) + side * radiation::bytes(elements(0), ring),
             elements(side), ring};
+}
+
+steering air::steering_of(size_t side) const
+{
+    size_t offset = sizeof(header) + side * steering::bytes(elements(0));
+    for (size_t each : {0, 1})
+        offset += radiation::bytes(elements(each), head().ring_samples);
+    return {d_memory->data() + offset, elements(side)};
 }
 
 } // namespace gr::beamlink::soft_usrp

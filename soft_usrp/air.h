@@ -80,6 +80,7 @@ public:
     size_t elements(size_t side) const { return side == 0 ? model->nt() : model->nr(); }
     beacon& beacon_of(size_t side) const;
     radiation radiation_of(size_t side) const;
+    steering steering_of(size_t side) const;
     float sigma() const;
     uint64_t seed() const;
 

@@ -31,6 +31,7 @@ static py::dict truth(air& medium, size_t side)
     const counters& c = r->counts;
     const py::dict counts("bursts"_a = c.bursts, "late_bursts"_a = c.late_bursts,
                           "underflows"_a = c.underflows, "overflows"_a = c.overflows,
+                          "late_gpio"_a = c.late_gpio,
                           "clipped_tx_samples"_a = c.clipped_tx_samples,
                           "clipped_rx_samples"_a = c.clipped_rx_samples);
     return py::dict("tx_gains"_a = gains_of(r->tx_chains, now),
@@ -38,6 +39,29 @@ static py::dict truth(air& medium, size_t side)
                     "carrier_offset_hz"_a = r->carrier_offset_hz(),
                     "ahead_samples"_a = medium.beacon_of(side).clock_offset - channel_offset,
                     "gpio"_a = gpio, "counters"_a = counts);
+}
+
+//! The GPIO writes since the last call, each with the air's time at which it reaches the pins.
+static std::vector<std::pair<tick, uint32_t>> take_gpio(air& medium, size_t side)
+{
+    const auto r = medium.at(side);
+    if (!r)
+        throw std::invalid_argument("that software USRP has not been opened");
+    const std::lock_guard lock(r->mutex);
+    const auto& writes = r->gpio.writes;
+    const size_t unread = std::min(std::exchange(r->gpio.unread, 0), writes.size());
+    std::vector<std::pair<tick, uint32_t>> taken;
+    for (size_t i = writes.size() - unread; i < writes.size(); i++) {
+        const double own = writes[i].time_s * r->clock.rate_hz() - double(r->clock.offset());
+        taken.emplace_back(std::llround(own * r->clock.step()), writes[i].value);
+    }
+    return taken;
+}
+
+static void steer(air& medium, size_t side, tick time, bool transmits,
+                  const std::vector<cf>& weights)
+{
+    medium.steering_of(side).add(time, transmits, weights);
 }
 
 PYBIND11_MODULE(_soft_usrp, m)
@@ -50,5 +74,7 @@ PYBIND11_MODULE(_soft_usrp, m)
         .def("hosted", &air::hosted)
         .def("elements", &air::elements, "side"_a)
         .def("rate_hz", [](const air& medium) { return medium.clock.rate_hz(); })
+        .def("take_gpio", &take_gpio, "side"_a)
+        .def("steer", &steer, "side"_a, "time"_a, "transmits"_a, "weights"_a)
         .def("truth", &truth, "side"_a);
 }

@@ -161,8 +161,11 @@ private:
         add(bank / "DDR", names(32, "INPUT"));
         const auto push = locked([this](uint32_t value) {
             radio& self = *d.self;
-            return self.gpio.push(value, self.command_time_s(), d_model.command_queue) -
-                   self.clock.now_s();
+            const double room_s =
+                self.gpio.push(value, self.command_time_s(), d_model.command_queue);
+            self.counts.late_gpio +=
+                self.command_s && self.gpio.writes.back().time_s > *self.command_s;
+            return room_s - self.clock.now_s();
         });
         _tree->create<uint32_t>(bank / "OUT")
             .set(0)

@@ -22,10 +22,12 @@ public:
         if (writes.size() == 65536)
             writes.pop_front();
         writes.push_back({std::max(time_s, writes.empty() ? 0 : writes.back().time_s), value});
+        unread++;
         return writes.size() > depth ? writes[writes.size() - 1 - depth].time_s : 0;
     }
 
     std::deque<write> writes; //!< each with the time at which it reaches the pins
+    size_t unread = 0;        //!< by the array that hangs on them
 };
 
 } // namespace gr::beamlink::soft_usrp

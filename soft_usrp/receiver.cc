@@ -12,9 +12,11 @@ namespace gr::beamlink::soft_usrp
 
 receiver::receiver(const options& chosen, const device_clock& clock, channel_model::sptr model,
                    bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
-                   const chains& through, counters& counts)
-    : d_chosen(chosen), d_clock(clock), d_far(far), d_stretches_seen(far.count()),
-      d_chains(through), d_counts(counts), d_memory(tick(kernels::memory_of(*model))),
+                   steering far_array, steering own_array, const chains& through,
+                   counters& counts)
+    : d_chosen(chosen), d_clock(clock), d_far(far), d_far_array(far_array),
+      d_own_array(own_array), d_stretches_seen(far.count()), d_chains(through),
+      d_counts(counts), d_memory(tick(kernels::memory_of(*model))),
       d_scratch(reverse ? model->nt() : model->nr(), piece), d_turns(1, piece), d_sigma(sigma),
       d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
       d_late_restart(chosen.late_restart, kernels::splitmix(fault_key, 0))
@@ -101,15 +103,21 @@ const kernels::planar& receiver::on_air(tick air_time, size_t& n, const rx_scene
         }
         return d_scratch;
     }
+    n = std::min(n, piece);
     d_channel->seek(std::max<tick>(air_time + scene.channel_offset, 0));
     n = std::min(n, d_channel->room());
     kernels::row in[channel_model::max_elements];
     for (size_t k = 0; k < d_channel->inputs(); k++)
         in[k] = d_channel->input(k);
     d_far.read(air_time, n, in);
+    if (d_far_array.in_use())
+        d_far_array.split(air_time, n, in);
     d_channel->commit(n);
     d_channel->run();
-    return d_channel->output();
+    if (!d_own_array.in_use())
+        return d_channel->output();
+    d_own_array.combine(air_time, n, d_channel->output(), d_scratch[0]);
+    return d_scratch;
 }
 
 const kernels::planar& receiver::at_own_rate(size_t& n, const rx_scene& scene)

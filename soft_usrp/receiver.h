@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/channel/propagator.h"
+#include "steering.h"
 #include "transmitter.h"
 #include <utility>
 
@@ -19,7 +20,7 @@ class receiver
 public:
     receiver(const options& chosen, const device_clock& clock, channel_model::sptr model,
              bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
-             const chains& through, counters& counts);
+             steering far_array, steering own_array, const chains& through, counters& counts);
     ~receiver();
 
     //! A start whose time has passed is reported and not carried out.
@@ -55,6 +56,7 @@ private:
     const options& d_chosen;
     const device_clock& d_clock;
     radiation d_far;
+    steering d_far_array, d_own_array;
     uint64_t d_stretches_seen;
     const chains& d_chains;
     counters& d_counts;

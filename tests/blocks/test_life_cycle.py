@@ -112,7 +112,12 @@ def test_blocks_that_were_kept_go_once_their_flowgraph_has():
 
 @pytest.mark.parametrize(("kind", "vectors"), FORMS)
 def test_head_ends_a_link_and_a_second_run_goes_on(kind, vectors):
-    link = Link(kind, vectors, iter(numbered(3000)), head=1_600_000 if kind in ("air", "impaired") else 200_000)
+    link = Link(
+        kind,
+        vectors,
+        iter(numbered(3000)),
+        head=1_600_000 if kind in ("air", "impaired") else 200_000,
+    )
     finish(link.top)
     first = len(link.got)
     for head in link.heads:

@@ -70,8 +70,8 @@ def test_the_manuals_video_crosses_a_blocker_with_no_frame_lost(folder):
         time.sleep(1)
         hosts.run("a", *source)
         time.sleep(3)
-        player.terminate()
-        player.communicate()
+        player.kill()
+        player.wait()
         report = hosts.reports()["a"]
     assert report["tracking"]["switches"] > 0
     assert report["datagrams"]["sent"] == report["datagrams"]["offered"]

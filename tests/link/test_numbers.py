@@ -126,7 +126,10 @@ def test_the_chosen_metadata_crosses_and_the_rest_does_not():
         (unpack, "out", inbox, "in"),
     ):
         top.msg_connect(source, out, sink, port)
-    facts, data = beamlink.to_message({"id": 7, "name": "Zoë =1", "secret": 1}), pmt.init_u8vector(4, list(b"data"))
+    facts, data = (
+        beamlink.to_message({"id": 7, "name": "Zoë =1", "secret": 1}),
+        pmt.init_u8vector(4, list(b"data")),
+    )
     post(pack, "in", pmt.cons(pmt.dict_add(facts, pmt.intern("odd"), pmt.from_complex(1j)), data))
     post(pack, "in", (None, b""))
     post(pack, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -249,7 +249,8 @@ def test_shared_los_repeat_the_phases_between_chains():
 def test_the_gain_changes_while_the_station_itself_transmits():
     bench = open_bench("n320", "n320,carrier_ppm=1.9", snr_db=40, rx_gain_db=60, fixed_gain=False)
     port, told = bench.ports["b"], []
-    port.on_gain_change(lambda: told.append(True))
+    mac = mock.Mock(**{"loop.note_new_gain": lambda: told.append(True)})
+    port.serve(mac, mock.Mock(beamformers={}))
     with bench.running():
         ahead, start = bench._ahead("b", "a"), round(bench.ports["a"].now() + 0.5 * RATE)
         samples, done = bench.sinks["b"].capture(start + ahead, 200_000)

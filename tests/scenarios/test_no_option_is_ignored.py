@@ -33,17 +33,30 @@ VALUES = {
 TRIED_WITH = {
     "schedule.patience": {"snr_db": -40, "schedule.frames": 400},
     "frame.equaliser": {"method": "mpg"},
-    "frame.adapt_frame_bytes": {"channel.fading": "doppler", "channel.doppler_hz": 1e5, "schedule.frames": 400},
+    "method.track": {"method.name": "ievd"},
+    "schedule.run_frames": {"schedule.frames": 400},
+    "frame.adapt_frame_bytes": {
+        "channel.fading": "doppler",
+        "channel.doppler_hz": 1e5,
+        "schedule.frames": 400,
+    },
 }
 # Values that ask for what the link does anyway.
-AS_IT_IS = {"frame.adapt": False, "frame.equaliser": "mmse", "control.mode": "air", "form": "elements"}
+AS_IT_IS = {
+    "frame.adapt": False,
+    "frame.equaliser": "mmse",
+    "control.mode": "air",
+    "form": "elements",
+}
 
 
 def another_value(key, setting, option):
     if key in VALUES | AS_IT_IS:
         return (VALUES | AS_IT_IS)[key]
     if option.choices:
-        return next(c for c in reversed(list(option.choices())) if c != setting.default and c != "usrp")
+        return next(
+            c for c in reversed(list(option.choices())) if c != setting.default and c != "usrp"
+        )
     kind = setting.kind
     kind = kind if typing.get_origin(kind) is tuple else (typing.get_args(kind) or [kind])[0]
     if kind is bool:
@@ -58,11 +71,17 @@ def another_value(key, setting, option):
 
 @functools.cache
 def outcome(changes):
-    report = beamlink.run_link(beamlink.Scenario().updated(BASE).updated(json.loads(changes))).as_dict()
+    report = beamlink.run_link(
+        beamlink.Scenario().updated(BASE).updated(json.loads(changes))
+    ).as_dict()
     return report.pop("notes"), report | {"seconds": 0, "scenario": 0}
 
 
-@pytest.mark.parametrize(("key", "setting", "option"), walk(beamlink.Scenario), ids=lambda v: v if isinstance(v, str) else "")
+@pytest.mark.parametrize(
+    ("key", "setting", "option"),
+    walk(beamlink.Scenario),
+    ids=lambda v: v if isinstance(v, str) else "",
+)
 def test_an_option_has_an_effect_or_says_why_not(key, setting, option):
     if key == "radio":
         pytest.skip("the other radios have tests of their own")
@@ -73,7 +92,13 @@ def test_an_option_has_an_effect_or_says_why_not(key, setting, option):
         return
     is_noted = any(note.startswith(f"{flag_for(key, option)} has no effect") for note in notes)
     # Any impairment brings pulse shaping with it.
-    usual = outcome(json.dumps(base | {"impairments": "shaping"} if key.startswith("impairments.") and is_noted else base))[1]
+    usual = outcome(
+        json.dumps(
+            base | {"impairments": "shaping"}
+            if key.startswith("impairments.") and is_noted
+            else base
+        )
+    )[1]
     assert is_noted == (report == usual)
 
 
@@ -98,7 +123,20 @@ def test_the_command_warns_on_stderr_and_in_the_notes_and_still_runs(words, need
     ("words", "warned"),
     [
         (["sweep", "gain", "--trials", 10, "--workers", 1, "--pairs"], True),
-        (["sweep", "gain", "--trials", 10, "--workers", 1, "--pairs", "--method", "mpg,sector-sweep"], False),
+        (
+            [
+                "sweep",
+                "gain",
+                "--trials",
+                10,
+                "--workers",
+                1,
+                "--pairs",
+                "--method",
+                "mpg,sector-sweep",
+            ],
+            False,
+        ),
         (["rays", "--cdl", "a", "--wall-loss", 3], True),
         (["compare", "--method", "ievd,mpg", "--frames", 5, "--starts", 2], False),
         (["compare", "--method", "mpg", "--frames", 5, "--starts", 2], True),

@@ -95,6 +95,11 @@ def usrp_link(window):
     assert calibrations
 
 
+def analogue_array(window):
+    yield more_packets(window, 1)
+    assert window.station_b.controller.steering.counts["switches"] > 16
+
+
 def zmq_station(window):
     transfer, runs = window.station_a.controller.packets.transfer, []
     # The digest grows with each packet that station B has received as it was sent.

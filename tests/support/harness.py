@@ -77,8 +77,12 @@ def post(block, port, value):
 
 
 def finish(flowgraph, most_items=10_000_000):
-    """Runs to the end, and fails where a stalled flowgraph would hang."""
     flowgraph.start(most_items)
+    wait_for_end(flowgraph)
+
+
+def wait_for_end(flowgraph):
+    """Fails where a stalled flowgraph would hang."""
     waiter = threading.Thread(target=flowgraph.wait, daemon=True)
     waiter.start()
     waiter.join(int(os.environ.get("STALL", 120)))

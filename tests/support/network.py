@@ -37,7 +37,9 @@ class Hosts(contextlib.ExitStack):
             samples = f"ipc://{folder}/s"
             place = ["--listen", samples, "--control", f"ipc://{folder}/c"]
             self.radio = dict.fromkeys("ab", ("--emulator", samples))
-        self.emulator = self._start(namespace.isolated(self._beamlink("emulator", *place, *channel)))
+        self.emulator = self._start(
+            namespace.isolated(self._beamlink("emulator", *place, *channel))
+        )
         assert self.emulator.stdout.readline(), self.emulator.stderr.read()
 
     def start(self, a, b):
@@ -89,7 +91,9 @@ class Hosts(contextlib.ExitStack):
         def used():
             every = self.stations | {"emulator": self.emulator}
             stats = {n: Path(f"/proc/{p.pid}/stat").read_text().split() for n, p in every.items()}
-            return {n: (int(s[13]) + int(s[14])) / os.sysconf("SC_CLK_TCK") for n, s in stats.items()}
+            return {
+                n: (int(s[13]) + int(s[14])) / os.sysconf("SC_CLK_TCK") for n, s in stats.items()
+            }
 
         before = used()
         time.sleep(seconds)
@@ -106,5 +110,5 @@ class Hosts(contextlib.ExitStack):
     def _start(self, line):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         process = self.enter_context(subprocess.Popen(line, stdin=subprocess.DEVNULL, **pipes))
-        self.callback(process.terminate)
+        self.callback(process.kill if line[0] == "nsenter" else process.terminate)
         return process

@@ -127,7 +127,9 @@ class Array:
             beams = spread_beams(int(beams), self.manifold, self.constraint, is_line)
         rows = np.array(beams, complex)
         if rows.ndim != 2 or rows.shape[1] != self.size or not 1 <= len(rows) <= MOST_BEAMS:
-            raise InputError(f"stored beams have shape {rows.shape}; they must be [beams, {self.size}]")
+            raise InputError(
+                f"stored beams have shape {rows.shape}; they must be [beams, {self.size}]"
+            )
         return replace(self, constraint=Codebook.of(self.constraint, rows, spare))
 
     @property

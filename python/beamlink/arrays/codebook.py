@@ -33,14 +33,18 @@ class Codebook(Constraint):
     spare: int = 0
     receives: bool = False  # B's weights are the conjugates, as y = wᴴ x
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @classmethod
     def of(cls, limits: Constraint, beams: Complexes, spare: int) -> "Codebook":
         if 0 < spare < LEAST_SPARE or spare < 0:
-            raise SettingError("spare_beams", f"is {spare}; it must be 0, or at least {LEAST_SPARE}")
+            raise SettingError(
+                "spare_beams", f"is {spare}; it must be 0, or at least {LEAST_SPARE}"
+            )
         if limits.probes != "auto":
-            raise SettingError("weights.probes", "cannot go with a codebook, whose beams are the probes")
+            raise SettingError(
+                "weights.probes", "cannot go with a codebook, whose beams are the probes"
+            )
         plain = Constraint(**{key.name: getattr(limits, key.name) for key in fields(Constraint)})
         beams = beams * plain.live(beams.shape[1])
         if not np.all(np.isfinite(beams)) or not np.all(beams.any(axis=1)):
@@ -99,7 +103,9 @@ def spread_beams(count: int, manifold: Complexes, limits: Constraint, is_line: b
     chirps = chirps[np.sort(np.unique(breadths(chirps, manifold), return_index=True)[1])]
     widest = np.resize(np.argsort(-breadths(chirps, manifold), kind="stable"), wide)
     if is_line:
-        aims = ((np.arange(count - wide) + 0.5) * len(manifold) / (count - wide)).astype(int).tolist()
+        aims = (
+            ((np.arange(count - wide) + 0.5) * len(manifold) / (count - wide)).astype(int).tolist()
+        )
     else:
         aims, likeness = [0], np.zeros(len(manifold))
         while len(aims) < count - wide:

@@ -16,12 +16,15 @@ _MOST_DOTS = 3000
 
 
 def plot_array(array: Array, path: FilePath) -> None:
-    """The mean element's gain all round, three beams along the horizon, and the elements."""
+    """The mean element's gain all round, three beams along the horizon, and the elements.
+
+    A codebook's beams take the place of the first two.
+    """
     with figure(10, 7, path) as drawn:
         name = array.table.name[-70:] if array.table else f"{array.pattern} elements"
         drawn.suptitle(as_text(f"{array}: {name}"))
         axes = drawn.subplot_mosaic([["map", "map"], ["beams", "elements"]])
-        _map(axes["map"], array)
+        (_stored if array.codebook else _map)(axes["map"], array)
         _beams(axes["beams"], array)
         last = _upright if array.size == 1 else _phases if array.measured else _places
         last(axes["elements"], array)
@@ -49,6 +52,18 @@ def _map(axes: Any, array: Array) -> None:
     axes.figure.colorbar(image, ax=axes, label="Gain (dBi)")
 
 
+def _stored(axes: Any, array: Array) -> None:
+    assert array.codebook
+    beams = array.codebook.beams
+    gains = _db(np.abs(beams @ _horizon(array, np.linspace(-180, 180, 1441)).T) ** 2 + 1e-12)
+    extent, top = (-180, 180, len(beams) - 0.5, -0.5), gains.max()
+    image = axes.imshow(gains, extent=extent, aspect="auto", interpolation="nearest", vmin=top - 20)
+    axes.set(title="Each stored beam along the horizon", xlabel="Azimuth from boresight (°)")
+    axes.set(ylabel="Beam", xticks=range(-180, 181, 30))
+    axes.grid(False)
+    axes.figure.colorbar(image, ax=axes, label="Gain (dBi)")
+
+
 def _horizon(array: Array, azimuth_deg: Any) -> Any:
     return array.response(directions(90, azimuth_deg) @ array.axes.T)
 
@@ -57,7 +72,12 @@ def _beams(axes: Any, array: Array) -> None:
     azimuth = np.linspace(-180, 180, 1441)
     responses = _horizon(array, azimuth)
     best = np.sum(np.abs(responses) ** 2, axis=1)
-    for colour, aim in zip(COLOURS, (-30, 0, 30) if array.size > 1 else (), strict=False):
+    if book := array.codebook:
+        stored = np.abs(responses @ book.beams.T) ** 2
+        label = f"Best of {len(book.beams)} stored"
+        axes.plot(azimuth, _db(stored.max(axis=1)), color=COLOURS[0], linewidth=1.2, label=label)
+    aims = (-30, 0, 30) if array.size > 1 and not book else ()
+    for colour, aim in zip(COLOURS, aims, strict=False):
         if (weights := _horizon(array, aim).conj()).any():
             gains = np.abs(responses @ weights) ** 2 / np.sum(np.abs(weights) ** 2)
             axes.plot(azimuth, _db(gains), color=colour, linewidth=0.9, label=f"Steered to {aim}°")

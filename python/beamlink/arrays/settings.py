@@ -109,7 +109,9 @@ class ArraySettings(Settings):
             raise SettingError("codebook", "rules out other probes, as training uses its beams")
         count = _SHAPE.fullmatch((self.codebook or "").strip())
         if count and not (count[0].isdigit() and 1 <= int(count[0]) <= MOST_BEAMS):
-            raise SettingError("codebook", f"is {count[0]}; it must be 1 to {MOST_BEAMS}, or a file")
+            raise SettingError(
+                "codebook", f"is {count[0]}; it must be 1 to {MOST_BEAMS}, or a file"
+            )
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
         for key, usual in Choices()._asdict().items():

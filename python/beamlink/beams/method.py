@@ -32,6 +32,17 @@ def _for(what: str, known: tuple[str, ...], trained: tuple[str, ...] = ()) -> Ne
 _ITERATES = _for("ievd, rebuild or auto", _IEVD + _REBUILDS)
 
 
+def few_slots_pay(elements: int, slots: int) -> bool:
+    """Whether `rebuild`, on both ends' elements, is at least four times as long."""
+    return elements >= max(2 * slots, 33)
+
+
+def _takes_slots(own: Any, use: Any) -> bool:
+    if own.name.lower() != "auto" or not use or own.slots == type(own).slots:
+        return own.name.lower() in ("few-slots", "auto")
+    return few_slots_pay(use.tx.build().size + use.rx.build().size, own.slots)
+
+
 class Beams(NamedTuple):
     """Unit weight vectors, [..., nt] and [..., nr]. The link is y = rxᴴ H tx s."""
 
@@ -151,7 +162,14 @@ class MethodOptions(Settings):
         needs=Need("a link that trains: no --genie", lambda _, use: use and not use.genie),
     )
     slots: int = option(
-        32, "of few-slots' first try; it takes more if the channel is not sparse", least=8, most=1024
+        32,
+        "of few-slots' first try; it takes more if the channel is not sparse",
+        needs=Need(
+            "--method few-slots; or auto, with 33 or more elements in all and twice as many as slots",
+            _takes_slots,
+        ),
+        least=8,
+        most=1024,
     )
 
     def __post_init__(self) -> None:

@@ -32,7 +32,8 @@ def stations_for(
 class mac_block(message_block):
     """A subclass sets `loop`. `relay` may hold an event back, or give others for it.
 
-    `pace`, if set, keeps the link's clock to the wall's.
+    `pace`, if set, keeps the link's clock to the wall's. `steering`, if set, hands each command's
+    beams to an analogue array.
     """
 
     loop: Any
@@ -47,6 +48,7 @@ class mac_block(message_block):
         self.observers = [on_event] if on_event else []
         self.relay: Callable[[Message], Iterable[Message]] = lambda event: (event,)
         self.pace: Pace | None = None
+        self.steering: Any = None
         self.started = self.stopped = self.over = False
         self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
         self._handle("report", self.handle_report)
@@ -127,6 +129,8 @@ class mac_block(message_block):
             gr.logger(self.name()).error(f"ignored a message on 'report': {error}")
             return
         self.answers += not isinstance(report, ClockReport)
+        if self.steering and isinstance(report, ClockReport):
+            self.steering.note_time(report.now)
         if report:
             vars(report).update(fields)
             self._advance(report)
@@ -157,6 +161,8 @@ class mac_block(message_block):
     def command(self, direction: str, command: Command) -> None:
         if self.pace and command.rx_weights is not None:
             self.pace.hold(command.time, command.time + command.count * command.length)
+        if self.steering:
+            command = self.steering.steer(command)
         self._publish(direction, fields_of(command))
 
     def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:

@@ -45,6 +45,17 @@ class BeamformerDriver(Protocol):
         """No other change will come before this sample, so a batch can be written out now."""
 
 
+def slot_starts(command: Message, transmits: bool) -> list[int]:
+    """On the station's own clock: where each slot or frame begins, and where the last one ends."""
+    step = command.get("samples_per_symbol", 1)
+    if not transmits:
+        step = command.get("rx_step", step)
+    first = command.get("tx_at" if transmits else "rx_at", command["time"] * step)
+    # The whole part apart, as a radio's count may be past what a float holds exactly.
+    whole, part, count = int(first), first % 1, command.get("count", 1)
+    return [whole + round(part + slot * command["length"] * step) for slot in range(count + 1)]
+
+
 class timed_weights(message_block):
     """Turns the controller's commands into the weight changes of station "a" or "b".
 
@@ -141,15 +152,8 @@ class timed_weights(message_block):
 
     def _hand_over(self, port: str, command: Message) -> None:
         sends = port == self._sending_port
-        step = command.get("samples_per_symbol", 1)
-        if not sends:
-            step = command.get("rx_step", step)
-        first = command.get("tx_at" if sends else "rx_at", command["time"] * step)
-        # The whole part apart, as a radio's count may be past what a float holds exactly.
-        whole, part, count = int(first), first % 1, command.get("count", 1)
-        *starts, end = (
-            whole + round(part + slot * command["length"] * step) for slot in range(count + 1)
-        )
+        *starts, end = slot_starts(command, sends)
+        count = len(starts)
         weights, size = np.asarray(command[self._key(port)], complex), self._array.size
         if weights.size not in (size, size * count):
             problem = f"timed_weights got {weights.size} weights for {size} elements"

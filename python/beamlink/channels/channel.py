@@ -65,6 +65,7 @@ class Step:
     shadows: tuple[Shadow, ...] = ()
     # [L, nt] and [L, nr] of a measured channel, in place of the arrays'. Its directions are zero.
     responses: tuple[Complexes, Complexes] | None = None
+    tapers: tuple[Reals, Reals] | None = None  # [L, nt] and [L, nr], times the arrays' responses
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,8 @@ class Channel:
         """[L, nt] and [L, nr]: each path as the elements of the two ends see it."""
         if step.responses:
             return step.responses[0] * self.tx_array.live, step.responses[1] * self.rx_array.live
-        return self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
+        tx, rx = self.tx_array.response(step.departures), self.rx_array.response(step.arrivals)
+        return (tx * step.tapers[0], rx * step.tapers[1]) if step.tapers else (tx, rx)
 
     def with_fading(self, fading: Fading) -> Self:
         """The same angles and delays; each gain becomes the RMS value of a fading path."""

@@ -17,6 +17,7 @@ from .paper import ANGLES, paper_channel
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
 from .room import Point, Room, room_trace
 from .sampling import DELAYS, trace_channel
+from .squint import with_squint
 
 _USUAL_COHERENCE = 8192
 _PAIRS = ("link", "array_pair", "array_counts")
@@ -48,11 +49,14 @@ class TraceSettings(Settings):
     room: Room = Room()
     carrier_hz: float | None = option(
         None,
-        "by default what the trace's own files say; 60 GHz for Q-D, CDL and rooms",
+        "by default what the trace's own files say; otherwise 60 GHz",
         least=1,
         most=1e15,
         unit="Hz",
-        needs=_TRACE,
+        needs=Need(
+            f"{_TRACE.what}, or --squint",
+            lambda own, _: own.has_rays or getattr(own, "squint", False),
+        ),
     )
     # By keyword alone, as the classes below have fields that were released in their places.
     _: KW_ONLY
@@ -175,6 +179,9 @@ class ChannelSettings(SampledSettings):
     blockers: tuple[Blocker, ...] = option(
         (), "such as start_s=1ms,duration_s=2ms;path=1,loss_db=10"
     )
+    squint: bool = option(
+        False, "a ray's delay differs across each array, by --rate over --carrier"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -208,4 +215,10 @@ class ChannelSettings(SampledSettings):
             )
         else:
             channel = paper_channel(self.paths, tx, rx, self.angles, seed, fading)
-        return with_blockers(channel.with_fading(fading), self.blockers, self.rate_hz)
+        channel = with_blockers(channel.with_fading(fading), self.blockers, self.rate_hz)
+        if not self.squint:
+            return channel
+        carrier_hz = trace.carrier_hz if trace else self.carrier_hz or DEFAULT_CARRIER_HZ
+        if carrier_hz is None:
+            raise SettingError("squint", "needs --carrier, which the file does not give")
+        return with_squint(channel, self.rate_hz / carrier_hz)

@@ -13,8 +13,8 @@ from ..settings import walk
 from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 
-# It is shown in its own axes, with free weights.
-_LEFT_OUT = ("elements", "bearing", "downtilt", "slant", "weights")
+# It is shown in its own axes.
+_LEFT_OUT = ("elements", "bearing", "downtilt", "slant", "spare", "weights.probes")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from .. import _native
 from ..errors import InputError
+from ..mac.settings import ControlSettings
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.usrp.soft import SoftAir, snr_at_full_scale
 from ..radios.zmq.service import Service
@@ -30,7 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = read_own_settings(arguments, ServiceSettings)
-    plan = make_plan(read_scenario(arguments))
+    scenario = read_scenario(arguments)
+    # So that one scenario serves all three processes, it may hold what only air control takes.
+    control = ControlSettings(scenario.control.mode, scenario.control.latency_s)
+    plan = make_plan(replace(scenario, control=control))
     # A link that meets it over ZeroMQ has the same scenario, and warns of the stations' options.
     use = Use(replace(plan.scenario, radio="emulator"), plan.over_air)
     warn_all(n for key, n in ignored(plan.scenario, use).items() if key.startswith(_OWN))

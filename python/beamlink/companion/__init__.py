@@ -8,12 +8,13 @@ from .data import Packets, is_readable, is_writable, packet_sink
 from .hardware import on_usrp, radio_impairments, soft_air
 from .remote import remote_station_b
 from .script import watch
-from .variables import ScenarioFile, array, channel, elements, picked, radios
+from .variables import ScenarioFile, array, chains, channel, elements, picked, radios
 
 __all__ = [
     "Packets",
     "ScenarioFile",
     "array",
+    "chains",
     "channel",
     "controller",
     "elements",

@@ -1,6 +1,7 @@
 """Radios in a generated flowgraph: emulated ones, and GNU Radio's own USRP blocks."""
 
 import math
+import weakref
 from typing import Any
 
 from gnuradio import gr
@@ -13,10 +14,14 @@ from ..link.station_blocks import element_signature
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import impaired_radio
 from ..radios.usrp import stock, tuning
+from ..radios.usrp.beam_switch import beam_switch
 from ..radios.usrp.settings import Device
 from ..radios.usrp.setup import RATE_TOLERANCE
 from ..radios.usrp.soft import SoftAir
 from .console import one_line_errors
+
+# A beamformer's mock joins the flowgraph's Software USRP, if it has one.
+_soft_airs: weakref.WeakValueDictionary[str, SoftAir] = weakref.WeakValueDictionary()
 
 
 class radio_impairments(gr.hier_block2):
@@ -40,7 +45,9 @@ def soft_air(channel: Channel, radios: Scenario, snr_db: float | None, seed: int
         snr_db -= 20 * math.log10(_native.pulse_shaper.full_scale_gain())
     rate_hz = SAMPLES_PER_SYMBOL * radios.channel.rate_hz
     with one_line_errors():
-        return SoftAir(channel.oversampled(SAMPLES_PER_SYMBOL), rate_hz, snr_db, seed)
+        air = SoftAir(channel.oversampled(SAMPLES_PER_SYMBOL), rate_hz, snr_db, seed)
+    _soft_airs["newest"] = air
+    return air
 
 
 def on_usrp(station: Any, source: Any, sink: Any) -> None:
@@ -68,5 +75,7 @@ def on_usrp(station: Any, source: Any, sink: Any) -> None:
                     )
         tuning.tune(blocks, frequency_hz)
         tuning.require_lo_locks(blocks)
+        if plan.over_air:
+            station.controller.steering = beam_switch(plan, blocks, _soft_airs.get("newest"))
     if plan.radios:
         plan.radios.now = lambda: blocks.now_s() * plan.device_rate_hz

@@ -14,6 +14,7 @@ from ..channels.sources import ChannelSettings
 from ..errors import SettingError
 from ..link import Scenario, load_scenario
 from ..mac.sync.settings import RadioSettings
+from ..radios.usrp.settings import UsrpSettings
 from ..scenarios.plan import make_plan
 from ..settings import describe
 
@@ -36,6 +37,8 @@ def array(shape: str, values: Values) -> Array:
         _needed("positions", rest["positions"])
     else:
         rest["elements"] = str(rest["elements"])
+    if not rest.get("codebook"):
+        rest = {key: value for key, value in rest.items() if key not in ("codebook", "spare_beams")}
     weights = _take_section(rest, Constraint)
     return ArraySettings().updated(rest | {"weights": weights}).build()
 
@@ -82,7 +85,8 @@ def radios(kind: str, values: Values) -> Radios:
     rest = dict(values)
     changes = {"radios": _take_section(rest, RadioSettings)}
     if kind == "usrp":
-        return Radios(radio="usrp").updated(changes | {"channel": rest})
+        usrp = {key: value or None for key, value in _take_section(rest, UsrpSettings).items()}
+        return Radios(radio="usrp").updated(changes | {"usrp": usrp, "channel": rest})
     seed = rest.pop("seed")
     return Radios(seed=seed).updated(changes | {"impairments": rest})
 
@@ -113,3 +117,7 @@ def _needed(key: str, value: Any) -> Any:
 
 def elements(given: Array | int) -> int:
     return as_array(given).size
+
+
+def chains(radios: Scenario | None, station: str, given: Array | int) -> int:
+    return (radios or Scenario()).usrp.chains(station, elements(given))

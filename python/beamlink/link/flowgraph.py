@@ -78,7 +78,7 @@ class LinkFlowgraph(gr.top_block):
         )
         self.controller = self.macs[0]
         for name, port in self.medium.ports.items():
-            port.on_gain_change(self.macs[-(name == "b")].loop.note_new_gain)
+            port.serve(self.macs[-(name == "b")], plan)
         if packets_back is not None:
             self.msg_connect(self.a.receiver, "packets", self.sink_back, "packets")
         if self.b:

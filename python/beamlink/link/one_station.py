@@ -56,7 +56,7 @@ class StationFlowgraph(gr.top_block):
         connect_elements(self, self.station.antenna_out, port.sink, port.ports)
         connect_elements(self, port.source, self.station.antenna_in, port.ports)
         port.attach(self)
-        port.on_gain_change(self.controller.loop.note_new_gain)
+        port.serve(self.controller, plan)
 
     def failure(self) -> Exception | None:
         if self.station.rejected_messages():

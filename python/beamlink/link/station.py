@@ -62,7 +62,7 @@ def add_station(
     `vectors` is the form of its element streams; by default the faster one.
     """
     frame, vectors = plan.frame, uses_vectors(plan) if vectors is None else vectors
-    elements = plan.arrays[name == "b"].size
+    elements = plan.streams(name)
     transmitter = _native.zp_transmitter(
         frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
     )

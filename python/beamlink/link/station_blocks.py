@@ -48,8 +48,7 @@ def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> be
 
 class _station(gr.hier_block2):
     def __init__(self, name: str, plan: StationPlan, vector_stream: bool) -> None:
-        elements = plan.arrays[name == "b"].size
-        signature = element_signature(elements, vector_stream)
+        signature = element_signature(plan.streams(name), vector_stream)
         gr.hier_block2.__init__(self, f"station_{name}", signature, signature)
         self.plan = plan
         self.parts = parts = add_station(self, plan, name, vector_stream)

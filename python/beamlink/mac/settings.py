@@ -230,10 +230,20 @@ class ScheduleSettings(Settings):
     )
     period_samples: int | None = option(None, "of those windows", least=1, most=2**40)
     switch_samples: int = option(
-        0, "the time that an array takes to change beams; each slot and burst leaves room for it", least=0, most=2**14
+        0,
+        "the time left before each slot and burst for a change of beams; by default none, or a beamformer's own",
+        least=0,
+        most=2**16,
     )
     rewrite_samples: int = option(
-        1024, "the time to rewrite one stored beam of a codebook", least=0, most=2**22
+        1024,
+        "the time to rewrite one stored beam of a codebook",
+        least=0,
+        most=2**22,
+        needs=link_need(
+            "a codebook with spare beams",
+            lambda use: any(end.codebook and end.spare_beams for end in (use.tx, use.rx)),
+        ),
     )
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 from ..channels import Channel
@@ -78,8 +78,8 @@ class Port:
         """What the operator should know of the radio, that complaint included."""
         return []
 
-    def on_gain_change(self, tell: Callable[[], None]) -> None:
-        """`tell` is called, from any thread, after the AGC has changed the receive gain."""
+    def serve(self, mac: Any, plan: Any) -> None:
+        """Tells the station's mac_block of the AGC's steps, and lends it the beamformer."""
 
     def close(self) -> None:
         """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""

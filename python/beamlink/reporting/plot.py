@@ -31,7 +31,9 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
         _beam(
             right, "Receive", channel.rx_array, run["rx_weights"].conj(), step.arrivals, strengths
         )
-        taps, constellation, gain = bottom.subplots(1, 3, gridspec_kw={"width_ratios": [1.1, 0.9, 1.4]})
+        taps, constellation, gain = bottom.subplots(
+            1, 3, gridspec_kw={"width_ratios": [1.1, 0.9, 1.4]}
+        )
         _taps(taps, plan, score)
         _constellation(constellation, symbols)
         _gain(gain, score, plan.scenario.channel.rate_hz)

@@ -1,5 +1,6 @@
 """What a station is told: its operator's settings, with stated defaults. It holds no channel."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..errors import InputError
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
+from ..radios.beamformers.interface import WORD_S, Beamformer
+from ..radios.beamformers.table import beamformer_for
 from .scenario import Scenario
 from .use import use_of
 
@@ -24,6 +27,11 @@ class StationPlan:
     schedule: ScheduleSettings
     radios: Radios | None  # None for ideal ones, at one sample a symbol
     latency_samples: int
+    beamformers: dict[str, Beamformer]  # by station
+
+    def streams(self, station: str) -> int:
+        """One for each RF chain."""
+        return 1 if station in self.beamformers else self.arrays[station == "b"].size
 
     @property
     def device_rate_hz(self) -> float:
@@ -57,7 +65,26 @@ def plan_stations(
         # A synchronised receiver has the strongest path in the middle, and echoes on either side.
         guard = max(2 * frame.pad + 32, 64) if over_air else 2 * max(frame.pad, 48)
         frame = replace(frame, guard=min(guard, 4096))
-    return StationPlan(scenario, arrays, over_air, frame, scenario.schedule, radios, latency)
+    beamformers = {
+        name: beamformer_for(kind, name, array)
+        for name, array in zip("ab", arrays, strict=True)
+        if on_devices and (kind := scenario.usrp.beamformer(name))
+    }
+    if beamformers and not over_air:
+        raise InputError(f"--beamformer-{min(beamformers)} needs --control air")
+    schedule = _with_room_to_switch(scenario, list(beamformers.values()))
+    return StationPlan(scenario, arrays, over_air, frame, schedule, radios, latency, beamformers)
+
+
+def _with_room_to_switch(scenario: Scenario, drivers: list[Beamformer]) -> ScheduleSettings:
+    schedule, rate_hz = scenario.schedule, scenario.channel.rate_hz
+    least = math.ceil(rate_hz * WORD_S * max((driver.most_words for driver in drivers), default=0))
+    if 0 < schedule.switch_samples < least:
+        raise InputError(
+            f"--switch is {schedule.switch_samples}; the beamformer's words take {least}"
+        )
+    usual = math.ceil(rate_hz * max((driver.switch_s for driver in drivers), default=0))
+    return replace(schedule, switch_samples=schedule.switch_samples or usual)
 
 
 def _check_control(scenario: Scenario, over_air: bool) -> None:
@@ -109,8 +136,15 @@ def _radios(
                 f"calibration stores its probes, so it needs --{end}-spare-beams {needed}; "
                 "or use --calibration off"
             )
-        if calibration and book and book.read_only and np.any(np.array(calibration.a if end == "tx" else calibration.b) != 1):
-            raise InputError(f"{settings.calibration} cannot correct the read-only --{end}-codebook")
+        if (
+            calibration
+            and book
+            and book.read_only
+            and np.any(np.array(calibration.a if end == "tx" else calibration.b) != 1)
+        ):
+            raise InputError(
+                f"{settings.calibration} cannot correct the read-only --{end}-codebook"
+            )
 
     rate_hz = scenario.channel.rate_hz
     search = min(round(0.05 * rate_hz), 2**20) if on_devices else 4096

@@ -136,7 +136,9 @@ def _singles(array: Array, turns: int) -> tuple[Complexes, Complexes]:
     if array.constraint.read_only:
         # Its chains are taken to be reciprocal, so any beam serves as one element.
         wide = np.array([array.wide_beam(2 * n, np.random.default_rng(0)) for n in range(turns)])
-        return wide.conj() if array.codebook and array.codebook.receives else wide, np.eye(turns) + 0j
+        return wide.conj() if array.codebook and array.codebook.receives else wide, np.eye(
+            turns
+        ) + 0j
     if array.constraint.free:
         return np.eye(array.size, dtype=complex)[chosen], np.eye(turns) + 0j
     patterns = np.zeros(array.size, int)

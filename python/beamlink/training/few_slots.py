@@ -6,6 +6,7 @@ B then tells A whether that was enough. If not, they double the slots, and in th
 import numpy as np
 
 from ..beams.few_slots import beams_for, lengths, probes, room_for_probes
+from ..beams.method import few_slots_pay
 from ..beams.pursuit import Pursued, pursue
 from ..shapes import Complexes
 from .backups import backups_of_paths
@@ -16,12 +17,12 @@ from .sounding import BYTES_FOR_A_WEIGHT, ENDS, End, Stations, detect
 
 
 def pays(stations: Stations, end: End) -> Half[bool]:
-    """Whether `auto` trains so: where `rebuild` is at least four times as long, and rays can be told.
+    """Whether `auto` trains so: where that is much shorter, and rays can be told.
 
     Only A knows how both arrays were calibrated, so it says.
     """
     a, b, slots = stations.tx_array, stations.rx_array, stations.options.slots
-    if a.size + b.size < max(2 * slots, 33) or slots > room_for_probes(a, b):
+    if not few_slots_pay(a.size + b.size, slots) or slots > room_for_probes(a, b):
         return False
     if end == "tx":
         yield Tell(float(stations.knows_directions))

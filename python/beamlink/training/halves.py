@@ -94,7 +94,9 @@ def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
         else:
             measured = []
             for at_a, at_b in zip(*asked, strict=True):
-                sounding = Sounding(at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading, at_a.rewrites)
+                sounding = Sounding(
+                    at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading, at_a.rewrites
+                )
                 measured.append((at_a.heard_at, (yield sounding)))
             for side, end in enumerate(ENDS):
                 resume(side, [value if at == end else None for at, value in measured])

@@ -64,7 +64,10 @@ class Shifters:
     def _probes(self) -> list[Complexes]:
         rows = self.array.constraint.probe_weights(self.array.size)
         # Stored beams are rewritten with their corrections, and other probes need none.
-        return [(self.formed if self.array.codebook else self.weights)(rows, way) for way in (False, True)]
+        return [
+            (self.formed if self.array.codebook else self.weights)(rows, way)
+            for way in (False, True)
+        ]
 
     @cached_property
     def _undo(self) -> list[tuple[Complexes, float]]:

@@ -25,7 +25,9 @@ class Layout(NamedTuple):
 class Grid:
     """`lead` is how many whole periods lie between a beacon and the first that it announces."""
 
-    def __init__(self, frame: FrameSettings, turnaround: int, latency: int, longest: int, switch: int = 0) -> None:
+    def __init__(
+        self, frame: FrameSettings, turnaround: int, latency: int, longest: int, switch: int = 0
+    ) -> None:
         self.guard, self.slot = int(frame.format.guard), int(frame.format.slot_samples()) + switch
         self.gap = 2 * self.guard + 192 + switch  # before each burst
         self._turnaround = turnaround

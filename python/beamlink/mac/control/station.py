@@ -72,9 +72,19 @@ class Station:
         self._session, self._persistent = session, persistent
         self.air = Air(frame, schedule)
         latency, turnaround = radios.latency_samples, radios.turnaround_samples
-        self._grid = grid = Grid(frame, turnaround, latency, control.tdd_period_samples, schedule.switch_samples)
+        self._grid = grid = Grid(
+            frame, turnaround, latency, control.tdd_period_samples, schedule.switch_samples
+        )
         shared = [n for end in ENDS for n in stations.probes(end).shape]
-        shared += [frame.block, frame.pad, grid.guard, turnaround, latency, grid.longest, schedule.switch_samples]
+        shared += [
+            frame.block,
+            frame.pad,
+            grid.guard,
+            turnaround,
+            latency,
+            grid.longest,
+            schedule.switch_samples,
+        ]
         self._digest = zlib.crc32(np.array(shared, "<u8").tobytes()) % 2**16
         self._pipeline = Pipeline(latency)
         self._side = Side(self.end, stations, frame, radios, False)

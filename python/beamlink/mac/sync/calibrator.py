@@ -34,7 +34,9 @@ class Calibrator:
         # With all elements on, a check is too long to spend on chains that will not be corrected.
         checks = self._may_calibrate or all(each.free for each in limits)
         self._can_verify = has_use and checks and not air.schedule.feedback
-        self._stored = max(len(e.stored) if e.stored is not None and not e.read_only else 0 for e in limits)
+        self._stored = max(
+            len(e.stored) if e.stored is not None and not e.read_only else 0 for e in limits
+        )
         self._must_calibrate = self._may_calibrate and radios.calibration is None
         self._trainings, self._chains_changed = 0, False
 

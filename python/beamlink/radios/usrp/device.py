@@ -128,7 +128,7 @@ class UsrpRadio:
 
     def __init__(self, blocks: stock.Blocks, common: _CommonStart, air: SoftAir | None) -> None:
         self.sink, self.source = blocks.sink, blocks.source
-        self.blocks, self._air = blocks, air
+        self.blocks, self.air = blocks, air
         self.monitor = usrp_monitor(blocks, common)
 
     def connect_messages(self, flowgraph: Any) -> None:
@@ -143,7 +143,7 @@ class UsrpRadio:
     @property
     def error(self) -> Exception | None:
         """Why no more samples will come, if so."""
-        return self.monitor.error or (self._air.failure() if self._air else None)
+        return self.monitor.error or (self.air.failure() if self.air else None)
 
     def restart_stream(self) -> None:
         _CommonStart().start(self.blocks)
@@ -154,7 +154,7 @@ class UsrpRadio:
 
     def truth(self) -> Truth | None:
         """None, unless this is the software USRP."""
-        return self._air.truth(self.blocks.device.station) if self._air else None
+        return self.air.truth(self.blocks.device.station) if self.air else None
 
 
 def open_radios(

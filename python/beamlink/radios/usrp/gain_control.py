@@ -69,14 +69,15 @@ class GainControl:
         timed = wait_s > 0 and not blocks.is_a("B20", "B21", "E31", "E32", "Magnesium")
         boards = range(blocks.board.get_num_mboards() if timed else 0)
         time.sleep(0 if timed else wait_s)
-        try:
-            for index in boards:
-                blocks.board.set_command_time(load_uhd().time_spec(burst[0]), index)
-            for port in blocks.ports:
-                blocks.source.set_gain(gain_db, port)
-        finally:
-            for index in boards:
-                blocks.board.clear_command_time(index)
+        with blocks.commanding:
+            try:
+                for index in boards:
+                    blocks.board.set_command_time(load_uhd().time_spec(burst[0]), index)
+                for port in blocks.ports:
+                    blocks.source.set_gain(gain_db, port)
+            finally:
+                for index in boards:
+                    blocks.board.clear_command_time(index)
         self._stale_until_s = max(blocks.now_s(), now_s + wait_s) + _COMMAND_LEAD_S
         self._agc.changed_to(gain_db)
         self.changes += 1

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 from ... import _native
 from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..interface import Port, connect_elements
 from . import tuning
+from .beam_switch import BeamSwitch, beam_switch
 from .device import UsrpRadio, open_radios
 from .gain_control import GainControl
 from .health import Counts, Health
@@ -29,6 +29,7 @@ class UsrpPort(Port):
         self.radio, self.ports, self.device_rate_hz = radio, len(blocks.ports), sample_rate_hz
         self.sink, self.source = radio.sink, None
         self._gain: GainControl | None = None
+        self._switch: BeamSwitch | None = None
         self._warnings: list[str] = []
         self.truth = radio.truth()  # for scoring; its RX gains follow the AGC
         with blaming(device):
@@ -76,7 +77,8 @@ class UsrpPort(Port):
         return self.radio.error
 
     def counters(self) -> dict[str, int]:
-        return self.radio.counters() | {"stream_restarts": self._health.restarts}
+        switches = self._switch.counts if self._switch else {}
+        return self.radio.counters() | {"stream_restarts": self._health.restarts} | switches
 
     def levels(self) -> dict[str, Any] | None:
         return self._gain.as_dict() if self._gain else None
@@ -86,11 +88,19 @@ class UsrpPort(Port):
         return f"at station {self.radio.blocks.device.station.upper()}, {said}" if said else None
 
     def notes(self) -> list[str]:
-        return [*self._warnings, *filter(None, [self.complaint()])]
+        notes = [*self._warnings, self.complaint()]
+        if self._switch and (late := self._switch.counts["late_switches"]):
+            notes.append(f"{late:,} beam changes came late; raise --switch or --latency")
+        return list(filter(None, notes))
 
-    def on_gain_change(self, tell: Callable[[], None]) -> None:
+    def serve(self, mac: Any, plan: Any) -> None:
         if self._gain:
-            self._gain.on_change = tell
+            self._gain.on_change = mac.loop.note_new_gain
+        self._switch = mac.steering = beam_switch(plan, self.radio.blocks, self.radio.air)
+
+    def close(self) -> None:
+        if self._switch:
+            self._switch.close()
 
     def _warn(self, text: str) -> None:
         self._warnings.append(text)

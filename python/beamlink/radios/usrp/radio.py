@@ -42,7 +42,8 @@ class Usrps(Radio):
     ) -> None:
         super().__init__(flowgraph, plan, stations, remote)
         self._flowgraph, self._stations = flowgraph, stations
-        ports = open_ports(plan, {name: station.ports for name, station in stations.items()})
+        sizes = {"a": plan.channel.nt, "b": plan.channel.nr}
+        ports = open_ports(plan, {name: sizes[name] for name in stations})
         self.ports.update(ports)
         for name, port in ports.items():
             self._connect(stations[name], port.sink, port.source)
@@ -71,6 +72,10 @@ class Usrps(Radio):
         # A device streams for ever. A station alone must first have its last word with the other.
         if len(self._stations) == 2:
             self._flowgraph.stop()
+
+    def close(self) -> None:
+        for port in self.ports.values():
+            port.close()
 
     def _connect(self, station: Antenna, sink: Any, source: Any) -> None:
         """A side that a one-way bench lacks gets a block that drops all, or that never sends."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from ...errors import InputError
 from ...mac.sync.settings import RadioSettings
-from ...settings import Settings, link_need, option
+from ...settings import Need, Settings, link_need, option
+from ..beamformers.table import BEAMFORMERS
 
 SOFT_TYPE = "beamlink_soft"
 # Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
@@ -106,6 +107,26 @@ class UsrpSettings(Settings):
         most=0.1,
         unit="s",
     )
+
+    beamformer_a: str | None = option(
+        None,
+        "what steers A's analogue array, on GPIO pins; A then has one channel",
+        choices=BEAMFORMERS,
+    )
+    beamformer_b: str | None = option(None, "the same for B", choices=BEAMFORMERS)
+    gpio_bank: str | None = option(
+        None,
+        "the beamformer's pins; by default FP0, or else the device's first bank",
+        needs=Need(
+            "--beamformer-a or --beamformer-b", lambda own, _: own.beamformer_a or own.beamformer_b
+        ),
+    )
+
+    def beamformer(self, station: str) -> str | None:
+        return self.beamformer_a if station == "a" else self.beamformer_b
+
+    def chains(self, station: str, elements: int) -> int:
+        return 1 if self.beamformer(station) else elements
 
     @property
     def on_air_hz(self) -> float | None:
@@ -225,6 +246,7 @@ def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
     if keys["type"] == SOFT_TYPE and keys.setdefault("serial", station) != station:
         raise InputError(f"{flag} is {text!r}; this station's software USRP has serial={station}")
 
+    elements = settings.chains(station, elements)
     channels = getattr(settings, f"channels_{station}") or tuple(range(elements))
     if len(channels) != elements or len(set(channels)) != elements:
         raise InputError(

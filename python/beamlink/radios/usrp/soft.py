@@ -16,6 +16,7 @@ from ...channels import Channel
 from ...compat import Self
 from ...errors import InputError, RunError
 from ...shapes import Complexes
+from ..beamformers.interface import Mock
 from .settings import check_air_name
 from .stock import quieten_uhd
 
@@ -97,6 +98,23 @@ class SoftAir:
         found = self._air.truth(("a", "b").index(station))
         gains = {key: np.array(found[key], complex) for key in ("tx_gains", "rx_gains")}
         return Truth(**(found | gains))
+
+
+class SoftArray:
+    """An analogue array on a software USRP's first port, which `chip` sets from the GPIO pins."""
+
+    def __init__(self, air: SoftAir, station: str, chip: Mock) -> None:
+        self._air, self._side, self._chip = air._air, "ab".index(station), chip
+        self._air.steer(self._side, 0, chip.transmits, chip.weights)
+
+    def follow(self) -> None:
+        """Call it after each write, before the write's time has come."""
+        chip = self._chip
+        for time_samples, pins in self._air.take_gpio(self._side):
+            transmitted, weights = chip.transmits, chip.weights
+            chip.drive(pins)
+            if chip.transmits != transmitted or chip.weights is not weights:
+                self._air.steer(self._side, time_samples, chip.transmits, chip.weights)
 
 
 def snr_at_full_scale(snr_db: float | None) -> float | None:

@@ -4,9 +4,10 @@ import contextlib
 import logging
 import os
 import re
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +65,8 @@ class Blocks:
     device: Device
     sink: Any
     source: Any
+    # Held while a command time is set, which holds for every thread's calls.
+    commanding: Any = field(default_factory=threading.Lock, compare=False)
 
     @property
     def board(self) -> Any:

@@ -1,0 +1,1 @@
+"""Analogue beamformers as words on GPIO pins, each with a mock. None has met hardware."""

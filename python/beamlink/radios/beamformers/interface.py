@@ -1,0 +1,64 @@
+"""The one interface behind which all beamformers stand. Bit i of a word is GPIO pin i."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import InputError
+from ...shapes import Complexes
+
+# The most that a host is taken to need for one timed write, and the least time between two words.
+WRITE_S, WORD_S = 100e-6, 1e-6
+
+
+class Mock:
+    """A chip that sees nothing but its pins. `weights` multiply its elements' signals.
+
+    It is given `beams` only where a maker's own tool would have stored them.
+    """
+
+    def __init__(self, beams: Complexes) -> None:
+        self.transmits, self.weights = False, np.zeros(beams.shape[1], complex)
+        self._pins = 0
+
+    def drive(self, pins: int) -> None:
+        self._react(pins, pins & ~self._pins, self._pins & ~pins)
+        self._pins = pins
+
+    def _react(self, pins: int, rose: int, fell: int) -> None:
+        raise NotImplementedError
+
+
+class Beamformer:
+    """The driver of a chip that holds `beams` [count, elements], in that order."""
+
+    most_beams: int
+    pins: int  # a bit for each that it drives
+    most_words: int  # that select() gives
+
+    def __init__(self, beams: Complexes) -> None:
+        if len(beams) > self.most_beams:
+            raise InputError(f"it stores at most {self.most_beams} beams, not {len(beams)}")
+        self.beams = beams
+
+    @property
+    def switch_s(self) -> float:
+        """The time to leave for a change. A device's queue soon fills, so the host sets the pace."""
+        return WORD_S + (self.most_words - 1) * WRITE_S
+
+    def start(self) -> Iterator[int]:
+        """The words that come once, before any beam is selected."""
+        yield 0
+
+    def select(self, beam: int, transmits: bool) -> list[int]:
+        """The words that lead from the last beam to this one."""
+        raise NotImplementedError
+
+    def mock(self) -> Mock:
+        raise NotImplementedError
+
+
+def spi_words(value: int, bits: int, rest: int, select: int, clock: int, data: int) -> list[int]:
+    """Highest bit first, valid as the clock rises, while `select` is low. `rest` has it high."""
+    levels = (rest & ~select | data * (value >> bit & 1) for bit in reversed(range(bits)))
+    return [word for level in levels for word in (level, level | clock)] + [rest]

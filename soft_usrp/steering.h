@@ -1,0 +1,55 @@
+#pragma once
+
+#include "clocks.h"
+#include "kernels/simd/planar.h"
+#include <gnuradio/beamlink/api.h>
+#include <atomic>
+
+namespace gr::beamlink::soft_usrp
+{
+
+/*!
+ * An analogue array behind a device's first port: its weights over the air's time.
+ *
+ * A change may come after the samples that it applies to have been handed over, so the other
+ * station's receiver applies it as it reads them. The ring may lie in shared memory, and has no
+ * lock.
+ */
+class BEAMLINK_API steering
+{
+public:
+    static size_t bytes(size_t elements);
+    //! `memory` is zeroed, or was another's with the same size.
+    steering(char* memory, size_t elements);
+
+    //! The device has a port for each element again.
+    void switch_on() { d_state.first = d_state.count.load(); }
+    bool in_use() const { return d_state.count > d_state.first; }
+    //! From `time` on, which is no earlier than the last. The other direction is shut.
+    void add(tick time, bool transmits, const std::vector<kernels::cf>& weights);
+
+    //! Gives each element its share of what the first row holds over [time, time + n).
+    void split(tick time, size_t n, const kernels::row* rows) const;
+    void combine(tick time, size_t n, const kernels::planar& elements, kernels::row out) const;
+
+private:
+    static constexpr size_t slots = 1024;
+
+    struct alignas(64) state {
+        std::atomic<uint64_t> first, count;
+        struct {
+            tick time;
+            bool transmits;
+        } changes[slots];
+    };
+
+    //! Calls apply(weights, from, until) for each part; the weights are null while it is shut.
+    template <class F>
+    void each_part(tick time, size_t n, bool transmits, F apply) const;
+
+    state& d_state;
+    kernels::cf* d_weights;
+    size_t d_elements;
+};
+
+} // namespace gr::beamlink::soft_usrp

@@ -1,0 +1,135 @@
+"""One USRP channel a station, and an analogue array that sees nothing but the GPIO pins."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import beamlink
+from gnuradio.beamlink.radios.beamformers.table import BEAMFORMERS
+from harness import assert_refused, command
+from namespace import run as run_isolated
+
+LINK = """
+import json, sys
+from gnuradio import beamlink
+from gnuradio.beamlink.radios.beamformers.index_pins import IndexPins
+
+changes, fault = json.loads(sys.argv[1]), sys.argv[2]
+if fault:
+    select = IndexPins.select
+    IndexPins.select = lambda self, beam, way: select(self, int(f"{beam:06b}"[::-1], 2), way)
+devices = dict.fromkeys(("device_a", "device_b"), "type=beamlink_soft,model=n320")
+scenario = beamlink.Scenario().updated({
+    "radio": "usrp", "snr_db": 6, "seed": 3, "channel": {"paths": 1, "rate_hz": 250e3},
+    "usrp": {"frequency_hz": 2.4e9, "tx_gain_db": 20, "reference_ppm": 0.1, **devices,
+             "clock_source": "external"},
+    "control.latency_s": 0.06, "schedule": {"frames": 40, "patience": 8},
+}).updated(changes)
+ports = {}
+report = beamlink.run_link(scenario, prepare=lambda top: ports.update(top.medium.ports))
+late = sum(port.radio.truth().counters["late_gpio"] for port in ports.values())
+print(json.dumps(report.as_dict() | {"late_gpio": late, "streams": [p.ports for p in ports.values()]}))
+"""
+
+
+def stored(elements, beams):
+    return {"elements": elements, "weights": {"phase_bits": 2}, "codebook": beams, "spare_beams": 0}
+
+
+def link(changes, fault=""):
+    done = run_isolated([sys.executable, "-c", LINK, json.dumps(changes), fault], timeout=200)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def is_aimed(report):
+    """The SNR that the receiver measured is the one that the intended beams would give."""
+    return (
+        not report["error"] and report["measured_snr_db"] > report["snr_db"] + report["gain_db"] - 3
+    )
+
+
+BOTH = {"tx": stored(16, 64), "rx": stored(16, 64)}
+BOTH |= {"usrp.beamformer_a": "index-pins", "usrp.beamformer_b": "index-pins"}
+
+
+def test_a_link_runs_on_64_stored_beams_with_no_late_switch():
+    report = link(BOTH | {"control.latency_s": 0.12})
+    counters = report["radios"]["counters"]
+    assert is_aimed(report) and report["gain_db"] > report["bound_db"] - 1.5
+    assert report["streams"] == [1, 1] and counters["switches"] > 64
+    assert (counters["late_switches"], report["late_gpio"]) == (0, 0)
+
+
+def test_an_index_in_the_wrong_bit_order_spoils_it():
+    assert not is_aimed(link(BOTH, "reversed"))
+
+
+@pytest.mark.parametrize("name", ["step-pins", "adar1000", "tmytek"])
+def test_an_analogue_station_links_to_a_digital_one(name):
+    report = link({"tx": stored(4, 8), "rx": 2, "usrp.beamformer_a": name})
+    assert is_aimed(report) and report["gain_db"] > report["bound_db"] - 1.5
+    assert report["streams"] == [1, 2]
+
+
+@pytest.mark.parametrize("name", BEAMFORMERS)
+def test_a_mock_forms_the_selected_beam_from_the_words_alone(name):
+    beams = beamlink.Array.line(16).constrained(phase_bits=3).storing(64, 0).codebook.beams
+    driver, rng = BEAMFORMERS[name](beams), np.random.default_rng(0)
+
+    def formed(words, chip):
+        for word in words:
+            assert not word & ~driver.pins
+            chip.drive(word)
+        return chip.weights
+
+    chip, miswired, wrong = driver.mock(), driver.mock(), 0
+    formed(driver.start(), chip), formed(driver.start(), miswired)
+    for beam, transmits in zip(
+        rng.integers(64, size=50).tolist(), rng.random(50) < 0.5, strict=True
+    ):
+        words = driver.select(beam, bool(transmits))
+        assert len(words) <= driver.most_words
+        assert abs(np.vdot(beams[beam], formed(words, chip))) > 0.999
+        assert chip.transmits == transmits
+        # The highest of the pins that carry the number is cut.
+        cut = {"index-pins": 64, "step-pins": 4, "adar1000": 4, "tmytek": 16}[name]
+        wrong += abs(np.vdot(beams[beam], formed([w & ~cut for w in words], miswired))) < 0.9
+    assert wrong > 15
+
+
+def on_the_bus(words, select, clock, data):
+    """What a logic analyser would read: the data at each rising clock, for each selection."""
+    frames, last = [""], select
+    for word in words:
+        if word & clock and not last & clock and not word & select:
+            frames[-1] += str(int(bool(word & data)))
+        frames += [""] * bool(word & select and frames[-1])
+        last = word
+    return [(len(bits), int(bits, 2)) for bits in frames[:-1]]
+
+
+def test_the_spi_words_are_those_of_the_makers_documents():
+    beams = np.tile([0.5, 0.5j, 0.5, 0.5], (8, 1))
+    adar, box = BEAMFORMERS["adar1000"](beams), BEAMFORMERS["tmytek"](beams)
+    assert on_the_bus(adar.select(5, True), 1, 2, 4) == [(24, 0x083A85), (24, 0x082802)]
+    assert on_the_bus(adar.select(5, False), 1, 2, 4) == [(24, 0x083985), (24, 0x082801)]
+    # 0 degrees is I 0x3F and Q 0x20, and 90 degrees has Q 0x3D.
+    loaded = {word for _, word in on_the_bus(adar.start(), 1, 2, 4)}
+    assert {0x10113F, 0x101220, 0x18163D} <= loaded
+    assert on_the_bus(box.select(5, True), 1, 8, 16) == [(13, 0x58 * 64 + 5), (13, 0x78 * 64 + 5)]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "--tx-spare-beams 0"),
+        ("--tx-codebook 200 --tx-spare-beams 0", "at most 121 beams"),
+        ("--tx-codebook 8 --tx-spare-beams 0 --tx-phase-only --switch 2", "words take 98"),
+        ("--tx-codebook 8 --tx-spare-beams 0 --tx-phase-only --control ideal", "--control air"),
+    ],
+)
+def test_what_a_beamformer_cannot_do_is_refused_before_a_device_opens(words, cause):
+    radio = "--radio", "usrp", "--rate", "1M", "--beamformer-a", "adar1000"
+    assert_refused(command("link", *radio, *words.split()), cause)
