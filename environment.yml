@@ -35,5 +35,6 @@ dependencies:
   - gnuradio-zeromq
   - h5py
   - hypothesis
+  - pandas
   - pyqtgraph
   - pytest-xdist

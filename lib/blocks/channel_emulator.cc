@@ -4,6 +4,8 @@
 #include "kernels/hash.h"
 #include "kernels/channel/noise.h"
 #include "kernels/channel/propagator.h"
+#include "kernels/require.h"
+#include "blocks/crew.h"
 #include "blocks/link_block.h"
 #include "blocks/noise_level.h"
 #include <gnuradio/block_detail.h>
@@ -76,6 +78,24 @@ public:
         d_swap_waits = true;
     }
 
+    void set_threads(long threads) override
+    {
+        d_threads = kernels::in_range("threads", threads, 1, 64);
+    }
+
+    bool start() override
+    {
+        if (const size_t size = std::min<size_t>(d_threads, d_to.elements); size > 1)
+            d_crew = std::make_unique<crew>(size);
+        return link_block::start();
+    }
+
+    bool stop() override
+    {
+        d_crew.reset();
+        return link_block::stop();
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         const bool has_work =
@@ -88,21 +108,53 @@ public:
     {
         begin_input(available);
         const size_t held = d_channel->staged() + d_computed - d_sent;
+        const float sigma = d_sigma;
         size_t produced = 0;
+        d_written.clear();
         while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
             const size_t n = std::min(room - produced, d_computed - d_sent);
             kernels::row from[channel_model::max_elements];
             for (size_t m = 0; m < d_to.elements; m++)
                 from[m] = d_channel->output()[m] + d_sent;
             d_to.write(from, out, produced, n);
+            if (!d_is_noisy)
+                d_written.push_back({produced, n, d_piece_time + d_sent});
             d_sent += n;
             produced += n;
         }
+        if (sigma > 0 && !d_written.empty())
+            add_noise_in_place(out, sigma);
         end_input(held, d_latency);
         return int(produced);
     }
 
 private:
+    struct written {
+        size_t item, samples;
+        uint64_t time;
+    };
+
+    //! A piece is too short to be worth waking a thread, so they share a whole call's output.
+    void add_noise_in_place(gr_vector_void_star& out, float sigma)
+    {
+        const gr_vector_const_void_star same(out.begin(), out.end());
+        const size_t members = d_crew ? d_crew->size() : 1;
+        const auto job = [&](size_t member) {
+            constexpr size_t most = 2048;
+            const kernels::planar x(1, most);
+            const size_t first = member * d_to.elements / members;
+            for (size_t m = first; m < (member + 1) * d_to.elements / members; m++)
+                for (const written& part : d_written)
+                    for (size_t i = 0; i < part.samples; i += most) {
+                        const size_t n = std::min(most, part.samples - i);
+                        d_to.read(same, m, part.item + i, x[0], n);
+                        kernels::add_noise(x[0], sigma, d_noise_keys[m], part.time + i, n);
+                        d_to.write(x[0], out, m, part.item + i, n);
+                    }
+        };
+        d_crew ? d_crew->run(job) : job(0);
+    }
+
     bool input_is_over() const
     {
         for (int port = 0; port < detail()->ninputs(); port++) {
@@ -165,11 +217,12 @@ private:
     {
         if (!fill_piece(in))
             return false;
-        const uint64_t time = d_channel->time();
+        const uint64_t time = d_piece_time = d_channel->time();
+        d_is_noisy = !d_crew;
         d_computed = d_channel->run();
         d_sent = 0;
         const float sigma = d_sigma;
-        for (size_t m = 0; sigma > 0 && m < d_to.elements; m++)
+        for (size_t m = 0; d_is_noisy && sigma > 0 && m < d_to.elements; m++)
             kernels::add_noise(d_channel->output()[m], sigma, d_noise_keys[m], time,
                                d_computed);
         return true;
@@ -187,6 +240,11 @@ private:
     std::vector<uint64_t> d_noise_keys;
     bool d_frame_open = false; //!< the staged samples belong to a frame
     size_t d_computed = 0, d_sent = 0;
+    uint64_t d_piece_time = 0;
+    bool d_is_noisy = true;         //!< the piece has its noise already
+    std::vector<written> d_written; //!< in this call, with no noise yet
+    std::atomic<size_t> d_threads{1};
+    std::unique_ptr<crew> d_crew;
 };
 
 } // namespace

@@ -1,6 +1,6 @@
 #include <gnuradio/beamlink/pulse_shaper.h>
 
-#include "kernels/simd/streams.h"
+#include "kernels/simd/filters.h"
 #include "blocks/link_block.h"
 #include "blocks/burst_command.h"
 #include <gnuradio/beamlink/channel_model.h>
@@ -27,6 +27,7 @@ public:
           d_rate_hz(device_rate_hz), d_gain(d_rate_hz > 0 ? full_scale_gain() : 1),
           d_pulse(root_raised_cosine(1)), d_fine_pulse(root_raised_cosine(phases)),
           d_symbols(ports.elements, memory + piece), d_strands(samples_per_symbol, piece + 1),
+          d_turns(1, samples_per_symbol * (piece + 1)),
           d_samples(ports.elements, samples_per_symbol * (piece + 1))
     {
         add_handler(ports::command,
@@ -49,7 +50,7 @@ public:
         while (produced < size_t(room) && (d_sent < d_computed || shape_piece(in, produced))) {
             const size_t n = std::min(room - produced, d_computed - d_sent);
             for (size_t k = 0; k < d_ports.elements; k++)
-                d_ports.write(d_samples[k] + d_sent, out, k, produced, n);
+                d_ports.write(d_samples[k] + (d_skipped + d_sent), out, k, produced, n);
             d_sent += n;
             produced += n;
         }
@@ -144,6 +145,7 @@ private:
         d_computed = samples_per_symbol * (n + 1) - skipped;
         d_in_piece += d_computed;
         d_sent = 0;
+        d_skipped = skipped;
         return true;
     }
 
@@ -168,23 +170,18 @@ private:
         kernels::row past[memory];
         for (size_t i = 0; i < memory; i++)
             past[i] = d_symbols[element] + (pulse_symbols - i);
-        kernels::mix(past, memory, d_taps.data(), d_strands.data(), samples_per_symbol, n + 1);
-        const kernels::row out = d_samples[element];
-        const gr_complex carrier(std::polar(1.0, 2 * M_PI * d_phase));
-        for (size_t i = 0; i + skipped < samples_per_symbol * (n + 1); i++) {
-            const size_t place = i + skipped;
-            const kernels::row from =
-                d_strands[place % samples_per_symbol] + place / samples_per_symbol;
-            gr_complex x(*from.re, *from.im);
-            if (shifts)
-                x *= carrier * d_turns[d_in_piece + i];
-            // The gain keeps the link's own frames inside full scale; this is for anything
-            // else.
-            if (d_rate_hz > 0 && !(std::norm(x) <= 1))
-                x = kernels::finite(x) ? x / (1.000001f * std::abs(x)) : 0;
-            out.re[i] = x.real();
-            out.im[i] = x.imag();
-        }
+        static_assert(samples_per_symbol == 2);
+        for (size_t strand : {0, 1})
+            kernels::real_fir(past, &d_taps[strand * memory], memory, d_strands[strand], n + 1);
+        kernels::interleave(d_strands[0], d_strands[1], d_samples[element], n + 1);
+        const kernels::row out = d_samples[element] + skipped;
+        const size_t count = samples_per_symbol * (n + 1) - skipped;
+        if (shifts)
+            kernels::rotate(out, d_turns[0] + d_in_piece,
+                            gr_complex(std::polar(1.0, 2 * M_PI * d_phase)), out, count);
+        // The gain keeps the link's own frames inside full scale; this is for anything else.
+        if (d_rate_hz > 0)
+            kernels::limit(out, 1, count);
         for (float* part : {d_symbols[element].re, d_symbols[element].im})
             std::memmove(part, part + n, memory * sizeof(float));
     }
@@ -193,8 +190,10 @@ private:
     {
         d_phase = 0;
         d_in_piece = 0;
-        for (size_t i = 0; b.frequency != 0 && i < std::size(d_turns); i++)
-            d_turns[i] = gr_complex(std::polar(1.0, 2 * M_PI * b.frequency * double(i)));
+        for (size_t i = 0; b.frequency != 0 && i < samples_per_symbol * (piece + 1); i++) {
+            d_turns[0].re[i] = float(std::cos(2 * M_PI * b.frequency * double(i)));
+            d_turns[0].im[i] = float(std::sin(2 * M_PI * b.frequency * double(i)));
+        }
         const uint64_t start = uint64_t(std::max<int64_t>(int64_t(b.start) + b.slip(0), 0));
         tag_frame(offset, start,
                   samples_per_symbol * b.length() +
@@ -211,14 +210,12 @@ private:
     element_ports d_ports;
     double d_rate_hz;
     float d_gain;
-    std::vector<float> d_pulse, d_fine_pulse;
-    std::vector<gr_complex> d_taps;
-    gr_complex d_turns[samples_per_symbol * (piece + 1)];
+    std::vector<float> d_pulse, d_fine_pulse, d_taps;
     double d_phase = 0;    //!< of the carrier at the piece's start, in cycles
     size_t d_in_piece = 0; //!< samples since then
-    kernels::planar d_symbols, d_strands, d_samples;
+    kernels::planar d_symbols, d_strands, d_turns, d_samples;
     std::deque<burst> d_bursts;
-    size_t d_computed = 0, d_sent = 0;
+    size_t d_computed = 0, d_sent = 0, d_skipped = 0;
 };
 
 } // namespace

@@ -3,6 +3,7 @@
 #include "kernels/hash.h"
 #include "kernels/channel/noise.h"
 #include "kernels/require.h"
+#include "kernels/simd/filters.h"
 #include "blocks/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <algorithm>
@@ -44,7 +45,7 @@ public:
           d_sender(std::move(sender)),
           d_key(kernels::stream_key(faults.seed, kernels::purpose::phase_noise,
                                     d_sender != nullptr)),
-          d_steps(1, resampler::chunk)
+          d_steps(1, resampler::chunk), d_carrier(1, resampler::chunk)
     {
     }
 
@@ -124,44 +125,34 @@ private:
             note_span(n);
         const uint64_t time = d_start + index;
         draw_steps(time, n);
-        gr_complex carrier[resampler::chunk];
+        const kernels::row carrier = d_carrier[0];
         const double cycles = std::fmod(d_faults.frequency * double(time), 1);
         d_walk = std::fmod(d_walk, 2 * M_PI);
         for (size_t i = 0; i < n; i++) {
             d_walk += d_steps[0].re[i];
             const float phase =
                 float(2 * M_PI * (cycles + d_faults.frequency * double(i)) + d_walk);
-            carrier[i] =
-                time + i < d_deaf_until ? 0 : std::polar(1.f, d_sender ? -phase : phase);
+            const gr_complex turn = std::polar(float(time + i >= d_deaf_until), phase);
+            carrier.re[i] = turn.real();
+            carrier.im[i] = d_sender ? -turn.imag() : turn.imag();
         }
         for (size_t k = 0; k < d_faults.chain_gains.size(); k++) {
             const kernels::row x = d_resampler.output()[k];
-            for (size_t i = 0; i < n; i++) {
-                const gr_complex in(x.re[i], x.im[i]),
-                    radio = d_faults.chain_gains[k] * carrier[i];
-                const gr_complex out =
-                    d_sender ? baseband(in * radio) : clipped(baseband(in)) * radio;
-                x.re[i] = out.real();
-                x.im[i] = out.imag();
-            }
+            if (d_sender)
+                kernels::rotate(x, carrier, d_faults.chain_gains[k], x, n);
+            kernels::add_image_and_dc(x, d_faults.image, d_faults.dc, n);
+            if (d_sender)
+                continue;
+            if (d_faults.clip > 0)
+                kernels::limit(x, d_faults.clip, n);
+            kernels::rotate(x, carrier, d_faults.chain_gains[k], x, n);
         }
-    }
-
-    gr_complex baseband(gr_complex x) const
-    {
-        return x + d_faults.image * std::conj(x) + d_faults.dc;
-    }
-
-    gr_complex clipped(gr_complex x) const
-    {
-        const float limit = d_faults.clip;
-        return limit > 0 && std::norm(x) > limit * limit ? x * (limit / std::abs(x)) : x;
     }
 
     radio_faults d_faults;
     std::shared_ptr<radio_impairments_impl> d_sender;
     uint64_t d_key;
-    kernels::planar d_steps;
+    kernels::planar d_steps, d_carrier;
     uint64_t d_start = 0, d_length = 0, d_deaf_until = 0, d_input_end = 0;
     double d_walk = 0;
     bool d_radiates = false;

@@ -125,7 +125,7 @@ def test_every_row_runs():
     assert (done.returncode, done.stderr) == (0, "")
     report = json.loads(done.stdout)
     assert report["machine"]["vector_form"] == beamlink.vector_form()
-    groups = {"emulator", "link", "fused", "station", "sweep", "channels"}
+    groups = {"emulator", "link", "fused", "usual", "station", "modem", "sweep", "channels"}
     assert {rate["row"] for rate in report["rates"]} == groups
     for rate in report["rates"]:
         own, base = rate["rate"]["median"], rate["baseline_rate"]["median"]
@@ -133,7 +133,7 @@ def test_every_row_runs():
     assert {"ievd", "mpg", "sector-sweep"} < {row["method"] for row in report["latencies"]}
     assert all(row["ms"]["least"] > 0 for row in report["latencies"])
     assert [max(growth["sizes"]) for growth in report["growth"]] == [512, 64, 512, 4096]
-    assert len(report["long_runs"]) == 3
+    assert len(report["long_runs"]) == 8
 
 
 def test_one_row_prints_one_markdown_table():

@@ -108,3 +108,19 @@ def test_no_paths_leave_only_noise(form):
 def test_bad_paths_are_refused(arguments, cause):
     with pytest.raises(beamlink.InputError, match=cause):
         beamlink.Channel.from_paths(*arguments)
+
+
+@pytest.mark.parametrize("vectors", [False, True])
+def test_any_count_of_threads_gives_the_same_samples(vectors):
+    channel = beamlink.paper_channel(3, 2, 5, seed=4).with_fading(beamlink.Fading(doppler=1e-4))
+    x, tags = gaussian(np.random.default_rng(0), 2, 30_000), frame_tags(9000, 10**6, 5000)
+
+    def received(threads, most_items):
+        block = beamlink.channel_emulator(channel, 3, seed=5, vector_stream=vectors)
+        block.set_threads(threads)
+        return through(block, x, tags, most_items)
+
+    alone = received(1, 10**6)
+    assert all(
+        np.array_equal(alone, received(*case)) for case in ((2, 10**6), (3, 700), (64, 3000))
+    )

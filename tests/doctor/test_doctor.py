@@ -95,6 +95,7 @@ def test_a_sound_installation_passes(copy):
     checks = copy.examine()
     assert having("ok", checks) | {"sigmf"} == set(checks) - {"radios"}
     assert np.__version__ in checks["numpy"]["detail"]
+    assert "M symbols a second" in checks["speed"]["detail"]
     assert checks["vector_form"]["detail"].startswith(beamlink.vector_forms()[0])
 
 

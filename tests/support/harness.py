@@ -85,7 +85,7 @@ def wait_for_end(flowgraph):
     """Fails where a stalled flowgraph would hang."""
     waiter = threading.Thread(target=flowgraph.wait, daemon=True)
     waiter.start()
-    waiter.join(int(os.environ.get("STALL", 120)))
+    waiter.join(120)
     stalled = waiter.is_alive()
     if stalled:
         flowgraph.stop()

@@ -41,6 +41,9 @@ public:
      * holds. Throws std::invalid_argument unless the element counts are the same.
      */
     virtual void set_channel(channel_model::sptr channel) = 0;
+
+    //! How many threads draw the noise, from the next start on. The samples are the same.
+    virtual void set_threads(long threads) = 0;
 };
 
 } // namespace gr::beamlink

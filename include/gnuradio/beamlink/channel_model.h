@@ -78,12 +78,26 @@ public:
     //! The gains that an interval tends to, before any jump at its end.
     gains gains_at_end(const interval& span) const;
 
+    //! What a caller keeps, for one model, so that each Doppler phasor follows from the last.
+    struct phasors {
+        size_t step = 0;
+        uint64_t knot = 0;
+        gains now, factors;
+    };
+
+    //! The gains at both ends of an interval, as above to within 1e-12, for far less work.
+    std::pair<gains, gains> gains_over(const interval& span, phasors& kept) const;
+
 private:
     struct sinusoid {
         double cycles_per_sample, phase_cycles;
     };
 
-    gains evaluate(size_t step, uint64_t time, uint64_t block_time) const;
+    //! Each path's Doppler phasor, and after it those of its fading. `steps` is what they turn
+    //! by in that time.
+    gains phasors_at(size_t step, uint64_t time, bool steps = false) const;
+    gains recur(size_t step, uint64_t time, phasors& kept) const;
+    gains evaluate(size_t step, uint64_t time, uint64_t block_time, const gains& turns) const;
     uint64_t knot_spacing(const channel_step& step) const;
 
     size_t d_nt, d_nr, d_latency;

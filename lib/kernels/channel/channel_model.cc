@@ -141,23 +141,73 @@ channel_model::interval channel_model::interval_at(uint64_t time) const
 
 channel_model::gains channel_model::gains_at(uint64_t time) const
 {
-    return evaluate(step_at(time), time, time);
+    const size_t step = step_at(time);
+    return evaluate(step, time, time, phasors_at(step, time));
 }
 
 channel_model::gains channel_model::gains_at_end(const interval& span) const
 {
-    return evaluate(span.step, span.constant ? span.begin : span.end, span.begin);
+    const uint64_t end = span.constant ? span.begin : span.end;
+    return evaluate(span.step, end, span.begin, phasors_at(span.step, end));
 }
 
-channel_model::gains channel_model::evaluate(size_t index, uint64_t time,
-                                             uint64_t block_time) const
+std::pair<channel_model::gains, channel_model::gains>
+channel_model::gains_over(const interval& span, phasors& kept) const
+{
+    const gains first =
+        evaluate(span.step, span.begin, span.begin, recur(span.step, span.begin, kept));
+    if (span.constant)
+        return {first, first};
+    return {first, evaluate(span.step, span.end, span.begin, recur(span.step, span.end, kept))};
+}
+
+channel_model::gains channel_model::phasors_at(size_t index, uint64_t time, bool steps) const
+{
+    const channel_step& step = d_steps[index];
+    gains turns;
+    for (size_t l = 0; l < step.paths.size(); l++) {
+        turns.push_back(turn(step.paths[l].doppler * double(steps ? time : time - step.start)));
+        for (size_t i = 0; !d_jakes.empty() && i < jakes_sinusoids; i++) {
+            const sinusoid& s = d_jakes[l][i];
+            turns.push_back(
+                turn(s.cycles_per_sample * double(time) + (steps ? 0 : s.phase_cycles)));
+        }
+    }
+    return turns;
+}
+
+// Each run of knots starts from exact phasors, so a value depends on its time alone.
+channel_model::gains channel_model::recur(size_t step, uint64_t time, phasors& kept) const
+{
+    constexpr uint64_t run = 64;
+    const uint64_t spacing = d_knot_spacing[step], start = d_steps[step].start;
+    if (spacing == 0 || (time - start) % spacing != 0)
+        return phasors_at(step, time);
+    const uint64_t knot = (time - start) / spacing;
+    const bool is_new = kept.factors.empty() || kept.step != step;
+    if (is_new)
+        kept.factors = phasors_at(step, spacing, true);
+    if (is_new || knot < kept.knot || knot / run != kept.knot / run) {
+        kept.step = step;
+        kept.knot = knot / run * run;
+        kept.now = phasors_at(step, start + kept.knot * spacing);
+    }
+    for (; kept.knot < knot; kept.knot++)
+        for (size_t i = 0; i < kept.now.size(); i++)
+            kept.now[i] *= kept.factors[i];
+    return kept.now;
+}
+
+channel_model::gains channel_model::evaluate(size_t index, uint64_t time, uint64_t block_time,
+                                             const gains& turns) const
 {
     const channel_step& step = d_steps[index];
     const double elapsed = double(time - step.start);
-    gains result;
+    gains result(step.paths.size());
+    auto next = turns.begin();
     for (size_t l = 0; l < step.paths.size(); l++) {
         const path& p = step.paths[l];
-        std::complex<double> gain = (p.gain + p.slope * elapsed) * turn(p.doppler * elapsed);
+        std::complex<double> gain = (p.gain + p.slope * elapsed) * *next++;
         if (d_fading.coherence_samples) {
             const uint64_t key = stream_key(d_fading.seed, purpose::block_fading, l);
             const uint64_t block = block_time / d_fading.coherence_samples;
@@ -166,11 +216,11 @@ channel_model::gains channel_model::evaluate(size_t index, uint64_t time,
         }
         if (!d_jakes.empty()) {
             std::complex<double> sum = 0;
-            for (const sinusoid& s : d_jakes[l])
-                sum += turn(s.cycles_per_sample * double(time) + s.phase_cycles);
+            for (size_t i = 0; i < jakes_sinusoids; i++)
+                sum += *next++;
             gain *= sum / std::sqrt(double(jakes_sinusoids));
         }
-        result.push_back(gain);
+        result[l] = gain;
     }
     for (const shadow& s : step.shadows)
         result[s.path] *= amplitude(s, double(time));

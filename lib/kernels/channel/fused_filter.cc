@@ -6,6 +6,7 @@
 #include <cstring>
 #include <limits>
 #include <map>
+#include <tuple>
 
 namespace gr::beamlink::kernels
 {
@@ -87,6 +88,7 @@ void fused_filter::set_channel(channel_model::sptr model)
     d_position = d_memory = memory;
     d_model = std::move(model);
     d_interval.reset();
+    d_phasors = {};
 }
 
 void fused_filter::run(const cf* in, cf* out, size_t n, uint64_t time, float sigma)
@@ -150,8 +152,7 @@ void fused_filter::enter_interval()
     if (!d_interval || d_interval->step != span.step)
         enter_step(span.step);
     d_interval = span;
-    d_gains[0] = d_model->gains_at(span.begin);
-    d_gains[1] = span.constant ? d_gains[0] : d_model->gains_at_end(span);
+    std::tie(d_gains[0], d_gains[1]) = d_model->gains_over(span, d_phasors);
     d_slope = d_gains[0] == d_gains[1] ? 0.f : 1.f / float(span.end - span.begin);
     forget_taps();
 }

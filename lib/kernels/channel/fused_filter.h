@@ -61,6 +61,7 @@ private:
     void filter_echoes(size_t n);
 
     channel_model::sptr d_model;
+    channel_model::phasors d_phasors;
     const bool d_reverse;
     const uint64_t d_noise_key;
 

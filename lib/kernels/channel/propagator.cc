@@ -114,8 +114,8 @@ void propagator::enter_interval()
                               (d_reverse ? p.tx : p.rx).data()});
         d_algorithm->set_routes(std::move(routes));
     }
-    d_algorithm->set_gains(d_model->gains_at(span.begin), d_model->gains_at_end(span),
-                           span.end - span.begin);
+    const auto [first, last] = d_model->gains_over(span, d_phasors);
+    d_algorithm->set_gains(first, last, span.end - span.begin);
     d_interval = span;
 }
 

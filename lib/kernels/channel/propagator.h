@@ -40,6 +40,7 @@ private:
     void advance(size_t n);
 
     channel_model::sptr d_model;
+    channel_model::phasors d_phasors;
     bool d_reverse;
     channel_shape d_shape;
     std::string d_algorithm_name;

@@ -51,6 +51,20 @@ void put_columns(bytes& to, size_t& at, const ldpc_code::codeword& word, size_t 
     at += n;
 }
 
+//! The LLRs of a codeword that is certain. It touches 2 floats past the end.
+void put_sure(const ldpc_code::codeword& word, float* llrs)
+{
+    static const auto of_nibble = [] {
+        std::array<std::array<float, 4>, 16> table;
+        for (unsigned i = 0; i < 64; i++)
+            table[i / 4][i % 4] = i / 4 >> i % 4 & 1 ? ldpc_code::sure : -ldpc_code::sure;
+        return table;
+    }();
+    for (size_t column = 0; column < word.size(); column++)
+        for (size_t i = 0; i < z; i += 4)
+            std::copy_n(of_nibble[word[column] >> i & 15].data(), 4, llrs + column * z + i);
+}
+
 } // namespace
 
 bytes ldpc_encode_body(const coding& code, bytes data, size_t size)
@@ -90,7 +104,7 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
     float* next = llrs.data();
     for (size_t i = 0, at = 0; i < count; i++) {
         const size_t own = share(data_bits, count, i);
-        float given[length] = {}, believed[length], *const start = next;
+        float given[length] = {}, believed[length + 2], *const start = next;
         std::fill(given + own, given + ldpc.data_bits(), -ldpc_code::sure);
         transmitted(code, own, [&](size_t first, size_t n) {
             for (size_t j = 0; j < n; j++)
@@ -106,9 +120,11 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
             return std::nullopt;
         if (!feed_back)
             continue;
-        for (size_t j = 0; j < length; j++)
-            believed[j] = passed ? (word[j / z] >> j % z & 1 ? 1 : -1) * ldpc_code::sure
-                                 : given[j] + extrinsic_share * (believed[j] - given[j]);
+        if (passed)
+            put_sure(word, believed);
+        else
+            for (size_t j = 0; j < length; j++)
+                believed[j] = given[j] + extrinsic_share * (believed[j] - given[j]);
         next = start;
         transmitted(code, own, [&](size_t first, size_t n) {
             next = std::copy_n(believed + first, n, next);

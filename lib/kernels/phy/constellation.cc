@@ -2,7 +2,6 @@
 
 #include <gnuradio/beamlink/vector_form.h>
 #include <algorithm>
-#include <array>
 #include <cstring>
 #include <stdexcept>
 
@@ -72,6 +71,23 @@ void find_llrs(const constellation& points, const cf* symbols, const float* sinr
     }
 }
 
+//! tanh(llr / 2), by Lambert's continued fraction, which reaches 1 at 4.97. NaN gives 0.
+void mean_signs(const float* llrs, float* out, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        const vec half = hn::Mul(load_first(llrs + i, std::min(lanes, n - i)), splat(0.5f));
+        const vec x = hn::IfThenElseZero(hn::Eq(half, half),
+                                         hn::Min(hn::Max(half, splat(-4.97f)), splat(4.97f)));
+        const vec s = hn::Mul(x, x);
+        const auto cubic = [=](float a, float b, float c) BEAMLINK_INLINED {
+            return hn::MulAdd(hn::MulAdd(hn::MulAdd(splat(a), s, splat(b)), s, splat(c)), s,
+                              splat(135135.f));
+        };
+        hn::StoreU(hn::Div(hn::Mul(x, cubic(1, 378, 17325)), cubic(28, 3150, 62370)), wide(),
+                   out + i);
+    }
+}
+
 } // namespace HWY_NAMESPACE
 } // namespace gr::beamlink::kernels
 HWY_AFTER_NAMESPACE();
@@ -81,6 +97,7 @@ namespace gr::beamlink::kernels
 {
 HWY_EXPORT(label_symbols);
 HWY_EXPORT(find_llrs);
+HWY_EXPORT(mean_signs);
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "labels are packed a word at a time");
 
@@ -189,30 +206,39 @@ void constellation::llrs(const cf* symbols, float* out, size_t n, const float* s
     HWY_DYNAMIC_DISPATCH(find_llrs)(*this, symbols, sinrs, out, n);
 }
 
-void constellation::expect(const float* llrs, cf* means, float* variances, size_t n) const
+template <unsigned Bits>
+static void unfold(const float* signs, float half_step, cf* means, float* variances, size_t n)
 {
-    constexpr int per_nat = 16, reach = 16 * per_nat;
-    static const auto signs = [] {
-        std::array<float, 2 * reach + 1> table;
-        for (int i = 0; i <= 2 * reach; i++)
-            table[i] = std::tanh(float(i - reach) / (2 * per_nat));
-        return table;
-    }();
+    constexpr unsigned axis_bits = (Bits + 1) / 2;
     for (size_t i = 0; i < n; i++) {
         float axes[2] = {}, variance = 0;
-        for (unsigned axis = 0; axis * d_axis_bits < d_bits; axis++) {
+        for (unsigned axis = 0; axis * axis_bits < Bits; axis++) {
             // The folds of llrs(), undone from the last.
             float mean = 0, square = 0;
-            for (unsigned bit = 0; bit < d_axis_bits; bit++) {
-                const float side = float(1u << bit), place = *llrs++ * per_nat + (reach + 0.5f);
+            for (unsigned bit = 0; bit < axis_bits; bit++) {
+                const float side = float(1u << bit);
                 square += side * (side - 2 * mean);
-                mean = (side - mean) * signs[int(place > 0 ? std::min(place, 2.f * reach) : 0)];
+                mean = (side - mean) * signs[i * Bits + axis * axis_bits + bit];
             }
             axes[axis] = mean;
             variance += std::max(square - mean * mean, 0.f);
         }
-        means[i] = d_half_step * cf(axes[0], axes[1]);
-        variances[i] = d_half_step * d_half_step * variance;
+        means[i] = half_step * cf(axes[0], axes[1]);
+        variances[i] = half_step * half_step * variance;
+    }
+}
+
+void constellation::expect(const float* llrs, cf* means, float* variances, size_t n) const
+{
+    vector_form();
+    constexpr decltype(&unfold<1>) unfolders[count] = {unfold<1>, unfold<2>, unfold<4>,
+                                                       unfold<6>};
+    constexpr size_t batch = 256;
+    for (size_t first = 0; first < n; first += batch) {
+        const size_t used = std::min(batch, n - first);
+        float signs[6 * batch + slack];
+        HWY_DYNAMIC_DISPATCH(mean_signs)(llrs + first * d_bits, signs, used * d_bits);
+        unfolders[d_index](signs, d_half_step, means + first, variances + first, used);
     }
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 
 namespace gr::beamlink::kernels
 {
@@ -80,6 +81,18 @@ private:
     std::array<float, cells + 1> d_means;
 };
 
+//! A table takes as long to make as a short frame to track, so the noise goes in steps of 0.1
+//! dB.
+const phase_detector& detector_for(const constellation& modulation, float noise)
+{
+    thread_local std::map<std::pair<unsigned, long>, phase_detector> made;
+    const long step =
+        std::lround(100 * std::log10(noise > 1e-4f ? std::min(noise, 200.f) : 1e-4f));
+    return made
+        .try_emplace({modulation.index(), step}, modulation, std::pow(10.f, float(step) / 100))
+        .first->second;
+}
+
 } // namespace
 
 void phase_tracker::start(double time, double phase, double variance)
@@ -99,7 +112,7 @@ void phase_tracker::advance(double time)
 void phase_tracker::track(cf* symbols, const block_layout& layout,
                           const constellation& modulation, float noise)
 {
-    const phase_detector detector(modulation, noise);
+    const phase_detector& detector = detector_for(modulation, noise);
     d_segments.clear();
     for (size_t begin = 0, end; begin < layout.symbols(); begin = end) {
         // A segment is part of one block, or several whole ones that lie close together.

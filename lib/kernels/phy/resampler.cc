@@ -1,8 +1,9 @@
 #include "kernels/phy/resampler.h"
 
-#include "kernels/simd/streams.h"
+#include "kernels/simd/filters.h"
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace gr::beamlink::kernels
 {
@@ -12,11 +13,8 @@ static cf turn(double cycles) { return cf(std::polar(1.0, 2 * M_PI * std::fmod(c
 resampler::resampler(size_t elements, size_t stride, std::vector<float> pulse)
     : d_stride(stride), d_half(pulse.size() / phases / 2), d_needs(stride * chunk + 2 * d_half),
       d_pulse(std::move(pulse)), d_input(elements, d_needs), d_turns(1, d_needs),
-      d_strands(stride, d_needs / stride), d_output(elements, chunk), d_taps(2 * d_half)
+      d_turned(1, d_needs), d_strands(stride, d_needs / stride), d_output(elements, chunk)
 {
-    // Dealing the input out into `stride` strands makes every tap read adjacent samples.
-    for (size_t k = 0; k < d_taps.size(); k++)
-        d_rows.push_back(d_strands[k % stride] + k / stride);
 }
 
 void resampler::open(double at, double step, uint64_t outputs, double cfo)
@@ -24,9 +22,9 @@ void resampler::open(double at, double step, uint64_t outputs, double cfo)
     d_at = at;
     d_step = step;
     d_outputs = outputs;
-    d_cfo = cfo;
+    const bool turns_hold = std::exchange(d_cfo, cfo) == cfo;
     d_done = d_held = 0;
-    for (size_t i = 0; i < d_needs; i++) {
+    for (size_t i = 0; !turns_hold && i < d_needs; i++) {
         const cf phasor = turn(-cfo * double(i));
         d_turns[0].re[i] = phasor.real();
         d_turns[0].im[i] = phasor.imag();
@@ -66,20 +64,27 @@ size_t resampler::run()
 {
     const size_t n = size_t(std::min<uint64_t>(chunk, d_outputs - d_done));
     const cf phasor = turn(-d_cfo * (double(d_first) - d_at));
-    for (size_t k = 0; k < d_taps.size(); k++)
-        d_taps[k] = phasor * d_pulse[(k + 1) * phases - d_phase];
-
-    const row t = d_turns[0];
-    for (size_t element = 0; element < d_input.size(); element++) {
-        const row x = d_input[element], out = d_output[element];
-        for (size_t strand = 0; strand < d_stride; strand++) {
-            const row y = d_strands[strand];
-            for (size_t i = strand, j = 0; i < d_needs; i += d_stride, j++) {
-                y.re[j] = x.re[i] * t.re[i] - x.im[i] * t.im[i];
-                y.im[j] = x.re[i] * t.im[i] + x.im[i] * t.re[i];
-            }
+    // Dealing the input out into `stride` strands makes every tap read adjacent samples.
+    d_taps.clear();
+    d_rows.clear();
+    for (size_t k = 0; k < 2 * d_half; k++)
+        if (const float tap = d_pulse[(k + 1) * phases - d_phase]; tap != 0) {
+            d_taps.push_back(tap);
+            d_rows.push_back(d_strands[k % d_stride] + k / d_stride);
         }
-        mix(d_rows.data(), d_rows.size(), d_taps.data(), &out, 1, n);
+    for (size_t element = 0; element < d_input.size(); element++) {
+        row x = d_input[element];
+        if (d_cfo != 0) {
+            rotate(x, d_turns[0], phasor, d_turned[0], d_needs);
+            x = d_turned[0];
+        }
+        if (d_stride == 2) {
+            deinterleave(x, d_strands[0], d_strands[1], d_needs / 2);
+        } else {
+            std::copy_n(x.re, d_needs, d_strands[0].re);
+            std::copy_n(x.im, d_needs, d_strands[0].im);
+        }
+        real_fir(d_rows.data(), d_taps.data(), d_taps.size(), d_output[element], n);
     }
     d_done += n;
     aim();

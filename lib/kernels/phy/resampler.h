@@ -7,7 +7,8 @@ namespace gr::beamlink::kernels
 {
 
 /*!
- * Filters element streams at the instants at + i step, where step is close to a whole `stride`.
+ * Filters element streams at the instants at + i step, where step is close to a `stride` of 1
+ * or 2.
  *
  * It works in chunks that count from the window's start, and holds the filter's fraction of a
  * sample through each. At 100 ppm that errs by 0.013 samples at most.
@@ -48,8 +49,8 @@ private:
 
     size_t d_stride, d_half, d_needs;
     std::vector<float> d_pulse;
-    planar d_input, d_turns, d_strands, d_output;
-    std::vector<cf> d_taps;
+    planar d_input, d_turns, d_turned, d_strands, d_output;
+    std::vector<float> d_taps;
     std::vector<row> d_rows;
     double d_at = 0, d_step = 1, d_cfo = 0;
     uint64_t d_outputs = 0, d_done = 0;

@@ -95,7 +95,10 @@ def _best_ray(
 ) -> tuple[list[Complexes], float]:
     """Each end's response, and the share of `wanted` [slots] that the ray explains."""
     wanted = wanted / max(float(np.linalg.norm(wanted)), 1e-300)
-    scores = np.abs((on_grid[0] * wanted.conj().astype(np.complex64)) @ on_grid[1].T) ** 2 / norms
+    matches = (on_grid[0] * wanted.conj().astype(np.complex64)) @ on_grid[1].T
+    squares = np.square(parts := matches.view(np.float32), out=parts)
+    scores = squares[:, ::2] + squares[:, 1::2]
+    scores /= norms
     # Between grid points a ray may score less than chance does on one, so several are tried.
     rows = np.argsort(-scores.max(axis=1))[:_CANDIDATES]
     vectors = [ends[0].grid[rows], ends[1].grid[scores[rows].argmax(axis=1)]]

@@ -28,6 +28,7 @@ _CALLS: dict[str, Callable[..., float]] = {
     "dense": sweeps.dense,
     "sweep": sweeps.sweep,
     "link": links.link,
+    "usual link": links.usual_link,
     "peak_bytes": _peak_bytes,
 }
 

@@ -11,17 +11,41 @@ from ..link import Scenario, run_link
 from ..link.flowgraph import LinkFlowgraph
 
 _UNCODED = {"frame.modulation": "qpsk"}
+_STREET = {"velocity_mps": (30, 0, 0), "carrier_hz": 28e9, "rate_hz": 1e8, "delay_spread_s": 1e-7}
+# By the options of `beamlink link`: the scenario's changes, and the reach and the aim.
+USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float]] = {
+    "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35),
+    "the default": ({}, 8, 15),
+    "--snr 0": ({"snr_db": 0}, 8, 15),
+    "--tx 16x16 --rx 16x16": ({"tx": "16x16", "rx": "16x16"}, 8, 15),
+    "--impairments all": ({"impairments": "all"}, 2, 4),
+    "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5),
+}
+SEEDS = (1, 2, 3, 4, 5)
+# What a link on impaired radios takes to send its first frames, and a little more.
+_LEAST_SAMPLES = 400_000
 
 
-def link(form: str, samples: int, elements: int = 8, method: str = "ievd") -> float:
-    """Samples a second, training's included, from test data to its check at the far end."""
-    # Link adaptation starts with short bursts, and then gives up some frames for a higher MCS.
-    least_frames, most_per = (10_000, 0.25) if method == "auto" else (1, 0.01)
-    frames = max(samples // FrameSettings().frame_samples, least_frames)
-    changes = {"form": form, "tx": elements, "rx": elements, "method": method}
-    changes |= {} if method == "auto" else _UNCODED
-    report = run_link(Scenario().updated({"schedule": {"frames": frames}, **changes}))
-    if report.error or report.frames_failed > most_per * frames:
+def link(form: str, samples: int, elements: int = 8) -> float:
+    """Samples a second with IEVD and uncoded QPSK, from test data to its check at the far end."""
+    frames = max(samples // FrameSettings().frame_samples, 1)
+    changes = {"form": form, "tx": elements, "rx": elements, "method": "ievd", **_UNCODED}
+    return _rate(changes | {"schedule.frames": frames}, most_per=0.01)
+
+
+def usual_link(name: str, samples: int, seed: int = SEEDS[0]) -> float:
+    schedule = {"frames": 10**9, "stop_samples": max(samples, _LEAST_SAMPLES)}
+    return _rate(USUAL_LINKS[name][0] | {"seed": seed, "schedule": schedule}, most_per=0.25)
+
+
+def slowest_seed(name: str, samples: int) -> float:
+    """The MCS that a seed's channel leads to changes the rate severalfold."""
+    return min(usual_link(name, samples, seed) for seed in SEEDS)
+
+
+def _rate(changes: dict[str, Any], most_per: float) -> float:
+    report = run_link(Scenario().updated(changes))
+    if report.error or report.frames_failed > most_per * report.frames:
         raise RunError(f"the measured link failed: {report.error or 'it lost frames'}")
     return report.samples / report.seconds
 

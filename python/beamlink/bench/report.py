@@ -21,12 +21,12 @@ class Rate:
     rate: Spread
     baseline_rate: Spread
     ratio: Spread  # of the two rates within each round
-    # Ratios that release 0.1.0 aimed for. They stay in the JSON, and nothing is judged by them.
+    # Ratios that the project aims for. Nothing is judged by them.
     reach: float | None
     aim: float | None
 
     def cells(self) -> list[str]:
-        size, prefix = (1e6, "M") if self.unit == "S/s" else (1e3, "k ")
+        size, prefix = (1e6, "M") if self.unit in ("S/s", "b/s") else (1e3, "k ")
         unit = prefix + self.unit
         return [
             self.work,

@@ -8,6 +8,7 @@ from ..blocks import channel_emulator
 from ..channels import Channel, Fading, cdl_trace, paper_channel, trace_channel
 from . import links, streams, sweeps
 from .child import Child
+from .station import CHANNELS, Replay, stock_ofdm
 from .timing import Work
 
 
@@ -42,13 +43,17 @@ def _channel(paths: int = 4, elements: int = 8) -> Channel:
     return paper_channel(paths, elements, elements, seed=1)
 
 
-def rate_rows(groups: tuple[str, ...], child: Child, trace: Channel | None) -> Iterator[Row]:
+def rate_rows(
+    groups: tuple[str, ...], child: Child, trace: Channel | None, replay: Replay | None
+) -> Iterator[Row]:
     channel = _channel()
     stock = Contender("stock-block channel", partial(streams.stock_channel, channel))
     if "emulator" in groups:
         emulator = Contender("Emulator, 8×8, 4 paths, noise", partial(streams.emulator, channel))
         roomy = partial(streams.copy, 8, like=channel_emulator(channel))
-        yield Row("emulator", emulator, stock, reach=12)
+        yield Row("emulator", emulator, stock, reach=15)
+        threaded = partial(streams.emulator, channel, threads=2)
+        yield Row("emulator", Contender(f"{emulator.name}, 2 threads", threaded), stock)
         yield Row("emulator", emulator, _copy(8), aim=0.8)
         yield Row("emulator", emulator, Contender("copy of 8 streams, in its buffers", roomy))
     if "link" in groups:
@@ -56,10 +61,18 @@ def rate_rows(groups: tuple[str, ...], child: Child, trace: Channel | None) -> I
         yield Row("link", link, stock, 5, 10)
     if "fused" in groups:
         yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
-        default = partial(links.link, "fused", method="auto")
-        yield Row("fused", Contender("Link, fused, with auto (the default)", default), stock)
         largest = partial(links.link, "fused", elements=256)
         yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
+    for name, (_, reach, aim) in links.USUAL_LINKS.items() if "usual" in groups else ():
+        yield Row(
+            "usual",
+            Contender(f"Link, {name}", partial(links.slowest_seed, name)),
+            stock,
+            reach,
+            aim,
+        )
+    if replay:
+        yield from _whole_stations(replay, stock)
     if "station" in groups:
         for name, work in (
             ("Transmit and weight, 4 channels", streams.station_tx),
@@ -78,6 +91,24 @@ def rate_rows(groups: tuple[str, ...], child: Child, trace: Channel | None) -> I
     for name, other in others.items():
         for block, rate in (("Emulator", streams.emulator), ("Fused block", streams.fused)):
             yield Row("channels", Contender(f"{block}, {name}", partial(rate, other)), stock)
+
+
+def _whole_stations(replay: Replay, stock: Contender) -> Iterator[Row]:
+    def work(name: str, cores: int, index: int) -> Work:
+        return lambda _: replay.rates(name, cores)[index]
+
+    for name, role, block in (("a", "transmitting", "ofdm_tx"), ("b", "receiving", "ofdm_rx")):
+        title, reaches = f"Station, {role} on {CHANNELS} channels", name == "b"
+        for cores in (1, 2):
+            own = Contender(f"{title}, {cores} core{'s' * (cores > 1)}", work(name, cores, 0))
+            yield Row("modem", own, stock, 3 if reaches and cores == 2 else None)
+        ofdm = Contender(f"stock {block}", partial(stock_ofdm, reaches), "b/s")
+        yield Row(
+            "modem",
+            Contender(f"{title}, payload", work(name, 2, 1), "b/s"),
+            ofdm,
+            10 if reaches else None,
+        )
 
 
 def _copy(count: int) -> Contender:
@@ -110,6 +141,6 @@ def scaling_series() -> list[Series]:
 # Each is the call of a child, with its first argument.
 LONG_RUNS = {
     "Link through the element streams": ("link", "elements"),
-    "Link, fused": ("link", "fused"),
+    **{f"Link, {name}": ("usual link", name) for name in links.USUAL_LINKS},
     "BLER sweep": ("sweep", "ievd"),
 }

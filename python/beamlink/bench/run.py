@@ -1,5 +1,6 @@
 """Runs the chosen rows."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,10 +18,23 @@ from .child import Child
 from .machine import OthersLoad, describe_machine
 from .report import BenchReport, Growth, Latency, LongRun, Rate
 from .rows import LONG_RUNS, Row, Series, rate_rows, scaling_series
+from .station import Replay
 from .timing import Spread, Work, interleave, items_for
 
-USUAL_ROWS = ("emulator", "link", "fused", "station", "sweep", "latency", "scaling", "length")
+USUAL_ROWS = (
+    "emulator",
+    "link",
+    "fused",
+    "usual",
+    "station",
+    "modem",
+    "sweep",
+    "latency",
+    "scaling",
+    "length",
+)
 _TRAININGS_A_SECOND = 80
+_REPLAYED_A_SECOND, _LEAST_REPLAYED = 8e6, 1e6
 
 
 @dataclass(frozen=True)
@@ -57,8 +71,12 @@ def run_bench(
     series = scaling_series() if "scaling" in chosen else []
     methods = [name for name in METHODS if name != "random"] if "latency" in chosen else []
     long_runs = LONG_RUNS if "length" in chosen else {}
-    with Child() as child:
-        rows = list(rate_rows(chosen, child, _read_trace(settings.rays)))
+    with Child() as child, contextlib.ExitStack() as stack:
+        trace, replay = _read_trace(settings.rays), None
+        if "modem" in chosen:
+            symbols = np.clip(seconds * _REPLAYED_A_SECOND, _LEAST_REPLAYED, _REPLAYED_A_SECOND / 2)
+            replay = stack.enter_context(contextlib.closing(Replay(int(symbols))))
+        rows = list(rate_rows(chosen, child, trace, replay))
         works = {c.name: c.work for row in rows for c in (row.baseline, row.work)}
         sizes = sum(len(one.works) for one in series)
         total = (rounds + 1) * (len(works) + sizes) + rounds * (len(methods) + len(long_runs))

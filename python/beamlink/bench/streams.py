@@ -56,8 +56,10 @@ def copy(streams: int, samples: int, like: Any = None) -> float:
     return _through(block, streams, streams, samples)
 
 
-def emulator(channel: Channel, samples: int) -> float:
-    return _through(channel_emulator(channel, SNR_DB), channel.nt, channel.nr, samples)
+def emulator(channel: Channel, samples: int, threads: int = 1) -> float:
+    block = channel_emulator(channel, SNR_DB)
+    block.set_threads(threads)
+    return _through(block, channel.nt, channel.nr, samples)
 
 
 def fused(channel: Channel, samples: int) -> float:
@@ -71,7 +73,7 @@ def emulator_by_path(channel: Channel, samples: int) -> float:
     source = blocks.vector_source_c(_noise(256 * channel.nt).tolist(), True, channel.nt)
     sink = blocks.null_sink(_ITEM * channel.nr)
     flowgraph.connect(source, blocks.head(item, samples), block, sink)
-    return samples / _seconds(flowgraph)
+    return samples / seconds_of(flowgraph)
 
 
 def station_tx(elements: int, samples: int) -> float:
@@ -83,7 +85,7 @@ def station_tx(elements: int, samples: int) -> float:
     sink = blocks.null_sink(_ITEM)
     for port in range(elements):
         flowgraph.connect((weight, port), (sink, port))
-    seconds = _seconds(flowgraph)
+    seconds = seconds_of(flowgraph)
     return float(transmitter.frames_sent() * _FRAME.frame_samples / seconds)
 
 
@@ -120,7 +122,7 @@ def _rx_frames() -> Complexes:
     """Through four taps, at an SNR of 25 dB."""
     flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
     flowgraph.connect(_transmitter(_STATION_FRAMES, 1), sink)
-    _seconds(flowgraph)
+    seconds_of(flowgraph)
     tx = np.array(sink.data())
     rx = np.convolve(tx, [0.85, 0.4j, -0.3, 0.15])[: len(tx)]
     return rx + 10 ** (-25 / 20) * _noise(len(tx))
@@ -147,10 +149,10 @@ def _behind_a_source(wire: Wire, samples: int, repeated: Complexes | None = None
     sink = blocks.null_sink(_ITEM)
     for i, port in enumerate(wire(flowgraph, head)):
         flowgraph.connect(port, (sink, i))
-    return samples / _seconds(flowgraph)
+    return samples / seconds_of(flowgraph)
 
 
-def _seconds(flowgraph: gr.top_block) -> float:
+def seconds_of(flowgraph: gr.top_block) -> float:
     started = time.perf_counter()
     try:
         flowgraph.start()

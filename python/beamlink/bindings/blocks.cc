@@ -36,6 +36,7 @@ void bind_blocks(py::module& m)
         .def("set_snr_db", &channel_emulator::set_snr_db, "snr_db"_a)
         .def("set_channel", &channel_emulator::set_channel, "channel"_a,
              py::call_guard<py::gil_scoped_release>())
+        .def("set_threads", &channel_emulator::set_threads, "threads"_a)
         .def("form", &channel_emulator::form);
 
     block_class<fused_channel>(m, "fused_channel")

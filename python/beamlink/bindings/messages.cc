@@ -149,7 +149,7 @@ static py::object unpack(const pmt::pmt_t& value, budget& left)
             const py::object key = unpack(pmt::car(entry), left);
             dict[key] = unpack(pmt::cdr(entry), left);
         }
-        return std::move(dict);
+        return py::object(std::move(dict));
     }
     if (pmt::is_pair(value))
         return py::make_tuple(unpack(pmt::car(value), left), unpack(pmt::cdr(value), left));

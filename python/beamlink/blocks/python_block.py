@@ -71,4 +71,5 @@ class message_block(Kept, gr.basic_block):
                     handler(self.delete_head_nowait(port))
 
     def _publish(self, port: str, value: Any) -> None:
-        self.message_port_pub(pmt.intern(port), _native.to_message(value))
+        if not pmt.is_null(self.message_subscribers(symbol := pmt.intern(port))):
+            self.message_port_pub(symbol, _native.to_message(value))

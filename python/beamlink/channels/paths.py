@@ -42,7 +42,7 @@ class Paths:
     @property
     def spread(self) -> Reals:
         """[taps, L]: how each path falls on the taps that any path reaches."""
-        return _spread(tuple(self.delays))[1]
+        return _spread(np.asarray(self.delays, float).tobytes())[1]
 
     def __getitem__(self, index: tuple[int, ...] | int | slice | None) -> Self:
         """Part of the batch."""
@@ -60,7 +60,7 @@ class Paths:
 
     def taps(self, tx: Complexes, rx: Complexes) -> Complexes:
         """The single channel w_rᴴ H[k] w_t that weights leave, [..., k] from delay 0 on."""
-        places = _spread(tuple(self.delays))[0]
+        places = _spread(np.asarray(self.delays, float).tobytes())[0]
         reached = self._through(tx, rx) @ self.spread.T
         taps = np.zeros((*reached.shape[:-1], max(places, default=0) + 1), complex)
         taps[..., places] = reached
@@ -103,8 +103,8 @@ class Paths:
     def tap_gram(self) -> Complexes:
         """[..., taps, taps] inner products of the vec(H[k])."""
         shares = self.spread * self.gains[..., None, :]
-        # The square of thousands of paths would fill the memory.
-        if len(self.delays) > max(self.tx_array.size * self.rx_array.size, 512):
+        # The square of many paths would be slow, or fill the memory.
+        if len(self.delays) > self.tx_array.size * self.rx_array.size:
             pairs = self.rx[..., :, None] * self.tx.conj()[..., None, :]
             return _gram(shares @ pairs.reshape(*pairs.shape[:-2], -1))
         overlap = _gram(self.rx) * _gram(self.tx).conj()
@@ -147,7 +147,8 @@ def tap_filters(delays: Iterable[float]) -> tuple[list[int], list[tuple[int, Rea
 
 
 @lru_cache(maxsize=8)
-def _spread(delays: tuple[float, ...]) -> tuple[list[int], Reals]:
+def _spread(packed: bytes) -> tuple[list[int], Reals]:
+    delays = np.frombuffer(packed).tolist()
     places, filters = tap_filters(delays)
     spread = np.zeros((len(places), len(delays)))
     for path, (first, taps) in enumerate(filters):

@@ -30,6 +30,7 @@ CHECKS = [
     ("radios", "Radios", optional_checks.radios),
     ("qt", "Qt", optional_checks.qt),
     ("sigmf", "sigmf", optional_checks.sigmf),
+    ("speed", "Speed", optional_checks.speed),
 ]
 
 
@@ -52,7 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     patient = Patient(Path(__file__).resolve().parents[1], arguments.find_radios)
-    findings = {key: check(patient) for key, _, check in CHECKS}
+    findings: dict[str, Finding] = {}
+    for key, _, check in CHECKS:
+        waits = key == "speed" and any(finding.mend for finding in findings.values())
+        findings[key] = Finding("skipped", "until the rest is mended") if waits else check(patient)
     faults = [title for key, title, _ in CHECKS if findings[key].status == "fault"]
     if arguments.json:
         report = {

@@ -5,6 +5,7 @@ import shutil
 import sys
 
 from ..compat import too_old_for_usrps
+from .asking import ask
 from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
 from .finding import Finding
 from .installation import pip_install, quote
@@ -79,3 +80,18 @@ def sigmf(patient: Patient) -> Finding:
     # Naming NumPy keeps pip from replacing it.
     mend = pip_install(f"sigmf>={_SIGMF}", f"numpy=={patient['load numpy']['version']}")
     return Finding("warning", f"recordings need sigmf {_SIGMF} or later: {problem}", mend)
+
+
+def speed(patient: Patient) -> Finding:
+    """A station's own work, from a short run. Half of the host is left for UHD, and for pauses."""
+    answer = ask(sys.executable, ["speed"], first=[f"prefer {patient.package}"])["speed"]
+    if "error" in answer:
+        return Finding(
+            "warning", f"a short link did not run: {answer['error']}", "beamlink link --control air"
+        )
+    rate, channels = answer["rate_hz"] / 1e6, answer["channels"]
+    return Finding(
+        "ok",
+        f"a station with {channels} channels ran at {rate:.2g} M symbols a second; "
+        f"on a USRP, start with a --rate of at most {rate / 2:.2g}M",
+    )

@@ -54,6 +54,15 @@ def simd(_: str) -> dict[str, Any]:
     return {"usable": beamlink.vector_forms(), "in_use": beamlink.vector_form()}
 
 
+def speed(_: str) -> dict[str, Any]:
+    station = importlib.import_module("gnuradio.beamlink.bench.station")
+    replay = station.Replay(1_200_000)
+    try:
+        return {"channels": station.CHANNELS, "rate_hz": min(replay.rates(n)[0] for n in "ab")}
+    finally:
+        replay.close()
+
+
 def block_paths(_: str) -> dict[str, Any]:
     gr = importlib.import_module("gnuradio.gr")
     config = importlib.import_module("gnuradio.grc.core.Config").Config

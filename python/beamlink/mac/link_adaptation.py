@@ -18,6 +18,8 @@ _UNFOUND_DB = {"none": 2.0, "coded": -5.0}
 # A sudden change costs up to a burst. So a burst is this share of the calm before it, or less.
 _SHARE_OF_CALM = 1 / 24
 _FIRST_RUN = 3
+# Each burst costs the host about as much as 64 frames do. So by default, after a long calm, they grow on.
+_SHARE_OF_LONG_CALM, _LONGEST_BURST = 1 / 48, 256
 _NEARLY = 0.98  # of the best pace, which the longest burst that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
 _FALL_DB = 0.9
@@ -99,6 +101,10 @@ class LinkAdaptation:
 
     def unsettle(self) -> None:
         self._calm_frames = 0
+
+    @property
+    def calm_burst(self) -> int:
+        return min(int(_SHARE_OF_LONG_CALM * self._calm_frames), _LONGEST_BURST)
 
     def shortest_frame(self) -> int:
         """The samples of the fastest rate that is likely to arrive now, or of the surest."""

@@ -40,6 +40,7 @@ _PRIOR = (
 _HALF_BELOW_NEEDED_DB = 1.2
 _MEMORY_FRAMES = 1000
 _FORGET_EVERY = 128
+_FAINT = 0.01  # evidence that is no longer worth keeping
 _HOPE = 0.7  # standard deviations
 
 
@@ -66,7 +67,7 @@ def expected_sinr_db(frame: FrameSettings, taps: Complexes, noise: float) -> Rea
 
 @dataclass
 class _Rate:
-    chances: Reals  # [curves, SINRS_DB]
+    moments: Reals  # [curves, SINRS_DB twice]: the chances, and their squares
     evidence: Reals  # the log likelihood of each curve
 
 
@@ -86,26 +87,23 @@ class PerModel:
     def learn(self, index: int, sinrs_db: Reals, arrived: Flags) -> None:
         rate = self._rates[index]
         outcomes, counts = np.unique(2 * grid_places(sinrs_db) + arrived, return_counts=True)
-        chances = rate.chances[:, outcomes // 2]
+        chances = rate.moments[:, outcomes // 2]
         rate.evidence += np.log(np.where(outcomes % 2, chances, 1 - chances)) @ counts
         self.chances[index] = self._hoped(rate)
         self._frames += len(arrived)
         if self._frames >= _FORGET_EVERY:
             kept, self._frames = np.exp(-self._frames / _MEMORY_FRAMES), 0
-            for each in self._rates:
-                each.evidence *= kept
-            self.chances = np.array([self._hoped(each) for each in self._rates])
+            for place, each in enumerate(self._rates):
+                if each.evidence.any():
+                    each.evidence *= kept * (each.evidence.min() < -_FAINT)
+                    self.chances[place] = self._hoped(each)
 
     @staticmethod
     def _hoped(rate: _Rate) -> Reals:
         odds = _PRIOR + rate.evidence
         odds -= odds.max()
-        likely = odds > -9
-        weights, chances = np.exp(odds[likely]), rate.chances[likely]
-        mean, square = (
-            np.einsum("c,cs->s", weights / weights.sum(), values)
-            for values in (chances, chances**2)
-        )
+        weights = np.exp(odds[likely := odds > -9])
+        mean, square = (weights / weights.sum() @ rate.moments[likely]).reshape(2, -1)
         return np.minimum(mean + _HOPE * np.sqrt(np.maximum(square - mean**2, 0)), 1)
 
 
@@ -117,4 +115,5 @@ def _curves(rate: FrameSettings) -> Reals:
     needed = needed_snr_db(rate.modulation, rate.coding)
     needed += _DB_FOR_TWICE_THE_BYTES * np.log2(max(rate.frame_bytes, 16) / 1024)
     above = SINRS_DB - (needed - _HALF_BELOW_NEEDED_DB) - _OFFSETS
-    return np.maximum(_TOPS * (0.5 + 0.5 * np.tanh(above / (2 * _WIDTHS))), 1e-4)
+    chances = np.maximum(_TOPS * (0.5 + 0.5 * np.tanh(above / (2 * _WIDTHS))), 1e-4)
+    return np.hstack([chances, chances**2])

@@ -183,7 +183,7 @@ class ScheduleSettings(Settings):
     )
     run_frames: int = option(
         64,
-        "the most data frames between acknowledgements; under air control by default 128",
+        "the most data frames between acknowledgements; by default 128 under air control, and 256 after a long calm",
         least=1,
         most=1024,
     )

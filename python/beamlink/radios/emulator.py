@@ -30,6 +30,7 @@ class LocalEmulator(Radio):
             tx, rx = (stations[name] for name in names)
             reverse, seed = direction == "reverse", plan.scenario.seed
             block = channel_emulator(plan.air_channel, plan.snr_db, seed, reverse, tx.vector_stream)
+            block.set_threads(plan.scenario.threads)
             others = interferer_blocks(plan, names[1], oversampling, tx.vector_stream)
             self.interferers += others
             connect_elements(flowgraph, tx.antenna_out, block, tx.ports)

@@ -46,7 +46,7 @@ class Score:
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._evm_sum = 0.0
-        self._scored = self._snr_count = self._evm_count = 0
+        self._scored = self._unscored = self._snr_count = self._evm_count = 0
         self.frames = self.frames_failed = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
         self.back: Counter[str] = Counter()  # `count`, `arrived` and `bytes` from B to A
@@ -132,8 +132,14 @@ class Score:
         return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
 
     def _score_run(self, truth: Truth, run: Message) -> None:
-        count = run["count"]
-        times = run["time"] + run["length"] * np.arange(count) + run["length"] // 2
+        """A frame that is scored stands for those since the last one."""
+        stride = truth.stride(run["time"], self._scored)
+        places = np.arange(max(stride - 1 - self._unscored, 0), run["count"], stride)
+        self._unscored += run["count"]
+        if not len(places):
+            return
+        count, self._unscored = self._unscored, 0
+        times = run["time"] + run["length"] * places + run["length"] // 2
         times, gains, bounds, tap_powers = truth.behind(run["tx_weights"], run["rx_weights"], times)
         if (more := len(tap_powers) - len(self.tap_powers)) > 0:
             self.tap_powers = np.pad(self.tap_powers, (0, more))

@@ -11,6 +11,7 @@ from ..shapes import Complexes, Integers, Reals
 # With more paths than this, a changing channel is scored at a few frames of each run.
 _FEW_PATHS = 32
 _FRAMES_SCORED = 4
+_PATHS_TO_A_FRAME, _SEEN_TO_A_FRAME = 4, 16
 
 
 class Scored(NamedTuple):
@@ -27,6 +28,13 @@ class Truth:
         self._channel = channel
         self._step: tuple[int, Paths, bool] | None = None  # and whether nothing in it moves
         self._bound: tuple[Complexes, Reals] | None = None  # with the gains that it is of
+
+    def stride(self, time: int, frames_so_far: int) -> int:
+        """Every how manyth frame is worth scoring. A short run has them all scored."""
+        paths = len(self._channel.step_at(time).gains)
+        if paths <= _FEW_PATHS or not self._step or self._step[2]:
+            return 1
+        return min(paths // _PATHS_TO_A_FRAME, 1 + frames_so_far // _SEEN_TO_A_FRAME)
 
     def behind(self, tx: Complexes, rx: Complexes, times: Integers) -> Scored:
         """At the given times, which rise, or at an even sample of them."""

@@ -132,6 +132,20 @@ class Scenario(Settings):
         flag="interferer",
         needs=link_need("the emulator", lambda use: use.emulates and not use.on_devices),
     )
+    threads: int = option(
+        1,
+        "that draw the noise of each direction's emulator; the samples are the same for any count",
+        least=1,
+        most=64,
+        needs=link_need(
+            "the emulator's element streams, as with --form elements",
+            lambda use: (
+                use.radio_kind.in_flowgraph
+                and not use.alone
+                and (use.form == "elements" or use.impairments or use.over_air or use.interferers)
+            ),
+        ),
+    )
 
     @property
     def radio_kind(self) -> type[Radio]:

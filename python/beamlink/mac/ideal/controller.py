@@ -84,7 +84,7 @@ class Controller:
         while True:
             yield from pipeline.settle(air.time)
             for sender in self._used:
-                yield from sender.fill(pipeline, self._schedule.run_frames)
+                yield from sender.fill(pipeline, self._most_frames(sender))
             ready = [sender for sender in self._used if sender.ready]
             if ready and not beams.is_working:
                 air.idle_until(air.paced_time(max(sender.sent for sender in self._used)))
@@ -103,6 +103,13 @@ class Controller:
         for sender in self._used:
             if sender.sent and not sender.delivered:
                 raise beams.given_up(sender)
+
+    def _most_frames(self, sender: Sender) -> int:
+        """In a burst. Radios with clocks of their own are synchronised only between bursts."""
+        asked = self._schedule.run_frames
+        if asked != ScheduleSettings.run_frames or self._sync or not sender.rates:
+            return asked
+        return max(asked, sender.rates.calm_burst)
 
     def _has_time_to_spare(self) -> bool:
         due = self._pipeline.next_due
@@ -128,7 +135,8 @@ class Controller:
             self.link_up_time = air.time
         if sender is self._back:
             self._aim_back(aim.beams)
-        most = min(schedule.run_frames, aim.most_frames or schedule.run_frames)
+        most = self._most_frames(sender)
+        most = min(most, aim.most_frames or most)
         most = min(most, schedule.frames - sender.sent) if schedule.frames else most
         burst = Burst(self._frame, most, air.frame_length(self._frame.frame_samples))
         if sender.rates:
@@ -155,7 +163,7 @@ class Controller:
             flight.share = command.count / schedule.run_frames
         sender.tell_sent(flight)
         # While this burst is on the air, so that the next need not wait for its packets.
-        sender.top_up(schedule.run_frames)
+        sender.top_up(self._most_frames(sender))
         settle = partial(self._settle, sender, flight, aim.beams)
         self._pipeline.expect(air.time, settle, command.time, *kinds)
 

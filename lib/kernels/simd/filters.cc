@@ -1,0 +1,125 @@
+#include "kernels/simd/filters.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/simd/filters.cc"
+#include <hwy/foreach_target.h>
+#include "kernels/simd/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::beamlink::kernels
+{
+namespace HWY_NAMESPACE
+{
+
+void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
+{
+    for (size_t i = 0; i < n; i += 4 * lanes) {
+        cvec sum[4] = {zero(), zero(), zero(), zero()};
+        for (size_t k = 0; k < count; k++) {
+            const vec tap = splat(taps[k]);
+#pragma GCC unroll 4
+            for (size_t j = 0; j < 4; j++) {
+                const cvec x = load(in[k] + (i + j * lanes));
+                sum[j] = {hn::MulAdd(tap, x.re, sum[j].re), hn::MulAdd(tap, x.im, sum[j].im)};
+            }
+        }
+#pragma GCC unroll 4
+        for (size_t j = 0; j < 4; j++)
+            store(sum[j], out + (i + j * lanes));
+    }
+}
+
+void rotate(row x, row turns, cf gain, row out, size_t n)
+{
+    const cvec g = splat(gain);
+    for (size_t i = 0; i < n; i += lanes)
+        store(mul(mul(g, load(turns + i)), load(x + i)), out + i);
+}
+
+void deinterleave(row x, row even, row odd, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        cvec first, second;
+        hn::LoadInterleaved2(wide(), x.re + 2 * i, first.re, second.re);
+        hn::LoadInterleaved2(wide(), x.im + 2 * i, first.im, second.im);
+        store(first, even + i);
+        store(second, odd + i);
+    }
+}
+
+void interleave(row even, row odd, row out, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        const cvec first = load(even + i), second = load(odd + i);
+        hn::StoreInterleaved2(first.re, second.re, wide(), out.re + 2 * i);
+        hn::StoreInterleaved2(first.im, second.im, wide(), out.im + 2 * i);
+    }
+}
+
+void limit(row x, float size, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        if (hn::AllTrue(wide(), hn::Le(norm(load(x + i)), splat(size * size))))
+            continue;
+        for (size_t j = i; j < i + lanes; j++) {
+            const double now = std::hypot(double(x.re[j]), double(x.im[j]));
+            // A little more, so that rounding leaves it inside.
+            const double scale = now <= size ? 1 : size / (1.000001 * now);
+            for (float* part : {x.re, x.im})
+                part[j] = std::isfinite(now) ? float(scale * part[j]) : 0;
+        }
+    }
+}
+
+void add_image_and_dc(row x, cf image, cf dc, size_t n)
+{
+    const cvec share = splat(image), offset = splat(dc);
+    for (size_t i = 0; i < n; i += lanes) {
+        const cvec y = load(x + i);
+        store(conj_mul_add(y, share, cvec{hn::Add(y.re, offset.re), hn::Add(y.im, offset.im)}),
+              x + i);
+    }
+}
+
+} // namespace HWY_NAMESPACE
+} // namespace gr::beamlink::kernels
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::beamlink::kernels
+{
+HWY_EXPORT(real_fir);
+HWY_EXPORT(rotate);
+HWY_EXPORT(deinterleave);
+HWY_EXPORT(interleave);
+HWY_EXPORT(limit);
+HWY_EXPORT(add_image_and_dc);
+
+void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(real_fir)(in, taps, count, out, n);
+}
+
+void rotate(row x, row turns, cf gain, row out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(rotate)(x, turns, gain, out, n);
+}
+
+void deinterleave(row x, row even, row odd, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(deinterleave)(x, even, odd, n);
+}
+
+void interleave(row even, row odd, row out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(interleave)(even, odd, out, n);
+}
+
+void limit(row x, float size, size_t n) { HWY_DYNAMIC_DISPATCH(limit)(x, size, n); }
+
+void add_image_and_dc(row x, cf image, cf dc, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(add_image_and_dc)(x, image, dc, n);
+}
+} // namespace gr::beamlink::kernels
+#endif
