@@ -26,7 +26,12 @@ def samples(name):
     return through(emulator(name), chirps)[[0, 3, 7], [200, 400, 599]]
 
 
-EXPECTED = {}
+EXPECTED = {
+    "paper": [-0.61184 + 0.30712j, 0.02385 - 0.04150j, -0.18773 - 0.13263j],
+    "fading": [0.59638 - 0.67595j, -0.05026 - 0.26926j, 0.92038 + 0.04864j],
+    "cdl": [-1.00029 - 0.23462j, -1.48132 - 1.51103j, -1.46209 - 0.40359j],
+    "noise": [-0.07302 - 0.93567j, 0.58270 + 0.47832j, -0.11525 - 1.30207j],
+}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
