@@ -39,6 +39,11 @@ parameters:
     options: [auto, path, tap, fft]
     option_labels: [The cheapest, By path, By tap, FFT]
     hide: part
+-   id: threads
+    label: Threads for the noise
+    dtype: int
+    default: '1'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -53,6 +58,7 @@ outputs:
     vlen: ${ (channel.nt if reverse else channel.nr) if vector_stream else 1 }
 
 asserts:
+- ${ 1 <= threads <= 64 }
 - ${ isinstance(channel, beamlink.Channel) }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
 - ${ 0 <= seed < 2**64 }
@@ -62,7 +68,9 @@ templates:
     imports: from gnuradio import beamlink
     make: |-
         beamlink.channel_emulator(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"}, ${snr_db}, ${seed}, ${reverse}, ${vector_stream}, "${form}")
+        self.${id}.set_threads(${threads})
     callbacks:
+    - set_threads(${threads})
     - set_snr_db(${snr_db})
     - |-
         ## GRC would turn a keyword argument into self.name=, which does not compile.

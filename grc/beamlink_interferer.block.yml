@@ -50,7 +50,7 @@ inputs:
 -   label: wave
     domain: stream
     dtype: complex
-    multiplicity: ${ int(waveform == 'stream') }
+    hide: ${ waveform != 'stream' }
 
 outputs:
 -   domain: stream

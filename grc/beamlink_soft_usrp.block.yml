@@ -26,7 +26,7 @@ parameters:
 value: ${ channel }
 
 asserts:
-- ${ isinstance(channel, beamlink.Channel) and max(channel.nt, channel.nr) <= 8 }
+- ${ isinstance(channel, beamlink.Channel) and max(companion.chains(radios, 'a', channel.nt), companion.chains(radios, 'b', channel.nr)) <= 8 }
 - ${ isinstance(radios, beamlink.Scenario) and radios.radio_kind.on_devices }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
 - ${ 0 <= seed < 2**63 }

@@ -3,11 +3,6 @@
 #include "kernels/require.h"
 #include <algorithm>
 
-// GCC takes what named() returns for a reference into its argument, though it is to a table.
-#if __GNUC__ >= 13
-#pragma GCC diagnostic ignored "-Wdangling-reference"
-#endif
-
 namespace gr::beamlink
 {
 using namespace kernels;

@@ -191,7 +191,19 @@ def test_mpg_groups_close_rays_and_serves_far_ones_on_any_array(array):
 
 def test_256_elements_at_each_end():
     report = report_of(
-        "link", "--tx", "16x16", "--rx", 256, "--paths", 1, "--snr", -10, "--frames", 3
+        "link",
+        "--tx",
+        "16x16",
+        "--rx",
+        256,
+        "--paths",
+        1,
+        "--snr",
+        -10,
+        "--frames",
+        3,
+        "--method",
+        "rebuild",
     )
     assert (report["training_slots"], report["frames_failed"]) == (1024, 0)
     assert report["gain_db"] == pytest.approx(report["bound_db"], abs=0.1)

@@ -145,7 +145,9 @@ def test_ports_and_arguments_are_the_real_blocks(build, kind, parameters):
     drawn, flowgraph, script = build(beside(kind, parameters))
     for way, ports in (("in", drawn.sinks), ("out", drawn.sources)):
         sizes, messages = real_ports(flowgraph.subject, way)
-        assert [port.item_size for port in ports if port.domain == "stream"] == sizes
+        assert [
+            port.item_size for port in ports if port.domain == "stream" and not port.hidden
+        ] == sizes
         named = [port for port in ports if port.domain == "message"]
         assert {p.key for p in named if not p.hidden} <= messages <= {p.key for p in named}
 

@@ -200,7 +200,7 @@ def test_bad_calibration_files_are_refused(tmp_path, change, cause):
     [
         ("--calibration c.json", "ideal radios"),
         ("--impairments all --genie", "ideal radios"),
-        ("--impairments all --tx-phase-bits 2", "--calibration off"),
+        ("--impairments all --tx 16 --tx-codebook 32 --tx-spare-beams 16", "--calibration off"),
         ("--clock-ppm 500", "--clock-ppm"),
     ],
 )

@@ -1,10 +1,12 @@
 """The whole link: files, repeatability, failure and memory."""
 
+import fcntl
 import hashlib
 import json
 import os
 import pty
 import signal
+import struct
 import subprocess
 import sys
 import termios
@@ -247,7 +249,7 @@ def test_a_report_can_be_run_again():
 
 def test_the_demo_shows_progress_on_a_terminal_and_then_a_report():
     screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 100))
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     done = subprocess.run(
         [ROOT / "scripts/run"], stdout=subprocess.PIPE, stderr=terminal, text=True, timeout=300
     )

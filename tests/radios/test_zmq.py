@@ -310,7 +310,9 @@ def test_a_process_is_killed_and_restarted(processes, tmp_path, victim):
     running.pop("emulator", None)
     for survivor in running.values():
         line = failure(survivor)
-        assert any(cause in line for cause in ("silent", "restarted", "has gone", "lost", "left"))
+        assert any(
+            cause in line for cause in ("silent", "restarted", "has gone", "lost", "left")
+        ), line
     # The margin is for a loaded machine.
     assert time.monotonic() - killed < timeout_s + 30
     assert not out.exists()

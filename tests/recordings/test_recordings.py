@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -15,7 +16,7 @@ import sigmf
 from gnuradio import beamlink, blocks
 from gnuradio.beamlink.recordings.decoding import decode_recording
 from gnuradio.beamlink.recordings.recorder import Recording
-from harness import ROOT, assert_refused, command, post, report_of, scenario
+from harness import assert_refused, command, post, report_of, scenario
 from samples import STORED, in_process
 
 DATA = np.random.default_rng(5).bytes(70_000)
@@ -252,7 +253,7 @@ def test_without_sigmf_only_recordings_fail(tmp_path):
 
 
 def test_pip_is_held_to_the_systems_numpy():
-    assert (ROOT / "build/env/constraints.txt").read_text() == f"numpy=={np.__version__}\n"
+    assert Path(sys.prefix, "constraints.txt").read_text() == f"numpy=={np.__version__}\n"
     assert not np.__file__.startswith(sys.prefix)
 
 

@@ -10,7 +10,7 @@ import namespace
 from harness import ROOT, lacking
 
 # The Python that GNU Radio came with, and not the checkout's venv.
-PYTHON = sys._base_executable
+PYTHON = os.path.join(sys.base_prefix, "bin", "python3")
 CONDA = sys.base_prefix if os.path.isdir(f"{sys.base_prefix}/conda-meta") else None
 _FIRST = [os.path.dirname(PYTHON)] if CONDA else ["/usr/local/bin", os.path.dirname(PYTHON)]
 SYSTEM_PATH = os.pathsep.join([*_FIRST, "/usr/bin", "/bin"])

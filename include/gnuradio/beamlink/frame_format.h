@@ -2,6 +2,7 @@
 
 #include <gnuradio/beamlink/api.h>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace gr::beamlink
@@ -20,7 +21,7 @@ struct BEAMLINK_API coding {
     size_t header_blocks(unsigned bits_per_symbol) const;
 
     static const std::vector<coding>& all();
-    static const coding& named(const std::string& name); //!< throws std::invalid_argument
+    static const coding& named(std::string_view name); //!< throws std::invalid_argument
 };
 
 //! The block and the pad that one frame has in place of its format's. Its header names them.

@@ -148,12 +148,13 @@ const constellation& constellation::at(unsigned index)
     return all[index];
 }
 
-const constellation& constellation::named(const std::string& name)
+const constellation& constellation::named(std::string_view name)
 {
     for (unsigned i = 0; i < count; i++)
         if (at(i).name() == name)
             return at(i);
-    throw std::invalid_argument("no modulation '" + name + "'; use bpsk, qpsk, 16qam or 64qam");
+    throw std::invalid_argument("no modulation '" + std::string(name) +
+                                "'; use bpsk, qpsk, 16qam or 64qam");
 }
 
 void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const

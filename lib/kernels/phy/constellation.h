@@ -3,6 +3,7 @@
 #include "kernels/simd/planar.h"
 #include <cstdint>
 #include <string>
+#include <string_view>
 
 namespace gr::beamlink::kernels
 {
@@ -17,7 +18,7 @@ public:
     //! In the order of the frame header: BPSK, QPSK, 16-QAM, 64-QAM.
     static const constellation& at(unsigned index);
     //! Throws std::invalid_argument.
-    static const constellation& named(const std::string& name);
+    static const constellation& named(std::string_view name);
 
     unsigned index() const { return d_index; }
     const std::string& name() const { return d_name; }

@@ -16,7 +16,7 @@ const std::vector<coding>& coding::all()
     return table;
 }
 
-const coding& coding::named(const std::string& name)
+const coding& coding::named(std::string_view name)
 {
     std::string names;
     for (const coding& code : all()) {
@@ -24,7 +24,7 @@ const coding& coding::named(const std::string& name)
             return code;
         names += (names.empty() ? "" : ", ") + code.name;
     }
-    throw std::invalid_argument("no coding '" + name + "'; use one of " + names);
+    throw std::invalid_argument("no coding '" + std::string(name) + "'; use one of " + names);
 }
 
 static size_t parts(size_t whole, size_t most) { return (whole + most - 1) / most; }

@@ -16,13 +16,15 @@ from .rebuild import train_rebuild
 from .sounding import BYTES_FOR_A_WEIGHT, ENDS, End, Stations, detect
 
 
-def pays(stations: Stations, end: End) -> Half[bool]:
-    """Whether `auto` trains so: where that is much shorter, and rays can be told.
-
-    Only A knows how both arrays were calibrated, so it says.
-    """
+def suit(stations: Stations) -> bool:
+    """Whether `auto` trains so, if the arrays' directions are known."""
     a, b, slots = stations.tx_array, stations.rx_array, stations.options.slots
-    if not few_slots_pay(a.size + b.size, slots) or slots > room_for_probes(a, b):
+    return few_slots_pay(a.size + b.size, slots) and slots <= room_for_probes(a, b)
+
+
+def pays(stations: Stations, end: End) -> Half[bool]:
+    """Only A knows how both arrays were calibrated, so it says."""
+    if not suit(stations):
         return False
     if end == "tx":
         yield Tell(float(stations.knows_directions))

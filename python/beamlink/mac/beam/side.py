@@ -64,10 +64,10 @@ class Side:
         self._covariance: Complexes | None = None
         self.rewrites_beams, self._toward = stations.rewrites_beams, None
         self._chains = {at: Chains.ones(stations.array(at).size) for at in ENDS}
-        self._knows_directions = radios is None or radios.reciprocal
+        self.knows_directions = radios is None or radios.reciprocal
         if radios:
             if radios.calibration:
-                self._knows_directions = radios.calibration.knows_directions
+                self.knows_directions = radios.calibration.knows_directions
                 self._apply(radios.calibration.a, radios.calibration.b)
             angles = getattr(radios.settings, f"{end}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
@@ -113,7 +113,7 @@ class Side:
 
         A's half returns the procedure's result. B's returns the weights that it found, if any.
         """
-        stations = replace(self._stations, options=options, knows_directions=self._knows_directions)
+        stations = replace(self._stations, options=options, knows_directions=self.knows_directions)
         if action == "train":
             return self._paired(stations, training_half(stations, self.end))
         if action == "refine":
@@ -188,7 +188,7 @@ class Side:
         if not own or facts[0].real < 0:
             return None
         errors = np.append(own.errors, np.full(int(stations.rx_array.live.sum()), facts[0].real))
-        self._knows_directions = knows = knows and bool(facts[1])
+        self.knows_directions = knows = knows and bool(facts[1])
         # One way, and with no direction, only the levels were set.
         error_deg = float(np.degrees(np.sqrt(np.mean(errors**2))))
         return Calibration(self.chains, b, knows, error_deg if knows or not self._one_way else None)

@@ -31,6 +31,7 @@ _HOLD_SHARE, _WATCH_SHARE = 0.006, 0.015
 _LOST_FRAMES = 3
 _MOST_REPEATS = 16
 _NOISE_LOSS = 0.05  # of the gain at each end, that a sweep's noise may cost
+_FEW_SLOTS_SNR = 100  # that a ray needs, summed over the slots of random probes
 _SLOTS_BETWEEN_PROBES = 32
 
 
@@ -242,13 +243,11 @@ class Tracker:
         stations = self._trainer.stations
         elements = max(stations.tx_array.size, stations.rx_array.size)
         snr = 10 ** (max(c.usual_db + c.echoes_db for c in self._pool.paths) / 10)
-        return int(
-            np.clip(
-                math.ceil(elements * (elements - 1) / (256 * snr * _NOISE_LOSS) - 0.5),
-                1,
-                _MOST_REPEATS,
-            )
-        )
+        needed = elements * (elements - 1) / (256 * snr * _NOISE_LOSS)
+        if self._trainer.takes_few_slots:
+            pairs = stations.tx_array.size * stations.rx_array.size
+            needed = _FEW_SLOTS_SNR * pairs / (256 * snr * stations.options.slots)
+        return int(np.clip(math.ceil(needed - 0.5), 1, _MOST_REPEATS))
 
     def _facts(self, before: Beams) -> dict[str, Any]:
         return {

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays.codebook import LEAST_SPARE
 from ...beams import Beams, MethodOptions, find_method
 from ...training import Measurement, Stations, Trained
+from ...training.few_slots import suit
 from ..air import Air
 from ..genie import Genie
 from ..messages import Pending, Ports
@@ -54,6 +55,11 @@ class Trainer:
     @property
     def has_genie(self) -> bool:
         return self._genie is not None
+
+    @property
+    def takes_few_slots(self) -> bool:
+        name, knows = self.stations.options.name.lower(), self._performer.side.knows_directions
+        return name == "few-slots" or (name == "auto" and knows and suit(self.stations))
 
     def use(self, options: MethodOptions) -> None:
         self.stations = replace(self.stations, options=options)

@@ -38,6 +38,8 @@ class Calibrator:
             len(e.stored) if e.stored is not None and not e.read_only else 0 for e in limits
         )
         self._must_calibrate = self._may_calibrate and radios.calibration is None
+        # There a check takes many periods, so none holds up the first data.
+        self._over_air = stations.over_air
         self._trainings, self._chains_changed = 0, False
 
     def note_new_gain(self) -> None:
@@ -57,7 +59,8 @@ class Calibrator:
             facts = {"knows_directions": made.knows_directions, "error_deg": made.error_deg}
             self._ports.event("calibrated", time=self._air.time, **facts, **factors)
             self._air.owe_rewrites(2 * self._stored)
-            yield from self._verify()
+            if not self._over_air:
+                yield from self._verify()
             self._must_calibrate = False
 
     def _verify(self) -> Pending[None]:

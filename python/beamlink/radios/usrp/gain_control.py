@@ -10,7 +10,7 @@ from .levels import Agc, Level, complaint
 from .stock import Blocks, load_uhd
 
 _LOOKS_IN_A_REPORT = 10
-_COMMAND_LEAD_S, _LONGEST_WAIT_S = 0.003, 0.25
+_COMMAND_LEAD_S, _LONGEST_WAIT_S = 0.01, 0.25
 
 
 class GainControl:

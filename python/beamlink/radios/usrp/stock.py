@@ -115,7 +115,12 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
                 if sends:
                     with _needing(device, "transmit", channel):
                         source.set_gain(0.0, port, pmt.intern("TX"))
-            sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
+            # Later versions of UHD take a gain for a channel that is not there.
+            with _needing(device, "transmit", device.channels[0]):
+                sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
+            for port, channel in enumerate(device.channels if sink else ()):
+                with _needing(device, "transmit", channel):
+                    sink.get_center_freq(port)  # type: ignore[union-attr]
     finally:
         gr.logging().set_default_level(level)
     for port in range(len(device.channels)):
