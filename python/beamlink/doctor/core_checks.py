@@ -97,7 +97,8 @@ def numpy(patient: Patient) -> Finding:
         detail += f" hides the {own} that GNU Radio was built for"
         return Finding("fault", detail, patient.mend_library("numpy"))
     # pybind11 learnt NumPy 2's layout in 2.12.
-    if major_minor(version) >= (2,) and () < major_minor(_gnuradio_pybind11(patient)) < (2, 12):
+    is_new = patient.has_gnuradio and major_minor(version) >= (2,)
+    if is_new and () < major_minor(_gnuradio_pybind11(patient)) < (2, 12):
         detail += " is too new for the pybind11 that built GNU Radio"
         return Finding("fault", detail, quote(sys.executable, "-m", "pip", "install", "numpy<2"))
     return Finding("ok", detail)

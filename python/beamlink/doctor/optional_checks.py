@@ -9,7 +9,7 @@ from .asking import ask
 from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
 from .finding import Finding
 from .installation import pip_install, quote
-from .packages import install
+from .packages import conda, conda_record, install
 from .patient import QT, Patient
 
 _SIGMF = "1.14"
@@ -62,6 +62,12 @@ def qt(patient: Patient) -> Finding:
                 else install("gnuradio-qtgui", again=True)
             )
             return Finding("warning", f"the live views need {module}: {error}", mend)
+    qt_of = {
+        name: " ".join(conda_record(name).get("depends", [])) for name in ("qwt", "gnuradio-qtgui")
+    }
+    if "qt6-main" in qt_of["qwt"] and "qt6-main" not in qt_of["gnuradio-qtgui"]:
+        detail = "this Qwt is for Qt 6, so GNU Radio's Qt 5 sinks abort"
+        return Finding("warning", detail, conda("install", "qwt=6.3.0=*_0"))
     detail = f"PyQt5, with pyqtgraph {patient['load pyqtgraph']['version']}"
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):

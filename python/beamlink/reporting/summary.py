@@ -31,10 +31,10 @@ def summarise(
     known = {
         "nt": plan.arrays[0].size,
         "nr": plan.arrays[1].size,
-        "gain_db": decibels(score.gain),
-        "bound_db": decibels(score.bound),
-        "measured_snr_db": decibels(score.measured_snr),
-        "evm_db": decibels(score.evm),
+        "gain_db": _rounded_db(score.gain),
+        "bound_db": _rounded_db(score.bound),
+        "measured_snr_db": _rounded_db(score.measured_snr),
+        "evm_db": _rounded_db(score.evm),
         "trainings": score.trainings,
         "training_slots": round(score.slots / max(score.trainings, 1)),
         "training_share": score.training_samples / max(air.samples, 1),
@@ -78,3 +78,8 @@ def summarise(
     known["goodput_bps"] = seconds and 8 * known["bytes_delivered"] / seconds
     known["goodput_back_bps"] = seconds and 8 * known["bytes_delivered_back"] / seconds
     return LinkReport(**known)
+
+
+def _rounded_db(power: float) -> float | None:
+    """So that a sum's last bits, which BLAS decides, do not tell two runs of one seed apart."""
+    return (level := decibels(power)) and round(level, 9)
