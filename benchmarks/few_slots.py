@@ -94,6 +94,8 @@ def plot() -> None:
                 name = f"{label}, {snr_db} dB".replace("-10", "−10")
                 axes.semilogx(slots, losses, style, color=f"C{colour}", label=name, markersize=4)
         axes.set(title=f"A {array} at each end", xlabel="Mean training slots")
+        axes.set_xticks(ticks := [16, 32, 128, 512, 2048], map(str, ticks))
+        axes.minorticks_off()
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("Mean loss to the best beams, dB")
     figure.legend(*axes.get_legend_handles_labels(), loc="center left", bbox_to_anchor=(1, 0.5))

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 MODELS = ("b210", "x310", "n310", "n320", "x410")
-CLEAN_BPS = 750e3  # about what that command carries, to size a transfer
+CLEAN_BITS = 3.3  # about what that command carries in a symbol, to size a transfer
 FIRST_COMMAND = (
     "--tx 2 --rx 2 --rate 250k --usrp-frequency 2.45GHz --usrp-tx-gain 30 --usrp-rx-gain 30"
 )
@@ -63,11 +63,13 @@ def gains() -> None:
 
 
 def faults() -> None:
-    """At both stations at once. AIR_S sets the length."""
-    size = round(CLEAN_BPS * float(os.environ.get("AIR_S", 120)) / 8)
+    """B overflows, and A is late or underflows. AIR_S sets the length, and RATE the symbol rate."""
+    rate_hz = float(os.environ.get("RATE", 1e6))
+    size = round(CLEAN_BITS * rate_hz * float(os.environ.get("AIR_S", 120)) / 8)
     for fault in os.environ.get("FAULTS", "none overflow underflow late").split():
-        device = "n310" + f",{fault}_period_s=1" * (fault != "none")
-        print(f"{fault}: {summary(link(device, device, size, seed=303))}", flush=True)
+        devices = ["n310", "n310"]
+        devices[fault == "overflow"] += f",{fault}_period_s=1" * (fault != "none")
+        print(f"{fault}: {summary(link(*devices, size, seed=303, rate=rate_hz))}", flush=True)
 
 
 if __name__ == "__main__":

@@ -39,5 +39,4 @@ def quick_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
 
 def decibels(power: float) -> float | None:
     """10 log10, or None for no power at all, which JSON can hold."""
-    # LAPACK's last bit depends on where its arrays lie in memory, and a seed must repeat.
     return float(10 * np.log10(power)) if power > 0 else None

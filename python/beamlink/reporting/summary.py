@@ -81,5 +81,5 @@ def summarise(
 
 
 def _rounded_db(power: float) -> float | None:
-    """So that a sum's last bits, which BLAS decides, do not tell two runs of one seed apart."""
+    """LAPACK's last bit depends on where its arrays lie in memory, and a seed must repeat."""
     return (level := decibels(power)) and round(level, 9)

@@ -14,6 +14,7 @@ SPARE_BYTES = 32
 # Of a code bit. The code needs about 0 dB.
 _WANTED_DB = 5.0
 _STANDING_FRAMES = 2
+_RECOVERY = 1.04  # of the longest period, in each one that carries data
 
 
 class Demand(NamedTuple):
@@ -32,7 +33,8 @@ class Scheduler:
     def __init__(self, grid: Grid, ahead: Air) -> None:
         self._grid, self.ahead = grid, ahead
         self._levels_db: deque[float] = deque([-math.inf], maxlen=3)
-        self._longest = grid.longest // 4
+        self._longest, self._ceiling = grid.longest // 4, float(grid.longest)
+        self._is_calm = True
 
     @property
     def level_db(self) -> float:
@@ -50,8 +52,13 @@ class Scheduler:
         self.hurry()
 
     def hurry(self) -> None:
-        """In trouble, periods are short, so that decisions come sooner."""
+        """In trouble, periods are short, so that decisions come sooner.
+
+        A fault costs up to a period, so while faults recur the periods stay shorter.
+        """
         self._longest = self._grid.longest // 8
+        if self._is_calm:
+            self._ceiling, self._is_calm = max(self._ceiling / 2, self._longest), False
 
     def fill(self, period: Period, demands: tuple[Demand, Demand]) -> tuple[Period, list[int]]:
         """Adds data and control frames to a period. Also returns each direction's frames."""
@@ -90,7 +97,8 @@ class Scheduler:
         if self.ahead.is_over or not any(wanted):
             return [0, 0]
         longest = min(max(self._longest, self._grid.shortest), MOST_DATA)
-        self._longest = min(2 * self._longest, self._grid.longest)
+        self._ceiling, self._is_calm = min(_RECOVERY * self._ceiling, self._grid.longest), True
+        self._longest = min(2 * self._longest, int(self._ceiling))
         counts = []
         for own, far in ((0, 1), (1, 0)):
             room = max(longest // 2, longest - wanted[far] * demands[far].length)
