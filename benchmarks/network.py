@@ -16,7 +16,7 @@ from network import Hosts
 
 RATE_HZ = 1e6
 LINK = ["--tx", 2, "--rx", 2, "--rate", RATE_HZ]
-CHANNEL = ["--snr", 10, "--seed", 401]
+CHANNEL = ["--snr", 10, "--seed", 402]
 SECONDS = int(os.environ.get("AIR_S", 20))
 
 

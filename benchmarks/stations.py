@@ -118,8 +118,8 @@ def usrp(folder: Path, rays: str) -> None:
             link(folder, 1_000_000, **common).goodput_bps * float(os.environ.get("AIR_S", 30)) / 8
         )
         emulated = link(folder, size, **common)
-        words = ["--tx", common["tx"], "--rx", common["rx"], "--rate", rate_hz, "--snr", snr_db]
-        a, b = two_processes(folder, words)
+        words = ["--tx", common["tx"], "--rx", common["rx"], "--rate", rate_hz]
+        a, b = two_processes(folder, words, snr_db)
         print(
             f"{case}: {a['goodput_bps'] / 1e6:.2f} of {emulated.goodput_bps / 1e6:.2f} Mbit/s, "
             f"{a['goodput_bps'] / emulated.goodput_bps:.0%}, over {a['air_seconds']:.1f} s; "
@@ -127,7 +127,7 @@ def usrp(folder: Path, rays: str) -> None:
         )
 
 
-def two_processes(folder: Path, words: list[Any]) -> list[dict[str, Any]]:
+def two_processes(folder: Path, words: list[Any], snr_db: float) -> list[dict[str, Any]]:
     def run(*more: Any) -> subprocess.Popen[str]:
         # A namespace with no network keeps UHD's device search on this machine.
         line = ["unshare", "-rn", "beamlink", *more, *words, "--json"]
@@ -136,7 +136,7 @@ def two_processes(folder: Path, words: list[Any]) -> list[dict[str, Any]]:
     name = f"bench-{os.getpid()}"
     radio = ["--radio", "usrp", "--usrp-frequency", "2.45G", "--usrp-tx-gain", 20]
     device = f"type=beamlink_soft,air={name}"
-    with run("emulator", "--air", name) as air:
+    with run("emulator", "--air", name, "--snr", snr_db) as air:
         try:
             b = run("station", "b", *radio, "--usrp-b", device, "--receive", folder / "got")
             a = run("station", "a", *radio, "--usrp-a", device, "--send", folder / "data")

@@ -1,5 +1,6 @@
 """One station's MAC under air control, as a GNU Radio block."""
 
+import importlib
 import secrets
 from collections.abc import Callable
 
@@ -37,6 +38,8 @@ class station_mac(mac_block):
         alone: bool = False,
     ) -> None:
         mac_block.__init__(self, f"mac_{name}", packets, on_event)
+        # The control PHY needs it, and a radio would not wait for the import.
+        importlib.import_module("scipy.fft")
         kind, stream = (Initiator, 1) if name == "a" else (Responder, 5)
         stations = stations_for(tx, rx, method, seed, stream)
         session = 1 + secrets.randbelow(2**32 - 1) if alone else stream

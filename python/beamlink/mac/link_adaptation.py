@@ -26,6 +26,8 @@ _FALL_DB = 0.9
 # A lost frame also holds up those behind it. So a frame is worth its chance to this power, and
 # 1 % more loss has to buy that many % more bits.
 _LOSS_POWER = 3
+# Live traffic cannot queue enough to ride that out.
+_LIVE_LOSS_POWER = 15
 # On a slow channel, lost frames in a row say that the SINR misleads: by this times their count squared.
 _BACK_OFF_DB, _MOST_BACK_OFF_DB = 0.5, 6.0
 
@@ -42,7 +44,7 @@ class LinkAdaptation:
     """It takes the burst that should carry the most frames in its time, the report's included."""
 
     def __init__(self, air: Air, frame: FrameSettings, adapts: bool) -> None:
-        self._air = air
+        self._air, self.is_live = air, False
         self.rates = mcs_ladder(frame) if adapts else [frame]
         self.layout = Layout(0)
         self.use(Layout(frame.frame_bytes))
@@ -162,7 +164,9 @@ class LinkAdaptation:
         centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
         density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
         chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
-        worth = chances**_LOSS_POWER * (chances.max() >= 0.05)
+        worth = chances ** (_LIVE_LOSS_POWER if self.is_live else _LOSS_POWER) * (
+            chances.max() >= 0.05
+        )
         return np.take_along_axis(worth, octaves - lowest, axis=1)
 
     def steady_pace(self, sinrs_db: Reals) -> float:

@@ -354,8 +354,11 @@ class Initiator(Station):
         needs, open_back = self._needs, bool(self._far_flags & Flag.OPEN_ENDED)
         forward = -sum(planned.frames[0] for planned in self._later)
         back = -sum(count for number, count in self._allocated_back if number > self._answered)
-        forward = self.sender.wanted + (self._last_sent if self.sender.is_open_ended else forward)
-        back = needs.frames + (self._far_burst if open_back else back)
+        # What waits may well fit into the last frame of as many as before: TCP's acknowledgements do.
+        forward = self.sender.wanted + (
+            max(self._last_sent - 1, 0) if self.sender.is_open_ended else forward
+        )
+        back = needs.frames + (max(self._far_burst - 1, 0) if open_back else back)
         return [
             Demand(max(forward, 0), length, self._most_frames(length), self.sender.is_open_ended),
             Demand(

@@ -13,7 +13,7 @@ from .periods import Grid
 SPARE_BYTES = 32
 # Of a code bit. The code needs about 0 dB.
 _WANTED_DB = 5.0
-_STANDING_FRAMES = 2
+_LIVE_SHARE = 4
 _RECOVERY = 1.04  # of the longest period, in each one that carries data
 
 
@@ -90,13 +90,13 @@ class Scheduler:
 
     def _share(self, demands: tuple[Demand, Demand]) -> list[int]:
         """Each direction may have half, and what the other leaves."""
-        wanted = [
-            min(max(demand.frames, _STANDING_FRAMES * demand.open_ended), demand.most)
-            for demand in demands
-        ]
+        wanted = [min(max(demand.frames, demand.open_ended), demand.most) for demand in demands]
         if self.ahead.is_over or not any(wanted):
             return [0, 0]
-        longest = min(max(self._longest, self._grid.shortest), MOST_DATA)
+        # Live traffic waits a few periods, and TCP sends only so much in that time.
+        is_live = any(demand.open_ended for demand in demands)
+        longest = min(self._longest, self._grid.longest // (_LIVE_SHARE if is_live else 1))
+        longest = min(max(longest, self._grid.shortest), MOST_DATA)
         self._ceiling, self._is_calm = min(_RECOVERY * self._ceiling, self._grid.longest), True
         self._longest = min(2 * self._longest, int(self._ceiling))
         counts = []

@@ -225,6 +225,7 @@ class Station:
     def _next_burst(self, room: int, time: int, commit: bool = False) -> Burst:
         length = self._frame.frame_samples
         if rates := self.sender.rates:
+            rates.is_live = self.sender.is_fed
             return rates.fill(room, self._most_frames(rates.shortest_frame()), time, commit)
         return Burst(self._frame, min(room // length, self._most_frames(length)), length)
 
@@ -233,10 +234,12 @@ class Station:
 
         A feed gives only what fits an allocation that is about to be used, which is `room`.
         """
-        length = self._next_burst(self._grid.longest, self.air.time).length
-        ahead = (self._grid.lead + 4) * self._most_frames(length)
-        if self.sender.is_fed:
-            ahead = room and self._next_burst(room, time).most
+        if self.sender.is_fed and room:
+            burst = self._next_burst(room, time)
+            ahead, length = burst.most, burst.length
+        else:
+            length = self._next_burst(self._grid.longest, self.air.time).length
+            ahead = (self._grid.lead + 4) * self._most_frames(length) * (not self.sender.is_fed)
         yield from self.sender.fill(self._pipeline, min(ahead, WINDOW))
         return length
 
