@@ -1,4 +1,4 @@
-"""auto against the fixed methods at their best settings, for docs/compare.md.
+"""auto against the fixed methods at their best training intervals, for docs/compare.md.
 
 None of these traces and seeds was used to set auto's constants. Usage: live_methods.py RAYS [CASE...],
 where RAYS holds the examples of NIST's Q-D realization, each as NAME/qdOutput.json.
@@ -10,10 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from gnuradio import beamlink
-from gnuradio.beamlink.studies.compare import CompareSettings, Comparison, compare_methods
+from gnuradio.beamlink.studies.compare.arena import Arena
+from gnuradio.beamlink.studies.compare.tuning import at_share
 
-METHODS = ("auto", "rebuild", "ievd", "sector-sweep", "fair", "mpg")
-SETTINGS = CompareSettings(METHODS, tune=True, air_samples=6_000_000)
+AIR_SAMPLES, WINDOWS = 6_000_000, 100
+# With the frames between their trainings. All have link adaptation.
+RIVALS = [(name, n) for name in ("rebuild", "ievd", "sector-sweep") for n in (0, 16, 64, 256)]
+RIVALS += [("fair", 0), ("mpg", 0)]
 OUTAGE_SNRS_DB = (-3, 2, 8)
 PERSON = "start_s=0.3,duration_s=0.5,ramp_s=0.1,loss_db=25"
 SUDDEN = "start_s=1ms,duration_s=1.5ms,ramp_s=0.3ms,loss_db=25"
@@ -33,23 +36,28 @@ CASES: dict[str, tuple[float, str | None, dict[str, object]]] = {
 }
 
 
-def row(name: str, comparison: Comparison) -> str:
-    [auto] = [trial for trial in comparison.methods if trial.method == "auto"]
-    cells = [name, f"{comparison.scenario.snr_db:g}", f"{auto.goodput_bps / 1e9:.2f}"]
-    for adaptive in (False, True):
-        rivals = [
-            t for t in comparison.trials if t is not auto and (t.rate == "adaptive") == adaptive
-        ]
-        best = max(rivals, key=lambda trial: trial.goodput_bps)
-        cells += [f"{best.method}, {best.setting}", f"{auto.goodput_bps / best.goodput_bps:.0%}"]
+def row(name: str, given: beamlink.Scenario) -> str:
+    arena = Arena(given, AIR_SAMPLES, WINDOWS)
+    frame = replace(arena.frame, adapt=True)
+    auto = arena.run("auto", frame, None)
+    best = max((arena.run(m, frame, n) for m, n in RIVALS), key=lambda trial: trial.goodput_bps)
+    cells = [name, f"{given.snr_db:g}", f"{auto.goodput_bps / 1e9:.2f}"]
+    cells += [f"{best.method}, {best.retrain_frames or 'never'}"]
+    cells += [f"{auto.goodput_bps / best.goodput_bps:.0%}"]
+    # Air control cannot skip through a walk or a slow blocker in windows.
+    if arena.duty == 1:
+        over_air = Arena(given.updated({"control": "air"}), AIR_SAMPLES, WINDOWS)
+        trial = over_air.run("auto", replace(over_air.frame, adapt=True), None)
+        cells += [f"{trial.goodput_bps / auto.goodput_bps:.0%}"]
     return f"| {' | '.join(cells)} |"
 
 
-def outage_row(name: str, comparison: Comparison) -> str:
-    [auto] = [trial for trial in comparison.methods if trial.method == "auto"]
-    cells = [name, f"{comparison.scenario.snr_db:g}", f"{auto.training_share:.1%}"]
-    for trial in (auto, *comparison.equal_share):
-        cells.append(f"{(trial.outage_s or 0) / comparison.duration_s:.2%}")
+def outage_row(name: str, given: beamlink.Scenario) -> str:
+    arena = Arena(given, AIR_SAMPLES, WINDOWS)
+    auto = arena.run("auto", frame := replace(arena.frame, adapt=True), None)
+    sweep = at_share(arena, "sector-sweep", frame, auto.training_share)
+    cells = [name, f"{given.snr_db:g}", f"{auto.training_share:.1%}"]
+    cells += [f"{(trial.outage_s or 0) / arena.duration_s:.2%}" for trial in (auto, sweep)]
     return f"| {' | '.join(cells)} |"
 
 
@@ -58,22 +66,17 @@ def scenario(rays: Path, name: str) -> beamlink.Scenario:
     changes = {"snr_db": snr_db, "seed": 101 + list(CASES).index(name), "channel": channel}
     if trace:
         changes["channel"] = channel | {"rays": rays / trace / "qdOutput.json"}
-        changes["frame"] = {"block": 448, "pad": 64}
     return beamlink.Scenario().updated(changes)
 
 
 def main(rays: Path, wanted: list[str]) -> None:
     for name in CASES:
         if not wanted or name in wanted:
-            comparison = compare_methods(scenario(rays, name), SETTINGS)
-            print(row(name, comparison), flush=True)
-            print(comparison, end="\n\n", file=sys.stderr, flush=True)
+            print(row(name, scenario(rays, name)), flush=True)
     if not wanted or "outage" in wanted:
-        settings = replace(SETTINGS, methods=("auto", "sector-sweep"))
         for name in (name for name, case in CASES.items() if "blockers" in case[2]):
             for snr_db in OUTAGE_SNRS_DB:
-                setting = replace(scenario(rays, name), snr_db=snr_db)
-                print(outage_row(name, compare_methods(setting, settings)), flush=True)
+                print(outage_row(name, replace(scenario(rays, name), snr_db=snr_db)), flush=True)
 
 
 if __name__ == "__main__":

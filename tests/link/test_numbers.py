@@ -148,3 +148,10 @@ def test_a_packet_that_was_not_packed_goes_on_as_it_is(data):
     post(unpack, "system", ("done", 1))
     finish(top)
     assert [got for _, got in inbox.messages()] == [data] and unpack.rejected_messages() == 1
+
+
+def test_the_taps_of_air_control_hold_the_beams_gain(tmp_path):
+    words = "--control", "air", "--tx", 2, "--rx", 2, "--snr", 20, "--frames", 40
+    report = report_of("link", *words, "--measurements", tmp_path / "m.npz")
+    powers = np.sum(np.abs(np.load(tmp_path / "m.npz")["taps"]) ** 2, axis=1)
+    assert 10 * np.log10(powers) == pytest.approx(report["gain_db"], abs=0.5)

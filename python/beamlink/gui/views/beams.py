@@ -108,8 +108,9 @@ class beam_view(view):
                     gain = f"{db(np.max(np.abs(answers) ** 2)):.0f}".replace("-", "−")
                     self._nulls[end] = key("✕", AMBER, f"Interferer: {gain} dB")
         for end, heading in self._headings.items():
-            keys = key("━", BLUE, "Array gain"), key("●", RED, paths), self._nulls.get(end, "")
-            heading.set_keys(*filter(None, keys))
+            # There is room for two keys.
+            first = self._nulls.get(end) or key("━", BLUE, "Array gain")
+            heading.set_keys(first, key("●", RED, paths))
         if channel:
             self._draw_true(shown_paths(channel, burst.middle if burst else 0))
         else:

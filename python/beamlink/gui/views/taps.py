@@ -33,7 +33,8 @@ class tap_view(view):
 
     def draw(self) -> None:
         keys = [key("●", BLUE, "True")] if self._channel else []
-        name = "Measured, aligned" if self._channel and self.chains else "Measured"
+        own_clocks = self.chains or (self._last and "period" in self._last[1])
+        name = "Measured, aligned" if self._channel and own_clocks else "Measured"
         self._heading.set_keys(*keys, key("✕", RED, name))
         if not self._last:
             return
@@ -44,7 +45,7 @@ class tap_view(view):
             # The receiver reports the taps of the burst's last frame.
             paths = burst.channel.at(burst.start + (burst.frames - 1) * burst.length)
             true = db(np.abs(paths.taps(*self._at_the_antennas(burst))) ** 2)
-            if self.chains and len(measured):
+            if own_clocks and len(measured):
                 # A radio has a gain of its own, and counts delays from a time of its own.
                 kept += np.argmax(true) - kept[np.argmax(measured)]
                 measured += db(np.sum(10 ** (true / 10)) / np.sum(10 ** (measured / 10)))

@@ -279,6 +279,9 @@ class Station:
             self._first_sequence = None
 
     def _take_frames(self, number: int, time: int, command: Command, report: FramesReport) -> None:
+        # The receiver counts from a part of the allocation. The timing has the peak mid-guard.
+        peak = int(np.argmax(np.abs(report.taps))) if len(report.taps) else 0
+        report.first_tap = max(self._grid.guard // 2 - peak, 0)
         before = self._arrived.bytes
         self._arrived.add(report.received.tolist(), report.payload_bytes.tolist())
         sinrs_db = sinrs_by_place(report, self._frame, SINR_BINS)
