@@ -17,7 +17,7 @@ AIR_SAMPLES, WINDOWS = 6_000_000, 100
 # With the frames between their trainings. All have link adaptation.
 RIVALS = [(name, n) for name in ("rebuild", "ievd", "sector-sweep") for n in (0, 16, 64, 256)]
 RIVALS += [("fair", 0), ("mpg", 0)]
-OUTAGE_SNRS_DB = (-3, 2, 8)
+OUTAGE_SNRS_DB = (-3, 4)
 PERSON = "start_s=0.3,duration_s=0.5,ramp_s=0.1,loss_db=25"
 SUDDEN = "start_s=1ms,duration_s=1.5ms,ramp_s=0.3ms,loss_db=25"
 # The SNR, the trace if there is one, and the rest of the channel.
@@ -27,9 +27,7 @@ CASES: dict[str, tuple[float, str | None, dict[str, object]]] = {
     "Doppler 5 kHz": (5, None, {"fading": "doppler", "doppler_hz": 5e3}),
     "Doppler 20 kHz": (10, None, {"fading": "doppler", "doppler_hz": 20e3}),
     "New fading each frame": (10, None, {"fading": "block"}),
-    "New fading each frame, L = 8": (5, None, {"fading": "block", "paths": 8}),
     "L-Room walk": (10, "L-Room", {"play": True}),
-    "L-Room walk, weak": (0, "L-Room", {"play": True}),
     "Blocker, L-Room": (0, "L-Room", {"blockers": PERSON}),
     "Blocker, LectureRoom": (4, "LectureRoom", {"blockers": PERSON}),
     "Sudden blocker, EnterpriseCubicle": (0, "EnterpriseCubicle", {"blockers": SUDDEN}),

@@ -48,7 +48,7 @@ class Copy:
     def run(self, line, set_up="true"):
         return self.machine.run(f". {self.prefix}/bin/activate; {set_up}\n{line}")
 
-    def examine(self, set_up="true", options=""):
+    def examine(self, set_up="true", options="--quick"):
         """The checks. Whatever is wrong, the report is whole and the status agrees with it."""
         done = self.run(f"{self.prefix}/bin/beamlink doctor --json {options}", set_up)
         assert "Traceback" not in done.stderr, done.stderr
@@ -92,7 +92,7 @@ def copy(tmp_path):
 
 
 def test_a_sound_installation_passes(copy):
-    checks = copy.examine()
+    checks = copy.examine(options="")
     assert having("ok", checks) | {"sigmf"} == set(checks) - {"radios"}
     assert np.__version__ in checks["numpy"]["detail"]
     assert "M symbols a second" in checks["speed"]["detail"]
@@ -113,7 +113,7 @@ def test_a_bad_option_is_refused():
 
 
 def test_the_packages_own_entry_point_has_the_doctor_too(copy):
-    line = "python -c 'from gnuradio.beamlink.cli import main; exit(main())' doctor --json"
+    line = "python -c 'from gnuradio.beamlink.cli import main; exit(main())' doctor --json --quick"
     assert json.loads(copy.run(line).stdout)["version"] == beamlink.__version__
 
 
@@ -181,7 +181,7 @@ def test_a_python_other_than_gnuradios(copy, tmp_path):
     for part in library.parent.glob("*.so*") if CONDA else []:
         (tmp_path / "other/lib" / part.name).symlink_to(part)
     other = shutil.copy(PYTHON, tmp_path / "other/bin/python3")
-    done = copy.run(f"{other} {copy.prefix}/bin/beamlink doctor --json")
+    done = copy.run(f"{other} {copy.prefix}/bin/beamlink doctor --json --quick")
     check = json.loads(done.stdout)["checks"]["interpreter"]
     assert check["status"] == "fault" and f"{other} " in check["detail"]
     assert "-m venv --system-site-packages" in check["mend"] and str(other) not in check["mend"]

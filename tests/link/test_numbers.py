@@ -27,7 +27,7 @@ def column(rows, name):
 @pytest.mark.parametrize("control", ["ideal", "air"])
 def test_the_trace_has_each_frame_of_both_directions_with_the_true_sinr(tmp_path, control):
     (tmp_path / "data").write_bytes(bytes(40_000))
-    chosen = scenario(control=control, snr_db=-6.7, **{"frame.mcs": "6", "channel.rate_hz": 1e6})
+    chosen = scenario(control=control, snr_db=-6.9, **{"frame.mcs": "6", "channel.rate_hz": 1e6})
     files = {"send": tmp_path / "data", "send_back": tmp_path / "data", "trace": tmp_path / "t.csv"}
     report = beamlink.run_link(chosen, channel=ONE_PATH, **files)
     counts = (report.frames, report.frames_failed), (report.frames_back, report.frames_failed_back)
@@ -39,9 +39,9 @@ def test_the_trace_has_each_frame_of_both_directions_with_the_true_sinr(tmp_path
         assert {row["mcs"] for row in rows} == {"qpsk+ldpc"}
         assert np.all(np.diff(column(rows, "time_s")) > 8192 / 1e6)
         # 9 dB of array gain. Against the nearest points, the EVM would read 1.3 dB too well.
-        assert np.mean(column(good, "sinr_db")) == pytest.approx(2.33, abs=0.4)
-        assert np.mean(column(good, "evm_db")) == pytest.approx(-2.33, abs=0.4)
-    assert report.evm_db == pytest.approx(-2.33, abs=0.4)
+        assert np.mean(column(good, "sinr_db")) == pytest.approx(2.13, abs=0.4)
+        assert np.mean(column(good, "evm_db")) == pytest.approx(-2.13, abs=0.4)
+    assert report.evm_db == pytest.approx(-2.13, abs=0.4)
     assert report.frames_failed + report.frames_failed_back > 0
 
 

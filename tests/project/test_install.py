@@ -86,9 +86,9 @@ def assert_works(machine, prefix, set_up="true"):
     package, *serials = output(f"python3 -c {shlex.quote(FIND_SOFT_USRP)}").rsplit(maxsplit=2)
     assert package.startswith(f"{prefix}/lib") and serials == ["a", "b"]
 
-    checks = json.loads(output("beamlink doctor --json"))["checks"]
+    checks = json.loads(output("beamlink doctor --json --quick"))["checks"]
     unwell = {name for name, check in checks.items() if check["status"] != "ok"}
-    assert unwell <= {"radios", "sigmf"}, checks
+    assert unwell <= {"radios", "sigmf", "speed"}, checks
     assert checks["examples"]["detail"] == f"{prefix}/share/gnuradio/examples/beamlink"
 
 
@@ -117,7 +117,7 @@ def test_cmake_installs_to_any_prefix_and_uninstalls(workshop, prefix, tmp_path)
     [packages] = prefix.glob("lib/python3*/*-packages")
     path = f"export PATH={shlex.quote(str(prefix))}/bin:$PATH"
     # The command and GRC need no more than PATH.
-    done = machine.run(f"{path}; beamlink doctor --json")
+    done = machine.run(f"{path}; beamlink doctor --json --quick")
     checks = json.loads(succeeded(done))["checks"]
     assert checks["grc"]["status"] == "ok"
     assert str(packages) in checks["python_path"]["mend"]
@@ -235,7 +235,9 @@ def test_pip_installs_the_wheel_for_one_user(workshop, pip, wheel, tmp_path):
     line = f"{PYTHON} -m pip install --user --break-system-packages {wheel}"
     workshop.output(line, PYTHONUSERBASE=str(base), **pip)
     set_up = f"export PYTHONUSERBASE={base} PATH={base}/bin:$PATH"
-    checks = json.loads(workshop.machine(tmp_path).output(f"{set_up}; beamlink doctor --json"))
+    checks = json.loads(
+        workshop.machine(tmp_path).output(f"{set_up}; beamlink doctor --json --quick")
+    )
     assert {checks["checks"][name]["status"] for name in ("module", "grc", "python_path")} == {"ok"}
 
 
@@ -250,7 +252,7 @@ def test_a_venv_without_gnuradio_says_so_and_is_mended(workshop, pip, wheel, tmp
     for said in (done, machine.run(f"{active}; python -c 'from gnuradio import beamlink'")):
         assert "has no GNU Radio" in said.stderr and "--system-site-packages" in said.stderr
 
-    done = machine.run(f"{active}; beamlink doctor --json")
+    done = machine.run(f"{active}; beamlink doctor --json --quick")
     mend = json.loads(done.stdout)["checks"]["interpreter"]["mend"]
     assert done.returncode == 1
     assert beamlink.__version__ in machine.output(f"{active}; {mend}; beamlink --version")
@@ -327,6 +329,7 @@ def test_the_deb_depends_on_all_that_it_links_and_imports(deb, tmp_path):
                 imported.add(node.module.partition(".")[0])
     # Debian lacks sigmf, which brings jsonschema. Clusters and the pytest fixture are suggested.
     imported -= {*sys.stdlib_module_names, "sigmf", "jsonschema", "distributed", "pytest"}
+    imported.remove("typing_extensions")  # for type checkers alone
     assert "scipy" in imported and owners(find_spec(name).origin for name in imported) <= depends
 
 

@@ -40,7 +40,8 @@ def usual_link(name: str, samples: int, seed: int = SEEDS[0]) -> float:
 
 def slowest_seed(name: str, samples: int) -> float:
     """The MCS that a seed's channel leads to changes the rate severalfold."""
-    return min(usual_link(name, samples, seed) for seed in SEEDS)
+    seeds = SEEDS if samples >= _LEAST_SAMPLES else SEEDS[:1]  # a shorter run only sizes the next
+    return min(usual_link(name, samples, seed) for seed in seeds)
 
 
 def _rate(changes: dict[str, Any], most_per: float) -> float:

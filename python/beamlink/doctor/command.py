@@ -50,13 +50,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "it transmits",
     )
 
+    parser.add_argument(
+        "--quick", action="store_true", help="leave out the run that finds the speed"
+    )
+
 
 def run(arguments: argparse.Namespace) -> None:
     patient = Patient(Path(__file__).resolve().parents[1], arguments.find_radios)
     findings: dict[str, Finding] = {}
     for key, _, check in CHECKS:
-        waits = key == "speed" and any(finding.mend for finding in findings.values())
-        findings[key] = Finding("skipped", "until the rest is mended") if waits else check(patient)
+        if key == "speed" and arguments.quick:
+            findings[key] = Finding("skipped", "--quick leaves it out")
+        elif key == "speed" and any(finding.status == "fault" for finding in findings.values()):
+            findings[key] = Finding("skipped", "until the faults are mended")
+        else:
+            findings[key] = check(patient)
     faults = [title for key, title, _ in CHECKS if findings[key].status == "fault"]
     if arguments.json:
         report = {

@@ -160,7 +160,9 @@ def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
             if unlinked_polls * _POLL_SECONDS > wait_s:
                 failure = RunError(f"no link for {wait_s:g} s (--wait): {mac.loop.why_silent}")
                 break
-        if mac.ended.is_set() and not mac.error:
+        # Streams that end for a fault of the radio end the MAC too.
+        failure = failure or (None if mac.over else flowgraph.failure())
+        if mac.ended.is_set() and not (mac.error or failure):
             _let_bursts_out(flowgraph)
     except KeyboardInterrupt:
         if not flowgraph.network:

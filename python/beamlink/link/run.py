@@ -248,4 +248,5 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
         if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
             return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")
     show_progress()
-    return None
+    # Streams that end for a fault of the radio end the MAC too.
+    return None if flowgraph.controller.over else flowgraph.failure()

@@ -14,6 +14,7 @@ SPARE_BYTES = 32
 # Of a code bit. The code needs about 0 dB.
 _WANTED_DB = 5.0
 _LIVE_SHARE = 4
+_RECURRING = 16  # periods
 _RECOVERY = 1.04  # of the longest period, in each one that carries data
 
 
@@ -34,7 +35,7 @@ class Scheduler:
         self._grid, self.ahead = grid, ahead
         self._levels_db: deque[float] = deque([-math.inf], maxlen=3)
         self._longest, self._ceiling = grid.longest // 4, float(grid.longest)
-        self._is_calm = True
+        self._calm_periods, self._has_carried = _RECURRING, False
 
     @property
     def level_db(self) -> float:
@@ -57,8 +58,9 @@ class Scheduler:
         A fault costs up to a period, so while faults recur the periods stay shorter.
         """
         self._longest = self._grid.longest // 8
-        if self._is_calm:
-            self._ceiling, self._is_calm = max(self._ceiling / 2, self._longest), False
+        if 0 < self._calm_periods < _RECURRING:
+            self._ceiling = max(self._ceiling / 2, self._longest)
+        self._calm_periods = 0 if self._has_carried else _RECURRING
 
     def fill(self, period: Period, demands: tuple[Demand, Demand]) -> tuple[Period, list[int]]:
         """Adds data and control frames to a period. Also returns each direction's frames."""
@@ -97,7 +99,8 @@ class Scheduler:
         is_live = any(demand.open_ended for demand in demands)
         longest = min(self._longest, self._grid.longest // (_LIVE_SHARE if is_live else 1))
         longest = min(max(longest, self._grid.shortest), MOST_DATA)
-        self._ceiling, self._is_calm = min(_RECOVERY * self._ceiling, self._grid.longest), True
+        self._ceiling = min(_RECOVERY * self._ceiling, self._grid.longest)
+        self._calm_periods, self._has_carried = self._calm_periods + 1, True
         self._longest = min(2 * self._longest, int(self._ceiling))
         counts = []
         for own, far in ((0, 1), (1, 0)):

@@ -11,6 +11,8 @@ from .result import Trial
 
 _INTERVALS = (0, 4, 16, 64, 256)
 _MOST_INTERVAL = 4096
+# An MCS whose peak is further above link adaptation's goodput loses most frames, and is slow to try.
+_MOST_OVER_ADAPTED = 2.0
 
 
 def best_setting(arena: Arena, method: str) -> Trial:
@@ -23,10 +25,11 @@ def best_setting(arena: Arena, method: str) -> Trial:
     fixed: dict[Trial, FrameSettings] = {}
     most = 0.0
     for frame in sorted(mcs_ladder(arena.frame), key=lambda mcs: mcs.frame_samples):
-        if 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples > most:
+        peak = 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples
+        if most < peak < _MOST_OVER_ADAPTED * adapted.goodput_bps:
             trial = arena.run(method, frame, adapted.retrain_frames)
             fixed[trial], most = frame, max(most, trial.goodput_bps)
-    close = [trial for trial in fixed if trial.goodput_bps >= 0.8 * most > 0]
+    close = [trial for trial in fixed if trial.goodput_bps >= 0.9 * most > 0]
     return _best([adapted, *(_climb(arena, method, fixed[trial], trial) for trial in close)])
 
 
@@ -40,12 +43,12 @@ def best_fixed_mcs(arena: Arena, method: str) -> FrameSettings | None:
 def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> Trial:
     """With the period at which training takes `share` of the samples, or a little more."""
     trial = arena.run(method, frame, 64)
-    for _ in range(4):
+    for _ in range(8):
         if not trial.training_share or not trial.retrain_frames:
             break
         if share <= trial.training_share < 1.15 * share:
             return trial
-        wanted = trial.retrain_frames * trial.training_share / max(1.05 * share, 1e-9)
+        wanted = trial.retrain_frames * trial.training_share / max(1.07 * share, 1e-9)
         trial = arena.run(method, frame, min(max(math.floor(wanted), 1), 2**20))
     return trial
 
