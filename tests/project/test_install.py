@@ -327,8 +327,8 @@ def test_the_deb_depends_on_all_that_it_links_and_imports(deb, tmp_path):
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
-    # Debian lacks sigmf, which brings jsonschema. Clusters and the pytest fixture are suggested.
-    imported -= {*sys.stdlib_module_names, "sigmf", "jsonschema", "distributed", "pytest"}
+    # Debian lacks sigmf, which brings jsonschema. Clusters, HDF5 and the fixture are suggested.
+    imported -= {*sys.stdlib_module_names, "sigmf", "jsonschema", "distributed", "h5py", "pytest"}
     imported.remove("typing_extensions")  # for type checkers alone
     assert "scipy" in imported and owners(find_spec(name).origin for name in imported) <= depends
 

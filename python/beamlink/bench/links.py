@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 from .. import _native
@@ -12,18 +13,19 @@ from ..link.flowgraph import LinkFlowgraph
 
 _UNCODED = {"frame.modulation": "qpsk"}
 _STREET = {"velocity_mps": (30, 0, 0), "carrier_hz": 28e9, "rate_hz": 1e8, "delay_spread_s": 1e-7}
-# By the options of `beamlink link`: the scenario's changes, and the reach and the aim.
-USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float]] = {
-    "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35),
-    "the default": ({}, 8, 15),
-    "--snr 0": ({"snr_db": 0}, 8, 15),
-    "--tx 16x16 --rx 16x16": ({"tx": "16x16", "rx": "16x16"}, 8, 15),
-    "--impairments all": ({"impairments": "all"}, 2, 4),
-    "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5),
+# By the options of `beamlink link`: the scenario's changes, the reach and the aim, and the samples
+# for each second of --run. Fewer would show little but the first search and trainings.
+USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
+    "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35, 2e8),
+    "the default": ({}, 8, 15, 2e8),
+    "--snr 0": ({"snr_db": 0}, 8, 15, 1e8),
+    "--tx 16x16 --rx 16x16": ({"tx": "16x16", "rx": "16x16"}, 8, 15, 2e8),
+    "--impairments all": ({"impairments": "all"}, 2, 4, 2e7),
+    "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5, 4e6),
 }
 SEEDS = (1, 2, 3, 4, 5)
 # What a link on impaired radios takes to send its first frames, and a little more.
-_LEAST_SAMPLES = 400_000
+_LEAST_SAMPLES = 200_000
 
 
 def link(form: str, samples: int, elements: int = 8) -> float:
@@ -38,10 +40,10 @@ def usual_link(name: str, samples: int, seed: int = SEEDS[0]) -> float:
     return _rate(USUAL_LINKS[name][0] | {"seed": seed, "schedule": schedule}, most_per=0.25)
 
 
-def slowest_seed(name: str, samples: int) -> float:
+def by_seeds_in_turn(name: str, seconds: float) -> Callable[[int], float]:
     """The MCS that a seed's channel leads to changes the rate severalfold."""
-    seeds = SEEDS if samples >= _LEAST_SAMPLES else SEEDS[:1]  # a shorter run only sizes the next
-    return min(usual_link(name, samples, seed) for seed in seeds)
+    seeds, samples = itertools.cycle(SEEDS), round(USUAL_LINKS[name][3] * seconds)
+    return lambda _: usual_link(name, samples, next(seeds))
 
 
 def _rate(changes: dict[str, Any], most_per: float) -> float:

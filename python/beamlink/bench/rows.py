@@ -17,6 +17,7 @@ class Contender:
     name: str  # the same name is the same work, which a round runs once
     work: Work
     unit: str = "S/s"
+    own_size: bool = False  # it ignores the count of items
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ def _channel(paths: int = 4, elements: int = 8) -> Channel:
 
 
 def rate_rows(
-    groups: tuple[str, ...], child: Child, trace: Channel | None, replay: Replay | None
+    groups: tuple[str, ...],
+    child: Child,
+    trace: Channel | None,
+    replay: Replay | None,
+    seconds: float,
 ) -> Iterator[Row]:
     channel = _channel()
     stock = Contender("stock-block channel", partial(streams.stock_channel, channel))
@@ -63,14 +68,9 @@ def rate_rows(
         yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
         largest = partial(links.link, "fused", elements=256)
         yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
-    for name, (_, reach, aim) in links.USUAL_LINKS.items() if "usual" in groups else ():
-        yield Row(
-            "usual",
-            Contender(f"Link, {name}", partial(links.slowest_seed, name)),
-            stock,
-            reach,
-            aim,
-        )
+    for name, (_, reach, aim, _) in links.USUAL_LINKS.items() if "usual" in groups else ():
+        link = Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
+        yield Row("usual", link, stock, reach, aim)
     if replay:
         yield from _whole_stations(replay, stock)
     if "station" in groups:
@@ -100,12 +100,14 @@ def _whole_stations(replay: Replay, stock: Contender) -> Iterator[Row]:
     for name, role, block in (("a", "transmitting", "ofdm_tx"), ("b", "receiving", "ofdm_rx")):
         title, reaches = f"Station, {role} on {CHANNELS} channels", name == "b"
         for cores in (1, 2):
-            own = Contender(f"{title}, {cores} core{'s' * (cores > 1)}", work(name, cores, 0))
+            own = Contender(
+                f"{title}, {cores} core{'s' * (cores > 1)}", work(name, cores, 0), own_size=True
+            )
             yield Row("modem", own, stock, 3 if reaches and cores == 2 else None)
         ofdm = Contender(f"stock {block}", partial(stock_ofdm, reaches), "b/s")
         yield Row(
             "modem",
-            Contender(f"{title}, payload", work(name, 2, 1), "b/s"),
+            Contender(f"{title}, payload", work(name, 2, 1), "b/s", True),
             ofdm,
             10 if reaches else None,
         )

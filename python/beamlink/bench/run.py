@@ -76,7 +76,7 @@ def run_bench(
         if "modem" in chosen:
             symbols = np.clip(seconds * _REPLAYED_A_SECOND, _LEAST_REPLAYED, _REPLAYED_A_SECOND / 2)
             replay = stack.enter_context(contextlib.closing(Replay(int(symbols))))
-        rows = list(rate_rows(chosen, child, trace, replay))
+        rows = list(rate_rows(chosen, child, trace, replay, seconds))
         works = {c.name: c.work for row in rows for c in (row.baseline, row.work)}
         sizes = sum(len(one.works) for one in series)
         total = (rounds + 1) * (len(works) + sizes) + rounds * (len(methods) + len(long_runs))
@@ -86,7 +86,9 @@ def run_bench(
             if progress:
                 progress(next(done) / total)
 
-        rates = interleave(works, rounds, seconds, step)
+        rates = interleave(
+            works, rounds, seconds, step, {row.work.name for row in rows if row.work.own_size}
+        )
     return BenchReport(
         describe_machine(),
         rounds,
@@ -144,8 +146,10 @@ def _long_run(
     """One process does only the short runs and another the long, so each has its own peak."""
     with Child() as short, Child() as long:
         works: list[Work] = [partial(child.call, *call) for child in (short, long)]
-        items = items_for(works[0], seconds)
-        works[1](items)
+        usual = links.USUAL_LINKS.get(call[1])
+        items = round(usual[3] * seconds / 2) if usual else items_for(works[0], seconds)
+        for work in works[not usual :]:
+            work(items)
         times = []
         for _ in range(rounds):
             times.append((items / works[0](items), 10 * items / works[1](10 * items)))

@@ -1,7 +1,7 @@
 """Runs contenders in turn, so that a machine whose speed drifts treats them alike."""
 
 import statistics
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 
 from ..compat import Self
@@ -33,12 +33,16 @@ def items_for(work: Work, seconds: float) -> int:
 
 
 def interleave(
-    works: Mapping[str, Work], rounds: int, seconds: float, step: Callable[[], None]
+    works: Mapping[str, Work],
+    rounds: int,
+    seconds: float,
+    step: Callable[[], None],
+    own_size: Container[str] = (),
 ) -> dict[str, list[float]]:
     """Each one's rate in each round. `step` is called after each run, and each warm-up."""
     sizes = {}
     for name, work in works.items():
-        sizes[name] = items_for(work, seconds)
+        sizes[name] = 0 if name in own_size else items_for(work, seconds)
         step()
     rates: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(rounds):
