@@ -227,7 +227,9 @@ def test_pip_installs_the_wheel_in_a_venv_and_uninstalls(workshop, pip, wheel, t
     assert_works(machine, venv, f". {venv}/bin/activate")
 
     machine.output(f"{venv}/bin/python -m pip uninstall --yes gr-beamlink")
-    assert {path for path in venv.rglob("*") if not path.is_dir()} == before
+    # An eager upgrade may also take Matplotlib's `packaging`, which the index has for the build.
+    left = {path for path in venv.rglob("*") if not path.is_dir() and "/packaging" not in str(path)}
+    assert left == before
 
 
 def test_pip_installs_the_wheel_for_one_user(workshop, pip, wheel, tmp_path):
@@ -273,7 +275,8 @@ def test_pip_says_so_where_no_python_has_gnuradio(workshop, pip, tmp_path):
     gnuradio = Path(find_spec("gnuradio").origin).parent
     settings = shlex.join(f"{key}={value}" for key, value in pip.items())
     done = machine.run(
-        f"mount -t tmpfs none {gnuradio};"
+        f"for each in {gnuradio} /usr/lib/python3/dist-packages/gnuradio; do"
+        ' [ ! -d "$each" ] || mount -t tmpfs none "$each"; done;'
         f"env {settings} {venv}/bin/python -m pip install {workshop.source}"
     )
     assert done.returncode and "no Python here imports GNU Radio" in done.stderr

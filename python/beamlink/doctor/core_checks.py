@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .asking import ask
 from .finding import Finding
-from .installation import in_venv, prepend, quote
+from .installation import base_python, in_venv, prepend, quote
 from .packages import conda, conda_record, install
 from .patient import LIBRARIES, Patient, leave_out, on_path
 
@@ -31,7 +31,7 @@ def interpreter(patient: Patient) -> Finding:
         detail = f"{python} has GNU Radio, but its import fails: {error}"
         return Finding("fault", detail, numpy(patient).mend or install("gnuradio-core", again=True))
 
-    base = getattr(sys, "_base_executable", sys.executable)
+    base = base_python()
     others = dict.fromkeys([base, *on_path("python3"), "/usr/bin/python3"])
     able = next((other for other in others if "error" not in ask(other, ["radio"])["radio"]), None)
     if able is None:

@@ -39,8 +39,16 @@ def pip_uninstall(name: str, folder: Path) -> str:
     """From `folder`, which for a venv may be one of the Python that it was made from."""
     if in_venv() and folder.is_relative_to(sys.prefix):
         return quote(sys.executable, "-m", "pip", "uninstall", "--yes", name)
-    python = getattr(sys, "_base_executable", sys.executable)
-    return sudo_for(folder) + quote(python, "-m", "pip", "uninstall", *_override(), "--yes", name)
+    return sudo_for(folder) + quote(
+        base_python(), "-m", "pip", "uninstall", *_override(), "--yes", name
+    )
+
+
+def base_python() -> str:
+    """The one that this venv was made from. Before 3.11, `_base_executable` is the venv's own."""
+    found = getattr(sys, "_base_executable", sys.executable)
+    is_own = in_venv() and Path(found).is_relative_to(sys.prefix)
+    return str(Path(sys.base_prefix, "bin", "python3")) if is_own else found
 
 
 def _override() -> list[str]:

@@ -115,9 +115,13 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
                 if sends:
                     with _needing(device, "transmit", channel):
                         source.set_gain(0.0, port, pmt.intern("TX"))
-            # Later versions of UHD take a gain for a channel that is not there.
-            with _needing(device, "transmit", device.channels[0]):
-                sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
+            # Later versions of UHD take a gain for a channel that is not there. A sink's
+            # constructor looks only at its first, so one that begins with channel 0 is safe.
+            if sends and device.channels[0]:
+                probe = uhd.stream_args(cpu_format="fc32", channels=[0, device.channels[0]])
+                with _needing(device, "transmit", device.channels[0]):
+                    uhd.usrp_sink(device.arguments, probe, LENGTH_TAG).get_center_freq(1)
+            sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
             for port, channel in enumerate(device.channels if sink else ()):
                 with _needing(device, "transmit", channel):
                     sink.get_center_freq(port)  # type: ignore[union-attr]
