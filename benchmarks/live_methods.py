@@ -46,7 +46,7 @@ def row(name: str, given: beamlink.Scenario) -> str:
     if arena.duty == 1:
         over_air = Arena(given.updated({"control": "air"}), AIR_SAMPLES, WINDOWS)
         trial = over_air.run("auto", replace(over_air.frame, adapt=True), None)
-        cells += [f"{trial.goodput_bps / auto.goodput_bps:.0%}"]
+        cells += ["no link" if trial.error else f"{trial.goodput_bps / auto.goodput_bps:.0%}"]
     return f"| {' | '.join(cells)} |"
 
 

@@ -198,3 +198,10 @@ def test_a_station_is_told_nothing_of_the_channel():
 )
 def test_options_that_do_not_go_together_are_refused(words, cause):
     assert_refused(in_process(*words.split()), cause)
+
+
+def test_contact_that_never_lasts_ends_the_run():
+    changes = {"control": "air", "seed": 105, "channel.fading": "block", "tx": 2, "rx": 2}
+    schedule = {"frames": 10**6, "stop_samples": 200_000, "patience": 10**9}
+    report = beamlink.run_link(beamlink.Scenario().updated(changes | {"schedule": schedule}))
+    assert "too few control frames" in report.error and report.control_frames["received"] > 0

@@ -27,6 +27,7 @@ from .station import Station
 
 _MISSES_TO_A_SEARCH = 2
 _CLOSING_BEACONS = 3
+_STEADY_PERIODS, _SEARCHES_PAST_THE_END = 16, 48
 
 
 @dataclass(eq=False)
@@ -54,6 +55,7 @@ class Initiator(Station):
         self._leader = Leader(self._side, self.air, self._stream, 0)
         self._advance, self._followed = 0.0, self._beam.weights
         self._closing = False
+        self._steady_periods = self._search_periods = 0
         self._next_number = self._met_at = self._last_sent = self._arrived_back = 0
         self._begin_session(self._stations.options)
 
@@ -124,10 +126,22 @@ class Initiator(Station):
             return
         if self.sender.has_stalled:
             raise self._beams.given_up(self.sender)
-        patience = 2 * self.air.schedule.patience * self._grid.search_length
-        if self.air.busy_samples - self._heard_at > patience + 4 * self._grid.longest:
+        # Contact that comes and goes, and never lasts, is no link either.
+        self._steady_periods = 0 if self._is_searching else self._steady_periods + 1
+        self._search_periods += self._is_searching
+        if self._steady_periods > _STEADY_PERIODS:
+            self._search_periods = 0
+        patience = 2 * self.air.schedule.patience
+        silence = self.air.busy_samples - self._heard_at - 4 * self._grid.longest
+        if silence > patience * self._grid.search_length:
             raise RunError(
                 f"gave up after {self._misses} beacons with no response: {self.why_silent}"
+            )
+        most = 2 * patience + 8 * self._grid.longest // self._grid.search_length
+        if self._search_periods > (min(most, _SEARCHES_PAST_THE_END) if self.air.is_over else most):
+            raise RunError(
+                f"gave up after {self._search_periods} beacons of a search: too few control "
+                "frames arrive, as when the channel changes within one"
             )
 
     # The period that is next on the air.
