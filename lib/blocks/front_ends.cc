@@ -69,14 +69,16 @@ public:
         return !d_bursts.empty() && d_bursts.front().first < until;
     }
 
-    std::optional<std::pair<double, double>> longest_after(double time_s) override
+    std::optional<std::pair<double, double>> longest_after(double time_s,
+                                                           double until_s) override
     {
         const std::lock_guard lock(d_mutex);
         std::optional<std::pair<double, double>> found;
         for (auto [start, end] : d_bursts) {
             start /= d_device_rate_hz;
             end /= d_device_rate_hz;
-            if (start > time_s && (!found || end - start > found->second - found->first))
+            if (start > time_s && start < until_s &&
+                (!found || end - start > found->second - found->first))
                 found = {start, end};
         }
         return found;

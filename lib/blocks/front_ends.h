@@ -21,8 +21,9 @@ public:
 
     //! Whether a burst overlaps these device samples. Calls must come in order of time.
     virtual bool transmits(double from, double until) = 0;
-    //! The start and end, in device time, of the longest burst that starts after a time.
-    virtual std::optional<std::pair<double, double>> longest_after(double time_s) = 0;
+    //! The start and end, in device time, of the longest burst that starts between two times.
+    virtual std::optional<std::pair<double, double>> longest_after(double time_s,
+                                                                   double until_s) = 0;
 };
 
 //! A device's stream at the station's rate, with `rx_time` at its start and after each gap.

@@ -87,7 +87,8 @@ def test_levels_leave_out_dc_and_the_stations_own_bursts(vector_form):
     x[30_000:35_000] = 1 + 1j
     own = _native.tx_front_end(1, 1e6, 1e6, 0)
     run(own, np.zeros(5000), [tag(0, "tx_time", 0.03), tag(0, "frame_length", 5000)])
-    assert own.longest_after(0) == pytest.approx((0.03, 0.035))
+    assert own.longest_after(0, np.inf) == pytest.approx((0.03, 0.035))
+    assert own.longest_after(0, 0.02) is None
     block = _native.rx_front_end(1, 1e6, 1e6, False, own)
     run(block, x, [tag(0, "rx_time", 0.0)])
     [reading] = block.take_levels()

@@ -36,7 +36,7 @@ void bind_radio(py::module& m)
     block_class<tx_front_end>(m, "tx_front_end", "A station's bursts, for a usrp_sink.")
         .def(py::init(&tx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,
              "settle_s"_a)
-        .def("longest_after", &tx_front_end::longest_after, "time_s"_a);
+        .def("longest_after", &tx_front_end::longest_after, "time_s"_a, "until_s"_a);
     py::class_<kernels::chain_level>(m, "chain_level")
         .def_readonly("samples", &kernels::chain_level::samples)
         .def_readonly("clipped", &kernels::chain_level::clipped)

@@ -63,8 +63,9 @@ class GainControl:
         A station that has nothing to transmit is searching, and has no burst to lose.
         """
         blocks, now_s = self._blocks, self._blocks.now_s()
-        burst = self._transmitter and self._transmitter.longest_after(now_s + _COMMAND_LEAD_S)
-        wait_s = burst[0] - now_s if burst and burst[0] - now_s < _LONGEST_WAIT_S else 0.0
+        within_s = now_s + _COMMAND_LEAD_S, now_s + _LONGEST_WAIT_S
+        burst = self._transmitter and self._transmitter.longest_after(*within_s)
+        wait_s = burst[0] - now_s if burst else 0.0
         # The gain of an AD9361 or AD9371 is set over a path that knows no command times.
         timed = wait_s > 0 and not blocks.is_a("B20", "B21", "E31", "E32", "Magnesium")
         boards = range(blocks.board.get_num_mboards() if timed else 0)
