@@ -25,6 +25,7 @@ dependencies:
   # quick: what scripts/test --quick adds
   - gnuradio-grc
   - gnuradio-uhd
+  - h5py
   - jsonschema
   - pytest
   # all: the other optional parts, and what the other tests need
@@ -33,7 +34,6 @@ dependencies:
   - doctest
   - gnuradio-qtgui
   - gnuradio-zeromq
-  - h5py
   - hypothesis
   - pandas
   - pyqtgraph
