@@ -36,7 +36,7 @@ def files(tmp_path):
 
 
 def test_files_cross_the_l_room_both_ways_with_all_impairments_and_a_blocker(shared_data, files):
-    names, arrived = files(300_000)
+    names, arrived = files(500_000)
     words = ["link", "--rays", shared_data / "rays/nist-qd/L-Room/qdOutput.json", "--snr", 0]
     words += [word for key, path in names.items() for word in (f"--{key.replace('_', '-')}", path)]
     words += [
@@ -48,7 +48,7 @@ def test_files_cross_the_l_room_both_ways_with_all_impairments_and_a_blocker(sha
     report = report_of(*words, "--control", "air", "--impairments", "all", "--pace", 1)
     assert arrived()
     assert (report["control"], report["side_channel_bytes"]) == ("air", 0)
-    assert (report["bytes_delivered"], report["bytes_delivered_back"]) == (300_000, 299_999)
+    assert (report["bytes_delivered"], report["bytes_delivered_back"]) == (500_000, 499_999)
     assert report["air_seconds"] > 3e-3 and report["gain_db"] < 17.5, "the blocker missed it"
     assert report["link_up_s"] * 1.76e9 < 2e6
     assert report["radios"]["carrier_offset"] == pytest.approx(0.005, abs=2e-5)

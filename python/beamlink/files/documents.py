@@ -176,7 +176,8 @@ def _cause(error: json.JSONDecodeError) -> str:
     before, after = error.doc[max(error.pos - 200, 0) : error.pos], error.doc[error.pos :][:200]
     if not after.strip() or error.msg.startswith("Unterminated"):
         return "it is cut short"
-    if before.rstrip().endswith(",") and after[0] in "]}":
+    # Python 3.13 points at the comma, and those before it at the bracket.
+    if "trailing comma" in error.msg or before.rstrip().endswith(",") and after[0] in "]}":
         return "drop the comma after the last item"
     if "escape" in error.msg:
         return "write a backslash twice, and save the file as UTF-8"
