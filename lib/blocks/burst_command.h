@@ -3,6 +3,7 @@
 // Each therefore checks the other's keys too, where there are any.
 #pragma once
 
+#include "kernels/phy/weight_schedule.h"
 #include "kernels/require.h"
 #include "blocks/messages.h"
 #include "blocks/pulse.h"
@@ -72,6 +73,17 @@ struct hearing_order {
     command_window window;
     double at, step, frequency;
 };
+
+//! One vector for the whole burst, or one for each slot.
+inline std::vector<gr_complex> burst_weights(const message_reader& command, const char* key,
+                                             size_t elements)
+{
+    const command_window window(command);
+    std::vector<gr_complex> weights = command.complexes(key);
+    kernels::weight_schedule(std::vector<gr_complex>(elements, 1), true)
+        .check(weights, window.time, window.count, window.length);
+    return weights;
+}
 
 inline void check_device_rate(double rate_hz)
 {

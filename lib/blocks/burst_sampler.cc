@@ -14,14 +14,17 @@ class burst_sampler_impl : public burst_sampler, public resampling_block
 {
 public:
     burst_sampler_impl(const element_ports& ports, double device_rate_hz,
-                       const std::string& station, bool paired)
-        : gr::block("burst_sampler", ports.signature(), ports.signature()),
+                       const std::string& station, bool paired, bool combines)
+        : gr::block("burst_sampler", ports.signature(),
+                    (combines ? element_ports{1, false} : ports).signature()),
           resampling_block(ports, samples_per_symbol,
                            root_raised_cosine(kernels::resampler::phases),
                            device_rate_hz > 0 ? input::endless
                            : paired           ? input::bursts
-                                              : input::sparse),
-          d_rate_hz(device_rate_hz), d_station(station), d_paired(paired)
+                                              : input::sparse,
+                           combines),
+          d_rate_hz(device_rate_hz), d_station(station), d_paired(paired),
+          d_combined(combines ? ports.elements : 0)
     {
         follow_device_time(device_rate_hz);
         message_port_register_out(ports::report);
@@ -34,6 +37,10 @@ public:
     uint64_t rejected_messages() const override { return rejected(); }
 
 private:
+    struct order : hearing_order {
+        std::vector<gr_complex> weights;
+    };
+
     void command(const message_reader& message)
     {
         if (message.text("kind") == "stop") {
@@ -43,7 +50,10 @@ private:
         }
         sending_order::check_if_given(message);
         require_room_for_command(d_orders.size());
-        d_orders.emplace_back(message);
+        order next{hearing_order(message), {}};
+        if (d_combined)
+            next.weights = burst_weights(message, "rx_weights", d_combined);
+        d_orders.push_back(std::move(next));
     }
 
     void run_again() override { d_holds = d_rate_hz == 0; }
@@ -52,11 +62,12 @@ private:
     {
         if (d_orders.empty())
             return opening::none;
-        const hearing_order now = d_orders.front();
+        order now = std::move(d_orders.front());
         d_orders.pop_front();
         d_window = now.window;
         d_late += d_rate_hz > 0 && double(next.time) > now.at;
         d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
+        d_resampler.combine(std::move(now.weights), now.window.length);
         // A burst past the window is its own, on a clock that is not yet known, unless a later
         // command waits for it.
         const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
@@ -89,7 +100,8 @@ private:
     double d_rate_hz;
     std::string d_station;
     bool d_paired;
-    std::deque<hearing_order> d_orders;
+    size_t d_combined; //!< the elements, or 0 if each has its own output
+    std::deque<order> d_orders;
     std::optional<command_window> d_window;
     std::optional<uint64_t> d_expected;
     uint64_t d_next_report = 0;
@@ -100,13 +112,13 @@ private:
 
 burst_sampler::sptr burst_sampler::make(long elements, double device_rate_hz,
                                         const std::string& station, bool vector_stream,
-                                        bool paired)
+                                        bool paired, bool combines)
 {
     check_device_rate(device_rate_hz);
     const size_t count =
         kernels::in_range("elements", elements, 1, channel_model::max_elements);
-    return gnuradio::make_block_sptr<burst_sampler_impl>(element_ports{count, vector_stream},
-                                                         device_rate_hz, station, paired);
+    return gnuradio::make_block_sptr<burst_sampler_impl>(
+        element_ports{count, vector_stream}, device_rate_hz, station, paired, combines);
 }
 
 } // namespace gr::beamlink

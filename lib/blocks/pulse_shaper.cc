@@ -1,6 +1,7 @@
 #include <gnuradio/beamlink/pulse_shaper.h>
 
 #include "kernels/simd/filters.h"
+#include "kernels/simd/streams.h"
 #include "blocks/link_block.h"
 #include "blocks/burst_command.h"
 #include <gnuradio/beamlink/channel_model.h>
@@ -18,16 +19,20 @@ constexpr size_t piece = 256;
 constexpr size_t phases = kernels::resampler::phases;
 //! The pulse's span, and one symbol more, from which a burst that drifts late takes a sample.
 constexpr size_t memory = pulse_symbols + 1;
+constexpr element_ports one_stream{1, false};
 
 class pulse_shaper_impl : public pulse_shaper, public link_block
 {
 public:
-    pulse_shaper_impl(const element_ports& ports, double device_rate_hz)
-        : gr::block("pulse_shaper", ports.signature(), ports.signature()), d_ports(ports),
-          d_rate_hz(device_rate_hz), d_gain(d_rate_hz > 0 ? full_scale_gain() : 1),
-          d_pulse(root_raised_cosine(1)), d_fine_pulse(root_raised_cosine(phases)),
-          d_symbols(ports.elements, memory + piece), d_strands(samples_per_symbol, piece + 1),
+    pulse_shaper_impl(const element_ports& ports, double device_rate_hz, bool weights)
+        : gr::block("pulse_shaper", (weights ? one_stream : ports).signature(),
+                    ports.signature()),
+          d_ports(ports), d_weights(weights), d_rate_hz(device_rate_hz),
+          d_gain(d_rate_hz > 0 ? full_scale_gain() : 1), d_pulse(root_raised_cosine(1)),
+          d_fine_pulse(root_raised_cosine(phases)), d_symbols(ports.elements, memory + piece),
+          d_strands(samples_per_symbol, piece + 1),
           d_turns(1, samples_per_symbol * (piece + 1)),
+          d_plain(1, samples_per_symbol * (piece + 1)),
           d_samples(ports.elements, samples_per_symbol * (piece + 1))
     {
         add_handler(ports::command,
@@ -61,7 +66,8 @@ public:
 private:
     struct burst : sending_order {
         using sending_order::sending_order;
-        uint64_t done = 0;
+        uint64_t done = 0, slot_length = 0;
+        std::vector<gr_complex> weights;
         uint64_t length() const { return 2 * pad + symbols + pulse_symbols; }
 
         //! Of the piece that holds this symbol, in 1 / phases of a sample.
@@ -83,7 +89,12 @@ private:
             return;
         hearing_order::check_if_given(message);
         require_room_for_command(d_bursts.size());
-        d_bursts.emplace_back(message);
+        burst next(message);
+        if (d_weights) {
+            next.weights = burst_weights(message, "tx_weights", d_ports.elements);
+            next.slot_length = command_window(message).length;
+        }
+        d_bursts.push_back(std::move(next));
     }
 
     //! How many silent symbols come before the burst's next input, or before its end.
@@ -113,26 +124,37 @@ private:
             return false;
         burst& now = d_bursts.front();
         const uint64_t silence = silence_next() ? silence_next() : find_symbols(now);
-        const size_t n = size_t(
-            std::min<uint64_t>(piece - now.done % piece,
-                               silence ? silence
-                                       : std::min<uint64_t>(next_stretch().samples,
-                                                            now.pad + now.symbols - now.done)));
+        const uint64_t into = now.done - now.pad;
+        uint64_t most =
+            silence ? silence : std::min<uint64_t>(next_stretch().samples, now.symbols - into);
+        if (!silence && now.weights.size() > d_ports.elements)
+            most = std::min(most, now.slot_length - into % now.slot_length);
+        const size_t n = size_t(std::min<uint64_t>(piece - now.done % piece, most));
         if (n == 0)
             return false;
         if (now.done == 0)
             begin_burst(now, nitems_written(0) + produced);
         const size_t skipped = now.done % piece ? samples_per_symbol : begin_piece(now);
-        for (size_t k = 0; k < d_ports.elements; k++) {
-            const kernels::row fresh = d_symbols[k] + memory;
-            if (silence) {
-                std::fill_n(fresh.re, n, 0.f);
-                std::fill_n(fresh.im, n, 0.f);
-            } else {
-                d_ports.read(in, k, taken(), fresh, n);
+        const size_t streams = now.weights.size() == d_ports.elements ? 1 : d_ports.elements;
+        const size_t count = samples_per_symbol * (n + 1) - skipped;
+        if (silence)
+            for (size_t k = 0; k < streams; k++) {
+                std::fill_n(d_symbols[k].re + memory, n, 0.f);
+                std::fill_n(d_symbols[k].im + memory, n, 0.f);
             }
-            interpolate(k, n, skipped, now.frequency != 0);
+        else
+            read_symbols(in, now, streams, n);
+        if (now.weights.size() == d_ports.elements) {
+            interpolate(d_symbols[0], d_plain[0], n, skipped, now.frequency != 0);
+            kernels::mix(d_plain.data(), 1, now.weights.data(), d_samples.data(),
+                         d_ports.elements, skipped + count);
+        } else {
+            for (size_t k = 0; k < streams; k++)
+                interpolate(d_symbols[k], d_samples[k], n, skipped, now.frequency != 0);
         }
+        // The gain keeps the link's own frames inside full scale; this is for anything else.
+        for (size_t k = 0; d_rate_hz > 0 && k < d_ports.elements; k++)
+            kernels::limit(d_samples[k] + skipped, 1, count);
         if (!silence) {
             for (const gr::tag_t& tag : users_tags(n))
                 tag_outputs(tag, nitems_written(0) + produced +
@@ -142,11 +164,27 @@ private:
         }
         if ((now.done += n) == now.length())
             d_bursts.pop_front();
-        d_computed = samples_per_symbol * (n + 1) - skipped;
+        d_computed = count;
         d_in_piece += d_computed;
         d_sent = 0;
         d_skipped = skipped;
         return true;
+    }
+
+    void read_symbols(const gr_vector_const_void_star& in, const burst& b, size_t streams,
+                      size_t n)
+    {
+        kernels::row fresh[channel_model::max_elements];
+        for (size_t k = 0; k < streams; k++)
+            fresh[k] = d_symbols[k] + memory;
+        if (!d_weights)
+            return d_ports.read(in, taken(), fresh, n);
+        if (b.weights.size() == d_ports.elements)
+            return one_stream.read(in, 0, taken(), d_symbols[0] + memory, n);
+        const size_t slot = std::min<uint64_t>((b.done - b.pad) / b.slot_length,
+                                               b.weights.size() / streams - 1);
+        one_stream.read(in, 0, taken(), d_plain[0], n);
+        kernels::mix(d_plain.data(), 1, &b.weights[slot * streams], fresh, streams, n);
     }
 
     //! Sets the piece's taps and phase. Returns how many of its first samples have gone out.
@@ -165,24 +203,22 @@ private:
         return size_t(int64_t(samples_per_symbol) - (b.done ? slip - b.slip(b.done - 1) : 0));
     }
 
-    void interpolate(size_t element, size_t n, size_t skipped, bool shifts)
+    void interpolate(kernels::row symbols, kernels::row samples, size_t n, size_t skipped,
+                     bool shifts)
     {
         kernels::row past[memory];
         for (size_t i = 0; i < memory; i++)
-            past[i] = d_symbols[element] + (pulse_symbols - i);
+            past[i] = symbols + (pulse_symbols - i);
         static_assert(samples_per_symbol == 2);
         for (size_t strand : {0, 1})
             kernels::real_fir(past, &d_taps[strand * memory], memory, d_strands[strand], n + 1);
-        kernels::interleave(d_strands[0], d_strands[1], d_samples[element], n + 1);
-        const kernels::row out = d_samples[element] + skipped;
+        kernels::interleave(d_strands[0], d_strands[1], samples, n + 1);
+        const kernels::row out = samples + skipped;
         const size_t count = samples_per_symbol * (n + 1) - skipped;
         if (shifts)
             kernels::rotate(out, d_turns[0] + d_in_piece,
                             gr_complex(std::polar(1.0, 2 * M_PI * d_phase)), out, count);
-        // The gain keeps the link's own frames inside full scale; this is for anything else.
-        if (d_rate_hz > 0)
-            kernels::limit(out, 1, count);
-        for (float* part : {d_symbols[element].re, d_symbols[element].im})
+        for (float* part : {symbols.re, symbols.im})
             std::memmove(part, part + n, memory * sizeof(float));
     }
 
@@ -190,10 +226,12 @@ private:
     {
         d_phase = 0;
         d_in_piece = 0;
-        for (size_t i = 0; b.frequency != 0 && i < samples_per_symbol * (piece + 1); i++) {
-            d_turns[0].re[i] = float(std::cos(2 * M_PI * b.frequency * double(i)));
-            d_turns[0].im[i] = float(std::sin(2 * M_PI * b.frequency * double(i)));
+        for (size_t k = 0; k < d_ports.elements; k++) {
+            std::fill_n(d_symbols[k].re, memory, 0.f);
+            std::fill_n(d_symbols[k].im, memory, 0.f);
         }
+        if (b.frequency != 0)
+            kernels::tone(b.frequency, d_turns[0], samples_per_symbol * (piece + 1));
         const uint64_t start = uint64_t(std::max<int64_t>(int64_t(b.start) + b.slip(0), 0));
         tag_frame(offset, start,
                   samples_per_symbol * b.length() +
@@ -208,12 +246,13 @@ private:
     }
 
     element_ports d_ports;
+    bool d_weights;
     double d_rate_hz;
     float d_gain;
     std::vector<float> d_pulse, d_fine_pulse, d_taps;
     double d_phase = 0;    //!< of the carrier at the piece's start, in cycles
     size_t d_in_piece = 0; //!< samples since then
-    kernels::planar d_symbols, d_strands, d_turns, d_samples;
+    kernels::planar d_symbols, d_strands, d_turns, d_plain, d_samples;
     std::deque<burst> d_bursts;
     size_t d_computed = 0, d_sent = 0, d_skipped = 0;
 };
@@ -230,13 +269,14 @@ float pulse_shaper::full_scale_gain()
     return 0.99f / (*std::max_element(std::begin(sums), std::end(sums)) * std::sqrt(98.f / 42));
 }
 
-pulse_shaper::sptr pulse_shaper::make(long elements, double device_rate_hz, bool vector_stream)
+pulse_shaper::sptr pulse_shaper::make(long elements, double device_rate_hz, bool vector_stream,
+                                      bool weights)
 {
     check_device_rate(device_rate_hz);
     const size_t count =
         kernels::in_range("elements", elements, 1, channel_model::max_elements);
     return gnuradio::make_block_sptr<pulse_shaper_impl>(element_ports{count, vector_stream},
-                                                        device_rate_hz);
+                                                        device_rate_hz, weights);
 }
 
 } // namespace gr::beamlink

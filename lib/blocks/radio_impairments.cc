@@ -128,14 +128,17 @@ private:
         const kernels::row carrier = d_carrier[0];
         const double cycles = std::fmod(d_faults.frequency * double(time), 1);
         d_walk = std::fmod(d_walk, 2 * M_PI);
+        const double sign = d_sender ? -1 : 1;
         for (size_t i = 0; i < n; i++) {
             d_walk += d_steps[0].re[i];
-            const float phase =
-                float(2 * M_PI * (cycles + d_faults.frequency * double(i)) + d_walk);
-            const gr_complex turn = std::polar(float(time + i >= d_deaf_until), phase);
-            carrier.re[i] = turn.real();
-            carrier.im[i] = d_sender ? -turn.imag() : turn.imag();
+            const double turns =
+                cycles + d_faults.frequency * double(i) + d_walk * (M_1_PI / 2);
+            carrier.re[i] = float(sign * (turns - double(int64_t(turns))));
         }
+        kernels::phasors(carrier.re, carrier, n);
+        const size_t deaf = size_t(std::min<uint64_t>(n, std::max(d_deaf_until, time) - time));
+        std::fill_n(carrier.re, deaf, 0.f);
+        std::fill_n(carrier.im, deaf, 0.f);
         for (size_t k = 0; k < d_faults.chain_gains.size(); k++) {
             const kernels::row x = d_resampler.output()[k];
             if (d_sender)

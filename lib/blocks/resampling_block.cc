@@ -6,9 +6,10 @@ namespace gr::beamlink
 {
 
 resampling_block::resampling_block(const element_ports& ports, size_t stride,
-                                   std::vector<float> pulse, input kind)
+                                   std::vector<float> pulse, input kind, bool combines)
     : d_resampler(ports.elements, stride, std::move(pulse)), d_holds(kind != input::endless),
-      d_ports(ports), d_bursts(kind == input::bursts)
+      d_ports(ports), d_output_ports(combines ? element_ports{1, false} : ports),
+      d_bursts(kind == input::bursts)
 {
 }
 
@@ -27,8 +28,8 @@ int resampling_block::general_work(int room, gr_vector_int& available,
     while (produced < size_t(room) &&
            (d_sent < d_computed || compute_chunk(in, nitems_written(0) + produced))) {
         const size_t n = std::min(room - produced, d_computed - d_sent);
-        for (size_t k = 0; k < d_ports.elements; k++)
-            d_ports.write(d_resampler.output()[k] + d_sent, out, k, produced, n);
+        for (size_t k = 0; k < d_output_ports.elements; k++)
+            d_output_ports.write(d_resampler.output()[k] + d_sent, out, k, produced, n);
         d_sent += n;
         produced += n;
     }

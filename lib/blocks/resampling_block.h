@@ -25,7 +25,7 @@ protected:
     };
 
     resampling_block(const element_ports& ports, size_t stride, std::vector<float> pulse,
-                     input kind);
+                     input kind, bool combines = false);
 
     //! Opens d_resampler, if a window is due. Its first output will have this offset.
     virtual opening open_window(const stretch& next, uint64_t offset) = 0;
@@ -47,7 +47,7 @@ private:
     bool compute_chunk(const gr_vector_const_void_star& in, uint64_t offset);
     void pass(const stretch& next, size_t n);
 
-    element_ports d_ports;
+    element_ports d_ports, d_output_ports;
     bool d_bursts;
     progress d_burst = progress::over;
     size_t d_computed = 0, d_sent = 0;

@@ -40,3 +40,8 @@ def quick_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
 def decibels(power: float) -> float | None:
     """10 log10, or None for no power at all, which JSON can hold."""
     return float(10 * np.log10(power)) if power > 0 else None
+
+
+def held(values: Any, least: float, most: float) -> Any:
+    """As np.clip, which is five times as slow on a small array. NaN becomes the least."""
+    return np.fmin(np.fmax(values, least), most)

@@ -25,9 +25,11 @@ public:
      * \param station the name in those reports
      * \param paired if false, bursts do not go with commands: each command takes whatever
      *        falls in its window, and waits until a later sample shows that no more will.
+     * \param combines it also does awv_combine's work, with each command's `rx_weights`, and
+     * has one output. Under one weight vector, it then filters one stream and not all.
      */
     static sptr make(long elements, double device_rate_hz = 0, const std::string& station = "b",
-                     bool vector_stream = false, bool paired = true);
+                     bool vector_stream = false, bool paired = true, bool combines = false);
 
     //! Gaps in a device's stream.
     virtual uint64_t overflows() const = 0;

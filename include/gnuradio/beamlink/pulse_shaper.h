@@ -23,8 +23,11 @@ public:
     /*!
      * \param device_rate_hz if not 0, the output is for a usrp_sink at this sample rate: bursts
      *        also get `tx_time`, and are scaled by full_scale_gain() and limited to 1.
+     * \param weights it also does awv_weight's work, with each command's `tx_weights`, and has
+     * one input. Under one weight vector, it then shapes one stream and not all.
      */
-    static sptr make(long elements, double device_rate_hz = 0, bool vector_stream = false);
+    static sptr make(long elements, double device_rate_hz = 0, bool vector_stream = false,
+                     bool weights = false);
 
     //! The gain under which no frame, at a weight of 1, has a sample larger than 1.
     static float full_scale_gain();

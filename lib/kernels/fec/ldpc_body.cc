@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <functional>
 
 namespace gr::beamlink::kernels
 {
@@ -104,11 +105,13 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
     float* next = llrs.data();
     for (size_t i = 0, at = 0; i < count; i++) {
         const size_t own = share(data_bits, count, i);
-        float given[length] = {}, believed[length + 2], *const start = next;
+        float given[length], believed[length + 2], *const start = next;
         std::fill(given + own, given + ldpc.data_bits(), -ldpc_code::sure);
         transmitted(code, own, [&](size_t first, size_t n) {
-            for (size_t j = 0; j < n; j++)
-                given[first + j] += next[j];
+            if (first == 0 && next != start)
+                std::transform(next, next + n, given, given, std::plus());
+            else
+                std::copy_n(next, n, given + first);
             next += n;
         });
         ldpc_code::codeword word;

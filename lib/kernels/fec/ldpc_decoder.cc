@@ -18,12 +18,12 @@ namespace HWY_NAMESPACE
 //! Values are 16-bit LLRs, negative for a one, so that the XOR of signs is a parity.
 class min_sum
 {
-    using tag = hn::CappedTag<int16_t, 16>;
+    using tag = hn::CappedTag<int16_t, 32>;
     using values = hn::Vec<tag>;
     using layer = std::vector<ldpc_code::edge>;
     static constexpr size_t z = ldpc_code::lifting, step = hn::MaxLanes(tag());
     //! The lanes past z repeat the first checks.
-    static constexpr size_t parts = (z + step - 1) / step, width = 48;
+    static constexpr size_t parts = (z + step - 1) / step, width = step > 16 ? 64 : 48;
     static constexpr float per_nat = 16;
     static constexpr int16_t offset = 8;
     // No column has more than four checks, so no sum overflows.
@@ -71,7 +71,9 @@ public:
             uint8_t mask[8] = {};
             const values x = hn::LoadU(tag(), shifted({column, 0}) + i);
             hn::StoreMaskBits(tag(), hn::Lt(x, hn::Zero(tag())), mask);
-            bits |= uint64_t(mask[0] | mask[1] << 8) << i;
+            uint64_t part;
+            std::memcpy(&part, mask, sizeof(part));
+            bits |= part << i;
         }
         return bits & ((uint64_t{1} << z) - 1);
     }

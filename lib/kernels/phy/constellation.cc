@@ -38,53 +38,139 @@ void label_symbols(const constellation& points, const cf* symbols, uint8_t* labe
     }
 }
 
+constexpr size_t batch = 256;
+
+//! Each value's `Bits` LLRs. The two axes of a symbol are alike, so they count as two values.
+template <unsigned Bits>
+void llrs_of_axes(const float* values, const float* weights, float scale, float* out, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
+        // Gray axis of one bit fewer, so each bit in turn is a sign.
+        vec x = hn::Mul(load_first(values + i, std::min(lanes, n - i)), splat(scale));
+        const vec weight = hn::Load(wide(), weights + i);
+        // At any SNR that a code can work at, noise does not reach this far.
+        const auto usable =
+            hn::And(hn::Lt(hn::Abs(x), splat((1 << Bits) + 5.f)), hn::Lt(weight, splat(1e30f)));
+        vec llrs[Bits];
+#pragma GCC unroll 3
+        for (unsigned folds = 0; folds < Bits; folds++) {
+            const unsigned bit = Bits - 1 - folds;
+            const vec size = hn::Abs(x);
+            vec llr = size;
+            for (unsigned edge = 2; edge < 2u << bit; edge += 2)
+                llr = hn::Add(llr, hn::Max(hn::Sub(size, splat(float(edge))), splat(0)));
+            llrs[bit] = hn::IfThenElseZero(usable, hn::Mul(hn::CopySign(llr, x), weight));
+            x = hn::Sub(splat(float(1u << bit)), size);
+        }
+        float last[Bits * lanes];
+        float* const to = i + lanes <= n ? out + i * Bits : last;
+        if constexpr (Bits == 1)
+            hn::StoreU(llrs[0], wide(), to);
+        else if constexpr (Bits == 2)
+            hn::StoreInterleaved2(llrs[0], llrs[1], wide(), to);
+        else
+            hn::StoreInterleaved3(llrs[0], llrs[1], llrs[2], wide(), to);
+        if (to == last)
+            std::copy_n(last, (n - i) * Bits, out + i * Bits);
+    }
+}
+
 void find_llrs(const constellation& points, const cf* symbols, const float* sinrs, float* out,
                size_t n)
 {
-    const unsigned bits = points.bits(), axis_bits = (bits + 1) / 2;
-    for (size_t i = 0; i < n; i += lanes, out += lanes * bits) {
-        const size_t used = std::min(lanes, n - i);
-        const cvec y = load_first(symbols + i, used);
-        const vec weight =
-            sinrs ? hn::Mul(load_first(sinrs + i, used), splat(points.llr_unit())) : splat(1);
-        for (unsigned first = 0; first < bits; first += axis_bits) {
-            // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
-            // Gray axis of one bit fewer, so each bit in turn is a sign.
-            vec x = hn::Mul(first ? y.im : y.re, splat(1 / points.half_step()));
-            // At any SNR that a code can work at, noise does not reach this far.
-            const auto usable = hn::And(hn::Lt(hn::Abs(x), splat(float(points.levels() + 5))),
-                                        hn::Lt(weight, splat(1e30f)));
-            for (unsigned bit = axis_bits; bit-- > 0;) {
-                const vec size = hn::Abs(x);
-                const float side = float(1u << bit);
-                vec llr = size;
-                for (float edge = 2; edge < 2 * side; edge += 2)
-                    llr = hn::Add(llr, hn::Max(hn::Sub(size, splat(edge)), splat(0)));
-                HWY_ALIGN float cells[lanes];
-                hn::Store(hn::IfThenElseZero(usable, hn::Mul(hn::CopySign(llr, x), weight)),
-                          wide(), cells);
-                for (size_t j = 0; j < used; j++)
-                    out[j * bits + first + bit] = cells[j];
-                x = hn::Sub(splat(side), size);
+    const unsigned bits = points.bits(), axes = bits == 1 ? 1 : 2;
+    const auto of_axes = bits == 6   ? llrs_of_axes<3>
+                         : bits == 4 ? llrs_of_axes<2>
+                                     : llrs_of_axes<1>;
+    HWY_ALIGN float weights[2 * batch], reals[batch];
+    for (size_t first = 0; first < n; first += batch) {
+        const size_t count = std::min(batch, n - first);
+        for (size_t i = 0; i < count; i += lanes) {
+            const size_t used = std::min(lanes, count - i);
+            const vec weight =
+                sinrs ? hn::Mul(load_first(sinrs + first + i, used), splat(points.llr_unit()))
+                      : splat(1);
+            if (axes == 2) {
+                hn::StoreInterleaved2(weight, weight, wide(), weights + 2 * i);
+            } else {
+                hn::Store(weight, wide(), weights + i);
+                hn::Store(load_first(symbols + first + i, used).re, wide(), reals + i);
             }
         }
+        of_axes(axes == 2 ? reinterpret_cast<const float*>(symbols + first) : reals, weights,
+                1 / points.half_step(), out + first * bits, count * axes);
     }
 }
 
 //! tanh(llr / 2), by Lambert's continued fraction, which reaches 1 at 4.97. NaN gives 0.
-void mean_signs(const float* llrs, float* out, size_t n)
+HWY_INLINE vec mean_sign(vec llr)
+{
+    const vec half = hn::Mul(llr, splat(0.5f));
+    const vec x = hn::IfThenElseZero(hn::Eq(half, half),
+                                     hn::Min(hn::Max(half, splat(-4.97f)), splat(4.97f)));
+    const vec s = hn::Mul(x, x);
+    const auto cubic = [=](float a, float b, float c) BEAMLINK_INLINED {
+        return hn::MulAdd(hn::MulAdd(hn::MulAdd(splat(a), s, splat(b)), s, splat(c)), s,
+                          splat(135135.f));
+    };
+    return hn::Div(hn::Mul(x, cubic(1, 378, 17325)), cubic(28, 3150, 62370));
+}
+
+//! The folds of llrs_of_axes(), undone from the last. Whole vectors are written.
+template <unsigned Bits>
+void unfold(const float* llrs, float half_step, float* means, float* variances, size_t n)
 {
     for (size_t i = 0; i < n; i += lanes) {
-        const vec half = hn::Mul(load_first(llrs + i, std::min(lanes, n - i)), splat(0.5f));
-        const vec x = hn::IfThenElseZero(hn::Eq(half, half),
-                                         hn::Min(hn::Max(half, splat(-4.97f)), splat(4.97f)));
-        const vec s = hn::Mul(x, x);
-        const auto cubic = [=](float a, float b, float c) BEAMLINK_INLINED {
-            return hn::MulAdd(hn::MulAdd(hn::MulAdd(splat(a), s, splat(b)), s, splat(c)), s,
-                              splat(135135.f));
-        };
-        hn::StoreU(hn::Div(hn::Mul(x, cubic(1, 378, 17325)), cubic(28, 3150, 62370)), wide(),
-                   out + i);
+        float last[Bits * lanes];
+        const float* from = llrs + i * Bits;
+        if (i + lanes > n) {
+            std::fill(std::copy_n(from, (n - i) * Bits, last), std::end(last), 0.f);
+            from = last;
+        }
+        vec own[Bits];
+        if constexpr (Bits == 1)
+            own[0] = hn::LoadU(wide(), from);
+        else if constexpr (Bits == 2)
+            hn::LoadInterleaved2(wide(), from, own[0], own[1]);
+        else
+            hn::LoadInterleaved3(wide(), from, own[0], own[1], own[2]);
+        vec mean = splat(0), square = splat(0);
+#pragma GCC unroll 3
+        for (unsigned bit = 0; bit < Bits; bit++) {
+            const vec side = splat(float(1u << bit));
+            square = hn::MulAdd(side, hn::NegMulAdd(splat(2), mean, side), square);
+            mean = hn::Mul(hn::Sub(side, mean), mean_sign(own[bit]));
+        }
+        const vec variance = hn::Max(hn::NegMulAdd(mean, mean, square), splat(0));
+        hn::Store(hn::Mul(mean, splat(half_step)), wide(), means + i);
+        hn::Store(hn::Mul(variance, splat(half_step * half_step)), wide(), variances + i);
+    }
+}
+
+void soft_symbols(const constellation& points, const float* llrs, cf* means, float* variances,
+                  size_t n)
+{
+    const unsigned bits = points.bits(), axes = bits == 1 ? 1 : 2;
+    const auto of_axes = bits == 6 ? unfold<3> : bits == 4 ? unfold<2> : unfold<1>;
+    HWY_ALIGN cf own_means[batch] = {}, own_variances[batch] = {};
+    float* const mean_values = reinterpret_cast<float*>(own_means);
+    float* const variance_values = reinterpret_cast<float*>(own_variances);
+    for (size_t first = 0; first < n; first += batch) {
+        const size_t count = std::min(batch, n - first);
+        of_axes(llrs + first * bits, points.half_step(), mean_values, variance_values,
+                count * axes);
+        if (axes == 1) {
+            std::copy_n(mean_values, count, means + first);
+            std::copy_n(variance_values, count, variances + first);
+            continue;
+        }
+        std::copy_n(own_means, count, means + first);
+        for (size_t i = 0; i < count; i += lanes) {
+            const cvec pair = load(own_variances + i);
+            store_first(hn::Add(pair.re, pair.im), variances + first + i,
+                        std::min(lanes, count - i));
+        }
     }
 }
 
@@ -97,7 +183,7 @@ namespace gr::beamlink::kernels
 {
 HWY_EXPORT(label_symbols);
 HWY_EXPORT(find_llrs);
-HWY_EXPORT(mean_signs);
+HWY_EXPORT(soft_symbols);
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "labels are packed a word at a time");
 
@@ -171,6 +257,15 @@ void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const
         n -= mapped;
     }
     const cf* points = d_points.data();
+    for (; bits == 6 && n >= 8; n -= 8, bytes += 6, symbols += 8) {
+        uint32_t low;
+        uint16_t high;
+        std::memcpy(&low, bytes, 4);
+        std::memcpy(&high, bytes + 4, 2);
+#pragma GCC unroll 8
+        for (unsigned i = 0; i < 8; i++)
+            symbols[i] = points[(low | uint64_t(high) << 32) >> 6 * i & 63];
+    }
     unsigned pending = 0, held = 0;
     for (size_t i = 0; i < n; i++) {
         if (held < bits) {
@@ -207,40 +302,10 @@ void constellation::llrs(const cf* symbols, float* out, size_t n, const float* s
     HWY_DYNAMIC_DISPATCH(find_llrs)(*this, symbols, sinrs, out, n);
 }
 
-template <unsigned Bits>
-static void unfold(const float* signs, float half_step, cf* means, float* variances, size_t n)
-{
-    constexpr unsigned axis_bits = (Bits + 1) / 2;
-    for (size_t i = 0; i < n; i++) {
-        float axes[2] = {}, variance = 0;
-        for (unsigned axis = 0; axis * axis_bits < Bits; axis++) {
-            // The folds of llrs(), undone from the last.
-            float mean = 0, square = 0;
-            for (unsigned bit = 0; bit < axis_bits; bit++) {
-                const float side = float(1u << bit);
-                square += side * (side - 2 * mean);
-                mean = (side - mean) * signs[i * Bits + axis * axis_bits + bit];
-            }
-            axes[axis] = mean;
-            variance += std::max(square - mean * mean, 0.f);
-        }
-        means[i] = half_step * cf(axes[0], axes[1]);
-        variances[i] = half_step * half_step * variance;
-    }
-}
-
 void constellation::expect(const float* llrs, cf* means, float* variances, size_t n) const
 {
     vector_form();
-    constexpr decltype(&unfold<1>) unfolders[count] = {unfold<1>, unfold<2>, unfold<4>,
-                                                       unfold<6>};
-    constexpr size_t batch = 256;
-    for (size_t first = 0; first < n; first += batch) {
-        const size_t used = std::min(batch, n - first);
-        float signs[6 * batch + slack];
-        HWY_DYNAMIC_DISPATCH(mean_signs)(llrs + first * d_bits, signs, used * d_bits);
-        unfolders[d_index](signs, d_half_step, means + first, variances + first, used);
-    }
+    HWY_DYNAMIC_DISPATCH(soft_symbols)(*this, llrs, means, variances, n);
 }
 
 } // namespace gr::beamlink::kernels

@@ -76,10 +76,10 @@ public:
             const size_t count = fixed ? fixed : d_count;
             const coefficient* taps = d_taps.data();
             const auto matched = [=](size_t i) BEAMLINK_INLINED {
-                complex_of<E> sum = zero<E>();
-                for (size_t m = 0; m < count; m++)
-                    sum = conj_mul_add(as<E>(taps[m]), y[i + m], sum);
-                return sum;
+                return sum_over(zero<E>(), count,
+                                [=](size_t m, const auto& sum) BEAMLINK_INLINED {
+                                    return conj_mul_add(as<E>(taps[m]), y[i + m], sum);
+                                });
             };
             substitute<fixed>(matched, s);
         });
@@ -109,6 +109,27 @@ private:
         // The usual pad spans 9 taps. A sweep's taps take a register each, so fewer gain.
         constexpr size_t most = std::is_same_v<D, single> ? 9 : 5;
         with_fixed_size<most>(d_band == d_count ? d_band : 0, work);
+    }
+
+    //! sum = add(j, sum) for each j below n. A long sum goes in four, to hide their latency.
+    template <class E, class Add>
+    static HWY_INLINE complex_of<E> sum_over(complex_of<E> sum, size_t n, Add add)
+    {
+        size_t j = 0;
+        if (n > 9) {
+            complex_of<E> b = zero<E>(), c = b, d = b;
+            for (; j + 4 <= n; j += 4) {
+                sum = add(j, sum);
+                b = add(j + 1, b);
+                c = add(j + 2, c);
+                d = add(j + 3, d);
+            }
+            sum = {hn::Add(hn::Add(sum.re, b.re), hn::Add(c.re, d.re)),
+                   hn::Add(hn::Add(sum.im, b.im), hn::Add(c.im, d.im))};
+        }
+        for (; j < n; j++)
+            sum = add(j, sum);
+        return sum;
     }
 
     template <class E>
@@ -173,16 +194,21 @@ private:
         const real* const inverse = d_inverse_pivot.data();
         complex_of<E> newest = zero<E>();
         const auto forward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
-            complex_of<E> sum = given(i);
-            for (size_t k = terms; k > 1; k--)
-                sum = mul_add(as<E>(lower[(i - k) * band + k]), x[i - k], sum);
+            const auto add = [&](size_t j, const complex_of<E>& sum) BEAMLINK_INLINED {
+                const size_t k = terms - j;
+                return mul_add(as<E>(lower[(i - k) * band + k]), x[i - k], sum);
+            };
+            const complex_of<E> sum = sum_over(given(i), terms ? terms - 1 : 0, add);
             x[i] = newest =
                 terms ? mul_add(as<E>(lower[(i - 1) * band + 1]), newest, sum) : sum;
         };
         const auto backward = [&](size_t i, size_t terms) BEAMLINK_INLINED {
-            complex_of<E> sum = scaled(x[i], as<E>(inverse[i]));
-            for (size_t k = terms; k > 1; k--)
-                sum = conj_mul_add(as<E>(lower[i * band + k]), x[i + k], sum);
+            const auto add = [&](size_t j, const complex_of<E>& sum) BEAMLINK_INLINED {
+                const size_t k = terms - j;
+                return conj_mul_add(as<E>(lower[i * band + k]), x[i + k], sum);
+            };
+            const complex_of<E> sum =
+                sum_over(scaled(x[i], as<E>(inverse[i])), terms ? terms - 1 : 0, add);
             x[i] = newest = terms ? conj_mul_add(as<E>(lower[i * band + 1]), newest, sum) : sum;
         };
         for (size_t i = 0; i < band - 1; i++)

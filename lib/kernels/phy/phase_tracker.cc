@@ -1,7 +1,7 @@
 #include "kernels/phy/phase_tracker.h"
 
+#include "kernels/simd/soft_symbols.h"
 #include <algorithm>
-#include <array>
 #include <map>
 
 namespace gr::beamlink::kernels
@@ -11,6 +11,8 @@ namespace
 
 constexpr double turn = 2 * M_PI;
 constexpr size_t segment_samples = 16;
+
+cf back_from(double phase) { return std::polar(1.f, -float(phase)); }
 
 //! The slope of the log-likelihood of a phase, for unknown symbols. Unlike a hard decision's
 //! error, it keeps a known gain at the low SNR of coded frames.
@@ -25,7 +27,7 @@ public:
         const double least = half_step * half_step / 25;
         const double variance = noise / 2 > least ? std::min(noise / 2., 100.) : least;
         const double reach = (levels - 1) * half_step + 6 * std::sqrt(variance);
-        d_scale = float(cells / (2 * reach));
+        d_means.scale = float(cells / (2 * reach));
         d_weight = 1 / variance;
 
         double total = 0, power = 0;
@@ -38,7 +40,7 @@ public:
                 density += likelihood;
                 moment += likelihood * level * half_step;
             }
-            d_means[i] = float(moment / density);
+            d_means.values[i] = float(moment / density);
             total += density;
             power += moment * moment / density;
         }
@@ -54,31 +56,15 @@ public:
 
     double score(const cf* symbols, size_t n, double phase) const
     {
-        const cf back(std::polar(1., -phase));
-        float sum = 0;
-        for (size_t i = 0; i < n; i++) {
-            const cf y = symbols[i] * back;
-            sum += y.imag() * mean(y.real()) - (d_real_only ? 0 : y.real() * mean(y.imag()));
-        }
-        return sum * d_weight;
+        return d_weight * phase_score(symbols, n, back_from(phase), d_means, d_real_only);
     }
 
 private:
-    static constexpr size_t cells = 256;
-
-    //! Of the level that was transmitted on an axis, given what was received on it.
-    float mean(float y) const
-    {
-        const float place = y * d_scale + cells / 2;
-        const float held = place > 0 ? std::min(place, cells - 1e-3f) : 0;
-        const int cell = int(held);
-        return d_means[cell] + (held - cell) * (d_means[cell + 1] - d_means[cell]);
-    }
+    static constexpr size_t cells = axis_curve::cells;
 
     bool d_real_only;
-    float d_scale;
     double d_weight, d_information;
-    std::array<float, cells + 1> d_means;
+    axis_curve d_means; //!< of the level that was transmitted, given what was received
 };
 
 //! A table takes as long to make as a short frame to track, so the noise goes in steps of 0.1
@@ -158,9 +144,7 @@ void phase_tracker::smooth(cf* symbols)
         const double weight = d_walk > 0 ? variance / (variance + gap * d_walk) : 1;
         part->smoothed = phase = mean + weight * (phase - gap * d_now.slope - mean);
         time = then.time;
-        const cf back(std::polar(1., -phase));
-        for (size_t i = part->begin; i < part->end; i++)
-            symbols[i] *= back;
+        turn_back(symbols + part->begin, back_from(phase), part->end - part->begin);
     }
 }
 

@@ -1,6 +1,7 @@
 #include "kernels/phy/resampler.h"
 
 #include "kernels/simd/filters.h"
+#include "kernels/simd/streams.h"
 #include <algorithm>
 #include <cstring>
 #include <utility>
@@ -13,7 +14,8 @@ static cf turn(double cycles) { return cf(std::polar(1.0, 2 * M_PI * std::fmod(c
 resampler::resampler(size_t elements, size_t stride, std::vector<float> pulse)
     : d_stride(stride), d_half(pulse.size() / phases / 2), d_needs(stride * chunk + 2 * d_half),
       d_pulse(std::move(pulse)), d_input(elements, d_needs), d_turns(1, d_needs),
-      d_turned(1, d_needs), d_strands(stride, d_needs / stride), d_output(elements, chunk)
+      d_turned(1, d_needs), d_strands(stride, d_needs / stride), d_output(elements, chunk),
+      d_sums(1, d_needs)
 {
 }
 
@@ -24,12 +26,18 @@ void resampler::open(double at, double step, uint64_t outputs, double cfo)
     d_outputs = outputs;
     const bool turns_hold = std::exchange(d_cfo, cfo) == cfo;
     d_done = d_held = 0;
-    for (size_t i = 0; !turns_hold && i < d_needs; i++) {
-        const cf phasor = turn(-cfo * double(i));
-        d_turns[0].re[i] = phasor.real();
-        d_turns[0].im[i] = phasor.imag();
-    }
+    d_weights.clear();
+    if (!turns_hold)
+        tone(-cfo, d_turns[0], d_needs);
     aim();
+}
+
+void resampler::combine(std::vector<cf> weights, uint64_t length)
+{
+    d_weights = std::move(weights);
+    d_slot_length = length;
+    for (cf& w : d_weights)
+        w = std::conj(w);
 }
 
 //! Sets the next chunk's first input and its fraction, and keeps the input that it shares.
@@ -64,31 +72,52 @@ size_t resampler::run()
 {
     const size_t n = size_t(std::min<uint64_t>(chunk, d_outputs - d_done));
     const cf phasor = turn(-d_cfo * (double(d_first) - d_at));
-    // Dealing the input out into `stride` strands makes every tap read adjacent samples.
     d_taps.clear();
-    d_rows.clear();
+    d_places.clear();
     for (size_t k = 0; k < 2 * d_half; k++)
         if (const float tap = d_pulse[(k + 1) * phases - d_phase]; tap != 0) {
             d_taps.push_back(tap);
-            d_rows.push_back(d_strands[k % d_stride] + k / d_stride);
+            d_places.push_back(k);
         }
-    for (size_t element = 0; element < d_input.size(); element++) {
-        row x = d_input[element];
-        if (d_cfo != 0) {
-            rotate(x, d_turns[0], phasor, d_turned[0], d_needs);
-            x = d_turned[0];
-        }
-        if (d_stride == 2) {
-            deinterleave(x, d_strands[0], d_strands[1], d_needs / 2);
-        } else {
-            std::copy_n(x.re, d_needs, d_strands[0].re);
-            std::copy_n(x.im, d_needs, d_strands[0].im);
-        }
-        real_fir(d_rows.data(), d_taps.data(), d_taps.size(), d_output[element], n);
+    if (d_weights.size() == d_input.size()) {
+        mix(d_input.data(), d_input.size(), d_weights.data(), d_sums.data(), 1, d_needs);
+        filter(d_sums[0], phasor, d_output[0], n);
+    } else {
+        for (size_t element = 0; element < d_input.size(); element++)
+            filter(d_input[element], phasor, d_output[element], n);
+        if (!d_weights.empty())
+            combine_slots(n);
     }
     d_done += n;
     aim();
     return n;
+}
+
+void resampler::filter(row x, cf phasor, row out, size_t n)
+{
+    if (d_cfo != 0) {
+        rotate(x, d_turns[0], phasor, d_turned[0], d_needs);
+        x = d_turned[0];
+    }
+    // Dealing the input out into strands makes every tap read adjacent samples.
+    if (d_stride == 2)
+        deinterleave(x, d_strands[0], d_strands[1], d_needs / 2);
+    d_rows.clear();
+    for (size_t k : d_places)
+        d_rows.push_back(d_stride == 2 ? d_strands[k % 2] + k / 2 : x + k);
+    real_fir(d_rows.data(), d_taps.data(), d_taps.size(), out, n);
+}
+
+void resampler::combine_slots(size_t n)
+{
+    const size_t elements = d_output.size();
+    for (size_t i = 0, count; i < n; i += count) {
+        const uint64_t slot = (d_done + i) / d_slot_length;
+        count = size_t(std::min<uint64_t>(n - i, (slot + 1) * d_slot_length - d_done - i));
+        mix(d_output.data(), elements, &d_weights[slot * elements], d_sums.data(), 1, n);
+        std::copy_n(d_sums[0].re + i, count, d_output[0].re + i);
+        std::copy_n(d_sums[0].im + i, count, d_output[0].im + i);
+    }
 }
 
 } // namespace gr::beamlink::kernels

@@ -24,6 +24,10 @@ public:
 
     //! The CFO, in cycles an input sample, is removed first.
     void open(double at, double step, uint64_t outputs, double cfo = 0);
+    //! After open(): the window has one output, the sum of conj(w[k]) x[k]. Several vectors
+    //! hold for `length` outputs each. One alone is applied before the filter, which then runs
+    //! once.
+    void combine(std::vector<cf> weights, uint64_t length);
     bool is_open() const { return d_done < d_outputs; }
     void close() { d_outputs = d_done; }
     uint64_t outputs() const { return d_outputs; }
@@ -46,11 +50,16 @@ public:
 
 private:
     void aim();
+    void filter(row x, cf phasor, row out, size_t n);
+    void combine_slots(size_t n);
 
     size_t d_stride, d_half, d_needs;
     std::vector<float> d_pulse;
-    planar d_input, d_turns, d_turned, d_strands, d_output;
+    planar d_input, d_turns, d_turned, d_strands, d_output, d_sums;
+    std::vector<cf> d_weights;
+    uint64_t d_slot_length = 0;
     std::vector<float> d_taps;
+    std::vector<size_t> d_places; //!< of the taps, which leave out zeros
     std::vector<row> d_rows;
     double d_at = 0, d_step = 1, d_cfo = 0;
     uint64_t d_outputs = 0, d_done = 0;

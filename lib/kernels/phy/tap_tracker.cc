@@ -3,6 +3,7 @@
 #include "kernels/phy/phase_tracker.h"
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace gr::beamlink::kernels
 {
@@ -25,7 +26,7 @@ void tap_tracker::start(const std::vector<cf>& taps, float error, std::vector<do
     d_times = std::move(times);
     d_phases = std::move(phases);
     d_variances.assign(d_times.size(), INFINITY);
-    d_steps.resize(d_times.size());
+    d_place = 0;
     d_taps.clear();
     for (size_t s = 0; s < d_times.size(); s++)
         d_taps.insert(d_taps.end(), taps.begin(), taps.end());
@@ -44,40 +45,48 @@ void tap_tracker::update()
     update_taps();
 }
 
-//! The forward pass over one quantity. Returns the log-likelihood of its measurements.
-double tap_tracker::filter(const cd* measured, size_t stride, double scale, cd value,
-                           const motion& model)
+//! The forward pass, which leaves the log-likelihood of each track's measurements.
+void tap_tracker::filter(size_t stride, double scale)
 {
-    cd slope = 0;
-    double variance = model.value, covariance = 0, slope_variance = model.slope, likelihood = 0;
+    d_steps.resize(d_times.size() * d_tracks.size());
+    step* kept = d_steps.data();
     for (size_t s = 0; s < d_times.size(); s++) {
-        const double gap = d_times[s] - (s ? d_times[s - 1] : 0), bend = gap * model.bend;
-        value += gap * slope;
-        variance += gap * (2 * covariance + gap * (slope_variance + bend / 3) + model.walk);
-        covariance += gap * (slope_variance + bend / 2);
-        slope_variance += bend;
+        const double gap = d_times[s] - (s ? d_times[s - 1] : 0),
+                     error = scale * d_variances[s];
+        const bool takes_log = s % 8 == 7 || s + 1 == d_times.size();
+        for (track& t : d_tracks) {
+            double &variance = t.model.value, &slope_variance = t.model.slope;
+            const double bend = gap * t.model.bend;
+            t.value += gap * t.slope;
+            variance += gap * (2 * t.covariance + gap * (slope_variance + bend * (1. / 3)) +
+                               t.model.walk);
+            t.covariance += gap * (slope_variance + bend / 2);
+            slope_variance += bend;
 
-        const double spread = variance + scale * d_variances[s];
-        const cd pull = (measured[s * stride] - value) / spread;
-        d_steps[s] = {value, pull, variance, covariance, spread};
-        likelihood -= std::norm(pull) * spread + std::log(spread);
-        value += variance * pull;
-        slope += covariance * pull;
-        slope_variance -= covariance * covariance / spread;
-        covariance *= 1 - variance / spread;
-        variance *= 1 - variance / spread;
+            const double spread = variance + error, weight = 1 / spread;
+            const cd pull = (t.measured[s * stride] - t.value) * weight;
+            *kept++ = {t.value, pull, variance, t.covariance, weight};
+            t.likelihood -= std::norm(pull) * spread;
+            t.spreads *= spread;
+            if (takes_log)
+                t.likelihood -= std::log(std::exchange(t.spreads, 1));
+            t.value += variance * pull;
+            t.slope += t.covariance * pull;
+            slope_variance -= t.covariance * t.covariance * weight;
+            t.covariance *= 1 - variance * weight;
+            variance *= 1 - variance * weight;
+        }
     }
-    return likelihood;
 }
 
 // The backward pass in Bryson and Frazier's form, which inverts no covariance.
-void tap_tracker::smooth(cd* out, size_t stride) const
+void tap_tracker::smooth(size_t track, cd* out, size_t stride) const
 {
     cd on_value = 0, on_slope = 0;
     for (size_t s = d_times.size(); s-- > 0;) {
-        const step& now = d_steps[s];
+        const step& now = d_steps[s * d_tracks.size() + track];
         on_value +=
-            now.pull - (now.variance * on_value + now.covariance * on_slope) / now.spread;
+            now.pull - (now.variance * on_value + now.covariance * on_slope) * now.weight;
         out[s * stride] = now.value + now.variance * on_value + now.covariance * on_slope;
         on_slope += (d_times[s] - (s ? d_times[s - 1] : 0)) * on_value;
     }
@@ -100,15 +109,14 @@ void tap_tracker::update_phases()
                              {value, slope, 0, 0},
                              {value, slope, walk / 5, 0},
                              {value, slope, walk, 0}};
-    const motion* best = models;
-    double most = -INFINITY;
-    for (const motion* model = models; model < models + (d_phase_noise ? 4 : 2); model++)
-        if (const double fit = filter(phases.data(), 1, 0.5, 0, *model); fit > most) {
-            most = fit;
-            best = model;
-        }
-    filter(phases.data(), 1, 0.5, 0, *best);
-    smooth(phases.data(), 1);
+    d_tracks.clear();
+    for (size_t i = 0; i < (d_phase_noise ? 4 : 2); i++)
+        d_tracks.push_back({phases.data(), 0, models[i]});
+    filter(1, 0.5);
+    size_t best = 0;
+    for (size_t i = 1; i < d_tracks.size(); i++)
+        best = d_tracks[i].likelihood > d_tracks[best].likelihood ? i : best;
+    smooth(best, phases.data(), 1);
     for (size_t s = 0; s < segments; s++) {
         const cd back = std::polar(1., d_phases[s] - phases[s].real());
         d_phases[s] = phases[s].real();
@@ -133,23 +141,30 @@ void tap_tracker::update_taps()
     std::stable_sort(order.begin(), order.end(), [&](size_t a, size_t b) {
         return std::norm(d_start[a]) > std::norm(d_start[b]);
     });
-    const auto run = [&](size_t k, double speed) {
-        return filter(&d_measured[k], count, 1, d_start[k], tap_motion(k, speed));
+    const auto add = [&](size_t k, double speed) {
+        d_tracks.push_back({&d_measured[k], d_start[k], tap_motion(k, speed)});
     };
+    d_tracks.clear();
+    for (double speed : speeds)
+        for (size_t j = 0; j < judges; j++)
+            add(order[j], speed);
+    filter(count, 1);
     double best = 0, most = -INFINITY;
-    for (double speed : speeds) {
+    for (size_t i = 0; i < std::size(speeds); i++) {
         double fit = 0;
         for (size_t j = 0; j < judges; j++)
-            fit += run(order[j], speed);
+            fit += d_tracks[i * judges + j].likelihood;
         if (fit > most) {
             most = fit;
-            best = speed;
+            best = speeds[i];
         }
     }
-    for (size_t k = 0; k < count; k++) {
-        run(k, best);
-        smooth(&d_taps[k], count);
-    }
+    d_tracks.clear();
+    for (size_t k = 0; k < count; k++)
+        add(k, best);
+    filter(count, 1);
+    for (size_t k = 0; k < count; k++)
+        smooth(k, &d_taps[k], count);
 }
 
 //! The first of the two segments that a time is interpolated from, and the second's weight.
@@ -157,8 +172,11 @@ std::pair<size_t, double> tap_tracker::place(double time) const
 {
     if (d_times.size() == 1)
         return {0, 0};
-    const size_t s =
-        std::upper_bound(d_times.begin() + 1, d_times.end() - 1, time) - d_times.begin() - 1;
+    size_t& s = d_place;
+    while (s > 0 && time < d_times[s])
+        s--;
+    while (s + 2 < d_times.size() && time >= d_times[s + 1])
+        s++;
     return {s, std::clamp((time - d_times[s]) / (d_times[s + 1] - d_times[s]), -1., 2.)};
 }
 

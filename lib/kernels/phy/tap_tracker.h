@@ -36,12 +36,20 @@ private:
     };
     struct step {
         cd value, pull;
-        double variance, covariance, spread;
+        double variance, covariance, weight;
+    };
+    //! One quantity under one model. Several are filtered side by side, as each step of one has
+    //! to wait for a division.
+    struct track {
+        const cd* measured;
+        cd value;
+        motion model;
+        cd slope = 0;
+        double covariance = 0, likelihood = 0, spreads = 1;
     };
 
-    double filter(const cd* measured, size_t stride, double scale, cd start,
-                  const motion& model);
-    void smooth(cd* out, size_t stride) const;
+    void filter(size_t stride, double scale);
+    void smooth(size_t track, cd* out, size_t stride) const;
     void update_phases();
     void update_taps();
     motion tap_motion(size_t tap, double speed) const;
@@ -52,7 +60,9 @@ private:
     bool d_phase_noise = false;
     std::vector<double> d_times, d_phases, d_variances;
     std::vector<cd> d_measured, d_taps; //!< [segments, taps]
-    std::vector<step> d_steps;
+    std::vector<track> d_tracks;
+    std::vector<step> d_steps;  //!< [segments, tracks]
+    mutable size_t d_place = 0; //!< the last that was asked for
 };
 
 } // namespace gr::beamlink::kernels

@@ -2,9 +2,10 @@
 
 #include "kernels/require.h"
 #include "kernels/simd/flush_to_zero.h"
+#include "kernels/simd/soft_symbols.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
-#include <numeric>
+#include <utility>
 
 namespace gr::beamlink::kernels
 {
@@ -21,8 +22,6 @@ constexpr float damping = 0.4f;
 constexpr float least_prior = 0.01f;
 // Unsure symbols bias a measurement by about their variance, in all segments alike.
 constexpr double bias_weight = 8;
-
-double mean(const float* x, size_t n) { return std::accumulate(x, x + n, 0.) / double(n); }
 
 } // namespace
 
@@ -73,7 +72,7 @@ void turbo_receiver::start(const body& frame, const receiver_options& options)
     const size_t blocks = d_layout.count, n = d_layout.symbols();
     d_count = taps.size();
     d_span = d_layout.size + d_count - 1;
-    d_samples.resize(blocks * d_span);
+    d_samples = std::make_unique<planar>(1, blocks * d_span);
     d_residuals.resize(blocks * d_span);
     d_taps.resize(blocks * d_count);
     d_means.resize(n);
@@ -82,7 +81,7 @@ void turbo_receiver::start(const body& frame, const receiver_options& options)
     d_priors.assign(n, 0);
     d_prior_variances.assign(blocks, 1);
     d_ratios.resize(blocks);
-    d_rows = std::make_unique<planar>(3, d_span + d_count);
+    d_rows = std::make_unique<planar>(2, d_span + d_count);
 
     d_segments.clear();
     std::vector<double> times, phases;
@@ -110,15 +109,17 @@ void turbo_receiver::load_channel(const body& frame)
         const size_t first = d_layout.first + b * d_layout.pitch;
         const double time = double(first) - frame.preamble_time;
         d_tracker.taps_at(time + double(d_layout.size - 1) / 2, &d_taps[b * d_count]);
+        float phase = NAN;
+        cf back;
         for (size_t i = 0; i < d_span; i += steady) {
             const size_t end = std::min(i + steady, d_span);
             const double middle = (double(i + end) - double(d_count)) / 2;
-            const cf back = std::polar(d_scale, -float(d_tracker.phase_at(time + middle)));
-            for (size_t j = i; j < end; j++) {
-                const cf y = frame.x[first + j] * back;
-                // What no signal could be is an erasure; so is NaN.
-                d_samples[b * d_span + j] = std::norm(y) < 1e6f ? y : 0;
-            }
+            const float now = float(d_tracker.phase_at(time + middle));
+            if (std::exchange(phase, now) != now)
+                back = std::polar(d_scale, -now);
+            // What no signal could be is an erasure.
+            turn_back(frame.x + first + i, back, 1e6f, (*d_samples)[0] + (b * d_span + i),
+                      end - i);
         }
     }
 }
@@ -126,9 +127,8 @@ void turbo_receiver::load_channel(const body& frame)
 //! A block's samples, less what these symbols give through its taps.
 void turbo_receiver::subtract(size_t block, const cf* symbols, row residual)
 {
-    const row padded = (*d_rows)[0] + (d_count - 1), samples = (*d_rows)[1];
+    const row padded = (*d_rows)[0] + (d_count - 1), samples = (*d_samples)[0] + block * d_span;
     split(symbols, 1, padded, d_layout.size);
-    split(&d_samples[block * d_span], 1, samples, d_span);
     d_shifted.clear();
     for (size_t k = 0; k < d_count; k++)
         d_shifted.push_back(padded - k);
@@ -143,25 +143,27 @@ void turbo_receiver::equalise(equaliser& solver, std::vector<cf>& symbols)
 {
     const size_t size = d_layout.size;
     for (size_t b = 0; b < d_layout.count; b++) {
-        subtract(b, &d_priors[b * size], (*d_rows)[2]);
-        join((*d_rows)[2], &d_residuals[b * d_span], 1, d_span);
+        subtract(b, &d_priors[b * size], (*d_rows)[1]);
+        join((*d_rows)[1], &d_residuals[b * d_span], 1, d_span);
         d_ratios[b] = d_noise / d_prior_variances[b];
     }
     solver.run_each(d_taps.data(), d_count, d_ratios.data(), d_residuals.data(), d_layout.count,
                     size, symbols.data(), d_sinrs.data());
-    for (size_t b = 0; b < d_layout.count; b++)
+    for (size_t b = 0; b < d_layout.count; b++) {
+        const float inverse = 1 / d_prior_variances[b];
         for (size_t i = b * size; i < (b + 1) * size; i++) {
             symbols[i] += d_priors[i];
-            d_sinrs[i] /= d_prior_variances[b];
+            d_sinrs[i] *= inverse;
         }
+    }
 }
 
 // The symbols are nearly white, so correlating with what they leave over corrects each tap.
 void turbo_receiver::measure_taps()
 {
     const size_t size = d_layout.size;
-    const row residual = (*d_rows)[2], sums = (*d_rows)[1];
-    std::vector<cf> taps(d_count), weights;
+    const row residual = (*d_rows)[1];
+    std::vector<cf> taps(d_count);
     for (size_t s = 0; s < d_segments.size(); s++) {
         const auto [begin, end] = d_segments[s];
         double power = 0, left = 0;
@@ -171,20 +173,12 @@ void turbo_receiver::measure_taps()
             n = std::min(size - first, end - at);
             if (first == 0)
                 subtract(block, &d_means[at], residual);
-            d_shifted.clear();
-            weights.clear();
-            float own_power = 0;
-            for (size_t i = 0; i < n; i++) {
-                const row r = residual + (first + i);
-                d_shifted.push_back(r);
-                weights.push_back(std::conj(d_means[at + i]));
-                own_power += std::norm(d_means[at + i]);
-                left += *r.re * *r.re + *r.im * *r.im;
-            }
-            mix(d_shifted.data(), n, weights.data(), &sums, 1, d_count);
+            const auto [own_power, own_left] =
+                correlate(&d_means[at], residual + first, n, taps.data(), d_count);
             for (size_t k = 0; k < d_count; k++)
-                taps[k] += cf(sums.re[k], sums.im[k]) + own_power * d_taps[block * d_count + k];
+                taps[k] += own_power * d_taps[block * d_count + k];
             power += own_power;
+            left += own_left;
         }
         const double n = double(end - begin), doubt = mean(&d_variances[begin], end - begin);
         power += n * doubt;
@@ -206,15 +200,14 @@ void turbo_receiver::update_priors(const std::vector<cf>& symbols)
         // The variance of a few symbols is too rough a guide, so a short block takes in others.
         const size_t n = std::min(std::max(size, segment_symbols), d_layout.symbols());
         const size_t from = std::min(b * size, d_layout.symbols() - n);
-        const float doubt = float(mean(&d_variances[from], n));
-        const float own = std::min(doubt * float(mean(&d_sinrs[from], n)), 0.9f);
+        const float doubt = mean(&d_variances[from], n);
+        const float own = std::min(doubt * mean(&d_sinrs[from], n), 0.9f);
         const float variance = std::min(doubt / (1 - own), 1.f);
         d_prior_variances[b] = std::max(
             damping * d_prior_variances[b] + (1 - damping) * variance, least_prior * d_noise);
-        for (size_t i = b * size; i < (b + 1) * size; i++) {
-            const cf prior = (d_means[i] - own * symbols[i]) / (1 - own);
-            d_priors[i] = finite(prior) ? damping * d_priors[i] + (1 - damping) * prior : 0;
-        }
+        const float gain = (1 - damping) / (1 - own);
+        blend(&d_priors[b * size], damping, &d_means[b * size], gain, &symbols[b * size],
+              -own * gain, size);
     }
 }
 

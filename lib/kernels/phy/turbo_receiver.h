@@ -64,11 +64,11 @@ private:
     float d_scale = 0, d_noise = 0; //!< the taps are scaled to unit power
     tap_tracker d_tracker;
     std::vector<segment> d_segments;
-    std::vector<cf> d_samples, d_residuals, d_taps; //!< a row for each block
+    std::vector<cf> d_residuals, d_taps; //!< a row for each block
     std::vector<cf> d_means, d_priors;
     std::vector<float> d_variances, d_sinrs;
     std::vector<float> d_prior_variances, d_ratios; //!< one for each block
-    std::unique_ptr<planar> d_rows;
+    std::unique_ptr<planar> d_samples, d_rows;
     std::vector<row> d_shifted;
 };
 

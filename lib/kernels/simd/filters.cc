@@ -36,6 +36,36 @@ void rotate(row x, row turns, cf gain, row out, size_t n)
         store(mul(mul(g, load(turns + i)), load(x + i)), out + i);
 }
 
+void phasors(const float* cycles, row out, size_t n)
+{
+    for (size_t i = 0; i < n; i += lanes) {
+        // The series are for half the angle, which lies within a quarter turn.
+        const vec whole = hn::LoadU(wide(), cycles + i);
+        const vec x = hn::Mul(hn::Sub(whole, hn::Round(whole)), splat(float(M_PI)));
+        const vec minus_square = hn::Neg(hn::Mul(x, x));
+        vec sine = splat(1), cosine = splat(1);
+#pragma GCC unroll 6
+        for (int k = 12; k > 0; k -= 2) {
+            sine = hn::MulAdd(hn::Mul(minus_square, splat(1.f / float(k * (k + 1)))), sine,
+                              splat(1));
+            cosine = hn::MulAdd(hn::Mul(minus_square, splat(1.f / float(k * (k - 1)))), cosine,
+                                splat(1));
+        }
+        const cvec half = {cosine, hn::Mul(sine, x)};
+        store(mul(half, half), out + i);
+    }
+}
+
+float peak_power(row x, const float* weights, size_t n)
+{
+    vec most = splat(0);
+    for (size_t i = 0; i < n; i += lanes) {
+        const vec power = hn::Mul(norm(load(x + i)), hn::LoadU(wide(), weights + i));
+        most = hn::Max(most, hn::IfThenElseZero(hn::FirstN(wide(), n - i), power));
+    }
+    return hn::GetLane(hn::MaxOfLanes(wide(), most));
+}
+
 void deinterleave(row x, row even, row odd, size_t n)
 {
     for (size_t i = 0; i < n; i += lanes) {
@@ -90,6 +120,8 @@ namespace gr::beamlink::kernels
 {
 HWY_EXPORT(real_fir);
 HWY_EXPORT(rotate);
+HWY_EXPORT(phasors);
+HWY_EXPORT(peak_power);
 HWY_EXPORT(deinterleave);
 HWY_EXPORT(interleave);
 HWY_EXPORT(limit);
@@ -103,6 +135,25 @@ void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
 void rotate(row x, row turns, cf gain, row out, size_t n)
 {
     HWY_DYNAMIC_DISPATCH(rotate)(x, turns, gain, out, n);
+}
+
+void phasors(const float* cycles, row out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(phasors)(cycles, out, n);
+}
+
+void tone(double frequency, row out, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        const double cycles = frequency * double(i);
+        out.re[i] = float(cycles - double(int64_t(cycles)));
+    }
+    phasors(out.re, out, n);
+}
+
+float peak_power(row x, const float* weights, size_t n)
+{
+    return HWY_DYNAMIC_DISPATCH(peak_power)(x, weights, n);
 }
 
 void deinterleave(row x, row even, row odd, size_t n)

@@ -6,6 +6,7 @@ power over the mean. That sum is the log of the PEP bound, so every path gets wh
 
 import numpy as np
 
+from .. import _native
 from ..shapes import Complexes, unit
 from .constrained import share
 from .method import MethodOptions
@@ -32,7 +33,9 @@ def fair(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Com
         2j * np.pi * 0.618 * np.outer(np.arange(_STARTS), np.arange(vectors.shape[-2]) ** 2)
     )
     weights = unit((chirps * np.sqrt(worth)) @ vectors)
-    for _ in range(_STEPS):
+    if is_one := weights.ndim == 2:
+        weights = _native.climb_fair(vectors, worth, weights, _STEPS)
+    for _ in range(0 if is_one else _STEPS):
         answers = weights @ columns
         gradient = (worth * answers / (1 + worth * np.abs(answers) ** 2)) @ vectors
         weights = unit(weights + unit(gradient))

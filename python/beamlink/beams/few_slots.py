@@ -1,6 +1,7 @@
 """Beams from a few slots of pseudo-random probes, for a channel of few rays."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,11 +19,14 @@ _STARTS = 3
 _BEAMS_IN_USE = 8
 
 
+@lru_cache(maxsize=8)
 def probes(array: Array, station: str, slots: int) -> Complexes:
     """[slots, n] quarter turns, or signs for 1-bit shifters. More slots only add rows."""
     stream = hashlib.shake_128(f"beamlink probes {station}".encode()).digest(slots * array.size)
     quarters = np.frombuffer(stream, np.uint8) & (2 if array.constraint.phase_bits == 1 else 3)
-    return unit(np.array([1, 1j, -1, -1j])[quarters.reshape(slots, -1)] * array.live)
+    rows = unit(np.array([1, 1j, -1, -1j])[quarters.reshape(slots, -1)] * array.live)
+    rows.flags.writeable = False
+    return rows
 
 
 def lengths(options: MethodOptions, tx_array: Array, rx_array: Array) -> list[int]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _native
 from ..arrays import Array
 from ..channels import Paths
 from ..errors import SettingError
@@ -19,6 +20,7 @@ from .method import Beams, MethodOptions
 from .sinr import best_for_sinr, sinr
 
 _MOST_PATH_STARTS = 32
+_SMALL_MATRIX = 12  # past this size, LAPACK's eigenvectors are the quicker
 
 
 def ievd(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:
@@ -74,6 +76,10 @@ def iterate(
     """The rounds from one start of w_r, and the merit that they reach."""
     if options.criterion == "sinr" and options.design_snr_db is None:
         raise SettingError("design_snr_db", "is needed for the SINR criterion")
+    if not (training or options.mu or options.criterion == "sinr") and _is_simple(paths):
+        shares, rounds = paths.spread * paths.gains, options.round_limit(training)
+        tx, rx, gain = _native.alternate(shares, paths.tx, paths.rx, start, rounds)
+        return Beams(tx, rx), np.array(gain)
     noise = 10 ** (-(options.design_snr_db or 0) / 10)
     anything = paths.tx_array.constraint.nearest(np.ones((*paths.batch, paths.tx_array.size)))
     beams = Beams(anything, paths.rx_array.constraint.nearest(start))
@@ -95,3 +101,11 @@ def iterate(
             if not going.any():
                 break
     return beams, merit
+
+
+def _is_simple(paths: Paths) -> bool:
+    """One small channel, between arrays that take any weights."""
+    arrays = paths.tx_array, paths.rx_array
+    if paths.batch or not all(a.constraint.free and not a.constraint.dead for a in arrays):
+        return False
+    return 0 < min(len(paths.spread), max(array.size for array in arrays)) <= _SMALL_MATRIX

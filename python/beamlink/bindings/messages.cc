@@ -1,6 +1,7 @@
 // Python values to PMTs and back. pmt's own converters take arrays an element at a time.
 #include "bindings.h"
 
+#include <gnuradio/basic_block.h>
 #include <pmt/pmt.h>
 
 using cf = std::complex<float>;
@@ -88,12 +89,12 @@ static pmt::pmt_t pack(const py::handle& value, budget& left)
     if (py::isinstance<py::tuple>(value) && py::len(value) == 2)
         return pmt::cons(pack(value[py::int_(0)], left), pack(value[py::int_(1)], left));
     if (py::isinstance<py::dict>(value)) {
-        // A PMT dict is a list, which is searched for each key that is added.
+        // A PMT dict is a list, which is searched for each key that is read.
         if (py::len(value) > 4096)
             throw py::value_error("a message's dict has at most 4096 keys");
         pmt::pmt_t dict = pmt::make_dict();
         for (const auto& [key, item] : value.cast<py::dict>())
-            dict = pmt::dict_add(dict, pack(key, left), pack(item, left));
+            dict = pmt::dcons(pmt::cons(pack(key, left), pack(item, left)), dict);
         return dict;
     }
     return pmt::from_double(value.cast<double>());
@@ -167,6 +168,17 @@ void bind_messages(py::module& m)
         "value"_a,
         "A dict, a (metadata, bytes) PDU, an array or a scalar as a PMT. Arrays are "
         "flattened.");
+    m.def(
+        "publish",
+        [](gr::basic_block& block, const std::string& name, const py::handle& value) {
+            const pmt::pmt_t port = pmt::mp(name);
+            if (pmt::is_null(block.message_subscribers(port)))
+                return;
+            budget left;
+            const pmt::pmt_t message = pack(value, left);
+            block.message_port_pub(port, message);
+        },
+        "block"_a, "port"_a, "value"_a, "Converts the value only if the port is connected.");
     m.def(
         "from_message",
         [](const pmt::pmt_t& message) {

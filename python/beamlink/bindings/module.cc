@@ -9,6 +9,8 @@ PYBIND11_MODULE(_native, m)
     bind_blocks(m);
     bind_radio(m);
     bind_messages(m);
+    bind_beams(m);
+    bind_mac(m);
     bind_studies(m);
     bind_bench(m);
 }

@@ -1,7 +1,6 @@
 """What the Python blocks ask of a message before they act on it. A refusal is a ValueError."""
 
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,7 @@ def read_report(message: Any) -> mac.Report | None:
         raise ValueError("'places' must have an entry for each frame found")
     if report["kind"] == "slots" and not np.isfinite(report["taps"]).all():
         raise ValueError("'taps' must be finite")
-    return kind and kind(**{f.name: report[f.name] for f in fields(kind) if f.name in report})
+    return kind and kind(**{key: report[key] for key in kind.__match_args__ if key in report})
 
 
 def read_weight_command(message: Any, key: str) -> Message | None:

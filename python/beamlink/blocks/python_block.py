@@ -71,5 +71,4 @@ class message_block(Kept, gr.basic_block):
                     handler(self.delete_head_nowait(port))
 
     def _publish(self, port: str, value: Any) -> None:
-        if not pmt.is_null(self.message_subscribers(symbol := pmt.intern(port))):
-            self.message_port_pub(symbol, _native.to_message(value))
+        _native.publish(self.gateway, port, value)

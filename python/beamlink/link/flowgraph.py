@@ -41,7 +41,8 @@ class Chain:
 
 class LinkFlowgraph(gr.top_block):
     """With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
-    If `fused`, which fused.runs_fused() must allow, there are no element streams.
+    If `fused`, which fused.runs_fused() must allow, there are no element streams. Unless
+    they may be `tapped`, a radio's shaper and sampler do the weighting and the combining.
     `controller` is both stations' MAC under ideal control, and A's under air control.
     """
 
@@ -56,6 +57,7 @@ class LinkFlowgraph(gr.top_block):
         fused: bool = False,
         packets_back: Packets = None,
         take_packet_back: Callable[[bytes], None] = lambda _: None,
+        tapped: bool = True,
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
         self.plan, scenario = plan, plan.scenario
@@ -70,7 +72,7 @@ class LinkFlowgraph(gr.top_block):
             self.stations = both.stations
         else:
             names = "a" if peer else "ab"
-            self.stations = {name: add_station(self, plan, name) for name in names}
+            self.stations = {name: add_station(self, plan, name, tapped=tapped) for name in names}
             self.medium = RADIOS[scenario.radio](self, plan, self.stations, remote)
         self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
         self.macs = (self._add_macs if plan.over_air else self._add_controller)(

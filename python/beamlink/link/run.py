@@ -104,6 +104,7 @@ def run_link(
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
+        form = {"fused": fused, "tapped": record is not None or prepare is not None}
         sinks = [open_sink(files, name) for name in (receive, receive_back)]
         forward, back = (
             Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
@@ -113,7 +114,7 @@ def run_link(
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
             hooks.append(lambda top: numbers.attach(plan, top.macs, list(top.stations.values())))
-            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, fused, warn)
+            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, form, warn)
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
@@ -130,7 +131,7 @@ def _run(
     progress: Progress | None,
     hooks: list[Callable[[LinkFlowgraph], None]],
     remote: RemoteSettings,
-    fused: bool,
+    form: dict[str, bool],
     warn: Callable[[str], None] | None,
 ) -> tuple[LinkReport, Complexes]:
     scenario = plan.scenario
@@ -138,7 +139,15 @@ def _run(
     packets = transfer.traffic() if transfer.is_file or not back.is_file else ()
     packets_back = back.traffic() if back.is_file else None
     flowgraph = LinkFlowgraph(
-        plan, packets, transfer.take, score.add, remote, peer, fused, packets_back, back.take
+        plan,
+        packets,
+        transfer.take,
+        score.add,
+        remote,
+        peer,
+        packets_back=packets_back,
+        take_packet_back=back.take,
+        **form,
     )
     score.chains, lags = flowgraph.medium.chains, deque[str](maxlen=1)
 

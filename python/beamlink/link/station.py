@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,10 @@ _MOST_PORTS = 16
 
 @dataclass
 class Station:
-    """`sending` and `hearing` are its TX and its RX blocks."""
+    """`sending` and `hearing` are its TX and its RX blocks.
+
+    On radios that are not ideal, `weight` may be the pulse shaper and `combine` the sampler.
+    """
 
     name: str
     ports: int  # of element streams, at the antenna
@@ -43,8 +46,8 @@ class Station:
         return self.sampler
 
     def late_commands(self) -> int:
-        timed = (self.weight, self.combine, self.sampler)
-        return sum(block.late_commands() for block in timed if block)
+        blocks = (*self.sending, *self.hearing)
+        return sum(block.late_commands() for block in blocks if hasattr(block, "late_commands"))
 
     def rejected_messages(self) -> int:
         return sum(block.rejected_messages() for block in (*self.sending, *self.hearing))
@@ -55,64 +58,55 @@ def uses_vectors(plan: StationPlan) -> bool:
 
 
 def add_station(
-    flowgraph: Any, plan: StationPlan, name: str, vectors: bool | None = None
+    flowgraph: Any, plan: StationPlan, name: str, vectors: bool | None = None, tapped: bool = False
 ) -> Station:
     """Makes station "a" or "b" and connects its own streams, but not its antenna or messages.
 
-    `vectors` is the form of its element streams; by default the faster one.
+    `vectors` is the form of its element streams; by default the faster one. If they may be
+    `tapped`, there are element streams at the symbol rate too, and each is filtered alone.
     """
     frame, vectors = plan.frame, uses_vectors(plan) if vectors is None else vectors
-    elements = plan.streams(name)
+    scenario, elements = plan.scenario, plan.streams(name)
     transmitter = _native.zp_transmitter(
         frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
     )
-    weight = _native.awv_weight(np.ones(elements), scheduled=True, vector_stream=vectors)
-    combine = _native.awv_combine(np.ones(elements), scheduled=True, vector_stream=vectors)
     receiver = _native.mmse_receiver(
         frame.format, True, bool(plan.radios), frame.equaliser_in_use, track_taps=True
     )
-    flowgraph.connect(transmitter, weight)
-    flowgraph.connect(combine, receiver)
-    station = Station(
-        name,
-        1 if vectors else elements,
-        vectors,
-        transmitter,
-        weight,
-        combine,
-        receiver,
-        antenna_out=weight,
-        antenna_in=combine,
-        sending=(transmitter, weight),
-        hearing=(combine, receiver),
-        reporters=(transmitter, receiver) if name == "a" or plan.over_air else (receiver,),
-    )
-    return _with_radio(flowgraph, plan, station, elements) if plan.radios else station
-
-
-def _with_radio(flowgraph: Any, plan: StationPlan, station: Station, elements: int) -> Station:
-    """Puts a clock of its own, and what else the scenario gives a radio, before the antenna."""
-    scenario, vectors = plan.scenario, station.vector_stream
-    shaper = _native.pulse_shaper(elements, plan.device_rate_hz, vectors)
-    sampler = _native.burst_sampler(
-        elements, plan.device_rate_hz, station.name, vectors, paired=not plan.over_air
-    )
-    outward, inward = [station.weight, shaper], [sampler, station.combine]
+    # Each list runs from the modem to the antenna.
+    outward, inward, sampler = [], [], None
+    if is_apart := not plan.radios or tapped or scenario.method.nulling:
+        outward.append(_native.awv_weight(np.ones(elements), True, vectors))
+        inward.append(_native.awv_combine(np.ones(elements), True, vectors))
+    if plan.radios:
+        rate_hz, paired = plan.device_rate_hz, not plan.over_air
+        sampler = _native.burst_sampler(elements, rate_hz, name, vectors, paired, not is_apart)
+        outward.append(_native.pulse_shaper(elements, rate_hz, vectors, not is_apart))
+        inward.append(sampler)
+    sending, hearing = (transmitter, *outward), (receiver, *inward)
     # The emulator service's port brings its own.
     if scenario.impairments and plan.radios and not plan.radios.stands_in:
-        sender, hearer = impaired_radio(
-            scenario.impairments, scenario.seed, station.name, elements, vectors
-        )
-        outward, inward = [*outward, sender], [hearer, *inward]
-    for source, sink in (*itertools.pairwise(outward), *itertools.pairwise(inward)):
-        connect_elements(flowgraph, source, sink, station.ports)
-    return replace(
-        station,
+        tx, rx = impaired_radio(scenario.impairments, scenario.seed, name, elements, vectors)
+        outward, inward = [*outward, tx], [*inward, rx]
+    ports = 1 if vectors else elements
+    flowgraph.connect(transmitter, outward[0])
+    flowgraph.connect(inward[0], receiver)
+    for source, sink in (*itertools.pairwise(outward), *itertools.pairwise(inward[::-1])):
+        connect_elements(flowgraph, source, sink, ports)
+    reporters = (transmitter, receiver) if name == "a" or plan.over_air else (receiver,)
+    return Station(
+        name,
+        ports,
+        vectors,
+        transmitter,
+        outward[0],
+        inward[0],
+        receiver,
         antenna_out=outward[-1],
-        antenna_in=inward[0],
-        sending=(*station.sending, shaper),
-        hearing=(*station.hearing, sampler),
-        reporters=(*station.reporters, sampler),
+        antenna_in=inward[-1],
+        sending=sending,
+        hearing=hearing,
+        reporters=(*reporters, sampler) if sampler else reporters,
         sampler=sampler,
     )
 

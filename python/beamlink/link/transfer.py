@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -27,6 +28,11 @@ def write_packet(sink: BinaryIO | None, packet: bytes) -> None:
         raise RunError(f"cannot write the received file: {error.strerror}") from None
 
 
+def _random_bytes(rng: np.random.Generator, size: int) -> bytes:
+    """Those of rng.bytes(), which takes several times as long."""
+    return rng.bytes(size) if size % 8 else rng.bit_generator.random_raw(size // 8).tobytes()
+
+
 class Transfer:
     """Cuts a file, or endless test data, into packets, and holds what comes back against them."""
 
@@ -34,7 +40,7 @@ class Transfer:
         self, source: BinaryIO | None, sink: BinaryIO | None, frame_bytes: int, seed: int
     ) -> None:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
-        self._read: Callable[[int], bytes] = source.read if source else rng.bytes
+        self._read: Callable[[int], bytes] = source.read if source else partial(_random_bytes, rng)
         self._sink, self.is_file = sink, source is not None
         # Whole frames, so that only a file's last one is short.
         frames = min(_PACKET_BYTES // frame_bytes, 256)

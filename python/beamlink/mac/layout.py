@@ -1,9 +1,9 @@
 """The block, the pad and the frame length that suit the delay spread and the rate of change."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
+from ..shapes import held
 from .messages import FramesReport
 from .settings import MAX_FRAME_SAMPLES, FrameSettings
 
@@ -39,10 +39,9 @@ def dispersion_of(report: FramesReport) -> Dispersion | None:
     spreads, speeds = report.delay_spread, report.tap_speed
     if spreads is None or speeds is None or not len(spreads) * len(speeds):
         return None
-    speeds = np.clip(np.nan_to_num(speeds.astype(float)), 0, 1)
-    return Dispersion(
-        int(np.sort(spreads)[len(spreads) * 3 // 4]), float(np.mean(speeds**2) ** 0.5)
-    )
+    speeds = held(speeds.astype(float), 0, 1)
+    spread = sorted(spreads.tolist())[len(spreads) * 3 // 4]
+    return Dispersion(spread, math.sqrt(speeds @ speeds / len(speeds)))
 
 
 def widest_sizes(frame: FrameSettings) -> tuple[int, int]:
@@ -62,7 +61,7 @@ class LayoutChooser:
         self.layout = Layout(frame.frame_bytes)
 
     def learn(self, measured: Dispersion, frames: int, samples_per_byte: float) -> None:
-        frame, kept = self._frame, np.exp(-frames / _MEMORY_FRAMES)
+        frame, kept = self._frame, math.exp(-frames / _MEMORY_FRAMES)
         # A pad that is too short costs far more than one that is too long.
         self._spread = max(measured.delay_spread, kept * self._spread)
         self._squared_speed += (1 - kept) * (measured.tap_speed**2 - self._squared_speed)

@@ -1,15 +1,18 @@
 """Link adaptation: each burst's MCS and length, from the SINRs and losses of earlier bursts."""
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..shapes import Flags, Reals
+from .. import _native
+from ..shapes import Flags, Reals, held
 from ..training.quality import LEAST_DB, MOST_DB
 from .air import Air
-from .forecast import Forecast, octave
+from .forecast import Forecast
 from .layout import Layout
-from .mcs import SINRS_DB, PerModel, expected_sinr_db, grid_places, mcs_ladder, needed_snr_db
+from .mcs import PerModel, expected_sinr_db, grid_places, mcs_ladder, needed_snr_db
 from .messages import FramesReport
 from .settings import FrameSettings
 
@@ -18,8 +21,9 @@ _UNFOUND_DB = {"none": 2.0, "coded": -5.0}
 # A sudden change costs up to a burst. So a burst is this share of the calm before it, or less.
 _SHARE_OF_CALM = 1 / 24
 _FIRST_RUN = 3
-# Each burst costs the host about as much as 64 frames do. So by default, after a long calm, they grow on.
-_SHARE_OF_LONG_CALM, _LONGEST_BURST = 1 / 48, 256
+# Where one burst is planned while another is on the air, a change costs both.
+_SHARE_OF_LONG_CALM, _LONGEST_BURST = _SHARE_OF_CALM / 2, 256
+_USUAL_FRAMES = 32  # that the usual SINR is the mean of
 _NEARLY = 0.98  # of the best pace, which the longest burst that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
 _FALL_DB = 0.9
@@ -46,16 +50,18 @@ class LinkAdaptation:
     def __init__(self, air: Air, frame: FrameSettings, adapts: bool) -> None:
         self._air, self.is_live = air, False
         self.rates = mcs_ladder(frame) if adapts else [frame]
+        self._places = {(rate.modulation, rate.coding): i for i, rate in enumerate(self.rates)}
         self.layout = Layout(0)
         self.use(Layout(frame.frame_bytes))
         self._arrivals, self._forecast = PerModel(self.rates), Forecast()
         self._slot = frame.format.slot_samples()
         self._overhead = 0.0  # of a burst, beyond its frames
-        self._calm_frames = self.lost_frames = 0  # the latter in a row, up to now
+        self.calm_frames = self.lost_frames = 0  # the latter in a row, up to now
         self._fall_db, self._fall_time = 0.0, 1
         self._recent_frames = np.zeros(
             len(self.rates)
         )  # that arrived; a rate on trial bursts short
+        self._last_index, self._usual_db = -1, 0.0
         self._trial_time = -1  # of the last burst that fill() gave to such an MCS
         self._squared_change = self._change_weight = 0.0
         self.least_db = needed_snr_db(self.rates[0].modulation, self.rates[0].coding)
@@ -75,7 +81,7 @@ class LinkAdaptation:
     @property
     def change_db(self) -> float:
         """The RMS change of the SINR from one frame to the next."""
-        return float(np.sqrt(self._squared_change / max(self._change_weight, 1e-9)))
+        return math.sqrt(self._squared_change / max(self._change_weight, 1e-9))
 
     def measured(self, sinr_db: float, time: int | None = None) -> None:
         """A slot has just measured the beams of the next burst."""
@@ -86,11 +92,11 @@ class LinkAdaptation:
     def remeasured(self, sinr_db: float) -> None:
         """A slot has just measured the beams of the last burst. Call measured() after."""
         if self._after_frames and self._air.time - self._measured_at < 2 * self._costs.max():
-            self._note_changes(np.array([sinr_db - self.sinr_db]))
+            self._note_changes([self.sinr_db, sinr_db])
 
-    def _note_changes(self, steps_db: Reals) -> None:
-        kept = np.exp(-len(steps_db) / 48)
-        squares = float(np.sum(np.minimum(steps_db**2, 36)))
+    def _note_changes(self, sinrs_db: list[float]) -> None:
+        steps_db = [b - a for a, b in pairwise(sinrs_db)]
+        kept, squares = math.exp(-len(steps_db) / 48), sum(min(s * s, 36) for s in steps_db)
         self._squared_change = kept * self._squared_change + squares
         self._change_weight = kept * self._change_weight + len(steps_db)
 
@@ -102,11 +108,11 @@ class LinkAdaptation:
             self._fall_db *= 0.6 if fall_db > 0 else 0.2
 
     def unsettle(self) -> None:
-        self._calm_frames = 0
+        self.calm_frames = 0
 
     @property
     def calm_burst(self) -> int:
-        return min(int(_SHARE_OF_LONG_CALM * self._calm_frames), _LONGEST_BURST)
+        return min(int(_SHARE_OF_LONG_CALM * self.calm_frames), _LONGEST_BURST)
 
     def shortest_frame(self) -> int:
         """The samples of the fastest rate that is likely to arrive now, or of the surest."""
@@ -116,17 +122,18 @@ class LinkAdaptation:
     def plan(self, most: int, room: int | None = None) -> Burst:
         """With `room`, the burst must end within that many samples, and has no other use for them."""
         lengths = self._bare if room else self._lengths
-        most = min(most, _FIRST_RUN + int(_SHARE_OF_CALM * self._calm_frames))
+        most = min(most, _FIRST_RUN + int(_SHARE_OF_CALM * self.calm_frames))
         counts = np.arange(1, most + 1)
         worth = self._worth(lengths, most, self._air.time + self._overhead)
         # Where a report costs nothing, a slot's time stands for the controller's own work.
         costs = room / np.maximum(room // lengths, 1) if room else self._costs
-        times = np.outer(costs, counts) + max(self._overhead, self._slot)
-        rates = np.cumsum(worth, axis=1) / times * (np.outer(lengths, counts) <= (room or np.inf))
-        if not rates.any():
+        rates = worth / (costs[:, None] * counts + max(self._overhead, self._slot))
+        if room:
+            rates *= lengths[:, None] * counts <= room
+        index, best = divmod(int(rates.argmax()), most)
+        if not rates[index, best]:
             return self._burst(0, 1, lengths)
-        index = int(np.argmax(rates.max(axis=1)))
-        count = 1 + int(np.flatnonzero(rates[index] >= _NEARLY * rates[index].max())[-1])
+        count = 1 + int((rates[index] >= _NEARLY * rates[index, best]).nonzero()[0][-1])
         count = min(count, _FIRST_RUN + int(self._recent_frames[index]))
         return self._burst(index, count, lengths)
 
@@ -137,9 +144,9 @@ class LinkAdaptation:
         """
         counts = np.minimum(room // self._bare, most)
         worth = self._worth(self._bare, max(counts.max(), 1), time)
-        carried = np.sum(worth * (np.arange(worth.shape[1]) < counts[:, None]), axis=1)
+        carried = worth[np.arange(len(counts)), counts - 1] * (counts > 0)
         # Where `most` binds, the MCS that leaves more of the air to others is the better.
-        carried /= np.where(counts == most, counts * self._bare, room).clip(1)
+        carried /= np.maximum(np.where(counts == most, counts * self._bare, room), 1)
         proven = self._recent_frames >= 1
         if self._trial_time >= 0 and (carried * proven).max() > 0.5 * carried.max():
             carried *= proven
@@ -153,21 +160,14 @@ class LinkAdaptation:
         return Burst(self.rates[index], count, int(lengths[index]), known, self.layout)
 
     def _worth(self, lengths: Reals, most: int, time: float) -> Reals:
-        """[MCS, frames] of a burst that starts at `time`; all 0 if nothing is likely to arrive."""
-        waited = time - self._measured_at
-        octaves = octave(waited + np.outer(lengths, np.arange(most)))
-        means, variances = self._forecast.expect(self.sinr_db, octaves.max())
-        lowest = octaves.min()
-        means -= self._fall_db * np.minimum(1.5 * 2.0 ** np.arange(len(means)) / self._fall_time, 2)
-        if self.change_db < 1:
-            means -= min(_BACK_OFF_DB * self.lost_frames**2, _MOST_BACK_OFF_DB)
-        centres = np.clip(means[lowest:, None], SINRS_DB[0], SINRS_DB[-1])
-        density = np.exp(-0.5 * (SINRS_DB - centres) ** 2 / variances[lowest:, None])
-        chances = np.einsum("rs,os->ro", self._arrivals.chances, density) / density.sum(axis=1)
-        worth = chances ** (_LIVE_LOSS_POWER if self.is_live else _LOSS_POWER) * (
-            chances.max() >= 0.05
+        """[MCS, frames] of a burst that starts at `time`, summed up to each frame."""
+        back_off_db = min(_BACK_OFF_DB * self.lost_frames**2, _MOST_BACK_OFF_DB)
+        return _native.burst_worth(
+            *(self._arrivals.kernel, self._forecast.kernel, lengths, most),
+            *(self.sinr_db, time - self._measured_at, self._fall_db, self._fall_time),
+            back_off_db * (self.change_db < 1),
+            _LIVE_LOSS_POWER if self.is_live else _LOSS_POWER,
         )
-        return np.take_along_axis(worth, octaves - lowest, axis=1)
 
     def steady_pace(self, sinrs_db: Reals) -> float:
         """Frames that arrive in a sample's time, at the best one rate for such SINRs."""
@@ -178,47 +178,49 @@ class LinkAdaptation:
         self, burst: Burst, time: int, found_db: Reals, arrived: Flags, spent: int, same_beams: bool
     ) -> None:
         """`found_db` is NaN where no frame was found. `spent` is the time that it took in all."""
-        if burst.frame not in self.rates:
+        frame, fates = burst.frame, arrived.tolist()
+        if (index := self._places.get((frame.modulation, frame.coding))) is None:
             return
-        count, found, index = len(arrived), np.isfinite(found_db), self.rates.index(burst.frame)
+        count, came, found = len(fates), sum(fates), np.isfinite(found_db)
         if time >= self._trial_time:
             self._trial_time = -1
-        self._recent_frames *= np.exp(-count / 128)
-        self._recent_frames[index] += arrived.sum()
+        self._recent_frames *= math.exp(-count / 128)
+        self._recent_frames[index] += came
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
-        frame = burst.frame
         is_coded = needed_snr_db(frame.modulation, frame.coding) < 10 and frame.coding != "none"
         unfound_db = _UNFOUND_DB["coded" if is_coded or frame.coding == "conv" else "none"]
         sinrs = np.where(found, found_db, min(unfound_db, self.sinr_db))
-        if found.any():
-            self._arrivals.learn(index, sinrs[found], arrived[found])
+        if len(measured := sinrs[found]):
+            self._arrivals.learn(index, measured, arrived[found])
         if not same_beams:
             return
         known_db, known_at = burst.known
         self._forecast.learn(known_db, time - known_at + burst.length * np.arange(count), sinrs)
         before, last = self.sinr_db, time + (count - 1) * burst.length
-        self.lost_frames = (
-            count - 1 - int(np.flatnonzero(arrived)[-1])
-            if arrived.any()
-            else self.lost_frames + count
-        )
+        # Phase noise makes a preamble's SNR scatter about a level that does not move.
+        away_db = sum(each_db := sinrs.tolist()) / count - self._usual_db
+        is_scatter = abs(away_db) < _FALL_DB + min(self.change_db, 1.5) / count**0.5
+        is_scatter = is_scatter and index == self._last_index and came == count
+        self._usual_db += away_db * (count / (count + min(self.calm_frames, _USUAL_FRAMES)))
+        self._last_index = index
+        self.lost_frames = fates[::-1].index(True) if came else self.lost_frames + count
         # With latency, a slot may have measured the beams since, and then that is the newer word.
-        if last >= self._measured_at or not arrived.any():
-            self._follow(sinrs, time, max(last, self._measured_at), burst.length)
-        calm = abs(self.sinr_db - before) < _FALL_DB
-        self._calm_frames = self._calm_frames + count if calm else 0
+        if last >= self._measured_at or not came:
+            self._follow(each_db, time, max(last, self._measured_at), burst.length)
+        calm = is_scatter or abs(self.sinr_db - before) < _FALL_DB
+        self.calm_frames = self.calm_frames + count if calm else 0
 
-    def _follow(self, sinrs: Reals, first: int, last: int, length: int) -> None:
+    def _follow(self, sinrs: list[float], first: int, last: int, length: int) -> None:
         before, count = self.sinr_db, len(sinrs)
         if not self._after_frames:
-            self.first_db = float(sinrs[0])
+            self.first_db = sinrs[0]
         follows = self._after_frames and first - self._measured_at < 4 * length
-        self._note_changes(np.diff(sinrs, prepend=before)[0 if follows else 1 :])
+        self._note_changes([before, *sinrs] if follows else sinrs)
         self._after_frames = True
 
         # Several frames measure a still channel better than the last one does.
-        mean = (sinrs[-8:].sum() + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
-        still = max(abs(mean - sinrs[-2:].mean()), abs(mean - before)) < _STILL_DB
+        mean = (sum(sinrs[-8:]) + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
+        still = max(abs(mean - sum(sinrs[-2:]) / min(count, 2)), abs(mean - before)) < _STILL_DB
         self.sinr_db = float(mean if still else sinrs[-1])
         self._note_fall(before - self.sinr_db, last - self._measured_at)
         self._measured_at = last
@@ -232,11 +234,10 @@ def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Re
     sinrs_db = np.full(count, np.nan)
     if not len(report.places):
         return sinrs_db
-    snrs_db = np.nan_to_num(report.snr_db.astype(float), posinf=90, neginf=-90)
-    taps = report.taps.astype(complex)
+    snrs_db, taps = held(report.snr_db.astype(float), -90, 90), report.taps.astype(complex)
     if np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
-        noise = float(np.sum(np.abs(taps) ** 2)) * 10 ** (-snrs_db[-1] / 10)
+        noise = np.vdot(taps, taps).real * 10 ** (-snrs_db[-1] / 10)
         last_db = expected_sinr_db(frame, taps[None], noise)[0]
         snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0
-    sinrs_db[report.places.astype(int)] = np.clip(snrs_db, LEAST_DB, MOST_DB)
+    sinrs_db[report.places.astype(int)] = held(snrs_db, LEAST_DB, MOST_DB)
     return sinrs_db

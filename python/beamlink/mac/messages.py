@@ -1,7 +1,7 @@
 """The commands that the MAC gives the PHY, and the reports that it gets. docs/blocks.md has each field."""
 
 from collections.abc import Generator
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
 from ..shapes import Complexes, Integers, Reals
@@ -148,6 +148,8 @@ def fields_of(value: Any) -> dict[str, Any]:
     """Those that are set, with those of its parts among them."""
     fields: dict[str, Any] = {}
     for name, part in vars(value).items():
-        if part is not None:
-            fields |= fields_of(part) if is_dataclass(part) else {name: part}
+        if isinstance(part, Frames | Timing):
+            fields |= fields_of(part)
+        elif part is not None:
+            fields[name] = part
     return fields

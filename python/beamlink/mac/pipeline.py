@@ -14,7 +14,7 @@ from .messages import BurstReport, ClockReport, QueueReport, Waiting, WakeReport
 
 @dataclass
 class _Awaited:
-    due: float
+    end: float
     then: Callable[..., None]
     time: int | None
     kinds: tuple[type, ...]
@@ -22,10 +22,13 @@ class _Awaited:
 
 
 class Pipeline:
-    """Reports of queues and clocks belong to no burst, and go to their handlers as they come."""
+    """Reports of queues and clocks belong to no burst, and go to their handlers as they come.
+
+    `slack` is a latency that the MAC takes on by choice, so that it can work while the PHY does.
+    """
 
     def __init__(self, latency: float) -> None:
-        self._latency = latency
+        self._latency, self.slack = latency, 0
         self._awaited: deque[_Awaited] = deque()
         self.on_queue: Callable[[QueueReport], None] = lambda _: None
         self.on_clock: Callable[[ClockReport], None] = lambda _: None
@@ -35,17 +38,17 @@ class Pipeline:
         self, end: float, then: Callable[..., None], time: int | None = None, *kinds: type
     ) -> None:
         """`then` will get a report of each kind on the command for `time`, which ends at `end`."""
-        self._awaited.append(_Awaited(end + self._latency, then, time, kinds))
+        self._awaited.append(_Awaited(end, then, time, kinds))
 
     @property
     def next_due(self) -> float | None:
-        return self._awaited[0].due if self._awaited else None
+        return self._awaited[0].end + max(self._latency, self.slack) if self._awaited else None
 
     def clear(self) -> None:
         self._awaited.clear()
 
     def is_due(self, now: float) -> bool:
-        return bool(self._awaited) and self._awaited[0].due <= now
+        return (due := self.next_due) is not None and due <= now
 
     def settle(self, now: float) -> Waiting[None]:
         """Acts on every report that a decision about `now` may know of."""

@@ -61,6 +61,16 @@ class Sender:
         self.sent = self.delivered = self.in_flight = 0
         self.resumed = False  # a far station that restarted has missed the first packets
         self._stalled_bursts = 0.0
+        self._sound_frames = 0  # since a burst lost over a quarter
+
+    @property
+    def calm_frames(self) -> int:
+        """Since the last burst whose report changed much."""
+        return self.rates.calm_frames if self.rates else self._sound_frames
+
+    @property
+    def is_backlogged(self) -> bool:
+        return self._packets is not None
 
     @property
     def is_open_ended(self) -> bool:
@@ -187,6 +197,8 @@ class Sender:
         arrived = int(arrivals.sum())
         self.in_flight -= 1
         self.delivered += arrived
+        is_sound = 4 * arrived >= 3 * len(arrivals)
+        self._sound_frames = self._sound_frames + len(arrivals) if is_sound else 0
         counts = {"time": flight.time, "count": len(arrivals), "arrived": arrived}
         counts |= {"length": flight.command.length, "idle": flight.idle}
         if sinrs_db is not None and arrived < len(arrivals):

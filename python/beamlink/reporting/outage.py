@@ -28,6 +28,8 @@ class Outage:
             self._since = start
         self._now = start + length * len(arrivals)
         places = np.flatnonzero(arrivals)
+        if len(places) == len(arrivals) and not self._lost:
+            return
         if not len(places):
             self._lost += len(arrivals)
             return

@@ -28,6 +28,7 @@ class Truth:
         self._channel = channel
         self._step: tuple[int, Paths, bool] | None = None  # and whether nothing in it moves
         self._bound: tuple[Complexes, Reals] | None = None  # with the gains that it is of
+        self._still: tuple[object, float, float, Reals] | None = None  # beams, and their score
 
     def stride(self, time: int, frames_so_far: int) -> int:
         """Every how manyth frame is worth scoring. A short run has them all scored."""
@@ -44,6 +45,10 @@ class Truth:
         scored, summed = Scored(times.tolist(), [], [], np.zeros(0)), np.zeros(1)
         step_at = channel.model.step_at
         one_step = step_at(scored.times[0]) == step_at(scored.times[-1])
+        key = tx.tobytes(), rx.tobytes(), step_at(scored.times[0])
+        if one_step and self._still and self._still[0] == key:
+            gain, bound, tap_powers = self._still[1:]
+            return Scored(scored.times, [gain] * len(times), [bound] * len(times), tap_powers)
         groups = (
             [scored.times]
             if one_step
@@ -57,6 +62,8 @@ class Truth:
             scored.bounds.extend(self._bounds(paths).tolist() * repeats)
             shorter, summed = sorted((summed, repeats * powers.sum(axis=0)), key=len)
             summed[: len(shorter)] += shorter
+        if one_step and self._step and self._step[2]:
+            self._still = key, scored.gains[0], scored.bounds[0], summed / len(times)
         return scored._replace(tap_powers=summed / len(times))
 
     def _paths(self, times: list[int]) -> Paths:

@@ -27,6 +27,9 @@ from ..sync.settings import Radios
 from .pipe import Pipe
 from .synchroniser import Synchroniser
 
+# After so many calm frames, the next burst is planned while the last is still on the air.
+_CALM_TO_RUN_AHEAD = 768
+
 
 class Controller:
     """`packets_back` go from B to A."""
@@ -64,6 +67,7 @@ class Controller:
         self._beams = BeamManager(
             trainer, self.sender, self._requests, sync.prepare_burst if sync else None
         )
+        self._unsettled = 0  # frames on the present beams that the keeper has not been told of
         self.link_up_time: int | None = None
         self.control_samples = 0
 
@@ -107,9 +111,17 @@ class Controller:
     def _most_frames(self, sender: Sender) -> int:
         """In a burst. Radios with clocks of their own are synchronised only between bursts."""
         asked = self._schedule.run_frames
-        if asked != ScheduleSettings.run_frames or self._sync or not sender.rates:
+        if asked != ScheduleSettings.run_frames or not sender.rates:
             return asked
-        return max(asked, sender.rates.calm_burst)
+        if self._sync:
+            return min(asked, sender.rates.calm_burst) if self._is_calm(sender) else asked
+        return sender.rates.calm_burst if self._is_calm(sender) else asked
+
+    def _is_calm(self, sender: Sender) -> bool:
+        """Traffic that comes and goes leaves the host time enough."""
+        schedule = self._schedule
+        pauses = schedule.pace_samples or schedule.window_samples or not sender.is_backlogged
+        return not pauses and sender.calm_frames >= _CALM_TO_RUN_AHEAD
 
     def _has_time_to_spare(self) -> bool:
         due = self._pipeline.next_due
@@ -119,6 +131,8 @@ class Controller:
         """For the next report that is owed, or else for a packet or a radio's clock."""
         if (due := self._pipeline.next_due) is None:
             yield from self._pipeline.listen()
+        elif self._pipeline.slack:
+            self._pipeline.slack = 0
         else:
             self.air.time = max(self.air.time, int(due))
 
@@ -136,7 +150,8 @@ class Controller:
         if sender is self._back:
             self._aim_back(aim.beams)
         most = self._most_frames(sender)
-        most = min(most, aim.most_frames or most)
+        left = aim.most_frames and aim.most_frames - self._unsettled * bool(self._pipeline.slack)
+        most = min(most, max(left, 1) if left is not None else most)
         most = min(most, schedule.frames - sender.sent) if schedule.frames else most
         burst = Burst(self._frame, most, air.frame_length(self._frame.frame_samples))
         if sender.rates:
@@ -161,6 +176,10 @@ class Controller:
             flight.share = min((air.busy_samples - began) / full, 1)
         elif not fresh:
             flight.share = command.count / schedule.run_frames
+        self._unsettled += command.count
+        if fresh:
+            goes_on = self._is_calm(sender) and (left is None or command.count < left)
+            self._pipeline.slack = command.count * command.length * goes_on
         sender.tell_sent(flight)
         # While this burst is on the air, so that the next need not wait for its packets.
         sender.top_up(self._most_frames(sender))
@@ -209,6 +228,9 @@ class Controller:
         sinrs_db = sinrs_by_place(report, self._frame, count) if is_wanted else None
         arrived = sender.settle(flight, sizes, sinrs_db, same, report, bytes=size, **errors)
         sender.note_dispersion(flight.burst, count, dispersion_of(report))
+        self._unsettled -= count
+        if not self._is_calm(sender):
+            self._pipeline.slack = 0
         if same:
             self._beams.observe(flight.command.count, arrived, flight.share)
         if sender.has_stalled:

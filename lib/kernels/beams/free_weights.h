@@ -1,0 +1,23 @@
+// The iterations of beams/ievd.py and beams/fair.py, for one channel and arrays that take any
+// weights. A link runs them between two bursts.
+#pragma once
+
+#include "kernels/beams/small_matrix.h"
+
+namespace gr::beamlink::kernels
+{
+
+struct beam_pair {
+    cd_vector tx, rx;
+    double gain;
+};
+
+//! IEVD for H[k] = the sum of shares[k][l] rx[l] tx[l]^H, from these receive weights.
+BEAMLINK_API beam_pair alternate(const matrix& shares, const matrix& tx, const matrix& rx,
+                                 cd_vector start, size_t rounds);
+
+//! Climbs the sum of log(1 + worth[l] |vectors[l]^H w|^2) from each row of `starts`.
+BEAMLINK_API void climb_fair(const matrix& vectors, const double* worth, matrix& starts,
+                             size_t steps);
+
+} // namespace gr::beamlink::kernels

@@ -1,0 +1,60 @@
+// The iterations of the methods that a link runs between two bursts.
+#include "bindings.h"
+
+#include "kernels/beams/free_weights.h"
+#include "kernels/beams/ray_search.h"
+#include "kernels/require.h"
+
+using namespace gr::beamlink::kernels;
+using complexes = array_of<cd>;
+
+static matrix to_matrix(const complexes& array)
+{
+    require(array.ndim() == 2 && array.shape(1) > 0, "a matrix has two axes");
+    matrix made(array.shape(0), array.shape(1));
+    std::copy_n(array.data(), array.size(), made.values.data());
+    return made;
+}
+
+static complexes from_matrix(const matrix& m)
+{
+    return complexes({m.rows, m.columns}, m.values.data());
+}
+
+static ray_search::array_end to_end(const std::array<complexes, 3>& parts)
+{
+    return {to_matrix(parts[0]), to_matrix(parts[1]), to_matrix(parts[2])};
+}
+
+void bind_beams(py::module& m)
+{
+    m.def("alternate", [](const complexes& shares, const complexes& tx, const complexes& rx,
+                          const complexes& start, size_t rounds) {
+        const matrix of_taps = to_matrix(shares), at_tx = to_matrix(tx), at_rx = to_matrix(rx);
+        require(of_taps.rows > 0 && at_tx.rows == of_taps.columns && at_rx.rows == at_tx.rows &&
+                    size_t(start.size()) == at_rx.columns && rounds > 0,
+                "each path needs its shares and two vectors");
+        const beam_pair found = alternate(of_taps, at_tx, at_rx, to_vector(start), rounds);
+        return py::make_tuple(to_array(found.tx), to_array(found.rx), found.gain);
+    });
+    m.def("climb_fair", [](const complexes& vectors, const array_of<double>& worth,
+                           const complexes& starts, size_t steps) {
+        const matrix paths = to_matrix(vectors);
+        matrix weights = to_matrix(starts);
+        require(size_t(worth.size()) == paths.rows && weights.columns == paths.columns,
+                "each path needs a vector and a worth");
+        climb_fair(paths, worth.data(), weights, steps);
+        return from_matrix(weights);
+    });
+    // It keeps the GIL, as it has working memory and two stations may share one.
+    py::class_<ray_search>(m, "ray_search")
+        .def(py::init(
+            [](const std::array<complexes, 3>& tx, const std::array<complexes, 3>& rx) {
+                return std::make_unique<ray_search>(to_end(tx), to_end(rx));
+            }))
+        .def("pursue", [](ray_search& self, const complexes& measured, double error) {
+            const auto found = self.pursue(to_matrix(measured), error);
+            return py::make_tuple(from_matrix(found.tx), from_matrix(found.rx),
+                                  from_matrix(found.gains), found.is_sparse);
+        });
+}
