@@ -97,7 +97,7 @@ std::optional<bytes> frame_coder::decode_body(const frame_header& header, const 
 }
 
 std::optional<bytes> frame_coder::decode_again(const frame_header& header, const cf* symbols,
-                                               const float* sinrs, size_t n)
+                                               const float* sinrs, size_t n, unsigned iterations)
 {
     demap(*header.modulation, symbols, sinrs, n);
     if (header.code->index == 0)
@@ -107,7 +107,7 @@ std::optional<bytes> frame_coder::decode_again(const frame_header& header, const
         const float unit = header.modulation->llr_unit() * float(sinr);
         return unpack_body(header, decode(header.body_bytes(), unit > 1e-9f ? unit : 1));
     }
-    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), true);
+    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), true, iterations);
     return data ? unpack_body(header, std::move(*data)) : std::nullopt;
 }
 

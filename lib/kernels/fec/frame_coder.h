@@ -39,7 +39,7 @@ public:
                                      const float* sinrs, size_t n);
     //! Another try at that body, with better symbols. It leaves an LLR for each of their bits.
     std::optional<bytes> decode_again(const frame_header& header, const cf* symbols,
-                                      const float* sinrs, size_t n);
+                                      const float* sinrs, size_t n, unsigned iterations);
     const float* beliefs() const { return d_llrs.data(); }
 
     //! The bits of the header's blocks. Several blocks hold the marker, then the header's code.

@@ -92,7 +92,7 @@ bytes ldpc_encode_body(const coding& code, bytes data, size_t size)
 }
 
 std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& llrs, size_t size,
-                                      bool feed_back)
+                                      bool feed_back, unsigned iterations)
 {
     const ldpc_code& ldpc = ldpc_code::with_data_bits(code.ldpc_data_bits);
     const size_t data_bits = 8 * size, count = code.codewords(data_bits),
@@ -115,7 +115,7 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
             next += n;
         });
         ldpc_code::codeword word;
-        const bool passed = ldpc.decode(given, ldpc_code::usual_iterations, word,
+        const bool passed = ldpc.decode(given, iterations, word,
                                         feed_back ? believed : nullptr);
         put_columns(data, at, word, 0, own);
         whole = whole && passed;

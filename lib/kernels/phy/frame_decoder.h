@@ -66,7 +66,8 @@ private:
     turbo_receiver d_turbo;
     float d_symbol_noise = 0; //!< the variance of an equalised symbol, for the tracker
     sample_queue d_buffer;
-    std::vector<cf> d_header_symbols, d_symbols;
+    std::vector<cf> d_header_symbols, d_symbols, d_linear_symbols;
+    bool d_is_still = false; //!< as the last frame that was tracked found the channel
     std::vector<float> d_sinrs;
     uint64_t d_time = 0;                  //!< of d_buffer[0]
     size_t d_search = 0;                  //!< the next lag to try

@@ -1,5 +1,6 @@
 #include "kernels/phy/turbo_receiver.h"
 
+#include "kernels/fec/ldpc.h"
 #include "kernels/require.h"
 #include "kernels/simd/flush_to_zero.h"
 #include "kernels/simd/soft_symbols.h"
@@ -12,7 +13,9 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-constexpr unsigned most_passes = 20;
+constexpr unsigned most_passes = 20, quick_passes = 4;
+// In a quick try, a codeword that takes longer waits for the next pass's better symbols.
+constexpr unsigned quick_iterations = 8;
 // It gives up after two passes in a row that leave this share of the symbols' least variance.
 constexpr double stalled_share = 0.97;
 constexpr size_t segment_symbols = 64;
@@ -35,12 +38,17 @@ std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_optio
         return std::nullopt;
     const size_t n = d_layout.symbols();
     const bool cancels = options.iterative && d_count > 1;
+    const bool is_quick = frame.linear_sinrs;
+    const unsigned iterations = is_quick ? quick_iterations : ldpc_code::usual_iterations;
     double least = INFINITY;
-    for (unsigned pass = 0, stalled = 0; pass < most_passes; pass++) {
+    for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : most_passes); pass++) {
         if (pass == 0 || frame.follows_taps)
             load_channel(frame);
-        equalise(solver, symbols);
-        if (auto payload = coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n))
+        if (pass == 0 && is_quick)
+            std::copy_n(frame.linear_sinrs, n, d_sinrs.data());
+        else
+            equalise(solver, symbols);
+        if (auto payload = coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
             return payload;
         frame.header.modulation->expect(coder.beliefs(), d_means.data(), d_variances.data(), n);
 

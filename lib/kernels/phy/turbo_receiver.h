@@ -38,6 +38,8 @@ public:
         const phase_tracker*
             phases; //!< that has been through the body; null for a steady phase
         bool follows_taps;
+        //! For a quick try, which starts from the linear equaliser's symbols and these SINRs.
+        const float* linear_sinrs;
     };
 
     //! The payload, if a pass gives it. `symbols` become the last pass's.

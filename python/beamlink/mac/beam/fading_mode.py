@@ -10,6 +10,8 @@ _FAST_DB = 1.5
 _LEAST_CHECKS = 12
 _STINT_FRAMES = 24
 _FIRST_HOLD_FRAMES = 250
+# A held pair that keeps less of its promise has gone stale: the paths move, and do not just fade.
+_STALE_SHARE = 0.7
 _MOST_HOLD_FRAMES = 6400
 
 
@@ -26,6 +28,7 @@ class FadingMode:
         self._frames = self._arrived = self._time = 0.0  # of this stint
         self._now = 0
         self._hold_frames = _FIRST_HOLD_FRAMES
+        self._promised, self._trust = 0.0, 1.0  # the pace of holding, and the share of it that came
 
     @property
     def is_fast(self) -> bool:
@@ -37,7 +40,11 @@ class FadingMode:
         self._arrived = kept * self._arrived + arrived
         self._time = kept * self._time + now - self._now
         self._now = now
-        if self.holds and self._frames >= self._hold_frames:
+        if self.holds and self._frames >= _STINT_FRAMES / 2:
+            self._trust = min(self._arrived / (self._promised * self._time), 1)
+        if self.holds and self._frames >= _STINT_FRAMES / 2 and self._trust < _STALE_SHARE:
+            self.follow()
+        elif self.holds and self._frames >= self._hold_frames:
             self._hold_frames = min(2 * self._hold_frames, _MOST_HOLD_FRAMES)
             self.follow()
         elif not self.is_fast:
@@ -60,7 +67,8 @@ class FadingMode:
         if not paces:
             return present if self.holds else None
         best = max(paces, key=lambda c: paces[c] * (1.05 if self.holds and c is present else 1))
-        if not self.holds and paces[best] * self._time > self._arrived:
+        if not self.holds and self._trust * paces[best] * self._time > self._arrived:
+            self._promised = paces[best]
             # The worse following did, the longer until it is tried again.
             worse = 1 - self._arrived / (paces[best] * self._time)
             self._hold_frames = max(self._hold_frames, round(100 * _STINT_FRAMES * worse))

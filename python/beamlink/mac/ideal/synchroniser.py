@@ -133,9 +133,8 @@ class Synchroniser:
         self._pipe.transmit("forward" if forward else "reverse", command, *rows)
         report = yield from self._pipe.answer(command, CaptureReport)
         burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
-        found = find_burst(
-            report.samples, burst, self._radios.settings.search_frequency if forward else 0.002
-        )
+        most_cfo = self._radios.settings.search_frequency if forward else 0.002
+        found = find_burst(report.samples, burst, most_cfo, len(_SIGNS))
         if found is None:
             return False
         late = found[0] - reach - clocks.lag

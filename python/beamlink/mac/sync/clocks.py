@@ -4,12 +4,13 @@ A's radio defines the link's time: symbol t peaks at its sample 2t. Transmitters
 nothing. Each receiver resamples and removes the CFO as the commands say.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ... import _native
-from ...shapes import Complexes, Reals
+from ...shapes import Complexes, Integers, Reals
 from ..messages import Timing
 
 SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
@@ -75,31 +76,46 @@ class Clocks:
 
 
 def find_burst(
-    heard: Complexes, burst: Complexes, max_frequency: float
+    heard: Complexes, burst: Complexes, max_frequency: float, repeats: int = 1
 ) -> tuple[int, float] | None:
-    """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there."""
+    """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there.
+
+    The burst may be one sequence `repeats` times over, with any signs.
+    """
     from scipy import fft
 
     size = fft.next_fast_len(max(len(heard), 4 * len(burst)))
     # A sample that is not finite, or whose power is not, would drown all the others.
     usable = (np.abs(heard.real) < _LARGEST_SAMPLE) & (np.abs(heard.imag) < _LARGEST_SAMPLE)
     spectrum = fft.fft(np.where(usable, heard, 0).astype(np.complex64), size)
-    matched = fft.fft(burst.astype(np.complex64), size).conj()
+    lags = len(heard) - len(burst) + 1
+
+    def correlate(known: Complexes, shifts: Iterable[int]) -> Iterator[Reals]:
+        matched = fft.fft(known.astype(np.complex64), size).conj()
+        return (np.abs(fft.ifft(np.roll(spectrum, -n) * matched)) ** 2 for n in shifts)
+
+    def best_of(shifts: Integers) -> tuple[int, float] | None:
+        rows = (powers[:lags] for powers in correlate(burst, shifts))
+        peaks, starts, means = np.transpose([(p.max(), p.argmax(), p.mean()) for p in rows])
+        best = int(np.argmax(peaks))
+        is_there = peaks[best] > _FOUND_OVER_MEAN * means.mean()
+        return (int(starts[best]), int(shifts[best]) / size) if is_there else None
+
     # A frequency is a shift of the spectrum. Steps of half a cycle over the burst lose under 1 dB.
     stride = size // (2 * len(burst))
-    shifts = stride * np.arange(
-        -int(max_frequency * size / stride), int(max_frequency * size / stride) + 1
-    )
-    best, total = (0.0, 0, 0), 0.0
-    for shift in shifts:
-        powers = (
-            np.abs(fft.ifft(np.roll(spectrum, -shift) * matched)[: len(heard) - len(burst) + 1])
-            ** 2
-        )
-        best = max(best, (float(powers.max()), int(powers.argmax()), int(shift)))
-        total += float(powers.mean())
-    peak, start, shift = best
-    return (start, shift / size) if peak > _FOUND_OVER_MEAN * total / len(shifts) else None
+    most = int(max_frequency * size / stride)
+    shifts = stride * np.arange(-most, most + 1)
+    if most > 4 * repeats > 4:
+        # One repeat needs far fewer steps, and unless the burst is faint it tells where to look.
+        length, coarse = len(burst) // repeats, shifts[::repeats]
+        peaks = [
+            sum(powers[i * length :][:lags] for i in range(repeats)).max()  # type: ignore[union-attr]
+            for powers in correlate(burst[:length], coarse)
+        ]
+        near = np.abs(shifts - coarse[np.argmax(peaks)]) <= 2 * stride * repeats
+        if found := best_of(shifts[near]):
+            return found
+    return best_of(shifts)
 
 
 def peak_near(taps: Complexes, tap: int) -> float:

@@ -1,0 +1,142 @@
+#include "kernels/phy/equaliser.h"
+
+#include "kernels/simd/flush_to_zero.h"
+#include "kernels/simd/soft_symbols.h"
+#include <algorithm>
+#include <array>
+#include <fftw3.h>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+constexpr size_t sizes[] = {384, 640, 1280};
+// With fewer symbols to a tap, the pad's known zeros are worth too much to leave out.
+constexpr size_t least_block = 256, least_symbols_to_a_tap = 8;
+constexpr size_t least_taps_to_a_block = 4, most_blocks = 8;
+
+fftwf_complex* raw(aligned_vector<cf>& x) { return reinterpret_cast<fftwf_complex*>(x.data()); }
+
+struct transform {
+    size_t size;
+    fftwf_plan forward, backward;
+};
+
+const auto& transforms()
+{
+    static const auto planned = [] {
+        std::array<transform, std::size(sizes)> all;
+        for (size_t i = 0; i < all.size(); i++) {
+            aligned_vector<cf> in(sizes[i]), out(sizes[i]);
+            // A measured plan could differ from run to run, and the rounding with it.
+            const auto plan = [&](int sign) {
+                return fftwf_plan_dft_1d(int(sizes[i]), raw(in), raw(out), sign, FFTW_ESTIMATE);
+            };
+            all[i] = {sizes[i], plan(FFTW_FORWARD), plan(FFTW_BACKWARD)};
+        }
+        return all;
+    }();
+    return planned;
+}
+
+class fft_equaliser : public equaliser
+{
+public:
+    void run(const std::vector<cf>& taps, float noise, const cf* y, size_t pitch, size_t blocks,
+             size_t block, cf* symbols) override
+    {
+        if (!choose(taps.size(), blocks, block))
+            return d_exact->run(taps, noise, y, pitch, blocks, block, symbols);
+        [[maybe_unused]] const flush_to_zero guard;
+        design(taps.data(), taps.size(), noise);
+        for (size_t b = 0; b < blocks; b++)
+            apply(y + b * pitch, block + taps.size() - 1, symbols + b * block, block);
+    }
+
+    void sinrs(float* out, size_t block) override
+    {
+        if (!d_transform)
+            return d_exact->sinrs(out, block);
+        std::fill_n(out, block, d_sinr);
+    }
+
+    void run_each(const cf* taps, size_t count, const float* noises, const cf* y, size_t blocks,
+                  size_t block, cf* symbols, float* sinrs) override
+    {
+        if (!choose(count, blocks, block))
+            return d_exact->run_each(taps, count, noises, y, blocks, block, symbols, sinrs);
+        [[maybe_unused]] const flush_to_zero guard;
+        const size_t span = block + count - 1;
+        for (size_t b = 0; b < blocks; b++) {
+            design(taps + b * count, count, noises[b]);
+            apply(y + b * span, span, symbols + b * block, block);
+            std::fill_n(sinrs + b * block, block, d_sinr);
+        }
+    }
+
+private:
+    bool choose(size_t taps, size_t blocks, size_t block)
+    {
+        d_transform = nullptr;
+        if (block < std::max(least_block, least_symbols_to_a_tap * taps) ||
+            taps <= least_taps_to_a_block * std::min(blocks, most_blocks))
+            return false;
+        for (const transform& each : d_transforms)
+            if (!d_transform && block + taps - 1 <= each.size)
+                d_transform = &each;
+        return d_transform;
+    }
+
+    void forward(const cf* x, size_t n, aligned_vector<cf>& bins)
+    {
+        std::fill(std::copy_n(x, n, d_time.begin()), d_time.begin() + d_transform->size, 0);
+        fftwf_execute_dft(d_transform->forward, raw(d_time), raw(bins));
+    }
+
+    void design(const cf* taps, size_t count, float noise)
+    {
+        const size_t size = d_transform->size;
+        float power = 0;
+        for (size_t k = 0; k < count; k++)
+            power += std::norm(taps[k]);
+        forward(taps, count, d_filter);
+        const float scale = 1 / std::sqrt(power), ratio = std::max(noise / power, 1e-6f);
+        for (size_t i = 0; i < size; i++) {
+            const cf bin = d_filter[i] * scale;
+            d_inverses[i] = 1 / (bin.real() * bin.real() + bin.imag() * bin.imag() + ratio);
+            d_filter[i] = std::conj(bin) * d_inverses[i];
+        }
+        const float error = ratio * mean(d_inverses.data(), size);
+        const float bias = std::max(1 - error, 1e-6f);
+        d_sinr = bias / std::max(error, 1e-6f);
+        d_gain = scale / (bias * float(size));
+    }
+
+    void apply(const cf* y, size_t samples, cf* symbols, size_t block)
+    {
+        forward(y, samples, d_bins);
+        for (size_t i = 0; i < d_transform->size; i++)
+            d_bins[i] = d_bins[i] * d_gain * d_filter[i];
+        fftwf_execute_dft(d_transform->backward, raw(d_bins), raw(d_time));
+        std::copy_n(d_time.begin(), block, symbols);
+    }
+
+    static constexpr size_t most = sizes[std::size(sizes) - 1];
+
+    const std::unique_ptr<equaliser> d_exact = make();
+    const std::array<transform, std::size(sizes)>& d_transforms = transforms();
+    const transform* d_transform = nullptr; //!< of the last run, unless that was exact
+    aligned_vector<cf> d_time = aligned_vector<cf>(most), d_bins = d_time, d_filter = d_time;
+    std::vector<float> d_inverses = std::vector<float>(most);
+    float d_sinr = 0, d_gain = 0;
+};
+
+} // namespace
+
+std::unique_ptr<equaliser> equaliser::make_with_fft()
+{
+    return std::make_unique<fft_equaliser>();
+}
+
+} // namespace gr::beamlink::kernels
