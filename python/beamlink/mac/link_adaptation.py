@@ -23,7 +23,9 @@ _SHARE_OF_CALM = 1 / 24
 _FIRST_RUN = 3
 # Where one burst is planned while another is on the air, a change costs both.
 _SHARE_OF_LONG_CALM, _LONGEST_BURST = _SHARE_OF_CALM / 2, 256
-_USUAL_FRAMES = 32  # that the usual SINR is the mean of
+# Phase noise makes a preamble's SNR scatter about a level that does not move. Each step then tends
+# to undo the last, with a correlation of -1/2, and a frame may be off by this many usual steps.
+_SCATTER_CORRELATION, _SCATTER_STEPS, _MOST_SCATTER_DB = -0.25, 4, 2.0
 _NEARLY = 0.98  # of the best pace, which the longest burst that reaches it is taken for
 _STILL_DB, _STILL_WEIGHT = 0.5, 2
 _FALL_DB = 0.9
@@ -61,9 +63,8 @@ class LinkAdaptation:
         self._recent_frames = np.zeros(
             len(self.rates)
         )  # that arrived; a rate on trial bursts short
-        self._last_index, self._usual_db = -1, 0.0
         self._trial_time = -1  # of the last burst that fill() gave to such an MCS
-        self._squared_change = self._change_weight = 0.0
+        self._squared_change = self._change_weight = self._step_products = 0.0
         self.least_db = needed_snr_db(self.rates[0].modulation, self.rates[0].coding)
         self._after_frames = False
         self.first_db = 0.0  # of the first frame after the last slot
@@ -83,6 +84,11 @@ class LinkAdaptation:
         """The RMS change of the SINR from one frame to the next."""
         return math.sqrt(self._squared_change / max(self._change_weight, 1e-9))
 
+    @property
+    def _scatter_db(self) -> float:
+        is_scatter = self._step_products < _SCATTER_CORRELATION * self._squared_change
+        return self.change_db if is_scatter and self.change_db < _MOST_SCATTER_DB else 0
+
     def measured(self, sinr_db: float, time: int | None = None) -> None:
         """A slot has just measured the beams of the next burst."""
         self.sinr_db = sinr_db
@@ -98,6 +104,8 @@ class LinkAdaptation:
         steps_db = [b - a for a, b in pairwise(sinrs_db)]
         kept, squares = math.exp(-len(steps_db) / 48), sum(min(s * s, 36) for s in steps_db)
         self._squared_change = kept * self._squared_change + squares
+        products = sum(min(max(a * b, -36), 36) for a, b in pairwise(steps_db))
+        self._step_products = kept * self._step_products + products
         self._change_weight = kept * self._change_weight + len(steps_db)
 
     def _note_fall(self, fall_db: float, time: int) -> None:
@@ -197,21 +205,16 @@ class LinkAdaptation:
         known_db, known_at = burst.known
         self._forecast.learn(known_db, time - known_at + burst.length * np.arange(count), sinrs)
         before, last = self.sinr_db, time + (count - 1) * burst.length
-        # Phase noise makes a preamble's SNR scatter about a level that does not move.
-        away_db = sum(each_db := sinrs.tolist()) / count - self._usual_db
-        is_scatter = abs(away_db) < _FALL_DB + min(self.change_db, 1.5) / count**0.5
-        is_scatter = is_scatter and index == self._last_index and came == count
-        self._usual_db += away_db * (count / (count + min(self.calm_frames, _USUAL_FRAMES)))
-        self._last_index = index
         self.lost_frames = fates[::-1].index(True) if came else self.lost_frames + count
         # With latency, a slot may have measured the beams since, and then that is the newer word.
         if last >= self._measured_at or not came:
-            self._follow(each_db, time, max(last, self._measured_at), burst.length)
-        calm = is_scatter or abs(self.sinr_db - before) < _FALL_DB
+            newest = max(last, self._measured_at)
+            self._follow(sinrs.tolist(), time, newest, burst.length, came == count)
+        calm = abs(self.sinr_db - before) < _FALL_DB
         self.calm_frames = self.calm_frames + count if calm else 0
 
-    def _follow(self, sinrs: list[float], first: int, last: int, length: int) -> None:
-        before, count = self.sinr_db, len(sinrs)
+    def _follow(self, sinrs: list[float], first: int, last: int, length: int, whole: bool) -> None:
+        before, count, scatter_db = self.sinr_db, len(sinrs), self._scatter_db * whole
         if not self._after_frames:
             self.first_db = sinrs[0]
         follows = self._after_frames and first - self._measured_at < 4 * length
@@ -221,6 +224,7 @@ class LinkAdaptation:
         # Several frames measure a still channel better than the last one does.
         mean = (sum(sinrs[-8:]) + _STILL_WEIGHT * before) / (min(count, 8) + _STILL_WEIGHT)
         still = max(abs(mean - sum(sinrs[-2:]) / min(count, 2)), abs(mean - before)) < _STILL_DB
+        still = still or abs(mean - sinrs[-1]) < _SCATTER_STEPS * scatter_db
         self.sinr_db = float(mean if still else sinrs[-1])
         self._note_fall(before - self.sinr_db, last - self._measured_at)
         self._measured_at = last

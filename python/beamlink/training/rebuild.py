@@ -93,7 +93,7 @@ def _fit(
     """
     u, v = _span(at_rx, error), _span(at_tx, error)
     through_tx, through_rx = v.conj().T @ sent_tx, sent_rx.conj().T @ u
-    rows = [np.kron(np.eye(u.shape[1]), through_tx.T), np.kron(through_rx, np.eye(v.shape[1]))]
+    rows = [_kron(np.eye(u.shape[1]), through_tx.T), _kron(through_rx, np.eye(v.shape[1]))]
     heard = [(u.conj().T @ at_rx).ravel(), (at_tx.conj().T @ v).ravel()]
     # A direction that the probes hardly touched would only bring noise.
     core = np.linalg.lstsq(np.concatenate(rows), np.concatenate(heard), rcond=0.03)[0]
@@ -102,5 +102,10 @@ def _fit(
 
 def _span(vectors: Complexes, error: float) -> Complexes:
     left, values, _ = np.linalg.svd(vectors, full_matrices=False)
-    floor = max(1.3 * np.sqrt(error) * np.sum(np.sqrt(vectors.shape)), 1e-4 * values[0])
+    floor = max(1.3 * np.sqrt(error) * sum(n**0.5 for n in vectors.shape), 1e-4 * values[0])
     return left[:, : max(np.count_nonzero(values > floor), 1)]
+
+
+def _kron(a: Complexes, b: Complexes) -> Complexes:
+    """np.kron takes ten times as long on matrices this small."""
+    return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), -1)
