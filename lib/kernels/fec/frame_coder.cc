@@ -97,7 +97,8 @@ std::optional<bytes> frame_coder::decode_body(const frame_header& header, const 
 }
 
 std::optional<bytes> frame_coder::decode_again(const frame_header& header, const cf* symbols,
-                                               const float* sinrs, size_t n, unsigned iterations)
+                                               const float* sinrs, size_t n,
+                                               unsigned iterations)
 {
     demap(*header.modulation, symbols, sinrs, n);
     if (header.code->index == 0)

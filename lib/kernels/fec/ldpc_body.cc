@@ -115,8 +115,8 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
             next += n;
         });
         ldpc_code::codeword word;
-        const bool passed = ldpc.decode(given, iterations, word,
-                                        feed_back ? believed : nullptr);
+        const bool passed =
+            ldpc.decode(given, iterations, word, feed_back ? believed : nullptr);
         put_columns(data, at, word, 0, own);
         whole = whole && passed;
         if (!feed_back && !whole)

@@ -16,6 +16,7 @@ bytes ldpc_encode_body(const coding& code, bytes data, size_t size);
  * that does not. With it, `llrs` become what is now believed of each bit.
  */
 std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& llrs, size_t size,
-                                      bool feed_back, unsigned iterations = ldpc_code::usual_iterations);
+                                      bool feed_back,
+                                      unsigned iterations = ldpc_code::usual_iterations);
 
 } // namespace gr::beamlink::kernels

@@ -40,7 +40,8 @@ static tap_estimate within(tap_estimate fit, size_t pad)
 frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code,
                              const receiver_options& options)
     : d_format(format), d_options(options), d_correlator(format.guard),
-      d_equaliser(options.iterative ? equaliser::make_with_fft() : equaliser::make()), d_coder(std::move(code)), d_tracker(options.track_phase)
+      d_equaliser(options.iterative ? equaliser::make_with_fft() : equaliser::make()),
+      d_coder(std::move(code)), d_tracker(options.track_phase)
 {
 }
 
@@ -224,12 +225,13 @@ void frame_decoder::decode_body(const cf* x, decoded_frame& frame, bool taps_are
     if (frame.payload || !(follows || d_options.iterative))
         return;
     // Where the last frame found nothing to follow, a few passes that only cancel ISI may do.
-    if (follows && d_is_still && header.code->ldpc_data_bits && d_options.iterative && frame.channel.taps.size() > 1) {
+    if (follows && d_is_still && header.code->ldpc_data_bits && d_options.iterative &&
+        frame.channel.taps.size() > 1) {
         d_linear_symbols = d_symbols;
-        frame.payload = d_turbo.run({x, frame.channel, header, layout, preamble_time(),
-                                     d_options.track_phase ? &d_tracker : nullptr, false,
-                                     d_sinrs.data()},
-                                    d_options, *d_equaliser, d_coder, d_symbols);
+        frame.payload =
+            d_turbo.run({x, frame.channel, header, layout, preamble_time(),
+                         d_options.track_phase ? &d_tracker : nullptr, false, d_sinrs.data()},
+                        d_options, *d_equaliser, d_coder, d_symbols);
         if (frame.payload)
             return;
         d_symbols.swap(d_linear_symbols);
@@ -245,7 +247,8 @@ void frame_decoder::decode_body(const cf* x, decoded_frame& frame, bool taps_are
     if (!follows)
         return;
     frame.speed = float(d_turbo.tracker().speed());
-    d_is_still = frame.speed < still_speed && (d_options.track_phase || d_tracker.phase_at(0) == 0);
+    d_is_still =
+        frame.speed < still_speed && (d_options.track_phase || d_tracker.phase_at(0) == 0);
     if (frame.payload && d_options.track_phase) {
         const double time = double(layout.time_of(n - 1)) - preamble_time();
         frame.cfo = float(d_turbo.tracker().phase_at(time) / (2 * M_PI * time));

@@ -41,14 +41,16 @@ std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_optio
     const bool is_quick = frame.linear_sinrs;
     const unsigned iterations = is_quick ? quick_iterations : ldpc_code::usual_iterations;
     double least = INFINITY;
-    for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : most_passes); pass++) {
+    for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : most_passes);
+         pass++) {
         if (pass == 0 || frame.follows_taps)
             load_channel(frame);
         if (pass == 0 && is_quick)
             std::copy_n(frame.linear_sinrs, n, d_sinrs.data());
         else
             equalise(solver, symbols);
-        if (auto payload = coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
+        if (auto payload =
+                coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
             return payload;
         frame.header.modulation->expect(coder.beliefs(), d_means.data(), d_variances.data(), n);
 
