@@ -83,8 +83,18 @@ public:
         d_threads = kernels::in_range("threads", threads, 1, 64);
     }
 
+    //! GNU Radio sizes a buffer for its reader's decimation, just after this call. That is a
+    //! block's one way to ask for roomy inputs, and the usual ones cost this a third of its
+    //! rate.
+    bool check_topology(int inputs, int outputs) override
+    {
+        set_relative_rate(1, std::max(min_output_buffer(0) - 1, 1L));
+        return link_block::check_topology(inputs, outputs);
+    }
+
     bool start() override
     {
+        set_relative_rate(1, 1);
         if (const size_t size = std::min<size_t>(d_threads, d_to.elements); size > 1)
             d_crew = std::make_unique<crew>(size);
         return link_block::start();
