@@ -1,6 +1,7 @@
 #include <gnuradio/beamlink/burst_sampler.h>
 
 #include "blocks/burst_command.h"
+#include "blocks/radio_side.h"
 #include "blocks/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <deque>
@@ -32,6 +33,17 @@ public:
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
     }
 
+    bool absorb(radio_impairments::sptr receiver) override
+    {
+        const auto side = radio_side::of(receiver);
+        if (!side || side->transmits() || d_rate_hz > 0 || !d_paired ||
+            side->faults.chain_gains.size() != d_resampler.inputs().size())
+            return false;
+        d_radio = side;
+        d_radio->use_true_clock();
+        return true;
+    }
+
     uint64_t overflows() const override { return d_overflows; }
     uint64_t late_commands() const override { return d_late; }
     uint64_t rejected_messages() const override { return rejected(); }
@@ -53,6 +65,12 @@ private:
         order next{hearing_order(message), {}};
         if (d_combined)
             next.weights = burst_weights(message, "rx_weights", d_combined);
+        if (d_radio) {
+            const double speed = 1 + d_radio->faults.clock_error;
+            next.at = (next.at - d_radio->faults.clock_offset) / speed;
+            next.step /= speed;
+            next.frequency *= speed;
+        }
         d_orders.push_back(std::move(next));
     }
 
@@ -68,11 +86,19 @@ private:
         d_late += d_rate_hz > 0 && double(next.time) > now.at;
         d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
         d_resampler.combine(std::move(now.weights), now.window.length);
+        if (d_radio)
+            d_radio->begin_burst(d_resampler.earliest());
         // A burst past the window is its own, on a clock that is not yet known, unless a later
         // command waits for it.
         const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
                           double(next.time + next.frame_left) > d_orders.front().at;
         return lost ? opening::without_burst : opening::with_burst;
+    }
+
+    void start_chunk(size_t place, size_t n) override
+    {
+        if (d_radio)
+            d_radio->apply(d_resampler.inputs(), place, n);
     }
 
     void finish_chunk(uint64_t offset, uint64_t index, size_t n) override
@@ -101,6 +127,7 @@ private:
     std::string d_station;
     bool d_paired;
     size_t d_combined; //!< the elements, or 0 if each has its own output
+    std::shared_ptr<radio_side> d_radio;
     std::deque<order> d_orders;
     std::optional<command_window> d_window;
     std::optional<uint64_t> d_expected;

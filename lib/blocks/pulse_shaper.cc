@@ -4,6 +4,7 @@
 #include "kernels/simd/streams.h"
 #include "blocks/link_block.h"
 #include "blocks/burst_command.h"
+#include "blocks/radio_side.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <cstring>
 #include <deque>
@@ -37,6 +38,17 @@ public:
     {
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+    }
+
+    bool absorb(radio_impairments::sptr transmitter) override
+    {
+        const auto side = radio_side::of(transmitter);
+        if (!side || !side->transmits() || side->faults.clock_offset != 0 ||
+            side->faults.clock_error != 0 ||
+            side->faults.chain_gains.size() != d_ports.elements)
+            return false;
+        d_radio = side;
+        return true;
     }
 
     uint64_t rejected_messages() const override { return rejected(); }
@@ -155,6 +167,8 @@ private:
         // The gain keeps the link's own frames inside full scale; this is for anything else.
         for (size_t k = 0; d_rate_hz > 0 && k < d_ports.elements; k++)
             kernels::limit(d_samples[k] + skipped, 1, count);
+        if (d_radio)
+            d_radio->apply(d_samples, skipped, count);
         if (!silence) {
             for (const gr::tag_t& tag : users_tags(n))
                 tag_outputs(tag, nitems_written(0) + produced +
@@ -206,12 +220,13 @@ private:
     void interpolate(kernels::row symbols, kernels::row samples, size_t n, size_t skipped,
                      bool shifts)
     {
-        kernels::row past[memory];
+        ptrdiff_t past[memory];
         for (size_t i = 0; i < memory; i++)
-            past[i] = symbols + (pulse_symbols - i);
+            past[i] = ptrdiff_t(pulse_symbols - i);
         static_assert(samples_per_symbol == 2);
         for (size_t strand : {0, 1})
-            kernels::real_fir(past, &d_taps[strand * memory], memory, d_strands[strand], n + 1);
+            kernels::real_fir(symbols, past, &d_taps[strand * memory], memory,
+                              d_strands[strand], n + 1);
         kernels::interleave(d_strands[0], d_strands[1], samples, n + 1);
         const kernels::row out = samples + skipped;
         const size_t count = samples_per_symbol * (n + 1) - skipped;
@@ -233,9 +248,13 @@ private:
         if (b.frequency != 0)
             kernels::tone(b.frequency, d_turns[0], samples_per_symbol * (piece + 1));
         const uint64_t start = uint64_t(std::max<int64_t>(int64_t(b.start) + b.slip(0), 0));
-        tag_frame(offset, start,
-                  samples_per_symbol * b.length() +
-                      uint64_t(b.slip(b.length() - 1) - b.slip(0)));
+        const uint64_t length =
+            samples_per_symbol * b.length() + uint64_t(b.slip(b.length() - 1) - b.slip(0));
+        tag_frame(offset, start, length);
+        if (d_radio) {
+            d_radio->begin_burst(int64_t(start));
+            d_radio->set_span(start, start + length);
+        }
         if (d_rate_hz == 0)
             return;
         const double seconds = std::floor(double(start) / d_rate_hz);
@@ -253,6 +272,7 @@ private:
     double d_phase = 0;    //!< of the carrier at the piece's start, in cycles
     size_t d_in_piece = 0; //!< samples since then
     kernels::planar d_symbols, d_strands, d_turns, d_plain, d_samples;
+    std::shared_ptr<radio_side> d_radio;
     std::deque<burst> d_bursts;
     size_t d_computed = 0, d_sent = 0, d_skipped = 0;
 };

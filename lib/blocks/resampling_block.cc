@@ -98,7 +98,10 @@ bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64
         }
     }
     const uint64_t index = d_resampler.outputs_done();
+    const size_t old = index ? d_shared : 0;
+    start_chunk(old, d_resampler.held() - old);
     d_computed = d_resampler.run();
+    d_shared = d_resampler.held();
     d_sent = 0;
     finish_chunk(offset, index, d_computed);
     for (; !d_due_tags.empty() && d_due_tags[0].offset < index + d_computed;

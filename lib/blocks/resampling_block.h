@@ -29,6 +29,8 @@ protected:
 
     //! Opens d_resampler, if a window is due. Its first output will have this offset.
     virtual opening open_window(const stretch& next, uint64_t offset) = 0;
+    //! May change the input that is new to a chunk: the n samples from `place` in each row.
+    virtual void start_chunk(size_t /*place*/, size_t /*n*/) {}
     //! May change or tag the n fresh outputs, which start at `offset` and `index` in the
     //! window.
     virtual void finish_chunk(uint64_t offset, uint64_t index, size_t n) = 0;
@@ -51,6 +53,7 @@ private:
     bool d_bursts;
     progress d_burst = progress::over;
     size_t d_computed = 0, d_sent = 0;
+    size_t d_shared = 0; //!< the input that the next chunk has in common with the last
     std::deque<gr::tag_t> d_due_tags; //!< their offsets count from the window's start
 };
 

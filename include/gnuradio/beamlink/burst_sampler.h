@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/beamlink/api.h>
+#include <gnuradio/beamlink/radio_impairments.h>
 #include <gnuradio/block.h>
 
 namespace gr::beamlink
@@ -30,6 +31,13 @@ public:
      */
     static sptr make(long elements, double device_rate_hz = 0, const std::string& station = "b",
                      bool vector_stream = false, bool paired = true, bool combines = false);
+
+    /*!
+     * Before it runs: takes on the work of the block that would feed it, which then stays out
+     * of the flowgraph. The radio's mixers then come first, and the matched filter does its
+     * resampling. False if it cannot: its bursts must be `paired`.
+     */
+    virtual bool absorb(radio_impairments::sptr receiver) = 0;
 
     //! Gaps in a device's stream.
     virtual uint64_t overflows() const = 0;

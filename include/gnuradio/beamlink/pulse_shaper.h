@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/beamlink/api.h>
+#include <gnuradio/beamlink/radio_impairments.h>
 #include <gnuradio/block.h>
 
 namespace gr::beamlink
@@ -31,6 +32,10 @@ public:
 
     //! The gain under which no frame, at a weight of 1, has a sample larger than 1.
     static float full_scale_gain();
+
+    //! Before it runs: takes on the work of the block that it would feed, which then stays out
+    //! of the flowgraph. False if it cannot: that radio's clock must be the true one.
+    virtual bool absorb(radio_impairments::sptr transmitter) = 0;
 
     virtual uint64_t rejected_messages() const = 0;
 };

@@ -71,14 +71,9 @@ void resampler::add_silence(size_t n)
 size_t resampler::run()
 {
     const size_t n = size_t(std::min<uint64_t>(chunk, d_outputs - d_done));
-    const cf phasor = turn(-d_cfo * (double(d_first) - d_at));
-    d_taps.clear();
-    d_places.clear();
-    for (size_t k = 0; k < 2 * d_half; k++)
-        if (const float tap = d_pulse[(k + 1) * phases - d_phase]; tap != 0) {
-            d_taps.push_back(tap);
-            d_places.push_back(k);
-        }
+    const cf phasor = d_cfo != 0 ? turn(-d_cfo * (double(d_first) - d_at)) : 1;
+    if (std::exchange(d_taps_phase, d_phase) != d_phase)
+        choose_taps();
     if (d_weights.size() == d_input.size()) {
         mix(d_input.data(), d_input.size(), d_weights.data(), d_sums.data(), 1, d_needs);
         filter(d_sums[0], phasor, d_output[0], n);
@@ -99,13 +94,24 @@ void resampler::filter(row x, cf phasor, row out, size_t n)
         rotate(x, d_turns[0], phasor, d_turned[0], d_needs);
         x = d_turned[0];
     }
-    // Dealing the input out into strands makes every tap read adjacent samples.
-    if (d_stride == 2)
+    if (d_stride == 2) {
         deinterleave(x, d_strands[0], d_strands[1], d_needs / 2);
-    d_rows.clear();
-    for (size_t k : d_places)
-        d_rows.push_back(d_stride == 2 ? d_strands[k % 2] + k / 2 : x + k);
-    real_fir(d_rows.data(), d_taps.data(), d_taps.size(), out, n);
+        x = d_strands[0];
+    }
+    real_fir(x, d_places.data(), d_taps.data(), d_taps.size(), out, n);
+}
+
+// Dealing the input out into `stride` strands makes every tap read adjacent samples.
+void resampler::choose_taps()
+{
+    d_taps.clear();
+    d_places.clear();
+    for (size_t k = 0; k < 2 * d_half; k++)
+        if (const float tap = d_pulse[(k + 1) * phases - d_phase]; tap != 0) {
+            d_taps.push_back(tap);
+            d_places.push_back(d_strands[k % d_stride].re - d_strands[0].re +
+                               ptrdiff_t(k / d_stride));
+        }
 }
 
 void resampler::combine_slots(size_t n)

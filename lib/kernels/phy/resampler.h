@@ -41,6 +41,8 @@ public:
     int64_t wanted() const { return d_first + int64_t(d_held); }
     size_t missing() const { return d_needs - d_held; }
     row input(size_t element) const { return d_input[element] + d_held; }
+    const planar& inputs() const { return d_input; }
+    size_t held() const { return d_held; }
     void commit(size_t n) { d_held += n; }
     void add_silence(size_t n);
 
@@ -50,6 +52,7 @@ public:
 
 private:
     void aim();
+    void choose_taps();
     void filter(row x, cf phasor, row out, size_t n);
     void combine_slots(size_t n);
 
@@ -59,12 +62,11 @@ private:
     std::vector<cf> d_weights;
     uint64_t d_slot_length = 0;
     std::vector<float> d_taps;
-    std::vector<size_t> d_places; //!< of the taps, which leave out zeros
-    std::vector<row> d_rows;
+    std::vector<ptrdiff_t> d_places; //!< of the taps, which leave out zeros
     double d_at = 0, d_step = 1, d_cfo = 0;
     uint64_t d_outputs = 0, d_done = 0;
     int64_t d_first = 0; //!< the time of d_input's first sample
-    size_t d_held = 0, d_phase = 0;
+    size_t d_held = 0, d_phase = 0, d_taps_phase = phases;
 };
 
 } // namespace gr::beamlink::kernels

@@ -11,7 +11,8 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
-void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
+void real_fir(row in, const ptrdiff_t* places, const float* taps, size_t count, row out,
+              size_t n)
 {
     for (size_t i = 0; i < n; i += 4 * lanes) {
         cvec sum[4] = {zero(), zero(), zero(), zero()};
@@ -19,7 +20,7 @@ void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
             const vec tap = splat(taps[k]);
 #pragma GCC unroll 4
             for (size_t j = 0; j < 4; j++) {
-                const cvec x = load(in[k] + (i + j * lanes));
+                const cvec x = load(in + places[k] + (i + j * lanes));
                 sum[j] = {hn::MulAdd(tap, x.re, sum[j].re), hn::MulAdd(tap, x.im, sum[j].im)};
             }
         }
@@ -101,13 +102,27 @@ void limit(row x, float size, size_t n)
     }
 }
 
-void add_image_and_dc(row x, cf image, cf dc, size_t n)
+void impair(row x, row carrier, const chain_faults& chain, bool transmits, size_t n)
 {
-    const cvec share = splat(image), offset = splat(dc);
+    const cvec gain = splat(chain.gain), image = splat(chain.image), dc = splat(chain.dc);
+    const auto mixed = [&](const cvec& y) BEAMLINK_INLINED {
+        return conj_mul_add(y, image, cvec{hn::Add(y.re, dc.re), hn::Add(y.im, dc.im)});
+    };
+    const vec most = splat(chain.clip * chain.clip);
+    const bool clips = chain.clip > 0;
     for (size_t i = 0; i < n; i += lanes) {
-        const cvec y = load(x + i);
-        store(conj_mul_add(y, share, cvec{hn::Add(y.re, offset.re), hn::Add(y.im, offset.im)}),
-              x + i);
+        const cvec turn = mul(gain, load(carrier + i));
+        if (!transmits) {
+            store(mixed(mul(turn, load(x + i))), x + i);
+            continue;
+        }
+        cvec y = mixed(load(x + i));
+        if (clips && !hn::AllTrue(wide(), hn::Le(norm(y), most))) {
+            store(y, x + i);
+            HWY_NAMESPACE::limit(x + i, chain.clip, lanes);
+            y = load(x + i);
+        }
+        store(mul(turn, y), x + i);
     }
 }
 
@@ -125,11 +140,12 @@ HWY_EXPORT(peak_power);
 HWY_EXPORT(deinterleave);
 HWY_EXPORT(interleave);
 HWY_EXPORT(limit);
-HWY_EXPORT(add_image_and_dc);
+HWY_EXPORT(impair);
 
-void real_fir(const row* in, const float* taps, size_t count, row out, size_t n)
+void real_fir(row in, const ptrdiff_t* places, const float* taps, size_t count, row out,
+              size_t n)
 {
-    HWY_DYNAMIC_DISPATCH(real_fir)(in, taps, count, out, n);
+    HWY_DYNAMIC_DISPATCH(real_fir)(in, places, taps, count, out, n);
 }
 
 void rotate(row x, row turns, cf gain, row out, size_t n)
@@ -168,9 +184,9 @@ void interleave(row even, row odd, row out, size_t n)
 
 void limit(row x, float size, size_t n) { HWY_DYNAMIC_DISPATCH(limit)(x, size, n); }
 
-void add_image_and_dc(row x, cf image, cf dc, size_t n)
+void impair(row x, row carrier, const chain_faults& chain, bool transmits, size_t n)
 {
-    HWY_DYNAMIC_DISPATCH(add_image_and_dc)(x, image, dc, n);
+    HWY_DYNAMIC_DISPATCH(impair)(x, carrier, chain, transmits, n);
 }
 } // namespace gr::beamlink::kernels
 #endif

@@ -6,8 +6,9 @@
 namespace gr::beamlink::kernels
 {
 
-//! out = the sum of taps[k] in[k].
-void real_fir(const row* in, const float* taps, size_t count, row out, size_t n);
+//! out = the sum of taps[k] times the row in + places[k].
+void real_fir(row in, const ptrdiff_t* places, const float* taps, size_t count, row out,
+              size_t n);
 
 //! out[i] = gain turns[i] x[i]. It may be x.
 void rotate(row x, row turns, cf gain, row out, size_t n);
@@ -27,7 +28,13 @@ void interleave(row even, row odd, row out, size_t n);
 //! Shortens samples to at most this size. One that is not finite becomes 0.
 void limit(row x, float size, size_t n);
 
-//! x + image conj(x) + dc
-void add_image_and_dc(row x, cf image, cf dc, size_t n);
+//! One chain of a radio. Its mixer makes x + image conj(x) + dc of a sample x.
+struct chain_faults {
+    cf gain, image, dc;
+    float clip; //!< 0 for none
+};
+//! A transmitter adds its image and DC, clips, and then turns by gain carrier[i]. A receiver
+//! turns first, and does not clip.
+void impair(row x, row carrier, const chain_faults& chain, bool transmits, size_t n);
 
 } // namespace gr::beamlink::kernels

@@ -20,7 +20,7 @@ USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
     "the default": ({}, 8, 15, 2e8),
     "--snr 0": ({"snr_db": 0}, 8, 15, 1e8),
     "--tx 16x16 --rx 16x16": ({"tx": "16x16", "rx": "16x16"}, 8, 15, 2e8),
-    "--impairments all": ({"impairments": "all"}, 2, 4, 2e7),
+    "--impairments all": ({"impairments": "all"}, 2, 4, 1e8),
     "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5, 4e6),
 }
 SEEDS = (1, 2, 3, 4, 5)

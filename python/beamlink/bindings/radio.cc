@@ -24,12 +24,14 @@ void bind_radio(py::module& m)
         .def(py::init(&pulse_shaper::make), "elements"_a, "device_rate_hz"_a = 0,
              "vector_stream"_a = false, "weights"_a = false)
         .def_static("full_scale_gain", &pulse_shaper::full_scale_gain)
+        .def("absorb", &pulse_shaper::absorb, "transmitter"_a)
         .def("rejected_messages", &pulse_shaper::rejected_messages);
 
     block_class<burst_sampler>(m, "burst_sampler", "The matched filter, at commanded instants.")
         .def(py::init(&burst_sampler::make), "elements"_a, "device_rate_hz"_a = 0,
              "station"_a = "b", "vector_stream"_a = false, "paired"_a = true,
              "combines"_a = false)
+        .def("absorb", &burst_sampler::absorb, "receiver"_a)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);

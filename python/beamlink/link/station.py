@@ -64,6 +64,7 @@ def add_station(
 
     `vectors` is the form of its element streams; by default the faster one. If they may be
     `tapped`, there are element streams at the symbol rate too, and each is filtered alone.
+    Otherwise the shaper and the sampler also take on what they can of a radio's faults.
     """
     frame, vectors = plan.frame, uses_vectors(plan) if vectors is None else vectors
     scenario, elements = plan.scenario, plan.streams(name)
@@ -87,7 +88,9 @@ def add_station(
     # The emulator service's port brings its own.
     if scenario.impairments and plan.radios and not plan.radios.stands_in:
         tx, rx = impaired_radio(scenario.impairments, scenario.seed, name, elements, vectors)
-        outward, inward = [*outward, tx], [*inward, rx]
+        for chain, radio in ((outward, tx), (inward, rx)):
+            if is_apart or not chain[-1].absorb(radio):
+                chain.append(radio)
     ports = 1 if vectors else elements
     flowgraph.connect(transmitter, outward[0])
     flowgraph.connect(inward[0], receiver)
