@@ -27,6 +27,11 @@ def unit(vectors: NDArray[Any]) -> NDArray[Any]:
     return np.where(norms > 0, vectors / np.where(norms > 0, norms, 1), first)
 
 
+def energy(values: Complexes, axis: int | tuple[int, ...]) -> Reals:
+    """The sum of |x|² over the axis."""
+    return np.add.reduce((values * values.conj()).real, axis)
+
+
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
     """CN(0, 1) draws."""
     return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]

@@ -1,5 +1,7 @@
 #include "kernels/beams/free_weights.h"
 
+#include <algorithm>
+
 namespace gr::beamlink::kernels
 {
 
@@ -51,6 +53,49 @@ void climb_fair(const matrix& vectors, const double* worth, matrix& starts, size
             add_scaled(weights, 1, gradient.data(), n);
             normalise(weights, n);
         }
+}
+
+matrix group_by_angle(const matrix& vectors, double edge)
+{
+    const size_t n = vectors.columns;
+    std::vector<size_t> segments;
+    matrix sums(0, n);
+    for (size_t l = 0; l < vectors.rows; l++) {
+        if (!(energy(vectors[l], n) > 0))
+            continue;
+        const double omega = std::arg(inner(vectors[l], vectors[l] + 1, n - 1)) / M_PI;
+        const size_t segment = size_t((omega + 1 + edge) * double(n) / 2) % n;
+        const size_t group =
+            std::find(segments.begin(), segments.end(), segment) - segments.begin();
+        if (group == segments.size()) {
+            segments.push_back(segment);
+            sums.values.resize(++sums.rows * n);
+        }
+        add_scaled(sums[group], 1, vectors[l], n);
+    }
+    return sums;
+}
+
+// Gram-Schmidt: what is new in a row sets its gain, and leaves those of the rows before it.
+cd_vector equal_gains(matrix vectors)
+{
+    const size_t n = vectors.columns;
+    cd_vector weights(n);
+    for (size_t l = 0; l < vectors.rows; l++) {
+        cd* row = vectors[l];
+        if (!(energy(row, n) > 1e-12))
+            return {};
+        normalise(row, n);
+        const cd lacking = 1. - inner(row, weights.data(), n);
+        for (size_t k = 0; k < l; k++)
+            add_scaled(row, -inner(vectors[k], row, n), vectors[k], n);
+        const double fresh = energy(row, n);
+        if (fresh < 1e-6)
+            return {};
+        add_scaled(weights.data(), lacking / fresh, row, n);
+        normalise(row, n);
+    }
+    return vectors.rows ? weights : cd_vector();
 }
 
 } // namespace gr::beamlink::kernels

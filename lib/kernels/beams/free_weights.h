@@ -1,5 +1,5 @@
-// The iterations of beams/ievd.py and beams/fair.py, for one channel and arrays that take any
-// weights. A link runs them between two bursts.
+// The arithmetic of beams/ievd.py, fair.py, mpg.py and park_pan.py, for one channel and arrays
+// that take any weights. A link runs them between two bursts.
 #pragma once
 
 #include "kernels/beams/small_matrix.h"
@@ -19,5 +19,11 @@ BEAMLINK_API beam_pair alternate(const matrix& shares, const matrix& tx, const m
 //! Climbs the sum of log(1 + worth[l] |vectors[l]^H w|^2) from each row of `starts`.
 BEAMLINK_API void climb_fair(const matrix& vectors, const double* worth, matrix& starts,
                              size_t steps);
+
+//! MPG's sum of the rows in each segment of a line array, in the order of their first rows.
+BEAMLINK_API matrix group_by_angle(const matrix& vectors, double edge);
+
+//! The least w with v^H w = |v| for each row v. Empty if the rows are close to dependent.
+BEAMLINK_API cd_vector equal_gains(matrix vectors);
 
 } // namespace gr::beamlink::kernels

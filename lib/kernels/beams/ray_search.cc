@@ -158,8 +158,8 @@ void ray_search::step(ray& moved, const cd* wanted)
     }
 }
 
-//! With the share of `left` that it explains.
-std::pair<ray_search::ray, double> ray_search::best_ray(const cd* left)
+//! With the share of `left` that it explains. One that explains `ample` ends the search.
+std::pair<ray_search::ray, double> ray_search::best_ray(const cd* left, double ample)
 {
     cd_vector wanted(left, left + d_slots);
     normalise(wanted.data(), d_slots);
@@ -187,7 +187,7 @@ std::pair<ray_search::ray, double> ray_search::best_ray(const cd* left)
     const size_t tries = std::min(candidates, rows);
     std::partial_sort(peaks.begin(), peaks.begin() + tries, peaks.end());
     std::pair<ray, double> best{{}, -1};
-    for (size_t t = 0; t < tries; t++) {
+    for (size_t t = 0; t < tries && !(best.second > ample); t++) {
         const size_t i = peaks[t].second;
         match(i, 1);
         size_t j = 0;
@@ -260,11 +260,12 @@ ray_search::rays ray_search::pursue(const matrix& all, double error)
             (free + 4 * std::sqrt(free)) * error + negligible * slots * strongest(gains);
         if (!found.empty() && !(powers[tap] > floor))
             break;
-        auto [best, share] = best_ray(left[tap]);
         // Among so many pairs of directions, one explains this share of anything, 1 time in
         // 100.
         const double pairs = double(d_ends[0].grid.rows * d_ends[1].grid.rows);
-        if (!(share >= 1 - std::pow(3000 * pairs, -1 / std::max(free - 1, 1.)))) {
+        const double chance = 1 - std::pow(3000 * pairs, -1 / std::max(free - 1, 1.));
+        auto [best, share] = best_ray(left[tap], std::max(0.85, (1 + chance) / 2));
+        if (!(share >= chance)) {
             failed.push_back(tap);
             if (!found.empty())
                 continue;

@@ -51,7 +51,7 @@ private:
 
     cd_vector atom(const ray& of);
     void step(ray& moved, const cd* wanted);
-    std::pair<ray, double> best_ray(const cd* left);
+    std::pair<ray, double> best_ray(const cd* left, double ample);
     matrix fit(const std::vector<ray>& found, const matrix& measured, matrix& atoms,
                matrix& left);
     matrix responses(const std::vector<ray>& found, size_t end) const;

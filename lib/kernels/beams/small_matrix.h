@@ -26,10 +26,15 @@ struct matrix {
 //! The sum of conj(a[i]) b[i].
 inline cd inner(const cd* a, const cd* b, size_t n)
 {
-    cd sum = 0;
-    for (size_t i = 0; i < n; i++)
-        sum += std::conj(a[i]) * b[i];
-    return sum;
+    // Sums that do not wait for each other, and that a compiler can pair.
+    double re_re = 0, re_im = 0, im_re = 0, im_im = 0;
+    for (size_t i = 0; i < n; i++) {
+        re_re += a[i].real() * b[i].real();
+        re_im += a[i].real() * b[i].imag();
+        im_re += a[i].imag() * b[i].real();
+        im_im += a[i].imag() * b[i].imag();
+    }
+    return {re_re + im_im, re_im - im_re};
 }
 
 inline double energy(const cd* x, size_t n) { return inner(x, x, n).real(); }
@@ -47,7 +52,7 @@ void normalise(cd* x, size_t n);
 matrix gram(const matrix& rows);
 
 //! Of the sum of r r^H over the rows r, with unit norm.
-cd_vector principal(const matrix& rows);
+BEAMLINK_API cd_vector principal(const matrix& rows);
 
 //! Solves (a + ridge I) x = b for each row b, in place. `a` is Hermitian and not negative.
 void solve_hermitian(matrix a, double ridge, matrix& rows);

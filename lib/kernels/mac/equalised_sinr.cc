@@ -1,6 +1,7 @@
 #include "kernels/mac/equalised_sinr.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 namespace gr::beamlink::kernels
@@ -45,29 +46,47 @@ double equalised_sinr(const cd* taps, size_t count, double noise, size_t block, 
             first = k;
     noise = std::max(noise + summed[count] - (summed[first + width] - summed[first]), 1e-30);
 
+    std::vector<size_t> sounding;
+    for (size_t k = first; k < first + width; k++)
+        if (taps[k] != 0.)
+            sounding.push_back(k);
+    if (sounding.size() <= 1)
+        return (summed[first + width] - summed[first]) / noise;
+
     size_t points = 128;
     while (points <= 2 * width)
         points *= 2;
+    // The taps' autocorrelation, which for a few is the quicker found pair by pair.
     std::vector<cd> x(points);
-    std::copy_n(taps + first, width, x.begin());
-    transform(x);
-    for (cd& value : x)
-        value = std::norm(value);
-    transform(x);
+    if (sounding.size() * sounding.size() < 8 * points) {
+        for (size_t i : sounding)
+            for (size_t k : sounding)
+                x[(i - k) & (points - 1)] += double(points) * taps[k] * std::conj(taps[i]);
+    } else {
+        std::copy_n(taps + first, width, x.begin());
+        transform(x);
+        for (cd& value : x)
+            value = std::norm(value);
+        transform(x);
+    }
     for (size_t lag = 0; lag <= points / 2; lag++) {
         const double angle = M_PI * double(lag) / double(block + 1);
-        const double window = lag < width ? std::exp(-0.5 * angle * angle) / double(points) : 0;
+        const bool counts = lag < width && x[lag] != 0.;
+        const double window = counts ? std::exp(-0.5 * angle * angle) / double(points) : 0;
         x[lag] *= window;
         if (lag)
             x[points - lag] *= window;
     }
     transform(x);
 
-    double inverses = 0, logs = 0;
-    for (cd power : x) {
-        const double level = 1 + std::max(power.real(), 0.) / noise;
+    // Levels are multiplied in fours, which saves most of the logarithms.
+    double inverses = 0, logs = 0, product = 1;
+    for (size_t k = 0; k < points; k++) {
+        const double level = 1 + std::max(x[k].real(), 0.) / noise;
         inverses += 1 / level;
-        logs += iterative ? std::log(level) : 0;
+        product *= level;
+        if (k % 4 == 3)
+            logs += std::log(std::exchange(product, 1));
     }
     const double linear = double(points) / inverses;
     return (iterative ? std::sqrt(linear * std::exp(logs / double(points))) : linear) - 1;

@@ -1,5 +1,6 @@
 """What every method takes and gives."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -194,7 +195,11 @@ class MethodOptions(Settings):
         """With the design SNR filled in from a noise variance, unless it was given."""
         if self.design_snr_db is not None:
             return self
-        return replace(self, design_snr_db=float(-10 * np.log10(np.clip(noise, 1e-19, 1e19))))
+        # A copy, as replace() would check every option again between a training and its weights.
+        designed = object.__new__(type(self))
+        snr_db = -10 * math.log10(min(max(noise, 1e-19), 1e19))
+        vars(designed).update(vars(self), design_snr_db=snr_db)
+        return designed
 
     def round_limit(self, training: bool) -> int:
         return self.rounds or (MAX_ROUNDS if self.mu else 2 if training else 3)

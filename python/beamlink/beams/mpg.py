@@ -7,6 +7,7 @@ A panel does so along both axes. Any other array has its sectors for segments.
 
 import numpy as np
 
+from .. import _native
 from ..arrays import Array
 from ..shapes import Complexes, Integers
 from .method import MethodOptions
@@ -19,6 +20,8 @@ _EDGE = 1e-7
 def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Complexes:
     vectors, grid = end.vectors, end.array.grid
     if grid and options.grouping == "angle":
+        if grid[0] == 1 and vectors.ndim == 2 and vectors.any():
+            return equal_gains(_native.group_by_angle(vectors, _EDGE), end.array)
         segments = _by_angle(vectors, grid)
     else:
         segments = np.argmax(

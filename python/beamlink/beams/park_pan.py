@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .. import _native
 from ..arrays import Array
 from ..channels import Paths
 from ..channels.paths import check_angles
@@ -54,12 +55,14 @@ def at_both_ends(
 
 def significant(powers: Reals, dynamic_range_db: float) -> Flags:
     """The paths that earn a share of the beam."""
-    least = np.max(powers, axis=-1, keepdims=True) * 10 ** (-dynamic_range_db / 10)
+    least = powers.max(axis=-1, keepdims=True) * 10 ** (-dynamic_range_db / 10)
     return (powers >= least) & (powers > 0)
 
 
 def equal_gains(vectors: Complexes, array: Array) -> Complexes:
     """Unit w with v_lᴴ w equal for the rows of [..., L, n]. Rows of zeros ask for nothing."""
+    if vectors.ndim == 2 and array.constraint.free and len(found := _native.equal_gains(vectors)):
+        return array.constraint.nearest(found)
     norms = np.linalg.norm(vectors, axis=-1)
     vectors = vectors * _inverse(norms, norms > 1e-9)
     # Equal angles make the rows dependent, so this is a pseudo-inverse.

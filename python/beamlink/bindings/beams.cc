@@ -46,6 +46,19 @@ void bind_beams(py::module& m)
         climb_fair(paths, worth.data(), weights, steps);
         return from_matrix(weights);
     });
+    m.def("group_by_angle", [](const complexes& vectors, double edge) {
+        return from_matrix(group_by_angle(to_matrix(vectors), edge));
+    });
+    m.def("equal_gains",
+          [](const complexes& vectors) { return to_array(equal_gains(to_matrix(vectors))); });
+    m.def("principal",
+          [](const complexes& vectors) { return to_array(principal(to_matrix(vectors))); });
+    m.def("likeness",
+          [](const complexes& a, const complexes& b, const complexes& c, const complexes& d) {
+              require(a.size() == b.size() && c.size() == d.size(), "the beams differ in size");
+              return std::norm(inner(a.data(), b.data(), a.size()) *
+                               inner(c.data(), d.data(), c.size()));
+          });
     // It keeps the GIL, as it has working memory and two stations may share one.
     py::class_<ray_search>(m, "ray_search")
         .def(py::init(

@@ -1,5 +1,6 @@
 """The beam controller as a GNU Radio block."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..beams import MethodOptions
 from ..channels.genie import Genie
 from ..mac.feed import Packets
 from ..mac.ideal.controller import Controller
+from ..mac.messages import Command
 from ..mac.settings import FrameSettings, ScheduleSettings
 from ..mac.sync.settings import Radios
 from .mac_block import mac_block, stations_for
@@ -57,10 +59,18 @@ class beam_controller(mac_block):
         self.loop = Controller(
             stations, frame, schedule, self, packets, genie, radios, latency_samples, packets_back
         )
+        self._last_kind = ""
         self._wake_for(packets, packets_back)
         if packets_back != ():
             self.message_port_register_out(pmt.intern("packets_back"))
             self._handle("report_back", self.handle_report_back)
+
+    def command(self, direction: str, command: Command) -> None:
+        mac_block.command(self, direction, command)
+        has_trained, self._last_kind = self._last_kind == "slots", command.kind
+        if has_trained and command.frames:
+            # New weights have woken blocks on this core. They go before the bookkeeping.
+            os.sched_yield()
 
     def handle_report_back(self, message: Any) -> None:
         self.handle_report(message, direction="reverse")

@@ -125,7 +125,7 @@ class LinkAdaptation:
     def shortest_frame(self) -> int:
         """The samples of the fastest rate that is likely to arrive now, or of the surest."""
         chances = self._arrivals.chances[:, grid_places(np.array(self.sinr_db))]
-        return int(np.min(self._bare[chances > 0.5], initial=self._bare[0]))
+        return int(self._bare[chances > 0.5].min(initial=self._bare[0]))
 
     def plan(self, most: int, room: int | None = None) -> Burst:
         """With `room`, the burst must end within that many samples, and has no other use for them."""

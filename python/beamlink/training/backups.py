@@ -5,6 +5,7 @@ A link that does not track gets none, as they would double the time from a sweep
 
 import numpy as np
 
+from .. import _native
 from ..beams import Beams, tracks
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
@@ -19,7 +20,7 @@ _MOST_LOOKED_AT = 32
 
 def likeness(one: Beams, other: Beams) -> float:
     """1 for the same beams, and 0 where either end's are orthogonal."""
-    return float(abs(np.vdot(one.tx, other.tx) * np.vdot(one.rx, other.rx)) ** 2)
+    return float(_native.likeness(one.tx, other.tx, one.rx, other.rx))
 
 
 def backups_of_paths(

@@ -122,11 +122,13 @@ def detect(energies: Reals, terms: int, error: float) -> Flags:
     """Which taps stand out, given for each a sum of `terms` squared estimates."""
     # Noise alone gives a Gamma(terms) sum. This is the Wilson-Hilferty form of the level that
     # it passes once in a million times.
-    level = terms * (1 - 1 / (9 * terms) + 4.75 / (3 * np.sqrt(terms))) ** 3
+    level = terms * (1 - 1 / (9 * terms) + 4.75 / (3 * terms**0.5)) ** 3
     return energies > level * error
 
 
 def detected_or_strongest(energies: Reals, terms: int, error: float) -> tuple[Flags, bool]:
     """As detect(), and whether it found any. If not, the strongest tap is the best guess."""
     found = detect(energies, terms, error)
-    return found | (np.arange(len(energies)) == np.argmax(energies)), bool(found.any())
+    strongest = energies.argmax()
+    heard, found[strongest] = bool(found[strongest]), True
+    return found, heard

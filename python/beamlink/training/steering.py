@@ -1,10 +1,12 @@
 """Each end measures the steering vectors of its own paths, for methods that need no more."""
 
+import sys
+
 import numpy as np
 
-from ..beams.eigen import principal
+from .. import _native
 from ..beams.park_pan import EndRule, Steering, significant
-from ..shapes import Complexes, Reals
+from ..shapes import Complexes, Reals, energy
 from .halves import Found, Half, Sweeper
 from .sounding import (
     ENDS,
@@ -32,28 +34,29 @@ def train_from_steering(stations: Stations, end: End, rule: EndRule) -> Half[Fou
 
 
 def _paths(stations: Stations, end: End, sweeps: list[Sweep]) -> tuple[Steering, bool]:
-    by_tap = np.stack([swept.vectors for swept in sweeps], axis=1)
-    error = float(np.mean([swept.error for swept in sweeps]))
-    energies = np.sum(np.abs(by_tap) ** 2, axis=(1, 2))
-    terms = len(sweeps) * int(stations.array(end).live.sum())
+    by_tap = np.array([swept.vectors for swept in sweeps]).swapaxes(0, 1)
+    error = sum(swept.error for swept in sweeps) / len(sweeps)
+    energies = energy(by_tap, (1, 2))
+    terms = len(sweeps) * np.count_nonzero(stations.array(end).live)
     found, heard = detected_or_strongest(energies, terms, error)
-    powers = np.maximum(energies[found] - terms * error, np.finfo(float).tiny)
+    powers = np.maximum(energies[found] - terms * error, sys.float_info.min)
 
     # A measured vector has the unknown phase of its path's gain, and a sum of such vectors
     # would cancel at random. The fitted response has the array's own phase reference.
-    measured, manifold = principal(by_tap[found]), stations.array(end).manifold
-    fits = np.abs((measured if end == "tx" else measured.conj()) @ manifold.T)
-    vectors, powers = _merged(manifold[np.argmax(fits, axis=1)], powers)
+    measured = np.array([_native.principal(vectors) for vectors in by_tap[found]])
+    manifold = stations.array(end).manifold
+    fits = (measured if end == "tx" else measured.conj()) @ manifold.T
+    vectors, powers = _merged(manifold[np.abs(fits).argmax(axis=1)], powers.tolist())
     used, sends = significant(powers, stations.options.dynamic_range_db), end == "tx"
     return Steering(
         stations.array(end), sends, (vectors.conj() if sends else vectors)[used], powers[used]
     ), heard
 
 
-def _merged(vectors: Complexes, powers: Reals) -> tuple[Complexes, Reals]:
-    alike = np.abs(vectors @ vectors.conj().T) > _SAME_PATH
+def _merged(vectors: Complexes, powers: list[float]) -> tuple[Complexes, Reals]:
+    likeness = np.abs(vectors @ vectors.conj().T).tolist()
     totals: dict[int, float] = {}
-    for tap in np.argsort(-powers, kind="stable"):
-        path = next((kept for kept in totals if alike[kept, tap]), int(tap))
+    for tap in sorted(range(len(powers)), key=lambda tap: -powers[tap]):
+        path = next((kept for kept in totals if likeness[kept][tap] > _SAME_PATH), tap)
         totals[path] = totals.get(path, 0.0) + powers[tap]
     return vectors[list(totals)], np.array(list(totals.values()))

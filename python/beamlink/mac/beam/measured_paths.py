@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...shapes import Complexes
+from ...shapes import Complexes, energy
 from ...training import Measurement, Sounding
 from ...training.sounding import End, detect
 
@@ -17,15 +17,17 @@ class MeasuredPaths:
 
     def add(self, sounding: Sounding, measured: Measurement) -> None:
         """Only a sweep counts: one end holds still, and the other tries every direction."""
-        end: End = "tx" if np.all(sounding.rx == sounding.rx[0]) else "rx"
-        near, far = (sounding.tx, sounding.rx) if end == "tx" else (sounding.rx, sounding.tx)
-        if len(near) < np.count_nonzero(near.any(axis=0)) or np.any(far != far[0]):
+        end: End = "tx" if _holds_still(sounding.rx) else "rx"
+        near = sounding.tx if end == "tx" else sounding.rx
+        if end == "rx" and not _holds_still(sounding.tx):
             return
-        energies = np.sum(np.abs(measured.taps) ** 2, axis=0)
-        strongest = np.argsort(-energies)[:_MOST_DELAYS]
+        if len(near) < near.shape[1] and len(near) < np.count_nonzero(near.any(axis=0)):
+            return
+        energies = energy(measured.taps, 0)
+        strongest = (-energies).argsort()[:_MOST_DELAYS]
         delays = strongest[detect(energies[strongest], len(near), measured.error)]
-        taps = measured.taps[:, delays]
-        vectors = np.einsum("sk,sn->kn", taps.conj() if end == "tx" else taps, near)
+        taps = measured.taps.T[delays]
+        vectors = (taps.conj() if end == "tx" else taps) @ near
         best = self._best[end]
         for delay, vector in zip(delays.tolist(), vectors, strict=True):
             if delay not in best or energies[delay] > best[delay][0]:
@@ -37,3 +39,7 @@ class MeasuredPaths:
             f"{end}_paths": np.array([vector for _, vector in best.values()], complex)
             for end, best in self._best.items()
         }
+
+
+def _holds_still(rows: Complexes) -> bool:
+    return rows.tobytes() == rows[0].tobytes() * len(rows)

@@ -1,5 +1,6 @@
 """The pairs of beams that a tracker may switch between, and what each has measured."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -35,8 +36,8 @@ class Candidate:
 
     @property
     def usual_db(self) -> float:
-        recent = np.array(self.history)[-_RECENT:]
-        return float(10 * np.log10(np.mean(10 ** (recent / 10))))
+        recent = list(self.history)[-_RECENT:]
+        return 10 * math.log10(sum([10 ** (db / 10) for db in recent]) / len(recent))
 
 
 def record(candidates: Iterable[Candidate], levels: Levels) -> None:
@@ -78,14 +79,13 @@ class BeamPool:
 
     def thin(self, keep: Candidate) -> None:
         """The pair that was once the best stays too, as its path may be blocked for now."""
-        ranked = sorted(self.paths, key=lambda c: (c is not keep, -c.usual_db))
-        once_best = max(ranked, key=lambda c: c.peak_db)
-        floor = max(c.usual_db for c in ranked) - _RANGE_DB
-        kept = [once_best]
+        usual_db = {candidate: candidate.usual_db for candidate in self.paths}
+        ranked = sorted(self.paths, key=lambda c: (c is not keep, -usual_db[c]))
+        kept, floor = [max(ranked, key=lambda c: c.peak_db)], max(usual_db.values()) - _RANGE_DB
         for candidate in ranked:
-            fresh = all(likeness(candidate.beams, other.beams) < 0.8 for other in kept)
-            wanted = len(kept) < MOST_BACKUPS and candidate.usual_db > floor and fresh
-            if candidate is not once_best and (wanted or candidate is keep):
+            wanted = len(kept) < MOST_BACKUPS and usual_db[candidate] > floor
+            fresh = (likeness(candidate.beams, other.beams) < 0.8 for other in kept)
+            if candidate is not kept[0] and (candidate is keep or (wanted and all(fresh))):
                 kept.append(candidate)
         self.paths = kept
 

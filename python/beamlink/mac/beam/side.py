@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import directions
 from ...arrays.calibration import Calibration, Chains
 from ...beams import Beams, MethodOptions, tracks
-from ...shapes import Complexes, Integers, Reals, unit
+from ...shapes import Complexes, Integers, Reals, energy, unit
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Probe, Tell
@@ -126,7 +126,7 @@ class Side:
         # A path that lies between two taps now will not when it carries frames.
         taps = centred(measured.taps) if self._stations.own_clocks else measured.taps
         taps, noise = without_noise(taps, measured.error), max(measured.noise, 1e-30)
-        snr_db = 10 * np.log10(np.maximum(np.sum(np.abs(taps) ** 2, axis=1) / noise, 1e-3))
+        snr_db = 10 * np.log10(np.maximum(energy(taps, 1) / noise, 1e-3))
         return Levels(expected_sinr_db(self._frame, taps, noise), snr_db)
 
     @property

@@ -1,5 +1,7 @@
 """From the slots of a burst to a training's measurements."""
 
+import math
+
 import numpy as np
 
 from ... import _native
@@ -15,9 +17,9 @@ _SLOTS_TO_A_REFERENCE = 4
 
 def measurement(taps: Complexes, noise: Reals, repeats: int) -> Measurement:
     """Of slots in which each probe came `repeats` times in a row."""
-    noise = noise[np.isfinite(noise)]
-    variance = float(np.mean(noise)) if len(noise) else 0.0
-    averaged = taps.reshape(-1, repeats, taps.shape[1]).mean(axis=1)
+    finite = list(filter(math.isfinite, noise.tolist()))
+    variance = sum(finite) / max(len(finite), 1)
+    averaged = taps.reshape(-1, repeats, taps.shape[1]).mean(axis=1) if repeats > 1 else taps
     return Measurement(averaged, variance / (_SLOT_CHIPS * repeats), variance)
 
 

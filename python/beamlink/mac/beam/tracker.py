@@ -8,8 +8,6 @@ A search is the method's own training from scratch, which also finds the paths t
 import math
 from typing import Any
 
-import numpy as np
-
 from ...beams import Beams
 from ...training import Trained
 from ...training.backups import SAME_PATH, likeness
@@ -247,7 +245,7 @@ class Tracker:
         if self._trainer.takes_few_slots:
             pairs = stations.tx_array.size * stations.rx_array.size
             needed = _FEW_SLOTS_SNR * pairs / (256 * snr * stations.options.slots)
-        return int(np.clip(math.ceil(needed - 0.5), 1, _MOST_REPEATS))
+        return min(max(math.ceil(needed - 0.5), 1), _MOST_REPEATS)
 
     def _facts(self, before: Beams) -> dict[str, Any]:
         return {

@@ -44,7 +44,7 @@ class Pipe:
         command.time = self.start_of(command)
         air.time = command.time + command.count * command.length + silence
         air.samples += command.count * command.length
-        air.side_channel_bytes += _COMMAND_BYTES + BYTES_FOR_A_WEIGHT * np.size(b)
+        air.side_channel_bytes += _COMMAND_BYTES + BYTES_FOR_A_WEIGHT * b.size
         self.ports.command(direction, command)
 
     def count(self, report: BurstReport) -> None:
@@ -106,11 +106,9 @@ class Pipe:
         batch = max(min(_MAX_TAPS // (air.format.guard + 1), MOST_SLOTS) // repeats, 1)
         parts = []
         for first in range(0, len(sounding.tx), batch):
-            rows = (
-                np.repeat(w[first : first + batch], repeats, 0) for w in (sounding.tx, sounding.rx)
-            )
+            rows = (w[first : first + batch].repeat(repeats, 0) for w in (sounding.tx, sounding.rx))
             parts.append((yield from self.sweep(forward, *rows)))
-        taps, noise = map(np.concatenate, zip(*parts, strict=True))
+        taps, noise = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         return measurement(taps, noise, repeats)
 
 
