@@ -35,7 +35,7 @@ def pursue(
     paths = Paths(gains[delay, ray], 1.0 * delay, at_tx[ray], at_rx[ray], total[ray], *arrays)
     order, peaks = np.argsort(-total), 1.0 * powers.argmax(axis=0)
     parts = np.sqrt(total) + 0j, peaks, at_tx, at_rx, total
-    rays = Paths(*(part[order] for part in parts), *arrays)  # type: ignore[arg-type,call-arg]
+    rays = Paths(*(part[order] for part in parts), *arrays)  # type: ignore[call-arg]
     return Pursued(paths, rays, bool(is_sparse))
 
 
