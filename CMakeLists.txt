@@ -16,6 +16,9 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${BEAMLINK_WERROR}>:-Werror>)
 include(cmake/dependencies.cmake)
 include(cmake/layout.cmake)
 
+# GNU Radio's and pybind11's headers take longer to compile than the files that include them.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 5)
+
 add_subdirectory(lib)
 add_subdirectory(python/beamlink)
 add_subdirectory(apps)

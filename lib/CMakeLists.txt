@@ -24,6 +24,7 @@ target_link_libraries(gnuradio-beamlink
 target_compile_options(gnuradio-beamlink PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_compile_features(gnuradio-beamlink INTERFACE cxx_std_17)
 set_target_properties(gnuradio-beamlink PROPERTIES
+    UNITY_BUILD ON
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 # A wheel can hold no links, and serves Python alone.

@@ -20,6 +20,7 @@ target_link_libraries(beamlink-soft-usrp
     PUBLIC gnuradio-beamlink
     PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd rt)
 target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+set_target_properties(beamlink-soft-usrp PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 
 add_bindings(_soft_usrp bindings.cc)
 target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)

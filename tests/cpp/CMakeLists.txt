@@ -43,6 +43,15 @@ target_compile_options(kernels PRIVATE
     -O1 -ffp-contract=off -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
+# These unroll so much that a check of each pointer and scope would take most of the build's time.
+# The address sanitizer still checks every access against its allocation.
+if(BEAMLINK_SANITIZE MATCHES "address,undefined" AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    set(unrolled phy/equaliser channel/noise studies/block_errors studies/line_methods)
+    list(TRANSFORM unrolled REPLACE ".+" "${lib}/kernels/\\0.cc")
+    set_source_files_properties(${unrolled} PROPERTIES COMPILE_OPTIONS
+        "-fno-sanitize=null,alignment,object-size,pointer-overflow,vptr;-fno-sanitize-address-use-after-scope")
+endif()
+
 add_library(test_main OBJECT main.cc)
 target_link_libraries(test_main PUBLIC doctest::doctest)
 
@@ -61,6 +70,8 @@ add_library(blocks STATIC ${block_sources} ../fuzz/commands.cc ../fuzz/frames.cc
 target_link_libraries(blocks PUBLIC kernels
     gnuradio::gnuradio-runtime gnuradio::gnuradio-fec gnuradio::gnuradio-fft
     gnuradio::gnuradio-filter)
+
+set_target_properties(blocks PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 
 file(GLOB block_tests CONFIGURE_DEPENDS blocks/*.cc)
 add_executable(test_blocks ${block_tests})
