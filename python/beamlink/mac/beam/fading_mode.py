@@ -12,6 +12,7 @@ _STINT_FRAMES = 24
 _FIRST_HOLD_FRAMES = 250
 # A held pair that keeps less of its promise has gone stale: the paths move, and do not just fade.
 _STALE_SHARE = 0.7
+_FORGIVING_FRAMES = 250
 _MOST_HOLD_FRAMES = 6400
 
 
@@ -27,6 +28,7 @@ class FadingMode:
         self.holds = False
         self._frames = self._arrived = self._time = 0.0  # of this stint
         self._now = 0
+        self._followed = 0.0  # the pace that following had before this hold
         self._hold_frames = _FIRST_HOLD_FRAMES
         self._promised, self._trust = 0.0, 1.0  # the pace of holding, and the share of it that came
 
@@ -40,9 +42,9 @@ class FadingMode:
         self._arrived = kept * self._arrived + arrived
         self._time = kept * self._time + now - self._now
         self._now = now
-        if self.holds and self._frames >= _STINT_FRAMES / 2:
-            self._trust = min(self._arrived / (self._promised * self._time), 1)
-        if self.holds and self._frames >= _STINT_FRAMES / 2 and self._trust < _STALE_SHARE:
+        self._trust += (1 - self._trust) * min(count / _FORGIVING_FRAMES, 1)
+        if self.holds and self._has_gone_stale():
+            self._trust = self._arrived / (self._promised * self._time)
             self.follow()
         elif self.holds and self._frames >= self._hold_frames:
             self._hold_frames = min(2 * self._hold_frames, _MOST_HOLD_FRAMES)
@@ -50,6 +52,12 @@ class FadingMode:
         elif not self.is_fast:
             self._hold_frames = _FIRST_HOLD_FRAMES
             self.follow()
+
+    def _has_gone_stale(self) -> bool:
+        """Fading alone may break the promise too, but then following does no better."""
+        following = self._followed * self._time
+        least = min(_STALE_SHARE * self._promised * self._time, following - following**0.5)
+        return self._frames >= _STINT_FRAMES / 2 and self._arrived < least
 
     def follow(self) -> None:
         if self.holds:
@@ -68,7 +76,7 @@ class FadingMode:
             return present if self.holds else None
         best = max(paces, key=lambda c: paces[c] * (1.05 if self.holds and c is present else 1))
         if not self.holds and self._trust * paces[best] * self._time > self._arrived:
-            self._promised = paces[best]
+            self._promised, self._followed = paces[best], self._arrived / self._time
             # The worse following did, the longer until it is tried again.
             worse = 1 - self._arrived / (paces[best] * self._time)
             self._hold_frames = max(self._hold_frames, round(100 * _STINT_FRAMES * worse))
