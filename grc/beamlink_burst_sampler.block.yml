@@ -23,6 +23,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: combines
+    label: Combines too
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -35,8 +40,8 @@ inputs:
 outputs:
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else elements }
-    vlen: ${ elements if vector_stream else 1 }
+    multiplicity: ${ 1 if vector_stream or combines else elements }
+    vlen: ${ elements if vector_stream and not combines else 1 }
 -   domain: message
     id: report
     optional: true
@@ -48,10 +53,10 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.burst_sampler(${elements}, ${device_rate_hz}, "${station}", ${vector_stream})
+        beamlink.burst_sampler(${elements}, ${device_rate_hz}, "${station}", ${vector_stream}, combines=${combines})
 
 documentation: |-
-    The matched filter: it takes a radio's samples to symbols, at the instants and the frequency that a Beam Controller with Radios commands. It goes before AWV Combine, and takes the same commands. The station blocks hold their own.
+    The matched filter: it takes a radio's samples to symbols, at the instants and the frequency that a Beam Controller with Radios commands. It goes before AWV Combine, or with "Combines too" in its place, and takes the same commands. The station blocks hold their own.
 
     With a device rate, its input is a UHD: USRP Source's endless stream, and `report` tells the controller the device's time.
 

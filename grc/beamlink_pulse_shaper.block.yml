@@ -17,12 +17,17 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: weights
+    label: Weights too
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else elements }
-    vlen: ${ elements if vector_stream else 1 }
+    multiplicity: ${ 1 if vector_stream or weights else elements }
+    vlen: ${ elements if vector_stream and not weights else 1 }
 -   domain: message
     id: command
 
@@ -39,10 +44,10 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.pulse_shaper(${elements}, ${device_rate_hz}, ${vector_stream})
+        beamlink.pulse_shaper(${elements}, ${device_rate_hz}, ${vector_stream}, weights=${weights})
 
 documentation: |-
-    Turns the elements' symbols into timed bursts at two samples a symbol, with a root raised cosine of roll-off 0.35. It goes after AWV Weight, and takes the same commands, from a Beam Controller that has Radios. The station blocks hold their own.
+    Turns the elements' symbols into timed bursts at two samples a symbol, with a root raised cosine of roll-off 0.35. It goes after AWV Weight, or with "Weights too" in its place, and takes the same commands, from a Beam Controller that has Radios. The station blocks hold their own.
 
     With a device rate, the bursts are for a UHD: USRP Sink: they carry tx_time, and stay within full scale.
 

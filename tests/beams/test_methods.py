@@ -5,6 +5,7 @@ import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.beams import METHODS, MethodOptions
 from gnuradio.beamlink.beams.sinr import sinr_of_taps
+from gnuradio.beamlink.channels import Paths
 from gnuradio.beamlink.studies.ensembles import Batch, PaperEnsemble
 from gnuradio.beamlink.training import Stations, train_offline
 from harness import ROOT, command, db, gaussian, paper_matrices, report_of, scenario, steering
@@ -262,3 +263,27 @@ def test_a_broken_method_says_what_is_wrong(tmp_path, verb, source, status, caus
     done = command(*verb, "--method", "m.py:f", cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines())) == (status, 1)
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize("angles", ["random", "even"])
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("method", ["ievd", "mpg", "park-pan", "fair"])
+def test_one_channel_in_cpp_gets_the_beams_that_a_batch_gets_in_numpy(method, shape, angles):
+    nt, nr, count = shape
+    count, rng = min(shape) if method == "park-pan" else count, np.random.default_rng(shape)
+    omegas = rng.uniform(-1, 1, (2, 20 * count))
+    if angles == "even":
+        omegas = np.tile(np.linspace(-1, 1, count, endpoint=False), (2, 20))
+    tx, rx = (steering(o, n).reshape(20, count, n) for o, n in zip(omegas, (nt, nr), strict=True))
+    arrays = beamlink.Array.line(nt), beamlink.Array.line(nr)
+    paths = Paths(gaussian(rng, 20, count), np.arange(count), tx, rx, np.ones(count), *arrays)
+    options = {"start": "paths"} if method == "ievd" else {}
+    alone = [gain(paths[i], method, **options) for i in range(20)]
+    assert alone == pytest.approx(gain(paths, method, **options), rel=1e-3, abs=1e-6)
+
+
+def test_paths_at_one_angle_get_the_pseudo_inverse():
+    channel = beamlink.Channel.from_paths([1, 1j, 1], [0, 1, 2], [0.3, 0.3, -0.5], [0.1, 0.1, 0.7])
+    expected = np.linalg.pinv(steering([0.3, -0.5], 8).conj()).sum(axis=1)
+    found = beamlink.find_beams(channel, "park-pan").tx
+    assert abs(np.vdot(found, expected)) == pytest.approx(np.linalg.norm(expected))

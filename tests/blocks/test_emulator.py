@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import beamlink
+from gnuradio import beamlink, blocks, gr
 from harness import delayed, frame_tags, gaussian, paper_matrices, through
 
 FORMS = ["path", "tap", "fft"]
@@ -124,3 +124,12 @@ def test_any_count_of_threads_gives_the_same_samples(vectors):
     assert all(
         np.array_equal(alone, received(*case)) for case in ((2, 10**6), (3, 700), (64, 3000))
     )
+
+
+def test_a_stock_source_gets_a_roomy_buffer_and_the_rate_stays_one():
+    block = beamlink.channel_emulator(beamlink.Channel.from_paths([1], [0], [0], [0], 1, 1))
+    flowgraph, source = gr.top_block(), blocks.vector_source_c([1] * 100)
+    flowgraph.connect(source, block, blocks.null_sink(gr.sizeof_gr_complex))
+    flowgraph.run()
+    assert source.max_output_buffer(0) >= 65536
+    assert block.relative_rate() == 1

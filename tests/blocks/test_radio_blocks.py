@@ -158,3 +158,101 @@ def test_a_burst_is_found_far_below_the_noise_and_noise_is_not():
     assert find_burst(heard, burst, 0.02) == (1234, pytest.approx(-0.0123, abs=2e-4))
     assert find_burst(noise, burst, 0.02) is None
     assert find_burst(np.zeros(6000), burst, 0.02) is None
+
+
+ALL_FAULTS = {"frequency": 0.003, "image": 0.1j, "dc": 0.05, "clip": 0.6}
+
+
+def weighting_shaper(weights, slots, length):
+    block = beamlink.pulse_shaper(weights.shape[1], weights=True)
+    timing = {"tx_at": 1000, "tx_pad": 10, "tx_weights": weights}
+    post(block, "command", {"kind": "slots", "time": 0, "count": slots, "length": length} | timing)
+    return block
+
+
+@pytest.mark.parametrize("rows", [1, 4])
+def test_a_shaper_that_weights_sends_each_elements_own_waveform(vector_form, rows):
+    rng = np.random.default_rng(rows)
+    symbols, weights = gaussian(rng, 700), gaussian(rng, rows, 3)
+    [sent, *others] = (
+        through(weighting_shaper(weights, 4, 175), symbols, most_items=n) for n in (100_000, 7)
+    )
+    times = np.arange(sent.shape[1]) / 2 - 10 - 8
+    weighted = np.repeat(weights, 700 // rows, axis=0).T * symbols
+    assert error_db(sent, np.array([waveform(own, times) for own in weighted])) < -45
+    assert np.array_equal(sent, *others)
+
+
+def combining_sampler(weights, at, step, frequency):
+    block = beamlink.burst_sampler(weights.shape[1], combines=True)
+    timing = {"rx_at": at, "rx_step": step, "rx_frequency": frequency, "rx_weights": weights}
+    post(block, "command", {"kind": "slots", "time": 0, "count": 4, "length": 175} | timing)
+    return block
+
+
+@pytest.mark.parametrize("rows", [1, 4])
+def test_a_sampler_that_combines_gives_each_slots_weighted_sum(vector_form, rows):
+    rng = np.random.default_rng(rows)
+    symbols, weights, times = gaussian(rng, 3, 700), gaussian(rng, rows, 3), np.arange(1600)
+    heard = np.array([waveform(own, (times - 100.37) / 2.0001) for own in symbols])
+    heard = heard * np.exp(2j * np.pi * 0.004 * (times - 100.37))
+    [found] = through(
+        combining_sampler(weights, 100.37, 2.0001, 0.004), heard, frame_tags(0, 0, 1600)
+    )
+    expected = np.sum(np.repeat(weights, 700 // rows, axis=0).T.conj() * symbols, axis=0)
+    assert error_db(found, expected) < -40
+
+
+def test_a_shaper_does_what_the_transmitter_that_it_absorbs_would(vector_form):
+    rng = np.random.default_rng(6)
+    symbols, weights, gains = gaussian(rng, 700), gaussian(rng, 1, 3), gaussian(rng, 3)
+    faults = ALL_FAULTS | {"phase_noise": 0.01, "seed": 5}
+    plain = through(weighting_shaper(weights, 1, 700), symbols)
+    apart = through(radio(False, gains, **faults), plain, frame_tags(0, 964, plain.shape[1]))
+    for most_items in (100_000, 7):
+        block = weighting_shaper(weights, 1, 700)
+        assert block.absorb(radio(False, gains, **faults))
+        assert np.array_equal(through(block, symbols, most_items=most_items), apart)
+
+
+def test_a_sampler_does_what_the_receiver_that_it_absorbs_would(vector_form):
+    rng = np.random.default_rng(7)
+    weights, gains = gaussian(rng, 1, 3), gaussian(rng, 3)
+    faults = ALL_FAULTS | {"clock_offset": 123.4, "clock_error": 1e-4}
+    air = np.array([waveform(own, np.arange(1600) / 2 - 50) for own in gaussian(rng, 3, 700)])
+    own = through(radio(True, gains, **faults), air, frame_tags(0, 5000, 1600))
+    timing = weights, 5224.2, 2.0002, -0.003
+    [apart] = through(combining_sampler(*timing), own, frame_tags(0, 5124, own.shape[1]))
+    runs = []
+    for most_items in (100_000, 7):
+        block = combining_sampler(*timing)
+        assert block.absorb(radio(True, gains, **faults))
+        runs += [through(block, air, frame_tags(0, 5000, 1600), most_items)[0]]
+    assert error_db(runs[0], apart) < -38
+    assert np.array_equal(*runs)
+
+
+def test_an_absorbed_receiver_is_deaf_after_its_radio_has_sent():
+    faults = _native.radio_faults([1], clock_offset=1000, turnaround=500)
+    sender, block = _native.radio_impairments(faults), sampler(1300)
+    through(sender, np.ones(100), frame_tags(0, 1100, 100))
+    assert block.absorb(_native.radio_impairments(faults, sender))
+    [heard] = through(block, np.ones(4400), frame_tags(0, 200, 4400))
+    assert not heard[:190].any() and np.abs(heard[210:] - 2**0.5).max() < 0.01
+
+
+def test_a_radio_that_cannot_be_absorbed_is_left_alone():
+    assert not beamlink.pulse_shaper(1).absorb(radio(clock_error=1e-6))
+    assert not beamlink.pulse_shaper(1).absorb(radio(hears=True))
+    assert not beamlink.pulse_shaper(2).absorb(radio())
+    assert not beamlink.burst_sampler(1).absorb(radio())
+    assert not beamlink.burst_sampler(1, paired=False).absorb(radio(hears=True))
+
+
+@pytest.mark.parametrize("amplitude", [1, 0.2])
+def test_a_burst_of_repeats_is_found_loud_or_faint(amplitude):
+    rng = np.random.default_rng(8)
+    burst = np.kron([1, 1, -1, 1, -1, -1, -1, 1], np.sign(rng.standard_normal(256)))
+    turns = np.exp(-2j * np.pi * 0.0123 * np.arange(6000))
+    heard = np.pad(burst, (1234, 2718)) * amplitude * turns + gaussian(rng, 6000)
+    assert find_burst(heard, burst, 0.02, 8) == (1234, pytest.approx(-0.0123, abs=2e-4))

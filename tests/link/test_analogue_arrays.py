@@ -75,10 +75,11 @@ def test_two_bit_shifters_are_calibrated_with_weights_that_they_can_form():
     ideal = np.array([link(TWO_BITS, seed=seed).gain_db for seed in seeds])
     real = [link(TWO_BITS, seed=seed, impairments="all").gain_db for seed in seeds]
     assert np.mean(ideal - real) < 0.5
-    over_air = link(
-        TWO_BITS, None, noting_commands(rows), seed=11, impairments="all", control="air"
-    )
-    assert over_air.gain_db > real[0] - 0.5
+    over_air = [
+        link(TWO_BITS, None, noting_commands(rows), seed=seed, impairments="all", control="air")
+        for seed in seeds[:4]
+    ]
+    assert np.mean(ideal[:4] - [report.gain_db for report in over_air]) < 0.5
     weights = [w for c in rows for w in (c.tx_weights, c.rx_weights) if w is not None]
     steps = np.vstack(weights) / np.vstack(weights)[:, :1]
     assert len(weights) > 50 and np.allclose(steps**4, 1, atol=1e-4)

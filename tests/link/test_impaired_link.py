@@ -153,6 +153,15 @@ def test_the_stated_error_of_a_calibration_is_near_its_true_error():
     assert np.mean(stated) == pytest.approx(np.mean(true), rel=0.35)
 
 
+def test_radios_in_the_shaper_and_sampler_give_the_link_that_blocks_of_their_own_do():
+    merged, apart = (
+        beamlink.run_link(impaired(seed=11, snr_db=0, form=form, schedule=200))
+        for form in ("auto", "elements")
+    )
+    assert merged.snr_db == pytest.approx(apart.snr_db, abs=0.3)
+    assert merged.goodput_bps == pytest.approx(apart.goodput_bps, rel=0.1)
+
+
 def test_one_seed_repeats_on_impaired_radios():
     reports = [
         beamlink.run_link(impaired(snr_db=-3, frame="qpsk", schedule=100)).as_dict()

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import beamlink
+from gnuradio.beamlink.bench.links import USUAL_LINKS
+from gnuradio.beamlink.mac.ideal import controller
 from gnuradio.beamlink.mac.layout import Dispersion, LayoutChooser
 from harness import assert_refused, command, scenario
 
@@ -65,6 +67,24 @@ def test_the_pad_follows_the_delay_spread_unless_it_is_given(control):
 def test_a_receiver_that_drives_along_a_street_loses_few_frames():
     channel = {"cdl": "d", "velocity_mps": (30, 0, 0), "carrier_hz": 28e9, "rate_hz": 50e6}
     assert loss(link(channel=channel, method="ievd", tx=2, rx=2, snr_db=18)) < 0.1
+
+
+@pytest.mark.parametrize("seed", [11, 12])
+def test_a_held_beam_is_left_when_the_paths_move_on(seed):
+    """On CDL-C at 30 m/s a link that kept holding one lost a third of its frames."""
+    changes = USUAL_LINKS["CDL-C at 30 m/s"][0] | {"seed": seed, "schedule.frames": 400}
+    assert loss(link(**changes)) < 0.1
+
+
+def test_planning_ahead_costs_a_calm_link_no_goodput_and_one_seed_repeats(monkeypatch):
+    def run():
+        return link(seed=11, snr_db=5, **{"schedule.frames": 3000}).as_dict() | {"seconds": 0}
+
+    ahead, again = run(), run()
+    monkeypatch.setattr(controller, "_CALM_TO_RUN_AHEAD", 10**9)
+    in_turn = run()
+    assert ahead == again != in_turn
+    assert ahead["goodput_bps"] > 0.99 * in_turn["goodput_bps"]
 
 
 def test_a_faster_channel_gets_shorter_blocks_and_frames():

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import beamlink
+from gnuradio.beamlink import _native
 from gnuradio.beamlink.mac.beam.training_clock import TrainingClock
 from gnuradio.beamlink.mac.forecast import Forecast, octave
-from gnuradio.beamlink.mac.mcs import PerModel, grid_places, mcs_ladder
+from gnuradio.beamlink.mac.mcs import SINRS_DB, PerModel, grid_places, mcs_ladder
 from gnuradio.beamlink.mac.sync.clocks import shift_between
 from gnuradio.beamlink.reporting.outage import Outage
 from gnuradio.beamlink.training.alignment import aligned
@@ -30,6 +31,17 @@ def test_the_forecast_sinr_is_that_of_a_dense_mmse_solve(block, snr_db):
         error = np.diag(np.linalg.inv(np.eye(block) + t.conj().T @ t / noise)).real.mean()
         dense.append(db(1 / error - 1))
     assert equalised_db(taps, noise, block, 8) == pytest.approx(dense, abs=0.6)
+
+
+@pytest.mark.parametrize("iterative", [False, True])
+@pytest.mark.parametrize("count", [1, 2, 20, 60])
+def test_the_forecast_sinr_of_a_long_block_is_that_of_its_spectrum(count, iterative):
+    rng, taps = np.random.default_rng(count), np.zeros((1, 65), complex)
+    taps[0, rng.permutation(65)[:count]] = gaussian(rng, count) / count**0.5
+    levels = 1 + np.abs(np.fft.fft(taps[0], 4096)) ** 2 / 0.3
+    linear, with_feedback = 1 / np.mean(1 / levels), np.exp(np.mean(np.log(levels)))
+    expected = (linear * with_feedback) ** 0.5 if iterative else linear
+    assert equalised_db(taps, 0.3, 4096, 64, iterative) == pytest.approx(db(expected - 1), abs=0.1)
 
 
 def test_an_echo_past_the_pad_counts_as_noise():
@@ -69,6 +81,21 @@ def test_the_forecast_learns_a_drift_and_a_return_to_the_mean():
     means, variances = np.mean(expected[100:], axis=0)
     assert means == pytest.approx([20, 10], abs=2)
     assert variances[0] < 0.6 and 20 < variances[1] < 80
+
+
+def test_a_bursts_worth_is_the_sum_of_its_frames_chances_under_the_forecast():
+    rng, rates = np.random.default_rng(1), mcs_ladder(beamlink.FrameSettings())
+    arrivals, forecast, ages = PerModel(rates), Forecast(), 1000 * 2 ** np.arange(6)
+    for _ in range(200):
+        forecast.learn(12, ages, 12 + np.sqrt(ages / 3000) * rng.standard_normal(6))
+    lengths = np.linspace(3000, 900, len(rates))
+    worth = _native.burst_worth(arrivals.kernel, forecast.kernel, lengths, 8, 12, 1500, 0, 1, 0, 3)
+    means, variances = forecast.expect(12, 20)
+    for row, chances, length in zip(worth, arrivals.chances, lengths, strict=True):
+        at = octave(1500 + length * np.arange(8))
+        density = np.exp(-0.5 * (SINRS_DB - means[at, None]) ** 2 / variances[at, None])
+        assert row == pytest.approx(np.cumsum((density @ chances / density.sum(1)) ** 3), abs=0.01)
+    assert worth[0, -1] > 7.9 and worth[-1, -1] < 0.01
 
 
 def test_a_rate_that_fails_is_dropped_and_later_gets_another_try():

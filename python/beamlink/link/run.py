@@ -104,8 +104,7 @@ def run_link(
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
-        tapped = record is not None or prepare is not None or scenario.form == "elements"
-        form = {"fused": fused, "tapped": tapped}
+        form = {"fused": fused, "tapped": record is not None or prepare is not None}
         sinks = [open_sink(files, name) for name in (receive, receive_back)]
         forward, back = (
             Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)

@@ -76,6 +76,9 @@ def add_station(
     )
     # Each list runs from the modem to the antenna.
     outward, inward, sampler = [], [], None
+    # A run through the emulator's service gives the very samples of --form elements.
+    is_remote = not (scenario.radio_kind.in_flowgraph or scenario.radio_kind.on_devices)
+    tapped = tapped or is_remote or scenario.form == "elements"
     if is_apart := not plan.radios or tapped or scenario.method.nulling:
         outward.append(_native.awv_weight(np.ones(elements), True, vectors))
         inward.append(_native.awv_combine(np.ones(elements), True, vectors))

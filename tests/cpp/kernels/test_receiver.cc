@@ -60,6 +60,38 @@ TEST_CASE("the equaliser is the dense unbiased MMSE solve")
     });
 }
 
+TEST_CASE("a long block by FFT is close to the exact solve, and knows its SINR")
+{
+    in_every_vector_form([] {
+        draws random(3);
+        const auto exact = equaliser::make(), quick = equaliser::make_with_fft();
+        for (size_t block : {256, 512, 1024}) {
+            CAPTURE(block);
+            const auto taps = random.gaussians(17), sent = random.gaussians(block);
+            const float noise = 1.7f;
+            std::vector<cf> y = random.gaussians(block + 16), by_fft(block), solved(block);
+            for (cf& sample : y)
+                sample *= std::sqrt(noise);
+            for (size_t i = 0; i < block; i++)
+                for (size_t k = 0; k < taps.size(); k++)
+                    y[i + k] += taps[k] * sent[i];
+            exact->run(taps, noise, y.data(), y.size(), 1, block, solved.data());
+            quick->run(taps, noise, y.data(), y.size(), 1, block, by_fft.data());
+            std::vector<float> sinrs(block), stated(block);
+            exact->sinrs(sinrs.data(), block);
+            quick->sinrs(stated.data(), block);
+            double apart = 0, error = 0;
+            for (size_t i = 0; i < block; i++) {
+                apart += std::norm(by_fft[i] - solved[i]);
+                error += std::norm(solved[i] - sent[i]);
+            }
+            CHECK(apart > 0);
+            CHECK(apart < 0.15 * error);
+            CHECK(stated[0] == doctest::Approx(sinrs[block / 2]).epsilon(0.02));
+        }
+    });
+}
+
 TEST_CASE("the correlator is the plain correlation with the preamble")
 {
     in_every_vector_form([] {
