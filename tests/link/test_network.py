@@ -1,5 +1,6 @@
 """Live traffic. Nothing here is timed: benchmarks/network.py has the delays and the rates."""
 
+import csv
 import json
 import os
 import select
@@ -65,7 +66,7 @@ def test_the_manuals_video_crosses_a_blocker_with_no_frame_lost(folder):
     lines = page.partition("## Video through a blocker")[2].split("```")[1].replace("\\\n", "")
     emulator, a, b, sink, source = (line.split() for line in lines.splitlines()[1:])
     with Hosts(folder, [], emulator[2:]) as hosts:
-        hosts.start(a[3:], b[3:])
+        hosts.start(a[3:], [*b[3:], "--trace", folder / "b.csv"])
         player = hosts.spawn("b", *sink[:-1], folder / "got.ts")
         time.sleep(1)
         hosts.run("a", *source)
@@ -73,7 +74,13 @@ def test_the_manuals_video_crosses_a_blocker_with_no_frame_lost(folder):
         player.kill()
         player.wait()
         report = hosts.reports()["a"]
-    assert report["tracking"]["switches"] > 0
+    with open(folder / "b.csv") as file:
+        heard = [row for row in csv.DictReader(file) if row["crc"] == "1"]
+    clear_db, blocked_db = (
+        np.median([float(row["sinr_db"]) for row in heard if start < float(row["time_s"]) < end])
+        for start, end in ((0, 5.5), (6.8, 8.5))
+    )
+    assert blocked_db < clear_db - 1
     assert report["datagrams"]["sent"] == report["datagrams"]["offered"]
     check = ["ffmpeg", "-v", "error", "-i", folder / "got.ts", "-f", "framecrc", "-"]
     frames = subprocess.run(check, capture_output=True, text=True).stdout.splitlines()
