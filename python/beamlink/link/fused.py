@@ -11,6 +11,9 @@ from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
 from .station import Station
 
+# Its blocks are so quick that waking them for smaller pieces costs a sixth of the rate.
+_BUFFER_SAMPLES = 2**17
+
 
 def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hooked: bool) -> bool:
     """Whether a link takes the fused form, given "auto", "fused" or "elements".
@@ -70,6 +73,8 @@ def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: An
     receiver = _native.mmse_receiver(
         frame.format, scheduled=True, equaliser=frame.equaliser_in_use, track_taps=True
     )
+    for block in (transmitter, outward):
+        block.set_min_output_buffer(0, _BUFFER_SAMPLES)
     flowgraph.connect(transmitter, outward)
     flowgraph.connect(inward, receiver)
     return _FusedStation(
