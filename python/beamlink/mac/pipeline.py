@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .messages import BurstReport, ClockReport, QueueReport, Waiting, WakeReport
+from .messages import BurstReport, ClockReport, FramesReport, QueueReport, Waiting, WakeReport
 
 
 @dataclass
@@ -43,6 +43,12 @@ class Pipeline:
     @property
     def next_due(self) -> float | None:
         return self._awaited[0].end + max(self._latency, self.slack) if self._awaited else None
+
+    @property
+    def next_due_of_slots(self) -> float | None:
+        """As next_due, but it passes over the reports of data if any other is awaited."""
+        other = next((one for one in self._awaited if FramesReport not in one.kinds), None)
+        return other.end + max(self._latency, self.slack) if other else self.next_due
 
     def clear(self) -> None:
         self._awaited.clear()

@@ -158,8 +158,11 @@ class Controller:
             burst = sender.rates.plan(most, aim.most_samples if fresh else None)
         most = burst.most
         if not fresh:
+            # A short burst tries something, and what comes of it should be known soon.
+            self._pipeline.slack = min(self._pipeline.slack, most * burst.length)
             # The keeper waits for a report, and should have the air again when that is due.
-            most = min(most, -((air.time - int(self._pipeline.next_due or 0)) // burst.length))
+            due = int(self._pipeline.next_due_of_slots or 0)
+            most = min(most, max(-((air.time - due) // burst.length), 1))
         flight = sender.take(burst._replace(most=air.frames_with_time(burst.length, most)))
         command, kinds = flight.command, [FramesReport]
         if sender is self.sender and self._tell_true_taps(flight, aim.beams):
