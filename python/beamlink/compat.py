@@ -3,9 +3,11 @@
 import os
 import re
 import sys
+import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-__all__ = ["Self", "too_old_for_usrps", "usable_cores"]
+__all__ = ["Self", "Thread", "too_old_for_usrps", "usable_cores"]
 
 if sys.version_info >= (3, 11):
     from typing import Self
@@ -13,6 +15,30 @@ elif TYPE_CHECKING:
     from typing_extensions import Self
 else:
     Self = TypeVar("Self")
+
+
+class Thread:
+    """A daemon thread, started at once, that can be waited for again after Ctrl-C.
+
+    Before Python 3.13, a thread whose join() is interrupted passes for ended. If it is still in
+    GNU Radio when Python exits, the process aborts.
+    """
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self.ended = threading.Event()
+
+        def run() -> None:
+            try:
+                work()
+            finally:
+                self.ended.set()
+
+        self._thread = threading.Thread(target=run, daemon=True)
+        self._thread.start()
+
+    def join(self) -> None:
+        self.ended.wait()
+        self._thread.join()
 
 
 def too_old_for_usrps(version: str) -> str | None:

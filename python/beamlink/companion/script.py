@@ -17,7 +17,7 @@ from gnuradio import gr
 
 from ..blocks import beam_controller
 from ..blocks.mac_block import mac_block
-from ..compat import Self
+from ..compat import Self, Thread
 from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
@@ -118,8 +118,7 @@ class Run:
         self.endless_streams = False
         self._flowgraph = weakref.ref(flowgraph)
         self._exiting = threading.Event()
-        self._thread = threading.Thread(target=self._follow, daemon=True)
-        self._thread.start()
+        self._thread = Thread(self._follow)
         atexit.register(self._exit)
 
     @classmethod

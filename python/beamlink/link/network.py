@@ -7,12 +7,13 @@ import re
 import select
 import socket
 import struct
-import threading
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from ..compat import Thread
 from ..errors import InputError, RunError, SettingError
 from ..settings import Need, Settings, option
 from .fair_queue import FairQueue, datagrams_of
@@ -90,9 +91,7 @@ class Network(contextlib.ExitStack):
         if self._source is not None:
             self.queue = FairQueue(self._mark, settings.queue_delay_s or usual_wait_s, self.counts)
             bell, rope = (self.enter_context(end) for end in socket.socketpair())
-            reader = threading.Thread(target=self._read, args=(self.queue, bell), daemon=True)
-            reader.start()
-            self.callback(reader.join)
+            self.callback(Thread(partial(self._read, self.queue, bell)).join)
             self.callback(rope.close)
 
     def take(self, packet: bytes) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import threading
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO
@@ -13,6 +12,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.pdu_sink import pdu_sink
+from ..compat import Thread
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
 from ..files.sigmf_archive import unpacked
@@ -127,12 +127,11 @@ def _play(recorded: Recorded, data: BinaryIO, sink: pdu_sink) -> int:
             return InputError(f"{recorded.meta_path} is damaged: a block refused one of its runs")
         return source.error or sink.error
 
-    waiter = threading.Thread(target=flowgraph.wait)
     flowgraph.start()
-    waiter.start()
+    waiter = Thread(flowgraph.wait)
     try:
-        while waiter.is_alive() and not failure():
-            waiter.join(_POLL_SECONDS)
+        while not failure() and not waiter.ended.wait(_POLL_SECONDS):
+            pass
     finally:
         flowgraph.stop()
         waiter.join()

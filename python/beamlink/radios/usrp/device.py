@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import pmt
@@ -9,6 +10,7 @@ from gnuradio import gr
 
 from ...blocks.python_block import Kept
 from ...channels import Channel
+from ...compat import Thread
 from ...errors import InputError, RunError
 from . import references, setup, stock, tuning
 from .settings import SOFT_TYPE, UsrpSettings, choose_devices, references_of
@@ -68,7 +70,7 @@ class usrp_monitor(Kept, gr.basic_block):
         self.error: Exception | None = None
         self.watch: Callable[[], None] | None = None
         self._stopped = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._thread: Thread | None = None
         self.message_port_register_in(pmt.intern("async_msgs"))
         self.set_msg_handler(pmt.intern("async_msgs"), self.handle_report)
 
@@ -80,10 +82,7 @@ class usrp_monitor(Kept, gr.basic_block):
             self.error = error
         if self.watch and not self.error:
             self._stopped.clear()
-            self._thread = threading.Thread(
-                target=self._keep_watch, args=(self.watch,), daemon=True
-            )
-            self._thread.start()
+            self._thread = Thread(partial(self._keep_watch, self.watch))
         return True
 
     def stop(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ...blocks import channel_emulator
+from ...compat import Thread
 from ...shapes import Complexes
 from .changes import Conditions, Timeline
 from .chunks import WINDOW, Chunk, Run, StreamClock, Tag, chunk_sink, chunk_source
@@ -61,8 +62,7 @@ class Lane:
         self._heard: Complexes = np.zeros((0, self._outputs), np.complex64)
         self._ended = self._closed = False
         self._changed = threading.Condition()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
+        self._thread = Thread(self._serve)
 
     def accept(self, chunk: Chunk) -> None:
         if self._ended:

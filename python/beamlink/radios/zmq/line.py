@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import zmq
 
+from ...compat import Thread
 from ...errors import InputError, RunError
 from .wire import Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
 
@@ -110,8 +111,7 @@ class Line:
     def _start(self) -> None:
         self._socket.linger = _LAST_WORDS_MS
         self._bell = bell = Bell()
-        thread = threading.Thread(target=self._serve, args=(bell,), daemon=True)
-        thread.start()
+        thread = Thread(lambda: self._serve(bell))
         for step in (bell.close, thread.join, bell.ring):
             self._held.callback(step)
 
