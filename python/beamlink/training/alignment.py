@@ -8,11 +8,13 @@ each end, and the two must agree.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..shapes import Complexes
+from ..shapes import Complexes, Reals
 from .sounding import Sweep, Sweeps
 
 _STEPS_TO_A_TAP = 16
+_SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3, 4]) / 8
 
 
 def aligned(sweeps: Sweeps) -> Sweeps:
@@ -30,12 +32,37 @@ def aligned(sweeps: Sweeps) -> Sweeps:
     late = (best / _STEPS_TO_A_TAP + taps) % (2 * taps) - taps
 
     left, _, right = np.linalg.svd(agreements[..., best])
-    shift = np.exp(2j * np.pi * frequencies * late)[:, None]
-    at_tx = np.fft.ifft(np.fft.fft(at_tx, 2 * taps, axis=1) * shift, axis=1)[:, :taps]
+    [at_tx] = _advanced(at_tx, [late])
     return {
         "tx": _turned(sweeps["tx"], at_tx, left[:, 0]),
         "rx": _turned(sweeps["rx"], at_rx, right[0]),
     }
+
+
+def on_taps(sweeps: Sweeps) -> Sweeps:
+    """Aligned sweeps, resampled so that the rays lie on taps as far as they can.
+
+    Between two taps a ray mixes with its neighbours, and a few sweeps cannot part them again.
+    """
+    vectors = {end: np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps}
+    shift = _SHIFTS[np.argmax(_purity(_advanced(vectors["rx"], _SHIFTS)))]
+    return {
+        end: _turned(own, _advanced(vectors[end], [shift])[0], np.ones(len(own), complex))
+        for end, own in sweeps.items()
+    }
+
+
+def _advanced(vectors: Complexes, shifts: ArrayLike) -> Complexes:
+    """[sweeps, delays, n], earlier by each of these numbers of taps."""
+    taps = vectors.shape[1]
+    ramps = np.exp(2j * np.pi * np.outer(shifts, np.fft.fftfreq(2 * taps)))[:, None, :, None]
+    return np.fft.ifft(np.fft.fft(vectors, 2 * taps, axis=1) * ramps, axis=2)[:, :, :taps]
+
+
+def _purity(vectors: Complexes) -> Reals:
+    """For each of [shifts, sweeps, delays, n], the energy that one ray a tap can explain."""
+    by_tap = vectors.swapaxes(1, 2)
+    return np.linalg.eigvalsh(by_tap @ by_tap.conj().swapaxes(2, 3))[..., -1].sum(axis=1)
 
 
 def _turned(sweeps: list[Sweep], vectors: Complexes, turns: Complexes) -> list[Sweep]:

@@ -9,7 +9,7 @@ from .. import _native
 from ..beams import Beams, tracks
 from ..beams.eigen import principal
 from ..shapes import Complexes, Reals
-from .alignment import aligned
+from .alignment import aligned, on_taps
 from .sounding import ENDS, Stations, Sweeps, detect
 
 MOST_BACKUPS = 6
@@ -41,7 +41,7 @@ def backups_of_paths(
 
 def backups_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
     """A tap that both ends heard is taken for one path."""
-    sweeps = aligned(sweeps) if stations.own_clocks else sweeps
+    sweeps = on_taps(aligned(sweeps)) if stations.own_clocks else sweeps
     by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
     energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]
     at_tx, at_rx = (

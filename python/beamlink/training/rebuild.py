@@ -13,7 +13,7 @@ from ..beams.fair import fair
 from ..beams.park_pan import Steering
 from ..beams.rebuild import rebuild
 from ..shapes import Complexes, Flags, unit
-from .alignment import aligned
+from .alignment import aligned, on_taps
 from .backups import backups_of_paths
 from .halves import Found, Half, Sweeper, weights_for_a, weights_from_b
 from .matrices import as_paths
@@ -41,7 +41,7 @@ def train_rebuild(stations: Stations, end: End) -> Half[Found]:
         heard = _taps_heard(stations, {end: own.received})[1]
         return Found((yield from weights_from_b(stations)), heard)
     sweeps = yield from own.gather()
-    sweeps = aligned(sweeps) if stations.own_clocks else sweeps
+    sweeps = on_taps(aligned(sweeps)) if stations.own_clocks else sweeps
     found, heard = _taps_heard(stations, sweeps)
     if stations.over_air:
         # A fed back only its strongest taps, and a tap needs both its sides.
