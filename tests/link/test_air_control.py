@@ -205,3 +205,17 @@ def test_contact_that_never_lasts_ends_the_run():
     schedule = {"frames": 10**6, "stop_samples": 200_000, "patience": 10**9}
     report = beamlink.run_link(beamlink.Scenario().updated(changes | {"schedule": schedule}))
     assert "too few control frames" in report.error and report.control_frames["received"] > 0
+
+
+@pytest.mark.parametrize("seed", [203, 17, 37])
+def test_the_first_training_finds_the_best_path_when_the_clock_puts_the_taps_between_paths(seed):
+    changes = {"control": "air", "snr_db": 10, "seed": seed, "schedule.frames": 3}
+    report = beamlink.run_link(beamlink.Scenario().updated(changes))
+    assert report.gain_db > report.bound_db - 0.6
+
+
+@pytest.mark.parametrize("seed", [1, 30])
+def test_a_link_that_is_weak_at_single_elements_is_up_within_two_seconds(seed):
+    changes = {"control": "air", "snr_db": 0, "seed": seed, "impairments": "all"}
+    changes |= {"channel.rate_hz": 1e6, "schedule.frames": 1}
+    assert beamlink.run_link(beamlink.Scenario().updated(changes)).link_up_s < 2

@@ -27,6 +27,8 @@ from .station import Station
 
 _MISSES_TO_A_SEARCH = 2
 _CLOSING_BEACONS = 3
+_FAINT_DB = -8.0
+_LONG_ANSWER_BYTES = 200
 _STEADY_PERIODS, _SEARCHES_PAST_THE_END = 16, 48
 
 
@@ -101,7 +103,7 @@ class Initiator(Station):
         trainer.use(options)
         self._beams = BeamManager(trainer, self.sender, self._requests, self._leader.load)
         self._needs, self._answered = Needs(0, 0, 0, 1, 0), -1
-        self._far_backlog = self._far_burst = 0
+        self._far_backlog = self._far_burst = self._last_grant = 0
         self._granted = [-1, -1]  # the last periods with room for a long message
         self._control_beams: Beams | None = None
         self._distrusted: Beams | None = None
@@ -139,9 +141,12 @@ class Initiator(Station):
             )
         most = 2 * patience + 8 * self._grid.longest // self._grid.search_length
         if self._search_periods > (min(most, _SEARCHES_PAST_THE_END) if self.air.is_over else most):
+            cause = "as when the channel changes within one"
+            if self.control_sinr_db < _FAINT_DB:
+                cause = f"as their SINR is {self.control_sinr_db:.0f} dB before the beams are found"
             raise RunError(
                 f"gave up after {self._search_periods} beacons of a search: too few control "
-                "frames arrive, as when the channel changes within one"
+                f"frames arrive, {cause}"
             )
 
     # The period that is next on the air.
@@ -171,10 +176,9 @@ class Initiator(Station):
         late, then = period.slack * period.searching, partial(self._take_response, now, known)
         self._receive_control(layout.response, period.response_bytes, period.spread, late, then)
 
-    @staticmethod
-    def _take_slots(step: Step, number: int, report: SlotsReport) -> None:
+    def _take_slots(self, step: Step, number: int, report: SlotsReport) -> None:
         if step.period == number:
-            step.take(report)
+            step.take(report, self._radios.on_devices)
 
     def _take_frames(self, number: int, time: int, command: Command, report: FramesReport) -> None:
         super()._take_frames(number, time, command, report)
@@ -326,18 +330,17 @@ class Initiator(Station):
         self._carried = self._pauses or (self._carried and not planned.paced)
         period = Period(planned.paced, slack=math.ceil(max(self._advance, 0)) + grid.guard)
 
-        # B must have the order before the step comes.
-        if backlog <= self._planned[0].period.beacon_bytes - frames.BEACON_BYTES:
-            planned.step = step = leader.next_step(number, grid.lead)
-            if step:
-                wait = (air.schedule.sounding_gap_samples or 0) * step.fresh_fading
-                period = period._replace(slots_ab=step.slots_ab, slots_ba=step.slots_ba)
-                period = period._replace(
-                    idle=min(period.idle + wait, frames.MOST_IDLE), step=step.number
-                )
-                air.slots += step.slots_ab + step.slots_ba
-                air.traffic_samples -= wait + grid.gap + (step.slots_ab + step.slots_ba) * grid.slot
-                air.owe_rewrites(step.rewrites * self._stations.rewrites_beams)
+        room = self._planned[0].period.beacon_bytes - frames.BEACON_BYTES
+        planned.step = step = leader.next_step(number, grid.lead, room)
+        if step:
+            wait = (air.schedule.sounding_gap_samples or 0) * step.fresh_fading
+            period = period._replace(slots_ab=step.slots_ab, slots_ba=step.slots_ba)
+            period = period._replace(
+                idle=min(period.idle + wait, frames.MOST_IDLE), step=step.number
+            )
+            air.slots += step.slots_ab + step.slots_ba
+            air.traffic_samples -= wait + grid.gap + (step.slots_ab + step.slots_ba) * grid.slot
+            air.owe_rewrites(step.rewrites * self._stations.rewrites_beams)
         if owed := air.take_rewrite_samples():
             period = period._replace(idle=min(period.idle + owed, frames.MOST_IDLE))
             air.traffic_samples -= owed
@@ -350,7 +353,11 @@ class Initiator(Station):
         if aim and not is_stale and not self._pauses:
             planned.data, demands = aim.beams, self._demands(length)
             period = period._replace(data_beam=leader.number(aim.beams))
-        for way, waiting in enumerate((backlog, self._far_backlog)):
+        coming = sum(later.period.response_bytes - frames.RESPONSE_BYTES for later in self._later)
+        if number == self._granted[0] + 1 + grid.lead:
+            # B answers a long message with another, and asking for room would take two periods.
+            demands[1] = demands[1]._replace(stream_bytes=self._last_grant)
+        for way, waiting in enumerate((backlog, self._far_backlog - coming)):
             # One grant at a time, until its outcome is known.
             if waiting > SPARE_BYTES and self._answered > self._granted[way] + grid.lead - 2 * way:
                 demands[way], self._granted[way] = (
@@ -358,6 +365,7 @@ class Initiator(Station):
                     number,
                 )
                 air.traffic_samples -= frame_symbols(min(waiting, frames.MOST_BYTES), 1)
+                self._last_grant = self._last_grant if way else min(waiting, _LONG_ANSWER_BYTES)
         planned.period, counts = scheduler.fill(period, (demands[0], demands[1]))
         planned.frames = counts[0], counts[1]
         self._allocated_back.append((number, counts[1]))

@@ -30,7 +30,11 @@ class Stream:
 
     def __init__(self) -> None:
         self.unacknowledged, self._inbox = bytearray(), bytearray()
-        self.offset = self.received = 0
+        self.acknowledged = self.received = 0
+
+    @property
+    def offset(self) -> int:
+        return self.acknowledged % _OFFSETS
 
     def write(self, message: bytes) -> None:
         self.unacknowledged += len(message).to_bytes(3, "little") + message
@@ -50,7 +54,7 @@ class Stream:
             self.received = (self.received + len(fresh)) % _OFFSETS
         if (count := (acknowledged - self.offset) % _OFFSETS) <= len(self.unacknowledged):
             del self.unacknowledged[:count]
-            self.offset = acknowledged
+            self.acknowledged += count
 
     def awaited(self, offset: int, backlog: int) -> int:
         """Of the far station's backlog, the bytes that have not come."""

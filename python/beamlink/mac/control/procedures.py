@@ -36,7 +36,8 @@ from .messages import (
 )
 
 _BEAMS_TO_A_BLOCK = 8
-_TRIES = 3
+# Fading makes the reference slots uneven too, and may do so at every try. A device's faults pass.
+_TRIES, _TRIES_ON_DEVICES = 3, 10
 _KNOWN_IN_A_SEARCH = 3
 
 
@@ -51,6 +52,7 @@ class Step:
         self.fresh_fading = any(probe.fresh_fading for probe in probes)
         self.rewrites = sum(probe.rewrites for probe in probes)
         self.period: int | None = None  # that it is planned in
+        self.after_bytes = 0  # of A's stream, which B must have before this step
         self._tries = 0
         # Once this station has all that it is to receive.
         self.measured: list[Measurement | None] | None = None
@@ -62,14 +64,17 @@ class Step:
         rows = np.concatenate([probe.weights for probe in self._probes if probe.heard_at == at])
         return References(self._counts[at]).insert(np.repeat(rows, self._repeats, 0), known)
 
-    def take(self, report: SlotsReport) -> None:
+    def take(self, report: SlotsReport, on_devices: bool) -> None:
         references = References(self._counts[self._end])
         taps = report.taps.astype(complex).reshape(references.total, -1)
         found = taps_found(taps[references.places], np.nan_to_num(report.noise))
         powers = np.abs(taps[references.places]) ** 2 @ found
         self._tries += 1
         # A device that lost part of the burst leaves a reference slot with no signal.
-        if not powers.min() > 0.02 * powers.max() and self._tries < _TRIES:
+        is_whole = powers.min() > (0.25 if on_devices else 0.02) * powers.max()
+        # An overflow may fall between two of them, and leaves a slot with no noise.
+        is_whole &= not on_devices or report.noise.min() > 0
+        if not is_whole and self._tries < (_TRIES_ON_DEVICES if on_devices else _TRIES):
             return
         taps, noise = references.remove(taps, report.noise, found)
         self.measured, first = [], 0
@@ -162,10 +167,15 @@ class Leader(_Runner):
             self.known = list(own[:_KNOWN_IN_A_SEARCH])
         return result
 
-    def next_step(self, period: int, lead: int) -> Step | None:
-        """The one to plan in this period. B needs its latency between two steps."""
+    def next_step(self, period: int, lead: int, room: int) -> Step | None:
+        """The one to plan in this period. B needs its latency between two steps.
+
+        It needs the order first, and the next beacon has `room` for that many bytes of the stream.
+        """
         for step in self.steps:
             if step.period is None:
+                if step.after_bytes > self.stream.acknowledged + room:
+                    break
                 step.period = period
                 return step
             if period <= step.period + lead:
@@ -186,6 +196,7 @@ class Leader(_Runner):
     def _measure(self, probes: list[Probe], repeats: int) -> Pending[Any]:
         self.last_step = _following(self.last_step)
         self.steps.append(step := Step(self.last_step, probes, repeats, "tx"))
+        step.after_bytes = self.stream.acknowledged + len(self.stream.unacknowledged)
         if (slots := max(step.slots_ab, step.slots_ba)) > MOST_SLOTS:
             raise RunError(
                 f"this training takes {slots:,} slots at once, and a period holds {MOST_SLOTS:,}; "

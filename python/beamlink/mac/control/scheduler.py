@@ -13,6 +13,8 @@ from .periods import Grid
 SPARE_BYTES = 32
 # Of a code bit. The code needs about 0 dB.
 _WANTED_DB = 5.0
+# For each spreading. The widest makes a period so long that a thinner margin is better than that.
+_LEAST_DB = {n: _WANTED_DB - 10 * math.log10(n) - 2 * (n == SPREADS[-2]) for n in SPREADS}
 _LIVE_SHARE = 4
 _RECURRING = 16  # periods
 _RECOVERY = 1.04  # of the longest period, in each one that carries data
@@ -65,7 +67,7 @@ class Scheduler:
     def fill(self, period: Period, demands: tuple[Demand, Demand]) -> tuple[Period, list[int]]:
         """Adds data and control frames to a period. Also returns each direction's frames."""
         grid, (a, b) = self._grid, demands
-        enough = (n for n in SPREADS if self.level_db + 10 * math.log10(n) >= _WANTED_DB)
+        enough = (n for n, least_db in _LEAST_DB.items() if self.level_db >= least_db)
         period = period._replace(spread=next(enough, SPREADS[-1]))
         counts = self._share(demands)
         rooms = [count * demand.length for count, demand in zip(counts, demands, strict=True)]
