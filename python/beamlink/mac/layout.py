@@ -16,7 +16,7 @@ _BLOCK_PER_PAD = 32
 _MOST_CHANGE_IN_A_BLOCK = 0.07
 # Past this, a frame's preamble says little of the SINR at its end.
 _MOST_CHANGE_IN_A_FRAME = 1.0
-_LEAST_FRAME_BYTES = 256
+LEAST_FRAME_BYTES = 256
 _MEMORY_FRAMES = 32
 
 
@@ -76,7 +76,7 @@ class LayoutChooser:
             block = max(block for block in _BLOCKS if block <= max(most, _BLOCKS[0]))
         while (
             frame.picks("frame_bytes")
-            and size >= 2 * _LEAST_FRAME_BYTES
+            and size >= 2 * LEAST_FRAME_BYTES
             and speed * samples_per_byte * size > _MOST_CHANGE_IN_A_FRAME
         ):
             size //= 2

@@ -12,7 +12,7 @@ from ..shapes import Reals
 from .air import Air
 from .arq import WINDOW, ArqSender
 from .feed import Feed, Packets
-from .layout import Dispersion, LayoutChooser
+from .layout import LEAST_FRAME_BYTES, Dispersion, LayoutChooser
 from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports, QueueReport, Waiting
 from .pipeline import Pipeline
@@ -58,6 +58,7 @@ class Sender:
         self.rates: LinkAdaptation | None = None
         self._layouts = LayoutChooser(frame)
         self._cuts: deque[tuple[int, int]] = deque()  # of each packet: its end, and its frame_bytes
+        self._fed_bytes: deque[int] = deque(maxlen=16)  # that waited at the last takes
         self.sent = self.delivered = self.in_flight = 0
         self.resumed = False  # a far station that restarted has missed the first packets
         self._stalled_bursts = 0.0
@@ -85,7 +86,16 @@ class Sender:
     def wanted(self) -> int:
         """The frames that could go now, and those that wait in the feed."""
         waiting = self._feed.waiting_bytes if self._feed and not self.is_held else 0
-        return self.ready + -(-waiting // self._layouts.layout.frame_bytes)
+        return self.ready + -(-waiting // self._frame_bytes)
+
+    @property
+    def _frame_bytes(self) -> int:
+        """Of the next packet. A trickle, as of TCP's acknowledgements, needs less of an allocation."""
+        size = self._layouts.layout.frame_bytes
+        if self._fed_bytes and self.rates and self.frame.picks("frame_bytes"):
+            while size // 2 >= max(LEAST_FRAME_BYTES, *self._fed_bytes):
+                size //= 2
+        return size
 
     @property
     def _has_ended(self) -> bool:
@@ -125,7 +135,7 @@ class Sender:
         while (
             not self.packets_ended and (lacking := frames - self._frames_given + self.arq.fresh) > 0
         ):
-            size = self._layouts.layout.frame_bytes
+            size = self._frame_bytes
             if (packet := self._next_packet(lacking, size)) is None:
                 break
             if size == self.frame.frame_bytes:
@@ -145,7 +155,9 @@ class Sender:
         room = min(frames - self.arq.lost, self.arq.acknowledged + WINDOW - self._frames_given)
         if self._feed is None or self.is_held or room <= 0:
             return None
-        packet = self._feed.take(room * size)
+        waiting = self._feed.waiting_bytes
+        if packet := self._feed.take(room * size):
+            self._fed_bytes.append(max(waiting, len(packet)))
         self.packets_ended = self._feed.ended
         return packet
 
@@ -154,7 +166,8 @@ class Sender:
         while self._cuts and self._cuts[0][0] <= self.arq.acknowledged:
             self._cuts.popleft()
         if self.rates:
-            size = max((size for _, size in self._cuts), default=self.frame.frame_bytes)
+            sizes = [size for _, size in self._cuts] + [self._frame_bytes] * self.is_fed
+            size = max(sizes, default=self.frame.frame_bytes)
             self.rates.use(self._layouts.layout._replace(frame_bytes=size))
 
     def note_dispersion(self, burst: Burst, frames: int, measured: Dispersion | None) -> None:

@@ -366,6 +366,7 @@ class Initiator(Station):
                 )
                 air.traffic_samples -= frame_symbols(min(waiting, frames.MOST_BYTES), 1)
                 self._last_grant = self._last_grant if way else min(waiting, _LONG_ANSWER_BYTES)
+        scheduler.note_traffic(self.sender.sent + self.far_frames)
         planned.period, counts = scheduler.fill(period, (demands[0], demands[1]))
         planned.frames = counts[0], counts[1]
         self._allocated_back.append((number, counts[1]))

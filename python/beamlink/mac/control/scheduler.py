@@ -16,6 +16,9 @@ _WANTED_DB = 5.0
 # For each spreading. The widest makes a period so long that a thinner margin is better than that.
 _LEAST_DB = {n: _WANTED_DB - 10 * math.log10(n) - 2 * (n == SPREADS[-2]) for n in SPREADS}
 _LIVE_SHARE = 4
+# A host's work goes by the period, so after so many with no data they are longer. A lone frame,
+# such as a kernel's own chatter, takes back only some of them.
+_PERIODS_TO_DOZE, _WAKING_FRAMES = 64, 2
 _RECURRING = 16  # periods
 _RECOVERY = 1.04  # of the longest period, in each one that carries data
 
@@ -38,6 +41,7 @@ class Scheduler:
         self._levels_db: deque[float] = deque([-math.inf], maxlen=3)
         self._longest, self._ceiling = grid.longest // 4, float(grid.longest)
         self._calm_periods, self._has_carried = _RECURRING, False
+        self._frames = self._idle_periods = 0
 
     @property
     def level_db(self) -> float:
@@ -59,10 +63,16 @@ class Scheduler:
 
         A fault costs up to a period, so while faults recur the periods stay shorter.
         """
-        self._longest = self._grid.longest // 8
+        self._longest, self._idle_periods = self._grid.longest // 8, 0
         if 0 < self._calm_periods < _RECURRING:
             self._ceiling = max(self._ceiling / 2, self._longest)
         self._calm_periods = 0 if self._has_carried else _RECURRING
+
+    def note_traffic(self, frames: int) -> None:
+        """Once a period, with the count of both directions' data frames so far."""
+        waking = (frames - self._frames) * _PERIODS_TO_DOZE // _WAKING_FRAMES
+        idle = min(self._idle_periods + 1, 3 * _PERIODS_TO_DOZE // 2) - waking
+        self._idle_periods, self._frames = max(idle, 0), frames
 
     def fill(self, period: Period, demands: tuple[Demand, Demand]) -> tuple[Period, list[int]]:
         """Adds data and control frames to a period. Also returns each direction's frames."""
@@ -74,7 +84,8 @@ class Scheduler:
         period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
         # What a period needs to reach its least length is free.
         takers = [demand.open_ended for demand in demands]
-        least = max(grid.shortest, grid.longest // 8 * any(takers))
+        share = 2 if self._idle_periods >= _PERIODS_TO_DOZE else 8
+        least = max(grid.shortest, grid.longest // share * any(takers))
         if (free := least - grid.lay_out(0, period).end - 2 * grid.gap) > 0 and any(takers):
             rooms = [
                 room + free // sum(takers) * takes
