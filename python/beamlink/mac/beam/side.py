@@ -113,7 +113,10 @@ class Side:
 
         A's half returns the procedure's result. B's returns the weights that it found, if any.
         """
-        stations = replace(self._stations, options=options, knows_directions=self.knows_directions)
+        stations, knows = self._stations, self.knows_directions
+        # A copy would work its probes out again.
+        if stations.options is not options or stations.knows_directions != knows:
+            self._stations = stations = replace(stations, options=options, knows_directions=knows)
         if action == "train":
             return self._paired(stations, training_half(stations, self.end))
         if action == "refine":
