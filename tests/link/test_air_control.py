@@ -219,3 +219,16 @@ def test_a_link_that_is_weak_at_single_elements_is_up_within_two_seconds(seed):
     changes = {"control": "air", "snr_db": 0, "seed": seed, "impairments": "all"}
     changes |= {"channel.rate_hz": 1e6, "schedule.frames": 1}
     assert beamlink.run_link(beamlink.Scenario().updated(changes)).link_up_s < 2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"frame": {"mcs": "1", "frame_bytes": 60_000}, "schedule.frames": 2},
+        {"control.latency_s": 2e-3, "schedule.frames": 300},
+    ],
+    ids=["long frames", "a latency of millions of symbols"],
+)
+def test_long_periods_lose_no_frame_from_the_start(changes):
+    report = beamlink.run_link(beamlink.Scenario().updated({"control.mode": "air"} | changes))
+    assert (report.error, report.frames_failed) == (None, 0)

@@ -37,7 +37,7 @@ class ArraySettings(Settings):
         "a count for a line, ROWSxCOLUMNS for a panel, or a file of positions or measured responses",
         flag="{}",
         is_path=True,
-        needs=Need("no positions", lambda own, _: not own.positions),
+        needs=Need("no list of positions in its place", lambda own, _: not own.positions),
     )
     positions: tuple[tuple[float, float, float], ...] = option(
         (), "in place of elements: x,y,z;x,y,z;... in wavelengths"

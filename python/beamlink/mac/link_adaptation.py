@@ -36,6 +36,8 @@ _LOSS_POWER = 3
 _LIVE_LOSS_POWER = 15
 # On a slow channel, lost frames in a row say that the SINR misleads: by this times their count squared.
 _BACK_OFF_DB, _MOST_BACK_OFF_DB = 0.5, 6.0
+# The first allocations cross before B's timing has moved to the new beams' strongest path.
+_FIRST_MARGIN_DB = 1.5
 
 
 class Burst(NamedTuple):
@@ -151,11 +153,12 @@ class LinkAdaptation:
         Feedback is slow then, so only one burst at a time tries an MCS that has carried nothing.
         """
         counts = np.minimum(room // self._bare, most)
-        worth = self._worth(self._bare, max(counts.max(), 1), time)
+        proven = self._recent_frames >= 1
+        margin_db = _FIRST_MARGIN_DB * (not proven.any())
+        worth = self._worth(self._bare, max(counts.max(), 1), time, margin_db)
         carried = worth[np.arange(len(counts)), counts - 1] * (counts > 0)
         # Where `most` binds, the MCS that leaves more of the air to others is the better.
         carried /= np.maximum(np.where(counts == most, counts * self._bare, room), 1)
-        proven = self._recent_frames >= 1
         if self._trial_time >= 0 and (carried * proven).max() > 0.5 * carried.max():
             carried *= proven
         index = int(np.argmax(carried if carried.any() else counts > 0))
@@ -167,13 +170,13 @@ class LinkAdaptation:
         known = self.sinr_db, self._measured_at
         return Burst(self.rates[index], count, int(lengths[index]), known, self.layout)
 
-    def _worth(self, lengths: Reals, most: int, time: float) -> Reals:
+    def _worth(self, lengths: Reals, most: int, time: float, margin_db: float = 0) -> Reals:
         """[MCS, frames] of a burst that starts at `time`, summed up to each frame."""
         back_off_db = min(_BACK_OFF_DB * self.lost_frames**2, _MOST_BACK_OFF_DB)
         return _native.burst_worth(
             *(self._arrivals.kernel, self._forecast.kernel, lengths, most),
             *(self.sinr_db, time - self._measured_at, self._fall_db, self._fall_time),
-            back_off_db * (self.change_db < 1),
+            margin_db + back_off_db * (self.change_db < 1),
             _LIVE_LOSS_POWER if self.is_live else _LOSS_POWER,
         )
 

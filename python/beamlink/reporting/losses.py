@@ -45,7 +45,7 @@ class Losses:
         cause, count = self._causes.most_common(1)[0]
         start = f"{count / lost:.0%} of the lost frames{whose}"
         if cause == "unreported":
-            return [f"{start} were in bursts whose report was lost too: the link was down then"]
+            return [f"{start} were in bursts whose report was lost too, as when the link is down"]
         if cause == "unfound":
             return [
                 f"{start} were not even found: the signal was blocked, faded, or too weak for a header"

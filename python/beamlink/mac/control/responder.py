@@ -260,7 +260,7 @@ class Responder(Station):
         frequency = SAMPLES_PER_SYMBOL * (timing.rx_frequency or 0) + reception.frequency
         if followed and time > clocks.time:
             late = (arrival - clocks.at_b(time)) / clocks.step
-            clocks.learn_rate(late, time - clocks.time)
+            clocks.learn_rate(late, clocks.time, time)
         clocks.arrival, clocks.time = arrival, time
         clocks.frequency += (frequency - clocks.frequency) * (1 if self._followed is None else 0.3)
         clocks.frequency = min(max(clocks.frequency, -0.2), 0.2)

@@ -180,7 +180,7 @@ class Synchroniser:
         if drift is None and not hopped:
             drift = moved
         if before and drift is not None:
-            clocks.learn_rate(drift, mark.time - before.time)
+            clocks.learn_rate(drift, before.time, mark.time)
         # A move to another path makes the way back longer by as much again.
         clocks.round_trip += 2 * SAMPLES_PER_SYMBOL * (moved - (drift or 0))
         self._marked = mark

@@ -5,7 +5,7 @@ nothing. Each receiver resamples and removes the CFO as the commands say.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,8 +17,8 @@ SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
 
 # The largest of a million noise cells is about 14 times their mean.
 _FOUND_OVER_MEAN = 30
-# Older evidence of the rate counts for no more than one baseline of this many symbols.
-_RATE_MEMORY = 2**19
+# The SFO may wander by as much as this many symbols, or this many intervals, can measure.
+_RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
 _MOST_RATE_ERROR = 1e-3
 _ROLL_OFF = 0.35
 _SAME_SHAPE = 0.85
@@ -27,6 +27,32 @@ _PEAK_REACH, _PEAK_PLACES = 24, np.linspace(-1, 1, 129)
 _PEAK_SINCS = np.sinc(_PEAK_PLACES[:, None] - np.arange(-_PEAK_REACH, _PEAK_REACH + 1)).astype(
     complex
 )
+
+
+class _SfoFilter:
+    """A Kalman filter of timing and SFO, so that many short intervals count as one long baseline.
+
+    Variances are in units of one measurement's.
+    """
+
+    def __init__(self) -> None:
+        self.variance = 1e-3  # of the SFO
+        self._timing_variance, self._covariance = 1.0, 0.0
+        self._offset, self._until = 0.0, -1.0  # the timing less the last measurement, and its time
+
+    def update(self, drift: float, since: float, until: float) -> float:
+        """Returns the change of the SFO."""
+        if since != self._until:
+            self._timing_variance, self._covariance, self._offset = 1.0, 0.0, 0.0
+        span, self._until = float(until - since), until
+        self.variance += span / max(_RATE_MEMORY, _INTERVALS_REMEMBERED * span) ** 3
+        covariance = self._covariance + span * self.variance
+        timing_variance = self._timing_variance + span * (self._covariance + covariance)
+        surprise, kept = drift - self._offset, 1 / (1 + timing_variance)
+        self._timing_variance, self._covariance = kept * timing_variance, kept * covariance
+        self.variance -= kept * covariance**2
+        self._offset = -kept * surprise
+        return self._covariance * surprise
 
 
 @dataclass
@@ -39,12 +65,12 @@ class Clocks:
     step: float = SAMPLES_PER_SYMBOL  # B's samples for each symbol, which holds the SFO
     frequency: float = 0.0  # the CFO at B, in cycles a symbol
     round_trip: float = 0.0  # in samples, as B transmits with no timing advance
-    _rate_evidence: float = 0.0
+    _sfo: _SfoFilter = field(default_factory=_SfoFilter)
 
     @property
     def knows_rate(self) -> bool:
         """Well enough that a path stays on its tap through a run."""
-        return self._rate_evidence > (_RATE_MEMORY / 8) ** 2
+        return self._sfo.variance < 2 / (_RATE_MEMORY / 8) ** 2
 
     def at_b(self, time: float) -> float:
         return self.arrival + self.step * (time - self.time)
@@ -66,13 +92,12 @@ class Clocks:
         """What was sent at `time` came this much later than expected."""
         self.arrival, self.time = self.at_b(time) + self.step * symbols, time
 
-    def learn_rate(self, drift_symbols: float, over_symbols: float) -> None:
-        evidence = float(over_symbols) ** 2
-        step = self.step * (1 + drift_symbols * over_symbols / (evidence + self._rate_evidence))
+    def learn_rate(self, drift_symbols: float, since: float, until: float) -> None:
+        """A path that was on its tap at `since` has come so much late by `until`."""
+        step = self.step * (1 + self._sfo.update(drift_symbols, since, until))
         self.step = SAMPLES_PER_SYMBOL * float(
             np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MOST_RATE_ERROR, 1 + _MOST_RATE_ERROR)
         )
-        self._rate_evidence = min(self._rate_evidence + evidence, _RATE_MEMORY**2)
 
 
 def find_burst(

@@ -1,0 +1,29 @@
+"""The SFO that B learns from beacons."""
+
+import numpy as np
+import pytest
+from gnuradio.beamlink.mac.sync.clocks import Clocks
+
+
+def learnt_ppm(times, arrivals):
+    """From a path's arrivals in symbols, as a station follows it."""
+    clocks = Clocks(0, times[0], 2 * arrivals[0])
+    for time, arrival in zip(times[1:], arrivals[1:], strict=True):
+        clocks.learn_rate((2 * arrival - clocks.at_b(time)) / clocks.step, clocks.time, time)
+        clocks.time, clocks.arrival = time, 2 * arrival
+    return 1e6 * (clocks.step / 2 - 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_short_intervals_give_the_sfo_of_a_line_fitted_through_them_all(seed):
+    rng = np.random.default_rng(seed)
+    times = np.cumsum([0, 60_000, *rng.integers(3000, 15_000, 12)])
+    arrivals = times * (1 + 20e-6) + 0.05 * rng.standard_normal(len(times))
+    fitted = 1e6 * (np.polyfit(times, arrivals, 1)[0] - 1)
+    assert learnt_ppm(times, arrivals) == pytest.approx(fitted, abs=0.02)
+
+
+def test_an_sfo_that_changes_is_followed():
+    times = 2**18 * np.arange(80)
+    arrivals = times + 1e-6 * np.maximum(times - times[40], 0)
+    assert learnt_ppm(times, arrivals) == pytest.approx(1, abs=0.01)
