@@ -133,13 +133,11 @@ class Initiator(Station):
         self._search_periods += self._is_searching
         if self._steady_periods > _STEADY_PERIODS:
             self._search_periods = 0
-        patience = 2 * self.air.schedule.patience
-        silence = self.air.busy_samples - self._heard_at - 4 * self._grid.longest
-        if silence > patience * self._grid.search_length:
+        if self._is_past_patience():
             raise RunError(
                 f"gave up after {self._misses} beacons with no response: {self.why_silent}"
             )
-        most = 2 * patience + 8 * self._grid.longest // self._grid.search_length
+        most = 4 * self.air.schedule.patience + 8 * self._grid.longest // self._grid.search_length
         if self._search_periods > (min(most, _SEARCHES_PAST_THE_END) if self.air.is_over else most):
             cause = "as when the channel changes within one"
             if self.control_sinr_db < _FAINT_DB:

@@ -37,11 +37,16 @@ class Responder(Station):
     def run(self) -> Waiting[None]:
         """Ends when both stations have finished. Raises RunError when it gives up."""
         yield from self._radio.start()
-        while not self._closed and not self._has_lingered:
+        while not (self._closed or self._has_lingered or self._is_deserted):
             yield from self._follow() if self._next else self._scan()
             if self.sender.has_stalled and not self._persistent:
                 raise self.sender.given_up("frames from B to A fail their CRC")
         self._radio.leave()
+
+    @property
+    def _is_deserted(self) -> bool:
+        """A may have ended with no word of it reaching B. By now it has, or has given up."""
+        return bool(self._far_session) and not self._persistent and self._is_past_patience(2)
 
     def resume(self) -> None:
         super().resume()

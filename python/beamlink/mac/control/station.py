@@ -206,6 +206,11 @@ class Station:
         silence = self.air.busy_samples - self._heard_at
         return self._both_finished and silence > _LINGER * self._grid.search_length
 
+    def _is_past_patience(self, times: int = 1) -> bool:
+        silence = self.air.busy_samples - self._heard_at
+        searches = 2 * self.air.schedule.patience * self._grid.search_length
+        return silence > times * (searches + 4 * self._grid.longest)
+
     def _account(self, period: Period, end: int) -> None:
         air = self.air
         if self.link_up_time is None and self._joined and (period.data_ab or period.data_ba):
