@@ -143,6 +143,9 @@ public:
 
     pmt::pmt_t report() override
     {
+        // An echo later than the guard runs past the window.
+        if (auto frame = d_decoder.finish())
+            record(*frame);
         const pmt::pmt_t fields = make_message({{"kind", pmt::mp("frames")},
                                                 {"time", pmt::from_uint64(window.time)},
                                                 {"received", as_pmt(d_received)},

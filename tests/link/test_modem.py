@@ -129,3 +129,13 @@ def test_a_link_that_loses_a_tenth_of_its_frames_says_why(changes, cause):
     report = link(**changes | {"schedule.frames": 40})
     assert loss(report) > 0.1
     assert any(cause in note for note in report.notes)
+
+
+def test_a_bursts_last_frame_arrives_though_its_echo_ends_after_the_window():
+    channel = beamlink.Channel.from_paths([1, 0.3j], [30, 80], [0, 0], [0, 0], 1, 1)
+    changes = {"tx": 1, "rx": 1, "method": "ievd", "snr_db": 25, "schedule.run_frames": 2}
+    changes |= {"frame": {"pad": 64, "guard": 64, "mcs": "6"}, "schedule.frames": 20}
+    report = beamlink.run_link(
+        scenario(**changes, **{"schedule.retrain_frames": 2}), channel=channel
+    )
+    assert report.frames_failed == 0

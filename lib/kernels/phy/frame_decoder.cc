@@ -82,6 +82,22 @@ std::optional<decoded_frame> frame_decoder::next()
     return std::exchange(d_found, std::nullopt);
 }
 
+std::optional<decoded_frame> frame_decoder::finish()
+{
+    if (!d_found)
+        return std::nullopt;
+    const block_layout layout = layout_of(d_found->header.shape(d_format));
+    const size_t end = d_found->time - d_time + extent(layout, d_found->channel);
+    if (end > d_buffer.size() + d_format.guard)
+        return std::nullopt;
+    const std::vector<cf> silence(end - std::min(end, d_buffer.size()));
+    d_buffer.append(silence.data(), silence.size());
+    const auto frame = next();
+    d_buffer.drop(d_buffer.size());
+    d_search = 0;
+    return frame;
+}
+
 //! Moves d_search to a lag that looks like a preamble; false if it needs more samples.
 bool frame_decoder::find_trigger()
 {

@@ -30,6 +30,8 @@ public:
     void push(uint64_t time, const cf* samples, size_t n);
     //! The next frame whose header is good and whose samples have all come.
     std::optional<decoded_frame> next();
+    //! When no more samples will come: the frame that lacks only the end of an echo, if any.
+    std::optional<decoded_frame> finish();
 
     //! The equalised symbols of the last body.
     const std::vector<cf>& symbols() const { return d_symbols; }
