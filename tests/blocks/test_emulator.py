@@ -126,10 +126,16 @@ def test_any_count_of_threads_gives_the_same_samples(vectors):
     )
 
 
-def test_a_stock_source_gets_a_roomy_buffer_and_the_rate_stays_one():
+def test_a_source_of_the_users_gets_a_roomy_buffer_and_the_rate_stays_one():
+    class Source(gr.sync_block):
+        def work(self, _, outputs):
+            self.room = len(outputs[0])
+            return -1
+
     block = beamlink.channel_emulator(beamlink.Channel.from_paths([1], [0], [0], [0], 1, 1))
-    flowgraph, source = gr.top_block(), blocks.vector_source_c([1] * 100)
+    flowgraph, source = gr.top_block(), Source("source", None, [np.complex64])
     flowgraph.connect(source, block, blocks.null_sink(gr.sizeof_gr_complex))
     flowgraph.run()
-    assert source.max_output_buffer(0) >= 65536
+    # The scheduler offers half of a buffer at once.
+    assert source.room >= 65536 // 2
     assert block.relative_rate() == 1

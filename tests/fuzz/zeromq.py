@@ -267,7 +267,7 @@ def fuzz_samples(data):
         lanes = [direction.lane for direction in served._directions.values()]
         for lane in lanes:
             lane.end()
-            lane._thread.join(60)
+            lane._thread.ended.wait(60)
             assert lane.error is None, repr(lane.error)
             assert len(lane.done) == lane.accepted + 1
         assert served._deliver() is None
