@@ -1,6 +1,6 @@
 """The figures of docs/stations.md. Usage: stations.py L_ROOM_JSON [PART...]
 
-The parts are room, static, latency, start, loss and usrp. None of the seeds was used to set a
+The parts are room, static, latency, start, loss, fading and usrp. None of the seeds was used to set a
 constant. `usrp` keeps real time, so it needs a quiet machine, and `unshare` for its namespaces.
 """
 
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from gnuradio import beamlink
 
-SEEDS = range(201, 207)
+SEEDS = range(701, 721)
 BLOCKER = "start_s=4ms,duration_s=4ms,ramp_s=0.2ms,loss_db=30"
 
 
@@ -105,6 +105,23 @@ def loss(folder: Path, rays: str) -> None:
         print(f"seed {seed}: {lossy.goodput_bps / clean.goodput_bps:.0%} of the goodput")
 
 
+def fading(folder: Path, rays: str) -> None:
+    common = {"tx": 4, "rx": 4, "schedule": {"frames": 10**8, "stop_samples": 6_000_000}}
+    for doppler_hz in (0.3, 1, 3, 10, 30, 100):
+        channel = {"rate_hz": 1e6, "fading": "doppler", "doppler_hz": doppler_hz}
+        scenario = beamlink.Scenario().updated({**common, "channel": channel})
+        ideal, air = (
+            np.mean(
+                [
+                    beamlink.run_link(scenario.updated({"control": mode, "seed": seed})).goodput_bps
+                    for seed in SEEDS[:3]
+                ]
+            )
+            for mode in ("ideal", "air")
+        )
+        print(f"{doppler_hz} Hz: {air / 1e6:.2f} of {ideal / 1e6:.2f} Mbit/s", flush=True)
+
+
 def usrp(folder: Path, rays: str) -> None:
     for case in os.environ.get("CASES", "2:2e6:15 4:1e6:10").split():
         elements, rate_hz, snr_db = map(float, case.split(":"))
@@ -151,7 +168,7 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (room, static, latency, start, loss, usrp):
+        for part in (room, static, latency, start, loss, fading, usrp):
             if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
                 print(f"{part.__name__}:", flush=True)
                 part(Path(scratch), sys.argv[1])

@@ -1,8 +1,8 @@
-"""The SFO that B learns from beacons."""
+"""The SFO that B learns from beacons, and what its timing will make of a path."""
 
 import numpy as np
 import pytest
-from gnuradio.beamlink.mac.sync.clocks import Clocks
+from gnuradio.beamlink.mac.sync.clocks import Clocks, centred
 
 
 def learnt_ppm(times, arrivals):
@@ -27,3 +27,13 @@ def test_an_sfo_that_changes_is_followed():
     times = 2**18 * np.arange(80)
     arrivals = times + 1e-6 * np.maximum(times - times[40], 0)
     assert learnt_ppm(times, arrivals) == pytest.approx(1, abs=0.01)
+
+
+def test_one_path_between_taps_is_centred_and_two_on_their_taps_are_not():
+    times = np.arange(17) - 8.4
+    one = np.sinc(times) * np.cos(0.35 * np.pi * times) / (1 - (0.7 * times) ** 2)
+    two = np.zeros(17)
+    two[8:10] = 0.64, 0.77
+    joined, kept = centred(np.array([one, two], complex))
+    assert joined == pytest.approx(np.eye(17)[8], abs=1e-6)
+    assert kept == pytest.approx(two)

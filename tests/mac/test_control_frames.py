@@ -180,3 +180,15 @@ def test_fuzzed_orders_and_feedback_raise_nothing_but_protocol_errors():
             assert all(np.isfinite(value).all() for value in messages.parse_feedback(data))
             taken += 1
     assert 100 < taken < 3000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_beacon_is_read_while_its_paths_turn_by_whole_cycles(seed):
+    rng = np.random.default_rng(seed)
+    payload = rng.bytes(frames.BEACON_BYTES)
+    sent = modem.modulate(payload, 16)
+    samples = noise(rng, len(sent) + 128, 5)
+    for delay, shift in ((64, 6e-5), (65, -5e-5), (68, 1e-5)):
+        turns = np.exp(2j * np.pi * (shift * np.arange(len(sent)) + rng.random()))
+        samples[delay:][: len(sent)] += sent * turns / 3**0.5
+    assert modem.demodulate(samples, len(payload), 16).payload == payload

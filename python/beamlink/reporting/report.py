@@ -154,9 +154,10 @@ def _tracking(tracking: dict[str, Any]) -> str:
 def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
     rows = {}
     if radios["carrier_offset"] is not None:
+        # Adding zero takes the sign from one that was rounded to.
+        cfo, sfo = round(radios["carrier_offset"], 5) + 0.0, round(radios["clock_ppm"], 1) + 0.0
         rows["Clocks"] = (
-            f"B's carrier is {radios['carrier_offset']:+.3%} of the rate from A's, "
-            f"and its clock {radios['clock_ppm']:+.1f} ppm"
+            f"B's carrier is {cfo:+.3%} of the rate from A's, and its clock {sfo:+.1f} ppm"
         )
     if (made := radios["calibration"]) and made["error_deg"] is not None:
         rows["Chains"] = f"calibrated to about {made['error_deg']:.1f}° RMS"

@@ -5,16 +5,16 @@ earlier or later than B's. But every pair of far probes is measured twice, once 
 each end, and the two must agree.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..shapes import Complexes, Reals
 from .sounding import Sweep, Sweeps
 
 _STEPS_TO_A_TAP = 16
-_SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3, 4]) / 8
+_SHIFTS = [eighths / 8 for eighths in (0, 1, -1, 2, -2, 3, -3, 4)]
 
 
 def aligned(sweeps: Sweeps) -> Sweeps:
@@ -40,22 +40,22 @@ def aligned(sweeps: Sweeps) -> Sweeps:
 
 
 def on_taps(sweeps: Sweeps) -> Sweeps:
-    """Aligned sweeps, resampled so that the rays lie on taps as far as they can.
+    """Sweeps on one time, resampled so that the rays lie on taps as far as they can.
 
     Between two taps a ray mixes with its neighbours, and a few sweeps cannot part them again.
     """
     vectors = {end: np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps}
-    shift = _SHIFTS[np.argmax(_purity(_advanced(vectors["rx"], _SHIFTS)))]
+    shift = _SHIFTS[np.argmax(sum(_purity(_advanced(own, _SHIFTS)) for own in vectors.values()))]
     return {
         end: _turned(own, _advanced(vectors[end], [shift])[0], np.ones(len(own), complex))
         for end, own in sweeps.items()
     }
 
 
-def _advanced(vectors: Complexes, shifts: ArrayLike) -> Complexes:
+def _advanced(vectors: Complexes, shifts: Sequence[float]) -> Complexes:
     """[sweeps, delays, n], earlier by each of these numbers of taps."""
     taps = vectors.shape[1]
-    ramps = np.exp(2j * np.pi * np.outer(shifts, np.fft.fftfreq(2 * taps)))[:, None, :, None]
+    ramps = np.exp(2j * np.pi * np.outer(shifts, np.fft.fftfreq(2 * taps, 1.0)))[:, None, :, None]
     return np.fft.ifft(np.fft.fft(vectors, 2 * taps, axis=1) * ramps, axis=2)[:, :, :taps]
 
 

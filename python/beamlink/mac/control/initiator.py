@@ -10,6 +10,7 @@ import numpy as np
 
 from ...beams import Beams, MethodOptions
 from ...errors import RunError
+from ...shapes import Reals
 from ..air import Air
 from ..beam.manager import BeamManager, Requests, ask_for_training
 from ..beam.trainer import Trainer
@@ -133,7 +134,7 @@ class Initiator(Station):
         self._search_periods += self._is_searching
         if self._steady_periods > _STEADY_PERIODS:
             self._search_periods = 0
-        if self._is_past_patience():
+        if self.air.busy_samples - self._heard_at > self._patience:
             raise RunError(
                 f"gave up after {self._misses} beacons with no response: {self.why_silent}"
             )
@@ -248,6 +249,9 @@ class Initiator(Station):
         wanted = float(np.clip(used + peak - self._grid.guard, -MOST_ADVANCE, MOST_ADVANCE))
         small = abs(wanted - self._advance) < 0.2
         self._advance += (0.5 if small else 1) * (wanted - self._advance)
+
+    def _note_sinrs(self, sinrs_db: Reals, room: int) -> None:
+        self._scheduler.note_sinrs(sinrs_db, room)
 
     def _uses(self, beams: Any) -> bool:
         return self._beams.uses(beams)

@@ -14,13 +14,16 @@ import numpy as np
 
 from ... import _native
 from ...shapes import Complexes, Integers, Reals
+from . import rake
 
-SPREADS = (1, 2, 4, 8, 16)
+SPREADS: tuple[int, ...] = (1, 2, 4, 8, 16)
 SYNC_CHIPS = 256  # for each unit of spreading
 _HALF = 2048  # the sync word repeats after this, so that it shows at any CFO
 _CRC_BYTES = 4
 _FOUND, _KEPT = 13.0, 9.0  # a tap's power, over the error of its estimate
 _PHASE_BITS = 32
+# Its fingers disturb each other, and only the spreading holds that down.
+_FINGERS, _LEAST_RAKE_SPREAD = 6, 4
 _LARGEST_SAMPLE = 1e12
 # A frame of the widest spread is long enough for a free clock to drift by over a symbol in it.
 _SFOS = tuple(1e-6 * ppm for ppm in (0, 20, -20, 40, -40, 60, -60, 80, -80, 100, -100))
@@ -50,7 +53,8 @@ def demodulate(
 ) -> Reception | None:
     """Of a frame that lies wholly within the samples. None if its sync word is not there.
 
-    Each of `sfos`, a share of the symbol rate, is tried until the CRC passes.
+    Each of `sfos`, a share of the symbol rate, is tried until the CRC passes, and then a RAKE
+    receiver that follows the channel.
     """
     from scipy import fft
 
@@ -73,12 +77,23 @@ def demodulate(
         soft = (chips * _code(len(chips))).reshape(-1, spread).sum(axis=1)
         phases = _phases(soft)
         soft = soft * np.exp(-1j * phases)
-        llrs = np.empty(len(soft))
-        llrs[_interleaver(len(soft))] = soft.real
-        data = _native.conv_decode(llrs)
-        if zlib.crc32(data[:size]).to_bytes(_CRC_BYTES, "little") == data[size:]:
-            return _measured(samples, data[:size], spread, soft, phases)
+        if payload := _decoded(soft.real, size):
+            return _measured(samples, payload, spread, soft, phases)
+    if spread >= _LEAST_RAKE_SPREAD:
+        chips = np.concatenate([sync, _code(total - len(sync))])
+        fingers = np.argsort(-powers)[:_FINGERS]
+        soft, weights, phases = rake.follow(samples, fingers, chips, spread, SYNC_CHIPS)
+        if payload := _decoded(soft.real * weights, size):
+            return _measured(samples, payload, spread, soft, phases)
     return Reception(None)
+
+
+def _decoded(soft: Reals, size: int) -> bytes | None:
+    llrs = np.empty(len(soft))
+    llrs[_interleaver(len(soft))] = soft
+    data = _native.conv_decode(llrs)
+    is_good = zlib.crc32(data[:size]).to_bytes(_CRC_BYTES, "little") == data[size:]
+    return data[:size] if is_good else None
 
 
 def scan(
@@ -144,7 +159,9 @@ def _measured(
     """A frame that is known is one long training sequence."""
     sent, first = modulate(payload, spread), SYNC_CHIPS * spread
     values = soft * (sent[first::spread] * _code(len(sent) - first)[::spread])
-    sinr = abs(values.mean()) ** 2 / max(float(values.var()), 1e-12) / spread
+    # From the steps, as a change of the channel would pass for noise and widen the spreading.
+    noise = max(float(np.mean(np.abs(np.diff(values)) ** 2)) / 2, 1e-12)
+    sinr = abs(values.mean()) ** 2 / noise / spread
     places = np.arange(len(phases)) - (len(phases) - 1) / 2
     slope = float(places @ phases / (places @ places)) / spread
     turns = np.repeat(np.exp(1j * np.concatenate([np.zeros(SYNC_CHIPS), phases])), spread)

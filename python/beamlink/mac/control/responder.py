@@ -12,7 +12,7 @@ from ..messages import CaptureReport, Command, SlotsReport, Waiting
 from ..sender import Flight
 from ..sync.clocks import SAMPLES_PER_SYMBOL, followed_peak
 from . import frames, modem
-from .frames import BEACON_BYTES, ControlFrame, Flag, Needs, Period, Schedule
+from .frames import BEACON_BYTES, MOST_IDLE, ControlFrame, Flag, Needs, Period, Schedule
 from .messages import ProtocolError
 from .modem import Reception
 from .periods import Layout
@@ -46,7 +46,11 @@ class Responder(Station):
     @property
     def _is_deserted(self) -> bool:
         """A may have ended with no word of it reaching B. By now it has, or has given up."""
-        return bool(self._far_session) and not self._persistent and self._is_past_patience(2)
+        if self._next or self._persistent or not self._far_session:
+            return False
+        schedule = self.air.schedule
+        pauses = (self._grid.lead + 2) * bool(schedule.pace_samples or schedule.window_samples)
+        return self.air.busy_samples - self._heard_at > 2 * self._patience + pauses * MOST_IDLE // 2
 
     def resume(self) -> None:
         super().resume()

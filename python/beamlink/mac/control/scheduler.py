@@ -2,8 +2,12 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from ...shapes import Reals
 from ..air import Air
 from .frames import BEACON_BYTES, MOST_DATA, MOST_IDLE, RESPONSE_BYTES, Period, most_bytes
 from .modem import SPREADS, frame_symbols
@@ -19,6 +23,12 @@ _LIVE_SHARE = 4
 # A host's work goes by the period, so after so many with no data they are longer. A lone frame,
 # such as a kernel's own chatter, takes back only some of them.
 _PERIODS_TO_DOZE, _WAKING_FRAMES = 64, 2
+_SHORTEST_SHARE = (
+    8  # of the longest period: in trouble, on a changing channel, or with little to carry
+)
+_PARTS_TO_A_TREND, _TREND_RATIO, _STILL_DB = 5, 1.5, 1.25
+_SHARE_FOR_A_DB = 0.2  # of the goodput, that a change of the SINR within an allocation costs
+_HOPELESS_DB = 4.0  # of change within the shortest period
 _RECURRING = 16  # periods
 _RECOVERY = 1.04  # of the longest period, in each one that carries data
 
@@ -41,7 +51,7 @@ class Scheduler:
         self._levels_db: deque[float] = deque([-math.inf], maxlen=3)
         self._longest, self._ceiling = grid.longest // 4, float(grid.longest)
         self._calm_periods, self._has_carried = _RECURRING, False
-        self._frames = self._idle_periods = 0
+        self._frames = self._idle_periods = self._control_samples = 0
 
     @property
     def level_db(self) -> float:
@@ -63,10 +73,31 @@ class Scheduler:
 
         A fault costs up to a period, so while faults recur the periods stay shorter.
         """
-        self._longest, self._idle_periods = self._grid.longest // 8, 0
+        self._longest, self._idle_periods = self._grid.longest // _SHORTEST_SHARE, 0
         if 0 < self._calm_periods < _RECURRING:
             self._ceiling = max(self._ceiling / 2, self._longest)
         self._calm_periods = 0 if self._has_carried else _RECURRING
+
+    def note_sinrs(self, sinrs_db: Reals, room: int) -> None:
+        """Of the parts of an allocation. On a changing channel, periods are shorter.
+
+        What a period costs by its stale decisions grows with its length, and the share of its
+        control frames falls. Their sum is least where the two are equal. A change that no period
+        could follow is left to the link adaptation's margin.
+        """
+        found = sinrs_db[np.isfinite(sinrs_db)].tolist()
+        if len(found) < _PARTS_TO_A_TREND:
+            return
+        steps = [(later - earlier) ** 2 for earlier, later in pairwise(found)]
+        change_db = max(found) - min(found)
+        shortest = self._grid.longest // _SHORTEST_SHARE
+        if change_db * shortest / room > _HOPELESS_DB:
+            self._ceiling = min(2 * self._ceiling, self._grid.longest)
+        # Scatter, unlike a trend, makes steps as large as the whole change.
+        elif change_db > _STILL_DB and _TREND_RATIO * sum(steps) < len(found) * np.var(found):
+            best = math.sqrt(self._control_samples * room / (_SHARE_FOR_A_DB * change_db))
+            self._ceiling = max(min(self._ceiling, best), shortest)
+            self._longest = min(self._longest, int(self._ceiling))
 
     def note_traffic(self, frames: int) -> None:
         """Once a period, with the count of both directions' data frames so far."""
@@ -84,7 +115,7 @@ class Scheduler:
         period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
         # What a period needs to reach its least length is free.
         takers = [demand.open_ended for demand in demands]
-        share = 2 if self._idle_periods >= _PERIODS_TO_DOZE else 8
+        share = 2 if self._idle_periods >= _PERIODS_TO_DOZE else _SHORTEST_SHARE
         least = max(grid.shortest, grid.longest // share * any(takers))
         if (free := least - grid.lay_out(0, period).end - 2 * grid.gap) > 0 and any(takers):
             rooms = [
@@ -96,6 +127,7 @@ class Scheduler:
             more = free // (2 * (frame_symbols(1, period.spread) - frame_symbols(0, period.spread)))
             extras = [max(demand.stream_bytes, SPARE_BYTES) + more for demand in demands]
             period = self._with(period, rooms, extras)
+        self._control_samples = grid.control_samples(period)
         return grid.padded(period), counts
 
     def idle_for_pace(self, frames: int, known_for: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...shapes import Complexes, Integers
+from ...shapes import Complexes, Integers, Reals
 from ...training import Stations
 from ...training.halves import other
 from ...training.nulling import quiet_slots
@@ -206,10 +206,10 @@ class Station:
         silence = self.air.busy_samples - self._heard_at
         return self._both_finished and silence > _LINGER * self._grid.search_length
 
-    def _is_past_patience(self, times: int = 1) -> bool:
-        silence = self.air.busy_samples - self._heard_at
-        searches = 2 * self.air.schedule.patience * self._grid.search_length
-        return silence > times * (searches + 4 * self._grid.longest)
+    @property
+    def _patience(self) -> int:
+        """The silence after which A gives up, unless it is persistent."""
+        return 2 * self.air.schedule.patience * self._grid.search_length + 4 * self._grid.longest
 
     def _account(self, period: Period, end: int) -> None:
         air = self.air
@@ -290,6 +290,7 @@ class Station:
         before = self._arrived.bytes
         self._arrived.add(report.received.tolist(), report.payload_bytes.tolist())
         sinrs_db = sinrs_by_place(report, self._frame, SINR_BINS)
+        self._note_sinrs(sinrs_db, command.count * command.length)
         self._fresh_sinrs = bytes(map(frames.sinr_code, sinrs_db.tolist()))
         self._dispersion = frames.dispersion_code(dispersion_of(report))
         facts = {"arrived": len(report.received), "bytes": self._arrived.bytes - before}
@@ -323,7 +324,9 @@ class Station:
             if sent.period == through:
                 starts = command.length * np.arange(command.count) + self._radio.clocks.lag
                 parts = starts // self._part_length(sent.room)
-                sinrs_db = np.array([frames.sinr_of(code) for code in status.sinrs])[parts]
+                sinrs_db = np.array([frames.sinr_of(code) for code in status.sinrs])
+                self._note_sinrs(sinrs_db, sent.room)
+                sinrs_db = sinrs_db[parts]
                 measured = frames.dispersion_from(status.dispersion)
                 self.sender.note_dispersion(sent.flight.burst, command.count, measured)
             found_db = np.zeros(0) if sinrs_db is None else sinrs_db[np.isfinite(sinrs_db)]
@@ -331,6 +334,9 @@ class Station:
             facts = {"bytes": size, "period": sent.period, "snr_db": found_db}
             arrived = self.sender.settle(sent.flight, ack, sinrs_db, same, **facts)
             self._observe(sent.flight, arrived, same)
+
+    def _note_sinrs(self, sinrs_db: Reals, room: int) -> None:
+        """Of the parts of an allocation, in either direction."""
 
     def _uses(self, beams: object) -> bool:
         raise NotImplementedError

@@ -22,6 +22,7 @@ _RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
 _MOST_RATE_ERROR = 1e-3
 _ROLL_OFF = 0.35
 _SAME_SHAPE = 0.85
+_LONE_SHARE = 0.95  # of the power around a peak, that one path must explain
 _LARGEST_SAMPLE = 1e12
 _PEAK_REACH, _PEAK_PLACES = 24, np.linspace(-1, 1, 129)
 _PEAK_SINCS = np.sinc(_PEAK_PLACES[:, None] - np.arange(-_PEAK_REACH, _PEAK_REACH + 1)).astype(
@@ -177,6 +178,10 @@ def centred(taps: Complexes) -> Complexes:
         )
         matches, energies = pulses @ row, np.sum(pulses**2, axis=1)
         best = np.argmax(np.abs(matches) ** 2 / energies)
+        # Two paths on neighbouring taps look much like one between them, but no timing joins them.
+        near = row[max(peak - 2, 0) : peak + 3]
+        if abs(matches[best]) ** 2 / energies[best] < _LONE_SHARE * np.vdot(near, near).real:
+            continue
         row -= matches[best] / energies[best] * pulses[best]
         row[peak] += matches[best] / energies[best]
     return taps
