@@ -4,6 +4,7 @@ The parts are room, static, latency, start, loss, fading and usrp. None of the s
 constant. `usrp` keeps real time, so it needs a quiet machine, and `unshare` for its namespaces.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -70,9 +71,9 @@ def static(folder: Path, rays: str) -> None:
 
 
 def latency(folder: Path, rays: str) -> None:
-    common = {"tx": 4, "rx": 4, "channel.rate_hz": 2e6, "seed": SEEDS[1]}
-    for mode in ("ideal", "air"):
-        size = round(link(folder, 1_000_000, control=mode, **common).goodput_bps * 10 / 8)
+    for mode, seed in itertools.product(("ideal", "air"), SEEDS[:4]):
+        common = {"tx": 4, "rx": 4, "channel.rate_hz": 2e6, "seed": seed}
+        size = round(link(folder, 5_000_000, control=mode, **common).goodput_bps * 10 / 8)
         none, late = (
             link(folder, size, control={"mode": mode, "latency_s": s}, **common) for s in (0, 0.03)
         )
