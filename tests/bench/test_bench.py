@@ -136,6 +136,11 @@ def test_every_row_runs():
     assert len(report["long_runs"]) == 8
 
 
+def before_rounding(figure):
+    value, half = float(figure.replace(",", "")), 0.5 * 10 ** -len(figure.partition(".")[2])
+    return max(value - half, 0), value + half
+
+
 def test_one_row_prints_one_markdown_table():
     lines = command("bench", "--rows", "station", *BRIEFLY).stdout.splitlines()
     table = [line.split("|")[1:-1] for line in lines if line.startswith("|")]
@@ -143,9 +148,9 @@ def test_one_row_prints_one_markdown_table():
     assert [cells[0].split()[0] for cells in table[2:]] == ["Transmit", "Combine"]
     for cells in table[2:]:
         figures = (re.search(r"([\d.,]+)(?: MS/s|×)", cell)[1] for cell in cells[1:])
-        rate, baseline, ratio = (float(figure.replace(",", "")) for figure in figures)
-        # With one round the ratio is that of the two rates, each of which is rounded.
-        assert ratio == pytest.approx(rate / baseline, rel=0.11, abs=0.06)
+        rate, baseline, ratio = map(before_rounding, figures)
+        # With one round the ratio is that of the two rates.
+        assert rate[0] <= ratio[1] * baseline[1] and ratio[0] * baseline[0] <= rate[1]
 
 
 @pytest.mark.parametrize(

@@ -232,7 +232,8 @@ def test_oversize_messages_are_refused_under_a_1_gb_cap():
             f"from runpy import *; run_path({__file__!r})['oversize_messages']()",
         ],
         cwd=ROOT / "tests/support",
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        # The cap is on addresses, of which glibc sets 64 MiB aside for each thread that allocates.
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)),
         capture_output=True,
         text=True,

@@ -83,7 +83,7 @@ def test_a_frame_holds_shortened_codewords_as_the_manual_says(coding, rate, copi
     assert np.array_equal(sent[at:], sent[: len(sent) - at])
 
 
-@pytest.mark.parametrize(("name", "reference_db"), zip(MCS, REFERENCE_DB, strict=True))
+@pytest.mark.parametrize(("name", "reference_db"), [*zip(MCS, REFERENCE_DB, strict=True)])
 def test_each_mcs_works_within_0_7_db_of_802_11ad_and_not_far_below(name, reference_db):
     rng, (modulation, coding) = np.random.default_rng(3), MCS[name]
     packets = [rng.bytes(1024) for _ in range(20)]

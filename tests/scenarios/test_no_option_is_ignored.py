@@ -79,7 +79,7 @@ def outcome(changes):
 
 @pytest.mark.parametrize(
     ("key", "setting", "option"),
-    walk(beamlink.Scenario),
+    list(walk(beamlink.Scenario)),
     ids=lambda v: v if isinstance(v, str) else "",
 )
 def test_an_option_has_an_effect_or_says_why_not(key, setting, option):
