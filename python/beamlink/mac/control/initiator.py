@@ -24,11 +24,11 @@ from .modem import Reception, frame_symbols
 from .periods import Layout
 from .procedures import Leader, Step
 from .scheduler import SPARE_BYTES, Demand, Scheduler
+from .search import FAINT_DB
 from .station import Station
 
 _MISSES_TO_A_SEARCH = 2
 _CLOSING_BEACONS = 3
-_FAINT_DB = -8.0
 _LONG_ANSWER_BYTES = 200
 _STEADY_PERIODS, _SEARCHES_PAST_THE_END = 16, 48
 
@@ -141,7 +141,7 @@ class Initiator(Station):
         most = 4 * self.air.schedule.patience + 8 * self._grid.longest // self._grid.search_length
         if self._search_periods > (min(most, _SEARCHES_PAST_THE_END) if self.air.is_over else most):
             cause = "as when the channel changes within one"
-            if self.control_sinr_db < _FAINT_DB:
+            if self.control_sinr_db < FAINT_DB:
                 cause = f"as their SINR is {self.control_sinr_db:.0f} dB before the beams are found"
             raise RunError(
                 f"gave up after {self._search_periods} beacons of a search: too few control "
@@ -211,7 +211,7 @@ class Initiator(Station):
         assert reception and isinstance(frame.own, Needs)
         status, needs = frame.status, frame.own
         if self._is_searching:
-            self._beam.keep(weights)
+            self._beam.keep(weights, reception.sinr_db)
         if status.session != self._far_session:
             self._meet(status.session)
             self._join(status)

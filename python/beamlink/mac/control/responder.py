@@ -103,7 +103,7 @@ class Responder(Station):
         most = self._radios.settings.search_frequency
         for offset, reception in modem.scan(report.samples, BEACON_BYTES, self._grid.guard, most):
             if frame := self._checked(reception, None):
-                self._beam.keep(weights)
+                self._beam.keep(weights, reception.sinr_db)
                 self._followed = None
                 self._take_beacon(frame, reception, window, offset, weights, self._grid.search)
                 first = min(self._announced)

@@ -6,6 +6,8 @@ from ...shapes import Complexes, unit
 from ...training import Stations
 from ...training.sounding import End
 
+FAINT_DB = -9.0
+
 
 class ControlBeam:
     """A search keeps to the last beam at first. Then it tries the known ones and a wide one in turn.
@@ -21,8 +23,11 @@ class ControlBeam:
         self._turn: int | None = None
         self.strongest: Complexes | None = None
 
-    def keep(self, weights: Complexes) -> None:
-        self.weights, self._since, self._turn = weights, None, None
+    def keep(self, weights: Complexes, sinr_db: float = np.inf) -> None:
+        """A faint contact will not last, so it does not hold the search on these weights."""
+        self.weights = weights
+        if sinr_db > FAINT_DB:
+            self._since = self._turn = None
 
     def search(self, time: int, known: list[Complexes]) -> Complexes:
         self._since = time if self._since is None else self._since
