@@ -23,9 +23,8 @@ _LIVE_SHARE = 4
 # A host's work goes by the period, so after so many with no data they are longer. A lone frame,
 # such as a kernel's own chatter, takes back only some of them.
 _PERIODS_TO_DOZE, _WAKING_FRAMES = 64, 2
-_SHORTEST_SHARE = (
-    8  # of the longest period: in trouble, on a changing channel, or with little to carry
-)
+# Of the longest period: in trouble, on a changing channel, or with little to carry.
+_SHORTEST_SHARE = 8
 _PARTS_TO_A_TREND, _TREND_RATIO, _STILL_DB = 5, 1.5, 1.25
 _SHARE_FOR_A_DB = 0.2  # of the goodput, that a change of the SINR within an allocation costs
 _HOPELESS_DB = 4.0  # of change within the shortest period
