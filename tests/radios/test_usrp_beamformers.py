@@ -44,10 +44,15 @@ def link(changes, fault=""):
 
 
 def is_aimed(report):
-    """The SNR that the receiver measured is the one that the intended beams would give."""
-    return (
-        not report["error"] and report["measured_snr_db"] > report["snr_db"] + report["gain_db"] - 3
-    )
+    """The intended beams are the best, and the receiver measured the SNR that they would give.
+
+    Swapped bits only shuffle the table, so either half alone may hold by chance.
+    """
+    if report["error"]:
+        return False
+    measured_db = report["measured_snr_db"] - report["snr_db"]
+    print(measured_db, report["gain_db"], report["bound_db"])
+    return report["gain_db"] > report["bound_db"] - 1.5 and measured_db > report["gain_db"] - 3
 
 
 BOTH = {"tx": stored(16, 64), "rx": stored(16, 64)}
@@ -60,7 +65,7 @@ def test_a_link_runs_on_64_stored_beams_with_no_late_switch():
         if not (report := link(BOTH | {"control.latency_s": latency_s}))["late_gpio"]:
             break
     counters = report["radios"]["counters"]
-    assert is_aimed(report) and report["gain_db"] > report["bound_db"] - 1.5
+    assert is_aimed(report)
     assert report["streams"] == [1, 1] and counters["switches"] > 64
     assert (counters["late_switches"], report["late_gpio"]) == (0, 0)
 
@@ -72,7 +77,7 @@ def test_an_index_in_the_wrong_bit_order_spoils_it():
 @pytest.mark.parametrize("name", ["step-pins", "adar1000", "tmytek"])
 def test_an_analogue_station_links_to_a_digital_one(name):
     report = link({"tx": stored(4, 8), "rx": 2, "usrp.beamformer_a": name})
-    assert is_aimed(report) and report["gain_db"] > report["bound_db"] - 1.5
+    assert is_aimed(report)
     assert report["streams"] == [1, 2]
 
 
