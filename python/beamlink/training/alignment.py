@@ -47,7 +47,10 @@ def on_taps(sweeps: Sweeps) -> Sweeps:
     vectors = {end: np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps}
     shift = _SHIFTS[np.argmax(sum(_purity(_advanced(own, _SHIFTS)) for own in vectors.values()))]
     return {
-        end: _turned(own, _advanced(vectors[end], [shift])[0], np.ones(len(own), complex))
+        end: [
+            replace(swept, vectors=moved)
+            for swept, moved in zip(own, _advanced(vectors[end], [shift])[0], strict=True)
+        ]
         for end, own in sweeps.items()
     }
 

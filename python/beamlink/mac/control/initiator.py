@@ -104,7 +104,7 @@ class Initiator(Station):
         trainer.use(options)
         self._beams = BeamManager(trainer, self.sender, self._requests, self._leader.load)
         self._needs, self._answered = Needs(0, 0, 0, 1, 0), -1
-        self._far_backlog = self._far_burst = self._last_grant = 0
+        self._far_backlog = self._far_burst = self._answer_bytes = 0
         self._granted = [-1, -1]  # the last periods with room for a long message
         self._control_beams: Beams | None = None
         self._distrusted: Beams | None = None
@@ -358,7 +358,7 @@ class Initiator(Station):
         coming = sum(later.period.response_bytes - frames.RESPONSE_BYTES for later in self._later)
         if number == self._granted[0] + 1 + grid.lead:
             # B answers a long message with another, and asking for room would take two periods.
-            demands[1] = demands[1]._replace(stream_bytes=self._last_grant)
+            demands[1] = demands[1]._replace(stream_bytes=self._answer_bytes)
         for way, waiting in enumerate((backlog, self._far_backlog - coming)):
             # One grant at a time, until its outcome is known.
             if waiting > SPARE_BYTES and self._answered > self._granted[way] + grid.lead - 2 * way:
@@ -367,7 +367,8 @@ class Initiator(Station):
                     number,
                 )
                 air.traffic_samples -= frame_symbols(min(waiting, frames.MOST_BYTES), 1)
-                self._last_grant = self._last_grant if way else min(waiting, _LONG_ANSWER_BYTES)
+                if way == 0:
+                    self._answer_bytes = min(waiting, _LONG_ANSWER_BYTES)
         scheduler.note_traffic(self.sender.sent + self.far_frames)
         planned.period, counts = scheduler.fill(period, (demands[0], demands[1]))
         planned.frames = counts[0], counts[1]
