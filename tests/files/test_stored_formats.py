@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote, in tests/stored, still open whole. Never write them again."""
+"""Files that the releases wrote, in tests/stored, still open whole. Never write them again."""
 
 import csv
 import hashlib
@@ -7,6 +7,7 @@ import re
 import shutil
 from dataclasses import asdict
 
+import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.arrays.calibration import Calibration
@@ -14,22 +15,28 @@ from gnuradio.beamlink.studies import SweepSettings, run_sweep
 from gnuradio.beamlink.studies.paper.claims import Claim
 from gnuradio.beamlink.studies.paper.study import PaperResult
 from gnuradio.beamlink.studies.results import SweepResult
+from harness import receive, transmit
 from samples import STORED, TEXTS, in_process, read_as
+
+SECOND = STORED / "77d8379"
+MESSAGE = (STORED / "message.txt").read_bytes()
 
 
 def saved(name):
     return json.loads((STORED / name).read_text())
 
 
-def assert_holds(now, then):
+def assert_holds(now, then, tolerance=0):
     """Keys may have been added since, but none is lost or changed."""
     if isinstance(then, dict):
         for key, value in then.items():
-            if key != "version":
-                assert_holds(now[key], value)
+            if key not in ("version", "format_version"):
+                assert_holds(now[key], value, tolerance)
     elif isinstance(then, list):
         for new, old in zip(now, then, strict=True):
-            assert_holds(new, old)
+            assert_holds(new, old, tolerance)
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=tolerance, abs=tolerance)
     else:
         assert now == then
 
@@ -75,7 +82,55 @@ def test_a_recording_and_its_report(tmp_path):
     message = (STORED / "message.txt").read_bytes()
     assert (tmp_path / "out").read_bytes() == message
     assert report.sha256 == hashlib.sha256(message).hexdigest()
-    assert_holds(report.as_dict(), saved("decoded.json") | {"format_version": 2})
+    assert_holds(report.as_dict(), saved("decoded.json"))
+
+
+def test_a_scenario_of_version_2():
+    expected = {
+        "tx": {"elements": "4", "codebook": "8"},
+        "frame": {"modulation": "16qam", "coding": "ldpc-13/16", "equaliser": "mmse"},
+        "control": {"mode": "air", "latency_s": 0.03, "link_id": 7},
+        "interferers": [{"azimuth_deg": 40, "power_db": -10, "waveform": "tone"}],
+    }
+    assert_holds(asdict(beamlink.load_scenario(SECOND / "scenario.yaml")), expected)
+
+
+def test_a_report_of_version_2_runs_again_and_has_lost_no_key():
+    then = saved(SECOND / "report.json")
+    done = in_process("link", SECOND / "report.json", "--send", STORED / "message.txt", "--json")
+    now = json.loads(done.stdout)
+    assert then.keys() <= now.keys()
+    assert_holds(now, {key: then[key] for key in ("scenario", "sha256", "rates")})
+
+
+@pytest.mark.parametrize(
+    ("name", "report"), [("recording", "decoded.json"), ("air.sigmf.xz", "air.json")]
+)
+def test_a_recording_of_version_2_with_its_beacons(tmp_path, name, report):
+    now, then = beamlink.decode_recording(SECOND / name, tmp_path / "out"), saved(SECOND / report)
+    assert (tmp_path / "out").read_bytes() == MESSAGE
+    # This recording has no noise, so a beacon's SINR is that of the arithmetic's rounding.
+    for beacon in then["control_frames"]:
+        del beacon["sinr_db"]
+    assert_holds(json.loads(json.dumps(now.as_dict())), then, 1e-6)
+
+
+def test_frames_of_versions_1_and_2_decode_and_each_released_mcs_still_makes_them():
+    with np.load(SECOND / "frames.npz") as frames:
+        assert len(frames) == 28
+        for name, samples in frames.items():
+            modulation, coding = name.replace("_", "/").split()
+            assert [data for _, data in receive(samples)] == [MESSAGE]
+            assert np.array_equal(transmit([MESSAGE], None, modulation, coding=coding), samples)
+
+
+def test_measurements_play_back_as_the_channel_that_was_measured():
+    words = ["--frames", "3", "--rate", "1M", "--genie", "--method", "ievd", "--json"]
+    done = in_process("link", "--rays", SECOND / "measurements.npz", *words)
+    with np.load(SECOND / "measurements.npz") as measured:
+        taps = measured["cir"][0].reshape(6, -1)
+    bound = 6 * np.linalg.norm(taps, 2) ** 2 / np.linalg.norm(taps) ** 2
+    assert json.loads(done.stdout)["bound_db"] == pytest.approx(10 * np.log10(bound), abs=0.05)
 
 
 def test_a_sweeps_json_and_csv(tmp_path):

@@ -1,6 +1,7 @@
-"""All that release 0.1.0 offered is still there. Additions pass; never write the listing again.
+"""All that each release offered is still there. Additions pass; never write a listing again.
 
-What counts as public, as tests/support/interface.py listed it from that release:
+The releases are the commits a56c350 and 77d8379. What counts as public, as
+tests/support/interface.py listed it from each of them:
 
 - Python: every name in an `__all__`, every name that its docs, examples or GRC definitions
   imported, and all of the modules in `interface.WHOLE`, each under its import path of the time.
@@ -8,7 +9,7 @@ What counts as public, as tests/support/interface.py listed it from that release
   properties and fields, and those instance attributes that the docs, examples or GRC named.
 - Every command, flag, scenario key and choice, and the keys of the `--json` reports.
 - Every GRC block, with its parameters, their options and its ports; the C++ headers' names.
-- Its examples, kept as they were in tests/stored/examples.
+- Its examples, kept as they were in tests/stored. A later release has only those that changed.
 
 Anything else is internal, such as the MAC's classes, which were never exported or documented.
 """
@@ -30,8 +31,21 @@ from grc_harness import environment
 from harness import ROOT
 from samples import STORED
 
-RELEASED = json.loads((STORED / "interface.json").read_text())
+RELEASES = {"a56c350": STORED, "77d8379": STORED / "77d8379"}
 EXAMPLES = STORED / "examples"
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return json.loads((RELEASES[request.param] / "interface.json").read_text())
+
+
+def examples(pattern):
+    return [
+        pytest.param(path, id=f"{release}-{path.stem}")
+        for release, folder in RELEASES.items()
+        for path in sorted((folder / "examples").glob(pattern))
+    ]
 
 
 def lost(released, describe):
@@ -45,8 +59,8 @@ def lost(released, describe):
     return {name: facts for name, facts in losses.items() if facts}
 
 
-def test_every_python_name_member_and_argument():
-    assert lost(RELEASED["python"], lambda name: interface.facts_of(interface.resolve(name))) == {}
+def test_every_python_name_member_and_argument(released):
+    assert lost(released["python"], lambda name: interface.facts_of(interface.resolve(name))) == {}
 
 
 @pytest.mark.parametrize(
@@ -93,46 +107,48 @@ def test_the_genie_still_makes_a_commands_fields():
     assert fields == {"true_noise": pytest.approx(0.01), "frame_bytes": 1024}
 
 
-def test_every_setting_and_choice():
+def test_every_setting_and_choice(released):
     assert (
-        lost(RELEASED["settings"], lambda name: interface.settings(interface.resolve(name))) == {}
+        lost(released["settings"], lambda name: interface.settings(interface.resolve(name))) == {}
     )
 
 
-def test_every_command_and_flag():
-    assert lost(RELEASED["flags"], interface.flags) == {}
+def test_every_command_and_flag(released):
+    assert lost(released["flags"], interface.flags) == {}
 
 
-def test_every_report_key(tmp_path, monkeypatch):
+def test_every_report_key(released, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert lost(RELEASED["reports"], lambda n: interface.report_keys(interface.REPORTS[n])) == {}
+    assert lost(released["reports"], lambda n: interface.report_keys(interface.REPORTS[n])) == {}
 
 
-def test_every_grc_block_parameter_and_port():
-    assert lost(RELEASED["grc"], interface.grc_blocks(ROOT / "grc").__getitem__) == {}
+def test_every_grc_block_parameter_and_port(released):
+    assert lost(released["grc"], interface.grc_blocks(ROOT / "grc").__getitem__) == {}
 
 
-def test_every_header():
-    assert set(RELEASED["headers"]) <= {p.name for p in ROOT.glob("include/gnuradio/beamlink/*")}
+def test_every_header(released):
+    assert set(released["headers"]) <= {p.name for p in ROOT.glob("include/gnuradio/beamlink/*")}
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("scenarios/*.yaml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", examples("scenarios/*.yaml"))
 def test_a_released_scenario_delivers(path):
     report = beamlink.run_link(beamlink.load_scenario(path).updated({"schedule.frames": 20}))
     assert report.error is None and report.bytes_delivered > 0
 
 
 @pytest.mark.parametrize(
-    "line",
+    ("release", "line"),
     [
-        "python3 analogue_beamformer.py",
-        "python3 send_file.py my_method.py copy && cmp my_method.py copy",
-        "python3 -m pytest -p no:cacheprovider test_with_a_link.py",
-        "beamlink link --method my_method.py:strongest_path --frames 20",
+        ("a56c350", "python3 analogue_beamformer.py"),
+        ("a56c350", "python3 send_file.py my_method.py copy && cmp my_method.py copy"),
+        ("a56c350", "python3 -m pytest -p no:cacheprovider test_with_a_link.py"),
+        ("a56c350", "beamlink link --method my_method.py:strongest_path --frames 20"),
+        ("77d8379", "python3 analogue_beamformer.py"),
+        ("77d8379", "beamlink link --frames 20 --trace a.csv && python3 plot_trace.py a.csv a.png"),
     ],
 )
-def test_a_released_script_runs(tmp_path, line):
-    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+def test_a_released_script_runs(tmp_path, release, line):
+    shutil.copytree(RELEASES[release] / "examples", tmp_path, dirs_exist_ok=True)
     subprocess.run(line, shell=True, check=True, cwd=tmp_path, timeout=120)
 
 
@@ -147,7 +163,7 @@ def test_the_released_client_speaks_to_the_emulator():
             service.kill()
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.grc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", examples("*.grc"))
 def test_a_released_flowgraph_compiles_and_delivers(tmp_path, path):
     present = ROOT / "examples" / path.name
     if present.exists() and present.read_bytes() == path.read_bytes():

@@ -1,9 +1,9 @@
 """Describes the public interface of whichever gr-beamlink this Python imports.
 
 Each part is a list of facts, so a later interface holds an earlier one if it has all its facts.
-With a release installed, this wrote tests/stored/interface.json:
+With a release installed, this wrote that release's interface.json in tests/stored:
 
-    python3 tests/support/interface.py THE_RELEASES_CHECKOUT > tests/stored/interface.json
+    python3 tests/support/interface.py THE_RELEASES_CHECKOUT > interface.json
 """
 
 import argparse
@@ -35,6 +35,9 @@ REPORTS = {
     "link": "link --frames 20 --record made",
     "link with impairments": "link --frames 4 --tx 2 --rx 2 --impairments all",
     "decode": "decode made",
+    "link over the air": "link --control air --frames 4 --tx 2 --rx 2 --record air",
+    "decode beacons": "decode air",
+    "array": "array 4x4",
     "calibrate": "calibrate --tx 2 --rx 2 --snr 25",
     "rays": "rays --room 6,4,3",
     "compare": "compare --method auto,sector-sweep --frames 20",
