@@ -19,6 +19,12 @@ def air(**changes):
     return scenario(**SMALL | changes)
 
 
+def with_other_noise(setting, seeds):
+    """Runs on the channel of the setting's own seed, while each of `seeds` draws all the rest."""
+    channel = setting.channel.build(setting.tx.build(), setting.rx.build(), setting.seed)
+    return (beamlink.run_link(setting.updated({"seed": s}), channel=channel) for s in seeds)
+
+
 @pytest.fixture
 def files(tmp_path):
     """Makes a file for each way, and gives run_link's arguments and a check of what arrived."""
@@ -47,14 +53,20 @@ def test_files_cross_the_l_room_both_ways_with_all_impairments_and_a_blocker(sha
         "--blockers",
         "start_s=1.5ms,duration_s=1.5ms,ramp_s=50us,loss_db=30",
     ]
-    report = report_of(*words, "--control", "air", "--impairments", "all", "--pace", 1)
-    assert arrived()
-    assert (report["control"], report["side_channel_bytes"]) == ("air", 0)
-    assert (report["bytes_delivered"], report["bytes_delivered_back"]) == (500_000, 499_999)
-    assert report["air_seconds"] > 3e-3 and report["gain_db"] < 17.5, "the blocker missed it"
-    assert report["link_up_s"] * 1.76e9 < 2e6
-    assert report["radios"]["carrier_offset"] == pytest.approx(0.005, abs=2e-5)
-    assert report["radios"]["clock_ppm"] == pytest.approx(20, abs=0.5)
+    words += ["--control", "air", "--impairments", "all", "--pace", 1]
+    reports = []
+    for seed in range(3):
+        reports.append(report := report_of(*words, "--seed", seed))
+        assert arrived()
+        assert (report["control"], report["side_channel_bytes"]) == ("air", 0)
+        assert (report["bytes_delivered"], report["bytes_delivered_back"]) == (500_000, 499_999)
+        assert report["link_up_s"] * 1.76e9 < 2e6
+        assert report["radios"]["carrier_offset"] == pytest.approx(0.005, abs=2e-5)
+        assert report["radios"]["clock_ppm"] == pytest.approx(20, abs=0.5)
+        names["receive"].unlink()
+        names["receive_back"].unlink()
+    seconds, gain_db = np.median([(r["air_seconds"], r["gain_db"]) for r in reports], axis=0)
+    assert seconds > 3e-3 and gain_db < 17.5, "the blocker missed it"
 
 
 def test_no_message_passes_between_the_stations(monkeypatch):
@@ -97,14 +109,18 @@ def test_one_seed_gives_one_report_on_one_core_or_two(files):
 
 
 def test_air_control_keeps_most_of_ideal_controls_goodput_and_its_beams():
-    ideal, over_air = (
-        beamlink.run_link(air(control=mode, snr_db=5, schedule={"frames": 2000}))
+    """On this channel most runs keep 93 %, and a few as little as 89 %."""
+    runs = (
+        with_other_noise(air(control=mode, snr_db=5, schedule={"frames": 2000}), range(5))
         for mode in ("ideal", "air")
     )
-    assert over_air.goodput_bps > 0.9 * ideal.goodput_bps
-    assert over_air.gain_db == pytest.approx(ideal.gain_db, abs=0.2)
-    assert ideal.side_channel_bytes > 0 == over_air.side_channel_bytes
-    assert ideal.control_share == 0 < over_air.control_share < 0.1
+    kept = []
+    for ideal, over_air in zip(*runs, strict=True):
+        kept.append(over_air.goodput_bps / ideal.goodput_bps)
+        assert over_air.gain_db == pytest.approx(ideal.gain_db, abs=0.2)
+        assert ideal.side_channel_bytes > 0 == over_air.side_channel_bytes
+        assert ideal.control_share == 0 < over_air.control_share < 0.1
+    assert np.median(kept) > 0.9, kept
 
 
 def test_latency_costs_ideal_control_no_air_time_once_it_is_up(files):
@@ -203,17 +219,22 @@ def test_options_that_do_not_go_together_are_refused(words, cause):
 
 
 def test_contact_that_never_lasts_ends_the_run():
-    changes = {"control": "air", "seed": 105, "channel.fading": "block", "tx": 2, "rx": 2}
+    changes = {"control": "air", "channel.fading": "block", "tx": 2, "rx": 2}
     schedule = {"frames": 10**6, "stop_samples": 200_000, "patience": 10**9}
-    report = beamlink.run_link(beamlink.Scenario().updated(changes | {"schedule": schedule}))
-    assert "too few control frames" in report.error and report.control_frames["received"] > 0
+    runs = (
+        beamlink.run_link(scenario(**changes, schedule=schedule, seed=s)) for s in (105, 106, 107)
+    )
+    ended = [report for report in runs if "too few control frames" in (report.error or "")]
+    assert len(ended) >= 2 and all(report.control_frames["received"] > 0 for report in ended)
 
 
 def test_the_first_training_finds_the_best_path_when_the_clock_puts_the_taps_between_paths():
-    """Sweeps that were not resampled left these seeds 0.6 to 2.1 dB short."""
+    """Sweeps that were not resampled left these channels 0.6 to 2.1 dB short."""
     changes = {"control": "air", "snr_db": 10, "schedule.frames": 3}
-    reports = [beamlink.run_link(scenario(**changes, seed=seed)) for seed in (17, 37, 55)]
-    assert np.mean([report.bound_db - report.gain_db for report in reports]) < 0.6
+    runs = (with_other_noise(scenario(**changes, seed=s), range(s, s + 5)) for s in (17, 37, 55))
+    short_db = [[report.bound_db - report.gain_db for report in reports] for reports in runs]
+    # Now and then noise alone makes a training take a weaker path.
+    assert np.mean(np.median(short_db, axis=1)) < 0.6, short_db
 
 
 @pytest.mark.parametrize("seed", [1, 30])

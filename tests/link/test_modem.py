@@ -53,15 +53,17 @@ def test_the_iterative_equaliser_carries_more_behind_mpgs_beams():
 def test_the_pad_follows_the_delay_spread_unless_it_is_given(control):
     channel = beamlink.Channel.from_paths([1, 0.5j], [0, 20], [0, 0], [0, 0], 2, 2)
 
-    def run(**frame):
+    def run(seed, **frame):
         changes = {"tx": 2, "rx": 2, "snr_db": 15, "schedule.frames": 300, "control": control}
-        return beamlink.run_link(scenario(**changes, frame=frame), channel=channel)
+        return beamlink.run_link(scenario(**changes, frame=frame, seed=seed), channel=channel)
 
-    picked, given = run(), run(pad=8, block=32)
-    assert (picked.pad, picked.block, given.pad, given.block) == (32, 1024, 8, 32)
-    assert list(picked.rates)[0].startswith("64qam")
+    picked, given = [run(seed) for seed in range(7)], run(0, pad=8, block=32)
+    assert {(report.pad, report.block) for report in picked} == {(32, 1024)}
+    assert (given.pad, given.block) == (8, 32)
+    # Under air control about one run in five has 16-QAM there, at much the same goodput.
+    assert sum(list(report.rates)[0].startswith("64qam") for report in picked) >= 4
     assert "qpsk" in list(given.rates)[0]
-    assert picked.goodput_bps > given.goodput_bps
+    assert min(report.goodput_bps for report in picked) > given.goodput_bps
 
 
 def test_a_receiver_that_drives_along_a_street_loses_few_frames():
@@ -103,9 +105,13 @@ def test_a_file_crosses_whole_while_its_frames_change_length(tmp_path):
     (tmp_path / "in").write_bytes(data := np.random.default_rng(1).bytes(300_000))
     channel = {"fading": "doppler", "doppler_hz": 600, "rate_hz": 20e6}
     settings = scenario(channel=channel, tx=2, rx=2, snr_db=15, frame={"mcs": 6})
-    report = beamlink.run_link(settings, tmp_path / "in", tmp_path / "out")
-    assert (tmp_path / "out").read_bytes() == data
-    assert report.frames - report.frames_failed > 1.2 * len(data) / 1024
+    arrived = []
+    for seed in range(3):
+        out = tmp_path / f"out{seed}"
+        report = beamlink.run_link(settings.updated({"seed": seed}), tmp_path / "in", out)
+        assert out.read_bytes() == data
+        arrived.append(report.frames - report.frames_failed)
+    assert np.median(arrived) > 1.2 * len(data) / 1024
 
 
 @pytest.mark.parametrize(

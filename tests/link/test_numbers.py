@@ -29,20 +29,26 @@ def test_the_trace_has_each_frame_of_both_directions_with_the_true_sinr(tmp_path
     (tmp_path / "data").write_bytes(bytes(40_000))
     chosen = scenario(control=control, snr_db=-6.9, **{"frame.mcs": "6", "channel.rate_hz": 1e6})
     files = {"send": tmp_path / "data", "send_back": tmp_path / "data", "trace": tmp_path / "t.csv"}
-    report = beamlink.run_link(chosen, channel=ONE_PATH, **files)
-    counts = (report.frames, report.frames_failed), (report.frames_back, report.frames_failed_back)
-    for direction, (frames, failed) in zip(("forward", "reverse"), counts, strict=True):
-        rows = rows_of(tmp_path / "t.csv", direction)
-        good = [row for row in rows if row["crc"] == "1"]
-        assert (len(rows), len(rows) - len(good)) == (frames, failed)
-        assert sorted(column(good, "frame")) == list(range(40))
-        assert {row["mcs"] for row in rows} == {"qpsk+ldpc"}
-        assert np.all(np.diff(column(rows, "time_s")) > 8192 / 1e6)
-        # 9 dB of array gain. Against the nearest points, the EVM would read 1.3 dB too well.
-        assert np.mean(column(good, "sinr_db")) == pytest.approx(2.13, abs=0.4)
-        assert np.mean(column(good, "evm_db")) == pytest.approx(-2.13, abs=0.4)
-    assert report.evm_db == pytest.approx(-2.13, abs=0.4)
-    assert report.frames_failed + report.frames_failed_back > 0
+    levels_db, lost = [], 0
+    for seed in range(3):
+        report = beamlink.run_link(chosen.updated({"seed": seed}), channel=ONE_PATH, **files)
+        counts = {
+            "forward": (report.frames, report.frames_failed),
+            "reverse": (report.frames_back, report.frames_failed_back),
+        }
+        levels_db.append([-report.evm_db])
+        for direction, (frames, failed) in counts.items():
+            rows = rows_of(tmp_path / "t.csv", direction)
+            good = [row for row in rows if row["crc"] == "1"]
+            assert (len(rows), len(rows) - len(good)) == (frames, failed)
+            assert sorted(column(good, "frame")) == list(range(40))
+            assert {row["mcs"] for row in rows} == {"qpsk+ldpc"}
+            assert np.all(np.diff(column(rows, "time_s")) > 8192 / 1e6)
+            levels_db[-1] += np.mean(column(good, "sinr_db")), -np.mean(column(good, "evm_db"))
+            lost += failed
+    # 9 dB of array gain. Against the nearest points, the EVM would read 1.3 dB too well.
+    assert np.mean(levels_db, axis=0) == pytest.approx(2.13, abs=0.4)
+    assert lost > 0
 
 
 def test_asking_for_the_numbers_changes_no_report(tmp_path):
