@@ -14,16 +14,16 @@ parameters:
         fields:
         - elements spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams
+          codebook spare_beams rf_chains
         - rows columns spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams
+          codebook spare_beams rf_chains
         - positions pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams
+          codebook spare_beams rf_chains
         - file offsets pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams
+          codebook spare_beams rf_chains
 -   id: elements
     label: Elements
     dtype: int
@@ -129,6 +129,13 @@ parameters:
     dtype: int
     default: '40'
     hide: ${ 'none' if codebook else 'all' }
+-   id: rf_chains
+    label: RF chains
+    category: Hardware
+    dtype: string
+    default: auto
+    options: [auto, '1', all]
+    hide: ${ 'part' if rf_chains == 'auto' else 'none' }
 -   id: level
     label: Level
     category: File
@@ -174,5 +181,7 @@ documentation: |-
     An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, and which of its frequencies.
 
     The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit. Stored beams is a count or a file; with 0 rewritable beams the array forms those alone.
+
+    RF chains is how many streams it receives with: 1 for an analogue array, all for a digital one, or a count between for a hybrid. A Station reads it. Where you wire the blocks yourself, give the AWV Combine and the MMSE Receiver the same count.
 
 file_format: 1

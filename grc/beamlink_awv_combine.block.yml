@@ -22,6 +22,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: chains
+    label: RF chains
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if chains == 1 else 'none' }
 
 inputs:
 -   domain: stream
@@ -35,8 +40,10 @@ inputs:
 outputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ chains }
 
 asserts:
+- ${ 1 <= chains <= min(elements, 64) }
 - ${ 1 <= elements <= 256 }
 - ${ len(weights) in (0, elements) }
 - ${ all(abs(w) < 1e38 for w in weights) }
@@ -44,7 +51,7 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.awv_combine(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream})
+        beamlink.awv_combine(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, ${chains})
     callbacks:
     - set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
 
@@ -54,5 +61,7 @@ documentation: |-
     Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 
     Vector stream: the elements share one port of vectors.
+
+    RF chains: with more than one, each output combines its own run of elements, for an MMSE Receiver with as many chains. A chain with one element passes it on as it is.
 
 file_format: 1

@@ -42,15 +42,15 @@ parameters:
     label: Modulation
     dtype: enum
     default: qpsk
-    options: [bpsk, qpsk, 16qam, 64qam]
-    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+    options: [bpsk, qpsk, 16qam, 64qam, 256qam]
+    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
     hide: ${ 'none' if frame is None else 'all' }
 -   id: coding
     label: Coding
     dtype: enum
     default: none
-    options: [none, conv, ldpc, ldpc-5/8, ldpc-3/4, ldpc-13/16, ldpc-1/4]
-    option_labels: [None, 'Convolutional, rate 1/2', LDPC 1/2, LDPC 5/8, LDPC 3/4, LDPC 13/16, LDPC 1/4]
+    options: [none, conv, ldpc, ldpc-5/8, ldpc-3/4, ldpc-13/16, ldpc-1/4, nr-ldpc]
+    option_labels: [None, 'Convolutional, rate 1/2', LDPC 1/2, LDPC 5/8, LDPC 3/4, LDPC 13/16, LDPC 1/4, 5G NR LDPC 1/2]
     hide: ${ 'none' if frame is None else 'all' }
 -   id: frame_bytes
     label: Payload (bytes)

@@ -45,10 +45,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if track_taps else 'part' }
+-   id: chains
+    label: RF chains
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if chains == 1 else 'none' }
 
 inputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ chains }
 -   domain: message
     id: command
     optional: ${ not scheduled }
@@ -65,6 +71,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ 1 <= chains <= 64 }
 - ${ frame is None or isinstance(frame, beamlink.FrameSettings) }
 - ${ 1 <= block <= 65536 }
 - ${ 0 <= pad <= 4096 }
@@ -75,9 +82,9 @@ templates:
     imports: from gnuradio import beamlink
     make: |-
         % if frame() is None:
-        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase}, ${equaliser} or "mmse", ${track_taps})
+        beamlink.mmse_receiver(beamlink.FrameFormat(${block}, ${pad}, ${guard}), ${scheduled}, ${track_phase}, ${equaliser} or "mmse", ${track_taps}, ${chains})
         % else:
-        beamlink.mmse_receiver(${frame}.format, ${scheduled}, ${track_phase}, ${equaliser} or ${frame}.equaliser_in_use, ${track_taps})
+        beamlink.mmse_receiver(${frame}.format, ${scheduled}, ${track_phase}, ${equaliser} or ${frame}.equaliser_in_use, ${track_taps}, ${chains})
         % endif
 
 documentation: |-
@@ -88,6 +95,8 @@ documentation: |-
     Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
 
     Iterative: where the linear equaliser fails, it goes on by turbo equalisation. With no Frame, the default is linear. Track taps: it follows a moving channel through a frame.
+
+    RF chains: it has an input for each, such as a multi-channel radio's channels. From each frame's preamble it measures every chain's taps and the covariance of the noise, and equalises over all of them. So it needs no beam training, and it nulls an interferer.
 
     Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 

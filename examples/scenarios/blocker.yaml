@@ -1,5 +1,5 @@
 # Something crosses the direct path of a path table. The beams move to a reflection, and back.
-format_version: 2
+format_version: 3
 snr_db: -3
 channel:
   rays: office_paths.csv

@@ -1,5 +1,5 @@
 # 3GPP's CDL-D at 28 GHz: an 8x8 base-station panel, and a car with a ring of six elements.
-format_version: 2
+format_version: 3
 snr_db: -2
 tx: {elements: 8x8, pattern: 3gpp, downtilt_deg: 8}
 rx:

@@ -1,5 +1,5 @@
 # A receiver walks across a room, between two 4x4 panels with 2-bit phase shifters.
-format_version: 2
+format_version: 3
 tx:
   elements: 4x4
   pattern: 3gpp

@@ -8,6 +8,7 @@
 #include "blocks/link_block.h"
 #include "blocks/weight_command.h"
 #include <gnuradio/beamlink/channel_model.h>
+#include <gnuradio/beamlink/frame_format.h>
 #include <deque>
 #include <mutex>
 
@@ -18,17 +19,21 @@ namespace
 
 constexpr size_t port_piece = 2048, vector_piece = 64;
 
-//! Both blocks are a matrix between their ports: w as a column, or w^H as a row.
+//! Both blocks are a matrix between their ports: w as a column, or w^H as a row, of which each
+//! RF chain has a run.
 template <class Interface, bool Combines>
 class awv_impl : public Interface, public link_block
 {
 public:
-    awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream)
-        : gr::block(Combines ? "awv_combine" : "awv_weight",
-                    element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
-                    element_ports{Combines ? 1 : count(weights), vector_stream}.signature()),
+    awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream,
+             size_t chains = 1)
+        : gr::block(
+              Combines ? "awv_combine" : "awv_weight",
+              element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
+              element_ports{Combines ? chains : count(weights), vector_stream && !Combines}
+                  .signature()),
           d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
-          d_to{Combines ? 1 : weights.size(), vector_stream},
+          d_to{Combines ? chains : weights.size(), vector_stream && !Combines},
           d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece),
           d_covariance(d_from.elements)
     {
@@ -39,7 +44,7 @@ public:
     void set_weights(const std::vector<gr_complex>& weights) override
     {
         const std::lock_guard lock(d_mutex);
-        d_schedule.add(weights, std::nullopt, 1, 0);
+        d_schedule.add(weights, std::nullopt);
     }
 
     std::vector<gr_complex> weights() const override
@@ -103,17 +108,17 @@ private:
         std::vector<uint64_t> quiet;
         if (Combines && message.has("quiet")) {
             quiet = message.numbers("quiet");
-            kernels::require(parsed.length && !quiet.empty() &&
-                                 std::is_sorted(quiet.begin(), quiet.end()) &&
-                                 quiet.back() < parsed.count,
+            kernels::require(parsed.slots.length && !message.has("trn_count") &&
+                                 !quiet.empty() && std::is_sorted(quiet.begin(), quiet.end()) &&
+                                 quiet.back() < parsed.slots.count,
                              "'quiet' must list slots of the command, in order");
             require_room_for_command(d_quiet.size());
         }
         const std::lock_guard lock(d_mutex);
         parsed.add_to(d_schedule);
         for (const uint64_t& slot : quiet) {
-            const uint64_t start = *parsed.time + slot * parsed.length;
-            d_quiet.push_back({start, start + parsed.length, &slot == &quiet.back()});
+            const uint64_t start = *parsed.time + slot * parsed.slots.length;
+            d_quiet.push_back({start, start + parsed.slots.length, &slot == &quiet.back()});
         }
     }
 
@@ -139,21 +144,53 @@ private:
         }
     }
 
+    //! The first input that an output sums, and how many it does.
+    std::pair<size_t, size_t> inputs_of(size_t output) const
+    {
+        if (!Combines)
+            return {0, 1};
+        const size_t first = output * d_from.elements / d_to.elements;
+        return {first, (output + 1) * d_from.elements / d_to.elements - first};
+    }
+
+    void normalise_runs()
+    {
+        for (size_t chain = 0; chain < d_to.elements; chain++) {
+            const auto [first, count] = inputs_of(chain);
+            double power = 0;
+            for (size_t k = first; k < first + count; k++)
+                power += std::norm(std::complex<double>(d_matrix[k]));
+            if (count == 1 || power == 0)
+                d_matrix[first] = 1;
+            else
+                for (size_t k = first; k < first + count; k++)
+                    d_matrix[k] =
+                        gr_complex(std::complex<double>(d_matrix[k]) / std::sqrt(power));
+        }
+    }
+
     void apply_to_ports(const gr_vector_const_void_star& in, gr_vector_void_star& out, size_t n)
     {
         const gr_complex* from[channel_model::max_elements];
         for (size_t k = 0; k < in.size(); k++)
             from[k] = static_cast<const gr_complex*>(in[k]) + taken();
-        for (size_t m = 0; m < out.size(); m++)
-            kernels::weighted_sum(from, in.size(), &d_matrix[m * in.size()],
+        for (size_t m = 0; m < out.size(); m++) {
+            const auto [first, count] = inputs_of(m);
+            kernels::weighted_sum(from + first, count, &d_matrix[Combines ? first : m],
                                   static_cast<gr_complex*>(out[m]) + taken(), n);
+        }
     }
 
     void apply_to_vectors(const gr_vector_const_void_star& in, gr_vector_void_star& out,
                           size_t n)
     {
         d_from.read(in, taken(), d_in.data(), n);
-        kernels::mix(d_in.data(), d_in.size(), d_matrix.data(), d_out.data(), d_out.size(), n);
+        if (!Combines)
+            kernels::mix(d_in.data(), 1, d_matrix.data(), d_out.data(), d_out.size(), n);
+        for (size_t m = 0; Combines && m < d_out.size(); m++) {
+            const auto [first, count] = inputs_of(m);
+            kernels::mix(d_in.data() + first, count, &d_matrix[first], d_out.data() + m, 1, n);
+        }
         d_to.write(d_out.data(), out, taken(), n);
     }
 
@@ -174,6 +211,8 @@ private:
         if (Combines)
             for (gr_complex& w : d_matrix)
                 w = std::conj(w);
+        if (Combines && d_to.elements > 1)
+            normalise_runs();
         return n;
     }
 
@@ -196,10 +235,11 @@ awv_weight::sptr awv_weight::make(const std::vector<gr_complex>& weights, bool s
 }
 
 awv_combine::sptr awv_combine::make(const std::vector<gr_complex>& weights, bool scheduled,
-                                    bool vector_stream)
+                                    bool vector_stream, long chains)
 {
-    return gnuradio::make_block_sptr<awv_impl<awv_combine, true>>(weights, scheduled,
-                                                                  vector_stream);
+    const size_t limit = std::clamp<size_t>(weights.size(), 1, frame_format::max_chains);
+    return gnuradio::make_block_sptr<awv_impl<awv_combine, true>>(
+        weights, scheduled, vector_stream, kernels::in_range("chains", chains, 1, limit));
 }
 
 } // namespace gr::beamlink

@@ -24,6 +24,9 @@ struct sending_order {
         time = window.time;
         symbols = own("tx_count", window.count, window.count) *
                   own("tx_length", window.length, command_window::max_length);
+        kernels::require(!window.trn_count || window.time + symbols == window.trn_time(),
+                         "'tx_count' and 'tx_length' cannot go with a TRN field");
+        symbols += window.trn_count * window.trn_length;
         pad = command.number("tx_pad", 0, frame_format::max_frame_samples);
         const uint64_t lead = samples_per_symbol * (pad + pulse_symbols / 2);
         const auto real = [&](const char* key, double usual) {
@@ -67,7 +70,7 @@ struct hearing_order {
             hearing_order{command};
     }
 
-    uint64_t symbols() const { return window.count * window.length; }
+    uint64_t symbols() const { return window.end() - window.time; }
     double end() const { return at + step * double(symbols()); }
 
     command_window window;
@@ -81,7 +84,7 @@ inline std::vector<gr_complex> burst_weights(const message_reader& command, cons
     const command_window window(command);
     std::vector<gr_complex> weights = command.complexes(key);
     kernels::weight_schedule(std::vector<gr_complex>(elements, 1), true)
-        .check(weights, window.time, window.count, window.length);
+        .check(weights, window.time, window.weight_slots());
     return weights;
 }
 

@@ -85,7 +85,7 @@ private:
         d_window = now.window;
         d_late += d_rate_hz > 0 && double(next.time) > now.at;
         d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
-        d_resampler.combine(std::move(now.weights), now.window.length);
+        d_resampler.combine(std::move(now.weights), now.window.weight_slots());
         if (d_radio)
             d_radio->begin_burst(d_resampler.earliest());
         // A burst past the window is its own, on a clock that is not yet known, unless a later
@@ -103,10 +103,17 @@ private:
 
     void finish_chunk(uint64_t offset, uint64_t index, size_t n) override
     {
-        const uint64_t length = d_window->length;
-        for (uint64_t start = (index + length - 1) / length * length; start < index + n;
-             start += length)
-            tag_frame(offset + start - index, d_window->time + start, length);
+        const uint64_t first = d_window->time + index;
+        const auto tag_slots = [&](const command_window& slots) {
+            const uint64_t past = first - std::min(first, slots.time);
+            for (uint64_t slot = (past + slots.length - 1) / slots.length;
+                 slot < slots.count && slots.start_of(slot) < first + n; slot++)
+                tag_frame(offset + slots.start_of(slot) - first, slots.start_of(slot),
+                          slots.length);
+        };
+        tag_slots(*d_window);
+        if (d_window->trn_count)
+            tag_slots(d_window->trn_field());
     }
 
     void saw_input(uint64_t time, size_t n) override

@@ -40,13 +40,13 @@ public:
     void set_tx_weights(const std::vector<gr_complex>& weights) override
     {
         const std::lock_guard lock(d_mutex);
-        d_tx.add(weights, std::nullopt, 1, 0);
+        d_tx.add(weights, std::nullopt);
     }
 
     void set_rx_weights(const std::vector<gr_complex>& weights) override
     {
         const std::lock_guard lock(d_mutex);
-        d_rx.add(weights, std::nullopt, 1, 0);
+        d_rx.add(weights, std::nullopt);
     }
 
     std::vector<gr_complex> tx_weights() const override
@@ -110,7 +110,7 @@ private:
         const std::lock_guard lock(d_mutex);
         // If the second end is going to refuse, the first must not have changed.
         if (rx)
-            d_rx.check(rx->weights, rx->time, rx->count, rx->length);
+            d_rx.check(rx->weights, rx->time, rx->slots);
         if (tx)
             tx->add_to(d_tx);
         if (rx)

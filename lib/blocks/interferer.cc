@@ -17,7 +17,7 @@ namespace
 
 using kernels::require;
 
-constexpr size_t piece = 512;
+constexpr size_t interferer_piece = 512;
 
 gr::io_signature::sptr inputs_for(const element_ports& ports, bool has_stream)
 {
@@ -36,7 +36,8 @@ public:
           d_ports(ports), d_has_stream(has_stream), d_samples(std::move(samples)),
           d_frequency(frequency),
           d_key(kernels::stream_key(seed, kernels::purpose::interference, 0)),
-          d_in(ports.elements, piece), d_out(ports.elements, piece), d_waveform(1, piece)
+          d_in(ports.elements, interferer_piece), d_out(ports.elements, interferer_piece),
+          d_waveform(1, interferer_piece)
     {
     }
 
@@ -61,7 +62,7 @@ public:
         const std::lock_guard lock(d_mutex);
         begin_input(available);
         for (stretch next; taken() < size_t(room) && (next = next_stretch()).samples > 0;) {
-            const size_t n = std::min({next.samples, room - taken(), piece});
+            const size_t n = std::min({next.samples, room - taken(), interferer_piece});
             make_waveform(in, next.time, n);
             d_ports.read(elements, taken(), d_in.data(), n);
             for (size_t k = 0; k < d_ports.elements; k++) {

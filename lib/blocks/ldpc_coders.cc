@@ -1,8 +1,10 @@
 #include <gnuradio/beamlink/ldpc.h>
 
 #include "kernels/fec/ldpc.h"
+#include "kernels/fec/nr_ldpc.h"
 #include "kernels/require.h"
 #include <cstring>
+#include <numeric>
 #include <type_traits>
 
 namespace gr::beamlink
@@ -38,6 +40,33 @@ void unpack(const ldpc_code::codeword& word, size_t bits, void* out)
                 (word[column] >> i & 0x7f) * 0x0000040810204081 & 0x0001010101010101;
             std::memcpy(next, &spread, 7);
         }
+}
+
+//! What gives soft bits this mean size. Each decoder wants the one that true LLRs have where
+//! its code begins to work.
+float llr_scale(const float* soft, size_t n, double wanted)
+{
+    constexpr size_t batch = 256;
+    constexpr int32_t too_large = 0x79000000; // the bits of 4e34, which all of NaN's exceed
+    double sum = 0, count = 0;
+    for (size_t first = 0; first < n; first += batch) {
+        // The compiler would compare floats one by one, but works on their bits in vectors.
+        int32_t bits[batch] = {}, counted = 0;
+        std::memcpy(bits, soft + first, std::min(batch, n - first) * sizeof(float));
+        for (int32_t& size : bits) {
+            size &= INT32_MAX;
+            size = size < too_large ? size : 0;
+            counted += size > 0;
+        }
+        float sizes[batch], sums[16] = {};
+        std::memcpy(sizes, bits, sizeof(sizes));
+        for (size_t i = 0; i < batch; i += 16)
+            for (size_t j = 0; j < 16; j++)
+                sums[j] += sizes[i + j];
+        sum += std::accumulate(sums, sums + 16, 0.f);
+        count += counted;
+    }
+    return sum > 0 ? float(wanted * count / sum) : 1;
 }
 
 class encoder : public fec::generic_encoder
@@ -79,19 +108,7 @@ public:
     void generic_work(input in, void* out) override
     {
         const auto* soft = static_cast<const float*>(in);
-        // Sums side by side, which the compiler may keep in one vector.
-        float sums[8] = {}, counts[8] = {}, sum = 0, count = 0;
-        for (size_t i = 0; i < length; i += 8)
-            for (size_t j = 0; j < 8; j++) {
-                const float size = std::abs(soft[i + j]);
-                const bool counted = (size > 0) & (size < 1e35f);
-                sums[j] += counted ? size : 0;
-                counts[j] += counted;
-            }
-        for (size_t j = 0; j < 8; j++)
-            sum += sums[j], count += counts[j];
-        // The LLRs get the mean size that true ones have where this code begins to work.
-        const float scale = sum > 0 ? float(2.2 / (1 - 0.9 * rate())) * count / sum : 1;
+        const float scale = llr_scale(soft, length, 2.2 / (1 - 0.9 * rate()));
         float llrs[length];
         for (size_t i = 0; i < length; i++)
             llrs[i] = scale * soft[i];
@@ -105,7 +122,117 @@ private:
     unsigned d_iterations;
 };
 
+//! The stretch of an NR codeword's circular buffer that the two coders agree on.
+struct nr_transmission {
+    nr_transmission(long data_bits, long code_bits, long graph, long start)
+        : bits(kernels::in_range("code_bits", code_bits, 1, 1 << 20)),
+          code(kernels::in_range("graph", graph, 0, 2) ? unsigned(graph)
+                                                       : usual_graph(data_bits, code_bits),
+               size_t(data_bits)),
+          start(kernels::in_range("start", start, 0, code.buffer_bits() - 1)),
+          reach(std::min(this->start + bits, code.buffer_bits()))
+    {
+    }
+
+    static unsigned usual_graph(long data_bits, long code_bits)
+    {
+        using kernels::nr_ldpc_code;
+        return size_t(data_bits) > nr_ldpc_code::max_data_bits(2)
+                   ? 1
+                   : nr_ldpc_code::graph_for(size_t(data_bits),
+                                             double(data_bits) / double(code_bits));
+    }
+
+    //! Calls visit(first transmitted bit, its place in the buffer, count) for each lap.
+    template <class Visitor>
+    void for_each_lap(Visitor visit) const
+    {
+        for (size_t done = 0, place = start, n; done < bits; done += n, place = 0)
+            visit(done, place, n = std::min(bits - done, code.buffer_bits() - place));
+    }
+
+    size_t bits;
+    kernels::nr_ldpc_code code;
+    size_t start, reach;
+};
+
+class nr_encoder : public fec::generic_encoder
+{
+public:
+    explicit nr_encoder(const nr_transmission& part)
+        : generic_encoder("beamlink_nr_ldpc"), d_part(part), d_data(part.code.data_bits()),
+          d_buffer(part.reach)
+    {
+    }
+
+    double rate() override { return double(d_part.bits) / double(d_data.size()); }
+    int get_input_size() override { return int(d_data.size()); }
+    int get_output_size() override { return int(d_part.bits); }
+    bool set_frame_size(unsigned bits) override { return bits == d_data.size(); }
+
+    void generic_work(input in, void* out) override
+    {
+        for (size_t i = 0; i < d_data.size(); i++)
+            d_data[i] = static_cast<const uint8_t*>(in)[i] & 1;
+        d_part.code.encode(d_data.data(), d_buffer.data(), d_buffer.size());
+        d_part.for_each_lap([&](size_t done, size_t place, size_t n) {
+            std::memcpy(static_cast<uint8_t*>(out) + done, &d_buffer[place], n);
+        });
+    }
+
+private:
+    nr_transmission d_part;
+    std::vector<uint8_t> d_data, d_buffer;
+};
+
+class nr_decoder : public fec::generic_decoder
+{
+public:
+    nr_decoder(const nr_transmission& part, unsigned iterations)
+        : generic_decoder("beamlink_nr_ldpc"), d_part(part), d_iterations(iterations),
+          d_llrs(part.reach)
+    {
+    }
+
+    double rate() override { return double(d_part.code.data_bits()) / double(d_part.bits); }
+    int get_input_size() override { return int(d_part.bits); }
+    int get_output_size() override { return int(d_part.code.data_bits()); }
+    bool set_frame_size(unsigned bits) override { return bits == d_part.code.data_bits(); }
+
+    void generic_work(input in, void* out) override
+    {
+        const auto* soft = static_cast<const float*>(in);
+        const float scale =
+            llr_scale(soft, d_part.bits, 0.8 * std::exp(2.55 * std::min(rate(), 1.)));
+        float* const llrs = d_llrs.data();
+        std::fill(d_llrs.begin(), d_llrs.end(), 0);
+        d_part.for_each_lap([=](size_t done, size_t place, size_t n) {
+            for (size_t i = 0; i < n; i++)
+                llrs[place + i] += scale * soft[done + i];
+        });
+        d_part.code.decode(llrs, d_llrs.size(), d_iterations, static_cast<uint8_t*>(out));
+    }
+
+private:
+    nr_transmission d_part;
+    unsigned d_iterations;
+    std::vector<float> d_llrs;
+};
+
 } // namespace
+
+fec::generic_encoder::sptr make_nr_ldpc_encoder(long data_bits, long code_bits, long graph,
+                                                long start)
+{
+    return std::make_shared<nr_encoder>(nr_transmission(data_bits, code_bits, graph, start));
+}
+
+fec::generic_decoder::sptr make_nr_ldpc_decoder(long data_bits, long code_bits, long graph,
+                                                long start, long iterations)
+{
+    return std::make_shared<nr_decoder>(nr_transmission(data_bits, code_bits, graph, start),
+                                        kernels::in_range("iterations", iterations, 1, 1000));
+}
 
 fec::generic_encoder::sptr make_ldpc_encoder(const std::string& rate)
 {

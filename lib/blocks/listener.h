@@ -21,7 +21,8 @@ public:
     explicit listener(const message_reader& command) : window(command) {}
     virtual ~listener() = default;
 
-    virtual void push(uint64_t time, const gr_complex* samples, size_t n) = 0;
+    //! n samples of each RF chain.
+    virtual void push(uint64_t time, const gr_complex* const* samples, size_t n) = 0;
     virtual pmt::pmt_t report() = 0;
 
     const command_window window;

@@ -1,8 +1,10 @@
 #include "blocks/messages.h"
 
+#include <gnuradio/beamlink/frame_format.h>
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 namespace gr::beamlink
 {
@@ -89,8 +91,30 @@ std::vector<uint64_t> message_reader::numbers(const char* key) const
 command_window::command_window(const message_reader& command)
     : time(command.number("time", 0, max_time)),
       count(command.has("count") ? command.number("count", 1, max_count) : 1),
-      length(command.number("length", 1, max_length))
+      length(command.number("length", 1, max_length)),
+      trn_count(command.number_or_zero("trn_count", frame_format::max_trn_count))
 {
+    if (trn_count == 0)
+        return;
+    if (!command.has("kind") || command.text("kind") != "frames")
+        refuse("trn_count", "0, unless the command's kind is frames");
+    trn_length = command.number("trn_length", 1, frame_format::max_frame_samples);
+}
+
+command_window command_window::trn_field() const
+{
+    command_window field = *this;
+    field.time = trn_time();
+    field.count = std::exchange(field.trn_count, 0);
+    field.length = trn_length;
+    return field;
+}
+
+kernels::slot_grid command_window::weight_slots() const
+{
+    if (trn_count)
+        return {1 + trn_count, count * length, trn_length};
+    return {count, length, length};
 }
 
 void require_room_for_command(size_t waiting)

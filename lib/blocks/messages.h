@@ -2,6 +2,7 @@
 // the key.
 #pragma once
 
+#include "kernels/phy/slot_grid.h"
 #include <gnuradio/gr_complex.h>
 #include <pmt/pmt.h>
 #include <optional>
@@ -31,6 +32,11 @@ public:
 
     bool has(const char* key) const;
     uint64_t number(const char* key, uint64_t least, uint64_t most) const;
+    //! From 0 up, and 0 if the key is absent.
+    uint64_t number_or_zero(const char* key, uint64_t most) const
+    {
+        return has(key) ? number(key, 0, most) : 0;
+    }
     double real(const char* key) const;
     std::string text(const char* key) const;
     std::vector<gr_complex> complexes(const char* key) const;
@@ -55,7 +61,8 @@ inline bool is_abandon(const message_reader& message)
     return message.has("abandon") && is_stop(message);
 }
 
-//! The stretch of time that a command is about: `count` slots of `length` samples.
+//! The stretch of time that a command is about: `count` slots of `length` samples, and then
+//! a TRN field of `trn_count` training slots of `trn_length`.
 struct command_window {
     static constexpr uint64_t max_time = uint64_t{1} << 62;
     static constexpr uint64_t max_count = 65536;
@@ -63,9 +70,14 @@ struct command_window {
 
     explicit command_window(const message_reader& command);
     uint64_t start_of(uint64_t slot) const { return time + slot * length; }
-    uint64_t end() const { return start_of(count); }
+    uint64_t trn_time() const { return start_of(count); }
+    uint64_t end() const { return trn_time() + trn_count * trn_length; }
+    //! The TRN field as a window of its own.
+    command_window trn_field() const;
+    //! The slots that may each have weights of their own. Before a TRN field, all share theirs.
+    kernels::slot_grid weight_slots() const;
 
-    uint64_t time, count, length;
+    uint64_t time, count, length, trn_count = 0, trn_length = 0;
 };
 
 //! The most that the `bodies` of one report hold.
@@ -75,6 +87,19 @@ constexpr uint64_t max_bodies_bytes = uint64_t{1} << 28;
 void require_room_for_command(size_t waiting);
 
 pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields);
+
+inline pmt::pmt_t as_pmt(const std::vector<float>& v)
+{
+    return pmt::init_f32vector(v.size(), v);
+}
+inline pmt::pmt_t as_pmt(const std::vector<gr_complex>& v)
+{
+    return pmt::init_c32vector(v.size(), v);
+}
+inline pmt::pmt_t as_pmt(const std::vector<uint64_t>& v)
+{
+    return pmt::init_u64vector(v.size(), v);
+}
 
 //! A whole number that is not negative, of either PMT kind.
 std::optional<uint64_t> whole_number(const pmt::pmt_t& value);

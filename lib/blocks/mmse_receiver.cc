@@ -22,11 +22,11 @@ class mmse_receiver_impl : public mmse_receiver, public link_block
 {
 public:
     mmse_receiver_impl(const frame_format& format, bool scheduled,
-                       const kernels::receiver_options& options)
-        : gr::block("mmse_receiver", gr::io_signature::make(1, 1, sizeof(gr_complex)),
+                       const kernels::receiver_options& options, int chains)
+        : gr::block("mmse_receiver", gr::io_signature::make(chains, chains, sizeof(gr_complex)),
                     gr::io_signature::make(0, 0, 0)),
           d_format(format), d_scheduled(scheduled),
-          d_decoder(format, make_convolutional_code(), options), d_packets(scheduled)
+          d_decoder(format, make_convolutional_code(), options, chains), d_packets(scheduled)
     {
         for (const auto& port : {ports::packets, ports::report, ports::symbols})
             message_port_register_out(port);
@@ -40,14 +40,19 @@ public:
 
     void set_every_evm(bool wanted) override { d_every_evm = wanted; }
 
-    void forecast(int, gr_vector_int& required) override { required[0] = 1; }
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
 
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star&) override
     {
         begin_input(available);
         for (stretch next; (next = next_stretch()).samples > 0;) {
-            const auto* samples = static_cast<const gr_complex*>(in[0]) + taken();
+            const gr_complex* samples[frame_format::max_chains];
+            for (size_t c = 0; c < in.size(); c++)
+                samples[c] = static_cast<const gr_complex*>(in[c]) + taken();
             if (!d_scheduled)
                 take(listen_freely(next, samples));
             else if (!d_listener)
@@ -81,8 +86,9 @@ private:
         d_listener = std::move(next);
         if (!message.has("first_sequence"))
             return;
-        d_packets = kernels::reassembler(
-            true, uint32_t(message.number("first_sequence", 0, UINT32_MAX)));
+        const auto first = uint32_t(message.number("first_sequence", 0, UINT32_MAX));
+        d_packets = kernels::reassembler(true, first);
+        d_decoder.start_numbers(first);
         d_session++;
     }
 
@@ -92,7 +98,7 @@ private:
                               [this](auto& frame) { deliver(frame); });
     }
 
-    size_t listen_freely(const stretch& next, const gr_complex* samples)
+    size_t listen_freely(const stretch& next, const gr_complex* const* samples)
     {
         d_decoder.push(next.time, samples, next.samples);
         while (auto frame = d_decoder.next())
@@ -100,7 +106,7 @@ private:
         return next.samples;
     }
 
-    size_t listen_on_command(const stretch& next, const gr_complex* samples)
+    size_t listen_on_command(const stretch& next, const gr_complex* const* samples)
     {
         listener& now = *d_listener;
         const uint64_t start = now.window.time, end = now.window.end();
@@ -115,6 +121,9 @@ private:
                 d_covariance = tag.value;
         if (next.time + n >= end) {
             pmt::pmt_t report = now.report();
+            if (d_decoder.chains() > 1)
+                report = pmt::dict_add(report, pmt::mp("chains"),
+                                       pmt::from_uint64(d_decoder.chains()));
             if (d_covariance)
                 report = pmt::dict_add(report, pmt::mp("covariance"),
                                        std::exchange(d_covariance, nullptr));
@@ -124,15 +133,16 @@ private:
                 begin(d_waiting.front(), make_listener(d_waiting.front()));
                 d_waiting.pop_front();
             }
-            d_symbols_due = true;
+            d_symbols_due = d_evm_due = true;
         }
         return n;
     }
 
     void deliver(kernels::decoded_frame& frame)
     {
-        if (d_scheduled && (d_symbols_due || d_every_evm))
+        if (d_scheduled && (d_evm_due || d_every_evm))
             frame.evm = d_decoder.evm(frame);
+        d_evm_due = d_evm_due && frame.header.code->is_nr() && std::isnan(frame.evm);
         // Scheduled, one frame of each run is shown, which a display can keep up with.
         if (std::exchange(d_symbols_due, !d_scheduled)) {
             const auto& symbols = d_decoder.symbols();
@@ -140,15 +150,18 @@ private:
                 pmt::init_c32vector(std::min(symbols.size(), symbols_shown), symbols);
             message_port_pub(ports::symbols, pmt::cons(describe(frame), shown));
         }
-        if (!frame.payload) {
-            d_damaged++;
-            return;
+        for (size_t i = 0; i < frame.outcomes.size(); i++) {
+            auto& payload = frame.outcomes[i].payload;
+            d_damaged += !frame.outcomes[i].is_received();
+            if (!payload)
+                continue;
+            d_received++;
+            for (const auto& packet :
+                 d_packets.add(frame.header.segments[i], std::move(*payload)))
+                message_port_pub(
+                    ports::packets,
+                    pmt::cons(describe(frame), pmt::init_u8vector(packet.size(), packet)));
         }
-        d_received++;
-        for (const auto& packet : d_packets.add(frame.header, std::move(*frame.payload)))
-            message_port_pub(
-                ports::packets,
-                pmt::cons(describe(frame), pmt::init_u8vector(packet.size(), packet)));
     }
 
     pmt::pmt_t describe(const kernels::decoded_frame& frame) const
@@ -167,7 +180,7 @@ private:
     kernels::reassembler d_packets;
     std::unique_ptr<listener> d_listener;
     std::deque<message_reader> d_waiting;
-    bool d_symbols_due = true;
+    bool d_symbols_due = true, d_evm_due = true;
     std::atomic<bool> d_every_evm{false};
     pmt::pmt_t d_covariance;
     uint64_t d_session = 0; //!< how often the frames' numbers have started anew
@@ -178,14 +191,15 @@ private:
 
 mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool scheduled,
                                         bool track_phase, const std::string& equaliser,
-                                        bool track_taps)
+                                        bool track_taps, long chains)
 {
     if (equaliser != "mmse" && equaliser != "iterative")
         throw std::invalid_argument("no equaliser '" + equaliser + "'; use mmse or iterative");
     const std::lock_guard planning(gr::fft::planner::mutex());
     return gnuradio::make_block_sptr<mmse_receiver_impl>(
         format, scheduled,
-        kernels::receiver_options{track_phase, equaliser == "iterative", track_taps});
+        kernels::receiver_options{track_phase, equaliser == "iterative", track_taps},
+        int(kernels::in_range("chains", chains, 1, frame_format::max_chains)));
 }
 
 } // namespace gr::beamlink

@@ -78,7 +78,8 @@ public:
 private:
     struct burst : sending_order {
         using sending_order::sending_order;
-        uint64_t done = 0, slot_length = 0;
+        uint64_t done = 0;
+        kernels::slot_grid slots{};
         std::vector<gr_complex> weights;
         uint64_t length() const { return 2 * pad + symbols + pulse_symbols; }
 
@@ -104,7 +105,7 @@ private:
         burst next(message);
         if (d_weights) {
             next.weights = burst_weights(message, "tx_weights", d_ports.elements);
-            next.slot_length = command_window(message).length;
+            next.slots = command_window(message).weight_slots();
         }
         d_bursts.push_back(std::move(next));
     }
@@ -140,7 +141,7 @@ private:
         uint64_t most =
             silence ? silence : std::min<uint64_t>(next_stretch().samples, now.symbols - into);
         if (!silence && now.weights.size() > d_ports.elements)
-            most = std::min(most, now.slot_length - into % now.slot_length);
+            most = std::min(most, now.slots.left_at(into));
         const size_t n = size_t(std::min<uint64_t>(piece - now.done % piece, most));
         if (n == 0)
             return false;
@@ -195,8 +196,7 @@ private:
             return d_ports.read(in, taken(), fresh, n);
         if (b.weights.size() == d_ports.elements)
             return one_stream.read(in, 0, taken(), d_symbols[0] + memory, n);
-        const size_t slot = std::min<uint64_t>((b.done - b.pad) / b.slot_length,
-                                               b.weights.size() / streams - 1);
+        const size_t slot = b.slots.slot_at(b.done - b.pad);
         one_stream.read(in, 0, taken(), d_plain[0], n);
         kernels::mix(d_plain.data(), 1, &b.weights[slot * streams], fresh, streams, n);
     }
@@ -282,6 +282,7 @@ private:
 float pulse_shaper::full_scale_gain()
 {
     // The worst case has 64-QAM's corner under every tap, each with the sign of that tap.
+    // That of 256-QAM is 6 % larger, but far too rare to give up power for, and is limited.
     const auto pulse = root_raised_cosine(1);
     float sums[samples_per_symbol] = {};
     for (size_t i = 0; i < pulse.size(); i++)

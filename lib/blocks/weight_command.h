@@ -20,8 +20,7 @@ struct weight_command {
         if (message.has("length")) {
             const command_window window(message);
             time = window.time;
-            count = window.count;
-            length = window.length;
+            slots = window.weight_slots();
         } else if (message.has("time")) {
             time = message.number("time", 0, command_window::max_time);
         }
@@ -29,12 +28,12 @@ struct weight_command {
 
     void add_to(kernels::weight_schedule& schedule) const
     {
-        schedule.add(weights, time, count, length);
+        schedule.add(weights, time, slots);
     }
 
     std::vector<gr_complex> weights;
     std::optional<uint64_t> time;
-    uint64_t count = 1, length = 0;
+    kernels::slot_grid slots{1, 0, 0};
 };
 
 } // namespace gr::beamlink

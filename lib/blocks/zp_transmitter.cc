@@ -4,7 +4,7 @@
 #include "kernels/phy/frame_encoder.h"
 #include "kernels/require.h"
 #include "blocks/link_block.h"
-#include "blocks/messages.h"
+#include "blocks/frames_command.h"
 #include <gnuradio/io_signature.h>
 #include <deque>
 
@@ -14,6 +14,7 @@ namespace
 {
 
 using kernels::constellation;
+using kernels::frame_header;
 using kernels::require;
 
 constexpr size_t max_backlog_bytes = size_t{64} << 20;
@@ -22,16 +23,17 @@ class zp_transmitter_impl : public zp_transmitter, public link_block
 {
 public:
     zp_transmitter_impl(const frame_format& format, const std::string& modulation,
-                        long frame_bytes, bool scheduled, const std::string& code)
+                        long frame_bytes, bool scheduled, const std::string& code,
+                        double code_rate)
         : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
           d_format(format), d_encoder(format, make_convolutional_code()),
-          d_modulation(&constellation::named(modulation)), d_code(&coding::named(code)),
+          d_mcs(constellation::named(modulation), coding::named(code), code_rate),
           d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
                                           frame_format::max_payload_bytes)),
           d_scheduled(scheduled)
     {
-        shape_of(d_frame_bytes, *d_modulation, *d_code);
+        shape_of(d_mcs.header_for(d_frame_bytes));
         message_port_register_out(ports::report);
         add_handler(ports::packets, [this](const pmt::pmt_t& m) { queue_packet(m); });
         add_handler(ports::command,
@@ -65,10 +67,11 @@ public:
     }
 
 private:
-    struct segment {
+    struct payload {
         pmt::pmt_t packet;
         size_t offset, size;
-        size_t most; //!< the size that its packet was cut to
+        size_t most;        //!< the size that its packet was cut to
+        unsigned graph = 0; //!< of NR's code, once it has been transmitted with that
     };
 
     void run_again() override
@@ -79,25 +82,21 @@ private:
         d_source_ended = d_end_announced = d_stopped = false;
     }
 
-    //! Frames if it has `sequences`, else its `symbols` if it has any, else training slots.
+    //! Its frames if it has any, else its `symbols` if it has any, else training slots.
     struct run {
         command_window window;
-        std::vector<uint64_t> sequences;
-        const constellation* modulation;
-        const coding* code;
+        std::optional<frames_command> frames;
         uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
-        body_layout layout = {};
         size_t done = 0;
         std::vector<gr_complex> symbols = {};
         kernels::bytes bodies = {};
         std::vector<uint64_t> blocks = {};
     };
 
-    frame_shape shape_of(size_t bytes, const constellation& modulation, const coding& code,
-                         const body_layout& layout = {}) const
+    frame_shape shape_of(const frame_header& header) const
     {
-        const frame_shape shape = d_format.shape(bytes, modulation.bits(), code, layout);
+        const frame_shape shape = header.shape(d_format);
         require(shape.samples <= frame_format::max_frame_samples,
                 "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
         require(shape.is_allowed(), "block times pad must be at most 16777216");
@@ -116,12 +115,12 @@ private:
         const pmt::pmt_t meta = pmt::car(pdu), key = pmt::mp("beamlink_frame_bytes");
         if (pmt::is_dict(meta) && pmt::dict_has_key(meta, key))
             most = message_reader(meta).number("beamlink_frame_bytes", 1, d_frame_bytes);
-        require(size / most * sizeof(segment) <= max_backlog_bytes,
+        require(size / most * sizeof(payload) <= max_backlog_bytes,
                 "the packet makes too many frames; use more frame_bytes");
         size_t offset = 0;
         do {
-            d_segments.push_back({packet, offset, std::min(most, size - offset), most});
-            d_backlog_bytes += sizeof(segment) + d_segments.back().size;
+            d_payloads.push_back({packet, offset, std::min(most, size - offset), most});
+            d_backlog_bytes += sizeof(payload) + d_payloads.back().size;
             offset += most;
         } while (offset < size);
         d_packets++;
@@ -135,7 +134,7 @@ private:
             ports::report,
             make_message({{"kind", pmt::mp("queue")},
                           {"packets", pmt::from_uint64(d_packets)},
-                          {"frames", pmt::from_uint64(d_oldest + d_segments.size())},
+                          {"frames", pmt::from_uint64(d_oldest + d_payloads.size())},
                           {"ended", pmt::from_bool(d_end_announced)}}));
     }
 
@@ -150,43 +149,9 @@ private:
         require(kind == "slots" || kind == "capture" || kind == "frames" || kind == "symbols",
                 "'kind' must be slots, capture, frames, symbols or stop");
         require_room_for_command(d_runs.size());
-        run next{command_window(message),
-                 {},
-                 d_modulation,
-                 d_code,
-                 d_acknowledged,
+        run next{command_window(message), std::nullopt, d_acknowledged,
                  kind == "frames" && message.has("true_taps")};
-        size_t needs = d_format.slot_samples();
-        if (kind == "frames") {
-            if (message.has("modulation"))
-                next.modulation = &constellation::named(message.text("modulation"));
-            if (message.has("coding"))
-                next.code = &coding::named(message.text("coding"));
-            if (message.has("block"))
-                next.layout.block = message.number("block", 0, frame_format::max_block);
-            if (message.has("pad"))
-                next.layout.pad = message.number("pad", 0, frame_format::max_guard);
-            require(next.layout.index() == 0 || !next.echoes,
-                    "'block' and 'pad' cannot go with 'true_taps'");
-            const size_t symbols =
-                shape_of(d_frame_bytes, *next.modulation, *next.code, next.layout).symbols();
-            require(!next.echoes || next.window.count * next.modulation->bytes_for(symbols) <=
-                                        max_bodies_bytes,
-                    "the frames of a command with 'true_taps' may hold at most 256 MiB");
-            const uint64_t queued = d_oldest + d_segments.size();
-            if (message.has("acknowledged"))
-                next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
-            next.sequences = message.numbers("sequences");
-            require(next.sequences.size() == next.window.count,
-                    "'sequences' must have 'count' entries");
-            size_t longest = next.echoes ? d_frame_bytes : 0;
-            for (uint64_t sequence : next.sequences) {
-                require(sequence >= next.acknowledged && sequence < queued,
-                        "'sequences' names a frame that is not held");
-                longest = std::max(longest, d_segments[sequence - d_oldest].most);
-            }
-            needs = shape_of(longest, *next.modulation, *next.code, next.layout).samples;
-        }
+        size_t needs = kind == "frames" ? plan_frames(message, next) : d_format.slot_samples();
         if (kind == "symbols") {
             next.symbols = message.complexes("symbols");
             needs = next.symbols.size();
@@ -203,46 +168,88 @@ private:
         d_runs.push_back(std::move(next));
     }
 
+    //! Fills in a run's frames, and returns the samples of the longest that they could make.
+    size_t plan_frames(const message_reader& message, run& next) const
+    {
+        const frames_command& frames = next.frames.emplace(message, next.window, d_mcs);
+        const uint64_t queued = d_oldest + d_payloads.size();
+        if (message.has("acknowledged"))
+            next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
+        for (uint64_t sequence : frames.sequences())
+            require(sequence >= next.acknowledged && sequence < queued,
+                    "'sequences' names a frame that is not held");
+        if (next.window.trn_count)
+            message.number("trn_length", d_format.slot_samples(),
+                           frame_format::max_frame_samples);
+        if (next.echoes) {
+            require(frames.is_plain(), "'true_taps' cannot go with 'block', 'pad', 'address', "
+                                       "segments or a TRN field");
+            require(next.window.count * echoed_bytes(frames) <= max_bodies_bytes,
+                    "the frames of a command with 'true_taps' may hold at most 256 MiB");
+        }
+        size_t longest = 0;
+        for (size_t slot = 0; slot < next.window.count; slot++) {
+            const frame_header header = frames.header(slot, [&](uint64_t sequence) {
+                return next.echoes ? d_frame_bytes : d_payloads[sequence - d_oldest].most;
+            });
+            longest = std::max(longest, shape_of(header).samples);
+        }
+        return longest;
+    }
+
+    size_t echoed_bytes(const frames_command& frames) const
+    {
+        const frame_header whole = frames.mcs().header_for(d_frame_bytes);
+        return whole.modulation->bytes_for(shape_of(whole).symbols());
+    }
+
     void release_before(uint64_t sequence)
     {
         for (; d_oldest < sequence; d_oldest++) {
-            d_backlog_bytes -= sizeof(segment) + d_segments.front().size;
-            d_segments.pop_front();
+            d_backlog_bytes -= sizeof(payload) + d_payloads.front().size;
+            d_payloads.pop_front();
         }
     }
 
-    kernels::bytes encode(uint64_t sequence, const constellation& modulation,
-                          const coding& code, const body_layout& layout = {})
+    payload& held(uint32_t sequence) { return d_payloads[uint32_t(sequence - d_oldest)]; }
+
+    //! With `adds`, a payload that has been transmitted before keeps its code, and is combined.
+    kernels::bytes encode(frame_header& header, bool adds)
     {
-        const segment& part = d_segments[sequence - d_oldest];
-        size_t size = 0;
-        const uint8_t* packet = pmt::u8vector_elements(part.packet, size);
+        const uint8_t* payloads[frame_format::max_segments];
+        for (size_t i = 0; i < header.segments.size(); i++) {
+            kernels::segment& part = header.segments[i];
+            payload& own = held(part.sequence);
+            size_t size = 0;
+            payloads[i] = pmt::u8vector_elements(own.packet, size) + own.offset;
+            part.starts_packet = own.offset == 0;
+            part.ends_packet = own.offset + own.size == size;
+            part.combines = adds && own.graph;
+            if (part.combines)
+                part.range.graph = own.graph;
+            own.graph = header.code->is_nr() ? part.range.graph : 0;
+        }
         d_frames_sent++;
-        return d_encoder.encode({uint32_t(sequence), uint16_t(part.size), &modulation,
-                                 part.offset == 0, part.offset + part.size == size, &code,
-                                 layout},
-                                packet + part.offset, d_frame);
+        return d_encoder.encode(header, payloads, d_frame);
     }
 
     void encode_next(run& now)
     {
-        const uint64_t sequence = now.sequences[now.done];
-        kernels::bytes body = encode(sequence, *now.modulation, *now.code, now.layout);
+        frame_header header = now.frames->header(
+            now.done, [this](uint64_t sequence) { return held(uint32_t(sequence)).size; });
+        kernels::bytes body = encode(header, now.frames->has_segments());
         if (!now.echoes)
             return;
-        const auto shape = [&](size_t bytes) {
-            return shape_of(bytes, *now.modulation, *now.code);
-        };
-        body.resize(now.modulation->bytes_for(shape(d_frame_bytes).symbols()));
+        body.resize(echoed_bytes(*now.frames));
         now.bodies.insert(now.bodies.end(), body.begin(), body.end());
-        now.blocks.push_back(shape(d_segments[sequence - d_oldest].size).blocks);
+        now.blocks.push_back(shape_of(header).blocks);
         if (now.blocks.size() == now.window.count)
             message_port_pub(
                 ports::report,
                 make_message({{"kind", pmt::mp("bodies")},
                               {"time", pmt::from_uint64(now.window.time)},
                               {"bodies", pmt::init_u8vector(now.bodies.size(), now.bodies)},
-                              {"blocks", pmt::init_u64vector(now.blocks.size(), now.blocks)}}));
+                              {"blocks", as_pmt(now.blocks)}}));
     }
 
     //! Makes and tags the frame that starts `produced` items into this call, if there is one.
@@ -250,21 +257,25 @@ private:
     {
         const uint64_t offset = nitems_written(0) + produced;
         uint64_t time = offset;
-        if (d_scheduled ? d_runs.empty() : d_segments.empty())
+        if (d_scheduled ? d_runs.empty() : d_payloads.empty())
             return false;
         if (d_scheduled) {
             run& now = d_runs.front();
             release_before(now.acknowledged);
-            time = now.window.start_of(now.done);
-            if (now.sequences.empty())
-                d_frame = now.symbols.empty() ? d_encoder.slot() : now.symbols;
-            else
+            const bool is_trn = now.done >= now.window.count;
+            time = is_trn ? now.window.trn_field().start_of(now.done - now.window.count)
+                          : now.window.start_of(now.done);
+            if (now.frames && !is_trn)
                 encode_next(now);
-            d_frame.resize(now.window.length);
-            if (++now.done == now.window.count)
+            else
+                d_frame = now.symbols.empty() ? d_encoder.slot() : now.symbols;
+            d_frame.resize(is_trn ? now.window.trn_length : now.window.length);
+            if (++now.done == now.window.count + now.window.trn_count)
                 d_runs.pop_front();
         } else {
-            encode(d_oldest, *d_modulation, *d_code);
+            frame_header header = d_mcs.header_for(d_payloads.front().size);
+            header.segments[0].sequence = uint32_t(d_oldest);
+            encode(header, false);
             release_before(d_oldest + 1);
         }
         tag_frame(offset, time, d_frame.size());
@@ -274,12 +285,11 @@ private:
 
     frame_format d_format;
     kernels::frame_encoder d_encoder;
-    const constellation* d_modulation;
-    const coding* d_code;
+    mcs_choice d_mcs;
     size_t d_frame_bytes;
     bool d_scheduled;
 
-    std::deque<segment> d_segments; //!< frame d_oldest, and on
+    std::deque<payload> d_payloads; //!< frame d_oldest, and on
     uint64_t d_oldest = 0, d_acknowledged = 0, d_packets = 0;
     size_t d_backlog_bytes = 0;
     std::deque<run> d_runs;
@@ -294,10 +304,11 @@ private:
 
 zp_transmitter::sptr zp_transmitter::make(const frame_format& format,
                                           const std::string& modulation, long frame_bytes,
-                                          bool scheduled, const std::string& coding)
+                                          bool scheduled, const std::string& coding,
+                                          double code_rate)
 {
     return gnuradio::make_block_sptr<zp_transmitter_impl>(format, modulation, frame_bytes,
-                                                          scheduled, coding);
+                                                          scheduled, coding, code_rate);
 }
 
 } // namespace gr::beamlink

@@ -49,6 +49,8 @@ def carry(
     def add_blocks(flowgraph: LinkFlowgraph) -> None:
         a, b = flowgraph.a, flowgraph.b
         assert b is not None
+        if before_receiver and flowgraph.plan.rf_chains("b") > 1:
+            raise InputError("before_receiver takes one stream, so B must have one RF chain")
         for source, added, sink in (
             (a.transmitter, after_transmitter, a.weight),
             (b.combine, before_receiver, b.receiver),

@@ -122,6 +122,16 @@ def test_a_radios_own_counts_come_first_and_ports_keep_their_order():
     assert log.changes[0].time_s == 101 / 2e6 and log.changes[0].phase_codes is None
 
 
+def test_a_trn_field_changes_the_weights_after_the_frames_and_in_each_of_its_slots():
+    log, rows = Log(), np.exp(1j * np.outer([0, 1, 2], np.arange(4)))
+    command = {"time": 100, "count": 5, "length": 1000, "tx_weights": rows.ravel()}
+    commands = [("forward", command | {"trn_count": 2, "trn_length": 400})]
+    played(timed_weights(4, "a", 1, log), commands, lambda: len(log.commits) > 1)
+    assert [change.sample for change in log.changes] == [100, 5100, 5500]
+    assert np.allclose([change.weights for change in log.changes], rows)
+    assert log.commits == [0, 5900]
+
+
 def test_bad_input_is_named():
     for arguments, cause in (
         ((8, "c", 1e6), "station"),

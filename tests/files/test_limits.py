@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink import limits
+from gnuradio.beamlink.arrays.rf_chains import MAX_RF_CHAINS
 from gnuradio.beamlink.files import read_bytes, reading
 from gnuradio.beamlink.radios.zmq import changes, chunks, service, wire
 from harness import ROOT, scenario
@@ -56,7 +57,7 @@ def figures(cell):
 
 def test_the_table_of_limits_is_the_codes():
     expected = {
-        "Elements at an end": named("ELEMENTS"),
+        "Elements at an end; its RF chains": [*named("ELEMENTS"), MAX_RF_CHAINS],
         "Directions of a measured array or pattern": named("DIRECTIONS"),
         "Paths in a step; the taps that they reach": named("PATHS", "TAPS"),
         "Delay after the first path": named("DELAY_SAMPLES"),

@@ -73,6 +73,22 @@ def test_a_report_of_a_fading_link_keeps_the_alignment_that_its_run_had(tmp_path
         assert beamlink.load_scenario(tmp_path / "report.json").align_to_fading is aligned
 
 
+def test_an_old_report_of_usrps_keeps_the_one_rf_chain_that_its_run_had(tmp_path):
+    then = saved(SECOND / "report.json")
+    then["scenario"]["radio"] = "usrp"
+    for version, chains in ((2, "1"), (3, "auto")):
+        (tmp_path / "report.json").write_text(json.dumps(then | {"format_version": version}))
+        assert beamlink.load_scenario(tmp_path / "report.json").rx.rf_chains == chains
+
+
+def test_a_comparison_of_version_1_runs_again_and_has_lost_no_key():
+    then = saved(SECOND / "compare.json")
+    done = in_process("compare", SECOND / "compare.json", "--method", "ievd", "--json")
+    now = json.loads(done.stdout)
+    assert then.keys() <= now.keys() and then["methods"][0].keys() <= now["methods"][0].keys()
+    assert_holds(now["scenario"], then["scenario"])
+
+
 def test_a_calibration():
     assert_holds(Calibration.load(STORED / "calibration.json").as_dict(), saved("calibration.json"))
 

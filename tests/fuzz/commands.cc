@@ -14,6 +14,7 @@
 #include <gnuradio/beamlink/radio_impairments.h>
 #include <gnuradio/beamlink/zp_transmitter.h>
 #include <gnuradio/io_signature.h>
+#include <numeric>
 
 using namespace gr::beamlink;
 
@@ -24,12 +25,14 @@ constexpr size_t frame_bytes = 16;
 const std::vector<gr_complex> even = {1, 1};
 
 const char* const keys[] = {
-    "kind",       "time",        "count",       "length",    "weights",      "tx_weights",
-    "rx_weights", "sequences",   "modulation",  "coding",    "acknowledged", "true_taps",
-    "true_noise", "frame_bytes", "tx_count",    "tx_length", "tx_at",        "tx_pad",
-    "rx_at",      "rx_step",     "rx_frequency"};
-const char* const words[] = {"frames", "slots", "capture", "stop", "bpsk", "qpsk",
-                             "16qam",  "64qam", "none",    "conv", "",     "\x1b"};
+    "kind",          "time",           "count",          "length",      "weights",
+    "tx_weights",    "rx_weights",     "sequences",      "modulation",  "coding",
+    "acknowledged",  "true_taps",      "true_noise",     "frame_bytes", "tx_count",
+    "tx_length",     "tx_at",          "tx_pad",         "rx_at",       "rx_step",
+    "rx_frequency",  "code_rate",      "address",        "trn_count",   "trn_length",
+    "segment_slots", "segment_starts", "segment_lengths"};
+const char* const words[] = {"frames", "slots", "capture", "stop",    "bpsk",   "qpsk", "16qam",
+                             "64qam",  "none",  "conv",    "nr-ldpc", "256qam", "",     "\x1b"};
 
 pmt::pmt_t any_value(choices& choose, int depth = 0)
 {
@@ -167,7 +170,7 @@ private:
     {
         const bool frames = d_frames_sent < d_packets.size();
         const size_t count = frames ? d_packets.size() - d_frames_sent : 1 + d_choose.below(3);
-        const size_t length = d_format.frame_samples(frame_bytes, 1, true);
+        const size_t length = d_format.shape(frame_bytes, 1, coding::named("nr-ldpc")).samples;
         std::vector<uint64_t> sequences;
         while (frames && sequences.size() < count)
             sequences.push_back(d_frames_sent++);
@@ -187,6 +190,21 @@ private:
                           {"rx_at", pmt::from_double(2. * double(d_time))},
                           {"rx_step", pmt::from_double(2)},
                           {"rx_frequency", pmt::from_double(0)}});
+        if (frames && d_choose.one_in(3)) {
+            std::vector<uint64_t> slots(count), starts(count), lengths(count, 512);
+            std::iota(slots.begin(), slots.end(), 0);
+            for (const auto& [key, value] : {std::pair{"coding", pmt::mp("nr-ldpc")},
+                                             {"segment_slots", as_pmt(slots)},
+                                             {"segment_starts", as_pmt(starts)},
+                                             {"segment_lengths", as_pmt(lengths)}})
+                command = pmt::dict_add(command, pmt::mp(key), value);
+        }
+        if (frames && d_choose.one_in(3)) {
+            command = pmt::dict_add(command, pmt::mp("trn_count"), pmt::from_uint64(2));
+            command = pmt::dict_add(command, pmt::mp("trn_length"),
+                                    pmt::from_uint64(d_format.slot_samples()));
+            d_time += 2 * d_format.slot_samples();
+        }
         if (d_choose.one_in(4)) {
             std::vector<gr_complex> taps(count * (d_format.guard + 1));
             for (size_t i = 0; i < count; i++)

@@ -1,5 +1,7 @@
 """A training's step is tried again when a device has lost part of its slots."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from gnuradio.beamlink.mac.control.procedures import Step
@@ -8,6 +10,7 @@ from gnuradio.beamlink.training.halves import Probe
 
 # Eight probes, with references before the first and the fifth, and after the last.
 SLOTS = 11
+ONE_CHAIN = SimpleNamespace(digital_rows=lambda weights: weights)
 
 
 def report(silent=(), deaf=()):
@@ -25,9 +28,9 @@ def report(silent=(), deaf=()):
 def test_on_devices_only_whole_slots_are_measured(fault):
     step = Step(1, [Probe("rx", np.eye(8))], 1, "rx")
     for _ in range(5):
-        step.take(report(**fault), on_devices=True)
+        step.take(report(**fault), ONE_CHAIN, on_devices=True)
     assert step.measured is None
-    step.take(report(), on_devices=True)
+    step.take(report(), ONE_CHAIN, on_devices=True)
     assert step.measured[0].taps[:, 2] == pytest.approx(np.ones(8))
 
 
@@ -35,5 +38,5 @@ def test_references_that_stay_uneven_are_taken_in_the_end():
     step = Step(1, [Probe("rx", np.eye(8))], 1, "rx")
     for _ in range(3):
         assert step.measured is None
-        step.take(report(silent=(5,)), on_devices=False)
+        step.take(report(silent=(5,)), ONE_CHAIN, on_devices=False)
     assert step.measured

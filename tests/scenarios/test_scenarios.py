@@ -80,7 +80,7 @@ def test_options_override_the_file_and_a_report_runs_again(tmp_path):
         ("channel: {rate_hz: 3 kg}", "must be a number"),
         ("snr_db: 3\nbudget: {power_dbm: 0}", "link budget"),
         ("method: evil.py:f", "only --method"),
-        ("format_version: 9", "this release reads up to 2"),
+        ("format_version: 9", "this release reads up to 3"),
         ("tx: [1, 2", "not YAML"),
         ("tx: !!python/object/apply:os.getcwd []", "must be text"),
         ("- 1", "keys and values"),

@@ -37,7 +37,7 @@ def test_the_command_runs_every_method_and_draws_them(tmp_path):
     assert made["air_seconds"] == pytest.approx(1e6 / 1.76e9, rel=0.01)
     assert made["duration_s"] > 3e-3
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
-    assert made["format_version"] == 1 and made["scenario"]["channel"]["blockers"]
+    assert made["format_version"] == 3 and made["scenario"]["channel"]["blockers"]
 
 
 def test_tuning_finds_a_setting_that_no_plain_run_beats():

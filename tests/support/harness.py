@@ -138,17 +138,33 @@ def through(block, x, tags=(), most_items=10_000_000):
     return output()
 
 
-def transmit(packets, frame_format=None, modulation="qpsk", frame_bytes=1024, coding="none"):
+def transmit(
+    packets, frame_format=None, modulation="qpsk", frame_bytes=1024, coding="none", code_rate=0
+):
     """The samples of an unscheduled transmitter."""
-    block = beamlink.zp_transmitter(
-        frame_format or beamlink.FrameFormat(), modulation, frame_bytes, coding=coding
-    )
+    frame_format = frame_format or beamlink.FrameFormat()
+    block = beamlink.zp_transmitter(frame_format, modulation, frame_bytes, False, coding, code_rate)
     for packet in packets:
         post(block, "packets", (None, packet))
     post(block, "system", ("done", 1))
     flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
     flowgraph.connect(block, sink)
     finish(flowgraph)
+    return np.array(sink.data())
+
+
+def commanded(packets, commands):
+    """The samples of a scheduled transmitter, which gets the commands once it has the packets."""
+    block = beamlink.zp_transmitter(frame_bytes=len(packets[0]), scheduled=True)
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(block, sink)
+    for packet in packets:
+        post(block, "packets", (None, packet))
+    flowgraph.start()
+    until(lambda: block.empty_p(pmt.intern("packets")))
+    for command in (*commands, {"kind": "stop"}):
+        post(block, "command", command)
+    wait_for_end(flowgraph)
     return np.array(sink.data())
 
 
@@ -175,6 +191,18 @@ def listen(block, port, samples, tags=(), most_items=10_000_000):
     flowgraph.msg_connect(block, port, inbox, "in")
     finish(flowgraph, most_items)
     return inbox.messages()
+
+
+def reports_and_packets(receiver, commands, samples, tags):
+    """Of a scheduled receiver."""
+    for command in commands:
+        post(receiver, "command", command)
+    flowgraph, _ = wire(receiver, samples, tags)
+    reports, packets = Inbox(), Inbox()
+    flowgraph.msg_connect(receiver, "report", reports, "in")
+    flowgraph.msg_connect(receiver, "packets", packets, "in")
+    finish(flowgraph)
+    return reports.messages(), [data for _, data in packets.messages()]
 
 
 def receive(samples, frame_format=None, port="packets", most_items=10_000_000):

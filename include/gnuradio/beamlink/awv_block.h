@@ -15,6 +15,8 @@ namespace gr::beamlink
  *  - `time`: the sample time of the first vector. Absent: as soon as can be.
  *  - `length`, `count`: the command covers `count` slots of `length` samples. There is one
  *    vector for all, or one for each.
+ *  - `trn_count`, `trn_length`: a TRN field follows the slots. Then there is one vector for
+ *    all, or one for the slots before the field and one for each slot of it.
  *  - `quiet`: slots in which awv_combine measures its elements' covariance, which it gives
  *    to the receiver in a tag.
  *

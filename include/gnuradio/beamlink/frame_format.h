@@ -12,9 +12,15 @@ namespace gr::beamlink
 struct BEAMLINK_API coding {
     std::string name;
     unsigned index;        //!< in all(), and in a frame's header
-    size_t ldpc_data_bits; //!< of a whole codeword; 0 for the other codes
+    size_t ldpc_data_bits; //!< of a whole codeword of 802.11ad; 0 for the other codes
     unsigned data_copies;  //!< how often a codeword's data is transmitted
 
+    //! 5G NR's LDPC code, "nr-ldpc", takes any code rate between these.
+    static constexpr double min_nr_rate = 0.2, max_nr_rate = 0.92, usual_nr_rate = 0.5;
+    bool is_nr() const { return index == 7; }
+    bool is_ldpc() const { return ldpc_data_bits || is_nr(); }
+
+    //! These three are for the codes of one rate, and for a header of version 1 or 2.
     size_t codewords(size_t data_bits) const;
     size_t code_bits(size_t data_bits) const;
     //! A header has the protection that the body's MCS calls for.
@@ -57,6 +63,11 @@ struct BEAMLINK_API frame_format {
     static constexpr size_t header_symbols = 96;
     static constexpr size_t longest_header_blocks = 7;
     static constexpr size_t crc_bytes = 4;
+    static constexpr size_t max_segments = 8; //!< numbered payloads in one frame
+    static constexpr size_t max_trn_count = 31;
+    static constexpr size_t max_address = 255;
+    static constexpr size_t max_chains =
+        64; //!< a preamble can measure the covariance of so many
     static constexpr size_t max_block = 65536;
     static constexpr size_t max_guard = 4096;
     static constexpr size_t max_payload_bytes = 65535;
@@ -71,8 +82,11 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
+    //! Of a frame with one payload, no address and no TRN field. Only NR's code has a
+    //! `code_rate`.
     frame_shape shape(size_t payload_bytes, unsigned bits_per_symbol, const coding& code,
-                      const body_layout& layout = {}) const;
+                      const body_layout& layout = {},
+                      double code_rate = coding::usual_nr_rate) const;
 
     //! Parts of the shape for "none" and, if `coded`, for "conv".
     size_t body_offset(bool coded = false) const;

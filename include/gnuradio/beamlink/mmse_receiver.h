@@ -11,6 +11,10 @@ namespace gr::beamlink
  * Finds frames, estimates taps and noise from the preamble, solves the exact MMSE for each
  * block, and publishes whole packets on `packets`. The header gives modulation and coding.
  *
+ * It has an input for each RF chain. With several, each preamble also gives the covariance of
+ * noise and interference, and it equalises over chains and taps together. Under NR's code it
+ * keeps the LLRs of a frame that fails, and adds to them what comes for that frame later.
+ *
  * Unscheduled, it listens all the time and drops a packet that lacks a frame. Scheduled, it
  * answers each `command` with a `report`, and delivers every packet once and in order,
  * waiting for frames to be sent again. `symbols` carries equalised symbols for display.
@@ -24,12 +28,13 @@ public:
     //! \param track_phase follow the carrier's phase through each frame, after the equaliser
     //! \param equaliser "mmse", or "iterative" to go on by turbo equalisation where that fails
     //! \param track_taps follow the taps through a frame that fails with the preamble's
+    //! \param chains the inputs, 1 to frame_format::max_chains
     static sptr make(const frame_format& format, bool scheduled = false,
                      bool track_phase = false, const std::string& equaliser = "mmse",
-                     bool track_taps = false);
+                     bool track_taps = false, long chains = 1);
 
     virtual uint64_t frames_received() const = 0;
-    //! Frames with a good header and a bad CRC.
+    //! Frames with a good header and a bad CRC, or that need more parity.
     virtual uint64_t frames_damaged() const = 0;
     virtual uint64_t rejected_messages() const = 0;
     //! A report has the EVM of its first frame alone, unless this asks for all.

@@ -30,7 +30,8 @@ public:
     static sptr make(long elements, double device_rate_hz = 0, bool vector_stream = false,
                      bool weights = false);
 
-    //! The gain under which no frame, at a weight of 1, has a sample larger than 1.
+    //! The gain under which no frame of up to 64-QAM, at a weight of 1, has a sample larger
+    //! than 1.
     static float full_scale_gain();
 
     //! Before it runs: takes on the work of the block that it would feed, which then stays out

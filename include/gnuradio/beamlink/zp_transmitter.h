@@ -20,11 +20,13 @@ class BEAMLINK_API zp_transmitter : virtual public gr::block
 public:
     using sptr = std::shared_ptr<zp_transmitter>;
 
-    //! \param modulation "bpsk", "qpsk", "16qam" or "64qam"; a command may name another
-    //! \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"; so may a command
+    //! \param modulation "bpsk", "qpsk", "16qam", "64qam" or "256qam"; a command may name
+    //! another \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"; so may a
+    //! command \param code_rate of "nr-ldpc", 0.2 to 0.92, or 0 for 1/2. Other codes have their
+    //! own.
     static sptr make(const frame_format& format, const std::string& modulation = "qpsk",
                      long frame_bytes = 1024, bool scheduled = false,
-                     const std::string& coding = "none");
+                     const std::string& coding = "none", double code_rate = 0);
 
     virtual uint64_t frames_sent() const = 0;
     //! Malformed messages, and packets that found 64 MiB waiting. Each is logged.

@@ -1,5 +1,6 @@
 #include "kernels/fec/frame_coder.h"
 
+#include "kernels/fec/interleave.h"
 #include "kernels/fec/ldpc_body.h"
 #include "kernels/hash.h"
 #include <algorithm>
@@ -22,21 +23,6 @@ constexpr float marker_share = 0.15f;
 bool marker_bit(size_t i) { return splitmix(0, i) >> 63; }
 bool bit_at(const bytes& packed, size_t i) { return packed[i / 8] >> (i % 8) & 1; }
 void put_bit(bytes& packed, size_t i, bool bit) { packed[i / 8] |= uint8_t(bit << (i % 8)); }
-
-//! Calls visit(i, place) for each of n code bits. A stride near the golden section of n keeps
-//! any group of neighbours evenly far apart, whatever n is.
-template <class Visitor>
-void interleave(size_t n, Visitor visit)
-{
-    size_t stride = n * 381966 / 1000000;
-    while (std::gcd(stride, n) != 1)
-        stride++;
-    for (size_t i = 0, place = 0; i < n; i++) {
-        visit(i, place);
-        place += stride;
-        place -= place < n ? 0 : n;
-    }
-}
 
 } // namespace
 
@@ -72,69 +58,110 @@ bytes frame_coder::decode(size_t size, float unit)
     return d_code->decode(soft);
 }
 
-bytes frame_coder::encode_body(const frame_header& header, const uint8_t* payload, size_t n)
+bytes frame_coder::encode_body(const frame_header& header, const uint8_t* const* payloads,
+                               size_t n)
 {
+    if (header.code->is_nr())
+        return nr_encode_body(header, payloads, n);
+    const segment& part = header.segments[0];
     const size_t size = header.modulation->bytes_for(n);
     if (header.code->index == 0)
-        return pack_body(header, payload, size);
-    bytes data = pack_body(header, payload, header.body_bytes());
+        return pack_body(header, part, payloads[0], size);
+    bytes data = pack_body(header, part, payloads[0], part.body_bytes());
     return header.code->ldpc_data_bits ? ldpc_encode_body(*header.code, std::move(data), size)
                                        : encode(data, size);
 }
 
-std::optional<bytes> frame_coder::decode_body(const frame_header& header, const cf* symbols,
-                                              const float* sinrs, size_t n)
+bool frame_coder::decode_body(const frame_header& header, const cf* symbols, const float* sinrs,
+                              size_t n)
 {
-    if (header.code->index == 0)
-        return unpack_body(header, header.modulation->decide(symbols, n));
-    if (!header.code->ldpc_data_bits) {
-        demap(*header.modulation, symbols, nullptr, n);
-        return unpack_body(header, decode(header.body_bytes(), 1));
-    }
-    demap(*header.modulation, symbols, sinrs, n);
-    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), false);
-    return data ? unpack_body(header, std::move(*data)) : std::nullopt;
+    d_outcomes.assign(header.segments.size(), {});
+    if (header.code->index != 0)
+        demap(*header.modulation, symbols, header.code->is_ldpc() ? sinrs : nullptr, n);
+    return try_body(header, symbols, n, 1, false, ldpc_code::usual_iterations);
 }
 
-std::optional<bytes> frame_coder::decode_again(const frame_header& header, const cf* symbols,
-                                               const float* sinrs, size_t n,
-                                               unsigned iterations)
+bool frame_coder::decode_again(const frame_header& header, const cf* symbols,
+                               const float* sinrs, size_t n, unsigned iterations)
 {
     demap(*header.modulation, symbols, sinrs, n);
-    if (header.code->index == 0)
-        return unpack_body(header, header.modulation->decide(symbols, n));
-    if (!header.code->ldpc_data_bits) {
-        const double sinr = std::accumulate(sinrs, sinrs + n, 0.) / double(n);
-        const float unit = header.modulation->llr_unit() * float(sinr);
-        return unpack_body(header, decode(header.body_bytes(), unit > 1e-9f ? unit : 1));
-    }
-    auto data = ldpc_decode_body(*header.code, d_llrs, header.body_bytes(), true, iterations);
-    return data ? unpack_body(header, std::move(*data)) : std::nullopt;
+    const double sinr =
+        header.code->is_ldpc() ? 0 : std::accumulate(sinrs, sinrs + n, 0.) / double(n);
+    const float unit = header.modulation->llr_unit() * float(sinr);
+    return try_body(header, symbols, n, unit > 1e-9f ? unit : 1, true, iterations);
+}
+
+//! Decodes from d_llrs, or with no code from the symbols themselves.
+bool frame_coder::try_body(const frame_header& header, const cf* symbols, size_t n, float unit,
+                           bool feed_back, unsigned iterations)
+{
+    const coding& code = *header.code;
+    const segment& part = header.segments[0];
+    std::optional<bytes> data;
+    if (code.is_nr())
+        d_nr.decode(header, d_llrs, iterations, feed_back, d_outcomes);
+    else if (code.ldpc_data_bits)
+        data = ldpc_decode_body(code, d_llrs, part.body_bytes(), feed_back, iterations);
+    else
+        data = code.index ? decode(part.body_bytes(), unit)
+                          : header.modulation->decide(symbols, n);
+    if (data)
+        d_outcomes[0].payload = unpack_body(header, part, std::move(*data));
+    return std::all_of(d_outcomes.begin(), d_outcomes.end(),
+                       [](const segment_outcome& outcome) { return outcome.is_received(); });
+}
+
+std::vector<segment_outcome> frame_coder::finish_body(const frame_header& header, size_t n)
+{
+    if (header.code->is_nr())
+        d_nr.finish(header, n, d_outcomes);
+    for (segment_outcome& outcome : d_outcomes)
+        if (outcome.is_received())
+            outcome.missing_share = 0;
+    return std::move(d_outcomes);
 }
 
 bytes frame_coder::encode_header(const frame_header& header)
 {
-    const header_bytes plain = pack_header(header);
+    const bytes plain = pack_header(header);
+    if (header.version() == 3)
+        return encode(plain, header.copies * frame_header::first_symbols / 4);
     const size_t blocks = header.code->header_blocks(header.modulation->bits());
     if (blocks == 1)
-        return {plain.begin(), plain.end()};
+        return plain;
     bytes packed(blocks * plain.size());
-    const bytes code = encode({plain.begin(), plain.end()}, packed.size());
+    const bytes code = encode(plain, packed.size());
     for (size_t i = 0; i < 8 * packed.size(); i++)
         put_bit(packed, i, i < marker_bits ? marker_bit(i) : bit_at(code, i - marker_bits));
     return packed;
 }
 
-std::optional<frame_header> frame_coder::decode_header(const cf* symbols, size_t blocks)
+bytes frame_coder::encode_further(const frame_header& header)
+{
+    const size_t symbols = frame_header::further_symbols(header.segments.size() - 1);
+    return encode(pack_further(header), header.copies * symbols / 4);
+}
+
+std::optional<frame_header> frame_coder::decode_old_header(const cf* symbols, size_t blocks)
 {
     const constellation& bpsk = constellation::at(0);
     const size_t n = blocks * frame_format::header_symbols;
-    header_bytes plain;
-    if (blocks > 1)
-        demap(bpsk, symbols + marker_bits, nullptr, n - marker_bits);
-    const bytes data = blocks > 1 ? decode(plain.size(), 1) : bpsk.decide(symbols, n);
-    std::copy(data.begin(), data.end(), plain.begin());
-    return unpack_header(plain);
+    if (blocks == 1)
+        return unpack_header(bpsk.decide(symbols, n));
+    demap(bpsk, symbols + marker_bits, nullptr, n - marker_bits);
+    return unpack_header(decode(old_header_bytes, 1));
+}
+
+std::optional<frame_header> frame_coder::decode_new_header(const std::vector<cf>& symbols)
+{
+    demap(constellation::at(1), symbols.data(), nullptr, symbols.size());
+    return unpack_header(decode(first_header_bytes, 1));
+}
+
+bool frame_coder::decode_further(const std::vector<cf>& symbols, frame_header& header)
+{
+    demap(constellation::at(1), symbols.data(), nullptr, symbols.size());
+    return unpack_further(decode(further_header_bytes(header.segments.size() - 1), 1), header);
 }
 
 bool frame_coder::is_marked(const cf* symbols)

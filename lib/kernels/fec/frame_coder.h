@@ -1,6 +1,7 @@
 // Forward error correction of a frame's parts. docs/formats.md has the layout.
 #pragma once
 
+#include "kernels/fec/nr_coder.h"
 #include "kernels/phy/frame_bits.h"
 #include <algorithm>
 #include <memory>
@@ -32,19 +33,30 @@ class frame_coder
 public:
     explicit frame_coder(std::unique_ptr<bit_code> code) : d_code(std::move(code)) {}
 
-    //! The bits of the n symbols of a body, and their payload if the CRC passes. Only an LDPC
-    //! code reads the symbols' SINRs at the first try.
-    bytes encode_body(const frame_header& header, const uint8_t* payload, size_t n);
-    std::optional<bytes> decode_body(const frame_header& header, const cf* symbols,
-                                     const float* sinrs, size_t n);
-    //! Another try at that body, with better symbols. It leaves an LLR for each of their bits.
-    std::optional<bytes> decode_again(const frame_header& header, const cf* symbols,
-                                      const float* sinrs, size_t n, unsigned iterations);
-    const float* beliefs() const { return d_llrs.data(); }
+    //! The bits of the n symbols of a body, from a payload for each of its segments.
+    bytes encode_body(const frame_header& header, const uint8_t* const* payloads, size_t n);
 
-    //! The bits of the header's blocks. Several blocks hold the marker, then the header's code.
+    //! The first try at a body. It returns true if every segment has been received. Only an
+    //! LDPC code reads the symbols' SINRs here.
+    bool decode_body(const frame_header& header, const cf* symbols, const float* sinrs,
+                     size_t n);
+    //! Another try at that body, with better symbols. It leaves an LLR for each of their bits.
+    bool decode_again(const frame_header& header, const cf* symbols, const float* sinrs,
+                      size_t n, unsigned iterations);
+    const float* beliefs() const { return d_llrs.data(); }
+    //! After the last try. Under NR's code, the LLRs of what failed are kept for HARQ.
+    std::vector<segment_outcome> finish_body(const frame_header& header, size_t n);
+    //! HARQ is to keep the LLRs of the try just made, and not those of the last.
+    void trust_this_try() { d_nr.trust_this_try(); }
+    void forget_all() { d_nr.forget_all(); }
+
+    //! The bits of the header's blocks. In version 1 and 2, several blocks hold the marker and
+    //! then the header's code. In version 3 each block is a copy of the code.
     bytes encode_header(const frame_header& header);
-    std::optional<frame_header> decode_header(const cf* symbols, size_t blocks);
+    bytes encode_further(const frame_header& header);
+    std::optional<frame_header> decode_old_header(const cf* symbols, size_t blocks);
+    std::optional<frame_header> decode_new_header(const std::vector<cf>& symbols);
+    bool decode_further(const std::vector<cf>& symbols, frame_header& header);
     //! Whether the first block of a header starts with the marker, at any phase.
     static bool is_marked(const cf* symbols);
 
@@ -54,8 +66,12 @@ private:
                size_t n);
     //! From d_llrs, of which a clean symbol's weakest has the size `unit`.
     bytes decode(size_t size, float unit);
+    bool try_body(const frame_header& header, const cf* symbols, size_t n, float unit,
+                  bool feed_back, unsigned iterations);
 
     std::unique_ptr<bit_code> d_code;
+    nr_body_decoder d_nr;
+    std::vector<segment_outcome> d_outcomes; //!< of the body that is being decoded
     std::vector<float> d_llrs;
 };
 

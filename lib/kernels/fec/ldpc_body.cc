@@ -58,7 +58,7 @@ void put_sure(const ldpc_code::codeword& word, float* llrs)
     static const auto of_nibble = [] {
         std::array<std::array<float, 4>, 16> table;
         for (unsigned i = 0; i < 64; i++)
-            table[i / 4][i % 4] = i / 4 >> i % 4 & 1 ? ldpc_code::sure : -ldpc_code::sure;
+            table[i / 4][i % 4] = i / 4 >> i % 4 & 1 ? sure_llr : -sure_llr;
         return table;
     }();
     for (size_t column = 0; column < word.size(); column++)
@@ -106,7 +106,7 @@ std::optional<bytes> ldpc_decode_body(const coding& code, std::vector<float>& ll
     for (size_t i = 0, at = 0; i < count; i++) {
         const size_t own = share(data_bits, count, i);
         float given[length], believed[length + 2], *const start = next;
-        std::fill(given + own, given + ldpc.data_bits(), -ldpc_code::sure);
+        std::fill(given + own, given + ldpc.data_bits(), -sure_llr);
         transmitted(code, own, [&](size_t first, size_t n) {
             if (first == 0 && next != start)
                 std::transform(next, next + n, given, given, std::plus());

@@ -44,6 +44,8 @@ constexpr size_t batch = 256;
 template <unsigned Bits>
 void llrs_of_axes(const float* values, const float* weights, float scale, float* out, size_t n)
 {
+    // In half steps. Even 256-QAM is erased only beyond twice the symbols' RMS size.
+    constexpr float farthest = std::max((1 << Bits) + 5.f, 1.625f * (1 << Bits));
     for (size_t i = 0; i < n; i += lanes) {
         // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
         // Gray axis of one bit fewer, so each bit in turn is a sign.
@@ -51,9 +53,9 @@ void llrs_of_axes(const float* values, const float* weights, float scale, float*
         const vec weight = hn::Load(wide(), weights + i);
         // At any SNR that a code can work at, noise does not reach this far.
         const auto usable =
-            hn::And(hn::Lt(hn::Abs(x), splat((1 << Bits) + 5.f)), hn::Lt(weight, splat(1e30f)));
+            hn::And(hn::Lt(hn::Abs(x), splat(farthest)), hn::Lt(weight, splat(1e30f)));
         vec llrs[Bits];
-#pragma GCC unroll 3
+#pragma GCC unroll 4
         for (unsigned folds = 0; folds < Bits; folds++) {
             const unsigned bit = Bits - 1 - folds;
             const vec size = hn::Abs(x);
@@ -69,8 +71,10 @@ void llrs_of_axes(const float* values, const float* weights, float scale, float*
             hn::StoreU(llrs[0], wide(), to);
         else if constexpr (Bits == 2)
             hn::StoreInterleaved2(llrs[0], llrs[1], wide(), to);
-        else
+        else if constexpr (Bits == 3)
             hn::StoreInterleaved3(llrs[0], llrs[1], llrs[2], wide(), to);
+        else
+            hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], wide(), to);
         if (to == last)
             std::copy_n(last, (n - i) * Bits, out + i * Bits);
     }
@@ -80,7 +84,8 @@ void find_llrs(const constellation& points, const cf* symbols, const float* sinr
                size_t n)
 {
     const unsigned bits = points.bits(), axes = bits == 1 ? 1 : 2;
-    const auto of_axes = bits == 6   ? llrs_of_axes<3>
+    const auto of_axes = bits == 8   ? llrs_of_axes<4>
+                         : bits == 6 ? llrs_of_axes<3>
                          : bits == 4 ? llrs_of_axes<2>
                                      : llrs_of_axes<1>;
     HWY_ALIGN float weights[2 * batch], reals[batch];
@@ -133,10 +138,12 @@ void unfold(const float* llrs, float half_step, float* means, float* variances, 
             own[0] = hn::LoadU(wide(), from);
         else if constexpr (Bits == 2)
             hn::LoadInterleaved2(wide(), from, own[0], own[1]);
-        else
+        else if constexpr (Bits == 3)
             hn::LoadInterleaved3(wide(), from, own[0], own[1], own[2]);
+        else
+            hn::LoadInterleaved4(wide(), from, own[0], own[1], own[2], own[3]);
         vec mean = splat(0), square = splat(0);
-#pragma GCC unroll 3
+#pragma GCC unroll 4
         for (unsigned bit = 0; bit < Bits; bit++) {
             const vec side = splat(float(1u << bit));
             square = hn::MulAdd(side, hn::NegMulAdd(splat(2), mean, side), square);
@@ -152,7 +159,10 @@ void soft_symbols(const constellation& points, const float* llrs, cf* means, flo
                   size_t n)
 {
     const unsigned bits = points.bits(), axes = bits == 1 ? 1 : 2;
-    const auto of_axes = bits == 6 ? unfold<3> : bits == 4 ? unfold<2> : unfold<1>;
+    const auto of_axes = bits == 8   ? unfold<4>
+                         : bits == 6 ? unfold<3>
+                         : bits == 4 ? unfold<2>
+                                     : unfold<1>;
     HWY_ALIGN cf own_means[batch] = {}, own_variances[batch] = {};
     float* const mean_values = reinterpret_cast<float*>(own_means);
     float* const variance_values = reinterpret_cast<float*>(own_variances);
@@ -202,6 +212,9 @@ static void pack_labels(const uint8_t* labels, uint8_t* bytes, size_t eights)
     }
 }
 
+constexpr decltype(&pack_labels<1>) packers[constellation::count] = {
+    pack_labels<1>, pack_labels<2>, pack_labels<4>, pack_labels<6>, pack_labels<8>};
+
 //! `table` has the Count symbols of each byte.
 template <size_t Count>
 static void map_bytes(const cf* table, const uint8_t* bytes, cf* symbols, size_t n)
@@ -230,7 +243,7 @@ constellation::constellation(unsigned index, std::string name, unsigned bits)
 const constellation& constellation::at(unsigned index)
 {
     static const constellation all[count] = {
-        {0, "bpsk", 1}, {1, "qpsk", 2}, {2, "16qam", 4}, {3, "64qam", 6}};
+        {0, "bpsk", 1}, {1, "qpsk", 2}, {2, "16qam", 4}, {3, "64qam", 6}, {4, "256qam", 8}};
     return all[index];
 }
 
@@ -240,7 +253,7 @@ const constellation& constellation::named(std::string_view name)
         if (at(i).name() == name)
             return at(i);
     throw std::invalid_argument("no modulation '" + std::string(name) +
-                                "'; use bpsk, qpsk, 16qam or 64qam");
+                                "'; use bpsk, qpsk, 16qam, 64qam or 256qam");
 }
 
 void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const
@@ -250,7 +263,8 @@ void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const
         const size_t whole = n * bits / 8, mapped = whole * 8 / bits;
         const auto by_table = bits == 1   ? map_bytes<8>
                               : bits == 2 ? map_bytes<4>
-                                          : map_bytes<2>;
+                              : bits == 4 ? map_bytes<2>
+                                          : map_bytes<1>;
         by_table(d_byte_points.data(), bytes, symbols, whole);
         bytes += whole;
         symbols += mapped;
@@ -278,11 +292,18 @@ void constellation::map(const uint8_t* bytes, cf* symbols, size_t n) const
     }
 }
 
+std::vector<uint8_t> constellation::pack(const uint8_t* labels, size_t n) const
+{
+    std::vector<uint8_t> bytes(labels, labels + n);
+    bytes.resize((n + 7) / 8 * 8);
+    packers[d_index](bytes.data(), bytes.data(), bytes.size() / 8);
+    bytes.resize(bytes_for(n));
+    return bytes;
+}
+
 std::vector<uint8_t> constellation::decide(const cf* symbols, size_t n) const
 {
     vector_form();
-    constexpr decltype(&pack_labels<1>) packers[count] = {pack_labels<1>, pack_labels<2>,
-                                                          pack_labels<4>, pack_labels<6>};
     constexpr size_t batch = 1024;
     std::vector<uint8_t> bytes(bytes_for(n));
     for (size_t first = 0; first < n; first += batch) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/simd/planar.h"
+#include <gnuradio/beamlink/api.h>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -10,12 +11,12 @@ namespace gr::beamlink::kernels
 
 //! BPSK or square QAM at unit mean power. Each axis is Gray-coded, the real one from the low
 //! bits of a symbol; bytes are read from their low bit up.
-class constellation
+class BEAMLINK_API constellation
 {
 public:
-    static constexpr unsigned count = 4;
+    static constexpr unsigned count = 5;
 
-    //! In the order of the frame header: BPSK, QPSK, 16-QAM, 64-QAM.
+    //! In the order of the frame header: BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM.
     static const constellation& at(unsigned index);
     //! Throws std::invalid_argument.
     static const constellation& named(std::string_view name);
@@ -29,6 +30,8 @@ public:
     size_t bytes_for(size_t symbols) const { return (symbols * d_bits + 7) / 8; }
 
     void map(const uint8_t* bytes, cf* symbols, size_t n) const;
+    //! The bytes that map() takes, from a byte for each symbol that holds its bits.
+    std::vector<uint8_t> pack(const uint8_t* labels, size_t n) const;
     //! The nearest points. NaN gives some point.
     std::vector<uint8_t> decide(const cf* symbols, size_t n) const;
     //! The max-log LLR of each bit, positive for a one: in nats for symbols of these SINRs, or

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "kernels/simd/planar.h"
+#include "kernels/phy/chains.h"
 #include <gnuradio/beamlink/api.h>
 #include <memory>
 
 namespace gr::beamlink::kernels
 {
 
-//! The exact, unbiased MMSE equaliser for zero-padded blocks.
+//! The exact, unbiased MMSE equaliser for zero-padded blocks. With several RF chains it
+//! solves for all chains and taps together, and their noise must be white and alike.
 class BEAMLINK_API equaliser
 {
 public:
@@ -20,18 +21,19 @@ public:
     virtual ~equaliser() = default;
 
     /*!
-     * The blocks share their taps. Block b is the block + taps - 1 samples at y + b pitch; its
-     * symbols go to symbols + b block. `noise` is the variance of a sample, for symbols of unit
-     * power. Less than 1e-6 of the taps' power counts as that. Taps that are all zero give NaN.
+     * The blocks share their taps, [chains, delays]. Block b is the block + delays - 1 samples
+     * at y + b pitch; its symbols go to symbols + b block. `noise` is the variance of a sample,
+     * for symbols of unit power. Less than 1e-6 of the taps' power counts as that. Taps that
+     * are all zero give NaN.
      */
-    virtual void run(const std::vector<cf>& taps, float noise, const cf* y, size_t pitch,
+    virtual void run(const std::vector<cf>& taps, float noise, chain_samples y, size_t pitch,
                      size_t blocks, size_t block, cf* symbols) = 0;
     //! The SINR that the last run() left at each place of a block.
     virtual void sinrs(float* out, size_t block) = 0;
 
-    //! The same for blocks that lie close behind each other, each with `count` taps of about
-    //! unit power and a noise of its own. `sinrs` gets one value for each symbol.
-    virtual void run_each(const cf* taps, size_t count, const float* noises, const cf* y,
+    //! The same for blocks that lie close behind each other, each with [chains, count] taps of
+    //! about unit power in all, and a noise of its own. `sinrs` gets one value for each symbol.
+    virtual void run_each(const cf* taps, size_t count, const float* noises, chain_samples y,
                           size_t blocks, size_t block, cf* symbols, float* sinrs) = 0;
 };
 

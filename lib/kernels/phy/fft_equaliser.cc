@@ -43,15 +43,16 @@ const auto& transforms()
 class fft_equaliser : public equaliser
 {
 public:
-    void run(const std::vector<cf>& taps, float noise, const cf* y, size_t pitch, size_t blocks,
-             size_t block, cf* symbols) override
+    void run(const std::vector<cf>& taps, float noise, chain_samples y, size_t pitch,
+             size_t blocks, size_t block, cf* symbols) override
     {
-        if (!choose(taps.size(), blocks, block))
+        const size_t count = taps.size() / y.chains;
+        if (!choose(count, blocks, block))
             return d_exact->run(taps, noise, y, pitch, blocks, block, symbols);
         [[maybe_unused]] const flush_to_zero guard;
-        design(taps.data(), taps.size(), noise);
+        design(taps.data(), y.chains, count, noise);
         for (size_t b = 0; b < blocks; b++)
-            apply(y + b * pitch, block + taps.size() - 1, symbols + b * block, block);
+            apply(y + b * pitch, block + count - 1, symbols + b * block, block);
     }
 
     void sinrs(float* out, size_t block) override
@@ -61,15 +62,15 @@ public:
         std::fill_n(out, block, d_sinr);
     }
 
-    void run_each(const cf* taps, size_t count, const float* noises, const cf* y, size_t blocks,
-                  size_t block, cf* symbols, float* sinrs) override
+    void run_each(const cf* taps, size_t count, const float* noises, chain_samples y,
+                  size_t blocks, size_t block, cf* symbols, float* sinrs) override
     {
         if (!choose(count, blocks, block))
             return d_exact->run_each(taps, count, noises, y, blocks, block, symbols, sinrs);
         [[maybe_unused]] const flush_to_zero guard;
         const size_t span = block + count - 1;
         for (size_t b = 0; b < blocks; b++) {
-            design(taps + b * count, count, noises[b]);
+            design(taps + b * y.chains * count, y.chains, count, noises[b]);
             apply(y + b * span, span, symbols + b * block, block);
             std::fill_n(sinrs + b * block, block, d_sinr);
         }
@@ -94,31 +95,44 @@ private:
         fftwf_execute_dft(d_transform->forward, raw(d_time), raw(bins));
     }
 
-    void design(const cf* taps, size_t count, float noise)
+    void design(const cf* taps, size_t chains, size_t count, float noise)
     {
         const size_t size = d_transform->size;
         float power = 0;
-        for (size_t k = 0; k < count; k++)
+        for (size_t k = 0; k < chains * count; k++)
             power += std::norm(taps[k]);
-        forward(taps, count, d_filter);
         const float scale = 1 / std::sqrt(power), ratio = std::max(noise / power, 1e-6f);
-        for (size_t i = 0; i < size; i++) {
-            const cf bin = d_filter[i] * scale;
-            d_inverses[i] = 1 / (bin.real() * bin.real() + bin.imag() * bin.imag() + ratio);
-            d_filter[i] = std::conj(bin) * d_inverses[i];
+        d_filters.resize(chains * size);
+        std::fill_n(d_inverses.begin(), size, 0);
+        for (size_t c = 0; c < chains; c++) {
+            forward(taps + c * count, count, d_bins);
+            for (size_t i = 0; i < size; i++) {
+                const cf bin = d_bins[i] * scale;
+                d_inverses[i] += bin.real() * bin.real() + bin.imag() * bin.imag();
+                d_filters[c * size + i] = std::conj(bin);
+            }
         }
+        for (size_t i = 0; i < size; i++)
+            d_inverses[i] = 1 / (d_inverses[i] + ratio);
+        for (size_t c = 0; c < chains; c++)
+            for (size_t i = 0; i < size; i++)
+                d_filters[c * size + i] *= d_inverses[i];
         const float error = ratio * mean(d_inverses.data(), size);
         const float bias = std::max(1 - error, 1e-6f);
         d_sinr = bias / std::max(error, 1e-6f);
         d_gain = scale / (bias * float(size));
     }
 
-    void apply(const cf* y, size_t samples, cf* symbols, size_t block)
+    void apply(chain_samples y, size_t samples, cf* symbols, size_t block)
     {
-        forward(y, samples, d_bins);
-        for (size_t i = 0; i < d_transform->size; i++)
-            d_bins[i] = d_bins[i] * d_gain * d_filter[i];
-        fftwf_execute_dft(d_transform->backward, raw(d_bins), raw(d_time));
+        const size_t size = d_transform->size;
+        std::fill_n(d_sums.begin(), size, 0);
+        for (size_t c = 0; c < y.chains; c++) {
+            forward(y.chain(c), samples, d_bins);
+            for (size_t i = 0; i < size; i++)
+                d_sums[i] += d_bins[i] * d_gain * d_filters[c * size + i];
+        }
+        fftwf_execute_dft(d_transform->backward, raw(d_sums), raw(d_time));
         std::copy_n(d_time.begin(), block, symbols);
     }
 
@@ -127,7 +141,8 @@ private:
     const std::unique_ptr<equaliser> d_exact = make();
     const std::array<transform, std::size(sizes)>& d_transforms = transforms();
     const transform* d_transform = nullptr; //!< of the last run, unless that was exact
-    aligned_vector<cf> d_time = aligned_vector<cf>(most), d_bins = d_time, d_filter = d_time;
+    aligned_vector<cf> d_time = aligned_vector<cf>(most), d_bins = d_time, d_sums = d_time;
+    std::vector<cf> d_filters; //!< [chains, bins]
     std::vector<float> d_inverses = std::vector<float>(most);
     float d_sinr = 0, d_gain = 0;
 };

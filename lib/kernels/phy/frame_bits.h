@@ -1,39 +1,33 @@
 // The bits of a frame: its header, its body and their checks. docs/formats.md has the layout.
 #pragma once
 
-#include "kernels/phy/constellation.h"
-#include <gnuradio/beamlink/frame_format.h>
-#include <array>
+#include "kernels/phy/frame_header.h"
 #include <optional>
 
 namespace gr::beamlink::kernels
 {
 
-using bytes = std::vector<uint8_t>;
-using header_bytes = std::array<uint8_t, frame_format::header_symbols / 8>;
+//! The sizes of a header of version 1 or 2, and of the two parts of one of version 3.
+constexpr size_t old_header_bytes = frame_format::header_symbols / 8, first_header_bytes = 15;
+constexpr size_t further_header_bytes(size_t further) { return 8 * further + 3; }
 
-struct frame_header {
-    uint32_t sequence;
-    uint16_t payload_bytes;
-    const constellation* modulation;
-    bool starts_packet, ends_packet;
-    const coding* code;
-    body_layout layout = {};
+//! The header with its first segment, in the version that it needs.
+bytes pack_header(const frame_header& header);
+//! The other segments of a header of version 3.
+bytes pack_further(const frame_header& header);
 
-    size_t body_bytes() const { return payload_bytes + frame_format::crc_bytes; }
-    frame_shape shape(const frame_format& format) const
-    {
-        return format.shape(payload_bytes, modulation->bits(), *code, layout);
-    }
-};
+/*!
+ * Empty if the CRC fails or the fields make no sense. The size tells the version. Version 3 has
+ * only the low 16 bits of a sequence number, and leaves further segments for unpack_further(),
+ * which returns false if they are damaged.
+ */
+std::optional<frame_header> unpack_header(bytes packed);
+bool unpack_further(bytes packed, frame_header& header);
 
-header_bytes pack_header(const frame_header& header);
-//! Empty if the CRC fails or the version is unknown.
-std::optional<frame_header> unpack_header(header_bytes packed);
-
-//! Payload, CRC and filler, scrambled: `size` bytes in all.
-bytes pack_body(const frame_header& header, const uint8_t* payload, size_t size);
+//! A segment's payload, CRC and filler, scrambled: `size` bytes in all.
+bytes pack_body(const frame_header& header, const segment& part, const uint8_t* payload,
+                size_t size);
 //! The payload; empty if the CRC fails.
-std::optional<bytes> unpack_body(const frame_header& header, bytes body);
+std::optional<bytes> unpack_body(const frame_header& header, const segment& part, bytes body);
 
 } // namespace gr::beamlink::kernels

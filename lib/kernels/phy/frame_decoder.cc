@@ -5,51 +5,66 @@
 
 namespace gr::beamlink::kernels
 {
-
-// The share of the received power that one tap must have. Noise passes at 3 lags in 100,000,
-// and the header's CRC then turns it away.
-constexpr float trigger_share = 0.04f;
-constexpr size_t search_lags = 256;
-constexpr float still_speed = 1e-5f;
-
-static float bpsk_noise(const cf* symbols, size_t n)
+namespace
 {
+
+constexpr float still_speed = 1e-5f;
+// Below this, symbols that have not been decoded are too unsure to measure the taps by. A try
+// that follows the taps and still fails then leaves worse LLRs than it began with.
+constexpr float min_blind_sinr_db = 3;
+// No header of version 3 can be read below the first SNR, and noise that triggers the search is
+// mostly weaker. Copies that add up to the second SNR and still fail are no header at all.
+constexpr float min_header_snr_db = -11, ample_header_snr_db = 16;
+
+//! The mean squared distance of BPSK or QPSK symbols from their nearest points.
+float decision_noise(const std::vector<cf>& symbols, const constellation& modulation)
+{
+    const float re = modulation.half_step(), im = modulation.bits() == 1 ? 0 : re;
     float sum = 0;
-    for (size_t i = 0; i < n; i++)
-        sum += std::norm(symbols[i] - std::copysign(1.f, symbols[i].real()));
-    return sum / float(n);
+    for (cf x : symbols)
+        sum += std::norm(x - cf(std::copysign(re, x.real()), std::copysign(im, x.imag())));
+    return sum / float(symbols.size());
 }
 
-static block_layout layout_of(const frame_shape& shape)
+block_layout layout_of(const frame_shape& shape)
 {
     return {shape.body_offset, shape.block + shape.pad, shape.blocks, shape.block};
 }
 
 //! The samples from a frame's start to the end of these blocks' last echo.
-static size_t extent(const block_layout& layout, const tap_estimate& channel)
+size_t extent(const block_layout& layout, const tap_estimate& channel)
 {
-    return layout.time_of(layout.symbols() - 1) + channel.taps.size();
+    return layout.time_of(layout.symbols() - 1) + channel.delays();
 }
 
-static tap_estimate within(tap_estimate fit, size_t pad)
+tap_estimate within(tap_estimate fit, size_t pad)
 {
     keep_strongest(fit, pad + 1);
     return fit;
 }
 
+} // namespace
+
 frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_code> code,
-                             const receiver_options& options)
-    : d_format(format), d_options(options), d_correlator(format.guard),
+                             const receiver_options& options, size_t chains)
+    : d_format(format), d_options(options), d_preambles(format), d_correlator(format.guard),
       d_equaliser(options.iterative ? equaliser::make_with_fft() : equaliser::make()),
-      d_coder(std::move(code)), d_tracker(options.track_phase)
+      d_coder(std::move(code)), d_tracker(options.track_phase), d_buffer(chains)
 {
 }
 
-void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
+void frame_decoder::start_numbers(uint32_t first)
+{
+    d_last_sequence = first;
+    d_coder.forget_all();
+}
+
+void frame_decoder::push(uint64_t time, const cf* const* samples, size_t n)
 {
     if (time != d_time + d_buffer.size()) {
         d_buffer.drop(d_buffer.size());
         d_found.reset();
+        d_preambles.restart();
         d_time = time;
         d_search = 0;
     }
@@ -67,145 +82,128 @@ void frame_decoder::push(uint64_t time, const cf* samples, size_t n)
 std::optional<decoded_frame> frame_decoder::next()
 {
     while (!d_found)
-        if (!find_trigger() || !find_header())
+        if (!find_header())
             return std::nullopt;
 
     const frame_header& header = d_found->header;
     const size_t start = d_found->time - d_time;
     const frame_shape shape = header.shape(d_format);
     const size_t end = start + extent(layout_of(shape), d_found->channel);
-    if (end > d_buffer.size())
+    const bool lacks_only_echo = d_has_ended && end <= d_buffer.size() + d_format.guard;
+    if (end > d_buffer.size() && !lacks_only_echo)
         return std::nullopt;
-    read_body(&d_buffer[start], d_found->channel, *header.modulation, shape);
-    decode_body(&d_buffer[start], *d_found);
+    const size_t silence = end - std::min(end, d_buffer.size());
+    d_buffer.append_silence(silence);
+    const chain_samples x = whitened(d_buffer.from(start), d_found->channel, end - start);
+    read_body(x, d_found->channel, *header.modulation, shape);
+    decode_body(x, *d_found);
     d_search = end;
+    if (silence) {
+        d_buffer.drop(d_buffer.size());
+        d_search = 0;
+    }
     return std::exchange(d_found, std::nullopt);
 }
 
 std::optional<decoded_frame> frame_decoder::finish()
 {
-    if (!d_found)
-        return std::nullopt;
-    const block_layout layout = layout_of(d_found->header.shape(d_format));
-    const size_t end = d_found->time - d_time + extent(layout, d_found->channel);
-    if (end > d_buffer.size() + d_format.guard)
-        return std::nullopt;
-    const std::vector<cf> silence(end - std::min(end, d_buffer.size()));
-    d_buffer.append(silence.data(), silence.size());
-    const auto frame = next();
-    d_buffer.drop(d_buffer.size());
-    d_search = 0;
+    d_has_ended = true;
+    auto frame = next();
+    d_has_ended = false;
     return frame;
 }
 
-//! Moves d_search to a lag that looks like a preamble; false if it needs more samples.
-bool frame_decoder::find_trigger()
-{
-    while (d_search + d_correlator.reach() <= d_buffer.size()) {
-        const size_t lags =
-            std::min(search_lags, d_buffer.size() - d_search - d_correlator.reach() + 1);
-        const auto& taps = d_correlator.taps(&d_buffer[d_search], lags);
-        const auto& powers = d_correlator.powers(&d_buffer[d_search], lags);
-        for (size_t k = 0; k < lags; k++, d_search++)
-            if (std::norm(taps[k]) > trigger_share * powers[k])
-                return true;
-    }
-    return false;
-}
-
-//! Sets d_found, or moves d_search past a false trigger; false if it needs more samples.
+//! Sets d_found, or moves d_search past a false start; false if it needs more samples.
 bool frame_decoder::find_header()
 {
-    const size_t guard = d_format.guard, reach = d_correlator.reach();
-    if (d_search + guard + reach > d_buffer.size())
+    const auto found = d_preambles.find(d_buffer, d_search);
+    if (!found)
         return false;
-    const size_t peak =
-        d_search + strongest_window(d_correlator.taps(&d_buffer[d_search], guard + 1), 1);
-
-    if (peak + guard + reach > d_buffer.size())
-        return false;
-    const size_t earliest = peak - std::min(peak, guard), lags = peak + guard + 1 - earliest;
-    const size_t slot =
-        earliest + strongest_window(d_correlator.taps(&d_buffer[earliest], lags), guard + 1);
-
-    if (slot + d_format.slot_samples() > d_buffer.size())
-        return false;
-    tap_estimate fit = fit_slot(d_correlator, d_format, &d_buffer[slot]);
+    tap_estimate fit = fit_slot(d_correlator, d_format, d_buffer.from(found->slot));
     drop_insignificant(fit);
     const size_t spread = delay_spread(fit);
 
     std::optional<frame_header> header;
-    if (!try_headers(slot, within(fit, d_format.pad), header))
-        return false;
     // The body may have a longer pad than the header. Its long blocks overlap only a little.
-    if (!header && spread > d_format.pad && d_options.tries_again() &&
-        !try_headers(slot, within(fit, spread), header))
-        return false;
-    if (header) {
-        const tap_estimate channel = within(fit, header->shape(d_format).pad);
-        d_found = {*header, std::nullopt, d_time + slot + channel.first, channel, 0, spread};
-    } else
-        d_search = peak + 1;
+    const bool tries_longer = spread > d_format.pad && d_options.tries_again();
+    for (int attempt = 0; !header && attempt <= int(tries_longer); attempt++) {
+        tap_estimate channel = within(fit, attempt ? spread : d_format.pad);
+        const size_t start = found->slot + channel.first;
+        candidate frame{d_buffer.from(start), d_buffer.size() - start, std::move(channel)};
+        header = try_headers(frame);
+        if (frame.needs_more && !d_has_ended)
+            return false;
+    }
+    d_preambles.restart();
+    d_search = found->peak + 1;
+    const bool is_for_others =
+        header && d_address && header->address && header->address != d_address;
+    if (!header || is_for_others || header->streams > 1)
+        return true;
+    complete_numbers(*header);
+    const tap_estimate channel = within(fit, header->shape(d_format).pad);
+    d_found = {*header, d_time + found->slot + channel.first, channel, spread};
     return true;
 }
 
-//! Reads the header as each of the lengths that it may have; false if it needs more samples.
-bool frame_decoder::try_headers(size_t slot, const tap_estimate& channel,
-                                std::optional<frame_header>& header)
+//! Reads the header as each of the versions and lengths that it may have.
+std::optional<frame_header> frame_decoder::try_headers(candidate& frame)
 {
-    const size_t start = slot + channel.first;
+    std::optional<frame_header> header;
     for (size_t blocks : {frame_format::header_blocks(false), frame_format::header_blocks(true),
                           frame_format::longest_header_blocks}) {
-        if (start + extent(header_layout(blocks), channel) > d_buffer.size())
-            return false;
-        header = read_header(&d_buffer[start], channel, blocks);
-        if (header || !frame_coder::is_marked(d_header_symbols.data()))
+        header = read_old_header(frame, blocks);
+        if (header || frame.needs_more)
+            return header;
+        if (!frame_coder::is_marked(d_header_symbols.data()))
             break;
     }
-    return true;
-}
-
-block_layout frame_decoder::header_layout(size_t blocks) const
-{
-    return {d_format.slot_samples(), frame_format::header_symbols + d_format.pad, blocks,
-            frame_format::header_symbols};
-}
-
-void frame_decoder::equalise(const cf* x, const tap_estimate& channel,
-                             const block_layout& layout, std::vector<cf>& symbols)
-{
-    symbols.resize(layout.symbols());
-    d_equaliser->run(channel.taps, channel.noise, x + layout.first, layout.pitch, layout.count,
-                     layout.size, symbols.data());
-}
-
-//! Starts the phase tracker at the preamble, and takes it through the header's symbols.
-void frame_decoder::track_header(const cf* x, const tap_estimate& channel)
-{
-    // Estimated taps hold the preamble's phase already, but taps that were given need not.
-    const auto& received = d_correlator.taps(x, channel.taps.size());
-    std::complex<double> match = 0;
-    for (size_t k = 0; k < received.size(); k++)
-        match += std::complex<double>(received[k]) *
-                 std::conj(std::complex<double>(channel.taps[k]));
-    d_symbol_noise = std::pow(10.f, -channel.snr_db() / 10);
-    d_tracker.start(preamble_time(), std::arg(match),
-                    d_symbol_noise / (2 * frame_format::slot_chips));
-
-    const size_t n = d_header_symbols.size();
-    d_tracker.track(d_header_symbols.data(), header_layout(n / frame_format::header_symbols),
-                    constellation::at(0), d_symbol_noise);
-    // Echoes leave more noise in a symbol than the SNR says.
-    d_symbol_noise = std::max(d_symbol_noise, bpsk_noise(d_header_symbols.data(), n));
+    const float snr_db = frame.channel.snr_db();
+    if (!(snr_db > min_header_snr_db))
+        return std::nullopt;
+    for (size_t copies : frame_header::copy_counts) {
+        header = read_new_header(frame, copies);
+        if (header || frame.needs_more ||
+            snr_db + 10 * std::log10(float(copies)) > ample_header_snr_db)
+            break;
+    }
+    return header;
 }
 
 std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_estimate& channel,
-                                                       size_t blocks)
+                                                       const frame_header& expected)
 {
-    equalise(x, channel, header_layout(blocks), d_header_symbols);
+    const frame_shape shape = expected.shape(d_format);
+    candidate frame{x, shape.samples - channel.first, channel};
+    auto header = expected.version() == 3 ? read_new_header(frame, shape.header_blocks)
+                                          : read_old_header(frame, shape.header_blocks);
+    if (header)
+        complete_numbers(*header);
+    return header;
+}
+
+//! Leaves the blocks' symbols in d_header_symbols, unless the frame lacks their samples.
+bool frame_decoder::equalise_header(candidate& frame, const block_layout& layout)
+{
+    const size_t n = extent(layout, frame.channel);
+    if ((frame.needs_more = n > frame.samples))
+        return false;
+    const chain_samples x = whitened(frame.x, frame.channel, n);
+    equalise(x, frame.channel, layout, d_header_symbols);
+    d_header_layout = layout;
+    if (d_options.track_phase && layout.first == d_format.slot_samples())
+        start_tracking(x, frame.channel);
     if (d_options.track_phase)
-        track_header(x, channel);
-    const auto header = d_coder.decode_header(d_header_symbols.data(), blocks);
+        track_header();
+    return true;
+}
+
+std::optional<frame_header> frame_decoder::read_old_header(candidate& frame, size_t blocks)
+{
+    constexpr size_t size = frame_format::header_symbols;
+    if (!equalise_header(frame, {d_format.slot_samples(), size + d_format.pad, blocks, size}))
+        return std::nullopt;
+    const auto header = d_coder.decode_old_header(d_header_symbols.data(), blocks);
     if (!header)
         return std::nullopt;
     // The longest header starts as the coded one does, so its start may be enough.
@@ -215,7 +213,79 @@ std::optional<frame_header> frame_decoder::read_header(const cf* x, const tap_es
     return fits && shape.is_allowed() ? header : std::nullopt;
 }
 
-void frame_decoder::read_body(const cf* x, const tap_estimate& channel,
+//! From its first copies, which may be fewer than it has.
+std::optional<frame_header> frame_decoder::read_new_header(candidate& frame, size_t copies)
+{
+    constexpr size_t size = frame_header::first_symbols;
+    const size_t first = d_format.slot_samples(), pitch = size + d_format.pad;
+    if (!equalise_header(frame, {first, pitch, copies, size}))
+        return std::nullopt;
+    auto header = d_coder.decode_new_header(d_header_symbols);
+    if (!header || header->copies < copies)
+        return std::nullopt;
+    if (const size_t further = header->segments.size() - 1) {
+        const size_t own = frame_header::further_symbols(further);
+        if (!equalise_header(frame, {first + header->copies * pitch, own + d_format.pad,
+                                     header->copies, own}) ||
+            !d_coder.decode_further(d_header_symbols, *header))
+            return std::nullopt;
+    }
+    return header->shape(d_format).is_allowed() ? header : std::nullopt;
+}
+
+//! Version 3 transmits 16 bits of each number. The whole is the one nearest to the last.
+void frame_decoder::complete_numbers(frame_header& header)
+{
+    for (segment& part : header.segments) {
+        if (header.version() == 3 && d_last_sequence)
+            part.sequence = *d_last_sequence + int16_t(part.sequence - *d_last_sequence);
+        d_last_sequence = part.sequence;
+    }
+}
+
+//! The first n samples as the channel's taps describe them.
+chain_samples frame_decoder::whitened(chain_samples x, const tap_estimate& channel, size_t n)
+{
+    return x.chains == 1 ? x : channel.whitening.apply(x, n, d_whitened);
+}
+
+void frame_decoder::equalise(chain_samples x, const tap_estimate& channel,
+                             const block_layout& layout, std::vector<cf>& symbols)
+{
+    symbols.resize(layout.symbols());
+    d_equaliser->run(channel.taps, channel.noise, x + layout.first, layout.pitch, layout.count,
+                     layout.size, symbols.data());
+}
+
+//! Starts the phase tracker at the preamble.
+void frame_decoder::start_tracking(chain_samples x, const tap_estimate& channel)
+{
+    // Estimated taps hold the preamble's phase already, but taps that were given need not.
+    const size_t delays = channel.delays();
+    std::complex<double> match = 0;
+    for (size_t c = 0; c < x.chains; c++) {
+        const auto& received = d_correlator.taps(x.chain(c), delays);
+        for (size_t k = 0; k < delays; k++)
+            match += std::complex<double>(received[k]) *
+                     std::conj(std::complex<double>(channel.taps[c * delays + k]));
+    }
+    d_symbol_noise = std::pow(10.f, -channel.snr_db() / 10);
+    d_tracker.start(preamble_time(), std::arg(match),
+                    d_symbol_noise / (2 * frame_format::slot_chips));
+}
+
+//! Takes the phase tracker through the header's symbols that were equalised last.
+void frame_decoder::track_header()
+{
+    const bool is_old = d_header_layout.first == d_format.slot_samples() &&
+                        d_header_layout.size == frame_format::header_symbols;
+    const constellation& modulation = constellation::named(is_old ? "bpsk" : "qpsk");
+    d_tracker.track(d_header_symbols.data(), d_header_layout, modulation, d_symbol_noise);
+    // Echoes leave more noise in a symbol than the SNR says.
+    d_symbol_noise = std::max(d_symbol_noise, decision_noise(d_header_symbols, modulation));
+}
+
+void frame_decoder::read_body(chain_samples x, const tap_estimate& channel,
                               const constellation& modulation, const frame_shape& shape)
 {
     equalise(x, channel, layout_of(shape), d_symbols);
@@ -223,50 +293,62 @@ void frame_decoder::read_body(const cf* x, const tap_estimate& channel,
         d_tracker.track(d_symbols.data(), layout_of(shape), modulation, d_symbol_noise);
 }
 
-void frame_decoder::decode_body(const cf* x, decoded_frame& frame, bool taps_are_true)
+void frame_decoder::decode_body(chain_samples x, decoded_frame& frame, bool taps_are_true)
 {
     const frame_header& header = frame.header;
     const block_layout layout = layout_of(header.shape(d_format));
     const size_t n = layout.symbols();
-    if (header.code->ldpc_data_bits) {
-        d_sinrs.resize(n);
-        d_equaliser->sinrs(d_sinrs.data(), layout.size);
-        for (size_t i = layout.size; i < n; i += layout.size)
-            std::copy_n(d_sinrs.data(), layout.size, &d_sinrs[i]);
-    }
-    frame.payload = d_coder.decode_body(header, d_symbols.data(), d_sinrs.data(), n);
+    d_sinrs.resize(header.code->is_ldpc() ? n : layout.size);
+    d_equaliser->sinrs(d_sinrs.data(), layout.size);
+    for (size_t i = layout.size; i < d_sinrs.size(); i += layout.size)
+        std::copy_n(d_sinrs.data(), layout.size, &d_sinrs[i]);
+    float errors = 0;
+    for (size_t i = 0; i < layout.size; i++)
+        errors += 1 / d_sinrs[i];
+    frame.sinr_db = 10 * std::log10(float(layout.size) / errors);
     frame.cfo = d_options.track_phase ? float(d_tracker.cfo()) : 0;
 
     const bool follows = d_options.track_taps && !taps_are_true;
-    if (frame.payload || !(follows || d_options.iterative))
-        return;
+    if (!d_coder.decode_body(header, d_symbols.data(), d_sinrs.data(), n) &&
+        (follows || d_options.iterative)) {
+        const bool may_mislead = header.code->is_nr() && frame.sinr_db < min_blind_sinr_db;
+        if (may_mislead)
+            d_coder.trust_this_try();
+        try_again(x, frame, follows);
+    }
+    frame.outcomes = d_coder.finish_body(header, n);
+}
+
+void frame_decoder::try_again(chain_samples x, decoded_frame& frame, bool follows)
+{
+    const frame_header& header = frame.header;
+    const block_layout layout = layout_of(header.shape(d_format));
     // Where the last frame found nothing to follow, a few passes that only cancel ISI may do.
-    if (follows && d_is_still && header.code->ldpc_data_bits && d_options.iterative &&
-        frame.channel.taps.size() > 1) {
+    if (follows && d_is_still && header.code->is_ldpc() && d_options.iterative &&
+        frame.channel.delays() > 1) {
         d_linear_symbols = d_symbols;
-        frame.payload =
-            d_turbo.run({x, frame.channel, header, layout, preamble_time(),
+        if (d_turbo.run({x, frame.channel, header, layout, preamble_time(),
                          d_options.track_phase ? &d_tracker : nullptr, false, d_sinrs.data()},
-                        d_options, *d_equaliser, d_coder, d_symbols);
-        if (frame.payload)
+                        d_options, *d_equaliser, d_coder, d_symbols))
             return;
         d_symbols.swap(d_linear_symbols);
     }
     if (follows && !d_options.track_phase) {
-        track_header(x, frame.channel);
+        start_tracking(x, frame.channel);
+        track_header();
         d_tracker.track(d_symbols.data(), layout, *header.modulation, d_symbol_noise);
     }
     const bool has_phases = follows || d_options.track_phase;
-    frame.payload = d_turbo.run({x, frame.channel, header, layout, preamble_time(),
-                                 has_phases ? &d_tracker : nullptr, follows, nullptr},
-                                d_options, *d_equaliser, d_coder, d_symbols);
+    const bool is_whole = d_turbo.run({x, frame.channel, header, layout, preamble_time(),
+                                       has_phases ? &d_tracker : nullptr, follows, nullptr},
+                                      d_options, *d_equaliser, d_coder, d_symbols);
     if (!follows)
         return;
     frame.speed = float(d_turbo.tracker().speed());
     d_is_still =
         frame.speed < still_speed && (d_options.track_phase || d_tracker.phase_at(0) == 0);
-    if (frame.payload && d_options.track_phase) {
-        const double time = double(layout.time_of(n - 1)) - preamble_time();
+    if (is_whole && d_options.track_phase) {
+        const double time = double(layout.time_of(layout.symbols() - 1)) - preamble_time();
         frame.cfo = float(d_turbo.tracker().phase_at(time) / (2 * M_PI * time));
     }
 }
@@ -275,8 +357,15 @@ float frame_decoder::evm(const decoded_frame& frame)
 {
     const constellation& modulation = *frame.header.modulation;
     const size_t n = frame.header.shape(d_format).symbols();
-    const bytes bits = frame.payload
-                           ? d_coder.encode_body(frame.header, frame.payload->data(), n)
+    std::vector<const uint8_t*> payloads;
+    for (const segment_outcome& outcome : frame.outcomes)
+        if (outcome.payload)
+            payloads.push_back(outcome.payload->data());
+    // Such frames often fail far below their MCS, where the nearest points say nothing.
+    if (payloads.size() < frame.outcomes.size() && frame.header.code->is_nr())
+        return NAN;
+    const bytes bits = payloads.size() == frame.outcomes.size()
+                           ? d_coder.encode_body(frame.header, payloads.data(), n)
                            : modulation.decide(d_symbols.data(), n);
     std::vector<cf> sent(n);
     modulation.map(bits.data(), sent.data(), n);

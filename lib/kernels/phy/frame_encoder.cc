@@ -12,7 +12,7 @@ frame_encoder::frame_encoder(const frame_format& format, std::unique_ptr<bit_cod
 {
 }
 
-bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
+bytes frame_encoder::encode(const frame_header& header, const uint8_t* const* payloads,
                             std::vector<cf>& samples)
 {
     const frame_shape shape = header.shape(d_format);
@@ -33,11 +33,17 @@ bytes frame_encoder::encode(const frame_header& header, const uint8_t* payload,
             else
                 std::copy_n(&d_symbols[b * block], block, next);
     };
-    add_blocks(constellation::at(0), d_coder.encode_header(header).data(), shape.header_blocks,
-               frame_format::header_symbols, d_format.pad);
+    const bool is_new = header.version() == 3;
+    const constellation& header_modulation = constellation::named(is_new ? "qpsk" : "bpsk");
+    add_blocks(header_modulation, d_coder.encode_header(header).data(), shape.header_blocks,
+               is_new ? frame_header::first_symbols : frame_format::header_symbols,
+               d_format.pad);
+    if (const size_t further = header.segments.size() - 1)
+        add_blocks(header_modulation, d_coder.encode_further(header).data(),
+                   shape.header_blocks, frame_header::further_symbols(further), d_format.pad);
     next = std::fill_n(next, samples.data() + shape.body_offset - next, cf());
 
-    bytes body = d_coder.encode_body(header, payload, shape.symbols());
+    bytes body = d_coder.encode_body(header, payloads, shape.symbols());
     add_blocks(*header.modulation, body.data(), shape.blocks, shape.block, shape.pad);
     std::fill(next, samples.data() + samples.size(), cf());
     return body;

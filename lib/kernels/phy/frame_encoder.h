@@ -12,8 +12,10 @@ public:
 
     const std::vector<cf>& slot() const { return d_preamble; }
 
-    //! Replaces `samples` with the frame, and returns the bits that its blocks carry.
-    bytes encode(const frame_header& header, const uint8_t* payload, std::vector<cf>& samples);
+    //! Replaces `samples` with the frame, which has a payload for each of the header's
+    //! segments. It returns the bits that the body's blocks carry.
+    bytes encode(const frame_header& header, const uint8_t* const* payloads,
+                 std::vector<cf>& samples);
 
 private:
     frame_format d_format;

@@ -12,7 +12,7 @@ const std::vector<coding>& coding::all()
     static const std::vector<coding> table = {
         {"none", 0, 0, 1},       {"conv", 1, 0, 1},       {"ldpc", 2, 336, 1},
         {"ldpc-5/8", 3, 420, 1}, {"ldpc-3/4", 4, 504, 1}, {"ldpc-13/16", 5, 546, 1},
-        {"ldpc-1/4", 6, 336, 2}};
+        {"ldpc-1/4", 6, 336, 2}, {"nr-ldpc", 7, 0, 1}};
     return table;
 }
 
@@ -75,22 +75,6 @@ frame_format::frame_format(long block, long pad, long guard)
     // The equaliser's factor has this many entries.
     kernels::require(this->block * this->pad <= size_t{1} << 24,
                      "block times pad must be at most 16777216");
-}
-
-frame_shape frame_format::shape(size_t payload_bytes, unsigned bits, const coding& code,
-                                const body_layout& layout) const
-{
-    const size_t symbols = parts(code.code_bits(8 * (payload_bytes + crc_bytes)), bits);
-    frame_shape shape;
-    shape.header_blocks = code.header_blocks(bits);
-    shape.blocks = parts(symbols, layout.block ? layout.block : block);
-    shape.block = layout.block ? parts(symbols, shape.blocks) : block;
-    shape.pad = layout.pad ? std::min(layout.pad, guard) : pad;
-    shape.body_offset = slot_samples() + shape.header_blocks * (header_symbols + pad) +
-                        std::max(shape.pad, pad) - pad;
-    shape.samples =
-        shape.body_offset + shape.blocks * (shape.block + shape.pad) + guard - shape.pad;
-    return shape;
 }
 
 size_t frame_format::body_offset(bool coded) const

@@ -1,6 +1,7 @@
 // The exact MMSE estimate of a zero-padded block, s = (T^H T + noise I)^-1 T^H y, where T is
 // the convolution with the taps. The matrix is Hermitian, banded and Toeplitz, so Schur's
 // algorithm factors it in block x taps steps. Each lane holds one block.
+// With several RF chains, T has the rows of them all, so T^H T and T^H y are sums over chains.
 // Highway includes this once for each instruction set.
 #if defined(BEAMLINK_MMSE_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef BEAMLINK_MMSE_INL
@@ -27,13 +28,14 @@ public:
     using coefficient = complex_of<D>;
     using real = hn::Vec<D>;
 
-    //! Makes room, and returns where the taps go.
-    coefficient* resize(size_t block, size_t taps)
+    //! Makes room, and returns where the taps go, as [chains, taps].
+    coefficient* resize(size_t block, size_t taps, size_t chains = 1)
     {
+        d_chains = chains;
         d_block = block;
         d_count = taps;
         d_band = std::min(taps, block);
-        d_taps.resize(taps);
+        d_taps.resize(chains * taps);
         d_generators.resize(2 * d_band);
         d_lower.resize(block * d_band);
         d_inverse_pivot.resize(block);
@@ -83,6 +85,25 @@ public:
             };
             substitute<fixed>(matched, s);
         });
+    }
+
+    //! The same for several chains, in two steps. This adds one chain's share of T^H y to s.
+    template <class E>
+    void add_matched(size_t chain, const complex_of<E>* y, complex_of<E>* s)
+    {
+        const size_t count = d_count;
+        const coefficient* taps = d_taps.data() + chain * count;
+        for (size_t i = 0, block = d_block; i < block; i++)
+            s[i] = sum_over(chain ? s[i] : zero<E>(), count,
+                            [=](size_t m, const auto& sum) BEAMLINK_INLINED {
+                                return conj_mul_add(as<E>(taps[m]), y[i + m], sum);
+                            });
+    }
+
+    template <class E>
+    void solve_matched(complex_of<E>* s)
+    {
+        substitute<0>([=](size_t i) BEAMLINK_INLINED { return s[i]; }, s);
     }
 
     //! After find_bias().
@@ -157,8 +178,9 @@ private:
 #pragma GCC unroll 9
         for (size_t k = 0; k < band; k++) {
             coefficient sum = zero<D>();
-            for (size_t m = 0; m + k < d_count; m++)
-                sum = conj_mul_add(d_taps[m], d_taps[m + k], sum);
+            for (size_t row = 0; row < d_chains * d_count; row += d_count)
+                for (size_t m = row; m + k < row + d_count; m++)
+                    sum = conj_mul_add(d_taps[m], d_taps[m + k], sum);
             u[k] = v[k] = sum;
         }
         real pivot = hn::Add(u[0].re, noise), *const inverse = d_inverse_pivot.data();
@@ -221,7 +243,7 @@ private:
             backward(block - 1 - i, band - 1);
     }
 
-    size_t d_block = 0, d_count = 0, d_band = 0;
+    size_t d_block = 0, d_count = 0, d_band = 0, d_chains = 1;
     vector_array<coefficient> d_taps, d_generators, d_lower, d_column;
     vector_array<real> d_inverse_pivot, d_unbias;
 };

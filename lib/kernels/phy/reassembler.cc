@@ -3,34 +3,33 @@
 namespace gr::beamlink::kernels
 {
 
-std::vector<bytes> reassembler::add(const frame_header& header, bytes payload)
+std::vector<bytes> reassembler::add(const segment& part, bytes payload)
 {
     std::vector<bytes> done;
     if (!d_wait) {
-        append(header, payload, done);
+        append(part, payload, done);
         return done;
     }
     // Numbers wrap, so a repeat of an old frame is far ahead.
-    if (uint32_t(header.sequence - d_next) < window)
-        d_early.try_emplace(header.sequence, header, std::move(payload));
+    if (uint32_t(part.sequence - d_next) < window)
+        d_early.try_emplace(part.sequence, part, std::move(payload));
     while (auto frame = d_early.extract(d_next))
         append(frame.mapped().first, frame.mapped().second, done);
     return done;
 }
 
-void reassembler::append(const frame_header& header, const bytes& payload,
-                         std::vector<bytes>& done)
+void reassembler::append(const segment& part, const bytes& payload, std::vector<bytes>& done)
 {
-    if (header.starts_packet)
+    if (part.starts_packet)
         d_packet.emplace();
-    else if (header.sequence != d_next ||
+    else if (part.sequence != d_next ||
              (d_packet && d_packet->size() + payload.size() > frame_format::max_packet_bytes))
         d_packet.reset();
-    d_next = header.sequence + 1;
+    d_next = part.sequence + 1;
     if (!d_packet)
         return;
     d_packet->insert(d_packet->end(), payload.begin(), payload.end());
-    if (header.ends_packet) {
+    if (part.ends_packet) {
         done.push_back(std::move(*d_packet));
         d_packet.reset();
     }

@@ -1,7 +1,8 @@
 #pragma once
 
-#include "kernels/phy/frame_bits.h"
+#include "kernels/phy/frame_header.h"
 #include <map>
+#include <optional>
 
 namespace gr::beamlink::kernels
 {
@@ -18,15 +19,15 @@ public:
     explicit reassembler(bool wait, uint32_t first = 0) : d_wait(wait), d_next(first) {}
 
     //! The packets that this frame completes, in order.
-    std::vector<bytes> add(const frame_header& header, bytes payload);
+    std::vector<bytes> add(const segment& part, bytes payload);
 
 private:
-    void append(const frame_header& header, const bytes& payload, std::vector<bytes>& done);
+    void append(const segment& part, const bytes& payload, std::vector<bytes>& done);
 
     bool d_wait;
     uint32_t d_next;
     std::optional<bytes> d_packet;
-    std::map<uint32_t, std::pair<frame_header, bytes>> d_early;
+    std::map<uint32_t, std::pair<segment, bytes>> d_early;
 };
 
 } // namespace gr::beamlink::kernels

@@ -32,10 +32,10 @@ void resampler::open(double at, double step, uint64_t outputs, double cfo)
     aim();
 }
 
-void resampler::combine(std::vector<cf> weights, uint64_t length)
+void resampler::combine(std::vector<cf> weights, const slot_grid& slots)
 {
     d_weights = std::move(weights);
-    d_slot_length = length;
+    d_slots = slots;
     for (cf& w : d_weights)
         w = std::conj(w);
 }
@@ -118,8 +118,8 @@ void resampler::combine_slots(size_t n)
 {
     const size_t elements = d_output.size();
     for (size_t i = 0, count; i < n; i += count) {
-        const uint64_t slot = (d_done + i) / d_slot_length;
-        count = size_t(std::min<uint64_t>(n - i, (slot + 1) * d_slot_length - d_done - i));
+        const uint64_t slot = d_slots.slot_at(d_done + i);
+        count = size_t(std::min<uint64_t>(n - i, d_slots.left_at(d_done + i)));
         mix(d_output.data(), elements, &d_weights[slot * elements], d_sums.data(), 1, n);
         std::copy_n(d_sums[0].re + i, count, d_output[0].re + i);
         std::copy_n(d_sums[0].im + i, count, d_output[0].im + i);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernels/phy/slot_grid.h"
 #include "kernels/simd/planar.h"
 #include <cstdint>
 
@@ -25,9 +26,9 @@ public:
     //! The CFO, in cycles an input sample, is removed first.
     void open(double at, double step, uint64_t outputs, double cfo = 0);
     //! After open(): the window has one output, the sum of conj(w[k]) x[k]. Several vectors
-    //! hold for `length` outputs each. One alone is applied before the filter, which then runs
+    //! hold for a slot each. One alone is applied before the filter, which then runs
     //! once.
-    void combine(std::vector<cf> weights, uint64_t length);
+    void combine(std::vector<cf> weights, const slot_grid& slots);
     bool is_open() const { return d_done < d_outputs; }
     void close() { d_outputs = d_done; }
     uint64_t outputs() const { return d_outputs; }
@@ -60,7 +61,7 @@ private:
     std::vector<float> d_pulse;
     planar d_input, d_turns, d_turned, d_strands, d_output, d_sums;
     std::vector<cf> d_weights;
-    uint64_t d_slot_length = 0;
+    slot_grid d_slots{};
     std::vector<float> d_taps;
     std::vector<ptrdiff_t> d_places; //!< of the taps, which leave out zeros
     double d_at = 0, d_step = 1, d_cfo = 0;

@@ -1,43 +1,69 @@
 #pragma once
 
-#include "kernels/simd/planar.h"
+#include "kernels/phy/chains.h"
 #include <algorithm>
 
 namespace gr::beamlink::kernels
 {
 
-//! The samples that a receiver has yet to read, side by side. A vector would construct each one
-//! that is appended, which takes several times as long as copying them all.
+//! The samples that a receiver has yet to read, side by side for each chain. A vector would
+//! construct each one that is appended, which takes several times as long as copying them all.
 class sample_queue
 {
 public:
+    explicit sample_queue(size_t chains) : d_chains(chains) {}
+
+    size_t chains() const { return d_chains; }
     size_t size() const { return d_size; }
-    const cf& operator[](size_t i) const { return d_room[i]; }
+    chain_samples from(size_t i) const { return {d_room.data() + i, d_chains, d_stride}; }
 
     //! A value whose power is not finite becomes 0. The search for a preamble reads a guard
     //! back into the frame before, where such a value would hide it.
-    void append(const cf* samples, size_t n)
+    void append(const cf* const* samples, size_t n)
     {
-        if (d_room.size() < d_size + n)
-            d_room.resize(d_size + n);
-        const float* const from = reinterpret_cast<const float*>(samples);
-        float* const to = reinterpret_cast<float*>(d_room.data() + d_size);
-        for (size_t i = 0; i < 2 * n; i++)
-            to[i] = std::abs(from[i]) < 1e17f ? from[i] : 0;
+        make_room(n);
+        for (size_t c = 0; c < d_chains; c++) {
+            const float* const from = reinterpret_cast<const float*>(samples[c]);
+            float* const to = reinterpret_cast<float*>(chain(c) + d_size);
+            for (size_t i = 0; i < 2 * n; i++)
+                to[i] = std::abs(from[i]) < 1e17f ? from[i] : 0;
+        }
+        d_size += n;
+    }
+
+    void append_silence(size_t n)
+    {
+        make_room(n);
+        for (size_t c = 0; c < d_chains; c++)
+            std::fill_n(chain(c) + d_size, n, 0);
         d_size += n;
     }
 
     //! Forgets the oldest n.
     void drop(size_t n)
     {
-        if (n > 0)
-            std::copy(d_room.data() + n, d_room.data() + d_size, d_room.data());
+        for (size_t c = 0; c < d_chains && n > 0; c++)
+            std::copy(chain(c) + n, chain(c) + d_size, chain(c));
         d_size -= n;
     }
 
 private:
+    cf* chain(size_t c) { return d_room.data() + c * d_stride; }
+
+    void make_room(size_t n)
+    {
+        if (d_size + n <= d_stride)
+            return;
+        const size_t stride = std::max(d_size + n, d_stride + d_stride / 2);
+        aligned_vector<cf> room(d_chains * stride);
+        for (size_t c = 0; c < d_chains; c++)
+            std::copy_n(chain(c), d_size, room.data() + c * stride);
+        d_room = std::move(room);
+        d_stride = stride;
+    }
+
     aligned_vector<cf> d_room;
-    size_t d_size = 0;
+    size_t d_chains, d_stride = 0, d_size = 0;
 };
 
 } // namespace gr::beamlink::kernels

@@ -8,7 +8,8 @@ namespace gr::beamlink::kernels
 /*!
  * The channel through one frame: a phase that all taps share, times taps that each move along
  * a smooth curve. Both are Kalman-smoothed from the preamble and from measurements of short
- * segments. Of several speeds, from none up, it takes the one that explains them best.
+ * segments. The taps may be those of several RF chains. Of several speeds, from none up, it
+ * takes the one that explains them best.
  */
 class tap_tracker
 {

@@ -18,24 +18,23 @@ constexpr unsigned most_passes = 20, quick_passes = 4;
 constexpr unsigned quick_iterations = 8;
 // It gives up after two passes in a row that leave this share of the symbols' least variance.
 constexpr double stalled_share = 0.97;
-constexpr size_t segment_symbols = 64;
+constexpr size_t stretch_symbols = 64;
 // The last prior's share in the next, without which the passes can swing.
 constexpr float damping = 0.4f;
 // A prior this far below the noise cancels all that matters, and keeps a float's precision.
 constexpr float least_prior = 0.01f;
-// Unsure symbols bias a measurement by about their variance, in all segments alike.
+// Unsure symbols bias a measurement by about their variance, in all stretches alike.
 constexpr double bias_weight = 8;
 
 } // namespace
 
-std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_options& options,
-                                         equaliser& solver, frame_coder& coder,
-                                         std::vector<cf>& symbols)
+bool turbo_receiver::run(const body& frame, const receiver_options& options, equaliser& solver,
+                         frame_coder& coder, std::vector<cf>& symbols)
 {
     [[maybe_unused]] const flush_to_zero guard;
     start(frame, options);
     if (!std::isnormal(d_scale) || !std::isfinite(d_noise))
-        return std::nullopt;
+        return false;
     const size_t n = d_layout.symbols();
     const bool cancels = options.iterative && d_count > 1;
     const bool is_quick = frame.linear_sinrs;
@@ -49,9 +48,8 @@ std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_optio
             std::copy_n(frame.linear_sinrs, n, d_sinrs.data());
         else
             equalise(solver, symbols);
-        if (auto payload =
-                coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
-            return payload;
+        if (coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
+            return true;
         frame.header.modulation->expect(coder.beliefs(), d_means.data(), d_variances.data(), n);
 
         const double doubt = mean(d_variances.data(), n);
@@ -64,7 +62,7 @@ std::optional<bytes> turbo_receiver::run(const body& frame, const receiver_optio
         if (cancels)
             update_priors(symbols);
     }
-    return std::nullopt;
+    return false;
 }
 
 void turbo_receiver::start(const body& frame, const receiver_options& options)
@@ -80,29 +78,30 @@ void turbo_receiver::start(const body& frame, const receiver_options& options)
         tap *= d_scale;
 
     const size_t blocks = d_layout.count, n = d_layout.symbols();
-    d_count = taps.size();
+    d_chains = frame.channel.chains;
+    d_count = frame.channel.delays();
     d_span = d_layout.size + d_count - 1;
-    d_samples = std::make_unique<planar>(1, blocks * d_span);
-    d_residuals.resize(blocks * d_span);
-    d_taps.resize(blocks * d_count);
+    d_samples = std::make_unique<planar>(d_chains, blocks * d_span);
+    d_residuals.resize(d_chains * blocks * d_span);
+    d_taps.resize(blocks * taps.size());
     d_means.resize(n);
     d_variances.resize(n);
     d_sinrs.resize(n);
     d_priors.assign(n, 0);
     d_prior_variances.assign(blocks, 1);
     d_ratios.resize(blocks);
-    d_rows = std::make_unique<planar>(2, d_span + d_count);
+    d_rows = std::make_unique<planar>(1 + d_chains, d_span + d_count);
 
-    d_segments.clear();
+    d_stretches.clear();
     std::vector<double> times, phases;
     for (size_t begin = 0, end; begin < n; begin = end) {
-        // A segment is several whole blocks, or one of the equal parts of a block.
+        // A stretch is several whole blocks, or one of the equal parts of a block.
         const size_t size = d_layout.size, left = size - begin % size;
-        end = begin + (size <= segment_symbols
-                           ? segment_symbols / size * size
-                           : left / std::max<size_t>(left / segment_symbols, 1));
+        end = begin + (size <= stretch_symbols
+                           ? stretch_symbols / size * size
+                           : left / std::max<size_t>(left / stretch_symbols, 1));
         end = std::min(end, n);
-        d_segments.push_back({begin, end});
+        d_stretches.push_back({begin, end});
         const double time = double(d_layout.time_of(begin) + d_layout.time_of(end - 1)) / 2;
         times.push_back(time - frame.preamble_time);
         phases.push_back(frame.phases ? frame.phases->phase_at(time) : 0);
@@ -118,7 +117,8 @@ void turbo_receiver::load_channel(const body& frame)
     for (size_t b = 0; b < d_layout.count; b++) {
         const size_t first = d_layout.first + b * d_layout.pitch;
         const double time = double(first) - frame.preamble_time;
-        d_tracker.taps_at(time + double(d_layout.size - 1) / 2, &d_taps[b * d_count]);
+        d_tracker.taps_at(time + double(d_layout.size - 1) / 2,
+                          &d_taps[b * d_chains * d_count]);
         float phase = NAN;
         cf back;
         for (size_t i = 0; i < d_span; i += steady) {
@@ -128,37 +128,44 @@ void turbo_receiver::load_channel(const body& frame)
             if (std::exchange(phase, now) != now)
                 back = std::polar(d_scale, -now);
             // What no signal could be is an erasure.
-            turn_back(frame.x + first + i, back, 1e6f, (*d_samples)[0] + (b * d_span + i),
-                      end - i);
+            for (size_t c = 0; c < d_chains; c++)
+                turn_back(frame.x.chain(c) + first + i, back, 1e6f,
+                          (*d_samples)[c] + (b * d_span + i), end - i);
         }
     }
 }
 
-//! A block's samples, less what these symbols give through its taps.
-void turbo_receiver::subtract(size_t block, const cf* symbols, row residual)
+//! Leaves in residual() a block's samples, less what these symbols give through its taps.
+void turbo_receiver::subtract(size_t block, const cf* symbols)
 {
-    const row padded = (*d_rows)[0] + (d_count - 1), samples = (*d_samples)[0] + block * d_span;
+    const row padded = (*d_rows)[0] + (d_count - 1);
     split(symbols, 1, padded, d_layout.size);
     d_shifted.clear();
     for (size_t k = 0; k < d_count; k++)
         d_shifted.push_back(padded - k);
-    mix(d_shifted.data(), d_count, &d_taps[block * d_count], &residual, 1, d_span);
-    for (size_t i = 0; i < d_span; i++) {
-        residual.re[i] = samples.re[i] - residual.re[i];
-        residual.im[i] = samples.im[i] - residual.im[i];
+    mix(d_shifted.data(), d_count, &d_taps[block * d_chains * d_count], d_rows->data() + 1,
+        d_chains, d_span);
+    for (size_t c = 0; c < d_chains; c++) {
+        const row samples = (*d_samples)[c] + block * d_span, left = residual(c);
+        for (size_t i = 0; i < d_span; i++) {
+            left.re[i] = samples.re[i] - left.re[i];
+            left.im[i] = samples.im[i] - left.im[i];
+        }
     }
 }
 
 void turbo_receiver::equalise(equaliser& solver, std::vector<cf>& symbols)
 {
-    const size_t size = d_layout.size;
+    const size_t size = d_layout.size, stride = d_layout.count * d_span;
     for (size_t b = 0; b < d_layout.count; b++) {
-        subtract(b, &d_priors[b * size], (*d_rows)[1]);
-        join((*d_rows)[1], &d_residuals[b * d_span], 1, d_span);
+        subtract(b, &d_priors[b * size]);
+        for (size_t c = 0; c < d_chains; c++)
+            join(residual(c), &d_residuals[c * stride + b * d_span], 1, d_span);
         d_ratios[b] = d_noise / d_prior_variances[b];
     }
-    solver.run_each(d_taps.data(), d_count, d_ratios.data(), d_residuals.data(), d_layout.count,
-                    size, symbols.data(), d_sinrs.data());
+    solver.run_each(d_taps.data(), d_count, d_ratios.data(),
+                    {d_residuals.data(), d_chains, stride}, d_layout.count, size,
+                    symbols.data(), d_sinrs.data());
     for (size_t b = 0; b < d_layout.count; b++) {
         const float inverse = 1 / d_prior_variances[b];
         for (size_t i = b * size; i < (b + 1) * size; i++) {
@@ -172,33 +179,37 @@ void turbo_receiver::equalise(equaliser& solver, std::vector<cf>& symbols)
 void turbo_receiver::measure_taps()
 {
     const size_t size = d_layout.size;
-    const row residual = (*d_rows)[1];
-    std::vector<cf> taps(d_count);
-    for (size_t s = 0; s < d_segments.size(); s++) {
-        const auto [begin, end] = d_segments[s];
+    const double chains = double(d_chains);
+    std::vector<cf> taps(d_chains * d_count);
+    for (size_t s = 0; s < d_stretches.size(); s++) {
+        const auto [begin, end] = d_stretches[s];
         double power = 0, left = 0;
         std::fill(taps.begin(), taps.end(), 0);
         for (size_t at = begin, n; at < end; at += n) {
             const size_t block = at / size, first = at % size;
             n = std::min(size - first, end - at);
             if (first == 0)
-                subtract(block, &d_means[at], residual);
-            const auto [own_power, own_left] =
-                correlate(&d_means[at], residual + first, n, taps.data(), d_count);
-            for (size_t k = 0; k < d_count; k++)
-                taps[k] += own_power * d_taps[block * d_count + k];
-            power += own_power;
-            left += own_left;
+                subtract(block, &d_means[at]);
+            for (size_t c = 0; c < d_chains; c++) {
+                cf* const own = &taps[c * d_count];
+                const auto [own_power, own_left] =
+                    correlate(&d_means[at], residual(c) + first, n, own, d_count);
+                for (size_t k = 0; k < d_count; k++)
+                    own[k] += own_power * d_taps[(block * d_chains + c) * d_count + k];
+                power += own_power / chains;
+                left += own_left / chains;
+            }
         }
         const double n = double(end - begin), doubt = mean(&d_variances[begin], end - begin);
         power += n * doubt;
         for (cf& tap : taps)
             tap /= float(power);
         // Where the taps are far off, decisions are wrong but sure, and leave much over.
-        const double misfit = std::max(left / n / (d_noise + doubt), 1.);
+        const double expected = d_noise + doubt / chains,
+                     misfit = std::max(left / n / expected, 1.);
         d_tracker.measure(s, taps.data(),
-                          (d_noise + doubt) * misfit * misfit / power +
-                              bias_weight * doubt * doubt);
+                          expected * misfit * misfit / power +
+                              bias_weight * doubt * doubt / chains);
     }
     d_tracker.update();
 }
@@ -208,7 +219,7 @@ void turbo_receiver::update_priors(const std::vector<cf>& symbols)
     const size_t size = d_layout.size;
     for (size_t b = 0; b < d_layout.count; b++) {
         // The variance of a few symbols is too rough a guide, so a short block takes in others.
-        const size_t n = std::min(std::max(size, segment_symbols), d_layout.symbols());
+        const size_t n = std::min(std::max(size, stretch_symbols), d_layout.symbols());
         const size_t from = std::min(b * size, d_layout.symbols() - n);
         const float doubt = mean(&d_variances[from], n);
         const float own = std::min(doubt * mean(&d_sinrs[from], n), 0.9f);

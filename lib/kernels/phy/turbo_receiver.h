@@ -28,9 +28,10 @@ struct receiver_options {
 class turbo_receiver
 {
 public:
-    //! A frame from its first sample `x` on.
+    //! A frame from its first sample `x` on. With several chains, that is behind the channel's
+    //! whitening.
     struct body {
-        const cf* x;
+        chain_samples x;
         const tap_estimate& channel;
         const frame_header& header;
         block_layout layout;
@@ -42,31 +43,34 @@ public:
         const float* linear_sinrs;
     };
 
-    //! The payload, if a pass gives it. `symbols` become the last pass's.
-    std::optional<bytes> run(const body& frame, const receiver_options& options,
-                             equaliser& solver, frame_coder& coder, std::vector<cf>& symbols);
+    //! True if a pass gives the coder every segment. `symbols` become the last pass's.
+    bool run(const body& frame, const receiver_options& options, equaliser& solver,
+             frame_coder& coder, std::vector<cf>& symbols);
 
     //! Of the last run that tracked.
     const tap_tracker& tracker() const { return d_tracker; }
 
 private:
-    struct segment {
+    struct stretch {
         size_t begin, end;
     };
 
     void start(const body& frame, const receiver_options& options);
     void load_channel(const body& frame);
-    void subtract(size_t block, const cf* symbols, row residual);
+    void subtract(size_t block, const cf* symbols);
+    row residual(size_t chain) const { return (*d_rows)[1 + chain]; }
     void equalise(equaliser& solver, std::vector<cf>& symbols);
     void measure_taps();
     void update_priors(const std::vector<cf>& symbols);
 
     block_layout d_layout{};
-    size_t d_count = 0, d_span = 0; //!< the taps, and the samples that a block reaches
+    size_t d_chains = 1;
+    size_t d_count = 0, d_span = 0; //!< a chain's taps, and the samples that a block reaches
     float d_scale = 0, d_noise = 0; //!< the taps are scaled to unit power
     tap_tracker d_tracker;
-    std::vector<segment> d_segments;
-    std::vector<cf> d_residuals, d_taps; //!< a row for each block
+    std::vector<stretch> d_stretches;
+    std::vector<cf> d_residuals; //!< [chains, blocks, span]
+    std::vector<cf> d_taps;      //!< [blocks, chains, count]
     std::vector<cf> d_means, d_priors;
     std::vector<float> d_variances, d_sinrs;
     std::vector<float> d_prior_variances, d_ratios; //!< one for each block

@@ -25,13 +25,13 @@ void weight_schedule::check_values(const cf* weights) const
 }
 
 void weight_schedule::check(const std::vector<cf>& weights, std::optional<uint64_t> time,
-                            uint64_t count, uint64_t length) const
+                            const slot_grid& slots) const
 {
     const size_t n = d_weights.size(), vectors = weights.size() / n;
-    if (weights.size() % n || (vectors != 1 && vectors != count) || vectors == 0)
+    if (weights.size() % n || (vectors != 1 && vectors != slots.count) || vectors == 0)
         throw std::invalid_argument("got " + std::to_string(weights.size()) + " weights for " +
                                     std::to_string(n) + " elements");
-    require(vectors == 1 || (time && length),
+    require(vectors == 1 || (time && slots.length),
             "several weight vectors need a time and a length");
     require(!time || d_changes.size() + vectors <= std::min(max_changes, max_weights / n),
             "too many weights are waiting for their time");
@@ -40,18 +40,19 @@ void weight_schedule::check(const std::vector<cf>& weights, std::optional<uint64
 }
 
 void weight_schedule::add(const std::vector<cf>& weights, std::optional<uint64_t> time,
-                          uint64_t count, uint64_t length)
+                          const slot_grid& slots)
 {
-    check(weights, time, count, length);
+    check(weights, time, slots);
     const size_t n = d_weights.size(), vectors = weights.size() / n;
     if (!time)
         d_changes.erase(std::nullopt);
     for (size_t i = 0; i < vectors; i++)
         d_changes.emplace_hint(
-            d_changes.end(), time ? std::optional(*time + i * length) : std::nullopt,
+            d_changes.end(), time ? std::optional(*time + slots.start_of(i)) : std::nullopt,
             std::vector<cf>(weights.begin() + i * n, weights.begin() + (i + 1) * n));
     if (time)
-        d_covered = std::max(d_covered, length ? *time + count * length : forever);
+        d_covered =
+            std::max(d_covered, slots.length ? *time + slots.start_of(slots.count) : forever);
 }
 
 size_t weight_schedule::pass(uint64_t time, bool inside_frame, bool framed, size_t n)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernels/phy/slot_grid.h"
 #include "kernels/simd/planar.h"
 #include <cstdint>
 #include <map>
@@ -18,13 +19,13 @@ public:
 
     weight_schedule(std::vector<cf> weights, bool scheduled);
 
-    //! One vector, or `count` of them `length` apart. A length of 0 covers all later time.
+    //! One vector, or one for each slot. A length of 0 covers all later time.
     //! Throws std::invalid_argument, and then nothing has changed.
-    void add(const std::vector<cf>& weights, std::optional<uint64_t> time, uint64_t count,
-             uint64_t length);
+    void add(const std::vector<cf>& weights, std::optional<uint64_t> time,
+             const slot_grid& slots = {1, 0, 0});
     //! Throws what add() would.
-    void check(const std::vector<cf>& weights, std::optional<uint64_t> time, uint64_t count,
-               uint64_t length) const;
+    void check(const std::vector<cf>& weights, std::optional<uint64_t> time,
+               const slot_grid& slots) const;
 
     //! Passes up to n samples from `time` under one vector, and returns how many. 0 is "hold".
     size_t pass(uint64_t time, bool inside_frame, bool framed, size_t n);

@@ -18,6 +18,7 @@ from .geometry import directions, rotation, sphere
 from .grids import Crossed
 from .measured import Measured
 from .patterns import PATTERNS
+from .rf_chains import MAX_RF_CHAINS
 
 _MOST_MANIFOLD_ENTRIES = 2**22
 
@@ -39,6 +40,8 @@ class Array:
     measured: Measured | None = None  # stands in for the positions and the pattern
     axes: Reals = field(default_factory=lambda: np.eye(3))  # columns: its own, in the world
     constraint: Constraint = Constraint()
+    rf_chains: int = 1  # each behind its own run of elements
+    rf_chains_chosen: bool = False  # if not, a station on a USRP may take one for each channel
 
     def __post_init__(self) -> None:
         check_size(self.size)
@@ -55,6 +58,11 @@ class Array:
                 "dead", f"must name elements from 0 to {self.size - 1}, and not all of them"
             )
         self.constraint.probe_weights(self.size)
+        if not 1 <= self.rf_chains <= (limit := min(self.size, MAX_RF_CHAINS)):
+            raise SettingError(
+                "rf_chains",
+                f"is {self.rf_chains}, and an array of {self.size} elements can have 1 to {limit}",
+            )
 
     def __str__(self) -> str:
         if self.grid is None:
@@ -113,6 +121,13 @@ class Array:
             raise InputError("constrain an array before storing its beams")
         return replace(self, constraint=self.constraint.updated(limits))
 
+    def with_rf_chains(self, chains: int | str) -> Self:
+        """With that many RF chains, or "all" for one at each element, which is a digital array."""
+        if chains != "all" and not str(chains).isdecimal():
+            raise SettingError("rf_chains", f"is {str(chains)[:30]!r}; it must be a count, or all")
+        count = self.size if chains == "all" else int(chains)
+        return replace(self, rf_chains=count, rf_chains_chosen=True)
+
     def storing(self, beams: int | ArrayLike, spare: int = USUAL_SPARE) -> Self:
         """With a codebook: a count of beams to spread over all directions, or [beams, n] factors.
 
@@ -149,6 +164,11 @@ class Array:
     @property
     def size(self) -> int:
         return len(self.positions)
+
+    @property
+    def is_digital(self) -> bool:
+        """Whether it receives on several elements at once, with an RF chain for each."""
+        return self.rf_chains == self.size > 1
 
     @property
     def table(self) -> Measured | None:

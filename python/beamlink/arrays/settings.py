@@ -11,6 +11,7 @@ from .constraint import Constraint
 from .patterns import PATTERNS
 from .reading import read_array, read_pattern
 from .readings import BORESIGHTS, LEVELS, Choices
+from .rf_chains import MAX_RF_CHAINS
 
 _SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×*]\s*([0-9]{1,9}))?")
 # The paper's model draws its angles from the array's own axis.
@@ -87,9 +88,20 @@ class ArraySettings(Settings):
         least=0,
         most=MOST_BEAMS,
     )
+    rf_chains: str = option(
+        "auto",
+        "how many RF chains it receives with: 1 is an analogue array, all is a digital one, and a "
+        "count between is a hybrid; auto is 1, but a chain for each channel of a USRP",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "rf_chains", chains := self.rf_chains.strip().lower())
+        is_count = re.fullmatch("[0-9]{1,9}", chains) and 1 <= int(chains) <= MAX_RF_CHAINS
+        if not (is_count or chains in ("auto", "all")):
+            raise SettingError(
+                "rf_chains", f"is {chains[:30]!r}; it must be 1 to {MAX_RF_CHAINS}, all or auto"
+            )
         if len(self.spacing) not in (1, 2):
             raise SettingError("spacing", "must be one number, or two")
         shape = _SHAPE.fullmatch(self.elements.strip())
@@ -146,4 +158,6 @@ class ArraySettings(Settings):
             array = array.storing(int(self.codebook), self.spare_beams)
         elif self.codebook:
             array = array.storing(read_codebook(self.codebook, array.size), self.spare_beams)
+        if self.rf_chains != "auto":
+            array = array.with_rf_chains(self.rf_chains)
         return array.turned(self.bearing_deg, self.downtilt_deg, self.slant_deg)

@@ -11,12 +11,12 @@
 
 using namespace gr::beamlink;
 
-template <class Block>
-static void bind_awv(py::module& m, const char* name, const char* doc)
+template <class Block, class... Arguments>
+static void bind_awv(py::module& m, const char* name, const char* doc, Arguments... more)
 {
     block_class<Block>(m, name, doc)
         .def(py::init(&Block::make), "weights"_a, "scheduled"_a = false,
-             "vector_stream"_a = false)
+             "vector_stream"_a = false, more...)
         .def(
             "set_weights", [](Block& b, const std::vector<gr_complex>& w) { b.set_weights(w); },
             "weights"_a)
@@ -28,7 +28,10 @@ static void bind_awv(py::module& m, const char* name, const char* doc)
 void bind_blocks(py::module& m)
 {
     bind_awv<awv_weight>(m, "awv_weight", "One stream to n elements: x = w s.");
-    bind_awv<awv_combine>(m, "awv_combine", "n elements to one stream: y = w^H x.");
+    bind_awv<awv_combine>(
+        m, "awv_combine",
+        "n elements to one stream, y = w^H x, or to a stream for each RF chain.",
+        "chains"_a = 1);
 
     block_class<channel_emulator>(m, "channel_emulator")
         .def(py::init(&channel_emulator::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a,
@@ -85,12 +88,30 @@ void bind_blocks(py::module& m)
         "rate"_a = "1/2", "iterations"_a = 25,
         "Its layered min-sum decoder, for gr-fec's decoders: soft bits of any scale, positive "
         "for a 1.");
+    m.def(
+        "nr_ldpc_encoder",
+        [](long data_bits, long code_bits, long graph, long start) {
+            py::module::import("gnuradio.fec");
+            return make_nr_ldpc_encoder(data_bits, code_bits, graph, start);
+        },
+        "data_bits"_a, "code_bits"_a, "graph"_a = 0, "start"_a = 0,
+        "A 5G NR LDPC codeword, for gr-fec's encoders: `code_bits` of its circular buffer from "
+        "bit `start` on. The base graph is 1 or 2, or 0 for the one that suits.");
+    m.def(
+        "nr_ldpc_decoder",
+        [](long data_bits, long code_bits, long graph, long start, long iterations) {
+            py::module::import("gnuradio.fec");
+            return make_nr_ldpc_decoder(data_bits, code_bits, graph, start, iterations);
+        },
+        "data_bits"_a, "code_bits"_a, "graph"_a = 0, "start"_a = 0, "iterations"_a = 25,
+        "Its layered min-sum decoder, for gr-fec's decoders: soft bits of any scale, positive "
+        "for a 1.");
 
     block_class<zp_transmitter>(m, "zp_transmitter",
                                 "Byte PDUs to frames of zero-padded blocks.")
         .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
              "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false,
-             "coding"_a = "none")
+             "coding"_a = "none", "code_rate"_a = 0.)
         .def("frames_sent", &zp_transmitter::frames_sent)
         .def("rejected_messages", &zp_transmitter::rejected_messages);
 
@@ -98,7 +119,7 @@ void bind_blocks(py::module& m)
                                "Finds frames, equalises them, gives byte PDUs.")
         .def(py::init(&mmse_receiver::make), "frame_format"_a = frame_format(),
              "scheduled"_a = false, "track_phase"_a = false, "equaliser"_a = "mmse",
-             "track_taps"_a = false)
+             "track_taps"_a = false, "chains"_a = 1)
         .def("frames_received", &mmse_receiver::frames_received)
         .def("measure_every_evm", &mmse_receiver::set_every_evm, "wanted"_a,
              "Reports give each frame's EVM, and not only the first's.")

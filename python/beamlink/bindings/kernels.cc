@@ -2,6 +2,7 @@
 
 #include "blocks/convolutional_code.h"
 #include "kernels/phy/equaliser.h"
+#include "kernels/phy/frame_header.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <gnuradio/beamlink/frame_format.h>
@@ -36,13 +37,41 @@ static channel_step make_step(uint64_t start, const array_of<cd>& gains,
 static py::array_t<cf> equalise(const array_of<cf>& received, const array_of<cf>& taps,
                                 float noise)
 {
-    require(received.ndim() == 2 && taps.size() > 0 && received.shape(1) >= taps.size(),
-            "received must be [blocks, block + taps - 1]");
-    const py::ssize_t blocks = received.shape(0), block = received.shape(1) - taps.size() + 1;
+    const bool has_chains = received.ndim() == 3;
+    const py::ssize_t chains = has_chains ? received.shape(0) : 1;
+    require((has_chains ? taps.ndim() == 2 && taps.shape(0) == chains : received.ndim() == 2) &&
+                taps.size() > 0 && received.shape(has_chains + 1) >= taps.size() / chains,
+            "received must be [blocks, block + taps - 1], or [chains, blocks, block + taps - "
+            "1] with taps as [chains, taps]");
+    const py::ssize_t blocks = received.shape(has_chains),
+                      pitch = received.shape(has_chains + 1),
+                      block = pitch - taps.size() / chains + 1;
     py::array_t<cf> symbols({blocks, block});
-    kernels::equaliser::make()->run(to_vector(taps), noise, received.data(), received.shape(1),
-                                    blocks, block, symbols.mutable_data());
+    kernels::equaliser::make()->run(to_vector(taps), noise,
+                                    {received.data(), size_t(chains), size_t(blocks * pitch)},
+                                    pitch, blocks, block, symbols.mutable_data());
     return symbols;
+}
+
+static size_t segments_samples(const frame_format& format, size_t payload_bytes,
+                               const std::string& modulation, double code_rate,
+                               const std::vector<std::pair<unsigned, unsigned>>& ranges,
+                               size_t block, size_t pad)
+{
+    kernels::in_range("the number of segments", long(ranges.size()), 1,
+                      frame_format::max_segments);
+    auto header = kernels::frame_header::of_whole(
+        uint16_t(kernels::in_range("payload_bytes", long(payload_bytes), 0,
+                                   frame_format::max_payload_bytes)),
+        kernels::constellation::named(modulation), coding::named("nr-ldpc"), code_rate);
+    header.layout = body_layout::at(body_layout{block, pad}.index());
+    header.segments.resize(ranges.size(), header.segments[0]);
+    for (size_t i = 0; i < ranges.size(); i++)
+        header.segments[i].range = {
+            1, ranges[i].first,
+            unsigned(kernels::in_range("a segment's length", ranges[i].second, 1,
+                                       kernels::buffer_range::max_units))};
+    return header.shape(format).samples;
 }
 
 static py::array_t<uint8_t> conv_encode(const py::bytes& data)
@@ -79,9 +108,10 @@ void bind_kernels(py::module& m)
     m.def("set_vector_form", &set_vector_form, "name"_a,
           "Switches the process to another instruction set. No block may exist at the time.");
 
-    m.def(
-        "equalise", &equalise, "received"_a, "taps"_a, "noise"_a,
-        "The receiver's unbiased MMSE: [blocks, block + taps - 1] samples to [blocks, block].");
+    m.def("equalise", &equalise, "received"_a, "taps"_a, "noise"_a,
+          "The receiver's unbiased MMSE: [blocks, block + taps - 1] samples to [blocks, "
+          "block]. For several RF chains with white noise, both arrays have the chains as "
+          "their first axis.");
 
     py::class_<frame_format>(m, "FrameFormat",
                              "Block, pad and guard sizes. A guard of 0 is automatic.")
@@ -94,15 +124,19 @@ void bind_kernels(py::module& m)
         .def(
             "frame_samples",
             [](const frame_format& f, size_t payload_bytes, long bits, const std::string& code,
-               size_t block, size_t pad) {
+               size_t block, size_t pad, double code_rate) {
                 return f
-                    .shape(payload_bytes, kernels::in_range("bits_per_symbol", bits, 1, 6),
+                    .shape(payload_bytes, kernels::in_range("bits_per_symbol", bits, 1, 8),
                            coding::named(code),
-                           body_layout::at(body_layout{block, pad}.index()))
+                           body_layout::at(body_layout{block, pad}.index()), code_rate)
                     .samples;
             },
             "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none", "block"_a = 0,
-            "pad"_a = 0);
+            "pad"_a = 0, "code_rate"_a = coding::usual_nr_rate)
+        .def("segments_samples", &segments_samples, "payload_bytes"_a, "modulation"_a,
+             "code_rate"_a, "ranges"_a, "block"_a = 0, "pad"_a = 0,
+             "The samples of an nr-ldpc frame with a segment for each (start, length) of "
+             "`ranges`.");
 
     m.attr("delay_lead") = delay_filter::lead;
     m.def("design_delay", [](double delay_samples) {

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import _native
+from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..mac import messages as mac
+from ..phy.combining import best_weights
 
 Message = dict[str, Any]
 
@@ -27,7 +29,9 @@ _REPORTS: dict[str, tuple[Any, dict[str, Any]]] = {
 _OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "bodies": bytes}
 _OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f", "evm": "f", "covariance": "c"}
 _OPTIONAL_IN_REPORTS |= dict.fromkeys(("found", "starts", "bits_per_symbol", "codings"), "u")
-_MAX_SLOTS = 65536
+_OPTIONAL_IN_REPORTS |= {"buffer_starts": "u", "buffer_lengths": "u", "missing_share": "f"}
+_OPTIONAL_IN_REPORTS |= {"chains": int, "chain_covariance": "c", "equalised_sinr_db": "f"}
+_MAX_SLOTS, _MAX_TRN_SLOTS = 65536, 31
 
 
 def packet_message(packet: bytes, frame_bytes: int | None) -> tuple[Message | None, bytes]:
@@ -48,7 +52,28 @@ def read_report(message: Any) -> mac.Report | None:
         raise ValueError("'places' must have an entry for each frame found")
     if report["kind"] == "slots" and not np.isfinite(report["taps"]).all():
         raise ValueError("'taps' must be finite")
+    for key in ("equalised_sinr_db", "missing_share"):
+        if key in report and len(report[key]) != len(report.get("found", ())):
+            raise ValueError(f"'{key}' must have an entry for each frame found")
+    if kind and (report.get("chains", 1) != 1 or "chain_covariance" in report):
+        _read_chains(report)
     return kind and kind(**{key: report[key] for key in kind.__match_args__ if key in report})
+
+
+def _read_chains(report: Message) -> None:
+    """Gives a capture a row for each RF chain, and a frame the taps of their best combination."""
+    chains, covariance = report.get("chains", 1), report.get("chain_covariance", np.zeros(0))
+    if not 2 <= chains <= MAX_RF_CHAINS:
+        raise ValueError(f"'chains' must be 2 to {MAX_RF_CHAINS}, or absent with their covariance")
+    if report["kind"] == "capture":
+        report["samples"] = report["samples"].reshape(chains, -1)
+        return
+    count = len(report["noise"]) if report["kind"] == "slots" else bool(len(report.get("taps", ())))
+    if covariance.size != count * chains**2 or not np.isfinite(covariance).all():
+        raise ValueError("'chain_covariance' must be finite, and have a matrix for each slot")
+    if report["kind"] == "frames" and count:
+        taps = np.nan_to_num(report["taps"]).reshape(chains, -1)
+        report["taps"] = best_weights(taps, covariance.reshape(chains, -1)).conj() @ taps
 
 
 def read_weight_command(message: Any, key: str) -> Message | None:
@@ -60,6 +85,11 @@ def read_weight_command(message: Any, key: str) -> Message | None:
         _require(command, name, int)
     if not 1 <= command["count"] <= _MAX_SLOTS or not 1 <= command["length"] <= 2**40:
         raise ValueError(f"a command has 1 to {_MAX_SLOTS} slots, of 1 to 2^40 samples")
+    if command.get("trn_count", 0) != 0:
+        for name, limit in (("trn_count", _MAX_TRN_SLOTS), ("trn_length", 2**40)):
+            _require(command, name, int)
+            if not 1 <= command[name] <= limit:
+                raise ValueError(f"'{name}' must be 1 to {limit}")
     for name, least in (
         ("tx_at", 0),
         ("rx_at", -(2**62)),

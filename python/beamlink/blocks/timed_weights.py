@@ -46,14 +46,21 @@ class BeamformerDriver(Protocol):
 
 
 def slot_starts(command: Message, transmits: bool) -> list[int]:
-    """On the station's own clock: where each slot or frame begins, and where the last one ends."""
+    """On the station's own clock: where each slot or frame begins, and where the last one ends.
+
+    The frames before a TRN field share their weights, so they count as one slot.
+    """
     step = command.get("samples_per_symbol", 1)
     if not transmits:
         step = command.get("rx_step", step)
     first = command.get("tx_at" if transmits else "rx_at", command["time"] * step)
     # The whole part apart, as a radio's count may be past what a float holds exactly.
-    whole, part, count = int(first), first % 1, command.get("count", 1)
-    return [whole + round(part + slot * command["length"] * step) for slot in range(count + 1)]
+    whole, part = int(first), first % 1
+    count, length = command.get("count", 1), command["length"]
+    offsets = [slot * length for slot in range(count + 1)]
+    if trn_count := command.get("trn_count"):
+        offsets = [0, *(offsets[-1] + n * command["trn_length"] for n in range(trn_count + 1))]
+    return [whole + round(part + offset * step) for offset in offsets]
 
 
 class timed_weights(message_block):

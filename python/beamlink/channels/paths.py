@@ -116,6 +116,15 @@ class Paths:
             return np.zeros(self.batch)
         return np.linalg.eigvalsh(self.tap_gram)[..., -1]
 
+    def digital_bound(self) -> Reals:
+        """The largest eigenvalue of Σ_k H[k]ᴴ H[k]: the most gain that all RX elements together get."""
+        if not len(self.delays):
+            return np.zeros(self.batch)
+        matrices = self.matrices()
+        return (
+            np.linalg.norm(matrices.reshape(*self.batch, -1, matrices.shape[-1]), 2, (-2, -1)) ** 2
+        )
+
     def _through(self, tx: Complexes, rx: Complexes) -> Complexes:
         return self.gains * _answer(self.rx, rx) * _answer(self.tx, tx).conj()
 

@@ -14,7 +14,7 @@ from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 
 # It is shown in its own axes.
-_LEFT_OUT = ("elements", "bearing", "downtilt", "slant", "spare", "weights.probes")
+_LEFT_OUT = ("elements", "bearing", "downtilt", "slant", "spare", "weights.probes", "rf_chains")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

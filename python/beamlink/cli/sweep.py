@@ -27,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="STEM", help="write STEM.csv, .json and .png; resume there after a kill"
     )
     add_workers(parser)
-    add_settings(parser, SweepSettings, leave_out=["kind", "options.name"])
+    add_settings(
+        parser, SweepSettings, leave_out=["kind", "options.name", "tx.rf_chains", "rx.rf_chains"]
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

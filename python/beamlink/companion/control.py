@@ -35,7 +35,8 @@ def controller(
     packets: Iterable[bytes] | None,
 ) -> beam_controller:
     """A controller for single blocks, with the arrays and the timing that suit a channel."""
-    plan = plan_for(channel, radios, frame=frame, method=method, schedule=schedule)
+    # The user wires the receivers, so they have only the RF chains that the arrays name.
+    plan = plan_for(channel, radios, one_chain=True, frame=frame, method=method, schedule=schedule)
     # The other blocks know only the frame as it was given, so the guard must stay.
     return controller_for(replace(plan, frame=frame), seed, packets)
 

@@ -24,7 +24,9 @@ _SILENT_S = 2
 _STATES = {"Searching": GREY, "Paused": GREY, "Link up": GREEN, "Losing frames": "#B87A00", "Outage": RED}  # fmt: skip
 
 
-def _code_rate(coding: str) -> str:
+def _code_rate(coding: str, code_rate: float | None) -> str:
+    if code_rate:
+        return f" {code_rate:.2f}"
     return "" if coding == "none" else " " + (coding.partition("-")[2] or "½")
 
 
@@ -81,7 +83,7 @@ class LinkWindow(QtWidgets.QWidget):
             _figure(gain, ".1f", "dB"),
             _figure(np.maximum(bound - gain, 0), ".1f", "dB"),
             _figure(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
-            modulation + _code_rate(burst.get("coding", "none")),
+            modulation + _code_rate(burst.get("coding", "none"), burst.get("code_rate")),
         )
         for label, text in zip(self.panel.figures.values(), texts, strict=True):
             label.setText(text)

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _native
 from ..blocks.emulator import fused_channel
 from ..errors import InputError
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
-from .station import Station
+from .station import Station, make_modem
 
 # Its blocks are so quick that waking them for smaller pieces costs a sixth of the rate.
 _BUFFER_SAMPLES = 2**17
@@ -28,6 +27,8 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
         "--record": records,
         "--interferer": bool(plan.scenario.interferers),
         "--nulling": plan.scenario.method.nulling,
+        "--tx-rf-chains": plan.rf_chains("a") > 1,
+        "--rx-rf-chains": plan.rf_chains("b") > 1,
     }
     needed_by = next((name for name, needed in needs.items() if needed), None)
     if form == "fused" and needed_by:
@@ -66,13 +67,7 @@ class FusedEmulator(Radio):
 
 
 def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: Any) -> Station:
-    frame = plan.frame
-    transmitter = _native.zp_transmitter(
-        frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
-    )
-    receiver = _native.mmse_receiver(
-        frame.format, scheduled=True, equaliser=frame.equaliser_in_use, track_taps=True
-    )
+    transmitter, receiver = make_modem(plan, name)
     for block in (transmitter, outward):
         block.set_min_output_buffer(0, _BUFFER_SAMPLES)
     flowgraph.connect(transmitter, outward)

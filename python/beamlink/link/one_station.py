@@ -14,7 +14,7 @@ from ..files import Discard, FilePath
 from ..mac.feed import Packets
 from ..radios.interface import Port, connect_elements
 from ..radios.zmq.settings import RemoteSettings
-from ..reporting.advice import calibration_advice
+from ..reporting.advice import calibration_advice, chains_advice
 from ..reporting.report import LinkReport
 from ..reporting.score import Score
 from ..reporting.summary import summarise
@@ -202,7 +202,9 @@ def _report(
         f"frames_failed{far}": max(mac.far_frames - score.heard["arrived"], 0),
         f"bytes_delivered{far}": score.heard["bytes"],
     }
-    notes = calibration_advice(flowgraph.plan, score) if is_a else []
+    notes = (
+        calibration_advice(flowgraph.plan, score) + chains_advice(flowgraph.plan) if is_a else []
+    )
     notes += [
         f"the far station started again: {event['frames_unconfirmed']:,} frames to it were not "
         f"acknowledged, and {event['frames_dropped']:,} from it waited behind a gap and were dropped"

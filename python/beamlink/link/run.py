@@ -110,7 +110,7 @@ def run_link(
             Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
             for source, sink in zip(sources, sinks, strict=True)
         )
-        score = Score(plan.channel if plan.knows_channel else None)
+        score = Score(plan.channel if plan.knows_channel else None, plan.rf_chains("b"))
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
             hooks.append(lambda top: numbers.attach(plan, top.macs, list(top.stations.values())))

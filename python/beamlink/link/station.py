@@ -57,6 +57,19 @@ def uses_vectors(plan: StationPlan) -> bool:
     return max(array.size for array in plan.arrays) > _MOST_PORTS and not plan.device_rate_hz
 
 
+def make_modem(plan: StationPlan, name: str) -> tuple[Any, Any]:
+    """A station's transmitter and receiver, which its MAC commands."""
+    frame, (modulation, coding, code_rate) = plan.frame, plan.frame.fixed_mcs
+    transmitter = _native.zp_transmitter(
+        frame.format, modulation, frame.frame_bytes, True, coding, code_rate or 0
+    )
+    options = {"track_phase": bool(plan.radios), "track_taps": True, "chains": plan.rf_chains(name)}
+    receiver = _native.mmse_receiver(
+        frame.format, True, equaliser=frame.equaliser_in_use, **options
+    )
+    return transmitter, receiver
+
+
 def add_station(
     flowgraph: Any, plan: StationPlan, name: str, vectors: bool | None = None, tapped: bool = False
 ) -> Station:
@@ -66,22 +79,18 @@ def add_station(
     `tapped`, there are element streams at the symbol rate too, and each is filtered alone.
     Otherwise the shaper and the sampler also take on what they can of a radio's faults.
     """
-    frame, vectors = plan.frame, uses_vectors(plan) if vectors is None else vectors
+    vectors = uses_vectors(plan) if vectors is None else vectors
     scenario, elements = plan.scenario, plan.streams(name)
-    transmitter = _native.zp_transmitter(
-        frame.format, frame.modulation, frame.frame_bytes, scheduled=True, coding=frame.coding
-    )
-    receiver = _native.mmse_receiver(
-        frame.format, True, bool(plan.radios), frame.equaliser_in_use, track_taps=True
-    )
+    chains = plan.rf_chains(name)
+    transmitter, receiver = make_modem(plan, name)
     # Each list runs from the modem to the antenna.
     outward, inward, sampler = [], [], None
     # A run through the emulator's service gives the very samples of --form elements.
     is_remote = not (scenario.radio_kind.in_flowgraph or scenario.radio_kind.on_devices)
     tapped = tapped or is_remote or scenario.form == "elements"
-    if is_apart := not plan.radios or tapped or scenario.method.nulling:
+    if is_apart := not plan.radios or tapped or scenario.method.nulling or chains > 1:
         outward.append(_native.awv_weight(np.ones(elements), True, vectors))
-        inward.append(_native.awv_combine(np.ones(elements), True, vectors))
+        inward.append(_native.awv_combine(np.ones(elements), True, vectors, chains))
     if plan.radios:
         rate_hz, paired = plan.device_rate_hz, not plan.over_air
         sampler = _native.burst_sampler(elements, rate_hz, name, vectors, paired, not is_apart)
@@ -96,7 +105,7 @@ def add_station(
                 chain.append(radio)
     ports = 1 if vectors else elements
     flowgraph.connect(transmitter, outward[0])
-    flowgraph.connect(inward[0], receiver)
+    connect_elements(flowgraph, inward[0], receiver, chains)
     for source, sink in (*itertools.pairwise(outward), *itertools.pairwise(inward[::-1])):
         connect_elements(flowgraph, source, sink, ports)
     reporters = (transmitter, receiver) if name == "a" or plan.over_air else (receiver,)

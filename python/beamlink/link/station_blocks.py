@@ -23,16 +23,18 @@ def element_signature(elements: int, vector_stream: bool) -> Any:
     return gr.io_signature(ports, ports, gr.sizeof_gr_complex * elements // ports)
 
 
-def plan_for(channel: Channel, radios: Scenario | None, **sections: Any) -> Plan:
-    """As `beamlink link --control ideal` would make it."""
+def plan_for(
+    channel: Channel, radios: Scenario | None, one_chain: bool = False, **sections: Any
+) -> Plan:
+    """As `beamlink link --control ideal` would make it, but with RF chains that suit any method."""
     if not isinstance(channel, Channel):
         raise InputError(f"a station needs a beamlink.Channel, not {type(channel).__name__}")
     scenario = (radios or Scenario()).updated(sections)
-    return make_plan(scenario, channel, scenario.schedule.frames, only="ideal")
+    return make_plan(scenario, channel, scenario.schedule.frames, "ideal", one_chain)
 
 
 def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> beam_controller:
-    tx, rx, method = plan.channel.tx_array, plan.channel.rx_array, plan.scenario.method
+    (tx, rx), method = plan.arrays, plan.scenario.method
     return beam_controller(
         tx,
         rx,

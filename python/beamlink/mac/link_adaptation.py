@@ -10,9 +10,17 @@ from .. import _native
 from ..shapes import Flags, Reals, held
 from ..training.quality import LEAST_DB, MOST_DB
 from .air import Air
-from .forecast import Forecast
+from .forecast import Forecast, octave
 from .layout import Layout
-from .mcs import PerModel, expected_sinr_db, grid_places, mcs_ladder, needed_snr_db
+from .mcs import (
+    PerModel,
+    carried_code_rate,
+    expected_sinr_db,
+    grid_places,
+    header_snr_db,
+    mcs_ladder,
+    needed_snr_db,
+)
 from .messages import FramesReport
 from .settings import FrameSettings
 
@@ -38,6 +46,10 @@ _LIVE_LOSS_POWER = 15
 _BACK_OFF_DB, _MOST_BACK_OFF_DB = 0.5, 6.0
 # The first allocations cross before B's timing has moved to the new beams' strongest path.
 _FIRST_MARGIN_DB = 1.5
+# Under HARQ, a frame that fails is worth this share of the information that it brought. The rest
+# goes on the increment's margin and header.
+_HARQ_CREDIT = 0.75
+_DEVIATIONS = np.array([-1.53, -0.89, -0.49, -0.16, 0.16, 0.49, 0.89, 1.53])  # of equal chance
 
 
 class Burst(NamedTuple):
@@ -54,7 +66,7 @@ class LinkAdaptation:
     def __init__(self, air: Air, frame: FrameSettings, adapts: bool) -> None:
         self._air, self.is_live = air, False
         self.rates = mcs_ladder(frame) if adapts else [frame]
-        self._places = {(rate.modulation, rate.coding): i for i, rate in enumerate(self.rates)}
+        self._places = {rate.fixed_mcs: i for i, rate in enumerate(self.rates)}
         self.layout = Layout(0)
         self.use(Layout(frame.frame_bytes))
         self._arrivals, self._forecast = PerModel(self.rates), Forecast()
@@ -67,7 +79,7 @@ class LinkAdaptation:
         )  # that arrived; a rate on trial bursts short
         self._trial_time = -1  # of the last burst that fill() gave to such an MCS
         self._squared_change = self._change_weight = self._step_products = 0.0
-        self.least_db = needed_snr_db(self.rates[0].modulation, self.rates[0].coding)
+        self.least_db = needed_snr_db(*self.rates[0].fixed_mcs)
         self._after_frames = False
         self.first_db = 0.0  # of the first frame after the last slot
         self.sinr_db, self._measured_at = 0.0, 0  # the last that is known of the present beams
@@ -172,6 +184,8 @@ class LinkAdaptation:
 
     def _worth(self, lengths: Reals, most: int, time: float, margin_db: float = 0) -> Reals:
         """[MCS, frames] of a burst that starts at `time`, summed up to each frame."""
+        if self.rates[0].harq and not self.is_live:
+            return self._worth_with_harq(lengths, most, time)
         back_off_db = min(_BACK_OFF_DB * self.lost_frames**2, _MOST_BACK_OFF_DB)
         return _native.burst_worth(
             *(self._arrivals.kernel, self._forecast.kernel, lengths, most),
@@ -180,17 +194,38 @@ class LinkAdaptation:
             _LIVE_LOSS_POWER if self.is_live else _LOSS_POWER,
         )
 
+    def _worth_with_harq(self, lengths: Reals, most: int, time: float) -> Reals:
+        ages = octave(time - self._measured_at + lengths[:, None] * np.arange(most))
+        means, variances = self._forecast.expect(self.sinr_db, int(ages.max()))
+        sinrs_db = means[:, None] + np.sqrt(variances)[:, None] * _DEVIATIONS  # [octaves, outcomes]
+        chances = self._arrivals.chances[:, grid_places(sinrs_db)]
+        carried = {m: carried_code_rate(m, sinrs_db) for m in {r.modulation for r in self.rates}}
+        brought = np.array([carried[r.modulation] / r.nr_code_rate for r in self.rates]).clip(0, 1)
+        brought *= [sinrs_db > header_snr_db(r.modulation, r.nr_code_rate) for r in self.rates]
+        worth = np.mean(chances + (1 - chances) * _HARQ_CREDIT * brought, axis=2)
+        return np.take_along_axis(worth, ages, axis=1).cumsum(axis=1)
+
     def steady_pace(self, sinrs_db: Reals) -> float:
         """Frames that arrive in a sample's time, at the best one rate for such SINRs."""
         chances = self._arrivals.chances[:, grid_places(sinrs_db)].mean(axis=1)
         return float(np.max(chances / self._costs))
 
     def learn(
-        self, burst: Burst, time: int, found_db: Reals, arrived: Flags, spent: int, same_beams: bool
+        self,
+        burst: Burst,
+        time: int,
+        found_db: Reals,
+        arrived: Flags,
+        spent: int,
+        same_beams: bool,
+        decoded: Reals | None = None,
     ) -> None:
-        """`found_db` is NaN where no frame was found. `spent` is the time that it took in all."""
+        """`found_db` is NaN where no frame was found. `spent` is the time that it took in all.
+
+        Under HARQ a frame has `arrived` if it was of use, and `decoded` says which needed no more.
+        """
         frame, fates = burst.frame, arrived.tolist()
-        if (index := self._places.get((frame.modulation, frame.coding))) is None:
+        if (index := self._places.get(frame.fixed_mcs)) is None:
             return
         count, came, found = len(fates), sum(fates), np.isfinite(found_db)
         if time >= self._trial_time:
@@ -198,11 +233,12 @@ class LinkAdaptation:
         self._recent_frames *= math.exp(-count / 128)
         self._recent_frames[index] += came
         self._overhead += 0.2 * (max(spent - count * self._costs[index], 0) - self._overhead)
-        is_coded = needed_snr_db(frame.modulation, frame.coding) < 10 and frame.coding != "none"
+        is_coded = needed_snr_db(*frame.fixed_mcs) < 10 and frame.coding != "none"
         unfound_db = _UNFOUND_DB["coded" if is_coded or frame.coding == "conv" else "none"]
         sinrs = np.where(found, found_db, min(unfound_db, self.sinr_db))
-        if len(measured := sinrs[found]):
-            self._arrivals.learn(index, measured, arrived[found])
+        outcomes = arrived if decoded is None else decoded
+        if (telling := found & np.isfinite(outcomes)).any():
+            self._arrivals.learn(index, sinrs[telling], outcomes[telling] > 0)
         if not same_beams:
             return
         known_db, known_at = burst.known
@@ -236,13 +272,16 @@ class LinkAdaptation:
 def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Reals:
     """Behind the equaliser, and NaN where no frame was found.
 
-    The report has each frame's SNR before the equaliser, and the last one's taps.
+    The report has each frame's SNR before the equaliser, and the last one's taps. With several RF
+    chains, the receiver's own figure is taken.
     """
     sinrs_db = np.full(count, np.nan)
     if not len(report.places):
         return sinrs_db
     snrs_db, taps = held(report.snr_db.astype(float), -90, 90), report.taps.astype(complex)
-    if np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
+    if report.chains > 1 and report.equalised_sinr_db is not None:
+        snrs_db = report.equalised_sinr_db.astype(float)
+    elif np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
         noise = np.vdot(taps, taps).real * 10 ** (-snrs_db[-1] / 10)
         last_db = expected_sinr_db(frame, taps[None], noise)[0]
         snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0

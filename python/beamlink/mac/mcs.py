@@ -4,17 +4,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _native
 from ..shapes import Complexes, Flags, Reals, held
 from ..training.quality import LEAST_DB, MOST_DB, equalised_db
 from .layout import widest_sizes
-from .settings import MCS, FrameSettings
+from .settings import MCS, MODULATIONS, NR_LDPC, USUAL_CODE_RATE, FrameSettings, Mcs
 
 # Where one in twenty frames of 1024 bytes fails on a flat channel: benchmarks/coding.py.
 NEEDED_SNR_DB = {
-    "none": {"bpsk": 9.7, "qpsk": 12.7, "16qam": 19.7, "64qam": 25.9},
-    "conv": {"bpsk": 0.9, "qpsk": 3.8, "16qam": 9.8, "64qam": 14.6},
+    "none": {"bpsk": 9.7, "qpsk": 12.7, "16qam": 19.7, "64qam": 25.9, "256qam": 31.7},
+    "conv": {"bpsk": 0.9, "qpsk": 3.8, "16qam": 9.8, "64qam": 14.6, "256qam": 18.7},
     "ldpc-1/4": {"bpsk": -2.4},
     "ldpc": {"bpsk": -0.5, "qpsk": 2.3, "16qam": 7.8},
     "ldpc-5/8": {"bpsk": 0.7, "qpsk": 3.7, "16qam": 9.6, "64qam": 14.6},
@@ -22,24 +23,66 @@ NEEDED_SNR_DB = {
     "ldpc-13/16": {"bpsk": 3.0, "qpsk": 6.0, "16qam": 12.4, "64qam": 17.9},
 }
 _DB_FOR_TWICE_THE_BYTES = 0.35
+# The same SNRs for nr-ldpc, at these code rates.
+NR_CODE_RATES = (0.2, 0.33, 0.5, 0.67, 0.8, 0.92)
+_NR_NEEDED_SNR_DB = {
+    "bpsk": (-6.7, -4.4, -2.1, 0.1, 1.6, 3.8),
+    "qpsk": (-3.7, -1.4, 1.0, 3.1, 4.6, 6.8),
+    "16qam": (1.0, 3.4, 6.3, 8.8, 10.7, 13.3),
+    "64qam": (4.2, 7.3, 10.5, 13.7, 16.1, 18.9),
+    "256qam": (7.0, 10.4, 14.5, 18.3, 21.0, 24.6),
+}
+_HEADER_COPY_SNR = 2.2
+# Its ladder has steps of about 1.2 dB, each with the modulation that needs the least SNR. But
+# below 0 dB the carrier's phase can be tracked only through BPSK.
+_NR_LADDER = {
+    "bpsk": (0.2, 0.26, 0.33, 0.42, 0.51, 0.6),
+    "qpsk": (0.44, 0.53, 0.63, 0.73),
+    "16qam": (0.44, 0.52, 0.6, 0.68, 0.76),
+    "64qam": (0.56, 0.63, 0.7, 0.77, 0.83),
+    "256qam": (0.68, 0.74, 0.8, 0.86, 0.92),
+}
 
 _STEP_DB = 0.5
 SINRS_DB = np.arange(LEAST_DB, MOST_DB + _STEP_DB, _STEP_DB)
 
 
-def needed_snr_db(modulation: str, coding: str) -> float:
+def needed_snr_db(modulation: str, coding: str, code_rate: float | None = None) -> float:
     """A pair that is not on the ladder is reckoned from the convolutional code's steps."""
+    if coding == NR_LDPC:
+        needed_db = _NR_NEEDED_SNR_DB[modulation]
+        return float(np.interp(code_rate or USUAL_CODE_RATE, NR_CODE_RATES, needed_db))
     known, steps = NEEDED_SNR_DB[coding], NEEDED_SNR_DB["conv"]
     return known.get(modulation, known["bpsk"] + steps[modulation] - steps["bpsk"])
 
 
+def carried_code_rate(modulation: str, sinrs_db: ArrayLike) -> Reals:
+    """The rate of nr-ldpc that just works at each SINR, and so what a code bit is worth there."""
+    needed_db = _NR_NEEDED_SNR_DB[modulation]
+    # Below the lowest rate, a bit's worth falls nearly as the SINR does.
+    lower = [(needed_db[0] - 3 * n, NR_CODE_RATES[0] / 1.8**n) for n in (8, 3, 2, 1)]
+    levels_db, rates = zip(*lower, *zip(needed_db, NR_CODE_RATES, strict=True), strict=True)
+    return np.interp(np.asarray(sinrs_db, float), levels_db, rates)
+
+
+def header_snr_db(modulation: str, code_rate: float) -> float:
+    """Where an nr-ldpc frame's header can still be read: it has copies for its body's capacity."""
+    return 10 * math.log10(min(2 ** (MODULATIONS[modulation] * code_rate) - 1, _HEADER_COPY_SNR))
+
+
 def mcs_ladder(frame: FrameSettings) -> list[FrameSettings]:
-    """The sturdiest first. Without an LDPC code, only uncoded 64-QAM is ever the best."""
-    pairs = sorted([*MCS.values(), ("64qam", "none")], key=lambda pair: needed_snr_db(*pair))
+    """The sturdiest first: NR's if the frame has that coding, and otherwise 802.11ad's.
+
+    Without an LDPC code, only uncoded 64-QAM is ever the best.
+    """
+    if frame.is_nr:
+        steps = [Mcs(name, NR_LDPC, rate) for name, rates in _NR_LADDER.items() for rate in rates]
+    else:
+        steps = [Mcs(*pair) for pair in (*MCS.values(), ("64qam", "none"))]
     return [
-        replace(frame, modulation=modulation, coding=coding, adapt=False)
-        for modulation, coding in pairs
-        if frame.fits(modulation, coding)
+        replace(frame, **mcs._asdict(), adapt=False)
+        for mcs in sorted(steps, key=lambda mcs: needed_snr_db(*mcs))
+        if frame.fits(*mcs)
     ]
 
 
@@ -68,5 +111,9 @@ def grid_places(sinrs_db: Reals) -> Reals:
 
 
 def _needed_for_size(rate: FrameSettings) -> float:
-    more_db = _DB_FOR_TWICE_THE_BYTES * math.log2(max(rate.frame_bytes, 16) / 1024)
-    return needed_snr_db(rate.modulation, rate.coding) + more_db
+    doublings = math.log2(max(rate.frame_bytes, 16) / 1024)
+    if rate.is_nr:
+        # A shorter frame has a shorter codeword, which is the weaker. Its curve is also steeper
+        # than the one that the model starts from.
+        return needed_snr_db(*rate.fixed_mcs) + 0.2 * max(-doublings, 0) + 0.6
+    return needed_snr_db(*rate.fixed_mcs) + _DB_FOR_TWICE_THE_BYTES * doublings

@@ -20,6 +20,11 @@ class Frames:
     frame_bytes: int | None = None
     block: int | None = None
     pad: int | None = None
+    code_rate: float | None = None
+    # Under HARQ, each of `sequences` is a segment, and a frame may hold several.
+    segment_slots: Integers | None = None
+    segment_starts: Integers | None = None
+    segment_lengths: Integers | None = None
 
 
 @dataclass
@@ -91,11 +96,13 @@ class SlotsReport(BurstReport):
     taps: Complexes
     noise: Reals
     covariance: Complexes | None = None
+    chains: int = 1
+    chain_covariance: Complexes | None = None
 
 
 @dataclass(eq=False)
 class CaptureReport(BurstReport):
-    samples: Complexes
+    samples: Complexes  # [chains, n] if there are several
     covariance: Complexes | None = None
 
 
@@ -106,7 +113,7 @@ class FramesReport(BurstReport):
     snr_db: Reals
     places: Integers
     first_tap: int
-    taps: Complexes
+    taps: Complexes  # with several RF chains, of their best combination
     frequency: Reals | None = None
     bodies: bytes | None = None
     delay_spread: Integers | None = None
@@ -116,6 +123,17 @@ class FramesReport(BurstReport):
     bits_per_symbol: Integers | None = None
     codings: Integers | None = None
     evm: Reals | None = None
+    chains: int = 1
+    equalised_sinr_db: Reals | None = None
+    missing_share: Reals | None = None
+    buffer_starts: Integers | None = None
+    buffer_lengths: Integers | None = None
+
+    def missing_shares(self) -> dict[int, float]:
+        """By the numbers in the headers: the share of each frame's information that is missing."""
+        if self.found is None or self.missing_share is None:
+            return {}
+        return dict(zip(self.found.tolist(), self.missing_share.tolist(), strict=True))
 
 
 @dataclass(eq=False)

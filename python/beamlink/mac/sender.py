@@ -1,5 +1,6 @@
 """One direction's data at its transmitting station: the packets, ARQ and link adaptation."""
 
+import itertools
 from collections import deque
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..shapes import Reals
+from ..shapes import Flags, Reals
 from .air import Air
-from .arq import WINDOW, ArqSender
+from .arq import NUMBERS, WINDOW, ArqSender
 from .feed import Feed, Packets
-from .layout import LEAST_FRAME_BYTES, Dispersion, LayoutChooser
+from .harq import Harq, MissingShares, Segment
+from .layout import LEAST_FRAME_BYTES, Dispersion, Layout, LayoutChooser
 from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports, QueueReport, Waiting
 from .pipeline import Pipeline
@@ -30,6 +32,7 @@ class Flight:
     idle: int = 0  # of the time before it
     spent: int = 0  # the air time that it took, with all that it alone needed
     share: float = 1.0  # its time, with the trainings before it, as a share of a full burst's
+    segments: list[Segment] | None = None  # under HARQ, one for each of `sequences`
 
 
 class Sender:
@@ -55,6 +58,7 @@ class Sender:
         self._packets_given = self._frames_given = 0
         self.packets_ended = False
         self.queue, self.arq = QueueReport(), ArqSender()
+        self._harq = Harq() if frame.harq else None
         self.rates: LinkAdaptation | None = None
         self._layouts = LayoutChooser(frame)
         self._cuts: deque[tuple[int, int]] = deque()  # of each packet: its end, and its frame_bytes
@@ -104,11 +108,19 @@ class Sender:
     @property
     def ready(self) -> int:
         """The frames that could go now."""
-        budget, ready = (
-            self._air.schedule.frames,
-            self.arq.ready(self.queue.frames) * (not self.is_held),
+        ready = self.arq.ready(self.queue.frames) * (not self.is_held)
+        return ready if self.frames_left is None else min(ready, self.frames_left)
+
+    @property
+    def frames_left(self) -> int | None:
+        """Of the run's limit, if it has one. Increments go beyond it."""
+        limit = self._air.schedule.frames
+        if not limit:
+            return None
+        again, _ = self.arq.waiting(self.queue.frames)
+        return (
+            limit - self.sent + (sum(map(self._harq.needs_increment, again)) if self._harq else 0)
         )
-        return min(ready, budget - self.sent) if budget else ready
 
     @property
     def complete(self) -> bool:
@@ -123,7 +135,7 @@ class Sender:
 
     @property
     def _out_of_frames(self) -> bool:
-        return self.sent == self._air.schedule.frames or self._air.is_over
+        return self.frames_left == 0 or self._air.is_over
 
     def fill(self, pipeline: Pipeline, frames: int) -> Waiting[None]:
         """Returns once the transmitter holds that many new frames, or all that there are."""
@@ -177,19 +189,41 @@ class Sender:
 
     def take(self, burst: Burst) -> Flight:
         """The next frames, of which at least one must be ready. The command still lacks weights."""
-        acknowledged, frame = self.arq.acknowledged, burst.frame
-        sequences = self.arq.pick(min(burst.most, self.ready), self.queue.frames)
-        frames = Frames(np.array(sequences), acknowledged, frame.modulation, frame.coding)
+        acknowledged, (modulation, coding, code_rate) = self.arq.acknowledged, burst.frame.fixed_mcs
+        segments = self._pack(self._harq, burst) if self._harq else None
+        if segments:
+            self.arq.take(sequences := [segment.sequence for segment in segments])
+        else:
+            sequences = self.arq.pick(min(burst.most, self.ready), self.queue.frames)
+        frames = Frames(np.array(sequences), acknowledged, modulation, coding, code_rate=code_rate)
         if burst.layout:
             frames.block, frames.pad = burst.layout.block or None, burst.layout.pad or None
-        self.sent += len(sequences)
+        count = begun = len(sequences)
+        if segments:
+            _, slots, frames.segment_starts, frames.segment_lengths, begins = np.transpose(segments)
+            frames.segment_slots, count, begun = slots, int(slots[-1]) + 1, int(begins.sum())
+        self.sent += begun
         self.in_flight += 1
-        return Flight(
-            burst, Command("frames", len(sequences), burst.length, frames=frames), sequences
+        command = Command("frames", count, burst.length, frames=frames)
+        return Flight(burst, command, sequences, segments=segments)
+
+    def _pack(self, harq: Harq, burst: Burst) -> list[Segment]:
+        again, new = self.arq.waiting(self.queue.frames)
+        limit = self._air.schedule.frames
+        beginning = itertools.chain(itertools.filterfalse(harq.needs_increment, again), new)
+        sequences = itertools.chain(
+            filter(harq.needs_increment, again),
+            itertools.islice(beginning, limit - self.sent if limit else None),
         )
+        layout = burst.layout or Layout(burst.frame.frame_bytes)
+        # A frame that is half a window behind would stall ARQ if it took two more round trips.
+        urgent_before = self.arq.fresh - WINDOW // 2
+        return harq.pack(sequences, burst.frame, layout, burst.most, self.is_fed, urgent_before)
 
     def tell_sent(self, flight: Flight, **fields: Any) -> None:
         flight.idle = self._air.idle_samples
+        if flight.segments:
+            fields["begun"] = sum(segment.begins for segment in flight.segments)
         self._event("sent", flight.command, time=flight.time, idle=flight.idle, **fields)
 
     def settle(
@@ -199,34 +233,63 @@ class Sender:
         sinrs_db: Reals | None,
         same_beams: bool,
         *values: Any,
+        missing: MissingShares = lambda _: None,
         **fields: Any,
     ) -> int:
-        """Returns how many frames arrived. `sinrs_db` is NaN for a frame that was not found.
-
-        The rest is the event's.
+        """Returns how many frames arrived, or under HARQ were of use. `sinrs_db` is NaN for a frame
+        that was not found. `missing` is HARQ's feedback. The rest is the event's.
         """
         oldest, schedule = self.arq.acknowledged, self._air.schedule
         arrivals = np.array(self.arq.settle(flight.sequences, received))
-        arrived = int(arrivals.sum())
         self.in_flight -= 1
-        self.delivered += arrived
+        self.delivered += (delivered := int(arrivals.sum()))
+        decoded = None
+        if self._harq:
+            fields["segment_arrivals"] = arrivals.astype(int)
+            arrivals, decoded, tally = self._settle_segments(self._harq, flight, arrivals, missing)
+            fields |= tally
+            if sinrs_db is not None:
+                self._harq.note_sinrs(sinrs_db)
+        arrived = int(arrivals.sum())
         is_sound = 4 * arrived >= 3 * len(arrivals)
         self._sound_frames = self._sound_frames + len(arrivals) if is_sound else 0
         counts = {"time": flight.time, "count": len(arrivals), "arrived": arrived}
         counts |= {"length": flight.command.length, "idle": flight.idle}
         if sinrs_db is not None and arrived < len(arrivals):
-            frame = flight.burst.frame
-            fields |= {"sinr_db": sinrs_db, "modulation": frame.modulation, "coding": frame.coding}
+            mcs = flight.burst.frame.fixed_mcs._asdict()
+            fields |= {"sinr_db": sinrs_db, **{key: part for key, part in mcs.items() if part}}
         self._event("received", *values, arrivals=arrivals.astype(int), **counts, **fields)
         if self.rates and sinrs_db is not None:
             self.rates.learn(
-                flight.burst, flight.time, sinrs_db, arrivals, flight.spent, same_beams
+                flight.burst, flight.time, sinrs_db, arrivals, flight.spent, same_beams, decoded
             )
         # With a budget the run ends anyway, so a link that loses most frames may go on.
         ends = schedule.frames or schedule.stop_samples
-        moved = arrived if ends else self.arq.acknowledged > oldest
+        moved = delivered if ends else self.arq.acknowledged > oldest
         self._stalled_bursts = 0 if moved else self._stalled_bursts + flight.share
         return arrived
+
+    @staticmethod
+    def _settle_segments(
+        harq: Harq, flight: Flight, arrivals: Flags, missing: MissingShares
+    ) -> tuple[Flags, Reals, dict[str, int]]:
+        """Returns which frames were of use; for each, whether it decoded alone, or NaN if it held
+        no whole first transmission; and the counts of the payloads."""
+        assert flight.segments
+        useful, decoded = (
+            np.zeros(flight.command.count, bool),
+            np.full(flight.command.count, np.nan),
+        )
+        per_frame = np.bincount([segment.slot for segment in flight.segments])
+        tally = {"begun": 0, "failed": 0, "increments": 0}
+        for segment, arrived in zip(flight.segments, arrivals.tolist(), strict=True):
+            share = None if arrived else missing(segment.sequence % NUMBERS)
+            useful[segment.slot] |= harq.settle(segment, arrived, share)
+            if segment.begins and per_frame[segment.slot] == 1:
+                decoded[segment.slot] = arrived
+            tally["begun" if segment.begins else "increments"] += 1
+            tally["failed"] += not (arrived or harq.needs_increment(segment.sequence))
+        return useful, decoded, tally
 
     @property
     def has_stalled(self) -> bool:
@@ -245,7 +308,7 @@ class Sender:
             first, self._packets, self.packets_ended = self._frames_given, iter(self._source), False
         else:
             self.resumed = first > 0
-        self.arq = ArqSender(first)
+        self.arq, self._harq = ArqSender(first), self._harq and Harq()
 
     def resume(self) -> None:
         """For another run of the flowgraph, which may bring more packets."""

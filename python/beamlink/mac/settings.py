@@ -1,18 +1,20 @@
 """What the two stations agree on beforehand."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _native
 from ..beams import find_method
 from ..compat import Self
 from ..errors import SettingError
-from ..settings import Settings, by_name, link_need, option
+from ..settings import Need, Settings, by_name, link_need, option
 
-MODULATIONS: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
-CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4")
+MODULATIONS: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4", "nr-ldpc")
+NR_LDPC, USUAL_CODE_RATE = "nr-ldpc", 0.5
 EQUALISERS = ("mmse", "iterative")
 # IEEE 802.11ad's single-carrier ladder, by its numbers.
 MCS = {
@@ -38,27 +40,51 @@ CONTROLS = ("air", "ideal")
 MAX_FRAME_SAMPLES = 2**24
 
 
-def mcs_name(modulation: str, coding: str) -> str:
-    return modulation if coding == "none" else f"{modulation}+{coding}"
+class Mcs(NamedTuple):
+    """Only nr-ldpc has a `code_rate`, as the other codings' names say theirs."""
+
+    modulation: str
+    coding: str
+    code_rate: float | None = None
+
+    @classmethod
+    def of(cls, event: Mapping[str, Any]) -> "Mcs":
+        return cls(event["modulation"], event["coding"], event.get("code_rate"))
 
 
-def _find_mcs(name: object) -> tuple[str, str]:
+def mcs_name(modulation: str, coding: str, code_rate: float | None = None) -> str:
+    name = modulation if coding == "none" else f"{modulation}+{coding}"
+    return f"{name}-{code_rate or USUAL_CODE_RATE:.3g}" if coding == NR_LDPC else name
+
+
+def _find_mcs(name: object) -> dict[str, Any]:
     """By its number, or by the name that a report gives it."""
+    text = str(name).lower().removeprefix("mcs").strip()
     names = {mcs_name(m, c): (m, c) for m in MODULATIONS for c in CODINGS}
-    if found := (MCS | names).get(str(name).lower().removeprefix("mcs").strip()):
-        return found
+    if found := re.fullmatch(rf"({'|'.join(MODULATIONS)})\+{NR_LDPC}(?:-([0-9./]+))?", text):
+        rate = {"code_rate": found[2]} if found[2] else {}
+        return {"modulation": found[1], "coding": NR_LDPC, **rate}
+    if pair := (MCS | names).get(text):
+        return dict(zip(("modulation", "coding"), pair, strict=True))
     raise SettingError(
         "mcs",
-        f"is {str(name)[:30]!r}; use one of {', '.join(MCS)}, or a name such as qpsk+ldpc-3/4",
+        f"is {str(name)[:30]!r}; use one of {', '.join(MCS)}, or a name such as qpsk+ldpc-3/4 "
+        "or 64qam+nr-ldpc-0.7",
     )
 
 
 def _as_mcs(name: object, given: Mapping[str, Any]) -> dict[str, Any]:
-    parts = dict(zip(("modulation", "coding"), _find_mcs(name), strict=True))
+    parts = _find_mcs(name)
     for key, value in parts.items():
         if str(given.get(key, value)).lower() != value:
             raise SettingError("mcs", f"{name} has the {key} {value}, not {str(given[key])[:30]}")
     return parts
+
+
+def _as_number(code_rate: Any) -> Any:
+    """A code rate is mostly written as a fraction."""
+    found = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([1-9][0-9]{0,8})\s*", str(code_rate))
+    return int(found[1]) / int(found[2]) if found else code_rate
 
 
 @dataclass(frozen=True)
@@ -75,11 +101,15 @@ class FrameSettings(Settings):
     )
     frame_bytes: int = option(1024, "the most payload in a frame", least=1, most=65535)
     coding: str = option(
-        "none", "error correction; conv (convolutional) and ldpc have rate 1/2", choices=CODINGS
+        "none",
+        "error correction; conv (convolutional) and ldpc have rate 1/2, "
+        "and nr-ldpc (5G NR) has any --code-rate",
+        choices=CODINGS,
     )
     adapt: bool | None = option(
         None,
-        "pick each burst's MCS (link adaptation); by default on, unless --mcs, --modulation or --coding is given",
+        "pick each burst's MCS (link adaptation); by default on, "
+        "unless --mcs, --modulation, --coding or --code-rate is given",
     )
     mcs: str | None = option(
         None, "the modulation and coding by 802.11ad's number: 1 to 12, 12.1, or 12.3 to 12.5"
@@ -94,6 +124,18 @@ class FrameSettings(Settings):
     adapt_frame_bytes: bool = option(
         True, "shorten the frames on a fast channel, unless --frame-bytes is given"
     )
+    code_rate: float | None = option(
+        None,
+        "the data's share of the code bits, such as 0.75 or 3/4; it implies --coding nr-ldpc, whose default is 1/2",
+        least=0.2,
+        most=0.92,
+        needs=Need("a fixed MCS: no --adapt", lambda own, _: not own.adapt),
+    )
+    harq: bool = option(
+        False,
+        "follow a frame that fails with as much further parity as it needs (incremental redundancy); "
+        "it implies --coding nr-ldpc",
+    )
 
     def __post_init__(self) -> None:
         if self.mcs is not None and str(self.mcs).lower() != "none":
@@ -104,7 +146,13 @@ class FrameSettings(Settings):
             }
             for key, value in (_as_mcs(self.mcs, given) | {"mcs": None}).items():
                 object.__setattr__(self, key, value)
+        object.__setattr__(self, "code_rate", _as_number(self.code_rate))
         super().__post_init__()
+        if self.coding == "none" and (self.harq or self.code_rate):
+            if self.adapts() and not self.code_rate:
+                object.__setattr__(self, "adapt", True)
+            object.__setattr__(self, "coding", NR_LDPC)
+        self._check_coding(self.coding, self.code_rate, self.harq)
         if 0 < self.guard < self.pad:
             raise SettingError("guard", f"is {self.guard}; it must be at least the pad, {self.pad}")
         if self.block * self.pad > MAX_FRAME_SAMPLES:
@@ -112,8 +160,15 @@ class FrameSettings(Settings):
         if self.frame_samples > MAX_FRAME_SAMPLES:
             raise SettingError("frame_bytes", f"makes frames of over {MAX_FRAME_SAMPLES} samples")
 
+    @staticmethod
+    def _check_coding(coding: str, code_rate: object, harq: object) -> None:
+        if coding != NR_LDPC and (harq or code_rate):
+            raise SettingError(
+                "harq" if harq else "code_rate", f"needs the coding {NR_LDPC}, and not {coding}"
+            )
+
     def __str__(self) -> str:
-        rate = "adaptive" if self.adapt else mcs_name(self.modulation, self.coding)
+        rate = "adaptive" if self.adapt else mcs_name(*self.fixed_mcs)
         return f"{rate}, {self.block}+{self.pad}, {self.frame_bytes} B"
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
@@ -122,8 +177,29 @@ class FrameSettings(Settings):
         if str(changes.get("mcs")).lower() != "none":
             changes |= _as_mcs(changes.pop("mcs"), changes)
         pins = {f"adapt_{size}": False for size in _SIZES if size in changes}
-        pins |= {"adapt": False} if {"modulation", "coding"} & set(changes) else {}
-        return super().updated({**pins, **changes})
+        names_rate = str(changes.get("code_rate")).lower() != "none"
+        pins |= {"adapt": False} if names_rate or {"modulation", "coding"} & set(changes) else {}
+        if self.coding != "none" and (names_rate or changes.get("harq") is True):
+            changes = {"coding": NR_LDPC, **changes}
+        # Another coding has its own rate.
+        is_other = str(changes.get("coding", NR_LDPC)).lower().replace("_", "-") != NR_LDPC
+        changed = super().updated({**pins, **({"code_rate": None} if is_other else {}), **changes})
+        if str(changes.get("coding", "")).lower() == "none":
+            self._check_coding("none", changed.code_rate, changed.harq)
+        return changed
+
+    @property
+    def fixed_mcs(self) -> Mcs:
+        """The MCS that it has unless it adapts."""
+        return Mcs(self.modulation, self.coding, self.nr_code_rate if self.is_nr else None)
+
+    @property
+    def is_nr(self) -> bool:
+        return self.coding == NR_LDPC
+
+    @property
+    def nr_code_rate(self) -> float:
+        return self.code_rate or USUAL_CODE_RATE
 
     def adapts(self, by_default: bool = True) -> bool:
         if self.adapt is None:
@@ -153,9 +229,11 @@ class FrameSettings(Settings):
         pins = {f"adapt_{size}": False for size in _SIZES}
         return self.updated(pins | {"adapt": self.adapts(is_auto)})
 
-    def fits(self, modulation: str, coding: str) -> bool:
-        """Whether a frame of that rate is within the limit."""
-        return self._samples(modulation, coding) <= MAX_FRAME_SAMPLES
+    def fits(self, modulation: str, coding: str, code_rate: float | None = None) -> bool:
+        """Whether a frame of that MCS is within the limit."""
+        return (
+            self._samples(Mcs(modulation, coding, code_rate), self.frame_bytes) <= MAX_FRAME_SAMPLES
+        )
 
     @property
     def format(self) -> Any:
@@ -163,15 +241,15 @@ class FrameSettings(Settings):
 
     @cached_property
     def frame_samples(self) -> int:
-        return self._samples(self.modulation, self.coding)
+        return self._samples(self.fixed_mcs, self.frame_bytes)
 
     def samples_with(self, frame_bytes: int, block: int, pad: int) -> int:
         """Of a frame that has sizes of its own, where 0 is the format's."""
-        bits = MODULATIONS[self.modulation]
-        return int(self.format.frame_samples(frame_bytes, bits, self.coding, block, pad))
+        return self._samples(self.fixed_mcs, frame_bytes, block, pad)
 
-    def _samples(self, modulation: str, coding: str) -> int:
-        return int(self.format.frame_samples(self.frame_bytes, MODULATIONS[modulation], coding))
+    def _samples(self, mcs: Mcs, frame_bytes: int, block: int = 0, pad: int = 0) -> int:
+        bits, rate = MODULATIONS[mcs.modulation], mcs.code_rate or USUAL_CODE_RATE
+        return int(self.format.frame_samples(frame_bytes, bits, mcs.coding, block, pad, rate))
 
 
 @dataclass(frozen=True)
@@ -179,7 +257,9 @@ class ScheduleSettings(Settings):
     """When the link trains, acknowledges, idles and stops."""
 
     frames: int | None = option(
-        None, "stop after this many data frames, retransmissions included", least=1
+        None,
+        "stop after this many data frames, retransmissions included; HARQ's increments do not count",
+        least=1,
     )
     run_frames: int = option(
         64,

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..arrays.rf_chains import analogue_weights
 from ..mac.control import frames, modem
 from .format import SAMPLE_BYTES
 from .reader import Recorded
@@ -20,12 +21,14 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
             window.command[key]
             for key in ("time", "length", "rx_weights", "control_bytes", "spread")
         )
-        samples = np.zeros(length, np.complex64)
+        samples = np.zeros((recorded.rf_chains, length), np.complex64)
+        combine = analogue_weights(weights, recorded.rf_chains).conj()
         for stretch in window.stretches:
             data.seek(stretch.start * SAMPLE_BYTES * recorded.elements)
             raw = data.read(stretch.samples * SAMPLE_BYTES * recorded.elements)
             rows = np.frombuffer(raw, np.complex64).reshape(-1, recorded.elements)
-            samples[stretch.time - time :][: len(rows)] = rows @ weights.conj()
+            samples[:, stretch.time - time :][:, : len(rows)] = combine @ rows.T
+        samples = samples if recorded.rf_chains > 1 else samples[0]
         if length > modem.frame_symbols(size, spread) + 2 * guard:
             found = [reception for _, reception in modem.scan(samples, size, guard, _MOST_CFO)][
                 ::-1
@@ -43,4 +46,5 @@ def _fields(reception: modem.Reception) -> dict[str, Any]:
     status = {k: list(v) if isinstance(v, bytes) else v for k, v in frame.status._asdict().items()}
     periods = [period._asdict() for period in getattr(frame.own, "periods", ())]
     extra = {"periods": periods, "ack_runs": list(frame.ack_runs), "stream": frame.stream.hex()}
+    extra |= {} if frame.missing is None else {"missing": list(frame.missing)}
     return {"sinr_db": reception.sinr_db, **status, **frame.own._asdict(), **extra}

@@ -20,7 +20,7 @@ from .control_frames import read_beacons
 from .format import SAMPLE_BYTES, Stretch
 from .reader import Recorded, read_recording
 
-DECODE_REPORT_VERSION = 2
+DECODE_REPORT_VERSION = 3
 _POLL_SECONDS = 0.1
 
 
@@ -113,13 +113,21 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
 def _play(recorded: Recorded, data: BinaryIO, sink: pdu_sink) -> int:
     """Returns how many frames passed their CRC."""
     flowgraph = gr.top_block("beamlink decode")
-    combine = _native.awv_combine(np.ones(recorded.elements), scheduled=True, vector_stream=True)
+    chains = recorded.rf_chains
+    combine = _native.awv_combine(np.ones(recorded.elements), True, True, chains)
     # Only a scheduled receiver waits for a lost frame to be sent again.
     receiver = _native.mmse_receiver(
-        recorded.frame.format, True, recorded.track_phase, recorded.equaliser, recorded.track_taps
+        recorded.frame.format,
+        True,
+        recorded.track_phase,
+        recorded.equaliser,
+        recorded.track_taps,
+        chains,
     )
     source = _run_source(recorded, data, (combine, receiver))
-    flowgraph.connect(source, combine, receiver)
+    flowgraph.connect(source, combine)
+    for chain in range(chains):
+        flowgraph.connect((combine, chain), (receiver, chain))
     flowgraph.msg_connect(receiver, "packets", sink, "packets")
 
     def failure() -> Exception | None:

@@ -12,14 +12,14 @@ from ..errors import InputError, RunError
 from ..files import FilePath
 from ..shapes import Complexes
 
-RECORDING_VERSION = 2
+RECORDING_VERSION = 3
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8
 # What the combiner and the receiver read of a command for frames, and what was sent with.
 RUN_KEYS: tuple[str, ...] = (
     *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
-    *("true_taps", "true_noise", "frame_bytes", "first_sequence"),
+    *("true_taps", "true_noise", "frame_bytes", "first_sequence", "code_rate"),
 )
 # What B's MAC needed to read a control frame.
 CONTROL_KEYS: tuple[str, ...] = ("time", "length", "rx_weights", "control_bytes", "spread")

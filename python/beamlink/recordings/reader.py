@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import MODULATIONS, FrameSettings
 from ..blocks.messages import Message
 from ..errors import InputError, SettingError
@@ -56,6 +57,7 @@ _KEYS = {
         "sequence",
         *CONTROL_KEYS,
         "frames_sent",
+        "rf_chains",
     ),
 }
 
@@ -84,6 +86,7 @@ class Recorded:
     error: str
     controls: list[Run] = field(default_factory=list)  # B's windows for beacons
     frames_sent: int | None = None  # where the runs do not tell
+    rf_chains: int = 1
 
 
 def read_recording(name: FilePath) -> Recorded:
@@ -196,6 +199,12 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
         _whole(header, "beamlink:frames_sent", 0, _MOST_TIME)
         if "beamlink:frames_sent" in header
         else None,
+        _whole(
+            {"beamlink:rf_chains": 1} | header,
+            "beamlink:rf_chains",
+            1,
+            min(elements, MAX_RF_CHAINS),
+        ),
     )
 
 
@@ -237,6 +246,8 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
         command["true_taps"] = from_pairs(note["beamlink:true_taps"])
         command["true_noise"] = float(note["beamlink:true_noise"])
         command["frame_bytes"] = _whole(note, "beamlink:frame_bytes", 1, 65535)
+    if "beamlink:code_rate" in note:
+        command["code_rate"] = float(note["beamlink:code_rate"])
     return command
 
 

@@ -123,7 +123,7 @@ class Recording:
 
     def _note_command(self, command: Any) -> None:
         if command.get("kind") in ("slots", "frames") or "spread" in command:
-            keys = ("kind", "sequences", *RUN_KEYS, *CONTROL_KEYS)
+            keys = ("kind", "sequences", "segment_slots", *RUN_KEYS, *CONTROL_KEYS)
             self._command_notes.append({k: _plain(command[k]) for k in keys if k in command})
 
     def _note_report(self, report: Any) -> None:
@@ -144,21 +144,25 @@ class Recording:
         self._flowgraph.sink.error = self._flowgraph.sink.error or error
 
     def _check_room(self) -> None:
+        if not self._flowgraph.controller.ended.is_set() and (error := self._write_error()):
+            self._fail(error)
+
+    def _write_error(self) -> OSError | None:
         """GNU Radio's writer tells of a failure only by ending the stream, so this finds why."""
-        if self._flowgraph.controller.ended.is_set():
-            return
         try:
             with self._scratch() as probe:
                 probe.seek(os.fstat(self._data.fileno()).st_size)
                 probe.write(bytes(1 << 16))
         except OSError as error:
-            self._fail(error)
+            return error
+        return None
 
     def _finish(self) -> None:
         width = SAMPLE_BYTES * self._elements
         written = os.fstat(self._data.fileno()).st_size // width
         if written < self._jumps.samples and not self._failure():
-            raise RunError(f"cannot write all of {self._data_path}; the disk may be full")
+            cause = error.strerror if (error := self._write_error()) else "the disk may be full"
+            raise RunError(f"cannot write {self._data_path}: {cause}")
         # When a flowgraph is stopped, its blocks have not all come equally far.
         samples = min(written, self._jumps.samples)
         if samples == 0:
@@ -219,7 +223,8 @@ class Recording:
             "beamlink:track_phase": self._track_phase,
             "beamlink:equaliser": frame.equaliser_in_use,
             "beamlink:track_taps": True,
-            **({"beamlink:frames_sent": loop.sender.sent} if plan.over_air else {}),
+            "beamlink:rf_chains": plan.rf_chains("b"),
+            **({"beamlink:frames_sent": loop.sender.sent} if plan.over_air or frame.harq else {}),
             "beamlink:delivered": {
                 "bytes": self._bytes,
                 "sha256": self._digest.hexdigest(),
@@ -245,7 +250,13 @@ class Recording:
             for index in range(count):
                 fields = {"time": time + index * length}
                 if command["kind"] == "frames":
-                    label, fields["sequence"] = "frame", command["sequences"][index]
+                    # Under HARQ a frame may hold several segments, and is named by its first.
+                    first = (
+                        command["segment_slots"].index(index)
+                        if "segment_slots" in command
+                        else index
+                    )
+                    label, fields["sequence"] = "frame", command["sequences"][first]
                 else:
                     label = "slot"
                     for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):

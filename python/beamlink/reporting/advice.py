@@ -6,7 +6,7 @@ from ..beams import find_method
 from ..mac.mcs import mcs_ladder, needed_snr_db
 from ..mac.settings import mcs_name
 from ..scenarios.plan import Plan
-from ..scenarios.station_plan import StationPlan
+from ..scenarios.station_plan import PAPERS_METHODS, StationPlan
 from ..shapes import Reals, decibels
 from .score import Score
 
@@ -26,7 +26,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     notes = calibration_advice(plan, score)
     if frame.adapts():
         frame = mcs_ladder(frame)[0]
-    gain_db, needed_db = decibels(score.gain), needed_snr_db(frame.modulation, frame.coding)
+    gain_db, needed_db = decibels(score.gain), needed_snr_db(*frame.fixed_mcs)
     if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
     elif (
@@ -37,9 +37,13 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     ):
         notes.append(
             f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
-            f"and {mcs_name(frame.modulation, frame.coding)} needs about {needed_db:.0f} dB"
+            f"and {mcs_name(*frame.fixed_mcs)} needs about {needed_db:.0f} dB"
         )
-    if plan.scenario.interferers and not plan.scenario.method.nulling:
+    if (
+        plan.scenario.interferers
+        and not plan.scenario.method.nulling
+        and not plan.arrays[1].is_digital
+    ):
         notes.append("the beams take no account of the interferer; use --nulling")
     if (needed := pad_needed(plan, score)) > frame.pad and not plan.frame.picks("pad"):
         lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
@@ -104,10 +108,22 @@ def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
     return notes
 
 
+def chains_advice(plan: StationPlan) -> list[str]:
+    scenario = plan.scenario
+    ends = zip((scenario.tx, scenario.rx), plan.arrays, strict=True)
+    is_guess = any(asked.rf_chains == "auto" and array.rf_chains > 1 for asked, array in ends)
+    if not (is_guess and scenario.method.name.lower() in PAPERS_METHODS):
+        return []
+    return [
+        f"{scenario.method.name} ran with an RF chain for each channel; for the paper's one, give "
+        "both stations --tx-rf-chains 1 --rx-rf-chains 1"
+    ]
+
+
 def pad_needed(plan: Plan, score: Score) -> int:
     """The pad that holds the strong paths, and all echoes that would harm the modulation."""
     allowed = score.tap_powers.sum() * 10 ** (
-        -(needed_snr_db(plan.frame.modulation, plan.frame.coding) + _MARGIN_DB) / 10
+        -(needed_snr_db(*plan.frame.fixed_mcs) + _MARGIN_DB) / 10
     )
     pad = plan.channel.strong_delays[0]
     while _outside(score.tap_powers, pad) > allowed:

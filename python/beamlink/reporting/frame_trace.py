@@ -10,7 +10,8 @@ import numpy as np
 from .. import _native
 from ..blocks.messages import Message
 from ..errors import RunError
-from ..mac.settings import MODULATIONS, mcs_name
+from ..mac.harq import UNITS_PER_PAYLOAD
+from ..mac.settings import MODULATIONS, Mcs, mcs_name
 from .measurements import Measurements
 
 COLUMNS = ("time_s", "direction", "frame", "mcs", "sinr_db", "evm_db", "crc", "beam")
@@ -57,27 +58,34 @@ class FrameTrace:
     def _sent(self, burst: Message) -> list[tuple[Any, ...]]:
         """Of each frame: its start, number, MCS, SINR, EVM and CRC."""
         levels = {frame: (sinr, evm) for _, frame, _, sinr, evm, _ in self._found(burst)}
+        # Under HARQ each segment has a row, and a frame may hold several.
+        slots = burst.get("segment_slots", np.arange(burst["count"])).tolist()
+        sequences, arrivals = (
+            burst["sequences"],
+            burst["segment_arrivals" if "segment_arrivals" in burst else "arrivals"],
+        )
         if self._alone and len(burst["snr_db"]) == burst["count"]:
-            fed_back = zip(burst["sequences"].tolist(), burst["snr_db"], strict=True)
+            fed_back = zip(sequences.tolist(), burst["snr_db"][slots], strict=True)
             levels = {frame % 2**32: (sinr, np.nan) for frame, sinr in fed_back}
-        mcs, unknown = mcs_name(burst["modulation"], burst["coding"]), (np.nan, np.nan)
-        frames = zip(burst["sequences"].tolist(), burst["arrivals"].tolist(), strict=True)
+        mcs, unknown = mcs_name(*Mcs.of(burst)), (np.nan, np.nan)
         return [
-            (index * burst["length"], frame, mcs, *levels.get(frame % 2**32, unknown), crc)
-            for index, (frame, crc) in enumerate(frames)
+            (slot * burst["length"], frame, mcs, *levels.get(frame % 2**32, unknown), crc)
+            for slot, frame, crc in zip(slots, sequences.tolist(), arrivals.tolist(), strict=True)
         ]
 
     @staticmethod
     def _found(report: Message) -> list[tuple[Any, ...]]:
         if "found" not in report:
             return []
-        keys = ("starts", "found", "bits_per_symbol", "codings", "snr_db", "evm")
         codings, good = _native.codings(), set(report["received"].tolist())
+        names = [
+            mcs_name(_MODULATIONS[bits], codings[code], length and UNITS_PER_PAYLOAD / length)
+            for bits, code, length in _rows(report, "bits_per_symbol", "codings", "buffer_lengths")
+        ]
+        rows = _rows(report, "starts", "found", "snr_db", "evm")
         return [
-            (start, frame, mcs_name(_MODULATIONS[bits], codings[code]), sinr, evm, frame in good)
-            for start, frame, bits, code, sinr, evm in zip(
-                *(report[key].tolist() for key in keys), strict=True
-            )
+            (start, frame, name, sinr, evm, frame in good)
+            for name, (start, frame, sinr, evm) in zip(names, rows, strict=True)
         ]
 
     def _add_burst(
@@ -121,6 +129,10 @@ class FrameTrace:
                 self._file.flush()
             except OSError as error:
                 raise RunError(f"cannot write the trace: {error.strerror}") from None
+
+
+def _rows(report: Message, *keys: str) -> list[tuple[Any, ...]]:
+    return list(zip(*(report[key].tolist() for key in keys), strict=True))
 
 
 def _text(level_db: float) -> str:

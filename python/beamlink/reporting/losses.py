@@ -6,7 +6,7 @@ import numpy as np
 
 from ..blocks.messages import Message
 from ..mac.mcs import needed_snr_db
-from ..mac.settings import FrameSettings, mcs_name
+from ..mac.settings import FrameSettings, Mcs, mcs_name
 
 _NOTED_SHARE = 0.1
 # A frame this far above the SINR at which 1 in 20 is lost should have arrived.
@@ -21,7 +21,7 @@ class Losses:
         self._frames = 0
         self._causes: Counter[str] = Counter()
         self._sinr_sums: Counter[str] = Counter()
-        self._rates: Counter[tuple[str, str]] = Counter()
+        self._rates: Counter[Mcs] = Counter()
 
     def add(self, event: Message) -> None:
         self._frames += event["count"]
@@ -29,7 +29,7 @@ class Losses:
         if "sinr_db" not in event:
             self._causes["unreported"] += int(lost.sum())
             return
-        rate, sinrs_db = (event["modulation"], event["coding"]), event["sinr_db"][lost]
+        rate, sinrs_db = Mcs.of(event), event["sinr_db"][lost]
         limit_db = needed_snr_db(*rate) + _MARGIN_DB
         self._rates[rate] += len(sinrs_db)
         self._causes["unfound"] += int(np.isnan(sinrs_db).sum())
@@ -53,14 +53,15 @@ class Losses:
         rate, sinr_db = self._rates.most_common(1)[0][0], self._sinr_sums[cause] / count
         start += f" had about {sinr_db:.1f} dB behind the equaliser, and {mcs_name(*rate)}"
         start += f" needs {needed_snr_db(*rate):.1f} dB"
+        lower = "a lower --modulation or --code-rate" if frame.is_nr else "a lower --mcs"
         if cause == "strong":
             return [
                 f"{start}: the channel changes within a frame, or the radios distort it; "
-                "use fewer --frame-bytes or a lower --mcs"
+                f"use fewer --frame-bytes or {lower}"
             ]
         if frame.adapts():
             return [f"{start}: the SINR falls faster or further than link adaptation can follow"]
         if snr_db is not None and snr_db > sinr_db + _ECHO_DB:
             start += f": echoes or fades take the rest of the mean SNR of {snr_db:.1f} dB"
-        remedy = " or --equaliser iterative" * (frame.equaliser_in_use == "mmse")
-        return [f"{start}; use --adapt, a lower --mcs{remedy}"]
+        remedy = "--equaliser iterative, " * (frame.equaliser_in_use == "mmse")
+        return [f"{start}; use --adapt, {remedy}or {lower}"]

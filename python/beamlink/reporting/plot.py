@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, directions
 from ..arrays.geometry import angles_deg
+from ..arrays.rf_chains import analogue_weights
 from ..figures import COLOURS, as_text, figure
 from ..files import FilePath
 from ..scenarios.plan import Plan
@@ -22,15 +23,17 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
     strengths = _db(powers / (powers.max(initial=0) or 1))
     strengths = strengths if channel.has_angles else strengths - np.inf
     with figure(10, 7, path) as drawn:
-        drawn.suptitle(
-            as_text(f"{plan.scenario.method.name}, {channel.nt} to {channel.nr} elements")
-        )
+        title = f"{plan.scenario.method.name}, {channel.nt} to {channel.nr} elements"
+        chains = plan.rf_chains("b")
+        drawn.suptitle(as_text(title + f", received on {chains} RF chains" * (chains > 1)))
         top, bottom = drawn.subfigures(2, 1, height_ratios=[1.1, 1])
         left, right = top.subplots(1, 2)
         _beam(left, "Transmit", channel.tx_array, run["tx_weights"], step.departures, strengths)
         _beam(
             right, "Receive", channel.rx_array, run["rx_weights"].conj(), step.arrivals, strengths
         )
+        if plan.arrays[1].is_digital:
+            right.set_title("B's transmit beam; it receives on every element")
         taps, constellation, gain = bottom.subplots(
             1, 3, gridspec_kw={"width_ratios": [1.1, 0.9, 1.4]}
         )
@@ -109,17 +112,21 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
     run, report = score.last_run, score.last_report
     # The receiver reports the taps of the run's last frame.
     time = run["time"] + (run["count"] - 1) * run["length"]
-    true = _db(np.abs(plan.channel.at(time).taps(run["tx_weights"], run["rx_weights"])) ** 2)
+    paths, rows = plan.channel.at(time), analogue_weights(run["rx_weights"], plan.rf_chains("b"))
+    true = _db(np.sum([np.abs(paths.taps(run["tx_weights"], row)) ** 2 for row in rows], axis=0))
     floor = true.max() - 45
     delays = np.flatnonzero(true > floor)
     axes.vlines(delays, floor, true[delays], color=COLOURS[0], label="True")
-    if len(report.get("taps", ())):
+    if len(report.get("taps", ())) and len(rows) == 1:
         kept = report["first_tap"] + np.arange(len(report["taps"]))
+        if plan.radios:
+            # A radio's delays count from wherever its clock has put the strongest path.
+            kept += np.argmax(true) - kept[np.argmax(np.abs(report["taps"]))]
         axes.plot(
             kept, _db(np.abs(report["taps"]) ** 2), "x", color=COLOURS[1], label="Measured and kept"
         )
     axes.set(
-        title="Taps behind the beams",
+        title="Taps behind the beams" if len(rows) == 1 else "Taps, summed over the RF chains",
         xlabel="Delay (samples)",
         ylabel="Gain (dB)",
         ylim=(floor, floor + 58),

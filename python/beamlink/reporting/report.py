@@ -7,7 +7,7 @@ from .. import _native
 from ..mac.settings import mcs_name
 from ..scenarios.scenario import Scenario
 
-REPORT_VERSION = 2
+REPORT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,11 @@ class LinkReport:
     pad: int | None = None
     evm_db: float | None = None
     datagrams: dict[str, int] | None = None
+    harq: bool = False
+    increments: int = 0
+    increments_back: int = 0
+    tx_rf_chains: int = 1
+    rx_rf_chains: int = 1
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -69,7 +74,7 @@ class LinkReport:
         budgeted = self.scenario.budget.power_dbm is not None
         where = "before the paths' loss, by the link budget" if budgeted else "at an element"
         rows = {
-            "Link": f"{self.nt} to {self.nr} elements, "
+            "Link": f"{self.nt} to {self.nr} elements{self._rf_chains()}, "
             f"{self.scenario.method.name}, {self._rates()}, "
             f"block {self.block or frame.block} + pad {frame.pad if self.pad is None else self.pad}"
             + ", aligned to the true fading"
@@ -77,11 +82,14 @@ class LinkReport:
             "Gain": self._gain(),
             "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
             f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams"
+            + " and all RF chains" * (self.rx_rf_chains > 1)
             + ("" if self.evm_db is None else f"; EVM {self.evm_db:.1f} dB"),
             "Training": self._training(),
             **({"Tracking": _tracking(self.tracking)} if self.tracking else {}),
             "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
-            f"({self.frames_failed / max(self.frames, 1):.2%}); {self.late_commands} late commands; "
+            f"({self.frames_failed / max(self.frames, 1):.2%}); "
+            + f"{self.increments:,} HARQ increments; " * self.harq
+            + f"{self.late_commands} late commands; "
             + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
             "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
             f"at {scaled(self.scenario.channel.rate_hz)}S/s",
@@ -103,6 +111,10 @@ class LinkReport:
         lines = [*rows.items(), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
 
+    def _rf_chains(self) -> str:
+        a, b = self.tx_rf_chains, self.rx_rf_chains
+        return f" with {a} and {b} RF chains" * (max(a, b) > 1)
+
     def _control_rows(self) -> dict[str, str]:
         rows = {}
         if self.frames_back:
@@ -122,7 +134,7 @@ class LinkReport:
         if not names and self.frames:
             return "the MCS as A chose it"
         if len(names) < 2:
-            return names[0] if names else mcs_name(frame.modulation, frame.coding)
+            return names[0] if names else mcs_name(*frame.fixed_mcs)
         shares = [f"{rates[name] / sum(rates.values()):.0%} {name}" for name in names[:3]]
         return " / ".join(shares + ["…"] * (len(names) > 3))
 
@@ -140,7 +152,8 @@ class LinkReport:
         feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
         times = "once" if self.trainings == 1 else f"{self.trainings} times"
         times += ", and tracking" if self.tracking else ""
-        return f"{self.training_slots} slots, {times}: {self.training_share:.2%} of the samples{feedback}"
+        slots = f"{self.training_slots} slot" + "s" * (self.training_slots != 1)
+        return f"{slots}, {times}: {self.training_share:.2%} of the samples{feedback}"
 
 
 def _tracking(tracking: dict[str, Any]) -> str:

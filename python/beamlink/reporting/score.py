@@ -8,7 +8,7 @@ import numpy as np
 
 from ..blocks.messages import Message
 from ..channels import Channel
-from ..mac.settings import mcs_name
+from ..mac.settings import Mcs, mcs_name
 from ..shapes import Complexes, Reals, unit
 from .losses import Losses
 from .outage import Outage
@@ -31,12 +31,22 @@ class History:
             self.points, self._stride = self.points[::2], 2 * self._stride
 
 
+def _begun(event: Message) -> int:
+    """The frames of a burst. Under HARQ, an increment is none."""
+    return int(event["begun" if "begun" in event else "count"])
+
+
+def _failed(event: Message) -> int:
+    """Under HARQ, a frame has failed only if it must be transmitted from its start again."""
+    return int(event.get("failed", event["count"] - event["arrived"]))
+
+
 class Score:
     """Running sums, so that memory does not grow with the run."""
 
-    def __init__(self, channel: Channel | None) -> None:
+    def __init__(self, channel: Channel | None, rx_chains: int = 1) -> None:
         """With no channel, as on real radios, it only counts."""
-        self._truth = channel and Truth(channel)
+        self._truth = channel and Truth(channel, rx_chains)
         self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
         self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
         self.rates: Counter[str] = Counter()  # of the frames sent
@@ -47,9 +57,11 @@ class Score:
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._evm_sum = 0.0
         self._scored = self._unscored = self._snr_count = self._evm_count = 0
-        self.frames = self.frames_failed = self.bytes_delivered = 0
+        self.frames = self.frames_failed = self.increments = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
-        self.back: Counter[str] = Counter()  # `count`, `arrived` and `bytes` from B to A
+        self.back: Counter[str] = (
+            Counter()
+        )  # `count`, `arrived`, `increments` and `bytes` from B to A
         self.heard: Counter[str] = Counter()  # `arrived` and `bytes`, as this station received them
         self.restarts: list[Message] = []
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
@@ -87,16 +99,18 @@ class Score:
             self.training_times.extend([event["time"]])
             self.slots += event["slots"]
         elif event["kind"] == "sent":
-            self.rates[mcs_name(event["modulation"], event["coding"])] += event["count"]
+            self.rates += Counter({mcs_name(*Mcs.of(event)): _begun(event)})
             self.layouts[event.get("block", 0), event.get("pad", 0)] += event["count"]
             if self._truth and "rx_weights" in event:
                 self.last_run = event | self._at_the_antennas(event)
                 self._score_run(self._truth, self.last_run)
         elif event["kind"] == "sent_back":
-            self.rates_back[mcs_name(event["modulation"], event["coding"])] += event["count"]
+            self.rates_back += Counter({mcs_name(*Mcs.of(event)): _begun(event)})
         elif event["kind"] == "received_back":
             self.losses_back.add(event)
-            self.back.update({key: event[key] for key in ("count", "arrived", "bytes")})
+            begun = _begun(event)
+            self.back.update(count=begun, arrived=begun - _failed(event), bytes=event["bytes"])
+            self.back.update(increments=event.get("increments", 0))
         elif event["kind"] in ("listened", "listened_back"):
             self.heard.update({key: event[key] for key in ("arrived", "bytes")})
             if event["kind"] == "listened":
@@ -106,8 +120,9 @@ class Score:
         elif event["kind"] == "received":
             self.last_report = event
             self.losses.add(event)
-            self.frames += event["count"]
-            self.frames_failed += event["count"] - event["arrived"]
+            self.frames += _begun(event)
+            self.frames_failed += _failed(event)
+            self.increments += event.get("increments", 0)
             self.blocks += event.get("blocks", 0)
             self.blocks_failed += event.get("blocks_failed", 0)
             self.bytes_delivered += event["bytes"]
@@ -119,9 +134,10 @@ class Score:
     def _add_snrs(self, event: Message) -> None:
         self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
         self._snr_count += len(event["snr_db"])
-        # Every burst has its first frame's, so that the mean does not change with --trace.
-        if len(evm := event.get("evm", ())) and np.isfinite(evm[0]):
-            self._evm_sum += float(evm[0]) * len(evm)
+        # Every burst has its first, so that the mean does not change with --trace.
+        evm = np.asarray(event.get("evm", ()))
+        if len(known := evm[np.isfinite(evm)]):
+            self._evm_sum += float(known[0]) * len(evm)
             self._evm_count += len(evm)
 
     def _at_the_antennas(self, run: Message) -> Message:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.rf_chains import analogue_weights
 from ..channels import Channel, Paths
 from ..shapes import Complexes, Integers, Reals
 
@@ -24,8 +25,8 @@ class Scored(NamedTuple):
 class Truth:
     """It keeps what it can from the last run, as it works in the controller's thread."""
 
-    def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+    def __init__(self, channel: Channel, rx_chains: int = 1) -> None:
+        self._channel, self._rx_chains = channel, rx_chains
         self._step: tuple[int, Paths, bool] | None = None  # and whether nothing in it moves
         self._bound: tuple[Complexes, Reals] | None = None  # with the gains that it is of
         self._still: tuple[object, float, float, Reals] | None = None  # beams, and their score
@@ -56,7 +57,8 @@ class Truth:
         )
         for within in groups:
             paths = self._paths(within)
-            powers = np.abs(paths.taps(tx, rx)) ** 2
+            rows = analogue_weights(rx, self._rx_chains)
+            powers = np.sum([np.abs(paths.taps(tx, row)) ** 2 for row in rows], axis=0)
             repeats = len(within) // len(powers)
             scored.gains.extend(powers.sum(axis=1).tolist() * repeats)
             scored.bounds.extend(self._bounds(paths).tolist() * repeats)
@@ -79,5 +81,8 @@ class Truth:
 
     def _bounds(self, paths: Paths) -> Reals:
         if self._bound is None or not np.array_equal(self._bound[0], paths.gains):
-            self._bound = paths.gains, paths.bound()
+            self._bound = (
+                paths.gains,
+                paths.bound() if self._rx_chains == 1 else paths.digital_bound(),
+            )
         return self._bound[1]

@@ -18,7 +18,7 @@ from ..names import nearest, spelt
 from ..settings import walk
 from .scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -40,6 +40,9 @@ def load_scenario(path: FilePath) -> Scenario:
     fades = scenario.channel.fading != "static" and not scenario.radio_kind.on_devices
     if in_report and version == 1 and fades:
         scenario = scenario.updated({"align_to_fading": True})
+    # Until version 3, a station on a USRP combined its channels into one.
+    if in_report and version < 3 and scenario.radio_kind.on_devices:
+        scenario = scenario.updated({"tx.rf_chains": 1, "rx.rf_chains": 1})
     # A report's names are as they were typed, so they count from the working folder.
     return scenario if in_report else _with_paths_from(os.path.dirname(path), scenario)
 

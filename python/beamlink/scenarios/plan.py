@@ -43,22 +43,23 @@ def make_plan(
     channel: Channel | None = None,
     frames: int | None = None,
     only: str | None = None,
+    one_chain: bool | None = None,
 ) -> Plan:
     """`channel` stands in for the scenario's. `frames` is how many are expected, if known.
 
-    `only` is plan_stations()'s.
+    `only` and `one_chain` are plan_stations()'s.
     """
     budget, settings = scenario.budget, scenario.channel
     own_channel, aligns = channel is None, scenario.genie or scenario.align_to_fading
     if channel is None:
-        arrays = scenario.tx.build(), scenario.rx.build()
+        arrays = scenario.arrays()
         channel = settings.build(*arrays, scenario.seed, normalise=budget.power_dbm is None)
     # Scoring would meet the limit on taps too, but only once the link runs.
     latest = max(channel.steps, key=lambda step: step.delays.max(initial=0))
     tap_filters(latest.delays + channel.latency_samples)
     if find_method(scenario.method.name).end_rule:
         check_angles(channel.has_angles, scenario.method.name)
-    stations = plan_stations(scenario, (channel.tx_array, channel.rx_array), only)
+    stations = plan_stations(scenario, (channel.tx_array, channel.rx_array), only, one_chain)
     if scenario.genie or scenario.true_taps:
         stations.frame = _with_true_guard(stations.frame, channel)
     if own_channel and settings.fading == "block" and settings.coherence_samples is None:

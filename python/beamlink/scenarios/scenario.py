@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from ..arrays import ArraySettings
+from ..arrays import Array, ArraySettings
 from ..beams import MethodOptions
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
 from ..channels.interferers import Interferer
 from ..channels.sources import ChannelSettings
+from ..errors import SettingError
 from ..mac.sync.settings import RadioSettings
 from ..radios.impairments import Impairments
 from ..radios.interface import Radio
@@ -146,6 +147,16 @@ class Scenario(Settings):
             ),
         ),
     )
+
+    def arrays(self) -> tuple[Array, Array]:
+        """A's and B's. An error names the end that it is about."""
+        built = []
+        for end, settings in (("tx", self.tx), ("rx", self.rx)):
+            try:
+                built.append(settings.build())
+            except SettingError as error:
+                raise SettingError(f"{end}.{error.key}", error.problem) from None
+        return built[0], built[1]
 
     @property
     def radio_kind(self) -> type[Radio]:

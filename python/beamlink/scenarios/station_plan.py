@@ -8,14 +8,19 @@ import numpy as np
 from ..arrays import Array
 from ..arrays.calibration import Calibration
 from ..arrays.constraint import hadamard
+from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
-from ..errors import InputError
+from ..errors import InputError, SettingError
 from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..radios.beamformers.interface import WORD_S, Beamformer
 from ..radios.beamformers.table import beamformer_for
+from ..training.sounding import ENDS
 from .scenario import Scenario
 from .use import use_of
+
+# These keep one weight vector at each end, as in the paper, unless more chains are asked for.
+PAPERS_METHODS = ("ievd", "ievd-training", "mpg", "nsenga", "park-pan")
 
 
 @dataclass(eq=False)
@@ -30,8 +35,11 @@ class StationPlan:
     beamformers: dict[str, Beamformer]  # by station
 
     def streams(self, station: str) -> int:
-        """One for each RF chain."""
+        """Between the station and its radio: one for each element, or one behind a beamformer."""
         return 1 if station in self.beamformers else self.arrays[station == "b"].size
+
+    def rf_chains(self, station: str) -> int:
+        return self.arrays[station == "b"].rf_chains
 
     @property
     def device_rate_hz(self) -> float:
@@ -40,10 +48,23 @@ class StationPlan:
 
 
 def plan_stations(
-    scenario: Scenario, arrays: tuple[Array, Array] | None = None, only: str | None = None
+    scenario: Scenario,
+    arrays: tuple[Array, Array] | None = None,
+    only: str | None = None,
+    one_chain: bool | None = None,
 ) -> StationPlan:
-    """`only` is the one kind of control that the caller has, where it has not both."""
-    arrays = arrays or (scenario.tx.build(), scenario.rx.build())
+    """`only` is the one kind of control that the caller has, where it has not both.
+
+    `one_chain` says whether an array on USRPs has one RF chain unless it is given more. By default
+    that is so for the paper's methods, but not for a station by itself, as B is not told the method.
+    """
+    arrays = arrays or scenario.arrays()
+    if one_chain is None:
+        one_chain = only != "air" and scenario.method.name.lower() in PAPERS_METHODS
+    a, b = (_with_rf_chains(scenario, *end, one_chain) for end in zip(ENDS, arrays, strict=True))
+    arrays = a, b
+    if scenario.true_taps and scenario.frame.harq:
+        raise InputError("--true-taps counts the block errors of whole frames; leave out --harq")
     control, on_devices, frame = scenario.control, scenario.radio_kind.on_devices, scenario.frame
     if only and control.mode not in (None, only):
         needs = "`beamlink station`" if only == "ideal" else "`beamlink link`"
@@ -74,6 +95,26 @@ def plan_stations(
         raise InputError(f"--beamformer-{min(beamformers)} needs --control air")
     schedule = _with_room_to_switch(scenario, list(beamformers.values()))
     return StationPlan(scenario, arrays, over_air, frame, schedule, radios, latency, beamformers)
+
+
+def _with_rf_chains(scenario: Scenario, end: str, array: Array, one_chain: bool) -> Array:
+    station, asked = "a" if end == "tx" else "b", getattr(scenario, end).rf_chains
+    on_devices = scenario.radio_kind.on_devices
+    has_beamformer = on_devices and scenario.usrp.beamformer(station)
+    try:
+        if asked != "auto":
+            array = array.with_rf_chains(asked)
+    except SettingError as error:
+        raise SettingError(f"{end}.{error.key}", error.problem) from None
+    # Weights with limits are those of an analogue array that the channels stand for.
+    is_digital = on_devices and not has_beamformer and array.constraint.free
+    if is_digital and not (one_chain or array.rf_chains_chosen):
+        array = array.with_rf_chains(min(array.size, MAX_RF_CHAINS))
+    if array.rf_chains > 1 and has_beamformer:
+        raise InputError(f"--beamformer-{station} has one RF chain; use --{end}-rf-chains 1")
+    if array.rf_chains > 1 and end == "rx" and scenario.true_taps:
+        raise InputError("--true-taps gives the taps of one RF chain; use --rx-rf-chains 1")
+    return array
 
 
 def _with_room_to_switch(scenario: Scenario, drivers: list[Beamformer]) -> ScheduleSettings:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +127,7 @@ def _damaged(path: Path) -> InputError:
 
 def _identity(jobs: list[Job]) -> str:
     """Covers the settings, users' code, and through one drawn channel the files that were read."""
-    digest = hashlib.sha256(json.dumps([_native.version, asdict(jobs[0].settings)]).encode())
+    digest = hashlib.sha256(json.dumps([_native.version, jobs[0].settings.as_stored()]).encode())
     for job in jobs:
         probe = job.ensemble.draw(1, job.rng(0, 0)).paths
         parts = probe.gains, probe.delays, probe.tx, probe.rx

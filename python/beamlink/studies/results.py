@@ -102,7 +102,7 @@ class SweepResult:
             ],
             "seconds": self.seconds,
             "notes": list(self.notes),
-            "settings": asdict(self.settings),
+            "settings": self.settings.as_stored(),
         }
 
     @classmethod

@@ -1,6 +1,7 @@
 """What a sweep measures. The numbers follow from these settings alone."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from ..arrays import ArraySettings
 from ..beams import MethodOptions
@@ -85,12 +86,23 @@ class SweepSettings(Settings):
             values = getattr(self, key)
             if len(set(values)) < len(values) or not (values or key == "snr_db"):
                 raise SettingError(key, "must list at least one value, and none twice")
+        for end in ("tx", "rx"):
+            if getattr(self, end).rf_chains not in ("auto", "1"):
+                raise SettingError(
+                    f"{end}.rf_chains", "is for links; a sweep's arrays have one RF chain"
+                )
         if self.errors and self.kind != "bler":
             raise SettingError("errors", "is for bler only; use --precision")
         if BOUND in self.methods and self.kind in ("bler", "sinr"):
             raise SettingError(
                 "methods", f"names the bound, which has no taps and so no {self.kind}"
             )
+
+    def as_stored(self) -> dict[str, Any]:
+        """As a result and a checkpoint hold them, which is without what only a link has."""
+        values = asdict(self)
+        del values["tx"]["rf_chains"], values["rx"]["rf_chains"]
+        return values
 
     @property
     def most_trials(self) -> int:

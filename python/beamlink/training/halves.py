@@ -31,6 +31,7 @@ class Probe:
     weights: Complexes  # [slots, own elements]
     fresh_fading: bool = False
     rewrites: int = 0
+    per_slot: int = 1
 
 
 class Tell:
@@ -95,7 +96,12 @@ def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
             measured = []
             for at_a, at_b in zip(*asked, strict=True):
                 sounding = Sounding(
-                    at_a.heard_at, at_a.weights, at_b.weights, at_a.fresh_fading, at_a.rewrites
+                    at_a.heard_at,
+                    at_a.weights,
+                    at_b.weights,
+                    at_a.fresh_fading,
+                    at_a.rewrites,
+                    at_a.per_slot,
                 )
                 measured.append((at_a.heard_at, (yield sounding)))
             for side, end in enumerate(ENDS):
@@ -115,7 +121,8 @@ class Sweeper:
     def receive(self, fresh_fading: bool = False) -> Half[Sweep]:
         """Through each of its probes, while the far end transmits with fixed weights."""
         probes = self.stations.probes(self.end)
-        [measured] = yield [Probe(self.end, probes, fresh_fading, rewrites=1)]
+        per_slot = self.stations.probes_per_slot(self.end)
+        [measured] = yield [Probe(self.end, probes, fresh_fading, 1, per_slot)]
         undo, share = self.stations.shifters(self.end).undo(transmits=False)
         taps = measured.taps.conj() if self.end == "tx" else measured.taps
         swept = Sweep(taps.T @ undo, measured.error * share, measured.noise, np.zeros(0))
@@ -126,7 +133,7 @@ class Sweeper:
         far = other(self.end)
         weights = self.stations.shifters(self.end).formed(weights, transmits=True)
         held = np.broadcast_to(weights, (len(self.stations.probes(far)), len(weights)))
-        yield [Probe(far, held, fresh_fading, rewrites=1)]
+        yield [Probe(far, held, fresh_fading, 1, self.stations.probes_per_slot(far))]
         self.transmitted.append(weights)
 
     def feed_back(self) -> Half[None]:

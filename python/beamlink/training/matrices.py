@@ -1,9 +1,11 @@
 """Sounding all nt × nr pairs, for Nsenga's scheme and any other that needs the whole channel.
 
-B hears them all, runs the method, and feeds A's weights back.
+B receives them all, runs the method, and feeds A's weights back. If B's array is digital, that
+takes one slot for each of A's probes.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,22 +23,45 @@ from .sounding import (
 )
 
 
-def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Found]:
+class Sounded(NamedTuple):
+    matrices: Complexes  # H[k], as [delays, nr, nt]
+    error: float  # the variance of each entry
+    noise: float  # the variance of a sample
+    pairs: int  # of live elements
+    covariance: Complexes | None  # of the noise at B's elements, if its array is digital
+
+
+def sound(stations: Stations, end: End) -> Half[Sounded | None]:
+    """Measures the whole channel at B. A's half returns None."""
     a, b = map(stations.shifters, ENDS)
     tx, rx = a.probes(transmits=True), b.probes(transmits=False)
+    per_slot = stations.probes_per_slot("rx")
+    # Each end holds its probe while the other sweeps, so that a digital end sweeps in one slot.
+    pairs = np.indices((len(rx), len(tx))).reshape(2, -1, order="F" if per_slot > 1 else "C")
+    own = tx[pairs[1]] if end == "tx" else rx[pairs[0]]
+    [measured] = yield [Probe("rx", own, per_slot=per_slot)]
     if end == "tx":
-        yield [Probe("rx", np.tile(tx, (len(rx), 1)))]
-        return Found((yield from weights_from_b(stations)), heard=True)
-    [measured] = yield [Probe("rx", np.repeat(rx, len(tx), axis=0))]
+        return None
     (undo_tx, tx_share), (undo_rx, rx_share) = a.undo(transmits=True), b.undo(transmits=False)
-    heard_pairs = measured.taps.T.reshape(-1, len(rx), len(tx))
-    matrices = undo_rx.T @ heard_pairs @ undo_tx.conj()
-    error = measured.error * tx_share * rx_share
+    received = np.zeros((measured.taps.shape[1], len(rx), len(tx)), complex)
+    received[:, pairs[0], pairs[1]] = measured.taps.T
+    return Sounded(
+        undo_rx.T @ received @ undo_tx.conj(),
+        measured.error * tx_share * rx_share,
+        measured.noise,
+        int(stations.tx_array.live.sum() * stations.rx_array.live.sum()),
+        undo_rx.T @ measured.covariance @ undo_rx.conj() if per_slot > 1 else None,
+    )
 
-    pairs = int(stations.tx_array.live.sum() * stations.rx_array.live.sum())
+
+def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Found]:
+    sounded = yield from sound(stations, end)
+    if sounded is None:
+        return Found((yield from weights_from_b(stations)), heard=True)
+    matrices, error, noise, pairs, _ = sounded
     found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
     paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
-    beams = method.solve(paths, stations.options.designed_for(measured.noise), stations.rng)
+    beams = method.solve(paths, stations.options.designed_for(noise), stations.rng)
     backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     fed_back = BYTES_FOR_A_WEIGHT * stations.tx_array.size
     own_side = yield from weights_for_a([beams, *backups], heard, fed_back)

@@ -35,6 +35,9 @@ class Sounding:
     rx: Complexes  # [slots, nr]
     fresh_fading: bool = False
     rewrites: int = 0  # of the rows at either end, how many a table of stored beams would lack
+    per_slot: int = (
+        1  # so many rows in a row share a slot, as a digital array receives them at once
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,11 @@ class Measurement:
     taps: Complexes  # [slots, delays]
     error: float  # the variance of each estimate
     noise: float  # the variance of a sample
+    # Where the receiving end has several RF chains:
+    whitened: Complexes | None = (
+        None  # [slots, chains, delays], behind which the noise is white and 1
+    )
+    covariance: Complexes | None = None  # of a sample's noise, between the rows that share a slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +98,10 @@ class Stations:
         """That it receives through in a sweep."""
         return self.shifters(end).probes(transmits=False)
 
+    def probes_per_slot(self, end: End) -> int:
+        """A digital array receives through all its probes at once."""
+        return len(self.probes(end)) if self.array(end).is_digital else 1
+
     @cached_property
     def _plain(self) -> tuple[Shifters, Shifters]:
         return Shifters(self.tx_array, True), Shifters(self.rx_array, False)
@@ -116,6 +128,17 @@ class Sweep:
 
 
 Sweeps = dict[End, list[Sweep]]  # A's, then B's
+
+
+def whitening(covariance: Complexes) -> Complexes:
+    """R^(-1/2), which makes noise of this covariance white, with the variance 1.
+
+    No direction counts as more than 70 dB below the strongest, as 32-bit samples cannot tell.
+    """
+    values, vectors = np.linalg.eigh(np.nan_to_num(covariance.astype(complex)))
+    if not values[-1] > 1e-200:
+        return np.eye(len(values), dtype=complex)
+    return (vectors / np.sqrt(np.maximum(values, 1e-7 * values[-1]))) @ vectors.conj().T
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from ..beams import Beams, find_method
 from ..shapes import Complexes
-from .few_slots import pays, refine_few_slots, train_few_slots
+from .digital import train_digital
+from .few_slots import pays, refine_few_slots, suit, train_few_slots
 from .halves import Found, Half, joined
 from .ievd import refine_ievd, train_ievd
 from .matrices import train_from_matrices
@@ -19,7 +20,15 @@ def _no_training(stations: Stations, end: End) -> Half[Found]:
     return Found(stations.random_weights(end)[None], heard=True)
 
 
+def sounds_digitally(stations: Stations) -> bool:
+    """Whether `auto` measures the whole channel, which takes a digital B few slots."""
+    is_long = suit(stations) and len(stations.probes("tx")) > stations.options.slots
+    return stations.options.is_auto and stations.rx_array.is_digital and not is_long
+
+
 def _train_auto(stations: Stations, end: End) -> Half[Found]:
+    if sounds_digitally(stations):
+        return (yield from train_digital(stations, end))
     training = train_few_slots if (yield from pays(stations, end)) else train_rebuild
     return (yield from training(stations, end))
 
@@ -50,6 +59,8 @@ def training_half(stations: Stations, end: End) -> Half[Found]:
 def refining_half(stations: Stations, end: End, present: Complexes) -> Half[Found]:
     """A shorter training, from the present weights. The sector sweep keeps to its codebook."""
     name = stations.options.name.lower()
+    if sounds_digitally(stations):
+        return (yield from train_digital(stations, end))
     if name == "sector-sweep":
         return (yield from train_sector_sweep(stations, end, present))
     if name == "few-slots" or (name == "auto" and (yield from pays(stations, end))):

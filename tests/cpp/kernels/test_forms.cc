@@ -3,6 +3,7 @@
 
 #include "kernels/studies/block_errors.h"
 #include "kernels/fec/ldpc.h"
+#include "kernels/fec/nr_ldpc.h"
 #include "kernels/phy/constellation.h"
 #include "kernels/phy/equaliser.h"
 #include "kernels/phy/golay.h"
@@ -213,6 +214,29 @@ TEST_CASE("the LDPC decoder believes the same on every ISA, whether or not it su
                 out.push_back(code.decode(llrs.data(), 6, word, out.data()));
                 for (size_t i = 0; i < ldpc_code::length; i++)
                     out.push_back(word[i / 42] >> i % 42 & 1);
+                return out;
+            });
+}
+
+TEST_CASE("so does it for NR's codes, at liftings that fill a vector and that do not")
+{
+    for (auto [graph, data_bits] : {std::pair<unsigned, size_t>{2, 8},
+                                    {2, 200},
+                                    {2, 650},
+                                    {1, 22 * 36},
+                                    {1, 22 * 208 - 5},
+                                    {1, 8448}})
+        for (float mean : {0.f, 3.f, 1e30f})
+            agrees_with_plain(0, [&, code = nr_ldpc_code(graph, data_bits)] {
+                const size_t n = std::min(2 * code.data_bits() + 41, code.buffer_bits());
+                std::vector<float> llrs, out(n);
+                for (cf noise : draws(n).gaussians(n))
+                    llrs.push_back(4 * noise.real() - mean);
+                llrs[7] = NAN;
+                llrs[10] = INFINITY;
+                std::vector<uint8_t> data(code.data_bits());
+                out.push_back(code.decode(llrs.data(), n, 4, data.data(), out.data()));
+                out.insert(out.end(), data.begin(), data.end());
                 return out;
             });
 }

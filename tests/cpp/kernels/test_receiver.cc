@@ -11,19 +11,24 @@
 using namespace gr::beamlink;
 using namespace kernels;
 
-//! (T^H T + noise I)^-1 T^H y by Gauss-Jordan, with each symbol divided by its own gain.
-static std::vector<cd> dense_mmse(const std::vector<cf>& taps, double noise, const cf* y,
-                                  size_t n)
+//! (T^H T + noise I)^-1 T^H y by Gauss-Jordan, with each symbol divided by its own gain. T has
+//! the chains' convolution matrices one above another.
+static std::vector<cd> dense_mmse(const std::vector<cf>& all_taps, double noise,
+                                  chain_samples y, size_t n)
 {
+    const size_t delays = all_taps.size() / y.chains;
     std::vector<std::vector<cd>> rows(n, std::vector<cd>(2 * n + 1));
     for (size_t i = 0; i < n; i++) {
         rows[i][i] = noise;
         rows[i][n + i] = 1;
-        for (size_t a = 0; a < taps.size(); a++) {
-            rows[i][2 * n] += std::conj(cd(taps[a])) * cd(y[i + a]);
-            for (size_t b = 0; b < taps.size(); b++)
-                if (i + a >= b && i + a - b < n)
-                    rows[i][i + a - b] += std::conj(cd(taps[a])) * cd(taps[b]);
+        for (size_t c = 0; c < y.chains; c++) {
+            const cf* taps = &all_taps[c * delays];
+            for (size_t a = 0; a < delays; a++) {
+                rows[i][2 * n] += std::conj(cd(taps[a])) * cd(y.chain(c)[i + a]);
+                for (size_t b = 0; b < delays; b++)
+                    if (i + a >= b && i + a - b < n)
+                        rows[i][i + a - b] += std::conj(cd(taps[a])) * cd(taps[b]);
+            }
         }
     }
     for (size_t i = 0; i < n; i++)
@@ -38,22 +43,26 @@ static std::vector<cd> dense_mmse(const std::vector<cf>& taps, double noise, con
     return symbols;
 }
 
-TEST_CASE("the equaliser is the dense unbiased MMSE solve")
+TEST_CASE("the equaliser is the dense unbiased MMSE solve, on one chain and on several")
 {
     in_every_vector_form([] {
         draws random(1);
         const auto solver = equaliser::make();
-        for (int trial = 0; trial < 12; trial++) {
+        for (int trial = 0; trial < 24; trial++) {
             CAPTURE(trial);
             const size_t block = random.between(1, 16), blocks = random.between(1, 19);
-            const auto taps = random.gaussians(random.between(1, 9));
-            const size_t samples = block + taps.size() - 1, pitch = samples + trial % 3;
-            const auto y = random.gaussians((blocks - 1) * pitch + samples);
+            const size_t chains = trial < 12 ? 1 : random.between(2, 5);
+            const size_t delays = random.between(1, 9);
+            const auto taps = random.gaussians(chains * delays);
+            const size_t samples = block + delays - 1, pitch = samples + trial % 3;
+            const size_t stride = (blocks - 1) * pitch + samples;
+            const auto received = random.gaussians(chains * stride);
+            const chain_samples y{received.data(), chains, stride};
             std::vector<cf> found(blocks * block);
-            solver->run(taps, 0.1f, y.data(), pitch, blocks, block, found.data());
+            solver->run(taps, 0.1f, y, pitch, blocks, block, found.data());
             std::vector<cd> expected;
             for (size_t b = 0; b < blocks; b++)
-                for (cd symbol : dense_mmse(taps, 0.1, &y[b * pitch], block))
+                for (cd symbol : dense_mmse(taps, 0.1, y + b * pitch, block))
                     expected.push_back(symbol);
             CHECK(worst_error(found, expected) < 1e-3);
         }
@@ -129,6 +138,35 @@ TEST_CASE("a slot gives the taps with no sidelobes, and the noise")
     });
 }
 
+TEST_CASE("a slot on several chains gives each one's taps, and an interferer's covariance")
+{
+    in_every_vector_form([] {
+        draws random(7);
+        constexpr size_t chains = 3;
+        const frame_format format;
+        golay_correlator correlator(format.guard);
+        const size_t n = format.slot_samples(), delays = format.guard + 1;
+        const auto taps = random.gaussians(chains * delays), interference = random.gaussians(n);
+        const cf arrival[chains] = {{0.3f, 0}, {0, 0.3f}, {-0.3f, 0}};
+        std::vector<cf> x;
+        for (size_t c = 0; c < chains; c++) {
+            auto own = convolve(make_preamble(format.guard),
+                                {&taps[c * delays], &taps[c * delays] + delays});
+            own.resize(n);
+            for (size_t i = 0; i < n; i++)
+                x.push_back(own[i] + arrival[c] * interference[i] +
+                            cf(0.1 * random.gaussian()));
+        }
+        const tap_estimate fit = fit_slot(correlator, format, {x.data(), chains, n});
+        CHECK(worst_error(fit.chain_taps(), taps) < 0.08);
+        std::vector<cd> covariance;
+        for (size_t i = 0; i < chains * chains; i++)
+            covariance.push_back(cd(arrival[i / chains] * std::conj(arrival[i % chains])) +
+                                 (i % (chains + 1) ? 0 : 0.01));
+        CHECK(worst_error(fit.chain_covariance(), covariance) < 0.025);
+    });
+}
+
 TEST_CASE("constellations have unit power and Gray labels, and decide for the nearest point")
 {
     in_every_vector_form([] {
@@ -138,10 +176,11 @@ TEST_CASE("constellations have unit power and Gray labels, and decide for the ne
             CAPTURE(modulation.name());
             std::vector<cf> points(size_t{1} << modulation.bits());
             double power = 0;
-            for (uint8_t label = 0; label < points.size(); label++) {
-                modulation.map(&label, &points[label], 1);
+            for (size_t label = 0; label < points.size(); label++) {
+                const auto packed = uint8_t(label);
+                modulation.map(&packed, &points[label], 1);
                 power += std::norm(points[label]) / double(points.size());
-                for (uint8_t other = 0; other < label; other++)
+                for (size_t other = 0; other < label; other++)
                     if (std::abs(points[label] - points[other]) < 2.1 * modulation.half_step())
                         CHECK(std::bitset<8>(label ^ other).count() == 1);
             }

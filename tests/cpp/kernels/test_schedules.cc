@@ -18,7 +18,7 @@ TEST_CASE("each sample gets the last weights at or before its time, in any order
         std::map<uint64_t, float> changes = {{0, -1}};
         for (int i = 1; i <= 40; i++) {
             const uint64_t time = origin + random.between(0, 299);
-            schedule.add({float(i)}, time, 1, 0);
+            schedule.add({float(i)}, time);
             changes[time] = float(i);
         }
         for (uint64_t time = origin; time < origin + 300;) {
@@ -35,7 +35,7 @@ TEST_CASE("a scheduled stream is held until a command covers it, slot by slot")
 {
     weight_schedule schedule({1, 1}, true);
     CHECK(schedule.pass(wrap - 10, false, true, 10) == 0);
-    schedule.add({1, 2, 3, 4}, wrap - 10, 2, 10);
+    schedule.add({1, 2, 3, 4}, wrap - 10, {2, 10, 10});
     CHECK(schedule.pass(wrap - 10, false, true, 10) == 10);
     CHECK(schedule.weights() == std::vector<cf>{1, 2});
     CHECK(schedule.pass(wrap, false, true, 10) == 10);
@@ -47,7 +47,7 @@ TEST_CASE("a change inside a frame waits for its end, and is late")
 {
     weight_schedule schedule({1}, false);
     CHECK(schedule.pass(0, false, true, 5) == 5);
-    schedule.add({2}, 7, 1, 0);
+    schedule.add({2}, 7);
     CHECK(schedule.pass(5, true, true, 5) == 5);
     CHECK(schedule.weights()[0] == 1.f);
     CHECK(schedule.pass(10, false, true, 5) == 5);
@@ -60,9 +60,9 @@ TEST_CASE("bad weights change nothing, even behind good ones")
     weight_schedule schedule({1, 1}, true);
     for (const auto& bad : std::vector<std::vector<cf>>{
              {}, {1}, {1, 2, 3}, {0, 0}, {1, NAN}, {1, 2, 0, 0}, {1, 2, 3, INFINITY}})
-        CHECK_THROWS_AS(schedule.add(bad, 0, 2, 10), std::invalid_argument);
+        CHECK_THROWS_AS(schedule.add(bad, 0, {2, 10, 10}), std::invalid_argument);
     CHECK(schedule.pass(0, false, true, 10) == 0);
-    schedule.add({5, 6}, 20, 1, 10);
+    schedule.add({5, 6}, 20, {1, 10, 10});
     CHECK(schedule.pass(0, false, true, 10) == 10);
     CHECK(schedule.weights() == std::vector<cf>{1, 1});
 }
@@ -74,20 +74,20 @@ TEST_CASE("changes that wait are limited, and those that have passed make room")
     weight_schedule schedule({1}, true);
     uint64_t time = 0;
     for (; time < weight_schedule::max_changes; time += count)
-        schedule.add(weights, time, count, 1);
-    CHECK_THROWS_AS(schedule.add({2}, time, 1, 1), std::invalid_argument);
+        schedule.add(weights, time, {count, 1, 1});
+    CHECK_THROWS_AS(schedule.add({2}, time, {1, 1, 1}), std::invalid_argument);
     // Of those for "as soon as can be", only the last can matter.
     for (float weight : {2, 3})
-        CHECK_NOTHROW(schedule.add({weight}, std::nullopt, 1, 0));
+        CHECK_NOTHROW(schedule.add({weight}, std::nullopt));
     CHECK(schedule.pass(0, false, true, 1) == 1);
-    CHECK_NOTHROW(schedule.add({2}, time, 1, 1));
+    CHECK_NOTHROW(schedule.add({2}, time, {1, 1, 1}));
 }
 
 namespace
 {
 
 struct frame {
-    frame_header header;
+    segment header;
     bytes payload;
     size_t packet;
 };
@@ -98,8 +98,7 @@ std::vector<frame> cut(draws& random, const std::vector<bytes>& packets, uint32_
     for (size_t i = 0; i < packets.size(); i++)
         for (size_t at = 0, n; at < packets[i].size(); at += n) {
             n = std::min(random.between(1, 9), packets[i].size() - at);
-            frames.push_back({{sequence++, uint16_t(n), &constellation::at(0), at == 0,
-                               at + n == packets[i].size(), &coding::all()[0]},
+            frames.push_back({{sequence++, uint16_t(n), at == 0, at + n == packets[i].size()},
                               {packets[i].data() + at, packets[i].data() + at + n},
                               i});
         }
@@ -159,9 +158,7 @@ TEST_CASE("with no waiting, a lost frame costs its own packet, also where the nu
 
 TEST_CASE("a frame past the window is not kept")
 {
-    const auto lone = [](uint32_t sequence) {
-        return frame_header{sequence, 1, &constellation::at(0), true, true, &coding::all()[0]};
-    };
+    const auto lone = [](uint32_t sequence) { return segment{sequence, 1, true, true}; };
     reassembler joiner(true);
     joiner.add(lone(reassembler::window), {1});
     for (uint32_t i = reassembler::window - 1; i > 0; i--)
@@ -175,10 +172,6 @@ TEST_CASE("a packet that never ends is dropped at 16 MiB, and the next arrives")
     const bytes payload(65535);
     uint32_t i = 0;
     for (; i <= 256; i++)
-        CHECK(joiner
-                  .add({i, 65535, &constellation::at(0), i == 0, i == 256, &coding::all()[0]},
-                       payload)
-                  .empty());
-    CHECK(joiner.add({i, 1, &constellation::at(0), true, true, &coding::all()[0]}, {9}) ==
-          std::vector<bytes>{{9}});
+        CHECK(joiner.add({i, 65535, i == 0, i == 256}, payload).empty());
+    CHECK(joiner.add({i, 1, true, true}, {9}) == std::vector<bytes>{{9}});
 }

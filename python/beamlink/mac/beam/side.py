@@ -14,7 +14,7 @@ from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Probe, Tell
 from ...training.nulling import nulled
-from ...training.quality import without_noise
+from ...training.quality import joint_levels, without_noise
 from ...training.sounding import ENDS, End
 from ...training.table import refining_half, training_half
 from ..air import Air
@@ -76,6 +76,10 @@ class Side:
     def chains(self) -> Chains:
         return self._chains[self.end]
 
+    @property
+    def rf_chains(self) -> int:
+        return self._stations.array(self.end).rf_chains
+
     def for_transmitting(self, weights: Complexes) -> Complexes:
         """The reverse channel is the transpose, so B transmits with conj(w)."""
         if self._rounds:
@@ -97,6 +101,10 @@ class Side:
             return weights
         weights = weights * self.chains.hear.conj()
         return unit(weights) if weights.ndim == 1 else weights
+
+    def digital_rows(self, weights: Complexes) -> Complexes:
+        """What Slots.measurement() combines several chains by. One chain has no need of it."""
+        return self.for_receiving(weights) if self.rf_chains > 1 else weights
 
     def as_seen(self, covariance: Complexes) -> Complexes:
         """The elements' covariance R as the methods see it: weights w receive the power wᴴ R w."""
@@ -126,6 +134,10 @@ class Side:
         return self._calibrate() if action == "calibrate" else self._verify()
 
     def levels(self, measured: Measurement) -> Levels:
+        if measured.whitened is not None:
+            return Levels(
+                *joint_levels(measured.whitened, measured.error / max(measured.noise, 1e-30))
+            )
         # A path that lies between two taps now will not when it carries frames.
         taps = centred(measured.taps) if self._stations.own_clocks else measured.taps
         taps, noise = without_noise(taps, measured.error), max(measured.noise, 1e-30)

@@ -10,7 +10,9 @@ import numpy as np
 from ...arrays.codebook import LEAST_SPARE
 from ...beams import Beams, MethodOptions, find_method
 from ...training import Measurement, Stations, Trained
+from ...training.digital import beams_for_digital
 from ...training.few_slots import suit
+from ...training.table import sounds_digitally
 from ..air import Air
 from ..genie import Genie
 from ..messages import Pending, Ports
@@ -59,6 +61,8 @@ class Trainer:
     @property
     def takes_few_slots(self) -> bool:
         name, knows = self.stations.options.name.lower(), self._performer.side.knows_directions
+        if sounds_digitally(self.stations):
+            return False
         return name == "few-slots" or (name == "auto" and knows and suit(self.stations))
 
     def use(self, options: MethodOptions) -> None:
@@ -77,7 +81,13 @@ class Trainer:
         self._begin()
         if genie and len((truth := self._truth(genie)).delays):
             options = stations.options.designed_for(genie.noise)
-            trained = Trained(find_method(options.name).solve(truth, options, stations.rng), True)
+            if sounds_digitally(stations):
+                beams = beams_for_digital(
+                    stations, truth.matrices(), np.eye(stations.rx_array.size)
+                )
+            else:
+                beams = find_method(options.name).solve(truth, options, stations.rng)
+            trained = Trained(beams, True)
         else:
             trained = yield from self._perform("train", repeats, paths=paths)
         self.heard.append(trained.heard)
@@ -96,7 +106,7 @@ class Trainer:
     def measure(self, pairs: Sequence[Beams]) -> Pending[Levels]:
         """One slot for each pair."""
         self._store(pairs)
-        if genie := self._genie:
+        if (genie := self._genie) and self.stations.rx_array.rf_chains == 1:
             taps = self._truth(genie).taps(*(np.array(end) for end in zip(*pairs, strict=True)))
             return self._performer.side.levels(Measurement(taps, 0, genie.noise))
         # Ideal control counts the byte that would name the best.

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from ..layout import Dispersion
 from .modem import SPREADS
 
-VERSION = 2  # version 1 of the air had no control frames
+# Version 1 of the air had no control frames. A frame says 3 only if it has HARQ's feedback, so
+# that a station of version 2 takes all others.
+VERSION, HARQ_VERSION = 2, 3
 SINR_BINS = 8
 MOST_BYTES = 4096
 MOST_SLOTS = 40961
@@ -96,6 +98,7 @@ class ControlFrame:
     own: Schedule | Needs
     ack_runs: bytes = b""
     stream: bytes = b""
+    missing: bytes | None = None  # BlockAck's, under HARQ
 
 
 _HEAD = struct.Struct("<BBHH")  # version, 1 for a beacon, link identifier, digest of the settings
@@ -110,13 +113,16 @@ RESPONSE_BYTES = _SHARED_BYTES + _NEEDS.size
 
 def pack(frame: ControlFrame, link_id: int, digest: int, size: int) -> bytes:
     own = frame.own
-    parts = [_HEAD.pack(VERSION, isinstance(own, Schedule), link_id, digest)]
+    version = VERSION if frame.missing is None else HARQ_VERSION
+    parts = [_HEAD.pack(version, isinstance(own, Schedule), link_id, digest)]
     parts.append(_STATUS.pack(*frame.status))
     if isinstance(own, Schedule):
         parts += [_SCHEDULE.pack(*own[:-1]), *(_PERIOD.pack(*period) for period in own.periods)]
     else:
         parts.append(_NEEDS.pack(*own))
     parts += [_LENGTHS.pack(len(frame.ack_runs), len(frame.stream)), frame.ack_runs, frame.stream]
+    # It ends at the first zero, or with the frame.
+    parts.append(frame.missing or b"")
     return b"".join(parts).ljust(size, b"\0")
 
 
@@ -130,7 +136,7 @@ def parse(data: bytes, link_id: int | None = None, digest: int | None = None) ->
         return layout.unpack_from(data, place - layout.size)
 
     version, is_beacon, its_id, its_digest = read(_HEAD)
-    if version != VERSION or link_id not in (None, its_id):
+    if version not in (VERSION, HARQ_VERSION) or link_id not in (None, its_id):
         raise Dropped("foreign")
     if digest not in (None, its_digest):
         raise Dropped("mismatched")
@@ -147,7 +153,8 @@ def parse(data: bytes, link_id: int | None = None, digest: int | None = None) ->
         _check(0 < own.frame_length <= MOST_DATA // 2)
     _check(abs(own.advance) <= MOST_ADVANCE)
     runs, stream = read(struct.Struct("{}s{}s".format(*read(_LENGTHS))))
-    return ControlFrame(status, own, runs, stream)
+    missing = data[place:].partition(b"\0")[0] if version == HARQ_VERSION else None
+    return ControlFrame(status, own, runs, stream, missing)
 
 
 def most_bytes(spread: int) -> int:

@@ -177,7 +177,7 @@ class Initiator(Station):
 
     def _take_slots(self, step: Step, number: int, report: SlotsReport) -> None:
         if step.period == number:
-            step.take(report, self._radios.on_devices)
+            step.take(report, self._side, self._radios.on_devices)
 
     def _take_frames(self, number: int, time: int, command: Command, report: FramesReport) -> None:
         super()._take_frames(number, time, command, report)
@@ -369,6 +369,13 @@ class Initiator(Station):
                 air.traffic_samples -= frame_symbols(min(waiting, frames.MOST_BYTES), 1)
                 if way == 0:
                     self._answer_bytes = min(waiting, _LONG_ANSWER_BYTES)
+        if self._frame.harq:
+            # Each frame that is on its way may add a byte to the feedback.
+            ack = self._arrived.block_ack()
+            sizes = len(ack.runs) + len(ack.missing), self._far_ack_bytes
+            for way, size in enumerate(sizes):
+                more = min(demands[1 - way].frames, demands[1 - way].most) // 2
+                demands[way] = demands[way]._replace(ack_bytes=size + more)
         scheduler.note_traffic(self.sender.sent + self.far_frames)
         planned.period, counts = scheduler.fill(period, (demands[0], demands[1]))
         planned.frames = counts[0], counts[1]

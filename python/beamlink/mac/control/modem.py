@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _native
+from ...phy.combining import eigenbeams, toward_sequence
 from ...shapes import Complexes, Integers, Reals
 from . import rake
 
@@ -53,13 +54,17 @@ def demodulate(
 ) -> Reception | None:
     """Of a frame that lies wholly within the samples. None if its sync word is not there.
 
+    The samples of several RF chains, [chains, n], are first combined toward the sync word.
     Each of `sfos`, a share of the symbol rate, is tried until the CRC passes, and then a RAKE
     receiver that follows the channel.
     """
     from scipy import fft
 
-    samples, sync, total = _usable(samples), _sync(spread), frame_symbols(size, spread)
-    reach = len(samples) - total
+    sync, total = _sync(spread), frame_symbols(size, spread)
+    reach = samples.shape[-1] - total
+    if (combined := toward_sequence(_usable(samples), sync, reach)) is None:
+        return None
+    samples = combined
     head = samples[: len(sync) + reach]
     taps = _correlate(head, sync, reach)
     powers, peak = np.abs(taps) ** 2, int(np.argmax(np.abs(taps)))
@@ -104,12 +109,18 @@ def scan(
     With each comes the sample that its delays count from, which is a guard before its start.
     """
     length = frame_symbols(size, SPREADS[-1]) + 2 * guard
-    for start, cfo in _find_syncs(samples, most_frequency):
-        part = np.concatenate([np.zeros(guard), samples])[max(start, 0) :][:length]
-        if start >= 0 and len(part) == length:
-            reception = demodulate(_shifted(part, -cfo), size, SPREADS[-1], _SFOS)
-            if reception:
-                yield start - guard, reception._replace(frequency=reception.frequency + cfo)
+    for stream in eigenbeams(samples):
+        has_decoded = False
+        for start, cfo in _find_syncs(stream, most_frequency):
+            padded = np.concatenate([np.zeros((*samples.shape[:-1], guard)), samples], axis=-1)
+            part = padded[..., max(start, 0) :][..., :length]
+            if start >= 0 and part.shape[-1] == length:
+                reception = demodulate(_shifted(part, -cfo), size, SPREADS[-1], _SFOS)
+                if reception:
+                    has_decoded |= reception.payload is not None
+                    yield start - guard, reception._replace(frequency=reception.frequency + cfo)
+        if has_decoded:
+            return
 
 
 def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int, float]]:
@@ -149,7 +160,7 @@ def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int
 
 
 def _shifted(samples: Complexes, frequency: float) -> Complexes:
-    turns = np.exp(2j * np.pi * frequency * np.arange(len(samples)))
+    turns = np.exp(2j * np.pi * frequency * np.arange(samples.shape[-1]))
     return (samples * turns).astype(np.complex64)
 
 

@@ -22,7 +22,7 @@ from ...training.sounding import ENDS, End
 from ..air import Air
 from ..beam.measured_paths import MeasuredPaths
 from ..beam.side import Order, Side
-from ..beam.slots import References, measurement, taps_found
+from ..beam.slots import References, Slots, taps_found
 from ..messages import Pending, SlotsReport
 from .frames import MOST_SLOTS
 from .messages import (
@@ -41,11 +41,15 @@ _TRIES, _TRIES_ON_DEVICES = 3, 10
 _KNOWN_IN_A_SEARCH = 3
 
 
+def _slot_rows(probe: Probe) -> Complexes:
+    return probe.weights[:: probe.per_slot]
+
+
 class Step:
     def __init__(self, number: int, probes: list[Probe], repeats: int, end: End) -> None:
         self.number, self._probes, self._repeats, self._end = number, probes, repeats, end
         self._counts = {
-            at: repeats * sum(len(probe.weights) for probe in probes if probe.heard_at == at)
+            at: repeats * sum(len(_slot_rows(probe)) for probe in probes if probe.heard_at == at)
             for at in ENDS
         }
         self.slots_ba, self.slots_ab = (n and References(n).total for n in self._counts.values())
@@ -61,14 +65,14 @@ class Step:
 
     def weights(self, at: End, known: Complexes) -> Complexes:
         """This station's, in the slots that are received at `at`."""
-        rows = np.concatenate([probe.weights for probe in self._probes if probe.heard_at == at])
+        rows = np.concatenate([_slot_rows(probe) for probe in self._probes if probe.heard_at == at])
         return References(self._counts[at]).insert(np.repeat(rows, self._repeats, 0), known)
 
-    def take(self, report: SlotsReport, on_devices: bool) -> None:
-        references = References(self._counts[self._end])
-        taps = report.taps.astype(complex).reshape(references.total, -1)
-        found = taps_found(taps[references.places], np.nan_to_num(report.noise))
-        powers = np.abs(taps[references.places]) ** 2 @ found
+    def take(self, report: SlotsReport, side: Side, on_devices: bool) -> None:
+        references, slots = References(self._counts[self._end]), Slots.of(report)
+        taps, noise = slots[references.places].one_stream()
+        found = taps_found(taps, np.nan_to_num(noise))
+        powers = np.abs(taps) ** 2 @ found
         self._tries += 1
         # A device that lost part of the burst leaves a reference slot with no signal.
         is_whole = powers.min() > (0.25 if on_devices else 0.02) * powers.max()
@@ -76,13 +80,15 @@ class Step:
         is_whole &= not on_devices or report.noise.min() > 0
         if not is_whole and self._tries < (_TRIES_ON_DEVICES if on_devices else _TRIES):
             return
-        taps, noise = references.remove(taps, report.noise, found)
+        slots = references.remove(slots, taps * found)
         self.measured, first = [], 0
         for probe in self._probes:
-            part = slice(first, first + self._repeats * len(probe.weights))
+            part = slice(first, first + self._repeats * len(_slot_rows(probe)))
             own = probe.heard_at == self._end
             self.measured.append(
-                measurement(taps[part], noise[part], self._repeats) if own else None
+                slots[part].measurement(side.digital_rows(probe.weights), self._repeats)
+                if own
+                else None
             )
             first = part.stop if own else first
 

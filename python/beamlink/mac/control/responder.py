@@ -168,7 +168,7 @@ class Responder(Station):
 
     def _take_slots(self, step: Step, report: SlotsReport) -> None:
         if step.measured is None:
-            step.take(report, self._radios.on_devices)
+            step.take(report, self._side, self._radios.on_devices)
             self._work()
 
     def _adapt_to(self, beam: int) -> None:

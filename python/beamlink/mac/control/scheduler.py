@@ -40,6 +40,7 @@ class Demand(NamedTuple):
     most: int = 1  # in one allocation
     open_ended: bool = False
     stream_bytes: int = 0  # that wait for room
+    ack_bytes: int = 0  # that HARQ's feedback takes in this direction's control frame
 
 
 class Scheduler:
@@ -111,7 +112,8 @@ class Scheduler:
         period = period._replace(spread=next(enough, SPREADS[-1]))
         counts = self._share(demands)
         rooms = [count * demand.length for count, demand in zip(counts, demands, strict=True)]
-        period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
+        extras = [max(demand.stream_bytes, SPARE_BYTES) + demand.ack_bytes for demand in (a, b)]
+        period = self._with(period, rooms, extras)
         # What a period needs to reach its least length is free.
         takers = [demand.open_ended for demand in demands]
         share = 2 if self._idle_periods >= _PERIODS_TO_DOZE else _SHORTEST_SHARE
@@ -121,11 +123,10 @@ class Scheduler:
                 room + free // sum(takers) * takes
                 for room, takes in zip(rooms, takers, strict=True)
             ]
-            period = self._with(period, rooms, [a.stream_bytes, b.stream_bytes])
+            period = self._with(period, rooms, extras)
         elif free > 0:
             more = free // (2 * (frame_symbols(1, period.spread) - frame_symbols(0, period.spread)))
-            extras = [max(demand.stream_bytes, SPARE_BYTES) + more for demand in demands]
-            period = self._with(period, rooms, extras)
+            period = self._with(period, rooms, [extra + more for extra in extras])
         self._control_samples = grid.control_samples(period)
         return grid.padded(period), counts
 
@@ -158,7 +159,7 @@ class Scheduler:
     @staticmethod
     def _with(period: Period, rooms: list[int], extras: list[int]) -> Period:
         beacon, response = (
-            min(least + max(extra, SPARE_BYTES), most_bytes(period.spread))
+            min(least + extra, most_bytes(period.spread))
             for least, extra in zip((BEACON_BYTES, RESPONSE_BYTES), extras, strict=True)
         )
         return period._replace(

@@ -38,6 +38,8 @@ _NO_SINRS = bytes([frames.sinr_code(np.nan)] * SINR_BINS)
 # A station that has heard that both have finished waits this many search periods for a last word.
 _LINGER = 24
 _USUAL_MOST_FRAMES = 128
+# Of a frame for which a block acknowledgement had no room.
+_UNTOLD_MISSING_SHARE = 0.4
 
 
 class _Sent(NamedTuple):
@@ -85,6 +87,9 @@ class Station:
             grid.longest,
             schedule.switch_samples,
         ]
+        # A link that has none of these keeps the digest that version 2 gave it.
+        digital = [stations.array(end).is_digital for end in ENDS]
+        shared += [*digital, frame.harq] if any(digital) or frame.harq else []
         self._digest = zlib.crc32(np.array(shared, "<u8").tobytes()) % 2**16
         self._pipeline = Pipeline(latency)
         self._side = Side(self.end, stations, frame, radios, False)
@@ -123,7 +128,10 @@ class Station:
     @property
     def why_silent(self) -> str:
         if self.counts["mismatched"]:
-            return "the stations differ in an array, --block, --pad, --guard, --turnaround, --latency or --tdd-period"
+            return (
+                "the stations differ in an array, --tx-rf-chains, --rx-rf-chains, --harq, "
+                "--block, --pad, --guard, --turnaround, --latency or --tdd-period"
+            )
         if self.counts["foreign"]:
             return "the control frames on the air have another --link-id or version, or both stations are A"
         return "the stations do not receive each other's control frames"
@@ -142,7 +150,7 @@ class Station:
         self._last_burst: Burst | None = None
         self._through, self._sinrs, self._fresh_sinrs = -1, _NO_SINRS, _NO_SINRS
         self._dispersion = frames.dispersion_code(None)
-        self._far_flags = self._far_delivered = 0
+        self._far_flags = self._far_delivered = self._far_ack_bytes = 0
         self._far_sent: int | None = None
 
     def _meet(self, session: int) -> None:
@@ -289,6 +297,8 @@ class Station:
         report.first_tap = max(self._grid.guard // 2 - peak, 0)
         before = self._arrived.bytes
         self._arrived.add(report.received.tolist(), report.payload_bytes.tolist())
+        if self._frame.harq:
+            self._arrived.note_missing(report.missing_shares())
         sinrs_db = sinrs_by_place(report, self._frame, SINR_BINS)
         self._note_sinrs(sinrs_db, command.count * command.length)
         self._fresh_sinrs = bytes(map(frames.sinr_code, sinrs_db.tolist()))
@@ -314,7 +324,13 @@ class Station:
         self._far_flags, through = status.flags, status.period - status.behind
         self.far_frames += (status.sent - (self._far_sent or 0)) % 2**16
         self._far_sent, self.sender.is_held = status.sent, bool(status.flags & Flag.FULL)
-        ack = BlockAck(status.expected, frame.ack_runs)
+        ack = BlockAck(status.expected, frame.ack_runs, frame.missing or b"")
+        shares, is_whole = ack.missing_shares()
+        self._far_ack_bytes = len(ack.runs) + len(ack.missing) * (1 if is_whole else 2)
+
+        def missing_share(sequence: int) -> float:
+            return shares.get(sequence, 1 if is_whole else _UNTOLD_MISSING_SHARE)
+
         while self._sent and self._sent[0].period <= through:
             sent, size, sinrs_db = self._sent.popleft(), 0, None
             command = sent.flight.command
@@ -332,7 +348,9 @@ class Station:
             found_db = np.zeros(0) if sinrs_db is None else sinrs_db[np.isfinite(sinrs_db)]
             same = self._uses(sent.beams)
             facts = {"bytes": size, "period": sent.period, "snr_db": found_db}
-            arrived = self.sender.settle(sent.flight, ack, sinrs_db, same, **facts)
+            arrived = self.sender.settle(
+                sent.flight, ack, sinrs_db, same, missing=missing_share, **facts
+            )
             self._observe(sent.flight, arrived, same)
 
     def _note_sinrs(self, sinrs_db: Reals, room: int) -> None:
@@ -392,7 +410,12 @@ class Station:
             stream.received,
             self._dispersion,
         )
-        frame = ControlFrame(status, own, runs, bytes(stream.unacknowledged[: room - len(runs)]))
+        room -= len(runs)
+        # A frame whose run was cut off would pass for missing, and shift the list behind it.
+        listed = ack.missing if runs == ack.runs else ack.missing[:-1][: sum(runs[::2])]
+        missing = listed[: max(room - len(stream.unacknowledged), room // 2)] * self._frame.harq
+        chunk = bytes(stream.unacknowledged[: room - len(missing)])
+        frame = ControlFrame(status, own, runs, chunk, missing if self._frame.harq else None)
         symbols = modem.modulate(
             frames.pack(frame, self._control.link_id, self._digest, size), spread
         )

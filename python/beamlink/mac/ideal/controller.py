@@ -152,7 +152,7 @@ class Controller:
         most = self._most_frames(sender)
         left = aim.most_frames and aim.most_frames - self._unsettled * bool(self._pipeline.slack)
         most = min(most, max(left, 1) if left is not None else most)
-        most = min(most, schedule.frames - sender.sent) if schedule.frames else most
+        most = min(most, sender.frames_left or most)
         burst = Burst(self._frame, most, air.frame_length(self._frame.frame_samples))
         if sender.rates:
             burst = sender.rates.plan(most, aim.most_samples if fresh else None)
@@ -227,9 +227,12 @@ class Controller:
         sizes = dict(zip(report.received.tolist(), report.payload_bytes.tolist(), strict=True))
         size = sum(sizes.get(sequence % 2**32, 0) for sequence in flight.sequences)
         count = flight.command.count
-        is_wanted = sender.rates or len(sizes) < count
+        is_wanted = sender.rates or frame.harq or len(sizes) < count
         sinrs_db = sinrs_by_place(report, self._frame, count) if is_wanted else None
-        arrived = sender.settle(flight, sizes, sinrs_db, same, report, bytes=size, **errors)
+        missing = (report.missing_shares() if frame.harq else {}).get
+        arrived = sender.settle(
+            flight, sizes, sinrs_db, same, report, missing=missing, bytes=size, **errors
+        )
         sender.note_dispersion(flight.burst, count, dispersion_of(report))
         self._unsettled -= count
         if not self._is_calm(sender):

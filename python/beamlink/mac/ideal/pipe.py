@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...errors import RunError
-from ...shapes import Complexes, Reals
+from ...shapes import Complexes
 from ...training import Measurement, Sounding
 from ...training.halves import joined
 from ...training.nulling import quiet_slots
@@ -14,7 +14,7 @@ from ...training.sounding import BYTES_FOR_A_WEIGHT
 from ..air import Air
 from ..beam.measured_paths import MeasuredPaths
 from ..beam.side import Order, Side
-from ..beam.slots import MOST_SLOTS, measurement
+from ..beam.slots import MOST_SLOTS, Slots
 from ..messages import BurstReport, Command, Direction, Pending, Ports, SlotsReport
 from ..pipeline import Pipeline
 
@@ -30,7 +30,7 @@ class Pipe:
     def __init__(self, air: Air, pipeline: Pipeline, ports: Ports, a: Side, b: Side) -> None:
         self.air, self.pipeline, self.ports, self.side, self._b = air, pipeline, ports, a, b
         self.place: Callable[[Direction, Command], int] = lambda *_: 0  # gives the silence after
-        self.sweep: Callable[..., Pending[tuple[Complexes, Reals]]] = self.slots
+        self.sweep: Callable[..., Pending[Slots]] = self.slots
         self.synchronise: Callable[[], Pending[None]] = _nothing
 
     def transmit(self, direction: Direction, command: Command, a: Complexes, b: Complexes) -> None:
@@ -79,18 +79,23 @@ class Pipe:
         except StopIteration as finished:
             return finished.value[0]
 
-    def slots(self, forward: bool, a: Complexes, b: Complexes) -> Pending[tuple[Complexes, Reals]]:
-        """The taps [slots, delays] and the noise of one slot for each row of A's and B's weights."""
+    def slots(self, forward: bool, a: Complexes, b: Complexes) -> Pending[Slots]:
+        """One slot for each row of A's and B's weights."""
         command = Command("slots", len(a), self.air.slot_samples, quiet=quiet_slots(b))
         self.transmit("forward" if forward else "reverse", command, a, b)
         self.air.slots += len(a)
         report = yield from self.answer(command, SlotsReport)
-        (self._b if forward else self.side).note_covariance(report.covariance)
+        receiver = self._b if forward else self.side
+        receiver.note_covariance(report.covariance)
         if forward:
             self.count(report)
-        if report.taps.size != len(a) * (self.air.format.guard + 1):
+        if report.chains != receiver.rf_chains:
+            raise RunError(
+                f"a receiver has {report.chains} RF chains, and the controller's array for it has {receiver.rf_chains}"
+            )
+        if report.taps.size != len(a) * report.chains * (self.air.format.guard + 1):
             raise RunError("the receiver's pad or guard is not the controller's")
-        return report.taps.astype(complex).reshape(len(a), -1), report.noise
+        return Slots.of(report)
 
     def _measure(self, sounding: Sounding, repeats: int) -> Pending[Measurement]:
         air = self.air
@@ -103,13 +108,17 @@ class Pipe:
         if forward and sounding.heard_at == "tx":
             # B received A's sweep, and feeds back the vector that it makes of it.
             air.feedback_bytes += BYTES_FOR_A_WEIGHT * sounding.tx.shape[1]
-        batch = max(min(_MAX_TAPS // (air.format.guard + 1), MOST_SLOTS) // repeats, 1)
+        receiver, own = (self._b, sounding.rx) if forward else (self.side, sounding.tx)
+        # Under --feedback, B receives the sweep that A's own chains could have made at once.
+        is_shared = forward == (sounding.heard_at == "rx")
+        a, b = (w[:: sounding.per_slot if is_shared else 1] for w in (sounding.tx, sounding.rx))
+        values = receiver.rf_chains * max(air.format.guard + 1, receiver.rf_chains)
+        batch = max(min(_MAX_TAPS // values, MOST_SLOTS) // repeats, 1)
         parts = []
-        for first in range(0, len(sounding.tx), batch):
-            rows = (w[first : first + batch].repeat(repeats, 0) for w in (sounding.tx, sounding.rx))
+        for first in range(0, len(a), batch):
+            rows = (w[first : first + batch].repeat(repeats, 0) for w in (a, b))
             parts.append((yield from self.sweep(forward, *rows)))
-        taps, noise = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
-        return measurement(taps, noise, repeats)
+        return Slots.joined(parts).measurement(receiver.digital_rows(own), repeats)
 
 
 def _nothing() -> Pending[None]:

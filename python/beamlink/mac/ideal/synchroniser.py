@@ -8,10 +8,11 @@ import numpy as np
 from ... import _native
 from ...beams import Beams
 from ...errors import RunError
+from ...phy.combining import eigenbeams
 from ...shapes import Complexes, Reals
 from ...training import Stations
 from ...training.sounding import ENDS
-from ..beam.slots import References, taps_found
+from ..beam.slots import References, Slots, taps_found
 from ..messages import CaptureReport, ClockReport, Command, Direction, FramesReport, Pending
 from ..sync.clocks import (
     SAMPLES_PER_SYMBOL,
@@ -134,8 +135,8 @@ class Synchroniser:
         report = yield from self._pipe.answer(command, CaptureReport)
         burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
         most_cfo = self._radios.settings.search_frequency if forward else 0.002
-        found = find_burst(report.samples, burst, most_cfo, len(_SIGNS))
-        if found is None:
+        tries = (find_burst(x, burst, most_cfo, len(_SIGNS)) for x in eigenbeams(report.samples))
+        if (found := next(filter(None, tries), None)) is None:
             return False
         late = found[0] - reach - clocks.lag
         if forward:
@@ -155,8 +156,8 @@ class Synchroniser:
             next(measuring)
             # Data may go out while the report is awaited, so the slots' time is kept.
             time = self._air.time
-            taps, noise = yield from measuring
-            if not (found := self._found(taps, noise)).any():
+            taps, noise = (yield from measuring).one_stream()
+            if not (found := self._found(taps, noise, noise)).any():
                 continue
             phases = slot_phases(taps * found)
             if slots > _MARK_SLOTS:
@@ -186,28 +187,29 @@ class Synchroniser:
         self._marked = mark
         return True
 
-    def _found(self, taps: Complexes, noise: Reals) -> Reals:
-        """The taps that stand out in slots of one pair of beams; none if part of them was lost."""
+    def _found(self, taps: Complexes, noise: Reals, every_noise: Reals) -> Reals:
+        """The taps that stand out in slots of one pair of beams; none if part of their burst was lost."""
         powers, found = np.abs(taps) ** 2, taps_found(taps, noise)
         if self._radios.now:
             # A sender's loss leaves a slot with no signal, and a hearer's one with no noise.
             signals = powers @ found
-            found &= signals.min() > 0.25 * signals.max() and noise.min() > 0.1 * np.median(noise)
+            found &= signals.min() > 0.25 * signals.max() and every_noise.min() > 0.1 * np.median(
+                every_noise
+            )
         self._adapt_lead(bool(found.any()))
         return found
 
-    def _sweep(
-        self, forward: bool, tx: Complexes, rx: Complexes
-    ) -> Pending[tuple[Complexes, Reals]]:
+    def _sweep(self, forward: bool, tx: Complexes, rx: Complexes) -> Pending[Slots]:
         if self._reference is None:
             return (yield from self._slots(forward, tx, rx))
         references = References(len(tx))
         rows = [references.insert(*end) for end in zip((tx, rx), self._reference, strict=True)]
         for _ in range(_TRIES):
-            taps, noise = yield from self._slots(forward, *rows)
-            if (found := self._found(taps[references.places], noise)).any():
+            slots = yield from self._slots(forward, *rows)
+            taps, noise = slots[references.places].one_stream()
+            if (found := self._found(taps, noise, slots.noise)).any():
                 break
-        return references.remove(taps, noise, found)
+        return references.remove(slots, taps * found)
 
     def _adapt_lead(self, heard: bool) -> None:
         """Silence may mean that bursts reach the device too late."""

@@ -74,7 +74,7 @@ class Arena:
             frame=frame,
             schedule=replace(self.scenario.schedule, retrain_frames=retrain_frames),
         )
-        mcs = "adaptive" if frame.adapt else mcs_name(frame.modulation, frame.coding)
+        mcs = "adaptive" if frame.adapt else mcs_name(*frame.fixed_mcs)
         scores: dict[int, Score] = {}
         try:
             report = run_link(

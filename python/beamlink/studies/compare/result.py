@@ -7,7 +7,8 @@ from ... import _native
 from ...link import Scenario
 from ...reporting.report import scaled, scaled_time
 
-FORMAT_VERSION = 1
+# It holds a scenario, so it has that format's version. There was no version 2.
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)

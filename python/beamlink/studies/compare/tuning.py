@@ -35,7 +35,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
 
 def best_fixed_mcs(arena: Arena, method: str) -> FrameSettings | None:
     """Of those that have been tried."""
-    frames = {mcs_name(mcs.modulation, mcs.coding): mcs for mcs in mcs_ladder(arena.frame)}
+    frames = {mcs_name(*mcs.fixed_mcs): mcs for mcs in mcs_ladder(arena.frame)}
     tried = [trial for trial in arena.trials if trial.method == method and trial.rate in frames]
     return frames[_best(tried).rate] if tried else None
 

@@ -1,0 +1,45 @@
+// A frame's body under NR's code: several segments, each combined with what came before it.
+#pragma once
+
+#include "kernels/fec/harq_store.h"
+
+namespace gr::beamlink::kernels
+{
+
+//! What became of one segment of a frame.
+struct segment_outcome {
+    std::optional<bytes> payload; //!< empty if the CRC failed
+    bool is_repeat = false;       //!< it adds to a payload that was received before
+    float missing_share = 1; //!< of the information that decoding takes; 0 once it is whole
+
+    bool is_received() const { return payload || is_repeat; }
+};
+
+//! The bits of a body's n symbols, from a payload for each segment.
+bytes nr_encode_body(const frame_header& header, const uint8_t* const* payloads, size_t n);
+
+class nr_body_decoder
+{
+public:
+    /*!
+     * One try at each of a body's segments that `outcomes` has not as received. `llrs` has
+     * those of the symbols' bits. With `feed_back` they become what is now believed of each
+     * bit.
+     */
+    void decode(const frame_header& header, std::vector<float>& llrs, unsigned iterations,
+                bool feed_back, std::vector<segment_outcome>& outcomes);
+    //! Makes finish() store the LLRs of the try just made, whatever further ones give.
+    void trust_this_try() { d_trusted = d_combined; }
+    //! After the last try: stores the LLRs of what failed, and says how much more that needs.
+    void finish(const frame_header& header, size_t n, std::vector<segment_outcome>& outcomes);
+
+    void forget_all() { d_store = harq_store(); }
+
+private:
+    harq_store d_store;
+    std::vector<soft_buffer> d_combined; //!< of each segment, at the last try
+    std::vector<soft_buffer> d_trusted;
+    std::vector<float> d_ordered; //!< the LLRs without the frame's interleaving
+};
+
+} // namespace gr::beamlink::kernels

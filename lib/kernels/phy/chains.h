@@ -1,0 +1,63 @@
+// The samples of several RF chains, and what makes their noise and interference white.
+#pragma once
+
+#include "kernels/simd/planar.h"
+#include <gnuradio/beamlink/api.h>
+
+namespace gr::beamlink::kernels
+{
+
+//! A place in the samples of each chain. One pointer alone is one chain.
+struct chain_samples {
+    chain_samples(const cf* first, size_t chains = 1, size_t stride = 0)
+        : first(first), chains(chains), stride(stride)
+    {
+    }
+    const cf* chain(size_t c) const { return first + c * stride; }
+    chain_samples operator+(size_t n) const { return {first + n, chains, stride}; }
+
+    const cf* first;
+    size_t chains, stride;
+};
+
+//! [chains, chains], row by row.
+using chain_matrix = std::vector<std::complex<double>>;
+
+//! The sum of x x^H over n samples.
+BEAMLINK_API chain_matrix outer_sum(chain_samples x, size_t n);
+
+/*!
+ * The lower triangular W for which W R W^H is the identity, where R is a covariance. Behind it
+ * the chains' noise is white, and a receiver that adds the chains up nulls an interferer.
+ */
+class BEAMLINK_API whitener
+{
+public:
+    whitener() = default;
+    //! Of a covariance that is known.
+    whitener(const chain_matrix& covariance, size_t chains);
+    //! Of one that was estimated from this many samples. Its smallest eigenvalues are too small
+    //! by chance, so the diagonal is loaded. noise() tells what that leaves.
+    whitener(chain_matrix estimate, size_t chains, size_t samples);
+
+    //! The mean variance behind it.
+    float noise() const { return d_noise; }
+    //! Makes it `later` applied behind itself.
+    void append(const whitener& later);
+
+    //! W x for n samples, which `room` then holds.
+    chain_samples apply(chain_samples x, size_t n, std::vector<cf>& room) const;
+    //! The reverse, for [chains, n] values.
+    std::vector<cf> undo(std::vector<cf> whitened) const;
+
+private:
+    size_t d_chains = 0;
+    std::vector<cf> d_matrix;
+    float d_noise = 1;
+};
+
+//! The level that the summed powers of this many chains of unit noise pass as rarely as one
+//! chain's power passes `level`.
+float level_for_chains(float level, size_t chains);
+
+} // namespace gr::beamlink::kernels

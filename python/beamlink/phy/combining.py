@@ -1,0 +1,64 @@
+"""From the samples or the taps of several RF chains to one stream, with interferers nulled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..shapes import Complexes, Reals
+from ..training.sounding import detect, whitening
+
+# Room for three interferers that are stronger than the far station.
+_MAX_EIGENBEAMS = 4
+_LARGEST_SAMPLE = 1e12
+
+
+def best_weights(taps: Complexes, covariance: Complexes) -> Complexes:
+    """The weights w of unit norm for which wᴴ x has the best SINR, from taps [chains, any]."""
+    whiten = whitening(covariance)
+    whitened = whiten @ taps
+    weights = whiten.conj().T @ np.linalg.eigh(whitened @ whitened.conj().T)[1][:, -1]
+    return weights / np.linalg.norm(weights)
+
+
+def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
+    """The strongest directions of [chains, n] samples, each as one stream. One chain is itself.
+
+    This is for a search, in which a signal's time and CFO are not known. Each stream has the
+    array's gain toward one source, and a null toward any that is much stronger.
+    """
+    if samples.ndim == 1:
+        yield samples
+        return
+    samples = _finite(samples)
+    directions = np.linalg.eigh(_covariance(samples))[1].T[::-1][:_MAX_EIGENBEAMS]
+    yield from ((weights.conj() @ samples).astype(np.complex64) for weights in directions)
+
+
+def toward_sequence(samples: Complexes, known: Reals, reach: int) -> Complexes | None:
+    """The one stream that best shows a known sequence, which starts within `reach` samples.
+
+    It is None if the sequence is not there. One chain is returned as it is.
+    """
+    from scipy import signal
+
+    if samples.ndim == 1:
+        return samples
+    samples = _finite(samples)
+    head = samples[:, : len(known) + reach]
+    taps = signal.fftconvolve(head, known[None, ::-1], "valid", axes=1) / len(known)
+    powers = np.sum(np.abs(whitening(_covariance(head)) @ taps) ** 2, axis=0)
+    if not detect(powers, len(samples), 1 / len(known)).any():
+        return None
+    peak = int(np.argmax(powers))
+    left = head[:, peak : peak + len(known)] - taps[:, [peak]] * known
+    weights = best_weights(taps[:, [peak]], _covariance(left))
+    return (weights.conj() @ samples).astype(np.complex64)
+
+
+def _covariance(samples: Complexes) -> Complexes:
+    precise = samples.astype(complex)
+    return precise @ precise.conj().T / samples.shape[1]
+
+
+def _finite(samples: Complexes) -> Complexes:
+    return np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, 0)
