@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from gnuradio.beamlink import MethodOptions
 from gnuradio.beamlink.mac.arq import ArqReceiver
-from gnuradio.beamlink.mac.control import frames, messages, modem
+from gnuradio.beamlink.mac.control import frames, messages
 from gnuradio.beamlink.mac.control.periods import Grid
 from gnuradio.beamlink.mac.settings import FrameSettings
+from gnuradio.beamlink.phy import control_modem
 
 PERIOD = frames.Period(1, 2, 3, 4, 5, 6, 70, 130, 4, 9, 10, 11, False)
 STATUS = frames.Status(
@@ -39,7 +40,7 @@ def test_the_symbols_are_those_of_the_specification():
     chips = [byte >> i & 1 for byte in hashlib.shake_128(b"beamlink").digest(999) for i in range(8)]
     body = [code[i // spread * stride % n] ^ chips[2048 + i] for i in range(n * spread)]
     expected = 1 - 2 * np.array(chips[: 256 * spread] + body)
-    assert np.array_equal(modem.modulate(payload, spread), expected)
+    assert np.array_equal(control_modem.modulate(payload, spread), expected)
 
 
 def test_the_bytes_are_those_of_the_specification():
@@ -83,11 +84,11 @@ def test_spreading_gains_what_it_should_through_an_echo_and_a_cfo(spread):
     rng, arrivals = np.random.default_rng(spread), []
     for snr_db in [2.5] * 8 + [-6] * 2:
         payload = rng.bytes(63)
-        sent = np.convolve(np.pad(modem.modulate(payload, spread), 64), [0.95, 0, 0.31j])
+        sent = np.convolve(np.pad(control_modem.modulate(payload, spread), 64), [0.95, 0, 0.31j])
         sent = sent * np.exp(
             1j * rng.uniform(0, 6) + 2j * np.pi * 4e-5 / spread * np.arange(len(sent))
         )
-        got = modem.demodulate(
+        got = control_modem.demodulate(
             sent + noise(rng, len(sent), snr_db - 10 * np.log10(spread)), 63, spread
         )
         arrivals.append(bool(got) and got.payload == payload)
@@ -98,13 +99,13 @@ def test_spreading_gains_what_it_should_through_an_echo_and_a_cfo(spread):
 def test_a_scan_finds_a_beacon_at_any_time_cfo_and_sfo(cfo, ppm, snr_db):
     rng = np.random.default_rng(5)
     payload, start = rng.bytes(121), 31234
-    sent = modem.modulate(payload, 16)
+    sent = control_modem.modulate(payload, 16)
     times = np.arange(len(sent) + 8) / (1 + ppm * 1e-6)
     near = np.floor(times).astype(int)[:, None] + np.arange(-7, 9)
     drifted = np.sum(np.pad(sent, (0, 32))[near] * np.sinc(times[:, None] - near), axis=1)
     samples = noise(rng, 90000, snr_db) + 0.3
     samples[start:][: len(drifted)] += drifted * np.exp(2j * np.pi * cfo * np.arange(len(drifted)))
-    [(offset, got)] = modem.scan(samples, 121, 64, 0.05)
+    [(offset, got)] = control_modem.scan(samples, 121, 64, 0.05)
     assert got.payload == payload
     assert got.frequency == pytest.approx(cfo, abs=3e-6)
     assert offset + np.argmax(np.abs(got.taps)) == pytest.approx(
@@ -117,8 +118,8 @@ def test_nothing_is_found_where_nothing_is(fill):
     samples = (
         noise(np.random.default_rng(1), 50000, 0) if fill == "noise" else np.full(50000, fill + 0j)
     )
-    assert not list(modem.scan(samples, 121, 64, 0.05))
-    assert modem.demodulate(samples[:2400], 121, 1) is None
+    assert not list(control_modem.scan(samples, 121, 64, 0.05))
+    assert control_modem.demodulate(samples[:2400], 121, 1) is None
 
 
 def test_a_block_acknowledgement_holds_just_what_arrived_even_when_cut_short():
@@ -186,9 +187,9 @@ def test_fuzzed_orders_and_feedback_raise_nothing_but_protocol_errors():
 def test_a_search_beacon_is_read_while_its_paths_turn_by_whole_cycles(seed):
     rng = np.random.default_rng(seed)
     payload = rng.bytes(frames.BEACON_BYTES)
-    sent = modem.modulate(payload, 16)
+    sent = control_modem.modulate(payload, 16)
     samples = noise(rng, len(sent) + 128, 5)
     for delay, shift in ((64, 6e-5), (65, -5e-5), (68, 1e-5)):
         turns = np.exp(2j * np.pi * (shift * np.arange(len(sent)) + rng.random()))
         samples[delay:][: len(sent)] += sent * turns / 3**0.5
-    assert modem.demodulate(samples, len(payload), 16).payload == payload
+    assert control_modem.demodulate(samples, len(payload), 16).payload == payload

@@ -6,7 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..arrays.rf_chains import analogue_weights
-from ..mac.control import frames, modem
+from ..mac.control import frames
+from ..phy import control_modem
 from .format import SAMPLE_BYTES
 from .reader import Recorded
 
@@ -29,16 +30,16 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
             rows = np.frombuffer(raw, np.complex64).reshape(-1, recorded.elements)
             samples[:, stretch.time - time :][:, : len(rows)] = combine @ rows.T
         samples = samples if recorded.rf_chains > 1 else samples[0]
-        if length > modem.frame_symbols(size, spread) + 2 * guard:
-            found = [reception for _, reception in modem.scan(samples, size, guard, _MOST_CFO)][
-                ::-1
-            ]
+        if length > control_modem.frame_symbols(size, spread) + 2 * guard:
+            found = [
+                reception for _, reception in control_modem.scan(samples, size, guard, _MOST_CFO)
+            ][::-1]
         else:
-            found = list(filter(None, [modem.demodulate(samples, size, spread)]))
+            found = list(filter(None, [control_modem.demodulate(samples, size, spread)]))
         yield from ({"time": time, **_fields(reception)} for reception in found)
 
 
-def _fields(reception: modem.Reception) -> dict[str, Any]:
+def _fields(reception: control_modem.Reception) -> dict[str, Any]:
     try:
         frame = frames.parse(reception.payload or b"")
     except frames.Dropped as reason:

@@ -15,8 +15,8 @@ from ..files import FilePath, open_input
 from ..files.documents import Document, check_version, read_json, truth
 from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
 from ..mac.control.frames import MOST_BYTES
-from ..mac.control.modem import frame_symbols
 from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
+from ..phy.control_modem import frame_symbols
 from .format import (
     CONTROL_KEYS,
     DATATYPE,

@@ -6,8 +6,8 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...phy.control_modem import SPREADS
 from ..layout import Dispersion
-from .modem import SPREADS
 
 # Version 1 of the air had no control frames. A frame says 3 only if it has HARQ's feedback, so
 # that a station of version 2 takes all others.

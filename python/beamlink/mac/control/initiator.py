@@ -10,6 +10,7 @@ import numpy as np
 
 from ...beams import Beams, MethodOptions
 from ...errors import RunError
+from ...phy.control_modem import Reception, frame_symbols
 from ...shapes import Reals
 from ..air import Air
 from ..beam.manager import BeamManager, Requests, ask_for_training
@@ -20,7 +21,6 @@ from ..sync.clocks import followed_peak
 from . import frames
 from .frames import MOST_ADVANCE, ControlFrame, Flag, Needs, Period, Schedule
 from .messages import ProtocolError
-from .modem import Reception, frame_symbols
 from .periods import Layout
 from .procedures import Leader, Step
 from .scheduler import SPARE_BYTES, Demand, Scheduler

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from ...phy.control_modem import frame_symbols
 from ..settings import FrameSettings
 from .frames import BEACON_BYTES, MOST_ADVANCE, RESPONSE_BYTES, Period
-from .modem import frame_symbols
 
 _MOST_LEAD = 4
 

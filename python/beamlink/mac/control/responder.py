@@ -6,15 +6,16 @@ from typing import Any
 
 from ...beams import MethodOptions
 from ...errors import InputError
+from ...phy import control_modem
+from ...phy.control_modem import Reception
 from ...shapes import Complexes
 from ..link_adaptation import LinkAdaptation
 from ..messages import CaptureReport, Command, SlotsReport, Waiting
 from ..sender import Flight
 from ..sync.clocks import SAMPLES_PER_SYMBOL, followed_peak
-from . import frames, modem
+from . import frames
 from .frames import BEACON_BYTES, MOST_IDLE, ControlFrame, Flag, Needs, Period, Schedule
 from .messages import ProtocolError
-from .modem import Reception
 from .periods import Layout
 from .procedures import Follower, Step
 from .station import Station
@@ -79,7 +80,7 @@ class Responder(Station):
 
     def _scan(self) -> Waiting[None]:
         """A window holds a whole beacon of a search, wherever that begins."""
-        beacon = modem.frame_symbols(BEACON_BYTES, modem.SPREADS[-1])
+        beacon = control_modem.frame_symbols(BEACON_BYTES, control_modem.SPREADS[-1])
         length = min(self._grid.search_length + beacon + 4 * self._grid.guard, 2**21)
         yield from self._radio.settle(self._scanned_until)
         if self._next:
@@ -87,7 +88,7 @@ class Responder(Station):
         time = self._radio.free_time
         weights = self._beam.search(time + length // 2, self._follower.known)
         command = Command(
-            "capture", 1, length, control_bytes=BEACON_BYTES, spread=modem.SPREADS[-1]
+            "capture", 1, length, control_bytes=BEACON_BYTES, spread=control_modem.SPREADS[-1]
         )
         command.quiet = self._search_slots
         then = partial(self._take_scan, command, weights)
@@ -101,7 +102,9 @@ class Responder(Station):
             return
         self._note_strongest(report)
         most = self._radios.settings.search_frequency
-        for offset, reception in modem.scan(report.samples, BEACON_BYTES, self._grid.guard, most):
+        for offset, reception in control_modem.scan(
+            report.samples, BEACON_BYTES, self._grid.guard, most
+        ):
             if frame := self._checked(reception, None):
                 self._beam.keep(weights, reception.sinr_db)
                 self._followed = None
@@ -236,7 +239,7 @@ class Responder(Station):
             air.idle_samples += schedule.end - air.time
             air.time = schedule.end
             self._origin = self._origin if self.link_up_time else air.time
-        length = modem.frame_symbols(period.beacon_bytes, period.spread)
+        length = control_modem.frame_symbols(period.beacon_bytes, period.spread)
         self._synchronise(
             reception, window, offset + length / 2, schedule.end - length / 2, weights
         )

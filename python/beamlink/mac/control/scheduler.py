@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...phy.control_modem import SPREADS, frame_symbols
 from ...shapes import Reals
 from ..air import Air
 from .frames import BEACON_BYTES, MOST_DATA, MOST_IDLE, RESPONSE_BYTES, Period, most_bytes
-from .modem import SPREADS, frame_symbols
 from .periods import Grid
 
 # Bytes in each frame for an order, a check's feedback and a block acknowledgement.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...phy import control_modem
 from ...shapes import Complexes, Integers, Reals
 from ...training import Stations
 from ...training.halves import other
@@ -25,7 +26,7 @@ from ..pipeline import Pipeline
 from ..sender import Flight, Sender
 from ..settings import ControlSettings, FrameSettings, ScheduleSettings
 from ..sync.settings import Radios
-from . import frames, modem
+from . import frames
 from .frames import SINR_BINS, ControlFrame, Dropped, Flag, Needs, Period, Schedule, Status
 from .messages import Stream
 from .periods import Grid
@@ -416,7 +417,7 @@ class Station:
         missing = listed[: max(room - len(stream.unacknowledged), room // 2)] * self._frame.harq
         chunk = bytes(stream.unacknowledged[: room - len(missing)])
         frame = ControlFrame(status, own, runs, chunk, missing if self._frame.harq else None)
-        symbols = modem.modulate(
+        symbols = control_modem.modulate(
             frames.pack(frame, self._control.link_id, self._digest, size), spread
         )
         command = Command("symbols", 1, len(symbols), symbols=symbols.astype(np.complex64))
@@ -427,13 +428,15 @@ class Station:
     ) -> bool:
         """It may come a guard early, or a guard and `late` late. `then` gets the window too."""
         guard = self._grid.guard
-        command = Command("capture", 1, modem.frame_symbols(size, spread) + 2 * guard + late)
+        command = Command(
+            "capture", 1, control_modem.frame_symbols(size, spread) + 2 * guard + late
+        )
         command.control_bytes, command.spread = size, spread
         command.quiet = self._search_slots if late else None
 
         def take(report: CaptureReport) -> None:
             self._note_strongest(report)
-            then(command, modem.demodulate(report.samples, size, spread))
+            then(command, control_modem.demodulate(report.samples, size, spread))
 
         return self._radio.receive(command, time - guard, self._beam.weights, CaptureReport, take)
 
@@ -447,7 +450,7 @@ class Station:
             self._beam.strongest = np.linalg.eigh(self._side.as_seen(report.covariance))[1][:, -1]
 
     def _checked(
-        self, reception: modem.Reception | None, number: int | None
+        self, reception: control_modem.Reception | None, number: int | None
     ) -> ControlFrame | None:
         """The far station's frame for that period, or for any. Anything else is counted."""
         try:

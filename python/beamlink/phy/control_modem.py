@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _native
-from ...phy.combining import eigenbeams, toward_sequence
-from ...shapes import Complexes, Integers, Reals
+from .. import _native
+from ..shapes import Complexes, Integers, Reals
 from . import rake
+from .combining import eigenbeams, toward_sequence
 
 SPREADS: tuple[int, ...] = (1, 2, 4, 8, 16)
 SYNC_CHIPS = 256  # for each unit of spreading
