@@ -53,6 +53,14 @@ def test_nulling_comes_within_2_db_of_the_optimum_combiner(tmp_path, changes):
     assert -0.01 < short_db < 2 and report.frames_failed < 6
 
 
+@pytest.mark.parametrize("offset_hz", [0, 3e8, -7.7e8])
+def test_air_control_comes_up_under_a_tone_that_the_beams_can_outdo(offset_hz):
+    tone = {"power_db": 10, "waveform": "tone", "offset_hz": offset_hz}
+    changes = {"control": "air", "snr_db": 20, "schedule.frames": 10}
+    report = beamlink.run_link(scenario(interferers=[tone], **changes))
+    assert report.error is None and report.bytes_delivered > 0
+
+
 def test_without_nulling_the_link_is_far_worse_and_says_so(tmp_path):
     short_db, report = shortfall_db(tmp_path)
     assert short_db > 6 and any("use --nulling" in note for note in report.notes)

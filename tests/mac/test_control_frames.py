@@ -13,6 +13,7 @@ from gnuradio.beamlink.mac.control import frames, messages
 from gnuradio.beamlink.mac.control.periods import Grid
 from gnuradio.beamlink.mac.settings import FrameSettings
 from gnuradio.beamlink.phy import control_modem
+from gnuradio.beamlink.phy.tones import without_tones
 
 PERIOD = frames.Period(1, 2, 3, 4, 5, 6, 70, 130, 4, 9, 10, 11, False)
 STATUS = frames.Status(
@@ -26,6 +27,21 @@ RESPONSE = frames.ControlFrame(STATUS, frames.Needs(1.5, 2, 3, 4000, 5), b"", b"
 
 def noise(rng, count, snr_db):
     return rng.normal(size=(count, 2)) @ [1, 1j] * (10 ** (-snr_db / 10) / 2) ** 0.5
+
+
+@pytest.mark.parametrize("frequency", [0, 0.1234567, -0.4])
+def test_a_beacon_is_found_and_read_under_a_tone_20_db_above_it(frequency):
+    rng, payload = np.random.default_rng(1), bytes(range(frames.BEACON_BYTES))
+    samples = np.pad(control_modem.modulate(payload, 16), 9000).astype(complex)
+    tone = 10 * np.exp(2j * np.pi * frequency * np.arange(len(samples)))
+    found = control_modem.scan(samples + tone + noise(rng, len(samples), 0), len(payload), 64, 0.01)
+    assert [(start, got.payload) for start, got in found] == [(9000 - 64, payload)]
+
+
+def test_a_frame_behind_echoes_is_no_tone():
+    symbols = control_modem.modulate(bytes(100), 16)
+    samples = np.convolve(symbols, [1, 1, 1, 1]).astype(np.complex64)
+    assert without_tones(samples) is samples
 
 
 def test_the_symbols_are_those_of_the_specification():

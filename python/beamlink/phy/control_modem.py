@@ -16,6 +16,7 @@ from .. import _native
 from ..shapes import Complexes, Integers, Reals
 from . import rake
 from .combining import eigenbeams, toward_sequence
+from .tones import without_tones
 
 SPREADS: tuple[int, ...] = (1, 2, 4, 8, 16)
 SYNC_CHIPS = 256  # for each unit of spreading
@@ -64,7 +65,7 @@ def demodulate(
     reach = samples.shape[-1] - total
     if (combined := toward_sequence(_usable(samples), sync, reach)) is None:
         return None
-    samples = combined
+    samples = without_tones(combined)
     head = samples[: len(sync) + reach]
     taps = _correlate(head, sync, reach)
     powers, peak = np.abs(taps) ** 2, int(np.argmax(np.abs(taps)))
@@ -133,7 +134,7 @@ def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int
 
     if len(samples) < 3 * _HALF or not samples.any():
         return
-    samples, stride = _usable(samples), 64
+    samples, stride = without_tones(_usable(samples)), 64
     samples = samples - samples.mean()
     products = samples[_HALF:] * samples[:-_HALF].conj()
     products = products[: len(products) // stride * stride].reshape(-1, stride).astype(complex)
