@@ -147,3 +147,14 @@ def test_squint_is_the_array_factor_at_each_frequency():
         for channel in ({"paths": 1}, {"paths": 1, "squint": True})
     )
     assert wide.measured_snr_db < narrow.measured_snr_db - 1
+
+
+def test_a_read_only_table_is_calibrated_by_its_maker_unless_its_chains_are_said_to_differ():
+    def gain_db(**changes):
+        arrays = {"tx": {"elements": 32, "codebook": 32, "spare_beams": 0}, "rx": 16}
+        runs = (scenario(**arrays, **changes, seed=seed, schedule=20) for seed in (305, 306, 307))
+        return np.mean([beamlink.run_link(run).gain_db for run in runs])
+
+    ideal_db = gain_db()
+    assert gain_db(impairments="all") == pytest.approx(ideal_db, abs=1)
+    assert gain_db(impairments={"preset": "all", "chain_phase_deg": 180}) < ideal_db - 3

@@ -99,7 +99,8 @@ def add_station(
     sending, hearing = (transmitter, *outward), (receiver, *inward)
     # The emulator service's port brings its own.
     if scenario.impairments and plan.radios and not plan.radios.stands_in:
-        tx, rx = impaired_radio(scenario.impairments, scenario.seed, name, elements, vectors)
+        impairments = scenario.impairments.of_array(plan.arrays[name == "b"])
+        tx, rx = impaired_radio(impairments, scenario.seed, name, elements, vectors)
         for chain, radio in ((outward, tx), (inward, rx)):
             if is_apart or not chain[-1].absorb(radio):
                 chain.append(radio)

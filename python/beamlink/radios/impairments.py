@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _native
+from ..arrays import Array
 from ..arrays.calibration import Chains
 from ..channels.channel import MAX_SEED
 from ..compat import Self
@@ -82,6 +83,13 @@ class Impairments(Settings):
 
     def __bool__(self) -> bool:
         return self != Impairments()
+
+    def of_array(self, array: Array) -> Self:
+        """A read-only table holds its maker's calibration, so a preset leaves its chains alike."""
+        if not (self and array.constraint.read_only):
+            return self
+        gain_db, phase_deg = self.chain_gain_db or 0, self.chain_phase_deg or 0
+        return replace(self, chain_gain_db=gain_db, chain_phase_deg=phase_deg)
 
     def filled(self) -> Self:
         preset = PRESETS[self.preset]

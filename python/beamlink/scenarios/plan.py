@@ -34,8 +34,11 @@ class Plan(StationPlan):
         # The emulated gains of A's TX chains and B's RX chains, for scoring.
         self.chains: tuple[Complexes, Complexes] | None = None
         if given := scenario.impairments:
-            a = true_chains(given, seed, "a", channel.nt)
-            self.chains = a.send, true_chains(given, seed, "b", channel.nr).hear
+            a = true_chains(given.of_array(channel.tx_array), seed, "a", channel.nt)
+            self.chains = (
+                a.send,
+                true_chains(given.of_array(channel.rx_array), seed, "b", channel.nr).hear,
+            )
 
 
 def make_plan(

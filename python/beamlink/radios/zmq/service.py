@@ -156,7 +156,9 @@ class Service:
         if origin is None:
             return self._welcome
         scenario = self._plan.scenario
-        radio = {"impairments": asdict(scenario.impairments), "seed": scenario.seed}
+        channel, is_b = self._plan.channel, hello.header.get("station") == "b"
+        own = scenario.impairments.of_array(channel.rx_array if is_b else channel.tx_array)
+        radio = {"impairments": asdict(own), "seed": scenario.seed}
         return Parcel(self._welcome.header | radio | {"origin": origin})
 
     def _misfit(self, hello: Parcel) -> str | None:
