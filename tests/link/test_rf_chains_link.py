@@ -23,9 +23,10 @@ def test_one_element_to_six_gets_the_sum_over_all_elements_and_taps(control):
     changes = {"control": control, "rx.rf_chains": "all"}
     reports = [run(1, 6, equal, **changes, seed=seed) for seed in range(3)]
     evm_db, snr_db = np.mean([(r.evm_db, r.measured_snr_db) for r in reports], axis=0)
-    # Under air control, the timing and the phase that B has to estimate cost a little more.
-    assert -evm_db == pytest.approx(10 + db(6), abs=0.5 if control == "ideal" else 1)
+    assert -evm_db == pytest.approx(10 + db(6), abs=0.5)
     assert snr_db == pytest.approx(10 + db(6), abs=0.3)
+    if control == "air":
+        assert all(abs(r.radios["clock_ppm"]) < 0.2 for r in reports), "it hopped among the paths"
     assert run(1, 6, equal, control=control).measured_snr_db < snr_db - 3
 
 

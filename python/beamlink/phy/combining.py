@@ -10,6 +10,7 @@ from ..training.sounding import detect, whitening
 # Room for three interferers that are stronger than the far station.
 _MAX_EIGENBEAMS = 4
 _LARGEST_SAMPLE = 1e12
+_KEPT_PATH_SHARE = 0.36  # of the strongest path's power
 
 
 def best_weights(taps: Complexes, covariance: Complexes) -> Complexes:
@@ -34,25 +35,35 @@ def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
     yield from ((weights.conj() @ samples).astype(np.complex64) for weights in directions)
 
 
-def toward_sequence(samples: Complexes, known: Reals, reach: int) -> Complexes | None:
-    """The one stream that best shows a known sequence, which starts within `reach` samples.
+def toward_sequence(
+    samples: Complexes, known: Reals, reach: int, expected: int | None = None
+) -> tuple[Complexes, Complexes] | None:
+    """The stream to decode a known sequence from, which starts within `reach` samples, and the
+    stream to time it by. It is None if the sequence is not there. One chain is both.
 
-    It is None if the sequence is not there. One chain is returned as it is.
+    Each stream shows one path and nulls the others. The first shows the strongest. The second keeps
+    to the path at the `expected` start while that is strong, so that a clock does not hop.
     """
     from scipy import signal
 
     if samples.ndim == 1:
-        return samples
+        return samples, samples
     samples = _finite(samples)
     head = samples[:, : len(known) + reach]
     taps = signal.fftconvolve(head, known[None, ::-1], "valid", axes=1) / len(known)
     powers = np.sum(np.abs(whitening(_covariance(head)) @ taps) ** 2, axis=0)
     if not detect(powers, len(samples), 1 / len(known)).any():
         return None
-    peak = int(np.argmax(powers))
-    left = head[:, peak : peak + len(known)] - taps[:, [peak]] * known
-    weights = best_weights(taps[:, [peak]], _covariance(left))
-    return (weights.conj() @ samples).astype(np.complex64)
+
+    def toward(start: int) -> Complexes:
+        left = head[:, start : start + len(known)] - taps[:, [start]] * known
+        weights = best_weights(taps[:, [start]], _covariance(left))
+        return (weights.conj() @ samples).astype(np.complex64)
+
+    strongest = toward(peak := int(np.argmax(powers)))
+    if expected is None or expected == peak or powers[expected] < _KEPT_PATH_SHARE * powers[peak]:
+        return strongest, strongest
+    return strongest, toward(expected)
 
 
 def _covariance(samples: Complexes) -> Complexes:

@@ -51,11 +51,16 @@ def modulate(payload: bytes, spread: int) -> Reals:
 
 
 def demodulate(
-    samples: Complexes, size: int, spread: int, sfos: Sequence[float] = (0.0,)
+    samples: Complexes,
+    size: int,
+    spread: int,
+    sfos: Sequence[float] = (0.0,),
+    expected: int | None = None,
 ) -> Reception | None:
     """Of a frame that lies wholly within the samples. None if its sync word is not there.
 
-    The samples of several RF chains, [chains, n], are first combined toward the sync word.
+    The samples of several RF chains, [chains, n], are first combined toward the sync word,
+    and the taps show the path at the `expected` sample if that is strong.
     Each of `sfos`, a share of the symbol rate, is tried until the CRC passes, and then a RAKE
     receiver that follows the channel.
     """
@@ -63,9 +68,10 @@ def demodulate(
 
     sync, total = _sync(spread), frame_symbols(size, spread)
     reach = samples.shape[-1] - total
-    if (combined := toward_sequence(_usable(samples), sync, reach)) is None:
+    if (combined := toward_sequence(_usable(samples), sync, reach, expected)) is None:
         return None
-    samples = without_tones(combined)
+    samples = without_tones(combined[0])
+    timed = samples if combined[1] is combined[0] else without_tones(combined[1])
     head = samples[: len(sync) + reach]
     taps = _correlate(head, sync, reach)
     powers, peak = np.abs(taps) ** 2, int(np.argmax(np.abs(taps)))
@@ -84,13 +90,13 @@ def demodulate(
         phases = _phases(soft)
         soft = soft * np.exp(-1j * phases)
         if payload := _decoded(soft.real, size):
-            return _measured(samples, payload, spread, soft, phases)
+            return _measured(timed, payload, spread, soft, phases)
     if spread >= _LEAST_RAKE_SPREAD:
         chips = np.concatenate([sync, _code(total - len(sync))])
         fingers = np.argsort(-powers)[:_FINGERS]
         soft, weights, phases = rake.follow(samples, fingers, chips, spread, SYNC_CHIPS)
         if payload := _decoded(soft.real * weights, size):
-            return _measured(samples, payload, spread, soft, phases)
+            return _measured(timed, payload, spread, soft, phases)
     return Reception(None)
 
 

@@ -436,7 +436,7 @@ class Station:
 
         def take(report: CaptureReport) -> None:
             self._note_strongest(report)
-            then(command, control_modem.demodulate(report.samples, size, spread))
+            then(command, control_modem.demodulate(report.samples, size, spread, expected=guard))
 
         return self._radio.receive(command, time - guard, self._beam.weights, CaptureReport, take)
 
