@@ -66,8 +66,8 @@ struct BEAMLINK_API frame_format {
     static constexpr size_t max_segments = 8; //!< numbered payloads in one frame
     static constexpr size_t max_trn_count = 31;
     static constexpr size_t max_address = 255;
-    static constexpr size_t max_chains =
-        64; //!< a preamble can measure the covariance of so many
+    //! A preamble is too short to measure the covariance of more RF chains.
+    static constexpr size_t max_chains = 64;
     static constexpr size_t max_block = 65536;
     static constexpr size_t max_guard = 4096;
     static constexpr size_t max_payload_bytes = 65535;

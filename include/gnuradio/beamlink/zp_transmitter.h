@@ -20,10 +20,13 @@ class BEAMLINK_API zp_transmitter : virtual public gr::block
 public:
     using sptr = std::shared_ptr<zp_transmitter>;
 
-    //! \param modulation "bpsk", "qpsk", "16qam", "64qam" or "256qam"; a command may name
-    //! another \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"; so may a
-    //! command \param code_rate of "nr-ldpc", 0.2 to 0.92, or 0 for 1/2. Other codes have their
-    //! own.
+    /*!
+     * A command may name another modulation, coding or code rate.
+     *
+     * \param modulation "bpsk", "qpsk", "16qam", "64qam" or "256qam"
+     * \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"
+     * \param code_rate for "nr-ldpc" only: 0.2 to 0.92, or 0 for 1/2
+     */
     static sptr make(const frame_format& format, const std::string& modulation = "qpsk",
                      long frame_bytes = 1024, bool scheduled = false,
                      const std::string& coding = "none", double code_rate = 0);

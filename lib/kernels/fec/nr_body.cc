@@ -1,5 +1,6 @@
 #include "kernels/fec/nr_body.h"
 
+#include "kernels/divide.h"
 #include <algorithm>
 #include <array>
 
@@ -17,8 +18,6 @@ constexpr double excess_for_parity = 0.11, excess_for_length = 2;
 // Decoding that fails with about enough information asks for this much more. With much more
 // than enough, the LLRs cannot all be true.
 constexpr double min_missing_share = 0.04, false_beyond = 1.25;
-
-size_t parts(size_t whole, size_t part) { return (whole + part - 1) / part; }
 
 //! The mutual information, in bits, between code bits and these LLRs, if they are true ones.
 double information(const std::vector<float>& llrs)
@@ -50,9 +49,9 @@ size_t soft_buffer::size() const
 
 nr_body::nr_body(const segment& part, unsigned bits_per_symbol, size_t symbols)
     : d_data_bytes(part.body_bytes()),
-      d_codewords(parts(8 * d_data_bytes, nr_ldpc_code::max_data_bits(part.range.graph))),
+      d_codewords(divide_up(8 * d_data_bytes, nr_ldpc_code::max_data_bits(part.range.graph))),
       d_symbols(symbols), d_bits(bits_per_symbol),
-      d_code(part.range.graph, parts(8 * d_data_bytes, d_codewords)),
+      d_code(part.range.graph, divide_up(8 * d_data_bytes, d_codewords)),
       d_start(part.range.start * d_code.data_bits() / buffer_range::units_per_data %
               d_code.buffer_bits())
 {

@@ -1,5 +1,6 @@
 #include <gnuradio/beamlink/frame_format.h>
 
+#include "kernels/divide.h"
 #include "kernels/fec/ldpc.h"
 #include "kernels/require.h"
 #include <algorithm>
@@ -27,11 +28,9 @@ const coding& coding::named(std::string_view name)
     throw std::invalid_argument("no coding '" + std::string(name) + "'; use one of " + names);
 }
 
-static size_t parts(size_t whole, size_t most) { return (whole + most - 1) / most; }
-
 size_t coding::codewords(size_t data_bits) const
 {
-    return ldpc_data_bits ? parts(data_bits, ldpc_data_bits / data_copies) : 1;
+    return ldpc_data_bits ? kernels::divide_up(data_bits, ldpc_data_bits / data_copies) : 1;
 }
 
 size_t coding::code_bits(size_t data_bits) const

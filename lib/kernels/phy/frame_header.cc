@@ -1,5 +1,6 @@
 #include "kernels/phy/frame_header.h"
 
+#include "kernels/divide.h"
 #include "kernels/fec/ldpc.h"
 #include "kernels/fec/nr_ldpc.h"
 #include "kernels/require.h"
@@ -12,13 +13,11 @@ namespace kernels
 namespace
 {
 
-size_t parts(size_t whole, size_t part) { return (whole + part - 1) / part; }
-
 size_t symbols_for(const segment& part, unsigned bits, const coding& code)
 {
     const size_t data_bits = 8 * part.body_bytes();
-    return parts(code.is_nr() ? part.range.code_bits(data_bits) : code.code_bits(data_bits),
-                 bits);
+    return divide_up(code.is_nr() ? part.range.code_bits(data_bits) : code.code_bits(data_bits),
+                     bits);
 }
 
 bool needs_version_3(const frame_header& header, unsigned bits)
@@ -60,8 +59,8 @@ frame_shape shape_at(const frame_header& header, unsigned bits, const frame_form
         symbols += symbols_for(part, bits, *header.code);
     const body_layout& layout = header.layout;
     frame_shape shape;
-    shape.blocks = parts(symbols, layout.block ? layout.block : format.block);
-    shape.block = layout.block ? parts(symbols, shape.blocks) : format.block;
+    shape.blocks = divide_up(symbols, layout.block ? layout.block : format.block);
+    shape.block = layout.block ? divide_up(symbols, shape.blocks) : format.block;
     shape.pad = layout.pad ? std::min(layout.pad, format.guard) : format.pad;
 
     size_t pitch = frame_format::header_symbols + format.pad;
@@ -93,7 +92,7 @@ size_t buffer_range::code_bits(size_t data_bits) const
     // A payload of a few bytes has graph 2, which cannot be decoded with less parity than this.
     const bool stands_alone = start == 0 && length >= units_per_data;
     const size_t enough = stands_alone ? data_bits + std::min<size_t>(data_bits / 2, 88) : 0;
-    return std::max(parts(data_bits * length, units_per_data), enough);
+    return std::max(divide_up(data_bits * length, units_per_data), enough);
 }
 
 unsigned frame_header::version() const

@@ -6,8 +6,12 @@
 namespace gr::beamlink::kernels
 {
 
-// One noise-only tap in a thousand passes. A real tap that fails is 15 dB below the noise.
-constexpr float significant_level = 7;
+//! The power, over all chains, that one noise-only tap in a thousand passes. On one chain, a
+//! real tap that fails is 15 dB below the noise.
+static float significant_power(const tap_estimate& fit)
+{
+    return level_for_chains(7, fit.chains) * fit.noise / frame_format::slot_chips;
+}
 
 static double energy(const cf* x, size_t n)
 {
@@ -124,8 +128,7 @@ tap_estimate fit_slot(golay_correlator& correlator, const frame_format& format,
 
 void drop_insignificant(tap_estimate& fit)
 {
-    const float level =
-        level_for_chains(significant_level, fit.chains) * fit.noise / frame_format::slot_chips;
+    const float level = significant_power(fit);
     const std::vector<float> powers = fit.powers();
     for (size_t i = 0; i < fit.taps.size(); i++)
         if (!(powers[i % powers.size()] > level))
@@ -150,8 +153,7 @@ size_t delay_spread(const tap_estimate& fit)
 {
     // Over many chains, even a tap of noise alone that was kept has the power to matter.
     std::vector<float> powers = fit.powers();
-    const float doubtful = 1.5f * level_for_chains(significant_level, fit.chains) * fit.noise /
-                           frame_format::slot_chips;
+    const float doubtful = 1.5f * significant_power(fit);
     double total = energy(fit.taps.data(), fit.taps.size());
     for (float& power : powers)
         if (fit.chains > 1 && power < doubtful)

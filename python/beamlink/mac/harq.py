@@ -32,7 +32,8 @@ _USUAL_QUANTILE, _URGENT_QUANTILE = 0.75, 0.1
 _INCREMENT_MARGIN, _URGENT_SHARE = 1.1, 0.1
 # A smaller part of a frame is not worth the header that a further segment takes.
 _MIN_SHARE_OF_FRAME = 0.1
-# If a payload's bits have brought less than this each, its data bits are worth sending again.
+# If the code bits so far carried less information than this each, the next segment starts at the
+# buffer's beginning again, where the data bits are.
 _MIN_BITS_PER_CODE_BIT = 0.25
 _MAX_FRUITLESS_INCREMENTS = 4
 _SINRS_KEPT = 64
@@ -112,8 +113,11 @@ class Harq:
         self._sinrs_db.extend(np.nan_to_num(sinrs_db, nan=-30).tolist())
 
     def settle(self, segment: Segment, arrived: bool, missing_share: float | None) -> bool:
-        """Returns whether the segment brought its payload on. If the payload has neither arrived
-        nor needs an increment after this, it has failed, and must begin again."""
+        """Returns whether the receiver gained information from the segment.
+
+        If the payload has neither arrived nor needs an increment after this, it has failed, and
+        must begin again.
+        """
         progress = self._failed.pop(segment.sequence, _Progress())
         if arrived:
             return True

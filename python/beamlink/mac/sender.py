@@ -109,7 +109,7 @@ class Sender:
     def ready(self) -> int:
         """The frames that could go now."""
         ready = self.arq.ready(self.queue.frames) * (not self.is_held)
-        return ready if self.frames_left is None else min(ready, self.frames_left)
+        return ready if (left := self.frames_left) is None else min(ready, left)
 
     @property
     def frames_left(self) -> int | None:

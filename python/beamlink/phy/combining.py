@@ -30,7 +30,7 @@ def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
     if samples.ndim == 1:
         yield samples
         return
-    samples = _finite(samples)
+    samples = usable(samples)
     directions = np.linalg.eigh(_covariance(samples))[1].T[::-1][:_MAX_EIGENBEAMS]
     yield from ((weights.conj() @ samples).astype(np.complex64) for weights in directions)
 
@@ -43,12 +43,12 @@ def toward_sequence(
 
     Each stream shows one path and nulls the others. The first shows the strongest. The second keeps
     to the path at the `expected` start while that is strong, so that a clock does not hop.
+    The samples must have been through usable().
     """
     from scipy import signal
 
     if samples.ndim == 1:
         return samples, samples
-    samples = _finite(samples)
     head = samples[:, : len(known) + reach]
     taps = signal.fftconvolve(head, known[None, ::-1], "valid", axes=1) / len(known)
     powers = np.sum(np.abs(whitening(_covariance(head)) @ taps) ** 2, axis=0)
@@ -71,5 +71,6 @@ def _covariance(samples: Complexes) -> Complexes:
     return precise @ precise.conj().T / samples.shape[1]
 
 
-def _finite(samples: Complexes) -> Complexes:
-    return np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, 0)
+def usable(samples: Complexes) -> Complexes:
+    """A sample that is not finite, or whose power is not, would drown all the others."""
+    return np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, 0).astype(np.complex64)

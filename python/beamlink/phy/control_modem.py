@@ -15,7 +15,7 @@ import numpy as np
 from .. import _native
 from ..shapes import Complexes, Integers, Reals
 from . import rake
-from .combining import eigenbeams, toward_sequence
+from .combining import eigenbeams, toward_sequence, usable
 from .tones import without_tones
 
 SPREADS: tuple[int, ...] = (1, 2, 4, 8, 16)
@@ -26,7 +26,6 @@ _FOUND, _KEPT = 13.0, 9.0  # a tap's power, over the error of its estimate
 _PHASE_BITS = 32
 # Its fingers disturb each other, and only the spreading holds that down.
 _FINGERS, _LEAST_RAKE_SPREAD = 6, 4
-_LARGEST_SAMPLE = 1e12
 # A frame of the widest spread is long enough for a free clock to drift by over a symbol in it.
 _SFOS = tuple(1e-6 * ppm for ppm in (0, 20, -20, 40, -40, 60, -60, 80, -80, 100, -100))
 
@@ -68,7 +67,7 @@ def demodulate(
 
     sync, total = _sync(spread), frame_symbols(size, spread)
     reach = samples.shape[-1] - total
-    if (combined := toward_sequence(_usable(samples), sync, reach, expected)) is None:
+    if (combined := toward_sequence(usable(samples), sync, reach, expected)) is None:
         return None
     samples = without_tones(combined[0])
     timed = samples if combined[1] is combined[0] else without_tones(combined[1])
@@ -140,7 +139,7 @@ def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int
 
     if len(samples) < 3 * _HALF or not samples.any():
         return
-    samples, stride = without_tones(_usable(samples)), 64
+    samples, stride = without_tones(usable(samples)), 64
     samples = samples - samples.mean()
     products = samples[_HALF:] * samples[:-_HALF].conj()
     products = products[: len(products) // stride * stride].reshape(-1, stride).astype(complex)
@@ -214,11 +213,6 @@ def _correlate(samples: Complexes, known: Complexes | Reals, reach: int) -> Comp
     length = fft.next_fast_len(len(samples))
     matches = fft.ifft(fft.fft(samples, length) * fft.fft(known, length).conj())
     return matches[: reach + 1] / len(known)
-
-
-def _usable(samples: Complexes) -> Complexes:
-    """A sample that is not finite, or whose power is not, would drown all the others."""
-    return np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, 0).astype(np.complex64)
 
 
 def _code_bits(size: int) -> int:

@@ -59,9 +59,8 @@ class Score:
         self._scored = self._unscored = self._snr_count = self._evm_count = 0
         self.frames = self.frames_failed = self.increments = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = 0
-        self.back: Counter[str] = (
-            Counter()
-        )  # `count`, `arrived`, `increments` and `bytes` from B to A
+        # `count`, `arrived`, `increments` and `bytes` from B to A
+        self.back: Counter[str] = Counter()
         self.heard: Counter[str] = Counter()  # `arrived` and `bytes`, as this station received them
         self.restarts: list[Message] = []
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0

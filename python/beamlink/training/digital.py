@@ -35,11 +35,11 @@ def train_digital(stations: Stations, end: End) -> Half[Found]:
     energies = np.sum(np.abs(whitening(sounded.covariance) @ sounded.matrices) ** 2, axis=(1, 2))
     floor = np.linalg.eigvalsh(sounded.covariance)[-int(stations.rx_array.live.sum())]
     error = sounded.error / np.mean(sounded.covariance.diagonal().real.clip(1e-300))
-    found, heard = detected_or_strongest(energies, sounded.pairs, error)
+    found, is_detected = detected_or_strongest(energies, sounded.pairs, error)
     matrices, delays = sounded.matrices[found], np.flatnonzero(found)
     beams = beams_for_digital(stations, matrices, sounded.covariance)
     paths = as_paths(stations, matrices, delays, error * max(floor, 0))
     backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     fed_back = BYTES_FOR_A_WEIGHT * stations.tx_array.size
-    own = yield from weights_for_a([beams, *backups], heard, fed_back)
-    return Found(own.weights, heard, fed_back, (matrices, delays))
+    own = yield from weights_for_a([beams, *backups], is_detected, fed_back)
+    return Found(own.weights, is_detected, fed_back, (matrices, delays))

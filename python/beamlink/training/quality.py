@@ -16,6 +16,10 @@ def equalised_db(
 ) -> Reals:
     """The SINR behind the equaliser, for each row of taps [rows, delays]."""
     sinrs = _native.equalised_sinrs(taps, noise, block, pad, iterative)
+    return _sinr_db(sinrs)
+
+
+def _sinr_db(sinrs: Reals) -> Reals:
     return 10 * np.log10(held(sinrs, 10 ** (LEAST_DB / 10), 10 ** (MOST_DB / 10)))
 
 
@@ -30,8 +34,7 @@ def joint_levels(whitened: Complexes, error: float) -> tuple[Reals, Reals]:
     spectra = np.fft.fft(whitened * np.sqrt(kept.clip(0)), 4 * whitened.shape[2])
     levels = np.sum(np.abs(spectra) ** 2, axis=1)
     sinrs = 1 / np.mean(1 / (1 + levels), axis=1) - 1
-    sinrs_db = 10 * np.log10(held(sinrs, 10 ** (LEAST_DB / 10), 10 ** (MOST_DB / 10)))
-    return sinrs_db, 10 * np.log10(np.maximum(levels.mean(axis=1), 1e-3))
+    return _sinr_db(sinrs), 10 * np.log10(np.maximum(levels.mean(axis=1), 1e-3))
 
 
 def without_noise(taps: Complexes, error: float) -> Complexes:

@@ -35,9 +35,8 @@ class Sounding:
     rx: Complexes  # [slots, nr]
     fresh_fading: bool = False
     rewrites: int = 0  # of the rows at either end, how many a table of stored beams would lack
-    per_slot: int = (
-        1  # so many rows in a row share a slot, as a digital array receives them at once
-    )
+    # This many consecutive rows share a slot, as a digital array receives them at once.
+    per_slot: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +44,9 @@ class Measurement:
     taps: Complexes  # [slots, delays]
     error: float  # the variance of each estimate
     noise: float  # the variance of a sample
-    # Where the receiving end has several RF chains:
-    whitened: Complexes | None = (
-        None  # [slots, chains, delays], behind which the noise is white and 1
-    )
+    # The rest is given only where the receiving end has several RF chains. `whitened` has their
+    # taps as [slots, chains, delays], behind the filter that makes the noise white with variance 1.
+    whitened: Complexes | None = None
     covariance: Complexes | None = None  # of a sample's noise, between the rows that share a slot
 
 
