@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.19)
-project(gr-beamlink VERSION 0.1.0 LANGUAGES C CXX)
+project(gr-beamlink VERSION 0.2.0 LANGUAGES C CXX)
 
 option(BEAMLINK_WERROR "Treat compiler warnings as errors" $ENV{BEAMLINK_WERROR})
 option(BEAMLINK_DEB "Lay the files out for a Debian package, which cpack then makes" OFF)

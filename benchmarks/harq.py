@@ -42,8 +42,9 @@ def rayleigh() -> None:
 def latency() -> None:
     """Mb/s under air control with a USRP's latency, as the mean of four seeds."""
     chains = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
-    links = {"one chain, ARQ": {}, "one chain, HARQ": {"frame.harq": True}}
-    links |= {"all chains, ARQ": chains, "all chains, HARQ": chains | {"frame.harq": True}}
+    arq = {"frame.harq": False}
+    links = {"one chain, ARQ": arq, "one chain, HARQ": {}}
+    links |= {"all chains, ARQ": chains | arq, "all chains, HARQ": chains}
     print("                  still  1 Hz  5 Hz 20 Hz")
     for name, link in links.items():
         fadings = [

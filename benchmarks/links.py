@@ -24,6 +24,7 @@ KEYS = ("goodput_bps", "link_up_s", "gain_db", "bound_db", "training_slots")
 USUAL = "--frames 1000"
 SLOW = "--tx 4 --rx 4 --rate 1M --snr 10 --latency 30ms --frames 3000"
 SHIFTERS = "--tx-phase-bits 4 --rx-phase-bits 4"
+CHAINS = "--tx-rf-chains all --rx-rf-chains all"
 LINKS = {
     "default": USUAL,
     "weak": f"{USUAL} --snr -5",
@@ -42,6 +43,10 @@ LINKS = {
     "latency, still": SLOW,
     "latency, blocker": f"{SLOW} --blockers start_s=2.5,duration_s=3,loss_db=30,ramp_s=0.001",
     **{f"latency, {f} Hz": f"{SLOW} --fading doppler --doppler {f}" for f in (1, 5, 20)},
+    **{
+        f"latency, all chains, {f} Hz": f"{SLOW} {CHAINS} --fading doppler --doppler {f}"
+        for f in (1, 5, 20)
+    },
     **{
         f"latency, shifters, {f} Hz": f"{SLOW} {SHIFTERS} --fading doppler --doppler {f}"
         for f in (1, 5, 20)
@@ -75,6 +80,7 @@ def main() -> None:
         f"{name}, {control}": f"{options} --control {control}"
         for name, options in LINKS.items()
         for control in ("ideal", "air")
+        if control == "air" or CHAINS not in options
     }
     links = {name: links[name] for name in links if all(word in name for word in arguments.words)}
     if not links:
@@ -86,7 +92,8 @@ def main() -> None:
     recorded = json.loads(RECORDED.read_text())
     print(f"{'link':34} {'Mb/s then':>10} {'now':>10}  ratio  gave up then, now")
     for name, options in links.items():
-        runs = recorded[name], measure(options)
+        # The release had one RF chain.
+        runs = recorded[name.replace("all chains, ", "")], measure(options)
         then, now = (np.mean(each["goodput_bps"]) / 1e6 for each in runs)
         gave_up = (sum(each["gave_up"]) for each in runs)
         ratio = now / then if then else np.nan

@@ -22,9 +22,11 @@ parameters:
     hide: ${ 'none' if code_rate or coding == 'nr-ldpc' else 'part' }
 -   id: harq
     label: HARQ
-    dtype: bool
-    default: 'False'
-    hide: ${ 'none' if harq else 'part' }
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [If the MCS adapts, Always, Never]
+    hide: ${ 'part' if harq is None else 'none' }
 -   id: adapt
     label: Link adaptation
     dtype: raw

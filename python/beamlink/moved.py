@@ -10,14 +10,13 @@ from typing import Any
 # Each old module, and those that now hold its names. A package's modules move with it.
 MOVED = {
     "blocks.beamformer": "blocks.timed_weights",
-    "blocks.clocks": "mac.sync.clocks",
+    "blocks.clocks": "phy.clocks",
     "blocks.forecast": "mac.forecast",
     "blocks.genie": "channels.genie",
     "blocks.link_settings": "mac.settings",
     "blocks.qt": "gui.views",
-    "blocks.radio_settings": "mac.sync.settings",
+    "blocks.radio_settings": "mac.radio_settings",
     "blocks.rates": "mac.mcs",
-    "blocks.training_clock": "mac.beam.training_clock",
     "channels.path_files": "channels.formats.path_table channels.formats.sionna",
     "channels.qd": "channels.formats.qd",
     "link.advice": "reporting.advice",
@@ -47,7 +46,7 @@ MOVED = {
     "radios.usrp.setup",
 }
 RENAMED = {"MEDIA": "RADIOS", "Medium": "Radio", "UsrpMedium": "Usrps"}
-RENAMED |= {"rate_name": "mcs_name", "every_rate": "mcs_ladder", "Arrivals": "PerModel"}
+RENAMED |= {"rate_name": "mcs_name", "every_rate": "mcs_ladder"}
 _PREFIX = f"{__package__}."
 
 

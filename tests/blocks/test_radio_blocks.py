@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import beamlink, gr
 from gnuradio.beamlink import _native
-from gnuradio.beamlink.mac.sync.clocks import find_burst
+from gnuradio.beamlink.phy.clocks import find_burst
 from harness import db, frame_tags, gaussian, post, through, transmit
 from scipy.integrate import trapezoid
 

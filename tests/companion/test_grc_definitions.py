@@ -75,7 +75,14 @@ FORMS = [(kind, {}) for kind in BLOCKS] + [
 ]
 # Arguments that only Python can give, or that another form of the block gives.
 LEFT_TO_PYTHON = {
-    "beam_controller": {"genie", "on_event", "radios", "latency_samples", "packets_back"},
+    "beam_controller": {
+        "genie",
+        "on_event",
+        "radios",
+        "latency_samples",
+        "packets_back",
+        "rate_hz",
+    },
     "burst_sampler": {"paired"},
     "station": {"alone"},
     "timed_weights": {"on_error"},

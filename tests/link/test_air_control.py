@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.link.flowgraph import LinkFlowgraph
-from gnuradio.beamlink.mac.control.initiator import Initiator
-from gnuradio.beamlink.mac.control.scheduler import Scheduler
+from gnuradio.beamlink.mac import tuning
+from gnuradio.beamlink.mac.transport.initiator import Initiator
 from harness import assert_refused, report_of, scenario
 from samples import in_process
 
@@ -258,8 +258,13 @@ def test_long_periods_lose_no_frame_from_the_start(changes):
 
 
 def test_b_ends_when_a_has_ended_and_its_last_beacons_were_lost(monkeypatch):
-    send = Initiator._send_beacon
-    monkeypatch.setattr(Initiator, "_send_beacon", lambda a, now: a.sender.finished or send(a, now))
+    send = Initiator.transmit_status
+
+    def lose_the_last(a, *parts):
+        if not a.station.sender.finished:
+            send(a, *parts)
+
+    monkeypatch.setattr(Initiator, "transmit_status", lose_the_last)
     report = beamlink.run_link(air(schedule={"frames": 5, "patience": 8}))
     assert (report.error, report.frames) == (None, 5)
 
@@ -272,5 +277,44 @@ def test_short_periods_carry_more_through_slow_fading(monkeypatch):
         return sum(beamlink.run_link(link).goodput_bps for link in links)
 
     following = goodput()
-    monkeypatch.setattr(Scheduler, "note_sinrs", lambda *_: None)
+    monkeypatch.setattr(tuning, "OVERHEAD_SHARE_PER_ERROR_DB", 0)
+    monkeypatch.setattr(tuning, "MAX_PERIOD_S", 1)
     assert following > 1.1 * goodput()
+
+
+def test_a_paced_link_goes_on_after_its_only_path_was_blocked_and_reports_the_outage():
+    words = "link --control air --tx 4 --rx 4 --paths 1 --duration 2"
+    report = report_of(*words.split(), "--blockers", "start_s=1,duration_s=0.5,loss_db=40")
+    assert report["error"] is None and report["bytes_delivered"] > 900 * 1024
+    assert 0.3 < report["outage_s"] < 0.7
+
+
+def test_what_station_b_cannot_solve_is_refused_as_under_ideal_control():
+    words = "link --seed 543 --method park-pan --tx 4 --tx-phase-bits 6 --tx-codebook 32"
+    words += " --tx-spare-beams 0 --rx 3 --rx-phase-bits 3 --snr 24 --rate 1M --latency 0.05"
+    for control in ("ideal", "air"):
+        done = in_process(*words.split(), "--impairments", "all", "--control", control)
+        assert_refused(done, "3 elements")
+
+
+@pytest.mark.parametrize("method", ["auto", "ievd"])
+def test_a_training_tells_the_paths_that_it_measured_at_both_ends(method):
+    channel, events = beamlink.Channel.from_paths([1], [0], [-0.6], [0.1], tx=3, rx=2), []
+    beamlink.run_link(
+        air(method=method, schedule={"frames": 2}),
+        channel=channel,
+        prepare=lambda flowgraph: flowgraph.controller.observers.append(events.append),
+    )
+    [trained], paths = [event for event in events if event["kind"] == "trained"], channel.at(0)
+    for measured, true in (
+        (trained["tx_paths"][0], paths.tx[0]),
+        (trained["rx_paths"][0], paths.rx[0]),
+    ):
+        assert abs(np.vdot(measured, true)) > 0.98 * np.linalg.norm(measured) * np.linalg.norm(true)
+
+
+@pytest.mark.parametrize("data_first", [True, False])
+def test_with_latency_data_goes_on_the_search_beams_first_unless_that_is_turned_off(data_first):
+    timing = {"channel.rate_hz": 1e6, "control.latency_s": 0.03, "snr_db": 20}
+    report = beamlink.run_link(air(**timing, schedule={"frames": 60, "data_first": data_first}))
+    assert (report.link_up_s < 0.45) == data_first == ("--no-data-first" in "".join(report.notes))

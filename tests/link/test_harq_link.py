@@ -83,8 +83,8 @@ def test_a_block_acknowledgement_tells_each_missing_share_rounded_up():
     receiver = ArqReceiver(first := 2**32 - 2)
     receiver.add([first, 0, 3], [1] * 3)
     receiver.note_missing({first + 1: 0.25, 2: 0.999, 3: 0.0, 5: 1.0})
-    shares, is_whole = receiver.block_ack().missing_shares()
-    assert is_whole and shares == pytest.approx({first + 1: 64 / 254, 1: 1, 2: 253 / 254})
+    shares = receiver.block_ack().missing_shares([first, first + 1, 0, 1, 2, 3, 5, 6])
+    assert shares == pytest.approx([0, (7 / 16) ** 1.5, 0, 1, (15 / 16) ** 1.5, 0, 1, 1])
 
 
 @pytest.mark.parametrize(

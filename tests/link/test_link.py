@@ -54,7 +54,7 @@ def test_tiny_frames_in_runs_of_any_length(tmp_path, schedule):
     setting = scenario(
         method="ievd",
         snr_db=-7,
-        frame={"frame_bytes": 1 if schedule["run_frames"] > 1 else 50},
+        frame={"frame_bytes": 1 if schedule["run_frames"] > 1 else 50, "modulation": "qpsk"},
         schedule=schedule,
     )
     assert beamlink.run_link(setting, sent, out).frames_failed > 0
@@ -97,7 +97,7 @@ def test_one_seed_repeats_20_times_on_any_cores_load_and_buffers(tmp_path):
             for process in load:
                 process.kill()
                 process.wait()
-    assert results[0][0]["frames_failed"] > 0
+    assert results[0][0]["increments"] > 0
     assert results == [results[0]] * 20
     assert run(0, seed=1)[1] != results[0][1]
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.bench.links import USUAL_LINKS
-from gnuradio.beamlink.mac.ideal import controller
 from gnuradio.beamlink.mac.layout import Dispersion, LayoutChooser
 from harness import assert_refused, command, scenario
 
@@ -45,7 +44,9 @@ def test_beams_that_keep_every_path_lose_few_frames(method):
 
 
 def test_the_iterative_equaliser_carries_more_behind_mpgs_beams():
-    linear, iterative = (link(method="mpg", frame={"equaliser": e}) for e in ("mmse", None))
+    linear, iterative = (
+        link(method="mpg", frame={"equaliser": e, "harq": False}) for e in ("mmse", None)
+    )
     assert iterative.goodput_bps > 1.1 * linear.goodput_bps
 
 
@@ -60,9 +61,8 @@ def test_the_pad_follows_the_delay_spread_unless_it_is_given(control):
     picked, given = [run(seed) for seed in range(7)], run(0, pad=8, block=32)
     assert {(report.pad, report.block) for report in picked} == {(32, 1024)}
     assert (given.pad, given.block) == (8, 32)
-    # Under air control about one run in five has 16-QAM there, at much the same goodput.
-    assert sum(list(report.rates)[0].startswith("64qam") for report in picked) >= 4
-    assert "qpsk" in list(given.rates)[0]
+    assert all(list(report.rates)[0].startswith(("64qam", "256qam")) for report in picked)
+    assert list(given.rates)[0].startswith(("qpsk", "16qam"))
     assert min(report.goodput_bps for report in picked) > given.goodput_bps
 
 
@@ -76,17 +76,6 @@ def test_a_held_beam_is_left_when_the_paths_move_on(seed):
     """On CDL-C at 30 m/s a link that kept holding one lost a third of its frames."""
     changes = USUAL_LINKS["CDL-C at 30 m/s"][0] | {"seed": seed, "schedule.frames": 400}
     assert loss(link(**changes)) < 0.1
-
-
-def test_planning_ahead_costs_a_calm_link_no_goodput_and_one_seed_repeats(monkeypatch):
-    def run():
-        return link(seed=11, snr_db=5, **{"schedule.frames": 3000}).as_dict() | {"seconds": 0}
-
-    ahead, again = run(), run()
-    monkeypatch.setattr(controller, "_CALM_TO_RUN_AHEAD", 10**9)
-    in_turn = run()
-    assert ahead == again != in_turn
-    assert ahead["goodput_bps"] > 0.99 * in_turn["goodput_bps"]
 
 
 def test_a_faster_channel_gets_shorter_blocks_and_frames():

@@ -6,11 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink import _native
-from gnuradio.beamlink.mac.beam.training_clock import TrainingClock
-from gnuradio.beamlink.mac.forecast import Forecast, octave
-from gnuradio.beamlink.mac.mcs import SINRS_DB, PerModel, grid_places, mcs_ladder
-from gnuradio.beamlink.mac.sync.clocks import shift_between
+from gnuradio.beamlink.phy.clocks import shift_between
 from gnuradio.beamlink.reporting.outage import Outage
 from gnuradio.beamlink.training.alignment import aligned
 from gnuradio.beamlink.training.quality import equalised_db
@@ -70,57 +66,13 @@ def test_outage_is_the_same_however_the_frames_fall_into_runs(seed):
     assert outage.samples == plain > 0
 
 
-def test_the_forecast_learns_a_drift_and_a_return_to_the_mean():
-    rng, ages = np.random.default_rng(0), np.array([1000, 64_000])
-    forecast, expected = Forecast(), []
-    for _ in range(400):
-        before = 10 + 5 * rng.standard_normal()
-        soon, late = before + 0.5 * rng.standard_normal(), 10 + 5 * rng.standard_normal()
-        forecast.learn(before, ages, np.array([soon, late]))
-        expected.append(np.array(forecast.expect(20, 20))[:, octave(ages)])
-    means, variances = np.mean(expected[100:], axis=0)
-    assert means == pytest.approx([20, 10], abs=2)
-    assert variances[0] < 0.6 and 20 < variances[1] < 80
-
-
-def test_a_bursts_worth_is_the_sum_of_its_frames_chances_under_the_forecast():
-    rng, rates = np.random.default_rng(1), mcs_ladder(beamlink.FrameSettings())
-    arrivals, forecast, ages = PerModel(rates), Forecast(), 1000 * 2 ** np.arange(6)
-    for _ in range(200):
-        forecast.learn(12, ages, 12 + np.sqrt(ages / 3000) * rng.standard_normal(6))
-    lengths = np.linspace(3000, 900, len(rates))
-    worth = _native.burst_worth(arrivals.kernel, forecast.kernel, lengths, 8, 12, 1500, 0, 1, 0, 3)
-    means, variances = forecast.expect(12, 20)
-    for row, chances, length in zip(worth, arrivals.chances, lengths, strict=True):
-        at = octave(1500 + length * np.arange(8))
-        density = np.exp(-0.5 * (SINRS_DB - means[at, None]) ** 2 / variances[at, None])
-        assert row == pytest.approx(np.cumsum((density @ chances / density.sum(1)) ** 3), abs=0.01)
-    assert worth[0, -1] > 7.9 and worth[-1, -1] < 0.01
-
-
-def test_a_rate_that_fails_is_dropped_and_later_gets_another_try():
-    rates = mcs_ladder(beamlink.FrameSettings())
-    arrivals, at = PerModel(rates), np.full(64, 30.0)
-    assert arrivals.chances[-1, grid_places(at[0])] > 0.95
-    arrivals.learn(len(rates) - 1, at, np.zeros(64, bool))
-    assert arrivals.chances[-1, grid_places(at[0])] < 0.05
-    for _ in range(100):
-        arrivals.learn(0, at, np.ones(64, bool))
-    assert arrivals.chances[-1, grid_places(at[0])] > 0.9
-
-
-@pytest.mark.parametrize("db_per_sample", [1e-6, 1e-5, 1e-4])
-def test_the_training_interval_settles_where_the_total_loss_is_least(db_per_sample):
-    clock, cost, now = TrainingClock(0.02, 0.08), 2000, 0
-    clock.postpone(0, cost)
-    for _ in range(30):
-        start = next(time for time in itertools.count(now, 100) if clock.due(time))
-        clock.ran(start, start + cost, db_per_sample * (start - now))
-        waited, now = start - now, start + cost
-    # 7 % of the goodput for each dB, and the loss grows evenly from one training to the next.
-    intervals = np.geomspace(1e3, 1e7, 1000)
-    best = intervals[np.argmin(cost / intervals + 0.07 * db_per_sample * intervals / 2)]
-    assert waited == pytest.approx(best, rel=0.03)
+def test_a_link_that_is_down_is_in_outage_until_the_next_frame_arrives():
+    outage = Outage()
+    outage.note_link_down(1000)
+    outage.add(500, 100, np.ones(3, bool))
+    assert outage.samples_by(4000) == 3000
+    outage.add(9000, 100, np.array([False, True]))
+    assert outage.samples_by(20_000) == 8100
 
 
 def response(shift, gains=(1, 0.95j), places=(20, 21.6)):

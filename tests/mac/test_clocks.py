@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.beamlink.mac.sync.clocks import Clocks, centred
+from gnuradio.beamlink.phy.clocks import Clocks, centred
 
 
 def learnt_ppm(times, arrivals):

@@ -4,25 +4,46 @@ import contextlib
 import hashlib
 import math
 import zlib
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio.beamlink import MethodOptions
-from gnuradio.beamlink.mac.arq import ArqReceiver
-from gnuradio.beamlink.mac.control import frames, messages
-from gnuradio.beamlink.mac.control.periods import Grid
-from gnuradio.beamlink.mac.settings import FrameSettings
+from gnuradio.beamlink.mac.arq import ArqReceiver, BlockAck
+from gnuradio.beamlink.mac.grants import Grant, Kind
+from gnuradio.beamlink.mac.layout import Dispersion
+from gnuradio.beamlink.mac.radio_settings import Radios, RadioSettings
+from gnuradio.beamlink.mac.settings import FrameSettings, ScheduleSettings
+from gnuradio.beamlink.mac.setup import Setup
+from gnuradio.beamlink.mac.status import Measured, Status
+from gnuradio.beamlink.mac.transport import frames, stream
+from gnuradio.beamlink.mac.transport.grid import Grid, control_grants
+from gnuradio.beamlink.mac.transport.interface import Order, ProtocolError
 from gnuradio.beamlink.phy import control_modem
 from gnuradio.beamlink.phy.tones import without_tones
 
-PERIOD = frames.Period(1, 2, 3, 4, 5, 6, 70, 130, 4, 9, 10, 11, False)
-STATUS = frames.Status(
-    3, 0x01020304, 6, 7, 1, 8, 9, 10, 11, bytes(range(8)), 12, 13, 14, b"\x0f\x10"
+GRANTS = (
+    Grant(0, "forward", Kind.DATA, (9,), length=5000),
+    Grant(0, "forward", Kind.TRN, (9, 10), detail=(2, 0)),
+    Grant(0, "reverse", Kind.SLOTS, (0,), length=768, detail=(200,)),
+    *control_grants(0, (9, 10), 70, 130, 0),
 )
-BEACON = frames.ControlFrame(
-    STATUS, frames.Schedule(99, 5, 1.5, 80, (PERIOD, PERIOD)), b"\1\2", b"xyz"
+PERIOD = frames.Announced(7, 66, False, GRANTS)
+MEASURED = Measured(5, np.array([0, 10, np.nan, 1.25]), 0.5, Dispersion(3, 2**-20), (20, -5), 2)
+STATUS = Status(259, 0x01020304, 6, 7, 6, 8, 9, 11, BlockAck(10, b"\x81\2", True), MEASURED, 3.0)
+BEACON = frames.ControlFrame(STATUS, 1.5, frames.Mail(13, 14, 15, b"xyz"), 99, 300, [PERIOD])
+RESPONSE = frames.ControlFrame(
+    replace(STATUS, measured=None, step=2, frames=3, frame_length=4000), -1, frames.Mail(13, 14, 15)
 )
-RESPONSE = frames.ControlFrame(STATUS, frames.Needs(1.5, 2, 3, 4000, 5), b"", b"q")
+GRID = Grid(
+    Setup(
+        SimpleNamespace(over_air=True),
+        FrameSettings(guard=64),
+        ScheduleSettings(),
+        radios=Radios(RadioSettings(), 1, 500),
+    )
+)
 
 
 def noise(rng, count, snr_db):
@@ -44,8 +65,9 @@ def test_a_frame_behind_echoes_is_no_tone():
     assert without_tones(samples) is samples
 
 
-def test_the_symbols_are_those_of_the_specification():
-    payload, spread = b"any bytes", 2
+@pytest.mark.parametrize("spread", [0, 2])
+def test_the_symbols_are_those_of_the_specification(spread):
+    payload = b"any bytes"
     data = payload + zlib.crc32(payload).to_bytes(4, "little")
     bits, state, code = [byte >> i & 1 for byte in data for i in range(8)] + [0] * 6, 0, []
     for bit in bits:
@@ -54,58 +76,70 @@ def test_the_symbols_are_those_of_the_specification():
     n = len(code)
     stride = next(s for s in range(math.isqrt(n), n) if math.gcd(s, n) == 1)
     chips = [byte >> i & 1 for byte in hashlib.shake_128(b"beamlink").digest(999) for i in range(8)]
-    body = [code[i // spread * stride % n] ^ chips[2048 + i] for i in range(n * spread)]
-    expected = 1 - 2 * np.array(chips[: 256 * spread] + body)
-    assert np.array_equal(control_modem.modulate(payload, spread), expected)
+    signs, chips = (
+        1 - 2 * np.array([code[i * stride % n] for i in range(n)]),
+        1 - 2 * np.array(chips),
+    )
+    body = np.repeat(signs, spread) if spread else (signs[::2] + 1j * signs[1::2]) / 2**0.5
+    expected = [*chips[: 256 * max(spread, 1)], *body * chips[2048:][: len(body)]]
+    assert control_modem.modulate(payload, spread) == pytest.approx(expected, abs=1e-6)
 
 
 def test_the_bytes_are_those_of_the_specification():
     def little(*pairs):
         return b"".join(value.to_bytes(size, "little") for value, size in pairs)
 
-    status = little(
-        (3, 1), (0x01020304, 4), (6, 4), (7, 4), (1, 1), (8, 4), (9, 2), (10, 4), (11, 4)
-    )
-    status += bytes(range(8)) + little((12, 1), (13, 2), (14, 2), (15, 1), (16, 1))
-    period = little((1, 4), (2, 4), (3, 4), (4, 2), (5, 2), (6, 2), (70, 2), (130, 2))
-    period += bytes([4, 9, 10, 11, 0])
-    one_and_a_half = b"\0\0\xc0\x3f"
-    schedule = little((99, 8), (5, 4)) + one_and_a_half + b"\x50" + 2 * period
-    beacon = b"\2\1\x34\x12\x78\x56" + status + schedule + b"\2\3\0" + b"\1\2xyz"
-    needs = one_and_a_half + little((2, 1), (3, 2), (4000, 4), (5, 2))
-    response = b"\2\0\x34\x12\x78\x56" + status + needs + b"\0\1\0q"
+    def status(kind, advance, mail_bytes):
+        head = bytes([3, kind]) + little((0x1234, 2), (0x5678, 2), (259 + 2**15, 2))
+        head += little((0x01020304, 4), (6, 4), (7, 4), (1, 1), (8, 4), (9, 2), (10, 4), (11, 4))
+        return head + little(
+            (92, 1), (advance % 2**16, 2), *((n, 2) for n in (13, 14, 15, 2, mail_bytes))
+        )
+
+    measured = bytes([2, 80, 120, 255, 85, 8, 4, 32, 2, 128 + 2, 160, 60])
+    period = bytes([7, 66, 2 * 5]) + b"\x10\x09\x88\x27" + b"\x21\x09\x0a\2\0"
+    period += b"\x1a\0\x80\x06\xc8\x01" + b"\x2b\x09\x0a\x46\0" + b"\x24\x09\x0a\x82\x01\0"
+    beacon = status(1, 24, 3) + measured + little((99, 8)) + b"\xac\x02\1" + period + b"\x81\2xyz"
+    response = status(0, -16, 0) + b"\xff" + little((2, 1), (3, 2), (4000, 4)) + b"\x81\2"
     for frame, data in ((BEACON, beacon), (RESPONSE, response)):
-        assert frames.pack(frame, 0x1234, 0x5678, len(data) + 2) == data + b"\0\0"
-        assert frames.parse(data, 0x1234, 0x5678) == frame
-    assert (
-        (frames.BEACON_BYTES, frames.RESPONSE_BYTES)
-        == (len(beacon) - 5, len(response) - 1)
-        == (123, 65)
-    )
+        assert frames.pack(frame, 0x1234, 0x5678) == data
+        assert frames.pack(frames.parse(data + bytes(9), 0x1234, 0x5678), 0x1234, 0x5678) == data
+
+
+def test_the_longest_announcement_fits_the_shortest_beacon():
+    data = [Grant(0, way, Kind.DATA, (9,), length=2**25) for way in ("forward", "reverse")]
+    trn = Grant(0, "forward", Kind.TRN, tuple(range(7)), detail=(2, 2))
+    grants = (*data, trn, trn._replace(beams=(1,)), *control_grants(0, (9, 10), 4096, 4096, 1))
+    period = frames.Announced(frames.MAX_IDLE, 5120, False, grants)
+    status = replace(STATUS, measured=None, ack=BlockAck(0))
+    frame = frames.ControlFrame(status, 0, ahead=4 * frames.MAX_IDLE, periods=[period])
+    assert len(frames.pack(frame, 0, 0)) <= frames.BEACON_BYTES
 
 
 def test_a_period_lies_as_the_specification_says():
-    grid = Grid(FrameSettings(guard=64), 500, 0, 2**18)
-    layout = grid.lay_out(1000, frames.Period(7, 5000, 0, 2, 0, 66, 63, 121, 1))
-    response, beacon = 256 + 16 * 63 + 76, 256 + 16 * 121 + 76
-    assert layout.data_ab == 1000 + 7 + 320
-    assert layout.slots_ab == layout.data_ab + 5000 + 320
-    assert layout.response == layout.slots_ab + 2 * 384 + 566 + 320
-    assert layout.end == layout.response + response + 566 + 320 + beacon
+    period = GRID.lay_out(0, 1000, PERIOD)
+    data, trn, slots, response, beacon = (grant.start for grant in period.grants)
+    assert (data, trn) == (1000 + 7 + 320, data + 5000 + 320)
+    assert (slots, response) == (trn + 4 * 384 + 566 + 320, slots + 768 + 320)
+    assert beacon == response + 256 + 8 * 70 + 38 + 566 + 320
+    assert period.end == beacon + 256 + 8 * 130 + 38
 
 
-@pytest.mark.parametrize("spread", [1, 4, 16])
+@pytest.mark.parametrize("spread", [0, 1, 4, 16])
 def test_spreading_gains_what_it_should_through_an_echo_and_a_cfo(spread):
-    """BPSK with this code needs about 0.9 dB for data. Control has 2.5 dB, less 10 log spread."""
+    """BPSK with this code needs about 0.9 dB for data. Control has 2.5 dB, less 10 log spread.
+
+    QPSK has 4 dB more than BPSK.
+    """
     rng, arrivals = np.random.default_rng(spread), []
     for snr_db in [2.5] * 8 + [-6] * 2:
         payload = rng.bytes(63)
         sent = np.convolve(np.pad(control_modem.modulate(payload, spread), 64), [0.95, 0, 0.31j])
         sent = sent * np.exp(
-            1j * rng.uniform(0, 6) + 2j * np.pi * 4e-5 / spread * np.arange(len(sent))
+            1j * rng.uniform(0, 6) + 2j * np.pi * 4e-5 / max(spread, 1) * np.arange(len(sent))
         )
         got = control_modem.demodulate(
-            sent + noise(rng, len(sent), snr_db - 10 * np.log10(spread)), 63, spread
+            sent + noise(rng, len(sent), snr_db - 10 * np.log10(spread or 0.4)), 63, spread
         )
         arrivals.append(bool(got) and got.payload == payload)
     assert arrivals == [True] * 8 + [False] * 2
@@ -145,16 +179,18 @@ def test_a_block_acknowledgement_holds_just_what_arrived_even_when_cut_short():
         receiver = ArqReceiver(first)
         receiver.add(rng.permutation(2 * came).tolist(), [1] * 2 * len(came))
         ack, numbers = receiver.block_ack(), [n % 2**32 for n in range(first, first + 1024)]
-        assert [n for n in numbers if n in ack] == came and receiver.bytes == len(came)
-        assert {n for n in numbers if n in type(ack)(ack.expected, ack.runs[:3])} <= set(came)
+        shares, cut = (own.missing_shares(numbers) for own in (ack, ack.cut_to(3)))
+        assert [n for n, share in zip(numbers, shares, strict=True) if share == 0] == came
+        assert receiver.bytes == len(came)
+        assert all(part in (None, whole) for part, whole in zip(cut, shares, strict=True))
 
 
 def test_feedback_keeps_each_row_within_40_db_whatever_its_level():
     rng = np.random.default_rng(3)
     rows = (rng.normal(size=(2, 9, 8, 2)) @ [1, 1j]) * 10.0 ** np.arange(-6, 3)[:, None]
     rows[:, ::2] = 0
-    message = messages.pack_feedback([rows, np.array(-71.3)])
-    got, level = messages.parse_feedback(message)
+    message = stream.pack_feedback([rows, np.array(-71.3)])
+    got, level = stream.parse_feedback(message)
     assert np.all(np.linalg.norm(got - rows, axis=2) <= 0.01 * np.linalg.norm(rows, axis=2))
     assert level == pytest.approx(-71.3, abs=0.04) and len(message) < 8 * 17 + 20
 
@@ -169,32 +205,32 @@ def mutations(seeds, count):
 
 
 def test_a_fuzzed_frame_is_dropped_or_is_safe_to_act_on():
-    grid, outcomes = Grid(FrameSettings(), 0, 0, 2**18), set()
-    for data in mutations([frames.pack(frame, 0, 0, 130) for frame in (BEACON, RESPONSE)], 4000):
+    outcomes = set()
+    for data in mutations(
+        [frames.pack(frame, 0, 0).ljust(130, b"\0") for frame in (BEACON, RESPONSE)], 4000
+    ):
         try:
-            own = frames.parse(data, 0, 0).own
+            own = frames.parse(data, 0, 0)
         except frames.Dropped as reason:
             outcomes.add(str(reason))
             continue
         outcomes.add("taken")
         assert abs(own.advance) <= 1024
-        assert all(grid.lay_out(0, period).end < 2**29 for period in getattr(own, "periods", ()))
+        assert all(GRID.lay_out(0, 0, period).end < 2**45 for period in own.periods)
     assert outcomes == {"taken", "damaged", "foreign", "mismatched"}
 
 
 def test_fuzzed_orders_and_feedback_raise_nothing_but_protocol_errors():
-    order = messages.AirOrder(
-        "refine", 2, 3, 8, b"\x10", MethodOptions("mpg", rounds=3), {16: np.ones(4) * 1j}
-    )
-    seeds = [messages.pack_order(order), messages.pack_feedback([np.ones((3, 4)) * 1j, np.ones(2)])]
-    assert messages.parse_order(seeds[0], 4)[:6] == order[:6]
+    order = Order("train", MethodOptions("mpg", rounds=3), 2, 8, 3)
+    seeds = [stream.pack_order(order), stream.pack_feedback([np.ones((3, 4)) * 1j, np.ones(2)])]
+    assert stream.parse_order(seeds[0]) == order
     taken = 0
     for data in mutations(seeds, 3000):
-        with contextlib.suppress(messages.ProtocolError):
-            assert messages.parse_order(data, 4).repeats <= 1024
+        with contextlib.suppress(ProtocolError):
+            assert stream.parse_order(data).repeats <= 1024
             taken += 1
-        with contextlib.suppress(messages.ProtocolError):
-            assert all(np.isfinite(value).all() for value in messages.parse_feedback(data))
+        with contextlib.suppress(ProtocolError):
+            assert all(np.isfinite(value).all() for value in stream.parse_feedback(data))
             taken += 1
     assert 100 < taken < 3000
 

@@ -1,12 +1,14 @@
-"""The two MACs against each other, through loss, latency and restarts."""
+"""Two stations with no flowgraph, through loss, latency, blockers and restarts."""
 
 import itertools
 
 import numpy as np
 import pytest
-from fake_air import Bench, Restarting
-from gnuradio.beamlink import MethodOptions
-from gnuradio.beamlink.mac.control import messages
+from fake_air import Bench, FakePipe, Restarting
+from gnuradio.beamlink import MethodOptions, RunError, ScheduleSettings
+from gnuradio.beamlink.mac.scheduler import Scheduler
+from gnuradio.beamlink.mac.station import State, Station
+from gnuradio.beamlink.mac.transport import frames, stream
 
 
 def packets(name, count):
@@ -65,7 +67,7 @@ def test_every_packet_arrives_once_and_in_order_through_loss_latency_and_restart
 def test_a_stream_that_cannot_start_again_goes_on_from_what_was_not_acknowledged():
     bench, data = Bench(), list(packets("a", 300))
     a, old = bench.start("a", iter(data)), bench.start("b", ())
-    bench.run(1e7, lambda: old.sessions and len(old.sessions[0]) > 50)
+    bench.run(1e7, lambda: a.mac.sender.arq.acknowledged > 20)
     new = bench.start("b", ())
     bench.run(until=2e7)
     [before], [after] = old.sessions, new.sessions
@@ -118,7 +120,7 @@ def test_a_method_finds_the_one_path_and_only_some_need_feedback(method, feeds_b
 
 def test_b_advances_its_bursts_by_the_round_trip():
     _, b = run_both(Bench(delay=321), 5, 5)
-    assert b.mac._radio.advance == pytest.approx(642, abs=0.6)
+    assert b.mac.transport.radio.advance == pytest.approx(642, abs=0.6)
 
 
 def test_the_air_is_shared_by_need():
@@ -140,7 +142,7 @@ def test_another_links_beacons_are_dropped_and_counted(change, counter):
     bench.latency = 0 if change else 1
     b = bench.start("b", (), **change)
     bench.run(until=3e5)
-    assert b.mac.counts[counter] > 0 and b.mac.counts["received"] == 0
+    assert b.mac.transport.counts[counter] > 0 and b.mac.transport.counts["received"] == 0
     assert not b.bursts and not a.mac.is_linked
 
 
@@ -157,16 +159,93 @@ def test_a_replayed_beacon_is_stale():
 
     a.command = replay
     bench.run(until=bench.time + 4e5)
-    assert b.mac.counts["stale"] > 1 and "down" in states(a)
+    assert b.mac.transport.counts["stale"] > 1 and "down" in states(a)
 
 
 def test_a_message_that_makes_no_sense_starts_both_afresh(monkeypatch):
     bench = Bench(MethodOptions("ievd"))
-    write, garbage = messages.Stream.write, [b"\xff" * 9]
+    pack, garbage = stream.pack_order, [b"\xfe" * 9]
     monkeypatch.setattr(
-        messages.Stream,
-        "write",
-        lambda stream, data: write(stream, garbage.pop() if garbage else data),
+        stream, "pack_order", lambda order: garbage.pop() if garbage else pack(order)
     )
     _, b = run_both(bench, 5, 0)
-    assert b.mac.counts["damaged"] == 1
+    assert b.mac.transport.counts["damaged"] == 1
+
+
+def test_a_station_of_another_version_is_named(monkeypatch):
+    bench, pack = Bench(), frames.pack
+    monkeypatch.setattr(frames, "pack", lambda *parts: b"\2" + pack(*parts)[1:])
+    _, b = bench.start("a", packets("a", 5)), bench.start("b", ())
+    bench.run(until=3e5)
+    assert (
+        "speaks version 2 of the air protocol, and this one version 3" in b.mac.transport.why_silent
+    )
+
+
+def run_under(control, bench, forward=150, back=0):
+    """Both stations, A's events, and the time of each of A's bursts that brought a frame."""
+    if control == "air":
+        a, b = bench.start("a", packets("a", forward), tdd_period_samples=2**18), None
+        b = bench.start("b", packets("b", back), tdd_period_samples=2**18)
+        bench.run()
+        events = a.events
+    else:
+        pipe = FakePipe(bench, packets("a", forward), packets("b", back))
+        (a, b), events = pipe.run(), pipe.events
+    assert b.sessions == [packets("a", forward)] and (a.sessions or [[]]) == [packets("b", back)]
+    return a, b, events, [e["time"] for e in events if e["kind"] == "received" and e["arrived"]]
+
+
+def test_both_controls_run_the_same_station_and_scheduler(monkeypatch):
+    planned, served = [], []
+    plan, serve = Scheduler.plan, Station._serve
+    monkeypatch.setattr(Scheduler, "plan", lambda own, *a: (planned.append(own), plan(own, *a))[1])
+    monkeypatch.setattr(Station, "_serve", lambda own, *a: (served.append(own), serve(own, *a))[1])
+    for control in ("ideal", "air"):
+        a, b, *_ = run_under(control, Bench(frame_loss=0.1), 100, 40)
+        assert {type(a.mac), type(b.mac), type(a.mac.scheduler)} == {Station, Scheduler}
+        assert set(planned) == {a.mac.scheduler} and set(served) == {a.mac, b.mac}
+        assert a.mac.state is b.mac.state is State.CLOSED
+        planned.clear()
+        served.clear()
+
+
+@pytest.mark.parametrize("control", ["ideal", "air"])
+@pytest.mark.parametrize("seconds", [0.01, 5])
+def test_a_link_comes_back_after_a_blocker_of_any_length(control, seconds):
+    start, length = 600_000, round(seconds * 1.76e9)
+    bench = Bench(blocked=(start, start + length), persistent=False)
+    *_, times = run_under(control, bench, 1500)
+    assert length <= np.diff(times).max() < 1.15 * length + 2e6
+
+
+@pytest.mark.parametrize(
+    ("control", "cause"), [("ideal", "no path above the noise"), ("air", "do not receive")]
+)
+def test_a_link_that_stays_lost_gives_up_after_its_seconds_and_says_why(control, cause):
+    schedule = ScheduleSettings(give_up_s=0.1)
+    bench = Bench(blocked=(600_000, np.inf), persistent=False, schedule=schedule)
+    with pytest.raises(RunError, match=rf"gave up after 0\.1\d* s with no progress.*{cause}"):
+        run_under(control, bench, 1500)
+
+
+@pytest.mark.parametrize(("control", "pause_s"), [("ideal", 0.12), ("air", 0.2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_a_usrps_latency_data_starts_soon_and_moves_to_a_backup_with_no_search(
+    control, pause_s, seed
+):
+    timing = {"latency": 30_000, "rate_hz": 1e6, "blocked": (1_200_000 + 11_000 * seed, np.inf)}
+    bench = Bench(elements=(4, 4), second_path=0.5, seed=seed, **timing)
+    a, _, events, times = run_under(control, bench, 1500)
+    assert a.mac.link_up_time < 0.6e6 and times[-1] > 1.5e6
+    # These are the starts of bursts, so one period is no part of the pause.
+    assert np.diff([time for time in times if time > 1e6]).max() < pause_s * 1e6
+    assert not [event for event in events if event.get("state") == "down"]
+
+
+def test_a_trn_field_follows_every_data_burst():
+    pipe = FakePipe(Bench(elements=(4, 4), second_path=0.5), packets("a", 2000))
+    pipe.run()
+    kinds = [command.kind for _, command in pipe.log]
+    assert kinds.count("frames") > 5
+    assert all(after == "slots" for kind, after in itertools.pairwise(kinds) if kind == "frames")

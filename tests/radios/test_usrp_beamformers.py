@@ -24,7 +24,7 @@ scenario = beamlink.Scenario().updated({
     "radio": "usrp", "snr_db": 6, "seed": 3, "channel": {"paths": 1, "rate_hz": 250e3},
     "usrp": {"frequency_hz": 2.4e9, "tx_gain_db": 20, "reference_ppm": 0.1, **devices,
              "clock_source": "external"},
-    "control.latency_s": 0.06, "schedule": {"frames": 40, "patience": 8},
+    "control.latency_s": 0.06, "schedule": {"frames": 40, "patience": 8, "data_first": False},
 }).updated(changes)
 ports = {}
 report = beamlink.run_link(scenario, prepare=lambda top: ports.update(top.medium.ports))

@@ -32,6 +32,7 @@ VALUES = {
 # These hold a link to a rule, and so show only where it would otherwise break it.
 TRIED_WITH = {
     "schedule.patience": {"snr_db": -40, "schedule.frames": 400},
+    "schedule.give_up_s": {"snr_db": -40, "schedule.frames": 400},
     "frame.equaliser": {"method": "mpg"},
     "method.track": {"method.name": "ievd"},
     "schedule.run_frames": {"schedule.frames": 400},
@@ -44,6 +45,7 @@ TRIED_WITH = {
 # Values that ask for what the link does anyway.
 AS_IT_IS = {
     "frame.adapt": False,
+    "frame.harq": False,
     "frame.equaliser": "mmse",
     "control.mode": "air",
     "form": "elements",

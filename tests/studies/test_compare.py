@@ -86,10 +86,13 @@ def against_the_sweep(settings):
     return sums
 
 
-def test_auto_keeps_a_fifth_of_the_sweeps_outage_on_the_example_that_it_was_tuned_on():
+def test_with_plain_arq_auto_keeps_a_fifth_of_the_sweeps_outage_on_the_example():
+    """Under HARQ neither has any."""
     example = beamlink.load_scenario(BLOCKER)
     cases = enumerate((-7, -5, -2), 201)
-    outages, _ = against_the_sweep(example.updated({"snr_db": db, "seed": n}) for n, db in cases)
+    outages, _ = against_the_sweep(
+        example.updated({"snr_db": db, "seed": n, "frame.harq": False}) for n, db in cases
+    )
     assert 5 * outages[0] < outages[1]
 
 

@@ -35,7 +35,7 @@ def ievd_blocks(window):
     runs = events_of(window.controller, "received")
     yield more_packets(window)
     drag(window, "snr_db", -10)
-    yield lambda: runs[-1]["arrived"] == 0
+    yield lambda: runs[-1]["arrived"] == 0 or runs[-1].get("increments")
     drag(window, "snr_db", 10)
     yield more_packets(window)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pmt
@@ -10,16 +11,19 @@ from ..arrays import Array
 from ..beams import MethodOptions
 from ..channels.genie import Genie
 from ..mac.feed import Packets
-from ..mac.ideal.controller import Controller
 from ..mac.messages import Command
+from ..mac.radio_settings import Radios
 from ..mac.settings import FrameSettings, ScheduleSettings
-from ..mac.sync.settings import Radios
+from ..mac.setup import Setup
+from ..mac.station import Station
+from ..mac.transport.pipe import Pipe
+from .joiner import Joiner
 from .mac_block import mac_block, stations_for
 from .messages import Message, packet_message
 
 
 class beam_controller(mac_block):
-    """Both stations' MAC under ideal control: training, the schedule, ARQ and link adaptation.
+    """Ideal control: the MACs of both stations, joined by a pipe that is free and loses nothing.
 
     `forward` and `reverse` go to the `command` ports of the four scheduled blocks of each
     direction. `report` takes the reports of both receivers and of the forward transmitter.
@@ -33,7 +37,7 @@ class beam_controller(mac_block):
     it, a failure is logged. With `radios`, it also synchronises and calibrates stations that
     have a pulse_shaper and a burst_sampler. It acts on a report only `latency_samples` after
     its burst. `packets_back` go from B to A: out on the port of that name to B's transmitter,
-    whose reports come in on `report_back`.
+    whose reports come in on `report_back`. `rate_hz` is the symbol rate, by which it counts seconds.
 
     When the link ends, well or not, the controller stops both transmitters, which ends the
     flowgraph. Then `ended` is set, and `error` holds the exception, if there was one.
@@ -53,12 +57,18 @@ class beam_controller(mac_block):
         radios: Radios | None = None,
         latency_samples: int = 0,
         packets_back: Packets = (),
+        rate_hz: float = Setup.rate_hz,
     ) -> None:
         mac_block.__init__(self, "beam_controller", packets, on_event)
-        stations = stations_for(tx, rx, method, seed)
-        self.loop = Controller(
-            stations, frame, schedule, self, packets, genie, radios, latency_samples, packets_back
-        )
+        stations = replace(stations_for(tx, rx, method, seed), own_clocks=bool(radios))
+        if genie and genie.taps:
+            frame = frame.for_true_taps(stations.options.is_auto)
+        setup = Setup(stations, frame, schedule, radios=radios, latency=latency_samples)
+        setup.rate_hz, setup.genie = rate_hz, genie
+        self.runner = pipe = Pipe(setup, self)
+        self.loop = Station(setup, pipe.ends[0], self, packets, 1)
+        self.far = Station(setup, pipe.ends[1], self, packets_back, 2)
+        self.relay = Joiner().join
         self._last_kind = ""
         self._wake_for(packets, packets_back)
         if packets_back != ():

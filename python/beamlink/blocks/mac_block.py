@@ -1,6 +1,7 @@
 """What connects a MAC to a flowgraph: reports in, and commands and events out."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -30,13 +31,16 @@ def stations_for(
 
 
 class mac_block(message_block):
-    """A subclass sets `loop`. `relay` may hold an event back, or give others for it.
+    """A subclass sets `loop` to its station, and `runner` to whatever runs that.
+
+    `relay` may hold an event back, or give others for it.
 
     `pace`, if set, keeps the link's clock to the wall's. `steering`, if set, hands each command's
     beams to an analogue array.
     """
 
     loop: Any
+    runner: Any
 
     def __init__(
         self, name: str, packets: Packets, on_event: Callable[[Message], None] | None
@@ -51,6 +55,7 @@ class mac_block(message_block):
         self.steering: Any = None
         self.started = self.stopped = self.over = False
         self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
+        self._events: deque[tuple[str, tuple[Any, ...], Message]] = deque()
         self._handle("report", self.handle_report)
         self._handle("control", self.handle_control)
 
@@ -70,7 +75,7 @@ class mac_block(message_block):
         self.stopped = False
         self.ended.clear()
         if not self.started:
-            self.started, self._running = True, self.loop.run()
+            self.started, self._running = True, self.runner.run()
             self._advance(None)
         elif self.over:
             self.over, self._running = False, self._run_again(self._ran_to_end)
@@ -93,8 +98,8 @@ class mac_block(message_block):
         if self.error:
             raise self.error
         if goes_on:
-            self.loop.resume()
-            yield from self.loop.run()
+            self.runner.resume()
+            yield from self.runner.run()
 
     def _wake_for(self, *sources: Packets) -> None:
         for source in sources:
@@ -139,7 +144,10 @@ class mac_block(message_block):
         if self.over:
             return
         try:
-            self._running.send(report)
+            try:
+                self._running.send(report)
+            finally:
+                self._tell_events()
             return
         except StopIteration:
             pass
@@ -169,11 +177,17 @@ class mac_block(message_block):
         self._publish("packets", packet_message(packet, frame_bytes))
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
-        event = {k: v for value in values for k, v in fields_of(value).items()} | fields
-        for told in self.relay(event | {"kind": kind}):
-            self._publish("events", told)
-            for observer in self.observers:
-                observer(told)
+        """Events wait until the MAC does, so that no observer holds up a command."""
+        self._events.append((kind, values, fields))
+
+    def _tell_events(self) -> None:
+        while self._events:
+            kind, values, fields = self._events.popleft()
+            event = {k: v for value in values for k, v in fields_of(value).items()} | fields
+            for told in self.relay(event | {"kind": kind}):
+                self._publish("events", told)
+                for observer in self.observers:
+                    observer(told)
 
 
 def _request(message: Any) -> Message:

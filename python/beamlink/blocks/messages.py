@@ -42,6 +42,7 @@ def read_report(message: Any) -> mac.Report | None:
     """None for a kind that the link does not know. Keys that it does not know are left out."""
     report = _read_dict(message)
     _require(report, "kind", str)
+    report.pop("chain_weights", None)
     given = {key: wanted for key, wanted in _OPTIONAL_IN_REPORTS.items() if key in report}
     kind, needed = _REPORTS.get(report["kind"], (None, {}))
     for key, wanted in (given | needed).items():
@@ -73,7 +74,8 @@ def _read_chains(report: Message) -> None:
         raise ValueError("'chain_covariance' must be finite, and have a matrix for each slot")
     if report["kind"] == "frames" and count:
         taps = np.nan_to_num(report["taps"]).reshape(chains, -1)
-        report["taps"] = best_weights(taps, covariance.reshape(chains, -1)).conj() @ taps
+        report["chain_weights"] = weights = best_weights(taps, covariance.reshape(chains, -1))
+        report["taps"] = weights.conj() @ taps
 
 
 def read_weight_command(message: Any, key: str) -> Message | None:

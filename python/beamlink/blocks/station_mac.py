@@ -3,14 +3,17 @@
 import importlib
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..arrays import Array
 from ..beams import MethodOptions
-from ..mac.control.initiator import Initiator
-from ..mac.control.responder import Responder
 from ..mac.feed import Packets
+from ..mac.radio_settings import Radios
 from ..mac.settings import ControlSettings, FrameSettings, ScheduleSettings
-from ..mac.sync.settings import Radios
+from ..mac.setup import Setup
+from ..mac.station import Station
+from ..mac.transport.initiator import Initiator
+from ..mac.transport.responder import Responder
 from .mac_block import mac_block, stations_for
 from .messages import Message
 
@@ -36,11 +39,16 @@ class station_mac(mac_block):
         packets: Packets = None,
         on_event: Callable[[Message], None] | None = None,
         alone: bool = False,
+        rate_hz: float = Setup.rate_hz,
     ) -> None:
         mac_block.__init__(self, f"mac_{name}", packets, on_event)
         # The control PHY needs it, and a radio would not wait for the import.
         importlib.import_module("scipy.fft")
         kind, stream = (Initiator, 1) if name == "a" else (Responder, 5)
-        stations = stations_for(tx, rx, method, seed, stream)
+        stations = replace(
+            stations_for(tx, rx, method, seed, stream), own_clocks=True, over_air=True
+        )
+        setup = Setup(stations, frame, schedule, control, radios, radios.latency_samples, rate_hz)
+        setup.persistent = alone
         session = 1 + secrets.randbelow(2**32 - 1) if alone else stream
-        self.loop = kind(stations, frame, schedule, control, radios, self, packets, session, alone)
+        self.loop = self.runner = Station(setup, kind(setup, self), self, packets, session)

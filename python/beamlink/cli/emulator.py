@@ -9,7 +9,7 @@ from dataclasses import replace
 from .. import _native
 from ..errors import InputError
 from ..mac.settings import ControlSettings
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.usrp.soft import SoftAir, snr_at_full_scale
 from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings

@@ -11,7 +11,7 @@ from ..channels import Channel
 from ..errors import InputError
 from ..link import Scenario
 from ..link.station_blocks import element_signature
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import impaired_radio
 from ..radios.usrp import stock, tuning
 from ..radios.usrp.beam_switch import beam_switch

@@ -22,7 +22,7 @@ from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
 from ..link.station_blocks import station, station_a, station_b
-from ..mac.sync.calibrator import STALE_DB
+from ..mac.beam.calibrator import STALE_DB
 from ..reporting.score import Score
 from .console import say
 from .data import Packets, packet_sink

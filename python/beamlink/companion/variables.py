@@ -13,7 +13,7 @@ from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
 from ..errors import SettingError
 from ..link import Scenario, load_scenario
-from ..mac.sync.settings import RadioSettings
+from ..mac.radio_settings import RadioSettings
 from ..radios.usrp.settings import UsrpSettings
 from ..scenarios.plan import make_plan
 from ..settings import describe

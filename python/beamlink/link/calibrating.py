@@ -6,9 +6,10 @@ from typing import Any
 from ..arrays.calibration import Calibration
 from ..errors import RunError
 from ..files import FilePath
-from ..mac.sync.calibrator import STALE_DB
+from ..mac.beam.calibrator import STALE_DB
 from ..reporting.report import LinkReport
 from ..scenarios.scenario import Scenario
+from ..scenarios.use import use_of
 from .run import run_link
 
 _TRIAL_FRAMES = 16
@@ -64,6 +65,9 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
         "radios": {"calibration": "start"},
         "schedule": {"frames": _TRIAL_FRAMES},
     }
+    if use_of(scenario).over_air and scenario.frame.adapts():
+        # The trial must cross the calibrated beams.
+        changes["schedule"]["data_first"] = False
     if not scenario.radio_kind.on_devices and not scenario.impairments:
         changes["impairments"] = "all"
     trial = run_link(scenario.updated(changes), measurements=measurements)

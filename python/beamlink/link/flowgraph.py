@@ -8,17 +8,17 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks import Genie, beam_controller
+from ..blocks.joiner import Joiner
 from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
 from ..errors import InputError, RunError
 from ..mac.feed import Feed, Packets
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings
-from ..reporting.joiner import Joiner
 from ..scenarios.plan import Plan
 from ..shapes import Complexes
 from .fused import FusedEmulator
@@ -113,6 +113,7 @@ class LinkFlowgraph(gr.top_block):
             plan.radios,
             plan.latency_samples,
             back or (),
+            scenario.channel.rate_hz,
         )
         for station in self.stations.values():
             connect_messages(self, station, controller)
@@ -128,10 +129,11 @@ class LinkFlowgraph(gr.top_block):
         back: Packets,
         on_event: Callable[[Message], None],
     ) -> list[mac_block]:
-        joiner = Joiner(on_event)
+        joiner = Joiner()
         a = add_mac(self, self.plan, self.a, packets, on_event)
-        a.relay = joiner.from_a
-        return [a, add_mac(self, self.plan, self.stations["b"], back or (), joiner.from_b)]
+        b = add_mac(self, self.plan, self.stations["b"], back or (), on_event)
+        a.relay = b.relay = joiner.join
+        return [a, b]
 
     def set_channel(self, channel: Channel) -> None:
         """Gives both directions another channel from their next frames on, from any thread.

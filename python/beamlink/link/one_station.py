@@ -158,7 +158,9 @@ def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
             # Polls are counted, not the clock, so a process that was suspended blames nobody.
             unlinked_polls = 0 if mac.loop.is_linked else unlinked_polls + 1
             if unlinked_polls * _POLL_SECONDS > wait_s:
-                failure = RunError(f"no link for {wait_s:g} s (--wait): {mac.loop.why_silent}")
+                failure = RunError(
+                    f"no link for {wait_s:g} s (--wait): {mac.loop.transport.why_silent}"
+                )
                 break
         # Streams that end for a fault of the radio end the MAC too.
         failure = failure or (None if mac.over else flowgraph.failure())
@@ -180,7 +182,7 @@ def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
 
 def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
     """The MAC works ahead of the air, so its last control frames are still on their way."""
-    end, deadline = flowgraph.controller.loop.last_sample, time.monotonic() + 5
+    end, deadline = flowgraph.controller.loop.transport.radio.sent_until, time.monotonic() + 5
     while time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
         if (now := flowgraph.port.now()) is None or now > end:

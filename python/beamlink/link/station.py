@@ -157,6 +157,7 @@ def add_mac(
         packets,
         on_event,
         alone,
+        scenario.channel.rate_hz,
     )
     connect_messages(flowgraph, station, mac)
     if packets is not None:

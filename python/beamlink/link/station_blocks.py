@@ -45,6 +45,7 @@ def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> be
         packets,
         radios=plan.radios,
         latency_samples=plan.latency_samples,
+        rate_hz=plan.scenario.channel.rate_hz,
     )
 
 

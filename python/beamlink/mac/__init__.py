@@ -1,4 +1,5 @@
-"""The MAC: the TDD schedule, ARQ and link adaptation. Reports come in and commands go out.
+"""The MAC: one station loop, its peers, grants, HARQ, link adaptation and beam policies.
 
-It imports neither GNU Radio nor channels/, so it runs against anything that answers commands.
+Reports come in and commands go out. It imports neither GNU Radio nor channels/, so it runs against
+anything that answers commands. docs/mac.md explains how the parts work together.
 """

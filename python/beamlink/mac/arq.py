@@ -2,14 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 # The receiver holds frames up to 4096 past a gap. This keeps well inside that, and bounds memory.
 WINDOW = 1024
 NUMBERS = 2**32  # that a frame's header can hold
-# In a block acknowledgement, a missing share is 1 to _WHOLE. _END follows the last that is less.
-_WHOLE, _END = 254, 255
+_HALF = NUMBERS // 2
+# A block acknowledgement rounds the share of a frame's information that is missing up to one of
+# these. The last says that the receiver has nothing of the frame.
+MISSING_SHARES = tuple((level / 16) ** 1.5 for level in range(1, 17))
+_ARRIVED, _NOTHING = -1, len(MISSING_SHARES) - 1
 
 
 class ArqSender:
@@ -17,7 +21,7 @@ class ArqSender:
 
     def __init__(self, first: int = 0) -> None:
         self._unacknowledged: dict[int, None] = {}  # in order
-        self._lost: list[int] = []
+        self.lost: list[int] = []  # the frames that wait to be retransmitted, in order
         self.fresh = first  # the first frame that was never transmitted
 
     @property
@@ -25,72 +29,59 @@ class ArqSender:
         """Every frame before this one has arrived."""
         return next(iter(self._unacknowledged), self.fresh)
 
-    @property
-    def lost(self) -> int:
-        """The frames that wait to be retransmitted."""
-        return len(self._lost)
+    def new_frames(self, queued: int) -> range:
+        """Those that were never transmitted and could go now."""
+        return range(self.fresh, min(queued, self.acknowledged + WINDOW))
 
-    def ready(self, queued: int) -> int:
-        """How many frames could go now."""
-        return len(self._lost) + max(min(queued, self.acknowledged + WINDOW) - self.fresh, 0)
-
-    def waiting(self, queued: int) -> tuple[Sequence[int], range]:
-        """The frames that could go now: those to retransmit, and the new ones."""
-        return self._lost, range(self.fresh, min(queued, self.acknowledged + WINDOW))
-
-    def pick(self, most: int, queued: int) -> list[int]:
-        """Up to `most` frames, retransmissions first."""
-        again, new = self.waiting(queued)
-        self.take(sequences := [*again[:most], *new[: max(most - len(again), 0)]])
-        return sequences
-
-    def take(self, sequences: list[int]) -> None:
+    def take(self, sequences: Sequence[int]) -> None:
         """Notes that these go now. The new ones among them must be the first that wait."""
         new = [sequence for sequence in sequences if sequence >= self.fresh]
         if len(new) < len(sequences):
-            self._lost = sorted(set(self._lost).difference(sequences))
+            self.lost = sorted(set(self.lost).difference(sequences))
         self._unacknowledged |= dict.fromkeys(new)
         self.fresh += len(new)
 
-    def settle(self, sequences: list[int], received: Container[int]) -> list[bool]:
-        """Of a burst's frames, which arrived. `received` has numbers as headers carry them."""
-        arrivals = [sequence % NUMBERS in received for sequence in sequences]
-        for sequence, arrived in zip(sequences, arrivals, strict=True):
-            if arrived:
+    def settle(self, sequences: Sequence[int], missing_shares: Sequence[float | None]) -> None:
+        """Takes the outcome of a burst. A frame has arrived if nothing of it is missing."""
+        for sequence, share in zip(sequences, missing_shares, strict=True):
+            if share == 0:
                 del self._unacknowledged[sequence]
             else:
-                self._lost.append(sequence)
-        self._lost.sort()
-        return arrivals
+                self.lost.append(sequence)
+        self.lost.sort()
 
 
 @dataclass(frozen=True)
 class BlockAck:
-    """All frames before `expected` have arrived. `runs` count missing and received ones in turn.
+    """All frames before `expected` have arrived, and `runs` describes those from there on.
 
-    Under HARQ, `missing` has a byte for each frame that has not arrived, in order, which says what
-    share of its information the receiver still needs. The list may have been cut short.
+    A byte below 128 stands for that many frames plus one that have arrived. Any other byte has a
+    place in MISSING_SHARES in bits 3 to 6, and the number of such frames less one in bits 0 to 2.
+    The receiver has nothing of later frames, unless the list `is_cut` short.
     """
 
     expected: int
     runs: bytes = b""
-    missing: bytes = b""
+    is_cut: bool = False
 
-    def missing_shares(self) -> tuple[dict[int, float], bool]:
-        """By number, and whether the receiver has nothing of any frame that is not listed."""
-        listed, is_whole, _ = self.missing.partition(bytes([_END]))
-        absent = (n % NUMBERS for n in itertools.count(self.expected) if n % NUMBERS not in self)
-        return {n: code / _WHOLE for code, n in zip(listed, absent, strict=False)}, bool(is_whole)
+    def missing_shares(self, sequences: Sequence[int]) -> list[float | None]:
+        """For each frame: 0 if it has arrived, and None if the list does not say."""
+        listed, beyond = self._shares, None if self.is_cut else 1
+        aheads = ((sequence - self.expected) % NUMBERS for sequence in sequences)
+        return [0 if n >= _HALF else listed[n] if n < len(listed) else beyond for n in aheads]
 
-    def __contains__(self, sequence: object) -> bool:
-        assert isinstance(sequence, int)
-        ahead = (sequence - self.expected) % NUMBERS
-        if ahead >= NUMBERS // 2:
-            return True
-        for index, run in enumerate(self.runs):
-            if (ahead := ahead - run) < 0:
-                return index % 2 == 1
-        return False
+    def cut_to(self, size: int) -> "BlockAck":
+        return BlockAck(self.expected, self.runs[:size], self.is_cut or size < len(self.runs))
+
+    @cached_property
+    def _shares(self) -> list[float]:
+        shares: list[float] = []
+        for run in self.runs:
+            if run < 128:
+                shares += [0] * (run + 1)
+            else:
+                shares += [MISSING_SHARES[run >> 3 & 15]] * ((run & 7) + 1)
+        return shares
 
 
 class ArqReceiver:
@@ -98,47 +89,42 @@ class ArqReceiver:
 
     def __init__(self, first: int = 0) -> None:
         self.expected, self.bytes = first, 0
-        self._early: set[int] = set()
-        self._missing: dict[int, float] = {}  # the shares of frames that have come in part
-
-    def add(self, sequences: Iterable[int], sizes: Iterable[int]) -> None:
-        for sequence, size in zip(sequences, sizes, strict=True):
-            if (sequence - self.expected) % NUMBERS < WINDOW and sequence not in self._early:
-                self._early.add(sequence)
-                self.bytes += size
-            while self.expected in self._early:
-                self._early.remove(self.expected)
-                self.expected = (self.expected + 1) % NUMBERS
-
-    def note_missing(self, shares: Mapping[int, float]) -> None:
-        """After add(), with the share of each frame's information that HARQ still needs."""
-        self._missing = {
-            sequence: share
-            for sequence, share in (self._missing | dict(shares)).items()
-            if 0 < share < 1
-            and (sequence - self.expected) % NUMBERS < WINDOW
-            and sequence not in self._early
-        }
+        self._states: dict[int, int] = {}  # of later frames: _ARRIVED, or a place in MISSING_SHARES
 
     @property
     def held(self) -> int:
         """The frames that wait behind a gap."""
-        return len(self._early)
+        return sum(state == _ARRIVED for state in self._states.values())
+
+    def add(self, sequences: list[int], sizes: list[int]) -> None:
+        end = self.expected + len(sequences)
+        if not self._states and sequences == list(range(self.expected, end)):
+            self.expected, self.bytes = end % NUMBERS, self.bytes + sum(sizes)
+            return
+        for sequence, size in zip(sequences, sizes, strict=True):
+            if self._is_awaited(sequence):
+                self._states[sequence] = _ARRIVED
+                self.bytes += size
+            while self._states.get(self.expected) == _ARRIVED:
+                del self._states[self.expected]
+                self.expected = (self.expected + 1) % NUMBERS
+
+    def note_missing(self, shares: Mapping[int, float]) -> None:
+        """Takes the share of each frame's information that HARQ still needs. Call add() first."""
+        for sequence, share in shares.items():
+            if share > 0 and self._is_awaited(sequence):
+                level = min(math.ceil(16 * share ** (2 / 3)) - 1, _NOTHING - 1)
+                self._states[sequence] = level if share < 1 else _NOTHING
 
     def block_ack(self) -> BlockAck:
+        count = max(((n - self.expected) % NUMBERS + 1 for n in self._states), default=0)
+        states = (self._states.get((self.expected + n) % NUMBERS, _NOTHING) for n in range(count))
         runs: list[int] = []
-        end = 0
-        for ahead in sorted((sequence - self.expected) % NUMBERS for sequence in self._early):
-            if ahead == end and runs[-1] < 255:
-                runs[-1] += 1
-            else:
-                long_gaps, gap = divmod(ahead - end, 255)
-                runs += [255, 0] * long_gaps + [gap, 1]
-            end = ahead + 1
-        end = max(((n - self.expected) % NUMBERS + 1 for n in self._missing), default=0)
-        numbers = ((self.expected + ahead) % NUMBERS for ahead in range(end))
-        shares = (self._missing.get(n) for n in numbers if n not in self._early)
-        codes = [
-            min(math.ceil(_WHOLE * share), _WHOLE - 1) if share else _WHOLE for share in shares
-        ]
-        return BlockAck(self.expected, bytes(runs), bytes([*codes, _END]))
+        for state, group in itertools.groupby(states):
+            code, longest = (0, 128) if state == _ARRIVED else (128 + 8 * state, 8)
+            runs += [code + min(left, longest) - 1 for left in range(len(list(group)), 0, -longest)]
+        return BlockAck(self.expected, bytes(runs))
+
+    def _is_awaited(self, sequence: int) -> bool:
+        is_in_window = (sequence - self.expected) % NUMBERS < WINDOW
+        return is_in_window and self._states.get(sequence) != _ARRIVED

@@ -1,27 +1,97 @@
-"""How fast the channel changes: what an SINR that was measured says of a later one."""
+"""What the SINR of each pair of beams will be when the next burst crosses it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _native
-from ..shapes import Reals
+from ..shapes import Reals, held
+from . import tuning
+from .mcs import AMPLE_SINR_DB
 
-_OCTAVES = 48
+# A preamble measures the SINR this well, so that much of any error is no change of the channel.
+_SCATTER_DB = 0.35
 
 
-def octave(age: Reals) -> Reals:
-    """Of a time in samples."""
-    return np.clip(np.log2(np.maximum(age, 1)).astype(int), 0, _OCTAVES - 1)
+@dataclass
+class Record:
+    """The measurements of one pair of beams."""
+
+    latest_db: float
+    time: int  # of the latest
+    mean_db: float
+    peak_db: float
+    count: int = 1
+
+
+class Prediction(NamedTuple):
+    sinr_db: float
+    error_db: float  # its standard deviation
+    record: Record | None = None  # a copy of what it was made from
+    age: int = 0  # of that record's latest measurement
 
 
 class Forecast:
-    """For each octave of delay, a regression of the change of SINR on the SINR before, in dB."""
+    """A pair's SINR returns from its latest value to its mean, as far as the channel has changed.
+
+    With x the latest value less the mean and y the outcome less the mean, the prediction is
+    y = correlation · x + bias. One regression over the recent bursts gives both, and the error.
+    The correlation is 1 on a channel that changes slowly, and 0 on one too fast to follow.
+    """
 
     def __init__(self) -> None:
-        self.kernel = _native.forecast()
+        self.records: dict[int, Record] = {}
+        self.default_db = 0.0  # of a pair that was never measured
+        self._variance = 1.0
+        self._xx = self._xy = self._bias_db = self._usual_age = 0.0
+        self._bursts = 0
 
-    def learn(self, before_db: float, ages: Reals, sinrs_db: Reals) -> None:
-        self.kernel.learn(before_db, ages, sinrs_db)
+    @property
+    def error_db(self) -> float:
+        """The standard deviation of the true SINR about its prediction."""
+        return math.sqrt(max(self._variance - _SCATTER_DB**2, 0.001))
 
-    def expect(self, before_db: float, last_octave: int) -> tuple[Reals, Reals]:
-        """The mean and the variance in each octave up to the last."""
-        return self.kernel.expect(before_db, last_octave)
+    @property
+    def correlation(self) -> float:
+        # The 1 dB² that both sums start from keeps it at 1 until the SINR has been seen to move.
+        return min(max((self._xy + 1) / (self._xx + 1), 0), 1)
+
+    def note(self, pair: int, sinr_db: float, time: int) -> None:
+        if (record := self.records.get(pair)) is None:
+            self.records[pair] = Record(sinr_db, time, sinr_db, sinr_db)
+        elif time >= record.time:
+            record.latest_db, record.time, record.count = sinr_db, time, record.count + 1
+            record.mean_db += (sinr_db - record.mean_db) / min(record.count, tuning.FORECAST_MEMORY)
+            record.peak_db = max(record.peak_db, sinr_db)
+
+    def predict(self, pair: int, time: int) -> Prediction:
+        if (record := self.records.get(pair)) is None:
+            return Prediction(self.default_db, self.error_db)
+        age = time - record.time
+        # A backup's latest value is a few periods older than the data's own.
+        kept = self.correlation ** min(max(age / (self._usual_age or math.inf), 1), 4)
+        sinr_db = record.mean_db + kept * (record.latest_db - record.mean_db) + self._bias_db
+        return Prediction(sinr_db, self.error_db, Record(**vars(record)), age)
+
+    def learn(self, predicted: Prediction, outcomes_db: Reals) -> None:
+        """Takes the SINRs of the frames of a burst that was sent on that prediction."""
+        if (record := predicted.record) is None:
+            return
+        self._bursts += 1
+        weight = 1 / min(self._bursts + 1, tuning.FORECAST_MEMORY)
+        outcomes_db = np.minimum(outcomes_db, AMPLE_SINR_DB)
+        errors_db = held(
+            outcomes_db - min(predicted.sinr_db, AMPLE_SINR_DB),
+            -tuning.MAX_ERROR_DB,
+            tuning.MAX_ERROR_DB,
+        )
+        variance = float(errors_db @ errors_db) / len(errors_db)
+        self._variance += weight * (variance - self._variance)
+        self._bias_db += weight * float(errors_db.mean())
+        mean_db = min(record.mean_db, AMPLE_SINR_DB)
+        x, y = min(record.latest_db, AMPLE_SINR_DB) - mean_db, float(outcomes_db.mean()) - mean_db
+        self._xx += weight * (x * x - self._xx)
+        self._xy += weight * (x * y - self._xy)
+        self._usual_age += weight * (predicted.age - self._usual_age)
+        self._usual_age = self._usual_age if self._bursts > 1 else predicted.age

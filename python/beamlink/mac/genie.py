@@ -6,7 +6,6 @@ import numpy as np
 
 from ..shapes import Complexes
 from .messages import BodiesReport
-from .settings import MODULATIONS, FrameSettings
 
 
 class Genie(Protocol):
@@ -23,14 +22,14 @@ class Genie(Protocol):
     def true_taps(self, times: range, width: int, tx: Complexes, rx: Complexes) -> Complexes: ...
 
 
-def count_block_errors(frame: FrameSettings, sent: BodiesReport, received: bytes) -> dict[str, int]:
-    """From the bits that the transmitter and the receiver report of one burst.
+def count_block_errors(bits: int, sent: BodiesReport, received: bytes) -> tuple[int, int]:
+    """The blocks of one burst, which have `bits` bits each, and how many of them were wrong.
 
     In a coded frame these are the code's bits, so errors are counted before they are corrected.
     """
-    counts, bits = sent.blocks.astype(int), frame.block * MODULATIONS[frame.modulation]
+    counts = sent.blocks.astype(int)
     changed = np.frombuffer(sent.bodies, np.uint8) ^ np.frombuffer(received, np.uint8)
     flips = np.unpackbits(changed.reshape(len(counts), -1), axis=1, bitorder="little")
     wrong = flips[:, : counts.max() * bits].reshape(len(counts), -1, bits).any(axis=2)
     failed = wrong & (np.arange(counts.max()) < counts[:, None])
-    return {"blocks": int(counts.sum()), "blocks_failed": int(failed.sum())}
+    return int(counts.sum()), int(failed.sum())

@@ -9,45 +9,36 @@ they leave, so that a short increment needs no preamble of its own.
 """
 
 import bisect
+import itertools
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..shapes import Reals
-from .layout import Layout
+from ..shapes import Flags, Integers
+from . import tuning
+from .link_adaptation import Burst
 from .mcs import carried_code_rate
-from .settings import FrameSettings
 
 # A segment's start and length count in 256ths of its payload's bits, in 11 bits of the header.
 UNITS_PER_PAYLOAD, _MAX_UNITS = 256, 2047
 _MAX_SEGMENTS = 8
-# An increment is as long as the missing share takes at a quantile of the recent SINRs, with a
-# margin. One that is too short wastes only a header and one that is too long wastes air, so the
-# usual one hopes for a good fade. An urgent one must not cost another round trip.
-_USUAL_QUANTILE, _URGENT_QUANTILE = 0.75, 0.1
-_INCREMENT_MARGIN, _URGENT_SHARE = 1.1, 0.1
-# A smaller part of a frame is not worth the header that a further segment takes.
-_MIN_SHARE_OF_FRAME = 0.1
-# If the code bits so far carried less information than this each, the next segment starts at the
-# buffer's beginning again, where the data bits are.
-_MIN_BITS_PER_CODE_BIT = 0.25
-_MAX_FRUITLESS_INCREMENTS = 4
-_SINRS_KEPT = 64
-
-# The share of a payload's information that the receiver misses, or None if it has not said.
-MissingShares = Callable[[int], float | None]
+# After so many increments that bring nothing, the receiver is taken to have lost the payload.
+_MAX_FRUITLESS = 4
+# The upper quartile and the lowest tenth of a normal distribution.
+_HOPEFUL_SIGMAS, _CAUTIOUS_SIGMAS = 0.67, -1.28
 
 
-class Segment(NamedTuple):
-    sequence: int
-    slot: int
-    start: int
-    length: int
-    begins: bool  # the receiver has nothing of this payload, so it is no increment
+class Segments(NamedTuple):
+    """Those of one burst, with an entry for each segment in each array."""
+
+    sequences: Integers
+    slots: Integers  # the frame that holds it
+    starts: Integers
+    lengths: Integers
+    begins: Integers  # 1 if the receiver has nothing of this payload, so that it is no increment
 
 
 @dataclass
@@ -58,110 +49,117 @@ class _Progress:
 
 
 class Harq:
+    """Its length is the number of payloads that wait for an increment."""
+
     def __init__(self) -> None:
-        self._failed: dict[int, _Progress] = {}  # by sequence: the receiver holds some of each
-        self._sinrs_db: deque[float] = deque(maxlen=_SINRS_KEPT)
+        self._waiting: dict[int, _Progress] = {}  # by sequence: the receiver holds some of each
+        self._in_flight: dict[int, _Progress] = {}
+
+    def __len__(self) -> int:
+        return len(self._waiting)
 
     def needs_increment(self, sequence: int) -> bool:
-        return sequence in self._failed
+        return sequence in self._waiting
 
     def pack(
         self,
-        sequences: Iterator[int],
-        frame: FrameSettings,
-        layout: Layout,
-        slots: int,
-        is_live: bool,
+        increments: list[int],
+        beginning: Iterator[int],
+        burst: Burst,
+        outlook: tuple[float, float],
         urgent_before: int,
-    ) -> list[Segment]:
-        """Fills up to `slots` frames with segments of these payloads, in their order.
+        is_live: bool,
+    ) -> Segments:
+        """Fills a burst's frames. `outlook` is the SINR's mean and standard deviation in dB.
 
-        Increments are urgent for sequences before `urgent_before`. If the traffic `is_live` they
-        all are, and no payload starts in less than a whole frame, as that delays it.
+        An increment that is too short wastes only a header, and one that is too long wastes air.
+        So it hopes for a good fade, unless it is urgent and must not cost another round trip.
+        Live traffic starts no payload in less than a whole frame, as that delays it.
         """
-        whole, fits = round(UNITS_PER_PAYLOAD / frame.nr_code_rate), _Fit(frame, layout)
-        usual, low = (
-            self._carried_code_rate(frame, q) for q in (_USUAL_QUANTILE, _URGENT_QUANTILE)
-        )
-        frames: list[list[Segment]] = [[]]
-        for sequence in sequences:
-            progress = self._failed.get(sequence)
-            wanted, start = whole, progress.position if progress else 0
-            if progress:
-                is_urgent = is_live or sequence < urgent_before
-                share = _INCREMENT_MARGIN * progress.missing_share + _URGENT_SHARE * is_urgent
-                units = share * UNITS_PER_PAYLOAD / (low if is_urgent else usual)
-                wanted = min(math.ceil(units), whole)
-            room = fits.room(frames[-1], start) if frames[-1] else whole
-            if room < (wanted if is_live else min(wanted, _MIN_SHARE_OF_FRAME * whole)):
-                if len(frames) == slots:
+        whole = round(UNITS_PER_PAYLOAD / burst.frame.nr_code_rate)
+        if not increments:
+            sequences = np.fromiter(itertools.islice(beginning, burst.frames), int)
+            zeros = np.zeros(len(sequences), int)
+            return Segments(sequences, np.arange(len(zeros)), zeros, zeros + whole, zeros + 1)
+        sinrs_db = outlook[0] + outlook[1] * np.array([_HOPEFUL_SIGMAS, _CAUTIOUS_SIGMAS])
+        code_rates = np.maximum(carried_code_rate(burst.frame.modulation, sinrs_db), 0.05).tolist()
+        rows: list[list[int]] = []  # in the order of Segments' fields
+        frame: list[tuple[int, int]] = []  # the starts and lengths in the one that is being filled
+        slot = 0
+        for sequence in itertools.chain(increments, beginning):
+            wanted, start = whole, 0
+            if progress := self._waiting.get(sequence):
+                is_urgent, start = sequence < urgent_before, progress.position
+                share = progress.missing_share + tuning.URGENT_INCREMENT_MARGIN * is_urgent
+                wanted = min(math.ceil(share * UNITS_PER_PAYLOAD / code_rates[is_urgent]), whole)
+            room = _room(burst, frame, start, whole)
+            if room < (wanted if is_live else min(wanted, tuning.MIN_SEGMENT_SHARE * whole)):
+                if slot + 1 == burst.frames:
                     break
-                frames.append([])
-                room = whole
-            frames[-1].append(
-                Segment(sequence, len(frames) - 1, start, min(wanted, room), not progress)
-            )
-        # What room a frame has left costs nothing, so its last segment takes it.
-        for *others, last in frames:
-            if last.length < whole:
-                length = fits.room(others, last.start) if others else whole
-                frames[last.slot][-1] = last._replace(length=length)
-        return [segment for segments in frames for segment in segments]
+                # The room that a frame has left costs nothing, so its last segment takes it.
+                rows[-1][3] = _room(burst, frame[:-1], frame[-1][0], whole)
+                slot, frame, room = slot + 1, [], whole
+            frame.append((start, min(wanted, room)))
+            rows.append([sequence, slot, *frame[-1], not progress])
+        rows[-1][3] = _room(burst, frame[:-1], frame[-1][0], whole)
+        return Segments(*np.array(rows).T.copy())
 
-    def note_sinrs(self, sinrs_db: Reals) -> None:
-        """Of a burst's frames, with NaN for one that was not found."""
-        self._sinrs_db.extend(np.nan_to_num(sinrs_db, nan=-30).tolist())
+    def launch(self, segments: Segments) -> None:
+        for sequence in segments.sequences[segments.begins == 0].tolist():
+            self._in_flight[sequence] = self._waiting.pop(sequence)
 
-    def settle(self, segment: Segment, arrived: bool, missing_share: float | None) -> bool:
-        """Returns whether the receiver gained information from the segment.
-
-        If the payload has neither arrived nor needs an increment after this, it has failed, and
-        must begin again.
+    def settle(
+        self, segments: Segments, missing_shares: Sequence[float | None]
+    ) -> tuple[Flags, Flags, Flags, dict[str, int]]:
+        """For each frame, it returns whether it was of use, whether it was one first transmission
+        alone, and whether that decoded. The counts of the payloads come last.
         """
-        progress = self._failed.pop(segment.sequence, _Progress())
-        if arrived:
-            return True
-        if missing_share is None or missing_share == progress.missing_share:
-            # The increment may have arrived and been too short, so the next one goes on.
-            progress.position += segment.length * (not segment.begins)
-            progress.fruitless += 1
+        slots, begins = segments.slots, segments.begins > 0
+        arrived = np.array(missing_shares) == 0
+        gained, failed = arrived.copy(), 0
+        for place in np.flatnonzero(~(arrived & begins)).tolist():
+            sequence, _, start, length, _ = (int(field[place]) for field in segments)
+            progress = self._in_flight.pop(sequence, _Progress())
+            if not arrived[place]:
+                gained[place] = self._follow(
+                    sequence, progress, start, length, missing_shares[place]
+                )
+                failed += sequence not in self._waiting
+        is_alone = (np.bincount(slots) == 1) & (np.bincount(slots, begins) > 0)
+        tally = {"begun": int(begins.sum()), "failed": failed, "increments": int((~begins).sum())}
+        return np.bincount(slots, gained) > 0, is_alone, np.bincount(slots, arrived) > 0, tally
+
+    def _follow(
+        self, sequence: int, progress: _Progress, start: int, length: int, share: float | None
+    ) -> bool:
+        """Notes where a payload that has not arrived goes on, unless it must begin again.
+
+        Returns whether the receiver gained information from the segment.
+        """
+        if share is None or share == progress.missing_share:
+            progress = _Progress(start + length, progress.missing_share, progress.fruitless + 1)
         else:
-            progress = _Progress(segment.start + segment.length, missing_share)
-        brought = (1 - progress.missing_share) * UNITS_PER_PAYLOAD / max(progress.position, 1)
-        is_faint = progress.missing_share > 0.5 and brought < _MIN_BITS_PER_CODE_BIT
-        if is_faint or progress.position > _MAX_UNITS:
+            progress = _Progress(start + length, share)
+        # If the bits so far brought little, the data bits at the buffer's start help the most.
+        brought = (1 - progress.missing_share) * UNITS_PER_PAYLOAD / progress.position
+        if (progress.missing_share > 0.5 and brought < 0.25) or progress.position > _MAX_UNITS:
             progress.position = 0
-        if progress.missing_share < 1 and progress.fruitless < _MAX_FRUITLESS_INCREMENTS:
-            self._failed[segment.sequence] = progress
+        if progress.missing_share < 1 and progress.fruitless < _MAX_FRUITLESS:
+            self._waiting[sequence] = progress
         return progress.missing_share < 1 and not progress.fruitless
 
-    def _carried_code_rate(self, frame: FrameSettings, quantile: float) -> float:
-        """The data bits that a code bit is worth at that quantile of the recent SINRs."""
-        if not self._sinrs_db:
-            return frame.nr_code_rate
-        return max(
-            float(carried_code_rate(frame.modulation, np.quantile(list(self._sinrs_db), quantile))),
-            0.05,
-        )
 
+def _room(burst: Burst, before: list[tuple[int, int]], start: int, whole: int) -> int:
+    """The length of the longest segment that can follow these in one frame."""
+    if not before:
+        return whole
+    if len(before) == _MAX_SEGMENTS or before[0][1] == whole:
+        return 0
+    frame, (size, block, pad), frame_format = burst.frame, burst.layout, burst.frame.format
 
-class _Fit:
-    """What fits into the samples of one whole frame."""
+    def samples(length: int) -> int:
+        parts, mcs = [*before, (start, length)], (frame.modulation, frame.nr_code_rate)
+        return int(frame_format.segments_samples(size, *mcs, parts, block, pad))
 
-    def __init__(self, frame: FrameSettings, layout: Layout) -> None:
-        self._format, self._layout, self._frame = frame.format, layout, frame
-        self._samples = frame.samples_with(*layout)
-
-    def room(self, before: list[Segment], start: int) -> int:
-        """The length of the longest segment that can follow these."""
-        if len(before) == _MAX_SEGMENTS:
-            return 0
-        frame, (size, block, pad) = self._frame, self._layout
-        ranges = [(segment.start, segment.length) for segment in before]
-
-        def samples(length: int) -> int:
-            parts = [*ranges, (start, length)]
-            mcs = frame.modulation, frame.nr_code_rate
-            return int(self._format.segments_samples(size, *mcs, parts, block, pad))
-
-        return bisect.bisect_right(range(1, _MAX_UNITS + 1), self._samples, key=samples)
+    limit = frame.samples_with(*burst.layout)
+    return bisect.bisect_right(range(1, _MAX_UNITS + 1), limit, key=samples)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..shapes import held
+from . import tuning
 from .messages import FramesReport
 from .settings import MAX_FRAME_SAMPLES, FrameSettings
 
@@ -11,13 +12,7 @@ from .settings import MAX_FRAME_SAMPLES, FrameSettings
 _BLOCKS = (32, 64, 128, 256, 512, 1024)
 _PADS = (4, 8, 16, 32, 64, 128, 4096)
 _USUAL_BLOCK = 256
-_BLOCK_PER_PAD = 32
-# The equaliser holds the taps still through a block. This much change leaves an error of -34 dB.
-_MOST_CHANGE_IN_A_BLOCK = 0.07
-# Past this, a frame's preamble says little of the SINR at its end.
-_MOST_CHANGE_IN_A_FRAME = 1.0
-LEAST_FRAME_BYTES = 256
-_MEMORY_FRAMES = 32
+MIN_FRAME_BYTES = 256
 
 
 class Layout(NamedTuple):
@@ -60,24 +55,28 @@ class LayoutChooser:
         self._spread = self._squared_speed = 0.0
         self.layout = Layout(frame.frame_bytes)
 
+    @property
+    def tap_speed(self) -> float:
+        return math.sqrt(self._squared_speed)
+
     def learn(self, measured: Dispersion, frames: int, samples_per_byte: float) -> None:
-        frame, kept = self._frame, math.exp(-frames / _MEMORY_FRAMES)
+        frame, kept = self._frame, math.exp(-frames / (2 * tuning.FORECAST_MEMORY))
         # A pad that is too short costs far more than one that is too long.
         self._spread = max(measured.delay_spread, kept * self._spread)
         self._squared_speed += (1 - kept) * (measured.tap_speed**2 - self._squared_speed)
-        speed, block, pad, size = self._squared_speed**0.5, 0, 0, frame.frame_bytes
+        speed, block, pad, size = self.tap_speed, 0, 0, frame.frame_bytes
 
         if frame.picks("pad") and frame.block * frame.format.guard <= MAX_FRAME_SAMPLES:
             pad = next((pad for pad in _PADS if pad >= self._spread), _PADS[-1])
         if frame.picks("block"):
             zeros = min(pad, frame.format.guard) or frame.pad
-            most: float = max(_BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
-            most = min(most, max(_MOST_CHANGE_IN_A_BLOCK / max(speed, 1e-9), 4 * zeros))
+            most: float = max(tuning.BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
+            most = min(most, max(tuning.MAX_CHANGE_IN_BLOCK / max(speed, 1e-9), 4 * zeros))
             block = max(block for block in _BLOCKS if block <= max(most, _BLOCKS[0]))
         while (
             frame.picks("frame_bytes")
-            and size >= 2 * LEAST_FRAME_BYTES
-            and speed * samples_per_byte * size > _MOST_CHANGE_IN_A_FRAME
+            and size >= 2 * MIN_FRAME_BYTES
+            and speed * samples_per_byte * size > tuning.MAX_CHANGE_IN_FRAME
         ):
             size //= 2
         self.layout = Layout(size, block, pad)

@@ -1,4 +1,4 @@
-"""The MCS ladder that link adaptation picks from, and the PER that it learns of each MCS."""
+"""The MCS ladder that link adaptation picks from, and the SINR that each MCS needs."""
 
 import math
 from dataclasses import replace
@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native
-from ..shapes import Complexes, Flags, Reals, held
-from ..training.quality import LEAST_DB, MOST_DB, equalised_db
+from ..shapes import Complexes, Reals
+from ..training.quality import equalised_db
 from .layout import widest_sizes
 from .settings import MCS, MODULATIONS, NR_LDPC, USUAL_CODE_RATE, FrameSettings, Mcs
 
@@ -23,6 +22,8 @@ NEEDED_SNR_DB = {
     "ldpc-13/16": {"bpsk": 3.0, "qpsk": 6.0, "16qam": 12.4, "64qam": 17.9},
 }
 _DB_FOR_TWICE_THE_BYTES = 0.35
+# No MCS of either ladder gains from more, and above it a radio's own distortion sets the SINR.
+AMPLE_SINR_DB = 29.0
 # The same SNRs for nr-ldpc, at these code rates.
 NR_CODE_RATES = (0.2, 0.33, 0.5, 0.67, 0.8, 0.92)
 _NR_NEEDED_SNR_DB = {
@@ -42,9 +43,6 @@ _NR_LADDER = {
     "64qam": (0.56, 0.63, 0.7, 0.77, 0.83),
     "256qam": (0.68, 0.74, 0.8, 0.86, 0.92),
 }
-
-_STEP_DB = 0.5
-SINRS_DB = np.arange(LEAST_DB, MOST_DB + _STEP_DB, _STEP_DB)
 
 
 def needed_snr_db(modulation: str, coding: str, code_rate: float | None = None) -> float:
@@ -71,16 +69,16 @@ def header_snr_db(modulation: str, code_rate: float) -> float:
 
 
 def mcs_ladder(frame: FrameSettings) -> list[FrameSettings]:
-    """The sturdiest first: NR's if the frame has that coding, and otherwise 802.11ad's.
+    """The sturdiest first: NR's under HARQ or if the frame has that coding, and otherwise 802.11ad's.
 
     Without an LDPC code, only uncoded 64-QAM is ever the best.
     """
-    if frame.is_nr:
+    if frame.is_nr or frame.uses_harq:
         steps = [Mcs(name, NR_LDPC, rate) for name, rates in _NR_LADDER.items() for rate in rates]
     else:
         steps = [Mcs(*pair) for pair in (*MCS.values(), ("64qam", "none"))]
     return [
-        replace(frame, **mcs._asdict(), adapt=False)
+        replace(frame, **mcs._asdict(), adapt=False, harq=frame.uses_harq)
         for mcs in sorted(steps, key=lambda mcs: needed_snr_db(*mcs))
         if frame.fits(*mcs)
     ]
@@ -91,29 +89,11 @@ def expected_sinr_db(frame: FrameSettings, taps: Complexes, noise: float) -> Rea
     return equalised_db(taps, noise, *widest_sizes(frame), frame.equaliser_in_use == "iterative")
 
 
-class PerModel:
-    """For each MCS, the chance that a frame arrives at each SINR of its preamble."""
-
-    def __init__(self, rates: list[FrameSettings]) -> None:
-        self.kernel = _native.per_model([_needed_for_size(rate) for rate in rates])
-
-    @property
-    def chances(self) -> Reals:
-        """[rates, SINRS_DB]"""
-        return self.kernel.chances()
-
-    def learn(self, index: int, sinrs_db: Reals, arrived: Flags) -> None:
-        self.kernel.learn(index, sinrs_db, arrived)
-
-
-def grid_places(sinrs_db: Reals) -> Reals:
-    return np.rint((held(sinrs_db, LEAST_DB, MOST_DB) - LEAST_DB) / _STEP_DB).astype(int)
-
-
-def _needed_for_size(rate: FrameSettings) -> float:
-    doublings = math.log2(max(rate.frame_bytes, 16) / 1024)
-    if rate.is_nr:
-        # A shorter frame has a shorter codeword, which is the weaker. Its curve is also steeper
-        # than the one that the model starts from.
-        return needed_snr_db(*rate.fixed_mcs) + 0.2 * max(-doublings, 0) + 0.6
-    return needed_snr_db(*rate.fixed_mcs) + _DB_FOR_TWICE_THE_BYTES * doublings
+def arrival_chance(frame: FrameSettings, sinrs_db: Reals) -> Reals:
+    """That one transmission at the frame's fixed MCS decodes: a logistic curve through 95 %."""
+    doublings = math.log2(max(frame.frame_bytes, 16) / 1024)
+    # NR's codeword is the whole frame, and a shorter one is the weaker.
+    extra_db = 0.2 * max(-doublings, 0) if frame.is_nr else _DB_FOR_TWICE_THE_BYTES * doublings
+    width_db = 0.5 if frame.coding in ("none", "conv") else 0.2
+    margins = (sinrs_db - needed_snr_db(*frame.fixed_mcs) - extra_db) / width_db
+    return 0.5 + 0.5 * np.tanh((margins + math.log(19)) / 2)

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
+from ..phy.clocks import Timing
 from ..shapes import Complexes, Integers, Reals
 
 Direction = Literal["forward", "reverse"]
@@ -25,21 +26,6 @@ class Frames:
     segment_slots: Integers | None = None
     segment_starts: Integers | None = None
     segment_lengths: Integers | None = None
-
-
-@dataclass
-class Timing:
-    """Where a burst lies on the radios' own clocks, for the pulse shaper and the sampler."""
-
-    samples_per_symbol: int
-    tx_pad: int | None = None
-    tx_at: int | None = None
-    tx_delay: float | None = None
-    tx_step: float | None = None
-    tx_frequency: float | None = None
-    rx_at: float | None = None
-    rx_step: float | None = None
-    rx_frequency: float | None = None
 
 
 @dataclass(eq=False)
@@ -128,6 +114,9 @@ class FramesReport(BurstReport):
     missing_share: Reals | None = None
     buffer_starts: Integers | None = None
     buffer_lengths: Integers | None = None
+    chain_weights: Complexes | None = None  # that combine several RF chains for the best SINR
+    blocks: int | None = None  # under --true-taps
+    blocks_failed: int | None = None
 
     def missing_shares(self) -> dict[int, float]:
         """By the numbers in the headers: the share of each frame's information that is missing."""

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .messages import BurstReport, ClockReport, FramesReport, QueueReport, Waiting, WakeReport
+from .messages import BurstReport, ClockReport, QueueReport, Waiting, WakeReport
 
 
 @dataclass
@@ -22,13 +22,11 @@ class _Awaited:
 
 
 class Pipeline:
-    """Reports of queues and clocks belong to no burst, and go to their handlers as they come.
-
-    `slack` is a latency that the MAC takes on by choice, so that it can work while the PHY does.
-    """
+    """Reports of queues and clocks belong to no burst, and go to their handlers as they come."""
 
     def __init__(self, latency: float) -> None:
-        self._latency, self.slack = latency, 0
+        self._latency = latency
+        self.reports_taken = 0
         self._awaited: deque[_Awaited] = deque()
         self.on_queue: Callable[[QueueReport], None] = lambda _: None
         self.on_clock: Callable[[ClockReport], None] = lambda _: None
@@ -40,15 +38,16 @@ class Pipeline:
         """`then` will get a report of each kind on the command for `time`, which ends at `end`."""
         self._awaited.append(_Awaited(end, then, time, kinds))
 
-    @property
-    def next_due(self) -> float | None:
-        return self._awaited[0].end + max(self._latency, self.slack) if self._awaited else None
+    def after_all(self, then: Callable[[], None]) -> None:
+        """Calls `then` once every report that is expected so far has been acted on."""
+        if self._awaited:
+            self.expect(self._awaited[-1].end, then)
+        else:
+            then()
 
     @property
-    def next_due_of_slots(self) -> float | None:
-        """As next_due, but it passes over the reports of data if any other is awaited."""
-        other = next((one for one in self._awaited if FramesReport not in one.kinds), None)
-        return other.end + max(self._latency, self.slack) if other else self.next_due
+    def next_due(self) -> float | None:
+        return self._awaited[0].end + self._latency if self._awaited else None
 
     def clear(self) -> None:
         self._awaited.clear()
@@ -67,6 +66,7 @@ class Pipeline:
     def listen(self) -> Waiting[None]:
         """Takes in one report."""
         report = yield
+        self.reports_taken += 1
         if isinstance(report, QueueReport):
             self.on_queue(report)
         elif isinstance(report, ClockReport):

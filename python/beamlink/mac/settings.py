@@ -131,10 +131,10 @@ class FrameSettings(Settings):
         most=0.92,
         needs=Need("a fixed MCS: no --adapt", lambda own, _: not own.adapt),
     )
-    harq: bool = option(
-        False,
-        "follow a frame that fails with as much further parity as it needs (incremental redundancy); "
-        "it implies --coding nr-ldpc",
+    harq: bool | None = option(
+        None,
+        "follow a frame that fails with as much further parity as it needs (incremental redundancy), "
+        "which implies --coding nr-ldpc; by default on if the MCS adapts",
     )
 
     def __post_init__(self) -> None:
@@ -207,6 +207,10 @@ class FrameSettings(Settings):
         return self.adapt
 
     @property
+    def uses_harq(self) -> bool:
+        return self.adapts() if self.harq is None else self.harq
+
+    @property
     def _is_plain(self) -> bool:
         """With a fixed MCS that has no LDPC code, the link is the paper's: nothing in it adapts."""
         return not self.adapts() and self.coding in ("none", "conv")
@@ -227,13 +231,11 @@ class FrameSettings(Settings):
     def for_true_taps(self, is_auto: bool) -> Self:
         """Block errors are counted for one size of block, and by default for one MCS."""
         pins = {f"adapt_{size}": False for size in _SIZES}
-        return self.updated(pins | {"adapt": self.adapts(is_auto)})
+        return self.updated(pins | {"adapt": self.adapts(is_auto), "harq": bool(self.harq)})
 
     def fits(self, modulation: str, coding: str, code_rate: float | None = None) -> bool:
         """Whether a frame of that MCS is within the limit."""
-        return (
-            self._samples(Mcs(modulation, coding, code_rate), self.frame_bytes) <= MAX_FRAME_SAMPLES
-        )
+        return self.samples_at(Mcs(modulation, coding, code_rate)) <= MAX_FRAME_SAMPLES
 
     @property
     def format(self) -> Any:
@@ -242,6 +244,9 @@ class FrameSettings(Settings):
     @cached_property
     def frame_samples(self) -> int:
         return self._samples(self.fixed_mcs, self.frame_bytes)
+
+    def samples_at(self, mcs: Mcs) -> int:
+        return self._samples(mcs, self.frame_bytes)
 
     def samples_with(self, frame_bytes: int, block: int, pad: int) -> int:
         """Of a frame that has sizes of its own, where 0 is the format's."""
@@ -263,7 +268,8 @@ class ScheduleSettings(Settings):
     )
     run_frames: int = option(
         64,
-        "the most data frames between acknowledgements; by default 128 under air control, and 256 after a long calm",
+        "the most data frames in a burst; by default 512, but 32 if the traffic is paced, and 64 "
+        "with a fixed MCS and no tracking under ideal control",
         least=1,
         most=1024,
     )
@@ -274,7 +280,12 @@ class ScheduleSettings(Settings):
         flag="retrain",
         least=0,
     )
-    patience: int = option(64, "give up after this many bursts with no progress", least=1)
+    patience: int = option(
+        64,
+        "give up after this many bursts with no progress, and search without gaps until then; "
+        "by default --give-up decides",
+        least=1,
+    )
     pace_samples: int | None = option(
         None,
         "time to allow for each frame, idling between bursts; by default from the duration",
@@ -325,6 +336,25 @@ class ScheduleSettings(Settings):
             lambda use: any(end.codebook and end.spare_beams for end in (use.tx, use.rx)),
         ),
     )
+    give_up_s: float | None = option(
+        None,
+        "give up after this long with no progress, on the link's clock; by default 10 s for a link "
+        "that was never up, and then an hour, or 30 s on USRPs",
+        least=0,
+        most=1e6,
+        unit="s",
+        needs=link_need(
+            "`beamlink link`, and no --patience",
+            lambda use: not use.alone and use.schedule.patience == ScheduleSettings.patience,
+        ),
+    )
+    data_first: bool = option(
+        True,
+        "send data on the search's wide beams until the first training has ended",
+        needs=link_need(
+            "--control air and link adaptation", lambda use: use.over_air and use.frame.adapts()
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -353,7 +383,10 @@ class ControlSettings(Settings):
         unit="s",
     )
     tdd_period_samples: int = option(
-        2**18, "the most symbols of data in a TDD period", least=2**14, most=2**24
+        2**18,
+        "the longest TDD period; unless this is raised, most periods also last no more than 33 ms",
+        least=2**14,
+        most=2**24,
     )
     link_id: int = option(0, "tells this link's control frames from others'", least=0, most=65535)
     loss: float = option(

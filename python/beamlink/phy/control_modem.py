@@ -1,4 +1,4 @@
-"""The control PHY: BPSK with the convolutional code, spread by 1 to 16, behind a sync word.
+"""The control PHY: the convolutional code in QPSK, or in BPSK spread by 1 to 16, behind a sync word.
 
 It handles two short frames a period, so NumPy is fast enough.
 """
@@ -18,7 +18,8 @@ from . import rake
 from .combining import eigenbeams, toward_sequence, usable
 from .tones import without_tones
 
-SPREADS: tuple[int, ...] = (1, 2, 4, 8, 16)
+QPSK = 0  # in place of a spreading factor: two code bits share a symbol
+SPREADS: tuple[int, ...] = (QPSK, 1, 2, 4, 8, 16)
 SYNC_CHIPS = 256  # for each unit of spreading
 _HALF = 2048  # the sync word repeats after this, so that it shows at any CFO
 _CRC_BYTES = 4
@@ -40,13 +41,16 @@ class Reception(NamedTuple):
 
 
 def frame_symbols(size: int, spread: int) -> int:
+    if spread == QPSK:
+        return SYNC_CHIPS + _code_bits(size) // 2
     return spread * (SYNC_CHIPS + _code_bits(size))
 
 
-def modulate(payload: bytes, spread: int) -> Reals:
+def modulate(payload: bytes, spread: int) -> Complexes:
     bits = _native.conv_encode(payload + zlib.crc32(payload).to_bytes(_CRC_BYTES, "little"))
     signs = 1 - 2 * bits[_interleaver(len(bits))].astype(np.float32)
-    return np.concatenate([_sync(spread), np.repeat(signs, spread) * _code(spread * len(bits))])
+    body = signs.view(np.complex64) * 0.5**0.5 if spread == QPSK else np.repeat(signs, spread)
+    return np.concatenate([_sync(spread), body * _code(len(body))])
 
 
 def demodulate(
@@ -85,10 +89,10 @@ def demodulate(
     spectrum /= np.abs(response) ** 2 + noise
     for sfo in sfos:
         chips = _resampled(spectrum, total, sfo, len(sync) / 2)[len(sync) :]
-        soft = (chips * _code(len(chips))).reshape(-1, spread).sum(axis=1)
-        phases = _phases(soft)
+        soft = (chips * _code(len(chips))).reshape(-1, spread or 1).sum(axis=1)
+        phases = _phases(soft, 4 if spread == QPSK else 2)
         soft = soft * np.exp(-1j * phases)
-        if payload := _decoded(soft.real, size):
+        if payload := _decoded(soft.view(float) if spread == QPSK else soft.real, size):
             return _measured(timed, payload, spread, soft, phases)
     if spread >= _LEAST_RAKE_SPREAD:
         chips = np.concatenate([sync, _code(total - len(sync))])
@@ -174,11 +178,12 @@ def _measured(
     samples: Complexes, payload: bytes, spread: int, soft: Complexes, phases: Reals
 ) -> Reception:
     """A frame that is known is one long training sequence."""
-    sent, first = modulate(payload, spread), SYNC_CHIPS * spread
-    values = soft * (sent[first::spread] * _code(len(sent) - first)[::spread])
+    sent, spread = modulate(payload, spread), spread or 1
+    first = SYNC_CHIPS * spread
+    values = soft * (sent[first::spread].conj() * _code(len(sent) - first)[::spread])
     # From the steps, as a change of the channel would pass for noise and widen the spreading.
     noise = max(float(np.mean(np.abs(np.diff(values)) ** 2)) / 2, 1e-12)
-    sinr = abs(values.mean()) ** 2 / noise / spread
+    sinr = (float(np.mean(np.abs(values) ** 2)) - noise) / noise / spread
     places = np.arange(len(phases)) - (len(phases) - 1) / 2
     slope = float(places @ phases / (places @ places)) / spread
     turns = np.repeat(np.exp(1j * np.concatenate([np.zeros(SYNC_CHIPS), phases])), spread)
@@ -186,12 +191,14 @@ def _measured(
     return Reception(payload, taps, slope / (2 * np.pi), float(10 * np.log10(max(sinr, 1e-3))))
 
 
-def _phases(soft: Complexes) -> Reals:
-    """The carrier's, from the squares of the BPSK symbols. It is 0 at the sync word."""
+def _phases(soft: Complexes, order: int) -> Reals:
+    """The carrier's, from the power that takes the data off the symbols. It is 0 at the sync word."""
     starts = np.arange(0, len(soft), _PHASE_BITS)
-    sums = np.convolve(np.add.reduceat(soft.astype(complex) ** 2, starts), np.ones(3))[1:-1]
-    doubled = np.unwrap(np.concatenate([[0], np.angle(sums)]))[1:]
-    return np.interp(np.arange(len(soft)), starts + _PHASE_BITS / 2, doubled / 2)
+    squares = soft.astype(complex) ** 2
+    plain = squares if order == 2 else -(squares**2) / np.maximum(np.abs(squares), 1e-30)
+    sums = np.convolve(np.add.reduceat(plain, starts), np.ones(3))[1:-1]
+    multiples = np.unwrap(np.concatenate([[0], np.angle(sums)]))[1:]
+    return np.interp(np.arange(len(soft)), starts + _PHASE_BITS / 2, multiples / order)
 
 
 def _resampled(spectrum: Complexes, total: int, sfo: float, still: float) -> Complexes:
@@ -232,7 +239,7 @@ def _chips(count: int) -> Reals:
 
 
 def _sync(spread: int) -> Reals:
-    return np.resize(_chips(_HALF), SYNC_CHIPS * spread)
+    return np.resize(_chips(_HALF), SYNC_CHIPS * (spread or 1))
 
 
 def _code(count: int) -> Reals:

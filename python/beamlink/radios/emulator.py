@@ -6,7 +6,7 @@ from typing import Any
 
 from ..blocks import channel_emulator
 from ..errors import InputError
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from .interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
 from .interference import interferer_blocks
 from .zmq.radio import RemoteEmulator

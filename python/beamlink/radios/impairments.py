@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..arrays.calibration import Chains
 from ..channels.channel import MAX_SEED
 from ..compat import Self
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..settings import Need, Settings, option
 
 PRESETS: dict[str, dict[str, float]] = {

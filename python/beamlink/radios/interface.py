@@ -5,8 +5,8 @@ from typing import Any, Protocol
 
 from ..channels import Channel
 from ..errors import InputError
+from ..mac.radio_settings import Radios
 from ..mac.settings import ScheduleSettings
-from ..mac.sync.settings import Radios
 from ..shapes import Complexes
 from .zmq.settings import RemoteSettings
 

@@ -6,8 +6,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..arrays.rf_chains import analogue_weights
-from ..mac.control import frames
+from ..mac.transport import frames
 from ..phy import control_modem
+from .beacon_fields import beacon_fields
 from .format import SAMPLE_BYTES
 from .reader import Recorded
 
@@ -16,7 +17,7 @@ _MOST_CFO = 0.15
 
 def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]:
     """For each of B's windows that holds one: its fields, or else why it was `dropped`."""
-    guard = recorded.frame.format.guard
+    guard, slot_samples = recorded.frame.format.guard, recorded.frame.format.slot_samples()
     for window in recorded.controls:
         time, length, weights, size, spread = (
             window.command[key]
@@ -36,16 +37,13 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
             ][::-1]
         else:
             found = list(filter(None, [control_modem.demodulate(samples, size, spread)]))
-        yield from ({"time": time, **_fields(reception)} for reception in found)
+        yield from ({"time": time, **_fields(reception, slot_samples)} for reception in found)
 
 
-def _fields(reception: control_modem.Reception) -> dict[str, Any]:
+def _fields(reception: control_modem.Reception, slot_samples: int) -> dict[str, Any]:
     try:
-        frame = frames.parse(reception.payload or b"")
+        return {"sinr_db": reception.sinr_db} | beacon_fields(
+            reception.payload or b"", slot_samples
+        )
     except frames.Dropped as reason:
         return {"dropped": str(reason)}
-    status = {k: list(v) if isinstance(v, bytes) else v for k, v in frame.status._asdict().items()}
-    periods = [period._asdict() for period in getattr(frame.own, "periods", ())]
-    extra = {"periods": periods, "ack_runs": list(frame.ack_runs), "stream": frame.stream.hex()}
-    extra |= {} if frame.missing is None else {"missing": list(frame.missing)}
-    return {"sinr_db": reception.sinr_db, **status, **frame.own._asdict(), **extra}

@@ -14,8 +14,8 @@ from ..errors import InputError, SettingError
 from ..files import FilePath, open_input
 from ..files.documents import Document, check_version, read_json, truth
 from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
-from ..mac.control.frames import MOST_BYTES
 from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
+from ..mac.transport.frames import MAX_BYTES
 from ..phy.control_modem import frame_symbols
 from .format import (
     CONTROL_KEYS,
@@ -210,8 +210,8 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
 
 def _control(note: Message, earliest: int, elements: int) -> Message:
     command: Message = {"rx_weights": from_pairs(note["beamlink:rx_weights"])}
-    limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (1, 16)}
-    for key, limit in (limits | {"control_bytes": (1, MOST_BYTES)}).items():
+    limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (0, 16)}
+    for key, limit in (limits | {"control_bytes": (1, MAX_BYTES)}).items():
         command[key] = _whole(note, f"beamlink:{key}", *limit)
     least = frame_symbols(command["control_bytes"], command["spread"])
     if len(command["rx_weights"]) != elements or command["length"] < least:

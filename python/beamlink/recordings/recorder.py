@@ -224,7 +224,11 @@ class Recording:
             "beamlink:equaliser": frame.equaliser_in_use,
             "beamlink:track_taps": True,
             "beamlink:rf_chains": plan.rf_chains("b"),
-            **({"beamlink:frames_sent": loop.sender.sent} if plan.over_air or frame.harq else {}),
+            **(
+                {"beamlink:frames_sent": loop.sender.sent}
+                if plan.over_air or frame.uses_harq
+                else {}
+            ),
             "beamlink:delivered": {
                 "bytes": self._bytes,
                 "sha256": self._digest.hexdigest(),

@@ -12,6 +12,7 @@ from .score import Score
 
 # Echoes this far below that noise are harmless.
 _MARGIN_DB = 8
+_NOTED_WIDE_SHARE = 0.1
 
 
 def advice(plan: Plan, score: Score, time: int) -> list[str]:
@@ -106,6 +107,15 @@ def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
             "give --tx-toward and --rx-toward"
         )
     return notes
+
+
+def start_advice(score: Score) -> list[str]:
+    if (share := score.frames_on_search_beams / max(score.frames, 1)) < _NOTED_WIDE_SHARE:
+        return []
+    return [
+        f"{min(share, 1):.0%} of the frames went on the search's wide beams, before a training had "
+        "ended, and the gain and the SNR count them; send more, or use --no-data-first"
+    ]
 
 
 def chains_advice(plan: StationPlan) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..arrays.calibration import Calibration, Chains
 from ..blocks.messages import Message
-from ..mac.sync.calibrator import STALE_DB
+from ..mac.beam.calibrator import STALE_DB
 
 
 @dataclass

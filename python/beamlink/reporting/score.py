@@ -58,7 +58,7 @@ class Score:
         self._evm_sum = 0.0
         self._scored = self._unscored = self._snr_count = self._evm_count = 0
         self.frames = self.frames_failed = self.increments = self.bytes_delivered = 0
-        self.blocks = self.blocks_failed = 0
+        self.blocks = self.blocks_failed = self.frames_on_search_beams = 0
         # `count`, `arrived`, `increments` and `bytes` from B to A
         self.back: Counter[str] = Counter()
         self.heard: Counter[str] = Counter()  # `arrived` and `bytes`, as this station received them
@@ -99,6 +99,7 @@ class Score:
             self.slots += event["slots"]
         elif event["kind"] == "sent":
             self.rates += Counter({mcs_name(*Mcs.of(event)): _begun(event)})
+            self.frames_on_search_beams += _begun(event) * (event.get("pair") == 0)
             self.layouts[event.get("block", 0), event.get("pad", 0)] += event["count"]
             if self._truth and "rx_weights" in event:
                 self.last_run = event | self._at_the_antennas(event)
@@ -116,6 +117,9 @@ class Score:
                 self._add_snrs(event)
         elif event["kind"] == "link" and event["state"] == "restarted":
             self.restarts = [*self.restarts[-15:], event]
+        elif event["kind"] == "link" and event["state"] == "down":
+            if event["station"] == "a" and event["waiting"] and self.bytes_delivered:
+                self.outage.note_link_down(event["time"])
         elif event["kind"] == "received":
             self.last_report = event
             self.losses.add(event)
@@ -127,7 +131,7 @@ class Score:
             self.bytes_delivered += event["bytes"]
             self._add_snrs(event)
             start, length = event["time"] - event["idle"], event["length"]
-            self.outage.add(start, length, event["arrivals"])
+            self.outage.add(event["time"], length, event["arrivals"])
             self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
 
     def _add_snrs(self, event: Message) -> None:

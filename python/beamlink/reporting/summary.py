@@ -7,6 +7,7 @@ from typing import Any
 from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
 from ..shapes import decibels
+from .advice import start_advice
 from .report import LinkReport
 from .score import Score
 
@@ -24,7 +25,7 @@ def summarise(
     rate_hz, busy = scenario.channel.rate_hz, max(air.busy_samples, 1)
     frames: Counter[str] = Counter()
     for each in macs if plan.over_air else ():
-        frames.update(each.counts)
+        frames.update(each.transport.counts)
     levels = {name: found for name, port in ports.items() if (found := port.levels())}
     radios = score.radio.as_dict() | {"counters": counters, "levels": levels}
     block, pad = max(score.layouts, key=score.layouts.__getitem__, default=(0, 0))
@@ -41,7 +42,7 @@ def summarise(
         "feedback_bytes": score.feedback_bytes,
         "frames": score.frames,
         "frames_failed": score.frames_failed,
-        "harq": plan.frame.harq,
+        "harq": plan.frame.uses_harq,
         "increments": score.increments,
         "increments_back": score.back["increments"],
         "tx_rf_chains": plan.rf_chains("a"),
@@ -53,14 +54,14 @@ def summarise(
         "air_seconds": air.busy_samples / rate_hz,
         "radios": radios if plan.radios else None,
         "scenario": scenario,
-        "outage_s": score.outage.samples / busy * air.time / rate_hz,
+        "outage_s": score.outage.samples_by(air.time) / rate_hz,
         "rates": dict(score.rates.most_common()),
         "rates_back": dict(score.rates_back.most_common()),
         "block": block or plan.frame.block,
         "pad": min(pad, plan.frame.format.guard) or plan.frame.pad,
         "tracking": score.tracking.as_dict(),
         "control": "air" if plan.over_air else "ideal",
-        "control_share": mac.control_samples / busy,
+        "control_share": min(air.control_samples / busy, 1),
         "control_frames": dict(frames) or None,
         "side_channel_bytes": int(sum(each.air.side_channel_bytes for each in macs)),
         "link_up_s": None if mac.link_up_time is None else mac.link_up_time / rate_hz,
@@ -74,6 +75,7 @@ def summarise(
         *known.get("notes", ()),
         *score.losses.notes(plan.frame, known["measured_snr_db"]),
         *score.losses_back.notes(plan.frame, None, " from B"),
+        *start_advice(score),
     ]
     if known["error"] and (
         cause := next(filter(None, (p.complaint() for p in ports.values())), None)

@@ -13,7 +13,7 @@ from ..errors import InputError, SettingError
 from ..files import FilePath
 from ..files.documents import check_version
 from ..files.yaml_text import YamlFile
-from ..mac.sync.settings import CALIBRATION_MODES
+from ..mac.radio_settings import CALIBRATION_MODES
 from ..names import nearest, spelt
 from ..settings import walk
 from .scenario import Scenario

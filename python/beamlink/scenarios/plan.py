@@ -8,7 +8,7 @@ from ..beams import find_method
 from ..blocks import FrameSettings, ScheduleSettings
 from ..channels import Channel
 from ..channels.paths import check_angles, tap_filters
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import true_chains
 from ..shapes import Complexes
 from .scenario import Scenario

@@ -10,7 +10,7 @@ from ..channels.channel import MAX_SEED
 from ..channels.interferers import Interferer
 from ..channels.sources import ChannelSettings
 from ..errors import SettingError
-from ..mac.sync.settings import RadioSettings
+from ..mac.radio_settings import RadioSettings
 from ..radios.impairments import Impairments
 from ..radios.interface import Radio
 from ..radios.table import RADIOS, radio_named

@@ -11,8 +11,8 @@ from ..arrays.constraint import hadamard
 from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..errors import InputError, SettingError
-from ..mac.sync.clocks import SAMPLES_PER_SYMBOL
-from ..mac.sync.settings import CALIBRATION_MODES, Radios, RadioSettings
+from ..mac.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
+from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.beamformers.interface import WORD_S, Beamformer
 from ..radios.beamformers.table import beamformer_for
 from ..training.sounding import ENDS

@@ -16,7 +16,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..shapes import Complexes, Integers
-from .sounding import ENDS, End, Sounding, Stations, Steps, Sweep, Sweeps, detect
+from .sounding import (
+    BYTES_FOR_A_WEIGHT,
+    ENDS,
+    End,
+    Measurement,
+    Sounding,
+    Stations,
+    Steps,
+    Sweep,
+    Sweeps,
+    detect,
+)
 
 # Over the air, feedback holds only this many of a sweep's taps.
 MOST_TAPS_FED_BACK = 12
@@ -32,6 +43,8 @@ class Probe:
     fresh_fading: bool = False
     rewrites: int = 0
     per_slot: int = 1
+    # Where one end tries every direction while the other holds still: that end, and its weights.
+    swept: tuple[End, Complexes] | None = None
 
 
 class Tell:
@@ -109,6 +122,38 @@ def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
     return results[0], results[1]
 
 
+def one_way(stations: Stations, end: End, training: Half[Found]) -> Half[Found]:
+    """The same training with every slot transmitted by A, for --feedback.
+
+    A slot measures the same taps in either direction, so B receives A's sweeps and feeds them back.
+    """
+    answer, sweeps = None, 0
+    while True:
+        try:
+            request = training.send(answer)
+        except StopIteration as finished:
+            fed_back = sweeps * BYTES_FOR_A_WEIGHT * stations.tx_array.size
+            return replace(finished.value, feedback_bytes=finished.value.feedback_bytes + fed_back)
+        if not isinstance(request, list):
+            answer = yield request
+            continue
+        turned = [
+            probe
+            if probe.heard_at == "rx"
+            else replace(probe, heard_at="rx", per_slot=1, swept=("tx", stations.probes("tx")))
+            for probe in request
+        ]
+        answer = list((yield turned))
+        for place in (n for n, probe in enumerate(request) if probe.heard_at == "tx"):
+            sweeps += 1
+            if end == "rx":
+                yield Tell(answer[place].taps, [answer[place].error, answer[place].noise])
+                answer[place] = None
+            else:
+                taps, (error, noise) = yield Expect((len(request[place].weights), None), (2,))
+                answer[place] = Measurement(taps, float(error), float(noise))
+
+
 @dataclass(eq=False)
 class Sweeper:
     """Takes one station through sweeps, and keeps what it received and what it transmitted."""
@@ -122,7 +167,9 @@ class Sweeper:
         """Through each of its probes, while the far end transmits with fixed weights."""
         probes = self.stations.probes(self.end)
         per_slot = self.stations.probes_per_slot(self.end)
-        [measured] = yield [Probe(self.end, probes, fresh_fading, 1, per_slot)]
+        [measured] = yield [
+            Probe(self.end, probes, fresh_fading, 1, per_slot, swept=(self.end, probes))
+        ]
         undo, share = self.stations.shifters(self.end).undo(transmits=False)
         taps = measured.taps.conj() if self.end == "tx" else measured.taps
         swept = Sweep(taps.T @ undo, measured.error * share, measured.noise, np.zeros(0))

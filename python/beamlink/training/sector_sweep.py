@@ -32,9 +32,9 @@ def train_sector_sweep(
         at_rx, found_at_tx = at_tx, found
     else:
         listener = stations.wide_beam("rx", 0) if present is None else present
-        at_tx, found_at_tx, _ = yield from _powers(np.tile(listener, (len(tx), 1)))
+        at_tx, found_at_tx, _ = yield from _powers(np.tile(listener, (len(tx), 1)), ("tx", tx))
         yield Tell(float(np.argmax(at_tx @ found_at_tx)))
-        at_rx, found, heard = yield from _powers(rx)
+        at_rx, found, heard = yield from _powers(rx, ("rx", rx))
     beams = Beams(tx[np.argmax(at_tx @ found_at_tx)], rx[np.argmax(at_rx @ found)])
     if not (in_pairs or tracks(stations.options)):
         return Found(beams.rx[None], heard, 1)
@@ -45,8 +45,10 @@ def train_sector_sweep(
     return (yield from weights_for_a([beams, *backups], heard, 1))
 
 
-def _powers(rx: Complexes) -> Half[tuple[Reals, Flags, bool]]:
+def _powers(
+    rx: Complexes, swept: tuple[End, Complexes] | None = None
+) -> Half[tuple[Reals, Flags, bool]]:
     """Of each slot and tap; the taps to count; and whether any of them stood out."""
-    [measured] = yield [Probe("rx", rx)]
+    [measured] = yield [Probe("rx", rx, swept=swept)]
     powers = np.abs(measured.taps) ** 2
     return powers, *detected_or_strongest(powers.sum(axis=0), len(powers), measured.error)

@@ -14,6 +14,10 @@ from .sector_sweep import train_sector_sweep
 from .sounding import End, Stations, Trained, Training
 from .steering import train_from_steering
 
+# Over the air each step takes a round trip, which costs more than this many slots do. So `auto`
+# measures the whole channel of small arrays in one step, and not in four sweeps.
+_MAX_SLOTS_IN_ONE_STEP = 64
+
 
 def _no_training(stations: Stations, end: End) -> Half[Found]:
     yield from ()
@@ -29,6 +33,9 @@ def sounds_digitally(stations: Stations) -> bool:
 def _train_auto(stations: Stations, end: End) -> Half[Found]:
     if sounds_digitally(stations):
         return (yield from train_digital(stations, end))
+    slots = len(stations.probes("tx")) * len(stations.probes("rx"))
+    if stations.over_air and slots <= _MAX_SLOTS_IN_ONE_STEP:
+        return (yield from train_from_matrices(stations, end, find_method("rebuild")))
     training = train_few_slots if (yield from pays(stations, end)) else train_rebuild
     return (yield from training(stations, end))
 

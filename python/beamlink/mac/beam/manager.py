@@ -1,103 +1,370 @@
-"""Beam management beside the data: the keeper works on while its slots and feedback cross."""
+"""Station A's beam management for one peer: it asks the policy, and carries out the answer."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Container
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
-from ...beams import Beams, MethodOptions, find_method, tracks
-from ...errors import RunError
-from ..link_adaptation import LinkAdaptation
-from ..messages import Pending
+import numpy as np
+
+from ...beams import Beams, find_method
+from ...training import Measurement, Trained
+from ...training.backups import SAME_PATH, likeness
+from ...training.digital import beams_for_digital
+from ...training.sounding import ENDS, End
+from ...training.table import sounds_digitally
+from .. import tuning
+from ..genie import Genie
+from ..grants import MAX_PAIRS_IN_GRANT, SEARCH_PAIR, Grant, Kind
+from ..messages import Direction, Pending, Ports
 from ..sender import Sender
-from .periodic import Aim, Keeper, Periodic
-from .tracker import Tracker
-from .trainer import Trainer
+from ..setup import Setup
+from ..status import Status
+from ..transport.interface import BeamPlan, Order, PlanningTransport
+from .calibrator import Calibrator
+from .periodic import USUAL_RETRAIN_FRAMES, Periodic
+from .policy import Action, Observation, PairState, Policy
+from .procedures import Leader, Requests
+from .tracking import SectorSweep, Tracking
 
-Requests = deque[MethodOptions | None]
+_NUMBERS_PER_TRAINING = 8
+# Below the sturdiest MCS by this much, not even a header is read.
+_HOPELESS_DB = 3.0
 
 
-def ask_for_training(requests: Requests, options: MethodOptions | None = None) -> None:
-    """From any thread: train at the next chance, and from then on with these options."""
-    if options:
-        find_method(options.name)
-    requests.append(options)
+def policy_for(setup: Setup) -> Policy:
+    options, schedule = setup.stations.options, setup.schedule
+    if setup.tracks:
+        kind = SectorSweep if options.name.lower() == "sector-sweep" else Tracking
+        return kind(schedule.retrain_frames)
+    follows = find_method(options.name).follows_fading
+    # Beams are stale after each pause of paced traffic.
+    usual = follows * (setup.max_burst_frames if schedule.pace_samples else USUAL_RETRAIN_FRAMES)
+    return Periodic(usual if schedule.retrain_frames is None else schedule.retrain_frames, follows)
 
 
 class BeamManager:
-    """`aim` is the keeper's last word, which data goes by until there is a newer one.
-
-    `centre` is what the radios need done to beams before they carry frames.
-    """
-
     def __init__(
         self,
-        trainer: Trainer,
+        peer: int,
+        setup: Setup,
+        leader: Leader,
         sender: Sender,
+        transport: PlanningTransport,
+        ports: Ports,
         requests: Requests,
-        centre: Callable[[Beams], Pending[None]] | None = None,
     ) -> None:
-        self.trainer, self._sender, self._air = trainer, sender, trainer.air
-        self._requests, self._centre = requests, centre
-        self.aim: Aim | None = None
-        self.centring_samples = 0  # the air time that `centre` last took
-        self._work: Pending[Aim] | None = None
-        self._paused_at = self._air.busy_samples
-        self._keeper = self._choose_keeper()
+        self._peer, self._setup, self._leader, self._sender = peer, setup, leader, sender
+        self._transport, self._ports, self._requests = transport, ports, requests
+        self._timeline, self._side, self.policy = transport.timeline, leader.side, policy_for(setup)
+        self._calibrator = Calibrator(setup, self._timeline, ports, self._perform)
+        self._pool: dict[int, Beams] = {}  # both ends' weights, as the trainings left them
+        self._unchecked: list[int] = []
+        self._present: int | None = None
+        self._newest: int | None = None
+        self._control: tuple[int, ...] = (SEARCH_PAIR,)
+        self._valid_from = 0  # the first period whose TRN field would be news
+        self._training: Pending[None] | None = None
+        self._found: deque[bool] = deque(maxlen=4)  # whether the last trainings found a path
+        self._trained_at = self._cost = self._repeats = self._failures = self._first_pair = 0
+        self._slots = self._trn_slots = self._wait = 0
+        self._trained_db: float | None = None
+        self._has_switched, self._control_db = False, 0.0
+        self.frames_since_training = self.refinements = 0
+        self.is_lost = False  # when they were last measured, no pair could have carried a frame
+        self.is_hopeless = False  # and no training has ended since
+        self.why_no_path = "training hears no path above the noise"
 
     @property
-    def is_working(self) -> bool:
-        return self._work is not None
+    def is_busy(self) -> bool:
+        """Whether a training or a measurement is awaited."""
+        return self._training is not None or bool(self._unchecked)
 
-    def step(self) -> bool:
-        """Goes on as far as it can. True if `aim` is fresh, and false if the keeper waits."""
-        air = self._air
-        air.traffic_samples += air.busy_samples - self._paused_at
-        self._work = self._work or self._prepare()
-        try:
-            next(self._work)
-        except StopIteration as finished:
-            self.aim, self._work = finished.value, None
-        if self._work and (present := self._keeper.present) and not self.uses(present):
-            self.aim = Aim(present)
-        self._paused_at = air.busy_samples
-        return self._work is None
+    @property
+    def has_found_path(self) -> bool:
+        return any(self._found)
 
     def note_new_gain(self) -> None:
         """From any thread: a station's RX gain has changed, so calibrate and train again."""
-        self.trainer.note_new_gain()
-        ask_for_training(self._requests)
+        self._calibrator.note_new_gain()
+        self._requests.append(None)
 
-    def uses(self, beams: Beams) -> bool:
-        return self.aim is not None and self.aim.beams is beams
+    def note_pause(self, period: int) -> None:
+        """What was measured before this period is too old to go by."""
+        if self._setup.needs_sinr:
+            self._unchecked, self._valid_from = list(self._pool), period
 
-    def observe(self, count: int, arrived: int, share: float) -> None:
-        """Of a burst on the present beams."""
-        self._keeper.observe(count, arrived, share)
+    def note_search(self, period: int) -> None:
+        self.note_pause(period)
+        self._control, self._present = (SEARCH_PAIR,), None
 
-    def given_up(self, sender: Sender) -> RunError:
-        heard = any(self.trainer.heard)
-        cause = "frames fail their CRC" if heard else "training hears no path above the noise"
-        return sender.given_up(cause)
+    def take_status(self, status: Status) -> None:
+        self._leader.take_status(status)
+        pairs, measured = self._leader.pairs, status.measured
+        if measured is None or measured.period < self._valid_from:
+            return
+        grant = pairs.trn_grant(measured.period)
+        if grant and len(measured.levels_db) == len(grant.beams):
+            self._valid_from = measured.period + 1
+            if 0 < measured.best_trial <= grant.detail[0]:
+                self.refinements += pairs.take_up(measured.period, grant, measured.best_trial)
+            levels_db = dict(zip(grant.beams, measured.levels_db, strict=True))
+            self._take_levels(grant.start + grant.length, levels_db)
 
-    def _prepare(self) -> Pending[Aim]:
-        asked = bool(self._requests)
+    def plan(self, period: int, time: int, is_wanted: bool, data: Container[Direction]) -> BeamPlan:
+        """`data` has the directions in which frames wait. With no use for beams, it starts nothing."""
+        self._go_on()
+        action = self.policy.decide(self._observe(period, time))
+        if is_wanted and not self._training and (action.train or self._requests):
+            self._training, self._cost = self._train(max(action.train, 1)), 0
+            self._go_on()
+        self._choose_control(action)
+        grants = list(self._leader.grants(self._peer, period, self._control))
+        self._slots += sum(grant.length for grant in grants) // self._timeline.slot_samples
+        pair = self._data_pair(action)
+        if (is_wanted or self._unchecked) and not grants and action.check:
+            grants = self._trn_grants(period, action, data if pair is not None else ())
+        if self._training:
+            self._cost += self._transport.overhead(grants, 0)
+        wait, self._leader.wait, self._wait = self._leader.wait + self._wait, 0, 0
+        is_training = self._training is not None
+        return BeamPlan(
+            self._peer,
+            pair,
+            self._control,
+            self._control_db,
+            grants,
+            wait,
+            self.is_busy,
+            is_training,
+            action.max_frames,
+        )
+
+    # Tracking.
+
+    def _observe(self, period: int, time: int) -> Observation:
+        sender, forecast = self._sender, self._sender.forecast
+        pairs = {
+            pair: PairState(forecast.predict(pair, time).sinr_db, record.mean_db, record.peak_db)
+            for pair in self._pool
+            if pair not in self._unchecked and (record := forecast.records.get(pair))
+        }
+        return Observation(
+            period,
+            pairs,
+            tuple(self._unchecked),
+            self._present,
+            self._newest,
+            forecast.correlation,
+            forecast.error_db,
+            sender.adaptation.min_sinr_db if self._setup.needs_sinr else -np.inf,
+            self.is_hopeless,
+            sender.silent_bursts,
+            self.frames_since_training,
+            self._timeline.busy_samples - self._trained_at,
+            self._cost,
+            self._repeats,
+            -np.inf if self._trained_db is None else self._trained_db,
+            self._failures,
+            max(self._setup.stations.array(end).size for end in ENDS),
+        )
+
+    def _data_pair(self, action: Action) -> int | None:
+        """Until a trained pair is known to work, data may go on the one that the search found."""
+        setup = self._setup
+        if self.is_hopeless:
+            return None
+        if action.pair is None:
+            may_go_first = setup.stations.over_air and setup.tracks and setup.schedule.data_first
+            is_wide = self._control == (SEARCH_PAIR,)
+            return SEARCH_PAIR if may_go_first and is_wide and setup.frame.adapts() else None
+        if (before := self._pool.get(self._present or 0)) and action.pair != self._present:
+            self._has_switched |= likeness(before, self._pool[action.pair]) < SAME_PATH
+        self._present = action.pair
+        return action.pair
+
+    def _choose_control(self, action: Action) -> None:
+        """Control frames keep to the wide beams until a pair is known to serve them better."""
+        forecast, stations = self._sender.forecast, self._setup.stations
+        record = forecast.records.get(action.pair) if action.pair else None
+        if not (action.pair and record and stations.over_air):
+            return
+        wide_db, needed_db = self._transport.wide_sinr_db, tuning.CONTROL_SINR_DB
+        if self._setup.tracks:
+            is_better = record.latest_db > min(wide_db, needed_db)
+        else:
+            # Beams that are not tracked go stale, which the wide ones never do.
+            is_better = wide_db < needed_db + 3 and record.latest_db > wide_db + 3
+        can_split = not any(stations.array(end).constraint.stored is not None for end in ENDS)
+        # A second lobe takes half the power at each end, which the control frames must have to spare.
+        self._control, self._control_db = (action.pair,), min(record.mean_db, record.latest_db)
+        if (
+            action.backup
+            and can_split
+            and record.mean_db - 6 > needed_db + tuning.SECOND_LOBE_MARGIN_DB
+        ):
+            self._control, self._control_db = (action.pair, action.backup), self._control_db - 6
+        if not is_better:
+            self._control = (SEARCH_PAIR,)
+
+    def _trn_grants(self, period: int, action: Action, data: Container[Direction]) -> list[Grant]:
+        """The two ends take turns to try beams. A digital array learns more from any burst."""
+        check, slot = action.check[:MAX_PAIRS_IN_GRANT], self._timeline.slot_samples
+        trials = [0, 0]
+        if action.refine and self._needs_trials(ENDS[period % 2]):
+            trials[period % 2] = 2
+        grants = [
+            Grant(
+                self._peer,
+                "forward",
+                Kind.TRN,
+                check,
+                0,
+                (len(check) + sum(trials)) * slot,
+                (*trials,),
+            )
+        ]
+        if action.refine and self._side.follows_bursts and "reverse" not in data:
+            grants.append(Grant(self._peer, "reverse", Kind.TRN, check[:1], 0, slot, (0, 0)))
+        self._trn_slots += sum(grant.length for grant in grants) // slot
+        return grants
+
+    def _needs_trials(self, end: End) -> bool:
+        array = self._setup.stations.array(end)
+        follows = self._side.follows_bursts if end == "tx" else array.is_digital
+        return array.live.sum() > 1 and not follows
+
+    def _take_levels(self, time: int, levels_db: dict[int, float]) -> None:
+        forecast, had_unchecked = self._sender.forecast, bool(self._unchecked)
+        for pair, level_db in levels_db.items():
+            if pair in self._pool:
+                forecast.note(pair, level_db, time)
+        self._unchecked = [pair for pair in self._unchecked if pair not in levels_db]
+        if had_unchecked and not self._unchecked:
+            self._drop_duplicates()
+        if not self._unchecked:
+            best_db = max(forecast.records[pair].latest_db for pair in self._pool)
+            is_weak = best_db < self._sender.adaptation.min_sinr_db - _HOPELESS_DB
+            # A link that has sent nothing yet tries, so that its report has a burst to show.
+            may_stop = self._setup.frame.adapts() and self._sender.sent > 0
+            self.is_lost = self.is_hopeless = is_weak and may_stop
+            if self._trained_db is None:
+                self._trained_db, self._failures = best_db, (self._failures + 1) * is_weak
+        facts = {"time": time, "feedback_bytes": 0, "change_db": self._sender.change_db}
+        facts |= {"sinr_db": next(iter(levels_db.values()))}
+        facts |= {"fast": forecast.correlation < tuning.MIN_CORRELATION and forecast.error_db > 1.5}
+        slots, self._trn_slots = self._trn_slots, 0
+        action = "check" if self._setup.tracks else "probe"
+        self._tell("tracked", slots, action=action, switched=self._has_switched, **facts)
+        if self.refinements:
+            self._tell("tracked", 0, action="refine", switched=False, **facts)
+        self._has_switched, self.refinements = False, 0
+
+    def _drop_duplicates(self) -> None:
+        """Of pairs that serve one path, the better stays. A policy with no backups keeps one."""
+        records, kept = self._sender.forecast.records, dict[int, Beams]()
+        ranked = sorted(self._pool, key=lambda n: -records[n].latest_db - 0.1 * (n == self._newest))
+        for pair in ranked if self._setup.tracks else [self._newest or 0]:
+            if all(likeness(self._pool[pair], beams) < SAME_PATH for beams in kept.values()):
+                kept[pair] = self._pool[pair]
+        self._pool = kept
+
+    # Training.
+
+    def _go_on(self) -> None:
+        if self._training and next(self._training, True):
+            self._training = None
+
+    def _perform(self, action: str, repeats: int = 1, loaded: Beams | None = None) -> Pending[Any]:
+        options = self._setup.stations.options
+        order = Order(action, options, max(options.repeats, repeats), self._first_pair)
+        return self._leader.perform(order, loaded)
+
+    def _train(self, repeats: int) -> Pending[None]:
+        setup, timeline = self._setup, self._timeline
         while self._requests:
             if options := self._requests.popleft():
-                self.trainer.use(options)
-                self._keeper = self._choose_keeper()
-        aim = yield from self._keeper.prepare(asked)
-        if self._centre:
-            before = self._air.overhead_samples
-            yield from self._centre(aim.beams)
-            self.centring_samples = self._air.overhead_samples - before
-        return aim
+                setup.stations = replace(setup.stations, options=options)
+                self.policy = policy_for(setup)
+        if not (yield from self._transport.synchronise()):
+            self.why_no_path, self._trained_at = self._transport.why_silent, timeline.busy_samples
+            self._found.append(False)
+            return
+        is_in_trouble = self.is_hopeless or self._sender.silent_bursts > 0
+        self._wait += yield from self._calibrator.prepare_training(is_in_trouble)
+        self._slots, began, fed_back = 0, timeline.time, timeline.feedback_bytes
+        self._first_pair = self._free_numbers()
+        if (genie := setup.genie) and genie.beams and (beams := self._solve_for_truth(genie)):
+            trained: Trained = yield from self._perform("load", loaded=beams)
+        else:
+            trained = yield from self._perform("train", repeats)
+        self._admit(trained)
+        self._trained_at, self._repeats, self._trained_db = timeline.busy_samples, repeats, None
+        self.frames_since_training = self._sender.silent_bursts = 0
+        self._found.append(trained.heard)
+        facts = {"tx_weights": trained.beams.tx, "rx_weights": trained.beams.rx}
+        facts |= self._leader.paths.fields(trained)
+        fed_back = timeline.feedback_bytes - fed_back
+        self._tell(
+            "trained",
+            self._slots,
+            time=began,
+            heard=trained.heard,
+            feedback_bytes=fed_back,
+            **facts,
+        )
 
-    def _choose_keeper(self) -> Keeper:
-        """For the present method. It also gives the sender the link adaptation that suits it."""
-        trainer, sender, options = self.trainer, self._sender, self.trainer.stations.options
-        adapts, schedule = sender.frame.adapts(), self._air.schedule
-        rates = LinkAdaptation(self._air, sender.frame, adapts)
-        if tracks(options) and not trainer.has_genie:
-            sender.rates = rates
-            return Tracker(trainer, schedule, rates, options.is_auto)
-        sender.rates = rates if adapts or sender.frame.picks_any else None
-        return Periodic(trainer, schedule, sender.rates)
+    def _free_numbers(self) -> int:
+        """The first of the next block of numbers that no pair in the pool has."""
+        size, first = _NUMBERS_PER_TRAINING, self._first_pair
+        while any(pair // size * size == first for pair in [*self._pool, self._first_pair]):
+            first = first % (256 - size) + size
+        return first
+
+    def _admit(self, trained: Trained) -> None:
+        """Beside the new pairs, the present one stays, and so does the one that was once the best,
+        as its path may be blocked for now.
+        """
+        setup, records, old = self._setup, self._sender.forecast.records, self._pool
+        found = dict(enumerate([trained.beams, *trained.backups], self._first_pair))
+        self._leader.pairs.weights |= {pair: beams.tx for pair, beams in found.items()}
+        self._leader.pairs.is_tracking, self._newest = setup.tracks, self._first_pair
+        backups = [n for n in list(found)[1:] if likeness(found[n], trained.beams) < SAME_PATH]
+        new = [self._newest, *backups][: MAX_PAIRS_IN_GRANT - 2]
+        once_best = max(
+            (n for n in old if n in records), key=lambda n: records[n].peak_db, default=0
+        )
+        kept = [self._present] * setup.needs_sinr + [once_best] * setup.tracks
+        self._pool = {pair: beams for pair, beams in old.items() if pair in kept}
+        for pair in new:
+            self._pool[pair] = found[pair]
+            records.pop(pair, None)
+            # A new pair inherits the history of the path that it serves.
+            for former in (former for former in old if former in records):
+                if not setup.tracks or likeness(old[former], found[pair]) >= SAME_PATH:
+                    records[pair] = copy(records[former])
+        self._unchecked = [n for n in self._pool if n in new or n in self._unchecked]
+        self._unchecked *= setup.needs_sinr
+        self.is_hopeless = False
+        self._wait += 2 * len(new) * setup.schedule.rewrite_samples * setup.stations.rewrites_beams
+        genie = setup.genie
+        if genie and genie.beams and self._unchecked and setup.stations.rx_array.rf_chains == 1:
+            taps = self._truth(genie).taps(trained.beams.tx[None], trained.beams.rx[None])
+            sinr_db = float(self._side.levels(Measurement(taps, 0, genie.noise)).sinr_db[0])
+            self._take_levels(self._timeline.time, dict.fromkeys(self._pool, sinr_db))
+
+    def _truth(self, genie: Genie) -> Any:
+        return genie.paths_at(self._timeline.next_start(self._setup.frame.frame_samples))
+
+    def _solve_for_truth(self, genie: Genie) -> Beams | None:
+        stations, truth = self._setup.stations, self._truth(genie)
+        if not len(truth.delays):
+            return None
+        if sounds_digitally(stations):
+            return beams_for_digital(stations, truth.matrices(), np.eye(stations.rx_array.size))
+        options = stations.options.designed_for(genie.noise)
+        return find_method(options.name).solve(truth, options, stations.rng)
+
+    def _tell(self, kind: str, slots: int, **fields: Any) -> None:
+        self._ports.event(kind, slots=slots, samples=slots * self._timeline.slot_samples, **fields)

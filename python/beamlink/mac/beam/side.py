@@ -1,40 +1,28 @@
 """One station's side of beam management: its half of each procedure, and its chains' corrections."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import directions
+from ...arrays import Array, directions
 from ...arrays.calibration import Calibration, Chains
-from ...beams import Beams, MethodOptions, tracks
-from ...shapes import Complexes, Integers, Reals, energy, unit
+from ...beams import Beams, tracks
+from ...errors import RunError
+from ...phy.clocks import centred
+from ...phy.slots import Slots
+from ...shapes import Complexes, Reals, energy, unit
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
-from ...training.halves import Expect, Found, Half, Probe, Tell
+from ...training.halves import Expect, Found, Half, Tell, one_way
 from ...training.nulling import nulled
 from ...training.quality import joint_levels, without_noise
 from ...training.sounding import ENDS, End
-from ...training.table import refining_half, training_half
-from ..air import Air
-from ..mcs import expected_sinr_db
-from ..messages import Ports
-from ..settings import FrameSettings
-from ..sync.clocks import centred
-from ..sync.settings import Radios
-
-ACTIONS = ("train", "refine", "measure", "calibrate", "verify")
-
-
-@dataclass(frozen=True, eq=False)
-class Order:
-    """A procedure that station A begins. `beams` are the pairs that it refines or measures."""
-
-    action: str
-    options: MethodOptions
-    repeats: int = 1
-    beams: tuple[Beams, ...] = ()
+from ...training.table import training_half
+from ..mcs import AMPLE_SINR_DB, expected_sinr_db
+from ..messages import SlotsReport
+from ..setup import Setup
+from ..transport.interface import Order
 
 
 class Levels(NamedTuple):
@@ -44,30 +32,20 @@ class Levels(NamedTuple):
     snr_db: Reals  # of all its taps, as if none did harm
 
 
-def tell_channel(ports: Ports, air: Air, matrices: Complexes, delays: Integers) -> None:
-    ports.event("sounded", time=air.time, matrices=matrices, delays=delays)
-
-
 class Side:
     """Weights are given as the methods see them: A's as it transmits, and B's as it receives."""
 
-    def __init__(
-        self,
-        end: End,
-        stations: Stations,
-        frame: FrameSettings,
-        radios: Radios | None,
-        one_way: bool,
-    ) -> None:
-        self.end, self._stations, self._frame, self._one_way = end, stations, frame, one_way
-        self.on_channel: Callable[[Complexes, Integers], None] = lambda *_: None
+    def __init__(self, end: End, setup: Setup) -> None:
+        stations, radios = setup.stations, setup.radios
+        self.end, self._stations, self._frame = end, stations, setup.frame
+        self._one_way, self._toward = setup.schedule.feedback, None
         self._covariance: Complexes | None = None
-        self.rewrites_beams, self._toward = stations.rewrites_beams, None
         self._chains = {at: Chains.ones(stations.array(at).size) for at in ENDS}
-        self.knows_directions = radios is None or radios.reciprocal
+        self.knows_directions = self._is_reciprocal = radios is None or radios.reciprocal
         if radios:
             if radios.calibration:
                 self.knows_directions = radios.calibration.knows_directions
+                self._is_reciprocal = True
                 self._apply(radios.calibration.a, radios.calibration.b)
             angles = getattr(radios.settings, f"{end}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
@@ -77,8 +55,18 @@ class Side:
         return self._chains[self.end]
 
     @property
-    def rf_chains(self) -> int:
-        return self._stations.array(self.end).rf_chains
+    def array(self) -> Array:
+        return self._stations.array(self.end)
+
+    @property
+    def follows_bursts(self) -> bool:
+        """Whether any burst that it receives shows the best weights to transmit with."""
+        return self.array.is_digital and self._is_reciprocal and not self._one_way
+
+    def from_chain_weights(self, weights: Complexes) -> Complexes:
+        """Undoes for_receiving() on a digital array."""
+        weights = weights / self.chains.hear.conj()
+        return self.array.constraint.nearest(weights.conj() if self.end == "tx" else weights)
 
     def for_transmitting(self, weights: Complexes) -> Complexes:
         """The reverse channel is the transpose, so B transmits with conj(w)."""
@@ -104,7 +92,7 @@ class Side:
 
     def digital_rows(self, weights: Complexes) -> Complexes:
         """What Slots.measurement() combines several chains by. One chain has no need of it."""
-        return self.for_receiving(weights) if self.rf_chains > 1 else weights
+        return self.for_receiving(weights) if self.array.rf_chains > 1 else weights
 
     def as_seen(self, covariance: Complexes) -> Complexes:
         """The elements' covariance R as the methods see it: weights w receive the power wᴴ R w."""
@@ -112,26 +100,44 @@ class Side:
         seen = covariance.reshape(len(hear), -1) * np.outer(hear, hear.conj())
         return np.nan_to_num(seen.conj() if self.end == "tx" else seen)
 
-    def note_covariance(self, covariance: Complexes | None) -> None:
-        if covariance is not None:
-            self._covariance = self.as_seen(covariance)
+    def slots_of(self, report: SlotsReport, count: int) -> Slots:
+        chains = self.array.rf_chains
+        if report.chains != chains:
+            raise RunError(
+                f"a receiver has {report.chains} RF chains, and the controller's array for it has {chains}"
+            )
+        if report.taps.size != count * chains * (self._frame.format.guard + 1):
+            raise RunError("the receiver's pad or guard is not the controller's")
+        if report.covariance is not None:
+            self._covariance = self.as_seen(report.covariance)
+        return Slots.of(report)
 
-    def half(self, action: str, options: MethodOptions, own: Complexes) -> Half[Any]:
-        """`own` has this side's row of each of the order's beams.
-
-        A's half returns the procedure's result. B's returns the weights that it found, if any.
-        """
-        stations, knows = self._stations, self.knows_directions
+    def half(self, order: Order, loaded: Beams | None = None) -> Half[Any]:
+        """A's half returns the procedure's result. B's returns the weights that it found, if any."""
+        stations, options, knows = self._stations, order.options, self.knows_directions
         # A copy would work its probes out again.
-        if stations.options is not options or stations.knows_directions != knows:
+        if stations.options != options or stations.knows_directions != knows:
             self._stations = stations = replace(stations, options=options, knows_directions=knows)
-        if action == "train":
-            return self._paired(stations, training_half(stations, self.end))
-        if action == "refine":
-            return self._paired(stations, refining_half(stations, self.end, own[0]))
-        if action == "measure":
-            return self._measure(own)
-        return self._calibrate() if action == "calibrate" else self._verify()
+        if order.action == "train":
+            return self._train(stations)
+        if order.action == "load":
+            return self._load(loaded)
+        return self._calibrate() if order.action == "calibrate" else self._verify()
+
+    def levels_by_slot(self, slots: Slots, rows: Complexes) -> Reals:
+        """The SINR of each in dB, or its power over the least noise where the SINR is ample.
+
+        Slots with like noise share its estimate. One whose beam lets an interferer in cannot.
+        """
+        noise = np.nan_to_num(slots.noise) + 1e-30
+        groups = (noise > 1.5 * noise.min()) * np.arange(1, len(rows) + 1)
+        levels_db = np.zeros(len(rows))
+        for group in set(groups.tolist()):
+            own = groups == group
+            sinrs_db, snrs_db = self.levels(slots[own].measurement(self.digital_rows(rows[own]), 1))
+            snrs_db += 10 * np.log10(noise[own].min() / noise.min())
+            levels_db[own] = np.where(sinrs_db < AMPLE_SINR_DB, sinrs_db, snrs_db)
+        return np.minimum(levels_db, 300)
 
     def levels(self, measured: Measurement) -> Levels:
         if measured.whitened is not None:
@@ -156,36 +162,37 @@ class Side:
         arrays = {"tx_array": at_a.for_methods, "rx_array": at_b.for_methods}
         self._stations = replace(self._stations, **arrays, calibrated=(at_a, at_b))  # type: ignore[arg-type]
 
-    def _paired(self, stations: Stations, training: Half[Found]) -> Half[Trained | Complexes]:
+    def _train(self, stations: Stations) -> Half[Trained | Found]:
         """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
+        training = training_half(stations, self.end)
         if stations.options.nulling:
             training = nulled(stations, self.end, training, lambda: self._covariance)
-        found, shared = (yield from training), not stations.over_air or tracks(stations.options)
+        if self._one_way:
+            training = one_way(stations, self.end, training)
+        found, is_shared = (yield from training), not stations.over_air or tracks(stations.options)
         if self.end == "rx":
-            if found.channel and found.heard:
-                self.on_channel(*found.channel)
-            if shared:
-                yield Tell(found.weights, [float(found.heard), found.feedback_bytes / 8])
-            return found.weights
-        at_b, facts = np.zeros((len(found.weights), 0)), np.array([found.heard, 0])
-        if shared:
-            at_b, facts = yield Expect((len(found.weights), stations.rx_array.size), (2,))
+            if is_shared:
+                yield Tell(found.weights, float(found.heard))
+            return found
+        at_b, has_found_path = np.zeros((len(found.weights), 0)), found.heard
+        if is_shared:
+            at_b, has_found_path = yield Expect((len(found.weights), stations.rx_array.size), ())
         beams, *backups = map(Beams, found.weights, at_b)
-        fed_back = 0 if stations.over_air else round(8 * facts[1])
-        return Trained(beams, bool(facts[0]), fed_back, tuple(backups))
+        return Trained(beams, bool(has_found_path), 0, tuple(backups))
 
-    def _measure(self, own: Complexes) -> Half[Levels | None]:
-        [measured] = yield [Probe("rx", own)]
-        if self.end == "rx":
-            yield Tell(self.levels(measured))
-            return None
-        [levels] = yield Expect((2, len(own)))
-        return Levels(*levels.real)
+    def _load(self, beams: Beams | None) -> Half[Trained | Found]:
+        """Station A gives B its side of beams that need no training."""
+        if beams:
+            yield Tell([beams.rx])
+            return Trained(beams, True)
+        [rows] = yield Expect((1, self.array.size))
+        return Found(rows, True)
 
     def _calibrate(self) -> Half[Calibration | None]:
         stations, knows = self._stations, self._toward is not None
         own = yield from calibrate(stations, self.end, self.chains, self._toward, self._one_way)
         self._apply(*(self._chains | {self.end: own.chains if own else self.chains}).values())
+        self._is_reciprocal |= own is not None and not self._one_way
         corrections = [np.real(self.chains), np.imag(self.chains)]
         # Of a digital array's corrections, B needs to know nothing.
         tells_b = not stations.tx_array.constraint.free

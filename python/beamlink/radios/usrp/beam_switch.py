@@ -12,7 +12,7 @@ from ... import _native
 from ...blocks.timed_weights import slot_starts
 from ...errors import RunError
 from ...mac.messages import Command, fields_of
-from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..beamformers.interface import Beamformer
 from . import stock
 from .soft import SoftAir, SoftArray

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ... import _native
-from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import Port, connect_elements
 from . import tuning
 from .beam_switch import BeamSwitch, beam_switch

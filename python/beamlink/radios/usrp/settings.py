@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ...errors import InputError
-from ...mac.sync.settings import RadioSettings
+from ...mac.radio_settings import RadioSettings
 from ...settings import Need, Settings, link_need, option
 from ..beamformers.table import BEAMFORMERS
 

@@ -13,8 +13,8 @@ from ... import _native
 from ...blocks import channel_emulator
 from ...channels import Channel
 from ...errors import InputError
-from ...mac.sync.clocks import SAMPLES_PER_SYMBOL
 from ...pace import Pace
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import DIRECTIONS, Bench
 from ..interference import interferer_blocks
 from .changes import Timeline

@@ -24,7 +24,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
     adapted = _climb(arena, method, adaptive, start)
     fixed: dict[Trial, FrameSettings] = {}
     most = 0.0
-    for frame in sorted(mcs_ladder(arena.frame), key=lambda mcs: mcs.frame_samples):
+    for frame in sorted(_fixed_mcss(arena), key=lambda mcs: mcs.frame_samples):
         peak = 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples
         if most < peak < _MOST_OVER_ADAPTED * adapted.goodput_bps:
             trial = arena.run(method, frame, adapted.retrain_frames)
@@ -35,7 +35,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
 
 def best_fixed_mcs(arena: Arena, method: str) -> FrameSettings | None:
     """Of those that have been tried."""
-    frames = {mcs_name(*mcs.fixed_mcs): mcs for mcs in mcs_ladder(arena.frame)}
+    frames = {mcs_name(*mcs.fixed_mcs): mcs for mcs in _fixed_mcss(arena)}
     tried = [trial for trial in arena.trials if trial.method == method and trial.rate in frames]
     return frames[_best(tried).rate] if tried else None
 
@@ -51,6 +51,11 @@ def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> T
         wanted = trial.retrain_frames * trial.training_share / max(1.07 * share, 1e-9)
         trial = arena.run(method, frame, min(max(math.floor(wanted), 1), 2**20))
     return trial
+
+
+def _fixed_mcss(arena: Arena) -> list[FrameSettings]:
+    """A fixed MCS has HARQ only if that is asked for, as in `beamlink link`."""
+    return mcs_ladder(replace(arena.frame, harq=bool(arena.frame.harq)))
 
 
 def _climb(arena: Arena, method: str, frame: FrameSettings, best: Trial) -> Trial:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ....errors import RunError
-from ....mac.sync.clocks import SAMPLES_PER_SYMBOL
+from ....phy.clocks import SAMPLES_PER_SYMBOL
 from ....shapes import Complexes
 from ..health import rate_to_try
 from ..levels import CLIPPING_SHARE, Level, complaint

@@ -1,0 +1,112 @@
+"""One station's weights for each numbered pair of beams, and how TRN fields refine them.
+
+In a TRN field, one end tries a few beams beside its present one while the other holds still.
+Station B measures them all. It takes up its own best trial at once, and tells A of A's.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...phy.slots import Slots
+from ...shapes import Complexes, Reals, unit
+from .. import tuning
+from ..grants import SEARCH_PAIR, Grant
+from ..transport.interface import Transport
+from .side import Side
+
+_MAX_PERIODS_AWAITED = 256
+
+
+class Pairs:
+    def __init__(self, side: Side, transport: Transport) -> None:
+        self._side, self._transport = side, transport
+        self.weights: dict[int, Complexes] = {}
+        self.is_tracking = False
+        self._axes = steering_axes(side.array)
+        self._tried: dict[tuple[int, str], tuple[Complexes, Complexes, Grant]] = {}
+
+    def of(self, pairs: Sequence[int]) -> Complexes:
+        """The weights of one pair, or of a beam that has a lobe for each of two."""
+        first, *others = (
+            self._transport.search_weights if pair == SEARCH_PAIR else self.weights.get(pair)
+            for pair in pairs
+        )
+        if first is None:
+            return self._transport.search_weights
+        if not others or others[0] is None:
+            return first
+        # With this phase, the lobes add where they overlap.
+        second = others[0] * np.exp(-1j * np.angle(np.vdot(first, others[0])))
+        return self._side.array.constraint.nearest(first + second)
+
+    def trn_rows(self, period: int, grant: Grant) -> Complexes:
+        """A row for each pair, then for each of A's trials, and then for each of B's."""
+        rows = [self.of([pair]) for pair in grant.beams]
+        present = rows[0]
+        for end, count in zip(("tx", "rx"), grant.detail, strict=True):
+            is_own = count and end == self._side.end
+            rows += list(self._trials(present, count, period)) if is_own else [present] * count
+        self._tried[period, grant.direction] = present, (stacked := np.array(rows)), grant
+        if len(self._tried) > _MAX_PERIODS_AWAITED:
+            del self._tried[next(iter(self._tried))]
+        return stacked
+
+    def trn_grant(self, period: int) -> Grant | None:
+        """The forward one of that period, if there was one."""
+        tried = self._tried.get((period, "forward"))
+        return tried[2] if tried else None
+
+    def take_trn(self, period: int, grant: Grant, slots: Slots) -> tuple[tuple[float, ...], int]:
+        """Returns each pair's SINR, and the best of A's trials, counted from 1, or 0 for none."""
+        (at_a, at_b), pairs = grant.detail, len(grant.beams)
+        rows = self._tried[period, grant.direction][1]
+        levels_db = self._side.levels_by_slot(slots, rows)
+        # A trial must win by more than a slot's noise, whose effect is 0.4 dB at an SNR of 0 dB.
+        to_beat_db = levels_db[0] + 0.1 + 1.2 * 10 ** (-levels_db[0] / 20)
+        best_a, best_b = (
+            int(np.argmax([to_beat_db, *levels_db[first : first + count]]))
+            for first, count in ((pairs, at_a), (pairs + at_a, at_b))
+        )
+        if best_b:
+            self.take_up(period, grant, at_a + best_b)
+        return tuple(levels_db[:pairs].tolist()), best_a
+
+    def take_up(self, period: int, grant: Grant, trial: int) -> bool:
+        """Moves the grant's first pair to that trial's weights, unless it has moved since."""
+        present, rows, _ = self._tried[period, grant.direction]
+        if present is not self.weights.get(grant.beams[0]):
+            return False
+        self.weights[grant.beams[0]] = rows[len(grant.beams) + trial - 1]
+        return True
+
+    def _trials(self, present: Complexes, count: int, period: int) -> Complexes:
+        array = self._side.array
+        if (stored := array.constraint.stored) is not None:
+            likeness = np.abs(stored.conj() @ present)
+            nearest = np.argsort(-np.where(likeness > 0.99, 0, likeness), kind="stable")
+            return stored[np.resize(nearest, count)]
+        # A step that is finer than the phase shifters' would be rounded away.
+        step = max(tuning.TRIAL_STEP_RAD, 2.5 / 2 ** (array.constraint.phase_bits or 12))
+        axis = self._axes[period // 2 % len(self._axes)]
+        turns = np.exp(1j * step * np.outer(np.resize([1, -1], count), axis))
+        return array.constraint.nearest(present * turns)
+
+
+def steering_axes(array: Array) -> Reals:
+    """Phases [axes, elements] of RMS 1 that turn a beam, one for a line and two for a panel.
+
+    They turn any beam, and even one of an array whose directions are not calibrated.
+    """
+    places = array.positions
+    if not places.any():
+        # A measured array has no positions, but its responses in nearby directions show them.
+        responses = array.manifold
+        middle = responses[len(responses) // 2]
+        near = responses[np.argsort(-np.abs(responses @ middle.conj()))[:9]]
+        places = np.angle(near * middle.conj() * (near.conj() @ middle)[:, None]).T
+    places = (places - places[array.live].mean(axis=0)) * array.live[:, None]
+    axes, sizes, _ = np.linalg.svd(places, full_matrices=False)
+    kept = axes.T[sizes >= 0.05 * sizes[0]][:2]
+    return unit(kept) * np.sqrt(array.live.sum())

@@ -1,0 +1,232 @@
+"""All that a station keeps about one far station, for as long as neither of them restarts."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..phy.slots import Slots
+from ..training.nulling import quiet_slots
+from .arq import NUMBERS, WINDOW
+from .beam.manager import BeamManager
+from .beam.pairs import Pairs
+from .beam.procedures import Follower, Leader, Requests
+from .beam.side import Side
+from .grants import SEARCH_PAIR, Grant, Kind, Period
+from .messages import Command, FramesReport, Ports, SlotsReport, Waiting
+from .receiver import Receiver
+from .sender import Sender
+from .setup import Setup
+from .status import Flag, Status
+from .transport.interface import PlanningTransport, Transport
+
+
+class Peer:
+    """It serves the peer's grants. Only station A has a beam `manager`, and B follows its orders.
+
+    `session` is the far station's, and 0 until the two have met.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        session: int,
+        setup: Setup,
+        side: Side,
+        sender: Sender,
+        transport: Transport,
+        ports: Ports,
+        requests: Requests,
+    ) -> None:
+        self.number, self.session, self.sender = number, session, sender
+        self._setup, self._side, self._transport, self._ports = setup, side, transport, ports
+        self.receiver, self.pairs = Receiver(setup.frame), Pairs(side, transport)
+        self.is_joined = False
+        self.status: Status | None = None  # the last that came since both had joined
+        self.far_frames = self.far_count = 0  # that it has sent in all, and in its last period
+        self.data_pair = SEARCH_PAIR  # of the last data grant
+        self._far_sent = 0
+        self._first_sequence: int | None = None  # for the receiver block, once after joining
+        self.manager: BeamManager | None = None
+        self.procedures: Leader | Follower
+        parts = setup, side, self.pairs, transport.new_mailbox(), transport.timeline, ports
+        if side.end == "tx":
+            assert isinstance(transport, PlanningTransport)
+            self.procedures = leader = Leader(*parts)
+            self.manager = BeamManager(number, setup, leader, sender, transport, ports, requests)
+        else:
+            self.procedures = Follower(*parts)
+
+    @property
+    def far_flags(self) -> int:
+        return self.status.flags if self.status else 0
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether this station has frames for the peer that are not acknowledged."""
+        return bool(self.sender.flights or self.sender.wanted)
+
+    def join(self, status: Status) -> None:
+        self.is_joined, self._far_sent = True, status.sent
+        self.receiver, self._first_sequence = (
+            Receiver(self._setup.frame, status.oldest),
+            status.oldest,
+        )
+
+    def take_status(self, status: Status) -> None:
+        self.far_count, self._far_sent = (status.sent - self._far_sent) % 2**16, status.sent
+        self.far_frames += self.far_count
+        has_new_gain = (status.flags ^ self.far_flags) & Flag.GAIN
+        self.status, self.sender.is_held = status, bool(status.flags & Flag.FULL)
+        self.sender.acknowledge(status)
+        if self.manager:
+            self.manager.take_status(status)
+            if has_new_gain:
+                self.manager.note_new_gain()
+
+    def own_status(self, period: int, session: int, flags: int) -> Waiting[Status]:
+        sender, receiver = self.sender, self.receiver
+        yield from sender.fill(self._transport.pipeline, self._frames_ahead)
+        wanted, time = min(sender.wanted, 2**16 - 1), self._transport.timeline.time
+        asks = not self.manager and (wanted or sender.flights or sender.is_open_ended)
+        length = sender.next_burst(self.data_pair, time).length if asks else 1
+        if isinstance(self.procedures, Follower):
+            self.procedures.work()
+        facts = {
+            Flag.JOINED: self.is_joined,
+            Flag.FINISHED: sender.finished,
+            Flag.COMPLETE: sender.complete,
+            Flag.OPEN_ENDED: sender.is_open_ended,
+            Flag.RESUMED: sender.resumed,
+            Flag.WAITING: self.is_waiting,
+        }
+        return Status(
+            flags + sum(flag.value for flag, holds in facts.items() if holds),
+            session,
+            self.session,
+            period,
+            receiver.through,
+            sender.arq.acknowledged % NUMBERS,
+            sender.sent % 2**16,
+            receiver.arq.bytes % NUMBERS,
+            receiver.arq.block_ack(),
+            receiver.measured,
+            step=self.procedures.done,
+            frames=wanted,
+            frame_length=length,
+        )
+
+    def serve(self, period: Period, grant: Grant) -> Waiting[None]:
+        """Transmits or receives the burst of a grant for data, TRN or slots."""
+        transmits = grant.direction == self.sender.direction
+        if period.is_guess and (transmits or grant.kind != Kind.DATA):
+            return
+        if grant.kind != Kind.SLOTS:
+            self.data_pair = grant.beams[0]
+        if grant.kind == Kind.DATA:
+            if transmits:
+                yield from self._transmit_data(period, grant)
+            else:
+                self._receive_data(period, grant)
+        elif grant.kind == Kind.TRN:
+            self._serve_trn(period, grant, transmits)
+        else:
+            self._serve_step(grant, transmits)
+
+    @property
+    def _frames_ahead(self) -> int:
+        """How many the transmitter should hold. A feed keeps its own until their grant is near."""
+        sender, setup, lead = self.sender, self._setup, self._transport.lead
+        longest = max(setup.longest_period, self._transport.shortest)
+        per_period = max(longest // sender.adaptation.shortest_frame, 2 * sender.last_count) + 1
+        per_period = per_period if setup.needs_sinr or lead else WINDOW
+        ahead = (2 * lead + 1) * min(per_period, setup.max_burst_frames)
+        return 0 if sender.is_fed and lead else min(ahead, WINDOW)
+
+    def _transmit_data(self, period: Period, grant: Grant) -> Waiting[None]:
+        sender, transport, max_frames = self.sender, self._transport, self._setup.max_burst_frames
+        if sender.is_fed:
+            fitting = grant.length // sender.next_burst(self.data_pair, grant.start).length
+            yield from sender.fill(transport.pipeline, min(max(fitting, 1), max_frames))
+        if not (flight := sender.take(period.number, grant, max_frames)):
+            return
+        if (
+            time := transport.transmit(grant, flight.command, self.pairs.of(grant.beams))
+        ) is not None:
+            sender.launch(flight, time, transport.parts_of(grant, flight.command))
+            # The next packets reach the transmitter while this burst is on the air.
+            sender.top_up(self._frames_ahead)
+
+    def _receive_data(self, period: Period, grant: Grant) -> None:
+        window = Command("frames", 0, 0, first_sequence=self._first_sequence)
+        then = partial(self._take_frames, period, grant)
+        if self._transport.receive(grant, window, self.pairs.of(grant.beams), FramesReport, then):
+            self._first_sequence = None
+
+    def _take_frames(
+        self, period: Period, grant: Grant, time: int, window: Command, report: FramesReport
+    ) -> None:
+        before, pair = self.receiver.arq.bytes, grant.beams[0]
+        measured = self.receiver.take_frames(period.number, window, report)
+        if not period.is_guess and len(
+            found_db := measured.sinrs_db[np.isfinite(measured.sinrs_db)]
+        ):
+            self._note_reciprocal(pair, float(found_db[-1]), grant.start + grant.length)
+            if report.chain_weights is not None:
+                self._follow(pair, report.chain_weights)
+        facts = {"arrived": len(report.received), "bytes": self.receiver.arq.bytes - before}
+        kind = "listened" if grant.direction == "forward" else "listened_back"
+        self._ports.event(
+            kind, report, rx_weights=window.rx_weights, period=period.number, time=time, **facts
+        )
+
+    def _serve_trn(self, period: Period, grant: Grant, transmits: bool) -> None:
+        rows = self.pairs.trn_rows(period.number, grant)
+        command = Command("slots", len(rows), self._transport.timeline.slot_samples)
+        if transmits:
+            self._transport.transmit(grant, command, rows)
+            return
+
+        def take(slots: Slots) -> None:
+            levels_db, best_trial = self.pairs.take_trn(period.number, grant, slots)
+            if grant.direction == "forward":
+                measured = self.receiver.of_period(period.number)
+                measured.levels_db, measured.best_trial = levels_db, best_trial
+            for pair, level_db in zip(grant.beams, levels_db, strict=True):
+                self._note_reciprocal(pair, level_db, grant.start + grant.length)
+            has_data = len(self.receiver.of_period(period.number).sinrs_db) > 0
+            if not has_data and (weights := slots[:1].chain_weights()) is not None:
+                self._follow(grant.beams[0], weights)
+
+        self._receive_slots(grant, command, rows, take)
+
+    def _serve_step(self, grant: Grant, transmits: bool) -> None:
+        if not (step := self.procedures.step_for(grant)):
+            return
+        rows = step.rows(grant.direction, self.pairs.of(grant.beams))
+        command = Command("slots", len(rows), self._transport.timeline.slot_samples)
+        if transmits:
+            step.is_transmitted |= self._transport.transmit(grant, command, rows) is not None
+        else:
+            command.quiet = quiet_slots(rows)
+            self._receive_slots(grant, command, rows, step.take)
+
+    def _receive_slots(
+        self, grant: Grant, window: Command, rows: np.ndarray, then: Callable[[Slots], None]
+    ) -> None:
+        def take(_: int, __: Command, report: SlotsReport) -> None:
+            then(self._side.slots_of(report, len(rows)))
+
+        self._transport.receive(grant, window, rows, SlotsReport, take)
+
+    def _follow(self, pair: int, chain_weights: np.ndarray) -> None:
+        """A digital array transmits next with the weights that were best for receiving."""
+        if self._side.follows_bursts and pair != SEARCH_PAIR and self.pairs.is_tracking:
+            self.pairs.weights[pair] = self._side.from_chain_weights(chain_weights)
+            if self.manager:
+                self.manager.refinements += 1
+
+    def _note_reciprocal(self, pair: int, sinr_db: float, time: int) -> None:
+        """Until its own frames are answered, B takes the SINR to be the same both ways."""
+        if not self.manager and not self.sender.flights:
+            self.sender.forecast.note(pair, sinr_db, time)

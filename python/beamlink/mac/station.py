@@ -1,0 +1,281 @@
+"""The loop that every station runs, whether its control crosses the air or a pipe."""
+
+import enum
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from ..beams import MethodOptions, find_method
+from ..errors import InputError, RunError
+from .arq import NUMBERS
+from .beam.procedures import Requests
+from .feed import Packets
+from .grants import Grant, Kind, Period
+from .messages import Ports, Waiting
+from .patience import Patience
+from .peer import Peer
+from .scheduler import Scheduler
+from .sender import Sender
+from .setup import Setup
+from .status import Flag, Status
+from .transport.interface import PlanningTransport, ProtocolError, Transport
+
+
+class State(enum.Enum):
+    SEARCHING = enum.auto()  # it has no contact with its peer
+    JOINING = enum.auto()  # it has, but one of them does not know the other's session yet
+    CONNECTED = enum.auto()
+    CLOSING = enum.auto()  # both have finished, and station A is saying so
+    CLOSED = enum.auto()
+
+
+class Station:
+    """Station A owns the link's clock and the scheduler. Station B follows its grants.
+
+    `session` tells this run of the station from any other, and so must differ after a restart.
+    """
+
+    def __init__(
+        self, setup: Setup, transport: Transport, ports: Ports, packets: Packets, session: int
+    ) -> None:
+        self._setup, self.transport, self._ports, self.session = setup, transport, ports, session
+        self.air, self.patience = transport.timeline, Patience(setup)
+        is_a = transport.side.end == "tx"
+        self.name, self.state = "a" if is_a else "b", State.SEARCHING
+        self.sender = Sender(
+            "forward" if is_a else "reverse", self.air, setup.frame, ports, packets
+        )
+        self.scheduler: Scheduler | None = None
+        if is_a and isinstance(transport, PlanningTransport):
+            self.scheduler = Scheduler(setup, transport, self.air, self.patience)
+        self.link_up_time: int | None = None  # of the first data, in the link's busy time
+        self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
+        self._requests: Requests = deque()
+        self._gain_flag = self._misses = self._closing_beacons = self._past_far_frames = 0
+        self._is_down, self._delivered = False, (0, 0)
+        self.peers = [self._new_peer(0)]
+        transport.attach(self)
+
+    @property
+    def peer(self) -> Peer:
+        return self.peers[0]
+
+    @property
+    def is_linked(self) -> bool:
+        return self.peer.is_joined and self.state is not State.SEARCHING
+
+    @property
+    def far_complete(self) -> bool:
+        """Whether all that the far station had to send has arrived."""
+        return self.peer.far_flags & (Flag.COMPLETE | Flag.RESUMED) == Flag.COMPLETE
+
+    @property
+    def far_frames(self) -> int:
+        return self._past_far_frames + self.peer.far_frames
+
+    @property
+    def session_bytes(self) -> int:
+        """The bytes that have arrived since either station last started."""
+        return self.peer.receiver.arq.bytes
+
+    def ask_for_training(self, options: MethodOptions | None = None) -> None:
+        """From any thread: train at the next chance, and from then on with these options."""
+        if not self.scheduler:
+            raise InputError("station A decides when to train, and by which method")
+        if options:
+            find_method(options.name)
+        self._requests.append(options)
+
+    def note_new_gain(self) -> None:
+        """From any thread: this station's RX gain has changed, so calibrate and train again."""
+        if self.peer.manager:
+            self.peer.manager.note_new_gain()
+        else:
+            self._gain_flag ^= Flag.GAIN.value
+
+    def connect(self, far_session: int) -> None:
+        """For a transport that needs no search, as it cannot lose a message."""
+        self.peer.session, self.peer.is_joined, self.state = far_session, True, State.CONNECTED
+
+    def resume(self) -> None:
+        """For another run of the flowgraph, which may bring more packets."""
+        self.sender.queue.ended, self.peer.status = False, None
+        self.state, self._closing_beacons = State.SEARCHING, 0
+        self.transport.resume()
+
+    def run(self) -> Waiting[None]:
+        """Ends when both stations have finished. Raises RunError when it gives up."""
+        transport = self.transport
+        yield from transport.start()
+        self.patience.progress_at = self.air.time
+        if self.scheduler:
+            self.scheduler.ahead.idle_until(self.air.time)
+            for _ in range(transport.lead + 1):
+                self._plan(self.scheduler)
+        while self.state is not State.CLOSED:
+            if turn := (yield from transport.next_grant()):
+                try:
+                    yield from self._serve(*turn)
+                except ProtocolError:
+                    self._start_afresh()
+            else:
+                self._check_patience()
+        transport.leave()
+        if self.sender.sent and not self.sender.delivered and self.scheduler:
+            raise self._given_up()
+
+    def take_status(self, status: Status | None) -> None:
+        """The transport calls this for each of the peer's control frames, or with None if lost."""
+        if self.state in (State.CLOSING, State.CLOSED):
+            return
+        if status is None:
+            self._misses += 1
+            if self._misses >= self.transport.max_misses:
+                self.state = State.SEARCHING
+            return
+        if status.session != self.peer.session:
+            self._meet(status.session)
+        peer, self._misses, self.state = self.peer, 0, State.JOINING
+        if status.far_session != self.session:
+            return
+        if not peer.is_joined:
+            peer.join(status)
+            self._is_down = self.patience.has_met = True
+        if status.flags & Flag.JOINED:
+            peer.take_status(status)
+            self.state = State.CLOSED if status.flags & Flag.CLOSING else State.CONNECTED
+
+    def _serve(self, period: Period, grant: Grant) -> Waiting[None]:
+        peer, transport = self.peers[grant.peer], self.transport
+        if not grant.is_control:
+            if peer.is_joined:
+                if grant.kind == Kind.DATA and self.link_up_time is None:
+                    self.link_up_time = self.air.busy_samples
+                yield from peer.serve(period, grant)
+            return
+        if grant.kind == Kind.RESPONSE:
+            receiver = peer.receiver
+            transport.pipeline.after_all(lambda: receiver.finish(period.number, period.is_guess))
+        if grant.direction != self.sender.direction:
+            transport.receive_status(period, grant, peer.pairs.of(grant.beams))
+            return
+        flags = self._gain_flag | Flag.FULL.value * self.is_full()
+        status = yield from peer.own_status(period.number, self.session, flags)
+        self._note_progress()
+        self._check_patience()
+        if self.scheduler:
+            if self._have_both_finished and self.state is not State.CLOSED:
+                self._closing_beacons += 1
+                is_last = self._closing_beacons == transport.closing_beacons
+                self.state = State.CLOSED if is_last else State.CLOSING
+                status.flags |= Flag.CLOSING.value
+            self._plan(self.scheduler)
+        if self.peer is peer:
+            transport.transmit_status(period, grant, status, peer.pairs.of(grant.beams))
+
+    def _plan(self, scheduler: Scheduler) -> None:
+        if self.state is State.SEARCHING:
+            assert self.peer.manager
+            self.peer.manager.note_search(scheduler.plan_search().number)
+            return
+        try:
+            scheduler.plan(self.peers, self._is_stalled)
+        except ProtocolError:
+            self._start_afresh()
+            scheduler.plan_search()
+
+    # Sessions.
+
+    def _new_peer(self, session: int) -> Peer:
+        parts = self._setup, self.transport.side, self.sender, self.transport, self._ports
+        return Peer(0, session, *parts, self._requests)
+
+    def _meet(self, session: int) -> None:
+        """A far station that is new, or that has started again and so has forgotten everything."""
+        old = self.peer
+        if old.session:
+            unsure = self.sender.arq.fresh - self.sender.arq.acknowledged
+            self._tell("restarted", frames_unconfirmed=unsure, frames_dropped=old.receiver.arq.held)
+            self.sender.restart()
+        elif self._setup.persistent and self.scheduler and self.link_up_time is None:
+            # How long the far station took to start says nothing of the link.
+            self.scheduler.ahead.idle_samples += self.air.busy_samples
+            self.air.idle_samples = self.air.time
+            self.air.samples = self.air.control_samples = 0
+        self._past_far_frames += old.far_frames
+        self.peers = [self._new_peer(session)]
+
+    def _start_afresh(self) -> None:
+        """After a message that makes no sense, it takes a new session, as after a restart."""
+        self.transport.counts["damaged"] += 1
+        self.session, self.state = self.session % (NUMBERS - 1) + 1, State.SEARCHING
+        self._meet(0)
+
+    # Progress.
+
+    @property
+    def _have_both_finished(self) -> bool:
+        return self.sender.finished and bool(self.peer.far_flags & Flag.FINISHED)
+
+    @property
+    def _is_stalled(self) -> bool:
+        return self.patience.is_stalled(self.air.time, self.sender.stalled_bursts)
+
+    @property
+    def _is_lost(self) -> bool:
+        manager = self.peer.manager
+        return self.state is State.SEARCHING or bool(manager and manager.is_lost)
+
+    def _note_progress(self) -> None:
+        peer, patience, sender = self.peer, self.patience, self.sender
+        is_waiting = peer.is_waiting or bool(peer.far_flags & Flag.WAITING)
+        delivered = sender.delivered, self.session_bytes
+        has_moved = delivered[1] != self._delivered[1]
+        has_moved |= delivered[0] != self._delivered[0] and not sender.stalled_bursts
+        self._delivered = delivered
+        if has_moved or (self.state is State.CONNECTED and not is_waiting):
+            patience.progress_at = max(patience.progress_at * (not has_moved), self.air.time)
+            patience.has_been_up |= has_moved
+            patience.has_met |= has_moved
+        if peer.is_joined and self._is_down != self._is_lost:
+            self._is_down = self._is_lost
+            self._tell("down" if self._is_down else "up", waiting=is_waiting)
+
+    def _check_patience(self) -> None:
+        """Only station A gives up. B just ends, once A must have done so or have finished."""
+        now, patience = self.air.time, self.patience
+        if self.state is State.SEARCHING and not self.scheduler:
+            self._note_progress()
+            is_late = now - patience.progress_at > 4 * self.transport.search_samples
+            has_lingered = self._have_both_finished and is_late
+            if has_lingered or self.air.is_over or patience.has_run_out(now, factor=2):
+                self.state = State.CLOSED
+        elif self.state is State.SEARCHING and self.air.is_over:
+            if not patience.has_been_up:
+                raise self._given_up()
+            self.state = State.CLOSED
+        elif self.scheduler and (self._is_lost or self._is_stalled):
+            has_run_out = patience.has_run_out(now, self.sender.stalled_bursts)
+            if has_run_out and not self.air.is_over:
+                raise self._given_up()
+
+    def _given_up(self) -> RunError:
+        sender, manager = self.sender, self.peer.manager
+        if self.state is State.SEARCHING or not self.peer.is_joined:
+            cause = self.transport.why_silent
+        elif manager and not manager.has_found_path:
+            cause = manager.why_no_path
+        elif manager and manager.is_lost:
+            cause = "the SINR behind the best beams is too low for the sturdiest MCS"
+        else:
+            cause = (
+                f"frames{'' if self.peer.is_waiting or sender.sent else ' from B'} fail their CRC"
+            )
+        seconds = (self.air.time - self.patience.progress_at) / self._setup.rate_hz
+        return RunError(
+            f"gave up after {seconds:.3g} s with no progress, when {sender.delivered} of "
+            f"{sender.sent} frames had arrived: {cause}"
+        )
+
+    def _tell(self, state: str, **fields: Any) -> None:
+        self._ports.event("link", station=self.name, state=state, time=self.air.time, **fields)

@@ -1,0 +1,57 @@
+"""What a station tells its peer once in every period, whichever transport carries it."""
+
+import enum
+from dataclasses import dataclass, field
+from math import nan
+
+import numpy as np
+
+from ..shapes import Reals
+from .arq import BlockAck
+from .layout import Dispersion
+
+
+class Flag(enum.IntFlag):
+    JOINED = 1  # each station has the other's session
+    FINISHED = 2  # it will transmit no more data
+    COMPLETE = 4  # and all that it had has arrived
+    OPEN_ENDED = 8  # a packet may come at any time
+    CLOSING = 16  # both stations have finished
+    RESUMED = 32  # its first packets went to an earlier session
+    GAIN = 64  # it flips when station B's RX gain changes
+    FULL = 128  # it can take no data for now
+    WAITING = 256  # it has frames that are not acknowledged
+
+
+@dataclass(eq=False)
+class Measured:
+    """What a station measured of its peer's bursts in one period."""
+
+    period: int
+    # Of each part of the data grant, and NaN where no frame was found.
+    sinrs_db: Reals = field(default_factory=lambda: np.zeros(0))
+    change_db: float = 0.0  # the RMS change of the SINR from one frame to the next
+    dispersion: Dispersion | None = None
+    levels_db: tuple[float, ...] = ()  # the SINR of each pair in the TRN grant
+    best_trial: int = 0  # of station A's trial beams, counted from 1; 0 if none was better
+
+
+@dataclass(eq=False)
+class Status:
+    """Counts wrap. Frames of the periods up to `through` are lost unless `ack` covers them."""
+
+    flags: int
+    session: int
+    far_session: int
+    period: int
+    through: int  # the last period whose reception it has finished
+    oldest: int  # the first of its data frames that is not acknowledged
+    sent: int  # its data frames so far
+    delivered: int  # the bytes that it has received in this session
+    ack: BlockAck
+    measured: Measured | None = None
+    control_sinr_db: float = nan  # of the last control frame that it received
+    # Station B alone tells the rest.
+    step: int = 0  # the last training step that it has done
+    frames: int = 0  # that wait for a grant
+    frame_length: int = 1  # the samples that each would take

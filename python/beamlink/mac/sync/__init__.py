@@ -1,1 +1,0 @@
-"""Radios that share no clock: timing, CFO, SFO and reciprocity calibration."""

@@ -1,0 +1,214 @@
+"""Air control: what both stations do alike to carry their status in control frames."""
+
+import zlib
+from collections import Counter, deque
+from collections.abc import Callable
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from ...phy import control_modem
+from ...phy.control_modem import Reception
+from ...shapes import Complexes, Integers
+from ...training.sounding import ENDS, End
+from .. import tuning
+from ..beam.side import Side
+from ..grants import Grant, Kind, Period
+from ..messages import CaptureReport, Command, FramesReport, Ports, SlotsReport, Waiting
+from ..pipeline import Pipeline
+from ..setup import Setup
+from ..status import Flag
+from ..timeline import Timeline
+from . import frames
+from .frames import DATA_PARTS, Announced, ControlFrame, Dropped
+from .grid import Grid
+from .interface import Transport
+from .radio import Transceiver
+from .search import SearchBeam
+from .stream import Stream
+
+COUNTERS = ("sent", "received", "missed", "damaged", "stale", "foreign", "mismatched")
+
+
+class AirTransport(Transport):
+    end: End
+    closing_beacons = 3
+
+    def __init__(self, setup: Setup, ports: Ports) -> None:
+        assert setup.radios
+        self._setup, self._ports, self._grid = setup, ports, (grid := Grid(setup))
+        self.side, self.timeline = Side(self.end, setup), Timeline(setup.frame, setup.schedule)
+        self.pipeline, self.counts = Pipeline(setup.latency), Counter(dict.fromkeys(COUNTERS, 0))
+        self.pipeline.on_queue = lambda report: setattr(self.station.sender, "queue", report)
+        self.radio = Transceiver(self.side, grid.guard, self.pipeline, ports, setup)
+        self.lead, self.shortest = grid.lead, grid.shortest
+        self.max_misses = tuning.MISSES_BEFORE_SEARCH + grid.lead
+        # Long enough on one pair of beams to be found, and to learn of it.
+        self.search_samples = 1 << ((6 + 2 * grid.lead) * grid.search_length - 1).bit_length()
+        self._beam = SearchBeam(setup.stations, self.end, self.search_samples)
+        stations, frame = setup.stations, setup.frame
+        shared = [
+            n for end in ENDS for n in (*stations.probes(end).shape, stations.array(end).is_digital)
+        ]
+        shared += [frame.block, frame.pad, grid.guard, grid.turnaround, setup.latency, grid.lead]
+        self._digest = zlib.crc32(np.array([*shared, grid.slot], "<u8").tobytes()) % 2**16
+        self._losses = np.random.default_rng(stations.rng.integers(2**63))
+        self._past_sessions: deque[int] = deque(maxlen=16)
+        self._control_sinr_db, self._far_version, self._counted = nan, frames.VERSION, -1
+
+    @property
+    def search_weights(self) -> Complexes:  # type: ignore[override]
+        return self._beam.weights
+
+    @property
+    def why_silent(self) -> str:  # type: ignore[override]
+        if self._far_version != frames.VERSION:
+            return (
+                f"the far station speaks version {self._far_version} of the air protocol, and this "
+                f"one version {frames.VERSION}; give both the same release of gr-beamlink"
+            )
+        if self.counts["mismatched"]:
+            return (
+                "the stations differ in an array, --tx-rf-chains, --rx-rf-chains, --block, --pad, "
+                "--guard, --switch, --turnaround, --latency or --tdd-period"
+            )
+        if self.counts["foreign"]:
+            return "the control frames on the air have another --link-id, or both stations are A"
+        if self.counts["received"] and not self.station.patience.has_been_up:
+            return (
+                f"too few control frames arrive, at an SINR of {self._control_sinr_db:.0f} dB; the "
+                "signal is too weak before the beams are found, or the channel changes within one"
+            )
+        return "the stations do not receive each other's control frames"
+
+    def start(self) -> Waiting[None]:
+        yield from self.radio.start()
+
+    def resume(self) -> None:
+        self.pipeline.clear()
+
+    def leave(self) -> None:
+        self.radio.leave()
+
+    def new_mailbox(self) -> Stream:
+        self._stream = Stream(self.timeline)
+        return self._stream
+
+    def transmit(self, grant: Grant, command: Command, weights: Complexes) -> int | None:
+        return grant.start if self.radio.transmit(command, grant.start, weights) else None
+
+    def receive(
+        self,
+        grant: Grant,
+        window: Command,
+        weights: Complexes,
+        kind: type,
+        then: Callable[..., None],
+    ) -> bool:
+        time = grant.start - self.radio.clocks.lag
+        if kind is FramesReport:
+            window.count, window.length = DATA_PARTS, self._part_length(grant)
+
+        def take(report: Any) -> None:
+            if kind is FramesReport:
+                # The receiver counts from a part of the window. The timing has the peak mid-guard.
+                peak = int(np.argmax(np.abs(report.taps))) if len(report.taps) else 0
+                report.first_tap = max(self._grid.guard // 2 - peak, 0)
+            elif grant.kind == Kind.TRN:
+                self._time_by(grant, window, report)
+            then(time, window, report)
+
+        return self.radio.receive(window, time, weights, kind, take)
+
+    def parts_of(self, grant: Grant, command: Command) -> Integers:
+        starts = command.length * np.arange(command.count) + self.radio.clocks.lag
+        return starts // self._part_length(grant)
+
+    def _time_by(self, grant: Grant, window: Command, report: SlotsReport) -> None:
+        """Only station B has a clock to set by a TRN field."""
+
+    def _part_length(self, grant: Grant) -> int:
+        return -(-(grant.length + self.radio.clocks.lag) // DATA_PARTS)
+
+    def _enter(self, period: Period, grant: Grant) -> None:
+        """Moves the timeline to a grant, and counts each period once."""
+        timeline = self.timeline
+        if period.number != self._counted:
+            self._counted = period.number
+            timeline.idle_samples += period.paused
+            timeline.samples += period.end - period.start - period.idle
+            timeline.control_samples += period.overhead
+        timeline.time = period.end if grant is period.grants[-1] else grant.start
+
+    def _transmit_frame(self, grant: Grant, frame: ControlFrame, weights: Complexes) -> None:
+        """The acknowledgement and the mail share the room that the frame has left."""
+        (size, spread), status, ack = grant.detail, frame.status, frame.status.ack
+        status.control_sinr_db, status.ack = self._control_sinr_db, ack.cut_to(0)
+
+        def pack() -> bytes:
+            return frames.pack(frame, self._setup.control.link_id, self._digest)
+
+        if len(pack()) > size:
+            status.measured = None
+        room, backlog = size - len(pack()), len(self._stream.unacknowledged)
+        status.ack = ack.cut_to(max(room - backlog, room // 2))
+        frame.mail = self._stream.mail(room - len(status.ack.runs))
+        symbols = control_modem.modulate(pack().ljust(size, b"\0"), spread).astype(np.complex64)
+        command = Command("symbols", 1, len(symbols), symbols=symbols)
+        self.counts["sent"] += self.radio.transmit(command, grant.start, weights)
+
+    def _receive_frame(
+        self, grant: Grant, weights: Complexes, late: int, then: Callable[..., None]
+    ) -> None:
+        """It may come a guard early, or a guard and `late` late. `then` gets the window too."""
+        guard, (size, spread) = self._grid.guard, grant.detail
+        window = self._capture(grant.length + 2 * guard + late, size, spread, bool(late))
+
+        def take(report: CaptureReport) -> None:
+            self._beam.note_covariance(self.side, report.covariance)
+            then(window, control_modem.demodulate(report.samples, size, spread, expected=guard))
+
+        if not self.radio.receive(window, grant.start - guard, weights, CaptureReport, take):
+            self.pipeline.after_all(lambda: then(window, None))
+
+    def _capture(self, length: int, size: int, spread: int, is_search: bool) -> Command:
+        """In a search with nulling, a window's covariance shows what drowns the far station."""
+        quiet = np.zeros(1, int) if is_search and self._setup.stations.options.nulling else None
+        return Command("capture", 1, length, control_bytes=size, spread=spread, quiet=quiet)
+
+    def _checked(
+        self, reception: Reception | None, is_fresh: Callable[[ControlFrame], bool]
+    ) -> ControlFrame | None:
+        """The far station's frame, if it is the one that is due. Anything else is counted."""
+        control = self._setup.control
+        try:
+            if reception is None or self._losses.random() < control.loss:
+                raise Dropped("missed")
+            if reception.payload is None:
+                raise Dropped("damaged")
+            frame = frames.parse(reception.payload, control.link_id, self._digest)
+            if bool(frame.periods) != (self.end == "rx"):
+                raise Dropped("foreign")
+            if frame.status.session in self._past_sessions or not is_fresh(frame):
+                raise Dropped("stale")
+        except Dropped as reason:
+            self.counts[str(reason)] += 1
+            if reason.version != frames.VERSION:
+                self._far_version = reason.version
+            return None
+        self.counts["received"] += 1
+        self._control_sinr_db, self._far_version = reception.sinr_db, frames.VERSION
+        return frame
+
+    def _deliver(self, frame: ControlFrame) -> None:
+        station, status = self.station, frame.status
+        if station.peer.session not in (0, status.session):
+            self._past_sessions.append(station.peer.session)
+        station.take_status(status)
+        if status.far_session == station.session and status.flags & Flag.JOINED:
+            self._stream.take(frame.mail)
+
+
+def announced(period: Period) -> Announced:
+    return Announced(period.idle, period.slack, period.is_search, period.grants)

@@ -1,0 +1,143 @@
+"""One station's bursts, from the link's clock to its radio's."""
+
+import math
+import time as host
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ... import _native
+from ...phy.clocks import SAMPLES_PER_SYMBOL as SPS
+from ...phy.clocks import Clocks, Timing
+from ...shapes import Complexes
+from ..beam.side import Side
+from ..messages import ClockReport, Command, Direction, Ports, Waiting
+from ..pipeline import Pipeline
+from ..setup import Setup
+
+_HALF_PULSE: int = _native.pulse_symbols // 2
+# The sampler reads up to this many symbols past a window's end.
+_READ_AHEAD = 150
+
+
+class Transceiver:
+    """B corrects what it transmits as it does what it receives, and advances it by `advance`.
+
+    A burst that would overlap one already commanded is not, and the call returns False.
+    """
+
+    def __init__(
+        self, side: Side, guard: int, pipeline: Pipeline, ports: Ports, setup: Setup
+    ) -> None:
+        assert setup.radios
+        self._side, self._pipeline, self._ports, self._radios = side, pipeline, ports, setup.radios
+        self._rate_hz = SPS * setup.rate_hz
+        self.clocks, self.advance, self._pad = Clocks(guard // 2), 0.0, guard + 16
+        self._out: Direction = "forward" if side.end == "tx" else "reverse"
+        self._in: Direction = "reverse" if side.end == "tx" else "forward"
+        # The blocks' times only have to rise, which the link's do not when A restarts.
+        self._times = {self._out: 0, self._in: 0}
+        self.sent_until = self._read_until = 0.0  # in the radio's samples
+        self._clock_reports: deque[float] = deque(maxlen=64)  # each less the host's clock
+        pipeline.on_clock = self._note_clock
+
+    def start(self) -> Waiting[None]:
+        """A radio that ran before the station did must first tell its time. Its first reports
+        come in a rush, from samples that have waited, and each is prompter than the last.
+        """
+        reports, rush = self._clock_reports, 0.005 * self._rate_hz
+        while self._radios.on_devices and (len(reports) < 8 or reports[-1] > reports[-8] + rush):
+            yield from self._pipeline.listen()
+
+    @property
+    def free_time(self) -> int:
+        """The first at which a window may open."""
+        sample = max(self.sent_until, self._read_until)
+        if self._clock_reports:
+            # Reports queue up while a scan is worked on, so the promptest tells the time.
+            now = max(self._clock_reports) + self._rate_hz * host.monotonic()
+            sample = max(sample, now + SPS * self._radios.latency_samples)
+        clocks = self.clocks
+        return math.ceil(clocks.time + (sample - clocks.arrival) / clocks.step) + 1
+
+    def may_transmit(self, time: int) -> bool:
+        start = self.clocks.at_b(time) - SPS * (self.advance + self._pad + _HALF_PULSE) - 1
+        return start >= max(self.sent_until, self._read_until - SPS * _READ_AHEAD)
+
+    def transmit(self, command: Command, time: int, weights: Complexes) -> bool:
+        if not self.may_transmit(time):
+            return False
+        clocks = self.clocks
+        at, delay = divmod(clocks.at_b(time) - SPS * self.advance, 1)
+        command.tx_weights = self._side.for_transmitting(_usable(weights))
+        command.timing = Timing(SPS, self._pad, int(at))
+        if self._side.end == "rx":
+            timing = command.timing
+            timing.tx_delay, timing.tx_step = float(delay), float(clocks.step)
+            timing.tx_frequency = float(clocks.frequency) / SPS
+        self._issue(self._out, command, at)
+        symbols = command.count * command.length + self._pad + _HALF_PULSE
+        self.sent_until = at + clocks.step * symbols + 2
+        return True
+
+    def receive(
+        self, command: Command, time: int, weights: Complexes, kind: type, then: Callable[..., None]
+    ) -> bool:
+        """The window opens at `time`. `then` gets its report, once the latency has passed."""
+        clocks = self.clocks
+        if (at := clocks.at_b(time)) < self._read_until:
+            return False
+        command.rx_weights = self._side.for_receiving(_usable(weights))
+        step, frequency = float(clocks.step), float(clocks.frequency) / SPS
+        command.timing = Timing(SPS, rx_at=float(at), rx_step=step, rx_frequency=frequency)
+        self._issue(self._in, command, at)
+        end = at + step * command.count * command.length
+        self._read_until = end + SPS * _READ_AHEAD
+        self._pipeline.expect(end / SPS, then, command.time, kind)
+        return True
+
+    def settle(self, time: int) -> Waiting[None]:
+        """Acts on every report that a decision about `time` may know of."""
+        if self._pipeline.is_due(now := self.clocks.at_b(time) / SPS):
+            self._promise(self._read_until)
+            yield from self._pipeline.settle(now)
+
+    def settle_all(self) -> Waiting[None]:
+        """Acts on every report that is awaited. Nothing can then be commanded within the latency."""
+        while (due := self._pipeline.next_due) is not None:
+            self._read_until = max(self._read_until, SPS * due)
+            self._promise(self._read_until)
+            yield from self._pipeline.settle(due)
+
+    def leave(self) -> None:
+        """So that a far station in the same flowgraph does not wait for more."""
+        if not self._radios.stands_in:
+            self._promise(max(self._read_until, self.sent_until) + 2**46)
+
+    def _promise(self, sample: float) -> None:
+        """An emulated air carries bursts alone, so a silent one must show how far silence goes.
+
+        Two stations that each wait for a window to end would otherwise wait for ever.
+        """
+        if self._radios.on_devices or sample < self.sent_until:
+            return
+        at = math.ceil(sample) + SPS * _HALF_PULSE
+        command = Command("symbols", 1, 1, symbols=np.zeros(1, complex), timing=Timing(SPS, 0, at))
+        command.tx_weights = np.ones(len(self._side.chains.send), complex)
+        self._issue(self._out, command, at)
+        self.sent_until = at + SPS * (1 + _HALF_PULSE)
+
+    def _issue(self, direction: Direction, command: Command, sample: float) -> None:
+        command.time = max(int(sample) // SPS, self._times[direction])
+        self._times[direction] = command.time + command.count * command.length
+        self._ports.command(direction, command)
+
+    def _note_clock(self, report: ClockReport) -> None:
+        self._clock_reports.append(report.now - self._rate_hz * host.monotonic())
+
+
+def _usable(weights: Complexes) -> Complexes:
+    """Weights may come of feedback, and a block refuses a row that is all zeros."""
+    weights = np.where(np.isfinite(weights), weights, 0)
+    return np.where(np.abs(weights).max(axis=-1, keepdims=True) > 1e-12, weights, 1)

@@ -1,0 +1,257 @@
+"""Finds the other station's timing, CFO and SFO from bursts of slots, as ideal control has no beacons."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _native
+from ...beams import Beams
+from ...errors import RunError
+from ...phy.clocks import (
+    SAMPLES_PER_SYMBOL,
+    Clocks,
+    find_burst,
+    followed_peak,
+    shift_between,
+    slot_phases,
+)
+from ...phy.combining import eigenbeams
+from ...phy.slots import taps_found
+from ...shapes import Complexes, Reals
+from ...training.sounding import ENDS
+from ..messages import (
+    CaptureReport,
+    ClockReport,
+    Command,
+    Direction,
+    FramesReport,
+    Pending,
+    SlotsReport,
+    Waiting,
+)
+from ..setup import Setup
+
+# Signs with no sidelobe over 1 (Barker's), so that a burst of slots has one clear peak.
+_SIGNS = np.array([1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])
+_ROUND_TRIP_SEARCH = 1024
+_PAD = 32  # silent symbols at each end of a burst
+_PULSE: int = _native.pulse_symbols  # that the shaper's filter adds
+_MARK_SLOTS = 4
+_RATE_BASELINES = (2**14, 2**17)
+_TRIES = 4
+_MAX_LEAD_FACTOR = 16
+
+
+class _Mark(NamedTuple):
+    """The last time that a path was centred."""
+
+    path: object  # what tells these beams from others
+    time: int
+    response: Complexes
+    moved_since: float  # symbols, after that response was measured
+
+
+class Synchroniser:
+    """Every command also tells the pulse shaper and the sampler when and at what frequency."""
+
+    def __init__(self, pipe: Any, setup: Setup) -> None:
+        assert setup.radios
+        self._pipe, self._air, self._format = pipe, pipe.timeline, setup.frame.format
+        self._stations, self._radios = setup.stations, setup.radios
+        self._reach = 0  # how far to each side the next command's receiver searches
+        self._clocks = Clocks(self._format.guard // 2)
+        self._reference: tuple[object, Beams] | None = None  # the beams that were last received
+        self._marked: _Mark | None = None
+        self._marking: Pending[None] | None = None
+        self._marked_period, self._is_preparing, self._has_locked = -1, False, False
+        self._port = "forward"
+        self._lead_factor = 1.0
+        self._searches = 0
+        self.overhead = _MARK_SLOTS * self._air.slot_samples + 6 * (_PAD + self._format.guard)
+
+    def prepare_training(self) -> Pending[bool]:
+        """Returns whether the stations have found each other. They give up if they never have."""
+        self._marking, self._is_preparing = None, True
+        is_found = bool(self._reference and (yield from self._mark(*self._reference)))
+        tries = _TRIES if self._reference else max(self._air.schedule.patience // 4, _TRIES)
+        for _ in range(0 if is_found else min(tries, 16)):
+            beams = Beams(*(self._stations.wide_beam(end, self._searches) for end in ENDS))
+            self._searches += 1
+            if is_found := (yield from self._lock(beams)):
+                break
+            self._adapt_lead(False)
+        if not self._has_locked:
+            raise RunError(
+                f"gave up after {self._searches} searches: {self._pipe.ends[0].why_silent}"
+            )
+        self._is_preparing = False
+        return is_found
+
+    def prepare_burst(self, period: int, pair: int, a: Complexes, b: Complexes) -> Waiting[None]:
+        """Centres the path behind a data burst's beams. With latency, the data does not wait."""
+        if self._is_preparing or period == self._marked_period:
+            return
+        self._marked_period = period
+        for is_last_try in (False, True):
+            if self._marking is None:
+                self._marking, is_last_try = self._centre(pair, Beams(a, b)), True
+            while not next(self._marking, True):
+                if not self._pipe.pipeline.is_due(self._air.time):
+                    return
+                yield from self._pipe.pipeline.settle(self._air.time)
+            self._marking = None
+            if is_last_try:
+                return
+
+    def _centre(self, pair: int, beams: Beams) -> Pending[None]:
+        yield from self._mark(pair, beams)
+
+    def finish_burst(self, report: FramesReport) -> None:
+        self._adapt_lead(len(report.snr_db) > 0)
+        if report.frequency is not None and len(report.frequency):
+            self._clocks.frequency += float(np.mean(report.frequency)) / 2
+        clocks = self._clocks
+        clock_ppm = 1e6 * (clocks.step / SAMPLES_PER_SYMBOL - 1)
+        self._pipe.ports.event("clocks", frequency=clocks.frequency, clock_ppm=clock_ppm)
+
+    def _lock(self, beams: Beams) -> Pending[bool]:
+        if self._radios.now:
+            yield from self._read_b_clock(self._radios.now)
+        if not (yield from self._search(True, beams, self._radios.search_samples)):
+            return False
+        self._marked, path = None, object()
+        for gap in (0, *_RATE_BASELINES):
+            self._air.idle_until(self._air.time + gap)
+            if not (yield from self._mark(path, beams, 4 * _MARK_SLOTS)):
+                return False
+        is_locked = self._air.schedule.feedback or (
+            yield from self._search(False, beams, _ROUND_TRIP_SEARCH)
+        )
+        self._has_locked |= is_locked
+        return is_locked
+
+    def _read_b_clock(self, now: Callable[[], float]) -> Pending[None]:
+        """A first guess, good to the delay of a message. The promptest report is the best."""
+        aheads: list[float] = []
+
+        def note(report: ClockReport) -> None:
+            if report.station == "b" and len(aheads) < _TRIES:
+                aheads.append(report.now - now())
+
+        self._pipe.pipeline.on_clock = note
+        while len(aheads) < _TRIES:
+            yield
+        self._clocks.time = int(now() / SAMPLES_PER_SYMBOL)
+        self._clocks.arrival = SAMPLES_PER_SYMBOL * self._clocks.time + max(aheads)
+
+    def _search(self, forward: bool, beams: Beams, reach: int) -> Pending[bool]:
+        """Sends a long burst, and looks for it in all that is heard within `reach` symbols."""
+        clocks, length = self._clocks, self._format.slot_samples()
+        count = len(_SIGNS) + -(-(2 * reach + self._format.guard) // length)
+        signs = np.resize(_SIGNS, count)[:, None]
+        rows = (signs * beams.tx, beams.rx) if forward else (beams.tx, signs * beams.rx)
+        command, self._reach = Command("capture", count, length, tx_count=len(_SIGNS)), reach
+        report = yield from self._cross(forward, command, CaptureReport, *rows)
+        burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
+        most_cfo = self._radios.settings.search_frequency if forward else 0.002
+        tries = (find_burst(x, burst, most_cfo, len(_SIGNS)) for x in eigenbeams(report.samples))
+        if (found := next(filter(None, tries), None)) is None:
+            return False
+        late = found[0] - reach - clocks.lag
+        if forward:
+            clocks.shift(command.time, late)
+            clocks.frequency += found[1]
+        else:
+            clocks.round_trip += SAMPLES_PER_SYMBOL * late
+        return True
+
+    def _mark(self, path: object, beams: Beams, slots: int = _MARK_SLOTS) -> Pending[bool]:
+        """Centres the strongest path behind these beams on its tap. False if none is heard."""
+        clocks, moved, hopped = self._clocks, 0.0, False
+        before = self._marked if self._marked and self._marked.path == path else None
+        mark = drift = None
+        for _ in range(_TRIES):
+            command = Command("slots", slots, self._air.slot_samples)
+            rows = (np.tile(weights, (slots, 1)) for weights in beams)
+            report = yield from self._cross(True, command, SlotsReport, *rows)
+            time = command.time + slots * command.length
+            taps, noise = self._pipe.ends[1].side.slots_of(report, slots).one_stream()
+            if not (found := self._found(taps, noise)).any():
+                continue
+            phases = slot_phases(taps * found)
+            if slots > _MARK_SLOTS:
+                turn = np.polyfit(np.arange(slots), phases, 1)[0]
+                clocks.frequency += turn / (2 * np.pi * self._air.slot_samples)
+            response = np.exp(-1j * phases) @ (taps * found)
+            # Among paths of like strength the peak may hop, so the whole shape tells the drift.
+            if before and (shift := shift_between(before.response, response)) is not None:
+                drift = moved + shift + before.moved_since
+            follow = bool(before or mark)
+            peak, followed = followed_peak(response, clocks.lag, follow, clocks.knows_rate)
+            late = peak - clocks.lag
+            hopped |= not followed
+            clocks.shift(time, late)
+            moved, mark = moved + late, _Mark(path, time, response, late)
+            # The peak's place is biased unless it is nearly centred, so a large move is checked.
+            if abs(late) < 0.05:
+                break
+        if mark is None:
+            return False
+        if drift is None and not hopped:
+            drift = moved
+        if before and drift is not None:
+            clocks.learn_rate(drift, before.time, mark.time)
+        # A move to another path makes the way back longer by as much again.
+        clocks.round_trip += 2 * SAMPLES_PER_SYMBOL * (moved - (drift or 0))
+        self._marked, self._reference = mark, (path, beams)
+        for end, weights in zip(self._pipe.ends, beams, strict=True):
+            end.search_weights = weights
+        return True
+
+    def _found(self, taps: Complexes, noise: Reals) -> Reals:
+        """The taps that stand out in slots of one pair of beams; none if part of their burst was lost."""
+        powers, found = np.abs(taps) ** 2, taps_found(taps, noise)
+        if self._radios.now:
+            # A sender's loss leaves a slot with no signal, and a hearer's one with no noise.
+            signals = powers @ found
+            found &= signals.min() > 0.25 * signals.max() and noise.min() > 0.1 * np.median(noise)
+        self._adapt_lead(bool(found.any()))
+        return found
+
+    def _cross(
+        self, forward: bool, command: Command, kind: type, a: Complexes, b: Complexes
+    ) -> Pending[Any]:
+        """Transmits a burst with A's and B's weights, and returns its report."""
+        direction: Direction = "forward" if forward else "reverse"
+        ends = list(zip(self._pipe.ends, (a, b), strict=True))
+        (transmitter, tx), (receiver, rx) = ends if forward else ends[::-1]
+        command.tx_weights = transmitter.side.for_transmitting(tx)
+        command.rx_weights = receiver.side.for_receiving(rx)
+        reports: list[Any] = []
+        self._pipe.place(direction, command)
+        self._pipe.issue(direction, command, reports.append, kind)
+        while not reports:
+            yield
+        return reports[0]
+
+    def _adapt_lead(self, heard: bool) -> None:
+        """Silence may mean that bursts reach the device too late."""
+        self._lead_factor = float(
+            np.clip(self._lead_factor * (0.8 if heard else 1.5), 1, _MAX_LEAD_FACTOR)
+        )
+
+    def place(self, direction: Direction, command: Command) -> int:
+        """Gives a command its timing, and returns the silence that must follow it."""
+        air, radios, reach, self._reach = self._air, self._radios, self._reach, 0
+        # An emulated receiver gets only what is transmitted, so silence must cover all its search.
+        pad = _PAD if radios.now else _PAD + self._format.guard + 2 * reach
+        margin = max(pad, reach + self._format.guard) + _PULSE + int(abs(self._clocks.round_trip))
+        air.time += margin + (radios.turnaround_samples if direction != self._port else 0)
+        if radios.now:
+            lead = self._lead_factor * radios.lead_samples + margin
+            air.time = max(air.time, int(radios.now() / SAMPLES_PER_SYMBOL + lead))
+        start = self._pipe.start_of(command)
+        command.timing = self._clocks.timing(direction == "forward", start, pad, reach)
+        self._port = direction
+        return margin

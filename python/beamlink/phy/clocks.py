@@ -1,0 +1,217 @@
+"""How B's clock and carrier stand to A's, and the estimators that find it out.
+
+A's radio defines the link's time: symbol t peaks at its sample 2t. Transmitters correct
+nothing. Each receiver resamples and removes the CFO as the commands say.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import _native
+from ..shapes import Complexes, Integers, Reals
+
+SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
+
+# The largest of a million noise cells is about 14 times their mean.
+_FOUND_OVER_MEAN = 30
+# The SFO may wander by as much as this many symbols, or this many intervals, can measure.
+_RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
+_MOST_RATE_ERROR = 1e-3
+_ROLL_OFF = 0.35
+_SAME_SHAPE = 0.85
+_LONE_SHARE = 0.95  # of the power around a peak, that one path must explain
+_LARGEST_SAMPLE = 1e12
+_PEAK_REACH, _PEAK_PLACES = 24, np.linspace(-1, 1, 129)
+_PEAK_SINCS = np.sinc(_PEAK_PLACES[:, None] - np.arange(-_PEAK_REACH, _PEAK_REACH + 1)).astype(
+    complex
+)
+
+
+@dataclass
+class Timing:
+    """Where a burst lies on the radios' own clocks, for the pulse shaper and the sampler."""
+
+    samples_per_symbol: int
+    tx_pad: int | None = None
+    tx_at: int | None = None
+    tx_delay: float | None = None
+    tx_step: float | None = None
+    tx_frequency: float | None = None
+    rx_at: float | None = None
+    rx_step: float | None = None
+    rx_frequency: float | None = None
+
+
+class _SfoFilter:
+    """A Kalman filter of timing and SFO, so that many short intervals count as one long baseline.
+
+    Variances are in units of one measurement's.
+    """
+
+    def __init__(self) -> None:
+        self.variance = 1e-3  # of the SFO
+        self._timing_variance, self._covariance = 1.0, 0.0
+        self._offset, self._until = 0.0, -1.0  # the timing less the last measurement, and its time
+
+    def update(self, drift: float, since: float, until: float) -> float:
+        """Returns the change of the SFO."""
+        if since != self._until:
+            self._timing_variance, self._covariance, self._offset = 1.0, 0.0, 0.0
+        span, self._until = float(until - since), until
+        self.variance += span / max(_RATE_MEMORY, _INTERVALS_REMEMBERED * span) ** 3
+        covariance = self._covariance + span * self.variance
+        timing_variance = self._timing_variance + span * (self._covariance + covariance)
+        surprise, kept = drift - self._offset, 1 / (1 + timing_variance)
+        self._timing_variance, self._covariance = kept * timing_variance, kept * covariance
+        self.variance -= kept * covariance**2
+        self._offset = -kept * surprise
+        return self._covariance * surprise
+
+
+@dataclass
+class Clocks:
+    """The strongest path is kept on tap `lag`, with room for earlier ones before it."""
+
+    lag: int
+    time: float = 0  # a symbol of the link's time
+    arrival: float = 0.0  # and the sample of B's radio at which it arrives
+    step: float = SAMPLES_PER_SYMBOL  # B's samples for each symbol, which holds the SFO
+    frequency: float = 0.0  # the CFO at B, in cycles a symbol
+    round_trip: float = 0.0  # in samples, as B transmits with no timing advance
+    _sfo: _SfoFilter = field(default_factory=_SfoFilter)
+
+    @property
+    def knows_rate(self) -> bool:
+        """Well enough that a path stays on its tap through a run."""
+        return self._sfo.variance < 2 / (_RATE_MEMORY / 8) ** 2
+
+    def at_b(self, time: float) -> float:
+        return self.arrival + self.step * (time - self.time)
+
+    def timing(self, forward: bool, time: int, pad: int, early: int = 0) -> Timing:
+        at_a, at_b = SAMPLES_PER_SYMBOL * time, self.at_b(time)
+        if forward:
+            sent, heard, step = at_a, at_b, self.step
+        else:
+            sent = round(at_b)
+            heard, step = at_a + self.round_trip + sent - at_b, SAMPLES_PER_SYMBOL**2 / self.step
+        rx_at = float(heard - step * (self.lag + early))
+        cfo = float(self.frequency if forward else -self.frequency) / SAMPLES_PER_SYMBOL
+        return Timing(
+            SAMPLES_PER_SYMBOL, pad, sent, rx_at=rx_at, rx_step=float(step), rx_frequency=cfo
+        )
+
+    def shift(self, time: int, symbols: float) -> None:
+        """What was sent at `time` came this much later than expected."""
+        self.arrival, self.time = self.at_b(time) + self.step * symbols, time
+
+    def learn_rate(self, drift_symbols: float, since: float, until: float) -> None:
+        """A path that was on its tap at `since` has come so much late by `until`."""
+        step = self.step * (1 + self._sfo.update(drift_symbols, since, until))
+        self.step = SAMPLES_PER_SYMBOL * float(
+            np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MOST_RATE_ERROR, 1 + _MOST_RATE_ERROR)
+        )
+
+
+def find_burst(
+    heard: Complexes, burst: Complexes, max_frequency: float, repeats: int = 1
+) -> tuple[int, float] | None:
+    """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there.
+
+    The burst may be one sequence `repeats` times over, with any signs.
+    """
+    from scipy import fft
+
+    size = fft.next_fast_len(max(len(heard), 4 * len(burst)))
+    # A sample that is not finite, or whose power is not, would drown all the others.
+    usable = (np.abs(heard.real) < _LARGEST_SAMPLE) & (np.abs(heard.imag) < _LARGEST_SAMPLE)
+    spectrum = fft.fft(np.where(usable, heard, 0).astype(np.complex64), size)
+    lags = len(heard) - len(burst) + 1
+
+    def correlate(known: Complexes, shifts: Iterable[int]) -> Iterator[Reals]:
+        matched = fft.fft(known.astype(np.complex64), size).conj()
+        return (np.abs(fft.ifft(np.roll(spectrum, -n) * matched)) ** 2 for n in shifts)
+
+    def best_of(shifts: Integers) -> tuple[int, float] | None:
+        rows = (powers[:lags] for powers in correlate(burst, shifts))
+        peaks, starts, means = np.transpose([(p.max(), p.argmax(), p.mean()) for p in rows])
+        best = int(np.argmax(peaks))
+        is_there = peaks[best] > _FOUND_OVER_MEAN * means.mean()
+        return (int(starts[best]), int(shifts[best]) / size) if is_there else None
+
+    # A frequency is a shift of the spectrum. Steps of half a cycle over the burst lose under 1 dB.
+    stride = size // (2 * len(burst))
+    most = int(max_frequency * size / stride)
+    shifts = stride * np.arange(-most, most + 1)
+    if most > 4 * repeats > 4:
+        # One repeat needs far fewer steps, and unless the burst is faint it tells where to look.
+        length, coarse = len(burst) // repeats, shifts[::repeats]
+        peaks = [
+            sum(powers[i * length :][:lags] for i in range(repeats)).max()  # type: ignore[union-attr]
+            for powers in correlate(burst[:length], coarse)
+        ]
+        near = np.abs(shifts - coarse[np.argmax(peaks)]) <= 2 * stride * repeats
+        if found := best_of(shifts[near]):
+            return found
+    return best_of(shifts)
+
+
+def peak_near(taps: Complexes, tap: int) -> float:
+    """Where the band-limited response peaks, within a sample of `tap`."""
+    near = np.pad(taps, _PEAK_REACH)[tap : tap + 2 * _PEAK_REACH + 1]
+    return tap + float(_PEAK_PLACES[np.argmax(np.abs(_PEAK_SINCS @ near))])
+
+
+def followed_peak(taps: Complexes, tap: int, follow: bool, sure: bool) -> tuple[float, bool]:
+    """The peak of the path near `tap`, while that is still strong; else of the strongest.
+
+    Also whether it was followed. `sure` says that the path cannot have left its tap.
+    """
+    sizes = np.abs(taps)
+    strongest = int(np.argmax(sizes))
+    if not follow or not 3 <= tap < len(taps) - 3:
+        return peak_near(taps, strongest), False
+    near = tap - 3 + int(np.argmax(sizes[tap - 3 : tap + 4]))
+    if sure and sizes[tap] > 0.6 * sizes[near]:
+        near = tap
+    followed = bool(sizes[near] > 0.6 * sizes[strongest])
+    return peak_near(taps, near if followed else strongest), followed
+
+
+def centred(taps: Complexes) -> Complexes:
+    """Each row as it would be with its strongest path on a tap. Its echoes stay as they are."""
+    taps, lates = taps.copy(), np.linspace(-0.5, 0.5, 41)[:, None]
+    for row in taps:
+        peak = int(np.argmax(np.abs(row)))
+        # The raised cosine that the two RRC filters make. The offset keeps off its removable poles.
+        times = np.arange(len(row)) - peak - lates + 1e-9
+        pulses = (
+            np.sinc(times) * np.cos(np.pi * _ROLL_OFF * times) / (1 - (2 * _ROLL_OFF * times) ** 2)
+        )
+        matches, energies = pulses @ row, np.sum(pulses**2, axis=1)
+        best = np.argmax(np.abs(matches) ** 2 / energies)
+        # Two paths on neighbouring taps look much like one between them, but no timing joins them.
+        near = row[max(peak - 2, 0) : peak + 3]
+        if abs(matches[best]) ** 2 / energies[best] < _LONE_SHARE * np.vdot(near, near).real:
+            continue
+        row -= matches[best] / energies[best] * pulses[best]
+        row[peak] += matches[best] / energies[best]
+    return taps
+
+
+def shift_between(before: Complexes, now: Complexes) -> float | None:
+    """How many taps later one response lies than another. None unless it has the same shape."""
+    matches = np.correlate(now, before, "full")
+    place = peak_near(matches, int(np.argmax(np.abs(matches))))
+    match = abs(np.sinc(place - np.arange(len(matches))) @ matches)
+    alike = match > _SAME_SHAPE * np.linalg.norm(before) * np.linalg.norm(now)
+    return place - (len(before) - 1) if alike else None
+
+
+def slot_phases(taps: Complexes) -> Reals:
+    """The unwrapped phase of each of [slots, delays], which all measure one channel."""
+    strongest = taps[np.argmax(np.sum(np.abs(taps) ** 2, axis=1))]
+    shape = np.exp(-1j * np.angle(taps @ strongest.conj())) @ taps
+    return np.unwrap(np.angle(taps @ shape.conj()))
