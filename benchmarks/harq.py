@@ -1,6 +1,5 @@
-"""HARQ against plain ARQ, for docs/harq.md: python3 benchmarks/harq.py [rayleigh|latency]."""
+"""HARQ against plain ARQ, for docs/harq.md: python3 benchmarks/harq.py."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from gnuradio.beamlink.mac.settings import MCS, mcs_name
 # The default coherence time is one frame, so each transmission has a fade of its own.
 RAYLEIGH = {"tx": 1, "rx": 1, "snr_db": 15, "align_to_fading": True, "method.name": "ievd"}
 RAYLEIGH |= {"channel.paths": 1, "channel.fading": "block", "frame.block": 32, "frame.pad": 0}
-USRP_LIKE = {"tx": 4, "rx": 4, "snr_db": 10, "channel.rate_hz": 1e6, "schedule.frames": 3000}
-USRP_LIKE |= {"control.mode": "air", "control.latency_s": 0.03}
 
 
 def goodputs(changes: dict[str, Any], seeds: range) -> np.ndarray:
@@ -39,23 +36,5 @@ def rayleigh() -> None:
         print(f"{scheme:23} {best:20} {found.mean():.3f}", np.round(found, 3), flush=True)
 
 
-def latency() -> None:
-    """Mb/s under air control with a USRP's latency, as the mean of four seeds."""
-    chains = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
-    arq = {"frame.harq": False}
-    links = {"one chain, ARQ": arq, "one chain, HARQ": {}}
-    links |= {"all chains, ARQ": chains | arq, "all chains, HARQ": chains}
-    print("                  still  1 Hz  5 Hz 20 Hz")
-    for name, link in links.items():
-        fadings = [
-            {},
-            *({"channel.fading": "doppler", "channel.doppler_hz": f} for f in (1, 5, 20)),
-        ]
-        means = [goodputs(USRP_LIKE | link | fading, range(511, 515)).mean() for fading in fadings]
-        print(f"{name:17}", *(f"{mean:5.2f}" for mean in means), flush=True)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rayleigh, latency)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    rayleigh()

@@ -1,6 +1,6 @@
 """The figures of docs/stations.md. Usage: stations.py L_ROOM_JSON [PART...]
 
-The parts are room, static, latency, start, loss, fading and usrp. None of the seeds was used to set a
+The parts are room, static, latency, start, loss and usrp. None of the seeds was used to set a
 constant. `usrp` keeps real time, so it needs a quiet machine, and `unshare` for its namespaces.
 """
 
@@ -106,23 +106,6 @@ def loss(folder: Path, rays: str) -> None:
         print(f"seed {seed}: {lossy.goodput_bps / clean.goodput_bps:.0%} of the goodput")
 
 
-def fading(folder: Path, rays: str) -> None:
-    common = {"tx": 4, "rx": 4, "schedule": {"frames": 10**8, "stop_samples": 6_000_000}}
-    for doppler_hz in (0.3, 1, 3, 10, 30, 100):
-        channel = {"rate_hz": 1e6, "fading": "doppler", "doppler_hz": doppler_hz}
-        scenario = beamlink.Scenario().updated({**common, "channel": channel})
-        ideal, air = (
-            np.mean(
-                [
-                    beamlink.run_link(scenario.updated({"control": mode, "seed": seed})).goodput_bps
-                    for seed in SEEDS[:3]
-                ]
-            )
-            for mode in ("ideal", "air")
-        )
-        print(f"{doppler_hz} Hz: {air / 1e6:.2f} of {ideal / 1e6:.2f} Mbit/s", flush=True)
-
-
 def usrp(folder: Path, rays: str) -> None:
     for case in os.environ.get("CASES", "2:2e6:15 4:1e6:10").split():
         elements, rate_hz, snr_db = map(float, case.split(":"))
@@ -169,7 +152,7 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (room, static, latency, start, loss, fading, usrp):
+        for part in (room, static, latency, start, loss, usrp):
             if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
                 print(f"{part.__name__}:", flush=True)
                 part(Path(scratch), sys.argv[1])

@@ -1,6 +1,6 @@
 id: beamlink_awv_combine
 label: AWV Combine
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: elements

@@ -1,6 +1,6 @@
 id: beamlink_awv_weight
 label: AWV Weight
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: elements

@@ -1,6 +1,6 @@
 id: beamlink_beam_controller
 label: Beam Controller
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: channel

@@ -1,6 +1,6 @@
 id: beamlink_blocker
 label: Blocker
-category: '[Beamlink]'
+category: '[Beamlink]/Settings'
 flags: [show_id, python, not_dsp, disable_bypass]
 
 parameters:

@@ -1,6 +1,6 @@
 id: beamlink_burst_sampler
 label: Burst Sampler
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: elements

@@ -1,6 +1,6 @@
 id: beamlink_channel_emulator
 label: Channel Emulator
-category: '[Beamlink]'
+category: '[Beamlink]/Channel and Radios'
 
 parameters:
 -   id: channel

@@ -1,6 +1,6 @@
 id: beamlink_fused_channel
 label: Fused Channel
-category: '[Beamlink]'
+category: '[Beamlink]/Channel and Radios'
 
 parameters:
 -   id: channel

@@ -1,6 +1,6 @@
 id: beamlink_interferer
 label: Interferer
-category: '[Beamlink]'
+category: '[Beamlink]/Channel and Radios'
 
 parameters:
 -   id: array

@@ -1,6 +1,6 @@
 id: beamlink_ldpc_encoder
 label: 802.11ad LDPC Encoder Definition
-category: '[Beamlink]'
+category: '[Beamlink]/Codes'
 flags: [show_id, python, not_dsp, disable_bypass]
 
 parameters:

@@ -1,6 +1,6 @@
 id: beamlink_mmse_receiver
 label: MMSE Receiver
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: frame

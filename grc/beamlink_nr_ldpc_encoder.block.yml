@@ -1,6 +1,6 @@
 id: beamlink_nr_ldpc_encoder
 label: 5G NR LDPC Encoder Definition
-category: '[Beamlink]'
+category: '[Beamlink]/Codes'
 flags: [show_id, python, not_dsp, disable_bypass]
 
 parameters:

@@ -1,6 +1,6 @@
 id: beamlink_pack_metadata
 label: Pack Metadata
-category: '[Beamlink]'
+category: '[Beamlink]/Packets'
 
 parameters:
 -   id: keys

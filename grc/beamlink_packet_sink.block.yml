@@ -1,6 +1,6 @@
 id: beamlink_packet_sink
 label: Packet Sink
-category: '[Beamlink]'
+category: '[Beamlink]/Packets'
 
 parameters:
 -   id: file

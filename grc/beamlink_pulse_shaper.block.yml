@@ -1,6 +1,6 @@
 id: beamlink_pulse_shaper
 label: Pulse Shaper
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: elements

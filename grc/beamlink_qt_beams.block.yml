@@ -1,6 +1,6 @@
 id: beamlink_qt_beams
 label: QT GUI Link Beams
-category: '[Beamlink]'
+category: '[Beamlink]/QT GUI'
 flags: [python]
 
 parameters:
@@ -52,6 +52,6 @@ documentation: |-
 
     Give it the emulator's channel, and it draws the true paths. On real radios leave the channel None and give it the controller's two arrays; it then draws the paths that the last training heard.
 
-    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+    Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: beamlink_qt_gain
 label: QT GUI Link Gain
-category: '[Beamlink]'
+category: '[Beamlink]/QT GUI'
 flags: [python]
 
 parameters:
@@ -39,6 +39,6 @@ documentation: |-
 
     With a channel it is the true gain, against the most that any weights could have. Without one it is the gain of the taps that the receiver measured. The rate scales the time axis.
 
-    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+    Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: beamlink_qt_taps
 label: QT GUI Link Taps
-category: '[Beamlink]'
+category: '[Beamlink]/QT GUI'
 flags: [python]
 
 parameters:
@@ -31,6 +31,6 @@ templates:
 documentation: |-
     Draws the taps behind the beams: those that the receiver measured and kept, and with a channel the true ones.
 
-    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+    Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 
 file_format: 1

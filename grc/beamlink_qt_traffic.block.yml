@@ -1,6 +1,6 @@
 id: beamlink_qt_traffic
 label: QT GUI Link Traffic
-category: '[Beamlink]'
+category: '[Beamlink]/QT GUI'
 flags: [python]
 
 parameters:
@@ -30,6 +30,6 @@ templates:
 documentation: |-
     Draws goodput and frame errors over time. Goodput is the bits that arrived for the first time, over the time that the link had the air at this rate, training included.
 
-    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+    Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: beamlink_qt_weights
 label: QT GUI Link Weights
-category: '[Beamlink]'
+category: '[Beamlink]/QT GUI'
 flags: [python]
 
 parameters:
@@ -22,6 +22,6 @@ templates:
 documentation: |-
     Draws the amplitude and the phase of each element's weight, at both ends.
 
-    Connect the controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
+    Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 
 file_format: 1

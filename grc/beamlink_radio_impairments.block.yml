@@ -1,6 +1,6 @@
 id: beamlink_radio_impairments
 label: Radio Impairments
-category: '[Beamlink]'
+category: '[Beamlink]/Channel and Radios'
 
 parameters:
 -   id: radios

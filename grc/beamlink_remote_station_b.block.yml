@@ -1,6 +1,6 @@
 id: beamlink_remote_station_b
 label: ZeroMQ to Station B
-category: '[Beamlink]'
+category: '[Beamlink]/Stations'
 
 parameters:
 -   id: scenario

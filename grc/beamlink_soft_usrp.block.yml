@@ -1,6 +1,6 @@
 id: beamlink_soft_usrp
 label: Software USRP
-category: '[Beamlink]'
+category: '[Beamlink]/Channel and Radios'
 flags: [show_id, python, not_dsp, disable_bypass]
 
 parameters:

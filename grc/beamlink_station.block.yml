@@ -1,6 +1,6 @@
 id: beamlink_station
-label: Station
-category: '[Beamlink]'
+label: Station (over the air)
+category: '[Beamlink]/Stations'
 
 parameters:
 -   id: role
@@ -171,7 +171,7 @@ templates:
         % endif
 
 documentation: |-
-    One of two stations that share only the air. Each has its own MAC: beacons, acknowledgements, link adaptation and feedback cross in control frames, and data goes both ways. It has no port to the other station, and is given no Channel.
+    The station to pick for radios, and whenever you are unsure: take it twice. It is one of two stations that share only the air. Each has its own MAC: beacons, acknowledgements, link adaptation and feedback cross in control frames, and data goes both ways. It has no port to the other station, and is given no Channel.
 
     `out` is what its elements transmit and `in` what they receive, at 2 samples a symbol. Connect them to the other Station through two Channel Emulators at that rate, or to USRPs.
 

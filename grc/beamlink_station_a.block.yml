@@ -1,6 +1,6 @@
 id: beamlink_station_a
-label: Station A (sends)
-category: '[Beamlink]'
+label: Station A (ideal control)
+category: '[Beamlink]/Stations'
 
 parameters:
 -   id: channel
@@ -154,7 +154,7 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    The station that sends the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, use Station.
+    The station that sends the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, as on radios, use Station (over the air).
 
     `out` is what its elements send and `in` what they hear; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
 

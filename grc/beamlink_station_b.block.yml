@@ -1,6 +1,6 @@
 id: beamlink_station_b
-label: Station B (receives)
-category: '[Beamlink]'
+label: Station B (ideal control)
+category: '[Beamlink]/Stations'
 
 parameters:
 -   id: channel

@@ -1,6 +1,6 @@
 id: beamlink_timed_weights
 label: Timed Weights
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: array

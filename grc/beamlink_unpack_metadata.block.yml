@@ -1,6 +1,6 @@
 id: beamlink_unpack_metadata
 label: Unpack Metadata
-category: '[Beamlink]'
+category: '[Beamlink]/Packets'
 
 parameters: []
 

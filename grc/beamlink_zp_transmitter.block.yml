@@ -1,6 +1,6 @@
 id: beamlink_zp_transmitter
 label: ZP Transmitter
-category: '[Beamlink]'
+category: '[Beamlink]/Parts of a Station'
 
 parameters:
 -   id: frame

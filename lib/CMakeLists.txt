@@ -41,7 +41,8 @@ install(DIRECTORY ../include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 
 include(CMakePackageConfigHelpers)
 set(config_dir ${library_dir}/cmake/gnuradio-beamlink)
-write_basic_package_version_file(gnuradio-beamlinkConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+# A program that was written against one release keeps working with every later one.
+write_basic_package_version_file(gnuradio-beamlinkConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(EXPORT gnuradio-beamlinkTargets NAMESPACE gnuradio:: DESTINATION ${config_dir})
 install(FILES
     ../cmake/gnuradio-beamlinkConfig.cmake

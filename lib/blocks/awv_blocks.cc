@@ -60,6 +60,7 @@ public:
     }
 
     uint64_t rejected_messages() const override { return rejected(); }
+    bool lacks_time_tags() const override { return is_untimed(); }
 
     void forecast(int, gr_vector_int& required) override
     {

@@ -47,6 +47,7 @@ public:
     uint64_t overflows() const override { return d_overflows; }
     uint64_t late_commands() const override { return d_late; }
     uint64_t rejected_messages() const override { return rejected(); }
+    bool lacks_time_tags() const override { return is_untimed(); }
 
 private:
     struct order : hearing_order {

@@ -165,6 +165,8 @@ link_block::stretch link_block::next_stretch()
         if (!value || *value > command_window::max_time ||
             !(is_time || pmt::eq(tag.key, tag_keys::frame_length)))
             continue;
+        if (is_time && !d_has_time)
+            d_has_time = true;
         if (tag.offset > here) {
             samples = size_t(tag.offset - here);
             break;
@@ -173,6 +175,8 @@ link_block::stretch link_block::next_stretch()
         d_inside_frame = false;
         d_has_frames = true;
     }
+    if (samples > 0 && !d_has_input)
+        d_has_input = true;
     if (d_frame_left > 0)
         samples = size_t(std::min<uint64_t>(samples, d_frame_left));
     return {d_time, samples, d_frame_left > 0, d_inside_frame, d_frame_left};

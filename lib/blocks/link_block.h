@@ -58,6 +58,8 @@ protected:
     //! An exception in the handler is logged and counted, and the block goes on.
     void add_handler(const pmt::pmt_t& port, std::function<void(const pmt::pmt_t&)> handler);
     uint64_t rejected() const { return d_rejected; }
+    //! Whether samples have come in, and no tag has ever told their time.
+    bool is_untimed() const { return d_has_input && !d_has_time; }
 
     //! The last run came to its end, and another begins.
     virtual void run_again() {}
@@ -91,6 +93,7 @@ private:
 
     double d_device_rate_hz = 0;
     std::atomic<uint64_t> d_rejected{0};
+    std::atomic<bool> d_has_input{false}, d_has_time{false};
     std::vector<gr::tag_t> d_tags, d_more_tags;
     size_t d_next_tag = 0, d_available = 0, d_taken = 0;
     uint64_t d_time = 0, d_frame_left = 0;

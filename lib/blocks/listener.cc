@@ -128,6 +128,8 @@ public:
                 taps.push_back(all[i]);
         add("first_tap", pmt::from_uint64(d_last_time + early - d_last_start));
         add("taps", as_pmt(taps));
+        add("block", pmt::from_uint64(d_last_layout.block));
+        add("pad", pmt::from_uint64(d_last_layout.pad));
         if (d_last.chains > 1)
             add("chain_covariance", as_pmt(d_last.chain_covariance()));
         if (d_decoder.tracks_phase())
@@ -154,6 +156,7 @@ protected:
         const uint64_t place = std::min(
             (std::max(peak, window.time) - window.time) / window.length, window.count - 1);
         d_last = frame.channel;
+        d_last_layout = frame.header.layout;
         d_last_time = frame.time;
         d_last_start = window.start_of(place);
         d_trn_announced = frame.header.trn_count;
@@ -191,6 +194,7 @@ private:
         d_codings, d_buffer_starts, d_buffer_lengths;
     std::vector<float> d_snr_db, d_sinr_db, d_missing, d_frequencies, d_speeds, d_evms;
     tap_estimate d_last;
+    body_layout d_last_layout;
     uint64_t d_last_time = 0, d_last_start = 0; //!< of that frame's first tap, and of its slot
 };
 

@@ -62,6 +62,8 @@ from .channels.interferers import Interferer
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
+from .link.control_socket import ControlClient
+from .link.monitor import MonitorSettings
 from .link.network import NetworkSettings
 from .link.one_station import run_station
 from .link.remote_station import run_station_b
@@ -97,6 +99,8 @@ __all__ = [
     "Interferer",
     "LinkReport",
     "MethodOptions",
+    "ControlClient",
+    "MonitorSettings",
     "NetworkSettings",
     "Paths",
     "Rays",

@@ -1,5 +1,6 @@
 """What Python 3.10, an early GNU Radio 3.10, or a system other than Linux lacks."""
 
+import ctypes
 import os
 import re
 import sys
@@ -7,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-__all__ = ["Self", "Thread", "too_old_for_usrps", "usable_cores"]
+__all__ = ["Self", "Thread", "release_free_memory", "too_old_for_usrps", "usable_cores"]
 
 if sys.version_info >= (3, 11):
     from typing import Self
@@ -55,3 +56,9 @@ def usable_cores() -> set[int]:
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(0)
     return set(range(os.cpu_count() or 1))
+
+
+def release_free_memory() -> None:
+    """Gives the system the pages that glibc's allocator keeps after they were freed."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -38,6 +38,7 @@ class Option:
     choices: Callable[[], Iterable[str]] | None = None
     is_path: bool = False  # with `choices`, it may be either
     needs: Need | None = None
+    may_be_infinite: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,6 +109,8 @@ def _convert_text(setting: Setting, details: Option, value: Any) -> str:
 
 
 def _convert_number(setting: Setting, details: Option, kind: type, value: Any) -> Any:
+    if details.may_be_infinite and str(value).strip().lower() in ("inf", "infinity", "forever"):
+        return math.inf
     suffix = setting.name.rpartition("_")[2]
     unit, found = details.unit or (suffix if suffix in ("ppm", "samples") else ""), value
     if isinstance(value, str):

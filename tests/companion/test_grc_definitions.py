@@ -244,7 +244,8 @@ def test_every_block_of_the_module_has_a_definition():
 @pytest.mark.parametrize("kind", DEFINITIONS)
 def test_a_definition_is_installed_documented_and_valid_as_dropped(kind):
     loaded = platform().blocks[f"beamlink_{kind}"]
-    assert loaded.category == ["Beamlink"]
+    assert loaded.category[0] == "Beamlink"
+    assert loaded.category[1] in (ROOT / "docs/grc.md").read_text().partition("\n\n```")[0]
     assert len(loaded.documentation[""]) > 100
     assert not complaints(opened(beside(kind, {})))
     for field in DEFINITIONS[kind]["parameters"]:

@@ -31,7 +31,7 @@ def window(on_screen):
             process.kill()
 
 
-@pytest.mark.parametrize("cases", ["view_cases.py", "window_cases.py"])
+@pytest.mark.parametrize("cases", ["view_cases.py", "window_cases.py", "attached_cases.py"])
 def test_on_a_screen(on_screen, cases):
     words = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", ROOT / "tests/gui" / cases]
     done = subprocess.run(words, env=on_screen, capture_output=True, text=True, timeout=900)

@@ -174,8 +174,8 @@ def test_without_a_channel_the_gain_is_the_measured_one():
 def test_goodput_counts_training_but_not_idle_time():
     events = [*run(10_000), *run(520_000, arrived=5, idle=500_000)]
     block = drawn(views.traffic_view(1e6), events)
-    assert block.goodput.getData()[1] == pytest.approx([400, 400])  # kb/s
-    assert block.errors.getData()[1] == pytest.approx([0, 50])
+    assert block.goodput.getData()[1] == pytest.approx([400] * 4)  # kb/s
+    assert block.errors.getData()[1] == pytest.approx([0, 0, 50, 50])
     assert block.latest == pytest.approx((400e3, 0.25))
 
 

@@ -102,8 +102,10 @@ def test_the_beams_leave_a_blocked_path_and_the_link_recovers(opened, method):
     drag([window.pointers["rx"].chip], on_fan(window, "rx", 0), on_fan(window, "rx", -30))
     settles(window, -40, 35)
     until(lambda: abs(window.gain.latest[0] - db(64 * 0.2)) < 0.5)
-    assert window.link.score.frames_failed > 0
-    until(lambda: max(window.traffic.errors.getData()[1]) > 0)
+    # A link that tracks may have left the path before the blocker is all there.
+    if method != "auto":
+        assert window.link.score.frames_failed > 0
+        until(lambda: max(window.traffic.errors.getData()[1]) > 0)
 
     click(window.panel.block)
     until(lambda: not window.scene.blockers)
@@ -167,8 +169,9 @@ def test_the_controls_reach_the_link_and_an_outage_does_not_end_it(opened):
     slider = panel.snr.slider
     drag([slider], [slider, QtCore.QPoint(0, 5)])
     until(lambda: panel.state.text() == "Outage" and panel.figures["Goodput"].text() == "0 b/s")
-    failed = score.frames_failed
-    until(lambda: score.frames_failed > failed + 100)
+    since = window.link.time
+    until(lambda: window.link.time > since + 10**6)
+    until(lambda: panel.figures["Measured SNR"].text() == panel.figures["Modulation"].text() == "–")
     drag([slider, QtCore.QPoint(5, slider.height() // 2)], [slider])
     until(lambda: panel.state.text() == "Link up")
     click(panel.pause)  # It closes while it is paused.

@@ -220,7 +220,7 @@ def test_options_that_do_not_go_together_are_refused(words, cause):
 
 def test_contact_that_never_lasts_ends_the_run():
     changes = {"control": "air", "channel.fading": "block", "tx": 2, "rx": 2}
-    schedule = {"frames": 10**6, "stop_samples": 200_000, "patience": 10**9}
+    schedule = {"frames": 10**6, "stop_samples": 1_000_000, "patience": 10**9}
     runs = (
         beamlink.run_link(scenario(**changes, schedule=schedule, seed=s)) for s in (105, 106, 107)
     )

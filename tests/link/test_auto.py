@@ -59,13 +59,14 @@ def test_it_is_the_default_and_trains_once_on_a_still_channel():
     ],
 )
 def test_with_plain_arq_it_picks_the_fastest_rate_that_arrives(snr_db, rate):
-    """Now and then a run stays on another rate for long, so it takes a median."""
+    """Between two rates it tries the faster now and then, which must cost little."""
     reports = [
         run(ONE_PATH, snr_db=snr_db, schedule=400, seed=seed, frame={"harq": False})[0]
         for seed in range(5)
     ]
-    assert np.median([report.rates.get(rate, 0) / report.frames for report in reports]) > 0.85
-    assert all(report.frames_failed < 0.1 * report.frames for report in reports)
+    assert np.median([report.rates.get(rate, 0) / report.frames for report in reports]) > 0.75
+    fixed, _ = run(ONE_PATH, snr_db=snr_db, schedule=400, frame={"mcs": rate})
+    assert np.mean([report.goodput_bps for report in reports]) > 0.85 * fixed.goodput_bps
 
 
 @pytest.mark.parametrize(

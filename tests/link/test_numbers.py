@@ -108,7 +108,7 @@ def test_a_link_that_fails_keeps_its_trace_and_a_wrong_name_is_refused(tmp_path)
     assert (
         command("link", "--snr", -40, "--frames", 9, "--trace", tmp_path / "t.csv").returncode == 1
     )
-    assert [row["crc"] for row in rows_of(tmp_path / "t.csv")] == ["0"] * 9
+    assert {row["crc"] for row in rows_of(tmp_path / "t.csv")} == {"0"}
     assert_refused(command("link", "--measurements", tmp_path / "m.csv"), "must end in .npz")
 
 

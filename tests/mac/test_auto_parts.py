@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.phy.clocks import shift_between
-from gnuradio.beamlink.reporting.outage import Outage
+from gnuradio.beamlink.reporting.outage import Outages
 from gnuradio.beamlink.training.alignment import aligned
 from gnuradio.beamlink.training.quality import equalised_db
 from gnuradio.beamlink.training.sounding import Sweep
@@ -49,11 +49,11 @@ def test_an_echo_past_the_pad_counts_as_noise():
 @pytest.mark.parametrize("seed", range(20))
 def test_outage_is_the_same_however_the_frames_fall_into_runs(seed):
     rng = np.random.default_rng(seed)
-    outage, starts, arrived, now = Outage(), [], [], 0
+    outage, starts, arrived, now = Outages(), [], [], 0
     for _ in range(30):
         now += int(rng.integers(50))
         length, arrivals = int(rng.integers(5, 20)), rng.random(rng.integers(1, 9)) < rng.random()
-        outage.add(now, length, arrivals)
+        outage.add({"kind": "received", "time": now, "length": length, "arrivals": arrivals})
         starts += range(now, now + length * len(arrivals), length)
         arrived += arrivals.tolist()
         now += length * len(arrivals)
@@ -63,16 +63,21 @@ def test_outage_is_the_same_however_the_frames_fall_into_runs(seed):
         places = list(group)
         if not came and len(places) >= 4:
             plain += starts[places[-1] + 1] - starts[places[0]]
-    assert outage.samples == plain > 0
+    spans, samples = outage.until(now)
+    assert samples == sum(end - start for start, end in spans) == plain > 0
 
 
-def test_a_link_that_is_down_is_in_outage_until_the_next_frame_arrives():
-    outage = Outage()
-    outage.note_link_down(1000)
-    outage.add(500, 100, np.ones(3, bool))
-    assert outage.samples_by(4000) == 3000
-    outage.add(9000, 100, np.array([False, True]))
-    assert outage.samples_by(20_000) == 8100
+@pytest.mark.parametrize("seed", range(5))
+def test_outages_that_overlap_count_once_and_their_list_is_bounded(seed, monkeypatch):
+    monkeypatch.setattr("gnuradio.beamlink.reporting.outage.MAX_LISTED", 100)
+    rng, outages, is_out = np.random.default_rng(seed), Outages(), np.zeros(30_000, bool)
+    for start in 20 * np.arange(1400) + rng.integers(60, size=1400):
+        end = start + rng.integers(1, 20)
+        outages.add_span(int(start), int(end))
+        is_out[start:end] = True
+    spans, samples = outages.until(len(is_out))
+    assert samples == is_out.sum()
+    assert len(spans) <= 200 < outages.unlisted
 
 
 def response(shift, gains=(1, 0.95j), places=(20, 21.6)):

@@ -37,9 +37,11 @@ class Hosts(contextlib.ExitStack):
             samples = f"ipc://{folder}/s"
             place = ["--listen", samples, "--control", f"ipc://{folder}/c"]
             self.radio = dict.fromkeys("ab", ("--emulator", samples))
-        self.emulator = self._start(
-            namespace.isolated(self._beamlink("emulator", *place, *channel))
-        )
+        self._emulator_line = namespace.isolated(self._beamlink("emulator", *place, *channel))
+        self.start_emulator()
+
+    def start_emulator(self):
+        self.emulator = self._start(self._emulator_line)
         assert self.emulator.stdout.readline(), self.emulator.stderr.read()
 
     def start(self, a, b):
@@ -57,9 +59,12 @@ class Hosts(contextlib.ExitStack):
         need("ip", "nsenter", "ping")
         if not os.access("/dev/net/tun", os.W_OK):
             lacking("no access to /dev/net/tun")
-        self.start(*[["--tun", "beam0", *more]] * 2)
-        for name, address in ADDRESSES.items():
-            self.run(name, "ip", "address", "add", f"{address}/24", "dev", "beam0")
+        self.start(
+            *(
+                ["--tun", f"beam0={address}/24", "--socket", self.folder / f"{name}.sock", *more]
+                for name, address in ADDRESSES.items()
+            )
+        )
         self.run("a", "ping", "-c", 1, "-w", 30, ADDRESSES["b"])
 
     def spawn(self, name, *words):

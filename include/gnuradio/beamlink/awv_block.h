@@ -34,6 +34,8 @@ public:
     virtual uint64_t late_commands() const = 0;
     //! Malformed commands, which are logged and have no effect.
     virtual uint64_t rejected_messages() const = 0;
+    //! Whether samples have come in, and no tag has ever told their time.
+    virtual bool lacks_time_tags() const = 0;
 };
 
 } // namespace gr::beamlink

@@ -44,6 +44,8 @@ public:
     //! Commands that came after a device's stream had passed their start.
     virtual uint64_t late_commands() const = 0;
     virtual uint64_t rejected_messages() const = 0;
+    //! Whether samples have come in, and no tag has ever told their time.
+    virtual bool lacks_time_tags() const = 0;
 };
 
 } // namespace gr::beamlink

@@ -21,6 +21,7 @@ static void bind_awv(py::module& m, const char* name, const char* doc, Arguments
             "set_weights", [](Block& b, const std::vector<gr_complex>& w) { b.set_weights(w); },
             "weights"_a)
         .def("weights", [](Block& b) { return b.weights(); })
+        .def("lacks_time_tags", [](Block& b) { return b.lacks_time_tags(); })
         .def("late_commands", [](Block& b) { return b.late_commands(); })
         .def("rejected_messages", [](Block& b) { return b.rejected_messages(); });
 }

@@ -32,6 +32,7 @@ void bind_radio(py::module& m)
              "station"_a = "b", "vector_stream"_a = false, "paired"_a = true,
              "combines"_a = false)
         .def("absorb", &burst_sampler::absorb, "receiver"_a)
+        .def("lacks_time_tags", &burst_sampler::lacks_time_tags)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);

@@ -28,9 +28,11 @@ def channel_emulator(
     running block.
     """
     with as_input_error():
-        return _Emulator(
+        block = Emulator(
             _model_of(channel), snr_db, checked_seed(seed), reverse, vector_stream, form
         )
+    block.oversampling = channel.oversampling
+    return block
 
 
 def fused_channel(
@@ -72,8 +74,8 @@ class _TakesChannels:
             block.set_channel(_model_of(channel))
 
 
-class _Emulator(_TakesChannels, _native.channel_emulator):
-    pass
+class Emulator(_TakesChannels, _native.channel_emulator):
+    oversampling = 1
 
 
 class _Fused(_TakesChannels, _native.fused_channel):

@@ -9,7 +9,8 @@ from .messages import Message
 
 _MAX_HELD = 1024
 # What the transmitter's own event says better.
-_NOT_JOINED = ("kind", "time", "arrived", "bytes", "rx_weights", "chain_weights")
+_NOT_JOINED = {"kind", "time", "arrived", "bytes", "failed", "length", "idle", "block", "pad"}
+_NOT_JOINED |= {"rx_weights", "chain_weights", "beam_weights"}
 
 
 class Joiner:

@@ -30,6 +30,7 @@ _OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "b
 _OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f", "evm": "f", "covariance": "c"}
 _OPTIONAL_IN_REPORTS |= dict.fromkeys(("found", "starts", "bits_per_symbol", "codings"), "u")
 _OPTIONAL_IN_REPORTS |= {"buffer_starts": "u", "buffer_lengths": "u", "missing_share": "f"}
+_OPTIONAL_IN_REPORTS |= {"block": int, "pad": int}
 _OPTIONAL_IN_REPORTS |= {"chains": int, "chain_covariance": "c", "equalised_sinr_db": "f"}
 _MAX_SLOTS, _MAX_TRN_SLOTS = 65536, 31
 

@@ -77,6 +77,7 @@ class Channel:
     steps: tuple[Step, ...]
     fading: Fading = Fading()
     source_notes: tuple[str, ...] = ()
+    oversampling: int = 1  # the samples in a symbol
 
     def __post_init__(self) -> None:
         check_size([len(step.gains) for step in self.steps], self.nt + self.nr)
@@ -177,7 +178,7 @@ class Channel:
         fading = Fading(
             factor * self.fading.coherence_samples, self.fading.doppler / factor, self.fading.seed
         )
-        return replace(self, steps=steps, fading=fading)
+        return replace(self, steps=steps, fading=fading, oversampling=factor * self.oversampling)
 
     @cached_property
     def latency_samples(self) -> int:

@@ -1,13 +1,13 @@
 """The beamlink command. Each subcommand is a module with add_arguments() and run()."""
 
+import contextlib
 import importlib
 import io
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
-from .. import _native
+from .. import _native, interruption
 from ..errors import InputError, RunError
 from ..escaping import printable
 from ..files import guarded
@@ -16,6 +16,7 @@ from .words import Parser, command_of, tidied
 COMMANDS = {
     "link": "train the beams and carry a file or test data across an emulated link",
     "station": "run one of the two stations, which share only the air",
+    "control": "show a station that runs, and change its gains, MCS, method or beam",
     "gui": "watch a link live, and change it as it runs",
     "compare": "run every method on one scenario, side by side",
     "sweep": "measure methods over many random channels",
@@ -32,16 +33,14 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit 0: done. 1: the link or the run failed. 2: bad input."""
-    # A polite kill cleans up as Ctrl-C does. A shell starts background jobs with SIGINT ignored,
-    # but a link that may be transmitting must always be able to stop.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name from a file may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _dispatch(list(sys.argv[1:] if argv is None else argv))
-        sys.stdout.flush()
+        with interruption.handled(in_order=words[:1] in (["link"], ["station"])):
+            _dispatch(words)
+            sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)
     except RunError as error:
@@ -90,5 +89,7 @@ def _drop_output() -> None:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"beamlink: {printable(message, one_line=True)}", file=sys.stderr)
+    # After SIGHUP there may be no terminal.
+    with contextlib.suppress(OSError):
+        print(f"beamlink: {printable(message, one_line=True)}", file=sys.stderr)
     return status

@@ -3,8 +3,11 @@
 import argparse
 from pathlib import Path
 
+from ..errors import InputError
 from ..gui.display import check_display
 from ..gui.link import LIMITS, USUAL_FRAME_RATE, LiveLink
+from ..link import Scenario
+from ..link.control_socket import ControlClient
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.use import use_of
 from .link import add_scenario, read_scenario, warn_of_link
@@ -14,6 +17,11 @@ from .own_settings import add_own_settings, read_own_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--attach",
+        metavar="SOCKET",
+        help="show and control the station or link that runs with this --socket, and run none here",
+    )
     parser.add_argument(
         "--frame-rate",
         type=float,
@@ -27,6 +35,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     scenario, remote = read_scenario(arguments), read_own_settings(arguments, RemoteSettings)
+    if arguments.attach is not None:
+        if (scenario, remote, arguments.frame_rate) != (
+            Scenario(),
+            RemoteSettings(),
+            USUAL_FRAME_RATE,
+        ):
+            raise InputError("--attach shows a station as it runs, and takes no other option")
+        _attach(arguments)
+        return
     limits = [key for key in LIMITS if given(arguments, f"schedule.{key}")]
     link = LiveLink(scenario, arguments.frame_rate, limits, remote)
     check_display()
@@ -37,3 +54,13 @@ def run(arguments: argparse.Namespace) -> None:
     totals = link.totals()
     text = "{frames} frames, of which {frames_failed} failed; {bytes_delivered} bytes delivered"
     show(arguments.json, totals, text.format(**totals))
+
+
+def _attach(arguments: argparse.Namespace) -> None:
+    with ControlClient(arguments.attach) as station:
+        description = station.ask("describe")
+    check_display()
+    from ..gui.attached import show_station
+
+    status = show_station(arguments.attach, description)
+    show(arguments.json, {"status": status}, f"left station {description['station']} running")

@@ -4,10 +4,12 @@ import argparse
 import os
 import sys
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, TextIO
 
 from ..errors import InputError, RunError
 from ..link import LinkReport, Scenario, load_scenario, run_link
+from ..link.monitor import USUAL_INTERVAL_S, MonitorSettings
 from ..link.remote_station import run_station_b
 from ..link.run import USUAL_FRAMES, frames_of_test_data
 from ..radios.zmq.settings import RemoteSettings
@@ -75,6 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
             trace=arguments.trace,
             measurements=arguments.measurements,
             warn=warn,
+            monitor=read_monitor(arguments),
         )
     finish(arguments, report, notes, out)
 
@@ -109,6 +112,8 @@ def _receive(
         raise InputError("station b takes no --send, --plot or --record")
     if arguments.trace or arguments.measurements or remote.real_time:
         raise InputError("--trace, --measurements and --real-time belong to station a")
+    if read_own_settings(arguments, MonitorSettings) != MonitorSettings():
+        raise InputError("--status, --metrics and --socket belong to station a")
 
     def announce(address: str) -> None:
         if remote.peer_address.endswith(":0"):
@@ -116,6 +121,8 @@ def _receive(
 
     receipt = run_station_b(scenario, arguments.receive, remote, announce)
     show(arguments.json, receipt.as_dict(), str(receipt), out)
+    if receipt.error:
+        raise RunError(receipt.error)
 
 
 def lead_with_usual(parser: argparse.ArgumentParser) -> Any:
@@ -135,6 +142,13 @@ def add_numbers(parser: argparse.ArgumentParser) -> None:
     text = "write a row for each frame: time, direction, MCS, SINR, EVM, CRC and beam"
     parser.add_argument("--trace", metavar="FILE.csv", help=text)
     add_measurements(parser)
+    add_own_settings(parser, MonitorSettings, "watching it run")
+
+
+def read_monitor(arguments: argparse.Namespace) -> MonitorSettings:
+    monitor = read_own_settings(arguments, MonitorSettings)
+    is_usual = monitor.status_s is None and sys.stderr.isatty()
+    return replace(monitor, status_s=USUAL_INTERVAL_S) if is_usual else monitor
 
 
 def add_scenario(

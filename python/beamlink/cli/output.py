@@ -20,7 +20,8 @@ def show(as_json: bool, data: dict[str, Any], text: str, file: TextIO | None = N
 
 
 def warn(text: str) -> None:
-    print(f"beamlink: {printable(text, one_line=True)}", file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):
+        print(f"beamlink: {printable(text, one_line=True)}", file=sys.stderr, flush=True)
 
 
 def progress_bar(total: int | None, unit: str) -> tqdm:

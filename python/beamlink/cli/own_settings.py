@@ -10,7 +10,8 @@ from .options import flag_for
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
-_METAVARS = {"tun": "NAME", "udp_listen": "PORT", "udp_send": "HOST:PORT"}
+_METAVARS = {"tun": "NAME", "udp_listen": "PORT", "udp_send": "HOST:PORT", "socket": "PATH"}
+_METAVARS |= {"status_s": "SECONDS", "metrics": "FILE.jsonl"}
 
 
 def add_own_settings(
@@ -39,6 +40,11 @@ def add_own_settings(
         group.add_argument(
             flag_for(key, option), dest=_PREFIX + key, default=setting.default, help=text, **details
         )
+
+
+def is_given(arguments: argparse.Namespace, key: str) -> bool:
+    """For a setting whose default is a number. What was typed is still text."""
+    return isinstance(getattr(arguments, _PREFIX + key), str)
 
 
 def read_own_settings(arguments: argparse.Namespace, cls: type[_Settings]) -> _Settings:

@@ -1,9 +1,11 @@
 """beamlink station"""
 
 import argparse
-import sys
+import math
+from dataclasses import replace
 
 from ..blocks.messages import Message
+from ..link.monitor import link_news, say
 from ..link.network import NetworkSettings
 from ..link.one_station import run_station
 from ..link.run import USUAL_FRAMES
@@ -14,17 +16,13 @@ from .link import (
     add_numbers,
     add_scenario,
     finish,
+    read_monitor,
     read_scenario,
     report_stream,
     warn_of_link,
 )
-from .own_settings import add_own_settings, read_own_settings
-
-_STATES = {
-    "up": "the link is up",
-    "down": "the link is down; searching",
-    "restarted": "the far station has started again",
-}
+from .output import warn
+from .own_settings import add_own_settings, is_given, read_own_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,13 +47,18 @@ def run(arguments: argparse.Namespace) -> None:
     )
     notes = warn_of_link(arguments, Use(scenario, True, alone=True), remote, network)
 
+    if network and not is_given(arguments, "wait_s"):
+        # Its device and its ports must stay through any outage.
+        remote = replace(remote, wait_s=math.inf)
+
     def tell(event: Message) -> None:
         if event["kind"] == "link":
-            print(
-                f"station {arguments.name}: {_STATES[event['state']]}", file=sys.stderr, flush=True
-            )
+            say(link_news(event, scenario.channel.rate_hz))
 
     files = arguments.send, arguments.receive
     numbers = arguments.trace, arguments.measurements
-    report = run_station(arguments.name, scenario, *files, remote, tell, network, *numbers)
+    monitor = read_monitor(arguments)
+    report = run_station(
+        arguments.name, scenario, *files, remote, tell, network, *numbers, monitor, warn
+    )
     finish(arguments, report, notes, out)

@@ -26,6 +26,7 @@ from ..mac.beam.calibrator import STALE_DB
 from ..reporting.score import Score
 from .console import say
 from .data import Packets, packet_sink
+from .wiring import Wiring
 
 _POLL_SECONDS = 0.1
 _SILENT_POLLS = 600
@@ -39,6 +40,7 @@ def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
     if isinstance(block, station | station_a | station_b):
         run.blocks += [*block.parts.sending, *block.parts.hearing]
         run.endless_streams |= bool(block.plan.device_rate_hz)
+        run.wiring.stations.append(block)
     if isinstance(block, station | station_a | beam_controller):
         controller = block if isinstance(block, beam_controller) else block.controller
         run.links.append(_Link(controller, calibration_path))
@@ -53,7 +55,7 @@ class _Link:
     """One controller's part of a run."""
 
     def __init__(self, controller: mac_block, calibration_path: str) -> None:
-        self.controller, self.score = controller, Score(None)
+        self.controller, self.score = controller, Score(None, station=controller.loop.name)
         self._calibration_path = calibration_path
         controller.observers.append(self.score.add)
 
@@ -116,6 +118,7 @@ class Run:
         self.last_steps: list[Callable[[], None]] = []  # if every link ends well
         self.closers: list[Callable[[BaseException | None], None]] = []  # always
         self.endless_streams = False
+        self.wiring = Wiring()
         self._flowgraph = weakref.ref(flowgraph)
         self._exiting = threading.Event()
         self._thread = Thread(self._follow)
@@ -151,6 +154,8 @@ class Run:
             if self.links and all(link.controller.ended.is_set() for link in self.links):
                 return
             self._check()
+            if any(link.controller.started for link in self.links):
+                self.wiring.check(getattr(self._flowgraph(), "__dict__", {}))
             # Polls are counted, not the clock, so a process that was suspended blames nobody.
             before = progress
             progress = self._count("frames_received")
@@ -169,6 +174,8 @@ class Run:
         links = [link for link in self.links if link.controller.started]
         for link in links:
             print(link, flush=True)
+        if links:
+            self.wiring.check(getattr(self._flowgraph(), "__dict__", {}), is_last=True)
         if not any(link.controller.error for link in links):
             self._check()
         for link in links:

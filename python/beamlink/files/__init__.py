@@ -1,6 +1,7 @@
 """The one place where files are read and written."""
 
 from ..limits import MAX_FILE_BYTES
+from .growing import GrowingFile
 from .guard import FilePath, guarded, release_input
 from .reading import open_input, read_bytes
 from .text import read_text
@@ -10,6 +11,7 @@ __all__ = [
     "MAX_FILE_BYTES",
     "Discard",
     "FilePath",
+    "GrowingFile",
     "check_output",
     "guarded",
     "open_input",

@@ -27,7 +27,7 @@ def check_output(path: FilePath, role: str = "") -> None:
     """
     if "\0" in os.fspath(path) or not os.fspath(path):
         raise InputError(f"cannot write '{path}': no file can have that name")
-    if _is_stream(path):
+    if is_stream(path):
         return
     target = os.path.realpath(path)
     folder = os.path.dirname(target)
@@ -49,7 +49,7 @@ def whole_file(path: FilePath, role: str = "") -> Iterator[BinaryIO]:
 
     A device or a pipe cannot be replaced, so it is written in place.
     """
-    if not _is_stream(path):
+    if not is_stream(path):
         with whole_files([path], role) as (file,):
             yield file
         return
@@ -125,7 +125,7 @@ def _publish(drafts: list[Draft]) -> None:
         raise
 
 
-def _is_stream(path: FilePath) -> bool:
+def is_stream(path: FilePath) -> bool:
     # Standard output may be a file that the shell has opened, perhaps to add to it.
     if _OPEN_ALREADY.fullmatch(os.fspath(path)):
         return True

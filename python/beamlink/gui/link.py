@@ -51,6 +51,7 @@ class LiveLink:
         self.plan = plan = make_plan(replace(scenario, schedule=schedule), frames=expected)
         self.score = Score(None)
         self.last_burst: Message = {}
+        self._outage_time = 0
         self.reported_at = 0.0  # when the last report came, by time.monotonic()
         # A device's clock does not wait.
         self.frame_rate = 0 if scenario.radio_kind.on_devices else frame_rate
@@ -79,8 +80,8 @@ class LiveLink:
 
     @property
     def time(self) -> int:
-        """Of the latest burst, in samples."""
-        return int(self.last_burst.get("time", 0))
+        """Of the latest burst or search, in samples."""
+        return int(max(self.last_burst.get("time", 0), self._outage_time))
 
     @property
     def paused(self) -> bool:
@@ -124,10 +125,12 @@ class LiveLink:
         self.score.add(event)
         if event["kind"] == "sent":
             self.last_burst = event
-        elif event["kind"] == "received":
-            self.reported_at = time.monotonic()
+        elif event["kind"] in ("received", "outage"):
+            self.reported_at, frames = time.monotonic(), event.get("count", _BURST_FRAMES)
+            if event["kind"] == "outage":
+                self._outage_time = event["time"]
             with self._changed:
-                while not self._closed and (wait_s := self._wait_s(event["count"])) > 0:
+                while not self._closed and (wait_s := self._wait_s(frames)) > 0:
                     self._changed.wait(min(wait_s, 60))
             self._released_at = time.monotonic()
 

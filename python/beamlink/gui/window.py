@@ -1,7 +1,5 @@
 """The window: the Qt views on a live link, and the controls wired to it."""
 
-import signal
-import sys
 import time
 from typing import Any
 
@@ -10,18 +8,17 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..figures import si_unit
 from . import views
+from .frame import arrange, run_window
 from .link import LiveLink
-from .panel import Panel
+from .panel import Panel, figure_text
 from .pointer import Pointer
 from .scene import Scene
 from .signals import signal_sinks
-from .views.plots import GREEN, GREY, RED, db
+from .views.plots import RED, db
 from .views.refresh import AMPLE_SHARE, THRIFTY_SHARE, Refresher
 
-_SIZE = (1340, 700)  # fits 1366 by 768 with a frame and a task bar
 _WATCH_MS, _GATHER_MS = 100, 30
 _SILENT_S = 2
-_STATES = {"Searching": GREY, "Paused": GREY, "Link up": GREEN, "Losing frames": "#B87A00", "Outage": RED}  # fmt: skip
 
 
 def _code_rate(coding: str, code_rate: float | None) -> str:
@@ -66,7 +63,7 @@ class LinkWindow(QtWidgets.QWidget):
         self._watch.timeout.connect(self._close_if_ended)
         self._watch.start(_WATCH_MS)
         self._connect()
-        self._lay_out()
+        arrange(self, self.panel, self.signals.widget, *(view.widget for view in self.views))
         self._set_pace()
         self.setWindowTitle(" – ".join(filter(None, ["beamlink", title])))
         Refresher.shared().add(self)
@@ -74,39 +71,35 @@ class LinkWindow(QtWidgets.QWidget):
     def refresh(self) -> None:
         report, burst = self.link.score.last_report, self.link.last_burst
         (goodput, lost), (gain, bound) = self.traffic.latest, self.gain.latest
+        if (state := self._state(lost)) == "Outage":
+            goodput, lost, report, burst = 0, 1, {}, {}
         snrs = 10 ** (np.array(report.get("snr_db", ()), float) / 10)
         unit, bps = si_unit(goodput, "b/s", "GMk ")
         modulation = burst.get("modulation", "–").upper().replace("QAM", "-QAM")
         texts = (
-            _figure(goodput / bps, ".3g", unit),
-            _figure(100 * lost, ".0f", "%"),
-            _figure(gain, ".1f", "dB"),
-            _figure(np.maximum(bound - gain, 0), ".1f", "dB"),
-            _figure(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
+            figure_text(goodput / bps, ".3g", unit),
+            figure_text(100 * lost, ".0f", "%"),
+            figure_text(gain, ".1f", "dB"),
+            figure_text(np.maximum(bound - gain, 0), ".1f", "dB"),
+            figure_text(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
             modulation + _code_rate(burst.get("coding", "none"), burst.get("code_rate")),
         )
-        for label, text in zip(self.panel.figures.values(), texts, strict=True):
-            label.setText(text)
+        self.panel.show_state(state, texts)
         ports = self.link.flowgraph.medium.ports.items()
         rows = [_levels(name, found) for name, port in ports if (found := port.levels())]
         self.panel.levels.setText("<br>".join(rows))
-        if (state := self._state(lost)) != self.panel.state.text():
-            self.panel.state.setText(state)
-            self.panel.state.setStyleSheet(
-                f"background: {_STATES[state]}; color: white; border-radius: 4px; padding: 6px"
-            )
 
     def _state(self, lost: float) -> str:
         link = self.link
         if link.paused:
             return "Paused"
+        if link.score.outages.since is not None:
+            return "Outage"
         on_air_s = link.last_burst.get("length", 0) / link.plan.scenario.channel.rate_hz
         frame_s = on_air_s + 1 / (link.frame_rate or np.inf)
         between_s = link.plan.schedule.run_frames * frame_s
         if not link.score.frames or time.monotonic() - link.reported_at > _SILENT_S + between_s:
             return "Searching"
-        if not link.score.last_report["arrived"] and lost > 0.5:
-            return "Outage"
         return "Losing frames" if lost > 0.1 else "Link up"
 
     def _connect(self) -> None:
@@ -123,27 +116,6 @@ class LinkWindow(QtWidgets.QWidget):
         QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(close)
         for pointer in self.pointers.values():
             pointer.changed.connect(self._scene_changed)
-
-    def _lay_out(self) -> None:
-        grid = QtWidgets.QGridLayout(self)
-        grid.setContentsMargins(6, 6, 6, 6)
-        grid.setSpacing(6)
-        grid.addWidget(self.panel, 0, 0, 3, 1)
-        rows: list[tuple[Any, Any, int]] = [
-            (self.beams, self.signals, 14),
-            (self.gain, self.taps, 9),
-            (self.traffic, self.weights, 10),
-        ]
-        for row, (wide, narrow, height) in enumerate(rows):
-            grid.addWidget(wide.widget, row, 1)
-            grid.addWidget(narrow.widget, row, 2)
-            grid.setRowStretch(row, height)
-        grid.setColumnStretch(1, 8)
-        grid.setColumnStretch(2, 3)
-        self.signals.widget.setSizePolicy(
-            QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored
-        )
-        self.resize(*_SIZE)
 
     def _set_snr(self) -> None:
         snr_db = self.panel.snr.value
@@ -188,17 +160,11 @@ class LinkWindow(QtWidgets.QWidget):
             self.close()
 
 
-def _figure(value: float, form: str, unit: str) -> str:
-    return f"{value:{form}} {unit}".replace("-", "−") if np.isfinite(value) else "–"
-
-
 def _levels(station: str, levels: dict[str, Any]) -> str:
     chains = [
         f"<b style='color: {RED}'>clips</b>"
         if chain["clipped_share"]
-        else _figure(
-            np.nan if chain["signal_dbfs"] is None else chain["signal_dbfs"], ".0f", ""
-        ).strip()
+        else figure_text(chain["signal_dbfs"], ".0f", "").strip()
         for chain in levels["chains"]
     ]
     return f"{station.upper()} at {levels['rx_gain_db']:g} dB: {', '.join(chains)} dBFS"
@@ -206,31 +172,10 @@ def _levels(station: str, levels: dict[str, Any]) -> str:
 
 def show_link(link: LiveLink, title: str = "") -> None:
     """Runs the link in a window until either ends. It raises what stopped the link, if anything."""
-    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["beamlink"])
-    QtWidgets.QApplication.setStyle("Fusion")
-    window = LinkWindow(link, title)
-    stops: list[BaseException] = []
-
-    def stop(cause: BaseException) -> None:
-        stops.append(cause)
-        QtCore.QTimer.singleShot(0, application.quit)
-
-    # PyQt aborts the process on an exception in a slot, and KeyboardInterrupt would be one.
-    hook, sys.excepthook = sys.excepthook, lambda _, error, __: stop(error)
-    handlers = {
-        number: signal.signal(number, lambda *_: stop(KeyboardInterrupt()))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
     try:
-        link.start()
-        window.show()
-        application.exec_()
-        failure = stops[0] if stops else link.failure()
+        run_window(lambda: LinkWindow(link, title), link.start)
+        failure = link.failure()
     finally:
-        window.close()
         link.close()
-        sys.excepthook = hook
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
     if failure:
         raise failure

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import ipaddress
 import os
 import re
 import select
@@ -23,14 +24,21 @@ _MOST_DATAGRAM_BYTES = 65535
 # From linux/if_tun.h and linux/sockios.h.
 _TUNSETIFF, _IFF_TUN_NO_PI = 0x400454CA, 0x1001
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_SIOCSIFADDR, _SIOCSIFNETMASK = 0x8916, 0x891C
+_USUAL_TUN = "beam0"
 _IFREQ = struct.Struct("16sH22x")
+_Interface = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 
 
 @dataclass(frozen=True)
 class NetworkSettings(Settings):
     """Where a station's live traffic comes from, and where the far station's goes."""
 
-    tun: str | None = option(None, "carry IP through a TUN device of this name (Linux)")
+    tun: str | None = option(
+        None,
+        "carry IP through a TUN device (Linux): NAME, or NAME=ADDRESS/PREFIX to set its address too, "
+        "such as beam0=10.77.0.1/24",
+    )
     udp_listen: str | None = option(
         None, "send what comes to this UDP PORT, on loopback, or HOST:PORT"
     )
@@ -46,12 +54,8 @@ class NetworkSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.tun is not None and not re.fullmatch(
-            r"[A-Za-z0-9][\w.-]{0,14}", self.tun, re.ASCII
-        ):
-            raise SettingError(
-                "tun", f"is {self.tun[:40]!r}; a name has 1 to 15 letters, digits or _.-"
-            )
+        if self.tun is not None:
+            self.device()
         if self.tun and (self.udp_listen or self.udp_send):
             raise SettingError("tun", "cannot go with --udp-listen or --udp-send")
         for key in ("udp_listen", "udp_send"):
@@ -60,6 +64,26 @@ class NetworkSettings(Settings):
 
     def __bool__(self) -> bool:
         return bool(self.tun or self.udp_listen or self.udp_send)
+
+    def device(self) -> tuple[str, _Interface | None]:
+        """The TUN device's name, and the address to give it. An address alone is beam0's."""
+        text = self.tun or ""
+        name, _, address = text.replace(",", "=").partition("=")
+        if found := re.fullmatch(r"(?:([A-Za-z][\w.-]*):)?([0-9]+(?:\.[0-9]+){3}(?:/.*)?)", text):
+            name, address = found[1] or _USUAL_TUN, found[2]
+        if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,14}", name, re.ASCII):
+            raise SettingError(
+                "tun", f"is {text[:40]!r}; a name has 1 to 15 letters, digits or _.-"
+            )
+        if name == text:
+            return name, None
+        with contextlib.suppress(ValueError):
+            if "/" in address:
+                return name, ipaddress.ip_interface(address)
+        raise SettingError(
+            "tun",
+            f"has the address {address[:50]!r}; it must be one with its prefix, such as 10.77.0.1/24",
+        )
 
     def address(self, key: str) -> tuple[str, int]:
         text = getattr(self, key)
@@ -112,8 +136,11 @@ class Network(contextlib.ExitStack):
 
     def _open(self, settings: NetworkSettings) -> None:
         if settings.tun:
-            self._source = _open_tun(settings.tun)
+            name, interface = settings.device()
+            self._source = _open_tun(name)
             self.callback(os.close, self._source)
+            if interface:
+                _set_address(name, interface)
         if settings.udp_listen:
             with _blaming("--udp-listen", settings.udp_listen):
                 listener, address = self._socket(*settings.address("udp_listen"))
@@ -166,6 +193,31 @@ def _blaming(flag: str, text: str) -> Any:
         yield
     except (OSError, UnicodeError) as error:
         raise InputError(f"{flag} {text}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _set_address(name: str, interface: _Interface) -> None:
+    import fcntl
+
+    try:
+        if interface.version == 6:
+            with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as handle:
+                fields = (
+                    interface.ip.packed,
+                    interface.network.prefixlen,
+                    socket.if_nametoindex(name),
+                )
+                with contextlib.suppress(FileExistsError):
+                    fcntl.ioctl(handle, _SIOCSIFADDR, struct.pack("16sIi", *fields))
+            return
+        with socket.socket(type=socket.SOCK_DGRAM) as handle:
+            for call, value in ((_SIOCSIFADDR, interface.ip), (_SIOCSIFNETMASK, interface.netmask)):
+                request = struct.pack("16sH2x4s16x", name.encode(), socket.AF_INET, value.packed)
+                fcntl.ioctl(handle, call, request)
+    except OSError as error:
+        raise InputError(
+            f"--tun cannot give {name} the address {interface}: {error.strerror}; run as root, or "
+            f"leave it out and have root run `ip address add {interface} dev {name}`"
+        ) from None
 
 
 def _open_tun(name: str) -> int:

@@ -1,12 +1,12 @@
-"""The files of --trace and --measurements, which are kept even if the link fails."""
+"""The files of --trace and --measurements, which are kept even if the link fails or is interrupted."""
 
 import contextlib
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..errors import InputError
-from ..files import FilePath, whole_file
+from ..files import FilePath, GrowingFile, whole_file
 from ..reporting.frame_trace import FrameTrace
 from ..reporting.measurements import Measurements
 from ..scenarios.station_plan import StationPlan
@@ -17,17 +17,18 @@ class NumbersOut(contextlib.ExitStack):
         super().__init__()
         if measurements is not None and not os.fspath(measurements).lower().endswith(".npz"):
             raise InputError(f"--measurements is {measurements}; its name must end in .npz")
-        self._names = {"trace": trace, "measurements": measurements}
+        self._trace = None if trace is None else GrowingFile(trace, "trace")
+        self._archive_name = measurements
+        self._archive: BinaryIO | None = None
         self._measurements: Measurements | None = None
+        self._frames: FrameTrace | None = None
         self._carrier_hz: float | None = None
 
     def __enter__(self) -> "NumbersOut":
-        with contextlib.ExitStack() as files:
-            self._trace, self._archive = (
-                None if name is None else files.enter_context(whole_file(name, role))
-                for role, name in self._names.items()
-            )
-            self.push(files.pop_all())
+        if self._archive_name is not None:
+            self._archive = self.enter_context(whole_file(self._archive_name, "measurements"))
+        if self._trace:
+            self.callback(self._trace.close)
         return self
 
     def attach(self, plan: StationPlan, macs: Iterable[Any], stations: list[Any]) -> None:
@@ -40,11 +41,16 @@ class NumbersOut(contextlib.ExitStack):
             on_devices = scenario.radio_kind.on_devices
             self._carrier_hz = scenario.usrp.on_air_hz if on_devices else None
         alone = plan.over_air and len(stations) == 1
-        trace = FrameTrace(self._trace, self._measurements, rate_hz, alone)
+        self._frames = trace = FrameTrace(self._trace, self._measurements, rate_hz, alone)
         for mac in macs:
             mac.observers.append(trace.add)
         for station in stations:
             station.receiver.measure_every_evm(bool(self._trace))
+
+    def start(self) -> None:
+        """Just before the link does. Only now is an old trace replaced."""
+        if self._frames:
+            self._frames.start()
 
     def finish(self) -> list[str]:
         """Once the link has stopped. Returns its notes."""

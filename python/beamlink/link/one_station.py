@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from gnuradio import gr
 
+from .. import interruption
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import InputError, RunError
@@ -23,6 +24,7 @@ from ..scenarios.station_plan import StationPlan, plan_stations
 from ..scenarios.use import Use, ignored_options
 from .files_apart import Incoming, Outgoing
 from .flowgraph import REFUSED
+from .monitor import Monitor, MonitorSettings
 from .network import Network, NetworkSettings
 from .numbers import NumbersOut
 from .pipes import open_sink, open_source
@@ -30,6 +32,7 @@ from .run import frames_of_test_data
 from .station import add_mac, add_station, uses_vectors
 
 _POLL_SECONDS = 0.1
+_POLLS_BEFORE_ADVICE = 150
 _MOST_UNWRITTEN_BYTES = 8 << 20
 
 
@@ -79,6 +82,8 @@ def run_station(
     network: NetworkSettings = NetworkSettings(),
     trace: FilePath | None = None,
     measurements: FilePath | None = None,
+    monitor: MonitorSettings = MonitorSettings(),
+    warn: Callable[[str], None] | None = None,
 ) -> LinkReport:
     """Station "a" or "b" sends the file `send`, and writes the far station's to `receive`.
 
@@ -87,7 +92,8 @@ def run_station(
     returns a report whose `error` says why; bad input raises InputError.
 
     With a `network` it carries datagrams in place of files, in real time, and an interruption
-    too gives a report. "-", `trace` and `measurements` are as in run_link.
+    too gives a report. "-", `trace`, `measurements` and `monitor` are as in run_link. `warn` is
+    told when the emulator goes or comes back, and why there is no link after a while.
     """
     if name not in ("a", "b"):
         raise InputError(f"the stations are a and b, not {name!r}")
@@ -96,21 +102,30 @@ def run_station(
     remote = remote or RemoteSettings()
     if tests := (name, send, receive) == ("a", None, None) and not network:
         scenario = scenario.updated({"schedule.frames": frames_of_test_data(scenario)})
-    numbers = NumbersOut(trace, measurements)
-    with numbers, contextlib.suppress(Discard), contextlib.ExitStack() as files:
+    numbers, watcher = NumbersOut(trace, measurements), Monitor(monitor)
+    warn = warn or (lambda _: None)
+    with numbers, watcher, contextlib.suppress(Discard), contextlib.ExitStack() as files:
         source = open_source(files, send)
         outgoing = Outgoing(source, scenario.frame.frame_bytes, scenario.seed)
-        incoming, score, live = Incoming(open_sink(files, receive)), Score(None), None
+        incoming, score, live = Incoming(open_sink(files, receive)), Score(None, station=name), None
         packets = outgoing.traffic() if source or tests else ()
         if network:
             live = files.enter_context(Network(network, _usual_wait_s(scenario)))
             packets, remote = live.queue or (), replace(remote, real_time=True)
         plan, port = _open(name, scenario, remote)
+        files.callback(port.close)
+        port.tell_to(warn)
         flowgraph = StationFlowgraph(name, plan, port, packets, live or incoming, score.add)
         flowgraph.controller.observers += [on_event] if on_event else []
-        numbers.attach(plan, [flowgraph.controller], [flowgraph.station])
+        parts = [flowgraph.controller], [flowgraph.station]
+        numbers.attach(plan, *parts)
+        watcher.attach(flowgraph, plan, *parts, {name: port}, score)
+        numbers.start()
+        watcher.start()
         started = time.perf_counter()
-        failure = _run(flowgraph, remote.wait_s)
+        ending = _run(flowgraph, remote.wait_s, watcher.poll, warn)
+        watcher.finish()
+        failure = str(ending) if ending else None
         mac = flowgraph.controller.loop
         if source and not mac.sender.complete:
             failure = failure or "the file needs more frames than --frames or --stop allows"
@@ -122,6 +137,8 @@ def run_station(
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, True, alone=True))])
         if report.error:
             raise Discard
+    if isinstance(ending, interruption.Interrupted) and ending.cause and not network:
+        raise ending.cause
     return report
 
 
@@ -150,26 +167,37 @@ def _open(name: str, scenario: Scenario, remote: RemoteSettings) -> tuple[Statio
     return plan, port
 
 
-def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
+def _run(
+    flowgraph: StationFlowgraph,
+    wait_s: float,
+    poll: Callable[[], None],
+    warn: Callable[[str], None],
+) -> Exception | None:
     mac, unlinked_polls, failure = flowgraph.controller, 0, None
     try:
+        interruption.note_begun()
         flowgraph.start()
         while not mac.ended.wait(_POLL_SECONDS) and not (failure := flowgraph.failure()):
+            poll()
             # Polls are counted, not the clock, so a process that was suspended blames nobody.
             unlinked_polls = 0 if mac.loop.is_linked else unlinked_polls + 1
+            if interruption.is_asked():
+                failure = interruption.Interrupted()
+                break
             if unlinked_polls * _POLL_SECONDS > wait_s:
                 failure = RunError(
                     f"no link for {wait_s:g} s (--wait): {mac.loop.transport.why_silent}"
                 )
                 break
+            if unlinked_polls == _POLLS_BEFORE_ADVICE and wait_s > RemoteSettings.wait_s:
+                cause = flowgraph.port.complaint() or mac.loop.transport.why_silent
+                warn(f"no link for {unlinked_polls * _POLL_SECONDS:g} s: {cause}")
         # Streams that end for a fault of the radio end the MAC too.
         failure = failure or (None if mac.over else flowgraph.failure())
         if mac.ended.is_set() and not (mac.error or failure):
             _let_bursts_out(flowgraph)
-    except KeyboardInterrupt:
-        if not flowgraph.network:
-            raise
-        failure = RunError("interrupted")
+    except KeyboardInterrupt as cause:
+        failure = interruption.Interrupted(cause)
     finally:
         flowgraph.stop()
         flowgraph.port.close()
@@ -177,7 +205,7 @@ def _run(flowgraph: StationFlowgraph, wait_s: float) -> str | None:
     failure = failure or mac.error or flowgraph.sink.error
     if failure and not isinstance(failure, RunError):
         raise failure
-    return str(failure) if failure else None
+    return failure
 
 
 def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
@@ -199,11 +227,7 @@ def _report(
     """Of the far station's direction it knows what arrived, and how many frames were sent."""
     mac, is_a = flowgraph.controller.loop, flowgraph.station.name == "a"
     far, network = "_back" if is_a else "", flowgraph.network
-    heard = {
-        f"frames{far}": mac.far_frames,
-        f"frames_failed{far}": max(mac.far_frames - score.heard["arrived"], 0),
-        f"bytes_delivered{far}": score.heard["bytes"],
-    }
+    of_far_station = {f"frames{far}": mac.far_frames, f"frames_failed{far}": mac.far_failed}
     notes = (
         calibration_advice(flowgraph.plan, score) + chains_advice(flowgraph.plan) if is_a else []
     )
@@ -229,5 +253,5 @@ def _report(
         seconds=seconds,
         notes=notes + (network.notes() if network else []),
         datagrams=dict(network.counts) if network else None,
-        **heard,
+        **of_far_station,
     )

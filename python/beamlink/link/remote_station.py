@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 from gnuradio import gr
 
-from .. import _native
+from .. import _native, interruption
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import RunError
 from ..files import FilePath
@@ -34,12 +34,14 @@ class Receipt:
 
     bytes_received: int
     sha256: str
+    error: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
 
     def __str__(self) -> str:
-        return f"Received   {self.bytes_received:,} bytes, as sent: SHA-256 {self.sha256}"
+        how = "and then it was interrupted" if self.error else "as sent"
+        return f"Received   {self.bytes_received:,} bytes, {how}: SHA-256 {self.sha256}"
 
 
 class _Flowgraph(gr.top_block):
@@ -108,6 +110,9 @@ def run_station_b(
             if peer.digest_sent() != flowgraph.digest.hexdigest():
                 raise RunError("the SHA-256 of what arrived is not that of what was sent")
         peer.line.send(parcel("committed"))
+    except interruption.Interrupted as error:
+        peer.close(error)
+        return Receipt(flowgraph.bytes_received, flowgraph.digest.hexdigest(), str(error))
     except BaseException as error:
         peer.close(error)
         raise
@@ -116,9 +121,12 @@ def run_station_b(
 
 
 def _follow(flowgraph: _Flowgraph) -> None:
+    interruption.note_begun()
     flowgraph.start()
     flowgraph.peer.line.send(parcel("ready"))
     while not flowgraph.peer.finished:
+        if interruption.is_asked():
+            raise interruption.Interrupted
         if failure := flowgraph.failure():
             raise failure
         flowgraph.tell_status()

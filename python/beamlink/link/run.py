@@ -6,9 +6,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import interruption
+from ..blocks.messages import Message
 from ..channels import Channel
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
@@ -16,7 +19,7 @@ from ..files import Discard, FilePath
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
 from ..recordings.recorder import Recording
-from ..reporting.advice import advice, pad_needed
+from ..reporting.advice import advice, bound_advice, pad_needed
 from ..reporting.plot import plot_link
 from ..reporting.report import LinkReport
 from ..reporting.score import Score
@@ -27,6 +30,7 @@ from ..scenarios.use import Use, ignored_options
 from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
+from .monitor import Monitor, MonitorSettings, link_news, say
 from .numbers import NumbersOut
 from .peer import remote_b
 from .pipes import open_sink, open_source
@@ -59,6 +63,7 @@ def run_link(
     trace: FilePath | None = None,
     measurements: FilePath | None = None,
     warn: Callable[[str], None] | None = None,
+    monitor: MonitorSettings = MonitorSettings(),
 ) -> LinkReport:
     """Carries the file `send`, or else test data, from one station to the other.
 
@@ -72,6 +77,8 @@ def run_link(
     into `receive_back`; with that alone, no test data goes. For any of those four, "-" is
     standard input or output. `trace` gets a CSV row for each frame, and `measurements` the taps and
     weights as .npz; both are kept if the link fails. `warn` is told when real time is not held.
+    `monitor` asks for status lines, metrics or a control socket. A KeyboardInterrupt is raised
+    again once the trace, the measurements and the recording so far are in place.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -95,8 +102,8 @@ def run_link(
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=frames))
     if plot is not None:
         check_plot_name(plot)
-    numbers = NumbersOut(trace, measurements)
-    with numbers, contextlib.suppress(Discard), contextlib.ExitStack() as files:
+    numbers, watcher = NumbersOut(trace, measurements), Monitor(monitor)
+    with numbers, watcher, contextlib.suppress(Discard), contextlib.ExitStack() as files:
         sources = [open_source(files, name) for name in (send, send_back)]
         size = max(os.fstat(source.fileno()).st_size if source else 0 for source in sources)
         frames = -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
@@ -113,14 +120,53 @@ def run_link(
         score = Score(plan.channel if plan.knows_channel else None, plan.rf_chains("b"))
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
-            hooks.append(lambda top: numbers.attach(plan, top.macs, list(top.stations.values())))
-            report, symbols = _run(plan, score, forward, back, progress, hooks, remote, form, warn)
+            hooks.append(lambda top: _attach(top, numbers, watcher, score))
+            if monitor.status_s:
+                hooks.append(_log_link_news)
+
+            def poll() -> None:
+                watcher.poll()
+                if progress:
+                    progress(score)
+
+            def start() -> None:
+                numbers.start()
+                watcher.start()
+
+            calls = _Calls(hooks, start, poll, warn)
+            report, symbols, failure = _run(plan, score, forward, back, calls, remote, form)
+        watcher.finish()
+        report.notes.extend(recording.notes if recording else ())
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
     if plot is not None and score.last_run:
         plot_link(plan, score, symbols, plot)
+    if isinstance(failure, interruption.Interrupted) and failure.cause:
+        raise failure.cause
     return report
+
+
+class _Calls(NamedTuple):
+    hooks: list[Callable[[LinkFlowgraph], None]]  # may add to the flowgraph
+    start: Callable[[], None]  # just before it starts
+    poll: Callable[[], None]  # ten times a second while it runs
+    warn: Callable[[str], None] | None
+
+
+def _attach(top: LinkFlowgraph, numbers: NumbersOut, monitor: Monitor, score: Score) -> None:
+    stations = list(top.stations.values())
+    numbers.attach(top.plan, top.macs, stations)
+    monitor.attach(top, top.plan, top.macs, stations, top.medium.ports, score)
+
+
+def _log_link_news(top: LinkFlowgraph) -> None:
+    def log(event: Message) -> None:
+        if event["kind"] == "link":
+            say(link_news(event, top.plan.scenario.channel.rate_hz))
+
+    for mac in top.macs:
+        mac.observers.append(log)
 
 
 def _run(
@@ -128,12 +174,10 @@ def _run(
     score: Score,
     transfer: Transfer,
     back: Transfer,
-    progress: Progress | None,
-    hooks: list[Callable[[LinkFlowgraph], None]],
+    calls: _Calls,
     remote: RemoteSettings,
     form: dict[str, bool],
-    warn: Callable[[str], None] | None,
-) -> tuple[LinkReport, Complexes]:
+) -> tuple[LinkReport, Complexes, Exception | None]:
     scenario = plan.scenario
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
     packets = transfer.traffic() if transfer.is_file or not back.is_file else ()
@@ -153,32 +197,37 @@ def _run(
 
     def note_lag(text: str) -> None:
         lags.append(text)
-        if warn:
-            warn(text)
+        if calls.warn:
+            calls.warn(text)
 
     pace = Pace(scenario.channel.rate_hz, note_lag)
     if remote.real_time and not scenario.radio_kind.on_devices:
         flowgraph.controller.pace = pace
     try:
-        for hook in hooks:
+        for hook in calls.hooks:
             hook(flowgraph)
         if peer:
             peer.meet(scenario, transfer.is_file, flowgraph.medium)
         else:
             flowgraph.medium.start(flowgraph.medium.offer())
+        calls.start()
         started = time.perf_counter()
+        interruption.note_begun()
         flowgraph.start()
-        failure = _watch(flowgraph, lambda: progress(score) if progress else None)
+        try:
+            failure = _watch(flowgraph, calls.poll)
+        except KeyboardInterrupt as cause:
+            failure = interruption.Interrupted(cause)
         failure = failure or _finish(flowgraph, transfer, back, score)
         seconds = time.perf_counter() - started
         if failure and not isinstance(failure, RunError):
             raise failure
         if peer:
             peer.close(failure)
-    except BaseException as interruption:
+    except BaseException as cause:
         # Before the medium closes, so that B hears the cause and not its effect.
         if peer:
-            peer.close(interruption)
+            peer.close(cause)
         raise
     finally:
         transfer.abandon()
@@ -189,7 +238,7 @@ def _run(
         flowgraph.wait()
 
     error = str(failure) if failure else None
-    notes = advice(plan, score, flowgraph.controller.loop.air.time)
+    notes = advice(plan, score, end := flowgraph.controller.loop.air.time)
     report = summarise(
         plan,
         score,
@@ -205,9 +254,9 @@ def _run(
         sha256_back=back.sha256 if back.is_file else None,
         late_commands=flowgraph.late_commands(),
         seconds=seconds,
-        notes=[*notes, *lags, *plan.channel.notes],
+        notes=[*notes, *bound_advice(plan, score, end), *lags, *plan.channel.notes],
     )
-    return report, np.ravel(list(flowgraph.symbols))
+    return report, np.ravel(list(flowgraph.symbols)), failure
 
 
 def _finish(
@@ -249,6 +298,8 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
         flowgraph.controller.error or mac.ended.wait(_POLL_SECONDS) for mac in flowgraph.macs
     ):
         show_progress()
+        if interruption.is_asked():
+            return interruption.Interrupted()
         if failure := flowgraph.failure():
             return failure
         # Polls are counted, not the clock, so a process that was suspended is not taken for dead.

@@ -96,6 +96,11 @@ class ArqReceiver:
         """The frames that wait behind a gap."""
         return sum(state == _ARRIVED for state in self._states.values())
 
+    @property
+    def incomplete(self) -> int:
+        """The frames of which HARQ holds a part."""
+        return sum(state not in (_ARRIVED, _NOTHING) for state in self._states.values())
+
     def add(self, sequences: list[int], sizes: list[int]) -> None:
         end = self.expected + len(sequences)
         if not self._states and sequences == list(range(self.expected, end)):

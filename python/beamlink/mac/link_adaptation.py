@@ -43,6 +43,11 @@ class LinkAdaptation:
         self.min_sinr_db = float(_SINRS_DB[np.argmax(self._chances[0] > 0.5)])
         self.shortest_frame: int = self.ladder[-1].frame_samples
         self._lengths: dict[Layout, Reals] = {}
+        self._fixed: LinkAdaptation | None = None
+
+    def fix(self, frame: FrameSettings | None) -> None:
+        """From any thread: keep to this frame's MCS, or with None go back to the ladder."""
+        self._fixed = LinkAdaptation(self._timeline, frame) if frame else None
 
     def choose(
         self, predicted: Prediction, layout: Layout, is_live: bool, room: int = 0, waiting: int = 1
@@ -51,6 +56,8 @@ class LinkAdaptation:
 
         With no room given, it is the one that carries the most in a sample.
         """
+        if fixed := self._fixed:
+            return fixed.choose(predicted, layout, is_live, room, waiting)
         lengths = self._frame_lengths(layout)
         counts = np.minimum(room // lengths, waiting)
         worth = self._worth(predicted, is_live)

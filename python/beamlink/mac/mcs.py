@@ -36,7 +36,7 @@ _NR_NEEDED_SNR_DB = {
 _HEADER_COPY_SNR = 2.2
 # Its ladder has steps of about 1.2 dB, each with the modulation that needs the least SNR. But
 # below 0 dB the carrier's phase can be tracked only through BPSK.
-_NR_LADDER = {
+NR_LADDER = {
     "bpsk": (0.2, 0.26, 0.33, 0.42, 0.51, 0.6),
     "qpsk": (0.44, 0.53, 0.63, 0.73),
     "16qam": (0.44, 0.52, 0.6, 0.68, 0.76),
@@ -74,7 +74,7 @@ def mcs_ladder(frame: FrameSettings) -> list[FrameSettings]:
     Without an LDPC code, only uncoded 64-QAM is ever the best.
     """
     if frame.is_nr or frame.uses_harq:
-        steps = [Mcs(name, NR_LDPC, rate) for name, rates in _NR_LADDER.items() for rate in rates]
+        steps = [Mcs(name, NR_LDPC, rate) for name, rates in NR_LADDER.items() for rate in rates]
     else:
         steps = [Mcs(*pair) for pair in (*MCS.values(), ("64qam", "none"))]
     return [

@@ -114,6 +114,8 @@ class FramesReport(BurstReport):
     missing_share: Reals | None = None
     buffer_starts: Integers | None = None
     buffer_lengths: Integers | None = None
+    block: int | None = None  # of the last frame, as its header has them; 0 is the format's
+    pad: int | None = None
     chain_weights: Complexes | None = None  # that combine several RF chains for the best SINR
     blocks: int | None = None  # under --true-taps
     blocks_failed: int | None = None

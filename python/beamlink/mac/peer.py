@@ -44,6 +44,9 @@ class Peer:
         self.is_joined = False
         self.status: Status | None = None  # the last that came since both had joined
         self.far_frames = self.far_count = 0  # that it has sent in all, and in its last period
+        self.far_failed = 0  # of those, the ones that it must send again from their start
+        self._arrived = self._failed_told = 0
+        self._has_found_frames = False  # since its last status
         self.data_pair = SEARCH_PAIR  # of the last data grant
         self._far_sent = 0
         self._first_sequence: int | None = None  # for the receiver block, once after joining
@@ -76,6 +79,11 @@ class Peer:
     def take_status(self, status: Status) -> None:
         self.far_count, self._far_sent = (status.sent - self._far_sent) % 2**16, status.sent
         self.far_frames += self.far_count
+        if self.far_frames - self._arrived > self.far_failed:
+            lost = self.far_frames - self._arrived - self.receiver.arq.incomplete
+            self.far_failed = max(self.far_failed, lost)
+        self.sender.stopwatch.note_far_frames(self.far_count, self._has_found_frames)
+        self._has_found_frames = False
         has_new_gain = (status.flags ^ self.far_flags) & Flag.GAIN
         self.status, self.sender.is_held = status, bool(status.flags & Flag.FULL)
         self.sender.acknowledge(status)
@@ -150,21 +158,26 @@ class Peer:
             yield from sender.fill(transport.pipeline, min(max(fitting, 1), max_frames))
         if not (flight := sender.take(period.number, grant, max_frames)):
             return
-        if (
-            time := transport.transmit(grant, flight.command, self.pairs.of(grant.beams))
-        ) is not None:
-            sender.launch(flight, time, transport.parts_of(grant, flight.command))
+        beam = self.pairs.of(grant.beams)
+        if (time := transport.transmit(grant, flight.command, beam)) is not None:
+            sender.launch(flight, time, transport.parts_of(grant, flight.command), beam)
             # The next packets reach the transmitter while this burst is on the air.
             sender.top_up(self._frames_ahead)
 
     def _receive_data(self, period: Period, grant: Grant) -> None:
         window = Command("frames", 0, 0, first_sequence=self._first_sequence)
-        then = partial(self._take_frames, period, grant)
-        if self._transport.receive(grant, window, self.pairs.of(grant.beams), FramesReport, then):
+        then = partial(self._take_frames, period, grant, beam := self.pairs.of(grant.beams))
+        if self._transport.receive(grant, window, beam, FramesReport, then):
             self._first_sequence = None
 
     def _take_frames(
-        self, period: Period, grant: Grant, time: int, window: Command, report: FramesReport
+        self,
+        period: Period,
+        grant: Grant,
+        beam: np.ndarray,
+        time: int,
+        window: Command,
+        report: FramesReport,
     ) -> None:
         before, pair = self.receiver.arq.bytes, grant.beams[0]
         measured = self.receiver.take_frames(period.number, window, report)
@@ -174,11 +187,21 @@ class Peer:
             self._note_reciprocal(pair, float(found_db[-1]), grant.start + grant.length)
             if report.chain_weights is not None:
                 self._follow(pair, report.chain_weights)
+        self._arrived += len(report.received)
+        self._has_found_frames |= len(report.places) > 0
+        if len(report.received) and len(report.places):
+            first, end = time + window.length * (report.places[[0, -1]].astype(int) + [0, 1])
+            self.sender.stopwatch.note_arrival(int(first), int(end))
         facts = {"arrived": len(report.received), "bytes": self.receiver.arq.bytes - before}
+        facts |= {"failed": self.far_failed - self._failed_told, "period": period.number}
+        facts |= {
+            "time": time,
+            "length": grant.length,
+            "idle": self._transport.timeline.idle_samples,
+        }
+        self._failed_told = self.far_failed
         kind = "listened" if grant.direction == "forward" else "listened_back"
-        self._ports.event(
-            kind, report, rx_weights=window.rx_weights, period=period.number, time=time, **facts
-        )
+        self._ports.event(kind, report, rx_weights=window.rx_weights, beam_weights=beam, **facts)
 
     def _serve_trn(self, period: Period, grant: Grant, transmits: bool) -> None:
         rows = self.pairs.trn_rows(period.number, grant)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..shapes import Integers, Reals
+from ..shapes import Complexes, Integers, Reals
 from . import tuning
 from .arq import NUMBERS, WINDOW, ArqSender
 from .backlog import Backlog
@@ -20,6 +20,7 @@ from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports
 from .settings import FrameSettings
 from .status import Measured, Status
+from .stopwatch import Stopwatch
 from .timeline import Timeline
 
 _MAX_PERIODS_FOR_ACK = 16
@@ -41,6 +42,13 @@ class Flight:
     parts: Integers | None = None  # for each frame, its place in the far station's SINRs
     measured: Measured | None = None
 
+    @property
+    def sizes(self) -> dict[str, Any]:
+        """Its MCS, block and pad, as events name them."""
+        _, block, pad = self.burst.layout
+        named = self.burst.frame.fixed_mcs._asdict() | {"block": block, "pad": pad}
+        return {key: value for key, value in named.items() if value}
+
 
 class Sender(Backlog):
     def __init__(
@@ -50,9 +58,11 @@ class Sender(Backlog):
         frame: FrameSettings,
         ports: Ports,
         packets: Packets,
+        stopwatch: Stopwatch,
     ) -> None:
         super().__init__(direction, frame, ports, packets)
         self._timeline, self._harq = timeline, Harq() if frame.uses_harq else None
+        self.stopwatch = stopwatch
         self.forecast, self.adaptation = Forecast(), LinkAdaptation(timeline, frame)
         self.layouts = LayoutChooser(frame)
         self.flights: deque[Flight] = deque()
@@ -127,7 +137,7 @@ class Sender(Backlog):
         command = Command("frames", count, burst.length, frames=frames)
         return Flight(period, pair, burst, predicted, command, sequences, segments)
 
-    def launch(self, flight: Flight, time: int, parts: Integers) -> None:
+    def launch(self, flight: Flight, time: int, parts: Integers, beam: Complexes) -> None:
         """Notes that the radio has taken the burst."""
         flight.time, flight.idle, flight.parts = time, self._timeline.idle_samples, parts
         self.arq.take(flight.sequences)
@@ -137,7 +147,7 @@ class Sender(Backlog):
         self.last_count = flight.command.count
         fields = {"begun": int(flight.segments.begins.sum())} if flight.segments else {}
         self.sent += fields.get("begun", self.last_count)
-        self._event("sent", flight, flight.command, pair=flight.pair, **fields)
+        self._event("sent", flight, flight.command, pair=flight.pair, beam_weights=beam, **fields)
 
     def acknowledge(self, status: Status) -> None:
         """Settles every burst that the far station has finished receiving."""
@@ -186,7 +196,7 @@ class Sender(Backlog):
         self.arq.settle(flight.sequences, shares)
         useful = decoded = arrivals = np.array(shares) == 0
         self.delivered += int(arrivals.sum())
-        is_whole, fields = np.ones(count, bool), dict[str, Any](snr_db=np.zeros(0))
+        is_whole, fields = np.ones(count, bool), flight.sizes | {"snr_db": np.zeros(0)}
         if self._harq is not None and flight.segments:
             useful, is_whole, decoded, tally = self._harq.settle(flight.segments, shares)
             fields |= tally | {"segment_arrivals": arrivals.astype(int)}
@@ -194,12 +204,15 @@ class Sender(Backlog):
             sinrs_db = measured.sinrs_db[flight.parts]
             fields["snr_db"] = sinrs_db[is_found := np.isfinite(sinrs_db)]
             if not useful.all():
-                mcs = flight.burst.frame.fixed_mcs._asdict()
-                fields |= {"sinr_db": sinrs_db, **{key: part for key, part in mcs.items() if part}}
+                fields["sinr_db"] = sinrs_db
             telling = is_found & is_whole
             self.adaptation.learn(flight.burst.frame, sinrs_db[telling], decoded[telling])
             self._learn(flight, measured, sinrs_db)
         counts = {"count": count, "arrived": int(useful.sum()), "length": flight.command.length}
+        counts["pair"] = flight.pair
+        if len(places := np.flatnonzero(useful)) and arrivals.any():
+            first, end = flight.time + flight.command.length * (places[[0, -1]] + [0, 1])
+            self.stopwatch.note_arrival(int(first), int(end))
         self._event("received", flight, arrivals=useful.astype(int), bytes=size, **counts, **fields)
 
         self.silent_bursts = 0 if useful.any() else self.silent_bursts + 1

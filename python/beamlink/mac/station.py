@@ -11,13 +11,14 @@ from .arq import NUMBERS
 from .beam.procedures import Requests
 from .feed import Packets
 from .grants import Grant, Kind, Period
-from .messages import Ports, Waiting
+from .messages import Direction, Ports, Waiting
 from .patience import Patience
 from .peer import Peer
 from .scheduler import Scheduler
 from .sender import Sender
 from .setup import Setup
 from .status import Flag, Status
+from .stopwatch import Stopwatch
 from .transport.interface import PlanningTransport, ProtocolError, Transport
 
 
@@ -42,16 +43,17 @@ class Station:
         self.air, self.patience = transport.timeline, Patience(setup)
         is_a = transport.side.end == "tx"
         self.name, self.state = "a" if is_a else "b", State.SEARCHING
-        self.sender = Sender(
-            "forward" if is_a else "reverse", self.air, setup.frame, ports, packets
-        )
+        self.stopwatch = Stopwatch(self.name, setup, self.air, ports)
+        direction: Direction = "forward" if is_a else "reverse"
+        self.sender = Sender(direction, self.air, setup.frame, ports, packets, self.stopwatch)
         self.scheduler: Scheduler | None = None
         if is_a and isinstance(transport, PlanningTransport):
             self.scheduler = Scheduler(setup, transport, self.air, self.patience)
         self.link_up_time: int | None = None  # of the first data, in the link's busy time
         self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
         self._requests: Requests = deque()
-        self._gain_flag = self._misses = self._closing_beacons = self._past_far_frames = 0
+        self._gain_flag = self._misses = self._closing_beacons = 0
+        self._past_far_frames = self._past_far_failed = 0
         self._is_down, self._delivered = False, (0, 0)
         self.peers = [self._new_peer(0)]
         transport.attach(self)
@@ -72,6 +74,15 @@ class Station:
     @property
     def far_frames(self) -> int:
         return self._past_far_frames + self.peer.far_frames
+
+    @property
+    def far_failed(self) -> int:
+        return self._past_far_failed + self.peer.far_failed
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether the far station is in another process."""
+        return self._setup.persistent
 
     @property
     def session_bytes(self) -> int:
@@ -138,6 +149,7 @@ class Station:
         peer, self._misses, self.state = self.peer, 0, State.JOINING
         if status.far_session != self.session:
             return
+        self.stopwatch.note_contact()
         if not peer.is_joined:
             peer.join(status)
             self._is_down = self.patience.has_met = True
@@ -194,6 +206,7 @@ class Station:
         """A far station that is new, or that has started again and so has forgotten everything."""
         old = self.peer
         if old.session:
+            self.stopwatch.note_new_clock()
             unsure = self.sender.arq.fresh - self.sender.arq.acknowledged
             self._tell("restarted", frames_unconfirmed=unsure, frames_dropped=old.receiver.arq.held)
             self.sender.restart()
@@ -203,6 +216,7 @@ class Station:
             self.air.idle_samples = self.air.time
             self.air.samples = self.air.control_samples = 0
         self._past_far_frames += old.far_frames
+        self._past_far_failed += old.far_failed
         self.peers = [self._new_peer(session)]
 
     def _start_afresh(self) -> None:
@@ -240,6 +254,9 @@ class Station:
         if peer.is_joined and self._is_down != self._is_lost:
             self._is_down = self._is_lost
             self._tell("down" if self._is_down else "up", waiting=is_waiting)
+        is_joining = self.state is State.JOINING and patience.has_been_up
+        is_down = self._is_lost and patience.has_met | peer.is_joined or is_joining
+        self.stopwatch.read(is_down and not self._have_both_finished, is_waiting)
 
     def _check_patience(self) -> None:
         """Only station A gives up. B just ends, once A must have done so or have finished."""
@@ -278,4 +295,5 @@ class Station:
         )
 
     def _tell(self, state: str, **fields: Any) -> None:
-        self._ports.event("link", station=self.name, state=state, time=self.air.time, **fields)
+        times = {"time": self.air.time + self.stopwatch.offset, "offset": self.stopwatch.offset}
+        self._ports.event("link", station=self.name, state=state, **times, **fields)

@@ -1,6 +1,6 @@
 """The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from ..channels import Channel
@@ -70,8 +70,27 @@ class Port:
         """The receive gain, and each chain's level over the last second, if it has an ADC."""
         return None
 
+    def gains(self) -> dict[str, Any]:
+        """Those that are set and their ranges, if it has any."""
+        return {}
+
+    def check_gain(self, way: str, gain_db: float | None) -> None:
+        """Raises InputError unless the "transmit" or "receive" side can take this gain."""
+        raise InputError(
+            f"only a USRP has a {way} gain; the emulator's SNR is the emulator's to set"
+        )
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        """From any thread, once check_gain() has passed it."""
+
+    def set_rx_gain(self, gain_db: float | None) -> None:
+        """The same. None hands the gain to the AGC."""
+
+    def tell_to(self, tell: Callable[[str], None]) -> None:
+        """`tell` gets a line, from any thread, when the radio goes or comes back."""
+
     def complaint(self) -> str | None:
-        """What is wrong with those levels, if anything."""
+        """What is wrong with the radio or its levels, if anything."""
         return None
 
     def notes(self) -> list[str]:

@@ -40,7 +40,7 @@ class Recording:
         with Recording("run1") as recording:
             run_link(scenario, prepare=recording.attach)
 
-    A link that fails is recorded too, and the recording says that it did.
+    A link that fails or is stopped is recorded too, and the recording says that it did.
     """
 
     def __init__(self, stem: FilePath) -> None:
@@ -52,6 +52,7 @@ class Recording:
         self._digest = hashlib.sha256()
         self._packets = self._bytes = 0
         self._track_phase = False
+        self.notes: list[str] = []
         self._began: datetime | None = None  # when a device's time was 0
 
     def __enter__(self) -> Self:
@@ -165,6 +166,9 @@ class Recording:
             raise RunError(f"cannot write {self._data_path}: {cause}")
         # When a flowgraph is stopped, its blocks have not all come equally far.
         samples = min(written, self._jumps.samples)
+        if samples == 0 and not self._flowgraph.controller.ended.is_set() and not self._error:
+            self.notes.append(f"no sample had reached station B, so there is no {self._data_path}")
+            raise Discard
         if samples == 0:
             raise RunError(f"no sample reached station B, so there is no {self._data_path}")
         self._data.truncate(samples * width)

@@ -13,6 +13,8 @@ from .score import Score
 # Echoes this far below that noise are harmless.
 _MARGIN_DB = 8
 _NOTED_WIDE_SHARE = 0.1
+# MPG, which spreads its beams over all paths on purpose, stays within this of the bound.
+_POOR_WEIGHTS_DB = 12
 
 
 def advice(plan: Plan, score: Score, time: int) -> list[str]:
@@ -30,6 +32,8 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     gain_db, needed_db = decibels(score.gain), needed_snr_db(*frame.fixed_mcs)
     if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
+    elif blame := weights_advice(plan, score):
+        notes += blame
     elif (
         score.frames_failed
         and gain_db is not None
@@ -76,6 +80,35 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
             f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
         )
     return notes
+
+
+def weights_advice(plan: StationPlan, score: Score) -> list[str]:
+    """If frames were lost behind weights that give far less gain than the channel offers."""
+    method, short_db = plan.scenario.method, decibels(score.bound / (score.gain or np.inf))
+    is_wide = score.frames_on_search_beams > _NOTED_WIDE_SHARE * score.frames
+    if not score.frames_failed or (short_db or 0) < _POOR_WEIGHTS_DB or method.nulling or is_wide:
+        return []
+    remedy = "check the arrays' limits on their weights" if method.is_auto else "try --method auto"
+    return [
+        f"the weights of {method.name} give {short_db:.0f} dB less gain than the channel offers, "
+        f"so the method's weights are the cause, and not a weak signal; {remedy}"
+    ]
+
+
+def bound_advice(plan: Plan, score: Score, time: int) -> list[str]:
+    """The tensor bound takes all the power of a tap, of which one pair of beams gets one ray's."""
+    short_db = decibels(score.bound / (score.gain or np.inf))
+    if not plan.knows_channel or plan.rf_chains("b") > 1 or (short_db or 0) < 0.1:
+        return []
+    step = plan.channel.step_at(time)
+    powers = np.abs(step.gains) ** 2
+    taps = np.round(step.delays[powers > 0.01 * powers.max(initial=0)])
+    if len(set(taps.tolist())) == len(taps):
+        return []
+    return [
+        "some rays share a tap, so no weights may reach the bound, and the best that exist "
+        "can lie well below it"
+    ]
 
 
 def calibration_advice(plan: StationPlan, score: Score) -> list[str]:

@@ -3,19 +3,17 @@
 import csv
 import io
 import threading
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from .. import _native
 from ..blocks.messages import Message
-from ..errors import RunError
-from ..mac.harq import UNITS_PER_PAYLOAD
-from ..mac.settings import MODULATIONS, Mcs, mcs_name
+from ..files import GrowingFile
+from ..mac.settings import Mcs, mcs_name
 from .measurements import Measurements
+from .traffic import FoundMcs
 
 COLUMNS = ("time_s", "direction", "frame", "mcs", "sinr_db", "evm_db", "crc", "beam")
-_MODULATIONS = {bits: name for name, bits in MODULATIONS.items()}
 _MOST_HELD = 1024
 
 
@@ -26,7 +24,11 @@ class FrameTrace:
     """
 
     def __init__(
-        self, file: BinaryIO | None, measurements: Measurements | None, rate_hz: float, alone: bool
+        self,
+        file: GrowingFile | None,
+        measurements: Measurements | None,
+        rate_hz: float,
+        alone: bool,
     ) -> None:
         self._file, self._measurements = file, measurements
         self._rate_hz, self._alone = rate_hz, alone
@@ -34,6 +36,11 @@ class FrameTrace:
         self._beams: dict[tuple[str, bytes], int] = {}  # the least recently used first
         self._beams_seen = {"forward": 0, "reverse": 0}
         self._lock = threading.Lock()
+        self._found_mcs = FoundMcs()
+
+    def start(self) -> None:
+        if self._file:
+            self._file.open()
         self._write([COLUMNS])
 
     def add(self, event: Message) -> None:
@@ -73,20 +80,12 @@ class FrameTrace:
             for slot, frame, crc in zip(slots, sequences.tolist(), arrivals.tolist(), strict=True)
         ]
 
-    @staticmethod
-    def _found(report: Message) -> list[tuple[Any, ...]]:
-        if "found" not in report:
+    def _found(self, report: Message) -> list[tuple[Any, ...]]:
+        if not (mcs := self._found_mcs.of(report)):
             return []
-        codings, good = _native.codings(), set(report["received"].tolist())
-        names = [
-            mcs_name(_MODULATIONS[bits], codings[code], length and UNITS_PER_PAYLOAD / length)
-            for bits, code, length in _rows(report, "bits_per_symbol", "codings", "buffer_lengths")
-        ]
+        name, good = mcs_name(*mcs), set(report["received"].tolist())
         rows = _rows(report, "starts", "found", "snr_db", "evm")
-        return [
-            (start, frame, name, sinr, evm, frame in good)
-            for name, (start, frame, sinr, evm) in zip(names, rows, strict=True)
-        ]
+        return [(start, frame, name, sinr, evm, frame in good) for start, frame, sinr, evm in rows]
 
     def _add_burst(
         self, direction: str, burst: Message, weights: Any, frames: list[tuple[Any, ...]]
@@ -124,11 +123,7 @@ class FrameTrace:
         if self._file:
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(rows)
-            try:
-                self._file.write(text.getvalue().encode())
-                self._file.flush()
-            except OSError as error:
-                raise RunError(f"cannot write the trace: {error.strerror}") from None
+            self._file.write(text.getvalue())
 
 
 def _rows(report: Message, *keys: str) -> list[tuple[Any, ...]]:

@@ -1,55 +1,107 @@
-"""The time in which no data got through."""
+"""The times in which data waited and none arrived."""
+
+import bisect
+import threading
 
 import numpy as np
 
+from ..blocks.messages import Message
+from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..shapes import Flags
 
-LEAST_FRAMES = 4
+MAX_LISTED = 10_000
+Span = tuple[int, int]  # a start and an end, on the link's clock
 
 
-class Outage:
-    """An outage is at least LEAST_FRAMES frames lost in a row, or a link that is down as data waits.
+class LostFrames:
+    """Finds the stretches of MIN_LOST_FRAMES or more lost in a row, among one station's frames.
 
-    It lasts from the start of the first to the start of the next frame that arrives, with the
-    trainings, searches and pauses in between. Times are on the link's clock.
+    Each lasts from the start of the first to the start of the next frame that arrives, with the
+    trainings, searches and pauses in between.
     """
 
     def __init__(self) -> None:
-        self._ended = 0
-        self._since = self._lost = self._now = 0  # of the losses that the last run ended with
-        self._down_at: int | None = None
+        self._since = self._lost = 0  # of the losses that the last burst ended with
 
     @property
-    def samples(self) -> int:
-        return self._ended + (self._now - self._since if self._lost >= LEAST_FRAMES else 0)
+    def since(self) -> int | None:
+        """The start of a stretch that has not ended."""
+        return self._since if self._lost >= MIN_LOST_FRAMES else None
 
-    def samples_by(self, end: int) -> int:
-        """For a run that ended at that time, perhaps with the link still down."""
-        if self._down_at is None:
-            return self.samples
-        return self._ended + end - (self._since if self._lost else self._down_at)
-
-    def note_link_down(self, time: int) -> None:
-        """The outcome of bursts before that time may still be to come."""
-        self._down_at = time if self._down_at is None else self._down_at
-
-    def add(self, start: int, length: int, arrivals: Flags) -> None:
-        """A run of frames, each `length` after the last."""
+    def add(self, start: int, length: int, arrivals: Flags) -> list[Span]:
+        """Takes a burst of frames, each `length` after the last. Returns the stretches that end."""
         if not self._lost:
             self._since = start
-        if self._down_at is not None and self._down_at <= start:
-            self._since = min(self._since, self._down_at)
-            self._lost, self._down_at = self._lost + LEAST_FRAMES, None
-        self._now = start + length * len(arrivals)
         places = np.flatnonzero(arrivals)
         if len(places) == len(arrivals) and not self._lost:
-            return
+            return []
         if not len(places):
             self._lost += len(arrivals)
+            return []
+        times = (start + length * places).tolist()
+        spans = [(self._since, times[0])] if self._lost + places[0] >= MIN_LOST_FRAMES else []
+        gaps = np.flatnonzero(np.diff(places) > MIN_LOST_FRAMES).tolist()
+        self._lost, self._since = len(arrivals) - 1 - int(places[-1]), times[-1] + length
+        return spans + [(times[gap] + length, times[gap + 1]) for gap in gaps]
+
+
+class Outages:
+    """Joins the stretches of lost frames of both directions, and what the station's own stopwatch
+    has timed. Events may come from the threads of two stations.
+    """
+
+    def __init__(self, station: str = "a") -> None:
+        self._station = station
+        self._lost = {"received": LostFrames(), "received_back": LostFrames()}
+        self._spans: list[Span] = []  # in order, with no overlap
+        self._start: int | None = None  # of the stopwatch's outage that is under way
+        self._ended_samples = self.unlisted = 0
+        self._lock = threading.Lock()
+
+    @property
+    def since(self) -> int | None:
+        """The start of the outage that is under way, if there is one."""
+        starts = (self._start, *(lost.since for lost in self._lost.values()))
+        return min((start for start in starts if start is not None), default=None)
+
+    def add(self, event: Message, offset: int = 0) -> None:
+        """`offset` takes a burst's time to the stopwatch's."""
+        if lost := self._lost.get(event["kind"]):
+            for span in lost.add(event["time"] + offset, event["length"], event["arrivals"]):
+                self.add_span(*span)
+        elif event["kind"] == "outage" and event["station"] == self._station:
+            if event["is_over"]:
+                self.add_span(event["start"], event["time"])
+            self._start = None if event["is_over"] else event["start"]
+
+    def add_span(self, start: int, end: int) -> None:
+        if end <= start:
             return
-        if self._lost + places[0] >= LEAST_FRAMES:
-            self._ended += start + length * int(places[0]) - self._since
-        gaps = np.diff(places) - 1
-        self._ended += length * int(gaps[gaps >= LEAST_FRAMES].sum())
-        self._lost = len(arrivals) - 1 - int(places[-1])
-        self._since = self._now - length * self._lost
+        with self._lock:
+            self._ended_samples += _merge(self._spans, start, end)
+            if len(self._spans) > 2 * MAX_LISTED:
+                # The newest may yet grow. Of the rest, the shortest go.
+                old, new = self._spans[:-100], self._spans[-100:]
+                kept = sorted(old, key=lambda span: span[0] - span[1])[:MAX_LISTED]
+                self._spans, self.unlisted = (
+                    sorted(kept) + new,
+                    self.unlisted + len(old) - len(kept),
+                )
+
+    def until(self, end: int) -> tuple[list[Span], int]:
+        """The outages of a run that has come so far, and their samples with the unlisted ones'."""
+        with self._lock:
+            spans, samples = self._spans.copy(), self._ended_samples
+        if (since := self.since) is not None and since < end:
+            samples += _merge(spans, since, end)
+        return spans, samples
+
+
+def _merge(spans: list[Span], start: int, end: int) -> int:
+    """Adds a span, and returns the samples that were in none before."""
+    first = bisect.bisect_left(spans, start, key=lambda span: span[1])
+    last = bisect.bisect_right(spans, end, key=lambda span: span[0])
+    if touched := spans[first:last]:
+        start, end = min(start, touched[0][0]), max(end, touched[-1][1])
+    spans[first:last] = [(start, end)]
+    return end - start - sum(to - since for since, to in touched)

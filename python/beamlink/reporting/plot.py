@@ -12,6 +12,7 @@ from ..files import FilePath
 from ..scenarios.plan import Plan
 from ..shapes import Complexes, Reals
 from .score import Score
+from .taps import aligned
 
 _RANGE_DB = 30
 
@@ -109,7 +110,7 @@ def _beam(
 
 
 def _taps(axes: Any, plan: Plan, score: Score) -> None:
-    run, report = score.last_run, score.last_report
+    run, report = score.last_taps if score.last_taps[0] else (score.last_run, {})
     # The receiver reports the taps of the run's last frame.
     time = run["time"] + (run["count"] - 1) * run["length"]
     paths, rows = plan.channel.at(time), analogue_weights(run["rx_weights"], plan.rf_chains("b"))
@@ -117,14 +118,12 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
     floor = true.max() - 45
     delays = np.flatnonzero(true > floor)
     axes.vlines(delays, floor, true[delays], color=COLOURS[0], label="True")
-    if len(report.get("taps", ())) and len(rows) == 1:
-        kept = report["first_tap"] + np.arange(len(report["taps"]))
+    if report:
+        powers = np.abs(report["taps"]) ** 2
+        kept, label = report["first_tap"] + np.arange(len(powers)), "Measured and kept"
         if plan.radios:
-            # A radio's delays count from wherever its clock has put the strongest path.
-            kept += np.argmax(true) - kept[np.argmax(np.abs(report["taps"]))]
-        axes.plot(
-            kept, _db(np.abs(report["taps"]) ** 2), "x", color=COLOURS[1], label="Measured and kept"
-        )
+            (kept, powers), label = aligned(powers, 10 ** (true / 10)), "Measured, aligned"
+        axes.plot(kept, _db(powers), "x", color=COLOURS[1], label=label)
     axes.set(
         title="Taps behind the beams" if len(rows) == 1 else "Taps, summed over the RF chains",
         xlabel="Delay (samples)",

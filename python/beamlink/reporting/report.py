@@ -65,6 +65,8 @@ class LinkReport:
     increments_back: int = 0
     tx_rf_chains: int = 1
     rx_rf_chains: int = 1
+    outages: list[dict[str, float]] = field(default_factory=list)
+    clock_s: float = 0.0
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -91,11 +93,12 @@ class LinkReport:
             + f"{self.increments:,} HARQ increments; " * self.harq
             + f"{self.late_commands} late commands; "
             + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
+            **({"Outages": self._outages()} if self.outages else {}),
             "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
             f"at {scaled(self.scenario.channel.rate_hz)}S/s",
             **self._control_rows(),
             "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
-            f"({scaled(self.samples / self.seconds)}S/s), "
+            f"({scaled(self.samples / max(self.seconds, 1e-9))}S/s), "
             f"{'fused' if self.form == 'fused' else 'through the element streams'}",
         }
         if self.radios:
@@ -110,6 +113,15 @@ class LinkReport:
             )
         lines = [*rows.items(), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
+
+    def _outages(self) -> str:
+        longest = sorted(self.outages, key=lambda outage: -outage["duration_s"])[:3]
+        listed = ", ".join(
+            f"{scaled_time(outage['duration_s'])} from {scaled_time(outage['start_s'])} on"
+            for outage in sorted(longest, key=lambda outage: outage["start_s"])
+        )
+        shorter = len(self.outages) - len(longest)
+        return listed + f", and {shorter:,} shorter" * (shorter > 0)
 
     def _rf_chains(self) -> str:
         a, b = self.tx_rf_chains, self.rx_rf_chains

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..blocks.messages import Message
 from ..channels import Channel
-from ..mac.settings import Mcs, mcs_name
+from ..mac.settings import mcs_name
 from ..shapes import Complexes, Reals, unit
 from .losses import Losses
-from .outage import Outage
+from .outage import Outages
 from .radio_state import RadioState
 from .tracking_state import TrackingState
+from .traffic import Tally, Traffic
 from .truth import Truth
 
 
@@ -31,24 +32,15 @@ class History:
             self.points, self._stride = self.points[::2], 2 * self._stride
 
 
-def _begun(event: Message) -> int:
-    """The frames of a burst. Under HARQ, an increment is none."""
-    return int(event["begun" if "begun" in event else "count"])
-
-
-def _failed(event: Message) -> int:
-    """Under HARQ, a frame has failed only if it must be transmitted from its start again."""
-    return int(event.get("failed", event["count"] - event["arrived"]))
-
-
 class Score:
     """Running sums, so that memory does not grow with the run."""
 
-    def __init__(self, channel: Channel | None, rx_chains: int = 1) -> None:
-        """With no channel, as on real radios, it only counts."""
+    def __init__(self, channel: Channel | None, rx_chains: int = 1, station: str = "a") -> None:
+        """With no channel, as on real radios, it only counts. `station` times the outages."""
         self._truth = channel and Truth(channel, rx_chains)
         self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
-        self.radio, self.tracking, self.outage = RadioState(), TrackingState(), Outage()
+        self.radio, self.tracking, self.outages = RadioState(), TrackingState(), Outages(station)
+        self._traffic, self._offset = Traffic(), 0
         self.rates: Counter[str] = Counter()  # of the frames sent
         self.rates_back: Counter[str] = Counter()
         self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
@@ -61,7 +53,6 @@ class Score:
         self.blocks = self.blocks_failed = self.frames_on_search_beams = 0
         # `count`, `arrived`, `increments` and `bytes` from B to A
         self.back: Counter[str] = Counter()
-        self.heard: Counter[str] = Counter()  # `arrived` and `bytes`, as this station received them
         self.restarts: list[Message] = []
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
         self.tap_powers: Reals = np.zeros(1)  # behind the beams, summed over the frames
@@ -69,6 +60,10 @@ class Score:
         self.training_times = History(200)
         self.last_run: Message = {}
         self.last_report: Message = {}
+        self.last_taps: tuple[Message, Message] = (
+            {},
+            {},
+        )  # the last run that has some, and its report
 
     @property
     def gain(self) -> float:
@@ -90,6 +85,9 @@ class Score:
     def add(self, event: Message) -> None:
         self.radio.add(event)
         self.tracking.add(event)
+        self.outages.add(event, self._offset)
+        if tally := self._traffic.tally(event):
+            self._count(tally, event)
         if event["kind"] in ("trained", "tracked"):
             self.training_samples += event["samples"]
             self.feedback_bytes += event["feedback_bytes"]
@@ -97,42 +95,39 @@ class Score:
             self.trainings += 1
             self.training_times.extend([event["time"]])
             self.slots += event["slots"]
-        elif event["kind"] == "sent":
-            self.rates += Counter({mcs_name(*Mcs.of(event)): _begun(event)})
-            self.frames_on_search_beams += _begun(event) * (event.get("pair") == 0)
-            self.layouts[event.get("block", 0), event.get("pad", 0)] += event["count"]
-            if self._truth and "rx_weights" in event:
-                self.last_run = event | self._at_the_antennas(event)
-                self._score_run(self._truth, self.last_run)
-        elif event["kind"] == "sent_back":
-            self.rates_back += Counter({mcs_name(*Mcs.of(event)): _begun(event)})
+        elif event["kind"] == "sent" and self._truth and "rx_weights" in event:
+            self.last_run = event | self._at_the_antennas(event)
+            self._score_run(self._truth, self.last_run)
         elif event["kind"] == "received_back":
             self.losses_back.add(event)
-            begun = _begun(event)
-            self.back.update(count=begun, arrived=begun - _failed(event), bytes=event["bytes"])
-            self.back.update(increments=event.get("increments", 0))
-        elif event["kind"] in ("listened", "listened_back"):
-            self.heard.update({key: event[key] for key in ("arrived", "bytes")})
-            if event["kind"] == "listened":
-                self._add_snrs(event)
         elif event["kind"] == "link" and event["state"] == "restarted":
-            self.restarts = [*self.restarts[-15:], event]
-        elif event["kind"] == "link" and event["state"] == "down":
-            if event["station"] == "a" and event["waiting"] and self.bytes_delivered:
-                self.outage.note_link_down(event["time"])
+            self.restarts, self._offset = [*self.restarts[-15:], event], event.get("offset", 0)
         elif event["kind"] == "received":
             self.last_report = event
+            if len(event.get("taps", ())) and event["arrived"]:
+                self.last_taps = self.last_run, event
             self.losses.add(event)
-            self.frames += _begun(event)
-            self.frames_failed += _failed(event)
-            self.increments += event.get("increments", 0)
             self.blocks += event.get("blocks", 0)
             self.blocks_failed += event.get("blocks_failed", 0)
-            self.bytes_delivered += event["bytes"]
-            self._add_snrs(event)
             start, length = event["time"] - event["idle"], event["length"]
-            self.outage.add(event["time"], length, event["arrivals"])
             self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
+
+    def _count(self, tally: Tally, event: Message) -> None:
+        if tally.mcs and tally.frames:
+            rates = self.rates if tally.direction == "forward" else self.rates_back
+            rates[mcs_name(*tally.mcs)] += tally.frames
+        if tally.direction == "reverse":
+            self.back.update(count=tally.frames, arrived=tally.frames - tally.failed)
+            self.back.update(increments=tally.increments, bytes=tally.bytes)
+            return
+        self.frames += tally.frames
+        self.frames_failed += tally.failed
+        self.increments += tally.increments
+        self.bytes_delivered += tally.bytes
+        self.frames_on_search_beams += tally.frames * (event.get("pair") == 0)
+        if tally.frames:
+            self.layouts[event.get("block", 0), event.get("pad", 0)] += tally.frames
+        self._add_snrs(event)
 
     def _add_snrs(self, event: Message) -> None:
         self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))

@@ -7,7 +7,7 @@ from typing import Any
 from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
 from ..shapes import decibels
-from .advice import start_advice
+from .advice import start_advice, weights_advice
 from .report import LinkReport
 from .score import Score
 
@@ -29,6 +29,16 @@ def summarise(
     levels = {name: found for name, port in ports.items() if (found := port.levels())}
     radios = score.radio.as_dict() | {"counters": counters, "levels": levels}
     block, pad = max(score.layouts, key=score.layouts.__getitem__, default=(0, 0))
+    clock = air.time + mac.stopwatch.offset
+    outages, outage_samples = score.outages.until(clock)
+    has_tried = (
+        mac.sender.sent
+        or mac.sender.queue.frames
+        or mac.peer.is_waiting
+        or not mac.patience.has_met
+    )
+    if has_tried and not (mac.patience.has_been_up or score.bytes_delivered or score.back["bytes"]):
+        outages, outage_samples = [(0, clock)] * (clock > 0), clock
     known = {
         "nt": plan.arrays[0].size,
         "nr": plan.arrays[1].size,
@@ -54,7 +64,12 @@ def summarise(
         "air_seconds": air.busy_samples / rate_hz,
         "radios": radios if plan.radios else None,
         "scenario": scenario,
-        "outage_s": score.outage.samples_by(air.time) / rate_hz,
+        "clock_s": clock / rate_hz,
+        "outage_s": outage_samples / rate_hz,
+        "outages": [
+            {"start_s": start / rate_hz, "duration_s": (end - start) / rate_hz}
+            for start, end in outages
+        ],
         "rates": dict(score.rates.most_common()),
         "rates_back": dict(score.rates_back.most_common()),
         "block": block or plan.frame.block,
@@ -69,13 +84,17 @@ def summarise(
         "frames_failed_back": score.back["count"] - score.back["arrived"],
         "bytes_delivered_back": score.back["bytes"],
     } | facts
+    is_the_method = bool(weights_advice(plan, score))
+    unlisted = score.outages.unlisted
     known["notes"] = [
         # A fault of a radio is the likeliest cause of whatever else went wrong.
         *(note for port in ports.values() for note in port.notes()),
         *known.get("notes", ()),
-        *score.losses.notes(plan.frame, known["measured_snr_db"]),
+        *score.losses.notes(plan.frame, known["measured_snr_db"]) * (not is_the_method),
         *score.losses_back.notes(plan.frame, None, " from B"),
         *start_advice(score),
+        *[f"`outages` leaves out the {unlisted:,} shortest, which `outage_s` counts"]
+        * bool(unlisted),
     ]
     if known["error"] and (
         cause := next(filter(None, (p.complaint() for p in ports.values())), None)

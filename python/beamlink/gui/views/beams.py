@@ -90,8 +90,9 @@ class beam_view(view):
         self.plots[end].show_interferers(self.plots[end].face.places(directions))
 
     def take(self, event: Message) -> None:
-        if "tx_paths" in event or "rx_paths" in event:
-            self._measured = event
+        # Each station has measured the paths at its own end.
+        found = (key for key in ("tx_paths", "rx_paths") if len(event.get(key, ())))
+        self._measured = self._measured | {key: event[key] for key in found}
 
     def draw(self) -> None:
         burst, channel = self._burst, self._channel
@@ -101,6 +102,8 @@ class beam_view(view):
             tx, rx = self._at_the_antennas(burst)
             for end, plot in self.plots.items():
                 weights = tx if end == "tx" else rx.conj()
+                if not len(weights):
+                    continue
                 if self._is_new(f"{end} beam", weights.tobytes()):
                     plot.show_beam(plot.face.pattern(weights))
                 if end in self._interferers:

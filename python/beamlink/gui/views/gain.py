@@ -19,6 +19,20 @@ _MOST_SCORED = 12  # in one drawing, as a bound over hundreds of paths takes mil
 _DEEPEST_DB = 45
 
 
+def _points(before: Moment, moment: Moment) -> list[tuple[float, float, float]]:
+    """The time, the gain and the bound. At the edge of an outage, two of them make a step."""
+    measured = 0.0 if moment.is_outage else moment.measured_gain
+    if not (values := moment.truth if moment.burst.channel else (measured, np.nan)):
+        return []
+    time = (
+        moment.end
+        if moment.is_outage
+        else max(moment.burst.middle, before.end * (before is not moment))
+    )
+    times = [before.end] * (before.is_outage != moment.is_outage) + [time]
+    return [(time, *values) for time in times]
+
+
 class gain_view(timeline_view):
     """With a `channel`, the true gain of the weights that carry the data, and the most that any
     could have. Without one, the gain of the taps that the receiver measured.
@@ -43,7 +57,7 @@ class gain_view(timeline_view):
     def mark_of(self, event: Message) -> str | None:
         if event["kind"] == "tracked":
             return "Path switch" if event["switched"] else "Tracking"
-        return "Training" if event["kind"] == "trained" else None
+        return "Training" if event["kind"] in ("trained", "trained_b") else None
 
     def draw(self) -> None:
         moments = self.moments()
@@ -62,14 +76,14 @@ class gain_view(timeline_view):
         self._score(moments)
         unit = self._scroll(moments, self._plot)
         points = [
-            (moment.burst.middle, *truth)
-            for moment in moments
-            if (truth := moment.truth if moment.burst.channel else (moment.measured_gain, np.nan))
+            point
+            for before, moment in zip([moments[0], *moments], moments, strict=False)
+            for point in _points(before, moment)
         ]
         times, powers = np.hsplit(np.reshape(points, (-1, 3)), [1])
         levels = db(powers)
         in_sight = times >= unit * self._plot.getAxis("bottom").range[0]
-        known = levels[np.isfinite(levels) & in_sight]
+        known = levels[np.isfinite(levels) & (powers > 0) & in_sight]
         top = 5 * np.ceil(known.max() / 5 + 0.1) if len(known) else 0
         low = np.clip(5 * np.floor(known.min(initial=top) / 5), top - _DEEPEST_DB, top - 10)
         lane = 0.07 * (top - low)
@@ -80,7 +94,7 @@ class gain_view(timeline_view):
             at = np.array([moment.marks[name] for moment in moments if name in moment.marks])
             self.marks[name].setData(at / unit, np.full(len(at), low - lane * (row + 0.9)))
         if len(levels):
-            self.latest = tuple(levels[-1])
+            self.latest = tuple(np.where(powers[-1] > 0, levels[-1], np.nan))
 
     def _score(self, moments: list[Moment]) -> None:
         """The newest moments that lack their truth, or an even choice of them."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...blocks.messages import Message
 from ...channels import Channel
+from ...reporting.taps import aligned
 from .plots import BLUE, RED, Heading, Plot, db, key, round_up, stems
-from .view import Burst, view
+from .view import Burst, is_outage, view
 
 _RANGE_DB = 50
 
@@ -18,7 +19,7 @@ class tap_view(view):
     def __init__(self, channel: Channel | None = None) -> None:
         super().__init__("tap_view", channel)
         self._last: tuple[Burst, Message] | None = None
-        self._top_db = -np.inf
+        self._top_db, self._has_own_clock = -np.inf, False
         self._reaches: deque[int] = deque(maxlen=100)
         self._heading, self._plot = Heading("Taps"), Plot("Delay (samples)", "Gain (dB)")
         self._plot.setMinimumHeight(150)
@@ -28,12 +29,15 @@ class tap_view(view):
         self._stack(self._heading, self._plot)
 
     def take(self, event: Message) -> None:
-        if event["kind"] == "received" and self._burst:
+        self._has_own_clock |= event["kind"] == "clocks" or "tx_at" in event or "frequency" in event
+        # A station listens to each grant, though the far one may have nothing to send in it.
+        is_news = event["kind"] == "received" and self._is_told_both or len(event.get("taps", ()))
+        if self._burst and (is_news or is_outage(event)):
             self._last = self._burst, event
 
     def draw(self) -> None:
         keys = [key("●", BLUE, "True")] if self._channel else []
-        own_clocks = self.chains or (self._last and "period" in self._last[1])
+        own_clocks = self.chains or self._has_own_clock
         name = "Measured, aligned" if self._channel and own_clocks else "Measured"
         self._heading.set_keys(*keys, key("✕", RED, name))
         if not self._last:
@@ -46,9 +50,8 @@ class tap_view(view):
             paths = burst.channel.at(burst.start + (burst.frames - 1) * burst.length)
             true = db(np.abs(paths.taps(*self._at_the_antennas(burst))) ** 2)
             if own_clocks and len(measured):
-                # A radio has a gain of its own, and counts delays from a time of its own.
-                kept += np.argmax(true) - kept[np.argmax(measured)]
-                measured += db(np.sum(10 ** (true / 10)) / np.sum(10 ** (measured / 10)))
+                kept, powers = aligned(10 ** (measured / 10), 10 ** (true / 10))
+                measured = db(powers)
         # The axes give way slowly, so that a change shows in the taps and not in the scale.
         strongest = 10 * np.ceil(np.concatenate([measured, true, [-200]]).max() / 10 + 0.2)
         if strongest > -190:
@@ -56,7 +59,7 @@ class tap_view(view):
         floor = max(self._top_db, -190) - _RANGE_DB
         delays, above = np.flatnonzero(true > floor), measured > floor
         # Noise that was taken for a frame may lie at any delay.
-        trusted = kept[above] if report["arrived"] else []
+        trusted = kept[above] if report.get("arrived") else []
         self._reaches.append(max([8, *delays, *trusted]))
         reach = max(self._reaches)
         self._plot.span("left", floor, floor + _RANGE_DB)

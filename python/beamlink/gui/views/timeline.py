@@ -10,27 +10,39 @@ from ...blocks.messages import Message
 from ...channels import Channel
 from ...errors import InputError
 from ...figures import si_unit
+from ...reporting.traffic import Tally, Traffic
+from ...shapes import Reals
 from .plots import Plot
-from .view import Burst, view
+from .view import Burst, is_outage, view
 
 # By the wall's clock, so that a person sees the last quarter of a minute or so at any speed.
 _MOMENT_S, _SHOWN_S = 0.06, 15
 _LEAST_SHOWN, MOMENTS = 40, 250
+_NO_BURST = Burst(0, 0, 0, np.zeros(0, complex), np.zeros(0, complex), None)
 
 
 @dataclass
 class Moment:
-    """One or more bursts, with what came before each."""
+    """One or more bursts, with what came before each; or a part of an outage."""
 
     opened_at: float  # by the wall's clock
     burst: Burst  # the last
+    is_outage: bool = False
+    end: int = 0  # on the link's clock
     frames: int = 0
     failed: int = 0
     delivered_bytes: int = 0
+    delivered_bytes_back: int = 0
     samples: int = 0  # for which the link had the air
     marks: dict[str, int] = field(default_factory=dict)  # the time of each kind's last event
     measured_gain: float = np.nan
     truth: tuple[float, float] | None = None  # gain and bound, once they are worked out
+
+
+def steps(moments: list[Moment], values: Reals) -> tuple[Reals, Reals]:
+    """The corners of a curve that holds each moment's value from the end of the one before."""
+    ends = [moments[0].end - moments[0].samples, *(moment.end for moment in moments)]
+    return np.repeat(np.array(ends, float), 2)[1:-1], np.repeat(values, 2)
 
 
 class timeline_view(view):
@@ -41,7 +53,9 @@ class timeline_view(view):
         self._rate_hz = rate_hz
         self._moments: deque[Moment] = deque(maxlen=MOMENTS)
         self._marks: dict[str, int] = {}
-        self._idle = self._busy = 0
+        self._traffic = Traffic()
+        self._idle = self._end = self._offset = 0
+        self._busy: int | None = 0
         self._start = self._span = 0.0
         self.leader: timeline_view | None = None  # a view whose time axis this one shares
 
@@ -52,29 +66,64 @@ class timeline_view(view):
     def mark_of(self, event: Message) -> str | None:
         return None
 
+    def skip_gap(self, starts_again: bool) -> None:
+        """Events were missed, so the time up to the next one says nothing of the goodput."""
+        with self._lock:
+            self._busy = None
+            if starts_again:
+                self._moments.clear()
+                self._end = self._offset = 0
+
     def take(self, event: Message) -> None:
-        if event["kind"] == "received" and self._burst:
-            self._add(self._burst, event)
-        elif event["kind"] == "sent":
+        kind, burst = event["kind"], self._burst
+        if kind == "link":
+            self._offset = max(int(event.get("offset", 0)), self._offset)
+        elif is_outage(event):
+            silent = (burst or _NO_BURST)._replace(start=event["time"] - self._offset, frames=0)
+            self._moment(silent, event["time"], event["time"] - event["idle"], is_outage=True)
+        elif burst and (tally := self._traffic.tally(event)):
+            self._add(burst, tally, event)
+        elif kind == "sent":
             self._idle = int(event.get("idle", 0))
         elif mark := self.mark_of(event):
             self._marks[mark] = int(event["time"])
+        if burst and self._moments and len(taps := event.get("taps", ())):
+            self._moments[-1].measured_gain = float(np.sum(np.abs(taps) ** 2))
 
-    def _add(self, burst: Burst, report: Message) -> None:
-        now = time.monotonic()
-        if not self._moments or now - self._moments[-1].opened_at >= _MOMENT_S:
-            self._moments.append(Moment(now, burst))
-        moment = self._moments[-1]
-        moment.burst, moment.truth = burst, None
-        moment.frames += int(report["count"])
-        moment.failed += int(report["count"] - report["arrived"])
-        moment.delivered_bytes += int(report["bytes"])
-        before, self._busy = self._busy, burst.start + burst.frames * burst.length - self._idle
+    def _add(self, burst: Burst, tally: Tally, event: Message) -> None:
+        start = int(event.get("time", burst.start))
+        end = start + int(event.get("count", 1)) * int(event.get("length", burst.length))
+        idle = int(event.get("idle", self._idle))
+        if self._busy is None:
+            self._busy = start - idle
+        last = self._moments[-1] if self._moments else None
+        # A receiver tells of each grant, and a report from before an outage may come during it.
+        is_still_out = bool(last and last.is_outage and not (tally.bytes and end >= last.end))
+        moment = self._moment(burst, end + self._offset, end - idle, is_still_out)
+        if "count" in event:
+            moment.frames += int(event["count"])
+            moment.failed += int(event["count"] - event["arrived"])
+        else:
+            moment.frames += int(event["arrived"]) + tally.failed
+            moment.failed += tally.failed
+        moment.delivered_bytes += int(tally.bytes) * (tally.direction == "forward")
+        moment.delivered_bytes_back += int(tally.bytes) * (tally.direction == "reverse")
+
+    def _moment(self, burst: Burst, end: int, busy: int, is_outage: bool) -> Moment:
+        """The one that now reaches to `end`, by when the link has had the air for `busy`."""
+        now, moments = time.monotonic(), self._moments
+        if (
+            not moments
+            or now - moments[-1].opened_at >= _MOMENT_S
+            or moments[-1].is_outage != is_outage
+        ):
+            moments.append(Moment(now, burst, is_outage))
+        moment, before = moments[-1], busy if self._busy is None else self._busy
+        self._end, self._busy = max(self._end, end), max(before, busy)
+        moment.burst, moment.end, moment.truth = burst, self._end, None
         moment.samples += self._busy - before
-        moment.marks = moment.marks | self._marks
-        if len(taps := report.get("taps", ())):
-            moment.measured_gain = float(np.sum(np.abs(taps) ** 2))
-        self._marks = {}
+        moment.marks, self._marks = moment.marks | self._marks, {}
+        return moment
 
     def _scroll(self, moments: list[Moment], *plots: Plot) -> float:
         """Moves the time axes on, and returns their unit in samples."""
@@ -91,7 +140,7 @@ class timeline_view(view):
         return unit
 
     def _fit(self, moments: list[Moment]) -> None:
-        times = np.array([moment.burst.middle for moment in moments])
+        times = np.array([moment.end for moment in moments])
         # The median, so that a pause does not count.
         apart_s = (
             np.median(np.diff([m.opened_at for m in moments])) if len(times) > 1 else _MOMENT_S

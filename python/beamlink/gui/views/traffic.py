@@ -4,8 +4,8 @@ import numpy as np
 
 from ...channels.rays import DEFAULT_RATE_HZ
 from ...figures import si_unit
-from .plots import GREEN, RED, Heading, Plot, faint, key, round_up
-from .timeline import timeline_view
+from .plots import BLUE, GREEN, RED, Heading, Plot, faint, key, round_up
+from .timeline import steps, timeline_view
 
 _MOMENTS_IN_LATEST = 8
 
@@ -14,7 +14,8 @@ class traffic_view(timeline_view):
     """Goodput is the bits that arrived for the first time, over the time that the link had the
     air, training included.
 
-    `latest` is the goodput in bits a second and the PER, over the last few bursts.
+    `latest` is the goodput in bits a second and the PER, over the last few bursts of both
+    directions. In an outage they are 0 and 1.
     """
 
     def __init__(self, rate_hz: float = DEFAULT_RATE_HZ) -> None:
@@ -27,28 +28,49 @@ class traffic_view(timeline_view):
         self._upper.setMinimumHeight(60)
         self.goodput = self._upper.curve(GREEN, 1, fillLevel=0, brush=faint(GREEN, 70))
         self.errors = self._lower.curve(RED, 1, fillLevel=0, brush=faint(RED, 90))
-        heading = Heading("Traffic", key("■", GREEN, "Goodput"), key("■", RED, "Frame errors"))
-        self._stack(heading, self._upper, self._lower)
+        self.goodput_back = self._upper.curve(BLUE, 1)
+        self._heading, self._has_reverse = Heading("Traffic"), False
+        self._stack(self._heading, self._upper, self._lower)
         self._plots.setRowStretch(1, 2)
         self._plots.setRowStretch(2, 3)
 
     def draw(self) -> None:
-        if not (moments := self.moments()):
+        moments = self.moments()
+        self._has_reverse |= any(moment.delivered_bytes_back for moment in moments)
+        ways = [key("■", GREEN, "A to B"), key("━", BLUE, "B to A")]
+        ways = ways if self._has_reverse else [key("■", GREEN, "Goodput")]
+        self._heading.set_keys(*ways, key("■", RED, "Frame errors"))
+        if not moments:
             return
-        times, frames, failed, delivered, samples = np.transpose(
-            [(m.burst.middle, m.frames, m.failed, m.delivered_bytes, m.samples) for m in moments]
+        is_out, frames, failed, samples, *delivered = np.transpose(
+            [
+                (
+                    m.is_outage,
+                    m.frames,
+                    m.failed,
+                    m.samples,
+                    m.delivered_bytes,
+                    m.delivered_bytes_back,
+                )
+                for m in moments
+            ]
         ).astype(float)
-        bits, seconds = 8 * delivered, np.maximum(samples, 1) / self._rate_hz
-        self._most_bps = max(self._most_bps, np.max(bits / seconds))
+        bits, seconds = 8 * np.array(delivered) * (1 - is_out), samples / self._rate_hz
+        # A moment that two directions share may have had no time of its own.
+        rates_bps = np.divide(bits, seconds, out=np.zeros_like(bits), where=seconds > 0)
+        self._most_bps = max(self._most_bps, np.max(rates_bps))
         top = self._most_bps or self._rate_hz
         name, bps = si_unit(top, "b/s", "GMk ")
         self._upper.label("left", name)
         self._upper.span("left", -0.1 * top / bps, 1.15 * top / bps, round_up(top / bps / 2.5))
-        x = times / self._scroll(moments, self._upper, self._lower)
-        self.goodput.setData(x, bits / seconds / bps)
-        self.errors.setData(x, 100 * failed / np.maximum(frames, 1))
+        unit = self._scroll(moments, self._upper, self._lower)
+        lost = np.maximum(failed / np.maximum(frames, 1), is_out)
+        curves = self.goodput, self.goodput_back, self.errors
+        for curve, values in zip(curves, (*rates_bps / bps, 100 * lost), strict=True):
+            times, held = steps(moments, values)
+            curve.setData(times / unit, held)
+        self.goodput_back.setVisible(self._has_reverse)
         recent = slice(-_MOMENTS_IN_LATEST, None)
-        self.latest = (
-            bits[recent].sum() / seconds[recent].sum(),
-            failed[recent].sum() / max(frames[recent].sum(), 1),
-        )
+        goodput_bps = bits[:, recent].sum() / max(seconds[recent].sum(), 1 / self._rate_hz)
+        share = failed[recent].sum() / max(frames[recent].sum(), 1)
+        self.latest = (0.0, 1.0) if is_out[-1] else (goodput_bps, share)

@@ -22,7 +22,10 @@ _BATCH_S = 0.03
 
 
 class Burst(NamedTuple):
-    """Frames under one pair of weights, with the channel that it crossed if that is known."""
+    """Frames under one pair of weights, with the channel that it crossed if that is known.
+
+    A station knows only its own weights, so the other end's have no entries until it tells of them.
+    """
 
     start: int
     frames: int
@@ -51,6 +54,8 @@ class view(message_block):
         self._corrections: tuple[Complexes, Complexes] | None = None
         self._channel = _checked(channel)
         self._burst: Burst | None = None
+        self._is_told_both = False  # by events that hold both stations' weights
+        self._own = dict.fromkeys(("tx", "rx"), np.zeros(0, complex))
         self._in_flight: deque[Burst] = deque(maxlen=256)
         self._lock = threading.Lock()
         self._stale = True
@@ -134,6 +139,14 @@ class view(message_block):
             weights = (np.array(event[f"{end}_weights"], complex, ndmin=1) for end in ("tx", "rx"))
             self._burst = Burst._make((*span, *weights, self._channel))
             self._in_flight.append(self._burst)
+            self._is_told_both = True
+        elif "beam_weights" in event and not self._is_told_both:
+            is_a = event["kind"] in ("sent", "listened_back")
+            self._own["tx" if is_a else "rx"] = np.array(event["beam_weights"], complex, ndmin=1)
+            tx, rx = self._own.values()
+            start, frames, length = (int(event.get(key, 1)) for key in ("time", "count", "length"))
+            channel = self._channel if len(tx) and len(rx) else None
+            self._burst = Burst(start, frames, length, tx, rx, channel)
         elif event["kind"] == "received":
             # With latency, later bursts have gone out since the one that this is about.
             about = (
@@ -147,6 +160,9 @@ class view(message_block):
         """The weights as the chains leave them, as far as that is known."""
         if burst.channel:
             check_sizes(burst, burst.channel.nt, burst.channel.nr, "channel")
+        if not self._is_told_both:
+            # A station tells of its beam before its chains' corrections.
+            return burst.tx, burst.rx
         if self.chains:
             return unit(burst.tx * self.chains[0]), unit(burst.rx * self.chains[1].conj())
         if self._corrections:
@@ -155,8 +171,12 @@ class view(message_block):
         return burst.tx, burst.rx
 
 
+def is_outage(event: Message) -> bool:
+    return event["kind"] == "outage" and not event["is_over"]
+
+
 def check_sizes(burst: Burst, nt: int, nr: int, what: str) -> None:
-    if (len(burst.tx), len(burst.rx)) != (nt, nr):
+    if (len(burst.tx) or nt, len(burst.rx) or nr) != (nt, nr):
         raise InputError(
             f"the link has {len(burst.tx)} and {len(burst.rx)} elements, "
             f"but this view has the {what} of {nt} and {nr}"

@@ -31,7 +31,7 @@ class weight_view(view):
         self._drawn, size = content, max(len(burst.tx), len(burst.rx))
         for plot in (self._amplitude, self._phase):
             plot.span("bottom", -0.6, size - 0.4, round_up(max(size / 8, 1)))
-        most = max(np.abs(burst.tx).max(), np.abs(burst.rx).max(), 1.3 / size**0.5)
+        most = np.abs([*burst.tx, *burst.rx, 1.3 / size**0.5]).max()
         step = round_up(most / 2.5)
         top = step * np.ceil(most / step)
         self._amplitude.span("left", -0.04 * top, 1.04 * top, step if top < 2.5 * step else top)

@@ -68,7 +68,7 @@ class BeamManager:
         self._training: Pending[None] | None = None
         self._found: deque[bool] = deque(maxlen=4)  # whether the last trainings found a path
         self._trained_at = self._cost = self._repeats = self._failures = self._first_pair = 0
-        self._slots = self._trn_slots = self._wait = 0
+        self._slots = self._trn_slots = self._wait = self._turn = 0
         self._trained_db: float | None = None
         self._has_switched, self._control_db = False, 0.0
         self.frames_since_training = self.refinements = 0
@@ -119,12 +119,15 @@ class BeamManager:
         if is_wanted and not self._training and (action.train or self._requests):
             self._training, self._cost = self._train(max(action.train, 1)), 0
             self._go_on()
+            if not self._training:
+                # A genie's beams are for this moment, so data waits until station B has them.
+                action = Action()
         self._choose_control(action)
         grants = list(self._leader.grants(self._peer, period, self._control))
         self._slots += sum(grant.length for grant in grants) // self._timeline.slot_samples
         pair = self._data_pair(action)
         if (is_wanted or self._unchecked) and not grants and action.check:
-            grants = self._trn_grants(period, action, data if pair is not None else ())
+            grants = self._trn_grants(action, data if pair is not None else ())
         if self._training:
             self._cost += self._transport.overhead(grants, 0)
         wait, self._leader.wait, self._wait = self._leader.wait + self._wait, 0, 0
@@ -208,12 +211,14 @@ class BeamManager:
         if not is_better:
             self._control = (SEARCH_PAIR,)
 
-    def _trn_grants(self, period: int, action: Action, data: Container[Direction]) -> list[Grant]:
+    def _trn_grants(self, action: Action, data: Container[Direction]) -> list[Grant]:
         """The two ends take turns to try beams. A digital array learns more from any burst."""
         check, slot = action.check[:MAX_PAIRS_IN_GRANT], self._timeline.slot_samples
         trials = [0, 0]
-        if action.refine and self._needs_trials(ENDS[period % 2]):
-            trials[period % 2] = 2
+        # Turns go by fields, and not by periods, of which paced traffic refines in every other.
+        self._turn ^= action.refine
+        if action.refine and self._needs_trials(ENDS[self._turn]):
+            trials[self._turn] = 2
         grants = [
             Grant(
                 self._peer,

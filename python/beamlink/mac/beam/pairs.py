@@ -4,6 +4,7 @@ In a TRN field, one end tries a few beams beside its present one while the other
 Station B measures them all. It takes up its own best trial at once, and tells A of A's.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,11 +25,13 @@ class Pairs:
         self._side, self._transport = side, transport
         self.weights: dict[int, Complexes] = {}
         self.is_tracking = False
-        self._axes = steering_axes(side.array)
+        self._axes = itertools.cycle(steering_axes(side.array))
         self._tried: dict[tuple[int, str], tuple[Complexes, Complexes, Grant]] = {}
 
     def of(self, pairs: Sequence[int]) -> Complexes:
         """The weights of one pair, or of a beam that has a lobe for each of two."""
+        if pairs[0] != SEARCH_PAIR and (fixed := self._side.fixed_weights) is not None:
+            return fixed
         first, *others = (
             self._transport.search_weights if pair == SEARCH_PAIR else self.weights.get(pair)
             for pair in pairs
@@ -47,7 +50,7 @@ class Pairs:
         present = rows[0]
         for end, count in zip(("tx", "rx"), grant.detail, strict=True):
             is_own = count and end == self._side.end
-            rows += list(self._trials(present, count, period)) if is_own else [present] * count
+            rows += list(self._trials(present, count)) if is_own else [present] * count
         self._tried[period, grant.direction] = present, (stacked := np.array(rows)), grant
         if len(self._tried) > _MAX_PERIODS_AWAITED:
             del self._tried[next(iter(self._tried))]
@@ -81,7 +84,7 @@ class Pairs:
         self.weights[grant.beams[0]] = rows[len(grant.beams) + trial - 1]
         return True
 
-    def _trials(self, present: Complexes, count: int, period: int) -> Complexes:
+    def _trials(self, present: Complexes, count: int) -> Complexes:
         array = self._side.array
         if (stored := array.constraint.stored) is not None:
             likeness = np.abs(stored.conj() @ present)
@@ -89,8 +92,7 @@ class Pairs:
             return stored[np.resize(nearest, count)]
         # A step that is finer than the phase shifters' would be rounded away.
         step = max(tuning.TRIAL_STEP_RAD, 2.5 / 2 ** (array.constraint.phase_bits or 12))
-        axis = self._axes[period // 2 % len(self._axes)]
-        turns = np.exp(1j * step * np.outer(np.resize([1, -1], count), axis))
+        turns = np.exp(1j * step * np.outer(np.resize([1, -1], count), next(self._axes)))
         return array.constraint.nearest(present * turns)
 
 

@@ -40,6 +40,7 @@ class Side:
         self.end, self._stations, self._frame = end, stations, setup.frame
         self._one_way, self._toward = setup.schedule.feedback, None
         self._covariance: Complexes | None = None
+        self.fixed_weights: Complexes | None = None  # the operator's, in place of any trained ones
         self._chains = {at: Chains.ones(stations.array(at).size) for at in ENDS}
         self.knows_directions = self._is_reciprocal = radios is None or radios.reciprocal
         if radios:

@@ -20,7 +20,7 @@ class GainControl:
         self._blocks, self._receiver, self._transmitter = blocks, receiver, transmitter
         gains = blocks.source.get_gain_range(0)
         self._agc = Agc(blocks.source.get_gain(0), gains.start(), gains.stop())
-        self._fixed = fixed
+        self.fixed_db = self._agc.gain_db if fixed else None  # it may be set from any thread
         self._looks: deque[list[Any]] = deque(maxlen=_LOOKS_IN_A_REPORT)
         self._clipped = [0] * len(blocks.ports)
         self._stale_until_s: float | None = None  # on the stream, the old gain holds until then
@@ -41,7 +41,8 @@ class GainControl:
             return
         self._looks.append(readings)
         wanted_db = self._agc.wanted_db([Level.over([each]) for each in readings])
-        if wanted_db != self._agc.gain_db and not self._fixed:
+        wanted_db = wanted_db if (fixed_db := self.fixed_db) is None else fixed_db
+        if wanted_db != self._agc.gain_db:
             self._change(wanted_db)
 
     def levels(self) -> list[Level]:

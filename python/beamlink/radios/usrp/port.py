@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ... import _native
+from ...errors import InputError
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import Port, connect_elements
 from . import tuning
@@ -46,6 +48,12 @@ class UsrpPort(Port):
                 in_band = abs(self.lo_offset_hz) < true_hz / 2 and not device.is_ideal
                 self.source = _native.rx_front_end(self.ports, *rates_hz, in_band, transmitter)
                 self._gain = GainControl(blocks, self.source, transmitter, settings.fixed_gain)
+            self._gain_ranges_db = {
+                way: ((gains := block.get_gain_range(0)).start(), gains.stop())
+                for way, block in blocks.ways()
+            }
+        self._tx_gain_db = settings.tx_gain_db
+        self._on_new_gain: Callable[[], None] = lambda: None
         self._health = Health(
             str(device),
             sample_rate_hz / SAMPLES_PER_SYMBOL,
@@ -83,6 +91,36 @@ class UsrpPort(Port):
     def levels(self) -> dict[str, Any] | None:
         return self._gain.as_dict() if self._gain else None
 
+    def gains(self) -> dict[str, Any]:
+        fixed_db = self._gain and self._gain.fixed_db
+        gains = {
+            "tx_gain_db": self._tx_gain_db,
+            "rx_gain": "auto" if fixed_db is None else fixed_db,
+        }
+        return gains | {f"{way}_gain_range_db": ends for way, ends in self._gain_ranges_db.items()}
+
+    def check_gain(self, way: str, gain_db: float | None) -> None:
+        device = self.radio.blocks.device
+        if way not in self._gain_ranges_db:
+            raise InputError(f"{device} does not {way} on this link")
+        least_db, most_db = self._gain_ranges_db[way]
+        if gain_db is not None and not least_db <= gain_db <= most_db:
+            raise InputError(
+                f"{device} has a {way} gain of {least_db:g} to {most_db:g} dB, not {gain_db:g}"
+            )
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        blocks = self.radio.blocks
+        with blaming(blocks.device), blocks.commanding:
+            for port in blocks.ports:
+                blocks.sink.set_gain(gain_db, port)
+        self._tx_gain_db = gain_db
+        self._on_new_gain()
+
+    def set_rx_gain(self, gain_db: float | None) -> None:
+        if self._gain:
+            self._gain.fixed_db = gain_db
+
     def complaint(self) -> str | None:
         said = self._gain and self._gain.complaint()
         return f"at station {self.radio.blocks.device.station.upper()}, {said}" if said else None
@@ -94,6 +132,7 @@ class UsrpPort(Port):
         return list(filter(None, notes))
 
     def serve(self, mac: Any, plan: Any) -> None:
+        self._on_new_gain = mac.loop.note_new_gain
         if self._gain:
             self._gain.on_change = mac.loop.note_new_gain
         self._switch = mac.steering = beam_switch(plan, self.radio.blocks, self.radio.air)

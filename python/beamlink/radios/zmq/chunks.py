@@ -46,6 +46,14 @@ class Chunk:
             tags.append((offset, tag[1], whole(tag[2], "a tag's value")))
         return cls(samples, sorted(tags, key=lambda tag: tag[0]))
 
+    def later_by(self, samples: int) -> "Chunk":
+        tags = [(at, key, value + samples * (key == "frame_time")) for at, key, value in self.tags]
+        return Chunk(self.samples, tags)
+
+    def since(self, offset: int) -> "Chunk":
+        tags = [(at - offset, key, value) for at, key, value in self.tags if at >= offset]
+        return Chunk(self.samples[offset:], tags)
+
     def parcel(self, direction: str, number: int) -> Parcel:
         data = self.samples.astype(_SAMPLE, copy=False).tobytes()
         return parcel("samples", data, direction=direction, number=number, tags=self.tags)

@@ -1,7 +1,7 @@
-"""A process's streams to and from the emulator service."""
+"""A process's connection to the emulator service, and its streams."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ..interface import DIRECTIONS
@@ -12,29 +12,29 @@ from .wire import Parcel, WireError, parcel
 
 
 class _Sender:
-    def __init__(self, line: Line, direction: str, elements: int, ports: int, widest: int) -> None:
+    def __init__(self, line: Line, direction: str) -> None:
         self._line, self._direction = line, direction
         self._sent = self._taken = 0
-        self.block = chunk_sink(elements, ports, self._push, widest)
-        self.block.on_end = lambda: line.send(parcel("end", direction=direction))
 
     def handle(self, message: Parcel) -> None:
         self._taken = message.number("count", self._sent)
 
-    def _push(self, chunk: Chunk) -> bool:
+    def push(self, chunk: Chunk) -> bool:
         if not self._line.wait_for(lambda: self._sent - self._taken < WINDOW):
             return False
         self._sent += 1
         self._line.send(chunk.parcel(self._direction, self._sent - 1))
         return True
 
+    def end(self) -> None:
+        self._line.send(parcel("end", direction=self._direction))
 
-class _Hearer:
-    def __init__(self, line: Line, direction: str, elements: int, ports: int) -> None:
+
+class _Receiver:
+    def __init__(self, line: Line, direction: str, elements: int) -> None:
         self._line, self._direction, self._elements = line, direction, elements
         self._came = self._taken = 0
         self._waiting: deque[Chunk | None] = deque()
-        self.block = chunk_source(elements, ports, self._pull)
 
     def handle(self, message: Parcel) -> None:
         if len(self._waiting) > WINDOW:
@@ -43,7 +43,7 @@ class _Hearer:
         self._waiting.append(None if ended else Chunk.read(message, self._came, self._elements))
         self._came += 1
 
-    def _pull(self) -> Chunk | None:
+    def pull(self) -> Chunk | None:
         if not self._line.wait_for(lambda: self._waiting):
             return None
         if chunk := self._waiting.popleft():
@@ -52,8 +52,44 @@ class _Hearer:
         return chunk
 
 
+class Connection:
+    """`elements` has both stations' counts, and `stations` names those in this process."""
+
+    def __init__(
+        self, remote: RemoteSettings, elements: Mapping[str, int], stations: Collection[str]
+    ) -> None:
+        self._remote = remote
+        self.line = line = Line("the emulator", self._handle, remote.timeout_s, MAX_CHUNK_BYTES)
+        self.senders = {
+            way: _Sender(line, way) for way, (name, _) in DIRECTIONS.items() if name in stations
+        }
+        self.receivers = {
+            way: _Receiver(line, way, elements[name])
+            for way, (_, name) in DIRECTIONS.items()
+            if name in stations
+        }
+        # Where there is one station.
+        self.sender, self.receiver = [*self.senders.values()][0], [*self.receivers.values()][0]
+
+    def greet(
+        self, hello: dict[str, Any], wait_s: float, gives_up: Callable[[], bool] | None = None
+    ) -> Parcel:
+        """Returns the welcome."""
+        address = self._remote.emulator_address
+        return self.line.call(address, parcel("hello", **hello), wait_s, gives_up)
+
+    def close(self) -> None:
+        self.line.send(parcel("bye"))
+        self.line.close()
+
+    def _handle(self, message: Parcel) -> None:
+        kind = message.choice("kind", ("samples", "end", "taken"))
+        ends = self.senders if kind == "taken" else self.receivers
+        ends[message.choice("direction", ends)].handle(message)
+
+
 class Client:
-    """`elements` has both stations' counts, and `ports` the streams of each in this process.
+    """A link's connection. `ports` has the streams of each station in this process.
 
     `sinks` and `sources` hold those stations' blocks, by direction.
     """
@@ -61,35 +97,23 @@ class Client:
     def __init__(
         self, remote: RemoteSettings, elements: Mapping[str, int], ports: Mapping[str, int]
     ) -> None:
-        self._remote = remote
-        self._line = line = Line("the emulator", self._handle, remote.timeout_s, MAX_CHUNK_BYTES)
-        self._senders = {
-            direction: _Sender(line, direction, elements[name], ports[name], max(elements.values()))
-            for direction, (name, _) in DIRECTIONS.items()
-            if name in ports
-        }
-        self._hearers = {
-            direction: _Hearer(line, direction, elements[name], ports[name])
-            for direction, (_, name) in DIRECTIONS.items()
-            if name in ports
-        }
-        self.sinks = {direction: end.block for direction, end in self._senders.items()}
-        self.sources = {direction: end.block for direction, end in self._hearers.items()}
+        self._remote, self._connection = remote, Connection(remote, elements, ports)
+        self.sinks: dict[str, chunk_sink] = {}
+        self.sources: dict[str, chunk_source] = {}
+        for way, (tx, rx) in DIRECTIONS.items():
+            if sender := self._connection.senders.get(way):
+                widest = max(elements.values())
+                self.sinks[way] = chunk_sink(elements[tx], ports[tx], sender.push, widest)
+                self.sinks[way].on_end = sender.end
+            if receiver := self._connection.receivers.get(way):
+                self.sources[way] = chunk_source(elements[rx], ports[rx], receiver.pull)
 
     def greet(self, **hello: Any) -> Parcel:
-        """Returns the welcome."""
-        remote = self._remote
-        return self._line.call(remote.emulator_address, parcel("hello", **hello), remote.timeout_s)
+        return self._connection.greet(hello, self._remote.timeout_s)
 
     def failure(self) -> Exception | None:
         blocks: list[Any] = [*self.sinks.values(), *self.sources.values()]
-        return next((block.error for block in blocks if block.error), self._line.failure)
+        return next((block.error for block in blocks if block.error), self._connection.line.failure)
 
     def close(self) -> None:
-        self._line.send(parcel("bye"))
-        self._line.close()
-
-    def _handle(self, message: Parcel) -> None:
-        kind = message.choice("kind", ("samples", "end", "taken"))
-        ends = self._senders if kind == "taken" else self._hearers
-        ends[message.choice("direction", ends)].handle(message)
+        self._connection.close()

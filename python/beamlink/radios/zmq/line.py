@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import zmq
 
+from ... import interruption
 from ...compat import Thread
 from ...errors import InputError, RunError
 from .wire import Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
@@ -16,12 +17,20 @@ _PING_SECONDS = 0.25
 _LAST_WORDS_MS = 1000
 
 
+def _check_interruption(gives_up: Callable[[], bool] | None = None) -> None:
+    if (gives_up or interruption.is_asked)():
+        raise interruption.Interrupted
+
+
 class Line:
     """After call() or answer(), a thread owns the socket and gives each message to `handle`.
 
     `failure` is the first thing to go wrong, and then the thread ends. `changed` is notified
     of that and of every message; `handle` runs with it held.
     """
+
+    # A caller otherwise learns that the other process was killed only from its silence.
+    fails_at_a_break = False
 
     def __init__(
         self, other: str, handle: Callable[[Parcel], None], timeout_s: float, most_bytes: int
@@ -34,26 +43,38 @@ class Line:
         self._most_bytes = most_bytes
         self._route: list[bytes] = []  # a listener's name for its caller
         self._outbox: deque[Parcel] = deque()
-        self._closing = False
+        self._closing = self._is_given_up = False
         self._held = contextlib.ExitStack()
         self._bell: Bell | None = None
+        self._breaks: zmq.Socket | None = None
 
-    def call(self, address: str, hello: Parcel, wait_s: float) -> Parcel:
-        """Says hello until it is welcomed."""
+    def call(
+        self, address: str, hello: Parcel, wait_s: float, gives_up: Callable[[], bool] | None = None
+    ) -> Parcel:
+        """Says hello until it is welcomed, the time is over, or it is interrupted or `gives_up`."""
         self._socket = self._held.enter_context(open_socket(address, self._most_bytes, False))
+        if self.fails_at_a_break:
+            self._breaks = self._held.enter_context(
+                self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            )
+            self._held.callback(self._socket.disable_monitor)
         deadline, state = time.monotonic() + wait_s, "did not answer"
         while time.monotonic() < deadline:
             try_send(self._socket, [], hello)
             if not self._socket.poll(1000):
+                _check_interruption(gives_up)
                 continue
             with contextlib.suppress(WireError):
                 reply = Parcel.read(receive(self._socket))
                 if reply.kind == "welcome":
+                    while self._breaks and self._breaks.poll(0):
+                        self._breaks.recv_multipart()
                     self._start()
                     return reply
                 if reply.header.get("cause") == "mismatch":
                     raise InputError(reply.sentence("error"))
                 state = "stayed busy" if reply.header.get("cause") == "busy" else state
+            _check_interruption(gives_up)
             time.sleep(_PING_SECONDS)
         raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s")
 
@@ -67,6 +88,7 @@ class Line:
         deadline = time.monotonic() + wait_s
         while time.monotonic() < deadline:
             if not self._socket.poll(100):
+                _check_interruption()
                 continue
             caller, *frames = receive(self._socket)
             try:
@@ -98,14 +120,19 @@ class Line:
     def wait_for(self, condition: Callable[[], object]) -> bool:
         """False if the line ended first."""
         with self.changed:
-            self.changed.wait_for(lambda: condition() or self.failure or self._closing)
+            self.changed.wait_for(lambda: condition() or self.failure or self._is_given_up)
             return bool(condition())
+
+    def give_up(self) -> None:
+        """From any thread: frees all who wait, now and from now on."""
+        with self.changed:
+            self._is_given_up = True
+            self.changed.notify_all()
 
     def close(self) -> None:
         """Sends what is waiting."""
-        with self.changed:
-            self._closing = True
-            self.changed.notify_all()
+        self._closing = True
+        self.give_up()
         self._held.close()
 
     def _start(self) -> None:
@@ -149,7 +176,7 @@ class Line:
                     break
                 if self._take(receive(self._socket)):
                     silent_pings = 0
-            if not reached:
+            if not reached or (self._breaks and self._breaks.poll(0)):
                 raise RunError(f"the connection to {self._other} was lost")
             if silent_pings * _PING_SECONDS > self._timeout_s:
                 raise RunError(f"{self._other} has been silent for {self._timeout_s:g} s")

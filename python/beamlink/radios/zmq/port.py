@@ -1,12 +1,17 @@
 """One station's Port on the emulator service, which it may leave and join again."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 from ... import _native
 from ...errors import InputError, RunError
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..impairments import Impairments, impaired_radio
 from ..interface import Port, connect_elements
-from .client import Client
+from .chunks import chunk_sink, chunk_source
+from .client import Connection
+from .rejoining import Rejoining
 from .settings import RemoteSettings
 from .wire import PROTOCOL, WireError
 
@@ -17,6 +22,8 @@ class EmulatorPort(Port):
     The end of the last burst into `sink` is a promise that nothing earlier will follow, and a
     station must not wait for a sample beyond its own promise. `origin` is the emulator's time
     when the station's is 0. `impairments` are the emulator's, and the port applies them.
+
+    One that `rejoins` does not fail when the emulator goes, but gives silence until one is back.
     """
 
     def __init__(
@@ -27,31 +34,41 @@ class EmulatorPort(Port):
         remote: RemoteSettings,
         vector_stream: bool = False,
         symbol_rate_hz: float | None = None,
+        rejoins: bool = False,
     ) -> None:
         if station not in ("a", "b"):
             raise InputError(f"the stations are a and b, not {station!r}")
+        if rejoins and not symbol_rate_hz:
+            raise InputError("a port that rejoins needs the symbol rate, by which it keeps time")
         nt, nr = (elements, far_elements) if station == "a" else (far_elements, elements)
         self.ports = 1 if vector_stream else elements
-        self._client = client = Client(remote, {"a": nt, "b": nr}, {station: self.ports})
-        [self._sink], [self._source] = client.sinks.values(), client.sources.values()
-        self.sink, self.source = self._sink, self._source
-        terms = {"protocol": PROTOCOL, "version": _native.version, "nt": nt, "nr": nr}
-        try:
-            welcome = client.greet(
-                station=station, rate_hz=symbol_rate_hz, real_time=remote.real_time, **terms
-            )
-            self.origin = welcome.number("origin")
-            self.impairments = Impairments().updated(welcome.field("impairments", dict))
-            if self.impairments:
-                seed = welcome.number("seed", 2**64 - 1)
+        self._station, self._remote, self._elements = station, remote, {"a": nt, "b": nr}
+        self._hello = {"protocol": PROTOCOL, "version": _native.version, "nt": nt, "nr": nr}
+        self._hello |= {
+            "station": station,
+            "rate_hz": symbol_rate_hz,
+            "real_time": remote.real_time,
+        }
+        self._rejoins = rejoins
+        wait_s = math.inf if remote.wait_s == math.inf else remote.timeout_s
+        self._first, self.origin, self.impairments, seed = self._join(wait_s)
+        self._rejoining: Rejoining | None = None
+        push, pull, end = self._first.sender.push, self._first.receiver.pull, self._first.sender.end
+        if rejoins and symbol_rate_hz:
+            rate_hz = SAMPLES_PER_SYMBOL * symbol_rate_hz
+            self._rejoining = both = Rejoining(self._first, self._join_again, elements, rate_hz)
+            push, pull, end = both.push, both.pull, both.end
+        self.sink = self._sink = chunk_sink(elements, self.ports, push, max(nt, nr))
+        self.source = self._source = chunk_source(elements, self.ports, pull)
+        self._sink.on_end = end
+        if self.impairments:
+            try:
                 self.sink, self.source = impaired_radio(
                     self.impairments, seed, station, elements, vector_stream
                 )
-        except BaseException as error:
-            client.close()
-            if isinstance(error, WireError):
-                raise RunError(f"the emulator sent a malformed message: {error}") from None
-            raise
+            except BaseException:
+                self.close()
+                raise
 
     def attach(self, flowgraph: Any) -> None:
         if self.impairments:
@@ -59,10 +76,54 @@ class EmulatorPort(Port):
             connect_elements(flowgraph, self._source, self.source, self.ports)
 
     def failure(self) -> Exception | None:
-        return self._client.failure()
+        lost = self._rejoining.error if self._rejoining else self._first.line.failure
+        return self._sink.error or self._source.error or lost
+
+    def complaint(self) -> str | None:
+        cause = self._rejoining and self._rejoining.away_because
+        return f"{cause}, and has not come back" if cause else None
+
+    def notes(self) -> list[str]:
+        returns = self._rejoining.returns if self._rejoining else 0
+        times = "once" if returns == 1 else f"{returns} times"
+        return [f"the emulator went and came back {times}, and its scenario began again"] * bool(
+            returns
+        )
+
+    def tell_to(self, tell: Callable[[str], None]) -> None:
+        if self._rejoining:
+            self._rejoining.tell = tell
 
     def close(self) -> None:
-        self._client.close()
+        (self._rejoining or self._first).close()
+
+    def _join(
+        self, wait_s: float, gives_up: Callable[[], bool] | None = None
+    ) -> tuple[Connection, int, Impairments, int]:
+        connection = Connection(self._remote, self._elements, [self._station])
+        connection.line.fails_at_a_break = self._rejoins
+        try:
+            welcome = connection.greet(self._hello, wait_s, gives_up)
+            impairments = Impairments().updated(welcome.field("impairments", dict))
+            seed = welcome.number("seed", 2**64 - 1) if impairments else 0
+            return connection, welcome.number("origin"), impairments, seed
+        except BaseException as error:
+            connection.close()
+            if isinstance(error, WireError):
+                raise RunError(f"the emulator sent a malformed message: {error}") from None
+            raise
+
+    def _join_again(self, is_closed: Callable[[], bool]) -> Connection | None:
+        try:
+            connection, _, impairments, _ = self._join(math.inf, is_closed)
+        except RunError:
+            if is_closed():
+                return None
+            raise
+        if impairments != self.impairments:
+            connection.close()
+            raise RunError("with other --impairments, which a station cannot take on as it runs")
+        return connection
 
 
 emulator_port = EmulatorPort

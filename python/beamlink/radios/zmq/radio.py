@@ -33,7 +33,7 @@ class RemoteEmulator(Radio):
     def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
         own, far = (plan.arrays[name == "b"].size for name in (station, "ab"[station == "a"]))
         rate_hz = plan.scenario.channel.rate_hz
-        return EmulatorPort(station, own, far, remote, vector_stream, rate_hz)
+        return EmulatorPort(station, own, far, remote, vector_stream, rate_hz, rejoins=True)
 
     def offer(self) -> dict[str, Any]:
         return {"session": secrets.token_hex(8)}

@@ -47,9 +47,10 @@ class RemoteSettings(Settings):
     )
     wait_s: float = option(
         60.0,
-        "for the other station to start, or to come back",
+        "for the other station to start, or for the link to come back; inf is for ever, as it is "
+        "by default with --tun or UDP",
         least=1,
-        most=1e6,
+        may_be_infinite=True,
         unit="s",
         needs=Need("--station, or `beamlink station`", lambda own, use: own.station or use.alone),
     )

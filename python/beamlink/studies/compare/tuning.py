@@ -43,14 +43,19 @@ def best_fixed_mcs(arena: Arena, method: str) -> FrameSettings | None:
 def at_share(arena: Arena, method: str, frame: FrameSettings, share: float) -> Trial:
     """With the period at which training takes `share` of the samples, or a little more."""
     trial = arena.run(method, frame, 64)
+    above: dict[float, Trial] = {}
     for _ in range(8):
-        if not trial.training_share or not trial.retrain_frames:
+        if not (taken := trial.training_share) or not trial.retrain_frames:
             break
-        if share <= trial.training_share < 1.15 * share:
+        if share <= taken < 1.15 * share:
             return trial
-        wanted = trial.retrain_frames * trial.training_share / max(1.07 * share, 1e-9)
+        if taken >= share:
+            above[taken] = trial
+        wanted = trial.retrain_frames * taken / max(1.07 * share, 1e-9)
         trial = arena.run(method, frame, min(max(math.floor(wanted), 1), 2**20))
-    return trial
+    if (taken := trial.training_share or 0) >= share:
+        above[taken] = trial
+    return above[min(above)] if above else trial
 
 
 def _fixed_mcss(arena: Arena) -> list[FrameSettings]:

@@ -1,0 +1,29 @@
+"""beamlink control"""
+
+import argparse
+from dataclasses import asdict
+
+from ..link.control_socket import ControlClient
+from ..link.live_control import Changes
+from ..reporting.status import HEADING, status_line
+from .output import show
+from .own_settings import add_own_settings, read_own_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("socket", metavar="SOCKET", help="the --socket of a station or a link")
+    add_own_settings(parser, Changes, "changes; with none, it only prints the status")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    changes = asdict(read_own_settings(arguments, Changes))
+    with ControlClient(arguments.socket) as station:
+        reply = station.ask("set", **changes)
+    settings = {name: value for name, value in reply["settings"].items() if "range" not in name}
+    lines = [
+        HEADING,
+        status_line(reply["status"]),
+        "Settings   " + ", ".join(f"{name} {value}" for name, value in settings.items()),
+        *(f"Note       {note}" for note in reply["notes"]),
+    ]
+    show(arguments.json, reply, "\n".join(lines))

@@ -1,0 +1,163 @@
+"""What shows a link as it runs: status lines, a file of metrics, and the control socket."""
+
+import contextlib
+import json
+import sys
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tqdm import tqdm
+
+from ..blocks.messages import Message
+from ..compat import release_free_memory
+from ..files import GrowingFile
+from ..radios.interface import Port
+from ..reporting.report import scaled_time
+from ..reporting.score import Score
+from ..reporting.status import HEADING, Status, StatusMeter, Totals, status_line
+from ..scenarios.station_plan import StationPlan
+from ..settings import Settings, option
+from .control_socket import ControlServer
+from .live_control import LiveControl
+from .station import Station
+
+USUAL_INTERVAL_S = 1.0
+_LINES_UNDER_A_HEADING = 20
+_POLLS_BETWEEN_RELEASES = 50
+_LINK_STATES = {
+    "up": "the link is up",
+    "down": "the link is down; searching",
+    "restarted": "the far station has started again",
+}
+
+
+@dataclass(frozen=True)
+class MonitorSettings(Settings):
+    """How a link that runs is watched. None of it changes a result, so no scenario holds it."""
+
+    status_s: float | None = option(
+        None,
+        "print a status line on stderr this often; 0 is never; by default each second if stderr "
+        "is a terminal",
+        least=0,
+        most=86400,
+        unit="s",
+    )
+    metrics: str | None = option(
+        None, "write the status to this file as it goes, as one JSON object on each line"
+    )
+    socket: str | None = option(
+        None,
+        "take `beamlink control` and `beamlink gui --attach` at this Unix socket, which only you "
+        "can reach",
+    )
+
+
+def say(text: str) -> None:
+    """On stderr, above any progress bar. A terminal that has gone must not end the link."""
+    with contextlib.suppress(OSError, ValueError):
+        tqdm.write(text, file=sys.stderr)
+        sys.stderr.flush()
+
+
+def link_news(event: Message, rate_hz: float) -> str:
+    """The line for a `link` event, with the time of day and the time on the link's clock."""
+    now = time.time()
+    of_day = f"{time.strftime('%H:%M:%S', time.localtime(now))}.{int(now % 1 * 1000):03d}"
+    return (
+        f"station {event['station']}: {_LINK_STATES[event['state']]} "
+        f"({of_day}, {scaled_time(event['time'] / rate_hz)} on the link's clock)"
+    )
+
+
+class Monitor(contextlib.ExitStack):
+    """Enter it before long work, as it refuses a name that cannot be had. Then attach(), start(),
+    poll() ten times a second, and finish().
+    """
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._interval_s = settings.status_s or USUAL_INTERVAL_S
+        self._metrics = (
+            None if settings.metrics is None else GrowingFile(settings.metrics, "metrics")
+        )
+        self._server: ControlServer | None = None
+        self._meter: StatusMeter | None = None
+        self._told, self._lines, self._due_s = Totals(), 0, 0.0
+        self._recent = deque([Totals()], maxlen=10)
+        self._polls = 0
+
+    def __enter__(self) -> "Monitor":
+        if self._settings.socket is not None:
+            self._server = self.enter_context(ControlServer(self._settings.socket))
+        if self._metrics:
+            self.callback(self._metrics.close)
+        return self
+
+    def attach(
+        self,
+        flowgraph: Any,
+        plan: StationPlan,
+        macs: Sequence[Any],
+        stations: Sequence[Station],
+        ports: Mapping[str, Port],
+        score: Score,
+    ) -> None:
+        """The first of `macs` is the station that it shows."""
+        if not (self._settings.status_s or self._metrics or self._server):
+            return
+        port, rate_hz = ports.get(macs[0].loop.name), plan.scenario.channel.rate_hz
+
+        def late_commands() -> int:
+            return sum(station.late_commands() for station in stations)
+
+        self._meter = meter = StatusMeter(macs[0].loop, score, port, rate_hz, late_commands)
+        observers = [meter.add]
+        if self._server:
+            self._control = LiveControl(plan, macs[0], port, self._last_second)
+            flowgraph.msg_connect(stations[-1].receiver, "symbols", self._control.sink, "packets")
+            observers.append(self._control.add)
+        for mac in macs:
+            mac.observers += observers
+
+    def start(self) -> None:
+        self._due_s = time.monotonic() + self._interval_s
+        if self._metrics:
+            self._metrics.open()
+        if self._server:
+            self._server.serve(self._control.answer)
+
+    def poll(self) -> None:
+        self._polls += 1
+        if self._polls % _POLLS_BETWEEN_RELEASES == 0:
+            # Each search leaves freed buffers behind, which would add up over hours.
+            release_free_memory()
+        if self._server and self._meter:
+            self._recent.append(self._meter.totals())
+        if (now_s := time.monotonic()) >= self._due_s:
+            self._due_s = max(self._due_s + self._interval_s, now_s)
+            self._tell(prints=True)
+
+    def finish(self) -> None:
+        """The metrics get the rest of the run. On a terminal, the report says it better."""
+        self._tell(prints=not sys.stderr.isatty())
+
+    def _last_second(self) -> Status:
+        assert self._meter
+        return self._meter.status(self._recent[0], self._meter.totals())
+
+    def _tell(self, prints: bool) -> None:
+        if not self._meter:
+            return
+        before, self._told = self._told, self._meter.totals()
+        status = self._meter.status(before, self._told)
+        if self._metrics:
+            self._metrics.write(json.dumps(status, allow_nan=False) + "\n")
+        if self._settings.status_s and prints:
+            heading = f"{HEADING}\n" * (self._lines % _LINES_UNDER_A_HEADING == 0)
+            say(heading + status_line(status))
+            self._lines += 1
