@@ -1,4 +1,6 @@
-"""The figures of docs/usrp.md, on the software USRP. Usage: usrps.py [models] [gains] [faults]
+"""The figures of docs/usrp.md, on the software USRP.
+
+Usage: usrps.py [models] [gains] [faults] [processes] [fastest]
 
 It keeps real time, so it needs a quiet machine, and `unshare` for its namespaces.
 """
@@ -13,6 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/support"))
+from network import Hosts
 
 MODELS = ("b210", "x310", "n310", "n320", "x410")
 CLEAN_BITS = 3.3  # about what that command carries in a symbol, to size a transfer
@@ -63,17 +68,58 @@ def gains() -> None:
 
 
 def faults() -> None:
-    """B overflows, and A is late or underflows. AIR_S sets the length, and RATE the symbol rate."""
+    """B overflows, and A is 10 ms late or underflows. AIR_S sets the length, and RATE the symbol rate."""
     rate_hz = float(os.environ.get("RATE", 1e6))
-    size = round(CLEAN_BITS * rate_hz * float(os.environ.get("AIR_S", 120)) / 8)
+    size = round(CLEAN_BITS * rate_hz * float(os.environ.get("AIR_S", 60)) / 8)
     for fault in os.environ.get("FAULTS", "none overflow underflow late").split():
-        devices = ["n310", "n310"]
+        devices = ["b210", "b210"]
         devices[fault == "overflow"] += f",{fault}_period_s=1" * (fault != "none")
         print(f"{fault}: {summary(link(*devices, size, seed=303, rate=rate_hz))}", flush=True)
 
 
+def in_two_processes(model: str, rate_hz: float, seconds: float, seed: int) -> tuple[bool, str]:
+    """Whether a file crosses at 85 % of the emulator's goodput with no outage, and the figures."""
+    common = ["--tx", 2, "--rx", 2, "--rate", rate_hz]
+    channel = ["--seed", seed]
+    same = ["--control", "air", "--latency", "30ms", "--tx-rf-chains", 2, "--rx-rf-chains", 2]
+    with tempfile.TemporaryDirectory() as folder:
+        sent, got = Path(folder, "sent"), Path(folder, "got")
+
+        def emulated_bps(size: float) -> float:
+            sent.write_bytes(np.random.default_rng(seed).bytes(round(size)))
+            line = ["beamlink", "link", "--json", "--send", sent, *common, *channel, *same]
+            return json.loads(subprocess.check_output(list(map(str, line))))["goodput_bps"]
+
+        emulator_bps = emulated_bps(seconds * emulated_bps(rate_hz) / 8)
+        with Hosts(folder, common, channel, usrp=model) as hosts:
+            hosts.start(["--send", sent], ["--receive", got])
+            reports = hosts.reports(interrupt=False)
+        a, is_whole = reports["a"], got.exists() and got.read_bytes() == sent.read_bytes()
+    share = a["goodput_bps"] / emulator_bps
+    faults = [{k: n for k, n in r["radios"]["counters"].items() if n} for r in reports.values()]
+    return is_whole and share >= 0.85 and not a["outages"], (
+        f"{a['error'] or 'intact'}; {share:.0%} of {emulator_bps / 1e6:.2f} Mbit/s over "
+        f"{a['air_seconds']:.0f} s; {a['outage_s']:.2f} s of outage; {faults}"
+    )
+
+
+def processes() -> None:
+    for seed in (2801, 2802):
+        print(seed, in_two_processes("b210", 1e6, 60, seed)[1], flush=True)
+
+
+def fastest() -> None:
+    """The rate rises until a model fails to hold it for 15 s."""
+    for model in MODELS:
+        for rate_hz in (1e6, 1.5e6, 2e6, 2.5e6, 3e6, 4e6):
+            holds, figures = in_two_processes(model, rate_hz, 15, 2803)
+            print(f"{model} at {rate_hz / 1e6:g}M: {figures}", flush=True)
+            if not holds:
+                break
+
+
 if __name__ == "__main__":
-    for part in (models, gains, faults):
+    for part in (models, gains, faults, processes, fastest):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"{part.__name__}:", flush=True)
             part()

@@ -80,6 +80,7 @@ if(NOT fftw3f_FOUND)
     fail_for_lack_of(FFTW)
 endif()
 pkg_check_modules(uhd IMPORTED_TARGET uhd>=4.1)
+find_library(gnuradio_uhd_library gnuradio-uhd HINTS ${gnuradio_prefix}/lib)
 
 # The bindings work only with a pybind11 like the one that built GNU Radio's, so that version is
 # taken before any other, such as pip's.

@@ -16,7 +16,7 @@ parameters:
           turnaround_samples seed preset carrier_offset clock_ppm phase_noise_deg
           start_offset_samples chain_gain_db chain_phase_deg dc_db image_db clip_db deaf_samples
         - calibration tx_toward_deg rx_toward_deg search_samples search_frequency
-          turnaround_samples rate_hz lead_s beamformer_a beamformer_b gpio_bank
+          turnaround_samples rate_hz lead_s fixed_gain beamformer_a beamformer_b gpio_bank
 -   id: rate_hz
     label: Symbol rate (Hz)
     dtype: real
@@ -134,6 +134,11 @@ parameters:
     dtype: real
     default: '0.03'
     hide: ${ 'part' if kind == 'usrp' else 'all' }
+-   id: fixed_gain
+    label: Keep the RX gain (no AGC)
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if kind == 'usrp' else 'all' }
 -   id: beamformer_a
     label: Beamformer at A
     category: Beamformers
@@ -174,7 +179,7 @@ documentation: |-
     A variable that describes radios with their own clocks, carriers and chains. Give its ID to both stations, which then shape pulses, synchronise and calibrate.
 
     Emulated: set both Channel Emulators to 2 samples a symbol. On the Impairments tab, None is the preset's value.
-    USRPs: the devices run at twice the symbol rate. A Beamformer steers an analogue array through the GPIO pins; it needs the Station block, and an Array with stored beams, none of them rewritable. None of this has met real hardware.
+    USRPs: the devices run at twice the symbol rate, or at the next rate that they have. The AGC starts from the source's gain. A Beamformer steers an analogue array through the GPIO pins; it needs the Station block, and an Array with stored beams, none of them rewritable. None of this has met real hardware.
 
     Calibration is start, for over the air at each start; off; or the path of a file that Station A or `beamlink calibrate` saved. Methods that work from angles also need the direction of the strongest path at each end.
 

@@ -179,6 +179,6 @@ documentation: |-
 
     PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as the link has room. The link ends when both stations' data has.
 
-    Radios is None for faultless ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Run them at twice the symbol rate, and set the sink's TSB tag name to frame_length. There, either station may start first, or start again. With a Beamformer in the Radio Settings it has one stream each way, and steers its array through the source's GPIO pins.
+    Radios is None for faultless ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream. companion.usrp_arguments(device, radios, channels) gives device arguments with the buffers that it needs. There, either station may start first, or start again. With a Beamformer in the Radio Settings it has one stream each way, and steers its array through the source's GPIO pins.
 
 file_format: 1

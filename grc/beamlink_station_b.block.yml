@@ -77,6 +77,6 @@ documentation: |-
 
     `packets` gives each byte PDU once and in order. `symbols` feeds a QT GUI Constellation Sink of type Complex Message. Give it Station A's Channel, Frame and Radios. Its ports are in the order that suits a place below Station A, turned by 180°.
 
-    Radios is None for ideal ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Run them at twice the symbol rate, and set the sink's TSB tag name to frame_length.
+    Radios is None for ideal ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream.
 
 file_format: 1

@@ -6,7 +6,6 @@ add_library(beamlink-soft-usrp SHARED
     chains.cc
     channel_image.cc
     device.cc
-    lo_outputs.cc
     models.cc
     options.cc
     radiation.cc
@@ -14,7 +13,8 @@ add_library(beamlink-soft-usrp SHARED
     shared_memory.cc
     steering.cc
     streamers.cc
-    transmitter.cc)
+    transmitter.cc
+    transport.cc)
 target_include_directories(beamlink-soft-usrp PUBLIC ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(beamlink-soft-usrp
     PUBLIC gnuradio-beamlink
@@ -24,7 +24,7 @@ set_target_properties(beamlink-soft-usrp PROPERTIES UNITY_BUILD ON UNITY_BUILD_B
 
 add_bindings(_soft_usrp bindings.cc)
 target_link_libraries(_soft_usrp PRIVATE beamlink-soft-usrp)
-set_source_files_properties(device.cc lo_outputs.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
+set_source_files_properties(device.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
 install_linked(beamlink-soft-usrp ${module_dir})
 install_linked(_soft_usrp ${package_dir} ${module_dir})

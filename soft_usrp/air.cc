@@ -9,7 +9,7 @@ namespace gr::beamlink::soft_usrp
 
 //! It is followed by each side's radiation, each side's steering, and by the channel's image.
 struct alignas(64) air::header {
-    static constexpr uint64_t this_layout = 0x6265616d'00000002;
+    static constexpr uint64_t this_layout = 0x6265616d'00000003;
 
     std::atomic<uint64_t> layout; //!< 0 until the rest is written
     air_clock clock;
@@ -37,14 +37,14 @@ struct {
 radio::radio(air& medium, size_t side, options given)
     : medium(medium), side(side), elements(medium.elements(side)), chosen(std::move(given)),
       clock(medium.clock, medium.beacon_of(side).clock_offset),
-      clock_source(chosen.clock_source),
+      clock_source(chosen.clock_source), commands(chosen.device), gpio(chosen.device),
       tx_chains(chosen, true, clock, medium.seed(), 16 + side),
       rx_chains(chosen, false, clock, medium.seed(), 18 + side),
       tx(chosen, clock, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
          elements, tx_chains, counts),
-      rx(chosen, clock, medium.model, side == 0, medium.sigma(), medium.seed(),
+      rx(chosen, clock, medium.whole, side == 0, medium.sigma(), medium.seed(),
          kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side),
-         medium.steering_of(1 - side), medium.steering_of(side), rx_chains, counts)
+         medium.steering_of(1 - side), medium.steering_of(side), tx.leaked, rx_chains, counts)
 {
     medium.steering_of(side).switch_on();
     set_time_source(chosen.time_source);
@@ -95,15 +95,41 @@ void radio::tune(chains& set, size_t channel, double lo_hz)
     set.tune(channel, lo_hz, command_s && (!chosen.device.named() || clock.was_set_on_pps()));
 }
 
-double radio::command_time_s()
+command_queue::outcome radio::command(bool reads)
 {
-    return std::max(clock.now_s() + chosen.device.latency_s, command_s.value_or(0));
+    // The queue keeps to the count of samples, which goes on when the time is set.
+    const double offset_s = double(clock.offset()) / clock.rate_hz();
+    const double now_s = clock.now_s() - offset_s,
+                 due_s = command_s ? *command_s - offset_s : 0;
+    const auto sent = reads ? commands.read(now_s, due_s) : commands.write(now_s, due_s);
+    return {sent.runs_s + offset_s, sent.host_free_s + offset_s};
 }
 
-void radio::set_rx_gain_db(size_t channel, double db)
+double radio::write_pins()
 {
-    const double time_s = chosen.device.timed_gain ? command_time_s() : clock.now_s();
-    rx_chains.set_gain_db(channel, db, std::llround(time_s * clock.rate_hz()) - clock.offset());
+    const auto sent = command();
+    gpio.latch(sent.runs_s);
+    counts.late_gpio += command_s && sent.runs_s > *command_s + 1e-9;
+    medium.steering_of(side).unsettle(air_time(sent.runs_s));
+    return sent.host_free_s;
+}
+
+tick radio::air_time(double device_time_s)
+{
+    return std::llround((device_time_s * clock.rate_hz() - double(clock.offset())) *
+                        clock.step());
+}
+
+double radio::set_gain_db(chains& set, size_t channel, double db)
+{
+    const double now_s = clock.now_s(), latency_s = chosen.device.latency_s;
+    const auto sent = chosen.device.timed_gain
+                          ? command()
+                          : command_queue::outcome{now_s + latency_s, now_s + 2 * latency_s};
+    // What is transmitted is worked out as it is handed over, so that gain holds at once.
+    const tick from = std::llround(sent.runs_s * clock.rate_hz()) - clock.offset();
+    set.set_gain_db(channel, db, &set == &tx_chains ? 0 : from);
+    return sent.host_free_s;
 }
 
 void radio::publish()
@@ -112,7 +138,7 @@ void radio::publish()
     own.external_clock = clock_source == "external";
     own.tx_frequency_hz = tx_chains.frequency_hz() + chosen.converter_hz;
     own.carrier_ppm = ppm();
-    own.buffer = medium.clock.ticks(chosen.buffer_s);
+    own.buffer = tick(double(rx.buffer.held) * clock.step());
     own.switched_on = true;
 }
 
@@ -133,21 +159,25 @@ rx_scene radio::scene()
     return {carrier_offset_hz() / clock.samples().rate_hz(), medium.beacon_of(0).clock_offset};
 }
 
-air::air(shared_memory::uptr memory, channel_model::sptr model)
-    : number(++registry.count), model(std::move(model)),
+air::air(shared_memory::uptr memory, scene whole)
+    : number(++registry.count), whole(std::move(whole)),
       clock(reinterpret_cast<header*>(memory->data())->clock), d_memory(std::move(memory))
 {
     vector_form();
 }
 
-air::sptr air::make(channel_model::sptr model, const fading& fade, double rate_hz,
+air::sptr air::make(const scene& whole, const fading& fade, double rate_hz,
                     std::optional<double> snr_db, uint64_t seed, const std::string& name)
 {
+    const channel_model::sptr& model = whole.model;
     kernels::require(model != nullptr, "the software USRP needs a channel");
+    for (const interferer& each : whole.interferers)
+        kernels::require(each.response.size() == (each.side ? model->nr() : model->nt()),
+                         "an interferer's response is a number for each element");
     kernels::require(rate_hz >= 1e3 && rate_hz <= 2e7,
                      "the software USRP runs at 1 kS/s to 20 MS/s, which is twice --rate");
     kernels::require(!snr_db || *snr_db >= -300, "snr_db must be a number from -300 up");
-    const std::string image = name.empty() ? "" : image_of(*model, fade);
+    const std::string image = name.empty() ? "" : image_of(whole, fade);
 
     shared_memory::uptr memory;
     size_t ring = 0, image_offset = 0;
@@ -169,7 +199,7 @@ air::sptr air::make(channel_model::sptr model, const fading& fade, double rate_h
         header{0, air_clock(rate_hz), sigma, seed, ring, image_offset, image.size(), {}};
     head->layout = header::this_layout;
 
-    const sptr made(new air(std::move(memory), std::move(model)));
+    const sptr made(new air(std::move(memory), whole));
     const std::lock_guard lock(registry.mutex);
     registry.by_name[name] = made;
     return made;
@@ -190,8 +220,8 @@ air::sptr air::find(const std::string& name)
     if (head.layout != header::this_layout ||
         head.image_offset + head.image_bytes != memory->size())
         throw std::runtime_error("the air '" + name + "' is that of another beamlink version");
-    auto model = model_from({memory->data() + head.image_offset, head.image_bytes});
-    const sptr joined(new air(std::move(memory), std::move(model)));
+    auto whole = scene_from({memory->data() + head.image_offset, head.image_bytes});
+    const sptr joined(new air(std::move(memory), std::move(whole)));
     registry.by_name[name] = joined;
     return joined;
 }

@@ -31,9 +31,14 @@ struct BEAMLINK_API radio {
     void set_clock_source(const std::string& source);
     void set_time_source(const std::string& source);
     void tune(chains& set, size_t channel, double lo_hz);
-    void set_rx_gain_db(size_t channel, double db);
-    //! When a command that the host sends now is carried out, in device time.
-    double command_time_s();
+    //! Returns the device time at which the host may go on.
+    double set_gain_db(chains& set, size_t channel, double db);
+    //! Sends a register's write or read, at the command time if one is set. Its outcome is in
+    //! device time.
+    command_queue::outcome command(bool reads = false);
+    //! Notes the pins' levels as a write leaves them, and returns when the host may go on.
+    double write_pins();
+    tick air_time(double device_time_s);
     rx_scene scene();
     //! How far above this receiver's carrier the other device's lies.
     double carrier_offset_hz() const;
@@ -47,10 +52,12 @@ struct BEAMLINK_API radio {
     device_clock clock;
     std::string clock_source, time_source;
     std::optional<double> command_s;
-    gpio_queue gpio;
+    command_queue commands;
+    gpio_header gpio;
     chains tx_chains, rx_chains;
     transmitter tx;
     receiver rx;
+    stream_buffer tx_buffer;
 
 private:
     double ppm() const;
@@ -65,7 +72,7 @@ public:
 
     //! With no name, it is the air of this process's devices that name none, for as long as
     //! someone holds it. With a name, other processes can join it for that long.
-    static sptr make(channel_model::sptr model, const fading& fade, double rate_hz,
+    static sptr make(const scene& whole, const fading& fade, double rate_hz,
                      std::optional<double> snr_db, uint64_t seed, const std::string& name);
     //! Null if there is none of that name, or none yet.
     static sptr find(const std::string& name);
@@ -77,7 +84,10 @@ public:
 
     //! False once the process that made it has let it go, or has died.
     bool hosted() const;
-    size_t elements(size_t side) const { return side == 0 ? model->nt() : model->nr(); }
+    size_t elements(size_t side) const
+    {
+        return side == 0 ? whole.model->nt() : whole.model->nr();
+    }
     beacon& beacon_of(size_t side) const;
     radiation radiation_of(size_t side) const;
     steering steering_of(size_t side) const;
@@ -85,13 +95,13 @@ public:
     uint64_t seed() const;
 
     const uint64_t number; //!< no two airs of a process have the same
-    const channel_model::sptr model;
+    const scene whole;
     const air_clock clock;
 
 private:
     struct header;
 
-    air(shared_memory::uptr memory, channel_model::sptr model);
+    air(shared_memory::uptr memory, scene whole);
     header& head() const;
 
     shared_memory::uptr d_memory;

@@ -40,8 +40,8 @@ struct reader {
 };
 
 //! The one list of what an image holds, for both ways.
-template <class Way, class Size, class Steps, class Fading>
-void carry(Way& way, Size& nt, Size& nr, Steps& steps, Fading& fade)
+template <class Way, class Size, class Steps, class Fading, class Interferers>
+void carry(Way& way, Size& nt, Size& nr, Steps& steps, Fading& fade, Interferers& interferers)
 {
     const auto values = [&](auto&... each) { (way.bytes(&each, sizeof each), ...); };
     const auto array = [&](auto& items) {
@@ -60,26 +60,34 @@ void carry(Way& way, Size& nt, Size& nr, Steps& steps, Fading& fade)
             array(p.rx);
         }
     }
+    way.count(interferers);
+    for (auto& each : interferers) {
+        values(each.side, each.signal.frequency, each.signal.key);
+        array(each.response);
+        array(each.signal.samples);
+    }
 }
 
 } // namespace
 
-std::string image_of(const channel_model& model, const fading& fade)
+std::string image_of(const scene& whole, const fading& fade)
 {
+    const channel_model& model = *whole.model;
     writer way;
     const size_t nt = model.nt(), nr = model.nr();
-    carry(way, nt, nr, model.steps(), fade);
+    carry(way, nt, nr, model.steps(), fade, whole.interferers);
     return std::move(way.image);
 }
 
-channel_model::sptr model_from(std::string_view image)
+scene scene_from(std::string_view image)
 {
     reader way{image};
     size_t nt = 0, nr = 0;
     std::vector<channel_step> steps;
     fading fade;
-    carry(way, nt, nr, steps, fade);
-    return std::make_shared<channel_model>(nt, nr, std::move(steps), fade);
+    std::vector<interferer> interferers;
+    carry(way, nt, nr, steps, fade, interferers);
+    return {std::make_shared<channel_model>(nt, nr, std::move(steps), fade), interferers};
 }
 
 } // namespace gr::beamlink::soft_usrp

@@ -1,6 +1,7 @@
-// A channel as bytes, for another process of the same build.
+// A channel and its interferers as bytes, for another process of the same build.
 #pragma once
 
+#include "kernels/channel/interference.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <string>
 #include <string_view>
@@ -8,7 +9,18 @@
 namespace gr::beamlink::soft_usrp
 {
 
-std::string image_of(const channel_model& model, const fading& fade);
-channel_model::sptr model_from(std::string_view image);
+struct interferer {
+    size_t side; //!< that receives it
+    std::vector<kernels::cf> response;
+    kernels::interference signal;
+};
+
+struct scene {
+    channel_model::sptr model;
+    std::vector<interferer> interferers;
+};
+
+std::string image_of(const scene& whole, const fading& fade);
+scene scene_from(std::string_view image);
 
 } // namespace gr::beamlink::soft_usrp

@@ -33,6 +33,7 @@ public:
         if (d_master_hz == 0)
             d_master_hz = d_model.named() ? 16e6 : d.medium->clock.rate_hz();
         add<std::string>("/name", d_model.board);
+        add("/beamlink_soft", true);
         uhd::usrp::mboard_eeprom_t eeprom;
         eeprom["serial"] = serial;
         for (size_t board = 0; board < d.self->chosen.boards; board++) {
@@ -48,16 +49,25 @@ public:
             add_direction(root, board, "tx", d.self->tx_chains, d_model.tx_channels);
             add_direction(root, board, "rx", d.self->rx_chains, d_model.rx_channels);
         }
+        d_is_open = true;
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        return make_rx_streamer(d, connect("rx", d.self->rx_chains, args));
+        const size_t ports = connect("rx", d.self->rx_chains, args);
+        const auto lock = d.lock();
+        d.self->rx.buffer = receive_buffer(d.self->chosen, d.self->clock.rate_hz(), ports,
+                                           args.args.cast<size_t>("spp", 0));
+        d.self->publish();
+        return make_rx_streamer(d, ports);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        return make_tx_streamer(d, connect("tx", d.self->tx_chains, args));
+        const size_t ports = connect("tx", d.self->tx_chains, args);
+        const auto lock = d.lock();
+        d.self->tx_buffer = transmit_buffer(d.self->chosen, d.self->clock.rate_hz(), ports);
+        return make_tx_streamer(d, ports);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
@@ -87,6 +97,47 @@ private:
         };
     }
 
+    //! Holds the caller up until this device time, as UHD does, for 10 s at the most.
+    void await(double free_s)
+    {
+        constexpr double timeout_s = 10;
+        const double wait_s = free_s - locked([this] { return d.self->clock.now_s(); })();
+        if (d_is_open)
+            std::this_thread::sleep_for(
+                std::chrono::duration<double>(std::min(wait_s, timeout_s)));
+        if (wait_s > timeout_s)
+            throw uhd::runtime_error("the command queue stayed full for 10 s");
+    }
+
+    //! The function, as a control call. It may return the device time until which the call
+    //! blocks, and otherwise that is one round trip.
+    template <class F>
+    auto remote(F function)
+    {
+        return [this, function](const auto&... values) {
+            await(locked([&] {
+                double free_s = d.self->clock.now_s() + 2 * d_model.latency_s;
+                if constexpr (std::is_void_v<decltype(function(values...))>)
+                    function(values...);
+                else
+                    free_s = function(values...);
+                d.self->publish();
+                return free_s;
+            })());
+        };
+    }
+
+    //! The function, as the read of a register: it waits its turn in the command queue.
+    template <class F>
+    auto read_back(F function)
+    {
+        return [this, function] {
+            const auto sent = locked([this] { return d.self->command(true); })();
+            await(sent.host_free_s);
+            return locked(function)(sent.runs_s);
+        };
+    }
+
     template <class F>
     auto& add_choice(const fs_path& path, const std::string& what, const names& choices,
                      F apply)
@@ -98,7 +149,7 @@ private:
                     throw uhd::value_error("there is no " + what + " '" + value + "'");
                 return value;
             })
-            .add_coerced_subscriber(locked(apply));
+            .add_coerced_subscriber(remote(apply));
     }
 
     template <class F>
@@ -107,14 +158,14 @@ private:
         add(path / "range", range);
         _tree->create<double>(path / "value")
             .set_coercer([=](double wanted) { return range.clip(wanted, d_model.named()); })
-            .add_coerced_subscriber(locked(apply))
+            .add_coerced_subscriber(remote(apply))
             .set(value);
     }
 
     template <class F>
     void add_lock_sensor(const fs_path& path, const std::string& name, F is_locked)
     {
-        _tree->create<uhd::sensor_value_t>(path).set_publisher(locked([=] {
+        _tree->create<uhd::sensor_value_t>(path).set_publisher(read_back([=](double) {
             return uhd::sensor_value_t(name, bool(is_locked()), "locked", "unlocked");
         }));
     }
@@ -123,12 +174,13 @@ private:
     {
         radio* self = d.self.get();
         _tree->create<time_spec_t>(root / "time/now")
-            .set_publisher(locked([=] { return time_spec_t(self->clock.now_s()); }))
+            .set_publisher(read_back([](double runs_s) { return time_spec_t(runs_s); }))
             .add_coerced_subscriber(
-                locked([=](const time_spec_t& t) { self->clock.set_now(t.get_real_secs()); }));
+                remote([=](const time_spec_t& t) { self->clock.set_now(t.get_real_secs()); }));
         _tree->create<time_spec_t>(root / "time/pps")
-            .set_publisher(locked([=] { return time_spec_t(self->clock.last_pps_s()); }))
-            .add_coerced_subscriber(locked(
+            .set_publisher(
+                read_back([=](double) { return time_spec_t(self->clock.last_pps_s()); }))
+            .add_coerced_subscriber(remote(
                 [=](const time_spec_t& t) { self->clock.set_next_pps(t.get_real_secs()); }));
         _tree->create<time_spec_t>(root / "time/cmd")
             .add_coerced_subscriber(locked([=](const time_spec_t& t) {
@@ -154,29 +206,37 @@ private:
 
     void add_gpio(const fs_path& root)
     {
-        if (d_model.gpio_bank.empty())
+        radio* self = d.self.get();
+        for (size_t index = 0; index < d_model.gpio_banks.size(); index++) {
+            const fs_path bank = root / "gpio" / d_model.gpio_banks[index].name;
+            gpio_header::registers& own = self->gpio.banks[index];
+            add(bank / "CTRL", names(32, "GPIO"));
+            _tree->create<names>(bank / "DDR")
+                .set(names(32, "INPUT"))
+                .add_coerced_subscriber(remote([self, &own](const names& directions) {
+                    own.outputs = 0;
+                    for (size_t pin = 0; pin < directions.size(); pin++)
+                        own.outputs |= uint32_t(directions[pin] != "INPUT") << pin;
+                    return self->command().host_free_s;
+                }));
+            _tree->create<uint32_t>(bank / "OUT")
+                .set(0)
+                .add_coerced_subscriber(remote([self, &own](uint32_t value) {
+                    own.out = value;
+                    return self->write_pins();
+                }));
+        }
+        // UHD has set_gpio_src() for RFNoC devices alone, which no module can pose as.
+        if (d_model.gpio_sources.empty())
             return;
-        const fs_path bank = root / "gpio" / d_model.gpio_bank;
-        add(bank / "CTRL", names(32, "GPIO"));
-        add(bank / "DDR", names(32, "INPUT"));
-        const auto push = locked([this](uint32_t value) {
-            radio& self = *d.self;
-            const double room_s =
-                self.gpio.push(value, self.command_time_s(), d_model.command_queue);
-            self.counts.late_gpio +=
-                self.command_s && self.gpio.writes.back().time_s > *self.command_s;
-            return room_s - self.clock.now_s();
-        });
-        _tree->create<uint32_t>(bank / "OUT")
-            .set(0)
-            .add_coerced_subscriber([=](uint32_t value) {
-                constexpr double timeout_s = 10;
-                const double wait_s = push(value);
-                std::this_thread::sleep_for(
-                    std::chrono::duration<double>(std::min(wait_s, timeout_s)));
-                if (wait_s > timeout_s)
-                    throw uhd::runtime_error("the command queue stayed full for 10 s");
-            });
+        add(root / "gpio_src/options", d_model.gpio_sources);
+        _tree->create<names>(root / "gpio_src/value")
+            .set(self->gpio.sources)
+            .add_coerced_subscriber(remote([self](const names& sources) {
+                if (sources.size() != self->gpio.sources.size())
+                    throw uhd::value_error("there must be a source for each of 12 pins");
+                self->gpio.sources = sources;
+            }));
     }
 
     void add_direction(const fs_path& root, size_t board, const std::string& way, chains& set,
@@ -213,10 +273,8 @@ private:
         add_ranged(front / "bandwidth", {bandwidth_hz, bandwidth_hz}, bandwidth_hz,
                    [](double) {});
         add_ranged(front / "gains/PGA", {0, gain.most_db, gain.step_db}, 0,
-                   [=, &set](double db) {
-                       tx ? set.set_gain_db(k, db, 0) : self->set_rx_gain_db(k, db);
-                   });
-        add_ranged(front / "freq", {d_model.least_hz, d_model.most_hz}, 1e9,
+                   [=, &set](double db) { return self->set_gain_db(set, k, db); });
+        add_ranged(front / "freq", {d_model.least_hz, d_model.most_hz, d_model.lo_step_hz}, 1e9,
                    [&set, k, self](double hz) { self->tune(set, k, hz); });
         add_lock_sensor(front / "sensors/lo_locked", "LO",
                         [=] { return self->chosen.missing != "lo_lock"; });
@@ -318,6 +376,7 @@ private:
     const handle d;
     const model& d_model;
     double d_master_hz;
+    bool d_is_open = false;
 };
 
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)

@@ -32,7 +32,8 @@ private:
 
 //! What truly happened in a device, injected or not.
 struct counters {
-    uint64_t bursts = 0, late_bursts = 0, underflows = 0, overflows = 0, late_gpio = 0;
+    uint64_t bursts = 0, late_bursts = 0, late_packets = 0, underflows = 0, overflows = 0;
+    uint64_t late_gpio = 0;
     uint64_t clipped_tx_samples = 0, clipped_rx_samples = 0;
 };
 

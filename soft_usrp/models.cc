@@ -23,6 +23,8 @@ model rfnoc_device(const std::string& board, const std::string& front_end, size_
     m.adc_bits = 14;
     m.restart_s = 0.05;
     m.latency_s = 2e-4;
+    m.filter_delay_samples = 16;
+    m.fifo_samples = 131072;
     return m;
 }
 
@@ -41,7 +43,11 @@ model b210()
     m.direct_conversion = true;
     m.adc_bits = 12;
     m.latency_s = 5e-4;
+    m.filter_delay_samples = 16;
+    m.on_usb = true;
+    m.fifo_samples = m.shared_fifo_samples = 8192;
     m.command_queue = 3;
+    m.gpio_pins = 8;
     return m;
 }
 
@@ -57,6 +63,9 @@ model x310()
     m.rx_ports = {"RX2", "TX/RX", "CAL"};
     m.repeats_phases = true;
     m.tx_ramp_s = 5e-5;
+    m.lo_step_hz = 50e6 / 4095 / 2;
+    m.gpio_banks = {{"FP0A", "RFA"}, {"FP0B", "RFB"}};
+    m.gpio_sources = {"RFA", "RFB"};
     return m;
 }
 
@@ -90,6 +99,9 @@ model n310()
     m.lo_sources = {"internal", "external"};
     m.timed_gain = false;
     m.adc_bits = 16;
+    m.fifo_samples = 65536;
+    m.gpio_banks = {{"FP0A", "RF0"}, {"FP0B", "RF2"}};
+    m.gpio_sources = {"RF0", "RF1", "RF2", "RF3", "PS"};
     return m;
 }
 
@@ -103,6 +115,8 @@ model n320()
     m.tx_ports = {"TX/RX", "CAL", "TERM"};
     m.rx_ports = {"RX2", "TX/RX", "CAL", "TERM"};
     m.coupled_sources = true;
+    m.gpio_banks = {{"FP0A", "RF0"}, {"FP0B", "RF1"}};
+    m.gpio_sources = {"RF0", "RF1", "PS"};
     m.lo_name = "lo1";
     m.lo_sources = {"internal", "external"};
     return m;
@@ -112,7 +126,7 @@ model n321()
 {
     model m = n320();
     m.exports_lo = m.distributes_lo = true;
-    m.gpio_bank = "";
+    m.gpio_pins = 0;
     return m;
 }
 
@@ -129,7 +143,10 @@ model x410()
     m.coupled_sources = true;
     m.direct_conversion = false;
     m.adc_bits = 12;
-    m.gpio_bank = "GPIO";
+    m.ticks_per_clock = 2;
+    m.fifo_samples = 65536;
+    m.gpio_banks = {{"GPIOA", "DB0_RF0"}, {"GPIOB", "DB1_RF0"}};
+    m.gpio_sources = {"PS", "DB0_RF0", "DB0_RF1", "DB0_SPI", "DB1_RF0", "DB1_RF1", "DB1_SPI"};
     return m;
 }
 

@@ -15,6 +15,11 @@ struct gain_range {
     double unit_db; //!< the setting at which a chain's gain is 1
 };
 
+struct gpio_bank {
+    std::string name;
+    std::string source; //!< that a pin must have to follow this bank
+};
+
 //! As it stands, it is the device that names no model.
 struct model {
     std::string name;
@@ -40,8 +45,17 @@ struct model {
     bool timed_gain = true, direct_conversion = false;
     int adc_bits = 0;
     double restart_s = 0.01, latency_s = 0, tx_ramp_s = 0;
-    std::string gpio_bank = "FP0";
+    double lo_step_hz = 0;
+    int filter_delay_samples = 0; //!< each way
+    int ticks_per_clock = 1;      //!< a burst can start only on the first of them
+
+    bool on_usb = false;
+    size_t fifo_samples = 0, shared_fifo_samples = 0; //!< of each channel, and of all
     size_t command_queue = 100;
+
+    std::vector<gpio_bank> gpio_banks{{"FP0", ""}};
+    names gpio_sources; //!< the default first; none if there is no choice
+    size_t gpio_pins = 12;
 
     bool named() const { return !name.empty(); }
     //! Rising, at this master clock. Empty if any whole fraction will do.

@@ -66,6 +66,9 @@ options defaults_of(const model& device, size_t side)
     chosen.carrier_ppm = side == 0 ? 1.9 : -1.9;
     chosen.cabled = device.tx_channels ? device.tx_ports[0] : "";
     chosen.lo_input = device.exports_lo ? "export" : "generator";
+    chosen.leak_db = 10;
+    if (device.on_usb)
+        chosen.recv_frame_size = chosen.send_frame_size = 8176;
     if (!device.master_clocks_hz.empty())
         chosen.master_clock_rate = device.master_clocks_hz[0];
     return chosen;
@@ -87,6 +90,30 @@ void take_master_clock(argument_map& arguments, options& chosen)
     throw std::invalid_argument(complaint.str());
 }
 
+void take_transport(argument_map& arguments, options& chosen)
+{
+    if (double seconds = 0; take(arguments, "buffer_s", seconds, 0.01, 60))
+        chosen.buffer_s = seconds;
+    take(arguments, "latency_s", chosen.device.latency_s, 0, 1);
+    take(arguments, "transport_rate", chosen.transport_rate, 1e3, 1e10);
+    if (!chosen.device.named())
+        return;
+    take(arguments, "recv_frame_size", chosen.recv_frame_size, 80, 16360);
+    take(arguments, "send_frame_size", chosen.send_frame_size, 80, 16360);
+    take(arguments, "num_recv_frames", chosen.num_recv_frames, 1, 1e6);
+    take(arguments, "num_send_frames", chosen.num_send_frames, 1, 1e6);
+    if (!chosen.device.on_usb) {
+        take(arguments, "recv_buff_size", chosen.recv_buff_size, 32768, 1e10);
+        take(arguments, "rmem_max", chosen.rmem_max, 32768, 1e10);
+        return;
+    }
+    take(arguments, "usbfs_memory_mb", chosen.usbfs_memory_mb, 0, 1e6);
+    const size_t bytes = chosen.num_recv_frames * chosen.recv_frame_size +
+                         chosen.num_send_frames * chosen.send_frame_size;
+    if (chosen.usbfs_memory_mb && bytes > chosen.usbfs_memory_mb << 20)
+        throw std::runtime_error("usb rx6 submit failed: LIBUSB_ERROR_NO_MEM");
+}
+
 } // namespace
 
 options parse_options(argument_map arguments, size_t side)
@@ -101,9 +128,7 @@ options parse_options(argument_map arguments, size_t side)
     take_master_clock(arguments, chosen);
     take_choice(arguments, "clock_source", chosen.clock_source, device.clock_sources);
     take_choice(arguments, "time_source", chosen.time_source, device.time_sources);
-    take(arguments, "buffer_s", chosen.buffer_s, 0.01, 60);
-    take(arguments, "latency_s", device.latency_s, 0, 1);
-    take(arguments, "transport_rate", chosen.transport_rate, 1e3, 1e10);
+    take_transport(arguments, chosen);
     take(arguments, "carrier_ppm", chosen.carrier_ppm, -1000, 1000);
     take(arguments, "converter_hz", chosen.converter_hz, 0, 1e12);
     take(arguments, "gain_spread_db", chosen.gain_spread_db, 0, 20);
@@ -117,6 +142,9 @@ options parse_options(argument_map arguments, size_t side)
     if (size_t k = 0;
         take(arguments, "dead_rx", k, 0, chosen.boards * device.rx_channels - 1.0))
         chosen.dead_rx = k;
+    if (double db = 0; take(arguments, "leak_db", db, -200, 60))
+        chosen.leak_db = db;
+    take(arguments, "late_s", chosen.late_s, 0, 60);
     take_rule(arguments, "late", chosen.late);
     take_rule(arguments, "underflow", chosen.underflow);
     take_rule(arguments, "overflow", chosen.overflow);

@@ -20,7 +20,12 @@ struct options {
     size_t boards = 1;
     double master_clock_rate = 0; //!< if 0, it follows the rate
     std::string clock_source = "internal", time_source = "internal";
-    double buffer_s = 0.5;
+    std::optional<double> buffer_s; //!< in place of what the next settings give
+    size_t num_recv_frames = 16, num_send_frames = 16;
+    size_t recv_frame_size = 8000, send_frame_size = 8000, recv_buff_size = 2500000;
+    size_t rmem_max = SIZE_MAX, usbfs_memory_mb = 16; //!< those of the host that it pretends
+    double late_s = 0.01;
+    std::optional<double> leak_db;
     double transport_rate = 0; //!< samples a second, of all chains together; 0 for no limit
     double carrier_ppm = 0, converter_hz = 0;
     double gain_spread_db = 0, drift_deg_s = 0;

@@ -10,24 +10,27 @@
 namespace gr::beamlink::soft_usrp
 {
 
-receiver::receiver(const options& chosen, const device_clock& clock, channel_model::sptr model,
+receiver::receiver(const options& chosen, const device_clock& clock, const scene& whole,
                    bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
-                   steering far_array, steering own_array, const chains& through,
+                   steering far_array, steering own_array, leakage& own, const chains& through,
                    counters& counts)
     : d_chosen(chosen), d_clock(clock), d_far(far), d_far_array(far_array),
-      d_own_array(own_array), d_stretches_seen(far.count()), d_chains(through),
-      d_counts(counts), d_memory(tick(kernels::memory_of(*model))),
-      d_scratch(reverse ? model->nt() : model->nr(), piece), d_turns(1, piece), d_sigma(sigma),
-      d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
+      d_own_array(own_array), d_leaked(own), d_stretches_seen(far.count()), d_chains(through),
+      d_counts(counts), d_memory(tick(kernels::memory_of(*whole.model))),
+      d_scratch(reverse ? whole.model->nt() : whole.model->nr(), piece), d_turns(1, piece),
+      d_sigma(sigma), d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
       d_late_restart(chosen.late_restart, kernels::splitmix(fault_key, 0))
 {
     // FFTW's planner is not thread-safe, and GNU Radio's blocks use it too.
     const std::lock_guard lock(gr::fft::planner::mutex());
-    d_channel = std::make_unique<kernels::propagator>(std::move(model), reverse, "auto");
+    d_channel = std::make_unique<kernels::propagator>(whole.model, reverse, "auto");
     const auto use =
         reverse ? kernels::purpose::reverse_noise : kernels::purpose::forward_noise;
     for (size_t m = 0; m < d_channel->outputs(); m++)
         d_noise_keys.push_back(kernels::stream_key(seed, use, m));
+    for (const interferer& each : whole.interferers)
+        if (each.side == !reverse)
+            d_interferers.push_back(each);
 }
 
 receiver::~receiver()
@@ -91,12 +94,32 @@ size_t receiver::run_length(size_t most) const
     return size_t(std::clamp<tick>(end - d_next, 0, most));
 }
 
+bool receiver::is_silent(tick from, tick until) const
+{
+    return d_interferers.empty() && d_far.silent(from - d_memory, until);
+}
+
+void receiver::add_interference(tick air_time, size_t n)
+{
+    const kernels::row x = d_scratch[0];
+    for (const interferer& each : d_interferers) {
+        each.signal.play(x, uint64_t(air_time), n);
+        for (size_t m = 0; m < each.response.size(); m++) {
+            const kernels::row y = d_channel->output()[m];
+            const float re = each.response[m].real(), im = each.response[m].imag();
+            for (size_t i = 0; i < n; i++) {
+                y.re[i] += re * x.re[i] - im * x.im[i];
+                y.im[i] += re * x.im[i] + im * x.re[i];
+            }
+        }
+    }
+}
+
 const kernels::planar& receiver::on_air(tick air_time, size_t& n, const rx_scene& scene)
 {
     // Under TDD the other station is silent much of the time, and then only noise is worked
     // out.
-    if (std::abs(scene.carrier_offset) >= 0.5 ||
-        d_far.silent(air_time - d_memory, air_time + tick(n))) {
+    if (std::abs(scene.carrier_offset) >= 0.5 || is_silent(air_time, air_time + tick(n))) {
         for (size_t m = 0; m < d_scratch.size(); m++) {
             std::fill_n(d_scratch[m].re, n, 0.f);
             std::fill_n(d_scratch[m].im, n, 0.f);
@@ -114,6 +137,7 @@ const kernels::planar& receiver::on_air(tick air_time, size_t& n, const rx_scene
         d_far_array.split(air_time, n, in);
     d_channel->commit(n);
     d_channel->run();
+    add_interference(air_time, n);
     if (!d_own_array.in_use())
         return d_channel->output();
     d_own_array.combine(air_time, n, d_channel->output(), d_scratch[0]);
@@ -122,11 +146,12 @@ const kernels::planar& receiver::on_air(tick air_time, size_t& n, const rx_scene
 
 const kernels::planar& receiver::at_own_rate(size_t& n, const rx_scene& scene)
 {
-    const double step = d_clock.step(), time = double(d_next) * step;
+    const tick at_antenna = d_next - d_chosen.device.filter_delay_samples;
+    const double step = d_clock.step(), time = double(at_antenna) * step;
     if (step == 1)
-        return on_air(d_next, n, scene);
+        return on_air(at_antenna, n, scene);
     const auto reach = tick(16 * std::ceil(step));
-    if (d_far.silent(tick(time) - reach - d_memory, tick(time + step * double(n)) + reach))
+    if (is_silent(tick(time) - reach, tick(time + step * double(n)) + reach))
         return on_air(-tick(piece), n, scene);
     if (!d_converter || d_converter->step() != step) {
         d_converter.emplace(d_scratch.size(), step);
@@ -188,6 +213,9 @@ void receiver::read(const std::vector<cf*>& ports, size_t n, const rx_scene& sce
             const float coupling = d_chains.coupling(m);
             const float noise = std::hypot(sigma, least_bit / std::abs(chain.gain)) / coupling;
             chain.gain *= turn * d_chains.restart_turn(d_started) * coupling;
+            if (d_chosen.leak_db)
+                d_leaked.mix_into(heard[m], m, d_next - d_chosen.device.filter_delay_samples,
+                                  count, float(std::pow(10, *d_chosen.leak_db / 20)));
             // By the count of samples, which never goes back, so that no noise repeats.
             if (noise > 0)
                 kernels::add_noise(heard[m], noise, d_noise_keys[m], d_next, count);

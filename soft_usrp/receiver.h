@@ -1,8 +1,10 @@
 #pragma once
 
+#include "channel_image.h"
 #include "kernels/channel/propagator.h"
 #include "steering.h"
 #include "transmitter.h"
+#include "transport.h"
 #include <utility>
 
 namespace gr::beamlink::soft_usrp
@@ -18,9 +20,9 @@ struct rx_scene {
 class receiver
 {
 public:
-    receiver(const options& chosen, const device_clock& clock, channel_model::sptr model,
-             bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
-             steering far_array, steering own_array, const chains& through, counters& counts);
+    receiver(const options& chosen, const device_clock& clock, const scene& whole, bool reverse,
+             float sigma, uint64_t seed, uint64_t fault_key, radiation far, steering far_array,
+             steering own_array, leakage& own, const chains& through, counters& counts);
     ~receiver();
 
     //! A start whose time has passed is reported and not carried out.
@@ -31,9 +33,12 @@ public:
     //! Looks at the bursts that will be on the air, as some may be made to meet an overflow.
     void expect_bursts();
     //! Whether the host has fallen further behind than the buffer holds.
-    bool overran(tick now) const
+    bool overran(tick now) const { return now - d_next > buffer.held; }
+    //! Whether the mocks of both analogue arrays have caught up with the next n samples.
+    bool is_settled(size_t n) const
     {
-        return now - d_next > d_clock.samples().ticks(d_chosen.buffer_s);
+        const auto until = tick(double(d_next + tick(n)) * d_clock.step());
+        return d_far_array.is_settled(until) && d_own_array.is_settled(until);
     }
     //! If the stream has overflowed, restarts it past the gap, or stops it if that comes late.
     bool take_overflow(tick now);
@@ -44,12 +49,16 @@ public:
     bool finished() const { return d_next >= d_end; }
     void read(const std::vector<cf*>& ports, size_t n, const rx_scene& scene);
 
+    stream_buffer buffer;
+
 private:
     static constexpr size_t piece = 2048;
 
     //! Each gives the signal at the elements for up to n samples, and changes n to the count.
     const kernels::planar& on_air(tick air_time, size_t& n, const rx_scene& scene);
     const kernels::planar& at_own_rate(size_t& n, const rx_scene& scene);
+    bool is_silent(tick from, tick until) const;
+    void add_interference(tick air_time, size_t n);
     void tabulate_turns(double carrier_offset);
     void notch(size_t port, cf* x, size_t n);
 
@@ -57,6 +66,8 @@ private:
     const device_clock& d_clock;
     radiation d_far;
     steering d_far_array, d_own_array;
+    leakage& d_leaked;
+    std::vector<interferer> d_interferers;
     uint64_t d_stretches_seen;
     const chains& d_chains;
     counters& d_counts;

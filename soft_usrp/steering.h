@@ -23,10 +23,28 @@ public:
     steering(char* memory, size_t elements);
 
     //! The device has a port for each element again.
-    void switch_on() { d_state.first = d_state.count.load(); }
+    void switch_on()
+    {
+        d_state.first = d_state.count.load();
+        d_state.unsettled = 0;
+    }
     bool in_use() const { return d_state.count > d_state.first; }
     //! From `time` on, which is no earlier than the last. The other direction is shut.
     void add(tick time, bool transmits, const std::vector<kernels::cf>& weights);
+
+    //! The pins change at this time, and the chip's mock has yet to say what that does.
+    void unsettle(tick time)
+    {
+        if (in_use() && d_state.unsettled == 0)
+            d_state.unsettled = time;
+    }
+    //! It has spoken for all times before this one; 0 stands for all.
+    void settle(tick until) { d_state.unsettled = until; }
+    bool is_settled(tick until) const
+    {
+        const tick from = d_state.unsettled;
+        return from == 0 || until <= from;
+    }
 
     //! Gives each element its share of what the first row holds over [time, time + n).
     void split(tick time, size_t n, const kernels::row* rows) const;
@@ -37,6 +55,7 @@ private:
 
     struct alignas(64) state {
         std::atomic<uint64_t> first, count;
+        std::atomic<tick> unsettled;
         struct {
             tick time;
             bool transmits;

@@ -8,10 +8,8 @@ namespace gr::beamlink::soft_usrp
 namespace
 {
 
-size_t packet_samples(const air_clock& clock)
-{
-    return size_t(std::clamp<tick>(clock.ticks(0.002), 16, 8000));
-}
+// A chip's mock that has not answered by now has died with its process.
+constexpr double longest_wait_for_a_mock_s = 0.1;
 
 tick deadline_after(const air_clock& clock, double timeout)
 {
@@ -28,7 +26,7 @@ public:
     }
 
     size_t get_num_channels() const override { return d_ports; }
-    size_t get_max_num_samps() const override { return packet_samples(d_clock); }
+    size_t get_max_num_samps() const override { return d_radio.rx.buffer.packet; }
 
 #if UHD_VERSION >= 4080000
     void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override
@@ -43,7 +41,7 @@ public:
         if (command.stream_mode == modes::STREAM_MODE_NUM_SAMPS_AND_MORE)
             throw uhd::not_implemented_error("the software USRP cannot chain stream commands");
         const auto lock = d_device.lock();
-        const tick now = d_clock.now() + d_device.latency();
+        const tick now = d_device.to_ticks(d_radio.command().runs_s) - d_radio.clock.offset();
         const tick time = command.stream_now
                               ? now
                               : d_device.to_ticks(command.time_spec) - d_radio.clock.offset();
@@ -76,10 +74,12 @@ public:
                 return 0;
             }
             const size_t n = rx.run_length(std::min(wanted - done, get_max_num_samps()));
-            const tick ready =
-                rx.finished()
-                    ? deadline
-                    : std::max(rx.next() + tick(n) + d_device.latency(), d_transport_free);
+            tick ready = rx.finished() ? deadline
+                                       : std::max(rx.next() + tick(n) + d_device.latency(),
+                                                  d_transport_free);
+            if (n > 0 && !rx.is_settled(n) &&
+                now < ready + d_clock.ticks(longest_wait_for_a_mock_s))
+                ready = std::max(ready, now + d_clock.ticks(0.0005));
             if (done > 0 && (n == 0 || rx.overran(now)))
                 break;
             if (n > 0 && ready <= now) {
@@ -125,36 +125,30 @@ public:
     }
 
     size_t get_num_channels() const override { return d_ports; }
-    size_t get_max_num_samps() const override { return packet_samples(d_clock); }
+    size_t get_max_num_samps() const override { return d_radio.tx_buffer.packet; }
 
     size_t send(const buffs_type& buffers, size_t samples, const uhd::tx_metadata_t& metadata,
                 double timeout) override
     {
-        const air_clock& clock = d_clock;
-        const air& medium = *d_device.medium;
         auto lock = d_device.lock();
-        const tick deadline = deadline_after(clock, timeout);
-        const tick buffer = medium.clock.ticks(d_radio.chosen.buffer_s);
-        const tick room = d_radio.tx.room_at(buffer, clock.now());
-        while (samples > 0 && clock.now() < room) {
-            if (clock.now() >= deadline)
-                return 0;
-            d_radio.changed.wait_until(lock, clock.when(std::min(room, deadline)));
-        }
-
-        tx_packet packet{{}, samples, {}, metadata.start_of_burst, metadata.end_of_burst};
-        for (size_t k = 0; k < d_ports; k++)
-            packet.ports.push_back(static_cast<const cf*>(buffers[k]));
-        if (metadata.has_time_spec)
-            packet.time = d_device.to_ticks(metadata.time_spec) - d_radio.clock.offset();
-        const bool had_events = !d_radio.tx.events.empty();
-        // A receiver that is further behind than its buffer overflows, and asks for no more.
-        const tick far_buffer = medium.beacon_of(1 - d_radio.side).buffer;
-        d_radio.tx.accept(packet, clock.now() + d_device.latency(),
-                          buffer + std::max(buffer, far_buffer));
-        if (!had_events && !d_radio.tx.events.empty())
-            d_radio.changed.notify_all();
-        return samples;
+        size_t done = 0;
+        do {
+            const size_t n = std::min(samples - done, get_max_num_samps());
+            if (n > 0 && !await_room(lock, n, timeout))
+                break;
+            tx_packet packet{{},
+                             n,
+                             {},
+                             metadata.start_of_burst && done == 0,
+                             metadata.end_of_burst && done + n == samples};
+            for (size_t k = 0; k < d_ports; k++)
+                packet.ports.push_back(n ? static_cast<const cf*>(buffers[k]) + done : nullptr);
+            if (metadata.has_time_spec)
+                set_time(packet, d_device.to_ticks(metadata.time_spec) + tick(done));
+            hand_over(packet);
+            done += n;
+        } while (done < samples);
+        return done;
     }
 
 #if UHD_VERSION >= 4080000
@@ -170,6 +164,41 @@ public:
     }
 
 private:
+    tick on_air(tick samples) const { return tick(double(samples) * d_radio.clock.step()); }
+
+    bool await_room(std::unique_lock<std::mutex>& lock, size_t n, double timeout)
+    {
+        const tick deadline = deadline_after(d_clock, timeout);
+        const tick rest = std::max<tick>(d_radio.tx_buffer.held - tick(n), 0);
+        const tick room = d_radio.tx.room_at(on_air(rest), d_clock.now());
+        while (d_clock.now() < std::min(room, deadline))
+            d_radio.changed.wait_until(lock, d_clock.when(std::min(room, deadline)));
+        return room <= deadline;
+    }
+
+    void set_time(tx_packet& packet, tick device_time)
+    {
+        const options& chosen = d_radio.chosen;
+        const tick decimation =
+            std::llround(chosen.master_clock_rate / d_radio.clock.rate_hz());
+        packet.time = device_time - d_radio.clock.offset();
+        packet.on_a_clock_edge = device_time * decimation % chosen.device.ticks_per_clock == 0;
+    }
+
+    void hand_over(const tx_packet& packet)
+    {
+        const air& medium = *d_device.medium;
+        const bool had_events = !d_radio.tx.events.empty();
+        // A receiver that is further behind than its buffer overflows, and asks for no more.
+        // It may not have been opened yet.
+        const tick buffer = on_air(d_radio.tx_buffer.held);
+        const tick far_buffer = medium.beacon_of(1 - d_radio.side).buffer;
+        d_radio.tx.accept(packet, d_clock.now() + d_device.latency(),
+                          buffer + std::max({buffer, far_buffer, medium.clock.ticks(0.5)}));
+        if (!had_events && !d_radio.tx.events.empty())
+            d_radio.changed.notify_all();
+    }
+
     handle d_device;
     radio& d_radio;
     const air_clock& d_clock;
@@ -204,6 +233,7 @@ bool next_tx_event(const handle& device, uhd::async_metadata_t& metadata, double
     const tx_event event = events.front();
     events.pop_front();
     metadata = {};
+    metadata.channel = event.port;
     metadata.has_time_spec = true;
     metadata.time_spec = device.to_time(event.time + device.self->clock.offset());
     metadata.event_code = event.kind == tx_event::late        ? codes::EVENT_CODE_TIME_ERROR

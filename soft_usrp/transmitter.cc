@@ -19,73 +19,83 @@ transmitter::transmitter(const options& chosen, const device_clock& clock, uint6
 
 void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
 {
-    const bool first = packet.starts_burst || d_state == idle;
-    if (first && packet.samples == 0 && packet.ends_burst)
-        return;
-    if (d_counts.bursts == 0)
+    if (packet.samples > 0 && d_counts.bursts == 0)
         d_antennas.keep(in_ring);
-    // Packets leave in order, so one is also late if that before it has not finished.
-    const tick earliest = std::max(now, d_free), start = packet.time.value_or(earliest);
-    size_t kept = packet.samples;
-    if (first) {
-        d_counts.bursts++;
-        const double time_s = double(start) / d_clock.rate_hz();
-        const bool made_late = d_late.strikes_next(time_s);
-        const bool made_short = d_underflow.strikes_next(time_s);
-        d_state = made_late || start < earliest ? dropping : sending;
-        if (d_state == dropping) {
-            report({tx_event::late, now});
-        } else {
-            end_run();
-            d_switched_on = start > d_free ? start : d_switched_on;
-            d_burst_middle = tick(double(start + tick(packet.samples / 2)) * d_clock.step());
-            d_turn = d_chains.restart_turn(start);
-            if (made_short)
-                report({tx_event::underflow, start + tick(kept /= 2)});
-        }
-    } else if (d_state == sending && packet.samples > 0 && d_free < now) {
-        report({tx_event::underflow, d_free});
-        d_state = starved;
-    }
+    const tick start = packet.time.value_or(std::max(now, d_free));
+    if (packet.samples > 0 && (packet.starts_burst || !d_in_burst))
+        begin_burst(start);
+    d_in_burst &= !packet.ends_burst;
 
-    if (d_state != dropping) {
-        const size_t missed = size_t(std::max<tick>(earliest - start, 0));
-        if (missed < kept) {
-            radiate(packet, start, missed, kept);
-            d_state = sending;
-        }
-        d_free = std::max(d_free, start + tick(packet.samples));
-        if (packet.ends_burst) {
-            end_run();
-            report({tx_event::burst_sent, d_free});
-        }
+    const tick arrival = std::max(now, d_held_until);
+    if (d_sending && packet.samples > 0 && d_free < arrival) {
+        report({tx_event::underflow, d_free});
+        d_sending = false;
     }
-    if (packet.ends_burst)
-        d_state = idle;
+    // The FPGA reads a packet's time only while it is idle. Packets leave in order, so one is
+    // also late if that before it has not finished.
+    if (!d_sending && packet.samples > 0) {
+        const tick earliest = std::max(arrival, d_free);
+        if (start < earliest || !packet.on_a_clock_edge) {
+            d_counts.late_bursts += !std::exchange(d_was_late, true);
+            return report({tx_event::late, std::max(earliest, start)});
+        }
+        end_run();
+        d_switched_on = start > d_free ? start : d_switched_on;
+        d_free = start;
+        d_sending = true;
+    }
+    if (!d_sending)
+        return;
+
+    const tick middle = d_free + tick(packet.samples / 2);
+    const bool is_short = std::exchange(d_cuts_short, false);
+    if (is_short)
+        report({tx_event::underflow, middle});
+    if (packet.starts_burst)
+        d_burst_middle = tick(double(middle) * d_clock.step());
+    radiate(packet, d_free + d_chosen.device.filter_delay_samples, packet.samples >> is_short);
+    d_free += tick(packet.samples);
+    if (packet.ends_burst) {
+        end_run();
+        report({tx_event::burst_sent, d_free});
+        d_sending = false;
+    }
 }
 
-void transmitter::radiate(const tx_packet& packet, tick start, size_t first, size_t last)
+void transmitter::begin_burst(tick start)
+{
+    const double time_s = double(start) / d_clock.rate_hz();
+    d_counts.bursts++;
+    d_in_burst = true;
+    d_sending = d_was_late = false;
+    d_held_until =
+        d_late.strikes_next(time_s) ? start + d_clock.samples().ticks(d_chosen.late_s) + 1 : 0;
+    d_cuts_short = d_underflow.strikes_next(time_s);
+    d_turn = d_chains.restart_turn(start);
+}
+
+void transmitter::radiate(const tx_packet& packet, tick start, size_t samples)
 {
     const double step = d_clock.step();
-    if (step != 1 && d_run_end != start + tick(first)) {
+    if (step != 1 && d_run_end != start) {
         end_run();
         if (!d_converter || d_converter->step() != 1 / step)
             d_converter.emplace(d_elements, 1 / step);
-        const double time = double(start + tick(first));
+        const double time = double(start);
         d_air_next = std::max(d_air_next, tick(std::ceil(time * step)));
         d_converter->restart(std::max(double(d_air_next) / step - time, 0.0));
     }
     kernels::row rows[channel_model::max_elements];
-    for (size_t i = first, n; i < last; i += n) {
+    for (size_t i = 0, n; i < samples; i += n) {
         const tick time = start + tick(i);
         if (step == 1) {
-            n = std::min(last - i, radiation::longest_stretch);
+            n = std::min(samples - i, radiation::longest_stretch);
             const auto stretch = begin_stretch(time, n, rows);
             to_antennas(packet, i, n, time, rows);
             d_antennas.finish(stretch);
             continue;
         }
-        n = std::min(last - i, d_converter->room());
+        n = std::min(samples - i, d_converter->room());
         for (size_t k = 0; k < d_elements; k++)
             rows[k] = d_converter->input(k);
         to_antennas(packet, i, n, time, rows);
@@ -113,6 +123,8 @@ void transmitter::to_antennas(const tx_packet& packet, size_t first, size_t n, t
             for (float* part : {out[k].re, out[k].im})
                 part[i] *= float(time + i - d_switched_on) / float(ramp);
     }
+    if (d_chosen.leak_db)
+        leaked.add(time, out, packet.ports.size(), n, d_clock.samples().ticks(2));
 }
 
 radiation::stretch transmitter::begin_stretch(tick air_time, size_t n, kernels::row* rows)
@@ -145,12 +157,15 @@ void transmitter::end_run()
 
 void transmitter::report(tx_event event)
 {
-    d_counts.late_bursts += event.kind == tx_event::late;
+    d_counts.late_packets += event.kind == tx_event::late;
     d_counts.underflows += event.kind == tx_event::underflow;
-    // As in UHD, reports that nobody reads give way to new ones.
-    if (events.size() == 1000)
-        events.pop_front();
-    events.push_back(event);
+    // Each channel reports for itself. As in UHD, reports that nobody reads give way to new
+    // ones.
+    for (; event.port < d_chains.ports(); event.port++) {
+        if (events.size() == 1000)
+            events.pop_front();
+        events.push_back(event);
+    }
 }
 
 tick transmitter::room_at(tick capacity, tick now) const

@@ -3,23 +3,26 @@
 #include "chains.h"
 #include "faults.h"
 #include "kernels/phy/rate_converter.h"
+#include "leakage.h"
 #include "radiation.h"
 #include <deque>
 
 namespace gr::beamlink::soft_usrp
 {
 
-//! What the host hands over in one piece. With no time, it goes as soon as it can.
+//! One packet for each port. With no time, it goes as soon as it can.
 struct tx_packet {
     std::vector<const cf*> ports;
     size_t samples;
     std::optional<tick> time;
     bool starts_burst, ends_burst;
+    bool on_a_clock_edge = true;
 };
 
 struct tx_event {
     enum { burst_sent, underflow, late } kind;
     tick time;
+    size_t port = 0;
 };
 
 //! Judges packets against the clock, and radiates those that are in time.
@@ -38,9 +41,11 @@ public:
 
     //! Reports for the host, in the order that the packets came.
     std::deque<tx_event> events;
+    leakage leaked;
 
 private:
-    void radiate(const tx_packet& packet, tick start, size_t first, size_t last);
+    void begin_burst(tick start);
+    void radiate(const tx_packet& packet, tick start, size_t samples);
     //! Samples of the packet, as they leave the antennas at `time`.
     void to_antennas(const tx_packet& packet, size_t first, size_t n, tick time,
                      const kernels::row* out);
@@ -58,7 +63,8 @@ private:
     counters& d_counts;
     fault d_late, d_underflow;
     tick d_free = 0; //!< the end of all that was accepted
-    enum { idle, sending, starved, dropping } d_state = idle;
+    bool d_in_burst = false, d_sending = false, d_was_late = false, d_cuts_short = false;
+    tick d_held_until = 0; //!< by a host that is made late
     tick d_switched_on = 0, d_burst_middle = -1;
     cf d_turn = 1;
 

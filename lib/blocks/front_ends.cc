@@ -6,6 +6,7 @@
 #include "blocks/link_block.h"
 #include "blocks/messages.h"
 #include <gnuradio/beamlink/channel_model.h>
+#include <chrono>
 #include <deque>
 #include <mutex>
 
@@ -46,6 +47,12 @@ pmt::pmt_t time_of(double sample, double rate_hz)
     const double seconds = std::floor(sample / rate_hz);
     return pmt::make_tuple(pmt::from_uint64(uint64_t(seconds)),
                            pmt::from_double((sample - seconds * rate_hz) / rate_hz));
+}
+
+double host_s()
+{
+    const auto now = std::chrono::steady_clock::now().time_since_epoch();
+    return std::chrono::duration<double>(now).count();
 }
 
 class tx_front_end_impl : public tx_front_end, public link_block
@@ -224,6 +231,10 @@ public:
     uint64_t samples() const override { return d_samples; }
     uint64_t gaps() const override { return d_gaps; }
     double time_s() const override { return d_time / d_device_rate_hz; }
+    std::optional<double> now_s() const override
+    {
+        return d_samples ? std::optional(host_s() + d_ahead_s) : std::nullopt;
+    }
 
     void forecast(int, gr_vector_int& required) override
     {
@@ -264,12 +275,22 @@ public:
             }
             taken += n;
         }
+        if (taken)
+            reckon();
         d_samples += taken;
         consume_each(int(taken));
         return int(made);
     }
 
 private:
+    void reckon()
+    {
+        constexpr double most_drift = 2e-4;
+        const double now = host_s(), seen = time_s() - now;
+        const double drifted = d_ahead_s - most_drift * (now - std::exchange(d_noted_s, now));
+        d_ahead_s = d_samples ? std::max(seen, drifted) : seen;
+    }
+
     //! A device restarts its stream on any tick of its master clock, so between two samples.
     void follow(std::optional<double> time)
     {
@@ -335,8 +356,10 @@ private:
     kernels::rate_converter d_converter;
     kernels::planar d_output;
     bool d_started = false, d_copies = false;
-    std::optional<double> d_mark;  //!< the time of the next output, if that needs a tag
-    std::atomic<double> d_time{0}; //!< of the next input, in device samples
+    std::optional<double> d_mark;     //!< the time of the next output, if that needs a tag
+    std::atomic<double> d_time{0};    //!< of the next input, in device samples
+    std::atomic<double> d_ahead_s{0}; //!< the device's time less the host's
+    double d_noted_s = 0;
     std::atomic<uint64_t> d_samples{0}, d_gaps{0};
     std::mutex d_mutex; //!< over what the meters have seen
     std::vector<kernels::level_meter> d_meters;

@@ -45,6 +45,9 @@ public:
     virtual uint64_t gaps() const = 0;
     //! The device's time at the last of those samples.
     virtual double time_s() const = 0;
+    //! The device's time now, less the transport's latency. It is reckoned from the promptest
+    //! samples, so it costs no call to the device. Empty until the first have come.
+    virtual std::optional<double> now_s() const = 0;
 };
 
 } // namespace gr::beamlink

@@ -1,6 +1,6 @@
 #include <gnuradio/beamlink/interferer.h>
 
-#include "kernels/channel/noise.h"
+#include "kernels/channel/interference.h"
 #include "kernels/hash.h"
 #include "kernels/require.h"
 #include "kernels/simd/streams.h"
@@ -33,9 +33,10 @@ public:
     interferer_impl(const element_ports& ports, bool has_stream,
                     std::vector<gr_complex> samples, double frequency, uint64_t seed)
         : gr::block("interferer", inputs_for(ports, has_stream), ports.signature()),
-          d_ports(ports), d_has_stream(has_stream), d_samples(std::move(samples)),
-          d_frequency(frequency),
-          d_key(kernels::stream_key(seed, kernels::purpose::interference, 0)),
+          d_ports(ports),
+          d_has_stream(has_stream), d_signal{std::move(samples), frequency,
+                                             kernels::stream_key(
+                                                 seed, kernels::purpose::interference, 0)},
           d_in(ports.elements, interferer_piece), d_out(ports.elements, interferer_piece),
           d_waveform(1, interferer_piece)
     {
@@ -63,7 +64,8 @@ public:
         begin_input(available);
         for (stretch next; taken() < size_t(room) && (next = next_stretch()).samples > 0;) {
             const size_t n = std::min({next.samples, room - taken(), interferer_piece});
-            make_waveform(in, next.time, n);
+            const auto* stream = static_cast<const gr_complex*>(in.back()) + taken();
+            d_signal.play(d_waveform[0], next.time, n, d_has_stream ? stream : nullptr);
             d_ports.read(elements, taken(), d_in.data(), n);
             for (size_t k = 0; k < d_ports.elements; k++) {
                 const kernels::row parts[] = {d_in[k], d_waveform[0]};
@@ -78,32 +80,10 @@ public:
     }
 
 private:
-    void make_waveform(const gr_vector_const_void_star& in, uint64_t time, size_t n)
-    {
-        const kernels::row x = d_waveform[0];
-        if (!d_has_stream && d_samples.empty()) {
-            std::fill_n(x.re, n, 0.f);
-            std::fill_n(x.im, n, 0.f);
-            return kernels::add_noise(x, 1, d_key, time, n);
-        }
-        for (size_t i = 0; i < n; i++) {
-            gr_complex sample = d_has_stream
-                                    ? static_cast<const gr_complex*>(in.back())[taken() + i]
-                                    : d_samples[(time + i) % d_samples.size()];
-            if (d_frequency != 0) {
-                const double cycles = d_frequency * double(time + i);
-                sample *= std::polar(1.f, float(2 * M_PI * (cycles - std::floor(cycles))));
-            }
-            x.re[i] = sample.real();
-            x.im[i] = sample.imag();
-        }
-    }
-
     element_ports d_ports;
     bool d_has_stream;
-    std::vector<gr_complex> d_samples, d_response;
-    double d_frequency;
-    uint64_t d_key;
+    kernels::interference d_signal;
+    std::vector<gr_complex> d_response;
     kernels::planar d_in, d_out, d_waveform;
     std::mutex d_mutex; //!< over d_response
 };

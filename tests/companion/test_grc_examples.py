@@ -74,5 +74,24 @@ def test_an_example_has_a_note_and_searches_for_no_device(name):
     assert len(blocks["note"]["parameters"]["comment"]) > 100
     for block in blocks.values():
         if block["id"].startswith("uhd_"):
-            address = blocks[block["parameters"]["dev_addr"]]["parameters"]["value"]
+            device = re.search(r"device_[ab]", block["parameters"]["dev_addr"])[0]
+            address = blocks[device]["parameters"]["value"]
             assert address.startswith('"type=beamlink_soft,')
+
+
+@pytest.mark.parametrize("name", [n for n, path in EXAMPLES.items() if "uhd_" in path.read_text()])
+def test_no_example_is_built_for_a_real_device_until_a_frequency_and_a_gain_are_typed(
+    name, tmp_path
+):
+    def compiles(**values):
+        flowgraph = yaml.safe_load(EXAMPLES[name].read_text())
+        for block in flowgraph["blocks"]:
+            if block["name"] in values:
+                block["parameters"]["value"] = values[block["name"]]
+        (tmp_path / "edited.grc").write_text(yaml.safe_dump(flowgraph))
+        done = namespace.run(["grcc", "edited.grc"], cwd=tmp_path, env=environment(tmp_path))
+        return done.returncode == 0 or "once you have typed" not in done.stdout + done.stderr
+
+    real = {"device_a": '"type=b200,serial=1"', "device_b": '"type=b200,serial=2"'}
+    assert not compiles(**real, tx_gain_db="0")
+    assert not compiles(**real, frequency_hz="915e6")

@@ -1,6 +1,7 @@
 """beamlink doctor --radio-check, with faults planted in the software USRP."""
 
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -85,3 +86,38 @@ def test_no_pps_and_a_transport_that_is_too_slow(tmp_path):
 def test_nothing_is_transmitted_without_a_gain(tmp_path):
     assert_refused(check(tmp_path, "b210", "b210", gains=()), "--usrp-tx-gain")
     assert not list(tmp_path.iterdir())
+
+
+MISWIRED = """
+import sys
+from gnuradio.beamlink.cli import main
+from gnuradio.beamlink.radios.beamformers.index_pins import IndexPins
+
+select, wiring = IndexPins.select, eval(sys.argv.pop(1))
+IndexPins.select = lambda self, beam, transmits: select(self, wiring(beam), transmits)
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("wiring", "cause"),
+    [
+        ("beam", None),
+        ("int(f'{beam:05b}'[::-1], 2)", "do not differ as its codebook says"),
+        ("0", "are all alike"),
+    ],
+)
+def test_a_beamformers_beams_are_held_against_its_codebook(tmp_path, wiring, cause):
+    (tmp_path / "ray.csv").write_text("delay_ns,gain_db,aod_deg,aoa_deg\n0,0,25,0\n")
+    words = [sys.executable, "-c", MISWIRED, f"lambda beam: {wiring}", "doctor", "--radio-check"]
+    words += [*BENCH[2:], "--usrp-tx-gain", 20, "--usrp-rx-gain", 30, "--rays", "ray.csv", "--json"]
+    words += ["--tx", 8, "--tx-phase-bits", 3, "--tx-codebook", 32, "--tx-spare-beams", 0]
+    words += [f"--usrp-{n}=type=beamlink_soft,buffer_s=5,model=n320" for n in "ab"]
+    done = run_isolated([*words, "--beamformer-a", "index-pins", "--lead", 0.3], cwd=tmp_path)
+    beams = json.loads(done.stdout)["checks"]["beams"]
+    if cause:
+        assert [cause in said for said in beams["causes"]] == [True, True]
+    else:
+        assert beams["status"] == "ok"
+        for way in beams["figures"].values():
+            assert way["azimuth_deg"] == pytest.approx(25, abs=2) and way["explained"] > 0.9

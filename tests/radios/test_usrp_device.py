@@ -280,7 +280,7 @@ def test_late_bursts_are_dropped_and_counted():
         start = bench.soon()
         # The first is in the past, the third and the sixth are made late, and the fifth would
         # start before the fourth has ended.
-        times = [start - 75000, start, start + 1000, start + 2000, start + 2200, start + 3000]
+        times = [start - 75000, start, start + 1000, start + 2000, start + 2100, start + 3000]
         for sample in [*times, start + 4000]:
             bench.send("a", sample, burst(2))
         expected = np.zeros((2, 5000), complex)
@@ -299,7 +299,7 @@ def test_faults_strike_at_their_probability():
         for index in range(200):
             bench.send("a", start + 20 * index, [[0.5]])
         lost = np.sum(np.abs(bench.arrival("a", "b", start, 4000)[0, ::20]) < 0.01)
-        wait_for(lambda: radios["a"].counters()["late_bursts"] == lost)
+        assert radios["a"].truth().counters["late_bursts"] == lost
     assert 30 <= lost <= 70
 
 

@@ -72,6 +72,55 @@ def test_it_crosses_through_overflows_underflows_and_late_bursts(tmp_path, eleme
     assert report["gain_db"] > report["bound_db"] - 1.5
 
 
+def test_the_chains_null_an_interferer_that_the_software_usrp_adds(tmp_path):
+    more = "--interferer", "azimuth_deg=30,power_db=0", "--usrp-fixed-gain"
+    report = crossed(link(tmp_path, 4, "", "", *more, size=20_000), tmp_path)
+    # The noise is 20 dB under the signal, and the interferer as strong as it.
+    assert report["radios"]["levels"]["b"]["chains"][0]["noise_dbfs"] > 15 + min(
+        chain["noise_dbfs"] for chain in report["radios"]["levels"]["a"]["chains"]
+    )
+    assert report["measured_snr_db"] > 15
+
+
+IN_GRC = """
+import sys, time
+from gnuradio import beamlink, gr, uhd
+from gnuradio.beamlink import companion
+
+channel = beamlink.Channel.from_paths([1], [0], [0.2], [-0.4], 2, 2)
+radios = companion.radios("usrp", {"rate_hz": 400e3, "lead_s": 0.06})
+air, top, stations = companion.soft_air(channel, radios, 20, 1), gr.top_block(), {}
+# Neither has 800 kS/s. B's gain clips, and its stream dies at each overflow.
+for name, more in (("a", "n320"), ("b", "n310,overflow_period_s=4,late_restart_every=1")):
+    device = companion.usrp_arguments(f"type=beamlink_soft,serial={name},model={more}", radios, 2)
+    stream = uhd.stream_args("fc32", channels=[0, 1])
+    source, sink = uhd.usrp_source(device, stream), uhd.usrp_sink(device, stream, "frame_length")
+    for block, gain_db in ((source, 40 if name == "a" else 70), (sink, 20)):
+        block.set_samp_rate(800e3)
+        for k in (0, 1):
+            block.set_center_freq(1e9, k), block.set_gain(gain_db, k), block.set_antenna("TX/RX", k)
+    packets = companion.Packets(None, 1024, 0) if name == "a" else ()
+    station = stations[name] = beamlink.station(name, radios, (2, 2), packets)
+    companion.on_usrp(station, source, sink)
+    for k in (0, 1):
+        top.connect((source, k), (station, k), (sink, k))
+top.start()
+port, sender, deadline = stations["b"].port, stations["a"].controller.loop.sender, time.time() + 90
+while not port.counters()["stream_restarts"] and time.time() < deadline:
+    time.sleep(0.1)
+before = sender.delivered
+while sender.delivered < before + 10 and time.time() < deadline:
+    time.sleep(0.1)
+top.stop(), top.wait()
+print("\\n", port.resamples, port.levels()["rx_gain_db"] < 70, time.time() < deadline)
+"""
+
+
+def test_a_station_on_stock_blocks_resamples_sets_its_gain_and_restarts_its_stream():
+    done = run_isolated([sys.executable, "-c", IN_GRC])
+    assert done.stdout.split()[-3:] == ["True"] * 3, done.stderr
+
+
 def test_a_bench_whose_radios_each_work_one_way(tmp_path):
     report = crossed(link(tmp_path, 2, "", "", "--feedback", size=10_000), tmp_path)
     assert report["gain_db"] > report["bound_db"] - 1

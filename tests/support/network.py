@@ -23,7 +23,7 @@ def need(*tools):
 
 
 class Hosts(contextlib.ExitStack):
-    """`common` goes to all three, and `channel` to the emulator alone."""
+    """`common` goes to all three, and `channel` to the emulator alone. `usrp` may name a model."""
 
     def __init__(self, folder, common, channel=(), usrp=False):
         super().__init__()
@@ -32,7 +32,8 @@ class Hosts(contextlib.ExitStack):
             air = f"hosts-{os.getpid()}"
             place = ["--air", air]
             radio = ["--radio", "usrp", "--usrp-frequency", "2.45G", "--usrp-tx-gain", 20]
-            self.radio = {n: [*radio, f"--usrp-{n}", f"type=beamlink_soft,air={air}"] for n in "ab"}
+            device = f"type=beamlink_soft,air={air}" + f",model={usrp}" * isinstance(usrp, str)
+            self.radio = {n: [*radio, f"--usrp-{n}", device] for n in "ab"}
         else:
             samples = f"ipc://{folder}/s"
             place = ["--listen", samples, "--control", f"ipc://{folder}/c"]

@@ -54,7 +54,8 @@ void bind_radio(py::module& m)
         .def("forget_noise", &rx_front_end::forget_noise)
         .def("samples", &rx_front_end::samples)
         .def("gaps", &rx_front_end::gaps)
-        .def("time_s", &rx_front_end::time_s);
+        .def("time_s", &rx_front_end::time_s)
+        .def("now_s", &rx_front_end::now_s);
 
     py::class_<radio_faults>(m, "radio_faults")
         .def(py::init<std::vector<gr_complex>, double, double, double, double, gr_complex,

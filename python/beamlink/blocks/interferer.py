@@ -38,7 +38,7 @@ class interferer(_native.interferer):
             kind, samples = "samples", [1]
         elif kind not in ("noise", "stream", "samples"):
             raise InputError(f"the waveform is {kind!r}; use noise, tone, stream or samples")
-        response = _response(self._array, azimuth_deg, zenith_deg, power_db)
+        response = plane_wave(self._array, azimuth_deg, zenith_deg, power_db)
         with as_input_error():
             played: Any = np.ravel(samples).astype(np.complex64)
             super().__init__(response, kind, played, frequency, checked_seed(seed), vector_stream)
@@ -46,10 +46,10 @@ class interferer(_native.interferer):
     def move(self, azimuth_deg: float, zenith_deg: float = 90, power_db: float = 0) -> None:
         """From any thread."""
         with as_input_error():
-            self._respond(_response(self._array, azimuth_deg, zenith_deg, power_db))
+            self._respond(plane_wave(self._array, azimuth_deg, zenith_deg, power_db))
 
 
-def _response(array: Array, azimuth_deg: float, zenith_deg: float, power_db: float) -> Complexes:
+def plane_wave(array: Array, azimuth_deg: float, zenith_deg: float, power_db: float) -> Complexes:
     if not (np.isfinite([azimuth_deg, zenith_deg]).all() and power_db <= 300):
         raise InputError("an interferer's angles must be finite, and its power at most 300 dB")
     return 10 ** (power_db / 20) * array.response(directions(zenith_deg, azimuth_deg))

@@ -134,8 +134,6 @@ class mac_block(message_block):
             gr.logger(self.name()).error(f"ignored a message on 'report': {error}")
             return
         self.answers += not isinstance(report, ClockReport)
-        if self.steering and isinstance(report, ClockReport):
-            self.steering.note_time(report.now)
         if report:
             vars(report).update(fields)
             self._advance(report)

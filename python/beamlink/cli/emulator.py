@@ -10,7 +10,7 @@ from .. import _native
 from ..errors import InputError
 from ..mac.settings import ControlSettings
 from ..phy.clocks import SAMPLES_PER_SYMBOL
-from ..radios.usrp.soft import SoftAir, snr_at_full_scale
+from ..radios.usrp.soft import SoftAir, SoftScene
 from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
@@ -69,8 +69,8 @@ def _host_air(plan: Plan, settings: ServiceSettings) -> SoftAir:
             "--impairments cannot go with --air; a software USRP's faults are its device "
             "arguments, such as carrier_ppm=2"
         )
-    if scenario.interferers:
-        raise InputError("--interferer cannot go with --air, as the software USRP has none")
     rate_hz = SAMPLES_PER_SYMBOL * scenario.channel.rate_hz
-    channel, snr_db = plan.channel.oversampled(SAMPLES_PER_SYMBOL), snr_at_full_scale(plan.snr_db)
-    return SoftAir(channel, rate_hz, snr_db, scenario.seed, settings.air)
+    scene = SoftScene.of(plan, plan.channel.oversampled(SAMPLES_PER_SYMBOL))
+    return SoftAir(
+        scene.channel, rate_hz, scene.snr_db, scene.seed, settings.air, scene.interferers
+    )

@@ -15,6 +15,7 @@ from ..escaping import printable
 from ..files import whole_file
 from ..radios.usrp.check.bundle import write_bundle
 from ..radios.usrp.check.checks import Checks, Result
+from ..radios.usrp.port import UsrpPort
 from ..radios.usrp.radio import open_ports
 from ..radios.usrp.stock import load_uhd
 from ..scenarios.plan import make_plan
@@ -33,13 +34,21 @@ def run(arguments: argparse.Namespace) -> None:
     elements = {
         n: count for n, count in elements.items() if getattr(usrp, f"device_{n}")
     } or elements
-    checks = Checks(usrp, plan.device_rate_hz, plan.latency_samples / scenario.channel.rate_hz)
+    latency_s = plan.latency_samples / scenario.channel.rate_hz
+    checks = Checks(usrp, plan.device_rate_hz, latency_s, dict(zip("ab", plan.arrays, strict=True)))
+
+    def opened() -> dict[str, UsrpPort]:
+        ports = open_ports(plan, elements)
+        for port in ports.values():
+            port.take_beamformer(plan)
+        return ports
+
     now = datetime.now(timezone.utc)
     path = arguments.bundle or f"radio-check-{now:%Y%m%d-%H%M%S}.zip"
     results = {}
     with (
         whole_file(path) as file,
-        contextlib.closing(checks.run(lambda: open_ports(plan, elements))) as steps,
+        contextlib.closing(checks.run(opened)) as steps,
     ):
         for key, result in steps:
             results[key] = result

@@ -5,7 +5,7 @@ It serves the definitions in grc/, and changes with them: generate a script agai
 
 from .control import controller, method, schedule, station_scenario, suits
 from .data import Packets, is_readable, is_writable, packet_sink
-from .hardware import on_usrp, radio_impairments, soft_air
+from .hardware import on_usrp, radio_impairments, soft_air, typed, usrp_arguments
 from .remote import remote_station_b
 from .script import watch
 from .variables import ScenarioFile, array, chains, channel, elements, picked, radios
@@ -31,5 +31,7 @@ __all__ = [
     "soft_air",
     "station_scenario",
     "suits",
+    "typed",
+    "usrp_arguments",
     "watch",
 ]

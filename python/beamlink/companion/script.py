@@ -41,6 +41,8 @@ def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
         run.blocks += [*block.parts.sending, *block.parts.hearing]
         run.endless_streams |= bool(block.plan.device_rate_hz)
         run.wiring.stations.append(block)
+        if port := getattr(block, "port", None):
+            run.checks.append(port.failure)
     if isinstance(block, station | station_a | beam_controller):
         controller = block if isinstance(block, beam_controller) else block.controller
         run.links.append(_Link(controller, calibration_path))

@@ -85,7 +85,7 @@ def radios(kind: str, values: Values) -> Radios:
     rest = dict(values)
     changes = {"radios": _take_section(rest, RadioSettings)}
     if kind == "usrp":
-        usrp = {key: value or None for key, value in _take_section(rest, UsrpSettings).items()}
+        usrp = {key: value for key, value in _take_section(rest, UsrpSettings).items() if value}
         return Radios(radio="usrp").updated(changes | {"usrp": usrp, "channel": rest})
     seed = rest.pop("seed")
     return Radios(seed=seed).updated(changes | {"impairments": rest})

@@ -27,6 +27,7 @@ CHECKS = [
     ("grc", "GRC", path_checks.grc),
     ("examples", "Examples", path_checks.examples),
     ("uhd", "UHD", optional_checks.uhd),
+    ("host", "Host", optional_checks.host),
     ("radios", "Radios", optional_checks.radios),
     ("qt", "Qt", optional_checks.qt),
     ("sigmf", "sigmf", optional_checks.sigmf),

@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 
+from .. import host_limits
 from ..compat import too_old_for_usrps
 from .asking import ask
 from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
@@ -13,6 +14,8 @@ from .packages import conda, conda_record, install
 from .patient import QT, Patient
 
 _SIGMF = "1.14"
+# Enough for 0.2 s of two channels at 8 MS/s on USB, and what UHD itself asks of a 10 GbE socket.
+_USBFS_MB, _RMEM_BYTES = 64, 25_000_000
 _CONDA_INSTEAD = "conda env create --file environment.yml  # in gr-beamlink's source folder"
 
 
@@ -25,13 +28,40 @@ def uhd(patient: Patient) -> Finding:
         return Finding("warning", detail, install("gnuradio-uhd", again=True))
     if refusal := too_old_for_usrps(patient["radio"]["version"]):
         return Finding("warning", refusal, _CONDA_INSTEAD)
-    if not any(patient.package.glob("uhd_modules/*.so")):
-        return Finding(
-            "warning",
-            f"{answer['version']}, but this build has no software USRP, which needs UHD's headers",
-            f"{install('uhd', 'libuhd-dev')} && {patient.installation.reinstall()}",
-        )
+    for part, lack in (
+        ("_usrp_control*", "cannot drive USRPs"),
+        ("uhd_modules/*.so", "has no software USRP"),
+    ):
+        if not any(patient.package.glob(part)):
+            return Finding(
+                "warning",
+                f"{answer['version']}, but this build {lack}, which needs UHD's headers",
+                f"{install('uhd', 'libuhd-dev')} && {patient.installation.reinstall()}",
+            )
     return Finding("ok", f"{answer['version']}, with the software USRP")
+
+
+def host(patient: Patient) -> Finding:
+    """Only one who looks for radios is warned, as nothing else needs these settings."""
+    usbfs_mb = host_limits.host_setting(host_limits.USBFS_MEMORY_MB)
+    rmem = host_limits.host_setting(host_limits.RMEM_MAX)
+    obstacles = {}
+    if usbfs_mb and usbfs_mb < _USBFS_MB:
+        detail = f"usbfs_memory_mb is {usbfs_mb}, which shortens a B210's buffers"
+        obstacles[detail] = host_limits.raise_usbfs(_USBFS_MB)
+    if rmem and rmem < _RMEM_BYTES:
+        detail = (
+            f"rmem_max is {rmem}, which holds {rmem / 8e3:.0f} ms of an Ethernet USRP at 2 MS/s"
+        )
+        obstacles[detail] = host_limits.raise_rmem(_RMEM_BYTES)
+    if not host_limits.may_run_in_real_time():
+        detail = "real-time priority is not allowed, so a beamformer may switch late"
+        obstacles[detail] = host_limits.ALLOW_REAL_TIME
+    if not obstacles:
+        return Finding("ok", "no setting limits a USRP's buffers or real-time priority")
+    if patient.radio_address is None:
+        return Finding("ok", f"for real USRPs, {'; '.join(obstacles)}; --find-radios has the cure")
+    return Finding("warning", "; ".join(obstacles), " && ".join(obstacles.values()))
 
 
 def radios(patient: Patient) -> Finding:

@@ -55,6 +55,7 @@ class Station:
         self._gain_flag = self._misses = self._closing_beacons = 0
         self._past_far_frames = self._past_far_failed = 0
         self._is_down, self._delivered = False, (0, 0)
+        self._is_resuming = False  # another run has begun, with no contact so far
         self.peers = [self._new_peer(0)]
         transport.attach(self)
 
@@ -112,6 +113,7 @@ class Station:
         """For another run of the flowgraph, which may bring more packets."""
         self.sender.queue.ended, self.peer.status = False, None
         self.state, self._closing_beacons = State.SEARCHING, 0
+        self._is_resuming = True
         self.transport.resume()
 
     def run(self) -> Waiting[None]:
@@ -150,6 +152,7 @@ class Station:
         if status.far_session != self.session:
             return
         self.stopwatch.note_contact()
+        self._is_resuming = False
         if not peer.is_joined:
             peer.join(status)
             self._is_down = self.patience.has_met = True
@@ -273,7 +276,10 @@ class Station:
             self.state = State.CLOSED
         elif self.scheduler and (self._is_lost or self._is_stalled):
             has_run_out = patience.has_run_out(now, self.sender.stalled_bursts)
-            if has_run_out and not self.air.is_over:
+            if has_run_out and self._is_resuming and self.sender.finished:
+                # The flowgraph was paused as the link ended, so B has only now ended that run.
+                self.state = State.CLOSED
+            elif has_run_out and not self.air.is_over:
                 raise self._given_up()
 
     def _given_up(self) -> RunError:

@@ -40,6 +40,9 @@ IDLE_MODE_AFTER_S = 2.0
 # The SINR that spreading must give a code bit in three frames of four. The code needs about 0 dB.
 # At -3, the link "USRP, 1 Hz" has 36 % less goodput.
 CONTROL_SINR_DB = 3.0
+# Until it is measured, a control frame's SINR is taken to be this far under the data's, as its
+# modem keeps to one path. At 0, a 2x2 link on software B210s was lost after some of its trainings.
+CONTROL_MODEM_LOSS_DB = 4.0
 # A control frame gets a second lobe on a backup beam if it keeps this much more than it needs.
 # Without it, the link "USRP, blocker" has 430 % more outage.
 SECOND_LOBE_MARGIN_DB = 3.0

@@ -45,12 +45,15 @@ def toward_sequence(
     to the path at the `expected` start while that is strong, so that a clock does not hop.
     The samples must have been through usable().
     """
-    from scipy import signal
+    # Importing scipy.signal here would take so long that a radio's next burst came late.
+    from scipy import fft
 
     if samples.ndim == 1:
         return samples, samples
     head = samples[:, : len(known) + reach]
-    taps = signal.fftconvolve(head, known[None, ::-1], "valid", axes=1) / len(known)
+    size = fft.next_fast_len(head.shape[1])
+    spectra = fft.fft(head, size) * fft.fft(known, size).conj()
+    taps = fft.ifft(spectra)[:, : head.shape[1] - len(known) + 1] / len(known)
     powers = np.sum(np.abs(whitening(_covariance(head)) @ taps) ** 2, axis=0)
     if not detect(powers, len(samples), 1 / len(known)).any():
         return None

@@ -23,6 +23,7 @@ class Bench(Protocol):
     schedule: ScheduleSettings
     air_channel: Channel
     radios: Radios | None
+    latency_samples: int
     chains: tuple[Complexes, Complexes] | None
 
     @property

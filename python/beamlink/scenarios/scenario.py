@@ -131,7 +131,7 @@ class Scenario(Settings):
         (),
         "other transmitters, such as azimuth_deg=40,power_db=20;azimuth_deg=-10,waveform=tone",
         flag="interferer",
-        needs=link_need("the emulator", lambda use: use.emulates and not use.on_devices),
+        needs=link_need("the emulator or the software USRP", lambda use: use.emulates),
     )
     threads: int = option(
         1,

@@ -65,7 +65,8 @@ class Initiator(AirTransport, PlanningTransport):
         if plan.control != self._beams:
             was_wide, self._beams = self._beams == (SEARCH_PAIR,), plan.control
             if was_wide:
-                self._sinrs_db = deque([plan.control_sinr_db] * 4, self._sinrs_db.maxlen)
+                expected_db = plan.control_sinr_db - tuning.CONTROL_MODEM_LOSS_DB
+                self._sinrs_db = deque([expected_db] * 4, self._sinrs_db.maxlen)
         # The lower quartile, as one frame that a fade takes costs less than spreading them all.
         level_db = sorted(self._sinrs_db)[len(self._sinrs_db) // 4]
         peer = self.station.peers[plan.peer]

@@ -1,7 +1,8 @@
 """Up to four ADAR1000 on one SPI bus: CSB on pin 0, SCLK on 1, SDIO on 2, and TR on 3.
 
-Element e is channel e % 4 of the chip at address e // 4. The driver fills the beam RAM itself.
-Bias, enables and the choice of the TR pin stay as the maker's start-up left them.
+Element e is channel e % 4 of the chip at address e // 4. The driver fills the beam RAM, sets the
+chip's own bias currents, enables its channels and hands it to the TR pin. It never resets the chip,
+and leaves the DACs that bias outside amplifiers alone, as a wrong gate voltage can destroy one.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...shapes import Complexes, unit
+from ...shapes import Complexes, Flags, unit
 from .interface import Beamformer, Mock, spi_words
 
 _CSB, _SCLK, _SDIO, _TR = 1, 2, 4, 8
@@ -17,10 +18,14 @@ _ALL_CHIPS, _LOAD, _MEMORY_CONTROL, _BIAS_RAM_BYPASS, _FETCH = 0x800, 0x28, 0x38
 # By whether it transmits.
 _RAM, _POSITION = {False: 0x1000, True: 0x1800}, {False: 0x39, True: 0x3A}
 _FULL_GAIN = 0xFF
+# The nominal currents of the LNA, the RX chain, the TX chain and the driver.
+_BIAS_CURRENTS = {0x34: 0x08, 0x35: 0x55, 0x36: 0x2D, 0x37: 0x06}
+_RX_ENABLES, _TX_ENABLES, _ALL_ON = 0x2E, 0x2F, 0x7F
+_SWITCH_CONTROL, _TR_FROM_PIN = 0x31, 0x04
 
 
 class Adar1000(Beamformer):
-    most_beams, most_words, pins = 121, 98, 15
+    most_beams, most_words, pins, resting = 121, 98, 15, _CSB
 
     def __init__(self, beams: Complexes) -> None:
         super().__init__(beams)
@@ -44,7 +49,11 @@ class Adar1000(Beamformer):
             for ram in _RAM.values():
                 for address, code in enumerate(codes, ram + 16 * beam + 4 * channel):
                     yield from _write(chip << 13 | address, code)
-        yield from _write(_ALL_CHIPS | _MEMORY_CONTROL, _BIAS_RAM_BYPASS)
+        # The pin, which is low, is in charge before anything is enabled.
+        settings = {_MEMORY_CONTROL: _BIAS_RAM_BYPASS, _SWITCH_CONTROL: _TR_FROM_PIN}
+        settings |= _BIAS_CURRENTS | {_RX_ENABLES: _ALL_ON, _TX_ENABLES: _ALL_ON}
+        for register, value in settings.items():
+            yield from _write(_ALL_CHIPS | register, value)
 
     def select(self, beam: int, transmits: bool) -> list[int]:
         position = _write(_ALL_CHIPS | _POSITION[transmits], _FETCH | beam, transmits)
@@ -63,7 +72,9 @@ def _signed(part: float) -> int:
 
 
 class _Chips(Mock):
-    """Its memory starts empty, and bypassed. A gain code counts as linear, for want of its curve."""
+    """Its memory starts empty and bypassed, with every channel off and the TR pin ignored. A gain
+    code counts as linear, for want of its curve.
+    """
 
     def __init__(self, beams: Complexes) -> None:
         super().__init__(beams)
@@ -80,8 +91,17 @@ class _Chips(Mock):
             loaded, self._bits = len(self._bits) == 24 and self._take(self._bits), ""
         if loaded or (rose | fell) >> 3 & 1:
             self.transmits = bool(pins >> 3 & 1)
-            weights = self._working[int(self.transmits)].ravel()[: len(self.weights)]
-            self.weights = unit(weights) if weights.any() else weights.copy()
+            weights = self._working[int(self.transmits)] * self._channels_on(self.transmits)
+            weights = weights.ravel()[: len(self.weights)]
+            self.weights = unit(weights) if weights.any() else weights
+
+    def _channels_on(self, transmits: bool) -> Flags:
+        """Bits 6 to 3 of an enable register are the channels, and the rest their three stages."""
+        control, enables = self._memory[:, 0x31, None], self._memory[:, 0x2E + transmits, None]
+        # Without TR_SOURCE, bit 1 chooses the direction, and bit 5 or 6 must enable it.
+        by_spi = (control >> 1 & 1 == transmits) & (control >> 5 + transmits & 1 == 1)
+        has_way = (control & 4 != 0) | by_spi
+        return has_way & (enables & 7 == 7) & (enables >> 6 - np.arange(4) & 1 == 1)
 
     def _take(self, bits: str) -> bool:
         """True if the word was a load strobe."""

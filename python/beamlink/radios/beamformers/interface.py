@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...shapes import Complexes
 
-# The most that a host is taken to need for one timed write, and the least time between two words.
+# The usual time between two words, at which a queue of 100 outlasts a host's stall, and the least.
 WRITE_S, WORD_S = 100e-6, 1e-6
 
 
@@ -35,6 +35,7 @@ class Beamformer:
     most_beams: int
     pins: int  # a bit for each that it drives
     most_words: int  # that select() gives
+    resting = 0  # the word that leaves the transmit amplifiers off, before and after a run
 
     def __init__(self, beams: Complexes) -> None:
         if len(beams) > self.most_beams:
@@ -48,7 +49,7 @@ class Beamformer:
 
     def start(self) -> Iterator[int]:
         """The words that come once, before any beam is selected."""
-        yield 0
+        yield self.resting
 
     def select(self, beam: int, transmits: bool) -> list[int]:
         """The words that lead from the last beam to this one."""

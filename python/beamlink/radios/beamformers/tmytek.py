@@ -3,8 +3,6 @@
 A word is a 7-bit register and the beam's number less one in 6 bits. A low pulse on LDB follows it.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...shapes import Complexes
@@ -18,9 +16,7 @@ _REGISTERS = {True: (0x58, 0x78), False: (0x54, 0x70)}
 class Tmytek(Beamformer):
     most_beams, most_words = 64, 58
     pins = _CS | _TX_EN | _CLOCK | _DATA | _HELD_LOW | _LDB | _RX_EN
-
-    def start(self) -> Iterator[int]:
-        yield _CS | _LDB
+    resting = _CS | _LDB
 
     def select(self, beam: int, transmits: bool) -> list[int]:
         rest, words = _CS | _LDB | (_TX_EN if transmits else _RX_EN), []

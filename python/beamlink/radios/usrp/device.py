@@ -13,19 +13,14 @@ from ...channels import Channel
 from ...compat import Thread
 from ...errors import InputError, RunError
 from . import references, setup, stock, tuning
+from .buffers import buffers_for
 from .settings import SOFT_TYPE, UsrpSettings, choose_devices, references_of
-from .soft import SoftAir, Truth
+from .soft import SoftAir, SoftScene, Truth
 
 __all__ = ["UsrpRadio", "UsrpSettings", "open_radios"]
 
 _START_LEAD_S = 0.2
-_COUNTED = {
-    "underflow": "underflows",
-    "underflow_in_packet": "underflows",
-    "time_error": "late_bursts",
-    "seq_error": "lost_packets",
-    "seq_error_in_burst": "lost_packets",
-}
+_FAULTS = ("underflows", "late_bursts", "lost_packets")
 _TICK_S = 0.1
 
 
@@ -41,42 +36,38 @@ class _CommonStart:
         self._time_s = 0.0
 
     def start(self, blocks: stock.Blocks) -> None:
-        uhd = stock.load_uhd()
-        command = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_START_CONTINUOUS)
-        command.stream_now = False
         with self._lock, stock.blaming(blocks.device):
             for lead_s in (_START_LEAD_S, 1.0, 3.0):
                 if self._time_s <= (now_s := blocks.now_s()):
                     self._time_s = round(now_s + lead_s, 3)
                 rate_hz = blocks.source.get_samp_rate()
-                command.time_spec = uhd.time_spec(round(self._time_s * rate_hz) / rate_hz)
-                blocks.source.issue_stream_cmd(command)
+                blocks.control.start_stream(round(self._time_s * rate_hz) / rate_hz)
                 if blocks.now_s() < self._time_s:
                     return
         raise RunError(f"{blocks.device} answers too slowly to start its stream on time")
 
 
 class usrp_monitor(Kept, gr.basic_block):
-    """Starts the receive stream with the flowgraph, and counts what the sink reports.
+    """Starts the receive stream with the flowgraph, and counts the transmitter's faults.
 
     While the flowgraph runs, a thread calls `watch`, if there is one, ten times a second.
+    With no `common`, the source starts by itself.
     """
 
-    def __init__(self, blocks: stock.Blocks, common: _CommonStart) -> None:
+    def __init__(self, blocks: stock.Blocks, common: _CommonStart | None) -> None:
         gr.basic_block.__init__(self, "usrp_monitor", None, None)
         self._blocks, self._common = blocks, common
-        self.counts = dict.fromkeys(_COUNTED.values(), 0)
-        self.bursts_sent = 0
+        self.counts = dict.fromkeys(_FAULTS, 0)
         self.error: Exception | None = None
         self.watch: Callable[[], None] | None = None
         self._stopped = threading.Event()
         self._thread: Thread | None = None
-        self.message_port_register_in(pmt.intern("async_msgs"))
-        self.set_msg_handler(pmt.intern("async_msgs"), self.handle_report)
+        self.message_port_register_in(pmt.intern("faults"))
+        self.set_msg_handler(pmt.intern("faults"), self.handle_fault)
 
     def start(self) -> bool:
         try:
-            if self._blocks.source is not None:
+            if self._common and self._blocks.source is not None:
                 self._common.start(self._blocks)
         except RunError as error:
             self.error = error
@@ -105,12 +96,8 @@ class usrp_monitor(Kept, gr.basic_block):
         except Exception as error:
             self.error = error
 
-    def handle_report(self, message: Any) -> None:
-        events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-        for event in map(pmt.symbol_to_string, _members(events)):
-            self.bursts_sent += event == "burst_ack"
-            if counter := _COUNTED.get(event):
-                self.counts[counter] += 1
+    def handle_fault(self, message: Any) -> None:
+        self.counts[pmt.symbol_to_string(message)] += 1
 
 
 def _members(listed: Any) -> list[Any]:
@@ -125,15 +112,23 @@ class UsrpRadio:
     at its start and after each gap. Either is None if it was left out.
     """
 
-    def __init__(self, blocks: stock.Blocks, common: _CommonStart, air: SoftAir | None) -> None:
+    def __init__(
+        self, blocks: stock.Blocks, common: _CommonStart | None, air: SoftAir | None
+    ) -> None:
         self.sink, self.source = blocks.sink, blocks.source
         self.blocks, self.air = blocks, air
         self.monitor = usrp_monitor(blocks, common)
+        self.warnings: list[str] = []
 
     def connect_messages(self, flowgraph: Any) -> None:
         """The source streams, and faults are counted, only in a flowgraph that had this call."""
         for _, block in self.blocks.ways():
-            flowgraph.msg_connect(block, "async_msgs", self.monitor, "async_msgs")
+            flowgraph.msg_connect(block, "async_msgs", self.blocks.control, "async_msgs")
+        flowgraph.msg_connect(self.blocks.control, "faults", self.monitor, "faults")
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        stock.warn(text)
 
     def counters(self) -> dict[str, int]:
         """`underflows`, `late_bursts` and `lost_packets`, as reported up to about 0.2 s ago."""
@@ -160,17 +155,18 @@ def open_radios(
     settings: UsrpSettings,
     elements: Mapping[str, int],
     rate_hz: float,
-    soft_air: tuple[Channel, float | None, int] | None = None,
+    soft_air: tuple[Channel, float | None, int] | SoftScene | None = None,
     no_sink: Collection[str] = (),
     no_source: Collection[str] = (),
     or_above: bool = False,
+    latency_s: float = 0,
 ) -> dict[str, UsrpRadio]:
     """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
 
     `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
     for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
     `no_source` only send. With `or_above`, a device that lacks the rate runs at a higher one,
-    which a UsrpPort resamples.
+    which a UsrpPort resamples. UHD's buffers are sized for the rate and the link's `latency_s`.
     """
     transmits = not set(elements) <= set(no_sink)
     devices = choose_devices(settings, elements, transmits, one_way=bool(no_sink and no_source))
@@ -188,12 +184,13 @@ def open_radios(
                 f"type={SOFT_TYPE} needs a channel to lie between the stations; "
                 "start `beamlink emulator --air NAME`, and add air=NAME"
             )
-        channel, snr_db, seed = soft_air
-        air = SoftAir(channel, rate_hz, snr_db, seed)
+        channel, snr_db, seed, interferers = SoftScene(*soft_air)
+        air = SoftAir(channel, rate_hz, snr_db, seed, interferers=interferers)
 
+    buffers = {device.station: buffers_for(device, rate_hz, latency_s) for device in devices}
     opened = [
-        stock.open_blocks(device, device.station not in no_sink, device.station not in no_source)
-        for device in devices
+        stock.open_blocks(device, name not in no_sink, name not in no_source, buffers[name])
+        for name, device in zip(buffers, devices, strict=True)
     ]
     for blocks in opened:
         with stock.blaming(blocks.device):
@@ -213,4 +210,8 @@ def open_radios(
             if settings.lo_source == "internal":
                 tuning.require_lo_locks(blocks)
     common = _CommonStart()
-    return {blocks.device.station: UsrpRadio(blocks, common, air) for blocks in opened}
+    radios = {blocks.device.station: UsrpRadio(blocks, common, air) for blocks in opened}
+    for name, radio in radios.items():
+        if radio.source and (obstacle := buffers[name].obstacle):
+            radio.warn(obstacle)
+    return radios

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from .levels import Agc, Level, complaint
-from .stock import Blocks, load_uhd
+from .stock import Blocks
 
 _LOOKS_IN_A_REPORT = 10
 _COMMAND_LEAD_S, _LONGEST_WAIT_S = 0.01, 0.25
@@ -63,24 +63,16 @@ class GainControl:
 
         A station that has nothing to transmit is searching, and has no burst to lose.
         """
-        blocks, now_s = self._blocks, self._blocks.now_s()
+        blocks, now_s = self._blocks, self._receiver.now_s()
         within_s = now_s + _COMMAND_LEAD_S, now_s + _LONGEST_WAIT_S
         burst = self._transmitter and self._transmitter.longest_after(*within_s)
         wait_s = burst[0] - now_s if burst else 0.0
         # The gain of an AD9361 or AD9371 is set over a path that knows no command times.
         timed = wait_s > 0 and not blocks.is_a("B20", "B21", "E31", "E32", "Magnesium")
-        boards = range(blocks.board.get_num_mboards() if timed else 0)
         time.sleep(0 if timed else wait_s)
-        with blocks.commanding:
-            try:
-                for index in boards:
-                    blocks.board.set_command_time(load_uhd().time_spec(burst[0]), index)
-                for port in blocks.ports:
-                    blocks.source.set_gain(gain_db, port)
-            finally:
-                for index in boards:
-                    blocks.board.clear_command_time(index)
-        self._stale_until_s = max(blocks.now_s(), now_s + wait_s) + _COMMAND_LEAD_S
+        time_s = burst[0] if timed else None
+        latest_s = blocks.control.set_gain(False, gain_db, len(blocks.ports), time_s)
+        self._stale_until_s = max(self._receiver.now_s(), latest_s) + _COMMAND_LEAD_S
         self._agc.changed_to(gain_db)
         self.changes += 1
         self.on_change()

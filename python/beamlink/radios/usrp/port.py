@@ -7,16 +7,17 @@ from typing import Any
 
 from ... import _native
 from ...errors import InputError
+from ...host_limits import may_run_in_real_time
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import Port, connect_elements
 from . import tuning
-from .beam_switch import BeamSwitch, beam_switch
+from .beam_switch import BeamSwitch
 from .device import UsrpRadio, open_radios
 from .gain_control import GainControl
 from .health import Counts, Health
 from .settings import MOST_CFO_SHARE, UsrpSettings, references_of
 from .setup import RATE_TOLERANCE
-from .stock import blaming, warn
+from .stock import blaming
 
 _USUAL_SETTLE_S = 100e-6
 
@@ -31,9 +32,14 @@ class UsrpPort(Port):
         self.radio, self.ports, self.device_rate_hz = radio, len(blocks.ports), sample_rate_hz
         self.sink, self.source = radio.sink, None
         self._gain: GainControl | None = None
-        self._switch: BeamSwitch | None = None
-        self._warnings: list[str] = []
-        self.truth = radio.truth()  # for scoring; its RX gains follow the AGC
+        self.switch: BeamSwitch | None = None
+        self._ahead_s, _ = blocks.timed_reading()  # the device's time less the host's
+        # For scoring; its RX gains follow the AGC. A user's stock blocks have no streams as yet.
+        self.truth = (
+            truth
+            if (truth := radio.truth()) and len(truth.tx_gains) + len(truth.rx_gains)
+            else None
+        )
         with blaming(device):
             self.true_rate_hz = true_hz = float(blocks.board.get_samp_rate())
             self.resamples = not math.isclose(true_hz, sample_rate_hz, rel_tol=RATE_TOLERANCE)
@@ -59,13 +65,13 @@ class UsrpPort(Port):
             sample_rate_hz / SAMPLES_PER_SYMBOL,
             true_hz if radio.source else 0,
             radio.restart_stream,
-            self._warn,
+            radio.warn,
         )
         radio.monitor.watch = self._watch
         least_hz = settings.largest_cfo_hz / MOST_CFO_SHARE
         is_free = references_of(device, settings)[0] == "internal" and not device.is_ideal
         if radio.source and is_free and sample_rate_hz < SAMPLES_PER_SYMBOL * least_hz:
-            self._warn(
+            radio.warn(
                 f"station {device.station.upper()} may meet a CFO of "
                 f"{settings.largest_cfo_hz / 1e3:.3g} kHz, which the link follows only at a --rate "
                 f"over {math.ceil(least_hz / 1e3)}k; raise that, or share a 10 MHz reference"
@@ -79,13 +85,17 @@ class UsrpPort(Port):
             connect_elements(flowgraph, self.radio.source, self.source, self.ports)
 
     def now(self) -> float:
-        return self.radio.now_s() * (self.device_rate_hz if self.resamples else self.true_rate_hz)
+        """It is reckoned, as a reading would wait behind the device's timed commands."""
+        return self.samples_at(time.monotonic() + self._ahead_s)
+
+    def samples_at(self, device_time_s: float) -> float:
+        return device_time_s * (self.device_rate_hz if self.resamples else self.true_rate_hz)
 
     def failure(self) -> Exception | None:
-        return self.radio.error
+        return self.radio.error or (self.switch.failure() if self.switch else None)
 
     def counters(self) -> dict[str, int]:
-        switches = self._switch.counts if self._switch else {}
+        switches = self.switch.counts if self.switch else {}
         return self.radio.counters() | {"stream_restarts": self._health.restarts} | switches
 
     def levels(self) -> dict[str, Any] | None:
@@ -111,9 +121,8 @@ class UsrpPort(Port):
 
     def set_tx_gain(self, gain_db: float) -> None:
         blocks = self.radio.blocks
-        with blaming(blocks.device), blocks.commanding:
-            for port in blocks.ports:
-                blocks.sink.set_gain(gain_db, port)
+        with blaming(blocks.device):
+            blocks.control.set_gain(True, gain_db, self.ports)
         self._tx_gain_db = gain_db
         self._on_new_gain()
 
@@ -126,27 +135,46 @@ class UsrpPort(Port):
         return f"at station {self.radio.blocks.device.station.upper()}, {said}" if said else None
 
     def notes(self) -> list[str]:
-        notes = [*self._warnings, self.complaint()]
-        if self._switch and (late := self._switch.counts["late_switches"]):
-            notes.append(f"{late:,} beam changes came late; raise --switch or --latency")
+        notes = [*self.radio.warnings, self.complaint()]
+        if self.switch and (late := self.switch.counts["late_switches"]):
+            notes.append(f"{late:,} beam changes came late; {self._cure_for_late_switches()}")
         return list(filter(None, notes))
 
     def serve(self, mac: Any, plan: Any) -> None:
         self._on_new_gain = mac.loop.note_new_gain
         if self._gain:
             self._gain.on_change = mac.loop.note_new_gain
-        self._switch = mac.steering = beam_switch(plan, self.radio.blocks, self.radio.air)
+        mac.steering = self.take_beamformer(plan)
+
+    def take_beamformer(self, plan: Any) -> BeamSwitch | None:
+        """If the StationPlan gives this station one, it gets the device's pins."""
+        blocks, bank = self.radio.blocks, plan.scenario.usrp.gpio_bank
+        if driver := plan.beamformers.get(blocks.device.station):
+            timing = plan.device_rate_hz, plan.schedule.switch_samples
+            self.switch = BeamSwitch(blocks, self.source, driver, *timing, bank, self.radio.air)
+        return self.switch
 
     def close(self) -> None:
-        if self._switch:
-            self._switch.close()
+        if self.switch:
+            self.switch.close()
 
-    def _warn(self, text: str) -> None:
-        self._warnings.append(text)
-        warn(text)
+    def _cure_for_late_switches(self) -> str:
+        """Only a queue that fills within the latency makes the host keep pace with each word."""
+        assert self.switch
+        if not (self.radio.blocks.is_b200 or self.switch.driver.most_words > 1):
+            return "raise --latency"
+        if not may_run_in_real_time():
+            return (
+                "raise --latency or --switch, or allow real-time priority as `beamlink doctor` says"
+            )
+        return "raise --latency or --switch"
 
     def _watch(self) -> None:
         radio, samples, waiting = self.radio, 0, False
+        if not self.source:
+            self._ahead_s, _ = radio.blocks.timed_reading()
+        elif (now_s := self.source.now_s()) is not None:
+            self._ahead_s = now_s - time.monotonic()
         if self._gain:
             samples = self.source.samples()
             waiting = radio.source.nitems_written(0) > self.source.nitems_read(0)
@@ -156,13 +184,15 @@ class UsrpPort(Port):
         counts = radio.counters()
         spoilt = counts["late_bursts"] + counts["underflows"]
         self._health.check(
-            Counts(time.monotonic(), samples, waiting, radio.monitor.bursts_sent, spoilt)
+            Counts(time.monotonic(), samples, waiting, radio.blocks.control.bursts_sent(), spoilt)
         )
 
 
 def usrp_port(
-    station: str, elements: int, settings: UsrpSettings, sample_rate_hz: float
+    station: str, elements: int, settings: UsrpSettings, sample_rate_hz: float, latency_s: float = 0
 ) -> UsrpPort:
     """Opens the USRP of station "a" or "b", and no other. A software USRP needs `air=NAME`."""
-    radio = open_radios(settings, {station: elements}, sample_rate_hz, or_above=True)[station]
+    radio = open_radios(
+        settings, {station: elements}, sample_rate_hz, or_above=True, latency_s=latency_s
+    )[station]
     return UsrpPort(radio, settings, sample_rate_hz)

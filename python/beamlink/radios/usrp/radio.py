@@ -11,7 +11,7 @@ from ..zmq.settings import RemoteSettings
 from .device import open_radios
 from .port import UsrpPort, usrp_port
 from .settings import SOFT_TYPE
-from .soft import snr_at_full_scale
+from .soft import SoftScene
 
 
 def open_ports(plan: Bench, elements: Mapping[str, int]) -> dict[str, UsrpPort]:
@@ -21,10 +21,11 @@ def open_ports(plan: Bench, elements: Mapping[str, int]) -> dict[str, UsrpPort]:
         scenario.usrp,
         elements,
         plan.device_rate_hz,
-        (plan.air_channel, snr_at_full_scale(plan.snr_db), scenario.seed),
+        SoftScene.of(plan, plan.air_channel),
         no_sink="b" if one_way else "",
         no_source="a" if one_way else "",
         or_above=True,
+        latency_s=plan.latency_samples / scenario.channel.rate_hz,
     )
     return {n: UsrpPort(radio, scenario.usrp, plan.device_rate_hz) for n, radio in radios.items()}
 
@@ -57,7 +58,8 @@ class Usrps(Radio):
     @staticmethod
     def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
         elements = plan.arrays[station == "b"].size
-        return usrp_port(station, elements, plan.scenario.usrp, plan.device_rate_hz)
+        latency_s = plan.latency_samples / plan.scenario.channel.rate_hz
+        return usrp_port(station, elements, plan.scenario.usrp, plan.device_rate_hz, latency_s)
 
     def failure(self) -> Exception | None:
         return next(filter(None, (port.failure() for port in self.ports.values())), None)

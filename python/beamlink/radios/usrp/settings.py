@@ -116,7 +116,7 @@ class UsrpSettings(Settings):
     beamformer_b: str | None = option(None, "the same for B", choices=BEAMFORMERS)
     gpio_bank: str | None = option(
         None,
-        "the beamformer's pins; by default FP0, or else the device's first bank",
+        "the beamformer's pins; by default the front panel's first bank, as FP0 or FP0A",
         needs=Need(
             "--beamformer-a or --beamformer-b", lambda own, _: own.beamformer_a or own.beamformer_b
         ),
@@ -165,6 +165,17 @@ class Device:
     def is_ideal(self) -> bool:
         """A software USRP that is of no model, and so needs no time to settle."""
         return self.is_soft and "model" not in self.keys
+
+    @property
+    def bus(self) -> str | None:
+        """Either usb or ethernet, where the arguments tell and UHD's buffers can be set."""
+        kind = self.keys.get("model" if self.is_soft else "type")
+        if kind in ("b200", "b210"):
+            return "usb"
+        # A resource is a PCIe cable, and DPDK goes round the kernel's sockets.
+        has_sockets = not {"resource", "use_dpdk"} & set(self.keys)
+        is_known = kind in ("x300", "n3xx", "x4xx", "e3xx") or (self.is_soft and kind)
+        return "ethernet" if is_known and has_sockets else None
 
     @property
     def air(self) -> str | None:
@@ -230,10 +241,8 @@ def choose_devices(
     return devices
 
 
-def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
-    flag, text = f"--usrp-{station}", getattr(settings, f"device_{station}")
-    if text is None:
-        raise InputError(f"station {station.upper()} needs {flag}, such as type=b200,serial=31A")
+def parse_device(station: str, text: str, channels: tuple[int, ...], flag: str) -> Device:
+    """`flag` is what a complaint calls the text."""
     pairs = [part.partition("=") for part in text.split(",") if part.strip()]
     if not text.isprintable() or any(not key.strip() or "=" in value for key, _, value in pairs):
         raise InputError(f"{flag} is {text!r}; it must be key=value pairs, with commas between")
@@ -243,6 +252,14 @@ def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
             f"{flag} is {text!r}; it needs a type=, such as type=x300, "
             "or UHD would search the whole network for any device"
         )
+    return Device(station, keys, channels)
+
+
+def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
+    flag, text = f"--usrp-{station}", getattr(settings, f"device_{station}")
+    if text is None:
+        raise InputError(f"station {station.upper()} needs {flag}, such as type=b200,serial=31A")
+    keys = dict(parse_device(station, text, (), flag).keys)
     if keys["type"] == SOFT_TYPE and keys.setdefault("serial", station) != station:
         raise InputError(f"{flag} is {text!r}; this station's software USRP has serial={station}")
 

@@ -14,11 +14,8 @@ _MOST_DECIMATION = 1024
 
 def make_streams(blocks: Blocks, rate_hz: float, or_above: bool = False) -> None:
     """With `or_above`, a device that lacks the rate runs at one a little higher."""
-    if or_above:
-        rate_hz = _rate_at_least(blocks, rate_hz)
-    for _, block in blocks.ways():
-        block.set_samp_rate(rate_hz)
-        _require_rate(blocks.device, block, rate_hz)
+    set_rate(blocks, rate_hz, or_above)
+    rate_hz = blocks.board.get_samp_rate()
     # This makes the streamers and sends nothing. Left to the flowgraph, it would fail in a
     # thread, where nobody can catch it.
     for _, block in blocks.ways():
@@ -28,8 +25,26 @@ def make_streams(blocks: Blocks, rate_hz: float, or_above: bool = False) -> None
         _require_rate(blocks.device, block, rate_hz)
 
 
+def set_rate(blocks: Blocks, rate_hz: float, or_above: bool) -> None:
+    if or_above:
+        rate_hz = _rate_at_least(blocks, rate_hz)
+    elif not can_time_bursts(blocks, rate_hz):
+        raise RunError(
+            f"{blocks.device} cannot start a burst on every sample at {rate_hz:.10g} S/s; "
+            "choose a rate that divides its master clock by an even number"
+        )
+    for _, block in blocks.ways():
+        block.set_samp_rate(rate_hz)
+        _require_rate(blocks.device, block, rate_hz)
+
+
+def can_time_bursts(blocks: Blocks, rate_hz: float) -> bool:
+    """An X410 counts two ticks in a clock cycle. Before UHD 4.4, a burst on an odd one is late."""
+    return not blocks.is_a("X410") or round(blocks.board.get_clock_rate(0) / rate_hz) % 2 == 0
+
+
 def _rate_at_least(blocks: Blocks, rate_hz: float) -> float:
-    if blocks.is_a("B20", "B21") and "master_clock_rate" not in blocks.device.keys:
+    if blocks.is_b200 and "master_clock_rate" not in blocks.device.keys:
         # It fits its master clock to the rate.
         return rate_hz
     master_hz: float = blocks.board.get_clock_rate(0)
@@ -39,7 +54,8 @@ def _rate_at_least(blocks: Blocks, rate_hz: float) -> float:
     usable = [
         decimation
         for decimation in range(most, max(min(most, _MOST_DECIMATION) - 64, 0), -1)
-        if all(
+        if can_time_bursts(blocks, master_hz / decimation)
+        and all(
             _is_near(rates.clip(master_hz / decimation), master_hz / decimation)
             for rates in offered
         )

@@ -3,25 +3,31 @@
 import importlib
 import math
 import os
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _native
+from ...blocks.interferer import plane_wave
 from ...channels import Channel
-from ...compat import Self
+from ...compat import Self, Thread
 from ...errors import InputError, RunError
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ...shapes import Complexes
 from ..beamformers.interface import Mock
+from ..interface import Bench
+from ..interference import Source, sources
 from .settings import check_air_name
 from .stock import quieten_uhd
 
 _MODULES = Path(__file__).resolve().parents[2] / "uhd_modules"
 _AIR_WAIT_S = 10.0
+_FOLLOW_S = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,27 @@ class Truth:
     ahead_samples: int  # this device's time less A's, which is the channel's
     counters: dict[str, int]
     gpio: Sequence[tuple[float, int]] = ()  # each write: its device time at the pins, and its value
+    buffer_samples: tuple[int, int] = (0, 0)  # of each channel, to transmit and to receive
+
+
+class SoftScene(NamedTuple):
+    """What lies between two software USRPs. Each interferer is with the station that it meets."""
+
+    channel: Channel
+    snr_db: float | None
+    seed: int
+    interferers: Sequence[tuple[str, Source]] = ()
+
+    @classmethod
+    def of(cls, plan: Bench, oversampled: Channel) -> "SoftScene":
+        """The shaper backs off from full scale, so the noise and the interferers do too."""
+        back_off_db = -20 * math.log10(_native.pulse_shaper.full_scale_gain())
+        interferers = [
+            (station, source._replace(power_db=source.power_db - back_off_db))
+            for station in "ab"
+            for source in sources(plan, station, SAMPLES_PER_SYMBOL)
+        ]
+        return cls(oversampled, snr_at_full_scale(plan.snr_db), plan.scenario.seed, interferers)
 
 
 class SoftAir:
@@ -51,15 +78,16 @@ class SoftAir:
         snr_db: float | None = None,
         seed: int = 0,
         name: str | None = None,
+        interferers: Sequence[tuple[str, Source]] = (),
     ) -> None:
         if not 0 <= seed < 2**64:
             raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
         self.name = name if name is None else check_air_name(name)
         fading = channel.fading
         fade = _native.fading(fading.coherence_samples, fading.doppler, fading.seed)
-        self._air = _call(
-            native_module().air, channel.model, fade, rate_hz, snr_db, seed, name or ""
-        )
+        native = native_module()
+        scene = native.scene(channel.model, [_interferer(*each) for each in interferers])
+        self._air = _call(native.air, scene, fade, rate_hz, snr_db, seed, name or "")
 
     @classmethod
     def join(cls, name: str, wait_s: float = _AIR_WAIT_S) -> Self:
@@ -101,20 +129,39 @@ class SoftAir:
 
 
 class SoftArray:
-    """An analogue array on a software USRP's first port, which `chip` sets from the GPIO pins."""
+    """An analogue array on a software USRP's first port, which `chip` sets from the GPIO pins.
+
+    The chip runs in a thread until close(). Both receivers wait for it, so that a busy Python
+    cannot make it late.
+    """
 
     def __init__(self, air: SoftAir, station: str, chip: Mock) -> None:
         self._air, self._side, self._chip = air._air, "ab".index(station), chip
         self._air.steer(self._side, 0, chip.transmits, chip.weights)
+        self._closing = threading.Event()
+        Thread(self._follow)
 
-    def follow(self) -> None:
-        """Call it after each write, before the write's time has come."""
-        chip = self._chip
-        for time_samples, pins in self._air.take_gpio(self._side):
-            transmitted, weights = chip.transmits, chip.weights
-            chip.drive(pins)
-            if chip.transmits != transmitted or chip.weights is not weights:
-                self._air.steer(self._side, time_samples, chip.transmits, chip.weights)
+    def close(self) -> None:
+        self._closing.set()
+
+    def _follow(self) -> None:
+        chip, is_last = self._chip, False
+        while not is_last:
+            is_last = self._closing.wait(_FOLLOW_S)
+            for time_samples, pins in self._air.take_gpio(self._side):
+                transmitted, weights = chip.transmits, chip.weights
+                chip.drive(pins)
+                if chip.transmits != transmitted or chip.weights is not weights:
+                    self._air.steer(self._side, time_samples, chip.transmits, chip.weights)
+            self._air.settle(self._side)
+
+
+def _interferer(station: str, source: Source) -> Any:
+    named: dict[str, Any] = {"noise": [], "tone": [1]}
+    samples = named[source.waveform] if isinstance(source.waveform, str) else source.waveform
+    response = plane_wave(source.array, source.azimuth_deg, source.zenith_deg, source.power_db)
+    side = "ab".index(station)
+    return native_module().interferer(side, response, samples, source.frequency, source.seed)
 
 
 def snr_at_full_scale(snr_db: float | None) -> float | None:
@@ -124,12 +171,9 @@ def snr_at_full_scale(snr_db: float | None) -> float | None:
 
 
 def native_module() -> Any:
-    """The part of the build that is linked to UHD."""
+    """The software USRP's own part of the build."""
     if not _MODULES.is_dir():
-        raise RunError(
-            "this build has no software USRP, and cannot reach an N321's LO outputs; "
-            "install UHD's headers and build again"
-        )
+        raise RunError("this build has no software USRP; install UHD's headers and build again")
     folders = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]
     if str(_MODULES) not in folders:
         os.environ["UHD_MODULE_PATH"] = os.pathsep.join([*folders, str(_MODULES)])

@@ -1,13 +1,13 @@
 """A device's stock gr-uhd blocks: opening them, and saying in one line what went wrong."""
 
 import contextlib
+import importlib
 import logging
 import os
 import re
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from gnuradio import gr
 
 from ...compat import too_old_for_usrps
 from ...errors import RunError
+from ...host_limits import raise_usbfs
+from .buffers import Buffers
 from .settings import Device
 
 LENGTH_TAG = "frame_length"
@@ -55,6 +57,8 @@ def blaming(device: Device) -> Iterator[None]:
             raise RunError(
                 f"{device} was not found; check its power, its cable and its address"
             ) from None
+        if "LIBUSB_ERROR_NO_MEM" in said:
+            said += f"; ask for fewer frames, or run `{raise_usbfs(256)}`"
         raise RunError(f"{device} failed: {said}") from None
 
 
@@ -65,8 +69,18 @@ class Blocks:
     device: Device
     sink: Any
     source: Any
-    # Held while a command time is set, which holds for every thread's calls.
-    commanding: Any = field(default_factory=threading.Lock, compare=False)
+
+    @cached_property
+    def control(self) -> Any:
+        """The usrp_control block. Once a link runs, every call to the device goes through it."""
+        try:
+            native = importlib.import_module("..._usrp_control", __package__)
+        except ModuleNotFoundError:
+            raise RunError(
+                "this build cannot drive USRPs; install UHD's headers and build again, as "
+                "`beamlink doctor` says"
+            ) from None
+        return native.usrp_control(*(b and b.to_basic_block() for b in (self.source, self.sink)))
 
     @property
     def board(self) -> Any:
@@ -87,6 +101,10 @@ class Blocks:
     def is_a(self, *kinds: str) -> bool:
         return any(kind.lower() in self.names.lower() for kind in kinds)
 
+    @property
+    def is_b200(self) -> bool:
+        return self.is_a("B20", "B21")
+
     def ways(self) -> Iterator[tuple[str, Any]]:
         for way, block in (("transmit", self.sink), ("receive", self.source)):
             if block is not None:
@@ -94,12 +112,22 @@ class Blocks:
 
     def now_s(self) -> float:
         with blaming(self.device):
-            return float(self.board.get_time_now().get_real_secs())
+            return float(self.control.time_s())
+
+    def timed_reading(self) -> tuple[float, float]:
+        """The device's time less time.monotonic(), and how long it took to read."""
+        before_s = time.monotonic()
+        device_s = self.now_s()
+        after_s = time.monotonic()
+        return device_s - after_s, after_s - before_s
 
 
-def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
-    uhd = load_uhd()
+def open_blocks(device: Device, sends: bool, hears: bool, buffers: Buffers | None = None) -> Blocks:
+    uhd, buffers = load_uhd(), buffers or Buffers({}, {})
+    arguments = replace(device, keys={**device.keys, **buffers.device_arguments}).arguments
+    packets = ",".join(map("=".join, buffers.stream_arguments.items()))
     stream = uhd.stream_args(cpu_format="fc32", channels=list(device.channels))
+    received = uhd.stream_args(cpu_format="fc32", args=packets, channels=list(device.channels))
     # A block keeps the log level that it was made under, and GNU Radio logs to stdout.
     level = gr.logging().default_level()
     gr.logging().set_default_level(gr.log_levels.off)
@@ -108,7 +136,7 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
             # A usrp_sink that fails half-made leaves its thread running on freed memory. So a
             # source goes first, to meet a missing device or channel of either kind.
             with _needing(device, "receive", device.channels[0]):
-                source = uhd.usrp_source(device.arguments, stream, False)
+                source = uhd.usrp_source(arguments, received, False)
             for port, channel in enumerate(device.channels):
                 with _needing(device, "receive", channel):
                     source.get_center_freq(port)
@@ -120,16 +148,21 @@ def open_blocks(device: Device, sends: bool, hears: bool) -> Blocks:
             if sends and device.channels[0]:
                 probe = uhd.stream_args(cpu_format="fc32", channels=[0, device.channels[0]])
                 with _needing(device, "transmit", device.channels[0]):
-                    uhd.usrp_sink(device.arguments, probe, LENGTH_TAG).get_center_freq(1)
-            sink = uhd.usrp_sink(device.arguments, stream, LENGTH_TAG) if sends else None
+                    uhd.usrp_sink(arguments, probe, LENGTH_TAG).get_center_freq(1)
+            sink = uhd.usrp_sink(arguments, stream, LENGTH_TAG) if sends else None
             for port, channel in enumerate(device.channels if sink else ()):
                 with _needing(device, "transmit", channel):
                     sink.get_center_freq(port)  # type: ignore[union-attr]
     finally:
         gr.logging().set_default_level(level)
-    for port in range(len(device.channels)):
-        source.set_min_output_buffer(port, _SOURCE_BUFFER_SAMPLES)
-    return Blocks(device, sink, source if hears else None)
+    blocks = Blocks(device, sink, source if hears else None)
+    widen_source_buffers(blocks)
+    return blocks
+
+
+def widen_source_buffers(blocks: Blocks) -> None:
+    for port in blocks.ports if blocks.source else ():
+        blocks.source.set_min_output_buffer(port, _SOURCE_BUFFER_SAMPLES)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,6 @@ from typing import Any
 
 from ...errors import RunError
 from .settings import UsrpSettings
-from .soft import native_module
 from .stock import LOCK_WAIT_S, Blocks, blaming, comes_true, load_uhd, reads_true, warn
 
 _TUNE_LEAD_S = 0.1
@@ -40,11 +39,7 @@ def _set_lo_source(blocks: Blocks, source: str) -> str | None:
         return "channel 0 exports the LO, so it must be the first"
     # One output feeds each board.
     outputs = blocks.board.get_num_mboards()
-    if (
-        shared
-        and not blocks.is_a("TwinRX")
-        and not native_module().enable_lo_outputs(device.arguments, outputs)
-    ):
+    if shared and not blocks.is_a("TwinRX") and not blocks.control.enable_lo_outputs(outputs):
         return "it has no LO outputs; feed it from a generator, with --usrp-lo external"
     for _, block in blocks.ways():
         for port, channel in enumerate(device.channels):

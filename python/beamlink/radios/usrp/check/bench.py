@@ -1,15 +1,16 @@
 """The stations' radios in a running flowgraph, and the measurements that can be made on them."""
 
 import contextlib
+import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from gnuradio import gr
 
 from .... import _native
 from ....errors import RunError
-from ....shapes import Complexes
+from ....shapes import Complexes, Reals
 from ...interface import connect_elements
 from ..port import UsrpPort
 from ..stock import comes_true
@@ -17,6 +18,7 @@ from .probe import Paths, Probe
 from .streams import burst_source, capture_sink
 
 _LEADS_S = (0.1, 0.4, 1.5)  # a capture that fails is tried with the next
+_LOST = "samples were lost in each try; lower --rate, or close other programs"
 _MARGIN_S = 0.005  # for the error in comparing the devices' times
 _REPORT_DELAY_S = 0.35  # gr-uhd asks for the sink's reports every 0.2 s
 
@@ -27,6 +29,7 @@ class Bench:
         self.sources = {n: burst_source(p.ports, rate_hz) for n, p in ports.items() if p.sink}
         self.sinks = {n: capture_sink(p.ports, rate_hz) for n, p in ports.items() if p.source}
         self.directions = [(tx, rx) for tx in self.sources for rx in self.sinks if tx != rx]
+        self.beams = dict.fromkeys(ports, 0)  # that each beamformer is set to
         self._flowgraph = flowgraph = gr.top_block("radio_check")
         for name, port in ports.items():
             port.attach(flowgraph)
@@ -45,6 +48,8 @@ class Bench:
             for source in self.sources.values():
                 source.end()
             self._flowgraph.wait()
+            for port in self.ports.values():
+                port.close()
 
     def require_life(self) -> None:
         for port in self.ports.values():
@@ -77,9 +82,12 @@ class Bench:
         for lead_s in _LEADS_S:
             faults = self._tx_faults(tx or rx)
             ahead = self._ahead(rx, tx) if tx else 0
-            start = round(self.ports[tx or rx].now() + lead_s * self.rate_hz)
+            lead_s += self._switch_s
+            start = round(self._now(tx or rx) + lead_s * self.rate_hz)
             samples, done = self.sinks[rx].capture(start + ahead + margin, probe.samples)
+            self._aim(rx, start + ahead, [self.beams[rx]], 0, False)
             if tx:
+                self._aim(tx, start, [self.beams[tx]], burst.shape[1], True)
                 self.sources[tx].transmit(start, burst)
             whole = (
                 done.wait(lead_s + burst.shape[1] / self.rate_hz + 3) and np.isfinite(samples).all()
@@ -90,7 +98,33 @@ class Bench:
                 time.sleep(_REPORT_DELAY_S)
             if whole and faults == self._tx_faults(tx or rx):
                 return samples
-        raise RunError("samples were lost in three tries; lower --rate, or close other programs")
+        raise RunError(_LOST)
+
+    def sweep(self, tx: str, rx: str, swept: str) -> Reals:
+        """The power that arrives over the noise, with each stored beam of one of the two."""
+        switch = self.ports[swept].switch
+        assert switch
+        count, margin = len(switch.driver.beams), round(_MARGIN_S * self.rate_hz)
+        dwell = math.ceil(switch.switch_s * self.rate_hz) + 2 * margin
+        tone = 0.3 * np.exp(0.2j * np.pi * np.arange(count * dwell))
+        burst = np.zeros((self.ports[tx].ports, len(tone)), np.complex64)
+        burst[0] = tone
+        for lead_s in _LEADS_S[1:]:
+            faults, ahead = self._tx_faults(tx), self._ahead(rx, tx)
+            start = round(self._now(tx) + (lead_s + self._switch_s) * self.rate_hz)
+            samples, done = self.sinks[rx].capture(start + ahead, (count + 2) * dwell)
+            for name, first in ((tx, start), (rx, start + ahead)):
+                beams = range(count) if name == swept else [self.beams[name]]
+                self._aim(name, first, beams, len(tone) // len(beams), name == tx)
+            self.sources[tx].transmit(start, burst)
+            done.wait(lead_s + samples.shape[1] / self.rate_hz + 3)
+            time.sleep(_REPORT_DELAY_S)
+            self.require_life()
+            if np.isfinite(samples).all() and faults == self._tx_faults(tx):
+                parts = samples.reshape(len(samples), count + 2, dwell)
+                powers = np.var(parts[..., margin // 2 : 3 * margin // 2], axis=2).sum(axis=0)
+                return np.asarray(np.maximum(powers[:count] - powers[-1], 0), float)
+        raise RunError(_LOST)
 
     def paths(self, tx: str, rx: str) -> Paths:
         return self.probe(tx).paths_in(self.capture(rx, tx))
@@ -111,6 +145,25 @@ class Bench:
         self.require_life()
         return sum(map(self._tx_faults, self.sources)) - before
 
+    @property
+    def _switch_s(self) -> float:
+        return max(port.switch.switch_s if port.switch else 0 for port in self.ports.values())
+
+    def _aim(
+        self, name: str, start: int, beams: Sequence[int], dwell: int, transmits: bool
+    ) -> None:
+        """A beamformer takes each beam for `dwell` samples, and goes back to receiving."""
+        if switch := self.ports[name].switch:
+            for place, beam in enumerate(beams):
+                switch.select(start + place * dwell, beam, transmits)
+            if transmits:
+                end = start + len(beams) * dwell + math.ceil(switch.switch_s * self.rate_hz)
+                switch.select(end, self.beams[name], False)
+
+    def _now(self, name: str) -> float:
+        """As the device itself reads it, once its timed commands have run."""
+        return self.ports[name].samples_at(self.ports[name].radio.now_s())
+
     @staticmethod
     def _is_steady(probe: Probe, samples: Complexes) -> bool:
         first, last = (np.mean(np.abs(end) ** 2) for end in (samples[:, :512], samples[:, -512:]))
@@ -122,7 +175,6 @@ class Bench:
 
     def _ahead(self, one: str, other: str) -> int:
         """One station's time less the other's, from the quickest of some readings."""
-        order = self.ports[other], self.ports[one], self.ports[other]
-        readings = [[port.now() for port in order] for _ in range(5)]
+        readings = [[self._now(name) for name in (other, one, other)] for _ in range(5)]
         before, reading, after = min(readings, key=lambda times: times[2] - times[0])
         return round(reading - (before + after) / 2)

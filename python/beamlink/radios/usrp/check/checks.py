@@ -3,12 +3,13 @@
 import bisect
 import math
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from ....arrays import Array
 from ....errors import RunError
 from ....phy.clocks import SAMPLES_PER_SYMBOL
 from ....shapes import Complexes
@@ -17,6 +18,7 @@ from ..levels import CLIPPING_SHARE, Level, complaint
 from ..port import UsrpPort
 from ..settings import MOST_CFO_SHARE, UsrpSettings, references_of
 from ..stock import blaming
+from .beams import fit_one_path
 from .bench import Bench
 from .probe import Paths
 
@@ -24,6 +26,7 @@ _STREAM_S, _PHASE_S = 2.0, 3.0
 _LEAST_SHARE = 0.9
 _NOISE_SPREAD_DB, _PATH_SPREAD_DB, _BETTER_PORT_DB = 12, 20, 10
 _MOST_DRIFT_DEG = 10
+_MIN_EXPLAINED = 0.6
 _LATENCIES_MS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 500)
 _INNER_PORTS = ("CAL", "TERM", "LOCAL")
 
@@ -43,7 +46,10 @@ def _result(lines: list[str], causes: list[str], figures: dict[str, Any]) -> Res
 class Checks:
     """`recordings` gets what each station received: the probe, or else noise."""
 
-    def __init__(self, settings: UsrpSettings, rate_hz: float, latency_s: float) -> None:
+    def __init__(
+        self, settings: UsrpSettings, rate_hz: float, latency_s: float, arrays: Mapping[str, Array]
+    ) -> None:
+        self._arrays = arrays
         self._settings, self._rate_hz, self._latency_s = settings, rate_hz, latency_s
         self.recordings: dict[str, Complexes] = {}
         self._noise: dict[str, Any] = {}
@@ -53,8 +59,15 @@ class Checks:
     def run(
         self, open_ports: Callable[[], dict[str, UsrpPort]]
     ) -> Generator[tuple[str, Result], None, None]:
-        steps = {"rate": self._rate, "noise": self._noise_floors, "levels": self._levels}
-        steps |= {"paths": self._all_paths, "cfo": self._cfo, "phase": self._phase}
+        steps = {"rate": self._rate, "noise": self._noise_floors}
+        if self._settings.beamformer_a or self._settings.beamformer_b:
+            steps["beams"] = self._beams
+        steps |= {
+            "levels": self._levels,
+            "paths": self._all_paths,
+            "cfo": self._cfo,
+            "phase": self._phase,
+        }
         steps |= {"latency": self._latency}
         try:
             self._bench = Bench(open_ports(), self._rate_hz)
@@ -81,7 +94,8 @@ class Checks:
             )
             lines.append(f"{name.upper()}: {blocks.names}, {clock} clock, {pps} PPS")
             figures[name] = {"device": blocks.names, "clock_source": clock, "time_source": pps}
-        return _result(lines, [], figures)
+        warnings = [text for port in self._bench.ports.values() for text in port.radio.warnings]
+        return Result("warning" if warnings else "ok", lines, warnings, figures)
 
     def _rate(self) -> Result:
         lines, causes, figures = [], [], {}
@@ -116,6 +130,36 @@ class Checks:
                     "unless the other meets interference"
                 )
         return _result(lines, causes, figures)
+
+    def _beams(self) -> Result:
+        """It leaves each beamformer on its best beam, for the checks that follow."""
+        bench, fits = self._bench, {}
+        ends = [(*way, n) for way in bench.directions for n in way if bench.ports[n].switch]
+        # With two beamformers, the first sweep may meet a null of the other's first beam.
+        for tx, rx, name in ends[: 2 * (len(ends) > 2)] + ends:
+            switch = bench.ports[name].switch
+            assert switch
+            fit = fit_one_path(self._arrays[name], switch.driver.beams, bench.sweep(tx, rx, name))
+            fits[name, "TX" if name == tx else "RX"], bench.beams[name] = fit, fit.best
+        lines, causes = [], []
+        for (name, way), fit in sorted(fits.items()):
+            lines.append(
+                f"{name.upper()} {way}: beam {fit.best} is {fit.spread_db:.0f} dB over the median; a "
+                f"path at azimuth {fit.azimuth_deg:.0f}°, zenith {fit.zenith_deg:.0f}° explains "
+                f"{100 * fit.explained:.0f} %"
+            )
+            if fit.spread_db < fit.expected_spread_db / 4:
+                causes.append(
+                    f"station {name.upper()}'s {way} beams are all alike, or none is received; check "
+                    "the beamformer's pins, their logic levels and its power"
+                )
+            elif fit.explained < _MIN_EXPLAINED:
+                causes.append(
+                    f"station {name.upper()}'s {way} beams do not differ as its codebook says; check "
+                    "the order of the pins and of the stored beams, and give the arrays a line of sight"
+                )
+        figures = {f"{name}_{way.lower()}": asdict(fit) for (name, way), fit in fits.items()}
+        return _result(lines, causes, figures) if fits else self._alone()
 
     def _levels(self) -> Result:
         lines, causes, figures, clips = [], [], {}, False
