@@ -56,7 +56,14 @@ def summary(report: dict[str, Any]) -> str:
 def models() -> None:
     pairs = [*((model, model) for model in MODELS), ("b210", "n310")]
     for (a, b), rate, carrier in itertools.product(pairs, ("250k", "1M"), ("2.45GHz", "5.8GHz")):
-        report = link(a, b, 100_000, rate=rate, usrp_frequency=carrier, seed=301)
+        report = link(
+            a,
+            b,
+            100_000 if rate == "250k" else 800_000,
+            rate=rate,
+            usrp_frequency=carrier,
+            seed=301,
+        )
         print(f"{a} to {b}, {rate}, {carrier}: {summary(report)}", flush=True)
 
 

@@ -24,6 +24,7 @@ API = {
     "": "",
     "studies": "",
     "studies.compare": "Comparison",
+    "studies.dataset": "",
     "studies.paper": "",
     "bench": "",
     "testing": "carry Carried",
@@ -78,7 +79,7 @@ def scenario_tables() -> Iterator[str]:
         row = [code(key), code(flag_for(key, option)), *setting_cells(setting, option)]
         sections.setdefault(key.partition(".")[0] if "." in key else "", []).append(row)
         kinds = [kind for kind in typing.get_args(setting.kind) if dataclasses.is_dataclass(kind)]
-        entries += [(key, kind) for kind in kinds]
+        entries += [(key, kind) for kind in kinds if key != "channel.rx_waypoints"]
     for name, rows in sections.items():
         if name:
             yield f"### {name}"

@@ -199,7 +199,7 @@ documentation: |-
 
     With a Channel, it takes the arrays from there, and times its training to suit the fading; it never sees the paths. With None, an array is an element count or the ID of an Antenna Array. Radios, the ID of emulated Radio Settings, makes it synchronise and calibrate stations that have a Pulse Shaper and a Burst Sampler.
 
-    Method is a name, or FILE.py:FUNCTION. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
+    Method is a name, or FILE.py:NAME. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
 
     A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 

@@ -175,7 +175,7 @@ documentation: |-
 
     `out` is what its elements transmit and `in` what they receive, at 2 samples a symbol. Connect them to the other Station through two Channel Emulators at that rate, or to USRPs.
 
-    Give both stations the same two arrays, Frame, Radios and Control options. An array is a count of elements, or the ID of an Array. A chooses the method; B needs it only if it is FILE.py:FUNCTION. Control options is a dict, such as {'latency_s': 0.03, 'link_id': 7}.
+    Give both stations the same two arrays, Frame, Radios and Control options. An array is a count of elements, or the ID of an Array. A chooses the method; B needs it only if it is FILE.py:NAME. Control options is a dict, such as {'latency_s': 0.03, 'link_id': 7}.
 
     PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as the link has room. The link ends when both stations' data has.
 

@@ -1,9 +1,13 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
 from gnuradio import beamlink
 from harness import lacking
+
+# A shell's background job starts with Ctrl-C ignored, and would pass that on to what the tests run.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class PublicData(type(Path())):

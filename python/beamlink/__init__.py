@@ -26,6 +26,7 @@ from ._native import version as __version__
 from .arrays import Array
 from .arrays.reading import read_array, read_pattern
 from .beams import Beams, MethodOptions, find_beams, register_method
+from .beams.probing import Ends, Probed
 from .blocks import (
     ControlSettings,
     FrameSettings,
@@ -43,10 +44,13 @@ from .channels import (
     Channel,
     Fading,
     Paths,
+    Person,
     Rays,
     Room,
     Trace,
+    Waypoint,
     cdl_trace,
+    free_space_trace,
     paper_channel,
     read_deepmimo,
     read_insite,
@@ -68,6 +72,8 @@ from .link.network import NetworkSettings
 from .link.one_station import run_station
 from .link.remote_station import run_station_b
 from .link.station_blocks import station, station_a, station_b
+from .mac.beam.policy import Action, Observation, PairState
+from .mac.beam.tracking import Tracking
 from .radios.zmq.settings import RemoteSettings
 from .recordings.decoding import decode_recording
 
@@ -85,12 +91,14 @@ else:
 
 
 __all__ = [
+    "Action",
     "Array",
     "Beams",
     "Blocker",
     "Channel",
     "CompareSettings",
     "ControlSettings",
+    "Ends",
     "Fading",
     "FrameFormat",
     "FrameSettings",
@@ -102,7 +110,11 @@ __all__ = [
     "ControlClient",
     "MonitorSettings",
     "NetworkSettings",
+    "Observation",
+    "PairState",
     "Paths",
+    "Person",
+    "Probed",
     "Rays",
     "RemoteSettings",
     "Room",
@@ -110,6 +122,8 @@ __all__ = [
     "Scenario",
     "ScheduleSettings",
     "Trace",
+    "Tracking",
+    "Waypoint",
     "__version__",
     "awv_combine",
     "awv_weight",
@@ -121,6 +135,7 @@ __all__ = [
     "decode_recording",
     "equalise",
     "find_beams",
+    "free_space_trace",
     "from_message",
     "fused_channel",
     "interferer",

@@ -254,15 +254,19 @@ def test_a_users_method_joins_a_sweep_and_the_link():
         ("def f(paths, rng): return 1 / 0", 1, "ZeroDivisionError"),
         ("def f(paths, rng): return [1], [1]", 1, "tx weights of shape"),
         ("def f(paths, rng): return [0] * 8, [1] * 8", 1, "zero or not finite"),
-        ("def g(): pass", 2, "no function 'f'"),
+        ("def g(): pass", 2, "no function or class 'f'"),
         ("def f(:", 2, "SyntaxError"),
     ],
 )
 def test_a_broken_method_says_what_is_wrong(tmp_path, verb, source, status, cause):
     (tmp_path / "m.py").write_text(source)
     done = command(*verb, "--method", "m.py:f", cwd=tmp_path)
-    assert (done.returncode, len(done.stderr.splitlines())) == (status, 1)
-    assert cause in done.stderr
+    *traceback, last = done.stderr.splitlines()
+    assert done.returncode == status and last.startswith("beamlink: ") and cause in last
+    # An exception comes with the user's own lines, and none of the project's.
+    files = [line for line in traceback if line.lstrip().startswith("File ")]
+    assert bool(traceback) == cause.endswith("Error") == bool(files)
+    assert all('m.py"' in line for line in files)
 
 
 @pytest.mark.parametrize("angles", ["random", "even"])

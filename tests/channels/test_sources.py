@@ -21,6 +21,7 @@ from harness import (
 )
 
 LIGHT = 299_792_458
+OXYGEN_DB_M = 0.015  # at 60 GHz, from TR 38.901
 WALK = {"size_m": "6,4,3", "tx_m": "1,1,1", "rx_m": "3,1,1", "rx_end_m": "4,1,1", "walk_s": 0.5}
 PATHS_CSV = ROOT / "examples/scenarios/office_paths.csv"
 
@@ -102,7 +103,8 @@ def test_the_l_room_walk_carries_frames_all_the_way(shared_data):
     assert beamlink.read_qd(rays).step_s == 1
     words = ["--play", "--snr", 50, "--block", 448, "--pad", 64, "--frames", 200, "--run-frames", 4]
     report = report_of("link", "--rays", rays, "--method", "ievd", *words)
-    assert (report["trainings"], report["frames_failed"]) == (50, 0)
+    # Each of the file's 200 steps is visited, and has beams of its own.
+    assert report["trainings"] >= 200 and report["frames_failed"] == 0
     assert report["bound_db"] < 16
 
 
@@ -177,7 +179,7 @@ def test_a_walking_station_has_the_doppler_of_its_speed():
     assert np.angle(y[1:] / y[:-1]) * 1e5 / (2 * np.pi) == pytest.approx(
         -2 * 60e9 / LIGHT, rel=0.01
     )
-    assert abs(y[-1] / y[0]) == pytest.approx(2 / 3, rel=1e-3)
+    assert abs(y[-1] / y[0]) == pytest.approx(2 / 3 * 10 ** (-OXYGEN_DB_M / 20), rel=1e-3)
 
 
 def sionna_file(path, layout):
@@ -353,7 +355,7 @@ def test_a_link_budget_sets_the_snr_and_rays_keep_their_gains():
     ]
     report = report_of("link", *words, "--power", 10, "--bandwidth", "2 GHz", "--noise-figure", 6)
     free_space_db = 20 * np.log10(LIGHT / 60e9 / (4 * np.pi * 4))
-    assert report["gain_db"] == pytest.approx(18.06 + free_space_db, abs=0.02)
+    assert report["gain_db"] == pytest.approx(18.06 + free_space_db - 4 * OXYGEN_DB_M, abs=0.02)
     assert report["measured_snr_db"] == pytest.approx(
         10 + report["gain_db"] - (-173.98 + db(2e9) + 6), abs=0.15
     )

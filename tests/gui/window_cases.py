@@ -238,3 +238,8 @@ def test_the_window_fits_a_small_screen_and_cuts_off_no_label(opened, name):
             assert label.heightForWidth(label.width()) <= label.height(), label.text()
         elif label.isVisible():
             assert label.sizeHint().width() <= label.width(), label.text()
+
+
+def test_a_scene_that_waits_for_the_link_plays_in_the_window(opened):
+    window = opened(scenario(channel={"rx_spin_deg_s": 90, "scene_start": "up"}))
+    assert 0 < window.link.plan.scenario.channel.scene_start_s < 1

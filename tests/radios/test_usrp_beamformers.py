@@ -109,7 +109,7 @@ def test_a_beamformer_that_a_device_cannot_steer_is_refused(name, model, cause):
 
 
 STEERED = """
-import atexit, sys, threading, time
+import atexit, sys, time
 from gnuradio import beamlink
 from gnuradio.beamlink.radios.usrp.port import usrp_port
 from gnuradio.beamlink.radios.usrp.soft import SoftAir
@@ -136,7 +136,8 @@ while len(air.truth("a").gpio) < 6:
     time.sleep(0.001)
     stalls.append(-last + (last := time.monotonic()))
 print(max(stalls), flush=True)
-time.sleep(60)
+for _ in range(600):  # another thread may be given the signal
+    time.sleep(0.1)
 """
 
 

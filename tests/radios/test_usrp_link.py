@@ -13,6 +13,8 @@ RADIO = ["--radio", "usrp", "--rate", "100e3", "--usrp-frequency", "2.4e9", "--u
 
 def link(folder, elements, a="", b="", *more, kind="beamlink_soft", size=40_000):
     (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
+    # A busy host then makes some bursts late, but causes no overflow.
+    room = ",buffer_s=5" * (kind == "beamlink_soft")
     (folder / "rays.csv").write_text(
         "delay_ns,gain_db,aod_deg,aoa_deg\n0,0,20,-35\n20000,-9,-40,10\n"
     )
@@ -27,7 +29,12 @@ def link(folder, elements, a="", b="", *more, kind="beamlink_soft", size=40_000)
         "--rays",
         folder / "rays.csv",
     ]
-    words += ["--usrp-a", f"type={kind},serial=a{a}", "--usrp-b", f"type={kind},serial=b{b}"]
+    words += [
+        "--usrp-a",
+        f"type={kind},serial=a{a}{room}",
+        "--usrp-b",
+        f"type={kind},serial=b{b}{room}",
+    ]
     words += [
         "--snr",
         20,
@@ -63,8 +70,9 @@ def test_a_file_crosses(tmp_path, elements):
 
 @pytest.mark.parametrize("elements", [2, 4])
 def test_it_crosses_through_overflows_underflows_and_late_bursts(tmp_path, elements):
-    a, b = ",late_every=7,underflow_every=11", ",late_every=5,overflow_every=4"
-    report = crossed(link(tmp_path, elements, a, b), tmp_path)
+    """The faults strike about one control frame in four."""
+    a, b = ",late_every=17,underflow_every=23", ",late_every=13,overflow_every=11"
+    report = crossed(link(tmp_path, elements, a, b, size=200_000), tmp_path)
     counters = report["radios"]["counters"]
     print(report["gain_db"], report["bound_db"], report["frames_failed"], counters)
     assert min(counters["overflows"], counters["underflows"], counters["late_bursts"]) > 0

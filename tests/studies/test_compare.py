@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import beamlink
 from harness import ROOT, assert_refused, command, report_of, scenario
+from scipy import stats
 
 BLOCKER = ROOT / "examples/scenarios/blocker.yaml"
 
@@ -121,3 +122,22 @@ def test_no_link_at_all_exits_1():
 )
 def test_bad_input_is_refused(words, cause):
     assert_refused(command("compare", *words.split()), cause)
+
+
+def test_seeds_give_the_single_runs_means_and_paired_intervals(tmp_path):
+    words = "compare", "--method", "random,ievd", "--frames", 30, "--snr", 5
+    report = report_of(*words, "--seed", 7, "--seeds", 5, "--plot", tmp_path / "seeds.svg")
+    found = {trial["method"]: trial for trial in report["methods"]}
+    alone = [
+        by_method(compare(scenario(seed=n, snr_db=5, schedule={"frames": 30}), "random", "ievd"))
+        for n in range(7, 12)
+    ]
+    ievd, random = ([each[name].goodput_bps for each in alone] for name in ("ievd", "random"))
+    assert found["ievd"]["goodputs_bps"] == pytest.approx(ievd)
+    mean, lead = stats.ttest_1samp(ievd, 0), stats.ttest_rel(ievd, random)
+    for key, test in (("goodput", mean), ("lead", lead)):
+        ends = [found["ievd"][f"{key}_{end}_bps"] for end in ("low", "high")]
+        assert ends == pytest.approx(test.confidence_interval(0.95))
+    assert (report["baseline"], found["random"]["lead_bps"]) == ("random", 0)
+    assert np.all(np.diff(found["ievd"]["sinr_percentiles_db"]) >= 0)
+    assert "Paired lead over random" in (tmp_path / "seeds.svg").read_text()

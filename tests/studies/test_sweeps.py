@@ -85,7 +85,7 @@ def test_low_variance_pep_agrees_with_plain_sampling(source, method):
 
     sized.batched = True
     settings = SweepSettings("pep", (method, "plain"), snr_db=-4, trials=6000).updated(source)
-    quick, plain = run_sweep(settings, 1, methods={"plain": user_method("plain", sized)}).points
+    quick, plain = run_sweep(settings, 1, methods={"plain": user_method("plain", sized, {})}).points
     assert abs(quick.value - plain.value) < 1.5 * (plain.high - plain.value)
     assert quick.high - quick.low < plain.high - plain.low
 

@@ -8,6 +8,7 @@ With a release installed, this wrote that release's interface.json in tests/stor
 
 import argparse
 import contextlib
+import functools
 import importlib
 import inspect
 import json
@@ -121,6 +122,7 @@ def settings(cls):
     return facts
 
 
+@functools.cache
 def report_keys(words):
     """Runs a command, which writes in the working folder."""
     return sorted(set(keys_of(json.loads(command(*words.split(), "--json").stdout))))

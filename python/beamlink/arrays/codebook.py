@@ -57,6 +57,16 @@ class Codebook(Constraint):
             )
         return cls(**vars(plain), beams=formed, spare=spare)
 
+    @property
+    def tx_weights(self) -> Complexes:
+        """The beams as the w_t of y = w_rᴴ H w_t s, which Paths.gain() takes."""
+        return self.beams
+
+    @property
+    def rx_weights(self) -> Complexes:
+        """The beams as its w_r, which are their conjugates."""
+        return self.beams.conj()
+
     @cached_property
     def stored(self) -> Complexes:
         return self.beams.conj() if self.receives else self.beams

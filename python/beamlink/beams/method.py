@@ -65,7 +65,7 @@ class MethodOptions(Settings):
 
     name: str = option(
         "auto",
-        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, or FILE.py:FUNCTION",
+        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, or FILE.py:NAME",
         flag="method",
     )
     rounds: int | None = option(
@@ -215,3 +215,6 @@ class Method:
     native: str = ""  # its twin in C++, for sweeps of the paper's channel
     is_users: bool = False
     version: str = ""  # changes when a user's file does
+    # Of a user's method: its training function, or a built-in method's name; and its policy's class.
+    training: Callable[..., Any] | str | None = None
+    policy: Callable[[], Any] | None = None

@@ -1,18 +1,21 @@
-"""Users' own methods."""
+"""Users' own methods: a function of the channel, a training function, or a policy's class."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..channels import Paths
-from ..errors import InputError, RunError
+from ..errors import InputError
 from ..files import read_bytes
 from ..shapes import Complexes
 from .method import Beams, Method, MethodOptions
+from .probing import Ends, Probed, Search, on_known_channel
+from .user_code import blaming, checked_weights
 
 
 @dataclass(frozen=True)
@@ -31,49 +34,74 @@ class _UserSolve:
         return Beams(tx, rx).formed(paths.tx_array, paths.rx_array)
 
     def _checked(self, paths: Paths, rng: np.random.Generator) -> tuple[Complexes, Complexes]:
-        try:
-            tx, rx = (np.asarray(weights, complex) for weights in self.function(paths, rng))
-        except Exception as error:
-            raise RunError(
-                f"the method {self.name} failed: {type(error).__name__}: {error}"
-            ) from error
-        for end, weights, array in (("tx", tx, paths.tx_array), ("rx", rx, paths.rx_array)):
-            if weights.shape != (wanted := (*paths.batch, array.size)):
-                raise RunError(
-                    f"the method {self.name} gave {end} weights of shape {weights.shape}, not {wanted}"
-                )
-            if not (np.all(np.isfinite(weights)) and np.all(np.any(weights, axis=-1))):
-                raise RunError(
-                    f"the method {self.name} gave {end} weights that are zero or not finite"
-                )
-        return tx, rx
+        with blaming(f"the method {self.name} failed"):
+            given = tuple(self.function(paths, rng))
+        return checked_weights(self.name, given, (paths.tx_array, paths.rx_array), paths.batch)
 
 
-def user_method(name: str, function: Callable[..., Any], version: str = "") -> Method:
-    return Method(
+@dataclass(frozen=True)
+class _UserTraining:
+    name: str
+    function: Callable[..., Any]
+
+    def __call__(self, ends: Ends) -> Search:
+        failed, arrays = f"the method {self.name} failed", (ends.tx_array, ends.rx_array)
+        probed: Probed | None = None
+        with blaming(failed):
+            search = self.function(ends)
+        while True:
+            with blaming(failed):
+                try:
+                    given, is_last = search.send(probed), False
+                except StopIteration as finished:
+                    given, is_last = finished.value, True
+            weights = checked_weights(self.name, given, arrays, None)
+            if is_last:
+                return weights
+            probed = yield weights
+
+
+def user_method(
+    name: str, function: Callable[..., Any], built_in: Mapping[str, Method], version: str = ""
+) -> Method:
+    if inspect.isclass(function) and hasattr(function, "decide"):
+        training = inspect.getattr_static(function, "training", "auto")
+        training = getattr(training, "__func__", training)
+        if inspect.isgeneratorfunction(training):
+            return replace(user_method(name, training, built_in, version), policy=function)
+        known = [key for key, each in built_in.items() if each.follows_fading and not each.is_users]
+        if not (isinstance(training, str) and training in known):
+            raise InputError(
+                f"the training of {name} must be a function that yields its probes, or one of "
+                + ", ".join(known)
+            )
+        return Method(built_in[training].solve, True, None, "", True, version, training, function)
+    method = Method(
         _UserSolve(name, function),
         getattr(function, "follows_fading", True),
         is_users=True,
         version=version,
     )
+    if not inspect.isgeneratorfunction(function):
+        return method
+    training = _UserTraining(name, function)
+    return replace(method, solve=partial(on_known_channel, training), training=training)
 
 
-def load_method(spec: str) -> Method:
-    """From FILE.py:FUNCTION. The file is run."""
+def load_method(spec: str, built_in: Mapping[str, Method]) -> Method:
+    """From FILE.py:NAME. The file is run."""
     path, _, name = spec.rpartition(":")
     source = read_bytes(path)
     function = _run_file(path, source).get(name)
     if not callable(function):
-        raise InputError(f"{path} has no function {name!r}")
-    return user_method(name, function, hashlib.sha256(source).hexdigest())
+        raise InputError(f"{path} has no function or class {name!r}")
+    return user_method(name, function, built_in, hashlib.sha256(source).hexdigest())
 
 
 @lru_cache(maxsize=16)
 def _run_file(path: str, source: bytes) -> dict[str, Any]:
     # Its functions belong to no module, so Dask sends them whole to workers that lack the file.
     names: dict[str, Any] = {"__name__": "beamlink_user_method", "__file__": path}
-    try:
+    with blaming(f"cannot load {path}", InputError):
         exec(compile(source, path, "exec"), names)
-    except Exception as error:
-        raise InputError(f"cannot load {path}: {type(error).__name__}: {error}") from None
     return names

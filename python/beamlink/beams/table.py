@@ -54,12 +54,14 @@ _BUILT_IN = frozenset(METHODS)
 
 
 def register_method(name: str, function: Callable[..., Any]) -> None:
-    """Makes `function(paths, rng) -> (tx, rx)` a method of this process. See docs/methods.md."""
+    """Makes a method of this process from `function(paths, rng) -> (tx, rx)`, from a training
+    function, or from a policy's class. See docs/your-algorithm.md.
+    """
     if name.lower() in _BUILT_IN or not re.fullmatch(r"[\w-]+", name):
         raise InputError(
             f"a method cannot be called {name!r}: use a new name of letters, digits, _ and -"
         )
-    METHODS[name.lower()] = user_method(name, function)
+    METHODS[name.lower()] = user_method(name, function, METHODS)
 
 
 def names_a_file(name: str) -> bool:
@@ -69,7 +71,7 @@ def names_a_file(name: str) -> bool:
 def find_method(name: str) -> Method:
     """A name of the table, or FILE.py:FUNCTION."""
     if names_a_file(name):
-        return load_method(name)
+        return load_method(name, METHODS)
     if name.lower() not in METHODS:
         raise InputError(
             f"there is no method {name!r}" + suggestion(name, [*METHODS, "FILE.py:FUNCTION"])
@@ -78,7 +80,8 @@ def find_method(name: str) -> Method:
 
 
 def tracks(options: MethodOptions) -> bool:
-    return options.is_auto or (options.track and find_method(options.name).follows_fading)
+    method = find_method(options.name)
+    return options.is_auto or bool(method.policy) or (options.track and method.follows_fading)
 
 
 def find_beams(

@@ -12,8 +12,11 @@ from .formats.measured import read_measured_channel
 from .formats.path_table import read_path_csv
 from .formats.qd import read_qd
 from .formats.sionna import read_sionna
+from .free_space import free_space_trace
+from .motion import Waypoint
 from .paper import ANGLES, paper_channel
 from .paths import Paths
+from .people import Person
 from .rays import Rays, Trace
 from .room import Room, room_trace
 from .sampling import trace_channel
@@ -24,11 +27,14 @@ __all__ = [
     "Channel",
     "Fading",
     "Paths",
+    "Person",
     "Rays",
     "Room",
     "Step",
     "Trace",
+    "Waypoint",
     "cdl_trace",
+    "free_space_trace",
     "paper_channel",
     "read_deepmimo",
     "read_insite",

@@ -41,16 +41,23 @@ class Blocker(Settings):
 
 
 def with_blockers(
-    channel: Channel, blockers: Iterable[Blocker], rate_hz: float = DEFAULT_RATE_HZ
+    channel: Channel, blockers: Iterable[Blocker], rate_hz: float | None = None
 ) -> Channel:
-    """The channel with those losses. `rate_hz` turns their seconds into samples."""
-    steps = list(channel.steps)
+    """The channel with those losses. `rate_hz` turns their seconds into samples.
+
+    By default it is the rate that the channel was built for, or 1.76 GS/s if it was built for none.
+    """
+    steps, blockers = list(channel.steps), tuple(blockers)
+    rate_hz = rate_hz or (channel.rate_hz or DEFAULT_RATE_HZ) * channel.oversampling
+    if blockers:
+        channel = replace(channel, rate_hz=channel.rate_hz or rate_hz / channel.oversampling)
     for blocker in blockers:
         check_angles(channel.has_angles, "a blocker")
         start, end = blocker.start_s * rate_hz, (blocker.start_s + blocker.duration_s) * rate_hz
         ramp = max(
             (blocker.duration_s / 5 if blocker.ramp_s is None else blocker.ramp_s) * rate_hz, 1
         )
+        channel = channel.changing_within(max(ramp, (end - start) / 10) / 2 / channel.oversampling)
         if blocker.path >= (most := max(np.count_nonzero(step.gains) for step in steps)):
             raise InputError(
                 f"a blocker names path {blocker.path}, but the channel has {most} paths"

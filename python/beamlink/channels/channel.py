@@ -78,6 +78,9 @@ class Channel:
     fading: Fading = Fading()
     source_notes: tuple[str, ...] = ()
     oversampling: int = 1  # the samples in a symbol
+    rate_hz: float | None = None  # the symbol rate that it was built for, where that matters
+    # A link that pauses for longer than this many symbols may miss a change of the scene.
+    change_symbols: float | None = None
 
     def __post_init__(self) -> None:
         check_size([len(step.gains) for step in self.steps], self.nt + self.nr)
@@ -158,6 +161,9 @@ class Channel:
         """The same angles and delays; each gain becomes the RMS value of a fading path."""
         steps = tuple(replace(step, mean_powers=None) for step in self.steps)
         return replace(self, fading=fading, steps=steps) if fading else replace(self, fading=fading)
+
+    def changing_within(self, symbols: float) -> Self:
+        return replace(self, change_symbols=min(symbols, self.change_symbols or math.inf))
 
     def oversampled(self, factor: int) -> Self:
         """The same channel at `factor` times the sample rate."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _native
 from ..arrays import Array
 from ..compat import Self
 from ..errors import InputError
 from ..limits import MAX_TAPS
-from ..shapes import Complexes, Reals
+from ..shapes import Complexes, Integers, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,9 @@ class Paths:
         return taps
 
     def gain(self, tx: Complexes, rx: Complexes) -> Reals:
-        """Γ = Σ_k |w_rᴴ H[k] w_t|²."""
+        """Γ = Σ_k |w_rᴴ H[k] w_t|². A codebook's `beams` are what a chip multiplies by, so give
+        its `tx_weights` and `rx_weights`, of which the second are the conjugates.
+        """
         return np.sum(np.abs(self._through(tx, rx) @ self.spread.T) ** 2, axis=-1)
 
     def tap_variances(self, tx: Complexes, rx: Complexes) -> Reals:
@@ -91,8 +94,32 @@ class Paths:
         return self.spread @ ((self.gains * _answer(self.tx, tx).conj())[..., None] * self.rx)
 
     def matrices(self) -> Complexes:
-        """H[k] for the taps that any path reaches, as [..., taps, nr, nt]."""
+        """H[k] for the taps that any path reaches, as [..., taps, nr, nt].
+
+        The empty taps are left out. `tap_delays` says which these are.
+        """
         return self.combined(self.spread * self.gains[..., None, :])
+
+    @property
+    def tap_delays(self) -> Integers:
+        """The delay k, in samples, of each matrix of matrices()."""
+        return np.array(_spread(np.asarray(self.delays, float).tobytes())[0], int)
+
+    def impulse_response(self) -> Complexes:
+        """H[k] for every k from 0 on, as [..., k, nr, nt]."""
+        places, matrices = self.tap_delays, self.matrices()
+        shape = (*self.batch, places.max(initial=0) + 1, *matrices.shape[-2:])
+        response = np.zeros(shape, complex)
+        response[..., places, :, :] = matrices
+        return response
+
+    def frequency_response(self, frequencies: ArrayLike) -> Complexes:
+        """H(f) as [..., frequencies, nr, nt], from the paths' exact delays.
+
+        The frequencies are in cycles a sample, from -0.5 to 0.5: hertz over the sample rate.
+        """
+        turns = np.exp(-2j * np.pi * np.outer(np.asarray(frequencies, float), self.delays))
+        return self.combined(turns * self.gains[..., None, :])
 
     def combined(self, shares: Complexes) -> Complexes:
         """Σ_l shares[..., m, l] rx[l] tx[l]ᴴ, as [..., m, nr, nt]."""

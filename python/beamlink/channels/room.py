@@ -1,21 +1,25 @@
-"""An empty box room, by the image method."""
+"""A box room, by the image method, in which stations and people may walk."""
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError, SettingError
 from ..settings import Need, Settings, option
-from ..shapes import Reals
+from ..shapes import Complexes, Integers, Reals
+from .free_space import free_space_gains
+from .motion import POSITION, Course, Waypoint
+from .people import Person, passed_by_screen
 from .rays import DEFAULT_CARRIER_HZ, LIGHT_MPS, Rays, Trace
 
 Point = tuple[float, float, float]
 
 # Short enough that a ray's angles hardly change from one step to the next.
 _STEP_M = 0.02
-_MOST_STEPS = 2000
+_MOST_STEPS = 10_000
 _ROOM = Need("--room", lambda own, _: own)
 
 
@@ -64,39 +68,92 @@ class Room(Settings):
             if not all(0 < x < side for x, side in zip(point, self.size_m, strict=True)):
                 raise SettingError(key, f"is {point}, which is not inside a room of {self.size_m}")
 
+    def places(self) -> tuple[Reals, Reals]:
+        """Where the two stations start."""
+        if self.size_m is None:
+            raise SettingError("size_m", "is needed for a room")
+        size = np.array(self.size_m)
+        tx, rx = self.tx_m or size * (0.2, 0.4, 0.7), self.rx_m or size * (0.8, 0.7, 0.4)
+        return np.array(tx), np.array(rx)
 
-def room_trace(room: Room, carrier_hz: float = DEFAULT_CARRIER_HZ) -> Trace:
-    """Gains are those of free space between isotropic elements, less the bounces."""
-    if room.size_m is None:
-        raise SettingError("size_m", "is needed for a room")
-    size = np.array(room.size_m)
+    def images(self) -> Integers:
+        """[rays, 3]: the rooms that each mirrored transmitter lies away, along each axis."""
+        span = range(-self.reflections, self.reflections + 1)
+        cells = itertools.product(span, repeat=3)
+        return np.array([n for n in cells if sum(map(abs, n)) <= self.reflections])
+
+
+def room_trace(
+    room: Room,
+    carrier_hz: float = DEFAULT_CARRIER_HZ,
+    people: Sequence[Person] = (),
+    tx_waypoints: Sequence[Waypoint] = (),
+    rx_waypoints: Sequence[Waypoint] = (),
+) -> Trace:
+    """Gains are those of free space between isotropic elements, less the oxygen, the bounces and
+    the people in the way. Of the waypoints it takes the places.
+    """
+    ends = (room.tx_end_m, tx_waypoints), (room.rx_end_m, rx_waypoints)
     tx, rx = (
-        np.array(room.tx_m or size * (0.2, 0.4, 0.7)),
-        np.array(room.rx_m or size * (0.8, 0.7, 0.4)),
+        Course.through(
+            first.tolist(), [Waypoint(room.walk_s, *end)] if end else waypoints, POSITION
+        )
+        for first, (end, waypoints) in zip(room.places(), ends, strict=True)
     )
-    tx_move, rx_move = np.array(room.tx_end_m or tx) - tx, np.array(room.rx_end_m or rx) - rx
-    walked = float(np.linalg.norm(tx_move) + np.linalg.norm(rx_move))
-    moves = min(math.ceil(walked / _STEP_M), _MOST_STEPS)
-    span = range(-room.reflections, room.reflections + 1)
-    images = np.array(
-        [n for n in itertools.product(span, repeat=3) if sum(map(abs, n)) <= room.reflections]
-    )
-    steps = tuple(
-        _rays(room, images, tx + part * tx_move, rx + part * rx_move, LIGHT_MPS / carrier_hz)
-        for part in np.linspace(0, 1, moves + 1)
-    )
-    return Trace("the room", steps, carrier_hz, room.walk_s / moves if moves else None)
+    seconds = max(tx.end_s, rx.end_s, *(person.end_s for person in people))
+    fastest = max((person.speed_mps for person in people if person.end_s), default=0)
+    wanted = math.ceil((tx.top_speed + rx.top_speed + fastest) * seconds / _STEP_M - 1e-9)
+    moves, images, steps = min(wanted, _MOST_STEPS), room.images(), []
+    for time_s in np.linspace(0, seconds, moves + 1):
+        places = tx.at(time_s), rx.at(time_s)
+        gains, *geometry = image_rays(room, images, *places, carrier_hz)
+        for person in people:
+            gains = gains * _passed(room, images, *places, person, time_s, LIGHT_MPS / carrier_hz)
+        steps.append(Rays(gains, *geometry))
+    notes = (f"its scene is so long that things move {2 * wanted / _MOST_STEPS:.2g} cm in a step",)
+    step_s = seconds / moves if moves else None
+    return Trace("the room", tuple(steps), carrier_hz, step_s, notes * (wanted > moves))
 
 
-def _rays(room: Room, images: Reals, tx: Reals, rx: Reals, wavelength_m: float) -> Rays:
-    """`images` [L, 3] counts the rooms that each mirrored transmitter lies away, along each axis."""
-    odd = images % 2
-    flips = 1 - 2 * odd
-    toward_image = (images + odd) * np.array(room.size_m) + flips * tx - rx
-    lengths = np.linalg.norm(toward_image, axis=1)
-    if lengths.min() < wavelength_m:
+def image_rays(
+    room: Room, images: Integers, tx: Reals, rx: Reals, carrier_hz: float
+) -> tuple[Complexes, Reals, Reals, Reals]:
+    """The fields of Rays, with a leading axis if `rx` is [places, 3]."""
+    toward_image = _mirrored(room, images, tx) - rx[..., None, :]
+    lengths = np.linalg.norm(toward_image, axis=-1)
+    if lengths.min() < LIGHT_MPS / carrier_hz:
         raise InputError("the room's stations come within a wavelength of each other")
     bounces = (-(10 ** (-room.wall_loss_db / 20))) ** np.abs(images).sum(axis=1)
-    spreading = wavelength_m / (4 * np.pi * lengths) * np.exp(-2j * np.pi * lengths / wavelength_m)
-    arrivals = toward_image / lengths[:, None]
-    return Rays(bounces * spreading, lengths / LIGHT_MPS, -flips * arrivals, arrivals)
+    arrivals = toward_image / lengths[..., None]
+    gains = bounces * free_space_gains(lengths, carrier_hz)
+    return gains, lengths / LIGHT_MPS, (2 * (images % 2) - 1) * arrivals, arrivals
+
+
+def _mirrored(room: Room, images: Integers, point: Reals) -> Reals:
+    odd = images % 2
+    return (images + odd) * np.array(room.size_m) + (1 - 2 * odd) * point
+
+
+def _passed(
+    room: Room,
+    images: Integers,
+    tx: Reals,
+    rx: Reals,
+    person: Person,
+    time_s: float,
+    wavelength_m: float,
+) -> Reals:
+    """Unfolded, a ray is straight, and meets the person's image in each room that it crosses."""
+    ray, cell = np.nonzero(
+        np.all(
+            (images >= np.minimum(images, 0)[:, None]) & (images <= np.maximum(images, 0)[:, None]),
+            axis=-1,
+        )
+    )
+    sources, bodies = (_mirrored(room, images, point) for point in (tx, person.centre_at(time_s)))
+    shares = passed_by_screen(
+        sources[ray], rx, bodies[cell], person.width_m, person.height_m, wavelength_m
+    )
+    passed = np.ones(len(images))
+    np.multiply.at(passed, ray, shares)
+    return passed

@@ -57,7 +57,7 @@ def trace_channel(
         )
     else:
         whole = trace.steps[chosen]
-        used = [_anchored(_strongest(rays, most), trace, tx, rx) for rays in whole]
+        used = [anchored(_strongest(rays, most), trace, tx, rx) for rays in whole]
         level = next((np.linalg.norm(rays.gains) for rays in whole if len(rays) and normalise), 1.0)
         steps = [_sampled(trace, rays, float(level), rate_hz, delays == "nearest") for rays in used]
         notes, carrier_hz = _left_out(whole, used, most), trace.carrier_hz or DEFAULT_CARRIER_HZ
@@ -77,7 +77,8 @@ def trace_channel(
         joined = [_joined(a, b, turns, length) for (a, b), turns in pairs]
         steps = [replace(each, start=i * length) for i, each in enumerate([*joined, steps[-1]])]
     named = tuple(f"{trace.name}: {note}" for note in (*trace.notes, *notes))
-    return Channel(tx, rx, tuple(steps), source_notes=named)
+    change = steps[1].start if len(steps) > 1 else None
+    return Channel(tx, rx, tuple(steps), source_notes=named, rate_hz=rate_hz, change_symbols=change)
 
 
 def _strongest(rays: Rays, most: int) -> Rays:
@@ -105,7 +106,7 @@ def _left_out(whole: Sequence[Rays], used: Sequence[Rays], most: int) -> list[st
     ]
 
 
-def _anchored(rays: Rays, trace: Trace, tx: Array, rx: Array) -> Rays:
+def anchored(rays: Rays, trace: Trace, tx: Array, rx: Array) -> Rays:
     """With the phases at each array's origin, to which its responses refer."""
     for anchor, array, outward in zip(
         trace.anchors, (tx, rx), (rays.departures, rays.arrivals), strict=True

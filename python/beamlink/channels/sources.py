@@ -1,19 +1,33 @@
 """Channels from settings, as the command line, scenario files and GRC give them."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..arrays import Array
-from ..errors import SettingError
+from ..conversion import Option, Setting, convert
+from ..errors import InputError, SettingError
 from ..settings import ALWAYS, Need, Settings, option
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS
 from .channel import MAX_PATHS, Channel, Fading
 from .formats.table import KINDS, read_trace
+from .free_space import free_space_trace
+from .motion import (
+    ORIENTATION,
+    POSITION,
+    Waypoint,
+    check_waypoints,
+    delayed,
+    orientation_course,
+    turning,
+)
 from .paper import ANGLES, paper_channel
+from .people import Person
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, Trace
 from .room import Point, Room, room_trace
 from .sampling import DELAYS, trace_channel
@@ -24,8 +38,10 @@ _PAIRS = ("link", "array_pair", "array_counts")
 _MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable")
 _FILE = Need("--rays", lambda own, _: own.rays)
 _CDL = Need("--cdl", lambda own, _: own.cdl)
-_TRACE = Need("--rays, --cdl or --room", lambda own, _: own.has_rays)
-_PAPER = Need("the paper's model: no --rays, --cdl or --room", lambda own, _: not own.has_rays)
+_TRACE = Need("--rays, --cdl, --room or --distance", lambda own, _: own.has_rays)
+_PAPER = Need(
+    "the paper's model: no --rays, --cdl, --room or --distance", lambda own, _: not own.has_rays
+)
 
 
 @dataclass(frozen=True)
@@ -107,7 +123,7 @@ class TraceSettings(Settings):
         return bool(self._sources())
 
     def _sources(self) -> list[str]:
-        return [key for key in SOURCES if getattr(self, key)]
+        return [key for key in SOURCES if getattr(self, key, None)]
 
 
 def _from_file(settings: TraceSettings, seed: int) -> Trace:
@@ -127,7 +143,12 @@ def _from_cdl(settings: TraceSettings, seed: int) -> Trace:
 
 
 def _from_room(settings: TraceSettings, seed: int) -> Trace:
-    return room_trace(settings.room, settings.carrier_hz or DEFAULT_CARRIER_HZ)
+    scene = (getattr(settings, key, ()) for key in ("people", "tx_waypoints", "rx_waypoints"))
+    return room_trace(settings.room, settings.carrier_hz or DEFAULT_CARRIER_HZ, *scene)
+
+
+def _from_distance(settings: Any, seed: int) -> Trace:
+    return free_space_trace(settings.distance_m, settings.carrier_hz or DEFAULT_CARRIER_HZ)
 
 
 # By the setting that chooses each.
@@ -135,6 +156,7 @@ SOURCES: dict[str, Callable[[TraceSettings, int], Trace]] = {
     "rays": _from_file,
     "cdl": _from_cdl,
     "room": _from_room,
+    "distance_m": _from_distance,
 }
 
 
@@ -182,6 +204,39 @@ class ChannelSettings(SampledSettings):
     squint: bool = option(
         False, "a ray's delay differs across each array, by --rate over --carrier"
     )
+    distance_m: float | None = option(
+        None,
+        "one direct path of this length, in free space; with --power it sets the SNR",
+        least=1e-3,
+        most=1e7,
+        unit="m",
+    )
+    people: tuple[Person, ...] = option(
+        (), "in the room, such as x_m=3,y_m=0.5,end_y_m=4.5,start_s=1;x_m=5,y_m=2"
+    )
+    tx_waypoints: tuple[Waypoint, ...] = option(
+        (), "how the transmitter moves and turns, such as time_s=2,x_m=3;time_s=4,bearing_deg=90"
+    )
+    rx_waypoints: tuple[Waypoint, ...] = option((), "the same for the receiver")
+    tx_spin_deg_s: float = option(
+        0.0,
+        "the transmitter's array turns about the vertical until the walk or --duration ends, or else once round",
+        flag="tx-spin",
+        least=-1e6,
+        most=1e6,
+        unit="deg/s",
+    )
+    rx_spin_deg_s: float = option(
+        0.0, "the same for the receiver's", flag="rx-spin", least=-1e6, most=1e6, unit="deg/s"
+    )
+    scene_start: str = option(
+        "0",
+        "the channel holds still for this many seconds before it plays; up is until the link is up",
+        needs=Need(
+            "a channel that changes: a walk, a spin, --play, --velocity or --blockers",
+            lambda own, _: own.changes or any(own.velocity_mps),
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -189,6 +244,19 @@ class ChannelSettings(SampledSettings):
             raise SettingError(
                 "doppler_hz", f"must be at most half the sample rate, {self.rate_hz / 2:g} Hz"
             )
+        for end in ("tx", "rx"):
+            waypoints = getattr(self, f"{end}_waypoints")
+            check_waypoints(f"{end}_waypoints", waypoints, self.room.size_m)
+            if getattr(self.room, f"{end}_end_m") and _has_places(waypoints):
+                raise SettingError(
+                    f"{end}_waypoints", f"cannot have places beside --room-{end}-end"
+                )
+        for person in self.people:
+            if self.room.size_m is None:
+                raise SettingError("people", "needs --room")
+            person.check_inside(self.room.size_m, "people")
+        object.__setattr__(self, "scene_start", self.scene_start.strip().lower())
+        _ = self.scene_start_s
         if self.play and not self._sources():
             raise SettingError("play", "needs a trace")
         if self._plays and self.fading != "static":
@@ -198,11 +266,44 @@ class ChannelSettings(SampledSettings):
 
     @property
     def _plays(self) -> bool:
-        return bool(self.play or self.room.tx_end_m or self.room.rx_end_m)
+        walks = _has_places((*self.tx_waypoints, *self.rx_waypoints))
+        walks |= any(person.end_s for person in self.people)
+        return bool(self.play or self.room.tx_end_m or self.room.rx_end_m or walks)
+
+    @property
+    def changes(self) -> bool:
+        """Whether anything walks, turns or is blocked."""
+        return self._plays or self._turns or bool(self.blockers)
+
+    @property
+    def _turns(self) -> bool:
+        waypoints = (*self.tx_waypoints, *self.rx_waypoints)
+        angles = (getattr(each, key) for each in waypoints for key in ORIENTATION)
+        return bool(self.tx_spin_deg_s or self.rx_spin_deg_s) or any(a is not None for a in angles)
+
+    @property
+    def scene_start_s(self) -> float | None:
+        """None stands for "up", which only a run of the link can tell."""
+        if self.scene_start == "up":
+            return None
+        seconds = Option("", least=0, most=1e6, unit="s")
+        return float(
+            convert(Setting("scene_start", float, 0.0, seconds), seconds, float, self.scene_start)
+        )
 
     def build(
-        self, tx: Array | int = 8, rx: Array | int = 8, seed: int = 0, normalise: bool = True
+        self,
+        tx: Array | int = 8,
+        rx: Array | int = 8,
+        seed: int = 0,
+        normalise: bool = True,
+        duration_s: float | None = None,
     ) -> Channel:
+        """`duration_s` is how long an array spins."""
+        if (start_s := self.scene_start_s) is None:
+            raise InputError(
+                "--scene-start up needs `beamlink link`, `compare` or `gui`; here give seconds"
+            )
         fading = Fading(
             (self.coherence_samples or _USUAL_COHERENCE) if self.fading == "block" else 0,
             self.doppler_hz / self.rate_hz if self.fading == "doppler" else 0,
@@ -216,9 +317,32 @@ class ChannelSettings(SampledSettings):
         else:
             channel = paper_channel(self.paths, tx, rx, self.angles, seed, fading)
         channel = with_blockers(channel.with_fading(fading), self.blockers, self.rate_hz)
-        if not self.squint:
-            return channel
-        carrier_hz = trace.carrier_hz if trace else self.carrier_hz or DEFAULT_CARRIER_HZ
-        if carrier_hz is None:
-            raise SettingError("squint", "needs --carrier, which the file does not give")
-        return with_squint(channel, self.rate_hz / carrier_hz)
+        if self._turns:
+            channel = self._turned(channel, duration_s)
+        if self.squint:
+            carrier_hz = trace.carrier_hz if trace else self.carrier_hz or DEFAULT_CARRIER_HZ
+            if carrier_hz is None:
+                raise SettingError("squint", "needs --carrier, which the file does not give")
+            channel = with_squint(channel, self.rate_hz / carrier_hz)
+        if self.fading == "doppler" or self._turns:
+            channel = replace(channel, rate_hz=self.rate_hz)
+        return delayed(channel, round(start_s * self.rate_hz))
+
+    def _turned(self, channel: Channel, duration_s: float | None) -> Channel:
+        waypoints, spins = (
+            (self.tx_waypoints, self.rx_waypoints),
+            (self.tx_spin_deg_s, self.rx_spin_deg_s),
+        )
+        last_s = max((each.time_s for own in waypoints for each in own), default=0)
+        scene_s = duration_s or max(channel.steps[-1].start / self.rate_hz, last_s)
+        tx, rx = (
+            orientation_course(array, own, spin, scene_s or 360 / (abs(spin) or math.inf))
+            for array, own, spin in zip(
+                (channel.tx_array, channel.rx_array), waypoints, spins, strict=True
+            )
+        )
+        return turning(channel, tx, rx, self.rate_hz)
+
+
+def _has_places(waypoints: Sequence[Waypoint]) -> bool:
+    return any(getattr(each, key) is not None for each in waypoints for key in POSITION)

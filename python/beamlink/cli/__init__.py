@@ -20,6 +20,7 @@ COMMANDS = {
     "gui": "watch a link live, and change it as it runs",
     "compare": "run every method on one scenario, side by side",
     "sweep": "measure methods over many random channels",
+    "dataset": "write channels and their beam pairs' powers, to learn beam prediction from",
     "paper": "draw the paper's figures, and check its claims",
     "calibrate": "measure the radios' chains over the air, and save the corrections",
     "emulator": "serve the channel to stations in other processes",

@@ -9,14 +9,17 @@ from ..scenarios.use import use_of
 from ..studies.compare import CompareSettings, compare_methods
 from ..studies.compare.plot import plot_comparison
 from .link import add_scenario, read_scenario
-from .options import add_plot, warn_of_ignored
+from .options import add_plot, add_workers, warn_of_ignored
 from .output import share_bar, show
 from .own_settings import add_own_settings, read_own_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_plot(parser, "compare.png", "the table, and goodput over time")
+    add_plot(
+        parser, "compare.png", "the table, and goodput over time; with --seeds, intervals and CDFs"
+    )
     add_own_settings(parser, CompareSettings, "comparison")
+    add_workers(parser)
     add_scenario(parser, leave_out=["method.name"])
 
 
@@ -28,7 +31,9 @@ def run(arguments: argparse.Namespace) -> None:
     uses = (use_of(replace(scenario, method=method)) for method in methods)
     warn_of_ignored(arguments, *((use.scenario, use) for use in uses))
     with share_bar() as progress:
-        comparison = compare_methods(scenario, settings, progress)
+        comparison = compare_methods(
+            scenario, settings, progress, arguments.workers, arguments.scheduler
+        )
     show(arguments.json, comparison.as_dict(), str(comparison))
     if arguments.plot:
         plot_comparison(comparison, arguments.plot)

@@ -52,7 +52,9 @@ def run(arguments: argparse.Namespace) -> None:
     notes: list[str] = []
     warned = False
     if send is None:
-        bar = progress_bar(frames_of_test_data(scenario), " frames")
+        bar = progress_bar(
+            None if scenario.channel.changes else frames_of_test_data(scenario), " frames"
+        )
     else:
         bar = progress_bar(os.path.getsize(send) if os.path.isfile(send) else None, "B")
 

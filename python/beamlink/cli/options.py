@@ -82,11 +82,15 @@ def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
     """`base`, overridden by the options that were given."""
     changes: dict[str, Any] = {}
     # An option that picks a source, or an array, replaces the file's choice of another.
-    if any(given(arguments, f"channel.{key}") for key in ("rays", "cdl", "room.size_m")):
+    if any(
+        given(arguments, f"channel.{key}") for key in ("rays", "cdl", "room.size_m", "distance_m")
+    ):
         keeps_room = given(arguments, "channel.room.size_m")
         changes["channel"] = {"rays": None, "cdl": None} | (
             {} if keeps_room else {"room": asdict(Room())}
         )
+        if getattr(getattr(base, "channel", None), "distance_m", None):
+            changes["channel"]["distance_m"] = None
     changes |= {
         end: {"positions": ()} for end in ("tx", "rx") if given(arguments, f"{end}.elements")
     }

@@ -11,7 +11,8 @@ from ..blocks.messages import Message
 from ..errors import InputError
 from ..link.flowgraph import LinkFlowgraph
 from ..link.fused import runs_fused
-from ..link.run import USUAL_FRAMES
+from ..link.run import USUAL_FRAMES, run_link
+from ..link.scene_start import once_the_link_is_up
 from ..link.transfer import Transfer
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
@@ -43,6 +44,7 @@ class LiveLink:
             raise InputError("the window runs both stations, so it takes no --station")
         if not 0 <= frame_rate <= 1e9:
             raise InputError(f"--frame-rate is {frame_rate}; it must be 0 to 10^9 frames a second")
+        scenario = once_the_link_is_up(scenario, run_link)
         schedule = scenario.schedule
         expected = schedule.frames or USUAL_FRAMES
         if frame_rate and schedule.run_frames == ScheduleSettings().run_frames:

@@ -1,8 +1,10 @@
 """Runs a link to its end."""
 
 import contextlib
+import math
 import os
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,18 +15,21 @@ import numpy as np
 from .. import interruption
 from ..blocks.messages import Message
 from ..channels import Channel
+from ..channels.rays import DEFAULT_RATE_HZ
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
 from ..files import Discard, FilePath
+from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
 from ..recordings.recorder import Recording
 from ..reporting.advice import advice, bound_advice, pad_needed
 from ..reporting.plot import plot_link
 from ..reporting.report import LinkReport
+from ..reporting.scene_advice import scene_advice
 from ..reporting.score import Score
 from ..reporting.summary import summarise
-from ..scenarios.plan import Plan, make_plan
+from ..scenarios.plan import Plan, build_channel, make_plan, scene_samples, wanted_resolution
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import Use, ignored_options
 from ..shapes import Complexes
@@ -34,9 +39,11 @@ from .monitor import Monitor, MonitorSettings, link_news, say
 from .numbers import NumbersOut
 from .peer import remote_b
 from .pipes import open_sink, open_source
+from .scene_start import once_the_link_is_up
 from .transfer import Transfer
 
 USUAL_FRAMES = 1000
+_MAX_USUAL_FRAMES = 40_000
 _POLL_SECONDS = 0.1
 _SILENCE_SECONDS = 60
 
@@ -46,6 +53,38 @@ Progress = Callable[[Score], None]
 def frames_of_test_data(scenario: Scenario) -> int | None:
     """None for a link that stops at a time."""
     return scenario.schedule.frames or (None if scenario.schedule.stop_samples else USUAL_FRAMES)
+
+
+def _frames_for_the_scene(scenario: Scenario, channel: Channel | None) -> int | None:
+    """By default there are enough for a burst at each change that can show an outage."""
+    schedule = scenario.schedule
+    is_set = schedule.frames or schedule.stop_samples or schedule.pace_samples
+    if (
+        is_set
+        or schedule.window_samples
+        or not (channel or schedule.resolution_s or scenario.channel.changes)
+    ):
+        return frames_of_test_data(scenario)
+    channel = channel or build_channel(scenario)
+    samples = scene_samples(scenario, channel)
+    visits = math.ceil(samples / (wanted_resolution(scenario, channel) or math.inf))
+    # At a low rate the link never pauses, and more frames would only outlast the scene.
+    fitting = int(samples // scenario.frame.frame_samples)
+    return max(min(MIN_LOST_FRAMES * visits, fitting, _MAX_USUAL_FRAMES), USUAL_FRAMES)
+
+
+def _at_the_rate_of(channel: Channel, scenario: Scenario) -> Scenario:
+    built_hz, given_hz = channel.rate_hz, scenario.channel.rate_hz
+    if built_hz is None or built_hz == given_hz:
+        return scenario
+    if given_hz == DEFAULT_RATE_HZ:
+        return scenario.updated({"channel.rate_hz": built_hz})
+    warnings.warn(
+        f"the channel was built for {built_hz:g} symbols a second, and runs at the scenario's "
+        f"{given_hz:g}, so its delays and its motion are off by that factor",
+        stacklevel=3,
+    )
+    return scenario
 
 
 def run_link(
@@ -97,8 +136,13 @@ def run_link(
         raise InputError("--send-back in two processes needs `beamlink station`")
     if send == send_back == "-" or receive == receive_back == "-":
         raise InputError("only one direction can have standard input, and one standard output")
+    if channel is not None:
+        scenario = _at_the_rate_of(channel, scenario)
+    if scenario.channel.scene_start_s is None and channel is not None:
+        raise InputError("--scene-start up needs the scenario's own channel")
+    scenario = once_the_link_is_up(scenario, run_link)
     if send is None and send_back is None:
-        frames = frames_of_test_data(scenario)
+        frames = _frames_for_the_scene(scenario, channel)
         scenario = replace(scenario, schedule=replace(scenario.schedule, frames=frames))
     if plot is not None:
         check_plot_name(plot)
@@ -239,6 +283,7 @@ def _run(
 
     error = str(failure) if failure else None
     notes = advice(plan, score, end := flowgraph.controller.loop.air.time)
+    resolution_s = flowgraph.controller.loop.longest_pause / scenario.channel.rate_hz or None
     report = summarise(
         plan,
         score,
@@ -254,7 +299,14 @@ def _run(
         sha256_back=back.sha256 if back.is_file else None,
         late_commands=flowgraph.late_commands(),
         seconds=seconds,
-        notes=[*notes, *bound_advice(plan, score, end), *lags, *plan.channel.notes],
+        resolution_s=resolution_s,
+        notes=[
+            *notes,
+            *bound_advice(plan, score, end),
+            *scene_advice(plan, resolution_s),
+            *lags,
+            *plan.channel.notes,
+        ],
     )
     return report, np.ravel(list(flowgraph.symbols)), failure
 

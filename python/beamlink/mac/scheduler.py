@@ -158,18 +158,17 @@ class Scheduler:
             if n > told and old[:2] == (peer.number, direction)
         )
 
+    def _frames_granted(self, peer: Peer) -> int:
+        """In the direction that has had more."""
+        forward = peer.sender.sent + self._pending(peer, "forward")
+        return max(forward, peer.far_frames + self._pending(peer, "reverse"))
+
     def _pause(self, peers: Sequence[Peer], is_stalled: bool) -> tuple[int, int, bool]:
         """The silence before this period, the part of it that counts as no traffic, and whether
         the pause goes on after this period.
         """
         managers, ahead = [peer.manager for peer in peers if peer.manager], self.ahead
-        frames = max(
-            max(
-                peer.sender.sent + self._pending(peer, "forward"),
-                peer.far_frames + self._pending(peer, "reverse"),
-            )
-            for peer in peers
-        )
+        frames = max(map(self._frames_granted, peers))
         pause = ahead.pause(frames)
         # A training or a measurement is finished first, unless it never ends.
         self._busy_periods = (self._busy_periods + 1) * any(m.is_busy for m in managers)
@@ -189,6 +188,10 @@ class Scheduler:
             burst = peer.sender.next_burst(plan.pair or 0, self.ahead.time)
             demand = demand._replace(frame_length=burst.length)
         frames = min(demand.frames, self._setup.max_burst_frames, plan.max_frames or demand.frames)
+        if pace := self._setup.schedule.pace_samples:
+            # Frames that are overdue go too, or a slow link would fall ever further behind.
+            overdue = self.ahead.time // pace - self._frames_granted(peer)
+            frames = min(frames, self._setup.paced_burst_frames + max(overdue, 0))
         return demand._replace(frames=self.ahead.frames_before_end(demand.frame_length, frames))
 
     def _data_grants(

@@ -355,6 +355,21 @@ class ScheduleSettings(Settings):
             "--control air and link adaptation", lambda use: use.over_air and use.frame.adapts()
         ),
     )
+    resolution_s: float | None = option(
+        None,
+        "the longest pause between bursts while the frames are spread over a scene; by default the "
+        "time in which something moves by 2 cm, or an array turns by a small part of its beam",
+        least=1e-12,
+        most=1e6,
+        unit="s",
+        needs=link_need(
+            "frames that are spread over time: a scene, --duration or --pace, and no --window",
+            lambda use: (
+                not (use.alone or use.schedule.window_samples)
+                and (use.channel.changes or use.duration_s or use.schedule.pace_samples)
+            ),
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

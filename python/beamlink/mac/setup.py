@@ -1,7 +1,7 @@
 """All that a station is told beforehand. It holds no channel, unless a study gives it a genie."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..beams import tracks
 from ..training import Stations
@@ -25,6 +25,7 @@ class Setup:
     rate_hz: float = 1.76e9
     genie: Genie | None = None
     persistent: bool = False
+    _tracks: tuple[object, bool] = field(default=(None, False), init=False, repr=False)
 
     @property
     def on_devices(self) -> bool:
@@ -32,7 +33,10 @@ class Setup:
 
     @property
     def tracks(self) -> bool:
-        return tracks(self.stations.options) and not (self.genie and self.genie.beams)
+        # Finding a user's method reads its file, and this is asked many times in a period.
+        if self._tracks[0] is not (options := self.stations.options):
+            self._tracks = options, tracks(options)
+        return self._tracks[1] and not (self.genie and self.genie.beams)
 
     @property
     def needs_sinr(self) -> bool:
@@ -57,3 +61,11 @@ class Setup:
         if asked != ScheduleSettings.run_frames or not (self.needs_sinr or self.stations.over_air):
             return asked
         return tuning.PACED_BURST_FRAMES if self.schedule.pace_samples else WINDOW // 2
+
+    @property
+    def paced_burst_frames(self) -> int:
+        """Those of a burst of paced traffic that is on time. The pause after it goes by them."""
+        seconds, pace = self.schedule.resolution_s, self.schedule.pace_samples
+        if not (seconds and pace):
+            return self.max_burst_frames
+        return min(max(int(seconds * self.rate_hz / pace), 1), self.max_burst_frames)

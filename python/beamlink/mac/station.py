@@ -86,6 +86,13 @@ class Station:
         return self._setup.persistent
 
     @property
+    def longest_pause(self) -> int:
+        """The most that paced traffic, or windows, leave between two bursts. It is 0 if none did."""
+        schedule = self._setup.schedule
+        paced = (schedule.pace_samples or 0) * self._setup.paced_burst_frames
+        return (paced or schedule.period_samples or 0) * (self.air.idle_samples > 0)
+
+    @property
     def session_bytes(self) -> int:
         """The bytes that have arrived since either station last started."""
         return self.peer.receiver.arq.bytes

@@ -67,6 +67,7 @@ class LinkReport:
     rx_rf_chains: int = 1
     outages: list[dict[str, float]] = field(default_factory=list)
     clock_s: float = 0.0
+    resolution_s: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -94,6 +95,7 @@ class LinkReport:
             + f"{self.late_commands} late commands; "
             + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
             **({"Outages": self._outages()} if self.outages else {}),
+            **self._sampling_row(),
             "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
             f"at {scaled(self.scenario.channel.rate_hz)}S/s",
             **self._control_rows(),
@@ -113,6 +115,12 @@ class LinkReport:
             )
         lines = [*rows.items(), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
+
+    def _sampling_row(self) -> dict[str, str]:
+        if self.resolution_s is None:
+            return {}
+        text = f"a burst every {scaled_time(self.resolution_s)}, over {scaled_time(self.clock_s)}"
+        return {"Sampled": f"{text}; a shorter outage may be missed"}
 
     def _outages(self) -> str:
         longest = sorted(self.outages, key=lambda outage: -outage["duration_s"])[:3]

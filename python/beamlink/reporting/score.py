@@ -46,6 +46,7 @@ class Score:
         self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
         self.losses, self.losses_back = Losses(), Losses()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
+        self.sinrs_db = History(4000)  # of the frames that B found
         self._gain_sum = self._bound_sum = self._snr_sum = 0.0
         self._evm_sum = 0.0
         self._scored = self._unscored = self._snr_count = self._evm_count = 0
@@ -132,6 +133,7 @@ class Score:
     def _add_snrs(self, event: Message) -> None:
         self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
         self._snr_count += len(event["snr_db"])
+        self.sinrs_db.extend(event["snr_db"].tolist())
         # Every burst has its first, so that the mean does not change with --trace.
         evm = np.asarray(event.get("evm", ()))
         if len(known := evm[np.isfinite(evm)]):

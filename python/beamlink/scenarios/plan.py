@@ -55,8 +55,7 @@ def make_plan(
     budget, settings = scenario.budget, scenario.channel
     own_channel, aligns = channel is None, scenario.genie or scenario.align_to_fading
     if channel is None:
-        arrays = scenario.arrays()
-        channel = settings.build(*arrays, scenario.seed, normalise=budget.power_dbm is None)
+        channel = build_channel(scenario)
     # Scoring would meet the limit on taps too, but only once the link runs.
     latest = max(channel.steps, key=lambda step: step.delays.max(initial=0))
     tap_filters(latest.delays + channel.latency_samples)
@@ -81,6 +80,27 @@ def make_plan(
     return Plan(**vars(stations), channel=channel, snr_db=snr_db)
 
 
+def build_channel(scenario: Scenario) -> Channel:
+    stop_s = (scenario.schedule.stop_samples or 0) / scenario.channel.rate_hz
+    normalise, spin_s = scenario.budget.power_dbm is None, scenario.duration_s or stop_s
+    return scenario.channel.build(*scenario.arrays(), scenario.seed, normalise, spin_s or None)
+
+
+def scene_samples(scenario: Scenario, channel: Channel) -> float:
+    """How long the frames are spread over, or 0 if they go as fast as they can."""
+    settings, seconds = scenario.channel, scenario.duration_s
+    start = (settings.scene_start_s or 0) * settings.rate_hz
+    if seconds is None:
+        return channel.steps[-1].start * (channel.steps[-1].start > round(start))
+    return seconds and start + seconds * settings.rate_hz
+
+
+def wanted_resolution(scenario: Scenario, channel: Channel) -> float | None:
+    """In samples. It is None if nothing in the channel changes but by fading."""
+    seconds = scenario.schedule.resolution_s
+    return channel.change_symbols if seconds is None else seconds * scenario.channel.rate_hz
+
+
 def _with_true_guard(frame: FrameSettings, channel: Channel) -> FrameSettings:
     needed = min(channel.strong_delays[1] + 8, 4096)
     return frame if frame.guard or needed <= frame.format.guard else replace(frame, guard=needed)
@@ -103,8 +123,11 @@ def _paced(
 
     That is when the packets come, and a station learns nothing else from it.
     """
-    seconds = scenario.duration_s
-    duration = channel.steps[-1].start if seconds is None else seconds * scenario.channel.rate_hz
-    if not (duration and frames) or schedule.window_samples or schedule.pace_samples:
-        return schedule
-    return replace(schedule, pace_samples=int(np.clip(duration // frames, 1, _MOST_SAMPLES)))
+    duration = scene_samples(scenario, channel)
+    if duration and frames and not (schedule.window_samples or schedule.pace_samples):
+        pace = int(np.clip(duration // frames, 1, _MOST_SAMPLES))
+        schedule = replace(schedule, pace_samples=pace)
+    if schedule.pace_samples and (wanted := wanted_resolution(scenario, channel)):
+        seconds = min(max(wanted / scenario.channel.rate_hz, 1e-12), 1e6)
+        schedule = replace(schedule, resolution_s=seconds)
+    return schedule

@@ -19,7 +19,8 @@ from .job import Job
 from .progress import Checkpoint, CurveState
 from .results import SweepResult, make_curve
 from .settings import BOUND, SweepSettings
-from .workers import Tallies, Workers, start_workers
+from .tally import Tally
+from .workers import Workers, start_workers
 
 _COST_SNR_DB = 30
 _COST_TRIALS = 32
@@ -90,7 +91,7 @@ def _make_jobs(
 def _work(curves: list[CurveState], pool: Workers) -> Iterator[None]:
     """Pauses after each chunk. Chunks that ran ahead of a point's stop are not counted in it."""
 
-    def tasks() -> Iterator[tuple[CurveState, Callable[[], Tallies]]]:
+    def tasks() -> Iterator[tuple[CurveState, Callable[[], dict[int, Tally]]]]:
         for index, curve in enumerate(curves):
             for chunk in range(curve.chunks_done, curve.job.chunks):
                 if not (points := curve.open_points()):

@@ -10,17 +10,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from ..compat import usable_cores
 from ..errors import InputError, RunError
-from .job import Job
-from .tally import Tally
 
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 60
 
-Tallies = dict[int, Tally]
+
+class Job(Protocol):
+    """Work that comes in chunks, such as a sweep's curve or a comparison's seeds."""
+
+    @property
+    def chunks(self) -> int: ...
+
+    def run(self, chunk: int, points: Sequence[int], /) -> Any: ...
+
 
 # Set in each forked worker. A user's function may not pickle, but it does survive a fork.
 _inherited: list[Job] = []
@@ -28,14 +34,16 @@ _inherited: list[Job] = []
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit(job index, chunk, points)` returns a function that waits for the tallies."""
+    """`submit(job index, chunk, points)` returns a function that waits for the result."""
 
-    submit: Callable[[int, int, Sequence[int]], Callable[[], Tallies]]
+    submit: Callable[[int, int, Sequence[int]], Callable[[], Any]]
     width: int  # how many chunks to keep under way
 
 
 @contextlib.contextmanager
-def start_workers(jobs: list[Job], count: int | None, scheduler: str | None) -> Iterator[Workers]:
+def start_workers(
+    jobs: Sequence[Job], count: int | None, scheduler: str | None
+) -> Iterator[Workers]:
     if count is not None and not 1 <= count <= 1024:
         raise InputError(f"--workers is {count}; it must be 1 to 1024")
     if scheduler is not None:
@@ -57,7 +65,7 @@ def start_workers(jobs: list[Job], count: int | None, scheduler: str | None) -> 
         pool.shutdown(cancel_futures=True)
 
 
-def _adopt(jobs: list[Job], parent: int) -> None:
+def _adopt(jobs: Sequence[Job], parent: int) -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -69,12 +77,12 @@ def _adopt(jobs: list[Job], parent: int) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _run_inherited(index: int, chunk: int, points: Sequence[int]) -> Tallies:
+def _run_inherited(index: int, chunk: int, points: Sequence[int]) -> Any:
     return _inherited[index].run(chunk, points)
 
 
 @contextlib.contextmanager
-def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
+def _cluster(jobs: Sequence[Job], address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
@@ -90,7 +98,7 @@ def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
             f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
         ) from None
 
-    def wait(future: Any) -> Tallies:
+    def wait(future: Any) -> Any:
         workerless = 0
         while workerless < _WORKERLESS_SECONDS:
             with contextlib.suppress(distributed.TimeoutError):
@@ -100,9 +108,9 @@ def _cluster(jobs: list[Job], address: str) -> Iterator[Workers]:
             f"the Dask cluster at {address} has had no worker for {_WORKERLESS_SECONDS} s"
         )
 
-    def submit(index: int, chunk: int, points: Sequence[int]) -> Callable[[], Tallies]:
+    def submit(index: int, chunk: int, points: Sequence[int]) -> Callable[[], Any]:
         # The job goes with every task, so that Dask can run a lost worker's tasks again.
-        future = client.submit(Job.run, jobs[index], chunk, tuple(points), pure=False)
+        future = client.submit(type(jobs[index]).run, jobs[index], chunk, tuple(points), pure=False)
         return lambda: wait(future)
 
     failures = OSError, ModuleNotFoundError, distributed.KilledWorker, distributed.CancelledError

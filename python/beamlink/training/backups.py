@@ -8,6 +8,7 @@ import numpy as np
 from .. import _native
 from ..beams import Beams, tracks
 from ..beams.eigen import principal
+from ..beams.probing import Ends
 from ..shapes import Complexes, Reals
 from .alignment import aligned, on_taps
 from .sounding import ENDS, Stations, Sweeps, detect
@@ -24,7 +25,7 @@ def likeness(one: Beams, other: Beams) -> float:
 
 
 def backups_of_paths(
-    stations: Stations, tx: Complexes, rx: Complexes, powers: Reals
+    stations: Stations | Ends, tx: Complexes, rx: Complexes, powers: Reals
 ) -> tuple[Beams, ...]:
     """From each path's vectors at the two ends: the strongest first, and no two alike."""
     if not tracks(stations.options):

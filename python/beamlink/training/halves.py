@@ -10,6 +10,7 @@ Both halves ask for the same slots in the same order.
 from collections import deque
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
+from types import EllipsisType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,18 +54,21 @@ class Tell:
 
 
 class Expect:
-    """A shape for each array, with None for an axis of any length but 0."""
+    """A shape for each array, with None for an axis of any length but 0. Any shape fits `...`."""
 
-    def __init__(self, *shapes: tuple[int | None, ...]) -> None:
+    def __init__(self, *shapes: tuple[int | None, ...] | EllipsisType) -> None:
         self._shapes = shapes
 
     def fits(self, values: Sequence[NDArray[Any]]) -> bool:
         return len(values) == len(self._shapes) and all(
-            value.size
-            and value.ndim == len(shape)
-            and all(want in (None, got) for want, got in zip(shape, value.shape, strict=True))
+            value.size and (shape is ... or _has_shape(value, shape))
             for value, shape in zip(values, self._shapes, strict=True)
         )
+
+
+def _has_shape(value: NDArray[Any], shape: tuple[int | None, ...]) -> bool:
+    pairs = zip(shape, value.shape, strict=False)
+    return value.ndim == len(shape) and all(want in (None, got) for want, got in pairs)
 
 
 Half = Generator[list[Probe] | Tell | Expect, Any, _Result]

@@ -1,6 +1,7 @@
 """How each method trains."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..beams import Beams, find_method
 from ..shapes import Complexes
@@ -8,6 +9,7 @@ from .digital import train_digital
 from .few_slots import pays, refine_few_slots, suit, train_few_slots
 from .halves import Found, Half, joined
 from .ievd import refine_ievd, train_ievd
+from .led_by_b import led_by_b
 from .matrices import train_from_matrices
 from .rebuild import train_rebuild
 from .sector_sweep import train_sector_sweep
@@ -58,6 +60,11 @@ def training_half(stations: Stations, end: End) -> Half[Found]:
     if name.lower() in TRAININGS:
         return TRAININGS[name.lower()](stations, end)
     method = find_method(name)
+    if isinstance(method.training, str):
+        options = replace(stations.options, name=method.training, track=True)
+        return training_half(replace(stations, options=options), end)
+    if method.training:
+        return led_by_b(stations, end, method.training)
     if method.end_rule:
         return train_from_steering(stations, end, method.end_rule)
     return train_from_matrices(stations, end, method)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...beams import Beams, find_method
+from ...errors import InputError
 from ...training import Measurement, Trained
 from ...training.backups import SAME_PATH, likeness
 from ...training.digital import beams_for_digital
@@ -27,6 +28,7 @@ from .periodic import USUAL_RETRAIN_FRAMES, Periodic
 from .policy import Action, Observation, PairState, Policy
 from .procedures import Leader, Requests
 from .tracking import SectorSweep, Tracking
+from .user_policy import UserPolicy
 
 _NUMBERS_PER_TRAINING = 8
 # Below the sturdiest MCS by this much, not even a header is read.
@@ -35,12 +37,16 @@ _HOPELESS_DB = 3.0
 
 def policy_for(setup: Setup) -> Policy:
     options, schedule = setup.stations.options, setup.schedule
+    if make := find_method(options.name).policy:
+        if not setup.tracks:
+            raise InputError(f"{options.name} is a policy, which --genie leaves nothing to decide")
+        return UserPolicy(options.name, make)
     if setup.tracks:
         kind = SectorSweep if options.name.lower() == "sector-sweep" else Tracking
         return kind(schedule.retrain_frames)
     follows = find_method(options.name).follows_fading
     # Beams are stale after each pause of paced traffic.
-    usual = follows * (setup.max_burst_frames if schedule.pace_samples else USUAL_RETRAIN_FRAMES)
+    usual = follows * (setup.paced_burst_frames if schedule.pace_samples else USUAL_RETRAIN_FRAMES)
     return Periodic(usual if schedule.retrain_frames is None else schedule.retrain_frames, follows)
 
 
@@ -147,9 +153,15 @@ class BeamManager:
     # Tracking.
 
     def _observe(self, period: int, time: int) -> Observation:
-        sender, forecast = self._sender, self._sender.forecast
+        sender, forecast, rate_hz = self._sender, self._sender.forecast, self._setup.rate_hz
         pairs = {
-            pair: PairState(forecast.predict(pair, time).sinr_db, record.mean_db, record.peak_db)
+            pair: PairState(
+                forecast.predict(pair, time).sinr_db,
+                record.mean_db,
+                record.peak_db,
+                record.latest_db,
+                (time - record.time) / rate_hz,
+            )
             for pair in self._pool
             if pair not in self._unchecked and (record := forecast.records.get(pair))
         }
@@ -171,6 +183,7 @@ class BeamManager:
             -np.inf if self._trained_db is None else self._trained_db,
             self._failures,
             max(self._setup.stations.array(end).size for end in ENDS),
+            time / rate_hz,
         )
 
     def _data_pair(self, action: Action) -> int | None:
@@ -354,8 +367,9 @@ class BeamManager:
         self.is_hopeless = False
         self._wait += 2 * len(new) * setup.schedule.rewrite_samples * setup.stations.rewrites_beams
         genie = setup.genie
-        if genie and genie.beams and self._unchecked and setup.stations.rx_array.rf_chains == 1:
-            taps = self._truth(genie).taps(trained.beams.tx[None], trained.beams.rx[None])
+        is_told = self._unchecked and setup.stations.rx_array.rf_chains == 1
+        if genie and genie.beams and is_told and len((truth := self._truth(genie)).delays):
+            taps = truth.taps(trained.beams.tx[None], trained.beams.rx[None])
             sinr_db = float(self._side.levels(Measurement(taps, 0, genie.noise)).sinr_db[0])
             self._take_levels(self._timeline.time, dict.fromkeys(self._pool, sinr_db))
 

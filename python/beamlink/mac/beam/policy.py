@@ -6,9 +6,13 @@ from typing import NamedTuple, Protocol
 
 
 class PairState(NamedTuple):
+    """What station A knows of one pair of beams."""
+
     sinr_db: float  # that is expected when the next burst crosses this pair of beams
     mean_db: float
     peak_db: float
+    latest_db: float = 0.0  # its last measurement
+    age_s: float = 0.0  # of that, when this period begins
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,12 @@ class Observation:
     trained_db: float  # the best SINR when it had ended
     failed_trainings: int  # in a row, that left the link too weak for data
     elements: int  # of the larger array
+    time_s: float = 0.0  # on the link's clock, when this period begins
 
 
 class Action(NamedTuple):
+    """What a policy wants of one period."""
+
     pair: int | None = None  # for the data; None if no pair is fit for it yet
     backup: int | None = None  # control frames get a second lobe on this pair
     check: tuple[int, ...] = ()  # the pairs to measure in this period's TRN field

@@ -1,5 +1,6 @@
 """One channel and one stretch of its time, on which methods take turns."""
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from ...errors import InputError
 from ...link import LinkReport, Scenario, run_link
 from ...mac.settings import mcs_name
 from ...reporting.score import Score
-from ...scenarios.plan import make_plan
+from ...scenarios.plan import make_plan, wanted_resolution
 from .result import Trial
+from .seeds import percentiles
 
 _USUAL_FRAMES = 2000
 _COURSE_POINTS = 80
@@ -47,6 +49,13 @@ class Arena:
         self.scenario = replace(scenario, schedule=schedule)
         self.duration_s = stop / self.rate_hz
         self.duty = (schedule.window_samples or 1) / (schedule.period_samples or 1)
+        self.resolution_s = (schedule.period_samples or 0) / self.rate_hz if self.duty < 1 else None
+        wanted = wanted_resolution(scenario, plan.channel)
+        if wanted and self.duty < 1 and (schedule.period_samples or 0) > 2 * wanted:
+            self.notes += (
+                f"the scene changes faster than these windows come, so short outages may be missed; "
+                f"--windows {math.ceil(stop / wanted)} with a longer --air would follow it",
+            )
         self._trials: dict[tuple[str, FrameSettings, int | None], Trial] = {}
 
     @property
@@ -84,6 +93,8 @@ class Arena:
             # Such as Park-Pan's, with more paths than elements. The others may still run.
             return Trial(method, mcs, retrain_frames, str(error))
         figures = {key: getattr(report, key) for key in _FROM_THE_REPORT}
+        figures["sinr_percentiles_db"] = percentiles(scores[0].sinrs_db.points)
+        figures["outage_lengths_s"] = tuple(outage["duration_s"] for outage in report.outages)
         return Trial(method, mcs, retrain_frames, course_bps=self._course(scores[0]), **figures)
 
     def _course(self, score: Score) -> tuple[float, ...]:
@@ -99,10 +110,11 @@ class Arena:
 def _duration(scenario: Scenario, last_step: int) -> float:
     """In samples: what the scenario says, or else until its rays and blockers have played."""
     rate_hz = scenario.channel.rate_hz
+    start = round((scenario.channel.scene_start_s or 0) * rate_hz)
     if scenario.duration_s is not None:
-        return scenario.duration_s * rate_hz
+        return start + scenario.duration_s * rate_hz
     ends = [
         b.start_s + b.duration_s + min(b.start_s, b.duration_s / 2)
         for b in scenario.channel.blockers
     ]
-    return last_step or max(ends, default=0) * rate_hz
+    return start + (last_step - start or max(ends, default=0) * rate_hz)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...figures import COLOURS, as_text, figure, si_unit
 from ...files import FilePath
+from .plot_seeds import plot_seeds
 from .result import Comparison, Trial
 
 _BEST_SHOWN = 4
@@ -14,6 +15,9 @@ _GREY = "#aaaaaa"
 
 
 def plot_comparison(comparison: Comparison, path: FilePath) -> None:
+    if comparison.seeds > 1:
+        plot_seeds(comparison, path)
+        return
     twice = len(comparison.equal_share) > 1
     rows = [
         (as_text(name + f", {trial.rate}" * (twice and trial in comparison.equal_share)), trial)

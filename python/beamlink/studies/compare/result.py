@@ -9,6 +9,7 @@ from ...reporting.report import scaled, scaled_time
 
 # It holds a scenario, so it has that format's version. There was no version 2.
 FORMAT_VERSION = 3
+SINR_POINTS = 101
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,15 @@ class Trial:
     feedback_bytes: int = 0
     tracking: dict[str, Any] | None = None
     course_bps: tuple[float, ...] = field(default=(), repr=False)  # over equal parts of the time
+    sinr_percentiles_db: tuple[float, ...] = field(default=(), repr=False)  # from 0 to 100
+    outage_lengths_s: tuple[float, ...] = field(default=(), repr=False)
+    # The rest needs several seeds. A lead is over the first method that was named, seed by seed.
+    goodputs_bps: tuple[float, ...] = field(default=(), repr=False)
+    goodput_low_bps: float | None = None
+    goodput_high_bps: float | None = None
+    lead_bps: float | None = None
+    lead_low_bps: float | None = None
+    lead_high_bps: float | None = None
 
     @property
     def setting(self) -> str:
@@ -50,6 +60,9 @@ class Comparison:
     seconds: float
     scenario: Scenario
     notes: tuple[str, ...] = ()  # on what was guessed or left out in reading the files
+    seeds: int = 1
+    baseline: str | None = None  # the method that the leads are over
+    resolution_s: float | None = None  # from one window to the next, if there are windows
 
     @property
     def rows(self) -> list[tuple[str, Trial]]:
@@ -59,12 +72,16 @@ class Comparison:
     def as_dict(self) -> dict[str, Any]:
         data = asdict(self)
         for trial in data["trials"]:
-            del trial["course_bps"]
+            del trial["course_bps"], trial["sinr_percentiles_db"], trial["outage_lengths_s"]
         return {"format_version": FORMAT_VERSION, "version": _native.version, **data}
 
     def __str__(self) -> str:
         head = ("Method", "Setting", "Goodput", "Outage", "Training", "Gain", "Lost")
-        table = [head, *((name, trial.setting, *_figures(trial)) for name, trial in self.rows)]
+        table = [[*head], *([name, trial.setting, *_figures(trial)] for name, trial in self.rows)]
+        if self.seeds > 1:
+            table[0][3:3] = "±", "Lead", "±"
+            for row, (name, trial) in zip(table[1:], self.rows, strict=True):
+                row[3:3] = _intervals(trial, name == self.baseline)
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = [
             "  ".join(
@@ -76,7 +93,12 @@ class Comparison:
         spread = f", in windows over {scaled_time(self.duration_s)}" * (
             self.duration_s > 1.001 * self.air_seconds
         )
-        errors = [f"{name}: {trial.error}" for name, trial in self.rows if trial.error]
+        spread += f", one every {scaled_time(self.resolution_s)}" if self.resolution_s else ""
+        errors = [
+            f"These are means over {self.seeds} seeds, with 95 % intervals. The lead over "
+            f"{self.baseline} is paired, seed by seed."
+        ] * (self.seeds > 1)
+        errors += [f"{name}: {trial.error}" for name, trial in self.rows if trial.error]
         errors += [f"Note: {note}" for note in self.notes]
         return "\n".join(
             [*lines, "", f"Each had {scaled_time(self.air_seconds)} on the air{spread}.", *errors]
@@ -93,3 +115,12 @@ def _figures(trial: Trial) -> tuple[str, ...]:
         "none" if trial.gain_db is None else f"{trial.gain_db:.1f} dB",
         f"{trial.frames_failed / max(trial.frames, 1):.1%}",
     )
+
+
+def _intervals(trial: Trial, is_baseline: bool) -> tuple[str, str, str]:
+    reach, lead = (trial.goodput_high_bps or 0) - trial.goodput_bps, trial.lead_bps or 0
+    if is_baseline:
+        return f"{scaled(reach)}bit/s", "-", "-"
+    lead_reach = (trial.lead_high_bps or 0) - lead
+    signed = f"{'-' if lead < 0 else '+'}{scaled(abs(lead))}bit/s"
+    return f"{scaled(reach)}bit/s", signed, f"{scaled(lead_reach)}bit/s"
