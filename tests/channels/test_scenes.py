@@ -208,3 +208,9 @@ def test_the_responses_in_time_and_frequency_agree_and_stored_beams_have_their_g
     book = array.codebook
     by_the_chips = np.sum(np.abs(book.beams[7] @ taps @ book.beams[20]) ** 2)
     assert paths.gain(book.tx_weights[20], book.rx_weights[7]) == pytest.approx(by_the_chips)
+
+
+def test_a_link_that_is_too_long_blames_the_signal_and_not_the_weights():
+    done = command("link", "--distance", 200, "--power", 10, "--frames", 20)
+    assert done.returncode == 1 and "the signal is too weak" in done.stderr
+    assert "weights are the cause" not in done.stdout + done.stderr

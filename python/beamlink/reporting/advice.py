@@ -33,6 +33,13 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
     if gain_db is None and score.frames:
         notes.append("no path lies where both arrays can hear it; check their bearings")
     elif blame := weights_advice(plan, score):
+        # A training that finds nothing in the noise leaves poor weights, but those are not the cause.
+        best_db = decibels(score.bound)
+        if plan.snr_db is not None and best_db is not None and plan.snr_db + best_db < needed_db:
+            blame = [
+                f"the signal is too weak: the best beams would give {plan.snr_db + best_db:.1f} dB, "
+                f"and {mcs_name(*frame.fixed_mcs)} needs about {needed_db:.0f} dB"
+            ]
         notes += blame
     elif (
         score.frames_failed
