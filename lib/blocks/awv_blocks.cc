@@ -26,13 +26,16 @@ class awv_impl : public Interface, public link_block
 {
 public:
     awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream,
-             size_t chains = 1)
+             size_t chains = 1, size_t streams = 1)
         : gr::block(
               Combines ? "awv_combine" : "awv_weight",
-              element_ports{Combines ? count(weights) : 1, vector_stream}.signature(),
+              element_ports{Combines ? count(weights) : streams, vector_stream && Combines}
+                  .signature(),
               element_ports{Combines ? chains : count(weights), vector_stream && !Combines}
                   .signature()),
-          d_schedule(weights, scheduled), d_from{Combines ? weights.size() : 1, vector_stream},
+          d_streams(streams),
+          d_schedule(for_all_streams(weights, weights.size()), scheduled, streams),
+          d_from{Combines ? weights.size() : streams, vector_stream && Combines},
           d_to{Combines ? chains : weights.size(), vector_stream && !Combines},
           d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece),
           d_covariance(d_from.elements)
@@ -44,13 +47,14 @@ public:
     void set_weights(const std::vector<gr_complex>& weights) override
     {
         const std::lock_guard lock(d_mutex);
-        d_schedule.add(weights, std::nullopt);
+        d_schedule.add(for_all_streams(weights, d_to.elements), std::nullopt);
     }
 
     std::vector<gr_complex> weights() const override
     {
         const std::lock_guard lock(d_mutex);
-        return d_schedule.weights();
+        const auto& all = d_schedule.weights();
+        return {all.begin(), all.begin() + all.size() / d_streams};
     }
 
     uint64_t late_commands() const override
@@ -71,14 +75,15 @@ public:
                      gr_vector_void_star& out) override
     {
         begin_input(available);
-        const size_t piece = d_from.vector_stream ? vector_piece : port_piece;
+        const bool has_vectors = d_from.vector_stream || d_to.vector_stream;
+        const size_t piece = has_vectors ? vector_piece : port_piece;
         while (taken() < size_t(room)) {
             const stretch next = next_stretch();
             const size_t n = admit(next, std::min(piece, room - taken()));
             if (n == 0)
                 break;
             measure_quiet(in, next.time, n);
-            if (d_from.vector_stream)
+            if (has_vectors)
                 apply_to_vectors(in, out, n);
             else
                 apply_to_ports(in, out, n);
@@ -100,12 +105,33 @@ private:
         return std::max<size_t>(w.size(), 1);
     }
 
+    //! Fills each vector of this size up with zeros for the streams that it leaves out.
+    std::vector<gr_complex> for_all_streams(const std::vector<gr_complex>& given, size_t size,
+                                            size_t streams = 1) const
+    {
+        if (d_streams == 1 || given.empty())
+            return given;
+        kernels::require(given.size() % (streams * size) == 0,
+                         "the weights must have an entry for each stream and element");
+        std::vector<gr_complex> all;
+        for (size_t first = 0; first < given.size(); first += streams * size) {
+            all.insert(all.end(), &given[first], &given[first] + streams * size);
+            all.resize(all.size() + (d_streams - streams) * size);
+        }
+        return all;
+    }
+
     void command(const message_reader& message)
     {
         const char* own_key = Combines ? "rx_weights" : "tx_weights";
         if (!has_weights(message, own_key) && is_stop(message))
             return;
-        const weight_command parsed(message, own_key);
+        weight_command parsed(message, own_key);
+        if (!Combines) {
+            const size_t streams =
+                message.has("tx_streams") ? message.number("tx_streams", 1, d_streams) : 1;
+            parsed.weights = for_all_streams(parsed.weights, d_to.elements, streams);
+        }
         std::vector<uint64_t> quiet;
         if (Combines && message.has("quiet")) {
             quiet = message.numbers("quiet");
@@ -149,7 +175,7 @@ private:
     std::pair<size_t, size_t> inputs_of(size_t output) const
     {
         if (!Combines)
-            return {0, 1};
+            return {0, d_active};
         const size_t first = output * d_from.elements / d_to.elements;
         return {first, (output + 1) * d_from.elements / d_to.elements - first};
     }
@@ -177,7 +203,7 @@ private:
             from[k] = static_cast<const gr_complex*>(in[k]) + taken();
         for (size_t m = 0; m < out.size(); m++) {
             const auto [first, count] = inputs_of(m);
-            kernels::weighted_sum(from + first, count, &d_matrix[Combines ? first : m],
+            kernels::weighted_sum(from + first, count, &d_matrix[Combines ? first : m * count],
                                   static_cast<gr_complex*>(out[m]) + taken(), n);
         }
     }
@@ -187,7 +213,7 @@ private:
     {
         d_from.read(in, taken(), d_in.data(), n);
         if (!Combines)
-            kernels::mix(d_in.data(), 1, d_matrix.data(), d_out.data(), d_out.size(), n);
+            kernels::mix(d_in.data(), d_active, d_matrix.data(), d_out.data(), d_out.size(), n);
         for (size_t m = 0; Combines && m < d_out.size(); m++) {
             const auto [first, count] = inputs_of(m);
             kernels::mix(d_in.data() + first, count, &d_matrix[first], d_out.data() + m, 1, n);
@@ -214,10 +240,24 @@ private:
                 w = std::conj(w);
         if (Combines && d_to.elements > 1)
             normalise_runs();
+        if (d_streams > 1)
+            order_by_element();
         return n;
     }
 
+    //! From [stream, element] to [element, stream], without the last streams that are all zero.
+    void order_by_element()
+    {
+        const auto& given = d_schedule.weights();
+        const auto last = std::find_if(given.rbegin(), given.rend() - 1,
+                                       [](gr_complex w) { return w != 0.f; });
+        d_active = size_t(given.rend() - last - 1) / d_to.elements + 1;
+        for (size_t i = 0; i < d_active * d_to.elements; i++)
+            d_matrix[i] = given[i % d_active * d_to.elements + i / d_active];
+    }
+
     mutable std::mutex d_mutex;
+    size_t d_streams, d_active = 1;
     kernels::weight_schedule d_schedule;
     element_ports d_from, d_to;
     kernels::planar d_in, d_out;
@@ -229,10 +269,11 @@ private:
 } // namespace
 
 awv_weight::sptr awv_weight::make(const std::vector<gr_complex>& weights, bool scheduled,
-                                  bool vector_stream)
+                                  bool vector_stream, long streams)
 {
-    return gnuradio::make_block_sptr<awv_impl<awv_weight, false>>(weights, scheduled,
-                                                                  vector_stream);
+    return gnuradio::make_block_sptr<awv_impl<awv_weight, false>>(
+        weights, scheduled, vector_stream, 1,
+        kernels::in_range("streams", streams, 1, frame_format::max_streams));
 }
 
 awv_combine::sptr awv_combine::make(const std::vector<gr_complex>& weights, bool scheduled,

@@ -2,7 +2,9 @@
 
 #include "kernels/require.h"
 #include "blocks/slot_meter.h"
+#include "blocks/streams_command.h"
 #include <algorithm>
+#include <deque>
 
 namespace gr::beamlink
 {
@@ -72,9 +74,9 @@ class frame_listener : public listener
 {
 public:
     frame_listener(const message_reader& command, const frame_format& format,
-                   frame_decoder& decoder, frame_handler deliver)
+                   frame_decoder& decoder, frame_handler deliver, const message_reader& own)
         : listener(command), d_decoder(decoder), d_deliver(std::move(deliver)),
-          d_address(unsigned(command.number_or_zero("address", frame_format::max_address)))
+          d_address(unsigned(own.number_or_zero("address", frame_format::max_address)))
     {
         if (window.trn_count)
             d_trn.emplace(window.trn_field(), format, decoder.chains());
@@ -92,6 +94,15 @@ public:
         for (size_t c = 0; c < d_decoder.chains(); c++)
             rest[c] = samples[c] + before;
         d_trn->push(time + before, rest, n - before);
+    }
+
+    //! Takes all that one span has of a stream which has been parted from the others.
+    void push_stream(uint64_t time, const std::vector<cf>& samples)
+    {
+        d_decoder.set_address(d_address);
+        d_decoder.push_stream(time, samples.data(), samples.size());
+        while (auto frame = d_decoder.finish())
+            record(*frame);
     }
 
     pmt::pmt_t report() override
@@ -205,10 +216,11 @@ class known_channel_listener : public frame_listener
 public:
     known_channel_listener(const message_reader& command, const frame_format& format,
                            frame_decoder& decoder, frame_handler deliver)
-        : frame_listener(command, format, decoder, std::move(deliver)), d_format(format),
-          d_expected(expected_header(command)), d_modulation(*d_expected.modulation),
-          d_shape(d_expected.shape(format)), d_frames(window, 1, d_shape.samples),
-          d_taps(command.complexes("true_taps")), d_noise(float(command.real("true_noise"))),
+        : frame_listener(command, format, decoder, std::move(deliver), command),
+          d_format(format), d_expected(expected_header(command)),
+          d_modulation(*d_expected.modulation), d_shape(d_expected.shape(format)),
+          d_frames(window, 1, d_shape.samples), d_taps(command.complexes("true_taps")),
+          d_noise(float(command.real("true_noise"))),
           d_body_bytes(d_modulation.bytes_for(d_shape.symbols()))
     {
         require(decoder.chains() == 1, "'true_taps' needs a receiver with one RF chain");
@@ -275,22 +287,85 @@ private:
     bytes d_bodies;
 };
 
+//! Parts the streams of each span, and reports on each as on a burst of frames.
+class streams_listener : public listener
+{
+public:
+    streams_listener(const message_reader& command, const frame_format& format,
+                     frame_decoder& decoder, stream_separator& separator,
+                     const frame_handler& deliver)
+        : listener(command), d_command(command, format), d_separator(separator),
+          d_first(d_command.field_samples - format.guard),
+          d_spans(window, decoder.chains(), window.length), d_sinrs_db(d_command.own.size())
+    {
+        for (const auto& own : d_command.own)
+            d_streams.emplace_back(command, format, decoder, deliver, own.command);
+    }
+
+    void push(uint64_t time, const cf* const* samples, size_t n) override
+    {
+        d_spans.push(time, samples, n,
+                     [this](uint64_t index, chain_samples span) { decode(index, span); });
+    }
+
+    pmt::pmt_t report() override
+    {
+        pmt::pmt_t all = make_message(
+            {{"kind", pmt::mp("streams")}, {"time", pmt::from_uint64(window.time)}});
+        for (size_t i = 0; i < d_streams.size(); i++)
+            all = pmt::dict_add(all, pmt::mp(streams_command::key_of(d_command.own[i].index)),
+                                pmt::dict_add(d_streams[i].report(), pmt::mp("field_sinr_db"),
+                                              as_pmt(d_sinrs_db[i])));
+        return all;
+    }
+
+private:
+    void decode(uint64_t index, chain_samples span)
+    {
+        d_separator.train(span, d_command.streams, d_command.field_gain);
+        std::vector<size_t> places, wanted;
+        for (size_t i = 0; i < d_streams.size(); i++) {
+            const float sinr_db = d_separator.sinr_db(d_command.own[i].index);
+            if (!std::isfinite(sinr_db))
+                continue;
+            d_sinrs_db[i].push_back(sinr_db);
+            places.push_back(i);
+            wanted.push_back(d_command.own[i].index);
+        }
+        if (wanted.empty())
+            return;
+        const auto& parted = d_separator.separate(span, d_first, window.length, wanted);
+        for (size_t i = 0; i < places.size(); i++)
+            d_streams[places[i]].push_stream(window.start_of(index) + d_first, parted[i]);
+    }
+
+    streams_command d_command;
+    stream_separator& d_separator;
+    size_t d_first; //!< the search for a span's first frame begins in the field's last zeros
+    slot_gatherer d_spans;
+    std::deque<frame_listener> d_streams;
+    std::vector<std::vector<float>> d_sinrs_db; //!< of each stream, in each span that had it
+};
+
 } // namespace
 
 std::unique_ptr<listener> listener::make(const message_reader& command,
                                          const frame_format& format, frame_decoder& decoder,
-                                         frame_handler deliver)
+                                         stream_separator& separator, frame_handler deliver)
 {
     const std::string kind = command.text("kind");
     if (kind == "slots")
         return std::make_unique<slot_listener>(command, format, decoder.chains());
     if (kind == "capture")
         return std::make_unique<capture_listener>(command, decoder.chains());
-    require(kind == "frames", "'kind' must be slots, capture, frames or stop");
+    if (kind == "streams")
+        return std::make_unique<streams_listener>(command, format, decoder, separator, deliver);
+    require(kind == "frames", "'kind' must be slots, capture, frames, streams or stop");
     if (command.has("true_taps"))
         return std::make_unique<known_channel_listener>(command, format, decoder,
                                                         std::move(deliver));
-    return std::make_unique<frame_listener>(command, format, decoder, std::move(deliver));
+    return std::make_unique<frame_listener>(command, format, decoder, std::move(deliver),
+                                            command);
 }
 
 } // namespace gr::beamlink

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/phy/frame_decoder.h"
+#include "kernels/phy/stream_separator.h"
 #include "blocks/messages.h"
 #include <functional>
 
@@ -17,6 +18,7 @@ public:
     static std::unique_ptr<listener> make(const message_reader& command,
                                           const frame_format& format,
                                           kernels::frame_decoder& decoder,
+                                          kernels::stream_separator& separator,
                                           frame_handler deliver);
     explicit listener(const message_reader& command) : window(command) {}
     virtual ~listener() = default;

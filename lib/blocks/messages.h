@@ -41,6 +41,8 @@ public:
     std::string text(const char* key) const;
     std::vector<gr_complex> complexes(const char* key) const;
     std::vector<uint64_t> numbers(const char* key) const;
+    //! A dict within this one.
+    message_reader part(const char* key) const { return message_reader(value(key)); }
 
 private:
     pmt::pmt_t value(const char* key) const;

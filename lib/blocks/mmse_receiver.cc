@@ -5,6 +5,7 @@
 #include "kernels/require.h"
 #include "blocks/link_block.h"
 #include "blocks/listener.h"
+#include "blocks/streams_command.h"
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/io_signature.h>
 #include <deque>
@@ -26,7 +27,7 @@ public:
         : gr::block("mmse_receiver", gr::io_signature::make(chains, chains, sizeof(gr_complex)),
                     gr::io_signature::make(0, 0, 0)),
           d_format(format), d_scheduled(scheduled),
-          d_decoder(format, make_convolutional_code(), options, chains), d_packets(scheduled)
+          d_decoder(format, make_convolutional_code(), options, chains), d_separator(format)
     {
         for (const auto& port : {ports::packets, ports::report, ports::symbols})
             message_port_register_out(port);
@@ -65,6 +66,11 @@ public:
     }
 
 private:
+    struct far_station {
+        kernels::reassembler packets;
+        uint64_t session = 0; //!< how often its frames' numbers have started anew
+    };
+
     void command(const message_reader& message)
     {
         kernels::require(d_scheduled, "the block is not scheduled");
@@ -73,28 +79,48 @@ private:
         require_room_for_command(d_waiting.size());
         // A listener may be far larger than its command, so one that must wait is only checked.
         auto checked = make_listener(message);
-        if (message.has("first_sequence"))
-            message.number("first_sequence", 0, UINT32_MAX);
+        fresh_starts(message);
         if (d_listener)
             d_waiting.push_back(message);
         else
             begin(message, std::move(checked));
     }
 
+    //! The addresses whose frame numbers a command starts anew, each with its first number.
+    std::map<unsigned, uint32_t> fresh_starts(const message_reader& message) const
+    {
+        std::map<unsigned, uint32_t> starts;
+        const auto read = [&](const message_reader& own) {
+            if (own.has("first_sequence"))
+                starts[unsigned(own.number_or_zero("address", frame_format::max_address))] =
+                    uint32_t(own.number("first_sequence", 0, UINT32_MAX));
+        };
+        read(message);
+        if (message.text("kind") == "streams")
+            for (const auto& stream : streams_command(message, d_format).own)
+                read(stream.command);
+        return starts;
+    }
+
     void begin(const message_reader& message, std::unique_ptr<listener> next)
     {
         d_listener = std::move(next);
-        if (!message.has("first_sequence"))
-            return;
-        const auto first = uint32_t(message.number("first_sequence", 0, UINT32_MAX));
-        d_packets = kernels::reassembler(true, first);
-        d_decoder.start_numbers(first);
-        d_session++;
+        for (const auto& [address, first] : fresh_starts(message)) {
+            far_station& far = station_at(address);
+            far = {kernels::reassembler(true, first), far.session + 1};
+            d_decoder.start_numbers(first, address);
+        }
+    }
+
+    far_station& station_at(unsigned address)
+    {
+        return d_stations.try_emplace(address, far_station{kernels::reassembler(d_scheduled)})
+            .first->second;
     }
 
     std::unique_ptr<listener> make_listener(const message_reader& message)
     {
-        return listener::make(message, d_format, d_decoder,
+        return listener::make(message, d_format, d_decoder, d_separator,
                               [this](auto& frame) { deliver(frame); });
     }
 
@@ -157,33 +183,38 @@ private:
                 continue;
             d_received++;
             for (const auto& packet :
-                 d_packets.add(frame.header.segments[i], std::move(*payload)))
+                 station_at(d_decoder.address())
+                     .packets.add(frame.header.segments[i], std::move(*payload)))
                 message_port_pub(
                     ports::packets,
                     pmt::cons(describe(frame), pmt::init_u8vector(packet.size(), packet)));
         }
     }
 
-    pmt::pmt_t describe(const kernels::decoded_frame& frame) const
+    pmt::pmt_t describe(const kernels::decoded_frame& frame)
     {
-        const pmt::pmt_t facts =
+        pmt::pmt_t facts =
             make_message({{"time", pmt::from_uint64(frame.time)},
                           {"snr_db", pmt::from_double(frame.channel.snr_db())},
                           {"modulation", pmt::mp(frame.header.modulation->name())}});
-        return d_session ? pmt::dict_add(facts, pmt::mp("session"), pmt::from_uint64(d_session))
-                         : facts;
+        const unsigned address = d_decoder.address();
+        if (address)
+            facts = pmt::dict_add(facts, pmt::mp("address"), pmt::from_long(address));
+        const uint64_t session = station_at(address).session;
+        return session ? pmt::dict_add(facts, pmt::mp("session"), pmt::from_uint64(session))
+                       : facts;
     }
 
     frame_format d_format;
     bool d_scheduled;
     kernels::frame_decoder d_decoder;
-    kernels::reassembler d_packets;
+    kernels::stream_separator d_separator;
+    std::map<unsigned, far_station> d_stations; //!< by address
     std::unique_ptr<listener> d_listener;
     std::deque<message_reader> d_waiting;
     bool d_symbols_due = true, d_evm_due = true;
     std::atomic<bool> d_every_evm{false};
     pmt::pmt_t d_covariance;
-    uint64_t d_session = 0; //!< how often the frames' numbers have started anew
     std::atomic<uint64_t> d_received{0}, d_damaged{0};
 };
 

@@ -5,8 +5,11 @@
 #include "kernels/require.h"
 #include "blocks/link_block.h"
 #include "blocks/frames_command.h"
+#include "blocks/payload_queue.h"
+#include "blocks/streams_command.h"
 #include <gnuradio/io_signature.h>
 #include <deque>
+#include <map>
 
 namespace gr::beamlink
 {
@@ -17,21 +20,19 @@ using kernels::constellation;
 using kernels::frame_header;
 using kernels::require;
 
-constexpr size_t max_backlog_bytes = size_t{64} << 20;
-
 class zp_transmitter_impl : public zp_transmitter, public link_block
 {
 public:
     zp_transmitter_impl(const frame_format& format, const std::string& modulation,
                         long frame_bytes, bool scheduled, const std::string& code,
-                        double code_rate)
+                        double code_rate, int streams)
         : gr::block("zp_transmitter", gr::io_signature::make(0, 0, 0),
-                    gr::io_signature::make(1, 1, sizeof(gr_complex))),
+                    gr::io_signature::make(streams, streams, sizeof(gr_complex))),
           d_format(format), d_encoder(format, make_convolutional_code()),
           d_mcs(constellation::named(modulation), coding::named(code), code_rate),
           d_frame_bytes(kernels::in_range("frame_bytes", frame_bytes, 1,
                                           frame_format::max_payload_bytes)),
-          d_scheduled(scheduled)
+          d_scheduled(scheduled), d_frames(streams)
     {
         shape_of(d_mcs.header_for(d_frame_bytes));
         message_port_register_out(ports::report);
@@ -52,13 +53,19 @@ public:
     {
         const bool drained = d_source_ended && empty_p(ports::packets);
         if (d_scheduled && drained && !std::exchange(d_end_announced, true))
-            announce();
+            announce(0);
 
-        auto* samples = static_cast<gr_complex*>(out[0]);
+        const std::vector<gr_complex>& frame = d_frames[0];
         size_t produced = 0;
-        while (produced < size_t(room) && (d_sent < d_frame.size() || next_frame(produced))) {
-            const size_t n = std::min(room - produced, d_frame.size() - d_sent);
-            std::copy_n(&d_frame[d_sent], n, samples + produced);
+        while (produced < size_t(room) && (d_sent < frame.size() || next_frame(produced))) {
+            const size_t n = std::min(room - produced, frame.size() - d_sent);
+            for (size_t port = 0; port < out.size(); port++) {
+                gr_complex* const samples = static_cast<gr_complex*>(out[port]) + produced;
+                if (d_frames[port].empty())
+                    std::fill_n(samples, n, 0);
+                else
+                    std::copy_n(&d_frames[port][d_sent], n, samples);
+            }
             d_sent += n;
             produced += n;
         }
@@ -67,13 +74,6 @@ public:
     }
 
 private:
-    struct payload {
-        pmt::pmt_t packet;
-        size_t offset, size;
-        size_t most;        //!< the size that its packet was cut to
-        unsigned graph = 0; //!< of NR's code, once it has been transmitted with that
-    };
-
     void run_again() override
     {
         // The controller tells of its end on each of its ports, after this block has gone.
@@ -82,13 +82,29 @@ private:
         d_source_ended = d_end_announced = d_stopped = false;
     }
 
-    //! Its frames if it has any, else its `symbols` if it has any, else training slots.
+    //! The frames for one far station. In a burst of streams, `window` counts from a span's
+    //! start.
+    struct frame_run {
+        command_window window;
+        frames_command frames;
+        payload_queue* queue;
+        uint64_t acknowledged;
+    };
+
+    struct stream_run {
+        size_t index;
+        std::optional<frame_run> frames; //!< with none, it has only its slot in the field
+        size_t done = 0;
+    };
+
+    //! Its frames or its streams if it has any, else its `symbols`, else training slots.
     struct run {
         command_window window;
-        std::optional<frames_command> frames;
-        uint64_t acknowledged;
         bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
         size_t done = 0;
+        std::optional<frame_run> frames = {};
+        std::vector<stream_run> streams = {};
+        float field_gain = 1;
         std::vector<gr_complex> symbols = {};
         kernels::bytes bodies = {};
         std::vector<uint64_t> blocks = {};
@@ -107,35 +123,29 @@ private:
     {
         require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
                 "it is not a PDU of bytes");
-        const pmt::pmt_t packet = pmt::cdr(pdu);
-        const size_t size = pmt::length(packet);
-        require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
-        require(d_backlog_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
-        size_t most = d_frame_bytes;
-        const pmt::pmt_t meta = pmt::car(pdu), key = pmt::mp("beamlink_frame_bytes");
-        if (pmt::is_dict(meta) && pmt::dict_has_key(meta, key))
-            most = message_reader(meta).number("beamlink_frame_bytes", 1, d_frame_bytes);
-        require(size / most * sizeof(payload) <= max_backlog_bytes,
-                "the packet makes too many frames; use more frame_bytes");
-        size_t offset = 0;
-        do {
-            d_payloads.push_back({packet, offset, std::min(most, size - offset), most});
-            d_backlog_bytes += sizeof(payload) + d_payloads.back().size;
-            offset += most;
-        } while (offset < size);
-        d_packets++;
+        const pmt::pmt_t meta = pmt::car(pdu);
+        const auto number = [&](const char* key, size_t least, size_t most, size_t usual) {
+            const bool has = pmt::is_dict(meta) && pmt::dict_has_key(meta, pmt::mp(key));
+            return has ? size_t(message_reader(meta).number(key, least, most)) : usual;
+        };
+        const size_t user =
+            number("beamlink_user", 0, d_scheduled * frame_format::max_address, 0);
+        d_queues[user].add(pmt::cdr(pdu),
+                           number("beamlink_frame_bytes", 1, d_frame_bytes, d_frame_bytes));
         if (d_scheduled)
-            announce();
+            announce(user);
     }
 
-    void announce()
+    void announce(size_t user)
     {
-        message_port_pub(
-            ports::report,
-            make_message({{"kind", pmt::mp("queue")},
-                          {"packets", pmt::from_uint64(d_packets)},
-                          {"frames", pmt::from_uint64(d_oldest + d_payloads.size())},
-                          {"ended", pmt::from_bool(d_end_announced)}}));
+        const payload_queue& queue = d_queues[user];
+        const pmt::pmt_t report = make_message({{"kind", pmt::mp("queue")},
+                                                {"packets", pmt::from_uint64(queue.packets())},
+                                                {"frames", pmt::from_uint64(queue.end())},
+                                                {"ended", pmt::from_bool(d_end_announced)}});
+        message_port_pub(ports::report,
+                         user ? pmt::dict_add(report, pmt::mp("user"), pmt::from_uint64(user))
+                              : report);
     }
 
     void command(const message_reader& message)
@@ -146,12 +156,17 @@ private:
             d_stopped = true;
             return;
         }
-        require(kind == "slots" || kind == "capture" || kind == "frames" || kind == "symbols",
-                "'kind' must be slots, capture, frames, symbols or stop");
+        require(kind == "slots" || kind == "capture" || kind == "frames" || kind == "symbols" ||
+                    kind == "streams",
+                "'kind' must be slots, capture, frames, streams, symbols or stop");
         require_room_for_command(d_runs.size());
-        run next{command_window(message), std::nullopt, d_acknowledged,
-                 kind == "frames" && message.has("true_taps")};
-        size_t needs = kind == "frames" ? plan_frames(message, next) : d_format.slot_samples();
+        run next{command_window(message), kind == "frames" && message.has("true_taps")};
+        size_t needs = d_format.slot_samples();
+        if (kind == "frames")
+            needs = longest_frame(next.frames.emplace(plan_frames(message, next.echoes)),
+                                  next.echoes);
+        if (kind == "streams")
+            plan_streams(message, next);
         if (kind == "symbols") {
             next.symbols = message.complexes("symbols");
             needs = next.symbols.size();
@@ -164,37 +179,74 @@ private:
         const bool own_length = kind == "capture" && message.has("tx_length");
         next.window.length = message.number(own_length ? "tx_length" : "length", needs,
                                             frame_format::max_frame_samples);
-        d_acknowledged = next.acknowledged;
+        if (next.frames)
+            next.frames->queue->acknowledged = next.frames->acknowledged;
+        for (const stream_run& stream : next.streams)
+            if (stream.frames)
+                stream.frames->queue->acknowledged = stream.frames->acknowledged;
         d_runs.push_back(std::move(next));
     }
 
-    //! Fills in a run's frames, and returns the samples of the longest that they could make.
-    size_t plan_frames(const message_reader& message, run& next) const
+    frame_run plan_frames(const message_reader& message, bool echoes)
     {
-        const frames_command& frames = next.frames.emplace(message, next.window, d_mcs);
-        const uint64_t queued = d_oldest + d_payloads.size();
+        const command_window window(message);
+        payload_queue& queue =
+            d_queues[message.number_or_zero("user", frame_format::max_address)];
+        frame_run next{window, frames_command(message, window, d_mcs), &queue,
+                       queue.acknowledged};
         if (message.has("acknowledged"))
-            next.acknowledged = message.number("acknowledged", d_acknowledged, queued);
-        for (uint64_t sequence : frames.sequences())
-            require(sequence >= next.acknowledged && sequence < queued,
+            next.acknowledged = message.number("acknowledged", queue.acknowledged, queue.end());
+        for (uint64_t sequence : next.frames.sequences())
+            require(sequence >= next.acknowledged && sequence < queue.end(),
                     "'sequences' names a frame that is not held");
-        if (next.window.trn_count)
+        if (window.trn_count)
             message.number("trn_length", d_format.slot_samples(),
                            frame_format::max_frame_samples);
-        if (next.echoes) {
-            require(frames.is_plain(), "'true_taps' cannot go with 'block', 'pad', 'address', "
-                                       "segments or a TRN field");
-            require(next.window.count * echoed_bytes(frames) <= max_bodies_bytes,
+        if (echoes) {
+            require(next.frames.is_plain(),
+                    "'true_taps' cannot go with 'block', 'pad', 'address', "
+                    "segments or a TRN field");
+            require(window.count * echoed_bytes(next.frames) <= max_bodies_bytes,
                     "the frames of a command with 'true_taps' may hold at most 256 MiB");
         }
+        return next;
+    }
+
+    //! The samples of the longest that a run's frames could make.
+    size_t longest_frame(const frame_run& own, bool echoes) const
+    {
         size_t longest = 0;
-        for (size_t slot = 0; slot < next.window.count; slot++) {
-            const frame_header header = frames.header(slot, [&](uint64_t sequence) {
-                return next.echoes ? d_frame_bytes : d_payloads[sequence - d_oldest].most;
+        for (size_t slot = 0; slot < own.window.count; slot++) {
+            const frame_header header = own.frames.header(slot, [&](uint64_t sequence) {
+                return echoes ? d_frame_bytes : own.queue->at(sequence).most;
             });
             longest = std::max(longest, shape_of(header).samples);
         }
         return longest;
+    }
+
+    void plan_streams(const message_reader& message, run& next)
+    {
+        const streams_command asked(message, d_format);
+        const uint64_t span = next.window.length;
+        require(asked.own.size() <= d_frames.size(),
+                "the block has too few outputs for the streams");
+        next.field_gain = asked.field_gain;
+        for (const auto& [index, own] : asked.own) {
+            stream_run& stream = next.streams.emplace_back(stream_run{index, std::nullopt});
+            if (!own.has("sequences"))
+                continue;
+            const frame_run& frames = stream.frames.emplace(plan_frames(own, false));
+            const uint64_t first = own.number("time", asked.field_samples, span);
+            const uint64_t length = own.number("length", longest_frame(frames, false), span);
+            require(!frames.window.trn_count &&
+                        frames.window.count <= (span - first) / length * next.window.count,
+                    "a stream's frames must fit its spans, and have no TRN field");
+            for (const stream_run& other : next.streams)
+                require(!other.frames || other.frames->queue != frames.queue ||
+                            other.frames->acknowledged == frames.acknowledged,
+                        "the streams of one user must have the same 'acknowledged'");
+        }
     }
 
     size_t echoed_bytes(const frames_command& frames) const
@@ -203,23 +255,14 @@ private:
         return whole.modulation->bytes_for(shape_of(whole).symbols());
     }
 
-    void release_before(uint64_t sequence)
-    {
-        for (; d_oldest < sequence; d_oldest++) {
-            d_backlog_bytes -= sizeof(payload) + d_payloads.front().size;
-            d_payloads.pop_front();
-        }
-    }
-
-    payload& held(uint32_t sequence) { return d_payloads[uint32_t(sequence - d_oldest)]; }
-
     //! With `adds`, a payload that has been transmitted before keeps its code, and is combined.
-    kernels::bytes encode(frame_header& header, bool adds)
+    kernels::bytes encode(frame_header& header, payload_queue& queue, bool adds,
+                          std::vector<gr_complex>& frame)
     {
         const uint8_t* payloads[frame_format::max_segments];
         for (size_t i = 0; i < header.segments.size(); i++) {
             kernels::segment& part = header.segments[i];
-            payload& own = held(part.sequence);
+            payload_queue::payload& own = queue.at(part.sequence);
             size_t size = 0;
             payloads[i] = pmt::u8vector_elements(own.packet, size) + own.offset;
             part.starts_packet = own.offset == 0;
@@ -230,17 +273,46 @@ private:
             own.graph = header.code->is_nr() ? part.range.graph : 0;
         }
         d_frames_sent++;
-        return d_encoder.encode(header, payloads, d_frame);
+        return d_encoder.encode(header, payloads, frame);
+    }
+
+    static frame_header header_of(const frame_run& own, size_t slot)
+    {
+        own.queue->release_before(own.acknowledged);
+        return own.frames.header(
+            slot, [&](uint64_t sequence) { return own.queue->at(sequence).size; });
+    }
+
+    //! Each stream's slot in the field, and as many of its frames as fit behind that.
+    void encode_span(run& now)
+    {
+        for (size_t port = 0; port < now.streams.size(); port++) {
+            auto& [index, own, done] = now.streams[port];
+            std::vector<gr_complex>& span = d_frames[port];
+            span.resize(now.window.length);
+            const std::vector<gr_complex> slot = d_encoder.slot();
+            for (size_t i = 0; i < slot.size(); i++)
+                span[index * d_format.slot_samples() + i] = now.field_gain * slot[i];
+            for (size_t place = 0; own && done < own->window.count &&
+                                   own->window.start_of(place + 1) <= span.size();
+                 place++) {
+                frame_header header = header_of(*own, done++);
+                encode(header, *own->queue, own->frames.has_segments(), d_one_frame);
+                std::copy(d_one_frame.begin(), d_one_frame.end(),
+                          &span[own->window.start_of(place)]);
+            }
+        }
     }
 
     void encode_next(run& now)
     {
-        frame_header header = now.frames->header(
-            now.done, [this](uint64_t sequence) { return held(uint32_t(sequence)).size; });
-        kernels::bytes body = encode(header, now.frames->has_segments());
+        const frame_run& own = *now.frames;
+        frame_header header = header_of(own, now.done);
+        kernels::bytes body =
+            encode(header, *own.queue, own.frames.has_segments(), d_frames[0]);
         if (!now.echoes)
             return;
-        body.resize(echoed_bytes(*now.frames));
+        body.resize(echoed_bytes(own.frames));
         now.bodies.insert(now.bodies.end(), body.begin(), body.end());
         now.blocks.push_back(shape_of(header).blocks);
         if (now.blocks.size() == now.window.count)
@@ -257,28 +329,33 @@ private:
     {
         const uint64_t offset = nitems_written(0) + produced;
         uint64_t time = offset;
-        if (d_scheduled ? d_runs.empty() : d_payloads.empty())
+        payload_queue& queue = d_queues[0];
+        if (d_scheduled ? d_runs.empty() : queue.oldest() == queue.end())
             return false;
+        for (auto& frame : d_frames)
+            frame.clear();
+        std::vector<gr_complex>& frame = d_frames[0];
         if (d_scheduled) {
             run& now = d_runs.front();
-            release_before(now.acknowledged);
             const bool is_trn = now.done >= now.window.count;
             time = is_trn ? now.window.trn_field().start_of(now.done - now.window.count)
                           : now.window.start_of(now.done);
             if (now.frames && !is_trn)
                 encode_next(now);
+            else if (!now.streams.empty())
+                encode_span(now);
             else
-                d_frame = now.symbols.empty() ? d_encoder.slot() : now.symbols;
-            d_frame.resize(is_trn ? now.window.trn_length : now.window.length);
+                frame = now.symbols.empty() ? d_encoder.slot() : now.symbols;
+            frame.resize(is_trn ? now.window.trn_length : now.window.length);
             if (++now.done == now.window.count + now.window.trn_count)
                 d_runs.pop_front();
         } else {
-            frame_header header = d_mcs.header_for(d_payloads.front().size);
-            header.segments[0].sequence = uint32_t(d_oldest);
-            encode(header, false);
-            release_before(d_oldest + 1);
+            frame_header header = d_mcs.header_for(queue.at(queue.oldest()).size);
+            header.segments[0].sequence = uint32_t(queue.oldest());
+            encode(header, queue, false, frame);
+            queue.release_before(queue.oldest() + 1);
         }
-        tag_frame(offset, time, d_frame.size());
+        tag_frame(offset, time, frame.size());
         d_sent = 0;
         return true;
     }
@@ -289,13 +366,12 @@ private:
     size_t d_frame_bytes;
     bool d_scheduled;
 
-    std::deque<payload> d_payloads; //!< frame d_oldest, and on
-    uint64_t d_oldest = 0, d_acknowledged = 0, d_packets = 0;
-    size_t d_backlog_bytes = 0;
+    std::map<size_t, payload_queue> d_queues; //!< by user, or 0 on a link of two stations
     std::deque<run> d_runs;
     bool d_source_ended = false, d_end_announced = false, d_stopped = false;
 
-    std::vector<gr_complex> d_frame;
+    std::vector<std::vector<gr_complex>> d_frames; //!< for each output; empty if that is silent
+    std::vector<gr_complex> d_one_frame;
     size_t d_sent = 0;
     std::atomic<uint64_t> d_frames_sent{0};
 };
@@ -305,10 +381,11 @@ private:
 zp_transmitter::sptr zp_transmitter::make(const frame_format& format,
                                           const std::string& modulation, long frame_bytes,
                                           bool scheduled, const std::string& coding,
-                                          double code_rate)
+                                          double code_rate, long streams)
 {
-    return gnuradio::make_block_sptr<zp_transmitter_impl>(format, modulation, frame_bytes,
-                                                          scheduled, coding, code_rate);
+    return gnuradio::make_block_sptr<zp_transmitter_impl>(
+        format, modulation, frame_bytes, scheduled, coding, code_rate,
+        int(kernels::in_range("streams", streams, 1, frame_format::max_streams)));
 }
 
 } // namespace gr::beamlink

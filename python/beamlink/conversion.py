@@ -139,7 +139,11 @@ def _convert_number(setting: Setting, details: Option, kind: type, value: Any) -
 
 def _convert_each(setting: Setting, details: Option, kinds: tuple[Any, ...], value: Any) -> Any:
     nested = typing.get_origin(kinds[0]) is tuple or dataclasses.is_dataclass(kinds[0])
-    if isinstance(value, str):
+    if (most := getattr(kinds[0], "MAX_COUNT", 0)) and re.fullmatch(r"\s*-?[0-9.]+\s*", str(value)):
+        # A number stands for that many entries as they are by default.
+        count = _convert_number(setting, Option("", least=1, most=most), int, value)
+        value = [kinds[0]()] * count
+    elif isinstance(value, str):
         value = _split(setting, value, nested, kinds)
     elif value is None and kinds[-1] is Ellipsis:
         value = []

@@ -79,6 +79,7 @@ def _describe(cls: Any) -> tuple[Setting, ...]:
     return tuple(
         Setting(field.name, hints[field.name], field.default, field.metadata.get("option"))
         for field in dataclasses.fields(cls)
+        if not field.metadata.get("is_derived")
     )
 
 
@@ -134,24 +135,38 @@ def by_name(cls: type, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The changes under the fields' own names, with dotted keys put into their sections."""
     known = {setting.name: setting for setting in describe(cls)}
     values: dict[str, Any] = {}
-    dotted = []
+    parted = []
     for key, value in changes.items():
         first, dot, rest = str(key).partition(".")
         name = first if first in known else spelt(first, known)
         if name is None or (dot and known[name].option):
             raise SettingError(str(key), "is not a setting" + _meant(cls, str(key)))
         if dot:
-            dotted.append((name, rest, value))
+            parted.append((name, rest, value))
         elif name in values:
             raise SettingError(name, "is set twice")
         else:
             values[name] = value
-    for name, rest, value in dotted:
+    for name, rest, value in parted:
         section = values[name] = dict(_as_section(known[name].kind, values.get(name)))
         if rest in section:
             raise SettingError(f"{name}.{rest}", "is set twice")
         section[rest] = value
     return values
+
+
+def dotted(cls: type, changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each of the changes under its option's own dotted key."""
+    known = {setting.name: setting for setting in describe(cls)}
+    for name, value in by_name(cls, changes).items():
+        if known[name].option:
+            yield name, value
+            continue
+        try:
+            inner = list(dotted(known[name].kind, _as_section(known[name].kind, value)))
+        except SettingError as error:
+            raise SettingError(f"{name}.{error.key}", error.problem) from None
+        yield from ((f"{name}.{key}", own) for key, own in inner)
 
 
 def _meant(cls: type, key: str) -> str:
@@ -160,9 +175,9 @@ def _meant(cls: type, key: str) -> str:
         return "; between { and }, a number needs a decimal point, not a comma"
     own = [setting.name for setting in describe(cls)]
     within: dict[str, str] = {}
-    for dotted, setting, details in walk(cls):
-        within.setdefault(setting.name, dotted)
-        within.setdefault(details.flag or setting.name, dotted)
+    for whole_key, setting, details in walk(cls):
+        within.setdefault(setting.name, whole_key)
+        within.setdefault(details.flag or setting.name, whole_key)
     for names, likeness in ((own, 0.85), (within, 0.85), (own, 0.6), (within, 0.7)):
         if near := nearest(key, names, likeness):
             return f"; did you mean {near if names is own else within[near]}?"

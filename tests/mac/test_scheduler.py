@@ -8,7 +8,7 @@ import pytest
 from fake_air import Bench
 from gnuradio.beamlink.link.fair_queue import FairQueue
 from gnuradio.beamlink.mac.backlog import Backlog
-from gnuradio.beamlink.mac.scheduler import Demand, share_out
+from gnuradio.beamlink.mac.demands import Demand, share_out
 from gnuradio.beamlink.mac.settings import FrameSettings
 
 

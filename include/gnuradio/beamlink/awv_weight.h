@@ -15,9 +15,11 @@ public:
      * \param weights the first weights; their count is the number of elements
      * \param scheduled hold the stream until a command covers it
      * \param vector_stream one port of n-vectors in place of n ports
+     * \param streams the inputs. A command with `tx_streams` has weights for that many of them,
+     *        as [stream, element]. Any other weights are for the first input alone.
      */
     static sptr make(const std::vector<gr_complex>& weights, bool scheduled = false,
-                     bool vector_stream = false);
+                     bool vector_stream = false, long streams = 1);
 };
 
 } // namespace gr::beamlink

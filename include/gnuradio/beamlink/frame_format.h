@@ -66,6 +66,7 @@ struct BEAMLINK_API frame_format {
     static constexpr size_t max_segments = 8; //!< numbered payloads in one frame
     static constexpr size_t max_trn_count = 31;
     static constexpr size_t max_address = 255;
+    static constexpr size_t max_streams = 4;
     //! A preamble is too short to measure the covariance of more RF chains.
     static constexpr size_t max_chains = 64;
     static constexpr size_t max_block = 65536;
@@ -82,11 +83,10 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
-    //! Of a frame with one payload, no address and no TRN field. Only NR's code has a
-    //! `code_rate`.
+    //! Of a frame with one payload and no TRN field. Only NR's code has a `code_rate`.
     frame_shape shape(size_t payload_bytes, unsigned bits_per_symbol, const coding& code,
-                      const body_layout& layout = {},
-                      double code_rate = coding::usual_nr_rate) const;
+                      const body_layout& layout = {}, double code_rate = coding::usual_nr_rate,
+                      bool has_address = false) const;
 
     //! Parts of the shape for "none" and, if `coded`, for "conv".
     size_t body_offset(bool coded = false) const;

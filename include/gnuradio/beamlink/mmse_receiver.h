@@ -13,7 +13,8 @@ namespace gr::beamlink
  *
  * It has an input for each RF chain. With several, each preamble also gives the covariance of
  * noise and interference, and it equalises over chains and taps together. Under NR's code it
- * keeps the LLRs of a frame that fails, and adds to them what comes for that frame later.
+ * keeps the LLRs of a frame that fails, and adds to them what comes for that frame later. On
+ * command it parts several spatial streams, and keeps the packets of each address apart.
  *
  * Unscheduled, it listens all the time and drops a packet that lacks a frame. Scheduled, it
  * answers each `command` with a `report`, and delivers every packet once and in order,

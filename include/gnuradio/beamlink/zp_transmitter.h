@@ -26,10 +26,12 @@ public:
      * \param modulation "bpsk", "qpsk", "16qam", "64qam" or "256qam"
      * \param coding a name in coding::all(), such as "conv" or "ldpc-3/4"
      * \param code_rate for "nr-ldpc" only: 0.2 to 0.92, or 0 for 1/2
+     * \param streams the outputs. All but the first are silent outside a burst of streams.
      */
     static sptr make(const frame_format& format, const std::string& modulation = "qpsk",
                      long frame_bytes = 1024, bool scheduled = false,
-                     const std::string& coding = "none", double code_rate = 0);
+                     const std::string& coding = "none", double code_rate = 0,
+                     long streams = 1);
 
     virtual uint64_t frames_sent() const = 0;
     //! Malformed messages, and packets that found 64 MiB waiting. Each is logged.

@@ -48,7 +48,7 @@ public:
     std::vector<segment_outcome> finish_body(const frame_header& header, size_t n);
     //! HARQ is to keep the LLRs of the try just made, and not those of the last.
     void trust_this_try() { d_nr.trust_this_try(); }
-    void forget_all() { d_nr.forget_all(); }
+    void forget_all(unsigned address) { d_nr.forget_all(address); }
 
     //! The bits of the header's blocks. In version 1 and 2, several blocks hold the marker and
     //! then the header's code. In version 3 each block is a copy of the code.

@@ -43,6 +43,13 @@ void harq_store::forget(unsigned address, const segment& part)
     erase({address, part.sequence});
 }
 
+void harq_store::forget_all(unsigned address)
+{
+    for (auto place = d_places.begin(); place != d_places.end();)
+        if (const key name = (place++)->first; !address || name.first == address)
+            erase(name);
+}
+
 void harq_store::add(queue& to, entry fresh)
 {
     const key name = fresh.name;

@@ -32,6 +32,8 @@ public:
     void keep(unsigned address, const segment& part, soft_buffer llrs);
     void mark_received(unsigned address, const segment& part);
     void forget(unsigned address, const segment& part);
+    //! Every payload of this address, or with 0 of any.
+    void forget_all(unsigned address);
 
     size_t llrs() const { return d_llrs; }
 

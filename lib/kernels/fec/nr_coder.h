@@ -33,7 +33,7 @@ public:
     //! After the last try: stores the LLRs of what failed, and says how much more that needs.
     void finish(const frame_header& header, size_t n, std::vector<segment_outcome>& outcomes);
 
-    void forget_all() { d_store = harq_store(); }
+    void forget_all(unsigned address) { d_store.forget_all(address); }
 
 private:
     harq_store d_store;

@@ -49,20 +49,33 @@ frame_decoder::frame_decoder(const frame_format& format, std::unique_ptr<bit_cod
                              const receiver_options& options, size_t chains)
     : d_format(format), d_options(options), d_preambles(format), d_correlator(format.guard),
       d_equaliser(options.iterative ? equaliser::make_with_fft() : equaliser::make()),
-      d_coder(std::move(code)), d_tracker(options.track_phase), d_buffer(chains)
+      d_coder(std::move(code)), d_tracker(options.track_phase), d_chains(chains),
+      d_buffer(chains)
 {
 }
 
-void frame_decoder::start_numbers(uint32_t first)
+void frame_decoder::start_numbers(uint32_t first, unsigned address)
 {
-    d_last_sequence = first;
-    d_coder.forget_all();
+    d_last_sequences[address] = first;
+    d_coder.forget_all(address);
 }
 
 void frame_decoder::push(uint64_t time, const cf* const* samples, size_t n)
 {
-    if (time != d_time + d_buffer.size()) {
+    append(time, samples, d_chains, n);
+}
+
+void frame_decoder::push_stream(uint64_t time, const cf* samples, size_t n)
+{
+    append(time, &samples, 1, n);
+}
+
+void frame_decoder::append(uint64_t time, const cf* const* samples, size_t chains, size_t n)
+{
+    if (time != d_time + d_buffer.size() || chains != d_buffer.chains()) {
         d_buffer.drop(d_buffer.size());
+        if (chains != d_buffer.chains())
+            d_buffer = sample_queue(chains);
         d_found.reset();
         d_preambles.restart();
         d_time = time;
@@ -236,10 +249,11 @@ std::optional<frame_header> frame_decoder::read_new_header(candidate& frame, siz
 //! Version 3 transmits 16 bits of each number. The whole is the one nearest to the last.
 void frame_decoder::complete_numbers(frame_header& header)
 {
+    std::optional<uint32_t>& last = d_last_sequences[d_address];
     for (segment& part : header.segments) {
-        if (header.version() == 3 && d_last_sequence)
-            part.sequence = *d_last_sequence + int16_t(part.sequence - *d_last_sequence);
-        d_last_sequence = part.sequence;
+        if (header.version() == 3 && last)
+            part.sequence = *last + int16_t(part.sequence - *last);
+        last = part.sequence;
     }
 }
 

@@ -2,6 +2,7 @@
 
 #include "kernels/phy/preamble_search.h"
 #include "kernels/phy/turbo_receiver.h"
+#include <map>
 
 namespace gr::beamlink::kernels
 {
@@ -27,15 +28,18 @@ public:
                   const receiver_options& options, size_t chains = 1);
 
     bool tracks_phase() const { return d_options.track_phase; }
-    size_t chains() const { return d_buffer.chains(); }
+    size_t chains() const { return d_chains; }
 
     //! From now on it passes over frames for other stations. With 0 it takes every frame.
     void set_address(unsigned address) { d_address = address; }
-    //! The frames' numbers start anew at this one, so all that HARQ has kept is dropped.
-    void start_numbers(uint32_t first);
+    unsigned address() const { return d_address; }
+    //! An address's frame numbers start anew at this one, so what HARQ has of it is dropped.
+    void start_numbers(uint32_t first, unsigned address = 0);
 
     //! n samples of each chain. A jump in time drops what was under way.
     void push(uint64_t time, const cf* const* samples, size_t n);
+    //! The same for one stream that has been parted from others.
+    void push_stream(uint64_t time, const cf* samples, size_t n);
     //! The next frame whose header is good and whose samples have all come.
     std::optional<decoded_frame> next();
     //! When no more samples will come, call this until it is empty. It gives the frames that
@@ -68,6 +72,7 @@ private:
         bool needs_more = false;
     };
 
+    void append(uint64_t time, const cf* const* samples, size_t chains, size_t n);
     bool find_header();
     std::optional<frame_header> try_headers(candidate& frame);
     std::optional<frame_header> read_old_header(candidate& frame, size_t blocks);
@@ -92,13 +97,14 @@ private:
     phase_tracker d_tracker;
     turbo_receiver d_turbo;
     float d_symbol_noise = 0; //!< the variance of an equalised symbol, for the tracker
+    size_t d_chains;
     sample_queue d_buffer;
     block_layout d_header_layout{}; //!< of d_header_symbols
     std::vector<cf> d_whitened, d_header_symbols, d_symbols, d_linear_symbols;
     bool d_is_still = false; //!< as the last frame that was tracked found the channel
     std::vector<float> d_sinrs;
     unsigned d_address = 0;
-    std::optional<uint32_t> d_last_sequence;
+    std::map<unsigned, std::optional<uint32_t>> d_last_sequences; //!< by address
     uint64_t d_time = 0;                  //!< of the buffer's first sample
     size_t d_search = 0;                  //!< the next lag to try
     bool d_has_ended = false;             //!< no more samples will come

@@ -123,13 +123,15 @@ frame_shape frame_header::shape(const frame_format& format) const
 } // namespace kernels
 
 frame_shape frame_format::shape(size_t payload_bytes, unsigned bits, const coding& code,
-                                const body_layout& layout, double code_rate) const
+                                const body_layout& layout, double code_rate,
+                                bool has_address) const
 {
     using namespace kernels;
     const auto size =
         uint16_t(in_range("payload_bytes", long(payload_bytes), 0, max_payload_bytes));
     frame_header header = whole_at(size, bits, code, code_rate);
     header.layout = layout;
+    header.address = has_address;
     return shape_at(header, bits, *this);
 }
 

@@ -10,10 +10,11 @@ namespace gr::beamlink::kernels
 
 constexpr uint64_t forever = std::numeric_limits<uint64_t>::max();
 
-weight_schedule::weight_schedule(std::vector<cf> weights, bool scheduled)
+weight_schedule::weight_schedule(std::vector<cf> weights, bool scheduled, size_t streams)
     : d_weights(std::move(weights)), d_covered(scheduled ? 0 : forever)
 {
-    in_range("the number of weights", d_weights.size(), 1, channel_model::max_elements);
+    in_range("the number of weights", d_weights.size() / streams, 1,
+             channel_model::max_elements);
     check_values(d_weights.data());
 }
 

@@ -17,7 +17,8 @@ public:
     static constexpr size_t max_changes = size_t{1} << 18;
     static constexpr size_t max_weights = size_t{1} << 24;
 
-    weight_schedule(std::vector<cf> weights, bool scheduled);
+    //! A vector has a run of weights for each of the `streams`.
+    weight_schedule(std::vector<cf> weights, bool scheduled, size_t streams = 1);
 
     //! One vector, or one for each slot. A length of 0 covers all later time.
     //! Throws std::invalid_argument, and then nothing has changed.

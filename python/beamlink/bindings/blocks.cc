@@ -28,7 +28,9 @@ static void bind_awv(py::module& m, const char* name, const char* doc, Arguments
 
 void bind_blocks(py::module& m)
 {
-    bind_awv<awv_weight>(m, "awv_weight", "One stream to n elements: x = w s.");
+    bind_awv<awv_weight>(m, "awv_weight",
+                         "One stream to n elements, x = w s, or the sum of several.",
+                         "streams"_a = 1);
     bind_awv<awv_combine>(
         m, "awv_combine",
         "n elements to one stream, y = w^H x, or to a stream for each RF chain.",
@@ -112,7 +114,7 @@ void bind_blocks(py::module& m)
                                 "Byte PDUs to frames of zero-padded blocks.")
         .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
              "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false,
-             "coding"_a = "none", "code_rate"_a = 0.)
+             "coding"_a = "none", "code_rate"_a = 0., "streams"_a = 1)
         .def("frames_sent", &zp_transmitter::frames_sent)
         .def("rejected_messages", &zp_transmitter::rejected_messages);
 

@@ -124,15 +124,16 @@ void bind_kernels(py::module& m)
         .def(
             "frame_samples",
             [](const frame_format& f, size_t payload_bytes, long bits, const std::string& code,
-               size_t block, size_t pad, double code_rate) {
+               size_t block, size_t pad, double code_rate, bool has_address) {
                 return f
                     .shape(payload_bytes, kernels::in_range("bits_per_symbol", bits, 1, 8),
                            coding::named(code),
-                           body_layout::at(body_layout{block, pad}.index()), code_rate)
+                           body_layout::at(body_layout{block, pad}.index()), code_rate,
+                           has_address)
                     .samples;
             },
             "payload_bytes"_a, "bits_per_symbol"_a, "coding"_a = "none", "block"_a = 0,
-            "pad"_a = 0, "code_rate"_a = coding::usual_nr_rate)
+            "pad"_a = 0, "code_rate"_a = coding::usual_nr_rate, "has_address"_a = false)
         .def("segments_samples", &segments_samples, "payload_bytes"_a, "modulation"_a,
              "code_rate"_a, "ranges"_a, "block"_a = 0, "pad"_a = 0,
              "The samples of an nr-ldpc frame with a segment for each (start, length) of "

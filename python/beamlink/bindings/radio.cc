@@ -5,6 +5,7 @@
 #include "blocks/front_ends.h"
 #include "blocks/pulse.h"
 #include <gnuradio/beamlink/burst_sampler.h>
+#include <gnuradio/beamlink/burst_sum.h>
 #include <gnuradio/beamlink/pulse_shaper.h>
 #include <gnuradio/beamlink/radio_impairments.h>
 
@@ -36,6 +37,12 @@ void bind_radio(py::module& m)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);
+
+    block_class<burst_sum>(m, "burst_sum",
+                           "The sum of several transmitters' bursts, and noise.")
+        .def(py::init(&burst_sum::make), "elements"_a, "gains"_a, "snr_db"_a = py::none(),
+             "seed"_a = 0, "vector_stream"_a = false)
+        .def("set_snr_db", &burst_sum::set_snr_db, "snr_db"_a);
 
     block_class<tx_front_end>(m, "tx_front_end", "A station's bursts, for a usrp_sink.")
         .def(py::init(&tx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,

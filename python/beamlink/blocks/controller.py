@@ -85,7 +85,9 @@ class beam_controller(mac_block):
     def handle_report_back(self, message: Any) -> None:
         self.handle_report(message, direction="reverse")
 
-    def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:
+    def packet(
+        self, direction: str, packet: bytes, frame_bytes: int | None = None, user: int = 0
+    ) -> None:
         self._publish(
             "packets" if direction == "forward" else "packets_back",
             packet_message(packet, frame_bytes),

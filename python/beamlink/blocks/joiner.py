@@ -10,7 +10,7 @@ from .messages import Message
 _MAX_HELD = 1024
 # What the transmitter's own event says better.
 _NOT_JOINED = {"kind", "time", "arrived", "bytes", "failed", "length", "idle", "block", "pad"}
-_NOT_JOINED |= {"rx_weights", "chain_weights", "beam_weights"}
+_NOT_JOINED |= {"rx_weights", "chain_weights", "beam_weights", "field_sinr_db"}
 
 
 class Joiner:
@@ -20,7 +20,7 @@ class Joiner:
     """
 
     def __init__(self) -> None:
-        self._held: dict[tuple[str, int], Message] = {}
+        self._held: dict[tuple[str, int, int | None], Message] = {}
         self._weights: dict[str, Message] = {}
         self._trained_at_b: Message = {}
         self._lock = threading.Lock()
@@ -41,15 +41,16 @@ class Joiner:
                     | {key: at_b[key] for key in better if key != "tx_paths" or not event[key].size}
                 ]
             if kind == "listened" or (kind == "sent" and "rx_weights" not in event):
-                self._held[event["kind"], event["period"]] = event
+                self._held[event["kind"], event["period"], event.get("stream")] = event
                 if len(self._held) > _MAX_HELD:
                     del self._held[next(iter(self._held))]
                 return []
             return self._join_burst(event, back and "_back") if kind == "received" else [event]
 
     def _join_burst(self, event: Message, way: str) -> list[Message]:
-        sent = self._held.pop((f"sent{way}", event["period"]), None)
-        listened = self._held.pop((f"listened{way}", event["period"]), {})
+        burst = event["period"], event.get("stream")
+        sent = self._held.pop((f"sent{way}", *burst), None)
+        listened = self._held.pop((f"listened{way}", *burst), {})
         if listened:
             self._weights[way] = {"rx_weights": listened["rx_weights"]}
         received = event | {key: part for key, part in listened.items() if key not in _NOT_JOINED}

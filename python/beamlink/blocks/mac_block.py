@@ -171,8 +171,10 @@ class mac_block(message_block):
             command = self.steering.steer(command)
         self._publish(direction, fields_of(command))
 
-    def packet(self, direction: str, packet: bytes, frame_bytes: int | None = None) -> None:
-        self._publish("packets", packet_message(packet, frame_bytes))
+    def packet(
+        self, direction: str, packet: bytes, frame_bytes: int | None = None, user: int = 0
+    ) -> None:
+        self._publish("packets", packet_message(packet, frame_bytes, user))
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
         """Events wait until the MAC does, so that no observer holds up a command."""

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _native
 from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..mac import messages as mac
+from ..mac.grants import MAX_STREAMS
 from ..phy.combining import best_weights
 
 Message = dict[str, Any]
@@ -22,6 +23,7 @@ _REPORTS: dict[str, tuple[Any, dict[str, Any]]] = {
         {"time": int, "first_tap": int, "snr_db": "f", "taps": "c"}
         | dict.fromkeys(("received", "payload_bytes", "places"), "u"),
     ),
+    "streams": (mac.StreamsReport, {"time": int}),
     "bodies": (mac.BodiesReport, {"time": int, "bodies": bytes, "blocks": "u"}),
     "clock": (mac.ClockReport, {"station": str, "now": int}),
     "wake": (mac.WakeReport, {"now": int}),
@@ -30,18 +32,24 @@ _OPTIONAL_IN_REPORTS: dict[str, type | str] = {"time": int, "frequency": "f", "b
 _OPTIONAL_IN_REPORTS |= {"delay_spread": "u", "tap_speed": "f", "evm": "f", "covariance": "c"}
 _OPTIONAL_IN_REPORTS |= dict.fromkeys(("found", "starts", "bits_per_symbol", "codings"), "u")
 _OPTIONAL_IN_REPORTS |= {"buffer_starts": "u", "buffer_lengths": "u", "missing_share": "f"}
-_OPTIONAL_IN_REPORTS |= {"block": int, "pad": int}
+_OPTIONAL_IN_REPORTS |= {"block": int, "pad": int, "user": int, "field_sinr_db": "f"}
 _OPTIONAL_IN_REPORTS |= {"chains": int, "chain_covariance": "c", "equalised_sinr_db": "f"}
 _MAX_SLOTS, _MAX_TRN_SLOTS = 65536, 31
 
 
-def packet_message(packet: bytes, frame_bytes: int | None) -> tuple[Message | None, bytes]:
-    return {"beamlink_frame_bytes": frame_bytes} if frame_bytes else None, packet
+def packet_message(
+    packet: bytes, frame_bytes: int | None, user: int = 0
+) -> tuple[Message | None, bytes]:
+    given = {"beamlink_frame_bytes": frame_bytes, "beamlink_user": user}
+    return {key: value for key, value in given.items() if value} or None, packet
 
 
 def read_report(message: Any) -> mac.Report | None:
     """None for a kind that the link does not know. Keys that it does not know are left out."""
-    report = _read_dict(message)
+    return _as_report(_read_dict(message))
+
+
+def _as_report(report: Message) -> Any:
     _require(report, "kind", str)
     report.pop("chain_weights", None)
     given = {key: wanted for key, wanted in _OPTIONAL_IN_REPORTS.items() if key in report}
@@ -57,6 +65,11 @@ def read_report(message: Any) -> mac.Report | None:
     for key in ("equalised_sinr_db", "missing_share"):
         if key in report and len(report[key]) != len(report.get("found", ())):
             raise ValueError(f"'{key}' must have an entry for each frame found")
+    if report["kind"] == "streams":
+        parts = {n: report[key] for n in range(MAX_STREAMS) if (key := f"stream_{n}") in report}
+        if not all(isinstance(own, dict) and own.get("kind") == "frames" for own in parts.values()):
+            raise ValueError("each stream must have a report of the kind frames")
+        report["streams"] = {n: _as_report(own) for n, own in parts.items()}
     if kind and (report.get("chains", 1) != 1 or "chain_covariance" in report):
         _read_chains(report)
     return kind and kind(**{key: report[key] for key in kind.__match_args__ if key in report})

@@ -1,9 +1,9 @@
 """The two stations and the medium, wired as one flowgraph."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 
@@ -16,14 +16,14 @@ from ..channels import Channel
 from ..errors import InputError, RunError
 from ..mac.feed import Feed, Packets
 from ..phy.clocks import SAMPLES_PER_SYMBOL
-from ..radios.interface import DIRECTIONS, Radio
+from ..radios.interface import DIRECTIONS, Radio, user_station
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
 from ..shapes import Complexes
 from .fused import FusedEmulator
 from .peer import remote_b
-from .station import Station, add_mac, add_station, connect_messages
+from .station import Station, add_access_point, add_mac, add_station, connect_messages, uses_vectors
 
 REFUSED = "a block refused a command; its log line says why"
 
@@ -39,11 +39,23 @@ class Chain:
     receiver: Any
 
 
+class UserTraffic(NamedTuple):
+    """What goes to one user and what takes it there, and the same of the other direction."""
+
+    packets: Packets
+    take_packet: Callable[[bytes], None]
+    packets_back: Packets
+    take_packet_back: Callable[[bytes], None]
+
+
 class LinkFlowgraph(gr.top_block):
     """With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
     If `fused`, which fused.runs_fused() must allow, there are no element streams. Unless
     they may be `tapped`, a radio's shaper and sampler do the weighting and the combining.
     `controller` is both stations' MAC under ideal control, and A's under air control.
+
+    With an access point, `b` and the packets are its first user's, and `others` has the rest's.
+    `stations` and `macs` then have A and each user in order.
     """
 
     def __init__(
@@ -58,11 +70,24 @@ class LinkFlowgraph(gr.top_block):
         packets_back: Packets = None,
         take_packet_back: Callable[[bytes], None] = lambda _: None,
         tapped: bool = True,
+        others: Sequence[UserTraffic] = (),
     ) -> None:
         gr.top_block.__init__(self, "beamlink")
         self.plan, scenario = plan, plan.scenario
         self._is_fed = isinstance(packets, Feed) or isinstance(packets_back, Feed)
-        self.sink, self.sink_back = pdu_sink(take_packet), pdu_sink(take_packet_back)
+        traffic = [UserTraffic(packets, take_packet, packets_back, take_packet_back), *others]
+        users = dict(
+            zip(map(user_station, range(1, len(traffic) + 1)), plan.users or [plan], strict=True)
+        )
+        if plan.users and not scenario.radio_kind.serves_users:
+            raise InputError(
+                f"with --radio {scenario.radio}, each of --users runs as `beamlink station b --user N`"
+            )
+        self._sinks = [
+            (pdu_sink(own.take_packet), pdu_sink(own.take_packet_back, address=its_plan.address))
+            for own, its_plan in zip(traffic, users.values(), strict=True)
+        ]
+        self.sink, self.sink_back = self._sinks[0]
         self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
         self._symbol_sink = pdu_sink(self.symbols.append)
         self.form = "fused" if fused else "elements"
@@ -71,22 +96,28 @@ class LinkFlowgraph(gr.top_block):
             self.medium = both = FusedEmulator(self, plan, remote)
             self.stations = both.stations
         else:
-            names = "a" if peer else "ab"
-            self.stations = {name: add_station(self, plan, name, tapped=tapped) for name in names}
+            form = {"vectors": uses_vectors(plan), "tapped": tapped}
+            self.stations = {"a": add_station(self, plan, "a", **form)}
+            for name, own in () if peer else users.items():
+                self.stations[name] = add_station(self, own, "b", **form)
             self.medium = RADIOS[scenario.radio](self, plan, self.stations, remote)
         self.a, self.b, self.peer = self.stations["a"], self.stations.get("b"), peer
-        self.macs = (self._add_macs if plan.over_air else self._add_controller)(
-            packets, packets_back, on_event
-        )
+        if plan.over_air:
+            self.macs = self._add_macs(traffic, on_event)
+        else:
+            self.macs = self._add_controller(packets, packets_back, on_event)
         self.controller = self.macs[0]
         for name, port in self.medium.ports.items():
-            port.serve(self.macs[-(name == "b")], plan)
-        if packets_back is not None:
-            self.msg_connect(self.a.receiver, "packets", self.sink_back, "packets")
+            place = min(["a", *users].index(name), len(self.macs) - 1)
+            port.serve(self.macs[place], users.get(name, plan))
+        for name, own, (sink, sink_back) in zip(users, traffic, self._sinks, strict=True):
+            if own.packets_back is not None:
+                self.msg_connect(self.a.receiver, "packets", sink_back, "packets")
+            if self.b:
+                self.msg_connect(self.stations[name].receiver, "packets", sink, "packets")
         if self.b:
             self.forward = self._chain("forward", self.a, self.b)
             self.reverse = self._chain("reverse", self.b, self.a)
-            self.msg_connect(self.b.receiver, "packets", self.sink, "packets")
             self.msg_connect(self.b.receiver, "symbols", self._symbol_sink, "packets")
         else:
             for direction in DIRECTIONS:
@@ -124,16 +155,24 @@ class LinkFlowgraph(gr.top_block):
         return [controller]
 
     def _add_macs(
-        self,
-        packets: Packets,
-        back: Packets,
-        on_event: Callable[[Message], None],
+        self, traffic: Sequence[UserTraffic], on_event: Callable[[Message], None]
     ) -> list[mac_block]:
-        joiner = Joiner()
-        a = add_mac(self, self.plan, self.a, packets, on_event)
-        b = add_mac(self, self.plan, self.stations["b"], back or (), on_event)
-        a.relay = b.relay = joiner.join
-        return [a, b]
+        plan, macs = self.plan, list[mac_block]()
+        if plan.users:
+            macs.append(
+                add_access_point(self, plan, self.a, [own.packets for own in traffic], on_event)
+            )
+        else:
+            macs.append(add_mac(self, plan, self.a, traffic[0].packets, on_event))
+        for number, (own, its_plan) in enumerate(
+            zip(traffic, plan.users or [plan], strict=True), 1
+        ):
+            station = self.stations[user_station(number)]
+            macs.append(add_mac(self, its_plan, station, own.packets_back or (), on_event))
+        joiners = {own.address: Joiner() for own in plan.users or [plan]}
+        for mac in macs:
+            mac.relay = lambda event: joiners[event.get("user", 0)].join(event)
+        return macs
 
     def set_channel(self, channel: Channel) -> None:
         """Gives both directions another channel from their next frames on, from any thread.
@@ -166,11 +205,15 @@ class LinkFlowgraph(gr.top_block):
         here, there = self.medium.counters(), self.peer.counters if self.peer else {}
         return {name: here.get(name, 0) + there.get(name, 0) for name in here | there}
 
+    @property
+    def sink_error(self) -> Exception | None:
+        return next((sink.error for pair in self._sinks for sink in pair if sink.error), None)
+
     def failure(self) -> Exception | None:
         """Why the controller will never end, if so."""
         if any(station.rejected_messages() for station in self.stations.values()):
             return RunError(REFUSED)
-        failed = [self.sink.error, self.sink_back.error, *(mac.error for mac in self.macs[1:])]
+        failed = [self.sink_error, *(mac.error for mac in self.macs[1:])]
         return (
             next(filter(None, failed), None)
             or (self.peer and self.peer.failure())
@@ -180,6 +223,10 @@ class LinkFlowgraph(gr.top_block):
     def _emulators(self) -> Iterable[Any]:
         if not self.plan.scenario.radio_kind.in_flowgraph:
             raise InputError("only a link with --radio emulator can have its channel changed")
+        if self.plan.users:
+            raise InputError(
+                "the channels and SNRs of an access point's users cannot be changed as it runs"
+            )
         return self.medium.blocks.values()
 
     def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:

@@ -2,13 +2,12 @@
 
 import contextlib
 import math
-import os
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,18 +28,19 @@ from ..reporting.report import LinkReport
 from ..reporting.scene_advice import scene_advice
 from ..reporting.score import Score
 from ..reporting.summary import summarise
+from ..reporting.users import combined
 from ..scenarios.plan import Plan, build_channel, make_plan, scene_samples, wanted_resolution
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import Use, ignored_options
+from ..scenarios.users import has_access_point, user_notes
 from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
 from .monitor import Monitor, MonitorSettings, link_news, say
 from .numbers import NumbersOut
 from .peer import remote_b
-from .pipes import open_sink, open_source
 from .scene_start import once_the_link_is_up
-from .transfer import Transfer
+from .user_links import Files, UserLink, open_links
 
 USUAL_FRAMES = 1000
 _MAX_USUAL_FRAMES = 40_000
@@ -52,7 +52,8 @@ Progress = Callable[[Score], None]
 
 def frames_of_test_data(scenario: Scenario) -> int | None:
     """None for a link that stops at a time."""
-    return scenario.schedule.frames or (None if scenario.schedule.stop_samples else USUAL_FRAMES)
+    usual = USUAL_FRAMES * max(len(scenario.users), 1)
+    return scenario.schedule.frames or (None if scenario.schedule.stop_samples else usual)
 
 
 def _frames_for_the_scene(scenario: Scenario, channel: Channel | None) -> int | None:
@@ -70,7 +71,9 @@ def _frames_for_the_scene(scenario: Scenario, channel: Channel | None) -> int | 
     visits = math.ceil(samples / (wanted_resolution(scenario, channel) or math.inf))
     # At a low rate the link never pauses, and more frames would only outlast the scene.
     fitting = int(samples // scenario.frame.frame_samples)
-    return max(min(MIN_LOST_FRAMES * visits, fitting, _MAX_USUAL_FRAMES), USUAL_FRAMES)
+    return max(min(MIN_LOST_FRAMES * visits, fitting, _MAX_USUAL_FRAMES), USUAL_FRAMES) * max(
+        len(scenario.users), 1
+    )
 
 
 def _at_the_rate_of(channel: Channel, scenario: Scenario) -> Scenario:
@@ -118,6 +121,9 @@ def run_link(
     weights as .npz; both are kept if the link fails. `warn` is told when real time is not held.
     `monitor` asks for status lines, metrics or a control socket. A KeyboardInterrupt is raised
     again once the trace, the measurements and the recording so far are in place.
+
+    With several users, each gets `send` and sends `send_back`. What arrives has the user's number
+    in its name, as in out-2.bin. `plot` and `progress` get the first user's score.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -136,6 +142,8 @@ def run_link(
         raise InputError("--send-back in two processes needs `beamlink station`")
     if send == send_back == "-" or receive == receive_back == "-":
         raise InputError("only one direction can have standard input, and one standard output")
+    if remote.station and has_access_point(scenario):
+        raise InputError("--users in several processes needs `beamlink station`")
     if channel is not None:
         scenario = _at_the_rate_of(channel, scenario)
     if scenario.channel.scene_start_s is None and channel is not None:
@@ -148,20 +156,20 @@ def run_link(
         check_plot_name(plot)
     numbers, watcher = NumbersOut(trace, measurements), Monitor(monitor)
     with numbers, watcher, contextlib.suppress(Discard), contextlib.ExitStack() as files:
-        sources = [open_source(files, name) for name in (send, send_back)]
-        size = max(os.fstat(source.fileno()).st_size if source else 0 for source in sources)
-        frames = -(-size // scenario.frame.frame_bytes) or scenario.schedule.frames
-        plan = make_plan(scenario, channel, frames, "ideal" if remote.station else None)
+        names = Files(send, receive, send_back, receive_back)
+        plan, links = open_links(
+            files,
+            scenario,
+            names,
+            lambda frames: make_plan(
+                scenario, channel, frames, "ideal" if remote.station else None
+            ),
+        )
         if plot is not None and not plan.knows_channel:
             raise InputError("--plot draws the true channel, which real radios do not tell")
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
         form = {"fused": fused, "tapped": record is not None or prepare is not None}
-        sinks = [open_sink(files, name) for name in (receive, receive_back)]
-        forward, back = (
-            Transfer(source, sink, scenario.frame.frame_bytes, scenario.seed)
-            for source, sink in zip(sources, sinks, strict=True)
-        )
-        score = Score(plan.channel if plan.knows_channel else None, plan.rf_chains("b"))
+        score = links[0].score
         with contextlib.nullcontext() if record is None else Recording(record) as recording:
             hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
             hooks.append(lambda top: _attach(top, numbers, watcher, score))
@@ -178,14 +186,14 @@ def run_link(
                 watcher.start()
 
             calls = _Calls(hooks, start, poll, warn)
-            report, symbols, failure = _run(plan, score, forward, back, calls, remote, form)
+            report, symbols, failure = _run(plan, links, calls, remote, form)
         watcher.finish()
         report.notes.extend(recording.notes if recording else ())
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
     if plot is not None and score.last_run:
-        plot_link(plan, score, symbols, plot)
+        plot_link(links[0].plan, score, symbols, plot)
     if isinstance(failure, interruption.Interrupted) and failure.cause:
         raise failure.cause
     return report
@@ -215,29 +223,30 @@ def _log_link_news(top: LinkFlowgraph) -> None:
 
 def _run(
     plan: Plan,
-    score: Score,
-    transfer: Transfer,
-    back: Transfer,
+    links: list[UserLink],
     calls: _Calls,
     remote: RemoteSettings,
-    form: dict[str, bool],
+    form: dict[str, Any],
 ) -> tuple[LinkReport, Complexes, Exception | None]:
-    scenario = plan.scenario
+    scenario, transfer = plan.scenario, links[0].forward
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
-    packets = transfer.traffic() if transfer.is_file or not back.is_file else ()
-    packets_back = back.traffic() if back.is_file else None
+    first, *others = (link.traffic() for link in links)
+    scores = {link.plan.address: link.score for link in links}
     flowgraph = LinkFlowgraph(
         plan,
-        packets,
-        transfer.take,
-        score.add,
+        first.packets,
+        first.take_packet,
+        lambda event: scores[event.get("user", 0)].add(event),
         remote,
         peer,
-        packets_back=packets_back,
-        take_packet_back=back.take,
+        packets_back=first.packets_back,
+        take_packet_back=first.take_packet_back,
+        others=others,
         **form,
     )
-    score.chains, lags = flowgraph.medium.chains, deque[str](maxlen=1)
+    lags = deque[str](maxlen=1)
+    for link in links:
+        link.score.chains = link.plan.chains if plan.users else flowgraph.medium.chains
 
     def note_lag(text: str) -> None:
         lags.append(text)
@@ -262,7 +271,7 @@ def _run(
             failure = _watch(flowgraph, calls.poll)
         except KeyboardInterrupt as cause:
             failure = interruption.Interrupted(cause)
-        failure = failure or _finish(flowgraph, transfer, back, score)
+        failure = failure or _finish(flowgraph, links)
         seconds = time.perf_counter() - started
         if failure and not isinstance(failure, RunError):
             raise failure
@@ -274,29 +283,53 @@ def _run(
             peer.close(cause)
         raise
     finally:
-        transfer.abandon()
-        back.abandon()
+        for link in links:
+            link.forward.abandon()
+            link.back.abandon()
         pace.released.set()
         flowgraph.stop()
         flowgraph.medium.close()
         flowgraph.wait()
 
-    error = str(failure) if failure else None
-    notes = advice(plan, score, end := flowgraph.controller.loop.air.time)
-    resolution_s = flowgraph.controller.loop.longest_pause / scenario.channel.rate_hz or None
-    report = summarise(
+    error, loops = str(failure) if failure else None, [mac.loop for mac in flowgraph.macs]
+    if plan.users:
+        stations, errors = loops[0].stations, loops[0].errors
+        reports = [
+            _report(
+                flowgraph, link, [stations[n], loops[n]], str(errors.get(n, "")) or None, seconds
+            )
+            for n, link in enumerate(links, 1)
+        ]
+        report = combined(scenario, reports, error=error, notes=[*user_notes(scenario), *lags])
+    else:
+        report = _report(flowgraph, links[0], loops, error, seconds, *lags)
+    return report, np.ravel(list(flowgraph.symbols)), failure
+
+
+def _report(
+    flowgraph: LinkFlowgraph,
+    link: UserLink,
+    loops: list[Any],
+    error: str | None,
+    seconds: float,
+    *lags: str,
+) -> LinkReport:
+    plan, score = link.plan, link.score
+    notes = advice(plan, score, end := loops[0].air.time)
+    resolution_s = loops[0].longest_pause / plan.scenario.channel.rate_hz or None
+    return summarise(
         plan,
         score,
-        [mac.loop for mac in flowgraph.macs],
+        loops,
         flowgraph.counters(),
         flowgraph.medium.ports,
-        error=f"{error} ({notes[0]})" if flowgraph.controller.error and notes else error,
+        error=f"{error} ({notes[0]})" if error and flowgraph.controller.error and notes else error,
         snr_db=plan.snr_db if plan.knows_channel else None,
         pad_needed=pad_needed(plan, score) if plan.knows_channel else None,
         form=flowgraph.form,
         emulator_form=flowgraph.medium.form,
-        sha256=transfer.sha256,
-        sha256_back=back.sha256 if back.is_file else None,
+        sha256=link.forward.sha256,
+        sha256_back=link.back.sha256 if link.goes_up else None,
         late_commands=flowgraph.late_commands(),
         seconds=seconds,
         resolution_s=resolution_s,
@@ -308,12 +341,9 @@ def _run(
             *plan.channel.notes,
         ],
     )
-    return report, np.ravel(list(flowgraph.symbols)), failure
 
 
-def _finish(
-    flowgraph: LinkFlowgraph, transfer: Transfer, back: Transfer, score: Score
-) -> Exception | None:
+def _finish(flowgraph: LinkFlowgraph, links: list[UserLink]) -> Exception | None:
     """After the controller has ended: waits for the last packet, and returns what went wrong."""
     if flowgraph.plan.over_air and flowgraph.controller.error:
         # B has not been told, and would go on searching.
@@ -325,19 +355,12 @@ def _finish(
         else:
             # The stop command drains the blocks in order, so the sink gets every packet.
             flowgraph.wait()
-        if (
-            failure := flowgraph.sink.error
-            or flowgraph.sink_back.error
-            or flowgraph.controller.error
-        ):
+        if failure := flowgraph.sink_error or flowgraph.controller.error:
             return failure
-        for each, frames in ((transfer, score.frames), (back, score.back["count"])):
-            if each.is_file and not each.complete:
-                return RunError(
-                    f"the file needs more than the {frames} frames that --frames or --stop allows"
-                )
+        for link in links:
+            link.check_complete()
         if flowgraph.peer:
-            flowgraph.peer.confirm(transfer.sha256)
+            flowgraph.peer.confirm(links[0].forward.sha256)
     except RunError as error:
         return error
     return None

@@ -1,7 +1,7 @@
 """One station's blocks, from its packets to its antenna and back."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _native
 from ..blocks.messages import Message
-from ..blocks.station_mac import station_mac
+from ..blocks.station_mac import access_point_mac, air_setup, station_mac
 from ..mac.feed import Packets
 from ..radios.impairments import impaired_radio
 from ..radios.interface import DIRECTIONS, connect_elements
@@ -54,14 +54,21 @@ class Station:
 
 
 def uses_vectors(plan: StationPlan) -> bool:
-    return max(array.size for array in plan.arrays) > _MOST_PORTS and not plan.device_rate_hz
+    arrays = (array for own in plan.users or [plan] for array in own.arrays)
+    return max(array.size for array in arrays) > _MOST_PORTS and not plan.device_rate_hz
 
 
 def make_modem(plan: StationPlan, name: str) -> tuple[Any, Any]:
     """A station's transmitter and receiver, which its MAC commands."""
     frame, (modulation, coding, code_rate) = plan.frame, plan.frame.fixed_mcs
     transmitter = _native.zp_transmitter(
-        frame.format, modulation, frame.frame_bytes, True, coding, code_rate or 0
+        frame.format,
+        modulation,
+        frame.frame_bytes,
+        True,
+        coding,
+        code_rate or 0,
+        plan.tx_streams(name),
     )
     options = {"track_phase": bool(plan.radios), "track_taps": True, "chains": plan.rf_chains(name)}
     receiver = _native.mmse_receiver(
@@ -89,7 +96,7 @@ def add_station(
     is_remote = not (scenario.radio_kind.in_flowgraph or scenario.radio_kind.on_devices)
     tapped = tapped or is_remote or scenario.form == "elements"
     if is_apart := not plan.radios or tapped or scenario.method.nulling or chains > 1:
-        outward.append(_native.awv_weight(np.ones(elements), True, vectors))
+        outward.append(_native.awv_weight(np.ones(elements), True, vectors, plan.tx_streams(name)))
         inward.append(_native.awv_combine(np.ones(elements), True, vectors, chains))
     if plan.radios:
         rate_hz, paired = plan.device_rate_hz, not plan.over_air
@@ -105,7 +112,7 @@ def add_station(
             if is_apart or not chain[-1].absorb(radio):
                 chain.append(radio)
     ports = 1 if vectors else elements
-    flowgraph.connect(transmitter, outward[0])
+    connect_elements(flowgraph, transmitter, outward[0], plan.tx_streams(name))
     connect_elements(flowgraph, inward[0], receiver, chains)
     for source, sink in (*itertools.pairwise(outward), *itertools.pairwise(inward[::-1])):
         connect_elements(flowgraph, source, sink, ports)
@@ -145,21 +152,42 @@ def add_mac(
     alone: bool = False,
 ) -> station_mac:
     """For air control. With no `packets`, the caller connects the transmitter's port for them."""
-    assert plan.radios
-    scenario = plan.scenario
-    settings = scenario.method, plan.frame, plan.schedule, scenario.control, plan.radios
-    mac = station_mac(
-        station.name,
-        plan.arrays[0],
-        plan.arrays[1],
-        *settings,
-        scenario.seed,
-        packets,
-        on_event,
-        alone,
-        scenario.channel.rate_hz,
-    )
+    arguments = _mac_arguments(plan, station.name)
+    mac = station_mac(station.name, **arguments, packets=packets, on_event=on_event, alone=alone)
     connect_messages(flowgraph, station, mac)
     if packets is not None:
         flowgraph.msg_connect(mac, "packets", station.transmitter, "packets")
     return mac
+
+
+def add_access_point(
+    flowgraph: Any,
+    plan: StationPlan,
+    station: Station,
+    packets: Sequence[Packets],
+    on_event: Callable[[Message], None] | None = None,
+    alone: bool = False,
+) -> access_point_mac:
+    """The MAC of station A with several users, and the packets for each of them."""
+    setups = [air_setup("a", **_mac_arguments(own, "a"), alone=alone) for own in plan.users]
+    mac = access_point_mac(setups, packets, on_event)
+    connect_messages(flowgraph, station, mac)
+    flowgraph.msg_connect(mac, "packets", station.transmitter, "packets")
+    return mac
+
+
+def _mac_arguments(plan: StationPlan, name: str) -> dict[str, Any]:
+    scenario = plan.scenario
+    return {
+        "tx": plan.arrays[0],
+        "rx": plan.arrays[1],
+        "method": scenario.method,
+        "frame": plan.frame,
+        "schedule": plan.schedule if name == "a" else plan.schedule_at_b,
+        "control": scenario.control,
+        "radios": plan.radios,
+        "seed": scenario.seed,
+        "rate_hz": scenario.channel.rate_hz,
+        "user": plan.address,
+        "start_samples": plan.start_samples,
+    }

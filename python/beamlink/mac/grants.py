@@ -9,6 +9,7 @@ from .messages import Direction
 # The pair of wide beams with which the stations found each other. Trainings number the others.
 SEARCH_PAIR = 0
 MAX_PAIRS_IN_GRANT = 7
+MAX_STREAMS = 4
 
 
 class Kind(enum.IntEnum):
@@ -17,13 +18,17 @@ class Kind(enum.IntEnum):
     SLOTS = 2  # one step of a training
     RESPONSE = 3  # station B's status
     BEACON = 4  # station A's status, and the schedule
+    SOUNDING = 5  # a slot for each RF chain of its transmitter
+    REQUEST = 8  # for any user that wants to join an access point
+    INVITATION = 9  # to those users
 
 
 class Grant(NamedTuple):
     """`beams` are numbers of beam pairs. A control frame on two pairs has a lobe for each.
 
-    `detail` is A's and B's number of trial beams for TRN, the step's number for SLOTS, and the
-    bytes and the spreading factor for a control frame.
+    `detail` is A's and B's number of trial beams for TRN, the step's number for SLOTS, the
+    slots for SOUNDING, and the bytes and the spreading factor for a control frame. DATA has one
+    only if it goes as Streams.
     """
 
     peer: int
@@ -33,10 +38,43 @@ class Grant(NamedTuple):
     start: int = 0
     length: int = 0
     detail: tuple[int, ...] = ()
+    wait: int = 0  # the samples before it that other users have
+    is_shared: bool = False  # it is on the air at the same time as the grant before it
 
     @property
     def is_control(self) -> bool:
-        return self.kind >= Kind.RESPONSE
+        return self.kind in (Kind.RESPONSE, Kind.BEACON, Kind.REQUEST, Kind.INVITATION)
+
+
+class Streams(NamedTuple):
+    """A burst of `total` streams, in spans that each begin with a training field.
+
+    The grant's peer has those from `first` on, and for each station A expects one of `sinrs_db`.
+    """
+
+    total: int
+    first: int
+    spans: int
+    error_db: float  # the standard deviation of those
+    sinrs_db: tuple[float, ...]
+
+    @classmethod
+    def of(cls, grant: Grant) -> "Streams":
+        total, first, spans, error, *codes = grant.detail
+        return cls(total, first, spans, error / 16, tuple(code / 2 - 20 for code in codes))
+
+    @property
+    def own(self) -> range:
+        return range(self.first, self.first + len(self.sinrs_db))
+
+    def as_fields(self, place: int) -> dict[str, int]:
+        """How an event names one of the peer's streams."""
+        return {"stream": place, "streams": len(self.sinrs_db), "all_streams": self.total}
+
+    @property
+    def detail(self) -> tuple[int, ...]:
+        codes = (round(16 * self.error_db), *(round(2 * (db + 20)) for db in self.sinrs_db))
+        return self.total, self.first, self.spans, *(min(max(code, 0), 127) for code in codes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +94,9 @@ class Period:
     @property
     def overhead(self) -> int:
         """The samples that the control frames, the gaps and the turnarounds take."""
-        carried = sum(grant.length for grant in self.grants if not grant.is_control)
+        carried = sum(
+            grant.length for grant in self.grants if not (grant.is_control or grant.is_shared)
+        )
         return self.end - self.start - self.idle - carried
 
     def guess_next(self, max_idle: int) -> "Period":

@@ -47,6 +47,11 @@ def widest_sizes(frame: FrameSettings) -> tuple[int, int]:
     )
 
 
+def stream_layout(frame: FrameSettings, frame_bytes: int) -> Layout:
+    """The equaliser that parts the streams leaves each with hardly an echo."""
+    return Layout(frame_bytes, _USUAL_BLOCK * frame.picks("block"), _PADS[0] * frame.picks("pad"))
+
+
 class LayoutChooser:
     """It starts from the settings' sizes, and never changes one that the user gave."""
 

@@ -35,8 +35,8 @@ class LinkAdaptation:
     they do when the radios distort or the channel changes within a frame.
     """
 
-    def __init__(self, timeline: Timeline, frame: FrameSettings) -> None:
-        self._timeline, self.offset_db = timeline, 0.0
+    def __init__(self, timeline: Timeline, frame: FrameSettings, has_address: bool = False) -> None:
+        self._timeline, self._has_address, self.offset_db = timeline, has_address, 0.0
         self.ladder = mcs_ladder(frame) if frame.adapts() else [frame]
         self._chances = np.array([arrival_chance(mcs, _SINRS_DB) for mcs in self.ladder])
         self._credits = np.array([_harq_credit(mcs) for mcs in self.ladder]) * (1 - self._chances)
@@ -47,7 +47,7 @@ class LinkAdaptation:
 
     def fix(self, frame: FrameSettings | None) -> None:
         """From any thread: keep to this frame's MCS, or with None go back to the ladder."""
-        self._fixed = LinkAdaptation(self._timeline, frame) if frame else None
+        self._fixed = LinkAdaptation(self._timeline, frame, self._has_address) if frame else None
 
     def choose(
         self, predicted: Prediction, layout: Layout, is_live: bool, room: int = 0, waiting: int = 1
@@ -88,7 +88,7 @@ class LinkAdaptation:
 
     def _frame_lengths(self, layout: Layout) -> Reals:
         if layout not in self._lengths:
-            samples = (mcs.samples_with(*layout) for mcs in self.ladder)
+            samples = (mcs.samples_with(*layout, self._has_address) for mcs in self.ladder)
             self._lengths[layout] = np.array([self._timeline.frame_length(n) for n in samples])
         return self._lengths[layout]
 

@@ -35,7 +35,7 @@ class Command:
     A station that has only the air fills in its own side, and no more.
     """
 
-    kind: Literal["slots", "capture", "frames", "symbols"]
+    kind: Literal["slots", "capture", "frames", "streams", "symbols"]
     count: int
     length: int
     tx_weights: Complexes | None = None
@@ -49,6 +49,13 @@ class Command:
     quiet: Integers | None = None  # the slots in which to measure the elements' covariance
     time: int = 0
     timing: Timing | None = None
+    address: int | None = None  # in the frames' headers: the number of an access point's user
+    user: int | None = None  # whose queue the access point's transmitter takes them from
+    # In a burst of streams the slots are spans. `parts` has this station's streams, by number.
+    streams: int | None = None
+    parts: "dict[int, Command] | None" = None
+    tx_streams: int | None = None
+    field_gain: float | None = None
 
 
 @dataclass
@@ -57,6 +64,7 @@ class QueueReport:
     frames: int = 0
     ended: bool = False
     direction: Direction = "forward"
+    user: int = 0
 
 
 @dataclass
@@ -119,12 +127,18 @@ class FramesReport(BurstReport):
     chain_weights: Complexes | None = None  # that combine several RF chains for the best SINR
     blocks: int | None = None  # under --true-taps
     blocks_failed: int | None = None
+    field_sinr_db: Reals | None = None  # of one of several streams, in each span that had it
 
     def missing_shares(self) -> dict[int, float]:
         """By the numbers in the headers: the share of each frame's information that is missing."""
         if self.found is None or self.missing_share is None:
             return {}
         return dict(zip(self.found.tolist(), self.missing_share.tolist(), strict=True))
+
+
+@dataclass(eq=False)
+class StreamsReport(BurstReport):
+    streams: dict[int, FramesReport]
 
 
 @dataclass(eq=False)
@@ -146,7 +160,9 @@ class Ports(Protocol):
 
     def command(self, direction: Direction, command: Command) -> None: ...
 
-    def packet(self, direction: Direction, packet: bytes, frame_bytes: int | None = None) -> None:
+    def packet(
+        self, direction: Direction, packet: bytes, frame_bytes: int | None = None, user: int = 0
+    ) -> None:
         """`frame_bytes` has it cut into frames shorter than the transmitter's."""
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
@@ -159,6 +175,8 @@ def fields_of(value: Any) -> dict[str, Any]:
     for name, part in vars(value).items():
         if isinstance(part, Frames | Timing):
             fields |= fields_of(part)
+        elif name == "parts" and part:
+            fields |= {f"stream_{number}": fields_of(own) for number, own in part.items()}
         elif part is not None:
             fields[name] = part
     return fields

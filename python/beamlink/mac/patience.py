@@ -17,7 +17,7 @@ class Patience:
         self._setup, schedule = setup, setup.schedule
         self._counts_bursts = schedule.patience != ScheduleSettings.patience
         # Waiting costs a real radio nothing, so only an emulated link leaves gaps.
-        self._leaves_gaps = not (self._counts_bursts or setup.persistent or setup.on_devices)
+        self.leaves_gaps = not (self._counts_bursts or setup.persistent or setup.on_devices)
         self._long_silence = max(2**25, 64 * (setup.frame.frame_samples + setup.latency))
         self.progress_at = 0
         self.has_met = self.has_been_up = False  # the latter once a frame has arrived
@@ -30,7 +30,7 @@ class Patience:
     def gap(self, now: int) -> int:
         """How long a link that is lost waits before it tries again."""
         share = tuning.SEARCH_GAP_SHARE if self.has_met else 0.5
-        return int(share * max(now - self.progress_at, 0)) * self._leaves_gaps
+        return int(share * max(now - self.progress_at, 0)) * self.leaves_gaps
 
     def next_search(self, now: int, length: int) -> int:
         """When a search of this length goes on. It starts at a multiple of a power of two, so two
@@ -48,7 +48,9 @@ class Patience:
             limit = round(schedule.give_up_s * setup.rate_hz)
         else:
             lost_s = _LOST_ON_DEVICES_S if setup.on_devices else _LOST_S
-            seconds = lost_s if self.has_been_up else _NEVER_UP_S
+            # A user outwaits its access point, which may keep a place for it for any time.
+            is_user = setup.address and factor > 1
+            seconds = lost_s if self.has_been_up or is_user else _NEVER_UP_S
             limit = max(round(seconds * setup.rate_hz), 32 * (_SEARCH_SAMPLES + setup.latency))
         is_counted_out = self._counts_bursts and stalled_bursts >= schedule.patience
         is_timed_out = now - self.progress_at > factor * min(limit, _MAX_SILENCE)

@@ -1,23 +1,27 @@
 """All that a station keeps about one far station, for as long as neither of them restarts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..phy.slots import Slots
+from ..training.halves import other
 from ..training.nulling import quiet_slots
 from .arq import NUMBERS, WINDOW
 from .beam.manager import BeamManager
 from .beam.pairs import Pairs
 from .beam.procedures import Follower, Leader, Requests
 from .beam.side import Side
-from .grants import SEARCH_PAIR, Grant, Kind, Period
+from .grants import SEARCH_PAIR, Grant, Kind, Period, Streams
 from .messages import Command, FramesReport, Ports, SlotsReport, Waiting
 from .receiver import Receiver
 from .sender import Sender
 from .setup import Setup
 from .status import Flag, Status
+from .streams.multiplexer import Member, Multiplexer, receive_streams, transmit_streams
+from .streams.rank import RankAdaptation
 from .transport.interface import PlanningTransport, Transport
 
 
@@ -39,9 +43,11 @@ class Peer:
         requests: Requests,
     ) -> None:
         self.number, self.session, self.sender = number, session, sender
-        self._setup, self._side, self._transport, self._ports = setup, side, transport, ports
+        self.setup, self._side, self._transport, self._ports = setup, side, transport, ports
         self.receiver, self.pairs = Receiver(setup.frame), Pairs(side, transport)
+        self.multiplexer = Multiplexer(setup, side, self.pairs, sender, transport)
         self.is_joined = False
+        self.is_present = True  # an access point gives a user only control frames until it answers
         self.status: Status | None = None  # the last that came since both had joined
         self.far_frames = self.far_count = 0  # that it has sent in all, and in its last period
         self.far_failed = 0  # of those, the ones that it must send again from their start
@@ -51,12 +57,15 @@ class Peer:
         self._far_sent = 0
         self._first_sequence: int | None = None  # for the receiver block, once after joining
         self.manager: BeamManager | None = None
+        self.rank: RankAdaptation | None = None
         self.procedures: Leader | Follower
         parts = setup, side, self.pairs, transport.new_mailbox(), transport.timeline, ports
         if side.end == "tx":
             assert isinstance(transport, PlanningTransport)
             self.procedures = leader = Leader(*parts)
             self.manager = BeamManager(number, setup, leader, sender, transport, ports, requests)
+            if setup.multiplexes:
+                self.rank = RankAdaptation(setup, self.multiplexer.soundings, sender)
         else:
             self.procedures = Follower(*parts)
 
@@ -69,10 +78,25 @@ class Peer:
         """Whether this station has frames for the peer that are not acknowledged."""
         return bool(self.sender.flights or self.sender.wanted)
 
+    @property
+    def error_db(self) -> float:
+        """Of the forecasts by which its data goes."""
+        offers = self.rank.in_use.values() if self.rank else ()
+        return max((offer.error_db for offer in offers), default=self.sender.forecast.error_db)
+
+    def note_search(self, period: int) -> None:
+        assert self.manager
+        self.manager.note_search(period)
+        self.multiplexer.soundings.clear()
+
+    def fill(self) -> Waiting[None]:
+        """Returns once the transmitter holds the frames that the next periods may need."""
+        yield from self.sender.fill(self._transport.pipeline, self._frames_ahead)
+
     def join(self, status: Status) -> None:
         self.is_joined, self._far_sent = True, status.sent
         self.receiver, self._first_sequence = (
-            Receiver(self._setup.frame, status.oldest),
+            Receiver(self.setup.frame, status.oldest),
             status.oldest,
         )
 
@@ -87,6 +111,8 @@ class Peer:
         has_new_gain = (status.flags ^ self.far_flags) & Flag.GAIN
         self.status, self.sender.is_held = status, bool(status.flags & Flag.FULL)
         self.sender.acknowledge(status)
+        if self.rank and status.measured:
+            self.rank.learn(status.measured.period, "forward", status.measured.sinrs_db)
         if self.manager:
             self.manager.take_status(status)
             if has_new_gain:
@@ -94,7 +120,7 @@ class Peer:
 
     def own_status(self, period: int, session: int, flags: int) -> Waiting[Status]:
         sender, receiver = self.sender, self.receiver
-        yield from sender.fill(self._transport.pipeline, self._frames_ahead)
+        yield from self.fill()
         wanted, time = min(sender.wanted, 2**16 - 1), self._transport.timeline.time
         asks = not self.manager and (wanted or sender.flights or sender.is_open_ended)
         length = sender.next_burst(self.data_pair, time).length if asks else 1
@@ -125,13 +151,18 @@ class Peer:
         )
 
     def serve(self, period: Period, grant: Grant) -> Waiting[None]:
-        """Transmits or receives the burst of a grant for data, TRN or slots."""
+        """Transmits or receives the burst of a grant for data, TRN, a sounding or slots."""
         transmits = grant.direction == self.sender.direction
         if period.is_guess and (transmits or grant.kind != Kind.DATA):
             return
         if grant.kind != Kind.SLOTS:
             self.data_pair = grant.beams[0]
-        if grant.kind == Kind.DATA:
+        if grant.kind == Kind.DATA and grant.detail:
+            yield from serve_streams(period, [(self, grant)])
+        elif grant.kind == Kind.SOUNDING:
+            far = self.setup.stations.array(other(self._side.end))
+            self.multiplexer.serve_sounding(grant, far.is_digital)
+        elif grant.kind == Kind.DATA:
             if transmits:
                 yield from self._transmit_data(period, grant)
             else:
@@ -144,31 +175,63 @@ class Peer:
     @property
     def _frames_ahead(self) -> int:
         """How many the transmitter should hold. A feed keeps its own until their grant is near."""
-        sender, setup, lead = self.sender, self._setup, self._transport.lead
+        sender, setup, lead = self.sender, self.setup, self._transport.lead
         longest = max(setup.longest_period, self._transport.shortest)
         per_period = max(longest // sender.adaptation.shortest_frame, 2 * sender.last_count) + 1
+        per_period *= setup.max_streams * (1 + (setup.address > 0))
         per_period = per_period if setup.needs_sinr or lead else WINDOW
         ahead = (2 * lead + 1) * min(per_period, setup.max_burst_frames)
         return 0 if sender.is_fed and lead else min(ahead, WINDOW)
 
+    def _fill_for(self, grant: Grant) -> Waiting[None]:
+        if (sender := self.sender).is_fed:
+            streams = len(Streams.of(grant).own) if grant.detail else 1
+            fitting = (
+                streams * grant.length // sender.next_burst(grant.beams[0], grant.start).length
+            )
+            frames = min(max(fitting, 1), self.setup.max_burst_frames)
+            yield from sender.fill(self._transport.pipeline, frames)
+
     def _transmit_data(self, period: Period, grant: Grant) -> Waiting[None]:
-        sender, transport, max_frames = self.sender, self._transport, self._setup.max_burst_frames
-        if sender.is_fed:
-            fitting = grant.length // sender.next_burst(self.data_pair, grant.start).length
-            yield from sender.fill(transport.pipeline, min(max(fitting, 1), max_frames))
+        sender, transport, max_frames = self.sender, self._transport, self.setup.max_burst_frames
+        yield from self._fill_for(grant)
         if not (flight := sender.take(period.number, grant, max_frames)):
             return
         beam = self.pairs.of(grant.beams)
         if (time := transport.transmit(grant, flight.command, beam)) is not None:
-            sender.launch(flight, time, transport.parts_of(grant, flight.command), beam)
+            flight.parts = transport.parts_of(grant, flight.command)
+            sender.reserve(flight)
+            sender.launch(flight, time, beam)
             # The next packets reach the transmitter while this burst is on the air.
             sender.top_up(self._frames_ahead)
 
+    @property
+    def _window(self) -> Command:
+        address = self.setup.address or None
+        return Command("frames", 0, 0, first_sequence=self._first_sequence, address=address)
+
     def _receive_data(self, period: Period, grant: Grant) -> None:
-        window = Command("frames", 0, 0, first_sequence=self._first_sequence)
         then = partial(self._take_frames, period, grant, beam := self.pairs.of(grant.beams))
-        if self._transport.receive(grant, window, beam, FramesReport, then):
+        if self._transport.receive(grant, self._window, beam, FramesReport, then):
             self._first_sequence = None
+
+    def _take_streams(
+        self,
+        period: Period,
+        grant: Grant,
+        time: int,
+        window: Command,
+        reports: list[FramesReport],
+    ) -> None:
+        beam = self.pairs.of(grant.beams[:1])
+        for stream, report in enumerate(reports):
+            before = self.receiver.arq.bytes
+            self.receiver.take_stream(period.number, report)
+            facts = {"beam_weights": beam, **Streams.of(grant).as_fields(stream)}
+            self._tell_arrivals(period, grant, time, window, report, before, facts)
+        if self.rank:
+            sinrs_db = self.receiver.of_period(period.number).sinrs_db
+            self.rank.learn(period.number, "reverse", sinrs_db)
 
     def _take_frames(
         self,
@@ -187,12 +250,25 @@ class Peer:
             self._note_reciprocal(pair, float(found_db[-1]), grant.start + grant.length)
             if report.chain_weights is not None:
                 self._follow(pair, report.chain_weights)
+        self._tell_arrivals(period, grant, time, window, report, before, {"beam_weights": beam})
+
+    def _tell_arrivals(
+        self,
+        period: Period,
+        grant: Grant,
+        time: int,
+        window: Command,
+        report: FramesReport,
+        before: int,
+        facts: dict[str, Any],
+    ) -> None:
+        """`before` is how many bytes had arrived before this report."""
         self._arrived += len(report.received)
         self._has_found_frames |= len(report.places) > 0
         if len(report.received) and len(report.places):
             first, end = time + window.length * (report.places[[0, -1]].astype(int) + [0, 1])
             self.sender.stopwatch.note_arrival(int(first), int(end))
-        facts = {"arrived": len(report.received), "bytes": self.receiver.arq.bytes - before}
+        facts |= {"arrived": len(report.received), "bytes": self.receiver.arq.bytes - before}
         facts |= {"failed": self.far_failed - self._failed_told, "period": period.number}
         facts |= {
             "time": time,
@@ -201,7 +277,7 @@ class Peer:
         }
         self._failed_told = self.far_failed
         kind = "listened" if grant.direction == "forward" else "listened_back"
-        self._ports.event(kind, report, rx_weights=window.rx_weights, beam_weights=beam, **facts)
+        self._ports.event(kind, report, rx_weights=window.rx_weights, **facts)
 
     def _serve_trn(self, period: Period, grant: Grant, transmits: bool) -> None:
         rows = self.pairs.trn_rows(period.number, grant)
@@ -217,7 +293,8 @@ class Peer:
                 measured.levels_db, measured.best_trial = levels_db, best_trial
             for pair, level_db in zip(grant.beams, levels_db, strict=True):
                 self._note_reciprocal(pair, level_db, grant.start + grant.length)
-            has_data = len(self.receiver.of_period(period.number).sinrs_db) > 0
+            measured = self.receiver.of_period(period.number)
+            has_data = len(measured.sinrs_db) > 0 and not measured.has_streams
             if not has_data and (weights := slots[:1].chain_weights()) is not None:
                 self._follow(grant.beams[0], weights)
 
@@ -253,3 +330,22 @@ class Peer:
         """Until its own frames are answered, B takes the SINR to be the same both ways."""
         if not self.manager and not self.sender.flights:
             self.sender.forecast.note(pair, sinr_db, time)
+
+
+def serve_streams(period: Period, grants: Sequence[tuple[Peer, Grant]]) -> Waiting[None]:
+    """Transmits or receives one burst of streams, in which each of these peers has some."""
+    members = [
+        Member(peer.multiplexer, grant, peer._window, partial(peer._take_streams, period, grant))
+        for peer, grant in grants
+    ]
+    first, grant = grants[0]
+    if grant.direction != first.sender.direction:
+        if receive_streams(members):
+            for peer, _ in grants:
+                peer._first_sequence = None
+        return
+    for peer, grant in grants:
+        yield from peer._fill_for(grant)
+    transmit_streams(period.number, members, first.setup.max_burst_frames)
+    for peer, _ in grants:
+        peer.sender.top_up(peer._frames_ahead)

@@ -15,7 +15,7 @@ from .messages import BurstReport, ClockReport, QueueReport, Waiting, WakeReport
 @dataclass
 class _Awaited:
     end: float
-    then: Callable[..., None]
+    then: Callable[..., object]
     time: int | None
     kinds: tuple[type, ...]
     reports: dict[type, BurstReport] = field(default_factory=dict)
@@ -33,12 +33,12 @@ class Pipeline:
         self.on_wake: Callable[[WakeReport], None] = lambda _: None
 
     def expect(
-        self, end: float, then: Callable[..., None], time: int | None = None, *kinds: type
+        self, end: float, then: Callable[..., object], time: int | None = None, *kinds: type
     ) -> None:
         """`then` will get a report of each kind on the command for `time`, which ends at `end`."""
         self._awaited.append(_Awaited(end, then, time, kinds))
 
-    def after_all(self, then: Callable[[], None]) -> None:
+    def after_all(self, then: Callable[[], object]) -> None:
         """Calls `then` once every report that is expected so far has been acted on."""
         if self._awaited:
             self.expect(self._awaited[-1].end, then)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..shapes import held
+from ..training.quality import LEAST_DB, MOST_DB
 from .arq import ArqReceiver
 from .layout import dispersion_of
 from .link_adaptation import sinrs_by_place
@@ -26,15 +28,28 @@ class Receiver:
         return self._open
 
     def take_frames(self, period: int, window: Command, report: FramesReport) -> Measured:
-        self.arq.add(report.received.tolist(), report.payload_bytes.tolist())
-        if report.missing_share is not None and report.missing_share.any():
-            self.arq.note_missing(report.missing_shares())
+        self._note_arrivals(report)
         measured = self.of_period(period)
         measured.sinrs_db = sinrs_by_place(report, self._frame, window.count)
         measured.dispersion = dispersion_of(report)
         if len(steps_db := np.nan_to_num(np.diff(report.snr_db.astype(float)))):
             measured.change_db = float(np.sqrt(np.minimum(steps_db**2, 36).mean()))
         return measured
+
+    def take_stream(self, period: int, report: FramesReport) -> Measured:
+        """Each of a burst's streams adds one SINR. Where no frame was found, it is the field's."""
+        self._note_arrivals(report)
+        measured, sinrs_db = self.of_period(period), report.snr_db.astype(float)
+        if not len(sinrs_db) and report.field_sinr_db is not None:
+            sinrs_db = report.field_sinr_db.astype(float)
+        sinr_db = held(sinrs_db, LEAST_DB, MOST_DB).mean() if len(sinrs_db) else np.nan
+        measured.sinrs_db, measured.has_streams = np.append(measured.sinrs_db, sinr_db), True
+        return measured
+
+    def _note_arrivals(self, report: FramesReport) -> None:
+        self.arq.add(report.received.tolist(), report.payload_bytes.tolist())
+        if report.missing_share is not None and report.missing_share.any():
+            self.arq.note_missing(report.missing_shares())
 
     def finish(self, period: int, is_guess: bool) -> None:
         """What was measured in a period that was guessed may be of other beams, and is dropped."""

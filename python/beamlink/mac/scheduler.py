@@ -1,72 +1,45 @@
 """Station A's scheduler: demands go in, and a period's list of grants comes out."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
 
 from . import tuning
-from .grants import Grant, Kind, Period
+from .demands import MAX_GRANT_SAMPLES, Demand, share_out
+from .fairness import ProportionalFair
+from .grants import SEARCH_PAIR, Grant, Kind, Period
 from .messages import Direction
 from .patience import Patience
 from .peer import Peer
+from .settings import ControlSettings
 from .setup import Setup
 from .status import Flag
+from .streams.planner import StreamPlanner
 from .timeline import Timeline
-from .transport.interface import BeamPlan, PlanningTransport
+from .transport.interface import BeamPlan, Planning, ProtocolError
+from .transport.joining import WINDOW
 
-MAX_GRANT_SAMPLES = 2**25
 _IDLE_MODE_FACTOR = 4
 _MAX_BUSY_PERIODS = 256
 # A stalled link sends data in so many periods between two gaps, so that it learns of a success.
 _TRIES_BETWEEN_GAPS = 8
 # Data comes first and last, so that each station's measurements are the newest that they can be.
-_ORDER = [("forward", kind) for kind in (Kind.DATA, Kind.TRN, Kind.SLOTS)]
-_ORDER += [("reverse", kind) for kind in (Kind.SLOTS, Kind.TRN, Kind.DATA)]
-
-
-class Demand(NamedTuple):
-    """The data that waits in one direction, beyond that which has a grant already."""
-
-    peer: int
-    direction: Direction
-    frames: int
-    frame_length: int
-    is_open_ended: bool = False  # more may come at any time, so it keeps a standing grant
-    may_retransmit: bool = False  # so room that is free anyway may be of use to it
-
-
-def share_out(demands: Sequence[Demand], room: int, min_room: int, is_forced: bool) -> list[int]:
-    """The samples for each demand: equal shares of `room`, and what another leaves.
-
-    Room up to `min_room` passes anyway, and goes to those who may need it. If it `is_forced`, each
-    that waits gets one frame at the least.
-    """
-    wants = [demand.frames * demand.frame_length for demand in demands]
-    shares, left = [0] * len(demands), room
-    for done, place in enumerate(sorted(range(len(demands)), key=wants.__getitem__)):
-        length = demands[place].frame_length
-        share = min(wants[place], max(left // (len(demands) - done), length * is_forced))
-        # A part of a frame is left in, as periods of one length are easy for station B to guess.
-        shares[place] = share - share % length if share % length > room // 8 else share
-        left -= shares[place]
-    takers = [n for n, d in enumerate(demands) if d.is_open_ended or d.may_retransmit]
-    free = max(min_room - sum(shares), 0)
-    for place in takers:
-        shares[place] += free // len(takers)
-    return [min(share, MAX_GRANT_SAMPLES) for share in shares]
+_ORDER = [("forward", kind) for kind in (Kind.DATA, Kind.TRN, Kind.SOUNDING, Kind.SLOTS)]
+_ORDER += [("reverse", kind) for kind in (Kind.SLOTS, Kind.TRN, Kind.DATA, Kind.SOUNDING)]
 
 
 class Scheduler:
     def __init__(
-        self, setup: Setup, transport: PlanningTransport, timeline: Timeline, patience: Patience
+        self, setup: Setup, transport: Planning, timeline: Timeline, patience: Patience
     ) -> None:
         self._setup, self._transport, self._patience = setup, transport, patience
         self.ahead = Timeline(setup.frame, setup.schedule) if transport.lead else timeline
         self.number = 0  # of the next period
-        self._granted: deque[tuple[int, Demand]] = deque(maxlen=32)  # each with its period
+        self._granted: deque[tuple[int, Demand]] = deque(maxlen=128)  # each with its period
         self._target = self._length = 0.0
         self._traffic_at = self._busy_periods = self._tries = 0
+        self._streams, self._fairness = StreamPlanner(setup), ProportionalFair()
+        self.has_granted_data = False
 
     def plan_search(self) -> Period:
         start = self.ahead.time
@@ -75,43 +48,71 @@ class Scheduler:
         period = self._transport.search_period(self.number, start, gap, gap * self.ahead.is_paced)
         return self._announce(period)
 
-    def plan(self, peers: Sequence[Peer], is_stalled: bool) -> Period:
+    def plan_empty(self, idle: int) -> Period:
+        """For an access point that has no user."""
+        paused = idle * self.ahead.is_paced
+        self.ahead.idle_samples += paused
+        return self._announce(
+            self._transport.lay_out(self.number, self.ahead.time, idle, paused, [])
+        )
+
+    def plan(
+        self, peers: Sequence[Peer], is_stalled: bool, missing: int = 0, wake: int | None = None
+    ) -> Period:
+        """An access point invites `missing` users in this period, and ends any pause by `wake`."""
         transport, ahead, start = self._transport, self.ahead, self.ahead.time
-        demands = {peer: self._demands(peer) for peer in peers}
+        demands = {peer: self._demands(peer) if peer.is_present else [] for peer in peers}
         is_waiting = any(demand.frames for own in demands.values() for demand in own)
         idle, paused, is_pausing = self._pause(peers, is_stalled) if is_waiting else (0, 0, False)
+        if wake is not None and idle > wake - start:
+            idle, paused, is_pausing = wake - start, min(paused, wake - start), True
         ahead.time, ahead.idle_samples = start + idle, ahead.idle_samples + paused
         if any(peer.is_waiting or peer.far_flags & Flag.WAITING for peer in peers):
             self._traffic_at = ahead.time
 
-        plans: dict[int, BeamPlan] = {}
-        for peer, own in demands.items():
-            assert peer.manager
-            waiting = [demand.direction for demand in own if demand.frames]
-            is_wanted = (waiting or transport.lead) and not (is_pausing or ahead.is_over)
-            if idle > self._setup.longest_period:
-                peer.manager.note_pause(self.number)
-            plans[peer.number] = peer.manager.plan(
-                self.number, ahead.time, bool(is_wanted), waiting
-            )
+        has_data = not (is_pausing or ahead.is_over)
+        plans = {
+            peer.number: self._plan_beams(peer, own, idle, has_data)
+            for peer, own in demands.items()
+        }
         # Synchronising a pipe's radios takes air time of its own.
         start, wait = ahead.time - idle, sum(plan.wait for plan in plans.values())
         grants = [grant for plan in plans.values() for grant in plan.grants]
         control = [g for peer in peers for g in transport.control_grants(plans[peer.number])]
+        by_number = {peer.number: peer for peer in peers}
         served = [
             self._limited(peer, demand, plan)
             for peer, own in demands.items()
             for demand in own
-            if (plan := plans[peer.number]).pair is not None and not (is_pausing or ahead.is_over)
+            if (plan := plans[peer.number]).pair is not None and has_data
         ]
-        served = [demand for demand in served if demand.frames or demand.may_retransmit]
-        overhead = transport.overhead([*grants, *control], len(served))
-        grants += self._data_grants(served, plans, overhead, peers)
+        served = [
+            d for d in self._within_the_run(served, by_number) if d.frames or d.may_retransmit
+        ]
+        if any(peer.rank for peer in peers):
+            grants += self._streams.sounding_grants(self.number, ahead.time, served, by_number)
+            served = self._streams.assign(served, by_number)
+        shares = self._shares(served, plans, [*grants, *control], peers, missing)
+        grants += self._data_grants(served, shares, plans, by_number)
         self._tries += any(grant.kind == Kind.DATA for grant in grants)
         grants.sort(key=lambda grant: _ORDER.index((grant.direction, grant.kind)))
         return self._announce(
             transport.lay_out(self.number, start, idle + wait, paused, [*grants, *control])
         )
+
+    def _plan_beams(self, peer: Peer, demands: list[Demand], idle: int, has_data: bool) -> BeamPlan:
+        assert peer.manager
+        waiting = {demand.direction for demand in demands if demand.frames}
+        is_wanted = bool(waiting or self._transport.lead) and has_data and peer.is_present
+        if idle > self._setup.longest_period:
+            peer.manager.note_pause(self.number)
+        # A burst of streams shows nothing of the best single beam.
+        on_one_beam = waiting - (peer.rank.in_use.keys() if peer.rank else set())
+        try:
+            return peer.manager.plan(self.number, self.ahead.time, is_wanted, on_one_beam)
+        except ProtocolError as error:
+            error.peer = peer.number
+            raise
 
     def _announce(self, period: Period) -> Period:
         if period.is_search:
@@ -194,37 +195,111 @@ class Scheduler:
             frames = min(frames, self._setup.paced_burst_frames + max(overdue, 0))
         return demand._replace(frames=self.ahead.frames_before_end(demand.frame_length, frames))
 
+    def _within_the_run(self, demands: list[Demand], peers: Mapping[int, Peer]) -> list[Demand]:
+        """Each user's demand counts on all that is left of the run's frames, so they must share it."""
+        forward = [peers[d.peer] for d in demands if d.direction == "forward" and d.frames]
+        if len(forward) < 2 or (allowed := forward[0].sender.frames_allowed) is None:
+            return demands
+        each = -(
+            -max(allowed - sum(self._pending(p, "forward") for p in forward), 0) // len(forward)
+        )
+        return [
+            d._replace(frames=min(d.frames, each + peers[d.peer].sender.increments_due))
+            if d.direction == "forward"
+            else d
+            for d in demands
+        ]
+
+    def _shares(
+        self,
+        demands: list[Demand],
+        plans: Mapping[int, BeamPlan],
+        others: list[Grant],
+        peers: Sequence[Peer],
+        missing: int,
+    ) -> list[int]:
+        """While beams are awaited, a period is as short as the latency allows, unless that would
+        hold up another user.
+        """
+        transport = self._transport
+        overhead = transport.overhead(others, len(demands))
+        is_urgent = all(plans[demand.peer].is_urgent for demand in demands)
+        is_live = any(demand.is_open_ended for demand in demands)
+        # Each user with a backlog adds the period that it would have alone, but not while one of
+        # them waits for its first beams, as that takes many periods.
+        users = len({demand.peer for demand in demands if not demand.is_open_ended}) + missing
+        if any(plans[peer.number].pair == SEARCH_PAIR or not peer.is_present for peer in peers):
+            users = 1
+        length = transport.shortest
+        if not is_urgent:
+            length = self._period_length(overhead, peers, is_live, max(users, 1), missing > 0)
+        min_length = length if is_live else transport.shortest
+        room, min_room = (max(n - overhead, 0) for n in (length, min_length))
+        fair: list[int] = []
+        if len({demand.peer for demand in demands}) > 1:
+            costs = Counter[int]()
+            for grant in others:
+                costs[grant.peer] += transport.overhead([grant], 0) - transport.overhead([], 0)
+            fair = self._fairness.shares(
+                [demand[:2] for demand in demands],
+                [demand.frames * demand.air_length for demand in demands],
+                [demand.air_length for demand in demands],
+                [costs[demand.peer] for demand in demands],
+                room,
+            )
+        return share_out(demands, room, min_room, not is_urgent, fair)
+
     def _data_grants(
         self,
         demands: list[Demand],
-        plans: dict[int, BeamPlan],
-        overhead: int,
-        peers: Sequence[Peer],
+        shares: list[int],
+        plans: Mapping[int, BeamPlan],
+        peers: Mapping[int, Peer],
     ) -> list[Grant]:
-        """While beams are awaited, a period is as short as the latency allows."""
-        shortest, is_urgent = self._transport.shortest, any(p.is_urgent for p in plans.values())
-        is_live = any(demand.is_open_ended for demand in demands)
-        length = (
-            shortest if is_urgent or not demands else self._period_length(overhead, peers, is_live)
-        )
-        min_length = length if is_live else shortest
-        room, min_room = (max(n - overhead, 0) for n in (length, min_length))
+        """The users of a group pool their shares for one burst."""
+        bursts: dict[object, list[tuple[Demand, int]]] = {}
+        for demand, share in zip(demands, shares, strict=True):
+            bursts.setdefault((demand.direction, demand.group or demand.peer), []).append(
+                (demand, share)
+            )
         grants = []
-        for demand, share in zip(
-            demands, share_out(demands, room, min_room, not is_urgent), strict=True
-        ):
-            if frames := share // demand.frame_length:
-                pair = plans[demand.peer].pair or 0
-                grants.append(Grant(demand.peer, demand.direction, Kind.DATA, (pair,), 0, share))
-                self._granted.append(
-                    (self.number, demand._replace(frames=min(frames, demand.frames)))
-                )
-                manager = peers[demand.peer].manager
-                assert manager
-                manager.frames_since_training += min(frames, demand.frames)
+        for members in bursts.values():
+            offers = [demand.offer for demand, _ in members if demand.offer]
+            wanted = max(max(d.frames * d.air_length, share) for d, share in members)
+            length = min(sum(share for _, share in members), wanted)
+            if not offers or length < (shortest := max(offer.min_samples for offer in offers)):
+                for demand, share in members:
+                    demand, beams = demand._replace(offer=None), (plans[demand.peer].pair or 0,)
+                    if self._note_grant(demand, share, peers[demand.peer]):
+                        grants.append(
+                            Grant(demand.peer, demand.direction, Kind.DATA, beams, 0, share)
+                        )
+                continue
+            spans = max(min(round(length / min(o.span for o in offers)), length // shortest), 1)
+            for (demand, _), offer in sorted(
+                zip(members, offers, strict=True), key=lambda m: m[1].first
+            ):
+                self._note_grant(demand, length, peer := peers[demand.peer])
+                pairs = self._streams.pairs_of(peer)
+                grant = Grant(demand.peer, demand.direction, Kind.DATA, pairs, 0, length)
+                grants.append(grant._replace(detail=offer.detail(spans), is_shared=offer.first > 0))
         return grants
 
-    def _period_length(self, overhead: int, peers: Sequence[Peer], is_live: bool) -> int:
+    def _note_grant(self, demand: Demand, length: int, peer: Peer) -> bool:
+        """Returns whether a frame fits."""
+        assert peer.manager
+        if not (frames := length // demand.air_length):
+            return False
+        self._granted.append((self.number, demand._replace(frames=min(frames, demand.frames))))
+        peer.manager.frames_since_training += min(frames, demand.frames)
+        self.has_granted_data |= peer.is_joined
+        if peer.rank:
+            peer.rank.note_grant(self.number, demand.direction, demand.offer)
+        return True
+
+    def _period_length(
+        self, overhead: int, peers: Sequence[Peer], is_live: bool, users: int, is_inviting: bool
+    ) -> int:
         """Stale decisions cost more in a longer period, and the overhead costs less. So the
         overhead gets a share of the time that grows with the error of the SINR's forecast.
         """
@@ -232,11 +307,18 @@ class Scheduler:
         if not (setup.needs_sinr or transport.lead):
             return MAX_GRANT_SAMPLES
         overhead = max(overhead, 4 * self.ahead.slot_samples)
-        longest = max(setup.longest_period, overhead / tuning.MAX_OVERHEAD_SHARE)
-        longest = max(min(longest, setup.period_limit), transport.shortest)
+        if setup.control.tdd_period_samples != ControlSettings.tdd_period_samples:
+            users = 1
+        limit = (
+            min(users * setup.period_limit, WINDOW // 2)
+            if is_inviting
+            else users * setup.period_limit
+        )
+        longest = max(users * setup.longest_period, overhead / tuning.MAX_OVERHEAD_SHARE)
+        longest = max(min(longest, max(limit, setup.period_limit)), transport.shortest)
         wanted = math.inf
         if setup.needs_sinr:
-            error_db = max(peer.sender.forecast.error_db for peer in peers)
+            error_db = max(peer.error_db for peer in peers)
             share = min(tuning.OVERHEAD_SHARE_PER_ERROR_DB * error_db, tuning.MAX_OVERHEAD_SHARE)
             wanted = overhead / max(share, 1e-9)
             # Where even such periods could not follow the channel, short ones only cost overhead.

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,9 @@ from .arq import NUMBERS, WINDOW, ArqSender
 from .backlog import Backlog
 from .feed import Packets
 from .forecast import Forecast, Prediction
-from .grants import Grant
+from .grants import Grant, Streams
 from .harq import Harq, Segments
-from .layout import Layout, LayoutChooser
+from .layout import Layout, LayoutChooser, stream_layout
 from .link_adaptation import Burst, LinkAdaptation
 from .messages import Command, Direction, Frames, Ports
 from .settings import FrameSettings
@@ -41,6 +42,8 @@ class Flight:
     idle: int = 0  # the samples for which the link had been idle by then
     parts: Integers | None = None  # for each frame, its place in the far station's SINRs
     measured: Measured | None = None
+    stream: int = 0  # its place among its peer's `streams`, in a burst that has several
+    streams: Streams | None = None
 
     @property
     def sizes(self) -> dict[str, Any]:
@@ -59,11 +62,14 @@ class Sender(Backlog):
         ports: Ports,
         packets: Packets,
         stopwatch: Stopwatch,
+        address: int = 0,
     ) -> None:
         super().__init__(direction, frame, ports, packets)
         self._timeline, self._harq = timeline, Harq() if frame.uses_harq else None
-        self.stopwatch = stopwatch
-        self.forecast, self.adaptation = Forecast(), LinkAdaptation(timeline, frame)
+        self.stopwatch, self._address = stopwatch, address
+        # The run's limit on frames holds for all the users of an access point together.
+        self.sent_to_all: Callable[[], int] = lambda: self.sent
+        self.forecast, self.adaptation = Forecast(), LinkAdaptation(timeline, frame, address > 0)
         self.layouts = LayoutChooser(frame)
         self.flights: deque[Flight] = deque()
         self.sent = self.delivered = 0  # frames, of which HARQ's increments are none
@@ -94,10 +100,18 @@ class Sender(Backlog):
         return self.complete or (self._is_out_of_frames and not self.flights)
 
     @property
-    def _frames_left(self) -> int:
-        """Of the run's limit, beyond which only increments go."""
+    def increments_due(self) -> int:
+        return len(self._harq or ())
+
+    @property
+    def frames_allowed(self) -> int | None:
+        """What is left of the run's limit, beyond which only increments go."""
         limit = self._timeline.schedule.frames
-        return limit - self.sent + (len(self._harq or ())) if limit else WINDOW
+        return limit and max(limit - self.sent_to_all(), 0)
+
+    @property
+    def _frames_left(self) -> int:
+        return WINDOW if (allowed := self.frames_allowed) is None else allowed + self.increments_due
 
     @property
     def _is_out_of_frames(self) -> bool:
@@ -115,16 +129,48 @@ class Sender(Backlog):
         predicted = self.forecast.predict(pair, time)
         return self.adaptation.choose(predicted, layout, self.is_fed, room, waiting)
 
+    def stream_burst(self, predicted: Prediction, room: int = 0) -> Burst:
+        layout = stream_layout(self.frame, self.longest_frame_bytes)
+        return self.adaptation.choose(predicted, layout, self.is_fed, room, WINDOW)
+
     def take(self, period: int, grant: Grant, max_frames: int) -> Flight | None:
         """The frames for a grant, or None if none fits. The command still lacks its weights."""
         pair, self.last_count = grant.beams[0], 0
         burst = self.next_burst(pair, grant.start, grant.length, min(self.ready, max_frames))
         if not (count := self._timeline.frames_that_fit(burst.length, burst.frames)):
             return None
-        predicted, segments = self.forecast.predict(pair, grant.start), None
-        new = self.arq.new_frames(self.queue.frames)
+        predicted = self.forecast.predict(pair, grant.start)
+        return self._flight(period, pair, burst._replace(frames=count), predicted)
+
+    def take_streams(
+        self, period: int, grant: Grant, slot: int, max_frames: int
+    ) -> tuple[int, list[Flight]]:
+        """The spans that it fills of a grant of streams, and each stream's frames, which it reserves.
+
+        Each stream starts a slot later than the last, so that no two preambles coincide.
+        """
+        streams, self.last_count = Streams.of(grant), 0
+        predictions = [Prediction(sinr_db, streams.error_db) for sinr_db in streams.sinrs_db]
+        offsets = [(streams.total + number) * slot for number in streams.own]
+        rooms = [max(grant.length // streams.spans - offset, 1) for offset in offsets]
+        bursts = list(map(self.stream_burst, predictions, rooms))
+        in_span = max(sum(burst.frames for burst in bursts), 1)
+        spans, flights = min(-(-min(self.ready, max_frames) // in_span), streams.spans), []
+        for place, burst in enumerate(bursts):
+            if (count := min(burst.frames * spans, self.ready, max_frames - self.last_count)) > 0:
+                burst = burst._replace(frames=count)
+                flights.append(
+                    own := self._flight(period, grant.beams[0], burst, predictions[place])
+                )
+                own.stream, own.streams = place, streams
+                own.command.time, own.parts = offsets[place], np.full(own.command.count, place)
+                self.reserve(own)
+        return spans, flights
+
+    def _flight(self, period: int, pair: int, burst: Burst, predicted: Prediction) -> Flight:
+        new, count, segments = self.arq.new_frames(self.queue.frames), burst.frames, None
         if self._harq is not None:
-            segments = self._pack(self._harq, burst._replace(frames=count), predicted, new)
+            segments = self._pack(self._harq, burst, predicted, new)
             sequences, count = segments.sequences.tolist(), int(segments.slots[-1]) + 1
         else:
             sequences = list(itertools.islice(itertools.chain(self.arq.lost, new), count))
@@ -135,18 +181,23 @@ class Sender(Backlog):
         if segments:
             _, frames.segment_slots, frames.segment_starts, frames.segment_lengths, _ = segments
         command = Command("frames", count, burst.length, frames=frames)
+        command.address = self._address or None
+        command.user = command.address if self.direction == "forward" else None
         return Flight(period, pair, burst, predicted, command, sequences, segments)
 
-    def launch(self, flight: Flight, time: int, parts: Integers, beam: Complexes) -> None:
-        """Notes that the radio has taken the burst."""
-        flight.time, flight.idle, flight.parts = time, self._timeline.idle_samples, parts
+    def reserve(self, flight: Flight) -> None:
+        """Notes that its frames go, so that no other flight takes them."""
         self.arq.take(flight.sequences)
         if self._harq is not None and flight.segments:
             self._harq.launch(flight.segments)
+        self.last_count += flight.command.count
+        self.sent += int(flight.segments.begins.sum()) if flight.segments else flight.command.count
+
+    def launch(self, flight: Flight, time: int, beam: Complexes) -> None:
+        """Notes that the radio has taken a burst which was reserved."""
+        flight.time, flight.idle = time, self._timeline.idle_samples
         self.flights.append(flight)
-        self.last_count = flight.command.count
         fields = {"begun": int(flight.segments.begins.sum())} if flight.segments else {}
-        self.sent += fields.get("begun", self.last_count)
         self._event("sent", flight, flight.command, pair=flight.pair, beam_weights=beam, **fields)
 
     def acknowledge(self, status: Status) -> None:
@@ -176,10 +227,9 @@ class Sender(Backlog):
         self.forecast, self.stalled_bursts, self._far_delivered = Forecast(), 0.0, 0
 
     def _pack(self, harq: Harq, burst: Burst, predicted: Prediction, new: range) -> Segments:
-        limit = self._timeline.schedule.frames
-        new = new[: limit and limit - self.sent]
+        new = new[: self.frames_allowed]
         again = itertools.filterfalse(harq.needs_increment, self.arq.lost)
-        beginning = itertools.islice(itertools.chain(again, new), limit and limit - self.sent)
+        beginning = itertools.islice(itertools.chain(again, new), self.frames_allowed)
         increments = list(filter(harq.needs_increment, self.arq.lost))
         # A frame that is half a window behind would stall ARQ if it took two more round trips.
         urgent_before = self.arq.fresh - WINDOW // 2 * (bool(new) and not self.is_fed)
@@ -207,7 +257,8 @@ class Sender(Backlog):
                 fields["sinr_db"] = sinrs_db
             telling = is_found & is_whole
             self.adaptation.learn(flight.burst.frame, sinrs_db[telling], decoded[telling])
-            self._learn(flight, measured, sinrs_db)
+            if not flight.streams:
+                self._learn(flight, measured, sinrs_db)
         counts = {"count": count, "arrived": int(useful.sum()), "length": flight.command.length}
         counts["pair"] = flight.pair
         if len(places := np.flatnonzero(useful)) and arrivals.any():
@@ -240,4 +291,6 @@ class Sender(Backlog):
     def _event(self, kind: str, flight: Flight, *values: Any, **fields: Any) -> None:
         kind += "" if self.direction == "forward" else "_back"
         times = {"time": flight.time, "idle": flight.idle, "period": flight.period}
+        if flight.streams:
+            fields |= flight.streams.as_fields(flight.stream)
         self._ports.event(kind, *values, **times, **fields)

@@ -248,13 +248,19 @@ class FrameSettings(Settings):
     def samples_at(self, mcs: Mcs) -> int:
         return self._samples(mcs, self.frame_bytes)
 
-    def samples_with(self, frame_bytes: int, block: int, pad: int) -> int:
+    def samples_with(
+        self, frame_bytes: int, block: int, pad: int, has_address: bool = False
+    ) -> int:
         """Of a frame that has sizes of its own, where 0 is the format's."""
-        return self._samples(self.fixed_mcs, frame_bytes, block, pad)
+        return self._samples(self.fixed_mcs, frame_bytes, block, pad, has_address)
 
-    def _samples(self, mcs: Mcs, frame_bytes: int, block: int = 0, pad: int = 0) -> int:
+    def _samples(
+        self, mcs: Mcs, frame_bytes: int, block: int = 0, pad: int = 0, has_address: bool = False
+    ) -> int:
         bits, rate = MODULATIONS[mcs.modulation], mcs.code_rate or USUAL_CODE_RATE
-        return int(self.format.frame_samples(frame_bytes, bits, mcs.coding, block, pad, rate))
+        return int(
+            self.format.frame_samples(frame_bytes, bits, mcs.coding, block, pad, rate, has_address)
+        )
 
 
 @dataclass(frozen=True)
@@ -369,6 +375,18 @@ class ScheduleSettings(Settings):
                 and (use.channel.changes or use.duration_s or use.schedule.pace_samples)
             ),
         ),
+    )
+    streams: str = option(
+        "1",
+        "spatial streams, each with an MCS of its own; auto picks as many as pay",
+        choices=("1", "2", "3", "4", "auto"),
+        needs=link_need("--tx-rf-chains and --rx-rf-chains", lambda use: use.has_chains),
+    )
+    multiple_access: str = option(
+        "tdma",
+        "an access point serves its users in turn, or with several RF chains up to four at once",
+        choices=("tdma", "sdma"),
+        needs=link_need("--users", lambda use: len(use.users) > 1),
     )
 
     def __post_init__(self) -> None:

@@ -8,8 +8,15 @@ from ..training import Stations
 from . import tuning
 from .arq import WINDOW
 from .genie import Genie
+from .grants import MAX_STREAMS
 from .radio_settings import Radios
 from .settings import ControlSettings, FrameSettings, ScheduleSettings
+
+
+def transmitted_streams(schedule: ScheduleSettings, chains: int, is_access_point: bool) -> int:
+    """The most that a station with these RF chains transmits at once."""
+    is_open = schedule.streams == "auto" or (is_access_point and schedule.multiple_access == "sdma")
+    return min(MAX_STREAMS if is_open else int(schedule.streams), chains)
 
 
 @dataclass(eq=False)
@@ -25,11 +32,30 @@ class Setup:
     rate_hz: float = 1.76e9
     genie: Genie | None = None
     persistent: bool = False
+    address: int = 0  # the number of an access point's user, or 0 on a link of two stations
+    start_samples: int = 0  # before which that user is switched off
     _tracks: tuple[object, bool] = field(default=(None, False), init=False, repr=False)
 
     @property
     def on_devices(self) -> bool:
         return bool(self.radios and (self.radios.on_devices or self.radios.now))
+
+    @property
+    def max_streams(self) -> int:
+        """Between these two stations."""
+        chains = min(self.stations.tx_array.rf_chains, self.stations.rx_array.rf_chains)
+        return transmitted_streams(self.schedule, chains, False)
+
+    @property
+    def multiplexes(self) -> bool:
+        """Whether this peer may have one of several streams in a burst."""
+        return self.max_streams > 1 or (
+            self.address > 0 and self.schedule.multiple_access == "sdma"
+        )
+
+    @property
+    def is_digital(self) -> bool:
+        return self.stations.tx_array.is_digital and self.stations.rx_array.is_digital
 
     @property
     def tracks(self) -> bool:

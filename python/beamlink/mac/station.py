@@ -34,10 +34,17 @@ class Station:
     """Station A owns the link's clock and the scheduler. Station B follows its grants.
 
     `session` tells this run of the station from any other, and so must differ after a restart.
+    An access point has one for each user, gives them all its `scheduler`, and runs them itself.
     """
 
     def __init__(
-        self, setup: Setup, transport: Transport, ports: Ports, packets: Packets, session: int
+        self,
+        setup: Setup,
+        transport: Transport,
+        ports: Ports,
+        packets: Packets,
+        session: int,
+        scheduler: Scheduler | None = None,
     ) -> None:
         self._setup, self.transport, self._ports, self.session = setup, transport, ports, session
         self.air, self.patience = transport.timeline, Patience(setup)
@@ -45,9 +52,11 @@ class Station:
         self.name, self.state = "a" if is_a else "b", State.SEARCHING
         self.stopwatch = Stopwatch(self.name, setup, self.air, ports)
         direction: Direction = "forward" if is_a else "reverse"
-        self.sender = Sender(direction, self.air, setup.frame, ports, packets, self.stopwatch)
-        self.scheduler: Scheduler | None = None
-        if is_a and isinstance(transport, PlanningTransport):
+        self.sender = Sender(
+            direction, self.air, setup.frame, ports, packets, self.stopwatch, setup.address
+        )
+        self.scheduler = scheduler
+        if is_a and not scheduler and isinstance(transport, PlanningTransport):
             self.scheduler = Scheduler(setup, transport, self.air, self.patience)
         self.link_up_time: int | None = None  # of the first data, in the link's busy time
         self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
@@ -56,12 +65,8 @@ class Station:
         self._past_far_frames = self._past_far_failed = 0
         self._is_down, self._delivered = False, (0, 0)
         self._is_resuming = False  # another run has begun, with no contact so far
-        self.peers = [self._new_peer(0)]
+        self.peer = self._new_peer(0)
         transport.attach(self)
-
-    @property
-    def peer(self) -> Peer:
-        return self.peers[0]
 
     @property
     def is_linked(self) -> bool:
@@ -134,10 +139,7 @@ class Station:
                 self._plan(self.scheduler)
         while self.state is not State.CLOSED:
             if turn := (yield from transport.next_grant()):
-                try:
-                    yield from self._serve(*turn)
-                except ProtocolError:
-                    self._start_afresh()
+                yield from self.serve(*turn)
             else:
                 self._check_patience()
         transport.leave()
@@ -167,8 +169,27 @@ class Station:
             peer.take_status(status)
             self.state = State.CLOSED if status.flags & Flag.CLOSING else State.CONNECTED
 
+    def admit(self) -> None:
+        """For an access point whose user has asked to join."""
+        self.state, self._misses = State.JOINING, 0
+        self.patience.progress_at = max(self.patience.progress_at, self.air.time)
+
+    def pass_period(self, may_give_up: bool) -> None:
+        """For an access point whose user is missing. Once the run is over, it waits no longer."""
+        self._note_progress()
+        if self.patience.has_been_up and self.sender.frames_allowed == 0:
+            self.state = State.CLOSED
+        elif may_give_up or self.air.is_over:
+            self._check_patience()
+
+    def serve(self, period: Period, grant: Grant) -> Waiting[None]:
+        try:
+            yield from self._serve(period, grant)
+        except ProtocolError:
+            self.start_afresh()
+
     def _serve(self, period: Period, grant: Grant) -> Waiting[None]:
-        peer, transport = self.peers[grant.peer], self.transport
+        peer, transport = self.peer, self.transport
         if not grant.is_control:
             if peer.is_joined:
                 if grant.kind == Kind.DATA and self.link_up_time is None:
@@ -191,26 +212,26 @@ class Station:
                 is_last = self._closing_beacons == transport.closing_beacons
                 self.state = State.CLOSED if is_last else State.CLOSING
                 status.flags |= Flag.CLOSING.value
-            self._plan(self.scheduler)
+            if not self._setup.address:
+                self._plan(self.scheduler)
         if self.peer is peer:
             transport.transmit_status(period, grant, status, peer.pairs.of(grant.beams))
 
     def _plan(self, scheduler: Scheduler) -> None:
         if self.state is State.SEARCHING:
-            assert self.peer.manager
-            self.peer.manager.note_search(scheduler.plan_search().number)
+            self.peer.note_search(scheduler.plan_search().number)
             return
         try:
-            scheduler.plan(self.peers, self._is_stalled)
+            scheduler.plan([self.peer], self.is_stalled)
         except ProtocolError:
-            self._start_afresh()
+            self.start_afresh()
             scheduler.plan_search()
 
     # Sessions.
 
     def _new_peer(self, session: int) -> Peer:
         parts = self._setup, self.transport.side, self.sender, self.transport, self._ports
-        return Peer(0, session, *parts, self._requests)
+        return Peer(self._setup.address, session, *parts, self._requests)
 
     def _meet(self, session: int) -> None:
         """A far station that is new, or that has started again and so has forgotten everything."""
@@ -220,16 +241,16 @@ class Station:
             unsure = self.sender.arq.fresh - self.sender.arq.acknowledged
             self._tell("restarted", frames_unconfirmed=unsure, frames_dropped=old.receiver.arq.held)
             self.sender.restart()
-        elif self._setup.persistent and self.scheduler and self.link_up_time is None:
+        elif self._setup.persistent and self.scheduler and not self.scheduler.has_granted_data:
             # How long the far station took to start says nothing of the link.
             self.scheduler.ahead.idle_samples += self.air.busy_samples
             self.air.idle_samples = self.air.time
             self.air.samples = self.air.control_samples = 0
         self._past_far_frames += old.far_frames
         self._past_far_failed += old.far_failed
-        self.peers = [self._new_peer(session)]
+        self.peer = self._new_peer(session)
 
-    def _start_afresh(self) -> None:
+    def start_afresh(self) -> None:
         """After a message that makes no sense, it takes a new session, as after a restart."""
         self.transport.counts["damaged"] += 1
         self.session, self.state = self.session % (NUMBERS - 1) + 1, State.SEARCHING
@@ -242,7 +263,7 @@ class Station:
         return self.sender.finished and bool(self.peer.far_flags & Flag.FINISHED)
 
     @property
-    def _is_stalled(self) -> bool:
+    def is_stalled(self) -> bool:
         return self.patience.is_stalled(self.air.time, self.sender.stalled_bursts)
 
     @property
@@ -281,7 +302,7 @@ class Station:
             if not patience.has_been_up:
                 raise self._given_up()
             self.state = State.CLOSED
-        elif self.scheduler and (self._is_lost or self._is_stalled):
+        elif self.scheduler and (self._is_lost or self.is_stalled):
             has_run_out = patience.has_run_out(now, self.sender.stalled_bursts)
             if has_run_out and self._is_resuming and self.sender.finished:
                 # The flowgraph was paused as the link ended, so B has only now ended that run.

@@ -28,12 +28,13 @@ class Measured:
     """What a station measured of its peer's bursts in one period."""
 
     period: int
-    # Of each part of the data grant, and NaN where no frame was found.
+    # Of each part of the data grant, or of each of its streams, and NaN where no frame was found.
     sinrs_db: Reals = field(default_factory=lambda: np.zeros(0))
     change_db: float = 0.0  # the RMS change of the SINR from one frame to the next
     dispersion: Dispersion | None = None
     levels_db: tuple[float, ...] = ()  # the SINR of each pair in the TRN grant
     best_trial: int = 0  # of station A's trial beams, counted from 1; 0 if none was better
+    has_streams: bool = False  # only the station that measured knows this
 
 
 @dataclass(eq=False)

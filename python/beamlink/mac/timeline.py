@@ -1,5 +1,6 @@
 """The TDD timeline: how far the air is used, what it was spent on, and when the traffic pauses."""
 
+from .grants import Period
 from .settings import FrameSettings, ScheduleSettings
 
 
@@ -37,6 +38,11 @@ class Timeline:
             windows, into = divmod(self.busy_samples, schedule.window_samples)
             time = windows * schedule.period_samples + into
         return max(time - self.time, 0)
+
+    def count(self, period: Period) -> None:
+        self.idle_samples += period.paused
+        self.samples += period.end - period.start - period.idle
+        self.control_samples += period.overhead
 
     def idle_until(self, time: int) -> None:
         self.idle_samples += max(time - self.time, 0)

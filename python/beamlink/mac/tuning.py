@@ -113,6 +113,21 @@ TRAINING_NOISE_LOSS = 0.05
 # At 1, no cost was measured on the link "MPG".
 SILENT_BURSTS_FOR_ANGLES = 8
 
+# Streams and users.
+
+# More streams must carry this many times as much as one, which is the surer of the two.
+STREAMS_GAIN_NEEDED = 1.05
+# Until a number of streams has been tried, their SINRs are taken to be this far under the model's.
+STREAM_MODEL_LOSS_DB = 1.0
+# A span ends when the streams' leakage into each other has, on average, this share of their noise.
+LEAK_IN_SPAN = 0.25
+# Soundings take this share of the air, unless streams are in use on a channel that moves.
+SOUNDING_SHARE = 0.005
+# A channel moves if its taps change by more than this in a period, which is an error of -20 dB.
+STILL_CHANGE_IN_PERIOD = 0.1
+# The periods over which the scheduler evens out the users' shares.
+FAIRNESS_PERIODS = 3
+
 # The sizes of a frame.
 
 # A block is up to this many pads long, so that the pad takes little of the air.

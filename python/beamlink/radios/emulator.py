@@ -1,20 +1,23 @@
 """The channel emulator in the link's own flowgraph: --radio emulator."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .. import _native
 from ..blocks import channel_emulator
 from ..errors import InputError
 from ..phy.clocks import SAMPLES_PER_SYMBOL
-from .interface import DIRECTIONS, Antenna, Bench, Radio, connect_elements
+from .interface import Antenna, Bench, Radio, connect_elements, user_station
 from .interference import interferer_blocks
 from .zmq.radio import RemoteEmulator
 from .zmq.settings import RemoteSettings
 
 
 class LocalEmulator(Radio):
-    in_flowgraph = True
+    """Each user of an access point has a channel each way. The access point gets their sum."""
+
+    in_flowgraph = serves_users = True
     # A station that is alone meets the same emulator as a service.
     port = staticmethod(RemoteEmulator.port)
 
@@ -24,17 +27,52 @@ class LocalEmulator(Radio):
         super().__init__(flowgraph, plan, stations, remote)
         if len(stations) < 2:
             raise InputError("--station needs a --radio that joins two processes, such as zmq")
-        oversampling = SAMPLES_PER_SYMBOL if plan.radios else 1
         self.interferers: list[Any] = []
-        for direction, names in DIRECTIONS.items():
-            tx, rx = (stations[name] for name in names)
-            reverse, seed = direction == "reverse", plan.scenario.seed
-            block = channel_emulator(plan.air_channel, plan.snr_db, seed, reverse, tx.vector_stream)
-            block.set_threads(plan.scenario.threads)
-            others = interferer_blocks(plan, names[1], oversampling, tx.vector_stream)
-            self.interferers += others
-            connect_elements(flowgraph, tx.antenna_out, block, tx.ports)
-            for source, sink in itertools.pairwise([block, *others, rx.antenna_in]):
-                connect_elements(flowgraph, source, sink, rx.ports)
-            self.blocks[direction] = block
+        self.sum: Any = None
+        a, users, reverse = stations["a"], plan.users or [plan], []
+        for number, own in enumerate(users, 1):
+            b, suffix = stations[user_station(number)], user_station(number)[1:]
+            forward = self.blocks["forward" + suffix] = _emulator(
+                flowgraph, own, a, own.snr_db, False
+            )
+            self._feed(flowgraph, own, forward, "b", b)
+            snr_db = None if plan.users else own.snr_db
+            reverse.append(_emulator(flowgraph, own, b, snr_db, True))
+            self.blocks["reverse" + suffix] = reverse[-1]
+        if plan.users:
+            gains, snr_db = uplink_levels([own.snr_db for own in users])
+            self.sum = _native.burst_sum(
+                plan.channel.nt, gains, snr_db, plan.scenario.seed, a.vector_stream
+            )
+            for place, (block, port) in enumerate(itertools.product(reverse, range(a.ports))):
+                flowgraph.connect((block, port), (self.sum, place))
+        self._feed(flowgraph, plan, self.sum or reverse[0], "a", a)
         self.form = self.blocks["forward"].form()
+
+    def _feed(self, flowgraph: Any, plan: Bench, block: Any, name: str, rx: Antenna) -> None:
+        oversampling = SAMPLES_PER_SYMBOL if plan.radios else 1
+        others = interferer_blocks(plan, name, oversampling, rx.vector_stream)
+        self.interferers += others
+        for source, sink in itertools.pairwise([block, *others, rx.antenna_in]):
+            connect_elements(flowgraph, source, sink, rx.ports)
+
+
+def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float | None]:
+    """The users' amplitudes at an access point, and the SNR of one that has an amplitude of 1."""
+    known = [snr_db for snr_db in snrs_db if snr_db is not None]
+    if known and len(known) < len(snrs_db):
+        raise InputError(
+            "the users share the access point's noise, so all or none have an SNR of none"
+        )
+    return [10 ** ((db - max(known)) / 20) for db in known] or [1.0] * len(snrs_db), max(
+        known, default=None
+    )
+
+
+def _emulator(flowgraph: Any, plan: Bench, tx: Antenna, snr_db: float | None, reverse: bool) -> Any:
+    block = channel_emulator(
+        plan.air_channel, snr_db, plan.scenario.seed, reverse, tx.vector_stream
+    )
+    block.set_threads(plan.scenario.threads)
+    connect_elements(flowgraph, tx.antenna_out, block, tx.ports)
+    return block

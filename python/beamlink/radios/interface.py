@@ -14,6 +14,11 @@ from .zmq.settings import RemoteSettings
 DIRECTIONS = {"forward": ("a", "b"), "reverse": ("b", "a")}
 
 
+def user_station(number: int) -> str:
+    """The name of an access point's user among the stations of a flowgraph."""
+    return "b" if number == 1 else f"b{number}"
+
+
 class Bench(Protocol):
     """What a radio reads of a scenarios.plan.Plan."""
 
@@ -25,6 +30,7 @@ class Bench(Protocol):
     radios: Radios | None
     latency_samples: int
     chains: tuple[Complexes, Complexes] | None
+    users: list[Any]  # the same of each user of an access point, or none
 
     @property
     def device_rate_hz(self) -> float: ...
@@ -115,6 +121,7 @@ class Radio:
     on_devices = False  # it keeps real time, on clocks and carriers of its own
     in_flowgraph = False  # its blocks are the channel, so they can be fused, paused and changed
     takes_channel = True  # it runs the plan's channel, and not one that it made itself
+    serves_users = False  # it can join an access point to several users in one flowgraph
     form = ""  # the emulator's algorithm, where there is one
 
     def __init__(

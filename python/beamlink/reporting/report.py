@@ -68,6 +68,10 @@ class LinkReport:
     outages: list[dict[str, float]] = field(default_factory=list)
     clock_s: float = 0.0
     resolution_s: float | None = None
+    streams: float = 1.0
+    per_stream: list[dict[str, Any]] = field(default_factory=list)
+    users_at_once: float = 1.0
+    users: list[dict[str, Any]] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -113,8 +117,45 @@ class LinkReport:
             rows["Blocks"] = (
                 f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"
             )
-        lines = [*rows.items(), *(("Note", note) for note in self.notes)]
+        lines = [*rows.items(), *self._stream_rows(), *self._user_rows()]
+        lines += [("Note", note) for note in self.notes]
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
+
+    def _stream_rows(self) -> list[tuple[str, str]]:
+        """For each number of streams that carried a tenth of the frames or more."""
+        rows = [("Streams", f"{self.streams:.2f} on average")] * (self.streams > 1)
+        frames = sum(own["frames"] for own in self.per_stream)
+        for count in range(2, 5):
+            used = [own for own in self.per_stream if own["streams"] == count]
+            rows += [
+                (
+                    f"  {own['stream']} of {count}",
+                    f"{own['frames']:,} frames, mostly {own['mcs']}; SINR {_in_db(own['sinr_db'], 'unknown')}",
+                )
+                for own in used * (10 * sum(own["frames"] for own in used) >= frames)
+            ]
+        return rows
+
+    def _user_rows(self) -> list[tuple[str, str]]:
+        if len(self.users) < 2:
+            return []
+        at_once = (
+            f"{self.users_at_once:.2f} at once on average" if self.users_at_once > 1 else "in turn"
+        )
+        rows = [("Users", f"{len(self.users)}, served {at_once}")]
+        for own in self.users:
+            parts = [f"{scaled(own['goodput_bps'])}bit/s"]
+            parts += [f"{scaled(own['goodput_back_bps'])}bit/s back"] * bool(
+                own["goodput_back_bps"]
+            )
+            parts += [f"{own['streams']:.2f} streams"] * (own["streams"] > 1)
+            parts += [f"mostly {name}" for name in list(own["rates"])[:1]]
+            parts += [f"SINR {own['measured_snr_db']:.1f} dB"] if own["measured_snr_db"] else []
+            up_s = own["link_up_s"]
+            parts += ["no data" if up_s is None else f"up after {scaled_time(up_s)}"]
+            parts += [f"{scaled_time(own['outage_s'])} of outage"] * bool(own["outage_s"])
+            rows.append((f"  {own['user']}", "; ".join(parts)))
+        return rows
 
     def _sampling_row(self) -> dict[str, str]:
         if self.resolution_s is None:

@@ -13,6 +13,7 @@ from ..shapes import Complexes, Reals, unit
 from .losses import Losses
 from .outage import Outages
 from .radio_state import RadioState
+from .stream_tally import StreamTally
 from .tracking_state import TrackingState
 from .traffic import Tally, Traffic
 from .truth import Truth
@@ -43,6 +44,7 @@ class Score:
         self._traffic, self._offset = Traffic(), 0
         self.rates: Counter[str] = Counter()  # of the frames sent
         self.rates_back: Counter[str] = Counter()
+        self.streams = {"forward": StreamTally(), "reverse": StreamTally()}
         self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
         self.losses, self.losses_back = Losses(), Losses()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
@@ -96,7 +98,12 @@ class Score:
             self.trainings += 1
             self.training_times.extend([event["time"]])
             self.slots += event["slots"]
-        elif event["kind"] == "sent" and self._truth and "rx_weights" in event:
+        elif (
+            event["kind"] == "sent"
+            and self._truth
+            and "rx_weights" in event
+            and not event.get("stream")
+        ):
             self.last_run = event | self._at_the_antennas(event)
             self._score_run(self._truth, self.last_run)
         elif event["kind"] == "received_back":
@@ -114,6 +121,7 @@ class Score:
             self.carried.extend([(start + event["count"] * length, self.bytes_delivered)])
 
     def _count(self, tally: Tally, event: Message) -> None:
+        self.streams[tally.direction].add(tally, event)
         if tally.mcs and tally.frames:
             rates = self.rates if tally.direction == "forward" else self.rates_back
             rates[mcs_name(*tally.mcs)] += tally.frames

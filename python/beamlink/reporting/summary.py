@@ -10,6 +10,7 @@ from ..shapes import decibels
 from .advice import start_advice, weights_advice
 from .report import LinkReport
 from .score import Score
+from .users import user_entry
 
 
 def summarise(
@@ -39,7 +40,11 @@ def summarise(
     )
     if has_tried and not (mac.patience.has_been_up or score.bytes_delivered or score.back["bytes"]):
         outages, outage_samples = [(0, clock)] * (clock > 0), clock
+    streams = score.streams["forward" if score.frames else "reverse"]
     known = {
+        "streams": streams.mean_streams,
+        "users_at_once": streams.mean_users,
+        "per_stream": streams.as_list(),
         "nt": plan.arrays[0].size,
         "nr": plan.arrays[1].size,
         "gain_db": _rounded_db(score.gain),
@@ -103,7 +108,9 @@ def summarise(
     seconds = known["air_seconds"]
     known["goodput_bps"] = seconds and 8 * known["bytes_delivered"] / seconds
     known["goodput_back_bps"] = seconds and 8 * known["bytes_delivered_back"] / seconds
-    return LinkReport(**known)
+    report = LinkReport(**known)
+    report.users.append(user_entry(plan.address or 1, report))
+    return report
 
 
 def _rounded_db(power: float) -> float | None:

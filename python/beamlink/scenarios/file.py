@@ -1,7 +1,8 @@
 """Scenario files, in YAML. docs/scenarios.md has the rules."""
 
-import functools
+import operator
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +63,16 @@ def _scenario(values: Any, in_report: bool) -> Scenario:
 
 
 def _with_paths_from(folder: str, scenario: Scenario) -> Scenario:
+    alone, users = replace(scenario, users=()), []
+    files = {key for key, _, details in walk(Scenario) if details.is_path} | {"interferers"}
+    for user in scenario.users:
+        own = _with_paths_from(folder, alone.updated(user.own))
+        found = {key: operator.attrgetter(key)(own) for key in files & user.own.keys()}
+        users.append(replace(user, own={**user.own, **found}))
+    scenario = replace(scenario, users=tuple(users))
     for key, setting, details in walk(Scenario):
         if details.is_path:
-            value = functools.reduce(getattr, key.split("."), scenario)
+            value = operator.attrgetter(key)(scenario)
             if isinstance(value, str) and value and not _is_no_file(setting.name, value):
                 scenario = scenario.updated({key: _located(folder, value)})
     interferers = [

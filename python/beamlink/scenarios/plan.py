@@ -8,11 +8,12 @@ from ..beams import find_method
 from ..blocks import FrameSettings, ScheduleSettings
 from ..channels import Channel
 from ..channels.paths import check_angles, tap_filters
+from ..errors import InputError
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import true_chains
 from ..shapes import Complexes
 from .scenario import Scenario
-from .station_plan import StationPlan, plan_stations
+from .station_plan import StationPlan, plan_stations, with_users
 
 # The first zero of the Jakes autocorrelation, in periods of the largest Doppler shift.
 _DECORRELATED = 0.383
@@ -26,19 +27,23 @@ class Plan(StationPlan):
     snr_db: float | None
 
     def __post_init__(self) -> None:
-        scenario, channel, seed = self.scenario, self.channel, self.scenario.seed
+        scenario, channel = self.scenario, self.channel
         # The same channel at the medium's sample rate, for the emulator to run.
         self.air_channel = channel.oversampled(SAMPLES_PER_SYMBOL) if self.radios else channel
         # False on real radios, where `channel` serves for its arrays alone.
         self.knows_channel = scenario.radio_kind.knows_channel(scenario)
         # The emulated gains of A's TX chains and B's RX chains, for scoring.
-        self.chains: tuple[Complexes, Complexes] | None = None
-        if given := scenario.impairments:
-            a = true_chains(given.of_array(channel.tx_array), seed, "a", channel.nt)
-            self.chains = (
-                a.send,
-                true_chains(given.of_array(channel.rx_array), seed, "b", channel.nr).hear,
-            )
+        self.chains = _true_chains(scenario, scenario, channel)
+
+
+def _true_chains(
+    at_a: Scenario, at_b: Scenario, channel: Channel
+) -> tuple[Complexes, Complexes] | None:
+    if not (at_a.impairments or at_b.impairments):
+        return None
+    a = true_chains(at_a.impairments.of_array(channel.tx_array), at_a.seed, "a", channel.nt)
+    b = true_chains(at_b.impairments.of_array(channel.rx_array), at_b.seed, "b", channel.nr)
+    return a.send, b.hear
 
 
 def make_plan(
@@ -52,6 +57,14 @@ def make_plan(
 
     `only` and `one_chain` are plan_stations()'s.
     """
+    if users := len(scenario.users):
+        if channel is not None and users > 1:
+            raise InputError("each of --users has a channel of its own, which the scenario makes")
+        each = frames and -(-frames // users)
+        plan = with_users(scenario, lambda own: make_plan(own, channel, each, only, one_chain))
+        for user in plan.users:
+            user.chains = _true_chains(scenario, user.scenario, user.channel)
+        return plan
     budget, settings = scenario.budget, scenario.channel
     own_channel, aligns = channel is None, scenario.genie or scenario.align_to_fading
     if channel is None:

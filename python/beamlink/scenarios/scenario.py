@@ -1,7 +1,9 @@
 """A scenario: all that is needed to run a link again."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 from ..arrays import Array, ArraySettings
 from ..beams import MethodOptions
@@ -9,13 +11,16 @@ from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
 from ..channels.interferers import Interferer
 from ..channels.sources import ChannelSettings
+from ..compat import Self
 from ..errors import SettingError
 from ..mac.radio_settings import RadioSettings
+from ..mac.transport.joining import MAX_USERS
+from ..names import spelt
 from ..radios.impairments import Impairments
 from ..radios.interface import Radio
 from ..radios.table import RADIOS, radio_named
 from ..radios.usrp.settings import UsrpSettings
-from ..settings import Need, Settings, link_need, option, section
+from ..settings import Need, Settings, dotted, link_need, option, section
 
 # kT at 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
@@ -61,6 +66,45 @@ class LinkBudget(Settings):
             + self.noise_figure_db
         )
         return (self.power_dbm or 0) - self.loss_db - noise_dbm
+
+
+# What a user of an access point may have of its own. All else belongs to the link.
+_OWN_KEYS = (
+    *("snr_db", "seed", "rx", "channel", "impairments", "budget", "interferers"),
+    *("radios.rx_toward_deg", "radios.tx_toward_deg"),
+    *("usrp.device_b", "usrp.channels_b", "usrp.beamformer_b"),
+)
+
+
+@dataclass(frozen=True)
+class User(Settings):
+    """One user of an access point. Its entry may also have some of a scenario's keys, which are
+    kept in `own`.
+    """
+
+    MAX_COUNT: ClassVar[int] = MAX_USERS
+
+    traffic: str | None = option(
+        None,
+        "which way its data goes; by default that of the files, and test data goes down",
+        choices=("down", "up", "both", "idle"),
+    )
+    start_s: float = option(0.0, "when it is switched on", least=0, most=1e6, unit="s")
+    own: Mapping[str, Any] = field(default_factory=dict, hash=False, metadata={"is_derived": True})
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        plain = {
+            key: value for key, value in changes.items() if spelt(str(key), ("traffic", "start_s"))
+        }
+        others = {key: value for key, value in changes.items() if key not in plain}
+        # A report has them as they are kept.
+        kept = others.pop("own") if isinstance(others.get("own"), Mapping) else {}
+        own = dict(dotted(Scenario, {**kept, **others}))
+        for key in own:
+            is_own = key in _OWN_KEYS or key.partition(".")[0] in _OWN_KEYS
+            if not is_own or key == "channel.rate_hz":
+                raise SettingError(key, "is the same for all users; set it outside their list")
+        return replace(super().updated(plain), own={**self.own, **own})
 
 
 @dataclass(frozen=True)
@@ -147,6 +191,21 @@ class Scenario(Settings):
             ),
         ),
     )
+    users: tuple[User, ...] = option(
+        (),
+        f"make station A an access point for up to {MAX_USERS} users: their number, or entries such "
+        "as rx=2,snr_db=5;rx=4,traffic=up",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.users) > MAX_USERS:
+            raise SettingError("users", f"has {len(self.users)} entries; the limit is {MAX_USERS}")
+        for place, user in enumerate(self.users):
+            try:
+                replace(self, users=()).updated(user.own)
+            except SettingError as error:
+                raise SettingError(f"users.{place}.{error.key}", error.problem) from None
 
     def arrays(self) -> tuple[Array, Array]:
         """A's and B's. An error names the end that it is about."""

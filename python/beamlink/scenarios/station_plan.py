@@ -1,7 +1,10 @@
 """What a station is told: its operator's settings, with stated defaults. It holds no channel."""
 
+import copy
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,15 +15,18 @@ from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..errors import InputError, SettingError
 from ..mac.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
+from ..mac.setup import transmitted_streams
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.beamformers.interface import WORD_S, Beamformer
 from ..radios.beamformers.table import beamformer_for
 from ..training.sounding import ENDS
 from .scenario import Scenario
 from .use import use_of
+from .users import has_access_point, user_scenario
 
 # These keep one weight vector at each end, as in the paper, unless more chains are asked for.
 PAPERS_METHODS = ("ievd", "ievd-training", "mpg", "nsenga", "park-pan")
+_Plan = TypeVar("_Plan", bound="StationPlan")
 
 
 @dataclass(eq=False)
@@ -33,6 +39,12 @@ class StationPlan:
     radios: Radios | None  # None for ideal ones, at one sample a symbol
     latency_samples: int
     beamformers: dict[str, Beamformer]  # by station
+    # Of an access point's user: its number, and when it is switched on.
+    address: int = field(default=0, kw_only=True)
+    start_samples: int = field(default=0, kw_only=True)
+    user_count: int = field(default=1, kw_only=True)
+    # An access point's plan is that of its first user, but for the scenario, and has each user's.
+    users: "list[Any]" = field(default_factory=list, kw_only=True)
 
     def streams(self, station: str) -> int:
         """Between the station and its radio: one for each element, or one behind a beamformer."""
@@ -40,6 +52,17 @@ class StationPlan:
 
     def rf_chains(self, station: str) -> int:
         return self.arrays[station == "b"].rf_chains
+
+    def tx_streams(self, station: str) -> int:
+        """The most spatial streams that it transmits at once."""
+        is_access_point = station == "a" and self.address > 0
+        return transmitted_streams(self.schedule, self.rf_chains(station), is_access_point)
+
+    @property
+    def schedule_at_b(self) -> ScheduleSettings:
+        """No user knows what the others have sent, so each has an equal part of a limit on frames."""
+        frames = self.schedule.frames
+        return replace(self.schedule, frames=frames and -(-frames // self.user_count))
 
     @property
     def device_rate_hz(self) -> float:
@@ -58,6 +81,8 @@ def plan_stations(
     `one_chain` says whether an array on USRPs has one RF chain unless it is given more. By default
     that is so for the paper's methods, but not for a station by itself, as B is not told the method.
     """
+    if scenario.users:
+        return with_users(scenario, lambda own: plan_stations(own, arrays, only, one_chain))
     arrays = arrays or scenario.arrays()
     if one_chain is None:
         one_chain = only != "air" and scenario.method.name.lower() in PAPERS_METHODS
@@ -71,6 +96,7 @@ def plan_stations(
         raise InputError(f"--control {control.mode} is not to be had here; it needs {needs}")
     over_air = only == "air" if only else use_of(scenario).over_air
     _check_control(scenario, over_air)
+    _check_streams(scenario, arrays)
     if scenario.true_taps:
         frame = frame.for_true_taps(scenario.method.is_auto)
     # One controller on USRPs schedules a lead ahead, and needs as long again to decide.
@@ -95,6 +121,54 @@ def plan_stations(
         raise InputError(f"--beamformer-{min(beamformers)} needs --control air")
     schedule = _with_room_to_switch(scenario, list(beamformers.values()))
     return StationPlan(scenario, arrays, over_air, frame, schedule, radios, latency, beamformers)
+
+
+def with_users(scenario: Scenario, plan_for: Callable[[Scenario], _Plan]) -> _Plan:
+    """The plan of a scenario that lists users, from a function that plans one user's link."""
+    if not has_access_point(scenario):
+        if scenario.users[0].start_s:
+            raise InputError("a user's start_s needs an access point, which has two users or more")
+        return plan_for(user_scenario(scenario, 1))
+    if scenario.control.mode == "ideal":
+        raise InputError("--users needs --control air, as users contend for the air to join")
+    plans = []
+    for number, user in enumerate(scenario.users, 1):
+        try:
+            plans.append(plan := plan_for(user_scenario(scenario, number)))
+        except InputError as error:
+            raise InputError(f"user {number}: {error}" if user.own else str(error)) from None
+        plan.address, plan.user_count = number, len(scenario.users)
+        plan.start_samples = round(user.start_s * scenario.channel.rate_hz)
+    if scenario.schedule.multiple_access == "sdma" and plans[0].rf_chains("a") < 2:
+        raise InputError("--multiple-access sdma needs several RF chains; give --tx-rf-chains")
+    whole = copy.copy(plans[0])
+    whole.scenario, whole.users = scenario, plans
+    return whole
+
+
+def _check_streams(scenario: Scenario, arrays: tuple[Array, Array]) -> None:
+    streams, schedule = scenario.schedule.streams, scenario.schedule
+    if streams == "1":
+        return
+    for end, array in zip(ENDS, arrays, strict=True):
+        if streams != "auto" and int(streams) > array.rf_chains:
+            way_out = (
+                f"give --{end}-rf-chains"
+                if array.size >= int(streams)
+                else f"give --{end} more elements"
+            )
+            raise InputError(
+                f"--streams {streams} needs {streams} RF chains at each end, and station "
+                f"{'A' if end == 'tx' else 'B'} has {array.rf_chains}; {way_out}"
+            )
+    given = {"--feedback": schedule.feedback, "--align": schedule.align_samples}
+    given |= {"--genie": scenario.genie, "--true-taps": scenario.true_taps}
+    if flags := [
+        flag
+        for flag, value in (given | {"--align-to-fading": scenario.align_to_fading}).items()
+        if value
+    ]:
+        raise InputError(f"{flags[0]} is for one stream, and cannot go with --streams {streams}")
 
 
 def _with_rf_chains(scenario: Scenario, end: str, array: Array, one_chain: bool) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..settings import ignored
 from .scenario import Scenario
+from .users import has_access_point, user_scenario
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,22 @@ class Use:
         return self.scenario.radio_kind.on_devices
 
     @property
+    def has_chains(self) -> bool:
+        """Whether both ends of some link may have several RF chains."""
+        scenario = self.scenario
+        links = [user_scenario(scenario, n + 1) for n in range(len(scenario.users))] or [scenario]
+        single = ("1",) if self.on_devices else ("1", "auto")
+        return any(all(str(end.rf_chains) not in single for end in (s.tx, s.rx)) for s in links)
+
+    @property
     def emulates(self) -> bool:
         return not self.alone and self.scenario.radio_kind.knows_channel(self.scenario)
 
 
 def use_of(scenario: Scenario) -> Use:
     """As `beamlink link` has it."""
-    usual = "air" if scenario.radio_kind.on_devices and not scenario.schedule.feedback else "ideal"
+    is_real = scenario.radio_kind.on_devices and not scenario.schedule.feedback
+    usual = "air" if is_real or has_access_point(scenario) else "ideal"
     return Use(scenario, (scenario.control.mode or usual) == "air")
 
 

@@ -91,6 +91,15 @@ class BeamManager:
     def has_found_path(self) -> bool:
         return any(self._found)
 
+    def stream_pairs(self, count: int) -> tuple[int, ...]:
+        """Those whose beams the chains of a hybrid array take: the data's, and its best backups."""
+        records = self._sender.forecast.records
+        if self._present is None or self._present not in self._pool or self.is_hopeless:
+            return ()
+        known = [pair for pair in self._pool if pair in records and pair != self._present]
+        best = sorted(known, key=lambda pair: -records[pair].mean_db)[: count - 1]
+        return self._present, *sorted(best)
+
     def note_new_gain(self) -> None:
         """From any thread: a station's RX gain has changed, so calibrate and train again."""
         self._calibrator.note_new_gain()

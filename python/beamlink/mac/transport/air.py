@@ -4,7 +4,7 @@ import zlib
 from collections import Counter, deque
 from collections.abc import Callable
 from math import nan
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,30 +29,44 @@ from .search import SearchBeam
 from .stream import Stream
 
 COUNTERS = ("sent", "received", "missed", "damaged", "stale", "foreign", "mismatched")
+_Frame = TypeVar("_Frame")
 
 
 class AirTransport(Transport):
     end: End
+    radio: Transceiver
     closing_beacons = 3
 
-    def __init__(self, setup: Setup, ports: Ports) -> None:
+    def __init__(self, setup: Setup, ports: Ports, shared: "AirTransport | None" = None) -> None:
+        """An access point's ends have one radio, which is that of `shared`."""
         assert setup.radios
         self._setup, self._ports, self._grid = setup, ports, (grid := Grid(setup))
-        self.side, self.timeline = Side(self.end, setup), Timeline(setup.frame, setup.schedule)
-        self.pipeline, self.counts = Pipeline(setup.latency), Counter(dict.fromkeys(COUNTERS, 0))
-        self.pipeline.on_queue = lambda report: setattr(self.station.sender, "queue", report)
-        self.radio = Transceiver(self.side, grid.guard, self.pipeline, ports, setup)
+        self.side, self.counts = Side(self.end, setup), Counter(dict.fromkeys(COUNTERS, 0))
+        if shared:
+            self.timeline, self.pipeline, self.radio = (
+                shared.timeline,
+                shared.pipeline,
+                shared.radio,
+            )
+        else:
+            self.timeline, self.pipeline = (
+                Timeline(setup.frame, setup.schedule),
+                Pipeline(setup.latency),
+            )
+            self.pipeline.on_queue = lambda report: setattr(self.station.sender, "queue", report)
+            self.radio = Transceiver(self.side, grid.guard, self.pipeline, ports, setup)
         self.lead, self.shortest = grid.lead, grid.shortest
         self.max_misses = tuning.MISSES_BEFORE_SEARCH + grid.lead
         # Long enough on one pair of beams to be found, and to learn of it.
         self.search_samples = 1 << ((6 + 2 * grid.lead) * grid.search_length - 1).bit_length()
         self._beam = SearchBeam(setup.stations, self.end, self.search_samples)
         stations, frame = setup.stations, setup.frame
-        shared = [
+        agreed = [
             n for end in ENDS for n in (*stations.probes(end).shape, stations.array(end).is_digital)
         ]
-        shared += [frame.block, frame.pad, grid.guard, grid.turnaround, setup.latency, grid.lead]
-        self._digest = zlib.crc32(np.array([*shared, grid.slot], "<u8").tobytes()) % 2**16
+        agreed += [frame.block, frame.pad, grid.guard, grid.turnaround, setup.latency, grid.lead]
+        agreed += [setup.max_streams] * (setup.max_streams > 1)
+        self._digest = zlib.crc32(np.array([*agreed, grid.slot], "<u8").tobytes()) % 2**16
         self._losses = np.random.default_rng(stations.rng.integers(2**63))
         self._past_sessions: deque[int] = deque(maxlen=16)
         self._control_sinr_db, self._far_version, self._counted = nan, frames.VERSION, -1
@@ -71,7 +85,7 @@ class AirTransport(Transport):
         if self.counts["mismatched"]:
             return (
                 "the stations differ in an array, --tx-rf-chains, --rx-rf-chains, --block, --pad, "
-                "--guard, --switch, --turnaround, --latency or --tdd-period"
+                "--guard, --streams, --switch, --turnaround, --latency or --tdd-period"
             )
         if self.counts["foreign"]:
             return "the control frames on the air have another --link-id, or both stations are A"
@@ -95,14 +109,14 @@ class AirTransport(Transport):
         self._stream = Stream(self.timeline)
         return self._stream
 
-    def transmit(self, grant: Grant, command: Command, weights: Complexes) -> int | None:
-        return grant.start if self.radio.transmit(command, grant.start, weights) else None
+    def transmit(self, grant: Grant, command: Command, weights: Complexes | None) -> int | None:
+        return grant.start if self._transmit(command, grant.start, weights) else None
 
     def receive(
         self,
         grant: Grant,
         window: Command,
-        weights: Complexes,
+        weights: Complexes | None,
         kind: type,
         then: Callable[..., None],
     ) -> bool:
@@ -119,11 +133,28 @@ class AirTransport(Transport):
                 self._time_by(grant, window, report)
             then(time, window, report)
 
-        return self.radio.receive(window, time, weights, kind, take)
+        return self._receive(window, time, weights, kind, take)
 
     def parts_of(self, grant: Grant, command: Command) -> Integers:
         starts = command.length * np.arange(command.count) + self.radio.clocks.lag
         return starts // self._part_length(grant)
+
+    def _transmit(self, command: Command, time: int, weights: Complexes | None) -> bool:
+        if weights is not None:
+            command.tx_weights = self.side.for_transmitting(_usable(weights))
+        return self.radio.transmit(command, time)
+
+    def _receive(
+        self,
+        window: Command,
+        time: int,
+        weights: Complexes | None,
+        kind: type,
+        then: Callable[..., None],
+    ) -> bool:
+        if weights is not None:
+            window.rx_weights = self.side.for_receiving(_usable(weights))
+        return self.radio.receive(window, time, kind, then)
 
     def _time_by(self, grant: Grant, window: Command, report: SlotsReport) -> None:
         """Only station B has a clock to set by a TRN field."""
@@ -136,9 +167,7 @@ class AirTransport(Transport):
         timeline = self.timeline
         if period.number != self._counted:
             self._counted = period.number
-            timeline.idle_samples += period.paused
-            timeline.samples += period.end - period.start - period.idle
-            timeline.control_samples += period.overhead
+            timeline.count(period)
         timeline.time = period.end if grant is period.grants[-1] else grant.start
 
     def _transmit_frame(self, grant: Grant, frame: ControlFrame, weights: Complexes) -> None:
@@ -154,12 +183,15 @@ class AirTransport(Transport):
         room, backlog = size - len(pack()), len(self._stream.unacknowledged)
         status.ack = ack.cut_to(max(room - backlog, room // 2))
         frame.mail = self._stream.mail(room - len(status.ack.runs))
-        symbols = control_modem.modulate(pack().ljust(size, b"\0"), spread).astype(np.complex64)
+        self._transmit_bytes(grant.start, pack().ljust(size, b"\0"), spread, weights)
+
+    def _transmit_bytes(self, time: int, payload: bytes, spread: int, weights: Complexes) -> None:
+        symbols = control_modem.modulate(payload, spread).astype(np.complex64)
         command = Command("symbols", 1, len(symbols), symbols=symbols)
-        self.counts["sent"] += self.radio.transmit(command, grant.start, weights)
+        self.counts["sent"] += self._transmit(command, time, weights)
 
     def _receive_frame(
-        self, grant: Grant, weights: Complexes, late: int, then: Callable[..., None]
+        self, grant: Grant, weights: Complexes, late: int, then: Callable[..., object]
     ) -> None:
         """It may come a guard early, or a guard and `late` late. `then` gets the window too."""
         guard, (size, spread) = self._grid.guard, grant.detail
@@ -169,7 +201,7 @@ class AirTransport(Transport):
             self._beam.note_covariance(self.side, report.covariance)
             then(window, control_modem.demodulate(report.samples, size, spread, expected=guard))
 
-        if not self.radio.receive(window, grant.start - guard, weights, CaptureReport, take):
+        if not self._receive(window, grant.start - guard, weights, CaptureReport, take):
             self.pipeline.after_all(lambda: then(window, None))
 
     def _capture(self, length: int, size: int, spread: int, is_search: bool) -> Command:
@@ -181,24 +213,37 @@ class AirTransport(Transport):
         self, reception: Reception | None, is_fresh: Callable[[ControlFrame], bool]
     ) -> ControlFrame | None:
         """The far station's frame, if it is the one that is due. Anything else is counted."""
+
+        def parse(payload: bytes, link_id: int) -> ControlFrame:
+            frame = frames.parse(payload, link_id, self._digest)
+            if bool(frame.periods) != (self.end == "rx"):
+                raise Dropped("foreign")
+            if frame.status.session in self._past_sessions or not is_fresh(frame):
+                raise Dropped("stale")
+            return frame
+
+        if (frame := self._parsed(reception, parse)) and reception:
+            self._control_sinr_db = reception.sinr_db
+        return frame
+
+    def _parsed(
+        self, reception: Reception | None, parse: Callable[[bytes, int], _Frame]
+    ) -> _Frame | None:
+        """`parse` gets the payload and the link's identifier, and may raise Dropped."""
         control = self._setup.control
         try:
             if reception is None or self._losses.random() < control.loss:
                 raise Dropped("missed")
             if reception.payload is None:
                 raise Dropped("damaged")
-            frame = frames.parse(reception.payload, control.link_id, self._digest)
-            if bool(frame.periods) != (self.end == "rx"):
-                raise Dropped("foreign")
-            if frame.status.session in self._past_sessions or not is_fresh(frame):
-                raise Dropped("stale")
+            frame = parse(reception.payload, control.link_id)
         except Dropped as reason:
             self.counts[str(reason)] += 1
             if reason.version != frames.VERSION:
                 self._far_version = reason.version
             return None
         self.counts["received"] += 1
-        self._control_sinr_db, self._far_version = reception.sinr_db, frames.VERSION
+        self._far_version = frames.VERSION
         return frame
 
     def _deliver(self, frame: ControlFrame) -> None:
@@ -212,3 +257,9 @@ class AirTransport(Transport):
 
 def announced(period: Period) -> Announced:
     return Announced(period.idle, period.slack, period.is_search, period.grants)
+
+
+def _usable(weights: Complexes) -> Complexes:
+    """Weights may come of feedback, and a block refuses a row that is all zeros."""
+    weights = np.where(np.isfinite(weights), weights, 0)
+    return np.where(np.abs(weights).max(axis=-1, keepdims=True) > 1e-12, weights, 1)

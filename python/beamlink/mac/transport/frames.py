@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays.rf_chains import MAX_RF_CHAINS
 from ...phy.control_modem import SPREADS
 from ..arq import BlockAck
-from ..grants import MAX_PAIRS_IN_GRANT, Grant, Kind
+from ..grants import MAX_PAIRS_IN_GRANT, MAX_STREAMS, Grant, Kind
 from ..layout import Dispersion
 from ..status import Measured, Status
 
@@ -22,7 +23,17 @@ DATA_PARTS = 4  # of a data grant, each of which has its own SINR
 MAX_BYTES, MAX_ADVANCE, MAX_IDLE, MAX_LENGTH = 4096, 1024, 2**44, 2**28
 # A search's beacon has the size that it had in version 2, so that each can name the other.
 BEACON_BYTES, RESPONSE_BYTES = 123, 65
-_DETAILS = {Kind.DATA: 0, Kind.TRN: 2, Kind.SLOTS: 1, Kind.RESPONSE: 2, Kind.BEACON: 2}
+_DETAILS = {
+    Kind.DATA: 0,
+    Kind.TRN: 2,
+    Kind.SLOTS: 1,
+    Kind.RESPONSE: 2,
+    Kind.BEACON: 2,
+    Kind.SOUNDING: 1,
+}
+# In a grant's first byte: the kind that stands for data as streams, and the bit that tells of a wait.
+_STREAMS, _WAITS = 6, 128
+_MAX_GRANTS, _MAX_SPAN = 10, 2**20
 _HEAD = struct.Struct("<BBHH")  # version, 1 for a beacon, link identifier, digest of the settings
 _STATUS = struct.Struct("<HIIIBIHIIBhHHHHH")
 _MEASURED = struct.Struct(f"<B{DATA_PARTS}s5B")
@@ -113,7 +124,7 @@ def parse(data: bytes, link_id: int | None = None, digest: int | None = None) ->
     _check(is_beacon <= 1 and session > 0 and abs(advance) <= 16 * MAX_ADVANCE)
     counts = period, period - behind, oldest, sent, delivered
     status = Status(flags & ~_ACK_IS_CUT, session, far_session, *counts, BlockAck(expected))
-    status.measured, status.control_sinr_db = _parse_measured(reader, period), _sinr_of(sinr)
+    status.measured, status.control_sinr_db = _parse_measured(reader, period), sinr_of(sinr)
     frame = ControlFrame(status, advance / 16)
     if is_beacon:
         [frame.end], frame.ahead, count = reader.read(_END), reader.varint(), reader.varint()
@@ -162,30 +173,23 @@ def _varints(*values: int) -> bytes:
 def _pack_period(period: Announced) -> bytes:
     parts = [_varints(period.idle, period.slack, 2 * len(period.grants) + period.is_search)]
     for grant in period.grants:
-        head = grant.kind | (grant.direction == "reverse") << 3 | len(grant.beams) << 4
+        kind, detail = int(grant.kind), grant.detail
+        if grant.kind == Kind.DATA and detail:
+            total, first, *rest = detail
+            kind, detail = _STREAMS, (total - 1 | first << 2 | len(detail) - 5 << 4, *rest)
+        head = kind | (grant.direction == "reverse") << 3 | len(grant.beams) << 4
         has_length = grant.kind in (Kind.DATA, Kind.SLOTS)
         parts += [
-            bytes([head, *grant.beams]),
-            _varints(*[grant.length] * has_length, *grant.detail),
+            bytes([head | _WAITS * bool(grant.wait), *grant.beams]),
+            _varints(*[grant.wait] * bool(grant.wait), *[grant.length] * has_length, *detail),
         ]
     return b"".join(parts)
 
 
 def _parse_period(reader: _Reader) -> Announced:
     idle, slack, (count, is_search) = reader.varint(), reader.varint(), divmod(reader.varint(), 2)
-    _check(idle <= MAX_IDLE and slack <= 8 * MAX_ADVANCE and 2 <= count <= 8)
-    grants = []
-    for _ in range(count):
-        head = reader.take(1)[0]
-        _check(head & 7 <= Kind.BEACON and 1 <= head >> 4 <= MAX_PAIRS_IN_GRANT)
-        kind, beams = Kind(head & 7), tuple(reader.take(head >> 4))
-        length = reader.varint() if kind in (Kind.DATA, Kind.SLOTS) else 0
-        detail = tuple(reader.varint() for _ in range(_DETAILS[kind]))
-        grants.append(
-            Grant(0, "reverse" if head & 8 else "forward", kind, beams, 0, length, detail)
-        )
-        _check(length <= MAX_LENGTH and (length > 0 or kind not in (Kind.DATA, Kind.SLOTS)))
-        _check(kind != Kind.TRN or max(detail) <= 8)
+    _check(idle <= MAX_IDLE and slack <= 8 * MAX_ADVANCE and 2 <= count <= _MAX_GRANTS)
+    grants = [_parse_grant(reader) for _ in range(count)]
     *others, response, beacon = grants
     _check(not any(grant.is_control for grant in others))
     for grant, wanted, least in (
@@ -195,6 +199,26 @@ def _parse_period(reader: _Reader) -> Announced:
         _check(grant[1:3] == wanted and grant.detail[1] in SPREADS)
         _check(least <= grant.detail[0] <= max_bytes(grant.detail[1]))
     return Announced(idle, slack, bool(is_search), tuple(grants))
+
+
+def _parse_grant(reader: _Reader) -> Grant:
+    head = reader.take(1)[0]
+    code, pairs = head & 7, head >> 4 & 7
+    _check(code <= _STREAMS and 1 <= pairs <= MAX_PAIRS_IN_GRANT)
+    kind, beams = Kind.DATA if code == _STREAMS else Kind(code), tuple(reader.take(pairs))
+    wait = reader.varint() if head & _WAITS else 0
+    length = reader.varint() if kind in (Kind.DATA, Kind.SLOTS) else 0
+    detail = tuple(reader.varint() for _ in range(_DETAILS[kind]))
+    _check(length <= MAX_LENGTH and (length > 0 or kind not in (Kind.DATA, Kind.SLOTS)))
+    _check(wait <= 16 * MAX_LENGTH and (kind != Kind.TRN or max(detail) <= 8))
+    _check(kind != Kind.SOUNDING or 1 <= detail[0] <= MAX_RF_CHAINS)
+    if code == _STREAMS:
+        counts, spans = reader.varint(), reader.varint()
+        total, first, own = (counts & 3) + 1, counts >> 2 & 3, (counts >> 4) + 1
+        _check(first + own <= total <= MAX_STREAMS and 1 <= spans <= min(length, 2**16))
+        detail = total, first, spans, *reader.take(1 + own)
+        _check(length // spans <= _MAX_SPAN and max(detail[3:]) < 128)
+    return Grant(0, "reverse" if head & 8 else "forward", kind, beams, 0, length, detail, wait)
 
 
 def pack_measured(measured: Measured | None, period: int) -> bytes:
@@ -216,10 +240,10 @@ def _parse_measured(reader: _Reader, period: int) -> Measured | None:
         return None
     fields = _MEASURED.unpack(first + reader.take(_MEASURED.size - 1))
     age, sinrs, change, spread, speed, best_trial, count = fields
-    levels_db = tuple(map(_sinr_of, reader.take(count & 127)))
+    levels_db = tuple(map(sinr_of, reader.take(count & 127)))
     _check(all(map(math.isfinite, levels_db)))
     dispersion = Dispersion(spread - 1, 2 ** (min(speed, 192) / 8 - 24)) if spread else None
-    sinrs_db = np.array([_sinr_of(code) for code in sinrs * (count >> 7)])
+    sinrs_db = np.array([sinr_of(code) for code in sinrs * (count >> 7)])
     return Measured(period - age, sinrs_db, change / 16, dispersion, levels_db, best_trial)
 
 
@@ -228,7 +252,7 @@ def sinr_code(sinr_db: float) -> int:
     return 255 if math.isnan(sinr_db) else round(min(max(4 * (sinr_db + 20), 0), 254))
 
 
-def _sinr_of(code: int) -> float:
+def sinr_of(code: int) -> float:
     return code / 4 - 20 if code < 255 else math.nan
 
 

@@ -7,6 +7,7 @@ from ...phy.control_modem import SPREADS, frame_symbols
 from ..grants import SEARCH_PAIR, Grant, Kind, Period
 from ..setup import Setup
 from .frames import BEACON_BYTES, MAX_ADVANCE, RESPONSE_BYTES, Announced
+from .joining import REQUEST_BYTES, SPREAD
 
 _MAX_LEAD = 4
 
@@ -20,7 +21,9 @@ class Grid:
         self.guard, self.slot = int(frame_format.guard), int(frame_format.slot_samples()) + switch
         self.gap = 2 * self.guard + 192 + switch  # before each burst
         self.turnaround = setup.radios.turnaround_samples
-        self.lead = min(max(math.ceil(setup.latency / setup.longest_period), 1), _MAX_LEAD)
+        # A user that joins learns of two periods, and could not guess any between.
+        max_lead = 1 if setup.address else _MAX_LEAD
+        self.lead = min(max(math.ceil(setup.latency / setup.longest_period), 1), max_lead)
         # Those periods must cover B's latency, whatever the error of its clock.
         self.shortest = math.ceil(1.001 * setup.latency / self.lead)
         self.search_length = self.search(0, 0, 0).end
@@ -32,22 +35,48 @@ class Grid:
     def length_of(self, grant: Grant) -> int:
         if grant.kind == Kind.TRN:
             return (len(grant.beams) + sum(grant.detail)) * self.slot
+        if grant.kind == Kind.SOUNDING:
+            return grant.detail[0] * self.slot
+        if grant.kind == Kind.REQUEST:
+            # A user that asks to join has no timing advance yet.
+            return frame_symbols(*grant.detail) + MAX_ADVANCE
         return frame_symbols(*grant.detail) if grant.is_control else grant.length
 
     def samples(self, grants: Sequence[Grant], slack: int) -> int:
         """Those of a period that has these grants, and no idle time."""
-        return sum(self.gap + self.length_of(g) for g in grants) + 2 * (self.turnaround + slack)
+        turns = 2 * (self.turnaround + slack) * any(g.direction == "reverse" for g in grants)
+        return turns + sum(self.gap + g.wait + self.length_of(g) for g in grants if not g.is_shared)
 
     def lay_out(self, number: int, start: int, announced: Announced, paused: int = 0) -> Period:
         """A period that would be shorter than the shortest gets more idle time."""
         idle, slack, is_search, grants = announced
         idle = max(idle, self.shortest - self.samples(grants, slack))
-        time, direction, placed = start + idle, "forward", []
+        time, direction = start + idle, "forward"
+        placed: list[Grant] = []
         for grant in grants:
-            time += self.gap + (self.turnaround + slack) * (grant.direction != direction)
+            time += self._before(grant, direction, slack) + grant.wait
+            time = placed[-1].start if grant.is_shared else time
             placed.append(grant._replace(start=time, length=self.length_of(grant)))
             time, direction = time + placed[-1].length, grant.direction
         return Period(number, start, time, tuple(placed), idle, slack, is_search, paused=paused)
+
+    def view(self, period: Period, user: int, start: int) -> Period:
+        """One user's part of an access point's period, which lay_out() puts in the same places."""
+        time, direction, own = start + period.idle, "forward", []
+        for grant in period.grants:
+            if grant.peer == user and grant.kind not in (Kind.REQUEST, Kind.INVITATION):
+                wait = grant.start - time - self._before(grant, direction, period.slack)
+                own.append(grant._replace(wait=wait, is_shared=False))
+                time, direction = grant.start + grant.length, grant.direction
+        return Period(period.number, start, time, tuple(own), period.idle, period.slack)
+
+    def request_times(self, invitation: int, slots: int) -> list[int]:
+        """Those of the slots before an invitation that starts at that time."""
+        pitch = self.gap + frame_symbols(REQUEST_BYTES, SPREAD) + MAX_ADVANCE
+        return [invitation - self.turnaround - MAX_ADVANCE - n * pitch for n in range(1, slots + 1)]
+
+    def _before(self, grant: Grant, direction: str, slack: int) -> int:
+        return self.gap + (self.turnaround + slack) * (grant.direction != direction)
 
 
 def control_grants(

@@ -23,6 +23,8 @@ from .grid import control_grants
 from .interface import BeamPlan, PlanningTransport
 
 _ORDER_BYTES = 12  # so that a training can begin in any period
+# What a period's announcement may need beyond a plain link's: for streams, and for other users' air.
+_STREAM_BYTES, _WAIT_BYTES = 32, 40
 # Over BPSK with no spreading. QPSK's phase is the harder to follow, which costs it 1 dB more.
 _GAINS_DB = {spread: 10 * math.log10(spread) if spread else -4.0 for spread in SPREADS}
 
@@ -30,8 +32,8 @@ _GAINS_DB = {spread: 10 * math.log10(spread) if spread else -4.0 for spread in S
 class Initiator(AirTransport, PlanningTransport):
     end = "tx"
 
-    def __init__(self, setup: Setup, ports: Ports) -> None:
-        super().__init__(setup, ports)
+    def __init__(self, setup: Setup, ports: Ports, shared: "Initiator | None" = None) -> None:
+        super().__init__(setup, ports, shared)
         self._planned: deque[Period] = deque()  # from the one that is on the air
         self._grants: deque[Grant] = deque()  # of that one, which are still to be served
         self._sinrs_db: deque[float] = deque([-math.inf], maxlen=tuning.FORECAST_MEMORY // 2)
@@ -40,6 +42,8 @@ class Initiator(AirTransport, PlanningTransport):
         self._beams: tuple[int, ...] = (SEARCH_PAIR,)  # those of the newest period
         self._rooms, self._far_bytes = [0, 0], 0
         self._control: Sequence[Grant] = ()
+        self._beacon_bytes = BEACON_BYTES + _STREAM_BYTES * setup.multiplexes
+        self._beacon_bytes += _WAIT_BYTES * (setup.address > 0)
 
     @property
     def longest_pause(self) -> int:  # type: ignore[override]
@@ -48,7 +52,7 @@ class Initiator(AirTransport, PlanningTransport):
         return min(max(4 * known_for, self._setup.longest_period), MAX_IDLE // 2)
 
     @property
-    def _slack(self) -> int:
+    def slack(self) -> int:
         return math.ceil(max(self._advance, 0) / 16) * 16 + self._grid.guard
 
     def start(self) -> Waiting[None]:
@@ -69,7 +73,7 @@ class Initiator(AirTransport, PlanningTransport):
                 self._sinrs_db = deque([expected_db] * 4, self._sinrs_db.maxlen)
         # The lower quartile, as one frame that a fade takes costs less than spreading them all.
         level_db = sorted(self._sinrs_db)[len(self._sinrs_db) // 4]
-        peer = self.station.peers[plan.peer]
+        peer = self.station.peer
         enough = (
             n for n, gain_db in _GAINS_DB.items() if level_db + gain_db >= tuning.CONTROL_SINR_DB
         )
@@ -84,7 +88,7 @@ class Initiator(AirTransport, PlanningTransport):
         sizes = (
             min(base + room, frames.max_bytes(spread))
             for base, room in zip(
-                (RESPONSE_BYTES + MAX_PAIRS_IN_GRANT, BEACON_BYTES), self._rooms, strict=True
+                (RESPONSE_BYTES + MAX_PAIRS_IN_GRANT, self._beacon_bytes), self._rooms, strict=True
             )
         )
         self._control = control_grants(plan.peer, plan.control, next(sizes), next(sizes), spread)
@@ -93,12 +97,12 @@ class Initiator(AirTransport, PlanningTransport):
     def overhead(self, grants: Sequence[Grant], data_grants: int) -> int:
         if not any(grant.is_control for grant in grants):
             grants = [*grants, *self._control]
-        return self._grid.samples(grants, self._slack) + data_grants * self._grid.gap
+        return self._grid.samples(grants, self.slack) + data_grants * self._grid.gap
 
     def lay_out(
         self, number: int, start: int, idle: int, paused: int, grants: Sequence[Grant]
     ) -> Period:
-        period = Announced(min(idle, MAX_IDLE), self._slack, False, tuple(grants))
+        period = Announced(min(idle, MAX_IDLE), self.slack, False, tuple(grants))
         return self._grid.lay_out(number, start, period, paused)
 
     def search_period(self, number: int, start: int, idle: int, paused: int) -> Period:
@@ -118,9 +122,13 @@ class Initiator(AirTransport, PlanningTransport):
         if grant is period.grants[0] and period.is_search and self.station.state is State.SEARCHING:
             self._beam.search(grant.start)
         self._enter(period, grant)
-        # What an order needs of this period's beacon, beside the newest period and the status.
-        self._stream.next_room = period.grants[-1].detail[0] - BEACON_BYTES + 16
+        self.note_room(period.grants[-1])
         return period, grant
+
+    def note_room(self, beacon: Grant) -> None:
+        """What an order may have of this period's beacon, beside the newest period and the status."""
+        usual = min(self._beacon_bytes, beacon.detail[0])
+        self._stream.next_room = beacon.detail[0] - usual + 16
 
     def transmit_status(
         self, period: Period, grant: Grant, status: Status, weights: Complexes

@@ -22,6 +22,8 @@ ACTIONS = ("train", "calibrate", "verify", "load")
 class ProtocolError(ValueError):
     """A message passed its CRCs, but makes no sense."""
 
+    peer = 0  # whose it was
+
 
 class Order(NamedTuple):
     """A procedure that station A begins."""
@@ -101,15 +103,18 @@ class Transport(abc.ABC):
         """Returns the next, once every report that a decision about it may know is acted on."""
 
     @abc.abstractmethod
-    def transmit(self, grant: Grant, command: Command, weights: Complexes) -> int | None:
-        """Returns the burst's time, or None if the radio cannot take it."""
+    def transmit(self, grant: Grant, command: Command, weights: Complexes | None) -> int | None:
+        """Returns the burst's time, or None if the radio cannot take it.
+
+        Here and in receive(), a command that has the radio's own weights needs no others.
+        """
 
     @abc.abstractmethod
     def receive(
         self,
         grant: Grant,
         window: Command,
-        weights: Complexes,
+        weights: Complexes | None,
         kind: type,
         then: Callable[..., None],
     ) -> bool:
@@ -128,9 +133,12 @@ class Transport(abc.ABC):
     def receive_status(self, period: Period, grant: Grant, weights: Complexes) -> None: ...
 
 
-class PlanningTransport(Transport):
-    """Station A's end, which also tells the scheduler what control costs, and takes its periods."""
+class Planning(abc.ABC):
+    """What tells the scheduler what control costs, and takes its periods."""
 
+    lead: int
+    shortest: int
+    search_samples: int
     longest_pause = 2**60
 
     @abc.abstractmethod
@@ -152,6 +160,10 @@ class PlanningTransport(Transport):
 
     @abc.abstractmethod
     def announce(self, period: Period) -> None: ...
+
+
+class PlanningTransport(Transport, Planning):
+    """Station A's end."""
 
     def synchronise(self) -> Pending[bool]:
         """Returns once slots can be timed, or False if the far station is not found."""

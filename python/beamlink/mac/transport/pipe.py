@@ -193,12 +193,13 @@ class PipeEnd(PlanningTransport):
             if grant.kind == Kind.RESPONSE:
                 yield from pipe.wait_for_news()
             elif pipe.sync and grant.kind == Kind.DATA:
-                ends = (end.station.peer.pairs.of(grant.beams) for end in pipe.ends)
+                ends = (end.station.peer.pairs.of(grant.beams[:1]) for end in pipe.ends)
                 yield from pipe.sync.prepare_burst(period.number, grant.beams[0], *ends)
         return period, grant
 
-    def transmit(self, grant: Grant, command: Command, weights: Complexes) -> int:
-        command.tx_weights = self.side.for_transmitting(weights)
+    def transmit(self, grant: Grant, command: Command, weights: Complexes | None) -> int:
+        if weights is not None:
+            command.tx_weights = self.side.for_transmitting(weights)
         self._pipe.place(grant.direction, command)
         self._pipe.half = command
         return command.time
@@ -207,7 +208,7 @@ class PipeEnd(PlanningTransport):
         self,
         grant: Grant,
         window: Command,
-        weights: Complexes,
+        weights: Complexes | None,
         kind: type,
         then: Callable[..., None],
     ) -> bool:
@@ -215,7 +216,10 @@ class PipeEnd(PlanningTransport):
         command, pipe.half = pipe.half, None
         if command is None:
             return False
-        command.rx_weights, command.quiet = self.side.for_receiving(weights), window.quiet
+        command.rx_weights = (
+            window.rx_weights if weights is None else self.side.for_receiving(weights)
+        )
+        command.quiet = window.quiet
         has_true_taps = bool(genie and genie.taps and command.frames and self._is_b)
 
         def take(report: Any, sent: BodiesReport | None = None) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from ... import _native
 from ...phy.clocks import SAMPLES_PER_SYMBOL as SPS
 from ...phy.clocks import Clocks, Timing
-from ...shapes import Complexes
 from ..beam.side import Side
 from ..messages import ClockReport, Command, Direction, Ports, Waiting
 from ..pipeline import Pipeline
@@ -65,12 +64,11 @@ class Transceiver:
         start = self.clocks.at_b(time) - SPS * (self.advance + self._pad + _HALF_PULSE) - 1
         return start >= max(self.sent_until, self._read_until - SPS * _READ_AHEAD)
 
-    def transmit(self, command: Command, time: int, weights: Complexes) -> bool:
+    def transmit(self, command: Command, time: int) -> bool:
         if not self.may_transmit(time):
             return False
         clocks = self.clocks
         at, delay = divmod(clocks.at_b(time) - SPS * self.advance, 1)
-        command.tx_weights = self._side.for_transmitting(_usable(weights))
         command.timing = Timing(SPS, self._pad, int(at))
         if self._side.end == "rx":
             timing = command.timing
@@ -81,14 +79,11 @@ class Transceiver:
         self.sent_until = at + clocks.step * symbols + 2
         return True
 
-    def receive(
-        self, command: Command, time: int, weights: Complexes, kind: type, then: Callable[..., None]
-    ) -> bool:
+    def receive(self, command: Command, time: int, kind: type, then: Callable[..., None]) -> bool:
         """The window opens at `time`. `then` gets its report, once the latency has passed."""
         clocks = self.clocks
         if (at := clocks.at_b(time)) < self._read_until:
             return False
-        command.rx_weights = self._side.for_receiving(_usable(weights))
         step, frequency = float(clocks.step), float(clocks.frequency) / SPS
         command.timing = Timing(SPS, rx_at=float(at), rx_step=step, rx_frequency=frequency)
         self._issue(self._in, command, at)
@@ -135,9 +130,3 @@ class Transceiver:
 
     def _note_clock(self, report: ClockReport) -> None:
         self._clock_reports.append(report.now - self._rate_hz * host.monotonic())
-
-
-def _usable(weights: Complexes) -> Complexes:
-    """Weights may come of feedback, and a block refuses a row that is all zeros."""
-    weights = np.where(np.isfinite(weights), weights, 0)
-    return np.where(np.abs(weights).max(axis=-1, keepdims=True) > 1e-12, weights, 1)

@@ -95,7 +95,7 @@ class Responder(AirTransport):
         time = self.station.patience.next_search(radio.free_time, self.search_samples - length)
         weights, self.timeline.time = self._beam.search(time + length // 2), time + length
         window = self._capture(length, BEACON_BYTES, SPREADS[-1], True)
-        radio.receive(
+        self._receive(
             window, time, weights, CaptureReport, partial(self._take_scan, window, weights)
         )
         yield from radio.settle_all()

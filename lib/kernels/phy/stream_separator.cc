@@ -1,0 +1,173 @@
+#include "kernels/phy/stream_separator.h"
+
+#include "kernels/beams/small_matrix.h"
+#include "kernels/simd/flush_to_zero.h"
+#include <algorithm>
+#include <map>
+
+namespace gr::beamlink::kernels
+{
+namespace
+{
+
+// An eighth of each transform at either end is left for the equaliser's ringing.
+constexpr size_t guards_in_a_transform = 16, margin_share = 8;
+
+fftwf_complex* fftw_form(cf* x) { return reinterpret_cast<fftwf_complex*>(x); }
+
+//! Plans are kept for good, as destroying one needs the planner too.
+fftwf_plan plan_of(size_t size, int sign)
+{
+    static std::map<std::pair<size_t, int>, fftwf_plan> plans;
+    fftwf_plan& plan = plans[{size, sign}];
+    if (!plan) {
+        aligned_vector<cf> in(size), out(size);
+        plan = fftwf_plan_dft_1d(int(size), fftw_form(in.data()), fftw_form(out.data()), sign,
+                                 FFTW_ESTIMATE);
+    }
+    return plan;
+}
+
+size_t transform_size(size_t guard)
+{
+    size_t size = 1024;
+    while (size < guards_in_a_transform * guard)
+        size *= 2;
+    return size;
+}
+
+} // namespace
+
+stream_separator::stream_separator(const frame_format& format)
+    : d_format(format), d_correlator(format.guard), d_size(transform_size(format.guard)),
+      d_forward(plan_of(d_size, FFTW_FORWARD)), d_backward(plan_of(d_size, FFTW_BACKWARD)),
+      d_in(d_size), d_out(d_size)
+{
+}
+
+//! Of n samples that lie `at` into a transform. One that is not finite counts as 0.
+void stream_separator::transform(const cf* x, size_t n, size_t at, cf* spectrum)
+{
+    std::fill(d_in.begin(), d_in.end(), 0);
+    const float* const from = reinterpret_cast<const float*>(x);
+    float* const to = reinterpret_cast<float*>(&d_in[at]);
+    for (size_t i = 0; i < 2 * n; i++)
+        to[i] = std::abs(from[i]) < 1e17f ? from[i] : 0;
+    fftwf_execute_dft(d_forward, fftw_form(d_in.data()), fftw_form(spectrum));
+}
+
+void stream_separator::train(chain_samples field, size_t streams, float gain)
+{
+    const size_t chains = field.chains, delays = d_format.guard + 1;
+    std::vector<std::vector<cf>> taps;
+    matrix covariance(chains, chains);
+    d_sinrs_db.assign(streams, NAN);
+    for (size_t s = 0; s < streams; s++) {
+        tap_estimate fit =
+            fit_slot(d_correlator, d_format, field + s * d_format.slot_samples());
+        drop_insignificant(fit);
+        taps.emplace_back(chains * delays);
+        // Noise alone passes for a tap now and then, but never for one that could carry a
+        // frame.
+        if (!(fit.snr_db() > -10) || !std::isfinite(fit.snr_db()))
+            continue;
+        d_sinrs_db[s] = 0;
+        taps[s] = fit.chain_taps();
+        const std::vector<cf> own = fit.chain_covariance();
+        for (size_t i = 0; i < own.size(); i++)
+            covariance.values[i] += own[i];
+    }
+    const auto found = double(std::count(d_sinrs_db.begin(), d_sinrs_db.end(), 0.f));
+    if (found == 0)
+        return;
+    for (cd& entry : covariance.values)
+        entry /= found;
+
+    d_responses.resize(streams * chains * d_size);
+    d_matched.resize(d_responses.size());
+    std::vector<cf> row(delays);
+    for (size_t s = 0; s < streams; s++) {
+        matrix by_delay(delays, chains);
+        for (size_t i = 0; i < taps[s].size(); i++)
+            by_delay[i % delays][i / delays] = taps[s][i] /= gain;
+        solve_hermitian(covariance, 1e-6 * covariance[0][0].real(), by_delay);
+        for (size_t c = 0; c < chains; c++) {
+            for (size_t k = 0; k < delays; k++)
+                row[k] = cf(by_delay[k][c]);
+            transform(&taps[s][c * delays], delays, 0, &d_responses[(s * chains + c) * d_size]);
+            transform(row.data(), delays, 0, &d_matched[(s * chains + c) * d_size]);
+        }
+    }
+    design(streams, chains);
+}
+
+//! At each frequency the filter is (H^H R^-1 H + I)^-1 H^H R^-1, and the first factor's
+//! diagonal has each stream's squared error.
+void stream_separator::design(size_t streams, size_t chains)
+{
+    d_filters.resize(d_responses.size());
+    std::vector<double> errors(streams);
+    matrix responses(streams, chains), matched(streams, chains), products(streams, streams),
+        inverse(streams, streams);
+    for (size_t f = 0; f < d_size; f++) {
+        for (size_t i = 0; i < streams * chains; i++) {
+            responses.values[i] = d_responses[i * d_size + f];
+            matched.values[i] = d_matched[i * d_size + f];
+        }
+        double strongest = 0;
+        for (size_t i = 0; i < streams; i++) {
+            for (size_t j = 0; j < streams; j++) {
+                products[i][j] = inner(matched[i], responses[j], chains);
+                inverse[i][j] = i == j;
+            }
+            strongest = std::max(strongest, products[i][i].real());
+        }
+        // With no noise, the rounding of the products takes its place.
+        solve_hermitian(products, 1 + 1e-6 * strongest, inverse);
+        for (size_t s = 0; s < streams; s++) {
+            errors[s] += inverse[s][s].real();
+            for (size_t c = 0; c < chains; c++) {
+                cd sum = 0;
+                for (size_t j = 0; j < streams; j++)
+                    sum += inverse[j][s] * std::conj(matched[j][c]);
+                d_filters[(s * chains + c) * d_size + f] = cf(sum / double(d_size));
+            }
+        }
+    }
+    for (size_t s = 0; s < streams; s++)
+        d_sinrs_db[s] += float(10 * std::log10(std::max(double(d_size) / errors[s] - 1, 1e-3)));
+}
+
+const std::vector<std::vector<cf>>&
+stream_separator::separate(chain_samples span, size_t first, size_t n,
+                           const std::vector<size_t>& wanted)
+{
+    [[maybe_unused]] const flush_to_zero guard;
+    const size_t margin = d_size / margin_share, step = d_size - 2 * margin;
+    d_spectra.resize(span.chains * d_size);
+    d_streams.resize(wanted.size());
+    for (auto& stream : d_streams)
+        stream.clear();
+    for (size_t start = first; start < n; start += step) {
+        const size_t before = std::min(start, margin);
+        for (size_t c = 0; c < span.chains; c++)
+            transform(span.chain(c) + start - before,
+                      before + std::min(n - start, d_size - margin), margin - before,
+                      &d_spectra[c * d_size]);
+        for (size_t i = 0; i < wanted.size(); i++) {
+            std::fill(d_in.begin(), d_in.end(), 0);
+            for (size_t c = 0; c < span.chains; c++) {
+                const cf* const filter = &d_filters[(wanted[i] * span.chains + c) * d_size];
+                const cf* const spectrum = &d_spectra[c * d_size];
+                for (size_t f = 0; f < d_size; f++)
+                    d_in[f] += filter[f] * spectrum[f];
+            }
+            fftwf_execute_dft(d_backward, fftw_form(d_in.data()), fftw_form(d_out.data()));
+            d_streams[i].insert(d_streams[i].end(), &d_out[margin],
+                                &d_out[margin] + std::min(step, n - start));
+        }
+    }
+    return d_streams;
+}
+
+} // namespace gr::beamlink::kernels

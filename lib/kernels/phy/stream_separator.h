@@ -1,0 +1,48 @@
+#pragma once
+
+#include "kernels/phy/tap_estimator.h"
+#include <fftw3.h>
+
+namespace gr::beamlink::kernels
+{
+
+/*!
+ * The joint MMSE equaliser of several spatial streams, over RF chains and frequency.
+ *
+ * A span of a burst begins with a field of one slot for each stream, in which the others are
+ * silent. The field gives the taps from every stream to every chain, and the noise's
+ * covariance. Each stream then comes out as it was transmitted, with the others and its own
+ * echoes held down.
+ */
+class stream_separator
+{
+public:
+    //! It plans FFTs, so the caller must hold FFTW's planner.
+    explicit stream_separator(const frame_format& format);
+
+    //! The field's slots have `gain` times the amplitude of the frames behind them.
+    void train(chain_samples field, size_t streams, float gain);
+    //! As the field shows it. It is NaN for a stream whose slot was not found.
+    float sinr_db(size_t stream) const { return d_sinrs_db[stream]; }
+
+    //! The wanted streams of a span of n samples, from its sample `first` on.
+    const std::vector<std::vector<cf>>& separate(chain_samples span, size_t first, size_t n,
+                                                 const std::vector<size_t>& wanted);
+
+private:
+    void transform(const cf* x, size_t n, size_t at, cf* spectrum);
+    void design(size_t streams, size_t chains);
+
+    frame_format d_format;
+    golay_correlator d_correlator;
+    size_t d_size;
+    fftwf_plan d_forward, d_backward;
+    std::vector<float> d_sinrs_db;
+    //! Each is [streams, chains, frequencies]. The second is the first behind the inverse of
+    //! the noise's covariance.
+    aligned_vector<cf> d_responses, d_matched, d_filters;
+    aligned_vector<cf> d_spectra, d_in, d_out;
+    std::vector<std::vector<cf>> d_streams;
+};
+
+} // namespace gr::beamlink::kernels

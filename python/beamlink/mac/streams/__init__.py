@@ -1,0 +1,1 @@
+"""Spatial multiplexing: several streams at once, to one user or to several."""

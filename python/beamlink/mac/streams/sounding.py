@@ -1,0 +1,126 @@
+"""The channel between two stations' RF chains, from one slot for each chain of the far one.
+
+The chains are calibrated, so what a station measures in receiving also holds for transmitting.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _native
+from ...arrays.rf_chains import digital_weights, runs_of
+from ...phy.slots import Slots
+from ...shapes import Complexes, unit
+from ...training.sounding import detect
+from ..beam.side import Side
+
+_FREQUENCIES = 32
+_SLOT_CHIPS: int = _native.FrameFormat.slot_chips
+# Weights are used about two periods after their sounding. One that much older shows what is lost.
+HISTORY = 3
+
+
+class ChainBeams:
+    """The analogue weights behind which an array's RF chains transmit and receive streams.
+
+    The chains of a hybrid array take the given beams in turn, each on its own run of elements.
+    `key` tells these beams from others. The weights are as the radio gets them.
+    """
+
+    def __init__(self, side: Side, beams: Sequence[Complexes], key: object) -> None:
+        array, runs = side.array, runs_of(side.array.size, side.array.rf_chains)
+        self.key = None if array.is_digital else key
+        if array.is_digital:
+            beams = [array.live.astype(complex)]
+        split = sum(_unit_or_zero(run * beams[n % len(beams)]) for n, run in enumerate(runs))
+        split = unit(np.asarray(split))
+        self.tx_rows = len(runs) ** 0.5 * runs * unit(side.for_transmitting(split))
+        self.rx_weights = unit(side.for_receiving(split))
+        self.rx_gains = len(runs) ** 0.5 * digital_weights(self.rx_weights, len(runs)).conj()
+
+    @property
+    def slot_weights(self) -> Complexes:
+        """A sounding's rows. A chain with no live element still needs a slot that is not empty."""
+        rows = self.tx_rows / np.linalg.norm(self.tx_rows, axis=1).max()
+        return np.where(rows.any(axis=1, keepdims=True), rows, 1e-6)
+
+    def tx_weights(self, precoders: Complexes) -> Complexes:
+        """[streams, elements], with the power of one stream between them."""
+        weights = precoders @ self.tx_rows
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, 1)
+        return unit(weights) / len(precoders) ** 0.5
+
+
+class Sounding(NamedTuple):
+    time: int
+    beams: ChainBeams
+    taps: Complexes  # [delays, own chains, far chains], in units of the noise
+    incoming: Complexes  # the same by frequency
+    error: float  # the energy that the noise has left in `taps`
+
+    @property
+    def outgoing(self) -> Complexes:
+        return self.incoming.swapaxes(1, 2)
+
+
+class Soundings:
+    """The last few of one far station, which all have the same analogue beams."""
+
+    def __init__(self) -> None:
+        self._kept: deque[Sounding] = deque(maxlen=HISTORY)
+        self.far_key: object = None
+        self.count = 0
+        self.speed = 0.0  # the taps' RMS change in a sample, as a share of their size
+
+    def __bool__(self) -> bool:
+        return bool(self._kept)
+
+    @property
+    def newest(self) -> Sounding:
+        return self._kept[-1]
+
+    @property
+    def oldest(self) -> Sounding:
+        return self._kept[0]
+
+    def clear(self) -> None:
+        self._kept.clear()
+
+    def add(self, time: int, beams: ChainBeams, far_key: object, slots: Slots) -> None:
+        """Slots that were lost, or that show no path, are passed over."""
+        if not np.isfinite(slots.noise).all():
+            return
+        noise = max(float(slots.noise.mean()) * np.mean(np.abs(beams.rx_gains) ** 2), 1e-30)
+        taps = (slots.taps * beams.rx_gains[:, None]).T / noise**0.5
+        found = detect(np.sum(np.abs(taps) ** 2, axis=(1, 2)), taps[0].size, 1 / _SLOT_CHIPS)
+        if not found.any():
+            return
+        turns = np.outer(np.arange(_FREQUENCIES), np.flatnonzero(found)) / _FREQUENCIES
+        incoming = np.tensordot(np.exp(-2j * np.pi * turns), taps[found], 1)
+        error = taps[found].size / _SLOT_CHIPS
+        fresh = Sounding(time, beams, taps * found[:, None, None], incoming, error)
+        if self and (beams.key, far_key) != (self.newest.beams.key, self.far_key):
+            self.clear()
+        if self and time > self.newest.time:
+            self.speed = _change(self.newest, fresh) / (time - self.newest.time)
+        self._kept.append(fresh)
+        self.far_key, self.count = far_key, self.count + 1
+
+
+def _change(before: Sounding, after: Sounding) -> float:
+    """The RMS change of the taps as a share of their size, beyond their noise.
+
+    A shift in time is no change, and neither is a turn of the carrier's phase in any slot.
+    """
+    size = 2 * len(after.taps)
+    spectra = [np.fft.fft(each.taps, size, axis=0) for each in (before, after)]
+    products = np.fft.fftshift(np.sum(spectra[0].conj() * spectra[1], axis=1), axes=0)
+    shared = np.abs(np.fft.ifft(products, 32 * size, axis=0)).sum(axis=1).max() * 32
+    energies = [max(np.sum(np.abs(each.taps) ** 2) - each.error, 1e-30) for each in (before, after)]
+    return float(np.sqrt(2 * max(1 - shared / np.sqrt(energies[0] * energies[1]), 0)))
+
+
+def _unit_or_zero(weights: Complexes) -> Complexes:
+    return weights / max(float(np.linalg.norm(weights)), 1e-30)

@@ -1,0 +1,53 @@
+"""What each spatial stream has carried."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+from ..blocks.messages import Message
+from ..mac.settings import mcs_name
+from .traffic import Tally
+
+
+class StreamTally:
+    """Of one direction. A burst on one beam counts as one of a single stream."""
+
+    def __init__(self) -> None:
+        self.frames = self._streams = self._users = 0
+        self._rates: defaultdict[tuple[int, int], Counter[str]] = defaultdict(Counter)
+        self._sinrs: defaultdict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0])
+
+    @property
+    def mean_streams(self) -> float:
+        return self._streams / self.frames if self.frames else 1.0
+
+    @property
+    def mean_users(self) -> float:
+        """That shared the burst of a frame."""
+        return self._users / self.frames if self.frames else 1.0
+
+    def add(self, tally: Tally, event: Message) -> None:
+        streams = event.get("streams", 1)
+        self.frames += tally.frames
+        self._streams += tally.frames * streams
+        self._users += tally.frames * event.get("all_streams", 1) // streams
+        key = streams, event.get("stream", 0)
+        if tally.mcs and tally.frames:
+            self._rates[key][mcs_name(*tally.mcs)] += tally.frames
+            self._sinrs[key][0] += float(sum(event["snr_db"]))
+            self._sinrs[key][1] += len(event["snr_db"])
+
+    def as_list(self) -> list[dict[str, Any]]:
+        """An entry for each stream of each number of streams that was used. With one, it is empty."""
+        if all(streams == 1 for streams, _ in self._rates):
+            return []
+        return [
+            {
+                "streams": streams,
+                "stream": stream + 1,
+                "frames": rates.total(),
+                "mcs": rates.most_common(1)[0][0],
+                "sinr_db": round(total / count, 2) if count else None,
+            }
+            for (streams, stream), rates in sorted(self._rates.items())
+            for total, count in [self._sinrs[streams, stream]]
+        ]
