@@ -88,8 +88,10 @@ class LinkFlowgraph(gr.top_block):
             for own, its_plan in zip(traffic, users.values(), strict=True)
         ]
         self.sink, self.sink_back = self._sinks[0]
-        self.symbols: deque[Complexes] = deque(maxlen=1)  # of a recent frame, for display
-        self._symbol_sink = pdu_sink(self.symbols.append)
+        # Of a recent frame at each user, for display.
+        self.user_symbols: list[deque[Complexes]] = [deque(maxlen=1) for _ in users]
+        self.symbols = self.user_symbols[0]
+        self._symbol_sinks = [pdu_sink(own.append) for own in self.user_symbols]
         self.form = "fused" if fused else "elements"
         self.medium: Radio
         if fused:
@@ -118,12 +120,13 @@ class LinkFlowgraph(gr.top_block):
         if self.b:
             self.forward = self._chain("forward", self.a, self.b)
             self.reverse = self._chain("reverse", self.b, self.a)
-            self.msg_connect(self.b.receiver, "symbols", self._symbol_sink, "packets")
+            for name, sink in zip(users, self._symbol_sinks, strict=True):
+                self.msg_connect(self.stations[name].receiver, "symbols", sink, "packets")
         else:
             for direction in DIRECTIONS:
                 self.msg_connect(self.controller, direction, peer, direction)
             self.msg_connect(peer, "report", self.controller, "report")
-            self.msg_connect(peer, "symbols", self._symbol_sink, "packets")
+            self.msg_connect(peer, "symbols", self._symbol_sinks[0], "packets")
 
     def _add_controller(
         self,

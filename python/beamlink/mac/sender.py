@@ -44,6 +44,7 @@ class Flight:
     measured: Measured | None = None
     stream: int = 0  # its place among its peer's `streams`, in a burst that has several
     streams: Streams | None = None
+    span: int = 0  # the length of that burst's spans, in each of which it starts at `command.time`
 
     @property
     def sizes(self) -> dict[str, Any]:
@@ -162,7 +163,7 @@ class Sender(Backlog):
                 flights.append(
                     own := self._flight(period, grant.beams[0], burst, predictions[place])
                 )
-                own.stream, own.streams = place, streams
+                own.stream, own.streams, own.span = place, streams, grant.length // streams.spans
                 own.command.time, own.parts = offsets[place], np.full(own.command.count, place)
                 self.reserve(own)
         return spans, flights
@@ -198,6 +199,8 @@ class Sender(Backlog):
         flight.time, flight.idle = time, self._timeline.idle_samples
         self.flights.append(flight)
         fields = {"begun": int(flight.segments.begins.sum())} if flight.segments else {}
+        if flight.streams:
+            fields |= {"span_length": flight.span, "span_offset": flight.command.time}
         self._event("sent", flight, flight.command, pair=flight.pair, beam_weights=beam, **fields)
 
     def acknowledge(self, status: Status) -> None:

@@ -62,6 +62,7 @@ class Score:
         self.history = History(2000)  # of (time, gain, bound)
         self.training_times = History(200)
         self.last_run: Message = {}
+        self.last_streams: dict[int, Complexes] = {}  # A's weights, in the last burst of several
         self.last_report: Message = {}
         self.last_taps: tuple[Message, Message] = (
             {},
@@ -91,6 +92,10 @@ class Score:
         self.outages.add(event, self._offset)
         if tally := self._traffic.tally(event):
             self._count(tally, event)
+        if event["kind"] == "sent" and event.get("streams", 1) > 1:
+            others = self.last_streams if event["stream"] else {}
+            weights = event["tx_weights"] * (1 if self.chains is None else self.chains[0])
+            self.last_streams = others | {event["stream"]: unit(weights)}
         if event["kind"] in ("trained", "tracked"):
             self.training_samples += event["samples"]
             self.feedback_bytes += event["feedback_bytes"]
@@ -112,7 +117,7 @@ class Score:
             self.restarts, self._offset = [*self.restarts[-15:], event], event.get("offset", 0)
         elif event["kind"] == "received":
             self.last_report = event
-            if len(event.get("taps", ())) and event["arrived"]:
+            if len(event.get("taps", ())) and event["arrived"] and not event.get("stream"):
                 self.last_taps = self.last_run, event
             self.losses.add(event)
             self.blocks += event.get("blocks", 0)

@@ -59,6 +59,12 @@ class StationPlan:
         return transmitted_streams(self.schedule, self.rf_chains(station), is_access_point)
 
     @property
+    def multiplexes(self) -> bool:
+        """Whether a burst may have several streams, of this link's or of several users'."""
+        shares = self.address > 0 and self.schedule.multiple_access == "sdma"
+        return shares or min(self.tx_streams("a"), self.tx_streams("b")) > 1
+
+    @property
     def schedule_at_b(self) -> ScheduleSettings:
         """No user knows what the others have sent, so each has an equal part of a limit on frames."""
         frames = self.schedule.frames
