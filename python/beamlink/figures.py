@@ -11,6 +11,8 @@ from .files import FilePath, check_output, together, whole_file
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+# Paths have the second colour.
+STREAM_COLOURS = (COLOURS[0], *COLOURS[2:5])
 
 _FORMATS = ("png", "pdf", "svg")
 _ROLE = "plot"

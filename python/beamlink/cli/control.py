@@ -17,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     changes = asdict(read_own_settings(arguments, Changes))
+    # A station of an older release knows no users.
+    changes = {key: value for key, value in changes.items() if key != "user" or value}
     with ControlClient(arguments.socket) as station:
         reply = station.ask("set", **changes)
     settings = {name: value for name, value in reply["settings"].items() if "range" not in name}
@@ -24,6 +26,12 @@ def run(arguments: argparse.Namespace) -> None:
         HEADING,
         status_line(reply["status"]),
         "Settings   " + ", ".join(f"{name} {value}" for name, value in settings.items()),
+        *(
+            f"User {own['user']:<5} "
+            + ", ".join(f"{key} {own[key]}" for key in own if key != "user")
+            for own in reply.get("user_settings", ())
+            if "mixed" in settings.values()
+        ),
         *(f"Note       {note}" for note in reply["notes"]),
     ]
     show(arguments.json, reply, "\n".join(lines))

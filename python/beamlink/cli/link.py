@@ -35,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send-back", metavar="FILE", help="goes from B to A at the same time")
     parser.add_argument("--receive-back", metavar="FILE", help="where A writes that")
     parser.add_argument(
-        "--record", metavar="STEM", help="write what B's elements receive, as SigMF"
+        "--record",
+        metavar="STEM",
+        help="write what B's elements receive, as SigMF; with --users, a recording for each",
     )
     add_numbers(parser)
     add_own_settings(parser, RemoteSettings)
@@ -56,7 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
             None if scenario.channel.changes else frames_of_test_data(scenario), " frames"
         )
     else:
-        bar = progress_bar(os.path.getsize(send) if os.path.isfile(send) else None, "B")
+        copies = sum(user.traffic not in ("up", "idle") for user in scenario.users) or 1
+        bar = progress_bar(copies * os.path.getsize(send) if os.path.isfile(send) else None, "B")
 
     def advance(score: Score) -> None:
         nonlocal warned

@@ -23,9 +23,11 @@ from ..channels import Channel
 from ..errors import InputError, SettingError
 from ..mac.mcs import mcs_ladder
 from ..mac.settings import NR_LDPC, FrameSettings, mcs_name
+from ..mac.station import Station
+from ..mac.transport.joining import MAX_USERS
 from ..quantities import number
 from ..radios.interface import Port
-from ..reporting.status import Status
+from ..reporting.status import Status, stations_of
 from ..scenarios.station_plan import StationPlan
 from ..settings import Settings, option, suggestion
 from ..shapes import Complexes
@@ -37,6 +39,7 @@ _WATCHED_FOR_S = 5.0
 # What the views read of an event. Of the arrays, they need only the newest.
 _SCALARS = ["kind", "station", "state", "time", "idle", "period", "count", "length", "arrived"]
 _SCALARS += ["bytes", "begun", "failed", "start", "is_over", "switched", "first_tap", "offset"]
+_SCALARS += ["user", "stream", "streams", "all_streams"]
 _ARRAYS = ("tx_weights", "rx_weights", "beam_weights", "taps", "tx_paths", "rx_paths")
 _CODE_RATES = {"none": 0.92, "conv": 0.5, "ldpc": 0.5}
 
@@ -59,27 +62,49 @@ class Changes(Settings):
         "fix this station's beam: AZIMUTH or AZIMUTH,ELEVATION in degrees, index=N of a codebook, "
         "or hold for the present one; auto frees it",
     )
+    user: int | None = option(
+        None,
+        "at an access point, change the MCS, the training or the beam for this user alone",
+        least=1,
+        most=MAX_USERS,
+    )
+
+
+class _Link:
+    """What is set for one far station, and the last that the window needs of it."""
+
+    def __init__(self, plan: StationPlan, station: Station) -> None:
+        self.plan, self.station = plan, station
+        self.method, self.mcs, self.beam = plan.scenario.method, "auto", "auto"
+        self.trained: list[Message] = []
+        self.symbols: deque[Complexes] = deque([np.zeros(0, complex)], maxlen=1)
+
+    @property
+    def settings(self) -> Fields:
+        return {"method": self.method.name, "mcs": self.mcs, "beam": self.beam}
 
 
 class LiveControl:
-    """answer() is called in the clients' threads, and add() in the MACs'."""
+    """answer() is called in the clients' threads, and add() in the MACs'.
+
+    `sinks` take the receiver's symbols, for each user.
+    """
 
     def __init__(
         self, plan: StationPlan, mac: mac_block, port: Port | None, status: Callable[[], Status]
     ) -> None:
-        self._plan, self._mac, self._port, self._status = plan, mac, port or Port(), status
-        self._station, self._folder = mac.loop, os.getcwd()
-        self._method, self._mcs, self._beam = plan.scenario.method, "auto", "auto"
-        self._events: deque[tuple[int, Message]] = deque(maxlen=_MAX_EVENTS)
+        self._port, self._status, self._folder = port or Port(), status, os.getcwd()
+        plans = {own.address: own for own in plan.users or [plan]}
+        self._links = {n: _Link(plans[n], own) for n, own in stations_of(mac.loop).items()}
+        self._first = self._links[min(self._links)]
+        self._events: deque[tuple[int, Message]] = deque(maxlen=_MAX_EVENTS * len(self._links))
         self._numbers, self._watched_until_s = itertools.count(1), 0.0
-        self._trained: list[Message] = []
-        self._symbols: deque[Complexes] = deque([np.zeros(0, complex)], maxlen=1)
-        self.sink = pdu_sink(self._symbols.append)
+        self.sinks = {n: pdu_sink(own.symbols.append, address=n) for n, own in self._links.items()}
         self._changing = threading.Lock()
 
     def add(self, event: Message) -> None:
         if event["kind"] in ("trained", "trained_b"):
-            self._trained = [event]
+            self._links[event.get("user", 0)].trained = [event]
         if time.monotonic() < self._watched_until_s:
             self._events.append((next(self._numbers), event))
 
@@ -96,17 +121,33 @@ class LiveControl:
         return commands[command](request)
 
     def _tell_status(self, _: Fields) -> Fields:
-        settings = {"method": self._method.name, "mcs": self._mcs, "beam": self._beam}
-        return {"status": self._status(), "settings": settings | self._port.gains()}
+        """A setting in which an access point's users differ is "mixed"."""
+        each = [link.settings for link in self._links.values()]
+        settings = {
+            key: value if all(own[key] == value for own in each) else "mixed"
+            for key, value in each[0].items()
+        }
+        return {
+            "status": self._status(),
+            "settings": settings | self._port.gains(),
+            "user_settings": [{"user": n} | own.settings for n, own in self._users.items()],
+        }
+
+    @property
+    def _users(self) -> dict[int, _Link]:
+        """Only an access point has any."""
+        return self._links if len(self._links) > 1 else {}
 
     def _describe(self, _: Fields) -> Fields:
-        plan, scenario = self._plan, self._plan.scenario
+        plan, station = self._first.plan, self._first.station
         return {
             "version": _native.version,
-            "station": self._station.name,
-            "shows_both": not self._station.is_alone,
-            "rate_hz": scenario.channel.rate_hz,
-            "arrays": {"tx": asdict(scenario.tx), "rx": asdict(scenario.rx)},
+            "station": station.name,
+            "shows_both": not station.is_alone,
+            "rate_hz": plan.scenario.channel.rate_hz,
+            "arrays": _arrays(plan),
+            "users": [{"user": n, "arrays": _arrays(own.plan)} for n, own in self._links.items()],
+            "multiplexes": any(own.plan.multiplexes for own in self._links.values()),
             "folder": self._folder,
             "ladder": [mcs_name(*step.fixed_mcs) for step in mcs_ladder(plan.frame)],
             "methods": [name for name in METHODS if name not in ("park-pan", "ievd-training")],
@@ -121,15 +162,18 @@ class LiveControl:
             next(self._numbers)
         self._watched_until_s = time.monotonic() + _WATCHED_FOR_S
         numbered = [each for each in self._events.copy() if each[0] > after]
-        events = self._trained * (not after) + [event for _, event in numbered]
-        newest = {event["kind"]: event for event in events}
-        newest |= {event["kind"]: event for event in events if len(event.get("taps", ()))}
+        events = [event for link in self._links.values() for event in link.trained * (not after)]
+        events += [event for _, event in numbered]
+        newest = {_subject(event): event for event in events}
+        newest |= {_subject(event): event for event in events if len(event.get("taps", ()))}
+        symbols = [_pairs(np.ravel(own.symbols[-1])[:_MAX_SYMBOLS]) for own in self._links.values()]
         return self._tell_status({}) | {
-            "events": [_plain(event, newest[event["kind"]] is event) for event in events],
+            "events": [_plain(event, newest[_subject(event)] is event) for event in events],
             "last": numbered[-1][0] if numbered else after,
-            "offset": self._station.stopwatch.offset,
+            "offset": self._first.station.stopwatch.offset,
             "has_gap": bool(numbered) and numbered[0][0] != after + 1,
-            "symbols": _pairs(np.ravel(self._symbols[-1])[:_MAX_SYMBOLS]),
+            "symbols": symbols[0],
+            "user_symbols": symbols,
         }
 
     def _set(self, request: Fields) -> Fields:
@@ -139,15 +183,26 @@ class LiveControl:
         }
         changes, notes = Changes().updated(numbers_as_text), list[str]()
         with self._changing:
-            steps = [
-                *self._gain_steps(changes),
-                *self._mcs_steps(changes.mcs, notes),
-                *self._training_steps(changes),
-                *self._beam_steps(changes.beam, notes),
-            ]
+            steps = self._gain_steps(changes)
+            for link in self._chosen(changes):
+                steps += self._mcs_steps(link, changes.mcs, notes)
+                steps += self._training_steps(link, changes)
+                steps += self._beam_steps(link, changes.beam, notes)
             for step in steps:
                 step()
-        return self._tell_status({}) | {"notes": notes}
+        return self._tell_status({}) | {"notes": list(dict.fromkeys(notes))}
+
+    def _chosen(self, changes: Changes) -> list[_Link]:
+        if changes.user is None:
+            if self._users and (changes.beam or "auto").strip().lower() not in ("auto", "hold"):
+                raise SettingError("beam", "needs a user, as an access point has a beam for each")
+            return list(self._links.values())
+        if changes.user not in self._links:
+            has = f"has users 1 to {len(self._users)}" if self._users else "is no access point"
+            raise SettingError("user", f"is {changes.user}, but this station {has}")
+        if (changes.tx_gain_db, changes.rx_gain) != (None, None) and self._users:
+            raise SettingError("user", "cannot go with a gain, which all users share")
+        return [self._links[changes.user]]
 
     def _gain_steps(self, changes: Changes) -> list[Step]:
         steps, port = list[Step](), self._port
@@ -162,11 +217,11 @@ class LiveControl:
             steps.append(lambda: port.set_rx_gain(rx_db))
         return steps
 
-    def _mcs_steps(self, name: str | None, notes: list[str]) -> list[Step]:
+    def _mcs_steps(self, link: _Link, name: str | None, notes: list[str]) -> list[Step]:
         if name is None:
             return []
-        frame, fixed = self._plan.frame, None
-        if self._plan.scenario.true_taps:
+        frame, fixed = link.plan.frame, None
+        if link.plan.scenario.true_taps:
             raise SettingError("mcs", "cannot change under --true-taps")
         if name.lower() != "auto":
             mcs = FrameSettings().updated({"mcs": name}).fixed_mcs
@@ -180,13 +235,13 @@ class LiveControl:
             raise SettingError("mcs", "cannot be auto, as the station was started with a fixed MCS")
 
         def step() -> None:
-            self._station.sender.adaptation.fix(fixed)
-            self._mcs = mcs_name(*fixed.fixed_mcs) if fixed else "auto"
+            link.station.sender.adaptation.fix(fixed)
+            link.mcs = mcs_name(*fixed.fixed_mcs) if fixed else "auto"
 
         return [step]
 
-    def _training_steps(self, changes: Changes) -> list[Step]:
-        station, name = self._station, changes.method and changes.method.lower()
+    def _training_steps(self, link: _Link, changes: Changes) -> list[Step]:
+        station, name = link.station, changes.method and changes.method.lower()
         if name is None:
             # Station B cannot order a training, but can say that its radio has changed.
             retrain = station.ask_for_training if station.scheduler else station.note_new_gain
@@ -202,31 +257,33 @@ class LiveControl:
                 "use park-pan-star",
             )
         # A method that does not suit the arrays must say so here, and not in the MAC.
-        options, (tx, rx) = replace(self._method, name=name), self._plan.arrays
+        options, (tx, rx) = replace(link.method, name=name), link.plan.arrays
         trial = Channel.from_paths([1], [0], [0.1], [0.1], tx=tx, rx=rx)
         find_beams(trial, name, slots=options.slots)
 
         def step() -> None:
-            self._mac.set_method(options)
-            self._method = options
+            station.ask_for_training(options)
+            link.method = options
 
         return [step]
 
-    def _beam_steps(self, text: str | None, notes: list[str]) -> list[Step]:
+    def _beam_steps(self, link: _Link, text: str | None, notes: list[str]) -> list[Step]:
         if text is None:
             return []
-        side, wanted = self._station.transport.side, text.strip().lower()
-        weights = None if wanted == "auto" else self._weights_for(wanted, notes)
+        side, wanted = link.station.transport.side, text.strip().lower()
+        weights = None if wanted == "auto" else self._weights_for(link.station, wanted, notes)
         if weights is not None and side.array.rf_chains > 1:
             notes.append("the receiver goes on combining its RF chains for the best SINR")
+        if weights is not None and link.plan.multiplexes:
+            notes.append("bursts of several streams keep the weights that their soundings give")
 
         def step() -> None:
-            side.fixed_weights, self._beam = weights, wanted
+            side.fixed_weights, link.beam = weights, wanted
 
         return [step]
 
-    def _weights_for(self, wanted: str, notes: list[str]) -> Complexes:
-        peer, side = self._station.peer, self._station.transport.side
+    def _weights_for(self, station: Station, wanted: str, notes: list[str]) -> Complexes:
+        peer, side = station.peer, station.transport.side
         if wanted == "hold":
             if not peer.data_pair:
                 raise SettingError("beam", "cannot be held, as no training has ended yet")
@@ -258,6 +315,14 @@ class LiveControl:
         return np.array(
             side.array.constraint.nearest(response.conj() if side.end == "tx" else response)
         )
+
+
+def _arrays(plan: StationPlan) -> Fields:
+    return {"tx": asdict(plan.scenario.tx), "rx": asdict(plan.scenario.rx)}
+
+
+def _subject(event: Message) -> tuple[str, int, int]:
+    return event["kind"], event.get("user", 0), event.get("stream", 0)
 
 
 def _number(text: str, unit: str) -> float:

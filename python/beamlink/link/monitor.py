@@ -1,6 +1,7 @@
 """What shows a link as it runs: status lines, a file of metrics, and the control socket."""
 
 import contextlib
+import copy
 import json
 import sys
 import time
@@ -17,7 +18,7 @@ from ..files import GrowingFile
 from ..radios.interface import Port
 from ..reporting.report import scaled_time
 from ..reporting.score import Score
-from ..reporting.status import HEADING, Status, StatusMeter, Totals, status_line
+from ..reporting.status import HEADING, Status, StatusMeter, Totals, stations_of, status_line
 from ..scenarios.station_plan import StationPlan
 from ..settings import Settings, option
 from .control_socket import ControlServer
@@ -67,10 +68,19 @@ def link_news(event: Message, rate_hz: float) -> str:
     """The line for a `link` event, with the time of day and the time on the link's clock."""
     now = time.time()
     of_day = f"{time.strftime('%H:%M:%S', time.localtime(now))}.{int(now % 1 * 1000):03d}"
+    whose = f", user {event['user']}" if "user" in event else ""
     return (
-        f"station {event['station']}: {_LINK_STATES[event['state']]} "
+        f"station {event['station']}{whose}: {_LINK_STATES[event['state']]} "
         f"({of_day}, {scaled_time(event['time'] / rate_hz)} on the link's clock)"
     )
+
+
+def score_of_all(scores: Sequence[Score]) -> Score:
+    """For a progress bar: the first user's, with the frames and the bytes of all."""
+    whole = copy.copy(scores[0]) if scores[1:] else scores[0]
+    for key in ("frames", "frames_failed", "bytes_delivered") * (whole is not scores[0]):
+        setattr(whole, key, sum(getattr(score, key) for score in scores))
+    return whole
 
 
 class Monitor(contextlib.ExitStack):
@@ -107,10 +117,13 @@ class Monitor(contextlib.ExitStack):
         ports: Mapping[str, Port],
         score: Score,
     ) -> None:
-        """The first of `macs` is the station that it shows."""
+        """The first of `macs` is the station that it shows. Of an access point it shows each user,
+        and then does not read `score`. `stations` are in the order of `macs`.
+        """
         if not (self._settings.status_s or self._metrics or self._server):
             return
-        port, rate_hz = ports.get(macs[0].loop.name), plan.scenario.channel.rate_hz
+        loops = stations_of(macs[0].loop)
+        port, rate_hz = ports.get(loops[min(loops)].name), plan.scenario.channel.rate_hz
 
         def late_commands() -> int:
             return sum(station.late_commands() for station in stations)
@@ -119,7 +132,10 @@ class Monitor(contextlib.ExitStack):
         observers = [meter.add]
         if self._server:
             self._control = LiveControl(plan, macs[0], port, self._last_second)
-            flowgraph.msg_connect(stations[-1].receiver, "symbols", self._control.sink, "packets")
+            for user, sink in self._control.sinks.items():
+                # It shows what B receives, or else what the only station in this process does.
+                receiver = stations[min(user or 1, len(stations) - 1)].receiver
+                flowgraph.msg_connect(receiver, "symbols", sink, "packets")
             observers.append(self._control.add)
         for mac in macs:
             mac.observers += observers
@@ -158,6 +174,7 @@ class Monitor(contextlib.ExitStack):
         if self._metrics:
             self._metrics.write(json.dumps(status, allow_nan=False) + "\n")
         if self._settings.status_s and prints:
-            heading = f"{HEADING}\n" * (self._lines % _LINES_UNDER_A_HEADING == 0)
-            say(heading + status_line(status))
-            self._lines += 1
+            rows = status_line(status)
+            say(f"{HEADING}\n" * (self._lines == 0) + rows)
+            self._lines += rows.count("\n") + 1
+            self._lines *= self._lines < _LINES_UNDER_A_HEADING

@@ -6,46 +6,58 @@ from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 from ..errors import InputError
-from ..files import FilePath, GrowingFile, whole_file
+from ..files import FilePath, GrowingFile, check_output, whole_file
 from ..reporting.frame_trace import FrameTrace
 from ..reporting.measurements import Measurements
+from ..reporting.status import stations_of
 from ..scenarios.station_plan import StationPlan
+from .user_links import name_for_user
 
 
 class NumbersOut(contextlib.ExitStack):
+    """An access point has one trace, and measurements for each user, as in run-2.npz."""
+
     def __init__(self, trace: FilePath | None, measurements: FilePath | None) -> None:
         super().__init__()
         if measurements is not None and not os.fspath(measurements).lower().endswith(".npz"):
             raise InputError(f"--measurements is {measurements}; its name must end in .npz")
         self._trace = None if trace is None else GrowingFile(trace, "trace")
         self._archive_name = measurements
-        self._archive: BinaryIO | None = None
-        self._measurements: Measurements | None = None
+        self._archives: dict[int, BinaryIO] = {}
+        self._measurements: dict[int, Measurements] = {}
         self._frames: FrameTrace | None = None
         self._carrier_hz: float | None = None
 
     def __enter__(self) -> "NumbersOut":
         if self._archive_name is not None:
-            self._archive = self.enter_context(whole_file(self._archive_name, "measurements"))
+            check_output(self._archive_name, "measurements")
         if self._trace:
             self.callback(self._trace.close)
         return self
 
     def attach(self, plan: StationPlan, macs: Iterable[Any], stations: list[Any]) -> None:
-        if not (self._trace or self._archive):
+        """The first of `macs` is station A's, unless B is alone."""
+        if not (self._trace or self._archive_name):
             return
-        scenario, rate_hz = plan.scenario, plan.scenario.channel.rate_hz
-        if self._archive:
-            sizes, taps = (plan.arrays[0].size, plan.arrays[1].size), plan.frame.format.guard + 1
-            self._measurements = self.enter_context(Measurements(sizes, taps, rate_hz))
-            on_devices = scenario.radio_kind.on_devices
-            self._carrier_hz = scenario.usrp.on_air_hz if on_devices else None
+        scenario, rate_hz, macs = plan.scenario, plan.scenario.channel.rate_hz, list(macs)
+        plans = [own for own in plan.users or [plan] if own.address in stations_of(macs[0].loop)]
+        if name := self._archive_name:
+            for own in plans:
+                self._open_archive(own, name_for_user(name, own.address) if plans[1:] else name)
+            self._carrier_hz = scenario.usrp.on_air_hz if scenario.radio_kind.on_devices else None
         alone = plan.over_air and len(stations) == 1
-        self._frames = trace = FrameTrace(self._trace, self._measurements, rate_hz, alone)
+        is_shared = plan.address > 0 or plan.multiplexes
+        self._frames = FrameTrace(self._trace, self._measurements, rate_hz, alone, is_shared)
         for mac in macs:
-            mac.observers.append(trace.add)
+            mac.observers.append(self._frames.add)
         for station in stations:
             station.receiver.measure_every_evm(bool(self._trace))
+
+    def _open_archive(self, plan: StationPlan, name: FilePath) -> None:
+        sizes, taps = (plan.arrays[0].size, plan.arrays[1].size), plan.frame.format.guard + 1
+        own = Measurements(sizes, taps, plan.scenario.channel.rate_hz, plan.multiplexes)
+        self._archives[plan.address] = self.enter_context(whole_file(name, "measurements"))
+        self._measurements[plan.address] = self.enter_context(own)
 
     def start(self) -> None:
         """Just before the link does. Only now is an old trace replaced."""
@@ -54,10 +66,11 @@ class NumbersOut(contextlib.ExitStack):
 
     def finish(self) -> list[str]:
         """Once the link has stopped. Returns its notes."""
-        if not (self._archive and self._measurements):
-            return []
-        self._measurements.save(self._archive, self._carrier_hz)
+        for user, own in self._measurements.items():
+            own.save(self._archives[user], self._carrier_hz)
+        lacking = [str(user) for user, own in self._measurements.items() if not own.channels]
+        whose = f" for user {', '.join(lacking)}" * (len(lacking) < len(self._measurements))
         return [
-            "--measurements has no channel between the elements (cir), which station B measures "
-            "under --method auto, rebuild or nsenga, without --genie or --nulling"
-        ] * (not self._measurements.channels)
+            f"--measurements has no channel between the elements (cir){whose}, which station B "
+            "measures under --method auto, rebuild or nsenga, without --genie or --nulling"
+        ] * bool(lacking)

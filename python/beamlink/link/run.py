@@ -36,11 +36,11 @@ from ..scenarios.users import has_access_point, user_notes
 from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
-from .monitor import Monitor, MonitorSettings, link_news, say
+from .monitor import Monitor, MonitorSettings, link_news, say, score_of_all
 from .numbers import NumbersOut
 from .peer import remote_b
 from .scene_start import once_the_link_is_up
-from .user_links import Files, UserLink, open_links
+from .user_links import Files, UserLink, name_for_user, open_links
 
 USUAL_FRAMES = 1000
 _MAX_USUAL_FRAMES = 40_000
@@ -123,7 +123,8 @@ def run_link(
     again once the trace, the measurements and the recording so far are in place.
 
     With several users, each gets `send` and sends `send_back`. What arrives has the user's number
-    in its name, as in out-2.bin. `plot` and `progress` get the first user's score.
+    in its name, as in out-2.bin, and so have its `plot` and `measurements`. `progress` gets
+    the first user's score, with the frames and bytes of all.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -179,7 +180,7 @@ def run_link(
             def poll() -> None:
                 watcher.poll()
                 if progress:
-                    progress(score)
+                    progress(score_of_all([link.score for link in links]))
 
             def start() -> None:
                 numbers.start()
@@ -192,8 +193,10 @@ def run_link(
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
-    if plot is not None and score.last_run:
-        plot_link(links[0].plan, score, symbols, plot)
+    for link, own in zip(links, symbols, strict=True):
+        if plot is not None and link.score.last_run:
+            name = name_for_user(plot, link.plan.address) if plan.users else plot
+            plot_link(link.plan, link.score, own, name)
     if isinstance(failure, interruption.Interrupted) and failure.cause:
         raise failure.cause
     return report
@@ -227,7 +230,7 @@ def _run(
     calls: _Calls,
     remote: RemoteSettings,
     form: dict[str, Any],
-) -> tuple[LinkReport, Complexes, Exception | None]:
+) -> tuple[LinkReport, list[Complexes], Exception | None]:
     scenario, transfer = plan.scenario, links[0].forward
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
     first, *others = (link.traffic() for link in links)
@@ -303,7 +306,7 @@ def _run(
         report = combined(scenario, reports, error=error, notes=[*user_notes(scenario), *lags])
     else:
         report = _report(flowgraph, links[0], loops, error, seconds, *lags)
-    return report, np.ravel(list(flowgraph.symbols)), failure
+    return report, [np.ravel(list(own)) for own in flowgraph.user_symbols], failure
 
 
 def _report(

@@ -3,6 +3,8 @@
 import csv
 import io
 import threading
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from .measurements import Measurements
 from .traffic import FoundMcs
 
 COLUMNS = ("time_s", "direction", "frame", "mcs", "sinr_db", "evm_db", "crc", "beam")
+SHARED_COLUMNS = ("user", "stream")
 _MOST_HELD = 1024
 
 
@@ -21,43 +24,48 @@ class FrameTrace:
     """An observer of a link's MACs, from their threads.
 
     A station that is `alone` has rows for the frames that it sent, and for those that it found.
+    `measurements` are by user, where 0 is a plain link's. A trace that `is_shared` between users
+    or streams has a column for each.
     """
 
     def __init__(
         self,
         file: GrowingFile | None,
-        measurements: Measurements | None,
+        measurements: Mapping[int, Measurements],
         rate_hz: float,
         alone: bool,
+        is_shared: bool = False,
     ) -> None:
         self._file, self._measurements = file, measurements
         self._rate_hz, self._alone = rate_hz, alone
-        self._held: dict[tuple[str, str, int], Message] = {}
-        self._beams: dict[tuple[str, bytes], int] = {}  # the least recently used first
-        self._beams_seen = {"forward": 0, "reverse": 0}
+        self._columns = COLUMNS + SHARED_COLUMNS * is_shared
+        self._held: dict[tuple[Any, ...], Message] = {}
+        self._beams: dict[tuple[int, str, bytes], int] = {}  # the least recently used first
+        self._beams_seen = Counter[tuple[int, str]]()
         self._lock = threading.Lock()
-        self._found_mcs = FoundMcs()
+        self._found_mcs: defaultdict[tuple[int, int], FoundMcs] = defaultdict(FoundMcs)
 
     def start(self) -> None:
         if self._file:
             self._file.open()
-        self._write([COLUMNS])
+        self._write([self._columns])
 
     def add(self, event: Message) -> None:
         kind, _, back = event["kind"].partition("_")
-        direction = "reverse" if back else "forward"
+        direction, user = "reverse" if back else "forward", event.get("user", 0)
+        whose = direction, user, event.get("stream")
         with self._lock:
             if kind == "sounded" and self._measurements:
-                self._measurements.add_channel(event)
+                self._measurements[user].add_channel(event)
             elif kind == "listened" and self._alone:
                 self._add_burst(direction, event, event["rx_weights"], self._found(event))
             elif kind in ("sent", "listened"):
-                self._held[direction, kind, event["time" if kind == "sent" else "period"]] = event
+                self._held[whose, kind, event["time" if kind == "sent" else "period"]] = event
                 if len(self._held) > _MOST_HELD:
                     del self._held[next(iter(self._held))]
             elif kind == "received":
-                sent = self._held.pop((direction, "sent", event["time"]), None)
-                listened = self._held.pop((direction, "listened", event.get("period", -1)), {})
+                sent = self._held.pop((whose, "sent", event["time"]), None)
+                listened = self._held.pop((whose, "listened", event.get("period", -1)), {})
                 if sent:
                     burst = event | listened | sent
                     self._add_burst(direction, burst, sent["tx_weights"], self._sent(burst))
@@ -76,12 +84,12 @@ class FrameTrace:
             levels = {frame % 2**32: (sinr, np.nan) for frame, sinr in fed_back}
         mcs, unknown = mcs_name(*Mcs.of(burst)), (np.nan, np.nan)
         return [
-            (slot * burst["length"], frame, mcs, *levels.get(frame % 2**32, unknown), crc)
+            (_start(burst, slot), frame, mcs, *levels.get(frame % 2**32, unknown), crc)
             for slot, frame, crc in zip(slots, sequences.tolist(), arrivals.tolist(), strict=True)
         ]
 
     def _found(self, report: Message) -> list[tuple[Any, ...]]:
-        if not (mcs := self._found_mcs.of(report)):
+        if not (mcs := self._found_mcs[report.get("user", 0), report.get("stream", 0)].of(report)):
             return []
         name, good = mcs_name(*mcs), set(report["received"].tolist())
         rows = _rows(report, "starts", "found", "snr_db", "evm")
@@ -92,9 +100,10 @@ class FrameTrace:
     ) -> None:
         if not frames:
             return
-        beam = self._number(direction, weights)
+        user = burst.get("user", 0)
+        beam = self._number(user, direction, weights)
         if self._measurements:
-            self._measurements.add_burst(direction, burst, beam)
+            self._measurements[user].add_burst(direction, burst, beam)
         self._write(
             (
                 f"{(burst['time'] + start) / self._rate_hz:.12g}",
@@ -105,15 +114,17 @@ class FrameTrace:
                 _text(10 * np.log10(max(evm, 1e-15))),
                 int(crc),
                 beam,
-            )
+                user or 1,
+                burst.get("stream", 0) + 1,
+            )[: len(self._columns)]
             for start, frame, mcs, sinr_db, evm, crc in frames
         )
 
-    def _number(self, direction: str, weights: Any) -> int:
-        key = direction, np.asarray(weights).tobytes()
+    def _number(self, user: int, direction: str, weights: Any) -> int:
+        key = user, direction, np.asarray(weights).tobytes()
         if (number := self._beams.pop(key, None)) is None:
-            number = self._beams_seen[direction]
-            self._beams_seen[direction] += 1
+            number = self._beams_seen[user, direction]
+            self._beams_seen[user, direction] += 1
         self._beams[key] = number
         if len(self._beams) > _MOST_HELD:
             del self._beams[next(iter(self._beams))]
@@ -124,6 +135,14 @@ class FrameTrace:
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(rows)
             self._file.write(text.getvalue())
+
+
+def _start(burst: Message, slot: int) -> int:
+    """Of a frame in its burst. A stream fills one span after another, behind each one's field."""
+    if "span_length" not in burst:
+        return slot * burst["length"]
+    span, place = divmod(slot, (burst["span_length"] - burst["span_offset"]) // burst["length"])
+    return span * burst["span_length"] + burst["span_offset"] + place * burst["length"]
 
 
 def _rows(report: Message, *keys: str) -> list[tuple[Any, ...]]:

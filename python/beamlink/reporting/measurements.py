@@ -15,10 +15,16 @@ FORMAT_VERSION = 1
 
 
 class Measurements(contextlib.ExitStack):
-    """`elements` are A's and B's, and `taps` the guard + 1. docs/numbers.md has the arrays."""
+    """`elements` are A's and B's, and `taps` the guard + 1. docs/numbers.md has the arrays.
 
-    def __init__(self, elements: tuple[int, int], taps: int, rate_hz: float) -> None:
+    Those of a link that `multiplexes` have a row for each stream of a burst.
+    """
+
+    def __init__(
+        self, elements: tuple[int, int], taps: int, rate_hz: float, multiplexes: bool = False
+    ) -> None:
         super().__init__()
+        self._multiplexes = multiplexes
         self._elements, self._taps, self._rate_hz = elements, taps, rate_hz
         self._columns: dict[str, tuple[IO[bytes], Any]] = {}  # each with its last row
         self._sounded: list[float] = []  # the first and last time
@@ -31,6 +37,8 @@ class Measurements(contextlib.ExitStack):
         kept = burst.get("taps", taps[:0])[: self._taps - first]
         taps[first : first + len(kept)] = kept
         row = {"time_s": burst["time"] / self._rate_hz, "beam": beam, "taps": taps}
+        if self._multiplexes:
+            row |= {"stream": burst.get("stream", 0) + 1, "streams": burst.get("all_streams", 1)}
         for key, size in zip(
             ("tx_weights", "rx_weights"), self._elements[:: 1 - 2 * back], strict=True
         ):

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, directions
 from ..arrays.geometry import angles_deg
 from ..arrays.rf_chains import analogue_weights
-from ..figures import COLOURS, as_text, figure
+from ..figures import COLOURS, STREAM_COLOURS, as_text, figure
 from ..files import FilePath
 from ..scenarios.plan import Plan
 from ..shapes import Complexes, Reals
@@ -18,7 +18,10 @@ _RANGE_DB = 30
 
 
 def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> None:
-    """All but the gain are those of the last run of frames."""
+    """All but the gain are those of the last run of frames.
+
+    Of several streams it draws each one's transmit beam, and the first one's taps and gain.
+    """
     channel, run = plan.channel, score.last_run
     step, powers = channel.step_at(run["time"]), np.abs(channel.gains_at(run["time"])) ** 2
     strengths = _db(powers / (powers.max(initial=0) or 1))
@@ -26,14 +29,20 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
     with figure(10, 7, path) as drawn:
         title = f"{plan.scenario.method.name}, {channel.nt} to {channel.nr} elements"
         chains = plan.rf_chains("b")
-        drawn.suptitle(as_text(title + f", received on {chains} RF chains" * (chains > 1)))
+        title = f"User {plan.address}: " * bool(plan.address) + title
+        title += f", received on {chains} RF chains" * (chains > 1)
+        streams = {f"Stream {n + 1}": weights for n, weights in score.last_streams.items()}
+        drawn.suptitle(as_text(title + "; the taps and the gain are stream 1's" * bool(streams)))
         top, bottom = drawn.subfigures(2, 1, height_ratios=[1.1, 1])
         left, right = top.subplots(1, 2)
-        _beam(left, "Transmit", channel.tx_array, run["tx_weights"], step.departures, strengths)
-        _beam(
-            right, "Receive", channel.rx_array, run["rx_weights"].conj(), step.arrivals, strengths
-        )
-        if plan.arrays[1].is_digital:
+        tx, rx = streams or {"Beam": run["tx_weights"]}, {"Beam": run["rx_weights"].conj()}
+        _beam(left, "Transmit", channel.tx_array, tx, step.departures, strengths)
+        _beam(right, "Receive", channel.rx_array, rx, step.arrivals, strengths)
+        if plan.arrays[1].is_digital and "streams" in run:
+            right.lines[0].remove()
+            right.legend(loc="upper center")
+            right.set_title("B receives on every element")
+        elif plan.arrays[1].is_digital:
             right.set_title("B's transmit beam; it receives on every element")
         taps, constellation, gain = bottom.subplots(
             1, 3, gridspec_kw={"width_ratios": [1.1, 0.9, 1.4]}
@@ -48,13 +57,14 @@ def _db(powers: Reals) -> Reals:
 
 
 def _beam(
-    axes: Any, end: str, array: Array, weights: Complexes, rays: Reals, strengths: Reals
+    axes: Any, end: str, array: Array, beams: dict[str, Complexes], rays: Reals, strengths: Reals
 ) -> None:
-    """In the array's own axes. `weights` multiply the responses as they are."""
+    """In the array's own axes. The weights of `beams` multiply the responses as they are."""
     shown = strengths > -_RANGE_DB
     own, strengths = rays[shown] @ array.axes, strengths[shown]
 
     def gains_db(outward: Reals) -> Reals:
+        weights = np.transpose(list(beams.values()))
         return np.array(
             [_db(np.abs(array.response(row @ array.axes.T) @ weights) ** 2) for row in outward]
         )
@@ -65,14 +75,15 @@ def _beam(
         pattern = gains_db(directions(90, angles)[None])[0]
         top = max(pattern.max(), 10 * np.log10(array.size)) + 2
         floor, at = top - _RANGE_DB - 5, np.degrees(np.arcsin(np.clip(own[:, 1], -1, 1)))
-        axes.plot(angles, pattern, color=COLOURS[0], label="Beam")
+        for name, levels, colour in zip(beams, pattern.T, STREAM_COLOURS, strict=False):
+            axes.plot(angles, levels, color=colour, label=name)
         axes.vlines(at, floor, top - 2 + strengths, color=COLOURS[1], linewidth=0.6)
         axes.plot(
             at,
             top - 2 + strengths,
             "o",
             color=COLOURS[1],
-            label="Paths, the strongest at full gain",
+            label="Paths" + ", the strongest at full gain" * (len(beams) == 1),
         )
         axes.set(
             xlabel="Angle from broadside (°)",
@@ -81,9 +92,9 @@ def _beam(
             ylim=(floor, top + 5),
         )
         axes.set(xticks=range(-90, 91, 30))
-        axes.legend(loc="upper center", ncols=2)
+        axes.legend(loc="upper center", ncols=5, columnspacing=0.8, handlelength=1.2)
     else:
-        pattern = gains_db(directions(np.arange(181)[:, None], np.arange(-180, 181)))
+        pattern = gains_db(directions(np.arange(181)[:, None], np.arange(-180, 181))).max(axis=-1)
         limits = {"vmin": pattern.max() - _RANGE_DB, "vmax": pattern.max()}
         image = axes.imshow(
             pattern, extent=(-180, 180, 180, 0), aspect="auto", cmap="Blues", **limits
@@ -106,7 +117,7 @@ def _beam(
         axes.grid(False)
         axes.legend(loc="lower right")
         axes.figure.colorbar(image, ax=axes, label="Array gain (dB)")
-    axes.set_title(f"{end} beam")
+    axes.set_title(f"{end} beam" + f"s of {len(beams)} streams" * (len(beams) > 1))
 
 
 def _taps(axes: Any, plan: Plan, score: Score) -> None:

@@ -1,25 +1,24 @@
 """How a link is doing now: the figures of --status, --metrics and the control socket."""
 
 import math
-import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..blocks.messages import Message
-from ..mac.settings import mcs_name
+from ..mac.access_point import AccessPoint
 from ..mac.station import State, Station
 from ..radios.interface import Port
-from ..shapes import decibels
 from .score import Score
-from .traffic import Traffic
+from .traffic_counts import WAYS, Counts, TrafficCounts, traffic_figures
 
 METRICS_VERSION = 1
 Status = dict[str, Any]
 _STATES = {State.SEARCHING: "searching", State.JOINING: "joining", State.CONNECTED: "up"}
+# An access point has the first of these that any of its users has.
+_BEST_STATES = ("up", "outage", "joining", "searching", "closed")
 _SINES = np.linspace(-1, 1, 361)
 
 
@@ -27,89 +26,107 @@ class Totals(NamedTuple):
     """Since the start of the run."""
 
     busy_samples: int = 0
-    counts: Mapping[Any, float] = Counter()
+    counts: Counts = {}
+    late: int = 0
+
+
+def stations_of(loop: Station | AccessPoint) -> Mapping[int, Station]:
+    """A MAC's loop for each far station, by its user's number. A plain link's is 0."""
+    return loop.stations if isinstance(loop, AccessPoint) else {loop.peer.number: loop}
 
 
 class StatusMeter:
-    """An observer of a link's events. `station` is the one whose beam and radio it shows."""
+    """An observer of a link's events. `loop` is the MAC whose beams and radio it shows.
+
+    For an access point it scores each user itself, and does not read `score`.
+    """
 
     def __init__(
         self,
-        station: Station,
+        loop: Station | AccessPoint,
         score: Score,
         port: Port | None,
         rate_hz: float,
         late_commands: Callable[[], int],
     ) -> None:
-        self._station, self._score, self._port = station, score, port
-        self._rate_hz, self._late_commands = rate_hz, late_commands
-        self._traffic, self._counts, self._lock = Traffic(), Counter[Any](), threading.Lock()
+        self._loop, self._stations, self._port = loop, stations_of(loop), port
+        self._has_users = isinstance(loop, AccessPoint)
+        self._scores = {n: Score(None) if self._has_users else score for n in self._stations}
+        self._rate_hz, self._late_commands, self._counts = rate_hz, late_commands, TrafficCounts()
 
     def add(self, event: Message) -> None:
-        with self._lock:
-            if not (tally := self._traffic.tally(event)):
-                return
-            way, sinrs_db = "_back" * (tally.direction == "reverse"), event["snr_db"]
-            counts = {"frames": tally.frames, "failed": tally.failed, "bytes": tally.bytes}
-            counts |= {"increments": tally.increments, "found": len(sinrs_db)}
-            self._counts.update({name + way: count for name, count in counts.items()})
-            self._counts["sinr" + way] += np.sum(10 ** (sinrs_db.astype(float) / 10))
-            if tally.mcs:
-                self._counts[way, mcs_name(*tally.mcs)] += tally.frames + tally.increments
+        self._counts.add(event)
+        if self._has_users:
+            self._scores[event["user"]].add(event)
 
     def totals(self) -> Totals:
         late = self._port.counters().get("late_bursts", 0) if self._port else 0
-        with self._lock:
-            counts = {**self._counts, "late": late + self._late_commands()}
-        return Totals(self._station.air.busy_samples, counts)
+        late += self._late_commands()
+        return Totals(self._loop.air.busy_samples, self._counts.snapshot(), late)
 
     def status(self, before: Totals, now: Totals) -> Status:
         """Of the time between the two. docs/bench.md has the keys."""
-        station, score, rate_hz = self._station, self._score, self._rate_hz
-        new = {key: count - before.counts.get(key, 0) for key, count in now.counts.items()}
-        seconds = max(now.busy_samples - before.busy_samples, 0) / rate_hz
-        clock, cfo = station.air.time + station.stopwatch.offset, score.radio.carrier_offset
-        state = _STATES.get(station.state, "closed")
+        seconds = max(now.busy_samples - before.busy_samples, 0) / self._rate_hz
+        links = [
+            {"user": user or None}
+            | self._link(station, self._scores[user])
+            | traffic_figures(before.counts, now.counts, seconds, user)
+            for user, station in self._stations.items()
+        ]
+        whole, first = links[0], next(iter(self._stations.values()))
+        if self._has_users:
+            whole = dict.fromkeys(whole) | {
+                "state": min((link["state"] for link in links), key=_BEST_STATES.index),
+                "outage_s": max(link["outage_s"] for link in links),
+                "beam_is_fixed": False,
+                **traffic_figures(before.counts, now.counts, seconds),
+                **{f"per_stream{way}": [] for way in WAYS},
+            }
         levels = (self._port and self._port.levels()) or {}
         signals_dbfs = [chain["signal_dbfs"] for chain in levels.get("chains", ())]
-        status = {
+        return {
             "format_version": METRICS_VERSION,
             "unix_time_s": round(time.time(), 3),
-            "time_s": clock / rate_hz,
-            "station": station.name,
-            "state": "outage" if score.outages.since is not None and state != "closed" else state,
-            "outage_s": score.outages.until(clock)[1] / rate_hz,
-        }
-        for way in ("", "_back"):
-            rates = {key[1]: n for key, n in new.items() if key[:1] == (way,) and n}
-            frames, failed, found = (new.get(key + way, 0) for key in ("frames", "failed", "found"))
-            sinr_db = decibels(new["sinr" + way] / found) if found else None
-            status |= {
-                f"goodput{way}_bps": seconds and 8 * new.get("bytes" + way, 0) / seconds,
-                f"sinr{way}_db": sinr_db and round(sinr_db, 2),
-                f"mcs{way}": max(rates, key=rates.__getitem__, default=None),
-                f"per{way}": failed / max(frames, failed) if frames or failed else None,
-                f"frames{way}": frames,
-                f"increments{way}": new.get("increments" + way, 0),
-                f"bytes_delivered{way}": now.counts.get("bytes" + way, 0),
-            }
-        return status | {
-            **self._beam(),
-            "cfo_hz": cfo and round(cfo * rate_hz, 1),
+            "time_s": (first.air.time + first.stopwatch.offset) / self._rate_hz,
+            "station": first.name,
+            **whole,
             "rx_level_dbfs": max((n for n in signals_dbfs if n is not None), default=None),
             "rx_gain_db": levels.get("rx_gain_db"),
-            "late_bursts": new["late"],
+            "late_bursts": now.late - before.late,
+            "users": links if self._has_users else [],
         }
 
-    def _beam(self) -> Status:
-        peer, side = self._station.peer, self._station.transport.side
-        is_fixed, azimuth_deg = side.fixed_weights is not None, None
-        if peer.data_pair and side.knows_directions and side.array.size > 1:
-            weights = peer.pairs.of([peer.data_pair])
-            responses = side.array.response(side.array.toward(_SINES))
-            gains = np.abs(responses @ (weights if side.end == "tx" else weights.conj()))
-            azimuth_deg = round(math.degrees(math.asin(_SINES[np.argmax(gains)])))
-        return {"beam": peer.data_pair, "beam_is_fixed": is_fixed, "beam_azimuth_deg": azimuth_deg}
+    def _link(self, station: Station, score: Score) -> Status:
+        clock, cfo = station.air.time + station.stopwatch.offset, score.radio.carrier_offset
+        state = _STATES.get(station.state, "closed")
+        return {
+            "state": "outage" if score.outages.since is not None and state != "closed" else state,
+            "outage_s": score.outages.until(clock)[1] / self._rate_hz,
+            **_beam(station),
+            "cfo_hz": cfo and round(cfo * self._rate_hz, 1),
+        }
+
+
+def _beam(station: Station) -> Status:
+    peer, side = station.peer, station.transport.side
+    is_fixed, azimuth_deg = side.fixed_weights is not None, None
+    if peer.data_pair and side.knows_directions and side.array.size > 1:
+        weights = peer.pairs.of([peer.data_pair])
+        responses = side.array.response(side.array.toward(_SINES))
+        gains = np.abs(responses @ (weights if side.end == "tx" else weights.conj()))
+        azimuth_deg = round(math.degrees(math.asin(_SINES[np.argmax(gains)])))
+    return {"beam": peer.data_pair, "beam_is_fixed": is_fixed, "beam_azimuth_deg": azimuth_deg}
+
+
+def stream_figures(link: Status) -> Iterator[Status]:
+    """For each stream of a link's status: its `stream`, and both directions under the link's keys."""
+    ways = {way: link.get(f"per_stream{way}", []) for way in WAYS}
+    for place in range(max(map(len, ways.values()))):
+        figures = {"stream": place + 1}
+        for way, streams in ways.items():
+            for key in ("goodput{}_bps", "sinr{}_db", "mcs{}", "per{}") * (place < len(streams)):
+                figures[key.format(way)] = streams[place][key.format("")]
+        yield figures
 
 
 _WIDTHS = (9, 9, 7, 5, 11, 4, 7, 5, 11, 4, 10, 8, 5, 4)
@@ -125,25 +142,50 @@ HEADING = f"{'':19} |{' A to B ':-^30} |{' B to A ':-^30} |\n{_row(_NAMES)}"
 
 
 def status_line(status: Status) -> str:
-    """One row under HEADING. A dash stands for what this station has not measured."""
+    """A row under HEADING, and below it one for each user and each stream.
 
-    def cell(key: str, text: Callable[[Any], str]) -> str:
-        return "-" if status[key] is None else text(status[key])
-
+    A dash stands for what this station has not measured.
+    """
     seconds = status["time_s"]
-    cells = [f"{seconds:.1f}s" if seconds >= 1 else f"{1e3 * seconds:.3g}ms", status["state"]]
-    for way in ("", "_back"):
-        cells += [
-            cell(f"goodput{way}_bps", short_number),
-            cell(f"sinr{way}_db", "{:.1f}".format),
-            cell(f"mcs{way}", short_mcs),
-            cell(f"per{way}", "{:.0%}".format),
-        ]
-    cells += [beam_text(status), cell("cfo_hz", lambda hz: f"{short_number(hz)}Hz")]
-    return _row([*cells, cell("rx_level_dbfs", "{:.0f}".format), str(status["late_bursts"])])
+    when = f"{seconds:.1f}s" if seconds >= 1 else f"{1e3 * seconds:.3g}ms"
+    radio = [_cell(status, "rx_level_dbfs", "{:.0f}".format), str(status["late_bursts"])]
+    rows = _link_rows(status, when, radio)
+    for user in status.get("users", ()):
+        rows += _link_rows(user, f"user {user['user']}", ["", ""])
+    return "\n".join(row.rstrip() for row in rows)
+
+
+def _link_rows(link: Status, name: str, radio: list[str]) -> list[str]:
+    cfo = _cell(link, "cfo_hz", lambda hz: f"{short_number(hz)}Hz")
+    return [
+        _row([name, link["state"], *_traffic_cells(link), beam_text(link), cfo, *radio]),
+        *(
+            _row(["", f"stream {own['stream']}", *_traffic_cells(own), *[""] * 4])
+            for own in stream_figures(link)
+        ),
+    ]
+
+
+def _traffic_cells(figures: Status) -> list[str]:
+    return [
+        text
+        for way in WAYS
+        for text in (
+            _cell(figures, f"goodput{way}_bps", short_number),
+            _cell(figures, f"sinr{way}_db", "{:.1f}".format),
+            _cell(figures, f"mcs{way}", short_mcs),
+            _cell(figures, f"per{way}", "{:.0%}".format),
+        )
+    ]
+
+
+def _cell(figures: Status, key: str, text: Callable[[Any], str]) -> str:
+    return "-" if figures.get(key) is None else text(figures[key])
 
 
 def beam_text(status: Status) -> str:
+    if status["beam"] is None:
+        return "-"
     name = "fixed" if status["beam_is_fixed"] else str(status["beam"] or "wide")
     azimuth_deg = status["beam_azimuth_deg"]
     return name if azimuth_deg is None else f"{name} {azimuth_deg:+d}°"
