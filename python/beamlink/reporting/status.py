@@ -67,7 +67,7 @@ class StatusMeter:
     def status(self, before: Totals, now: Totals) -> Status:
         """Of the time between the two. docs/bench.md has the keys."""
         seconds = max(now.busy_samples - before.busy_samples, 0) / self._rate_hz
-        links = [
+        links: list[Status] = [
             {"user": user or None}
             | self._link(station, self._scores[user])
             | traffic_figures(before.counts, now.counts, seconds, user)

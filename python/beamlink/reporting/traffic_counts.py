@@ -44,7 +44,8 @@ class TrafficCounts:
             sent, sinrs_db = tally.frames + tally.increments, event["snr_db"]
             counts = {"frames": tally.frames, "failed": tally.failed, "bytes": tally.bytes}
             counts |= {"increments": tally.increments, "found": len(sinrs_db)}
-            counts["arrived"] = int(np.sum(event.get("segment_arrivals", event["arrived"])))
+            arrivals = "segment_arrivals" if "segment_arrivals" in event else "arrived"
+            counts["arrived"] = int(np.sum(event[arrivals]))
             counts["streams"] = tally.frames * event.get("streams", 1)
             counts["sinr"] = np.sum(10 ** (sinrs_db.astype(float) / 10)).item()
             for name, count in counts.items():
