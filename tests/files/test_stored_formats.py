@@ -131,6 +131,11 @@ def test_a_recording_of_version_2_with_its_beacons(tmp_path, name, report):
     assert_holds(json.loads(json.dumps(now.as_dict())), then, 1e-6)
 
 
+def test_a_recording_of_version_3_with_two_rf_chains(tmp_path):
+    assert beamlink.decode_recording(STORED / "version-3.sigmf.xz", tmp_path / "out").complete
+    assert (tmp_path / "out").read_bytes() == MESSAGE
+
+
 def test_frames_of_versions_1_and_2_decode_and_each_released_mcs_still_makes_them():
     with np.load(SECOND / "frames.npz") as frames:
         assert len(frames) == 28

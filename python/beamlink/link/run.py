@@ -21,6 +21,7 @@ from ..files import Discard, FilePath
 from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
+from ..recordings.format import recording_paths
 from ..recordings.recorder import Recording
 from ..reporting.advice import advice, bound_advice, pad_needed
 from ..reporting.plot import plot_link
@@ -123,7 +124,7 @@ def run_link(
     again once the trace, the measurements and the recording so far are in place.
 
     With several users, each gets `send` and sends `send_back`. What arrives has the user's number
-    in its name, as in out-2.bin, and so have its `plot` and `measurements`. `progress` gets
+    in its name, as in out-2.bin, and so have its `plot`, `record` and `measurements`. `progress` gets
     the first user's score, with the frames and bytes of all.
     """
     remote = remote or RemoteSettings()
@@ -171,8 +172,9 @@ def run_link(
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
         form = {"fused": fused, "tapped": record is not None or prepare is not None}
         score = links[0].score
-        with contextlib.nullcontext() if record is None else Recording(record) as recording:
-            hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
+        with contextlib.ExitStack() as recorders:
+            recordings = [recorders.enter_context(own) for own in _recordings(record, plan)]
+            hooks = [hook for hook in (*(own.attach for own in recordings), prepare) if hook]
             hooks.append(lambda top: _attach(top, numbers, watcher, score))
             if monitor.status_s:
                 hooks.append(_log_link_news)
@@ -189,7 +191,7 @@ def run_link(
             calls = _Calls(hooks, start, poll, warn)
             report, symbols, failure = _run(plan, links, calls, remote, form)
         watcher.finish()
-        report.notes.extend(recording.notes if recording else ())
+        report.notes.extend(note for own in recordings for note in own.notes)
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
@@ -200,6 +202,13 @@ def run_link(
     if isinstance(failure, interruption.Interrupted) and failure.cause:
         raise failure.cause
     return report
+
+
+def _recordings(stem: FilePath | None, plan: Plan) -> list[Recording]:
+    if stem is None or not plan.users:
+        return [] if stem is None else [Recording(stem)]
+    meta_path, _ = recording_paths(stem)
+    return [Recording(name_for_user(meta_path, own.address), own.address) for own in plan.users]
 
 
 class _Calls(NamedTuple):

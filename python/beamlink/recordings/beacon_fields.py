@@ -1,10 +1,12 @@
-"""A beacon's fields for `beamlink decode`, from either version of the air protocol."""
+"""The fields of a beacon or an invitation for `beamlink decode`, from either version of the air
+protocol.
+"""
 
 import struct
 from typing import Any
 
-from ..mac.grants import Kind
-from ..mac.transport import frames
+from ..mac.grants import Grant, Kind, Streams
+from ..mac.transport import frames, joining
 
 # Version 2 had fixed fields, which still name those of every version. A period comes twice.
 _V2_HEAD, _V2_PERIOD = struct.Struct("<6xBIIIBIHII8sBHH2sQIfB"), struct.Struct("<3I5H4B?")
@@ -23,7 +25,9 @@ _PERIOD_NAMES = (
 def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
     """Raises frames.Dropped."""
     if payload[:2] == b"\2\1" and len(payload) >= frames.BEACON_BYTES:
-        return _of_version_2(payload)
+        return {"kind": "beacon"} | _of_version_2(payload)
+    if len(payload) == joining.INVITATION_BYTES:
+        return _of_invitation(payload)
     frame = frames.parse(payload)
     status, mail = frame.status, frame.mail
     measured = frames.pack_measured(status.measured, status.period).ljust(8, b"\0")
@@ -35,6 +39,7 @@ def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
         *(list(measured[6:8]), frame.end, frame.ahead, frame.advance, 255),
     )
     return dict(zip(_NAMES, values, strict=True)) | {
+        "kind": "beacon",
         "version": frames.VERSION,
         "periods": [_period_fields(period, slot_samples) for period in frame.periods],
         "ack_runs": list(status.ack.runs),
@@ -53,12 +58,31 @@ def _period_fields(period: frames.Announced, slot_samples: int) -> dict[str, Any
     pair = next((grant.beams[0] for grant in grants if grant.kind == Kind.DATA), 0)
     sizes = period.slack, response.detail[0], *beacon.detail
     values = period.idle, *data, *slots, *sizes, step, pair, beacon.beams[0], period.is_search
-    listed = [
-        {"kind": grant.kind.name.lower(), "direction": grant.direction, "length": grant.length}
-        | {"beams": list(grant.beams), "detail": list(grant.detail)}
-        for grant in grants
-    ]
+    listed = list(map(_grant_fields, grants))
     return dict(zip(_PERIOD_NAMES, values, strict=True)) | {"grants": listed}
+
+
+def _grant_fields(grant: Grant) -> dict[str, Any]:
+    fields = {"kind": grant.kind.name.lower(), "direction": grant.direction, "length": grant.length}
+    fields |= {"beams": list(grant.beams), "detail": list(grant.detail), "wait": grant.wait}
+    if grant.kind != Kind.DATA or not grant.detail:
+        return fields
+    streams = Streams.of(grant)
+    fields |= {"streams": streams.total, "own_streams": [n + 1 for n in streams.own]}
+    return fields | {"spans": streams.spans, "sinrs_db": list(streams.sinrs_db)}
+
+
+def _of_invitation(payload: bytes) -> dict[str, Any]:
+    """It takes any link's."""
+    invitation = joining.parse_invitation(payload, int.from_bytes(payload[2:4], "little"))
+    return {
+        "kind": "invitation",
+        "version": frames.VERSION,
+        "end": invitation.end,
+        "ahead": invitation.ahead,
+        "request_slots": invitation.slots,
+        "welcomes": [own._asdict() for own in invitation.welcomes],
+    }
 
 
 def _of_version_2(payload: bytes) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The beacons in a recording, decoded from its samples."""
+"""The beacons and invitations in a recording, decoded from its samples."""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO

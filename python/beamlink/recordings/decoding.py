@@ -2,7 +2,8 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO
 
@@ -11,6 +12,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..compat import Thread
 from ..errors import InputError, RunError
@@ -19,8 +21,10 @@ from ..files.sigmf_archive import unpacked
 from .control_frames import read_beacons
 from .format import SAMPLE_BYTES, Stretch
 from .reader import Recorded, read_recording
+from .streams import parts_of, user_of
+from .taps import message_tap
 
-DECODE_REPORT_VERSION = 3
+DECODE_REPORT_VERSION = 4
 _POLL_SECONDS = 0.1
 
 
@@ -37,21 +41,28 @@ class DecodeReport:
     bytes_delivered: int
     sha256: str
     control_frames: list[dict[str, Any]] = field(default_factory=list)
+    user: int | None = None
+    frames_by_stream: list[int] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": DECODE_REPORT_VERSION, "version": _native.version, **asdict(self)}
 
     def __str__(self) -> str:
         rows = {
-            "Recording": f"{self.samples:,} samples of {self.elements} elements",
+            "Recording": f"{self.samples:,} samples of {self.elements} elements"
+            + f", at user {self.user}" * bool(self.user),
             "Frames": f"{self.frames:,} recorded, {self.frames_failed:,} failed",
             "Delivered": f"{self.bytes_delivered:,} bytes, "
             + ("the whole transfer" if self.complete else "not a whole transfer"),
             "SHA-256": self.sha256,
         }
+        if self.frames_by_stream:
+            counts = enumerate(self.frames_by_stream, 1)
+            rows["Streams"] = ", ".join(f"{count:,} frames on stream {n}" for n, count in counts)
         if self.control_frames:
-            dropped = sum("dropped" in frame for frame in self.control_frames)
-            rows["Control"] = f"{len(self.control_frames):,} beacons, {dropped:,} damaged"
+            kinds = Counter(frame.get("kind") for frame in self.control_frames)
+            invitations = f"{kinds['invitation']:,} invitations, " * bool(kinds["invitation"])
+            rows["Control"] = f"{kinds['beacon']:,} beacons, {invitations}{kinds[None]:,} damaged"
         return "\n".join(f"{label:<10} {text}" for label, text in rows.items())
 
 
@@ -84,7 +95,13 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
         if sink:
             sink.write(packet)
 
-    received = _play(recorded, data, pdu_sink(take))
+    by_stream = Counter[int]()
+
+    def count(report: Message) -> None:
+        for place, own in enumerate(list(parts_of(report).values()) or [report]):
+            by_stream[place] += len(own["received"])
+
+    received = _play(recorded, data, pdu_sink(take), count)
     frames = sum(run.command["count"] for run in recorded.runs)
     frames = frames if recorded.frames_sent is None else max(recorded.frames_sent, received)
     same, error = digest.hexdigest() == recorded.sha256, None
@@ -107,10 +124,14 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
         size,
         digest.hexdigest(),
         list(read_beacons(recorded, data)),
+        next(filter(None, (user_of(run.command) for run in recorded.runs)), None),
+        [by_stream[place] for place in range(len(by_stream))] * (len(by_stream) > 1),
     )
 
 
-def _play(recorded: Recorded, data: BinaryIO, sink: pdu_sink) -> int:
+def _play(
+    recorded: Recorded, data: BinaryIO, sink: pdu_sink, on_report: Callable[[Message], None]
+) -> int:
     """Returns how many frames passed their CRC."""
     flowgraph = gr.top_block("beamlink decode")
     chains = recorded.rf_chains
@@ -129,6 +150,8 @@ def _play(recorded: Recorded, data: BinaryIO, sink: pdu_sink) -> int:
     for chain in range(chains):
         flowgraph.connect((combine, chain), (receiver, chain))
     flowgraph.msg_connect(receiver, "packets", sink, "packets")
+    tap = message_tap(on_report, lambda error: setattr(sink, "error", error))
+    flowgraph.msg_connect(receiver, "report", tap, "in")
 
     def failure() -> Exception | None:
         if combine.rejected_messages() or receiver.rejected_messages():

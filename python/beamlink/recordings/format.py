@@ -12,7 +12,7 @@ from ..errors import InputError, RunError
 from ..files import FilePath
 from ..shapes import Complexes
 
-RECORDING_VERSION = 3
+RECORDING_VERSION = 4
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8

@@ -30,6 +30,7 @@ from .format import (
     recording_paths,
     sha512_of,
 )
+from .streams import STREAM_KEYS, with_streams
 
 _MOST_TIME = 2**62
 _MOST_KINDS = 100
@@ -56,6 +57,7 @@ _KEYS = {
         "delivered",
         "sequence",
         *CONTROL_KEYS,
+        *STREAM_KEYS,
         "frames_sent",
         "rf_chains",
     ),
@@ -170,7 +172,7 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
     runs, controls, end = [], [], 0
     for note in meta["annotations"]:
         if note.get("core:label") == "run" and "beamlink:time" in note:
-            command = _command(note, end, elements)
+            command = with_streams(note, _command(note, end, elements))
             end = command["time"] + command["count"] * command["length"]
             runs.append(Run(command, timeline.between(command["time"], end)))
         elif note.get("core:label") == "control":

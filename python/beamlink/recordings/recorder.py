@@ -18,6 +18,7 @@ from ..blocks.messages import Message
 from ..compat import Self
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, whole_files
+from ..radios.interface import user_station
 from .format import (
     CONTROL_KEYS,
     DATATYPE,
@@ -31,6 +32,7 @@ from .format import (
     sha512_of,
     to_pairs,
 )
+from .streams import frames_in, parts_of, run_fields
 from .taps import Notes, jump_tap, message_tap
 
 
@@ -40,11 +42,12 @@ class Recording:
         with Recording("run1") as recording:
             run_link(scenario, prepare=recording.attach)
 
-    A link that fails or is stopped is recorded too, and the recording says that it did.
+    A link that fails or is stopped is recorded too, and the recording says that it did. With an access
+    point, `user` says whose elements to record; each user takes a Recording of its own.
     """
 
-    def __init__(self, stem: FilePath) -> None:
-        self._sigmf = import_sigmf()
+    def __init__(self, stem: FilePath, user: int = 0) -> None:
+        self._sigmf, self._user = import_sigmf(), user
         self._meta_path, self._data_path = recording_paths(stem)
         self._files: contextlib.ExitStack | None = None
         self._flowgraph: Any = None
@@ -70,14 +73,19 @@ class Recording:
         """Adds the recorder to a link that has not started."""
         if self._files is None or self._flowgraph is not None:
             raise InputError("a Recording takes one link, inside its `with` block")
-        station = flowgraph.b
-        if station is None:
+        if flowgraph.b is None:
             raise InputError("a recording needs both stations in one process")
+        plans = {own.address: own for own in flowgraph.plan.users or [flowgraph.plan]}
+        if self._user not in plans:
+            has = f"users 1 to {len(plans)}" if flowgraph.plan.users else "no access point"
+            raise InputError(f"a Recording's user is {self._user}, but the link has {has}")
+        self._plan, its_name = plans[self._user], user_station(self._user or 1)
+        station = flowgraph.stations[its_name]
         source = station.elements_in or flowgraph.forward.medium
         if source is None:
             raise InputError("this radio has no block that gives station B's element streams")
         self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
-        if port := flowgraph.medium.ports.get("b"):
+        if port := flowgraph.medium.ports.get(its_name):
             self._began = datetime.now(timezone.utc) - timedelta(
                 seconds=port.now() / port.device_rate_hz
             )
@@ -99,7 +107,7 @@ class Recording:
         flowgraph.connect((source, 0), self._jumps)
         self._taps = []
         for block, name, take in (
-            (flowgraph.macs[-1], "forward", self._note_command),
+            (flowgraph.macs[self._user or -1], "forward", self._note_command),
             (station.receiver, "report", self._note_report),
             (station.receiver, "packets", self._note_packet),
         ):
@@ -123,13 +131,12 @@ class Recording:
         return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(self._data_path)))
 
     def _note_command(self, command: Any) -> None:
-        if command.get("kind") in ("slots", "frames") or "spread" in command:
-            keys = ("kind", "sequences", "segment_slots", *RUN_KEYS, *CONTROL_KEYS)
-            self._command_notes.append({k: _plain(command[k]) for k in keys if k in command})
+        if command.get("kind") in ("slots", "frames", "streams") or "spread" in command:
+            self._command_notes.append(_noted(command))
 
     def _note_report(self, report: Any) -> None:
         # Only a receiver that tracks the phase reports its slope.
-        self._track_phase |= report["kind"] == "frames" and "frequency" in report
+        self._track_phase |= any("frequency" in own for own in (report, *parts_of(report).values()))
 
     def _note_packet(self, pdu: Any) -> None:
         _, packet = pdu
@@ -206,13 +213,17 @@ class Recording:
     def _failure(self) -> str:
         flowgraph = self._flowgraph
         unended = "" if flowgraph.controller.ended.is_set() else "it was stopped before its end"
-        return str(flowgraph.sink.error or flowgraph.controller.error or unended)
+        # One user's failure is not another's.
+        errors = flowgraph.controller.loop.errors if self._user else {}
+        error = errors.get(self._user) if errors else flowgraph.controller.error
+        return str(flowgraph.sink_error or error or unended)
 
     def _header(self) -> Message:
         loop, error = self._flowgraph.controller.loop, self._failure()
-        plan = self._flowgraph.plan
-        frame = plan.frame
+        plan, frame, user = self._plan, self._plan.frame, self._user
+        loop = loop.stations[user] if user else loop
         complete = loop.sender.packets_ended and self._packets == loop.sender.queue.packets
+        whose = f"user {user} of {plan.user_count}" if user else "station B"
         return {
             "core:datatype": DATATYPE,
             "core:version": self._sigmf.__specification__,
@@ -220,7 +231,7 @@ class Recording:
             "core:sample_rate": plan.scenario.channel.rate_hz,
             "core:sha512": sha512_of(self._data),
             "core:recorder": f"beamlink {_native.version}",
-            "core:description": "The elements of station B, before its weights",
+            "core:description": f"The elements of {whose}, before its weights",
             "core:extensions": [EXTENSION],
             "beamlink:format_version": RECORDING_VERSION,
             "beamlink:frame": dataclasses.asdict(frame) | {"guard": frame.format.guard},
@@ -230,9 +241,10 @@ class Recording:
             "beamlink:rf_chains": plan.rf_chains("b"),
             **(
                 {"beamlink:frames_sent": loop.sender.sent}
-                if plan.over_air or frame.uses_harq
+                if plan.over_air or frame.uses_harq or plan.multiplexes
                 else {}
             ),
+            **({"beamlink:user": user, "beamlink:users": plan.user_count} if user else {}),
             "beamlink:delivered": {
                 "bytes": self._bytes,
                 "sha256": self._digest.hexdigest(),
@@ -243,35 +255,38 @@ class Recording:
 
     def _annotations(self, samples: int) -> Iterator[Message]:
         runs, bursts = (Timeline(self._jumps.captures(samples)) for _ in range(2))
-        sent_elements = len(self._flowgraph.a.weight.weights())
+        sent_elements = self._plan.streams("a")
         for command in self._command_notes:
             time, count, length = command["time"], command["count"], command["length"]
             if command["kind"] == "capture":
                 fields = {key: command[key] for key in CONTROL_KEYS}
                 yield from _annotation("control", runs, time, length, fields)
                 continue
-            if command["kind"] == "frames":
+            if command["kind"] != "slots":
                 fields = {key: command[key] for key in RUN_KEYS if key in command}
+                fields |= run_fields(command)
+                if "stream_weights" in fields:
+                    del fields["tx_weights"]
                 yield from _annotation("run", runs, time, count * length, fields)
-                # Under air control, B is told only when an allocation is.
-                count *= "sequences" in command
+                # Under air control, B is told only when an allocation is, and of no frame.
+                for samples_in_frame, fields in frames_in(command):
+                    yield from _annotation(
+                        "frame", bursts, fields["time"], samples_in_frame, fields
+                    )
+                continue
             for index in range(count):
                 fields = {"time": time + index * length}
-                if command["kind"] == "frames":
-                    # Under HARQ a frame may hold several segments, and is named by its first.
-                    first = (
-                        command["segment_slots"].index(index)
-                        if "segment_slots" in command
-                        else index
-                    )
-                    label, fields["sequence"] = "frame", command["sequences"][first]
-                else:
-                    label = "slot"
-                    for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):
-                        if key in command:
-                            first = index * n % len(command[key])
-                            fields[key] = command[key][first : first + n]
-                yield from _annotation(label, bursts, fields["time"], length, fields)
+                for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):
+                    if key in command:
+                        first = index * n % len(command[key])
+                        fields[key] = command[key][first : first + n]
+                yield from _annotation("slot", bursts, fields["time"], length, fields)
+
+
+def _noted(command: Message) -> Message:
+    keys = ("kind", "sequences", "segment_slots", "address", "streams", "field_gain")
+    noted = {k: _plain(command[k]) for k in (*keys, *RUN_KEYS, *CONTROL_KEYS) if k in command}
+    return noted | {f"stream_{n - 1}": _noted(part) for n, part in parts_of(command).items()}
 
 
 def _plain(value: Any) -> Any:
