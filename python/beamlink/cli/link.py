@@ -15,6 +15,7 @@ from ..link.run import USUAL_FRAMES, frames_of_test_data
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
 from ..scenarios.use import Use, use_of
+from ..scenarios.users import has_access_point
 from ..settings import Settings, ignored
 from .options import add_plot, add_settings, apply_settings, given, warn_all, warn_of_ignored
 from .output import progress_bar, show, warn
@@ -113,6 +114,8 @@ def _receive(
 ) -> None:
     if (arguments.send_back, arguments.receive_back) != (None, None):
         raise InputError("--send-back in two processes needs `beamlink station`")
+    if has_access_point(scenario):
+        raise InputError("--users in several processes needs `beamlink station`")
     if (arguments.send, arguments.plot, arguments.record) != (None, None, None):
         raise InputError("station b takes no --send, --plot or --record")
     if arguments.trace or arguments.measurements or remote.real_time:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from ..channels import Room
 from ..errors import InputError, SettingError
+from ..scenarios.scenario import Scenario
 from ..settings import Option, Settings, ignored, walk
 from ..settings import flag_for as flag_for
 from .output import warn
@@ -70,6 +71,15 @@ def warn_of_ignored(arguments: argparse.Namespace, *variants: tuple[Settings, An
     keys = [name.removeprefix(_PREFIX) for name in vars(arguments) if name.startswith(_PREFIX)]
     first, *rest = (ignored(settings, use, keys) for settings, use in variants)
     return warn_all(note for key, note in first.items() if all(key in other for other in rest))
+
+
+def warn_of_one_stream(scenario: Scenario, command: str) -> None:
+    """For a command that takes a link's scenario, and has no use for its users or its streams."""
+    schedule = scenario.schedule
+    asked = {"--users": scenario.users, "--streams": schedule.streams != "1"}
+    asked["--multiple-access"] = schedule.multiple_access != "tdma"
+    for flag in (flag for flag, is_asked in asked.items() if is_asked):
+        warn(f"{flag} has no effect, as {command} has one stream between two stations")
 
 
 def warn_all(notes: Iterable[str]) -> list[str]:

@@ -20,13 +20,18 @@ from ..radios.usrp.radio import open_ports
 from ..radios.usrp.stock import load_uhd
 from ..scenarios.plan import make_plan
 from .link import read_scenario
-from .options import given
+from .options import given, warn_of_one_stream
 
 
 def run(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
     if scenario.radio != "usrp" and given(arguments, "radio"):
         raise InputError(f"--radio-check is for USRPs, and not for --radio {scenario.radio}")
+    if scenario.users:
+        raise InputError(
+            "--radio-check is for two devices; leave out --users, and give one user's as --usrp-b"
+        )
+    warn_of_one_stream(scenario, "--radio-check")
     usrp = replace(scenario.usrp, fixed_gain=True)
     plan = make_plan(replace(scenario, radio="usrp", usrp=usrp))
     elements = {"a": plan.channel.nt, "b": plan.channel.nr}

@@ -12,7 +12,7 @@ from ..settings import describe
 from ..studies import SweepSettings, run_sweep
 from ..studies.plots import plot_sweep
 from ..studies.settings import KINDS
-from .options import add_settings, add_workers, apply_settings, warn_of_ignored
+from .options import add_settings, add_workers, apply_settings, warn_of_ignored, warn_of_one_stream
 from .output import share_bar, show
 
 
@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _from_scenario(scenario: Scenario) -> SweepSettings:
+    warn_of_one_stream(scenario, "a sweep")
     channel, frame = scenario.channel, scenario.frame
     return SweepSettings(
         methods=(scenario.method.name,),

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays.calibration import Calibration
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..files import FilePath
 from ..mac.beam.calibrator import STALE_DB
 from ..reporting.report import LinkReport
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import use_of
+from ..scenarios.users import has_access_point
 from .run import run_link
 
 _TRIAL_FRAMES = 16
@@ -61,6 +62,8 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
     Raises RunError if nothing was received, or the result fails its own check. `measurements`
     gets the channel that the calibrated arrays measured, as run_link's does.
     """
+    if has_access_point(scenario):
+        raise InputError("a calibration is of two stations; leave out --users, or keep one of them")
     changes: dict[str, Any] = {
         "radios": {"calibration": "start"},
         "schedule": {"frames": _TRIAL_FRAMES},

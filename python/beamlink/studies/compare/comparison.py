@@ -10,6 +10,7 @@ from ...channels.channel import MAX_SEED
 from ...errors import InputError
 from ...link import Scenario, run_link
 from ...link.scene_start import starting_at, time_to_come_up_s
+from ...scenarios.users import has_access_point
 from ...settings import Settings, option
 from ..workers import start_workers
 from .arena import Arena
@@ -67,6 +68,10 @@ def compare_methods(
         find_method(replace(scenario.method, name=name).name)
     if not settings.methods:
         raise InputError("--method names no method")
+    if has_access_point(scenario):
+        raise InputError(
+            "compare ranks methods on one link; leave out --users, or keep one of them"
+        )
     if settings.seeds == 1:
         if workers is not None or scheduler is not None:
             raise InputError("--workers and --scheduler share out seeds, so they need --seeds")
