@@ -53,6 +53,9 @@ class Joiner:
         listened = self._held.pop((f"listened{way}", *burst), {})
         if listened:
             self._weights[way] = {"rx_weights": listened["rx_weights"]}
+            if "stream" in listened:
+                # Those are the weights of its RF chains, which say nothing of its beam.
+                self._weights[way]["rx_beam_weights"] = listened["beam_weights"]
         received = event | {key: part for key, part in listened.items() if key not in _NOT_JOINED}
         # Where the receiver missed the grant, its beam is taken to be as it was.
         return [sent | self._weights.get(way, {}), received] if sent else [received]

@@ -177,13 +177,14 @@ class LinkFlowgraph(gr.top_block):
             mac.relay = lambda event: joiners[event.get("user", 0)].join(event)
         return macs
 
-    def set_channel(self, channel: Channel) -> None:
+    def set_channel(self, channel: Channel, user: int = 0) -> None:
         """Gives both directions another channel from their next frames on, from any thread.
 
-        The controller's genie and the score keep the channel that they were given.
+        The controller's genie and the score keep the channel that they were given. With an access
+        point, it is that of one `user`.
         """
         on_air = channel.oversampled(SAMPLES_PER_SYMBOL) if self.plan.radios else channel
-        for block in self._emulators():
+        for block in self._emulators(user):
             block.set_channel(on_air)
 
     def set_snr_db(self, snr_db: float | None) -> None:
@@ -223,14 +224,14 @@ class LinkFlowgraph(gr.top_block):
             or self.medium.failure()
         )
 
-    def _emulators(self) -> Iterable[Any]:
+    def _emulators(self, user: int = 0) -> Iterable[Any]:
         if not self.plan.scenario.radio_kind.in_flowgraph:
             raise InputError("only a link with --radio emulator can have its channel changed")
-        if self.plan.users:
-            raise InputError(
-                "the channels and SNRs of an access point's users cannot be changed as it runs"
-            )
-        return self.medium.blocks.values()
+        if not self.plan.users:
+            return self.medium.blocks.values()
+        if not 1 <= user <= len(self.plan.users):
+            raise InputError("with an access point, only one user's channel can change, and no SNR")
+        return [self.medium.blocks[way + user_station(user)[1:]] for way in DIRECTIONS]
 
     def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:
         medium = None if self.form == "fused" else self.medium.blocks.get(direction)
