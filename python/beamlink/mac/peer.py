@@ -226,6 +226,9 @@ class Peer:
         beam = self.pairs.of(grant.beams[:1])
         for stream, report in enumerate(reports):
             before = self.receiver.arq.bytes
+            # The receiver counts delays from the span's start. As over the air, the peak goes mid-guard.
+            peak = int(np.argmax(np.abs(report.taps))) if len(report.taps) else 0
+            report.first_tap = max(self.setup.frame.format.guard // 2 - peak, 0)
             self.receiver.take_stream(period.number, report)
             facts = {"beam_weights": beam, **Streams.of(grant).as_fields(stream)}
             self._tell_arrivals(period, grant, time, window, report, before, facts)
