@@ -1,9 +1,14 @@
 """The window on a station in another process. test_gui.py runs these on a screen."""
 
+import contextlib
+import signal
+import subprocess
+
 import numpy as np
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.gui.attached import StationWindow
+from harness import command
 from network import Hosts
 from qt_harness import until
 
@@ -51,3 +56,23 @@ def test_it_shows_a_station_controls_it_and_falls_to_zero_in_an_outage(hosts, tm
     finally:
         a.close()
         b.close()
+
+
+def test_at_an_access_point_the_controls_are_those_of_the_user_that_is_shown(tmp_path):
+    path = tmp_path / "ap"
+    words = f"link --users rx=2;rx=3 --tx 2 --rate 250k --real-time --frames 1e8 --socket {path}"
+    with subprocess.Popen(["beamlink", *words.split()], stdout=subprocess.DEVNULL) as link:
+        try:
+            until(path.exists)
+            until(lambda: command("control", path).returncode == 0)
+            with contextlib.closing(attach(path)) as window:
+                window.table.selectRow(1)
+                until(lambda: window.panel.state.text() == "User 2: link up")
+                until(lambda: len(window.weights.phases[1].data) == 3)
+                window.controls["mcs"].setEditText("bpsk+nr-ldpc-0.5")
+                window.controls["mcs"].lineEdit().returnPressed.emit()
+                until(lambda: "BPSK" in window.table.item(1, 4).text())
+                assert window.remote.reply["user_settings"][0]["mcs"] == "auto"
+                assert not any(view.error for page in window.pages for view in page)
+        finally:
+            link.send_signal(signal.SIGINT)

@@ -243,3 +243,36 @@ def test_the_window_fits_a_small_screen_and_cuts_off_no_label(opened, name):
 def test_a_scene_that_waits_for_the_link_plays_in_the_window(opened):
     window = opened(scenario(channel={"rx_spin_deg_s": 90, "scene_start": "up"}))
     assert 0 < window.link.plan.scenario.channel.scene_start_s < 1
+
+
+def cells(table, row):
+    return [table.item(row, column).text() for column in range(table.columnCount())]
+
+
+def test_each_stream_has_its_beam_and_its_column(opened):
+    digital = {"elements": 8, "rf_chains": "all"}
+    window = opened(tx=digital, rx=digital, snr_db=20, schedule={"streams": 2})
+    fan = window.beams.plots["tx"]
+    until(lambda: window.table.columnCount() == 6 and len(fan.other_streams[0].getData()[0]))
+    window.link.set_pace(400, paused=True)
+    x, y = fan.other_streams[0].getData()
+    peak = np.argmax(np.hypot(x, y))
+    # The second stream takes the weaker of the two paths.
+    assert abs(np.degrees(np.arctan2(x[peak], y[peak]))) == pytest.approx(40, abs=4)
+    until(lambda: all("QAM" in text for text in cells(window.table, 0)[4:]))
+    # Two streams of 256-QAM could carry 16 bits a symbol.
+    assert window.traffic.goodput.getData()[1].max() < 16 * 1.76
+
+
+def test_a_click_shows_another_user_and_the_blocker_is_that_user_s(opened):
+    window = opened(tx=4, rx=2, users=[{}, {"rx": 4}])
+    click(window.table.viewport(), window.table.visualItemRect(window.table.item(1, 0)).center())
+    until(lambda: window.panel.state.text() == "User 2: link up")
+    assert window.beams.plots["rx"].face.array.size == 4
+    until(lambda: all("b/s, " in cells(window.table, row)[4] for row in (0, 1)))
+    first, second = (window.link.flowgraph.medium.blocks[name] for name in ("forward", "forward2"))
+    changed = []
+    first.set_channel, second.set_channel = (lambda _, n=n: changed.append(n) for n in (1, 2))
+    click(window.panel.block)
+    until(lambda: changed)
+    assert set(changed) == {2}

@@ -52,6 +52,7 @@ def test_each_user_and_stream_has_its_status_trace_measurements_and_plot(tmp_pat
         with np.load(tmp_path / f"m-{number}.npz") as measured:
             assert measured["rx_weights"].shape[1] == elements
             assert set(measured["stream"]) == {1, 2}
+            assert measured["taps"].any(axis=1).all()
         assert (tmp_path / f"p-{number}.png").exists()
     assert not (tmp_path / "m.npz").exists()
     assert re.search(r"user 2 .*\n +stream 1 .*qam.*\n +stream 2 ", capsys.readouterr().err)

@@ -16,11 +16,12 @@ from ..link.control_socket import ControlClient, Fields
 from ..link.live_control import complexes_from, event_from
 from ..reporting.status import Status, beam_text, short_mcs
 from ..scenarios.scenario import Scenario
-from . import views
 from .frame import arrange, run_window
 from .panel import SidePanel, figure_text, label
+from .user_views import LinkViews, UserWindow
 from .views.plots import BLUE, Heading, Plot
 from .views.refresh import Refresher
+from .views.shares import ShareTable
 
 _POLL_S = 0.25
 _FIGURES = ("A to B", "B to A", "SINR", "MCS", "Frame errors", "Beam", "CFO", "RX level", "Outages")
@@ -72,22 +73,29 @@ class Remote:
         return changes is not None
 
 
-class StationWindow(QtWidgets.QWidget):
+class StationWindow(UserWindow):
+    """At an access point, the controls but for the gains are those of the user that it shows."""
+
     def __init__(self, path: str, description: Fields) -> None:
-        super().__init__()
-        self._is_a, rate_hz = description["station"] == "a", description["rate_hz"]
+        is_a, shows_both = description["station"] == "a", description["shows_both"]
+        ends = "both" if shows_both else "tx" if is_a else "rx"
+        users = description.get("users") or [{"user": 0, "arrays": description["arrays"]}]
+        arrays = [_arrays(description["folder"], own["arrays"]) for own in users]
+        super().__init__(
+            [LinkViews.make(None, own, description["rate_hz"], ends) for own in arrays]
+        )
+        self._is_a, self._users = is_a, [own["user"] for own in users]
         # The direction that this station receives, which is what its own radio measures.
-        self._way = "_back" if self._is_a and not description["shows_both"] else ""
-        ends = "both" if description["shows_both"] else "tx" if self._is_a else "rx"
-        self.beams = views.beam_view(None, *_arrays(description), ends)
-        self.weights, self.taps = views.weight_view(), views.tap_view()
-        self.gain, self.traffic = views.gain_view(None, rate_hz), views.traffic_view(rate_hz)
-        self.traffic.leader = self.gain
-        self.views = (self.beams, self.weights, self.taps, self.gain, self.traffic)
+        self._way = "_back" if is_a and not shows_both else ""
         self.panel, self.status = SidePanel(_FIGURES), Status()
         self._shown: Fields | None = None
         self._add_controls(description)
-        arrange(self, self.panel, self._constellation(), *(view.widget for view in self.views))
+        self.table: ShareTable | None = None
+        if users[1:] or description.get("multiplexes"):
+            self.table = ShareTable(picks=bool(users[1:]))
+            self.table.show_status(description["status"])
+            self.table.picked.connect(self.show_user)
+        arrange(self, self.panel, self._constellation(), *self.view_widgets, table=self.table)
         self.setWindowTitle(f"beamlink – station {description['station'].upper()}")
         close: Any = self.close
         QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(close)
@@ -97,6 +105,11 @@ class StationWindow(QtWidgets.QWidget):
     def closeEvent(self, event: Any) -> None:
         self.remote.close()
         super().closeEvent(event)
+
+    def show_user(self, place: int) -> None:
+        super().show_user(place)
+        self._shown = None
+        Refresher.shared().hurry()
 
     def refresh(self) -> None:
         self._remark.setText(self.remote.remark)
@@ -109,17 +122,27 @@ class StationWindow(QtWidgets.QWidget):
     def _take(self, reply: Fields, is_first: bool) -> None:
         """In the polling thread. A station that has started again has a clock that has too."""
         if is_first or reply["has_gap"]:
-            for view in (self.gain, self.traffic):
+            for view in (view for page in self.pages for view in (page.gain, page.traffic)):
                 view.skip_gap(starts_again=reply["status"]["time_s"] < self.status.get("time_s", 0))
         self.status = reply["status"]
         for event in map(
             event_from, [{"kind": "link", "offset": reply["offset"]}, *reply["events"]]
         ):
-            for view in self.views:
-                view.accept(event)
+            for user, page in zip(self._users, self.pages, strict=True):
+                for view in page if event.get("user", user) == user else ():
+                    view.accept(event)
 
     def _show(self, reply: Fields) -> None:
-        status, is_out = reply["status"], reply["status"]["state"] == "outage"
+        status, settings, symbols = reply["status"], reply["settings"], reply["symbols"]
+        if self.table is not None:
+            self.table.show_status(status)
+        if status.get("users"):
+            status, symbols = (
+                status | status["users"][self.place],
+                reply["user_symbols"][self.place],
+            )
+            settings = settings | reply["user_settings"][self.place]
+        is_out = status["state"] == "outage"
         # The figures cover the last second, in part of which an outage may not have begun.
         now = {} if is_out else status
         ways = self._way, "" if self._way else "_back"
@@ -135,10 +158,11 @@ class StationWindow(QtWidgets.QWidget):
             figure_text(status["rx_level_dbfs"], ".0f", "dBFS"),
         ]
         texts += [figure_text(status["outage_s"], ".3g", "s")]
-        self.panel.show_state(_STATES.get(status["state"], status["state"].title()), texts)
-        symbols = complexes_from(reply["symbols"])[: 0 if is_out else None]
+        state = _STATES.get(status["state"], status["state"].title())
+        self.panel.show_state(state, texts, status.get("user"))
+        symbols = complexes_from(symbols)[: 0 if is_out else None]
         self._symbols.setData(symbols.real, symbols.imag)
-        self._show_settings(reply["settings"])
+        self._show_settings(settings)
 
     def _show_settings(self, settings: Fields) -> None:
         """Another client may have changed them. What the user is typing is left alone."""
@@ -175,7 +199,7 @@ class StationWindow(QtWidgets.QWidget):
             layout.addWidget(label(name))
             layout.addWidget(box, 1)
         self.retrain = QtWidgets.QPushButton("Re&train")
-        self.retrain.clicked.connect(lambda: self.remote.change(retrain=True))
+        self.retrain.clicked.connect(lambda: self._change("retrain", True))
         self._remark = label(pixels=11)
         self._remark.setWordWrap(True)
         self._remark.setMinimumHeight(60)
@@ -188,8 +212,12 @@ class StationWindow(QtWidgets.QWidget):
         )
 
     def _send(self, key: str) -> None:
-        self.remote.change(**{key: self.controls[key].currentText()})
+        self._change(key, self.controls[key].currentText())
         self.controls[key].clearFocus()
+
+    def _change(self, key: str, value: object) -> None:
+        is_own = self._users[1:] and "gain" not in key
+        self.remote.change(**{key: value}, **({"user": self._users[self.place]} if is_own else {}))
 
     def _constellation(self) -> QtWidgets.QWidget:
         plot, widget = Plot("In phase", "Quadrature"), QtWidgets.QWidget()
@@ -209,13 +237,13 @@ def _with_unit(value: float | None, unit: str) -> str:
     return figure_text(value and value / size, ".3g", name)
 
 
-def _arrays(description: Fields) -> tuple[Array, Array]:
+def _arrays(folder: str, arrays: Fields) -> tuple[Array, Array]:
     """The names of the arrays' files count from the station's folder."""
     here = os.getcwd()
     with contextlib.suppress(OSError):
-        os.chdir(description["folder"])
+        os.chdir(folder)
     try:
-        return Scenario().updated(description["arrays"]).arrays()
+        return Scenario().updated(arrays).arrays()
     finally:
         os.chdir(here)
 

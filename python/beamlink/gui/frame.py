@@ -8,11 +8,17 @@ from typing import Any, TypeVar
 from PyQt5 import QtCore, QtWidgets
 
 _SIZE = (1340, 700)  # fits 1366 by 768 with a frame and a task bar
+_FRAME_PIXELS = 40
 _Window = TypeVar("_Window", bound=QtWidgets.QWidget)
 
 
-def arrange(window: QtWidgets.QWidget, panel: Any, signals: Any, *views: Any) -> None:
-    """`views` are the widgets of the beams, the weights, the taps, the gain and the traffic."""
+def arrange(
+    window: QtWidgets.QWidget, panel: Any, signals: Any, *views: Any, table: Any = None
+) -> None:
+    """`views` are the widgets of the beams, the weights, the taps, the gain and the traffic.
+
+    A `table` of users and streams lies under them.
+    """
     beams, weights, taps, gain, traffic = views
     grid = QtWidgets.QGridLayout(window)
     grid.setContentsMargins(6, 6, 6, 6)
@@ -27,6 +33,11 @@ def arrange(window: QtWidgets.QWidget, panel: Any, signals: Any, *views: Any) ->
     grid.setColumnStretch(2, 3)
     signals.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
     window.resize(*_SIZE)
+    if table is not None:
+        grid.addWidget(table, len(rows), 0, 1, 3)
+        screen: Any = QtWidgets.QApplication.primaryScreen()
+        room = screen.availableGeometry().height() - _FRAME_PIXELS
+        window.resize(_SIZE[0], max(min(_SIZE[1] + table.maximumHeight(), room), _SIZE[1]))
 
 
 def run_window(make: Callable[[], _Window], start: Callable[[], None] = lambda: None) -> _Window:

@@ -1,7 +1,9 @@
 """A link that never gives up, at a pace that may be changed as it runs."""
 
+import contextlib
 import threading
 import time
+from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -13,15 +15,20 @@ from ..link.flowgraph import LinkFlowgraph
 from ..link.fused import runs_fused
 from ..link.run import USUAL_FRAMES, run_link
 from ..link.scene_start import once_the_link_is_up
-from ..link.transfer import Transfer
+from ..link.user_links import Files, open_links
+from ..mac.station import State
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
+from ..reporting.status import Status, StatusMeter, Totals
 from ..scenarios.plan import make_plan
 from ..scenarios.scenario import Scenario
+from ..shapes import Complexes
 
 USUAL_FRAME_RATE = 100
 # At the usual frame rate, a dozen reports a second.
 _BURST_FRAMES = 8
+# In shorter bursts than this, the soundings and the fields would cost more than streams gain.
+_BURST_FRAMES_WITH_STREAMS = 48
 # What ends a link, each with the value that does not.
 LIMITS = {"frames": None, "stop_samples": None, "patience": 2**62}
 
@@ -30,6 +37,8 @@ class LiveLink:
     """Of the schedule's LIMITS, only those in `limits` end it. Its frames still spread its time.
 
     `frame_rate` is in frames a second of the wall's clock; 0 is as fast as the link can go.
+    With an access point, `score`, `last_burst`, `last_report` and `symbols` are of the user at
+    `place` in `plans`.
     """
 
     def __init__(
@@ -48,27 +57,77 @@ class LiveLink:
         schedule = scenario.schedule
         expected = schedule.frames or USUAL_FRAMES
         if frame_rate and schedule.run_frames == ScheduleSettings().run_frames:
-            schedule = replace(schedule, run_frames=_BURST_FRAMES)
+            has_streams = schedule.streams != "1" or schedule.multiple_access == "sdma"
+            frames = _BURST_FRAMES_WITH_STREAMS if has_streams else _BURST_FRAMES
+            schedule = replace(schedule, run_frames=frames)
         schedule = schedule.updated({key: LIMITS[key] for key in LIMITS if key not in limits})
-        self.plan = plan = make_plan(replace(scenario, schedule=schedule), frames=expected)
-        self.score = Score(None)
-        self.last_burst: Message = {}
-        self._outage_time = 0
+        scenario, no_files = replace(scenario, schedule=schedule), Files(None, None, None, None)
+        plan, self._links = open_links(
+            contextlib.ExitStack(),
+            scenario,
+            no_files,
+            lambda _: make_plan(scenario, frames=expected),
+        )
+        self.plan, self.plans, self.place = plan, [link.plan for link in self._links], 0
+        self.scores = [Score(None) for _ in self.plans]
+        # Of each user's first stream, by the kind of event.
+        self._latest: list[dict[str, Message]] = [{} for _ in self.plans]
+        self._time = self._unpaced = 0
         self.reported_at = 0.0  # when the last report came, by time.monotonic()
         # A device's clock does not wait.
         self.frame_rate = 0 if scenario.radio_kind.on_devices else frame_rate
         self._paused = self._closed = False
         self._changed = threading.Condition()
         self._released_at = self._seconds = 0.0
-        self._transfer = Transfer(None, None, plan.frame.frame_bytes, scenario.seed)
+        first, *others = (link.traffic() for link in self._links)
         self.flowgraph = LinkFlowgraph(
             plan,
-            self._transfer.packets(),
-            self._transfer.take,
+            first.packets,
+            first.take_packet,
             self._follow,
             remote,
             fused=runs_fused(scenario.form, plan, remote, records=False, hooked=False),
+            packets_back=first.packets_back,
+            take_packet_back=first.take_packet_back,
+            others=others,
         )
+        self._meter: StatusMeter | None = None
+        self._past = deque([(0.0, Totals())])
+        if plan.users or plan.multiplexes:
+            loop, rate_hz = self.flowgraph.controller.loop, scenario.channel.rate_hz
+            self._meter = StatusMeter(loop, self.score, None, rate_hz, lambda: 0)
+
+    @property
+    def score(self) -> Score:
+        return self.scores[self.place]
+
+    @property
+    def last_burst(self) -> Message:
+        return self._latest[self.place].get("sent", {})
+
+    @property
+    def last_report(self) -> Message:
+        return self._latest[self.place].get("received", {})
+
+    @property
+    def symbols(self) -> deque[Complexes]:
+        return self.flowgraph.user_symbols[self.place]
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether an access point's user has no traffic left."""
+        return self.flowgraph.controller.loop.stations[self.place + 1].state is State.CLOSED
+
+    def status(self, seconds: float) -> Status | None:
+        """Of each user and stream, over that much of the wall's clock. A plain link has none."""
+        if not self._meter:
+            return None
+        past, now = self._past, self._meter.totals()
+        if now.counts != past[-1][1].counts or not self._paused:
+            past.append((time.monotonic(), now))
+        while len(past) > 1 and past[1][0] < past[-1][0] - seconds:
+            past.popleft()
+        return self._meter.status(past[0][1], past[-1][1])
 
     @property
     def fixed_because(self) -> str:
@@ -83,7 +142,7 @@ class LiveLink:
     @property
     def time(self) -> int:
         """Of the latest burst or search, in samples."""
-        return int(max(self.last_burst.get("time", 0), self._outage_time))
+        return self._time
 
     @property
     def paused(self) -> bool:
@@ -98,7 +157,9 @@ class LiveLink:
         with self._changed:
             self._closed = True
             self._changed.notify()
-        self._transfer.abandon()
+        for link in self._links:
+            link.forward.abandon()
+            link.back.abandon()
         self.flowgraph.stop()
         self.flowgraph.medium.close()
         self.flowgraph.wait()
@@ -120,17 +181,29 @@ class LiveLink:
     def totals(self) -> dict[str, Any]:
         """Once it is closed."""
         keys = ("frames", "frames_failed", "bytes_delivered", "trainings")
-        return {key: getattr(self.score, key) for key in keys} | {"seconds": self._seconds}
+        each = [{key: getattr(score, key) for key in keys} for score in self.scores]
+        totals: dict[str, Any] = {key: sum(own[key] for own in each) for key in keys}
+        if self.plan.users:
+            totals["users"] = [{"user": user} | own for user, own in enumerate(each, 1)]
+        return totals | {"seconds": self._seconds}
 
     def _follow(self, event: Message) -> None:
         """In the controller's thread, which it holds between bursts."""
-        self.score.add(event)
-        if event["kind"] == "sent":
-            self.last_burst = event
-        elif event["kind"] in ("received", "outage"):
-            self.reported_at, frames = time.monotonic(), event.get("count", _BURST_FRAMES)
-            if event["kind"] == "outage":
-                self._outage_time = event["time"]
+        kind, place = event["kind"], event.get("user", 1) - 1
+        self.scores[place].add(event)
+        if self._meter:
+            self._meter.add(event)
+        if kind in ("sent", "received") and not event.get("stream"):
+            self._latest[place][kind] = event
+        if kind in ("sent", "sent_back", "outage"):
+            self._time = max(self._time, int(event["time"]))
+        if kind in ("received", "received_back", "outage"):
+            self.reported_at = time.monotonic()
+            self._unpaced += event.get("count", _BURST_FRAMES)
+            # A burst's bytes come with its last stream, and the views should have them first.
+            if event.get("stream", 0) + 1 < event.get("streams", 1):
+                return
+            frames, self._unpaced = self._unpaced, 0
             with self._changed:
                 while not self._closed and (wait_s := self._wait_s(frames)) > 0:
                     self._changed.wait(min(wait_s, 60))

@@ -79,12 +79,12 @@ class SidePanel(QtWidgets.QFrame):
         self.levels.setTextFormat(QtCore.Qt.TextFormat.RichText)
         self.levels.setWordWrap(True)
 
-    def show_state(self, state: str, texts: Sequence[str]) -> None:
+    def show_state(self, state: str, texts: Sequence[str], user: int | None = None) -> None:
         """`texts` are the figures, in their order."""
         for figure, text in zip(self.figures.values(), texts, strict=True):
             figure.setText(text)
-        if state != self.state.text():
-            self.state.setText(state)
+        if (text := f"User {user}: {state.lower()}" if user else state) != self.state.text():
+            self.state.setText(text)
             colour = _COLOURS.get(state, GREY)
             self.state.setStyleSheet(
                 f"background: {colour}; color: white; border-radius: 4px; padding: 6px"
@@ -154,6 +154,9 @@ class Panel(SidePanel):
         self._hint.setWordWrap(True)
         for control in (self.snr, self.loss, self.block, self.reset):
             control.setDisabled(bool(link.fixed_because))
+        if link.plan.users:
+            self.snr.setDisabled(True)
+            self.snr.setToolTip("The users share the access point's noise, so their SNRs stay")
         self.levels.setVisible(bool(link.flowgraph.medium.ports))
         self.snr.setVisible(link.plan.knows_channel)
         self.speed.setEnabled(not link.plan.scenario.radio_kind.on_devices)

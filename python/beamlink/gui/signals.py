@@ -55,9 +55,9 @@ class signal_sinks(Kept, gr.basic_block):
         Refresher.shared().add(self)
 
     def refresh(self) -> None:
-        name, symbols = list(self._sinks)[self.widget.currentIndex()], self._link.flowgraph.symbols
+        name, symbols = list(self._sinks)[self.widget.currentIndex()], self._link.symbols
         is_spectrum = self._sinks[name] is self._spectrum
-        taps = self._link.score.last_report.get("taps", ())
+        taps = self._link.last_report.get("taps", ())
         latest: Any = taps if is_spectrum else symbols[-1] if symbols else ()
         if len(latest) and latest is not self._shown:
             self._shown = latest

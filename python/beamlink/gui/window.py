@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
+from ..blocks.messages import Message
 from ..figures import si_unit
-from . import views
+from ..scenarios.plan import Plan
 from .frame import arrange, run_window
 from .link import LiveLink
 from .panel import Panel, figure_text
 from .pointer import Pointer
 from .scene import Scene
 from .signals import signal_sinks
+from .user_views import LinkViews, UserWindow
 from .views.plots import RED, db
 from .views.refresh import AMPLE_SHARE, THRIFTY_SHARE, Refresher
+from .views.shares import SHOWN_S, ShareTable
 
 _WATCH_MS, _GATHER_MS = 100, 30
 _SILENT_S = 2
@@ -27,34 +30,29 @@ def _code_rate(coding: str, code_rate: float | None) -> str:
     return "" if coding == "none" else " " + (coding.partition("-")[2] or "½")
 
 
-class LinkWindow(QtWidgets.QWidget):
+class LinkWindow(UserWindow):
     """Make it before the link starts, since it adds its blocks to the flowgraph."""
 
     def __init__(self, link: LiveLink, title: str = "") -> None:
-        super().__init__()
-        self.link, plan, flowgraph = link, link.plan, link.flowgraph
-        channel, rate_hz = plan.channel, plan.scenario.channel.rate_hz
-        known = channel if plan.knows_channel else None
-        self.beams = views.beam_view(known, channel.tx_array, channel.rx_array)
-        for end, station in (("tx", "a"), ("rx", "b")):
-            rays = [each.direction for each in plan.scenario.interferers if each.station == station]
-            if rays and not plan.scenario.radio_kind.on_devices:
-                self.beams.mark_interferers(end, np.array(rays))
-        self.weights, self.taps = views.weight_view(), views.tap_view(known)
-        self.gain, self.traffic = views.gain_view(known, rate_hz), views.traffic_view(rate_hz)
-        self.traffic.leader = self.gain
-        self.views = (self.beams, self.weights, self.taps, self.gain, self.traffic)
-        for view in self.views:
-            view.chains = flowgraph.medium.chains
-            # Before the link's own observer, which holds the thread to keep the pace.
-            flowgraph.controller.observers.insert(0, view.accept)
-        self.signals = signal_sinks(link)
-        self.panel, self.scene = Panel(link), Scene(channel)
-        self.pointers = {
-            end: Pointer(plot, end, self.scene, link)
-            for end, plot in self.beams.plots.items()
-            if not link.fixed_because
-        }
+        super().__init__([_views_of(link, plan) for plan in link.plans])
+        self.link = link
+        # Before the link's own observer, which holds the thread to keep the pace.
+        link.flowgraph.controller.observers.insert(0, self._accept)
+        self.signals, self.panel = signal_sinks(link), Panel(link)
+        self._scenes = [Scene(plan.channel) for plan in link.plans]
+        self._pointers = [
+            {
+                end: Pointer(plot, end, scene, link)
+                for end, plot in page.beams.plots.items()
+                if not link.fixed_because
+            }
+            for page, scene in zip(self.pages, self._scenes, strict=True)
+        ]
+        self.table: ShareTable | None = None
+        if status := link.status(SHOWN_S):
+            self.table = ShareTable(picks=bool(link.plan.users))
+            self.table.show_status(status)
+            self.table.picked.connect(self.show_user)
         # A mouse moves more often than a channel can be built.
         self._gather = QtCore.QTimer(self)
         self._gather.setSingleShot(True)
@@ -63,13 +61,36 @@ class LinkWindow(QtWidgets.QWidget):
         self._watch.timeout.connect(self._close_if_ended)
         self._watch.start(_WATCH_MS)
         self._connect()
-        arrange(self, self.panel, self.signals.widget, *(view.widget for view in self.views))
+        arrange(self, self.panel, self.signals.widget, *self.view_widgets, table=self.table)
         self._set_pace()
         self.setWindowTitle(" – ".join(filter(None, ["beamlink", title])))
         Refresher.shared().add(self)
 
+    @property
+    def scene(self) -> Scene:
+        return self._scenes[self.place]
+
+    @property
+    def pointers(self) -> dict[str, Pointer]:
+        return self._pointers[self.place]
+
+    def show_user(self, place: int) -> None:
+        if self._gather.isActive():
+            self._gather.stop()
+            self._apply_scene()
+        super().show_user(place)
+        self.link.place = place
+        self._name_blocker()
+        Refresher.shared().hurry()
+
+    def _accept(self, event: Message) -> None:
+        for view in self.pages[event.get("user", 1) - 1]:
+            view.accept(event)
+
     def refresh(self) -> None:
-        report, burst = self.link.score.last_report, self.link.last_burst
+        if self.table is not None and (status := self.link.status(SHOWN_S)):
+            self.table.show_status(status)
+        report, burst = self.link.last_report, self.link.last_burst
         (goodput, lost), (gain, bound) = self.traffic.latest, self.gain.latest
         if (state := self._state(lost)) == "Outage":
             goodput, lost, report, burst = 0, 1, {}, {}
@@ -84,7 +105,7 @@ class LinkWindow(QtWidgets.QWidget):
             figure_text(float(db(snrs.mean())) if len(snrs) else np.nan, ".1f", "dB"),
             modulation + _code_rate(burst.get("coding", "none"), burst.get("code_rate")),
         )
-        self.panel.show_state(state, texts)
+        self.panel.show_state(state, texts, self.link.plans[self.place].address)
         ports = self.link.flowgraph.medium.ports.items()
         rows = [_levels(name, found) for name, port in ports if (found := port.levels())]
         self.panel.levels.setText("<br>".join(rows))
@@ -93,12 +114,15 @@ class LinkWindow(QtWidgets.QWidget):
         link = self.link
         if link.paused:
             return "Paused"
+        if link.plan.users and link.has_finished:
+            return "Ended"
         if link.score.outages.since is not None:
             return "Outage"
         on_air_s = link.last_burst.get("length", 0) / link.plan.scenario.channel.rate_hz
         frame_s = on_air_s + 1 / (link.frame_rate or np.inf)
-        between_s = link.plan.schedule.run_frames * frame_s
-        if not link.score.frames or time.monotonic() - link.reported_at > _SILENT_S + between_s:
+        between_s = len(link.plans) * link.plan.schedule.run_frames * frame_s
+        has_frames = link.score.frames or link.score.back["count"]
+        if not has_frames or time.monotonic() - link.reported_at > _SILENT_S + between_s:
             return "Searching"
         return "Losing frames" if lost > 0.1 else "Link up"
 
@@ -114,7 +138,7 @@ class LinkWindow(QtWidgets.QWidget):
         panel.reset.clicked.connect(self._reset)
         close: Any = self.close
         QtWidgets.QShortcut(QtGui.QKeySequence("Ctrl+Q"), self).activated.connect(close)
-        for pointer in self.pointers.values():
+        for pointer in (pointer for own in self._pointers for pointer in own.values()):
             pointer.changed.connect(self._scene_changed)
 
     def _set_snr(self) -> None:
@@ -138,10 +162,13 @@ class LinkWindow(QtWidgets.QWidget):
         self.scene.reset(self.link.time)
         self._scene_changed()
 
-    def _scene_changed(self) -> None:
+    def _name_blocker(self) -> None:
         self.panel.block.setText(
             "Remove the &blocker" if self.scene.blockers else "&Block the strongest path"
         )
+
+    def _scene_changed(self) -> None:
+        self._name_blocker()
         for pointer in self.pointers.values():
             pointer.show_blocker()
         if not self._gather.isActive():
@@ -150,7 +177,7 @@ class LinkWindow(QtWidgets.QWidget):
     def _apply_scene(self) -> None:
         self.scene.loss_db = self.panel.loss.value
         channel = self.scene.channel(self.link.time)
-        self.link.flowgraph.set_channel(channel)
+        self.link.flowgraph.set_channel(channel, self.link.plans[self.place].address)
         for view in (self.beams, self.taps, self.gain):
             view.set_channel(channel)
         Refresher.shared().hurry()
@@ -158,6 +185,19 @@ class LinkWindow(QtWidgets.QWidget):
     def _close_if_ended(self) -> None:
         if self.link.flowgraph.controller.ended.is_set() or self.link.failure():
             self.close()
+
+
+def _views_of(link: LiveLink, plan: Plan) -> LinkViews:
+    channel, scenario = plan.channel, plan.scenario
+    arrays = channel.tx_array, channel.rx_array
+    page = LinkViews.make(channel if plan.knows_channel else None, arrays, scenario.channel.rate_hz)
+    for end, station in (("tx", "a"), ("rx", "b")):
+        rays = [each.direction for each in scenario.interferers if each.station == station]
+        if rays and not scenario.radio_kind.on_devices:
+            page.beams.mark_interferers(end, np.array(rays))
+    for view in page:
+        view.chains = plan.chains if plan.address else link.flowgraph.medium.chains
+    return page
 
 
 def _levels(station: str, levels: dict[str, Any]) -> str:

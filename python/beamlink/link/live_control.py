@@ -40,7 +40,15 @@ _WATCHED_FOR_S = 5.0
 _SCALARS = ["kind", "station", "state", "time", "idle", "period", "count", "length", "arrived"]
 _SCALARS += ["bytes", "begun", "failed", "start", "is_over", "switched", "first_tap", "offset"]
 _SCALARS += ["user", "stream", "streams", "all_streams"]
-_ARRAYS = ("tx_weights", "rx_weights", "beam_weights", "taps", "tx_paths", "rx_paths")
+_ARRAYS: tuple[str, ...] = (
+    "tx_weights",
+    "rx_weights",
+    "beam_weights",
+    "taps",
+    "tx_paths",
+    "rx_paths",
+)
+_ARRAYS += ("rx_beam_weights", "a_send", "b_hear")
 _CODE_RATES = {"none": 0.92, "conv": 0.5, "ldpc": 0.5}
 
 
@@ -76,7 +84,7 @@ class _Link:
     def __init__(self, plan: StationPlan, station: Station) -> None:
         self.plan, self.station = plan, station
         self.method, self.mcs, self.beam = plan.scenario.method, "auto", "auto"
-        self.trained: list[Message] = []
+        self.kept: dict[str, Message] = {}  # the last training and the last calibration
         self.symbols: deque[Complexes] = deque([np.zeros(0, complex)], maxlen=1)
 
     @property
@@ -103,8 +111,8 @@ class LiveControl:
         self._changing = threading.Lock()
 
     def add(self, event: Message) -> None:
-        if event["kind"] in ("trained", "trained_b"):
-            self._links[event.get("user", 0)].trained = [event]
+        if event["kind"] in ("trained", "trained_b", "calibrated"):
+            self._links[event.get("user", 0)].kept[event["kind"].partition("_")[0]] = event
         if time.monotonic() < self._watched_until_s:
             self._events.append((next(self._numbers), event))
 
@@ -148,6 +156,7 @@ class LiveControl:
             "arrays": _arrays(plan),
             "users": [{"user": n, "arrays": _arrays(own.plan)} for n, own in self._links.items()],
             "multiplexes": any(own.plan.multiplexes for own in self._links.values()),
+            "status": self._status(),
             "folder": self._folder,
             "ladder": [mcs_name(*step.fixed_mcs) for step in mcs_ladder(plan.frame)],
             "methods": [name for name in METHODS if name not in ("park-pan", "ievd-training")],
@@ -162,7 +171,9 @@ class LiveControl:
             next(self._numbers)
         self._watched_until_s = time.monotonic() + _WATCHED_FOR_S
         numbered = [each for each in self._events.copy() if each[0] > after]
-        events = [event for link in self._links.values() for event in link.trained * (not after)]
+        events = [
+            event for link in self._links.values() for event in [*link.kept.values()] * (not after)
+        ]
         events += [event for _, event in numbered]
         newest = {_subject(event): event for event in events}
         newest |= {_subject(event): event for event in events if len(event.get("taps", ()))}

@@ -132,7 +132,7 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
     if report:
         powers = np.abs(report["taps"]) ** 2
         kept, label = report["first_tap"] + np.arange(len(powers)), "Measured and kept"
-        if plan.radios:
+        if plan.radios or "stream" in report:
             (kept, powers), label = aligned(powers, 10 ** (true / 10)), "Measured, aligned"
         axes.plot(kept, _db(powers), "x", color=COLOURS[1], label=label)
     axes.set(

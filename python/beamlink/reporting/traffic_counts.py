@@ -41,7 +41,7 @@ class TrafficCounts:
             if not (tally := self._traffic[user].tally(event)):
                 return
             place = user, "_back" * (tally.direction == "reverse"), event.get("stream", 0) + 1
-            sent, sinrs_db = tally.frames + tally.increments, event["snr_db"]
+            sent, sinrs_db = tally.frames + tally.increments, np.asarray(event.get("snr_db", ()))
             counts = {"frames": tally.frames, "failed": tally.failed, "bytes": tally.bytes}
             counts |= {"increments": tally.increments, "found": len(sinrs_db)}
             arrivals = "segment_arrivals" if "segment_arrivals" in event else "arrived"

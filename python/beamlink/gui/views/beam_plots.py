@@ -1,8 +1,11 @@
 """One end's beam over its paths: a fan for a cut, and a map for any other face."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PyQt5 import QtCore, QtGui
 
+from ...figures import STREAM_COLOURS
 from ...shapes import Reals
 from .faces import Face
 from .plots import AMBER, BLUE, GREY, INK, RED, RULE, SKY, Plot, db, faint, font, pg
@@ -26,6 +29,10 @@ class BeamPlot(Plot):
     def show_beam(self, gains: Reals) -> None:
         """On the face's grid."""
         raise NotImplementedError
+
+    def show_streams(self, gains: Sequence[Reals]) -> None:
+        """The beams of all the streams. A map has the highest of them in each direction."""
+        self.show_beam(np.max(gains, axis=0))
 
     def show_paths(self, places: Reals, strengths_db: Reals) -> None:
         """A strength of 0 dB is drawn at the array's full gain."""
@@ -54,6 +61,7 @@ class Fan(BeamPlot):
         self.setRange(xRange=(-1.22, 1.22), yRange=(-1.16 if whole else -0.13, 1.14), padding=0)
         self._rule(whole)
         self.beam = self.curve(BLUE, 1.0)
+        self.other_streams = [self.curve(colour, 1.6) for colour in STREAM_COLOURS[1:]]
         self._lobes = self.keep(pg.QtWidgets.QGraphicsPathItem())
         self._lobes.setPen(pg.mkPen(None))
         self._lobes.setBrush(faint(SKY, 110))
@@ -65,6 +73,12 @@ class Fan(BeamPlot):
         points = self.point(self.face.grid[:, 0]) * self._radii(db(gains))
         self.beam.setData(*points.T)
         self._lobes.setPath(pg.arrayToQPath(*np.vstack([[0, 0], points]).T))
+
+    def show_streams(self, gains: Sequence[Reals]) -> None:
+        self.show_beam(gains[0])
+        rim = self.point(self.face.grid[:, 0])
+        for stream, curve in enumerate(self.other_streams, 1):
+            curve.setData(*(rim * self._radii(db(gains[stream])) if gains[stream:] else rim[:0]).T)
 
     def show_paths(self, places: Reals, strengths_db: Reals) -> None:
         self.places = places

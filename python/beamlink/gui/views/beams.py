@@ -8,6 +8,7 @@ from ...arrays import Array, as_array
 from ...blocks.messages import Message
 from ...channels import Channel
 from ...errors import InputError
+from ...figures import STREAM_COLOURS
 from ...shapes import Complexes, Reals
 from .beam_plots import RANGE_DB, BeamPlot, Fan, Map
 from .faces import Face
@@ -97,6 +98,7 @@ class beam_view(view):
     def draw(self) -> None:
         burst, channel = self._burst, self._channel
         paths = "True paths" if channel else "Measured paths"
+        streams = [weights for _, weights in sorted(self._stream_beams().items())]
         if burst:
             check_sizes(burst, *self._sizes, "arrays")
             tx, rx = self._at_the_antennas(burst)
@@ -104,8 +106,9 @@ class beam_view(view):
                 weights = tx if end == "tx" else rx.conj()
                 if not len(weights):
                     continue
-                if self._is_new(f"{end} beam", weights.tobytes()):
-                    plot.show_beam(plot.face.pattern(weights))
+                beams = streams if streams and end == "tx" else [weights]
+                if self._is_new(f"{end} beam", np.array(beams).tobytes()):
+                    plot.show_streams([plot.face.pattern(own) for own in beams])
                 if end in self._interferers:
                     answers = plot.face.array.response(self._interferers[end]) @ weights
                     gain = f"{db(np.max(np.abs(answers) ** 2)):.0f}".replace("-", "−")
@@ -113,6 +116,13 @@ class beam_view(view):
         for end, heading in self._headings.items():
             # There is room for two keys.
             first = self._nulls.get(end) or key("━", BLUE, "Array gain")
+            if end == "tx" and len(streams) > 1:
+                colours = (
+                    STREAM_COLOURS if isinstance(self.plots[end], Fan) else [BLUE] * len(streams)
+                )
+                first = "Streams " + " ".join(
+                    key("━", colours[n], str(n + 1)) for n in range(len(streams))
+                )
             heading.set_keys(first, key("●", RED, paths))
         if channel:
             self._draw_true(shown_paths(channel, burst.middle if burst else 0))

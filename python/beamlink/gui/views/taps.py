@@ -32,13 +32,16 @@ class tap_view(view):
         self._has_own_clock |= event["kind"] == "clocks" or "tx_at" in event or "frequency" in event
         # A station listens to each grant, though the far one may have nothing to send in it.
         is_news = event["kind"] == "received" and self._is_told_both or len(event.get("taps", ()))
-        if self._burst and (is_news or is_outage(event)):
+        if self._burst and not event.get("stream") and (is_news or is_outage(event)):
             self._last = self._burst, event
 
     def draw(self) -> None:
         keys = [key("●", BLUE, "True")] if self._channel else []
-        own_clocks = self.chains or self._has_own_clock
+        of_stream = bool(self._last and "stream" in self._last[1])
+        own_clocks = self.chains or self._has_own_clock or of_stream
         name = "Measured, aligned" if self._channel and own_clocks else "Measured"
+        if self._last and self._last[1].get("streams", 1) > 1:
+            name = "Stream 1" + ", aligned" * name.endswith("aligned")
         self._heading.set_keys(*keys, key("✕", RED, name))
         if not self._last:
             return

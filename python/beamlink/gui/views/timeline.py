@@ -87,7 +87,8 @@ class timeline_view(view):
             self._idle = int(event.get("idle", 0))
         elif mark := self.mark_of(event):
             self._marks[mark] = int(event["time"])
-        if burst and self._moments and len(taps := event.get("taps", ())):
+        taps = () if event.get("stream") else event.get("taps", ())
+        if burst and self._moments and len(taps):
             self._moments[-1].measured_gain = float(np.sum(np.abs(taps) ** 2))
 
     def _add(self, burst: Burst, tally: Tally, event: Message) -> None:
@@ -99,7 +100,9 @@ class timeline_view(view):
         last = self._moments[-1] if self._moments else None
         # A receiver tells of each grant, and a report from before an outage may come during it.
         is_still_out = bool(last and last.is_outage and not (tally.bytes and end >= last.end))
-        moment = self._moment(burst, end + self._offset, end - idle, is_still_out)
+        # The streams of one burst share its time, and the last of them brings all their bytes.
+        joins = bool(event.get("stream"))
+        moment = self._moment(burst, end + self._offset, end - idle, is_still_out, joins)
         if "count" in event:
             moment.frames += int(event["count"])
             moment.failed += int(event["count"] - event["arrived"])
@@ -109,12 +112,14 @@ class timeline_view(view):
         moment.delivered_bytes += int(tally.bytes) * (tally.direction == "forward")
         moment.delivered_bytes_back += int(tally.bytes) * (tally.direction == "reverse")
 
-    def _moment(self, burst: Burst, end: int, busy: int, is_outage: bool) -> Moment:
+    def _moment(
+        self, burst: Burst, end: int, busy: int, is_outage: bool, joins: bool = False
+    ) -> Moment:
         """The one that now reaches to `end`, by when the link has had the air for `busy`."""
         now, moments = time.monotonic(), self._moments
         if (
             not moments
-            or now - moments[-1].opened_at >= _MOMENT_S
+            or (now - moments[-1].opened_at >= _MOMENT_S and not joins)
             or moments[-1].is_outage != is_outage
         ):
             moments.append(Moment(now, burst, is_outage))

@@ -33,6 +33,7 @@ class Burst(NamedTuple):
     tx: Complexes
     rx: Complexes
     channel: Channel | None
+    is_bare: bool = False  # its weights lack the corrections for the RF chains
 
     @property
     def middle(self) -> int:
@@ -57,6 +58,7 @@ class view(message_block):
         self._is_told_both = False  # by events that hold both stations' weights
         self._own = dict.fromkeys(("tx", "rx"), np.zeros(0, complex))
         self._in_flight: deque[Burst] = deque(maxlen=256)
+        self._streams: dict[int, Complexes] = {}  # A's weights, if its last burst had streams
         self._lock = threading.Lock()
         self._stale = True
         self._refusal = ""
@@ -134,10 +136,21 @@ class view(message_block):
             self._plots.addWidget(part, row, column)
 
     def _follow(self, event: Message) -> None:
-        if event["kind"] == "sent" and ("rx_weights" in event or "period" not in event):
+        if event["kind"] == "sent":
+            self._follow_streams(event)
+        if event.get("stream"):
+            return
+        if event["kind"] == "sent" and "rx_beam_weights" in event:
+            # The burst stands for the pair of beams that the link would use for one stream.
+            start, frames, length = (int(event[key]) for key in ("time", "count", "length"))
+            tx, rx = event["beam_weights"], event["rx_beam_weights"]
+            self._burst = Burst(start, frames, length, tx, rx, self._channel, is_bare=True)
+            self._in_flight.append(self._burst)
+            self._is_told_both = True
+        elif event["kind"] == "sent" and ("rx_weights" in event or "period" not in event):
             span = (int(event[key]) for key in ("time", "count", "length"))
             weights = (np.array(event[f"{end}_weights"], complex, ndmin=1) for end in ("tx", "rx"))
-            self._burst = Burst._make((*span, *weights, self._channel))
+            self._burst = Burst._make((*span, *weights, self._channel, False))
             self._in_flight.append(self._burst)
             self._is_told_both = True
         elif "beam_weights" in event and not self._is_told_both:
@@ -153,14 +166,27 @@ class view(message_block):
                 burst for burst in reversed(self._in_flight) if burst.start == event.get("time")
             )
             self._burst = next(about, self._burst)
-        elif event["kind"] == "calibrated":
+        elif event["kind"] == "calibrated" and "a_send" in event:
             self._corrections = event["a_send"], event["b_hear"]
+
+    def _follow_streams(self, sent: Message) -> None:
+        streams = {n: own for n, own in self._streams.items() if n < sent.get("streams", 0)}
+        if "stream" in sent and "tx_weights" in sent:
+            streams[sent["stream"]] = np.array(sent["tx_weights"], complex, ndmin=1)
+        self._streams = streams
+
+    def _stream_beams(self) -> dict[int, Complexes]:
+        """As A's chains leave them, by the streams' numbers from 0."""
+        gains: Any = self.chains[0] if self.chains else 1
+        if self._corrections and not self.chains:
+            gains = 1 / np.where(self._corrections[0] == 0, 1, self._corrections[0])
+        return {stream: unit(weights * gains) for stream, weights in self._streams.items()}
 
     def _at_the_antennas(self, burst: Burst) -> tuple[Complexes, Complexes]:
         """The weights as the chains leave them, as far as that is known."""
         if burst.channel:
             check_sizes(burst, burst.channel.nt, burst.channel.nr, "channel")
-        if not self._is_told_both:
+        if burst.is_bare or not self._is_told_both:
             # A station tells of its beam before its chains' corrections.
             return burst.tx, burst.rx
         if self.chains:
