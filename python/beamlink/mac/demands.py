@@ -26,6 +26,11 @@ class Demand(NamedTuple):
         """The samples of a burst for each frame that it carries."""
         return self.offer.frame_length if self.offer else self.frame_length
 
+    @property
+    def share_length(self) -> int:
+        """Its own part of those, as a group pools its users' shares."""
+        return -(-self.air_length // max(len(self.group), 1))
+
     def with_offer(self, offer: Offer | None, group: tuple[int, ...]) -> "Demand":
         """A few frames are not worth a training field."""
         is_worth_it = offer and self.frames * offer.frame_length >= offer.min_samples
@@ -40,12 +45,12 @@ def share_out(
     Room up to `min_room` passes anyway, and goes to those who may need it. If it `is_forced`, each
     that waits gets one frame at the least. `fair` has other shares than equal ones.
     """
-    wants = [demand.frames * demand.air_length for demand in demands]
+    wants = [demand.frames * demand.share_length for demand in demands]
     for place, share in enumerate(fair):
-        wants[place] = min(wants[place], max(share, demands[place].air_length * is_forced))
+        wants[place] = min(wants[place], max(share, demands[place].share_length * is_forced))
     shares, left = [0] * len(demands), room
     for done, place in enumerate(sorted(range(len(demands)), key=wants.__getitem__)):
-        length = demands[place].air_length
+        length = demands[place].share_length
         share = min(wants[place], max(left // (len(demands) - done), length * is_forced))
         # A part of a frame is left in, as periods of one length are easy for station B to guess.
         shares[place] = share - share % length if share % length > room // 8 else share

@@ -87,7 +87,7 @@ class Peer:
     def note_search(self, period: int) -> None:
         assert self.manager
         self.manager.note_search(period)
-        self.multiplexer.soundings.clear()
+        self.multiplexer.soundings.expire()
 
     def fill(self) -> Waiting[None]:
         """Returns once the transmitter holds the frames that the next periods may need."""

@@ -242,8 +242,8 @@ class Scheduler:
                 costs[grant.peer] += transport.overhead([grant], 0) - transport.overhead([], 0)
             fair = self._fairness.shares(
                 [demand[:2] for demand in demands],
-                [demand.frames * demand.air_length for demand in demands],
-                [demand.air_length for demand in demands],
+                [demand.frames * demand.share_length for demand in demands],
+                [demand.share_length for demand in demands],
                 [costs[demand.peer] for demand in demands],
                 room,
             )

@@ -59,6 +59,7 @@ class Station:
         if is_a and not scheduler and isinstance(transport, PlanningTransport):
             self.scheduler = Scheduler(setup, transport, self.air, self.patience)
         self.link_up_time: int | None = None  # of the first data, in the link's busy time
+        self.joined_time: int | None = None  # when the stations first had each other's sessions
         self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
         self._requests: Requests = deque()
         self._gain_flag = self._misses = self._closing_beacons = 0
@@ -164,6 +165,7 @@ class Station:
         self._is_resuming = False
         if not peer.is_joined:
             peer.join(status)
+            self.joined_time = self.joined_time or self.air.time
             self._is_down = self.patience.has_met = True
         if status.flags & Flag.JOINED:
             peer.take_status(status)

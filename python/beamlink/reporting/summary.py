@@ -109,7 +109,8 @@ def summarise(
     known["goodput_bps"] = seconds and 8 * known["bytes_delivered"] / seconds
     known["goodput_back_bps"] = seconds and 8 * known["bytes_delivered_back"] / seconds
     report = LinkReport(**known)
-    report.users.append(user_entry(plan.address or 1, report))
+    joined_s = mac.joined_time and mac.joined_time / rate_hz
+    report.users.append(user_entry(plan.address or 1, report) | {"joined_s": joined_s})
     return report
 
 

@@ -51,7 +51,7 @@ def combined(scenario: Scenario, reports: Sequence[LinkReport], **facts: Any) ->
     totals |= {"outage_s": worst.outage_s, "outages": worst.outages, "per_stream": []}
     totals |= {"link_up_s": max(filter(None, ups), default=None), "tracking": None}
     totals |= {"sha256": "", "sha256_back": None}
-    totals["users"] = [user_entry(*own) for own in enumerate(reports, 1)]
+    totals["users"] = [own.users[0] for own in reports]
     totals["notes"] = [*_notes(reports), *facts.pop("notes", ())]
     return replace(reports[0], **totals | facts, scenario=scenario)
 

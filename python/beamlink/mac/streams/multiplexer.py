@@ -122,7 +122,7 @@ def _tx_weights(members: Sequence[Member]) -> Complexes:
     count, soundings = len(Streams.of(grant).own), [m.multiplexer.soundings for m in members]
     if len(members) == count == 1:
         return own.side.for_transmitting(own.pairs.of(grant.beams[:1]))[None]
-    if not all(soundings):
+    if not all(each.count for each in soundings):
         beams = own.chain_beams(grant.beams)
         return beams.tx_weights(np.eye(len(members) * count, len(beams.tx_rows), dtype=complex))
     channels = [each.newest.outgoing for each in soundings]

@@ -40,7 +40,7 @@ class StreamPlanner:
             if peer.rank and (pairs := peer.manager.stream_pairs(peer.setup.max_streams)):
                 self._pairs[peer] = pairs
                 if before.get(peer, pairs) != pairs and not peer.setup.is_digital:
-                    peer.rank.soundings.clear()
+                    peer.rank.soundings.expire()
         wanting = [peer for peer in self._pairs if any(d.peer == peer.number for d in busy)]
         if self._is_sdma and not self._array.is_digital and len(wanting) > 1:
             self._share_chains(period, wanting)
@@ -88,4 +88,4 @@ class StreamPlanner:
         for peer in peers:
             if peer.multiplexer.shared is not (shared := self._shared if peer in served else None):
                 peer.multiplexer.shared = shared
-                peer.multiplexer.soundings.clear()
+                peer.multiplexer.soundings.expire()

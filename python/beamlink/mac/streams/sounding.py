@@ -5,6 +5,7 @@ The chains are calibrated, so what a station measures in receiving also holds fo
 
 from collections import deque
 from collections.abc import Sequence
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -66,16 +67,26 @@ class Sounding(NamedTuple):
 
 
 class Soundings:
-    """The last few of one far station, which all have the same analogue beams."""
+    """The last few of one far station, which all have the same analogue beams.
+
+    It is true while they are current. Bursts that were planned before then still use the last.
+    """
 
     def __init__(self) -> None:
         self._kept: deque[Sounding] = deque(maxlen=HISTORY)
-        self.far_key: object = None
-        self.count = 0
-        self.speed = 0.0  # the taps' RMS change in a sample, as a share of their size
+        self._far_key: object = None
+        self.count, self._is_current = 0, False
+        self._speeds: deque[float] = deque(maxlen=HISTORY)
 
     def __bool__(self) -> bool:
-        return bool(self._kept)
+        return self._is_current
+
+    @property
+    def speed(self) -> float:
+        """The taps' RMS change in a sample, as a share of their size. It is a median, as a new
+        timing advance or a new beam changes them once.
+        """
+        return median_low(self._speeds or [0.0])
 
     @property
     def newest(self) -> Sounding:
@@ -85,8 +96,8 @@ class Soundings:
     def oldest(self) -> Sounding:
         return self._kept[0]
 
-    def clear(self) -> None:
-        self._kept.clear()
+    def expire(self) -> None:
+        self._is_current = False
 
     def add(self, time: int, beams: ChainBeams, far_key: object, slots: Slots) -> None:
         """Slots that were lost, or that show no path, are passed over."""
@@ -101,12 +112,12 @@ class Soundings:
         incoming = np.tensordot(np.exp(-2j * np.pi * turns), taps[found], 1)
         error = taps[found].size / _SLOT_CHIPS
         fresh = Sounding(time, beams, taps * found[:, None, None], incoming, error)
-        if self and (beams.key, far_key) != (self.newest.beams.key, self.far_key):
-            self.clear()
-        if self and time > self.newest.time:
-            self.speed = _change(self.newest, fresh) / (time - self.newest.time)
+        if not self or (beams.key, far_key) != (self.newest.beams.key, self._far_key):
+            self._kept.clear()
+        if self._kept and time > self.newest.time:
+            self._speeds.append(_change(self.newest, fresh) / (time - self.newest.time))
         self._kept.append(fresh)
-        self.far_key, self.count = far_key, self.count + 1
+        self._far_key, self.count, self._is_current = far_key, self.count + 1, True
 
 
 def _change(before: Sounding, after: Sounding) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...phy.control_modem import Reception, frame_symbols
 from ...shapes import Complexes
 from ..grants import SEARCH_PAIR, Grant, Kind, Period
@@ -26,7 +28,7 @@ class UserInitiator(Initiator):
     def __init__(self, setup: Setup, ports: Ports, shared: Initiator | None) -> None:
         super().__init__(setup, ports, shared)
         self._planned = deque(maxlen=2)
-        self.has_answered = False  # since its request
+        self.has_answered, self.welcomes = False, 0  # since its request
 
     def announce(self, period: Period) -> None:
         if self._planned and self._planned[-1].number != period.number - 1:
@@ -47,6 +49,12 @@ class UserInitiator(Initiator):
         timely = after + 1.001 * self._setup.latency + 4 * self._grid.gap
         if not (beacon := next((grant for grant in beacons if grant.start > timely), None)):
             return None
+        if beacon.start - after >= 2**32:
+            return None
+        # No response could come before the first welcome, so none has been missed.
+        if not self.welcomes:
+            self.station.admit()
+        self.welcomes += 1
         size, spread = beacon.detail
         return Welcome(self._setup.address, spread, size, beacon.start - after)
 
@@ -75,8 +83,10 @@ class UserInitiator(Initiator):
         elif self.station.state is State.SEARCHING:
             self._beam.keep(weights, got.sinr_db)
             self._sinrs_db.clear()
-            self._sinrs_db.append(min(got.sinr_db, request.sinr_db))
+            # Other users' requests may have lowered this one's own SINR.
+            self._sinrs_db.append(float(np.fmax(got.sinr_db, request.sinr_db)))
             self._beams, self._followed, self.has_answered = (SEARCH_PAIR,), None, False
+            self.welcomes = 0
             self._correct_advance(got, 0, False)
             self.station.admit()
 
@@ -175,11 +185,11 @@ class SharedAir(Planning):
         end, following = grant.start + grant.length, self._planned[1].grants
         ahead = next((own.start - end for own in following if own.kind == Kind.INVITATION), 0)
         slots = sum(own.kind == Kind.REQUEST for own in following)
-        welcomes = [own for user in self._welcomed if (own := user.welcome(end))]
-        welcomes = sorted((w for w in welcomes if w.ahead < 2**32), key=lambda w: w.ahead)
-        invitation = Invitation(
-            end, ahead * (ahead < 2**32), slots, (*welcomes[: joining.MAX_WELCOMES],)
-        )
+        welcomes = []
+        for user in sorted(self._welcomed, key=lambda user: user.welcomes):
+            if len(welcomes) < joining.MAX_WELCOMES and (own := user.welcome(end)):
+                welcomes.append(own)
+        invitation = Invitation(end, ahead * (ahead < 2**32), slots, tuple(welcomes))
         host.invite(grant, invitation, weights)
 
     def _joining_grants(self) -> list[Grant]:
