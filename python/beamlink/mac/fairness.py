@@ -26,12 +26,14 @@ class ProportionalFair:
         room: int,
     ) -> list[int]:
         """Water-filling, where each user's level starts at the air that its recent frames would
-        take now.
+        take now. No change of one user's channel moves its share by more than half.
         """
         memory, lengths = tuning.FAIRNESS_PERIODS, np.array(frame_lengths)
         fresh = 1 / (len(keys) * lengths)
         recent = np.array([self._frames.get(*each) for each in zip(keys, fresh, strict=True)])
-        starts = memory * room * recent * lengths + (memory + 1) * np.array(overheads)
+        starts, swing = memory * room * recent * lengths, room / len(keys) / 2
+        starts = np.clip(starts, np.median(starts) - swing, np.median(starts) + swing)
+        starts += (memory + 1) * np.array(overheads)
         levels = np.sort(np.concatenate([starts, starts + wants]))
         filled = np.clip(levels[:, None] - starts, 0, wants).sum(axis=1)
         shares = np.clip(np.interp(room, filled, levels) - starts, 0, wants)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from . import tuning
 from .demands import MAX_GRANT_SAMPLES, Demand, share_out
 from .fairness import ProportionalFair
-from .grants import SEARCH_PAIR, Grant, Kind, Period
+from .grants import Grant, Kind, Period
 from .messages import Direction
 from .patience import Patience
 from .peer import Peer
@@ -228,7 +228,7 @@ class Scheduler:
         # Each user with a backlog adds the period that it would have alone, but not while one of
         # them waits for its first beams, as that takes many periods.
         users = len({demand.peer for demand in demands if not demand.is_open_ended}) + missing
-        if any(plans[peer.number].pair == SEARCH_PAIR or not peer.is_present for peer in peers):
+        if not all(peer.manager and peer.manager.has_found_path for peer in peers):
             users = 1
         length = transport.shortest
         if not is_urgent:

@@ -20,6 +20,8 @@ from .sounding import HISTORY, Soundings
 
 _MIN_SPAN, _MAX_SPAN = 2**13, 2**16
 _MAX_PERIODS_AWAITED = 64
+# Half of the RMS difference of two channels that are independent.
+_NEW_CHANNEL_CHANGE = 0.7
 
 
 class Offer(NamedTuple):
@@ -81,7 +83,7 @@ class RankAdaptation:
         """The receiver holds its equaliser through a span, so that a moving channel lets each
         stream leak into the others. A span ends while that is well below their noise.
         """
-        sender, speed = self._sender, max(self.soundings.speed, 1e-12) * (total - 1) ** 0.5
+        sender, speed = self._sender, max(self._speed, 1e-12) * (total - 1) ** 0.5
         noises = 10 ** (-np.minimum(model_db, AMPLE_SINR_DB) / 10)
         longest = min(_MAX_SPAN, max(self._setup.longest_period, _MIN_SPAN))
         span = np.clip(
@@ -147,7 +149,7 @@ class RankAdaptation:
         ways: dict[Direction, int] = {"reverse": at_b}
         if both_ways:
             ways["forward"] = at_a
-        change = self.soundings.speed * setup.longest_period
+        change = self._speed * setup.longest_period
         is_moving = bool(self.in_use) and change > tuning.STILL_CHANGE_IN_PERIOD
         if time >= self._next_run or not self.soundings:
             cost = HISTORY * (sum(ways.values()) + len(ways)) * slot
@@ -159,6 +161,14 @@ class RankAdaptation:
             self._run_left = max(self._run_left - 1, 0)
             for direction, count in ways.items():
                 yield Grant(peer, direction, Kind.SOUNDING, pairs, 0, count * slot, (count,))
+
+    @property
+    def _speed(self) -> float:
+        """Soundings that have little in common cannot tell how fast the channel moves. The receiver
+        that has followed it through single frames can.
+        """
+        speed, change = self.soundings.motion
+        return max(speed, self._sender.layouts.tap_speed * (change > _NEW_CHANNEL_CHANGE))
 
     def _alone(self, direction: Direction, count: int) -> Offer:
         soundings = self.soundings

@@ -5,7 +5,6 @@ The chains are calibrated, so what a station measures in receiving also holds fo
 
 from collections import deque
 from collections.abc import Sequence
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -76,17 +75,18 @@ class Soundings:
         self._kept: deque[Sounding] = deque(maxlen=HISTORY)
         self._far_key: object = None
         self.count, self._is_current = 0, False
-        self._speeds: deque[float] = deque(maxlen=HISTORY)
+        self._motions: deque[tuple[float, float]] = deque(maxlen=HISTORY)
 
     def __bool__(self) -> bool:
         return self._is_current
 
     @property
-    def speed(self) -> float:
-        """The taps' RMS change in a sample, as a share of their size. It is a median, as a new
-        timing advance or a new beam changes them once.
+    def motion(self) -> tuple[float, float]:
+        """The taps' RMS change as a share of their size: in a sample, and between two soundings.
+
+        It is a median, as a new timing advance or a new beam changes them once.
         """
-        return median_low(self._speeds or [0.0])
+        return sorted(self._motions)[(len(self._motions) - 1) // 2] if self._motions else (0, 0)
 
     @property
     def newest(self) -> Sounding:
@@ -115,7 +115,8 @@ class Soundings:
         if not self or (beams.key, far_key) != (self.newest.beams.key, self._far_key):
             self._kept.clear()
         if self._kept and time > self.newest.time:
-            self._speeds.append(_change(self.newest, fresh) / (time - self.newest.time))
+            change = _change(self.newest, fresh)
+            self._motions.append((change / (time - self.newest.time), change))
         self._kept.append(fresh)
         self._far_key, self.count, self._is_current = far_key, self.count + 1, True
 
