@@ -22,10 +22,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 
 inputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ streams }
 -   domain: message
     id: command
     optional: ${ not scheduled }
@@ -37,6 +43,7 @@ outputs:
     vlen: ${ elements if vector_stream else 1 }
 
 asserts:
+- ${ 1 <= streams <= (4 if scheduled else 1) }
 - ${ 1 <= elements <= 256 }
 - ${ len(weights) in (0, elements) }
 - ${ all(abs(w) < 1e38 for w in weights) }
@@ -44,7 +51,7 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream})
+        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, ${streams})
     callbacks:
     - set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
 
@@ -53,6 +60,6 @@ documentation: |-
 
     Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 
-    Vector stream: the elements share one port of vectors.
+    Vector stream: the elements share one port of vectors. Streams: an input for each output of a ZP Transmitter, which a command gives weights of its own.
 
 file_format: 1

@@ -113,6 +113,14 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: streams
+    label: Streams
+    category: Schedule
+    dtype: enum
+    default: '1'
+    options: ['1', '2', '3', '4', auto]
+    option_labels: ['1', '2', '3', '4', As many as pay]
+    hide: ${ 'part' if streams == '1' else 'none' }
 -   id: schedule_options
     label: Schedule options
     category: Schedule
@@ -175,7 +183,7 @@ templates:
         % endif
             companion.method(${method}, ${method_options}),
             ${own if frame() is None else frame},
-            companion.schedule(${frames}, ${retrain_frames}, ${schedule_options}),
+            companion.schedule(${frames}, ${retrain_frames}, ${schedule_options}, "${streams}"),
             ${seed},
         % if data == "port":
             None,
@@ -204,5 +212,7 @@ documentation: |-
     A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 
     Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+
+    Streams above 1 need that many RF chains in both Antenna Arrays, and as many Streams on each ZP Transmitter and AWV Weight.
 
 file_format: 1

@@ -9,6 +9,18 @@ parameters:
     default: a
     options: [a, b]
     option_labels: [A (keeps the clock), B (follows it)]
+-   id: user
+    label: User (0 is none)
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if role == 'a' else 'none' if user else 'part' }
+-   id: multiple_access
+    label: Multiple access
+    dtype: enum
+    default: tdma
+    options: [tdma, sdma]
+    option_labels: [In turn (TDMA), At once (SDMA)]
+    hide: ${ 'part' if role == 'b' and user else 'all' }
 -   id: array_a
     label: A's array
     dtype: raw
@@ -21,6 +33,13 @@ parameters:
     label: Frame
     dtype: raw
     default: beamlink.FrameSettings()
+-   id: streams
+    label: Streams
+    dtype: enum
+    default: '1'
+    options: ['1', '2', '3', '4', auto]
+    option_labels: ['1', '2', '3', '4', As many as pay]
+    hide: ${ 'part' if streams == '1' else 'none' }
 -   id: method
     label: Method
     dtype: string
@@ -122,7 +141,7 @@ outputs:
 asserts:
 - ${ isinstance(frame, beamlink.FrameSettings) }
 - ${ radios is None or isinstance(radios, beamlink.Scenario) }
-- ${ companion.station_scenario(radios, (array_a, array_b), frame=frame, control=control_options, schedule=schedule_options) }
+- ${ companion.station_scenario(radios, (array_a, array_b), user * (role == 'b'), frame=frame, control=control_options, schedule=companion.schedule(None, None, schedule_options, streams)) }
 - ${ not (vector_stream and radios is not None and radios.radio_kind.on_devices) }
 - ${ companion.method(method, method_options) }
 - ${ companion.schedule(frames, None, schedule_options) }
@@ -139,9 +158,10 @@ templates:
             companion.station_scenario(
                 ${radios},
                 (${array_a}, ${array_b}),
+                ${user if role == "b" else 0},
                 frame=${frame},
                 method=companion.method(${method}, ${method_options}),
-                schedule=companion.schedule(${frames}, None, ${schedule_options}),
+                schedule=companion.schedule(${frames}, None, ${schedule_options}, "${streams}", "${multiple_access}"),
                 control=${control_options},
                 seed=${seed},
             ),
@@ -154,6 +174,8 @@ templates:
             companion.Packets(${file if data == "file" else None}, ${frame}.frame_bytes, ${seed}),
         % endif
             ${vector_stream},
+            None,
+            ${user if role == "b" else 0},
         )
         % if getattr(radios(), "radio", "") == "usrp":
         companion.on_usrp(self.${id}, self.${usrp_source}, self.${usrp_sink})
@@ -176,6 +198,8 @@ documentation: |-
     `out` is what its elements transmit and `in` what they receive, at 2 samples a symbol. Connect them to the other Station through two Channel Emulators at that rate, or to USRPs.
 
     Give both stations the same two arrays, Frame, Radios and Control options. An array is a count of elements, or the ID of an Array. A chooses the method; B needs it only if it is FILE.py:NAME. Control options is a dict, such as {'latency_s': 0.03, 'link_id': 7}.
+
+    Streams above 1 need that many RF chains in both Antenna Arrays, and the same Streams at both stations. Station B with a User number joins an Access Point; give it that block's Multiple access.
 
     PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as the link has room. The link ends when both stations' data has.
 

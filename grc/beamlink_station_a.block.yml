@@ -77,6 +77,14 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: streams
+    label: Streams
+    category: Schedule
+    dtype: enum
+    default: '1'
+    options: ['1', '2', '3', '4', auto]
+    option_labels: ['1', '2', '3', '4', As many as pay]
+    hide: ${ 'part' if streams == '1' else 'none' }
 -   id: schedule_options
     label: Schedule options
     category: Schedule
@@ -131,7 +139,7 @@ templates:
             ${channel},
             ${frame},
             companion.method(${method}, ${method_options}),
-            companion.schedule(${frames}, ${retrain_frames}, ${schedule_options}),
+            companion.schedule(${frames}, ${retrain_frames}, ${schedule_options}, "${streams}"),
             ${seed},
         % if data == "port":
             None,
@@ -165,5 +173,7 @@ documentation: |-
     A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 
     Radios is None for ideal ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream. Save calibration names a file that is written when the link has ended well.
+
+    Streams above 1 need that many RF chains in both Antenna Arrays.
 
 file_format: 1

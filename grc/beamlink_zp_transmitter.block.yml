@@ -52,6 +52,11 @@ parameters:
     dtype: bool
     default: 'True'
     hide: ${ 'part' if scheduled else 'none' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 
 inputs:
 -   domain: message
@@ -64,12 +69,14 @@ inputs:
 outputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ streams }
 -   domain: message
     id: report
     optional: true
 
 asserts:
 - ${ frame is None or isinstance(frame, beamlink.FrameSettings) }
+- ${ 1 <= streams <= (4 if scheduled else 1) }
 - ${ 1 <= block <= 65536 }
 - ${ 0 <= pad <= 4096 }
 - ${ guard == 0 or pad <= guard <= 4096 }
@@ -81,15 +88,15 @@ templates:
     imports: from gnuradio import beamlink
     make: |-
         % if frame() is None:
-        beamlink.zp_transmitter(beamlink.FrameFormat(${block}, ${pad}, ${guard}), "${modulation}", ${frame_bytes}, ${scheduled}, "${coding}", ${code_rate if coding == 'nr-ldpc' else 0})
+        beamlink.zp_transmitter(beamlink.FrameFormat(${block}, ${pad}, ${guard}), "${modulation}", ${frame_bytes}, ${scheduled}, "${coding}", ${code_rate if coding == 'nr-ldpc' else 0}, ${streams})
         % else:
-        beamlink.zp_transmitter(${frame}.format, ${frame}.modulation, ${frame}.frame_bytes, ${scheduled}, ${frame}.coding, ${frame}.code_rate or 0)
+        beamlink.zp_transmitter(${frame}.format, ${frame}.modulation, ${frame}.frame_bytes, ${scheduled}, ${frame}.coding, ${frame}.code_rate or 0, ${streams})
         % endif
 
 documentation: |-
     Turns byte PDUs into frames: a Golay preamble, a header, zero-padded blocks and a CRC. A long packet takes several frames. The header tells the receiver the modulation and the coding. 5G NR's LDPC code has any rate from 0.2 to 0.92.
 
-    Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once.
+    Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once. With several Streams it has an output for each, which goes to that input of an AWV Weight.
 
     Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 

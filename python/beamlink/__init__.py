@@ -8,6 +8,7 @@ from ._native import (
     awv_combine,
     awv_weight,
     burst_sampler,
+    burst_sum,
     equalise,
     from_message,
     ldpc_decoder,
@@ -71,7 +72,7 @@ from .link.monitor import MonitorSettings
 from .link.network import NetworkSettings
 from .link.one_station import run_station
 from .link.remote_station import run_station_b
-from .link.station_blocks import station, station_a, station_b
+from .link.station_blocks import access_point, station, station_a, station_b
 from .mac.beam.policy import Action, Observation, PairState
 from .mac.beam.tracking import Tracking
 from .radios.zmq.settings import RemoteSettings
@@ -125,10 +126,12 @@ __all__ = [
     "Tracking",
     "Waypoint",
     "__version__",
+    "access_point",
     "awv_combine",
     "awv_weight",
     "beam_controller",
     "burst_sampler",
+    "burst_sum",
     "cdl_trace",
     "channel_emulator",
     "compare_methods",

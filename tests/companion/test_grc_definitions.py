@@ -16,7 +16,7 @@ from gnuradio.beamlink.arrays import ArraySettings
 from gnuradio.beamlink.beams import table
 from gnuradio.beamlink.channels.sources import ChannelSettings
 from gnuradio.beamlink.companion import remote_station_b
-from gnuradio.beamlink.mac.settings import FrameSettings
+from gnuradio.beamlink.mac.settings import FrameSettings, ScheduleSettings
 from gnuradio.beamlink.settings import walk
 from grc_harness import complaints, description, generate, opened, platform
 from harness import ROOT
@@ -40,6 +40,12 @@ WEIGHTS = {"elements": "3", "weights": "[1, 2j, 3]", "scheduled": "False"}
 CONTROL = {"seed": "9", "method": "mpg", "data": "test"}
 # Every block is also tried as it is dropped on the canvas.
 FORMS = [(kind, {}) for kind in BLOCKS] + [
+    ("access_point", {"user_arrays": "[2, 3, 1]", "data": "test", "vector_stream": "False"}),
+    ("access_point", {"frame": "framing", "radios": "faulty", "data": "file", "file": RAYS}),
+    ("awv_weight", {"streams": "3"}),
+    ("burst_sum", {"elements": "3", "gains": "[1, 0.5, 2]", "vector_stream": "False"}),
+    ("station", {"role": "b", "user": "3", "multiple_access": "sdma"}),
+    ("zp_transmitter", {"streams": "2"}),
     ("awv_combine", WEIGHTS),
     ("awv_combine", WEIGHTS | {"vector_stream": "True"}),
     ("awv_weight", WEIGHTS),
@@ -84,7 +90,6 @@ LEFT_TO_PYTHON = {
         "rate_hz",
     },
     "burst_sampler": {"paired"},
-    "station": {"alone"},
     "timed_weights": {"on_error"},
 }
 
@@ -271,6 +276,8 @@ def test_the_methods_are_those_of_the_table(kind):
         ("channel", ChannelSettings),
         ("frame", FrameSettings),
         ("zp_transmitter", FrameSettings),
+        ("access_point", ScheduleSettings),
+        ("station", ScheduleSettings),
         ("beam_controller", FrameSettings),
     ],
 )
@@ -399,6 +406,10 @@ def test_radio_settings_and_scenario_files_reach_the_script(build):
         ("radios", {"clock_ppm": "1e6"}, "clock_ppm is"),
         ("scenario", {"changes": "{'snr': 3}"}, "did you mean snr_db"),
         ("soft_usrp", {"radios": "faulty"}, "usrp"),
+        ("access_point", {"user_arrays": "[2]"}, "len(user_arrays)"),
+        ("access_point", {"multiple_access": "sdma"}, "access_point_scenario"),
+        ("station", {"streams": "2"}, "station_scenario"),
+        ("station", {"role": "b", "user": "9"}, "station_scenario"),
         ("awv_weight", {"weights": "[1, 1]"}, "len(weights)"),
         ("awv_combine", {"elements": "1", "weights": "[float('nan')]"}, "abs(w)"),
         ("beam_controller", {"method": "mgp"}, "method"),

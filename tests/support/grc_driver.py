@@ -89,6 +89,29 @@ def two_stations(window):
     yield more_packets(window)
 
 
+def several_streams(window):
+    window.throttle.set_sample_rate(1e9)
+    runs = events_of(window.station_a.controller, "received")
+    yield lambda: runs and runs[-1].get("stream") and runs[-1]["arrived"]
+    yield lambda: window.shares.table.columnCount() > 5
+    drag(window, "snr_db", -8)
+    yield lambda: all("stream" not in run and run["arrived"] for run in runs[-4:])
+    yield more_packets(window)
+
+
+def access_point(window):
+    window.throttle.set_sample_rate(1e9)
+    states = events_of(window.station_a.controller, "link")
+    sinks = window.sink, window.sink_2, window.sink_3, window.sink_a
+    yield lambda: all(sink.packets for sink in sinks) and window.shares.table.rowCount() == 4
+    drag(window, "snr_2_db", -40)
+    yield lambda: (states[-1]["user"], states[-1]["state"]) == (2, "down")
+    yield more_packets(window)
+    drag(window, "snr_2_db", 10)
+    before = window.sink_2.packets
+    yield lambda: window.sink_2.packets > before
+
+
 def usrp_link(window):
     calibrations = events_of(window.station_a.controller, "calibrated")
     yield more_packets(window, 1)

@@ -3,8 +3,8 @@
 It serves the definitions in grc/, and changes with them: generate a script again after an update.
 """
 
-from .control import controller, method, schedule, station_scenario, suits
-from .data import Packets, is_readable, is_writable, packet_sink
+from .control import access_point_scenario, controller, method, schedule, station_scenario, suits
+from .data import Packets, is_readable, is_writable, packet_sink, packets_for_each
 from .hardware import on_usrp, radio_impairments, soft_air, typed, usrp_arguments
 from .remote import remote_station_b
 from .script import watch
@@ -13,6 +13,7 @@ from .variables import ScenarioFile, array, chains, channel, elements, picked, r
 __all__ = [
     "Packets",
     "ScenarioFile",
+    "access_point_scenario",
     "array",
     "chains",
     "channel",
@@ -23,6 +24,7 @@ __all__ = [
     "method",
     "on_usrp",
     "packet_sink",
+    "packets_for_each",
     "picked",
     "radio_impairments",
     "radios",

@@ -1,16 +1,16 @@
 """The controller and its settings, from GRC's fields."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..arrays import Array, as_array
+from ..arrays import Array
 from ..beams import MethodOptions, find_method
 from ..blocks import FrameSettings, ScheduleSettings, beam_controller
 from ..channels import Channel
 from ..link import Scenario
-from ..link.station_blocks import controller_for, plan_for
-from ..scenarios.station_plan import plan_stations
+from ..link.station_blocks import access_point_plan, controller_for, plan_for, station_plan
+from ..scenarios.users import has_access_point
 
 
 def method(name: str, options: Mapping[str, Any]) -> MethodOptions:
@@ -20,9 +20,14 @@ def method(name: str, options: Mapping[str, Any]) -> MethodOptions:
 
 
 def schedule(
-    frames: int | None, retrain_frames: int | None, options: Mapping[str, Any]
+    frames: int | None,
+    retrain_frames: int | None,
+    options: Mapping[str, Any],
+    streams: str = ScheduleSettings.streams,
+    multiple_access: str = ScheduleSettings.multiple_access,
 ) -> ScheduleSettings:
-    return ScheduleSettings(frames=frames, retrain_frames=retrain_frames).updated(options)
+    fields = ScheduleSettings(frames=frames, retrain_frames=retrain_frames)
+    return fields.updated({"streams": streams, "multiple_access": multiple_access}).updated(options)
 
 
 def controller(
@@ -47,9 +52,22 @@ def suits(radios: Scenario | None, channel: Channel, frame: FrameSettings) -> bo
 
 
 def station_scenario(
-    radios: Scenario | None, arrays: tuple[Array | int, Array | int], **sections: Any
+    radios: Scenario | None,
+    arrays: tuple[Array | int, Array | int],
+    user: int = 0,
+    /,
+    **sections: Any,
 ) -> Scenario:
     """The Station block's fields as one scenario, checked as the block will check it."""
     scenario = (radios or Scenario()).updated(sections)
-    plan_stations(scenario, (as_array(arrays[0]), as_array(arrays[1])), only="air")
+    station_plan("b" if user or has_access_point(scenario) else "a", scenario, arrays, user)
+    return scenario
+
+
+def access_point_scenario(
+    radios: Scenario | None, arrays: Sequence[Array | int], /, **sections: Any
+) -> Scenario:
+    """The same for the Access Point block."""
+    scenario = (radios or Scenario()).updated(sections)
+    access_point_plan(scenario, arrays)
     return scenario

@@ -41,6 +41,11 @@ class Packets:
         return self.path is not None and not (all_read and bytes_delivered == self._bytes_read)
 
 
+def packets_for_each(users: int, path: str | None, frame_bytes: int, seed: int) -> list[Packets]:
+    """Each of an access point's users gets the file, or test data of its own."""
+    return [Packets(path, frame_bytes, seed + place) for place in range(users)]
+
+
 class packet_sink(pdu_sink):
     """Counts byte PDUs, and writes them end to end to a file.
 

@@ -17,11 +17,12 @@ from gnuradio import gr
 
 from ..blocks import beam_controller
 from ..blocks.mac_block import mac_block
+from ..blocks.messages import Message
 from ..compat import Self, Thread
 from ..errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
-from ..link.station_blocks import station, station_a, station_b
+from ..link.station_blocks import access_point, station, station_a, station_b
 from ..mac.beam.calibrator import STALE_DB
 from ..reporting.score import Score
 from .console import say
@@ -37,15 +38,18 @@ _POLLS_FOR_MAIN = 50
 def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
     """`block` is a controller, a station, a packet sink, or any other that has an `error`."""
     run = Run.of(flowgraph)
-    if isinstance(block, station | station_a | station_b):
+    if isinstance(block, station | station_a | station_b | access_point):
         run.blocks += [*block.parts.sending, *block.parts.hearing]
         run.endless_streams |= bool(block.plan.device_rate_hz)
         run.wiring.stations.append(block)
         if port := getattr(block, "port", None):
             run.checks.append(port.failure)
-    if isinstance(block, station | station_a | beam_controller):
+    if isinstance(block, access_point):
+        own = enumerate(block.packets, 1)
+        run.links += [_Link(block.controller, packets, user=user) for user, packets in own]
+    elif isinstance(block, station | station_a | beam_controller):
         controller = block if isinstance(block, beam_controller) else block.controller
-        run.links.append(_Link(controller, calibration_path))
+        run.links.append(_Link(controller, controller.packets, calibration_path))
     elif not isinstance(block, station_b):
         run.checks.append(lambda: block.error)
     if isinstance(block, packet_sink):
@@ -54,30 +58,37 @@ def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
 
 
 class _Link:
-    """One controller's part of a run."""
+    """One controller's part of a run, or an access point's with one `user`."""
 
-    def __init__(self, controller: mac_block, calibration_path: str) -> None:
-        self.controller, self.score = controller, Score(None, station=controller.loop.name)
-        self._calibration_path = calibration_path
-        controller.observers.append(self.score.add)
+    def __init__(
+        self, controller: mac_block, packets: object, calibration_path: str = "", user: int = 0
+    ) -> None:
+        self._loop = controller.loop.stations[user] if user else controller.loop
+        self.controller, self.score = controller, Score(None, station=self._loop.name)
+        self._packets, self._calibration_path = packets, calibration_path
+        controller.observers.append(self._add if user else self.score.add)
+
+    def _add(self, event: Message) -> None:
+        if event["user"] == self._loop.peer.number:
+            self.score.add(event)
 
     @property
     def awaits_report(self) -> bool:
         """False while it waits for packets, which may take any time."""
-        controller, arrived = self.controller, self.controller.loop.sender.delivered
-        has_work = controller.packets is not None or controller.loop.sender.queue.frames > arrived
+        controller, arrived = self.controller, self._loop.sender.delivered
+        has_work = self._packets is not None or self._loop.sender.queue.frames > arrived
         # Outside a script, the owner may stop a flowgraph and keep it.
         running = controller.started and (_main_is_generated() or not controller.stopped)
         return running and not controller.over and has_work
 
     def shortfall(self) -> Exception | None:
         """What is wrong, if it goes no further. Endless data may stop anywhere."""
-        controller, packets = self.controller, self.controller.packets
+        controller, packets = self.controller, self._packets
         if controller.error:
             return controller.error
-        if isinstance(packets, Packets) and packets.fell_short(
-            self.score.bytes_delivered + self.score.back["bytes"]
-        ):
+        is_a = self._loop.name == "a"
+        delivered = self.score.bytes_delivered if is_a else self.score.back["bytes"]
+        if isinstance(packets, Packets) and packets.fell_short(delivered):
             cause = "the limit of frames came" if controller.over else "it was stopped"
             return RunError(f"{cause} before all of {packets.path} had arrived")
         if self._calibration_path and not controller.over:
@@ -97,13 +108,16 @@ class _Link:
 
     def __str__(self) -> str:
         score, back = self.score, self.score.back
-        if self.controller.loop.sender.direction == "reverse":
+        user = self._loop.peer.number
+        if self._loop.sender.direction == "reverse":
             failed = back["count"] - back["arrived"]
             return (
-                f"From B     {back['bytes']:,} bytes; {failed:,} of {back['count']:,} frames failed"
+                f"From {user or 'B':<5} {back['bytes']:,} bytes; {failed:,} of "
+                f"{back['count']:,} frames failed"
             )
+        whose = f" to user {user}" * bool(user)
         return (
-            f"Delivered  {score.bytes_delivered:,} bytes; {score.frames_failed:,} of "
+            f"Delivered  {score.bytes_delivered:,} bytes{whose}; {score.frames_failed:,} of "
             f"{score.frames:,} frames failed; trainings: {score.trainings:,}"
         )
 

@@ -16,6 +16,7 @@ from ..link import Scenario, load_scenario
 from ..mac.radio_settings import RadioSettings
 from ..radios.usrp.settings import UsrpSettings
 from ..scenarios.plan import make_plan
+from ..scenarios.users import has_access_point
 from ..settings import describe
 
 Values = Mapping[str, Any]
@@ -92,12 +93,17 @@ def radios(kind: str, values: Values) -> Radios:
 
 
 class ScenarioFile:
-    """The parts of a scenario file that blocks take. With no file, the command's defaults."""
+    """The parts of a scenario file that blocks take. With no file, the command's defaults.
+
+    With an access point, `users` has a `channel` and an `snr_db` for each user.
+    """
 
     def __init__(self, path: str = "", changes: Values | None = None) -> None:
         self._name = Path(path).name or "the defaults"
         self.scenario = (load_scenario(path) if path else Scenario()).updated(changes or {})
-        self.plan = plan = make_plan(self.scenario, only=self.scenario.control.mode or "ideal")
+        usual = "air" if has_access_point(self.scenario) else "ideal"
+        self.plan = plan = make_plan(self.scenario, only=self.scenario.control.mode or usual)
+        self.users = plan.users
         self.channel, self.frame, self.snr_db = plan.channel, plan.frame, plan.snr_db
         self.radios = Radios(**vars(self.scenario)) if plan.radios else None
 

@@ -1,6 +1,6 @@
 """Whole stations as hierarchical blocks, for flowgraphs of the user's own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -8,14 +8,17 @@ from gnuradio import gr
 from ..arrays import Array, as_array
 from ..beams import MethodOptions
 from ..blocks import beam_controller
+from ..blocks.user_ports import from_user, to_user
 from ..channels import Channel
 from ..errors import InputError
 from ..mac.settings import FrameSettings, ScheduleSettings
+from ..mac.transport.joining import MAX_USERS
 from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.scenario import Scenario
-from ..scenarios.station_plan import StationPlan, plan_stations
-from .station import add_mac, add_station, connect_messages
+from ..scenarios.station_plan import StationPlan, plan_stations, with_users
+from ..scenarios.users import has_access_point
+from .station import add_access_point, add_mac, add_station, connect_messages
 
 
 def element_signature(elements: int, vector_stream: bool) -> Any:
@@ -49,6 +52,43 @@ def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> be
     )
 
 
+def station_plan(
+    name: str, scenario: Scenario, arrays: tuple[Array | int, Array | int] | None, user: int
+) -> StationPlan:
+    """That of a `station`. A scenario need not list the user that it is."""
+    if name not in ("a", "b"):
+        raise InputError(f"the stations are a and b, not {name!r}")
+    if name == "a" and (user or has_access_point(scenario)):
+        raise InputError("station A with several users is the block access_point")
+    listed = has_access_point(scenario)
+    least, most = (1, len(scenario.users)) if listed else (0, MAX_USERS)
+    if not least <= user <= most:
+        raise InputError(f"user is {user}; it must be {least} to {most}")
+    built = arrays and (as_array(arrays[0]), as_array(arrays[1]))
+    plan = plan_stations(scenario, built, only="air")
+    plan = plan.users[user - 1] if listed else plan
+    plan.address = user
+    return plan
+
+
+def access_point_plan(scenario: Scenario, arrays: Sequence[Array | int] | None) -> StationPlan:
+    """That of an `access_point`."""
+    if arrays is not None and not scenario.users:
+        scenario = scenario.updated({"users": max(len(arrays) - 1, 1)})
+    if not has_access_point(scenario):
+        raise InputError("an access point has two users or more; for one, take the block station")
+    if scenario.radio_kind.on_devices:
+        raise InputError("on USRPs, an access point runs as `beamlink station a --users N`")
+    if arrays is None:
+        return plan_stations(scenario, only="air")
+    if len(arrays) != len(scenario.users) + 1:
+        raise InputError(
+            f"the scenario has {len(scenario.users)} users, and the arrays are for {len(arrays) - 1}"
+        )
+    own, theirs = as_array(arrays[0]), map(as_array, arrays[1:])
+    return with_users(scenario, lambda user: plan_stations(user, (own, next(theirs)), "air"))
+
+
 class _station(gr.hier_block2):
     def __init__(self, name: str, plan: StationPlan, vector_stream: bool) -> None:
         signature = element_signature(plan.streams(name), vector_stream)
@@ -78,7 +118,7 @@ class station(_station):
 
     `arrays` are A's and B's, and by default the scenario's. The scenario's channel is never
     built. `alone` says that the far station is in another process, where it may start late or
-    again; by default that is so on USRPs.
+    again; by default that is so on USRPs. Station B with a `user` number joins an access_point.
     """
 
     def __init__(
@@ -89,11 +129,9 @@ class station(_station):
         packets: Iterable[bytes] | None = None,
         vector_stream: bool = False,
         alone: bool | None = None,
+        user: int = 0,
     ) -> None:
-        if name not in ("a", "b"):
-            raise InputError(f"the stations are a and b, not {name!r}")
-        built = arrays and (as_array(arrays[0]), as_array(arrays[1]))
-        plan = plan_stations(scenario, built, only="air")
+        plan = station_plan(name, scenario, arrays, user)
         _station.__init__(self, name, plan, vector_stream)
         alone = scenario.radio_kind.on_devices if alone is None else alone
         self.controller = mac = add_mac(self, plan, self.parts, packets, alone=alone)
@@ -106,6 +144,48 @@ class station(_station):
         if packets is None:
             self.message_port_register_hier_in("packets_in")
             self.msg_connect(self, "packets_in", self.parts.transmitter, "packets")
+
+
+class access_point(_station):
+    """Station A for two to eight users, each of which is a `station` "b" with a `user` number.
+
+    Its streams are as a station's, and its input is the sum of what all users transmit. `arrays`
+    are its own and then each user's, and by default those of the scenario and its `users`.
+
+    `packets` has the data for each user. If it is None, that of user n comes on the port `to_n`, and
+    has no end. What user n sends leaves at `from_n`, and its events at `events_n`. `events` has
+    those of all users, and `control` is for all.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario = Scenario(),
+        arrays: Sequence[Array | int] | None = None,
+        packets: Sequence[Iterable[bytes]] | None = None,
+        vector_stream: bool = False,
+    ) -> None:
+        plan = access_point_plan(scenario, arrays)
+        self.packets = [None] * len(plan.users) if packets is None else list(packets)
+        if len(self.packets) != len(plan.users):
+            raise InputError(f"packets must have an entry for each of the {len(plan.users)} users")
+        _station.__init__(self, "a", plan, vector_stream)
+        self.controller = mac = add_access_point(self, plan, self.parts, self.packets)
+        self.retrain, self.set_method = mac.retrain, mac.set_method
+        self._take_in(mac, "control")
+        self._give_out(mac, "events")
+        self._give_out(self.parts.receiver, "symbols")
+        for user in range(1, len(plan.users) + 1):
+            outlet = from_user(user)
+            mac.observers.append(outlet.observe)
+            self.msg_connect(self.parts.receiver, "packets", outlet, "packets")
+            for inner, outer in (("out", f"from_{user}"), ("events", f"events_{user}")):
+                self.message_port_register_hier_out(outer)
+                self.msg_connect(outlet, inner, self, outer)
+            if packets is None:
+                self.message_port_register_hier_in(f"to_{user}")
+                self.msg_connect(
+                    self, f"to_{user}", to_user(self.parts.transmitter, user), "packets"
+                )
 
 
 class station_a(_station):

@@ -91,6 +91,8 @@ class beam_view(view):
         self.plots[end].show_interferers(self.plots[end].face.places(directions))
 
     def take(self, event: Message) -> None:
+        if "user" in event and "tx" in self._headings:
+            self._headings["tx"].title = f"Beam to user {event['user']}"
         # Each station has measured the paths at its own end.
         found = (key for key in ("tx_paths", "rx_paths") if len(event.get(key, ())))
         self._measured = self._measured | {key: event[key] for key in found}

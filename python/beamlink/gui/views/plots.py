@@ -42,7 +42,7 @@ class Heading(QtWidgets.QLabel):
 
     def __init__(self, title: str, *keys: str) -> None:
         super().__init__()
-        self._title = title
+        self.title = title
         self.setFont(font())
         self.setTextFormat(QtCore.Qt.TextFormat.RichText)
         self.setStyleSheet(f"background: white; color: {INK}; padding: 5px 6px 0 6px")
@@ -51,7 +51,7 @@ class Heading(QtWidgets.QLabel):
         self.set_keys(*keys)
 
     def set_keys(self, *keys: str) -> None:
-        title = f'<b style="font-size: 13px">{self._title}</b>'
+        title = f'<b style="font-size: 13px">{self.title}</b>'
         self.setText("&nbsp;&nbsp; ".join([title, *keys]))
 
 

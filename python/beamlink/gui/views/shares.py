@@ -147,6 +147,7 @@ class share_view(view):
         super().__init__("share_view")
         self._rate_hz, self._counts, self._busy = rate_hz, TrafficCounts(), 0
         self._past: deque[tuple[float, int, Counts]] = deque([(0.0, 0, {})])
+        self._latest: tuple[int, Counts] = 0, {}
         self.table = ShareTable()
         self._stack(self.table)
 
@@ -155,9 +156,12 @@ class share_view(view):
         if event["kind"].startswith(("received", "listened")):
             end = event.get("time", 0) + event.get("count", 1) * event.get("length", 0)
             self._busy = max(self._busy, end - event.get("idle", 0))
+            # A burst's bytes come with its last stream.
+            if event.get("stream", 0) + 1 == event.get("streams", 1):
+                self._latest = self._busy, self._counts.snapshot()
 
     def draw(self) -> None:
-        past, busy, now = self._past, self._busy, self._counts.snapshot()
+        past, (busy, now) = self._past, self._latest
         if busy == past[-1][1]:
             return
         past.append((time.monotonic(), busy, now))
