@@ -33,10 +33,10 @@ class ProportionalFair:
         recent = np.array([self._frames.get(*each) for each in zip(keys, fresh, strict=True)])
         starts, swing = memory * room * recent * lengths, room / len(keys) / 2
         starts = np.clip(starts, np.median(starts) - swing, np.median(starts) + swing)
-        starts += (memory + 1) * np.array(overheads)
+        starts += overheads
         levels = np.sort(np.concatenate([starts, starts + wants]))
         filled = np.clip(levels[:, None] - starts, 0, wants).sum(axis=1)
         shares = np.clip(np.interp(room, filled, levels) - starts, 0, wants)
-        recent += (shares / lengths / max(room, 1) - recent) / (memory + 1)
+        recent += ((shares + overheads) / lengths / max(room, 1) - recent) / (memory + 1)
         self._frames = dict(zip(keys, recent.tolist(), strict=True))
         return [int(share) for share in shares]

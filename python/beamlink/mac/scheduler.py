@@ -37,6 +37,7 @@ class Scheduler:
         self.number = 0  # of the next period
         self._granted: deque[tuple[int, Demand]] = deque(maxlen=128)  # each with its period
         self._target = self._length = 0.0
+        self._users = 1.0  # for how many a period is long, which rises by degrees
         self._traffic_at = self._busy_periods = self._tries = 0
         self._streams, self._fairness = StreamPlanner(setup), ProportionalFair()
         self.has_granted_data = False
@@ -232,7 +233,8 @@ class Scheduler:
             users = 1
         length = transport.shortest
         if not is_urgent:
-            length = self._period_length(overhead, peers, is_live, max(users, 1), missing > 0)
+            self._users = min(max(users, 1), self._users * tuning.PERIOD_GROWTH**2)
+            length = self._period_length(overhead, peers, is_live, self._users, missing > 0)
         min_length = length if is_live else transport.shortest
         room, min_room = (max(n - overhead, 0) for n in (length, min_length))
         fair: list[int] = []
@@ -298,7 +300,7 @@ class Scheduler:
         return True
 
     def _period_length(
-        self, overhead: int, peers: Sequence[Peer], is_live: bool, users: int, is_inviting: bool
+        self, overhead: int, peers: Sequence[Peer], is_live: bool, users: float, is_inviting: bool
     ) -> int:
         """Stale decisions cost more in a longer period, and the overhead costs less. So the
         overhead gets a share of the time that grows with the error of the SINR's forecast.

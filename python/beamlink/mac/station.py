@@ -171,16 +171,25 @@ class Station:
             peer.take_status(status)
             self.state = State.CLOSED if status.flags & Flag.CLOSING else State.CONNECTED
 
-    def admit(self) -> None:
+    def admit(self, is_progress: bool = False) -> None:
         """For an access point whose user has asked to join."""
         self.state, self._misses = State.JOINING, 0
-        self.patience.progress_at = max(self.patience.progress_at, self.air.time)
+        if is_progress:
+            self.patience.progress_at = max(self.patience.progress_at, self.air.time)
 
     def pass_period(self, may_give_up: bool) -> None:
-        """For an access point whose user is missing. Once the run is over, it waits no longer."""
+        """For an access point whose user is missing. Once the run's frames are spent it waits no
+        longer, but for the few windows in which a user that was never up may still join.
+        """
         self._note_progress()
-        if self.patience.has_been_up and self.sender.frames_allowed == 0:
+        is_spent, waited = (
+            self.sender.frames_allowed == 0,
+            self.air.time - self.patience.progress_at,
+        )
+        if is_spent and self.patience.has_been_up:
             self.state = State.CLOSED
+        elif is_spent and waited > 8 * self.transport.search_samples:
+            raise self._given_up()
         elif may_give_up or self.air.is_over:
             self._check_patience()
 

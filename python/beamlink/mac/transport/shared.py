@@ -21,6 +21,10 @@ from .initiator import Initiator
 from .interface import BeamPlan, Planning
 from .joining import INVITATION_BYTES, REQUEST_BYTES, SPREAD, Invitation, Welcome
 
+_CONTROL_ORDER = {Kind.RESPONSE: 1, Kind.REQUEST: 2, Kind.INVITATION: 3, Kind.BEACON: 4}
+# Each time that a user asks again with no answer between, its control frames get this much more.
+_RETRY_DB = 6
+
 
 class UserInitiator(Initiator):
     """Station A's end toward one user, which is told of its own grants alone."""
@@ -29,6 +33,13 @@ class UserInitiator(Initiator):
         super().__init__(setup, ports, shared)
         self._planned = deque(maxlen=2)
         self.has_answered, self.welcomes = False, 0  # since its request
+        self.has_asked, self._vain_requests = False, 0
+
+    @property
+    def why_silent(self) -> str:  # type: ignore[override]
+        if self.counts["mismatched"] or self.has_asked:
+            return super().why_silent
+        return "it has not asked to join; it is off, or the signal is too weak before the beams are found"
 
     def announce(self, period: Period) -> None:
         if self._planned and self._planned[-1].number != period.number - 1:
@@ -83,15 +94,16 @@ class UserInitiator(Initiator):
         elif self.station.state is State.SEARCHING:
             self._beam.keep(weights, got.sinr_db)
             self._sinrs_db.clear()
-            # Other users' requests may have lowered this one's own SINR.
-            self._sinrs_db.append(float(np.fmax(got.sinr_db, request.sinr_db)))
+            # The request's own SINR says little, as others may have collided with it.
+            self._sinrs_db.append(np.nan_to_num(request.sinr_db) - _RETRY_DB * self._vain_requests)
             self._beams, self._followed, self.has_answered = (SEARCH_PAIR,), None, False
-            self.welcomes = 0
+            self.welcomes, self.has_asked, self._control_sinr_db = 0, True, got.sinr_db
             self._correct_advance(got, 0, False)
-            self.station.admit()
+            self.station.admit(is_progress=not self._vain_requests)
+            self._vain_requests += 1
 
     def _deliver(self, frame: ControlFrame) -> None:
-        self.has_answered = True
+        self.has_answered, self._vain_requests = True, 0
         super()._deliver(frame)
 
 
@@ -139,14 +151,20 @@ class SharedAir(Planning):
     ) -> Period:
         """The responses come together, and so do the beacons, so that the radio turns only twice.
 
-        Requests come a latency after the invitation before, so that the users can act on that.
+        Requests and beacons come a latency after the last period, so that each user has acted on
+        its invitation or beacon by then.
         """
         joins = self._joining_grants()
         grants = sorted([*grants, *joins], key=lambda g: _CONTROL_ORDER.get(g.kind, 0))
         announced = Announced(min(idle, MAX_IDLE), self._slack, False, tuple(grants))
         period = self._grid.lay_out(number, start, announced, paused)
-        first = next((grant for grant in period.grants if grant.kind == Kind.REQUEST), None)
-        if first and (early := start + self.shortest + 4 * self._grid.gap - first.start) > 0:
+        first = next(
+            g for g in period.grants if g.kind in (Kind.REQUEST, Kind.INVITATION, Kind.BEACON)
+        )
+        if (
+            self.shortest
+            and (early := start + self.shortest + 4 * self._grid.gap - first.start) > 0
+        ):
             later = announced._replace(idle=period.idle + early)
             return self._grid.lay_out(number, start, later, paused)
         return period
@@ -207,6 +225,3 @@ class SharedAir(Planning):
         invitation = Grant(host, "forward", Kind.INVITATION, detail=(INVITATION_BYTES, SPREAD))
         wait = max(MAX_ADVANCE - self._slack, 0) * bool(slots)
         return [*[request] * slots, invitation._replace(wait=wait)]
-
-
-_CONTROL_ORDER = {Kind.RESPONSE: 1, Kind.REQUEST: 2, Kind.INVITATION: 3, Kind.BEACON: 4}
