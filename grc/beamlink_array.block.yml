@@ -14,16 +14,16 @@ parameters:
         fields:
         - elements spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams rf_chains
+          codebook spare_beams rf_chains variant
         - rows columns spacing pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams rf_chains
+          codebook spare_beams rf_chains variant
         - positions pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams rf_chains
+          codebook spare_beams rf_chains variant
         - file offsets pattern bearing_deg downtilt_deg slant_deg phase_only phase_bits
           attenuator_step_db attenuator_range_db dead probes level boresight frequency_hz
-          codebook spare_beams rf_chains
+          codebook spare_beams rf_chains variant
 -   id: elements
     label: Elements
     dtype: int
@@ -156,6 +156,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: variant
+    label: Variant
+    category: File
+    dtype: string
+    hide: part
 
 value: ${ companion.array(shape, companion.picked(locals(), shape.fields)) }
 
@@ -178,7 +183,7 @@ templates:
 documentation: |-
     A variable that holds a beamlink.Array. Give its ID to a Channel Description, or wherever an array is asked for. A plain count stands for a line at half a wavelength.
 
-    An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, and which of its frequencies.
+    An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST, FEKO, a maker or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, which of its frequencies, and which of its variants, such as gap=0.4mm.
 
     The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit. Stored beams is a count or a file; with 0 rewritable beams the array forms those alone.
 

@@ -17,7 +17,7 @@ parameters:
           omega_tx omega_rx
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers rays link array_pair
           array_counts step play step_s carrier_hz delays normalise axes tap_spacing_s band_hz
-          variable squint
+          variable tx_ports rx_ports squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers size_m tx_m rx_m
           tx_end_m rx_end_m walk_s reflections wall_loss_db carrier_hz delays normalise squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers cdl delay_spread_s
@@ -232,6 +232,18 @@ parameters:
     category: Measured
     dtype: string
     hide: ${ 'part' if model == 'file' else 'all' }
+-   id: tx_ports
+    label: Touchstone's TX ports
+    category: Measured
+    dtype: raw
+    default: '()'
+    hide: ${ 'part' if model == 'file' else 'all' }
+-   id: rx_ports
+    label: Touchstone's RX ports
+    category: Measured
+    dtype: raw
+    default: '()'
+    hide: ${ 'part' if model == 'file' else 'all' }
 -   id: squint
     label: Beam squint
     dtype: bool
@@ -261,7 +273,7 @@ documentation: |-
 
     Paper: Rayleigh paths of equal mean power, one on each tap.
     Path list: a gain, a delay in samples and two direction cosines Ω for each path.
-    Ray file: a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, or measured responses. The Measured tab gives what such a file does not state: its axes, such as rx,tx,delay, and the tap spacing or the first and last frequency.
+    Ray file: a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, QuaDRiGa's channels, Touchstone, or measured responses. The Measured tab gives what such a file does not state: its axes, such as rx,tx,delay, the tap spacing or the first and last frequency, and the ports of each array, such as (1, 2).
     Room: an empty box with a corner at the origin, by the image method.
     3GPP CDL: a clustered delay line of TR 38.901.
 

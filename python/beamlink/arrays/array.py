@@ -37,11 +37,12 @@ class Array:
     positions: Reals  # [n, 3], in wavelengths
     pattern: Pattern = "isotropic"
     grid: tuple[int, int] | None = None  # rows and columns, where the elements are regular
-    measured: Measured | None = None  # stands in for the positions and the pattern
+    measured: Measured | None = None  # stands in for the pattern, with a column for each element
     axes: Reals = field(default_factory=lambda: np.eye(3))  # columns: its own, in the world
     constraint: Constraint = Constraint()
     rf_chains: int = 1  # each behind its own run of elements
     rf_chains_chosen: bool = False  # if not, a station on a USRP may take one for each channel
+    assumed: tuple[str, ...] = ()  # in reading its positions or its stored beams
 
     def __post_init__(self) -> None:
         check_size(self.size)
@@ -178,7 +179,7 @@ class Array:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed in reading it, and away from the measurements."""
-        return self.table.notes if self.table else ()
+        return (*self.assumed, *(self.table.notes if self.table else ()))
 
     @cached_property
     def live(self) -> Reals:
@@ -199,7 +200,7 @@ class Array:
         """[..., n] responses to rays that run out from the array along `outward` [..., 3]."""
         own = outward @ self.axes
         if self.measured:
-            return self.measured.toward(own) * self.live
+            return self.measured.toward(own) * self._phases(own)
         if isinstance(self.pattern, Measured):
             return self._phases(own) * self.pattern.toward(own)
         return self._phases(own) * PATTERNS[self.pattern](own)[..., None]
@@ -229,8 +230,10 @@ class Array:
         """Unit responses [m, n] on a grid much finer than a beam, for fitting a direction."""
         if self.measured:
             table = self.measured.responses * self.live
-            if isinstance(self.measured.grid, Crossed):
-                table = self.measured.toward(sphere(_MOST_MANIFOLD_ENTRIES // 256)) * self.live
+            # The file's directions need only be fine enough for the patterns, not for the beams.
+            if isinstance(self.measured.grid, Crossed) or self.positions.any():
+                own = sphere(_MOST_MANIFOLD_ENTRIES // 256)
+                table = self.measured.toward(own) * self._phases(own)
             return unit(table[np.any(table, axis=1)])
         most = _MOST_MANIFOLD_ENTRIES // self.size
         width = max(float(np.max(np.ptp(self.positions, axis=0))), 0.5) + 0.5

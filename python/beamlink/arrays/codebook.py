@@ -1,4 +1,4 @@
-"""The beams that a beamformer stores: made for its array, or read from a file."""
+"""The beams that a beamformer stores, and an even spread of them for any array."""
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, SettingError
-from ..files import FilePath
 from ..shapes import Complexes, Reals, unit
-from ..tables import Table, read_table
 from .constraint import Constraint
 
 MOST_BEAMS = 1024
@@ -18,7 +16,6 @@ LEAST_SPARE = 16
 WIDE_BEAMS = 2
 # A beam with less of its amplitude outside the span of the others would mostly add noise.
 _INDEPENDENT = 0.2
-_COLUMNS = ("beam", "element", "phase_deg", "gain_db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,31 +119,3 @@ def spread_beams(count: int, manifold: Complexes, limits: Constraint, is_line: b
             likeness = np.maximum(likeness, np.abs(manifold @ manifold[aims[-1]].conj()).round(9))
             aims.append(int(np.argmin(likeness)))
     return np.vstack([chirps[widest], limits.nearest(manifold[aims].conj())])
-
-
-def read_codebook(path: FilePath, elements: int) -> Complexes:
-    """[beams, elements], in the order of their numbers. docs/analogue-arrays.md has the layouts."""
-    table = read_table(path, _COLUMNS)
-    beams = table.numbers("weights", complex) if "weights" in table else _from_rows(table)
-    if beams.ndim != 2 or beams.shape[1] != elements or not 1 <= len(beams) <= MOST_BEAMS:
-        raise InputError(
-            f"{path} holds weights of shape {beams.shape}; the array needs 1 to {MOST_BEAMS} "
-            f"beams of {elements} elements"
-        )
-    return beams
-
-
-def _from_rows(table: Table) -> Complexes:
-    beam, element, phases = (np.ravel(table.numbers(name)) for name in _COLUMNS[:3])
-    gains_db = np.ravel(table.numbers("gain_db", default=0.0))
-    if not len(beam) == len(element) == len(phases) or len(gains_db) not in (1, len(beam)):
-        raise InputError(f"{table.path}: {', '.join(_COLUMNS)} must be of one length")
-    (beams, row), (elements, column) = (np.unique(x, return_inverse=True) for x in (beam, element))
-    cells = row * len(elements) + column
-    if not len(cells) == len(np.unique(cells)) == len(beams) * len(elements):
-        raise InputError(f"{table.path} must have one row for each element of each beam")
-    if np.any(np.diff(beams) != 1):
-        raise InputError(f"{table.path} must number its beams with no gap, as the chip does")
-    weights = np.zeros(len(cells), complex)
-    weights[cells] = 10 ** (np.clip(gains_db, -400, 400) / 20) * np.exp(1j * np.radians(phases))
-    return weights.reshape(len(beams), len(elements))

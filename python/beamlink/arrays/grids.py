@@ -165,6 +165,35 @@ class Crossed:
         return [folded if any(backs) and not back else outward for back in backs]
 
 
+class Summed:
+    """One element's gain from its horizontal and its vertical loss in dB, as planning tools have it.
+
+    Both cuts pass through the peak. Each is [2, m]: azimuths or zenith angles, and their losses.
+    """
+
+    def __init__(self, level: Reals, upright: Reals, outward: Reals, responses: Complexes) -> None:
+        self._level, self._upright, self._peak = level, upright, np.abs(responses).max()
+
+    def __str__(self) -> str:
+        return (
+            "a horizontal and a vertical cut are known. Elsewhere the loss in dB is assumed to be "
+            "the sum of theirs, but no more than the deepest in either"
+        )
+
+    def toward(self, outward: Reals) -> Complexes:
+        zenith, azimuth = angles_deg(outward)
+        loss_db = np.interp(azimuth, self._level[0], self._level[1], period=360)
+        loss_db += np.interp(zenith, self._upright[0], self._upright[1])
+        deepest_db = max(self._level[1].max(), self._upright[1].max())
+        return self._peak * 10 ** (-np.minimum(loss_db, deepest_db)[:, None] / 20) + 0j
+
+    def cover(self, outward: Reals) -> Integers:
+        zenith, azimuth = angles_deg(outward)
+        peak = [cut[0, np.argmin(cut[1])] for cut in (self._level, self._upright)]
+        away = np.minimum(np.abs((azimuth - peak[0] + 180) % 360 - 180), np.abs(zenith - peak[1]))
+        return np.where(away > np.degrees(_PLAY), ASSUMED, MEASURED)
+
+
 class Surface(_Interpolated):
     """Any directions, joined in triangles. Each half of the sphere has a flat chart of its own."""
 

@@ -1,5 +1,6 @@
 """Element responses that were measured, or simulated, in some directions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ class Measured:
     responses: Complexes
     name: str = "the measured array"
     assumed: tuple[str, ...] = ()  # in reading it
+    joining: Callable[[Reals, Complexes], Grid] = make_grid  # makes the grid of those two
 
     @classmethod
     def of(
@@ -51,7 +53,7 @@ class Measured:
 
     @cached_property
     def grid(self) -> Grid:
-        return make_grid(self.outward, self.responses)
+        return self.joining(self.outward, self.responses)
 
     @property
     def notes(self) -> tuple[str, ...]:

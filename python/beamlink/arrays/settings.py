@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from ..errors import SettingError
 from ..settings import Need, Settings, link_need, option
 from .array import MAX_ELEMENTS, Array
-from .codebook import LEAST_SPARE, MOST_BEAMS, USUAL_SPARE, read_codebook
+from .codebook import LEAST_SPARE, MOST_BEAMS, USUAL_SPARE
 from .constraint import Constraint
 from .patterns import PATTERNS
-from .reading import read_array, read_pattern
+from .reading import read_array, read_pattern, with_codebook
 from .readings import BORESIGHTS, LEVELS, Choices
 from .rf_chains import MAX_RF_CHAINS
 
@@ -55,7 +55,7 @@ class ArraySettings(Settings):
     )
     pattern: str = option(
         "isotropic",
-        "of each element; a file from HFSS, CST or a chamber, or a name",
+        "of each element; a file from a solver, a maker or a chamber, or a name",
         choices=PATTERNS,
         is_path=True,
     )
@@ -92,6 +92,11 @@ class ArraySettings(Settings):
         "auto",
         "how many RF chains it receives with: 1 is an analogue array, all is a digital one, and a "
         "count between is a hybrid; auto is 1, but a chain for each channel of a USRP",
+    )
+    variant: str | None = option(
+        None,
+        "which of a file's antennas: HFSS's design variables, as gap=0.4mm; FEKO's request; "
+        "QuaDRiGa's id",
     )
 
     def __post_init__(self) -> None:
@@ -137,7 +142,7 @@ class ArraySettings(Settings):
     def build(self) -> Array:
         shape = _SHAPE.fullmatch(self.elements.strip())
         choices, named = (
-            Choices(self.level, self.boresight, self.frequency_hz),
+            Choices(self.level, self.boresight, self.frequency_hz, self.variant),
             self.pattern in PATTERNS,
         )
         if self.positions:
@@ -157,7 +162,7 @@ class ArraySettings(Settings):
         if self.codebook and names_a_shape(self.codebook):
             array = array.storing(int(self.codebook), self.spare_beams)
         elif self.codebook:
-            array = array.storing(read_codebook(self.codebook, array.size), self.spare_beams)
+            array = with_codebook(array, self.codebook, self.spare_beams)
         if self.rf_chains != "auto":
             array = array.with_rf_chains(self.rf_chains)
         return array.turned(self.bearing_deg, self.downtilt_deg, self.slant_deg)

@@ -26,6 +26,7 @@ class ArraySummary:
     peak_azimuth_deg: float
     peak_zenith_deg: float
     notes: list[str]
+    beams: int | None = None  # that its codebook stores
 
     def __str__(self) -> str:
         rows = [("Array", self.array), ("Pattern", self.pattern)]
@@ -40,6 +41,8 @@ class ArraySummary:
                     f"{self.directions:,} directions; {known}, and {self.assumed_share:.0%} assumed",
                 )
             )
+        if self.beams:
+            rows.append(("Codebook", f"{self.beams} beam{'s' * (self.beams > 1)}"))
         peak = f"azimuth {self.peak_azimuth_deg:.0f}°, zenith {self.peak_zenith_deg:.0f}°"
         gains = f"{round(self.element_gain_db, 2) + 0:.2f} dBi an element, {self.array_gain_db:.2f} dBi together"
         rows += [("Peak", f"{gains}, at {peak}"), *(("Note", note) for note in self.notes)]
@@ -60,11 +63,12 @@ def summarise(array: Array) -> ArraySummary:
     peak = np.argmax(np.where(gains > (1 - 1e-3) * gains.max(), own[:, 0], -2))
     zenith, azimuth = angles_deg(own[peak])
     cover = table.cover(even) if table else None
+    has_places = not array.measured or array.positions.any()
     return ArraySummary(
         str(array),
         array.size,
         table.name if table else str(array.pattern),
-        None if array.measured else np.ptp(array.positions, axis=0).tolist(),
+        np.ptp(array.positions, axis=0).tolist() if has_places else None,
         len(table.outward) if table else None,
         None if cover is None else float(np.mean(cover == MEASURED)),
         None if cover is None else float(np.mean(cover == ASSUMED)),
@@ -73,4 +77,5 @@ def summarise(array: Array) -> ArraySummary:
         round(float(azimuth), 3) + 0.0,
         round(float(zenith), 3),
         list(array.notes),
+        len(array.codebook.beams) if array.codebook else None,
     )

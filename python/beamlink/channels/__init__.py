@@ -11,7 +11,9 @@ from .formats.insite import read_insite
 from .formats.measured import read_measured_channel
 from .formats.path_table import read_path_csv
 from .formats.qd import read_qd
+from .formats.quadriga import read_quadriga
 from .formats.sionna import read_sionna
+from .formats.touchstone import read_touchstone
 from .free_space import free_space_trace
 from .motion import Waypoint
 from .paper import ANGLES, paper_channel
@@ -41,7 +43,9 @@ __all__ = [
     "read_measured_channel",
     "read_path_csv",
     "read_qd",
+    "read_quadriga",
     "read_sionna",
+    "read_touchstone",
     "room_trace",
     "trace_channel",
     "with_blockers",

@@ -141,7 +141,7 @@ class Channel:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """All that was guessed or left out, in the channel and in the arrays."""
-        notes = list(self.source_notes)
+        notes = [*self.source_notes, *self.tx_array.assumed, *self.rx_array.assumed]
         if self.has_angles:
             notes += [*self.tx_array.notes, *self.rx_array.notes]
             notes += _uncovered("TX", self.tx_array, self.steps, "departures")

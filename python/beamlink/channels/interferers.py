@@ -1,5 +1,6 @@
 """Other transmitters, as one station's array receives them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,14 @@ import numpy as np
 from ..arrays import directions
 from ..errors import InputError, SettingError
 from ..files import read_bytes
+from ..files.sigmf import is_sigmf, open_sigmf, recording_paths
+from ..limits import MAX_ARRAY_VALUES
 from ..settings import Settings, option
 from ..shapes import Complexes, Reals
 
 WAVEFORMS = ("noise", "tone")
+# A short recording is repeated to this length, so that resampling keeps its frequencies.
+_MIN_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Interferer(Settings):
     station: str = option("b", "that receives it", choices=("a", "b"))
     waveform: str = option(
         "noise",
-        "a file of complex64 samples, which plays round and round, or a name",
+        "SigMF or a file of complex64 samples, which plays round and round, or a name",
         choices=WAVEFORMS,
         is_path=True,
     )
@@ -40,16 +45,50 @@ class Interferer(Settings):
     def direction(self) -> Reals:
         return directions(self.zenith_deg, self.azimuth_deg)
 
-    def samples(self) -> Complexes:
-        """Of its file, at a mean power of 1."""
-        data = read_bytes(self.waveform)
-        with np.errstate(invalid="ignore"):
-            samples = np.frombuffer(data, "<c8", len(data) // 8).astype(complex)
-            power = np.mean(np.abs(samples) ** 2) if len(samples) else 0
-        # Text and whole numbers, read as floats, are far from any radio's scale.
-        if len(data) % 8 or not 1e-20 < power < 1e12:
+    def samples(self, rate_hz: float | None = None) -> Complexes:
+        """Of its file, at a mean power of 1. SigMF that states its rate is resampled to `rate_hz`."""
+        name = self.waveform
+        lacks_metadata = name.lower().endswith("-data") and not recording_paths(name)[0].exists()
+        if is_sigmf(name) and not lacks_metadata:
+            samples = _recorded(name, rate_hz)
+        else:
+            data = read_bytes(name)
+            with np.errstate(invalid="ignore"):
+                samples = np.frombuffer(data, "<c8", len(data) // 8).astype(complex)
+                # Text and whole numbers, read as floats, are far from any radio's scale.
+                if len(data) % 8 or not 1e-20 < _power(samples) < 1e12:
+                    raise InputError(
+                        f"{name} must hold complex64 samples, as a File Sink writes them, and not "
+                        "all zero; for any other type, describe it in SigMF"
+                    )
+        return samples / np.sqrt(_power(samples))
+
+
+def _power(samples: Complexes) -> float:
+    return float(np.mean(np.abs(samples) ** 2)) if len(samples) else 0
+
+
+def _recorded(name: str, rate_hz: float | None) -> Complexes:
+    from scipy.signal import resample
+
+    with open_sigmf(name) as recording:
+        if recording.channels > 1:
+            raise InputError(f"{name} has {recording.channels} channels, and a waveform has one")
+        count = recording.end - (start := recording.captures[0].start)
+        ratio = rate_hz / recording.rate_hz if rate_hz and recording.rate_hz else 1
+        if count * max(ratio, 1) > MAX_ARRAY_VALUES:
             raise InputError(
-                f"{self.waveform} must hold complex64 samples, as a File Sink writes them, "
-                "and not all zero"
+                f"{name} has more than the limit of {MAX_ARRAY_VALUES:,} samples, at its own rate "
+                "or at the link's; shorten it"
             )
-        return samples / np.sqrt(power)
+        samples = recording.read(start, count).ravel()
+    if not 1e-30 < np.abs(samples).max(initial=0) < 1e30:
+        raise InputError(f"{name} must hold finite samples, and not all zero")
+    if ratio == 1:
+        return samples.astype(complex)
+    # It plays round and round, so it is periodic, as the FFT takes it to be.
+    samples = np.tile(samples.astype(complex), math.ceil(_MIN_SAMPLES / (count * max(ratio, 1))))
+    played = resample(samples, max(round(len(samples) * ratio), 1))
+    if _power(played) < 0.01 * _power(samples):
+        raise InputError(f"{name} has under 1 % of its power within the link's band")
+    return played

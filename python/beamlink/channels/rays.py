@@ -16,6 +16,8 @@ DEFAULT_RATE_HZ = 1.76e9
 DEFAULT_CARRIER_HZ = 60e9
 GUESSED_CARRIER = "it states no carrier, so 60 GHz is assumed; --carrier sets another"
 LIGHT_MPS = 299_792_458.0
+# Where DeepMIMO and ns-3 put their arrays: with element 0 at the point that was traced.
+AT_FIRST_ELEMENTS = "first", "first"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Trace:
     step_s: float | None = None  # the time from one step to the next, where it is known
     notes: tuple[str, ...] = ()  # what was guessed or left out in reading it
     # The point of the TX and of the RX array to which the phases refer: its "origin", its "centre",
-    # or the "corner" of least y and greatest z.
+    # its "first" element, or the "corner" of least y and greatest z.
     anchors: tuple[str, str] = ("origin", "origin")
 
     def step(self, index: int) -> Rays:

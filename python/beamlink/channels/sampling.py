@@ -113,7 +113,10 @@ def anchored(rays: Rays, trace: Trace, tx: Array, rx: Array) -> Rays:
     ):
         if anchor != "origin":
             low, high = array.positions.min(axis=0), array.positions.max(axis=0)
-            point = (low + high) / 2 if anchor == "centre" else np.array([low[0], low[1], high[2]])
+            corner = np.array([low[0], low[1], high[2]])
+            point = {"centre": (low + high) / 2, "first": array.positions[0], "corner": corner}[
+                anchor
+            ]
             rays = replace(
                 rays, gains=rays.gains * np.exp(-2j * np.pi * outward @ array.axes @ point)
             )

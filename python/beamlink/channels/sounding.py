@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..limits import MAX_DELAY_SAMPLES
+from ..limits import MAX_ARRAY_VALUES, MAX_DELAY_SAMPLES
 from ..shapes import Complexes, Reals
 from .channel import Step
 from .rays import Rays, Trace
@@ -17,6 +17,8 @@ LEAD_TAPS = 16
 _STRONG = 10**-2.5
 # The weakest parts of a step are left out while they hold less than this share of its power.
 _NEGLIGIBLE = 1e-6
+# The filter of a delay between samples: half its taps, and its window's parameter.
+_HALF_SINC, _KAISER = 8, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,35 @@ class Sounding(Trace):
                 array = replace(line, constraint=array.constraint)
             fitted.append(array)
         return fitted[0], fitted[1]
+
+
+@dataclass(frozen=True, eq=False)
+class ElementPaths(Sounding):
+    """Paths with a gain and a delay for each pair of elements. `taps` holds the gains."""
+
+    delays_s: Reals = field(default_factory=lambda: np.zeros((0, 0, 0, 0)))  # shaped as `taps`
+
+    def at_rate(self, steps: slice, rate_hz: float) -> Complexes:
+        """Each path is a windowed sinc, and each step's strongest one falls on a sample."""
+        from scipy.special import i0
+
+        gains, delays = self.taps[steps], self.delays_s[steps] * rate_hz
+        strongest = np.argmax(np.sum(np.abs(gains) ** 2, axis=(1, 2)), axis=-1)
+        timing = delays.mean(axis=(1, 2))[np.arange(len(gains)), strongest]
+        delays = np.round(delays - timing[:, None, None, None], 6)
+        delays += _HALF_SINC - np.floor(delays.min())
+        if (count := delays.max() + _HALF_SINC + 1) * gains[..., 0].size > MAX_ARRAY_VALUES:
+            raise InputError(
+                f"the paths of {self.name} span {count:.3g} samples, and so have more than the "
+                f"limit of {MAX_ARRAY_VALUES:,} values in all; lower the sample rate"
+            )
+        taps = np.zeros((*gains.shape[:-1], int(count)), complex)
+        pairs = np.indices(gains.shape, sparse=True)[:-1]
+        for offset in range(1 - _HALF_SINC, 1 + _HALF_SINC):
+            away = offset - delays % 1
+            window = i0(_KAISER * np.sqrt(1 - (away / _HALF_SINC) ** 2)) / i0(_KAISER)
+            np.add.at(taps, (*pairs, delays.astype(int) + offset), gains * np.sinc(away) * window)
+        return taps
 
 
 def profile(taps: Complexes) -> Reals:

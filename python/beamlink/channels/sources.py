@@ -35,7 +35,7 @@ from .squint import with_squint
 
 _USUAL_COHERENCE = 8192
 _PAIRS = ("link", "array_pair", "array_counts")
-_MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable")
+_MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable", "tx_ports", "rx_ports")
 _FILE = Need("--rays", lambda own, _: own.rays)
 _CDL = Need("--cdl", lambda own, _: own.cdl)
 _TRACE = Need("--rays, --cdl, --room or --distance", lambda own, _: own.has_rays)
@@ -92,6 +92,12 @@ class TraceSettings(Settings):
     )
     variable: str | None = option(
         None, "the array that holds a measured channel, if the file has several"
+    )
+    tx_ports: tuple[int, ...] = option(
+        (), "of a Touchstone file, those of the TX array in its order, as 1,2", least=1, most=2**16
+    )
+    rx_ports: tuple[int, ...] = option(
+        (), "those of the RX array; by default all the others", least=1, most=2**16
     )
 
     def __post_init__(self) -> None:

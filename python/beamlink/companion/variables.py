@@ -39,6 +39,7 @@ def array(shape: str, values: Values) -> Array:
         rest["elements"] = str(rest["elements"])
     if not rest.get("codebook"):
         rest = {key: value for key, value in rest.items() if key not in ("codebook", "spare_beams")}
+    rest["variant"] = rest.get("variant") or None
     weights = _take_section(rest, Constraint)
     return ArraySettings().updated(rest | {"weights": weights}).build()
 

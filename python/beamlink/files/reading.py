@@ -5,6 +5,7 @@ import os
 import select
 import stat
 from collections.abc import Generator
+from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError
@@ -43,6 +44,19 @@ def pieces(path: FilePath, limit: int) -> Generator[bytes, None, None]:
                 yield piece
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def beside(path: FilePath, name: str) -> Path:
+    """The file of that name in the same folder, in any letter case, as Windows does not mind it.
+
+    A name that comes from a file may have folders of another machine, which are left out.
+    """
+    wanted = Path(path).parent / name.replace("\\", "/").rpartition("/")[2]
+    with contextlib.suppress(OSError, ValueError):
+        if not wanted.exists():
+            others = wanted.parent.iterdir()
+            return next((p for p in others if p.name.lower() == wanted.name.lower()), wanted)
+    return wanted
 
 
 def too_large(what: FilePath, limit: int) -> InputError:

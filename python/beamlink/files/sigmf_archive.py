@@ -20,7 +20,7 @@ from ..limits import MAX_ARRAYS, MAX_FILE_BYTES
 from .guard import FilePath
 from .reading import PIECE_BYTES, open_input, too_large
 
-_SUFFIXES = (".sigmf-meta", ".sigmf-data")
+SUFFIXES = (".sigmf-meta", ".sigmf-data")
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, gzip.BadGzipFile)
 
@@ -61,7 +61,7 @@ def unpacked(name: FilePath) -> Iterator[FilePath]:
             kind = InputError if error.errno in (None, 22) else RunError
             raise kind(f"cannot unpack {name} in {Path(folder).parent}: {error}") from None
         try:
-            yield stem.with_suffix(_SUFFIXES[0])
+            yield stem.with_suffix(SUFFIXES[0])
         except InputError as error:
             raise InputError(str(error).replace(str(stem), f"{name}: the ")) from None
 
@@ -72,7 +72,7 @@ def _unpack(path: FilePath, stem: Path) -> None:
         members = list(itertools.islice(_members(path, file, stack), MAX_ARRAYS + 1))
         if len(members) > MAX_ARRAYS:
             raise InputError(f"{path} holds more than the limit of {MAX_ARRAYS:,} files")
-        for suffix in _SUFFIXES:
+        for suffix in SUFFIXES:
             # macOS adds a ._ twin of each file.
             found = [m for m in members if m.name.lower().endswith(suffix)]
             found = [m for m in found if not Path(m.name).name.startswith("._")]

@@ -46,7 +46,9 @@ def sources(plan: Bench, station: str, oversampling: int) -> list[Source]:
                     each.azimuth_deg,
                     each.zenith_deg,
                     each.power_db + 10 * np.log10(power),
-                    each.waveform if each.waveform in WAVEFORMS else each.samples(),
+                    each.waveform
+                    if each.waveform in WAVEFORMS
+                    else each.samples(oversampling * rate_hz),
                     each.offset_hz / (oversampling * rate_hz),
                     (scenario.seed + (index << 32)) % MAX_SEED,
                 )

@@ -9,7 +9,6 @@ from ..arrays.rf_chains import analogue_weights
 from ..mac.transport import frames
 from ..phy import control_modem
 from .beacon_fields import beacon_fields
-from .format import SAMPLE_BYTES
 from .reader import Recorded
 
 _MOST_CFO = 0.15
@@ -26,9 +25,7 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
         samples = np.zeros((recorded.rf_chains, length), np.complex64)
         combine = analogue_weights(weights, recorded.rf_chains).conj()
         for stretch in window.stretches:
-            data.seek(stretch.start * SAMPLE_BYTES * recorded.elements)
-            raw = data.read(stretch.samples * SAMPLE_BYTES * recorded.elements)
-            rows = np.frombuffer(raw, np.complex64).reshape(-1, recorded.elements)
+            rows = recorded.source.read(stretch.start, stretch.samples, data)
             samples[:, stretch.time - time :][:, : len(rows)] = combine @ rows.T
         samples = samples if recorded.rf_chains > 1 else samples[0]
         if length > control_modem.frame_symbols(size, spread) + 2 * guard:

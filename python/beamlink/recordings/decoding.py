@@ -17,7 +17,7 @@ from ..errors import InputError, RunError
 from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
 from ..files.sigmf_archive import unpacked
 from .control_frames import read_beacons
-from .format import SAMPLE_BYTES, Stretch
+from .format import Stretch
 from .reader import Recorded, read_recording
 
 DECODE_REPORT_VERSION = 3
@@ -155,9 +155,8 @@ class _run_source(gr.sync_block):
         item = (np.complex64, recorded.elements) if recorded.elements > 1 else np.complex64
         gr.sync_block.__init__(self, "run_source", None, [item])
         self._recorded, self._data, self._commanded = recorded, data, commanded
-        self._width = SAMPLE_BYTES * recorded.elements
         self._stretches = self._command_runs()
-        self._left = 0
+        self._next = self._left = 0
         self.error: Exception | None = None
         self.set_min_output_buffer(0, max(262144 // recorded.elements, 2048))
 
@@ -175,14 +174,13 @@ class _run_source(gr.sync_block):
             stretch = next(self._stretches, None)
             if stretch is None:
                 return -1
-            self._data.seek(stretch.start * self._width)
-            self._left = stretch.samples
+            self._next, self._left = stretch.start, stretch.samples
             time = pmt.from_uint64(stretch.time)
             self.add_item_tag(0, self.nitems_written(0), pmt.intern("frame_time"), time)
         count = min(len(out), self._left)
-        if self._data.readinto(out[:count]) != count * self._width:  # type: ignore[attr-defined]
-            raise RunError(f"{self._recorded.data_path} shrank while it was read")
-        self._left -= count
+        samples = self._recorded.source.read(self._next, count, self._data)
+        out[:count] = samples.reshape(out[:count].shape)
+        self._next, self._left = self._next + count, self._left - count
         return count
 
     def _command_runs(self) -> Iterator[Stretch]:

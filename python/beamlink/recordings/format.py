@@ -1,15 +1,13 @@
 """What the writer and the reader of a SigMF recording agree on. docs/recordings.md has the keys."""
 
-import hashlib
-import os
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, RunError
-from ..files import FilePath
+from ..files.sigmf import import_sigmf as import_sigmf
+from ..files.sigmf import recording_paths as recording_paths
+from ..files.sigmf import sha512_of as sha512_of
 from ..shapes import Complexes
 
 RECORDING_VERSION = 3
@@ -23,48 +21,6 @@ RUN_KEYS: tuple[str, ...] = (
 )
 # What B's MAC needed to read a control frame.
 CONTROL_KEYS: tuple[str, ...] = ("time", "length", "rx_weights", "control_bytes", "spread")
-_SUFFIXES = (".sigmf-meta", ".sigmf-data")
-
-
-def import_sigmf() -> Any:
-    try:
-        import sigmf
-    except ImportError as error:
-        raise RunError(
-            f"recordings need the sigmf package ({error}); in a checkout run "
-            "scripts/install-python-packages, and elsewhere see docs/install.md"
-        ) from None
-    return sigmf
-
-
-def recording_paths(name: FilePath) -> tuple[Path, Path]:
-    """The metadata's and the samples', from either or from their stem."""
-    stem = os.fspath(name)
-    if stem.lower().endswith(_SUFFIXES):
-        stem = stem.rpartition(".")[0]
-    if not os.path.basename(stem):
-        raise InputError(f"'{name}' names no recording; give a stem, such as run1")
-    meta, data = (_in_any_case(stem, suffix) for suffix in _SUFFIXES)
-    for path in (meta, data):
-        if os.path.exists(path) and not os.path.isfile(path):
-            raise InputError(f"{path} is not a regular file")
-    return meta, data
-
-
-def _in_any_case(stem: str, suffix: str) -> Path:
-    spellings = (suffix, suffix.upper(), suffix.title(), suffix.replace("sigmf", "SigMF"))
-    return Path(
-        next((stem + end for end in spellings if os.path.exists(stem + end)), stem + suffix)
-    )
-
-
-def sha512_of(file: BinaryIO) -> str:
-    """Of all of it. The file's position stays, as another may be writing there."""
-    digest, position = hashlib.sha512(), 0
-    while piece := os.pread(file.fileno(), 1 << 20, position):
-        digest.update(piece)
-        position += len(piece)
-    return digest.hexdigest()
 
 
 def to_pairs(values: Complexes) -> list[list[float]]:

@@ -1,7 +1,5 @@
 """Reads a recording's metadata, and checks it and the samples before anything trusts them."""
 
-import itertools
-import os
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,24 +9,20 @@ from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import MODULATIONS, FrameSettings
 from ..blocks.messages import Message
 from ..errors import InputError, SettingError
-from ..files import FilePath, open_input
-from ..files.documents import Document, check_version, read_json, truth
-from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
+from ..files import FilePath
+from ..files.documents import Document, check_version, truth
+from ..files.sigmf import SigMF, import_sigmf, load_sigmf, read_metadata, whole
+from ..limits import MAX_ELEMENTS
 from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
 from ..mac.transport.frames import MAX_BYTES
 from ..phy.control_modem import frame_symbols
 from .format import (
     CONTROL_KEYS,
-    DATATYPE,
     RECORDING_VERSION,
     RUN_KEYS,
-    SAMPLE_BYTES,
     Stretch,
     Timeline,
     from_pairs,
-    import_sigmf,
-    recording_paths,
-    sha512_of,
 )
 
 _MOST_TIME = 2**62
@@ -87,42 +81,36 @@ class Recorded:
     controls: list[Run] = field(default_factory=list)  # B's windows for beacons
     frames_sent: int | None = None  # where the runs do not tell
     rf_chains: int = 1
+    source: SigMF = field(kw_only=True, repr=False)  # which reads the samples
 
 
 def read_recording(name: FilePath) -> Recorded:
     sigmf = import_sigmf()
     from jsonschema import ValidationError
 
-    meta_path, data_path = recording_paths(name)
-    with open_input(meta_path), open_input(data_path) as file:
-        size = os.fstat(file.fileno()).st_size
-    document = read_json(meta_path, MAX_FILE_BYTES)
+    document = read_metadata(name)
     try:
         meta = document.value
-        document.check_spelling(meta, ["global"])
         header = meta["global"]
         # Before the rest, in any of which a newer format may differ.
         _check_version(document, header)
         document.check_spelling(meta, ["global", "captures", "annotations"])
         _tidy(document, [header, *meta["captures"], *meta["annotations"]])
         _validate(sigmf, meta)
-        with open_input(data_path) as file:
-            if sha512_of(file) != header["core:sha512"].lower():
-                raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
-        return _recorded(meta, meta_path, data_path, size)
+        if "core:sha512" not in header:
+            raise KeyError("core:sha512")
+        return _recorded(load_sigmf(document))
     except SettingError as error:
         cause = f"in beamlink:frame, {error}"
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"cannot read {data_path}: {error.strerror}") from None
     except ValidationError as error:
         cause = f"it is not valid SigMF: {error.message[:200]}"
     except KeyError as error:
         cause = f"it lacks {error}"
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         cause = str(error)[:200]
-    raise InputError(f"{meta_path} is damaged: {cause}")
+    raise InputError(f"{document.path} is damaged: {cause}")
 
 
 def _check_version(document: Document, header: Message) -> None:
@@ -154,18 +142,14 @@ def _validate(sigmf: Any, meta: Message) -> None:
         sigmf.validate.validate(meta | {"annotations": runs})
 
 
-def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Recorded:
-    header = meta["global"]
-    if header["core:datatype"] != DATATYPE:
-        raise ValueError(f"core:datatype must be {DATATYPE}")
-    elements = _whole(header, "core:num_channels", 1, MAX_ELEMENTS)
-    samples = size // (SAMPLE_BYTES * elements)
-    starts = [_whole(capture, "core:sample_start", 0, samples) for capture in meta["captures"]]
+def _recorded(source: SigMF) -> Recorded:
+    meta, header = source.document.value, source.header
+    if not source.datatype.startswith("c"):
+        raise ValueError("core:datatype must be complex")
+    elements = whole(header, "core:num_channels", 1, MAX_ELEMENTS)
     timeline = Timeline(
-        Stretch(start, _whole(capture, "core:global_index", 0, _MOST_TIME), end - start)
-        for capture, (start, end) in zip(
-            meta["captures"], itertools.pairwise([*starts, samples]), strict=True
-        )
+        Stretch(each.start, whole(each.fields, "core:global_index", 0, _MOST_TIME), each.samples)
+        for each in source.captures
     )
     runs, controls, end = [], [], 0
     for note in meta["annotations"]:
@@ -182,29 +166,25 @@ def _recorded(meta: Message, meta_path: Path, data_path: Path, size: int) -> Rec
     if (equaliser := header.get("beamlink:equaliser", "mmse")) not in EQUALISERS:
         raise ValueError(f"beamlink:equaliser must be one of {', '.join(EQUALISERS)}")
     return Recorded(
-        meta_path,
-        data_path,
+        Path(source.document.path),
+        source.data_path,
         elements,
-        samples,
+        source.end,
         FrameSettings().updated(header["beamlink:frame"]),
         truth(header["beamlink:track_phase"]),
         equaliser,
         truth(header.get("beamlink:track_taps", False)),
         runs,
-        _whole(delivered, "bytes", 0, _MOST_TIME),
+        whole(delivered, "bytes", 0, _MOST_TIME),
         str(delivered["sha256"]).lower(),
         truth(delivered["complete"]),
         str(delivered["error"]),
         controls,
-        _whole(header, "beamlink:frames_sent", 0, _MOST_TIME)
+        whole(header, "beamlink:frames_sent", 0, _MOST_TIME)
         if "beamlink:frames_sent" in header
         else None,
-        _whole(
-            {"beamlink:rf_chains": 1} | header,
-            "beamlink:rf_chains",
-            1,
-            min(elements, MAX_RF_CHAINS),
-        ),
+        whole(header, "beamlink:rf_chains", 1, min(elements, MAX_RF_CHAINS), 1),
+        source=source,
     )
 
 
@@ -212,7 +192,7 @@ def _control(note: Message, earliest: int, elements: int) -> Message:
     command: Message = {"rx_weights": from_pairs(note["beamlink:rx_weights"])}
     limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (0, 16)}
     for key, limit in (limits | {"control_bytes": (1, MAX_BYTES)}).items():
-        command[key] = _whole(note, f"beamlink:{key}", *limit)
+        command[key] = whole(note, f"beamlink:{key}", *limit)
     least = frame_symbols(command["control_bytes"], command["spread"])
     if len(command["rx_weights"]) != elements or command["length"] < least:
         raise ValueError(
@@ -225,9 +205,9 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
     weights = from_pairs(note["beamlink:rx_weights"])
     command: dict[str, Any] = {
         "kind": "frames",
-        "time": _whole(note, "beamlink:time", earliest, _MOST_TIME),
-        "count": _whole(note, "beamlink:count", 1, 1024),
-        "length": _whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
+        "time": whole(note, "beamlink:time", earliest, _MOST_TIME),
+        "count": whole(note, "beamlink:count", 1, 1024),
+        "length": whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
         # Under air control, only each frame's header tells it.
         "modulation": note["beamlink:modulation"]
         if "beamlink:tx_weights" in note
@@ -241,18 +221,11 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
         if command[key] not in known:
             raise ValueError(f"beamlink:{key} must be one of {', '.join(known)}")
     if "beamlink:first_sequence" in note:
-        command["first_sequence"] = _whole(note, "beamlink:first_sequence", 0, 2**32 - 1)
+        command["first_sequence"] = whole(note, "beamlink:first_sequence", 0, 2**32 - 1)
     if "beamlink:true_taps" in note:
         command["true_taps"] = from_pairs(note["beamlink:true_taps"])
         command["true_noise"] = float(note["beamlink:true_noise"])
-        command["frame_bytes"] = _whole(note, "beamlink:frame_bytes", 1, 65535)
+        command["frame_bytes"] = whole(note, "beamlink:frame_bytes", 1, 65535)
     if "beamlink:code_rate" in note:
         command["code_rate"] = float(note["beamlink:code_rate"])
     return command
-
-
-def _whole(fields: Message, key: str, least: int, most: int) -> int:
-    value = fields[key]
-    if type(value) not in (int, float) or not least <= value <= most or value % 1:
-        raise ValueError(f"{key} is {str(value)[:30]}; it must be {least} to {most}")
-    return int(value)

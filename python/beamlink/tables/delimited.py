@@ -1,5 +1,6 @@
 """Columns of numbers from CSV and its kin."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -12,18 +13,20 @@ import numpy as np
 from ..errors import InputError
 from ..files import FilePath
 from ..files.text import is_remark, lines
+from ..names import narrow
 from ..quantities import decimal_mark, may_be_thousands, number
 from .header import (
     TITLE_LINES,
     Column,
     Header,
+    Layout,
     Others,
     columns_of,
     find_header,
     rows_of,
     with_units,
 )
-from .table import plain_name
+from .table import Table, plain_name
 
 _TOTALS = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\W*", re.I)
 _GAP = re.compile(r"|nan|#?n/?[av]|-+", re.I)
@@ -33,17 +36,30 @@ _SIMPLE = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,20})?)?(e[-+]?\d\d?)?", re.A |
 
 
 def read_delimited(
-    path: FilePath, data: bytearray, known: Collection[str], others: Others | None
-) -> dict[str, Any]:
+    path: FilePath,
+    data: bytearray,
+    known: Collection[str],
+    others: Others | None,
+    layout: Layout | None,
+) -> Table:
     """The known columns that the table has, each in the unit that its name says."""
     try:
-        header = find_header(itertools.islice(lines(path, data), TITLE_LINES), known, others)
-        if header is None:
-            names = ", ".join(list(known)[:4])
-            raise InputError(f"{path} has no header row with names such as {names}")
-        return _columns(path, header, _rows(path, data, header), known, others)
+        start = itertools.islice(lines(path, data), TITLE_LINES)
+        if header := find_header(start, known, others, layout):
+            rows = _rows(path, data, header)
+            first = list(itertools.islice(rows, 1))
+            if not (cells := with_units(header.cells, first[0][1]) if first else None):
+                cells, rows = header.cells, itertools.chain(first, rows)
+            # One word that is like a name may stand in any text, and is no ground for a hint.
+            columns = (layout and layout(cells)) or columns_of(
+                f"{path}, line {header.line}", cells, known, others, header.is_likely
+            )
+            if columns:
+                arrays = _numbers(path, header, rows, columns, len(data))
+                return Table(path, arrays, known, cells, {c.name: c.place for c in columns})
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}") from None
+    raise InputError(f"{path} has no header row with names such as {', '.join(list(known)[:4])}")
 
 
 def _rows(path: FilePath, data: bytearray, header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -78,20 +94,18 @@ def _is_numbered(header: Header) -> bool:
     return plain_name(header.cells[0]) in ("", "name", "path", "ray", "no", "id", "label")
 
 
-def _columns(
+def _numbers(
     path: FilePath,
     header: Header,
     rows: Iterator[tuple[int, list[str]]],
-    known: Collection[str],
-    others: Others | None,
+    columns: list[Column],
+    size_bytes: int,
 ) -> dict[str, Any]:
-    first = list(itertools.islice(rows, 1))
-    cells = with_units(header.cells, first[0][1]) if first else None
-    if cells is None:
-        cells, rows = header.cells, itertools.chain(first, rows)
-    columns = columns_of(f"{path}, line {header.line}", cells, known, others)
-    numbers = _Numbers(path, columns)
-    for line, row in rows:
+    cells, numbers = header.cells, _Numbers(path, columns)
+    for count, (line, row) in enumerate(rows):
+        # Short rows are filled up, which must not take more memory than whole ones would.
+        if count * len(columns) > 2 * size_bytes:
+            raise InputError(f"{path}, line {line}: most rows lack most of the header's cells")
         if len(row) > len(cells) and "".join(row[len(cells) :]).strip():
             raise InputError(
                 f"{path}, line {line}: more cells than the header has; "
@@ -122,7 +136,7 @@ class _Numbers:
     def add(self, line: int, row: list[str]) -> None:
         for column, values in self._values.items():
             cell = row[column.place] if column.place < len(row) else ""
-            if _SIMPLE.fullmatch(cell):
+            if _SIMPLE.fullmatch(cell) and not column.words:
                 if "." in cell:
                     self._marks.add(".")
                 values.append(float(cell) * column.size)
@@ -144,9 +158,17 @@ class _Numbers:
 
     def _read(self, line: int, row: list[str], column: Column, cell: str) -> float:
         # A spreadsheet keeps a number as text behind an apostrophe.
-        text, place = cell.strip().removeprefix("'"), f"{self._path}, line {line}: {column.name}"
+        text = narrow(cell).strip().removeprefix("'")
+        place = f"{self._path}, line {line}: {column.label[:100] or column.name}"
         if column.has_gaps and _GAP.fullmatch(text):
             return np.nan
+        if column.words:
+            if text.lower() not in column.words:
+                raise InputError(f"{place} is {cell[:30]!r}; use {' or '.join(column.words)}")
+            return column.words.index(text.lower())
+        if column.unit == "phasor" and text.lower().endswith(("i", "j")):
+            with contextlib.suppress(ValueError):
+                return abs(complex(text[:-1].replace(" ", "") + "j")) * column.size
         if column.unit.startswith("db") and column.has_gaps and _NO_POWER.fullmatch(text):
             return -1e4
         mark = decimal_mark(text)

@@ -10,7 +10,9 @@ from .isolation import isolated
 
 
 def hdf5_arrays(data: bytes, from_matlab: bool = False) -> dict[str, Any]:
-    """A field of a struct is named struct/field. Nothing outside the file is followed."""
+    """A field of a struct is named struct/field, and so is a number among the attributes of a
+    group at the top. Nothing outside the file is followed.
+    """
     try:
         import h5py
     except ImportError:
@@ -20,17 +22,23 @@ def hdf5_arrays(data: bytes, from_matlab: bool = False) -> dict[str, Any]:
 
     def load() -> dict[str, Any]:
         found: dict[str, Any] = {}
+        stated: dict[str, Any] = {}
 
         def take(name: str, item: Any) -> None:
             # MATLAB keeps the contents of cells under #refs#.
             if isinstance(item, h5py.Dataset) and not name.startswith("#"):
                 found[name] = item if _is_numeric(item) else None
+            elif "/" not in name and not from_matlab:
+                for key in item.attrs:
+                    facts = item.attrs.get_id(key)
+                    if facts.shape == () and facts.dtype.kind in "iuf":
+                        stated[f"{name}/{key}"] = np.asarray(item.attrs[key])
 
         try:
             with h5py.File(io.BytesIO(data)) as file:
                 file.visititems(take)
                 check_shapes([() if item is None else item.shape for item in found.values()])
-                return {name: _values(item, from_matlab) for name, item in found.items()}
+                return stated | {n: _values(item, from_matlab) for n, item in found.items()}
         except (OSError, RuntimeError, KeyError, TypeError):
             raise ValueError("it is cut short or damaged") from None
 

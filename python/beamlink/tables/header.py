@@ -15,11 +15,10 @@ DELIMITERS = ";,\t| "
 TITLE_LINES = 200
 _UNIT = re.compile(r"(?<=\w) {1,9}(?=[(\[][^ ]{1,12}[)\]]( |$))")
 _HEADER_CHARACTERS = 4096
-# Columns that hold what a known one does, in other terms. To pass them over would lose it.
-_OTHER_TERMS = {
-    "elevation|elev|el": (("zenith_deg", "zod_deg", "zoa_deg"), "90 less the elevation"),
-    "amplitude|magnitude|mag|power": (("gain_db",), "in dB"),
-}
+# Words by which a column shows what it holds, where its name is not a known one.
+_VERTICAL = {"elevation", "elev", "el", "theta", "zenith"}
+_LEVELS = {"amplitude", "magnitude", "mag", "power"}
+_ARRIVAL = {"aoa", "doa", "zoa", "eoa", "arrival", "rx", "r"}
 
 
 class Column(NamedTuple):
@@ -28,10 +27,14 @@ class Column(NamedTuple):
     unit: str
     size: float  # of the header's unit, in the column's own
     has_gaps: bool = False  # an empty cell is NaN, and no error
+    words: tuple[str, ...] = ()  # a cell is one of these, and counts as its index
+    label: str = ""  # what messages call it, if not its name
 
 
 # From a cell's place and plain name.
 Others = Callable[[int, str], Column | None]
+# For a header that some tool writes: from all its cells, the columns. For any other, none.
+Layout = Callable[[list[str]], list[Column]]
 
 
 class Header(NamedTuple):
@@ -39,6 +42,7 @@ class Header(NamedTuple):
     delimiter: str
     cells: list[str]
     known: int  # how many of the cells
+    is_likely: bool  # to be a header: two cells are known or nearly so, or one is for certain
 
 
 def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -49,7 +53,10 @@ def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def find_header(
-    lines: Iterable[tuple[int, str]], known: Collection[str], others: Others | None = None
+    lines: Iterable[tuple[int, str]],
+    known: Collection[str],
+    others: Others | None = None,
+    layout: Layout | None = None,
 ) -> Header | None:
     """The line with the most known names. Of equals, a comment is the last choice."""
     best, header, stems = (0, False, False, 0), None, {_stem(name) for name in known}
@@ -62,12 +69,15 @@ def find_header(
             names = [name for name in map(plain_name, cells) if name]
             # A name alone counts too, as its unit may stand in the row below, or be forgotten.
             hits = [n in stems or bool(_column(0, n, known, others)) for n in names]
+            if layout and (own := layout(cells)):
+                hits = [True] * len(own)
             # Between spaces, a title's words might be taken for names.
             if not any(hits) or (delimiter == " " and 2 * sum(hits) <= len(hits)):
                 continue
             if (score := (sum(hits), not remark, all(hits), len(cells))) > best:
                 cells = next(rows_of([line], delimiter))
-                best, header = score, Header(number, delimiter, cells, sum(hits))
+                is_likely = sum(hits) > 1 or any(_column(0, n, known, others) for n in names)
+                best, header = score, Header(number, delimiter, cells, sum(hits), is_likely)
     return header
 
 
@@ -83,9 +93,9 @@ def with_units(cells: list[str], below: list[str]) -> list[str] | None:
 
 
 def columns_of(
-    place: str, cells: list[str], known: Collection[str], others: Others | None
+    place: str, cells: list[str], known: Collection[str], others: Others | None, may_slip: bool
 ) -> list[Column]:
-    """Other columns, such as a name, are the user's own; but a near miss is a slip."""
+    """Other columns, such as a name, are the user's own; but a near miss `may_slip`."""
     names = [plain_name(cell) for cell in cells]
     found = [_column(i, name, known, others) for i, name in enumerate(names)]
     columns: dict[str, Column] = {}
@@ -93,7 +103,7 @@ def columns_of(
         if columns.setdefault(column.name, column) is not column:
             raise InputError(f"{place} has two columns {column.name}")
     stems = {_stem(name) for name in columns}
-    absent = [name for name in known if _stem(name) not in stems]
+    absent = [name for name in known if _stem(name) not in stems] if may_slip else []
     for name in dict.fromkeys(
         n for n, column in zip(names, found, strict=True) if n and not column
     ):
@@ -104,14 +114,21 @@ def columns_of(
 
 def _meant(name: str, absent: list[str]) -> str | None:
     words = name.split("_")
-    for terms, (meant, how) in _OTHER_TERMS.items():
-        wanted = [other for other in meant if other in absent]
-        if wanted and any(re.fullmatch(terms, word) for word in words):
-            return f"it needs {wanted[0]}, {how}"
+    # DeepMIMO and Q-D tracers say "elevation" for the zenith angle, so the name does not tell.
+    if _VERTICAL.intersection(words):
+        zenith = "zoa_deg" if _ARRIVAL.intersection(words) else "zod_deg"
+        if zenith in absent:
+            return (
+                f"if it counts from the zenith, as DeepMIMO's does, name it {zenith}; if it counts "
+                f"from the horizon, {zenith} is 90 less the elevation"
+            )
+        return None
+    if _LEVELS.intersection(words) and "gain_db" in absent:
+        return "if that is the level, it needs gain_db, in dB"
     if words[0] in absent and _unit(words[0]):
         return f"it needs {words[0]}, in {_unit(words[0])}"
     near = next((other for other in absent if _unit(other) and _stem(other) == words[0]), None)
-    near = near or nearest(name, absent)
+    near = near or nearest(name, absent, 0.8)
     return near and f"did you mean {near}?"
 
 

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from ..files.text import is_remark
+from ..files import FilePath
+from ..files.text import is_remark, lines, read_utf8
 from ..names import narrow
 
 Rows = Iterator[tuple[int, str]]
@@ -12,14 +13,35 @@ Rows = Iterator[tuple[int, str]]
 _FILLING = ' \t\xa0,;"'
 
 
-def content(lines: Iterable[tuple[int, str]]) -> Rows:
-    """The lines that are neither blank nor comments, with their numbers."""
-    stripped = ((number, line.strip(_FILLING)) for number, line in lines)
-    return ((number, line) for number, line in stripped if line and not is_remark(line))
+def trimmed(rows: Iterable[tuple[int, str]]) -> Rows:
+    """The lines that are not blank, with their numbers, and with no filling at their ends."""
+    stripped = ((number, line.strip(_FILLING)) for number, line in rows)
+    return ((number, line) for number, line in stripped if line)
+
+
+def content(rows: Iterable[tuple[int, str]]) -> Rows:
+    """Those of them that are no comments."""
+    return ((number, line) for number, line in trimmed(rows) if not is_remark(line))
+
+
+def read_rows(path: FilePath) -> Rows:
+    """A file's trimmed lines, comments too, as some formats keep their headers in those."""
+    return trimmed(lines(path, read_utf8(path)))
+
+
+def words_in(line: str) -> list[str]:
+    """A line's cells, whether spaces part them or a spreadsheet's delimiters and quotes."""
+    if ";" in line or "\t" in line or '"' in line:
+        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+    return re.findall(r'[^\s;,"]+', narrow(line).replace("\N{MINUS SIGN}", "-"))
 
 
 def numbers_in(line: str, alone: bool = False) -> list[float] | None:
     """None if the line holds anything else. In a number that is `alone`, a comma is decimal."""
+    try:
+        return list(map(float, line.split())) or None
+    except ValueError:
+        pass
     line = narrow(line).replace("\N{MINUS SIGN}", "-")
     if alone or ";" in line or re.search(r"[^\s,]\s+[^\s,]", line):
         cells = line.replace('"', "").replace(",", ".").replace(";", " ").split()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..files import FilePath
 from ..files.documents import blank_above_json
 from ..files.reading import pieces
 from ..files.text import as_utf8, lines
@@ -22,6 +23,10 @@ class Start(NamedTuple):
     is_packed: bool = False
     is_json: bool = False
     rows: Sequence[tuple[int, str]] = ()  # of a text, with their line numbers
+
+    @property
+    def is_csv(self) -> bool:
+        return self.suffix in (".csv", ".tsv")
 
     @classmethod
     def of(cls, path: Path) -> "Start":
@@ -40,3 +45,14 @@ class Start(NamedTuple):
             rows = list(itertools.islice(lines(path, text), TITLE_LINES))
             return cls(suffix, is_json=is_json, rows=rows)
         return cls(suffix)
+
+    def unknown(
+        self, path: FilePath, role: str, kinds: str, guess: str, error: InputError
+    ) -> InputError:
+        """For a file that no reader recognised. `error` is what the likeliest reader said of it,
+        which is told only with a `guess` at its kind, as it misleads for any other.
+        """
+        text = f"{path} is of no kind that is read as {role}. The kinds are {kinds}"
+        if not self.rows and not self.is_packed:
+            return InputError(f"{text}. {error}")
+        return InputError(f"{text}. If it is meant as {guess}: {error}" if guess else text)

@@ -1,7 +1,7 @@
 """The Table value."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,32 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name).strip("_")
 
 
+def listing(names: Sequence[str]) -> str:
+    """As many as fit in a line of a message, and how many more there are."""
+    shown: list[str] = []
+    for name in names:
+        if shown and sum(map(len, shown)) + 2 * len(shown) + len(name) > 200:
+            return f"{', '.join(shown)} and {len(names) - len(shown):,} more"
+        shown.append(name[:100])
+    return ", ".join(shown)
+
+
 class Table:
     """Arrays by name, in any spelling."""
 
-    def __init__(self, path: FilePath, arrays: Mapping[str, Any], known: Collection[str]) -> None:
-        self.path, self._known = path, known
+    def __init__(
+        self,
+        path: FilePath,
+        arrays: Mapping[str, Any],
+        known: Collection[str],
+        header: Sequence[str] | None = None,
+        places: Mapping[str, int] | None = None,
+    ) -> None:
+        """Of a text, `header` is all its cells, and `places` has each array's place among them."""
+        self.path, self._known, self._read = path, known, set[str]()
+        self.header = list(arrays if header is None else header)
+        places = places or {name: place for place, name in enumerate(arrays)}
+        self._places = {bare(plain_name(name)): place for name, place in places.items()}
         self._names = [plain_name(name) for name in arrays]
         self._arrays: dict[str, list[Any]] = {}
         for name, values in zip(self._names, arrays.values(), strict=True):
@@ -32,7 +53,19 @@ class Table:
 
     @property
     def listed(self) -> str:
-        return ", ".join(self._names[:20])[:200] or "nothing"
+        return listing([plain_name(cell) for cell in self.header if cell.strip()]) or "nothing"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Names the columns that nothing has asked for so far."""
+        read = {self._places[name] for name in self._read}
+        rest = [
+            " ".join(cell.split()) or f"{place + 1} (no name)"
+            for place, cell in enumerate(self.header)
+            if place not in read and any(map(str.strip, self.header[place : place + 2]))
+        ]
+        verb = "the columns {} are" if len(rest) > 1 else "the column {} is"
+        return (verb.format(listing(rest)) + " not read",) if rest else ()
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of the arrays that hold numbers."""
@@ -56,6 +89,7 @@ class Table:
             self.check_absent(name)
             return default
         values, *others = self._arrays[bare(name)]
+        self._read.add(bare(name))
         if others:
             raise InputError(f"{self.path} has {name} twice, in different spellings")
         if values.dtype.kind not in ("biufc" if kind is complex else "biuf"):

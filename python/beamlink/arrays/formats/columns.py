@@ -30,7 +30,6 @@ _VALUES = {
     _SOLVER_GAIN: ("power_ratio", ""),
     "phase": ("phase", ""),
 }
-_FIELD = re.compile("(re|im|mag)re(theta|phi|total)(m?)v?")
 
 
 def column(place: int, name: str) -> Column | None:
@@ -43,8 +42,6 @@ def column(place: int, name: str) -> Column | None:
         size := size_of(frequency[1], "hz")
     ):
         return Column(place, "frequency_hz", "hz", size)
-    if field := _FIELD.fullmatch(name):
-        return Column(place, f"field_{field[1]}_{field[2]}", "", 1e-3 if field[3] else 1.0, True)
     # A network analyser's S21 numbers no element.
     name, number = name.replace("s21", ""), ""
     if found := _NUMBER.search(name):

@@ -8,15 +8,14 @@ import numpy as np
 from ...errors import InputError
 from ...files import FilePath
 from ...names import bare
-from ...tables.number_rows import Rows, numbers_in
+from ...tables.number_rows import content, numbers_in, read_rows
 from ...tables.start import Start
-from ..readings import Readings, one_frequency
+from ..readings import ISOTROPIC_V, Choices, Readings, one_frequency
 from .solvers import Block, total_field
 
 # Theta [deg.]  Phi [deg.]  Abs(Dir.)[dBi], and so on; the third is of both polarisations.
 _HEADER = re.compile(r"theta\W+deg\W+phi\W+deg\W+abs\W*\(([^)]{1,20})\)\W*?\[([^]]{0,20})\]", re.I)
 _COMMA = re.compile(r"-?\d+,\d+(e[-+]?\d+)?", re.I)
-_FREE_SPACE_OHM = 376.730
 
 
 def recognises_export(start: Start) -> bool:
@@ -27,7 +26,8 @@ def recognises_source(start: Start) -> bool:
     return start.suffix == ".ffs" or any("cstfarfield" in bare(line) for _, line in start.rows)
 
 
-def read_export(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readings:
+def read_export(path: FilePath, choices: Choices) -> Readings:
+    rows = content(read_rows(path))
     found = next(filter(None, (_HEADER.search(line[:400]) for _, line in rows)), None)
     if not found:
         raise InputError(f"{path} has its header in a comment; take the # away")
@@ -42,14 +42,14 @@ def read_export(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readi
         level = 10 ** (np.minimum(level, 1000) / 20)
     elif is_gain or unit.startswith("w"):
         level = np.sqrt(np.abs(level))
-    return total_field(theta, phi, level[:, None], "dBi" if is_gain else "V")
+    return total_field(theta, phi, level[:, None], "dBi" if is_gain else "field")
 
 
-def read_source(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readings:
+def read_source(path: FilePath, choices: Choices) -> Readings:
     """Four lone numbers a frequency follow the axes: three powers, and it. Then come the blocks."""
     lone: list[float] = []
     blocks: list[tuple[Block, float]] = []
-    for number, line in rows:
+    for number, line in content(read_rows(path)):
         if not (line := line.partition("//")[0].strip(' \t,;"')):
             continue
         # 5,4 is the two counts once the powers are complete, and before that one number.
@@ -68,12 +68,12 @@ def read_source(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readi
             f"{path} is not a whole CST far-field source of version 3: it needs three powers, "
             "a frequency and a block of fields for each frequency"
         )
-    frequency_hz = one_frequency(path, np.array(lone[3::4]), frequency_hz)
+    frequency_hz = one_frequency(path, np.array(lone[3::4]), choices.frequency_hz)
     chosen = lone[3::4].index(frequency_hz)
     table, stimulated_w = blocks[chosen][0].rows(blocks[chosen][1]), lone[4 * chosen + 2]
-    readings = total_field(table[:, 1], table[:, 0], table[:, 2:], "V").at(frequency_hz)
+    readings = total_field(table[:, 1], table[:, 0], table[:, 2:], "field").at(frequency_hz)
     if stimulated_w < 1e-15:
         return readings
     # The fields are peak values at 1 m, so this is the realised gain.
-    scale = np.sqrt(2 * np.pi / (_FREE_SPACE_OHM * stimulated_w))
+    scale = 1 / (ISOTROPIC_V * np.sqrt(stimulated_w))
     return replace(readings, values=readings.values * scale, unit="dBi")

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import FilePath
-from ...tables.number_rows import Rows, content, numbers_in
+from ...shapes import Reals
+from ...tables.number_rows import content, numbers_in, read_rows
 from ...tables.start import Start
-from ..readings import Readings, one_frequency
+from ..readings import Choices, Readings, one_frequency
 from .solvers import Block, total_field
 
 _KEYWORD = re.compile(r'frequenc(y|ies)[\s,;"]*(.*)', re.I)
@@ -19,11 +20,19 @@ def recognises(start: Start) -> bool:
     return start.suffix == ".ffd" or bool(re.match("0*330{0,2}44", widths))
 
 
-def read_ffd(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readings:
+def read_ffd(path: FilePath, choices: Choices) -> Readings:
+    theta, phi, fields, frequency_hz = ffd_fields(path, choices.frequency_hz)
+    return total_field(theta, phi, fields, "V").at(frequency_hz)
+
+
+def ffd_fields(
+    path: FilePath, frequency_hz: float | None
+) -> tuple[Reals, Reals, Reals, float | None]:
+    """θ, φ, the four parts of rE in volts, and their frequency if the file states one."""
     sweeps: list[list[float]] = []
     blocks: dict[float, Block] = {}
     block, announced = Block(path, 4), None
-    for number, line in rows:
+    for number, line in content(read_rows(path)):
         if len(sweeps) < 2:
             # Any text above them is a title.
             if (values := numbers_in(line)) or sweeps:
@@ -47,8 +56,7 @@ def read_ffd(path: FilePath, rows: Rows, frequency_hz: float | None) -> Readings
         block = blocks[frequency_hz]
     fields = block.rows(sweeps[0][2] * sweeps[1][2])
     theta, phi = np.meshgrid(*(np.linspace(a, b, int(n)) for a, b, n in sweeps), indexing="ij")
-    readings = total_field(theta.ravel(), phi.ravel(), fields, "V")
-    return readings.at(frequency_hz if blocks else None)
+    return theta.ravel(), phi.ravel(), fields, frequency_hz if blocks else None
 
 
 def _sweep(path: FilePath, line: int, values: list[float] | None) -> list[float]:

@@ -11,9 +11,7 @@ from ...tables import Table
 from ..geometry import angles_deg, directions
 from ..readings import Readings, one_frequency
 from .columns import AZIMUTHS, ELEVATIONS, ZENITHS
-from .solvers import TOTAL_FIELD
 
-_FIELDS = [f"field_{part}_{axis}" for part in ("re", "im", "mag") for axis in ("theta", "phi")]
 _LEVELS = ("gain_db", "gain_dbi", "gain_dbm", "magnitude", "power", "power_ratio")
 
 
@@ -101,12 +99,6 @@ def _in_degrees(table: Table, names: list[str], angles: list[Reals], notes: list
 
 def _values(table: Table, notes: list[str]) -> tuple[Complexes, str]:
     """[rows, columns of elements], and their unit."""
-    if fields := [name for name in _FIELDS if name in table] or ["field_mag_total"] * (
-        "field_mag_total" in table
-    ):
-        notes.append(TOTAL_FIELD)
-        parts = _alike(table, [name for name in fields if "mag" not in name] or fields)
-        return np.linalg.norm(parts, axis=0) + 0j, "V"
     if table.numbered("real") or table.numbered("imag"):
         real, imag = _alike(table, ["real", "imag"])
         return real + 1j * imag, ""

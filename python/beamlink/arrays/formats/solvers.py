@@ -7,10 +7,11 @@ import numpy as np
 from ...errors import InputError
 from ...files import FilePath
 from ...limits import MAX_ARRAY_VALUES
-from ...shapes import Reals
+from ...shapes import Complexes, Reals
 from ..readings import Readings
 
 TOTAL_FIELD = "both polarisations count together, as for a matched far end, and with no phase"
+LIGHT_MPS = 299_792_458.0
 
 
 class Block:
@@ -23,8 +24,7 @@ class Block:
         if not (numbers and len(numbers) == self._width and sum(map(abs, numbers)) < 1e90):
             raise InputError(f"{self._path}, line {line}: {self._width} numbers belong here")
         self._values.extend(numbers)
-        if len(self._values) > MAX_ARRAY_VALUES:
-            raise InputError(f"{self._path} has more than the limit of {MAX_ARRAY_VALUES:,} values")
+        check_values(self._path, len(self._values))
 
     def rows(self, expected: float | None = None) -> Reals:
         rows = np.array(self._values).reshape(-1, self._width)
@@ -32,6 +32,43 @@ class Block:
             promised = "" if expected is None else f" of the {expected:.0f} that it announces"
             raise InputError(f"{self._path} has {len(rows)} directions{promised}; is it whole?")
         return rows
+
+
+def check_values(path: FilePath, count: float) -> None:
+    if count > MAX_ARRAY_VALUES:
+        raise InputError(f"{path} has more than the limit of {MAX_ARRAY_VALUES:,} values")
+
+
+def in_wavelengths(path: FilePath, positions_m: Reals, frequency_hz: float) -> Reals:
+    if not (
+        1 <= frequency_hz <= 1e15 and np.all(np.abs(positions_m) < 1e5 * LIGHT_MPS / frequency_hz)
+    ):
+        raise InputError(f"{path} needs a frequency, and positions within 10^5 wavelengths")
+    return positions_m * frequency_hz / LIGHT_MPS
+
+
+def one_polarisation(fields: Complexes) -> tuple[Complexes, tuple[str, ...]]:
+    """From [m, n, 2] fields along θ and φ, what a far end receives of each element; and notes.
+
+    In each direction the far end has the polarisation that receives most. Where elements are
+    crossed no one does, so the first element's is favoured.
+    """
+    theta, phi = np.moveaxis(fields / max(np.abs(fields).max(), 1e-100), -1, 0)
+    powers = np.sum(np.abs(theta) ** 2, axis=1), np.sum(np.abs(phi) ** 2, axis=1)
+    total = powers[0] + powers[1]
+    if min(map(np.sum, powers)) <= 1e-9 * total.sum():
+        return fields[..., int(powers[1].sum() > powers[0].sum())], ()
+    first = np.column_stack([theta[:, 0], phi[:, 0]])
+    first *= np.sqrt(total / 4 / (np.sum(np.abs(first) ** 2, axis=1) + 1e-100))[:, None]
+    cross = np.sum(theta * phi.conj(), axis=1)
+    gram = np.array([[powers[0], cross], [cross.conj(), powers[1]]]).transpose(2, 0, 1)
+    best = np.linalg.eigh(gram + first[:, :, None] * first[:, None].conj())[1][..., 1].conj()
+    kept = np.sum(np.abs(theta * best[:, :1] + phi * best[:, 1:]) ** 2) / total.sum()
+    values = np.einsum("mnk,mk->mn", fields, best)
+    return values * np.exp(-1j * np.angle(values[:, :1])), (
+        "the far end is taken to match the array's main polarisation in each direction, which "
+        f"holds {kept:.0%} of the power; phases count from the first element's",
+    )
 
 
 def total_field(theta_deg: Reals, phi_deg: Reals, parts: Reals, unit: str) -> Readings:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import FilePath
-from ...files.text import lines, read_utf8
-from ...tables.number_rows import Rows, content, numbers_in
+from ...tables.number_rows import Rows, content, numbers_in, read_rows
 from ...tables.start import Start
-from ..rays import Trace, check_counts, file_rays
+from ..rays import AT_FIRST_ELEMENTS, Trace, check_counts, file_rays
 
 _INTERACTIONS = re.compile(r"\s*\"?tx[-\N{MINUS SIGN}][-\w\N{MINUS SIGN}]*rx\W*", re.I)
 
@@ -30,7 +29,7 @@ def read_insite(path: FilePath, link: tuple[int, int] | None = None, seed: int =
     if link and link[0]:
         raise InputError(f"{path} holds one transmitter, which is 0; use --link 0:{link[1]}")
     chosen, numbers = None, []
-    for number, paths in _receivers(path, content(lines(path, read_utf8(path)))):
+    for number, paths in _receivers(path, content(read_rows(path))):
         numbers.append(number)
         if chosen is None and (number == link[1] if link else paths):
             chosen = number, paths
@@ -48,7 +47,7 @@ def read_insite(path: FilePath, link: tuple[int, int] | None = None, seed: int =
         notes.append("it has no phases, as before InSite 3.3, so they are drawn from the seed")
     power_dbm, phase_deg, delay_s = table[:3]
     rays = file_rays(path, power_dbm, np.radians(phase_deg), delay_s, table[[5, 6, 3, 4]])
-    return Trace(str(path), (rays[rays.powers > 0],), None, notes=tuple(notes))
+    return Trace(str(path), (rays[rays.powers > 0],), None, None, tuple(notes), AT_FIRST_ELEMENTS)
 
 
 def _receivers(path: FilePath, rows: Rows) -> Iterator[tuple[int, list[list[float]]]]:

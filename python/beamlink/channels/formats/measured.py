@@ -7,20 +7,20 @@ import itertools
 import math
 import operator
 import re
-from pathlib import Path
 
 import numpy as np
 
 from ...arrays.array import check_size
 from ...errors import InputError
 from ...files import FilePath
-from ...limits import MAX_GAIN_DB
+from ...files.sigmf import is_sigmf
+from ...limits import MAX_ARRAY_VALUES, MAX_GAIN_DB
 from ...names import spelt
 from ...shapes import Complexes
 from ...tables import Table, read_table
 from ..rays import check_counts
 from ..sounding import LEAD_TAPS, Sounding, as_rays, strong_taps
-from .sigmf import is_sigmf, sigmf_table
+from .sigmf import sigmf_responses
 
 _AXES = ("step", "rx", "tx", "delay", "frequency")
 _KNOWN = ("cir", "ctf", "sample_rate_hz", "frequency_hz", "carrier_hz", "step_s")
@@ -42,17 +42,18 @@ def read_measured_channel(
     `band_hz` is a sweep's first and last frequency, also for impulse responses that are its plain
     inverse FFT. Others are at baseband, `tap_spacing_s` apart. `carrier_hz` picks a part of the band.
     """
-    table = path if isinstance(path, Table) else _table(path)
-    name, notes = _variable(table, variable), []
+    table, notes = (path, []) if isinstance(path, Table) else _table(path)
+    name = _variable(table, variable)
     values = table.numbers(name, complex)
     axes = axes or _stated_axes(table, name, values.shape)
     values, last = _arranged(f"{name} in {table.path}", values, axes)
-    _check(table, values)
+    check_responses(table.path, values)
     count, first = values.shape[-1], 0
     if tap_spacing_s and (band_hz or last == "frequency"):
         raise InputError("--tap-spacing is for impulse responses, and cannot go with --band")
     if last == "frequency" and not band_hz:
-        band_hz = _stated_band(table, count)
+        values, band_hz = _evenly_swept(table, values, notes)
+        count = values.shape[-1]
     if band_hz:
         (low, high), swept = sorted(band_hz), values
         if count < 2 or high - low < 1e-3:
@@ -100,8 +101,8 @@ def read_measured_channel(
     )
 
 
-def _table(path: FilePath) -> Table:
-    return sigmf_table(path) if is_sigmf(Path(path)) else read_table(path, _KNOWN)
+def _table(path: FilePath) -> tuple[Table, list[str]]:
+    return sigmf_responses(path) if is_sigmf(path) else (read_table(path, _KNOWN), [])
 
 
 def _candidates(table: Table) -> list[str]:
@@ -170,15 +171,16 @@ def _split(shape: tuple[int, ...], sizes: list[int]) -> list[int] | None:
     return wanted if fits else None
 
 
-def _check(table: Table, values: Complexes) -> None:
-    check_counts(table.path, len(values), len(values) * values.shape[-1])
+def check_responses(path: FilePath, values: Complexes) -> None:
+    """`values` are [step, rx, tx, any]."""
+    check_counts(path, len(values), len(values) * values.shape[-1])
     try:
         for size in values.shape[1:3]:
             check_size(size)
     except InputError as error:
-        raise InputError(f"{table.path}: {error}; are its --axes in order?") from None
-    if not 1e-100 < np.abs(values).max() < 10 ** (MAX_GAIN_DB / 20):
-        raise InputError(f"the responses in {table.path} are all zero, or over {MAX_GAIN_DB} dB")
+        raise InputError(f"{path}: {error}; are its axes in order?") from None
+    if not 1e-100 < np.abs(values).max(initial=0) < 10 ** (MAX_GAIN_DB / 20):
+        raise InputError(f"the responses in {path} are all zero, or over {MAX_GAIN_DB} dB")
 
 
 def _stated(table: Table, name: str) -> float | None:
@@ -188,17 +190,39 @@ def _stated(table: Table, name: str) -> float | None:
     return float(values[0]) if name in table else None
 
 
-def _stated_band(table: Table, count: int) -> tuple[float, float]:
+def _evenly_swept(
+    table: Table, values: Complexes, notes: list[str]
+) -> tuple[Complexes, tuple[float, float]]:
+    """The responses at evenly spaced frequencies, and the first and last of those."""
+    from scipy.interpolate import CubicSpline
+
     if "frequency_hz" not in table:
         raise InputError(f"{table.path} does not state its frequencies; give --band FIRST,LAST")
-    hz = table.numbers("frequency_hz").ravel()
-    if (
-        len(hz) != count
-        or np.abs(hz).max() > 1e15
-        or (np.abs(hz - np.linspace(hz[0], hz[-1], count)).max() > 0.01 * np.ptp(hz) / count)
-    ):
-        raise InputError(f"frequency_hz in {table.path} must be {count} evenly spaced frequencies")
-    return float(hz[0]), float(hz[-1])
+    hz, count = table.numbers("frequency_hz").ravel(), values.shape[-1]
+    if len(hz) != count or np.abs(hz).max() > 1e15:
+        raise InputError(f"frequency_hz in {table.path} must be {count} frequencies")
+    if np.abs(hz - np.linspace(hz[0], hz[-1], count)).max() <= 0.01 * np.ptp(hz) / count:
+        return values, (float(hz[0]), float(hz[-1]))
+    # The segments of a sweep may share their ends.
+    hz, first = np.unique(hz, return_index=True)
+    values, steps = values[..., first], np.diff(hz)
+    if steps.min() < 1e-3:
+        raise InputError(f"{table.path} has frequencies that are less than 1 mHz apart")
+    # The phase turns fast with the main delay, which is taken out while interpolating.
+    turns = np.sum(values[..., 1:] * values[..., :-1].conj(), axis=(0, 1, 2))
+    tried = np.arange(-16, 240) / 256 / np.median(steps)
+    delay_s = max(tried, key=lambda each: np.real(turns @ np.exp(2j * np.pi * steps * each)))
+    most = max(min(4 * len(hz), MAX_ARRAY_VALUES // values[..., 0].size), len(hz))
+    even = np.linspace(hz[0], hz[-1], min(round(np.ptp(hz) / steps.min()) + 1, most))
+    smooth = CubicSpline(hz - hz[0], values * np.exp(2j * np.pi * hz * delay_s), axis=-1)
+    notes.append(
+        f"its frequencies are {steps.min() / 1e6:.4g} to {steps.max() / 1e6:.4g} MHz apart, and are "
+        f"interpolated, which holds for echoes within {0.25e9 / steps.max():.3g} ns of the main delay"
+    )
+    return smooth(even - hz[0]) * np.exp(-2j * np.pi * even * delay_s), (
+        float(hz[0]),
+        float(hz[-1]),
+    )
 
 
 def _unwrapped(taps: Complexes) -> tuple[Complexes, int]:

@@ -19,11 +19,7 @@ PATH_COLUMNS = (
 
 def recognises(start: Start) -> bool:
     header = find_header(start.rows, PATH_COLUMNS)
-    return (
-        not start.is_json
-        and header is not None
-        and header.known > (0 if start.suffix in (".csv", ".tsv") else 2)
-    )
+    return not start.is_json and header is not None and header.known > (0 if start.is_csv else 2)
 
 
 def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
@@ -54,4 +50,4 @@ def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
     each = tuple(rays[part] if len(part) else none for part in np.split(kept, ends))
     # It sets how fast the paths turn from one step to the next, and nothing else.
     notes = (GUESSED_CARRIER,) * (len(each) > 1 and not carrier_hz)
-    return Trace(str(path), each, carrier_hz or DEFAULT_CARRIER_HZ, notes=notes)
+    return Trace(str(path), each, carrier_hz or DEFAULT_CARRIER_HZ, notes=(*notes, *table.notes))

@@ -17,7 +17,7 @@ from ...quantities import Ambiguous, number
 from ...shapes import Reals
 from ...tables.number_rows import content, numbers_in
 from ...tables.start import Start
-from ..rays import DEFAULT_CARRIER_HZ, GUESSED_CARRIER, Rays, Trace, file_rays
+from ..rays import AT_FIRST_ELEMENTS, DEFAULT_CARRIER_HZ, GUESSED_CARRIER, Rays, Trace, file_rays
 from .qd_json import json_steps
 from .qd_text import Pair, text_steps
 
@@ -36,6 +36,11 @@ def recognises(start: Start) -> bool:
         and all(abs(d) < 1e-2 for d in delays)
         for count, below in itertools.pairwise(rows)
     )
+
+
+def resembles(start: Start) -> bool:
+    """Whether it may be a trace that is damaged: JSON, or lines of numbers alone."""
+    return start.is_json or all(numbers_in(line) for _, line in content(start.rows))
 
 
 def read_qd(
@@ -74,7 +79,7 @@ def read_qd(
     if dropped := listed - sum(map(len, rays)):
         notes.append(f"{dropped:,} of its {listed:,} rays hold NaN or no power, and are left out")
     step_s = total_s / divisions if total_s and divisions else None
-    return Trace(str(path), rays, carrier_hz, step_s, tuple(notes))
+    return Trace(str(path), rays, carrier_hz, step_s, tuple(notes), AT_FIRST_ELEMENTS)
 
 
 def _rays(path: Path, table: Reals, carrier_hz: float, has_carrier: bool) -> Rays:

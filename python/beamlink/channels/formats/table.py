@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...files.sigmf import is_sigmf
 from ...tables import Table, read_table
 from ...tables.start import Start
 from ..rays import Trace
-from . import deepmimo, insite, measured, path_table, qd, sigmf, sionna
+from . import deepmimo, insite, measured, path_table, qd, quadriga, sionna, touchstone
 
 KINDS = (
     "a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, "
-    "or measured responses in .mat, .npz, HDF5 or SigMF"
+    "QuaDRiGa's channels, Touchstone, or measured responses in .mat, .npz, HDF5 or SigMF"
 )
 # Whether a text's start shows the format, and the reader.
 FORMATS: list[tuple[Callable[[Start], bool], Callable[..., Trace]]] = [
+    (touchstone.recognises, touchstone.read_touchstone),
     (insite.recognises, insite.read_insite),
     (path_table.recognises, path_table.read_path_csv),
     (qd.recognises, qd.read_qd),
@@ -26,32 +28,32 @@ FORMATS: list[tuple[Callable[[Start], bool], Callable[..., Trace]]] = [
 PACKED_FORMATS: list[tuple[Callable[[Table], bool], Callable[..., Trace]]] = [
     (sionna.recognises, sionna.read_sionna),
     (deepmimo.recognises, deepmimo.read_deepmimo),
+    (quadriga.recognises, quadriga.read_quadriga),
 ]
 
 
 def read_trace(path: Path, seed: int = 0, **options: Any) -> Trace:
     """`options` are those that were given. Any that the reader has no use for gets a note."""
     source: Path | Table = path
-    if sigmf.is_sigmf(path):
+    if is_sigmf(path):
         return _with_options(measured.read_measured_channel, path, seed, options)
     if (start := Start.of(path)).is_packed:
         source = table = read_table(path, ())
         readers = [read for recognises, read in PACKED_FORMATS if recognises(table)]
         likeliest: Callable[..., Trace] = measured.read_measured_channel
+        guess = "measured responses"
         if "axes" in options or "cir" in table or "ctf" in table:
             readers.append(likeliest)
     else:
         readers = [read for recognises, read in FORMATS if recognises(start)]
-        likeliest = path_table.read_path_csv if start.suffix in (".csv", ".tsv") else qd.read_qd
+        likeliest = path_table.read_path_csv if start.is_csv else qd.read_qd
+        guess = "a table of paths" if start.is_csv else "a Q-D trace" * qd.resembles(start)
     try:
         return _with_options(next(iter(readers), likeliest), source, seed, options)
     except InputError as error:
         if readers or not start.is_file:
             raise
-        raise InputError(
-            f"{path} is of no kind that is read as a channel, or needs options. The kinds are "
-            f"{KINDS}. As the likeliest of them: {error}"
-        ) from None
+        raise start.unknown(path, "a channel", KINDS, guess, error) from None
 
 
 def _with_options(
