@@ -38,5 +38,6 @@ dependencies:
   - pandas
   - pyqtgraph
   - pytest-xdist
+  - requests
   # Later builds are for Qt 6, with which gnuradio-qtgui's own sinks abort.
   - qwt=6.3.0=*_0

@@ -1,7 +1,5 @@
 """Measured arrays and element patterns: any grid, any table, and solvers' files."""
 
-import json
-
 import numpy as np
 import pytest
 from gnuradio import beamlink
@@ -9,23 +7,13 @@ from gnuradio.beamlink import Array
 from gnuradio.beamlink.arrays import directions
 from gnuradio.beamlink.arrays.geometry import angles_deg, sphere
 from harness import assert_refused, db
-from samples import CST_HEADER, FFS_HEADER, in_process
+from samples import CST_HEADER, FFS_HEADER, answer, in_process, said
 
 LINE, PANEL = Array.line(4), Array.panel(3, 3)
 
 
-def answer(*words):
-    done = in_process(*words, "--json")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
-
-
 def genie(*words):
     return answer("link", "--genie", "--method", "ievd", "--snr", 20, "--frames", 5, *words)
-
-
-def said(notes, words):
-    return any(words in note for note in notes)
 
 
 def grid(zeniths, azimuths):

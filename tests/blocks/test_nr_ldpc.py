@@ -1,14 +1,12 @@
 """5G NR's LDPC codes, alone and in frames, against py3gpp and the standard's tables."""
 
-import importlib
-
 import numpy as np
 import pytest
 from capacity import bicm_capacity, bicm_limit_db
 from gnuradio import beamlink, blocks, fec, gr
 from gnuradio.beamlink.mac.mcs import mcs_ladder, needed_snr_db
 from gnuradio.beamlink.mac.settings import MODULATIONS
-from harness import finish, gaussian, lacking, receive, transmit
+from harness import finish, gaussian, package, receive, transmit
 
 DATA_COLUMNS, BUFFER_COLUMNS = {1: 22, 2: 10}, {1: 66, 2: 50}
 LIFTING_SETS = [[a << j for j in range(8) if a << j <= 384] for a in (2, 3, 5, 7, 9, 11, 13, 15)]
@@ -16,10 +14,7 @@ LIFTING_SETS = [[a << j for j in range(8) if a << j <= 384] for a in (2, 3, 5, 7
 
 @pytest.fixture(scope="module")
 def py3gpp():
-    try:
-        return importlib.import_module("py3gpp")
-    except ImportError:
-        return lacking("py3gpp is not installed; scripts/test installs it")
+    return package("py3gpp")
 
 
 def encoded(bits, code_bits, graph=0, start=0):

@@ -1,6 +1,6 @@
 """Channels from other tools' files, and from measurements; and the notes on what was guessed."""
 
-import json
+import re
 from pathlib import Path
 
 import h5py
@@ -12,20 +12,22 @@ from gnuradio.beamlink import Array, InputError
 from gnuradio.beamlink.arrays import directions
 from gnuradio.beamlink.tables import read_table
 from harness import assert_refused, db, gaussian, lacking, scenario, through
-from samples import DEEPMIMO, DEEPMIMO_ROWS, P2M, PATHS, QD_TEXT, in_process, mat, mat73
+from samples import (
+    DEEPMIMO,
+    DEEPMIMO_ROWS,
+    P2M,
+    PATHS,
+    QD_TEXT,
+    answer,
+    in_process,
+    mat,
+    mat73,
+    said,
+)
 
 GENIE = "link", "--genie", "--method", "ievd", "--snr", 20, "--frames", 5
+UNNAMED = re.sub("(?m)^[^,]*,", "", PATHS)
 BRNO = {"CIR.mat": "rx,tx,delay", "CTF.mat": "rx,tx,frequency"}
-
-
-def answer(*words):
-    done = in_process(*words, "--json")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
-
-
-def said(notes, words):
-    return any(words in note for note in notes)
 
 
 def emulated(channel, length):
@@ -107,8 +109,9 @@ def test_of_thousands_of_paths_the_strongest_are_kept(tmp_path):
         (QD_TEXT, [], "60 GHz is assumed"),
         (QD_TEXT.replace("-86", "NaN"), ["--carrier", "28G"], "1 of its 3 rays hold NaN"),
         (QD_TEXT.replace("-86", "-600"), ["--carrier", "28G"], "1 rays 160 dB below"),
-        (PATHS, [], "60 GHz is assumed"),
-        (PATHS, ["--carrier", "28G", "--link", "0:2"], "--link has no effect"),
+        (UNNAMED, [], "60 GHz is assumed"),
+        (UNNAMED, ["--carrier", "28G", "--link", "0:2"], "--link has no effect"),
+        (PATHS, ["--carrier", "28G"], "the column name is not read"),
         (QD_TEXT, ["--carrier", "28G"], None),
     ],
 )

@@ -85,7 +85,7 @@ def test_a_rays_amplitude_in_any_encoding(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("hello", "", "line 1"),
+        ("hello", "", "of no kind that is read"),
         (TEXT.replace("-80,", ""), "", "line 3: 1 gain values for 2 rays"),
         (TEXT.replace("-80", "x"), "", "line 3"),
         (TEXT[:20], "", "middle of a step"),

@@ -22,7 +22,20 @@ from gnuradio.beamlink.arrays.rf_chains import MAX_RF_CHAINS
 from gnuradio.beamlink.files import read_bytes, reading
 from gnuradio.beamlink.radios.zmq import changes, chunks, service, wire
 from harness import ROOT, scenario
-from samples import PATHS, QD_RECORD, STORED, mat, packed, read_as
+from samples import (
+    FFE,
+    FFE_HEADER,
+    INDEX,
+    PATHS,
+    QD_RECORD,
+    QDANT,
+    STORED,
+    TMYTEK,
+    mat,
+    packed,
+    quadriga_hdf5,
+    read_as,
+)
 
 HEADER = b"delay_ns,gain_db,aod_deg,aoa_deg,step\n"
 MAT_HEADER = mat({})
@@ -172,6 +185,24 @@ def cases():
         ("link --paths 4097", None, "1 to 4096"),
         ("array {}", packed(np.savez, many), "limit of 524,288 directions"),
         ("array {}", b"0 180 9999\n0 360 99999\n" + b"1 0 0 0\n" * 2, "2 directions of the"),
+        ("array {}", INDEX.encode() + b"a b 0 0 0\n" * 255, "limit of 256 elements"),
+        ("array {}", (FFE + FFE_HEADER.format("a", 1, 1, 1) * 10_000).encode(), "10,000 solutions"),
+        ("array {}", b"<qdant>" + b"<a>" * 30_000, "limit of 10,000 tags"),
+        (
+            "array {}",
+            QDANT.replace("-45 0 45", "1 " * 3000).replace("-90 0 90", "1 " * 3000).encode(),
+            "limit of 16,777,216 values",
+        ),
+        ("array {}", b"HORIZONTAL 999999\n0 0\nVERTICAL 1\n0 0\nGAIN 1", "1 directions of the"),
+        ("array {}", b"Theta [deg]" + b",GainTotal" * 9000 + b"\n1" * 10**5, "lack most of the"),
+        (
+            "array {}",
+            b"a [m],Phi [deg],GainTotal" + b"".join(b"\n%d,0,1" % i for i in range(10_001)),
+            "limit of 10,000 cuts",
+        ),
+        ("array 4 --codebook {}", TMYTEK.replace("RX,1", "RX,1e9").encode(), "from 1 to 1024"),
+        ("rays {}", b"# Hz\n[Number of Ports] 999\n[Network Data]\n1 0 0", "whole matrices of 999"),
+        ("link --rays {}", quadriga_hdf5(delays=[0, 1]), "limit of 16,777,216 values"),
         ("rays {}", b"# Receiver Set: a\n1\n1 4194305\n", "limit of 4,194,304 rays"),
         ("rays {} --axes rx,delay", packed(np.savez, {"h": np.ones((257, 2))}), "1 to 256"),
         ("rays {}", hollow_hdf5(10**6, 10**6), "limit of 16,777,216 values"),

@@ -19,7 +19,7 @@ from gnuradio.beamlink.settings import walk
 from gnuradio.beamlink.tables import read_table
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from samples import CIR, FILES, MEASURED, SIONNA, packed, read_as
+from samples import CIR, FILES, MEASURED, QUADRIGA_MAT, SIONNA, packed, read_as
 
 
 def seeded(examples):
@@ -185,6 +185,7 @@ ARRAYS = st.builds(
     [
         ("sionna.npz", SIONNA | {"valid": [1, 1]}),
         ("cir.npz", CIR | {"step_s": 1}),
+        ("cir.npz", QUADRIGA_MAT),
         ("cir.npz", {"ctf": CIR["cir"], "frequency_hz": np.arange(4) * 1e9}),
         ("measured.npz", MEASURED | {"zenith_deg": 90}),
         ("measured.npz", {"x": [0, 1], "y": 0, "positions": np.eye(3)}),

@@ -14,18 +14,29 @@ from gnuradio.beamlink.files.reading import PIECE_BYTES
 from samples import (
     CIR,
     CIR_META,
+    DEEPMIMO_ROWS,
     FFD,
+    FFE,
     FFS,
     FILES,
+    INDEX,
     MEASURED,
+    MSI,
     P2M,
     PATHS,
     QD_JSON,
     QD_TEXT,
+    QDANT,
+    QUADRIGA_MAT,
+    REPORT,
+    S2P,
     SCENARIO,
     SIONNA,
     STORED,
     TEXTS,
+    TMYTEK,
+    TOUCHSTONE_2,
+    deepmimo_2,
     mat,
     packed,
     read_as,
@@ -77,16 +88,41 @@ def test_any_encoding_line_end_case_or_title(tmp_path, name, form):
 
 @pytest.mark.parametrize("form", SPREADSHEET_FORMS)
 @pytest.mark.parametrize(
-    "name", ["paths.csv", "positions.csv", "responses.csv", "wide.csv", "trace.txt"]
+    "name",
+    [
+        "paths.csv",
+        "positions.csv",
+        "responses.csv",
+        "wide.csv",
+        "trace.txt",
+        "report.csv",
+        "beams.csv",
+    ],
 )
 def test_as_spreadsheets_save_it(tmp_path, name, form):
     # Between spaces, an empty cell cannot be seen.
-    text = SPREADSHEET_FORMS[form](TEXTS[name][0].replace(",,", ",NaN,NaN"))
+    text = TEXTS[name][0].replace(",,", ",NaN,NaN") if name == "wide.csv" else TEXTS[name][0]
+    if form == "spaces alone":
+        text = re.sub(r"dB\(Gain[^,\n]*", r'"\g<0>"', re.sub(r"(?<=,)(?=[,\n])", "NaN", text))
+    text = SPREADSHEET_FORMS[form](text)
     assert read_as(tmp_path, name, text) == read_as(tmp_path, name)
 
 
 @pytest.mark.parametrize("form", SPREADSHEET_FORMS)
-@pytest.mark.parametrize("name", ["patch.ffd", "patch.txt", "patch.ffs", "paths.p2m"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "patch.ffd",
+        "patch.txt",
+        "patch.ffs",
+        "paths.p2m",
+        "patch.ffe",
+        "sector.msi",
+        "index.txt",
+        "link.s2p",
+        "link.ts",
+    ],
+)
 def test_a_solvers_text_that_went_through_a_spreadsheet(tmp_path, name, form):
     cells = re.sub(r"(?m)(?<=[\d\]]) +(?=[-\w])", ",", re.sub("(?m)^ +", "", TEXTS[name][0]))
     assert read_as(tmp_path, name, SPREADSHEET_FORMS[form](cells)) == read_as(tmp_path, name)
@@ -95,7 +131,11 @@ def test_a_solvers_text_that_went_through_a_spreadsheet(tmp_path, name, form):
 @pytest.mark.parametrize("name", FILES)
 def test_the_content_counts_and_not_the_extension(tmp_path, name):
     expected = read_as(tmp_path, name)
-    others = [] if name.endswith(("sigmf-meta", "old.mat")) else ["other.txt", "other.csv", "other"]
+    others = (
+        []
+        if name.endswith(("sigmf-meta", "old.mat", "CIR.mat"))
+        else ["other.txt", "other.csv", "other"]
+    )
     for other in [name.upper(), *others]:
         assert read_as(tmp_path, name, saved_as=other) == expected
 
@@ -109,6 +149,9 @@ def test_the_samples_hold_what_they_say(tmp_path):
     assert read_as(tmp_path, "trace.txt") == read_as(tmp_path, "trace.json")
     assert read_as(tmp_path, "trace.json") != read_as(tmp_path, "sensing.json")
     assert read_as(tmp_path, "paths.p2m") == read_as(tmp_path, "deepmimo.mat")
+    assert read_as(tmp_path, "paths.p2m") == read_as(tmp_path, "town.1.CIR.mat")
+    assert read_as(tmp_path, "quadriga.h5") == read_as(tmp_path, "quadriga.mat")
+    assert read_as(tmp_path, "patch.ffe") == read_as(tmp_path, "patch.txt")
     for name in ("cir.mat", "cir.sigmf", "cir.sigmf-meta"):
         assert read_as(tmp_path, name) == read_as(tmp_path, "cir.npz")
     for name in ("measured.mat", "packed.mat", "old.mat"):
@@ -283,6 +326,42 @@ REFUSALS = [
     ("patch.ffd", FFD.replace("Frequencies 1", "Frequencies 2"), "1 of its 2 frequencies"),
     ("patch.ffd", FFD[:-15], "line 24: 4 numbers"),
     ("patch.ffs", FFS[: FFS.rindex("\n", 0, -1)], "19 directions of the 20"),
+    ("report.csv", REPORT.replace("0.4,0,", "0.5,0,"), "'gap=0.4mm', 'gap=0.5mm'; pick one"),
+    ("report.csv", REPORT.replace("dB(GainTotal)", "re(rETheta)"), "lacks a part of the field"),
+    ("report.csv", REPORT.replace("0.4,0,", "wide,0,"), r"line 2: gap \[mm\] is 'wide'"),
+    ("report.csv", REPORT.splitlines()[0], "a header but no responses"),
+    ("report.csv", REPORT.replace("dB(", "abs("), "is below 0"),
+    ("report.csv", REPORT.replace("'90deg'", "'up'"), "phi=up, which is no number"),
+    ("report.csv", REPORT.replace(" Phi='90deg'", ""), "must all have the same sweeps"),
+    ("patch.ffe", FFE[: FFE.rindex("\n", 0, -1)], "19 directions of the 20"),
+    ("patch.ffe", FFE.replace("Gain(", "RCS("), "no antenna's gain or field"),
+    ("patch.ffe", FFE.replace("Spherical", "Cartesian"), "in spherical coordinates"),
+    ("patch.ffe", FFE + FFE, "several solutions of one name"),
+    ("patch.ffe", "0 0 1 0 0 0 3 -99 3", "lacks a header of FEKO"),
+    ("sector.msi", MSI[:-8], "5 directions of the 6"),
+    ("sector.msi", MSI.replace("dBd", "W"), "GAIN in dBd or dBi"),
+    ("sector.msi", MSI + MSI, "line 21: a second HORIZONTAL"),
+    ("sector.msi", MSI.replace("12.5", "-12.5"), "losses from the peak"),
+    ("index.txt", INDEX.replace("element_2", "other"), "cannot read .*other.ffd"),
+    ("index.txt", INDEX[:-9], "line 3: a source, its file and X Y Z"),
+    ("pair.qdant", QDANT[:-9], "not a whole <qdant>"),
+    ("pair.qdant", QDANT.replace("-3 8 -3", "-3 8"), "EthetaMag must hold 9 numbers"),
+    ("pair.qdant", QDANT.replace(">2<", ">3<"), "no EthetaMag or EphiMag of element 3"),
+    ("pair.qdant", '<!DOCTYPE q [<!ENTITY a "1">]><qdant>&a;</qdant>', "undefined entity"),
+    ("beams.csv", TMYTEK.replace(",4,0,", ",5,0,"), "one of the array's 1 to 4"),
+    ("beams.csv", TMYTEK.replace(",4,0,", ",1,0,"), "twice"),
+    ("beams.csv", TMYTEK.replace("RX", "off"), "line 3: mode is 'off'; use tx or rx"),
+    ("link.s2p", S2P[:-20], "whole matrices of 2 ports"),
+    ("link.s2p", S2P.replace(" S ", " Z "), "save it as S-parameters"),
+    ("link.s2p", S2P.replace("#", "!"), "lacks Touchstone's option line"),
+    ("link.s2p", "# Hz S RI R 50\n1 0.5 0\n2 0.5 0", "has one port"),
+    ("link.ts", TOUCHSTONE_2.replace("ies] 4", "ies] 5"), "cut short"),
+    ("link.ts", TOUCHSTONE_2.replace("[End]", "[Mixed-Mode Order] D1,2 C1,2"), "mixed modes"),
+    ("town.1.CIR.mat", deepmimo_2(DEEPMIMO_ROWS[:, :1])["CIR"], "paths of its CIR file"),
+    ("quadriga.mat", mat(QUADRIGA_MAT | {"Order": [0]}), "holds no channel"),
+    ("quadriga.mat", mat(QUADRIGA_MAT | {"channel_00001_Delays": [1, 2, 3]}), "do not fit"),
+    ("jammer.sigmf-meta", CIR_META, "has 6 channels, and a waveform has one"),
+    ("cir.sigmf-meta", CIR_META.replace('start": 0', 'start": 9'), "within its 4 samples"),
     ("paths.p2m", P2M[: P2M.index("Tx-R-")], "ends after line 10"),
     ("paths.p2m", "# Receiver Set: a\n1\n1 1\n1 84.5 2e-07 -81", "only NAME.paths"),
     ("trace.txt", "3\nthings to do\n", "kinds are a Q-D trace, .* InSite"),

@@ -22,6 +22,9 @@ with atheris.instrument_imports(include=["gnuradio.beamlink"], enable_loader_ove
 TARGETS = {
     "traces": ["trace.txt", "trace.json", "sensing.json", "paths.p2m"],
     "patterns": ["wide.csv", "patch.ffd", "patch.txt", "patch.ffs"],
+    "antennas": ["report.csv", "patch.ffe", "sector.msi", "index.txt", "pair.qdant", "beams.csv"],
+    "sweeps": ["link.s2p", "link.ts", "jammer.sigmf-meta"],
+    "simulated": ["town.1.CIR.mat", "quadriga.h5", "quadriga.mat"],
     "measured": ["cir.npz", "cir.mat", "cir.sigmf", "cir.sigmf-meta", "deepmimo.mat"],
     "tables": ["paths.csv", "positions.csv", "responses.csv"],
     "packed": ["sionna.npz", "measured.npz", "measured.mat", "packed.mat", "old.mat"],
@@ -34,6 +37,8 @@ WORDS = [
     *(" GHz", " ns", " (rad)", "°", "%", "\xa0", "\ufeff", "```", "zenith_deg", "real", "imag"),
     *("theta", "phi", "elevation", "magnitude", "dBi", "freq_ghz", "Frequency ", "re02", "-inf"),
     *("delay_s", "rays: ", "positions: ", "room: ", "spacing: ", "dead: ", "method: ", "+k="),
+    *("re(rETheta) [mV]", "im(rETheta)", "dB10normalize(", "GainPhi", " Theta='", "1 + 2i", "RX"),
+    *("[Matrix Format] Lower", " DB ", "HORIZONTAL 2", '<EphiPhase el="1">', '"core:offset": 1,'),
 ]
 
 

@@ -203,10 +203,12 @@ def test_files_that_are_cut_short_or_absent_are_refused(copy):
         decode_recording(meta, data)
     os.truncate(data, data.stat().st_size - 16)
     assert_refused(command("decode", meta, "--receive", copy / "out"), "cut short or damaged")
+    whole = meta.read_bytes()
     os.truncate(meta, 3000)
     with pytest.raises(beamlink.InputError, match="damaged"):
         decode_recording(meta)
     data.unlink()
+    meta.write_bytes(whole)
     with pytest.raises(beamlink.InputError, match="cannot read"):
         decode_recording(meta)
     assert list(copy.iterdir()) == [meta]

@@ -1,5 +1,6 @@
 """Small flowgraphs, the command, and reference maths that shares no code with the module."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -18,6 +19,14 @@ ROOT = Path(__file__).resolve().parents[2]
 def lacking(reason):
     """Skips a test for want of something, but fails it in CI."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def package(name):
+    """One of scripts/requirements-test.txt, against which a test holds the module."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        return lacking(f"{name} is not installed ({error}); scripts/test installs it")
 
 
 def command(*words, **options):

@@ -13,7 +13,9 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 from gnuradio import beamlink
+from gnuradio.beamlink.arrays import ArraySettings
 from gnuradio.beamlink.arrays.calibration import Calibration
+from gnuradio.beamlink.channels.interferers import Interferer
 from gnuradio.beamlink.channels.sources import TraceSettings
 from gnuradio.beamlink.channels.summary import summarise
 from gnuradio.beamlink.cli import main
@@ -183,6 +185,119 @@ DEEPMIMO = {
     "channels": np.array([{"p": np.zeros((8, 0))}, {"p": DEEPMIMO_ROWS}]),
     "rx_locs": np.zeros((2, 5)),
 }
+# The same patch as HFSS reports it, with a column for each cut, and as FEKO writes it.
+REPORT = (
+    "gap [mm],Theta [deg]"
+    + "".join(f",dB(GainTotal) [] - Freq='28GHz' Phi='{p}deg'" for p in range(0, 360, 90))
+    + "".join(f"\n0.4,{t}" + f",{e - 3}" * 4 for t, p, e in PATCH if not p)
+    + "\n"
+)
+FFE_HEADER = """#Request Name: {}
+#Frequency:   {:.8E}
+#Coordinate System: Spherical
+#No. of Theta Samples: {}
+#No. of Phi Samples: {}
+#Result Type: Gain
+#No. of Header Lines: 1
+#  "Theta"  "Phi"  "Re(Etheta)"  "Im(Etheta)"  "Re(Ephi)"  "Im(Ephi)"  "Gain(Total)"
+"""
+FFE = (
+    "##File Type: Far field\n##File Format: 7\n** File exported by a test\n\n"
+    + FFE_HEADER.format("ff", 2.85e10, 4, 5)
+    + "".join(f"{t:.1f} {p:.1f} {0.6 * e:.4E} 0.0 0.0 {0.8 * e:.4E} {e - 3}\n" for t, p, e in PATCH)
+)
+MSI = """NAME sector
+FREQUENCY 3600
+GAIN 10.5 dBd
+TILT ELECTRICAL
+HORIZONTAL 4
+0 0.0
+90 12.5
+180 25.0
+270 17.25
+VERTICAL 6
+0 1.5
+4 0.0
+90 20.0
+180 24.0
+270 22.0
+350 9.5
+"""
+INDEX = """Source Name  File Name  X  Y  Z
+A[1,1]port:1 element_1 0.0e+00 -2.5e-03 0.0e+00
+A[1,2]port:1 element_2 0.0e+00 2.75e-03 0.0e+00
+"""
+QDANT = """<?xml version="1.0" encoding="UTF-8"?>
+<qdant xmlns="http://www.quadriga-channel-model.de">
+<arrayant id="1">
+<CenterFrequency>2.8e10</CenterFrequency>
+<NoElements>2</NoElements>
+<ElementPosition>0,-0.0025,0 0,0.0025,0</ElementPosition>
+<ElevationGrid>-45 0 45</ElevationGrid>
+<AzimuthGrid>-90 0 90</AzimuthGrid>
+<CouplingAbs>1,0 0.5,0.5</CouplingAbs>
+<CouplingPhase>0,0 0,90</CouplingPhase>
+<EthetaMag el="1">
+-9 2.5 -9
+-3 8 -3
+-9 2.5 -9
+</EthetaMag>
+<EthetaMag el="2">-9 2 -9 -3 7 -3 -9 2 -9</EthetaMag>
+<EthetaPhase el="2">0 10 20 0 10 20 0 10 20</EthetaPhase>
+<EphiMag el="2">-20 -20 -20 -20 -20 -20 -20 -20 -20</EphiMag>
+</arrayant>
+</qdant>
+"""
+TMYTEK = """Mode,BeamID,BeamType,beam_db,beam_theta,beam_phi,ch,ch_sw,ch_db,ch_deg
+TX,1,0,-1.5,30,180,,,,
+RX,1,0,2,30,180,,,,
+TX,3,1,,,,1,0,5.5,90
+TX,3,1,,,,2,1,5.5,0
+TX,3,1,,,,4,0,2.5,180
+"""
+S2P = "! A sweep\n# GHz S MA R 50\n" + "".join(
+    f"{27 + i / 2} 0.1 0 0.01 {-36.5 * i} 0.02 5.5 0.1 0 ! a point\n" for i in range(5)
+)
+TOUCHSTONE_2 = (
+    "[Version] 2.0\n# MHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
+    "[Number of Frequencies] 4\n[Reference] 50\n75\n[Network Data]\n"
+    + "".join(f"{hz} 0.1 0 0.5 0.5\n0.25 {hz / 1e4} 0.1 0\n" for hz in (1000, 1500, 2500, 3000))
+    + "[End]\n"
+)
+# [rx, tx, path] and [path].
+COEFFICIENTS, DELAYS = np.arange(1, 13).reshape(2, 3, 2) * np.exp([0.5j, 2j]) / 64, [5e-8, 5.3e-8]
+QUADRIGA_MAT = {
+    "ChannelDims": [[1, 1, 1, 1]],
+    "Order": [[1, 0]],
+    "channel_00001_CenterFrequency": 28e9,
+    "channel_00001_Coeffs": COEFFICIENTS,
+    "channel_00001_Delays": np.c_[DELAYS],
+}
+
+
+def quadriga_hdf5(coefficients=COEFFICIENTS, delays=DELAYS):
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        arrays = {"ChannelDims": [1, 1, 1, 1], "Order": [1]}
+        arrays |= {
+            "channel_1/coeff_re": coefficients.real.T,
+            "channel_1/coeff_im": coefficients.imag.T,
+        }
+        for name, values in (arrays | {"channel_1/delay": np.reshape(delays, (-1, 1, 1))}).items():
+            root.create_dataset(name, data=values, track_times=False)
+        root["channel_1"].attrs["CenterFrequency"] = np.float32(28e9)
+    return file.getvalue()
+
+
+def deepmimo_2(rows=DEEPMIMO_ROWS):
+    """The three lists of a scenario whose first user has no paths."""
+    numbers = np.arange(rows.shape[1]) + 1
+    parts = {"CIR": rows[:3], "DoA": rows[[3, 4, 2]], "DoD": rows[[5, 6, 2]]}
+    return {
+        kind: mat(
+            {f"{kind}_array_full": np.r_[2, 1, 0, 2, len(numbers), np.c_[numbers, part.T].ravel()]}
+        )
+        for kind, part in parts.items()
+    }
 
 
 def mat73(arrays):
@@ -245,9 +360,35 @@ def array(path):
     return made.positions.tolist(), measured
 
 
+def whole_array(path):
+    for number in (1, 2):
+        path.with_name(f"element_{number}.ffd").write_text(FFD)
+    return array(path)
+
+
+def codebook(path):
+    made = ArraySettings("4", codebook=str(path)).build()
+    json.dumps(made.notes)
+    return made.codebook.beams.tolist()
+
+
+def scenario_2(path):
+    for kind, content in deepmimo_2().items():
+        if kind != "CIR":
+            path.with_name(f"town.1.{kind}.mat").write_bytes(content)
+    return rays(path)
+
+
+def waveform(path):
+    path.with_suffix(".sigmf-data" if path.suffix.islower() else ".SIGMF-DATA").write_bytes(
+        CIR_DATA
+    )
+    return Interferer(waveform=str(path)).samples(1e9)[:40].tolist()
+
+
 def recording(path):
     shutil.copy(STORED / "recording.sigmf-data", path.with_suffix(".sigmf-data"))
-    return repr(asdict(read_recording(path)) | {"meta_path": None, "data_path": None})
+    return repr(asdict(read_recording(path)) | dict.fromkeys(("meta_path", "data_path", "source")))
 
 
 # By the file's name: its content, and its reader.
@@ -260,6 +401,15 @@ TEXTS = {
     "patch.ffd": (FFD, array),
     "patch.txt": (CST, array),
     "patch.ffs": (FFS, array),
+    "report.csv": (REPORT, array),
+    "patch.ffe": (FFE, array),
+    "sector.msi": (MSI, array),
+    "index.txt": (INDEX, whole_array),
+    "pair.qdant": (QDANT, array),
+    "beams.csv": (TMYTEK, codebook),
+    "link.s2p": (S2P, sounding),
+    "link.ts": (TOUCHSTONE_2, sounding),
+    "jammer.sigmf-meta": (CIR_META.replace('channels": 6', 'channels": 1'), waveform),
     "paths.p2m": (P2M, rays),
     "cir.sigmf-meta": (CIR_META, sounding),
     "trace.txt": (QD_TEXT, rays),
@@ -286,6 +436,9 @@ FILES = {name: (text.encode(), read) for name, (text, read) in TEXTS.items()} | 
     "cir.mat": (mat73(CIR), sounding),
     "cir.sigmf": (tar({"a/a.sigmf-meta": CIR_META.encode(), "a/a.sigmf-data": CIR_DATA}), sounding),
     "deepmimo.mat": (mat(DEEPMIMO), rays),
+    "town.1.CIR.mat": (deepmimo_2()["CIR"], scenario_2),
+    "quadriga.h5": (quadriga_hdf5(), sounding),
+    "quadriga.mat": (mat(QUADRIGA_MAT), sounding),
 }
 
 
@@ -309,3 +462,13 @@ def in_process(*words):
         for number, handler in handlers.items():
             signal.signal(number, handler)
     return SimpleNamespace(returncode=status, stdout=out.getvalue(), stderr=err.getvalue())
+
+
+def answer(*words):
+    done = in_process(*words, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def said(notes, words):
+    return any(words in note for note in notes)
