@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
+from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError, RunError
@@ -103,6 +104,12 @@ def together() -> Iterator[None]:
         _waiting.reset(token)
         for draft in drafts:
             draft.close()
+
+
+def name_for_user(path: FilePath, number: int) -> Path:
+    """out.bin is out-2.bin for the second user of an access point."""
+    path = Path(path)
+    return path.with_name(f"{path.stem}-{number}{path.suffix}")
 
 
 def write_text(path: FilePath, text: str) -> None:

@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 from ..errors import InputError
-from ..files import FilePath, GrowingFile, check_output, whole_file
+from ..files import FilePath, GrowingFile, check_output, name_for_user, whole_file
 from ..reporting.frame_trace import FrameTrace
 from ..reporting.measurements import Measurements
 from ..reporting.status import stations_of
 from ..scenarios.station_plan import StationPlan
-from .user_links import name_for_user
 
 
 class NumbersOut(contextlib.ExitStack):

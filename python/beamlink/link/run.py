@@ -17,7 +17,7 @@ from ..channels import Channel
 from ..channels.rays import DEFAULT_RATE_HZ
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
-from ..files import Discard, FilePath
+from ..files import Discard, FilePath, name_for_user
 from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
@@ -41,7 +41,7 @@ from .monitor import Monitor, MonitorSettings, link_news, say, score_of_all
 from .numbers import NumbersOut
 from .peer import remote_b
 from .scene_start import once_the_link_is_up
-from .user_links import Files, UserLink, name_for_user, open_links
+from .user_links import Files, UserLink, open_links
 
 USUAL_FRAMES = 1000
 _MAX_USUAL_FRAMES = 40_000

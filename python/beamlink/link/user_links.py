@@ -3,11 +3,11 @@
 import contextlib
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, RunError
 from ..files import FilePath
+from ..files import name_for_user as name_for_user
 from ..reporting.score import Score
 from ..scenarios.plan import Plan
 from ..scenarios.scenario import Scenario, User
@@ -49,12 +49,6 @@ class UserLink(NamedTuple):
                 raise RunError(
                     f"{whose}the file needs more than the {frames} frames that --frames or --stop allows"
                 )
-
-
-def name_for_user(path: FilePath, number: int) -> Path:
-    """out.bin is out-2.bin for the second user."""
-    path = Path(path)
-    return path.with_name(f"{path.stem}-{number}{path.suffix}")
 
 
 def open_links(

@@ -207,7 +207,9 @@ class AirTransport(Transport):
     def _capture(self, length: int, size: int, spread: int, is_search: bool) -> Command:
         """In a search with nulling, a window's covariance shows what drowns the far station."""
         quiet = np.zeros(1, int) if is_search and self._setup.stations.options.nulling else None
-        return Command("capture", 1, length, control_bytes=size, spread=spread, quiet=quiet)
+        window = Command("capture", 1, length, control_bytes=size, spread=spread, quiet=quiet)
+        window.address = self._setup.address or None  # for a recording, which says whose it is
+        return window
 
     def _checked(
         self, reception: Reception | None, is_fresh: Callable[[ControlFrame], bool]
