@@ -11,7 +11,7 @@ from gnuradio.beamlink.errors import InputError
 from gnuradio.beamlink.recordings.recorder import Recording
 from harness import scenario
 
-DATA = np.random.default_rng(6).bytes(200_000)
+DATA = np.random.default_rng(6).bytes(400_000)
 DIGITAL = {"tx": {"elements": 4, "rf_chains": "all"}, "rx": {"elements": 2, "rf_chains": "all"}}
 
 
@@ -19,17 +19,29 @@ def notes(path, label):
     return [n for n in json.loads(path.read_text())["annotations"] if n["core:label"] == label]
 
 
-def recorded(folder, **changes):
+def recorded(folder, back=None, **changes):
     (folder / "sent").write_bytes(DATA)
     events = []
     report = beamlink.run_link(
         scenario(**DIGITAL | changes),
         folder / "sent",
         record=folder / "run",
+        send_back=back,
         prepare=lambda top: top.controller.observers.append(events.append),
     )
     assert report.error is None
     return report, [event for event in events if event["kind"] == "received"]
+
+
+def far_apart(folder):
+    """Two users with one path each, whose beams are orthogonal, so that they are served at once."""
+    users = []
+    for elements, angle_deg in ((2, 30), (3, -30)):
+        rays = folder / f"{elements}.csv"
+        rays.write_text(f"delay_ns,gain_db,aod_deg,aoa_deg\n0,0,{angle_deg},180\n")
+        users.append({"rx": elements, "channel": {"rays": str(rays)}})
+    tx = {"elements": 8, "rf_chains": "all"}
+    return {"tx": tx, "users": users, "schedule": {"multiple_access": "sdma"}}
 
 
 @pytest.mark.parametrize("control", ["ideal", "air"])
@@ -68,25 +80,36 @@ def test_two_streams_decode_again(tmp_path, control):
 
 
 def test_each_user_has_a_recording_with_its_own_frames_and_its_welcome(tmp_path):
-    shared = {"tx": {"elements": 8, "rf_chains": "all"}, "schedule": {"multiple_access": "sdma"}}
-    report, _ = recorded(tmp_path, users=[{}, {"rx": 3}], **shared)
+    report, _ = recorded(tmp_path, **far_apart(tmp_path))
     assert report.users_at_once > 1
     for user, elements in ((1, 2), (2, 3)):
         decoded = beamlink.decode_recording(meta := tmp_path / f"run-{user}.sigmf-meta")
         assert (decoded.user, decoded.elements, decoded.complete) == (user, elements, True)
         assert decoded.sha256 == hashlib.sha256(DATA).hexdigest()
         assert json.loads(meta.read_text())["global"]["beamlink:user"] == user
-        assert {note["beamlink:user"] for note in notes(meta, "run")} == {user}
         shares = [note for note in notes(meta, "run") if note.get("beamlink:streams") == 2]
-        assert {len(note["beamlink:own_streams"]) for note in shares} == {1}
+        assert {tuple(note["beamlink:stream_users"]) for note in shares} == {(user,)}
         invitations = [
             frame for frame in decoded.control_frames if frame.get("kind") == "invitation"
         ]
         assert user in [welcome["user"] for welcome in invitations[-1]["welcomes"]]
 
 
-def test_a_recording_must_name_its_user(tmp_path):
-    with pytest.raises(InputError, match="has users 1 to 2"), Recording(tmp_path / "run") as own:
+def test_the_access_point_s_recording_has_each_user_s_request_responses_and_file(tmp_path):
+    (back := tmp_path / "back").write_bytes(DATA[::-1])
+    report, _ = recorded(tmp_path, back, **far_apart(tmp_path))
+    decoded = beamlink.decode_recording(tmp_path / "run", tmp_path / "copy")
+    assert (decoded.elements, decoded.user, decoded.frames) == (8, None, report.frames_back)
+    assert [own["sha256"] for own in decoded.users] == [own["sha256_back"] for own in report.users]
+    assert [(tmp_path / f"copy-{n}").read_bytes() for n in (1, 2)] == [DATA[::-1]] * 2
+    runs = notes(tmp_path / "run.sigmf-meta", "run")
+    assert [1, 2] in [sorted(note.get("beamlink:stream_users", ())) for note in runs]
+    found = {(frame["kind"], frame["user"]) for frame in decoded.control_frames if "kind" in frame}
+    assert found == {(kind, user) for kind in ("request", "response") for user in (1, 2)}
+
+
+def test_a_recording_of_a_user_that_is_not_there_is_refused(tmp_path):
+    with pytest.raises(InputError, match="has users 1 to 2"), Recording(tmp_path / "run", 3) as own:
         beamlink.run_link(scenario(users=2), prepare=own.attach)
 
 
@@ -94,5 +117,5 @@ def test_a_run_that_names_a_stream_which_its_burst_lacks_is_refused(tmp_path):
     recorded(tmp_path, snr_db=25, schedule={"streams": 2})
     meta = tmp_path / "run.sigmf-meta"
     meta.write_text(meta.read_text().replace('own_streams": [1, 2]', 'own_streams": [1, 3]'))
-    with pytest.raises(InputError, match="own_streams must name"):
+    with pytest.raises(InputError, match="own_streams is 3; it must be 1 to 2"):
         beamlink.decode_recording(meta)

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--record",
         metavar="STEM",
-        help="write what B's elements receive, as SigMF; with --users, a recording for each",
+        help="write what B's elements receive, as SigMF; with --users, the access point's and each user's",
     )
     add_numbers(parser)
     add_own_settings(parser, RemoteSettings)

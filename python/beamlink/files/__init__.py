@@ -5,7 +5,15 @@ from .growing import GrowingFile
 from .guard import FilePath, guarded, release_input
 from .reading import open_input, read_bytes
 from .text import read_text
-from .writing import Discard, check_output, name_for_user, together, whole_file, whole_files, write_text
+from .writing import (
+    Discard,
+    check_output,
+    name_for_user,
+    together,
+    whole_file,
+    whole_files,
+    write_text,
+)
 
 __all__ = [
     "MAX_FILE_BYTES",

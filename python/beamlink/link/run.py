@@ -205,10 +205,12 @@ def run_link(
 
 
 def _recordings(stem: FilePath | None, plan: Plan) -> list[Recording]:
-    if stem is None or not plan.users:
-        return [] if stem is None else [Recording(stem)]
+    """An access point's has the name itself."""
+    if stem is None:
+        return []
     meta_path, _ = recording_paths(stem)
-    return [Recording(name_for_user(meta_path, own.address), own.address) for own in plan.users]
+    users = (Recording(name_for_user(meta_path, own.address), own.address) for own in plan.users)
+    return [Recording(stem), *users]
 
 
 class _Calls(NamedTuple):

@@ -1,6 +1,4 @@
-"""The fields of a beacon or an invitation for `beamlink decode`, from either version of the air
-protocol.
-"""
+"""A control frame's fields for `beamlink decode`, from either version of the air protocol."""
 
 import struct
 from typing import Any
@@ -28,6 +26,10 @@ def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
         return {"kind": "beacon"} | _of_version_2(payload)
     if len(payload) == joining.INVITATION_BYTES:
         return _of_invitation(payload)
+    if len(payload) == joining.REQUEST_BYTES:
+        request = joining.parse_request(payload, _link_id(payload))
+        fields = {"user": request.user, "control_sinr": frames.sinr_code(request.sinr_db)}
+        return {"kind": "request", "version": frames.VERSION} | fields
     frame = frames.parse(payload)
     status, mail = frame.status, frame.mail
     measured = frames.pack_measured(status.measured, status.period).ljust(8, b"\0")
@@ -39,8 +41,9 @@ def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
         *(list(measured[6:8]), frame.end, frame.ahead, frame.advance, 255),
     )
     return dict(zip(_NAMES, values, strict=True)) | {
-        "kind": "beacon",
+        "kind": "beacon" if frame.periods else "response",
         "version": frames.VERSION,
+        **({} if frame.periods else {"frames": status.frames, "frame_length": status.frame_length}),
         "periods": [_period_fields(period, slot_samples) for period in frame.periods],
         "ack_runs": list(status.ack.runs),
         "stream": mail.chunk.hex(),
@@ -72,9 +75,13 @@ def _grant_fields(grant: Grant) -> dict[str, Any]:
     return fields | {"spans": streams.spans, "sinrs_db": list(streams.sinrs_db)}
 
 
+def _link_id(payload: bytes) -> int:
+    """A recording's frames are read whichever link they are of."""
+    return int.from_bytes(payload[2:4], "little")
+
+
 def _of_invitation(payload: bytes) -> dict[str, Any]:
-    """It takes any link's."""
-    invitation = joining.parse_invitation(payload, int.from_bytes(payload[2:4], "little"))
+    invitation = joining.parse_invitation(payload, _link_id(payload))
     return {
         "kind": "invitation",
         "version": frames.VERSION,

@@ -1,4 +1,4 @@
-"""The beacons and invitations in a recording, decoded from its samples."""
+"""The control frames in a recording, decoded from its samples."""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -15,7 +15,7 @@ _MOST_CFO = 0.15
 
 
 def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]:
-    """For each of B's windows that holds one: its fields, or else why it was `dropped`."""
+    """For each window that holds one: its fields, or else why it was `dropped`."""
     guard, slot_samples = recorded.frame.format.guard, recorded.frame.format.slot_samples()
     for window in recorded.controls:
         time, length, weights, size, spread = (
@@ -28,13 +28,20 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
             rows = recorded.source.read(stretch.start, stretch.samples, data)
             samples[:, stretch.time - time :][:, : len(rows)] = combine @ rows.T
         samples = samples if recorded.rf_chains > 1 else samples[0]
-        if length > control_modem.frame_symbols(size, spread) + 2 * guard:
+        if recorded.is_access_point:
+            found = list(
+                filter(None, [control_modem.demodulate(samples, size, spread, expected=guard)])
+            )
+        elif length > control_modem.frame_symbols(size, spread) + 2 * guard:
             found = [
                 reception for _, reception in control_modem.scan(samples, size, guard, _MOST_CFO)
             ][::-1]
         else:
             found = list(filter(None, [control_modem.demodulate(samples, size, spread)]))
-        yield from ({"time": time, **_fields(reception, slot_samples)} for reception in found)
+        whose = {"user": user} if (user := window.command["user"]) else {}
+        yield from (
+            {"time": time, **whose, **_fields(reception, slot_samples)} for reception in found
+        )
 
 
 def _fields(reception: control_modem.Reception, slot_samples: int) -> dict[str, Any]:

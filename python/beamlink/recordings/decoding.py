@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO
 
@@ -13,15 +13,14 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.messages import Message
-from ..blocks.pdu_sink import pdu_sink
 from ..compat import Thread
 from ..errors import InputError, RunError
-from ..files import Discard, FilePath, check_output, guarded, open_input, whole_file
+from ..files import Discard, FilePath, check_output, guarded, name_for_user, open_input, whole_file
 from ..files.sigmf_archive import unpacked
 from .control_frames import read_beacons
 from .format import Stretch
 from .reader import Recorded, read_recording
-from .streams import parts_of, user_of
+from .streams import parts_of
 from .taps import message_tap
 
 DECODE_REPORT_VERSION = 4
@@ -43,6 +42,7 @@ class DecodeReport:
     control_frames: list[dict[str, Any]] = field(default_factory=list)
     user: int | None = None
     frames_by_stream: list[int] = field(default_factory=list)
+    users: list[dict[str, Any]] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": DECODE_REPORT_VERSION, "version": _native.version, **asdict(self)}
@@ -50,24 +50,32 @@ class DecodeReport:
     def __str__(self) -> str:
         rows = {
             "Recording": f"{self.samples:,} samples of {self.elements} elements"
-            + f", at user {self.user}" * bool(self.user),
+            + f", at user {self.user}" * bool(self.user)
+            + ", at the access point" * bool(self.users),
             "Frames": f"{self.frames:,} recorded, {self.frames_failed:,} failed",
             "Delivered": f"{self.bytes_delivered:,} bytes, "
             + ("the whole transfer" if self.complete else "not a whole transfer"),
             "SHA-256": self.sha256,
         }
+        for own in self.users:
+            rows[f"User {own['user']}"] = f"{own['bytes_delivered']:,} bytes, {own['sha256']}"
         if self.frames_by_stream:
-            counts = enumerate(self.frames_by_stream, 1)
-            rows["Streams"] = ", ".join(f"{count:,} frames on stream {n}" for n, count in counts)
+            each = enumerate(self.frames_by_stream, 1)
+            rows["Streams"] = ", ".join(f"{count:,} frames on stream {n}" for n, count in each)
         if self.control_frames:
-            kinds = Counter(frame.get("kind") for frame in self.control_frames)
-            invitations = f"{kinds['invitation']:,} invitations, " * bool(kinds["invitation"])
-            rows["Control"] = f"{kinds['beacon']:,} beacons, {invitations}{kinds[None]:,} damaged"
+            kinds = Counter(frame["kind"] for frame in self.control_frames if "kind" in frame)
+            counts = [
+                f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in sorted(kinds.items())
+            ]
+            damaged = len(self.control_frames) - kinds.total()
+            rows["Control"] = ", ".join([*counts, f"{damaged:,} damaged"])
         return "\n".join(f"{label:<10} {text}" for label, text in rows.items())
 
 
 def decode_recording(recording: FilePath, receive: FilePath | None = None) -> DecodeReport:
     """`receive` appears only if the recording gives every byte that the link had to send.
+
+    An access point's recording gives a file for each user, as in out-2.bin.
 
     A damaged recording raises InputError. For a sound one that does not give those bytes, the
     report's `error` says why.
@@ -78,30 +86,53 @@ def decode_recording(recording: FilePath, receive: FilePath | None = None) -> De
             if receive is not None:
                 check_output(receive)
         data = files.enter_context(open_input(recorded.data_path))
-        sink = None if receive is None else files.enter_context(whole_file(receive))
-        report = _decode(recorded, data, sink)
+        users = range(1, recorded.users + 1) if recorded.is_access_point else [0]
+        sinks = {
+            user: files.enter_context(whole_file(name_for_user(receive, user) if user else receive))
+            for user in users
+            if receive is not None
+        }
+        report = _decode(recorded, data, sinks)
         if report.error:
             raise Discard
     return report
 
 
-def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> DecodeReport:
-    digest, size = hashlib.sha256(), 0
+class _Delivered:
+    def __init__(self, sink: BinaryIO | None) -> None:
+        self._sink, self.digest, self.size = sink, hashlib.sha256(), 0
 
-    def take(packet: bytes) -> None:
-        nonlocal size
-        digest.update(packet)
-        size += len(packet)
-        if sink:
-            sink.write(packet)
+    def take(self, packet: bytes) -> None:
+        self.digest.update(packet)
+        self.size += len(packet)
+        if self._sink:
+            self._sink.write(packet)
 
-    by_stream = Counter[int]()
+
+def _decode(recorded: Recorded, data: BinaryIO, sinks: Mapping[int, BinaryIO]) -> DecodeReport:
+    """`sinks` are by user at an access point. Elsewhere the only one is 0."""
+    whole, by_stream = _Delivered(sinks.get(0)), Counter[int]()
+    numbers = range(1, recorded.users + 1) if recorded.is_access_point else ()
+    users = {user: _Delivered(sinks.get(user)) for user in numbers}
+
+    def take(pdu: tuple[Message, bytes]) -> None:
+        facts, packet = pdu
+        whole.take(packet)
+        if facts.get("address") in users:
+            users[facts["address"]].take(packet)
+
+    # A stream counts by its place among its own user's.
+    runs = {run.command["time"]: parts_of(run.command) for run in recorded.runs}
 
     def count(report: Message) -> None:
-        for place, own in enumerate(list(parts_of(report).values()) or [report]):
-            by_stream[place] += len(own["received"])
+        places = Counter[int]()
+        for stream, own in (parts_of(report) or {0: report}).items():
+            user = runs[report["time"]].get(stream, {}).get("address", 0)
+            by_stream[places[user]] += len(own["received"])
+            places[user] += 1
 
-    received = _play(recorded, data, pdu_sink(take), count)
+    received = _play(recorded, data, {"packets": take, "report": count})
+    digest, size = whole.digest, whole.size
     frames = sum(run.command["count"] for run in recorded.runs)
     frames = frames if recorded.frames_sent is None else max(recorded.frames_sent, received)
     same, error = digest.hexdigest() == recorded.sha256, None
@@ -112,7 +143,7 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
             f"the recording does not decode to what its link delivered: {size:,} bytes, "
             f"where the link had {recorded.bytes_delivered:,}, and another SHA-256"
         )
-    elif sink and not recorded.complete:
+    elif sinks and not recorded.complete:
         error = "the recording is incomplete: its link stopped at --frames, with more to send"
     return DecodeReport(
         error,
@@ -124,15 +155,17 @@ def _decode(recorded: Recorded, data: BinaryIO, sink: BinaryIO | None) -> Decode
         size,
         digest.hexdigest(),
         list(read_beacons(recorded, data)),
-        next(filter(None, (user_of(run.command) for run in recorded.runs)), None),
+        recorded.user or None,
         [by_stream[place] for place in range(len(by_stream))] * (len(by_stream) > 1),
+        [
+            {"user": user, "bytes_delivered": own.size, "sha256": own.digest.hexdigest()}
+            for user, own in users.items()
+        ],
     )
 
 
-def _play(
-    recorded: Recorded, data: BinaryIO, sink: pdu_sink, on_report: Callable[[Message], None]
-) -> int:
-    """Returns how many frames passed their CRC."""
+def _play(recorded: Recorded, data: BinaryIO, takers: Mapping[str, Callable[[Any], None]]) -> int:
+    """`takers` get the messages of the receiver's ports. Returns how many frames passed their CRC."""
     flowgraph = gr.top_block("beamlink decode")
     chains = recorded.rf_chains
     combine = _native.awv_combine(np.ones(recorded.elements), True, True, chains)
@@ -149,14 +182,14 @@ def _play(
     flowgraph.connect(source, combine)
     for chain in range(chains):
         flowgraph.connect((combine, chain), (receiver, chain))
-    flowgraph.msg_connect(receiver, "packets", sink, "packets")
-    tap = message_tap(on_report, lambda error: setattr(sink, "error", error))
-    flowgraph.msg_connect(receiver, "report", tap, "in")
+    errors: list[Exception] = []
+    for port, take in takers.items():
+        flowgraph.msg_connect(receiver, port, message_tap(take, errors.append), "in")
 
     def failure() -> Exception | None:
         if combine.rejected_messages() or receiver.rejected_messages():
             return InputError(f"{recorded.meta_path} is damaged: a block refused one of its runs")
-        return source.error or sink.error
+        return source.error or next(iter(errors), None)
 
     flowgraph.start()
     waiter = Thread(flowgraph.wait)

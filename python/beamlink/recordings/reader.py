@@ -15,6 +15,7 @@ from ..files.sigmf import SigMF, import_sigmf, load_sigmf, read_metadata, whole
 from ..limits import MAX_ELEMENTS
 from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
 from ..mac.transport.frames import MAX_BYTES
+from ..mac.transport.joining import MAX_USERS
 from ..phy.control_modem import frame_symbols
 from .format import (
     CONTROL_KEYS,
@@ -80,10 +81,16 @@ class Recorded:
     sha256: str
     complete: bool
     error: str
-    controls: list[Run] = field(default_factory=list)  # B's windows for beacons
+    controls: list[Run] = field(default_factory=list)  # the windows for control frames
     frames_sent: int | None = None  # where the runs do not tell
     rf_chains: int = 1
+    users: int = 0  # of an access point
+    user: int = 0  # whose elements these are; with users, 0 is the access point
     source: SigMF = field(kw_only=True, repr=False)  # which reads the samples
+
+    @property
+    def is_access_point(self) -> bool:
+        return self.users > 0 and not self.user
 
 
 def read_recording(name: FilePath) -> Recorded:
@@ -186,6 +193,8 @@ def _recorded(source: SigMF) -> Recorded:
         if "beamlink:frames_sent" in header
         else None,
         whole(header, "beamlink:rf_chains", 1, min(elements, MAX_RF_CHAINS), 1),
+        whole(header, "beamlink:users", 0, MAX_USERS, 0),
+        whole(header, "beamlink:user", 0, MAX_USERS, 0),
         source=source,
     )
 
@@ -195,6 +204,7 @@ def _control(note: Message, earliest: int, elements: int) -> Message:
     limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (0, 16)}
     for key, limit in (limits | {"control_bytes": (1, MAX_BYTES)}).items():
         command[key] = whole(note, f"beamlink:{key}", *limit)
+    command["user"] = whole(note, "beamlink:user", 0, MAX_USERS, 0)
     least = frame_symbols(command["control_bytes"], command["spread"])
     if len(command["rx_weights"]) != elements or command["length"] < least:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Records the element streams that station B receives, as SigMF."""
+"""Records the element streams that station B, an access point or one of its users receives, as SigMF."""
 
 import contextlib
 import dataclasses
@@ -18,6 +18,7 @@ from ..blocks.messages import Message
 from ..compat import Self
 from ..errors import InputError, RunError
 from ..files import Discard, FilePath, whole_files
+from ..mac.transport.joining import REQUEST_BYTES
 from ..radios.interface import user_station
 from .format import (
     CONTROL_KEYS,
@@ -43,7 +44,7 @@ class Recording:
             run_link(scenario, prepare=recording.attach)
 
     A link that fails or is stopped is recorded too, and the recording says that it did. With an access
-    point, `user` says whose elements to record; each user takes a Recording of its own.
+    point it has that station's elements, or those of the `user` with that number.
     """
 
     def __init__(self, stem: FilePath, user: int = 0) -> None:
@@ -75,11 +76,17 @@ class Recording:
             raise InputError("a Recording takes one link, inside its `with` block")
         if flowgraph.b is None:
             raise InputError("a recording needs both stations in one process")
-        plans = {own.address: own for own in flowgraph.plan.users or [flowgraph.plan]}
-        if self._user not in plans:
-            has = f"users 1 to {len(plans)}" if flowgraph.plan.users else "no access point"
+        users = flowgraph.plan.users
+        if not 0 <= self._user <= len(users):
+            has = f"users 1 to {len(users)}" if users else "no access point"
             raise InputError(f"a Recording's user is {self._user}, but the link has {has}")
-        self._plan, its_name = plans[self._user], user_station(self._user or 1)
+        self._plan = users[self._user - 1] if self._user else flowgraph.plan
+        if users and not self._user:
+            self._end = its_name = "a"
+            mac, direction = flowgraph.controller, "reverse"
+        else:
+            self._end, its_name = "b", user_station(self._user or 1)
+            mac, direction = flowgraph.macs[self._user or -1], "forward"
         station = flowgraph.stations[its_name]
         source = station.elements_in or flowgraph.forward.medium
         if source is None:
@@ -107,7 +114,7 @@ class Recording:
         flowgraph.connect((source, 0), self._jumps)
         self._taps = []
         for block, name, take in (
-            (flowgraph.macs[self._user or -1], "forward", self._note_command),
+            (mac, direction, self._note_command),
             (station.receiver, "report", self._note_report),
             (station.receiver, "packets", self._note_packet),
         ):
@@ -221,9 +228,13 @@ class Recording:
     def _header(self) -> Message:
         loop, error = self._flowgraph.controller.loop, self._failure()
         plan, frame, user = self._plan, self._plan.frame, self._user
-        loop = loop.stations[user] if user else loop
-        complete = loop.sender.packets_ended and self._packets == loop.sender.queue.packets
-        whose = f"user {user} of {plan.user_count}" if user else "station B"
+        if self._end == "a":
+            whose, senders = "the access point", [m.loop.sender for m in self._flowgraph.macs[1:]]
+        else:
+            whose = f"user {user} of {plan.user_count}" if user else "station B"
+            senders = [(loop.stations[user] if user else loop).sender]
+        complete = all(sender.packets_ended for sender in senders)
+        complete &= self._packets == sum(sender.queue.packets for sender in senders)
         return {
             "core:datatype": DATATYPE,
             "core:version": self._sigmf.__specification__,
@@ -238,13 +249,14 @@ class Recording:
             "beamlink:track_phase": self._track_phase,
             "beamlink:equaliser": frame.equaliser_in_use,
             "beamlink:track_taps": True,
-            "beamlink:rf_chains": plan.rf_chains("b"),
+            "beamlink:rf_chains": plan.rf_chains(self._end),
             **(
-                {"beamlink:frames_sent": loop.sender.sent}
+                {"beamlink:frames_sent": sum(sender.sent for sender in senders)}
                 if plan.over_air or frame.uses_harq or plan.multiplexes
                 else {}
             ),
-            **({"beamlink:user": user, "beamlink:users": plan.user_count} if user else {}),
+            **({"beamlink:users": plan.user_count} if plan.address else {}),
+            **({"beamlink:user": user} if user else {}),
             "beamlink:delivered": {
                 "bytes": self._bytes,
                 "sha256": self._digest.hexdigest(),
@@ -260,6 +272,9 @@ class Recording:
             time, count, length = command["time"], command["count"], command["length"]
             if command["kind"] == "capture":
                 fields = {key: command[key] for key in CONTROL_KEYS}
+                # A slot for requests is open to every user.
+                if "address" in command and command["control_bytes"] != REQUEST_BYTES:
+                    fields["user"] = command["address"]
                 yield from _annotation("control", runs, time, length, fields)
                 continue
             if command["kind"] != "slots":

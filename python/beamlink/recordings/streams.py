@@ -1,13 +1,22 @@
 """What a recording says of a burst of streams, and of the user whose frames a run has."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ..blocks.messages import Message
+from ..files.sigmf import whole
 from ..mac.grants import MAX_STREAMS
+from ..mac.transport.joining import MAX_USERS
 
-STREAM_KEYS = ("streams", "own_streams", "field_gain", "stream_weights", "stream", "user", "users")
-# What the receiver reads of each stream's part of a command.
-_OF_A_USER = ("address", "first_sequence")
+STREAM_KEYS = (
+    *("streams", "own_streams", "stream_users", "first_sequences", "field_gain"),
+    *("stream_weights", "stream", "user", "users"),
+)
+# What the receiver reads of each stream's part of a command: the run's list of them, and their limits.
+_OF_EACH = {
+    "address": ("stream_users", 1, MAX_USERS),
+    "first_sequence": ("first_sequences", 0, 2**32 - 1),
+}
 
 
 def parts_of(command: Message) -> dict[int, Message]:
@@ -15,20 +24,15 @@ def parts_of(command: Message) -> dict[int, Message]:
     return {n + 1: command[key] for n in range(MAX_STREAMS) if (key := f"stream_{n}") in command}
 
 
-def user_of(command: Message) -> int | None:
-    """A station's streams all have one user."""
-    user: int | None = next(iter(parts_of(command).values()), command).get("address")
-    return user
-
-
 def run_fields(command: Message) -> Message:
     """Those that a run has beyond the keys of a plain link's."""
-    parts = parts_of(command)
-    first = next(iter(parts.values()), command)
-    fields = {"user": user_of(command), "first_sequence": first.get("first_sequence")}
-    if parts:
+    fields = {"user": command.get("address")}
+    if parts := parts_of(command):
         fields |= {key: command.get(key) for key in ("streams", "field_gain")}
         fields |= {"own_streams": list(parts), "stream_weights": command.get("tx_weights")}
+        for key, (name, *_) in _OF_EACH.items():
+            if any(key in part for part in parts.values()):
+                fields[name] = [part.get(key) for part in parts.values()]
     return {key: value for key, value in fields.items() if value is not None}
 
 
@@ -51,21 +55,27 @@ def frames_in(command: Message) -> Iterator[tuple[int, Message]]:
 
 
 def with_streams(note: Message, command: Message) -> Message:
-    """Undoes run_fields(). The receiver refuses a number that is out of range."""
+    """Undoes run_fields(), for a command that has the keys of a plain link's."""
     if "beamlink:user" in note:
-        command["address"] = _whole(note["beamlink:user"], "user")
+        command["address"] = whole(note, "beamlink:user", 1, MAX_USERS)
     if "beamlink:streams" not in note:
         return command
-    part = {key: command.pop(key) for key in _OF_A_USER if key in command} | {"kind": "frames"}
-    command |= {"kind": "streams", "streams": _whole(note["beamlink:streams"], "streams")}
+    streams = whole(note, "beamlink:streams", 1, MAX_STREAMS)
+    command |= {"kind": "streams", "streams": streams}
     command["field_gain"] = float(note["beamlink:field_gain"])
-    own = [_whole(number, "own_streams") for number in note["beamlink:own_streams"]]
-    if not own or max(own) > command["streams"]:
+    own = _wholes(note, "own_streams", 1, streams)
+    if not own or None in own:
         raise ValueError("beamlink:own_streams must name some of beamlink:streams")
-    return command | {f"stream_{number - 1}": part for number in own}
+    parts: list[Message] = [{"kind": "frames"} for _ in own]
+    for key, (name, *limits) in _OF_EACH.items():
+        values = _wholes(note, name, *limits) if f"beamlink:{name}" in note else [None] * len(own)
+        if len(values) != len(own):
+            raise ValueError(f"beamlink:{name} must have an entry for each of beamlink:own_streams")
+        for part, value in zip(parts, values, strict=True):
+            part |= {} if value is None else {key: value}
+    return command | {f"stream_{n - 1}": part for n, part in zip(own, parts, strict=True)}
 
 
-def _whole(value: object, key: str) -> int:
-    if not isinstance(value, int | float) or value not in range(1, 256):
-        raise ValueError(f"beamlink:{key} has {str(value)[:30]}, which is no number from 1")
-    return int(value)
+def _wholes(note: Message, name: str, least: int, most: int) -> list[Any]:
+    key = f"beamlink:{name}"
+    return [None if n is None else whole({key: n}, key, least, most) for n in note[key]]
