@@ -6,6 +6,7 @@
 #include "kernels/simd/streams.h"
 #include "kernels/phy/weight_schedule.h"
 #include "blocks/link_block.h"
+#include "blocks/steered.h"
 #include "blocks/weight_command.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <gnuradio/beamlink/frame_format.h>
@@ -22,7 +23,7 @@ constexpr size_t port_piece = 2048, vector_piece = 64;
 //! Both blocks are a matrix between their ports: w as a column, or w^H as a row, of which each
 //! RF chain has a run.
 template <class Interface, bool Combines>
-class awv_impl : public Interface, public link_block
+class awv_impl : public Interface, public link_block, public steered
 {
 public:
     awv_impl(const std::vector<gr_complex>& weights, bool scheduled, bool vector_stream,
@@ -37,14 +38,16 @@ public:
           d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece),
           d_covariance(d_from.elements)
     {
-        add_handler(ports::command,
-                    [this](const pmt::pmt_t& m) { command(message_reader(m)); });
+        add_handler(ports::command, [this](const pmt::pmt_t& m) {
+            if ((!is_named_value(m) && has_weights(message_reader(m), own_key)) ||
+                !obey_steering(m))
+                command(message_reader(m));
+        });
     }
 
     void set_weights(const std::vector<gr_complex>& weights) override
     {
-        const std::lock_guard lock(d_mutex);
-        d_schedule.add(weights, std::nullopt);
+        aim(weights, std::nullopt);
     }
 
     std::vector<gr_complex> weights() const override
@@ -89,6 +92,8 @@ public:
     }
 
 private:
+    static constexpr const char* own_key = Combines ? "rx_weights" : "tx_weights";
+
     struct quiet_slot {
         uint64_t start, end;
         bool is_last;
@@ -100,9 +105,14 @@ private:
         return std::max<size_t>(w.size(), 1);
     }
 
+    void aim(const steering::weights& weights, std::optional<uint64_t> time) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_schedule.add(weights, time);
+    }
+
     void command(const message_reader& message)
     {
-        const char* own_key = Combines ? "rx_weights" : "tx_weights";
         if (!has_weights(message, own_key) && is_stop(message))
             return;
         const weight_command parsed(message, own_key);

@@ -3,13 +3,12 @@
 #include "kernels/channel/channel_swap.h"
 #include "kernels/hash.h"
 #include "kernels/channel/noise.h"
+#include "kernels/channel/power_meter.h"
 #include "kernels/channel/propagator.h"
 #include "kernels/require.h"
 #include "blocks/crew.h"
 #include "blocks/link_block.h"
 #include "blocks/noise_level.h"
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/fft/fft.h>
 #include <mutex>
 #include <utility>
@@ -58,6 +57,18 @@ public:
     }
 
     void set_snr_db(std::optional<double> snr_db) override { d_sigma = noise_sigma(snr_db); }
+
+    void set_signal_power(std::optional<double> power) override
+    {
+        kernels::require(!power || (*power >= 1e-30 && *power <= 1e30),
+                         "the signal's power must be 1e-30 to 1e30");
+        const std::lock_guard lock(d_mutex);
+        d_meter = {};
+        d_measures = !power;
+        d_signal_power = power.value_or(0);
+    }
+
+    double signal_power() const override { return d_signal_power; }
 
     std::string form() const override
     {
@@ -118,7 +129,6 @@ public:
     {
         begin_input(available);
         const size_t held = d_channel->staged() + d_computed - d_sent;
-        const float sigma = d_sigma;
         size_t produced = 0;
         d_written.clear();
         while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
@@ -132,7 +142,7 @@ public:
             d_sent += n;
             produced += n;
         }
-        if (sigma > 0 && !d_written.empty())
+        if (const float sigma = noise_level(); sigma > 0 && !d_written.empty())
             add_noise_in_place(out, sigma);
         end_input(held, d_latency);
         return int(produced);
@@ -143,6 +153,55 @@ private:
         size_t item, samples;
         uint64_t time;
     };
+
+    //! From this sample of a piece on, the noise has this standard deviation.
+    struct noise_step {
+        size_t offset;
+        float sigma;
+    };
+
+    float noise_level() const { return d_sigma * float(std::sqrt(d_signal_power)); }
+
+    //! Measures the staged input. There are no steps once the power is known.
+    std::vector<noise_step> measure_power()
+    {
+        if (!d_measures)
+            return {};
+        const size_t n = d_channel->staged();
+        std::vector<double> powers(n);
+        for (size_t k = 0; k < d_from.elements; k++) {
+            const kernels::row x = d_channel->input(k) - n;
+            for (size_t i = 0; i < n; i++)
+                powers[i] += std::norm(std::complex<double>(x.re[i], x.im[i]));
+        }
+        const std::lock_guard lock(d_mutex);
+        std::vector<noise_step> steps{{0, noise_level()}};
+        for (size_t i = 0; i < n && d_measures; i++)
+            if (d_meter.add(powers[i])) {
+                d_signal_power = d_meter.reading();
+                d_measures = !d_meter.is_done();
+                steps.push_back({i, noise_level()});
+            }
+        return steps;
+    }
+
+    //! The noise goes into a copy of each stretch, as add_noise() runs on past its end.
+    void add_noise_in_steps(const std::vector<noise_step>& steps)
+    {
+        const kernels::planar copy(1, d_computed);
+        for (size_t s = 0; s < steps.size(); s++) {
+            const auto [offset, sigma] = steps[s];
+            const size_t n = (s + 1 < steps.size() ? steps[s + 1].offset : d_computed) - offset;
+            for (size_t m = 0; sigma > 0 && m < d_to.elements; m++) {
+                const kernels::row y = d_channel->output()[m] + offset;
+                std::copy_n(y.re, n, copy[0].re);
+                std::copy_n(y.im, n, copy[0].im);
+                kernels::add_noise(copy[0], sigma, d_noise_keys[m], d_piece_time + offset, n);
+                std::copy_n(copy[0].re, n, y.re);
+                std::copy_n(copy[0].im, n, y.im);
+            }
+        }
+    }
 
     //! A piece is too short to be worth waking a thread, so they share a whole call's output.
     void add_noise_in_place(gr_vector_void_star& out, float sigma)
@@ -163,17 +222,6 @@ private:
                     }
         };
         d_crew ? d_crew->run(job) : job(0);
-    }
-
-    bool input_is_over() const
-    {
-        for (int port = 0; port < detail()->ninputs(); port++) {
-            const auto reader = detail()->input(port);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0)
-                return true;
-        }
-        return false;
     }
 
     //! Hands the time and the recent input on to the channel that waits. Nothing is staged.
@@ -228,10 +276,15 @@ private:
         if (!fill_piece(in))
             return false;
         const uint64_t time = d_piece_time = d_channel->time();
-        d_is_noisy = !d_crew;
+        const std::vector<noise_step> steps = measure_power();
+        d_is_noisy = !d_crew || !steps.empty();
         d_computed = d_channel->run();
         d_sent = 0;
-        const float sigma = d_sigma;
+        if (!steps.empty()) {
+            add_noise_in_steps(steps);
+            return true;
+        }
+        const float sigma = noise_level();
         for (size_t m = 0; d_is_noisy && sigma > 0 && m < d_to.elements; m++)
             kernels::add_noise(d_channel->output()[m], sigma, d_noise_keys[m], time,
                                d_computed);
@@ -241,12 +294,15 @@ private:
     const size_t d_nt, d_nr;
     const bool d_reverse;
     const std::string d_form_asked;
-    mutable std::mutex d_mutex; //!< over d_next, and over a change of d_channel
+    mutable std::mutex d_mutex; //!< over d_next and d_meter, and over a change of d_channel
     owned_propagator d_channel, d_next;
     size_t d_memory, d_latency, d_next_memory = 0, d_next_latency = 0;
     std::atomic<bool> d_swap_waits{false};
     element_ports d_from, d_to;
-    std::atomic<float> d_sigma;
+    std::atomic<float> d_sigma; //!< for a signal of unit power
+    std::atomic<double> d_signal_power{1};
+    std::atomic<bool> d_measures{false};
+    kernels::power_meter d_meter;
     std::vector<uint64_t> d_noise_keys;
     bool d_frame_open = false; //!< the staged samples belong to a frame
     size_t d_computed = 0, d_sent = 0;

@@ -4,6 +4,7 @@
 #include "blocks/messages.h"
 #include <gnuradio/beamlink/vector_form.h>
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <algorithm>
 #include <utility>
@@ -116,7 +117,8 @@ void link_block::add_handler(const pmt::pmt_t& port,
     set_msg_handler(port, [this, port, handler](const pmt::pmt_t& message) {
         try {
             handler(message);
-            d_abandoned |= pmt::eq(port, ports::command) && is_abandon(message_reader(message));
+            d_abandoned |= pmt::eq(port, ports::command) && !is_named_value(message) &&
+                           is_abandon(message_reader(message));
         } catch (const std::exception& error) {
             d_rejected++;
             d_logger->error("ignored a message on '{}': {}", pmt::symbol_to_string(port),
@@ -147,6 +149,17 @@ void link_block::begin_input(const gr_vector_int& available)
     }
     if (d_tags.size() > on_first)
         std::stable_sort(d_tags.begin(), d_tags.end(), gr::tag_t::offset_compare);
+}
+
+bool link_block::input_is_over() const
+{
+    for (int port = 0; port < detail()->ninputs(); port++) {
+        const auto reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() == 0)
+            return true;
+    }
+    return false;
 }
 
 link_block::stretch link_block::next_stretch()

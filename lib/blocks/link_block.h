@@ -70,6 +70,8 @@ protected:
     stretch next_stretch();
     void take(size_t n);
     size_t taken() const { return d_taken; }
+    //! Whether an input has ended, and all of it has been consumed.
+    bool input_is_over() const;
     //! `held` items had come in and not gone out when the call began. A sample leaves `latency`
     //! later than the frame that it came in.
     void end_input(size_t held = 0, size_t latency = 0);

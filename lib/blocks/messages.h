@@ -49,6 +49,12 @@ private:
     pmt::pmt_t d_dict;
 };
 
+//! GNU Radio's own widgets send a pair of a name and a value, in place of a dict.
+inline bool is_named_value(const pmt::pmt_t& message)
+{
+    return pmt::is_pair(message) && pmt::is_symbol(pmt::car(message));
+}
+
 //! The command that ends a link.
 inline bool is_stop(const message_reader& message)
 {

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 from . import _loading  # noqa: F401  (first: it explains a native module that cannot load)
 from ._native import (
     FrameFormat,
-    awv_combine,
-    awv_weight,
     burst_sampler,
     equalise,
     from_message,
@@ -36,9 +34,12 @@ from .blocks import (
     channel_emulator,
     fused_channel,
 )
+from .blocks.chain_calibrator import chain_calibrator
+from .blocks.direction_finder import direction_finder
 from .blocks.interferer import interferer
 from .blocks.metadata import pack_metadata, unpack_metadata
 from .blocks.timed_weights import timed_weights
+from .blocks.weights import adaptive_combiner, awv_combine, awv_weight
 from .channels import (
     Blocker,
     Channel,
@@ -63,6 +64,15 @@ from .channels import (
     with_blockers,
 )
 from .channels.interferers import Interferer
+from .directions import (
+    Direction,
+    DirectionFinder,
+    Directions,
+    FinderSettings,
+    ReceiveCalibration,
+    Steering,
+    find_directions,
+)
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
@@ -98,8 +108,12 @@ __all__ = [
     "Channel",
     "CompareSettings",
     "ControlSettings",
+    "Direction",
+    "DirectionFinder",
+    "Directions",
     "Ends",
     "Fading",
+    "FinderSettings",
     "FrameFormat",
     "FrameSettings",
     "Genie",
@@ -116,25 +130,31 @@ __all__ = [
     "Person",
     "Probed",
     "Rays",
+    "ReceiveCalibration",
     "RemoteSettings",
     "Room",
     "RunError",
     "Scenario",
     "ScheduleSettings",
+    "Steering",
     "Trace",
     "Tracking",
     "Waypoint",
     "__version__",
+    "adaptive_combiner",
     "awv_combine",
     "awv_weight",
     "beam_controller",
     "burst_sampler",
     "cdl_trace",
+    "chain_calibrator",
     "channel_emulator",
     "compare_methods",
     "decode_recording",
+    "direction_finder",
     "equalise",
     "find_beams",
+    "find_directions",
     "free_space_trace",
     "from_message",
     "fused_channel",

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/beamlink/api.h>
+#include <gnuradio/beamlink/steering.h>
 #include <gnuradio/block.h>
 
 namespace gr::beamlink
@@ -19,12 +19,13 @@ namespace gr::beamlink
  *    all, or one for the slots before the field and one for each slot of it.
  *  - `quiet`: slots in which awv_combine measures its elements' covariance, which it gives
  *    to the receiver in a tag.
+ *  - `azimuth_deg` or `beam`, in place of weights: see steerable.
  *
  * Weights never change inside a frame, which the tags `frame_time` and `frame_length` mark.
  * A command for a time that is past, or inside a frame, is late: it is counted, and takes
  * effect at the next boundary. A scheduled block holds its stream until a command covers it.
  */
-class BEAMLINK_API awv_block : virtual public gr::block
+class BEAMLINK_API awv_block : virtual public gr::block, virtual public steerable
 {
 public:
     //! Takes effect at the next boundary. Throws std::invalid_argument on a wrong length, a

@@ -20,11 +20,11 @@ public:
     using sptr = std::shared_ptr<channel_emulator>;
 
     /*!
-     * \param snr_db each element gets noise of variance 10^(-snr_db/10); none if empty
-     * \param seed of the noise; 0 is a seed like any other
-     * \param reverse nr elements to nt, through the transpose, with noise of its own
-     * \param vector_stream one port of vectors at each side
-     * \param form "path", "tap" or "fft"; "auto" picks the cheapest. All give the same channel.
+     * \param snr_db each element gets noise of variance 10^(-snr_db/10) times signal_power();
+     * none if empty \param seed of the noise; 0 is a seed like any other \param reverse nr
+     * elements to nt, through the transpose, with noise of its own \param vector_stream one
+     * port of vectors at each side \param form "path", "tap" or "fft"; "auto" picks the
+     * cheapest. All give the same channel.
      */
     static sptr make(channel_model::sptr channel, std::optional<double> snr_db, uint64_t seed,
                      bool reverse = false, bool vector_stream = false,
@@ -33,6 +33,15 @@ public:
     //! Takes effect at no defined sample, so a run that calls it does not repeat exactly.
     virtual void set_snr_db(std::optional<double> snr_db) = 0;
     virtual std::string form() const = 0;
+
+    /*!
+     * The power that the SNR is set against, summed over the inputs. It is 1 at first. If
+     * empty, it is measured from now on: the mean over the next 2^20 samples that are not
+     * exactly zero, and until then over those so far. There is no noise before the first of
+     * them.
+     */
+    virtual void set_signal_power(std::optional<double> power) = 0;
+    virtual double signal_power() const = 0;
 
     /*!
      * Swaps the channel, from any thread: at the next frame boundary, or on an untagged stream

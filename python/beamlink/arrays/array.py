@@ -91,6 +91,12 @@ class Array:
         return cls(np.insert(places, 0, 0, axis=1), pattern, (rows, columns))
 
     @classmethod
+    def circle(cls, elements: int, radius: float, pattern: Pattern = "isotropic") -> Self:
+        """Level, with element 0 on the boresight and the rest at rising azimuths. `radius` is in wavelengths."""
+        check_size(elements)
+        return cls(radius * directions(90, 360 * np.arange(elements) / elements), pattern)
+
+    @classmethod
     def at(cls, positions: ArrayLike, pattern: Pattern = "isotropic") -> Self:
         """Any [n, 3] positions, in wavelengths."""
         places = np.array(positions, float)

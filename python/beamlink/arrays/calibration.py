@@ -67,7 +67,9 @@ class Calibration:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        a, b = (Chains(*(_factors(content[name][way]) for way in Chains._fields)) for name in "ab")
+        a, b = (
+            Chains(*(read_factors(content[name][way]) for way in Chains._fields)) for name in "ab"
+        )
         if any(len(chains.send) != len(chains.hear) for chains in (a, b)):
             raise ValueError
         error_deg = content.get("error_deg")
@@ -103,7 +105,7 @@ class Calibration:
         raise InputError(f"{path} is not a whole calibration file, as {cause}; {remedy}")
 
 
-def _factors(pairs: Any) -> Complexes:
+def read_factors(pairs: Any) -> Complexes:
     real, imaginary = np.clip(np.array(pairs, float), -1e9, 1e9).T
     factors = real + 1j * imaginary
     if factors.ndim != 1 or not np.all((np.abs(factors) > 1e-6) & (np.abs(factors) < 1e6)):

@@ -34,6 +34,7 @@ py::array_t<T> to_array(const std::vector<T>& values)
 
 void bind_kernels(py::module& m);
 void bind_blocks(py::module& m);
+void bind_arrays(py::module& m);
 void bind_messages(py::module& m);
 void bind_beams(py::module& m);
 void bind_mac(py::module& m);

@@ -1,7 +1,5 @@
 #include "bindings.h"
 
-#include <gnuradio/beamlink/awv_combine.h>
-#include <gnuradio/beamlink/awv_weight.h>
 #include <gnuradio/beamlink/channel_emulator.h>
 #include <gnuradio/beamlink/fused_channel.h>
 #include <gnuradio/beamlink/interferer.h>
@@ -11,33 +9,14 @@
 
 using namespace gr::beamlink;
 
-template <class Block, class... Arguments>
-static void bind_awv(py::module& m, const char* name, const char* doc, Arguments... more)
-{
-    block_class<Block>(m, name, doc)
-        .def(py::init(&Block::make), "weights"_a, "scheduled"_a = false,
-             "vector_stream"_a = false, more...)
-        .def(
-            "set_weights", [](Block& b, const std::vector<gr_complex>& w) { b.set_weights(w); },
-            "weights"_a)
-        .def("weights", [](Block& b) { return b.weights(); })
-        .def("lacks_time_tags", [](Block& b) { return b.lacks_time_tags(); })
-        .def("late_commands", [](Block& b) { return b.late_commands(); })
-        .def("rejected_messages", [](Block& b) { return b.rejected_messages(); });
-}
-
 void bind_blocks(py::module& m)
 {
-    bind_awv<awv_weight>(m, "awv_weight", "One stream to n elements: x = w s.");
-    bind_awv<awv_combine>(
-        m, "awv_combine",
-        "n elements to one stream, y = w^H x, or to a stream for each RF chain.",
-        "chains"_a = 1);
-
     block_class<channel_emulator>(m, "channel_emulator")
         .def(py::init(&channel_emulator::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a,
              "vector_stream"_a, "form"_a)
         .def("set_snr_db", &channel_emulator::set_snr_db, "snr_db"_a)
+        .def("_refer_snr_to", &channel_emulator::set_signal_power, "power"_a)
+        .def("signal_power", &channel_emulator::signal_power)
         .def("set_channel", &channel_emulator::set_channel, "channel"_a,
              py::call_guard<py::gil_scoped_release>())
         .def("set_threads", &channel_emulator::set_threads, "threads"_a)

@@ -7,6 +7,7 @@ PYBIND11_MODULE(_native, m)
     m.attr("version") = BEAMLINK_VERSION;
     bind_kernels(m);
     bind_blocks(m);
+    bind_arrays(m);
     bind_radio(m);
     bind_messages(m);
     bind_beams(m);

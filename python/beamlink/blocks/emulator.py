@@ -19,18 +19,21 @@ def channel_emulator(
     reverse: bool = False,
     vector_stream: bool = False,
     form: str = "auto",
+    signal_power: float | str = 1.0,
 ) -> Any:
     """A block with nt ports in and nr out, or the other way round if `reverse`.
 
-    It leaves the signal unscaled, and adds noise of variance 10^(-snr_db/10) to each element;
-    None is no noise. `seed` is the noise's; the fading's belongs to the channel. With
-    `vector_stream`, each side is one port of vectors. `set_snr_db` and `set_channel` change a
-    running block.
+    It leaves the signal unscaled, and adds noise of variance signal_power · 10^(-snr_db/10) to each
+    element; None is no noise. `signal_power` is that of all inputs together, or "measured": the
+    mean over the first 2^20 samples that are not zero. `seed` is the noise's; the fading's belongs
+    to the channel. With `vector_stream`, each side is one port of vectors. `set_snr_db`,
+    `set_signal_power` and `set_channel` change a running block, and `signal_power()` reads it.
     """
     with as_input_error():
         block = Emulator(
             _model_of(channel), snr_db, checked_seed(seed), reverse, vector_stream, form
         )
+    block.set_signal_power(signal_power)
     block.oversampling = channel.oversampling
     return block
 
@@ -77,6 +80,11 @@ class _TakesChannels:
 class Emulator(_TakesChannels, _native.channel_emulator):
     oversampling = 1
 
+    def set_signal_power(self, signal_power: float | str) -> None:
+        """What the SNR is set against: a power, or "measured" to measure it from now on."""
+        with as_input_error():
+            self._refer_snr_to(stated_power(signal_power))
+
 
 class _Fused(_TakesChannels, _native.fused_channel):
     pass
@@ -86,6 +94,19 @@ def _model_of(channel: Channel) -> Any:
     if not isinstance(channel, Channel):
         raise InputError(f"the emulator needs a beamlink.Channel, not {type(channel).__name__}")
     return channel.model
+
+
+def stated_power(signal_power: float | str) -> float | None:
+    """None stands for "measured"."""
+    if str(signal_power).strip().lower() == "measured":
+        return None
+    with contextlib.suppress(TypeError, ValueError):
+        if 1e-30 <= float(signal_power) <= 1e30:
+            return float(signal_power)
+    raise InputError(
+        f"the signal power is {str(signal_power)[:40]!r}; it must be a mean of |x|² above 0, "
+        "such as 0.011, or measured"
+    )
 
 
 def checked_seed(seed: int) -> int:

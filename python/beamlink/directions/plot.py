@@ -1,0 +1,34 @@
+"""The spatial spectrum as a picture."""
+
+import numpy as np
+
+from ..figures import COLOURS, figure
+from ..files import FilePath
+from .finder import Directions
+
+_RANGE_DB = 60
+
+
+def plot_directions(found: Directions, method: str, path: FilePath) -> None:
+    axes_deg = (found.azimuths_deg, found.zeniths_deg)
+    labels = ("Azimuth from the boresight (°)", "Zenith (°)")
+    spectrum, first = np.maximum(found.spectrum_db, -_RANGE_DB), found.azimuths_deg[0]
+    marks = np.reshape([each[:2] for each in found.directions], (-1, 2))
+    marks[:, 0] = first + (marks[:, 0] - first) % 360
+    name = f"{'Bartlett' if method in ('bartlett', 'ml') else method.upper()} spectrum (dB)"
+    with figure(6.4, 3.6, path) as drawn:
+        plot = drawn.subplots()
+        if 1 in spectrum.shape:
+            along = int(len(found.azimuths_deg) == 1)
+            plot.plot(axes_deg[along], spectrum.ravel(), color=COLOURS[0])
+            for angle in marks[:, along]:
+                plot.axvline(angle, color=COLOURS[1], linestyle=":")
+            plot.set(xlabel=labels[along], ylabel=name, xlim=axes_deg[along][[0, -1]])
+        else:
+            plot.grid(False)
+            known = np.ma.masked_where(found.spectrum_db <= -120, spectrum)
+            drawn.colorbar(plot.pcolormesh(*axes_deg, known, shading="nearest"), label=name)
+            plot.plot(*marks.T, "o", color=COLOURS[1], fillstyle="none", markersize=12)
+            plot.set(xlabel=labels[0], ylabel=labels[1])
+            plot.invert_yaxis()
+        plot.set_title("Directions: " + (", ".join(f"{a:.1f}°" for a in marks[:, 0]) or "none"))
