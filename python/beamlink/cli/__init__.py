@@ -24,6 +24,8 @@ COMMANDS = {
     "paper": "draw the paper's figures, and check its claims",
     "calibrate": "measure the radios' chains over the air, and save the corrections",
     "emulator": "serve the channel to stations in other processes",
+    "bridge": "put the channel and steered arrays between ZeroMQ radios, such as srsRAN's",
+    "doa": "find the directions of arrival in a SigMF recording of an array",
     "decode": "decode a SigMF recording of a link",
     "rays": "describe a ray trace or a measured channel",
     "array": "describe an array or an element's pattern, as it was understood",
