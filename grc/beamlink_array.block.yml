@@ -1,7 +1,7 @@
 id: beamlink_array
 label: Antenna Array
 category: '[Beamlink]/Settings'
-flags: [show_id, python, not_dsp, disable_bypass]
+flags: [show_id, python, cpp, not_dsp, disable_bypass]
 
 parameters:
 -   id: shape
@@ -156,6 +156,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+# GRC's C++ output takes a variable's type from this. The blocks write the real value out as numbers.
+-   id: value
+    dtype: int
+    default: '0'
+    hide: all
 
 value: ${ companion.array(shape, companion.picked(locals(), shape.fields)) }
 
@@ -174,6 +179,9 @@ templates:
             "${key}": ${context[key] or None},
         % endfor
         }))
+
+cpp_templates:
+    var_make: ${id} = 0;
 
 documentation: |-
     A variable that holds a beamlink.Array. Give its ID to a Channel Description, or wherever an array is asked for. A plain count stands for a line at half a wavelength.

@@ -1,22 +1,67 @@
 id: beamlink_awv_weight
 label: AWV Weight
-category: '[Beamlink]/Parts of a Station'
+category: '[Beamlink]/Arrays'
+flags: [python, cpp]
 
 parameters:
+-   id: aim
+    label: Steer by
+    dtype: enum
+    default: weights
+    options: [weights, angle, beam]
+    option_labels: [Weights, Angle, Codebook index]
+-   id: array
+    label: Array
+    dtype: raw
+    default: '8'
+    hide: ${ 'all' if aim == 'weights' else 'none' }
+-   id: azimuth_deg
+    label: Azimuth (°)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if aim == 'angle' else 'all' }
+-   id: zenith_deg
+    label: Zenith (°)
+    dtype: real
+    default: '90'
+    hide: ${ 'all' if aim != 'angle' else 'part' if zenith_deg == 90 else 'none' }
+-   id: beam
+    label: Beam
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if aim == 'beam' else 'all' }
+-   id: taper
+    label: Taper
+    dtype: raw
+    default: "'uniform'"
+    options: ["'uniform'", "'hann'", "'hamming'", "'blackman'", "'chebyshev'", "'taylor'"]
+    option_labels: [Uniform, Hann, Hamming, Blackman, Chebyshev, Taylor]
+    hide: ${ 'all' if aim != 'angle' else 'part' if str(taper) == 'uniform' else 'none' }
+-   id: sidelobe_db
+    label: Sidelobes down (dB)
+    dtype: real
+    default: '30'
+    hide: ${ 'none' if aim == 'angle' and str(taper) in ('chebyshev', 'taylor') else 'all' }
+-   id: nulls_deg
+    label: Nulls (°)
+    dtype: raw
+    default: '[]'
+    hide: ${ 'all' if aim != 'angle' else 'none' if nulls_deg else 'part' }
 -   id: elements
     label: Elements
     dtype: int
     default: '8'
+    hide: ${ 'none' if aim == 'weights' else 'all' }
 -   id: weights
     label: Weights
     dtype: complex_vector
     default: '[]'
-    hide: ${ 'part' if scheduled else 'none' }
+    hide: ${ 'all' if aim != 'weights' else 'part' if scheduled else 'none' }
 -   id: scheduled
     label: Scheduled
     dtype: bool
     default: 'True'
-    hide: ${ 'part' if scheduled else 'none' }
+    hide: ${ 'all' if aim != 'weights' else 'part' if scheduled else 'none' }
 -   id: vector_stream
     label: Vector stream
     dtype: bool
@@ -28,28 +73,79 @@ inputs:
     dtype: complex
 -   domain: message
     id: command
-    optional: ${ not scheduled }
+    optional: ${ not scheduled or aim != 'weights' }
 
 outputs:
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else elements }
-    vlen: ${ elements if vector_stream else 1 }
+    multiplicity: ${ 1 if vector_stream else (elements if aim == 'weights' else getattr(array, 'size', array)) }
+    vlen: ${ (elements if aim == 'weights' else getattr(array, 'size', array)) if vector_stream else 1 }
 
 asserts:
 - ${ 1 <= elements <= 256 }
-- ${ len(weights) in (0, elements) }
+- ${ aim != 'weights' or len(weights) in (0, elements) }
+- ${ aim != 'angle' or companion.steering(array, taper, sidelobe_db, nulls_deg).tx_weights(azimuth_deg, zenith_deg).any() }
+- ${ aim != 'beam' or 0 <= beam < len(beamlink.Steering(array).beams) }
 - ${ all(abs(w) < 1e38 for w in weights) }
 
 templates:
-    imports: from gnuradio import beamlink
+    imports: |-
+        from gnuradio import beamlink
+        from gnuradio.beamlink import companion
     make: |-
-        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream})
+        % if aim == 'weights':
+        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, None)
+        % elif aim == 'angle':
+        beamlink.awv_weight(None, False, ${vector_stream}, companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg}))
+        self.${id}.steer(${azimuth_deg}, ${zenith_deg})
+        % else:
+        beamlink.awv_weight(None, False, ${vector_stream}, ${array})
+        self.${id}.select_beam(${beam})
+        % endif
     callbacks:
-    - set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
+    - |-
+        % if aim == 'weights':
+        set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
+        % elif aim == 'angle':
+        use_steering(companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg})).steer(${azimuth_deg}, ${zenith_deg})
+        % else:
+        use_steering(${array}).select_beam(${beam})
+        % endif
+
+cpp_templates:
+    includes: ['#include <gnuradio/beamlink/awv_weight.h>']
+    declarations: gr::beamlink::awv_weight::sptr ${id};
+    make: |-
+        <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
+        % if aim == 'weights':
+        this->${id} = gr::beamlink::awv_weight::make(${cpp.weights(weights(), elements())}, ${cpp.flag(scheduled())}, ${cpp.flag(vector_stream())});
+        % else:
+        <% from gnuradio.beamlink.companion import steering %>\
+        <% known = steering(array(), taper(), sidelobe_db(), nulls_deg()) if aim == 'angle' else beamlink.Steering(array()) %>\
+        this->${id} = gr::beamlink::awv_weight::make(${cpp.weights([], known.array.size)}, false, ${cpp.flag(vector_stream())});
+        this->${id}->use_steering(${cpp.steering(known, zenith_deg(), False, aim == 'angle')});
+        % if aim == 'angle':
+        this->${id}->steer(${cpp.number(azimuth_deg)}, ${float(zenith_deg())});
+        % else:
+        this->${id}->select_beam(${cpp.number(beam)});
+        % endif
+        % endif
+    callbacks:
+    - |-
+        % if aim == 'angle':
+        steer(${azimuth_deg}, ${float(zenith_deg())})
+        % elif aim == 'beam':
+        select_beam(${beam})
+        % elif weights.isidentifier():
+        set_weights({${weights}.begin(), ${weights}.end()})
+        % endif
+    packages: [gnuradio-beamlink]
+    link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
     Feeds one stream to the elements of an array: x = w s.
+
+    Steer by Angle or Codebook index: Array is a count for a line, or the ID of an Antenna Array, and the weights are those that it can form. Angles count from its boresight, and a zenith of 90 is level. Taper may also be a list of amplitudes. Nulls is a list of azimuths, or of (azimuth, zenith) pairs. All of them follow sliders. `command` takes a dict with `azimuth_deg` or `beam`, and an optional `time` in samples.
 
     Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 

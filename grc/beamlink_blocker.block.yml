@@ -1,7 +1,7 @@
 id: beamlink_blocker
 label: Blocker
 category: '[Beamlink]/Settings'
-flags: [show_id, python, not_dsp, disable_bypass]
+flags: [show_id, python, cpp, not_dsp, disable_bypass]
 
 parameters:
 -   id: path
@@ -30,6 +30,11 @@ parameters:
     dtype: real
     default: '10'
     hide: part
+# GRC's C++ output takes a variable's type from this. The blocks write the real value out as numbers.
+-   id: value
+    dtype: int
+    default: '0'
+    hide: all
 
 value: ${ beamlink.Blocker(path, start_s, duration_s, ramp_s, loss_db, width_deg) }
 
@@ -40,6 +45,9 @@ templates:
     callbacks:
     - |-
         self.set_${id}(beamlink.Blocker(${path}, ${start_s}, ${duration_s}, ${ramp_s}, ${loss_db}, ${width_deg}))
+
+cpp_templates:
+    var_make: ${id} = 0;
 
 documentation: |-
     A variable that holds a beamlink.Blocker, which fades one path out and in again. Put its ID in Blockers, on the Motion tab of a Channel Description.

@@ -1,7 +1,7 @@
 id: beamlink_channel
 label: Channel Description
 category: '[Beamlink]/Settings'
-flags: [show_id, python, not_dsp, disable_bypass]
+flags: [show_id, python, cpp, not_dsp, disable_bypass]
 
 parameters:
 -   id: model
@@ -237,6 +237,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'all' if model == 'list' else 'none' if squint else 'part' }
+# GRC's C++ output takes a variable's type from this. The blocks write the real value out as numbers.
+-   id: value
+    dtype: int
+    default: '0'
+    hide: all
 
 value: ${ companion.channel(model, companion.picked(locals(), model.fields)) }
 
@@ -255,6 +260,9 @@ templates:
             "${key}": ${context[key] or None},
         % endfor
         }))
+
+cpp_templates:
+    var_make: ${id} = 0;
 
 documentation: |-
     A variable that holds a beamlink.Channel: two arrays and the paths between them. Give its ID to both stations, both emulators and the views, so that all share one. An array is an element count or the ID of an Antenna Array.

@@ -1,6 +1,7 @@
 id: beamlink_channel_emulator
 label: Channel Emulator
 category: '[Beamlink]/Channel and Radios'
+flags: [python, cpp]
 
 parameters:
 -   id: channel
@@ -11,6 +12,13 @@ parameters:
     label: SNR (dB)
     dtype: raw
     default: '10'
+-   id: signal_power
+    label: Signal power
+    dtype: raw
+    default: '1'
+    options: ['1', "'measured'"]
+    option_labels: ['1', Measured]
+    hide: ${ 'part' if signal_power == 1 else 'none' }
 -   id: seed
     label: Seed
     dtype: int
@@ -61,16 +69,18 @@ asserts:
 - ${ 1 <= threads <= 64 }
 - ${ isinstance(channel, beamlink.Channel) }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
+- ${ signal_power == 'measured' or 1e-30 <= signal_power <= 1e30 }
 - ${ 0 <= seed < 2**64 }
 - ${ 1 <= oversampling <= 64 }
 
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.channel_emulator(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"}, ${snr_db}, ${seed}, ${reverse}, ${vector_stream}, "${form}")
+        beamlink.channel_emulator(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"}, ${snr_db}, ${seed}, ${reverse}, ${vector_stream}, "${form}", ${signal_power})
         self.${id}.set_threads(${threads})
     callbacks:
     - set_threads(${threads})
+    - set_signal_power(${signal_power})
     - set_snr_db(${snr_db})
     - |-
         ## GRC would turn a keyword argument into self.name=, which does not compile.
@@ -78,8 +88,26 @@ templates:
         set_channel(${channel if oversampling() == 1 else f"({channel}).oversampled({oversampling})"})
         % endif
 
+cpp_templates:
+    includes: ['#include <gnuradio/beamlink/channel_emulator.h>']
+    declarations: gr::beamlink::channel_emulator::sptr ${id};
+    make: |-
+        <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
+        this->${id} = gr::beamlink::channel_emulator::make(${cpp.channel(channel().oversampled(oversampling()))},
+            ${cpp.optional(snr_db)}, ${seed()}u, ${cpp.flag(reverse())}, ${cpp.flag(vector_stream())}, "${form}");
+        this->${id}->set_signal_power(${cpp.signal_power(signal_power)});
+        this->${id}->set_threads(${threads()});
+    callbacks:
+    - |-
+        set_snr_db(${snr_db})
+    - |-
+        <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
+        set_signal_power(${cpp.signal_power(signal_power)})
+    packages: [gnuradio-beamlink]
+    link: ['gnuradio::gnuradio-beamlink']
+
 documentation: |-
-    Carries the elements of one array to those of another, and adds Gaussian noise of variance 10^(-SNR/10) to each; an SNR of None is no noise. Channel is the ID of a Channel Description, or any beamlink.Channel; the ports follow its arrays.
+    Carries the elements of one array to those of another, and adds Gaussian noise of variance Signal power × 10^(-SNR/10) to each; an SNR of None is no noise. Signal power is the mean |x|² of all inputs together. Measured takes it from the first 2^20 samples that are not zero. Channel is the ID of a Channel Description, or any beamlink.Channel; the ports follow its arrays.
 
     A two-way link has two emulators with one channel. The one with Reverse set runs the transpose, at the same time.
 

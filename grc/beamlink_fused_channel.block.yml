@@ -1,6 +1,7 @@
 id: beamlink_fused_channel
 label: Fused Channel
 category: '[Beamlink]/Channel and Radios'
+flags: [python, cpp]
 
 parameters:
 -   id: channel
@@ -71,6 +72,22 @@ templates:
         self.${id}.set_tx_weights(list(${tx_weights}) or [(n := len(self.${id}.tx_weights())) ** -0.5] * n)
     - |-
         self.${id}.set_rx_weights(list(${rx_weights}) or [(n := len(self.${id}.rx_weights())) ** -0.5] * n)
+
+cpp_templates:
+    includes: ['#include <gnuradio/beamlink/fused_channel.h>']
+    declarations: gr::beamlink::fused_channel::sptr ${id};
+    make: |-
+        <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
+        <% sizes = (channel().nr, channel().nt) if reverse() else (channel().nt, channel().nr) %>\
+        this->${id} = gr::beamlink::fused_channel::make(${cpp.channel(channel())},
+            ${cpp.weights(tx_weights(), sizes[0])},
+            ${cpp.weights(rx_weights(), sizes[1])},
+            ${cpp.optional(snr_db)}, ${seed()}u, ${cpp.flag(reverse())}, ${cpp.flag(scheduled())});
+    callbacks:
+    - |-
+        set_snr_db(${snr_db})
+    packages: [gnuradio-beamlink]
+    link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
     AWV Weight, Channel Emulator and AWV Combine as one block, from one stream to one stream. Its cost does not grow with the arrays, but there are no element streams to look at.

@@ -1,6 +1,7 @@
 id: beamlink_interferer
 label: Interferer
 category: '[Beamlink]/Channel and Radios'
+flags: [python, cpp]
 
 parameters:
 -   id: array
@@ -70,6 +71,16 @@ templates:
     make: beamlink.interferer(${array}, ${azimuth_deg}, ${zenith_deg}, ${power_db}, '${waveform}', ${frequency}, ${seed}, ${vector_stream})
     callbacks:
     - move(${azimuth_deg}, ${zenith_deg}, ${power_db})
+
+cpp_templates:
+    includes: ['#include <gnuradio/beamlink/interferer.h>']
+    declarations: gr::beamlink::interferer::sptr ${id};
+    make: |-
+        <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
+        this->${id} = gr::beamlink::interferer::make(${cpp.wave(array(), azimuth_deg(), zenith_deg(), power_db())},
+            "${'samples' if waveform == 'tone' else waveform}", ${cpp.weights([], int(waveform == 'tone'))}, ${float(frequency())}, ${seed()}u, ${cpp.flag(vector_stream())});
+    packages: [gnuradio-beamlink]
+    link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
     Adds another transmitter's plane wave to the element streams of the array that receives it. Put it after a Channel Emulator. Its direction and power follow sliders.

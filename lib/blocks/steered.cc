@@ -5,19 +5,24 @@
 namespace gr::beamlink
 {
 
-steering steering::from_table(std::vector<weights> rows, double zenith_deg,
-                              std::vector<weights> beams)
+steering steering::from_table(const float* table, size_t rows, size_t elements,
+                              double zenith_deg)
 {
-    kernels::require(!rows.empty(), "a steering table needs at least one row");
-    const auto nearest = [rows = std::move(rows), zenith_deg](double azimuth, double zenith) {
+    kernels::require(rows > 0, "a steering table needs at least one row");
+    weights all;
+    for (size_t i = 0; i < rows * elements; i++)
+        all.emplace_back(table[2 * i], table[2 * i + 1]);
+    const auto nearest = [=](double azimuth, double zenith) {
         kernels::require(std::abs(zenith - zenith_deg) < 1e-6,
                          "this block's steering table was made for another zenith");
         const double turns = azimuth / 360 - std::floor(azimuth / 360);
-        const weights& row = rows[size_t(std::lround(turns * rows.size())) % rows.size()];
-        kernels::require(!row.empty(), "the array's response is not known in that direction");
+        const auto first = all.begin() + size_t(std::lround(turns * rows)) % rows * elements;
+        const weights row(first, first + elements);
+        kernels::require(row != weights(elements),
+                         "the array's response is not known in that direction");
         return row;
     };
-    return {nearest, std::move(beams)};
+    return {nearest, {}};
 }
 
 void steered::use_steering(steering given)

@@ -40,6 +40,12 @@ WEIGHTS = {"elements": "3", "weights": "[1, 2j, 3]", "scheduled": "False"}
 CONTROL = {"seed": "9", "method": "mpg", "data": "test"}
 # Every block is also tried as it is dropped on the canvas.
 FORMS = [(kind, {}) for kind in BLOCKS] + [
+    ("adaptive_combiner", {"array": "3", "azimuth_deg": "20", "snapshots": "99"}),
+    ("adaptive_combiner", {"toward": "pilot", "pilot": "[1j] * 64", "vector_stream": "True"}),
+    ("awv_combine", {"aim": "angle", "array": "3", "taper": "[1, 2, 1]", "nulls_deg": "[40]"}),
+    ("awv_weight", {"aim": "beam", "array": "beamlink.Array.line(3).storing(5)", "beam": "4"}),
+    ("chain_calibrator", {"array": "3", "source": "wave", "azimuth_deg": "20"}),
+    ("direction_finder", {"array": "3", "method": "mvdr", "vector_stream": "True"}),
     ("awv_combine", WEIGHTS),
     ("awv_combine", WEIGHTS | {"vector_stream": "True"}),
     ("awv_weight", WEIGHTS),
@@ -84,6 +90,7 @@ LEFT_TO_PYTHON = {
         "rate_hz",
     },
     "burst_sampler": {"paired"},
+    "direction_finder": {"options"},
     "station": {"alone"},
     "timed_weights": {"on_error"},
 }
@@ -399,6 +406,10 @@ def test_radio_settings_and_scenario_files_reach_the_script(build):
         ("radios", {"clock_ppm": "1e6"}, "clock_ppm is"),
         ("scenario", {"changes": "{'snr': 3}"}, "did you mean snr_db"),
         ("soft_usrp", {"radios": "faulty"}, "usrp"),
+        ("awv_weight", {"aim": "beam"}, "beam"),
+        ("awv_weight", {"aim": "angle", "taper": "[1, 2]"}, "taper"),
+        ("adaptive_combiner", {"toward": "pilot"}, "pilot"),
+        ("direction_finder", {"sources": "8"}, "sources"),
         ("awv_weight", {"weights": "[1, 1]"}, "len(weights)"),
         ("awv_combine", {"elements": "1", "weights": "[float('nan')]"}, "abs(w)"),
         ("beam_controller", {"method": "mgp"}, "method"),

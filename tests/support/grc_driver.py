@@ -70,13 +70,42 @@ def stock_modem(window):
 
     yield more_packets(window, 10)
     assert window.sink.bytes % 240 == 0
-    drag(window, "omega_tx", -0.5)
+    # The released flowgraph has sliders for the cosines.
+    by_angle = hasattr(window, "azimuth_a")
+    drag(window, *(("azimuth_a", 30) if by_angle else ("omega_tx", -0.5)))
     yield frames_pass(25)
     lost_from = window.sink.packets
     yield frames_pass(25)
     assert window.sink.packets - lost_from < 10
-    drag(window, "omega_rx", 0.5)
+    drag(window, *(("azimuth_b", 30) if by_angle else ("omega_rx", 0.5)))
     yield more_packets(window, 10)
+
+
+def adaptive_combiner(window):
+    def leak(block, azimuth_deg):
+        wave = np.exp(1j * np.pi * np.sin(np.radians(azimuth_deg)) * np.arange(8))
+        return abs(np.vdot(block.weights(), wave))
+
+    yield more_packets(window, 5)
+    drag(window, "interferer_deg", 45)
+    yield lambda: leak(window.adaptive, 45) < 0.02 < leak(window.beam, 45)
+    yield more_packets(window, 5)
+
+
+def direction_finding(window):
+    def shows(*azimuths_deg):
+        drawn = window.view.peaks.getData()[0]
+        return len(drawn) == len(azimuths_deg) and np.allclose(drawn, azimuths_deg, atol=2)
+
+    yield lambda: shows(30)
+    drag(window, "azimuth", 140)
+    drag(window, "second_db", 3)
+    yield lambda: shows(140, -100)
+    yield more_packets(window, 5)
+
+
+def zmq_bridge(window):
+    yield more_packets(window, 5)
 
 
 def two_stations(window):
@@ -138,6 +167,9 @@ def play(name):
                 others.callback(other.kill)
                 if words == "emulator":
                     other.stdout.readline()
+        if name == "zmq_bridge":
+            words = "beamlink bridge --a-tx 2000 --b-rx 2001 --rate 100k --snr 5"
+            others.callback(others.enter_context(subprocess.Popen(words.split())).kill)
         script["main"](make_window)
 
 

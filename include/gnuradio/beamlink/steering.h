@@ -19,11 +19,10 @@ struct BEAMLINK_API steering {
     //! The codebook, as the block's weights.
     std::vector<weights> beams;
 
-    //! Takes the nearest row of a table, whose rows are for equal steps of azimuth from 0 round
-    //! the circle, at one zenith. An empty row is a direction that the array cannot be steered
-    //! to.
-    static steering from_table(std::vector<weights> rows, double zenith_deg,
-                               std::vector<weights> beams = {});
+    //! Takes the nearest row of a table of I and Q, whose rows are for equal steps of azimuth
+    //! from 0 round the circle, at one zenith. A row of zeros is a direction that is not known.
+    static steering from_table(const float* table, size_t rows, size_t elements,
+                               double zenith_deg);
 };
 
 /*!

@@ -8,12 +8,23 @@ from .data import Packets, is_readable, is_writable, packet_sink
 from .hardware import on_usrp, radio_impairments, soft_air, typed, usrp_arguments
 from .remote import remote_station_b
 from .script import watch
-from .variables import ScenarioFile, array, chains, channel, elements, picked, radios
+from .variables import (
+    ScenarioFile,
+    array,
+    can_find,
+    chains,
+    channel,
+    elements,
+    picked,
+    radios,
+    steering,
+)
 
 __all__ = [
     "Packets",
     "ScenarioFile",
     "array",
+    "can_find",
     "chains",
     "channel",
     "controller",
@@ -30,6 +41,7 @@ __all__ = [
     "schedule",
     "soft_air",
     "station_scenario",
+    "steering",
     "suits",
     "typed",
     "usrp_arguments",

@@ -11,6 +11,8 @@ from typing import Any
 from ..arrays import Array, ArraySettings, Constraint, as_array
 from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
+from ..directions import DirectionFinder, FinderSettings
+from ..directions.steering import USUAL_SIDELOBE_DB, Steering
 from ..errors import SettingError
 from ..link import Scenario, load_scenario
 from ..mac.radio_settings import RadioSettings
@@ -113,6 +115,17 @@ def _needed(key: str, value: Any) -> Any:
     if value is None or not len(value):
         raise SettingError(key, "is empty")
     return value
+
+
+def steering(given: Array | int, taper: Any, sidelobe_db: float, nulls_deg: Any) -> Steering:
+    """GRC hides the sidelobes' field for a taper that has no use for it, and keeps its value."""
+    has_level = isinstance(taper, str) and taper in ("chebyshev", "taylor")
+    return Steering(given, taper, sidelobe_db if has_level else USUAL_SIDELOBE_DB, nulls_deg)
+
+
+def can_find(given: Array | int, *options: Any) -> bool:
+    """`options` are those of FinderSettings, in order. It raises what is wrong with them."""
+    return bool(DirectionFinder(given, **vars(FinderSettings(*options))))
 
 
 def elements(given: Array | int) -> int:
