@@ -120,7 +120,7 @@ def test_two_users_get_the_channels_equation_both_ways_through_a_restart_of_each
 
 
 def test_the_snr_is_against_the_measured_power_and_a_hung_user_is_left_behind(tmp_path):
-    words = ("--snr", 7, "--timeout", 0.2, "--real-time", "--rate", "2M")
+    words = ("--snr", 7, "--timeout", 2, "--real-time", "--rate", "2M")
     with RunningBridge(tmp_path, 2, *ARRAYS, *words) as bridge:
         bridge.start()
         a = bridge.join("a", amplitude=0.1, read=8000)

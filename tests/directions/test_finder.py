@@ -124,6 +124,7 @@ def test_what_an_array_cannot_tell_apart_is_named(rng, array, true, named, alias
     assert all(
         min(apart_deg(alias, *each) for alias in direction.aliases_deg) < 0.2 for each in aliases
     )
+    assert any("grating" in note for note in found.notes) == (len(aliases) > 1)
     assert said in found.ambiguity and bool(said) == bool(found.ambiguity)
 
 

@@ -33,7 +33,7 @@ def demodulated(samples):
 
 
 def at_the_elements(rng, packets, snr_db=15, interferer_db=20):
-    """The data, and a line of 8 that has it from 10° and white noise from -20°."""
+    """The data, and a line of 8 that has it from 10° and white noise from -12°, in the first sidelobe."""
     data = rng.bytes(packets * PACKET_BYTES)
     sent = modulated(data)
     power = np.mean(np.abs(sent) ** 2)
@@ -42,7 +42,7 @@ def at_the_elements(rng, packets, snr_db=15, interferer_db=20):
     sent = np.pad(np.pad(sent.reshape(packets, -1), [(0, 0), (200, 0)]).ravel(), (1000, 12_000))
     other = np.sqrt(power * 10 ** (interferer_db / 10)) * gaussian(rng, len(sent))
     noise = np.sqrt(power / 10 ** (snr_db / 10)) * gaussian(rng, 8, len(sent))
-    return data, waves(line(8), [10, -20]) @ [sent, other] + noise
+    return data, waves(line(8), [10, -12]) @ [sent, other] + noise
 
 
 def combiners():

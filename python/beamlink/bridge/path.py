@@ -49,6 +49,10 @@ class SignalPath:
         readings = [power for meter in self._meters if (power := meter.reading())]
         return self._stated_power or (sum(readings) / len(readings) if readings else None)
 
+    @property
+    def is_running(self) -> bool:
+        return all(any(p.is_active for p in ports) for ports in (self.transmitters, self.receivers))
+
     def laggards(self) -> list[Port]:
         """The users' ports that it waits for, while another user could go on."""
         ports: Sequence[TxPort | RxPort] = self.transmitters if self._is_uplink else self.receivers

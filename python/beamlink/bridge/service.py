@@ -25,8 +25,9 @@ from .path import SignalPath
 from .ports import Port, RxPort, TxPort
 from .settings import BridgeSettings
 
-# After a port connects, time stands still this long for the others, so that they start together.
-_GATHER_S = 0.5
+# After a port connects, time stands still for the ports that have not. That lets stations start
+# together, and a station must start at one time on both of its ports.
+_WAIT_FOR_OTHERS_S, _WAIT_FOR_SIBLING_S = 0.5, 5.0
 _POLL_S = 0.05
 _FOREVER = 2**62
 
@@ -67,9 +68,10 @@ class Bridge(contextlib.ExitStack):
         self._method = scenario.method.name
         self._ports: list[TxPort | RxPort] = []
         self._paths: dict[str, SignalPath] = {}
-        self._hold_until_s, self._has_clipped = 0.0, False
+        self._has_clipped = False
+        self._awaited_until_s: dict[Port, float] = {}
         self._moved_at_s: dict[str, float] = {}
-        self._pace = Pace(self._rate_hz, say) if settings.real_time else None
+        self._pace = Pace(self._rate_hz, say)
         self.notes = list(dict.fromkeys(note for own in self._channels for note in own.notes))
         self.notes += [
             f"user {user + 1} has the paths of user 1; give it its own with --user {user + 1}:KEY=VALUE"
@@ -98,11 +100,8 @@ class Bridge(contextlib.ExitStack):
         while clock.time < self._end or any(p.is_active and p.queued for p in clock.receivers):
             self._exchange(wait_s)
             now_s, wait_s = time.monotonic(), _POLL_S
-            if now_s < self._hold_until_s and not all(port.is_up for port in self._ports):
-                self._moved_at_s.clear()
-                continue
             for name, path in self._paths.items():
-                if early_s := self._early_s(path):
+                if early_s := self._held_s(path, now_s):
                     wait_s, self._moved_at_s[name] = min(wait_s, early_s), now_s
                 elif path.step(self._schedule, self._end):
                     wait_s, self._moved_at_s[name] = 0.0, now_s
@@ -195,12 +194,25 @@ class Bridge(contextlib.ExitStack):
     def _now(self) -> int:
         return max(path.time for path in self._paths.values())
 
-    def _early_s(self, path: SignalPath) -> float:
-        return (
-            self._pace.wait_s(path.time, path.time)
-            if self._pace and path.time == self._now() > 0
-            else 0.0
-        )
+    def _await_others(self, joined: Port) -> None:
+        now_s = time.monotonic()
+        self._awaited_until_s.pop(joined, None)
+        for port in self._ports:
+            if not port.is_up:
+                wait_s = _WAIT_FOR_SIBLING_S if port is joined.sibling else _WAIT_FOR_OTHERS_S
+                self._awaited_until_s[port] = max(
+                    self._awaited_until_s.get(port, 0), now_s + wait_s
+                )
+        # The time that was spent waiting for a stack is not to be made up.
+        self._pace = Pace(self._rate_hz, self._say)
+
+    def _held_s(self, path: SignalPath, now_s: float) -> float:
+        """How long a path must still wait, for a port to connect or for the wall clock."""
+        ports = (*path.transmitters, *path.receivers)
+        if (until_s := max(self._awaited_until_s.get(port, 0) for port in ports)) > now_s:
+            return until_s - now_s
+        is_paced = self._settings.real_time and path.is_running and path.time == self._now()
+        return self._pace.wait_s(path.time, path.time) if is_paced else 0.0
 
     def _leave_laggards(self, name: str, now_s: float) -> None:
         laggards = self._paths[name].laggards()
@@ -216,7 +228,7 @@ class Bridge(contextlib.ExitStack):
         path = next(p for p in self._paths.values() if port in (*p.transmitters, *p.receivers))
         own = list(filter(None, (port, port.sibling)))
         if kind == "up":
-            self._hold_until_s = time.monotonic() + _GATHER_S
+            self._await_others(port)
             if port.sibling and port.sibling.is_up:
                 port.start_at(path.time)
             else:

@@ -65,7 +65,7 @@ class BridgeSettings(Settings):
     timeout_s: float = option(
         5.0, "go on without a user that has held up the others this long", least=0.1, unit="s"
     )
-    real_time: bool = option(False, "deliver no sample before its time on the wall clock")
+    real_time: bool = option(False, "run no faster than the wall clock")
     socket: str | None = option(None, "a Unix socket that takes timed steering commands")
     log: str | None = option(None, "write the gains and weights at each interval, as JSON Lines")
 

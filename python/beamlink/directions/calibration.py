@@ -95,7 +95,12 @@ class ReceiveCalibration:
         document = read_json(path, MAX_SETTINGS_BYTES)
         content = document.value if isinstance(document.value, dict) else {}
         document.check_spelling(content, _KEYS[:2])
-        if bare(str(content.get("kind"))) != bare(_KIND):
+        if (kind := bare(str(content.get("kind")))) != bare(_KIND):
+            if kind != bare("beamlink calibration"):
+                raise InputError(
+                    f'{path} is no calibration, as its kind is not "{_KIND}"; make one with a '
+                    "Chain Calibrator, or with beamlink doa --save-calibration"
+                )
             if not (of_link := Calibration.load(path)).knows_directions:
                 raise InputError(f"{path} makes a link reciprocal, but does not tell directions")
             return cls(of_link.b.hear, of_link.error_deg)

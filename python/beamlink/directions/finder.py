@@ -120,6 +120,11 @@ class DirectionFinder:
         noise = values[count:].mean()
         found = self._described(peaks, covariance, noise)
         notes = self._notes(found, vectors[:, :count] * np.sqrt(values[:count] - values[-1]))
+        if any(self._field.holds(alias) for each in found for alias in each.aliases_deg):
+            notes.append(
+                "a source fits more than one of the directions searched, as with grating lobes; "
+                "if you know where it can be, narrow the search"
+            )
         if by_mdl > estimate and not self.settings.sources:
             notes.append(
                 f"{by_mdl - estimate} more eigenvalues lie less than 3 dB over the noise; they are "

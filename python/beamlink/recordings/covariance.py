@@ -43,7 +43,7 @@ def _pieces(name: FilePath, start: int, most: int | None) -> Iterator[Complexes]
             channels = header.get("core:num_channels", 1)
             if channels not in range(2, MAX_ELEMENTS + 1):
                 raise ValueError(
-                    f"core:num_channels is {channels!r}, and must be 2 to {MAX_ELEMENTS}"
+                    f"core:num_channels is {channels!r}, and must be a number from 2 to {MAX_ELEMENTS}"
                 )
             kind = {"core:datatype": header["core:datatype"]}
             probe = _samples(kind, bytes(16))
