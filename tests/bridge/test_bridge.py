@@ -156,6 +156,18 @@ def test_the_snr_is_against_the_measured_power_and_a_hung_user_is_left_behind(tm
     assert down > 0 and up + air.start("a", 0) - down in (0, 1, 2)
 
 
+def test_a_stack_that_returns_on_one_port_before_it_leaves_the_other_starts_in_step():
+    a_tx, a_rx, b_tx, b_rx = free_addresses(4)
+    settings = BridgeSettings(a_tx=a_tx, a_rx=a_rx, b_tx=b_tx, b_rx=b_rx)
+    with Bridge(scenario(), settings, print) as bridge:
+        downlink, uplink = bridge._paths.values()
+        tx, rx = downlink.transmitters[0], uplink.receivers[0]
+        tx._connect(), rx._connect()
+        tx.push(np.ones(900, np.complex64))
+        rx._go_down(), rx._connect(), tx._go_down(), rx.settle(), tx._connect()
+        assert rx.is_up and tx.is_up and rx.time == tx.time + tx.queued == 900
+
+
 def test_bad_frames_are_refused_and_counted_and_the_good_ones_pass(tmp_path):
     words = ("--tx", 1, "--rx", 1, "--paths", 1, "--snr", "none", "--steering", "fixed")
     good = gaussian(np.random.default_rng(0), 100).astype(np.complex64)

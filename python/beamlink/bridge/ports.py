@@ -4,8 +4,10 @@ A stack's transmitter binds REP, and its receiver connects REQ. A request is any
 empty. Its reply is one frame of complex floats, with no header, so time is the count of samples.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,8 @@ _TX_QUEUE_SAMPLES = 1 << 20
 # What waits here has been through the channel, so a command comes too late for it.
 _RX_QUEUE_SAMPLES = 1 << 18
 _MAX_REQUESTS = 16
+# A stack that restarts may be seen to return on one port before it is seen to leave the other.
+_SETTLE_S = 0.5
 
 Tell = Callable[["Port", str, str], None]  # the port, the kind of event, and a sentence
 
@@ -52,11 +56,26 @@ class Port:
         self.time = self.queued = self.samples = self.bad_frames = self.connections = 0
         self._context, self._tell = context, tell
         self._queue: deque[Complexes] = deque()
+        self._connected_at_s: float | None = None
+        self._has_outlived_sibling = False
+        self._monitors = itertools.count()
 
     def push(self, samples: Complexes) -> None:
         if len(samples):
             self._queue.append(samples)
             self.queued += len(samples)
+
+    def settle(self) -> None:
+        """A connection counts once it is clear whether the stack's other port is new too."""
+        if self.is_up or self._connected_at_s is None:
+            return
+        if self.sibling and self.sibling._has_outlived_sibling:
+            if monotonic() < self._connected_at_s + _SETTLE_S:
+                return
+            self.sibling._has_outlived_sibling = False
+        self.connections += 1
+        self.is_up = True
+        self._tell(self, "up", "has connected")
 
     def close(self) -> None:
         self.socket.disable_monitor()
@@ -70,15 +89,22 @@ class Port:
         self.queued -= min(len(head), most)
         return head[:most]
 
-    def _come_up(self) -> None:
-        self.connections += 1
-        self.is_up, self.is_stalled = True, False
-        self._tell(self, "up", "has connected")
+    def _connect(self) -> None:
+        self._connected_at_s = monotonic()
+        self.settle()
 
     def _go_down(self) -> None:
+        self._connected_at_s, self._has_outlived_sibling = None, False
         if self.is_up:
             self.is_up = self.is_stalled = False
+            if self.sibling:
+                self.sibling._has_outlived_sibling = self.sibling.is_up
             self._tell(self, "down", "has gone")
+
+    def _open_monitor(self, events: int) -> None:
+        # The usual address is made of a file descriptor, which a new socket may get too soon.
+        address = f"inproc://{self.name}-{next(self._monitors)}"
+        self.monitor = self.socket.get_monitor_socket(events, address)
 
     def _resume(self) -> None:
         if self.is_stalled:
@@ -124,8 +150,8 @@ class TxPort(Port):
     def watch(self) -> None:
         while self.monitor.poll(0):
             if recv_monitor_message(self.monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._come_up()
-            elif self.is_up:
+                self._connect()
+            elif self._connected_at_s is not None:
                 # A REQ socket would wait for ever for the reply of a peer that has gone.
                 self.read()
                 self.close()
@@ -159,7 +185,7 @@ class TxPort(Port):
     def _open(self) -> None:
         self.socket, self._is_asking = self._context.socket(zmq.REQ), False
         self.socket.linger, self.socket.maxmsgsize = 0, _MAX_REPLY_BYTES
-        self.monitor = _monitor(self, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._open_monitor(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         try:
             self.socket.connect(self.address)
         except zmq.ZMQError as error:
@@ -179,7 +205,7 @@ class RxPort(Port):
         self.socket = context.socket(zmq.ROUTER)
         self.socket.linger, self.socket.maxmsgsize = 500, _MAX_REQUEST_BYTES
         self.socket.router_mandatory, self.socket.sndhwm = True, _MAX_REQUESTS
-        self.monitor = _monitor(self, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._open_monitor(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
         try:
             self.socket.bind(address)
         except zmq.ZMQError as error:
@@ -260,10 +286,4 @@ class RxPort(Port):
         self._requests.clear()
         self._peer, self.queued = peer, 0
         if peer is not None:
-            self._come_up()
-
-
-def _monitor(port: Port, events: int) -> Any:
-    # The usual address is made of a file descriptor, which a new socket may get too soon.
-    address = f"inproc://{port.name}-{port.connections}"
-    return port.socket.get_monitor_socket(events, address)
+            self._connect()

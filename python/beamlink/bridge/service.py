@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import zmq
 
+from .. import interruption
 from ..beams import find_method
 from ..blocks.emulator import stated_power
 from ..channels.paths import check_angles
@@ -94,10 +95,13 @@ class Bridge(contextlib.ExitStack):
         return self
 
     def run(self) -> None:
-        """Until the scenario's duration has been delivered, or else for ever."""
+        """Until the scenario's duration has been delivered, or a signal asks the command to end."""
         clock = next(iter(self._paths.values()))
         wait_s = 0.0
+        interruption.note_begun()
         while clock.time < self._end or any(p.is_active and p.queued for p in clock.receivers):
+            if interruption.is_asked():
+                return
             self._exchange(wait_s)
             now_s, wait_s = time.monotonic(), _POLL_S
             for name, path in self._paths.items():
@@ -164,8 +168,6 @@ class Bridge(contextlib.ExitStack):
             ends["downlink"] = [opened(TxPort, "a", settings.a_tx)], of_users(RxPort, settings.b_rx)
         if settings.a_rx:
             ends["uplink"] = of_users(TxPort, settings.b_tx), [opened(RxPort, "a", settings.a_rx)]
-        # A restart is seen as one only if the transmitter's end is seen before the receiver's return.
-        self._ports.sort(key=lambda port: isinstance(port, RxPort))
         for name, (transmitters, receivers) in ends.items():
             self._paths[name] = SignalPath(
                 transmitters,
@@ -187,6 +189,7 @@ class Bridge(contextlib.ExitStack):
             for port in self._ports:
                 port.watch()
         for port in self._ports:
+            port.settle()
             if port.socket in ready:
                 port.read()
                 port.write()

@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A name from a file may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with interruption.handled(in_order=words[:1] in (["link"], ["station"])):
+        with interruption.handled(in_order=words[:1] in (["link"], ["station"], ["bridge"])):
             _dispatch(words)
             sys.stdout.flush()
     except InputError as error:

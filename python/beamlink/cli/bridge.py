@@ -1,7 +1,6 @@
 """beamlink bridge"""
 
 import argparse
-import contextlib
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -61,9 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
     with Bridge(scenario, settings, warn) as bridge:
         bridge.notes[:] = warn_all([*bridge.notes, *_ignored(arguments, scenario, settings)])
         warn(f"the bridge is ready, at {scenario.channel.rate_hz / 1e6:g} MS/s")
-        # That is how a service ends well.
-        with contextlib.suppress(KeyboardInterrupt):
-            bridge.run()
+        bridge.run()
         report = bridge.status()
     show(arguments.json, {"version": _native.version, **report}, _summary(report))
 
