@@ -1,13 +1,12 @@
 """Impulse responses in SigMF: a sample is a tap, a channel a pair of elements, a capture a step."""
 
-import io
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...files import FilePath
-from ...files.sigmf import SigMF, decode, load_sigmf, read_metadata, whole
+from ...files.sigmf import SigMF, load_sigmf, read_metadata, whole
 from ...files.sigmf import is_sigmf as is_sigmf
 from ...files.sigmf_archive import unpacked
 from ...limits import MAX_ARRAY_VALUES, MAX_ELEMENTS
@@ -64,9 +63,3 @@ def _arrays(recording: SigMF) -> dict[str, Any]:
     if nr * nt != channels:
         raise ValueError(f"{nr} by {nt} elements are not its {channels} channels")
     return arrays | {"cir": np.moveaxis(taps.reshape(steps, -1, nr, nt), 1, -1)}
-
-
-def _samples(header: dict[str, Any], data: bytes) -> Any:
-    """Of a piece of a data file, for a caller that has read the metadata itself."""
-    samples = decode(header["core:datatype"], io.BytesIO(data))
-    return samples.astype(np.result_type(samples, float))
