@@ -13,19 +13,33 @@ from ..link.flowgraph import LinkFlowgraph
 
 _UNCODED = {"frame.modulation": "qpsk"}
 _STREET = {"velocity_mps": (30, 0, 0), "carrier_hz": 28e9, "rate_hz": 1e8, "delay_spread_s": 1e-7}
+_PANELS, _AIR = {"tx": "16x16", "rx": "16x16"}, {"control.mode": "air"}
+_AT_5_HZ: dict[str, Any] = _AIR | {"control.latency_s": 0.03, "tx.elements": 4, "rx.elements": 4}
+_AT_5_HZ |= {"channel": {"rate_hz": 1e6, "fading": "doppler", "doppler_hz": 5}}
+_DIGITAL = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
 # By the options of `beamlink link`: the scenario's changes, the reach and the aim, and the samples
 # for each second of --run. Fewer would show little but the first search and trainings.
 USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
     "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35, 2e8),
-    "the default": ({}, 8, 15, 2e8),
+    "the default": ({}, 14, 20, 2e8),
     "--snr 0": ({"snr_db": 0}, 8, 15, 1e8),
-    "--tx 16x16 --rx 16x16": ({"tx": "16x16", "rx": "16x16"}, 8, 15, 2e8),
-    "--impairments all": ({"impairments": "all"}, 2, 4, 1e8),
+    "--tx 16x16 --rx 16x16": (_PANELS, 8, 15, 2e8),
+    "--control air": (_AIR, 8, 15, 1e8),
+    "--control air --tx 16x16 --rx 16x16": (_AIR | _PANELS, 4, 10, 1e8),
+    "4×4 under air control at 1 MS/s, 30 ms and 5 Hz": (_AT_5_HZ, 4, 8, 2e7),
+    "the same with all RF chains": (_AT_5_HZ | _DIGITAL, 4, 8, 2e7),
+    "--fading doppler --doppler 5k": (
+        {"channel": {"fading": "doppler", "doppler_hz": 5e3}},
+        5,
+        10,
+        4e7,
+    ),
+    "--impairments all": ({"impairments": "all"}, 3, 5, 1e8),
     "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5, 4e6),
 }
 SEEDS = (1, 2, 3, 4, 5)
-# What a link on impaired radios takes to send its first frames, and a little more.
-_LEAST_SAMPLES = 200_000
+# What a link on impaired radios, or under air control, takes to send its first frames, and a little more.
+_LEAST_SAMPLES = 600_000
 
 
 def link(form: str, samples: int, elements: int = 8) -> float:

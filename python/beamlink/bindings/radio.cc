@@ -3,6 +3,7 @@
 #include "kernels/phy/golay.h"
 #include "kernels/require.h"
 #include "blocks/front_ends.h"
+#include "blocks/fused_air.h"
 #include "blocks/pulse.h"
 #include <gnuradio/beamlink/burst_sampler.h>
 #include <gnuradio/beamlink/burst_sum.h>
@@ -37,6 +38,12 @@ void bind_radio(py::module& m)
         .def("overflows", &burst_sampler::overflows)
         .def("late_commands", &burst_sampler::late_commands)
         .def("rejected_messages", &burst_sampler::rejected_messages);
+
+    block_class<fused_air>(m, "fused_air")
+        .def(py::init(&fused_air::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a)
+        .def("set_snr_db", &fused_air::set_snr_db, "snr_db"_a)
+        .def("set_channel", &fused_air::set_channel, "channel"_a)
+        .def("rejected_messages", &fused_air::rejected_messages);
 
     block_class<burst_sum>(m, "burst_sum",
                            "The sum of several transmitters' bursts, and noise.")

@@ -65,6 +65,12 @@ def fused_channel(
         return _Fused(model, tx, rx, snr_db, checked_seed(seed), reverse, scheduled)
 
 
+def fused_air(channel: Channel, snr_db: float | None, seed: int, reverse: bool) -> Any:
+    """fused_channel's work under air control, where each station commands its own end."""
+    with as_input_error():
+        return _FusedAir(_model_of(channel), snr_db, checked_seed(seed), reverse)
+
+
 class _TakesChannels:
     def set_channel(self, channel: Channel) -> None:
         """Swaps the channel for one with the same element counts, from any thread.
@@ -87,6 +93,10 @@ class Emulator(_TakesChannels, _native.channel_emulator):
 
 
 class _Fused(_TakesChannels, _native.fused_channel):
+    pass
+
+
+class _FusedAir(_TakesChannels, _native.fused_air):
     pass
 
 

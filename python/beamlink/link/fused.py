@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..blocks.emulator import fused_channel
+from .. import _native
+from ..blocks.emulator import fused_air, fused_channel
 from ..errors import InputError
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.zmq.settings import RemoteSettings
@@ -21,8 +22,8 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
     """
     needs = {
         f"--radio {plan.scenario.radio}": not plan.scenario.radio_kind.in_flowgraph,
-        "--control air": plan.over_air,
-        "--impairments": bool(plan.radios),
+        "--impairments": bool(plan.scenario.impairments or (plan.radios and not plan.over_air)),
+        "--users": bool(plan.users),
         "--station": bool(remote.station),
         "--record": records,
         "--interferer": bool(plan.scenario.interferers),
@@ -41,7 +42,7 @@ class _FusedStation(Station):
     """`weight` is the fused block that it sends into, and `combine` the one that it hears from."""
 
     def late_commands(self) -> int:
-        return int(self.weight.late_commands())
+        return 0 if self.sampler else int(self.weight.late_commands())
 
 
 class FusedEmulator(Radio):
@@ -52,6 +53,10 @@ class FusedEmulator(Radio):
     def __init__(self, flowgraph: Any, plan: Plan, remote: RemoteSettings) -> None:
         super().__init__(flowgraph, plan, {}, remote)
         for direction in DIRECTIONS:
+            if plan.over_air:
+                settings = plan.snr_db, plan.scenario.seed, direction == "reverse"
+                self.blocks[direction] = fused_air(plan.air_channel, *settings)
+                continue
             self.blocks[direction] = fused_channel(
                 plan.channel,
                 plan.snr_db,
@@ -60,9 +65,10 @@ class FusedEmulator(Radio):
                 scheduled=True,
             )
         forward, reverse = self.blocks["forward"], self.blocks["reverse"]
+        add = _add_air_station if plan.over_air else _add_station
         self.stations = {
-            "a": _add_station(flowgraph, plan, "a", forward, reverse),
-            "b": _add_station(flowgraph, plan, "b", reverse, forward),
+            "a": add(flowgraph, plan, "a", forward, reverse),
+            "b": add(flowgraph, plan, "b", reverse, forward),
         }
 
 
@@ -85,4 +91,28 @@ def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: An
         sending=(transmitter, outward),
         hearing=(receiver,),
         reporters=(transmitter, receiver) if name == "a" else (receiver,),
+    )
+
+
+def _add_air_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: Any) -> Station:
+    """Its MAC times each burst to a fraction of a symbol, so one stream still has its pulses."""
+    transmitter, receiver = make_modem(plan, name)
+    shaper, sampler = _native.pulse_shaper(1), _native.burst_sampler(1, station=name, paired=False)
+    flowgraph.connect(transmitter, shaper, outward)
+    flowgraph.connect(inward, sampler, receiver)
+    return _FusedStation(
+        name,
+        ports=0,
+        vector_stream=False,
+        transmitter=transmitter,
+        weight=outward,
+        combine=sampler,
+        receiver=receiver,
+        antenna_out=None,
+        antenna_in=None,
+        sending=(transmitter, shaper),
+        hearing=(receiver, sampler, inward),
+        reporters=(transmitter, receiver),
+        sampler=sampler,
+        fused_out=outward,
     )

@@ -22,7 +22,7 @@ from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
 from ..recordings.recorder import Recording
-from ..reporting.advice import advice, bound_advice, pad_needed
+from ..reporting.advice import advice, bound_advice, pad_needed, threads_advice
 from ..reporting.plot import plot_link
 from ..reporting.report import LinkReport
 from ..reporting.scene_advice import scene_advice
@@ -337,6 +337,7 @@ def _report(
             *notes,
             *bound_advice(plan, score, end),
             *scene_advice(plan, resolution_s),
+            *threads_advice(plan, flowgraph.form),
             *lags,
             *plan.channel.notes,
         ],

@@ -39,6 +39,7 @@ class Station:
     hearing: tuple[Any, ...]  # and of the other direction
     reporters: tuple[Any, ...]  # blocks whose `report` port goes to the controller
     sampler: Any = None  # on radios that are not ideal
+    fused_out: Any = None  # a fused_air block that it transmits into
 
     @property
     def elements_in(self) -> Any:
@@ -95,13 +96,17 @@ def add_station(
     # A run through the emulator's service gives the very samples of --form elements.
     is_remote = not (scenario.radio_kind.in_flowgraph or scenario.radio_kind.on_devices)
     tapped = tapped or is_remote or scenario.form == "elements"
-    if is_apart := not plan.radios or tapped or scenario.method.nulling or chains > 1:
+    is_apart = not plan.radios or tapped or scenario.method.nulling or chains > 1
+    # The shaper filters one stream before it weights it, however many chains there are.
+    has_weight_block = not plan.radios or tapped or plan.tx_streams(name) > 1
+    if has_weight_block:
         outward.append(_native.awv_weight(np.ones(elements), True, vectors, plan.tx_streams(name)))
+    if is_apart:
         inward.append(_native.awv_combine(np.ones(elements), True, vectors, chains))
     if plan.radios:
         rate_hz, paired = plan.device_rate_hz, not plan.over_air
         sampler = _native.burst_sampler(elements, rate_hz, name, vectors, paired, not is_apart)
-        outward.append(_native.pulse_shaper(elements, rate_hz, vectors, not is_apart))
+        outward.append(_native.pulse_shaper(elements, rate_hz, vectors, not has_weight_block))
         inward.append(sampler)
     sending, hearing = (transmitter, *outward), (receiver, *inward)
     # The emulator service's port brings its own.
@@ -139,6 +144,8 @@ def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
     for direction, (sender, _) in DIRECTIONS.items():
         for block in station.sending if station.name == sender else station.hearing:
             flowgraph.msg_connect(controller, direction, block, "command")
+        if station.fused_out and station.name == sender:
+            flowgraph.msg_connect(controller, direction, station.fused_out, "tx_command")
     for block in station.reporters:
         flowgraph.msg_connect(block, "report", controller, "report")
 

@@ -1,5 +1,7 @@
 """What the true channel says about a link's troubles."""
 
+import os
+
 import numpy as np
 
 from ..beams import find_method
@@ -185,3 +187,11 @@ def _outside(powers: Reals, pad: int) -> float:
     """The power that the best window of pad + 1 taps leaves out."""
     summed, width = np.concatenate([[0], np.cumsum(powers)]), min(pad + 1, len(powers))
     return float(summed[-1] - np.max(summed[width:] - summed[:-width]))
+
+
+def threads_advice(plan: StationPlan, form: str) -> list[str]:
+    """The link's other blocks need a core too, and the threads go over the output a second time."""
+    threads, cores = plan.scenario.threads, len(os.sched_getaffinity(0))
+    if form != "elements" or not 1 < threads >= cores:
+        return []
+    return [f"--threads {threads} is slower than 1 on this machine, which has {cores} cores"]

@@ -187,7 +187,7 @@ class Scenario(Settings):
             lambda use: (
                 use.radio_kind.in_flowgraph
                 and not use.alone
-                and (use.form == "elements" or use.impairments or use.over_air or use.interferers)
+                and (use.form == "elements" or use.needs_elements)
             ),
         ),
     )

@@ -1,0 +1,49 @@
+"""The fused link under air control, against the same link through the element streams."""
+
+import numpy as np
+import pytest
+from gnuradio import beamlink
+from harness import scenario
+
+LINK = {"control.mode": "air", "tx": 4, "rx": 3, "schedule.frames": 120}
+CHANNELS = [
+    {},
+    {"channel.cdl": "c", "control.latency_s": 2e-5},
+    {"channel.fading": "doppler", "channel.doppler_hz": 500},
+]
+
+
+def run(form, tmp_path=None, **changes):
+    path = tmp_path and tmp_path / f"{form}.npz"
+    report = beamlink.run_link(scenario(**LINK | changes, form=form), measurements=path)
+    assert report.error is None and report.form == form
+    return report
+
+
+@pytest.mark.parametrize("changes", CHANNELS)
+def test_both_forms_measure_the_same_channel_in_every_slot_of_a_training(changes, tmp_path):
+    for form in ("fused", "elements"):
+        run(form, tmp_path, **changes, snr_db=50)
+    fused, elements = (np.load(tmp_path / f"{form}.npz")["cir"] for form in ("fused", "elements"))
+    assert np.linalg.norm(fused[0] - elements[0]) < 0.03 * np.linalg.norm(elements[0])
+
+
+def test_both_forms_have_the_same_noise_and_goodput():
+    pairs = [[run(form, seed=seed) for form in ("fused", "elements")] for seed in range(3)]
+    assert np.mean([a.measured_snr_db - b.measured_snr_db for a, b in pairs]) == pytest.approx(
+        0, abs=0.4
+    )
+    assert np.mean([a.goodput_bps / b.goodput_bps for a, b in pairs]) == pytest.approx(1, abs=0.05)
+
+
+def test_one_seed_gives_one_report_whenever_the_two_macs_commands_come():
+    changes = CHANNELS[2] | {"control.latency_s": 1e-5, "control.loss": 0.1}
+    reports = [run("fused", **changes).as_dict() | {"seconds": 0} for _ in range(4)]
+    assert all(report == reports[0] for report in reports)
+
+
+def test_threads_that_only_slow_the_emulator_say_so(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1})
+    assert any("--threads 2 is slower" in note for note in run("elements", threads=2).notes)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(8)))
+    assert not any("--threads" in note for note in run("elements", threads=2).notes)
