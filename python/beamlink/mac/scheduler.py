@@ -92,7 +92,7 @@ class Scheduler:
         ]
         if any(peer.rank for peer in peers):
             grants += self._streams.sounding_grants(self.number, ahead.time, served, by_number)
-            served = self._streams.assign(served, by_number)
+            served = self._streams.assign(self.number, served, by_number)
         shares = self._shares(served, plans, [*grants, *control], peers, missing)
         grants += self._data_grants(served, shares, plans, by_number)
         self._tries += any(grant.kind == Kind.DATA for grant in grants)

@@ -53,13 +53,17 @@ class StreamPlanner:
                     peer.number, time, self._pairs[peer], both_ways
                 )
 
-    def assign(self, demands: Sequence[Demand], peers: Mapping[int, Peer]) -> list[Demand]:
+    def assign(
+        self, period: int, demands: Sequence[Demand], peers: Mapping[int, Peer]
+    ) -> list[Demand]:
         """Gives an offer to each demand that gains by streams, and a group to those that share."""
         assigned = {}
         for demand in demands:
             peer, offer = peers[demand.peer], None
             if peer.rank and peer in self._pairs:
                 offer = peer.rank.best(demand.direction, demand.frame_length)
+                if not peer.rank.may_announce(period, bool(offer) or self._is_sdma):
+                    offer = None
             assigned[demand.peer, demand.direction] = demand.with_offer(offer, (demand.peer,))
         singles = {demand[:2]: demand for demand in demands}
         for way in _DIRECTIONS if self._is_sdma else ():

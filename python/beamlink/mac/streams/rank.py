@@ -20,6 +20,8 @@ from .sounding import HISTORY, Soundings
 
 _MIN_SPAN, _MAX_SPAN = 2**13, 2**16
 _MAX_PERIODS_AWAITED = 64
+# A beacon is planned at most this many periods before the grants that it announces.
+_BEACON_PERIODS = 6
 # Half of the RMS difference of two channels that are independent.
 _NEW_CHANNEL_CHANGE = 0.7
 
@@ -78,6 +80,8 @@ class RankAdaptation:
         self._models: dict[object, Reals] = {}
         self._modelled = self._run_left = self._next_run = 0
         self.in_use: dict[Direction, Offer] = {}  # in the last period that had data
+        self.needs_room = True  # in the beacons, to announce streams
+        self._room_from = self._wanted_in = 0
 
     def offer(self, direction: Direction, total: int, first: int, model_db: Reals) -> Offer:
         """The receiver holds its equaliser through a span, so that a moving channel lets each
@@ -119,6 +123,17 @@ class RankAdaptation:
             if length < to_beat:
                 best, to_beat = offer, length
         return best
+
+    def may_announce(self, period: int, is_wanted: bool) -> bool:
+        """Whether this period's beacon will have room for streams. A link that has no use for them
+        does without that room, and gets it back a few periods after it is wanted.
+        """
+        if is_wanted and not self.needs_room:
+            self.needs_room, self._room_from = True, period + _BEACON_PERIODS
+        if is_wanted or not self.soundings:
+            self._wanted_in = period
+        self.needs_room &= period - self._wanted_in <= 2 * _BEACON_PERIODS
+        return period >= self._room_from
 
     def note_grant(self, period: int, direction: Direction, offer: Offer | None) -> None:
         self.in_use.pop(direction, None)

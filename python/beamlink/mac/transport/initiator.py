@@ -42,14 +42,18 @@ class Initiator(AirTransport, PlanningTransport):
         self._beams: tuple[int, ...] = (SEARCH_PAIR,)  # those of the newest period
         self._rooms, self._far_bytes = [0, 0], 0
         self._control: Sequence[Grant] = ()
-        self._beacon_bytes = BEACON_BYTES + _STREAM_BYTES * setup.multiplexes
-        self._beacon_bytes += _WAIT_BYTES * (setup.address > 0)
 
     @property
     def longest_pause(self) -> int:  # type: ignore[override]
         """B must keep time through a pause, so it is at most a few times as long as B has had."""
         known_for = self.timeline.time - self._met_at
         return min(max(4 * known_for, self._setup.longest_period), MAX_IDLE // 2)
+
+    @property
+    def _beacon_bytes(self) -> int:
+        rank = self.station.peer.rank
+        streams = _STREAM_BYTES * bool(rank and rank.needs_room)
+        return BEACON_BYTES + streams + _WAIT_BYTES * (self._setup.address > 0)
 
     @property
     def slack(self) -> int:
