@@ -36,6 +36,18 @@ def test_both_forms_have_the_same_noise_and_goodput():
     assert np.mean([a.goodput_bps / b.goodput_bps for a, b in pairs]) == pytest.approx(1, abs=0.05)
 
 
+def test_both_forms_give_each_user_the_same_goodput_at_an_access_point():
+    users = [{"traffic": "up", "snr_db": 5}, {"traffic": "both", "rx": 2}, {"traffic": "idle"}]
+    fused, elements = (
+        run(form, users=users, **{"schedule.frames": 450}) for form in ("fused", "elements")
+    )
+    for key in ("goodput_bps", "goodput_back_bps"):
+        assert [own[key] for own in fused.users] == pytest.approx(
+            [own[key] for own in elements.users], rel=0.15
+        )
+    assert fused.users[0]["bytes_delivered_back"] and fused.users[1]["bytes_delivered"]
+
+
 def test_one_seed_gives_one_report_whenever_the_two_macs_commands_come():
     changes = CHANNELS[2] | {"control.latency_s": 1e-5, "control.loss": 0.1}
     reports = [run("fused", **changes).as_dict() | {"seconds": 0} for _ in range(4)]

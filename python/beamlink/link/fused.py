@@ -6,7 +6,8 @@ from typing import Any
 from .. import _native
 from ..blocks.emulator import fused_air, fused_channel
 from ..errors import InputError
-from ..radios.interface import DIRECTIONS, Radio
+from ..radios.emulator import uplink_levels
+from ..radios.interface import DIRECTIONS, Radio, user_station
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
 from .station import Station, make_modem
@@ -20,16 +21,18 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
 
     A hook may tap the element streams, so it gets them unless the fused form is forced.
     """
+    links = plan.users or [plan]
+    scenarios = [plan.scenario, *(own.scenario for own in links)]
     needs = {
         f"--radio {plan.scenario.radio}": not plan.scenario.radio_kind.in_flowgraph,
-        "--impairments": bool(plan.scenario.impairments or (plan.radios and not plan.over_air)),
-        "--users": bool(plan.users),
+        "--impairments": any(own.impairments for own in scenarios)
+        or bool(plan.radios and not plan.over_air),
         "--station": bool(remote.station),
         "--record": records,
-        "--interferer": bool(plan.scenario.interferers),
+        "--interferer": any(own.interferers for own in scenarios),
         "--nulling": plan.scenario.method.nulling,
         "--tx-rf-chains": plan.rf_chains("a") > 1,
-        "--rx-rf-chains": plan.rf_chains("b") > 1,
+        "--rx-rf-chains": any(own.rf_chains("b") > 1 for own in links),
     }
     needed_by = next((name for name, needed in needs.items() if needed), None)
     if form == "fused" and needed_by:
@@ -52,11 +55,10 @@ class FusedEmulator(Radio):
 
     def __init__(self, flowgraph: Any, plan: Plan, remote: RemoteSettings) -> None:
         super().__init__(flowgraph, plan, {}, remote)
+        if plan.over_air:
+            self._add_air(flowgraph, plan)
+            return
         for direction in DIRECTIONS:
-            if plan.over_air:
-                settings = plan.snr_db, plan.scenario.seed, direction == "reverse"
-                self.blocks[direction] = fused_air(plan.air_channel, *settings)
-                continue
             self.blocks[direction] = fused_channel(
                 plan.channel,
                 plan.snr_db,
@@ -65,10 +67,31 @@ class FusedEmulator(Radio):
                 scheduled=True,
             )
         forward, reverse = self.blocks["forward"], self.blocks["reverse"]
-        add = _add_air_station if plan.over_air else _add_station
         self.stations = {
-            "a": add(flowgraph, plan, "a", forward, reverse),
-            "b": add(flowgraph, plan, "b", reverse, forward),
+            "a": _add_station(flowgraph, plan, "a", forward, reverse),
+            "b": _add_station(flowgraph, plan, "b", reverse, forward),
+        }
+
+    def _add_air(self, flowgraph: Any, plan: Plan) -> None:
+        """An access point receives the sum of its users, and its noise once. That noise is right
+        for weights of unit norm, which the MAC's are on radios with no faults.
+        """
+        outward, inward, users = [], [], {}
+        for number, own in enumerate(plan.users or [plan], 1):
+            channel, seed, name = own.air_channel, own.scenario.seed, user_station(number)
+            outward.append(down := fused_air(channel, own.snr_db, seed, False))
+            inward.append(up := fused_air(channel, None if plan.users else own.snr_db, seed, True))
+            self.blocks |= {"forward" + name[1:]: down, "reverse" + name[1:]: up}
+            users[name] = _add_air_station(flowgraph, own, "b", [up], [down], down)
+        source = inward[0]
+        if plan.users:
+            gains, snr_db = uplink_levels([own.snr_db for own in plan.users])
+            source = _native.burst_sum(1, gains, snr_db, plan.scenario.seed)
+            for place, block in enumerate(inward):
+                flowgraph.connect(block, (source, place))
+        self.stations = {
+            "a": _add_air_station(flowgraph, plan, "a", outward, inward, source),
+            **users,
         }
 
 
@@ -94,25 +117,29 @@ def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: An
     )
 
 
-def _add_air_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: Any) -> Station:
+def _add_air_station(
+    flowgraph: Any, plan: Plan, name: str, outward: list[Any], inward: list[Any], source: Any
+) -> Station:
     """Its MAC times each burst to a fraction of a symbol, so one stream still has its pulses."""
     transmitter, receiver = make_modem(plan, name)
     shaper, sampler = _native.pulse_shaper(1), _native.burst_sampler(1, station=name, paired=False)
-    flowgraph.connect(transmitter, shaper, outward)
-    flowgraph.connect(inward, sampler, receiver)
+    flowgraph.connect(transmitter, shaper)
+    for block in outward:
+        flowgraph.connect(shaper, block)
+    flowgraph.connect(source, sampler, receiver)
     return _FusedStation(
         name,
         ports=0,
         vector_stream=False,
         transmitter=transmitter,
-        weight=outward,
+        weight=outward[0],
         combine=sampler,
         receiver=receiver,
         antenna_out=None,
         antenna_in=None,
         sending=(transmitter, shaper),
-        hearing=(receiver, sampler, inward),
+        hearing=(receiver, sampler, *inward),
         reporters=(transmitter, receiver),
         sampler=sampler,
-        fused_out=outward,
+        fused_out=tuple(outward),
     )

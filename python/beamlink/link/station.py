@@ -39,7 +39,7 @@ class Station:
     hearing: tuple[Any, ...]  # and of the other direction
     reporters: tuple[Any, ...]  # blocks whose `report` port goes to the controller
     sampler: Any = None  # on radios that are not ideal
-    fused_out: Any = None  # a fused_air block that it transmits into
+    fused_out: tuple[Any, ...] = ()  # the fused_air blocks that it transmits into
 
     @property
     def elements_in(self) -> Any:
@@ -144,8 +144,8 @@ def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
     for direction, (sender, _) in DIRECTIONS.items():
         for block in station.sending if station.name == sender else station.hearing:
             flowgraph.msg_connect(controller, direction, block, "command")
-        if station.fused_out and station.name == sender:
-            flowgraph.msg_connect(controller, direction, station.fused_out, "tx_command")
+        for block in station.fused_out * (station.name == sender):
+            flowgraph.msg_connect(controller, direction, block, "tx_command")
     for block in station.reporters:
         flowgraph.msg_connect(block, "report", controller, "report")
 

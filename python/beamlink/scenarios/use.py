@@ -37,7 +37,7 @@ class Use:
         scenario = self.scenario
         has_chains = any(end.rf_chains not in ("1", "auto") for end in (scenario.tx, scenario.rx))
         others = scenario.impairments or scenario.interferers or scenario.method.nulling
-        return bool(has_chains or others or has_access_point(scenario))
+        return bool(has_chains or others)
 
     @property
     def emulates(self) -> bool:
