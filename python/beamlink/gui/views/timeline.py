@@ -87,7 +87,8 @@ class timeline_view(view):
             self._idle = int(event.get("idle", 0))
         elif mark := self.mark_of(event):
             self._marks[mark] = int(event["time"])
-        taps = () if event.get("stream") else event.get("taps", ())
+        # A stream's taps are behind the equaliser that parts the streams, which takes out the gain.
+        taps = () if "stream" in event else event.get("taps", ())
         if burst and self._moments and len(taps):
             self._moments[-1].measured_gain = float(np.sum(np.abs(taps) ** 2))
 
