@@ -203,7 +203,7 @@ class SharedAir(Planning):
         end, following = grant.start + grant.length, self._planned[1].grants
         ahead = next((own.start - end for own in following if own.kind == Kind.INVITATION), 0)
         slots = sum(own.kind == Kind.REQUEST for own in following)
-        welcomes = []
+        welcomes: list[Welcome] = []
         for user in sorted(self._welcomed, key=lambda user: user.welcomes):
             if len(welcomes) < joining.MAX_WELCOMES and (own := user.welcome(end)):
                 welcomes.append(own)
