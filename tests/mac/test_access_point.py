@@ -49,6 +49,14 @@ def test_a_user_pays_for_its_own_control_frames():
     assert others == pytest.approx([weak + 12_000] * 2, abs=10)
 
 
+def test_a_period_with_no_room_for_data_upsets_no_later_share():
+    fair, overheads = ProportionalFair(), [4000, 9000, 4000]
+    fair.shares(range(3), [ENDLESS] * 3, [1000, 2000, 3000], overheads, 0)
+    for _ in range(6):
+        air = np.add(shares(fair, [1000, 2000, 3000], overheads=overheads), overheads)
+    assert air == pytest.approx(air.mean(), rel=0.05)
+
+
 def test_on_fading_channels_every_user_gets_more_than_by_equal_turns():
     fair, rng = ProportionalFair(), np.random.default_rng(0)
     lengths = rng.uniform(1000, 3000, (400, 4)) * [1, 1, 2, 5]

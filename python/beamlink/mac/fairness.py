@@ -15,7 +15,7 @@ class ProportionalFair:
     """
 
     def __init__(self) -> None:
-        self._frames: dict[Hashable, float] = {}  # that each has lately had for a sample of room
+        self._frames: dict[Hashable, float] = {}  # that each has lately had for a sample of air
 
     def shares(
         self,
@@ -29,14 +29,15 @@ class ProportionalFair:
         take now. No change of one user's channel moves its share by more than half.
         """
         memory, lengths = tuning.FAIRNESS_PERIODS, np.array(frame_lengths)
+        air = max(room + sum(overheads), 1)
         fresh = 1 / (len(keys) * lengths)
         recent = np.array([self._frames.get(*each) for each in zip(keys, fresh, strict=True)])
-        starts, swing = memory * room * recent * lengths, room / len(keys) / 2
+        starts, swing = memory * air * recent * lengths, room / len(keys) / 2
         starts = np.clip(starts, np.median(starts) - swing, np.median(starts) + swing)
         starts += overheads
         levels = np.sort(np.concatenate([starts, starts + wants]))
         filled = np.clip(levels[:, None] - starts, 0, wants).sum(axis=1)
         shares = np.clip(np.interp(room, filled, levels) - starts, 0, wants)
-        recent += ((shares + overheads) / lengths / max(room, 1) - recent) / (memory + 1)
+        recent += ((shares + overheads) / lengths / air - recent) / (memory + 1)
         self._frames = dict(zip(keys, recent.tolist(), strict=True))
         return [int(share) for share in shares]
