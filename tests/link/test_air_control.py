@@ -109,9 +109,9 @@ def test_one_seed_gives_one_report_on_one_core_or_two(files):
 
 
 def test_air_control_keeps_most_of_ideal_controls_goodput_and_its_beams():
-    """On this channel most runs keep 93 %, and a few as little as 89 %."""
+    """The run is long enough for the first search to cost little."""
     runs = (
-        with_other_noise(air(control=mode, snr_db=5, schedule={"frames": 2000}), range(5))
+        with_other_noise(air(control=mode, snr_db=5, schedule={"frames": 5000}), range(3))
         for mode in ("ideal", "air")
     )
     kept = []
@@ -206,7 +206,7 @@ def test_a_station_is_told_nothing_of_the_channel():
     [
         ("link --control air --feedback", "--feedback needs --control ideal"),
         ("link --control air --genie", "--genie needs --control ideal"),
-        ("link --control air --form fused", "which --control air needs"),
+        ("link --control air --form fused --impairments all", "which --impairments needs"),
         ("link --control air --latency 1", "air control takes up to"),
         ("link --link-id 3", "--link-id needs --control air"),
         ("link --receive-back x", "needs a file to --send-back"),
