@@ -3,19 +3,19 @@
 #include "channel_image.h"
 #include "kernels/require.h"
 #include <gnuradio/beamlink/vector_form.h>
+#include <numeric>
 
 namespace gr::beamlink::soft_usrp
 {
 
-//! It is followed by each side's radiation, each side's steering, and by the channel's image.
+//! It is followed by each side's radiation, each side's steering, and by the scene's image.
 struct alignas(64) air::header {
-    static constexpr uint64_t this_layout = 0x6265616d'00000003;
+    static constexpr uint64_t this_layout = 0x6265616d'00000004;
 
     std::atomic<uint64_t> layout; //!< 0 until the rest is written
     air_clock clock;
-    float sigma;
-    uint64_t seed, ring_samples, image_offset, image_bytes;
-    beacon beacons[2];
+    uint64_t ring_samples, image_offset, image_bytes;
+    beacon beacons[max_sides];
 };
 
 namespace
@@ -32,23 +32,64 @@ struct {
     std::atomic<uint64_t> count{0};
 } registry;
 
+std::vector<size_t> far_sides_of(const scene& whole, size_t side)
+{
+    std::vector<size_t> sides(side == 0 ? whole.links.size() : 1);
+    std::iota(sides.begin(), sides.end(), side == 0 ? 1 : 0);
+    return sides;
+}
+
+//! Where a side's radiation begins.
+size_t radiation_offset(const scene& whole, size_t ring, size_t side)
+{
+    size_t offset = 0;
+    for (size_t each = 0; each < side; each++)
+        offset += radiation::bytes(whole.elements(each), ring);
+    return offset;
+}
+
+size_t steering_offset(const scene& whole, size_t ring, size_t side)
+{
+    size_t offset = radiation_offset(whole, ring, whole.sides());
+    for (size_t each = 0; each < side; each++)
+        offset += steering::bytes(whole.elements(each));
+    return offset;
+}
+
 } // namespace
 
+std::string serial_of(size_t side)
+{
+    return side == 0 ? "a" : side == 1 ? "b" : "b" + std::to_string(side);
+}
+
 radio::radio(air& medium, size_t side, options given)
-    : medium(medium), side(side), elements(medium.elements(side)), chosen(std::move(given)),
+    : medium(medium), side(side), elements(medium.elements(side)),
+      far_sides(far_sides_of(medium.whole, side)), chosen(std::move(given)),
       clock(medium.clock, medium.beacon_of(side).clock_offset),
       clock_source(chosen.clock_source), commands(chosen.device), gpio(chosen.device),
-      tx_chains(chosen, true, clock, medium.seed(), 16 + side),
-      rx_chains(chosen, false, clock, medium.seed(), 18 + side),
-      tx(chosen, clock, kernels::splitmix(medium.seed(), 20 + side), medium.radiation_of(side),
-         elements, tx_chains, counts),
-      rx(chosen, clock, medium.whole, side == 0, medium.sigma(), medium.seed(),
-         kernels::splitmix(medium.seed(), 22 + side), medium.radiation_of(1 - side),
-         medium.steering_of(1 - side), medium.steering_of(side), tx.leaked, rx_chains, counts)
+      tx_chains(chosen, true, clock, medium.whole.seed_of(side), role(16)),
+      rx_chains(chosen, false, clock, medium.whole.seed_of(side), role(18)),
+      tx(chosen, clock, kernels::splitmix(medium.whole.seed_of(side), role(20)),
+         medium.radiation_of(side), elements, tx_chains, counts),
+      rx(chosen, clock, medium.whole, side,
+         kernels::splitmix(medium.whole.seed_of(side), role(22)), far_ends(),
+         medium.steering_of(side), tx.leaked, rx_chains, counts)
 {
     medium.steering_of(side).switch_on();
     set_time_source(chosen.time_source);
     publish();
+}
+
+std::vector<far_end> radio::far_ends() const
+{
+    std::vector<far_end> ends;
+    for (size_t far : far_sides) {
+        const user_link& link = medium.whole.links[std::max(side, far) - 1];
+        ends.push_back({link.model, side == 0 ? link.uplink_gain : 1, medium.radiation_of(far),
+                        medium.steering_of(far)});
+    }
+    return ends;
 }
 
 double radio::ppm() const
@@ -142,9 +183,9 @@ void radio::publish()
     own.switched_on = true;
 }
 
-double radio::carrier_offset_hz() const
+double radio::carrier_offset_hz(size_t far_side) const
 {
-    const beacon& far = medium.beacon_of(1 - side);
+    const beacon& far = medium.beacon_of(far_side);
     if (!far.switched_on)
         return 0;
     const double unit = far.external_clock && clock_source == "external" ? 0 : 1e-6;
@@ -156,7 +197,10 @@ rx_scene radio::scene()
 {
     clock.offset();
     // Both directions must meet the channel at the same time, so both go by A's.
-    return {carrier_offset_hz() / clock.samples().rate_hz(), medium.beacon_of(0).clock_offset};
+    rx_scene now{{}, medium.beacon_of(0).clock_offset};
+    for (size_t i = 0; i < far_sides.size(); i++)
+        now.carrier_offsets[i] = carrier_offset_hz(far_sides[i]) / clock.samples().rate_hz();
+    return now;
 }
 
 air::air(shared_memory::uptr memory, scene whole)
@@ -166,18 +210,21 @@ air::air(shared_memory::uptr memory, scene whole)
     vector_form();
 }
 
-air::sptr air::make(const scene& whole, const fading& fade, double rate_hz,
-                    std::optional<double> snr_db, uint64_t seed, const std::string& name)
+air::sptr air::make(const scene& whole, double rate_hz, const std::string& name)
 {
-    const channel_model::sptr& model = whole.model;
-    kernels::require(model != nullptr, "the software USRP needs a channel");
+    kernels::in_range("the number of users", long(whole.links.size()), 1, max_sides - 1);
+    for (const user_link& link : whole.links) {
+        kernels::require(link.model != nullptr, "the software USRP needs a channel");
+        kernels::require(link.model->nt() == whole.elements(0),
+                         "all users' channels must start at one array");
+    }
     for (const interferer& each : whole.interferers)
-        kernels::require(each.response.size() == (each.side ? model->nr() : model->nt()),
+        kernels::require(each.side < whole.sides() &&
+                             each.response.size() == whole.elements(each.side),
                          "an interferer's response is a number for each element");
     kernels::require(rate_hz >= 1e3 && rate_hz <= 2e7,
                      "the software USRP runs at 1 kS/s to 20 MS/s, which is twice --rate");
-    kernels::require(!snr_db || *snr_db >= -300, "snr_db must be a number from -300 up");
-    const std::string image = name.empty() ? "" : image_of(whole, fade);
+    const std::string image = name.empty() ? "" : image_of(whole);
 
     shared_memory::uptr memory;
     size_t ring = 0, image_offset = 0;
@@ -187,16 +234,13 @@ air::sptr air::make(const scene& whole, const fading& fade, double rate_hz,
                                      std::to_string((image_offset + image.size()) >> 20) +
                                      " MB; make it larger, or lower the rate");
         ring = size_t(std::clamp(seconds * rate_hz, least_ring_samples, most_ring_samples));
-        image_offset = sizeof(header) + radiation::bytes(model->nt(), ring) +
-                       radiation::bytes(model->nr(), ring) + steering::bytes(model->nt()) +
-                       steering::bytes(model->nr());
+        image_offset = sizeof(header) + steering_offset(whole, ring, whole.sides());
         memory = name.empty() ? shared_memory::anonymous(image_offset)
                               : shared_memory::host(name, image_offset + image.size());
     }
-    const float sigma = snr_db ? float(std::pow(10.0, -*snr_db / 20)) : 0.f;
     image.copy(memory->data() + image_offset, image.size());
     auto* head = new (memory->data())
-        header{0, air_clock(rate_hz), sigma, seed, ring, image_offset, image.size(), {}};
+        header{0, air_clock(rate_hz), ring, image_offset, image.size(), {}};
     head->layout = header::this_layout;
 
     const sptr made(new air(std::move(memory), whole));
@@ -243,21 +287,17 @@ std::shared_ptr<radio> air::at(size_t side)
 air::header& air::head() const { return *reinterpret_cast<header*>(d_memory->data()); }
 beacon& air::beacon_of(size_t side) const { return head().beacons[side]; }
 bool air::hosted() const { return d_memory->hosted(); }
-float air::sigma() const { return head().sigma; }
-uint64_t air::seed() const { return head().seed; }
 
 radiation air::radiation_of(size_t side) const
 {
     const size_t ring = head().ring_samples;
-    return {d_memory->data() + sizeof(header) + side * radiation::bytes(elements(0), ring),
+    return {d_memory->data() + sizeof(header) + radiation_offset(whole, ring, side),
             elements(side), ring};
 }
 
 steering air::steering_of(size_t side) const
 {
-    size_t offset = sizeof(header) + side * steering::bytes(elements(0));
-    for (size_t each : {0, 1})
-        offset += radiation::bytes(elements(each), head().ring_samples);
+    const size_t offset = sizeof(header) + steering_offset(whole, head().ring_samples, side);
     return {d_memory->data() + offset, elements(side)};
 }
 

@@ -13,14 +13,14 @@ namespace gr::beamlink::soft_usrp
 
 class air;
 
-//! What the other station's receiver needs to know of a device.
+//! What another station's receiver needs to know of a device.
 struct beacon {
     std::atomic<bool> switched_on, external_clock;
     std::atomic<double> tx_frequency_hz, carrier_ppm;
     std::atomic<tick> clock_offset, buffer;
 };
 
-//! All the state of one device. Side 0 is station A, at the channel's transmit array.
+//! All the state of one device. Side 0 is station A, at the channels' transmit array.
 //! Hold `mutex` to touch it; publish() and notify `changed` after.
 struct BEAMLINK_API radio {
     radio(air& medium, size_t side, options chosen);
@@ -40,11 +40,12 @@ struct BEAMLINK_API radio {
     double write_pins();
     tick air_time(double device_time_s);
     rx_scene scene();
-    //! How far above this receiver's carrier the other device's lies.
-    double carrier_offset_hz() const;
+    //! How far above this receiver's carrier that of a far side lies.
+    double carrier_offset_hz(size_t far_side) const;
 
     air& medium;
     const size_t side, elements;
+    const std::vector<size_t> far_sides; //!< station A's are its users, and a user's is A
     const options chosen;
     std::mutex mutex;
     std::condition_variable changed;
@@ -61,10 +62,15 @@ struct BEAMLINK_API radio {
 
 private:
     double ppm() const;
+    uint64_t role(uint64_t first) const { return first + (side > 0); }
+    std::vector<far_end> far_ends() const;
     void follow_sources();
 };
 
-//! What two devices share, in one process or in several.
+//! "a", "b", "b2" and so on.
+std::string serial_of(size_t side);
+
+//! What the devices share, in one process or in several.
 class BEAMLINK_API air
 {
 public:
@@ -72,8 +78,7 @@ public:
 
     //! With no name, it is the air of this process's devices that name none, for as long as
     //! someone holds it. With a name, other processes can join it for that long.
-    static sptr make(const scene& whole, const fading& fade, double rate_hz,
-                     std::optional<double> snr_db, uint64_t seed, const std::string& name);
+    static sptr make(const scene& whole, double rate_hz, const std::string& name);
     //! Null if there is none of that name, or none yet.
     static sptr find(const std::string& name);
 
@@ -84,15 +89,10 @@ public:
 
     //! False once the process that made it has let it go, or has died.
     bool hosted() const;
-    size_t elements(size_t side) const
-    {
-        return side == 0 ? whole.model->nt() : whole.model->nr();
-    }
+    size_t elements(size_t side) const { return whole.elements(side); }
     beacon& beacon_of(size_t side) const;
     radiation radiation_of(size_t side) const;
     steering steering_of(size_t side) const;
-    float sigma() const;
-    uint64_t seed() const;
 
     const uint64_t number; //!< no two airs of a process have the same
     const scene whole;
@@ -106,7 +106,7 @@ private:
 
     shared_memory::uptr d_memory;
     std::mutex d_mutex; //!< over d_radios
-    std::array<std::shared_ptr<radio>, 2> d_radios;
+    std::array<std::shared_ptr<radio>, max_sides> d_radios;
 };
 
 } // namespace gr::beamlink::soft_usrp

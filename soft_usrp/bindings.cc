@@ -1,4 +1,5 @@
 #include "air.h"
+#include "blocks/noise_level.h"
 #include "kernels/hash.h"
 
 #include <pybind11/complex.h>
@@ -41,7 +42,7 @@ static py::dict truth(air& medium, size_t side)
                           "clipped_rx_samples"_a = c.clipped_rx_samples);
     return py::dict("tx_gains"_a = gains_of(r->tx_chains, now),
                     "rx_gains"_a = gains_of(r->rx_chains, now),
-                    "carrier_offset_hz"_a = r->carrier_offset_hz(),
+                    "carrier_offset_hz"_a = r->carrier_offset_hz(r->far_sides[0]),
                     "ahead_samples"_a = medium.beacon_of(side).clock_offset - channel_offset,
                     "gpio"_a = gpio,
                     "buffer_samples"_a = py::make_tuple(r->tx_buffer.held, r->rx.buffer.held),
@@ -81,6 +82,18 @@ static interferer make_interferer(size_t side, std::vector<cf> response,
             {samples, frequency, kernels::stream_key(seed, kernels::purpose::interference, 0)}};
 }
 
+static user_link make_link(gr::beamlink::channel_model::sptr model, gr::beamlink::fading fade,
+                           std::optional<double> snr_db, float uplink_gain, uint64_t seed)
+{
+    return {model, fade, gr::beamlink::noise_sigma(snr_db), uplink_gain, seed};
+}
+
+static scene make_scene(std::vector<user_link> links, std::vector<interferer> interferers,
+                        std::optional<double> snr_db, uint64_t seed)
+{
+    return {links, interferers, gr::beamlink::noise_sigma(snr_db), seed};
+}
+
 static void steer(air& medium, size_t side, tick time, bool transmits,
                   const std::vector<cf>& weights)
 {
@@ -92,12 +105,13 @@ PYBIND11_MODULE(_soft_usrp, m)
     py::class_<interferer>(m, "interferer")
         .def(py::init(&make_interferer), "side"_a, "response"_a, "samples"_a, "frequency"_a,
              "seed"_a);
+    py::class_<user_link>(m, "link").def(py::init(&make_link), "model"_a, "fading"_a,
+                                         "snr_db"_a, "uplink_gain"_a, "seed"_a);
     py::class_<scene>(m, "scene")
-        .def(py::init<gr::beamlink::channel_model::sptr, std::vector<interferer>>(), "model"_a,
-             "interferers"_a);
+        .def(py::init(&make_scene), "links"_a, "interferers"_a, "snr_db"_a, "seed"_a);
     py::class_<air, air::sptr>(m, "air")
-        .def(py::init(&air::make), "scene"_a, "fading"_a, "rate_hz"_a, "snr_db"_a, "seed"_a,
-             "name"_a)
+        .def(py::init(&air::make), "scene"_a, "rate_hz"_a, "name"_a)
+        .def("users", [](const air& medium) { return medium.whole.links.size(); })
         .def_static("find", &air::find, "name"_a)
         .def("hosted", &air::hosted)
         .def("elements", &air::elements, "side"_a)

@@ -39,55 +39,83 @@ struct reader {
     }
 };
 
-//! The one list of what an image holds, for both ways.
-template <class Way, class Size, class Steps, class Fading, class Interferers>
-void carry(Way& way, Size& nt, Size& nr, Steps& steps, Fading& fade, Interferers& interferers)
+template <class Way, class... Values>
+void carry_values(Way& way, Values&... each)
 {
-    const auto values = [&](auto&... each) { (way.bytes(&each, sizeof each), ...); };
-    const auto array = [&](auto& items) {
-        way.count(items);
-        way.bytes(items.data(), items.size() * sizeof items[0]);
-    };
-    values(nt, nr, fade);
+    (way.bytes(&each, sizeof each), ...);
+}
+
+template <class Way, class Items>
+void carry_array(Way& way, Items& items)
+{
+    way.count(items);
+    way.bytes(items.data(), items.size() * sizeof items[0]);
+}
+
+template <class Way, class Size, class Steps>
+void carry_paths(Way& way, Size& nt, Size& nr, Steps& steps)
+{
+    carry_values(way, nt, nr);
     way.count(steps);
     for (auto& step : steps) {
-        values(step.start);
-        array(step.shadows);
+        carry_values(way, step.start);
+        carry_array(way, step.shadows);
         way.count(step.paths);
         for (auto& p : step.paths) {
-            values(p.gain, p.slope, p.delay_samples, p.doppler);
-            array(p.tx);
-            array(p.rx);
+            carry_values(way, p.gain, p.slope, p.delay_samples, p.doppler);
+            carry_array(way, p.tx);
+            carry_array(way, p.rx);
         }
     }
-    way.count(interferers);
-    for (auto& each : interferers) {
-        values(each.side, each.signal.frequency, each.signal.key);
-        array(each.response);
-        array(each.signal.samples);
+}
+
+void carry_model(writer& way, const user_link& link)
+{
+    const size_t nt = link.model->nt(), nr = link.model->nr();
+    carry_paths(way, nt, nr, link.model->steps());
+}
+
+void carry_model(reader& way, user_link& link)
+{
+    size_t nt = 0, nr = 0;
+    std::vector<channel_step> steps;
+    carry_paths(way, nt, nr, steps);
+    link.model = std::make_shared<channel_model>(nt, nr, std::move(steps), link.fade);
+}
+
+//! The one list of what an image holds, for both ways.
+template <class Way, class Scene>
+void carry(Way& way, Scene& whole)
+{
+    carry_values(way, whole.sigma, whole.seed);
+    way.count(whole.links);
+    for (auto& link : whole.links) {
+        carry_values(way, link.fade, link.sigma, link.uplink_gain, link.seed);
+        carry_model(way, link);
+    }
+    way.count(whole.interferers);
+    for (auto& each : whole.interferers) {
+        carry_values(way, each.side, each.signal.frequency, each.signal.key);
+        carry_array(way, each.response);
+        carry_array(way, each.signal.samples);
     }
 }
 
 } // namespace
 
-std::string image_of(const scene& whole, const fading& fade)
+std::string image_of(const scene& whole)
 {
-    const channel_model& model = *whole.model;
     writer way;
-    const size_t nt = model.nt(), nr = model.nr();
-    carry(way, nt, nr, model.steps(), fade, whole.interferers);
+    carry(way, whole);
     return std::move(way.image);
 }
 
 scene scene_from(std::string_view image)
 {
     reader way{image};
-    size_t nt = 0, nr = 0;
-    std::vector<channel_step> steps;
-    fading fade;
-    std::vector<interferer> interferers;
-    carry(way, nt, nr, steps, fade, interferers);
-    return {std::make_shared<channel_model>(nt, nr, std::move(steps), fade), interferers};
+    scene whole{};
+    carry(way, whole);
+    return whole;
 }
 
 } // namespace gr::beamlink::soft_usrp

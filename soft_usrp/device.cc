@@ -386,7 +386,8 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
         hint.get("type", "") == device_type ? air::find(hint.get("air", "")) : nullptr;
     if (!medium)
         return found;
-    for (const std::string serial : {"a", "b"}) {
+    for (size_t side = 0; side < medium->whole.sides(); side++) {
+        const std::string serial = serial_of(side);
         if (hint.get("serial", serial) != serial)
             continue;
         uhd::device_addr_t& address = found.emplace_back();
@@ -407,7 +408,10 @@ uhd::device::sptr make(const uhd::device_addr_t& address)
     for (const std::string& key : address.keys())
         if (key != "type" && key != "serial" && key != "air" && key != "air_number")
             arguments[key] = address[key];
-    const size_t side = address["serial"] == "b";
+    size_t side = 0;
+    while (address["serial"] != serial_of(side))
+        if (++side == medium->whole.sides())
+            throw uhd::key_error("the software USRP's air has no such serial");
     const auto opened = medium->open(side, parse_options(arguments, side));
     return std::make_shared<device>(handle{medium, opened}, address["serial"]);
 }

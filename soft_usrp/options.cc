@@ -62,8 +62,8 @@ options defaults_of(const model& device, size_t side)
 {
     options chosen;
     chosen.device = device;
-    // Close to the worst that two references of 2 ppm can do.
-    chosen.carrier_ppm = side == 0 ? 1.9 : -1.9;
+    // Close to the worst that two references of 2 ppm can do. Further users lie between.
+    chosen.carrier_ppm = side == 0 ? 1.9 : -1.9 + 0.5 * double(side - 1);
     chosen.cabled = device.tx_channels ? device.tx_ports[0] : "";
     chosen.lo_input = device.exports_lo ? "export" : "generator";
     chosen.leak_db = 10;

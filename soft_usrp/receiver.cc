@@ -10,33 +10,67 @@
 namespace gr::beamlink::soft_usrp
 {
 
+namespace
+{
+
+void clear(const kernels::planar& rows, size_t n)
+{
+    for (size_t m = 0; m < rows.size(); m++) {
+        std::fill_n(rows[m].re, n, 0.f);
+        std::fill_n(rows[m].im, n, 0.f);
+    }
+}
+
+//! to += gain e^(j 2 pi offset (time + i)) from. It overwrites `turns`.
+void add_turned(const kernels::planar& to, const kernels::planar& from, float gain,
+                double offset, tick time, kernels::row turns, size_t n)
+{
+    const auto step = std::polar(1.0, 2 * M_PI * offset);
+    auto turn = std::polar<double>(gain, 2 * M_PI * std::fmod(offset * double(time), 1.0));
+    for (size_t i = 0; i < n; i++, turn *= step) {
+        turns.re[i] = float(turn.real());
+        turns.im[i] = float(turn.imag());
+    }
+    for (size_t m = 0; m < to.size(); m++) {
+        const kernels::row x = from[m], y = to[m];
+        for (size_t i = 0; i < n; i++) {
+            y.re[i] += turns.re[i] * x.re[i] - turns.im[i] * x.im[i];
+            y.im[i] += turns.re[i] * x.im[i] + turns.im[i] * x.re[i];
+        }
+    }
+}
+
+} // namespace
+
 receiver::receiver(const options& chosen, const device_clock& clock, const scene& whole,
-                   bool reverse, float sigma, uint64_t seed, uint64_t fault_key, radiation far,
-                   steering far_array, steering own_array, leakage& own, const chains& through,
-                   counters& counts)
-    : d_chosen(chosen), d_clock(clock), d_far(far), d_far_array(far_array),
-      d_own_array(own_array), d_leaked(own), d_stretches_seen(far.count()), d_chains(through),
-      d_counts(counts), d_memory(tick(kernels::memory_of(*whole.model))),
-      d_scratch(reverse ? whole.model->nt() : whole.model->nr(), piece), d_turns(1, piece),
-      d_sigma(sigma), d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
+                   size_t side, uint64_t fault_key, const std::vector<far_end>& far_ends,
+                   steering own_array, leakage& own, const chains& through, counters& counts)
+    : d_chosen(chosen), d_clock(clock), d_own_array(own_array), d_leaked(own),
+      d_chains(through), d_counts(counts), d_scratch(whole.elements(side), piece),
+      d_sum(d_scratch.size(), piece), d_turns(1, piece), d_sigma(whole.sigma_of(side)),
+      d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
       d_late_restart(chosen.late_restart, kernels::splitmix(fault_key, 0))
 {
     // FFTW's planner is not thread-safe, and GNU Radio's blocks use it too.
     const std::lock_guard lock(gr::fft::planner::mutex());
-    d_channel = std::make_unique<kernels::propagator>(whole.model, reverse, "auto");
+    const bool reverse = side == 0;
+    for (const far_end& far : far_ends)
+        d_links.push_back({far,
+                           std::make_unique<kernels::propagator>(far.model, reverse, "auto"),
+                           tick(kernels::memory_of(*far.model)), far.antennas.count()});
     const auto use =
         reverse ? kernels::purpose::reverse_noise : kernels::purpose::forward_noise;
-    for (size_t m = 0; m < d_channel->outputs(); m++)
-        d_noise_keys.push_back(kernels::stream_key(seed, use, m));
+    for (size_t m = 0; m < d_scratch.size(); m++)
+        d_noise_keys.push_back(kernels::stream_key(whole.seed_of(side), use, m));
     for (const interferer& each : whole.interferers)
-        if (each.side == !reverse)
+        if (each.side == side)
             d_interferers.push_back(each);
 }
 
 receiver::~receiver()
 {
     const std::lock_guard lock(gr::fft::planner::mutex());
-    d_channel.reset();
+    d_links.clear();
 }
 
 void receiver::start(tick time, std::optional<uint64_t> samples, tick now)
@@ -54,14 +88,30 @@ void receiver::start(tick time, std::optional<uint64_t> samples, tick now)
 
 void receiver::expect_bursts()
 {
-    for (d_stretches_seen = std::max(d_stretches_seen, d_far.oldest());
-         d_stretches_seen < d_far.count(); d_stretches_seen++) {
-        const tick middle = d_far.at(d_stretches_seen).burst_middle;
-        const auto time = tick(double(middle) / d_clock.step());
-        if (middle >= 0 && d_overflow.strikes_next(double(time) / d_clock.rate_hz()) &&
-            !finished() && time >= d_next)
-            d_overflow_times.push_back(time);
+    for (link& each : d_links) {
+        const radiation& far = each.far.antennas;
+        uint64_t& seen = each.stretches_seen;
+        for (seen = std::max(seen, far.oldest()); seen < far.count(); seen++) {
+            const tick middle = far.at(seen).burst_middle;
+            const auto time = tick(double(middle) / d_clock.step());
+            auto& times = d_overflow_times;
+            if (middle >= 0 && d_overflow.strikes_next(double(time) / d_clock.rate_hz()) &&
+                !finished() && time >= d_next)
+                times.insert(std::upper_bound(times.begin(), times.end(), time), time);
+        }
     }
+}
+
+bool receiver::is_settled(size_t n) const
+{
+    const auto until = tick(double(d_next + tick(n)) * d_clock.step());
+    return d_own_array.is_settled(until) &&
+           std::all_of(d_links.begin(), d_links.end(), [&](const link& each) {
+               // A user that was killed must not hold up the access point for ever.
+               return each.far.array.is_settled(until) ||
+                      (d_links.size() > 1 &&
+                       each.is_silent(until - tick(2 * piece + n), until));
+           });
 }
 
 bool receiver::take_overflow(tick now)
@@ -96,16 +146,18 @@ size_t receiver::run_length(size_t most) const
 
 bool receiver::is_silent(tick from, tick until) const
 {
-    return d_interferers.empty() && d_far.silent(from - d_memory, until);
+    return d_interferers.empty() &&
+           std::all_of(d_links.begin(), d_links.end(),
+                       [&](const link& each) { return each.is_silent(from, until); });
 }
 
-void receiver::add_interference(tick air_time, size_t n)
+void receiver::add_interference(const kernels::planar& to, tick air_time, size_t n)
 {
     const kernels::row x = d_scratch[0];
     for (const interferer& each : d_interferers) {
         each.signal.play(x, uint64_t(air_time), n);
         for (size_t m = 0; m < each.response.size(); m++) {
-            const kernels::row y = d_channel->output()[m];
+            const kernels::row y = to[m];
             const float re = each.response[m].real(), im = each.response[m].imag();
             for (size_t i = 0; i < n; i++) {
                 y.re[i] += re * x.re[i] - im * x.im[i];
@@ -117,30 +169,47 @@ void receiver::add_interference(tick air_time, size_t n)
 
 const kernels::planar& receiver::on_air(tick air_time, size_t& n, const rx_scene& scene)
 {
-    // Under TDD the other station is silent much of the time, and then only noise is worked
+    // Under TDD the other stations are silent much of the time, and then only noise is worked
     // out.
-    if (std::abs(scene.carrier_offset) >= 0.5 || is_silent(air_time, air_time + tick(n))) {
-        for (size_t m = 0; m < d_scratch.size(); m++) {
-            std::fill_n(d_scratch[m].re, n, 0.f);
-            std::fill_n(d_scratch[m].im, n, 0.f);
-        }
+    size_t active[max_sides], count = 0;
+    for (size_t i = 0; i < d_links.size(); i++)
+        if (std::abs(scene.carrier_offsets[i]) < 0.5 &&
+            !d_links[i].is_silent(air_time, air_time + tick(n)))
+            active[count++] = i;
+    if (count == 0 && (d_interferers.empty() || std::abs(common_offset(scene)) >= 0.5)) {
+        clear(d_scratch, n);
         return d_scratch;
     }
     n = std::min(n, piece);
-    d_channel->seek(std::max<tick>(air_time + scene.channel_offset, 0));
-    n = std::min(n, d_channel->room());
-    kernels::row in[channel_model::max_elements];
-    for (size_t k = 0; k < d_channel->inputs(); k++)
-        in[k] = d_channel->input(k);
-    d_far.read(air_time, n, in);
-    if (d_far_array.in_use())
-        d_far_array.split(air_time, n, in);
-    d_channel->commit(n);
-    d_channel->run();
-    add_interference(air_time, n);
+    for (size_t i = 0; i < count; i++) {
+        kernels::propagator& channel = *d_links[active[i]].channel;
+        channel.seek(std::max<tick>(air_time + scene.channel_offset, 0));
+        n = std::min(n, channel.room());
+    }
+    const bool is_summed = d_links.size() > 1 || count == 0;
+    if (is_summed)
+        clear(d_sum, n);
+    for (size_t i = 0; i < count; i++) {
+        const far_end& far = d_links[active[i]].far;
+        kernels::propagator& channel = *d_links[active[i]].channel;
+        kernels::row in[channel_model::max_elements];
+        for (size_t k = 0; k < channel.inputs(); k++)
+            in[k] = channel.input(k);
+        far.antennas.read(air_time, n, in);
+        if (far.array.in_use())
+            far.array.split(air_time, n, in);
+        channel.commit(n);
+        channel.run();
+        if (is_summed)
+            add_turned(d_sum, channel.output(), far.gain,
+                       scene.carrier_offsets[active[i]] / d_clock.step(), air_time,
+                       d_scratch[0], n);
+    }
+    const kernels::planar& sum = is_summed ? d_sum : d_links[0].channel->output();
+    add_interference(sum, air_time, n);
     if (!d_own_array.in_use())
-        return d_channel->output();
-    d_own_array.combine(air_time, n, d_channel->output(), d_scratch[0]);
+        return sum;
+    d_own_array.combine(air_time, n, sum, d_scratch[0]);
     return d_scratch;
 }
 
@@ -196,7 +265,8 @@ void receiver::notch(size_t port, cf* x, size_t n)
 
 void receiver::read(const std::vector<cf*>& ports, size_t n, const rx_scene& scene)
 {
-    tabulate_turns(scene.carrier_offset);
+    const double carrier_offset = common_offset(scene);
+    tabulate_turns(carrier_offset);
     const int bits = d_chosen.device.adc_bits;
     const float least_bit = bits ? std::ldexp(1.f, 1 - bits) : 0;
     // The noise has one density, whatever the device's rate.
@@ -205,8 +275,7 @@ void receiver::read(const std::vector<cf*>& ports, size_t n, const rx_scene& sce
         size_t count =
             std::min({n - done, piece, size_t(d_chains.next_change(d_next) - d_next)});
         const auto& heard = at_own_rate(count, scene);
-        const cf turn(
-            std::polar(1.0, 2 * M_PI * std::fmod(scene.carrier_offset * d_next, 1.0)));
+        const cf turn(std::polar(1.0, 2 * M_PI * std::fmod(carrier_offset * d_next, 1.0)));
         for (size_t m = 0; m < ports.size(); m++) {
             kernels::chain_response chain = d_chains.response(m, d_next);
             // The chain's noise and the ADC's, one bit of it, as if both came from the antenna.

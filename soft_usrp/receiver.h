@@ -5,24 +5,36 @@
 #include "steering.h"
 #include "transmitter.h"
 #include "transport.h"
+#include <array>
 #include <utility>
 
 namespace gr::beamlink::soft_usrp
 {
 
-//! The far end, as a receiver finds it.
+//! Station A and its users.
+constexpr size_t max_sides = 9;
+
+//! A station that a receiver can receive.
+struct far_end {
+    channel_model::sptr model;
+    float gain;
+    radiation antennas;
+    steering array;
+};
+
+//! The far ends, as a receiver finds them.
 struct rx_scene {
-    double carrier_offset; //!< cycles a sample
-    tick channel_offset;   //!< the channel's time less the air's
+    std::array<double, max_sides> carrier_offsets; //!< of each, in cycles a sample
+    tick channel_offset;                           //!< the channels' time less the air's
 };
 
 //! A receive stream. Samples are worked out when they are read, which is after their time.
 class receiver
 {
 public:
-    receiver(const options& chosen, const device_clock& clock, const scene& whole, bool reverse,
-             float sigma, uint64_t seed, uint64_t fault_key, radiation far, steering far_array,
-             steering own_array, leakage& own, const chains& through, counters& counts);
+    receiver(const options& chosen, const device_clock& clock, const scene& whole, size_t side,
+             uint64_t fault_key, const std::vector<far_end>& far_ends, steering own_array,
+             leakage& own, const chains& through, counters& counts);
     ~receiver();
 
     //! A start whose time has passed is reported and not carried out.
@@ -34,12 +46,8 @@ public:
     void expect_bursts();
     //! Whether the host has fallen further behind than the buffer holds.
     bool overran(tick now) const { return now - d_next > buffer.held; }
-    //! Whether the mocks of both analogue arrays have caught up with the next n samples.
-    bool is_settled(size_t n) const
-    {
-        const auto until = tick(double(d_next + tick(n)) * d_clock.step());
-        return d_far_array.is_settled(until) && d_own_array.is_settled(until);
-    }
+    //! Whether the mocks of all analogue arrays have caught up with the next n samples.
+    bool is_settled(size_t n) const;
     //! If the stream has overflowed, restarts it past the gap, or stops it if that comes late.
     bool take_overflow(tick now);
 
@@ -54,26 +62,41 @@ public:
 private:
     static constexpr size_t piece = 2048;
 
+    struct link {
+        far_end far;
+        std::unique_ptr<kernels::propagator> channel;
+        tick memory;
+        uint64_t stretches_seen;
+
+        bool is_silent(tick from, tick until) const
+        {
+            return far.antennas.silent(from - memory, until);
+        }
+    };
+
     //! Each gives the signal at the elements for up to n samples, and changes n to the count.
     const kernels::planar& on_air(tick air_time, size_t& n, const rx_scene& scene);
     const kernels::planar& at_own_rate(size_t& n, const rx_scene& scene);
     bool is_silent(tick from, tick until) const;
-    void add_interference(tick air_time, size_t n);
+    //! The carrier offset that is applied to the sum. Several far ends each get their own
+    //! first.
+    double common_offset(const rx_scene& scene) const
+    {
+        return d_links.size() == 1 ? scene.carrier_offsets[0] : 0;
+    }
+    void add_interference(const kernels::planar& to, tick air_time, size_t n);
     void tabulate_turns(double carrier_offset);
     void notch(size_t port, cf* x, size_t n);
 
     const options& d_chosen;
     const device_clock& d_clock;
-    radiation d_far;
-    steering d_far_array, d_own_array;
+    std::vector<link> d_links;
+    steering d_own_array;
     leakage& d_leaked;
     std::vector<interferer> d_interferers;
-    uint64_t d_stretches_seen;
     const chains& d_chains;
     counters& d_counts;
-    std::unique_ptr<kernels::propagator> d_channel;
-    tick d_memory;
-    kernels::planar d_scratch, d_turns;
+    kernels::planar d_scratch, d_sum, d_turns;
     std::optional<double> d_turns_offset;
     float d_sigma;
     std::vector<uint64_t> d_noise_keys;

@@ -192,7 +192,9 @@ private:
         // A receiver that is further behind than its buffer overflows, and asks for no more.
         // It may not have been opened yet.
         const tick buffer = on_air(d_radio.tx_buffer.held);
-        const tick far_buffer = medium.beacon_of(1 - d_radio.side).buffer;
+        tick far_buffer = 0;
+        for (size_t far : d_radio.far_sides)
+            far_buffer = std::max<tick>(far_buffer, medium.beacon_of(far).buffer);
         d_radio.tx.accept(packet, d_clock.now() + d_device.latency(),
                           buffer + std::max({buffer, far_buffer, medium.clock.ticks(0.5)}));
         if (!had_events && !d_radio.tx.events.empty())

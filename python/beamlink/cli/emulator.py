@@ -15,6 +15,7 @@ from ..radios.zmq.service import Service
 from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.use import Use
+from ..scenarios.users import user_notes
 from ..settings import ignored
 from .link import add_scenario, read_scenario
 from .options import warn_all
@@ -32,14 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = read_own_settings(arguments, ServiceSettings)
     scenario = read_scenario(arguments)
-    # So that one scenario serves all three processes, it may hold what only air control takes.
+    # So that one scenario serves all the processes, it may hold what only air control takes.
     control = ControlSettings(scenario.control.mode, scenario.control.latency_s)
     plan = make_plan(replace(scenario, control=control))
     # A link that meets it over ZeroMQ has the same scenario, and warns of the stations' options.
     use = Use(replace(plan.scenario, radio="emulator"), plan.over_air)
     warn_all(n for key, n in ignored(plan.scenario, use).items() if key.startswith(_OWN))
     # It makes no report that could hold them.
-    for note in plan.channel.notes:
+    notes = (note for own in plan.users or [plan] for note in own.channel.notes)
+    for note in dict.fromkeys([*notes, *user_notes(scenario)]):
         warn(note)
 
     def announce(**places: str) -> None:
@@ -64,13 +66,16 @@ def _host_air(plan: Plan, settings: ServiceSettings) -> SoftAir:
     scenario = plan.scenario
     if replace(settings, air=None, real_time=False) != ServiceSettings():
         raise InputError("--air opens no socket, so it takes no --listen, --control or --timeout")
-    if scenario.impairments:
+    if any(own.scenario.impairments for own in (plan, *plan.users)):
         raise InputError(
             "--impairments cannot go with --air; a software USRP's faults are its device "
             "arguments, such as carrier_ppm=2"
         )
     rate_hz = SAMPLES_PER_SYMBOL * scenario.channel.rate_hz
-    scene = SoftScene.of(plan, plan.channel.oversampled(SAMPLES_PER_SYMBOL))
+    scene, *users = (
+        SoftScene.of(own, own.channel.oversampled(SAMPLES_PER_SYMBOL))
+        for own in (plan, *plan.users)
+    )
     return SoftAir(
-        scene.channel, rate_hz, scene.snr_db, scene.seed, settings.air, scene.interferers
+        scene.channel, rate_hz, scene.snr_db, scene.seed, settings.air, scene.interferers, users
     )

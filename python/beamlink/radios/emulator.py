@@ -1,14 +1,14 @@
 """The channel emulator in the link's own flowgraph: --radio emulator."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from .. import _native
 from ..blocks import channel_emulator
 from ..errors import InputError
 from ..phy.clocks import SAMPLES_PER_SYMBOL
-from .interface import Antenna, Bench, Radio, connect_elements, user_station
+from .interface import Antenna, Bench, Radio, connect_elements, uplink_levels, user_station
 from .interference import interferer_blocks
 from .zmq.radio import RemoteEmulator
 from .zmq.settings import RemoteSettings
@@ -55,18 +55,6 @@ class LocalEmulator(Radio):
         self.interferers += others
         for source, sink in itertools.pairwise([block, *others, rx.antenna_in]):
             connect_elements(flowgraph, source, sink, rx.ports)
-
-
-def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float | None]:
-    """The users' amplitudes at an access point, and the SNR of one that has an amplitude of 1."""
-    known = [snr_db for snr_db in snrs_db if snr_db is not None]
-    if known and len(known) < len(snrs_db):
-        raise InputError(
-            "the users share the access point's noise, so all or none have an SNR of none"
-        )
-    return [10 ** ((db - max(known)) / 20) for db in known] or [1.0] * len(snrs_db), max(
-        known, default=None
-    )
 
 
 def _emulator(flowgraph: Any, plan: Bench, tx: Antenna, snr_db: float | None, reverse: bool) -> Any:

@@ -1,6 +1,6 @@
 """The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from ..channels import Channel
@@ -17,6 +17,18 @@ DIRECTIONS = {"forward": ("a", "b"), "reverse": ("b", "a")}
 def user_station(number: int) -> str:
     """The name of an access point's user among the stations of a flowgraph."""
     return "b" if number == 1 else f"b{number}"
+
+
+def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float | None]:
+    """The users' amplitudes at an access point, and the SNR of one that has an amplitude of 1."""
+    known = [snr_db for snr_db in snrs_db if snr_db is not None]
+    if known and len(known) < len(snrs_db):
+        raise InputError(
+            "the users share the access point's noise, so all or none have an SNR of none"
+        )
+    return [10 ** ((db - max(known)) / 20) for db in known] or [1.0] * len(snrs_db), max(
+        known, default=None
+    )
 
 
 class Bench(Protocol):
@@ -57,6 +69,7 @@ class Port:
     source: Any
     ports: int  # how many streams each has
     impairments: Any = None  # the emulated ones that it applies
+    all_impairments: Sequence[Any] = ()  # with an access point, those of A and of each user
     device_rate_hz = 0.0  # for the shaper and the sampler; 0 where time is no wall clock's
 
     def attach(self, flowgraph: Any) -> None:

@@ -148,7 +148,7 @@ class UsrpRadio:
 
     def truth(self) -> Truth | None:
         """None, unless this is the software USRP."""
-        return self.air.truth(self.blocks.device.station) if self.air else None
+        return self.air.truth(self.blocks.device.keys["serial"]) if self.air else None
 
 
 def open_radios(
@@ -160,6 +160,8 @@ def open_radios(
     no_source: Collection[str] = (),
     or_above: bool = False,
     latency_s: float = 0,
+    user: int = 1,
+    users: int = 1,
 ) -> dict[str, UsrpRadio]:
     """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
 
@@ -167,17 +169,18 @@ def open_radios(
     for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
     `no_source` only send. With `or_above`, a device that lacks the rate runs at a higher one,
     which a UsrpPort resamples. UHD's buffers are sized for the rate and the link's `latency_s`.
+    Station B is number `user` of an access point's `users`, by which a software USRP finds its place.
     """
     transmits = not set(elements) <= set(no_sink)
-    devices = choose_devices(settings, elements, transmits, one_way=bool(no_sink and no_source))
+    devices = choose_devices(settings, elements, transmits, bool(no_sink and no_source), user)
     if idle := set(elements) & set(no_sink) & set(no_source):
         raise InputError(f"station {min(idle).upper()} would neither send nor receive")
     stock.quieten_uhd()
     air = None
     if (name := devices[0].air) is not None:
         air = SoftAir.join(name)
-        for station, count in elements.items():
-            air.require(station, count, rate_hz)
+        for device in devices:
+            air.require(device.keys["serial"], elements[device.station], rate_hz, users)
     elif devices[0].is_soft:
         if soft_air is None:
             raise InputError(

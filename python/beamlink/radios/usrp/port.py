@@ -189,10 +189,18 @@ class UsrpPort(Port):
 
 
 def usrp_port(
-    station: str, elements: int, settings: UsrpSettings, sample_rate_hz: float, latency_s: float = 0
+    station: str,
+    elements: int,
+    settings: UsrpSettings,
+    sample_rate_hz: float,
+    latency_s: float = 0,
+    user: int = 1,
+    users: int = 1,
 ) -> UsrpPort:
-    """Opens the USRP of station "a" or "b", and no other. A software USRP needs `air=NAME`."""
-    radio = open_radios(
-        settings, {station: elements}, sample_rate_hz, or_above=True, latency_s=latency_s
-    )[station]
-    return UsrpPort(radio, settings, sample_rate_hz)
+    """Opens the USRP of station "a" or "b", and no other. A software USRP needs `air=NAME`.
+
+    With an access point, there are `users`, and station B is number `user` of them.
+    """
+    place: dict[str, Any] = {"latency_s": latency_s, "user": user, "users": users}
+    radios = open_radios(settings, {station: elements}, sample_rate_hz, or_above=True, **place)
+    return UsrpPort(radios[station], settings, sample_rate_hz)

@@ -59,7 +59,8 @@ class Usrps(Radio):
     def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
         elements = plan.arrays[station == "b"].size
         latency_s = plan.latency_samples / plan.scenario.channel.rate_hz
-        return usrp_port(station, elements, plan.scenario.usrp, plan.device_rate_hz, latency_s)
+        settings, place = plan.scenario.usrp, (plan.address or 1, plan.user_count)
+        return usrp_port(station, elements, settings, plan.device_rate_hz, latency_s, *place)
 
     def failure(self) -> Exception | None:
         return next(filter(None, (port.failure() for port in self.ports.values())), None)

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...mac.radio_settings import RadioSettings
 from ...settings import Need, Settings, link_need, option
 from ..beamformers.table import BEAMFORMERS
+from ..interface import user_station
 
 SOFT_TYPE = "beamlink_soft"
 # Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
@@ -207,11 +208,15 @@ def references_of(device: Device, settings: UsrpSettings) -> tuple[str, str]:
 
 
 def choose_devices(
-    settings: UsrpSettings, elements: Mapping[str, int], transmits: bool, one_way: bool = False
+    settings: UsrpSettings,
+    elements: Mapping[str, int],
+    transmits: bool,
+    one_way: bool = False,
+    user: int = 1,
 ) -> list[Device]:
     if not elements or not set(elements) <= {"a", "b"}:
         raise InputError(f"the stations are a and b, not {', '.join(elements) or 'none'}")
-    devices = [_device(settings, name, count) for name, count in sorted(elements.items())]
+    devices = [_device(settings, name, count, user) for name, count in sorted(elements.items())]
     if settings.frequency_hz is None:
         raise InputError("a USRP needs --usrp-frequency; choose one that you may transmit on")
     if transmits and settings.tx_gain_db is None:
@@ -255,13 +260,14 @@ def parse_device(station: str, text: str, channels: tuple[int, ...], flag: str) 
     return Device(station, keys, channels)
 
 
-def _device(settings: UsrpSettings, station: str, elements: int) -> Device:
+def _device(settings: UsrpSettings, station: str, elements: int, user: int) -> Device:
     flag, text = f"--usrp-{station}", getattr(settings, f"device_{station}")
     if text is None:
         raise InputError(f"station {station.upper()} needs {flag}, such as type=b200,serial=31A")
     keys = dict(parse_device(station, text, (), flag).keys)
-    if keys["type"] == SOFT_TYPE and keys.setdefault("serial", station) != station:
-        raise InputError(f"{flag} is {text!r}; this station's software USRP has serial={station}")
+    serial = user_station(user) if station == "b" else station
+    if keys["type"] == SOFT_TYPE and keys.setdefault("serial", serial) != serial:
+        raise InputError(f"{flag} is {text!r}; this station's software USRP has serial={serial}")
 
     elements = settings.chains(station, elements)
     channels = getattr(settings, f"channels_{station}") or tuple(range(elements))

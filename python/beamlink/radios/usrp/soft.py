@@ -1,4 +1,4 @@
-"""The software USRP's Python side: it lays the air between two devices, and reads the truth."""
+"""The software USRP's Python side: it lays the air between the devices, and reads the truth."""
 
 import importlib
 import math
@@ -17,10 +17,11 @@ from ...blocks.interferer import plane_wave
 from ...channels import Channel
 from ...compat import Self, Thread
 from ...errors import InputError, RunError
+from ...mac.transport.joining import MAX_USERS
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ...shapes import Complexes
 from ..beamformers.interface import Mock
-from ..interface import Bench
+from ..interface import Bench, uplink_levels, user_station
 from ..interference import Source, sources
 from .settings import check_air_name
 from .stock import quieten_uhd
@@ -36,7 +37,7 @@ class Truth:
 
     tx_gains: Complexes  # of each element's chain, the gain setting included
     rx_gains: Complexes
-    carrier_offset_hz: float  # of what this device hears
+    carrier_offset_hz: float  # of what this device hears; at an access point, its first user
     ahead_samples: int  # this device's time less A's, which is the channel's
     counters: dict[str, int]
     gpio: Sequence[tuple[float, int]] = ()  # each write: its device time at the pins, and its value
@@ -69,6 +70,9 @@ class SoftAir:
     B hears A through the channel, and A hears B through its transpose. Delays count samples at
     `rate_hz`. `snr_db` and `seed` are as for channel_emulator. With a `name`, the devices are
     those with `air=NAME`, in any process of this user.
+
+    `users` makes A an access point. It has a scene for each, in place of the channel, the SNR and
+    B's interferers. Their serials are b, b2, b3 and so on, and A receives their sum.
     """
 
     def __init__(
@@ -79,15 +83,21 @@ class SoftAir:
         seed: int = 0,
         name: str | None = None,
         interferers: Sequence[tuple[str, Source]] = (),
+        users: Sequence[SoftScene] = (),
     ) -> None:
         if not 0 <= seed < 2**64:
             raise InputError(f"the seed is {seed}; it must be 0 to 2^64 - 1")
         self.name = name if name is None else check_air_name(name)
-        fading = channel.fading
-        fade = _native.fading(fading.coherence_samples, fading.doppler, fading.seed)
-        native = native_module()
-        scene = native.scene(channel.model, [_interferer(*each) for each in interferers])
-        self._air = _call(native.air, scene, fade, rate_hz, snr_db, seed, name or "")
+        native, users = native_module(), users or [SoftScene(channel, snr_db, seed, interferers)]
+        gains, snr_at_a_db = uplink_levels([user.snr_db for user in users])
+        links, others = [], [_interferer(0, own) for name, own in interferers if name == "a"]
+        for side, (user, gain) in enumerate(zip(users, gains, strict=True), 1):
+            fading = user.channel.fading
+            fade = _native.fading(fading.coherence_samples, fading.doppler, fading.seed)
+            links.append(_call(native.link, user.channel.model, fade, user.snr_db, gain, user.seed))
+            others += [_interferer(side, own) for name, own in user.interferers if name == "b"]
+        scene = _call(native.scene, links, others, snr_at_a_db, seed)
+        self._air = _call(native.air, scene, rate_hz, name or "")
 
     @classmethod
     def join(cls, name: str, wait_s: float = _AIR_WAIT_S) -> Self:
@@ -103,9 +113,14 @@ class SoftAir:
         joined._air = air
         return joined
 
-    def require(self, station: str, elements: int, rate_hz: float) -> None:
-        """Raises InputError unless the air was made for such a station."""
-        if (found := self._air.elements("ab".index(station))) != elements:
+    def require(self, station: str, elements: int, rate_hz: float, users: int = 1) -> None:
+        """Raises InputError unless the air was made for such a station. `station` is its serial."""
+        if (found := self._air.users()) != users:
+            raise InputError(
+                f"--users is {users} at the station, but {found} on the air '{self.name}'; "
+                "they must be the same"
+            )
+        if (found := self._air.elements(_side(station))) != elements:
             raise InputError(
                 f"station {station.upper()} has {elements} elements, but {found} on the air "
                 f"'{self.name}'; give it the emulator's --tx and --rx"
@@ -122,8 +137,8 @@ class SoftAir:
         return RunError(f"the emulator that hosted the air '{self.name}' has gone")
 
     def truth(self, station: str) -> Truth:
-        """Of device "a" or "b" as it is now, if this process opened it."""
-        found = self._air.truth(("a", "b").index(station))
+        """Of the device with this serial as it is now, if this process opened it."""
+        found = self._air.truth(_side(station))
         gains = {key: np.array(found[key], complex) for key in ("tx_gains", "rx_gains")}
         return Truth(**(found | gains))
 
@@ -131,12 +146,12 @@ class SoftAir:
 class SoftArray:
     """An analogue array on a software USRP's first port, which `chip` sets from the GPIO pins.
 
-    The chip runs in a thread until close(). Both receivers wait for it, so that a busy Python
+    The chip runs in a thread until close(). The receivers wait for it, so that a busy Python
     cannot make it late.
     """
 
     def __init__(self, air: SoftAir, station: str, chip: Mock) -> None:
-        self._air, self._side, self._chip = air._air, "ab".index(station), chip
+        self._air, self._side, self._chip = air._air, _side(station), chip
         self._air.steer(self._side, 0, chip.transmits, chip.weights)
         self._closing = threading.Event()
         Thread(self._follow)
@@ -156,11 +171,14 @@ class SoftArray:
             self._air.settle(self._side)
 
 
-def _interferer(station: str, source: Source) -> Any:
+def _side(serial: str) -> int:
+    return ["a", *map(user_station, range(1, MAX_USERS + 1))].index(serial)
+
+
+def _interferer(side: int, source: Source) -> Any:
     named: dict[str, Any] = {"noise": [], "tone": [1]}
     samples = named[source.waveform] if isinstance(source.waveform, str) else source.waveform
     response = plane_wave(source.array, source.azimuth_deg, source.zenith_deg, source.power_db)
-    side = "ab".index(station)
     return native_module().interferer(side, response, samples, source.frequency, source.seed)
 
 
