@@ -224,7 +224,7 @@ def _session():
 def _change(choose, served):
     path = {"gain_db": -3, "phase_deg": 10, "delay_samples": choose.below(40) / 2, "omega_tx": 0.5}
     fields = {"snr_db": 3, "paths": [path, {}], "blockers": [{"path": 0, "loss_db": 20}]}
-    request = {"kind": "change", "at": served._timeline.time + choose.below(64)}
+    request = {"kind": "change", "at": served._time + choose.below(64)}
     request |= {key: value for key, value in fields.items() if not choose.one_in(2)}
     control = Socket()
     route = [b"client", b""] if choose.one_in(2) else [b"client"]
@@ -239,7 +239,7 @@ def fuzz_control(data):
     with _session() as served:
         for _ in range(3):
             accepted += bool(choose) and _change(choose, served)
-        channel = served._timeline.at(wire.MAX_TIME)[0].channel()
+        channel = served._timelines[0].at(wire.MAX_TIME)[0].channel()
         assert np.isfinite(channel.gains_at(0)).all()
     return accepted
 
@@ -256,15 +256,15 @@ def fuzz_samples(data):
             if choose.one_in(8):
                 _change(choose, served)
                 continue
-            forward = served._directions.get("forward")
+            forward = served._air and served._air.lanes[0]
             tags = [[0, "frame_time", choose.below(200)], [choose.below(2), "frame_length", 9]]
-            chunk = {"kind": "samples", "number": forward.lane.accepted if forward else 0}
+            chunk = {"kind": "samples", "number": forward.accepted if forward else 0}
             others = [hello, {"kind": "taken", "count": 0}]
             others += [{"kind": kind} for kind in ("end", "ping", "bye")]
             header = choose.among(others) if choose.one_in(4) else chunk | {"tags": tags}
             frames = choose.frames(header | {"direction": "forward"}, choose.take(8) * 2 * 20)
             served._on_client(b"b" if choose.one_in(16) else b"a", *frames)
-        lanes = [direction.lane for direction in served._directions.values()]
+        lanes = served._air.lanes if served._air else []
         for lane in lanes:
             lane.end()
             lane._thread.ended.wait(60)

@@ -67,12 +67,11 @@ class Conditions:
 
 
 class Timeline:
-    """One session's changes, which both directions follow."""
+    """One session's changes to one user's channel, which both directions follow."""
 
     def __init__(self, channel: Channel, snr_db: float | None) -> None:
         self._conditions = [Conditions(0, snr_db, channel)]
         self._changes: list[tuple[int, dict[str, Any]]] = []
-        self.time = 0  # no sample from this one on has been accepted, in either direction
 
     def at(self, time: int) -> tuple[Conditions, int | None]:
         """The conditions at a time, and when the next begin."""

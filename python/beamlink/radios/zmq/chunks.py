@@ -76,7 +76,7 @@ class StreamClock:
     """Follows a stream's tags from chunk to chunk, as the blocks do."""
 
     def __init__(self) -> None:
-        self.time = self._frame_left = 0
+        self.time = self.frame_left = 0
 
     def end_of(self, chunk: Chunk) -> int:
         """What `time` will be once this chunk has been followed."""
@@ -92,13 +92,13 @@ class StreamClock:
                 if key == "frame_time":
                     self.time = value
                 else:
-                    self._frame_left = value
+                    self.frame_left = value
             count = (tags[0][0] if tags else len(chunk.samples)) - offset
-            count = min(count, self._frame_left or count)
-            yield Run(chunk.samples[offset : offset + count], self.time, self._frame_left, tagged)
+            count = min(count, self.frame_left or count)
+            yield Run(chunk.samples[offset : offset + count], self.time, self.frame_left, tagged)
             offset += count
             self.time += count
-            self._frame_left = max(self._frame_left - count, 0)
+            self.frame_left = max(self.frame_left - count, 0)
 
 
 def _count(value: Any) -> int | None:

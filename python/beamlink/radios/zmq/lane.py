@@ -1,4 +1,4 @@
-"""One direction of a session: chunks through a channel_emulator block, in a thread of their own."""
+"""One direction of one link: chunks through the emulator's blocks, in a thread of their own."""
 
 import threading
 from collections import deque
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ...blocks import channel_emulator
 from ...compat import Thread
 from ...shapes import Complexes
 from .changes import Conditions, Timeline
@@ -18,6 +17,7 @@ from .wire import WireError
 
 # No path reads an older sample.
 _HISTORY_SAMPLES = 65536 + 16
+_STAND_IN_SAMPLES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,39 +35,65 @@ class _Stretch:
 class Lane:
     """Each chunk in gives one chunk out, of the same length and with the same tags.
 
-    A block's channel is fixed, so at a change the stream goes on in a new block, which first
-    hears the recent input again. `notify` is called, from any thread, when there is news.
+    `blocks` makes the chain of blocks for some conditions, from `inputs` to `outputs` elements in
+    vectors. At a change the stream goes on in a new chain, which first receives the recent input
+    again. `notify` is called, from any thread, when there is news.
     """
 
     def __init__(
         self,
         timeline: Timeline,
-        seed: int,
-        reverse: bool,
+        inputs: int,
+        outputs: int,
+        blocks: Callable[[Conditions], list[Any]],
         notify: Callable[[], None],
-        interferers: Callable[[], list[Any]] = list,
     ) -> None:
-        self._interferers = interferers
-        channel = timeline.at(0)[0].unblocked
-        self.inputs, self._outputs = (channel.nt, channel.nr)[:: -1 if reverse else 1]
-        self.accepted = self.taken = 0  # chunks
+        self.inputs, self._outputs = inputs, outputs
+        self.accepted = self.taken = self._collected = 0  # chunks
         self.done: deque[Chunk | None] = deque()  # None follows the last
         self.error: Exception | None = None
-        self._timeline, self._seed, self._reverse, self._notify = timeline, seed, reverse, notify
+        self._timeline, self._blocks, self._notify = timeline, blocks, notify
         self.clock = StreamClock()  # of its input
+        self.reached = 0  # no sample from this time on has been accepted
         self._waiting: deque[deque[_Stretch]] = deque()
         self._owed: deque[tuple[int, list[Tag]]] = deque()  # each chunk's length and tags
         self._history: deque[_Stretch] = deque()
         self._history_samples = self._to_skip = 0
         self._heard: Complexes = np.zeros((0, self._outputs), np.complex64)
-        self._ended = self._closed = False
+        self._ended = self._closed = self._stands_in = False
         self._changed = threading.Condition()
         self._thread = Thread(self._serve)
+
+    @property
+    def backlog(self) -> int:
+        return self.accepted - self.taken
+
+    @property
+    def has_room(self) -> bool:
+        return self.backlog < WINDOW
+
+    @property
+    def is_drained(self) -> bool:
+        """Whether all that its last sender transmitted has been collected."""
+        return self._collected == self.accepted and (self._stands_in or not self.accepted)
+
+    def stand_in(self, promise: int) -> None:
+        """For an absent station: a silent burst shows the other that time has reached `promise`.
+
+        The first also ends a burst whose sender died, part of which the blocks may be holding.
+        """
+        if self.has_room and (promise >= self.clock.time or not self._stands_in):
+            time = max(promise, self.clock.time)
+            silence = np.zeros((_STAND_IN_SAMPLES, self.inputs), np.complex64)
+            self.accept(
+                Chunk(silence, [(0, "frame_time", time), (0, "frame_length", len(silence))])
+            )
+            self._stands_in = True
 
     def accept(self, chunk: Chunk) -> None:
         if self._ended:
             raise WireError("this direction has ended")
-        stretches = deque(self._cut(chunk))
+        stretches, self._stands_in = deque(self._cut(chunk)), False
         with self._changed:
             self.accepted += 1
             self._owed.append((len(chunk.samples), chunk.tags))
@@ -77,6 +103,7 @@ class Lane:
     def collect(self) -> Chunk | None:
         with self._changed:
             self._changed.notify_all()
+            self._collected += 1
             return self.done.popleft()
 
     def end(self) -> None:
@@ -97,7 +124,7 @@ class Lane:
                 count = len(rest.samples)
                 run, rest = rest.split(min(count, change - rest.time) if change else count)
                 yield _Stretch(run, conditions)
-            self._timeline.time = max(self._timeline.time, rest.time)
+            self.reached = max(self.reached, rest.time)
 
     def _serve(self) -> None:
         try:
@@ -116,13 +143,10 @@ class Lane:
     def _run(self, conditions: Conditions) -> None:
         feed = self._feed(conditions)
         source = chunk_source(self.inputs, 1, lambda: next(feed, None))
-        emulator = channel_emulator(
-            conditions.channel(), conditions.snr_db, self._seed, self._reverse, vector_stream=True
-        )
         sink = chunk_sink(self._outputs, 1, self._gather)
         self._to_skip = self._history_samples
         flowgraph = gr.top_block("beamlink_emulator")
-        flowgraph.connect(source, emulator, *self._interferers(), sink)
+        flowgraph.connect(source, *self._blocks(conditions), sink)
         flowgraph.run()
         if error := source.error or sink.error:
             raise error

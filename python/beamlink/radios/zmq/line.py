@@ -58,7 +58,7 @@ class Line:
                 self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
             )
             self._held.callback(self._socket.disable_monitor)
-        deadline, state = time.monotonic() + wait_s, "did not answer"
+        deadline, state, why = time.monotonic() + wait_s, "did not answer", ""
         while time.monotonic() < deadline:
             try_send(self._socket, [], hello)
             if not self._socket.poll(1000):
@@ -73,10 +73,14 @@ class Line:
                     return reply
                 if reply.header.get("cause") == "mismatch":
                     raise InputError(reply.sentence("error"))
-                state = "stayed busy" if reply.header.get("cause") == "busy" else state
+                if reply.header.get("cause") == "busy":
+                    state, why = "stayed busy", f": {reply.sentence('error')}"
+                if "user" in reply.header and not gives_up and wait_s > self._timeout_s:
+                    # A user's place that stays taken is a mistake, and no outage to wait through.
+                    wait_s, deadline = self._timeout_s, time.monotonic() + self._timeout_s
             _check_interruption(gives_up)
             time.sleep(_PING_SECONDS)
-        raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s")
+        raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s{why}")
 
     def listen(self, address: str) -> str:
         """Returns the address, with its port chosen if that was 0."""

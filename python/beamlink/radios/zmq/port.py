@@ -23,6 +23,9 @@ class EmulatorPort(Port):
     station must not wait for a sample beyond its own promise. `origin` is the emulator's time
     when the station's is 0. `impairments` are the emulator's, and the port applies them.
 
+    With an access point there are `users`, and station B is number `user` of them. The access
+    point's `far_elements` are its largest user's. `all_impairments` then has A's and each user's.
+
     One that `rejoins` does not fail when the emulator goes, but gives silence until one is back.
     """
 
@@ -35,6 +38,8 @@ class EmulatorPort(Port):
         vector_stream: bool = False,
         symbol_rate_hz: float | None = None,
         rejoins: bool = False,
+        user: int = 1,
+        users: int = 1,
     ) -> None:
         if station not in ("a", "b"):
             raise InputError(f"the stations are a and b, not {station!r}")
@@ -43,15 +48,23 @@ class EmulatorPort(Port):
         nt, nr = (elements, far_elements) if station == "a" else (far_elements, elements)
         self.ports = 1 if vector_stream else elements
         self._station, self._remote, self._elements = station, remote, {"a": nt, "b": nr}
-        self._hello = {"protocol": PROTOCOL, "version": _native.version, "nt": nt, "nr": nr}
+        self._hello: dict[str, Any] = {
+            "protocol": PROTOCOL,
+            "version": _native.version,
+            "nt": nt,
+            "nr": nr,
+        }
         self._hello |= {
             "station": station,
             "rate_hz": symbol_rate_hz,
             "real_time": remote.real_time,
+            "user": user,
+            "users": users,
         }
         self._rejoins = rejoins
         wait_s = math.inf if remote.wait_s == math.inf else remote.timeout_s
-        self._first, self.origin, self.impairments, seed = self._join(wait_s)
+        self._first, self.origin, radios, seed = self._join(wait_s)
+        self.impairments, *self.all_impairments = radios
         self._rejoining: Rejoining | None = None
         push, pull, end = self._first.sender.push, self._first.receiver.pull, self._first.sender.end
         if rejoins and symbol_rate_hz:
@@ -99,14 +112,19 @@ class EmulatorPort(Port):
 
     def _join(
         self, wait_s: float, gives_up: Callable[[], bool] | None = None
-    ) -> tuple[Connection, int, Impairments, int]:
+    ) -> tuple[Connection, int, list[Impairments], int]:
+        """The impairments are this station's, and then `all_impairments`."""
         connection = Connection(self._remote, self._elements, [self._station])
         connection.line.fails_at_a_break = self._rejoins
         try:
             welcome = connection.greet(self._hello, wait_s, gives_up)
-            impairments = Impairments().updated(welcome.field("impairments", dict))
-            seed = welcome.number("seed", 2**64 - 1) if impairments else 0
-            return connection, welcome.number("origin"), impairments, seed
+            told = [welcome.field("impairments", dict), *welcome.field("radios", list, [])]
+            users = self._hello["users"]
+            if users != 1 and [type(own) for own in told] != [dict] * (users + 2):
+                raise WireError("'radios' must hold the impairments of every station")
+            radios = [Impairments().updated(own) for own in told[: 1 if users == 1 else None]]
+            seed = welcome.number("seed", 2**64 - 1) if radios[0] else 0
+            return connection, welcome.number("origin"), radios, seed
         except BaseException as error:
             connection.close()
             if isinstance(error, WireError):
@@ -115,12 +133,12 @@ class EmulatorPort(Port):
 
     def _join_again(self, is_closed: Callable[[], bool]) -> Connection | None:
         try:
-            connection, _, impairments, _ = self._join(math.inf, is_closed)
+            connection, _, radios, _ = self._join(math.inf, is_closed)
         except RunError:
             if is_closed():
                 return None
             raise
-        if impairments != self.impairments:
+        if radios != [self.impairments, *self.all_impairments]:
             connection.close()
             raise RunError("with other --impairments, which a station cannot take on as it runs")
         return connection

@@ -31,9 +31,10 @@ class RemoteEmulator(Radio):
 
     @staticmethod
     def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
-        own, far = (plan.arrays[name == "b"].size for name in (station, "ab"[station == "a"]))
-        rate_hz = plan.scenario.channel.rate_hz
-        return EmulatorPort(station, own, far, remote, vector_stream, rate_hz, rejoins=True)
+        sizes = plan.arrays[0].size, max(own.arrays[1].size for own in plan.users or [plan])
+        own, far = sizes if station == "a" else sizes[::-1]
+        rate_hz, place = plan.scenario.channel.rate_hz, (plan.address or 1, plan.user_count)
+        return EmulatorPort(station, own, far, remote, vector_stream, rate_hz, True, *place)
 
     def offer(self) -> dict[str, Any]:
         return {"session": secrets.token_hex(8)}

@@ -15,12 +15,12 @@ from ...channels import Channel
 from ...errors import InputError
 from ...pace import Pace
 from ...phy.clocks import SAMPLES_PER_SYMBOL
-from ..interface import DIRECTIONS, Bench
+from ..interface import DIRECTIONS, Bench, uplink_levels
 from ..interference import interferer_blocks
+from .air import Air, most_samples
 from .changes import Timeline
 from .chunks import MAX_CHUNK_BYTES, WINDOW
-from .direction import Direction, End
-from .lane import Lane
+from .node import End, Node
 from .settings import ServiceSettings
 from .terms import disagreement, terms_of
 from .wire import PROTOCOL, Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
@@ -39,26 +39,30 @@ class Service:
     ) -> None:
         self._plan, self._settings, self._warn = plan, settings, warn
         self._terms = terms_of(plan.scenario)
-        channel = plan.air_channel
-        self._most_samples = MAX_CHUNK_BYTES // (8 * max(channel.nt, channel.nr))
-        self._welcome = parcel(
-            "welcome",
-            protocol=PROTOCOL,
-            version=_native.version,
-            nt=channel.nt,
-            nr=channel.nr,
-            form=channel_emulator(channel).form(),
-            window=WINDOW,
-            max_samples=self._most_samples,
-        )
-        self._timeline = Timeline(channel, plan.snr_db)
+        self._users: list[Bench] = plan.users or [plan]
+        self._forms = [channel_emulator(own.air_channel).form() for own in self._users]
         self._session: str | None = ""  # None for one of stations
         self._clients: dict[bytes, float] = {}  # when each was last heard
-        self._directions: dict[str, Direction] = {}
+        self._air: Air | None = None
+        self._timelines = self._new_timelines()
         self._pace: Pace | None = None
         self._want_real_time: set[bytes] = set()
-        for station in "ab":
-            interferer_blocks(plan, station, 1, True)  # a bad one is refused now
+        # What is bad is refused now.
+        uplink_levels([own.snr_db for own in self._users])
+        for own, station in ((plan, "a"), *((own, "b") for own in self._users)):
+            interferer_blocks(own, station, 1, True)
+
+    @property
+    def _nodes(self) -> list[Node]:
+        return self._air.nodes if self._air else []
+
+    @property
+    def _time(self) -> int:
+        """No sample from this one on has been accepted."""
+        return self._air.time if self._air else 0
+
+    def _new_timelines(self) -> list[Timeline]:
+        return [Timeline(own.air_channel, own.snr_db) for own in self._users]
 
     def serve(self, announce: Callable[[str, str], None]) -> None:
         """Runs until interrupted. `announce` gets the addresses for samples and for control."""
@@ -75,7 +79,7 @@ class Service:
                 announce(self._socket.last_endpoint.decode(), control.last_endpoint.decode())
                 checked = time.monotonic()
                 while True:
-                    waits = [d.wait_s for d in self._directions.values() if d.wait_s]
+                    waits = [node.wait_s for node in self._nodes if node.wait_s]
                     ready = dict(poller.poll(1 + int(1000 * min([_POLL_SECONDS, *waits]))))
                     self._bell.clear()
                     if self._socket in ready:
@@ -112,93 +116,119 @@ class Service:
         if kind == "bye":
             self._leave(client)
             return None
-        direction = self._directions[message.choice("direction", DIRECTIONS)]
-        end = direction.hearer if kind == "taken" else direction.sender
-        if not end or end.client != client:
-            raise WireError(f"the hello did not claim that end of the {direction.name} direction")
+        direction = message.choice("direction", DIRECTIONS)
+        for node in self._nodes:
+            way, end = (node.hears, node.hearer) if kind == "taken" else (node.sends, node.sender)
+            if way == direction and end and end.client == client:
+                break
+        else:
+            raise WireError(f"the hello did not claim that end of the {direction} direction")
         if kind == "taken":
             end.taken = message.number("count", end.sent)
         elif kind == "samples":
-            direction.accept(end, message)
+            node.accept(end, message)
         elif self._session is None:
-            direction.sender = None
+            node.sender = None
         else:
-            direction.lane.end()
+            for lane in node.paths:
+                lane.end()
         return None
 
     def _greet(self, client: bytes, hello: Parcel) -> Parcel:
         if problem := disagreement(hello, self._terms, "the station", "the emulator"):
             return refusal("mismatch", problem)
         session: str | None = None
+        place = 0  # among the nodes
         if "station" in hello.header:
-            station = hello.choice("station", ("a", "b"))
-            if problem := self._misfit(hello):
+            is_b = hello.choice("station", ("a", "b")) == "b"
+            if problem := self._misfit(hello, is_b):
                 return refusal("mismatch", problem)
-            sends, hears = (
-                [name for name, ends in DIRECTIONS.items() if ends[i] == station] for i in (0, 1)
-            )
+            place = is_b * hello.field("user", int, 1)
+            sends = hears = [place]
+        elif self._plan.users:
+            return refusal("mismatch", "an emulator with --users serves only `beamlink station`")
         else:
             session = hello.field("session", str, "")
-            sends, hears = hello.field("sends", list, []), hello.field("hears", list, [])
-            if not sends + hears or not all(name in tuple(DIRECTIONS) for name in sends + hears):
+            ways = hello.field("sends", list, []), hello.field("hears", list, [])
+            if not any(ways) or not all(name in tuple(DIRECTIONS) for name in ways[0] + ways[1]):
                 raise WireError("'sends' and 'hears' list directions: forward, reverse")
+            sends, hears = (["ab".index(DIRECTIONS[way][i]) for way in ways[i]] for i in (0, 1))
         if client not in self._clients:
             self._drop_lost_stations()
             if not self._has_room(session, sends, hears):
+                if place and self._plan.users:
+                    busy = refusal("busy", f"another process is user {place}; check --user")
+                    return Parcel(busy.header | {"user": place})
                 if all(map(self._is_there, self._clients)):
                     return refusal("busy", "another session is running")
                 self._end_session("a client has gone or fallen silent, and another has called")
             if hello.header.get("real_time") is True:
                 self._want_real_time.add(client)
             self._admit(client, session, sends, hears)
-        ends = [d.hearer for d in self._directions.values() if d.hearer]
-        origin = next((end.origin for end in ends if end.client == client), None)
-        if origin is None:
-            return self._welcome
-        scenario = self._plan.scenario
-        channel, is_b = self._plan.channel, hello.header.get("station") == "b"
-        own = scenario.impairments.of_array(channel.rx_array if is_b else channel.tx_array)
-        radio = {"impairments": asdict(own), "seed": scenario.seed}
-        return Parcel(self._welcome.header | radio | {"origin": origin})
+        ends = [node.hearer for node in self._nodes if node.hearer]
+        return self._welcome(place, next((e.origin for e in ends if e.client == client), None))
 
-    def _misfit(self, hello: Parcel) -> str | None:
+    def _welcome(self, place: int, origin: int | None) -> Parcel:
+        plan = self._users[place - 1] if place else self._plan
+        welcome = parcel(
+            "welcome",
+            protocol=PROTOCOL,
+            version=_native.version,
+            nt=plan.channel.nt,
+            nr=self._far_elements(place),
+            form=self._forms[max(place - 1, 0)],
+            window=WINDOW,
+            max_samples=most_samples(plan),
+        )
+        if origin is None:
+            return welcome
+        radios = [self._plan.scenario.impairments.of_array(plan.channel.tx_array)]
+        radios += [own.scenario.impairments.of_array(own.channel.rx_array) for own in self._users]
+        facts = {"impairments": asdict(radios[place]), "seed": plan.scenario.seed, "origin": origin}
+        if self._plan.users:
+            facts["radios"] = [asdict(own) for own in radios]
+        return Parcel(welcome.header | facts)
+
+    def _far_elements(self, place: int) -> int:
+        """Station B's. For an access point, those of its largest user."""
+        return max(own.channel.nr for own in ([self._users[place - 1]] if place else self._users))
+
+    def _misfit(self, hello: Parcel, is_b: bool) -> str | None:
         """A station has no scenario to compare, but may say what it was built for."""
-        channel, rate_hz = self._plan.channel, self._plan.scenario.channel.rate_hz
+        count = len(self._users)
+        user = hello.field("user", int, int(count == 1)) if is_b else 0
+        is_known = not is_b or 1 <= user <= count
         for key, flag, ours in (
-            ("nt", "--tx", channel.nt),
-            ("nr", "--rx", channel.nr),
-            ("rate_hz", "--rate", rate_hz),
+            ("users", "--users", count),
+            ("nt", "--tx", self._plan.channel.nt),
+            ("nr", "--rx", self._far_elements(user) if is_known else hello.header.get("nr")),
+            ("rate_hz", "--rate", self._plan.scenario.channel.rate_hz),
         ):
             if (theirs := hello.header.get(key)) not in (None, ours):
                 return (
                     f"{flag} is {str(theirs)[:80]} at the station, but {ours} at the emulator; "
                     "they must be the same"
                 )
-        return None
+        return None if is_known else f"station b needs a --user from 1 to {count}"
 
     @functools.cached_property
-    def _stations_channel(self) -> Channel:
-        return self._plan.channel.oversampled(SAMPLES_PER_SYMBOL)
+    def _stations_channels(self) -> list[Channel]:
+        return [own.channel.oversampled(SAMPLES_PER_SYMBOL) for own in self._users]
 
     def _admit(
-        self, client: bytes, session: str | None, sends: list[str], hears: list[str]
+        self, client: bytes, session: str | None, sends: list[int], hears: list[int]
     ) -> None:
-        if not self._clients:
-            self._session, seed = session, self._plan.scenario.seed
+        if not self._air:
+            self._session = session
             if session is None:
-                self._timeline = self._timeline.on(self._stations_channel)
-            for name, (_, station) in DIRECTIONS.items():
-                others = functools.partial(
-                    interferer_blocks, self._plan, station, self._oversampling, True
-                )
-                lane = Lane(self._timeline, seed, name == "reverse", self._bell.ring, others)
-                self._directions[name] = Direction(name, lane, self._most_samples)
+                self._timelines = list(map(Timeline.on, self._timelines, self._stations_channels))
+            self._air = Air(self._plan, self._timelines, self._oversampling, self._bell.ring)
         self._clients[client] = time.monotonic()
-        origin = self._timeline.time if session is None else None
-        for name in sends:
-            self._directions[name].sender = End(client, origin)
-        for name in hears:
-            self._directions[name].hearer = End(client, origin)
+        origin = self._time if session is None else None
+        for place in sends:
+            self._nodes[place].sender = End(client, origin)
+        for place in hears:
+            self._nodes[place].hearer = End(client, origin)
         self._set_pace()
 
     @property
@@ -207,19 +237,20 @@ class Service:
         return SAMPLES_PER_SYMBOL if shaped else 1
 
     def _set_pace(self) -> None:
-        """A station alone would race through the scenario, so it is held to real time too."""
+        """A station with no link would race through the scenario, so it is held to real time too."""
         rate_hz = self._plan.scenario.channel.rate_hz * self._oversampling
         self._want_real_time &= self._clients.keys()
         if self._settings.real_time or self._want_real_time:
             self._pace = Pace(rate_hz, self._warn)
         else:
-            self._pace = Pace(rate_hz) if self._session is None and len(self._clients) < 2 else None
+            is_alone = self._session is None and not (self._air and self._air.has_link)
+            self._pace = Pace(rate_hz) if is_alone else None
 
-    def _has_room(self, session: str | None, sends: list[str], hears: list[str]) -> bool:
+    def _has_room(self, session: str | None, sends: list[int], hears: list[int]) -> bool:
         return not self._clients or (
             session == self._session
-            and not any(self._directions[name].sender for name in sends)
-            and not any(self._directions[name].hearer for name in hears)
+            and not any(self._nodes[place].sender for place in sends)
+            and not any(self._nodes[place].hearer for place in hears)
         )
 
     def _is_there(self, client: bytes) -> bool:
@@ -237,26 +268,22 @@ class Service:
         if self._session is not None or not self._clients:
             self._end_session("the other station has left")
             return
-        for direction in self._directions.values():
-            if direction.sender and direction.sender.client == client:
-                direction.sender = None
-            if direction.hearer and direction.hearer.client == client:
-                direction.hearer = None
+        for node in self._nodes:
+            if node.sender and node.sender.client == client:
+                node.sender = None
+            if node.hearer and node.hearer.client == client:
+                node.hearer = None
         self._set_pace()
 
     def _deliver(self) -> str | None:
         """Sends all that is due, or returns why the session cannot go on."""
-        directions = list(self._directions.values())
-        due: list[tuple[bytes, Parcel]] = []
-        for direction, opposite in zip(directions, directions[::-1], strict=True):
-            if direction.lane.error:
-                return f"the channel failed: {direction.lane.error!r}"
-            if self._session is None:
-                if not direction.hearer:
-                    direction.discard()
-                elif not direction.sender and opposite.sender and opposite.sender.sent:
-                    direction.stand_in(opposite.lane.clock.time)
-            due += direction.due(self._pace)
+        if not self._air:
+            return None
+        if error := next((lane.error for lane in self._air.lanes if lane.error), None):
+            return f"the channel failed: {error!r}"
+        if self._session is None:
+            self._air.serve_stations()
+        due = [message for node in self._nodes for message in node.due(self._pace)]
         lost = {client for client, message in due if not try_send(self._socket, [client], message)}
         if lost and self._session is not None:
             return "the other station has gone"
@@ -269,10 +296,9 @@ class Service:
     def _end_session(self, why: str) -> None:
         for client in self._clients:
             try_send(self._socket, [client], refusal("ended", why))
-        for direction in self._directions.values():
-            direction.lane.close()
-        self._clients, self._directions = {}, {}
-        self._timeline = Timeline(self._plan.air_channel, self._plan.snr_db)
+        if self._air:
+            self._air.close()
+        self._clients, self._air, self._timelines = {}, None, self._new_timelines()
 
     def _on_control(self, control: Any) -> None:
         frames = receive(control)
@@ -285,12 +311,18 @@ class Service:
         try_send(control, route, reply)
 
     def _control(self, request: Parcel) -> Parcel:
-        now = self._timeline.time
+        now = self._time
         if request.choice("kind", ("change", "status")) == "status":
             return parcel("status", time=now, clients=len(self._clients))
         at = request.number("at")
         if at < now:
             return refusal("past", f"sample {at} is past; the next is {now}")
         fields = {key: value for key, value in request.header.items() if key not in ("kind", "at")}
-        channel = self._timeline.change(at, fields)
+        count, user = len(self._users), fields.pop("user", int(not self._plan.users))
+        if type(user) is not int or not 1 <= user <= count:
+            raise InputError(f"a change needs a 'user' from 1 to {count}")
+        if "snr_db" in fields:
+            others = [own.snr_db for own in self._plan.users]
+            uplink_levels([None if fields["snr_db"] is None else 0, *others])
+        channel = self._timelines[user - 1].change(at, fields)
         return parcel("changed", at=at, latency_samples=channel.latency_samples)

@@ -1,4 +1,4 @@
-"""One direction of a session: a lane, and the clients at its ends."""
+"""A station's place in a session: the clients that transmit and receive for it, and its lanes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,8 +9,6 @@ from ...pace import Pace
 from .chunks import WINDOW, Chunk, StreamClock, Tag
 from .lane import Lane
 from .wire import MAX_TIME, Parcel, WireError, parcel
-
-_STAND_IN_SAMPLES = 32
 
 
 @dataclass
@@ -23,17 +21,29 @@ class End:
     taken: int = 0
 
 
-class Direction:
-    def __init__(self, name: str, lane: Lane, most_samples: int) -> None:
-        self.name, self.lane, self._most_samples = name, lane, most_samples
+class Node:
+    """It transmits in the direction `sends`, into each of `paths`, and receives `arriving`."""
+
+    def __init__(self, sends: str, hears: str, arriving: Lane, most_samples: int) -> None:
+        self.sends, self.hears, self.arriving = sends, hears, arriving
+        self.paths: dict[Lane, Node] = {}  # each lane, and the node that it leads to
         self.sender: End | None = None
         self.hearer: End | None = None
+        self.clock = StreamClock()  # of what it transmits, so its time is its promise
         self.wait_s: float | None = None  # until the pace lets the next chunk go
-        self._clock = StreamClock()  # of the lane's output
-        self._stands_in = self._dropped = False
+        self._most_samples = most_samples
+        self._clock = StreamClock()  # of what arrives
+        self._skipped: set[Lane] = set()
+        self._dropped = False
+
+    @property
+    def promise(self) -> int | None:
+        """None until its station has transmitted."""
+        return self.clock.time if self.sender and self.sender.sent else None
 
     def accept(self, sender: End, message: Parcel) -> None:
-        chunk = Chunk.read(message, sender.sent, self.lane.inputs)
+        """A station's chunk is not worked out for a far station that is absent."""
+        chunk = Chunk.read(message, sender.sent, next(iter(self.paths)).inputs)
         if len(chunk.samples) > self._most_samples:
             raise WireError(f"a chunk has at most {self._most_samples} sample times")
         if sender.sent - self._taken_from(sender) >= WINDOW:
@@ -47,52 +57,43 @@ class Direction:
             if any(value > MAX_TIME // 2 for _, _, value in tags):
                 raise WireError(f"a station's time ends at {MAX_TIME // 2 - sender.origin}")
             chunk = Chunk(chunk.samples, tags)
-        self.lane.accept(chunk)
+        place = [(0, "frame_time", self.clock.time), (0, "frame_length", self.clock.frame_left)]
+        for lane, far in self.paths.items():
+            if sender.origin is not None and not far.hearer:
+                self._skipped.add(lane)
+            else:
+                lane.accept(Chunk(chunk.samples, place * (lane in self._skipped) + chunk.tags))
+                self._skipped.discard(lane)
+        for _ in self.clock.follow(chunk):
+            pass
         sender.sent += 1
-        self._stands_in = False
-
-    def stand_in(self, promise: int) -> None:
-        """For an absent station: a silent burst shows the other that time has reached `promise`.
-
-        The first also ends a burst whose sender died, part of which the lane may be holding.
-        """
-        lane = self.lane
-        if lane.accepted - lane.taken < WINDOW and (
-            promise >= lane.clock.time or not self._stands_in
-        ):
-            time = max(promise, lane.clock.time)
-            silence = np.zeros((_STAND_IN_SAMPLES, lane.inputs), np.complex64)
-            lane.accept(
-                Chunk(silence, [(0, "frame_time", time), (0, "frame_length", len(silence))])
-            )
-            self._stands_in = True
 
     def discard(self) -> None:
         """What an absent station would have received."""
-        while self.lane.done and (chunk := self.lane.collect()):
+        while self.arriving.done and (chunk := self.arriving.collect()):
             self._since(chunk, MAX_TIME)
 
     def due(self, pace: Pace | None) -> Iterator[tuple[bytes, Parcel]]:
         """The messages for the two ends that may go now."""
-        lane, sender, hearer, self.wait_s = self.lane, self.sender, self.hearer, None
+        lane, sender, hearer, self.wait_s = self.arriving, self.sender, self.hearer, None
         if sender and sender.taken < (taken := self._taken_from(sender)):
             sender.taken = taken
-            yield sender.client, parcel("taken", direction=self.name, count=taken)
+            yield sender.client, parcel("taken", direction=self.sends, count=taken)
         while hearer and lane.done and hearer.sent - hearer.taken < WINDOW:
             if (chunk := lane.done[0]) is None:
-                yield hearer.client, parcel("end", direction=self.name)
+                yield hearer.client, parcel("end", direction=self.hears)
             elif pace and (wait_s := pace.wait_s(self._clock.time, self._clock.end_of(chunk))):
                 self.wait_s = wait_s
                 return
             elif kept := self._since(chunk, hearer.origin or 0):
                 given = chunk if hearer.origin is None else kept
-                yield hearer.client, given.parcel(self.name, hearer.sent)
+                yield hearer.client, given.parcel(self.hears, hearer.sent)
                 hearer.sent += 1
             lane.collect()
 
     def _taken_from(self, sender: End) -> int:
-        """The lane may still hold chunks from before this sender came."""
-        return max(sender.sent - (self.lane.accepted - self.lane.taken), 0)
+        """A lane may still hold chunks from before this sender came."""
+        return max(sender.sent - max(lane.backlog for lane in self.paths), 0)
 
     def _since(self, chunk: Chunk, origin: int) -> Chunk | None:
         """The part of the next chunk from `origin` on, on a clock that starts there."""
