@@ -102,11 +102,11 @@ def test_udp_listens_on_loopback_and_keeps_each_datagrams_bounds():
         own.settimeout(10)
         settings = beamlink.NetworkSettings(None, str(port), str(own.getsockname()[1]))
         with Network(settings, 60) as network:
-            assert network._source.getsockname()[0] == "127.0.0.1"
+            assert network._sources[0].getsockname()[0] == "127.0.0.1"
             for datagram in sent:
                 own.sendto(datagram, ("127.0.0.1", port))
             until(lambda: network.counts["offered"] == 3)
-            network.take(network.queue.take(10**6))
+            network.take(network.queues[0].take(10**6))
             assert [own.recv(65535) for _ in sent] == sent
             network.take(b"IP\x01\x00x")
             assert "other traffic" in network.notes()[0]

@@ -11,7 +11,7 @@ from .options import flag_for
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
 _METAVARS = {"tun": "NAME", "udp_listen": "PORT", "udp_send": "HOST:PORT", "socket": "PATH"}
-_METAVARS |= {"status_s": "SECONDS", "metrics": "FILE.jsonl", "seeds": "N"}
+_METAVARS |= {"status_s": "SECONDS", "metrics": "FILE.jsonl", "seeds": "N", "routes": "USER=PREFIX"}
 
 
 def add_own_settings(

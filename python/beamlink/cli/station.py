@@ -28,11 +28,18 @@ from .own_settings import add_own_settings, is_given, read_own_settings
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", choices=("a", "b"), help="a keeps the clock and the schedule")
     parser.add_argument(
+        "--user", metavar="N", type=int, help="which of --users this station b is, counted from 1"
+    )
+    parser.add_argument(
         "--send",
         metavar="FILE",
         help=f"- is standard input; with no traffic named, A sends {USUAL_FRAMES} frames of test data",
     )
-    parser.add_argument("--receive", metavar="FILE", help=RECEIVE_HELP)
+    parser.add_argument(
+        "--receive",
+        metavar="FILE",
+        help=f"{RECEIVE_HELP}; an access point writes user 2's out.bin as out-2.bin",
+    )
     add_numbers(parser)
     add_own_settings(parser, NetworkSettings, "network")
     add_own_settings(parser, RemoteSettings, leave_out=("station", "peer_address"))
@@ -59,6 +66,15 @@ def run(arguments: argparse.Namespace) -> None:
     numbers = arguments.trace, arguments.measurements
     monitor = read_monitor(arguments)
     report = run_station(
-        arguments.name, scenario, *files, remote, tell, network, *numbers, monitor, warn
+        arguments.name,
+        scenario,
+        *files,
+        remote,
+        tell,
+        network,
+        *numbers,
+        monitor,
+        warn,
+        arguments.user,
     )
     finish(arguments, report, notes, out)

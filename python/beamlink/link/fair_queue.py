@@ -4,7 +4,7 @@ import struct
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from ..mac.feed import Feed
 
@@ -32,7 +32,7 @@ class FairQueue(Feed):
         super().__init__()
         self._mark, self._most_wait_s, self._counts, self._clock = mark, most_wait_s, counts, clock
         self._flows: dict[Hashable, deque[tuple[float, bytes]]] = {}  # the next to be served first
-        self._count = 0
+        self._count, self._first = 0, b""
         self._lock = threading.Lock()
 
     def put(self, datagram: bytes, flow: Hashable = None) -> None:
@@ -47,9 +47,19 @@ class FairQueue(Feed):
                 self._pop(max((flow, first), key=lambda f: len(self._flows.get(f, ()))))
                 self._counts["dropped_full"] += 1
 
+    def put_first(self, mark: bytes, datagrams: Iterable[bytes]) -> None:
+        """A packet of its own, which goes next and is never late. It replaces one that waits."""
+        packet = mark + b"".join(_LENGTH.pack(len(each)) + each for each in datagrams)
+        with self._lock:
+            self.waiting_bytes += len(packet) - len(self._first)
+            self._first = packet
+
     def take(self, room_bytes: int) -> bytes | None:
         packet, room = bytearray(self._mark), min(room_bytes, _MOST_PACKET_BYTES)
         with self._lock:
+            if first := self._first:
+                self._first, self.waiting_bytes = b"", self.waiting_bytes - len(first)
+                return first
             self._drop_late()
             while self._flows:
                 flow = next(iter(self._flows))

@@ -1,15 +1,14 @@
 """A station as a network link: IP through a TUN device, or UDP datagrams."""
 
 import contextlib
-import errno
 import ipaddress
 import os
 import re
 import select
 import socket
-import struct
+import time
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,16 +17,13 @@ from ..compat import Thread
 from ..errors import InputError, RunError, SettingError
 from ..settings import Need, Settings, option
 from .fair_queue import FairQueue, datagrams_of
+from .routes import ADDRESSES_MARK, MAX_ADDRESSES, Prefix, Routes, addresses_of, is_for_all
+from .tun import Interface, addresses_on, open_tun, set_address
 
 _COUNTERS = ("offered", "sent", "dropped_late", "dropped_full", "received", "refused", "malformed")
 _MOST_DATAGRAM_BYTES = 65535
-# From linux/if_tun.h and linux/sockios.h.
-_TUNSETIFF, _IFF_TUN_NO_PI = 0x400454CA, 0x1001
-_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
-_SIOCSIFADDR, _SIOCSIFNETMASK = 0x8916, 0x891C
 _USUAL_TUN = "beam0"
-_IFREQ = struct.Struct("16sH22x")
-_Interface = ipaddress.IPv4Interface | ipaddress.IPv6Interface
+_ADDRESS_CHECK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,9 +36,13 @@ class NetworkSettings(Settings):
         "such as beam0=10.77.0.1/24",
     )
     udp_listen: str | None = option(
-        None, "send what comes to this UDP PORT, on loopback, or HOST:PORT"
+        None,
+        "send what comes to this UDP PORT, on loopback, or HOST:PORT; an access point has this "
+        "port for user 1, the next for user 2 and so on",
     )
-    udp_send: str | None = option(None, "pass the far station's datagrams on to this HOST:PORT")
+    udp_send: str | None = option(
+        None, "pass the far station's datagrams on to this HOST:PORT; for users, as --udp-listen"
+    )
     queue_delay_s: float | None = option(
         None,
         "drop what has waited this long; by default 1.5 --tdd-period and 2 --latency, at least 0.1 s",
@@ -50,6 +50,11 @@ class NetworkSettings(Settings):
         most=3600,
         unit="s",
         needs=Need("--tun or --udp-listen", lambda own, _: own.tun or own.udp_listen),
+    )
+    routes: str | None = option(
+        None,
+        "at an access point with --tun, the networks that lie behind its users, such as "
+        "2=192.168.5.0/24,3=192.168.6.0/24; a user's own addresses need none",
     )
 
     def __post_init__(self) -> None:
@@ -61,11 +66,15 @@ class NetworkSettings(Settings):
         for key in ("udp_listen", "udp_send"):
             if getattr(self, key) is not None:
                 self.address(key)
+        if self.routes is not None:
+            self.fixed_routes()
+            if not self.tun:
+                raise SettingError("routes", "needs --tun")
 
     def __bool__(self) -> bool:
         return bool(self.tun or self.udp_listen or self.udp_send)
 
-    def device(self) -> tuple[str, _Interface | None]:
+    def device(self) -> tuple[str, Interface | None]:
         """The TUN device's name, and the address to give it. An address alone is beam0's."""
         text = self.tun or ""
         name, _, address = text.replace(",", "=").partition("=")
@@ -85,6 +94,21 @@ class NetworkSettings(Settings):
             f"has the address {address[:50]!r}; it must be one with its prefix, such as 10.77.0.1/24",
         )
 
+    def fixed_routes(self) -> dict[Prefix, int]:
+        """The user behind each prefix."""
+        found: dict[Prefix, int] = {}
+        for entry in () if self.routes is None else self.routes.split(","):
+            match = re.fullmatch(r"\s*([1-9][0-9]?)\s*=\s*(\S+)\s*", entry)
+            try:
+                prefix = ipaddress.ip_network(match[2] if match else "", strict=False)
+            except ValueError:
+                raise SettingError(
+                    "routes", f"has {entry[:60]!r}; each is USER=PREFIX, such as 2=192.168.5.0/24"
+                ) from None
+            if match and found.setdefault(prefix, int(match[1])) != int(match[1]):
+                raise SettingError("routes", f"gives {prefix} to two users")
+        return found
+
     def address(self, key: str) -> tuple[str, int]:
         text = getattr(self, key)
         match = re.fullmatch(r"(?:udp://)?(?:(\[[\w:.%]+\]|[\w.-]+):)?([0-9]{1,5})", text, re.ASCII)
@@ -97,83 +121,202 @@ class NetworkSettings(Settings):
 
 
 class Network(contextlib.ExitStack):
-    """Open until it is closed. A thread fills `queue`, and take() passes the far station's on."""
+    """Open until it is closed. A thread fills `queues`, and take() passes the far stations' on.
 
-    def __init__(self, settings: NetworkSettings, usual_wait_s: float) -> None:
+    An access point has several `users`, with a queue and counts for each. A station that `is_user`
+    of one tells it the addresses of its TUN device. `warn` is told of addresses that clash.
+    """
+
+    def __init__(
+        self,
+        settings: NetworkSettings,
+        usual_wait_s: float,
+        users: int = 1,
+        is_user: bool = False,
+        warn: Callable[[str], None] = lambda _: None,
+    ) -> None:
         super().__init__()
-        self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self.error: Exception | None = None
         self._is_ip, self._mark = bool(settings.tun), b"IP" if settings.tun else b"UD"
-        self._source: Any = None
-        self._sink: tuple[socket.socket, Any] | None = None
-        self.queue: FairQueue | None = None
+        self._is_user, self._warn = is_user, warn
+        self.routes = _routes_for(settings, users)
+        counters = _COUNTERS + ("relayed", "wrong_source") * bool(self.routes)
+        self.user_counts = [Counter(dict.fromkeys(counters, 0)) for _ in range(users)]
+        self._unrouted, self._last_unrouted, self._clashes = 0, b"", dict[str, None]()
+        self._device = settings.device()[0] if settings.tun else ""
+        self._announced: list[bytes] | None = None
+        self._sources: list[Any] = []  # the TUN device, or each user's socket
+        self._sinks: list[tuple[socket.socket, Any]] = []
+        self.queues: list[FairQueue] = []
         try:
-            self._open(settings)
+            self._open(settings, users)
         except BaseException:
             self.close()
             raise
-        if self._source is not None:
-            self.queue = FairQueue(self._mark, settings.queue_delay_s or usual_wait_s, self.counts)
+        if self._sources:
+            wait_s = settings.queue_delay_s or usual_wait_s
+            self.queues = [FairQueue(self._mark, wait_s, counts) for counts in self.user_counts]
             bell, rope = (self.enter_context(end) for end in socket.socketpair())
-            self.callback(Thread(partial(self._read, self.queue, bell)).join)
+            self.callback(Thread(partial(self._read, bell)).join)
             self.callback(rope.close)
 
-    def take(self, packet: bytes) -> None:
+    @property
+    def counts(self) -> dict[str, int]:
+        total = {key: sum(own[key] for own in self.user_counts) for key in self.user_counts[0]}
+        return total | ({"unrouted": self._unrouted} if self.routes else {})
+
+    def take(self, packet: bytes, user: int = 1) -> None:
+        counts = self.user_counts[user - 1]
         try:
+            if self.routes and packet.startswith(ADDRESSES_MARK):
+                for clash in self.routes.announce(user, datagrams_of(packet, ADDRESSES_MARK)):
+                    if clash not in self._clashes and len(self._clashes) < MAX_ADDRESSES:
+                        self._clashes[clash] = None
+                        self._warn(clash)
+                return
             for datagram in datagrams_of(packet, self._mark):
-                self.counts["received" if self._pass_on(datagram) else "refused"] += 1
+                counts[self._pass_on(datagram, user)] += 1
         except ValueError:
-            self.counts["malformed"] += 1
+            counts["malformed"] += 1
+
+    def announce_again(self) -> None:
+        """From any thread, for an access point that may have started again."""
+        if (addresses := self._announced) is not None:
+            self.queues[0].put_first(ADDRESSES_MARK, addresses)
 
     def notes(self) -> list[str]:
-        counts, notes = self.counts, []
+        counts, notes = self.counts, list(self._clashes)
         if counts["malformed"]:
             own = "--tun" if self._is_ip else "--udp-listen"
             notes.append(f"the far station sends other traffic than this one takes; give it {own}")
-        if counts["refused"] and not (self._is_ip or self._sink):
+        if counts["refused"] and not (self._is_ip or self._sinks):
             notes.append("the far station's datagrams have nowhere to go; give --udp-send")
+        if self.routes and self._last_unrouted and self.routes.owner(self._last_unrouted) is None:
+            notes.append(
+                f"no user has the address {ipaddress.ip_address(self._last_unrouted)}; give it to "
+                "one's TUN device, or name its user in --routes"
+            )
         return notes
 
-    def _open(self, settings: NetworkSettings) -> None:
+    def _open(self, settings: NetworkSettings, users: int) -> None:
         if settings.tun:
             name, interface = settings.device()
-            self._source = _open_tun(name)
-            self.callback(os.close, self._source)
+            self._sources.append(open_tun(name))
+            self.callback(os.close, self._sources[0])
             if interface:
-                _set_address(name, interface)
+                set_address(name, interface)
         if settings.udp_listen:
             with _blaming("--udp-listen", settings.udp_listen):
-                listener, address = self._socket(*settings.address("udp_listen"))
-                listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
-                listener.bind(address)
-                self._source = listener
+                for listener, address in self._sockets(*settings.address("udp_listen"), users):
+                    listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+                    listener.bind(address)
+                    self._sources.append(listener)
         if settings.udp_send:
             with _blaming("--udp-send", settings.udp_send):
-                self._sink = self._socket(*settings.address("udp_send"))
+                self._sinks = self._sockets(*settings.address("udp_send"), users)
+        if users > 1 and self._sinks:
+            _check_ports_apart([source.getsockname() for source in self._sources], self._sinks)
 
-    def _socket(self, host: str, port: int) -> tuple[socket.socket, Any]:
+    def _sockets(self, host: str, port: int, count: int) -> list[tuple[socket.socket, Any]]:
+        if port + count > 65536:
+            raise OSError(
+                0, f"{count} users need {count} ports from there on, and the last is 65535"
+            )
         family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
-        return self.enter_context(socket.socket(family, kind)), address
+        return [
+            (self.enter_context(socket.socket(family, kind)), (address[0], port + n, *address[2:]))
+            for n in range(count)
+        ]
 
-    def _read(self, queue: FairQueue, bell: socket.socket) -> None:
+    def _read(self, bell: socket.socket) -> None:
+        follows, due_s = self._is_ip and (self.routes or self._is_user), 0.0
         try:
-            while bell not in select.select([self._source, bell], [], [])[0]:
-                if self._is_ip:
-                    datagram = os.read(self._source, _MOST_DATAGRAM_BYTES)
-                    queue.put(datagram, flow_of(datagram))
-                else:
-                    queue.put(*self._source.recvfrom(_MOST_DATAGRAM_BYTES))
+            while True:
+                if follows and time.monotonic() >= due_s:
+                    due_s = time.monotonic() + _ADDRESS_CHECK_S
+                    self._follow_addresses()
+                wait_s = _ADDRESS_CHECK_S if follows else None
+                if bell in (ready := select.select([*self._sources, bell], [], [], wait_s)[0]):
+                    return
+                for source in ready:
+                    if self._is_ip:
+                        self._route(os.read(source, _MOST_DATAGRAM_BYTES))
+                    else:
+                        queue = self.queues[self._sources.index(source)]
+                        queue.put(*source.recvfrom(_MOST_DATAGRAM_BYTES))
         except OSError as error:
             what = "the TUN device" if self._is_ip else "--udp-listen"
-            self.error = RunError(f"cannot read from {what}: {error.strerror}")
+            self.error = RunError(f"cannot read from {what}: {error.strerror or error}")
 
-    def _pass_on(self, datagram: bytes) -> bool:
+    def _follow_addresses(self) -> None:
+        addresses = addresses_on(self._device)
+        if self.routes:
+            self.routes.announce(0, addresses)
+        elif addresses[:MAX_ADDRESSES] != self._announced:
+            self._announced = addresses[:MAX_ADDRESSES]
+            self.announce_again()
+
+    def _route(self, datagram: bytes) -> None:
+        """One from the TUN device. If its user is unknown it is dropped, and never sent to all."""
+        queues = self.queues
+        if self.routes:
+            _, destination = addresses_of(datagram) or (b"", b"")
+            if not (destination and is_for_all(destination)):
+                if not (user := destination and self.routes.owner(destination)):
+                    self._unrouted, self._last_unrouted = self._unrouted + 1, destination
+                    return
+                queues = [queues[user - 1]]
+            else:
+                queues = [own for n, own in enumerate(queues, 1) if self.routes.has_announced(n)]
+        for queue in queues:
+            queue.put(datagram, flow_of(datagram))
+
+    def _pass_on(self, datagram: bytes, user: int) -> str:
+        """Returns the name of the counter for it."""
+        if self.routes and (addresses := addresses_of(datagram)):
+            source, destination = map(self.routes.owner, addresses)
+            # The answer would go to another user.
+            if source not in (user, None):
+                return "wrong_source"
+            if destination and destination != user and not is_for_all(addresses[1]):
+                self.queues[destination - 1].put(datagram, flow_of(datagram))
+                return "relayed"
         with contextlib.suppress(OSError):
-            if self._is_ip:
-                return os.write(self._source, datagram) > 0
-            if self._sink:
-                return self._sink[0].sendto(datagram, self._sink[1]) >= 0
-        return False
+            if self._is_ip and os.write(self._sources[0], datagram) > 0:
+                return "received"
+            if self._sinks:
+                sink, address = self._sinks[user - 1]
+                sink.sendto(datagram, address)
+                return "received"
+        return "refused"
+
+
+def _routes_for(settings: NetworkSettings, users: int) -> Routes | None:
+    fixed = settings.fixed_routes()
+    if fixed and users == 1:
+        raise InputError("--routes belongs to an access point, which is station a with --users")
+    if (last := max(fixed.values(), default=0)) > users:
+        raise InputError(f"--routes names user {last}, but --users has {users}")
+    return Routes(fixed) if settings.tun and users > 1 else None
+
+
+def _check_ports_apart(listening: list[Any], sinks: list[tuple[socket.socket, Any]]) -> None:
+    """Or else one user's datagrams would come round to another."""
+    for sink, (host, port, *_) in sinks:
+        for own_host, own_port, *_ in listening:
+            if port != own_port:
+                continue
+            is_own = host == own_host or ipaddress.ip_address(host).is_unspecified
+            if ipaddress.ip_address(own_host).is_unspecified:
+                # Only an address of this host can be bound.
+                with contextlib.suppress(OSError), socket.socket(sink.family, sink.type) as probe:
+                    probe.bind((host, 0))
+                    is_own = True
+            if is_own:
+                raise InputError(
+                    f"--udp-listen and --udp-send have a port for each user, and both have {port}; "
+                    f"put them at least {len(sinks)} apart"
+                )
 
 
 def flow_of(packet: bytes) -> Hashable:
@@ -193,54 +336,3 @@ def _blaming(flag: str, text: str) -> Any:
         yield
     except (OSError, UnicodeError) as error:
         raise InputError(f"{flag} {text}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _set_address(name: str, interface: _Interface) -> None:
-    import fcntl
-
-    try:
-        if interface.version == 6:
-            with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as handle:
-                fields = (
-                    interface.ip.packed,
-                    interface.network.prefixlen,
-                    socket.if_nametoindex(name),
-                )
-                with contextlib.suppress(FileExistsError):
-                    fcntl.ioctl(handle, _SIOCSIFADDR, struct.pack("16sIi", *fields))
-            return
-        with socket.socket(type=socket.SOCK_DGRAM) as handle:
-            for call, value in ((_SIOCSIFADDR, interface.ip), (_SIOCSIFNETMASK, interface.netmask)):
-                request = struct.pack("16sH2x4s16x", name.encode(), socket.AF_INET, value.packed)
-                fcntl.ioctl(handle, call, request)
-    except OSError as error:
-        raise InputError(
-            f"--tun cannot give {name} the address {interface}: {error.strerror}; run as root, or "
-            f"leave it out and have root run `ip address add {interface} dev {name}`"
-        ) from None
-
-
-def _open_tun(name: str) -> int:
-    """It makes the device unless it is there, and brings it up if it may."""
-    import fcntl
-
-    with contextlib.ExitStack() as undo:
-        try:
-            device = os.open("/dev/net/tun", os.O_RDWR)
-            undo.callback(os.close, device)
-            fcntl.ioctl(device, _TUNSETIFF, _IFREQ.pack(name.encode(), _IFF_TUN_NO_PI))
-        except OSError as error:
-            advice = {
-                errno.EBUSY: "another program has it",
-                errno.EINVAL: "that is the name of another kind of device",
-            }.get(
-                error.errno or 0,
-                f"run as root, or have root run `ip tuntap add {name} mode tun user $USER`; "
-                "--udp-listen needs no rights",
-            )
-            raise InputError(f"--tun {name}: {error.strerror}; {advice}") from None
-        undo.pop_all()
-    with contextlib.suppress(PermissionError), socket.socket(type=socket.SOCK_DGRAM) as handle:
-        _, flags = _IFREQ.unpack(fcntl.ioctl(handle, _SIOCGIFFLAGS, _IFREQ.pack(name.encode(), 0)))
-        fcntl.ioctl(handle, _SIOCSIFFLAGS, _IFREQ.pack(name.encode(), flags | _IFF_UP))
-    return device

@@ -2,34 +2,37 @@
 
 import contextlib
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 from gnuradio import gr
 
 from .. import interruption
+from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..errors import InputError, RunError
-from ..files import Discard, FilePath
-from ..mac.feed import Packets
+from ..files import FilePath
+from ..mac.station import State
 from ..radios.interface import Port, connect_elements
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.advice import calibration_advice, chains_advice
 from ..reporting.report import LinkReport
-from ..reporting.score import Score
 from ..reporting.summary import summarise
+from ..reporting.users import combined
 from ..scenarios.scenario import Scenario
 from ..scenarios.station_plan import StationPlan, plan_stations
 from ..scenarios.use import Use, ignored_options
-from .files_apart import Incoming, Outgoing
+from .far_ends import FarEnd, check_user, open_far_ends, users_of, who_is_sent_to
+from .files_apart import Incoming
 from .flowgraph import REFUSED
 from .monitor import Monitor, MonitorSettings
 from .network import Network, NetworkSettings
 from .numbers import NumbersOut
-from .pipes import open_sink, open_source
 from .run import frames_of_test_data
-from .station import add_mac, add_station, uses_vectors
+from .station import add_access_point, add_mac, add_station, uses_vectors
 
 _POLL_SECONDS = 0.1
 _POLLS_BEFORE_ADVICE = 150
@@ -37,39 +40,89 @@ _MOST_UNWRITTEN_BYTES = 8 << 20
 
 
 class StationFlowgraph(gr.top_block):
+    """`loops` has the MAC's Station for each of `ends`."""
+
     def __init__(
         self,
         name: str,
         plan: StationPlan,
         port: Port,
-        packets: Packets,
-        incoming: Incoming | Network,
-        on_event: Callable[[Message], None],
+        ends: Sequence[FarEnd],
+        network: Network | None,
     ) -> None:
         gr.top_block.__init__(self, f"beamlink station {name}")
         self.plan, self.port, self.station = plan, port, add_station(self, plan, name)
-        self.controller = add_mac(self, plan, self.station, packets, on_event, alone=True)
-        self.network = incoming if isinstance(incoming, Network) else None
-        if isinstance(incoming, Network):
-            self.sink = pdu_sink(incoming.take)
+        self.ends, self.network, self.sinks = ends, network, list[pdu_sink]()
+        packets = network.queues if network and network.queues else [end.packets for end in ends]
+        self.controller: mac_block
+        if plan.users:
+            mac = add_access_point(self, plan, self.station, packets, self._score, alone=True)
+            self.controller, self.loops = mac, list(mac.loop.stations.values())
         else:
-            self.sink, mac = pdu_sink(incoming.take, incoming.restart), self.controller.loop
-            mac.is_full = lambda: mac.session_bytes - incoming.bytes > _MOST_UNWRITTEN_BYTES
-        self.msg_connect(self.station.receiver, "packets", self.sink, "packets")
+            self.controller = add_mac(self, plan, self.station, packets[0], self._score, alone=True)
+            self.loops = [self.controller.loop]
+        for number, (end, loop) in enumerate(zip(ends, self.loops, strict=True), 1):
+            address = number * bool(plan.users)
+            if network:
+                self.sinks.append(pdu_sink(partial(network.take, user=number), address=address))
+            else:
+                self.sinks.append(pdu_sink(end.incoming.take, end.incoming.restart, address))
+                loop.is_full = partial(_is_full, loop, end.incoming)
+            self.msg_connect(self.station.receiver, "packets", self.sinks[-1], "packets")
         connect_elements(self, self.station.antenna_out, port.sink, port.ports)
         connect_elements(self, port.source, self.station.antenna_in, port.ports)
         port.attach(self)
         port.serve(self.controller, plan)
 
+    @property
+    def sink_error(self) -> Exception | None:
+        return next((sink.error for sink in self.sinks if sink.error), None)
+
+    @property
+    def is_linked(self) -> bool:
+        """An access point is while any user that has not finished is."""
+        return any(loop.is_linked for loop in self._awaited.values())
+
+    @property
+    def why_silent(self) -> str:
+        users: dict[str, list[str]] = {}
+        for number, loop in self._awaited.items():
+            users.setdefault(loop.transport.why_silent, []).append(str(number))
+        return "; ".join(
+            f"user{'s' * (len(numbers) > 1)} {', '.join(numbers)}: " * bool(self.plan.users) + why
+            for why, numbers in users.items()
+        )
+
+    @property
+    def _awaited(self) -> dict[int, Any]:
+        loops = dict(enumerate(self.loops, 1))
+        return {n: loop for n, loop in loops.items() if loop.state is not State.CLOSED} or loops
+
+    def share_frames(self, receivers: int) -> None:
+        """Users start when they like, so each has an equal part of a limit on frames kept for it."""
+        if self.plan.users and receivers and (limit := self.plan.schedule.frames):
+            for sender in (loop.sender for loop in self.loops):
+                others = limit - -(-limit // receivers)
+                sender.sent_to_all = partial(lambda own, others: others + own.sent, sender, others)
+
+    def _score(self, event: Message) -> None:
+        self.ends[event["user"] - 1 if self.plan.users else 0].score.add(event)
+        if self.network and event["kind"] == "link" and event["state"] != "down":
+            self.network.announce_again()
+
     def failure(self) -> Exception | None:
         if self.station.rejected_messages():
             return RunError(REFUSED)
         lost = self.network.error if self.network else None
-        return self.controller.error or self.sink.error or lost or self.port.failure()
+        return self.controller.error or self.sink_error or lost or self.port.failure()
 
     def counters(self) -> dict[str, int]:
         overflows = {"overflows": self.station.sampler.overflows()}
         return (overflows if self.plan.device_rate_hz else {}) | self.port.counters()
+
+
+def _is_full(loop: Any, incoming: Incoming) -> bool:
+    return bool(loop.session_bytes - incoming.bytes > _MOST_UNWRITTEN_BYTES)
 
 
 def run_station(
@@ -84,6 +137,7 @@ def run_station(
     measurements: FilePath | None = None,
     monitor: MonitorSettings = MonitorSettings(),
     warn: Callable[[str], None] | None = None,
+    user: int | None = None,
 ) -> LinkReport:
     """Station "a" or "b" sends the file `send`, and writes the far station's to `receive`.
 
@@ -94,76 +148,108 @@ def run_station(
     With a `network` it carries datagrams in place of files, in real time, and an interruption
     too gives a report. "-", `trace`, `measurements` and `monitor` are as in run_link. `warn` is
     told when the emulator goes or comes back, and why there is no link after a while.
+
+    If the scenario has `users`, A is their access point, and B is number `user` of them. A sends
+    `send` to each, and writes each one's file with its number in the name, as in out-2.bin. That
+    file is kept even if another user fails.
     """
-    if name not in ("a", "b"):
-        raise InputError(f"the stations are a and b, not {name!r}")
+    check_user(name, scenario, user)
+    users = users_of(name, scenario, user)
     if network and (send, receive) != (None, None):
         raise InputError("a station carries files or network traffic, and not both")
+    if network and any(own.traffic for own in users):
+        raise InputError("a user's traffic is for files and test data, not for --tun or UDP")
     remote = remote or RemoteSettings()
-    if tests := (name, send, receive) == ("a", None, None) and not network:
+    sends = [False] * len(users) if network else who_is_sent_to(name, users, send, receive)
+    if send is None and any(sends):
         scenario = scenario.updated({"schedule.frames": frames_of_test_data(scenario)})
     numbers, watcher = NumbersOut(trace, measurements), Monitor(monitor)
     warn = warn or (lambda _: None)
-    with numbers, watcher, contextlib.suppress(Discard), contextlib.ExitStack() as files:
-        source = open_source(files, send)
-        outgoing = Outgoing(source, scenario.frame.frame_bytes, scenario.seed)
-        incoming, score, live = Incoming(open_sink(files, receive)), Score(None, station=name), None
-        packets = outgoing.traffic() if source or tests else ()
+    with numbers, watcher, contextlib.ExitStack() as files:
+        plan, live = _plan_for(scenario, user), None
+        ends = open_far_ends(files, name, plan.users or [plan], users, (send, receive), sends)
         if network:
-            live = files.enter_context(Network(network, _usual_wait_s(scenario)))
-            packets, remote = live.queue or (), replace(remote, real_time=True)
-        plan, port = _open(name, scenario, remote)
+            is_user = name == "b" and plan.address > 0
+            live = files.enter_context(
+                Network(network, _usual_wait_s(plan), len(ends), is_user, warn)
+            )
+            remote = replace(remote, real_time=True)
+        if name == "b":
+            _sleep(users[0].start_s)
+        plan, port = _open(name, scenario, user, remote)
         files.callback(port.close)
         port.tell_to(warn)
-        flowgraph = StationFlowgraph(name, plan, port, packets, live or incoming, score.add)
+        flowgraph = StationFlowgraph(name, plan, port, ends, live)
+        flowgraph.share_frames(sum(sends))
         flowgraph.controller.observers += [on_event] if on_event else []
         parts = [flowgraph.controller], [flowgraph.station]
         numbers.attach(plan, *parts)
-        watcher.attach(flowgraph, plan, *parts, {name: port}, score)
+        watcher.attach(flowgraph, plan, *parts, {name: port}, ends[0].score)
         numbers.start()
         watcher.start()
         started = time.perf_counter()
         ending = _run(flowgraph, remote.wait_s, watcher.poll, warn)
         watcher.finish()
-        failure = str(ending) if ending else None
-        mac = flowgraph.controller.loop
-        if source and not mac.sender.complete:
-            failure = failure or "the file needs more frames than --frames or --stop allows"
-        is_whole = mac.far_complete and incoming.packets and incoming.bytes == mac.session_bytes
-        if receive is not None and not is_whole:
-            failure = failure or "the far station has finished, but has sent no whole file"
-        digests = outgoing.sha256, incoming.sha256
-        report = _report(flowgraph, score, failure, digests, time.perf_counter() - started)
+        report = _report(flowgraph, scenario, ending, time.perf_counter() - started)
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, True, alone=True))])
-        if report.error:
-            raise Discard
+        for end, entry in zip(ends, report.users, strict=True):
+            if entry["error"]:
+                end.discard_file()
     if isinstance(ending, interruption.Interrupted) and ending.cause and not network:
         raise ending.cause
     return report
 
 
-def _usual_wait_s(scenario: Scenario) -> float:
+def _sleep(seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if interruption.is_asked():
+            raise interruption.Interrupted()
+        time.sleep(_POLL_SECONDS)
+
+
+def _usual_wait_s(plan: StationPlan) -> float:
     """A datagram may have just missed its allocation, and TCP needs a little in reserve."""
-    latency = plan_stations(scenario, only="air").latency_samples
-    samples = 1.5 * scenario.control.tdd_period_samples + 2 * latency
-    return max(samples / scenario.channel.rate_hz, 0.1)
+    samples = 1.5 * plan.scenario.control.tdd_period_samples + 2 * plan.latency_samples
+    return max(samples / plan.scenario.channel.rate_hz, 0.1)
 
 
-def _open(name: str, scenario: Scenario, remote: RemoteSettings) -> tuple[StationPlan, Port]:
+def _plan_for(scenario: Scenario, user: int | None) -> StationPlan:
+    """A user's process sleeps until its start_s, so its MAC has no time to wait for."""
     plan = plan_stations(scenario, only="air")
+    for own in plan.users:
+        own.start_samples = 0
+    return plan.users[user - 1] if user and plan.users else plan
+
+
+def _open(
+    name: str, scenario: Scenario, user: int | None, remote: RemoteSettings
+) -> tuple[StationPlan, Port]:
+    plan = _plan_for(scenario, user)
     port = scenario.radio_kind.port(name, plan, remote, uses_vectors(plan))
     if scenario.radio_kind.on_devices:
         return plan, port
     try:
-        if scenario.impairments and scenario.impairments != port.impairments:
+        if plan.scenario.impairments and plan.scenario.impairments != port.impairments:
             raise InputError("--impairments differ from the emulator's, which are those that count")
         # A radio's data sheet tells its turnaround, and whether its chains need calibration.
-        plan = plan_stations(replace(scenario, impairments=port.impairments), plan.arrays, "air")
+        if plan.address:
+            at_a, *at_users = port.all_impairments
+            users = [
+                own.updated({"impairments": asdict(radio)})
+                for own, radio in zip(scenario.users, at_users, strict=True)
+            ]
+            plan = _plan_for(replace(scenario, impairments=at_a, users=tuple(users)), user)
+        else:
+            plan = plan_stations(
+                replace(plan.scenario, impairments=port.impairments), plan.arrays, "air"
+            )
     except BaseException:
         port.close()
         raise
-    assert plan.radios
-    plan.radios.stands_in = True
+    for own in plan.users or [plan]:
+        assert own.radios
+        own.radios.stands_in = True
     return plan, port
 
 
@@ -180,17 +266,15 @@ def _run(
         while not mac.ended.wait(_POLL_SECONDS) and not (failure := flowgraph.failure()):
             poll()
             # Polls are counted, not the clock, so a process that was suspended blames nobody.
-            unlinked_polls = 0 if mac.loop.is_linked else unlinked_polls + 1
+            unlinked_polls = 0 if flowgraph.is_linked else unlinked_polls + 1
             if interruption.is_asked():
                 failure = interruption.Interrupted()
                 break
             if unlinked_polls * _POLL_SECONDS > wait_s:
-                failure = RunError(
-                    f"no link for {wait_s:g} s (--wait): {mac.loop.transport.why_silent}"
-                )
+                failure = RunError(f"no link for {wait_s:g} s (--wait): {flowgraph.why_silent}")
                 break
             if unlinked_polls == _POLLS_BEFORE_ADVICE and wait_s > RemoteSettings.wait_s:
-                cause = flowgraph.port.complaint() or mac.loop.transport.why_silent
+                cause = flowgraph.port.complaint() or flowgraph.why_silent
                 warn(f"no link for {unlinked_polls * _POLL_SECONDS:g} s: {cause}")
         # Streams that end for a fault of the radio end the MAC too.
         failure = failure or (None if mac.over else flowgraph.failure())
@@ -202,7 +286,7 @@ def _run(
         flowgraph.stop()
         flowgraph.port.close()
         flowgraph.wait()
-    failure = failure or mac.error or flowgraph.sink.error
+    failure = failure or mac.error or flowgraph.sink_error
     if failure and not isinstance(failure, RunError):
         raise failure
     return failure
@@ -218,31 +302,58 @@ def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
 
 
 def _report(
+    flowgraph: StationFlowgraph, scenario: Scenario, ending: Exception | None, seconds: float
+) -> LinkReport:
+    plan, network, failure = flowgraph.plan, flowgraph.network, str(ending) if ending else None
+    notes, counts = (network.notes(), network.counts) if network else ([], None)
+    if not plan.users:
+        [end], [loop] = flowgraph.ends, flowgraph.loops
+        error = failure or end.missing_bytes(loop)
+        return _report_of(
+            flowgraph, plan, end, loop, notes, error=error, seconds=seconds, datagrams=counts
+        )
+    reports, given_up = [], flowgraph.controller.loop.errors
+    for own, end, loop in zip(plan.users, flowgraph.ends, flowgraph.loops, strict=True):
+        cause = given_up.get(own.address) or (loop.state is not State.CLOSED and failure)
+        error = str(cause) if cause else end.missing_bytes(loop)
+        reports.append(_report_of(flowgraph, own, end, loop, [], error=error, seconds=seconds))
+    errors = [f"user {number}: {own.error}" for number, own in enumerate(reports, 1) if own.error]
+    error = failure or "; ".join(errors) or None
+    report = combined(scenario, reports, error=error, notes=notes, datagrams=counts)
+    for entry, own_counts in zip(
+        report.users, network.user_counts if network else (), strict=False
+    ):
+        entry["datagrams"] = dict(own_counts)
+        if network and network.routes:
+            entry["addresses"] = network.routes.behind(entry["user"])
+    return report
+
+
+def _report_of(
     flowgraph: StationFlowgraph,
-    score: Score,
-    error: str | None,
-    digests: tuple[str, str],
-    seconds: float,
+    plan: StationPlan,
+    end: FarEnd,
+    mac: Any,
+    more_notes: list[str],
+    **facts: Any,
 ) -> LinkReport:
     """Of the far station's direction it knows what arrived, and how many frames were sent."""
-    mac, is_a = flowgraph.controller.loop, flowgraph.station.name == "a"
-    far, network = "_back" if is_a else "", flowgraph.network
+    score, is_a = end.score, flowgraph.station.name == "a"
+    digests = end.outgoing.sha256, end.incoming.sha256
+    far = "_back" if is_a else ""
     of_far_station = {f"frames{far}": mac.far_frames, f"frames_failed{far}": mac.far_failed}
-    notes = (
-        calibration_advice(flowgraph.plan, score) + chains_advice(flowgraph.plan) if is_a else []
-    )
+    notes = calibration_advice(plan, score) + chains_advice(plan) if is_a else []
     notes += [
         f"the far station started again: {event['frames_unconfirmed']:,} frames to it were not "
         f"acknowledged, and {event['frames_dropped']:,} from it waited behind a gap and were dropped"
         for event in score.restarts
     ]
     return summarise(
-        flowgraph.plan,
+        plan,
         score,
         [mac],
         flowgraph.counters(),
         {flowgraph.station.name: flowgraph.port},
-        error=error,
         snr_db=None,
         pad_needed=None,
         form="elements",
@@ -250,8 +361,7 @@ def _report(
         sha256=digests[not is_a],
         sha256_back=digests[is_a],
         late_commands=flowgraph.station.late_commands(),
-        seconds=seconds,
-        notes=notes + (network.notes() if network else []),
-        datagrams=dict(network.counts) if network else None,
+        notes=notes + more_notes,
+        **facts,
         **of_far_station,
     )

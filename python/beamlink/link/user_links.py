@@ -66,7 +66,7 @@ def open_links(
     """`plan_for` gets the number of frames that are expected, if that is known."""
     ways = [_ways(user, names) for user in scenario.users or [User()]]
     if has_access_point(scenario):
-        _check_shared(names)
+        check_shared(names)
     sources = [
         [
             open_source(files, name if goes else None)
@@ -104,7 +104,7 @@ def _ways(user: User, names: Files) -> tuple[bool, bool]:
     return down, up
 
 
-def _check_shared(names: Files) -> None:
+def check_shared(names: Files) -> None:
     if "-" in names:
         raise InputError("--users cannot share standard input or output; name files")
     for name in names[::2]:
