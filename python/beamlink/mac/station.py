@@ -284,7 +284,9 @@ class Station:
             patience.progress_at = max(patience.progress_at * (not has_moved), self.air.time)
             patience.has_been_up |= has_moved
             patience.has_met |= has_moved
-        if peer.is_joined and self._is_down != self._is_lost:
+        # A user that has asked to join again may yet turn out to have restarted.
+        is_admitted = self._setup.address and self.scheduler and self.state is State.JOINING
+        if peer.is_joined and self._is_down != self._is_lost and not is_admitted:
             self._is_down = self._is_lost
             self._tell("down" if self._is_down else "up", waiting=is_waiting)
         is_joining = self.state is State.JOINING and patience.has_been_up

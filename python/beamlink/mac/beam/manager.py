@@ -120,7 +120,8 @@ class BeamManager:
         if measured is None or measured.period < self._valid_from:
             return
         grant = pairs.trn_grant(measured.period)
-        if grant and len(measured.levels_db) == len(grant.beams):
+        # With no pairs yet, the field was planned for a far station that has since restarted.
+        if grant and self._pool and len(measured.levels_db) == len(grant.beams):
             self._valid_from = measured.period + 1
             if 0 < measured.best_trial <= grant.detail[0]:
                 self.refinements += pairs.take_up(measured.period, grant, measured.best_trial)
