@@ -35,6 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
     # So that one scenario serves all the processes, it may hold what only air control takes.
     control = ControlSettings(scenario.control.mode, scenario.control.latency_s)
+    if settings.air is not None:
+        # USRPs have an RF chain for each element, whatever the emulator's arrays are given.
+        scenario = scenario.updated({"schedule": {"streams": "1", "multiple_access": "tdma"}})
     plan = make_plan(replace(scenario, control=control))
     # A link that meets it over ZeroMQ has the same scenario, and warns of the stations' options.
     use = Use(replace(plan.scenario, radio="emulator"), plan.over_air)
