@@ -45,7 +45,8 @@ class NetworkSettings(Settings):
     )
     queue_delay_s: float | None = option(
         None,
-        "drop what has waited this long; by default 1.5 --tdd-period and 2 --latency, at least 0.1 s",
+        "drop what has waited this long; by default 1.5 --tdd-period, or 3 with --users, and 2 "
+        "--latency, at least 0.1 s",
         least=1e-3,
         most=3600,
         unit="s",

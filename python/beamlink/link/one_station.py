@@ -209,8 +209,12 @@ def _sleep(seconds: float) -> None:
 
 
 def _usual_wait_s(plan: StationPlan) -> float:
-    """A datagram may have just missed its allocation, and TCP needs a little in reserve."""
-    samples = 1.5 * plan.scenario.control.tdd_period_samples + 2 * plan.latency_samples
+    """A datagram may have just missed its allocation, and TCP needs a little in reserve.
+
+    An access point's periods are longer while it invites a user that is missing.
+    """
+    periods = 3 if plan.address else 1.5
+    samples = periods * plan.scenario.control.tdd_period_samples + 2 * plan.latency_samples
     return max(samples / plan.scenario.channel.rate_hz, 0.1)
 
 
