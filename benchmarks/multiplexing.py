@@ -23,17 +23,49 @@ PAIRS = {
     "4x4": (f"{DIGITAL} {LONG} --tx 4 --rx 4 --snr 20", "--streams auto", ""),
     "one-path": (f"{DIGITAL} {LONG} --paths 1", "--streams auto", ""),
     "8x8-radio": (f"{DIGITAL} {RADIO} --stop 8000000", "--streams auto", ""),
-    "4x4-radio": (f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --impairments all", "--streams auto", ""),
-    "one-path-radio": (f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --paths 1", "--streams auto", ""),
-    "4x4-1Hz": (f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --fading doppler --doppler 1", "--streams auto", ""),
-    "4x4-20Hz": (f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --fading doppler --doppler 20", "--streams auto", ""),
+    "4x4-radio": (
+        f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --impairments all",
+        "--streams auto",
+        "",
+    ),
+    "one-path-radio": (
+        f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --paths 1",
+        "--streams auto",
+        "",
+    ),
+    "4x4-1Hz": (
+        f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --fading doppler --doppler 1",
+        "--streams auto",
+        "",
+    ),
+    "4x4-20Hz": (
+        f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --fading doppler --doppler 20",
+        "--streams auto",
+        "",
+    ),
     "hybrid": (f"{LONG} --tx 16 --rx 16 --tx-rf-chains 2 --rx-rf-chains 2", "--streams auto", ""),
     "sdma": (f"{CELL} --frames 16000", "--multiple-access sdma", ""),
     "sdma-digital": (f"{CELL} --rx-rf-chains all --frames 16000", "--multiple-access sdma", ""),
-    "sdma-up": (f"{CELL.replace('--users 4', '')} --users {';'.join(4 * ['traffic=up'])} --stop 20000000", "--multiple-access sdma", ""),
-    "sdma-radio": (f"{CELL} {RADIO} --impairments all --stop 15000000", "--multiple-access sdma", ""),
-    "sdma-20Hz": (f"{CELL} {RADIO} --fading doppler --doppler 20 --stop 12000000", "--multiple-access sdma", ""),
-    "sdma-hybrid": ("--tx 32 --tx-rf-chains 4 --rx 4 --users 4 --frames 12000", "--multiple-access sdma", ""),
+    "sdma-up": (
+        f"{CELL.replace('--users 4', '')} --users {';'.join(4 * ['traffic=up'])} --stop 20000000",
+        "--multiple-access sdma",
+        "",
+    ),
+    "sdma-radio": (
+        f"{CELL} {RADIO} --impairments all --stop 15000000",
+        "--multiple-access sdma",
+        "",
+    ),
+    "sdma-20Hz": (
+        f"{CELL} {RADIO} --fading doppler --doppler 20 --stop 12000000",
+        "--multiple-access sdma",
+        "",
+    ),
+    "sdma-hybrid": (
+        "--tx 32 --tx-rf-chains 4 --rx 4 --users 4 --frames 12000",
+        "--multiple-access sdma",
+        "",
+    ),
 }
 
 
@@ -75,6 +107,7 @@ def in_turn(link: str, seeds: range, pool: ThreadPoolExecutor) -> str:
 
 def blocked(seeds: range, pool: ThreadPoolExecutor) -> str:
     """The goodput of the other three, with the first user blocked for a second and without."""
+
     def change(seed: int) -> tuple[float, float]:
         blocker = {"start_s": 4, "duration_s": 1, "ramp_s": 1e-3, "loss_db": 60}
         users = [{"channel": {"blockers": [blocker | {"path": n} for n in range(4)]}}, {}, {}, {}]
@@ -88,7 +121,9 @@ def blocked(seeds: range, pool: ThreadPoolExecutor) -> str:
         return min(ratios), first["outage_s"]
 
     ratios, outages = zip(*pool.map(change, seeds), strict=True)
-    return f"the worst of the others has {spread(ratios)} of its goodput; outage {spread(outages)} s"
+    return (
+        f"the worst of the others has {spread(ratios)} of its goodput; outage {spread(outages)} s"
+    )
 
 
 def joining(seeds: range, pool: ThreadPoolExecutor) -> str:

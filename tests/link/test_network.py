@@ -1,6 +1,8 @@
 """Live traffic. Nothing here is timed: benchmarks/network.py has the delays and the rates."""
 
+import contextlib
 import csv
+import ipaddress
 import json
 import os
 import select
@@ -14,6 +16,7 @@ import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.link.fair_queue import MOST_QUEUED_BYTES, FairQueue, datagrams_of
 from gnuradio.beamlink.link.network import Network, flow_of
+from gnuradio.beamlink.link.routes import Routes
 from harness import ROOT, assert_refused, command, until
 from network import Hosts, need
 
@@ -112,6 +115,55 @@ def test_udp_listens_on_loopback_and_keeps_each_datagrams_bounds():
             assert "other traffic" in network.notes()[0]
 
 
+def test_an_access_point_has_a_udp_port_for_each_user():
+    with contextlib.ExitStack() as held:
+        own = [held.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(2)]
+
+        def open_four_in_a_row():
+            own[:] = [held.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in own]
+            with contextlib.suppress(OSError, beamlink.InputError):
+                own[0].bind(("127.0.0.1", 0))
+                own[1].bind(("127.0.0.1", (port := own[0].getsockname()[1]) + 1))
+                settings = beamlink.NetworkSettings(None, str(port + 2), str(port))
+                opened.append((port, held.enter_context(Network(settings, 60, users=2))))
+            return opened
+
+        opened = []
+        until(open_four_in_a_row)
+        [(port, network)] = opened
+        for user in (1, 2):
+            own[0].sendto(b"for %d" % user, ("127.0.0.1", port + 1 + user))
+        until(lambda: network.counts["offered"] == 2)
+        for user in (1, 2):
+            network.take(network.queues[user - 1].take(10**6), user)
+            own[user - 1].settimeout(10)
+        assert [each.recv(100) for each in own] == [b"for 1", b"for 2"]
+    with pytest.raises(beamlink.InputError, match="put them at least 2 apart"):
+        Network(beamlink.NetworkSettings(None, str(port + 2), str(port + 3)), 60, users=2)
+
+
+def test_an_address_stays_with_its_first_user_and_the_longest_route_wins():
+    def packed(*texts):
+        return [ipaddress.ip_address(text).packed for text in texts]
+
+    settings = beamlink.NetworkSettings("t", routes="2=192.168.0.0/16, 3=192.168.5.0/24")
+    routes, first = Routes(settings.fixed_routes()), packed("10.0.0.2", "fd00::2")
+    routes.announce(0, packed("10.0.0.1"))
+    assert routes.announce(1, first) == []
+    clashes = routes.announce(2, packed("10.0.0.1", "10.0.0.2", "192.168.5.1", "10.0.0.3"))
+    assert [line.split("belongs to ")[1].split(";")[0] for line in clashes] == [
+        "the access point",
+        "user 1",
+        "user 3",
+    ]
+    asked = packed("10.0.0.1", "10.0.0.2", "fd00::2", "10.0.0.3", "192.168.6.1", "10.0.0.9")
+    assert list(map(routes.owner, asked)) == [0, 1, 1, 2, 2, None]
+    routes.announce(1, first[1:])
+    assert routes.owner(first[0]) == 2 and routes.behind(1) == ["fd00::2"]
+    with pytest.raises(ValueError):
+        routes.announce(1, [b"12345"])
+
+
 def test_a_small_flow_passes_a_large_one_and_what_is_late_is_dropped():
     now, counts = [0.0], Counter()
     queue = FairQueue(b"UD", 1.0, counts, lambda: now[0])
@@ -151,6 +203,8 @@ def test_flows_are_told_apart_by_their_ports_and_any_bytes_have_one():
     [
         (["--tun", "a/b"], "a name has"),
         (["--tun", "t", "--udp-send", "5"], "cannot go with"),
+        (["--tun", "t", "--routes", "10.0.0.0/8"], "USER=PREFIX"),
+        (["--tun", "t", "--routes", "3=10.0.0.0/8", "--users", "2"], "names user 3"),
         (["--udp-listen", "70000"], "PORT or HOST:PORT"),
         (["--udp-send", "5", "--send", __file__], "not both"),
         (["--receive", "-", "--json"], "standard output"),

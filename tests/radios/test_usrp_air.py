@@ -13,7 +13,7 @@ from gnuradio import beamlink
 from gnuradio.beamlink.errors import InputError, RunError
 from gnuradio.beamlink.radios.usrp.port import usrp_port
 from gnuradio.beamlink.radios.usrp.settings import UsrpSettings
-from gnuradio.beamlink.radios.usrp.soft import SoftAir
+from gnuradio.beamlink.radios.usrp.soft import SoftAir, SoftScene
 from harness import assert_refused, command
 from test_usrp_device import (
     DELAYS,
@@ -31,10 +31,10 @@ from test_usrp_device import (
 from test_zmq import Processes
 
 
-def open_station(name, air, elements, rate=RATE):
-    device = f"type=beamlink_soft,buffer_s=2,air={air}"
+def open_station(name, air, elements, rate=RATE, more="", **place):
+    device = f"type=beamlink_soft,buffer_s=2,air={air},{more}"
     settings = UsrpSettings(device, device, frequency_hz=2.4e9, tx_gain_db=20)
-    return usrp_port(name, elements, settings, rate).radio
+    return usrp_port(name, elements, settings, rate, **place).radio
 
 
 def station_a(air):
@@ -71,6 +71,38 @@ def test_a_station_is_killed_and_another_takes_its_place():
             sent = np.array(gains).view(complex)[:, None] * burst(2, 8000)
             expected = np.pad(through(taps(2, 3), sent), ((0, 0), (50, 50)))
             np.testing.assert_allclose(heard / b.truth().rx_gains[:, None], expected, atol=1e-4)
+    assert air.failure() is None
+
+
+@isolated
+def test_an_access_point_receives_its_users_sum_each_on_its_own_carrier():
+    name, sizes = f"test-{os.getpid()}", (3, 1, 2)
+    users = [
+        SoftScene(beamlink.Channel.from_paths(GAINS, DELAYS, OMEGA_TX, OMEGA_RX, 2, nr), snr_db, nr)
+        for nr, snr_db in zip(sizes, (50, 44, 50), strict=True)
+    ]
+    air = SoftAir(users[0].channel, RATE, name=name, users=users)
+    with pytest.raises(InputError, match="--users is 1 at the station, but 3 on the air"):
+        open_station("a", name, 2)
+    radios = {"a": open_station("a", name, 2, users=3)}
+    for user, ppm in ((1, 0), (2, 0.5)):
+        more = f"carrier_ppm={ppm}"
+        radios[user] = open_station("b", name, sizes[user - 1], more=more, user=user, users=3)
+    sent = {user: 0.2 * burst(sizes[user - 1], 3000, user) for user in (1, 2)}
+    with Bench(radios) as bench:
+        start = bench.soon()
+        for user, radio in ((1, radios[1]), (2, radios[2])):
+            bench.send(user, start + radio.truth().ahead_samples, sent[user])
+        got = bench.heard("a", start, 3003) / radios["a"].truth().rx_gains[:, None]
+    one, two = (
+        through(taps(2, len(x)).transpose(0, 2, 1), radios[user].truth().tx_gains[:, None] * x)
+        for user, x in sent.items()
+    )
+    two *= np.exp(2j * np.pi * 0.5e-6 * 2.4e9 / RATE * np.arange(3003))
+    # The carrier's phase is the one thing that is not known.
+    turn = np.vdot(two, got - one) / np.vdot(two, two)
+    assert abs(turn) == pytest.approx(10 ** (-6 / 20), rel=0.01)
+    assert np.mean(np.abs(got - one - turn * two) ** 2) == pytest.approx(1e-5, rel=0.1)
     assert air.failure() is None
 
 

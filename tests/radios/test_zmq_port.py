@@ -1,8 +1,10 @@
 """Stations that come and go on the emulator service. All over ipc:// in the test's own folder."""
 
 import json
+import math
 import signal
 import time
+from dataclasses import replace
 
 import numpy as np
 import pmt
@@ -37,9 +39,9 @@ def start(tmp_path_factory):
 class Station:
     """A port in a running flowgraph."""
 
-    def __init__(self, name, remote):
+    def __init__(self, name, remote, **place):
         elements, far = (2, 3) if name == "a" else (3, 2)
-        self.port = port = emulator_port(name, elements, far, remote, symbol_rate_hz=RATE)
+        self.port = port = emulator_port(name, elements, far, remote, symbol_rate_hz=RATE, **place)
         self.graph = gr.top_block()
         port.attach(self.graph)
         kind = gr.types.complex_t
@@ -78,6 +80,14 @@ class Station:
             pmt.to_uint64(tag.value): data[:, tag.offset : end]
             for tag, end in zip(tags, ends, strict=False)
         }
+
+    def between(self, start, end):
+        """[elements, time], with zeros where nothing came."""
+        self.wait_until(end)
+        found = np.zeros((len(self.records), end), complex)
+        for at, x in self.bursts().items():
+            found[:, at : at + x.shape[1]] = x[:, : max(end - at, 0)]
+        return found[:, start:]
 
     def wait_until(self, time):
         until(lambda: any(at + x.shape[1] >= time for at, x in self.bursts().items()))
@@ -142,6 +152,72 @@ def test_a_newcomer_gets_the_rest_of_a_burst_that_is_under_way(start):
         assert {at: x.shape[1] for at, x in b.bursts().items()} == {0: left}
         assert pmt.to_long(b.records[0].tags()[-1].value) == left
     a.socket.close()
+
+
+def test_an_access_point_receives_its_users_sum_and_one_noise(start, tmp_path):
+    (tmp_path / "rays.csv").write_text("delay_ns,gain_db,aod_deg,aoa_deg\n0,0,30,0\n")
+    users = f"snr_db=40;snr_db=34,channel.rays={tmp_path}/rays.csv;snr_db=40"
+    emulator, rng = start("--users", users), np.random.default_rng(1)
+    straight, aside = (paper_matrices([1], [omega], [0], 2, 3)[0] for omega in (0, -0.5))
+    x, y, z = (gaussian(rng, *shape) for shape in ((2, 3000), (3, 4000), (3, 4000)))
+
+    def noise_db(got, expected):
+        return 10 * np.log10(np.mean(np.abs(got - expected) ** 2))
+
+    # The third user never comes.
+    with (
+        Station("a", emulator.remote, users=3) as a,
+        Station("b", emulator.remote, user=1, users=3) as one,
+    ):
+        with Station("b", emulator.remote, user=2, users=3) as two:
+            a.send(0, x)
+            a.promise(20_000)
+            one.send(5000, y)
+            two.send(7000, z)
+            one.promise(20_000)
+            assert noise_db(one.between(0, 3000), straight @ x) == pytest.approx(-40, abs=0.3)
+            assert noise_db(two.between(0, 3000), aside @ x) == pytest.approx(-34, abs=0.3)
+            both = np.pad(straight.T @ y, ((0, 0), (0, 2000)))
+            both[:, 2000:] += 10 ** (-6 / 20) * aside.T @ z
+            got = a.between(5000, 11_000)
+            for part in np.split(np.arange(6000), 3):
+                assert noise_db(got[:, part], both[:, part]) == pytest.approx(-40, abs=0.3)
+            # The second user has promised nothing later, and holds time up until it leaves.
+            assert max(a.bursts()) < 11_000
+            with pytest.raises(beamlink.RunError, match="another process is user 2"):
+                remote = replace(emulator.remote, timeout_s=1, wait_s=math.inf)
+                emulator_port("b", 3, 2, remote, user=2, users=3)
+        a.wait_until(20_000)
+        with Station("b", emulator.remote, user=2, users=3) as two:
+            two.send(0, z)
+            one.promise(two.port.origin + 5000)
+            got = a.between(two.port.origin, two.port.origin + 4000)
+            assert noise_db(got, 10 ** (-6 / 20) * aside.T @ z) == pytest.approx(-40, abs=0.3)
+    for place, cause in (
+        ({"users": 2}, "--users is 2 at the station, but 3"),
+        ({"user": 4, "users": 3}, "needs a --user from 1 to 3"),
+    ):
+        with pytest.raises(beamlink.InputError, match=cause):
+            emulator_port("b", 3, 2, emulator.remote, **place)
+
+
+def test_a_change_names_its_user_and_moves_that_one_alone(start):
+    emulator = start("--users", "snr_db=60;snr_db=60")
+    control = Client(emulator.address[:-1] + "c")
+    assert "needs a 'user' from 1 to 2" in control.ask(kind="change", at=0, snr_db=40)["error"]
+    assert "share the access" in control.ask(kind="change", at=0, user=1, snr_db=None)["error"]
+    assert control.ask(kind="change", at=1500, user=2, snr_db=40)["kind"] == "changed"
+    control.socket.close()
+    with (
+        Station("a", emulator.remote, users=2) as a,
+        Station("b", emulator.remote, user=1, users=2) as one,
+        Station("b", emulator.remote, user=2, users=2) as two,
+    ):
+        two.send(1000, np.ones((3, 1000)))
+        one.send(2000, np.ones((3, 500)))
+        two.promise(3000)
+        levels = np.abs(a.between(1000, 2500)).reshape(2, 3, 500).mean(axis=(0, 2))
+    np.testing.assert_allclose(levels, [3, 0.3, 3], rtol=0.01)
 
 
 def test_the_emulator_gives_each_port_its_impairments(start):

@@ -1,4 +1,4 @@
-"""Two stations and an emulator, each in a network namespace of its own, and Debian's tools."""
+"""Stations and an emulator, each in a network namespace of its own, and Debian's tools."""
 
 import contextlib
 import json
@@ -20,6 +20,12 @@ def need(*tools):
     for tool in tools:
         if not shutil.which(tool):
             lacking(f"no {tool}")
+
+
+def need_tun():
+    need("ip", "nsenter", "ping")
+    if not os.access("/dev/net/tun", os.W_OK):
+        lacking("no access to /dev/net/tun")
 
 
 class Hosts(contextlib.ExitStack):
@@ -48,18 +54,28 @@ class Hosts(contextlib.ExitStack):
     def start(self, a, b):
         """With each station's own options. Returns once the link is up."""
         for name, own in (("b", b), ("a", a)):
-            line = self._beamlink("station", name, *self.radio[name], *own)
-            self.stations[name] = self._start(namespace.isolated(line))
-        for station in self.stations.values():
-            said = ""
-            while "the link is up" not in said:
-                said += (line := station.stderr.readline())
-                assert line, said
+            self.launch(name, *own)
+        for name in self.stations:
+            self.await_line(name, "the link is up")
+
+    def launch(self, name, *own):
+        """Station "a" or "b", or the user of an access point that has this number."""
+        station, user = (name, []) if name in ("a", "b") else ("b", ["--user", name])
+        line = self._beamlink("station", station, *user, *self.radio[station], *own)
+        self.stations[name] = self._start(namespace.isolated(line))
+
+    def kill(self, name):
+        self.stations[name].kill()
+        self.stations[name].wait()
+
+    def await_line(self, name, text):
+        said = ""
+        while text not in said:
+            said += (line := self.stations[name].stderr.readline())
+            assert line, said
 
     def start_ip(self, *more):
-        need("ip", "nsenter", "ping")
-        if not os.access("/dev/net/tun", os.W_OK):
-            lacking("no access to /dev/net/tun")
+        need_tun()
         self.start(
             *(
                 ["--tun", f"beam0={address}/24", "--socket", self.folder / f"{name}.sock", *more]
@@ -83,6 +99,12 @@ class Hosts(contextlib.ExitStack):
         """The round trips, in seconds."""
         out = self.run("a", "ping", "-c", count, "-i", interval_s, "-W", 10, ADDRESSES["b"])
         return [float(ms) / 1000 for ms in re.findall(r"time=([\d.]+)", out)]
+
+    def strays(self, name):
+        """How many IPv4 packets for another host have reached its kernel."""
+        lines = Path(f"/proc/{self.stations[name].pid}/net/snmp").read_text().splitlines()
+        counts = dict(zip(*(line.split() for line in lines[:2]), strict=True))
+        return sum(int(counts[key]) for key in ("InAddrErrors", "ForwDatagrams"))
 
     def iperf(self, *words):
         """Starts a transfer from A. The function that it returns waits for its result."""
