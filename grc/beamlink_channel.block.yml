@@ -1,7 +1,7 @@
 id: beamlink_channel
 label: Channel Description
 category: '[Beamlink]/Settings'
-flags: [show_id, python, not_dsp, disable_bypass]
+flags: [show_id, python, cpp, not_dsp, disable_bypass]
 
 parameters:
 -   id: model
@@ -17,7 +17,7 @@ parameters:
           omega_tx omega_rx
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers rays link array_pair
           array_counts step play step_s carrier_hz delays normalise axes tap_spacing_s band_hz
-          variable squint
+          variable tx_ports rx_ports squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers size_m tx_m rx_m
           tx_end_m rx_end_m walk_s reflections wall_loss_db carrier_hz delays normalise squint
         - tx rx seed rate_hz fading coherence_samples doppler_hz blockers cdl delay_spread_s
@@ -232,11 +232,28 @@ parameters:
     category: Measured
     dtype: string
     hide: ${ 'part' if model == 'file' else 'all' }
+-   id: tx_ports
+    label: Touchstone's TX ports
+    category: Measured
+    dtype: raw
+    default: '()'
+    hide: ${ 'part' if model == 'file' else 'all' }
+-   id: rx_ports
+    label: Touchstone's RX ports
+    category: Measured
+    dtype: raw
+    default: '()'
+    hide: ${ 'part' if model == 'file' else 'all' }
 -   id: squint
     label: Beam squint
     dtype: bool
     default: 'False'
     hide: ${ 'all' if model == 'list' else 'none' if squint else 'part' }
+# GRC's C++ output takes a variable's type from this. The blocks write the real value out as numbers.
+-   id: value
+    dtype: int
+    default: '0'
+    hide: all
 
 value: ${ companion.channel(model, companion.picked(locals(), model.fields)) }
 
@@ -256,12 +273,15 @@ templates:
         % endfor
         }))
 
+cpp_templates:
+    var_make: ${id} = 0;
+
 documentation: |-
     A variable that holds a beamlink.Channel: two arrays and the paths between them. Give its ID to both stations, both emulators and the views, so that all share one. An array is an element count or the ID of an Antenna Array.
 
     Paper: Rayleigh paths of equal mean power, one on each tap.
     Path list: a gain, a delay in samples and two direction cosines Ω for each path.
-    Ray file: a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, or measured responses. The Measured tab gives what such a file does not state: its axes, such as rx,tx,delay, and the tap spacing or the first and last frequency.
+    Ray file: a Q-D trace, a .csv of paths, InSite's .p2m, Sionna's or DeepMIMO's paths, QuaDRiGa's channels, Touchstone, or measured responses. The Measured tab gives what such a file does not state: its axes, such as rx,tx,delay, the tap spacing or the first and last frequency, and the ports of each array, such as (1, 2).
     Room: an empty box with a corner at the origin, by the image method.
     3GPP CDL: a clustered delay line of TR 38.901.
 

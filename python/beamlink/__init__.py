@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 from . import _loading  # noqa: F401  (first: it explains a native module that cannot load)
 from ._native import (
     FrameFormat,
-    awv_combine,
-    awv_weight,
     burst_sampler,
+    burst_sum,
     equalise,
     from_message,
     ldpc_decoder,
@@ -36,9 +35,12 @@ from .blocks import (
     channel_emulator,
     fused_channel,
 )
+from .blocks.chain_calibrator import chain_calibrator
+from .blocks.direction_finder import direction_finder
 from .blocks.interferer import interferer
 from .blocks.metadata import pack_metadata, unpack_metadata
 from .blocks.timed_weights import timed_weights
+from .blocks.weights import adaptive_combiner, awv_combine, awv_weight
 from .channels import (
     Blocker,
     Channel,
@@ -57,12 +59,23 @@ from .channels import (
     read_measured_channel,
     read_path_csv,
     read_qd,
+    read_quadriga,
     read_sionna,
+    read_touchstone,
     room_trace,
     trace_channel,
     with_blockers,
 )
 from .channels.interferers import Interferer
+from .directions import (
+    Direction,
+    DirectionFinder,
+    Directions,
+    FinderSettings,
+    ReceiveCalibration,
+    Steering,
+    find_directions,
+)
 from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
@@ -98,8 +111,12 @@ __all__ = [
     "Channel",
     "CompareSettings",
     "ControlSettings",
+    "Direction",
+    "DirectionFinder",
+    "Directions",
     "Ends",
     "Fading",
+    "FinderSettings",
     "FrameFormat",
     "FrameSettings",
     "Genie",
@@ -116,25 +133,32 @@ __all__ = [
     "Person",
     "Probed",
     "Rays",
+    "ReceiveCalibration",
     "RemoteSettings",
     "Room",
     "RunError",
     "Scenario",
     "ScheduleSettings",
+    "Steering",
     "Trace",
     "Tracking",
     "Waypoint",
     "__version__",
+    "adaptive_combiner",
     "awv_combine",
     "awv_weight",
     "beam_controller",
     "burst_sampler",
+    "burst_sum",
     "cdl_trace",
+    "chain_calibrator",
     "channel_emulator",
     "compare_methods",
     "decode_recording",
+    "direction_finder",
     "equalise",
     "find_beams",
+    "find_directions",
     "free_space_trace",
     "from_message",
     "fused_channel",
@@ -155,7 +179,9 @@ __all__ = [
     "read_path_csv",
     "read_pattern",
     "read_qd",
+    "read_quadriga",
     "read_sionna",
+    "read_touchstone",
     "register_method",
     "room_trace",
     "run_calibration",
