@@ -241,7 +241,7 @@ class Network(contextlib.ExitStack):
                     return
                 for source in ready:
                     if self._is_ip:
-                        self._route(os.read(source, _MOST_DATAGRAM_BYTES))
+                        self._route(os.read(self._sources[0], _MOST_DATAGRAM_BYTES))
                     else:
                         queue = self.queues[self._sources.index(source)]
                         queue.put(*source.recvfrom(_MOST_DATAGRAM_BYTES))

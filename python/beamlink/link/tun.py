@@ -75,7 +75,7 @@ def open_tun(name: str) -> int:
 
 def addresses_on(name: str) -> list[bytes]:
     """The IPv4 and IPv6 addresses that the device has now."""
-    index, found = socket.if_nametoindex(name), []
+    index, found = socket.if_nametoindex(name), list[bytes]()
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as kernel:
         size = _MESSAGE.size + _ADDRESS.size
         kernel.send(_MESSAGE.pack(size, _RTM_GETADDR, _NLM_F_DUMP_REQUEST) + _ADDRESS.pack(0))

@@ -81,7 +81,7 @@ class Air:
                 if not user.sender and lane.accepted:
                     lane.stand_in(0)
             if a.hearer:
-                junction.add_up([user.sender and user.sender.origin for user in users])
+                junction.add_up([user.sender.origin if user.sender else None for user in users])
             else:
                 junction.discard()
             is_deserted &= junction.is_drained
