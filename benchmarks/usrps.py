@@ -1,6 +1,6 @@
 """The figures of docs/usrp.md, on the software USRP.
 
-Usage: usrps.py [models] [gains] [faults] [processes] [fastest]
+Usage: usrps.py [models] [gains] [faults] [processes] [streams] [fastest]
 
 It keeps real time, so it needs a quiet machine, and `unshare` for its namespaces.
 """
@@ -115,6 +115,35 @@ def processes() -> None:
         print(seed, in_two_processes("b210", 1e6, 60, seed)[1], flush=True)
 
 
+def streams() -> None:
+    """A file of 600 kB between two B210s in processes of their own, with every fault that they have."""
+    device = (
+        "b210,gain_spread_db=2,drift_deg_s=1,late_every=40,underflow_every=50,overflow_every=60"
+    )
+    for seed, count in itertools.product(range(2811, 2816), (1, 2)):
+        words = ["--tx", 2, "--rx", 2, "--rate", "250k", "--tdd-period", 65536, "--latency", 0.06]
+        with tempfile.TemporaryDirectory() as folder:
+            sent, got = Path(folder, "sent"), Path(folder, "got")
+            sent.write_bytes(np.random.default_rng(seed).bytes(600_000))
+            with Hosts(
+                folder, [*words, "--streams", count], ["--snr", 25, "--seed", seed], device
+            ) as hosts:
+                hosts.start(
+                    ["--send", sent, "--usrp-rx-gain", 50], ["--receive", got, "--usrp-rx-gain", 50]
+                )
+                a, b = hosts.reports(interrupt=False).values()
+            is_intact = got.exists() and got.read_bytes() == sent.read_bytes()
+        met = {
+            key: a["radios"]["counters"][key] + b["radios"]["counters"][key]
+            for key in ("late_bursts", "underflows", "overflows")
+        }
+        print(
+            f"seed {seed}, --streams {count}: {'intact' if is_intact else a['error']}, "
+            f"{a['streams']:.2f} streams, {a['goodput_bps'] / 1e3:.0f} kbit/s, {met}",
+            flush=True,
+        )
+
+
 def fastest() -> None:
     """The rate rises until a model fails to hold it for 15 s."""
     for model in MODELS:
@@ -126,7 +155,7 @@ def fastest() -> None:
 
 
 if __name__ == "__main__":
-    for part in (models, gains, faults, processes, fastest):
+    for part in (models, gains, faults, processes, streams, fastest):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"{part.__name__}:", flush=True)
             part()
