@@ -52,7 +52,7 @@ class BeamSwitch:
             round_trip_s = min(blocks.timed_reading()[1] for _ in range(10))
             take_pins(blocks, driver, bank)
             self._require_pace(_B200_DEPTH if blocks.is_b200 else _RFNOC_DEPTH, round_trip_s)
-            array = SoftArray(air, blocks.device.keys["serial"], driver.mock()) if air else None
+            array = SoftArray(air, blocks.device.soft_serial, driver.mock()) if air else None
             self.close = weakref.finalize(self, _close, self._control, array)
             words = driver.start()
             while some := list(itertools.islice(words, _START_WORDS_AT_ONCE)):

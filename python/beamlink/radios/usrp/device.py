@@ -148,7 +148,7 @@ class UsrpRadio:
 
     def truth(self) -> Truth | None:
         """None, unless this is the software USRP."""
-        return self.air.truth(self.blocks.device.keys["serial"]) if self.air else None
+        return self.air.truth(self.blocks.device.soft_serial) if self.air else None
 
 
 def open_radios(
@@ -180,7 +180,7 @@ def open_radios(
     if (name := devices[0].air) is not None:
         air = SoftAir.join(name)
         for device in devices:
-            air.require(device.keys["serial"], elements[device.station], rate_hz, users)
+            air.require(device.soft_serial, elements[device.station], rate_hz, users)
     elif devices[0].is_soft:
         if soft_air is None:
             raise InputError(

@@ -183,6 +183,11 @@ class Device:
         """The name of the air that `beamlink emulator` hosts for it."""
         return self.keys.get("air") if self.is_soft else None
 
+    @property
+    def soft_serial(self) -> str:
+        """Its place on a software USRP's air. A flowgraph's own UHD blocks tell only their station."""
+        return self.keys.get("serial", self.station)
+
     def __str__(self) -> str:
         return f"station {self.station.upper()}'s USRP ({self.arguments})"
 
