@@ -67,10 +67,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 
 inputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ streams }
 -   domain: message
     id: command
     optional: ${ not scheduled or aim != 'weights' }
@@ -82,6 +88,7 @@ outputs:
     vlen: ${ (elements if aim == 'weights' else getattr(array, 'size', array)) if vector_stream else 1 }
 
 asserts:
+- ${ 1 <= streams <= (4 if scheduled and aim == 'weights' else 1) }
 - ${ 1 <= elements <= 256 }
 - ${ aim != 'weights' or len(weights) in (0, elements) }
 - ${ aim != 'angle' or companion.steering(array, taper, sidelobe_db, nulls_deg).tx_weights(azimuth_deg, zenith_deg).any() }
@@ -94,12 +101,12 @@ templates:
         from gnuradio.beamlink import companion
     make: |-
         % if aim == 'weights':
-        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, None)
+        beamlink.awv_weight(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, None, ${streams})
         % elif aim == 'angle':
-        beamlink.awv_weight(None, False, ${vector_stream}, companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg}))
+        beamlink.awv_weight(None, False, ${vector_stream}, companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg}), 1)
         self.${id}.steer(${azimuth_deg}, ${zenith_deg})
         % else:
-        beamlink.awv_weight(None, False, ${vector_stream}, ${array})
+        beamlink.awv_weight(None, False, ${vector_stream}, ${array}, 1)
         self.${id}.select_beam(${beam})
         % endif
     callbacks:
@@ -118,7 +125,7 @@ cpp_templates:
     make: |-
         <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
         % if aim == 'weights':
-        this->${id} = gr::beamlink::awv_weight::make(${cpp.weights(weights(), elements())}, ${cpp.flag(scheduled())}, ${cpp.flag(vector_stream())});
+        this->${id} = gr::beamlink::awv_weight::make(${cpp.weights(weights(), elements())}, ${cpp.flag(scheduled())}, ${cpp.flag(vector_stream())}, ${streams()});
         % else:
         <% from gnuradio.beamlink.companion import steering %>\
         <% known = steering(array(), taper(), sidelobe_db(), nulls_deg()) if aim == 'angle' else beamlink.Steering(array()) %>\
@@ -149,6 +156,6 @@ documentation: |-
 
     Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 
-    Vector stream: the elements share one port of vectors.
+    Vector stream: the elements share one port of vectors. Streams: an input for each output of a ZP Transmitter, which a command gives weights of its own.
 
 file_format: 1

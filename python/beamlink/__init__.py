@@ -84,7 +84,7 @@ from .link.monitor import MonitorSettings
 from .link.network import NetworkSettings
 from .link.one_station import run_station
 from .link.remote_station import run_station_b
-from .link.station_blocks import station, station_a, station_b
+from .link.station_blocks import access_point, station, station_a, station_b
 from .mac.beam.policy import Action, Observation, PairState
 from .mac.beam.tracking import Tracking
 from .radios.zmq.settings import RemoteSettings
@@ -144,6 +144,7 @@ __all__ = [
     "Tracking",
     "Waypoint",
     "__version__",
+    "access_point",
     "adaptive_combiner",
     "awv_combine",
     "awv_weight",

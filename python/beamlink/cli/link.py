@@ -15,6 +15,7 @@ from ..link.run import USUAL_FRAMES, frames_of_test_data
 from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
 from ..scenarios.use import Use, use_of
+from ..scenarios.users import has_access_point
 from ..settings import Settings, ignored
 from .options import add_plot, add_settings, apply_settings, given, warn_all, warn_of_ignored
 from .output import progress_bar, show, warn
@@ -35,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send-back", metavar="FILE", help="goes from B to A at the same time")
     parser.add_argument("--receive-back", metavar="FILE", help="where A writes that")
     parser.add_argument(
-        "--record", metavar="STEM", help="write what B's elements receive, as SigMF"
+        "--record",
+        metavar="STEM",
+        help="write what B's elements receive, as SigMF; with --users, the access point's and each user's",
     )
     add_numbers(parser)
     add_own_settings(parser, RemoteSettings)
@@ -56,7 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
             None if scenario.channel.changes else frames_of_test_data(scenario), " frames"
         )
     else:
-        bar = progress_bar(os.path.getsize(send) if os.path.isfile(send) else None, "B")
+        copies = sum(user.traffic not in ("up", "idle") for user in scenario.users) or 1
+        bar = progress_bar(copies * os.path.getsize(send) if os.path.isfile(send) else None, "B")
 
     def advance(score: Score) -> None:
         nonlocal warned
@@ -110,6 +114,8 @@ def _receive(
 ) -> None:
     if (arguments.send_back, arguments.receive_back) != (None, None):
         raise InputError("--send-back in two processes needs `beamlink station`")
+    if has_access_point(scenario):
+        raise InputError("--users in several processes needs `beamlink station`")
     if (arguments.send, arguments.plot, arguments.record) != (None, None, None):
         raise InputError("station b takes no --send, --plot or --record")
     if arguments.trace or arguments.measurements or remote.real_time:

@@ -17,10 +17,11 @@ from ..channels import Channel
 from ..channels.rays import DEFAULT_RATE_HZ
 from ..errors import InputError, RunError
 from ..figures import check_plot_name
-from ..files import Discard, FilePath
+from ..files import Discard, FilePath, name_for_user
 from ..mac.stopwatch import MIN_LOST_FRAMES
 from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
+from ..recordings.format import recording_paths
 from ..recordings.recorder import Recording
 from ..reporting.advice import advice, bound_advice, pad_needed, threads_advice
 from ..reporting.plot import plot_link
@@ -36,7 +37,7 @@ from ..scenarios.users import has_access_point, user_notes
 from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
-from .monitor import Monitor, MonitorSettings, link_news, say
+from .monitor import Monitor, MonitorSettings, link_news, say, score_of_all
 from .numbers import NumbersOut
 from .peer import remote_b
 from .scene_start import once_the_link_is_up
@@ -123,7 +124,8 @@ def run_link(
     again once the trace, the measurements and the recording so far are in place.
 
     With several users, each gets `send` and sends `send_back`. What arrives has the user's number
-    in its name, as in out-2.bin. `plot` and `progress` get the first user's score.
+    in its name, as in out-2.bin, and so have its `plot`, `record` and `measurements`. `progress` gets
+    the first user's score, with the frames and bytes of all.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -170,8 +172,9 @@ def run_link(
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
         form = {"fused": fused, "tapped": record is not None or prepare is not None}
         score = links[0].score
-        with contextlib.nullcontext() if record is None else Recording(record) as recording:
-            hooks = [hook for hook in (recording and recording.attach, prepare) if hook]
+        with contextlib.ExitStack() as recorders:
+            recordings = [recorders.enter_context(own) for own in _recordings(record, plan)]
+            hooks = [hook for hook in (*(own.attach for own in recordings), prepare) if hook]
             hooks.append(lambda top: _attach(top, numbers, watcher, score))
             if monitor.status_s:
                 hooks.append(_log_link_news)
@@ -179,7 +182,7 @@ def run_link(
             def poll() -> None:
                 watcher.poll()
                 if progress:
-                    progress(score)
+                    progress(score_of_all([link.score for link in links]))
 
             def start() -> None:
                 numbers.start()
@@ -188,15 +191,26 @@ def run_link(
             calls = _Calls(hooks, start, poll, warn)
             report, symbols, failure = _run(plan, links, calls, remote, form)
         watcher.finish()
-        report.notes.extend(recording.notes if recording else ())
+        report.notes.extend(note for own in recordings for note in own.notes)
         report.notes.extend([*numbers.finish(), *ignored_options(Use(scenario, plan.over_air))])
         if report.error:
             raise Discard
-    if plot is not None and score.last_run:
-        plot_link(links[0].plan, score, symbols, plot)
+    for link, own in zip(links, symbols, strict=True):
+        if plot is not None and link.score.last_run:
+            name = name_for_user(plot, link.plan.address) if plan.users else plot
+            plot_link(link.plan, link.score, own, name)
     if isinstance(failure, interruption.Interrupted) and failure.cause:
         raise failure.cause
     return report
+
+
+def _recordings(stem: FilePath | None, plan: Plan) -> list[Recording]:
+    """An access point's has the name itself."""
+    if stem is None:
+        return []
+    meta_path, _ = recording_paths(stem)
+    users = (Recording(name_for_user(meta_path, own.address), own.address) for own in plan.users)
+    return [Recording(stem), *users]
 
 
 class _Calls(NamedTuple):
@@ -227,7 +241,7 @@ def _run(
     calls: _Calls,
     remote: RemoteSettings,
     form: dict[str, Any],
-) -> tuple[LinkReport, Complexes, Exception | None]:
+) -> tuple[LinkReport, list[Complexes], Exception | None]:
     scenario, transfer = plan.scenario, links[0].forward
     peer = remote_b(remote, transfer.take_digest) if remote.station else None
     first, *others = (link.traffic() for link in links)
@@ -303,7 +317,7 @@ def _run(
         report = combined(scenario, reports, error=error, notes=[*user_notes(scenario), *lags])
     else:
         report = _report(flowgraph, links[0], loops, error, seconds, *lags)
-    return report, np.ravel(list(flowgraph.symbols)), failure
+    return report, [np.ravel(list(own)) for own in flowgraph.user_symbols], failure
 
 
 def _report(

@@ -10,7 +10,7 @@ from ..files.sigmf import recording_paths as recording_paths
 from ..files.sigmf import sha512_of as sha512_of
 from ..shapes import Complexes
 
-RECORDING_VERSION = 3
+RECORDING_VERSION = 4
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8
