@@ -74,7 +74,9 @@ def _convert_entry(setting: Setting, kind: Any, value: Any) -> Any:
     if isinstance(value, kind):
         return value
     if isinstance(value, str) and "=" in value:
-        pairs = [part.partition("=")[::2] for part in value.split(",") if part.strip()]
+        # A comma that no key follows belongs to a value, such as a place.
+        parts = re.split(r",(?=[^,=]*=)", value.strip(" ,"))
+        pairs = [part.partition("=")[::2] for part in parts]
         value = {key.strip(): text.strip() for key, text in pairs}
         if len(value) < len(pairs):
             raise SettingError(setting.name, "sets a key twice; put ; between entries")

@@ -254,3 +254,12 @@ def test_doa_names_bad_input(rng, tmp_path, capsys, monkeypatch, scale, header, 
     stem = write_sigmf(tmp_path / "air", scale * gaussian(rng, 4, 100), **header)
     assert main(["doa", stem, *words.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_source_outside_the_range_searched_is_not_passed_off_as_one_on_its_edge():
+    rng = np.random.default_rng(0)
+    wave = np.exp(1j * np.pi * np.arange(8) * np.sin(np.radians(8)))
+    x = np.outer(wave, gaussian(rng, 500)) + 0.1 * gaussian(rng, 8, 500)
+    assert not beamlink.find_directions(x, 8).notes
+    notes = [beamlink.find_directions(x, 8, azimuth_deg=own).notes for own in ((-60, 0), (0, 60))]
+    assert sorted(any("on the edge" in note for note in own) for own in notes) == [False, True]

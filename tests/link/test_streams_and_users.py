@@ -113,6 +113,21 @@ def test_a_blocked_user_costs_the_others_nothing_and_comes_back():
         assert own["goodput_bps"] > 0.98 * before["goodput_bps"] and not own["outage_s"]
 
 
+def test_a_user_that_starts_long_after_the_others_gets_its_frames_and_costs_no_air_time():
+    report = run(**SMALL, users=[{}, {"start_s": 1}], **{"schedule.frames": 100})
+    assert [own["frames"] for own in report.users] == [50, 50]
+    assert (
+        1 < report.users[1]["joined_s"] < 1.001
+        and report.air_seconds < 0.01
+        and not report.outage_s
+    )
+
+
+def test_streams_that_were_never_used_are_noted():
+    report = run(**DIGITAL, **{"schedule.streams": 2, "schedule.frames": 5})
+    assert any("in spite of --streams 2" in note for note in report.notes)
+
+
 def test_a_user_that_is_never_found_is_named_and_holds_up_nobody():
     users = [{}, {"snr_db": -40}]
     report = beamlink.run_link(scenario(**SMALL, users=users, **{"schedule.frames": 100}))
@@ -139,6 +154,10 @@ def test_one_user_is_the_plain_link():
 
 
 def test_users_are_drawn_apart_and_their_files_count_from_the_scenario(tmp_path):
+    typed = scenario(
+        users="rx=2;channel.room.rx_m=5,2,1,rx=3", **{"channel.room.size_m": (6, 5, 3)}
+    )
+    assert user_scenario(typed, 2).channel.room.rx_m == (5, 2, 1)
     room = scenario(users=3, **{"channel.room.size_m": (6, 5, 3)})
     assert len({user_scenario(room, n).channel.room.rx_m for n in (1, 2, 3)}) == 3
     (tmp_path / "cell.yaml").write_text(

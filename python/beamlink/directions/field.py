@@ -36,6 +36,7 @@ class Field:
             (given[0], given[-1]) if given else span
             for given, span in zip((azimuth_deg, zenith_deg), usual, strict=True)
         ]
+        self._is_narrowed = [own != span for own, span in zip(self._spans, usual, strict=True)]
         widths = [last - first for first, last in self._spans]
         if not any(widths):
             raise InputError("both the azimuth and the zenith are fixed, so nothing is searched")
@@ -80,6 +81,14 @@ class Field:
     def holds(self, angles: Angles) -> bool:
         (first, last), (top, bottom) = self._spans
         return (angles[0] - first) % 360 <= last - first and top <= angles[1] <= bottom
+
+    def is_on_edge(self, angles: Angles) -> bool:
+        """Of a range that the caller has set, beyond which the score may go on rising."""
+        edges = zip(angles, self._spans, self._is_narrowed, strict=True)
+        return any(
+            is_narrowed and first < last and min(abs(angle - first), abs(angle - last)) < 0.01
+            for angle, (first, last), is_narrowed in edges
+        )
 
     def scores(self, score: Score) -> Reals:
         """[zeniths, azimuths], and 0 where the array has no response."""

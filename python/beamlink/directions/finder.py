@@ -233,6 +233,8 @@ class DirectionFinder:
             return [f"the spectrum has {len(found)} peaks for {signals.shape[1]} sources"]
         if not found:
             return ["no source stands out from the noise"]
+        if any(self._field.is_on_edge(each[:2]) for each in found):
+            return ["a direction lies on the edge of the range searched; its source may be outside"]
         waves = self._on_subarray(self._responses([each[:2] for each in found])).T
         explained = energy(np.linalg.qr(waves)[0].conj().T @ signals, (0, 1))
         if (share := explained / max(energy(signals, (0, 1)), 1e-300)) >= _MIN_EXPLAINED:

@@ -1,6 +1,7 @@
 """An access point: station A's loop for each of several users, on one radio and one schedule."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ..beams import MethodOptions
@@ -57,8 +58,9 @@ class AccessPoint:
         self.errors: dict[int, RunError] = {}
         self.transport.pipeline.on_queue = self._note_queue
         for setup, station in zip(setups, self.stations.values(), strict=True):
-            station.sender.sent_to_all = lambda: sum(s.sender.sent for s in self.stations.values())
+            station.sender.sent_to_all = partial(self._frames_taken, station)
             station.patience.progress_at = setup.start_samples
+        self._late = [self.stations[own.address] for own in setups if own.start_samples]
         self._planned_in = -1
 
     @property
@@ -107,6 +109,14 @@ class AccessPoint:
     def _open(self) -> dict[int, Station]:
         return {n: own for n, own in self.stations.items() if own.state is not State.CLOSED}
 
+    def _frames_taken(self, asking: Station) -> int:
+        """Of the run's limit. A user that is switched on late has its part kept until it is up."""
+        part = (self._setup.schedule.frames or 0) // len(self.stations)
+        late = sum(
+            own is not asking and not own.sender.sent and own.is_awaited for own in self._late
+        )
+        return sum(own.sender.sent for own in self.stations.values()) + late * part
+
     def _serve(self, period: Period, grants: list[Grant]) -> Waiting[None]:
         grant, station = grants[0], self.stations[grants[0].peer]
         if grant.kind in (Kind.REQUEST, Kind.INVITATION):
@@ -125,8 +135,8 @@ class AccessPoint:
         is_deserted = all(station.state is State.SEARCHING for station in stations.values())
         for user, station in stations.items():
             station.patience.progress_at += period.paused * (station.state is State.CONNECTED)
+            yield from station.peer.fill()
             if station.state is not State.SEARCHING:
-                yield from station.peer.fill()
                 continue
             try:
                 station.pass_period(may_give_up=is_deserted)
@@ -141,8 +151,8 @@ class AccessPoint:
         self._patience.has_met = any(own.patience.has_met for own in self.stations.values())
         now, wake = scheduler.ahead.time, None
         if missing:
-            since = max(own.patience.progress_at for own in missing.values())
-            wake = next_window(now, since, self._patience.leaves_gaps)
+            silences = (own.patience.progress_at for own in missing.values())
+            wake = min(next_window(now, since, self._patience.leaves_gaps) for since in silences)
         air.missing = list(missing) if wake == now or not present else []
         for station in missing.values():
             station.peer.note_search(scheduler.number)
@@ -150,7 +160,10 @@ class AccessPoint:
             # The last period needs a grant too, though no user is left to receive it.
             air.missing = air.missing or list(self.stations)[:1]
             gap = ((wake or now) - now) * self._patience.leaves_gaps
-            scheduler.plan_empty(gap)
+            is_early = bool(missing) and all(
+                own.patience.progress_at > now for own in missing.values()
+            )
+            scheduler.plan_empty(gap, is_early)
             return
         for station in present:
             station.peer.is_present = (

@@ -49,9 +49,9 @@ class Scheduler:
         period = self._transport.search_period(self.number, start, gap, gap * self.ahead.is_paced)
         return self._announce(period)
 
-    def plan_empty(self, idle: int) -> Period:
-        """For an access point that has no user."""
-        paused = idle * self.ahead.is_paced
+    def plan_empty(self, idle: int, is_early: bool) -> Period:
+        """For an access point that has no user. If it `is_early`, none is switched on yet."""
+        paused = idle * (is_early or self.ahead.is_paced)
         self.ahead.idle_samples += paused
         return self._announce(
             self._transport.lay_out(self.number, self.ahead.time, idle, paused, [])

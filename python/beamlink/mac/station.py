@@ -74,6 +74,11 @@ class Station:
         return self.peer.is_joined and self.state is not State.SEARCHING
 
     @property
+    def is_awaited(self) -> bool:
+        """Whether it has data for a far station that may still come for it."""
+        return self.state is not State.CLOSED and not self.sender.complete
+
+    @property
     def far_complete(self) -> bool:
         """Whether all that the far station had to send has arrived."""
         return self.peer.far_flags & (Flag.COMPLETE | Flag.RESUMED) == Flag.COMPLETE
@@ -188,7 +193,11 @@ class Station:
         )
         if is_spent and self.patience.has_been_up:
             self.state = State.CLOSED
-        elif is_spent and waited > 8 * self.transport.search_samples:
+        elif (
+            is_spent
+            and self._setup.schedule.give_up_s is None
+            and waited > 8 * self.transport.search_samples
+        ):
             raise self._given_up()
         elif may_give_up or self.air.is_over:
             self._check_patience()

@@ -189,6 +189,17 @@ def _outside(powers: Reals, pad: int) -> float:
     return float(summed[-1] - np.max(summed[width:] - summed[:-width]))
 
 
+def streams_advice(plan: StationPlan, score: Score) -> list[str]:
+    asked, tallies = plan.schedule.streams, [own for own in score.streams.values() if own.frames]
+    if asked == "1" or min(map(plan.rf_chains, "ab")) < 2 or not tallies:
+        return []
+    if any(own.mean_streams > 1 or own.mean_users > 1 for own in tallies):
+        return []
+    why = "the run ended before a sounding could take effect, or its bursts were too short"
+    why += ", or one stream carried the most" * (asked == "auto")
+    return [f"every frame went on one stream in spite of --streams {asked}: {why}"]
+
+
 def threads_advice(plan: StationPlan, form: str) -> list[str]:
     """The link's other blocks need a core too, and the threads go over the output a second time."""
     threads, cores = plan.scenario.threads, len(os.sched_getaffinity(0))

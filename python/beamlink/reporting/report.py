@@ -259,7 +259,7 @@ def _in_db(value: float | None, otherwise: str) -> str:
 
 def scaled(value: float) -> str:
     for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
-        if value >= size:
+        if value >= 0.9995 * size:
             return f"{value / size:.3g} {prefix}"
     return f"{value:.3g} "
 

@@ -7,7 +7,7 @@ from typing import Any
 from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
 from ..shapes import decibels
-from .advice import start_advice, weights_advice
+from .advice import start_advice, streams_advice, weights_advice
 from .report import LinkReport
 from .score import Score
 from .users import user_entry
@@ -98,6 +98,7 @@ def summarise(
         *score.losses.notes(plan.frame, known["measured_snr_db"]) * (not is_the_method),
         *score.losses_back.notes(plan.frame, None, " from B"),
         *start_advice(score),
+        *streams_advice(plan, score),
         *[f"`outages` leaves out the {unlisted:,} shortest, which `outage_s` counts"]
         * bool(unlisted),
     ]

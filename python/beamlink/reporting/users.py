@@ -12,6 +12,7 @@ _OF_EACH = (
     *("error", "nr", "rx_rf_chains", "snr_db", "measured_snr_db", "gain_db", "goodput_bps"),
     *("bytes_delivered", "frames", "frames_failed", "rates", "streams", "users_at_once", "sha256"),
     *(
+        "frames_back",
         "goodput_back_bps",
         "bytes_delivered_back",
         "sha256_back",

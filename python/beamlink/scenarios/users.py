@@ -40,6 +40,13 @@ def user_scenario(scenario: Scenario, number: int) -> Scenario:
 
 
 def user_notes(scenario: Scenario) -> list[str]:
+    rooms = [user_scenario(scenario, n + 1).channel.room for n in range(len(scenario.users))]
+    is_split = len({(room.size_m, *room.places()[0]) for room in rooms if room}) > 1
+    split = ["the users' entries put the access point in different places or rooms"] * is_split
+    return split + _same_paths_notes(scenario)
+
+
+def _same_paths_notes(scenario: Scenario) -> list[str]:
     channel = scenario.channel
     is_drawn = not (channel.rays or channel.distance_m)
     alike = [

@@ -55,9 +55,12 @@ class Request(NamedTuple):
 def next_window(now: int, since: int, is_emulated: bool) -> int:
     """When joining goes on. After a long silence it pauses, ever longer on an emulated air.
 
+    It does not begin before `since`.
+
     The spacing is a power of two, so two stations meet even if they differ about the silence.
     """
-    spacing = 1 << max((max(now - since, 0) // 4).bit_length() - 1, 0)
+    now = max(now, since)
+    spacing = 1 << max(((now - since) // 4).bit_length() - 1, 0)
     spacing = spacing if is_emulated else min(spacing, _MAX_SPACING_ON_RADIOS)
     return now if now % spacing < WINDOW else now + -now % spacing
 

@@ -39,6 +39,8 @@ class UserInitiator(Initiator):
     def why_silent(self) -> str:  # type: ignore[override]
         if self.counts["mismatched"] or self.has_asked:
             return super().why_silent
+        if self.timeline.is_over:
+            return "it had not asked to join by --stop; that is too soon, or the signal too weak"
         return "it has not asked to join; it is off, or the signal is too weak before the beams are found"
 
     def announce(self, period: Period) -> None:
@@ -161,10 +163,8 @@ class SharedAir(Planning):
         first = next(
             g for g in period.grants if g.kind in (Kind.REQUEST, Kind.INVITATION, Kind.BEACON)
         )
-        if (
-            self.shortest
-            and (early := start + self.shortest + 4 * self._grid.gap - first.start) > 0
-        ):
+        early = start + self.shortest + 4 * self._grid.gap - first.start
+        if early > 0 and (self.shortest or joins):
             later = announced._replace(idle=period.idle + early)
             return self._grid.lay_out(number, start, later, paused)
         return period

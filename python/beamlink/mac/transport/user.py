@@ -52,9 +52,10 @@ class UserResponder(Responder):
         """The windows differ in length, so that they do not keep step with the periods."""
         setup, patience, now = self._setup, self.station.patience, self.radio.free_time
         length = int(self._length * self._losses.uniform(3, 5))
+        patience.progress_at = max(patience.progress_at, setup.start_samples)
         time = now = max(now, setup.start_samples)
         if patience.leaves_gaps:
-            time = joining.next_window(now, patience.progress_at, True)
+            time = joining.next_window(now, min(patience.progress_at, now), True)
         weights, self.timeline.time = self._beam.search(time + length // 2), time + length
         window = self._capture(length, INVITATION_BYTES, SPREAD, True)
         take = partial(self._take_scan, window, weights)
