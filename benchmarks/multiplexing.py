@@ -22,7 +22,6 @@ PAIRS = {
     "8x8": (f"{DIGITAL} {LONG}", "--streams auto", ""),
     "4x4": (f"{DIGITAL} {LONG} --tx 4 --rx 4 --snr 20", "--streams auto", ""),
     "one-path": (f"{DIGITAL} {LONG} --paths 1", "--streams auto", ""),
-    "8x8-radio": (f"{DIGITAL} {RADIO} --stop 8000000", "--streams auto", ""),
     "4x4-radio": (
         f"{DIGITAL} {RADIO} --stop 8000000 --tx 4 --rx 4 --snr 20 --impairments all",
         "--streams auto",
@@ -45,7 +44,6 @@ PAIRS = {
     ),
     "hybrid": (f"{LONG} --tx 16 --rx 16 --tx-rf-chains 2 --rx-rf-chains 2", "--streams auto", ""),
     "sdma": (f"{CELL} --frames 16000", "--multiple-access sdma", ""),
-    "sdma-digital": (f"{CELL} --rx-rf-chains all --frames 16000", "--multiple-access sdma", ""),
     "sdma-up": (
         f"{CELL.replace('--users 4', '')} --users {';'.join(4 * ['traffic=up'])} --stop 20000000",
         "--multiple-access sdma",
@@ -145,7 +143,7 @@ OTHERS = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(3001, 6))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(3001, 5))
     parser.add_argument("names", nargs="*", default=[*PAIRS, *OTHERS])
     arguments = parser.parse_args()
     seeds = range(arguments.seeds[0], sum(arguments.seeds))
