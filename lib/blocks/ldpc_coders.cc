@@ -2,6 +2,7 @@
 
 #include "kernels/fec/ldpc.h"
 #include "kernels/fec/nr_ldpc.h"
+#include "kernels/fec/packed_bits.h"
 #include "kernels/require.h"
 #include <cstring>
 #include <numeric>
@@ -160,21 +161,21 @@ class nr_encoder : public fec::generic_encoder
 {
 public:
     explicit nr_encoder(const nr_transmission& part)
-        : generic_encoder("beamlink_nr_ldpc"), d_part(part), d_data(part.code.data_bits()),
-          d_buffer(part.reach)
+        : generic_encoder("beamlink_nr_ldpc"), d_part(part),
+          d_data((part.code.data_bits() + 7) / 8), d_buffer(part.reach)
     {
     }
 
-    double rate() override { return double(d_part.bits) / double(d_data.size()); }
-    int get_input_size() override { return int(d_data.size()); }
+    double rate() override { return double(d_part.bits) / double(d_part.code.data_bits()); }
+    int get_input_size() override { return int(d_part.code.data_bits()); }
     int get_output_size() override { return int(d_part.bits); }
-    bool set_frame_size(unsigned bits) override { return bits == d_data.size(); }
+    bool set_frame_size(unsigned bits) override { return bits == d_part.code.data_bits(); }
 
     void generic_work(input in, void* out) override
     {
-        for (size_t i = 0; i < d_data.size(); i++)
-            d_data[i] = static_cast<const uint8_t*>(in)[i] & 1;
-        d_part.code.encode(d_data.data(), d_buffer.data(), d_buffer.size());
+        kernels::pack_bits(static_cast<const uint8_t*>(in), d_part.code.data_bits(),
+                           d_data.data());
+        d_part.code.encode(d_data.data(), 0, d_buffer.data(), d_buffer.size());
         d_part.for_each_lap([&](size_t done, size_t place, size_t n) {
             std::memcpy(static_cast<uint8_t*>(out) + done, &d_buffer[place], n);
         });
@@ -190,7 +191,7 @@ class nr_decoder : public fec::generic_decoder
 public:
     nr_decoder(const nr_transmission& part, unsigned iterations)
         : generic_decoder("beamlink_nr_ldpc"), d_part(part), d_iterations(iterations),
-          d_llrs(part.reach)
+          d_llrs(part.reach), d_data((part.code.data_bits() + 7) / 8)
     {
     }
 
@@ -210,13 +211,16 @@ public:
             for (size_t i = 0; i < n; i++)
                 llrs[place + i] += scale * soft[done + i];
         });
-        d_part.code.decode(llrs, d_llrs.size(), d_iterations, static_cast<uint8_t*>(out));
+        d_part.code.decode(llrs, d_llrs.size(), d_iterations, d_data.data(), 0);
+        kernels::unpack_bits(d_data.data(), 0, d_part.code.data_bits(),
+                             static_cast<uint8_t*>(out));
     }
 
 private:
     nr_transmission d_part;
     unsigned d_iterations;
     std::vector<float> d_llrs;
+    std::vector<uint8_t> d_data;
 };
 
 } // namespace

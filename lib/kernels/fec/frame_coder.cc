@@ -76,30 +76,37 @@ bool frame_coder::decode_body(const frame_header& header, const cf* symbols, con
                               size_t n)
 {
     d_outcomes.assign(header.segments.size(), {});
-    if (header.code->index != 0)
-        demap(*header.modulation, symbols, header.code->is_ldpc() ? sinrs : nullptr, n);
-    return try_body(header, symbols, n, 1, false, ldpc_code::usual_iterations);
+    return try_body(header, symbols, header.code->is_ldpc() ? sinrs : nullptr, n, 1, false,
+                    ldpc_code::usual_iterations);
 }
 
 bool frame_coder::decode_again(const frame_header& header, const cf* symbols,
                                const float* sinrs, size_t n, unsigned iterations)
 {
-    demap(*header.modulation, symbols, sinrs, n);
     const double sinr =
         header.code->is_ldpc() ? 0 : std::accumulate(sinrs, sinrs + n, 0.) / double(n);
     const float unit = header.modulation->llr_unit() * float(sinr);
-    return try_body(header, symbols, n, unit > 1e-9f ? unit : 1, true, iterations);
+    return try_body(header, symbols, sinrs, n, unit > 1e-9f ? unit : 1, true, iterations);
 }
 
-//! Decodes from d_llrs, or with no code from the symbols themselves.
-bool frame_coder::try_body(const frame_header& header, const cf* symbols, size_t n, float unit,
-                           bool feed_back, unsigned iterations)
+void frame_coder::expect(const frame_header& header, cf* means, float* variances, size_t n)
+{
+    if (header.code->is_nr())
+        d_nr.expect(*header.modulation, means, variances);
+    else
+        header.modulation->expect(d_llrs.data(), means, variances, n);
+}
+
+bool frame_coder::try_body(const frame_header& header, const cf* symbols, const float* sinrs,
+                           size_t n, float unit, bool feed_back, unsigned iterations)
 {
     const coding& code = *header.code;
     const segment& part = header.segments[0];
     std::optional<bytes> data;
+    if (!code.is_nr() && (code.index != 0 || feed_back))
+        demap(*header.modulation, symbols, sinrs, n);
     if (code.is_nr())
-        d_nr.decode(header, d_llrs, iterations, feed_back, d_outcomes);
+        d_nr.decode(header, symbols, sinrs, n, iterations, feed_back, d_outcomes);
     else if (code.ldpc_data_bits)
         data = ldpc_decode_body(code, d_llrs, part.body_bytes(), feed_back, iterations);
     else

@@ -40,10 +40,11 @@ public:
     //! LDPC code reads the symbols' SINRs here.
     bool decode_body(const frame_header& header, const cf* symbols, const float* sinrs,
                      size_t n);
-    //! Another try at that body, with better symbols. It leaves an LLR for each of their bits.
+    //! Another try at that body, with better symbols.
     bool decode_again(const frame_header& header, const cf* symbols, const float* sinrs,
                       size_t n, unsigned iterations);
-    const float* beliefs() const { return d_llrs.data(); }
+    //! After that: each symbol's mean and variance, from what the decoder made of its bits.
+    void expect(const frame_header& header, cf* means, float* variances, size_t n);
     //! After the last try. Under NR's code, the LLRs of what failed are kept for HARQ.
     std::vector<segment_outcome> finish_body(const frame_header& header, size_t n);
     //! HARQ is to keep the LLRs of the try just made, and not those of the last.
@@ -66,8 +67,8 @@ private:
                size_t n);
     //! From d_llrs, of which a clean symbol's weakest has the size `unit`.
     bytes decode(size_t size, float unit);
-    bool try_body(const frame_header& header, const cf* symbols, size_t n, float unit,
-                  bool feed_back, unsigned iterations);
+    bool try_body(const frame_header& header, const cf* symbols, const float* sinrs, size_t n,
+                  float unit, bool feed_back, unsigned iterations);
 
     std::unique_ptr<bit_code> d_code;
     nr_body_decoder d_nr;

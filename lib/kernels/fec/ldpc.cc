@@ -75,8 +75,8 @@ bool ldpc_code::decode(const float* llrs, unsigned iterations, codeword& word,
     for (size_t i = 0; i < d_layers.size(); i++)
         order[i] = &d_layers[i];
     const parity_checks all{order, d_layers.size(), d_layers.size(), lifting, columns};
-    return decode_layered(ldpc_family::ieee80211ad, all, llrs, iterations, word.data(),
-                          posteriors);
+    return decode_layered(ldpc_family::ieee80211ad, all, {{llrs, length}}, iterations,
+                          word.data(), posteriors);
 }
 
 } // namespace gr::beamlink::kernels

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <vector>
 
 namespace gr::beamlink::kernels
@@ -32,15 +33,23 @@ enum class ldpc_family { ieee80211ad, nr };
 //! An LLR of this size, in nats, is as sure as the decoder can be.
 constexpr float sure_llr = 30;
 
+//! Consecutive bits of a codeword. Without LLRs, they are unknown or are known to be zeros.
+struct llr_run {
+    const float* llrs; //!< in nats, positive for a one; NaN counts as 0
+    size_t count;
+    bool is_zeros = false;
+};
+
 /*!
  * Decodes one codeword, to the same bits on every instruction set. It returns true if the
  * deciding checks hold.
  *
- * `llrs` has columns x lifting values in nats, positive for a one; NaN counts as 0. `bits` gets
+ * The runs of `llrs` have columns x lifting bits in all. `bits` gets
  * words_per_column() words for each column, low bit first. After a failure `posteriors`, unless
  * it is null, gets what the decoder made of each bit.
  */
-bool decode_layered(ldpc_family family, const parity_checks& checks, const float* llrs,
-                    unsigned iterations, uint64_t* bits, float* posteriors);
+bool decode_layered(ldpc_family family, const parity_checks& checks,
+                    std::initializer_list<llr_run> llrs, unsigned iterations, uint64_t* bits,
+                    float* posteriors);
 
 } // namespace gr::beamlink::kernels

@@ -57,15 +57,18 @@ nr_body::nr_body(const segment& part, unsigned bits_per_symbol, size_t symbols)
 {
 }
 
+size_t nr_body::padded_bytes() const { return divide_up(d_codewords * d_code.data_bits(), 8); }
+
 size_t nr_body::reach(size_t codeword) const
 {
     const size_t symbols = first_symbol(codeword + 1) - first_symbol(codeword);
     return std::min(d_start + symbols * d_bits, d_code.buffer_bits());
 }
 
-//! Calls visit(place in the buffer, symbol, bit of the symbol).
+//! Calls visit(place in the buffer, symbol, bit of the symbol, count) for each run of places
+//! that one bit of consecutive symbols has.
 template <class Visitor>
-void nr_body::for_each_bit(size_t codeword, Visitor visit) const
+void nr_body::for_each_run(size_t codeword, Visitor visit) const
 {
     const size_t end = first_symbol(codeword + 1), size = d_code.buffer_bits();
     const unsigned axis_bits = (d_bits + 1) / 2;
@@ -73,72 +76,84 @@ void nr_body::for_each_bit(size_t codeword, Visitor visit) const
     for (unsigned row = 0; row < d_bits; row++) {
         // The axes take turns, from their signs down.
         const unsigned bit = row % 2 * axis_bits + axis_bits - 1 - row / 2;
-        for (size_t symbol = first_symbol(codeword); symbol < end; place %= size)
-            for (const size_t stop = std::min(end, symbol + size - place); symbol < stop;)
-                visit(place++, symbol++, bit);
+        for (size_t symbol = first_symbol(codeword), count; symbol < end; symbol += count) {
+            count = std::min(end - symbol, size - place);
+            visit(place, symbol, bit, count);
+            place = (place + count) % size;
+        }
     }
 }
 
-void nr_body::encode(const bytes& data, uint8_t* labels) const
+void nr_body::encode(bytes data, uint8_t* labels) const
 {
-    bytes bits(d_codewords * d_code.data_bits()), buffer(d_code.buffer_bits());
-    for (size_t i = 0; i < d_data_bytes; i++)
-        for (size_t bit = 0; bit < 8; bit++)
-            bits[8 * i + bit] = data[i] >> bit & 1;
+    data.resize(padded_bytes());
+    bytes buffer;
     std::fill_n(labels, d_symbols, 0);
     for (size_t i = 0; i < d_codewords; i++) {
-        d_code.encode(&bits[i * d_code.data_bits()], buffer.data(), reach(i));
-        for_each_bit(i, [=, code = buffer.data()](size_t place, size_t symbol, unsigned bit) {
-            labels[symbol] |= uint8_t(code[place] << bit);
+        buffer.resize(reach(i));
+        d_code.encode(data.data(), i * d_code.data_bits(), buffer.data(), buffer.size());
+        for_each_run(i, [&](size_t place, size_t symbol, unsigned bit, size_t count) {
+            const uint8_t *const from = &buffer[place], mask = uint8_t(1 << bit);
+            uint8_t* const to = labels + symbol;
+            for (size_t k = 0; k < count; k++)
+                to[k] |= uint8_t(-from[k]) & mask;
         });
     }
 }
 
-void nr_body::add(const float* llrs, soft_buffer& buffer) const
+void nr_body::add(bit_planes llrs, soft_buffer& buffer) const
 {
     buffer.codewords.resize(d_codewords);
     buffer.received_bits += d_symbols * d_bits;
     for (size_t i = 0; i < d_codewords; i++) {
         std::vector<float>& own = buffer.codewords[i];
-        own.resize(std::max(own.size(), reach(i)));
-        for_each_bit(i, [&](size_t place, size_t symbol, unsigned bit) {
-            own[place] += llrs[symbol * d_bits + bit];
+        own.reserve(reach(i));
+        own.resize(std::max(own.size(), d_start));
+        for_each_run(i, [&](size_t place, size_t symbol, unsigned bit, size_t count) {
+            const float* const from = llrs[bit] + symbol;
+            const size_t held = std::min(count, own.size() - place);
+            for (size_t k = 0; k < held; k++)
+                own[place + k] += from[k];
+            own.insert(own.end(), from + held, from + count);
         });
     }
 }
 
 std::optional<bytes> nr_body::decode(const soft_buffer& buffer, unsigned iterations,
-                                     float* beliefs) const
+                                     std::optional<bit_planes> beliefs) const
 {
-    bytes bits(d_codewords * d_code.data_bits());
+    bytes data(padded_bytes());
     std::vector<float> believed;
     bool whole = true;
     for (size_t i = 0; i < d_codewords && (whole || beliefs); i++) {
         const std::vector<float>& given = buffer.codewords[i];
-        uint8_t* const own = &bits[i * d_code.data_bits()];
+        const size_t first_bit = i * d_code.data_bits();
         if (beliefs)
             believed = given;
         const bool can_pass = buffer.received_bits >= 8 * d_data_bytes;
-        const bool passed = can_pass && d_code.decode(given.data(), given.size(), iterations,
-                                                      own, beliefs ? believed.data() : nullptr);
+        const bool passed =
+            can_pass && d_code.decode(given.data(), given.size(), iterations, data.data(),
+                                      first_bit, beliefs ? believed.data() : nullptr);
         whole = whole && passed;
         if (!beliefs)
             continue;
         bytes code(passed ? reach(i) : 0);
         if (passed)
-            d_code.encode(own, code.data(), code.size());
-        for_each_bit(i, [&](size_t place, size_t symbol, unsigned bit) {
-            beliefs[symbol * d_bits + bit] =
-                passed ? (2 * code[place] - 1) * sure_llr
-                       : given[place] + extrinsic_share * (believed[place] - given[place]);
+            d_code.encode(data.data(), first_bit, code.data(), code.size());
+        for_each_run(i, [&](size_t place, size_t symbol, unsigned bit, size_t count) {
+            float* const to = (*beliefs)[bit] + symbol;
+            if (passed)
+                for (size_t k = 0; k < count; k++)
+                    to[k] = float(2 * code[place + k] - 1) * sure_llr;
+            else
+                for (size_t k = 0; k < count; k++)
+                    to[k] = given[place + k] +
+                            extrinsic_share * (believed[place + k] - given[place + k]);
         });
     }
     if (!whole)
         return std::nullopt;
-    bytes data(d_data_bytes);
-    for (size_t i = 0; i < d_data_bytes; i++)
-        for (size_t bit = 0; bit < 8; bit++)
-            data[i] |= uint8_t(bits[8 * i + bit] << bit);
+    data.resize(d_data_bytes);
     return data;
 }
 

@@ -2,6 +2,7 @@
 
 #include "kernels/fec/interleave.h"
 #include "kernels/phy/frame_bits.h"
+#include <cstring>
 #include <utility>
 
 namespace gr::beamlink::kernels
@@ -21,62 +22,70 @@ void for_each_segment(const frame_header& header, size_t n, Visitor visit)
     }
 }
 
-bytes labels_of(const frame_header& header, const segment& part, const nr_body& body,
-                const uint8_t* payload, size_t symbols)
+void encode_segment(const frame_header& header, const segment& part, const nr_body& body,
+                    const uint8_t* payload, uint8_t* labels)
 {
-    bytes labels(symbols);
-    body.encode(pack_body(header, part, payload, part.body_bytes()), labels.data());
-    return labels;
+    body.encode(pack_body(header, part, payload, part.body_bytes()), labels);
 }
 
 } // namespace
 
 bytes nr_encode_body(const frame_header& header, const uint8_t* const* payloads, size_t n)
 {
-    bytes ordered, labels(n);
-    for_each_segment(header, n, [&](size_t i, const nr_body& body, size_t, size_t symbols) {
-        const bytes own = labels_of(header, header.segments[i], body, payloads[i], symbols);
-        ordered.insert(ordered.end(), own.begin(), own.end());
+    bytes ordered(n), labels(n);
+    for_each_segment(header, n, [&](size_t i, const nr_body& body, size_t first, size_t) {
+        encode_segment(header, header.segments[i], body, payloads[i], &ordered[first]);
     });
-    interleave(n, [&](size_t i, size_t place) { labels[place] = ordered[i]; });
+    interleave(n, [from = ordered.data(), to = labels.data()](size_t i, size_t place) {
+        to[place] = from[i];
+    });
     return header.modulation->pack(labels.data(), n);
 }
 
-void nr_body_decoder::decode(const frame_header& header, std::vector<float>& llrs,
-                             unsigned iterations, bool feed_back,
+void nr_body_decoder::decode(const frame_header& header, const cf* symbols, const float* sinrs,
+                             size_t n, unsigned iterations, bool feed_back,
                              std::vector<segment_outcome>& outcomes)
 {
-    const size_t bits = header.modulation->bits(), n = llrs.size() / bits;
-    d_ordered.resize(llrs.size());
-    interleave(n, [&](size_t i, size_t place) {
-        for (size_t bit = 0; bit < bits; bit++)
-            d_ordered[i * bits + bit] = llrs[place * bits + bit];
+    const unsigned bits = header.modulation->bits();
+    d_symbols.resize(n);
+    d_reals.resize(n);
+    d_planes.resize(std::max(d_planes.size(), bits * n));
+    interleave(n, [=, to = d_symbols.data(), reals = d_reals.data()](size_t i, size_t place) {
+        std::memcpy(to + i, symbols + place, sizeof(cf));
+        reals[i] = sinrs[place];
     });
+    header.modulation->llr_planes(d_symbols.data(), d_planes.data(), n, d_reals.data());
     d_combined.resize(header.segments.size());
-    for_each_segment(
-        header, n, [&](size_t i, const nr_body& body, size_t first, size_t symbols) {
-            const segment& part = header.segments[i];
-            segment_outcome& outcome = outcomes[i];
-            float* const own = &d_ordered[first * bits];
-            if (outcome.payload && feed_back) {
-                const bytes labels =
-                    labels_of(header, part, body, outcome.payload->data(), symbols);
-                for (size_t j = 0; j < symbols * bits; j++)
-                    own[j] = labels[j / bits] >> j % bits & 1 ? sure_llr : -sure_llr;
-            }
-            outcome.is_repeat = d_store.was_received(header.address, part);
-            if (outcome.is_received())
-                return;
-            d_combined[i] = d_store.held(header.address, part);
-            body.add(own, d_combined[i]);
-            if (auto data = body.decode(d_combined[i], iterations, feed_back ? own : nullptr))
-                outcome.payload = unpack_body(header, part, std::move(*data));
-        });
-    if (feed_back)
-        interleave(n, [&](size_t i, size_t place) {
-            for (size_t bit = 0; bit < bits; bit++)
-                llrs[place * bits + bit] = d_ordered[i * bits + bit];
-        });
+    for_each_segment(header, n, [&](size_t i, const nr_body& body, size_t first, size_t count) {
+        const segment& part = header.segments[i];
+        segment_outcome& outcome = outcomes[i];
+        const bit_planes own{&d_planes[first], n};
+        if (outcome.payload && feed_back) {
+            bytes labels(count);
+            encode_segment(header, part, body, outcome.payload->data(), labels.data());
+            for (unsigned bit = 0; bit < bits; bit++)
+                for (size_t k = 0; k < count; k++)
+                    own[bit][k] = labels[k] >> bit & 1 ? sure_llr : -sure_llr;
+        }
+        outcome.is_repeat = d_store.was_received(header.address, part);
+        if (outcome.is_received())
+            return;
+        d_combined[i] = d_store.held(header.address, part);
+        body.add(own, d_combined[i]);
+        if (auto data = body.decode(d_combined[i], iterations,
+                                    feed_back ? std::optional(own) : std::nullopt))
+            outcome.payload = unpack_body(header, part, std::move(*data));
+    });
+}
+
+void nr_body_decoder::expect(const constellation& modulation, cf* means, float* variances)
+{
+    const size_t n = d_symbols.size();
+    modulation.expect_from_planes(d_planes.data(), d_symbols.data(), d_reals.data(), n);
+    interleave(n, [=, from = d_symbols.data(), reals = d_reals.data()](size_t i, size_t place) {
+        means[place] = from[i];
+        variances[place] = reals[i];
+    });
 }
 
 void nr_body_decoder::finish(const frame_header& header, size_t n,

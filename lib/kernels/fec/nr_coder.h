@@ -21,13 +21,11 @@ bytes nr_encode_body(const frame_header& header, const uint8_t* const* payloads,
 class nr_body_decoder
 {
 public:
-    /*!
-     * One try at each of a body's segments that `outcomes` has not as received. `llrs` has
-     * those of the symbols' bits. With `feed_back` they become what is now believed of each
-     * bit.
-     */
-    void decode(const frame_header& header, std::vector<float>& llrs, unsigned iterations,
-                bool feed_back, std::vector<segment_outcome>& outcomes);
+    //! One try at each of a body's segments that `outcomes` has not as received.
+    void decode(const frame_header& header, const cf* symbols, const float* sinrs, size_t n,
+                unsigned iterations, bool feed_back, std::vector<segment_outcome>& outcomes);
+    //! After a try with `feed_back`: each symbol's mean and variance, as the decoder has them.
+    void expect(const constellation& modulation, cf* means, float* variances);
     //! Makes finish() store the LLRs of the try just made, whatever further ones give.
     void trust_this_try() { d_trusted = d_combined; }
     //! After the last try: stores the LLRs of what failed, and says how much more that needs.
@@ -39,7 +37,10 @@ private:
     harq_store d_store;
     std::vector<soft_buffer> d_combined; //!< of each segment, at the last try
     std::vector<soft_buffer> d_trusted;
-    std::vector<float> d_ordered; //!< the LLRs without the frame's interleaving
+    //! These are in the order of the codewords, without the frame's interleaving.
+    std::vector<cf> d_symbols;
+    std::vector<float> d_reals;  //!< the symbols' SINRs or variances
+    std::vector<float> d_planes; //!< of LLRs
 };
 
 } // namespace gr::beamlink::kernels

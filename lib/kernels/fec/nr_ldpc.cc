@@ -1,5 +1,6 @@
 #include "kernels/fec/nr_ldpc.h"
 
+#include "kernels/fec/packed_bits.h"
 #include "kernels/require.h"
 #include <algorithm>
 #include <cstring>
@@ -45,15 +46,45 @@ const std::vector<ldpc_layer>& lifted(unsigned graph, size_t lifting, size_t set
     return layers;
 }
 
-//! sum[r] ^= column[(r + shift) % z]
-void add_rotated(uint8_t* __restrict sum, const uint8_t* __restrict column, size_t shift,
-                 size_t z)
+//! The encoder's bits, one to a byte. Each column lies twice in a row, so any rotation of it is
+//! in one piece.
+class doubled_columns
 {
-    for (size_t r = 0; r < z - shift; r++)
-        sum[r] ^= column[r + shift];
-    for (size_t r = 0; r < shift; r++)
-        sum[z - shift + r] ^= column[r];
-}
+public:
+    doubled_columns(size_t count, size_t z) : d_z(z), d_pitch(2 * z + chunk)
+    {
+        thread_local std::vector<uint8_t> room;
+        room.resize(std::max(room.size(), count * d_pitch));
+        d_bits = room.data();
+    }
+
+    uint8_t* operator[](size_t column) const { return d_bits + column * d_pitch; }
+    void repeat(size_t column) const
+    {
+        std::copy_n((*this)[column], d_z, (*this)[column] + d_z);
+    }
+
+    //! Bit r of the column becomes the sum of the bits that check r takes from these edges.
+    void set_to_sum(size_t column, const ldpc_edge* edges, size_t count) const
+    {
+        const uint8_t* from[parity_checks::max_degree];
+        for (size_t e = 0; e < count; e++)
+            from[e] = (*this)[edges[e].column] + edges[e].shift;
+        for (size_t first = 0; first < d_z; first += chunk) {
+            // The compiler keeps these in vector registers.
+            uint64_t sums[chunk / 8] = {};
+            for (size_t e = 0; e < count; e++)
+                for (size_t i = 0; i < chunk / 8; i++)
+                    sums[i] ^= word_at(from[e] + first + 8 * i);
+            std::memcpy((*this)[column] + first, sums, chunk);
+        }
+    }
+
+private:
+    static constexpr size_t chunk = 64;
+    size_t d_z, d_pitch;
+    uint8_t* d_bits;
+};
 
 //! The first `count` layers, with the core's last. A layer that checks both of the columns that
 //! are not transmitted can tell nothing until others have, and a short layer tells most.
@@ -68,17 +99,6 @@ std::vector<const ldpc_layer*> update_order(const std::vector<ldpc_layer>& layer
         order.push_back(&layers[i]);
     std::sort(order.begin(), order.end(), [&](auto a, auto b) { return rank(a) < rank(b); });
     return order;
-}
-
-//! One bit to a byte. It writes up to seven bytes past the nth.
-void unpack(const uint64_t* words, size_t n, uint8_t* bits)
-{
-    for (size_t i = 0; i < n; i += 8) {
-        const uint64_t copies = (words[i / 64] >> i % 64 & 0xff) * 0x0101010101010101;
-        const uint64_t own = (copies & 0x8040201008040201) + 0x7f7f7f7f7f7f7f7f;
-        const uint64_t spread = own >> 7 & 0x0101010101010101;
-        std::memcpy(bits + i, &spread, 8);
-    }
 }
 
 } // namespace
@@ -114,57 +134,89 @@ size_t nr_ldpc_code::layers_for(size_t n) const
     return std::max(core_layers, (parity + d_lifting - 1) / d_lifting);
 }
 
-void nr_ldpc_code::encode(const uint8_t* data, uint8_t* buffer, size_t n) const
+void nr_ldpc_code::encode(const uint8_t* data, size_t first_bit, uint8_t* buffer,
+                          size_t n) const
 {
     const size_t z = d_lifting, layers = layers_for(n);
-    std::vector<uint8_t> word((d_data_columns + layers) * z), sum(z);
-    std::copy_n(data, d_data_bits, word.begin());
-    uint8_t* const parity = &word[d_data_columns * z];
+    // Behind the codeword's columns lie the sums of each core layer's data, and their sum.
+    const unsigned first_parity = unsigned(d_data_columns),
+                   first_sum = unsigned(d_data_columns + layers),
+                   total = first_sum + core_layers;
+    const doubled_columns word(total + 1, z);
+    for (size_t c = 0; c < d_data_columns; c++) {
+        const size_t used = std::min(z, d_data_bits - std::min(d_data_bits, c * z));
+        if (used)
+            unpack_bits(data, first_bit + c * z, used, word[c]);
+        std::fill_n(word[c] + used, z - used, 0);
+        word.repeat(c);
+    }
 
     // In the sum of the core's layers all parity cancels, but for one shift of its first
     // column.
     unsigned lone_shift = 0;
-    for (size_t i = 0; i < core_layers; i++)
-        for (const ldpc_edge& e : (*d_layers)[i])
-            if (e.column < d_data_columns)
-                add_rotated(sum.data(), &word[e.column * z], e.shift, z);
-            else if (e.column == d_data_columns)
-                lone_shift ^= e.shift;
-    add_rotated(parity, sum.data(), (z - lone_shift) % z, z);
+    ldpc_edge sums[core_layers];
+    size_t data_edges[core_layers] = {};
+    for (unsigned i = 0; i < core_layers; i++) {
+        const ldpc_layer& edges = (*d_layers)[i];
+        for (const ldpc_edge& e : edges) {
+            data_edges[i] += e.column < first_parity;
+            lone_shift ^= e.column == first_parity ? e.shift : 0;
+        }
+        sums[i] = {first_sum + i, 0};
+        word.set_to_sum(sums[i].column, edges.data(), data_edges[i]);
+    }
+    word.set_to_sum(total, sums, core_layers);
+    word.repeat(total);
+    std::copy_n(word[total] + z - lone_shift, z, word[first_parity]);
+    word.repeat(first_parity);
 
     // Now each layer's last edge, which has no shift, is its one unknown.
-    for (size_t i = 0; i < layers; i++) {
+    for (size_t i = 0; i + 1 < core_layers; i++) {
         const ldpc_layer& edges = (*d_layers)[i];
-        for (size_t e = 0; i != core_layers - 1 && e + 1 < edges.size(); e++)
-            add_rotated(&word[edges.back().column * z], &word[edges[e].column * z],
-                        edges[e].shift, z);
+        ldpc_edge known[parity_checks::max_degree] = {sums[i]};
+        const auto end = std::copy(edges.begin() + data_edges[i], edges.end() - 1, known + 1);
+        word.set_to_sum(edges.back().column, known, end - known);
+        word.repeat(edges.back().column);
     }
+    for (size_t i = core_layers; i < layers; i++) {
+        const ldpc_layer& edges = (*d_layers)[i];
+        word.set_to_sum(edges.back().column, edges.data(), edges.size() - 1);
+    }
+
+    const auto write = [&](size_t column, size_t count) {
+        for (size_t done = 0; done < count; done += z)
+            buffer = std::copy_n(word[column++], std::min(z, count - done), buffer);
+    };
     const size_t own = std::min(n, buffered_data());
-    std::copy_n(parity, n - own, std::copy_n(&word[2 * z], own, buffer));
+    write(2, own);
+    write(first_parity, n - own);
 }
 
 bool nr_ldpc_code::decode(const float* llrs, size_t n, unsigned iterations, uint8_t* data,
-                          float* posteriors) const
+                          size_t first_bit, float* posteriors) const
 {
     const size_t z = d_lifting, layers = layers_for(n), own = std::min(n, buffered_data());
     const auto order = update_order(*d_layers, layers);
     const parity_checks checks{order.data(), layers, core_layers, z, d_data_columns + layers};
-    thread_local std::vector<float> room;
-    room.resize(std::max(room.size(), checks.columns * z));
-    float *const word = room.data(), *const parity = word + d_data_columns * z;
-    std::fill(std::copy_n(llrs, own, std::fill_n(word, 2 * z, 0.f)), word + d_data_bits, 0.f);
-    std::fill(word + d_data_bits, parity, -sure_llr);
-    std::fill(std::copy(llrs + own, llrs + n, parity), parity + layers * z, 0.f);
+    thread_local std::vector<float> believed;
+    believed.resize(std::max(believed.size(), checks.columns * z));
 
     uint64_t decided[parity_checks::max_columns * parity_checks::max_lifting / 64];
-    const bool passed = decode_layered(ldpc_family::nr, checks, word, iterations, decided,
-                                       posteriors ? word : nullptr);
-    uint8_t bits[max_data_bits(1) + 8];
-    for (size_t c = 0; c < d_data_columns; c++)
-        unpack(decided + c * checks.words_per_column(), z, bits + c * z);
-    std::copy_n(bits, d_data_bits, data);
+    const bool passed =
+        decode_layered(ldpc_family::nr, checks,
+                       {{nullptr, 2 * z},
+                        {llrs, own},
+                        {nullptr, buffered_data() - own},
+                        {nullptr, d_data_columns * z - d_data_bits, true},
+                        {llrs + own, n - own},
+                        {nullptr, layers * z - (n - own)}},
+                       iterations, decided, posteriors ? believed.data() : nullptr);
+    for (size_t c = 0; c * z < d_data_bits; c++)
+        append_bits(decided + c * checks.words_per_column(), std::min(z, d_data_bits - c * z),
+                    data, first_bit + c * z);
     if (posteriors && !passed)
-        std::copy_n(parity, n - own, std::copy_n(word + 2 * z, own, posteriors));
+        std::copy_n(&believed[d_data_columns * z], n - own,
+                    std::copy_n(&believed[2 * z], own, posteriors));
     return passed;
 }
 

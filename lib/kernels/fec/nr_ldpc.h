@@ -17,7 +17,8 @@ struct nr_graph_entry {
 BEAMLINK_API const std::vector<nr_graph_entry>& nr_base_graph(unsigned graph);
 
 /*!
- * One base graph, lifted for a number of data bits. Bits are one to a byte.
+ * One base graph, lifted for a number of data bits. The data is packed, low bit first, and
+ * starts at bit `first_bit`. The buffer's bits are one to a byte.
  *
  * The circular buffer holds the codeword without its first two columns, which are never
  * transmitted, and without the zeros that fill the data up. The data comes first, and then the
@@ -40,15 +41,16 @@ public:
     size_t buffer_bits() const { return buffered_data() + d_layers->size() * d_lifting; }
 
     //! Writes the buffer's first n bits, where n is at most buffer_bits().
-    void encode(const uint8_t* data, uint8_t* buffer, size_t n) const;
+    void encode(const uint8_t* data, size_t first_bit, uint8_t* buffer, size_t n) const;
 
     /*!
      * Decodes from the LLRs of the buffer's first n bits, which are in nats and positive for a
      * one. It returns true if the checks on the data hold. If they do not, `posteriors`, unless
-     * it is null, gets what the decoder made of those n bits.
+     * it is null, gets what the decoder made of those n bits. The bits of `data` before
+     * `first_bit` are kept, and the rest of its last byte becomes 0.
      */
     bool decode(const float* llrs, size_t n, unsigned iterations, uint8_t* data,
-                float* posteriors = nullptr) const;
+                size_t first_bit, float* posteriors = nullptr) const;
 
 private:
     size_t buffered_data() const { return d_data_bits - 2 * d_lifting; }

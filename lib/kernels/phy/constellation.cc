@@ -8,7 +8,7 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/phy/constellation.cc"
 #include <hwy/foreach_target.h>
-#include "kernels/simd/complex-inl.h"
+#include "kernels/simd/loops-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -40,31 +40,37 @@ void label_symbols(const constellation& points, const cf* symbols, uint8_t* labe
 
 constexpr size_t batch = 256;
 
+//! The LLRs of an axis's bits, from its value in half steps.
+template <unsigned Bits>
+HWY_INLINE void fold(vec x, vec weight, vec (&llrs)[Bits])
+{
+    // At any SNR that a code can work at, noise does not reach this far. Even 256-QAM is erased
+    // only beyond twice the symbols' RMS size.
+    constexpr float farthest = std::max((1 << Bits) + 5.f, 1.625f * (1 << Bits));
+    const auto usable =
+        hn::And(hn::Lt(hn::Abs(x), splat(farthest)), hn::Lt(weight, splat(1e30f)));
+    // The points are the odd numbers. Folding a Gray axis about its middle leaves a Gray axis
+    // of one bit fewer, so each bit in turn is a sign.
+#pragma GCC unroll 4
+    for (unsigned folds = 0; folds < Bits; folds++) {
+        const unsigned bit = Bits - 1 - folds;
+        const vec size = hn::Abs(x);
+        vec llr = size;
+        for (unsigned edge = 2; edge < 2u << bit; edge += 2)
+            llr = hn::Add(llr, hn::Max(hn::Sub(size, splat(float(edge))), splat(0)));
+        llrs[bit] = hn::IfThenElseZero(usable, hn::Mul(hn::CopySign(llr, x), weight));
+        x = hn::Sub(splat(float(1u << bit)), size);
+    }
+}
+
 //! Each value's `Bits` LLRs. The two axes of a symbol are alike, so they count as two values.
 template <unsigned Bits>
 void llrs_of_axes(const float* values, const float* weights, float scale, float* out, size_t n)
 {
-    // In half steps. Even 256-QAM is erased only beyond twice the symbols' RMS size.
-    constexpr float farthest = std::max((1 << Bits) + 5.f, 1.625f * (1 << Bits));
     for (size_t i = 0; i < n; i += lanes) {
-        // The points are now the odd numbers. Folding a Gray axis about its middle leaves a
-        // Gray axis of one bit fewer, so each bit in turn is a sign.
-        vec x = hn::Mul(load_first(values + i, std::min(lanes, n - i)), splat(scale));
-        const vec weight = hn::Load(wide(), weights + i);
-        // At any SNR that a code can work at, noise does not reach this far.
-        const auto usable =
-            hn::And(hn::Lt(hn::Abs(x), splat(farthest)), hn::Lt(weight, splat(1e30f)));
         vec llrs[Bits];
-#pragma GCC unroll 4
-        for (unsigned folds = 0; folds < Bits; folds++) {
-            const unsigned bit = Bits - 1 - folds;
-            const vec size = hn::Abs(x);
-            vec llr = size;
-            for (unsigned edge = 2; edge < 2u << bit; edge += 2)
-                llr = hn::Add(llr, hn::Max(hn::Sub(size, splat(float(edge))), splat(0)));
-            llrs[bit] = hn::IfThenElseZero(usable, hn::Mul(hn::CopySign(llr, x), weight));
-            x = hn::Sub(splat(float(1u << bit)), size);
-        }
+        fold(hn::Mul(load_first(values + i, std::min(lanes, n - i)), splat(scale)),
+             hn::Load(wide(), weights + i), llrs);
         float last[Bits * lanes];
         float* const to = i + lanes <= n ? out + i * Bits : last;
         if constexpr (Bits == 1)
@@ -108,6 +114,36 @@ void find_llrs(const constellation& points, const cf* symbols, const float* sinr
     }
 }
 
+template <unsigned Bits>
+void fold_to_planes(const constellation& points, const cf* symbols, const float* sinrs,
+                    float* out, size_t n)
+{
+    const vec scale = splat(1 / points.half_step()), unit = splat(points.llr_unit());
+    const bool has_two_axes = points.bits() > 1;
+    for_each_vector(n, [&](size_t i, size_t used) BEAMLINK_INLINED {
+        const cvec x = load_first(symbols + i, used);
+        const vec weight = hn::Mul(load_first(sinrs + i, used), unit);
+        const auto write = [&](vec axis, float* to) BEAMLINK_INLINED {
+            vec llrs[Bits];
+            fold(hn::Mul(axis, scale), weight, llrs);
+#pragma GCC unroll 4
+            for (unsigned bit = 0; bit < Bits; bit++)
+                store_first(llrs[bit], to + bit * n, used);
+        };
+        write(x.re, out + i);
+        if (has_two_axes)
+            write(x.im, out + Bits * n + i);
+    });
+}
+
+void find_llr_planes(const constellation& points, const cf* symbols, const float* sinrs,
+                     float* out, size_t n)
+{
+    constexpr decltype(&fold_to_planes<1>) by_axis_bits[] = {
+        fold_to_planes<1>, fold_to_planes<2>, fold_to_planes<3>, fold_to_planes<4>};
+    by_axis_bits[(points.bits() - 1) / 2](points, symbols, sinrs, out, n);
+}
+
 //! tanh(llr / 2), by Lambert's continued fraction, which reaches 1 at 4.97. NaN gives 0.
 HWY_INLINE vec mean_sign(vec llr)
 {
@@ -122,7 +158,55 @@ HWY_INLINE vec mean_sign(vec llr)
     return hn::Div(hn::Mul(x, cubic(1, 378, 17325)), cubic(28, 3150, 62370));
 }
 
-//! The folds of llrs_of_axes(), undone from the last. Whole vectors are written.
+//! An axis's mean and variance: the steps of fold(), undone from the last.
+template <unsigned Bits>
+HWY_INLINE void unfold_axis(const vec (&llrs)[Bits], float half_step, vec& mean, vec& variance)
+{
+    vec square = mean = splat(0);
+#pragma GCC unroll 4
+    for (unsigned bit = 0; bit < Bits; bit++) {
+        const vec side = splat(float(1u << bit));
+        square = hn::MulAdd(side, hn::NegMulAdd(splat(2), mean, side), square);
+        mean = hn::Mul(hn::Sub(side, mean), mean_sign(llrs[bit]));
+    }
+    variance = hn::Mul(hn::Max(hn::NegMulAdd(mean, mean, square), splat(0)),
+                       splat(half_step * half_step));
+    mean = hn::Mul(mean, splat(half_step));
+}
+
+template <unsigned Bits>
+void unfold_planes(const constellation& points, const float* llrs, cf* means, float* variances,
+                   size_t n)
+{
+    const float half_step = points.half_step();
+    const bool has_two_axes = points.bits() > 1;
+    for_each_vector(n, [&](size_t i, size_t used) BEAMLINK_INLINED {
+        cvec mean = zero(), variance = zero();
+        const auto read = [&](const float* from, vec& own_mean, vec& own_variance)
+                              BEAMLINK_INLINED {
+                                  vec own[Bits];
+#pragma GCC unroll 4
+                                  for (unsigned bit = 0; bit < Bits; bit++)
+                                      own[bit] = load_first(from + bit * n, used);
+                                  unfold_axis(own, half_step, own_mean, own_variance);
+                              };
+        read(llrs + i, mean.re, variance.re);
+        if (has_two_axes)
+            read(llrs + Bits * n + i, mean.im, variance.im);
+        store_first(mean, means + i, used);
+        store_first(hn::Add(variance.re, variance.im), variances + i, used);
+    });
+}
+
+void soft_symbols_from_planes(const constellation& points, const float* llrs, cf* means,
+                              float* variances, size_t n)
+{
+    constexpr decltype(&unfold_planes<1>) by_axis_bits[] = {unfold_planes<1>, unfold_planes<2>,
+                                                            unfold_planes<3>, unfold_planes<4>};
+    by_axis_bits[(points.bits() - 1) / 2](points, llrs, means, variances, n);
+}
+
+//! Whole vectors are written.
 template <unsigned Bits>
 void unfold(const float* llrs, float half_step, float* means, float* variances, size_t n)
 {
@@ -142,16 +226,10 @@ void unfold(const float* llrs, float half_step, float* means, float* variances, 
             hn::LoadInterleaved3(wide(), from, own[0], own[1], own[2]);
         else
             hn::LoadInterleaved4(wide(), from, own[0], own[1], own[2], own[3]);
-        vec mean = splat(0), square = splat(0);
-#pragma GCC unroll 4
-        for (unsigned bit = 0; bit < Bits; bit++) {
-            const vec side = splat(float(1u << bit));
-            square = hn::MulAdd(side, hn::NegMulAdd(splat(2), mean, side), square);
-            mean = hn::Mul(hn::Sub(side, mean), mean_sign(own[bit]));
-        }
-        const vec variance = hn::Max(hn::NegMulAdd(mean, mean, square), splat(0));
-        hn::Store(hn::Mul(mean, splat(half_step)), wide(), means + i);
-        hn::Store(hn::Mul(variance, splat(half_step * half_step)), wide(), variances + i);
+        vec mean, variance;
+        unfold_axis(own, half_step, mean, variance);
+        hn::Store(mean, wide(), means + i);
+        hn::Store(variance, wide(), variances + i);
     }
 }
 
@@ -193,7 +271,9 @@ namespace gr::beamlink::kernels
 {
 HWY_EXPORT(label_symbols);
 HWY_EXPORT(find_llrs);
+HWY_EXPORT(find_llr_planes);
 HWY_EXPORT(soft_symbols);
+HWY_EXPORT(soft_symbols_from_planes);
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "labels are packed a word at a time");
 
@@ -321,6 +401,20 @@ void constellation::llrs(const cf* symbols, float* out, size_t n, const float* s
 {
     vector_form();
     HWY_DYNAMIC_DISPATCH(find_llrs)(*this, symbols, sinrs, out, n);
+}
+
+void constellation::llr_planes(const cf* symbols, float* out, size_t n,
+                               const float* sinrs) const
+{
+    vector_form();
+    HWY_DYNAMIC_DISPATCH(find_llr_planes)(*this, symbols, sinrs, out, n);
+}
+
+void constellation::expect_from_planes(const float* llrs, cf* means, float* variances,
+                                       size_t n) const
+{
+    vector_form();
+    HWY_DYNAMIC_DISPATCH(soft_symbols_from_planes)(*this, llrs, means, variances, n);
 }
 
 void constellation::expect(const float* llrs, cf* means, float* variances, size_t n) const

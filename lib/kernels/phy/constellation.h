@@ -38,10 +38,13 @@ public:
     //! with none in units of llr_unit(). An axis that is NaN, or far outside the points, gives
     //! 0.
     void llrs(const cf* symbols, float* out, size_t n, const float* sinrs = nullptr) const;
+    //! The same in a plane of n for each bit of a symbol.
+    void llr_planes(const cf* symbols, float* out, size_t n, const float* sinrs) const;
     //! In nats, at an SINR of 1.
     float llr_unit() const { return 4 * d_half_step * d_half_step; }
     //! The mean and the variance of each symbol, if its bits are independent with these LLRs.
     void expect(const float* llrs, cf* means, float* variances, size_t n) const;
+    void expect_from_planes(const float* llrs, cf* means, float* variances, size_t n) const;
 
 private:
     constellation(unsigned index, std::string name, unsigned bits);

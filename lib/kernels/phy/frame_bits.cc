@@ -1,5 +1,6 @@
 #include "kernels/phy/frame_bits.h"
 
+#include "kernels/fec/packed_bits.h"
 #include "kernels/hash.h"
 #include <algorithm>
 #include <zlib.h>
@@ -55,15 +56,13 @@ uint32_t get(const uint8_t* from, size_t size)
 void scramble(uint8_t* data, size_t size, uint64_t stream)
 {
     const uint64_t key = stream_key(0, purpose::scrambler, stream);
-    const auto apply = [=](size_t first, size_t count) {
-        uint8_t mask[8];
-        put(mask, splitmix(key, first / 8), 8);
-        for (size_t i = 0; i < count; i++)
-            data[first + i] ^= mask[i];
-    };
-    for (size_t first = 0; first + 8 <= size; first += 8)
-        apply(first, 8);
-    apply(size - size % 8, size % 8);
+    size_t i = 0;
+    for (; i + 8 <= size; i += 8) {
+        const uint64_t word = word_at(data + i) ^ splitmix(key, i / 8);
+        std::memcpy(data + i, &word, 8);
+    }
+    for (; i < size; i++)
+        data[i] ^= uint8_t(splitmix(key, i / 8) >> i % 8 * 8);
 }
 
 uint32_t crc_of(const uint8_t* data, size_t size, uint32_t before = 0)

@@ -50,7 +50,7 @@ bool turbo_receiver::run(const body& frame, const receiver_options& options, equ
             equalise(solver, symbols);
         if (coder.decode_again(frame.header, symbols.data(), d_sinrs.data(), n, iterations))
             return true;
-        frame.header.modulation->expect(coder.beliefs(), d_means.data(), d_variances.data(), n);
+        coder.expect(frame.header, d_means.data(), d_variances.data(), n);
 
         const double doubt = mean(d_variances.data(), n);
         stalled = doubt < stalled_share * least ? 0 : stalled + 1;

@@ -234,8 +234,8 @@ TEST_CASE("so does it for NR's codes, at liftings that fill a vector and that do
                     llrs.push_back(4 * noise.real() - mean);
                 llrs[7] = NAN;
                 llrs[10] = INFINITY;
-                std::vector<uint8_t> data(code.data_bits());
-                out.push_back(code.decode(llrs.data(), n, 4, data.data(), out.data()));
+                std::vector<uint8_t> data((code.data_bits() + 7) / 8);
+                out.push_back(code.decode(llrs.data(), n, 4, data.data(), 0, out.data()));
                 out.insert(out.end(), data.begin(), data.end());
                 return out;
             });
