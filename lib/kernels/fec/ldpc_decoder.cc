@@ -9,7 +9,7 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/fec/ldpc_decoder.cc"
 #include <hwy/foreach_target.h>
-#include "kernels/simd/complex-inl.h"
+#include "kernels/simd/loops-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::beamlink::kernels
@@ -46,6 +46,7 @@ class min_sum
     using values = hn::Vec<tag>;
     using sizes = hn::Vec<size_tag>;
     static constexpr size_t step = hn::MaxLanes(tag());
+    static constexpr size_t max_width = parity_checks::max_lifting;
     //! As many vectors of checks are updated together as the registers can hold.
     static constexpr size_t most_vectors = step == 1 ? 1 : step == 64 ? 6 : 3;
 
@@ -55,46 +56,49 @@ public:
         size_t edges = 0;
         for (size_t i = 0; i < checks.count; i++)
             edges += checks.layers[i]->size();
-        const size_t pitch = width() + 2 * step,
-                     places = checks.columns + parity_checks::max_degree;
         thread_local aligned_vector<llr> room;
-        room.resize(std::max(room.size(), places * pitch + edges * width()));
-        d_room = room.data();
-        d_messages = d_room + places * pitch;
-        d_message_count = edges * width();
+        room.resize(std::max(room.size(), checks.columns * pitch() + edges * width()));
+        d_columns = room.data();
+        d_messages = column(checks.columns);
 
-        llr* next = d_messages;
-        for (const llr_run& run : runs) {
-            if (run.llrs)
-                quantise(run.llrs, next, run.count);
+        size_t c = 0, filled = 0;
+        for (const llr_run& run : runs)
+            for (size_t done = 0, count; done < run.count; done += count) {
+                count = std::min(run.count - done, z() - filled);
+                if (run.llrs)
+                    quantise(run.llrs + done, column(c) + filled, count);
+                else
+                    std::fill_n(column(c) + filled, count,
+                                llr(run.is_zeros ? sure_llr * Arithmetic::per_nat : 0));
+                if ((filled += count) == z()) {
+                    filled = 0;
+                    c++;
+                }
+            }
+        for (c = 0; c < checks.columns; c++)
+            if (llr* const x = column(c); z() >= step)
+                hn::StoreU(hn::Load(tag(), x), tag(), x + z());
             else
-                std::fill_n(next, run.count,
-                            llr(run.is_zeros ? sure_llr * Arithmetic::per_nat : 0));
-            next += run.count;
-        }
-        for (size_t c = 0; c < checks.columns; c++) {
-            d_columns[c] = {unsigned(c * pitch), 0};
-            for (size_t filled = 0; filled < z() + step; filled += z())
-                for (size_t i = 0; i < z() && filled + i < z() + step; i += step)
-                    hn::StoreU(hn::LoadU(tag(), d_messages + c * z() + i), tag(),
-                               d_room + c * pitch + filled + i);
-        }
-        for (size_t e = 0; e < parity_checks::max_degree; e++)
-            d_spares[e] = unsigned((checks.columns + e) * pitch);
+                for (size_t i = 0; i < step; i++)
+                    x[z() + i] = x[i];
     }
 
     bool run(unsigned iterations)
     {
+        HWY_ALIGN static const llr no_messages[parity_checks::max_degree * max_width] = {};
         for (unsigned done = 0; !passes(); done++) {
             if (done == iterations)
                 return false;
-            if (done == 0)
-                std::fill_n(d_messages, d_message_count, 0);
+            // Every iteration leaves the columns turned alike.
+            if (done < 2)
+                plan_routes();
+            const route* routes = d_routes;
             llr* messages = d_messages;
             for (size_t i = 0; i < d_checks.count; i++) {
-                const ldpc_layer& edges = *d_checks.layers[i];
-                update(edges, messages);
-                messages += edges.size() * width();
+                const size_t degree = d_checks.layers[i]->size();
+                update(routes, degree, done ? messages : no_messages, messages);
+                routes += degree;
+                messages += degree * width();
             }
         }
         return true;
@@ -119,8 +123,8 @@ public:
 
     void posteriors(unsigned c, float* out) const
     {
-        const llr* x = d_room + d_columns[c].place;
-        const size_t turn = d_columns[c].turn, rest = z() - turn;
+        const llr* x = column(c);
+        const size_t turn = d_turns[c], rest = z() - turn;
         for (size_t i = 0; i < rest; i++)
             out[turn + i] = float(x[i]) * (-1 / Arithmetic::per_nat);
         for (size_t i = 0; i < turn; i++)
@@ -131,31 +135,38 @@ private:
     size_t z() const { return Arithmetic::lifting ? Arithmetic::lifting : d_checks.lifting; }
     //! The lanes past z repeat the first checks.
     size_t width() const { return (z() + step - 1) / step * step; }
+    size_t pitch() const { return width() + step; }
+    llr* column(size_t c) const { return d_columns + c * pitch(); }
 
     //! For a value below 2 z.
     unsigned wrapped(unsigned i) const { return std::min(i, i - unsigned(z())); }
-    //! Where in its column's place the bit lies that the edge's first check takes.
+    //! Where in its column the bit lies that the edge's first check takes.
     unsigned start_of(ldpc_edge e) const
     {
-        return wrapped(e.shift + unsigned(z()) - d_columns[e.column].turn);
+        return wrapped(e.shift + unsigned(z()) - d_turns[e.column]);
     }
     //! A vector of the bits that the edge's checks take, from check i on.
     const llr* shifted(ldpc_edge e, size_t i) const
     {
-        return d_room + d_columns[e.column].place + wrapped(start_of(e) + unsigned(i));
+        return column(e.column) + wrapped(start_of(e) + unsigned(i));
     }
 
+    //! It may write up to a vector more.
     static void quantise(const float* llrs, llr* out, size_t n)
     {
-        const hn::Rebind<llr, wide> narrow;
-        const vec top = splat(Arithmetic::max_input);
-        for (size_t i = 0; i < n; i += lanes) {
-            const vec x = hn::Mul(load_first(llrs + i, std::min(lanes, n - i)),
-                                  splat(-Arithmetic::per_nat));
+        const hn::Rebind<std::make_unsigned_t<llr>, wide> narrow;
+        const hn::Rebind<llr, wide> narrow_signed;
+        // A sum with this has the nearest whole number in its low bits.
+        const vec top = splat(Arithmetic::max_input), rounder = splat(0x1.8p23f);
+        for_each_vector(n, [=](size_t i, size_t used) BEAMLINK_INLINED {
+            const vec x = hn::Mul(load_first(llrs + i, used), splat(-Arithmetic::per_nat));
             const vec held =
                 hn::IfThenElseZero(hn::Eq(x, x), hn::Min(hn::Max(x, hn::Neg(top)), top));
-            hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(held)), narrow, out + i);
-        }
+            const auto whole =
+                hn::BitCast(hn::RebindToUnsigned<wide>(), hn::Add(held, rounder));
+            hn::StoreU(hn::BitCast(narrow_signed, hn::TruncateTo(narrow, whole)), narrow_signed,
+                       out + i);
+        });
     }
 
     //! Unsigned, as the most negative value has no positive twin.
@@ -179,81 +190,115 @@ private:
         return true;
     }
 
-    //! Where one update reads and writes an edge's column.
+    //! An edge's column as an offset, and start_of() the edge when its layer is updated.
     struct route {
-        const llr* from;
-        llr* to;
-        size_t start;
+        unsigned column, start;
     };
 
-    //! Each column is written to a spare place, turned so that the stores are aligned.
-    void update(const ldpc_layer& edges, llr* messages)
+    void plan_routes()
     {
-        const size_t degree = edges.size();
-        route routes[parity_checks::max_degree];
-        for (size_t e = 0; e < degree; e++) {
-            column& own = d_columns[edges[e].column];
-            routes[e] = {d_room + own.place, d_room + d_spares[e], start_of(edges[e])};
-            std::swap(own.place, d_spares[e]);
-            own.turn = edges[e].shift;
-        }
-        for (size_t i = 0; i < z(); i += most_vectors * step)
-            with_fixed_size<most_vectors>(std::min(most_vectors, (width() - i) / step),
-                                          [&](auto fixed) BEAMLINK_INLINED {
-                                              update_checks<std::max<size_t>(fixed, 1)>(
-                                                  routes, degree, i, messages + i * degree);
-                                          });
+        route* next = d_routes;
+        for (size_t i = 0; i < d_checks.count; i++)
+            for (const ldpc_edge& e : *d_checks.layers[i]) {
+                *next++ = {unsigned(e.column * pitch()), start_of(e)};
+                d_turns[e.column] = e.shift;
+            }
     }
 
-    //! Of `Count` vectors, from check i on.
+    //! What a vector of checks tells its bits, but for each bit's own sign.
+    struct verdict {
+        // An implicit one would lack the instruction set that NEON's vectors are built with.
+        verdict() = default;
+        values smallest, to_smallest, to_others;
+    };
+
+    //! All of a layer is read before any is written, as writing turns each column.
+    HWY_INLINE void update(const route* routes, size_t degree, const llr* old, llr* messages)
+    {
+        verdict verdicts[max_width / step];
+        in_groups([&](size_t i, auto count) BEAMLINK_INLINED {
+            read_bits<count>(routes, degree, i, old + i * degree, messages + i * degree,
+                             verdicts + i / step);
+        });
+        in_groups([&](size_t i, auto count) BEAMLINK_INLINED {
+            write_bits<count>(routes, degree, i, messages + i * degree, verdicts + i / step);
+        });
+    }
+
+    //! Calls work(first check, vectors) for each group of a layer's checks.
+    template <class Work>
+    HWY_INLINE void in_groups(Work work) const
+    {
+        for (size_t i = 0; i < z(); i += most_vectors * step)
+            with_fixed_size<most_vectors>(
+                std::min(most_vectors, (width() - i) / step), [&](auto fixed) BEAMLINK_INLINED {
+                    work(i, std::integral_constant<size_t, std::max<size_t>(fixed, 1)>());
+                });
+    }
+
+    //! Leaves in `told` what each bit tells each check.
     template <size_t Count>
-    HWY_INLINE void update_checks(const route* routes, size_t degree, size_t i,
-                                  llr* HWY_RESTRICT messages)
+    HWY_INLINE void read_bits(const route* routes, size_t degree, size_t i, const llr* old,
+                              llr* told, verdict* verdicts) const
     {
         const tag d;
         const size_tag u;
         const ptrdiff_t lifting = ptrdiff_t(z());
+        const llr* const columns = d_columns;
         sizes first[Count], second[Count];
         values parity[Count];
+#pragma GCC unroll 6
         for (size_t k = 0; k < Count; k++) {
             first[k] = second[k] = hn::Set(u, Arithmetic::max_message);
             parity[k] = hn::Zero(d);
         }
-        llr* own = messages;
-        for (size_t e = 0; e < degree; e++) {
-            const llr* const from = routes[e].from;
+        for (size_t e = 0; e < degree; e++, old += Count * step, told += Count * step) {
+            const llr* const from = columns + routes[e].column;
             const ptrdiff_t start = ptrdiff_t(routes[e].start + i), past = start - lifting;
 #pragma GCC unroll 6
-            for (size_t k = 0; k < Count; k++, own += step) {
+            for (size_t k = 0; k < Count; k++) {
                 const ptrdiff_t ahead = ptrdiff_t(k * step), at = past < -ahead ? start : past;
-                const values x =
-                    hn::SaturatedSub(hn::LoadU(d, from + (at + ahead)), hn::Load(d, own));
-                hn::Store(x, d, own);
+                const values x = hn::SaturatedSub(hn::LoadU(d, from + (at + ahead)),
+                                                  hn::Load(d, old + ahead));
+                hn::Store(x, d, told + ahead);
                 second[k] = hn::Min(second[k], hn::Max(first[k], size_of(x)));
                 first[k] = hn::Min(first[k], size_of(x));
                 parity[k] = hn::Xor(parity[k], x);
             }
         }
-        values to_all[Count], to_first[Count];
+#pragma GCC unroll 6
         for (size_t k = 0; k < Count; k++) {
             const auto message_of = [&](sizes size) BEAMLINK_INLINED {
                 const sizes reduced = hn::SaturatedSub(size, hn::Set(u, Arithmetic::offset));
                 return negated_if(parity[k], hn::BitCast(d, reduced));
             };
-            to_all[k] = message_of(first[k]);
-            to_first[k] = message_of(second[k]);
+            verdicts[k] = {hn::BitCast(d, first[k]), message_of(second[k]),
+                           message_of(first[k])};
         }
-        own = messages;
-        for (size_t e = 0; e < degree; e++) {
-            llr* const to = routes[e].to + i;
+    }
+
+    //! Turns what read_bits() left into the checks' messages.
+    template <size_t Count>
+    HWY_INLINE void write_bits(const route* routes, size_t degree, size_t i, llr* messages,
+                               const verdict* verdicts) const
+    {
+        const tag d;
+        const size_t lifting = z();
+        llr* const columns = d_columns + i;
+        verdict own[Count];
 #pragma GCC unroll 6
-            for (size_t k = 0; k < Count; k++, own += step) {
-                const values x = hn::Load(d, own);
-                const values message = hn::IfThenElse(
-                    hn::Eq(hn::Abs(x), hn::BitCast(d, first[k])), to_first[k], to_all[k]);
+        for (size_t k = 0; k < Count; k++)
+            own[k] = verdicts[k];
+        for (size_t e = 0; e < degree; e++) {
+            llr* const to = columns + routes[e].column;
+#pragma GCC unroll 6
+            for (size_t k = 0; k < Count; k++, messages += step) {
+                const values x = hn::Load(d, messages);
+                const values message = hn::IfThenElse(hn::Eq(hn::Abs(x), own[k].smallest),
+                                                      own[k].to_smallest, own[k].to_others);
                 const values sum = hn::SaturatedAdd(x, negated_if(x, message));
                 // Where the sum saturates, only what was added may be taken out next time.
-                hn::Store(hn::Sub(sum, x), d, own);
+                hn::Store(hn::Sub(sum, x), d, messages);
                 hn::Store(sum, d, to + k * step);
                 if (k == 0 && i == 0)
                     hn::StoreU(sum, d, to + lifting);
@@ -261,17 +306,12 @@ private:
         }
     }
 
-    //! A column lies in d_room from bit `turn` on. Its first vector follows it once more, so
-    //! that a load may start at any bit.
-    struct column {
-        unsigned place, turn;
-    };
-
     const parity_checks d_checks;
-    llr *d_room, *d_messages;
-    size_t d_message_count;
-    column d_columns[parity_checks::max_columns];
-    unsigned d_spares[parity_checks::max_degree];
+    //! A column lies from bit d_turns on, so that an update's stores are aligned. Its first
+    //! vector follows it once more, so that a load may start at any bit.
+    llr *d_columns, *d_messages;
+    unsigned d_turns[parity_checks::max_columns] = {};
+    route d_routes[parity_checks::max_edges];
 };
 
 template <class Arithmetic>

@@ -17,7 +17,8 @@ using ldpc_layer = std::vector<ldpc_edge>;
 
 //! The parity checks that one decoding uses.
 struct parity_checks {
-    static constexpr size_t max_lifting = 384, max_columns = 68, max_degree = 19;
+    static constexpr size_t max_lifting = 384, max_columns = 68, max_degree = 19,
+                            max_edges = 316;
 
     const ldpc_layer* const* layers; //!< in the order of their updates
     size_t count;                    //!< of layers
