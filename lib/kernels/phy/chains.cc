@@ -49,10 +49,7 @@ chain_matrix outer_sum(chain_samples x, size_t n)
     chain_matrix sums(chains * chains);
     for (size_t j = 0; j < chains; j++)
         for (size_t k = 0; k <= j; k++) {
-            const cf *a = x.chain(j), *b = x.chain(k);
-            cd sum = 0;
-            for (size_t i = 0; i < n; i++)
-                sum += cd(a[i]) * std::conj(cd(b[i]));
+            const cd sum = precise_dot(x.chain(j), x.chain(k), n);
             sums[k * chains + j] = std::conj(sum);
             sums[j * chains + k] = sum;
         }

@@ -1,5 +1,6 @@
 #include "kernels/phy/equaliser.h"
 #include "kernels/simd/flush_to_zero.h"
+#include "kernels/simd/streams.h"
 #include <gnuradio/beamlink/vector_form.h>
 #include <algorithm>
 
@@ -23,15 +24,15 @@ public:
     {
         [[maybe_unused]] const flush_to_zero guard;
         const float scale = prepare(taps, y.chains, noise, block);
-        const size_t samples = block + taps.size() / y.chains - 1;
         for (size_t first = 0; first < blocks; first += lanes) {
             const size_t used = std::min(lanes, blocks - first);
-            if (used == 1 && y.chains == 1)
-                run_one(y.first + first * pitch, samples, scale, symbols + first * block,
-                        block);
+            const cf* const matched =
+                match(taps, scale, y + first * pitch, (used - 1) * pitch + block);
+            cf* const own = symbols + first * block;
+            if (used == 1)
+                solve_one(matched, own, block);
             else
-                solve_many(d_solver, y + first * pitch, pitch, used, samples, scale,
-                           symbols + first * block, block);
+                solve_many(matched, pitch, used, own, block);
         }
     }
 
@@ -55,8 +56,7 @@ public:
             const vec noise = hn::Max(load_first(noises + first, used), splat(1e-6f));
             d_each.factor(noise);
             d_each.find_bias(noise);
-            solve_many(d_each, y + first * samples, samples, used, samples, 1,
-                       symbols + first * block, block);
+            solve_each(y + first * samples, used, samples, symbols + first * block, block);
             for (size_t i = 0; i < block; i++)
                 d_sinrs[i] = d_each.sinr(i);
             store_columns(d_sinrs.data(), sinrs + first * block, block, used, block);
@@ -64,40 +64,62 @@ public:
     }
 
 private:
-    //! A block in each lane.
-    template <class Solver>
-    void solve_many(Solver& solver, chain_samples y, size_t pitch, size_t blocks,
-                    size_t samples, float scale, cf* symbols, size_t block)
+    //! T^H y at n places in a row. That fills every lane, however few the blocks are, and
+    //! leaves only one stream to transpose, however many the chains.
+    const cf* match(const std::vector<cf>& taps, float scale, chain_samples y, size_t n)
     {
-        d_many.resize(samples + block);
-        cvec *const x = d_many.data(), *const s = y.chains == 1 ? x : x + samples;
-        for (size_t c = 0; c < y.chains; c++) {
-            load_columns(y.chain(c), pitch, blocks, samples, x);
-            for (size_t i = 0; i < samples; i++)
-                x[i] = scaled(x[i], splat(scale));
-            if (y.chains > 1)
-                solver.add_matched(c, x, s);
-        }
-        if (y.chains > 1)
-            solver.solve_matched(s);
-        else
-            solver.solve(x, s);
-        solver.remove_bias(s);
+        const size_t delays = taps.size() / y.chains;
+        d_shifted.clear();
+        d_weights.clear();
+        for (size_t c = 0; c < y.chains; c++)
+            for (size_t m = 0; m < delays; m++)
+                if (const cf weight = std::conj(taps[c * delays + m]) * scale * scale;
+                    weight != 0.f) {
+                    d_shifted.push_back(y.chain(c) + m);
+                    d_weights.push_back(weight);
+                }
+        d_matched.resize(std::max(d_matched.size(), n));
+        kernels::weighted_sum(d_shifted.data(), d_shifted.size(), d_weights.data(),
+                              d_matched.data(), n);
+        return d_matched.data();
+    }
+
+    //! A block in each lane.
+    void solve_many(const cf* matched, size_t pitch, size_t blocks, cf* symbols, size_t block)
+    {
+        d_many.resize(block);
+        cvec* const s = d_many.data();
+        load_columns(matched, pitch, blocks, block, s);
+        d_solver.solve_matched(s);
+        d_solver.remove_bias(s);
         store_columns(s, symbols, block, blocks, block);
     }
 
     //! A header is one block. It rounds as it would in a lane, and needs no transposing.
-    void run_one(const cf* y, size_t samples, float scale, cf* symbols, size_t block)
+    void solve_one(const cf* matched, cf* symbols, size_t block)
     {
-        d_one.resize(samples);
-        complex_of<single>* const x = d_one.data();
-        for (size_t i = 0; i < samples; i++)
-            x[i] = {hn::Set(single(), y[i].real() * scale),
-                    hn::Set(single(), y[i].imag() * scale)};
-        d_solver.solve(x, x);
-        d_solver.remove_bias(x);
+        d_one.resize(block);
+        complex_of<single>* const s = d_one.data();
         for (size_t i = 0; i < block; i++)
-            symbols[i] = {hn::GetLane(x[i].re), hn::GetLane(x[i].im)};
+            s[i] = {hn::Set(single(), matched[i].real()), hn::Set(single(), matched[i].imag())};
+        d_solver.solve_matched(s);
+        d_solver.remove_bias(s);
+        for (size_t i = 0; i < block; i++)
+            symbols[i] = {hn::GetLane(s[i].re), hn::GetLane(s[i].im)};
+    }
+
+    //! A block in each lane, with taps of its own.
+    void solve_each(chain_samples y, size_t blocks, size_t samples, cf* symbols, size_t block)
+    {
+        d_many.resize(samples + block);
+        cvec *const x = d_many.data(), *const s = x + samples;
+        for (size_t c = 0; c < y.chains; c++) {
+            load_columns(y.chain(c), samples, blocks, samples, x);
+            d_each.add_matched(c, x, s);
+        }
+        d_each.solve_matched(s);
+        d_each.remove_bias(s);
+        store_columns(s, symbols, block, blocks, block);
     }
 
     //! Factors the problem scaled to taps of unit power, so that any signal level fits a float.
@@ -119,6 +141,9 @@ private:
 
     mmse_solver<single> d_solver;
     mmse_solver<wide> d_each;
+    std::vector<const cf*> d_shifted;
+    std::vector<cf> d_weights;
+    aligned_vector<cf> d_matched;
     vector_array<vec> d_sinrs;
     vector_array<cvec> d_many;
     vector_array<complex_of<single>> d_one;

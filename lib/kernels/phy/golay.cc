@@ -11,16 +11,50 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
-//! a[i], b[i] = weight a[i + shift] + b[i], weight a[i + shift] - b[i]
-void butterfly(float* a, float* b, float weight, size_t shift, size_t n)
+constexpr size_t stage_delays[] = {1, 8, 2, 4, 16, 32, 64};
+constexpr float stage_weights[] = {-1, -1, -1, -1, 1, -1, -1};
+
+//! Two values of the correlations with a Golay pair.
+struct golay_pair {
+    vec a, b;
+};
+
+//! The pair at float i behind the stages from First to Last, from the pair before them.
+template <size_t First, size_t Last>
+HWY_INLINE golay_pair butterflies(const float* a, const float* b, size_t i)
 {
-    const wide d;
-    for (size_t i = 0; i < n; i += lanes) {
-        const vec x = hn::Mul(splat(weight), hn::LoadU(d, a + i + shift)),
-                  y = hn::Load(d, b + i);
-        hn::Store(hn::Add(x, y), d, a + i);
-        hn::Store(hn::Sub(x, y), d, b + i);
+    vec later, own;
+    if constexpr (Last == First) {
+        later = hn::LoadU(wide(), a + i + 2 * stage_delays[Last]);
+        own = hn::LoadU(wide(), b + i);
+    } else {
+        later = butterflies<First, Last - 1>(a, b, i + 2 * stage_delays[Last]).a;
+        own = butterflies<First, Last - 1>(a, b, i).b;
     }
+    later = stage_weights[Last] < 0 ? hn::Neg(later) : later;
+    return {hn::Add(later, own), hn::Sub(later, own)};
+}
+
+//! Runs those stages in one pass, which may be in place, and returns how many samples are left.
+template <size_t First, size_t Last>
+HWY_INLINE size_t run_stages(const float* a, const float* b, float* to_a, float* to_b, size_t n)
+{
+    for (size_t stage = First; stage <= Last; stage++)
+        n -= stage_delays[stage];
+    for (size_t i = 0; i < 2 * n; i += lanes) {
+        const golay_pair next = butterflies<First, Last>(a, b, i);
+        hn::Store(next.a, wide(), to_a + i);
+        hn::Store(next.b, wide(), to_b + i);
+    }
+    return n;
+}
+
+//! `a` has n samples, and gets their correlation with Ga. `b` gets that with Gb.
+void correlate_with_pair(float* a, float* b, size_t n)
+{
+    n = run_stages<0, 1>(a, a, a, b, n);
+    n = run_stages<2, 3>(a, b, a, b, n);
+    run_stages<4, 6>(a, b, a, b, n);
 }
 
 //! a[i] += a[i + shift]
@@ -38,29 +72,21 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::beamlink::kernels
 {
-HWY_EXPORT(butterfly);
+HWY_EXPORT(correlate_with_pair);
 HWY_EXPORT(fold);
 
 namespace
 {
 
 constexpr size_t chips = frame_format::golay_chips;
-constexpr size_t stage_delays[] = {1, 8, 2, 4, 16, 32, 64};
-constexpr float stage_weights[] = {-1, -1, -1, -1, 1, -1, -1};
 
 //! Leaves the correlations of x with Ga and Gb, at n - 127 lags, interleaved in a and b.
 void correlate(const cf* x, size_t n, aligned_vector<float>& a, aligned_vector<float>& b)
 {
-    const float* parts = reinterpret_cast<const float*>(x);
-    a.assign(parts, parts + 2 * n);
-    a.resize(2 * n + slack);
-    b = a;
-    for (size_t stage = 0; stage < std::size(stage_delays); stage++) {
-        const size_t delay = stage_delays[stage];
-        n -= delay;
-        HWY_DYNAMIC_DISPATCH(butterfly)
-        (a.data(), b.data(), stage_weights[stage], 2 * delay, 2 * n);
-    }
+    a.resize(std::max(a.size(), 2 * n + slack));
+    b.resize(a.size());
+    std::copy_n(reinterpret_cast<const float*>(x), 2 * n, a.begin());
+    HWY_DYNAMIC_DISPATCH(correlate_with_pair)(a.data(), b.data(), n);
 }
 
 } // namespace
@@ -89,10 +115,23 @@ const std::vector<cf>& golay_correlator::taps(const cf* x, size_t lags)
     return d_taps;
 }
 
+void golay_correlator::subtract_preamble(const cf* taps, cf* slot)
+{
+    // Correlating the taps backwards gives their convolution, backwards.
+    const size_t half = chips + d_guard;
+    d_taps.assign(half + chips - 1, 0);
+    std::reverse_copy(taps, taps + d_guard + 1, &d_taps[chips - 1]);
+    correlate(d_taps.data(), d_taps.size(), d_a, d_b);
+    for (size_t i = 0, back = 2 * half - 2; i < half; i++, back -= 2) {
+        slot[i] -= cf(d_a[back], d_a[back + 1]);
+        slot[half + i] -= cf(d_b[back], d_b[back + 1]);
+    }
+}
+
 const std::vector<float>& golay_correlator::powers(const cf* x, size_t lags)
 {
     size_t n = lags + reach() - 1;
-    d_a.assign(n + slack, 0);
+    d_a.resize(std::max(d_a.size(), n + slack));
     for (size_t i = 0; i < n; i++)
         d_a[i] = std::norm(x[i]);
     // A tree of sums, as a running sum would carry rounding and NaNs along the stream.

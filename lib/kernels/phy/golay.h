@@ -10,7 +10,7 @@ namespace gr::beamlink::kernels
 //! Ga, guard zeros, Gb, guard zeros.
 BEAMLINK_API std::vector<cf> make_preamble(size_t guard);
 
-//! Correlates with the preamble in 14 additions a sample. Paths no more than `guard` from a
+//! Correlates with the preamble in seven stages of additions. Paths no more than `guard` from a
 //! lag leave no sidelobe on it. A lag's result does not depend on the lags asked for with it.
 class golay_correlator
 {
@@ -25,6 +25,9 @@ public:
 
     //! Element k is the mean power of the 256 samples behind that estimate.
     const std::vector<float>& powers(const cf* x, size_t lags);
+
+    //! Takes from a slot's samples what the preamble gives through guard + 1 taps.
+    void subtract_preamble(const cf* taps, cf* slot);
 
 private:
     size_t d_guard;

@@ -60,14 +60,23 @@ public:
         const auto impulse = [=](size_t i) BEAMLINK_INLINED {
             return coefficient{i ? hn::Zero(d) : one, hn::Zero(d)};
         };
-        with_fixed_taps([&](auto fixed) BEAMLINK_INLINED { substitute<fixed>(impulse, x); });
+        // The column has died away where the factors have settled.
+        const size_t block = d_block, rows = d_unsettled;
+        with_fixed_taps([&](auto fixed)
+                            BEAMLINK_INLINED { substitute<fixed>(impulse, x, rows); });
         const real scale = hn::Div(noise, x[0].re);
-        real sum = hn::Zero(d);
-        for (size_t i = 0; i < d_block; i++) {
-            sum = hn::Add(sum, i ? hn::Sub(norm(x[i]), norm(x[d_block - i])) : norm(x[0]));
-            d_unbias[i] =
+        real sum = hn::Zero(d), *const unbias = d_unbias.data();
+        // The diagonal reads the same from either end.
+        const size_t changing = std::min(rows, (block + 1) / 2);
+        for (size_t i = 0; i < changing; i++) {
+            sum = hn::Add(sum, block - i < rows ? hn::Sub(norm(x[i]), norm(x[block - i]))
+                                                : norm(x[i]));
+            unbias[i] = unbias[block - 1 - i] =
                 hn::Div(one, hn::Max(hn::NegMulAdd(scale, sum, one), hn::Set(d, 1e-6f)));
         }
+        const real middle = unbias[changing - 1];
+        for (size_t i = changing; i + changing < block; i++)
+            unbias[i] = middle;
     }
 
     //! block + taps - 1 samples in, `block` estimates out. y and s may be the same.
@@ -83,7 +92,7 @@ public:
                                     return conj_mul_add(as<E>(taps[m]), y[i + m], sum);
                                 });
             };
-            substitute<fixed>(matched, s);
+            substitute<fixed>(matched, s, d_block);
         });
     }
 
@@ -103,7 +112,9 @@ public:
     template <class E>
     void solve_matched(complex_of<E>* s)
     {
-        substitute<0>([=](size_t i) BEAMLINK_INLINED { return s[i]; }, s);
+        const auto given = [=](size_t i) BEAMLINK_INLINED { return s[i]; };
+        with_fixed_taps([&](auto fixed)
+                            BEAMLINK_INLINED { substitute<fixed>(given, s, d_block); });
     }
 
     //! After find_bias().
@@ -185,7 +196,10 @@ private:
         }
         real pivot = hn::Add(u[0].re, noise), *const inverse = d_inverse_pivot.data();
         coefficient* lower = d_lower.data();
-        for (size_t j = 0; j < block; j++, lower += band) {
+        size_t j = 0;
+        for (; j < block; j++, lower += band) {
+            if (j >= band && j % 4 == 0 && has_settled(v, band, pivot))
+                break;
             // No pivot is below the noise, unless rounding put it there.
             const real minus = hn::Div(hn::Set(D(), -1), hn::Max(pivot, noise));
             inverse[j] = hn::Neg(minus);
@@ -204,14 +218,40 @@ private:
             lower[band - 1] = scaled(u[band - 1], minus);
             v[band - 1] = mul_add(reflection, u[band - 1], zero<D>());
         }
+        d_unsettled = j;
+        if (j == block)
+            return;
+        const real last = inverse[j - 1];
+        for (size_t i = j; i < block; i++)
+            inverse[i] = last;
+        for (size_t k = 1; k < band; k++) {
+            const coefficient entry = (lower - band)[k];
+            for (size_t i = 0; i < block - j; i++)
+                lower[i * band + k] = entry;
+        }
     }
 
-    //! x = (L diag L^H)^-1 b, where given(i) is b[i] and may read x from i on. Each sum takes
-    //! its newest term last, so that the next sum can start before it is known.
-    template <size_t Fixed, class E, class Given>
-    HWY_NOINLINE void substitute(Given given, complex_of<E>* x)
+    //! The columns of L tend to one, and each step changes them by the square of v. Lanes with
+    //! taps of their own never stop early, as a block must not depend on its neighbours. Nor
+    //! does the plain ISA, which so is a check on the others.
+    static HWY_INLINE bool has_settled(const coefficient* v, size_t band, real pivot)
     {
-        const size_t block = d_block, band = Fixed ? Fixed : d_band;
+        if constexpr (std::is_same_v<D, wide>)
+            return false;
+        real power = hn::Zero(D());
+#pragma GCC unroll 9
+        for (size_t k = 1; k < band; k++)
+            power = hn::Add(power, norm(v[k]));
+        return hn::GetLane(power) < 1e-12f * hn::GetLane(pivot) * hn::GetLane(pivot);
+    }
+
+    //! x = (L diag L^H)^-1 b for the first `block` rows and columns, where given(i) is b[i] and
+    //! may read x from i on. Each sum takes its newest term last, so that the next sum can
+    //! start before it is known.
+    template <size_t Fixed, class E, class Given>
+    HWY_NOINLINE void substitute(Given given, complex_of<E>* x, size_t block)
+    {
+        const size_t band = Fixed ? Fixed : d_band;
         const coefficient* const lower = d_lower.data();
         const real* const inverse = d_inverse_pivot.data();
         complex_of<E> newest = zero<E>();
@@ -244,6 +284,7 @@ private:
     }
 
     size_t d_block = 0, d_count = 0, d_band = 0, d_chains = 1;
+    size_t d_unsettled = 0; //!< the columns of L behind these repeat the last
     vector_array<coefficient> d_taps, d_generators, d_lower, d_column;
     vector_array<real> d_inverse_pivot, d_unbias;
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/phy/chains.h"
+#include "kernels/simd/streams.h"
 #include <algorithm>
 
 namespace gr::beamlink::kernels
@@ -22,12 +23,8 @@ public:
     void append(const cf* const* samples, size_t n)
     {
         make_room(n);
-        for (size_t c = 0; c < d_chains; c++) {
-            const float* const from = reinterpret_cast<const float*>(samples[c]);
-            float* const to = reinterpret_cast<float*>(chain(c) + d_size);
-            for (size_t i = 0; i < 2 * n; i++)
-                to[i] = std::abs(from[i]) < 1e17f ? from[i] : 0;
-        }
+        for (size_t c = 0; c < d_chains; c++)
+            copy_finite(samples[c], chain(c) + d_size, n);
         d_size += n;
     }
 

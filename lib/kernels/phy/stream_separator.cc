@@ -2,6 +2,7 @@
 
 #include "kernels/beams/small_matrix.h"
 #include "kernels/simd/flush_to_zero.h"
+#include "kernels/simd/streams.h"
 #include <algorithm>
 #include <map>
 
@@ -48,11 +49,9 @@ stream_separator::stream_separator(const frame_format& format)
 //! Of n samples that lie `at` into a transform. One that is not finite counts as 0.
 void stream_separator::transform(const cf* x, size_t n, size_t at, cf* spectrum)
 {
-    std::fill(d_in.begin(), d_in.end(), 0);
-    const float* const from = reinterpret_cast<const float*>(x);
-    float* const to = reinterpret_cast<float*>(&d_in[at]);
-    for (size_t i = 0; i < 2 * n; i++)
-        to[i] = std::abs(from[i]) < 1e17f ? from[i] : 0;
+    std::fill_n(d_in.begin(), at, 0);
+    copy_finite(x, d_in.data() + at, n);
+    std::fill(d_in.begin() + at + n, d_in.end(), 0);
     fftwf_execute_dft(d_forward, fftw_form(d_in.data()), fftw_form(spectrum));
 }
 
@@ -155,13 +154,8 @@ stream_separator::separate(chain_samples span, size_t first, size_t n,
                       before + std::min(n - start, d_size - margin), margin - before,
                       &d_spectra[c * d_size]);
         for (size_t i = 0; i < wanted.size(); i++) {
-            std::fill(d_in.begin(), d_in.end(), 0);
-            for (size_t c = 0; c < span.chains; c++) {
-                const cf* const filter = &d_filters[(wanted[i] * span.chains + c) * d_size];
-                const cf* const spectrum = &d_spectra[c * d_size];
-                for (size_t f = 0; f < d_size; f++)
-                    d_in[f] += filter[f] * spectrum[f];
-            }
+            sum_of_products(&d_filters[wanted[i] * span.chains * d_size], d_spectra.data(),
+                            d_size, span.chains, d_in.data(), d_size);
             fftwf_execute_dft(d_backward, fftw_form(d_in.data()), fftw_form(d_out.data()));
             d_streams[i].insert(d_streams[i].end(), &d_out[margin],
                                 &d_out[margin] + std::min(step, n - start));

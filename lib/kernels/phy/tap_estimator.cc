@@ -1,5 +1,6 @@
 #include "kernels/phy/tap_estimator.h"
 
+#include "kernels/simd/streams.h"
 #include <algorithm>
 #include <utility>
 
@@ -13,13 +14,7 @@ static float significant_power(const tap_estimate& fit)
     return level_for_chains(7, fit.chains) * fit.noise / frame_format::slot_chips;
 }
 
-static double energy(const cf* x, size_t n)
-{
-    double sum = 0;
-    for (size_t i = 0; i < n; i++)
-        sum += std::norm(std::complex<double>(x[i]));
-    return sum;
-}
+static double energy(const cf* x, size_t n) { return precise_dot(x, x, n).real(); }
 
 std::vector<float> summed_powers(chain_samples x, size_t n)
 {
@@ -86,17 +81,13 @@ static tap_estimate fit_chains(golay_correlator& correlator, const frame_format&
     }
     // What the taps leave over is worked out sample by sample. A difference of energies would
     // lose the noise in its rounding beside a strong interferer.
-    const std::vector<cf> preamble = make_preamble(format.guard);
     std::vector<cf> residual;
+    residual.reserve(chains * n);
     std::vector<double> received;
     for (size_t c = 0; c < chains; c++) {
         residual.insert(residual.end(), x.chain(c), x.chain(c) + n);
         received.push_back(energy(x.chain(c), n));
-        cf *const own = &residual[c * n], *const taps = &fit.taps[c * delays];
-        for (size_t i = 0; i + delays <= n; i++)
-            if (const float chip = preamble[i].real())
-                for (size_t k = 0; k < delays; k++)
-                    own[i + k] -= chip * taps[k];
+        correlator.subtract_preamble(&fit.taps[c * delays], &residual[c * n]);
     }
     chain_matrix left = outer_sum({residual.data(), chains, n}, n);
     // Below the floor, all is rounding. A chain that is dead gets some noise too.
@@ -130,9 +121,10 @@ void drop_insignificant(tap_estimate& fit)
 {
     const float level = significant_power(fit);
     const std::vector<float> powers = fit.powers();
-    for (size_t i = 0; i < fit.taps.size(); i++)
-        if (!(powers[i % powers.size()] > level))
-            fit.taps[i] = 0;
+    for (size_t row = 0; row < fit.taps.size(); row += powers.size())
+        for (size_t k = 0; k < powers.size(); k++)
+            if (!(powers[k] > level))
+                fit.taps[row + k] = 0;
 }
 
 size_t strongest_window(const std::vector<float>& powers, size_t width)

@@ -3,6 +3,7 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/simd/streams.cc"
 #include <hwy/foreach_target.h>
+#include "kernels/simd/loops-inl.h"
 #include "kernels/simd/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -61,17 +62,60 @@ void join_vectors(const row* in, cf* out, size_t width, size_t n)
 
 void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n)
 {
-    const auto sum_at = [=](size_t i, size_t count) BEAMLINK_INLINED {
+    for_each_vector(n, [=](size_t i, size_t count) BEAMLINK_INLINED {
         cvec sum = zero();
         for (size_t k = 0; k < inputs; k++)
             sum = mul_add(splat(weights[k]), load_first(in[k] + i, count), sum);
         store_first(sum, out + i, count);
-    };
+    });
+}
+
+void sum_of_products(const cf* a, const cf* b, size_t pitch, size_t inputs, cf* out, size_t n)
+{
+    for_each_vector(n, [=](size_t i, size_t count) BEAMLINK_INLINED {
+        cvec sum = zero();
+        for (size_t at = i; at < i + inputs * pitch; at += pitch)
+            sum = mul_add(load_first(a + at, count), load_first(b + at, count), sum);
+        store_first(sum, out + i, count);
+    });
+}
+
+std::complex<double> precise_dot(const cf* a, const cf* b, size_t n)
+{
+    std::complex<double> sum = 0;
     size_t i = 0;
-    for (; i + lanes <= n; i += lanes)
-        sum_at(i, lanes);
-    if (i < n)
-        sum_at(i, n - i);
+#if HWY_TARGET != HWY_SCALAR && HWY_HAVE_FLOAT64
+    // The real and imaginary parts stay side by side.
+    const hn::Repartition<double, wide> d;
+    const hn::Rebind<float, decltype(d)> half;
+    constexpr size_t step = lanes / 4;
+    const auto at = [=](const cf* x) BEAMLINK_INLINED {
+        return hn::PromoteTo(d, hn::LoadU(half, reinterpret_cast<const float*>(x)));
+    };
+    auto straight = hn::Zero(d), crossed = straight;
+    for (; i + step <= n; i += step) {
+        const auto x = at(a + i), y = at(b + i);
+        straight = hn::MulAdd(x, y, straight);
+        crossed = hn::MulAdd(x, hn::Shuffle01(y), crossed);
+    }
+    // Each pair's difference comes first, so that a signal with itself gives a real sum.
+    const auto differences = hn::OddEven(hn::Sub(crossed, hn::Shuffle01(crossed)), hn::Zero(d));
+    sum = {hn::GetLane(hn::SumOfLanes(d, straight)),
+           hn::GetLane(hn::SumOfLanes(d, differences))};
+#endif
+    for (; i < n; i++)
+        sum += std::complex<double>(a[i]) * std::conj(std::complex<double>(b[i]));
+    return sum;
+}
+
+void copy_finite(const cf* in, cf* out, size_t n)
+{
+    const float* const from = reinterpret_cast<const float*>(in);
+    float* const to = reinterpret_cast<float*>(out);
+    for_each_vector(2 * n, [=](size_t i, size_t count) BEAMLINK_INLINED {
+        const vec x = load_first(from + i, count);
+        store_first(hn::IfThenElseZero(hn::Lt(hn::Abs(x), splat(1e17f)), x), to + i, count);
+    });
 }
 
 // Always four complex sums in flight, which hides the latency of a multiply-add.
@@ -160,6 +204,9 @@ HWY_EXPORT(join);
 HWY_EXPORT(split_vectors);
 HWY_EXPORT(join_vectors);
 HWY_EXPORT(weighted_sum);
+HWY_EXPORT(sum_of_products);
+HWY_EXPORT(precise_dot);
+HWY_EXPORT(copy_finite);
 HWY_EXPORT(mix);
 HWY_EXPORT(ramp);
 HWY_EXPORT(crossfade);
@@ -188,6 +235,21 @@ void join_vectors(const row* in, cf* out, size_t width, size_t n)
 void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n)
 {
     HWY_DYNAMIC_DISPATCH(weighted_sum)(in, inputs, weights, out, n);
+}
+
+void sum_of_products(const cf* a, const cf* b, size_t pitch, size_t inputs, cf* out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(sum_of_products)(a, b, pitch, inputs, out, n);
+}
+
+std::complex<double> precise_dot(const cf* a, const cf* b, size_t n)
+{
+    return HWY_DYNAMIC_DISPATCH(precise_dot)(a, b, n);
+}
+
+void copy_finite(const cf* in, cf* out, size_t n)
+{
+    HWY_DYNAMIC_DISPATCH(copy_finite)(in, out, n);
 }
 
 void mix(const row* in, size_t inputs, const cf* weights, const row* out, size_t outputs,

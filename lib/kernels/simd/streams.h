@@ -19,6 +19,15 @@ void join_vectors(const row* in, cf* out, size_t width, size_t n);
 //! out = sum over k of weights[k] in[k], rounded as by mix(). Exactly n are touched.
 void weighted_sum(const cf* const* in, size_t inputs, const cf* weights, cf* out, size_t n);
 
+//! out[i] = sum over k of a[k pitch + i] b[k pitch + i]. Exactly n are touched.
+void sum_of_products(const cf* a, const cf* b, size_t pitch, size_t inputs, cf* out, size_t n);
+
+//! The sum of a[i] conj(b[i]), in double precision.
+std::complex<double> precise_dot(const cf* a, const cf* b, size_t n);
+
+//! Copies n samples. A real or imaginary part whose square is not safely finite becomes 0.
+void copy_finite(const cf* in, cf* out, size_t n);
+
 //! out[m] = sum over k of weights[m * inputs + k] in[k]. Touches the slack.
 void mix(const row* in, size_t inputs, const cf* weights, const row* out, size_t outputs,
          size_t n);

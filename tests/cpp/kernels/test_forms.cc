@@ -2,8 +2,10 @@
 #include "reference.h"
 
 #include "kernels/studies/block_errors.h"
+#include "kernels/fec/interleave.h"
 #include "kernels/fec/ldpc.h"
 #include "kernels/fec/nr_ldpc.h"
+#include "kernels/fec/packed_bits.h"
 #include "kernels/phy/constellation.h"
 #include "kernels/phy/equaliser.h"
 #include "kernels/phy/golay.h"
@@ -117,6 +119,42 @@ static cd defined_draw(uint64_t key, uint64_t counter)
                       M_PI * (int32_t(b) * 0x1p-32 + (a & 1)));
 }
 
+TEST_CASE(
+    "products of interleaved samples are summed at any length, in single or double precision")
+{
+    in_every_vector_form([] {
+        for (size_t n : lengths) {
+            draws random(n);
+            const auto a = random.gaussians(3 * n), b = random.gaussians(3 * n);
+            std::vector<cd> expected(n);
+            cd dot = 0;
+            for (size_t i = 0; i < 3 * n; i++) {
+                expected[i % n] += cd(a[i]) * cd(b[i]);
+                dot += cd(a[i]) * std::conj(cd(b[i]));
+            }
+            std::vector<cf> sums(n);
+            sum_of_products(a.data(), b.data(), n, 3, sums.data(), n);
+            CHECK(worst_error(sums, expected) < 1e-5);
+            CHECK(std::abs(precise_dot(a.data(), b.data(), 3 * n) - dot) < 1e-11);
+            CHECK(precise_dot(a.data(), a.data(), 3 * n).imag() == 0);
+        }
+    });
+}
+
+TEST_CASE("a copy loses only the parts that are not safely finite")
+{
+    in_every_vector_form([] {
+        for (size_t n : lengths)
+            for (float damage : {NAN, INFINITY, -1e18f}) {
+                std::vector<cf> x = draws(n).gaussians(n), expected = x, copy(n);
+                x[n - 1].imag(damage);
+                expected[n - 1].imag(0);
+                copy_finite(x.data(), copy.data(), n);
+                CHECK(copy == expected);
+            }
+    });
+}
+
 TEST_CASE("noise is its definition, so a seed keeps its samples")
 {
     constexpr uint64_t key = 0x0123456789abcdef;
@@ -173,6 +211,104 @@ TEST_CASE("the correlator agrees at any length")
                 found.push_back(power);
             return found;
         });
+}
+
+TEST_CASE("the preamble is taken out of a slot as a convolution would take it")
+{
+    in_every_vector_form([] {
+        for (size_t guard : {0, 5, 64}) {
+            const std::vector<cf> taps = draws(guard).gaussians(guard + 1);
+            std::vector<cf> slot = convolve(make_preamble(guard), taps);
+            golay_correlator(guard).subtract_preamble(taps.data(), slot.data());
+            CHECK(worst_error(slot, std::vector<cf>(slot.size())) < 1e-4);
+        }
+    });
+}
+
+TEST_CASE("planes hold the same LLRs as symbols do, and give the same soft symbols")
+{
+    in_every_vector_form([] {
+        for (unsigned index = 0; index < constellation::count; index++)
+            for (size_t n : lengths) {
+                const constellation& modulation = constellation::at(index);
+                const size_t bits = modulation.bits();
+                std::vector<cf> x = draws(n).gaussians(n);
+                x[n / 2].real(NAN);
+                std::vector<float> sinrs(n), llrs(n * bits), planes(n * bits), turned;
+                std::iota(sinrs.begin(), sinrs.end(), 1.f);
+                modulation.llrs(x.data(), llrs.data(), n, sinrs.data());
+                modulation.llr_planes(x.data(), planes.data(), n, sinrs.data());
+                for (size_t i = 0; i < llrs.size(); i++)
+                    turned.push_back(planes[i % bits * n + i / bits]);
+                CHECK(turned == llrs);
+
+                std::vector<cf> means(n), planes_means(n);
+                std::vector<float> variances(n), planes_variances(n);
+                modulation.expect(llrs.data(), means.data(), variances.data(), n);
+                modulation.expect_from_planes(planes.data(), planes_means.data(),
+                                              planes_variances.data(), n);
+                CHECK(planes_means == means);
+                CHECK(planes_variances == variances);
+            }
+    });
+}
+
+TEST_CASE("bits are packed, appended and unpacked from any bit of a byte on")
+{
+    for (size_t first = 0; first < 17; first++)
+        for (size_t n : lengths) {
+            std::vector<uint8_t> bits = draws(n + first).bytes(first + n);
+            std::vector<uint64_t> words((n + 63) / 64, ~uint64_t{0});
+            std::vector<uint8_t> expected((first + n + 7) / 8), packed(expected.size(), 0xff);
+            pack_bits(bits.data(), first, packed.data());
+            for (size_t i = 0; i < bits.size(); i++) {
+                expected[i / 8] |= uint8_t((bits[i] &= 1) << i % 8);
+                if (i >= first)
+                    words[(i - first) / 64] ^= uint64_t(!bits[i]) << (i - first) % 64;
+            }
+            append_bits(words.data(), n, packed.data(), first);
+            CHECK(packed == expected);
+            std::vector<uint8_t> unpacked(n);
+            unpack_bits(expected.data(), first, n, unpacked.data());
+            CHECK(std::equal(unpacked.begin(), unpacked.end(), &bits[first]));
+        }
+}
+
+TEST_CASE("the interleaver steps by one stride, and visits every place once")
+{
+    for (size_t n = 1; n < 300; n++) {
+        std::vector<size_t> places;
+        interleave(n, [&](size_t i, size_t place) {
+            CHECK(i == places.size());
+            places.push_back(place);
+            CHECK(place == (i ? i * places[1] % n : 0));
+        });
+        std::sort(places.begin(), places.end());
+        CHECK(size_t(std::unique(places.begin(), places.end()) - places.begin()) == n);
+    }
+}
+
+TEST_CASE("an equaliser that stops factoring early agrees with one that never does")
+{
+    // The factors settle at once, soon, late, and with a null in the spectrum not at all.
+    for (float echo : {0.f, 0.3f, 0.9f, 1.f})
+        for (size_t delay : {1, 4, 12})
+            for (float noise : {0.3f, 1e-3f})
+                agrees_with_plain(2e-3, [&] {
+                    constexpr size_t block = 301, blocks = 2;
+                    std::vector<cf> taps(delay + 1), out(blocks * block);
+                    taps.front() = 1;
+                    taps.back() = cf(0, echo);
+                    const auto y = draws(delay).gaussians(blocks * (block + delay));
+                    const auto solver = equaliser::make();
+                    solver->run(taps, noise, y.data(), block + delay, blocks, block,
+                                out.data());
+                    std::vector<float> sinrs(block);
+                    solver->sinrs(sinrs.data(), block);
+                    for (float sinr : sinrs)
+                        out.push_back(std::log(sinr));
+                    return out;
+                });
 }
 
 TEST_CASE("decisions agree, also for values that are not finite, and undo the mapping")
