@@ -35,6 +35,34 @@ struct nr_arithmetic {
     static constexpr llr max_message = 63, offset = 2;
 };
 
+//! Follows how many checks fail in each iteration. A codeword that is too noisy soon comes to
+//! rest with many failing, and HARQ and the turbo receiver meet many such codewords.
+class progress
+{
+public:
+    //! With fewer checks in a layer, the count is too noisy a guide.
+    static constexpr size_t least_lifting = 256;
+
+    explicit progress(unsigned iterations) : d_patience(std::max(iterations / 5, 5u)) {}
+
+    //! True if a fifth of the iterations allowed have not lowered the count by a hundredth.
+    //! With few checks left, the decoder may still break free, so it goes on.
+    bool has_stalled(size_t failing)
+    {
+        d_first = d_first ? d_first : failing;
+        if (100 * failing < 99 * d_least) {
+            d_least = failing;
+            d_waited = 0;
+            return false;
+        }
+        return ++d_waited >= d_patience && 10 * failing > d_first;
+    }
+
+private:
+    unsigned d_patience, d_waited = 0;
+    size_t d_first = 0, d_least = SIZE_MAX / 100;
+};
+
 //! Values are LLRs, negative for a one, so that the XOR of signs is a parity. With a lifting of
 //! 0, the arithmetic takes that of the checks.
 template <class Arithmetic>
@@ -86,6 +114,7 @@ public:
     bool run(unsigned iterations)
     {
         HWY_ALIGN static const llr no_messages[parity_checks::max_degree * max_width] = {};
+        progress pace(iterations);
         for (unsigned done = 0; !passes(); done++) {
             if (done == iterations)
                 return false;
@@ -94,12 +123,15 @@ public:
                 plan_routes();
             const route* routes = d_routes;
             llr* messages = d_messages;
+            size_t failing = 0;
             for (size_t i = 0; i < d_checks.count; i++) {
                 const size_t degree = d_checks.layers[i]->size();
-                update(routes, degree, done ? messages : no_messages, messages);
+                failing += update(routes, degree, done ? messages : no_messages, messages);
                 routes += degree;
                 messages += degree * width();
             }
+            if (z() >= progress::least_lifting && pace.has_stalled(failing))
+                return passes();
         }
         return true;
     }
@@ -212,17 +244,20 @@ private:
         values smallest, to_smallest, to_others;
     };
 
-    //! All of a layer is read before any is written, as writing turns each column.
-    HWY_INLINE void update(const route* routes, size_t degree, const llr* old, llr* messages)
+    //! All of a layer is read before any is written, as writing turns each column. It returns
+    //! how many of the checks failed.
+    HWY_INLINE size_t update(const route* routes, size_t degree, const llr* old, llr* messages)
     {
         verdict verdicts[max_width / step];
+        size_t failing = 0;
         in_groups([&](size_t i, auto count) BEAMLINK_INLINED {
-            read_bits<count>(routes, degree, i, old + i * degree, messages + i * degree,
-                             verdicts + i / step);
+            failing += read_bits<count>(routes, degree, i, old + i * degree,
+                                        messages + i * degree, verdicts + i / step);
         });
         in_groups([&](size_t i, auto count) BEAMLINK_INLINED {
             write_bits<count>(routes, degree, i, messages + i * degree, verdicts + i / step);
         });
+        return failing;
     }
 
     //! Calls work(first check, vectors) for each group of a layer's checks.
@@ -236,10 +271,10 @@ private:
                 });
     }
 
-    //! Leaves in `told` what each bit tells each check.
+    //! Leaves in `told` what each bit tells each check, and counts the checks that fail.
     template <size_t Count>
-    HWY_INLINE void read_bits(const route* routes, size_t degree, size_t i, const llr* old,
-                              llr* told, verdict* verdicts) const
+    HWY_INLINE size_t read_bits(const route* routes, size_t degree, size_t i, const llr* old,
+                                llr* told, verdict* verdicts) const
     {
         const tag d;
         const size_tag u;
@@ -266,8 +301,13 @@ private:
                 parity[k] = hn::Xor(parity[k], x);
             }
         }
+        size_t failing = 0;
 #pragma GCC unroll 6
         for (size_t k = 0; k < Count; k++) {
+            auto fails = hn::Lt(parity[k], hn::Zero(d));
+            if (k + 1 == Count)
+                fails = hn::And(fails, hn::FirstN(d, std::min(step, z() - i - k * step)));
+            failing += hn::CountTrue(d, fails);
             const auto message_of = [&](sizes size) BEAMLINK_INLINED {
                 const sizes reduced = hn::SaturatedSub(size, hn::Set(u, Arithmetic::offset));
                 return negated_if(parity[k], hn::BitCast(d, reduced));
@@ -275,6 +315,7 @@ private:
             verdicts[k] = {hn::BitCast(d, first[k]), message_of(second[k]),
                            message_of(first[k])};
         }
+        return failing;
     }
 
     //! Turns what read_bits() left into the checks' messages.

@@ -43,7 +43,7 @@ struct llr_run {
 
 /*!
  * Decodes one codeword, to the same bits on every instruction set. It returns true if the
- * deciding checks hold.
+ * deciding checks hold. On a long codeword it gives up early if it makes no progress.
  *
  * The runs of `llrs` have columns x lifting bits in all. `bits` gets
  * words_per_column() words for each column, low bit first. After a failure `posteriors`, unless
