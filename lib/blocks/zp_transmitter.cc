@@ -289,7 +289,7 @@ private:
         for (size_t port = 0; port < now.streams.size(); port++) {
             auto& [index, own, done] = now.streams[port];
             std::vector<gr_complex>& span = d_frames[port];
-            span.resize(now.window.length);
+            span.assign(now.window.length, 0);
             const std::vector<gr_complex> slot = d_encoder.slot();
             for (size_t i = 0; i < slot.size(); i++)
                 span[index * d_format.slot_samples() + i] = now.field_gain * slot[i];
@@ -332,8 +332,9 @@ private:
         payload_queue& queue = d_queues[0];
         if (d_scheduled ? d_runs.empty() : queue.oldest() == queue.end())
             return false;
-        for (auto& frame : d_frames)
-            frame.clear();
+        // The first is written over, so it need not be filled with zeros again.
+        for (size_t port = 1; port < d_frames.size(); port++)
+            d_frames[port].clear();
         std::vector<gr_complex>& frame = d_frames[0];
         if (d_scheduled) {
             run& now = d_runs.front();

@@ -153,6 +153,8 @@ bool frame_decoder::find_header()
         header && d_address && header->address && header->address != d_address;
     if (!header || is_for_others || header->streams > 1)
         return true;
+    d_expects_short_new_header =
+        header->version() == 3 && header->copies == frame_header::copy_counts[0];
     complete_numbers(*header);
     const tap_estimate channel = within(fit, header->shape(d_format).pad);
     d_found = {*header, d_time + found->slot + channel.first, channel, spread};
@@ -162,7 +164,12 @@ bool frame_decoder::find_header()
 //! Reads the header as each of the versions and lengths that it may have.
 std::optional<frame_header> frame_decoder::try_headers(candidate& frame)
 {
+    const float snr_db = frame.channel.snr_db();
     std::optional<frame_header> header;
+    // Most headers are of the last one's kind. The CRC makes the order of the tries immaterial.
+    if (d_expects_short_new_header && snr_db > min_header_snr_db &&
+        (header = read_new_header(frame, frame_header::copy_counts[0])))
+        return header;
     for (size_t blocks : {frame_format::header_blocks(false), frame_format::header_blocks(true),
                           frame_format::longest_header_blocks}) {
         header = read_old_header(frame, blocks);
@@ -171,7 +178,6 @@ std::optional<frame_header> frame_decoder::try_headers(candidate& frame)
         if (!frame_coder::is_marked(d_header_symbols.data()))
             break;
     }
-    const float snr_db = frame.channel.snr_db();
     if (!(snr_db > min_header_snr_db))
         return std::nullopt;
     for (size_t copies : frame_header::copy_counts) {

@@ -102,6 +102,7 @@ private:
     block_layout d_header_layout{}; //!< of d_header_symbols
     std::vector<cf> d_whitened, d_header_symbols, d_symbols, d_linear_symbols;
     bool d_is_still = false; //!< as the last frame that was tracked found the channel
+    bool d_expects_short_new_header = false; //!< of version 3, with one copy
     std::vector<float> d_sinrs;
     unsigned d_address = 0;
     std::map<unsigned, std::optional<uint32_t>> d_last_sequences; //!< by address
