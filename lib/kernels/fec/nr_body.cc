@@ -31,9 +31,20 @@ double information(const std::vector<float>& llrs)
         }
         return table;
     }();
+    // The places are found apart from the sum, so that the compiler can use vectors for them.
+    constexpr size_t batch = 64;
     double sum = 0;
-    for (float llr : llrs)
-        sum += of_size[size_t(std::min(float(steps), std::abs(llr) * steps_per_nat + 0.5f))];
+    for (size_t first = 0; first < llrs.size(); first += batch) {
+        const size_t count = std::min(batch, llrs.size() - first);
+        int places[batch];
+        for (size_t i = 0; i < count; i++)
+            places[i] =
+                int(std::min(float(steps), std::abs(llrs[first + i]) * steps_per_nat + 0.5f));
+        float part = 0;
+        for (size_t i = 0; i < count; i++)
+            part += of_size[places[i]];
+        sum += part;
+    }
     return sum;
 }
 
