@@ -377,6 +377,24 @@ TEST_CASE("so does it for NR's codes, at liftings that fill a vector and that do
             });
 }
 
+TEST_CASE("it gives up on a hopeless codeword early, and in the same iteration on every ISA")
+{
+    // This lifting, 288, does not fill its last vector.
+    const nr_ldpc_code code(1, 22 * 288);
+    const size_t n = 8000;
+    const auto believed_after = [&](unsigned iterations) {
+        std::vector<float> llrs, out(n);
+        for (cf noise : draws(1).gaussians(n))
+            llrs.push_back(4 * noise.real() - 3);
+        std::vector<uint8_t> data(code.data_bits() / 8);
+        CHECK(!code.decode(llrs.data(), n, iterations, data.data(), 0, out.data()));
+        return out;
+    };
+    agrees_with_plain(0, [&] { return believed_after(25); });
+    CHECK(believed_after(25) == believed_after(20));
+    CHECK(believed_after(25) != believed_after(3));
+}
+
 TEST_CASE("blocks with taps of their own are equalised as if alone, at the SINR that is stated")
 {
     in_every_vector_form([] {
