@@ -4,8 +4,8 @@
 #include "kernels/fec/nr_ldpc.h"
 #include "kernels/fec/packed_bits.h"
 #include "kernels/require.h"
+#include "kernels/simd/soft_symbols.h"
 #include <cstring>
-#include <numeric>
 #include <type_traits>
 
 namespace gr::beamlink
@@ -47,27 +47,8 @@ void unpack(const ldpc_code::codeword& word, size_t bits, void* out)
 //! its code begins to work.
 float llr_scale(const float* soft, size_t n, double wanted)
 {
-    constexpr size_t batch = 256;
-    constexpr int32_t too_large = 0x79000000; // the bits of 4e34, which all of NaN's exceed
-    double sum = 0, count = 0;
-    for (size_t first = 0; first < n; first += batch) {
-        // The compiler would compare floats one by one, but works on their bits in vectors.
-        int32_t bits[batch] = {}, counted = 0;
-        std::memcpy(bits, soft + first, std::min(batch, n - first) * sizeof(float));
-        for (int32_t& size : bits) {
-            size &= INT32_MAX;
-            size = size < too_large ? size : 0;
-            counted += size > 0;
-        }
-        float sizes[batch], sums[16] = {};
-        std::memcpy(sizes, bits, sizeof(sizes));
-        for (size_t i = 0; i < batch; i += 16)
-            for (size_t j = 0; j < 16; j++)
-                sums[j] += sizes[i + j];
-        sum += std::accumulate(sums, sums + 16, 0.f);
-        count += counted;
-    }
-    return sum > 0 ? float(wanted * count / sum) : 1;
+    const double size = kernels::mean_size(soft, n);
+    return size > 0 ? float(wanted / size) : 1;
 }
 
 class encoder : public fec::generic_encoder

@@ -1,5 +1,7 @@
 #include "kernels/simd/soft_symbols.h"
 
+#include <numeric>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/simd/soft_symbols.cc"
 #include <hwy/foreach_target.h>
@@ -98,6 +100,30 @@ float mean(const float* x, size_t n)
     return total(sum) / float(n);
 }
 
+double mean_size(const float* x, size_t n)
+{
+    // There are as many sums whatever a vector's width, and a batch cannot overflow them.
+    constexpr size_t batch = 256, sums = 16;
+    double sum = 0;
+    size_t count = 0;
+    for (size_t first = 0; first < n; first += batch) {
+        HWY_ALIGN float parts[sums];
+        const size_t end = std::min(first + batch, n);
+        for (size_t k = 0; k < sums; k += lanes) {
+            vec part = splat(0);
+            for (size_t i = first + k; i < end; i += sums) {
+                const vec size = hn::Abs(load_first(x + i, std::min(lanes, end - i)));
+                const auto counts = hn::And(hn::Gt(size, splat(0)), hn::Lt(size, splat(4e34f)));
+                part = hn::Add(part, hn::IfThenElseZero(counts, size));
+                count += hn::CountTrue(wide(), counts);
+            }
+            hn::Store(part, wide(), parts + k);
+        }
+        sum += std::accumulate(parts, parts + sums, 0.f);
+    }
+    return count ? sum / double(count) : 0;
+}
+
 } // namespace HWY_NAMESPACE
 } // namespace gr::beamlink::kernels
 HWY_AFTER_NAMESPACE();
@@ -111,6 +137,7 @@ HWY_EXPORT(turn_in_place);
 HWY_EXPORT(correlate);
 HWY_EXPORT(blend);
 HWY_EXPORT(mean);
+HWY_EXPORT(mean_size);
 
 float phase_score(const cf* x, size_t n, cf back, const axis_curve& f, bool real_only)
 {
@@ -135,5 +162,7 @@ void blend(cf* sum, float keep, const cf* x, float a, const cf* y, float b, size
 }
 
 float mean(const float* x, size_t n) { return HWY_DYNAMIC_DISPATCH(mean)(x, n); }
+
+double mean_size(const float* x, size_t n) { return HWY_DYNAMIC_DISPATCH(mean_size)(x, n); }
 } // namespace gr::beamlink::kernels
 #endif

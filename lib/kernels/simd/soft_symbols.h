@@ -1,5 +1,5 @@
-// The inner loops of the phase tracker and the turbo receiver. Exactly n samples are touched,
-// unless they are in a row.
+// The inner loops of the phase tracker, the turbo receiver and the decoders. Exactly n samples
+// are touched, unless they are in a row.
 #pragma once
 
 #include "kernels/simd/planar.h"
@@ -30,5 +30,8 @@ std::pair<float, float> correlate(const cf* x, row y, size_t n, cf* sums, size_t
 void blend(cf* sum, float keep, const cf* x, float a, const cf* y, float b, size_t n);
 
 float mean(const float* x, size_t n);
+//! The mean size of the values that are neither 0, nor above 4e34, nor NaN; 0 if there is none.
+//! It rounds alike on every ISA.
+double mean_size(const float* x, size_t n);
 
 } // namespace gr::beamlink::kernels

@@ -11,6 +11,7 @@
 #include "kernels/phy/golay.h"
 #include "kernels/studies/line_methods.h"
 #include "kernels/channel/noise.h"
+#include "kernels/simd/soft_symbols.h"
 #include "kernels/simd/streams.h"
 #include <numeric>
 
@@ -153,6 +154,19 @@ TEST_CASE("a copy loses only the parts that are not safely finite")
                 CHECK(copy == expected);
             }
     });
+}
+
+TEST_CASE("the mean size leaves out what says nothing, and rounds alike in every form")
+{
+    for (size_t n : {1, 15, 17, 256, 300, 1000}) {
+        std::vector<float> x = {0, NAN, -INFINITY};
+        CHECK(mean_size(x.data(), x.size()) == 0);
+        double sum = 0;
+        for (cf value : draws(n).gaussians(n))
+            sum += std::abs(x.emplace_back(value.real()));
+        CHECK(mean_size(x.data(), x.size()) == doctest::Approx(sum / double(n)));
+        agrees_with_plain(0, [&] { return std::vector{mean_size(x.data(), x.size())}; });
+    }
 }
 
 TEST_CASE("noise is its definition, so a seed keeps its samples")
