@@ -2,9 +2,10 @@
 
 #include "kernels/fec/ldpc.h"
 #include "kernels/fec/nr_ldpc.h"
+#include "kernels/fec/packed_bits.h"
 #include "kernels/require.h"
+#include "kernels/simd/soft_symbols.h"
 #include <cstring>
-#include <numeric>
 #include <type_traits>
 
 namespace gr::beamlink
@@ -46,27 +47,8 @@ void unpack(const ldpc_code::codeword& word, size_t bits, void* out)
 //! its code begins to work.
 float llr_scale(const float* soft, size_t n, double wanted)
 {
-    constexpr size_t batch = 256;
-    constexpr int32_t too_large = 0x79000000; // the bits of 4e34, which all of NaN's exceed
-    double sum = 0, count = 0;
-    for (size_t first = 0; first < n; first += batch) {
-        // The compiler would compare floats one by one, but works on their bits in vectors.
-        int32_t bits[batch] = {}, counted = 0;
-        std::memcpy(bits, soft + first, std::min(batch, n - first) * sizeof(float));
-        for (int32_t& size : bits) {
-            size &= INT32_MAX;
-            size = size < too_large ? size : 0;
-            counted += size > 0;
-        }
-        float sizes[batch], sums[16] = {};
-        std::memcpy(sizes, bits, sizeof(sizes));
-        for (size_t i = 0; i < batch; i += 16)
-            for (size_t j = 0; j < 16; j++)
-                sums[j] += sizes[i + j];
-        sum += std::accumulate(sums, sums + 16, 0.f);
-        count += counted;
-    }
-    return sum > 0 ? float(wanted * count / sum) : 1;
+    const double size = kernels::mean_size(soft, n);
+    return size > 0 ? float(wanted / size) : 1;
 }
 
 class encoder : public fec::generic_encoder
@@ -160,21 +142,21 @@ class nr_encoder : public fec::generic_encoder
 {
 public:
     explicit nr_encoder(const nr_transmission& part)
-        : generic_encoder("beamlink_nr_ldpc"), d_part(part), d_data(part.code.data_bits()),
-          d_buffer(part.reach)
+        : generic_encoder("beamlink_nr_ldpc"), d_part(part),
+          d_data((part.code.data_bits() + 7) / 8), d_buffer(part.reach)
     {
     }
 
-    double rate() override { return double(d_part.bits) / double(d_data.size()); }
-    int get_input_size() override { return int(d_data.size()); }
+    double rate() override { return double(d_part.bits) / double(d_part.code.data_bits()); }
+    int get_input_size() override { return int(d_part.code.data_bits()); }
     int get_output_size() override { return int(d_part.bits); }
-    bool set_frame_size(unsigned bits) override { return bits == d_data.size(); }
+    bool set_frame_size(unsigned bits) override { return bits == d_part.code.data_bits(); }
 
     void generic_work(input in, void* out) override
     {
-        for (size_t i = 0; i < d_data.size(); i++)
-            d_data[i] = static_cast<const uint8_t*>(in)[i] & 1;
-        d_part.code.encode(d_data.data(), d_buffer.data(), d_buffer.size());
+        kernels::pack_bits(static_cast<const uint8_t*>(in), d_part.code.data_bits(),
+                           d_data.data());
+        d_part.code.encode(d_data.data(), 0, d_buffer.data(), d_buffer.size());
         d_part.for_each_lap([&](size_t done, size_t place, size_t n) {
             std::memcpy(static_cast<uint8_t*>(out) + done, &d_buffer[place], n);
         });
@@ -190,7 +172,7 @@ class nr_decoder : public fec::generic_decoder
 public:
     nr_decoder(const nr_transmission& part, unsigned iterations)
         : generic_decoder("beamlink_nr_ldpc"), d_part(part), d_iterations(iterations),
-          d_llrs(part.reach)
+          d_llrs(part.reach), d_data((part.code.data_bits() + 7) / 8)
     {
     }
 
@@ -210,13 +192,16 @@ public:
             for (size_t i = 0; i < n; i++)
                 llrs[place + i] += scale * soft[done + i];
         });
-        d_part.code.decode(llrs, d_llrs.size(), d_iterations, static_cast<uint8_t*>(out));
+        d_part.code.decode(llrs, d_llrs.size(), d_iterations, d_data.data(), 0);
+        kernels::unpack_bits(d_data.data(), 0, d_part.code.data_bits(),
+                             static_cast<uint8_t*>(out));
     }
 
 private:
     nr_transmission d_part;
     unsigned d_iterations;
     std::vector<float> d_llrs;
+    std::vector<uint8_t> d_data;
 };
 
 } // namespace
