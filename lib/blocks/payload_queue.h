@@ -25,8 +25,8 @@ public:
         using kernels::require;
         const size_t size = pmt::length(packet);
         require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
-        require(d_bytes < max_bytes, "64 MiB of packets are waiting already");
-        require(size / most * sizeof(payload) <= max_bytes,
+        require(d_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
+        require(size / most * sizeof(payload) <= max_backlog_bytes,
                 "the packet makes too many frames; use more frame_bytes");
         size_t offset = 0;
         do {
@@ -53,7 +53,7 @@ public:
     uint64_t acknowledged = 0; //!< by the last command, which may not have begun yet
 
 private:
-    static constexpr size_t max_bytes = size_t{64} << 20;
+    static constexpr size_t max_backlog_bytes = size_t{64} << 20;
 
     std::deque<payload> d_payloads;
     uint64_t d_oldest = 0, d_packets = 0;

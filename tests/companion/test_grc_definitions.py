@@ -249,6 +249,7 @@ def test_every_block_of_the_module_has_a_definition():
     bases = (gr.block, gr.basic_block, gr.hier_block2)
     found = {name for name, x in members.items() if isinstance(x, type) and issubclass(x, bases)}
     found.remove("stopwatch")  # a probe of beamlink bench's own
+    found.remove("fused_air")  # inside a link's own flowgraph, and not exported
     found -= {"tx_front_end", "rx_front_end"}  # inside a UsrpPort, and not exported
     assert {"awv_weight", "beam_controller", "station_a"} <= found <= set(DEFINITIONS)
 

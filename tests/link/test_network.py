@@ -261,6 +261,6 @@ def test_a_link_in_real_time_takes_its_air_time_or_says_that_it_cannot():
         command("link", "--rate", "1M", "--frames", 400, "--real-time", "--json").stdout
     )
     assert held["seconds"] > 0.98 * held["air_seconds"] > 0.3
-    late = command("link", "--impairments", "all", "--frames", 1500, "--real-time", "--json")
+    late = command("link", "--impairments", "all", "--frames", 15_000, "--real-time", "--json")
     assert "% of real time" in late.stderr
     assert any("% of real time" in note for note in json.loads(late.stdout)["notes"])

@@ -90,7 +90,8 @@ class Station:
         return found[:, start:]
 
     def wait_until(self, time):
-        until(lambda: any(at + x.shape[1] >= time for at, x in self.bursts().items()))
+        # A burst's tag may show before the other elements' sinks have its samples.
+        until(lambda: any(x.size and at + x.shape[1] >= time for at, x in self.bursts().items()))
 
 
 def test_bursts_cross_between_clocks_that_start_when_each_station_comes(start):

@@ -17,7 +17,8 @@ BOMB = "a0: &a0 [1, 1, 1, 1]\n" + "".join(
 def test_each_example_runs_from_anywhere_and_draws_itself(tmp_path, path):
     report = report_of("link", path, "--plot", cwd=tmp_path)
     assert report["frames_failed"] < 0.1 * report["frames"]
-    assert image.imread(tmp_path / "link.png").std() > 0.05
+    name = "link-1.png" if len(report["users"]) > 1 else "link.png"
+    assert image.imread(tmp_path / name).std() > 0.05
 
 
 def test_a_sweep_takes_a_scenarios_arrays_and_channel():

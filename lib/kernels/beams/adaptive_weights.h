@@ -3,6 +3,7 @@
 
 #include "kernels/beams/small_matrix.h"
 #include "kernels/simd/planar.h"
+#include <cstdint>
 #include <optional>
 
 namespace gr::beamlink::kernels

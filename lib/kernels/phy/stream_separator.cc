@@ -19,7 +19,7 @@ fftwf_complex* fftw_form(cf* x) { return reinterpret_cast<fftwf_complex*>(x); }
 //! Plans are kept for good, as destroying one needs the planner too.
 fftwf_plan plan_of(size_t size, int sign)
 {
-    static std::map<std::pair<size_t, int>, fftwf_plan> plans;
+    static auto& plans = *new std::map<std::pair<size_t, int>, fftwf_plan>;
     fftwf_plan& plan = plans[{size, sign}];
     if (!plan) {
         aligned_vector<cf> in(size), out(size);
