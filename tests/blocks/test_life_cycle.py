@@ -1,6 +1,7 @@
 """What GNU Radio's users do to any block: collect it, end it with Head, pause it, run it again."""
 
 import gc
+import os
 import subprocess
 import sys
 import time
@@ -257,3 +258,12 @@ def test_a_normal_run_prints_no_warning(words):
 def test_the_public_cases(shared_data, case):
     script = shared_data / "../cases/flowgraph_life.py"
     assert subprocess.run([sys.executable, script, case], timeout=120).returncode == 0
+
+
+def test_a_receiver_that_plans_its_ffts_first_leaves_gnu_radios_wisdom_readable(tmp_path):
+    stock = "from gnuradio import fft; fft.fft_vcc(64, True, [])"
+    own = "from gnuradio import beamlink; beamlink.mmse_receiver(equaliser='iterative')"
+    for code in (stock, f"{own}; {stock}"):
+        words, home = [sys.executable, "-c", code], os.environ | {"HOME": str(tmp_path)}
+        done = subprocess.run(words, capture_output=True, text=True, env=home, check=True)
+        assert "wisdom" not in done.stdout + done.stderr
