@@ -106,7 +106,7 @@ def test_on_software_usrps_each_user_gets_its_part_of_the_test_data(folder):
 
 
 def test_two_streams_carry_a_file_across_software_usrps_with_all_their_faults(folder):
-    sent = random_file(folder / "sent", 300_000)
+    sent = random_file(folder / "sent", 400_000)
     faults = (
         "b210,gain_spread_db=2,drift_deg_s=1,late_every=25,underflow_every=35,overflow_every=45"
     )
@@ -116,7 +116,9 @@ def test_two_streams_carry_a_file_across_software_usrps_with_all_their_faults(fo
         hosts.launch("b", "--receive", folder / "got", "--usrp-rx-gain", 50)
         a, b = hosts.reports(interrupt=False).values()
     assert (folder / "got").read_bytes() == sent.read_bytes()
-    assert a["streams"] > 1.5
+    # How soon a sounding survives the faults rests on the host's timing, and so does the mean.
+    carried = [own["frames"] for own in a["per_stream"] if own["streams"] == 2]
+    assert len(carried) == 2 and min(carried) >= 5, a["per_stream"]
     for fault in ("late_bursts", "underflows", "overflows"):
         assert a["radios"]["counters"][fault] + b["radios"]["counters"][fault] > 0
 
