@@ -105,17 +105,19 @@ def air_setup(
     """From station_mac's arguments."""
     # The control PHY needs it, and a radio would not wait for the import.
     importlib.import_module("scipy.fft")
-    stations = stations_for(tx, rx, method, seed, _stream(name, user))
+    stations = stations_for(tx, rx, method, seed, _rng_stream(name, user))
     stations = replace(stations, own_clocks=True, over_air=True)
     setup = Setup(stations, frame, schedule, control, radios, radios.latency_samples, rate_hz)
     setup.persistent, setup.address, setup.start_samples = alone, user, start_samples
     return setup
 
 
-def _stream(name: str, user: int) -> int:
-    """Of random numbers. Users with one seed must still pick different slots to join in."""
+def _rng_stream(name: str, user: int) -> int:
+    """The number of a station's random sequence, so that users with one seed still differ."""
     return (1 if name == "a" else 5) + 16 * user
 
 
 def _session(name: str, setup: Setup) -> int:
-    return 1 + secrets.randbelow(2**32 - 1) if setup.persistent else _stream(name, setup.address)
+    return (
+        1 + secrets.randbelow(2**32 - 1) if setup.persistent else _rng_stream(name, setup.address)
+    )

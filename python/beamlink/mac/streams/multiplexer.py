@@ -64,7 +64,7 @@ def transmit_streams(period: int, members: Sequence[Member], max_frames: int) ->
     lead, grant = members[0][:2]
     streams, slot = Streams.of(grant), lead.transport.timeline.format.slot_samples()
     span, weights = grant.length // streams.spans, _tx_weights(members)
-    if len(weights) > lead.max_streams or span <= streams.total * slot:
+    if len(weights) > lead.max_streams or not _has_room_for_field(lead, grant):
         return
     parts: dict[int, Command] = {}
     flights: list[tuple[Multiplexer, Flight]] = []
@@ -74,10 +74,8 @@ def transmit_streams(period: int, members: Sequence[Member], max_frames: int) ->
         numbers, rows = Streams.of(its_grant).own, weights[len(parts) :] * len(weights) ** 0.5
         parts |= {number: Command("frames", 1, 1) for number in numbers}
         for flight in taken:
-            parts[numbers[flight.stream]], flight.command.tx_weights = (
-                flight.command,
-                rows[flight.stream],
-            )
+            flight.command.tx_weights = rows[flight.stream]
+            parts[numbers[flight.stream]] = flight.command
         flights, spans = flights + [(own, flight) for flight in taken], max(spans, used)
     if not flights:
         return
@@ -95,10 +93,7 @@ def receive_streams(members: Sequence[Member]) -> bool:
     """Returns whether the radio has taken the command."""
     lead, grant = members[0][:2]
     streams = Streams.of(grant)
-    if (
-        grant.length // streams.spans
-        <= streams.total * lead.transport.timeline.format.slot_samples()
-    ):
+    if not _has_room_for_field(lead, grant):
         return False
     parts = {n: member.window for member in members for n in Streams.of(member.grant).own}
     window = Command("streams", streams.spans, grant.length // streams.spans, parts=parts)
@@ -112,6 +107,12 @@ def receive_streams(members: Sequence[Member]) -> bool:
             member.take(time, command, [report.streams[n] for n in own if n in report.streams])
 
     return lead.transport.receive(grant, window, None, StreamsReport, take)
+
+
+def _has_room_for_field(own: Multiplexer, grant: Grant) -> bool:
+    """Whether each span of a grant is longer than its training field."""
+    streams, slot = Streams.of(grant), own.transport.timeline.format.slot_samples()
+    return bool(grant.length // streams.spans > streams.total * slot)
 
 
 def _tx_weights(members: Sequence[Member]) -> Complexes:

@@ -64,13 +64,13 @@ class Air:
     @property
     def has_link(self) -> bool:
         a, *users = self.nodes
-        return bool(a.hearer) and any(user.hearer for user in users)
+        return bool(a.receiver) and any(user.receiver for user in users)
 
     def serve_stations(self) -> None:
         """Adds up the users' bursts, and stands in for whoever is absent."""
         a, *users = self.nodes
         for node in self.nodes:
-            if not node.hearer:
+            if not node.receiver:
                 node.discard()
         for user in users:
             if not a.sender and (promise := user.promise) is not None:
@@ -80,7 +80,7 @@ class Air:
             for user, lane in zip(users, self._up, strict=True):
                 if not user.sender and lane.accepted:
                     lane.stand_in(0)
-            if a.hearer:
+            if a.receiver:
                 junction.add_up([user.sender.origin if user.sender else None for user in users])
             else:
                 junction.discard()

@@ -28,7 +28,7 @@ class Node:
         self.sends, self.hears, self.arriving = sends, hears, arriving
         self.paths: dict[Lane, Node] = {}  # each lane, and the node that it leads to
         self.sender: End | None = None
-        self.hearer: End | None = None
+        self.receiver: End | None = None
         self.clock = StreamClock()  # of what it transmits, so its time is its promise
         self.wait_s: float | None = None  # until the pace lets the next chunk go
         self._most_samples = most_samples
@@ -59,7 +59,7 @@ class Node:
             chunk = Chunk(chunk.samples, tags)
         place = [(0, "frame_time", self.clock.time), (0, "frame_length", self.clock.frame_left)]
         for lane, far in self.paths.items():
-            if sender.origin is not None and not far.hearer:
+            if sender.origin is not None and not far.receiver:
                 self._skipped.add(lane)
             else:
                 lane.accept(Chunk(chunk.samples, place * (lane in self._skipped) + chunk.tags))
@@ -75,20 +75,20 @@ class Node:
 
     def due(self, pace: Pace | None) -> Iterator[tuple[bytes, Parcel]]:
         """The messages for the two ends that may go now."""
-        lane, sender, hearer, self.wait_s = self.arriving, self.sender, self.hearer, None
+        lane, sender, receiver, self.wait_s = self.arriving, self.sender, self.receiver, None
         if sender and sender.taken < (taken := self._taken_from(sender)):
             sender.taken = taken
             yield sender.client, parcel("taken", direction=self.sends, count=taken)
-        while hearer and lane.done and hearer.sent - hearer.taken < WINDOW:
+        while receiver and lane.done and receiver.sent - receiver.taken < WINDOW:
             if (chunk := lane.done[0]) is None:
-                yield hearer.client, parcel("end", direction=self.hears)
+                yield receiver.client, parcel("end", direction=self.hears)
             elif pace and (wait_s := pace.wait_s(self._clock.time, self._clock.end_of(chunk))):
                 self.wait_s = wait_s
                 return
-            elif kept := self._since(chunk, hearer.origin or 0):
-                given = chunk if hearer.origin is None else kept
-                yield hearer.client, given.parcel(self.hears, hearer.sent)
-                hearer.sent += 1
+            elif kept := self._since(chunk, receiver.origin or 0):
+                given = chunk if receiver.origin is None else kept
+                yield receiver.client, given.parcel(self.hears, receiver.sent)
+                receiver.sent += 1
             lane.collect()
 
     def _taken_from(self, sender: End) -> int:

@@ -118,7 +118,7 @@ class Service:
             return None
         direction = message.choice("direction", DIRECTIONS)
         for node in self._nodes:
-            way, end = (node.hears, node.hearer) if kind == "taken" else (node.sends, node.sender)
+            way, end = (node.hears, node.receiver) if kind == "taken" else (node.sends, node.sender)
             if way == direction and end and end.client == client:
                 break
         else:
@@ -165,7 +165,7 @@ class Service:
             if hello.header.get("real_time") is True:
                 self._want_real_time.add(client)
             self._admit(client, session, sends, hears)
-        ends = [node.hearer for node in self._nodes if node.hearer]
+        ends = [node.receiver for node in self._nodes if node.receiver]
         return self._welcome(place, next((e.origin for e in ends if e.client == client), None))
 
     def _welcome(self, place: int, origin: int | None) -> Parcel:
@@ -228,7 +228,7 @@ class Service:
         for place in sends:
             self._nodes[place].sender = End(client, origin)
         for place in hears:
-            self._nodes[place].hearer = End(client, origin)
+            self._nodes[place].receiver = End(client, origin)
         self._set_pace()
 
     @property
@@ -250,7 +250,7 @@ class Service:
         return not self._clients or (
             session == self._session
             and not any(self._nodes[place].sender for place in sends)
-            and not any(self._nodes[place].hearer for place in hears)
+            and not any(self._nodes[place].receiver for place in hears)
         )
 
     def _is_there(self, client: bytes) -> bool:
@@ -271,8 +271,8 @@ class Service:
         for node in self._nodes:
             if node.sender and node.sender.client == client:
                 node.sender = None
-            if node.hearer and node.hearer.client == client:
-                node.hearer = None
+            if node.receiver and node.receiver.client == client:
+                node.receiver = None
         self._set_pace()
 
     def _deliver(self) -> str | None:
