@@ -25,8 +25,8 @@ from gnuradio.beamlink.link.flowgraph import LinkFlowgraph, pdu_sink
 from gnuradio.beamlink.scenarios.plan import make_plan
 
 BLOCKAGE_PERIOD = 20_000_000  # samples
-MOST_GROWTH_MB = 10
-MOST_PAUSE_S = 30
+MAX_GROWTH_MB = 10
+MAX_PAUSE_S = 30
 HANG_S = 180
 
 
@@ -118,8 +118,8 @@ def run(samples: int, form: str, method: str) -> list[str]:
         "no packet arrived": not witness.compared_bytes,
         "a packet was not the one sent": witness.wrong_packets,
         "a command was late": report.late_commands,
-        "memory grew": late - early > MOST_GROWTH_MB,
-        "the link stalled": witness.longest_pause_s > MOST_PAUSE_S,
+        "memory grew": late - early > MAX_GROWTH_MB,
+        "the link stalled": witness.longest_pause_s > MAX_PAUSE_S,
     }
     return [fault for fault, happened in faults.items() if happened]
 

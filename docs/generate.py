@@ -15,7 +15,7 @@ from typing import Any
 from gnuradio import gr
 from gnuradio.beamlink import Scenario, cli
 from gnuradio.beamlink.cli.options import flag_for, shown_default
-from gnuradio.beamlink.settings import Option, Setting, Settings, walk
+from gnuradio.beamlink.config.settings import Option, Setting, Settings, walk
 
 COMMAND = "scripts/with-build python3 docs/generate.py"
 NOTICE = f"<!-- Do not edit. `{COMMAND}` writes this page. -->"

@@ -67,6 +67,7 @@ from .channels import (
     with_blockers,
 )
 from .channels.interferers import Interferer
+from .common.errors import InputError, RunError
 from .directions import (
     Direction,
     DirectionFinder,
@@ -76,7 +77,6 @@ from .directions import (
     Steering,
     find_directions,
 )
-from .errors import InputError, RunError
 from .link import LinkReport, Scenario, load_scenario, run_link
 from .link.calibrating import run_calibration
 from .link.control_socket import ControlClient
@@ -87,6 +87,7 @@ from .link.remote_station import run_station_b
 from .link.station_blocks import access_point, station, station_a, station_b
 from .mac.beam.policy import Action, Observation, PairState
 from .mac.beam.tracking import Tracking
+from .moved import old_attribute
 from .radios.zmq.settings import RemoteSettings
 from .recordings.decoding import decode_recording
 
@@ -100,7 +101,7 @@ else:
             from .studies import compare
 
             return getattr(compare, name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return old_attribute(__name__, name)
 
 
 __all__ = [

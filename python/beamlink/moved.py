@@ -1,4 +1,4 @@
-"""Import paths and names of release 0.1.0 that have moved. Each goes on working, from here."""
+"""Released import paths and names that have moved. This module keeps each of them working."""
 
 import importlib
 import sys
@@ -44,9 +44,22 @@ MOVED = {
     "link.usrp_settings": "radios.usrp.settings",
     "link.usrp_setup": "radios.usrp.stock radios.usrp.references radios.usrp.tuning "
     "radios.usrp.setup",
+    "compat": "common.compat",
+    "conversion": "config.conversion",
+    "errors": "common.errors",
+    "escaping": "common.escaping",
+    "figures": "files.figures",
+    "host_limits": "common.host_limits",
+    "interruption": "common.interruption",
+    "limits": "common.limits",
+    "names": "common.names",
+    "pace": "common.real_time",
+    "quantities": "common.quantities",
+    "settings": "config.settings",
+    "shapes": "common.shapes",
 }
 RENAMED = {"MEDIA": "RADIOS", "Medium": "Radio", "UsrpMedium": "Usrps"}
-RENAMED |= {"rate_name": "mcs_name", "every_rate": "mcs_ladder"}
+RENAMED |= {"rate_name": "mcs_name", "every_rate": "mcs_ladder", "Pace": "RealTimeClock"}
 _PREFIX = f"{__package__}."
 
 

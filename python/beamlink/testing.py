@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pytest
 
 from .channels import Channel
-from .errors import InputError
+from .common.errors import InputError
 from .link import LinkReport, run_link
 from .link.flowgraph import LinkFlowgraph
 from .scenarios.scenario import Scenario

@@ -16,8 +16,8 @@ from gnuradio.beamlink.arrays import ArraySettings
 from gnuradio.beamlink.beams import table
 from gnuradio.beamlink.channels.sources import ChannelSettings
 from gnuradio.beamlink.companion import remote_station_b
+from gnuradio.beamlink.config.settings import walk
 from gnuradio.beamlink.mac.settings import FrameSettings, ScheduleSettings
-from gnuradio.beamlink.settings import walk
 from grc_harness import complaints, description, generate, opened, platform
 from harness import ROOT
 

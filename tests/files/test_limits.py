@@ -17,8 +17,8 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink import limits
 from gnuradio.beamlink.arrays.rf_chains import MAX_RF_CHAINS
+from gnuradio.beamlink.common import limits
 from gnuradio.beamlink.files import read_bytes, reading
 from gnuradio.beamlink.radios.zmq import changes, chunks, service, wire
 from harness import ROOT, scenario

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.escaping import markdown_text
-from gnuradio.beamlink.figures import as_text, figure
+from gnuradio.beamlink.common.escaping import markdown_text
 from gnuradio.beamlink.files import together, whole_file, write_text
 from gnuradio.beamlink.files.draft import Draft
+from gnuradio.beamlink.files.figures import as_text, figure
 from gnuradio.beamlink.studies.paper import study
 from harness import assert_refused, command, lacking, until
 from samples import PATHS, STORED, in_process

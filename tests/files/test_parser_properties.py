@@ -12,10 +12,10 @@ import pytest
 import yaml
 from gnuradio import beamlink
 from gnuradio.beamlink.arrays.geometry import directions, sphere
-from gnuradio.beamlink.escaping import csv_text, printable
+from gnuradio.beamlink.common.escaping import csv_text, printable
+from gnuradio.beamlink.common.quantities import Ambiguous, number
+from gnuradio.beamlink.config.settings import walk
 from gnuradio.beamlink.files import read_text
-from gnuradio.beamlink.quantities import Ambiguous, number
-from gnuradio.beamlink.settings import walk
 from gnuradio.beamlink.tables import read_table
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st

@@ -6,7 +6,7 @@ import math
 import pytest
 from gnuradio import beamlink
 from gnuradio.beamlink.cli.words import Parser, tidied
-from gnuradio.beamlink.quantities import number
+from gnuradio.beamlink.common.quantities import number
 from harness import assert_refused, scenario
 from samples import in_process
 

@@ -13,7 +13,7 @@ import time
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.errors import InputError
+from gnuradio.beamlink.common.errors import InputError
 from harness import assert_refused, command, report_of, until
 from network import ADDRESSES, Hosts
 

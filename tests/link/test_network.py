@@ -14,7 +14,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.link.fair_queue import MOST_QUEUED_BYTES, FairQueue, datagrams_of
+from gnuradio.beamlink.link.fair_queue import MAX_QUEUED_BYTES, FairQueue, datagrams_of
 from gnuradio.beamlink.link.network import Network, flow_of
 from gnuradio.beamlink.link.routes import Routes
 from harness import ROOT, assert_refused, command, until
@@ -182,9 +182,9 @@ def test_a_small_flow_passes_a_large_one_and_what_is_late_is_dropped():
 def test_a_flood_is_bounded_and_every_datagram_is_counted(size, flows):
     counts = Counter()
     queue, left = FairQueue(b"UD", 1e9, counts), 0
-    for index in range(2 * MOST_QUEUED_BYTES // (size + 100)):
+    for index in range(2 * MAX_QUEUED_BYTES // (size + 100)):
         queue.put(bytes(size), index % flows)
-    assert queue.waiting_bytes <= MOST_QUEUED_BYTES and counts["dropped_full"] > 0
+    assert queue.waiting_bytes <= MAX_QUEUED_BYTES and counts["dropped_full"] > 0
     while packet := queue.take(10**6):
         left += len(list(datagrams_of(packet, b"UD")))
     assert left == counts["sent"] == counts["offered"] - counts["dropped_full"]

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.errors import InputError
+from gnuradio.beamlink.common.errors import InputError
 from gnuradio.beamlink.link.monitor import Monitor, MonitorSettings
 from gnuradio.beamlink.link.numbers import NumbersOut
 from gnuradio.beamlink.reporting.score import Score

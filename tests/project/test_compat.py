@@ -4,7 +4,7 @@ import signal
 import threading
 
 import pytest
-from gnuradio.beamlink.compat import Thread
+from gnuradio.beamlink.common.compat import Thread
 
 
 def test_a_thread_is_still_waited_for_after_ctrl_c():

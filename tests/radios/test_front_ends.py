@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.beamlink import _native
-from gnuradio.beamlink.errors import RunError
+from gnuradio.beamlink.common.errors import RunError
 from gnuradio.beamlink.radios.usrp.health import Counts, Health, rate_to_try
 from gnuradio.beamlink.radios.usrp.levels import Agc, Level, complaint
 from harness import db, gaussian

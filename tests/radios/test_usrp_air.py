@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.errors import InputError, RunError
+from gnuradio.beamlink.common.errors import InputError, RunError
 from gnuradio.beamlink.radios.usrp.port import usrp_port
 from gnuradio.beamlink.radios.usrp.settings import UsrpSettings
 from gnuradio.beamlink.radios.usrp.soft import SoftAir, SoftScene

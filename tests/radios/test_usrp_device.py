@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import beamlink, blocks, gr, pdu
-from gnuradio.beamlink.errors import InputError, RunError
+from gnuradio.beamlink.common.errors import InputError, RunError
 from gnuradio.beamlink.radios.usrp.device import UsrpSettings, open_radios
 from gnuradio.beamlink.radios.usrp.settings import choose_devices
 

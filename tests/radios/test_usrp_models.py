@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from gnuradio import beamlink, gr
-from gnuradio.beamlink.errors import InputError, RunError
+from gnuradio.beamlink.common.errors import InputError, RunError
 from gnuradio.beamlink.radios.usrp import references, stock, tuning
 from gnuradio.beamlink.radios.usrp.check.bench import Bench
 from gnuradio.beamlink.radios.usrp.device import UsrpSettings, open_radios

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from gnuradio import beamlink, blocks, gr
-from gnuradio.beamlink.errors import RunError
+from gnuradio.beamlink.common.errors import RunError
 from gnuradio.beamlink.radios.usrp import stock
 from gnuradio.beamlink.radios.usrp.device import UsrpSettings, open_radios
 from gnuradio.beamlink.radios.usrp.settings import Device

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.errors import InputError
+from gnuradio.beamlink.common.errors import InputError
 from gnuradio.beamlink.recordings.recorder import Recording
 from harness import scenario
 

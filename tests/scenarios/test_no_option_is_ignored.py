@@ -6,7 +6,7 @@ import typing
 
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink.settings import flag_for, walk
+from gnuradio.beamlink.config.settings import flag_for, walk
 from harness import ROOT, command
 
 BASE = {"schedule.frames": 40, "schedule.run_frames": 8, "tx": 4, "rx": 4, "snr_db": 0}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compat import Self
-from ..errors import InputError, SettingError
-from ..limits import MAX_ELEMENTS as MAX_ELEMENTS
-from ..names import spelt, suggestion
-from ..shapes import Complexes, Integers, Reals, complex_normal, unit
-from .codebook import MOST_BEAMS, USUAL_SPARE, WIDE_BEAMS, Codebook, breadths, spread_beams
+from ..common.compat import Self
+from ..common.errors import InputError, SettingError
+from ..common.limits import MAX_ELEMENTS as MAX_ELEMENTS
+from ..common.names import spelt, suggestion
+from ..common.shapes import Complexes, Integers, Reals, complex_normal, unit
+from .codebook import MAX_BEAMS, USUAL_SPARE, WIDE_BEAMS, Codebook, breadths, spread_beams
 from .constraint import Constraint
 from .geometry import directions, rotation, sphere
 from .grids import Crossed
@@ -20,7 +20,7 @@ from .measured import Measured
 from .patterns import PATTERNS
 from .rf_chains import MAX_RF_CHAINS
 
-_MOST_MANIFOLD_ENTRIES = 2**22
+_MAX_MANIFOLD_ENTRIES = 2**22
 
 # A name in PATTERNS, or what read_pattern() gives.
 Pattern = str | Measured
@@ -143,12 +143,12 @@ class Array:
         if self.codebook:
             raise InputError("the array has a codebook already")
         if isinstance(beams, int | np.integer):
-            if not 1 <= beams <= MOST_BEAMS:
-                raise SettingError("codebook", f"is {beams}; it must be 1 to {MOST_BEAMS}")
+            if not 1 <= beams <= MAX_BEAMS:
+                raise SettingError("codebook", f"is {beams}; it must be 1 to {MAX_BEAMS}")
             is_line = not self.measured and not self.positions[:, [0, 2]].any()
             beams = spread_beams(int(beams), self.manifold, self.constraint, is_line)
         rows = np.array(beams, complex)
-        if rows.ndim != 2 or rows.shape[1] != self.size or not 1 <= len(rows) <= MOST_BEAMS:
+        if rows.ndim != 2 or rows.shape[1] != self.size or not 1 <= len(rows) <= MAX_BEAMS:
             raise InputError(
                 f"stored beams have shape {rows.shape}; they must be [beams, {self.size}]"
             )
@@ -238,10 +238,10 @@ class Array:
             table = self.measured.responses * self.live
             # The file's directions need only be fine enough for the patterns, not for the beams.
             if isinstance(self.measured.grid, Crossed) or self.positions.any():
-                own = sphere(_MOST_MANIFOLD_ENTRIES // 256)
+                own = sphere(_MAX_MANIFOLD_ENTRIES // 256)
                 table = self.measured.toward(own) * self._phases(own)
             return unit(table[np.any(table, axis=1)])
-        most = _MOST_MANIFOLD_ENTRIES // self.size
+        most = _MAX_MANIFOLD_ENTRIES // self.size
         width = max(float(np.max(np.ptp(self.positions, axis=0))), 0.5) + 0.5
         if not self.positions[:, [0, 2]].any():
             cosines = np.linspace(-1, 1, min(round(128 * width), most), endpoint=False)

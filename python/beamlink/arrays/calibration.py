@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compat import Self
-from ..errors import InputError
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_SETTINGS_BYTES
+from ..common.names import bare
+from ..common.shapes import Complexes
 from ..files import FilePath
 from ..files.documents import check_version, read_json, truth
-from ..limits import MAX_SETTINGS_BYTES
-from ..names import bare
-from ..shapes import Complexes
 
 FORMAT_VERSION = 1
 _KIND = "beamlink calibration"

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, SettingError
-from ..shapes import Complexes, Reals, unit
+from ..common.errors import InputError, SettingError
+from ..common.shapes import Complexes, Reals, unit
 from .constraint import Constraint
 
-MOST_BEAMS = 1024
+MAX_BEAMS = 1024
 USUAL_SPARE = 40
 # One check measures the known beams and the new ones in one burst.
-LEAST_SPARE = 16
+MIN_SPARE = 16
 WIDE_BEAMS = 2
 # A beam with less of its amplitude outside the span of the others would mostly add noise.
 _INDEPENDENT = 0.2
@@ -34,10 +34,8 @@ class Codebook(Constraint):
 
     @classmethod
     def of(cls, limits: Constraint, beams: Complexes, spare: int) -> "Codebook":
-        if 0 < spare < LEAST_SPARE or spare < 0:
-            raise SettingError(
-                "spare_beams", f"is {spare}; it must be 0, or at least {LEAST_SPARE}"
-            )
+        if 0 < spare < MIN_SPARE or spare < 0:
+            raise SettingError("spare_beams", f"is {spare}; it must be 0, or at least {MIN_SPARE}")
         if limits.probes != "auto":
             raise SettingError(
                 "weights.probes", "cannot go with a codebook, whose beams are the probes"

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import SettingError
-from ..settings import Need, Settings, link_need, option
-from ..shapes import Complexes, Flags, Reals, unit
+from ..common.errors import SettingError
+from ..common.shapes import Complexes, Flags, Reals, unit
+from ..config.settings import Need, Settings, link_need, option
 
 # Rounding is tried at this many common phases within one phase step.
 _COMMON_PHASES = 16
-_MOST_LEVELS = 256
+_MAX_LEVELS = 256
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ class Constraint(Settings):
             raise SettingError("phase_only", "rules out attenuators")
         if (
             self.attenuator_step_db
-            and self.attenuator_range_db / self.attenuator_step_db >= _MOST_LEVELS
+            and self.attenuator_range_db / self.attenuator_step_db >= _MAX_LEVELS
         ):
-            raise SettingError("attenuator_step_db", f"gives more than {_MOST_LEVELS} levels")
+            raise SettingError("attenuator_step_db", f"gives more than {_MAX_LEVELS} levels")
         if self.probes == "identity" and not self.free:
             raise SettingError(
                 "probes", "is identity, which needs elements that can be switched off"

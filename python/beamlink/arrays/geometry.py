@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 
 
 def directions(zenith_deg: ArrayLike, azimuth_deg: ArrayLike) -> Reals:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 from .geometry import angles_deg, sphere
 
 # How a direction's response is known.

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compat import Self
-from ..errors import InputError
-from ..limits import MAX_DIRECTIONS
-from ..shapes import Complexes, Integers, Reals
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_DIRECTIONS
+from ..common.shapes import Complexes, Integers, Reals
 from .grids import Grid, make_grid
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 from .geometry import angles_deg
 
 

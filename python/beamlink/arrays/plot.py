@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..figures import COLOURS, as_text, figure
+from ..common.shapes import Reals
 from ..files import FilePath
-from ..shapes import Reals
+from ..files.figures import COLOURS, as_text, figure
 from .array import Array
 from .geometry import angles_deg, directions
 from .summary import best_gains
 
 _RANGE_DB = 35
-_MOST_DOTS = 3000
+_MAX_DOTS = 3000
 
 
 def plot_array(array: Array, path: FilePath) -> None:
@@ -42,7 +42,7 @@ def _map(axes: Any, array: Array) -> None:
         _db(gains), extent=(-180, 180, 180, 0), aspect="auto", vmin=top - _RANGE_DB, vmax=top
     )
     title = "The mean element; white where it has no response"
-    if array.table and len(array.table.outward) <= _MOST_DOTS:
+    if array.table and len(array.table.outward) <= _MAX_DOTS:
         zenith, azimuth = angles_deg(array.table.outward)
         axes.plot(azimuth, zenith, ".", color=COLOURS[1], markersize=2)
         title += ", and dots where the file gives one"

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..common.shapes import Reals
 from ..files import FilePath
-from ..shapes import Reals
 from ..tables import Table, read_table
 from ..tables.header import find_header
 from ..tables.start import Start
 from .array import Array, check_size
-from .codebook import MOST_BEAMS
+from .codebook import MAX_BEAMS
 from .formats import (
     beam_table,
     columns,
@@ -99,9 +99,9 @@ def with_codebook(array: Array, path: FilePath, spare: int) -> Array:
         beams, notes = tmytek.read_beams(table, array)
     else:
         beams, notes = beam_table.read_beams(table), []
-    if beams.ndim != 2 or beams.shape[1] != array.size or not 1 <= len(beams) <= MOST_BEAMS:
+    if beams.ndim != 2 or beams.shape[1] != array.size or not 1 <= len(beams) <= MAX_BEAMS:
         raise InputError(
-            f"{path} holds weights of shape {beams.shape}; the array needs 1 to {MOST_BEAMS} "
+            f"{path} holds weights of shape {beams.shape}; the array needs 1 to {MAX_BEAMS} "
             f"beams of {array.size} elements"
         )
     try:

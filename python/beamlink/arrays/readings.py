@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.names import bare
+from ..common.shapes import Complexes, Reals
 from ..files import FilePath
-from ..names import bare
-from ..shapes import Complexes, Reals
 from ..tables.table import listing
 from .array import Array
 from .geometry import directions, sphere

@@ -6,7 +6,7 @@ awv_combine applies the analogue weights by the same rule.
 
 import numpy as np
 
-from ..shapes import Complexes, Flags, Integers
+from ..common.shapes import Complexes, Flags, Integers
 
 # A preamble is too short to measure the covariance of more.
 MAX_RF_CHAINS = 64

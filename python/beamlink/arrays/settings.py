@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, replace
 
-from ..errors import SettingError
-from ..settings import Need, Settings, link_need, option
+from ..common.errors import SettingError
+from ..config.settings import Need, Settings, link_need, option
 from .array import MAX_ELEMENTS, Array
-from .codebook import LEAST_SPARE, MOST_BEAMS, USUAL_SPARE
+from .codebook import MAX_BEAMS, MIN_SPARE, USUAL_SPARE
 from .constraint import Constraint
 from .patterns import PATTERNS
 from .reading import read_array, read_pattern, with_codebook
@@ -86,7 +86,7 @@ class ArraySettings(Settings):
         USUAL_SPARE,
         "further entries of that table, which can be rewritten; 0 makes it read-only",
         least=0,
-        most=MOST_BEAMS,
+        most=MAX_BEAMS,
     )
     rf_chains: str = option(
         "auto",
@@ -120,15 +120,13 @@ class ArraySettings(Settings):
             object.__setattr__(self, "elements", "x".join(filter(None, shape.groups())))
         if self.codebook is None and self.spare_beams != USUAL_SPARE:
             raise SettingError("spare_beams", "needs a codebook")
-        if 0 < self.spare_beams < LEAST_SPARE:
-            raise SettingError("spare_beams", f"must be 0, or at least {LEAST_SPARE}")
+        if 0 < self.spare_beams < MIN_SPARE:
+            raise SettingError("spare_beams", f"must be 0, or at least {MIN_SPARE}")
         if self.codebook and self.weights.probes != "auto":
             raise SettingError("codebook", "rules out other probes, as training uses its beams")
         count = _SHAPE.fullmatch((self.codebook or "").strip())
-        if count and not (count[0].isdigit() and 1 <= int(count[0]) <= MOST_BEAMS):
-            raise SettingError(
-                "codebook", f"is {count[0]}; it must be 1 to {MOST_BEAMS}, or a file"
-            )
+        if count and not (count[0].isdigit() and 1 <= int(count[0]) <= MAX_BEAMS):
+            raise SettingError("codebook", f"is {count[0]}; it must be 1 to {MAX_BEAMS}, or a file")
         if self.offsets and (shape or self.positions):
             raise SettingError("offsets", "needs a file of measured responses")
         for key, usual in Choices()._asdict().items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 from .array import Array
 from .geometry import angles_deg, directions, sphere
 from .grids import ASSUMED, MEASURED

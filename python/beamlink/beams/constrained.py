@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from ..shapes import Complexes, Reals, unit
+from ..common.shapes import Complexes, Reals, unit
 from .eigen import principal
 
-_MOST_STEPS = 8
+_MAX_STEPS = 8
 _SWEEPS = 3
 
 
@@ -24,7 +24,7 @@ def collect(vectors: Complexes, array: Array, *starts: Complexes) -> Complexes:
         return best
     for start in starts:
         best = _better(vectors, start, best)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         pulled = np.einsum("...k,...kn->...n", _answers(vectors, best), vectors)
         best, before = _better(vectors, best, nearest(pulled)), best
         if np.array_equal(best, before):

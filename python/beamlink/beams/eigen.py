@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shapes import Complexes, unit
+from ..common.shapes import Complexes, unit
 
 
 def principal(vectors: Complexes) -> Complexes:

@@ -7,7 +7,7 @@ power over the mean. That sum is the log of the PEP bound, so every path gets wh
 import numpy as np
 
 from .. import _native
-from ..shapes import Complexes, unit
+from ..common.shapes import Complexes, unit
 from .constrained import share
 from .method import MethodOptions
 from .park_pan import Steering

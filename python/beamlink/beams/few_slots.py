@@ -7,14 +7,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
-from ..errors import InputError
-from ..shapes import Complexes, unit
+from ..common.errors import InputError
+from ..common.shapes import Complexes, unit
 from .ievd import iterate
 from .method import Beams, MethodOptions
 from .pursuit import Pursued, pursue
 from .rebuild import rebuild
 
-_MOST_DOUBLINGS = 2
+_MAX_DOUBLINGS = 2
 _STARTS = 3
 _BEAMS_IN_USE = 8
 
@@ -31,7 +31,7 @@ def probes(array: Array, station: str, slots: int) -> Complexes:
 
 def lengths(options: MethodOptions, tx_array: Array, rx_array: Array) -> list[int]:
     """The slots so far at each try. They double while that is cheaper than `rebuild`."""
-    longer = (options.slots << n for n in range(1, _MOST_DOUBLINGS + 1))
+    longer = (options.slots << n for n in range(1, _MAX_DOUBLINGS + 1))
     if options.slots > (room := room_for_probes(tx_array, rx_array)):
         raise InputError(
             f"few-slots stores its probes, so --slots {options.slots} needs --tx-spare-beams and "

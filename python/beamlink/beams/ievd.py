@@ -12,14 +12,14 @@ import numpy as np
 from .. import _native
 from ..arrays import Array
 from ..channels import Paths
-from ..errors import SettingError
-from ..shapes import Complexes, Reals, quick_normal
+from ..common.errors import SettingError
+from ..common.shapes import Complexes, Reals, quick_normal
 from .constrained import collect, collected
 from .eigen import power_method
 from .method import Beams, MethodOptions
 from .sinr import best_for_sinr, sinr
 
-_MOST_PATH_STARTS = 32
+_MAX_PATH_STARTS = 32
 _SMALL_MATRIX = 12  # past this size, LAPACK's eigenvectors are the quicker
 
 
@@ -64,7 +64,7 @@ def _starts(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> I
     shape = (*paths.batch, paths.rx_array.size)
     if options.start == "paths":
         vectors = np.broadcast_to(paths.rx, (*paths.gains.shape, shape[-1]))
-        order = np.argsort(-np.abs(paths.gains), axis=-1)[..., :_MOST_PATH_STARTS]
+        order = np.argsort(-np.abs(paths.gains), axis=-1)[..., :_MAX_PATH_STARTS]
         yield from np.moveaxis(np.take_along_axis(vectors, order[..., None], axis=-2), -2, 0)
     else:
         yield from (quick_normal(rng, shape).astype(complex) for _ in range(options.starts))

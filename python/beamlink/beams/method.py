@@ -10,10 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
-from ..compat import Self
-from ..errors import SettingError
-from ..settings import Need, Settings, link_need, option
-from ..shapes import Complexes, Flags
+from ..common.compat import Self
+from ..common.errors import SettingError
+from ..common.shapes import Complexes, Flags
+from ..config.settings import Need, Settings, link_need, option
 
 MAX_ROUNDS = 100
 _IEVD, _REBUILDS = ("ievd", "ievd-training"), ("auto", "rebuild")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _native
 from ..arrays import Array
-from ..shapes import Complexes, Integers
+from ..common.shapes import Complexes, Integers
 from .method import MethodOptions
 from .park_pan import Steering, equal_gains
 

@@ -13,8 +13,8 @@ from .. import _native
 from ..arrays import Array
 from ..channels import Paths
 from ..channels.paths import check_angles
-from ..errors import InputError
-from ..shapes import Complexes, Flags, Reals
+from ..common.errors import InputError
+from ..common.shapes import Complexes, Flags, Reals
 from .constrained import share
 from .method import Beams, MethodOptions
 

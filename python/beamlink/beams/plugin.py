@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..channels import Paths
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from ..files import read_bytes
-from ..shapes import Complexes
 from .method import Beams, Method, MethodOptions
 from .probing import Ends, Probed, Search, on_known_channel
 from .user_code import blaming, checked_weights

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from .method import Beams, MethodOptions
 from .sector_sweep import codebook
 

@@ -9,9 +9,9 @@ from .. import _native
 from ..arrays import Array
 from ..arrays.geometry import sphere
 from ..channels import Paths
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 
-_MOST_DIRECTIONS = 2048
+_MAX_DIRECTIONS = 2048
 
 
 class Pursued(NamedTuple):
@@ -62,9 +62,9 @@ def _directions(array: Array) -> tuple[Complexes, Reals]:
     # Half a beam width, which follows the elements' RMS distance from the centre.
     steps = np.minimum(1 / (4 * 3**0.5 * places.std(axis=0)), 0.5)
     if len(axes) == 3:
-        cosines = sphere(min(round(4 * np.pi / steps.min() ** 2), _MOST_DIRECTIONS))
+        cosines = sphere(min(round(4 * np.pi / steps.min() ** 2), _MAX_DIRECTIONS))
     else:
-        steps *= max(np.prod(2 / steps) / _MOST_DIRECTIONS, 1) ** (1 / len(axes))
+        steps *= max(np.prod(2 / steps) / _MAX_DIRECTIONS, 1) ** (1 / len(axes))
         lines = [step * np.arange(-int(1 / step + 0.5), int(1 / step + 0.5) + 1) for step in steps]
         cosines = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(axes))
         cosines = cosines[np.linalg.norm(np.maximum(np.abs(cosines) - steps / 2, 0), axis=1) <= 1]
@@ -76,7 +76,7 @@ def _thinned(array: Array) -> Complexes:
     """Of the manifold, enough that each of its directions is within 0.1 dB of one."""
     manifold = array.manifold
     chosen, likeness = [0], np.zeros(len(manifold))
-    while len(chosen) < _MOST_DIRECTIONS:
+    while len(chosen) < _MAX_DIRECTIONS:
         likeness = np.maximum(likeness, np.abs(manifold @ manifold[chosen[-1]].conj()))
         if likeness.min() > 0.99:
             break

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import Paths
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .constrained import collected
 from .method import Beams, MethodOptions
 from .mpg import segment_beams

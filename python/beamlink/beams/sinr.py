@@ -6,7 +6,7 @@ For tap m, w = (R + σ² I)⁻¹ r[m] has the most SINR, which is q / (1 - q) wi
 import numpy as np
 
 from ..arrays import Array
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 
 
 def sinr(vectors: Complexes, weights: Complexes, noise: float) -> Reals:

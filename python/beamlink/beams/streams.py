@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..shapes import Complexes, Reals, unit
+from ..common.shapes import Complexes, Reals, unit
 
 
 def eigen_precoders(channel: Complexes, streams: int) -> Complexes:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..channels import Channel, Paths
-from ..errors import InputError
-from ..settings import suggestion
-from ..shapes import complex_normal
+from ..common.errors import InputError
+from ..common.shapes import complex_normal
+from ..config.settings import suggestion
 from .fair import fair
 from .few_slots import few_slots
 from .ievd import ievd, ievd_training

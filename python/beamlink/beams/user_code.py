@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import RunError
-from ..shapes import Complexes
+from ..common.errors import RunError
+from ..common.shapes import Complexes
 
 _PACKAGE = str(Path(__file__).parents[1])
 

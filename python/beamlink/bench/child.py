@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _native
-from ..compat import Self
-from ..errors import RunError
+from ..common.compat import Self
+from ..common.errors import RunError
 from . import links, sweeps
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")

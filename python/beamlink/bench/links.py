@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _native
 from ..blocks import FrameSettings
-from ..errors import RunError
+from ..common.errors import RunError
 from ..link import Scenario, run_link
 from ..link.flowgraph import LinkFlowgraph
 
@@ -39,7 +39,7 @@ USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
 }
 SEEDS = (1, 2, 3, 4, 5)
 # What a link on impaired radios, or under air control, takes to send its first frames, and a little more.
-_LEAST_SAMPLES = 600_000
+_MIN_SAMPLES = 600_000
 
 
 def link(form: str, samples: int, elements: int = 8) -> float:
@@ -50,7 +50,7 @@ def link(form: str, samples: int, elements: int = 8) -> float:
 
 
 def usual_link(name: str, samples: int, seed: int = SEEDS[0]) -> float:
-    schedule = {"frames": 10**9, "stop_samples": max(samples, _LEAST_SAMPLES)}
+    schedule = {"frames": 10**9, "stop_samples": max(samples, _MIN_SAMPLES)}
     return _rate(USUAL_LINKS[name][0] | {"seed": seed, "schedule": schedule}, most_per=0.25)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import _native
-from ..compat import usable_cores
+from ..common.compat import usable_cores
 
 
 @dataclass(frozen=True)

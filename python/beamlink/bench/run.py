@@ -11,8 +11,8 @@ import numpy as np
 from ..beams.table import METHODS
 from ..channels import Channel, trace_channel
 from ..channels.sources import SampledSettings
-from ..errors import InputError, SettingError
-from ..settings import Settings, option
+from ..common.errors import InputError, SettingError
+from ..config.settings import Settings, option
 from . import links
 from .child import Child
 from .machine import OthersLoad, describe_machine
@@ -34,7 +34,7 @@ USUAL_ROWS = (
     "length",
 )
 _TRAININGS_A_SECOND = 80
-_REPLAYED_A_SECOND, _LEAST_REPLAYED = 8e6, 1e6
+_REPLAYED_A_SECOND, _MIN_REPLAYED = 8e6, 1e6
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def run_bench(
     with Child() as child, contextlib.ExitStack() as stack:
         trace, replay = _read_trace(settings.rays), None
         if "modem" in chosen:
-            symbols = np.clip(seconds * _REPLAYED_A_SECOND, _LEAST_REPLAYED, _REPLAYED_A_SECOND / 2)
+            symbols = np.clip(seconds * _REPLAYED_A_SECOND, _MIN_REPLAYED, _REPLAYED_A_SECOND / 2)
             replay = stack.enter_context(contextlib.closing(Replay(int(symbols))))
         rows = list(rate_rows(chosen, child, trace, replay, seconds))
         works = {c.name: c.work for row in rows for c in (row.baseline, row.work)}

@@ -15,7 +15,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.messages import Message
-from ..errors import RunError
+from ..common.errors import RunError
 from ..link import Scenario, run_link
 from ..link.flowgraph import LinkFlowgraph
 from ..link.station import add_mac, add_station

@@ -13,8 +13,8 @@ from .. import _native
 from ..blocks import FrameSettings
 from ..blocks.emulator import channel_emulator, fused_channel
 from ..channels import Channel
-from ..errors import RunError
-from ..shapes import Complexes, complex_normal
+from ..common.errors import RunError
+from ..common.shapes import Complexes, complex_normal
 
 SNR_DB = 10
 _ITEM = gr.sizeof_gr_complex
@@ -22,7 +22,7 @@ _FRAME = FrameSettings()
 _STATION_FRAMES = 8
 _PACKET_FRAMES = 64
 # The transmitter refuses a backlog of 64 MiB.
-_MOST_PACKETS = 800
+_MAX_PACKETS = 800
 
 Wire = Callable[[gr.top_block, Any], Sequence[Any]]
 
@@ -79,7 +79,7 @@ def emulator_by_path(channel: Channel, samples: int) -> float:
 def station_tx(elements: int, samples: int) -> float:
     """Packets to QPSK frames to weighted element streams."""
     packets = round(samples / (_PACKET_FRAMES * _FRAME.frame_samples))
-    transmitter = _transmitter(min(max(packets, 1), _MOST_PACKETS), _PACKET_FRAMES)
+    transmitter = _transmitter(min(max(packets, 1), _MAX_PACKETS), _PACKET_FRAMES)
     flowgraph, weight = gr.top_block(), _native.awv_weight(_noise(elements))
     flowgraph.connect(transmitter, weight)
     sink = blocks.null_sink(_ITEM)

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _native
 from ..arrays import Array
 from ..beams import find_beams
-from ..shapes import complex_normal
+from ..common.shapes import complex_normal
 from ..studies import SweepSettings, run_sweep
 from ..studies.ensembles import PaperEnsemble
 

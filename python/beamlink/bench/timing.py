@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 
-from ..compat import Self
+from ..common.compat import Self
 
 # Does about so many items of work, and returns how many it did in a second.
 Work = Callable[[int], float]

@@ -7,12 +7,12 @@ import pmt
 from gnuradio import gr
 
 from ..arrays import Array, as_array
+from ..common.errors import InputError, RunError
+from ..common.shapes import Complexes
 from ..directions import ReceiveCalibration
 from ..directions.calibration import expected_wave
 from ..directions.subspace import outer_sum
-from ..errors import InputError, RunError
 from ..files import FilePath, check_output
-from ..shapes import Complexes
 from .element_block import element_block
 
 

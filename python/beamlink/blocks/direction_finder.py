@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from ..directions import DirectionFinder, Directions
 from ..directions.subspace import outer_sum
-from ..errors import InputError
-from ..shapes import Complexes
 from .element_block import element_block
 from .messages import Message
 

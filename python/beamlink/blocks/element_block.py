@@ -7,7 +7,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .python_block import Kept
 
 

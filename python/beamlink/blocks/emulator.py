@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..channels import Channel
-from ..errors import InputError
+from ..common.errors import InputError
 
 
 def channel_emulator(

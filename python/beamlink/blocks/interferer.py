@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..arrays import Array, as_array, directions
-from ..errors import InputError
-from ..shapes import Complexes
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from .emulator import as_input_error, checked_seed
 
 

@@ -12,10 +12,10 @@ from gnuradio import gr
 from .. import _native
 from ..arrays import Array, as_array
 from ..beams import MethodOptions, find_method
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.real_time import RealTimeClock
 from ..mac.feed import Feed, Packets
 from ..mac.messages import ClockReport, Command, Waiting, WakeReport, fields_of
-from ..pace import Pace
 from ..training import Stations
 from .messages import Message, packet_message, read_report
 from .python_block import message_block
@@ -51,7 +51,7 @@ class mac_block(message_block):
         self.packets = packets
         self.observers = [on_event] if on_event else []
         self.relay: Callable[[Message], Iterable[Message]] = lambda event: (event,)
-        self.pace: Pace | None = None
+        self.pace: RealTimeClock | None = None
         self.steering: Any = None
         self.started = self.stopped = self.over = False
         self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless

@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
-from ..errors import InputError
+from ..common.errors import InputError
 from .python_block import message_block
 
 _MARK = b"\xb5BLm"

@@ -11,8 +11,8 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..arrays import Array, as_array
-from ..errors import InputError, RunError
-from ..shapes import Complexes
+from ..common.errors import InputError, RunError
+from ..common.shapes import Complexes
 from .messages import Message, read_weight_command
 from .python_block import message_block
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .. import _native
 from ..arrays import Array, as_array
 from ..arrays.geometry import angles_deg
-from ..compat import Self
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.shapes import Complexes, unit
 from ..directions import Steering
 from ..directions.manifold import steering_vector
-from ..errors import InputError
-from ..shapes import Complexes, unit
 from .emulator import as_input_error
 
 USUAL_NOISE_GAIN_DB = 3.0

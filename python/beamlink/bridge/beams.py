@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays import Array
 from ..beams import MethodOptions, find_method
 from ..channels import Channel, Paths
+from ..common.errors import InputError, SettingError
+from ..common.shapes import Complexes
+from ..config.settings import Settings, option
 from ..directions import Steering
-from ..errors import InputError, SettingError
-from ..settings import Settings, option
-from ..shapes import Complexes
 from .settings import BridgeSettings
 
 # The direction that lags looks back this far at most.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _native
 from ..channels import Channel
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .beams import Aim, BeamSchedule
 from .ports import Port, RxPort, TxPort, silence
 

@@ -14,8 +14,8 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..errors import InputError, RunError
-from ..shapes import Complexes
+from ..common.errors import InputError, RunError
+from ..common.shapes import Complexes
 
 MAX_FRAME_SAMPLES = 300_000
 _SAMPLE_BYTES = 8

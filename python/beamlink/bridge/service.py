@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import zmq
 
-from .. import interruption
 from ..beams import find_method
 from ..blocks.emulator import stated_power
 from ..channels.paths import check_angles
-from ..compat import Self
-from ..errors import InputError
+from ..common import interruption
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.real_time import RealTimeClock
+from ..common.shapes import decibels
 from ..files import GrowingFile
 from ..link.control_socket import ControlServer
-from ..pace import Pace
 from ..scenarios.plan import build_channel
 from ..scenarios.scenario import Scenario
-from ..shapes import decibels
 from .beams import Aim, BeamSchedule, Command
 from .path import SignalPath
 from .ports import Port, RxPort, TxPort
@@ -72,7 +72,7 @@ class Bridge(contextlib.ExitStack):
         self._has_clipped = False
         self._awaited_until_s: dict[Port, float] = {}
         self._moved_at_s: dict[str, float] = {}
-        self._pace = Pace(self._rate_hz, say)
+        self._pace = RealTimeClock(self._rate_hz, say)
         self.notes = list(dict.fromkeys(note for own in self._channels for note in own.notes))
         self.notes += [
             f"user {user + 1} has the paths of user 1; give it its own with --user {user + 1}:KEY=VALUE"
@@ -207,7 +207,7 @@ class Bridge(contextlib.ExitStack):
                     self._awaited_until_s.get(port, 0), now_s + wait_s
                 )
         # The time that was spent waiting for a stack is not to be made up.
-        self._pace = Pace(self._rate_hz, self._say)
+        self._pace = RealTimeClock(self._rate_hz, self._say)
 
     def _held_s(self, path: SignalPath, now_s: float) -> float:
         """How long a path must still wait, for a port to connect or for the wall clock."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..blocks.emulator import stated_power
 from ..channels.channel import MAX_SEED
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..config.settings import Settings, option
 from ..scenarios.scenario import Scenario
-from ..settings import Settings, option
 
 MAX_USERS = 4
 USUAL_RATE_HZ = 23.04e6

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, SettingError
-from ..settings import Settings, option
+from ..common.errors import InputError, SettingError
+from ..config.settings import Settings, option
 from .channel import Channel, Shadow, Step
 from .paths import check_angles
 from .rays import DEFAULT_RATE_HZ

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import directions
-from ..errors import InputError
+from ..common.errors import InputError
 from .cdl_tables import MODELS, RAY_OFFSETS
 from .rays import DEFAULT_CARRIER_HZ, LIGHT_MPS, Rays, Trace
 

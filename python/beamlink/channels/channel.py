@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from .. import _native
 from ..arrays import Array, as_array
 from ..arrays.grids import ASSUMED, UNKNOWN
-from ..compat import Self
-from ..errors import InputError
-from ..limits import MAX_DELAY_SAMPLES as MAX_DELAY_SAMPLES
-from ..limits import MAX_PATHS as MAX_PATHS
-from ..limits import MAX_RESPONSES
-from ..settings import Settings, option
-from ..shapes import Complexes, Reals
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_DELAY_SAMPLES as MAX_DELAY_SAMPLES
+from ..common.limits import MAX_PATHS as MAX_PATHS
+from ..common.limits import MAX_RESPONSES
+from ..common.shapes import Complexes, Reals
+from ..config.settings import Settings, option
 from .paths import Paths
 
 MAX_SEED = 2**63 - 1

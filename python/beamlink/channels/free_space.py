@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..shapes import Complexes, Reals
+from ..common.errors import InputError
+from ..common.shapes import Complexes, Reals
 from .rays import DEFAULT_CARRIER_HZ, LIGHT_MPS, Rays, Trace
 
 # From 52 GHz on, in steps of 1 GHz. The standard has none outside them.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .channel import Channel
 from .paths import Paths
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import directions
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..common.limits import MAX_ARRAY_VALUES
+from ..common.shapes import Complexes, Reals
+from ..config.settings import Settings, option
 from ..files import read_bytes
 from ..files.sigmf import is_sigmf, open_sigmf, recording_paths
-from ..limits import MAX_ARRAY_VALUES
-from ..settings import Settings, option
-from ..shapes import Complexes, Reals
 
 WAVEFORMS = ("noise", "tone")
 # A short recording is repeated to this length, so that resampling keeps its frequencies.

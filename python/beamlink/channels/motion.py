@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..arrays.geometry import rotation
-from ..errors import InputError, SettingError
-from ..limits import MAX_STEPS
-from ..settings import Settings, option
-from ..shapes import Reals
+from ..common.errors import InputError, SettingError
+from ..common.limits import MAX_STEPS
+from ..common.shapes import Reals
+from ..config.settings import Settings, option
 from .channel import Channel, Step
 from .paths import check_angles
 

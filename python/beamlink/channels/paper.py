@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..settings import suggestion
-from ..shapes import Reals, complex_normal
+from ..common.errors import InputError
+from ..common.shapes import Reals, complex_normal
+from ..config.settings import suggestion
 from .channel import MAX_PATHS, Channel, Fading
 
 ANGLES: tuple[str, ...] = ("random", "even", "same-tx-random", "same-tx-even")

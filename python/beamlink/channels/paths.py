@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..arrays import Array
-from ..compat import Self
-from ..errors import InputError
-from ..limits import MAX_TAPS
-from ..shapes import Complexes, Integers, Reals
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_TAPS
+from ..common.shapes import Complexes, Integers, Reals
 
 
 @dataclass(frozen=True, eq=False)

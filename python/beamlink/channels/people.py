@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import SettingError
-from ..settings import Settings, option
-from ..shapes import Reals
+from ..common.errors import SettingError
+from ..common.shapes import Reals
+from ..config.settings import Settings, option
 
 
 @dataclass(frozen=True)

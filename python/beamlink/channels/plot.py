@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays.geometry import angles_deg
-from ..errors import InputError
-from ..figures import COLOURS, as_text, figure
+from ..common.errors import InputError
 from ..files import FilePath
+from ..files.figures import COLOURS, as_text, figure
 from .rays import Trace
 from .sounding import Sounding
 

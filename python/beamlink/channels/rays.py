@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import directions
-from ..compat import Self
-from ..errors import InputError
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_DELAY_S, MAX_GAIN_DB, MAX_RAYS, MAX_STEPS
+from ..common.shapes import Complexes, Flags, Integers, Reals
 from ..files import FilePath
-from ..limits import MAX_DELAY_S, MAX_GAIN_DB, MAX_RAYS, MAX_STEPS
-from ..shapes import Complexes, Flags, Integers, Reals
 
 DEFAULT_RATE_HZ = 1.76e9
 DEFAULT_CARRIER_HZ = 60e9

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, SettingError
-from ..settings import Need, Settings, option
-from ..shapes import Complexes, Integers, Reals
+from ..common.errors import InputError, SettingError
+from ..common.shapes import Complexes, Integers, Reals
+from ..config.settings import Need, Settings, option
 from .free_space import free_space_gains
 from .motion import POSITION, Course, Waypoint
 from .people import Person, passed_by_screen
@@ -19,7 +19,7 @@ Point = tuple[float, float, float]
 
 # Short enough that a ray's angles hardly change from one step to the next.
 _STEP_M = 0.02
-_MOST_STEPS = 10_000
+_MAX_STEPS = 10_000
 _ROOM = Need("--room", lambda own, _: own)
 
 
@@ -103,14 +103,14 @@ def room_trace(
     seconds = max(tx.end_s, rx.end_s, *(person.end_s for person in people))
     fastest = max((person.speed_mps for person in people if person.end_s), default=0)
     wanted = math.ceil((tx.top_speed + rx.top_speed + fastest) * seconds / _STEP_M - 1e-9)
-    moves, images, steps = min(wanted, _MOST_STEPS), room.images(), []
+    moves, images, steps = min(wanted, _MAX_STEPS), room.images(), []
     for time_s in np.linspace(0, seconds, moves + 1):
         places = tx.at(time_s), rx.at(time_s)
         gains, *geometry = image_rays(room, images, *places, carrier_hz)
         for person in people:
             gains = gains * _passed(room, images, *places, person, time_s, LIGHT_MPS / carrier_hz)
         steps.append(Rays(gains, *geometry))
-    notes = (f"its scene is so long that things move {2 * wanted / _MOST_STEPS:.2g} cm in a step",)
+    notes = (f"its scene is so long that things move {2 * wanted / _MAX_STEPS:.2g} cm in a step",)
     step_s = seconds / moves if moves else None
     return Trace("the room", tuple(steps), carrier_hz, step_s, notes * (wanted > moves))
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, as_array
-from ..errors import InputError
-from ..shapes import Reals
+from ..common.errors import InputError
+from ..common.shapes import Reals
 from .channel import MAX_DELAY_SAMPLES, MAX_PATHS, Channel, Step, check_size, share
 from .rays import DEFAULT_CARRIER_HZ, DEFAULT_RATE_HZ, LIGHT_MPS, Rays, Trace
 from .sounding import Sounding, modes

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..limits import MAX_ARRAY_VALUES, MAX_DELAY_SAMPLES
-from ..shapes import Complexes, Reals
+from ..common.errors import InputError
+from ..common.limits import MAX_ARRAY_VALUES, MAX_DELAY_SAMPLES
+from ..common.shapes import Complexes, Reals
 from .channel import Step
 from .rays import Rays, Trace
 

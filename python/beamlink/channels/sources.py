@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
-from ..conversion import Option, Setting, convert
-from ..errors import InputError, SettingError
-from ..settings import ALWAYS, Need, Settings, option
+from ..common.errors import InputError, SettingError
+from ..config.conversion import Option, Setting, convert
+from ..config.settings import ALWAYS, Need, Settings, option
 from .blockers import Blocker, with_blockers
 from .cdl import cdl_trace
 from .cdl_tables import MODELS

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import SettingError
-from ..shapes import Reals
+from ..common.errors import SettingError
+from ..common.shapes import Reals
 from .channel import MAX_PATHS, Channel, Step
 
 # Of a ray's amplitude, at the edge of the symbol rate's band.
-_MOST_ERROR = 0.02
-_MOST_NODES = 32
+_MAX_ERROR = 0.02
+_MAX_NODES = 32
 
 
 def with_squint(channel: Channel, fractional_bandwidth: float) -> Channel:
@@ -77,8 +77,8 @@ def _squinted(step: Step, tx: Array, rx: Array, bandwidth: float, lead: int) -> 
 def _nodes(delays: Reals) -> tuple[Reals, Reals]:
     """Chebyshev's nodes over the elements' delays, and Lagrange's weights [nodes, elements]."""
     reach = float(np.abs(delays).max())
-    for count in range(1, _MOST_NODES + 1):
-        if 2 * (np.pi * reach / 2) ** count / math.factorial(count) <= _MOST_ERROR:
+    for count in range(1, _MAX_NODES + 1):
+        if 2 * (np.pi * reach / 2) ** count / math.factorial(count) <= _MAX_ERROR:
             break
     else:
         raise SettingError(

@@ -7,9 +7,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .. import _native, interruption
-from ..errors import InputError, RunError
-from ..escaping import printable
+from .. import _native
+from ..common import interruption
+from ..common.errors import InputError, RunError
+from ..common.escaping import printable
 from ..files import guarded
 from .words import Parser, command_of, tidied
 

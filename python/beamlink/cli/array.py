@@ -8,8 +8,8 @@ from ..arrays import ArraySettings
 from ..arrays.plot import plot_array
 from ..arrays.reading import KINDS
 from ..arrays.summary import summarise
-from ..errors import InputError
-from ..settings import walk
+from ..common.errors import InputError
+from ..config.settings import walk
 from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 

@@ -9,11 +9,11 @@ from .. import _native
 from ..bridge import Bridge, BridgeSettings
 from ..bridge.settings import USUAL_RATE_HZ
 from ..channels.rays import DEFAULT_RATE_HZ
-from ..errors import InputError
+from ..common.errors import InputError
+from ..config.settings import flag_for, ignored, walk
 from ..scenarios.file import load_scenario
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import Use
-from ..settings import flag_for, ignored, walk
 from .options import add_settings, apply_settings, given, warn_all
 from .output import show, warn
 from .own_settings import add_own_settings, read_own_settings

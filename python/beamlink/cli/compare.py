@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import replace
 
-from ..errors import RunError
-from ..figures import check_plot_name
+from ..common.errors import RunError
+from ..files.figures import check_plot_name
 from ..scenarios.use import use_of
 from ..studies.compare import CompareSettings, compare_methods
 from ..studies.compare.plot import plot_comparison

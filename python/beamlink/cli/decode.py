@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..errors import RunError
+from ..common.errors import RunError
 from ..recordings.decoding import decode_recording
 from .output import show
 

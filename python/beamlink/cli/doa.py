@@ -7,13 +7,13 @@ from typing import Any
 
 from .. import _native
 from ..arrays import Array, ArraySettings
+from ..common.errors import InputError, SettingError
+from ..config.settings import Settings, option, walk
 from ..directions import DirectionFinder, Directions, FinderSettings, ReceiveCalibration
 from ..directions.plot import plot_directions
-from ..errors import InputError, SettingError
-from ..figures import check_plot_name
 from ..files import check_output
+from ..files.figures import check_plot_name
 from ..recordings.covariance import read_covariance
-from ..settings import Settings, option, walk
 from .options import add_plot, add_settings, apply_settings, given, warn_of_ignored
 from .output import show
 from .own_settings import add_own_settings, read_own_settings

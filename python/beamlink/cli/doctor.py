@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..common.errors import InputError
 from ..doctor import command
-from ..errors import InputError
 from ..scenarios.scenario import Scenario
 from . import radio_check
 from .link import add_scenario, read_scenario

@@ -7,7 +7,8 @@ import time
 from dataclasses import replace
 
 from .. import _native
-from ..errors import InputError
+from ..common.errors import InputError
+from ..config.settings import ignored
 from ..mac.settings import ControlSettings
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.usrp.soft import SoftAir, SoftScene
@@ -16,7 +17,6 @@ from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.use import Use
 from ..scenarios.users import user_notes
-from ..settings import ignored
 from .link import add_scenario, read_scenario
 from .options import warn_all
 from .output import show, warn

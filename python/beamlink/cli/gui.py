@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
+from ..common.errors import InputError
 from ..gui.display import check_display
 from ..gui.link import LIMITS, USUAL_FRAME_RATE, LiveLink
 from ..link import Scenario

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, TextIO
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
+from ..config.settings import Settings, ignored
 from ..link import LinkReport, Scenario, load_scenario, run_link
 from ..link.monitor import USUAL_INTERVAL_S, MonitorSettings
 from ..link.remote_station import run_station_b
@@ -16,7 +17,6 @@ from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
 from ..scenarios.use import Use, use_of
 from ..scenarios.users import has_access_point
-from ..settings import Settings, ignored
 from .options import add_plot, add_settings, apply_settings, given, warn_all, warn_of_ignored
 from .output import progress_bar, show, warn
 from .own_settings import add_own_settings, read_own_settings

@@ -7,10 +7,10 @@ from dataclasses import asdict
 from typing import Any, TypeVar
 
 from ..channels import Room
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..config.settings import Option, Settings, ignored, walk
+from ..config.settings import flag_for as flag_for
 from ..scenarios.scenario import Scenario
-from ..settings import Option, Settings, ignored, walk
-from ..settings import flag_for as flag_for
 from .output import warn
 
 _Settings = TypeVar("_Settings", bound=Settings)

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
-from ..escaping import printable as printable
+from ..common.escaping import printable as printable
 
 REPORT_VERSION = 1
 

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Collection
 from typing import Any, TypeVar
 
-from ..errors import InputError, SettingError
-from ..settings import Settings, walk
+from ..common.errors import InputError, SettingError
+from ..config.settings import Settings, walk
 from .options import flag_for
 
 _Settings = TypeVar("_Settings", bound=Settings)

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import dataclass
 
 from ..channels.channel import MAX_SEED
-from ..settings import Settings, option
+from ..config.settings import Settings, option
 from ..studies.paper.study import FULL_COUNTS, QUICK_COUNTS, run_paper
 from .options import add_settings, add_workers, apply_settings
 from .output import share_bar, show

@@ -10,8 +10,8 @@ from datetime import datetime, timezone
 from gnuradio import gr
 
 from .. import _native
-from ..errors import InputError, RunError
-from ..escaping import printable
+from ..common.errors import InputError, RunError
+from ..common.escaping import printable
 from ..files import whole_file
 from ..radios.usrp.check.bundle import write_bundle
 from ..radios.usrp.check.checks import Checks, Result

@@ -7,7 +7,7 @@ from ..channels.formats.table import KINDS
 from ..channels.plot import plot_rays
 from ..channels.sources import TraceSettings
 from ..channels.summary import summarise
-from ..errors import InputError
+from ..common.errors import InputError
 from .options import add_plot, add_settings, apply_settings, warn_of_ignored
 from .output import show
 

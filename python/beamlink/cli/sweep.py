@@ -5,10 +5,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..channels.sources import SampledSettings
-from ..figures import check_plot_name
+from ..config.settings import describe
 from ..files import check_output, together
+from ..files.figures import check_plot_name
 from ..link import Scenario, load_scenario
-from ..settings import describe
 from ..studies import SweepSettings, run_sweep
 from ..studies.plots import plot_sweep
 from ..studies.settings import KINDS

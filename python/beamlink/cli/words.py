@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
-from ..errors import InputError
-from ..names import nearest, spelt
-from ..quantities import is_unit
+from ..common.errors import InputError
+from ..common.names import nearest, spelt
+from ..common.quantities import is_unit
 
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d(.*[\d.])?")
 

@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 
 
 def say(text: object) -> None:

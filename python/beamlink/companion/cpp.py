@@ -10,10 +10,10 @@ from ..arrays import Array, as_array
 from ..blocks.emulator import stated_power
 from ..blocks.interferer import plane_wave
 from ..channels import Channel
+from ..common.errors import InputError
+from ..common.shapes import Complexes, unit
 from ..directions import Steering
 from ..directions.manifold import steering_vector
-from ..errors import InputError
-from ..shapes import Complexes, unit
 
 _TABLE_ROWS = 1440
 # More than this would take a compiler minutes.

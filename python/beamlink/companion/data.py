@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 from ..blocks.pdu_sink import pdu_sink
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from ..files import Discard, open_input, whole_file
 from ..link.transfer import Transfer, write_packet
 from .console import one_line_errors

@@ -8,7 +8,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..channels import Channel
-from ..errors import InputError
+from ..common.errors import InputError
 from ..link import Scenario
 from ..link.station_blocks import element_signature
 from ..phy.clocks import SAMPLES_PER_SYMBOL

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from gnuradio import gr
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from ..link.peer import remote_b
 from ..link.station import Station
 from ..link.station_blocks import element_signature, station_a

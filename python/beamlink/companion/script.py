@@ -18,8 +18,8 @@ from gnuradio import gr
 from ..blocks import beam_controller
 from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
-from ..compat import Self, Thread
-from ..errors import InputError, RunError
+from ..common.compat import Self, Thread
+from ..common.errors import InputError, RunError
 from ..files import write_text
 from ..link.flowgraph import REFUSED
 from ..link.station_blocks import access_point, station, station_a, station_b

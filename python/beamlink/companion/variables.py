@@ -11,15 +11,15 @@ from typing import Any
 from ..arrays import Array, ArraySettings, Constraint, as_array
 from ..channels import Channel, Room, with_blockers
 from ..channels.sources import ChannelSettings
+from ..common.errors import SettingError
+from ..config.settings import describe
 from ..directions import DirectionFinder, FinderSettings
 from ..directions.steering import USUAL_SIDELOBE_DB, Steering
-from ..errors import SettingError
 from ..link import Scenario, load_scenario
 from ..mac.radio_settings import RadioSettings
 from ..radios.usrp.settings import UsrpSettings
 from ..scenarios.plan import make_plan
 from ..scenarios.users import has_access_point
-from ..settings import describe
 
 Values = Mapping[str, Any]
 

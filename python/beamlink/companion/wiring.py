@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks.emulator import Emulator
-from ..errors import RunError
+from ..common.errors import RunError
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from .console import say
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Array, as_array
 from ..arrays.calibration import Calibration, read_factors
-from ..compat import Self
-from ..errors import InputError
+from ..common.compat import Self
+from ..common.errors import InputError
+from ..common.limits import MAX_SETTINGS_BYTES
+from ..common.names import bare
+from ..common.shapes import Complexes
 from ..files import FilePath, write_text
 from ..files.documents import check_version, read_json
-from ..limits import MAX_SETTINGS_BYTES
-from ..names import bare
-from ..shapes import Complexes
 from .manifold import steering_vector
 
 FORMAT_VERSION = 1

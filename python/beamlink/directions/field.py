@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, directions
 from ..arrays.grids import MEASURED, UNKNOWN, Crossed
-from ..errors import InputError
-from ..shapes import Complexes, Reals, unit
+from ..common.errors import InputError
+from ..common.shapes import Complexes, Reals, unit
 from .manifold import response
 
 Score = Callable[[Complexes], Reals]  # of responses [m, n]

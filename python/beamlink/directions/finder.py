@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_array, directions
-from ..errors import InputError, SettingError
-from ..settings import Settings, option
-from ..shapes import Complexes, Reals, energy, unit
+from ..common.errors import InputError, SettingError
+from ..common.shapes import Complexes, Reals, energy, unit
+from ..config.settings import Settings, option
 from .field import Angles, Field, Score
 from .manifold import response
 from .subspace import count_sources, outer_sum, smoothed, subarrays

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, directions
-from ..errors import InputError
-from ..shapes import Complexes
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 
 
 def response(array: Array, azimuth_deg: ArrayLike, zenith_deg: ArrayLike) -> Complexes:

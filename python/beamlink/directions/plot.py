@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..figures import COLOURS, figure
 from ..files import FilePath
+from ..files.figures import COLOURS, figure
 from .finder import Directions
 
 _RANGE_DB = 60

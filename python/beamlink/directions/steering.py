@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_array
-from ..errors import InputError
-from ..names import spelt, suggestion
-from ..shapes import Complexes, Reals, energy, unit
+from ..common.errors import InputError
+from ..common.names import spelt, suggestion
+from ..common.shapes import Complexes, Reals, energy, unit
 from .manifold import regular_grid, steering_vector
 
 TAPERS = ("uniform", "hann", "hamming", "blackman", "chebyshev", "taylor")

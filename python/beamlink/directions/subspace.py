@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..shapes import Complexes, Integers, Reals
+from ..common.errors import InputError
+from ..common.shapes import Complexes, Integers, Reals
 from .manifold import regular_grid
 
 # Real chains differ in their noise, which MDL takes for sources once it has many snapshots.

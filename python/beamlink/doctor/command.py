@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
 
-from ..errors import InputError, RunError
-from ..escaping import printable
+from ..common.errors import InputError, RunError
+from ..common.escaping import printable
 from . import core_checks, optional_checks, path_checks
 from .finding import Finding
 from .patient import Patient

@@ -4,8 +4,8 @@ import os
 import shutil
 import sys
 
-from .. import host_limits
-from ..compat import too_old_for_usrps
+from ..common import host_limits
+from ..common.compat import too_old_for_usrps
 from .asking import ask
 from .core_checks import NEEDS_GNURADIO, NEEDS_NUMPY, major_minor, numpy
 from .finding import Finding

@@ -1,6 +1,6 @@
 """The one place where files are read and written."""
 
-from ..limits import MAX_FILE_BYTES
+from ..common.limits import MAX_FILE_BYTES
 from .growing import GrowingFile
 from .guard import FilePath, guarded, release_input
 from .reading import open_input, read_bytes

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import MAX_DEPTH, MAX_JSON_BYTES, MAX_JSON_VALUES
-from ..names import TRUTHS, bare, nearest, suggestion
+from ..common.errors import InputError
+from ..common.limits import MAX_DEPTH, MAX_JSON_BYTES, MAX_JSON_VALUES
+from ..common.names import TRUTHS, bare, nearest, suggestion
 from .guard import FilePath
 from .reading import too_large
 from .text import read_utf8
@@ -20,7 +20,7 @@ _STEPS = bytes.maketrans(b"[{]}", b"\1\1\xff\xff")
 _NO_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 # What a list or an object takes in memory, in numbers, besides its place in its parent.
 _CONTAINER_VALUES = 3
-_MOST_KEYS = 1000
+_MAX_KEYS = 1000
 _START = re.compile(rb"^[ \t]*(\{|\[[\s\[\]{\d])", re.M)
 _TITLE_BYTES = 1 << 14
 _BRACE = re.compile(rb"[{}]")
@@ -56,7 +56,7 @@ class Document:
     ) -> None:
         """For an object that may have others' keys too, so that only a near miss is a slip."""
         absent = [name for name in known if prefix + name not in fields]
-        for key in itertools.islice(fields, _MOST_KEYS) if absent else ():
+        for key in itertools.islice(fields, _MAX_KEYS) if absent else ():
             name = str(key).removeprefix(prefix)
             ours = str(key).startswith(prefix) and name not in known
             if ours and (near := nearest(name, absent, 0.75)):

@@ -4,7 +4,7 @@ import contextlib
 import os
 from typing import BinaryIO
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from .guard import FilePath
 from .writing import check_output, is_stream
 

@@ -6,7 +6,7 @@ import stat
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -8,14 +8,14 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError
-from ..limits import MAX_FILE_BYTES
-from ..names import nearest
+from ..common.errors import InputError
+from ..common.limits import MAX_FILE_BYTES
+from ..common.names import nearest
 from .guard import FilePath, note_input
 
 PIECE_BYTES = 1 << 20
 PIPE_WAIT_S = 3.0
-_MOST_NEIGHBOURS = 2000
+_MAX_NEIGHBOURS = 2000
 
 
 def open_input(path: FilePath) -> BinaryIO:
@@ -78,7 +78,7 @@ def _open(path: FilePath, flags: int) -> BinaryIO:
 def _neighbour(path: FilePath) -> str:
     folder, name = os.path.split(path)
     with contextlib.suppress(OSError):
-        near = nearest(name, os.listdir(folder or ".")[:_MOST_NEIGHBOURS], 0.85)
+        near = nearest(name, os.listdir(folder or ".")[:_MAX_NEIGHBOURS], 0.85)
         if near and near != name:
             return f"; did you mean {near}?"
     return "" if name.isascii() else "; if a scenario names it, save that as UTF-8"

@@ -18,9 +18,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, RunError
-from ..limits import MAX_ELEMENTS, MAX_FILE_BYTES
-from ..shapes import Complexes
+from ..common.errors import InputError, RunError
+from ..common.limits import MAX_ELEMENTS, MAX_FILE_BYTES
+from ..common.shapes import Complexes
 from .documents import Document, read_json
 from .guard import FilePath
 from .reading import PIECE_BYTES, beside, open_input

@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..errors import InputError, RunError
-from ..limits import MAX_ARRAYS, MAX_FILE_BYTES
+from ..common.errors import InputError, RunError
+from ..common.limits import MAX_ARRAYS, MAX_FILE_BYTES
 from .guard import FilePath
 from .reading import PIECE_BYTES, open_input, too_large
 

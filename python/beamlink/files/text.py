@@ -9,8 +9,8 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from ..errors import InputError
-from ..limits import MAX_FILE_BYTES, MAX_LINE_BYTES, MAX_LINES
+from ..common.errors import InputError
+from ..common.limits import MAX_FILE_BYTES, MAX_LINE_BYTES, MAX_LINES
 from .guard import FilePath
 from .reading import pieces, too_large
 

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from .draft import Draft
 from .guard import FilePath, note_output
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError
-from ..limits import MAX_DEPTH, MAX_SETTINGS_BYTES, MAX_YAML_VALUES
-from ..names import bare, nearest
-from ..quantities import Written
+from ..common.errors import InputError
+from ..common.limits import MAX_DEPTH, MAX_SETTINGS_BYTES, MAX_YAML_VALUES
+from ..common.names import bare, nearest
+from ..common.quantities import Written
 from .guard import FilePath
 from .text import read_text
 

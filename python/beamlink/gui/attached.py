@@ -9,9 +9,9 @@ from typing import Any
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..arrays import Array
-from ..compat import Thread
-from ..errors import InputError, RunError
-from ..figures import si_unit
+from ..common.compat import Thread
+from ..common.errors import InputError, RunError
+from ..files.figures import si_unit
 from ..link.control_socket import ControlClient, Fields
 from ..link.live_control import complexes_from, event_from
 from ..reporting.status import Status, beam_text, short_mcs

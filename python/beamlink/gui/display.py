@@ -5,7 +5,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
-from ..errors import RunError
+from ..common.errors import RunError
 
 # Qt aborts a process that it cannot give a display, so another one finds out.
 _TRIAL = """

@@ -10,7 +10,8 @@ from typing import Any
 
 from ..blocks import ScheduleSettings
 from ..blocks.messages import Message
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from ..link.flowgraph import LinkFlowgraph
 from ..link.fused import runs_fused
 from ..link.run import USUAL_FRAMES, run_link
@@ -22,7 +23,6 @@ from ..reporting.score import Score
 from ..reporting.status import Status, StatusMeter, Totals
 from ..scenarios.plan import make_plan
 from ..scenarios.scenario import Scenario
-from ..shapes import Complexes
 
 USUAL_FRAME_RATE = 100
 # At the usual frame rate, a dozen reports a second.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 from .link import LiveLink
 from .scene import BLOCKER_DEG, Scene
 from .views.beam_plots import BeamPlot, Fan

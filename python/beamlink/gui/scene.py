@@ -6,7 +6,7 @@ import numpy as np
 
 from ..channels import Channel
 from ..channels.channel import Step
-from ..shapes import Reals
+from ..common.shapes import Reals
 from .views.beams import shown_paths
 from .views.faces import Face
 

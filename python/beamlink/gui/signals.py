@@ -10,7 +10,7 @@ from PyQt5 import QtWidgets, sip
 
 from .. import _native
 from ..blocks.python_block import Kept
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .link import LiveLink
 from .views.plots import BLUE, INK, db, font
 from .views.refresh import Refresher

@@ -7,7 +7,7 @@ import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..blocks.messages import Message
-from ..figures import si_unit
+from ..files.figures import si_unit
 from ..scenarios.plan import Plan
 from .frame import arrange, run_window
 from .link import LiveLink

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays.calibration import Calibration
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from ..files import FilePath
 from ..mac.beam.calibrator import STALE_DB
 from ..reporting.report import LinkReport

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..compat import Self, Thread
-from ..errors import InputError, RunError
+from ..common.compat import Self, Thread
+from ..common.errors import InputError, RunError
 from ..files import check_output
 
 MAX_REQUEST_BYTES = 4096

@@ -8,8 +8,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from ..mac.feed import Feed
 
-MOST_QUEUED_BYTES = 4 << 20
-_MOST_PACKET_BYTES = 1 << 16
+MAX_QUEUED_BYTES = 4 << 20
+_MAX_PACKET_BYTES = 1 << 16
 _LENGTH = struct.Struct("<H")
 # What Python spends on each, so that a flood of tiny ones is bounded too.
 _OVERHEAD_BYTES = 128
@@ -41,7 +41,7 @@ class FairQueue(Feed):
             self._flows.setdefault(flow, deque()).append((self._clock(), datagram))
             self.waiting_bytes += _LENGTH.size + len(datagram)
             self._count += 1
-            while self.waiting_bytes + _OVERHEAD_BYTES * self._count > MOST_QUEUED_BYTES:
+            while self.waiting_bytes + _OVERHEAD_BYTES * self._count > MAX_QUEUED_BYTES:
                 # A search of all flows for each datagram would let a flood of them take the CPU.
                 first = next(iter(self._flows))
                 self._pop(max((flow, first), key=lambda f: len(self._flows.get(f, ()))))
@@ -55,7 +55,7 @@ class FairQueue(Feed):
             self._first = packet
 
     def take(self, room_bytes: int) -> bytes | None:
-        packet, room = bytearray(self._mark), min(room_bytes, _MOST_PACKET_BYTES)
+        packet, room = bytearray(self._mark), min(room_bytes, _MAX_PACKET_BYTES)
         with self._lock:
             if first := self._first:
                 self._first, self.waiting_bytes = b"", self.waiting_bytes - len(first)

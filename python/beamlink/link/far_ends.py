@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+from ..common.errors import InputError
 from ..files import Discard, FilePath
 from ..mac.feed import Packets
 from ..reporting.score import Score

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..errors import RunError
+from ..common.errors import RunError
 from ..mac.feed import Packets
 from .pipes import PipeFeed, streams
 from .transfer import Transfer, write_packet

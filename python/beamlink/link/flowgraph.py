@@ -13,14 +13,14 @@ from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
+from ..common.shapes import Complexes
 from ..mac.feed import Feed, Packets
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.interface import DIRECTIONS, Radio, user_station
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
-from ..shapes import Complexes
 from .fused import FusedEmulator
 from .peer import remote_b
 from .station import Station, add_access_point, add_mac, add_station, connect_messages, uses_vectors

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import _native
 from ..blocks.emulator import fused_air, fused_channel
-from ..errors import InputError
+from ..common.errors import InputError
 from ..radios.interface import DIRECTIONS, Radio, uplink_levels, user_station
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan

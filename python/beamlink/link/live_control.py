@@ -20,17 +20,17 @@ from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
 from ..channels import Channel
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..common.quantities import number
+from ..common.shapes import Complexes
+from ..config.settings import Settings, option, suggestion
 from ..mac.mcs import mcs_ladder
 from ..mac.settings import NR_LDPC, FrameSettings, mcs_name
 from ..mac.station import Station
 from ..mac.transport.joining import MAX_USERS
-from ..quantities import number
 from ..radios.interface import Port
 from ..reporting.status import Status, stations_of
 from ..scenarios.station_plan import StationPlan
-from ..settings import Settings, option, suggestion
-from ..shapes import Complexes
 from .control_socket import Fields
 
 Step = Callable[[], object]

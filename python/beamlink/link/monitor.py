@@ -13,14 +13,14 @@ from typing import Any
 from tqdm import tqdm
 
 from ..blocks.messages import Message
-from ..compat import release_free_memory
+from ..common.compat import release_free_memory
+from ..config.settings import Settings, option
 from ..files import GrowingFile
 from ..radios.interface import Port
 from ..reporting.report import scaled_time
 from ..reporting.score import Score
 from ..reporting.status import HEADING, Status, StatusMeter, Totals, stations_of, status_line
 from ..scenarios.station_plan import StationPlan
-from ..settings import Settings, option
 from .control_socket import ControlServer
 from .live_control import LiveControl
 from .station import Station

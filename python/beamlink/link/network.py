@@ -13,15 +13,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..compat import Thread
-from ..errors import InputError, RunError, SettingError
-from ..settings import Need, Settings, option
+from ..common.compat import Thread
+from ..common.errors import InputError, RunError, SettingError
+from ..config.settings import Need, Settings, option
 from .fair_queue import FairQueue, datagrams_of
 from .routes import ADDRESSES_MARK, MAX_ADDRESSES, Prefix, Routes, addresses_of, is_for_all
 from .tun import Interface, addresses_on, open_tun, set_address
 
 _COUNTERS = ("offered", "sent", "dropped_late", "dropped_full", "received", "refused", "malformed")
-_MOST_DATAGRAM_BYTES = 65535
+_MAX_DATAGRAM_BYTES = 65535
 _USUAL_TUN = "beam0"
 _ADDRESS_CHECK_S = 0.5
 
@@ -241,10 +241,10 @@ class Network(contextlib.ExitStack):
                     return
                 for source in ready:
                     if self._is_ip:
-                        self._route(os.read(self._sources[0], _MOST_DATAGRAM_BYTES))
+                        self._route(os.read(self._sources[0], _MAX_DATAGRAM_BYTES))
                     else:
                         queue = self.queues[self._sources.index(source)]
-                        queue.put(*source.recvfrom(_MOST_DATAGRAM_BYTES))
+                        queue.put(*source.recvfrom(_MAX_DATAGRAM_BYTES))
         except OSError as error:
             what = "the TUN device" if self._is_ip else "--udp-listen"
             self.error = RunError(f"cannot read from {what}: {error.strerror or error}")

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
-from ..errors import InputError
+from ..common.errors import InputError
 from ..files import FilePath, GrowingFile, check_output, name_for_user, whole_file
 from ..reporting.frame_trace import FrameTrace
 from ..reporting.measurements import Measurements

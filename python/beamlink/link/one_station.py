@@ -9,11 +9,11 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import interruption
 from ..blocks.mac_block import mac_block
 from ..blocks.messages import Message
 from ..blocks.pdu_sink import pdu_sink
-from ..errors import InputError, RunError
+from ..common import interruption
+from ..common.errors import InputError, RunError
 from ..files import FilePath
 from ..mac.station import State
 from ..radios.interface import Port, connect_elements
@@ -36,7 +36,7 @@ from .station import add_access_point, add_mac, add_station, uses_vectors
 
 _POLL_SECONDS = 0.1
 _POLLS_BEFORE_ADVICE = 150
-_MOST_UNWRITTEN_BYTES = 8 << 20
+_MAX_UNWRITTEN_BYTES = 8 << 20
 
 
 class StationFlowgraph(gr.top_block):
@@ -122,7 +122,7 @@ class StationFlowgraph(gr.top_block):
 
 
 def _is_full(loop: Any, incoming: Incoming) -> bool:
-    return bool(loop.session_bytes - incoming.bytes > _MOST_UNWRITTEN_BYTES)
+    return bool(loop.session_bytes - incoming.bytes > _MAX_UNWRITTEN_BYTES)
 
 
 def run_station(

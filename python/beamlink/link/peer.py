@@ -8,7 +8,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.python_block import Kept
-from ..errors import RunError
+from ..common.errors import RunError
 from ..radios.interface import DIRECTIONS, Radio
 from ..radios.zmq.line import Line
 from ..radios.zmq.settings import RemoteSettings

@@ -7,12 +7,12 @@ import threading
 from collections.abc import Callable
 from typing import BinaryIO
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from ..files import FilePath, open_input, whole_file
 from ..mac.feed import Feed
 
-_MOST_BYTES = 1 << 16
-_MOST_WAITING_BYTES = 1 << 18
+_MAX_BYTES = 1 << 16
+_MAX_WAITING_BYTES = 1 << 18
 
 
 def open_source(files: contextlib.ExitStack, name: FilePath | None) -> BinaryIO | None:
@@ -57,7 +57,7 @@ class PipeFeed(Feed):
         if self._error:
             raise RunError(f"cannot read the file to send: {self._error.strerror}")
         with self._changed:
-            packet = bytes(self._waiting[: min(room_bytes, _MOST_BYTES)])
+            packet = bytes(self._waiting[: min(room_bytes, _MAX_BYTES)])
             del self._waiting[: len(packet)]
             self.waiting_bytes = len(self._waiting)
             self.ended = self._all_read and not self._waiting
@@ -71,7 +71,7 @@ class PipeFeed(Feed):
     def _read(self, pipe: int) -> None:
         while not self._all_read:
             try:
-                data = os.read(pipe, _MOST_BYTES)
+                data = os.read(pipe, _MAX_BYTES)
             except OSError as error:
                 data, self._error = b"", error
             with self._changed:
@@ -81,6 +81,6 @@ class PipeFeed(Feed):
             if was_empty:
                 self.on_data()
             with self._changed:
-                self._changed.wait_for(lambda: len(self._waiting) < _MOST_WAITING_BYTES)
+                self._changed.wait_for(lambda: len(self._waiting) < _MAX_WAITING_BYTES)
             if self._error:
                 return

@@ -9,9 +9,10 @@ from typing import Any, BinaryIO
 
 from gnuradio import gr
 
-from .. import _native, interruption
+from .. import _native
 from ..blocks.pdu_sink import pdu_sink
-from ..errors import RunError
+from ..common import interruption
+from ..common.errors import RunError
 from ..files import FilePath
 from ..radios.table import RADIOS
 from ..radios.zmq.settings import RemoteSettings

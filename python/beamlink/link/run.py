@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import interruption
 from ..blocks.messages import Message
 from ..channels import Channel
 from ..channels.rays import DEFAULT_RATE_HZ
-from ..errors import InputError, RunError
-from ..figures import check_plot_name
+from ..common import interruption
+from ..common.errors import InputError, RunError
+from ..common.real_time import RealTimeClock
+from ..common.shapes import Complexes
 from ..files import Discard, FilePath, name_for_user
+from ..files.figures import check_plot_name
 from ..mac.stopwatch import MIN_LOST_FRAMES
-from ..pace import Pace
 from ..radios.zmq.settings import RemoteSettings
 from ..recordings.format import recording_paths
 from ..recordings.recorder import Recording
@@ -34,7 +35,6 @@ from ..scenarios.plan import Plan, build_channel, make_plan, scene_samples, want
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import Use, ignored_options
 from ..scenarios.users import has_access_point, user_notes
-from ..shapes import Complexes
 from .flowgraph import LinkFlowgraph
 from .fused import runs_fused
 from .monitor import Monitor, MonitorSettings, link_news, say, score_of_all
@@ -267,7 +267,7 @@ def _run(
         if calls.warn:
             calls.warn(text)
 
-    pace = Pace(scenario.channel.rate_hz, note_lag)
+    pace = RealTimeClock(scenario.channel.rate_hz, note_lag)
     if remote.real_time and not scenario.radio_kind.on_devices:
         flowgraph.controller.pace = pace
     try:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..errors import InputError
+from ..common.errors import InputError
 from ..reporting.report import LinkReport
 from ..scenarios.scenario import Scenario
 

@@ -16,7 +16,7 @@ from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.station_plan import StationPlan
 
 # Past this, a port for each element costs more in the scheduler than in arithmetic.
-_MOST_PORTS = 16
+_MAX_PORTS = 16
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Station:
 
 def uses_vectors(plan: StationPlan) -> bool:
     arrays = (array for own in plan.users or [plan] for array in own.arrays)
-    return max(array.size for array in arrays) > _MOST_PORTS and not plan.device_rate_hz
+    return max(array.size for array in arrays) > _MAX_PORTS and not plan.device_rate_hz
 
 
 def make_modem(plan: StationPlan, name: str) -> tuple[Any, Any]:

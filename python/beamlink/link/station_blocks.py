@@ -10,7 +10,7 @@ from ..beams import MethodOptions
 from ..blocks import beam_controller
 from ..blocks.user_ports import from_user, to_user
 from ..channels import Channel
-from ..errors import InputError
+from ..common.errors import InputError
 from ..mac.settings import FrameSettings, ScheduleSettings
 from ..mac.transport.joining import MAX_USERS
 from ..radios.interface import DIRECTIONS, connect_elements

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..errors import RunError
+from ..common.errors import RunError
 from ..mac.arq import WINDOW
 from ..mac.feed import Feed
 from .pipes import PipeFeed, streams

@@ -8,7 +8,7 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 Interface = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 

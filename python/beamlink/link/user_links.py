@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from ..files import FilePath
 from ..files import name_for_user as name_for_user
 from ..reporting.score import Score

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..beams import MethodOptions
-from ..errors import RunError
+from ..common.errors import RunError
 from .feed import Packets
 from .grants import Grant, Kind, Period
 from .messages import Command, Direction, Ports, QueueReport, Waiting

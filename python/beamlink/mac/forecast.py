@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shapes import Reals, held
+from ..common.shapes import Reals, held
 from . import tuning
 from .mcs import AMPLE_SINR_DB
 

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .messages import BodiesReport
 
 

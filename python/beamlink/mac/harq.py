@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shapes import Flags, Integers
+from ..common.shapes import Flags, Integers
 from . import tuning
 from .link_adaptation import Burst
 from .mcs import carried_code_rate

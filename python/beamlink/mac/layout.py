@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..shapes import held
+from ..common.shapes import held
 from . import tuning
 from .messages import FramesReport
 from .settings import MAX_FRAME_SAMPLES, FrameSettings

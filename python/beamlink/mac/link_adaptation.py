@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shapes import Flags, Reals, held
-from ..training.quality import LEAST_DB, MOST_DB
+from ..common.shapes import Flags, Reals, held
+from ..training.quality import MAX_DB, MIN_DB
 from . import tuning
 from .forecast import Prediction
 from .layout import Layout
@@ -18,7 +18,7 @@ from .messages import FramesReport
 from .settings import FrameSettings
 from .timeline import Timeline
 
-_SINRS_DB = np.arange(LEAST_DB, MOST_DB + 0.1, 0.25)
+_SINRS_DB = np.arange(MIN_DB, MAX_DB + 0.1, 0.25)
 
 
 class Burst(NamedTuple):
@@ -78,7 +78,7 @@ class LinkAdaptation:
     def _worth(self, predicted: Prediction, is_live: bool) -> Reals:
         """For each MCS, the share of a frame that one transmission is expected to deliver."""
         margin_db = tuning.NR_MARGIN_DB * self.ladder[0].is_nr
-        mean_db = min(max(predicted.sinr_db - self.offset_db - margin_db, LEAST_DB), MOST_DB)
+        mean_db = min(max(predicted.sinr_db - self.offset_db - margin_db, MIN_DB), MAX_DB)
         weights = np.exp(-0.5 * ((_SINRS_DB - mean_db) / max(predicted.error_db, 0.15)) ** 2)
         weights /= weights.sum()
         chances = self._chances @ weights
@@ -113,9 +113,9 @@ def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Re
     snrs_db, taps = held(report.snr_db.astype(float), -90, 90), report.taps.astype(complex)
     if report.chains > 1 and report.equalised_sinr_db is not None:
         snrs_db = report.equalised_sinr_db.astype(float)
-    elif np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MOST_DB:
+    elif np.count_nonzero(taps) > 1 and snrs_db[-1] < 2 * MAX_DB:
         noise = np.vdot(taps, taps).real * 10 ** (-snrs_db[-1] / 10)
         last_db = expected_sinr_db(frame, taps[None], noise)[0]
-        snrs_db += last_db - snrs_db[-1] if last_db < MOST_DB else 0
-    sinrs_db[report.places.astype(int)] = held(snrs_db, LEAST_DB, MOST_DB)
+        snrs_db += last_db - snrs_db[-1] if last_db < MAX_DB else 0
+    sinrs_db[report.places.astype(int)] = held(snrs_db, MIN_DB, MAX_DB)
     return sinrs_db

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from ..training.quality import equalised_db
 from .layout import widest_sizes
 from .settings import MCS, MODULATIONS, NR_LDPC, USUAL_CODE_RATE, FrameSettings, Mcs

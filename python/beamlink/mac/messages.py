@@ -4,8 +4,8 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
+from ..common.shapes import Complexes, Integers, Reals
 from ..phy.clocks import Timing
-from ..shapes import Complexes, Integers, Reals
 
 Direction = Literal["forward", "reverse"]
 

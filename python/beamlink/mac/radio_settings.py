@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays.calibration import Calibration
-from ..settings import Need, Settings, link_need, option
+from ..config.settings import Need, Settings, link_need, option
 
 CALIBRATION_MODES = ("start", "off")
 _CALIBRATES = Need(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..shapes import held
-from ..training.quality import LEAST_DB, MOST_DB
+from ..common.shapes import held
+from ..training.quality import MAX_DB, MIN_DB
 from .arq import ArqReceiver
 from .layout import dispersion_of
 from .link_adaptation import sinrs_by_place
@@ -42,7 +42,7 @@ class Receiver:
         measured, sinrs_db = self.of_period(period), report.snr_db.astype(float)
         if not len(sinrs_db) and report.field_sinr_db is not None:
             sinrs_db = report.field_sinr_db.astype(float)
-        sinr_db = held(sinrs_db, LEAST_DB, MOST_DB).mean() if len(sinrs_db) else np.nan
+        sinr_db = held(sinrs_db, MIN_DB, MAX_DB).mean() if len(sinrs_db) else np.nan
         measured.sinrs_db, measured.has_streams = np.append(measured.sinrs_db, sinr_db), True
         return measured
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 from . import tuning
 from .arq import NUMBERS, WINDOW, ArqSender
 from .backlog import Backlog

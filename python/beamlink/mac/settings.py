@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from .. import _native
 from ..beams import find_method
-from ..compat import Self
-from ..errors import SettingError
-from ..settings import Need, Settings, by_name, link_need, option
+from ..common.compat import Self
+from ..common.errors import SettingError
+from ..config.settings import Need, Settings, by_name, link_need, option
 
 MODULATIONS: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4", "nr-ldpc")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..beams import MethodOptions, find_method
-from ..errors import InputError, RunError
+from ..common.errors import InputError, RunError
 from .arq import NUMBERS
 from .beam.procedures import Requests
 from .feed import Packets

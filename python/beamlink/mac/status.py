@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 from .arq import BlockAck
 from .layout import Dispersion
 

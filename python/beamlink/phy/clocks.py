@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 
 SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
 
@@ -18,7 +18,7 @@ SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
 _FOUND_OVER_MEAN = 30
 # The SFO may wander by as much as this many symbols, or this many intervals, can measure.
 _RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
-_MOST_RATE_ERROR = 1e-3
+_MAX_RATE_ERROR = 1e-3
 _ROLL_OFF = 0.35
 _SAME_SHAPE = 0.85
 _LONE_SHARE = 0.95  # of the power around a peak, that one path must explain
@@ -111,7 +111,7 @@ class Clocks:
         """A path that was on its tap at `since` has come so much late by `until`."""
         step = self.step * (1 + self._sfo.update(drift_symbols, since, until))
         self.step = SAMPLES_PER_SYMBOL * float(
-            np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MOST_RATE_ERROR, 1 + _MOST_RATE_ERROR)
+            np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MAX_RATE_ERROR, 1 + _MAX_RATE_ERROR)
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from ..training.sounding import detect, whitening
 
 # Room for three interferers that are stronger than the far station.

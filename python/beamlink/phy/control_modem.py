@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 from . import rake
 from .combining import eigenbeams, toward_sequence, usable
 from .tones import without_tones
@@ -26,7 +26,7 @@ _CRC_BYTES = 4
 _FOUND, _KEPT = 13.0, 9.0  # a tap's power, over the error of its estimate
 _PHASE_BITS = 32
 # Its fingers disturb each other, and only the spreading holds that down.
-_FINGERS, _LEAST_RAKE_SPREAD = 6, 4
+_FINGERS, _MIN_RAKE_SPREAD = 6, 4
 # A frame of the widest spread is long enough for a free clock to drift by over a symbol in it.
 _SFOS = tuple(1e-6 * ppm for ppm in (0, 20, -20, 40, -40, 60, -60, 80, -80, 100, -100))
 
@@ -94,7 +94,7 @@ def demodulate(
         soft = soft * np.exp(-1j * phases)
         if payload := _decoded(soft.view(float) if spread == QPSK else soft.real, size):
             return _measured(timed, payload, spread, soft, phases)
-    if spread >= _LEAST_RAKE_SPREAD:
+    if spread >= _MIN_RAKE_SPREAD:
         chips = np.concatenate([sync, _code(total - len(sync))])
         fingers = np.argsort(-powers)[:_FINGERS]
         soft, weights, phases = rake.follow(samples, fingers, chips, spread, SYNC_CHIPS)

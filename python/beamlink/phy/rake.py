@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 
 _SEGMENT_BITS = 16
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _native
 from ..arrays.rf_chains import digital_weights
-from ..shapes import Complexes, Flags, Reals
+from ..common.shapes import Complexes, Flags, Reals
 from ..training import Measurement
 from ..training.sounding import detect, whitening
 from .clocks import slot_phases

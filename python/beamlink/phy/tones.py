@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 
 # No bin of noise or of a spread frame has this many times the mean power, even behind echoes.
 _TONE_OVER_MEAN = 80

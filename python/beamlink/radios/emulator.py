@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import _native
 from ..blocks import channel_emulator
-from ..errors import InputError
+from ..common.errors import InputError
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from .interface import Antenna, Bench, Radio, connect_elements, uplink_levels, user_station
 from .interference import interferer_blocks

@@ -9,9 +9,9 @@ from .. import _native
 from ..arrays import Array
 from ..arrays.calibration import Chains
 from ..channels.channel import MAX_SEED
-from ..compat import Self
+from ..common.compat import Self
+from ..config.settings import Need, Settings, option
 from ..phy.clocks import SAMPLES_PER_SYMBOL
-from ..settings import Need, Settings, option
 
 PRESETS: dict[str, dict[str, float]] = {
     "off": {},

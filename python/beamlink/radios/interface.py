@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from ..channels import Channel
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from ..mac.radio_settings import Radios
 from ..mac.settings import ScheduleSettings
-from ..shapes import Complexes
 from .zmq.settings import RemoteSettings
 
 # Each direction's transmitting and receiving station.

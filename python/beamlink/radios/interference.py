@@ -8,8 +8,8 @@ from ..arrays import Array
 from ..blocks.interferer import interferer
 from ..channels.channel import MAX_SEED
 from ..channels.interferers import WAVEFORMS
-from ..errors import InputError
-from ..shapes import Complexes
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from .interface import Bench
 
 

@@ -11,7 +11,7 @@ from ..phy import control_modem
 from .beacon_fields import beacon_fields
 from .reader import Recorded
 
-_MOST_CFO = 0.15
+_MAX_CFO = 0.15
 
 
 def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]:
@@ -34,7 +34,7 @@ def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]
             )
         elif length > control_modem.frame_symbols(size, spread) + 2 * guard:
             found = [
-                reception for _, reception in control_modem.scan(samples, size, guard, _MOST_CFO)
+                reception for _, reception in control_modem.scan(samples, size, guard, _MAX_CFO)
             ][::-1]
         else:
             found = list(filter(None, [control_modem.demodulate(samples, size, spread)]))

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common.errors import InputError
+from ..common.limits import MAX_ELEMENTS
+from ..common.shapes import Complexes
 from ..directions.subspace import outer_sum
-from ..errors import InputError
 from ..files import FilePath
 from ..files.sigmf import open_sigmf
-from ..limits import MAX_ELEMENTS
-from ..shapes import Complexes
 
 _PIECE_SAMPLES = 8192
 

@@ -13,8 +13,8 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.messages import Message
-from ..compat import Thread
-from ..errors import InputError, RunError
+from ..common.compat import Thread
+from ..common.errors import InputError, RunError
 from ..files import Discard, FilePath, check_output, guarded, name_for_user, open_input, whole_file
 from ..files.sigmf_archive import unpacked
 from .control_frames import read_beacons

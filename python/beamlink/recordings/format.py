@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.shapes import Complexes
 from ..files.sigmf import import_sigmf as import_sigmf
 from ..files.sigmf import recording_paths as recording_paths
 from ..files.sigmf import sha512_of as sha512_of
-from ..shapes import Complexes
 
 RECORDING_VERSION = 4
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}

@@ -8,11 +8,11 @@ from typing import Any
 from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import MODULATIONS, FrameSettings
 from ..blocks.messages import Message
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..common.limits import MAX_ELEMENTS
 from ..files import FilePath
 from ..files.documents import Document, check_version, truth
 from ..files.sigmf import SigMF, import_sigmf, load_sigmf, read_metadata, whole
-from ..limits import MAX_ELEMENTS
 from ..mac.settings import CODINGS, EQUALISERS, MAX_FRAME_SAMPLES
 from ..mac.transport.frames import MAX_BYTES
 from ..mac.transport.joining import MAX_USERS
@@ -27,8 +27,8 @@ from .format import (
 )
 from .streams import STREAM_KEYS, with_streams
 
-_MOST_TIME = 2**62
-_MOST_KINDS = 100
+_MAX_TIME = 2**62
+_MAX_KINDS = 100
 _CHOICES = (
     "core:datatype",
     "core:label",
@@ -134,7 +134,7 @@ def _tidy(document: Document, objects: list[Message]) -> None:
     """Refuses misspelt keys, and puts the choices in lower case."""
     checked: set[tuple[str, ...]] = set()
     for fields in objects:
-        if (keys := tuple(fields)) not in checked and len(checked) < _MOST_KINDS:
+        if (keys := tuple(fields)) not in checked and len(checked) < _MAX_KINDS:
             checked.add(keys)
             for prefix, known in _KEYS.items():
                 document.check_spelling(keys, known, prefix)
@@ -157,7 +157,7 @@ def _recorded(source: SigMF) -> Recorded:
         raise ValueError("core:datatype must be complex")
     elements = whole(header, "core:num_channels", 1, MAX_ELEMENTS)
     timeline = Timeline(
-        Stretch(each.start, whole(each.fields, "core:global_index", 0, _MOST_TIME), each.samples)
+        Stretch(each.start, whole(each.fields, "core:global_index", 0, _MAX_TIME), each.samples)
         for each in source.captures
     )
     runs, controls, end = [], [], 0
@@ -184,12 +184,12 @@ def _recorded(source: SigMF) -> Recorded:
         equaliser,
         truth(header.get("beamlink:track_taps", False)),
         runs,
-        whole(delivered, "bytes", 0, _MOST_TIME),
+        whole(delivered, "bytes", 0, _MAX_TIME),
         str(delivered["sha256"]).lower(),
         truth(delivered["complete"]),
         str(delivered["error"]),
         controls,
-        whole(header, "beamlink:frames_sent", 0, _MOST_TIME)
+        whole(header, "beamlink:frames_sent", 0, _MAX_TIME)
         if "beamlink:frames_sent" in header
         else None,
         whole(header, "beamlink:rf_chains", 1, min(elements, MAX_RF_CHAINS), 1),
@@ -201,7 +201,7 @@ def _recorded(source: SigMF) -> Recorded:
 
 def _control(note: Message, earliest: int, elements: int) -> Message:
     command: Message = {"rx_weights": from_pairs(note["beamlink:rx_weights"])}
-    limits = {"time": (earliest, _MOST_TIME), "length": (1, 2**22), "spread": (0, 16)}
+    limits = {"time": (earliest, _MAX_TIME), "length": (1, 2**22), "spread": (0, 16)}
     for key, limit in (limits | {"control_bytes": (1, MAX_BYTES)}).items():
         command[key] = whole(note, f"beamlink:{key}", *limit)
     command["user"] = whole(note, "beamlink:user", 0, MAX_USERS, 0)
@@ -217,7 +217,7 @@ def _command(note: Message, earliest: int, elements: int) -> Message:
     weights = from_pairs(note["beamlink:rx_weights"])
     command: dict[str, Any] = {
         "kind": "frames",
-        "time": whole(note, "beamlink:time", earliest, _MOST_TIME),
+        "time": whole(note, "beamlink:time", earliest, _MAX_TIME),
         "count": whole(note, "beamlink:count", 1, 1024),
         "length": whole(note, "beamlink:length", 1, MAX_FRAME_SAMPLES),
         # Under air control, only each frame's header tells it.

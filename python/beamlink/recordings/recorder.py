@@ -15,8 +15,8 @@ from gnuradio import blocks, gr
 
 from .. import _native
 from ..blocks.messages import Message
-from ..compat import Self
-from ..errors import InputError, RunError
+from ..common.compat import Self
+from ..common.errors import InputError, RunError
 from ..files import Discard, FilePath, whole_files
 from ..mac.transport.joining import REQUEST_BYTES
 from ..radios.interface import user_station

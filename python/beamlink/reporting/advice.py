@@ -5,11 +5,11 @@ import os
 import numpy as np
 
 from ..beams import find_method
+from ..common.shapes import Reals, decibels
 from ..mac.mcs import mcs_ladder, needed_snr_db
 from ..mac.settings import mcs_name
 from ..scenarios.plan import Plan
 from ..scenarios.station_plan import PAPERS_METHODS, StationPlan
-from ..shapes import Reals, decibels
 from .score import Score
 
 # Echoes this far below that noise are harmless.

@@ -17,7 +17,7 @@ from .traffic import FoundMcs
 
 COLUMNS = ("time_s", "direction", "frame", "mcs", "sinr_db", "evm_db", "crc", "beam")
 SHARED_COLUMNS = ("user", "stream")
-_MOST_HELD = 1024
+_MAX_HELD = 1024
 
 
 class FrameTrace:
@@ -61,7 +61,7 @@ class FrameTrace:
                 self._add_burst(direction, event, event["rx_weights"], self._found(event))
             elif kind in ("sent", "listened"):
                 self._held[whose, kind, event["time" if kind == "sent" else "period"]] = event
-                if len(self._held) > _MOST_HELD:
+                if len(self._held) > _MAX_HELD:
                     del self._held[next(iter(self._held))]
             elif kind == "received":
                 sent = self._held.pop((whose, "sent", event["time"]), None)
@@ -126,7 +126,7 @@ class FrameTrace:
             number = self._beams_seen[user, direction]
             self._beams_seen[user, direction] += 1
         self._beams[key] = number
-        if len(self._beams) > _MOST_HELD:
+        if len(self._beams) > _MAX_HELD:
             del self._beams[next(iter(self._beams))]
         return number
 

@@ -9,7 +9,7 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 
 from ..blocks.messages import Message
-from ..errors import RunError
+from ..common.errors import RunError
 
 FORMAT_VERSION = 1
 

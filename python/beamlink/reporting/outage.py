@@ -6,8 +6,8 @@ import threading
 import numpy as np
 
 from ..blocks.messages import Message
+from ..common.shapes import Flags
 from ..mac.stopwatch import MIN_LOST_FRAMES
-from ..shapes import Flags
 
 MAX_LISTED = 10_000
 Span = tuple[int, int]  # a start and an end, on the link's clock

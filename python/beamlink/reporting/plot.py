@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Array, directions
 from ..arrays.geometry import angles_deg
 from ..arrays.rf_chains import analogue_weights
-from ..figures import COLOURS, STREAM_COLOURS, as_text, figure
+from ..common.shapes import Complexes, Reals
 from ..files import FilePath
+from ..files.figures import COLOURS, STREAM_COLOURS, as_text, figure
 from ..scenarios.plan import Plan
-from ..shapes import Complexes, Reals
 from .score import Score
 from .taps import aligned
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..blocks.messages import Message
 from ..channels import Channel
+from ..common.shapes import Complexes, Reals, unit
 from ..mac.settings import mcs_name
-from ..shapes import Complexes, Reals, unit
 from .losses import Losses
 from .outage import Outages
 from .radio_state import RadioState

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..common.shapes import decibels
 from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
-from ..shapes import decibels
 from .advice import start_advice, streams_advice, weights_advice
 from .report import LinkReport
 from .score import Score

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shapes import Integers, Reals
+from ..common.shapes import Integers, Reals
 
 
 def aligned(measured: Reals, true: Reals) -> tuple[Integers, Reals]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..blocks.messages import Message
+from ..common.shapes import decibels
 from ..mac.settings import mcs_name
-from ..shapes import decibels
 from .traffic import Traffic
 
 Figures = dict[str, Any]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays.rf_chains import analogue_weights
 from ..channels import Channel, Paths
-from ..shapes import Complexes, Integers, Reals
+from ..common.shapes import Complexes, Integers, Reals
 
 # With more paths than this, a changing channel is scored at a few frames of each run.
 _FEW_PATHS = 32

@@ -10,13 +10,13 @@ from ..arrays.patterns import PATTERNS
 from ..arrays.settings import names_a_shape
 from ..beams.table import names_a_file
 from ..channels.interferers import WAVEFORMS
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
+from ..common.names import nearest, spelt
+from ..config.settings import walk
 from ..files import FilePath
 from ..files.documents import check_version
 from ..files.yaml_text import YamlFile
 from ..mac.radio_settings import CALIBRATION_MODES
-from ..names import nearest, spelt
-from ..settings import walk
 from .scenario import Scenario
 
 FORMAT_VERSION = 3

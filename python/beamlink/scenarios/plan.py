@@ -8,17 +8,17 @@ from ..beams import find_method
 from ..blocks import FrameSettings, ScheduleSettings
 from ..channels import Channel
 from ..channels.paths import check_angles, tap_filters
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.impairments import true_chains
-from ..shapes import Complexes
 from .scenario import Scenario
 from .station_plan import StationPlan, plan_stations, with_users
 
 # The first zero of the Jakes autocorrelation, in periods of the largest Doppler shift.
 _DECORRELATED = 0.383
 _UNALIGNED_FRAMES = 8
-_MOST_SAMPLES = 2**40
+_MAX_SAMPLES = 2**40
 
 
 @dataclass(eq=False)
@@ -124,7 +124,7 @@ def _aligned(schedule: ScheduleSettings, channel: Channel) -> ScheduleSettings:
     if fading.coherence_samples and schedule.align_samples is None:
         schedule = replace(schedule, align_samples=fading.coherence_samples)
     if fading.doppler and schedule.sounding_gap_samples is None:
-        gap = min(round(_DECORRELATED / fading.doppler), _MOST_SAMPLES)
+        gap = min(round(_DECORRELATED / fading.doppler), _MAX_SAMPLES)
         schedule = replace(schedule, sounding_gap_samples=gap)
     return schedule
 
@@ -138,7 +138,7 @@ def _paced(
     """
     duration = scene_samples(scenario, channel)
     if duration and frames and not (schedule.window_samples or schedule.pace_samples):
-        pace = int(np.clip(duration // frames, 1, _MOST_SAMPLES))
+        pace = int(np.clip(duration // frames, 1, _MAX_SAMPLES))
         schedule = replace(schedule, pace_samples=pace)
     if schedule.pace_samples and (wanted := wanted_resolution(scenario, channel)):
         seconds = min(max(wanted / scenario.channel.rate_hz, 1e-12), 1e6)

@@ -11,16 +11,16 @@ from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
 from ..channels.channel import MAX_SEED
 from ..channels.interferers import Interferer
 from ..channels.sources import ChannelSettings
-from ..compat import Self
-from ..errors import SettingError
+from ..common.compat import Self
+from ..common.errors import SettingError
+from ..common.names import spelt
+from ..config.settings import Need, Settings, dotted, link_need, option, section
 from ..mac.radio_settings import RadioSettings
 from ..mac.transport.joining import MAX_USERS
-from ..names import spelt
 from ..radios.impairments import Impairments
 from ..radios.interface import Radio
 from ..radios.table import RADIOS, radio_named
 from ..radios.usrp.settings import UsrpSettings
-from ..settings import Need, Settings, dotted, link_need, option, section
 
 # kT at 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)

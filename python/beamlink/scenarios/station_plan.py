@@ -13,7 +13,7 @@ from ..arrays.calibration import Calibration
 from ..arrays.constraint import hadamard
 from ..arrays.rf_chains import MAX_RF_CHAINS
 from ..blocks import ControlSettings, FrameSettings, ScheduleSettings
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
 from ..mac.radio_settings import CALIBRATION_MODES, Radios, RadioSettings
 from ..mac.setup import transmitted_streams
 from ..phy.clocks import SAMPLES_PER_SYMBOL

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..settings import ignored
+from ..config.settings import ignored
 from .scenario import Scenario
 from .users import has_access_point, user_scenario
 

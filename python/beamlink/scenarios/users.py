@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..channels.channel import MAX_SEED
-from ..errors import InputError
+from ..common.errors import InputError
 from .scenario import Scenario
 
 # So far apart, the users of neighbouring seeds share no channel.

@@ -10,10 +10,10 @@ from ..arrays import Array
 from ..beams import Method, MethodOptions
 from ..channels import Paths
 from ..channels.paper import draw_angles
-from ..shapes import Complexes, Reals, complex_normal, quick_normal
+from ..common.shapes import Complexes, Reals, complex_normal, quick_normal
 
 # Past so many paths or elements the C++ kernels, whose work is cubic in each, lose to LAPACK.
-_MOST_NATIVE_SIZE = 32
+_MAX_NATIVE_SIZE = 32
 
 
 class Batch:
@@ -72,7 +72,7 @@ class _PaperBatch(Batch):
         model = self._ensemble
         one_start = (options.start, options.starts) == ("random", 1)
         plain = one_start and options.mu is None and options.criterion == "snr"
-        small = max(model.paths, model.tx.size, model.rx.size) <= _MOST_NATIVE_SIZE
+        small = max(model.paths, model.tx.size, model.rx.size) <= _MAX_NATIVE_SIZE
         if not (method.native and plain and small and model.tx.is_papers and model.rx.is_papers):
             return super().taps(method, options, rng)
         return _native.line_taps(

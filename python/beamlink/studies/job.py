@@ -9,14 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .. import _native
 from ..beams import Method, MethodOptions
 from ..beams.sinr import sinr_of_taps
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from . import pep
 from .ensembles import Batch, Ensemble
 from .settings import SweepSettings
 from .tally import Tally
 
 _CHUNK_NUMBERS = 2**21
-_MOST_CHUNK_TRIALS = 8192
+_MAX_CHUNK_TRIALS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Job:
 
     @property
     def chunk_trials(self) -> int:
-        return int(np.clip(_CHUNK_NUMBERS // self.ensemble.cost, 2, _MOST_CHUNK_TRIALS))
+        return int(np.clip(_CHUNK_NUMBERS // self.ensemble.cost, 2, _MAX_CHUNK_TRIALS))
 
     @property
     def chunks(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..blocks import MODULATIONS
-from ..shapes import Reals
+from ..common.shapes import Reals
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..figures import COLOURS, as_text, figure
 from ..files import FilePath
+from ..files.figures import COLOURS, as_text, figure
 from .results import Curve, Point, SweepResult
 from .settings import ERROR_RATES
 
@@ -20,7 +20,7 @@ LABELS = {
 }
 MARKERS = "osd^vP*X"
 LINES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_LEAST_RATE = 1e-8
+_MIN_RATE = 1e-8
 
 
 def plot_sweep(result: SweepResult, *paths: FilePath) -> None:
@@ -97,7 +97,7 @@ def _finish(axes: Any, kind: str, along: str, keys: list[tuple[dict[str, Any], s
     if kind in ERROR_RATES:
         least = np.min(values[values > 0], initial=0.1)
         most = np.max(values[values > 0], initial=least)
-        axes.set_ylim(max(least / 2, min(_LEAST_RATE, most / 100)), 1.2)
+        axes.set_ylim(max(least / 2, min(_MIN_RATE, most / 100)), 1.2)
         axes.set_yscale("log")
     axes.set(xlabel=along, ylabel=LABELS[kind])
     handles = [Line2D([], [], **style) for style, _ in keys]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _native
-from ..errors import InputError
+from ..common.errors import InputError
 from ..files import release_input, write_text
 from ..files.documents import check_version, read_json
 from .job import Job

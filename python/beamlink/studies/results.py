@@ -9,12 +9,12 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from .. import _native
-from ..compat import Self
-from ..errors import InputError, SettingError
-from ..escaping import csv_text
+from ..common.compat import Self
+from ..common.errors import InputError, SettingError
+from ..common.escaping import csv_text
+from ..common.shapes import decibels
 from ..files import FilePath, write_text
 from ..files.documents import Document, check_version, read_json
-from ..shapes import decibels
 from .progress import CurveState
 from .settings import ERROR_RATES, KINDS, SweepSettings
 

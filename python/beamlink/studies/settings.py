@@ -9,8 +9,8 @@ from ..blocks import MODULATIONS
 from ..channels import ANGLES
 from ..channels.channel import MAX_PATHS, MAX_SEED
 from ..channels.sources import SampledSettings
-from ..errors import SettingError
-from ..settings import Need, Settings, option
+from ..common.errors import SettingError
+from ..config.settings import Need, Settings, option
 
 KINDS = {
     "gain": "mean gain, in dB",
@@ -21,7 +21,7 @@ KINDS = {
 ERROR_RATES = ("pep", "bler")
 BOUND = "bound"
 _USUAL_TRIALS = {"gain": 10_000, "sinr": 10_000, "pep": 10_000, "bler": 100_000}
-_MOST_TRIALS_TO_A_TARGET = 10_000_000
+_MAX_TRIALS_TO_A_TARGET = 10_000_000
 _PAPER = Need(
     "the paper's model: no --rays, --cdl or --room", lambda own, _: not own.channel.has_rays
 )
@@ -107,7 +107,7 @@ class SweepSettings(Settings):
     @property
     def most_trials(self) -> int:
         targeted = self.errors or self.precision
-        return self.trials or (_MOST_TRIALS_TO_A_TARGET if targeted else _USUAL_TRIALS[self.kind])
+        return self.trials or (_MAX_TRIALS_TO_A_TARGET if targeted else _USUAL_TRIALS[self.kind])
 
     @property
     def snrs_db(self) -> tuple[float | None, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..beams import Method, find_method
 from ..channels import Fading, trace_channel
-from ..errors import InputError, SettingError
+from ..common.errors import InputError, SettingError
 from ..files import FilePath
 from ..training import Stations, train_offline
 from .ensembles import Ensemble, PaperEnsemble, RayEnsemble

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..shapes import Reals
+from ..common.shapes import Reals
 
 
 class Tally(NamedTuple):

@@ -12,8 +12,8 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..compat import usable_cores
-from ..errors import InputError, RunError
+from ..common.compat import usable_cores
+from ..common.errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 60

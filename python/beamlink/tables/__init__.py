@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Collection
 from pathlib import Path
 
+from ..common.limits import MAX_CSV_BYTES, MAX_FILE_BYTES
 from ..files import FilePath
 from ..files.reading import pieces
 from ..files.text import as_utf8
-from ..limits import MAX_CSV_BYTES, MAX_FILE_BYTES
 from .delimited import read_delimited
 from .header import Layout, Others
 from .packed import packing_of, read_packed

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..limits import MAX_ARRAY_VALUES, MAX_ARRAYS, MAX_FILE_BYTES
+from ..common.limits import MAX_ARRAY_VALUES, MAX_ARRAYS, MAX_FILE_BYTES
 
 TOO_LARGE = f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB"
 TOO_MANY = f"it has more than the limit of {MAX_ARRAYS:,} arrays"

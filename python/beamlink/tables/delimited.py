@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.names import narrow
+from ..common.quantities import decimal_mark, may_be_thousands, number
 from ..files import FilePath
 from ..files.text import is_remark, lines
-from ..names import narrow
-from ..quantities import decimal_mark, may_be_thousands, number
 from .header import (
     TITLE_LINES,
     Column,

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..names import nearest, spelt
-from ..quantities import is_unit, size_of
+from ..common.errors import InputError
+from ..common.names import nearest, spelt
+from ..common.quantities import is_unit, size_of
 from .table import plain_name
 
 # In the order of preference. A single column may have decimal commas, so ; comes first.

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..limits import MAX_FILE_BYTES
+from ..common.limits import MAX_FILE_BYTES
 from .budget import TOO_LARGE
 
 _PATIENCE_S = 60

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from ..common.names import narrow
 from ..files import FilePath
 from ..files.text import is_remark, lines, read_utf8
-from ..names import narrow
 
 Rows = Iterator[tuple[int, str]]
 

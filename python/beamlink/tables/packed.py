@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.limits import MAX_ARRAYS, MAX_FILE_BYTES
 from ..files import FilePath
-from ..limits import MAX_ARRAYS, MAX_FILE_BYTES
 from .budget import TOO_LARGE, TOO_MANY, check_shapes
 from .hdf5 import hdf5_arrays
 from .matlab import mat_arrays

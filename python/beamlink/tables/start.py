@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.limits import MAX_FILE_BYTES
 from ..files import FilePath
 from ..files.documents import blank_above_json
 from ..files.reading import pieces
 from ..files.text import as_utf8, lines
-from ..limits import MAX_FILE_BYTES
 from .header import TITLE_LINES
 from .packed import packing_of
 

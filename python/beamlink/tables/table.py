@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.names import bare, narrow, nearest, spelt
 from ..files import FilePath
-from ..names import bare, narrow, nearest, spelt
 
 
 def plain_name(name: str) -> str:

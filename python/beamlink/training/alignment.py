@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from .sounding import Sweep, Sweeps
 
 _STEPS_TO_A_TAP = 16

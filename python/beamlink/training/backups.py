@@ -9,14 +9,14 @@ from .. import _native
 from ..beams import Beams, tracks
 from ..beams.eigen import principal
 from ..beams.probing import Ends
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from .alignment import aligned, on_taps
 from .sounding import ENDS, Stations, Sweeps, detect
 
-MOST_BACKUPS = 6
+MAX_BACKUPS = 6
 # Beams that pass this much of each other's power serve the same path.
 SAME_PATH = 0.4
-_MOST_LOOKED_AT = 32
+_MAX_LOOKED_AT = 32
 
 
 def likeness(one: Beams, other: Beams) -> float:
@@ -30,12 +30,12 @@ def backups_of_paths(
     """From each path's vectors at the two ends: the strongest first, and no two alike."""
     if not tracks(stations.options):
         return ()
-    order = np.argsort(-powers, kind="stable")[:_MOST_LOOKED_AT]
+    order = np.argsort(-powers, kind="stable")[:_MAX_LOOKED_AT]
     formed = Beams(tx[order], rx[order]).formed(stations.tx_array, stations.rx_array)
     alike = np.abs((formed.tx @ formed.tx.conj().T) * (formed.rx @ formed.rx.conj().T)) ** 2
     kept: list[int] = []
     for path in range(len(order)):
-        if len(kept) < MOST_BACKUPS and np.all(alike[path, kept] < SAME_PATH):
+        if len(kept) < MAX_BACKUPS and np.all(alike[path, kept] < SAME_PATH):
             kept.append(path)
     return tuple(Beams(formed.tx[path], formed.rx[path]) for path in kept)
 

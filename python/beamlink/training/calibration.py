@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..arrays.calibration import Chains
 from ..arrays.constraint import hadamard
 from ..beams.eigen import principal
-from ..shapes import Complexes, Reals
+from ..common.shapes import Complexes, Reals
 from .halves import Expect, Half, Probe, Tell, other, strongest
 from .sounding import ENDS, End, Measurement, Stations, detect
 
@@ -22,7 +22,7 @@ _TURNS = 4
 # The share of the symbol rate, to each side, in which the pulse leaves no alias.
 _CLEAN_BAND = 0.3
 # A dead or shadowed element is not pulled up by more than this.
-_MOST_GAIN = 4.0
+_MAX_GAIN = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ def _levelling(sweeps: Complexes, live: Reals) -> Complexes:
     """In the far field, every element gets the same power."""
     amplitudes = np.sqrt(np.sum(np.abs(sweeps) ** 2, axis=(0, 1)))
     usual = np.sqrt(np.mean(amplitudes[live] ** 2))
-    return (usual / np.maximum(amplitudes, usual / _MOST_GAIN)).astype(complex)
+    return (usual / np.maximum(amplitudes, usual / _MAX_GAIN)).astype(complex)
 
 
 def _sending_over_hearing(heard: _Heard, turns: slice) -> Reals:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..beams import Beams
 from ..beams.eigen import principal
-from ..shapes import Complexes, unit
+from ..common.shapes import Complexes, unit
 from .backups import backups_of_paths
 from .halves import Found, Half, weights_for_a, weights_from_b
 from .matrices import as_paths, sound

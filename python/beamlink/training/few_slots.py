@@ -8,7 +8,7 @@ import numpy as np
 from ..beams.few_slots import beams_for, lengths, probes, room_for_probes
 from ..beams.method import few_slots_pay
 from ..beams.pursuit import Pursued, pursue
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .backups import backups_of_paths
 from .halves import Expect, Found, Half, Probe, Tell, as_b_says, weights_for_a, weights_from_b
 from .ievd import refine_ievd

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..shapes import Complexes, Integers
+from ..common.shapes import Complexes, Integers
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
     ENDS,
@@ -31,7 +31,7 @@ from .sounding import (
 )
 
 # Over the air, feedback holds only this many of a sweep's taps.
-MOST_TAPS_FED_BACK = 12
+MAX_TAPS_FED_BACK = 12
 _Result = TypeVar("_Result")
 
 
@@ -216,7 +216,7 @@ def other(end: End) -> End:
 
 def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
     """The taps that are worth feeding back."""
-    return (energies >= np.sort(energies)[-MOST_TAPS_FED_BACK:][0]) & (energies > 0)
+    return (energies >= np.sort(energies)[-MAX_TAPS_FED_BACK:][0]) & (energies > 0)
 
 
 def as_b_says(end: End, number: int) -> Half[int]:

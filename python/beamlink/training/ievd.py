@@ -11,8 +11,8 @@ import numpy as np
 
 from ..beams import Beams, tracks
 from ..beams.ievd import half_round
-from ..errors import InputError
-from ..shapes import Complexes
+from ..common.errors import InputError
+from ..common.shapes import Complexes
 from .backups import backups_of_sweeps
 from .halves import Found, Half, Sweeper, as_b_says, weights_for_a, weights_from_b
 from .sounding import End, Stations, detected_or_strongest

@@ -9,9 +9,9 @@ import numpy as np
 from ..beams import Beams, tracks
 from ..beams.probing import Ends, Probed, TrainingFunction, formed_rows
 from ..beams.sector_sweep import codebook
-from ..errors import RunError
-from ..shapes import Complexes
-from .backups import MOST_BACKUPS
+from ..common.errors import RunError
+from ..common.shapes import Complexes
+from .backups import MAX_BACKUPS
 from .halves import Expect, Found, Half, Probe, Tell
 from .sounding import BYTES_FOR_A_WEIGHT, End, Stations, detected_or_strongest
 
@@ -33,7 +33,7 @@ def _lead(stations: Stations, function: TrainingFunction) -> Half[Found]:
         try:
             rows = formed_rows(ends, search.send(probed) if probed else next(search))
         except StopIteration as finished:
-            kept = 1 + MOST_BACKUPS * tracks(stations.options)
+            kept = 1 + MAX_BACKUPS * tracks(stations.options)
             tx, rx = (rows[:kept] for rows in formed_rows(ends, finished.value))
             fed_back += yield from _tell(tx, sectors.tx, is_last=True)
             return Found(np.array(rx), is_found or probed is None, fed_back)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..beams import Method
 from ..channels import Paths
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .backups import backups_of_paths
 from .halves import Found, Half, Probe, weights_for_a, weights_from_b
 from .sounding import (

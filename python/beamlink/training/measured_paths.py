@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shapes import Complexes, energy
+from ..common.shapes import Complexes, energy
 from .sounding import End, Measurement, Trained, detect
 
 _MAX_DELAYS = 16

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..shapes import Complexes, Integers, unit
+from ..common.errors import InputError
+from ..common.shapes import Complexes, Integers, unit
 from .halves import Found, Half, Probe
 from .sounding import ENDS, End, Stations
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _native
 from ..channels import Paths
-from ..shapes import complex_normal
+from ..common.shapes import complex_normal
 from .sounding import Measurement, Stations, Trained
 from .table import train
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .. import _native
-from ..shapes import Complexes, Reals, held
+from ..common.shapes import Complexes, Reals, held
 from .sounding import detect
 
-LEAST_DB = -12.0
+MIN_DB = -12.0
 # No rate needs more, and above it rounding and faint echoes decide what is measured.
-MOST_DB = 40.0
+MAX_DB = 40.0
 
 
 def equalised_db(
@@ -20,7 +20,7 @@ def equalised_db(
 
 
 def _sinr_db(sinrs: Reals) -> Reals:
-    return 10 * np.log10(held(sinrs, 10 ** (LEAST_DB / 10), 10 ** (MOST_DB / 10)))
+    return 10 * np.log10(held(sinrs, 10 ** (MIN_DB / 10), 10 ** (MAX_DB / 10)))
 
 
 def joint_levels(whitened: Complexes, error: float) -> tuple[Reals, Reals]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..beams.fair import fair
 from ..beams.park_pan import Steering
 from ..beams.rebuild import rebuild
-from ..shapes import Complexes, Flags, unit
+from ..common.shapes import Complexes, Flags, unit
 from .alignment import aligned, on_taps
 from .backups import backups_of_paths
 from .halves import Found, Half, Sweeper, weights_for_a, weights_from_b

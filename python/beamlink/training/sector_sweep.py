@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..beams.probing import Ends, Probed, Search
-from ..shapes import Complexes, Flags
+from ..common.shapes import Complexes, Flags
 from .backups import backups_of_paths
 from .halves import Found, Half
 from .led_by_b import led_by_b

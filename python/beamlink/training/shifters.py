@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..arrays.calibration import Chains
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..beams import Beams, MethodOptions
-from ..shapes import Complexes, Flags, Reals, complex_normal
+from ..common.shapes import Complexes, Flags, Reals, complex_normal
 from .shifters import Shifters
 
 BYTES_FOR_A_WEIGHT = 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _native
 from ..beams.park_pan import EndRule, Steering, significant
-from ..shapes import Complexes, Reals, energy
+from ..common.shapes import Complexes, Reals, energy
 from .halves import Found, Half, Sweeper
 from .sounding import (
     ENDS,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..beams import Beams, find_method
-from ..shapes import Complexes
+from ..common.shapes import Complexes
 from .digital import train_digital
 from .few_slots import pays, refine_few_slots, suit, train_few_slots
 from .halves import Found, Half, joined

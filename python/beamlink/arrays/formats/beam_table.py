@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...errors import InputError
-from ...shapes import Complexes
+from ...common.errors import InputError
+from ...common.shapes import Complexes
 from ...tables import Table
 
 COLUMNS = ("beam", "element", "phase_deg", "gain_db")

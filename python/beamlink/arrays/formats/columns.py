@@ -2,7 +2,7 @@
 
 import re
 
-from ...quantities import size_of
+from ...common.quantities import size_of
 from ...tables.header import Column
 
 AZIMUTHS = ("azimuth", "az", "phi", "pan", "angle")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.names import bare
 from ...files import FilePath
-from ...names import bare
 from ...tables.number_rows import content, numbers_in, read_rows
 from ...tables.start import Start
 from ..readings import ISOTROPIC_V, Choices, Readings, one_frequency

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAYS
+from ...common.names import bare
 from ...files import FilePath
-from ...limits import MAX_ARRAYS
-from ...names import bare
 from ...tables.number_rows import numbers_in, read_rows
 from ...tables.start import Start
 from ...tables.table import listing

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.shapes import Reals
 from ...files import FilePath
-from ...shapes import Reals
 from ...tables.number_rows import content, numbers_in, read_rows
 from ...tables.start import Start
 from ..readings import Choices, Readings, one_frequency

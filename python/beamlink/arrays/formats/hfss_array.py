@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ELEMENTS
 from ...files import FilePath
 from ...files.reading import beside
-from ...limits import MAX_ELEMENTS
 from ...tables.number_rows import content, numbers_in, read_rows, words_in
 from ...tables.start import Start
 from ..readings import ISOTROPIC_V, Choices, Readings

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
-from ...limits import MAX_ARRAYS
-from ...names import narrow
-from ...quantities import number
-from ...shapes import Reals
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAYS
+from ...common.names import narrow
+from ...common.quantities import number
+from ...common.shapes import Reals
 from ...tables import Table
 from ...tables.header import Column
 from ...tables.table import listing, plain_name

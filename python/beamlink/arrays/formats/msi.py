@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.quantities import number
+from ...common.shapes import Reals
 from ...files import FilePath
-from ...quantities import number
-from ...shapes import Reals
 from ...tables.number_rows import content, numbers_in, read_rows, words_in
 from ...tables.start import Start
 from ..grids import Summed

@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES, MAX_ARRAYS, MAX_ELEMENTS
+from ...common.shapes import Complexes, Reals
 from ...files import FilePath
-from ...limits import MAX_ARRAY_VALUES, MAX_ARRAYS, MAX_ELEMENTS
-from ...shapes import Complexes, Reals
 from ...tables.number_rows import read_rows
 from ...tables.start import Start
 from ..geometry import directions

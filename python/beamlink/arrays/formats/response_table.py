@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...limits import MAX_ARRAY_VALUES
-from ...shapes import Complexes, Reals
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES
+from ...common.shapes import Complexes, Reals
 from ...tables import Table
 from ..geometry import angles_deg, directions
 from ..readings import Readings, one_frequency

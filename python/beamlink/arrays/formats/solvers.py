@@ -4,10 +4,10 @@ from array import array
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES
+from ...common.shapes import Complexes, Reals
 from ...files import FilePath
-from ...limits import MAX_ARRAY_VALUES
-from ...shapes import Complexes, Reals
 from ..readings import Readings
 
 TOTAL_FIELD = "both polarisations count together, as for a matched far end, and with no phase"

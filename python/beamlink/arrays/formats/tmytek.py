@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...errors import InputError
-from ...names import bare
-from ...shapes import Complexes, Reals
+from ...common.errors import InputError
+from ...common.names import bare
+from ...common.shapes import Complexes, Reals
 from ...tables import Table
 from ...tables.header import Column
 from ..array import Array
-from ..codebook import MOST_BEAMS
+from ..codebook import MAX_BEAMS
 
 _COLUMNS = (
     *("mode", "beamid", "beamtype", "beam_db", "beam_theta", "beam_phi"),
@@ -35,8 +35,8 @@ def read_beams(table: Table, array: Array) -> tuple[Complexes, list[str]]:
     rows = {name: table.numbers(name, default=np.nan, gaps=True) for name in _COLUMNS}
     rows = dict(zip(rows, np.broadcast_arrays(*rows.values()), strict=True))
     ids, steered = rows["beamid"], rows["beamtype"] == 0
-    if not len(ids) or np.any(ids % 1) or not 1 <= ids.min() <= ids.max() <= MOST_BEAMS:
-        raise InputError(f"{table.path}: each BeamID must be a whole number from 1 to {MOST_BEAMS}")
+    if not len(ids) or np.any(ids % 1) or not 1 <= ids.min() <= ids.max() <= MAX_BEAMS:
+        raise InputError(f"{table.path}: each BeamID must be a whole number from 1 to {MAX_BEAMS}")
     if not np.all(np.isin(np.nan_to_num(rows["beamtype"], nan=1), (0, 1))):
         raise InputError(f"{table.path}: each BeamType must be 0, for angles, or 1, for channels")
     if not np.all(np.isin(rows["ch"][~steered], np.arange(array.size) + 1)):

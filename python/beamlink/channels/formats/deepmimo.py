@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.shapes import Integers, Reals
 from ...files import FilePath, read_bytes
 from ...files.documents import read_json
 from ...files.reading import beside
-from ...shapes import Integers, Reals
 from ...tables import Table, read_table
 from ...tables.matlab import mat_cells
 from ...tables.packed import read_packed

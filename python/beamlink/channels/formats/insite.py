@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
 from ...files import FilePath
 from ...tables.number_rows import Rows, content, numbers_in, read_rows
 from ...tables.start import Start

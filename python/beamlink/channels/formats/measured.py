@@ -11,12 +11,12 @@ import re
 import numpy as np
 
 from ...arrays.array import check_size
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES, MAX_GAIN_DB
+from ...common.names import spelt
+from ...common.shapes import Complexes
 from ...files import FilePath
 from ...files.sigmf import is_sigmf
-from ...limits import MAX_ARRAY_VALUES, MAX_GAIN_DB
-from ...names import spelt
-from ...shapes import Complexes
 from ...tables import Table, read_table
 from ..rays import check_counts
 from ..sounding import LEAD_TAPS, Sounding, as_rays, strong_taps

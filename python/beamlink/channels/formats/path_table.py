@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_STEPS
+from ...common.shapes import Reals
 from ...files import FilePath
-from ...limits import MAX_STEPS
-from ...shapes import Reals
 from ...tables import read_table
 from ...tables.header import find_header
 from ...tables.start import Start

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_SETTINGS_BYTES
+from ...common.names import bare
+from ...common.quantities import Ambiguous, number
+from ...common.shapes import Reals
 from ...files import FilePath
 from ...files.documents import blank_above_json
 from ...files.text import lines, read_utf8
-from ...limits import MAX_SETTINGS_BYTES
-from ...names import bare
-from ...quantities import Ambiguous, number
-from ...shapes import Reals
 from ...tables.number_rows import content, numbers_in
 from ...tables.start import Start
 from ..rays import AT_FIRST_ELEMENTS, DEFAULT_CARRIER_HZ, GUESSED_CARRIER, Rays, Trace, file_rays

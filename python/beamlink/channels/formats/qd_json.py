@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.names import bare, nearest
+from ...common.shapes import Reals
 from ...files.documents import Document, json_objects
-from ...names import bare, nearest
-from ...shapes import Reals
 from ..rays import check_counts
 from .qd_text import FIELDS, Pair, show
 

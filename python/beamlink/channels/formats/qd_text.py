@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.shapes import Reals
 from ...files.text import lines
-from ...shapes import Reals
 from ...tables.number_rows import content, numbers_in
 from ..rays import check_counts
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES, MAX_DELAY_S
+from ...common.shapes import Complexes, Reals
 from ...files import FilePath
-from ...limits import MAX_ARRAY_VALUES, MAX_DELAY_S
-from ...shapes import Complexes, Reals
 from ...tables import Table, read_table
 from ..rays import Rays
 from ..sounding import ElementPaths, profile

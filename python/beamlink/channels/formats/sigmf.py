@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES, MAX_ELEMENTS
 from ...files import FilePath
 from ...files.sigmf import SigMF, load_sigmf, read_metadata, whole
 from ...files.sigmf import is_sigmf as is_sigmf
 from ...files.sigmf_archive import unpacked
-from ...limits import MAX_ARRAY_VALUES, MAX_ELEMENTS
 from ...tables import Table
 
 _OWN_KEYS = ("rx_elements", "tx_elements", "step_s")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.shapes import Reals
 from ...files import FilePath
-from ...shapes import Reals
 from ...tables import Table, read_table
 from ..rays import Trace, check_counts, file_rays
 

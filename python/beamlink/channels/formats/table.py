@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...common.errors import InputError
 from ...files.sigmf import is_sigmf
 from ...tables import Table, read_table
 from ...tables.start import Start

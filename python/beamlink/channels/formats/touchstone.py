@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...common.limits import MAX_ARRAY_VALUES
+from ...common.shapes import Complexes, Reals
 from ...files import FilePath
-from ...limits import MAX_ARRAY_VALUES
-from ...shapes import Complexes, Reals
 from ...tables import Table
 from ...tables.number_rows import numbers_in, read_rows
 from ...tables.start import Start

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from PyQt5 import QtCore, QtGui
 
-from ...figures import STREAM_COLOURS
-from ...shapes import Reals
+from ...common.shapes import Reals
+from ...files.figures import STREAM_COLOURS
 from .faces import Face
 from .plots import AMBER, BLUE, GREY, INK, RED, RULE, SKY, Plot, db, faint, font, pg
 

@@ -7,16 +7,16 @@ import numpy as np
 from ...arrays import Array, as_array
 from ...blocks.messages import Message
 from ...channels import Channel
-from ...errors import InputError
-from ...figures import STREAM_COLOURS
-from ...shapes import Complexes, Reals
+from ...common.errors import InputError
+from ...common.shapes import Complexes, Reals
+from ...files.figures import STREAM_COLOURS
 from .beam_plots import RANGE_DB, BeamPlot, Fan, Map
 from .faces import Face
 from .plots import AMBER, BLUE, RED, Heading, db, key
 from .view import check_sizes, view
 
 _TITLES = {"tx": "Transmit beam", "rx": "Receive beam"}
-_MOST_PATHS, _FEW_PATHS = 128, 16
+_MAX_PATHS, _FEW_PATHS = 128, 16
 # From one step of a trace to the next, a ray turns by less than this.
 _SAME_RAY = np.cos(np.radians(4))
 
@@ -46,7 +46,7 @@ def shown_paths(channel: Channel, time: int) -> ShownPaths:
         elements *= np.mean(np.abs(array.response(outward)) ** 2, axis=1)
     powers, means = (elements * np.abs(each) ** 2 for each in (gains, means))
     # Chosen by their mean powers, so that fading does not make them come and go.
-    kept = np.argsort(-means, kind="stable")[: min(_MOST_PATHS, np.count_nonzero(means))]
+    kept = np.argsort(-means, kind="stable")[: min(_MAX_PATHS, np.count_nonzero(means))]
     kept = kept[np.argsort(-powers[kept], kind="stable")]
     return ShownPaths(rays[0][kept], rays[1][kept], powers[kept], means[kept])
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Array, directions
 from ...arrays.geometry import angles_deg
-from ...shapes import Complexes, Reals
+from ...common.shapes import Complexes, Reals
 
-_MOST_ENTRIES = 2**20
+_MAX_ENTRIES = 2**20
 
 
 class Face:
@@ -67,7 +67,7 @@ class Face:
             step = 0.5 if np.ptp(self.array.positions) < 16 else 0.125
             elevations = np.zeros(1)
         else:
-            cells = min(_MOST_ENTRIES // self.array.size, 8281)
+            cells = min(_MAX_ENTRIES // self.array.size, 8281)
             step = 90 / (np.sqrt(cells * 90 / self.reach_deg) // 2)
             elevations = np.linspace(-90, 90, round(180 / step) + 1)
         azimuths = np.linspace(-1, 1, round(2 * self.reach_deg / step) + 1) * self.reach_deg

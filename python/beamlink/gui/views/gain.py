@@ -15,7 +15,7 @@ MARKS = {
     "Tracking": ("●", "o", GREEN),
     "Path switch": ("◆", "d", AMBER),
 }
-_MOST_SCORED = 12  # in one drawing, as a bound over hundreds of paths takes milliseconds
+_MAX_SCORED = 12  # in one drawing, as a bound over hundreds of paths takes milliseconds
 _DEEPEST_DB = 45
 
 
@@ -103,7 +103,7 @@ class gain_view(timeline_view):
             if moment.truth:
                 break
             waiting.append(moment)
-        for moment in waiting[:: max(-(-len(waiting) // _MOST_SCORED), 1)]:
+        for moment in waiting[:: max(-(-len(waiting) // _MAX_SCORED), 1)]:
             if (burst := moment.burst).channel:
                 paths = burst.channel.at(burst.middle)
                 moment.truth = (

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PyQt5 import QtCore, QtGui, QtWidgets  # first, so that pyqtgraph takes GNU Radio's Qt
 
-from ...figures import COLOURS
-from ...shapes import Reals
+from ...common.shapes import Reals
+from ...files.figures import COLOURS
 
 import pyqtgraph as pg  # type: ignore[import-untyped]  # isort: skip
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
-from ...compat import Self
-from ...errors import InputError
+from ...common.compat import Self
+from ...common.errors import InputError
 
 # The views and the controller take turns at Python's lock, so a link that runs flat out loses
 # about the share that the views take.

@@ -8,8 +8,8 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ...blocks.messages import Message
 from ...channels.rays import DEFAULT_RATE_HZ
-from ...errors import InputError
-from ...figures import STREAM_COLOURS, si_unit
+from ...common.errors import InputError
+from ...files.figures import STREAM_COLOURS, si_unit
 from ...reporting.status import Status, short_mcs
 from ...reporting.traffic_counts import WAYS, Counts, TrafficCounts, traffic_figures
 from .plots import INK, RULE, font

@@ -8,16 +8,16 @@ import numpy as np
 
 from ...blocks.messages import Message
 from ...channels import Channel
-from ...errors import InputError
-from ...figures import si_unit
+from ...common.errors import InputError
+from ...common.shapes import Reals
+from ...files.figures import si_unit
 from ...reporting.traffic import Tally, Traffic
-from ...shapes import Reals
 from .plots import Plot
 from .view import Burst, is_outage, view
 
 # By the wall's clock, so that a person sees the last quarter of a minute or so at any speed.
 _MOMENT_S, _SHOWN_S = 0.06, 15
-_LEAST_SHOWN, MOMENTS = 40, 250
+_MIN_SHOWN, MOMENTS = 40, 250
 _NO_BURST = Burst(0, 0, 0, np.zeros(0, complex), np.zeros(0, complex), None)
 
 
@@ -151,7 +151,7 @@ class timeline_view(view):
         apart_s = (
             np.median(np.diff([m.opened_at for m in moments])) if len(times) > 1 else _MOMENT_S
         )
-        count = int(np.clip(_SHOWN_S / apart_s, _LEAST_SHOWN, MOMENTS))
+        count = int(np.clip(_SHOWN_S / apart_s, _MIN_SHOWN, MOMENTS))
         last = times[-count:]
         # As wide as the moments will be when they are all there, and steady until that is far off.
         full = np.ptp(last) / max(len(last) - 1, 1) * count or times[-1] * count or 1

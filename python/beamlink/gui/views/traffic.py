@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...channels.rays import DEFAULT_RATE_HZ
-from ...figures import si_unit
+from ...files.figures import si_unit
 from .plots import BLUE, GREEN, RED, Heading, Plot, faint, key, round_up
 from .timeline import steps, timeline_view
 

@@ -13,8 +13,8 @@ from ... import _native
 from ...blocks.messages import Message
 from ...blocks.python_block import message_block
 from ...channels import Channel
-from ...errors import InputError
-from ...shapes import Complexes, unit
+from ...common.errors import InputError
+from ...common.shapes import Complexes, unit
 from .refresh import Refresher
 
 _EVENTS = pmt.intern("events")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...beams import Beams, find_method
-from ...errors import InputError
+from ...common.errors import InputError
 from ...training import Measurement, Trained
 from ...training.backups import SAME_PATH, likeness
 from ...training.digital import beams_for_digital

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
+from ...common.shapes import Complexes, Reals, unit
 from ...phy.slots import Slots
-from ...shapes import Complexes, Reals, unit
 from .. import tuning
 from ..grants import SEARCH_PAIR, Grant
 from ..transport.interface import Transport

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...beams import Beams, MethodOptions, tracks
 from ...beams.table import METHODS
-from ...errors import RunError
+from ...common.errors import RunError
 from ...training.halves import Expect, Half, Probe, Tell
 from ...training.measured_paths import MeasuredPaths
 from ..grants import Grant, Kind

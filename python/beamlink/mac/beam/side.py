@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Array, directions
 from ...arrays.calibration import Calibration, Chains
 from ...beams import Beams, tracks
-from ...errors import RunError
+from ...common.errors import RunError
+from ...common.shapes import Complexes, Reals, energy, unit
 from ...phy.clocks import centred
 from ...phy.slots import Slots
-from ...shapes import Complexes, Reals, energy, unit
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Tell, one_way

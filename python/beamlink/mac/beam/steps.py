@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...common.shapes import Complexes
 from ...phy.slots import References, Slots, taps_found
-from ...shapes import Complexes
 from ...training import Measurement
 from ...training.halves import Probe
 from ...training.sounding import ENDS, End

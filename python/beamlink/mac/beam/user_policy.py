@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...beams.user_code import blaming
-from ...errors import RunError
+from ...common.errors import RunError
 from .policy import Action, Observation
 
 _MAX_REPEATS = 1024

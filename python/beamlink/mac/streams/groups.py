@@ -11,7 +11,7 @@ from ...beams.streams import (
     shared_power_sinrs_db,
     stream_sinrs_db,
 )
-from ...shapes import Reals
+from ...common.shapes import Reals
 from .. import tuning
 from ..messages import Direction
 from .rank import Offer, RankAdaptation

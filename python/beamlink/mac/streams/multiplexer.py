@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...beams.streams import eigen_precoders, leakage_precoders
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from ..beam.pairs import Pairs
 from ..beam.side import Side
 from ..grants import Grant, Streams

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...beams.streams import eigen_precoders, shared_power_sinrs_db
-from ...shapes import Reals
+from ...common.shapes import Reals
 from .. import tuning
 from ..forecast import Prediction
 from ..grants import Grant, Kind, Streams

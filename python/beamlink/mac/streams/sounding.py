@@ -11,8 +11,8 @@ import numpy as np
 
 from ... import _native
 from ...arrays.rf_chains import digital_weights, runs_of
+from ...common.shapes import Complexes, unit
 from ...phy.slots import Slots
-from ...shapes import Complexes, unit
 from ...training.sounding import detect
 from ..beam.side import Side
 

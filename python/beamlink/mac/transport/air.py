@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...common.shapes import Complexes, Integers
 from ...phy import control_modem
 from ...phy.control_modem import Reception
-from ...shapes import Complexes, Integers
 from ...training.sounding import ENDS, End
 from .. import tuning
 from ..beam.side import Side

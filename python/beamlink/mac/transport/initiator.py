@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from ...common.shapes import Complexes
 from ...phy.clocks import followed_peak
 from ...phy.control_modem import SPREADS, Reception
-from ...shapes import Complexes
 from .. import tuning
 from ..grants import MAX_PAIRS_IN_GRANT, SEARCH_PAIR, Grant, Period
 from ..messages import Command, Ports, Waiting

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from ...beams import MethodOptions
-from ...shapes import Complexes, Integers
+from ...common.shapes import Complexes, Integers
 from ..grants import Grant, Period
 from ..messages import Command, Pending, Waiting
 from ..pipeline import Pipeline

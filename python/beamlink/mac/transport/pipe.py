@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...shapes import Complexes, Integers
+from ...common.shapes import Complexes, Integers
 from ...training.sounding import BYTES_FOR_A_WEIGHT, ENDS
 from ..beam.side import Side
 from ..genie import count_block_errors

@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from ...common.shapes import Complexes
 from ...phy import control_modem
 from ...phy.clocks import SAMPLES_PER_SYMBOL, followed_peak
 from ...phy.control_modem import SPREADS, Reception
 from ...phy.slots import taps_found
-from ...shapes import Complexes
 from ..grants import Grant, Period
 from ..messages import CaptureReport, Command, Ports, SlotsReport, Waiting
 from ..setup import Setup

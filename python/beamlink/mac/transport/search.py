@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...shapes import Complexes, unit
+from ...common.shapes import Complexes, unit
 from ...training import Stations
 from ...training.sounding import End
 from ..beam.side import Side

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ...common.shapes import Complexes
 from ...phy.control_modem import Reception, frame_symbols
-from ...shapes import Complexes
 from ..grants import SEARCH_PAIR, Grant, Kind, Period
 from ..messages import Command, Ports, Waiting
 from ..setup import Setup

@@ -7,7 +7,8 @@ import numpy as np
 
 from ... import _native
 from ...beams import Beams
-from ...errors import RunError
+from ...common.errors import RunError
+from ...common.shapes import Complexes, Reals
 from ...phy.clocks import (
     SAMPLES_PER_SYMBOL,
     Clocks,
@@ -18,7 +19,6 @@ from ...phy.clocks import (
 )
 from ...phy.combining import eigenbeams
 from ...phy.slots import taps_found
-from ...shapes import Complexes, Reals
 from ...training.sounding import ENDS
 from ..messages import (
     CaptureReport,

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from ...common.shapes import Complexes
 from ...phy import control_modem
 from ...phy.control_modem import Reception
-from ...shapes import Complexes
 from ..grants import SEARCH_PAIR, Grant, Kind, Period
 from ..messages import CaptureReport, Command, Ports, Waiting
 from ..setup import Setup

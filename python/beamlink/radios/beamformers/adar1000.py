@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
-from ...shapes import Complexes, Flags, unit
+from ...common.errors import InputError
+from ...common.shapes import Complexes, Flags, unit
 from .interface import Beamformer, Mock, spi_words
 
 _CSB, _SCLK, _SDIO, _TR = 1, 2, 4, 8

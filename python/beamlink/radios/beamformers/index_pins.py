@@ -1,7 +1,7 @@
 """A chip that takes its beam's number on parallel pins: pin 0 is high to transmit, and the
 number follows from pin 1, lowest bit first."""
 
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from .interface import Beamformer, Mock
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
-from ...shapes import Complexes
+from ...common.errors import InputError
+from ...common.shapes import Complexes
 
 # The usual time between two words, at which a queue of 100 outlasts a host's stall, and the least.
 WRITE_S, WORD_S = 100e-6, 1e-6

@@ -1,7 +1,7 @@
 """A chip that steps through its table, as Sivers's do: pin 0 is high to transmit, a pulse on
 pin 1 returns to beam 0 (BF_RST), and one on pin 2 goes to the next (BF_INC)."""
 
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from .interface import Beamformer, Mock
 
 _RESET, _STEP = 2, 4

@@ -1,7 +1,7 @@
 """The beamformers by name."""
 
 from ...arrays import Array
-from ...errors import InputError
+from ...common.errors import InputError
 from .adar1000 import Adar1000
 from .index_pins import IndexPins
 from .interface import Beamformer

@@ -5,7 +5,7 @@ A word is a 7-bit register and the beam's number less one in 6 bits. A low pulse
 
 import numpy as np
 
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from .interface import Beamformer, Mock, spi_words
 
 _CS, _TX_EN, _CLOCK, _DATA, _HELD_LOW, _LDB, _RX_EN = (1 << pin for pin in (0, 2, 3, 4, 5, 6, 9))

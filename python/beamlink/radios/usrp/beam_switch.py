@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import _native
 from ...blocks.timed_weights import slot_starts
-from ...errors import RunError
+from ...common.errors import RunError
 from ...mac.messages import Command, fields_of
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..beamformers.interface import Beamformer

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...host_limits import RMEM_MAX, USBFS_MEMORY_MB, host_setting, raise_rmem, raise_usbfs
+from ...common.host_limits import RMEM_MAX, USBFS_MEMORY_MB, host_setting, raise_rmem, raise_usbfs
 from .settings import Device
 
 # A host's other work stalls a thread for up to some tens of milliseconds.

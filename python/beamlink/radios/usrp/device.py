@@ -10,8 +10,8 @@ from gnuradio import gr
 
 from ...blocks.python_block import Kept
 from ...channels import Channel
-from ...compat import Thread
-from ...errors import InputError, RunError
+from ...common.compat import Thread
+from ...common.errors import InputError, RunError
 from . import references, setup, stock, tuning
 from .buffers import buffers_for
 from .settings import SOFT_TYPE, UsrpSettings, choose_devices, references_of

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...errors import RunError
+from ...common.errors import RunError
 
 _DEAD_S = 0.3
-_MOST_RESTARTS_IN_A_ROW = 5
-_LEAST_SHARE = 0.75
+_MAX_RESTARTS_IN_A_ROW = 5
+_MIN_SHARE = 0.75
 _SLOW_SECONDS_TO_WARN, _SLOW_SECONDS_TO_FAIL = 3, 10
 
 
@@ -67,10 +67,10 @@ class Health:
         elif now.time_s - self._moved.time_s > _DEAD_S * (1 + self._restarts_in_a_row) + 3 * (
             now.samples == 0
         ):
-            if self._restarts_in_a_row == _MOST_RESTARTS_IN_A_ROW:
+            if self._restarts_in_a_row == _MAX_RESTARTS_IN_A_ROW:
                 raise RunError(
                     f"{self._name} gives no samples, though its stream was restarted "
-                    f"{_MOST_RESTARTS_IN_A_ROW} times; check its cable"
+                    f"{_MAX_RESTARTS_IN_A_ROW} times; check its cable"
                 )
             self._restart()
             self._restarts_in_a_row += 1
@@ -88,7 +88,7 @@ class Health:
             share = (
                 (now.samples - before.samples) / (now.time_s - before.time_s) / self._device_rate_hz
             )
-        if share < _LEAST_SHARE:
+        if share < _MIN_SHARE:
             symptom = f"it takes {100 * share:.0f} % of the samples"
         elif spoilt > max(sent, 2):
             symptom = "most bursts reach it late, which a longer --latency may also cure"

@@ -1,6 +1,6 @@
 """Which of a USRP's GPIO pins can drive a beamformer, and how they are given to it."""
 
-from ...errors import RunError
+from ...common.errors import RunError
 from ..beamformers.interface import Beamformer
 from .stock import Blocks
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _native
-from ...errors import InputError
-from ...host_limits import may_run_in_real_time
+from ...common.errors import InputError
+from ...common.host_limits import may_run_in_real_time
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import Port, connect_elements
 from . import tuning
@@ -15,7 +15,7 @@ from .beam_switch import BeamSwitch
 from .device import UsrpRadio, open_radios
 from .gain_control import GainControl
 from .health import Counts, Health
-from .settings import MOST_CFO_SHARE, UsrpSettings, references_of
+from .settings import MAX_CFO_SHARE, UsrpSettings, references_of
 from .setup import RATE_TOLERANCE
 from .stock import blaming
 
@@ -68,7 +68,7 @@ class UsrpPort(Port):
             radio.warn,
         )
         radio.monitor.watch = self._watch
-        least_hz = settings.largest_cfo_hz / MOST_CFO_SHARE
+        least_hz = settings.largest_cfo_hz / MAX_CFO_SHARE
         is_free = references_of(device, settings)[0] == "internal" and not device.is_ideal
         if radio.source and is_free and sample_rate_hz < SAMPLES_PER_SYMBOL * least_hz:
             radio.warn(

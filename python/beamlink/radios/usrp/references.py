@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from ...errors import RunError
+from ...common.errors import RunError
 from .settings import UsrpSettings, references_of
 from .stock import (
     LOCK_WAIT_S,

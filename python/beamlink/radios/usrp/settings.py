@@ -4,15 +4,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ...errors import InputError
+from ...common.errors import InputError
+from ...config.settings import Need, Settings, link_need, option
 from ...mac.radio_settings import RadioSettings
-from ...settings import Need, Settings, link_need, option
 from ..beamformers.table import BEAMFORMERS
 from ..interface import user_station
 
 SOFT_TYPE = "beamlink_soft"
 # Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
-MOST_CFO_SHARE = 0.15
+MAX_CFO_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class UsrpSettings(Settings):
         if radios.search_frequency != RadioSettings.search_frequency:
             return radios
         share = max(self.largest_cfo_hz / symbol_rate_hz, radios.search_frequency)
-        return replace(radios, search_frequency=min(share, MOST_CFO_SHARE))
+        return replace(radios, search_frequency=min(share, MAX_CFO_SHARE))
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from ...errors import RunError
+from ...common.errors import RunError
 from .settings import Device, UsrpSettings
 from .stock import Blocks, require_choice
 
 # A B210's PLL gives its rate to some parts in 10^8.
 RATE_TOLERANCE = 1e-6
-_MOST_DECIMATION = 1024
+_MAX_DECIMATION = 1024
 
 
 def make_streams(blocks: Blocks, rate_hz: float, or_above: bool = False) -> None:
@@ -53,7 +53,7 @@ def _rate_at_least(blocks: Blocks, rate_hz: float) -> float:
     # A TwinRX's samples come at half of its master clock, so the list has the last word.
     usable = [
         decimation
-        for decimation in range(most, max(min(most, _MOST_DECIMATION) - 64, 0), -1)
+        for decimation in range(most, max(min(most, _MAX_DECIMATION) - 64, 0), -1)
         if can_time_bursts(blocks, master_hz / decimation)
         and all(
             _is_near(rates.clip(master_hz / decimation), master_hz / decimation)

@@ -15,11 +15,11 @@ import numpy as np
 from ... import _native
 from ...blocks.interferer import plane_wave
 from ...channels import Channel
-from ...compat import Self, Thread
-from ...errors import InputError, RunError
+from ...common.compat import Self, Thread
+from ...common.errors import InputError, RunError
+from ...common.shapes import Complexes
 from ...mac.transport.joining import MAX_USERS
 from ...phy.clocks import SAMPLES_PER_SYMBOL
-from ...shapes import Complexes
 from ..beamformers.interface import Mock
 from ..interface import Bench, uplink_levels, user_station
 from ..interference import Source, sources

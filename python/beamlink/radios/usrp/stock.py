@@ -14,9 +14,9 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ...compat import too_old_for_usrps
-from ...errors import RunError
-from ...host_limits import raise_usbfs
+from ...common.compat import too_old_for_usrps
+from ...common.errors import RunError
+from ...common.host_limits import raise_usbfs
 from .buffers import Buffers
 from .settings import Device
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from ...errors import RunError
+from ...common.errors import RunError
 from .settings import UsrpSettings
 from .stock import LOCK_WAIT_S, Blocks, blaming, comes_true, load_uhd, reads_true, warn
 

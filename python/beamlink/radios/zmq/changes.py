@@ -9,8 +9,8 @@ import numpy as np
 from ...channels import Channel
 from ...channels.blockers import Blocker, with_blockers
 from ...channels.channel import MAX_DELAY_SAMPLES
-from ...errors import InputError
-from ...settings import Settings, option
+from ...common.errors import InputError
+from ...config.settings import Settings, option
 from .wire import MAX_TIME
 
 MAX_CHANGES = 4096

@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 
 from ...blocks.python_block import Kept
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from .wire import MAX_TIME, Parcel, WireError, parcel, whole
 
 MAX_CHUNK_BYTES = 1 << 20

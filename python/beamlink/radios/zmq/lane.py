@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ...compat import Thread
-from ...shapes import Complexes
+from ...common.compat import Thread
+from ...common.shapes import Complexes
 from .changes import Conditions, Timeline
 from .chunks import WINDOW, Chunk, Run, StreamClock, Tag, chunk_sink, chunk_source
 from .wire import WireError

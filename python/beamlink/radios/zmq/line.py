@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import zmq
 
-from ... import interruption
-from ...compat import Thread
-from ...errors import InputError, RunError
+from ...common import interruption
+from ...common.compat import Thread
+from ...common.errors import InputError, RunError
 from .wire import Bell, Parcel, WireError, open_socket, parcel, receive, refusal, try_send
 
 _PING_SECONDS = 0.25

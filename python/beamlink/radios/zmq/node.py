@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...pace import Pace
+from ...common.real_time import RealTimeClock
 from .chunks import WINDOW, Chunk, StreamClock, Tag
 from .lane import Lane
 from .wire import MAX_TIME, Parcel, WireError, parcel
@@ -73,7 +73,7 @@ class Node:
         while self.arriving.done and (chunk := self.arriving.collect()):
             self._since(chunk, MAX_TIME)
 
-    def due(self, pace: Pace | None) -> Iterator[tuple[bytes, Parcel]]:
+    def due(self, pace: RealTimeClock | None) -> Iterator[tuple[bytes, Parcel]]:
         """The messages for the two ends that may go now."""
         lane, sender, receiver, self.wait_s = self.arriving, self.sender, self.receiver, None
         if sender and sender.taken < (taken := self._taken_from(sender)):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _native
-from ...errors import InputError, RunError
+from ...common.errors import InputError, RunError
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..impairments import Impairments, impaired_radio
 from ..interface import Port, connect_elements

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...compat import Thread
-from ...errors import InputError, RunError
-from ...pace import Pace
+from ...common.compat import Thread
+from ...common.errors import InputError, RunError
+from ...common.real_time import RealTimeClock
 from .chunks import Chunk, StreamClock
 from .client import Connection
 
@@ -31,7 +31,7 @@ class Rejoining:
         self._present = first, 0  # with the station's time at which it began
         self._next: Connection | None = None
         self._sent, self._received = StreamClock(), StreamClock()
-        self._pace: Pace | None = None
+        self._pace: RealTimeClock | None = None
         self._is_closed, self._changed = False, threading.Condition()
         self.error: Exception | None = None
         self.away_because: Exception | None = None
@@ -87,7 +87,7 @@ class Rejoining:
 
         with self._changed:
             self._changed.wait_for(lambda: is_over() or self._sent.time >= self._received.time)
-            time, self._pace = self._sent.time, self._pace or Pace(self._rate_hz)
+            time, self._pace = self._sent.time, self._pace or RealTimeClock(self._rate_hz)
             if self._changed.wait_for(is_over, self._pace.wait_s(self._received.time, time)):
                 return None
         tags = [(0, "frame_time", time), (0, "frame_length", 1)]

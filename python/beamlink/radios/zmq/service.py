@@ -12,8 +12,8 @@ import zmq
 from ... import _native
 from ...blocks import channel_emulator
 from ...channels import Channel
-from ...errors import InputError
-from ...pace import Pace
+from ...common.errors import InputError
+from ...common.real_time import RealTimeClock
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import DIRECTIONS, Bench, uplink_levels
 from ..interference import interferer_blocks
@@ -45,7 +45,7 @@ class Service:
         self._clients: dict[bytes, float] = {}  # when each was last heard
         self._air: Air | None = None
         self._timelines = self._new_timelines()
-        self._pace: Pace | None = None
+        self._pace: RealTimeClock | None = None
         self._want_real_time: set[bytes] = set()
         # What is bad is refused now.
         uplink_levels([own.snr_db for own in self._users])
@@ -241,10 +241,10 @@ class Service:
         rate_hz = self._plan.scenario.channel.rate_hz * self._oversampling
         self._want_real_time &= self._clients.keys()
         if self._settings.real_time or self._want_real_time:
-            self._pace = Pace(rate_hz, self._warn)
+            self._pace = RealTimeClock(rate_hz, self._warn)
         else:
             is_alone = self._session is None and not (self._air and self._air.has_link)
-            self._pace = Pace(rate_hz) if is_alone else None
+            self._pace = RealTimeClock(rate_hz) if is_alone else None
 
     def _has_room(self, session: str | None, sends: list[int], hears: list[int]) -> bool:
         return not self._clients or (

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ...errors import SettingError
-from ...settings import Need, Settings, link_need, option
+from ...common.errors import SettingError
+from ...config.settings import Need, Settings, link_need, option
 
 _LOOPBACK = "127.0.0.1"
 _SAMPLES_ADDRESS = f"tcp://{_LOOPBACK}:25960"

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ... import _native
+from ...config.settings import Settings, walk
 from ...files import read_bytes
-from ...settings import Settings, walk
 from .wire import PROTOCOL, Parcel
 
 # The emulator needs no --radio, and only station A knows how long the run is.

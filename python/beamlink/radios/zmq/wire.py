@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import zmq
 
-from ...errors import InputError, RunError
-from ...escaping import printable
+from ...common.errors import InputError, RunError
+from ...common.escaping import printable
 
 PROTOCOL = 1
 MAX_HEADER_BYTES = 1 << 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...beams import find_method, tracks
 from ...blocks import FrameSettings
-from ...errors import InputError
+from ...common.errors import InputError
 from ...link import LinkReport, Scenario, run_link
 from ...mac.settings import mcs_name
 from ...reporting.score import Score

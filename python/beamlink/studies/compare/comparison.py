@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from ...beams import find_method, tracks
 from ...blocks import FrameSettings
 from ...channels.channel import MAX_SEED
-from ...errors import InputError
+from ...common.errors import InputError
+from ...config.settings import Settings, option
 from ...link import Scenario, run_link
 from ...link.scene_start import starting_at, time_to_come_up_s
 from ...scenarios.users import has_access_point
-from ...settings import Settings, option
 from ..workers import start_workers
 from .arena import Arena
 from .result import Comparison

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...figures import COLOURS, as_text, figure, si_unit
 from ...files import FilePath
+from ...files.figures import COLOURS, as_text, figure, si_unit
 from .result import Comparison, Trial
 
 # So that the curves stay apart in grey too.

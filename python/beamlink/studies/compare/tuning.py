@@ -10,9 +10,9 @@ from .arena import Arena
 from .result import Trial
 
 _INTERVALS = (0, 4, 16, 64, 256)
-_MOST_INTERVAL = 4096
+_MAX_INTERVAL = 4096
 # An MCS whose peak is further above link adaptation's goodput loses most frames, and is slow to try.
-_MOST_OVER_ADAPTED = 2.0
+_MAX_OVER_ADAPTED = 2.0
 
 
 def best_setting(arena: Arena, method: str) -> Trial:
@@ -26,7 +26,7 @@ def best_setting(arena: Arena, method: str) -> Trial:
     most = 0.0
     for frame in sorted(_fixed_mcss(arena), key=lambda mcs: mcs.frame_samples):
         peak = 8 * frame.frame_bytes * arena.rate_hz / frame.frame_samples
-        if most < peak < _MOST_OVER_ADAPTED * adapted.goodput_bps:
+        if most < peak < _MAX_OVER_ADAPTED * adapted.goodput_bps:
             trial = arena.run(method, frame, adapted.retrain_frames)
             fixed[trial], most = frame, max(most, trial.goodput_bps)
     close = [trial for trial in fixed if trial.goodput_bps >= 0.9 * most > 0]
@@ -67,7 +67,7 @@ def _climb(arena: Arena, method: str, frame: FrameSettings, best: Trial) -> Tria
     """Halves or doubles the interval for as long as that pays."""
     while True:
         interval = best.retrain_frames or 0
-        near = (interval // 2 or 1, 2 * interval % (2 * _MOST_INTERVAL)) if interval else (512,)
+        near = (interval // 2 or 1, 2 * interval % (2 * _MAX_INTERVAL)) if interval else (512,)
         better = _best([best, *(arena.run(method, frame, each) for each in near)])
         if better is best:
             return best

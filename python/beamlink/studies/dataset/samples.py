@@ -13,8 +13,8 @@ from ...channels.rays import DEFAULT_CARRIER_HZ
 from ...channels.room import image_rays
 from ...channels.sampling import anchored
 from ...channels.sounding import Sounding
-from ...errors import InputError
-from ...shapes import Complexes, Reals
+from ...common.errors import InputError
+from ...common.shapes import Complexes, Reals
 from .settings import DatasetSettings
 
 Fields = dict[str, NDArray[Any]]

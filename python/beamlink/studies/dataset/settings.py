@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ...arrays import ArraySettings
 from ...channels.channel import MAX_SEED
 from ...channels.sources import ChannelSettings, SampledSettings
-from ...errors import SettingError
-from ...settings import Need, Settings, describe, option
+from ...common.errors import SettingError
+from ...config.settings import Need, Settings, describe, option
 
 # A sample is one instant, so none of what makes a channel change applies.
 _KEPT = {*(setting.name for setting in describe(SampledSettings)), "paths", "angles", "distance_m"}

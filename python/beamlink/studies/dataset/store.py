@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ... import _native
-from ...errors import InputError, RunError
+from ...common.errors import InputError, RunError
 from ...files import FilePath, check_output, whole_file
 from ..workers import start_workers
 from .samples import Fields, Samples

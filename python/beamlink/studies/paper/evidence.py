@@ -10,7 +10,7 @@ from ...beams import Method, MethodOptions
 from ...beams.mpg import mpg
 from ...beams.park_pan import Steering, at_both_ends
 from ...channels import ANGLES
-from ...shapes import Complexes
+from ...common.shapes import Complexes
 from ..results import Curve, SweepResult
 from ..settings import SweepSettings
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ...figures import figure
+from ...files.figures import figure
 from ..plots import draw_curves, look
 from ..results import Curve
 from .evidence import ROUNDS, VARIANTS, Evidence

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ... import _native
-from ...errors import InputError
-from ...escaping import markdown_text
+from ...common.errors import InputError
+from ...common.escaping import markdown_text
 from ...files import FilePath, together, write_text
 from ..settings import SweepSettings
 from ..sweep import run_sweep

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array, directions
-from ....shapes import Complexes, Reals
+from ....common.shapes import Complexes, Reals
 
 _FLOOR_DB = 20.0  # under the best beam; noise and the room hide what is weaker
 

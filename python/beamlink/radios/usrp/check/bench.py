@@ -9,8 +9,8 @@ import numpy as np
 from gnuradio import gr
 
 from .... import _native
-from ....errors import RunError
-from ....shapes import Complexes, Reals
+from ....common.errors import RunError
+from ....common.shapes import Complexes, Reals
 from ...interface import connect_elements
 from ..port import UsrpPort
 from ..stock import comes_true

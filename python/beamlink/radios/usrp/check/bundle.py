@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
-from ....shapes import Complexes
+from ....common.shapes import Complexes
 
 
 def write_bundle(

@@ -10,22 +10,22 @@ from typing import Any, Literal
 import numpy as np
 
 from ....arrays import Array
-from ....errors import RunError
+from ....common.errors import RunError
+from ....common.shapes import Complexes
 from ....phy.clocks import SAMPLES_PER_SYMBOL
-from ....shapes import Complexes
 from ..health import rate_to_try
 from ..levels import CLIPPING_SHARE, Level, complaint
 from ..port import UsrpPort
-from ..settings import MOST_CFO_SHARE, UsrpSettings, references_of
+from ..settings import MAX_CFO_SHARE, UsrpSettings, references_of
 from ..stock import blaming
 from .beams import fit_one_path
 from .bench import Bench
 from .probe import Paths
 
 _STREAM_S, _PHASE_S = 2.0, 3.0
-_LEAST_SHARE = 0.9
+_MIN_SHARE = 0.9
 _NOISE_SPREAD_DB, _PATH_SPREAD_DB, _BETTER_PORT_DB = 12, 20, 10
-_MOST_DRIFT_DEG = 10
+_MAX_DRIFT_DEG = 10
 _MIN_EXPLAINED = 0.6
 _LATENCIES_MS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 500)
 _INNER_PORTS = ("CAL", "TERM", "LOCAL")
@@ -105,14 +105,14 @@ class Checks:
             line = f"{name.upper()}: {port.true_rate_hz:.7g} S/s{', resampled' * port.resamples}"
             lines.append(f"{line}, LO {port.lo_offset_hz / 1e3:.7g} kHz off, {gaps} overflows")
             figures[name] = {"sample_rate_hz": port.true_rate_hz, "share": share, "overflows": gaps}
-            if gaps or share < _LEAST_SHARE:
+            if gaps or share < _MIN_SHARE:
                 rate = rate_to_try(self._rate_hz / SAMPLES_PER_SYMBOL, share)
                 causes.append(
                     f"the host is too slow for station {name.upper()}, and takes "
                     f"{100 * min(share, 1):.0f} % of its samples; try --rate {rate}, or a faster "
                     "USB or Ethernet port"
                 )
-            if share < _LEAST_SHARE:
+            if share < _MIN_SHARE:
                 self._obstacle = "the host cannot keep up"
         return _result(lines, causes, figures)
 
@@ -241,10 +241,10 @@ class Checks:
         cfo_hz = self._paths[tx, rx].cfo_hz
         ppm = 1e6 * abs(cfo_hz) / (settings.on_air_hz or math.inf)
         symbol_rate_hz, causes = self._rate_hz / SAMPLES_PER_SYMBOL, []
-        if abs(cfo_hz) > MOST_CFO_SHARE * symbol_rate_hz:
+        if abs(cfo_hz) > MAX_CFO_SHARE * symbol_rate_hz:
             causes.append(
                 "the link cannot follow that CFO; share a 10 MHz reference, or use a --rate over "
-                f"{abs(cfo_hz) / MOST_CFO_SHARE / 1e3:.0f}k"
+                f"{abs(cfo_hz) / MAX_CFO_SHARE / 1e3:.0f}k"
             )
         elif abs(cfo_hz) > settings.largest_cfo_hz + 1:
             causes.append(
@@ -273,7 +273,7 @@ class Checks:
                 (rx, excess_deg[:, column], row),
                 (tx, excess_deg[row], column),
             ):
-                if moved.max() > _MOST_DRIFT_DEG:
+                if moved.max() > _MAX_DRIFT_DEG:
                     causes.append(
                         f"from {label}, the phase of {self._chain(name, moved.argmax())} drifts against "
                         f"that of element {steady}; let the device warm up, keep people and cables "

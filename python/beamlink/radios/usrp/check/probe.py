@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....shapes import Complexes, Reals
+from ....common.shapes import Complexes, Reals
 
 _WINDOW_S = 0.02
-_LEAST_SAMPLES, _MOST_SAMPLES = 4096, 65536
+_MIN_SAMPLES, _MAX_SAMPLES = 4096, 65536
 _DETECTED = 10 ** (12 / 10)  # a tone over the noise in its bin
 
 
@@ -30,7 +30,7 @@ class Probe:
 
     def __init__(self, elements: int, rate_hz: float, symbol_amplitude: float) -> None:
         wanted = 2 ** int(np.ceil(np.log2(_WINDOW_S * rate_hz)))
-        self.samples = int(np.clip(wanted, _LEAST_SAMPLES, _MOST_SAMPLES))
+        self.samples = int(np.clip(wanted, _MIN_SAMPLES, _MAX_SAMPLES))
         self._rate_hz, self._amplitude = rate_hz, symbol_amplitude / (4 * elements) ** 0.5
         self._bins = np.arange(1, elements + 1) * (self.samples // 5 // elements)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ....shapes import Complexes
+from ....common.shapes import Complexes
 
 _WORK_DONE = -1
 

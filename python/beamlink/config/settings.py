@@ -10,14 +10,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from .compat import Self
+from ..common.compat import Self
+from ..common.errors import SettingError
+from ..common.names import nearest, spelt
+from ..common.names import suggestion as suggestion
 from .conversion import Need as Need
 from .conversion import Option as Option
 from .conversion import Setting as Setting
 from .conversion import convert
-from .errors import SettingError
-from .names import nearest, spelt
-from .names import suggestion as suggestion
 
 
 def option(default: Any, help: str, **details: Any) -> Any:

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 
 # A pause of a process is made up for if it is shorter than this.
-_MOST_LAG_S = 0.5
+_MAX_LAG_S = 0.5
 _WARNING_GAP_S = 10.0
 
 
-class Pace:
+class RealTimeClock:
     """`warn` is told when samples come too late, and the pace then goes on from there."""
 
     def __init__(self, sample_rate_hz: float, warn: Callable[[str], None] | None = None) -> None:
@@ -35,7 +35,7 @@ class Pace:
             return early_s
         self._latest = max(self._latest, end)
         share = (self._latest - first) / self._rate_hz / max(now_s - start_s, 1e-9)
-        if (1 - share) * (now_s - start_s) > _MOST_LAG_S:
+        if (1 - share) * (now_s - start_s) > _MAX_LAG_S:
             self._start = now_s, self._latest
             if self._warn and now_s >= self._quiet_until_s:
                 self._quiet_until_s = now_s + _WARNING_GAP_S

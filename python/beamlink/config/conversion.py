@@ -10,12 +10,12 @@ import typing
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .errors import SettingError
-from .limits import MAX_LIST_ITEMS
-from .names import TRUTHS, bare, spelt, suggestion
-from .quantities import Ambiguous, Written, number
+from ..common.errors import SettingError
+from ..common.limits import MAX_LIST_ITEMS
+from ..common.names import TRUTHS, bare, spelt, suggestion
+from ..common.quantities import Ambiguous, Written, number
 
-_MOST_WHOLE = 2**63 - 1
+_MAX_WHOLE = 2**63 - 1
 
 
 class Need(typing.NamedTuple):
@@ -131,7 +131,7 @@ def _convert_number(setting: Setting, details: Option, kind: type, value: Any) -
             value,
             wanted + f", in {unit}" * bool(unit) + " (is the file saved as UTF-8?)" * legacy,
         )
-    most = min(details.most, _MOST_WHOLE) if kind is int else details.most
+    most = min(details.most, _MAX_WHOLE) if kind is int else details.most
     if found < details.least and details.most == math.inf:
         raise _refusal(setting, value, f"at least {details.least:g}")
     if not details.least <= found <= most:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
+from .. import _native
 
 # NumPy 1.24's stubs take the product of a real and a complex array for real, so these names
 # speak to the reader alone.

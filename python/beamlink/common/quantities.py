@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from .names import narrow
 
-_MOST_CHARACTERS = 100
+_MAX_CHARACTERS = 100
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _QUANTITY = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[\s_']\d)*)([eE][-+]?\d{1,4})?\s*(.*)", re.S)
 _GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([.,\s'])\d{3}(?:\1\d{3})*")
@@ -99,7 +99,7 @@ def _match(text: str) -> re.Match[str] | None:
     text = text.strip()
     return (
         _QUANTITY.fullmatch(narrow(text).translate(_SIGNS))
-        if len(text) <= _MOST_CHARACTERS
+        if len(text) <= _MAX_CHARACTERS
         else None
     )
 

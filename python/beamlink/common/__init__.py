@@ -1,0 +1,1 @@
+"""What every package shares: errors, limits, units, names and array types."""

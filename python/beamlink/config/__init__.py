@@ -1,0 +1,1 @@
+"""Typed settings, and how typed text becomes their values."""
