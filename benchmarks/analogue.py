@@ -26,8 +26,12 @@ def mean(reports: list[beamlink.LinkReport], key: str = "gain_db") -> float:
 
 
 def failures(reports: list[beamlink.LinkReport]) -> str:
-    lost, sent = (sum(getattr(r, key) for r in reports) for key in ("frames_failed", "frames"))
-    return f"{sum(bool(r.error) for r in reports)} links failed, {lost} of {sent} frames lost"
+    lost, transmitted = (
+        sum(getattr(r, key) for r in reports) for key in ("frames_failed", "frames")
+    )
+    return (
+        f"{sum(bool(r.error) for r in reports)} links failed, {lost} of {transmitted} frames lost"
+    )
 
 
 def calibration() -> None:

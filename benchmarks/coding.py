@@ -191,11 +191,13 @@ def _speed(encoder: Any, decoder: Any, sigma: float, rng: Any) -> tuple[float, f
     return max(_timed(decoder, soft, bits) for _ in range(20))
 
 
-def _timed(decoder: Any, soft: np.ndarray, sent: np.ndarray | int) -> tuple[float, float]:
+def _timed(decoder: Any, soft: np.ndarray, transmitted: np.ndarray | int) -> tuple[float, float]:
     """Mb/s, and the share of the codewords that failed."""
     soft, start = soft.astype(np.float32), time.thread_time()
     bits = beamlink._native.run_decoder(decoder, soft)
-    return bits.size / (time.thread_time() - start) / 1e6, np.any(bits != sent, axis=1).mean()
+    return bits.size / (time.thread_time() - start) / 1e6, np.any(
+        bits != transmitted, axis=1
+    ).mean()
 
 
 def _alist(rate: str) -> str:

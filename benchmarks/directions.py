@@ -91,9 +91,11 @@ def calibration():
 def nulls():
     for limits in ({"phase_only": True}, {"phase_bits": 6}, {"phase_bits": 3}, {"phase_bits": 2}):
         depths_db = []
-        for aim, *away in rng.uniform([-10, 25, -60], [10, 60, -25], (100, 3)):
-            weights = Steering(Array.line(16).constrained(**limits), nulls_deg=away).tx_weights(aim)
-            gain, *leaks = np.abs(weights @ waves(line(16), [aim, *away]))
+        for target_deg, *away in rng.uniform([-10, 25, -60], [10, 60, -25], (100, 3)):
+            weights = Steering(Array.line(16).constrained(**limits), nulls_deg=away).tx_weights(
+                target_deg
+            )
+            gain, *leaks = np.abs(weights @ waves(line(16), [target_deg, *away]))
             depths_db.append(20 * np.log10(gain / max(leaks)))
         print(f"{limits}: the shallower of two nulls is {np.median(depths_db):.0f} dB down")
 

@@ -4,7 +4,7 @@ category: '[Beamlink]/Arrays'
 flags: [python, cpp]
 
 parameters:
--   id: aim
+-   id: steer
     label: Steer by
     dtype: enum
     default: weights
@@ -14,54 +14,54 @@ parameters:
     label: Array
     dtype: raw
     default: '8'
-    hide: ${ 'all' if aim == 'weights' else 'none' }
+    hide: ${ 'all' if steer == 'weights' else 'none' }
 -   id: azimuth_deg
     label: Azimuth (°)
     dtype: real
     default: '0'
-    hide: ${ 'none' if aim == 'angle' else 'all' }
+    hide: ${ 'none' if steer == 'angle' else 'all' }
 -   id: zenith_deg
     label: Zenith (°)
     dtype: real
     default: '90'
-    hide: ${ 'all' if aim != 'angle' else 'part' if zenith_deg == 90 else 'none' }
+    hide: ${ 'all' if steer != 'angle' else 'part' if zenith_deg == 90 else 'none' }
 -   id: beam
     label: Beam
     dtype: int
     default: '0'
-    hide: ${ 'none' if aim == 'beam' else 'all' }
+    hide: ${ 'none' if steer == 'beam' else 'all' }
 -   id: taper
     label: Taper
     dtype: raw
     default: "'uniform'"
     options: ["'uniform'", "'hann'", "'hamming'", "'blackman'", "'chebyshev'", "'taylor'"]
     option_labels: [Uniform, Hann, Hamming, Blackman, Chebyshev, Taylor]
-    hide: ${ 'all' if aim != 'angle' else 'part' if str(taper) == 'uniform' else 'none' }
+    hide: ${ 'all' if steer != 'angle' else 'part' if str(taper) == 'uniform' else 'none' }
 -   id: sidelobe_db
     label: Sidelobes down (dB)
     dtype: real
     default: '30'
-    hide: ${ 'none' if aim == 'angle' and str(taper) in ('chebyshev', 'taylor') else 'all' }
+    hide: ${ 'none' if steer == 'angle' and str(taper) in ('chebyshev', 'taylor') else 'all' }
 -   id: nulls_deg
     label: Nulls (°)
     dtype: raw
     default: '[]'
-    hide: ${ 'all' if aim != 'angle' else 'none' if nulls_deg else 'part' }
+    hide: ${ 'all' if steer != 'angle' else 'none' if nulls_deg else 'part' }
 -   id: elements
     label: Elements
     dtype: int
     default: '8'
-    hide: ${ 'none' if aim == 'weights' else 'all' }
+    hide: ${ 'none' if steer == 'weights' else 'all' }
 -   id: weights
     label: Weights
     dtype: complex_vector
     default: '[]'
-    hide: ${ 'all' if aim != 'weights' else 'part' if scheduled else 'none' }
+    hide: ${ 'all' if steer != 'weights' else 'part' if scheduled else 'none' }
 -   id: scheduled
     label: Scheduled
     dtype: bool
     default: 'True'
-    hide: ${ 'all' if aim != 'weights' else 'part' if scheduled else 'none' }
+    hide: ${ 'all' if steer != 'weights' else 'part' if scheduled else 'none' }
 -   id: vector_stream
     label: Vector stream
     dtype: bool
@@ -76,11 +76,11 @@ parameters:
 inputs:
 -   domain: stream
     dtype: complex
-    multiplicity: ${ 1 if vector_stream else (elements if aim == 'weights' else getattr(array, 'size', array)) }
-    vlen: ${ (elements if aim == 'weights' else getattr(array, 'size', array)) if vector_stream else 1 }
+    multiplicity: ${ 1 if vector_stream else (elements if steer == 'weights' else getattr(array, 'size', array)) }
+    vlen: ${ (elements if steer == 'weights' else getattr(array, 'size', array)) if vector_stream else 1 }
 -   domain: message
     id: command
-    optional: ${ not scheduled or aim != 'weights' }
+    optional: ${ not scheduled or steer != 'weights' }
 
 outputs:
 -   domain: stream
@@ -88,11 +88,11 @@ outputs:
     multiplicity: ${ chains }
 
 asserts:
-- ${ 1 <= chains <= min((elements if aim == 'weights' else getattr(array, 'size', array)), 64) }
+- ${ 1 <= chains <= min((elements if steer == 'weights' else getattr(array, 'size', array)), 64) }
 - ${ 1 <= elements <= 256 }
-- ${ aim != 'weights' or len(weights) in (0, elements) }
-- ${ aim != 'angle' or companion.steering(array, taper, sidelobe_db, nulls_deg).tx_weights(azimuth_deg, zenith_deg).any() }
-- ${ aim != 'beam' or 0 <= beam < len(beamlink.Steering(array).beams) }
+- ${ steer != 'weights' or len(weights) in (0, elements) }
+- ${ steer != 'angle' or companion.steering(array, taper, sidelobe_db, nulls_deg).tx_weights(azimuth_deg, zenith_deg).any() }
+- ${ steer != 'beam' or 0 <= beam < len(beamlink.Steering(array).beams) }
 - ${ all(abs(w) < 1e38 for w in weights) }
 
 templates:
@@ -100,9 +100,9 @@ templates:
         from gnuradio import beamlink
         from gnuradio.beamlink import companion
     make: |-
-        % if aim == 'weights':
+        % if steer == 'weights':
         beamlink.awv_combine(list(${weights}) or [${elements} ** -0.5] * ${elements}, ${scheduled}, ${vector_stream}, ${chains}, None)
-        % elif aim == 'angle':
+        % elif steer == 'angle':
         beamlink.awv_combine(None, False, ${vector_stream}, ${chains}, companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg}))
         self.${id}.steer(${azimuth_deg}, ${zenith_deg})
         % else:
@@ -111,9 +111,9 @@ templates:
         % endif
     callbacks:
     - |-
-        % if aim == 'weights':
+        % if steer == 'weights':
         set_weights(list(${weights}) or [${elements} ** -0.5] * ${elements})
-        % elif aim == 'angle':
+        % elif steer == 'angle':
         use_steering(companion.steering(${array}, ${taper}, ${sidelobe_db}, ${nulls_deg})).steer(${azimuth_deg}, ${zenith_deg})
         % else:
         use_steering(${array}).select_beam(${beam})
@@ -124,14 +124,14 @@ cpp_templates:
     declarations: gr::beamlink::awv_combine::sptr ${id};
     make: |-
         <% from gnuradio import beamlink; from gnuradio.beamlink.companion import cpp %>\
-        % if aim == 'weights':
+        % if steer == 'weights':
         this->${id} = gr::beamlink::awv_combine::make(${cpp.weights(weights(), elements())}, ${cpp.flag(scheduled())}, ${cpp.flag(vector_stream())}, ${chains()});
         % else:
         <% from gnuradio.beamlink.companion import steering %>\
-        <% known = steering(array(), taper(), sidelobe_db(), nulls_deg()) if aim == 'angle' else beamlink.Steering(array()) %>\
+        <% known = steering(array(), taper(), sidelobe_db(), nulls_deg()) if steer == 'angle' else beamlink.Steering(array()) %>\
         this->${id} = gr::beamlink::awv_combine::make(${cpp.weights([], known.array.size)}, false, ${cpp.flag(vector_stream())}, ${chains()});
-        this->${id}->use_steering(${cpp.steering(known, zenith_deg(), True, aim == 'angle')});
-        % if aim == 'angle':
+        this->${id}->use_steering(${cpp.steering(known, zenith_deg(), True, steer == 'angle')});
+        % if steer == 'angle':
         this->${id}->steer(${cpp.number(azimuth_deg)}, ${float(zenith_deg())});
         % else:
         this->${id}->select_beam(${cpp.number(beam)});
@@ -139,9 +139,9 @@ cpp_templates:
         % endif
     callbacks:
     - |-
-        % if aim == 'angle':
+        % if steer == 'angle':
         steer(${azimuth_deg}, ${float(zenith_deg())})
-        % elif aim == 'beam':
+        % elif steer == 'beam':
         select_beam(${beam})
         % elif weights.isidentifier():
         set_weights({${weights}.begin(), ${weights}.end()})

@@ -201,7 +201,7 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    Trains the beams over the air, schedules the frames, and has lost ones sent again. Station A holds one; this block is for links of single blocks.
+    Trains the beams over the air, schedules the frames, and has lost ones retransmitted. Station A holds one; this block is for links of single blocks.
 
     Connect `forward` to `command` of the transmitter, weight, combine and receiver that carry the data, and `reverse` to those of the way back. Connect `report` of both receivers and of the forward transmitter to `report`, and `packets`, if it shows, to the forward transmitter.
 

@@ -12,7 +12,7 @@ parameters:
     dtype: enum
     default: b
     options: [a, b]
-    option_labels: [A (sends the data), B (receives it)]
+    option_labels: [A (transmits the data), B (receives it)]
 -   id: device_rate_hz
     label: Device rate (Hz, 0 if emulated)
     dtype: real

@@ -28,12 +28,12 @@ parameters:
     default: 'True'
     hide: ${ 'part' if scheduled else 'none' }
 -   id: tx_weights
-    label: Sending weights ([] is broadside)
+    label: TX weights ([] is broadside)
     dtype: complex_vector
     default: '[]'
     hide: part
 -   id: rx_weights
-    label: Hearing weights ([] is broadside)
+    label: RX weights ([] is broadside)
     dtype: complex_vector
     default: '[]'
     hide: part

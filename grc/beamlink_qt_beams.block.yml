@@ -50,7 +50,7 @@ templates:
 documentation: |-
     Draws the transmit and the receive beam over the paths: a fan for a line array, and a map of azimuth and elevation for any other.
 
-    Give it the emulator's channel, and it draws the true paths. On real radios leave the channel None and give it the controller's two arrays; it then draws the paths that the last training heard.
+    Give it the emulator's channel, and it draws the true paths. On real radios leave the channel None and give it the controller's two arrays; it then draws the paths that the last training found.
 
     Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 

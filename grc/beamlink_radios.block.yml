@@ -93,7 +93,7 @@ parameters:
     default: None
     hide: ${ 'part' if kind == 'emulated' else 'all' }
 -   id: deaf_samples
-    label: Deaf after sending (samples)
+    label: RX muted after TX (samples)
     category: Impairments
     dtype: raw
     default: None

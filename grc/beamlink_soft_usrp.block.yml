@@ -38,7 +38,7 @@ templates:
     var_make: self.${id} = ${id} = companion.soft_air(${channel}, ${radios}, ${snr_db}, ${seed})
 
 documentation: |-
-    While this block is in the flowgraph, UHD finds two devices with no hardware: type=beamlink_soft,serial=a and type=beamlink_soft,serial=b. B hears A through the channel, and A hears B through its transpose.
+    While this block is in the flowgraph, UHD finds two devices with no hardware: type=beamlink_soft,serial=a and type=beamlink_soft,serial=b. B receives A through the channel, and A receives B through its transpose.
 
     Each has up to 8 channels. The SNR holds at a transmit gain of 20 dB, and a receive gain of 40 dB is unity. Radios is the ID of Radio Settings of the kind USRPs. Disable the block to use real devices.
 

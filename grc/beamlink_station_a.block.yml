@@ -162,9 +162,9 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    The station that sends the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, as on radios, use Station (over the air).
+    The station that transmits the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, as on radios, use Station (over the air).
 
-    `out` is what its elements send and `in` what they hear; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
+    `out` is what its elements transmit and `in` what they receive; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
 
     Give both stations the same Channel, Frame and Radios. Of the channel they use only the arrays. They find the paths over the air.
 

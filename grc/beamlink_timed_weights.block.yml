@@ -12,7 +12,7 @@ parameters:
     dtype: enum
     default: a
     options: [a, b]
-    option_labels: [A (sends the data), B (receives it)]
+    option_labels: [A (transmits the data), B (receives it)]
 -   id: sample_rate_hz
     label: Sample rate (Hz)
     dtype: real

@@ -96,7 +96,7 @@ templates:
 documentation: |-
     Turns byte PDUs into frames: a Golay preamble, a header, zero-padded blocks and a CRC. A long packet takes several frames. The header tells the receiver the modulation and the coding. 5G NR's LDPC code has any rate from 0.2 to 0.92.
 
-    Scheduled: it sends what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once. With several Streams it has an output for each, which goes to that input of an AWV Weight.
+    Scheduled: it transmits what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once. With several Streams it has an output for each, which goes to that input of an AWV Weight.
 
     Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
 

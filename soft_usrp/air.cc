@@ -22,8 +22,8 @@ namespace
 {
 
 // A host reserves all of its ring, but an air of one process pays only for what it touches.
-constexpr double shared_ring_s = 1.25, least_ring_s = 0.1, own_ring_s = 125;
-constexpr double most_ring_samples = 1 << 24, least_ring_samples = 1 << 18;
+constexpr double shared_ring_s = 1.25, min_ring_s = 0.1, own_ring_s = 125;
+constexpr double max_ring_samples = 1 << 24, min_ring_samples = 1 << 18;
 
 //! UHD makes devices from text alone, so they must look their air up.
 struct {
@@ -229,11 +229,11 @@ air::sptr air::make(const scene& whole, double rate_hz, const std::string& name)
     shared_memory::uptr memory;
     size_t ring = 0, image_offset = 0;
     for (double seconds = name.empty() ? own_ring_s : shared_ring_s; !memory; seconds /= 2) {
-        if (seconds < least_ring_s)
+        if (seconds < min_ring_s)
             throw std::runtime_error("/dev/shm has no room for the air's " +
                                      std::to_string((image_offset + image.size()) >> 20) +
                                      " MB; make it larger, or lower the rate");
-        ring = size_t(std::clamp(seconds * rate_hz, least_ring_samples, most_ring_samples));
+        ring = size_t(std::clamp(seconds * rate_hz, min_ring_samples, max_ring_samples));
         image_offset = sizeof(header) + steering_offset(whole, ring, whole.sides());
         memory = name.empty() ? shared_memory::anonymous(image_offset)
                               : shared_memory::host(name, image_offset + image.size());

@@ -10,7 +10,7 @@ namespace
 {
 
 // These are assumed, and are of the size that makes a careless host fail.
-constexpr double dc_db = -35, image_db = -30, most_deg_per_db = 1.5;
+constexpr double dc_db = -35, image_db = -30, max_deg_per_db = 1.5;
 constexpr double wrong_port_db = -50, dead_db = -120, ppm_between_boards = 0.01;
 
 double amplitude(double db) { return std::pow(10.0, db / 20); }
@@ -36,7 +36,7 @@ chains::chains(const options& chosen, bool transmit, const device_clock& clock, 
         if (device.named()) {
             const uint64_t own = kernels::splitmix(key, 1000 + k);
             c.own_phase = 2 * M_PI * draw(own, 0);
-            c.phase_per_db = most_deg_per_db * M_PI / 180 * (2 * draw(own, 1) - 1);
+            c.phase_per_db = max_deg_per_db * M_PI / 180 * (2 * draw(own, 1) - 1);
             c.dc = cf(std::polar(amplitude(dc_db), 2 * M_PI * draw(own, 2)));
             c.image = cf(std::polar(amplitude(image_db), 2 * M_PI * draw(own, 3)));
         }

@@ -272,9 +272,9 @@ private:
             .set(ports[0]);
         add_ranged(front / "bandwidth", {bandwidth_hz, bandwidth_hz}, bandwidth_hz,
                    [](double) {});
-        add_ranged(front / "gains/PGA", {0, gain.most_db, gain.step_db}, 0,
+        add_ranged(front / "gains/PGA", {0, gain.max_db, gain.step_db}, 0,
                    [=, &set](double db) { return self->set_gain_db(set, k, db); });
-        add_ranged(front / "freq", {d_model.least_hz, d_model.most_hz, d_model.lo_step_hz}, 1e9,
+        add_ranged(front / "freq", {d_model.min_hz, d_model.max_hz, d_model.lo_step_hz}, 1e9,
                    [&set, k, self](double hz) { self->tune(set, k, hz); });
         add_lock_sensor(front / "sensors/lo_locked", "LO",
                         [=] { return self->chosen.missing != "lo_lock"; });
@@ -329,10 +329,10 @@ private:
         if (!d_model.named())
             return d_master_hz / std::clamp(std::round(d_master_hz / wanted), 1.0, 1e6);
         if (d_model.decimations == model::b200 && d.self->chosen.master_clock_rate == 0) {
-            constexpr double most_hz = 30.72e6, pll_error = 2e-8;
-            if (!(wanted > 0 && wanted <= most_hz))
+            constexpr double max_hz = 30.72e6, pll_error = 2e-8;
+            if (!(wanted > 0 && wanted <= max_hz))
                 throw uhd::value_error("Requested sampling rate exceeds maximum tick rate");
-            const double factor = std::exp2(std::floor(std::log2(most_hz / wanted)));
+            const double factor = std::exp2(std::floor(std::log2(max_hz / wanted)));
             d_master_hz = std::round(wanted) * factor * (1 + pll_error);
         }
         return rates().clip(wanted);

@@ -8,8 +8,8 @@ namespace gr::beamlink::soft_usrp
 namespace
 {
 
-gain_range tx_up_to(double most_db, double step_db) { return {most_db, step_db, 20}; }
-gain_range rx_up_to(double most_db, double step_db) { return {most_db, step_db, 50}; }
+gain_range tx_up_to(double max_db, double step_db) { return {max_db, step_db, 20}; }
+gain_range rx_up_to(double max_db, double step_db) { return {max_db, step_db, 50}; }
 
 model rfnoc_device(const std::string& board, const std::string& front_end, size_t channels)
 {
@@ -18,7 +18,7 @@ model rfnoc_device(const std::string& board, const std::string& front_end, size_
     m.front_end = front_end;
     m.rx_channels = m.tx_channels = channels;
     m.decimations = model::rfnoc;
-    m.least_hz = 1e6;
+    m.min_hz = 1e6;
     m.direct_conversion = true;
     m.adc_bits = 14;
     m.restart_s = 0.05;
@@ -55,7 +55,7 @@ model x310()
 {
     model m = rfnoc_device("X310", "UBX", 2);
     m.master_clocks_hz = {200e6, 184.32e6};
-    m.least_hz = 1e7;
+    m.min_hz = 1e7;
     m.bandwidth_hz = 160e6;
     m.tx_gain = tx_up_to(31.5, 0.5);
     m.rx_gain = rx_up_to(31.5, 0.5);
@@ -74,7 +74,7 @@ model twinrx()
     model m = rfnoc_device("X310", "TwinRX", 4);
     m.tx_channels = 0;
     m.master_clocks_hz = {200e6};
-    m.least_hz = 1e7;
+    m.min_hz = 1e7;
     m.bandwidth_hz = 80e6;
     m.rx_gain = rx_up_to(93, 1);
     m.rx_ports = {"RX1", "RX2"};
@@ -134,7 +134,7 @@ model x410()
 {
     model m = rfnoc_device("x410", "ZBX", 4);
     m.master_clocks_hz = {245.76e6, 250e6};
-    m.most_hz = 8e9;
+    m.max_hz = 8e9;
     m.bandwidth_hz = 400e6;
     m.tx_gain = tx_up_to(60, 1);
     m.rx_gain = rx_up_to(60, 1);

@@ -11,7 +11,7 @@ namespace gr::beamlink::soft_usrp
 using names = std::vector<std::string>;
 
 struct gain_range {
-    double most_db, step_db;
+    double max_db, step_db;
     double unit_db; //!< the setting at which a chain's gain is 1
 };
 
@@ -28,7 +28,7 @@ struct model {
 
     enum { any, b200, rfnoc } decimations = any;
     std::vector<double> master_clocks_hz; //!< the default first; if none, it follows the rate
-    double least_hz = 5e7, most_hz = 6e9, bandwidth_hz = 2e7;
+    double min_hz = 5e7, max_hz = 6e9, bandwidth_hz = 2e7;
     gain_range tx_gain{60, 0.5, 20}, rx_gain{60, 0.5, 40};
     names tx_ports{"TX/RX"}, rx_ports{"RX2", "TX/RX"}; //!< the default first
 

@@ -34,7 +34,7 @@ public:
     //! Uses no more of the ring than this. Call it before the first stretch.
     void keep(tick samples);
     //! The most that should wait for its time, if the receiver is to have the rest of the ring.
-    tick most_waiting() const { return tick(d_state.length / 2); }
+    tick max_waiting() const { return tick(d_state.length / 2); }
 
     //! Begins a stretch that is later than all others. Fill each element's row, then finish().
     stretch begin(tick start, size_t n, tick burst_middle);

@@ -231,10 +231,10 @@ const kernels::planar& receiver::at_own_rate(size_t& n, const rx_scene& scene)
         d_converter->restart(time - double(d_air_next));
     }
     while (size_t count = std::min({d_converter->missing(n), d_converter->room(), piece})) {
-        const auto& heard = on_air(d_air_next, count, scene);
-        for (size_t m = 0; m < heard.size(); m++) {
-            std::copy_n(heard[m].re, count, d_converter->input(m).re);
-            std::copy_n(heard[m].im, count, d_converter->input(m).im);
+        const auto& received = on_air(d_air_next, count, scene);
+        for (size_t m = 0; m < received.size(); m++) {
+            std::copy_n(received[m].re, count, d_converter->input(m).re);
+            std::copy_n(received[m].im, count, d_converter->input(m).im);
         }
         d_converter->commit(count);
         d_air_next += tick(count);
@@ -268,28 +268,28 @@ void receiver::read(const std::vector<cf*>& ports, size_t n, const rx_scene& sce
     const double carrier_offset = common_offset(scene);
     tabulate_turns(carrier_offset);
     const int bits = d_chosen.device.adc_bits;
-    const float least_bit = bits ? std::ldexp(1.f, 1 - bits) : 0;
+    const float lsb = bits ? std::ldexp(1.f, 1 - bits) : 0;
     // The noise has one density, whatever the device's rate.
     const float sigma = d_sigma / float(std::sqrt(d_clock.step()));
     for (size_t done = 0; done < n;) {
         size_t count =
             std::min({n - done, piece, size_t(d_chains.next_change(d_next) - d_next)});
-        const auto& heard = at_own_rate(count, scene);
+        const auto& received = at_own_rate(count, scene);
         const cf turn(std::polar(1.0, 2 * M_PI * std::fmod(carrier_offset * d_next, 1.0)));
         for (size_t m = 0; m < ports.size(); m++) {
             kernels::chain_response chain = d_chains.response(m, d_next);
             // The chain's noise and the ADC's, one bit of it, as if both came from the antenna.
             const float coupling = d_chains.coupling(m);
-            const float noise = std::hypot(sigma, least_bit / std::abs(chain.gain)) / coupling;
+            const float noise = std::hypot(sigma, lsb / std::abs(chain.gain)) / coupling;
             chain.gain *= turn * d_chains.restart_turn(d_started) * coupling;
             if (d_chosen.leak_db)
-                d_leaked.mix_into(heard[m], m, d_next - d_chosen.device.filter_delay_samples,
+                d_leaked.mix_into(received[m], m, d_next - d_chosen.device.filter_delay_samples,
                                   count, float(std::pow(10, *d_chosen.leak_db / 20)));
             // By the count of samples, which never goes back, so that no noise repeats.
             if (noise > 0)
-                kernels::add_noise(heard[m], noise, d_noise_keys[m], d_next, count);
+                kernels::add_noise(received[m], noise, d_noise_keys[m], d_next, count);
             d_counts.clipped_rx_samples += kernels::analogue_to_digital(
-                heard[m], d_turns[0], chain, least_bit, ports[m] + done, count);
+                received[m], d_turns[0], chain, lsb, ports[m] + done, count);
             if (d_chains.lo_in_band())
                 notch(m, ports[m] + done, count);
         }

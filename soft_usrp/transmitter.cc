@@ -27,13 +27,13 @@ void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
     d_in_burst &= !packet.ends_burst;
 
     const tick arrival = std::max(now, d_held_until);
-    if (d_sending && packet.samples > 0 && d_free < arrival) {
+    if (d_transmitting && packet.samples > 0 && d_free < arrival) {
         report({tx_event::underflow, d_free});
-        d_sending = false;
+        d_transmitting = false;
     }
     // The FPGA reads a packet's time only while it is idle. Packets leave in order, so one is
     // also late if that before it has not finished.
-    if (!d_sending && packet.samples > 0) {
+    if (!d_transmitting && packet.samples > 0) {
         const tick earliest = std::max(arrival, d_free);
         if (start < earliest || !packet.on_a_clock_edge) {
             d_counts.late_bursts += !std::exchange(d_was_late, true);
@@ -42,9 +42,9 @@ void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
         end_run();
         d_switched_on = start > d_free ? start : d_switched_on;
         d_free = start;
-        d_sending = true;
+        d_transmitting = true;
     }
-    if (!d_sending)
+    if (!d_transmitting)
         return;
 
     const tick middle = d_free + tick(packet.samples / 2);
@@ -57,8 +57,8 @@ void transmitter::accept(const tx_packet& packet, tick now, tick in_ring)
     d_free += tick(packet.samples);
     if (packet.ends_burst) {
         end_run();
-        report({tx_event::burst_sent, d_free});
-        d_sending = false;
+        report({tx_event::burst_transmitted, d_free});
+        d_transmitting = false;
     }
 }
 
@@ -67,7 +67,7 @@ void transmitter::begin_burst(tick start)
     const double time_s = double(start) / d_clock.rate_hz();
     d_counts.bursts++;
     d_in_burst = true;
-    d_sending = d_was_late = false;
+    d_transmitting = d_was_late = false;
     d_held_until =
         d_late.strikes_next(time_s) ? start + d_clock.samples().ticks(d_chosen.late_s) + 1 : 0;
     d_cuts_short = d_underflow.strikes_next(time_s);
@@ -171,7 +171,7 @@ void transmitter::report(tx_event event)
 tick transmitter::room_at(tick capacity, tick now) const
 {
     const double step = d_clock.step();
-    capacity = std::min(capacity, d_antennas.most_waiting());
+    capacity = std::min(capacity, d_antennas.max_waiting());
     return tick(double(d_antennas.room_at(capacity, tick(double(now) * step))) / step);
 }
 

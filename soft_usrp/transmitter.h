@@ -20,7 +20,7 @@ struct tx_packet {
 };
 
 struct tx_event {
-    enum { burst_sent, underflow, late } kind;
+    enum { burst_transmitted, underflow, late } kind;
     tick time;
     size_t port = 0;
 };
@@ -63,7 +63,7 @@ private:
     counters& d_counts;
     fault d_late, d_underflow;
     tick d_free = 0; //!< the end of all that was accepted
-    bool d_in_burst = false, d_sending = false, d_was_late = false, d_cuts_short = false;
+    bool d_in_burst = false, d_transmitting = false, d_was_late = false, d_cuts_short = false;
     tick d_held_until = 0; //!< by a host that is made late
     tick d_switched_on = 0, d_burst_middle = -1;
     cf d_turn = 1;

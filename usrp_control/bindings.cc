@@ -34,7 +34,7 @@ PYBIND11_MODULE(_usrp_control, m)
         .def("switch_beam", &self::switch_beam, "time_s"_a, "word_s"_a, "words"_a)
         .def("enable_lo_outputs", &self::enable_lo_outputs, "ports"_a, waits)
         .def("is_soft", &self::is_soft)
-        .def("bursts_sent", &self::bursts_sent)
+        .def("bursts_transmitted", &self::bursts_transmitted)
         .def("switches", &self::switches)
         .def("late_switches", &self::late_switches)
         .def("error", &self::error);

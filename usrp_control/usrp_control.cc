@@ -323,7 +323,7 @@ void usrp_control::take_report(const pmt::pmt_t& message)
         const std::string event = pmt::symbol_to_string(pmt::car(rest)),
                           fault = fault_named(event);
         if (event == "burst_ack") {
-            d_bursts_sent += pmt::to_uint64(field("channel", pmt::from_uint64(0))) == 0;
+            d_bursts_transmitted += pmt::to_uint64(field("channel", pmt::from_uint64(0))) == 0;
         } else if (!fault.empty()) {
             double& last_s = d_last_fault_s.try_emplace(fault, NAN).first->second;
             if (!(std::abs(time_s - std::exchange(last_s, time_s)) < one_fault_s))

@@ -62,7 +62,7 @@ public:
     size_t enable_lo_outputs(size_t ports);
 
     bool is_soft() const;
-    uint64_t bursts_sent() const { return d_bursts_sent; }
+    uint64_t bursts_transmitted() const { return d_bursts_transmitted; }
     uint64_t switches() const { return d_switches; }
     uint64_t late_switches() const { return d_late_switches; }
     //! Why a switch failed, if one has.
@@ -94,7 +94,7 @@ private:
     double d_round_trip_s = 0, d_latest_s = 0;
     bool d_sends_first = false, d_has_written = false;
 
-    std::atomic<uint64_t> d_bursts_sent{0}, d_switches{0}, d_late_switches{0};
+    std::atomic<uint64_t> d_bursts_transmitted{0}, d_switches{0}, d_late_switches{0};
     std::map<std::string, double> d_last_fault_s;
 
     std::mutex d_mutex; //!< over the rest

@@ -44,7 +44,7 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        const bool has_work = d_sent < d_computed || (d_staged > 0 && input_is_over());
+        const bool has_work = d_emitted < d_computed || (d_staged > 0 && input_is_over());
         std::fill(required.begin(), required.end(), has_work ? 0 : 1);
     }
 
@@ -52,12 +52,13 @@ public:
                      gr_vector_void_star& out) override
     {
         begin_input(available);
-        const size_t held = d_staged + d_computed - d_sent;
+        const size_t held = d_staged + d_computed - d_emitted;
         size_t produced = 0;
-        while (produced < size_t(room) && (d_sent < d_computed || combine_block(in))) {
-            const size_t n = std::min(room - produced, d_computed - d_sent);
-            kernels::join(d_out[0] + d_sent, static_cast<gr_complex*>(out[0]) + produced, 1, n);
-            d_sent += n;
+        while (produced < size_t(room) && (d_emitted < d_computed || combine_block(in))) {
+            const size_t n = std::min(room - produced, d_computed - d_emitted);
+            kernels::join(d_out[0] + d_emitted, static_cast<gr_complex*>(out[0]) + produced, 1,
+                          n);
+            d_emitted += n;
             produced += n;
         }
         end_input(held);
@@ -65,7 +66,8 @@ public:
     }
 
 private:
-    void aim(const steering::weights& response, std::optional<uint64_t> time) override
+    void apply_steering(const steering::weights& response,
+                        std::optional<uint64_t> time) override
     {
         kernels::require(!d_search, "a combiner that follows a pilot cannot be steered");
         const std::lock_guard lock(d_mutex);
@@ -94,7 +96,7 @@ private:
         if (is_last && !(d_staged > 0 && input_is_over()))
             return false;
         d_computed = is_last ? d_staged : d_snapshots;
-        d_sent = 0;
+        d_emitted = 0;
         d_search ? follow_pilots() : follow_response();
         d_staged -= d_computed;
         for (const kernels::row& x : rows_from(0))
@@ -156,7 +158,7 @@ private:
     kernels::weight_schedule d_responses;
     std::vector<gr_complex> d_weights;
     kernels::planar d_in, d_out;
-    size_t d_staged = 0, d_computed = 0, d_sent = 0;
+    size_t d_staged = 0, d_computed = 0, d_emitted = 0;
     uint64_t d_end_time = 0; //!< of the staged samples
     bool d_has_adapted = false;
     std::atomic<uint64_t> d_pilots{0};

@@ -50,7 +50,7 @@ public:
 
     void set_weights(const std::vector<gr_complex>& weights) override
     {
-        aim(weights, std::nullopt);
+        apply_steering(weights, std::nullopt);
     }
 
     std::vector<gr_complex> weights() const override
@@ -126,7 +126,7 @@ private:
         return all;
     }
 
-    void aim(const steering::weights& weights, std::optional<uint64_t> time) override
+    void apply_steering(const steering::weights& weights, std::optional<uint64_t> time) override
     {
         const std::lock_guard lock(d_mutex);
         d_schedule.add(for_all_streams(weights, d_to.elements), time);

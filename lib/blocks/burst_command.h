@@ -12,10 +12,10 @@
 namespace gr::beamlink
 {
 
-struct sending_order {
+struct tx_order {
     static constexpr double max_drift = 0.003;
 
-    explicit sending_order(const message_reader& command)
+    explicit tx_order(const message_reader& command)
     {
         const command_window window(command);
         const auto own = [&](const char* key, uint64_t usual, uint64_t most) {
@@ -44,7 +44,7 @@ struct sending_order {
     static void check_if_given(const message_reader& command)
     {
         if (command.has("tx_at") || command.has("tx_pad"))
-            sending_order{command};
+            tx_order{command};
     }
 
     uint64_t time;  //!< of the first symbol, on the link's clock
@@ -54,8 +54,8 @@ struct sending_order {
     double frequency;    //!< in cycles a sample
 };
 
-struct hearing_order {
-    explicit hearing_order(const message_reader& command)
+struct rx_order {
+    explicit rx_order(const message_reader& command)
         : window(command), at(command.real("rx_at")), step(command.real("rx_step")),
           frequency(command.real("rx_frequency"))
     {
@@ -67,7 +67,7 @@ struct hearing_order {
     static void check_if_given(const message_reader& command)
     {
         if (command.has("rx_at") || command.has("rx_step") || command.has("rx_frequency"))
-            hearing_order{command};
+            rx_order{command};
     }
 
     uint64_t symbols() const { return window.end() - window.time; }

@@ -50,7 +50,7 @@ public:
     bool lacks_time_tags() const override { return is_untimed(); }
 
 private:
-    struct order : hearing_order {
+    struct order : rx_order {
         std::vector<gr_complex> weights;
     };
 
@@ -61,9 +61,9 @@ private:
             d_holds &= d_paired || is_abandon(message);
             return;
         }
-        sending_order::check_if_given(message);
+        tx_order::check_if_given(message);
         require_room_for_command(d_orders.size());
-        order next{hearing_order(message), {}};
+        order next{rx_order(message), {}};
         if (d_combined)
             next.weights = burst_weights(message, "rx_weights", d_combined);
         if (d_radio) {

@@ -22,8 +22,7 @@ public:
                    std::optional<double> snr_db, uint64_t seed)
         : gr::block("burst_sum", signature_for(ports, gains.size()), ports.signature()),
           d_ports(ports), d_width(ports.signature()->min_streams()), d_seed(seed),
-          d_sigma(noise_sigma(snr_db)), d_rows(gains.size(), most_at_once),
-          d_sum(1, most_at_once)
+          d_sigma(noise_sigma(snr_db)), d_rows(gains.size(), max_at_once), d_sum(1, max_at_once)
     {
         for (float gain : gains)
             d_sources.push_back({gain});
@@ -47,7 +46,7 @@ public:
         }
         size_t produced = 0;
         while (produced < size_t(room) && (d_left > 0 || begin_piece(produced))) {
-            size_t n = std::min<uint64_t>({room - produced, d_left, most_at_once});
+            size_t n = std::min<uint64_t>({room - produced, d_left, max_at_once});
             for (const source* each : d_active)
                 n = std::min(n, each->available - each->taken);
             if (n == 0)
@@ -61,7 +60,7 @@ public:
     }
 
 private:
-    static constexpr size_t most_at_once = 1024;
+    static constexpr size_t max_at_once = 1024;
 
     struct source {
         float gain;

@@ -120,7 +120,7 @@ public:
     void forecast(int, gr_vector_int& required) override
     {
         const bool has_work =
-            d_sent < d_computed || (d_channel->staged() > 0 && input_is_over());
+            d_emitted < d_computed || (d_channel->staged() > 0 && input_is_over());
         std::fill(required.begin(), required.end(), has_work ? 0 : 1);
     }
 
@@ -128,18 +128,18 @@ public:
                      gr_vector_void_star& out) override
     {
         begin_input(available);
-        const size_t held = d_channel->staged() + d_computed - d_sent;
+        const size_t held = d_channel->staged() + d_computed - d_emitted;
         size_t produced = 0;
         d_written.clear();
-        while (produced < size_t(room) && (d_sent < d_computed || compute_piece(in))) {
-            const size_t n = std::min(room - produced, d_computed - d_sent);
+        while (produced < size_t(room) && (d_emitted < d_computed || compute_piece(in))) {
+            const size_t n = std::min(room - produced, d_computed - d_emitted);
             kernels::row from[channel_model::max_elements];
             for (size_t m = 0; m < d_to.elements; m++)
-                from[m] = d_channel->output()[m] + d_sent;
+                from[m] = d_channel->output()[m] + d_emitted;
             d_to.write(from, out, produced, n);
             if (!d_is_noisy)
-                d_written.push_back({produced, n, d_piece_time + d_sent});
-            d_sent += n;
+                d_written.push_back({produced, n, d_piece_time + d_emitted});
+            d_emitted += n;
             produced += n;
         }
         if (const float sigma = noise_level(); sigma > 0 && !d_written.empty())
@@ -279,7 +279,7 @@ private:
         const std::vector<noise_step> steps = measure_power();
         d_is_noisy = !d_crew || !steps.empty();
         d_computed = d_channel->run();
-        d_sent = 0;
+        d_emitted = 0;
         if (!steps.empty()) {
             add_noise_in_steps(steps);
             return true;
@@ -305,7 +305,7 @@ private:
     kernels::power_meter d_meter;
     std::vector<uint64_t> d_noise_keys;
     bool d_frame_open = false; //!< the staged samples belong to a frame
-    size_t d_computed = 0, d_sent = 0;
+    size_t d_computed = 0, d_emitted = 0;
     uint64_t d_piece_time = 0;
     bool d_is_noisy = true;         //!< the piece has its noise already
     std::vector<written> d_written; //!< in this call, with no noise yet

@@ -285,9 +285,9 @@ public:
 private:
     void reckon()
     {
-        constexpr double most_drift = 2e-4;
+        constexpr double max_drift = 2e-4;
         const double now = host_s(), seen = time_s() - now;
-        const double drifted = d_ahead_s - most_drift * (now - std::exchange(d_noted_s, now));
+        const double drifted = d_ahead_s - max_drift * (now - std::exchange(d_noted_s, now));
         d_ahead_s = d_samples ? std::max(seen, drifted) : seen;
     }
 

@@ -117,7 +117,7 @@ private:
         if (is_stop(message))
             return;
         require_room_for_command(d_bursts.size());
-        const sending_order order(message);
+        const tx_order order(message);
         const auto first = double(message.number("tx_at", 0, command_window::max_time));
         d_bursts.emplace_back(message, "tx_weights", d_tx.size(), first - half_pulse,
                               samples_per_symbol + order.drift);
@@ -130,7 +130,7 @@ private:
             return;
         }
         require_room_for_command(d_windows.size());
-        const hearing_order order(message);
+        const rx_order order(message);
         d_windows.push_back({{message, "rx_weights", d_rx.size(), order.at, order.step},
                              order.end() + read_ahead});
     }

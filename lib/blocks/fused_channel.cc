@@ -124,9 +124,9 @@ private:
             return 0;
         const std::lock_guard lock(d_mutex);
         const uint64_t late = d_tx.late() + d_rx.late();
-        const size_t sent = d_tx.pass(next.time, next.inside_frame, next.framed, n);
-        n = sent ? d_rx.pass(next.time, next.inside_frame, next.framed, sent) : 0;
-        if (n < sent)
+        const size_t tx_covered = d_tx.pass(next.time, next.inside_frame, next.framed, n);
+        n = tx_covered ? d_rx.pass(next.time, next.inside_frame, next.framed, tx_covered) : 0;
+        if (n < tx_covered)
             d_tx.pass(next.time, next.inside_frame, next.framed, n);
         if (late == 0 && d_tx.late() + d_rx.late() > 0)
             d_logger->warn("a command was late, and took effect at sample {}; later ones are "

@@ -55,7 +55,8 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        const bool has_work = d_sent < d_computed || (!d_bursts.empty() && silence_next() > 0);
+        const bool has_work =
+            d_emitted < d_computed || (!d_bursts.empty() && silence_next() > 0);
         std::fill(required.begin(), required.end(), has_work ? 0 : 1);
     }
 
@@ -64,11 +65,12 @@ public:
     {
         begin_input(available);
         size_t produced = 0;
-        while (produced < size_t(room) && (d_sent < d_computed || shape_piece(in, produced))) {
-            const size_t n = std::min(room - produced, d_computed - d_sent);
+        while (produced < size_t(room) &&
+               (d_emitted < d_computed || shape_piece(in, produced))) {
+            const size_t n = std::min(room - produced, d_computed - d_emitted);
             for (size_t k = 0; k < d_ports.elements; k++)
-                d_ports.write(d_samples[k] + (d_skipped + d_sent), out, k, produced, n);
-            d_sent += n;
+                d_ports.write(d_samples[k] + (d_skipped + d_emitted), out, k, produced, n);
+            d_emitted += n;
             produced += n;
         }
         consume_each(int(taken()));
@@ -76,8 +78,8 @@ public:
     }
 
 private:
-    struct burst : sending_order {
-        using sending_order::sending_order;
+    struct burst : tx_order {
+        using tx_order::tx_order;
         uint64_t done = 0;
         kernels::slot_grid slots{};
         std::vector<gr_complex> weights;
@@ -100,7 +102,7 @@ private:
     {
         if (message.text("kind") == "stop")
             return;
-        hearing_order::check_if_given(message);
+        rx_order::check_if_given(message);
         require_room_for_command(d_bursts.size());
         burst next(message);
         if (d_weights) {
@@ -181,7 +183,7 @@ private:
             d_bursts.pop_front();
         d_computed = count;
         d_in_piece += d_computed;
-        d_sent = 0;
+        d_emitted = 0;
         d_skipped = skipped;
         return true;
     }
@@ -274,7 +276,7 @@ private:
     kernels::planar d_symbols, d_strands, d_turns, d_plain, d_samples;
     std::shared_ptr<radio_side> d_radio;
     std::deque<burst> d_bursts;
-    size_t d_computed = 0, d_sent = 0, d_skipped = 0;
+    size_t d_computed = 0, d_emitted = 0, d_skipped = 0;
 };
 
 } // namespace

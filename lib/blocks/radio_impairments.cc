@@ -78,7 +78,7 @@ std::shared_ptr<radio_side> radio_side::of(const radio_impairments::sptr& block)
     return made ? made->side : nullptr;
 }
 
-radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr sender,
+radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr transmitter,
                                                 bool vector_stream)
 {
     const size_t count = kernels::in_range(
@@ -94,7 +94,7 @@ radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr
                          !std::isnan(faults.clip),
                      "a radio's gains, image, DC or clipping level is not finite");
     return gnuradio::make_block_sptr<radio_impairments_impl>(
-        std::make_shared<radio_side>(faults, radio_side::of(sender)),
+        std::make_shared<radio_side>(faults, radio_side::of(transmitter)),
         element_ports{count, vector_stream});
 }
 

@@ -10,10 +10,10 @@ namespace gr::beamlink
 
 constexpr size_t max_spans = 1024;
 
-radio_side::radio_side(const radio_faults& given, std::shared_ptr<radio_side> sender)
-    : faults(given), d_sender(std::move(sender)),
+radio_side::radio_side(const radio_faults& given, std::shared_ptr<radio_side> transmitter)
+    : faults(given), d_transmitter(std::move(transmitter)),
       d_key(kernels::stream_key(faults.seed, kernels::purpose::phase_noise, !transmits())),
-      d_steps(1, chunk), d_chunk(1, chunk), d_carrier(1, most_samples)
+      d_steps(1, chunk), d_chunk(1, chunk), d_carrier(1, max_samples)
 {
     set_clock(0, 1);
 }
@@ -38,7 +38,8 @@ void radio_side::begin_burst(int64_t time)
     d_walk += d_steps[0].im[0] * std::sqrt(silence);
     d_radiates = false;
     const double own = std::max(d_origin + d_step * double(time), 0.0);
-    const uint64_t ended = d_sender ? d_sender->last_end_before(uint64_t(own) + 1) : 0;
+    const uint64_t ended =
+        d_transmitter ? d_transmitter->last_end_before(uint64_t(own) + 1) : 0;
     d_deaf_until =
         ended ? int64_t((double(ended + faults.turnaround) - d_origin) / d_step) : time;
 }

@@ -13,16 +13,16 @@ namespace gr::beamlink
 class radio_side
 {
 public:
-    static constexpr size_t most_samples = 1024; //!< in a call of apply()
+    static constexpr size_t max_samples = 1024; //!< in a call of apply()
 
     //! The side that a radio_impairments block has made.
     static std::shared_ptr<radio_side> of(const radio_impairments::sptr& block);
 
-    //! \param sender null makes the transmitter; else the receiver of the same radio
-    radio_side(const radio_faults& faults, std::shared_ptr<radio_side> sender);
+    //! \param transmitter null makes the transmitter; else the receiver of the same radio
+    radio_side(const radio_faults& faults, std::shared_ptr<radio_side> transmitter);
 
     const radio_faults faults;
-    bool transmits() const { return !d_sender; }
+    bool transmits() const { return !d_transmitter; }
 
     //! From now on, samples are timed by the true clock, and not by the radio's.
     void use_true_clock();
@@ -42,7 +42,7 @@ private:
     void note_span(const kernels::planar& rows, size_t place, size_t n);
     uint64_t last_end_before(uint64_t time);
 
-    std::shared_ptr<radio_side> d_sender;
+    std::shared_ptr<radio_side> d_transmitter;
     uint64_t d_key;
     double d_origin, d_step; //!< the radio's time is origin + step times a sample's
     float d_offsets[chunk];  //!< the CFO's turns from a chunk's start

@@ -17,7 +17,7 @@ void resampling_block::forecast(int, gr_vector_int& required)
 {
     const bool can_finish =
         d_resampler.is_open() && (d_resampler.missing() == 0 || (d_bursts && !in_burst()));
-    std::fill(required.begin(), required.end(), d_sent < d_computed || can_finish ? 0 : 1);
+    std::fill(required.begin(), required.end(), d_emitted < d_computed || can_finish ? 0 : 1);
 }
 
 int resampling_block::general_work(int room, gr_vector_int& available,
@@ -26,11 +26,11 @@ int resampling_block::general_work(int room, gr_vector_int& available,
     begin_input(available);
     size_t produced = 0;
     while (produced < size_t(room) &&
-           (d_sent < d_computed || compute_chunk(in, nitems_written(0) + produced))) {
-        const size_t n = std::min(room - produced, d_computed - d_sent);
+           (d_emitted < d_computed || compute_chunk(in, nitems_written(0) + produced))) {
+        const size_t n = std::min(room - produced, d_computed - d_emitted);
         for (size_t k = 0; k < d_output_ports.elements; k++)
-            d_output_ports.write(d_resampler.output()[k] + d_sent, out, k, produced, n);
-        d_sent += n;
+            d_output_ports.write(d_resampler.output()[k] + d_emitted, out, k, produced, n);
+        d_emitted += n;
         produced += n;
     }
     consume_each(int(taken()));
@@ -102,7 +102,7 @@ bool resampling_block::compute_chunk(const gr_vector_const_void_star& in, uint64
     start_chunk(old, d_resampler.held() - old);
     d_computed = d_resampler.run();
     d_shared = d_resampler.held();
-    d_sent = 0;
+    d_emitted = 0;
     finish_chunk(offset, index, d_computed);
     for (; !d_due_tags.empty() && d_due_tags[0].offset < index + d_computed;
          d_due_tags.pop_front())

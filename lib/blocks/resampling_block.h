@@ -34,7 +34,7 @@ protected:
     //! May change or tag the n fresh outputs, which start at `offset` and `index` in the
     //! window.
     virtual void finish_chunk(uint64_t offset, uint64_t index, size_t n) = 0;
-    //! Hears of all input that is taken, in a window or not.
+    //! This is called for all input that is consumed, whether or not it lies in a window.
     virtual void saw_input(uint64_t, size_t) {}
     //! Whether the last window's burst has yet to end.
     bool in_burst() const { return d_burst != progress::over; }
@@ -52,7 +52,7 @@ private:
     element_ports d_ports, d_output_ports;
     bool d_bursts;
     progress d_burst = progress::over;
-    size_t d_computed = 0, d_sent = 0;
+    size_t d_computed = 0, d_emitted = 0;
     size_t d_shared = 0; //!< the input that the next chunk has in common with the last
     std::deque<gr::tag_t> d_due_tags; //!< their offsets count from the window's start
 };

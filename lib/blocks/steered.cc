@@ -46,14 +46,15 @@ void steered::steer(double azimuth_deg, double zenith_deg, std::optional<uint64_
     kernels::require(bool(known->toward), "the block's steering knows no directions");
     kernels::require(std::isfinite(azimuth_deg) && zenith_deg >= 0 && zenith_deg <= 180,
                      "azimuth_deg must be finite, and zenith_deg 0 to 180");
-    aim(known->toward(azimuth_deg, zenith_deg), time);
+    apply_steering(known->toward(azimuth_deg, zenith_deg), time);
 }
 
 void steered::select_beam(long index, std::optional<uint64_t> time)
 {
     const auto known = held();
     kernels::require(!known->beams.empty(), "the array has no codebook to select a beam from");
-    aim(known->beams[kernels::in_range("the beam", index, 0, known->beams.size() - 1)], time);
+    apply_steering(
+        known->beams[kernels::in_range("the beam", index, 0, known->beams.size() - 1)], time);
 }
 
 static double angle_in(const pmt::pmt_t& command, const char* key)

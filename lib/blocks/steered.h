@@ -8,7 +8,7 @@
 namespace gr::beamlink
 {
 
-//! Turns angles and beam indices into calls of aim().
+//! Turns angles and beam indices into calls of apply_steering().
 class steered : virtual public steerable
 {
 public:
@@ -17,7 +17,8 @@ public:
     void select_beam(long index, std::optional<uint64_t> time) override;
 
 protected:
-    virtual void aim(const steering::weights& weights, std::optional<uint64_t> time) = 0;
+    virtual void apply_steering(const steering::weights& weights,
+                                std::optional<uint64_t> time) = 0;
     //! Obeys a command that names a direction or a beam. False if it names neither.
     bool obey_steering(const pmt::pmt_t& command);
 

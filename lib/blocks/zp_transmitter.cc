@@ -40,12 +40,12 @@ public:
         add_handler(ports::command,
                     [this](const pmt::pmt_t& m) { command(message_reader(m)); });
         // When the packet source ends, GNU Radio would end this block at its next pause, with
-        // frames still to be sent again.
+        // frames still to be transmitted again.
         set_msg_handler(pmt::mp("system"),
                         [this](const pmt::pmt_t&) { d_source_ended = true; });
     }
 
-    uint64_t frames_sent() const override { return d_frames_sent; }
+    uint64_t frames_sent() const override { return d_frames_transmitted; }
     uint64_t rejected_messages() const override { return rejected(); }
 
     int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
@@ -57,16 +57,16 @@ public:
 
         const std::vector<gr_complex>& frame = d_frames[0];
         size_t produced = 0;
-        while (produced < size_t(room) && (d_sent < frame.size() || next_frame(produced))) {
-            const size_t n = std::min(room - produced, frame.size() - d_sent);
+        while (produced < size_t(room) && (d_emitted < frame.size() || next_frame(produced))) {
+            const size_t n = std::min(room - produced, frame.size() - d_emitted);
             for (size_t port = 0; port < out.size(); port++) {
                 gr_complex* const samples = static_cast<gr_complex*>(out[port]) + produced;
                 if (d_frames[port].empty())
                     std::fill_n(samples, n, 0);
                 else
-                    std::copy_n(&d_frames[port][d_sent], n, samples);
+                    std::copy_n(&d_frames[port][d_emitted], n, samples);
             }
-            d_sent += n;
+            d_emitted += n;
             produced += n;
         }
         const bool over = d_scheduled ? d_stopped : drained;
@@ -100,7 +100,8 @@ private:
     //! Its frames or its streams if it has any, else its `symbols`, else training slots.
     struct run {
         command_window window;
-        bool echoes; //!< it reports the bits that it sent, so that block errors can be counted
+        bool echoes; //!< it reports the bits that it transmitted, so that block errors can be
+                     //!< counted
         size_t done = 0;
         std::optional<frame_run> frames = {};
         std::vector<stream_run> streams = {};
@@ -272,7 +273,7 @@ private:
                 part.range.graph = own.graph;
             own.graph = header.code->is_nr() ? part.range.graph : 0;
         }
-        d_frames_sent++;
+        d_frames_transmitted++;
         return d_encoder.encode(header, payloads, frame);
     }
 
@@ -357,7 +358,7 @@ private:
             queue.release_before(queue.oldest() + 1);
         }
         tag_frame(offset, time, frame.size());
-        d_sent = 0;
+        d_emitted = 0;
         return true;
     }
 
@@ -373,8 +374,8 @@ private:
 
     std::vector<std::vector<gr_complex>> d_frames; //!< for each output; empty if that is silent
     std::vector<gr_complex> d_one_frame;
-    size_t d_sent = 0;
-    std::atomic<uint64_t> d_frames_sent{0};
+    size_t d_emitted = 0;
+    std::atomic<uint64_t> d_frames_transmitted{0};
 };
 
 } // namespace

@@ -126,9 +126,9 @@ def test_constrained_weights_come_near_an_exhaustive_search_and_beat_rounding():
     every = (
         np.array([(1, *rest) for rest in itertools.product([1, 1j, -1, -1j], repeat=5)]) / 6**0.5
     )
-    heard = paths.at_rx(np.ones(1))
-    best = np.sum(np.abs(heard @ every.conj().T) ** 2, axis=1).max(axis=1)
-    free = np.linalg.eigh(heard.swapaxes(1, 2) @ heard.conj())[1][..., -1]
+    received = paths.at_rx(np.ones(1))
+    best = np.sum(np.abs(received @ every.conj().T) ** 2, axis=1).max(axis=1)
+    free = np.linalg.eigh(received.swapaxes(1, 2) @ received.conj())[1][..., -1]
     rounded = paths.gain(np.ones(1), 1j ** np.round(np.angle(free) * 2 / np.pi) / 6**0.5)
     found = paths.gain(*beamlink.find_beams(paths))
     assert db(best.mean() / found.mean()) < 0.05

@@ -79,9 +79,9 @@ def test_a_taper_has_its_textbook_sidelobes(taper, sidelobe_db, low, high):
 )
 def test_nulls_are_deep_and_the_array_can_form_the_weights(rng, limits, depth_db):
     array, depths = Array.line(16).constrained(**limits), []
-    for aim, *nulls in rng.uniform([-10, 25, -60], [10, 60, -25], (12, 3)):
-        weights = Steering(array, nulls_deg=nulls).tx_weights(aim)
-        gain, *leaks = pattern_db(weights, line(16), [aim, *nulls])
+    for target, *nulls in rng.uniform([-10, 25, -60], [10, 60, -25], (12, 3)):
+        weights = Steering(array, nulls_deg=nulls).tx_weights(target)
+        gain, *leaks = pattern_db(weights, line(16), [target, *nulls])
         depths.append(gain - max(leaks))
         assert gain > db(16) - 1.5 and np.linalg.norm(weights) == pytest.approx(1)
         assert not weights[limits.get("dead", [])].any()
@@ -171,8 +171,8 @@ def test_the_combiner_gives_the_same_however_the_stream_is_cut_and_outlives_a_na
     tag = gr.python_to_tag((1234, pmt.intern("mine"), pmt.PMT_T, pmt.PMT_F))
     outputs = []
     for vectors, most in ((False, 10**6), (True, 37)):
-        aim = {"pilot": pilot} if by_pilot else {"azimuth_deg": 10}
-        block = beamlink.adaptive_combiner(4, snapshots=1000, vector_stream=vectors, **aim)
+        target = {"pilot": pilot} if by_pilot else {"azimuth_deg": 10}
+        block = beamlink.adaptive_combiner(4, snapshots=1000, vector_stream=vectors, **target)
         flowgraph, output = wire(block, x, [tag])
         flowgraph.connect(block, tags := blocks.vector_sink_c())
         finish(flowgraph, most)
@@ -232,7 +232,7 @@ def test_the_snr_is_against_the_signals_power(rng, signal_power):
     for threads, most in ((1, 10**6), (2, 333)):
         block = beamlink.channel_emulator(channel, 6, signal_power=signal_power)
         block.set_threads(threads)
-        outputs.append(through(block, x, most_items=most))
+        outputs.append(through(block, x, max_items=most))
         assert block.signal_power() == pytest.approx(0.011, rel=0.03)
     np.testing.assert_array_equal(*outputs)
     noise = outputs[0] - clean

@@ -77,8 +77,8 @@ def test_a_command_that_is_bad_for_one_radio_costs_only_its_own_burst(fault):
     stream = chain.input()
     for name in ("shaper", "sampler"):
         stream = output_of(chain.block(name, commands), *stream)
-        stream = output_of(chain.block("sending radio"), *stream) if name == "shaper" else stream
-        stream = output_of(chain.block("hearing radio"), *stream) if name == "shaper" else stream
+        stream = output_of(chain.block("TX radio"), *stream) if name == "shaper" else stream
+        stream = output_of(chain.block("RX radio"), *stream) if name == "shaper" else stream
     assert Chain("receiver").arrivals(*stream) == [i for i in range(FRAMES) if i != 3]
 
 

@@ -163,7 +163,7 @@ def test_results_do_not_depend_on_how_the_stream_is_cut_or_on_earlier_frames():
     rng = np.random.default_rng(6)
     x = coded([rng.bytes(size) for size in rng.integers(50, 150, 40)])
     y = noisy(rng, np.convolve(x, [0.6, 0, 0.8j]), 3.5)
-    runs = [receive(y, most_items=items) for items in (100_000, 333, 7)]
+    runs = [receive(y, max_items=items) for items in (100_000, 333, 7)]
     assert 5 < len(runs[0]) < 40
     assert runs[0] == runs[1] == runs[2]
     after_a_long_frame = receive(np.concatenate([coded([bytes(1024)]), y]))

@@ -67,8 +67,8 @@ def test_samples_do_not_depend_on_how_the_stream_is_cut(form):
         frame_tags(700, 10_000, 900) + frame_tags(1600, 10_900, 333) + frame_tags(3000, 50_000, 10)
     )
     runs = [
-        through(beamlink.channel_emulator(channel, 5, seed=0, form=form), x, tags, most_items)
-        for most_items in (100_000, 1000, 37, 1)
+        through(beamlink.channel_emulator(channel, 5, seed=0, form=form), x, tags, max_items)
+        for max_items in (100_000, 1000, 37, 1)
     ]
     assert runs[0].shape == (3, 5000)
     assert all(np.array_equal(runs[0], run) for run in runs[1:])
@@ -115,10 +115,10 @@ def test_any_count_of_threads_gives_the_same_samples(vectors):
     channel = beamlink.paper_channel(3, 2, 5, seed=4).with_fading(beamlink.Fading(doppler=1e-4))
     x, tags = gaussian(np.random.default_rng(0), 2, 30_000), frame_tags(9000, 10**6, 5000)
 
-    def received(threads, most_items):
+    def received(threads, max_items):
         block = beamlink.channel_emulator(channel, 3, seed=5, vector_stream=vectors)
         block.set_threads(threads)
-        return through(block, x, tags, most_items)
+        return through(block, x, tags, max_items)
 
     alone = received(1, 10**6)
     assert all(

@@ -56,7 +56,7 @@ def test_results_do_not_depend_on_how_the_stream_is_cut():
     rng = np.random.default_rng(3)
     y = np.convolve(transmit([rng.bytes(100) for _ in range(40)]), [0.6, 0, 0.8j])
     y += 0.19 * gaussian(rng, len(y))
-    runs = [receive(y, most_items=items) for items in (100_000, 333, 7)]
+    runs = [receive(y, max_items=items) for items in (100_000, 333, 7)]
     assert 5 < len(runs[0]) < 40
     assert runs[0] == runs[1] == runs[2]
 

@@ -48,7 +48,7 @@ CHANNELS = {
 }
 
 
-def stream(senders, hearers, seed=0, runs=RUNS):
+def stream(nt, nr, seed=0, runs=RUNS):
     """The samples, tags and commands of the runs, with other weights in every slot."""
     rng = np.random.default_rng(seed)
     tags, commands, offset = [], [], 0
@@ -56,7 +56,7 @@ def stream(senders, hearers, seed=0, runs=RUNS):
         for i in range(count):
             tags += frame_tags(offset + i * length, time + i * length, length)
         offset += count * length
-        tx, rx = (gaussian(rng, count * n) / np.sqrt(n) for n in (senders, hearers))
+        tx, rx = (gaussian(rng, count * n) / np.sqrt(n) for n in (nt, nr))
         window = {"time": time, "count": count, "length": length}
         commands.append(window | {"tx_weights": tx, "rx_weights": rx})
     return gaussian(rng, offset), tags, commands
@@ -83,11 +83,11 @@ def command(chain, message):
         post(block, "command", message)
 
 
-def run(chain, x, tags=(), commands=(), most_items=10_000_000):
+def run(chain, x, tags=(), commands=(), max_items=10_000_000):
     flowgraph, sink = wired(chain, x, tags)
     for message in commands:
         command(chain, message)
-    finish(flowgraph, most_items)
+    finish(flowgraph, max_items)
     return np.array(sink.data()), sorted((t.offset, str(t.key), str(t.value)) for t in sink.tags())
 
 
@@ -140,8 +140,8 @@ def test_it_matches_the_equation_in_every_vector_form(vector_form, samples):
 @pytest.mark.parametrize("kind", ["static", "doppler", "trace", "far echoes"])
 def test_samples_do_not_depend_on_how_the_stream_is_cut(kind):
     runs = [
-        run([fused_channel(CHANNELS[kind](), 5, scheduled=True)], *stream(NT, NR), most_items)[0]
-        for most_items in (100_000, 1000, 37, 1)
+        run([fused_channel(CHANNELS[kind](), 5, scheduled=True)], *stream(NT, NR), max_items)[0]
+        for max_items in (100_000, 1000, 37, 1)
     ]
     assert all(np.array_equal(runs[0], other) for other in runs[1:])
 
@@ -157,13 +157,13 @@ def test_a_clock_that_goes_back_leaves_no_echo():
 def test_each_end_changes_at_its_own_sample_of_an_untagged_stream():
     rng, channel = np.random.default_rng(1), paths([0, 4, 30], nt=4, nr=4)
     x, w = gaussian(rng, 900), gaussian(rng, 4, 4)
-    to_sender = [{"time": 100, "tx_weights": w[0]}, {"time": 110, "tx_weights": w[1]}]
-    to_hearer, to_both = {"time": 105, "rx_weights": w[2]}, {"time": 600, "weights": w[3]}
+    to_tx = [{"time": 100, "tx_weights": w[0]}, {"time": 110, "tx_weights": w[1]}]
+    to_rx, to_both = {"time": 105, "rx_weights": w[2]}, {"time": 600, "weights": w[3]}
     chain = three_blocks(channel)
-    for block, message in zip((chain[0], chain[0], chain[2]), (*to_sender, to_hearer), strict=True):
+    for block, message in zip((chain[0], chain[0], chain[2]), (*to_tx, to_rx), strict=True):
         post(block, "command", message)
     fused = fused_channel(channel)
-    y = run([fused], x, commands=[*to_sender, to_hearer, to_both])[0]
+    y = run([fused], x, commands=[*to_tx, to_rx, to_both])[0]
     assert np.max(np.abs(y - run(chain, x, commands=[to_both])[0])) < 2e-5
     assert np.allclose([fused.tx_weights(), fused.rx_weights()], w[3])
 

@@ -12,7 +12,7 @@ def drifted(rng, x, snr_db, frequency=0, walk=0):
     return x * np.exp(1j * phase) + 10 ** (-snr_db / 20) * gaussian(rng, len(x)), phase
 
 
-def heard(y, frame_format=None, port="packets", track_phase=True, **options):
+def receive(y, frame_format=None, port="packets", track_phase=True, **options):
     block = beamlink.mmse_receiver(frame_format or beamlink.FrameFormat(), track_phase=track_phase)
     return listen(block, port, y, **options)
 
@@ -52,7 +52,7 @@ def test_tracking_leaves_little_more_error_than_the_noise(modulation, snr_db, lo
 
     def error_db(track_phase, *drift):
         y, _ = drifted(np.random.default_rng(2), x, snr_db, *drift)
-        symbols = [data for _, data in heard(y, port="symbols", track_phase=track_phase)]
+        symbols = [data for _, data in receive(y, port="symbols", track_phase=track_phase)]
         return db(np.mean(np.abs(symbols - sent) ** 2)) + snr_db
 
     assert error_db(True) < error_db(False) + 0.05
@@ -67,7 +67,7 @@ def test_any_block_is_followed_across_its_pads(block, pad, modulation, snr_db, w
     packets = [rng.bytes(1024) for _ in range(4)]
     x = np.convolve(transmit(packets, frame_format, modulation), [0.9, 0, 0.4j])
     y, _ = drifted(rng, x, snr_db, -1e-4, walk)
-    assert [data for _, data in heard(y, frame_format)] == packets
+    assert [data for _, data in receive(y, frame_format)] == packets
 
 
 @pytest.mark.parametrize("true_taps", [False, True])
@@ -99,7 +99,7 @@ def test_the_report_has_the_slope_of_each_good_frame(frequency, true_taps):
 def test_tracking_does_not_depend_on_how_the_stream_is_cut():
     rng = np.random.default_rng(5)
     y, _ = drifted(rng, transmit([rng.bytes(100) for _ in range(10)]), 10, 1e-4, 0.005)
-    runs = [heard(y, port="symbols", most_items=items) for items in (100_000, 333, 7)]
+    runs = [receive(y, port="symbols", max_items=items) for items in (100_000, 333, 7)]
     symbols = [np.array([data for _, data in run]) for run in runs]
     assert len(symbols[0]) >= 9
     assert np.array_equal(symbols[0], symbols[1])

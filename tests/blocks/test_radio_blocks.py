@@ -26,14 +26,14 @@ def error_db(found, expected):
     return db(np.mean(np.abs(found - expected) ** 2) / np.mean(np.abs(expected) ** 2))
 
 
-def shape(symbols, most_items=10_000_000, **options):
+def shape(symbols, max_items=10_000_000, **options):
     block = beamlink.pulse_shaper(1, **options)
     post(
         block,
         "command",
         {"kind": "slots", "time": 0, "length": len(symbols), "tx_at": 1000, "tx_pad": 10},
     )
-    return through(block, symbols, most_items=most_items)[0]
+    return through(block, symbols, max_items=max_items)[0]
 
 
 def test_the_shaper_sends_root_raised_cosines(vector_form):
@@ -41,7 +41,7 @@ def test_the_shaper_sends_root_raised_cosines(vector_form):
     sent = shape(symbols)
     assert len(sent) == 2 * (700 + 2 * 10 + 16)
     assert error_db(sent, waveform(symbols, np.arange(len(sent)) / 2 - 10 - 8)) < -45
-    assert np.array_equal(sent, shape(symbols, most_items=7))
+    assert np.array_equal(sent, shape(symbols, max_items=7))
 
 
 def test_a_device_is_never_driven_past_full_scale():
@@ -71,9 +71,11 @@ def test_the_sampler_undoes_a_delay_a_clock_error_and_a_carrier(vector_form):
         0.004,
     )
     times = 2**33 + np.arange(4300)
-    heard = waveform(symbols, (times - at) / step) * np.exp(2j * np.pi * frequency * (times - at))
+    received = waveform(symbols, (times - at) / step) * np.exp(
+        2j * np.pi * frequency * (times - at)
+    )
     runs = [
-        through(sampler(at, step, frequency), heard, frame_tags(0, 2**33, 4300), n)[0]
+        through(sampler(at, step, frequency), received, frame_tags(0, 2**33, 4300), n)[0]
         for n in (100_000, 13)
     ]
     assert error_db(runs[0], symbols) < -40
@@ -88,19 +90,19 @@ def test_the_sampler_fills_a_devices_gap_with_zeros_and_counts_it():
         return gr.python_to_tag((offset, pmt.intern("rx_time"), value, pmt.PMT_F))
 
     symbols = gaussian(np.random.default_rng(3), 2000)
-    heard = np.delete(waveform(symbols, np.arange(5000) / 2 - 50), range(2100, 2500))
+    received = np.delete(waveform(symbols, np.arange(5000) / 2 - 50), range(2100, 2500))
     block = sampler(5600, device_rate_hz=1000)
-    [found] = through(block, heard, [rx_time(0, 5500), rx_time(2100, 8000)])
+    [found] = through(block, received, [rx_time(0, 5500), rx_time(2100, 8000)])
     assert (block.overflows(), block.late_commands()) == (1, 0)
     assert not found[1010:1190].any()
     assert error_db(np.delete(found, range(990, 1210)), np.delete(symbols, range(990, 1210))) < -40
 
 
-def radio(hears=False, gains=(1,), **faults):
+def radio(receives=False, gains=(1,), **faults):
     sender = _native.radio_impairments(_native.radio_faults(gains, **faults))
     return (
         _native.radio_impairments(_native.radio_faults(gains, **faults), sender)
-        if hears
+        if receives
         else sender
     )
 
@@ -109,14 +111,16 @@ def test_a_radios_clock_carrier_and_chains():
     gains, true = np.array([0.8j, -1.2]), 5000 + np.arange(20_000)
     faults = {"clock_offset": 123.4, "clock_error": 5e-5, "frequency": 0.003}
     tone = np.tile(np.exp(2j * np.pi * 0.11 * true), (2, 1))
-    heard = through(radio(True, gains, **faults), tone, frame_tags(0, 5000, 20_000))
-    own = 5124 + np.arange(heard.shape[1])
+    received = through(radio(True, gains, **faults), tone, frame_tags(0, 5000, 20_000))
+    own = 5124 + np.arange(received.shape[1])
     expected = np.outer(
         gains, np.exp(2j * np.pi * (0.11 * (own - 123.4) / (1 + 5e-5) - 0.003 * own))
     )
-    assert error_db(heard[:, 20:-20], expected[:, 20:-20]) < -40
+    assert error_db(received[:, 20:-20], expected[:, 20:-20]) < -40
 
-    sent = through(radio(False, 1 / gains, **faults), heard, frame_tags(0, 5124, heard.shape[1]))
+    sent = through(
+        radio(False, 1 / gains, **faults), received, frame_tags(0, 5124, received.shape[1])
+    )
     # Back on the true clock, the first sample is at 5001. The carriers cancel but for a constant.
     turns = sent[:, 40:-40] / tone[:, 41 : sent.shape[1] - 39]
     assert np.abs(turns - turns[0, 0]).max() < 0.05
@@ -143,19 +147,19 @@ def test_a_radio_is_deaf_after_it_has_sent():
     faults = _native.radio_faults([1], turnaround=300)
     sender = _native.radio_impairments(faults)
     through(sender, np.ones(100), frame_tags(0, 0, 100))
-    [heard] = through(
+    [received] = through(
         _native.radio_impairments(faults, sender), np.ones(1000), frame_tags(0, 200, 1000)
     )
-    assert np.flatnonzero(heard).tolist() == list(range(200, 1000))
+    assert np.flatnonzero(received).tolist() == list(range(200, 1000))
 
 
 def test_a_burst_is_found_far_below_the_noise_and_noise_is_not():
     rng = np.random.default_rng(5)
     burst, noise = np.sign(rng.standard_normal(2048)), gaussian(rng, 6000)
-    heard = (
+    received = (
         np.pad(burst, (1234, 2718)) * 0.2 * np.exp(-2j * np.pi * 0.0123 * np.arange(6000)) + noise
     )
-    assert find_burst(heard, burst, 0.02) == (1234, pytest.approx(-0.0123, abs=2e-4))
+    assert find_burst(received, burst, 0.02) == (1234, pytest.approx(-0.0123, abs=2e-4))
     assert find_burst(noise, burst, 0.02) is None
     assert find_burst(np.zeros(6000), burst, 0.02) is None
 
@@ -175,7 +179,7 @@ def test_a_shaper_that_weights_sends_each_elements_own_waveform(vector_form, row
     rng = np.random.default_rng(rows)
     symbols, weights = gaussian(rng, 700), gaussian(rng, rows, 3)
     [sent, *others] = (
-        through(weighting_shaper(weights, 4, 175), symbols, most_items=n) for n in (100_000, 7)
+        through(weighting_shaper(weights, 4, 175), symbols, max_items=n) for n in (100_000, 7)
     )
     times = np.arange(sent.shape[1]) / 2 - 10 - 8
     weighted = np.repeat(weights, 700 // rows, axis=0).T * symbols
@@ -194,10 +198,10 @@ def combining_sampler(weights, at, step, frequency):
 def test_a_sampler_that_combines_gives_each_slots_weighted_sum(vector_form, rows):
     rng = np.random.default_rng(rows)
     symbols, weights, times = gaussian(rng, 3, 700), gaussian(rng, rows, 3), np.arange(1600)
-    heard = np.array([waveform(own, (times - 100.37) / 2.0001) for own in symbols])
-    heard = heard * np.exp(2j * np.pi * 0.004 * (times - 100.37))
+    received = np.array([waveform(own, (times - 100.37) / 2.0001) for own in symbols])
+    received = received * np.exp(2j * np.pi * 0.004 * (times - 100.37))
     [found] = through(
-        combining_sampler(weights, 100.37, 2.0001, 0.004), heard, frame_tags(0, 0, 1600)
+        combining_sampler(weights, 100.37, 2.0001, 0.004), received, frame_tags(0, 0, 1600)
     )
     expected = np.sum(np.repeat(weights, 700 // rows, axis=0).T.conj() * symbols, axis=0)
     assert error_db(found, expected) < -40
@@ -209,10 +213,10 @@ def test_a_shaper_does_what_the_transmitter_that_it_absorbs_would(vector_form):
     faults = ALL_FAULTS | {"phase_noise": 0.01, "seed": 5}
     plain = through(weighting_shaper(weights, 1, 700), symbols)
     apart = through(radio(False, gains, **faults), plain, frame_tags(0, 964, plain.shape[1]))
-    for most_items in (100_000, 7):
+    for max_items in (100_000, 7):
         block = weighting_shaper(weights, 1, 700)
         assert block.absorb(radio(False, gains, **faults))
-        assert np.array_equal(through(block, symbols, most_items=most_items), apart)
+        assert np.array_equal(through(block, symbols, max_items=max_items), apart)
 
 
 def test_a_sampler_does_what_the_receiver_that_it_absorbs_would(vector_form):
@@ -224,10 +228,10 @@ def test_a_sampler_does_what_the_receiver_that_it_absorbs_would(vector_form):
     timing = weights, 5224.2, 2.0002, -0.003
     [apart] = through(combining_sampler(*timing), own, frame_tags(0, 5124, own.shape[1]))
     runs = []
-    for most_items in (100_000, 7):
+    for max_items in (100_000, 7):
         block = combining_sampler(*timing)
         assert block.absorb(radio(True, gains, **faults))
-        runs += [through(block, air, frame_tags(0, 5000, 1600), most_items)[0]]
+        runs += [through(block, air, frame_tags(0, 5000, 1600), max_items)[0]]
     assert error_db(runs[0], apart) < -38
     assert np.array_equal(*runs)
 
@@ -237,16 +241,16 @@ def test_an_absorbed_receiver_is_deaf_after_its_radio_has_sent():
     sender, block = _native.radio_impairments(faults), sampler(1300)
     through(sender, np.ones(100), frame_tags(0, 1100, 100))
     assert block.absorb(_native.radio_impairments(faults, sender))
-    [heard] = through(block, np.ones(4400), frame_tags(0, 200, 4400))
-    assert not heard[:190].any() and np.abs(heard[210:] - 2**0.5).max() < 0.01
+    [received] = through(block, np.ones(4400), frame_tags(0, 200, 4400))
+    assert not received[:190].any() and np.abs(received[210:] - 2**0.5).max() < 0.01
 
 
 def test_a_radio_that_cannot_be_absorbed_is_left_alone():
     assert not beamlink.pulse_shaper(1).absorb(radio(clock_error=1e-6))
-    assert not beamlink.pulse_shaper(1).absorb(radio(hears=True))
+    assert not beamlink.pulse_shaper(1).absorb(radio(receives=True))
     assert not beamlink.pulse_shaper(2).absorb(radio())
     assert not beamlink.burst_sampler(1).absorb(radio())
-    assert not beamlink.burst_sampler(1, paired=False).absorb(radio(hears=True))
+    assert not beamlink.burst_sampler(1, paired=False).absorb(radio(receives=True))
 
 
 @pytest.mark.parametrize("amplitude", [1, 0.2])
@@ -254,5 +258,5 @@ def test_a_burst_of_repeats_is_found_loud_or_faint(amplitude):
     rng = np.random.default_rng(8)
     burst = np.kron([1, 1, -1, 1, -1, -1, -1, 1], np.sign(rng.standard_normal(256)))
     turns = np.exp(-2j * np.pi * 0.0123 * np.arange(6000))
-    heard = np.pad(burst, (1234, 2718)) * amplitude * turns + gaussian(rng, 6000)
-    assert find_burst(heard, burst, 0.02, 8) == (1234, pytest.approx(-0.0123, abs=2e-4))
+    received = np.pad(burst, (1234, 2718)) * amplitude * turns + gaussian(rng, 6000)
+    assert find_burst(received, burst, 0.02, 8) == (1234, pytest.approx(-0.0123, abs=2e-4))

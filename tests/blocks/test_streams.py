@@ -167,7 +167,7 @@ def test_the_weights_are_a_matrix_from_streams_to_elements(vector_stream):
     assert through(block, x) == pytest.approx(np.hstack(wanted), abs=1e-5)
 
 
-def summed(bursts, gains, snr_db=None, most_items=10_000_000):
+def summed(bursts, gains, snr_db=None, max_items=10_000_000):
     """`bursts` has (time, samples) for each transmitter. Returns the samples by their times."""
     block, flowgraph = beamlink.burst_sum(1, gains, snr_db, seed=4), gr.top_block()
     for port, own in enumerate(bursts):
@@ -180,7 +180,7 @@ def summed(bursts, gains, snr_db=None, most_items=10_000_000):
         samples = np.concatenate([x for _, x in own]).tolist()
         flowgraph.connect(blocks.vector_source_c(samples, False, 1, tags), (block, port))
     flowgraph.connect(block, sink := blocks.vector_sink_c())
-    finish(flowgraph, most_items)
+    finish(flowgraph, max_items)
     times = np.zeros(len(sink.data()), int)
     for tag in sorted(sink.tags(), key=lambda tag: tag.offset):
         if str(tag.key) == "frame_time":
@@ -199,5 +199,5 @@ def test_bursts_add_up_where_they_overlap_and_silence_takes_no_samples():
                 wanted[time + n] = wanted.get(time + n, 0) + gain * value
     assert summed(bursts, gains) == pytest.approx(wanted, abs=1e-5)
     noisy = summed(bursts, gains, 10)
-    assert noisy == summed(bursts, gains, 10, most_items=77)
+    assert noisy == summed(bursts, gains, 10, max_items=77)
     assert np.mean([abs(noisy[t] - wanted[t]) ** 2 for t in wanted]) == pytest.approx(0.1, rel=0.1)

@@ -19,7 +19,7 @@ def test_the_sums(vector_form, vector_stream, n):
     weight = beamlink.awv_weight(w, vector_stream=vector_stream)
     combine = beamlink.awv_combine(w, vector_stream=vector_stream)
     assert np.allclose(through(weight, x[0]), np.outer(w, x[0]), atol=1e-5)
-    assert np.allclose(through(combine, x, most_items=77), w.conj() @ x, atol=1e-5)
+    assert np.allclose(through(combine, x, max_items=77), w.conj() @ x, atol=1e-5)
 
 
 def frames(count, length=100):
@@ -36,12 +36,12 @@ def test_an_untagged_stream_changes_at_the_named_sample(make):
 
 
 @pytest.mark.parametrize("make", BLOCKS)
-@pytest.mark.parametrize("most_items", [100_000, 33])
-def test_a_command_inside_a_frame_is_late_and_waits_for_the_next(make, most_items):
+@pytest.mark.parametrize("max_items", [100_000, 33])
+def test_a_command_inside_a_frame_is_late_and_waits_for_the_next(make, max_items):
     block = make([1])
     post(block, "command", {"time": 100, "weights": np.array([2 + 0j])})
     post(block, "command", {"time": 250, "weights": np.array([3 + 0j])})
-    y = through(block, np.ones(400), frames(4), most_items)[0]
+    y = through(block, np.ones(400), frames(4), max_items)[0]
     assert y.tolist() == [1] * 100 + [2] * 200 + [3] * 100
     assert block.late_commands() == 1
 

@@ -235,15 +235,15 @@ def test_the_genie_steers_round_a_blocker_and_beams_found_once_do_not():
     assert db(once.claim(500_000, 1)[0].gains[0]) < db(64 * powers[-1]) - 25
 
 
-@pytest.mark.parametrize(("limits", "most_deg"), [({}, 1e-6), ({"rx.weights.phase_bits": 3}, 22.6)])
-def test_new_beams_keep_the_phase_of_the_old_ones(limits, most_deg):
+@pytest.mark.parametrize(("limits", "max_deg"), [({}, 1e-6), ({"rx.weights.phase_bits": 3}, 22.6)])
+def test_new_beams_keep_the_phase_of_the_old_ones(limits, max_deg):
     changes = {"channel.rate_hz": 1e6, "channel.fading": "doppler", "channel.doppler_hz": 20}
     schedule, channel = schedule_of(changes | limits)
     old = schedule.latest.weights
     for time in range(10_000, 300_000, 10_000):
         new = schedule.claim(time, 1)[0].weights
         taps = [channel.at(time).taps(a, b.conj()) for a, b in (old, new)]
-        assert abs(np.angle(np.vdot(*taps), deg=True)) < most_deg
+        assert abs(np.angle(np.vdot(*taps), deg=True)) < max_deg
         np.testing.assert_allclose(
             abs(np.vdot(channel.rx_array.constraint.nearest(new[1]), new[1])), 1
         )

@@ -21,7 +21,7 @@ BLOCKS = {
     ),
     "tone": ("analog_sig_source_x", {"samp_rate": "32000", "amp": "2"}),
     "head": ("blocks_head", {"num_items": "9000"}),
-    "weight": ("beamlink_awv_weight", {"aim": "beam", "array": "panel", "beam": "5"} | VECTORS),
+    "weight": ("beamlink_awv_weight", {"steer": "beam", "array": "panel", "beam": "5"} | VECTORS),
     "air": (
         "beamlink_channel_emulator",
         {"channel": "paths", "signal_power": "'measured'"} | VECTORS,
@@ -32,7 +32,7 @@ BLOCKS = {
     ),
     "combine": (
         "beamlink_awv_combine",
-        {"aim": "angle", "array": "3", "azimuth_deg": "azimuth", "nulls_deg": "[30]"} | VECTORS,
+        {"steer": "angle", "array": "3", "azimuth_deg": "azimuth", "nulls_deg": "[30]"} | VECTORS,
     ),
     "plain": (
         "beamlink_awv_combine",

@@ -62,8 +62,8 @@ def test_the_calibration_example_saves_chains_that_are_not_all_alike(compiled):
     assert done.returncode == 0, done.stderr
     assert count("Delivered", done.stdout) > 0
     saved = Calibration.load(compiled["cwd"] / "calibration.json")
-    assert len(saved.a.send) == len(saved.b.send) == 2
-    assert not np.allclose([saved.a.send, saved.b.send], [saved.a.hear, saved.b.hear], atol=0.1)
+    assert len(saved.a.tx) == len(saved.b.tx) == 2
+    assert not np.allclose([saved.a.tx, saved.b.tx], [saved.a.rx, saved.b.rx], atol=0.1)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -192,26 +192,26 @@ def test_and_through_shapers_samplers_and_impairments(folder):
     def at(end, **more):
         return {"elements": "4" if end == "a" else "3", "vector_stream": "True"} | more
 
-    def chain(way, sender, hearer):
+    def chain(way, tx_name, rx_name):
         air = {"channel": "air", "snr_db": "20", "oversampling": "2", "vector_stream": "True"}
         return [
-            (f"{way}_weight", "awv_weight", at(sender), 0),
-            (f"{way}_shaper", "pulse_shaper", at(sender), 0),
+            (f"{way}_weight", "awv_weight", at(tx_name), 0),
+            (f"{way}_shaper", "pulse_shaper", at(tx_name), 0),
             (
-                f"radio_{sender}",
+                f"radio_{tx_name}",
                 "radio_impairments",
-                at(sender, radios="faulty", station=sender),
+                at(tx_name, radios="faulty", station=tx_name),
                 0,
             ),
             (way, "channel_emulator", air | {"reverse": str(way == "reverse")}, 0),
             (
-                f"radio_{hearer}",
+                f"radio_{rx_name}",
                 "radio_impairments",
-                at(hearer, radios="faulty", station=hearer),
+                at(rx_name, radios="faulty", station=rx_name),
                 1,
             ),
-            (f"{way}_sampler", "burst_sampler", at(hearer, station=hearer), 0),
-            (f"{way}_combine", "awv_combine", at(hearer), 0),
+            (f"{way}_sampler", "burst_sampler", at(rx_name, station=rx_name), 0),
+            (f"{way}_combine", "awv_combine", at(rx_name), 0),
         ]
 
     chains = {"forward": chain("forward", "a", "b"), "reverse": chain("reverse", "b", "a")}
@@ -294,19 +294,19 @@ def test_when_station_b_is_interrupted_the_script_says_so(folder):
 def test_the_control_port_retrains_and_ignores_nonsense(message, slots):
     channel, flowgraph = beamlink.paper_channel(seed=1), gr.top_block()
     a, b = beamlink.station_a(channel, method="ievd"), beamlink.station_b(channel)
-    for sender, hearer in ((a, b), (b, a)):
-        air = beamlink.channel_emulator(channel, 20, reverse=sender is b)
+    for source, sink in ((a, b), (b, a)):
+        air = beamlink.channel_emulator(channel, 20, reverse=source is b)
         for port in range(8):
-            flowgraph.connect((sender, port), (air, port), (hearer, port))
-    heard, trainings = blocks.message_debug(), []
+            flowgraph.connect((source, port), (air, port), (sink, port))
+    received, trainings = blocks.message_debug(), []
     for source, port, sink in ((a, "forward", b), (a, "reverse", b), (b, "report", a)):
         flowgraph.msg_connect(source, port, sink, port)
-    flowgraph.msg_connect(b, "packets", heard, "store")
+    flowgraph.msg_connect(b, "packets", received, "store")
     a.controller.observers.append(lambda e: e["kind"] == "trained" and trainings.append(e["slots"]))
 
     def cross_a_packet(count):
         a.parts.transmitter._post(pmt.intern("packets"), beamlink.to_message((None, b"beams")))
-        until(lambda: heard.num_messages() == count)
+        until(lambda: received.num_messages() == count)
 
     flowgraph.start()
     try:

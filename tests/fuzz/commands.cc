@@ -99,7 +99,7 @@ std::vector<gr::block_sptr> make_chain(size_t kind, const frame_format& format)
         } else {
             const radio_faults faults{even, 10.5};
             const auto sender = radio_impairments::make(faults, nullptr, true);
-            // A radio is deaf while it sends, so the hearer is another.
+            // A radio is deaf while it transmits, so another one receives.
             const auto silent = radio_impairments::make(faults, nullptr, true);
             chain.insert(chain.end(), {pulse_shaper::make(2, 0, true), sender,
                                        radio_impairments::make(faults, silent, true),

@@ -17,7 +17,7 @@ using namespace kernels;
 namespace
 {
 
-constexpr size_t most_samples = 6000;
+constexpr size_t max_samples = 6000;
 
 struct air {
     std::vector<cf> samples;
@@ -53,7 +53,7 @@ void add_frame(choices& choose, const frame_format& format, air& to)
 {
     const frame_header header = any_header(choose);
     // With another block size, a good header stands before a body of the wrong length.
-    const bool other = choose.one_in(8) || header.shape(format).samples > 4 * most_samples;
+    const bool other = choose.one_in(8) || header.shape(format).samples > 4 * max_samples;
     frame_encoder encoder(frame_format(other ? 1000 : format.block, format.pad, format.guard),
                           make_convolutional_code());
     const bytes payload(frame_format::max_payload_bytes, choose.byte());
@@ -61,7 +61,7 @@ void add_frame(choices& choose, const frame_format& format, air& to)
     std::vector<cf> frame;
     encoder.encode(header, payloads.data(), frame);
     to.samples.insert(to.samples.end(), frame.begin(), frame.end());
-    to.samples.resize(std::min(to.samples.size(), most_samples));
+    to.samples.resize(std::min(to.samples.size(), max_samples));
     for (const segment& part : header.segments)
         to.sent.emplace(uint16_t(part.sequence), bytes(part.payload_bytes, payload[0]));
 }
@@ -106,7 +106,7 @@ size_t fuzz_frames(const uint8_t* data, size_t size)
     const receiver_options options{choose.one_in(2), choose.one_in(2), choose.one_in(2)};
     const bool waits = choose.one_in(2);
     const uint64_t time = choose.one_in(2) ? choose.raw<uint64_t>() >> 2 : 0;
-    const size_t jump_at = choose.one_in(4) ? choose.below(most_samples) : most_samples;
+    const size_t jump_at = choose.one_in(4) ? choose.below(max_samples) : max_samples;
     const size_t cut = 16 + choose.below(1024);
 
     const size_t chains = choose.one_in(3) ? 2 + choose.below(2) : 1;
@@ -148,6 +148,6 @@ size_t fuzz_frames(const uint8_t* data, size_t size)
         }
         return found;
     };
-    insist(decode(most_samples) == decode(cut), "the frames depend on how the stream is cut");
+    insist(decode(max_samples) == decode(cut), "the frames depend on how the stream is cut");
     return passed / 2;
 }

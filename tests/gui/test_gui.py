@@ -91,7 +91,7 @@ def test_no_display_is_one_clear_line(setting, cause):
     assert done.returncode == 1 and "needs a display" in line and cause in line
 
 
-def test_a_bad_pace_is_refused():
+def test_a_bad_frame_rate_is_refused():
     assert_refused(command("gui", "--frame-rate", "nan"), "--frame-rate")
 
 

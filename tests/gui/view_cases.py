@@ -105,7 +105,7 @@ def test_a_dragged_ray_lands_where_it_is_dropped(name):
 
 
 @pytest.mark.parametrize("method", ["ievd", "rebuild", "mpg", "sector-sweep"])
-def test_without_a_channel_the_paths_that_training_heard_are_drawn(method):
+def test_without_a_channel_the_paths_that_training_found_are_drawn(method):
     events = []
 
     def listen(flowgraph):

@@ -72,7 +72,7 @@ def on_fan(window, end, angle_deg):
     return window.beams.plots[end], window.pointers[end].pixel(point)
 
 
-def aim_deg(window, end):
+def steered_deg(window, end):
     """Of the beam as it is drawn."""
     x, y = window.beams.plots[end].beam.getData()
     peak = np.argmax(np.hypot(x, y))
@@ -83,7 +83,7 @@ def settles(window, tx_deg, rx_deg):
     """The drawn beams come to point there, the link's own weights do too, and frames cross."""
     until(
         lambda: np.allclose(
-            [aim_deg(window, "tx"), aim_deg(window, "rx")], [tx_deg, rx_deg], atol=3
+            [steered_deg(window, "tx"), steered_deg(window, "rx")], [tx_deg, rx_deg], atol=3
         )
     )
     weights = window.link.last_burst["rx_weights"]
@@ -128,16 +128,16 @@ def test_paths_and_the_blocker_can_be_dragged_on_a_map(opened):
     window = opened(method={"name": "rebuild"}, rx={"elements": "4x4"})
     plot, pointer = window.beams.plots["rx"], window.pointers["rx"]
 
-    def aims_at(place):
+    def steers_to(place):
         cell = np.unravel_index(np.argmax(plot.beam.image), plot.beam.image.shape)
         return np.allclose(plot.face.grid[cell], place, atol=5)
 
-    until(lambda: aims_at([-30, 0]))
+    until(lambda: steers_to([-30, 0]))
     drag((plot, pointer.pixel([-30, 0])), (plot, pointer.pixel([-10, 30])))
-    until(lambda: aims_at([-10, 30]))
+    until(lambda: steers_to([-10, 30]))
     above = QtCore.QPoint(0, pointer.chip.height())
     drag([pointer.chip], (plot, pointer.pixel([-10, 30]) - above))
-    until(lambda: aims_at([35, 0]))
+    until(lambda: steers_to([35, 0]))
     drag([pointer.chip], (plot, QtCore.QPoint(5, 5)))
     until(lambda: not window.scene.blockers)
 

@@ -79,7 +79,7 @@ def test_no_message_passes_between_the_stations(monkeypatch):
     monkeypatch.setattr(LinkFlowgraph, "msg_connect", note)
     assert not beamlink.run_link(air(schedule={"frames": 5}), prepare=made.append).error
     of_a, of_b = (
-        set(map(id, (mac, *station.sending, *station.hearing)))
+        set(map(id, (mac, *station.tx_blocks, *station.rx_blocks)))
         for mac, station in zip(made[0].macs, (made[0].a, made[0].b), strict=True)
     )
     assert sum(edge <= of_a for edge in edges) == sum(edge <= of_b for edge in edges) > 8

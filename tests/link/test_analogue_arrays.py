@@ -136,8 +136,8 @@ def test_a_measured_array_links_through_its_own_two_bit_weights(shared_data):
 def test_squint_is_the_array_factor_at_each_frequency():
     n, omega, bandwidth = 64, 0.8, 0.05
     plain = beamlink.Channel.from_paths([1], [0], [omega], [0], n, 1)
-    paths, aim = with_squint(plain, bandwidth).at(0), plain.at(0).tx[0] / np.sqrt(n)
-    shares = paths.gains * (paths.tx.conj() @ aim) * paths.rx[:, 0]
+    paths, target = with_squint(plain, bandwidth).at(0), plain.at(0).tx[0] / np.sqrt(n)
+    shares = paths.gains * (paths.tx.conj() @ target) * paths.rx[:, 0]
     for frequency in np.linspace(-0.5, 0.5, 11):
         found = abs(shares @ np.exp(-2j * np.pi * frequency * paths.delays))
         factor = np.exp(1j * np.pi * omega * bandwidth * frequency * np.arange(n)).sum()

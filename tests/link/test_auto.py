@@ -30,7 +30,7 @@ def blocked(channel, start, length, **more):
     return beamlink.with_blockers(channel, [blocker], RATE_HZ)
 
 
-def aims(events, channel, start, end):
+def selected_gains_db(events, channel, start, end):
     """The gain that the runs which start in that time would have with no blocker."""
     runs = [e for e in events if e["kind"] == "sent" and start < e["time"] < end]
     assert runs
@@ -107,8 +107,8 @@ def test_it_falls_back_on_another_path_with_no_search_and_returns(method):
         (start + 150_000, start + length, REFLECTION_DB),
         (start + length + 400_000, np.inf, DIRECT_DB),
     ):
-        assert np.all(aims(events, TWO_PATHS, first, last) > gain_db - slack)
-        assert np.all(aims(events, TWO_PATHS, first, last) < gain_db + 0.1)
+        assert np.all(selected_gains_db(events, TWO_PATHS, first, last) > gain_db - slack)
+        assert np.all(selected_gains_db(events, TWO_PATHS, first, last) < gain_db + 0.1)
     after = next(e for e in events if e["time"] > start and e.get("switched"))
     assert not [e for e in events if e["kind"] == "trained" and start < e["time"] < after["time"]]
     assert report.outage_s * RATE_HZ < 0.15 * length
@@ -119,7 +119,9 @@ def test_it_finds_the_link_again_after_every_path_was_gone():
     channel = blocked(TWO_PATHS, start, length, width_deg=180)
     report, events = run(channel, snr_db=0, schedule={"stop_samples": 2_500_000})
     assert length <= report.outage_s * RATE_HZ + 5000 < 1.2 * length
-    assert np.all(aims(events, TWO_PATHS, start + 1.3 * length, np.inf) > DIRECT_DB - 0.3)
+    assert np.all(
+        selected_gains_db(events, TWO_PATHS, start + 1.3 * length, np.inf) > DIRECT_DB - 0.3
+    )
 
 
 def test_it_finds_a_path_that_was_not_there_when_it_trained():
@@ -131,7 +133,7 @@ def test_it_finds_a_path_that_was_not_there_when_it_trained():
     ]
     channel = beamlink.with_blockers(both, blockers, RATE_HZ)
     report, events = run(channel, snr_db=0, schedule={"stop_samples": 1_500_000})
-    assert aims(events, both, 900_000, np.inf) == pytest.approx(db(64 * 0.81), abs=0.3)
+    assert selected_gains_db(events, both, 900_000, np.inf) == pytest.approx(db(64 * 0.81), abs=0.3)
     assert report.trainings > 1
 
 

@@ -86,7 +86,7 @@ def test_the_fused_form_is_refused_where_it_cannot_run(options, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["fused", "elements"])
-def test_a_link_hears_a_new_channel_and_noise_level(form):
+def test_a_link_takes_a_new_channel_and_noise_level(form):
     old, new = (beamlink.Channel.from_paths([gain], [0], [0.2], [0.4]) for gain in (1, 0.5))
 
     def change(link):

@@ -81,7 +81,7 @@ def test_too_short_a_turnaround_breaks_the_link():
         return beamlink.run_link(setting, channel=DIRECT_RAY)
 
     assert run().frames_failed == 0
-    assert "do not hear each other" in run(turnaround_samples=0).error
+    assert "do not receive each other" in run(turnaround_samples=0).error
 
 
 def test_mpg_needs_the_arrays_calibrated_toward_a_known_direction():
@@ -148,7 +148,7 @@ def test_the_stated_error_of_a_calibration_is_near_its_true_error():
         stated.append(made.error_deg)
         for name, corrections in (("a", made.a), ("b", made.b)):
             chains = true_chains(setting.impairments, seed, name, 8)
-            left = chains.send * corrections.send / (chains.hear * corrections.hear)
+            left = chains.tx * corrections.tx / (chains.rx * corrections.rx)
             true.append(np.degrees(np.std(np.angle(left / left.sum()))))
     assert np.mean(stated) == pytest.approx(np.mean(true), rel=0.35)
 
@@ -172,12 +172,12 @@ def test_one_seed_repeats_on_impaired_radios():
     assert reports == [reports[0]] * 3
 
 
-def test_stations_that_cannot_hear_each_other_give_up_and_save_nothing(tmp_path):
+def test_stations_that_cannot_receive_each_other_give_up_and_save_nothing(tmp_path):
     done = command(
         "calibrate", "--snr", -40, "--patience", 1, "--search-frequency", 0.007, cwd=tmp_path
     )
     assert (done.returncode, list(tmp_path.iterdir())) == (1, [])
-    assert "do not hear each other" in done.stderr
+    assert "do not receive each other" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def test_the_block_adds_a_plane_wave_of_the_users_stream(vectors):
 
 def test_its_noise_has_its_power_however_the_stream_is_cut_up():
     whole, cut = (
-        through(beamlink.interferer(2, 0, power_db=10), np.zeros((2, 20000)), most_items=most)
+        through(beamlink.interferer(2, 0, power_db=10), np.zeros((2, 20000)), max_items=most)
         for most in (10**6, 77)
     )
     assert np.array_equal(whole, cut) and np.mean(np.abs(whole) ** 2) == pytest.approx(10, rel=0.03)

@@ -146,7 +146,7 @@ def assert_failed(done, cause, folder):
 def test_a_link_at_minus_40_db_gives_up(tmp_path, method):
     files = ["--send", random_file(tmp_path, 20_000), "--receive", tmp_path / "out"]
     done = command("link", "--snr", -40, "--method", method, *files, "--json")
-    assert_failed(done, "hears no path", tmp_path)
+    assert_failed(done, "finds no path", tmp_path)
     assert json.loads(done.stdout)["bytes_delivered"] == 0
 
 

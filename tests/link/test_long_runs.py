@@ -52,13 +52,13 @@ def test_noise_and_fading_run_on_through_the_wrap_and_do_not_repeat(make, fading
     channel = beamlink.Channel.from_paths([1], [0], [0], [0], 1, 1)
     channel = channel.with_fading(beamlink.Fading(**fading or {}, seed=1))
 
-    def heard(start, count):
+    def received(start, count):
         block = make(channel, None if fading else 0, 1)
         return through(block, np.ones(count), frame_tags(0, start, count))[0]
 
-    across = heard(WRAP - 300, 600)
-    assert np.array_equal(across[300:], heard(WRAP, 300))
-    assert np.abs(across[300:] - heard(0, 300)).max() > 0.1
+    across = received(WRAP - 300, 600)
+    assert np.array_equal(across[300:], received(WRAP, 300))
+    assert np.abs(across[300:] - received(0, 300)).max() > 0.1
     if fading:
         gains = [channel.gains_at(WRAP - 300 + i)[0] for i in range(600)]
         assert np.abs(across - gains).max() < 2e-3

@@ -78,9 +78,9 @@ def test_the_manuals_video_crosses_a_blocker_with_no_frame_lost(folder):
         player.wait()
         report = hosts.reports()["a"]
     with open(folder / "b.csv") as file:
-        heard = [row for row in csv.DictReader(file) if row["crc"] == "1"]
+        received = [row for row in csv.DictReader(file) if row["crc"] == "1"]
     clear_db, blocked_db = (
-        np.median([float(row["sinr_db"]) for row in heard if start < float(row["time_s"]) < end])
+        np.median([float(row["sinr_db"]) for row in received if start < float(row["time_s"]) < end])
         for start, end in ((0, 5.5), (6.8, 8.5))
     )
     assert blocked_db < clear_db - 1

@@ -97,20 +97,18 @@ def test_sweeps_with_their_own_phases_and_times_are_brought_together(late):
     matrices = np.zeros((16, 3, 4), complex)
     matrices[[5, 8]] = gaussian(rng, 2, 3, 4)
     sweeps = {
-        "tx": [Sweep(far @ matrices.conj(), 0, 0, far) for far in gaussian(rng, 2, 3)],
-        "rx": [Sweep(matrices @ far, 0, 0, far) for far in gaussian(rng, 2, 4)],
+        "a": [Sweep(far @ matrices.conj(), 0, 0, far) for far in gaussian(rng, 2, 3)],
+        "b": [Sweep(matrices @ far, 0, 0, far) for far in gaussian(rng, 2, 4)],
     }
-    for end, shift in (("tx", late), ("rx", 0)):
+    for end, shift in (("a", late), ("b", 0)):
         for index, swept in enumerate(sweeps[end]):
             turned = np.exp(1j * rng.uniform(0, 7)) * np.roll(swept.vectors, shift, axis=0)
             sweeps[end][index] = replace(swept, vectors=turned)
     mended = aligned(sweeps)
-    heard = [swept.vectors.conj() for swept in mended["tx"]] + [s.vectors for s in mended["rx"]]
-    true = [s.far.conj() @ matrices for s in mended["tx"]] + [
-        matrices @ s.far for s in mended["rx"]
-    ]
-    heard, true = np.concatenate(heard, axis=1), np.concatenate(true, axis=1)
-    assert abs(np.vdot(true, heard)) == pytest.approx(np.vdot(true, true).real, rel=1e-6)
+    received = [swept.vectors.conj() for swept in mended["a"]] + [s.vectors for s in mended["b"]]
+    true = [s.far.conj() @ matrices for s in mended["a"]] + [matrices @ s.far for s in mended["b"]]
+    received, true = np.concatenate(received, axis=1), np.concatenate(true, axis=1)
+    assert abs(np.vdot(true, received)) == pytest.approx(np.vdot(true, true).real, rel=1e-6)
 
 
 def commands(**changes):

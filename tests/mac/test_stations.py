@@ -112,8 +112,8 @@ def test_a_method_finds_the_one_path_and_only_some_need_feedback(method, feeds_b
     [*_, tx] = [burst.tx_weights for _, burst in a.bursts if burst.kind == "frames"]
     [*_, rx] = [event["rx_weights"] for event in b.events if event["kind"] == "listened"]
     # Two and three sectors are a coarse grid.
-    least_db = 10 * np.log10(6) - (4 if method == "sector-sweep" else 0.1)
-    assert 20 * np.log10(abs(rx.conj() @ bench.matrix @ tx)) > least_db
+    min_db = 10 * np.log10(6) - (4 if method == "sector-sweep" else 0.1)
+    assert 20 * np.log10(abs(rx.conj() @ bench.matrix @ tx)) > min_db
     [trained] = [event for event in a.events if event["kind"] == "trained"]
     assert (trained["feedback_bytes"] > 0) == feeds_back
 

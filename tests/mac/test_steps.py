@@ -13,7 +13,7 @@ SLOTS = 11
 
 def step_on(devices):
     setup = SimpleNamespace(stations=SimpleNamespace(own_clocks=True), on_devices=devices)
-    return Step({"forward": np.eye(8)}, "rx", setup)
+    return Step({"forward": np.eye(8)}, "b", setup)
 
 
 def slots(silent=(), deaf=()):

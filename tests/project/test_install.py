@@ -163,9 +163,9 @@ def test_another_module_finds_the_package_and_uses_its_blocks(workshop, prefix, 
         f"cd {tmp_path}; cmake -S downstream -B build -DCMAKE_PREFIX_PATH={moved};"
         "cmake --build build"
     )
-    heard = np.array(machine.output(f"{tmp_path}/build/downstream").split(), float).view(complex)
+    received = np.array(machine.output(f"{tmp_path}/build/downstream").split(), float).view(complex)
     # A gain of 0.5, times 4 and 2 elements in phase, 3 samples late.
-    np.testing.assert_allclose(heard, [0, 0, 0, 4, 0, 0], atol=1e-5)
+    np.testing.assert_allclose(received, [0, 0, 0, 4, 0, 0], atol=1e-5)
 
 
 def test_cmake_names_what_is_missing(workshop, tmp_path):

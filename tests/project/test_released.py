@@ -26,7 +26,7 @@ import namespace
 import numpy as np
 import pytest
 from gnuradio import beamlink
-from gnuradio.beamlink import moved
+from gnuradio.beamlink import moved, training
 from grc_harness import environment
 from harness import ROOT
 from samples import STORED
@@ -175,3 +175,14 @@ def test_a_released_flowgraph_compiles_and_delivers(tmp_path, path):
     done = namespace.run([sys.executable, *words], **options)
     assert done.returncode == 0, done.stderr
     assert re.search(r"^(Delivered|Received) +[1-9]", done.stdout, re.M)
+
+
+def test_a_training_still_takes_and_gives_tx_and_rx_for_the_stations():
+    arrays = beamlink.Array.line(2), beamlink.Array.line(3)
+    stations = training.Stations(*arrays, beamlink.MethodOptions("ievd"), np.random.default_rng(0))
+    for old, new, size in (("tx", "a", 2), ("rx", "b", 3)):
+        assert stations.array(end=old).size == stations.array(new).size == size
+        assert stations.shifters(end=old) is stations.shifters(new)
+        assert stations.probes(end=old).shape[1] == len(stations.wide_beam(old, 0)) == size
+    sounding = next(training.train(stations))
+    assert (sounding.heard_at, sounding.receiver) == ("tx", "a")

@@ -25,11 +25,11 @@ def tag(offset, key, value):
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_NIL))
 
 
-def run(block, x, tags, most_items=10_000_000):
+def run(block, x, tags, max_items=10_000_000):
     """The output, and for each kind of tag its offsets and values."""
     graph, sink = gr.top_block(), blocks.vector_sink_c()
     graph.connect(blocks.vector_source_c(x.tolist(), False, 1, tags), block, sink)
-    graph.run(most_items)
+    graph.run(max_items)
     found = {}
     for each in sink.tags():
         value = pmt.to_python(each.value)
@@ -119,7 +119,7 @@ def settle(agc, peak_dbfs, noise_dbfs, looks=100):
         levels = [Level(peak - 5, min(max(peak, noise + 10), 0), noise, 0.1 * (peak >= 0))]
         if (wanted := agc.wanted_db(levels)) != agc.gain_db:
             agc.changed_to(wanted)
-    return complaint(levels, agc.gain_db, agc.least_db, agc.most_db)
+    return complaint(levels, agc.gain_db, agc.min_db, agc.max_db)
 
 
 @pytest.mark.parametrize("gain_db", [0, 30, 60])

@@ -65,12 +65,12 @@ def test_a_station_is_killed_and_another_takes_its_place():
                     start, gains = json.loads(a.stdout.readline())
                     with pytest.raises(RunError, match="A's USRP .* another process has it open"):
                         open_station("a", name, 2)
-                    heard = bench.heard("b", start + b.truth().ahead_samples - 50, 8103)
+                    received = bench.received("b", start + b.truth().ahead_samples - 50, 8103)
                 finally:
                     a.kill()
             sent = np.array(gains).view(complex)[:, None] * burst(2, 8000)
             expected = np.pad(through(taps(2, 3), sent), ((0, 0), (50, 50)))
-            np.testing.assert_allclose(heard / b.truth().rx_gains[:, None], expected, atol=1e-4)
+            np.testing.assert_allclose(received / b.truth().rx_gains[:, None], expected, atol=1e-4)
     assert air.failure() is None
 
 
@@ -93,7 +93,7 @@ def test_an_access_point_receives_its_users_sum_each_on_its_own_carrier():
         start = bench.soon()
         for user, radio in ((1, radios[1]), (2, radios[2])):
             bench.send(user, start + radio.truth().ahead_samples, sent[user])
-        got = bench.heard("a", start, 3003) / radios["a"].truth().rx_gains[:, None]
+        got = bench.received("a", start, 3003) / radios["a"].truth().rx_gains[:, None]
     one, two = (
         through(taps(2, len(x)).transpose(0, 2, 1), radios[user].truth().tx_gains[:, None] * x)
         for user, x in sent.items()
@@ -122,7 +122,9 @@ def test_the_emulator_hosts_the_air_and_its_noise():
             open_station("b", name, 3, 2 * RATE)
         b = open_station("b", name, 3)
         with Bench({"b": b}) as bench:
-            noise = bench.heard("b", bench.soon("b") - 60_000, 20_000) / b.truth().rx_gains[:, None]
+            noise = (
+                bench.received("b", bench.soon("b") - 60_000, 20_000) / b.truth().rx_gains[:, None]
+            )
         power = 0.1 * beamlink.pulse_shaper.full_scale_gain() ** 2
         np.testing.assert_allclose(noise @ noise.conj().T / 20_000 / power, np.eye(3), atol=0.04)
         assert np.mean(np.abs(noise) ** 4) / power**2 == pytest.approx(2, rel=0.06)

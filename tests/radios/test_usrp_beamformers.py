@@ -49,7 +49,7 @@ def link(changes, fault=""):
     return json.loads(done.stdout)
 
 
-def is_aimed(report):
+def is_steered(report):
     """The intended beams are the best, and the receiver measured the SNR that they would give.
 
     Swapped bits only shuffle the table, so either half alone may hold by chance.
@@ -71,13 +71,13 @@ def test_a_link_runs_on_64_stored_beams_with_no_late_switch():
         if not (report := link(BOTH | {"control.latency_s": latency_s}))["late_gpio"]:
             break
     counters = report["radios"]["counters"]
-    assert is_aimed(report)
+    assert is_steered(report)
     assert report["streams"] == [1, 1] and counters["switches"] > 64
     assert (counters["late_switches"], report["late_gpio"]) == (0, 0)
 
 
 def test_an_index_in_the_wrong_bit_order_spoils_it():
-    assert not is_aimed(link(BOTH, "reversed"))
+    assert not is_steered(link(BOTH, "reversed"))
 
 
 def at_a(name, model, **more):
@@ -92,7 +92,7 @@ def at_a(name, model, **more):
 )
 def test_an_analogue_station_links_to_a_digital_one(name, model, bank):
     report = link(at_a(name, model) | {"usrp.gpio_bank": bank})
-    assert is_aimed(report)
+    assert is_steered(report)
     assert report["streams"] == [1, 2]
 
 
@@ -169,7 +169,7 @@ def test_a_mock_forms_the_selected_beam_from_the_words_alone(name):
         rng.integers(64, size=50).tolist(), rng.random(50) < 0.5, strict=True
     ):
         words = driver.select(beam, bool(transmits))
-        assert len(words) <= driver.most_words
+        assert len(words) <= driver.max_words
         assert abs(np.vdot(beams[beam], formed(words, chip))) > 0.999
         assert chip.transmits == transmits
         # The highest of the pins that carry the number is cut.

@@ -59,10 +59,10 @@ def taps(nt, nr):
 
 
 def through(channel, sent):
-    heard = np.zeros((channel.shape[1], sent.shape[1] + len(channel) - 1), complex)
+    received = np.zeros((channel.shape[1], sent.shape[1] + len(channel) - 1), complex)
     for delay, matrix in enumerate(channel):
-        heard[:, delay : delay + sent.shape[1]] += matrix @ sent
-    return heard
+        received[:, delay : delay + sent.shape[1]] += matrix @ sent
+    return received
 
 
 def burst(elements, samples=400, seed=0):
@@ -122,7 +122,7 @@ class Bench:
             if str(tag.key) == "rx_time"
         ]
 
-    def heard(self, name, sample, count):
+    def received(self, name, sample, count):
         """[elements, count] from a device time on, with NaN where the stream has a gap."""
 
         def reached(port):
@@ -142,17 +142,17 @@ class Bench:
             rows[-1][times[inside] - sample] = data[inside]
         return np.array(rows)
 
-    def arrival(self, sender, hearer, sample, count):
-        """What was heard of a time on the sender's clock, before the hearer's chains."""
-        truths = [self.radios[name].truth() for name in (sender, hearer)]
+    def arrival(self, tx_name, rx_name, sample, count):
+        """What was received at a time on the transmitter's clock, before the receiver's chains."""
+        truths = [self.radios[name].truth() for name in (tx_name, rx_name)]
         sample += truths[1].ahead_samples - truths[0].ahead_samples
-        return self.heard(hearer, sample, count) / truths[1].rx_gains[:, None]
+        return self.received(rx_name, sample, count) / truths[1].rx_gains[:, None]
 
-    def expected(self, sender, values):
+    def expected(self, tx_name, values):
         truth = self.radios["a"].truth(), self.radios["b"].truth()
         nt, nr = (max(len(each.tx_gains), len(each.rx_gains)) for each in truth)
-        channel = taps(nt, nr) if sender == "a" else taps(nt, nr).transpose(0, 2, 1)
-        return through(channel, self.radios[sender].truth().tx_gains[:, None] * values)
+        channel = taps(nt, nr) if tx_name == "a" else taps(nt, nr).transpose(0, 2, 1)
+        return through(channel, self.radios[tx_name].truth().tx_gains[:, None] * values)
 
 
 @pytest.mark.parametrize(("nt", "nr"), [(1, 1), (2, 3), (8, 4)])
@@ -163,10 +163,10 @@ def test_bursts_cross_at_their_time_and_the_reverse_is_the_transpose(nt, nr):
         sent = {"a": burst(nt, 3000), "b": burst(nr, 3000, seed=1)}
         for name, values in sent.items():
             bench.send(name, start, values)
-        for sender, hearer in ("ab", "ba"):
-            expected = np.pad(bench.expected(sender, sent[sender]), ((0, 0), (50, 50)))
-            heard = bench.arrival(sender, hearer, start - 50, expected.shape[1])
-            np.testing.assert_allclose(heard, expected, atol=1e-4)
+        for tx_name, rx_name in ("ab", "ba"):
+            expected = np.pad(bench.expected(tx_name, sent[tx_name]), ((0, 0), (50, 50)))
+            received = bench.arrival(tx_name, rx_name, start - 50, expected.shape[1])
+            np.testing.assert_allclose(received, expected, atol=1e-4)
         assert bench.stamps("a") == bench.stamps("b")
         assert len(bench.stamps("a")) == 1
     for radio in bench.radios.values():
@@ -183,8 +183,8 @@ def test_a_shared_pps_aligns_the_devices_to_the_sample():
     with Bench(radios) as bench:
         start = bench.soon()
         bench.send("a", start, burst(2))
-        heard = bench.heard("b", start - 100, 600)
-    assert np.flatnonzero(np.abs(heard[0]) > 1e-5)[0] == 100
+        received = bench.received("b", start - 100, 600)
+    assert np.flatnonzero(np.abs(received[0]) > 1e-5)[0] == 100
     assert radios["b"].truth().ahead_samples == 0
 
     # Each device's own PPS ticks at another moment, so it cannot align them.
@@ -210,8 +210,8 @@ def test_phases_change_at_each_start_and_each_retune():
         assert (phases(radios) != first).tolist() == [[False, True]] + 3 * [[False, False]]
         start = bench.soon()
         bench.send("a", start, burst(2))
-        heard = bench.arrival("a", "b", start, 403)
-        np.testing.assert_allclose(heard, bench.expected("a", burst(2)), atol=1e-4)
+        received = bench.arrival("a", "b", start, 403)
+        np.testing.assert_allclose(received, bench.expected("a", burst(2)), atol=1e-4)
     assert np.all(phases(open_soft()) != first)
 
     # Only a timed tune repeats its phase, so this also shows that the radios tune that way.
@@ -231,8 +231,8 @@ def test_the_carriers_differ_unless_both_share_a_clock(clock, offset_hz):
         start = bench.soon()
         for name in "ab":
             bench.send(name, start, np.full((2, 2000), 0.3))
-        for sender, hearer, sign in (("a", "b", 1), ("b", "a", -1)):
-            tone = bench.arrival(sender, hearer, start + 10, 1900)[0]
+        for tx_name, rx_name, sign in (("a", "b", 1), ("b", "a", -1)):
+            tone = bench.arrival(tx_name, rx_name, start + 10, 1900)[0]
             steps_hz = np.angle(tone[1:] / tone[:-1]) * RATE / (2 * np.pi)
             np.testing.assert_allclose(steps_hz, sign * offset_hz, atol=20)
             assert steps_hz.mean() == pytest.approx(sign * offset_hz, abs=0.1)
@@ -245,7 +245,7 @@ def test_noise_and_gain_settings_on_a_one_way_bench():
     with Bench(radios) as bench:
         start = bench.soon()
         bench.send("a", start, burst(2, 4000))
-        noise = bench.heard("b", start + 10000, 20000)
+        noise = bench.received("b", start + 10000, 20000)
         error = bench.arrival("a", "b", start, 4003) - bench.expected("a", burst(2, 4000))
     np.testing.assert_allclose(np.abs(radios["a"].truth().tx_gains), 10 ** (-6 / 20), rtol=1e-5)
     covariance = noise @ noise.conj().T / noise.shape[1]
@@ -268,7 +268,7 @@ def test_converters_clip_at_full_scale():
         radios["b"].source.set_gain(60, 0)
         start = bench.soon()
         bench.send("a", start, np.full((1, 100), 0.9))
-        loud = bench.heard("b", start - 1000 + radios["b"].truth().ahead_samples, 2000)
+        loud = bench.received("b", start - 1000 + radios["b"].truth().ahead_samples, 2000)
     assert np.abs(loud.view(float)).max() == 1
     assert radios["b"].truth().counters["clipped_rx_samples"] == 103
 
@@ -310,12 +310,12 @@ def test_injected_underflows_and_overflows_spoil_one_burst_each():
         start = bench.soon()
         for index in range(5):
             bench.send("a", start + 1000 * index, burst(2))
-        heard = bench.arrival("a", "b", start, 5000).reshape(2, 5, 1000)[:, :, :403]
+        received = bench.arrival("a", "b", start, 5000).reshape(2, 5, 1000)[:, :, :403]
         expected = bench.expected("a", burst(2))
         wait_for(lambda: radios["a"].counters()["underflows"] == 2)
-    whole = [np.allclose(heard[:, index], expected, atol=1e-4) for index in range(5)]
+    whole = [np.allclose(received[:, index], expected, atol=1e-4) for index in range(5)]
     assert whole == [True, False, False, False, True]
-    assert np.isnan(heard).any(axis=(0, 2)).tolist() == [False, False, True, False, False]
+    assert np.isnan(received).any(axis=(0, 2)).tolist() == [False, False, True, False, False]
     (_, first), (offset, second) = bench.stamps("b")
     assert second - first - offset == 400
     assert bench.stamps("b", 1) == bench.stamps("b")
@@ -423,7 +423,7 @@ def test_a_device_that_falls_short_says_how():
         ({"device_a": f"{SOFT},type="}, "needs a type="),
         ({"device_a": "type=a=b"}, "key=value pairs"),
         ({"device_a": f"{SOFT},serial=b"}, "has serial=a"),
-        ({"device_a": "type=other"}, "hears only another"),
+        ({"device_a": "type=other"}, "receives only from another"),
         ({"device_a": "type=other", "device_b": "type=other"}, "same channels of one device"),
         ({"frequency_hz": None}, "needs --usrp-frequency"),
         ({"tx_gain_db": None}, "only with --usrp-tx-gain"),

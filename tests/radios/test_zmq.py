@@ -104,7 +104,7 @@ class Client:
         self.socket = zmq.Context.instance().socket(kind)
         self.socket.rcvtimeo, self.socket.linger = 60_000, 0
         self.socket.connect(address)
-        self.sent = self.heard = 0
+        self.sent = self.received = 0
 
     def send(self, *raw, **header):
         self.socket.send_multipart([json.dumps(header).encode(), *raw])
@@ -129,9 +129,9 @@ class Client:
 
     def get(self, elements=3):
         reply = self.reply()
-        assert (reply["kind"], reply["number"]) == ("samples", self.heard), reply
-        self.heard += 1
-        self.send(kind="taken", direction=reply["direction"], count=self.heard)
+        assert (reply["kind"], reply["number"]) == ("samples", self.received), reply
+        self.received += 1
+        self.send(kind="taken", direction=reply["direction"], count=self.received)
         self.tags = reply["tags"]
         return np.frombuffer(reply["raw"][0], "<c8").reshape(-1, elements).T
 
@@ -381,14 +381,14 @@ def test_silence_and_bad_options_fail_clearly():
 
 
 def test_malformed_messages_stop_neither_the_service_nor_a_link(small_service, connect, tmp_path):
-    def pester(address, most_bytes=None):
+    def pester(address, max_bytes=None):
         client = connect(address)
         for frames in MALFORMED:
             client.socket.send_multipart(frames)
             assert client.reply()["kind"] == "error"
-        if most_bytes:
+        if max_bytes:
             cut_off = client.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-            client.socket.send(b" " * (most_bytes + 1))
+            client.socket.send(b" " * (max_bytes + 1))
             assert cut_off.poll(60_000)
             client.socket.disable_monitor()
             cut_off.close()
@@ -463,10 +463,10 @@ def test_tags_set_the_time_in_the_reverse_direction_too(small_service, connect):
     client.leave()
 
 
-def test_a_hearer_that_takes_nothing_holds_the_sender_back(small_service, connect):
-    sender, hearer = connect(small_service.samples), connect(small_service.samples)
+def test_a_receiver_that_takes_nothing_holds_the_sender_back(small_service, connect):
+    sender, receiver = connect(small_service.samples), connect(small_service.samples)
     welcome = sender.ask(kind="hello", protocol=1, sends=["forward"])
-    hearer.ask(kind="hello", protocol=1, hears=["forward"])
+    receiver.ask(kind="hello", protocol=1, hears=["forward"])
     x, taken = np.ones((2, welcome["max_samples"])), 0
     while sender.sent < 200 and (sender.sent - taken < 16 or sender.socket.poll(1000)):
         if sender.sent - taken < 16:
@@ -474,9 +474,9 @@ def test_a_hearer_that_takes_nothing_holds_the_sender_back(small_service, connec
         else:
             taken = sender.reply(skip=())["count"]
     assert sender.sent < 60
-    assert all(hearer.get().shape == (3, x.shape[1]) for _ in range(sender.sent))
+    assert all(receiver.get().shape == (3, x.shape[1]) for _ in range(sender.sent))
     sender.leave()
-    assert hearer.reply()["cause"] == "ended"
+    assert receiver.reply()["cause"] == "ended"
 
 
 def test_changes_land_on_their_samples(small_service, connect):

@@ -18,11 +18,13 @@ CHANNEL = beamlink.Channel.from_paths([1, 0.3j], [0, 3], [0, 0.2], [0, -0.3], tx
 EVEN = np.ones(2, complex)
 
 
-def impaired(hears):
+def impaired(receives):
     faults = _native.radio_faults(
         [0.9j], clock_offset=100.3, frequency=0.002, phase_noise=1e-4, dc=1e-3, clip=3, seed=1
     )
-    return _native.radio_impairments(faults, _native.radio_impairments(faults) if hears else None)
+    return _native.radio_impairments(
+        faults, _native.radio_impairments(faults) if receives else None
+    )
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ STAGES = {
         "receiver",
         (*WINDOW, "tx_weights", "rx_weights"),
     ),
-    "shaper": Stage(lambda: beamlink.pulse_shaper(1), "sending radio", ("kind", *WINDOW, *TIMING)),
-    "sending radio": Stage(lambda: impaired(False), "hearing radio"),
-    "hearing radio": Stage(lambda: impaired(True), "sampler"),
+    "shaper": Stage(lambda: beamlink.pulse_shaper(1), "TX radio", ("kind", *WINDOW, *TIMING)),
+    "TX radio": Stage(lambda: impaired(False), "RX radio"),
+    "RX radio": Stage(lambda: impaired(True), "sampler"),
     "sampler": Stage(lambda: beamlink.burst_sampler(1), "receiver", ("kind", *WINDOW, *TIMING)),
     "receiver": Stage(beamlink.mmse_receiver, None),
     "tracking receiver": Stage(lambda: beamlink.mmse_receiver(track_phase=True), None),
@@ -59,11 +61,11 @@ STAGES = {
 _FEEDERS = {
     **dict.fromkeys(("path", "tap", "fft"), "weight"),
     "combine": "path",
-    "sending radio": "shaper",
-    "hearing radio": "sending radio",
-    "sampler": "hearing radio",
+    "TX radio": "shaper",
+    "RX radio": "TX radio",
+    "sampler": "RX radio",
 }
-_RADIO = ("shaper", "sending radio", "hearing radio", "sampler")
+_RADIO = ("shaper", "TX radio", "RX radio", "sampler")
 
 
 @dataclass(frozen=True)

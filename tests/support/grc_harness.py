@@ -94,16 +94,16 @@ def link_flowgraph():
         ["forward_tx", "report", "control", "report"],
         ["forward_rx", "packets", "show", "print"],
     ]
-    for way, sending, hearing in (("forward", 4, 2), ("reverse", 2, 4)):
+    for way, nt, nr in (("forward", 4, 2), ("reverse", 2, 4)):
         tx, weight, air, combine, rx = (f"{way}_{part}" for part in ("tx", "w", "air", "c", "rx"))
         blocks |= {
             tx: ("beamlink_zp_transmitter", {}),
-            weight: ("beamlink_awv_weight", {"elements": str(sending)}),
+            weight: ("beamlink_awv_weight", {"elements": str(nt)}),
             air: (
                 "beamlink_channel_emulator",
                 {"channel": "chan", "snr_db": "25", "reverse": str(way == "reverse")},
             ),
-            combine: ("beamlink_awv_combine", {"elements": str(hearing)}),
+            combine: ("beamlink_awv_combine", {"elements": str(nr)}),
             rx: ("beamlink_mmse_receiver", {}),
         }
         wires += [
@@ -111,8 +111,8 @@ def link_flowgraph():
             [combine, "0", rx, "0"],
             [rx, "report", "control", "report"],
         ]
-        wires += [[weight, str(i), air, str(i)] for i in range(sending)]
-        wires += [[air, str(i), combine, str(i)] for i in range(hearing)]
+        wires += [[weight, str(i), air, str(i)] for i in range(nt)]
+        wires += [[air, str(i), combine, str(i)] for i in range(nr)]
         wires += [["control", way, block, "command"] for block in (tx, weight, combine, rx)]
     states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
     return {

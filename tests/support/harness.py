@@ -85,8 +85,8 @@ def post(block, port, value):
     )
 
 
-def finish(flowgraph, most_items=10_000_000):
-    flowgraph.start(most_items)
+def finish(flowgraph, max_items=10_000_000):
+    flowgraph.start(max_items)
     wait_for_end(flowgraph)
 
 
@@ -141,9 +141,9 @@ def wire(block, x, tags=()):
     return flowgraph, output
 
 
-def through(block, x, tags=(), most_items=10_000_000):
+def through(block, x, tags=(), max_items=10_000_000):
     flowgraph, output = wire(block, x, tags)
-    finish(flowgraph, most_items)
+    finish(flowgraph, max_items)
     return output()
 
 
@@ -194,11 +194,11 @@ class Inbox(gr.basic_block):
         return self._messages
 
 
-def listen(block, port, samples, tags=(), most_items=10_000_000):
+def listen(block, port, samples, tags=(), max_items=10_000_000):
     flowgraph, _ = wire(block, samples, tags)
     inbox = Inbox()
     flowgraph.msg_connect(block, port, inbox, "in")
-    finish(flowgraph, most_items)
+    finish(flowgraph, max_items)
     return inbox.messages()
 
 
@@ -214,7 +214,7 @@ def reports_and_packets(receiver, commands, samples, tags):
     return reports.messages(), [data for _, data in packets.messages()]
 
 
-def receive(samples, frame_format=None, port="packets", most_items=10_000_000):
+def receive(samples, frame_format=None, port="packets", max_items=10_000_000):
     """The (metadata, data) PDUs of an unscheduled receiver."""
     block = beamlink.mmse_receiver(frame_format or beamlink.FrameFormat())
-    return listen(block, port, samples, most_items=most_items)
+    return listen(block, port, samples, max_items=max_items)

@@ -16,8 +16,8 @@ namespace gr::beamlink
  *
  * The port `command` takes the commands of awv_block.h, under the same rules of time. One may
  * hold `tx_weights`, `rx_weights` or both; `weights` stands for whichever is absent. A
- * scheduled block holds its stream until both ends are covered. "tx" is the end that sends and
- * "rx" the end that hears, in this block's direction.
+ * scheduled block holds its stream until both ends are covered. "tx" is the side that transmits
+ * and "rx" the side that receives, in this block's direction.
  */
 class BEAMLINK_API fused_channel : virtual public gr::block
 {

@@ -18,7 +18,7 @@ namespace gr::beamlink
  *
  * Unscheduled, it listens all the time and drops a packet that lacks a frame. Scheduled, it
  * answers each `command` with a `report`, and delivers every packet once and in order,
- * waiting for frames to be sent again. `symbols` carries equalised symbols for display.
+ * waiting for frames to be transmitted again. `symbols` carries equalised symbols for display.
  * Samples that are not finite cost only the frame they are in.
  */
 class BEAMLINK_API mmse_receiver : virtual public gr::block

@@ -6,7 +6,7 @@
 namespace gr::beamlink
 {
 
-//! One side, sending or hearing, of an emulated radio. Times are in samples.
+//! The TX side or the RX side of an emulated radio. Times are in samples.
 struct radio_faults {
     std::vector<gr_complex> chain_gains; //!< one for each element
     double clock_offset = 0;             //!< the radio's time when the true time is 0
@@ -15,8 +15,8 @@ struct radio_faults {
     double phase_noise = 0;              //!< its phase walks by this many radians RMS a sample
     gr_complex image = 0;                //!< IQ imbalance: x becomes x + image conj(x)
     gr_complex dc = 0;
-    float clip = 0;          //!< a sender's largest amplitude; 0 for no limit
-    uint64_t turnaround = 0; //!< a hearer is deaf for this long after its own radio has sent
+    float clip = 0;          //!< the TX side's largest amplitude; 0 for no limit
+    uint64_t turnaround = 0; //!< RX is muted for this long after the same radio has transmitted
     uint64_t seed = 0;
 };
 
@@ -29,8 +29,8 @@ class BEAMLINK_API radio_impairments : virtual public gr::block
 public:
     using sptr = std::shared_ptr<radio_impairments>;
 
-    //! \param sender null makes the sending side; else the hearing side of the same radio
-    static sptr make(const radio_faults& faults, sptr sender, bool vector_stream = false);
+    //! \param transmitter null makes the TX side; otherwise this makes that radio's RX side
+    static sptr make(const radio_faults& faults, sptr transmitter, bool vector_stream = false);
 };
 
 } // namespace gr::beamlink

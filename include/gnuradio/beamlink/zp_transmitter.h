@@ -12,7 +12,7 @@ namespace gr::beamlink
  *
  * A packet is cut into frames of at most `frame_bytes`, numbered from 0. Each frame or slot
  * starts with the tags `frame_time` and `frame_length`. Unscheduled, frames leave at once and
- * back to back. Scheduled, the block announces its frames on `report`, sends what `command`
+ * back to back. Scheduled, the block announces its frames on `report`, transmits what `command`
  * tells it to, and keeps each frame until it is acknowledged. docs/blocks.md has the messages.
  */
 class BEAMLINK_API zp_transmitter : virtual public gr::block

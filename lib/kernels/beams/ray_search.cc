@@ -12,7 +12,7 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-constexpr size_t candidates = 12, steps = 4, slots_to_a_ray = 4, most_failures = 3;
+constexpr size_t candidates = 12, steps = 4, slots_to_a_ray = 4, max_failures = 3;
 // Of the strongest ray's power: what is not worth seeking, and what may be left on a tap.
 constexpr double negligible = 0.01, tolerated = 0.2;
 // Of the strongest atom's energy. Rays that the probes hardly tell apart share their gain.
@@ -50,31 +50,31 @@ void put(cd value, row x, size_t i)
 
 ray_search::end::end(array_end given)
     : array_end(std::move(given)), columns(probes.columns, probes.rows),
-      heard(1 + most_axes, std::max(probes.rows, probes.columns)),
+      projected(1 + max_axes, std::max(probes.rows, probes.columns)),
       on_grid(probes.rows, grid.rows)
 {
     const size_t n = probes.columns;
     require(n > 0 && grid.rows > 0 && grid.columns == n && slopes.columns == n &&
-                slopes.rows <= most_axes,
+                slopes.rows <= max_axes,
             "the probes, the grid and the slopes must be of one array");
     vector_form();
     for (size_t slot = 0; slot < probes.rows; slot++)
         for (size_t i = 0; i < n; i++)
             put(probes[slot][i], columns[i], slot);
     for (size_t direction = 0; direction < grid.rows; direction++) {
-        hear({grid[direction], grid[direction] + n}, 1);
+        project({grid[direction], grid[direction] + n}, 1);
         for (size_t slot = 0; slot < probes.rows; slot++)
-            put(at(heard[0], slot), on_grid[slot], direction);
+            put(at(projected[0], slot), on_grid[slot], direction);
     }
 }
 
-void ray_search::end::hear(const std::vector<cf>& response, size_t rows)
+void ray_search::end::project(const std::vector<cf>& response, size_t rows)
 {
     scaled = response;
     for (size_t axis = 0; axis + 1 < rows; axis++)
         for (size_t i = 0; i < response.size(); i++)
             scaled.push_back(cf(0, float(slopes[axis][i].real())) * response[i]);
-    mix(columns.data(), columns.size(), scaled.data(), heard.data(), rows, probes.rows);
+    mix(columns.data(), columns.size(), scaled.data(), projected.data(), rows, probes.rows);
 }
 
 ray_search::ray_search(array_end tx, array_end rx)
@@ -102,9 +102,9 @@ cd_vector ray_search::atom(const ray& of)
 {
     cd_vector slots(d_slots);
     for (size_t e : {0, 1})
-        d_ends[e].hear(of.responses[e], 1);
+        d_ends[e].project(of.responses[e], 1);
     for (size_t s = 0; s < d_slots; s++)
-        slots[s] = at(d_ends[0].heard[0], s) * at(d_ends[1].heard[0], s);
+        slots[s] = at(d_ends[0].projected[0], s) * at(d_ends[1].projected[0], s);
     return slots;
 }
 
@@ -115,16 +115,16 @@ void ray_search::step(ray& moved, const cd* wanted)
     if (axes == 0)
         return;
     for (size_t e : {0, 1})
-        d_ends[e].hear(moved.responses[e], 1 + d_ends[e].slopes.rows);
+        d_ends[e].project(moved.responses[e], 1 + d_ends[e].slopes.rows);
     // The atom, its derivatives, and what is wanted.
     matrix rows(axes + 2, d_slots);
     for (size_t s = 0; s < d_slots; s++) {
-        const cd heard[] = {at(d_ends[0].heard[0], s), at(d_ends[1].heard[0], s)};
+        const cd projected[] = {at(d_ends[0].projected[0], s), at(d_ends[1].projected[0], s)};
         size_t next = 0;
-        rows[next++][s] = heard[0] * heard[1];
+        rows[next++][s] = projected[0] * projected[1];
         for (size_t e : {0, 1})
             for (size_t axis = 1; axis <= d_ends[e].slopes.rows; axis++)
-                rows[next++][s] = at(d_ends[e].heard[axis], s) * heard[1 - e];
+                rows[next++][s] = at(d_ends[e].projected[axis], s) * projected[1 - e];
         rows[next][s] = wanted[s];
     }
     const matrix products = gram(rows);
@@ -145,7 +145,7 @@ void ray_search::step(ray& moved, const cd* wanted)
     const cd* move = moves[0];
     for (size_t e : {0, 1}) {
         const matrix& slopes = d_ends[e].slopes;
-        const row turns = d_ends[e].heard[0];
+        const row turns = d_ends[e].projected[0];
         std::fill_n(turns.re, slopes.columns, 0.f);
         for (size_t axis = 0; axis < slopes.rows; axis++) {
             const double cycles = std::clamp((move++)->real(), -0.5, 0.5) / (2 * M_PI);
@@ -250,7 +250,7 @@ ray_search::rays ray_search::pursue(const matrix& all, double error)
     std::vector<size_t> failed;
     matrix gains(measured.rows, 0), atoms, left = measured;
     while (found.size() < std::max<size_t>(d_slots / slots_to_a_ray, 1) &&
-           failed.size() < most_failures) {
+           failed.size() < max_failures) {
         powers = energies(left);
         for (size_t tap : failed)
             powers[tap] = 0;

@@ -34,15 +34,15 @@ public:
     rays pursue(const matrix& measured, double error);
 
 private:
-    static constexpr size_t most_axes = 3;
+    static constexpr size_t max_axes = 3;
 
     struct end : array_end {
         explicit end(array_end given);
         //! What the probes make of a response, and then of its derivative along each axis.
-        void hear(const std::vector<cf>& response, size_t rows);
+        void project(const std::vector<cf>& response, size_t rows);
 
-        planar columns, heard; //!< a row for each element; the result of hear()
-        planar on_grid;        //!< a row for each slot
+        planar columns, projected; //!< a row for each element; the result of project()
+        planar on_grid;            //!< a row for each slot
         std::vector<cf> scaled;
     };
     struct ray {

@@ -15,7 +15,7 @@ struct route {
 
 struct channel_shape {
     size_t inputs, outputs;
-    size_t most_paths;
+    size_t max_paths;
     size_t memory; //!< the oldest input sample that any path reads
 };
 

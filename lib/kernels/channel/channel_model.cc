@@ -71,7 +71,7 @@ channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> ste
     require(!d_steps.empty() && d_steps[0].start == 0, "a channel's first step starts at 0");
     require(fade.doppler >= 0 && fade.doppler <= 0.5,
             "the Doppler spread must be 0 to half the sample rate");
-    size_t most_paths = 0;
+    size_t max_paths = 0;
     for (size_t i = 0; i < d_steps.size(); i++) {
         const channel_step& step = d_steps[i];
         require(i == 0 || step.start > d_steps[i - 1].start, "steps must be in order of time");
@@ -81,13 +81,13 @@ channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> ste
             require(s.path < step.paths.size() && s.ramp > 0 && std::isfinite(s.ramp) &&
                         s.end >= s.start && std::isfinite(s.loss_db) && s.loss_db >= -300,
                     "a shadow needs a path, a ramp, a loss, and an end after its start");
-        most_paths = std::max(most_paths, step.paths.size());
+        max_paths = std::max(max_paths, step.paths.size());
         d_knot_spacing.push_back(knot_spacing(step));
     }
 
     // Evenly spaced arrivals on a half circle, so that no two share a frequency and one run's
     // time average is the Jakes autocorrelation. The offset tells the paths apart.
-    d_jakes.resize(fade.doppler > 0 ? most_paths : 0);
+    d_jakes.resize(fade.doppler > 0 ? max_paths : 0);
     for (size_t l = 0; l < d_jakes.size(); l++) {
         const uint64_t key = stream_key(fade.seed, purpose::jakes, l);
         const double offset = uniform(splitmix(key, jakes_sinusoids));

@@ -12,8 +12,8 @@ class path_algorithm : public channel_algorithm
 {
 public:
     explicit path_algorithm(const channel_shape& shape)
-        : d_shape(shape), d_sums(shape.most_paths, piece() + most_spread),
-          d_filtered(shape.most_paths, piece())
+        : d_shape(shape), d_sums(shape.max_paths, piece() + max_spread),
+          d_filtered(shape.max_paths, piece())
     {
     }
 
@@ -31,8 +31,8 @@ public:
         for (size_t place = 0; place < d_order.size(); place++) {
             const route& r = d_routes[d_order[place]];
             const size_t oldest = r.filter.first + r.filter.taps.size() - 1;
-            if (d_groups.empty() || d_groups.back().count == most_in_group ||
-                oldest - d_groups.back().newest > most_spread)
+            if (d_groups.empty() || d_groups.back().count == max_in_group ||
+                oldest - d_groups.back().newest > max_spread)
                 d_groups.push_back({place, 0, r.filter.first, oldest});
             d_groups.back().count++;
             d_groups.back().oldest = std::max(d_groups.back().oldest, oldest);
@@ -72,7 +72,7 @@ private:
         size_t first, count;   //!< in d_order
         size_t newest, oldest; //!< the delays that they read
     };
-    static constexpr size_t most_in_group = 4, most_spread = 128;
+    static constexpr size_t max_in_group = 4, max_spread = 128;
 
     //! Points d_paths at the elements' signals, summed onto each of these paths and delayed.
     void gather(const group& g, const row* in, size_t n)

@@ -18,7 +18,7 @@ channel_shape shape_of(const channel_model::sptr& model, bool reverse)
     if (reverse)
         std::swap(shape.inputs, shape.outputs);
     for (const channel_step& step : model->steps())
-        shape.most_paths = std::max(shape.most_paths, step.paths.size());
+        shape.max_paths = std::max(shape.max_paths, step.paths.size());
     return shape;
 }
 

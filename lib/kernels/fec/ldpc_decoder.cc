@@ -41,7 +41,7 @@ class progress
 {
 public:
     //! With fewer checks in a layer, the count is too noisy a guide.
-    static constexpr size_t least_lifting = 256;
+    static constexpr size_t min_lifting = 256;
 
     explicit progress(unsigned iterations) : d_patience(std::max(iterations / 5, 5u)) {}
 
@@ -50,8 +50,8 @@ public:
     bool has_stalled(size_t failing)
     {
         d_first = d_first ? d_first : failing;
-        if (100 * failing < 99 * d_least) {
-            d_least = failing;
+        if (100 * failing < 99 * d_min_failing) {
+            d_min_failing = failing;
             d_waited = 0;
             return false;
         }
@@ -60,7 +60,7 @@ public:
 
 private:
     unsigned d_patience, d_waited = 0;
-    size_t d_first = 0, d_least = SIZE_MAX / 100;
+    size_t d_first = 0, d_min_failing = SIZE_MAX / 100;
 };
 
 //! Values are LLRs, negative for a one, so that the XOR of signs is a parity. With a lifting of
@@ -76,7 +76,7 @@ class min_sum
     static constexpr size_t step = hn::MaxLanes(tag());
     static constexpr size_t max_width = parity_checks::max_lifting;
     //! As many vectors of checks are updated together as the registers can hold.
-    static constexpr size_t most_vectors = step == 1 ? 1 : step == 64 ? 6 : 3;
+    static constexpr size_t max_vectors = step == 1 ? 1 : step == 64 ? 6 : 3;
 
 public:
     min_sum(const parity_checks& checks, std::initializer_list<llr_run> runs) : d_checks(checks)
@@ -114,7 +114,7 @@ public:
     bool run(unsigned iterations)
     {
         HWY_ALIGN static const llr no_messages[parity_checks::max_degree * max_width] = {};
-        progress pace(iterations);
+        progress convergence(iterations);
         for (unsigned done = 0; !passes(); done++) {
             if (done == iterations)
                 return false;
@@ -130,7 +130,7 @@ public:
                 routes += degree;
                 messages += degree * width();
             }
-            if (z() >= progress::least_lifting && pace.has_stalled(failing))
+            if (z() >= progress::min_lifting && convergence.has_stalled(failing))
                 return passes();
         }
         return true;
@@ -264,9 +264,9 @@ private:
     template <class Work>
     HWY_INLINE void in_groups(Work work) const
     {
-        for (size_t i = 0; i < z(); i += most_vectors * step)
-            with_fixed_size<most_vectors>(
-                std::min(most_vectors, (width() - i) / step), [&](auto fixed) BEAMLINK_INLINED {
+        for (size_t i = 0; i < z(); i += max_vectors * step)
+            with_fixed_size<max_vectors>(
+                std::min(max_vectors, (width() - i) / step), [&](auto fixed) BEAMLINK_INLINED {
                     work(i, std::integral_constant<size_t, std::max<size_t>(fixed, 1)>());
                 });
     }

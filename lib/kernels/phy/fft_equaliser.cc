@@ -13,8 +13,8 @@ namespace
 
 constexpr size_t sizes[] = {384, 640, 1280};
 // With fewer symbols to a tap, the pad's known zeros are worth too much to leave out.
-constexpr size_t least_block = 256, least_symbols_to_a_tap = 8;
-constexpr size_t least_taps_to_a_block = 4, most_blocks = 8;
+constexpr size_t min_block = 256, min_symbols_to_a_tap = 8;
+constexpr size_t min_taps_to_a_block = 4, max_blocks = 8;
 
 fftwf_complex* raw(aligned_vector<cf>& x) { return reinterpret_cast<fftwf_complex*>(x.data()); }
 
@@ -80,8 +80,8 @@ private:
     bool choose(size_t taps, size_t blocks, size_t block)
     {
         d_transform = nullptr;
-        if (block < std::max(least_block, least_symbols_to_a_tap * taps) ||
-            taps <= least_taps_to_a_block * std::min(blocks, most_blocks))
+        if (block < std::max(min_block, min_symbols_to_a_tap * taps) ||
+            taps <= min_taps_to_a_block * std::min(blocks, max_blocks))
             return false;
         for (const transform& each : d_transforms)
             if (!d_transform && block + taps - 1 <= each.size)

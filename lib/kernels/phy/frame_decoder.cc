@@ -387,11 +387,11 @@ float frame_decoder::evm(const decoded_frame& frame)
     const bytes bits = payloads.size() == frame.outcomes.size()
                            ? d_coder.encode_body(frame.header, payloads.data(), n)
                            : modulation.decide(d_symbols.data(), n);
-    std::vector<cf> sent(n);
-    modulation.map(bits.data(), sent.data(), n);
+    std::vector<cf> transmitted(n);
+    modulation.map(bits.data(), transmitted.data(), n);
     double sum = 0;
     for (size_t i = 0; i < n; i++)
-        sum += std::norm(d_symbols[i] - sent[i]);
+        sum += std::norm(d_symbols[i] - transmitted[i]);
     return float(sum / double(n));
 }
 

@@ -49,8 +49,8 @@ public:
     //! The equalised symbols of the last body.
     const std::vector<cf>& symbols() const { return d_symbols; }
 
-    //! Their mean squared error: against what was sent, or with a bad CRC the nearest points.
-    //! Under NR's code, a bad CRC gives NaN.
+    //! Their mean squared error: against what was transmitted, or with a bad CRC the nearest
+    //! points. Under NR's code, a bad CRC gives NaN.
     float evm(const decoded_frame& frame);
 
     //! The steps, in order, for a frame that starts at x, over a channel that is known. The

@@ -90,9 +90,9 @@ chain_response level_meter::correction() const
 {
     // An estimate from fewer blocks is worse than a real mixer, and a larger image is no
     // mixer's.
-    constexpr uint64_t least_blocks = 64;
+    constexpr uint64_t min_blocks = 64;
     const auto image = -d_squares / (2 * d_power);
-    const cf used = d_averaged >= least_blocks && std::abs(image) < 0.2 ? cf(image) : 0;
+    const cf used = d_averaged >= min_blocks && std::abs(image) < 0.2 ? cf(image) : 0;
     const cf mean(d_mean);
     return {1, used, -mean - used * std::conj(mean)};
 }

@@ -29,7 +29,7 @@ void resampler::open(double at, double step, uint64_t outputs, double cfo)
     d_weights.clear();
     if (!turns_hold)
         tone(-cfo, d_turns[0], d_needs);
-    aim();
+    position_next_chunk();
 }
 
 void resampler::combine(std::vector<cf> weights, const slot_grid& slots)
@@ -41,7 +41,7 @@ void resampler::combine(std::vector<cf> weights, const slot_grid& slots)
 }
 
 //! Sets the next chunk's first input and its fraction, and keeps the input that it shares.
-void resampler::aim()
+void resampler::position_next_chunk()
 {
     constexpr double middle = (chunk - 1) / 2.0;
     const double whole = std::floor(d_at);
@@ -84,7 +84,7 @@ size_t resampler::run()
             combine_slots(n);
     }
     d_done += n;
-    aim();
+    position_next_chunk();
     return n;
 }
 

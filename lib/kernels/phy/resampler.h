@@ -52,7 +52,7 @@ public:
     const planar& output() const { return d_output; }
 
 private:
-    void aim();
+    void position_next_chunk();
     void choose_taps();
     void filter(row x, cf phasor, row out, size_t n);
     void combine_slots(size_t n);

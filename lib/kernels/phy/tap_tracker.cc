@@ -13,7 +13,7 @@ namespace
 constexpr double speeds[] = {0, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3}; // radians a sample
 constexpr size_t taps_that_judge = 4;
 // A tap that has faded still moves. So each counts as having this share of the mean power more.
-constexpr double least_share = 0.1;
+constexpr double min_share = 0.1;
 
 } // namespace
 
@@ -128,7 +128,7 @@ void tap_tracker::update_phases()
 tap_tracker::motion tap_tracker::tap_motion(size_t tap, double speed) const
 {
     const double slope =
-        speed * speed * (std::norm(d_start[tap]) + least_share / double(d_start.size()));
+        speed * speed * (std::norm(d_start[tap]) + min_share / double(d_start.size()));
     // A tap that the preamble did not show is likely to be nothing at all.
     return {d_start[tap] == 0.f ? d_error / 2 : d_error, slope, 0, slope * speed};
 }

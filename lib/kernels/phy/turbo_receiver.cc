@@ -13,7 +13,7 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-constexpr unsigned most_passes = 20, quick_passes = 4;
+constexpr unsigned max_passes = 20, quick_passes = 4;
 // In a quick try, a codeword that takes longer waits for the next pass's better symbols.
 constexpr unsigned quick_iterations = 8;
 // It gives up after two passes in a row that leave this share of the symbols' least variance.
@@ -22,7 +22,7 @@ constexpr size_t stretch_symbols = 64;
 // The last prior's share in the next, without which the passes can swing.
 constexpr float damping = 0.4f;
 // A prior this far below the noise cancels all that matters, and keeps a float's precision.
-constexpr float least_prior = 0.01f;
+constexpr float min_prior = 0.01f;
 // Unsure symbols bias a measurement by about their variance, in all stretches alike.
 constexpr double bias_weight = 8;
 
@@ -40,7 +40,7 @@ bool turbo_receiver::run(const body& frame, const receiver_options& options, equ
     const bool is_quick = frame.linear_sinrs;
     const unsigned iterations = is_quick ? quick_iterations : ldpc_code::usual_iterations;
     double least = INFINITY;
-    for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : most_passes);
+    for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : max_passes);
          pass++) {
         if (pass == 0 || frame.follows_taps)
             load_channel(frame);
@@ -225,7 +225,7 @@ void turbo_receiver::update_priors(const std::vector<cf>& symbols)
         const float own = std::min(doubt * mean(&d_sinrs[from], n), 0.9f);
         const float variance = std::min(doubt / (1 - own), 1.f);
         d_prior_variances[b] = std::max(
-            damping * d_prior_variances[b] + (1 - damping) * variance, least_prior * d_noise);
+            damping * d_prior_variances[b] + (1 - damping) * variance, min_prior * d_noise);
         const float gain = (1 - damping) / (1 - own);
         blend(&d_priors[b * size], damping, &d_means[b * size], gain, &symbols[b * size],
               -own * gain, size);

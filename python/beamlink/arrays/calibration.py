@@ -17,13 +17,15 @@ from ..files.documents import check_version, read_json, truth
 FORMAT_VERSION = 1
 _KIND = "beamlink calibration"
 _KEYS = ("kind", "format_version", "knows_directions", "error_deg", "a", "b")
+# The released keys of the TX and the RX factors, in files and reports.
+CHAIN_KEYS = ("send", "hear")
 
 
 class Chains(NamedTuple):
     """A complex factor for each element of one station, in each direction."""
 
-    send: Complexes
-    hear: Complexes
+    tx: Complexes
+    rx: Complexes
 
     @classmethod
     def ones(cls, size: int) -> "Chains":
@@ -55,7 +57,7 @@ class Calibration:
         stations = {
             name: {
                 way: [[x.real, x.imag] for x in factors.tolist()]
-                for way, factors in chains._asdict().items()
+                for way, factors in zip(CHAIN_KEYS, chains, strict=True)
             }
             for name, chains in (("a", self.a), ("b", self.b))
         }
@@ -67,10 +69,8 @@ class Calibration:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        a, b = (
-            Chains(*(read_factors(content[name][way]) for way in Chains._fields)) for name in "ab"
-        )
-        if any(len(chains.send) != len(chains.hear) for chains in (a, b)):
+        a, b = (Chains(*(read_factors(content[name][way]) for way in CHAIN_KEYS)) for name in "ab")
+        if any(len(chains.tx) != len(chains.rx) for chains in (a, b)):
             raise ValueError
         error_deg = content.get("error_deg")
         if error_deg is not None and not 0 <= float(error_deg) <= 180:
@@ -95,7 +95,7 @@ class Calibration:
         document.check_spelling(content, _KEYS)
         for name in "ab":
             if isinstance(content.get(name), dict):
-                document.check_keys(content[name], Chains._fields)
+                document.check_keys(content[name], CHAIN_KEYS)
         try:
             return cls.from_dict(content)
         except KeyError as error:

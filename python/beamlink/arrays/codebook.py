@@ -108,12 +108,14 @@ def spread_beams(count: int, manifold: Complexes, limits: Constraint, is_line: b
     chirps = chirps[np.sort(np.unique(breadths(chirps, manifold), return_index=True)[1])]
     widest = np.resize(np.argsort(-breadths(chirps, manifold), kind="stable"), wide)
     if is_line:
-        aims = (
+        targets = (
             ((np.arange(count - wide) + 0.5) * len(manifold) / (count - wide)).astype(int).tolist()
         )
     else:
-        aims, likeness = [0], np.zeros(len(manifold))
-        while len(aims) < count - wide:
-            likeness = np.maximum(likeness, np.abs(manifold @ manifold[aims[-1]].conj()).round(9))
-            aims.append(int(np.argmin(likeness)))
-    return np.vstack([chirps[widest], limits.nearest(manifold[aims].conj())])
+        targets, likeness = [0], np.zeros(len(manifold))
+        while len(targets) < count - wide:
+            likeness = np.maximum(
+                likeness, np.abs(manifold @ manifold[targets[-1]].conj()).round(9)
+            )
+            targets.append(int(np.argmin(likeness)))
+    return np.vstack([chirps[widest], limits.nearest(manifold[targets].conj())])

@@ -76,11 +76,13 @@ def _beams(axes: Any, array: Array) -> None:
         stored = np.abs(responses @ book.beams.T) ** 2
         label = f"Best of {len(book.beams)} stored"
         axes.plot(azimuth, _db(stored.max(axis=1)), color=COLOURS[0], linewidth=1.2, label=label)
-    aims = (-30, 0, 30) if array.size > 1 and not book else ()
-    for colour, aim in zip(COLOURS, aims, strict=False):
-        if (weights := _horizon(array, aim).conj()).any():
+    targets_deg = (-30, 0, 30) if array.size > 1 and not book else ()
+    for colour, target_deg in zip(COLOURS, targets_deg, strict=False):
+        if (weights := _horizon(array, target_deg).conj()).any():
             gains = np.abs(responses @ weights) ** 2 / np.sum(np.abs(weights) ** 2)
-            axes.plot(azimuth, _db(gains), color=colour, linewidth=0.9, label=f"Steered to {aim}°")
+            axes.plot(
+                azimuth, _db(gains), color=colour, linewidth=0.9, label=f"Steered to {target_deg}°"
+            )
     axes.plot(azimuth, _db(best), "k--", label="Best")
     top = 10 * np.log10(best.max() or 1)
     axes.set(title="Along the horizon", xlabel="Azimuth from boresight (°)", ylabel="Gain (dBi)")

@@ -25,7 +25,7 @@ def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Comp
         segments = _by_angle(vectors, grid)
     else:
         segments = np.argmax(
-            np.abs(vectors @ segment_beams(end.array, end.sends).conj().T), axis=-1
+            np.abs(vectors @ segment_beams(end.array, end.transmits).conj().T), axis=-1
         )
 
     # A group takes the place of its first path.
@@ -44,11 +44,11 @@ def mpg(end: Steering, options: MethodOptions, rng: np.random.Generator) -> Comp
     return equal_gains(shares @ vectors, end.array)
 
 
-def segment_beams(array: Array, sends: bool) -> Complexes:
+def segment_beams(array: Array, transmits: bool) -> Complexes:
     """[segments, n]: a beam for the middle of each."""
     if array.grid:
         return np.kron(_centres(array.grid[0]), _centres(array.grid[1]))
-    return array.sectors.conj() if sends else array.sectors
+    return array.sectors.conj() if transmits else array.sectors
 
 
 def _by_angle(vectors: Complexes, grid: tuple[int, int]) -> Integers:

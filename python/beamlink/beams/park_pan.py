@@ -24,7 +24,7 @@ class Steering:
     """All that one end knows of its paths. The vectors share a phase reference."""
 
     array: Array
-    sends: bool  # then the vectors are the conjugates of the array's responses
+    transmits: bool  # then the vectors are the conjugates of the array's responses
     vectors: Complexes  # [..., L, n], of unit norm, or zero for a path that is left out
     powers: Reals  # [..., L], the paths' mean powers, at any scale
     batch: tuple[int, ...] = ()  # of the channels, which may all have the same vectors

@@ -14,11 +14,11 @@ from .method import Beams, MethodOptions
 from .mpg import segment_beams
 
 
-def codebook(array: Array, sends: bool) -> Complexes:
+def codebook(array: Array, transmits: bool) -> Complexes:
     """Formable weights [sectors, n]: the stored beams, or else those of MPG's segments."""
     if array.codebook:
         return array.codebook.stored
-    return array.constraint.nearest(segment_beams(array, sends))
+    return array.constraint.nearest(segment_beams(array, transmits))
 
 
 def sector_sweep(paths: Paths, options: MethodOptions, rng: np.random.Generator) -> Beams:

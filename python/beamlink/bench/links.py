@@ -17,7 +17,7 @@ _PANELS, _AIR = {"tx": "16x16", "rx": "16x16"}, {"control.mode": "air"}
 _AT_5_HZ: dict[str, Any] = _AIR | {"control.latency_s": 0.03, "tx.elements": 4, "rx.elements": 4}
 _AT_5_HZ |= {"channel": {"rate_hz": 1e6, "fading": "doppler", "doppler_hz": 5}}
 _DIGITAL = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
-# By the options of `beamlink link`: the scenario's changes, the reach and the aim, and the samples
+# By the options of `beamlink link`: the scenario's changes, the two target ratios, and the samples
 # for each second of --run. Fewer would show little but the first search and trainings.
 USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
     "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35, 2e8),
@@ -46,12 +46,12 @@ def link(form: str, samples: int, elements: int = 8) -> float:
     """Samples a second with IEVD and uncoded QPSK, from test data to its check at the far end."""
     frames = max(samples // FrameSettings().frame_samples, 1)
     changes = {"form": form, "tx": elements, "rx": elements, "method": "ievd", **_UNCODED}
-    return _rate(changes | {"schedule.frames": frames}, most_per=0.01)
+    return _rate(changes | {"schedule.frames": frames}, max_per=0.01)
 
 
 def usual_link(name: str, samples: int, seed: int = SEEDS[0]) -> float:
     schedule = {"frames": 10**9, "stop_samples": max(samples, _MIN_SAMPLES)}
-    return _rate(USUAL_LINKS[name][0] | {"seed": seed, "schedule": schedule}, most_per=0.25)
+    return _rate(USUAL_LINKS[name][0] | {"seed": seed, "schedule": schedule}, max_per=0.25)
 
 
 def by_seeds_in_turn(name: str, seconds: float) -> Callable[[int], float]:
@@ -60,9 +60,9 @@ def by_seeds_in_turn(name: str, seconds: float) -> Callable[[int], float]:
     return lambda _: usual_link(name, samples, next(seeds))
 
 
-def _rate(changes: dict[str, Any], most_per: float) -> float:
+def _rate(changes: dict[str, Any], max_per: float) -> float:
     report = run_link(Scenario().updated(changes))
-    if report.error or report.frames_failed > most_per * report.frames:
+    if report.error or report.frames_failed > max_per * report.frames:
         raise RunError(f"the measured link failed: {report.error or 'it lost frames'}")
     return report.samples / report.seconds
 

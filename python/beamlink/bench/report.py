@@ -21,7 +21,7 @@ class Rate:
     rate: Spread
     baseline_rate: Spread
     ratio: Spread  # of the two rates within each round
-    # Ratios that the project aims for. Nothing is judged by them.
+    # These are target ratios, under their released keys. Nothing is judged by them.
     reach: float | None
     aim: float | None
 
@@ -42,7 +42,7 @@ class Latency:
     trainings: int
     ms: Spread
     p95_ms: float
-    aim_ms: float = 1.0  # as a Rate's aim
+    aim_ms: float = 1.0  # the target, by which nothing is judged
 
     def cells(self) -> list[str]:
         return [f"`{self.method}`", _spread(self.ms, 1, " ms"), f"{_figure(self.p95_ms)} ms"]

@@ -26,7 +26,7 @@ class Row:
     work: Contender
     baseline: Contender
     reach: float | None = None
-    aim: float | None = None
+    target: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def rate_rows(
         yield Row("emulator", emulator, stock, reach=15)
         threaded = partial(streams.emulator, channel, threads=2)
         yield Row("emulator", Contender(f"{emulator.name}, 2 threads", threaded), stock)
-        yield Row("emulator", emulator, _copy(8), aim=0.8)
+        yield Row("emulator", emulator, _copy(8), target=0.8)
         yield Row("emulator", emulator, Contender("copy of 8 streams, in its buffers", roomy))
     if "link" in groups:
         link = Contender("Link through the element streams", partial(links.link, "elements"))
@@ -68,9 +68,9 @@ def rate_rows(
         yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
         largest = partial(links.link, "fused", elements=256)
         yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
-    for name, (_, reach, aim, _) in links.USUAL_LINKS.items() if "usual" in groups else ():
+    for name, (_, reach, target, _) in links.USUAL_LINKS.items() if "usual" in groups else ():
         link = Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
-        yield Row("usual", link, stock, reach, aim)
+        yield Row("usual", link, stock, reach, target)
     if replay:
         yield from _whole_stations(replay, stock)
     if "station" in groups:

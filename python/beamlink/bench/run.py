@@ -113,7 +113,7 @@ def _rate(row: Row, rates: dict[str, list[float]]) -> Rate:
     own, base = rates[row.work.name], rates[row.baseline.name]
     ratio = Spread.of(a / b for a, b in zip(own, base, strict=True))
     names = row.group, row.work.name, row.baseline.name, row.work.unit
-    return Rate(*names, Spread.of(own), Spread.of(base), ratio, row.reach, row.aim)
+    return Rate(*names, Spread.of(own), Spread.of(base), ratio, row.reach, row.target)
 
 
 def _latencies(

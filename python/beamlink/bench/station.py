@@ -29,7 +29,7 @@ _OFDM_BYTES = 250
 
 
 class Replay:
-    """Of a link under air control, in which A sends to B for so many symbols."""
+    """Of a link under air control, in which A transmits to B for so many symbols."""
 
     def __init__(self, symbols: int) -> None:
         schedule = {"frames": 10**9, "stop_samples": symbols}

@@ -78,6 +78,6 @@ void bind_radio(py::module& m)
              "phase_noise"_a = 0, "image"_a = 0, "dc"_a = 0, "clip"_a = 0, "turnaround"_a = 0,
              "seed"_a = 0);
     block_class<radio_impairments>(m, "radio_impairments")
-        .def(py::init(&radio_impairments::make), "faults"_a, "sender"_a = nullptr,
+        .def(py::init(&radio_impairments::make), "faults"_a, "transmitter"_a = nullptr,
              "vector_stream"_a = false);
 }

@@ -50,7 +50,7 @@ def fused_channel(
     """awv_weight, channel_emulator and awv_combine as one block, from a stream to a stream.
 
     y = rx_weightsᴴ (H * tx_weights s + noise), at a cost that does not grow with the arrays.
-    `tx_weights` belong to the end that sends, so with `reverse` there are nr of them. Either
+    `tx_weights` belong to the side that transmits, so with `reverse` there are nr of them. Either
     vector is by default even, with unit norm. The `command` port takes the weight blocks'
     commands. `set_tx_weights`, `set_rx_weights`, `set_snr_db` and `set_channel` change a
     running block.

@@ -35,7 +35,7 @@ class mac_block(message_block):
 
     `relay` may hold an event back, or give others for it.
 
-    `pace`, if set, keeps the link's clock to the wall's. `steering`, if set, hands each command's
+    `real_time`, if set, holds the link to real time. `steering`, if set, hands each command's
     beams to an analogue array.
     """
 
@@ -51,7 +51,7 @@ class mac_block(message_block):
         self.packets = packets
         self.observers = [on_event] if on_event else []
         self.relay: Callable[[Message], Iterable[Message]] = lambda event: (event,)
-        self.pace: RealTimeClock | None = None
+        self.real_time: RealTimeClock | None = None
         self.steering: Any = None
         self.started = self.stopped = self.over = False
         self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
@@ -108,7 +108,7 @@ class mac_block(message_block):
 
     def _wake(self) -> None:
         """From any thread."""
-        now = self.pace.now() if self.pace else 0
+        now = self.real_time.now() if self.real_time else 0
         self._post(pmt.intern("report"), _native.to_message({"kind": "wake", "now": now}))
 
     def handle_control(self, message: Any) -> None:
@@ -165,8 +165,8 @@ class mac_block(message_block):
         self.ended.set()
 
     def command(self, direction: str, command: Command) -> None:
-        if self.pace and command.rx_weights is not None:
-            self.pace.hold(command.time, command.time + command.count * command.length)
+        if self.real_time and command.rx_weights is not None:
+            self.real_time.hold(command.time, command.time + command.count * command.length)
         if self.steering:
             command = self.steering.steer(command)
         self._publish(direction, fields_of(command))

@@ -30,7 +30,7 @@ class WeightChange:
 
     sample: int
     time_s: float
-    direction: Literal["send", "hear"]
+    direction: Literal["send", "hear"]  # the released words for TX and RX
     weights: Complexes
     phase_codes: NDArray[np.int64] | None
 
@@ -91,7 +91,7 @@ class timed_weights(message_block):
                 raise InputError(f"the driver, a {type(driver).__name__}, has no {method}()")
         message_block.__init__(self, "timed_weights", "changes")
         self._array = as_array(array)
-        self._sending_port = "forward" if station == "a" else "reverse"
+        self._tx_port = "forward" if station == "a" else "reverse"
         self._rate_hz = sample_rate_hz
         self._driver = driver
         self._on_error = on_error
@@ -155,11 +155,11 @@ class timed_weights(message_block):
         gr.logger(self.name()).error(f"ignored a message on '{port}': {problem}")
 
     def _key(self, port: str) -> str:
-        return "tx_weights" if port == self._sending_port else "rx_weights"
+        return "tx_weights" if port == self._tx_port else "rx_weights"
 
     def _hand_over(self, port: str, command: Message) -> None:
-        sends = port == self._sending_port
-        *starts, end = slot_starts(command, sends)
+        transmits = port == self._tx_port
+        *starts, end = slot_starts(command, transmits)
         count = len(starts)
         weights, size = np.asarray(command[self._key(port)], complex), self._array.size
         if weights.size not in (size, size * count):
@@ -169,16 +169,18 @@ class timed_weights(message_block):
                 raise RunError(problem)
             self._reject(port, problem)
             return
-        for change in self._changes(sends, starts, weights.reshape(-1, size)):
+        for change in self._changes(transmits, starts, weights.reshape(-1, size)):
             fields = {key: value for key, value in vars(change).items() if value is not None}
             self._publish("changes", fields)
             self._drive("schedule", change)
         self._drive("commit", end)
 
-    def _changes(self, sends: bool, starts: list[int], rows: Complexes) -> Iterator[WeightChange]:
-        direction: Literal["send", "hear"] = "send" if sends else "hear"
+    def _changes(
+        self, transmits: bool, starts: list[int], rows: Complexes
+    ) -> Iterator[WeightChange]:
+        direction: Literal["send", "hear"] = "send" if transmits else "hear"
         bits = self._array.constraint.phase_bits
-        for sample, weights in zip(starts, rows if sends else rows.conj(), strict=False):
+        for sample, weights in zip(starts, rows if transmits else rows.conj(), strict=False):
             if self._last and self._last[0] == direction and np.array_equal(self._last[1], weights):
                 continue
             self._last = direction, weights.copy()

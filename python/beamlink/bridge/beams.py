@@ -23,9 +23,10 @@ _MAX_COMMANDS = 65536
 _SHARED_PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
-class Aim(NamedTuple):
-    """From `time` on. The lists run over A and then the users, and `gains` over the users alone.
+class BeamSelection(NamedTuple):
+    """The beams that are in use from `time` on.
 
+    The lists run over A and then the users, and `gains` over the users alone.
     Weights are what the elements' signals are multiplied by, in both directions.
     """
 
@@ -87,13 +88,13 @@ class BeamSchedule:
         method: MethodOptions,
         seed: int,
         interval_samples: int,
-        on_aim: Callable[[Aim], None],
+        on_selection: Callable[[BeamSelection], None],
     ) -> None:
         self.names = ["a", *(f"b{user + 1}" for user in range(len(channels)))]
         self.late_commands = 0
         self._channels, self._method, self._seed = channels, method, seed
         self._arrays = [channels[0].tx_array, *(channel.rx_array for channel in channels)]
-        self._interval, self._on_aim = interval_samples, on_aim
+        self._interval, self._on_selection = interval_samples, on_selection
         self._repeats = settings.steering != "once"
         users = np.broadcast_to(np.array(settings.b_azimuth_deg or None), len(channels)).tolist()
         usual = 0.0 if settings.steering == "fixed" else None
@@ -104,12 +105,12 @@ class BeamSchedule:
         ]
         self._lock = threading.Lock()
         self._commands: list[tuple[int, int, Complexes | None]] = []  # time, station, weights
-        self._history: list[Aim] = []
+        self._history: list[BeamSelection] = []
         self._next_tick = self._reached = 0
         self._advance(0)
 
     @property
-    def latest(self) -> Aim:
+    def latest(self) -> BeamSelection:
         return self._history[-1]
 
     def command(self, given: Command) -> dict[str, Any]:
@@ -128,12 +129,12 @@ class BeamSchedule:
             bisect.insort(self._commands, (time, station, weights), key=lambda entry: entry[0])
         return {"time": time, "late": is_late}
 
-    def claim(self, time: int, most: int) -> tuple[Aim, int]:
+    def claim(self, time: int, most: int) -> tuple[BeamSelection, int]:
         """The beams at a time, and for how many samples they hold. No command changes those now."""
         with self._lock:
             if time >= self._next_change():
                 self._advance(time)
-            index = max(bisect.bisect(self._history, time, key=lambda aim: aim.time), 1)
+            index = max(bisect.bisect(self._history, time, key=lambda selection: selection.time), 1)
             end = self._history[index].time if index < len(self._history) else self._next_change()
             count = min(most, end - time)
             self._reached = max(self._reached, time + count)
@@ -158,9 +159,9 @@ class BeamSchedule:
             if before:
                 weights = self._in_phase(paths, weights, before)
         gains = [_gain(own, weights[0], b) for own, b in zip(paths, weights[1:], strict=True)]
-        self._history.append(Aim(time, weights, by_genie, gains))
+        self._history.append(BeamSelection(time, weights, by_genie, gains))
         del self._history[:-_MAX_HISTORY]
-        self._on_aim(self.latest)
+        self._on_selection(self.latest)
 
     def _by_genie(self, paths: list[Paths], held: list[Complexes]) -> list[Complexes]:
         """An end that faces a fixed beam takes the best answer to it, as no method is needed."""

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _native
 from ..channels import Channel
 from ..common.shapes import Complexes
-from .beams import Aim, BeamSchedule
+from .beams import BeamSchedule, BeamSelection
 from .ports import Port, RxPort, TxPort, silence
 
 # Pieces of any length up to this pass at once. Waiting for a fixed count would deadlock a loop.
@@ -41,7 +41,7 @@ class SignalPath:
         self._meters = [_native.power_meter() for _ in transmitters]
         self._noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)
         self._output_gain = 10 ** (output_gain_db / 20)
-        self._aim: Aim | None = None
+        self._selection: BeamSelection | None = None
 
     @property
     def signal_power(self) -> float | None:
@@ -74,38 +74,38 @@ class SignalPath:
         count = min(_MAX_PIECE_SAMPLES, end - self.time, *map(self._allows, ports))
         if count <= 0:
             return False
-        aim, count = schedule.claim(self.time, count)
-        self._use(aim)
-        sent = [
+        selection, count = schedule.claim(self.time, count)
+        self._use(selection)
+        transmitted = [
             port.take(count) if port in transmitters and port.time == self.time else None
             for port in self.transmitters
         ]
-        for meter, samples in zip(self._meters, sent, strict=True):
+        for meter, samples in zip(self._meters, transmitted, strict=True):
             if samples is not None and not self._stated_power:
                 meter.add(samples)
         for user, receiver in enumerate(self.receivers):
             if receiver in receivers and receiver.time == self.time:
-                receiver.give(self._received(user, sent, count))
+                receiver.give(self._received(user, transmitted, count))
         self.time += count
         return True
 
     def _allows(self, port: TxPort | RxPort) -> int:
         return port.time - self.time if port.time > self.time else port.ready
 
-    def _received(self, user: int, sent: list[Complexes | None], count: int) -> Complexes:
+    def _received(self, user: int, transmitted: list[Complexes | None], count: int) -> Complexes:
         sigma = (self._noise * (self.signal_power or 0)) ** 0.5
-        first = silence(count) if sent[0] is None else sent[0]
+        first = silence(count) if transmitted[0] is None else transmitted[0]
         total = self._filters[user].run(first, self.time, sigma)
         # On the uplink the other users add to the first, whose filter has brought the noise.
-        for other, samples in enumerate(sent[1:], 1):
+        for other, samples in enumerate(transmitted[1:], 1):
             if samples is not None:
                 total += self._filters[other].run(samples, self.time, 0)
         return total
 
-    def _use(self, aim: Aim) -> None:
-        if aim is self._aim:
+    def _use(self, selection: BeamSelection) -> None:
+        if selection is self._selection:
             return
-        self._aim = aim
-        for own, b in zip(self._filters, aim.weights[1:], strict=True):
-            tx, rx = (b, aim.weights[0]) if self._is_uplink else (aim.weights[0], b)
+        self._selection = selection
+        for own, b in zip(self._filters, selection.weights[1:], strict=True):
+            tx, rx = (b, selection.weights[0]) if self._is_uplink else (selection.weights[0], b)
             own.set_weights(tx.tolist(), (self._output_gain * np.conj(rx)).tolist())

@@ -21,7 +21,7 @@ from ..files import GrowingFile
 from ..link.control_socket import ControlServer
 from ..scenarios.plan import build_channel
 from ..scenarios.scenario import Scenario
-from .beams import Aim, BeamSchedule, Command
+from .beams import BeamSchedule, BeamSelection, Command
 from .path import SignalPath
 from .ports import Port, RxPort, TxPort
 from .settings import BridgeSettings
@@ -56,7 +56,7 @@ class Bridge(contextlib.ExitStack):
         self._log = GrowingFile(settings.log, "log") if settings.log else None
         self._is_logging = False
         self._gain_sums = np.zeros(settings.user_count)
-        self._last_aim: Aim | None = None
+        self._last_selection: BeamSelection | None = None
         noise = 0 if self._snr_db is None else 10 ** (-self._snr_db / 10)
         self._schedule = BeamSchedule(
             self._channels,
@@ -64,7 +64,7 @@ class Bridge(contextlib.ExitStack):
             scenario.method.designed_for(noise),
             scenario.seed,
             max(round(settings.interval_s * self._rate_hz), 1),
-            self._note_aim,
+            self._note_selection,
         )
         self._method = scenario.method.name
         self._ports: list[TxPort | RxPort] = []
@@ -72,7 +72,7 @@ class Bridge(contextlib.ExitStack):
         self._has_clipped = False
         self._awaited_until_s: dict[Port, float] = {}
         self._moved_at_s: dict[str, float] = {}
-        self._pace = RealTimeClock(self._rate_hz, say)
+        self._real_time = RealTimeClock(self._rate_hz, say)
         self.notes = list(dict.fromkeys(note for own in self._channels for note in own.notes))
         self.notes += [
             f"user {user + 1} has the paths of user 1; give it its own with --user {user + 1}:KEY=VALUE"
@@ -115,11 +115,11 @@ class Bridge(contextlib.ExitStack):
 
     def status(self) -> dict[str, Any]:
         """From any thread."""
-        aim, now = self._schedule.latest, self._now()
-        means = (self._gain_sums + np.array(aim.gains) * max(now - aim.time, 1)) / max(
-            now, aim.time + 1
+        selection, now = self._schedule.latest, self._now()
+        means = (self._gain_sums + np.array(selection.gains) * max(now - selection.time, 1)) / max(
+            now, selection.time + 1
         )
-        row = self._row(aim)
+        row = self._row(selection)
         for user, mean in zip(row["users"], means.tolist(), strict=True):
             user["mean_gain_db"] = decibels(mean)
         return {
@@ -127,7 +127,7 @@ class Bridge(contextlib.ExitStack):
             "time": now,
             "time_s": now / self._rate_hz,
             "steering": self._settings.steering,
-            "method": self._method if any(aim.by_genie) else None,
+            "method": self._method if any(selection.by_genie) else None,
             "a": row["a"],
             "users": row["users"],
             "signal_power": {name: path.signal_power for name, path in self._paths.items()},
@@ -151,7 +151,10 @@ class Bridge(contextlib.ExitStack):
 
         def opened(kind: type, station: str, address: str) -> Any:
             port = kind(
-                context, f"{station}_{'tx' if kind is TxPort else 'rx'}", address, self._hear
+                context,
+                f"{station}_{'tx' if kind is TxPort else 'rx'}",
+                address,
+                self._on_port_event,
             )
             self.callback(port.close)
             for other in self._ports:
@@ -207,7 +210,7 @@ class Bridge(contextlib.ExitStack):
                     self._awaited_until_s.get(port, 0), now_s + wait_s
                 )
         # The time that was spent waiting for a stack is not to be made up.
-        self._pace = RealTimeClock(self._rate_hz, self._say)
+        self._real_time = RealTimeClock(self._rate_hz, self._say)
 
     def _held_s(self, path: SignalPath, now_s: float) -> float:
         """How long a path must still wait, for a port to connect or for the wall clock."""
@@ -215,7 +218,7 @@ class Bridge(contextlib.ExitStack):
         if (until_s := max(self._awaited_until_s.get(port, 0) for port in ports)) > now_s:
             return until_s - now_s
         is_paced = self._settings.real_time and path.is_running and path.time == self._now()
-        return self._pace.wait_s(path.time, path.time) if is_paced else 0.0
+        return self._real_time.wait_s(path.time, path.time) if is_paced else 0.0
 
     def _leave_laggards(self, name: str, now_s: float) -> None:
         laggards = self._paths[name].laggards()
@@ -225,9 +228,11 @@ class Bridge(contextlib.ExitStack):
         for port in laggards:
             if is_overdue or (port.sibling and port.sibling.is_stalled):
                 port.is_stalled = True
-                self._hear(port, "stalled", "holds up the other users, who go on without it")
+                self._on_port_event(
+                    port, "stalled", "holds up the other users, who go on without it"
+                )
 
-    def _hear(self, port: Any, kind: str, sentence: str) -> None:
+    def _on_port_event(self, port: Any, kind: str, sentence: str) -> None:
         path = next(p for p in self._paths.values() if port in (*p.transmitters, *p.receivers))
         own = list(filter(None, (port, port.sibling)))
         if kind == "up":
@@ -266,27 +271,27 @@ class Bridge(contextlib.ExitStack):
             raise InputError("a bridge takes the command steer, or status with no other key")
         return self.status()
 
-    def _note_aim(self, aim: Aim) -> None:
-        if last := self._last_aim:
-            self._gain_sums = self._gain_sums + np.array(last.gains) * (aim.time - last.time)
-        self._last_aim = aim
+    def _note_selection(self, selection: BeamSelection) -> None:
+        if last := self._last_selection:
+            self._gain_sums = self._gain_sums + np.array(last.gains) * (selection.time - last.time)
+        self._last_selection = selection
         if self._is_logging:
-            self._write(self._row(aim))
+            self._write(self._row(selection))
 
-    def _row(self, aim: Aim) -> dict[str, Any]:
+    def _row(self, selection: BeamSelection) -> dict[str, Any]:
         a, *users = (
             {"genie_aided": by_genie, "weights": [[w.real, w.imag] for w in weights.tolist()]}
-            for weights, by_genie in zip(aim.weights, aim.by_genie, strict=True)
+            for weights, by_genie in zip(selection.weights, selection.by_genie, strict=True)
         )
-        for user, gain in zip(users, aim.gains, strict=True):
+        for user, gain in zip(users, selection.gains, strict=True):
             user["gain_db"] = gain_db = decibels(gain)
             user["snr_db"] = (
                 None if gain_db is None or self._snr_db is None else gain_db + self._snr_db
             )
         return {
             "kind": "beams",
-            "time": aim.time,
-            "time_s": aim.time / self._rate_hz,
+            "time": selection.time,
+            "time_s": selection.time / self._rate_hz,
             "a": a,
             "users": users,
         }

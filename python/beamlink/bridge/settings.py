@@ -77,8 +77,8 @@ class BridgeSettings(Settings):
                 object.__setattr__(self, key, tuple(self._address(key, each) for each in given))
             elif given is not None:
                 object.__setattr__(self, key, self._address(key, given))
-        for sender, receiver in (("a_tx", "b_rx"), ("b_tx", "a_rx")):
-            for one, other in ((sender, receiver), (receiver, sender)):
+        for transmitter, receiver in (("a_tx", "b_rx"), ("b_tx", "a_rx")):
+            for one, other in ((transmitter, receiver), (receiver, transmitter)):
                 if getattr(self, one) and not getattr(self, other):
                     raise SettingError(one, f"needs --{other.replace('_', '-')}, the other end")
         if not (self.a_tx or self.a_rx):

@@ -74,8 +74,8 @@ def with_blockers(
 def _covered(step: Step, blocker: Blocker) -> list[int]:
     if blocker.path >= len(step.gains):
         return []
-    aim = np.argsort(-np.abs(step.gains), kind="stable")[blocker.path]
+    target = np.argsort(-np.abs(step.gains), kind="stable")[blocker.path]
     likeness = np.minimum(
-        step.departures @ step.departures[aim], step.arrivals @ step.arrivals[aim]
+        step.departures @ step.departures[target], step.arrivals @ step.arrivals[target]
     )
     return np.flatnonzero(likeness >= np.cos(np.radians(blocker.width_deg)) - 1e-12).tolist()

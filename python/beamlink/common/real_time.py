@@ -10,7 +10,7 @@ _WARNING_GAP_S = 10.0
 
 
 class RealTimeClock:
-    """`warn` is told when samples come too late, and the pace then goes on from there."""
+    """`warn` is told when samples come too late, and the clock then goes on from there."""
 
     def __init__(self, sample_rate_hz: float, warn: Callable[[str], None] | None = None) -> None:
         self._rate_hz, self._warn = sample_rate_hz, warn

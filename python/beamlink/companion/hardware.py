@@ -26,7 +26,7 @@ _soft_airs: weakref.WeakValueDictionary[str, SoftAir] = weakref.WeakValueDiction
 
 
 class radio_impairments(gr.hier_block2):
-    """Both sides of one station's emulated radio: first the ports that send, then those that hear."""
+    """Both sides of one station's emulated radio. The TX ports come first, then the RX ports."""
 
     def __init__(
         self, radios: Scenario, station: str, elements: int, vector_stream: bool = False
@@ -100,16 +100,16 @@ def typed(value: float | None, device: str, for_software: float) -> float:
     return for_software if value is None else value
 
 
-def _agree_on_a_rate(blocks: stock.Blocks, least_hz: float) -> None:
+def _agree_on_a_rate(blocks: stock.Blocks, min_hz: float) -> None:
     """UHD takes the nearest rate that it has, which may be too low to carry the signal."""
     found_hz = [block.get_samp_rate() for _, block in blocks.ways()]
     if (
         math.isclose(*found_hz, rel_tol=setup.RATE_TOLERANCE)
-        and found_hz[0] >= least_hz * (1 - setup.RATE_TOLERANCE)
+        and found_hz[0] >= min_hz * (1 - setup.RATE_TOLERANCE)
         and setup.can_time_bursts(blocks, found_hz[0])
     ):
         return
-    setup.set_rate(blocks, least_hz, or_above=True)
+    setup.set_rate(blocks, min_hz, or_above=True)
     say(
         f"{blocks.device} was set to transmit at {found_hz[0]:.7g} S/s and to receive at "
         f"{found_hz[1]:.7g}; it now runs at {blocks.board.get_samp_rate():.7g}, the first of its "

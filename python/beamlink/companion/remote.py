@@ -29,7 +29,7 @@ class _stopping_peer(remote_b):
 
 
 class remote_station_b(gr.hier_block2):
-    """Takes what A's elements send to `beamlink emulator`, and gives back what they hear.
+    """Passes A's TX samples to `beamlink emulator`, and gives back A's RX samples.
 
     Its message ports are those of station_b, which `beamlink link --station b` runs. Call meet()
     before the flowgraph starts. A must draw on Packets, as B's arrivals are held against them.
@@ -96,7 +96,7 @@ class remote_station_b(gr.hier_block2):
 
     def _close(self, error: BaseException | None) -> None:
         with self._closing:
-            # The peer first, so that B hears the cause and not its effect.
+            # The peer closes first, so that B learns the cause and not its effect.
             self._peer.close(error)
             self._packets.transfer.abandon()
             self._medium.close()

@@ -39,7 +39,7 @@ def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
     """`block` is a controller, a station, a packet sink, or any other that has an `error`."""
     run = Run.of(flowgraph)
     if isinstance(block, station | station_a | station_b | access_point):
-        run.blocks += [*block.parts.sending, *block.parts.hearing]
+        run.blocks += [*block.parts.tx_blocks, *block.parts.rx_blocks]
         run.endless_streams |= bool(block.plan.device_rate_hz)
         run.wiring.stations.append(block)
         if port := getattr(block, "port", None):

@@ -103,7 +103,7 @@ class ReceiveCalibration:
                 )
             if not (of_link := Calibration.load(path)).knows_directions:
                 raise InputError(f"{path} makes a link reciprocal, but does not tell directions")
-            return cls(of_link.b.hear, of_link.error_deg)
+            return cls(of_link.b.rx, of_link.error_deg)
         check_version(path, content.get("format_version"), FORMAT_VERSION)
         document.check_keys(content, _KEYS)
         try:

@@ -228,7 +228,7 @@ class DirectionFinder:
         return angles == peak or (is_same and self._field.holds(angles))
 
     def _notes(self, found: tuple[Direction, ...], signals: Complexes) -> list[str]:
-        """`signals` has a column for each source, which together span what they send."""
+        """`signals` has a column for each source, which together span what they transmit."""
         if len(found) < signals.shape[1]:
             return [f"the spectrum has {len(found)} peaks for {signals.shape[1]} sources"]
         if not found:

@@ -1,4 +1,4 @@
-"""A link that never gives up, at a pace that may be changed as it runs."""
+"""A link that never gives up, at a frame rate that may be changed as it runs."""
 
 import contextlib
 import threading
@@ -166,10 +166,12 @@ class LiveLink:
         if self._seconds < 0:
             self._seconds += time.monotonic()
 
-    def set_pace(self, frame_rate: float, paused: bool = False) -> None:
+    def set_speed(self, frame_rate: float, paused: bool = False) -> None:
         with self._changed:
             self.frame_rate, self._paused = frame_rate, paused
             self._changed.notify()
+
+    set_pace = set_speed  # the released name
 
     def retrain(self, method: str | None = None) -> None:
         options = None if method is None else replace(self.plan.scenario.method, name=method)

@@ -165,6 +165,6 @@ class Panel(SidePanel):
             {
                 "Method": [self.method, self.retrain],
                 "Channel": [self.snr, self.loss, self.block, self.reset, self._hint],
-                "Pace": [self.speed, self.pause],
+                "Playback": [self.speed, self.pause],
             }
         )

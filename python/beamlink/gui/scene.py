@@ -58,9 +58,9 @@ class Scene:
             step = _still(step)
         apart = face.apart_deg(face.places(getattr(step, _RAYS[end])), place)
         apart[step.gains == 0] = np.inf
-        aim = np.argmax(np.abs(step.gains) * (apart <= apart.min() + 0.01))
-        likeness = np.minimum(*(rays @ rays[aim] for rays in (step.departures, step.arrivals)))
-        cluster = (likeness > _CLUSTER) & (np.abs(step.delays - step.delays[aim]) < 0.5)
+        target = np.argmax(np.abs(step.gains) * (apart <= apart.min() + 0.01))
+        likeness = np.minimum(*(rays @ rays[target] for rays in (step.departures, step.arrivals)))
+        cluster = (likeness > _CLUSTER) & (np.abs(step.delays - step.delays[target]) < 0.5)
         self._held = end, step, np.flatnonzero(cluster)
 
     def drag(self, shift: Reals) -> None:

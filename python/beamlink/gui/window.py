@@ -36,7 +36,7 @@ class LinkWindow(UserWindow):
     def __init__(self, link: LiveLink, title: str = "") -> None:
         super().__init__([_views_of(link, plan) for plan in link.plans])
         self.link = link
-        # Before the link's own observer, which holds the thread to keep the pace.
+        # This comes before the link's own observer, which holds the thread to the frame rate.
         link.flowgraph.controller.observers.insert(0, self._accept)
         self.signals, self.panel = signal_sinks(link), Panel(link)
         self._scenes = [Scene(plan.channel) for plan in link.plans]
@@ -62,7 +62,7 @@ class LinkWindow(UserWindow):
         self._watch.start(_WATCH_MS)
         self._connect()
         arrange(self, self.panel, self.signals.widget, *self.view_widgets, table=self.table)
-        self._set_pace()
+        self._set_speed()
         self.setWindowTitle(" – ".join(filter(None, ["beamlink", title])))
         Refresher.shared().add(self)
 
@@ -132,8 +132,8 @@ class LinkWindow(UserWindow):
         panel.retrain.clicked.connect(lambda: self.link.retrain())
         panel.snr.slider.valueChanged.connect(self._set_snr)
         panel.loss.slider.valueChanged.connect(self._scene_changed)
-        panel.speed.slider.valueChanged.connect(self._set_pace)
-        panel.pause.toggled.connect(self._set_pace)
+        panel.speed.slider.valueChanged.connect(self._set_speed)
+        panel.pause.toggled.connect(self._set_speed)
         panel.block.clicked.connect(self._toggle_blocker)
         panel.reset.clicked.connect(self._reset)
         close: Any = self.close
@@ -145,9 +145,9 @@ class LinkWindow(UserWindow):
         snr_db = self.panel.snr.value
         self.link.flowgraph.set_snr_db(snr_db if np.isfinite(snr_db) else None)
 
-    def _set_pace(self) -> None:
+    def _set_speed(self) -> None:
         frame_rate, paused = self.panel.speed.value, self.panel.pause.isChecked()
-        self.link.set_pace(frame_rate, paused)
+        self.link.set_speed(frame_rate, paused)
         # A link that waits most of the time leaves room for smoother pictures.
         Refresher.shared().share = AMPLE_SHARE if frame_rate or paused else THRIFTY_SHARE
 
@@ -191,10 +191,10 @@ def _views_of(link: LiveLink, plan: Plan) -> LinkViews:
     channel, scenario = plan.channel, plan.scenario
     arrays = channel.tx_array, channel.rx_array
     page = LinkViews.make(channel if plan.knows_channel else None, arrays, scenario.channel.rate_hz)
-    for end, station in (("tx", "a"), ("rx", "b")):
+    for side, station in (("tx", "a"), ("rx", "b")):
         rays = [each.direction for each in scenario.interferers if each.station == station]
         if rays and not scenario.radio_kind.on_devices:
-            page.beams.mark_interferers(end, np.array(rays))
+            page.beams.mark_interferers(side, np.array(rays))
     for view in page:
         view.chains = plan.chains if plan.address else link.flowgraph.medium.chains
     return page

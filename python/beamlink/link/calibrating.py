@@ -76,7 +76,9 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
     trial = run_link(scenario.updated(changes), measurements=measurements)
     state = trial.radios or {}
     if not state.get("calibration"):
-        raise RunError(f"no calibration: {trial.error or 'single elements do not hear each other'}")
+        raise RunError(
+            f"no calibration: {trial.error or 'single elements do not receive each other'}"
+        )
     if (state["mismatch_db"] or 0) > STALE_DB:
         raise RunError(
             f"the calibration leaves {state['mismatch_db']:.1f} dB of mismatch; the channel may be "

@@ -18,19 +18,19 @@ _OVERHEAD_BYTES = 128
 class FairQueue(Feed):
     """Flows take turns, so a ping or an acknowledgement passes a bulk transfer.
 
-    A datagram that has waited `most_wait_s` is dropped, and so is the oldest of a long flow
+    A datagram that has waited `max_wait_s` is dropped, and so is the oldest of a long flow
     when the queue is full. A packet for the air is `mark`, then each datagram behind its length.
     """
 
     def __init__(
         self,
         mark: bytes,
-        most_wait_s: float,
+        max_wait_s: float,
         counts: Counter[str],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         super().__init__()
-        self._mark, self._most_wait_s, self._counts, self._clock = mark, most_wait_s, counts, clock
+        self._mark, self._max_wait_s, self._counts, self._clock = mark, max_wait_s, counts, clock
         self._flows: dict[Hashable, deque[tuple[float, bytes]]] = {}  # the next to be served first
         self._count, self._first = 0, b""
         self._lock = threading.Lock()
@@ -73,7 +73,7 @@ class FairQueue(Feed):
         return bytes(packet) if len(packet) > len(self._mark) else None
 
     def _drop_late(self) -> None:
-        since = self._clock() - self._most_wait_s
+        since = self._clock() - self._max_wait_s
         for flow, waiting in list(self._flows.items()):
             while waiting and waiting[0][0] < since:
                 self._pop(flow)

@@ -194,15 +194,15 @@ class LinkFlowgraph(gr.top_block):
     @property
     def may_idle(self) -> bool:
         """Whether it may wait for any time: for a pipe, or for the wall clock."""
-        return self._is_fed or self.controller.pace is not None
+        return self._is_fed or self.controller.real_time is not None
 
     def late_commands(self) -> int:
         here = sum(station.late_commands() for station in self.stations.values())
         return here + (self.peer.late_commands if self.peer else 0)
 
-    def samples_heard(self) -> int:
+    def samples_received(self) -> int:
         here = sum(station.receiver.nitems_read(0) for station in self.stations.values())
-        return here + (self.peer.samples_heard if self.peer else 0)
+        return here + (self.peer.samples_received if self.peer else 0)
 
     def counters(self) -> dict[str, int]:
         """The medium's, of both stations together."""
@@ -233,6 +233,6 @@ class LinkFlowgraph(gr.top_block):
             raise InputError("with an access point, only one user's channel can change, and no SNR")
         return [self.medium.blocks[way + user_station(user)[1:]] for way in DIRECTIONS]
 
-    def _chain(self, direction: str, sender: Station, hearer: Station) -> Chain:
+    def _chain(self, direction: str, tx: Station, rx: Station) -> Chain:
         medium = None if self.form == "fused" else self.medium.blocks.get(direction)
-        return Chain(sender.transmitter, sender.weight, medium, hearer.combine, hearer.receiver)
+        return Chain(tx.transmitter, tx.weight, medium, rx.combine, rx.receiver)

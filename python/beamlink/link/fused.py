@@ -41,7 +41,7 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
 
 @dataclass
 class _FusedStation(Station):
-    """`weight` is the fused block that it sends into, and `combine` the one that it hears from."""
+    """`weight` is the fused block that it transmits into, and `combine` the one that feeds it."""
 
     def late_commands(self) -> int:
         return 0 if self.sampler else int(self.weight.late_commands())
@@ -110,8 +110,8 @@ def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: An
         receiver=receiver,
         antenna_out=None,
         antenna_in=None,
-        sending=(transmitter, outward),
-        hearing=(receiver,),
+        tx_blocks=(transmitter, outward),
+        rx_blocks=(receiver,),
         reporters=(transmitter, receiver) if name == "a" else (receiver,),
     )
 
@@ -136,8 +136,8 @@ def _add_air_station(
         receiver=receiver,
         antenna_out=None,
         antenna_in=None,
-        sending=(transmitter, shaper),
-        hearing=(receiver, sampler, *inward),
+        tx_blocks=(transmitter, shaper),
+        rx_blocks=(receiver, sampler, *inward),
         reporters=(transmitter, receiver),
         sampler=sampler,
         fused_out=tuple(outward),

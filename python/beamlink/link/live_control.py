@@ -323,9 +323,7 @@ class LiveControl:
                 "the calibration knows no directions, so the beam points elsewhere; "
                 "start the stations with --tx-toward and --rx-toward"
             )
-        return np.array(
-            side.array.constraint.nearest(response.conj() if side.end == "tx" else response)
-        )
+        return np.array(side.array.constraint.nearest(response.conj() if side.is_a else response))
 
 
 def _arrays(plan: StationPlan) -> Fields:

@@ -103,7 +103,9 @@ class StationFlowgraph(gr.top_block):
         if self.plan.users and receivers and (limit := self.plan.schedule.frames):
             for sender in (loop.sender for loop in self.loops):
                 others = limit - -(-limit // receivers)
-                sender.sent_to_all = partial(lambda own, others: others + own.sent, sender, others)
+                sender.transmitted_to_all = partial(
+                    lambda own, others: others + own.transmitted, sender, others
+                )
 
     def _score(self, event: Message) -> None:
         self.ends[event["user"] - 1 if self.plan.users else 0].score.add(event)
@@ -298,7 +300,7 @@ def _run(
 
 def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
     """The MAC works ahead of the air, so its last control frames are still on their way."""
-    end, deadline = flowgraph.controller.loop.transport.radio.sent_until, time.monotonic() + 5
+    end, deadline = flowgraph.controller.loop.transport.radio.tx_until, time.monotonic() + 5
     while time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
         if (now := flowgraph.port.now()) is None or now > end:
@@ -341,7 +343,7 @@ def _report_of(
     more_notes: list[str],
     **facts: Any,
 ) -> LinkReport:
-    """Of the far station's direction it knows what arrived, and how many frames were sent."""
+    """Of the far station's direction it knows what arrived, and how many frames were transmitted."""
     score, is_a = end.score, flowgraph.station.name == "a"
     digests = end.outgoing.sha256, end.incoming.sha256
     far = "_back" if is_a else ""

@@ -90,7 +90,7 @@ class remote_b(_peer):
     def __init__(self, remote: RemoteSettings, take_digest: Callable[[str], None]) -> None:
         _peer.__init__(self, "station B", remote, list(DIRECTIONS), ["report", "symbols"])
         self._take_digest = take_digest
-        self.late_commands = self.samples_heard = 0
+        self.late_commands = self.samples_received = 0
         self.counters: dict[str, int] = {}
 
     def handle_forward(self, message: Any) -> None:
@@ -123,7 +123,7 @@ class remote_b(_peer):
             self._take_digest(message.field("sha256", str))
         elif message.kind == "status":
             self.late_commands = message.number("late_commands")
-            self.samples_heard = message.number("samples_heard")
+            self.samples_received = message.number("samples_heard")
             counters = message.field("counters", dict)
             self.counters = {name: whole(count, "a counter") for name, count in counters.items()}
         else:

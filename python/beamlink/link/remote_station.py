@@ -98,7 +98,7 @@ def run_station_b(
                 flowgraph.medium.start(peer.meet(scenario, receive is not None))
                 _follow(flowgraph)
             except BaseException as error:
-                # Before the medium closes, so that A hears the cause and not its effect.
+                # This comes before the radio closes, so that A learns the cause and not its effect.
                 peer.close(error)
                 raise
             finally:

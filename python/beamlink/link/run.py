@@ -267,9 +267,9 @@ def _run(
         if calls.warn:
             calls.warn(text)
 
-    pace = RealTimeClock(scenario.channel.rate_hz, note_lag)
+    real_time = RealTimeClock(scenario.channel.rate_hz, note_lag)
     if remote.real_time and not scenario.radio_kind.on_devices:
-        flowgraph.controller.pace = pace
+        flowgraph.controller.real_time = real_time
     try:
         for hook in calls.hooks:
             hook(flowgraph)
@@ -292,7 +292,7 @@ def _run(
         if peer:
             peer.close(failure)
     except BaseException as cause:
-        # Before the medium closes, so that B hears the cause and not its effect.
+        # This comes before the radio closes, so that B learns the cause and not its effect.
         if peer:
             peer.close(cause)
         raise
@@ -300,7 +300,7 @@ def _run(
         for link in links:
             link.forward.abandon()
             link.back.abandon()
-        pace.released.set()
+        real_time.released.set()
         flowgraph.stop()
         flowgraph.medium.close()
         flowgraph.wait()
@@ -383,7 +383,7 @@ def _finish(flowgraph: LinkFlowgraph, links: list[UserLink]) -> Exception | None
 
 def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Exception | None:
     """Waits for the MACs to end, or returns why they never will."""
-    heard, quiet_polls = 0, 0
+    received, quiet_polls = 0, 0
     while not all(
         flowgraph.controller.error or mac.ended.wait(_POLL_SECONDS) for mac in flowgraph.macs
     ):
@@ -393,8 +393,8 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
         if failure := flowgraph.failure():
             return failure
         # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
-        before, heard = heard, flowgraph.samples_heard()
-        quiet_polls = quiet_polls + 1 if heard == before and not flowgraph.may_idle else 0
+        before, received = received, flowgraph.samples_received()
+        quiet_polls = quiet_polls + 1 if received == before and not flowgraph.may_idle else 0
         if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
             return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")
     show_progress()

@@ -21,7 +21,7 @@ _MAX_PORTS = 16
 
 @dataclass
 class Station:
-    """`sending` and `hearing` are its TX and its RX blocks.
+    """One station's blocks in a flowgraph.
 
     On radios that are not ideal, `weight` may be the pulse shaper and `combine` the sampler.
     """
@@ -33,10 +33,10 @@ class Station:
     weight: Any
     combine: Any
     receiver: Any
-    antenna_out: Any  # the block whose outputs are the sent elements, in tagged bursts
-    antenna_in: Any  # the block whose inputs are the heard elements
-    sending: tuple[Any, ...]  # blocks that take the commands of the direction in which it sends
-    hearing: tuple[Any, ...]  # and of the other direction
+    antenna_out: Any  # the block whose outputs are the elements' TX samples, in tagged bursts
+    antenna_in: Any  # the block whose inputs are the elements' RX samples
+    tx_blocks: tuple[Any, ...]  # they take the commands of the direction in which it transmits
+    rx_blocks: tuple[Any, ...]  # they take those of the other direction
     reporters: tuple[Any, ...]  # blocks whose `report` port goes to the controller
     sampler: Any = None  # on radios that are not ideal
     fused_out: tuple[Any, ...] = ()  # the fused_air blocks that it transmits into
@@ -47,11 +47,11 @@ class Station:
         return self.sampler
 
     def late_commands(self) -> int:
-        blocks = (*self.sending, *self.hearing)
+        blocks = (*self.tx_blocks, *self.rx_blocks)
         return sum(block.late_commands() for block in blocks if hasattr(block, "late_commands"))
 
     def rejected_messages(self) -> int:
-        return sum(block.rejected_messages() for block in (*self.sending, *self.hearing))
+        return sum(block.rejected_messages() for block in (*self.tx_blocks, *self.rx_blocks))
 
 
 def uses_vectors(plan: StationPlan) -> bool:
@@ -108,7 +108,7 @@ def add_station(
         sampler = _native.burst_sampler(elements, rate_hz, name, vectors, paired, not is_apart)
         outward.append(_native.pulse_shaper(elements, rate_hz, vectors, not has_weight_block))
         inward.append(sampler)
-    sending, hearing = (transmitter, *outward), (receiver, *inward)
+    tx_blocks, rx_blocks = (transmitter, *outward), (receiver, *inward)
     # The emulator service's port brings its own.
     if scenario.impairments and plan.radios and not plan.radios.stands_in:
         impairments = scenario.impairments.of_array(plan.arrays[name == "b"])
@@ -132,8 +132,8 @@ def add_station(
         receiver,
         antenna_out=outward[-1],
         antenna_in=inward[-1],
-        sending=sending,
-        hearing=hearing,
+        tx_blocks=tx_blocks,
+        rx_blocks=rx_blocks,
         reporters=(*reporters, sampler) if sampler else reporters,
         sampler=sampler,
     )
@@ -142,7 +142,7 @@ def add_station(
 def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
     """`controller` is a MAC, or the block that stands for one in another process."""
     for direction, (sender, _) in DIRECTIONS.items():
-        for block in station.sending if station.name == sender else station.hearing:
+        for block in station.tx_blocks if station.name == sender else station.rx_blocks:
             flowgraph.msg_connect(controller, direction, block, "command")
         for block in station.fused_out * (station.name == sender):
             flowgraph.msg_connect(controller, direction, block, "tx_command")

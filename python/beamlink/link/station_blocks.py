@@ -189,7 +189,7 @@ class access_point(_station):
 
 
 class station_a(_station):
-    """The station that sends the data, and under ideal control the controller of both.
+    """The station that transmits the data, and under ideal control the controller of both.
 
     Its stream outputs are its elements' TX, and its inputs their RX. `forward` and
     `reverse` go to those ports of station_b, whose `report` comes back. `control` and `events`

@@ -58,7 +58,7 @@ class AccessPoint:
         self.errors: dict[int, RunError] = {}
         self.transport.pipeline.on_queue = self._note_queue
         for setup, station in zip(setups, self.stations.values(), strict=True):
-            station.sender.sent_to_all = partial(self._frames_taken, station)
+            station.sender.transmitted_to_all = partial(self._frames_taken, station)
             station.patience.progress_at = setup.start_samples
         self._late = [self.stations[own.address] for own in setups if own.start_samples]
         self._planned_in = -1
@@ -113,9 +113,10 @@ class AccessPoint:
         """Of the run's limit. A user that is switched on late has its part kept until it is up."""
         part = (self._setup.schedule.frames or 0) // len(self.stations)
         late = sum(
-            own is not asking and not own.sender.sent and own.is_awaited for own in self._late
+            own is not asking and not own.sender.transmitted and own.is_awaited
+            for own in self._late
         )
-        return sum(own.sender.sent for own in self.stations.values()) + late * part
+        return sum(own.sender.transmitted for own in self.stations.values()) + late * part
 
     def _serve(self, period: Period, grants: list[Grant]) -> Waiting[None]:
         grant, station = grants[0], self.stations[grants[0].peer]

@@ -75,7 +75,7 @@ class Forecast:
         return Prediction(sinr_db, self.error_db, Record(**vars(record)), age)
 
     def learn(self, predicted: Prediction, outcomes_db: Reals) -> None:
-        """Takes the SINRs of the frames of a burst that was sent on that prediction."""
+        """Takes the SINRs of the frames of a burst that was transmitted on that prediction."""
         if (record := predicted.record) is None:
             return
         self._bursts += 1

@@ -22,13 +22,13 @@ class Genie(Protocol):
     def true_taps(self, times: range, width: int, tx: Complexes, rx: Complexes) -> Complexes: ...
 
 
-def count_block_errors(bits: int, sent: BodiesReport, received: bytes) -> tuple[int, int]:
+def count_block_errors(bits: int, transmitted: BodiesReport, received: bytes) -> tuple[int, int]:
     """The blocks of one burst, which have `bits` bits each, and how many of them were wrong.
 
     In a coded frame these are the code's bits, so errors are counted before they are corrected.
     """
-    counts = sent.blocks.astype(int)
-    changed = np.frombuffer(sent.bodies, np.uint8) ^ np.frombuffer(received, np.uint8)
+    counts = transmitted.blocks.astype(int)
+    changed = np.frombuffer(transmitted.bodies, np.uint8) ^ np.frombuffer(received, np.uint8)
     flips = np.unpackbits(changed.reshape(len(counts), -1), axis=1, bitorder="little")
     wrong = flips[:, : counts.max() * bits].reshape(len(counts), -1, bits).any(axis=2)
     failed = wrong & (np.arange(counts.max()) < counts[:, None])

@@ -49,18 +49,18 @@ class Peer:
         self.is_joined = False
         self.is_present = True  # an access point gives a user only control frames until it answers
         self.status: Status | None = None  # the last that came since both had joined
-        self.far_frames = self.far_count = 0  # that it has sent in all, and in its last period
-        self.far_failed = 0  # of those, the ones that it must send again from their start
+        self.far_frames = self.far_count = 0  # transmitted in all, and in its last period
+        self.far_failed = 0  # of those, the ones that it must retransmit from their start
         self._arrived = self._failed_told = 0
         self._has_found_frames = False  # since its last status
         self.data_pair = SEARCH_PAIR  # of the last data grant
-        self._far_sent = 0
+        self._far_transmitted = 0
         self._first_sequence: int | None = None  # for the receiver block, once after joining
         self.manager: BeamManager | None = None
         self.rank: RankAdaptation | None = None
         self.procedures: Leader | Follower
         parts = setup, side, self.pairs, transport.new_mailbox(), transport.timeline, ports
-        if side.end == "tx":
+        if side.is_a:
             assert isinstance(transport, PlanningTransport)
             self.procedures = leader = Leader(*parts)
             self.manager = BeamManager(number, setup, leader, sender, transport, ports, requests)
@@ -94,14 +94,17 @@ class Peer:
         yield from self.sender.fill(self._transport.pipeline, self._frames_ahead)
 
     def join(self, status: Status) -> None:
-        self.is_joined, self._far_sent = True, status.sent
+        self.is_joined, self._far_transmitted = True, status.transmitted
         self.receiver, self._first_sequence = (
             Receiver(self.setup.frame, status.oldest),
             status.oldest,
         )
 
     def take_status(self, status: Status) -> None:
-        self.far_count, self._far_sent = (status.sent - self._far_sent) % 2**16, status.sent
+        self.far_count, self._far_transmitted = (
+            (status.transmitted - self._far_transmitted) % 2**16,
+            status.transmitted,
+        )
         self.far_frames += self.far_count
         if self.far_frames - self._arrived > self.far_failed:
             lost = self.far_frames - self._arrived - self.receiver.arq.incomplete
@@ -141,7 +144,7 @@ class Peer:
             period,
             receiver.through,
             sender.arq.acknowledged % NUMBERS,
-            sender.sent % 2**16,
+            sender.transmitted % 2**16,
             receiver.arq.bytes % NUMBERS,
             receiver.arq.block_ack(),
             receiver.measured,
@@ -160,7 +163,7 @@ class Peer:
         if grant.kind == Kind.DATA and grant.detail:
             yield from serve_streams(period, [(self, grant)])
         elif grant.kind == Kind.SOUNDING:
-            far = self.setup.stations.array(other(self._side.end))
+            far = self.setup.stations.array(other(self._side.station))
             self.multiplexer.serve_sounding(grant, far.is_digital)
         elif grant.kind == Kind.DATA:
             if transmits:

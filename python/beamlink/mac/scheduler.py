@@ -162,7 +162,7 @@ class Scheduler:
 
     def _frames_granted(self, peer: Peer) -> int:
         """In the direction that has had more."""
-        forward = peer.sender.sent + self._pending(peer, "forward")
+        forward = peer.sender.transmitted + self._pending(peer, "forward")
         return max(forward, peer.far_frames + self._pending(peer, "reverse"))
 
     def _pause(self, peers: Sequence[Peer], is_stalled: bool) -> tuple[int, int, bool]:
@@ -190,9 +190,9 @@ class Scheduler:
             burst = peer.sender.next_burst(plan.pair or 0, self.ahead.time)
             demand = demand._replace(frame_length=burst.length)
         frames = min(demand.frames, self._setup.max_burst_frames, plan.max_frames or demand.frames)
-        if pace := self._setup.schedule.pace_samples:
+        if interval := self._setup.schedule.pace_samples:
             # Frames that are overdue go too, or a slow link would fall ever further behind.
-            overdue = self.ahead.time // pace - self._frames_granted(peer)
+            overdue = self.ahead.time // interval - self._frames_granted(peer)
             frames = min(frames, self._setup.paced_burst_frames + max(overdue, 0))
         return demand._replace(frames=self.ahead.frames_before_end(demand.frame_length, frames))
 

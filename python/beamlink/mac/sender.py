@@ -69,11 +69,11 @@ class Sender(Backlog):
         self._timeline, self._harq = timeline, Harq() if frame.uses_harq else None
         self.stopwatch, self._address = stopwatch, address
         # The run's limit on frames holds for all the users of an access point together.
-        self.sent_to_all: Callable[[], int] = lambda: self.sent
+        self.transmitted_to_all: Callable[[], int] = lambda: self.transmitted
         self.forecast, self.adaptation = Forecast(), LinkAdaptation(timeline, frame, address > 0)
         self.layouts = LayoutChooser(frame)
         self.flights: deque[Flight] = deque()
-        self.sent = self.delivered = 0  # frames, of which HARQ's increments are none
+        self.transmitted = self.delivered = 0  # frames, of which HARQ's increments are none
         self.last_count = 0  # of the frames in the last grant
         self.silent_bursts = 0  # in a row, of which nothing arrived
         self.stalled_bursts = 0.0  # full bursts' worth of air time since the last progress
@@ -108,7 +108,7 @@ class Sender(Backlog):
     def frames_allowed(self) -> int | None:
         """What is left of the run's limit, beyond which only increments go."""
         limit = self._timeline.schedule.frames
-        return limit and max(limit - self.sent_to_all(), 0)
+        return limit and max(limit - self.transmitted_to_all(), 0)
 
     @property
     def _frames_left(self) -> int:
@@ -192,7 +192,9 @@ class Sender(Backlog):
         if self._harq is not None and flight.segments:
             self._harq.launch(flight.segments)
         self.last_count += flight.command.count
-        self.sent += int(flight.segments.begins.sum()) if flight.segments else flight.command.count
+        self.transmitted += (
+            int(flight.segments.begins.sum()) if flight.segments else flight.command.count
+        )
 
     def launch(self, flight: Flight, time: int, beam: Complexes) -> None:
         """Notes that the radio has taken a burst which was reserved."""

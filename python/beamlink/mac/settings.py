@@ -168,8 +168,8 @@ class FrameSettings(Settings):
             )
 
     def __str__(self) -> str:
-        rate = "adaptive" if self.adapt else mcs_name(*self.fixed_mcs)
-        return f"{rate}, {self.block}+{self.pad}, {self.frame_bytes} B"
+        mcs = "adaptive" if self.adapt else mcs_name(*self.fixed_mcs)
+        return f"{mcs}, {self.block}+{self.pad}, {self.frame_bytes} B"
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
         """To name a size or a part of the MCS is to fix it, unless its `adapt` key is named too."""
@@ -177,11 +177,13 @@ class FrameSettings(Settings):
         if str(changes.get("mcs")).lower() != "none":
             changes |= _as_mcs(changes.pop("mcs"), changes)
         pins = {f"adapt_{size}": False for size in _SIZES if size in changes}
-        names_rate = str(changes.get("code_rate")).lower() != "none"
-        pins |= {"adapt": False} if names_rate or {"modulation", "coding"} & set(changes) else {}
-        if self.coding != "none" and (names_rate or changes.get("harq") is True):
+        names_code_rate = str(changes.get("code_rate")).lower() != "none"
+        pins |= (
+            {"adapt": False} if names_code_rate or {"modulation", "coding"} & set(changes) else {}
+        )
+        if self.coding != "none" and (names_code_rate or changes.get("harq") is True):
             changes = {"coding": NR_LDPC, **changes}
-        # Another coding has its own rate.
+        # Another coding has its own code rate.
         is_other = str(changes.get("coding", NR_LDPC)).lower().replace("_", "-") != NR_LDPC
         changed = super().updated({**pins, **({"code_rate": None} if is_other else {}), **changes})
         if str(changes.get("coding", "")).lower() == "none":
@@ -396,7 +398,10 @@ class ScheduleSettings(Settings):
         if (self.window_samples or 0) > (self.period_samples or 0):
             raise SettingError("window_samples", "must be at most the period")
         if self.window_samples and self.pace_samples:
-            raise SettingError("pace_samples", "cannot go with windows, which set the pace")
+            raise SettingError(
+                "pace_samples",
+                "cannot go with windows, which already decide when frames are transmitted",
+            )
 
 
 @dataclass(frozen=True)

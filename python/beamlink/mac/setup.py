@@ -91,7 +91,7 @@ class Setup:
     @property
     def paced_burst_frames(self) -> int:
         """Those of a burst of paced traffic that is on time. The pause after it goes by them."""
-        seconds, pace = self.schedule.resolution_s, self.schedule.pace_samples
-        if not (seconds and pace):
+        seconds, interval = self.schedule.resolution_s, self.schedule.pace_samples
+        if not (seconds and interval):
             return self.max_burst_frames
-        return min(max(int(seconds * self.rate_hz / pace), 1), self.max_burst_frames)
+        return min(max(int(seconds * self.rate_hz / interval), 1), self.max_burst_frames)

@@ -48,7 +48,7 @@ class Station:
     ) -> None:
         self._setup, self.transport, self._ports, self.session = setup, transport, ports, session
         self.air, self.patience = transport.timeline, Patience(setup)
-        is_a = transport.side.end == "tx"
+        is_a = transport.side.is_a
         self.name, self.state = "a" if is_a else "b", State.SEARCHING
         self.stopwatch = Stopwatch(self.name, setup, self.air, ports)
         direction: Direction = "forward" if is_a else "reverse"
@@ -149,7 +149,7 @@ class Station:
             else:
                 self._check_patience()
         transport.leave()
-        if self.sender.sent and not self.sender.delivered and self.scheduler:
+        if self.sender.transmitted and not self.sender.delivered and self.scheduler:
             raise self._given_up()
 
     def take_status(self, status: Status | None) -> None:
@@ -341,13 +341,11 @@ class Station:
         elif manager and manager.is_lost:
             cause = "the SINR behind the best beams is too low for the sturdiest MCS"
         else:
-            cause = (
-                f"frames{'' if self.peer.is_waiting or sender.sent else ' from B'} fail their CRC"
-            )
+            cause = f"frames{'' if self.peer.is_waiting or sender.transmitted else ' from B'} fail their CRC"
         seconds = (self.air.time - self.patience.progress_at) / self._setup.rate_hz
         return RunError(
             f"gave up after {seconds:.3g} s with no progress, when {sender.delivered} of "
-            f"{sender.sent} frames had arrived: {cause}"
+            f"{sender.transmitted} frames had arrived: {cause}"
         )
 
     def _tell(self, state: str, **fields: Any) -> None:

@@ -47,7 +47,7 @@ class Status:
     period: int
     through: int  # the last period whose reception it has finished
     oldest: int  # the first of its data frames that is not acknowledged
-    sent: int  # its data frames so far
+    transmitted: int  # its data frames so far
     delivered: int  # the bytes that it has received in this session
     ack: BlockAck
     measured: Measured | None = None

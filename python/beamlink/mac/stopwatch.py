@@ -34,8 +34,8 @@ class Stopwatch:
     def note_new_clock(self) -> None:
         self.offset = max(self._now - self._timeline.time, self.offset)
 
-    def note_far_frames(self, sent: int, is_any_found: bool) -> None:
-        self._lost = 0 if is_any_found else self._lost + sent
+    def note_far_frames(self, transmitted: int, is_any_found: bool) -> None:
+        self._lost = 0 if is_any_found else self._lost + transmitted
 
     def note_arrival(self, start: int, end: int) -> None:
         """Frames of either direction have arrived, the first of them at `start`."""
@@ -58,7 +58,7 @@ class Stopwatch:
         elif self._start is None and (is_down or is_stalled):
             since = min(self._contact, self._waited_from or self._now)
             self._start = min(max(since, self._earliest), self._now)
-            # What is on the air by now was sent before anything was known to be wrong.
+            # What is on the air by now was transmitted before anything was known to be wrong.
             self._noticed = self._now if is_down else self._start
         if self._start is not None:
             self._tell(self._start, self._now, is_over=False)

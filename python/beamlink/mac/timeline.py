@@ -31,9 +31,9 @@ class Timeline:
     def is_paced(self) -> bool:
         return bool(self.schedule.pace_samples or self.schedule.window_samples)
 
-    def pause(self, frames_sent: int) -> int:
+    def pause(self, frames_transmitted: int) -> int:
         """How long it is until traffic that is paced, or has windows, offers its next frame."""
-        schedule, time = self.schedule, frames_sent * (self.schedule.pace_samples or 0)
+        schedule, time = self.schedule, frames_transmitted * (self.schedule.pace_samples or 0)
         if schedule.window_samples and schedule.period_samples:
             windows, into = divmod(self.busy_samples, schedule.window_samples)
             time = windows * schedule.period_samples + into

@@ -93,18 +93,21 @@ class Clocks:
     def timing(self, forward: bool, time: int, pad: int, early: int = 0) -> Timing:
         at_a, at_b = SAMPLES_PER_SYMBOL * time, self.at_b(time)
         if forward:
-            sent, heard, step = at_a, at_b, self.step
+            transmitted, received, step = at_a, at_b, self.step
         else:
-            sent = round(at_b)
-            heard, step = at_a + self.round_trip + sent - at_b, SAMPLES_PER_SYMBOL**2 / self.step
-        rx_at = float(heard - step * (self.lag + early))
+            transmitted = round(at_b)
+            received, step = (
+                at_a + self.round_trip + transmitted - at_b,
+                SAMPLES_PER_SYMBOL**2 / self.step,
+            )
+        rx_at = float(received - step * (self.lag + early))
         cfo = float(self.frequency if forward else -self.frequency) / SAMPLES_PER_SYMBOL
         return Timing(
-            SAMPLES_PER_SYMBOL, pad, sent, rx_at=rx_at, rx_step=float(step), rx_frequency=cfo
+            SAMPLES_PER_SYMBOL, pad, transmitted, rx_at=rx_at, rx_step=float(step), rx_frequency=cfo
         )
 
     def shift(self, time: int, symbols: float) -> None:
-        """What was sent at `time` came this much later than expected."""
+        """What was transmitted at `time` came this much later than expected."""
         self.arrival, self.time = self.at_b(time) + self.step * symbols, time
 
     def learn_rate(self, drift_symbols: float, since: float, until: float) -> None:
@@ -116,7 +119,7 @@ class Clocks:
 
 
 def find_burst(
-    heard: Complexes, burst: Complexes, max_frequency: float, repeats: int = 1
+    received: Complexes, burst: Complexes, max_frequency: float, repeats: int = 1
 ) -> tuple[int, float] | None:
     """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there.
 
@@ -124,11 +127,11 @@ def find_burst(
     """
     from scipy import fft
 
-    size = fft.next_fast_len(max(len(heard), 4 * len(burst)))
+    size = fft.next_fast_len(max(len(received), 4 * len(burst)))
     # A sample that is not finite, or whose power is not, would drown all the others.
-    usable = (np.abs(heard.real) < _LARGEST_SAMPLE) & (np.abs(heard.imag) < _LARGEST_SAMPLE)
-    spectrum = fft.fft(np.where(usable, heard, 0).astype(np.complex64), size)
-    lags = len(heard) - len(burst) + 1
+    usable = (np.abs(received.real) < _LARGEST_SAMPLE) & (np.abs(received.imag) < _LARGEST_SAMPLE)
+    spectrum = fft.fft(np.where(usable, received, 0).astype(np.complex64), size)
+    lags = len(received) - len(burst) + 1
 
     def correlate(known: Complexes, shifts: Iterable[int]) -> Iterator[Reals]:
         matched = fft.fft(known.astype(np.complex64), size).conj()

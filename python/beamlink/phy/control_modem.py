@@ -112,7 +112,7 @@ def _decoded(soft: Reals, size: int) -> bytes | None:
 
 
 def scan(
-    samples: Complexes, size: int, guard: int, most_frequency: float
+    samples: Complexes, size: int, guard: int, max_frequency: float
 ) -> Iterator[tuple[int, Reception]]:
     """The whole frames of the widest spread, at any time, CFO and SFO, the latest first.
 
@@ -121,7 +121,7 @@ def scan(
     length = frame_symbols(size, SPREADS[-1]) + 2 * guard
     for stream in eigenbeams(samples):
         has_decoded = False
-        for start, cfo in _find_syncs(stream, most_frequency):
+        for start, cfo in _find_syncs(stream, max_frequency):
             padded = np.concatenate([np.zeros((*samples.shape[:-1], guard)), samples], axis=-1)
             part = padded[..., max(start, 0) :][..., :length]
             if start >= 0 and part.shape[-1] == length:
@@ -133,7 +133,7 @@ def scan(
             return
 
 
-def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int, float]]:
+def _find_syncs(samples: Complexes, max_frequency: float) -> Iterator[tuple[int, float]]:
     """The start and the CFO of each sync word of the widest spread, the latest first.
 
     Its two halves give the time roughly, and the CFO up to whole cycles a half (Schmidl and Cox).
@@ -156,7 +156,7 @@ def _find_syncs(samples: Complexes, most_frequency: float) -> Iterator[tuple[int
     while len(places) < 6 and scores[place := int(np.argmax(scores))] > 8:
         places.append(place)
         scores[max(place - 2 * len(window), 0) : place + 2 * len(window)] = 0
-    cycles = np.arange(-math.ceil(most_frequency * _HALF), math.ceil(most_frequency * _HALF) + 1)
+    cycles = np.arange(-math.ceil(max_frequency * _HALF), math.ceil(max_frequency * _HALF) + 1)
     matched = fft.fft(_sync(SPREADS[-1])[:_HALF]).conj()
     for place in sorted(places, reverse=True):
         fraction, start = float(np.angle(sums[place])) / (2 * np.pi * _HALF), place * stride
@@ -178,16 +178,18 @@ def _measured(
     samples: Complexes, payload: bytes, spread: int, soft: Complexes, phases: Reals
 ) -> Reception:
     """A frame that is known is one long training sequence."""
-    sent, spread = modulate(payload, spread), spread or 1
+    transmitted, spread = modulate(payload, spread), spread or 1
     first = SYNC_CHIPS * spread
-    values = soft * (sent[first::spread].conj() * _code(len(sent) - first)[::spread])
+    values = soft * (transmitted[first::spread].conj() * _code(len(transmitted) - first)[::spread])
     # From the steps, as a change of the channel would pass for noise and widen the spreading.
     noise = max(float(np.mean(np.abs(np.diff(values)) ** 2)) / 2, 1e-12)
     sinr = (float(np.mean(np.abs(values) ** 2)) - noise) / noise / spread
     places = np.arange(len(phases)) - (len(phases) - 1) / 2
     slope = float(places @ phases / (places @ places)) / spread
     turns = np.repeat(np.exp(1j * np.concatenate([np.zeros(SYNC_CHIPS), phases])), spread)
-    taps = _correlate(samples, (sent * turns).astype(np.complex64), len(samples) - len(sent))
+    taps = _correlate(
+        samples, (transmitted * turns).astype(np.complex64), len(samples) - len(transmitted)
+    )
     return Reception(payload, taps, slope / (2 * np.pi), float(10 * np.log10(max(sinr, 1e-3))))
 
 

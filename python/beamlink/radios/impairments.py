@@ -113,7 +113,7 @@ def true_chains(impairments: Impairments, seed: int, station: str, elements: int
 def impaired_radio(
     impairments: Impairments, seed: int, station: str, elements: int, vectors: bool
 ) -> tuple[Any, Any]:
-    """The sending and the hearing block. A's clock and carrier are the true ones."""
+    """Makes the TX block and the RX block. A's clock and carrier are the true ones."""
     given, is_b = impairments.filled(), station == "b"
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4, ord(station))))
     # The pulse has unit energy, so a sample has half the power of a symbol.

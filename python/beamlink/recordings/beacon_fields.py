@@ -35,7 +35,7 @@ def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
     measured = frames.pack_measured(status.measured, status.period).ljust(8, b"\0")
     values = (
         *(status.flags, status.session, status.far_session, status.period),
-        *(status.period - status.through, status.oldest, status.sent, status.ack.expected),
+        *(status.period - status.through, status.oldest, status.transmitted, status.ack.expected),
         *(status.delivered, list(measured[1:5]) if status.measured else []),
         *(frames.sinr_code(status.control_sinr_db), mail.offset, mail.received),
         *(list(measured[6:8]), frame.end, frame.ahead, frame.advance, 255),

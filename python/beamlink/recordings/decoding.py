@@ -169,7 +169,7 @@ def _play(recorded: Recorded, data: BinaryIO, takers: Mapping[str, Callable[[Any
     flowgraph = gr.top_block("beamlink decode")
     chains = recorded.rf_chains
     combine = _native.awv_combine(np.ones(recorded.elements), True, True, chains)
-    # Only a scheduled receiver waits for a lost frame to be sent again.
+    # Only a scheduled receiver waits for a lost frame to be retransmitted.
     receiver = _native.mmse_receiver(
         recorded.frame.format,
         True,

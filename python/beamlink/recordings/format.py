@@ -14,7 +14,7 @@ RECORDING_VERSION = 4
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8
-# What the combiner and the receiver read of a command for frames, and what was sent with.
+# What the combiner and the receiver read of a command for frames, and what was transmitted with.
 RUN_KEYS: tuple[str, ...] = (
     *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
     *("true_taps", "true_noise", "frame_bytes", "first_sequence", "code_rate"),

@@ -251,7 +251,7 @@ class Recording:
             "beamlink:track_taps": True,
             "beamlink:rf_chains": plan.rf_chains(self._end),
             **(
-                {"beamlink:frames_sent": sum(sender.sent for sender in senders)}
+                {"beamlink:frames_sent": sum(sender.transmitted for sender in senders)}
                 if plan.over_air or frame.uses_harq or plan.multiplexes
                 else {}
             ),
@@ -267,7 +267,7 @@ class Recording:
 
     def _annotations(self, samples: int) -> Iterator[Message]:
         runs, bursts = (Timeline(self._jumps.captures(samples)) for _ in range(2))
-        sent_elements = self._plan.streams("a")
+        tx_elements = self._plan.streams("a")
         for command in self._command_notes:
             time, count, length = command["time"], command["count"], command["length"]
             if command["kind"] == "capture":
@@ -291,7 +291,7 @@ class Recording:
                 continue
             for index in range(count):
                 fields = {"time": time + index * length}
-                for key, n in (("tx_weights", sent_elements), ("rx_weights", self._elements)):
+                for key, n in (("tx_weights", tx_elements), ("rx_weights", self._elements)):
                     if key in command:
                         first = index * n % len(command[key])
                         fields[key] = command[key][first : first + n]

@@ -33,7 +33,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         frame = mcs_ladder(frame)[0]
     gain_db, needed_db = decibels(score.gain), needed_snr_db(*frame.fixed_mcs)
     if gain_db is None and score.frames:
-        notes.append("no path lies where both arrays can hear it; check their bearings")
+        notes.append("no path lies where both arrays can receive it; check their bearings")
     elif blame := weights_advice(plan, score):
         # A training that finds nothing in the noise leaves poor weights, but those are not the cause.
         best_db = decibels(score.bound)
@@ -67,7 +67,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         )
     if not plan.radios and (latest := channel.strong_delays[1]) > frame.format.guard:
         notes.append(
-            f"training hears no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
+            f"training finds no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
         )
     if (
         plan.radios

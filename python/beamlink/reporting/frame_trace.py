@@ -23,7 +23,7 @@ _MAX_HELD = 1024
 class FrameTrace:
     """An observer of a link's MACs, from their threads.
 
-    A station that is `alone` has rows for the frames that it sent, and for those that it found.
+    A station that is `alone` has rows for the frames that it transmitted or found.
     `measurements` are by user, where 0 is a plain link's. A trace that `is_shared` between users
     or streams has a column for each.
     """

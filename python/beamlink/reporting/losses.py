@@ -21,7 +21,7 @@ class Losses:
         self._frames = 0
         self._causes: Counter[str] = Counter()
         self._sinr_sums: Counter[str] = Counter()
-        self._rates: Counter[Mcs] = Counter()
+        self._mcs_counts: Counter[Mcs] = Counter()
 
     def add(self, event: Message) -> None:
         self._frames += event["count"]
@@ -29,9 +29,9 @@ class Losses:
         if "sinr_db" not in event:
             self._causes["unreported"] += int(lost.sum())
             return
-        rate, sinrs_db = Mcs.of(event), event["sinr_db"][lost]
-        limit_db = needed_snr_db(*rate) + _MARGIN_DB
-        self._rates[rate] += len(sinrs_db)
+        mcs, sinrs_db = Mcs.of(event), event["sinr_db"][lost]
+        limit_db = needed_snr_db(*mcs) + _MARGIN_DB
+        self._mcs_counts[mcs] += len(sinrs_db)
         self._causes["unfound"] += int(np.isnan(sinrs_db).sum())
         for cause, among in (("weak", sinrs_db < limit_db), ("strong", sinrs_db >= limit_db)):
             self._causes[cause] += int(among.sum())
@@ -50,9 +50,9 @@ class Losses:
             return [
                 f"{start} were not even found: the signal was blocked, faded, or too weak for a header"
             ]
-        rate, sinr_db = self._rates.most_common(1)[0][0], self._sinr_sums[cause] / count
-        start += f" had about {sinr_db:.1f} dB behind the equaliser, and {mcs_name(*rate)}"
-        start += f" needs {needed_snr_db(*rate):.1f} dB"
+        mcs, sinr_db = self._mcs_counts.most_common(1)[0][0], self._sinr_sums[cause] / count
+        start += f" had about {sinr_db:.1f} dB behind the equaliser, and {mcs_name(*mcs)}"
+        start += f" needs {needed_snr_db(*mcs):.1f} dB"
         lower = "a lower --modulation or --code-rate" if frame.is_nr else "a lower --mcs"
         if cause == "strong":
             return [

@@ -82,7 +82,7 @@ class LinkReport:
         where = "before the paths' loss, by the link budget" if budgeted else "at an element"
         rows = {
             "Link": f"{self.nt} to {self.nr} elements{self._rf_chains()}, "
-            f"{self.scenario.method.name}, {self._rates()}, "
+            f"{self.scenario.method.name}, {self._mcs_summary()}, "
             f"block {self.block or frame.block} + pad {frame.pad if self.pad is None else self.pad}"
             + ", aligned to the true fading"
             * self.scenario.align_to_fading,
@@ -189,14 +189,14 @@ class LinkReport:
             rows["Control"] = f"{self.control_share:.1%} of the air; {up}; frames: {frames}"
         return rows
 
-    def _rates(self) -> str:
-        frame, rates = self.scenario.frame, self.rates or self.rates_back
-        names = list(rates)
+    def _mcs_summary(self) -> str:
+        frame, counts = self.scenario.frame, self.rates or self.rates_back
+        names = list(counts)
         if not names and self.frames:
             return "the MCS as A chose it"
         if len(names) < 2:
             return names[0] if names else mcs_name(*frame.fixed_mcs)
-        shares = [f"{rates[name] / sum(rates.values()):.0%} {name}" for name in names[:3]]
+        shares = [f"{counts[name] / sum(counts.values()):.0%} {name}" for name in names[:3]]
         return " / ".join(shares + ["…"] * (len(names) > 3))
 
     def _gain(self) -> str:

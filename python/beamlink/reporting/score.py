@@ -22,14 +22,14 @@ from .truth import Truth
 class History:
     """An even sample of a series of any length."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, max_points: int) -> None:
         self.points: list[Any] = []
-        self._most, self._seen, self._stride = most, 0, 1
+        self._max_points, self._seen, self._stride = max_points, 0, 1
 
     def extend(self, points: Sequence[Any]) -> None:
         self.points += points[-self._seen % self._stride :: self._stride]
         self._seen += len(points)
-        while len(self.points) > self._most:
+        while len(self.points) > self._max_points:
             self.points, self._stride = self.points[::2], 2 * self._stride
 
 
@@ -39,11 +39,13 @@ class Score:
     def __init__(self, channel: Channel | None, rx_chains: int = 1, station: str = "a") -> None:
         """With no channel, as on real radios, it only counts. `station` times the outages."""
         self._truth = channel and Truth(channel, rx_chains)
-        self.chains: tuple[Complexes, Complexes] | None = None  # A's true sending, B's true hearing
+        self.chains: tuple[Complexes, Complexes] | None = (
+            None  # the true gains of A's TX and B's RX
+        )
         self.radio, self.tracking, self.outages = RadioState(), TrackingState(), Outages(station)
         self._traffic, self._offset = Traffic(), 0
-        self.rates: Counter[str] = Counter()  # of the frames sent
-        self.rates_back: Counter[str] = Counter()
+        self.mcs_counts: Counter[str] = Counter()  # of the frames transmitted
+        self.mcs_counts_back: Counter[str] = Counter()
         self.streams = {"forward": StreamTally(), "reverse": StreamTally()}
         self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
         self.losses, self.losses_back = Losses(), Losses()
@@ -128,8 +130,8 @@ class Score:
     def _count(self, tally: Tally, event: Message) -> None:
         self.streams[tally.direction].add(tally, event)
         if tally.mcs and tally.frames:
-            rates = self.rates if tally.direction == "forward" else self.rates_back
-            rates[mcs_name(*tally.mcs)] += tally.frames
+            mcs_counts = self.mcs_counts if tally.direction == "forward" else self.mcs_counts_back
+            mcs_counts[mcs_name(*tally.mcs)] += tally.frames
         if tally.direction == "reverse":
             self.back.update(count=tally.frames, arrived=tally.frames - tally.failed)
             self.back.update(increments=tally.increments, bytes=tally.bytes)

@@ -113,7 +113,7 @@ def _beam(station: Station) -> Status:
     if peer.data_pair and side.knows_directions and side.array.size > 1:
         weights = peer.pairs.of([peer.data_pair])
         responses = side.array.response(side.array.toward(_SINES))
-        gains = np.abs(responses @ (weights if side.end == "tx" else weights.conj()))
+        gains = np.abs(responses @ (weights if side.is_a else weights.conj()))
         azimuth_deg = round(math.degrees(math.asin(_SINES[np.argmax(gains)])))
     return {"beam": peer.data_pair, "beam_is_fixed": is_fixed, "beam_azimuth_deg": azimuth_deg}
 

@@ -13,7 +13,7 @@ class StreamTally:
 
     def __init__(self) -> None:
         self.frames = self._streams = self._users = 0
-        self._rates: defaultdict[tuple[int, int], Counter[str]] = defaultdict(Counter)
+        self._mcs_counts: defaultdict[tuple[int, int], Counter[str]] = defaultdict(Counter)
         self._sinrs: defaultdict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0])
 
     @property
@@ -32,22 +32,22 @@ class StreamTally:
         self._users += tally.frames * event.get("all_streams", 1) // streams
         key = streams, event.get("stream", 0)
         if tally.mcs and tally.frames:
-            self._rates[key][mcs_name(*tally.mcs)] += tally.frames
+            self._mcs_counts[key][mcs_name(*tally.mcs)] += tally.frames
             self._sinrs[key][0] += float(sum(event["snr_db"]))
             self._sinrs[key][1] += len(event["snr_db"])
 
     def as_list(self) -> list[dict[str, Any]]:
         """An entry for each stream of each number of streams that was used. With one, it is empty."""
-        if all(streams == 1 for streams, _ in self._rates):
+        if all(streams == 1 for streams, _ in self._mcs_counts):
             return []
         return [
             {
                 "streams": streams,
                 "stream": stream + 1,
-                "frames": rates.total(),
-                "mcs": rates.most_common(1)[0][0],
+                "frames": mcs_counts.total(),
+                "mcs": mcs_counts.most_common(1)[0][0],
                 "sinr_db": round(total / count, 2) if count else None,
             }
-            for (streams, stream), rates in sorted(self._rates.items())
+            for (streams, stream), mcs_counts in sorted(self._mcs_counts.items())
             for total, count in [self._sinrs[streams, stream]]
         ]

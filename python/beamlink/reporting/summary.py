@@ -33,7 +33,7 @@ def summarise(
     clock = air.time + mac.stopwatch.offset
     outages, outage_samples = score.outages.until(clock)
     has_tried = (
-        mac.sender.sent
+        mac.sender.transmitted
         or mac.sender.queue.frames
         or mac.peer.is_waiting
         or not mac.patience.has_met
@@ -75,8 +75,8 @@ def summarise(
             {"start_s": start / rate_hz, "duration_s": (end - start) / rate_hz}
             for start, end in outages
         ],
-        "rates": dict(score.rates.most_common()),
-        "rates_back": dict(score.rates_back.most_common()),
+        "rates": dict(score.mcs_counts.most_common()),
+        "rates_back": dict(score.mcs_counts_back.most_common()),
         "block": block or plan.frame.block,
         "pad": min(pad, plan.frame.format.guard) or plan.frame.pad,
         "tracking": score.tracking.as_dict(),

@@ -53,7 +53,7 @@ class FoundMcs:
     """Reads a burst's MCS from its receiver's report.
 
     A header of nr-ldpc has no code rate, but the length of each segment. A segment that has its
-    frame to itself is as long as the rate makes it, and several together are a little shorter.
+    frame to itself is as long as the code rate makes it, and several together are a little shorter.
     """
 
     def __init__(self) -> None:

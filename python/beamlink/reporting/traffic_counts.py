@@ -41,7 +41,10 @@ class TrafficCounts:
             if not (tally := self._traffic[user].tally(event)):
                 return
             place = user, "_back" * (tally.direction == "reverse"), event.get("stream", 0) + 1
-            sent, sinrs_db = tally.frames + tally.increments, np.asarray(event.get("snr_db", ()))
+            transmitted, sinrs_db = (
+                tally.frames + tally.increments,
+                np.asarray(event.get("snr_db", ())),
+            )
             counts = {"frames": tally.frames, "failed": tally.failed, "bytes": tally.bytes}
             counts |= {"increments": tally.increments, "found": len(sinrs_db)}
             arrivals = "segment_arrivals" if "segment_arrivals" in event else "arrived"
@@ -51,7 +54,7 @@ class TrafficCounts:
             for name, count in counts.items():
                 self._counts[Key(*place, name)] += count
             if tally.mcs:
-                self._counts[Key(*place, "mcs", mcs_name(*tally.mcs))] += sent
+                self._counts[Key(*place, "mcs", mcs_name(*tally.mcs))] += transmitted
 
     def snapshot(self) -> Counts:
         with self._lock:
@@ -90,16 +93,16 @@ def _per_stream(new: Counts, goodput_bps: float) -> list[Figures]:
 
 def _figures(new: Counts, seconds: float) -> Figures:
     """Each key has a place for the direction."""
-    sums, rates = _sums(new), Counter[str]()
+    sums, mcs_counts = _sums(new), Counter[str]()
     for key, count in new.items():
         if key.mcs and count:
-            rates[key.mcs] += int(count)
+            mcs_counts[key.mcs] += int(count)
     frames, failed, found = sums["frames"], sums["failed"], sums["found"]
     sinr_db = decibels(sums["sinr"] / found) if found else None
     return {
         "goodput{}_bps": seconds and 8 * sums["bytes"] / seconds,
         "sinr{}_db": sinr_db and round(sinr_db, 2),
-        "mcs{}": max(rates, key=rates.__getitem__, default=None),
+        "mcs{}": max(mcs_counts, key=mcs_counts.__getitem__, default=None),
         "per{}": failed / max(frames, failed) if frames or failed else None,
         "frames{}": frames,
         "increments{}": sums["increments"],

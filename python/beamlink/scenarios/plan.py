@@ -43,7 +43,7 @@ def _true_chains(
         return None
     a = true_chains(at_a.impairments.of_array(channel.tx_array), at_a.seed, "a", channel.nt)
     b = true_chains(at_b.impairments.of_array(channel.rx_array), at_b.seed, "b", channel.nr)
-    return a.send, b.hear
+    return a.tx, b.rx
 
 
 def make_plan(
@@ -138,8 +138,8 @@ def _paced(
     """
     duration = scene_samples(scenario, channel)
     if duration and frames and not (schedule.window_samples or schedule.pace_samples):
-        pace = int(np.clip(duration // frames, 1, _MAX_SAMPLES))
-        schedule = replace(schedule, pace_samples=pace)
+        interval = int(np.clip(duration // frames, 1, _MAX_SAMPLES))
+        schedule = replace(schedule, pace_samples=interval)
     if schedule.pace_samples and (wanted := wanted_resolution(scenario, channel)):
         seconds = min(max(wanted / scenario.channel.rate_hz, 1e-12), 1e6)
         schedule = replace(schedule, resolution_s=seconds)

@@ -19,7 +19,7 @@ from ..mac.setup import transmitted_streams
 from ..phy.clocks import SAMPLES_PER_SYMBOL
 from ..radios.beamformers.interface import WORD_S, Beamformer
 from ..radios.beamformers.table import beamformer_for
-from ..training.sounding import ENDS
+from ..training.sounding import ARRAY_KEYS, STATION_NAMES, StationName
 from .scenario import Scenario
 from .use import use_of
 from .users import has_access_point, user_scenario
@@ -66,7 +66,7 @@ class StationPlan:
 
     @property
     def schedule_at_b(self) -> ScheduleSettings:
-        """No user knows what the others have sent, so each has an equal part of a limit on frames."""
+        """No user knows the others' frame counts, so each gets an equal part of the frame limit."""
         frames = self.schedule.frames
         return replace(self.schedule, frames=frames and -(-frames // self.user_count))
 
@@ -92,7 +92,10 @@ def plan_stations(
     arrays = arrays or scenario.arrays()
     if one_chain is None:
         one_chain = only != "air" and scenario.method.name.lower() in PAPERS_METHODS
-    a, b = (_with_rf_chains(scenario, *end, one_chain) for end in zip(ENDS, arrays, strict=True))
+    a, b = (
+        _with_rf_chains(scenario, *own, one_chain)
+        for own in zip(STATION_NAMES, arrays, strict=True)
+    )
     arrays = a, b
     if scenario.true_taps and scenario.frame.harq:
         raise InputError("--true-taps counts the block errors of whole frames; leave out --harq")
@@ -156,16 +159,17 @@ def _check_streams(scenario: Scenario, arrays: tuple[Array, Array]) -> None:
     streams, schedule = scenario.schedule.streams, scenario.schedule
     if streams == "1":
         return
-    for end, array in zip(ENDS, arrays, strict=True):
+    for station, array in zip(STATION_NAMES, arrays, strict=True):
+        key = ARRAY_KEYS[station]
         if streams != "auto" and int(streams) > array.rf_chains:
             way_out = (
-                f"give --{end}-rf-chains"
+                f"give --{key}-rf-chains"
                 if array.size >= int(streams)
-                else f"give --{end} more elements"
+                else f"give --{key} more elements"
             )
             raise InputError(
                 f"--streams {streams} needs {streams} RF chains at each end, and station "
-                f"{'A' if end == 'tx' else 'B'} has {array.rf_chains}; {way_out}"
+                f"{station.upper()} has {array.rf_chains}; {way_out}"
             )
     given = {"--feedback": schedule.feedback, "--align": schedule.align_samples}
     given |= {"--genie": scenario.genie, "--true-taps": scenario.true_taps}
@@ -177,29 +181,32 @@ def _check_streams(scenario: Scenario, arrays: tuple[Array, Array]) -> None:
         raise InputError(f"{flags[0]} is for one stream, and cannot go with --streams {streams}")
 
 
-def _with_rf_chains(scenario: Scenario, end: str, array: Array, one_chain: bool) -> Array:
-    station, asked = "a" if end == "tx" else "b", getattr(scenario, end).rf_chains
+def _with_rf_chains(
+    scenario: Scenario, station: StationName, array: Array, one_chain: bool
+) -> Array:
+    key = ARRAY_KEYS[station]
+    asked = getattr(scenario, key).rf_chains
     on_devices = scenario.radio_kind.on_devices
     has_beamformer = on_devices and scenario.usrp.beamformer(station)
     try:
         if asked != "auto":
             array = array.with_rf_chains(asked)
     except SettingError as error:
-        raise SettingError(f"{end}.{error.key}", error.problem) from None
+        raise SettingError(f"{key}.{error.key}", error.problem) from None
     # Weights with limits are those of an analogue array that the channels stand for.
     is_digital = on_devices and not has_beamformer and array.constraint.free
     if is_digital and not (one_chain or array.rf_chains_chosen):
         array = array.with_rf_chains(min(array.size, MAX_RF_CHAINS))
     if array.rf_chains > 1 and has_beamformer:
-        raise InputError(f"--beamformer-{station} has one RF chain; use --{end}-rf-chains 1")
-    if array.rf_chains > 1 and end == "rx" and scenario.true_taps:
+        raise InputError(f"--beamformer-{station} has one RF chain; use --{key}-rf-chains 1")
+    if array.rf_chains > 1 and station == "b" and scenario.true_taps:
         raise InputError("--true-taps gives the taps of one RF chain; use --rx-rf-chains 1")
     return array
 
 
 def _with_room_to_switch(scenario: Scenario, drivers: list[Beamformer]) -> ScheduleSettings:
     schedule, rate_hz = scenario.schedule, scenario.channel.rate_hz
-    least = math.ceil(rate_hz * WORD_S * max((driver.most_words for driver in drivers), default=0))
+    least = math.ceil(rate_hz * WORD_S * max((driver.max_words for driver in drivers), default=0))
     if 0 < schedule.switch_samples < least:
         raise InputError(
             f"--switch is {schedule.switch_samples}; the beamformer's words take {least}"
@@ -243,28 +250,29 @@ def _radios(
     calibration, sizes = None, (arrays[0].size, arrays[1].size)
     if settings.calibration.lower() not in CALIBRATION_MODES:
         calibration = Calibration.load(settings.calibration)
-        if (found := (len(calibration.a.send), len(calibration.b.send))) != sizes:
+        if (found := (len(calibration.a.tx), len(calibration.b.tx))) != sizes:
             raise InputError(
                 f"{settings.calibration} is for {found[0]} and {found[1]} elements, not {sizes[0]} and {sizes[1]}"
             )
     told = calibration or settings.tx_toward_deg or settings.rx_toward_deg
     reciprocal = not (scenario.impairments or on_devices or told)
     calibrates = settings.calibration.lower() != "off" and not reciprocal
-    for end, array in zip(("tx", "rx"), arrays, strict=True):
+    for station, array in zip(STATION_NAMES, arrays, strict=True):
+        key = ARRAY_KEYS[station]
         book, needed = array.codebook, len(hadamard(int(array.live.sum()))) + 8
         if calibrates and book and 0 < book.spare < needed:
             raise InputError(
-                f"calibration stores its probes, so it needs --{end}-spare-beams {needed}; "
+                f"calibration stores its probes, so it needs --{key}-spare-beams {needed}; "
                 "or use --calibration off"
             )
         if (
             calibration
             and book
             and book.read_only
-            and np.any(np.array(calibration.a if end == "tx" else calibration.b) != 1)
+            and np.any(np.array(calibration.a if station == "a" else calibration.b) != 1)
         ):
             raise InputError(
-                f"{settings.calibration} cannot correct the read-only --{end}-codebook"
+                f"{settings.calibration} cannot correct the read-only --{key}-codebook"
             )
 
     rate_hz = scenario.channel.rate_hz

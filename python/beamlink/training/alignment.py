@@ -1,8 +1,8 @@
-"""Bringing both ends' sweeps on to one phase and one time.
+"""Bringing both stations' sweeps on to one phase and one time.
 
 On radios with clocks of their own, each sweep has a phase of its own, and A's taps may lie
 earlier or later than B's. But every pair of far probes is measured twice, once in a sweep of
-each end, and the two must agree.
+each station, and the two must agree.
 """
 
 from collections.abc import Sequence
@@ -18,8 +18,8 @@ _SHIFTS = [eighths / 8 for eighths in (0, 1, -1, 2, -2, 3, -3, 4)]
 
 
 def aligned(sweeps: Sweeps) -> Sweeps:
-    at_tx, at_rx = (np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps)
-    from_rx, from_tx = (np.array([swept.far for swept in sweeps[end]]) for end in sweeps)
+    at_tx, at_rx = (np.array([swept.vectors for swept in sweeps[station]]) for station in sweeps)
+    from_rx, from_tx = (np.array([swept.far for swept in sweeps[station]]) for station in sweeps)
     taps = at_tx.shape[1]
     # Spectra of [A's sweep, B's sweep, delay], padded so that a shift does not wrap.
     by_tx = np.fft.fft(np.einsum("ikn,jn->ijk", at_tx.conj(), from_tx), 2 * taps)
@@ -34,8 +34,8 @@ def aligned(sweeps: Sweeps) -> Sweeps:
     left, _, right = np.linalg.svd(agreements[..., best])
     [at_tx] = _advanced(at_tx, [late])
     return {
-        "tx": _turned(sweeps["tx"], at_tx, left[:, 0]),
-        "rx": _turned(sweeps["rx"], at_rx, right[0]),
+        "a": _turned(sweeps["a"], at_tx, left[:, 0]),
+        "b": _turned(sweeps["b"], at_rx, right[0]),
     }
 
 
@@ -44,14 +44,16 @@ def on_taps(sweeps: Sweeps) -> Sweeps:
 
     Between two taps a ray mixes with its neighbours, and a few sweeps cannot part them again.
     """
-    vectors = {end: np.array([swept.vectors for swept in sweeps[end]]) for end in sweeps}
+    vectors = {
+        station: np.array([swept.vectors for swept in sweeps[station]]) for station in sweeps
+    }
     shift = _SHIFTS[np.argmax(sum(_purity(_advanced(own, _SHIFTS)) for own in vectors.values()))]
     return {
-        end: [
+        station: [
             replace(swept, vectors=moved)
-            for swept, moved in zip(own, _advanced(vectors[end], [shift])[0], strict=True)
+            for swept, moved in zip(own, _advanced(vectors[station], [shift])[0], strict=True)
         ]
-        for end, own in sweeps.items()
+        for station, own in sweeps.items()
     }
 
 
@@ -70,6 +72,6 @@ def _purity(vectors: Complexes) -> Reals:
 
 def _turned(sweeps: list[Sweep], vectors: Complexes, turns: Complexes) -> list[Sweep]:
     return [
-        replace(swept, vectors=heard * np.exp(1j * np.angle(turn)))
-        for swept, heard, turn in zip(sweeps, vectors, turns, strict=True)
+        replace(swept, vectors=received * np.exp(1j * np.angle(turn)))
+        for swept, received, turn in zip(sweeps, vectors, turns, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""A pair of beams for each path that a training heard, to fall back on.
+"""A pair of beams for each path that a training found, to fall back on.
 
 A link that does not track gets none, as they would double the time from a sweep to its weights.
 """
@@ -11,7 +11,7 @@ from ..beams.eigen import principal
 from ..beams.probing import Ends
 from ..common.shapes import Complexes, Reals
 from .alignment import aligned, on_taps
-from .sounding import ENDS, Stations, Sweeps, detect
+from .sounding import STATION_NAMES, Stations, Sweeps, detect
 
 MAX_BACKUPS = 6
 # Beams that pass this much of each other's power serve the same path.
@@ -20,14 +20,14 @@ _MAX_LOOKED_AT = 32
 
 
 def likeness(one: Beams, other: Beams) -> float:
-    """1 for the same beams, and 0 where either end's are orthogonal."""
+    """1 for the same beams, and 0 where either station's are orthogonal."""
     return float(_native.likeness(one.tx, other.tx, one.rx, other.rx))
 
 
 def backups_of_paths(
     stations: Stations | Ends, tx: Complexes, rx: Complexes, powers: Reals
 ) -> tuple[Beams, ...]:
-    """From each path's vectors at the two ends: the strongest first, and no two alike."""
+    """From each path's vectors at the two stations: the strongest first, and no two alike."""
     if not tracks(stations.options):
         return ()
     order = np.argsort(-powers, kind="stable")[:_MAX_LOOKED_AT]
@@ -41,13 +41,19 @@ def backups_of_paths(
 
 
 def backups_of_sweeps(stations: Stations, sweeps: Sweeps) -> tuple[Beams, ...]:
-    """A tap that both ends heard is taken for one path."""
+    """A tap that both stations received is taken for one path."""
     sweeps = on_taps(aligned(sweeps)) if stations.own_clocks else sweeps
-    by_tap = [np.stack([swept.vectors for swept in sweeps[end]], axis=1) for end in ENDS]
+    by_tap = [
+        np.stack([swept.vectors for swept in sweeps[station]], axis=1) for station in STATION_NAMES
+    ]
     energies = [np.sum(np.abs(vectors) ** 2, axis=(1, 2)) for vectors in by_tap]
     at_tx, at_rx = (
-        detect(energy, len(sweeps[end]) * int(stations.array(end).live.sum()), sweeps[end][0].error)
-        for end, energy in zip(ENDS, energies, strict=True)
+        detect(
+            energy,
+            len(sweeps[station]) * int(stations.array(station).live.sum()),
+            sweeps[station][0].error,
+        )
+        for station, energy in zip(STATION_NAMES, energies, strict=True)
     )
     if not (both := at_tx & at_rx).any():
         return ()

@@ -1,7 +1,7 @@
 """Calibration over the air.
 
 Between one far element and each near one, the channel is the same both ways. So what differs
-between sending and hearing through the near elements is their own chains, up to a factor that
+between transmitting and receiving through the near elements is their own chains, up to a factor that
 all of them share. That takes no knowledge of the channel, only that it stands still meanwhile.
 """
 
@@ -16,7 +16,7 @@ from ..arrays.constraint import hadamard
 from ..beams.eigen import principal
 from ..common.shapes import Complexes, Reals
 from .halves import Expect, Half, Probe, Tell, other, strongest
-from .sounding import ENDS, End, Measurement, Stations, detect
+from .sounding import STATION_NAMES, Measurement, StationName, Stations, detect
 
 _TURNS = 4
 # The share of the symbol rate, to each side, in which the pulse leaves no alias.
@@ -26,11 +26,11 @@ _MAX_GAIN = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Heard:
+class _ElementSweeps:
     """One station's elements against each far one in turn, as [turns, delays, elements]."""
 
-    sending: Complexes | None
-    hearing: Complexes | None
+    tx: Complexes | None
+    rx: Complexes | None
 
 
 class Corrected(NamedTuple):
@@ -39,25 +39,25 @@ class Corrected(NamedTuple):
 
 
 def calibrate(
-    stations: Stations, end: End, before: Chains, toward: Reals | None, one_way: bool
+    stations: Stations, station: StationName, before: Chains, toward: Reals | None, one_way: bool
 ) -> Half[Corrected | None]:
     """Improves on `before`, which the station must be applying. None if too little was received.
 
-    `toward` is the direction of the strongest path, if this end knows it.
+    `toward` is the direction of the strongest path, if this station knows it.
     """
-    heard = yield from _sound(stations, end, _TURNS, one_way)
-    if heard is None:
+    swept = yield from _sound(stations, station, _TURNS, one_way)
+    if swept is None:
         return None
-    array = stations.array(end)
+    array = stations.array(station)
     if array.constraint.read_only:
         return Corrected(before, np.zeros(1))
     response = None if toward is None else array.response(toward)
     whole, *halves = (
-        _corrections(heard, turns, response, array.live)
+        _corrections(swept, turns, response, array.live)
         for turns in (slice(None), slice(0, None, 2), slice(1, None, 2))
     )
-    apart = (halves[0].send * halves[1].send.conj())[array.live]
-    chains = Chains(before.send * whole.send, before.hear * whole.hear)
+    apart = (halves[0].tx * halves[1].tx.conj())[array.live]
+    chains = Chains(before.tx * whole.tx, before.rx * whole.rx)
     if not array.constraint.free:
         chains = _as_fed_back(chains)
     return Corrected(chains, np.angle(apart * apart.sum().conj()) / 2)
@@ -69,54 +69,58 @@ def _as_fed_back(chains: Chains) -> Chains:
     return Chains(*turns.view(float).astype(np.float16).astype(float).view(complex))
 
 
-def gain_kept(stations: Stations, end: End) -> Half[float]:
-    """The share of this end's gain that its TX and RX chains' mismatch leaves; 0 if unknown."""
-    heard = yield from _sound(stations, end, 2, one_way=False)
-    if heard is None:
+def gain_kept(stations: Stations, station: StationName) -> Half[float]:
+    """The share of this station's gain that its TX and RX chains' mismatch leaves; 0 if unknown."""
+    swept = yield from _sound(stations, station, 2, one_way=False)
+    if swept is None:
         return 0.0
-    if stations.array(end).constraint.read_only:
+    if stations.array(station).constraint.read_only:
         return 1.0
-    phases = _sending_over_hearing(heard, slice(None))[stations.array(end).live]
+    phases = _tx_minus_rx_phases(swept, slice(None))[stations.array(station).live]
     return max(float(abs(np.mean(np.exp(1j * phases))) ** 2), 1e-5)
 
 
-def _sound(stations: Stations, end: End, turns: int, one_way: bool) -> Half[_Heard | None]:
+def _sound(
+    stations: Stations, station: StationName, turns: int, one_way: bool
+) -> Half[_ElementSweeps | None]:
     """Each station's elements against single far ones, in one batch of slots.
 
     The result has no sweeps if this station's table is read-only, as it could not be corrected.
     """
-    own, probes, kinds = stations.shifters(end), [], []
-    receivers = ENDS[::-1][: 1 if one_way else 2]
-    subjects = [at for at in ENDS if not stations.array(at).constraint.read_only]
+    own, probes, kinds = stations.shifters(station), [], []
+    receivers = STATION_NAMES[::-1][: 1 if one_way else 2]
+    subjects = [at for at in STATION_NAMES if not stations.array(at).constraint.read_only]
     for subject in subjects:
         sweep = _sweep(stations.shifters(subject).array)
         held, singling = _singles(stations.shifters(other(subject)).array, turns)
-        rows = np.repeat(sweep, len(held), 0) if subject == end else np.tile(held, (len(sweep), 1))
+        rows = (
+            np.repeat(sweep, len(held), 0) if subject == station else np.tile(held, (len(sweep), 1))
+        )
         # B's weights are the conjugates of what its elements are multiplied by.
-        rows = rows if end == "tx" else rows.conj()
+        rows = rows if station == "a" else rows.conj()
         for at in receivers:
-            weights = own.weights(rows, transmits=at != end)
+            weights = own.weights(rows, transmits=at != station)
             probes.append(Probe(at, weights, rewrites=max(len(sweep), len(held))))
             kinds.append((subject, sweep, singling))
-    sweeps: dict[End, Complexes] = {}
+    sweeps: dict[StationName, Complexes] = {}
     for (subject, sweep, singling), measured in zip(kinds, (yield probes), strict=True):
         if measured:
             sweeps[subject] = _by_element(measured, sweep, singling, stations.over_air)
-    sending, hearing = None, sweeps.get(end)
-    if other(end) in sweeps:
-        yield Tell(sweeps[other(end)])
-    if end not in subjects:
-        return _Heard(None, None)
-    if other(end) in receivers:
-        delays = None if hearing is None else hearing.shape[1]
-        [sending] = yield Expect((turns, delays, own.array.size))
-    ways = [way for way in (sending, hearing) if way is not None]
+    tx, rx = None, sweeps.get(station)
+    if other(station) in sweeps:
+        yield Tell(sweeps[other(station)])
+    if station not in subjects:
+        return _ElementSweeps(None, None)
+    if other(station) in receivers:
+        delays = None if rx is None else rx.shape[1]
+        [tx] = yield Expect((turns, delays, own.array.size))
+    ways = [way for way in (tx, rx) if way is not None]
     if not all(np.any(way[half::2]) for way in ways for half in (0, 1)):
         return None
     # Phase shifters were set without their corrections.
     factors = own.chains or (1, 1)
-    pairs = zip((sending, hearing), factors, strict=True)
-    return _Heard(*(None if way is None else way * factor for way, factor in pairs))
+    pairs = zip((tx, rx), factors, strict=True)
+    return _ElementSweeps(*(None if way is None else way * factor for way, factor in pairs))
 
 
 def _sweep(array: Array) -> Complexes:
@@ -163,11 +167,13 @@ def _by_element(
     return turns
 
 
-def _corrections(heard: _Heard, turns: slice, response: Complexes | None, live: Reals) -> Chains:
-    ways = [way[turns] for way in (heard.sending, heard.hearing) if way is not None]
+def _corrections(
+    swept: _ElementSweeps, turns: slice, response: Complexes | None, live: Reals
+) -> Chains:
+    ways = [way[turns] for way in (swept.tx, swept.rx) if way is not None]
     factors = [_levelling(way, live) for way in ways]
     if len(ways) == 2:
-        factors[0] = factors[0] * np.exp(-1j * _sending_over_hearing(heard, turns))
+        factors[0] = factors[0] * np.exp(-1j * _tx_minus_rx_phases(swept, turns))
     if response is not None:
         peaks = [
             way[np.arange(len(way)), np.argmax(np.sum(np.abs(way) ** 2, axis=2), axis=1)]
@@ -187,11 +193,9 @@ def _levelling(sweeps: Complexes, live: Reals) -> Complexes:
     return (usual / np.maximum(amplitudes, usual / _MAX_GAIN)).astype(complex)
 
 
-def _sending_over_hearing(heard: _Heard, turns: slice) -> Reals:
+def _tx_minus_rx_phases(swept: _ElementSweeps, turns: slice) -> Reals:
     """Each element's phase. In frequency, the two directions' timing is a factor that all share."""
-    assert heard.sending is not None and heard.hearing is not None
-    clean = np.abs(np.fft.fftfreq(heard.sending.shape[1], 1)) < _CLEAN_BAND
-    sending, hearing = (
-        np.fft.fft(way[turns], axis=1)[:, clean] for way in (heard.sending, heard.hearing)
-    )
-    return np.angle(principal((sending * hearing.conj()).reshape(-1, sending.shape[2])))
+    assert swept.tx is not None and swept.rx is not None
+    clean = np.abs(np.fft.fftfreq(swept.tx.shape[1], 1)) < _CLEAN_BAND
+    tx, rx = (np.fft.fft(way[turns], axis=1)[:, clean] for way in (swept.tx, swept.rx))
+    return np.angle(principal((tx * rx.conj()).reshape(-1, tx.shape[2])))

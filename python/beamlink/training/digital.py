@@ -13,7 +13,7 @@ from ..common.shapes import Complexes, unit
 from .backups import backups_of_paths
 from .halves import Found, Half, weights_for_a, weights_from_b
 from .matrices import as_paths, sound
-from .sounding import BYTES_FOR_A_WEIGHT, End, Stations, detected_or_strongest, whitening
+from .sounding import BYTES_FOR_A_WEIGHT, StationName, Stations, detected_or_strongest, whitening
 
 
 def beams_for_digital(stations: Stations, matrices: Complexes, covariance: Complexes) -> Beams:
@@ -26,10 +26,10 @@ def beams_for_digital(stations: Stations, matrices: Complexes, covariance: Compl
     return Beams(tx, stations.rx_array.constraint.nearest(rx))
 
 
-def train_digital(stations: Stations, end: End) -> Half[Found]:
-    sounded = yield from sound(stations, end)
+def train_digital(stations: Stations, station: StationName) -> Half[Found]:
+    sounded = yield from sound(stations, station)
     if sounded is None:
-        return Found((yield from weights_from_b(stations)), heard=True)
+        return Found((yield from weights_from_b(stations)), found_path=True)
     assert sounded.covariance is not None
     # Behind the whitening, an interferer hides no tap.
     energies = np.sum(np.abs(whitening(sounded.covariance) @ sounded.matrices) ** 2, axis=(1, 2))

@@ -1,6 +1,6 @@
 """A training as two halves, one at each station, which share only slots and feedback.
 
-A half is a generator that is given its own `end`. It yields
+A half is a generator that is given the name of its own station. It yields
 - a list of Probes, and is sent a Measurement for each that it received, and None for the others;
 - a Tell, whose arrays go to the other half;
 - an Expect, and is sent the arrays of the other half's next Tell.
@@ -18,11 +18,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.shapes import Complexes, Integers
 from .sounding import (
+    ARRAY_KEYS,
     BYTES_FOR_A_WEIGHT,
-    ENDS,
-    End,
+    STATION_NAMES,
     Measurement,
     Sounding,
+    StationName,
     Stations,
     Steps,
     Sweep,
@@ -39,13 +40,13 @@ _Result = TypeVar("_Result")
 class Probe:
     """This station's side of a Sounding."""
 
-    heard_at: End
+    receiver: StationName
     weights: Complexes  # [slots, own elements]
     fresh_fading: bool = False
     rewrites: int = 0
     per_slot: int = 1
-    # Where one end tries every direction while the other holds still: that end, and its weights.
-    swept: tuple[End, Complexes] | None = None
+    # If one station sweeps while the other holds still, this is that station and its weights.
+    swept: tuple[StationName, Complexes] | None = None
 
 
 class Tell:
@@ -79,7 +80,7 @@ class Found:
     """What one half of a training ends with."""
 
     weights: Complexes  # [1 + backups, own elements]
-    heard: bool
+    found_path: bool
     feedback_bytes: int = 0  # what it would take unquantised; B's half counts it
     channel: tuple[Complexes, Integers] | None = (
         None  # [taps, nr, nt] and their delays, if measured
@@ -113,20 +114,20 @@ def joined(a: Half[_Result], b: Half[Any]) -> Steps[tuple[_Result, Any]]:
             measured = []
             for at_a, at_b in zip(*asked, strict=True):
                 sounding = Sounding(
-                    at_a.heard_at,
+                    ARRAY_KEYS[at_a.receiver],
                     at_a.weights,
                     at_b.weights,
                     at_a.fresh_fading,
                     at_a.rewrites,
                     at_a.per_slot,
                 )
-                measured.append((at_a.heard_at, (yield sounding)))
-            for side, end in enumerate(ENDS):
-                resume(side, [value if at == end else None for at, value in measured])
+                measured.append((at_a.receiver, (yield sounding)))
+            for side, station in enumerate(STATION_NAMES):
+                resume(side, [value if at == station else None for at, value in measured])
     return results[0], results[1]
 
 
-def one_way(stations: Stations, end: End, training: Half[Found]) -> Half[Found]:
+def one_way(stations: Stations, station: StationName, training: Half[Found]) -> Half[Found]:
     """The same training with every slot transmitted by A, for --feedback.
 
     A slot measures the same taps in either direction, so B receives A's sweeps and feeds them back.
@@ -143,14 +144,14 @@ def one_way(stations: Stations, end: End, training: Half[Found]) -> Half[Found]:
             continue
         turned = [
             probe
-            if probe.heard_at == "rx"
-            else replace(probe, heard_at="rx", per_slot=1, swept=("tx", stations.probes("tx")))
+            if probe.receiver == "b"
+            else replace(probe, receiver="b", per_slot=1, swept=("a", stations.probes("a")))
             for probe in request
         ]
         answer = list((yield turned))
-        for place in (n for n, probe in enumerate(request) if probe.heard_at == "tx"):
+        for place in (n for n, probe in enumerate(request) if probe.receiver == "a"):
             sweeps += 1
-            if end == "rx":
+            if station == "b":
                 yield Tell(answer[place].taps, [answer[place].error, answer[place].noise])
                 answer[place] = None
             else:
@@ -163,26 +164,26 @@ class Sweeper:
     """Takes one station through sweeps, and keeps what it received and what it transmitted."""
 
     stations: Stations
-    end: End
+    station: StationName
     received: list[Sweep] = field(default_factory=list)
     transmitted: list[Complexes] = field(default_factory=list)
 
     def receive(self, fresh_fading: bool = False) -> Half[Sweep]:
-        """Through each of its probes, while the far end transmits with fixed weights."""
-        probes = self.stations.probes(self.end)
-        per_slot = self.stations.probes_per_slot(self.end)
+        """Through each of its probes, while the far station transmits with fixed weights."""
+        probes = self.stations.probes(self.station)
+        per_slot = self.stations.probes_per_slot(self.station)
         [measured] = yield [
-            Probe(self.end, probes, fresh_fading, 1, per_slot, swept=(self.end, probes))
+            Probe(self.station, probes, fresh_fading, 1, per_slot, swept=(self.station, probes))
         ]
-        undo, share = self.stations.shifters(self.end).undo(transmits=False)
-        taps = measured.taps.conj() if self.end == "tx" else measured.taps
+        undo, share = self.stations.shifters(self.station).undo(transmits=False)
+        taps = measured.taps.conj() if self.station == "a" else measured.taps
         swept = Sweep(taps.T @ undo, measured.error * share, measured.noise, np.zeros(0))
         self.received.append(swept)
         return swept
 
     def transmit(self, weights: Complexes, fresh_fading: bool = False) -> Half[None]:
-        far = other(self.end)
-        weights = self.stations.shifters(self.end).formed(weights, transmits=True)
+        far = other(self.station)
+        weights = self.stations.shifters(self.station).formed(weights, transmits=True)
         held = np.broadcast_to(weights, (len(self.stations.probes(far)), len(weights)))
         yield [Probe(far, held, fresh_fading, 1, self.stations.probes_per_slot(far))]
         self.transmitted.append(weights)
@@ -205,13 +206,13 @@ class Sweeper:
         vectors, errors_db, from_a = yield Expect(*shapes)
         at_a = zip(vectors, 10 ** (errors_db.real / 10), self.transmitted, strict=True)
         return {
-            "tx": [Sweep(rows, float(error), 0.0, far) for rows, error, far in at_a],
-            "rx": [replace(own, far=far) for own, far in zip(self.received, from_a, strict=True)],
+            "a": [Sweep(rows, float(error), 0.0, far) for rows, error, far in at_a],
+            "b": [replace(own, far=far) for own, far in zip(self.received, from_a, strict=True)],
         }
 
 
-def other(end: End) -> End:
-    return "rx" if end == "tx" else "tx"
+def other(station: StationName) -> StationName:
+    return "b" if station == "a" else "a"
 
 
 def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
@@ -219,8 +220,8 @@ def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
     return (energies >= np.sort(energies)[-MAX_TAPS_FED_BACK:][0]) & (energies > 0)
 
 
-def as_b_says(end: End, number: int) -> Half[int]:
-    if end == "rx":
+def as_b_says(station: StationName, number: int) -> Half[int]:
+    if station == "b":
         yield Tell(float(number))
         return number
     [told] = yield Expect(())
@@ -233,7 +234,7 @@ def weights_from_b(stations: Stations) -> Half[Complexes]:
     return stations.tx_array.constraint.nearest(rows) if stations.over_air else rows
 
 
-def weights_for_a(pairs: Sequence[Any], heard: bool, feedback_bytes: int) -> Half[Found]:
+def weights_for_a(pairs: Sequence[Any], found_path: bool, feedback_bytes: int) -> Half[Found]:
     """At B: feeds back A's side of the beams and their backups, and keeps its own."""
     yield Tell([pair.tx for pair in pairs])
-    return Found(np.array([pair.rx for pair in pairs]), heard, feedback_bytes)
+    return Found(np.array([pair.rx for pair in pairs]), found_path, feedback_bytes)

@@ -13,15 +13,15 @@ from ..common.errors import RunError
 from ..common.shapes import Complexes
 from .backups import MAX_BACKUPS
 from .halves import Expect, Found, Half, Probe, Tell
-from .sounding import BYTES_FOR_A_WEIGHT, End, Stations, detected_or_strongest
+from .sounding import BYTES_FOR_A_WEIGHT, StationName, Stations, detected_or_strongest
 
 MAX_STEPS = 10_000
 # So that a message's counts are exact in its 16-bit floats.
 MAX_ROWS = 2048
 
 
-def led_by_b(stations: Stations, end: End, function: TrainingFunction) -> Half[Found]:
-    return _follow(stations) if end == "tx" else _lead(stations, function)
+def led_by_b(stations: Stations, station: StationName, function: TrainingFunction) -> Half[Found]:
+    return _follow(stations) if station == "a" else _lead(stations, function)
 
 
 def _lead(stations: Stations, function: TrainingFunction) -> Half[Found]:
@@ -42,7 +42,7 @@ def _lead(stations: Stations, function: TrainingFunction) -> Half[Found]:
             tx, rx = (each[first : first + MAX_ROWS] for each in rows)
             rewrites = sum(len(_unstored(*pair)) for pair in zip((tx, rx), sectors, strict=True))
             fed_back += yield from _tell(tx, sectors.tx, rewrites=rewrites)
-            parts += yield [Probe("rx", rx, swept=_swept(Beams(tx, rx), sectors))]
+            parts += yield [Probe("b", rx, swept=_swept(Beams(tx, rx), sectors))]
         taps, error = np.concatenate([part.taps for part in parts]), parts[0].error
         powers = np.abs(taps) ** 2
         counted, stands_out = detected_or_strongest(powers.sum(axis=0), len(powers), error)
@@ -64,8 +64,8 @@ def _follow(stations: Stations) -> Half[Found]:
             )
         rows = np.resize(rows, (max(count, 1), array.size))
         if is_last:
-            return Found(rows, heard=True)
-        yield [Probe("rx", rows, rewrites=rewrites)]
+            return Found(rows, found_path=True)
+        yield [Probe("b", rows, rewrites=rewrites)]
 
 
 def _tell(tx: Complexes, sectors: Complexes, is_last: bool = False, rewrites: int = 0) -> Half[int]:
@@ -83,9 +83,9 @@ def _unstored(rows: Complexes, sectors: Complexes) -> Complexes:
     return rows[np.max((rows @ sectors.conj().T).real, axis=1) < 1 - 1e-9]
 
 
-def _swept(rows: Beams, sectors: Beams) -> tuple[End, Complexes] | None:
-    """The end that tries all its sectors while the other holds still, which shows the paths."""
-    for end, own, far, listed in (("tx", *rows, sectors.tx), ("rx", *rows[::-1], sectors.rx)):
+def _swept(rows: Beams, sectors: Beams) -> tuple[StationName, Complexes] | None:
+    """The station that tries all its sectors while the other holds still, which shows the paths."""
+    for station, own, far, listed in (("a", *rows, sectors.tx), ("b", *rows[::-1], sectors.rx)):
         if len(own) == len(listed) and np.all(far == far[0]) and not len(_unstored(own, listed)):
-            return end, own  # type: ignore[return-value]
+            return station, own  # type: ignore[return-value]
     return None

@@ -16,8 +16,8 @@ from .backups import backups_of_paths
 from .halves import Found, Half, Probe, weights_for_a, weights_from_b
 from .sounding import (
     BYTES_FOR_A_WEIGHT,
-    ENDS,
-    End,
+    STATION_NAMES,
+    StationName,
     Stations,
     detected_or_strongest,
 )
@@ -31,16 +31,16 @@ class Sounded(NamedTuple):
     covariance: Complexes | None  # of the noise at B's elements, if its array is digital
 
 
-def sound(stations: Stations, end: End) -> Half[Sounded | None]:
+def sound(stations: Stations, station: StationName) -> Half[Sounded | None]:
     """Measures the whole channel at B. A's half returns None."""
-    a, b = map(stations.shifters, ENDS)
+    a, b = map(stations.shifters, STATION_NAMES)
     tx, rx = a.probes(transmits=True), b.probes(transmits=False)
-    per_slot = stations.probes_per_slot("rx")
-    # Each end holds its probe while the other sweeps, so that a digital end sweeps in one slot.
+    per_slot = stations.probes_per_slot("b")
+    # Each station holds its probe while the other sweeps, so a digital array needs one slot.
     pairs = np.indices((len(rx), len(tx))).reshape(2, -1, order="F" if per_slot > 1 else "C")
-    own = tx[pairs[1]] if end == "tx" else rx[pairs[0]]
-    [measured] = yield [Probe("rx", own, per_slot=per_slot)]
-    if end == "tx":
+    own = tx[pairs[1]] if station == "a" else rx[pairs[0]]
+    [measured] = yield [Probe("b", own, per_slot=per_slot)]
+    if station == "a":
         return None
     (undo_tx, tx_share), (undo_rx, rx_share) = a.undo(transmits=True), b.undo(transmits=False)
     received = np.zeros((measured.taps.shape[1], len(rx), len(tx)), complex)
@@ -54,17 +54,19 @@ def sound(stations: Stations, end: End) -> Half[Sounded | None]:
     )
 
 
-def train_from_matrices(stations: Stations, end: End, method: Method) -> Half[Found]:
-    sounded = yield from sound(stations, end)
+def train_from_matrices(stations: Stations, station: StationName, method: Method) -> Half[Found]:
+    sounded = yield from sound(stations, station)
     if sounded is None:
-        return Found((yield from weights_from_b(stations)), heard=True)
+        return Found((yield from weights_from_b(stations)), found_path=True)
     matrices, error, noise, pairs, _ = sounded
-    found, heard = detected_or_strongest(np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error)
+    found, found_path = detected_or_strongest(
+        np.sum(np.abs(matrices) ** 2, axis=(1, 2)), pairs, error
+    )
     paths = as_paths(stations, matrices[found], np.flatnonzero(found), error)
     beams = method.solve(paths, stations.options.designed_for(noise), stations.rng)
     backups = backups_of_paths(stations, paths.tx, paths.rx, paths.powers)
     fed_back = BYTES_FOR_A_WEIGHT * stations.tx_array.size
-    own_side = yield from weights_for_a([beams, *backups], heard, fed_back)
+    own_side = yield from weights_for_a([beams, *backups], found_path, fed_back)
     return replace(own_side, channel=(matrices[found], np.flatnonzero(found)))
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.shapes import Complexes, Integers, unit
 from .halves import Found, Half, Probe
-from .sounding import ENDS, End, Stations
+from .sounding import STATION_NAMES, StationName, Stations
 
-# Weights of this norm mark a slot in which neither station is to be heard. Zeros are refused.
+# Weights of this norm mark a slot in which neither station is to transmit. Zeros are refused.
 _MUTED = 1e-9
 _ELEMENTS_TO_A_SLOT = 4
 # An eigenvalue counts as interference from this far over the least, which noise alone never is.
@@ -29,14 +29,19 @@ def quiet_slots(rows: Complexes) -> Integers | None:
 
 
 def nulled(
-    stations: Stations, end: End, training: Half[Found], covariance: Callable[[], Complexes | None]
+    stations: Stations,
+    station: StationName,
+    training: Half[Found],
+    covariance: Callable[[], Complexes | None],
 ) -> Half[Found]:
-    """`covariance` gives what this end measured in its last quiet slots."""
-    array = stations.array(end)
-    if not all(stations.array(each).constraint.free for each in ENDS):
+    """`covariance` gives what this station measured in its last quiet slots."""
+    array = stations.array(station)
+    if not all(stations.array(each).constraint.free for each in STATION_NAMES):
         raise InputError("--nulling needs arrays with free weights")
-    slots = 2 + max(stations.array(each).size for each in ENDS) // _ELEMENTS_TO_A_SLOT
-    yield [Probe(at, np.tile(_MUTED * unit(array.live + 0j), (slots, 1))) for at in ENDS[::-1]]
+    slots = 2 + max(stations.array(each).size for each in STATION_NAMES) // _ELEMENTS_TO_A_SLOT
+    yield [
+        Probe(at, np.tile(_MUTED * unit(array.live + 0j), (slots, 1))) for at in STATION_NAMES[::-1]
+    ]
     basis = np.diag(array.live + 0j)
     if (measured := covariance()) is not None:
         live = np.ix_(array.live, array.live)

@@ -7,7 +7,7 @@ from ..common.shapes import Complexes, Reals, held
 from .sounding import detect
 
 MIN_DB = -12.0
-# No rate needs more, and above it rounding and faint echoes decide what is measured.
+# No MCS needs more, and above it rounding and faint echoes decide what is measured.
 MAX_DB = 40.0
 
 

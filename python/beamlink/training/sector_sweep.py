@@ -9,14 +9,14 @@ from ..common.shapes import Complexes, Flags
 from .backups import backups_of_paths
 from .halves import Found, Half
 from .led_by_b import led_by_b
-from .sounding import End, Stations, detected_or_strongest
+from .sounding import StationName, Stations, detected_or_strongest
 
 
 def train_sector_sweep(
-    stations: Stations, end: End, present: Complexes | None = None
+    stations: Stations, station: StationName, present: Complexes | None = None
 ) -> Half[Found]:
     """With `present` weights, B receives A's sweep through those and not through a wide beam."""
-    return led_by_b(stations, end, partial(_sweep, present=present))
+    return led_by_b(stations, station, partial(_sweep, present=present))
 
 
 def _sweep(ends: Ends, present: Complexes | None) -> Search:

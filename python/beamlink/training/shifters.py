@@ -80,5 +80,5 @@ class Shifters:
     def _turns(self, transmits: bool) -> Complexes | float:
         if self.chains is None:
             return 1.0
-        factors = self.chains.send if transmits else self.chains.hear
+        factors = self.chains.tx if transmits else self.chains.rx
         return factors if self.is_a else factors.conj()

@@ -46,11 +46,11 @@ private:
 
 //! From an unscheduled transmitter through `middle` to a receiver, with junk among the packets.
 packets carry(const packets& sent, const char* modulation, const char* coding,
-              std::vector<gr::block_sptr> middle, int most_items)
+              std::vector<gr::block_sptr> middle, int max_items)
 {
     const frame_format format(24, 8);
     const auto transmitter = zp_transmitter::make(format, modulation, 200, false, coding);
-    const auto receiver = mmse_receiver::make(format, false, most_items % 2);
+    const auto receiver = mmse_receiver::make(format, false, max_items % 2);
     const auto store = gnuradio::make_block_sptr<packet_store>();
     transmitter->set_log_level("off");
     for (const auto& packet : sent) {
@@ -69,7 +69,7 @@ packets carry(const packets& sent, const char* modulation, const char* coding,
         source = sink;
     }
     flowgraph->msg_connect(receiver, "packets", store, "packets");
-    flowgraph->run(most_items);
+    flowgraph->run(max_items);
     CHECK(transmitter->rejected_messages() == sent.size());
     CHECK(receiver->frames_received() == transmitter->frames_sent());
     return store->contents();

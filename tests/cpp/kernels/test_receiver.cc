@@ -227,16 +227,16 @@ TEST_CASE("the phase tracker takes out a carrier, and learns nothing from NaN")
     const double frequency = 8e-5;
     std::vector<cf> sent(layout.symbols());
     qpsk.map(random.bytes(sent.size()).data(), sent.data(), sent.size());
-    auto heard = sent;
-    for (size_t i = 0; i < heard.size(); i++)
-        heard[i] *=
+    auto received = sent;
+    for (size_t i = 0; i < received.size(); i++)
+        received[i] *=
             cf(std::polar(1., 0.3 + 2 * M_PI * frequency * double(i / 32 * 40 + i % 32)));
-    heard[500] = NAN;
+    received[500] = NAN;
     phase_tracker tracker;
     tracker.start(0, 0.3, 1e-4);
-    tracker.track(heard.data(), layout, qpsk, 0.01f);
-    heard[500] = sent[500];
-    CHECK(worst_error(heard, sent) < 0.02);
+    tracker.track(received.data(), layout, qpsk, 0.01f);
+    received[500] = sent[500];
+    CHECK(worst_error(received, sent) < 0.02);
     CHECK(std::abs(tracker.cfo() / frequency - 1) < 0.02);
 }
 

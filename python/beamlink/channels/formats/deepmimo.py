@@ -39,21 +39,19 @@ def read_deepmimo(path: FilePath | Table, link: tuple[int, int] | None = None) -
     notes = ["of its four polarisations, VV is read"] * is_dual
     if link and link[0]:
         raise InputError(f"{path} holds one transmitter, which is 0; use --link 0:{link[1]}")
-    sent_dbm: float | None
+    tx_dbm: float | None
     if named := _MATRIX.fullmatch(path.name):
         rows, user, users = _from_matrices(path, named[2], link)
-        carrier_hz, sent_dbm = _carrier_hz(path.with_name("params.json")), 0.0
+        carrier_hz, tx_dbm = _carrier_hz(path.with_name("params.json")), 0.0
     else:
         if listed := _LIST.fullmatch(path.name):
             rows, user, users = _from_lists(path, listed, link)
         else:
             rows, user, users = _from_cells(path, "channels" + "_VV" * is_dual, link)
         parameters = beside(path, f"{listed[1]}.params.mat" if listed else "params.mat")
-        carrier_hz, sent_dbm = _parameters(parameters)
-        if sent_dbm is None:
-            notes.append(
-                f"with no {parameters.name} beside it, its powers are taken as for 0 dBm sent"
-            )
+        carrier_hz, tx_dbm = _parameters(parameters)
+        if tx_dbm is None:
+            notes.append(f"with no {parameters.name} beside it, the TX power is taken to be 0 dBm")
     if users > 1 and not link:
         notes.append(f"it has {users:,} users; this is --link 0:{user}")
     if len(rows) > 8 and rows[8].any():
@@ -63,7 +61,7 @@ def read_deepmimo(path: FilePath | Table, link: tuple[int, int] | None = None) -
     if dropped := np.sum(whole.any(axis=0) & ~whole.all(axis=0)):
         notes.append(f"{dropped} paths hold NaN, and are left out")
     phase, delay, power, *angles = rows[:7, whole.all(axis=0)]
-    rays = file_rays(path, power - (sent_dbm or 0), np.radians(phase), delay, angles[::-1])
+    rays = file_rays(path, power - (tx_dbm or 0), np.radians(phase), delay, angles[::-1])
     return Trace(
         str(path), (rays[rays.powers > 0],), carrier_hz, None, tuple(notes), AT_FIRST_ELEMENTS
     )
@@ -128,7 +126,7 @@ def _from_matrices(path: Path, end: str, link: tuple[int, int] | None) -> tuple[
 
 
 def _parameters(path: Path) -> tuple[float | None, float | None]:
-    """The carrier, and the power that was sent."""
+    """The carrier, and the TX power."""
     if not path.is_file():
         return None, None
     table = read_table(path, ())

@@ -38,7 +38,9 @@ def read_insite(path: FilePath, link: tuple[int, int] | None = None, seed: int =
             f"{path} has no receiver {link[1]}; it has {min(numbers)} to {max(numbers)}"
         )
     number, paths = chosen or (numbers[0], [])
-    notes = ["its powers in dBm are taken as gains, as if 0 dBm was sent; only --power minds"]
+    notes = [
+        "its powers in dBm are taken as gains, as if 0 dBm was transmitted; only --power minds"
+    ]
     if len(numbers) > 1 and not link:
         notes.append(f"it has {len(numbers):,} receivers; this is --link 0:{number}")
     table = np.array(paths).reshape(len(paths), -1 if paths else 7).T

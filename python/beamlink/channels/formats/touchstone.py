@@ -59,9 +59,9 @@ def read_touchstone(
     responses = matrices[:, np.array(rx)[:, None] - 1, np.array(tx) - 1]
     table = Table(path, {"ctf": np.moveaxis(responses, 0, -1), "frequency_hz": hz}, ())
     sounding = read_measured_channel(table, carrier_hz=carrier_hz)
-    sent, received = (",".join(map(str, each)) for each in (tx, rx))
+    tx_list, rx_list = (",".join(map(str, each)) for each in (tx, rx))
     notes.append(
-        f"it is read from ports {sent} to {received}; their reflections and coupling are not"
+        f"it is read from ports {tx_list} to {rx_list}; their reflections and coupling are not"
     )
     return replace(sounding, notes=(*sounding.notes, *notes))
 

@@ -30,7 +30,7 @@ class tap_view(view):
 
     def take(self, event: Message) -> None:
         self._has_own_clock |= event["kind"] == "clocks" or "tx_at" in event or "frequency" in event
-        # A station listens to each grant, though the far one may have nothing to send in it.
+        # A station listens to each grant, though the far one may have nothing to transmit in it.
         is_news = event["kind"] == "received" and self._is_told_both or len(event.get("taps", ()))
         if self._burst and not event.get("stream") and (is_news or is_outage(event)):
             self._last = self._burst, event

@@ -21,7 +21,7 @@ class traffic_view(timeline_view):
     def __init__(self, rate_hz: float = DEFAULT_RATE_HZ) -> None:
         super().__init__("traffic_view", None, rate_hz)
         self.latest = (np.nan, np.nan)
-        self._most_bps = 0.0
+        self._max_bps = 0.0
         self._upper, self._lower = Plot(left="Gb/s"), Plot("Link time (s)", "Lost (%)")
         self._lower.span("left", -8, 115, 50)
         self._lower.setMinimumSize(320, 105)
@@ -58,8 +58,8 @@ class traffic_view(timeline_view):
         bits, seconds = 8 * np.array(delivered) * (1 - is_out), samples / self._rate_hz
         # A moment that two directions share may have had no time of its own.
         rates_bps = np.divide(bits, seconds, out=np.zeros_like(bits), where=seconds > 0)
-        self._most_bps = max(self._most_bps, np.max(rates_bps))
-        top = self._most_bps or self._rate_hz
+        self._max_bps = max(self._max_bps, np.max(rates_bps))
+        top = self._max_bps or self._rate_hz
         name, bps = si_unit(top, "b/s", "GMk ")
         self._upper.label("left", name)
         self._upper.span("left", -0.1 * top / bps, 1.15 * top / bps, round_up(top / bps / 2.5))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...training.sounding import ENDS
+from ...training.sounding import STATION_NAMES
 from ..messages import Pending, Ports
 from ..setup import Setup
 from ..timeline import Timeline
@@ -22,7 +22,7 @@ class Calibrator:
     ) -> None:
         self._air, self._ports, self._perform = timeline, ports, perform
         stations, radios = setup.stations, setup.radios
-        limits = [stations.array(end).constraint for end in ENDS]
+        limits = [stations.array(station).constraint for station in STATION_NAMES]
         # A read-only table holds its maker's calibration, and takes no other.
         has_use = bool(radios and not radios.reciprocal) and not all(e.read_only for e in limits)
         is_on = bool(radios and radios.settings.calibration.lower() != "off")
@@ -51,8 +51,8 @@ class Calibrator:
         if due and not self._must_calibrate:
             yield from self._verify()
         if self._must_calibrate and (made := (yield from self._perform("calibrate"))):
-            factors = {"a_send": made.a.send, "a_hear": made.a.hear}
-            factors |= {"b_send": made.b.send, "b_hear": made.b.hear}
+            factors = {"a_send": made.a.tx, "a_hear": made.a.rx}
+            factors |= {"b_send": made.b.tx, "b_hear": made.b.rx}
             facts = {"knows_directions": made.knows_directions, "error_deg": made.error_deg}
             self._ports.event("calibrated", time=self._air.time, **facts, **factors)
             if not self._over_air:

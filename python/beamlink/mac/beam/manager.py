@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ...training import Measurement, Trained
 from ...training.backups import SAME_PATH, likeness
 from ...training.digital import beams_for_digital
-from ...training.sounding import ENDS, End
+from ...training.sounding import STATION_NAMES, StationName
 from ...training.table import sounds_digitally
 from .. import tuning
 from ..genie import Genie
@@ -65,7 +65,7 @@ class BeamManager:
         self._transport, self._ports, self._requests = transport, ports, requests
         self._timeline, self._side, self.policy = transport.timeline, leader.side, policy_for(setup)
         self._calibrator = Calibrator(setup, self._timeline, ports, self._perform)
-        self._pool: dict[int, Beams] = {}  # both ends' weights, as the trainings left them
+        self._pool: dict[int, Beams] = {}  # both stations' weights, as the trainings left them
         self._unchecked: list[int] = []
         self._present: int | None = None
         self._newest: int | None = None
@@ -80,7 +80,7 @@ class BeamManager:
         self.frames_since_training = self.refinements = 0
         self.is_lost = False  # when they were last measured, no pair could have carried a frame
         self.is_hopeless = False  # and no training has ended since
-        self.why_no_path = "training hears no path above the noise"
+        self.why_no_path = "training finds no path above the noise"
 
     @property
     def is_busy(self) -> bool:
@@ -192,7 +192,7 @@ class BeamManager:
             self._repeats,
             -np.inf if self._trained_db is None else self._trained_db,
             self._failures,
-            max(self._setup.stations.array(end).size for end in ENDS),
+            max(self._setup.stations.array(station).size for station in STATION_NAMES),
             time / rate_hz,
         )
 
@@ -222,8 +222,10 @@ class BeamManager:
         else:
             # Beams that are not tracked go stale, which the wide ones never do.
             is_better = wide_db < needed_db + 3 and record.latest_db > wide_db + 3
-        can_split = not any(stations.array(end).constraint.stored is not None for end in ENDS)
-        # A second lobe takes half the power at each end, which the control frames must have to spare.
+        can_split = not any(
+            stations.array(station).constraint.stored is not None for station in STATION_NAMES
+        )
+        # A second lobe halves the power at each station, which control frames must have to spare.
         self._control, self._control_db = (action.pair,), min(record.mean_db, record.latest_db)
         if (
             action.backup
@@ -235,12 +237,12 @@ class BeamManager:
             self._control = (SEARCH_PAIR,)
 
     def _trn_grants(self, action: Action, data: Container[Direction]) -> list[Grant]:
-        """The two ends take turns to try beams. A digital array learns more from any burst."""
+        """The two stations take turns to try beams. A digital array learns more from any burst."""
         check, slot = action.check[:MAX_PAIRS_IN_GRANT], self._timeline.slot_samples
         trials = [0, 0]
         # Turns go by fields, and not by periods, of which paced traffic refines in every other.
         self._turn ^= action.refine
-        if action.refine and self._needs_trials(ENDS[self._turn]):
+        if action.refine and self._needs_trials(STATION_NAMES[self._turn]):
             trials[self._turn] = 2
         grants = [
             Grant(
@@ -258,9 +260,9 @@ class BeamManager:
         self._trn_slots += sum(grant.length for grant in grants) // slot
         return grants
 
-    def _needs_trials(self, end: End) -> bool:
-        array = self._setup.stations.array(end)
-        follows = self._side.follows_bursts if end == "tx" else array.is_digital
+    def _needs_trials(self, station: StationName) -> bool:
+        array = self._setup.stations.array(station)
+        follows = self._side.follows_bursts if station == "a" else array.is_digital
         return array.live.sum() > 1 and not follows
 
     def _take_levels(self, time: int, levels_db: dict[int, float]) -> None:
@@ -274,8 +276,8 @@ class BeamManager:
         if not self._unchecked:
             best_db = max(forecast.records[pair].latest_db for pair in self._pool)
             is_weak = best_db < self._sender.adaptation.min_sinr_db - _HOPELESS_DB
-            # A link that has sent nothing yet tries, so that its report has a burst to show.
-            may_stop = self._setup.frame.adapts() and self._sender.sent > 0
+            # A link that has transmitted nothing yet tries, so that its report has a burst to show.
+            may_stop = self._setup.frame.adapts() and self._sender.transmitted > 0
             self.is_lost = self.is_hopeless = is_weak and may_stop
             if self._trained_db is None:
                 self._trained_db, self._failures = best_db, (self._failures + 1) * is_weak
@@ -330,7 +332,7 @@ class BeamManager:
         self._admit(trained)
         self._trained_at, self._repeats, self._trained_db = timeline.busy_samples, repeats, None
         self.frames_since_training = self._sender.silent_bursts = 0
-        self._found.append(trained.heard)
+        self._found.append(trained.found_path)
         facts = {"tx_weights": trained.beams.tx, "rx_weights": trained.beams.rx}
         facts |= self._leader.paths.fields(trained)
         fed_back = timeline.feedback_bytes - fed_back
@@ -338,7 +340,7 @@ class BeamManager:
             "trained",
             self._slots,
             time=began,
-            heard=trained.heard,
+            heard=trained.found_path,
             feedback_bytes=fed_back,
             **facts,
         )

@@ -1,6 +1,6 @@
 """One station's weights for each numbered pair of beams, and how TRN fields refine them.
 
-In a TRN field, one end tries a few beams beside its present one while the other holds still.
+In a TRN field, one station tries a few beams beside its present one while the other holds still.
 Station B measures them all. It takes up its own best trial at once, and tells A of A's.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...common.shapes import Complexes, Reals, unit
 from ...phy.slots import Slots
+from ...training.sounding import STATION_NAMES
 from .. import tuning
 from ..grants import SEARCH_PAIR, Grant
 from ..transport.interface import Transport
@@ -48,8 +49,8 @@ class Pairs:
         """A row for each pair, then for each of A's trials, and then for each of B's."""
         rows = [self.of([pair]) for pair in grant.beams]
         present = rows[0]
-        for end, count in zip(("tx", "rx"), grant.detail, strict=True):
-            is_own = count and end == self._side.end
+        for station, count in zip(STATION_NAMES, grant.detail, strict=True):
+            is_own = count and station == self._side.station
             rows += list(self._trials(present, count)) if is_own else [present] * count
         self._tried[period, grant.direction] = present, (stacked := np.array(rows)), grant
         if len(self._tried) > _MAX_PERIODS_AWAITED:

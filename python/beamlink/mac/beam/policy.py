@@ -45,7 +45,7 @@ class Action(NamedTuple):
     pair: int | None = None  # for the data; None if no pair is fit for it yet
     backup: int | None = None  # control frames get a second lobe on this pair
     check: tuple[int, ...] = ()  # the pairs to measure in this period's TRN field
-    refine: bool = False  # whether both ends seek better weights near those of `pair`
+    refine: bool = False  # whether both stations seek better weights near those of `pair`
     train: int = 0  # begin a training that gives each probe this many slots
     max_frames: int | None = None  # in this period's bursts
 

@@ -73,7 +73,7 @@ class _Procedures:
                 answer = yield from self._measure(request, repeats)
 
     def _measure(self, probes: list[Probe], repeats: int) -> Pending[Any]:
-        steps = list(steps_for(probes, repeats, self.side.end, self._setup))
+        steps = list(steps_for(probes, repeats, self.side.station, self._setup))
         for step in steps:
             step.number = self._last_number = self._last_number % 255 + 1
             self._steps.append(step)
@@ -168,7 +168,7 @@ class Follower(_Procedures):
             time = self._timeline.time
             if not setup.stations.over_air:
                 self._timeline.feedback_bytes += found.feedback_bytes
-            if found.channel and found.heard:
+            if found.channel and found.found_path:
                 self.paths.add_channel(found.channel[0])
                 matrices, delays = found.channel
                 self._ports.event("sounded", time=time, matrices=matrices, delays=delays)

@@ -17,7 +17,7 @@ from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Tell, one_way
 from ...training.nulling import nulled
 from ...training.quality import joint_levels, without_noise
-from ...training.sounding import ENDS, End
+from ...training.sounding import ARRAY_KEYS, STATION_NAMES, StationName
 from ...training.table import training_half
 from ..mcs import AMPLE_SINR_DB, expected_sinr_db
 from ..messages import SlotsReport
@@ -35,29 +35,30 @@ class Levels(NamedTuple):
 class Side:
     """Weights are given as the methods see them: A's as it transmits, and B's as it receives."""
 
-    def __init__(self, end: End, setup: Setup) -> None:
+    def __init__(self, station: StationName, setup: Setup) -> None:
         stations, radios = setup.stations, setup.radios
-        self.end, self._stations, self._frame = end, stations, setup.frame
+        self.station, self._stations, self._frame = station, stations, setup.frame
         self._one_way, self._toward = setup.schedule.feedback, None
         self._covariance: Complexes | None = None
         self.fixed_weights: Complexes | None = None  # the operator's, in place of any trained ones
-        self._chains = {at: Chains.ones(stations.array(at).size) for at in ENDS}
+        self.is_a, self.is_b = station == "a", station == "b"
+        self._chains = {at: Chains.ones(stations.array(at).size) for at in STATION_NAMES}
         self.knows_directions = self._is_reciprocal = radios is None or radios.reciprocal
         if radios:
             if radios.calibration:
                 self.knows_directions = radios.calibration.knows_directions
                 self._is_reciprocal = True
                 self._apply(radios.calibration.a, radios.calibration.b)
-            angles = getattr(radios.settings, f"{end}_toward_deg")
+            angles = getattr(radios.settings, f"{ARRAY_KEYS[station]}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
 
     @property
     def chains(self) -> Chains:
-        return self._chains[self.end]
+        return self._chains[self.station]
 
     @property
     def array(self) -> Array:
-        return self._stations.array(self.end)
+        return self._stations.array(self.station)
 
     @property
     def follows_bursts(self) -> bool:
@@ -66,29 +67,29 @@ class Side:
 
     def from_chain_weights(self, weights: Complexes) -> Complexes:
         """Undoes for_receiving() on a digital array."""
-        weights = weights / self.chains.hear.conj()
-        return self.array.constraint.nearest(weights.conj() if self.end == "tx" else weights)
+        weights = weights / self.chains.rx.conj()
+        return self.array.constraint.nearest(weights.conj() if self.is_a else weights)
 
     def for_transmitting(self, weights: Complexes) -> Complexes:
         """The reverse channel is the transpose, so B transmits with conj(w)."""
         if self._rounds:
-            weights = self._stations.shifters(self.end).settings(weights, transmits=True)
-            return weights if self.end == "tx" else weights.conj()
-        weights = (weights if self.end == "tx" else weights.conj()).astype(complex)
+            weights = self._stations.shifters(self.station).settings(weights, transmits=True)
+            return weights if self.is_a else weights.conj()
+        weights = (weights if self.is_a else weights.conj()).astype(complex)
         if not self._stations.own_clocks:
             return weights
-        weights = weights * self.chains.send
+        weights = weights * self.chains.tx
         return weights / np.max(np.linalg.norm(weights, axis=-1))
 
     def for_receiving(self, weights: Complexes) -> Complexes:
         """Several rows keep their scale, which a sweep's slots share."""
         if self._rounds:
-            weights = self._stations.shifters(self.end).settings(weights, transmits=False)
-            return weights.conj() if self.end == "tx" else weights
-        weights = (weights.conj() if self.end == "tx" else weights).astype(complex)
+            weights = self._stations.shifters(self.station).settings(weights, transmits=False)
+            return weights.conj() if self.is_a else weights
+        weights = (weights.conj() if self.is_a else weights).astype(complex)
         if not self._stations.own_clocks:
             return weights
-        weights = weights * self.chains.hear.conj()
+        weights = weights * self.chains.rx.conj()
         return unit(weights) if weights.ndim == 1 else weights
 
     def digital_rows(self, weights: Complexes) -> Complexes:
@@ -97,9 +98,9 @@ class Side:
 
     def as_seen(self, covariance: Complexes) -> Complexes:
         """The elements' covariance R as the methods see it: weights w receive the power wᴴ R w."""
-        hear = self.chains.hear
-        seen = covariance.reshape(len(hear), -1) * np.outer(hear, hear.conj())
-        return np.nan_to_num(seen.conj() if self.end == "tx" else seen)
+        rx = self.chains.rx
+        seen = covariance.reshape(len(rx), -1) * np.outer(rx, rx.conj())
+        return np.nan_to_num(seen.conj() if self.is_a else seen)
 
     def slots_of(self, report: SlotsReport, count: int) -> Slots:
         chains = self.array.rf_chains
@@ -154,28 +155,30 @@ class Side:
     @property
     def _rounds(self) -> bool:
         stations = self._stations
-        return stations.own_clocks and not stations.array(self.end).constraint.free
+        return stations.own_clocks and not stations.array(self.station).constraint.free
 
     def _apply(self, a: Chains, b: Chains) -> None:
         """The far station's corrections matter too, as they decide what its probes come to."""
-        self._chains = {"tx": a, "rx": b}
-        at_a, at_b = (self._stations.shifters(at).calibrated(self._chains[at]) for at in ENDS)
+        self._chains = {"a": a, "b": b}
+        at_a, at_b = (
+            self._stations.shifters(at).calibrated(self._chains[at]) for at in STATION_NAMES
+        )
         arrays = {"tx_array": at_a.for_methods, "rx_array": at_b.for_methods}
         self._stations = replace(self._stations, **arrays, calibrated=(at_a, at_b))  # type: ignore[arg-type]
 
     def _train(self, stations: Stations) -> Half[Trained | Found]:
         """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
-        training = training_half(stations, self.end)
+        training = training_half(stations, self.station)
         if stations.options.nulling:
-            training = nulled(stations, self.end, training, lambda: self._covariance)
+            training = nulled(stations, self.station, training, lambda: self._covariance)
         if self._one_way:
-            training = one_way(stations, self.end, training)
+            training = one_way(stations, self.station, training)
         found, is_shared = (yield from training), not stations.over_air or tracks(stations.options)
-        if self.end == "rx":
+        if self.is_b:
             if is_shared:
-                yield Tell(found.weights, float(found.heard))
+                yield Tell(found.weights, float(found.found_path))
             return found
-        at_b, has_found_path = np.zeros((len(found.weights), 0)), found.heard
+        at_b, has_found_path = np.zeros((len(found.weights), 0)), found.found_path
         if is_shared:
             at_b, has_found_path = yield Expect((len(found.weights), stations.rx_array.size), ())
         beams, *backups = map(Beams, found.weights, at_b)
@@ -191,13 +194,13 @@ class Side:
 
     def _calibrate(self) -> Half[Calibration | None]:
         stations, knows = self._stations, self._toward is not None
-        own = yield from calibrate(stations, self.end, self.chains, self._toward, self._one_way)
-        self._apply(*(self._chains | {self.end: own.chains if own else self.chains}).values())
+        own = yield from calibrate(stations, self.station, self.chains, self._toward, self._one_way)
+        self._apply(*(self._chains | {self.station: own.chains if own else self.chains}).values())
         self._is_reciprocal |= own is not None and not self._one_way
         corrections = [np.real(self.chains), np.imag(self.chains)]
         # Of a digital array's corrections, B needs to know nothing.
         tells_b = not stations.tx_array.constraint.free
-        if self.end == "rx":
+        if self.is_b:
             error = np.sqrt(np.mean(own.errors**2)) if own else -1.0
             yield Tell(corrections, [error, float(knows)])
             if tells_b:
@@ -217,9 +220,9 @@ class Side:
         return Calibration(self.chains, b, knows, error_deg if knows or not self._one_way else None)
 
     def _verify(self) -> Half[float | None]:
-        """The gain in dB that both ends lose because their TX and RX chains differ."""
-        kept = yield from gain_kept(self._stations, self.end)
-        if self.end == "rx":
+        """The gain in dB that both stations lose because their TX and RX chains differ."""
+        kept = yield from gain_kept(self._stations, self.station)
+        if self.is_b:
             yield Tell(kept)
             return None
         [at_b] = yield Expect(())

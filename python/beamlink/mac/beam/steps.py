@@ -8,7 +8,7 @@ from ...common.shapes import Complexes
 from ...phy.slots import References, Slots, taps_found
 from ...training import Measurement
 from ...training.halves import Probe
-from ...training.sounding import ENDS, End
+from ...training.sounding import STATION_NAMES, StationName
 from ..messages import Direction
 from ..setup import Setup
 from .side import Side
@@ -17,7 +17,7 @@ MAX_SLOTS = 32768
 _MAX_TAPS = 2**22  # in one report
 # Fading makes the reference slots uneven too, and may do so at every try. A device's faults pass.
 _TRIES, _TRIES_ON_DEVICES = 3, 10
-RECEIVERS: dict[Direction, End] = {"forward": "rx", "reverse": "tx"}
+RECEIVERS: dict[Direction, StationName] = {"forward": "b", "reverse": "a"}
 
 
 class Step:
@@ -27,14 +27,16 @@ class Step:
     A step whose references are not all found is tried again.
     """
 
-    def __init__(self, rows: dict[Direction, Complexes], end: End, setup: Setup) -> None:
+    def __init__(
+        self, rows: dict[Direction, Complexes], station: StationName, setup: Setup
+    ) -> None:
         self._rows, self._setup = {way: own for way, own in rows.items() if len(own)}, setup
         self._references = {
             way: References(len(own))
             for way, own in self._rows.items()
             if setup.stations.own_clocks
         }
-        self._incoming: Direction = "forward" if end == "rx" else "reverse"
+        self._incoming: Direction = "forward" if station == "b" else "reverse"
         self.number = self._tries = 0
         self.slots: Slots | None = None  # that this station received
         self.is_transmitted = set(self._rows) <= {self._incoming}
@@ -71,16 +73,18 @@ class Step:
             self.slots = references.remove(slots, taps * found)
 
 
-def steps_for(probes: Sequence[Probe], repeats: int, end: End, setup: Setup) -> Iterator[Step]:
+def steps_for(
+    probes: Sequence[Probe], repeats: int, station: StationName, setup: Setup
+) -> Iterator[Step]:
     """Most lists of probes are one step, but a receiver reports only so many slots at once."""
-    chains = max(setup.stations.array(at).rf_chains for at in ENDS)
+    chains = max(setup.stations.array(at).rf_chains for at in STATION_NAMES)
     size = min(_MAX_TAPS // (chains * max(setup.frame.format.guard + 1, chains)), MAX_SLOTS)
     rows = {}
     for direction, receiver in RECEIVERS.items():
-        if own := [p.weights[:: p.per_slot] for p in probes if p.heard_at == receiver]:
+        if own := [p.weights[:: p.per_slot] for p in probes if p.receiver == receiver]:
             rows[direction] = np.concatenate(own).repeat(repeats, 0)
     for first in range(0, max(map(len, rows.values())), size):
-        yield Step({way: own[first : first + size] for way, own in rows.items()}, end, setup)
+        yield Step({way: own[first : first + size] for way, own in rows.items()}, station, setup)
 
 
 def measurements(
@@ -91,7 +95,7 @@ def measurements(
     slots, first = Slots.joined(parts) if parts else None, 0
     measured: list[Measurement | None] = []
     for probe in probes:
-        if slots is None or probe.heard_at != side.end:
+        if slots is None or probe.receiver != side.station:
             measured.append(None)
             continue
         last = first + repeats * len(probe.weights[:: probe.per_slot])

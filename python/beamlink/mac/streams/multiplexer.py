@@ -24,7 +24,7 @@ class Multiplexer:
         self, setup: Setup, side: Side, pairs: Pairs, sender: Sender, transport: Transport
     ) -> None:
         self.side, self.pairs, self.sender, self.transport = side, pairs, sender, transport
-        is_access_point = side.end == "tx" and setup.address > 0
+        is_access_point = side.is_a and setup.address > 0
         self.max_streams = transmitted_streams(
             setup.schedule, side.array.rf_chains, is_access_point
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...beams.streams import eigen_precoders, shared_power_sinrs_db
 from ...common.shapes import Reals
+from ...training.sounding import STATION_NAMES
 from .. import tuning
 from ..forecast import Prediction
 from ..grants import Grant, Kind, Streams
@@ -160,7 +161,7 @@ class RankAdaptation:
         comes now and then, which shows how fast the channel ages.
         """
         setup, slot = self._setup, self._slot + self._setup.schedule.switch_samples
-        at_a, at_b = (setup.stations.array(end).rf_chains for end in ("tx", "rx"))
+        at_a, at_b = (setup.stations.array(station).rf_chains for station in STATION_NAMES)
         ways: dict[Direction, int] = {"reverse": at_b}
         if both_ways:
             ways["forward"] = at_a

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.shapes import Complexes, Integers
 from ...phy import control_modem
 from ...phy.control_modem import Reception
-from ...training.sounding import ENDS, End
+from ...training.sounding import STATION_NAMES, StationName
 from .. import tuning
 from ..beam.side import Side
 from ..grants import Grant, Kind, Period
@@ -33,7 +33,7 @@ _Frame = TypeVar("_Frame")
 
 
 class AirTransport(Transport):
-    end: End
+    station_name: StationName
     radio: Transceiver
     closing_beacons = 3
 
@@ -41,7 +41,7 @@ class AirTransport(Transport):
         """An access point's ends have one radio, which is that of `shared`."""
         assert setup.radios
         self._setup, self._ports, self._grid = setup, ports, (grid := Grid(setup))
-        self.side, self.counts = Side(self.end, setup), Counter(dict.fromkeys(COUNTERS, 0))
+        self.side, self.counts = Side(self.station_name, setup), Counter(dict.fromkeys(COUNTERS, 0))
         if shared:
             self.timeline, self.pipeline, self.radio = (
                 shared.timeline,
@@ -59,10 +59,12 @@ class AirTransport(Transport):
         self.max_misses = tuning.MISSES_BEFORE_SEARCH + grid.lead
         # Long enough on one pair of beams to be found, and to learn of it.
         self.search_samples = 1 << ((6 + 2 * grid.lead) * grid.search_length - 1).bit_length()
-        self._beam = SearchBeam(setup.stations, self.end, self.search_samples)
+        self._beam = SearchBeam(setup.stations, self.station_name, self.search_samples)
         stations, frame = setup.stations, setup.frame
         agreed = [
-            n for end in ENDS for n in (*stations.probes(end).shape, stations.array(end).is_digital)
+            n
+            for at in STATION_NAMES
+            for n in (*stations.probes(at).shape, stations.array(at).is_digital)
         ]
         agreed += [frame.block, frame.pad, grid.guard, grid.turnaround, setup.latency, grid.lead]
         agreed += [setup.max_streams] * (setup.max_streams > 1)
@@ -218,7 +220,7 @@ class AirTransport(Transport):
 
         def parse(payload: bytes, link_id: int) -> ControlFrame:
             frame = frames.parse(payload, link_id, self._digest)
-            if bool(frame.periods) != (self.end == "rx"):
+            if bool(frame.periods) != (self.station_name == "b"):
                 raise Dropped("foreign")
             if frame.status.session in self._past_sessions or not is_fresh(frame):
                 raise Dropped("stale")

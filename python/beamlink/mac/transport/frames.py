@@ -92,7 +92,7 @@ def pack(frame: ControlFrame, link_id: int, digest: int) -> bytes:
             status.flags | _ACK_IS_CUT * ack.is_cut,
             *(status.session, status.far_session, status.period),
             min(max(status.period - status.through, 0), 255),
-            *(status.oldest, status.sent, ack.expected, status.delivered),
+            *(status.oldest, status.transmitted, ack.expected, status.delivered),
             *(sinr_code(status.control_sinr_db), round(16 * frame.advance)),
             *(mail.offset, mail.received, min(mail.backlog, 2**16 - 1)),
             *(len(ack.runs), len(mail.chunk)),
@@ -117,12 +117,12 @@ def parse(data: bytes, link_id: int | None = None, digest: int | None = None) ->
         raise Dropped("foreign", version)
     if digest not in (None, its_digest):
         raise Dropped("mismatched")
-    flags, session, far_session, period, behind, oldest, sent, expected, *rest = reader.read(
+    flags, session, far_session, period, behind, oldest, transmitted, expected, *rest = reader.read(
         _STATUS
     )
     delivered, sinr, advance, offset, received, backlog, ack_bytes, mail_bytes = rest
     _check(is_beacon <= 1 and session > 0 and abs(advance) <= 16 * MAX_ADVANCE)
-    counts = period, period - behind, oldest, sent, delivered
+    counts = period, period - behind, oldest, transmitted, delivered
     status = Status(flags & ~_ACK_IS_CUT, session, far_session, *counts, BlockAck(expected))
     status.measured, status.control_sinr_db = _parse_measured(reader, period), sinr_of(sinr)
     frame = ControlFrame(status, advance / 16)

@@ -30,7 +30,7 @@ _GAINS_DB = {spread: 10 * math.log10(spread) if spread else -4.0 for spread in S
 
 
 class Initiator(AirTransport, PlanningTransport):
-    end = "tx"
+    station_name = "a"
 
     def __init__(self, setup: Setup, ports: Ports, shared: "Initiator | None" = None) -> None:
         super().__init__(setup, ports, shared)

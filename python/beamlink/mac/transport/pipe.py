@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...common.shapes import Complexes, Integers
-from ...training.sounding import BYTES_FOR_A_WEIGHT, ENDS
+from ...training.sounding import BYTES_FOR_A_WEIGHT, STATION_NAMES
 from ..beam.side import Side
 from ..genie import count_block_errors
 from ..grants import SEARCH_PAIR, Grant, Kind, Period
@@ -39,7 +39,7 @@ class Pipe:
             Timeline(setup.frame, setup.schedule),
             Pipeline(setup.latency),
         )
-        self.ends = [PipeEnd(self, Side(end, setup)) for end in ENDS]
+        self.ends = [PipeEnd(self, Side(name, setup)) for name in STATION_NAMES]
         self.sync = Synchroniser(self, setup) if setup.radios else None
         self.turns: deque[tuple[PipeEnd, Period, Grant]] = deque()
         self.mail: tuple[deque[Message], ...] = (deque(), deque())
@@ -125,11 +125,11 @@ class PipeEnd(PlanningTransport):
 
     is_delivered = fits_next_frame = True
     why_silent = (
-        "the stations do not hear each other within --search samples and --search-frequency"
+        "the stations do not receive each other within --search samples and --search-frequency"
     )
 
     def __init__(self, pipe: Pipe, side: Side) -> None:
-        self._pipe, self.side, self._is_b = pipe, side, side.end == "rx"
+        self._pipe, self.side, self._is_b = pipe, side, side.is_b
         self.timeline, self.pipeline, self.counts = pipe.timeline, pipe.pipeline, Counter()
         self.shortest = pipe.setup.latency // _PERIODS_PER_LATENCY
         self.search_weights = np.ones(side.array.size, complex)
@@ -222,10 +222,12 @@ class PipeEnd(PlanningTransport):
         command.quiet = window.quiet
         has_true_taps = bool(genie and genie.taps and command.frames and self._is_b)
 
-        def take(report: Any, sent: BodiesReport | None = None) -> None:
-            if sent and command.frames:
+        def take(report: Any, transmitted: BodiesReport | None = None) -> None:
+            if transmitted and command.frames:
                 bits = pipe.setup.frame.block * MODULATIONS[command.frames.modulation]
-                report.blocks, report.blocks_failed = count_block_errors(bits, sent, report.bodies)
+                report.blocks, report.blocks_failed = count_block_errors(
+                    bits, transmitted, report.bodies
+                )
                 report.bodies = None
             if pipe.sync and kind is FramesReport and self._is_b:
                 pipe.sync.finish_burst(report)

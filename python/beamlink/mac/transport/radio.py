@@ -33,11 +33,11 @@ class Transceiver:
         self._side, self._pipeline, self._ports, self._radios = side, pipeline, ports, setup.radios
         self._rate_hz = SPS * setup.rate_hz
         self.clocks, self.advance, self._pad = Clocks(guard // 2), 0.0, guard + 16
-        self._out: Direction = "forward" if side.end == "tx" else "reverse"
-        self._in: Direction = "reverse" if side.end == "tx" else "forward"
+        self._out: Direction = "forward" if side.is_a else "reverse"
+        self._in: Direction = "reverse" if side.is_a else "forward"
         # The blocks' times only have to rise, which the link's do not when A restarts.
         self._times = {self._out: 0, self._in: 0}
-        self.sent_until = self._read_until = 0.0  # in the radio's samples
+        self.tx_until = self._read_until = 0.0  # in the radio's samples
         self._clock_reports: deque[float] = deque(maxlen=64)  # each less the host's clock
         pipeline.on_clock = self._note_clock
 
@@ -52,7 +52,7 @@ class Transceiver:
     @property
     def free_time(self) -> int:
         """The first at which a window may open."""
-        sample = max(self.sent_until, self._read_until)
+        sample = max(self.tx_until, self._read_until)
         if self._clock_reports:
             # Reports queue up while a scan is worked on, so the promptest tells the time.
             now = max(self._clock_reports) + self._rate_hz * host.monotonic()
@@ -62,7 +62,7 @@ class Transceiver:
 
     def may_transmit(self, time: int) -> bool:
         start = self.clocks.at_b(time) - SPS * (self.advance + self._pad + _HALF_PULSE) - 1
-        return start >= max(self.sent_until, self._read_until - SPS * _READ_AHEAD)
+        return start >= max(self.tx_until, self._read_until - SPS * _READ_AHEAD)
 
     def transmit(self, command: Command, time: int) -> bool:
         if not self.may_transmit(time):
@@ -70,13 +70,13 @@ class Transceiver:
         clocks = self.clocks
         at, delay = divmod(clocks.at_b(time) - SPS * self.advance, 1)
         command.timing = Timing(SPS, self._pad, int(at))
-        if self._side.end == "rx":
+        if self._side.is_b:
             timing = command.timing
             timing.tx_delay, timing.tx_step = float(delay), float(clocks.step)
             timing.tx_frequency = float(clocks.frequency) / SPS
         self._issue(self._out, command, at)
         symbols = command.count * command.length + self._pad + _HALF_PULSE
-        self.sent_until = at + clocks.step * symbols + 2
+        self.tx_until = at + clocks.step * symbols + 2
         return True
 
     def receive(self, command: Command, time: int, kind: type, then: Callable[..., None]) -> bool:
@@ -108,20 +108,20 @@ class Transceiver:
     def leave(self) -> None:
         """So that a far station in the same flowgraph does not wait for more."""
         if not self._radios.stands_in:
-            self._promise(max(self._read_until, self.sent_until) + 2**46)
+            self._promise(max(self._read_until, self.tx_until) + 2**46)
 
     def _promise(self, sample: float) -> None:
         """An emulated air carries bursts alone, so a silent one must show how far silence goes.
 
         Two stations that each wait for a window to end would otherwise wait for ever.
         """
-        if self._radios.on_devices or sample < self.sent_until:
+        if self._radios.on_devices or sample < self.tx_until:
             return
         at = math.ceil(sample) + SPS * _HALF_PULSE
         command = Command("symbols", 1, 1, symbols=np.zeros(1, complex), timing=Timing(SPS, 0, at))
-        command.tx_weights = np.ones(len(self._side.chains.send), complex)
+        command.tx_weights = np.ones(len(self._side.chains.tx), complex)
         self._issue(self._out, command, at)
-        self.sent_until = at + SPS * (1 + _HALF_PULSE)
+        self.tx_until = at + SPS * (1 + _HALF_PULSE)
 
     def _issue(self, direction: Direction, command: Command, sample: float) -> None:
         command.time = max(int(sample) // SPS, self._times[direction])

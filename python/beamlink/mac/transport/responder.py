@@ -19,7 +19,7 @@ _MAX_SCAN_SYMBOLS = 2**21
 
 
 class Responder(AirTransport):
-    end = "rx"
+    station_name = "b"
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.shapes import Complexes, unit
 from ...training import Stations
-from ...training.sounding import End
+from ...training.sounding import StationName
 from ..beam.side import Side
 
 # A control frame that arrives below this is luck, and the next will not.
@@ -21,9 +21,9 @@ class SearchBeam:
     Every other turn nulls the strongest direction, if that is known, as it may be an interferer's.
     """
 
-    def __init__(self, stations: Stations, end: End, turn_samples: int) -> None:
-        self._stations, self._end, self._turn_samples = stations, end, turn_samples
-        self.weights = stations.wide_beam(end, 0)
+    def __init__(self, stations: Stations, station: StationName, turn_samples: int) -> None:
+        self._stations, self._station, self._turn_samples = stations, station, turn_samples
+        self.weights = stations.wide_beam(station, 0)
         self.last: Complexes | None = None
         self._strongest: Complexes | None = None
         self._since: int | None = None
@@ -43,7 +43,7 @@ class SearchBeam:
         self._since = time if self._since is None else self._since
         turn = time // self._turn_samples % _TURNS
         if time - self._since >= self._turn_samples and turn != self._turn:
-            self._turn, self.weights = turn, self._stations.wide_beam(self._end, turn)
+            self._turn, self.weights = turn, self._stations.wide_beam(self._station, turn)
             if self.last is not None and turn % 3 == 0:
                 self.weights = self.last
             if self._strongest is not None and turn % 2 and len(self.weights) > 1:

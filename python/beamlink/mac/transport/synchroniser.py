@@ -19,7 +19,7 @@ from ...phy.clocks import (
 )
 from ...phy.combining import eigenbeams
 from ...phy.slots import taps_found
-from ...training.sounding import ENDS
+from ...training.sounding import STATION_NAMES
 from ..messages import (
     CaptureReport,
     ClockReport,
@@ -76,7 +76,7 @@ class Synchroniser:
         is_found = bool(self._reference and (yield from self._mark(*self._reference)))
         tries = _TRIES if self._reference else max(self._air.schedule.patience // 4, _TRIES)
         for _ in range(0 if is_found else min(tries, 16)):
-            beams = Beams(*(self._stations.wide_beam(end, self._searches) for end in ENDS))
+            beams = Beams(*(self._stations.wide_beam(at, self._searches) for at in STATION_NAMES))
             self._searches += 1
             if is_found := (yield from self._lock(beams)):
                 break
@@ -146,7 +146,7 @@ class Synchroniser:
         self._clocks.arrival = SAMPLES_PER_SYMBOL * self._clocks.time + max(aheads)
 
     def _search(self, forward: bool, beams: Beams, reach: int) -> Pending[bool]:
-        """Sends a long burst, and looks for it in all that is heard within `reach` symbols."""
+        """Transmits a long burst, and looks for it in what is received within `reach` symbols."""
         clocks, length = self._clocks, self._format.slot_samples()
         count = len(_SIGNS) + -(-(2 * reach + self._format.guard) // length)
         signs = np.resize(_SIGNS, count)[:, None]
@@ -154,8 +154,8 @@ class Synchroniser:
         command, self._reach = Command("capture", count, length, tx_count=len(_SIGNS)), reach
         report = yield from self._cross(forward, command, CaptureReport, *rows)
         burst = np.kron(_SIGNS, _native.preamble(self._format.guard))
-        most_cfo = self._radios.settings.search_frequency if forward else 0.002
-        tries = (find_burst(x, burst, most_cfo, len(_SIGNS)) for x in eigenbeams(report.samples))
+        max_cfo = self._radios.settings.search_frequency if forward else 0.002
+        tries = (find_burst(x, burst, max_cfo, len(_SIGNS)) for x in eigenbeams(report.samples))
         if (found := next(filter(None, tries), None)) is None:
             return False
         late = found[0] - reach - clocks.lag
@@ -167,7 +167,7 @@ class Synchroniser:
         return True
 
     def _mark(self, path: object, beams: Beams, slots: int = _MARK_SLOTS) -> Pending[bool]:
-        """Centres the strongest path behind these beams on its tap. False if none is heard."""
+        """Centres the strongest path behind these beams on its tap. False if none is found."""
         clocks, moved, hopped = self._clocks, 0.0, False
         before = self._marked if self._marked and self._marked.path == path else None
         mark = drift = None
@@ -213,7 +213,7 @@ class Synchroniser:
         """The taps that stand out in slots of one pair of beams; none if part of their burst was lost."""
         powers, found = np.abs(taps) ** 2, taps_found(taps, noise)
         if self._radios.now:
-            # A sender's loss leaves a slot with no signal, and a hearer's one with no noise.
+            # Samples lost at TX leave a slot with no signal. Those lost at RX leave no noise either.
             signals = powers @ found
             found &= signals.min() > 0.25 * signals.max() and noise.min() > 0.1 * np.median(noise)
         self._adapt_lead(bool(found.any()))
@@ -235,10 +235,10 @@ class Synchroniser:
             yield
         return reports[0]
 
-    def _adapt_lead(self, heard: bool) -> None:
+    def _adapt_lead(self, found_path: bool) -> None:
         """Silence may mean that bursts reach the device too late."""
         self._lead_factor = float(
-            np.clip(self._lead_factor * (0.8 if heard else 1.5), 1, _MAX_LEAD_FACTOR)
+            np.clip(self._lead_factor * (0.8 if found_path else 1.5), 1, _MAX_LEAD_FACTOR)
         )
 
     def place(self, direction: Direction, command: Command) -> int:

@@ -25,7 +25,7 @@ _SWITCH_CONTROL, _TR_FROM_PIN = 0x31, 0x04
 
 
 class Adar1000(Beamformer):
-    most_beams, most_words, pins, resting = 121, 98, 15, _CSB
+    max_beams, max_words, pins, resting = 121, 98, 15, _CSB
 
     def __init__(self, beams: Complexes) -> None:
         super().__init__(beams)

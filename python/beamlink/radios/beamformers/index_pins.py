@@ -6,7 +6,7 @@ from .interface import Beamformer, Mock
 
 
 class IndexPins(Beamformer):
-    most_beams, most_words = 128, 1
+    max_beams, max_words = 128, 1
 
     def __init__(self, beams: Complexes) -> None:
         super().__init__(beams)

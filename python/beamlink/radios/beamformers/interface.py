@@ -32,20 +32,20 @@ class Mock:
 class Beamformer:
     """The driver of a chip that holds `beams` [count, elements], in that order."""
 
-    most_beams: int
+    max_beams: int
     pins: int  # a bit for each that it drives
-    most_words: int  # that select() gives
+    max_words: int  # that select() gives
     resting = 0  # the word that leaves the transmit amplifiers off, before and after a run
 
     def __init__(self, beams: Complexes) -> None:
-        if len(beams) > self.most_beams:
-            raise InputError(f"it stores at most {self.most_beams} beams, not {len(beams)}")
+        if len(beams) > self.max_beams:
+            raise InputError(f"it stores at most {self.max_beams} beams, not {len(beams)}")
         self.beams = beams
 
     @property
     def switch_s(self) -> float:
-        """The time to leave for a change. A device's queue soon fills, so the host sets the pace."""
-        return WORD_S + (self.most_words - 1) * WRITE_S
+        """The time to leave for a change. A device's queue soon fills, so the host is the limit."""
+        return WORD_S + (self.max_words - 1) * WRITE_S
 
     def start(self) -> Iterator[int]:
         """The words that come once, before any beam is selected."""

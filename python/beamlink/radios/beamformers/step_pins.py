@@ -8,11 +8,11 @@ _RESET, _STEP = 2, 4
 
 
 class StepPins(Beamformer):
-    most_beams, pins = 64, 7
+    max_beams, pins = 64, 7
 
     def __init__(self, beams: Complexes) -> None:
         super().__init__(beams)
-        self.most_words = 2 * len(beams)
+        self.max_words = 2 * len(beams)
         self._last: tuple[int, bool] | None = None
 
     def select(self, beam: int, transmits: bool) -> list[int]:

@@ -14,7 +14,7 @@ _REGISTERS = {True: (0x58, 0x78), False: (0x54, 0x70)}
 
 
 class Tmytek(Beamformer):
-    most_beams, most_words = 64, 58
+    max_beams, max_words = 64, 58
     pins = _CS | _TX_EN | _CLOCK | _DATA | _HELD_LOW | _LDB | _RX_EN
     resting = _CS | _LDB
 

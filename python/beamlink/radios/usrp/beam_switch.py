@@ -21,7 +21,7 @@ from .soft import SoftAir, SoftArray
 # The writes that a device takes in one round trip, before it blocks its caller.
 _B200_DEPTH, _RFNOC_DEPTH = 3, 100
 # A writer that has fallen behind must be able to catch up.
-_PACE_MARGIN = 1.5
+_SWITCH_TIME_MARGIN = 1.5
 _START_WORDS_AT_ONCE = 1000
 
 
@@ -51,7 +51,7 @@ class BeamSwitch:
         with stock.blaming(blocks.device):
             round_trip_s = min(blocks.timed_reading()[1] for _ in range(10))
             take_pins(blocks, driver, bank)
-            self._require_pace(_B200_DEPTH if blocks.is_b200 else _RFNOC_DEPTH, round_trip_s)
+            self._require_switch_time(_B200_DEPTH if blocks.is_b200 else _RFNOC_DEPTH, round_trip_s)
             array = SoftArray(air, blocks.device.soft_serial, driver.mock()) if air else None
             self.close = weakref.finalize(self, _close, self._control, array)
             words = driver.start()
@@ -90,15 +90,15 @@ class BeamSwitch:
         """The beam holds from this sample on. It returns at once."""
         if self._last != (beam, transmits):
             self._last = beam, transmits
-            time_s, word_s = sample / self._rate_hz, self.switch_s / self.driver.most_words
+            time_s, word_s = sample / self._rate_hz, self.switch_s / self.driver.max_words
             words = self.driver.select(beam, transmits)
             self._control.switch_beam(time_s - self.switch_s, word_s, words)
 
-    def _require_pace(self, depth: int, round_trip_s: float) -> None:
-        words = self.driver.most_words
-        least_s = words * round_trip_s / depth
-        if words > depth and self.switch_s < least_s:
-            symbols = math.ceil(_PACE_MARGIN * least_s * self._rate_hz / SAMPLES_PER_SYMBOL)
+    def _require_switch_time(self, depth: int, round_trip_s: float) -> None:
+        words = self.driver.max_words
+        min_s = words * round_trip_s / depth
+        if words > depth and self.switch_s < min_s:
+            symbols = math.ceil(_SWITCH_TIME_MARGIN * min_s * self._rate_hz / SAMPLES_PER_SYMBOL)
             raise RunError(
                 f"{self._device} takes {depth} GPIO writes in each {1e3 * round_trip_s:.2g} ms, and "
                 f"a change of beam has up to {words}; give both stations --switch {symbols}"

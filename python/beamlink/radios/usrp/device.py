@@ -167,14 +167,14 @@ def open_radios(
 
     `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
     for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
-    `no_source` only send. With `or_above`, a device that lacks the rate runs at a higher one,
+    `no_source` only transmit. With `or_above`, a device that lacks the rate runs at a higher one,
     which a UsrpPort resamples. UHD's buffers are sized for the rate and the link's `latency_s`.
     Station B is number `user` of an access point's `users`, by which a software USRP finds its place.
     """
     transmits = not set(elements) <= set(no_sink)
     devices = choose_devices(settings, elements, transmits, bool(no_sink and no_source), user)
     if idle := set(elements) & set(no_sink) & set(no_source):
-        raise InputError(f"station {min(idle).upper()} would neither send nor receive")
+        raise InputError(f"station {min(idle).upper()} would neither transmit nor receive")
     stock.quieten_uhd()
     air = None
     if (name := devices[0].air) is not None:

@@ -56,7 +56,7 @@ class GainControl:
 
     def complaint(self) -> str | None:
         agc, levels = self._agc, self.levels()
-        return complaint(levels, agc.gain_db, agc.least_db, agc.most_db) if levels else None
+        return complaint(levels, agc.gain_db, agc.min_db, agc.max_db) if levels else None
 
     def _change(self, gain_db: float) -> None:
         """Under TDD nothing is received while the station transmits, so that is the moment.

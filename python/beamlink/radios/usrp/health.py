@@ -16,15 +16,15 @@ class Counts(NamedTuple):
     time_s: float  # the host's
     samples: int  # that the station has taken from the stream
     waiting: bool  # whether more are waiting for it
-    bursts_sent: int
+    bursts_transmitted: int
     bursts_spoilt: int  # late, or cut by an underflow
 
 
 def rate_to_try(symbol_rate_hz: float, share: float) -> str:
     """A round --rate, with room to spare, for a host that managed this share of the work."""
-    most_hz = symbol_rate_hz * min(max(share, 0.1), 1) / 2
-    decade = 10 ** math.floor(math.log10(most_hz))
-    rate_hz = max(factor * decade for factor in (1, 2, 2.5, 5) if factor * decade <= most_hz)
+    max_hz = symbol_rate_hz * min(max(share, 0.1), 1) / 2
+    decade = 10 ** math.floor(math.log10(max_hz))
+    rate_hz = max(factor * decade for factor in (1, 2, 2.5, 5) if factor * decade <= max_hz)
     return f"{rate_hz / 1e6:g}M" if rate_hz >= 1e6 else f"{rate_hz / 1e3:g}k"
 
 
@@ -58,7 +58,7 @@ class Health:
         before = self._second = self._second or now
         if now.time_s - before.time_s >= 1:
             self._second = now
-            self._check_pace(before, now)
+            self._check_real_time(before, now)
 
     def _check_stream(self, now: Counts) -> None:
         if self._moved is None or now.samples != self._moved.samples or now.waiting:
@@ -78,10 +78,10 @@ class Health:
             # That gap is no measure of the host.
             self._moved, self._second = now, None
 
-    def _check_pace(self, before: Counts, now: Counts) -> None:
+    def _check_real_time(self, before: Counts, now: Counts) -> None:
         share, symptom = 1.0, ""
-        sent, spoilt = (
-            now.bursts_sent - before.bursts_sent,
+        transmitted, spoilt = (
+            now.bursts_transmitted - before.bursts_transmitted,
             now.bursts_spoilt - before.bursts_spoilt,
         )
         if self._device_rate_hz and before.samples:
@@ -90,7 +90,7 @@ class Health:
             )
         if share < _MIN_SHARE:
             symptom = f"it takes {100 * share:.0f} % of the samples"
-        elif spoilt > max(sent, 2):
+        elif spoilt > max(transmitted, 2):
             symptom = "most bursts reach it late, which a longer --latency may also cure"
         self._shares = [*self._shares, share] if symptom else []
         if len(self._shares) < _SLOW_SECONDS_TO_WARN:

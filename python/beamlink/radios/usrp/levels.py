@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 # An AGC that finds the peak below the first raises it toward the second.
-LOW_DBFS, AIM_DBFS = -32.0, -12.0
+LOW_DBFS, TARGET_DBFS = -32.0, -12.0
 # Noise this strong hides the ADC's own, so that more gain would win nothing.
 ENOUGH_NOISE_DBFS = -52.0
 CLIPPING_SHARE = 1e-4
@@ -43,10 +43,10 @@ class Level:
 class Agc:
     """One gain for all of a station's chains. It lowers at once, and raises slowly."""
 
-    def __init__(self, gain_db: float, least_db: float, most_db: float) -> None:
-        self.gain_db, self.least_db, self.most_db = gain_db, least_db, most_db
+    def __init__(self, gain_db: float, min_db: float, max_db: float) -> None:
+        self.gain_db, self.min_db, self.max_db = gain_db, min_db, max_db
         self._looks: deque[Sequence[Level]] = deque(maxlen=_LOOKS)
-        self._ceiling_db, self._ceiling_looks = most_db, 0
+        self._ceiling_db, self._ceiling_looks = max_db, 0
 
     def wanted_db(self, levels: Sequence[Level]) -> float:
         """Takes one look at the chains, and returns the gain that they should have."""
@@ -65,32 +65,30 @@ class Agc:
             # A far station that pauses must not bring the gain back up.
             self._ceiling_db, self._ceiling_looks = wanted_db, _CEILING_LOOKS
         elif len(self._looks) == _LOOKS and peak_dbfs is not None and noise_dbfs is not None:
-            step_db = min(AIM_DBFS - peak_dbfs, ENOUGH_NOISE_DBFS + 6 - noise_dbfs)
+            step_db = min(TARGET_DBFS - peak_dbfs, ENOUGH_NOISE_DBFS + 6 - noise_dbfs)
             if peak_dbfs < LOW_DBFS and noise_dbfs < ENOUGH_NOISE_DBFS:
-                ceiling_db = self._ceiling_db if self._ceiling_looks > 0 else self.most_db
+                ceiling_db = self._ceiling_db if self._ceiling_looks > 0 else self.max_db
                 wanted_db = max(min(wanted_db + round(step_db), ceiling_db), wanted_db)
-        return min(max(wanted_db, self.least_db), self.most_db)
+        return min(max(wanted_db, self.min_db), self.max_db)
 
     def changed_to(self, gain_db: float) -> None:
         self.gain_db = gain_db
         self._looks.clear()
 
 
-def complaint(
-    levels: Sequence[Level], gain_db: float, least_db: float, most_db: float
-) -> str | None:
+def complaint(levels: Sequence[Level], gain_db: float, min_db: float, max_db: float) -> str | None:
     """What is wrong with these levels, and what to do about it."""
     clipping = [str(k) for k, level in enumerate(levels) if level.clipped_share > CLIPPING_SHARE]
     if clipping:
         cure = (
             "lower --usrp-rx-gain"
-            if gain_db > least_db
+            if gain_db > min_db
             else "lower the far --usrp-tx-gain, or add an attenuator"
         )
         return f"element {', '.join(clipping)} clips at a receive gain of {gain_db:g} dB; {cure}"
     peak_dbfs = max(-math.inf if level.peak_dbfs is None else level.peak_dbfs for level in levels)
     noises_dbfs = [level.noise_dbfs for level in levels if level.noise_dbfs is not None]
     if peak_dbfs < LOW_DBFS and noises_dbfs and min(noises_dbfs) < ENOUGH_NOISE_DBFS:
-        cure = "raise --usrp-rx-gain" if gain_db < most_db else "raise the far --usrp-tx-gain"
+        cure = "raise --usrp-rx-gain" if gain_db < max_db else "raise the far --usrp-tx-gain"
         return f"it peaks at only {peak_dbfs:.0f} dBFS at a receive gain of {gain_db:g} dB; {cure}"
     return None

@@ -68,13 +68,13 @@ class UsrpPort(Port):
             radio.warn,
         )
         radio.monitor.watch = self._watch
-        least_hz = settings.largest_cfo_hz / MAX_CFO_SHARE
+        min_hz = settings.largest_cfo_hz / MAX_CFO_SHARE
         is_free = references_of(device, settings)[0] == "internal" and not device.is_ideal
-        if radio.source and is_free and sample_rate_hz < SAMPLES_PER_SYMBOL * least_hz:
+        if radio.source and is_free and sample_rate_hz < SAMPLES_PER_SYMBOL * min_hz:
             radio.warn(
                 f"station {device.station.upper()} may meet a CFO of "
                 f"{settings.largest_cfo_hz / 1e3:.3g} kHz, which the link follows only at a --rate "
-                f"over {math.ceil(least_hz / 1e3)}k; raise that, or share a 10 MHz reference"
+                f"over {math.ceil(min_hz / 1e3)}k; raise that, or share a 10 MHz reference"
             )
 
     def attach(self, flowgraph: Any) -> None:
@@ -113,10 +113,10 @@ class UsrpPort(Port):
         device = self.radio.blocks.device
         if way not in self._gain_ranges_db:
             raise InputError(f"{device} does not {way} on this link")
-        least_db, most_db = self._gain_ranges_db[way]
-        if gain_db is not None and not least_db <= gain_db <= most_db:
+        min_db, max_db = self._gain_ranges_db[way]
+        if gain_db is not None and not min_db <= gain_db <= max_db:
             raise InputError(
-                f"{device} has a {way} gain of {least_db:g} to {most_db:g} dB, not {gain_db:g}"
+                f"{device} has a {way} gain of {min_db:g} to {max_db:g} dB, not {gain_db:g}"
             )
 
     def set_tx_gain(self, gain_db: float) -> None:
@@ -159,9 +159,9 @@ class UsrpPort(Port):
             self.switch.close()
 
     def _cure_for_late_switches(self) -> str:
-        """Only a queue that fills within the latency makes the host keep pace with each word."""
+        """Only a queue that fills within the latency makes the host keep up with each word."""
         assert self.switch
-        if not (self.radio.blocks.is_b200 or self.switch.driver.most_words > 1):
+        if not (self.radio.blocks.is_b200 or self.switch.driver.max_words > 1):
             return "raise --latency"
         if not may_run_in_real_time():
             return (
@@ -184,7 +184,13 @@ class UsrpPort(Port):
         counts = radio.counters()
         spoilt = counts["late_bursts"] + counts["underflows"]
         self._health.check(
-            Counts(time.monotonic(), samples, waiting, radio.blocks.control.bursts_sent(), spoilt)
+            Counts(
+                time.monotonic(),
+                samples,
+                waiting,
+                radio.blocks.control.bursts_transmitted(),
+                spoilt,
+            )
         )
 
 

@@ -81,7 +81,7 @@ class Usrps(Radio):
             port.close()
 
     def _connect(self, station: Antenna, sink: Any, source: Any) -> None:
-        """A side that a one-way bench lacks gets a block that drops all, or that never sends."""
+        """A side that a one-way bench lacks gets a block that drops all, or that never transmits."""
         connect_elements(
             self._flowgraph,
             station.antenna_out,

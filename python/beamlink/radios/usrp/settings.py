@@ -228,7 +228,7 @@ def choose_devices(
         raise InputError("a USRP transmits only with --usrp-tx-gain; start low")
     first, last = devices[0], devices[-1]
     if first.is_soft != last.is_soft:
-        raise InputError(f"a software USRP hears only another; give both type={SOFT_TYPE}")
+        raise InputError(f"a software USRP receives only from another; give both type={SOFT_TYPE}")
     if first.air != last.air:
         raise InputError("--usrp-a and --usrp-b must name the same air=, or neither any")
     if first is not last and first.keys == last.keys and set(first.channels) & set(last.channels):

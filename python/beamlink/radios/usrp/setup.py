@@ -16,7 +16,7 @@ def make_streams(blocks: Blocks, rate_hz: float, or_above: bool = False) -> None
     """With `or_above`, a device that lacks the rate runs at one a little higher."""
     set_rate(blocks, rate_hz, or_above)
     rate_hz = blocks.board.get_samp_rate()
-    # This makes the streamers and sends nothing. Left to the flowgraph, it would fail in a
+    # This makes the streamers and transmits nothing. Left to the flowgraph, it would fail in a
     # thread, where nobody can catch it.
     for _, block in blocks.ways():
         block.start()
@@ -88,10 +88,10 @@ def _require_rate(device: Device, block: Any, rate_hz: float) -> None:
 def set_antennas_and_gains(blocks: Blocks, settings: UsrpSettings) -> None:
     device = blocks.device
     for way, block in blocks.ways():
-        sends = block is blocks.sink
-        gain_db = settings.tx_gain_db if sends else settings.rx_gain_db
+        transmits = block is blocks.sink
+        gain_db = settings.tx_gain_db if transmits else settings.rx_gain_db
         for port in range(len(device.channels)):
-            antenna = settings.tx_antenna if sends else _rx_antenna(blocks, settings, port)
+            antenna = settings.tx_antenna if transmits else _rx_antenna(blocks, settings, port)
             if antenna is not None:
                 require_choice(device, f"{way} antenna", antenna, block.get_antennas(port))
                 block.set_antenna(antenna, port)

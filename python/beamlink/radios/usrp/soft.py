@@ -37,7 +37,7 @@ class Truth:
 
     tx_gains: Complexes  # of each element's chain, the gain setting included
     rx_gains: Complexes
-    carrier_offset_hz: float  # of what this device hears; at an access point, its first user
+    carrier_offset_hz: float  # of what this device receives; at an access point, its first user
     ahead_samples: int  # this device's time less A's, which is the channel's
     counters: dict[str, int]
     gpio: Sequence[tuple[float, int]] = ()  # each write: its device time at the pins, and its value
@@ -67,7 +67,7 @@ class SoftScene(NamedTuple):
 class SoftAir:
     """While this is held, UHD finds `type=beamlink_soft` with `serial=a` and `serial=b`.
 
-    B hears A through the channel, and A hears B through its transpose. Delays count samples at
+    B receives A through the channel, and A receives B through its transpose. Delays count samples at
     `rate_hz`. `snr_db` and `seed` are as for channel_emulator. With a `name`, the devices are
     those with `air=NAME`, in any process of this user.
 

@@ -122,7 +122,9 @@ class Blocks:
         return device_s - after_s, after_s - before_s
 
 
-def open_blocks(device: Device, sends: bool, hears: bool, buffers: Buffers | None = None) -> Blocks:
+def open_blocks(
+    device: Device, transmits: bool, receives: bool, buffers: Buffers | None = None
+) -> Blocks:
     uhd, buffers = load_uhd(), buffers or Buffers({}, {})
     arguments = replace(device, keys={**device.keys, **buffers.device_arguments}).arguments
     packets = ",".join(map("=".join, buffers.stream_arguments.items()))
@@ -140,22 +142,22 @@ def open_blocks(device: Device, sends: bool, hears: bool, buffers: Buffers | Non
             for port, channel in enumerate(device.channels):
                 with _needing(device, "receive", channel):
                     source.get_center_freq(port)
-                if sends:
+                if transmits:
                     with _needing(device, "transmit", channel):
                         source.set_gain(0.0, port, pmt.intern("TX"))
             # Later versions of UHD take a gain for a channel that is not there. A sink's
             # constructor looks only at its first, so one that begins with channel 0 is safe.
-            if sends and device.channels[0]:
+            if transmits and device.channels[0]:
                 probe = uhd.stream_args(cpu_format="fc32", channels=[0, device.channels[0]])
                 with _needing(device, "transmit", device.channels[0]):
                     uhd.usrp_sink(arguments, probe, LENGTH_TAG).get_center_freq(1)
-            sink = uhd.usrp_sink(arguments, stream, LENGTH_TAG) if sends else None
+            sink = uhd.usrp_sink(arguments, stream, LENGTH_TAG) if transmits else None
             for port, channel in enumerate(device.channels if sink else ()):
                 with _needing(device, "transmit", channel):
                     sink.get_center_freq(port)  # type: ignore[union-attr]
     finally:
         gr.logging().set_default_level(level)
-    blocks = Blocks(device, sink, source if hears else None)
+    blocks = Blocks(device, sink, source if receives else None)
     widen_source_buffers(blocks)
     return blocks
 

@@ -17,7 +17,7 @@ from .lane import Lane
 from .node import Node
 
 
-def most_samples(plan: Bench) -> int:
+def max_samples(plan: Bench) -> int:
     """In a chunk of the plan's station A or B. It must fit a message at every far end too."""
     sizes = (size for own in plan.users or [plan] for size in (own.channel.nt, own.channel.nr))
     return MAX_CHUNK_BYTES // (8 * max(sizes))
@@ -48,10 +48,10 @@ class Air:
         if plan.users:
             steady = Timeline(plan.air_channel, self._snr_at_a_db)
             self.lanes.append(Lane(steady, nt, nt, self._access_point, notify))
-            self._junction = Junction(self._up, self.lanes[-1], most_samples(plan))
-        self.nodes = [a := Node("forward", "reverse", self.lanes[-1], most_samples(plan))]
+            self._junction = Junction(self._up, self.lanes[-1], max_samples(plan))
+        self.nodes = [a := Node("forward", "reverse", self.lanes[-1], max_samples(plan))]
         for own, arriving, leaving in zip(users, down, self._up, strict=True):
-            self.nodes.append(user := Node("reverse", "forward", arriving, most_samples(own)))
+            self.nodes.append(user := Node("reverse", "forward", arriving, max_samples(own)))
             a.paths[arriving], user.paths[leaving] = user, a
 
     @property

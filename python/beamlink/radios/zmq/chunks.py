@@ -161,11 +161,11 @@ class chunk_sink(Kept, gr.sync_block):
         self.error: Exception | None = None
         self.on_end: Callable[[], None] = lambda: None
         self._push = push
-        self._most = MAX_CHUNK_BYTES // (max(elements, widest) * _SAMPLE.itemsize)
+        self._max_samples = MAX_CHUNK_BYTES // (max(elements, widest) * _SAMPLE.itemsize)
 
     def work(self, inputs: list[Complexes], _: Any) -> int:
         try:
-            count, start = min(len(inputs[0]), self._most), self.nitems_read(0)
+            count, start = min(len(inputs[0]), self._max_samples), self.nitems_read(0)
             tags = [
                 (tag.offset - start, key, value)
                 for tag in self.get_tags_in_window(0, 0, count)

@@ -29,9 +29,9 @@ class _Input:
 class Junction:
     """`output` adds the access point's noise and interferers to the sum of the `lanes`."""
 
-    def __init__(self, lanes: Sequence[Lane], output: Lane, most_samples: int) -> None:
+    def __init__(self, lanes: Sequence[Lane], output: Lane, max_samples: int) -> None:
         self._inputs, self.output = [_Input(lane) for lane in lanes], output
-        self._most_samples = most_samples
+        self._max_samples = max_samples
 
     @property
     def is_drained(self) -> bool:
@@ -57,7 +57,7 @@ class Junction:
 
     def _pieces(self, origins: Sequence[int | None]) -> Iterator[tuple[int, np.ndarray]]:
         """Up to one chunk of them. The same users are on the air throughout each."""
-        time, room = self.output.clock.time, self._most_samples
+        time, room = self.output.clock.time, self._max_samples
         while room:
             known = math.inf
             for own, origin in zip(self._inputs, origins, strict=True):

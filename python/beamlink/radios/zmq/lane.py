@@ -59,7 +59,7 @@ class Lane:
         self._owed: deque[tuple[int, list[Tag]]] = deque()  # each chunk's length and tags
         self._history: deque[_Stretch] = deque()
         self._history_samples = self._to_skip = 0
-        self._heard: Complexes = np.zeros((0, self._outputs), np.complex64)
+        self._received: Complexes = np.zeros((0, self._outputs), np.complex64)
         self._ended = self._closed = self._stands_in = False
         self._changed = threading.Condition()
         self._thread = Thread(self._serve)
@@ -180,14 +180,14 @@ class Lane:
     def _gather(self, chunk: Chunk) -> bool:
         skipped = min(self._to_skip, len(chunk.samples))
         self._to_skip -= skipped
-        self._heard = np.concatenate([self._heard, chunk.samples[skipped:]])
+        self._received = np.concatenate([self._received, chunk.samples[skipped:]])
         with self._changed:
-            while self._owed and len(self._heard) >= self._owed[0][0]:
+            while self._owed and len(self._received) >= self._owed[0][0]:
                 self._changed.wait_for(lambda: len(self.done) < WINDOW or self._closed)
                 if self._closed:
                     break
                 count, tags = self._owed.popleft()
-                self.done.append(Chunk(self._heard[:count], tags))
-                self._heard = self._heard[count:]
+                self.done.append(Chunk(self._received[:count], tags))
+                self._received = self._received[count:]
                 self._notify()
             return not self._closed

@@ -33,14 +33,14 @@ class Line:
     fails_at_a_break = False
 
     def __init__(
-        self, other: str, handle: Callable[[Parcel], None], timeout_s: float, most_bytes: int
+        self, other: str, handle: Callable[[Parcel], None], timeout_s: float, max_bytes: int
     ) -> None:
         self.failure: Exception | None = None
         self.changed = threading.Condition()
         self._other = other
         self._handle = handle
         self._timeout_s = timeout_s
-        self._most_bytes = most_bytes
+        self._max_bytes = max_bytes
         self._route: list[bytes] = []  # a listener's name for its caller
         self._outbox: deque[Parcel] = deque()
         self._closing = self._is_given_up = False
@@ -52,7 +52,7 @@ class Line:
         self, address: str, hello: Parcel, wait_s: float, gives_up: Callable[[], bool] | None = None
     ) -> Parcel:
         """Says hello until it is welcomed, the time is over, or it is interrupted or `gives_up`."""
-        self._socket = self._held.enter_context(open_socket(address, self._most_bytes, False))
+        self._socket = self._held.enter_context(open_socket(address, self._max_bytes, False))
         if self.fails_at_a_break:
             self._breaks = self._held.enter_context(
                 self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
@@ -84,7 +84,7 @@ class Line:
 
     def listen(self, address: str) -> str:
         """Returns the address, with its port chosen if that was 0."""
-        self._socket = self._held.enter_context(open_socket(address, self._most_bytes, True))
+        self._socket = self._held.enter_context(open_socket(address, self._max_bytes, True))
         return str(self._socket.last_endpoint.decode())
 
     def answer(self, objection: Callable[[Parcel], str | None], wait_s: float) -> None:

@@ -24,14 +24,16 @@ class End:
 class Node:
     """It transmits in the direction `sends`, into each of `paths`, and receives `arriving`."""
 
-    def __init__(self, sends: str, hears: str, arriving: Lane, most_samples: int) -> None:
-        self.sends, self.hears, self.arriving = sends, hears, arriving
+    def __init__(
+        self, tx_direction: str, rx_direction: str, arriving: Lane, max_samples: int
+    ) -> None:
+        self.tx_direction, self.rx_direction, self.arriving = tx_direction, rx_direction, arriving
         self.paths: dict[Lane, Node] = {}  # each lane, and the node that it leads to
         self.sender: End | None = None
         self.receiver: End | None = None
         self.clock = StreamClock()  # of what it transmits, so its time is its promise
-        self.wait_s: float | None = None  # until the pace lets the next chunk go
-        self._most_samples = most_samples
+        self.wait_s: float | None = None  # until the next chunk is due in real time
+        self._max_samples = max_samples
         self._clock = StreamClock()  # of what arrives
         self._skipped: set[Lane] = set()
         self._dropped = False
@@ -44,8 +46,8 @@ class Node:
     def accept(self, sender: End, message: Parcel) -> None:
         """A station's chunk is not worked out for a far station that is absent."""
         chunk = Chunk.read(message, sender.sent, next(iter(self.paths)).inputs)
-        if len(chunk.samples) > self._most_samples:
-            raise WireError(f"a chunk has at most {self._most_samples} sample times")
+        if len(chunk.samples) > self._max_samples:
+            raise WireError(f"a chunk has at most {self._max_samples} sample times")
         if sender.sent - self._taken_from(sender) >= WINDOW:
             raise WireError(f"{WINDOW} chunks are under way; wait for 'taken'")
         if sender.origin is not None:
@@ -73,21 +75,23 @@ class Node:
         while self.arriving.done and (chunk := self.arriving.collect()):
             self._since(chunk, MAX_TIME)
 
-    def due(self, pace: RealTimeClock | None) -> Iterator[tuple[bytes, Parcel]]:
+    def due(self, real_time: RealTimeClock | None) -> Iterator[tuple[bytes, Parcel]]:
         """The messages for the two ends that may go now."""
         lane, sender, receiver, self.wait_s = self.arriving, self.sender, self.receiver, None
         if sender and sender.taken < (taken := self._taken_from(sender)):
             sender.taken = taken
-            yield sender.client, parcel("taken", direction=self.sends, count=taken)
+            yield sender.client, parcel("taken", direction=self.tx_direction, count=taken)
         while receiver and lane.done and receiver.sent - receiver.taken < WINDOW:
             if (chunk := lane.done[0]) is None:
-                yield receiver.client, parcel("end", direction=self.hears)
-            elif pace and (wait_s := pace.wait_s(self._clock.time, self._clock.end_of(chunk))):
+                yield receiver.client, parcel("end", direction=self.rx_direction)
+            elif real_time and (
+                wait_s := real_time.wait_s(self._clock.time, self._clock.end_of(chunk))
+            ):
                 self.wait_s = wait_s
                 return
             elif kept := self._since(chunk, receiver.origin or 0):
                 given = chunk if receiver.origin is None else kept
-                yield receiver.client, given.parcel(self.hears, receiver.sent)
+                yield receiver.client, given.parcel(self.rx_direction, receiver.sent)
                 receiver.sent += 1
             lane.collect()
 

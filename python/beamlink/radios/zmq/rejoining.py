@@ -13,7 +13,7 @@ from .client import Connection
 
 
 class Rejoining:
-    """While the emulator is away the station receives silence, at the pace of the wall clock.
+    """While the emulator is away the station receives silence, in real time.
 
     To the MAC that is a blocker, so nothing that waits or is under way is lost. An emulator counts
     a station's time from its hello, so each later connection begins at a burst, as its time 0.
@@ -31,13 +31,13 @@ class Rejoining:
         self._present = first, 0  # with the station's time at which it began
         self._next: Connection | None = None
         self._sent, self._received = StreamClock(), StreamClock()
-        self._pace: RealTimeClock | None = None
+        self._real_time: RealTimeClock | None = None
         self._is_closed, self._changed = False, threading.Condition()
         self.error: Exception | None = None
         self.away_because: Exception | None = None
         self.returns = 0
         self.tell: Callable[[str], None] = lambda _: None
-        self._keeper = Thread(lambda: self._keep(first))
+        self._reconnector = Thread(lambda: self._keep(first))
 
     def push(self, chunk: Chunk) -> bool:
         starts = [(offset, time) for offset, key, time in chunk.tags if key == "frame_time"]
@@ -59,7 +59,7 @@ class Rejoining:
         while not self._is_closed:
             connection, origin = self._present
             if chunk := connection.receiver.pull():
-                chunk, self._pace = chunk.later_by(origin), None
+                chunk, self._real_time = chunk.later_by(origin), None
             elif not (chunk := self._silence(connection)):
                 continue
             for _ in self._received.follow(chunk):
@@ -77,7 +77,7 @@ class Rejoining:
             connections = self._present[0], self._next
         for connection in filter(None, connections):
             connection.line.give_up()
-        self._keeper.join()
+        self._reconnector.join()
 
     def _silence(self, lost: Connection) -> Chunk | None:
         """One sample at the end of what the station has transmitted, once that time has come."""
@@ -87,8 +87,8 @@ class Rejoining:
 
         with self._changed:
             self._changed.wait_for(lambda: is_over() or self._sent.time >= self._received.time)
-            time, self._pace = self._sent.time, self._pace or RealTimeClock(self._rate_hz)
-            if self._changed.wait_for(is_over, self._pace.wait_s(self._received.time, time)):
+            time, self._real_time = self._sent.time, self._real_time or RealTimeClock(self._rate_hz)
+            if self._changed.wait_for(is_over, self._real_time.wait_s(self._received.time, time)):
                 return None
         tags = [(0, "frame_time", time), (0, "frame_length", 1)]
         return Chunk(np.zeros((1, self._elements), np.complex64), tags)

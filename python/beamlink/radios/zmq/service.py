@@ -17,7 +17,7 @@ from ...common.real_time import RealTimeClock
 from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ..interface import DIRECTIONS, Bench, uplink_levels
 from ..interference import interferer_blocks
-from .air import Air, most_samples
+from .air import Air, max_samples
 from .changes import Timeline
 from .chunks import MAX_CHUNK_BYTES, WINDOW
 from .node import End, Node
@@ -42,10 +42,10 @@ class Service:
         self._users: list[Bench] = plan.users or [plan]
         self._forms = [channel_emulator(own.air_channel).form() for own in self._users]
         self._session: str | None = ""  # None for one of stations
-        self._clients: dict[bytes, float] = {}  # when each was last heard
+        self._clients: dict[bytes, float] = {}  # when each last sent a message
         self._air: Air | None = None
         self._timelines = self._new_timelines()
-        self._pace: RealTimeClock | None = None
+        self._real_time: RealTimeClock | None = None
         self._want_real_time: set[bytes] = set()
         # What is bad is refused now.
         uplink_levels([own.snr_db for own in self._users])
@@ -118,7 +118,11 @@ class Service:
             return None
         direction = message.choice("direction", DIRECTIONS)
         for node in self._nodes:
-            way, end = (node.hears, node.receiver) if kind == "taken" else (node.sends, node.sender)
+            way, end = (
+                (node.rx_direction, node.receiver)
+                if kind == "taken"
+                else (node.tx_direction, node.sender)
+            )
             if way == direction and end and end.client == client:
                 break
         else:
@@ -144,7 +148,7 @@ class Service:
             if problem := self._misfit(hello, is_b):
                 return refusal("mismatch", problem)
             place = is_b * hello.field("user", int, 1)
-            sends = hears = [place]
+            tx_places = rx_places = [place]
         elif self._plan.users:
             return refusal("mismatch", "an emulator with --users serves only `beamlink station`")
         else:
@@ -152,10 +156,12 @@ class Service:
             ways = hello.field("sends", list, []), hello.field("hears", list, [])
             if not any(ways) or not all(name in tuple(DIRECTIONS) for name in ways[0] + ways[1]):
                 raise WireError("'sends' and 'hears' list directions: forward, reverse")
-            sends, hears = (["ab".index(DIRECTIONS[way][i]) for way in ways[i]] for i in (0, 1))
+            tx_places, rx_places = (
+                ["ab".index(DIRECTIONS[way][i]) for way in ways[i]] for i in (0, 1)
+            )
         if client not in self._clients:
             self._drop_lost_stations()
-            if not self._has_room(session, sends, hears):
+            if not self._has_room(session, tx_places, rx_places):
                 if place and self._plan.users:
                     busy = refusal("busy", f"another process is user {place}; check --user")
                     return Parcel(busy.header | {"user": place})
@@ -164,7 +170,7 @@ class Service:
                 self._end_session("a client has gone or fallen silent, and another has called")
             if hello.header.get("real_time") is True:
                 self._want_real_time.add(client)
-            self._admit(client, session, sends, hears)
+            self._admit(client, session, tx_places, rx_places)
         ends = [node.receiver for node in self._nodes if node.receiver]
         return self._welcome(place, next((e.origin for e in ends if e.client == client), None))
 
@@ -178,7 +184,7 @@ class Service:
             nr=self._far_elements(place),
             form=self._forms[max(place - 1, 0)],
             window=WINDOW,
-            max_samples=most_samples(plan),
+            max_samples=max_samples(plan),
         )
         if origin is None:
             return welcome
@@ -216,7 +222,7 @@ class Service:
         return [own.channel.oversampled(SAMPLES_PER_SYMBOL) for own in self._users]
 
     def _admit(
-        self, client: bytes, session: str | None, sends: list[int], hears: list[int]
+        self, client: bytes, session: str | None, tx_places: list[int], rx_places: list[int]
     ) -> None:
         if not self._air:
             self._session = session
@@ -225,32 +231,32 @@ class Service:
             self._air = Air(self._plan, self._timelines, self._oversampling, self._bell.ring)
         self._clients[client] = time.monotonic()
         origin = self._time if session is None else None
-        for place in sends:
+        for place in tx_places:
             self._nodes[place].sender = End(client, origin)
-        for place in hears:
+        for place in rx_places:
             self._nodes[place].receiver = End(client, origin)
-        self._set_pace()
+        self._choose_real_time()
 
     @property
     def _oversampling(self) -> int:
         shaped = self._session is None or self._plan.air_channel is not self._plan.channel
         return SAMPLES_PER_SYMBOL if shaped else 1
 
-    def _set_pace(self) -> None:
+    def _choose_real_time(self) -> None:
         """A station with no link would race through the scenario, so it is held to real time too."""
         rate_hz = self._plan.scenario.channel.rate_hz * self._oversampling
         self._want_real_time &= self._clients.keys()
         if self._settings.real_time or self._want_real_time:
-            self._pace = RealTimeClock(rate_hz, self._warn)
+            self._real_time = RealTimeClock(rate_hz, self._warn)
         else:
             is_alone = self._session is None and not (self._air and self._air.has_link)
-            self._pace = RealTimeClock(rate_hz) if is_alone else None
+            self._real_time = RealTimeClock(rate_hz) if is_alone else None
 
-    def _has_room(self, session: str | None, sends: list[int], hears: list[int]) -> bool:
+    def _has_room(self, session: str | None, tx_places: list[int], rx_places: list[int]) -> bool:
         return not self._clients or (
             session == self._session
-            and not any(self._nodes[place].sender for place in sends)
-            and not any(self._nodes[place].receiver for place in hears)
+            and not any(self._nodes[place].sender for place in tx_places)
+            and not any(self._nodes[place].receiver for place in rx_places)
         )
 
     def _is_there(self, client: bytes) -> bool:
@@ -273,7 +279,7 @@ class Service:
                 node.sender = None
             if node.receiver and node.receiver.client == client:
                 node.receiver = None
-        self._set_pace()
+        self._choose_real_time()
 
     def _deliver(self) -> str | None:
         """Sends all that is due, or returns why the session cannot go on."""
@@ -283,7 +289,7 @@ class Service:
             return f"the channel failed: {error!r}"
         if self._session is None:
             self._air.serve_stations()
-        due = [message for node in self._nodes for message in node.due(self._pace)]
+        due = [message for node in self._nodes for message in node.due(self._real_time)]
         lost = {client for client, message in due if not try_send(self._socket, [client], message)}
         if lost and self._session is not None:
             return "the other station has gone"

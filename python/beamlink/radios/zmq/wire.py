@@ -140,10 +140,10 @@ def unpack_value(message: Parcel) -> Any:
 
 
 @contextlib.contextmanager
-def open_socket(address: str, most_bytes: int, listens: bool) -> Iterator[Any]:
-    """A ROUTER that listens, or a DEALER that calls. A frame over `most_bytes` cuts its sender off."""
+def open_socket(address: str, max_bytes: int, listens: bool) -> Iterator[Any]:
+    """A ROUTER that listens, or a DEALER that calls. A frame over `max_bytes` cuts its sender off."""
     with zmq.Context() as context, context.socket(zmq.ROUTER if listens else zmq.DEALER) as opened:
-        opened.maxmsgsize, opened.rcvhwm, opened.sndhwm = most_bytes, 64, 8192
+        opened.maxmsgsize, opened.rcvhwm, opened.sndhwm = max_bytes, 64, 8192
         opened.linger = 0
         try:
             if listens:
@@ -202,12 +202,12 @@ class Bell:
     """Wakes the one thread that may touch a socket from its poll."""
 
     def __init__(self) -> None:
-        self._heard, self._rung = socket.socketpair()
-        self._heard.setblocking(False)
+        self._reader, self._rung = socket.socketpair()
+        self._reader.setblocking(False)
         self._rung.setblocking(False)
 
     def fileno(self) -> int:
-        return self._heard.fileno()
+        return self._reader.fileno()
 
     def ring(self) -> None:
         with contextlib.suppress(OSError):
@@ -215,8 +215,8 @@ class Bell:
 
     def clear(self) -> None:
         with contextlib.suppress(OSError):
-            self._heard.recv(1 << 16)
+            self._reader.recv(1 << 16)
 
     def close(self) -> None:
-        self._heard.close()
+        self._reader.close()
         self._rung.close()

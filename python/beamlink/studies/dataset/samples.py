@@ -143,8 +143,8 @@ class Samples:
         # One sample stays in the cache. It is scaled to unit size, so that no square underflows.
         for n, response in enumerate(responses):
             size = float(np.abs(response).max()) or 1.0
-            sent = (response.reshape(-1, nt) / size) @ self.tx_beams.T
-            both = self.rx_beams.conj() @ sent.reshape(points, nr, -1)
+            transmitted = (response.reshape(-1, nt) / size) @ self.tx_beams.T
+            both = self.rx_beams.conj() @ transmitted.reshape(points, nr, -1)
             parts = both.view(np.float32).reshape(points, -1)
             mean = np.einsum("fp,fp->p", parts, parts).reshape(*shape, 2).sum(axis=-1) / points
             with np.errstate(divide="ignore"):

@@ -85,9 +85,9 @@ class Bench:
             lead_s += self._switch_s
             start = round(self._now(tx or rx) + lead_s * self.rate_hz)
             samples, done = self.sinks[rx].capture(start + ahead + margin, probe.samples)
-            self._aim(rx, start + ahead, [self.beams[rx]], 0, False)
+            self._steer(rx, start + ahead, [self.beams[rx]], 0, False)
             if tx:
-                self._aim(tx, start, [self.beams[tx]], burst.shape[1], True)
+                self._steer(tx, start, [self.beams[tx]], burst.shape[1], True)
                 self.sources[tx].transmit(start, burst)
             whole = (
                 done.wait(lead_s + burst.shape[1] / self.rate_hz + 3) and np.isfinite(samples).all()
@@ -115,7 +115,7 @@ class Bench:
             samples, done = self.sinks[rx].capture(start + ahead, (count + 2) * dwell)
             for name, first in ((tx, start), (rx, start + ahead)):
                 beams = range(count) if name == swept else [self.beams[name]]
-                self._aim(name, first, beams, len(tone) // len(beams), name == tx)
+                self._steer(name, first, beams, len(tone) // len(beams), name == tx)
             self.sources[tx].transmit(start, burst)
             done.wait(lead_s + samples.shape[1] / self.rate_hz + 3)
             time.sleep(_REPORT_DELAY_S)
@@ -149,7 +149,7 @@ class Bench:
     def _switch_s(self) -> float:
         return max(port.switch.switch_s if port.switch else 0 for port in self.ports.values())
 
-    def _aim(
+    def _steer(
         self, name: str, start: int, beams: Sequence[int], dwell: int, transmits: bool
     ) -> None:
         """A beamformer takes each beam for `dwell` samples, and goes back to receiving."""

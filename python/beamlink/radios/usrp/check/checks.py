@@ -266,8 +266,8 @@ class Checks:
         lines, causes, figures = [], [], {}
         for (tx, rx), seen in looks.items():
             drifts_deg, excess_deg, (row, column) = _drifts(seen)
-            label, most_deg = f"{tx.upper()} to {rx.upper()}", float(drifts_deg.max())
-            lines.append(f"{label}: within {most_deg:.1f}° over {seconds:.1f} s")
+            label, max_deg = f"{tx.upper()} to {rx.upper()}", float(drifts_deg.max())
+            lines.append(f"{label}: within {max_deg:.1f}° over {seconds:.1f} s")
             figures[f"{tx}_to_{rx}"] = {"drift_deg": drifts_deg.round(2).tolist()}
             for name, moved, steady in (
                 (rx, excess_deg[:, column], row),
@@ -290,14 +290,14 @@ class Checks:
         if index == len(_LATENCIES_MS):
             cause = f"bursts come late even {_LATENCIES_MS[-1]} ms ahead: the host is too slow"
             return Result("fault", [], [f"{cause}; lower --rate, or close other programs"])
-        least_s, causes = _LATENCIES_MS[index] / 1e3, []
-        if least_s > self._latency_s:
+        min_s, causes = _LATENCIES_MS[index] / 1e3, []
+        if min_s > self._latency_s:
             causes.append(
                 f"the host is too slow for the link's {1e3 * self._latency_s:g} ms; give --latency "
-                f"{2e3 * least_s:g}ms, or close other programs"
+                f"{2e3 * min_s:g}ms, or close other programs"
             )
-        line = f"no burst was late at {1e3 * least_s:g} ms; the modem's own time comes on top"
-        return _result([line], causes, {"least_latency_s": least_s})
+        line = f"no burst was late at {1e3 * min_s:g} ms; the modem's own time comes on top"
+        return _result([line], causes, {"least_latency_s": min_s})
 
     def _found(self) -> list[tuple[str, str]]:
         return [way for way, paths in self._paths.items() if np.isfinite(paths.snr_db).any()]
