@@ -12,7 +12,7 @@ from .settings import FrameSettings
 
 
 class Backlog:
-    """With no `packets`, the station sends whatever reaches its transmitter from elsewhere.
+    """With no `packets`, the station transmits whatever reaches its TX block from elsewhere.
 
     Packets whose attribute `restarts` is true are taken from their start again for a far station
     that has restarted.

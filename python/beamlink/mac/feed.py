@@ -18,5 +18,5 @@ class Feed:
         raise NotImplementedError
 
 
-# What a MAC sends. With None, packets reach the transmitter from elsewhere.
+# The packets that a MAC transmits. With None, packets reach the transmitter from elsewhere.
 Packets = Iterable[bytes] | Feed | None

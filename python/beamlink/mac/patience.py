@@ -11,7 +11,7 @@ _SEARCH_SAMPLES = 2**17  # two periods of a search
 
 
 class Patience:
-    """Progress is a frame that arrives, or contact while neither station has one to send."""
+    """Progress is a frame that arrives, or contact while neither station has one to transmit."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup, schedule = setup, setup.schedule

@@ -21,7 +21,7 @@ from .transport.joining import WINDOW
 
 _IDLE_MODE_FACTOR = 4
 _MAX_BUSY_PERIODS = 256
-# A stalled link sends data in so many periods between two gaps, so that it learns of a success.
+# A stalled link transmits data in this many periods between two gaps, to learn of any success.
 _TRIES_BETWEEN_GAPS = 8
 # Data comes first and last, so that each station's measurements are the newest that they can be.
 _ORDER = [("forward", kind) for kind in (Kind.DATA, Kind.TRN, Kind.SOUNDING, Kind.SLOTS)]

@@ -56,7 +56,7 @@ class view(message_block):
         self._channel = _checked(channel)
         self._burst: Burst | None = None
         self._is_told_both = False  # by events that hold both stations' weights
-        self._own = dict.fromkeys(("tx", "rx"), np.zeros(0, complex))
+        self._own = dict.fromkeys(("a", "b"), np.zeros(0, complex))
         self._in_flight: deque[Burst] = deque(maxlen=256)
         self._streams: dict[int, Complexes] = {}  # A's weights, if its last burst had streams
         self._lock = threading.Lock()
@@ -155,7 +155,7 @@ class view(message_block):
             self._is_told_both = True
         elif "beam_weights" in event and not self._is_told_both:
             is_a = event["kind"] in ("sent", "listened_back")
-            self._own["tx" if is_a else "rx"] = np.array(event["beam_weights"], complex, ndmin=1)
+            self._own["a" if is_a else "b"] = np.array(event["beam_weights"], complex, ndmin=1)
             tx, rx = self._own.values()
             start, frames, length = (int(event.get(key, 1)) for key in ("time", "count", "length"))
             channel = self._channel if len(tx) and len(rx) else None
