@@ -10,6 +10,8 @@ import pytest
 from harness import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+# test_tutorials.py runs the rest.
+RUN_HERE = [page for page in PAGES if not page.name.startswith("tutorial-")]
 
 
 def fenced(page, language):
@@ -43,7 +45,7 @@ def test_links_and_the_files_named_lead_somewhere(page):
     ] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", RUN_HERE, ids=lambda page: page.name)
 def test_a_page_runs(tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for name in ("README.md", "LICENSE"):

@@ -19,7 +19,8 @@ def written(folder, source):
 def test_the_examples_are_short_and_the_tutorial_has_the_search_itself():
     search, bandit = ((ROOT / name.rpartition(":")[0]).read_text() for name in (SEARCH, BANDIT))
     assert max(len(search.splitlines()), len(bandit.splitlines())) < 40
-    assert search[search.index("import numpy") :] in (ROOT / "docs/your-algorithm.md").read_text()
+    tutorial = (ROOT / "docs/tutorial-your-algorithm.md").read_text()
+    assert search[search.index("import numpy") :] in tutorial
 
 
 def test_on_a_known_channel_the_search_finds_a_lone_path():
