@@ -1,4 +1,4 @@
-"""The control PHY and the frames' bytes, against docs/protocol.md, and the parsers fuzzed."""
+"""The control PHY and the frames' bytes, against docs/mac.md, and the parsers fuzzed."""
 
 import contextlib
 import hashlib
