@@ -98,7 +98,7 @@ def test_with_plain_arq_auto_has_under_half_the_sweeps_outage_on_the_example():
 
 
 def test_in_drawn_rooms_with_a_blocker_auto_carries_more_than_the_sweep():
-    """That lead in outage does not carry over to these rooms: docs/compare.md has the figures."""
+    """The lead in outage does not carry over to these rooms, so only the goodput is held."""
     outages, goodputs = against_the_sweep(drawn_case("blocker", n) for n in (9011, 9012, 9013))
     print("outage (s):", outages, "mean goodput (bit/s):", goodputs / 3)
     assert goodputs[0] > goodputs[1]
