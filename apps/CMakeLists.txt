@@ -11,6 +11,7 @@ endif()
 
 configure_file(beamlink.in beamlink @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/beamlink DESTINATION ${program_dir})
+install(FILES completion.bash DESTINATION ${data_dir}/bash-completion/completions RENAME beamlink)
 
 # GRC looks in no venv and in few prefixes. Anywhere else, commands of the same names as GNU
 # Radio's start those with this installation in reach.

@@ -8,7 +8,16 @@ from gnuradio import beamlink
 from gnuradio.beamlink import Array, DirectionFinder, ReceiveCalibration, find_directions
 from gnuradio.beamlink.cli import main
 from harness import gaussian
-from plane_waves import apart_deg, bound_deg, line, panel_of_2ace, random_chains, received, waves
+from plane_waves import (
+    apart_deg,
+    bound_deg,
+    line,
+    panel_of_2ace,
+    random_chains,
+    received,
+    waves,
+    write_sigmf,
+)
 from samples import STORED
 
 CIRCLE = [(0.4 * np.cos(t), 0.4 * np.sin(t), 0) for t in 2 * np.pi * np.arange(5) / 5]
@@ -158,24 +167,6 @@ def test_the_2ace_panel_finds_directions_that_its_table_lacks(rng, shared_data):
         [found] = finder.find(made.corrected(covariance(y)[0]), 500).directions
         errors.append(apart_deg(found, azimuth[row], zenith[row]))
     assert np.median(errors) < 1 and max(errors) < 3
-
-
-def write_sigmf(stem, x, datatype="cf32_le", **header):
-    parts = np.ascontiguousarray(x.T).view(float)
-    raw = {
-        "cf32_le": parts.astype("<f4"),
-        "ci16_be": (500 * np.nan_to_num(parts)).round().astype(">i2"),
-    }
-    raw["cu8"] = (8 * np.nan_to_num(parts) + 128).round().clip(0, 255).astype("u1")
-    stem.with_suffix(".sigmf-data").write_bytes(raw.get(datatype, raw["cf32_le"]).tobytes())
-    header = {
-        "core:datatype": datatype,
-        "core:num_channels": len(x),
-        "core:version": "1.0.0",
-    } | header
-    meta = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
-    stem.with_suffix(".sigmf-meta").write_text(json.dumps(meta))
-    return str(stem)
 
 
 def doa(capsys, *words):

@@ -84,7 +84,7 @@ def test_a_file_is_not_taken_for_a_unit(tmp_path, monkeypatch):
         ("link --snr_db 3", "did you mean --snr?"),
         ("link --snr 0,4", "with a decimal point and no comma"),
         ("link --rate 3kg", "a number, in Hz"),
-        ("link --blockers path=0,path=1", "put ; between entries"),
+        ("link --blockers path=0,path=1", "put a semicolon between"),
     ],
 )
 def test_slips_on_the_command_line(words, cause):

@@ -221,7 +221,7 @@ def test_an_exception_in_a_python_block_ends_the_run(monkeypatch):
         ("rays /dev/null", "is a device"),
         ("rays \x1b[31m", "\\x1b[31m"),
         ("fly", "no command fly"),
-        ("", "COMMAND"),
+        ("", "a command must come first"),
     ],
 )
 def test_bad_input_exits_2_with_one_line(tmp_path, words, cause):

@@ -117,7 +117,7 @@ def test_an_option_has_an_effect_or_says_why_not(key, setting, option):
 def test_the_command_warns_on_stderr_and_in_the_notes_and_still_runs(words, needs):
     done = command("link", "--frames", 3, "--json", *words)
     [note] = json.loads(done.stdout)["notes"]
-    assert note.startswith(f"{words[0]} has no effect; it needs {needs}")
+    assert note.startswith(f"{words[0]} has no effect, because ") and f"; add {needs}" in note
     assert (done.returncode, done.stderr) == (0, f"beamlink: {note}\n")
 
 
@@ -147,9 +147,3 @@ def test_the_command_warns_on_stderr_and_in_the_notes_and_still_runs(words, need
 def test_the_other_commands_warn_too(words, warned):
     done = command(*words)
     assert (done.returncode, "has no effect" in done.stderr) == (0, warned)
-
-
-def test_the_help_leads_with_ten_options():
-    first = command("link", "--help").stdout.split("\n\n")[2].splitlines()
-    assert first[0] == "the usual options:"
-    assert sum(line.startswith("  --") for line in first) == 10

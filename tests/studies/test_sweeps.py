@@ -298,7 +298,7 @@ def test_files_hold_the_points_and_a_name_stays_text(tmp_path):
         ("pep --workers 0", "--workers"),
         ("pep --angles odd", "--angles"),
         ("pep --out no/such/folder", "cannot write"),
-        ("speed", "invalid choice"),
+        ("speed", "KIND is 'speed'; use one of"),
     ],
 )
 def test_bad_sweeps_are_refused(tmp_path, words, cause):

@@ -1,5 +1,7 @@
 """Plane waves on an array, and the bound on their angles, from the textbook formulas."""
 
+import json
+
 import numpy as np
 from harness import gaussian
 
@@ -63,3 +65,21 @@ def panel_of_2ace(folder):
         zenith[::2].ravel(), azimuth[::2].ravel(), responses[::2].reshape(-1, 32)
     )
     return array, responses[1::2].reshape(-1, 32), azimuth[1::2].ravel(), zenith[1::2].ravel()
+
+
+def write_sigmf(stem, x, datatype="cf32_le", **header):
+    parts = np.ascontiguousarray(x.T).view(float)
+    raw = {
+        "cf32_le": parts.astype("<f4"),
+        "ci16_be": (500 * np.nan_to_num(parts)).round().astype(">i2"),
+    }
+    raw["cu8"] = (8 * np.nan_to_num(parts) + 128).round().clip(0, 255).astype("u1")
+    stem.with_suffix(".sigmf-data").write_bytes(raw.get(datatype, raw["cf32_le"]).tobytes())
+    header = {
+        "core:datatype": datatype,
+        "core:num_channels": len(x),
+        "core:version": "1.0.0",
+    } | header
+    meta = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
+    stem.with_suffix(".sigmf-meta").write_text(json.dumps(meta))
+    return str(stem)

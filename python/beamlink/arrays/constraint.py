@@ -18,32 +18,42 @@ _MAX_LEVELS = 256
 class Constraint(Settings):
     """Free amplitude and phase unless something is set. Weights always have unit norm."""
 
-    phase_only: bool = option(False, "all elements have the same amplitude")
+    phase_only: bool = option(
+        False, "Give all elements the same amplitude, and steer by phase alone."
+    )
     phase_bits: int | None = option(
         None,
-        "phase shifters of this many bits; phase only unless there are attenuators",
+        "Quantise the phase shifters to this many bits. The amplitudes are then equal, unless "
+        "there are attenuators. Default: unquantised.",
         least=1,
         most=12,
     )
     attenuator_step_db: float | None = option(
-        None, "stepped attenuators", least=0.1, most=100, unit="dB"
+        None,
+        "Give each element an attenuator with steps of this many dB.",
+        least=0.1,
+        most=100,
+        unit="dB",
     )
     attenuator_range_db: float = option(
         15.5,
-        "their largest loss",
+        "Set the attenuators' largest loss, in dB.",
         least=0,
         most=100,
         unit="dB",
-        needs=Need("an attenuator step", lambda own, _: own.attenuator_step_db),
+        needs=Need(
+            "the array has no attenuators; give it an attenuator step",
+            lambda own, _: own.attenuator_step_db,
+        ),
     )
     dead: tuple[int, ...] = option(
-        (), "elements that neither transmit nor receive, counted from 0", least=0
+        (), "Switch off these elements, counted from 0.", metavar="N,...", least=0
     )
     probes: str = option(
         "auto",
-        "the receive weights that probe the channel in training",
+        "Choose the receive weights that probe the channel during training.",
         choices=("auto", "identity", "dft", "hadamard"),
-        needs=link_need("training: no --genie", lambda use: not use.genie),
+        needs=link_need("--genie skips the training; leave out --genie", lambda use: not use.genie),
     )
 
     def __post_init__(self) -> None:

@@ -16,7 +16,8 @@ from .rf_chains import MAX_RF_CHAINS
 _SHAPE = re.compile(r"([-+]?[0-9.]{1,9})(?:\s*[xX×*]\s*([0-9]{1,9}))?")
 # The paper's model draws its angles from the array's own axis.
 _TURNS = link_need(
-    "--rays, --cdl, --room, --interferer, --tx-toward or --rx-toward",
+    "the random multipath model ignores how an array is turned; use --rays, --cdl, --room "
+    "or --interferer",
     lambda use: (
         use.channel.has_rays
         or use.interferers
@@ -35,68 +36,91 @@ def names_a_shape(elements: str) -> bool:
 class ArraySettings(Settings):
     elements: str = option(
         "8",
-        "a count for a line, ROWSxCOLUMNS for a panel, or a file of positions or measured responses",
+        "Set the array of station A (--tx) or B (--rx): 8 is a line of eight elements, 4x4 a "
+        "panel; or give a file. The file holds element positions or measured responses.",
+        metavar="ARRAY",
         flag="{}",
         is_path=True,
-        needs=Need("no list of positions in its place", lambda own, _: not own.positions),
+        needs=Need(
+            "a list of element positions replaces it; give only one of the two",
+            lambda own, _: not own.positions,
+        ),
     )
     positions: tuple[tuple[float, float, float], ...] = option(
-        (), "in place of elements: x,y,z;x,y,z;... in wavelengths"
+        (),
+        "Place each element yourself, in wavelengths, as in '0,0,0;0,0.5,0'.",
+        metavar="X,Y,Z;...",
     )
     spacing: tuple[float, ...] = option(
         (0.5,),
-        "in wavelengths; a panel may have two, along y and z",
+        "Set the element spacing, in wavelengths. A panel may have two values, along y and z.",
+        metavar="WAVELENGTHS",
         least=1e-3,
         most=1e3,
         needs=Need(
-            "a count or ROWSxCOLUMNS for the array",
+            "a file or a list already places the elements; give the array as a count or as "
+            "ROWSxCOLUMNS",
             lambda own, _: names_a_shape(own.elements) and not own.positions,
         ),
     )
     pattern: str = option(
         "isotropic",
-        "of each element; a file from a solver, a maker or a chamber, or a name",
+        "Choose the element pattern: isotropic, cosine, 3gpp or an antenna file. The file may "
+        "come from a field solver, a manufacturer or a measurement.",
         choices=PATTERNS,
         is_path=True,
     )
     offsets: str | None = option(
-        None, "element phases to take out of measured responses", is_path=True
+        None, "Remove the element phase offsets in this file from measured responses.", is_path=True
     )
-    bearing_deg: float = option(0.0, "the azimuth that it faces", unit="deg", needs=_TURNS)
+    bearing_deg: float = option(
+        0.0, "Turn the array to face this azimuth, in degrees.", unit="deg", needs=_TURNS
+    )
     downtilt_deg: float = option(
-        0.0, "how far below the horizon it faces", unit="deg", needs=_TURNS
+        0.0, "Tilt the array this many degrees below the horizon.", unit="deg", needs=_TURNS
     )
-    slant_deg: float = option(0.0, "its roll about the boresight", unit="deg", needs=_TURNS)
+    slant_deg: float = option(
+        0.0, "Roll the array this many degrees about its boresight.", unit="deg", needs=_TURNS
+    )
     weights: Constraint = Constraint()
     level: str = option(
         "auto",
-        "whether a file's values are gains over isotropic, or in units of their own",
+        "Say whether an antenna file holds gain over isotropic or relative levels.",
         choices=LEVELS,
     )
     boresight: str = option(
-        "auto", "the file's axis that the antenna faces along", choices=BORESIGHTS
+        "auto", "Name the axis along which the antenna faces in its file.", choices=BORESIGHTS
     )
     frequency_hz: float | None = option(
-        None, "which of a file's frequencies", least=1, most=1e15, unit="Hz"
+        None,
+        "Pick this frequency, in Hz, from an antenna file that has several.",
+        least=1,
+        most=1e15,
+        unit="Hz",
     )
     codebook: str | None = option(
-        None, "the beams that its chip stores: a count to spread evenly, or a file", is_path=True
+        None,
+        "Restrict the array to stored beams: this many evenly spread, or those in a file.",
+        metavar="N|FILE",
+        is_path=True,
     )
     spare_beams: int = option(
         USUAL_SPARE,
-        "further entries of that table, which can be rewritten; 0 makes it read-only",
+        "Add this many rewritable entries to the codebook. With 0 the codebook is read-only.",
         least=0,
         most=MAX_BEAMS,
     )
     rf_chains: str = option(
         "auto",
-        "how many RF chains it receives with: 1 is an analogue array, all is a digital one, and a "
-        "count between is a hybrid; auto is 1, but a chain for each channel of a USRP",
+        "Set the number of RF chains: 1 makes an analogue array, and all makes a digital one. A "
+        "number between makes a hybrid array. Default: auto, which is 1, or one per USRP channel.",
+        metavar="N|all",
     )
     variant: str | None = option(
         None,
-        "which of a file's antennas: HFSS's design variables, as gap=0.4mm; FEKO's request; "
-        "QuaDRiGa's id",
+        "Pick one antenna from a file that has several. Give HFSS's design variables (such as "
+        "gap=0.4mm), FEKO's request or QuaDRiGa's id.",
+        metavar="NAME",
     )
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from ..config.settings import Need, Settings, link_need, option
 MAX_ROUNDS = 100
 _IEVD, _REBUILDS = ("ievd", "ievd-training"), ("auto", "rebuild")
 _FROM_ANGLES = ("mpg", "fair", "park-pan", "park-pan-star")
-_TRAINING = link_need("training: no --genie", lambda use: not use.genie)
+_TRAINING = link_need("--genie skips the training; leave out --genie", lambda use: not use.genie)
 
 
 def _for(what: str, known: tuple[str, ...], trained: tuple[str, ...] = ()) -> Need:
@@ -27,7 +27,7 @@ def _for(what: str, known: tuple[str, ...], trained: tuple[str, ...] = ()) -> Ne
     def is_met(own: Any, use: Any) -> bool:
         return own.name.lower() in known + trained * bool(use and not use.genie)
 
-    return Need(f"--method {what}", is_met)
+    return Need(f"this method does not use it; use --method {what}", is_met)
 
 
 _ITERATES = _for("ievd, rebuild or auto", _IEVD + _REBUILDS)
@@ -65,93 +65,106 @@ class MethodOptions(Settings):
 
     name: str = option(
         "auto",
-        "auto, ievd, nsenga, park-pan, park-pan-star, mpg, fair, rebuild, few-slots, sector-sweep, or FILE.py:NAME",
+        "Choose the beamforming method, such as auto, ievd or mpg, or give your own as "
+        "FILE.py:NAME. The method auto suits any channel and tracks it; ievd (iterative "
+        "eigenvalue decomposition) suits slow fading, and mpg (multipath grouping) fast fading.",
+        metavar="NAME|FILE",
         flag="method",
     )
     rounds: int | None = option(
         None,
-        "IEVD's rounds; by default 2 in training and 3 on a known channel",
+        "Run IEVD for this many rounds. Default: 2 in training, 3 on a known channel.",
         least=1,
         most=MAX_ROUNDS,
-        needs=_for("ievd; or in training rebuild or auto", _IEVD, _REBUILDS),
+        needs=_for("ievd, or rebuild or auto on a link that trains", _IEVD, _REBUILDS),
     )
     mu: float | None = option(
         None,
-        "IEVD stops when a round raises the gain by less than this factor, say 1.05",
+        "Stop IEVD when a round raises the gain by less than this factor, such as 1.05.",
+        metavar="FACTOR",
         least=1,
         needs=_ITERATES,
     )
     k: int = option(
         2,
-        "the power K of R in IEVD's training",
+        "Raise the covariance matrix to this power in IEVD's training.",
         least=1,
         most=64,
-        needs=_for("ievd in training, or ievd-training", _IEVD[1:], _IEVD),
+        needs=_for("ievd on a link that trains, or ievd-training", _IEVD[1:], _IEVD),
     )
     start: str = option(
         "random",
-        "IEVD starts at random, or from each path in turn",
+        "Start IEVD from random weights (random), or from each true path in turn (paths).",
         choices=("random", "paths"),
         needs=_for("ievd", _IEVD),
     )
     starts: int = option(
         1,
-        "IEVD keeps the best of this many random starts",
+        "Run IEVD from this many random starts, and keep the best.",
         least=1,
         most=256,
         needs=_for("ievd", _IEVD),
     )
     criterion: str = option(
         "snr",
-        "what IEVD maximises; sinr is for no equaliser",
+        "Make IEVD maximise the SNR (snr), or the SINR without an equaliser (sinr).",
         choices=("snr", "sinr"),
         needs=Need(
-            "--method ievd, rebuild or auto; or --track",
+            "this method does not use it; use --method ievd, rebuild or auto, or add --track",
             lambda own, use: own.track or _ITERATES.is_met(own, use),
         ),
     )
     design_snr_db: float | None = option(
         None,
-        "the SNR that the SINR criterion assumes; by default the true one",
+        "Assume this SNR, in dB, for --criterion sinr. Default: the true SNR.",
         least=-200,
         most=200,
         unit="dB",
-        needs=Need("--criterion sinr", lambda own, _: own.criterion == "sinr"),
+        needs=Need(
+            "only the SINR criterion uses it; add --criterion sinr",
+            lambda own, _: own.criterion == "sinr",
+        ),
     )
     grouping: str = option(
         "angle",
-        "how MPG finds a path's segment",
+        "Make MPG group the paths by their angles (angle), or by a Bartlett spectrum (bartlett).",
         choices=("angle", "bartlett"),
         needs=_for("mpg", ("mpg",)),
     )
     dynamic_range_db: float = option(
         20.0,
-        "MPG and Park-Pan leave out paths this far below the strongest",
+        "Make MPG and Park-Pan ignore paths this many dB below the strongest.",
         least=0,
         unit="dB",
         needs=_for("mpg, fair or park-pan", _FROM_ANGLES),
     )
     soundings: int = option(
         4,
-        "sweeps each way that measure steering vectors",
+        "Measure MPG's and Park-Pan's steering vectors with this many sweeps each way.",
         least=1,
         most=1024,
-        needs=_for("mpg, fair or park-pan, in training", (), _FROM_ANGLES),
+        needs=_for("mpg, fair or park-pan on a link that trains", (), _FROM_ANGLES),
     )
     repeats: int = option(
-        1, "slots averaged for each probe, for weak links", least=1, most=1024, needs=_TRAINING
+        1,
+        "Average this many slots for each training probe, which helps weak links.",
+        least=1,
+        most=1024,
+        needs=_TRAINING,
     )
 
     pairs: bool = option(
         False,
-        "the sector sweep tries every pair of sectors",
+        "Make the sector sweep try every pair of sectors.",
         needs=_for("sector-sweep", ("sector-sweep",)),
     )
     track: bool = option(
         False,
-        "a method for slow fading follows its path, and falls back on others, as auto does",
+        "Track the path between trainings, and switch to backup paths, as auto does. This is for "
+        "the methods that suit slow fading.",
         needs=Need(
-            "a link that trains with a method for slow fading",
+            "only a link that trains with a method for slow fading can track; use such a method, "
+            "as in `beamlink link --method ievd`, without --genie",
             lambda own, use: (
                 use and not use.genie and own.name.lower() not in (*_FROM_ANGLES, "random")
             ),
@@ -159,14 +172,19 @@ class MethodOptions(Settings):
     )
     nulling: bool = option(
         False,
-        "measure the covariance in quiet slots, and train for the best SINR, which nulls interferers",
-        needs=Need("a link that trains: no --genie", lambda _, use: use and not use.genie),
+        "Null interferers, by measuring them in quiet slots and training for the best SINR.",
+        needs=Need(
+            "nulling is part of a link's training; use it on a link, without --genie",
+            lambda _, use: use and not use.genie,
+        ),
     )
     slots: int = option(
         32,
-        "of few-slots' first try; it takes more if the channel is not sparse",
+        "Give the few-slots method this many training slots at first. It takes more if the "
+        "channel is not sparse.",
         needs=Need(
-            "--method few-slots; or auto, with 33 or more elements in all and twice as many as slots",
+            "this link does not train with few-slots; use --method few-slots (auto picks it only "
+            "with 33 or more elements in all, and twice as many elements as slots)",
             _takes_slots,
         ),
         least=8,

@@ -41,19 +41,29 @@ _REPLAYED_A_SECOND, _MIN_REPLAYED = 8e6, 1e6
 class BenchSettings(Settings):
     """What run_bench() measures, and for how long."""
 
-    rows: tuple[str, ...] = option(USUAL_ROWS, "what to measure", choices=(*USUAL_ROWS, "channels"))
-    quick: bool = option(False, "fewer and shorter runs, for a first look")
+    rows: tuple[str, ...] = option(
+        USUAL_ROWS,
+        "Run these benchmarks. Default: all but channels.",
+        metavar="NAME,...",
+        choices=(*USUAL_ROWS, "channels"),
+    )
+    quick: bool = option(False, "Make fewer and shorter runs.")
     rounds: int | None = option(
-        None, "runs of each row; by default 7, or 3 if quick", least=1, most=1000
+        None,
+        "Run each benchmark this many times. Default: 7, or 3 with --quick.",
+        least=1,
+        most=1000,
     )
     run_s: float | None = option(
         None,
-        "how long one run lasts; by default 0.5, or 0.1 if quick",
+        "Make each run last this many seconds. Default: 0.5, or 0.1 with --quick.",
         least=1e-3,
         most=60,
         unit="s",
     )
-    rays: str | None = option(None, "add rows for the first step of this ray trace", is_path=True)
+    rays: str | None = option(
+        None, "Also benchmark the first time step of this ray trace.", is_path=True
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

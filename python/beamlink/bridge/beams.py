@@ -40,15 +40,25 @@ class BeamSelection(NamedTuple):
 class Command(Settings):
     """One station's beam, from a time on."""
 
-    station: str = option("", "a, or b1 to b4")
-    time: int | None = option(None, "in samples; by default as soon as can be", least=0)
-    azimuth_deg: float | None = option(None, "from the boresight", unit="deg")
-    zenith_deg: float | None = option(None, "90 is level", least=0, most=180, unit="deg")
-    beam: int | None = option(None, "of the codebook, counted from 0", least=0)
-    weights: tuple[tuple[float, float], ...] = option(
-        (), "[real, imaginary] for each element", least=-1e12, most=1e12
+    station: str = option("", "Name the station to steer: a, or b1 to b4.")
+    time: int | None = option(
+        None, "Apply the beam at this time, in samples. Default: as soon as possible.", least=0
     )
-    genie: bool = option(False, "hand the beam to the genie")
+    azimuth_deg: float | None = option(
+        None, "Steer to this azimuth, in degrees from the boresight.", unit="deg"
+    )
+    zenith_deg: float | None = option(
+        None,
+        "Steer to this zenith angle, in degrees; 90 is horizontal.",
+        least=0,
+        most=180,
+        unit="deg",
+    )
+    beam: int | None = option(None, "Use this beam of the codebook, counted from 0.", least=0)
+    weights: tuple[tuple[float, float], ...] = option(
+        (), "Use these weights, a [real, imaginary] pair for each element.", least=-1e12, most=1e12
+    )
+    genie: bool = option(False, "Steer this station from the true channel again.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -20,54 +20,72 @@ _USERS_OWN = ("channel", "rx", "seed")
 class BridgeSettings(Settings):
     """Station A is the base station, and the B stations are its users."""
 
-    a_tx: str | None = option(None, "the base station's own tx_port, as tcp://HOST:PORT")
-    a_rx: str | None = option(None, "its own rx_port, where the bridge listens")
-    b_tx: tuple[str, ...] = option((), "the tx_port of each user, up to four, with commas between")
-    b_rx: tuple[str, ...] = option((), "the rx_port of each user, in the same order")
-    allow_remote: bool = option(False, "let an rx_port be an address that other hosts can reach")
+    a_tx: str | None = option(
+        None, "Connect to the base station's tx_port, given as tcp://HOST:PORT.", metavar="ADDRESS"
+    )
+    a_rx: str | None = option(None, "Listen at the base station's rx_port.", metavar="ADDRESS")
+    b_tx: tuple[str, ...] = option(
+        (),
+        "Connect to each user's tx_port. Give up to four, with commas between.",
+        metavar="ADDRESS",
+    )
+    b_rx: tuple[str, ...] = option(
+        (), "Listen at each user's rx_port, in the order of --b-tx.", metavar="ADDRESS"
+    )
+    allow_remote: bool = option(False, "Allow an rx_port that other computers can reach.")
     users: tuple[str, ...] = option(
         (),
-        "give user N a scenario key of its own, such as 2:channel.room.rx_m=3,1,1.2; "
-        "it may be repeated",
+        "Set a scenario key for one user, as in 2:channel.room.rx_m=3,1,1.2. You may repeat this "
+        "option.",
+        metavar="N:KEY=VALUE",
         flag="user",
     )
     steering: str = option(
         "genie",
-        "genie runs --method on the true channel at each interval, once does so only at the start, "
-        "and fixed points at the boresight",
+        "Steer from the true channel at every interval (genie), only at the start (once), or not "
+        "at all (fixed). The first two use --method, and fixed points at the boresight.",
         choices=("genie", "once", "fixed"),
     )
     interval_s: float = option(
         0.01,
-        "between the genie's updates and between the log's rows, in seconds of samples",
+        "Update the beams and the log at this interval, in seconds of samples.",
         least=1e-6,
         most=1e6,
         unit="s",
     )
     a_azimuth_deg: float | None = option(
-        None, "fix the base station's beam at this angle from its boresight", unit="deg"
+        None, "Fix the base station's beam at this many degrees from its boresight.", unit="deg"
     )
     b_azimuth_deg: tuple[float, ...] = option(
-        (), "the same for the users: one angle for all, or one each", unit="deg"
+        (),
+        "Fix the users' beams at these azimuths, in degrees. Give one for all users, or one for "
+        "each.",
+        unit="deg",
     )
     signal_power: tuple[str, ...] = option(
         ("measured",),
-        "the mean |x|² that --snr is set against, or measured; two values are the base station's "
-        "and the users'",
+        "Give the mean sample power that --snr refers to. Two values are the base station's and "
+        "the users'.",
+        metavar="POWER",
     )
     output_gain_db: float = option(
         0.0,
-        "of all that the stacks receive; below 0 it leaves headroom for the array gain",
+        "Scale all that the stacks receive by this many dB. A negative value leaves headroom for "
+        "the array gain.",
         least=-200,
         most=200,
         unit="dB",
     )
     timeout_s: float = option(
-        5.0, "go on without a user that has held up the others this long", least=0.1, unit="s"
+        5.0, "Continue without a user that has stalled for this many seconds.", least=0.1, unit="s"
     )
-    real_time: bool = option(False, "run no faster than the wall clock")
-    socket: str | None = option(None, "a Unix socket that takes timed steering commands")
-    log: str | None = option(None, "write the gains and weights at each interval, as JSON Lines")
+    real_time: bool = option(False, "Run no faster than real time.")
+    socket: str | None = option(
+        None, "Accept timed steering commands at this Unix socket.", metavar="SOCKET"
+    )
+    log: str | None = option(
+        None, "Write the gains and weights at each interval, as JSON Lines.", metavar="FILE.jsonl"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,16 +16,19 @@ from .rays import DEFAULT_RATE_HZ
 class Blocker(Settings):
     """A loss on one path and the rays near it, for a time."""
 
-    path: int = option(0, "which path: 0 is the strongest, 1 the next", least=0)
-    start_s: float = option(0.0, "when the loss begins", least=0, most=1e6, unit="s")
-    duration_s: float = option(1e-3, "until it has gone again", least=0, most=1e6, unit="s")
+    path: int = option(0, "Block this path; 0 is the strongest.", least=0)
+    start_s: float = option(0.0, "Begin at this time, in seconds.", least=0, most=1e6, unit="s")
+    duration_s: float = option(1e-3, "Block for this many seconds.", least=0, most=1e6, unit="s")
     ramp_s: float | None = option(
-        None, "of each edge; by default a fifth of that", least=0, unit="s"
+        None,
+        "Fade in and out over this many seconds. Default: a fifth of the duration.",
+        least=0,
+        unit="s",
     )
-    loss_db: float = option(25.0, "at its deepest", least=0, most=200, unit="dB")
+    loss_db: float = option(25.0, "Set the deepest loss, in dB.", least=0, most=200, unit="dB")
     width_deg: float = option(
         10.0,
-        "it also takes rays that leave and arrive this near the path",
+        "Also block rays within this many degrees of the path.",
         least=0,
         most=180,
         unit="deg",

@@ -29,9 +29,16 @@ MAX_SEED = 2**63 - 1
 class Fading(Settings):
     """An independent unit-power Rayleigh process that multiplies each path's gain."""
 
-    coherence_samples: int = option(0, "a fresh draw this often; 0 for none", least=0, most=2**60)
-    doppler: float = option(0.0, "width of a Jakes spectrum, cycles a sample", least=0, most=0.5)
-    seed: int = option(0, "of the fading", least=0, most=MAX_SEED)
+    coherence_samples: int = option(
+        0, "Draw new path gains after this many samples; 0 means never.", least=0, most=2**60
+    )
+    doppler: float = option(
+        0.0,
+        "Set the largest Doppler shift of the Jakes spectrum, in cycles per sample.",
+        least=0,
+        most=0.5,
+    )
+    seed: int = option(0, "Seed the random fading.", least=0, most=MAX_SEED)
 
     def __bool__(self) -> bool:
         return bool(self.coherence_samples or self.doppler)

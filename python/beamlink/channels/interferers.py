@@ -22,19 +22,27 @@ _MIN_SAMPLES = 1 << 16
 class Interferer(Settings):
     """A plane wave on one station's array."""
 
-    azimuth_deg: float = option(30.0, "where it comes from", least=-360, most=360, unit="deg")
-    zenith_deg: float = option(90.0, "90 is level with the array", least=0, most=180, unit="deg")
-    power_db: float = option(
-        20.0, "at an element, over the signal before array gain", least=-100, most=80, unit="dB"
+    azimuth_deg: float = option(
+        30.0, "Set the azimuth of arrival, in degrees.", least=-360, most=360, unit="deg"
     )
-    station: str = option("b", "that receives it", choices=("a", "b"))
+    zenith_deg: float = option(
+        90.0, "Set the zenith angle, in degrees; 90 is horizontal.", least=0, most=180, unit="deg"
+    )
+    power_db: float = option(
+        20.0,
+        "Set the power at one element, in dB above the wanted signal.",
+        least=-100,
+        most=80,
+        unit="dB",
+    )
+    station: str = option("b", "Choose which station receives it, a or b.", choices=("a", "b"))
     waveform: str = option(
         "noise",
-        "SigMF or a file of complex64 samples, which plays round and round, or a name",
+        "Transmit noise, a tone, or a SigMF or complex64 file in a loop.",
         choices=WAVEFORMS,
         is_path=True,
     )
-    offset_hz: float = option(0.0, "of a tone or a file from the carrier", unit="Hz")
+    offset_hz: float = option(0.0, "Shift a tone or file this many Hz from the carrier.", unit="Hz")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -27,13 +27,19 @@ _STEPS_TO_A_VISIT = 4
 class Waypoint(Settings):
     """Where a station is at a time, and how it is turned. What is left out keeps its course."""
 
-    time_s: float = option(0.0, "from the start of the scene", least=0, most=1e6, unit="s")
-    x_m: float | None = option(None, "its place in the room", unit="m")
-    y_m: float | None = option(None, "likewise", unit="m")
-    z_m: float | None = option(None, "likewise", unit="m")
-    bearing_deg: float | None = option(None, "the azimuth that its array faces", unit="deg")
-    downtilt_deg: float | None = option(None, "how far below the horizon", unit="deg")
-    slant_deg: float | None = option(None, "its roll about the boresight", unit="deg")
+    time_s: float = option(
+        0.0, "Reach this waypoint at this time, in seconds.", least=0, most=1e6, unit="s"
+    )
+    x_m: float | None = option(None, "Set the position, in metres.", unit="m")
+    y_m: float | None = option(None, "Set the position, in metres.", unit="m")
+    z_m: float | None = option(None, "Set the position, in metres.", unit="m")
+    bearing_deg: float | None = option(None, "Face this azimuth, in degrees.", unit="deg")
+    downtilt_deg: float | None = option(
+        None, "Tilt this many degrees below the horizon.", unit="deg"
+    )
+    slant_deg: float | None = option(
+        None, "Roll this many degrees about the boresight.", unit="deg"
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,20 @@ from ..config.settings import Settings, option
 class Person(Settings):
     """A body that stands on the floor, and may walk in a straight line."""
 
-    x_m: float = option(1.0, "where the person stands at first", unit="m")
-    y_m: float = option(1.0, "likewise", unit="m")
-    end_x_m: float | None = option(None, "where the person walks to; by default x_m", unit="m")
-    end_y_m: float | None = option(None, "likewise", unit="m")
-    start_s: float = option(0.0, "when the walk begins", least=0, most=1e6, unit="s")
-    speed_mps: float = option(1.2, "of the walk", least=1e-3, most=100, unit="m/s")
-    width_m: float = option(0.3, "of the body; the standard's", least=0.01, most=100, unit="m")
-    height_m: float = option(1.7, "likewise", least=0.01, most=100, unit="m")
+    x_m: float = option(1.0, "Set the starting position, in metres.", unit="m")
+    y_m: float = option(1.0, "Set the starting position, in metres.", unit="m")
+    end_x_m: float | None = option(None, "Walk to this position, in metres.", unit="m")
+    end_y_m: float | None = option(None, "Walk to this position, in metres.", unit="m")
+    start_s: float = option(
+        0.0, "Start walking at this time, in seconds.", least=0, most=1e6, unit="s"
+    )
+    speed_mps: float = option(
+        1.2, "Set the walking speed, in m/s.", least=1e-3, most=100, unit="m/s"
+    )
+    width_m: float = option(0.3, "Set the body's width, in metres.", least=0.01, most=100, unit="m")
+    height_m: float = option(
+        1.7, "Set the body's height, in metres.", least=0.01, most=100, unit="m"
+    )
 
     @property
     def route(self) -> Reals:

@@ -20,7 +20,7 @@ Point = tuple[float, float, float]
 # Short enough that a ray's angles hardly change from one step to the next.
 _STEP_M = 0.02
 _MAX_STEPS = 10_000
-_ROOM = Need("--room", lambda own, _: own)
+_ROOM = Need("there is no room; add --room", lambda own, _: own)
 
 
 @dataclass(frozen=True)
@@ -28,31 +28,67 @@ class Room(Settings):
     """One corner is at the origin. A station with an end point walks there in a straight line."""
 
     size_m: Point | None = option(
-        None, "a box room, as X,Y,Z", flag="room", least=0.01, most=1000, unit="m"
+        None,
+        "Trace the rays in a box-shaped room of this size, in metres.",
+        metavar="X,Y,Z",
+        flag="room",
+        least=0.01,
+        most=1000,
+        unit="m",
     )
-    tx_m: Point | None = option(None, "the transmitter's place in it", flag="room-tx", unit="m")
-    rx_m: Point | None = option(None, "the receiver's", flag="room-rx", unit="m")
+    tx_m: Point | None = option(
+        None,
+        "Place station A here in the room, in metres from a corner. "
+        "Default: 0.2, 0.4 and 0.7 of the room's size.",
+        metavar="X,Y,Z",
+        flag="room-tx",
+        unit="m",
+    )
+    rx_m: Point | None = option(
+        None,
+        "Place station B here in the room, in metres from a corner. "
+        "Default: 0.8, 0.7 and 0.4 of the room's size.",
+        metavar="X,Y,Z",
+        flag="room-rx",
+        unit="m",
+    )
     tx_end_m: Point | None = option(
-        None, "where the transmitter walks to", flag="room-tx-end", unit="m"
+        None,
+        "Move station A in a straight line to here, in metres.",
+        metavar="X,Y,Z",
+        flag="room-tx-end",
+        unit="m",
     )
     rx_end_m: Point | None = option(
-        None, "where the receiver walks to", flag="room-rx-end", unit="m"
+        None,
+        "Move station B in a straight line to here, in metres.",
+        metavar="X,Y,Z",
+        flag="room-rx-end",
+        unit="m",
     )
     walk_s: float = option(
         1.0,
-        "how long they take",
+        "Move the stations to their end points in the room in this many seconds.",
         least=1e-9,
         most=1e6,
         unit="s",
-        needs=Need("--room-tx-end or --room-rx-end", lambda own, _: own.tx_end_m or own.rx_end_m),
+        needs=Need(
+            "neither station moves; add --room-tx-end or --room-rx-end",
+            lambda own, _: own.tx_end_m or own.rx_end_m,
+        ),
     )
-    reflections: int = option(2, "the most bounces of a ray", least=0, most=6, needs=_ROOM)
+    reflections: int = option(
+        2, "Trace up to this many reflections of each ray.", least=0, most=6, needs=_ROOM
+    )
     wall_loss_db: float = option(
         10.0,
-        "of each bounce",
+        "Set the loss of each reflection, in dB.",
         least=0,
         unit="dB",
-        needs=Need("--room, with reflections", lambda own, _: own and own.reflections),
+        needs=Need(
+            "no ray meets a wall; use --room, with --reflections above 0",
+            lambda own, _: own and own.reflections,
+        ),
     )
 
     def __bool__(self) -> bool:

@@ -36,11 +36,15 @@ from .squint import with_squint
 _USUAL_COHERENCE = 8192
 _PAIRS = ("link", "array_pair", "array_counts")
 _MEASURED = ("axes", "tap_spacing_s", "band_hz", "variable", "tx_ports", "rx_ports")
-_FILE = Need("--rays", lambda own, _: own.rays)
-_CDL = Need("--cdl", lambda own, _: own.cdl)
-_TRACE = Need("--rays, --cdl, --room or --distance", lambda own, _: own.has_rays)
+_FILE = Need("no trace file is read; add --rays", lambda own, _: own.rays)
+_CDL = Need("the channel is not a CDL model; add --cdl", lambda own, _: own.cdl)
+_TRACE = Need(
+    "the random multipath model does not use it; add --rays, --cdl, --room or --distance",
+    lambda own, _: own.has_rays,
+)
 _PAPER = Need(
-    "the paper's model: no --rays, --cdl, --room or --distance", lambda own, _: not own.has_rays
+    "it belongs to the random multipath model; leave out --rays, --cdl, --room and --distance",
+    lambda own, _: not own.has_rays,
 )
 
 
@@ -48,29 +52,54 @@ _PAPER = Need(
 class TraceSettings(Settings):
     """Where the rays come from: a file, a CDL model or a room. With none, the paper's model."""
 
-    rays: str | None = option(None, KINDS, is_path=True)
+    rays: str | None = option(
+        None,
+        f"Read the channel from this ray trace or measurement. It may be {KINDS}.",
+        is_path=True,
+    )
     link: str | None = option(
-        None, "the file's nodes, as TX:RX; by default 0:1, or else its first", needs=_FILE
+        None,
+        "Pick these two nodes of the trace file. Default: 0:1, or else its first link.",
+        metavar="TX:RX",
+        needs=_FILE,
     )
-    array_pair: str = option("0:0", "the arrays of those nodes, as TX:RX", needs=_FILE)
+    array_pair: str = option(
+        "0:0", "Pick these arrays of the trace's two nodes.", metavar="TX:RX", needs=_FILE
+    )
     array_counts: str = option(
-        "1:1", "how many arrays the nodes of a text trace have, as TX:RX", needs=_FILE
+        "1:1", "Say how many arrays each node of a text trace has.", metavar="TX:RX", needs=_FILE
     )
-    step: int = option(0, "the trace's time step", least=0, needs=_TRACE)
-    cdl: str | None = option(None, "a 3GPP clustered delay line model", choices=MODELS)
-    delay_spread_s: float = option(10e-9, "of the CDL model", least=0, most=1, unit="s", needs=_CDL)
+    step: int = option(0, "Use this time step of the trace, counted from 0.", least=0, needs=_TRACE)
+    cdl: str | None = option(
+        None, "Use this 3GPP clustered delay line (CDL) channel model.", choices=MODELS
+    )
+    delay_spread_s: float = option(
+        10e-9,
+        "Set the CDL model's RMS delay spread, in seconds.",
+        least=0,
+        most=1,
+        unit="s",
+        needs=_CDL,
+    )
     velocity_mps: Point = option(
-        (0.0, 0.0, 0.0), "of its receiver, as X,Y,Z", least=-1e5, most=1e5, unit="m/s", needs=_CDL
+        (0.0, 0.0, 0.0),
+        "Set station B's velocity in the CDL model, in m/s.",
+        metavar="X,Y,Z",
+        least=-1e5,
+        most=1e5,
+        unit="m/s",
+        needs=_CDL,
     )
     room: Room = Room()
     carrier_hz: float | None = option(
         None,
-        "by default what the trace's own files say; otherwise 60 GHz",
+        "Set the channel's carrier frequency, in Hz. Default: the trace's own, or else 60 GHz.",
         least=1,
         most=1e15,
         unit="Hz",
         needs=Need(
-            f"{_TRACE.what}, or --squint",
+            "the random multipath model has no carrier; add --rays, --cdl, --room, --distance or "
+            "--squint",
             lambda own, _: own.has_rays or getattr(own, "squint", False),
         ),
     )
@@ -78,26 +107,44 @@ class TraceSettings(Settings):
     _: KW_ONLY
     axes: str | None = option(
         None,
-        "of a measured channel's array, in order: delay or frequency, and any of rx, tx and step",
+        "Name the axes of a measured channel in order, such as rx,tx,delay. One is delay or "
+        "frequency, and the others any of rx, tx and step.",
+        metavar="NAME,...",
     )
     tap_spacing_s: float | None = option(
-        None, "of measured impulse responses at baseband", least=1e-15, most=1, unit="s"
+        None,
+        "Give the tap spacing of measured baseband impulse responses, in seconds.",
+        least=1e-15,
+        most=1,
+        unit="s",
     )
     band_hz: tuple[float, ...] = option(
         (),
-        "a measured sweep's first and last frequency, also for its inverse FFT",
+        "Give a measured sweep's first and last frequency, in Hz. This also serves for impulse "
+        "responses that are a sweep's inverse FFT.",
+        metavar="HZ,HZ",
         least=-1e15,
         most=1e15,
         unit="Hz",
     )
     variable: str | None = option(
-        None, "the array that holds a measured channel, if the file has several"
+        None,
+        "Name the variable that holds the measured channel, if the file has several.",
+        metavar="NAME",
     )
     tx_ports: tuple[int, ...] = option(
-        (), "of a Touchstone file, those of the TX array in its order, as 1,2", least=1, most=2**16
+        (),
+        "List the Touchstone ports of station A's elements, such as 1,2.",
+        metavar="N,...",
+        least=1,
+        most=2**16,
     )
     rx_ports: tuple[int, ...] = option(
-        (), "those of the RX array; by default all the others", least=1, most=2**16
+        (),
+        "List the Touchstone ports of station B's elements. Default: all the others.",
+        metavar="N,...",
+        least=1,
+        most=2**16,
     )
 
     def __post_init__(self) -> None:
@@ -169,77 +216,130 @@ SOURCES: dict[str, Callable[[TraceSettings, int], Trace]] = {
 @dataclass(frozen=True)
 class SampledSettings(TraceSettings):
     rate_hz: float = option(
-        DEFAULT_RATE_HZ, "the symbol rate", least=1, most=1e12, unit="Hz", needs=ALWAYS
+        DEFAULT_RATE_HZ,
+        "Set the symbol rate, in Hz, such as 500k or 2M.",
+        least=1,
+        most=1e12,
+        unit="Hz",
+        needs=ALWAYS,
     )
-    delays: str = option("fractional", "of rays between samples", choices=DELAYS, needs=_TRACE)
+    delays: str = option(
+        "fractional",
+        "Keep the rays' fractional delays, or round them to the nearest sample.",
+        choices=DELAYS,
+        needs=_TRACE,
+    )
 
 
 @dataclass(frozen=True)
 class ChannelSettings(SampledSettings):
-    paths: int = option(4, "L of the paper's model", least=1, most=MAX_PATHS, needs=_PAPER)
-    angles: str = option("random", "of the paper's model", choices=ANGLES, needs=_PAPER)
-    play: bool = option(False, "play the trace from its step on; a room's walk always plays")
+    paths: int = option(
+        4,
+        "Set the number of paths in the random multipath model.",
+        least=1,
+        most=MAX_PATHS,
+        needs=_PAPER,
+    )
+    angles: str = option(
+        "random",
+        "Choose how the random multipath model spreads its paths over angle. With same-tx, all "
+        "paths leave station A at one angle.",
+        choices=ANGLES,
+        needs=_PAPER,
+    )
+    play: bool = option(
+        False, "Play the trace through time, from --step on. Movement in a room always plays."
+    )
     step_s: float | None = option(
         None,
-        "from step to step; by default from paraCfgCurrent.txt",
+        "Set the time between the trace's steps, in seconds. Default: from its paraCfgCurrent.txt.",
         flag="step-time",
         least=1e-12,
         unit="s",
-        needs=Need("--play, or a walk in a room", lambda own, _: own._plays),
+        needs=Need(
+            "the channel stays at one time step; add --play, or move a station in a room",
+            lambda own, _: own._plays,
+        ),
     )
     fading: str = option(
-        "static", "of each path's gain; angles stay", choices=("static", "block", "doppler")
+        "static",
+        "Choose how each path's gain fades. The paths' angles do not change.",
+        choices=("static", "block", "doppler"),
     )
     coherence_samples: int | None = option(
         None,
-        "of block fading; by default the fewest frames that hold a sweep, or 8 at a fixed MCS that is not aligned",
+        "Set the coherence time of block fading, in symbols. Default: the fewest frames that hold "
+        "a training sweep, or 8 frames at a fixed, unaligned MCS.",
         least=1,
         most=2**40,
-        needs=Need("--fading block", lambda own, _: own.fading == "block"),
+        needs=Need(
+            "the channel has no block fading; add --fading block",
+            lambda own, _: own.fading == "block",
+        ),
     )
     doppler_hz: float = option(
         1000.0,
-        "the largest shift of Doppler fading",
+        "Set the largest Doppler shift of --fading doppler, in Hz.",
         least=1e-6,
         unit="Hz",
-        needs=Need("--fading doppler", lambda own, _: own.fading == "doppler"),
+        needs=Need(
+            "the channel has no Doppler fading; add --fading doppler",
+            lambda own, _: own.fading == "doppler",
+        ),
     )
     blockers: tuple[Blocker, ...] = option(
-        (), "such as start_s=1ms,duration_s=2ms;path=1,loss_db=10"
+        (), "Block paths for a time, as in 'start_s=1ms,duration_s=2ms;path=1,loss_db=10'."
     )
     squint: bool = option(
-        False, "a ray's delay differs across each array, by --rate over --carrier"
+        False,
+        "Model beam squint, in which a ray's delay differs across the array. Its size follows "
+        "from --rate and --carrier.",
     )
     distance_m: float | None = option(
         None,
-        "one direct path of this length, in free space; with --power it sets the SNR",
+        "Use one free-space path of this many metres. With --power, the distance sets the SNR.",
         least=1e-3,
         most=1e7,
         unit="m",
     )
     people: tuple[Person, ...] = option(
-        (), "in the room, such as x_m=3,y_m=0.5,end_y_m=4.5,start_s=1;x_m=5,y_m=2"
+        (), "Put people in the room, as in 'x_m=3,y_m=0.5,end_y_m=4.5;x_m=5,y_m=2'."
     )
     tx_waypoints: tuple[Waypoint, ...] = option(
-        (), "how the transmitter moves and turns, such as time_s=2,x_m=3;time_s=4,bearing_deg=90"
+        (),
+        "Move and turn station A or B, respectively, through waypoints, as in "
+        "'time_s=2,x_m=3;time_s=4,bearing_deg=90'.",
     )
-    rx_waypoints: tuple[Waypoint, ...] = option((), "the same for the receiver")
+    rx_waypoints: tuple[Waypoint, ...] = option(
+        (),
+        "Move and turn station A or B, respectively, through waypoints, as in "
+        "'time_s=2,x_m=3;time_s=4,bearing_deg=90'.",
+    )
     tx_spin_deg_s: float = option(
         0.0,
-        "the transmitter's array turns about the vertical until the walk or --duration ends, or else once round",
+        "Spin the array of station A or B, respectively, about the vertical, in degrees per "
+        "second. It spins until the walk or --duration ends, or else once round.",
         flag="tx-spin",
         least=-1e6,
         most=1e6,
         unit="deg/s",
     )
     rx_spin_deg_s: float = option(
-        0.0, "the same for the receiver's", flag="rx-spin", least=-1e6, most=1e6, unit="deg/s"
+        0.0,
+        "Spin the array of station A or B, respectively, about the vertical, in degrees per "
+        "second. It spins until the walk or --duration ends, or else once round.",
+        flag="rx-spin",
+        least=-1e6,
+        most=1e6,
+        unit="deg/s",
     )
     scene_start: str = option(
         "0",
-        "the channel holds still for this many seconds before it plays; up is until the link is up",
+        "Hold the scene still for this many seconds, or until the link is up (up).",
+        metavar="SECONDS|up",
         needs=Need(
-            "a channel that changes: a walk, a spin, --play, --velocity or --blockers",
+            "nothing in the scene changes; move or spin a station, or add --play, --velocity or "
+            "--blockers",
             lambda own, _: own.changes or any(own.velocity_mps),
         ),
     )

@@ -1,4 +1,4 @@
-"""The beamlink command. Each subcommand is a module with add_arguments() and run()."""
+"""The beamlink command. Each subcommand is a module with OVERVIEW, add_arguments() and run()."""
 
 import contextlib
 import importlib
@@ -6,33 +6,46 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from .. import _native
 from ..common import interruption
 from ..common.errors import InputError, RunError
 from ..common.escaping import printable
 from ..files import guarded
-from .words import Parser, command_of, tidied
+from .help import Overview, command_help, main_help
+from .words import Parser, command_of, help_request, tidied
 
 COMMANDS = {
-    "link": "train the beams and carry a file or test data across an emulated link",
-    "station": "run one of the two stations, which share only the air",
-    "control": "show a station that runs, and change its gains, MCS, method or beam",
-    "gui": "watch a link live, and change it as it runs",
-    "compare": "run every method on one scenario, side by side",
-    "sweep": "measure methods over many random channels",
-    "dataset": "write channels and their beam pairs' powers, to learn beam prediction from",
-    "paper": "draw the paper's figures, and check its claims",
-    "calibrate": "measure the radios' chains over the air, and save the corrections",
-    "emulator": "serve the channel to stations in other processes",
-    "bridge": "put the channel and steered arrays between ZeroMQ radios, such as srsRAN's",
-    "doa": "find the directions of arrival in a SigMF recording of an array",
-    "decode": "decode a SigMF recording of a link",
-    "rays": "describe a ray trace or a measured channel",
-    "array": "describe an array or an element's pattern, as it was understood",
-    "bench": "measure the speed of the blocks, the link and the sweeps",
-    "doctor": "check the installation, and say how to mend it",
+    "link": "Run a whole link: train the beams, carry data and report.",
+    "station": "Run one station of a link, as a process of its own.",
+    "control": "Show or change a running station's gains, MCS, method or beam.",
+    "gui": "Watch a link in a window, and change it as it runs.",
+    "compare": "Compare beamforming methods on the same link.",
+    "sweep": "Measure gain or error rates over many random channels.",
+    "dataset": "Write channels and beam powers for machine learning.",
+    "paper": "Reproduce and check the paper behind the IEVD and MPG methods.",
+    "calibrate": "Calibrate the RF chains over the air, and save the result.",
+    "emulator": "Emulate the channel for stations in other processes.",
+    "bridge": "Put arrays and a channel between ZeroMQ radios, such as srsRAN.",
+    "doa": "Find directions of arrival in a SigMF recording of an array.",
+    "decode": "Decode a SigMF recording of a link.",
+    "rays": "Describe a ray trace or a measured channel.",
+    "array": "Describe an array or an antenna pattern.",
+    "bench": "Measure how fast the blocks and the link run on this computer.",
+    "doctor": "Check the installation or the USRPs, and say what to fix.",
+    "completion": "Print a script for Tab completion in bash.",
 }
+OVERVIEW = Overview(
+    "beamlink runs a radio link between two phased arrays, which finds and tracks its own beams. "
+    "It works on an emulated channel, with no hardware, or on USRPs.",
+    "",
+    {
+        "Run an emulated link between two arrays of eight elements.": "link",
+        "Carry a file across it at an SNR of 0 dB.": "link --snr 0 --send photo.jpg --receive copy.jpg",
+        "Plot the beams of a 4x4 panel.": "array 4x4 --plot array.png",
+    },
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 1)
     except MemoryError:
-        return _fail("out of memory", 1)
+        return _fail("out of memory; try smaller arrays, fewer trials or fewer --workers", 1)
     except BrokenPipeError:
         _drop_output()
         return 1
@@ -62,20 +75,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def module_for(command: str) -> ModuleType:
+    """Only the command in use pays for its imports."""
+    return importlib.import_module(f".{command}", __name__)
+
+
+def parser_for(command: str) -> Parser:
+    parser = Parser(f"beamlink {command}")
+    module_for(command).add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="Print the report as one JSON object.")
+    return parser
+
+
 def _dispatch(argv: list[str]) -> None:
-    parser = Parser(prog="beamlink", description="A phased-array link that finds its own beams.")
-    parser.add_argument("--version", action="version", version=f"beamlink {_native.version}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    chosen = command_of(argv, COMMANDS)
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        # Only the command in use pays for its imports.
-        if name == chosen:
-            module = importlib.import_module(f".{name}", __name__)
-            module.add_arguments(command)
-            command.add_argument("--json", action="store_true", help="print one JSON object")
-            argv = [name, *tidied(argv[1:], command)]
-    arguments = parser.parse_args(argv)
+    if argv[:1] == ["--version"]:
+        print(f"beamlink {_native.version}")
+        return
+    argv = ["--help", *argv[1:]] if argv[:1] == ["help"] else argv
+    asks_for_help, subject = help_request(argv)
+    if asks_for_help and argv[0].startswith("-"):
+        if subject is None:
+            print(main_help(OVERVIEW, COMMANDS))
+            return
+        # `beamlink --help sweep` is a command's help, and `beamlink --help arrays` a link's topic.
+        command, subject = (subject, None) if subject in COMMANDS else ("link", subject)
+    else:
+        command = command_of(argv, COMMANDS)
+    module, parser = module_for(command), parser_for(command)
+    if asks_for_help:
+        print(command_help(parser, module.OVERVIEW, subject))
+        return
+    arguments = parser.parse_args(tidied(argv[1:], parser))
     try:
         _native.vector_form()
     except ValueError as error:

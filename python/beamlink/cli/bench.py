@@ -3,8 +3,20 @@
 import argparse
 
 from ..bench import BenchSettings, run_bench
+from .help import Overview
 from .options import add_settings, apply_settings
 from .output import share_bar, show
+
+OVERVIEW = Overview(
+    "Measure how fast the blocks, the link and the sweeps run on this computer, each beside a "
+    "baseline.",
+    "--rows --quick --rounds --run --json",
+    {
+        "Take a quick look at the channel emulator.": "bench --quick --rows emulator",
+        "Time the fused channel block, and print JSON.": "bench --quick --rows fused --json",
+        "Run the usual benchmarks, which takes minutes.": "bench",
+    },
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

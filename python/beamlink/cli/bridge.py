@@ -14,10 +14,25 @@ from ..config.settings import flag_for, ignored, walk
 from ..scenarios.file import load_scenario
 from ..scenarios.scenario import Scenario
 from ..scenarios.use import Use
-from .options import add_settings, apply_settings, given, warn_all
+from .help import Overview
+from .link import add_scenario
+from .options import apply_settings, given, warn_all
 from .output import show, warn
 from .own_settings import add_own_settings, read_own_settings
 
+OVERVIEW = Overview(
+    "Put steered arrays and a channel between radio stacks that exchange samples over ZeroMQ, "
+    "such as srsRAN. Station A is the base station, and each station B is a user. A bare port "
+    "number means this computer.",
+    "--a-tx --a-rx --b-tx --b-rx --rate --snr --tx --rx --steering",
+    {
+        "Carry the downlink alone.": "bridge --a-tx 2000 --b-rx 2001 --rate 1.92M",
+        "Carry both directions.": "bridge --a-tx 2000 --a-rx 2001 --b-tx 2101 --b-rx 2100",
+        "Fix the base station's beam at 20 degrees, in a room.": (
+            "bridge --a-tx 2000 --b-rx 2001 --room 8,6,3 --a-azimuth 20"
+        ),
+    },
+)
 _USED = ("snr_db", "seed", "duration_s", "tx.", "rx.", "channel.", "budget.", "method.")
 # These serve training over the air, or several RF chains.
 _UNUSED = ("rf_chains", "probes", "soundings", "repeats", "track", "nulling")
@@ -25,31 +40,15 @@ _LEFT_OUT = [
     key for key, _, _ in walk(Scenario) if not key.startswith(_USED) or key.endswith(_UNUSED)
 ]
 _LISTS = ("b_tx", "b_rx", "users")
-_METAVARS = dict.fromkeys(("a_tx", "a_rx", "b_tx", "b_rx"), "ADDRESS")
-_METAVARS |= {"users": "N:KEY=VALUE", "log": "FILE.jsonl", "interval_s": "SECONDS"}
-_HELP = {
-    "channel.rate_hz": "the stacks' sample rate, which the wire does not tell (default 23.04M)",
-    "duration_s": "end after this many seconds of samples; by default it runs until Ctrl-C",
+_HELPS = {
+    "channel.rate_hz": "Give the stacks' sample rate, in Hz. Default: 23.04e6.",
+    "duration_s": "Stop after this many seconds of samples. Default: run until Ctrl-C.",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [SCENARIO] --a-tx ADDRESS --b-rx ADDRESS [OPTIONS]"
-    add_own_settings(parser, BridgeSettings, "the bridge", leave_out=_LISTS)
-    group = parser._action_groups.pop()
-    parser._action_groups.insert(0, group)
-    for key, _, option in walk(BridgeSettings):
-        if key in _LISTS:
-            group.add_argument(flag_for(key, option), dest=key, action="append", help=option.help)
-    group._group_actions.sort(key=lambda action: not action.dest.endswith(("_tx", "_rx")))
-    parser.add_argument(
-        "scenario", nargs="?", metavar="SCENARIO", help="a YAML file, which options override"
-    )
-    add_settings(parser, Scenario, _LEFT_OUT)
-    for action in parser._actions:
-        key = action.dest.rpartition(":")[2]
-        action.metavar = _METAVARS.get(key, action.metavar)
-        action.help = _HELP.get(key, action.help)
+    add_own_settings(parser, BridgeSettings, repeated=_LISTS)
+    add_scenario(parser, _LEFT_OUT, _HELPS)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -71,7 +70,7 @@ def _scenario(arguments: argparse.Namespace) -> Scenario:
         scenario = scenario.updated({"channel.rate_hz": USUAL_RATE_HZ})
     if given(arguments, "snr_db"):
         if given(arguments, "budget.power_dbm"):
-            raise InputError("--snr cannot go with --power, which sets the SNR")
+            raise InputError("--snr cannot go with --power, which sets the SNR; give only one")
         scenario = scenario.updated({"budget.power_dbm": None})
     return apply_settings(scenario, arguments)
 
@@ -85,12 +84,17 @@ def _ignored(
     for key, setting, option in walk(Scenario):
         is_set = key in typed or reduce(getattr, key.split("."), scenario) != setting.default
         if is_set and key in _LEFT_OUT:
-            notes[key] = f"the scenario's {key} has no effect on the bridge"
+            notes[key] = (
+                f"the scenario's {key} has no effect on the bridge, which runs no link; remove it"
+            )
         elif is_set and key.startswith("method.") and not (settings.uses_genie or settings.socket):
-            notes[key] = f"{flag_for(key, option)} has no effect; it needs the genie to steer"
+            notes[key] = (
+                f"{flag_for(key, option)} has no effect, because the beams are fixed; "
+                "use --steering genie, with no fixed azimuth"
+            )
     is_noiseless = scenario.snr_db is None and scenario.budget.power_dbm is None
     if is_noiseless and settings.signal_power != BridgeSettings.signal_power:
-        notes["signal_power"] = "--signal-power has no effect; it needs an SNR"
+        notes["signal_power"] = "--signal-power has no effect, because there is no noise; set --snr"
     return list(notes.values())
 
 

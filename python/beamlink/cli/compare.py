@@ -8,17 +8,33 @@ from ..files.figures import check_plot_name
 from ..scenarios.use import use_of
 from ..studies.compare import CompareSettings, compare_methods
 from ..studies.compare.plot import plot_comparison
+from .help import Overview
 from .link import add_scenario, read_scenario
 from .options import add_plot, add_workers, warn_of_ignored
 from .output import share_bar, show
 from .own_settings import add_own_settings, read_own_settings
 
+OVERVIEW = Overview(
+    "Run several beamforming methods on the same link, channel and air time, and print their "
+    "goodput side by side.",
+    "--method --seeds --snr --tx --rx --fading --frames --plot --json",
+    {
+        "Compare the default method with 802.11ad's sector sweep.": (
+            "compare --method auto,sector-sweep --frames 200"
+        ),
+        "Compare two methods under Doppler fading.": (
+            "compare --method ievd,mpg --fading doppler --frames 200"
+        ),
+        "Repeat on four channels, and plot confidence intervals.": (
+            "compare --method auto,ievd --seeds 4 --frames 100 --plot"
+        ),
+    },
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_plot(
-        parser, "compare.png", "the table, and goodput over time; with --seeds, intervals and CDFs"
-    )
-    add_own_settings(parser, CompareSettings, "comparison")
+    add_plot(parser, "compare.png", "the goodput over time, or with --seeds its intervals and CDFs")
+    add_own_settings(parser, CompareSettings)
     add_workers(parser)
     add_scenario(parser, leave_out=["method.name"])
 
@@ -38,4 +54,4 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         plot_comparison(comparison, arguments.plot)
     if not comparison.methods[0].goodput_bps:
-        raise RunError("no method delivered a frame")
+        raise RunError("no method delivered a frame; try a higher --snr or larger arrays")

@@ -6,13 +6,26 @@ from dataclasses import asdict
 from ..link.control_socket import ControlClient
 from ..link.live_control import Changes
 from ..reporting.status import HEADING, status_line
+from .help import Overview
 from .output import show
 from .own_settings import add_own_settings, read_own_settings
 
+OVERVIEW = Overview(
+    "Print the status and the settings of a running station or link, and change them. Start that "
+    "station with --socket first.",
+    "--mcs --beam --retrain --method --tx-gain --rx-gain --json",
+    {
+        "Print the status.": "control a.sock",
+        "Fix the MCS, and steer the beam to 20 degrees.": "control a.sock --mcs 8 --beam 20",
+        "Hand both back to the station.": "control a.sock --mcs auto --beam auto",
+    },
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("socket", metavar="SOCKET", help="the --socket of a station or a link")
-    add_own_settings(parser, Changes, "changes; with none, it only prints the status")
+    text = "Connect to the station or link that has this --socket."
+    parser.add_argument("socket", metavar="SOCKET", help=text)
+    add_own_settings(parser, Changes)
 
 
 def run(arguments: argparse.Namespace) -> None:

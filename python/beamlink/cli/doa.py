@@ -14,35 +14,56 @@ from ..directions.plot import plot_directions
 from ..files import check_output
 from ..files.figures import check_plot_name
 from ..recordings.covariance import read_covariance
+from .help import Overview
 from .options import add_plot, add_settings, apply_settings, given, warn_of_ignored
 from .output import show
 from .own_settings import add_own_settings, read_own_settings
 
+OVERVIEW = Overview(
+    "Find the directions of arrival (DoA) of the signals in a recording of an array. Angles "
+    "count from the array's boresight.",
+    "--array --spacing --radius --sources --method --calibration --plot --json",
+    {
+        "Find all the sources with a line of eight elements.": "doa capture --array 8",
+        "Find two sources by MVDR, and plot the spatial spectrum.": (
+            "doa capture --array 8 --sources 2 --method mvdr --plot"
+        ),
+        "Use a circular array with a radius of 0.6 wavelengths.": (
+            "doa capture --array 8 --radius 0.6"
+        ),
+    },
+)
 # Its chains are digital, and its angles are its own.
 _LEFT_OUT = ("elements", "bearing", "downtilt", "slant", "weights.", "codebook", "spare", "rf_")
 
 
 @dataclass(frozen=True)
 class _Reading(Settings):
-    start_sample: int = option(0, "skip this many samples of each channel", flag="start", least=0)
-    samples: int | None = option(None, "use only this many; by default all", least=1)
+    start_sample: int = option(0, "Skip this many samples of each channel.", flag="start", least=0)
+    samples: int | None = option(None, "Use only this many samples. Default: all.", least=1)
     radius: float | None = option(
         None,
-        "make the count of --array a level circle of this radius, in wavelengths",
+        "Arrange the elements in a horizontal circle of this radius, in wavelengths.",
+        metavar="WAVELENGTHS",
         least=1e-3,
         most=1e3,
     )
     calibration_file: str | None = option(
-        None, "correct the chains with this file first", flag="calibration"
+        None,
+        "Correct the RF chains with this calibration file first.",
+        metavar="FILE",
+        flag="calibration",
     )
     saved_file: str | None = option(
         None,
-        "the recording is of a calibration source: measure the chains, and write this file",
+        "Calibrate the RF chains from this recording of one source, and save the result here.",
+        metavar="FILE",
         flag="save-calibration",
     )
     source_deg: tuple[float, ...] = option(
         (),
-        "that source's AZIMUTH or AZIMUTH,ZENITH; by default it is wired to all chains alike",
+        "Give the calibration source's azimuth, or azimuth,zenith, in degrees. Default: it is "
+        "cabled equally to all chains.",
         flag="source-at",
         unit="deg",
     )
@@ -50,21 +71,28 @@ class _Reading(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.source_deg) > 2 or (self.source_deg and not self.saved_file):
-            raise SettingError("source_deg", "takes one angle or two, and needs --save-calibration")
+            raise SettingError(
+                "source_deg",
+                "places a calibration source; give one or two angles, and --save-calibration",
+            )
         if self.calibration_file and self.saved_file:
-            raise SettingError("saved_file", "cannot go with --calibration")
+            raise SettingError(
+                "saved_file",
+                "cannot go with --calibration; save the file first, and use it in a second run",
+            )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = "SigMF with a channel for each element: its stem, either of its files, or an archive"
+    text = "Read this SigMF recording, which has a channel for each element."
     parser.add_argument("recording", metavar="RECORDING", help=text)
     text = (
-        "a count for a line, ROWSxCOLUMNS for a panel, or a file; by default a line of all channels"
+        "Describe the array: 8 is a line of eight elements, 4x4 a panel; or give a file. "
+        "Default: a line of all the channels."
     )
     parser.add_argument("--array", metavar="ARRAY", help=text)
     add_plot(parser, "doa.png", "the spatial spectrum")
-    add_own_settings(parser, FinderSettings, "the search")
-    add_own_settings(parser, _Reading, "the recording")
+    add_own_settings(parser, FinderSettings)
+    add_own_settings(parser, _Reading)
     left_out = {key for key, _, _ in walk(ArraySettings) if key.startswith(_LEFT_OUT)} - {
         "weights.dead"
     }
@@ -78,7 +106,8 @@ def run(arguments: argparse.Namespace) -> None:
         check_output(reading.saved_file)
         if search != FinderSettings() or arguments.plot:
             raise InputError(
-                "--save-calibration finds no direction, so it takes no option of the search"
+                "--save-calibration finds no direction, so it takes no option of the search; "
+                "leave out --plot, --method, --sources, --smoothing, --azimuth and --zenith"
             )
     if arguments.plot:
         check_plot_name(arguments.plot)
@@ -108,7 +137,7 @@ def _array(
     arguments: argparse.Namespace, reading: _Reading, channels: int
 ) -> tuple[Array, list[str]]:
     if arguments.array and given(arguments, "positions"):
-        raise InputError("--array cannot go with --positions")
+        raise InputError("--array cannot go with --positions, as both place the elements; give one")
     try:
         settings = apply_settings(ArraySettings(arguments.array or str(channels)), arguments)
         array = settings.build()
@@ -117,13 +146,16 @@ def _array(
     notes = [*array.notes, *warn_of_ignored(arguments, (settings, None))]
     if reading.radius:
         if not settings.elements.isdecimal() or settings.positions or given(arguments, "spacing"):
-            raise InputError("--radius needs a count in --array, and no --spacing or --positions")
+            raise InputError(
+                "--radius places the elements on a circle; give --array a count, "
+                "and leave out --spacing and --positions"
+            )
         array = replace(
             array, positions=Array.circle(array.size, reading.radius).positions, grid=None
         )
     elif not (arguments.array or settings.positions):
         notes.append(
-            f"with no --array, it is taken for a {array}, {settings.spacing[0]:g} wavelengths apart"
+            f"with no --array, the array is taken to be a {array}, {settings.spacing[0]:g} wavelengths apart"
         )
     return array, [_own_flags(note) for note in notes]
 

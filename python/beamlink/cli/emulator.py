@@ -17,11 +17,26 @@ from ..radios.zmq.settings import ServiceSettings
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.use import Use
 from ..scenarios.users import user_notes
+from .help import Overview
 from .link import add_scenario, read_scenario
 from .options import warn_all
 from .output import show, warn
 from .own_settings import add_own_settings, read_own_settings
 
+OVERVIEW = Overview(
+    "Emulate the channel between stations that run in other processes, until Ctrl-C. They "
+    "connect over ZeroMQ, or as software USRPs with --air.",
+    "--snr --tx --rx --rate --room --impairments --listen --air",
+    {
+        "Serve two `beamlink station` processes that have four elements each.": (
+            "emulator --tx 4 --rx 4"
+        ),
+        "Emulate a room, and radios with impairments.": "emulator --room 8,6,3 --impairments all",
+        "Serve software USRPs whose device arguments have air=desk.": (
+            "emulator --air desk --tx 2 --rx 2 --rate 1M"
+        ),
+    },
+)
 _OWN = ("snr_db", "tx.", "rx.", "channel.", "budget.", "impairments.")
 
 
@@ -68,10 +83,12 @@ def run(arguments: argparse.Namespace) -> None:
 def _host_air(plan: Plan, settings: ServiceSettings) -> SoftAir:
     scenario = plan.scenario
     if replace(settings, air=None, real_time=False) != ServiceSettings():
-        raise InputError("--air opens no socket, so it takes no --listen, --control or --timeout")
+        raise InputError(
+            "--air opens no socket, so it takes no --listen, --control or --timeout; leave them out"
+        )
     if any(own.scenario.impairments for own in (plan, *plan.users)):
         raise InputError(
-            "--impairments cannot go with --air; a software USRP's faults are its device "
+            "--impairments cannot go with --air; a software USRP's impairments are its device "
             "arguments, such as carrier_ppm=2"
         )
     rate_hz = SAMPLES_PER_SYMBOL * scenario.channel.rate_hz

@@ -10,24 +10,37 @@ from ..link import Scenario
 from ..link.control_socket import ControlClient
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.use import use_of
+from .help import Overview
 from .link import add_scenario, read_scenario, warn_of_link
 from .options import given
 from .output import printable, show
 from .own_settings import add_own_settings, read_own_settings
+
+OVERVIEW = Overview(
+    "Run a link in a window that shows its beams, constellation and throughput, and lets you "
+    "change the channel and the method as it runs.",
+    "--snr --tx --rx --method --room --frame-rate --attach",
+    {
+        "Watch the default link.": "gui",
+        "Watch two large panels at a low SNR.": "gui --tx 8x8 --rx 4x4 --snr -10",
+        "Watch a station that was started with --socket a.sock.": "gui --attach a.sock",
+    },
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--attach",
         metavar="SOCKET",
-        help="show and control the station or link that runs with this --socket, and run none here",
+        help="Show and control the running station or link that has this --socket.",
     )
     parser.add_argument(
         "--frame-rate",
         type=float,
         default=USUAL_FRAME_RATE,
         metavar="N",
-        help="frames in a second of your time; 0 is flat out (default %(default)s)",
+        help="Run this many frames per second of real time, or 0 for full speed. "
+        f"Default: {USUAL_FRAME_RATE:g}.",
     )
     add_own_settings(parser, RemoteSettings, leave_out=["real_time"])
     add_scenario(parser)
@@ -41,7 +54,10 @@ def run(arguments: argparse.Namespace) -> None:
             RemoteSettings(),
             USUAL_FRAME_RATE,
         ):
-            raise InputError("--attach shows a station as it runs, and takes no other option")
+            raise InputError(
+                "--attach shows a station as it runs, and takes no other option; "
+                "give those to the station itself"
+            )
         _attach(arguments)
         return
     limits = [key for key in LIMITS if given(arguments, f"schedule.{key}")]

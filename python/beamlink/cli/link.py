@@ -3,9 +3,9 @@
 import argparse
 import os
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, TextIO
+from typing import TextIO
 
 from ..common.errors import InputError, RunError
 from ..config.settings import Settings, ignored
@@ -17,32 +17,52 @@ from ..radios.zmq.settings import RemoteSettings
 from ..reporting.score import Score
 from ..scenarios.use import Use, use_of
 from ..scenarios.users import has_access_point
+from .help import Overview
 from .options import add_plot, add_settings, apply_settings, given, warn_all, warn_of_ignored
 from .output import progress_bar, show, warn
 from .own_settings import add_own_settings, read_own_settings
 
-RECEIVE_HELP = "written only if every byte arrives; - is standard output, which streams"
+OVERVIEW = Overview(
+    "Run a link between two phased arrays, station A and station B: train the beams, carry a "
+    "file or test data, and report the gain and the throughput. The channel is emulated unless "
+    "you choose USRPs.",
+    "--snr --tx --rx --rate --rays --method --frames --send --receive --plot --json",
+    {
+        "Carry a file at an SNR of 0 dB.": "link --snr 0 --send photo.jpg --receive copy.jpg",
+        "Use two 4x4 panels in a room of 8 x 6 x 3 m, and plot the beams.": (
+            "link --tx 4x4 --rx 4x4 --room 8,6,3 --plot link.png"
+        ),
+        "Run as real radios do, with impairments and control frames over the air.": (
+            "link --impairments all --control air --frames 100"
+        ),
+    },
+)
+RECEIVE_HELP = (
+    "Write the received file here, once every byte has arrived. Give - to stream it to standard "
+    "output."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    usual = lead_with_usual(parser)
-    usual.add_argument(
-        "--send",
-        metavar="FILE",
-        help=f"- is standard input; without it, {USUAL_FRAMES} frames of test data go",
+    text = (
+        "Transmit this file from station A to station B. Give - for standard input. "
+        f"Default: {USUAL_FRAMES} frames of test data."
     )
-    usual.add_argument("--receive", metavar="FILE", help=RECEIVE_HELP)
-    add_plot(usual, "link.png", "the beams, the taps, the constellation and the gain")
-    parser.add_argument("--send-back", metavar="FILE", help="goes from B to A at the same time")
-    parser.add_argument("--receive-back", metavar="FILE", help="where A writes that")
-    parser.add_argument(
-        "--record",
-        metavar="STEM",
-        help="write what B's elements receive, as SigMF; with --users, the access point's and each user's",
+    parser.add_argument("--send", metavar="FILE", help=text)
+    parser.add_argument("--receive", metavar="FILE", help=RECEIVE_HELP)
+    text = "Transmit this file from station B to station A at the same time."
+    parser.add_argument("--send-back", metavar="FILE", help=text)
+    text = "Write the file that station A receives here."
+    parser.add_argument("--receive-back", metavar="FILE", help=text)
+    add_plot(parser, "link.png", "the beams, channel taps, constellation and gain")
+    text = (
+        "Record what station B's elements receive, as SigMF files with this name. "
+        "With --users, the access point and every user are recorded."
     )
+    parser.add_argument("--record", metavar="STEM", help=text)
     add_numbers(parser)
     add_own_settings(parser, RemoteSettings)
-    add_scenario(parser, usual=usual)
+    add_scenario(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -100,7 +120,9 @@ def finish(
 def report_stream(arguments: argparse.Namespace, *outputs: str | None) -> TextIO | None:
     """The report makes way for data on standard output."""
     if "-" in outputs and arguments.json:
-        raise InputError("--json and a received file cannot share standard output")
+        raise InputError(
+            "--json and a received file cannot share standard output; name a file in place of -"
+        )
     return sys.stderr if "-" in outputs else None
 
 
@@ -113,15 +135,23 @@ def _receive(
     arguments: argparse.Namespace, scenario: Scenario, remote: RemoteSettings, out: TextIO | None
 ) -> None:
     if (arguments.send_back, arguments.receive_back) != (None, None):
-        raise InputError("--send-back in two processes needs `beamlink station`")
+        raise InputError(
+            "--send-back cannot go with --station; for both directions use `beamlink station`"
+        )
     if has_access_point(scenario):
-        raise InputError("--users in several processes needs `beamlink station`")
+        raise InputError("--users cannot go with --station; run each user with `beamlink station`")
     if (arguments.send, arguments.plot, arguments.record) != (None, None, None):
-        raise InputError("station b takes no --send, --plot or --record")
+        raise InputError(
+            "station b takes no --send, --plot or --record, as it only receives; leave them out"
+        )
     if arguments.trace or arguments.measurements or remote.real_time:
-        raise InputError("--trace, --measurements and --real-time belong to station a")
+        raise InputError(
+            "--trace, --measurements and --real-time belong to station a; give them to that process"
+        )
     if read_own_settings(arguments, MonitorSettings) != MonitorSettings():
-        raise InputError("--status, --metrics and --socket belong to station a")
+        raise InputError(
+            "--status, --metrics and --socket belong to station a; give them to that process"
+        )
 
     def announce(address: str) -> None:
         if remote.peer_address.endswith(":0"):
@@ -133,24 +163,16 @@ def _receive(
         raise RunError(receipt.error)
 
 
-def lead_with_usual(parser: argparse.ArgumentParser) -> Any:
-    """A group that --help lists first, in place of a usage line with every option."""
-    parser.usage = "%(prog)s [SCENARIO] [OPTIONS]"
-    group = parser.add_argument_group("the usual options")
-    parser._action_groups.insert(0, parser._action_groups.pop())
-    return group
-
-
 def add_measurements(parser: argparse.ArgumentParser) -> None:
-    text = "write the measured taps, the weights and the channel, which --rays plays back"
+    text = "Save the measured taps, weights and channel, which --rays can play back."
     parser.add_argument("--measurements", metavar="FILE.npz", help=text)
 
 
 def add_numbers(parser: argparse.ArgumentParser) -> None:
-    text = "write a row for each frame: time, direction, MCS, SINR, EVM, CRC and beam"
+    text = "Write each frame's time, direction, MCS, SINR, EVM, CRC and beam as CSV."
     parser.add_argument("--trace", metavar="FILE.csv", help=text)
     add_measurements(parser)
-    add_own_settings(parser, MonitorSettings, "watching it run")
+    add_own_settings(parser, MonitorSettings)
 
 
 def read_monitor(arguments: argparse.Namespace) -> MonitorSettings:
@@ -160,18 +182,19 @@ def read_monitor(arguments: argparse.Namespace) -> MonitorSettings:
 
 
 def add_scenario(
-    parser: argparse.ArgumentParser, leave_out: Collection[str] = (), usual: Any = None
+    parser: argparse.ArgumentParser,
+    leave_out: Collection[str] = (),
+    helps: Mapping[str, str] | None = None,
 ) -> None:
-    parser.add_argument(
-        "scenario", nargs="?", metavar="SCENARIO", help="a YAML file, which options override"
-    )
-    add_settings(parser, Scenario, leave_out, usual)
+    text = "Read settings from this YAML file. Options override it."
+    parser.add_argument("scenario", nargs="?", metavar="SCENARIO", help=text)
+    add_settings(parser, Scenario, leave_out, helps)
 
 
 def read_scenario(arguments: argparse.Namespace) -> Scenario:
     scenario = load_scenario(arguments.scenario) if arguments.scenario else Scenario()
     if given(arguments, "snr_db"):
         if given(arguments, "budget.power_dbm"):
-            raise InputError("--snr cannot go with --power, which sets the SNR")
+            raise InputError("--snr cannot go with --power, which sets the SNR; give only one")
         scenario = scenario.updated({"budget": {"power_dbm": None}})
     return apply_settings(scenario, arguments)

@@ -2,64 +2,71 @@
 
 import argparse
 import re
-from collections.abc import Collection, Iterable
-from dataclasses import asdict
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, is_dataclass, replace
+from typing import Any, TypeVar, get_args
 
+from ..beams.table import METHODS
 from ..channels import Room
 from ..common.errors import InputError, SettingError
-from ..config.settings import Option, Settings, ignored, walk
+from ..config.settings import Option, Setting, Settings, ignored, walk
 from ..config.settings import flag_for as flag_for
 from ..scenarios.scenario import Scenario
+from .help import CHOICES, DEFAULT
 from .output import warn
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "setting:"
-_USUAL = (
-    *("snr_db", "tx.elements", "rx.elements", "channel.rays"),
-    *("channel.rate_hz", "method.name", "schedule.frames"),
-)
+_UNIT_NAMES = {"s": "SECONDS", "m": "METRES", "deg": "DEGREES"}
+
+
+class _Suggestions(list[str]):
+    """Choices for --help and completion. argparse lets any value by, as the settings check it."""
+
+    def __contains__(self, value: object) -> bool:
+        return True
 
 
 def add_settings(
     parser: argparse.ArgumentParser,
     cls: type,
     leave_out: Collection[str] = (),
-    usual: Any = None,
+    helps: Mapping[str, str] | None = None,
 ) -> None:
-    """The options that most people need go into the group `usual`, if there is one."""
-    groups: dict[str, Any] = {"": parser.add_argument_group("scenario") if usual else parser}
+    """`helps` has the help of those keys that mean something else to this command."""
     for key, setting, option in walk(cls):
-        if key in leave_out:
-            continue
-        section = key.partition(".")[0] if "." in key else ""
-        if section not in groups:
-            groups[section] = parser.add_argument_group(section)
-        details: dict[str, Any] = {"dest": _PREFIX + key, "default": argparse.SUPPRESS}
-        text = option.help
-        if setting.kind in (bool, bool | None):
-            details["action"] = argparse.BooleanOptionalAction
-        else:
-            details["metavar"] = _metavar(setting.name, option)
-            text += f": {', '.join(option.choices())}" if option.choices else ""
-            text += (
-                f" (default {shown_default(setting.default)})"
-                if setting.default not in (None, ())
-                else ""
-            )
-        text += f"; needs {option.needs.what}" if option.needs and option.needs.what else ""
-        group = usual if usual and key in _USUAL else groups[section]
-        group.add_argument(flag_for(key, option), help=text.replace("%", "%%"), **details)
+        if key not in leave_out:
+            option = replace(option, help=(helps or {}).get(key, option.help))
+            details = declared(key, setting, option)
+            if setting.kind in (bool, bool | None):
+                details["action"] = argparse.BooleanOptionalAction
+            flag = flag_for(key, option)
+            parser.add_argument(flag, dest=_PREFIX + key, default=argparse.SUPPRESS, **details)
 
 
-def add_plot(parser: Any, usual: str, what: str) -> None:
-    text = f"draw {what}, as .png, .pdf or .svg (default {usual})"
+def declared(key: str, setting: Setting, option: Option) -> dict[str, Any]:
+    """The help, the metavar and the choices of a setting, for add_argument()."""
+    details: dict[str, Any] = {"help": _help(setting, option)}
+    if setting.kind not in (bool, bool | None):
+        details["metavar"] = _metavar(setting, option)
+    if option.choices:
+        details["choices"] = _Suggestions(option.choices())
+    elif key in ("method.name", "methods", "method"):
+        details["choices"] = _Suggestions(sorted({"auto", *METHODS}))
+    return details
+
+
+def add_plot(parser: argparse.ArgumentParser, usual: str, what: str) -> None:
+    text = f"Plot {what}. The file may be .png, .pdf or .svg, and is {usual} if you name none."
     parser.add_argument("--plot", nargs="?", const=usual, metavar="FILE", help=text)
 
 
-def add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=int, metavar="N", help="processes; by default one a core")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+def add_workers(parser: argparse.ArgumentParser, on_cluster: bool = True) -> None:
+    text = "Share the work among this many processes. Default: one for each core."
+    parser.add_argument("--workers", type=int, metavar="N", help=text)
+    if on_cluster:
+        text = "Run on the Dask cluster whose scheduler has this address."
+        parser.add_argument("--scheduler", metavar="ADDRESS", help=text)
 
 
 def given(arguments: argparse.Namespace, key: str) -> bool:
@@ -79,7 +86,10 @@ def warn_of_one_stream(scenario: Scenario, command: str) -> None:
     asked = {"--users": scenario.users, "--streams": schedule.streams != "1"}
     asked["--multiple-access"] = schedule.multiple_access != "tdma"
     for flag in (flag for flag, is_asked in asked.items() if is_asked):
-        warn(f"{flag} has no effect, as {command} has one stream between two stations")
+        warn(
+            f"{flag} has no effect, because {command} has one stream between two stations; "
+            "use it with `beamlink link`"
+        )
 
 
 def warn_all(notes: Iterable[str]) -> list[str]:
@@ -121,17 +131,38 @@ def apply_settings(base: _Settings, arguments: argparse.Namespace) -> _Settings:
         ) from None
 
 
-def _metavar(name: str, option: Option) -> str:
-    if option.flag == "{}":
-        return "ARRAY"
+def _help(setting: Setting, option: Option) -> str:
+    """Its sentences, choices and default. A list of entries has a further line for each key."""
+    text, _, default = option.help.partition(DEFAULT)
+    choices = list(option.choices()) if option.choices else []
+    if not set(choices) <= set(re.findall(r"[\w/-]+", text)):
+        text += f" {CHOICES}{', '.join(choices)}."
+    if not default and setting.default not in (None, ()) and setting.default is not False:
+        default = f"{_shown(setting.default)}."
+    lines = [text + (DEFAULT + default) * bool(default)]
+    entry: Any
+    for entry in filter(is_dataclass, get_args(setting.kind)):
+        lines += [f"{key}: {_help(inner, details)}" for key, inner, details in walk(entry)]
+    return "\n".join(lines)
+
+
+def _metavar(setting: Setting, option: Option) -> str:
+    if option.metavar:
+        return option.metavar
     if option.is_path:
         return "NAME|FILE" if option.choices else "FILE"
     if option.choices:
         return "NAME"
-    return option.unit.upper() or name.rpartition("_")[2].upper()
+    if any(map(is_dataclass, get_args(setting.kind))):
+        return "KEY=VALUE,..."
+    if setting.name.endswith("_samples"):
+        return "SYMBOLS"
+    return _UNIT_NAMES.get(option.unit, option.unit.upper()) or "N"
 
 
-def shown_default(default: Any) -> str:
+def _shown(default: Any) -> str:
     if isinstance(default, tuple):
-        return ",".join(map(shown_default, default))
-    return f"{default:g}" if isinstance(default, float) else str(default)
+        return ",".join(map(_shown, default))
+    if isinstance(default, float):
+        return f"{default:g}".replace("e+0", "e").replace("e-0", "e-")
+    return "on" if default is True else str(default)

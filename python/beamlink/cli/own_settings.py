@@ -2,44 +2,32 @@
 
 import argparse
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..common.errors import InputError, SettingError
 from ..config.settings import Settings, walk
-from .options import flag_for
+from .options import declared, flag_for
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _PREFIX = "own:"
-_METAVARS = {"tun": "NAME", "udp_listen": "PORT", "udp_send": "HOST:PORT", "socket": "PATH"}
-_METAVARS |= {"status_s": "SECONDS", "metrics": "FILE.jsonl", "seeds": "N", "routes": "USER=PREFIX"}
 
 
 def add_own_settings(
     parser: argparse.ArgumentParser,
     cls: type,
-    title: str = "processes",
     leave_out: Collection[str] = (),
+    repeated: Collection[str] = (),
 ) -> None:
-    group = parser.add_argument_group(title)
+    """An option in `repeated` may come several times. The command gets a list under its key."""
     for key, setting, option in walk(cls):
+        flag, details = flag_for(key, option), declared(key, setting, option)
         if key in leave_out:
             parser.set_defaults(**{_PREFIX + key: setting.default})
-            continue
-        details: dict[str, Any] = {"action": "store_true"}
-        text = option.help
-        if setting.kind is not bool:
-            choices = option.choices
-            details = {
-                "metavar": "|".join(choices())
-                if choices
-                else _METAVARS.get(key, key.split("_")[-1].upper())
-            }
-            default = setting.default
-            shown = ",".join(default) if isinstance(default, tuple) else default
-            text += f" (default {shown})" if default else ""
-        group.add_argument(
-            flag_for(key, option), dest=_PREFIX + key, default=setting.default, help=text, **details
-        )
+        elif key in repeated:
+            parser.add_argument(flag, dest=key, action="append", **details)
+        else:
+            details["action"] = "store_true" if setting.kind is bool else "store"
+            parser.add_argument(flag, dest=_PREFIX + key, default=setting.default, **details)
 
 
 def is_given(arguments: argparse.Namespace, key: str) -> bool:

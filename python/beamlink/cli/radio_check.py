@@ -26,7 +26,9 @@ from .options import given, warn_of_one_stream
 def run(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
     if scenario.radio != "usrp" and given(arguments, "radio"):
-        raise InputError(f"--radio-check is for USRPs, and not for --radio {scenario.radio}")
+        raise InputError(
+            f"--radio-check is for USRPs, and not for --radio {scenario.radio}; use --radio usrp"
+        )
     if scenario.users:
         raise InputError(
             "--radio-check is for two devices; leave out --users, and give one user's as --usrp-b"

@@ -11,6 +11,7 @@ from ..link.one_station import run_station
 from ..link.run import USUAL_FRAMES
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.use import Use
+from .help import Overview
 from .link import (
     RECEIVE_HELP,
     add_numbers,
@@ -24,24 +25,39 @@ from .link import (
 from .output import warn
 from .own_settings import add_own_settings, is_given, read_own_settings
 
+OVERVIEW = Overview(
+    "Run one station of a link. The other station is another process, perhaps on another "
+    "computer. They meet over USRPs, or through a `beamlink emulator` that you start first. Give "
+    "all of them the same arrays and symbol rate.",
+    "--tx --rx --rate --radio --send --receive --tun --socket",
+    {
+        "Station A transmits a file through the emulator.": (
+            "station a --tx 4 --rx 4 --send photo.jpg"
+        ),
+        "Station B, in another terminal, receives it.": (
+            "station b --tx 4 --rx 4 --receive copy.jpg"
+        ),
+        "Station A carries IP on the USRP that a scenario file describes.": (
+            "station a usrps.yaml --radio usrp --tun beam0=10.77.0.1/24"
+        ),
+    },
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", choices=("a", "b"), help="a keeps the clock and the schedule")
-    parser.add_argument(
-        "--user", metavar="N", type=int, help="which of --users this station b is, counted from 1"
+    text = "Run station a, which keeps the clock and the schedule, or station b."
+    parser.add_argument("name", choices=("a", "b"), metavar="STATION", help=text)
+    text = "Make this station B the access point's user of this number, counted from 1."
+    parser.add_argument("--user", metavar="N", type=int, help=text)
+    text = (
+        "Transmit this file to the other station. Give - for standard input. "
+        f"With no other traffic, station A transmits {USUAL_FRAMES} frames of test data."
     )
-    parser.add_argument(
-        "--send",
-        metavar="FILE",
-        help=f"- is standard input; with no traffic named, A sends {USUAL_FRAMES} frames of test data",
-    )
-    parser.add_argument(
-        "--receive",
-        metavar="FILE",
-        help=f"{RECEIVE_HELP}; an access point writes user 2's out.bin as out-2.bin",
-    )
+    parser.add_argument("--send", metavar="FILE", help=text)
+    text = f"{RECEIVE_HELP} An access point writes user 2's out.bin as out-2.bin."
+    parser.add_argument("--receive", metavar="FILE", help=text)
     add_numbers(parser)
-    add_own_settings(parser, NetworkSettings, "network")
+    add_own_settings(parser, NetworkSettings)
     add_own_settings(parser, RemoteSettings, leave_out=("station", "peer_address"))
     add_scenario(parser)
 

@@ -12,20 +12,33 @@ from ..link import Scenario, load_scenario
 from ..studies import SweepSettings, run_sweep
 from ..studies.plots import plot_sweep
 from ..studies.settings import KINDS
+from .help import Overview
 from .options import add_settings, add_workers, apply_settings, warn_of_ignored, warn_of_one_stream
 from .output import share_bar, show
 
+OVERVIEW = Overview(
+    "Measure the gain or the error rate of beamforming methods over many random channels, with "
+    "confidence intervals. Each method is given the true channel.",
+    "--method --snr --paths --trials --tx --rx --out --json",
+    {
+        "Compare IEVD's gain with the upper bound, for 2, 4 and 8 paths.": (
+            "sweep gain --method ievd,bound --paths 2,4,8 --trials 2000"
+        ),
+        "Save block error rates as bler.csv, bler.json and bler.png.": (
+            "sweep bler --snr 0,4,8 --trials 2000 --out bler"
+        ),
+        "Use a 4x4 panel on 3GPP's CDL-D channel.": "sweep gain --cdl d --tx 4x4 --trials 50",
+    },
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "kind", choices=KINDS, help="; ".join(f"{k}: {v}" for k, v in KINDS.items())
-    )
-    parser.add_argument(
-        "--scenario", metavar="FILE", help="start from a link's arrays, channel and method"
-    )
-    parser.add_argument(
-        "--out", metavar="STEM", help="write STEM.csv, .json and .png; resume there after a kill"
-    )
+    kinds = "; ".join(f"{kind} ({meaning})" for kind, meaning in KINDS.items())
+    parser.add_argument("kind", choices=KINDS, metavar="KIND", help=f"Measure one of: {kinds}.")
+    text = "Take the arrays, channel and method from this scenario file."
+    parser.add_argument("--scenario", metavar="FILE", help=text)
+    text = "Write STEM.csv, STEM.json and STEM.png. The same command resumes an interrupted run."
+    parser.add_argument("--out", metavar="STEM", help=text)
     add_workers(parser)
     add_settings(
         parser, SweepSettings, leave_out=["kind", "options.name", "tx.rf_chains", "rx.rf_chains"]

@@ -4,43 +4,75 @@ import argparse
 import os
 import re
 from collections.abc import Collection, Sequence
+from itertools import zip_longest
 from typing import Any, NoReturn
 
 from ..common.errors import InputError
-from ..common.names import nearest, spelt
+from ..common.names import bare, nearest, spelt, suggestion
 from ..common.quantities import is_unit
 
+_DASHES = "-\N{EN DASH}\N{EM DASH}"
+_FLAG = re.compile(r"--\w|[\N{EN DASH}\N{EM DASH}]-?[A-Za-z]")
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d(.*[\d.])?")
+# argparse's complaints, and their plain forms.
+_COMPLAINTS = {
+    r"argument (\S+): expected one argument": r"\1 must be followed by a value",
+    r"argument (\S+): ignored explicit argument .*": r"\1 is a switch, and takes no value",
+    r"argument (\S+): invalid int value: (.*)": r"\1 is \2; it must be a whole number",
+    r"argument (\S+): invalid float value: (.*)": r"\1 is \2; it must be a number",
+    r"argument (\S+): invalid choice: (.*) \(choose from (.*)\)": r"\1 is \2; use one of \3",
+    r"the following arguments are required: (.*)": r"\1 is required, but was not given",
+}
 
 
 class Parser(argparse.ArgumentParser):
-    """Raises InputError, and takes choices in any letter case."""
+    """Raises InputError, takes choices in any letter case, and keeps a list of its arguments."""
+
+    def __init__(self, prog: str = "beamlink") -> None:
+        super().__init__(prog, add_help=False, allow_abbrev=False)
+        self.arguments: list[argparse.Action] = []
 
     def add_argument(self, *names: Any, **details: Any) -> argparse.Action:
-        choices = details.get("choices")
-        if choices and all(isinstance(choice, str) for choice in choices):
+        if choices := details.get("choices"):
             details.setdefault("type", lambda word: spelt(word, choices) or word)
-        return super().add_argument(*names, **details)
+        self.arguments.append(super().add_argument(*names, **details))
+        return self.arguments[-1]
 
     def error(self, message: str) -> NoReturn:
+        for complaint, plain in _COMPLAINTS.items():
+            message = re.sub(f"^{complaint}$", plain, message)
         raise InputError(f"{message} (see {self.prog} --help)")
 
+    def options(self) -> list[argparse.Action]:
+        return [action for action in self.arguments if action.option_strings]
+
+    def option(self, flag: str) -> argparse.Action:
+        return next(action for action in self.arguments if flag in action.option_strings)
+
     def flags(self) -> list[str]:
-        return list(self._option_string_actions)
+        return ["--help", *(flag for action in self.arguments for flag in action.option_strings)]
 
     def takes_value(self, flag: str) -> bool:
-        return flag in self.flags() and self._option_string_actions[flag].nargs != 0
+        return any(flag in each.option_strings and each.nargs != 0 for each in self.arguments)
 
 
-def command_of(argv: Sequence[str], commands: Collection[str]) -> str | None:
-    """The command that the first word spells. None if that is an option, or absent."""
+def command_of(argv: Sequence[str], commands: Collection[str]) -> str:
+    """The command that the first word spells."""
     if not argv or argv[0].startswith("-"):
-        return None
+        raise InputError("a command must come first, as in `beamlink link` (see beamlink --help)")
     if name := spelt(argv[0], commands):
         return name
-    near = nearest(argv[0], commands)
-    hint = f"did you mean {near}?" if near else f"use one of {', '.join(commands)}"
-    raise InputError(f"there is no command {argv[0][:60]}; {hint}")
+    raise InputError(f"there is no command {argv[0][:60]}{suggestion(argv[0], commands)}")
+
+
+def help_request(words: Sequence[str]) -> tuple[bool, str | None]:
+    """Whether the words ask for help, and on which topic or option."""
+    words = words[: words.index("--")] if "--" in words else words
+    for word, following in zip_longest(words, words[1:]):
+        flag, _, subject = word.partition("=")
+        if flag == "-h" or (_FLAG.match(flag) and bare(flag.lstrip(_DASHES)) == "help"):
+            return True, subject or following
+    return False, None
 
 
 def tidied(words: Sequence[str], parser: Parser) -> list[str]:
@@ -58,7 +90,7 @@ def tidied(words: Sequence[str], parser: Parser) -> list[str]:
             tidy[-1] += f"={word}"
         elif parser.takes_value(flag) and _NUMBER.fullmatch(value) and _is_only_a_unit(word):
             tidy[-1] += f" {word}"
-        elif re.match(r"--\w|[\N{EN DASH}\N{EM DASH}]-?[A-Za-z]", word):
+        elif _FLAG.match(word):
             tidy.append(_as_declared(word, parser))
         else:
             tidy.append(word)
@@ -71,7 +103,7 @@ def _is_only_a_unit(word: str) -> bool:
 
 def _as_declared(word: str, parser: Parser) -> str:
     """A word processor makes a dash of two hyphens."""
-    name, equals, value = word.lstrip("-\N{EN DASH}\N{EM DASH}").partition("=")
+    name, equals, value = word.lstrip(_DASHES).partition("=")
     names = [flag[2:] for flag in parser.flags() if flag.startswith("--")]
     if known := name if name in names else spelt(name, names):
         return f"--{known}{equals}{value}"

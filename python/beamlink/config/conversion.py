@@ -19,16 +19,24 @@ _MAX_WHOLE = 2**63 - 1
 
 
 class Need(typing.NamedTuple):
-    """What a setting needs to have any effect. `is_met` gets the setting's section, and the
-    scenarios.use.Use that it is put to, or None outside a link."""
+    """What a setting needs to have any effect.
 
-    what: str
+    `otherwise` ends the warning "--flag has no effect, because ...", with the cause and the way
+    out. `is_met` gets the setting's section, and the scenarios.use.Use that it is put to, or None
+    outside a link.
+    """
+
+    otherwise: str
     is_met: Callable[[Any, Any], object]
 
 
 @dataclasses.dataclass(frozen=True)
 class Option:
-    """What is known of one setting besides its type and default."""
+    """What is known of one setting besides its type and default.
+
+    `help` is full sentences, of which the first must serve alone. A default that is worked out
+    at run time comes last, as "Default: ..."; any other is added by the command line.
+    """
 
     help: str
     flag: str | None = None
@@ -39,6 +47,7 @@ class Option:
     is_path: bool = False  # with `choices`, it may be either
     needs: Need | None = None
     may_be_infinite: bool = False
+    metavar: str = ""  # what --help calls the value, if not its unit
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,9 +88,11 @@ def _convert_entry(setting: Setting, kind: Any, value: Any) -> Any:
         pairs = [part.partition("=")[::2] for part in parts]
         value = {key.strip(): text.strip() for key, text in pairs}
         if len(value) < len(pairs):
-            raise SettingError(setting.name, "sets a key twice; put ; between entries")
+            raise SettingError(
+                setting.name, "sets a key twice; put a semicolon between one entry and the next"
+            )
     if not isinstance(value, Mapping):
-        raise _refusal(setting, value, "a set of keys and values")
+        raise _refusal(setting, value, "keys and values, written as KEY=VALUE,KEY=VALUE")
     try:
         return kind().updated(value)
     except SettingError as error:
@@ -158,7 +169,9 @@ def _convert_each(setting: Setting, details: Option, kinds: tuple[Any, ...], val
             setting.name, f"has {len(items)} values; it must have {len(kinds)}{hint}"
         )
     if len(items) > MAX_LIST_ITEMS:
-        raise SettingError(setting.name, f"has more than the limit of {MAX_LIST_ITEMS} values")
+        raise SettingError(
+            setting.name, f"has more than the limit of {MAX_LIST_ITEMS} values; give fewer"
+        )
     places = [
         dataclasses.replace(setting, name=f"{setting.name}.{i}") if nested else setting
         for i in range(len(items))

@@ -27,9 +27,9 @@ def option(default: Any, help: str, **details: Any) -> Any:
     return dataclasses.field(default=default, metadata={"option": Option(help, **details)})
 
 
-def link_need(what: str, is_met: Callable[[Any], object]) -> Need:
+def link_need(otherwise: str, is_met: Callable[[Any], object]) -> Need:
     """One that rests on a link's other settings."""
-    return Need(what, lambda _, use: use is None or is_met(use))
+    return Need(otherwise, lambda _, use: use is None or is_met(use))
 
 
 def section(default: Any, needs: Need) -> Any:
@@ -104,7 +104,7 @@ def flag_for(key: str, option: Option) -> str:
 def ignored(settings: Settings, use: Any = None, given: Collection[str] = ()) -> dict[str, str]:
     """By key, a note on each option that has no effect, and is `given` or not at its default."""
     return {
-        key: f"{flag_for(key, details)} has no effect; it needs {need.what}"
+        key: f"{flag_for(key, details)} has no effect, because {need.otherwise}"
         for key, details, need, is_changed in _unmet(settings, use, "", None)
         if is_changed or key in given
     }
@@ -144,13 +144,13 @@ def by_name(cls: type, changes: Mapping[str, Any]) -> dict[str, Any]:
         if dot:
             parted.append((name, rest, value))
         elif name in values:
-            raise SettingError(name, "is set twice")
+            raise SettingError(name, "is set twice; remove one of the two")
         else:
             values[name] = value
     for name, rest, value in parted:
         section = values[name] = dict(_as_section(known[name].kind, values.get(name)))
         if rest in section:
-            raise SettingError(f"{name}.{rest}", "is set twice")
+            raise SettingError(f"{name}.{rest}", "is set twice; remove one of the two")
         section[rest] = value
     return values
 

@@ -27,27 +27,32 @@ class FinderSettings(Settings):
     """How directions are found."""
 
     method: str = option(
-        "music", "ml fits all sources together, which parts coherent paths too", choices=METHODS
+        "music",
+        "Choose the estimator: music, mvdr, bartlett or ml. Maximum likelihood (ml) fits all "
+        "sources together, so it also separates coherent paths.",
+        choices=METHODS,
     )
     sources: int | None = option(
-        None, "how many directions to find; by default it is estimated", least=1, most=255
+        None, "Find this many directions. Default: estimated from the recording.", least=1, most=255
     )
     smoothing: int = option(
         0,
-        "for coherent paths on a line or a panel, average this many shifted subarrays along each "
-        "axis, forward and backward; 0 is no smoothing",
+        "Separate coherent paths by spatial smoothing over this many subarrays per axis. The "
+        "averaging is forward and backward, on a line or a panel; 0 turns it off.",
         least=0,
     )
     azimuth_deg: tuple[float, ...] = option(
         (),
-        "the azimuths to search, as FIRST,LAST or one value; by default all that the array tells apart",
+        "Search these azimuths, in degrees, given as FIRST,LAST or one value. Default: all that "
+        "are unambiguous.",
         least=-360,
         most=360,
         unit="deg",
     )
     zenith_deg: tuple[float, ...] = option(
         (),
-        "the same for the zenith, where 90 is level; by default 90 for a level line or circle",
+        "Search these zenith angles, in degrees; 90 is horizontal. Give FIRST,LAST or one value. "
+        "Default: 90 for a horizontal line or circle.",
         least=0,
         most=180,
         unit="deg",

@@ -41,19 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="ARGS",
-        help="also search for USRPs, which broadcasts on the network; ARGS, such as type=b200, "
-        "narrows the search",
+        help="Also search for USRPs, which broadcasts on the network. Device arguments, such as "
+        "type=b200, narrow the search.",
     )
     parser.add_argument(
         "--radio-check",
         action="store_true",
-        help="check the USRPs, their cables and this host instead, with a link's own options; "
-        "it transmits",
+        help="Transmit a test signal to check the USRPs, their cables and this computer.",
     )
-
-    parser.add_argument(
-        "--quick", action="store_true", help="leave out the run that finds the speed"
-    )
+    parser.add_argument("--quick", action="store_true", help="Skip the speed test.")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -99,10 +95,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str]) -> int:
-    summary = "check the installation, and say how to mend it"
+    summary = "Check the installation, and print the command that fixes each problem."
     parser = _Parser(prog="beamlink doctor", description=summary, allow_abbrev=False)
     add_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--json", action="store_true", help="Print the report as one JSON object.")
     try:
         run(parser.parse_args(argv))
     except (InputError, RunError, KeyboardInterrupt, OSError) as error:

@@ -56,23 +56,28 @@ _CODE_RATES = {"none": 0.92, "conv": 0.5, "ldpc": 0.5}
 class Changes(Settings):
     """What may be changed at a station while it runs."""
 
-    tx_gain_db: float | None = option(None, "the USRP's transmit gain", unit="dB")
-    rx_gain: str | None = option(None, "the USRP's receive gain in dB, or auto for the AGC")
+    tx_gain_db: float | None = option(None, "Set the USRP's transmit gain, in dB.", unit="dB")
+    rx_gain: str | None = option(
+        None, "Set the USRP's receive gain in dB, or give auto for AGC.", metavar="DB|auto"
+    )
     mcs: str | None = option(
         None,
-        "of what this station transmits: a number of 802.11ad, a name such as 16qam+nr-ldpc-0.6, "
-        "or auto",
+        "Set this station's MCS: an 802.11ad number, a name such as 16qam+nr-ldpc-0.6, or auto.",
+        metavar="MCS",
     )
-    method: str | None = option(None, "train with this method from now on; only station A")
-    retrain: bool = option(False, "train the beams again now")
+    method: str | None = option(
+        None, "Make station A train with this method from now on.", metavar="NAME"
+    )
+    retrain: bool = option(False, "Train the beams again now.")
     beam: str | None = option(
         None,
-        "fix this station's beam: AZIMUTH or AZIMUTH,ELEVATION in degrees, index=N of a codebook, "
-        "or hold for the present one; auto frees it",
+        "Fix the beam at AZIMUTH or AZIMUTH,ELEVATION in degrees, or give auto to free it. Give "
+        "index=N for a beam of the codebook, or hold for the present beam.",
+        metavar="BEAM",
     )
     user: int | None = option(
         None,
-        "at an access point, change the MCS, the training or the beam for this user alone",
+        "At an access point, change the MCS, training or beam for this user alone.",
         least=1,
         most=MAX_USERS,
     )

@@ -41,19 +41,20 @@ class MonitorSettings(Settings):
 
     status_s: float | None = option(
         None,
-        "print a status line on stderr this often; 0 is never; by default each second if stderr "
-        "is a terminal",
+        "Print a status line on stderr at this interval, in seconds; 0 means never. Default: 1 on "
+        "a terminal.",
         least=0,
         most=86400,
         unit="s",
     )
     metrics: str | None = option(
-        None, "write the status to this file as it goes, as one JSON object on each line"
+        None, "Write the status to this file as the link runs, as JSON Lines.", metavar="FILE.jsonl"
     )
     socket: str | None = option(
         None,
-        "take `beamlink control` and `beamlink gui --attach` at this Unix socket, which only you "
-        "can reach",
+        "Accept `beamlink control` and `beamlink gui --attach` at this Unix socket. Only your "
+        "user account can reach it.",
+        metavar="SOCKET",
     )
 
 

@@ -32,30 +32,39 @@ class NetworkSettings(Settings):
 
     tun: str | None = option(
         None,
-        "carry IP through a TUN device (Linux): NAME, or NAME=ADDRESS/PREFIX to set its address too, "
-        "such as beam0=10.77.0.1/24",
+        "Carry IP through this Linux TUN device, such as beam0 or beam0=10.77.0.1/24. The second "
+        "form also sets the device's address.",
+        metavar="NAME",
     )
     udp_listen: str | None = option(
         None,
-        "send what comes to this UDP PORT, on loopback, or HOST:PORT; an access point has this "
-        "port for user 1, the next for user 2 and so on",
+        "Transmit the datagrams that arrive at this UDP port. A bare port is on loopback. An "
+        "access point uses this port for user 1, the next for user 2, and so on.",
+        metavar="[HOST:]PORT",
     )
     udp_send: str | None = option(
-        None, "pass the far station's datagrams on to this HOST:PORT; for users, as --udp-listen"
+        None,
+        "Forward the other station's datagrams to this UDP address. An access point uses this "
+        "port for user 1, the next for user 2, and so on.",
+        metavar="HOST:PORT",
     )
     queue_delay_s: float | None = option(
         None,
-        "drop what has waited this long; by default 1.5 --tdd-period, or 3 with --users, and 2 "
-        "--latency, at least 0.1 s",
+        "Drop packets that have queued for this many seconds. Default: 1.5 TDD periods (3 with "
+        "--users) plus twice --latency, and at least 0.1.",
         least=1e-3,
         most=3600,
         unit="s",
-        needs=Need("--tun or --udp-listen", lambda own, _: own.tun or own.udp_listen),
+        needs=Need(
+            "no packets are queued; add --tun or --udp-listen",
+            lambda own, _: own.tun or own.udp_listen,
+        ),
     )
     routes: str | None = option(
         None,
-        "at an access point with --tun, the networks that lie behind its users, such as "
-        "2=192.168.5.0/24,3=192.168.6.0/24; a user's own addresses need none",
+        "Tell an access point which networks lie behind its users, as in "
+        "2=192.168.5.0/24,3=192.168.6.0/24. The users' own addresses are routed without this.",
+        metavar="USER=PREFIX",
     )
 
     def __post_init__(self) -> None:

@@ -8,7 +8,8 @@ from ..config.settings import Need, Settings, link_need, option
 
 CALIBRATION_MODES = ("start", "off")
 _CALIBRATES = Need(
-    "calibration: not --calibration off", lambda own, _: own.calibration.lower() != "off"
+    "calibration is off; leave out --calibration off",
+    lambda own, _: own.calibration.lower() != "off",
 )
 
 
@@ -16,42 +17,59 @@ _CALIBRATES = Need(
 class RadioSettings(Settings):
     calibration: str = option(
         "start",
-        "start: over the air, at each start; off; or a file from beamlink calibrate",
+        "Calibrate the RF chains over the air (start), never (off), or from a file. `beamlink "
+        "calibrate` writes such a file.",
+        metavar="start|off|FILE",
         is_path=True,
     )
     tx_toward_deg: tuple[float, float] | None = option(
         None,
-        "ZENITH,AZIMUTH of the strongest path at the transmitter, to calibrate its angles",
+        "Calibrate station A's angles from its strongest path's known zenith,azimuth, in degrees.",
+        metavar="ZENITH,AZIMUTH",
         unit="deg",
         needs=_CALIBRATES,
     )
     rx_toward_deg: tuple[float, float] | None = option(
-        None, "the same at the receiver", unit="deg", needs=_CALIBRATES
+        None,
+        "Calibrate station B's angles from its strongest path's known zenith,azimuth, in degrees.",
+        metavar="ZENITH,AZIMUTH",
+        unit="deg",
+        needs=_CALIBRATES,
     )
     search_samples: int | None = option(
         None,
-        "how far the clocks may be apart under ideal control; by default 4096, or 50 ms on USRPs",
+        "Search for a timing offset of up to this many symbols, under ideal control. Default: "
+        "4096, or 50 ms on USRPs.",
         least=1,
         most=2**20,
-        needs=link_need("--control ideal", lambda use: not use.over_air),
+        needs=link_need(
+            "air control searches at all timing offsets; leave it out, or use --control ideal",
+            lambda use: not use.over_air,
+        ),
     )
     search_frequency: float = option(
-        0.05, "the largest CFO, as a share of the symbol rate", least=0, most=0.15
+        0.05,
+        "Search for a CFO of up to this fraction of the symbol rate.",
+        metavar="FRACTION",
+        least=0,
+        most=0.15,
     )
     turnaround_samples: int | None = option(
         None,
-        "TDD guard between TX and RX; by default the emulated radio's, or 1 ms",
+        "Set the TDD guard time between TX and RX, in symbols. Default: the emulated radio's, or "
+        "1 ms.",
         least=0,
         most=2**30,
     )
     lead_s: float = option(
         0.03,
-        "how far ahead bursts are scheduled on USRPs, at the least",
+        "Schedule bursts on USRPs at least this many seconds ahead.",
         least=1e-4,
         most=10,
         unit="s",
         needs=link_need(
-            "--radio usrp; under air control, no --latency",
+            "only USRPs use it, and under air control --latency replaces it; use --radio usrp "
+            "without --latency",
             lambda use: use.on_devices and not (use.over_air and use.control.latency_s is not None),
         ),
     )

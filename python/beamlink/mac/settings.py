@@ -91,50 +91,74 @@ def _as_number(code_rate: Any) -> Any:
 class FrameSettings(Settings):
     """The frame's sizes and its MCS."""
 
-    modulation: str = option("qpsk", "of the data blocks", choices=MODULATIONS)
-    block: int = option(32, "symbols in a block", least=1, most=65536)
+    modulation: str = option(
+        "qpsk",
+        "Fix the modulation of the data. Default: adaptive, or else qpsk.",
+        choices=MODULATIONS,
+    )
+    block: int = option(
+        32,
+        "Fix the number of symbols in a block. Default: adaptive, or else 32.",
+        least=1,
+        most=65536,
+    )
     pad: int = option(
-        8, "zeros after a block: the longest echo that is equalised", least=0, most=4096
+        8,
+        "Fix the number of zeros after each block, which is the longest echo that is equalised. "
+        "Default: adaptive, or else 8.",
+        least=0,
+        most=4096,
     )
     guard: int = option(
-        0, "the longest delay that is measured; 0 is pad + 16, and at least 64", least=0, most=4096
+        0,
+        "Measure channel delays of up to this many symbols. Default: 0, which chooses it from the "
+        "pad, and at least 64.",
+        metavar="SYMBOLS",
+        least=0,
+        most=4096,
     )
-    frame_bytes: int = option(1024, "the most payload in a frame", least=1, most=65535)
+    frame_bytes: int = option(
+        1024, "Put at most this many bytes of payload in a frame.", least=1, most=65535
+    )
     coding: str = option(
         "none",
-        "error correction; conv (convolutional) and ldpc have rate 1/2, "
-        "and nr-ldpc (5G NR) has any --code-rate",
+        "Fix the error-correcting code. The codes conv (convolutional) and ldpc have rate 1/2, "
+        "and nr-ldpc (5G NR) has any --code-rate. Default: adaptive, or else none.",
         choices=CODINGS,
     )
     adapt: bool | None = option(
         None,
-        "pick each burst's MCS (link adaptation); by default on, "
-        "unless --mcs, --modulation, --coding or --code-rate is given",
+        "Choose each burst's MCS by link adaptation. Default: on, unless you fix the MCS, "
+        "modulation or code.",
     )
     mcs: str | None = option(
-        None, "the modulation and coding by 802.11ad's number: 1 to 12, 12.1, or 12.3 to 12.5"
+        None, "Fix the MCS by its 802.11ad number: 1 to 12, 12.1, or 12.3 to 12.5.", metavar="MCS"
     )
     equaliser: str | None = option(
         None,
-        "by default iterative, but mmse with a fixed coding of none or conv",
+        "Choose the equaliser. Default: iterative, but mmse if the code is fixed at none or conv.",
         choices=EQUALISERS,
     )
-    adapt_block: bool = option(True, "pick each burst's block, unless --block is given")
-    adapt_pad: bool = option(True, "pick each burst's pad, unless --pad is given")
+    adapt_block: bool = option(True, "Adapt each burst's block length, unless --block is given.")
+    adapt_pad: bool = option(True, "Adapt each burst's zero padding, unless --pad is given.")
     adapt_frame_bytes: bool = option(
-        True, "shorten the frames on a fast channel, unless --frame-bytes is given"
+        True, "Shorten the frames on a fast channel, unless --frame-bytes is given."
     )
     code_rate: float | None = option(
         None,
-        "the data's share of the code bits, such as 0.75 or 3/4; it implies --coding nr-ldpc, whose default is 1/2",
+        "Use 5G NR's LDPC code at this code rate, such as 0.75 or 3/4. Default: 1/2 with --coding "
+        "nr-ldpc.",
+        metavar="FRACTION",
         least=0.2,
         most=0.92,
-        needs=Need("a fixed MCS: no --adapt", lambda own, _: not own.adapt),
+        needs=Need(
+            "link adaptation chooses the code rate; leave out --adapt", lambda own, _: not own.adapt
+        ),
     )
     harq: bool | None = option(
         None,
-        "follow a frame that fails with as much further parity as it needs (incremental redundancy), "
-        "which implies --coding nr-ldpc; by default on if the MCS adapts",
+        "Use HARQ: follow a failed frame with further parity bits. This implies --coding nr-ldpc. "
+        "Default: on with link adaptation.",
     )
 
     def __post_init__(self) -> None:
@@ -271,107 +295,120 @@ class ScheduleSettings(Settings):
 
     frames: int | None = option(
         None,
-        "stop after this many data frames, retransmissions included; HARQ's increments do not count",
+        "Stop after this many data frames, retransmissions included. HARQ's increments do not "
+        "count.",
         least=1,
     )
     run_frames: int = option(
         64,
-        "the most data frames in a burst; by default 512, but 32 if the traffic is paced, and 64 "
-        "with a fixed MCS and no tracking under ideal control",
+        "Put at most this many data frames in a burst. Default: 512; 32 with traffic pacing; 64 "
+        "with a fixed MCS, no tracking and ideal control.",
         least=1,
         most=1024,
     )
     retrain_frames: int | None = option(
         None,
-        "train again after this many frames; 0 is never; by default 256 for methods that follow "
-        "the fading, never for the others, and with tracking as often as it pays",
+        "Train again after this many frames; 0 means never. Default: as needed with tracking; "
+        "else 256 for slow-fading methods, and never for others.",
         flag="retrain",
         least=0,
     )
     patience: int = option(
         64,
-        "give up after this many bursts with no progress, and search without gaps until then; "
-        "by default --give-up decides",
+        "Give up after this many bursts without progress. Until then the stations search without "
+        "a pause. Default: --give-up decides.",
         least=1,
     )
     pace_samples: int | None = option(
         None,
-        "time to allow for each frame, idling between bursts; by default from the duration",
+        "Allow this many symbols for each frame, idling between bursts (traffic pacing). Default: "
+        "from --duration.",
         least=1,
         most=2**40,
     )
     align_samples: int | None = option(
         None,
-        "keep each sweep and frame between multiples of this",
+        "Keep each training sweep and frame from crossing a multiple of this many symbols.",
         least=1,
         most=2**40,
     )
     sounding_gap_samples: int | None = option(
         None,
-        "wait this long between MPG's soundings, so that the paths fade anew; by default 0",
+        "Wait this many symbols between MPG's soundings, so that the paths fade anew. Default: 0.",
         least=0,
         most=2**40,
         needs=link_need(
-            "--method mpg, fair or park-pan, in training",
+            "this link makes no soundings; use --method mpg, fair or park-pan, without --genie",
             lambda use: find_method(use.method.name).end_rule and not use.genie,
         ),
     )
     feedback: bool = option(
         False,
-        "train in one direction only, for an A that cannot receive and a B that cannot transmit",
-        needs=link_need("training: no --genie", lambda use: not use.genie),
+        "Train in one direction only, for when A cannot receive and B cannot transmit.",
+        needs=link_need("--genie skips the training; leave out --genie", lambda use: not use.genie),
     )
     stop_samples: int | None = option(
-        None, "stop at this time on the link's clock", least=1, most=2**60
+        None, "Stop when the link's clock reaches this many symbols.", least=1, most=2**60
     )
     window_samples: int | None = option(
-        None, "the link has the air for only this long in each period", least=1, most=2**40
+        None,
+        "Let the link transmit for only this many symbols of each --period.",
+        least=1,
+        most=2**40,
     )
-    period_samples: int | None = option(None, "of those windows", least=1, most=2**40)
+    period_samples: int | None = option(
+        None, "Repeat the --window after this many symbols.", least=1, most=2**40
+    )
     switch_samples: int = option(
         0,
-        "the time left before each slot and burst for a change of beams; by default none, or a beamformer's own",
+        "Leave this many symbols for switching beams before each slot and burst. Default: 0, or "
+        "the beamformer's own time.",
         least=0,
         most=2**16,
     )
     rewrite_samples: int = option(
         1024,
-        "the time to rewrite one stored beam of a codebook",
+        "Allow this many symbols for rewriting one beam of a codebook.",
         least=0,
         most=2**22,
         needs=link_need(
-            "a codebook with spare beams",
+            "no array has beams that can be rewritten; add --tx-codebook or --rx-codebook, with "
+            "spare beams",
             lambda use: any(end.codebook and end.spare_beams for end in (use.tx, use.rx)),
         ),
     )
     give_up_s: float | None = option(
         None,
-        "give up after this long with no progress, on the link's clock; by default 10 s for a link "
-        "that was never up, and then an hour, or 30 s on USRPs",
+        "Give up after this many seconds of link time without progress. Default: 10 until the "
+        "link is first up; then 3600, or 30 on USRPs.",
         least=0,
         most=1e6,
         unit="s",
         needs=link_need(
-            "`beamlink link`, and no --patience",
+            "--patience, or a lone station's --wait, decides when to give up; use `beamlink link` "
+            "without --patience",
             lambda use: not use.alone and use.schedule.patience == ScheduleSettings.patience,
         ),
     )
     data_first: bool = option(
         True,
-        "send data on the search's wide beams until the first training has ended",
+        "Transmit data on wide beams until the first training has ended.",
         needs=link_need(
-            "--control air and link adaptation", lambda use: use.over_air and use.frame.adapts()
+            "only an adaptive link under air control has data before training; use --control air, "
+            "and do not fix the MCS",
+            lambda use: use.over_air and use.frame.adapts(),
         ),
     )
     resolution_s: float | None = option(
         None,
-        "the longest pause between bursts while the frames are spread over a scene; by default the "
-        "time in which something moves by 2 cm, or an array turns by a small part of its beam",
+        "Pause at most this many seconds between bursts during a scene. Default: the time to move "
+        "2 cm, or turn a fraction of a beamwidth.",
         least=1e-12,
         most=1e6,
         unit="s",
         needs=link_need(
-            "frames that are spread over time: a scene, --duration or --pace, and no --window",
+            "the frames are not spread over time; use `beamlink link` with a scene, --duration or "
+            "--pace, and without --window",
             lambda use: (
                 not (use.alone or use.schedule.window_samples)
                 and (use.channel.changes or use.duration_s or use.schedule.pace_samples)
@@ -380,15 +417,24 @@ class ScheduleSettings(Settings):
     )
     streams: str = option(
         "1",
-        "spatial streams, each with an MCS of its own; auto picks as many as pay",
+        "Transmit this many spatial streams, or give auto to adapt their number. Each stream has "
+        "its own MCS, and takes an RF chain at both stations.",
+        metavar="N|auto",
         choices=("1", "2", "3", "4", "auto"),
-        needs=link_need("--tx-rf-chains and --rx-rf-chains", lambda use: use.has_chains),
+        needs=link_need(
+            "a station with one RF chain carries one stream; raise both --tx-rf-chains and "
+            "--rx-rf-chains",
+            lambda use: use.has_chains,
+        ),
     )
     multiple_access: str = option(
         "tdma",
-        "an access point serves its users in turn, or with several RF chains up to four at once",
+        "Serve an access point's users in turn (tdma), or up to four at once (sdma). For sdma the "
+        "access point must have several RF chains.",
         choices=("tdma", "sdma"),
-        needs=link_need("--users", lambda use: len(use.users) > 1),
+        needs=link_need(
+            "there is only one user; set --users to 2 or more", lambda use: len(use.users) > 1
+        ),
     )
 
     def __post_init__(self) -> None:
@@ -408,28 +454,37 @@ class ScheduleSettings(Settings):
 class ControlSettings(Settings):
     mode: str | None = option(
         None,
-        "how acknowledgements and feedback cross; by default air on USRPs, and ideal, which is "
-        "free and lossless, on the emulator and under --feedback",
+        "Carry acknowledgements and feedback over the air (air), or losslessly and at no cost "
+        "(ideal). Default: air with USRPs, --users or `beamlink station`; otherwise, and with "
+        "--feedback, ideal.",
         flag="control",
         choices=CONTROLS,
     )
     latency_s: float | None = option(
         None,
-        "from the end of a burst until its host can act on the air; by default 0, or --lead on USRPs",
+        "Set the time that a host takes to react to a burst, in seconds. Default: 0, or --lead on "
+        "USRPs.",
         least=0,
         most=10,
         unit="s",
     )
     tdd_period_samples: int = option(
         2**18,
-        "the longest TDD period; unless this is raised, most periods also last no more than 33 ms",
+        "Set the longest TDD period, in symbols. Unless you raise it, most periods also last no "
+        "more than 33 ms.",
         least=2**14,
         most=2**24,
     )
-    link_id: int = option(0, "tells this link's control frames from others'", least=0, most=65535)
+    link_id: int = option(
+        0,
+        "Mark the control frames with this number, to tell them from other links'.",
+        least=0,
+        most=65535,
+    )
     loss: float = option(
         0.0,
-        "drop this share of the control frames, as a test",
+        "Drop this fraction of the control frames, as a test.",
+        metavar="FRACTION",
         flag="control-loss",
         least=0,
         most=1,

@@ -36,49 +36,84 @@ class Impairments(Settings):
     """Any of them gives the link pulse shaping, synchronisation and calibration."""
 
     preset: str = option(
-        "off", "values for those below that are not given", flag="impairments", choices=PRESETS
+        "off",
+        "Emulate ideal radios (off), pulse shaping alone (shaping), or typical values of all "
+        "impairments (all).",
+        flag="impairments",
+        choices=PRESETS,
     )
     carrier_offset: float | None = option(
-        None, "CFO of B from A, as a share of the symbol rate", least=-0.15, most=0.15
+        None,
+        "Set the CFO between the stations, as a fraction of the symbol rate.",
+        metavar="FRACTION",
+        least=-0.15,
+        most=0.15,
     )
     clock_ppm: float | None = option(
-        None, "SFO: how much faster B's sample clock runs", least=-100, most=100
+        None,
+        "Make station B's sample clock this many ppm faster (SFO).",
+        metavar="PPM",
+        least=-100,
+        most=100,
     )
     phase_noise_deg: float | None = option(
-        None, "RMS step of each carrier's phase in a symbol", least=0, most=10, unit="deg"
+        None,
+        "Set each carrier's RMS phase step per symbol, in degrees.",
+        least=0,
+        most=10,
+        unit="deg",
     )
     start_offset_samples: float | None = option(
-        None, "B's clock is ahead by a random part of this", least=0, most=2**20
+        None,
+        "Start station B's clock ahead by a random time of up to this many symbols.",
+        least=0,
+        most=2**20,
     )
     chain_gain_db: float | None = option(
-        None, "each chain's gain is within this of 0 dB", least=0, most=20, unit="dB"
+        None,
+        "Give each RF chain a random gain error of up to this many dB.",
+        least=0,
+        most=20,
+        unit="dB",
     )
     chain_phase_deg: float | None = option(
-        None, "and its phase within this of 0", least=0, most=180, unit="deg"
+        None,
+        "Give each RF chain a random phase error of up to this many degrees.",
+        least=0,
+        most=180,
+        unit="deg",
     )
     chain_seed: int | None = option(
         None,
-        "of those, as if after a restart; by default the seed",
+        "Seed the RF chains' errors separately, to emulate a restart. Default: --seed.",
         least=0,
         most=MAX_SEED,
         needs=Need(
-            "--chain-gain or --chain-phase",
+            "the RF chains have no errors; add --chain-gain or --chain-phase",
             lambda own, _: own.filled().chain_gain_db or own.filled().chain_phase_deg,
         ),
     )
     dc_db: float | None = option(
-        None, "each chain's DC offset, against an element's mean power", most=20, unit="dB"
+        None,
+        "Set each RF chain's DC offset, in dB relative to an element's mean power.",
+        most=20,
+        unit="dB",
     )
-    image_db: float | None = option(None, "the image that IQ imbalance leaves", most=0, unit="dB")
+    image_db: float | None = option(
+        None, "Set the level of the image that IQ imbalance causes, in dB.", most=0, unit="dB"
+    )
     clip_db: float | None = option(
         None,
-        "where transmitters clip, over the mean power of the whole array",
+        "Clip each transmitter this many dB above the whole array's mean power.",
         least=-60,
         most=60,
         unit="dB",
     )
     deaf_samples: int | None = option(
-        None, "how long a radio's RX is blind after its TX", least=0, most=2**30
+        None,
+        "Blank each receiver for this many symbols after its station transmits.",
+        least=0,
+        most=2**30,
     )
 
     def __bool__(self) -> bool:

@@ -25,33 +25,46 @@ from ..radios.usrp.settings import UsrpSettings
 # kT at 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
 
-_EMULATED = link_need("an emulated channel in this process", lambda use: use.emulates)
-_POWER = Need("--power", lambda own, _: own.power_dbm is not None)
+_EMULATED = link_need(
+    "this process does not emulate the channel; give it to `beamlink emulator`, or leave "
+    "it out on real radios",
+    lambda use: use.emulates,
+)
+_POWER = Need(
+    "the SNR does not come from a link budget; add --power",
+    lambda own, _: own.power_dbm is not None,
+)
 
 
 @dataclass(frozen=True)
 class LinkBudget(Settings):
     power_dbm: float | None = option(
         None,
-        "TX power of the whole array; it sets the SNR, and rays keep their gains",
+        "Set the whole array's TX power, in dBm, and derive the SNR from it. The rays then keep "
+        "their true gains.",
         least=-100,
         most=100,
         unit="dBm",
     )
     bandwidth_hz: float | None = option(
         None,
-        "of the noise; by default the symbol rate",
+        "Set the noise bandwidth for --power, in Hz. Default: the symbol rate.",
         least=1,
         most=1e12,
         unit="Hz",
         needs=_POWER,
     )
     noise_figure_db: float = option(
-        7.0, "of each element's receiver", least=0, most=100, unit="dB", needs=_POWER
+        7.0,
+        "Set each receiver's noise figure for --power, in dB.",
+        least=0,
+        most=100,
+        unit="dB",
+        needs=_POWER,
     )
     loss_db: float = option(
         0.0,
-        "any that the channel lacks, such as a model's path loss",
+        "Add this many dB of loss for --power, such as path loss that a model lacks.",
         least=0,
         most=200,
         unit="dB",
@@ -86,10 +99,13 @@ class User(Settings):
 
     traffic: str | None = option(
         None,
-        "which way its data goes; by default that of the files, and test data goes down",
+        "Choose the direction of this user's data. Default: that of the files; test data goes "
+        "down.",
         choices=("down", "up", "both", "idle"),
     )
-    start_s: float = option(0.0, "when it is switched on", least=0, most=1e6, unit="s")
+    start_s: float = option(
+        0.0, "Switch this user on at this time, in seconds.", least=0, most=1e6, unit="s"
+    )
     own: Mapping[str, Any] = field(default_factory=dict, hash=False, metadata={"is_derived": True})
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
@@ -113,32 +129,41 @@ class Scenario(Settings):
 
     snr_db: float | None = option(
         10.0,
-        "SNR at one element, before array gain; none for no noise",
+        "Set the SNR at one element, before array gain, in dB. Give none for no noise.",
         least=-200,
         most=200,
         unit="dB",
         needs=link_need(
-            "an emulated channel, and no --power",
+            "the SNR is set by --power or outside this process; leave it out, or give it to "
+            "`beamlink emulator`",
             lambda use: use.emulates and use.budget.power_dbm is None,
         ),
     )
     seed: int = option(
-        0, "of the channel, the noise, the training and the test data", least=0, most=MAX_SEED
+        0, "Seed all random draws, so that a run can be repeated.", least=0, most=MAX_SEED
     )
     duration_s: float | None = option(
         None,
-        "spread the frames over this time; by default that of rays that play",
+        "Spread the frames over this many seconds. Default: the length of the scene or trace that "
+        "plays.",
         least=0,
         most=1e6,
         unit="s",
         needs=link_need(
-            "`beamlink link`, and no --pace or --window",
+            "only `beamlink link` spreads the frames, and --pace and --window override it; use "
+            "that command without them",
             lambda use: not (use.alone or use.schedule.pace_samples or use.schedule.window_samples),
         ),
     )
-    genie: bool = option(False, "give the method the true channel in place of training")
-    true_taps: bool = option(False, "give the receiver the true taps, and count block errors")
-    radio: str = option("emulator", "what lies between the stations", choices=RADIOS)
+    genie: bool = option(False, "Give the method the true channel, in place of training.")
+    true_taps: bool = option(
+        False, "Give the receiver the true channel taps, and count block errors."
+    )
+    radio: str = option(
+        "emulator",
+        "Use the built-in emulator, a separate `beamlink emulator` (zmq), or USRPs (usrp).",
+        choices=RADIOS,
+    )
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()
     channel: ChannelSettings = section(ChannelSettings(), _EMULATED)
@@ -150,40 +175,54 @@ class Scenario(Settings):
     radios: RadioSettings = section(
         RadioSettings(),
         link_need(
-            "--impairments, --radio usrp or --control air",
+            "ideal radios neither synchronise nor calibrate; add --impairments, --radio usrp or "
+            "--control air",
             lambda use: use.impairments or use.on_devices or use.over_air,
         ),
     )
     usrp: UsrpSettings = section(
-        UsrpSettings(), link_need("--radio usrp", lambda use: use.on_devices)
+        UsrpSettings(),
+        link_need("the link does not run on USRPs; add --radio usrp", lambda use: use.on_devices),
     )
     form: str = option(
         "auto",
-        "fused runs weight, channel and combine as one fast block; auto does so when nothing "
-        "needs the element streams",
+        "Emulate with one fast block (fused), or with a stream for each element (elements). With "
+        "auto it is fused, unless another option uses the element streams.",
         choices=("auto", "fused", "elements"),
-        needs=link_need("`beamlink link`", lambda use: not use.alone),
+        needs=link_need(
+            "a lone station does not emulate the channel; leave it out, or use `beamlink link`",
+            lambda use: not use.alone,
+        ),
     )
     align_to_fading: bool = option(
         False,
-        "as the paper assumes, keep frames and sweeps within block fading's blocks, and space "
-        "soundings by the true Doppler shift; --genie does so too",
-        needs=link_need("--fading", lambda use: use.channel.fading != "static"),
+        "Keep frames and sweeps within one block of block fading, as the IEVD paper assumes. It "
+        "also spaces the soundings by the true Doppler shift. --genie implies it.",
+        needs=link_need(
+            "the channel does not fade; add --fading", lambda use: use.channel.fading != "static"
+        ),
     )
     control: ControlSettings = ControlSettings()
     interferers: tuple[Interferer, ...] = option(
         (),
-        "other transmitters, such as azimuth_deg=40,power_db=20;azimuth_deg=-10,waveform=tone",
+        "Add interfering transmitters, as in "
+        "'azimuth_deg=40,power_db=20;azimuth_deg=-10,waveform=tone'.",
         flag="interferer",
-        needs=link_need("the emulator or the software USRP", lambda use: use.emulates),
+        needs=link_need(
+            "this process does not emulate the channel; give it to `beamlink emulator`, or leave "
+            "it out on real radios",
+            lambda use: use.emulates,
+        ),
     )
     threads: int = option(
         1,
-        "that draw the noise of each direction's emulator; the samples are the same for any count",
+        "Generate each direction's noise in this many threads. The samples do not depend on their "
+        "number.",
         least=1,
         most=64,
         needs=link_need(
-            "the emulator's element streams, as with --form elements",
+            "this process emulates no element streams; use `beamlink link --form elements` on the "
+            "built-in emulator",
             lambda use: (
                 use.radio_kind.in_flowgraph
                 and not use.alone
@@ -193,8 +232,9 @@ class Scenario(Settings):
     )
     users: tuple[User, ...] = option(
         (),
-        f"make station A an access point for up to {MAX_USERS} users: their number, or entries such "
-        "as rx=2,snr_db=5;rx=4,traffic=up",
+        f"Make station A an access point for this many users, up to {MAX_USERS}. Or describe each "
+        "with scenario keys and the keys below, as in 'rx=2,snr_db=5;rx=4,traffic=up'.",
+        metavar="N|KEY=VALUE,...",
     )
 
     def __post_init__(self) -> None:

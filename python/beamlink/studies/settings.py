@@ -23,57 +23,86 @@ BOUND = "bound"
 _USUAL_TRIALS = {"gain": 10_000, "sinr": 10_000, "pep": 10_000, "bler": 100_000}
 _MAX_TRIALS_TO_A_TARGET = 10_000_000
 _PAPER = Need(
-    "the paper's model: no --rays, --cdl or --room", lambda own, _: not own.channel.has_rays
+    "it belongs to the random multipath model; leave out --rays, --cdl and --room",
+    lambda own, _: not own.channel.has_rays,
 )
-_ERROR_RATE = Need("a sweep of pep or bler", lambda own, _: own.kind in ERROR_RATES)
+_ERROR_RATE = Need(
+    "this sweep measures no error rate; sweep pep or bler", lambda own, _: own.kind in ERROR_RATES
+)
 
 
 @dataclass(frozen=True)
 class SweepSettings(Settings):
     """What run_sweep() measures."""
 
-    kind: str = option("gain", "what is measured", choices=KINDS)
+    kind: str = option("gain", "Choose the quantity to measure.", choices=KINDS)
     methods: tuple[str, ...] = option(
         ("ievd", "mpg"),
-        "methods, each as NAME, NAME+key=value or FILE.py:FUNCTION; or bound",
+        "Measure these methods, each as NAME, NAME+key=value or FILE.py:FUNCTION; bound is the "
+        "upper bound.",
+        metavar="NAME,...",
         flag="method",
     )
     paths: tuple[int, ...] = option(
-        (4,), "values of L in the paper's model", least=1, most=MAX_PATHS, needs=_PAPER
+        (4,),
+        "Sweep over these numbers of paths in the random multipath model.",
+        metavar="N,...",
+        least=1,
+        most=MAX_PATHS,
+        needs=_PAPER,
     )
     angles: tuple[str, ...] = option(
-        ("random",), "path angles of the paper's model", choices=ANGLES, needs=_PAPER
+        ("random",),
+        "Sweep over these ways of spreading the model's paths over angle.",
+        metavar="NAME,...",
+        choices=ANGLES,
+        needs=_PAPER,
     )
     snr_db: tuple[float, ...] = option(
         (),
-        "SNR at one element; by default -10 to 20 in steps of 2, or none for gain",
+        "Sweep over these SNRs at one element, in dB. Default: -10 to 20 in steps of 2; no noise "
+        "for gain.",
+        metavar="DB,...",
         least=-100,
         most=100,
         unit="dB",
     )
     trials: int | None = option(
         None,
-        "the most trials for a point; by default 10^4, 10^5 for bler, or 10^7 with a target below",
+        "Run at most this many trials for each point. Default: 10^4; 10^5 for bler; 10^7 with "
+        "--errors or --precision.",
         least=2,
     )
-    errors: int | None = option(None, "stop a bler point at this many errors", least=1)
+    errors: int | None = option(None, "Stop a BLER point after this many block errors.", least=1)
     precision: float | None = option(
         None,
-        "stop a point when its interval is within this share of it, such as 0.05",
+        "Stop a point when its confidence interval is within this fraction of it.",
+        metavar="FRACTION",
         least=1e-6,
         most=1,
     )
-    seed: int = option(0, "seed of everything random", least=0, most=MAX_SEED)
-    modulation: str = option("qpsk", "for pep and bler", choices=MODULATIONS, needs=_ERROR_RATE)
-    block: int = option(32, "symbols in a block", least=1, most=4096)
+    seed: int = option(
+        0, "Seed all random draws, so that a run can be repeated.", least=0, most=MAX_SEED
+    )
+    modulation: str = option(
+        "qpsk", "Choose the modulation for pep and bler.", choices=MODULATIONS, needs=_ERROR_RATE
+    )
+    block: int = option(32, "Set the number of symbols in a block.", least=1, most=4096)
     pad: int = option(
-        8, "zeros after a block; taps outside the strongest window are noise", least=0, most=512
+        8,
+        "Set the number of zeros after each block. Taps outside the strongest window of that "
+        "length count as noise.",
+        least=0,
+        most=512,
     )
     ray_fading: str = option(
         "phase",
-        "what each trial draws anew for a trace's rays",
+        "Give a trace's rays new phases (phase) or new Rayleigh gains (rayleigh) in each trial.",
         choices=("phase", "rayleigh"),
-        needs=Need("--rays, --cdl or --room", lambda own, _: own.channel.has_rays),
+        needs=Need(
+            "the random multipath model has no rays; add --rays, --cdl or --room",
+            lambda own, _: own.channel.has_rays,
+        ),
     )
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()

@@ -20,64 +20,95 @@ class UsrpSettings(Settings):
     """Each station's device, and how it is tuned."""
 
     device_a: str | None = option(
-        None, "UHD device arguments of station A, with a type=", flag="usrp-a"
+        None,
+        "Give station A's UHD device arguments, such as type=b200.",
+        metavar="ARGS",
+        flag="usrp-a",
     )
     device_b: str | None = option(
-        None, "UHD device arguments of station B, with a type=", flag="usrp-b"
+        None,
+        "Give station B's UHD device arguments, such as type=b200.",
+        metavar="ARGS",
+        flag="usrp-b",
     )
     channels_a: tuple[int, ...] | None = option(
         None,
-        "A's channel for each element; by default 0, 1, ...",
+        "List the USRP channel of each of station A's elements. Default: 0, 1 and so on.",
+        metavar="N,...",
         flag="usrp-channels-a",
         least=0,
         most=255,
     )
     channels_b: tuple[int, ...] | None = option(
         None,
-        "B's channel for each element; by default 0, 1, ...",
+        "List the USRP channel of each of station B's elements. Default: 0, 1 and so on.",
+        metavar="N,...",
         flag="usrp-channels-b",
         least=0,
         most=255,
     )
     frequency_hz: float | None = option(
-        None, "the carrier; it has no default", flag="usrp-frequency", least=1, most=1e12, unit="Hz"
+        None,
+        "Tune the USRPs to this frequency, in Hz; it is required.",
+        flag="usrp-frequency",
+        least=1,
+        most=1e12,
+        unit="Hz",
     )
     tx_gain_db: float | None = option(
         None,
-        "transmit gain; it has no default",
+        "Set the transmit gain, in dB; it is required.",
         flag="usrp-tx-gain",
         least=-50,
         most=150,
         unit="dB",
     )
     rx_gain_db: float = option(
-        20.0, "receive gain", flag="usrp-rx-gain", least=-50, most=150, unit="dB"
+        20.0,
+        "Set the receive gain that the AGC starts from, in dB.",
+        flag="usrp-rx-gain",
+        least=-50,
+        most=150,
+        unit="dB",
     )
     tx_antenna: str | None = option(
-        None, "the TX port; by default the device's own choice", flag="usrp-tx-antenna"
+        None,
+        "Transmit from this antenna port. Default: the device's choice.",
+        metavar="PORT",
+        flag="usrp-tx-antenna",
     )
     rx_antenna: str | None = option(
-        None, "the RX port; by default the TX port", flag="usrp-rx-antenna"
+        None,
+        "Receive on this antenna port. Default: the TX port.",
+        metavar="PORT",
+        flag="usrp-rx-antenna",
     )
     clock_source: str = option(
-        "internal", "the frequency reference: internal, external, gpsdo", flag="usrp-clock-source"
+        "internal",
+        "Choose the frequency reference: internal, external or gpsdo.",
+        metavar="NAME",
+        flag="usrp-clock-source",
     )
     time_source: str = option(
-        "internal", "the PPS: internal, external, gpsdo", flag="usrp-time-source"
+        "internal",
+        "Choose the PPS source: internal, external or gpsdo.",
+        metavar="NAME",
+        flag="usrp-time-source",
     )
     reference_ppm: float = option(
         2.0,
-        "how far each device's reference may be off; it sizes the CFO search",
+        "Size the CFO search for references that are up to this many ppm off.",
+        metavar="PPM",
         least=0,
         most=100,
         needs=link_need(
-            "no --search-frequency",
+            "--search-frequency already sizes the CFO search; give only one of the two",
             lambda use: use.radios.search_frequency == RadioSettings.search_frequency,
         ),
     )
     carrier_hz: float | None = option(
         None,
-        "the carrier on the air, if a converter follows the USRP",
+        "Give the carrier on the air, in Hz, if a frequency converter follows the USRP.",
         flag="usrp-carrier",
         least=1,
         most=1e12,
@@ -85,7 +116,7 @@ class UsrpSettings(Settings):
     )
     lo_offset_hz: float | None = option(
         None,
-        "how far the LOs lie from the carrier; by default one sample rate",
+        "Tune the LOs this many Hz from the carrier. Default: one sample rate.",
         flag="usrp-lo-offset",
         least=-1e9,
         most=1e9,
@@ -93,16 +124,16 @@ class UsrpSettings(Settings):
     )
     lo_source: str = option(
         "internal",
-        "shared gives all chains the LO of channel 0; external, a generator's",
+        "Use each chain's internal LO, channel 0's LO (shared), or an external generator.",
         flag="usrp-lo",
         choices=("internal", "shared", "external"),
     )
     fixed_gain: bool = option(
-        False, "keep the receive gain as given: no AGC", flag="usrp-fixed-gain"
+        False, "Turn the AGC off, and keep the receive gain as given.", flag="usrp-fixed-gain"
     )
     settle_s: float | None = option(
         None,
-        "silence before each burst, for the transmit chain to settle; by default 100 us",
+        "Let the transmit chain settle for this many seconds before each burst. Default: 100e-6.",
         flag="usrp-settle",
         least=0,
         most=0.1,
@@ -111,15 +142,23 @@ class UsrpSettings(Settings):
 
     beamformer_a: str | None = option(
         None,
-        "what steers A's analogue array, on GPIO pins; A then has one channel",
+        "Steer station A's analogue array through this GPIO beamformer. The station then uses one "
+        "USRP channel.",
         choices=BEAMFORMERS,
     )
-    beamformer_b: str | None = option(None, "the same for B", choices=BEAMFORMERS)
+    beamformer_b: str | None = option(
+        None,
+        "Steer station B's analogue array through this GPIO beamformer. The station then uses one "
+        "USRP channel.",
+        choices=BEAMFORMERS,
+    )
     gpio_bank: str | None = option(
         None,
-        "the beamformer's pins; by default the front panel's first bank, as FP0 or FP0A",
+        "Name the GPIO bank of the beamformer. Default: the front panel's first, such as FP0.",
+        metavar="NAME",
         needs=Need(
-            "--beamformer-a or --beamformer-b", lambda own, _: own.beamformer_a or own.beamformer_b
+            "there is no beamformer; add --beamformer-a or --beamformer-b",
+            lambda own, _: own.beamformer_a or own.beamformer_b,
         ),
     )
 

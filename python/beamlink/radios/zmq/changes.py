@@ -19,27 +19,43 @@ _MAX_ITEMS = 256
 
 @dataclass(frozen=True)
 class _Path(Settings):
-    gain_db: float = option(0.0, "of λ", least=-300, most=300, unit="dB")
-    phase_deg: float = option(0.0, "of λ", unit="deg")
-    delay_samples: float = option(0.0, "τ", least=0, most=MAX_DELAY_SAMPLES)
-    omega_tx: float = option(0.0, "Ω at station A", least=-1, most=1)
-    omega_rx: float = option(0.0, "Ω at station B", least=-1, most=1)
+    gain_db: float = option(0.0, "Set the path's gain, in dB.", least=-300, most=300, unit="dB")
+    phase_deg: float = option(0.0, "Set the path's phase, in degrees.", unit="deg")
+    delay_samples: float = option(
+        0.0, "Set the path's delay, in samples.", least=0, most=MAX_DELAY_SAMPLES
+    )
+    omega_tx: float = option(0.0, "Set the path's direction cosine at station A.", least=-1, most=1)
+    omega_rx: float = option(0.0, "Set the path's direction cosine at station B.", least=-1, most=1)
 
 
 @dataclass(frozen=True)
 class _Blocker(Settings):
-    path: int = option(0, "0 is the strongest", least=0)
+    path: int = option(0, "Block this path; 0 is the strongest.", least=0)
     loss_db: float = option(
-        Blocker.loss_db, "until a later change lifts it", least=0, most=200, unit="dB"
+        Blocker.loss_db,
+        "Attenuate the path by this many dB, until a later change lifts the loss.",
+        least=0,
+        most=200,
+        unit="dB",
     )
-    width_deg: float = option(Blocker.width_deg, "around the path", least=0, most=180, unit="deg")
+    width_deg: float = option(
+        Blocker.width_deg,
+        "Also block rays within this many degrees of the path.",
+        least=0,
+        most=180,
+        unit="deg",
+    )
 
 
 @dataclass(frozen=True)
 class _Change(Settings):
-    snr_db: float | None = option(None, "none for no noise", least=-200, most=200, unit="dB")
-    paths: tuple[_Path, ...] = option((), "in place of all the paths")
-    blockers: tuple[_Blocker, ...] = option((), "in place of those of earlier changes")
+    snr_db: float | None = option(
+        None, "Set the SNR, in dB; none turns the noise off.", least=-200, most=200, unit="dB"
+    )
+    paths: tuple[_Path, ...] = option((), "Replace all the channel's paths with these.")
+    blockers: tuple[_Blocker, ...] = option(
+        (), "Replace the blockers of earlier changes with these."
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,31 +15,35 @@ class RemoteSettings(Settings):
     """Where a link's other processes are."""
 
     station: str | None = option(
-        None, "run only this station; a sends and b receives", choices=("a", "b")
+        None,
+        "Run only station a, which transmits the data, or b, which receives it.",
+        choices=("a", "b"),
     )
     emulator_address: str = option(
         _SAMPLES_ADDRESS,
-        "where `beamlink emulator` listens, for --radio zmq",
+        "Connect to `beamlink emulator` at this address.",
+        metavar="ADDRESS",
         flag="emulator",
         needs=link_need(
-            "--radio zmq, or `beamlink station` on the emulator",
+            "this run uses no separate emulator; add --radio zmq",
             lambda use: use.radio == "zmq" or (use.alone and not use.on_devices),
         ),
     )
     peer_address: str = option(
         f"tcp://{_LOOPBACK}:25962",
-        "where station b listens and station a calls",
+        "Set the address at which station B listens for station A, with --station.",
+        metavar="ADDRESS",
         flag="peer",
-        needs=Need("--station", lambda own, _: own.station),
+        needs=Need("both stations run in this process; add --station", lambda own, _: own.station),
     )
     timeout_s: float = option(
         10.0,
-        "fail when another process is silent for this long",
+        "Fail when another process is silent for this many seconds.",
         least=1,
         most=1e6,
         unit="s",
         needs=Need(
-            "another process",
+            "this run waits for no other process; add --station or --radio zmq",
             lambda own, use: (
                 own.station or use.radio == "zmq" or (use.alone and not use.on_devices)
             ),
@@ -47,18 +51,21 @@ class RemoteSettings(Settings):
     )
     wait_s: float = option(
         60.0,
-        "for the other station to start, or for the link to come back; inf is for ever, as it is "
-        "by default with --tun or UDP",
+        "Wait this many seconds for the other station to start or come back; inf is for ever. "
+        "Default: 60, but inf with --tun or UDP.",
         least=1,
         may_be_infinite=True,
         unit="s",
-        needs=Need("--station, or `beamlink station`", lambda own, use: own.station or use.alone),
+        needs=Need(
+            "both stations run in this process; add --station, or use `beamlink station`",
+            lambda own, use: own.station or use.alone,
+        ),
     )
     real_time: bool = option(
         False,
-        "hold the emulator to the wall clock, and say when that cannot be done",
+        "Run the emulator in real time, and warn when it falls behind.",
         needs=link_need(
-            "the emulator, as USRPs keep real time anyway", lambda use: not use.on_devices
+            "USRPs always run in real time; leave it out", lambda use: not use.on_devices
         ),
     )
 
@@ -70,16 +77,30 @@ class RemoteSettings(Settings):
 
 @dataclass(frozen=True)
 class ServiceSettings(Settings):
-    listen_address: str = option(_SAMPLES_ADDRESS, "for samples; port 0 is any", flag="listen")
+    listen_address: str = option(
+        _SAMPLES_ADDRESS,
+        "Exchange samples with the stations at this address. Port 0 picks any free port.",
+        metavar="ADDRESS",
+        flag="listen",
+    )
     control_address: str = option(
-        f"tcp://{_LOOPBACK}:25961", "for changes to the channel", flag="control"
+        f"tcp://{_LOOPBACK}:25961",
+        "Accept changes to the channel at this address.",
+        metavar="ADDRESS",
+        flag="control",
     )
     timeout_s: float = option(
-        10.0, "a client that is silent for this long makes way", least=1, most=1e6, unit="s"
+        10.0,
+        "Let a new client replace one that has been silent for this many seconds.",
+        least=1,
+        most=1e6,
+        unit="s",
     )
-    real_time: bool = option(False, "follow the wall clock, and say when that cannot be done")
+    real_time: bool = option(False, "Run the emulator in real time, and warn when it falls behind.")
     air: str | None = option(
-        None, "in place of ZeroMQ, host the air of software USRPs that have air=AIR"
+        None,
+        "Serve the software USRPs whose device arguments have air=NAME, in place of ZeroMQ.",
+        metavar="NAME",
     )
 
     def __post_init__(self) -> None:

@@ -28,23 +28,30 @@ _USUAL_METHODS = (
 class CompareSettings(Settings):
     """Which methods compare_methods() runs, and for how long."""
 
-    methods: tuple[str, ...] = option(_USUAL_METHODS, "the methods to compare", flag="method")
-    tune: bool = option(False, "search each fixed method's training interval and MCS for its best")
+    methods: tuple[str, ...] = option(
+        _USUAL_METHODS,
+        f"Compare these methods. Default: {', '.join(_USUAL_METHODS)}.",
+        metavar="NAME,...",
+        flag="method",
+    )
+    tune: bool = option(False, "Search for each fixed method's best training interval and MCS.")
     air_samples: int | None = option(
         None,
-        "each method's time on the air; by default that of --frames frames, or of 2000",
+        "Give each method this many symbols of air time. Default: enough for --frames, or 2000 "
+        "frames.",
         least=1,
         most=2**50,
     )
     windows: int = option(
         100,
-        "that time comes in this many windows, if the channel plays for longer",
+        "Split the air time into this many windows, if the scene lasts longer.",
         least=1,
         most=10**6,
     )
     seeds: int = option(
         1,
-        "run each method on this many seeds from --seed on, and give confidence intervals",
+        "Repeat with this many seeds, and give confidence intervals. The seeds count up from "
+        "--seed.",
         least=1,
         most=10**5,
     )

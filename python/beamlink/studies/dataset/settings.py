@@ -19,19 +19,25 @@ class DatasetSettings(Settings):
     """docs/dataset.md says what each source of rays draws."""
 
     count: int | None = option(
-        None, "the samples; by default 1000, or each step of a file of rays", least=1, most=10**8
+        None,
+        "Write this many channels. Default: 1000, or one for each step of a trace.",
+        least=1,
+        most=10**8,
     )
     frequencies: int = option(
-        16, "points of each frequency response, spread evenly over --rate", least=1, most=4096
+        16, "Sample each frequency response at this many points across --rate.", least=1, most=4096
     )
     heights_m: tuple[float, ...] = option(
         (),
-        "the least and the greatest height of the receiver; by default that of --room-rx",
+        "Draw station B's height from this range, in metres. Default: that of --room-rx.",
+        metavar="LOW,HIGH",
         least=0,
         unit="m",
-        needs=Need("--room", lambda own, _: own.channel.room),
+        needs=Need("there is no room; add --room", lambda own, _: own.channel.room),
     )
-    seed: int = option(0, "of the draws", least=0, most=MAX_SEED)
+    seed: int = option(
+        0, "Seed all random draws, so that a run can be repeated.", least=0, most=MAX_SEED
+    )
     tx: ArraySettings = ArraySettings()
     rx: ArraySettings = ArraySettings()
     channel: ChannelSettings = ChannelSettings()

@@ -1,0 +1,2 @@
+# bash-completion reads this at the first Tab after `beamlink`, once in each shell.
+source <(beamlink completion)
