@@ -17,6 +17,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1]\n" + "".join(
 def test_each_example_runs_from_anywhere_and_draws_itself(tmp_path, path):
     report = report_of("link", path, "--plot", cwd=tmp_path)
     assert report["frames_failed"] < 0.1 * report["frames"]
+    assert not any("not read" in note for note in report["notes"])
     name = "link-1.png" if len(report["users"]) > 1 else "link.png"
     assert image.imread(tmp_path / name).std() > 0.05
 
