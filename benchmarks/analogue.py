@@ -1,16 +1,17 @@
 """Links on arrays with one RF chain, for docs/analogue-arrays.md.
 
 python3 benchmarks/analogue.py calibration|panels|measured|codebooks|squint [DRAWS [SEED]]
+
+`measured` reads public data from the folder that BEAMLINK_TEST_DATA names; see docs/testing.md.
 """
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import beamlink
+from public_data import require
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/arrays"
 DRAWS, SEED = [*map(int, sys.argv[2:]), None, None][:2]
 TWO_BITS = {"elements": "16", "weights": {"phase_bits": 2}}
 
@@ -65,8 +66,9 @@ def panels() -> None:
 
 
 def measured() -> None:
-    for file in ("talon/array_factor_planar.csv", "2ace/steering_vector_calib.mat"):
-        array = {"elements": str(DATA / file), "weights": {"phase_bits": 2}}
+    files = "talon/array_factor_planar.csv", "2ace/steering_vector_calib.mat"
+    for file, path in zip(files, require(*(f"arrays/{file}" for file in files)), strict=True):
+        array = {"elements": str(path), "weights": {"phase_bits": 2}}
         for name, changes in {
             "few-slots": {"method": "few-slots"},
             "auto, impairments, air control": {"impairments": "all", "control": "air"},

@@ -1,12 +1,12 @@
-"""The figures of docs/directions.md and docs/adaptive.md. The seeds are not those of the tests."""
+"""The figures of docs/array-toolkit.md. The seeds are not those of the tests."""
 
-import os
 import sys
 from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
 from gnuradio.beamlink import Array, DirectionFinder, ReceiveCalibration, Steering
+from public_data import FOLDER, absence
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests/support"))
@@ -78,11 +78,10 @@ def calibration():
     circle = Array.circle(5, 0.4)
     draws = [(waves(circle.positions, at)[:, 0], at) for at in rng.uniform(-180, 180, 300)]
     calibrated("circle of 5", circle, np.ones(5), (), draws)
-    data = Path(os.environ.get("BEAMLINK_TEST_DATA") or ROOT.parent / "shared/data")
-    if not (data / "arrays/2ace").is_dir():
-        print("2ACE: no data; docs/testing.md says where it comes from")
+    if reason := absence("arrays/2ace"):
+        print(f"2ACE is skipped: {reason}")
         return
-    panel, responses, azimuth, zenith = panel_of_2ace(data / "arrays/2ace")
+    panel, responses, azimuth, zenith = panel_of_2ace(FOLDER / "arrays/2ace")
     known = np.argmin(np.hypot(azimuth - 10, zenith - 85))
     draws = [(responses[i], azimuth[i], zenith[i]) for i in rng.choice(len(responses), 300)]
     calibrated("2ACE", panel, responses[known], (azimuth[known], zenith[known]), draws)

@@ -1,6 +1,8 @@
 """few-slots against the best beams for the true channel, for docs/methods.md.
 
 python3 benchmarks/few_slots.py paper|rooms|plot [DRAWS [SEED]]
+
+`rooms` reads public data from the folder that BEAMLINK_TEST_DATA names; see docs/testing.md.
 """
 
 import sys
@@ -12,6 +14,7 @@ from gnuradio import beamlink
 from gnuradio.beamlink.arrays import ArraySettings
 from gnuradio.beamlink.channels.sources import ChannelSettings
 from gnuradio.beamlink.training import Stations, train_offline
+from public_data import require
 
 ROOT = Path(__file__).resolve().parents[1]
 ROOMS = ("ConferenceRoom", "EnterpriseCubicle", "L-Room", "LectureRoom", "LivingRoom")
@@ -33,10 +36,9 @@ def paper_cases(array: beamlink.Array, draws: int) -> Iterator[Case]:
         yield with_best_gain(ChannelSettings().build(array, array, seed).at(0))
 
 
-def room_cases(array: beamlink.Array, room: str, data: Path) -> Iterator[Case]:
+def room_cases(array: beamlink.Array, rays: Path) -> Iterator[Case]:
     """Each draw gives the rays fresh phases."""
-    rays = str(data / "rays/nist-qd" / room / "qdOutput.json")
-    still = ChannelSettings(rays=rays).build(array, array).at(0)
+    still = ChannelSettings(rays=str(rays)).build(array, array).at(0)
     rng = np.random.default_rng(SEED or 50_000)
     for _ in range(DRAWS or 10):
         turns = np.exp(2j * np.pi * rng.random(len(still.gains)))
@@ -69,12 +71,10 @@ def paper() -> None:
 
 
 def rooms() -> None:
+    traces = require(*(f"rays/nist-qd/{room}/qdOutput.json" for room in ROOMS))
     for shape in SHAPES:
-        for room in ROOMS:
-            row(
-                f"{shape}, {room}",
-                list(room_cases(build(shape), room, ROOT.parent / "shared/data")),
-            )
+        for room, rays in zip(ROOMS, traces, strict=True):
+            row(f"{shape}, {room}", list(room_cases(build(shape), rays)))
 
 
 def plot() -> None:
