@@ -1,4 +1,4 @@
-"""What it costs to watch a station, for docs/bench.md. Usage: bench_station.py hour|window
+"""What it costs to watch a station, for docs/stations.md. Usage: bench_station.py hour|window
 
 `hour` runs an hour of air time with the status, metrics and a trace on, and exits 1 if memory grows.
 `window` compares the goodput on the software USRP with a window attached and without. It keeps

@@ -1,4 +1,4 @@
-"""Times `beamlink dataset` on a room, and holds its labels against a search through the rays."""
+"""Times `beamlink dataset` on a room, and checks its labels against a search through the rays."""
 
 import subprocess
 import tempfile

@@ -1,4 +1,4 @@
-"""The figures of docs/rf-chains.md: python3 benchmarks/digital.py."""
+"""The figures of docs/mimo.md: python3 benchmarks/digital.py."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""HARQ against plain ARQ, for docs/harq.md: python3 benchmarks/harq.py."""
+"""HARQ against plain ARQ, for docs/modem.md: python3 benchmarks/harq.py."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""auto against the fixed methods at their best training intervals, for docs/compare.md.
+"""auto against the fixed methods at their best training intervals, for docs/studies.md.
 
 None of these traces and seeds was used to set auto's constants. Usage: live_methods.py RAYS [CASE...],
 where RAYS holds the examples of NIST's Q-D realization, each as NAME/qdOutput.json.

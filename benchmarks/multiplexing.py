@@ -1,4 +1,4 @@
-"""What several streams and several users carry under air control, for docs/streams.md and users.md.
+"""What several streams and several users carry under air control, for docs/mimo.md.
 
 python3 benchmarks/multiplexing.py [--seeds FIRST COUNT] [NAME...]
 """

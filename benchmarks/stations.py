@@ -21,7 +21,7 @@ BLOCKER = "start_s=4ms,duration_s=4ms,ramp_s=0.2ms,loss_db=30"
 
 
 def link(folder: Path, size: int, both_ways: bool = False, **changes: Any) -> beamlink.LinkReport:
-    """run_link holds each packet against the one sent, so a report with no error is intact."""
+    """run_link checks each packet against the one sent, so a report with no error is intact."""
     (folder / "data").write_bytes(np.random.default_rng(size).bytes(size))
     scenario = beamlink.Scenario().updated(changes)
     back = folder / "data" if both_ways else None

@@ -116,7 +116,7 @@ def processes() -> None:
 
 
 def streams() -> None:
-    """A file of 600 kB between two B210s in processes of their own, with every fault that they have."""
+    """A file of 600 kB between two B210s in processes of their own, with all their impairments."""
     device = (
         "b210,gain_spread_db=2,drift_deg_s=1,late_every=40,underflow_every=50,overflow_every=60"
     )

@@ -1,4 +1,4 @@
-"""What an open window costs a link that runs flat out.
+"""What an open window costs a link that runs at full speed.
 
     scripts/with-build xvfb-run -a -s "-screen 0 1366x768x24" python3 benchmarks/view.py [OPTIONS]
 

@@ -1,4 +1,4 @@
-"""A policy that takes each trained pair of beams for the arm of a bandit.
+"""A beam policy that treats each trained pair of beams as one arm of a multi-armed bandit.
 
 scripts/run link examples/scenarios/blocker.yaml --method examples/bandit_tracker.py:Bandit
 """
@@ -9,7 +9,7 @@ from gnuradio import beamlink
 
 
 class Bandit:
-    """The data goes on the best pair. One more is measured: the one that may be the best by now."""
+    """Carries data on the best pair, and measures the rival most likely to have overtaken it."""
 
     training = "auto"  # or another method's name, or a training function of your own
 

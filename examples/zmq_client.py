@@ -1,4 +1,4 @@
-"""Sends an impulse through `beamlink emulator`, and prints where its echoes arrive.
+"""Passes an impulse through `beamlink emulator`, and prints the delays of its echoes.
 
 python3 zmq_client.py tcp://127.0.0.1:25960
 """

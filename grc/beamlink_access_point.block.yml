@@ -27,7 +27,7 @@ parameters:
     dtype: enum
     default: '1'
     options: ['1', '2', '3', '4', auto]
-    option_labels: ['1', '2', '3', '4', As many as pay]
+    option_labels: ['1', '2', '3', '4', Automatic]
     hide: ${ 'part' if streams == '1' else 'none' }
 -   id: method
     label: Method
@@ -181,11 +181,11 @@ templates:
 documentation: |-
     Station A for two to eight users. Each user is a Station (over the air) with Station set to B and its User number, counted from 1 in the order of Users' arrays. Give all of them this block's array as A's, and its Frame, Streams, Multiple access, Radios and Control options.
 
-    Connect `out` to a Channel Emulator for each user, at 2 samples a symbol. Each user's way back is a Channel Emulator with Reverse set and an SNR of None, and a Burst Sum joins those into `in` and adds the noise.
+    Connect `out` to a Channel Emulator for each user, at 2 samples a symbol. Each user's uplink is a Channel Emulator with Reverse set and an SNR of None, and a Burst Sum joins those into `in` and adds the noise.
 
     The users join by contention, and may leave and come back. Multiple access serves them in turn, or up to four at once, for which this block's Antenna Array needs several RF chains.
 
-    PDUs on `to_2` leave user 2's `packets_out` once and in order, and what that user sends leaves `from_2`. Data from these ports has no end. A file or test data goes to every user. `events_2` feeds the views of user 2, and `events` has all users' for a QT GUI Link Shares.
+    PDUs on `to_2` leave user 2's `packets_out` once and in order, and what that user transmits leaves `from_2`. With these ports, the link runs until you stop it. A file or test data goes to every user. `events_2` feeds the views of user 2, and `events` has the events of all users, for a QT GUI Link Shares.
 
     On USRPs, use `beamlink station a --users N`.
 

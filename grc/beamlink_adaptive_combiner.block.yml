@@ -100,7 +100,7 @@ cpp_templates:
 documentation: |-
     Combines the elements of a digital array into one stream, with weights that null interferers. Array is a count for a line, or the ID of an Antenna Array.
 
-    Toward a direction, it is MVDR on each block of Snapshots samples, and needs calibrated chains. The azimuth follows a slider, or a Direction Finder's `steer` on `command`. Max. noise gain limits how far it goes: more nulls an interferer nearer the beam, and less forgives a larger error of direction.
+    Toward a direction, it is MVDR on each block of Snapshots samples, and needs calibrated chains. The azimuth follows a slider, or a Direction Finder's `steer` on `command`. Max. noise gain limits the weights: a higher value can null an interferer closer to the beam, and a lower one tolerates a larger pointing error.
 
     Toward a known pilot, it finds the samples that each packet starts with, and needs no direction or calibration. The pilot has from 2 × elements + 16 to 4096 samples.
 

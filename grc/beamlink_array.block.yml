@@ -193,8 +193,8 @@ documentation: |-
 
     An array faces +x. A line lies along y, and a panel in the y-z plane; its spacing may be (along y, along z). Positions are (x, y, z) in wavelengths. A file holds positions or measured responses. Element may also be a file with one element's pattern, from HFSS, CST, FEKO, a maker or a chamber. The File tab says how to read either: whether its values are gains, the axis that it faces along, such as z or minus-y, which of its frequencies, and which of its variants, such as gap=0.4mm.
 
-    The Hardware tab limits the weights that it can form. Attenuator is the step of its attenuators. None is no limit. Stored beams is a count or a file; with 0 rewritable beams the array forms those alone.
+    The Hardware tab limits the weights that it can form. Attenuator is the step size of its attenuators. None means no limit. Stored beams is a count or a file; with 0 rewritable beams the array can form only the stored ones.
 
-    RF chains is how many streams it receives with: 1 for an analogue array, all for a digital one, or a count between for a hybrid. A Station reads it. Where you wire the blocks yourself, give the AWV Combine and the MMSE Receiver the same count.
+    RF chains is the number of signal paths from the array to the modem: 1 for an analogue array, all for a digital one, or a count between for a hybrid. A Station reads it. Where you wire the blocks yourself, give the AWV Combine and the MMSE Receiver the same count.
 
 file_format: 1

@@ -150,7 +150,7 @@ cpp_templates:
     link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
-    Combines the elements of an array into one stream: y = w^H x.
+    Combines the elements of an array into one stream, with an antenna weight vector (AWV): y = w^H x.
 
     Steer by Angle or Codebook index: Array is a count for a line, or the ID of an Antenna Array, and the weights are those that it can form. Angles count from its boresight, and a zenith of 90 is level. Taper may also be a list of amplitudes. Nulls is a list of azimuths, or of (azimuth, zenith) pairs. All of them follow sliders. `command` takes a dict with `azimuth_deg` or `beam`, and an optional `time` in samples.
 
@@ -158,6 +158,6 @@ documentation: |-
 
     Vector stream: the elements share one port of vectors.
 
-    RF chains: with more than one, each output combines its own run of elements, for an MMSE Receiver with as many chains. A chain with one element passes it on as it is.
+    RF chains: with more than one, each output combines its own group of consecutive elements, for an MMSE Receiver with as many chains. A chain with one element passes it on as it is.
 
 file_format: 1

@@ -150,12 +150,12 @@ cpp_templates:
     link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
-    Feeds one stream to the elements of an array: x = w s.
+    Feeds one stream to the elements of an array, with an antenna weight vector (AWV): x = w s.
 
     Steer by Angle or Codebook index: Array is a count for a line, or the ID of an Antenna Array, and the weights are those that it can form. Angles count from its boresight, and a zenith of 90 is level. Taper may also be a list of amplitudes. Nulls is a list of azimuths, or of (azimuth, zenith) pairs. All of them follow sliders. `command` takes a dict with `azimuth_deg` or `beam`, and an optional `time` in samples.
 
     Weights change between frames only; [] is broadside. Scheduled: the block holds each frame until a Beam Controller has given its weights. Not scheduled: it starts with Weights, follows a slider in them, and takes a dict with `weights` and an optional `time` on `command`.
 
-    Vector stream: the elements share one port of vectors. Streams: an input for each output of a ZP Transmitter, which a command gives weights of its own.
+    Vector stream: the elements share one port of vectors. Streams: an input for each output of a ZP Transmitter, and a command gives each input its own weights.
 
 file_format: 1

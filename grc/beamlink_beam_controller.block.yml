@@ -119,7 +119,7 @@ parameters:
     dtype: enum
     default: '1'
     options: ['1', '2', '3', '4', auto]
-    option_labels: ['1', '2', '3', '4', As many as pay]
+    option_labels: ['1', '2', '3', '4', Automatic]
     hide: ${ 'part' if streams == '1' else 'none' }
 -   id: schedule_options
     label: Schedule options
@@ -201,17 +201,17 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    Trains the beams over the air, schedules the frames, and has lost ones retransmitted. Station A holds one; this block is for links of single blocks.
+    Trains the beams over the air, schedules the frames, and retransmits lost ones. Station A (ideal control) contains one; use this block when you wire a link from individual blocks.
 
-    Connect `forward` to `command` of the transmitter, weight, combine and receiver that carry the data, and `reverse` to those of the way back. Connect `report` of both receivers and of the forward transmitter to `report`, and `packets`, if it shows, to the forward transmitter.
+    Connect `forward` to `command` of the transmitter, weight, combine and receiver that carry the data, and `reverse` to those of the reverse direction. Connect `report` of both receivers and of the forward transmitter to `report`, and `packets`, if it shows, to the forward transmitter.
 
     With a Channel, it takes the arrays from there, and times its training to suit the fading; it never sees the paths. With None, an array is an element count or the ID of an Antenna Array. Radios, the ID of emulated Radio Settings, makes it synchronise and calibrate stations that have a Pulse Shaper and a Burst Sampler.
 
     Method is a name, or FILE.py:NAME. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
 
-    A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
+    A file and test data are read as fast as the link can carry them. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 
-    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields are used, and must match those of the other blocks.
 
     Streams above 1 need that many RF chains in both Antenna Arrays, and as many Streams on each ZP Transmitter and AWV Weight.
 

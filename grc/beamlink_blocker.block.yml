@@ -52,6 +52,6 @@ cpp_templates:
 documentation: |-
     A variable that holds a beamlink.Blocker, which fades one path out and in again. Put its ID in Blockers, on the Motion tab of a Channel Description.
 
-    Path 0 is the strongest, and 1 the next. Rays that leave and arrive within Width of it go too. Times count the link's samples at the channel's symbol rate. A ramp of None is a fifth of the duration.
+    Path 0 is the strongest, and 1 the next. Rays that leave and arrive within Width of it are blocked too. Times count the link's samples at the channel's symbol rate. A ramp of None is a fifth of the duration.
 
 file_format: 1

@@ -24,7 +24,7 @@ parameters:
     default: 'False'
     hide: part
 -   id: combines
-    label: Combines too
+    label: Also combine
     dtype: bool
     default: 'False'
     hide: part
@@ -56,7 +56,7 @@ templates:
         beamlink.burst_sampler(${elements}, ${device_rate_hz}, "${station}", ${vector_stream}, combines=${combines})
 
 documentation: |-
-    The matched filter: it takes a radio's samples to symbols, at the instants and the frequency that a Beam Controller with Radios commands. It goes before AWV Combine, or with "Combines too" in its place, and takes the same commands. The station blocks hold their own.
+    The matched filter: it turns a radio's samples into symbols, at the instants and the frequency that a Beam Controller with Radios commands. It goes before AWV Combine, or with "Also combine" in its place, and takes the same commands. The station blocks already contain one.
 
     With a device rate, its input is a UHD: USRP Source's endless stream, and `report` tells the controller the device's time.
 

@@ -55,6 +55,6 @@ documentation: |-
 
     Feed it from Channel Emulators with an SNR of None. GNU Radio's Add block cannot take its place, as these streams hold only bursts, and nothing for the time between them.
 
-    It goes on only as far as every input has. A Station says how long it is silent, so all of them must be running.
+    Its output advances only as far as its slowest input. A Station reports its silent periods, so all Stations must be running.
 
 file_format: 1

@@ -78,7 +78,7 @@ templates:
     - calibrate(${again})
 
 documentation: |-
-    Makes the gains and phases of receive chains equal, as a Direction Finder and steering by angle need. It measures Snapshots samples of one source, and tries again until there is one. Until then the streams pass as they are.
+    Makes the gains and phases of receive chains equal, as a Direction Finder and steering by angle need. It measures Snapshots samples of one source, and tries again until a source is present. Until then the streams pass as they are.
 
     A source that is wired to all chains alike calibrates the receivers. One at a known angle from the boresight calibrates the cables and the antennas too, and needs the true Array.
 

@@ -100,7 +100,7 @@ parameters:
     default: '2'
     hide: ${ 'part' if model == 'room' else 'all' }
 -   id: wall_loss_db
-    label: Loss a bounce (dB)
+    label: Reflection loss (dB)
     dtype: real
     default: '10'
     hide: ${ 'part' if model == 'room' else 'all' }

@@ -35,7 +35,7 @@ parameters:
     default: 'False'
     hide: part
 -   id: oversampling
-    label: Samples a symbol
+    label: Samples per symbol
     dtype: int
     default: '1'
     hide: ${ 'none' if oversampling != 1 else 'part' }
@@ -45,7 +45,7 @@ parameters:
     dtype: enum
     default: auto
     options: [auto, path, tap, fft]
-    option_labels: [The cheapest, By path, By tap, FFT]
+    option_labels: [Automatic, By path, By tap, FFT]
     hide: part
 -   id: threads
     label: Threads for the noise
@@ -111,7 +111,7 @@ documentation: |-
 
     A two-way link has two emulators with one channel. The one with Reverse set runs the transpose, at the same time.
 
-    The channel's delays count symbols. Where the stream has more samples than that, as 2 between emulated radios, say so in Samples a symbol.
+    The channel's delays are in symbols. If the stream is oversampled, set Samples per symbol to match; it is 2 between emulated radios.
 
     The SNR and the channel may change while it runs. A new channel must have arrays of the same sizes.
 

@@ -77,7 +77,7 @@ templates:
 documentation: |-
     A variable that holds a beamlink.FrameSettings. Give its ID to the stations, or to the transmitters, receivers and controller, so that they cannot disagree.
 
-    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code, and ldpc an LDPC code, of rate 1/2. A link that adapts picks the modulation and coding of each burst itself. By default it does, unless you have changed either of the two. It then also picks those of payload, block and pad that you have not changed. The equaliser is by default iterative, but linear with a fixed coding of none or conv.
+    The pad is the longest echo that is equalised, and the guard the longest delay that is measured. The coding conv is a convolutional code, and ldpc an LDPC code, of rate 1/2. A link that adapts picks the modulation and coding of each burst itself. By default it does, unless you have changed either of the two. It then also picks the payload, block and pad sizes, except any that you have changed. The equaliser is by default iterative, but linear with a fixed coding of none or conv.
 
     The coding nr-ldpc is 5G NR's, at any code rate from 0.2 to 0.92; None is 1/2. With HARQ, a frame that fails is followed by as much further parity as it needs. A code rate or HARQ turns the coding none into nr-ldpc.
 

@@ -28,7 +28,7 @@ parameters:
     options: [noise, tone, stream]
     option_labels: [Noise, Tone, From an input]
 -   id: frequency
-    label: Cycles a sample
+    label: Cycles per sample
     dtype: real
     default: '0'
     hide: ${ 'all' if waveform == 'noise' else 'none' }
@@ -85,7 +85,7 @@ cpp_templates:
 documentation: |-
     Adds another transmitter's plane wave to the element streams of the array that receives it. Put it after a Channel Emulator. Its direction and power follow sliders.
 
-    A waveform of power 1 has Power at each element, where the link's signal has 0 dB. From an input, it takes one sample for each of the elements'.
+    Power is the level at each element of a waveform of power 1, where the link's signal has 0 dB. With From an input, it takes one waveform sample for each sample of the element streams.
 
     To null it, give the station the method option {'nulling': True}.
 

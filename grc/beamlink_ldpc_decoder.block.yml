@@ -10,7 +10,7 @@ parameters:
     default: 1/2
     options: [1/2, 5/8, 3/4, 13/16]
 -   id: iterations
-    label: Most iterations
+    label: Maximum iterations
     dtype: int
     default: '25'
 

@@ -88,16 +88,16 @@ templates:
         % endif
 
 documentation: |-
-    Finds frames, estimates the taps and the noise, solves the exact MMSE for each block, and gives out byte PDUs. `symbols` carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
+    Finds frames, estimates the taps and the noise, equalises each block with an exact MMSE solution, and outputs byte PDUs. `symbols` carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 
     Scheduled: it answers a Beam Controller on `report`, and delivers each packet once and in order. Not scheduled: it always listens, and drops a packet that lacks a frame.
 
     Track phase: it follows a small frequency offset and phase noise through each frame, as radios with separate oscillators need.
 
-    Iterative: where the linear equaliser fails, it goes on by turbo equalisation. With no Frame, the default is linear. Track taps: it follows a moving channel through a frame.
+    Iterative: where the linear equaliser fails, it continues with turbo equalisation. With no Frame, the default is linear. Track taps: it follows a moving channel through a frame.
 
     RF chains: it has an input for each, such as a multi-channel radio's channels. From each frame's preamble it measures every chain's taps and the covariance of the noise, and equalises over all of them. So it needs no beam training, and it nulls an interferer.
 
-    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields are used, and must match those of the other blocks.
 
 file_format: 1

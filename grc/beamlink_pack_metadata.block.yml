@@ -23,6 +23,6 @@ templates:
 documentation: |-
     Puts a PDU's metadata in front of its bytes, so that it crosses the link. Put it before the transmitter or the station, and Unpack Metadata after the far one.
 
-    Keys is a list such as ['id', 'source'], or None for all. Numbers, text, truth values, and lists and dicts of them cross.
+    Keys is a list such as ['id', 'source'], or None for all. Values may be numbers, text, booleans, and lists and dicts of them.
 
 file_format: 1

@@ -24,6 +24,6 @@ templates:
 documentation: |-
     Counts byte PDUs, and prints the count when the script ends. A Function Probe can read packets_received.
 
-    With a File, it writes them there end to end. The file takes its name when the flowgraph stops, and only if the link has not failed; a file that Station A sends must have arrived whole. Until then an older file of that name stays.
+    With a File, it writes them there end to end. The file appears under that name when the flowgraph stops, and only if the link has not failed; a file from Station A must have arrived complete. Until then an older file of that name stays.
 
 file_format: 1

@@ -18,7 +18,7 @@ parameters:
     default: 'False'
     hide: part
 -   id: weights
-    label: Weights too
+    label: Also weight
     dtype: bool
     default: 'False'
     hide: part
@@ -47,7 +47,7 @@ templates:
         beamlink.pulse_shaper(${elements}, ${device_rate_hz}, ${vector_stream}, weights=${weights})
 
 documentation: |-
-    Turns the elements' symbols into timed bursts at two samples a symbol, with a root raised cosine of roll-off 0.35. It goes after AWV Weight, or with "Weights too" in its place, and takes the same commands, from a Beam Controller that has Radios. The station blocks hold their own.
+    Turns the elements' symbols into timed bursts at two samples per symbol, with a root raised cosine of roll-off 0.35. It goes after AWV Weight, or with "Also weight" in its place, and takes the same commands, from a Beam Controller that has Radios. The station blocks already contain one.
 
     With a device rate, the bursts are for a UHD: USRP Sink: they carry tx_time, and stay within full scale.
 

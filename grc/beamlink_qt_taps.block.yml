@@ -29,7 +29,7 @@ templates:
     - set_channel(${channel})
 
 documentation: |-
-    Draws the taps behind the beams: those that the receiver measured and kept, and with a channel the true ones.
+    Draws the channel's taps as seen through both beams: those that the receiver measured and kept, and with a channel the true ones.
 
     Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 

@@ -28,7 +28,7 @@ templates:
         ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-    Draws goodput and frame errors over time. Goodput is the bits that arrived for the first time, over the time that the link had the air at this rate, training included.
+    Draws goodput and frame errors over time. Goodput is the payload bits delivered per second of air time at this sample rate, including training.
 
     Connect a station's or a controller's `events` to `events`. The view never holds up the link. The GUI hint is [tab_id@tab_index]: [row, column, row_span, column_span].
 

@@ -59,8 +59,8 @@ templates:
         companion.radio_impairments(${radios}, "${station}", ${elements}, ${vector_stream})
 
 documentation: |-
-    What one station's radio does to its bursts: its own clock and carrier, phase noise, a gain and a phase for each chain, DC, an IQ image and clipping. Radios is the ID of emulated Radio Settings. The station blocks hold their own.
+    Adds the impairments of one station's radio: its own clock and carrier, phase noise, a gain and a phase for each chain, DC, an IQ image and clipping. Radios is the ID of emulated Radio Settings. The station blocks already contain one.
 
-    `tx` goes between the station's Pulse Shaper and the Channel Emulator, and `rx` between the other emulator and its Burst Sampler. Set both emulators to 2 samples a symbol.
+    `tx` goes between the station's Pulse Shaper and the Channel Emulator, and `rx` between the other emulator and its Burst Sampler. Set both emulators to 2 samples per symbol.
 
 file_format: 1

@@ -51,7 +51,7 @@ parameters:
     default: None
     hide: ${ 'part' if kind == 'emulated' else 'all' }
 -   id: phase_noise_deg
-    label: Phase noise (° a symbol)
+    label: Phase noise (°/symbol)
     category: Impairments
     dtype: raw
     default: None
@@ -178,9 +178,9 @@ templates:
 documentation: |-
     A variable that describes radios with their own clocks, carriers and chains. Give its ID to both stations, which then shape pulses, synchronise and calibrate.
 
-    Emulated: set both Channel Emulators to 2 samples a symbol. On the Impairments tab, None is the preset's value.
-    USRPs: the devices run at twice the symbol rate, or at the next rate that they have. The AGC starts from the source's gain. A Beamformer steers an analogue array through the GPIO pins; it needs the Station block, and an Array with stored beams, none of them rewritable. None of this has met real hardware.
+    Emulated: set both Channel Emulators to 2 samples per symbol. On the Impairments tab, None is the preset's value.
+    USRPs: the devices run at twice the symbol rate, or at the next rate that they have. The AGC starts from the source's gain. A Beamformer steers an analogue array through the GPIO pins; it needs the Station block, and an Array with stored beams, none of them rewritable. None of this has been tested on real hardware.
 
-    Calibration is start, for over the air at each start; off; or the path of a file that Station A or `beamlink calibrate` saved. Methods that work from angles also need the direction of the strongest path at each end.
+    Calibration is `start` to calibrate over the air at each start, `off`, or the path of a file that Station A or `beamlink calibrate` saved. Methods that work from angles also need the direction of the strongest path at each end.
 
 file_format: 1

@@ -75,7 +75,7 @@ templates:
         self.${id}.meet()
 
 documentation: |-
-    Stands for the channel and for station B, which run in other processes:
+    Connects to the channel and station B, which run in other processes:
 
     beamlink emulator SCENARIO
     beamlink link SCENARIO --radio zmq --station b

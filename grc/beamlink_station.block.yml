@@ -38,7 +38,7 @@ parameters:
     dtype: enum
     default: '1'
     options: ['1', '2', '3', '4', auto]
-    option_labels: ['1', '2', '3', '4', As many as pay]
+    option_labels: ['1', '2', '3', '4', Automatic]
     hide: ${ 'part' if streams == '1' else 'none' }
 -   id: method
     label: Method
@@ -193,16 +193,16 @@ templates:
         % endif
 
 documentation: |-
-    The station to pick for radios, and whenever you are unsure: take it twice. It is one of two stations that share only the air. Each has its own MAC: beacons, acknowledgements, link adaptation and feedback cross in control frames, and data goes both ways. It has no port to the other station, and is given no Channel.
+    One station of a link under air control. Use two of them for real radios, and whenever you are unsure which station block to pick. The two communicate only by radio. Each has its own MAC: beacons, acknowledgements, link adaptation and feedback cross in control frames, and data goes both ways. It has no port to the other station, and is given no Channel.
 
-    `out` is what its elements transmit and `in` what they receive, at 2 samples a symbol. Connect them to the other Station through two Channel Emulators at that rate, or to USRPs.
+    `out` is what its elements transmit and `in` what they receive, at 2 samples per symbol. Connect them to the other Station through two Channel Emulators at that rate, or to USRPs.
 
     Give both stations the same two arrays, Frame, Radios and Control options. An array is a count of elements, or the ID of an Array. A chooses the method; B needs it only if it is FILE.py:NAME. Control options is a dict, such as {'latency_s': 0.03, 'link_id': 7}.
 
     Streams above 1 need that many RF chains in both Antenna Arrays, and the same Streams at both stations. Station B with a User number joins an Access Point; give it that block's Multiple access.
 
-    PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as the link has room. The link ends when both stations' data has.
+    PDUs on `packets_in` are queued, up to 64 MiB, and leave the other station's `packets_out` once and in order. A file and test data are read as fast as the link can carry them. The link ends when both stations have delivered all their data.
 
-    Radios is None for faultless ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream. companion.usrp_arguments(device, radios, channels) gives device arguments with the buffers that it needs. There, either station may start first, or start again. With a Beamformer in the Radio Settings it has one stream each way, and steers its array through the source's GPIO pins.
+    Radios is None for ideal radios, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream. companion.usrp_arguments(device, radios, channels) gives device arguments with the buffers that it needs. There, either station may start first, or start again. With a Beamformer in the Radio Settings it has one stream each way, and steers its array through the source's GPIO pins.
 
 file_format: 1

@@ -83,7 +83,7 @@ parameters:
     dtype: enum
     default: '1'
     options: ['1', '2', '3', '4', auto]
-    option_labels: ['1', '2', '3', '4', As many as pay]
+    option_labels: ['1', '2', '3', '4', Automatic]
     hide: ${ 'part' if streams == '1' else 'none' }
 -   id: schedule_options
     label: Schedule options
@@ -162,7 +162,7 @@ templates:
     - retrain(${trigger})
 
 documentation: |-
-    The station that transmits the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that share only the air, as on radios, use Station (over the air).
+    The station that transmits the data: a transmitter, a receiver, their weights, and the controller of both stations, under ideal control. For two stations that communicate only by radio, as real ones do, use Station (over the air).
 
     `out` is what its elements transmit and `in` what they receive; connect them to Station B through two Channel Emulators with Vector stream set. Connect `forward` and `reverse` to those ports of B, and B's `report` to `report`. `events` feeds the QT GUI Link views.
 
@@ -170,7 +170,7 @@ documentation: |-
 
     Method is a name, or FILE.py:NAME. The options are dicts, such as {'rounds': 3} and {'run_frames': 16}. A chooser's variable in Method changes it while the link runs, and a push button's in Retrain when true forces a training. So do the dicts {'method': 'mpg'} and {'train': True} on `control`, or such pairs from a QT GUI Msg Push Button.
 
-    A file and test data are read as the link has room. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
+    A file and test data are read as fast as the link can carry them. PDUs are queued, up to 64 MiB. The link ends when its data does. If it gives up, the script says why and exits 1.
 
     Radios is None for ideal ones, or the ID of a Radio Settings. On USRPs, turn Vector stream off, connect `in` to a UHD: USRP Source and `out` to a UHD: USRP Sink, and give the IDs of both. Ask them for twice the symbol rate, and set the sink's TSB tag name to frame_length. The station resamples if the device lacks that rate, runs the AGC, and restarts a dead stream. Save calibration names a file that is written when the link has ended well.
 

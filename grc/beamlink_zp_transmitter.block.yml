@@ -98,6 +98,6 @@ documentation: |-
 
     Scheduled: it transmits what a Beam Controller commands, training slots too, and keeps frames until they are acknowledged. Connect `report` of the forward transmitter to the controller. Not scheduled: frames leave at once. With several Streams it has an output for each, which goes to that input of an AWV Weight.
 
-    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields count, and must be those of the other blocks.
+    Frame is the ID of a Frame Format, which the whole link should share. With None, the block's own fields are used, and must match those of the other blocks.
 
 file_format: 1

@@ -36,7 +36,7 @@ def carry(
     prepare: Callable[[LinkFlowgraph], None] | None = None,
     **changes: Any,
 ) -> Carried:
-    """Carries `data` from station A to B. `changes` nest as a scenario file's keys do.
+    """Carries `data` from station A to B over an emulated link. `changes` are scenario keys.
 
     `after_transmitter` and `before_receiver` are blocks to put, in order, into A's one stream
     before its weights, and into B's behind them. Each must give a complex sample for each that

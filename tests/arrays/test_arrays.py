@@ -288,7 +288,7 @@ def test_a_link_and_a_sweep_on_the_2ace_panel(shared_data, method):
         ("--tx 2 --tx-dead 0,1", "not all"),
         ("--tx-phase-bits 2 --tx-probes dft", "cannot form"),
         ("--tx-phase-only --tx-probes identity", "--tx-probes"),
-        ("--tx-phase-only --tx-attenuator-step 1", "attenuators"),
+        ("--tx-phase-only --tx-attenuator-step 1", "combined with an attenuator"),
         ("--rx-pattern dish", "--rx-pattern"),
         ("--tx-positions 0,0;1,1", "must have 3"),
         ("--tx junk.mat", "cannot read junk.mat"),

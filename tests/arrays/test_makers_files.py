@@ -344,7 +344,7 @@ def test_a_column_that_is_not_read_is_noted(tmp_path, text, dropped):
 def test_a_file_of_an_unknown_kind_gets_no_hint(tmp_path, command, text):
     (tmp_path / "antenna.adf").write_text(text)
     done = in_process(command, tmp_path / "antenna.adf")
-    assert_refused(done, "is of no kind that is read")
+    assert_refused(done, "is not in a format that can be read")
     assert "mean" not in done.stderr and "line" not in done.stderr
 
 
@@ -352,7 +352,7 @@ def test_an_option_that_a_file_has_no_use_for_is_refused(tmp_path):
     (tmp_path / "a.msi").write_text(MSI)
     for option, cause in (
         ({"variant": "1"}, "names no variants"),
-        ({"boresight": "z"}, "no other boresight"),
+        ({"boresight": "z"}, "faces, so leave out --tx-boresight"),
         ({"frequency_hz": 1e9}, "holds 3.6 GHz"),
     ):
         with pytest.raises(InputError, match=cause):

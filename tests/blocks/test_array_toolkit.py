@@ -102,7 +102,7 @@ def test_a_read_only_codebook_gives_its_best_beam_and_a_beam_may_cross_its_null(
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Steering(Array.line(8).constrained(phase_bits=4), "hann"), "phases alone"),
+        (lambda: Steering(Array.line(8).constrained(phase_bits=4), "hann"), "only phase"),
         (lambda: Steering(Array.circle(5, 0.4), "hann"), "amplitude for each element"),
         (lambda: Steering(8, "han"), "did you mean hann"),
         (lambda: Steering(8, [1, 2]), "8 finite amplitudes"),

@@ -85,7 +85,7 @@ def test_a_rays_amplitude_in_any_encoding(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("hello", "", "of no kind that is read"),
+        ("hello", "", "not in a format that can be read"),
         (TEXT.replace("-80,", ""), "", "line 3: 1 gain values for 2 rays"),
         (TEXT.replace("-80", "x"), "", "line 3"),
         (TEXT[:20], "", "middle of a step"),
@@ -99,7 +99,7 @@ def test_a_rays_amplitude_in_any_encoding(tmp_path, text, encoding):
         (record(Gain="loud"), "", "same count"),
         (record(TX=[0]), "", "whole numbers"),
         ('{"a": 1}', "", "no key"),
-        ("[1]", "", "no JSON objects"),
+        ("[1]", "", "expected a JSON object"),
         pytest.param("[" * 100_000, "", "too deep", id="deep"),
         ("ab\0\1", "", "not a text file"),
     ],

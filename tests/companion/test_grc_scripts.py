@@ -109,7 +109,7 @@ def test_a_link_that_gives_up_says_why_and_exits_1(folder, options):
 @pytest.mark.parametrize(
     ("near", "far", "said"),
     [
-        ({"frames": "10"}, {}, "the limit of frames came before all of sent had arrived"),
+        ({"frames": "10"}, {}, "the frame limit was reached before all of sent had arrived"),
         ({}, {"frame": "beamlink.FrameSettings(guard=512)"}, "a block refused a command"),
     ],
 )

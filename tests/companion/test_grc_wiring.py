@@ -29,7 +29,7 @@ def run(folder, oversampling="2", between=("blocks_copy", {})):
 def test_an_emulator_left_at_one_sample_a_symbol_is_named(tmp_path, oversampling):
     status, errors = run(tmp_path, oversampling)
     assert status == 0, errors
-    assert ("Emulator there has Samples a symbol at 1" in errors) == (oversampling == "1")
+    assert ("Emulator there has Samples per symbol at 1" in errors) == (oversampling == "1")
     assert "Emulator back" not in errors
 
 

@@ -119,7 +119,7 @@ def test_coherent_paths_are_parted(rng, array, zeniths, options):
         ),
         (Array.line(8).turned(70).constrained(dead=[2]), (30, 90), (30, 90), [(150, 90)], "line"),
         (Array.panel(4, 4), (20, 60), (20, 60), [(160, 60)], "front from back"),
-        (Array.panel(6, 1), (0, 60), (0, 60), [], "cannot tell the azimuth"),
+        (Array.panel(6, 1), (0, 60), (0, 60), [], "cannot measure the azimuth"),
         (Array.circle(5, 0.4), (-179.9, 90), (-179.9, 90), [], "above from below"),
         (Array.at([*CIRCLE, (0, 0, 0.4)]), (130, 120), (130, 120), [], ""),
     ],
@@ -213,7 +213,7 @@ def test_stored_calibrations_open(tmp_path):
                 ReceiveCalibration.load(path).factors, np.array(of_link["b"]["hear"]) @ [1, 1j]
             )
         else:
-            with pytest.raises(beamlink.InputError, match="does not tell directions"):
+            with pytest.raises(beamlink.InputError, match="does not calibrate directions"):
                 ReceiveCalibration.load(path)
 
 
@@ -224,7 +224,7 @@ def test_stored_calibrations_open(tmp_path):
         (1, {}, "--sources 4", "at most 3 sources"),
         (1, {}, "--smoothing 4", "at most 3"),
         (1, {}, "--radius 0.3 --smoothing 2", "the method ml"),
-        (1, {}, "--zenith 0,180", "tells one angle"),
+        (1, {}, "--zenith 0,180", "only one angle"),
         (1, {}, "--azimuth 30,-30", "--azimuth must be"),
         (1, {}, "--array 2x2 --spacing 500", "wavelengths"),
         (1, {}, "--start 100", "no samples from"),

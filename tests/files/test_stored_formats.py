@@ -168,7 +168,7 @@ def test_a_sweeps_json_and_csv(tmp_path):
 def test_a_checkpoint_resumes_in_its_own_sweep_and_in_no_other(tmp_path, monkeypatch):
     path = shutil.copy(STORED / "sweep.checkpoint", tmp_path)
     settings = SweepSettings("gain", ("ievd",), trials=8192)
-    with pytest.raises(beamlink.InputError, match="another sweep"):
+    with pytest.raises(beamlink.InputError, match="a different sweep"):
         run_sweep(settings, 1, checkpoint=path)
     # The identity covers the release, which may draw other numbers.
     then = saved("sweep.checkpoint")

@@ -191,7 +191,7 @@ def test_a_view_says_what_is_wrong_and_goes_on(kind):
     block = getattr(views, kind)()
     for message in (pmt.PMT_NIL, pmt.intern("x"), beamlink.to_message({"kind": "sent"})):
         block.handle_event(message)
-        assert "no controller's event" in drawn(block, []).error
+        assert "not a controller's event" in drawn(block, []).error
     assert drawn(block, run(rx=TX, arrived=0)).error == ""
     block.widget.show()
     spin(0.01)

@@ -184,10 +184,10 @@ def test_stations_that_cannot_receive_each_other_give_up_and_save_nothing(tmp_pa
     ("change", "cause"),
     [
         ({"format_version": 2}, "this release reads 1"),
-        ({"kind": "other"}, "not a whole calibration"),
-        ({"a": {"send": [[0, 0]], "hear": [[1, 0]]}}, "not a whole calibration"),
-        ({"error_deg": float("nan")}, "not a whole calibration"),
-        ({"b": None}, "not a whole calibration"),
+        ({"kind": "other"}, "not a valid calibration"),
+        ({"a": {"send": [[0, 0]], "hear": [[1, 0]]}}, "not a valid calibration"),
+        ({"error_deg": float("nan")}, "not a valid calibration"),
+        ({"b": None}, "not a valid calibration"),
         ({}, "is for 1 and 1 elements, not 8 and 8"),
     ],
 )

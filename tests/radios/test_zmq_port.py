@@ -242,7 +242,7 @@ def test_real_time_holds_samples_back_and_says_when_they_are_late(start):
         a.promise(61_000)
         b.wait_until(61_000)
     emulator.send_signal(signal.SIGTERM)
-    assert "% of real time; a lower --rate" in emulator.communicate(timeout=60)[1]
+    assert "% of real time; lower --rate" in emulator.communicate(timeout=60)[1]
     assert emulator.returncode == 0
 
 

@@ -292,4 +292,4 @@ def test_an_archive_from_the_sigmf_package_decodes(tmp_path, end):
     assert (tmp_path / "out").read_bytes() == (STORED / "message.txt").read_bytes()
     assert_refused(in_process("decode", archive, "--receive", archive), "would replace the input")
     archive.write_bytes(archive.read_bytes()[:3000])
-    assert_refused(in_process("decode", archive), f"{archive} is not a whole SigMF archive")
+    assert_refused(in_process("decode", archive), f"{archive} is not a complete SigMF archive")

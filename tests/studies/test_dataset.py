@@ -50,7 +50,7 @@ def test_a_run_that_is_cut_short_goes_on_and_gives_the_same_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         made(tmp_path / "cut.npz", ROOM, workers=1, progress=cut)
     assert not (tmp_path / "cut.npz").exists()
-    with pytest.raises(beamlink.InputError, match="not of this dataset"):
+    with pytest.raises(beamlink.InputError, match="of a different dataset"):
         made(tmp_path / "cut.npz", ROOM | {"seed": 1})
     again, report = made(tmp_path / "cut.npz", ROOM)
     assert report.resumed == 256 and not (tmp_path / "cut.npz.parts").exists()

@@ -254,7 +254,7 @@ def test_a_killed_sweep_resumes_where_it_was(tmp_path):
         finally:
             process.send_signal(signal.SIGKILL)
     assert not (tmp_path / "run.csv").exists()
-    assert_refused(command(*words, "--seed", 1, cwd=tmp_path), "another sweep")
+    assert_refused(command(*words, "--seed", 1, cwd=tmp_path), "a different sweep")
     (tmp_path / "go").touch()
     resumed = report_of(*words, cwd=tmp_path)
     assert calls.read_text().split().count("8192") == 1

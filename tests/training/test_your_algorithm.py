@@ -124,7 +124,10 @@ def test_an_error_in_the_users_code_has_its_own_traceback(tmp_path, source):
             "2 rows of tx weights and 3",
         ),
         ("def mine(ends):\n    yield np.ones(8), np.zeros(8)", "zero or not finite"),
-        ("def mine(ends):\n    yield ends.wide_beams()", "gave None, and not TX and RX weights"),
+        (
+            "def mine(ends):\n    yield ends.wide_beams()",
+            "gave None, but must give a pair of TX and RX weights",
+        ),
         ("class mine:\n    def decide(self, seen): return 3", "not a beamlink.Action"),
         ("class mine:\n    def decide(self, seen): return beamlink.Action(77)", "the pair 77"),
         ("class mine:\n    def decide(self, seen): return beamlink.Action(train=-1)", "train=-1"),

@@ -1,4 +1,4 @@
-"""The Array value."""
+"""The Array class: an antenna array's geometry, element pattern and hardware limits."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,10 +28,11 @@ Pattern = str | Measured
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Make one with line(), panel(), at() or from_responses(); then turned() and constrained().
+    """An antenna array: its element positions and pattern, and the weights that it can form.
 
-    In its own axes an array faces +x. An element at p responds with pattern(u) exp(+2πj p·u)
-    to a ray that runs out along u, at either end of the link.
+    Make one with line(), panel(), circle(), at() or from_responses(). turned() and constrained()
+    return changed copies. In its own axes an array faces +x. An element at p responds with
+    pattern(u) exp(+2πj p·u) to a ray along the outward unit vector u, at either end of the link.
     """
 
     positions: Reals  # [n, 3], in wavelengths
@@ -40,9 +41,9 @@ class Array:
     measured: Measured | None = None  # stands in for the pattern, with a column for each element
     axes: Reals = field(default_factory=lambda: np.eye(3))  # columns: its own, in the world
     constraint: Constraint = Constraint()
-    rf_chains: int = 1  # each behind its own run of elements
+    rf_chains: int = 1  # each fed by its own group of consecutive elements
     rf_chains_chosen: bool = False  # if not, a station on a USRP may take one for each channel
-    assumed: tuple[str, ...] = ()  # in reading its positions or its stored beams
+    assumed: tuple[str, ...] = ()  # notes from reading its positions or stored beams
 
     def __post_init__(self) -> None:
         check_size(self.size)
@@ -73,7 +74,7 @@ class Array:
 
     @classmethod
     def line(cls, elements: int, spacing: float = 0.5, pattern: Pattern = "isotropic") -> Self:
-        """Along y, from the origin. `spacing` is in wavelengths."""
+        """A uniform line array along y, starting at the origin. `spacing` is in wavelengths."""
         check_size(elements)
         return cls(np.outer(np.arange(elements), [0, spacing, 0]), pattern, (1, elements))
 
@@ -85,7 +86,10 @@ class Array:
         spacing: float | tuple[float, float] = 0.5,
         pattern: Pattern = "isotropic",
     ) -> Self:
-        """Centred in the y-z plane, row by row from the bottom. `spacing` may be (along y, along z)."""
+        """A rectangular panel centred in the y-z plane, numbered row by row from the bottom.
+
+        `spacing` is in wavelengths, and may be a pair: (along y, along z).
+        """
         check_size(rows * columns if min(rows, columns) > 0 else 0)
         z, y = np.indices((rows, columns)).reshape(2, -1)
         places = np.column_stack([y - y.mean(), z - z.mean()]) * spacing
@@ -93,13 +97,16 @@ class Array:
 
     @classmethod
     def circle(cls, elements: int, radius: float, pattern: Pattern = "isotropic") -> Self:
-        """Level, with element 0 on the boresight and the rest at rising azimuths. `radius` is in wavelengths."""
+        """A horizontal circular array, with `radius` in wavelengths.
+
+        Element 0 is on the boresight, and the others follow at rising azimuths.
+        """
         check_size(elements)
         return cls(radius * directions(90, 360 * np.arange(elements) / elements), pattern)
 
     @classmethod
     def at(cls, positions: ArrayLike, pattern: Pattern = "isotropic") -> Self:
-        """Any [n, 3] positions, in wavelengths."""
+        """An array with elements at any [n, 3] positions, in wavelengths."""
         places = np.array(positions, float)
         if places.ndim != 2 or places.shape[1] != 3:
             raise InputError(f"element positions have shape {places.shape}; they must be [n, 3]")
@@ -109,7 +116,10 @@ class Array:
     def from_responses(
         cls, zenith_deg: ArrayLike, azimuth_deg: ArrayLike, responses: ArrayLike
     ) -> Self:
-        """Complex responses [m, n] in m directions of the array's own axes. NaN is a gap."""
+        """An array from the complex responses [m, n] of n elements in m directions.
+
+        The angles are in the array's own axes. NaN marks a missing reading.
+        """
         outward, table = directions(zenith_deg, azimuth_deg), np.array(responses, complex)
         if table.ndim != 2 or outward.shape != (len(table), 3):
             raise InputError(
@@ -119,24 +129,26 @@ class Array:
         return cls(np.zeros((table.shape[1], 3)), measured=Measured.of(outward, table))
 
     def turned(self, bearing_deg: float = 0, downtilt_deg: float = 0, slant_deg: float = 0) -> Self:
-        """Facing azimuth `bearing_deg`, `downtilt_deg` below the horizon, rolled by `slant_deg`."""
+        """A copy that faces azimuth `bearing_deg`, tilted down and rolled by the other angles."""
         return replace(self, axes=rotation(bearing_deg, downtilt_deg, slant_deg))
 
     def constrained(self, **limits: Any) -> Self:
-        """The keywords are those of Constraint, such as phase_bits=2."""
+        """A copy with hardware limits, given as Constraint's keywords, such as phase_bits=2."""
         if self.codebook:
-            raise InputError("constrain an array before storing its beams")
+            raise InputError(
+                "call constrained() before storing(), as stored beams must meet the limits"
+            )
         return replace(self, constraint=self.constraint.updated(limits))
 
     def with_rf_chains(self, chains: int | str) -> Self:
-        """With that many RF chains, or "all" for one at each element, which is a digital array."""
+        """A copy with that many RF chains. "all" gives one per element: a digital array."""
         if chains != "all" and not str(chains).isdecimal():
             raise SettingError("rf_chains", f"is {str(chains)[:30]!r}; it must be a count, or all")
         count = self.size if chains == "all" else int(chains)
         return replace(self, rf_chains=count, rf_chains_chosen=True)
 
     def storing(self, beams: int | ArrayLike, spare: int = USUAL_SPARE) -> Self:
-        """With a codebook: a count of beams to spread over all directions, or [beams, n] factors.
+        """A copy with a codebook: a count of beams to spread evenly, or [beams, n] weights.
 
         `spare` more entries can be rewritten. With 0, the array forms the stored beams alone.
         """
@@ -160,7 +172,7 @@ class Array:
 
     @property
     def at_b(self) -> Self:
-        """As the receiving end has it, whose weights are the conjugates of what a chip stores."""
+        """The array as station B uses it: RX weights are the conjugates of the stored beams."""
         return self._receiving if self.codebook and not self.codebook.receives else self
 
     @cached_property
@@ -184,7 +196,7 @@ class Array:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading it, and away from the measurements."""
+        """The assumptions made in reading the array's file, and for unmeasured directions."""
         return (*self.assumed, *(self.table.notes if self.table else ()))
 
     @cached_property
@@ -212,11 +224,14 @@ class Array:
         return self._phases(own) * PATTERNS[self.pattern](own)[..., None]
 
     def toward(self, cosines: ArrayLike) -> Reals:
-        """The directions level with the array and in front, with these cosines to its y axis."""
+        """Unit vectors in the array's front horizontal plane, with these cosines to its y axis."""
         return directions(90, np.degrees(np.arcsin(cosines))) @ self.axes.T
 
     def wide_beam(self, turn: int, rng: np.random.Generator) -> Complexes:
-        """One element lights all paths alike. Random weights may null some, but not at every turn."""
+        """Weights that cover all directions: one element if possible, or else random phases.
+
+        Random weights may put a null on a path, so each `turn` gives different ones.
+        """
         if book := self.codebook:
             # A table may have no wide beam, so every other turn takes any of its beams.
             rank = rng.integers(len(book.beams)) if turn % 2 else turn // 2 % WIDE_BEAMS

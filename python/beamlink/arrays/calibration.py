@@ -34,9 +34,9 @@ class Chains(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Times these factors, a station's chains are reciprocal and of equal gain.
+    """Factors that make each station's TX and RX chains reciprocal and equal in gain.
 
-    With `knows_directions` they are also in phase, so that angles can be told.
+    With `knows_directions` they also align the chains' phases, so that angles can be measured.
     """
 
     a: Chains
@@ -46,7 +46,7 @@ class Calibration:
 
     @property
     def loss_db(self) -> float | None:
-        """What errors of that size cost at both ends together."""
+        """The gain lost to phase errors of `error_deg`, at both stations together."""
         return (
             None
             if self.error_deg is None
@@ -90,7 +90,7 @@ class Calibration:
         if isinstance(content, dict):
             document.check_spelling(content, _KEYS[:2])
         if not isinstance(content, dict) or bare(str(content.get("kind"))) != bare(_KIND):
-            raise InputError(f"{path} is not a whole calibration file; {remedy}")
+            raise InputError(f"{path} is not a valid calibration file; {remedy}")
         check_version(path, content.get("format_version"), FORMAT_VERSION)
         document.check_spelling(content, _KEYS)
         for name in "ab":
@@ -102,7 +102,7 @@ class Calibration:
             cause = f"it lacks {error}"
         except (ValueError, TypeError, OverflowError):
             cause = "a value is damaged"
-        raise InputError(f"{path} is not a whole calibration file, as {cause}; {remedy}")
+        raise InputError(f"{path} is not a valid calibration file, as {cause}; {remedy}")
 
 
 def read_factors(pairs: Any) -> Complexes:

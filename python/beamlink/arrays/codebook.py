@@ -38,12 +38,15 @@ class Codebook(Constraint):
             raise SettingError("spare_beams", f"is {spare}; it must be 0, or at least {MIN_SPARE}")
         if limits.probes != "auto":
             raise SettingError(
-                "weights.probes", "cannot go with a codebook, whose beams are the probes"
+                "weights.probes",
+                "cannot be set with a codebook, as training probes with the stored beams",
             )
         plain = Constraint(**{key.name: getattr(limits, key.name) for key in fields(Constraint)})
         beams = beams * plain.live(beams.shape[1])
         if not np.all(np.isfinite(beams)) or not np.all(beams.any(axis=1)):
-            raise InputError("each stored beam must be finite, and use a live element")
+            raise InputError(
+                "each stored beam must be finite, and give weight to an element that is not dead"
+            )
         beams, formed = unit(beams), plain.nearest(beams)
         if (fits := np.abs(np.sum(formed.conj() * beams, axis=1))).min() < 0.9995:
             raise InputError(
@@ -59,7 +62,7 @@ class Codebook(Constraint):
 
     @property
     def rx_weights(self) -> Complexes:
-        """The beams as its w_r, which are their conjugates."""
+        """The beams as the w_r of y = w_rᴴ H w_t s, which are their conjugates."""
         return self.beams.conj()
 
     @cached_property

@@ -16,7 +16,10 @@ _MAX_LEVELS = 256
 
 @dataclass(frozen=True)
 class Constraint(Settings):
-    """Free amplitude and phase unless something is set. Weights always have unit norm."""
+    """Hardware limits on an array's weights: phase shifters, attenuators and dead elements.
+
+    By default any amplitude and phase can be formed. Weights always have unit norm.
+    """
 
     phase_only: bool = option(
         False, "Give all elements the same amplitude, and steer by phase alone."
@@ -59,12 +62,17 @@ class Constraint(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.phase_only and self.attenuator_step_db:
-            raise SettingError("phase_only", "rules out attenuators")
+            raise SettingError(
+                "phase_only", "cannot be combined with an attenuator step; set only one of them"
+            )
         if (
             self.attenuator_step_db
             and self.attenuator_range_db / self.attenuator_step_db >= _MAX_LEVELS
         ):
-            raise SettingError("attenuator_step_db", f"gives more than {_MAX_LEVELS} levels")
+            raise SettingError(
+                "attenuator_step_db",
+                f"gives more than {_MAX_LEVELS} levels; use a larger step or a smaller range",
+            )
         if self.probes == "identity" and not self.free:
             raise SettingError(
                 "probes", "is identity, which needs elements that can be switched off"
@@ -82,19 +90,19 @@ class Constraint(Settings):
 
     @property
     def read_only(self) -> bool:
-        """Whether it forms none but those."""
+        """Whether the array can form only its stored beams."""
         return False
 
     @property
     def amplitudes(self) -> Reals:
-        """Of a constrained array, from 1 down."""
+        """The amplitudes that the attenuators can set, from 1 down."""
         if not self.attenuator_step_db:
             return np.ones(1)
         steps = np.arange(int(self.attenuator_range_db / self.attenuator_step_db + 1e-9) + 1)
         return 10 ** (-steps * self.attenuator_step_db / 20)
 
     def live(self, size: int) -> Flags:
-        """Read-only."""
+        """Read-only flags for the elements that are not dead."""
         return _live(self.dead, size)
 
     def nearest(self, wanted: Complexes) -> Complexes:
@@ -125,7 +133,8 @@ class Constraint(Settings):
             if not dft_fits:
                 raise SettingError(
                     "probes",
-                    f"is dft, which {self.phase_bits} bits cannot form on {count} elements",
+                    f"is dft, which {self.phase_bits} bits cannot form on {count} elements; "
+                    "use hadamard",
                 )
             rows = np.fft.fft(np.eye(count))
         else:

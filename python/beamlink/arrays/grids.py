@@ -15,7 +15,7 @@ from .geometry import angles_deg, sphere
 UNKNOWN, ASSUMED, MEASURED = range(3)
 
 _X, _Y, _Z = np.eye(3)
-# A positioner's play, in radians.
+# The angular tolerance of a positioner, in radians.
 _PLAY = 0.01
 # Rounding must not put a direction that lies square to the boresight behind the array.
 _BEHIND = -1e-12
@@ -26,7 +26,7 @@ _HELD_STEPS = 1.5
 
 
 class Grid(Protocol):
-    """Its text says what was measured, and what is assumed elsewhere."""
+    """Interpolates responses. Its str() says what was measured, and what is assumed elsewhere."""
 
     def toward(self, outward: Reals) -> Complexes: ...
 
@@ -73,7 +73,7 @@ class _Interpolated:
 
 
 class Cut(_Interpolated):
-    """Directions on one circle. Off it the array is taken for a line across its boresight."""
+    """Directions on one circle. Outside its plane, the array is treated as a line array."""
 
     def __init__(self, outward: Reals, responses: Complexes, normal: Reals) -> None:
         ahead = _X if abs(normal[0]) < 0.9 else _Z
@@ -101,9 +101,10 @@ class Cut(_Interpolated):
         line = "xyz"[np.argmax(np.abs(self._side))]
         name = {"y": "horizontal ", "z": "vertical "}[line] if abs(self._normal[0]) < 0.9 else ""
         return (
-            f"one {name}cut is known, over {self.span}. Off it, a direction is assumed to have "
-            f"the response of that at the same angle to the {line} axis, as a line along it does"
-            + "; past its ends there is none"
+            f"one {name}cut is known, over {self.span}. Outside that plane, each direction is "
+            "assumed to have "
+            f"the response measured at the same angle to the {line} axis, as for a line array"
+            + "; beyond the cut's ends the response is zero"
             * bool(self._open.any())
         )
 
@@ -142,7 +143,7 @@ class Crossed:
         return (
             f"a horizontal cut is known over {self._cuts[0].span}, and a vertical one over "
             f"{self._cuts[1].span}. Elsewhere the response is assumed to be their product, "
-            "divided by that where they cross"
+            "divided by the response where they cross"
         )
 
     def toward(self, outward: Reals) -> Complexes:
@@ -206,7 +207,8 @@ class Surface(_Interpolated):
             return f"{known}, all round, and responses are interpolated between them"
         return (
             f"{known}, from zenith {zenith.min():.0f}° to {zenith.max():.0f}°. Responses are "
-            f"interpolated between them; more than {np.degrees(self._held):.2g}° outside there is none"
+            "interpolated between them; "
+            f"more than {np.degrees(self._held):.2g}° outside them the response is zero"
         )
 
     @cached_property

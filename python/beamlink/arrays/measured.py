@@ -46,7 +46,9 @@ class Measured:
             cells, earliest = np.unique(place[rows], return_index=True)
             table[cells, element] = responses[rows[earliest], element]
         if repeats := np.any(np.abs(responses - table[place]) > 0.01 * np.abs(responses), 1).sum():
-            assumed += (f"{repeats:,} rows repeat a direction with other values; the first counts",)
+            assumed += (
+                f"{repeats:,} rows repeat a direction with other values; the first is used",
+            )
         if not known.all():
             assumed += (_fill(outward[first], table, np.sum(~known.all(axis=1))),)
         return cls(outward[first], table, name, assumed)
@@ -60,7 +62,7 @@ class Measured:
         return tuple(f"{self.name}: {note}" for note in (*self.assumed, self.grid))
 
     def toward(self, outward: Reals) -> Complexes:
-        """[..., n]. Far from all that was measured it is zero."""
+        """The responses [..., n] toward unit vectors. They are zero far from any measurement."""
         found = self.grid.toward(outward.reshape(-1, 3))
         return found.reshape(*outward.shape[:-1], self.responses.shape[1])
 
@@ -76,8 +78,8 @@ def _fill(outward: Reals, table: Complexes, rows: int) -> str:
         gap = gaps[:, element]
         if np.sum(~gap) == 1:
             raise InputError(
-                f"element {element}, counted from 0, has one direction only; there must be one "
-                "row for each element in two at least"
+                f"element {element}, counted from 0, has one direction only; give one "
+                "row for each element in at least two directions"
             )
         if gap.all():
             table[gap, element], lost = 0, lost + 1

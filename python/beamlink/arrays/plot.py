@@ -1,4 +1,4 @@
-"""A picture of an array, as it was understood."""
+"""Plots an array's patterns and elements, to check how its file was read."""
 
 from typing import Any
 
@@ -41,7 +41,7 @@ def _map(axes: Any, array: Array) -> None:
     image = axes.imshow(
         _db(gains), extent=(-180, 180, 180, 0), aspect="auto", vmin=top - _RANGE_DB, vmax=top
     )
-    title = "The mean element; white where it has no response"
+    title = "Mean element gain; white where it has no response"
     if array.table and len(array.table.outward) <= _MAX_DOTS:
         zenith, azimuth = angles_deg(array.table.outward)
         axes.plot(azimuth, zenith, ".", color=COLOURS[1], markersize=2)
@@ -85,7 +85,7 @@ def _beams(axes: Any, array: Array) -> None:
             )
     axes.plot(azimuth, _db(best), "k--", label="Best")
     top = 10 * np.log10(best.max() or 1)
-    axes.set(title="Along the horizon", xlabel="Azimuth from boresight (°)", ylabel="Gain (dBi)")
+    axes.set(title="Horizontal cut", xlabel="Azimuth from boresight (°)", ylabel="Gain (dBi)")
     axes.set(xlim=(-180, 180), xticks=range(-180, 181, 60), ylim=(top - _RANGE_DB, top + 9))
     axes.legend(loc="upper center", ncols=2)
 
@@ -95,7 +95,7 @@ def _upright(axes: Any, array: Array) -> None:
     gains = best_gains(array, directions(90 - elevation, 0))
     top = 10 * np.log10(gains.max() or 1)
     axes.plot(elevation, _db(gains), "k--")
-    axes.set(title="Over the top", xlabel="Elevation from boresight (°)", ylabel="Gain (dBi)")
+    axes.set(title="Vertical cut", xlabel="Elevation from boresight (°)", ylabel="Gain (dBi)")
     axes.set(xlim=(-180, 180), xticks=range(-180, 181, 60), ylim=(top - _RANGE_DB, top + 9))
 
 

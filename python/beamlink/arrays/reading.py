@@ -54,7 +54,7 @@ def read_array(
     frequency_hz: float | None = None,
     variant: str | None = None,
 ) -> Array:
-    """Element positions, or responses. The array's `notes` say what was assumed.
+    """Reads an Array from a file of element positions or responses. See its `notes`.
 
     `offsets` holds each element's own phase, which is taken out of the responses. `level` is
     auto, gain or relative. `boresight` is auto, or the file's axis that the antenna faces along, such as z
@@ -64,7 +64,9 @@ def read_array(
     found = _read(path, choices)
     if isinstance(found, Table):
         if offsets is not None:
-            raise InputError(f"{path} holds no measured responses to take offsets out of")
+            raise InputError(
+                f"{path} holds no measured responses, so phase offsets cannot be applied to it"
+            )
         if choices != Choices():
             raise InputError(
                 f"{path} holds positions, which have no level, boresight, frequency or variant"
@@ -85,7 +87,7 @@ def read_pattern(
     frequency_hz: float | None = None,
     variant: str | None = None,
 ) -> Measured:
-    """One element's pattern, for the `pattern` of any Array. The options are read_array's."""
+    """Reads one element's pattern, for the `pattern` of any Array. See read_array's options."""
     array = read_array(path, None, level, boresight, frequency_hz, variant)
     if not array.measured or array.size > 1:
         raise InputError(f"{path} holds an array of {array}, not the pattern of one element")
@@ -119,7 +121,8 @@ def _noted(array: Array, path: FilePath, notes: tuple[str, ...]) -> Array:
 def _read(path: FilePath, choices: Choices) -> Readings | Table:
     if choices.level not in LEVELS or choices.boresight not in BORESIGHTS:
         raise InputError(
-            f"level is one of {', '.join(LEVELS)}; boresight, of {', '.join(BORESIGHTS)}"
+            f"level must be one of {', '.join(LEVELS)}, and boresight one of "
+            f"{', '.join(BORESIGHTS)}"
         )
     start = Start.of(Path(path))
     if read := next((read for recognises, read in FORMATS if recognises(start)), None):
@@ -138,9 +141,9 @@ def _read(path: FilePath, choices: Choices) -> Readings | Table:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if choices.frequency_hz and not readings.frequency_hz:
-        raise InputError(f"{path} names no frequencies, so none can be picked")
+        raise InputError(f"{path} names no frequencies; leave out --tx-frequency or --rx-frequency")
     if choices.variant and not readings.variant:
-        raise InputError(f"{path} names no variants, so none can be picked")
+        raise InputError(f"{path} names no variants; leave out --tx-variant or --rx-variant")
     return readings
 
 
@@ -162,12 +165,12 @@ def _positioned(table: Table) -> Array:
     elif any(axis in table for axis in "xyz"):
         axes = [np.ravel(table.numbers(axis, default=0)) for axis in "xyz"]
         if len({len(values) for values in axes} - {1}) > 1:
-            raise InputError(f"{table.path}: x, y, z must be of one length")
+            raise InputError(f"{table.path}: x, y, z must have the same length")
         positions = np.column_stack(np.broadcast_arrays(*axes))
     else:
         raise InputError(
             f"{table.path} has no positions, and no azimuth_deg with responses; it has "
-            f"{table.listed}. The kinds of array file are {KINDS}"
+            f"{table.listed}. The formats of array files are {KINDS}"
         )
     try:
         return Array.at(positions)

@@ -1,4 +1,4 @@
-"""A file's responses as they stand in it, and what makes them an array's: axes and level."""
+"""A file's raw responses, and their conversion to an Array's axes and gain level."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -110,7 +110,9 @@ def to_array(path: FilePath, readings: Readings, choices: Choices) -> Array:
     powers = np.sum(sizes**2, axis=1) / np.maximum(np.sum(~np.isnan(readings.values), axis=1), 1)
     facing = choices.boresight.replace("auto", "x")
     if readings.joining and facing != "x":
-        raise InputError(f"{path} states where the antenna faces, so it takes no other boresight")
+        raise InputError(
+            f"{path} states where the antenna faces, so leave out --tx-boresight or --rx-boresight"
+        )
     if readings.solver_axes and choices.boresight == "auto":
         facing, note = _facing(outward, powers)
         readings = readings.noted(f"{note}; --tx-boresight or --rx-boresight names its axis")
@@ -137,7 +139,7 @@ def _facing(outward: Reals, powers: Reals) -> tuple[str, str]:
     along = {name: float(mean @ axes[0]) for name, axes in _TURNS.items()}
     best = max(along, key=along.__getitem__)
     if along[best] < max(0.15, 0.8 * float(np.linalg.norm(mean))):
-        return "x", "it faces along no one axis, so the file's axes are kept"
+        return "x", "it does not clearly face along any axis, so the file's axes are kept"
     axis = best.replace("minus-", "-").rjust(2, "+")
     return best, f"it radiates toward the file's {axis}, which is taken for the boresight"
 
@@ -153,7 +155,10 @@ def _level(measured: Measured, peak: float, unit: str, level: str) -> tuple[floa
     other = "--tx-level or --rx-level"
     if level == "gain" or (level == "auto" and (unit == "dBi" or credible)):
         if abs(peak_db) > 150:
-            raise InputError(f"{measured.name} peaks at {peak_db:.0f} dB, which is no gain")
+            raise InputError(
+                f"{measured.name} peaks at {peak_db:.0f} dB, which is not a plausible gain; "
+                f"set {other} to relative"
+            )
         hint = f"; if they are raw readings, set {other} to relative" * (
             credible and level == "auto"
         )

@@ -1,7 +1,7 @@
-"""How the weights of an array with several RF chains part into analogue and digital ones.
+"""Splits the weights of an array with several RF chains into analogue and digital parts.
 
-Each chain lies behind its own run of elements, and the runs are as equal as can be. The block
-awv_combine applies the analogue weights by the same rule.
+Each chain is fed by its own group ("run") of consecutive elements, and the groups are as equal in
+size as possible. The block awv_combine applies the analogue weights by the same rule.
 """
 
 import numpy as np

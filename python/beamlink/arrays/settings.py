@@ -147,7 +147,9 @@ class ArraySettings(Settings):
         if 0 < self.spare_beams < MIN_SPARE:
             raise SettingError("spare_beams", f"must be 0, or at least {MIN_SPARE}")
         if self.codebook and self.weights.probes != "auto":
-            raise SettingError("codebook", "rules out other probes, as training uses its beams")
+            raise SettingError(
+                "codebook", "cannot be combined with other probes, as training uses its beams"
+            )
         count = _SHAPE.fullmatch((self.codebook or "").strip())
         if count and not (count[0].isdigit() and 1 <= int(count[0]) <= MAX_BEAMS):
             raise SettingError("codebook", f"is {count[0]}; it must be 1 to {MAX_BEAMS}, or a file")

@@ -1,4 +1,4 @@
-"""An array, as it was understood, in a few figures."""
+"""A short summary of an array, to check how its file was read."""
 
 from dataclasses import dataclass
 
@@ -44,7 +44,8 @@ class ArraySummary:
         if self.beams:
             rows.append(("Codebook", f"{self.beams} beam{'s' * (self.beams > 1)}"))
         peak = f"azimuth {self.peak_azimuth_deg:.0f}°, zenith {self.peak_zenith_deg:.0f}°"
-        gains = f"{round(self.element_gain_db, 2) + 0:.2f} dBi an element, {self.array_gain_db:.2f} dBi together"
+        gains = f"{round(self.element_gain_db, 2) + 0:.2f} dBi per element, "
+        gains += f"{self.array_gain_db:.2f} dBi for the array"
         rows += [("Peak", f"{gains}, at {peak}"), *(("Note", note) for note in self.notes)]
         return "\n".join(f"{label:<10} {text}" for label, text in rows)
 

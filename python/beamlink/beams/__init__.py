@@ -1,4 +1,4 @@
-"""Methods that find weights from a known channel. All of them take batches."""
+"""Methods that compute beam weights from a known channel, or from a batch of channels."""
 
 from .method import Beams, Method, MethodOptions
 from .table import METHODS, find_beams, find_method, register_method, tracks

@@ -1,4 +1,4 @@
-"""Optimising under an array's constraint, where rounding a free answer would give gain away."""
+"""Optimises weights within an array's hardware limits, where plain rounding would lose gain."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What every method takes and gives."""
+"""The types that all beamforming methods share: their options, and the weights they return."""
 
 import math
 import re
@@ -34,7 +34,7 @@ _ITERATES = _for("ievd, rebuild or auto", _IEVD + _REBUILDS)
 
 
 def few_slots_pay(elements: int, slots: int) -> bool:
-    """Whether `rebuild`, on both ends' elements, is at least four times as long."""
+    """Whether few-slots is worthwhile: `rebuild` would take at least four times as many slots."""
     return elements >= max(2 * slots, 33)
 
 
@@ -61,7 +61,7 @@ class Beams(NamedTuple):
 
 @dataclass(frozen=True)
 class MethodOptions(Settings):
-    """A method and its knobs."""
+    """The name of a beamforming method, and its options."""
 
     name: str = option(
         "auto",
@@ -225,7 +225,7 @@ class MethodOptions(Settings):
 
 @dataclass(frozen=True)
 class Method:
-    """A method as the table holds it."""
+    """One entry of the table of methods: how it computes weights, trains and tracks."""
 
     solve: Callable[[Paths, MethodOptions, np.random.Generator], Beams]
     follows_fading: bool  # the weights depend on the paths' gains, and not on angles alone

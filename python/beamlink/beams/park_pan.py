@@ -73,7 +73,8 @@ def park_pan(end: Steering, options: MethodOptions, rng: np.random.Generator) ->
     paths, elements = np.any(end.vectors, axis=-1).sum(axis=-1).max(), end.array.live.sum()
     if paths > elements:
         raise InputError(
-            f"park-pan has no answer for {paths} paths on {elements} elements; use park-pan-star or mpg"
+            f"park-pan has no solution for {paths} paths on {elements} elements; "
+            "use park-pan-star or mpg"
         )
     return equal_gains(end.vectors, end.array)
 

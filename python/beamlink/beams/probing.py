@@ -1,4 +1,4 @@
-"""What a training function is given and what it gets back. docs/your-algorithm.md has a tutorial.
+"""The arguments and results of a training function. See docs/tutorial-your-algorithm.md.
 
 A training is a generator. It yields the TX and RX weights to probe, is sent what they measured, and
 returns the weights to use. It runs at station B alone, which tells A what to transmit with.
@@ -19,7 +19,10 @@ from .sector_sweep import codebook
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """All that a training knows before its first probe. The link is y = rxᴴ H tx s."""
+    """What a training function is given: both arrays, a random generator and the options.
+
+    The link is y = rxᴴ H tx s.
+    """
 
     tx_array: Array
     rx_array: Array
@@ -37,7 +40,7 @@ class Ends:
 
 @dataclass(frozen=True, eq=False)
 class Probed:
-    """What some training slots measured, with a row for each."""
+    """The measurements that a training function gets back, with a row for each slot."""
 
     tx: Complexes  # the weights as the arrays formed them
     rx: Complexes

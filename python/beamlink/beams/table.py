@@ -54,8 +54,10 @@ _BUILT_IN = frozenset(METHODS)
 
 
 def register_method(name: str, function: Callable[..., Any]) -> None:
-    """Makes a method of this process from `function(paths, rng) -> (tx, rx)`, from a training
-    function, or from a policy's class. See docs/your-algorithm.md.
+    """Registers your own method under `name`, for this process.
+
+    `function` is `function(paths, rng) -> (tx, rx)`, a training function, or a beam policy's class.
+    See docs/tutorial-your-algorithm.md.
     """
     if name.lower() in _BUILT_IN or not re.fullmatch(r"[\w-]+", name):
         raise InputError(
@@ -69,7 +71,7 @@ def names_a_file(name: str) -> bool:
 
 
 def find_method(name: str) -> Method:
-    """A name of the table, or FILE.py:FUNCTION."""
+    """Looks a method up by name, or loads it from FILE.py:FUNCTION."""
     if names_a_file(name):
         return load_method(name, METHODS)
     if name.lower() not in METHODS:
@@ -91,7 +93,7 @@ def find_beams(
     time: int = 0,
     **options: Any,
 ) -> Beams:
-    """A method's weights for the true channel at sample `time`, or for a batch of Paths.
+    """Computes a method's weights from the true channel at sample `time`, or a batch of Paths.
 
     `options` are those of MethodOptions, such as rounds=5.
     """

@@ -39,7 +39,9 @@ def checked_weights(
     try:
         tx, rx = (np.asarray(weights, complex) for weights in given)
     except (TypeError, ValueError):
-        raise RunError(f"the method {name} gave {given!r:.60}, and not TX and RX weights") from None
+        raise RunError(
+            f"the method {name} gave {given!r:.60}, but must give a pair of TX and RX weights"
+        ) from None
     for end, weights, array in zip(("tx", "rx"), (tx, rx), arrays, strict=True):
         wanted = (*(weights.shape[:-1][:1] if batch is None else batch), array.size)
         if weights.shape != wanted:

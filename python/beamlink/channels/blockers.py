@@ -14,7 +14,7 @@ from .rays import DEFAULT_RATE_HZ
 
 @dataclass(frozen=True)
 class Blocker(Settings):
-    """A loss on one path and the rays near it, for a time."""
+    """Attenuates one path, and the rays near it, for a given time."""
 
     path: int = option(0, "Block this path; 0 is the strongest.", least=0)
     start_s: float = option(0.0, "Begin at this time, in seconds.", least=0, most=1e6, unit="s")
@@ -46,7 +46,7 @@ class Blocker(Settings):
 def with_blockers(
     channel: Channel, blockers: Iterable[Blocker], rate_hz: float | None = None
 ) -> Channel:
-    """The channel with those losses. `rate_hz` turns their seconds into samples.
+    """Returns the channel with the blockers' losses. `rate_hz` turns seconds into samples.
 
     By default it is the rate that the channel was built for, or 1.76 GS/s if it was built for none.
     """
@@ -63,7 +63,8 @@ def with_blockers(
         channel = channel.changing_within(max(ramp, (end - start) / 10) / 2 / channel.oversampling)
         if blocker.path >= (most := max(np.count_nonzero(step.gains) for step in steps)):
             raise InputError(
-                f"a blocker names path {blocker.path}, but the channel has {most} paths"
+                f"a blocker names path {blocker.path}, but the channel has {most} paths, counted "
+                "from 0"
             )
         for index in range(channel.model.step_at(int(start)), channel.model.step_at(int(end)) + 1):
             step = steps[index]

@@ -15,7 +15,7 @@ def cdl_trace(
     carrier_hz: float = DEFAULT_CARRIER_HZ,
     seed: int = 0,
 ) -> Trace:
-    """One draw of CDL-A to E at unit power. `velocity_mps` is the receiver's.
+    """Draws the rays of 3GPP's CDL-A to E, at unit power. `velocity_mps` is the receiver's.
 
     The seed sets each ray's phase, and how a cluster's four angle offsets are paired.
     """

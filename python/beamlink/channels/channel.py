@@ -77,7 +77,10 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Both directions of a link share one. The reverse is the transpose at the same time."""
+    """The multipath channel between two arrays, as a function of the sample time.
+
+    Both directions of a link share one Channel: the reverse direction is its transpose.
+    """
 
     tx_array: Array
     rx_array: Array
@@ -147,14 +150,17 @@ class Channel:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """All that was guessed or left out, in the channel and in the arrays."""
+        """What was assumed or left out in building the channel and its arrays."""
         notes = [*self.source_notes, *self.tx_array.assumed, *self.rx_array.assumed]
         if self.has_angles:
             notes += [*self.tx_array.notes, *self.rx_array.notes]
             notes += _uncovered("TX", self.tx_array, self.steps, "departures")
             notes += _uncovered("RX", self.rx_array, self.steps, "arrivals")
         elif self.fading:
-            notes.append("with no paths to fade, each singular value of each tap fades by itself")
+            notes.append(
+                "a measured channel has no paths, so each singular value of each tap fades "
+                "independently"
+            )
         return tuple(dict.fromkeys(notes))
 
     def responses(self, step: Step) -> tuple[Complexes, Complexes]:
@@ -221,7 +227,7 @@ class Channel:
 
     @cached_property
     def model(self) -> Any:
-        """The C++ form, which the emulator runs."""
+        """The C++ channel model that the emulator runs."""
         steps = [
             _native.channel_step(
                 step.start,
@@ -306,7 +312,9 @@ def share(part: float) -> str:
 def check_size(paths: Sequence[int], elements: int) -> None:
     """`paths` has a count for each step, and `elements` are those of both ends."""
     if (most := max(paths, default=0)) > MAX_PATHS:
-        joined = "; while rays play, those of two steps count together" * (len(paths) > 1)
+        joined = "; in a moving channel, the rays of two neighbouring steps count together" * (
+            len(paths) > 1
+        )
         raise InputError(f"a channel has at most {MAX_PATHS} paths, not {most}{joined}")
     if sum(paths) * elements > MAX_RESPONSES:
         raise InputError(

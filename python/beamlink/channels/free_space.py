@@ -23,9 +23,11 @@ def free_space_gains(lengths_m: Reals, carrier_hz: float) -> Complexes:
 
 
 def free_space_trace(distance_m: float, carrier_hz: float = DEFAULT_CARRIER_HZ) -> Trace:
-    """One direct ray. Two arrays that are not turned face each other along it."""
+    """A trace with one direct ray in free space, along which unturned arrays face each other."""
     if not distance_m >= LIGHT_MPS / carrier_hz:
-        raise InputError("the stations come within a wavelength of each other")
+        raise InputError(
+            "the stations come within a wavelength of each other; use a larger --distance"
+        )
     lengths_m, ahead = np.array([distance_m], float), np.array([[1.0, 0, 0]])
     rays = Rays(free_space_gains(lengths_m, carrier_hz), lengths_m / LIGHT_MPS, ahead, ahead)
     return Trace("free space", (rays,), carrier_hz)

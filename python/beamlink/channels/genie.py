@@ -1,4 +1,4 @@
-"""What a study may tell the stations, which no radio could know."""
+"""Genie knowledge: the true channel, which a study may give the stations but no radio has."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +12,10 @@ from .paths import Paths
 
 @dataclass(eq=False)
 class Genie:
-    """`beams`: the method gets the true channel, and does not train.
+    """Gives the stations the true channel, as a baseline.
 
-    `taps`: the receiver gets each frame's true taps and noise, and block errors are counted.
+    With `beams`, the method gets the true channel and does not train. With `taps`, the receiver
+    gets each frame's true taps and noise, and block errors are counted.
     """
 
     channel: Channel

@@ -20,7 +20,7 @@ _MIN_SAMPLES = 1 << 16
 
 @dataclass(frozen=True)
 class Interferer(Settings):
-    """A plane wave on one station's array."""
+    """An interfering transmitter, which reaches one station's array as a plane wave."""
 
     azimuth_deg: float = option(
         30.0, "Set the azimuth of arrival, in degrees.", least=-360, most=360, unit="deg"
@@ -54,7 +54,7 @@ class Interferer(Settings):
         return directions(self.zenith_deg, self.azimuth_deg)
 
     def samples(self, rate_hz: float | None = None) -> Complexes:
-        """Of its file, at a mean power of 1. SigMF that states its rate is resampled to `rate_hz`."""
+        """The file's samples at unit power. SigMF with a stated rate is resampled to `rate_hz`."""
         name = self.waveform
         lacks_metadata = name.lower().endswith("-data") and not recording_paths(name)[0].exists()
         if is_sigmf(name) and not lacks_metadata:
@@ -81,7 +81,10 @@ def _recorded(name: str, rate_hz: float | None) -> Complexes:
 
     with open_sigmf(name) as recording:
         if recording.channels > 1:
-            raise InputError(f"{name} has {recording.channels} channels, and a waveform has one")
+            raise InputError(
+                f"{name} has {recording.channels} channels, but an interferer's waveform must "
+                "have one"
+            )
         count = recording.end - (start := recording.captures[0].start)
         ratio = rate_hz / recording.rate_hz if rate_hz and recording.rate_hz else 1
         if count * max(ratio, 1) > MAX_ARRAY_VALUES:

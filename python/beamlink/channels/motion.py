@@ -25,7 +25,7 @@ _STEPS_TO_A_VISIT = 4
 
 @dataclass(frozen=True)
 class Waypoint(Settings):
-    """Where a station is at a time, and how it is turned. What is left out keeps its course."""
+    """A station's position and orientation at one time. Omitted values keep their course."""
 
     time_s: float = option(
         0.0, "Reach this waypoint at this time, in seconds.", least=0, most=1e6, unit="s"
@@ -131,7 +131,7 @@ def turning(channel: Channel, tx: Course, rx: Course, rate_hz: float) -> Channel
 
 
 def delayed(channel: Channel, samples: int) -> Channel:
-    """It holds its first instant for so long, and then plays. Fading goes on throughout."""
+    """Freezes the channel at its first instant for `samples`. Only fading goes on meanwhile."""
     steps = [
         replace(
             step,

@@ -16,7 +16,7 @@ def draw_angles(
 ) -> tuple[Reals, Reals]:
     """Ω at the transmitter and at the receiver. The last axis of `shape` is the paths."""
     if angles not in ANGLES:
-        raise InputError(f"there are no angles {angles!r}" + suggestion(angles, ANGLES))
+        raise InputError(f"angles cannot be {angles!r}" + suggestion(angles, ANGLES))
     if angles.endswith("even"):
         omega_tx = omega_rx = np.broadcast_to(-1 + 2 * np.arange(shape[-1]) / shape[-1], shape)
     else:
@@ -34,7 +34,10 @@ def paper_channel(
     seed: int = 0,
     fading: Fading = Fading(),
 ) -> Channel:
-    """One draw of the angles. The gains are one draw too, or with `fading` a process."""
+    """Draws a random channel from the paper's model: Rayleigh paths, one on each tap.
+
+    The angles are drawn once. So are the gains, unless `fading` makes them vary over time.
+    """
     if not 1 <= paths <= MAX_PATHS:
         raise InputError(f"a channel has 1 to {MAX_PATHS} paths, not {paths}")
     rng = np.random.default_rng(seed)

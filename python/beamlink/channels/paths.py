@@ -17,11 +17,11 @@ from ..common.shapes import Complexes, Integers, Reals
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """H[k] = Σ_l spread[k, l] gains[l] rx[l] tx[l]ᴴ.
+    """A channel at one instant: H[k] = Σ_l spread[k, l] gains[l] rx[l] tx[l]ᴴ.
 
-    In the paper's symbols `gains` is λ, `tx` is √nt h and `rx` is √nr g. Leading axes are a
-    batch of channels, which `gains` has in full and the others where they differ; the delays
-    are common to the batch.
+    In the paper's symbols `gains` is λ, `tx` is √nt h and `rx` is √nr g. Leading axes hold a batch
+    of channels. `gains` always has them, the other arrays only if they differ between channels, and
+    the delays are common to the batch.
     """
 
     gains: Complexes  # [..., L]
@@ -60,7 +60,7 @@ class Paths:
         return replace(self, gains=gains)
 
     def taps(self, tx: Complexes, rx: Complexes) -> Complexes:
-        """The single channel w_rᴴ H[k] w_t that weights leave, [..., k] from delay 0 on."""
+        """The taps w_rᴴ H[k] w_t seen through these weights, as [..., k] from delay 0 on."""
         places = _spread(np.asarray(self.delays, float).tobytes())[0]
         reached = self._through(tx, rx) @ self.spread.T
         taps = np.zeros((*reached.shape[:-1], max(places, default=0) + 1), complex)
@@ -68,8 +68,10 @@ class Paths:
         return taps
 
     def gain(self, tx: Complexes, rx: Complexes) -> Reals:
-        """Γ = Σ_k |w_rᴴ H[k] w_t|². A codebook's `beams` are what a chip multiplies by, so give
-        its `tx_weights` and `rx_weights`, of which the second are the conjugates.
+        """The power gain through these weights: Γ = Σ_k |w_rᴴ H[k] w_t|².
+
+        For a codebook, pass its `tx_weights` and `rx_weights` and not its `beams`: the RX weights
+        are the conjugates of what the chip multiplies by.
         """
         return np.sum(np.abs(self._through(tx, rx) @ self.spread.T) ** 2, axis=-1)
 

@@ -12,7 +12,7 @@ from ..config.settings import Settings, option
 
 @dataclass(frozen=True)
 class Person(Settings):
-    """A body that stands on the floor, and may walk in a straight line."""
+    """A person who blocks rays in a room, and stands still or walks in a straight line."""
 
     x_m: float = option(1.0, "Set the starting position, in metres.", unit="m")
     y_m: float = option(1.0, "Set the starting position, in metres.", unit="m")

@@ -22,7 +22,7 @@ AT_FIRST_ELEMENTS = "first", "first"
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """One instant. Directions are unit vectors [L, 3] that point out from each array."""
+    """The rays at one instant. Directions are unit vectors [L, 3] that point out of each array."""
 
     gains: Complexes  # amplitudes, the carrier's phase included
     delays_s: Reals
@@ -49,7 +49,7 @@ class Rays:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One link's rays, step by step."""
+    """One link's rays at each time step. trace_channel() turns it into a Channel."""
 
     name: str
     steps: tuple[Rays, ...]

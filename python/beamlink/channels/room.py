@@ -25,7 +25,10 @@ _ROOM = Need("there is no room; add --room", lambda own, _: own)
 
 @dataclass(frozen=True)
 class Room(Settings):
-    """One corner is at the origin. A station with an end point walks there in a straight line."""
+    """A box-shaped room with a corner at the origin, and the two stations' positions in it.
+
+    A station that has an end point walks there in a straight line.
+    """
 
     size_m: Point | None = option(
         None,
@@ -126,8 +129,10 @@ def room_trace(
     tx_waypoints: Sequence[Waypoint] = (),
     rx_waypoints: Sequence[Waypoint] = (),
 ) -> Trace:
-    """Gains are those of free space between isotropic elements, less the oxygen, the bounces and
-    the people in the way. Of the waypoints it takes the places.
+    """Traces the rays in a room by the image method, at each step of any walks.
+
+    Gains are those of free space between isotropic elements, minus the losses to oxygen,
+    reflections and people. Only the waypoints' positions are used, not their orientations.
     """
     ends = (room.tx_end_m, tx_waypoints), (room.rx_end_m, rx_waypoints)
     tx, rx = (
@@ -158,7 +163,9 @@ def image_rays(
     toward_image = _mirrored(room, images, tx) - rx[..., None, :]
     lengths = np.linalg.norm(toward_image, axis=-1)
     if lengths.min() < LIGHT_MPS / carrier_hz:
-        raise InputError("the room's stations come within a wavelength of each other")
+        raise InputError(
+            "the room's stations come within a wavelength of each other; move them apart"
+        )
     bounces = (-(10 ** (-room.wall_loss_db / 20))) ** np.abs(images).sum(axis=1)
     arrivals = toward_image / lengths[..., None]
     gains = bounces * free_space_gains(lengths, carrier_hz)

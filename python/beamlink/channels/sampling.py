@@ -32,11 +32,12 @@ def trace_channel(
     play: bool = False,
     normalise: bool = True,
 ) -> Channel:
-    """One step held still, or with `play` all from it on, after which the last one stays.
+    """Turns a Trace into a Channel between two arrays, at the sample rate `rate_hz`.
 
-    `normalise` scales the first step that has rays to a total ray power of 1. Each step's
-    delays count from its own first ray, as they do for a receiver that tracks the timing.
-    Of more rays than a channel holds the strongest are kept, and the channel's `notes` say so.
+    The channel stays at `step`. With `play` it runs through the later steps, and stays at the last.
+    `normalise` scales the first step that has rays to a total ray power of 1. Each step's delays
+    count from its own first ray, as they do for a receiver that tracks the timing. If there are
+    more rays than a channel can hold, the strongest are kept, and its `notes` say so.
     """
     if delays not in DELAYS:
         raise InputError(f"delays is {delays!r}; it must be fractional or nearest")
@@ -71,7 +72,8 @@ def trace_channel(
         length = round(min(trace.step_s * rate_hz, 1e30))
         if not 1 <= length <= 2**60 // len(steps):
             raise InputError(
-                f"a step of {trace.step_s:g} s is {length} samples, which is too few or too many"
+                f"a step of {trace.step_s:g} s is {length} samples, which is too few or too many; "
+                "change --step-time"
             )
         pairs = zip(itertools.pairwise(steps), cycles, strict=True)
         joined = [_joined(a, b, turns, length) for (a, b), turns in pairs]

@@ -40,7 +40,7 @@ class Sounding(Trace):
         taps, room_hz = self.taps[steps], self.tap_rate_hz - 2 * abs(self.tuned_hz - self.middle_hz)
         if rate_hz > 1.001 * room_hz:
             raise InputError(
-                f"{self.name} covers {room_hz / 1e6:g} MHz about the carrier, and the link fills "
+                f"{self.name} covers {room_hz / 1e6:g} MHz about the carrier, and the link needs "
                 f"{rate_hz / 1e6:g} MHz; use --rate {room_hz:g} or less"
             )
         if rate_hz > 0.999 * self.tap_rate_hz and not self.tuned_hz:

@@ -158,7 +158,9 @@ class TraceSettings(Settings):
             if getattr(self, key) and not self.rays:
                 raise SettingError(key, "needs a file of measured responses, in --rays")
         if len(chosen := self._sources()) > 1:
-            raise SettingError(chosen[0], f"cannot go with {chosen[1]}: a channel has one source")
+            raise SettingError(
+                chosen[0], f"cannot go with {chosen[1]}: a channel has one source, so choose one"
+            )
 
     def pair(self, key: str) -> tuple[int, int]:
         match = re.fullmatch(r"([0-9]{1,9}) *: *([0-9]{1,9})", getattr(self, key).strip())
@@ -355,7 +357,8 @@ class ChannelSettings(SampledSettings):
             check_waypoints(f"{end}_waypoints", waypoints, self.room.size_m)
             if getattr(self.room, f"{end}_end_m") and _has_places(waypoints):
                 raise SettingError(
-                    f"{end}_waypoints", f"cannot have places beside --room-{end}-end"
+                    f"{end}_waypoints",
+                    f"cannot give positions together with --room-{end}-end; use one of the two",
                 )
         for person in self.people:
             if self.room.size_m is None:
@@ -364,10 +367,12 @@ class ChannelSettings(SampledSettings):
         object.__setattr__(self, "scene_start", self.scene_start.strip().lower())
         _ = self.scene_start_s
         if self.play and not self._sources():
-            raise SettingError("play", "needs a trace")
+            raise SettingError("play", "needs a trace to play, such as a file in --rays")
         if self._plays and self.fading != "static":
             raise SettingError(
-                "fading", "cannot be added to rays that play, which fade by their own motion"
+                "fading",
+                "cannot be combined with --play or a walk, where the motion itself causes the "
+                "fading",
             )
 
     @property

@@ -26,7 +26,9 @@ def with_squint(channel: Channel, fractional_bandwidth: float) -> Channel:
     if not channel.has_angles or any(array.measured for array in arrays):
         raise SettingError("squint", "needs rays and element positions, which measurements lack")
     if channel.fading:
-        raise SettingError("squint", "cannot go with --fading; rays that play do fade")
+        raise SettingError(
+            "squint", "cannot go with --fading; for a changing channel, use --play or a walk"
+        )
     # No delay may fall below 0, and all steps must be moved alike.
     lead = math.ceil(
         fractional_bandwidth * sum(np.linalg.norm(_places(a), axis=1).max() for a in arrays)
@@ -82,7 +84,9 @@ def _nodes(delays: Reals) -> tuple[Reals, Reals]:
             break
     else:
         raise SettingError(
-            "squint", f"spreads a ray over {2 * reach:.3g} samples, which is too many"
+            "squint",
+            f"spreads a ray over {2 * reach:.3g} samples, which is too many; "
+            "lower --rate, or use a smaller array",
         )
     places = np.cos(np.pi * (np.arange(count) + 0.5) / count).round(12)
     basis = np.polynomial.chebyshev.chebvander

@@ -43,7 +43,7 @@ class Thread:
 
 
 def too_old_for_usrps(version: str) -> str | None:
-    """Why that GNU Radio cannot drive USRPs: it has no `async_msgs` on a usrp_source."""
+    """Why that GNU Radio version cannot drive USRPs, or None. It needs `async_msgs`."""
     found = tuple(map(int, re.findall(r"\d+", version)[:4]))
     # A build from git may be named by its commit alone.
     if found[:2] == (3, 10) and found < (3, 10, 5, 1):

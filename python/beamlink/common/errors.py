@@ -1,4 +1,4 @@
-"""The two ways in which the module fails on purpose."""
+"""The exceptions that beamlink raises for bad input and for a failed run."""
 
 
 class InputError(ValueError):

@@ -1,4 +1,4 @@
-"""Users' words stay words, wherever they are written. figures.as_text does the same for plots."""
+"""Escapes user-supplied text for terminals, CSV and Markdown. For plots, see figures.as_text."""
 
 import re
 

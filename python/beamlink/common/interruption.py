@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and SIGHUP. A link ends in order at any of them, and other work stops at once."""
+"""Handles Ctrl-C, SIGTERM and SIGHUP: a link shuts down cleanly, and other work stops at once."""
 
 import contextlib
 import signal
@@ -8,7 +8,8 @@ from typing import Any
 
 from .errors import RunError
 
-# A link that has not begun by then is given up. One that has is given up at a further signal.
+# This long after a signal, a link that has not started is aborted. A running link is aborted only
+# by a further signal.
 _GRACE_S = 5.0
 
 
@@ -30,7 +31,7 @@ def is_asked() -> bool:
 
 
 def note_begun() -> None:
-    """From here on a link looks at is_asked() ten times a second."""
+    """Records that the link has started, and now polls is_asked() ten times a second."""
     _State.has_begun = True
 
 

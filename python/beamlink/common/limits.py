@@ -5,13 +5,13 @@ MAX_ELEMENTS = 256
 MAX_DIRECTIONS = 2**19
 MAX_PATHS = 4096
 MAX_DELAY_SAMPLES = 65000
-# Those that a step's paths reach. Methods and scores hold their square.
+# The taps that one step's paths reach. Methods and scores need memory for the square of this count.
 MAX_TAPS = 8192
 MAX_STEPS = 100_000
 MAX_RAYS = 2**22
 # Paths times the elements of both ends, over all steps: the responses that a channel holds.
 MAX_RESPONSES = 2**28
-# A file with more than these is in other units, and its squares would overflow.
+# Larger values mean that a file is in the wrong units, and their squares would overflow.
 MAX_GAIN_DB = 300
 MAX_DELAY_S = 1000
 

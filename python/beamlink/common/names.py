@@ -1,4 +1,4 @@
-"""Keys and choices as people spell them."""
+"""Matches keys and choices in any spelling, and suggests corrections for typos."""
 
 import difflib
 import re
@@ -15,7 +15,7 @@ def narrow(text: str) -> str:
 
 
 def bare(name: str) -> str:
-    """What counts in a name: `SNR-dB`, `snrDb` and `snr_db` are one."""
+    """The name without case or separators, so that `SNR-dB`, `snrDb` and `snr_db` are equal."""
     return re.sub(r"[\s_-]+", "", narrow(name).lower())
 
 
@@ -26,7 +26,7 @@ def spelt(word: str, known: Iterable[str]) -> str | None:
 
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """The known name that a word may be a slip for, or that it lacks only the unit of."""
+    """The known name that `word` probably means, given a typo or a missing unit suffix."""
     word, names = word.lower()[:80], {name.lower(): name for name in known}
     near = [name for name in names if bare(name.rpartition("_")[0] or name) == bare(word)]
     near += difflib.get_close_matches(word, names, 1, likeness)

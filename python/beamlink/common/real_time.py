@@ -1,4 +1,4 @@
-"""Holds the emulator's time to the wall clock."""
+"""Keeps the emulator from running faster than real time."""
 
 import threading
 import time
@@ -17,7 +17,7 @@ class RealTimeClock:
         self._start: tuple[float, int] | None = None  # a wall time, and the sample due then
         self._latest = 0
         self._quiet_until_s = 0.0
-        self.released = threading.Event()  # hold() waits no more
+        self.released = threading.Event()  # once set, hold() returns at once
 
     def now(self) -> int:
         """The sample that is due."""
@@ -41,6 +41,6 @@ class RealTimeClock:
                 self._quiet_until_s = now_s + _WARNING_GAP_S
                 self._warn(
                     f"the emulator and its stations run at {100 * share:.2g} % of real time; "
-                    "a lower --rate may hold it"
+                    "lower --rate so that they can keep up"
                 )
         return 0.0

@@ -1,4 +1,4 @@
-"""Names for the arrays that the module passes around, and what is done to all of them."""
+"""Type names for NumPy arrays, and small helpers that work on them."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import _native
 
 # NumPy 1.24's stubs take the product of a real and a complex array for real, so these names
-# speak to the reader alone.
+# only inform the reader, and are not checked.
 Complexes = NDArray[Any]
 Reals = NDArray[Any]
 Integers = NDArray[Any]
@@ -38,7 +38,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexe
 
 
 def quick_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
-    """The same in single precision, from the emulator's generator, which is ten times as fast."""
+    """CN(0, 1) draws in single precision from the emulator's generator, ten times as fast."""
     return _native.gaussians(int(rng.integers(2**63)), math.prod(shape)).reshape(shape)
 
 

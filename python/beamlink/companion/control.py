@@ -47,7 +47,7 @@ def controller(
 
 
 def suits(radios: Scenario | None, channel: Channel, frame: FrameSettings) -> bool:
-    """Raises InputError where a station would: on a calibration file for other arrays, say."""
+    """Checks the settings as a station would, such as a calibration's size. Raises InputError."""
     return bool(plan_for(channel, radios, frame=frame))
 
 

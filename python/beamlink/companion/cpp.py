@@ -69,7 +69,10 @@ def wave(array: Array | int, azimuth_deg: float, zenith_deg: float, power_db: fl
 def channel(given: Channel) -> str:
     """The same channel_model that Python would run."""
     if sum(len(step.gains) for step in given.steps) * (given.nt + given.nr) > _MAX_RESPONSES:
-        raise InputError("this channel has too many paths and steps to be written into C++")
+        raise InputError(
+            "this channel has too many paths and steps to be written into C++; "
+            "generate Python instead"
+        )
     steps = []
     for step in given.steps:
         slopes, dopplers = (

@@ -15,7 +15,7 @@ from .console import one_line_errors
 
 
 class Packets:
-    """A file, or with None endless test data, which the controller draws on as it has room."""
+    """Packets from a file, or endless test data if `path` is None. They are read on demand."""
 
     def __init__(self, path: str | None, frame_bytes: int, seed: int) -> None:
         self.path = path

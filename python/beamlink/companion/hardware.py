@@ -91,7 +91,7 @@ def usrp_arguments(device: str, radios: Scenario, channels: int) -> str:
 
 
 def typed(value: float | None, device: str, for_software: float) -> float:
-    """A frequency or a transmit gain. Only a software USRP does without one that was typed."""
+    """A frequency or a TX gain, which the user must give unless the device is a software USRP."""
     if value is None and not parse_device("a", device, (), "the device").is_soft:
         raise InputError(
             f"{device} transmits only once you have typed frequency_hz and tx_gain_db; choose a "
@@ -113,7 +113,7 @@ def _agree_on_a_rate(blocks: stock.Blocks, min_hz: float) -> None:
     say(
         f"{blocks.device} was set to transmit at {found_hz[0]:.7g} S/s and to receive at "
         f"{found_hz[1]:.7g}; it now runs at {blocks.board.get_samp_rate():.7g}, the first of its "
-        "rates that serves for twice the symbol rate"
+        "rates that can carry twice the symbol rate"
     )
 
 

@@ -32,7 +32,7 @@ class remote_station_b(gr.hier_block2):
     """Passes A's TX samples to `beamlink emulator`, and gives back A's RX samples.
 
     Its message ports are those of station_b, which `beamlink link --station b` runs. Call meet()
-    before the flowgraph starts. A must draw on Packets, as B's arrivals are held against them.
+    before the flowgraph starts. A must draw on Packets, as B's arrivals are checked against them.
     """
 
     def __init__(

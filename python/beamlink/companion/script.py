@@ -1,4 +1,4 @@
-"""Sees a generated script's link to its end: it says how that went, and sets the exit status.
+"""Watches a generated script's link until it ends, prints the outcome and sets the exit status.
 
 GRC's main() exits 0 whatever happened, and may be waiting on a window, a prompt or a radio.
 The one way in that all its forms share is its own handler of SIGTERM, which stops the flowgraph.
@@ -36,7 +36,7 @@ _POLLS_FOR_MAIN = 50
 
 
 def watch(flowgraph: Any, block: Any, calibration_path: str = "") -> None:
-    """`block` is a controller, a station, a packet sink, or any other that has an `error`."""
+    """Monitors a block while the script runs: a controller, a station, or any with an `error`."""
     run = Run.of(flowgraph)
     if isinstance(block, station | station_a | station_b | access_point):
         run.blocks += [*block.parts.tx_blocks, *block.parts.rx_blocks]
@@ -89,7 +89,7 @@ class _Link:
         is_a = self._loop.name == "a"
         delivered = self.score.bytes_delivered if is_a else self.score.back["bytes"]
         if isinstance(packets, Packets) and packets.fell_short(delivered):
-            cause = "the limit of frames came" if controller.over else "it was stopped"
+            cause = "the frame limit was reached" if controller.over else "it was stopped"
             return RunError(f"{cause} before all of {packets.path} had arrived")
         if self._calibration_path and not controller.over:
             return RunError("it was stopped before the calibration was saved")

@@ -38,7 +38,8 @@ class Wiring:
         for name, block in blocks.items():
             if isinstance(block, Emulator) and len(rates) == 1 and block.oversampling not in rates:
                 say(
-                    f"the Channel Emulator {name} has Samples a symbol at {block.oversampling}, and "
+                    f"the Channel Emulator {name} has Samples per symbol at {block.oversampling}, "
+                    "and "
                     f"the stations have {min(rates)}, so its delays, fading and blockers are off "
                     f"by that factor; set it to {min(rates)}"
                 )

@@ -25,7 +25,7 @@ _MIN_CHAIN_DB = -30.0
 
 @dataclass(frozen=True, eq=False)
 class ReceiveCalibration:
-    """Times `factors`, the chains have one gain and one phase.
+    """Complex `factors` that equalise the gains and phases of an array's receive chains.
 
     `error_deg` is the RMS error of phase that the noise left in the measurement.
     """
@@ -42,8 +42,10 @@ class ReceiveCalibration:
         azimuth_deg: float | None = None,
         zenith_deg: float = 90,
     ) -> Self:
-        """From the mean of x xᴴ, while one source is on. With no azimuth, the source is wired to
-        all chains alike. With one, it is a plane wave from there, which calibrates the antennas too.
+        """Calibrates from the covariance (the mean of x xᴴ) measured while one source is on.
+
+        With no azimuth, the source is wired to all chains alike. With one, it is a plane wave from
+        that direction, which calibrates the antennas too.
         """
         array = as_array(array)
         if covariance.shape != (array.size,) * 2:
@@ -54,7 +56,9 @@ class ReceiveCalibration:
         live = expected != 0
         used = covariance[np.ix_(live, live)]
         if snapshots < 2 * len(used):
-            raise InputError(f"{snapshots} samples are too few; it takes {2 * len(used)}")
+            raise InputError(
+                f"{snapshots} samples are too few; calibration needs at least {2 * len(used)}"
+            )
         if not (np.isfinite(used).all() and used.any()):
             raise InputError("the samples are all zero, or one is not finite")
         values, vectors = np.linalg.eigh(used)
@@ -91,18 +95,21 @@ class ReceiveCalibration:
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
-        """It also takes a file of `beamlink calibrate`, and then has station B's receive chains."""
+        """Reads a saved calibration. From a `beamlink calibrate` file it takes B's RX chains."""
         document = read_json(path, MAX_SETTINGS_BYTES)
         content = document.value if isinstance(document.value, dict) else {}
         document.check_spelling(content, _KEYS[:2])
         if (kind := bare(str(content.get("kind")))) != bare(_KIND):
             if kind != bare("beamlink calibration"):
                 raise InputError(
-                    f'{path} is no calibration, as its kind is not "{_KIND}"; make one with a '
-                    "Chain Calibrator, or with beamlink doa --save-calibration"
+                    f'{path} is not a calibration file, as its kind is not "{_KIND}"; make one '
+                    "with a Chain Calibrator, or with beamlink doa --save-calibration"
                 )
             if not (of_link := Calibration.load(path)).knows_directions:
-                raise InputError(f"{path} makes a link reciprocal, but does not tell directions")
+                raise InputError(
+                    f"{path} makes a link reciprocal, but does not calibrate directions; "
+                    "make one with beamlink doa --save-calibration"
+                )
             return cls(of_link.b.rx, of_link.error_deg)
         check_version(path, content.get("format_version"), FORMAT_VERSION)
         document.check_keys(content, _KEYS)
@@ -121,7 +128,7 @@ class ReceiveCalibration:
 def expected_wave(array: Array, azimuth_deg: float | None, zenith_deg: float) -> Complexes:
     """What perfect chains would receive of the source."""
     if array.live.sum() < 2:
-        raise InputError("calibration takes at least two chains")
+        raise InputError("calibration needs at least two chains")
     if azimuth_deg is None and zenith_deg != 90:
         raise InputError("a calibration source's zenith needs its azimuth too")
     return (

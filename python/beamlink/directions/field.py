@@ -30,7 +30,7 @@ class Field:
         places = array.positions[array.live] - array.positions[array.live].mean(axis=0)
         self._axes = _spanned_axes(places)
         if len(places) < 2 or not (array.measured or len(self._axes)):
-            raise InputError("finding a direction takes at least two elements, in different places")
+            raise InputError("finding a direction needs at least two elements, in different places")
         usual = self._usual_spans(places)
         self._spans = [
             (given[0], given[-1]) if given else span
@@ -39,9 +39,14 @@ class Field:
         self._is_narrowed = [own != span for own, span in zip(self._spans, usual, strict=True)]
         widths = [last - first for first, last in self._spans]
         if not any(widths):
-            raise InputError("both the azimuth and the zenith are fixed, so nothing is searched")
+            raise InputError(
+                "both the azimuth and the zenith are fixed, so nothing is searched; "
+                "give a range for one"
+            )
         if all(widths) and len(self._axes) == 1:
-            raise InputError("a line of elements tells one angle; fix the azimuth or the zenith")
+            raise InputError(
+                "a line array can measure only one angle; fix the azimuth or the zenith"
+            )
         beam_deg = 12.0 if array.measured else 30 / np.linalg.norm(places, axis=1).max()
         self._step = min(beam_deg / 6, 2) if all(widths) else min(beam_deg / 24, 0.5)
         counts = [int(np.ceil(width / self._step - 1e-9)) + 1 for width in widths]
@@ -59,15 +64,15 @@ class Field:
 
     @property
     def ambiguity(self) -> str:
-        """What its shape keeps it from telling, or nothing."""
+        """A sentence on the directions that the array's shape cannot tell apart, or ""."""
         has_back = bool(response(self.array, 180, 90).any())
         if self.array.measured or len(self._axes) == 3:
             return ""
         if len(self._axes) == 1 and abs(self._axes[0, 2]) > 1 - 1e-6:
-            return "an upright line of elements cannot tell the azimuth"
+            return "a vertical line array cannot measure the azimuth"
         if len(self._axes) == 1:
             return (
-                "a line of elements tells only the angle to its own axis: "
+                "a line array measures only the angle to its own axis: "
                 + "it cannot tell front from back, and " * has_back
                 + "a source above or below it seems nearer the broadside"
             )
@@ -75,7 +80,7 @@ class Field:
         if normal[2] > 1 - 1e-6:
             (first, last) = self._spans[1]
             assumed = f"; sources are taken to be at a zenith of {first:g}°" * (first == last)
-            return "a level array cannot tell above from below" + assumed
+            return "a horizontal array cannot tell above from below" + assumed
         return "a flat array cannot tell front from back" * bool(has_back or normal[0] < 1 - 1e-6)
 
     def holds(self, angles: Angles) -> bool:

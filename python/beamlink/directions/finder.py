@@ -24,7 +24,7 @@ _MIN_EXPLAINED = 0.85
 
 @dataclass(frozen=True)
 class FinderSettings(Settings):
-    """How directions are found."""
+    """The options of direction finding: the method, the number of sources and the search range."""
 
     method: str = option(
         "music",
@@ -67,8 +67,10 @@ class FinderSettings(Settings):
 
 
 class Direction(NamedTuple):
-    """One source, in the array's own axes. `power_db` is at an isotropic element, where samples
-    of power 1 have 0 dB. `aliases_deg` are the (azimuth, zenith) pairs that fit as well.
+    """One source's direction, in the array's own axes, and its power.
+
+    `power_db` is at an isotropic element, where samples of power 1 have 0 dB. `aliases_deg` lists
+    other (azimuth, zenith) pairs that fit equally well, such as grating lobes.
     """
 
     azimuth_deg: float
@@ -79,7 +81,10 @@ class Direction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """`directions` has the strongest first. `spectrum_db` is [zeniths, azimuths], with its peak at 0."""
+    """The result of direction finding: the sources, strongest first, and the spatial spectrum.
+
+    `spectrum_db` is [zeniths, azimuths], with its peak at 0 dB.
+    """
 
     directions: tuple[Direction, ...]
     estimated_sources: int
@@ -93,7 +98,7 @@ class Directions:
 
 
 class DirectionFinder:
-    """For many estimates on one array. The options are those of FinderSettings."""
+    """Finds directions of arrival repeatedly on one array. The options are FinderSettings'."""
 
     def __init__(self, array: Array | int, **options: Any) -> None:
         self.array, self.settings = as_array(array), FinderSettings().updated(options)
@@ -109,7 +114,7 @@ class DirectionFinder:
         return 2 * self._parts.shape[1]
 
     def find(self, covariance: Complexes, snapshots: int) -> Directions:
-        """`covariance` is the mean of x xᴴ over that many snapshots."""
+        """Finds the sources in `covariance`, the mean of x xᴴ over that many snapshots."""
         self._check(covariance, snapshots)
         used = smoothed(covariance, self._parts, bool(self.settings.smoothing))
         values, vectors = np.linalg.eigh(used)
@@ -153,7 +158,10 @@ class DirectionFinder:
                 f"there are {len(covariance)} channels, and the array has {self.array.size} elements"
             )
         if snapshots < self.min_snapshots:
-            raise InputError(f"{snapshots} samples are too few; it takes {self.min_snapshots}")
+            raise InputError(
+                f"{snapshots} samples are too few; "
+                f"direction finding needs at least {self.min_snapshots}"
+            )
         if not np.isfinite(covariance).all():
             raise InputError("a sample is not finite")
         if not covariance.diagonal()[self.array.live].any():
@@ -251,7 +259,10 @@ class DirectionFinder:
 
 
 def find_directions(samples: ArrayLike, array: Array | int, **options: Any) -> Directions:
-    """From coherent samples [elements, snapshots]. The options are those of FinderSettings."""
+    """Finds directions of arrival in coherent samples [elements, snapshots].
+
+    The options are those of FinderSettings.
+    """
     if (given := np.asarray(samples)).ndim != 2 or given.dtype.kind != "c":
         raise InputError("samples must be complex, and have the shape [elements, snapshots]")
     finder, (elements, snapshots) = DirectionFinder(array, **options), given.shape

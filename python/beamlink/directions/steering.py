@@ -39,7 +39,7 @@ class Steering:
         self._amplitudes = _amplitudes(array, taper, sidelobe_db)
         limits = array.constraint
         if np.ptp(self._amplitudes) > 1e-9 and not (limits.free or limits.attenuator_step_db):
-            raise InputError("a taper needs amplitude control, and this array sets phases alone")
+            raise InputError("a taper needs amplitude control, and this array controls only phase")
         if np.ptp(self._amplitudes) > 1e-9 and limits.read_only:
             raise InputError("a taper cannot go with a read-only codebook; store tapered beams")
         nulls = [steering_vector(array, *angles) for angles in _null_angles(nulls_deg)]
@@ -53,7 +53,7 @@ class Steering:
         )
 
     def tx_weights(self, azimuth_deg: float, zenith_deg: float = 90) -> Complexes:
-        """For awv_weight. They are what the elements' signals are multiplied by."""
+        """TX weights toward a direction, for awv_weight, which multiplies by them as they are."""
         toward = steering_vector(self.array, azimuth_deg, zenith_deg)
         wanted = (self._off_nulls @ (self._amplitudes * toward)).conj()
         limits, book = self.array.constraint, self.array.codebook
@@ -63,7 +63,7 @@ class Steering:
         return weights if limits.free or not len(self._nulls) else self._deepened(weights, toward)
 
     def rx_weights(self, azimuth_deg: float, zenith_deg: float = 90) -> Complexes:
-        """For awv_combine, which conjugates them."""
+        """RX weights toward a direction, for awv_combine, which conjugates them."""
         return self.tx_weights(azimuth_deg, zenith_deg).conj()
 
     @property

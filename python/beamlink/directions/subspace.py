@@ -25,7 +25,7 @@ def subarrays(array: Array, smoothing: int) -> Integers:
     if not (grid := regular_grid(array)) or not array.live.all():
         raise InputError(
             "smoothing needs an evenly spaced line or panel with no dead element; "
-            "on any other array, the method ml parts coherent paths"
+            "on any other array, use the method ml to separate coherent paths"
         )
     shape = [size - smoothing + 1 if size > 1 else 1 for size in grid]
     if any(kept < 2 <= size for kept, size in zip(shape, grid, strict=True)):
@@ -43,7 +43,7 @@ def smoothed(covariance: Complexes, parts: Integers, both_ways: bool) -> Complex
 
 
 def count_sources(eigenvalues: Reals, snapshots: int) -> tuple[int, int]:
-    """Those that stand 3 dB over the noise, and all that Wax and Kailath's MDL rule finds.
+    """Counts the sources 3 dB over the noise, and all that Wax and Kailath's MDL rule finds.
 
     The eigenvalues are positive, with the largest first.
     """

@@ -44,24 +44,25 @@ class Document:
         return f"{self.path}, line {line}"
 
     def check_keys(self, fields: Collection[str], known: Collection[str]) -> None:
-        """For an object that has no keys but the known ones."""
+        """Raises InputError for any key that is not known."""
         for key in fields:
             if key not in known:
                 raise InputError(
-                    f"{self.place(key)}: {key[:60]} is not a key{suggestion(key, known)}"
+                    f"{self.place(key)}: {key[:60]} is not a known key{suggestion(key, known)}"
                 )
 
     def check_spelling(
         self, fields: Collection[str], known: Collection[str], prefix: str = ""
     ) -> None:
-        """For an object that may have others' keys too, so that only a near miss is a slip."""
+        """Allows unknown keys, and raises InputError only for a likely typo of a known one."""
         absent = [name for name in known if prefix + name not in fields]
         for key in itertools.islice(fields, _MAX_KEYS) if absent else ():
             name = str(key).removeprefix(prefix)
             ours = str(key).startswith(prefix) and name not in known
             if ours and (near := nearest(name, absent, 0.75)):
                 raise InputError(
-                    f"{self.place(key)}: {key[:60]} is not a key; did you mean {prefix}{near}?"
+                    f"{self.place(key)}: {key[:60]} is not a known key; "
+                    f"did you mean {prefix}{near}?"
                 )
 
 
@@ -74,7 +75,7 @@ def read_json(path: FilePath, limit: int = MAX_JSON_BYTES) -> Document:
 def blank_above_json(data: bytearray) -> bool:
     """Blanks the title above a JSON value, and tells whether one starts in the first lines."""
     start = _START.search(data, 0, _TITLE_BYTES)
-    # What holds a key is no title, but JSON that has lost its start.
+    # Text that contains a key is not a title: it is JSON whose start is missing.
     if start is None or re.search(rb'"\s*:|[]}],?\n', data[: start.start()]):
         return False
     data[: start.start()] = re.sub(rb"[^\n]", b" ", data[: start.start()])
@@ -92,7 +93,7 @@ def json_objects(path: FilePath, data: bytearray) -> Iterator[Document]:
             raise _too_deep(path)
         if stray := _STRAY.search(data, *gap):
             line += data.count(b"\n", counted, stray.start())
-            raise InputError(f"{path}, line {line}: no JSON objects here, but something else")
+            raise InputError(f"{path}, line {line}: expected a JSON object, which starts with {{")
         if start < 0:
             break
         line, counted = line + data.count(b"\n", counted, start), start
@@ -103,7 +104,7 @@ def json_objects(path: FilePath, data: bytearray) -> Iterator[Document]:
 
 
 def check_version(path: FilePath, found: Any, newest: int) -> int:
-    """Returns it, if it is 1 to `newest`."""
+    """Returns the file's format version, or raises InputError unless it is 1 to `newest`."""
     for version in range(1, newest + 1):
         if re.fullmatch(rf"0*{version}([.,]0*)?", str(found).strip()):
             return version

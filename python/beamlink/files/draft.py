@@ -1,4 +1,4 @@
-"""A file under way. It has no name until it is whole, so even a kill leaves nothing behind."""
+"""A file being written. It gets its name only when complete, so a kill leaves nothing behind."""
 
 import contextlib
 import errno
@@ -27,19 +27,19 @@ class Draft:
         self.file: BinaryIO = open(self._create(), "r+b")  # noqa: SIM115
 
     def finish(self) -> None:
-        """All that a full disk can refuse of the content."""
+        """Flushes the content to disk, so that a full disk fails before anything is replaced."""
         self.file.flush()
         os.fsync(self.file.fileno())
         with contextlib.suppress(OSError):
             os.fchmod(self.file.fileno(), stat.S_IMODE(self._target.stat().st_mode))
 
     def stage(self, keep_old: bool) -> None:
-        """All that it can refuse of the names. `keep_old` makes withdraw() possible."""
+        """Makes the temporary links, which may also fail. `keep_old` makes withdraw() possible."""
         self._replaces = os.path.lexists(self._target)
         if self._replaces and self._nameless:
             self._link(self._hidden)
         if self._replaces and keep_old:
-            # Not every file system has links, and those without are not refused for it.
+            # On a file system with no hard links, go on without the backup.
             with contextlib.suppress(OSError):
                 os.link(self._target, self._old)
 

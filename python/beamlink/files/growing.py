@@ -10,9 +10,9 @@ from .writing import check_output, is_stream
 
 
 class GrowingFile:
-    """It is checked when it is made, and replaces an old file only at open().
+    """Checks the path when created, but replaces an existing file only at open().
 
-    So a run that is refused leaves the old one. Each write is whole lines, and goes out at once.
+    A run that is refused therefore leaves the old file. Each write is whole lines, flushed at once.
     """
 
     def __init__(self, path: FilePath, role: str) -> None:

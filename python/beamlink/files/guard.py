@@ -1,4 +1,4 @@
-"""Keeps a command's outputs off its inputs, and off each other."""
+"""Stops a command's output files from overwriting its inputs, or each other."""
 
 import contextlib
 import os
@@ -21,7 +21,7 @@ class _Ledger:
     roles: dict[str, str] = field(default_factory=dict)
 
 
-# Of the process, since a command reads and writes in several threads.
+# These are shared by the whole process, since a command reads and writes in several threads.
 _ledgers: list[_Ledger] = []
 
 

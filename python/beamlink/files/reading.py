@@ -1,4 +1,4 @@
-"""Reads bytes, never more than a limit, and never for ever."""
+"""Reads files and pipes with a size limit, and without hanging on a pipe that has no writer."""
 
 import contextlib
 import os
@@ -47,7 +47,7 @@ def pieces(path: FilePath, limit: int) -> Generator[bytes, None, None]:
 
 
 def beside(path: FilePath, name: str) -> Path:
-    """The file of that name in the same folder, in any letter case, as Windows does not mind it.
+    """The file of that name in the same folder as `path`, ignoring letter case as Windows does.
 
     A name that comes from a file may have folders of another machine, which are left out.
     """
@@ -72,7 +72,7 @@ def _open(path: FilePath, flags: int) -> BinaryIO:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError:
-        raise InputError(f"cannot read {path}: no file can have that name") from None
+        raise InputError(f"cannot read {path}: that is not a valid file name") from None
 
 
 def _neighbour(path: FilePath) -> str:

@@ -88,13 +88,13 @@ def decode(datatype: str, raw: io.BytesIO) -> Any:
 
 def _checked(datatype: Any) -> str:
     if not _DATATYPE.fullmatch(datatype := str(datatype).strip().lower()):
-        raise ValueError("its core:datatype is none of SigMF's")
+        raise ValueError("its core:datatype is not a SigMF data type, such as cf32_le")
     return datatype
 
 
 @contextlib.contextmanager
 def open_sigmf(name: FilePath) -> Iterator[SigMF]:
-    """By either file, their stem, or an archive, which stays unpacked while the block runs."""
+    """Opens a recording by either file's name, their common stem, or the name of an archive."""
     with unpacked(name) as path:
         yield load_sigmf(read_metadata(path))
 
@@ -131,7 +131,10 @@ def load_sigmf(document: Document) -> SigMF:
         with open_input(data_path) as file:
             size = os.fstat(file.fileno()).st_size
             if "core:sha512" in header and sha512_of(file) != header["core:sha512"].lower():
-                raise InputError(f"{data_path} is cut short or damaged: it fails its SHA-512")
+                raise InputError(
+                    f"{data_path} is cut short or damaged: it does not match the SHA-512 in its "
+                    "metadata"
+                )
         captures = _captures(document, size, _sample_bytes(datatype) * channels)
     except InputError:
         raise
@@ -193,12 +196,14 @@ def import_sigmf() -> Any:
 
 
 def recording_paths(name: FilePath) -> tuple[Path, Path]:
-    """The metadata's and the samples', from either or from their stem."""
+    """The paths of the metadata and the data file, from either one or from their stem."""
     stem = os.fspath(name)
     if stem.lower().endswith(SUFFIXES):
         stem = stem.rpartition(".")[0]
     if not os.path.basename(stem):
-        raise InputError(f"'{name}' names no recording; give a stem, such as run1")
+        raise InputError(
+            f"'{name}' names no recording; give a file name without its suffix, such as run1"
+        )
     meta, data = (_in_any_case(stem, suffix) for suffix in SUFFIXES)
     for path in (meta, data):
         if os.path.exists(path) and not os.path.isfile(path):
@@ -214,7 +219,7 @@ def _in_any_case(stem: str, suffix: str) -> Path:
 
 
 def sha512_of(file: BinaryIO) -> str:
-    """Of all of it. The file's position stays, as another may be writing there."""
+    """Hashes the whole file without moving its position, as a writer may be using that."""
     digest, position = hashlib.sha512(), 0
     while piece := os.pread(file.fileno(), PIECE_BYTES, position):
         digest.update(piece)

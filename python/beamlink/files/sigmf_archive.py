@@ -56,7 +56,9 @@ def unpacked(name: FilePath) -> Iterator[FilePath]:
         except InputError:
             raise
         except (*_DAMAGE, EOFError, ValueError, RuntimeError, OverflowError) as error:
-            raise InputError(f"{name} is not a whole SigMF archive: {str(error)[:200]}") from None
+            raise InputError(
+                f"{name} is not a complete SigMF archive: {str(error)[:200]}"
+            ) from None
         except OSError as error:
             kind = InputError if error.errno in (None, 22) else RunError
             raise kind(f"cannot unpack {name} in {Path(folder).parent}: {error}") from None

@@ -26,8 +26,8 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"\x1f\x8b": "compressed; unpack it with gunzip",
     b"\x93NUMPY": "one array with no name; save it with numpy.savez",
-    b"\x89HDF": "an HDF5 file, which cannot serve here",
-    b"MATLAB 5.0 MAT": "a MATLAB file, which cannot serve here",
+    b"\x89HDF": "an HDF5 file, but a text file is needed here",
+    b"MATLAB 5.0 MAT": "a MATLAB file, but a text file is needed here",
     b"{\\rtf": "rich text; save it as plain text",
     b"version https://git-lfs": "only a Git LFS pointer; get the file with git lfs pull",
 }
@@ -66,7 +66,7 @@ def as_utf8(path: FilePath, raw: Iterable[bytes], limit: int) -> bytearray:
 
 
 def lines(path: FilePath, data: bytearray) -> Iterator[tuple[int, str]]:
-    """Those that are not blank, each with its number."""
+    """The lines that are not blank, each with its line number."""
     if data.count(b"\n") > MAX_LINES:
         raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines")
     number, end = 1, 0
@@ -98,7 +98,7 @@ def _decoded(path: FilePath, raw: Iterator[bytes]) -> Iterator[str]:
 
 
 def _blank_fences(data: bytearray) -> None:
-    """Those of Markdown, around what was copied from a page."""
+    """Blanks the Markdown code fences around text that was copied from a page."""
     opening = re.match(rb"\s*(```\w*)[ \t]*\n", data)
     closing = data.rfind(b"\n```", -100) if opening else -1
     if opening and closing > 0:

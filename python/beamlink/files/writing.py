@@ -1,4 +1,4 @@
-"""Files, and sets of files, that appear whole or not at all."""
+"""Atomic output: a file, or a set of files, appears complete or not at all."""
 
 import contextlib
 import errno
@@ -18,7 +18,7 @@ _waiting: ContextVar[list[Draft] | None] = ContextVar("waiting", default=None)
 
 
 class Discard(Exception):
-    """Leaves whole_file() without the file. Whoever raises it suppresses it outside."""
+    """Raise it inside whole_file() to drop the file, and suppress it outside that block."""
 
 
 def check_output(path: FilePath, role: str = "") -> None:
@@ -27,7 +27,7 @@ def check_output(path: FilePath, role: str = "") -> None:
     Outputs of different roles, such as a plot and a recording, may not share a name.
     """
     if "\0" in os.fspath(path) or not os.fspath(path):
-        raise InputError(f"cannot write '{path}': no file can have that name")
+        raise InputError(f"cannot write '{path}': that is not a valid file name")
     if is_stream(path):
         return
     target = os.path.realpath(path)
@@ -46,7 +46,7 @@ def check_output(path: FilePath, role: str = "") -> None:
 
 @contextlib.contextmanager
 def whole_file(path: FilePath, role: str = "") -> Iterator[BinaryIO]:
-    """A file that takes its name only when the block ends well; until then the old one stays.
+    """Opens a file that replaces `path` only if the `with` block ends without an exception.
 
     A device or a pipe cannot be replaced, so it is written in place.
     """

@@ -119,11 +119,14 @@ class YamlFile:
         return value
 
     def _alias(self, event: Any, depth: int) -> Any:
-        """It counts as all that it stands for, each time."""
+        """Each use of an alias counts toward the limits with the full size of its anchor."""
         if event.anchor not in self._anchors:
             line = event.start_mark.line + 1
-            raise InputError(f"{self._path}, line {line}: no &{event.anchor[:60]} comes before")
-        # One that is still open holds itself, and so has no end.
+            raise InputError(
+                f"{self._path}, line {line}: this alias needs an earlier anchor "
+                f"&{event.anchor[:60]}"
+            )
+        # An anchor that is still being parsed contains itself, and so nests without end.
         value, count, height = self._anchors[event.anchor] or (None, 0, MAX_DEPTH + 1)
         self._add(count, depth + height)
         return value

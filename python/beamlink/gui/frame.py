@@ -1,4 +1,4 @@
-"""What the two windows share: their layout, and a life that signals and exceptions end in order."""
+"""What the two windows share: their layout, and a clean shutdown on signals and exceptions."""
 
 import signal
 import sys
@@ -41,7 +41,7 @@ def arrange(
 
 
 def run_window(make: Callable[[], _Window], start: Callable[[], None] = lambda: None) -> _Window:
-    """Shows a window until it is closed. It raises what else has ended it, if anything."""
+    """Shows a window until it is closed. If a signal or an exception closed it, that is raised."""
     application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["beamlink"])
     QtWidgets.QApplication.setStyle("Fusion")
     window = make()

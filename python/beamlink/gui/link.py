@@ -1,4 +1,4 @@
-"""A link that never gives up, at a frame rate that may be changed as it runs."""
+"""The link behind the window. It never gives up, and its frame rate can change as it runs."""
 
 import contextlib
 import threading
@@ -34,7 +34,7 @@ LIMITS = {"frames": None, "stop_samples": None, "patience": 2**62}
 
 
 class LiveLink:
-    """Of the schedule's LIMITS, only those in `limits` end it. Its frames still spread its time.
+    """A link that runs until closed, or until one of the schedule's LIMITS named in `limits`.
 
     `frame_rate` is in frames a second of the wall's clock; 0 is as fast as the link can go.
     With an access point, `score`, `last_burst`, `last_report` and `symbols` are of the user at
@@ -134,9 +134,9 @@ class LiveLink:
         """Why the channel and the SNR cannot be changed; empty if they can."""
         scenario = self.plan.scenario
         if not scenario.radio_kind.in_flowgraph:
-            return f"With --radio {scenario.radio}, the channel is not this window's to change."
+            return f"With --radio {scenario.radio}, this window cannot change the channel."
         if scenario.genie or scenario.true_taps:
-            return "With --genie or --true-taps, the channel stays as the stations were told it."
+            return "With --genie or --true-taps, the channel cannot be changed."
         return ""
 
     @property

@@ -111,7 +111,7 @@ class SidePanel(QtWidgets.QFrame):
 
 
 class Panel(SidePanel):
-    """It only holds the widgets. An infinite SNR is no noise, and a speed of 0 is flat out."""
+    """It only holds the widgets. An infinite SNR is no noise, and a speed of 0 is unlimited."""
 
     def __init__(self, link: LiveLink) -> None:
         super().__init__(FIGURES)
@@ -141,7 +141,7 @@ class Panel(SidePanel):
             "Speed",
             [*sorted({*_FRAME_RATES, link.frame_rate} - {0}), 0],
             link.frame_rate,
-            lambda value: f"{value:g} frames/s" if value else "Flat out",
+            lambda value: f"{value:g} frames/s" if value else "Unlimited",
         )
         self.retrain, self.block, self.reset, self.pause = map(
             QtWidgets.QPushButton,
@@ -156,7 +156,9 @@ class Panel(SidePanel):
             control.setDisabled(bool(link.fixed_because))
         if link.plan.users:
             self.snr.setDisabled(True)
-            self.snr.setToolTip("The users share the access point's noise, so their SNRs stay")
+            self.snr.setToolTip(
+                "The users share the access point's noise, so their SNRs cannot be changed"
+            )
         self.levels.setVisible(bool(link.flowgraph.medium.ports))
         self.snr.setVisible(link.plan.knows_channel)
         self.speed.setEnabled(not link.plan.scenario.radio_kind.on_devices)

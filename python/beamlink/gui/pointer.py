@@ -16,7 +16,7 @@ _Event, _Cursor = QtCore.QEvent.Type, QtCore.Qt.CursorShape
 
 
 class Pointer(QtCore.QObject):
-    """`chip` is the blocker's handle. Off the face it is parked in the heading, and blocks nothing."""
+    """Handles dragging. `chip` is the blocker's handle, which blocks nothing when off the plot."""
 
     changed = QtCore.pyqtSignal()
 

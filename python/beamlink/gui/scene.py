@@ -19,7 +19,7 @@ _RAYS = {"tx": "departures", "rx": "arrivals"}
 
 
 class Scene:
-    """`blockers` holds a place on the face of each end that has one."""
+    """The channel as edited in the window. `blockers` holds each blocker's place on its plot."""
 
     def __init__(self, channel: Channel) -> None:
         self.faces = {"tx": Face(channel.tx_array), "rx": Face(channel.rx_array)}
@@ -30,7 +30,7 @@ class Scene:
         self._held: tuple[str, Step, Reals] | None = None
 
     def channel(self, time: int) -> Channel:
-        """It is right from `time` on. Steps that are past are left out, as they cost much."""
+        """The edited channel, valid from `time` on. Past steps are left out, as they are costly."""
         steps = self._steps[self._index(time) :]
         if steps[0].start:
             steps = (_still(steps[0]), *steps)

@@ -110,7 +110,7 @@ class Job:
         return [Tally.of(pep.plain(gains, snr), np.exp(-snr * gains)) for snr in snrs]
 
     def _ignores_size(self, batch: Batch, options: MethodOptions) -> bool:
-        """Whether the weights stay when all gains are scaled. A user's method is tried."""
+        """Whether scaling all gains leaves the weights the same. A user's method is tested."""
         if self.method is None or not self.method.is_users:
             return options.criterion != "sinr" or self.method is None
         few = batch.paths[:16]

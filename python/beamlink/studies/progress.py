@@ -77,7 +77,8 @@ class Checkpoint:
         identity, saved = read_checkpoint(path)
         if identity != self._identity:
             raise InputError(
-                f"{path} is of another sweep, or of another release; delete it, or choose another --out"
+                f"{path} is the checkpoint of a different sweep or release; "
+                "delete it, or choose another --out"
             )
         if len(saved) != len(self.curves):
             raise _damaged(path)

@@ -24,7 +24,10 @@ _KEYS = ("format_version", "version", "points", "curves", "seconds", "settings")
 
 @dataclass(frozen=True)
 class Point:
-    """`low` and `high` bound a 95 % interval. A gain or SINR of zero has no dB, and is None."""
+    """One measured value of a sweep, with its 95 % interval from `low` to `high`.
+
+    A gain or SINR of zero has no value in dB, and is None.
+    """
 
     method: str
     paths: int
@@ -81,7 +84,7 @@ def make_curve(state: CurveState, training_slots: float | None) -> Curve:
 
 @dataclass(frozen=True)
 class SweepResult:
-    """What run_sweep() measured. docs/sweeps.md defines each field."""
+    """What run_sweep() measured. docs/studies.md defines each field."""
 
     settings: SweepSettings
     curves: list[Curve]
@@ -107,7 +110,7 @@ class SweepResult:
 
     @classmethod
     def read_json(cls, path: FilePath) -> Self:
-        """What write_json() or `beamlink sweep --json` saved, to plot or compare it later."""
+        """Reads a result that write_json() or `beamlink sweep --json` saved."""
         document = read_json(path)
         content = document.value
         if not isinstance(content, dict):

@@ -124,7 +124,9 @@ class SweepSettings(Settings):
             raise SettingError("errors", "is for bler only; use --precision")
         if BOUND in self.methods and self.kind in ("bler", "sinr"):
             raise SettingError(
-                "methods", f"names the bound, which has no taps and so no {self.kind}"
+                "methods",
+                f"names the bound, which has no taps and so no {self.kind}; "
+                "use it with gain or pep",
             )
 
     def as_stored(self) -> dict[str, Any]:

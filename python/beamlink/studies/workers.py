@@ -60,7 +60,9 @@ def start_workers(
     try:
         yield Workers(lambda *task: pool.submit(_run_inherited, *task).result, 4 * count)
     except BrokenProcessPool:
-        raise RunError("a worker process died, perhaps for want of memory") from None
+        raise RunError(
+            "a worker process died, perhaps out of memory; try fewer --workers"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -92,7 +94,9 @@ def _cluster(jobs: Sequence[Job], address: str) -> Iterator[Workers]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"--scheduler is {address!r}, which is no Dask address: {error}") from None
+        raise InputError(
+            f"--scheduler is {address!r}, which is not a Dask address: {error}"
+        ) from None
     except OSError:
         raise RunError(
             f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"

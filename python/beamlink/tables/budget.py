@@ -1,4 +1,4 @@
-"""What a packed file may unpack to."""
+"""Limits on the unpacked size of .npz, .mat and HDF5 files."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ TOO_MANY = f"it has more than the limit of {MAX_ARRAYS:,} arrays"
 
 
 def check_shapes(shapes: Sequence[Sequence[int]]) -> None:
-    """Those of all a file's arrays. A ValueError names the limit that they pass."""
+    """Takes the shapes of all a file's arrays, and raises ValueError if they pass a limit."""
     if len(shapes) > MAX_ARRAYS:
         raise ValueError(TOO_MANY)
     # An empty array's other axes count too, as arrays of their sizes are made from it.

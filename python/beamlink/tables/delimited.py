@@ -1,4 +1,4 @@
-"""Columns of numbers from CSV and its kin."""
+"""Reads columns of numbers from CSV and other delimited text."""
 
 import contextlib
 import csv
@@ -63,7 +63,7 @@ def read_delimited(
 
 
 def _rows(path: FilePath, data: bytearray, header: Header) -> Iterator[tuple[int, list[str]]]:
-    """Those below the header that are neither blank nor comments, nor the header again."""
+    """The data rows: all below the header but blank lines, comments and repeats of the header."""
     taken: list[tuple[int, str]] = []
 
     def texts() -> Iterator[str]:
@@ -71,7 +71,8 @@ def _rows(path: FilePath, data: bytearray, header: Header) -> Iterator[tuple[int
             remark = not taken and is_remark(text)
             if remark and re.match(r"\s*#\d+[,;\t]", text) and _is_numbered(header):
                 raise InputError(
-                    f"{path}, line {line}: # starts a comment, so a name cannot; "
+                    f"{path}, line {line}: a row's name cannot start with #, which marks a "
+                    "comment; "
                     "drop the #, or put a space after it to leave the row out"
                 )
             if line > header.line and not remark:

@@ -95,7 +95,7 @@ def with_units(cells: list[str], below: list[str]) -> list[str] | None:
 def columns_of(
     place: str, cells: list[str], known: Collection[str], others: Others | None, may_slip: bool
 ) -> list[Column]:
-    """Other columns, such as a name, are the user's own; but a near miss `may_slip`."""
+    """The known columns. Others are ignored, but with `may_slip` a likely typo is an error."""
     names = [plain_name(cell) for cell in cells]
     found = [_column(i, name, known, others) for i, name in enumerate(names)]
     columns: dict[str, Column] = {}
@@ -120,7 +120,7 @@ def _meant(name: str, absent: list[str]) -> str | None:
         if zenith in absent:
             return (
                 f"if it counts from the zenith, as DeepMIMO's does, name it {zenith}; if it counts "
-                f"from the horizon, {zenith} is 90 less the elevation"
+                f"from the horizon, {zenith} is 90 minus the elevation"
             )
         return None
     if _LEVELS.intersection(words) and "gain_db" in absent:

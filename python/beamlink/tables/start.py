@@ -1,4 +1,4 @@
-"""The start of a file, by which its format is told. Spreadsheets save text under any name."""
+"""The first bytes and lines of a file, from which its format is detected."""
 
 import contextlib
 import itertools
@@ -52,7 +52,7 @@ class Start(NamedTuple):
         """For a file that no reader recognised. `error` is what the likeliest reader said of it,
         which is told only with a `guess` at its kind, as it misleads for any other.
         """
-        text = f"{path} is of no kind that is read as {role}. The kinds are {kinds}"
+        text = f"{path} is not in a format that can be read as {role}. The formats are {kinds}"
         if not self.rows and not self.is_packed:
             return InputError(f"{text}. {error}")
         return InputError(f"{text}. If it is meant as {guess}: {error}" if guess else text)

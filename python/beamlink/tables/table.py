@@ -1,4 +1,4 @@
-"""The Table value."""
+"""Table: the named numeric arrays of one file, and a record of which were read."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -103,7 +103,7 @@ class Table:
         return values
 
     def check_absent(self, name: str) -> None:
-        """An optional name must not be left out by a slip, or by the want of its unit."""
+        """Raises InputError if an optional name seems to be misspelt, or to lack its unit."""
         for other in self._names:
             if not spelt(other, self._known) and nearest(other, [name], 0.85):
                 raise InputError(f"{self.path} has {other}; did you mean {name}?")

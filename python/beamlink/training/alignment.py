@@ -1,4 +1,4 @@
-"""Bringing both stations' sweeps on to one phase and one time.
+"""Aligns both stations' sweeps to a common phase and timing.
 
 On radios with clocks of their own, each sweep has a phase of its own, and A's taps may lie
 earlier or later than B's. But every pair of far probes is measured twice, once in a sweep of

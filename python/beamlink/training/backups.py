@@ -1,4 +1,4 @@
-"""A pair of beams for each path that a training found, to fall back on.
+"""Backup beams: a pair for each path that a training found, to which tracking can switch.
 
 A link that does not track gets none, as they would double the time from a sweep to its weights.
 """

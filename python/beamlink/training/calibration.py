@@ -41,7 +41,7 @@ class Corrected(NamedTuple):
 def calibrate(
     stations: Stations, station: StationName, before: Chains, toward: Reals | None, one_way: bool
 ) -> Half[Corrected | None]:
-    """Improves on `before`, which the station must be applying. None if too little was received.
+    """Refines `before`, the corrections in use. Returns None if the signal is too weak.
 
     `toward` is the direction of the strongest path, if this station knows it.
     """

@@ -17,13 +17,13 @@ from .sounding import BYTES_FOR_A_WEIGHT, STATION_NAMES, StationName, Stations, 
 
 
 def suit(stations: Stations) -> bool:
-    """Whether `auto` trains so, if the arrays' directions are known."""
+    """Whether `auto` would use few-slots on these arrays, given that their directions are known."""
     a, b, slots = stations.tx_array, stations.rx_array, stations.options.slots
     return few_slots_pay(a.size + b.size, slots) and slots <= room_for_probes(a, b)
 
 
 def pays(stations: Stations, station: StationName) -> Half[bool]:
-    """Only A knows how both arrays were calibrated, so it says."""
+    """Whether to use few-slots. Only A knows how both arrays were calibrated, so it tells B."""
     if not suit(stations):
         return False
     if station == "a":

@@ -50,6 +50,8 @@ class Probe:
 
 
 class Tell:
+    """A half's request to feed these arrays back to the other station."""
+
     def __init__(self, *values: ArrayLike) -> None:
         self.values = [np.asarray(value) for value in values]
 
@@ -221,6 +223,7 @@ def strongest(energies: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def as_b_says(station: StationName, number: int) -> Half[int]:
+    """Both halves return station B's `number`, which B feeds back to A."""
     if station == "b":
         yield Tell(float(number))
         return number

@@ -48,7 +48,10 @@ def _lead(stations: Stations, function: TrainingFunction) -> Half[Found]:
         counted, stands_out = detected_or_strongest(powers.sum(axis=0), len(powers), error)
         probed = Probed(*rows, taps, error, parts[0].noise, powers @ counted, stands_out)
         is_found |= stands_out
-    raise RunError(f"the method {stations.options.name} still probes after {MAX_STEPS:,} steps")
+    raise RunError(
+        f"the method {stations.options.name} still probes after {MAX_STEPS:,} steps; "
+        "its training must return the weights to use"
+    )
 
 
 def _follow(stations: Stations) -> Half[Found]:

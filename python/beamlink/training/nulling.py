@@ -37,7 +37,10 @@ def nulled(
     """`covariance` gives what this station measured in its last quiet slots."""
     array = stations.array(station)
     if not all(stations.array(each).constraint.free for each in STATION_NAMES):
-        raise InputError("--nulling needs arrays with free weights")
+        raise InputError(
+            "--nulling needs arrays with free weights: no phase-only limit, phase bits, "
+            "attenuator steps or read-only codebook"
+        )
     slots = 2 + max(stations.array(each).size for each in STATION_NAMES) // _ELEMENTS_TO_A_SLOT
     yield [
         Probe(at, np.tile(_MUTED * unit(array.live + 0j), (slots, 1))) for at in STATION_NAMES[::-1]
@@ -52,7 +55,7 @@ def nulled(
         try:
             request = training.send(answer)
         except StopIteration as finished:
-            # The channel that it measured is not the air's.
+            # The training measured the whitened channel, so that estimate is dropped.
             found = finished.value
             return replace(found, weights=unit(found.weights @ basis.T), channel=None)
         if isinstance(request, list):

@@ -12,7 +12,7 @@ from .table import train
 def train_offline(
     stations: Stations, paths: Paths, snr_db: float, rng: np.random.Generator
 ) -> tuple[Trained, int]:
-    """The result, and the slots that it took. Each tap gets the error that a slot would leave."""
+    """Trains on known paths with simulated noise. Returns the result and the slots used."""
     noise, repeats = 10 ** (-snr_db / 10), stations.options.repeats
     error = noise / (_native.FrameFormat.slot_chips * repeats)
     training, slots = train(stations), 0

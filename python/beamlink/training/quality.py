@@ -1,4 +1,4 @@
-"""What the receiver will make of a measured channel."""
+"""Predicts the SINR after the receiver's equaliser, from measured taps."""
 
 import numpy as np
 

@@ -38,13 +38,13 @@ class Shifters:
         return replace(self.array, constraint=relaxed)
 
     def settings(self, weights: Complexes, transmits: bool) -> Complexes:
-        """What the array is set to for them. A sign is kept, as a search's signs are digital."""
+        """The hardware settings for these weights. The sign is kept: a search's is digital."""
         wanted = weights * self._turns(transmits)
         formed = self.array.constraint.nearest(wanted)
         return np.where(np.sum(formed.conj() * wanted, -1, keepdims=True).real < 0, -formed, formed)
 
     def weights(self, settings: Complexes, transmits: bool) -> Complexes:
-        """Those for which the array is set exactly so."""
+        """The weights for which the array gets exactly these settings."""
         return settings * np.conj(self._turns(transmits))
 
     def formed(self, weights: Complexes, transmits: bool) -> Complexes:

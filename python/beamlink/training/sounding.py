@@ -54,6 +54,8 @@ class Sounding:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
+    """The taps measured in each slot of a Sounding, with their error and the noise level."""
+
     taps: Complexes  # [slots, delays]
     error: float  # the variance of each estimate
     noise: float  # the variance of a sample
@@ -65,6 +67,8 @@ class Measurement:
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """The result of a training: the beams, their backups, and the feedback that it took."""
+
     beams: Beams
     heard: bool  # the released name of `found_path`
     feedback_bytes: int = 0  # measurements and weights that crossed as control messages

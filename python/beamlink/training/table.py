@@ -83,11 +83,12 @@ def refining_half(stations: Stations, station: StationName, present: Complexes) 
 
 
 def train(stations: Stations) -> Training:
-    """Both halves of the training, in one place."""
+    """Runs both stations' halves of a training as one generator, with ideal feedback."""
     return _whole(training_half(stations, "a"), training_half(stations, "b"))
 
 
 def refine(stations: Stations, present: Beams) -> Training:
+    """As train(), but a shorter training that starts from the present beams."""
     return _whole(
         refining_half(stations, "a", present.tx), refining_half(stations, "b", present.rx)
     )

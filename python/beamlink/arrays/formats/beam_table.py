@@ -16,7 +16,7 @@ def read_beams(table: Table) -> Complexes:
     beam, element, phases = (np.ravel(table.numbers(name)) for name in COLUMNS[:3])
     gains_db = np.ravel(table.numbers("gain_db", default=0.0))
     if not len(beam) == len(element) == len(phases) or len(gains_db) not in (1, len(beam)):
-        raise InputError(f"{table.path}: {', '.join(COLUMNS)} must be of one length")
+        raise InputError(f"{table.path}: {', '.join(COLUMNS)} must have the same length")
     (beams, row), (elements, column) = (np.unique(x, return_inverse=True) for x in (beam, element))
     cells = row * len(elements) + column
     if not len(cells) == len(np.unique(cells)) == len(beams) * len(elements):

@@ -30,7 +30,7 @@ def read_export(path: FilePath, choices: Choices) -> Readings:
     rows = content(read_rows(path))
     found = next(filter(None, (_HEADER.search(line[:400]) for _, line in rows)), None)
     if not found:
-        raise InputError(f"{path} has its header in a comment; take the # away")
+        raise InputError(f"{path} has its header in a comment; remove the #")
     block = Block(path, found.string.count("["))
     for number, line in rows:
         if line.strip("-\N{MINUS SIGN} "):
@@ -65,7 +65,7 @@ def read_source(path: FilePath, choices: Choices) -> Readings:
             lone = [*lone[-4096:], *values] if len(values) == 1 else []
     if not blocks or len(lone) != 4 * len(blocks) or not np.all(np.abs(lone) < 1e15):
         raise InputError(
-            f"{path} is not a whole CST far-field source of version 3: it needs three powers, "
+            f"{path} is not a complete CST far-field source of version 3: it needs three powers, "
             "a frequency and a block of fields for each frequency"
         )
     frequency_hz = one_frequency(path, np.array(lone[3::4]), choices.frequency_hz)

@@ -40,7 +40,7 @@ def ffd_fields(
         elif keyword := _KEYWORD.match(line):
             values = numbers_in(keyword[2], alone=True)
             if not values or not 0 < values[0] < 1e15:
-                raise InputError(f"{path}, line {number}: a number above 0 belongs here")
+                raise InputError(f"{path}, line {number}: expected a number above 0")
             if keyword[1].lower() == "y":
                 block = blocks.setdefault(values[0], Block(path, 4))
             else:
@@ -50,7 +50,9 @@ def ffd_fields(
     if len(sweeps) < 2:
         raise InputError(f"{path} does not start with the ranges of theta and phi, as .ffd does")
     if announced not in (None, len(blocks)):
-        raise InputError(f"{path} has {len(blocks)} of its {announced:g} frequencies; is it whole?")
+        raise InputError(
+            f"{path} has {len(blocks)} of its {announced:g} frequencies; it may be cut short"
+        )
     if blocks:
         frequency_hz = one_frequency(path, np.array(list(blocks)), frequency_hz)
         block = blocks[frequency_hz]
@@ -66,5 +68,7 @@ def _sweep(path: FilePath, line: int, values: list[float] | None) -> list[float]
         and sum(map(abs, values)) < 1e9
         and values[2] % 1 == 0 < values[2]
     ):
-        raise InputError(f"{path}, line {line}: .ffd has a first angle, a last and a count here")
+        raise InputError(
+            f"{path}, line {line}: expected the first angle, the last angle and their count"
+        )
     return values

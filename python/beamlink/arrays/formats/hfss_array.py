@@ -29,7 +29,7 @@ def read_index(path: FilePath, choices: Choices) -> Readings:
         # A source's name, such as A[1,2]port:1, has commas of its own.
         words = words_in(line)
         if len(words) < 5 or not (place := numbers_in(" ".join(words[-3:]))):
-            raise InputError(f"{path}, line {number}: a source, its file and X Y Z belong here")
+            raise InputError(f"{path}, line {number}: expected a source's name, its file and X Y Z")
         files.append(beside(path, re.sub(r"(?i)(\.ffd)?$", ".ffd", words[-4], count=1)))
         places.append(place)
         if len(files) > MAX_ELEMENTS:
@@ -42,7 +42,9 @@ def read_index(path: FilePath, choices: Choices) -> Readings:
     for file in dict.fromkeys(file for file in files if file != files[0]):
         *angles, fields[file], _ = ffd_fields(file, frequency_hz)
         if not np.array_equal(angles, [theta, phi]):
-            raise InputError(f"{file} has other directions than {files[0].name}")
+            raise InputError(
+                f"{file} has other directions than {files[0].name}; export all on the same grid"
+            )
     positions = in_wavelengths(path, np.array(places), frequency_hz or 0)
     values, notes = one_polarisation(np.stack([fields[file].view(complex) for file in files], 1))
     notes += ("each source is taken to have had 1 W, as HFSS gives it by default",)

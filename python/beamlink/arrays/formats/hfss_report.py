@@ -193,7 +193,7 @@ def _stated(table: Table, sweeps: str) -> tuple[dict[str, float], list[str]]:
         if not (column := _intrinsic(0, f"{name}_{unit}")):
             variables.append(f"{name}={text}")
         elif (value := number(text, unit, "," if "," in text else ".")) is None:
-            raise InputError(f"{table.path}: a trace has {name}={text[:30]}, which is no number")
+            raise InputError(f"{table.path}: a trace has {name}={text[:30]}, which is not a number")
         else:
             known[column.name] = float(value)
     return known, variables

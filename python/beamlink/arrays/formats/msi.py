@@ -45,7 +45,7 @@ def read_msi(path: FilePath, choices: Choices) -> Readings:
         raise InputError(f"{path} needs MSI's GAIN in dBd or dBi, HORIZONTAL and VERTICAL")
     notes = ["horizontal angles are taken to run clockwise from above, and vertical ones downward"]
     if gain[2] not in ("dbi", "dbd"):
-        notes.append("its gain names no reference, and so is in dBd")
+        notes.append("its GAIN has no unit, so dBd is assumed")
     level, upright = (cuts[key][0].rows(cuts[key][1]).T for key in ("horizontal", "vertical"))
     zenith = (upright[0] + 90) % 360
     if np.sum(zenith <= 180) < 2:

@@ -45,7 +45,8 @@ def read_qdant(path: FilePath, choices: Choices) -> Readings:
     values, of_polarisation = one_polarisation(fields)
     if count != len(places):
         notes.append(
-            f"its {count} elements are coupled to {len(places)} ports, which stand for them"
+            f"its {count} elements are coupled to {len(places)} ports, and each port is used as "
+            "one element"
         )
     readings = Readings(zenith, azimuth, values, "dBi", positions=places, variant=antenna.name)
     return readings.at(antenna.frequency_hz).noted(*notes, *of_polarisation)
@@ -114,7 +115,7 @@ def _antennas(path: FilePath) -> list[_Antenna]:
         root = ElementTree.fromstring(text[start : text.rfind(">") + 1])
     except ElementTree.ParseError as error:
         cause = str(error).partition(":")[0]
-        raise InputError(f"{path} is not a whole <qdant> of QuaDRiGa's: {cause}") from None
+        raise InputError(f"{path} is not a complete QuaDRiGa <qdant> file: {cause}") from None
     if not (nodes := [node for node in root if _tag(node) == "arrayant"]):
         raise InputError(f"{path} has no <arrayant>")
     return [_Antenna(path, node, index) for index, node in enumerate(nodes, 1)]

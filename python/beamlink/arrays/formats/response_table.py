@@ -57,7 +57,7 @@ def _2ace(table: Table) -> Readings:
         )
     outward = np.roll(directions(90 - elevation, about[:, None]).reshape(-1, 3), 1, axis=1)
     values = np.exp(1j * phases.reshape(len(phases), -1).T)
-    return Readings(*angles_deg(outward), values, "dBi", notes=("the file holds phases alone",))
+    return Readings(*angles_deg(outward), values, "dBi", notes=("the file holds only phases",))
 
 
 def _named(table: Table, stems: tuple[str, ...]) -> str | None:
@@ -136,7 +136,7 @@ def _alike(table: Table, names: list[str]) -> list[Reals]:
             )
     arrays = [np.ravel(table.numbers(c[key], gaps=True)) for c in found for key in sorted(c)]
     if len({len(values) for values in arrays} - {1}) > 1:
-        raise InputError(f"{table.path}: {', '.join(names)} must be of one length")
+        raise InputError(f"{table.path}: {', '.join(names)} must have the same length")
     stacked = np.array(np.broadcast_arrays(*arrays))
     return [part.T for part in np.split(stacked, len(names))]
 
@@ -146,7 +146,7 @@ def _by_direction(table: Table, readings: Readings, frequency_hz: float | None) 
     values = readings.values
     element, hz = (np.ravel(table.numbers(name, default=0)) for name in ("element", "frequency_hz"))
     if {len(element), len(hz)} - {1, len(values)}:
-        raise InputError(f"{table.path}: its columns must be of one length")
+        raise InputError(f"{table.path}: its columns must have the same length")
     rows = np.ones(len(values), bool)
     if "frequency_hz" in table:
         frequency_hz = one_frequency(table.path, hz, frequency_hz)
@@ -168,6 +168,6 @@ def _by_direction(table: Table, readings: Readings, frequency_hz: float | None) 
     wide.flat[cells] = values[rows][first, 0]
     if repeats := len(both) - len(cells):
         readings = readings.noted(
-            f"{repeats:,} rows repeat an element's direction; the first counts"
+            f"{repeats:,} rows repeat an element's direction; the first is used"
         )
     return replace(readings, zenith_deg=angles[:, 0], azimuth_deg=angles[:, 1], values=wide)

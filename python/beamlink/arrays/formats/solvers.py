@@ -10,7 +10,9 @@ from ...common.shapes import Complexes, Reals
 from ...files import FilePath
 from ..readings import Readings
 
-TOTAL_FIELD = "both polarisations count together, as for a matched far end, and with no phase"
+TOTAL_FIELD = (
+    "the power of both polarisations is summed, as for a matched far antenna, and phase is ignored"
+)
 LIGHT_MPS = 299_792_458.0
 
 
@@ -22,7 +24,7 @@ class Block:
 
     def add(self, line: int, numbers: list[float] | None) -> None:
         if not (numbers and len(numbers) == self._width and sum(map(abs, numbers)) < 1e90):
-            raise InputError(f"{self._path}, line {line}: {self._width} numbers belong here")
+            raise InputError(f"{self._path}, line {line}: expected {self._width} numbers")
         self._values.extend(numbers)
         check_values(self._path, len(self._values))
 
@@ -30,7 +32,9 @@ class Block:
         rows = np.array(self._values).reshape(-1, self._width)
         if not len(rows) or expected not in (None, len(rows)):
             promised = "" if expected is None else f" of the {expected:.0f} that it announces"
-            raise InputError(f"{self._path} has {len(rows)} directions{promised}; is it whole?")
+            raise InputError(
+                f"{self._path} has {len(rows)} directions{promised}; it may be cut short"
+            )
         return rows
 
 

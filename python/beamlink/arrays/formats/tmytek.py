@@ -55,7 +55,9 @@ def read_beams(table: Table, array: Array) -> tuple[Complexes, list[str]]:
     sizes = np.linalg.norm(tx, axis=1) * np.linalg.norm(rx, axis=1)
     unlike = np.abs(np.sum(tx * rx.conj(), axis=1)) < 0.999 * sizes
     if differing := np.sum(unlike & in_tx & in_rx):
-        notes.append(f"{differing} of its RX beams differ from the TX ones, which serve both ways")
+        notes.append(
+            f"{differing} of its RX beams differ from the TX ones, which are used for both"
+        )
     return np.where(in_tx[:, None], tx, rx), notes
 
 

@@ -29,7 +29,7 @@ def recognises(table: Table) -> bool:
 
 
 def read_deepmimo(path: FilePath | Table, link: tuple[int, int] | None = None) -> Trace:
-    """The paths to one user. `link` is (0, its place in the file); by default the first with any.
+    """Reads one user's paths from DeepMIMO. `link` is (0, user), by default the first with paths.
 
     Of version 4, name any one of a link's matrices, such as power_t001_tx000_r000.npz, and of
     version 2 its CIR, DoA or DoD. DeepMIMO puts element 0 at the traced point, and so does this.

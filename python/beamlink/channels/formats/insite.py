@@ -22,9 +22,10 @@ def recognises(start: Start) -> bool:
 
 
 def read_insite(path: FilePath, link: tuple[int, int] | None = None, seed: int = 0) -> Trace:
-    """The paths to one receiver. `link` is (0, its number); by default the first that has any.
+    """Reads the paths to one receiver from a Wireless InSite .p2m file.
 
-    A phase in the file holds the carrier's term already. Where it has none, `seed` draws them.
+    `link` is (0, the receiver's number), by default the first receiver with paths. The file's
+    phases already include the carrier's term. If it has no phases, they are drawn from `seed`.
     """
     if link and link[0]:
         raise InputError(f"{path} holds one transmitter, which is 0; use --link 0:{link[1]}")
@@ -39,7 +40,8 @@ def read_insite(path: FilePath, link: tuple[int, int] | None = None, seed: int =
         )
     number, paths = chosen or (numbers[0], [])
     notes = [
-        "its powers in dBm are taken as gains, as if 0 dBm was transmitted; only --power minds"
+        "its powers in dBm are taken as gains, as if 0 dBm was transmitted; "
+        "this matters only with --power"
     ]
     if len(numbers) > 1 and not link:
         notes.append(f"it has {len(numbers):,} receivers; this is --link 0:{number}")
@@ -93,4 +95,4 @@ def _receivers(path: FilePath, rows: Rows) -> Iterator[tuple[int, list[list[floa
                 take("a point of a path", 3)
         yield number, paths
     if extra := next(rows, None):
-        raise InputError(f"{path}, line {extra[0]}: more follows its {line} receivers")
+        raise InputError(f"{path}, line {extra[0]}: unexpected data after its {line} receivers")

@@ -36,7 +36,7 @@ def read_measured_channel(
     variable: str | None = None,
     carrier_hz: float | None = None,
 ) -> Sounding:
-    """A Trace with no angles, for trace_channel(). The options give what the file does not state.
+    """Reads measured impulse or frequency responses as a Trace with no angles.
 
     `axes` names the array's, such as "rx,tx,delay"; "delay,rx=4,tx=2" also splits one in two.
     `band_hz` is a sweep's first and last frequency, also for impulse responses that are its plain
@@ -85,7 +85,10 @@ def read_measured_channel(
         edges = (
             f"{(middle_hz - rate_hz / 2) / 1e9:.6g} to {(middle_hz + rate_hz / 2) / 1e9:.6g} GHz"
         )
-        raise InputError(f"{table.path} covers {edges}, and the carrier lies outside that")
+        raise InputError(
+            f"{table.path} covers {edges}, and the carrier lies outside that; "
+            "set --carrier within it"
+        )
     nr, nt = values.shape[1:3]
     notes.insert(0, f"a measured channel from {nt} TX to {nr} RX elements, with no angles")
     return Sounding(
@@ -178,7 +181,7 @@ def check_responses(path: FilePath, values: Complexes) -> None:
         for size in values.shape[1:3]:
             check_size(size)
     except InputError as error:
-        raise InputError(f"{path}: {error}; are its axes in order?") from None
+        raise InputError(f"{path}: {error}; check the order of --axes") from None
     if not 1e-100 < np.abs(values).max(initial=0) < 10 ** (MAX_GAIN_DB / 20):
         raise InputError(f"the responses in {path} are all zero, or over {MAX_GAIN_DB} dB")
 

@@ -23,7 +23,7 @@ def recognises(start: Start) -> bool:
 
 
 def read_path_csv(path: FilePath, carrier_hz: float | None = None) -> Trace:
-    """One row a path. The phase is the baseband one, so no carrier term is added."""
+    """Reads a table with one path per row. Phases are at baseband: no carrier term is added."""
     table = read_table(path, PATH_COLUMNS)
     count = np.size(table.numbers("delay_s" if "delay_s" in table else "delay_ns"))
     if not count:

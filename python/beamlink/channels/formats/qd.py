@@ -50,7 +50,7 @@ def read_qd(
     array_counts: Pair = (1, 1),
     carrier_hz: float | None = None,
 ) -> Trace:
-    """Reads one link of a trace. Rays that hold NaN are dropped.
+    """Reads one link of a quasi-deterministic (Q-D) ray trace. Rays that hold NaN are dropped.
 
     `link` is (transmitting node, receiving node); by default 0 to 1, or else the file's first.
     `array_pair` picks an array at each node. A text file does not say how many arrays its

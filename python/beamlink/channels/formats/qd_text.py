@@ -67,7 +67,7 @@ def _blocks(path: Path, data: bytearray) -> Iterator[Reals]:
             if count == 1 and "," in line and has_points is None:
                 has_points = bool(re.search(rb"(?m)^[-+\"]*\d+\.\d+[-+\deE\"]*([,;\t]|$)", data))
             if (values := numbers_in(line, count == 1 and not has_points)) is None:
-                raise InputError(f"{path}, line {number}: not numbers between commas")
+                raise InputError(f"{path}, line {number}: expected numbers separated by commas")
             block.append(values)
             if len(block[-1]) != count:
                 hint = "; decimal commas need ; between values" * (len(block[-1]) > count)

@@ -24,7 +24,7 @@ def recognises(table: Table) -> bool:
 
 
 def read_quadriga(path: FilePath | Table, link: tuple[int, int] | None = None) -> ElementPaths:
-    """One channel, with a step for each snapshot. Its gains hold QuaDRiGa's own arrays.
+    """Reads a QuaDRiGa channel, with a step per snapshot. Its gains include QuaDRiGa's arrays.
 
     `link` is (column, row) of the file's channels, from 0, which is (TX, RX) as QuaDRiGa lays them out.
     """

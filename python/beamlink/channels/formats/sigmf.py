@@ -45,7 +45,7 @@ def _arrays(recording: SigMF) -> dict[str, Any]:
     header, captures, channels = recording.header, recording.captures, recording.channels
     first, steps = captures[0], len(captures)
     if not first.samples or any(capture.samples != first.samples for capture in captures):
-        raise ValueError("its captures must be of one length")
+        raise ValueError("its captures must have the same length")
     if len({capture.fields.get("core:frequency") for capture in captures}) > 1:
         raise ValueError("its captures must be at one frequency")
     if steps * first.samples * channels > MAX_ARRAY_VALUES:
@@ -61,5 +61,5 @@ def _arrays(recording: SigMF) -> dict[str, Any]:
         return arrays | {"samples": taps if steps > 1 else taps[0]}
     nr, nt = (whole(header, f"beamlink:{key}", 1, MAX_ELEMENTS) for key in _OWN_KEYS[:2])
     if nr * nt != channels:
-        raise ValueError(f"{nr} by {nt} elements are not its {channels} channels")
+        raise ValueError(f"{nr} by {nt} elements do not match its {channels} channels")
     return arrays | {"cir": np.moveaxis(taps.reshape(steps, -1, nr, nt), 1, -1)}

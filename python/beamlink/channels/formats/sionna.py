@@ -18,7 +18,7 @@ def recognises(table: Table) -> bool:
 def read_sionna(
     path: FilePath | Table, link: tuple[int, int] | None = None, carrier_hz: float | None = None
 ) -> Trace:
-    """The attributes of Sionna's Paths, saved by name. `link` is (transmitter, receiver).
+    """Reads the saved attributes of Sionna's Paths. `link` is (transmitter, receiver).
 
     Sionna's `a` is a passband gain, so the carrier's term is added here. Of a traced array the
     first antenna is read, as the arrays are this module's to apply. Sionna centres its arrays, and
@@ -57,7 +57,7 @@ def read_sionna(
     if tx_antennas * rx_antennas > 1:
         notes.append(
             f"it was traced with {tx_antennas} TX and {rx_antennas} RX antennas; the paths between "
-            "the first two are read, and --tx and --rx give the arrays"
+            "the first antenna at each end are read, and --tx and --rx give the arrays"
         )
     anchors = ["centre" if count == 1 else "corner" for count in (tx_antennas, rx_antennas)]
     return Trace(str(path), (rays[used],), carrier_hz, None, tuple(notes), (anchors[0], anchors[1]))

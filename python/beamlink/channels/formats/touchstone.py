@@ -37,7 +37,7 @@ def read_touchstone(
     rx_ports: Sequence[int] = (),
     carrier_hz: float | None = None,
 ) -> Sounding:
-    """The transmission from `tx_ports` to `rx_ports`, which count from 1, as a measured channel.
+    """Reads a Touchstone file as a channel from `tx_ports` to `rx_ports`, which count from 1.
 
     Each list is by default the ports that the other leaves. With two ports, port 1 transmits.
     """
@@ -61,7 +61,8 @@ def read_touchstone(
     sounding = read_measured_channel(table, carrier_hz=carrier_hz)
     tx_list, rx_list = (",".join(map(str, each)) for each in (tx, rx))
     notes.append(
-        f"it is read from ports {tx_list} to {rx_list}; their reflections and coupling are not"
+        f"it is read from ports {tx_list} to {rx_list}; "
+        "reflections and coupling within an array are ignored"
     )
     return replace(sounding, notes=(*sounding.notes, *notes))
 
@@ -136,7 +137,7 @@ def _parsed(path: FilePath) -> tuple[list[str], dict[str, str], Reals, int]:
         # Any text above the option line is a title.
         elif options is not None and section == "networkdata":
             if not (row := numbers_in(line)) or not sum(map(abs, row)) < 1e90:
-                raise InputError(f"{path}, line {number}: numbers belong here, not {line[:30]!r}")
+                raise InputError(f"{path}, line {number}: expected numbers, not {line[:30]!r}")
             # In version 1, two ports' noise parameters follow, five to a line.
             has_two_ports = not keys and [*starts, len(values), 0][1] == 9
             if has_two_ports and len(row) == 5 and row[0] <= values[-9]:

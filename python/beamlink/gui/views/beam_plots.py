@@ -1,4 +1,4 @@
-"""One end's beam over its paths: a fan for a cut, and a map for any other face."""
+"""One station's beam over its paths: a polar fan for a single cut, or else a map of both angles."""
 
 from collections.abc import Sequence
 

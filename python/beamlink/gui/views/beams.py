@@ -52,7 +52,7 @@ def shown_paths(channel: Channel, time: int) -> ShownPaths:
 
 
 class beam_view(view):
-    """The patterns of the weights that carry the data, for `ends` "both", "tx" or "rx".
+    """Draws the patterns of the beams that carry the data. `ends` is "both", "tx" or "rx".
 
     With a `channel` it draws the true paths, and takes the arrays from it. Without one it needs
     the arrays `tx` and `rx`, and draws the paths that the last training measured.

@@ -12,7 +12,7 @@ _MAX_ENTRIES = 2**20
 
 
 class Face:
-    """A direction's place is its azimuth and elevation in degrees, in the array's own axes.
+    """Maps an array's directions to plot coordinates ("places"): azimuth and elevation in degrees.
 
     A line cannot tell apart the directions on a cone about its axis, so its face is a `cut`, with
     the angle from broadside and no elevation. So is that of an array measured at the horizon

@@ -34,10 +34,11 @@ def _points(before: Moment, moment: Moment) -> list[tuple[float, float, float]]:
 
 
 class gain_view(timeline_view):
-    """With a `channel`, the true gain of the weights that carry the data, and the most that any
-    could have. Without one, the gain of the taps that the receiver measured.
+    """Plots the gain of the beams over time.
 
-    `latest` is the last gain and bound that it drew, in dB; NaN where there is none.
+    With a `channel`, it shows the true gain and the bound that no weights can exceed. Without one,
+    it shows the gain of the taps that the receiver measured. `latest` is the last gain and bound
+    drawn, in dB, with NaN where there is none.
     """
 
     def __init__(self, channel: Channel | None = None, rate_hz: float = DEFAULT_RATE_HZ) -> None:

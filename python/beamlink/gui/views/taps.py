@@ -1,4 +1,4 @@
-"""The channel that is left behind the beams."""
+"""Plots the channel's taps as seen through both beams."""
 
 from collections import deque
 

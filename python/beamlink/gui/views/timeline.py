@@ -33,7 +33,7 @@ class Moment:
     failed: int = 0
     delivered_bytes: int = 0
     delivered_bytes_back: int = 0
-    samples: int = 0  # for which the link had the air
+    samples: int = 0  # of air time
     marks: dict[str, int] = field(default_factory=dict)  # the time of each kind's last event
     measured_gain: float = np.nan
     truth: tuple[float, float] | None = None  # gain and bound, once they are worked out
@@ -116,7 +116,7 @@ class timeline_view(view):
     def _moment(
         self, burst: Burst, end: int, busy: int, is_outage: bool, joins: bool = False
     ) -> Moment:
-        """The one that now reaches to `end`, by when the link has had the air for `busy`."""
+        """Extends the last moment to `end`, or opens a new one. `busy` is the air time so far."""
         now, moments = time.monotonic(), self._moments
         if (
             not moments

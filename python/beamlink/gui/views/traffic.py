@@ -11,11 +11,11 @@ _MOMENTS_IN_LATEST = 8
 
 
 class traffic_view(timeline_view):
-    """Goodput is the bits that arrived for the first time, over the time that the link had the
-    air, training included.
+    """Plots goodput and frame errors over time.
 
-    `latest` is the goodput in bits a second and the PER, over the last few bursts of both
-    directions. In an outage they are 0 and 1.
+    Goodput is the payload bits delivered per second of air time, including training. `latest` is
+    the goodput in bit/s and the PER, over the last few bursts of both directions. In an outage they
+    are 0 and 1.
     """
 
     def __init__(self, rate_hz: float = DEFAULT_RATE_HZ) -> None:

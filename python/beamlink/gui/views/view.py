@@ -128,7 +128,7 @@ class view(message_block):
             self.accept(_native.from_message(message))
         except Exception as error:
             # GNU Radio would end this thread, and the messages would pile up.
-            self._refusal = f"ignored a message that is no controller's event: {error!r}"
+            self._refusal = f"ignored a message that is not a controller's event: {error!r}"
             self._stale = True
 
     def _stack(self, *parts: QtWidgets.QWidget, column: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""Every method in the live link, on one channel and for the same time."""
+"""Compares methods in the live link, on the same channel and for the same air time."""
 
 from .comparison import CompareSettings, compare_methods
 from .result import Comparison

@@ -1,4 +1,4 @@
-"""One channel and one stretch of its time, on which methods take turns."""
+"""Runs each method in turn on the same channel, over the same span of time."""
 
 import math
 from dataclasses import fields, replace
@@ -53,7 +53,7 @@ class Arena:
         wanted = wanted_resolution(scenario, plan.channel)
         if wanted and self.duty < 1 and (schedule.period_samples or 0) > 2 * wanted:
             self.notes += (
-                f"the scene changes faster than these windows come, so short outages may be missed; "
+                f"the scene changes between the simulated windows, so short outages may be missed; "
                 f"--windows {math.ceil(stop / wanted)} with a longer --air would follow it",
             )
         self._trials: dict[tuple[str, FrameSettings, int | None], Trial] = {}

@@ -81,7 +81,9 @@ def compare_methods(
         )
     if settings.seeds == 1:
         if workers is not None or scheduler is not None:
-            raise InputError("--workers and --scheduler share out seeds, so they need --seeds")
+            raise InputError(
+                "--workers and --scheduler run seeds in parallel, so they need --seeds"
+            )
         return _on_one_seed(scenario, settings, progress)
     if scenario.seed + settings.seeds - 1 > MAX_SEED:
         raise InputError(f"--seed and --seeds reach past the last seed, {MAX_SEED}")
@@ -119,7 +121,9 @@ def _joined(
     notes = [note for one in each for note in one.notes]
     channel = scenario.channel
     if channel.has_rays and not channel.cdl and channel.fading == "static":
-        notes.append("these rays are the same on every seed, so the intervals hold only the noise")
+        notes.append(
+            "these rays are the same on every seed, so the intervals reflect only the noise"
+        )
     return replace(
         each[0],
         methods=sorted(methods, key=lambda trial: -trial.goodput_bps),

@@ -14,7 +14,7 @@ SINR_POINTS = 101
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method at one setting. docs/compare.md defines each field."""
+    """One method at one setting. docs/studies.md defines each field."""
 
     method: str
     rate: str  # the MCS, such as 16qam+conv, or adaptive
@@ -50,7 +50,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Comparison:
-    """What compare_methods() found. docs/compare.md defines each field."""
+    """What compare_methods() found. docs/studies.md defines each field."""
 
     methods: list[Trial]  # the best trial of each, the best first
     equal_share: list[Trial]  # the sector sweep, training as much as auto did

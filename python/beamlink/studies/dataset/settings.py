@@ -16,7 +16,7 @@ WALKS = ["tx_end_m", "rx_end_m", "walk_s"]
 
 @dataclass(frozen=True)
 class DatasetSettings(Settings):
-    """docs/dataset.md says what each source of rays draws."""
+    """What make_dataset() writes. docs/studies.md says what is drawn for each source of rays."""
 
     count: int | None = option(
         None,
@@ -48,7 +48,10 @@ class DatasetSettings(Settings):
         for prefix, own, keys in (("", channel, IN_TIME), ("room.", room, WALKS)):
             for key in keys:
                 if getattr(own, key) != getattr(type(own)(), key):
-                    raise SettingError(f"channel.{prefix}{key}", "has no place in a dataset")
+                    raise SettingError(
+                        f"channel.{prefix}{key}",
+                        "cannot be used in a dataset, where each sample is one instant",
+                    )
         if len(self.heights_m) > 2:
             raise SettingError("heights_m", "must be one height, or the least and the greatest")
         if room.size_m and not all(0 < height < room.size_m[2] for height in self.heights_m):

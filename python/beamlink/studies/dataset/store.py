@@ -68,8 +68,10 @@ def make_dataset(
     workers: int | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> DatasetReport:
-    """Writes `out`, an .npz file. A run that is cut short leaves `out`.parts, from which the same
-    call goes on. `workers` is by default one a core, and `progress` is told the share done.
+    """Writes a dataset of channels and beam powers to `out`, an .npz file.
+
+    An interrupted run leaves the folder `out`.parts, from which the same call resumes. `workers` is
+    by default one per core, and `progress` is called with the fraction done.
     """
     started = time.perf_counter()
     if not os.fspath(out).lower().endswith(".npz"):
@@ -119,7 +121,9 @@ def _claim(folder: Path, identity: str) -> None:
     with contextlib.suppress(OSError, ValueError):
         if mark.read_text() == identity:
             return
-    raise InputError(f"{folder} is not of this dataset; delete it, or choose another --out")
+    raise InputError(
+        f"{folder} holds the parts of a different dataset; delete it, or choose another --out"
+    )
 
 
 def _join(parts: _Parts, first: Fields, common: Fields, file: BinaryIO) -> None:
@@ -143,4 +147,4 @@ def _read(path: Path, name: str) -> Any:
             return np.ascontiguousarray(part[name])
     except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
         path.unlink()
-        raise RunError(f"{path} was damaged; run the command again to make it anew") from None
+        raise RunError(f"{path} was damaged; run the command again to rebuild it") from None
