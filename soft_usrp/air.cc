@@ -230,7 +230,7 @@ air::sptr air::make(const scene& whole, double rate_hz, const std::string& name)
     size_t ring = 0, image_offset = 0;
     for (double seconds = name.empty() ? own_ring_s : shared_ring_s; !memory; seconds /= 2) {
         if (seconds < min_ring_s)
-            throw std::runtime_error("/dev/shm has no room for the air's " +
+            throw std::runtime_error("/dev/shm has no room for the software USRP's " +
                                      std::to_string((image_offset + image.size()) >> 20) +
                                      " MB; make it larger, or lower the rate");
         ring = size_t(std::clamp(seconds * rate_hz, min_ring_samples, max_ring_samples));
@@ -263,7 +263,8 @@ air::sptr air::find(const std::string& name)
         return nullptr;
     if (head.layout != header::this_layout ||
         head.image_offset + head.image_bytes != memory->size())
-        throw std::runtime_error("the air '" + name + "' is that of another beamlink version");
+        throw std::runtime_error("the emulator with --air " + name +
+                                 " is of another beamlink version");
     auto whole = scene_from({memory->data() + head.image_offset, head.image_bytes});
     const sptr joined(new air(std::move(memory), std::move(whole)));
     registry.by_name[name] = joined;

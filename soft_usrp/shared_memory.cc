@@ -53,7 +53,8 @@ shared_memory::uptr shared_memory::host(const std::string& name, size_t bytes)
     // A host that was killed left its memory behind, and stations may still have that mapped.
     if (shared_memory old; (old.d_file = shm_open(path.c_str(), O_RDWR, 0)) >= 0) {
         if (!take_lock(old.d_file, host_byte))
-            throw std::runtime_error("another emulator hosts the air '" + name + "'");
+            throw std::runtime_error("another emulator has --air " + name +
+                                     "; choose another name");
         shm_unlink(path.c_str());
     }
     uptr made(new shared_memory);

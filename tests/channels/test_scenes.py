@@ -162,7 +162,7 @@ def test_the_handsets_outage_is_reported_and_finer_sampling_hardly_moves_it(rate
 def test_a_report_says_when_it_is_too_coarse_and_has_no_resolution_if_it_never_paused():
     report = report_of("link", HANDSET, "--frames", 30)
     assert report["resolution_s"] == pytest.approx(0.1, rel=0.01)
-    assert any("visits it only every 100 ms" in note for note in report["notes"])
+    assert any("a burst only every 100 ms" in note for note in report["notes"])
     assert report_of("link", "--frames", 30)["resolution_s"] is None
 
 

@@ -105,7 +105,9 @@ def test_the_table_gives_each_mend_under_its_fault(copy):
     [place] = [i for i, words in enumerate(lines) if "FAULT" in words]
     assert lines[place][:2] == ["SIMD", "target"] and "\x1b" not in done.stdout
     assert lines[place + 1] == ["run", "unset", "BEAMLINK_VECTOR_FORM"]
-    assert done.returncode == 1 and done.stderr.startswith("beamlink: at fault: SIMD target.")
+    assert done.returncode == 1 and done.stderr.startswith(
+        "beamlink: these checks failed: SIMD target."
+    )
 
 
 def test_a_bad_option_is_refused():

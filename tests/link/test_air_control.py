@@ -207,11 +207,11 @@ def test_a_station_is_told_nothing_of_the_channel():
         ("link --control air --feedback", "--feedback needs --control ideal"),
         ("link --control air --genie", "--genie needs --control ideal"),
         ("link --control air --form fused --impairments all", "which --impairments needs"),
-        ("link --control air --latency 1", "air control takes up to"),
+        ("link --control air --latency 1", "air control allows at most"),
         ("link --link-id 3", "--link-id needs --control air"),
         ("link --receive-back x", "needs a file to --send-back"),
-        ("link --control air --radio zmq --station a", "it needs `beamlink station`"),
-        ("station a --control ideal", "it needs `beamlink link`"),
+        ("link --control air --radio zmq --station a", "or use `beamlink station`"),
+        ("station a --control ideal", "or use `beamlink link`"),
     ],
 )
 def test_options_that_do_not_go_together_are_refused(words, cause):

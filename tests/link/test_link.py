@@ -257,7 +257,7 @@ def test_the_demo_shows_progress_on_a_terminal_and_then_a_report():
     assert b"frames/s" in os.read(screen, 65536)
     os.close(screen)
     assert done.returncode == 0
-    for part in ("below the bound", "32 slots", "2,000 sent", "bit/s"):
+    for part in ("below the upper bound", "32 slots", "2,000 transmitted", "bit/s"):
         assert part in done.stdout
 
 

@@ -116,7 +116,7 @@ def test_a_file_crosses_whole_while_its_frames_change_length(tmp_path):
                 "tx": 2,
                 "rx": 2,
             },
-            "behind the equaliser",
+            "after equalisation",
         ),
     ],
 )

@@ -71,7 +71,9 @@ def test_the_notes_blame_a_method_whose_weights_waste_a_strong_channel():
     report = link("--method", "park-pan", *options.split())
     assert report["bound_db"] - report["gain_db"] > 20
     assert "the weights of park-pan" in report["notes"][0]
-    assert not any("too weak" in note or "the SNR behind" in note for note in report["notes"])
+    assert not any(
+        "too weak" in note or "the SNR after beamforming" in note for note in report["notes"]
+    )
 
 
 @pytest.mark.parametrize(("delay", "is_noted"), [(0, True), (3, False)])

@@ -161,7 +161,7 @@ def test_run_without_apt_lists_what_is_needed_and_runs_the_link(user):
     finally:
         user.source.chmod(0o755)
 
-    assert "2000 sent" in succeeded(done).replace(",", "")
+    assert "2000 transmitted" in succeeded(done).replace(",", "")
     assert "no apt" in done.stderr and "Highway 1.0 or later" in done.stderr
     assert all(f"[Debian: {package}]" in done.stderr for package in listed("packages.txt"))
     assert (cache / name / "env/bin/beamlink").exists() and not (user.source / "build").exists()

@@ -107,7 +107,7 @@ def test_a_first_link(tmp_path):
 def test_your_own_algorithm(tmp_path):
     printed = follow("your-algorithm", tmp_path)
     assert 0 < goodput("search.py:search", printed) < goodput("auto", printed)
-    assert numbers(r"([\d.]+) dB below the bound", printed)[-1] < 0.5
+    assert numbers(r"([\d.]+) dB below the upper bound", printed)[-1] < 0.5
     assert is_picture(tmp_path / "search.png") and is_picture(tmp_path / "bandit.png")
 
 

@@ -132,7 +132,7 @@ def test_the_agc_ends_with_no_clipping_and_above_the_adcs_noise(gain_db):
 
 def test_the_agc_names_what_it_cannot_mend_and_does_not_hunt():
     assert "add an attenuator" in settle(Agc(30, 0, 76), 5, -70)
-    assert "raise the far --usrp-tx-gain" in settle(Agc(0, 0, 31.5), -80, -100)
+    assert "raise the far station's --usrp-tx-gain" in settle(Agc(0, 0, 31.5), -80, -100)
     agc = Agc(60, 0, 76)
     settle(agc, -20, -110)
     chosen = agc.gain_db
@@ -151,8 +151,8 @@ def watch(seconds, share=1.0, sent=100, spoilt=0, waiting=False):
 def test_a_slow_host_is_told_a_rate_and_a_dead_stream_is_restarted():
     assert watch(30, share=0.9, spoilt=10) == []
     [warning] = watch(5, share=0.45)
-    assert warning.endswith("it takes 45 % of the samples; try --rate 1M")
-    with pytest.raises(RunError, match="most bursts reach it late.*try --rate 2(.5)?M"):
+    assert warning.endswith("the host reads only 45 % of the samples; try --rate 1M")
+    with pytest.raises(RunError, match="most bursts reach the USRP late.*try --rate 2(.5)?M"):
         watch(12, sent=10, spoilt=90)
     assert watch(1, share=0)[0] == "restart"
     assert "restart" not in watch(5, share=0, waiting=True)

@@ -82,7 +82,7 @@ def test_an_access_point_receives_its_users_sum_each_on_its_own_carrier():
         for nr, snr_db in zip(sizes, (50, 44, 50), strict=True)
     ]
     air = SoftAir(users[0].channel, RATE, name=name, users=users)
-    with pytest.raises(InputError, match="--users is 1 at the station, but 3 on the air"):
+    with pytest.raises(InputError, match="--users is 1 at the station, but 3 at the emulator"):
         open_station("a", name, 2)
     radios = {"a": open_station("a", name, 2, users=3)}
     for user, ppm in ((1, 0), (2, 0.5)):
@@ -115,10 +115,10 @@ def test_the_emulator_hosts_the_air_and_its_noise():
     with Processes() as processes:
         first = processes.start(*words)
         assert json.loads(first.stdout.readline())["air"] == name
-        assert "another emulator hosts" in command(*words).stderr
-        with pytest.raises(InputError, match="B has 2 elements, but 3 on the air"):
+        assert "another emulator has --air" in command(*words).stderr
+        with pytest.raises(InputError, match="B has 2 elements, but 3 at the emulator"):
             open_station("b", name, 2)
-        with pytest.raises(InputError, match="runs at 200000 S/s, but the air .* at 100000"):
+        with pytest.raises(InputError, match="runs at 200000 S/s, but the emulator .* at 100000"):
             open_station("b", name, 3, 2 * RATE)
         b = open_station("b", name, 3)
         with Bench({"b": b}) as bench:
@@ -132,7 +132,7 @@ def test_the_emulator_hosts_the_air_and_its_noise():
         assert b.error is None
         first.kill()
         wait_for(lambda: b.error)
-        assert "has gone" in str(b.error)
+        assert "has stopped" in str(b.error)
         second = processes.start(*words)
         assert open_station("b", name, 3).error is None
         second.stdout.readline()
@@ -144,7 +144,7 @@ def test_the_emulator_hosts_the_air_and_its_noise():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--air", "../x"], "an air's name"),
+        (["--air", "../x"], "the name in --air"),
         (["--air", "x", "--impairments", "all"], "device arguments"),
         (["--air", "x", "--listen", 0], "takes no --listen"),
     ],

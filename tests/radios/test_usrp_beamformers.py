@@ -101,7 +101,7 @@ def test_an_analogue_station_links_to_a_digital_one(name, model, bank):
     [
         ("tmytek", "b210", "has the GPIO pins 0 to 7, and its beamformer needs pin 9"),
         ("index-pins", "n321", "has no GPIO pins"),
-        ("adar1000", "b210", "a change of beam has up to 98; give both stations --switch"),
+        ("adar1000", "b210", "a change of beam needs up to 98; give both stations --switch"),
     ],
 )
 def test_a_beamformer_that_a_device_cannot_steer_is_refused(name, model, cause):
@@ -222,7 +222,7 @@ def test_an_adar1000_receives_nothing_without_its_enables_and_tr_source(register
     [
         ("", "--tx-spare-beams 0"),
         ("--tx-codebook 200 --tx-spare-beams 0", "at most 121 beams"),
-        ("--tx-codebook 8 --tx-spare-beams 0 --tx-phase-only --switch 2", "words take 98"),
+        ("--tx-codebook 8 --tx-spare-beams 0 --tx-phase-only --switch 2", "needs 98 symbols"),
         ("--tx-codebook 8 --tx-spare-beams 0 --tx-phase-only --control ideal", "--control air"),
     ],
 )

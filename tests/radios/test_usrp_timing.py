@@ -114,7 +114,7 @@ def test_a_host_setting_that_keeps_the_buffers_short_is_named():
     with mock.patch.object(stock, "warn") as warn:
         opened_with_no_option("model=b210,usbfs_memory_mb=64", 8e6)
     assert not warn.called
-    with pytest.raises(RunError, match="NO_MEM; ask for fewer frames, or run .*usbfs_memory_mb"):
+    with pytest.raises(RunError, match="NO_MEM; lower num_recv_frames.*, or run .*usbfs_memory_mb"):
         opened_with_no_option("model=b210,num_recv_frames=4000")
 
 

@@ -43,7 +43,10 @@ class chain_calibrator(element_block):
             check_output(save)
         loaded = ReceiveCalibration.load(load) if load else None
         if loaded and len(loaded.factors) != array.size:
-            raise InputError(f"{load} is for {len(loaded.factors)} chains, not {array.size}")
+            raise InputError(
+                f"{load} is for {len(loaded.factors)} chains, not {array.size}; calibrate this "
+                "array again"
+            )
         element_block.__init__(
             self, "chain_calibrator", array.size, vector_stream, True, "calibrated"
         )

@@ -68,7 +68,9 @@ class pack_metadata(_pdu_filter):
                         raise ValueError("it is too long")
                     chosen, text = chosen | value, longer.encode()
                 except (ValueError, TypeError, RuntimeError) as error:
-                    self._reject(f"the metadata's {str(name)[:40]!r} cannot cross: {error}")
+                    self._reject(
+                        f"the metadata's {str(name)[:40]!r} cannot be transmitted: {error}"
+                    )
         return facts, _HEAD.pack(_MARK, len(text)) + text + data
 
 
@@ -90,7 +92,10 @@ class unpack_metadata(_pdu_filter):
             for key, value in json.loads(data[_HEAD.size : end]).items():
                 joined = pmt.dict_add(joined, pmt.intern(key), _as_pmt(value))
         except (struct.error, ValueError, TypeError, AttributeError, RecursionError):
-            self._reject("a packet has no metadata that pack_metadata put there")
+            self._reject(
+                "a packet has no metadata that pack_metadata put there; add that block before "
+                "the transmitter"
+            )
             return facts, data
         return joined, data[end:]
 

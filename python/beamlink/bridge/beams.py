@@ -132,7 +132,10 @@ class BeamSchedule:
         weights = given.weights_for(self._arrays[station])
         with self._lock:
             if len(self._commands) >= _MAX_COMMANDS:
-                raise InputError(f"{_MAX_COMMANDS:,} commands are waiting for their time already")
+                raise InputError(
+                    f"{_MAX_COMMANDS:,} commands are waiting for their time already, which is the "
+                    "limit"
+                )
             time = max(given.time or 0, self._reached)
             is_late = given.time is not None and given.time < time
             self.late_commands += is_late

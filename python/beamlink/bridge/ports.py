@@ -190,7 +190,9 @@ class TxPort(Port):
             self.socket.connect(self.address)
         except zmq.ZMQError as error:
             self.close()
-            raise InputError(f"cannot call {self.address}: {zmq.strerror(error.errno)}") from None
+            raise InputError(
+                f"cannot connect to {self.address}: {zmq.strerror(error.errno)}"
+            ) from None
 
 
 class RxPort(Port):

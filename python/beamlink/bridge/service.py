@@ -75,7 +75,8 @@ class Bridge(contextlib.ExitStack):
         self._real_time = RealTimeClock(self._rate_hz, say)
         self.notes = list(dict.fromkeys(note for own in self._channels for note in own.notes))
         self.notes += [
-            f"user {user + 1} has the paths of user 1; give it its own with --user {user + 1}:KEY=VALUE"
+            f"user {user + 1} has the same paths as user 1; give it its own with --user "
+            f"{user + 1}:KEY=VALUE"
             for user in range(1, settings.user_count)
             if self._has_first_users_paths(user)
         ]

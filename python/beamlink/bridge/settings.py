@@ -104,14 +104,16 @@ class BridgeSettings(Settings):
                 "a_tx", "and --b-rx are needed for a downlink, or --b-tx and --a-rx for an uplink"
             )
         if self.b_tx and self.b_rx and len(self.b_tx) != len(self.b_rx):
-            raise SettingError("b_tx", "and --b-rx must name as many users as each other")
+            raise SettingError("b_tx", "and --b-rx must name the same number of users")
         if self.user_count > MAX_USERS:
             raise SettingError("b_rx" if self.b_rx else "b_tx", f"takes at most {MAX_USERS} users")
         seen: set[str] = set()
         for key, own in zip(_PORTS, ([self.a_tx], [self.a_rx], self.b_tx, self.b_rx), strict=True):
             for address in filter(None, own):
                 if address in seen:
-                    raise SettingError(key, f"is {address}, which another port has too")
+                    raise SettingError(
+                        key, f"is {address}, which another port has too; give each its own"
+                    )
                 seen.add(address)
         if len(self.b_azimuth_deg) not in (0, 1, self.user_count):
             raise SettingError("b_azimuth_deg", "must have one angle, or one for each user")
@@ -140,7 +142,7 @@ class BridgeSettings(Settings):
                 )
             if match[2].lower().partition(".")[0] not in _USERS_OWN:
                 raise InputError(
-                    f"--user {text[:60]}: a user has its own channel.*, rx.* and seed only"
+                    f"--user {text[:60]}: only channel.*, rx.* and seed can differ between users"
                 )
             changes[int(match[1]) - 1][match[2]] = match[3].strip()
         made = []

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         if key == "speed" and arguments.quick:
             findings[key] = Finding("skipped", "--quick leaves it out")
         elif key == "speed" and any(finding.status == "fault" for finding in findings.values()):
-            findings[key] = Finding("skipped", "until the faults are mended")
+            findings[key] = Finding("skipped", "fix the faults above first")
         else:
             findings[key] = check(patient)
     faults = [title for key, title, _ in CHECKS if findings[key].status == "fault"]
@@ -73,7 +73,9 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print("\n".join(_table(findings)), flush=True)
     if faults:
-        raise RunError(f"at fault: {', '.join(faults)}. Mend the first, then run the doctor again")
+        raise RunError(
+            f"these checks failed: {', '.join(faults)}. Fix the first, then run the doctor again"
+        )
 
 
 def _table(findings: dict[str, Finding]) -> list[str]:
@@ -83,7 +85,7 @@ def _table(findings: dict[str, Finding]) -> list[str]:
         status = finding.status.upper() if finding.mend else finding.status
         lines.append(f"{title:<13}{status:<9}{finding.detail}")
         if finding.mend:
-            mend = "the same" if finding.mend in given else finding.mend
+            mend = "the same command as above" if finding.mend in given else finding.mend
             lines.append(f"{'':<13}{'run':<9}{mend}")
             given.add(finding.mend)
     return [printable(line, one_line=True) for line in lines]

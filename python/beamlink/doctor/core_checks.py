@@ -14,7 +14,7 @@ from .packages import conda, conda_record, install
 from .patient import LIBRARIES, Patient, leave_out, on_path
 
 NEEDS_GNURADIO = Finding("skipped", "GNU Radio must import first")
-NEEDS_NUMPY = Finding("skipped", "NumPy must be right first")
+NEEDS_NUMPY = Finding("skipped", "the NumPy check must pass first")
 NEEDS_MODULE = Finding("skipped", "the module must import first")
 
 
@@ -36,7 +36,9 @@ def interpreter(patient: Patient) -> Finding:
     able = next((other for other in others if "error" not in ask(other, ["radio"])["radio"]), None)
     if able is None:
         return Finding(
-            "fault", f"{python} has no GNU Radio, nor has another", install("gnuradio-core")
+            "fault",
+            f"{python} has no GNU Radio, and no other Python here has it",
+            install("gnuradio-core"),
         )
     venv = [able, "-m", "venv", "--system-site-packages"]
     if in_venv() and able == base:
@@ -61,7 +63,9 @@ def gnuradio(patient: Patient) -> Finding:
     # PREFIX/lib, or on Debian PREFIX/lib/x86_64-linux-gnu
     home = loaded.parent if loaded.name.startswith("lib") else loaded.parent.parent
     if unset and not folder.resolve().is_relative_to(home):
-        detail = f"LD_LIBRARY_PATH gives the GNU Radio in {folder} another's libraries, in {loaded}"
+        detail = (
+            f"LD_LIBRARY_PATH makes the GNU Radio in {folder} load other libraries, from {loaded}"
+        )
         return Finding("fault", detail, unset)
     theirs, ours = _marks(folder, patient.package, rb"libgnuradio-runtime\.so\.([\d.]+)\0")
     if theirs and ours and theirs != ours:
@@ -72,7 +76,7 @@ def gnuradio(patient: Patient) -> Finding:
     if prefixes and prefixes[0] != prefix:
         detail = f"Python has {version} in {prefix}, but PATH leads to another, in {prefixes[0]}"
         return Finding("warning", detail, prepend("PATH", prefix / "bin"))
-    others = "".join(f"; the one in {other} is not in the way" for other in prefixes[1:])
+    others = "".join(f"; the one in {other} does not interfere" for other in prefixes[1:])
     return Finding("ok", f"{version} in {prefix}{others}")
 
 
@@ -122,7 +126,7 @@ def pybind11(patient: Patient) -> Finding:
         return NEEDS_GNURADIO
     theirs, ours = _marks(gnuradio, patient.package, rb"__pybind11_internals_(v\w+)__\0")
     if not (theirs and ours):
-        return Finding("skipped", "a native module is missing, or is not of pybind11")
+        return Finding("skipped", "a native module is missing, or was not built with pybind11")
     version = _gnuradio_pybind11(patient) or "version unknown"
     if ours == theirs:
         return Finding("ok", f"agrees with GNU Radio's ({version}): {ours}")

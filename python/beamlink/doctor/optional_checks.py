@@ -60,7 +60,9 @@ def host(patient: Patient) -> Finding:
     if not obstacles:
         return Finding("ok", "no setting limits a USRP's buffers or real-time priority")
     if patient.radio_address is None:
-        return Finding("ok", f"for real USRPs, {'; '.join(obstacles)}; --find-radios has the cure")
+        return Finding(
+            "ok", f"for real USRPs, {'; '.join(obstacles)}; --find-radios prints the fix"
+        )
     return Finding("warning", "; ".join(obstacles), " && ".join(obstacles.values()))
 
 

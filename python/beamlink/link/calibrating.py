@@ -63,7 +63,9 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
     gets the channel that the calibrated arrays measured, as run_link's does.
     """
     if has_access_point(scenario):
-        raise InputError("a calibration is of two stations; leave out --users, or keep one of them")
+        raise InputError(
+            "calibration runs between two stations; leave out --users, or keep one of them"
+        )
     changes: dict[str, Any] = {
         "radios": {"calibration": "start"},
         "schedule": {"frames": _TRIAL_FRAMES},
@@ -77,12 +79,12 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
     state = trial.radios or {}
     if not state.get("calibration"):
         raise RunError(
-            f"no calibration: {trial.error or 'single elements do not receive each other'}"
+            f"no calibration: {trial.error or 'the signal between single elements is too weak'}"
         )
     if (state["mismatch_db"] or 0) > STALE_DB:
         raise RunError(
             f"the calibration leaves {state['mismatch_db']:.1f} dB of mismatch; the channel may be "
-            "moving, or too weak, which --repeats helps"
+            "moving or too weak; keep the arrays still, or raise --repeats"
         )
     return CalibrationReport(
         Calibration.from_dict(state["calibration"]), state["mismatch_db"], trial

@@ -54,11 +54,16 @@ class ControlServer(contextlib.ExitStack):
     def _bind(self) -> None:
         if os.path.lexists(self._path):
             if not stat.S_ISSOCK(os.lstat(self._path).st_mode):
-                raise OSError(errno.EEXIST, "a file of that name is there, which is no socket")
+                raise OSError(
+                    errno.EEXIST, "a file of that name exists and is no socket; choose another path"
+                )
             with socket.socket(socket.AF_UNIX) as probe:
                 probe.settimeout(_TIMEOUT_S)
                 if probe.connect_ex(self._path) != errno.ECONNREFUSED:
-                    raise OSError(errno.EADDRINUSE, "another program listens there")
+                    raise OSError(
+                        errno.EADDRINUSE,
+                        "another program listens there; stop it, or choose another path",
+                    )
             # A station that was killed has left it.
             os.unlink(self._path)
         # Nobody can connect before listen(), so the mode is in place in time.
@@ -95,9 +100,9 @@ class ControlServer(contextlib.ExitStack):
         if hasattr(socket, "SO_PEERCRED"):
             found = client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
             if struct.unpack("3i", found)[1] not in (os.geteuid(), 0):
-                return "this station is another user's"
+                return "this station was started by another user, who alone may control it"
         if len(self._clients) >= _MAX_CLIENTS:
-            return f"{_MAX_CLIENTS} clients are connected already"
+            return f"{_MAX_CLIENTS} clients are connected already, which is the limit; close one"
         return None
 
     def _talk(self, client: socket.socket, answer: Callable[[Fields], Fields]) -> None:
@@ -152,7 +157,9 @@ class ControlClient(contextlib.ExitStack):
             reply = json.loads(self._lines.readline(_MAX_REPLY_BYTES))
             refusal = reply.pop("error")
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
-            raise RunError(f"the station at {self._path} does not answer") from None
+            raise RunError(
+                f"the station at {self._path} does not answer; check that it is still running"
+            ) from None
         if refusal:
             raise InputError(refusal)
         return dict(reply)

@@ -35,7 +35,7 @@ class FarEnd:
         incoming = self.incoming
         is_whole = loop.far_complete and incoming.packets and incoming.bytes == loop.session_bytes
         if self.expects_file and not is_whole:
-            return "the far station has finished, but has sent no whole file"
+            return "the far station has finished, but has sent no whole file; check its --send"
         return None
 
     def discard_file(self) -> None:
@@ -51,7 +51,9 @@ def check_user(name: str, scenario: Scenario, user: int | None) -> None:
         if name == "b" and has_access_point(scenario):
             raise InputError(f"station b needs --user, to say which of the {count} --users it is")
     elif name == "a":
-        raise InputError("--user belongs to station b; station a serves all of --users")
+        raise InputError(
+            "--user belongs to station b; leave it out at station a, which serves all of --users"
+        )
     elif not count:
         raise InputError("--user needs the access point's --users, or a scenario that lists them")
     elif type(user) is not int or not 1 <= user <= count:

@@ -57,7 +57,8 @@ class Incoming:
     def restart(self) -> None:
         if self._file and self._file.mode == "ab":
             raise RunError(
-                "the far station started again, and a pipe cannot take back what it had sent"
+                "the far station started again, and the bytes already written to the pipe cannot "
+                "be taken back; give --receive a file"
             )
         if self._file:
             self._file.seek(0)

@@ -230,7 +230,10 @@ class LinkFlowgraph(gr.top_block):
         if not self.plan.users:
             return self.medium.blocks.values()
         if not 1 <= user <= len(self.plan.users):
-            raise InputError("with an access point, only one user's channel can change, and no SNR")
+            raise InputError(
+                "with an access point, only one user's channel can change at a time, and the SNR "
+                "cannot; give set_channel() a `user`"
+            )
         return [self.medium.blocks[way + user_station(user)[1:]] for way in DIRECTIONS]
 
     def _chain(self, direction: str, tx: Station, rx: Station) -> Chain:

@@ -211,7 +211,9 @@ class LiveControl:
     def _chosen(self, changes: Changes) -> list[_Link]:
         if changes.user is None:
             if self._users and (changes.beam or "auto").strip().lower() not in ("auto", "hold"):
-                raise SettingError("beam", "needs a user, as an access point has a beam for each")
+                raise SettingError(
+                    "beam", "needs a user number, as an access point has a beam for each user"
+                )
             return list(self._links.values())
         if changes.user not in self._links:
             has = f"has users 1 to {len(self._users)}" if self._users else "is no access point"
@@ -245,7 +247,7 @@ class LiveControl:
                 above, _, below = mcs.coding.partition("-")[2].partition("/")
                 rate = _CODE_RATES.get(mcs.coding) or int(above) / int(below)
                 mcs = mcs._replace(coding=NR_LDPC, code_rate=rate)
-                notes.append(f"HARQ needs NR's code, so {name} is taken as {mcs_name(*mcs)}")
+                notes.append(f"HARQ needs the nr-ldpc code, so {name} is taken as {mcs_name(*mcs)}")
             fixed = replace(frame, **mcs._asdict(), adapt=False, harq=frame.uses_harq)
         elif not frame.adapts():
             raise SettingError("mcs", "cannot be auto, as the station was started with a fixed MCS")
@@ -263,7 +265,7 @@ class LiveControl:
             retrain = station.ask_for_training if station.scheduler else station.note_new_gain
             return [retrain] * changes.retrain
         if not station.scheduler:
-            raise SettingError("method", "is station A's to choose; ask at A's socket")
+            raise SettingError("method", "is chosen by station A; use station A's socket")
         if name not in METHODS:
             raise SettingError("method", f"is {name[:60]!r}" + suggestion(name, METHODS))
         if name == "park-pan":
@@ -291,7 +293,10 @@ class LiveControl:
         if weights is not None and side.array.rf_chains > 1:
             notes.append("the receiver goes on combining its RF chains for the best SINR")
         if weights is not None and link.plan.multiplexes:
-            notes.append("bursts of several streams keep the weights that their soundings give")
+            notes.append(
+                "bursts of several streams ignore the fixed beam, and keep weights computed from "
+                "the measured channel"
+            )
 
         def step() -> None:
             side.fixed_weights, link.beam = weights, wanted
@@ -325,8 +330,8 @@ class LiveControl:
             raise SettingError("beam", "points where the array has no response")
         if not side.knows_directions:
             notes.append(
-                "the calibration knows no directions, so the beam points elsewhere; "
-                "start the stations with --tx-toward and --rx-toward"
+                "the array is not calibrated for angles, so the beam will not point where you "
+                "asked; start the stations with --tx-toward and --rx-toward"
             )
         return np.array(side.array.constraint.nearest(response.conj() if side.is_a else response))
 

@@ -198,13 +198,16 @@ class Network(contextlib.ExitStack):
         counts, notes = self.counts, list(self._clashes)
         if counts["malformed"]:
             own = "--tun" if self._is_ip else "--udp-listen"
-            notes.append(f"the far station sends other traffic than this one takes; give it {own}")
+            notes.append(
+                f"the far station sends other traffic than this one expects; start it with {own} "
+                "too"
+            )
         if counts["refused"] and not (self._is_ip or self._sinks):
             notes.append("the far station's datagrams have nowhere to go; give --udp-send")
         if self.routes and self._last_unrouted and self.routes.owner(self._last_unrouted) is None:
             notes.append(
                 f"no user has the address {ipaddress.ip_address(self._last_unrouted)}; give it to "
-                "one's TUN device, or name its user in --routes"
+                "a user's TUN device, or name its user in --routes"
             )
         return notes
 
@@ -230,7 +233,7 @@ class Network(contextlib.ExitStack):
     def _sockets(self, host: str, port: int, count: int) -> list[tuple[socket.socket, Any]]:
         if port + count > 65536:
             raise OSError(
-                0, f"{count} users need {count} ports from there on, and the last is 65535"
+                0, f"{count} users need {count} ports in a row, which would pass 65535; start lower"
             )
         family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
         return [
@@ -324,8 +327,8 @@ def _check_ports_apart(listening: list[Any], sinks: list[tuple[socket.socket, An
                     is_own = True
             if is_own:
                 raise InputError(
-                    f"--udp-listen and --udp-send have a port for each user, and both have {port}; "
-                    f"put them at least {len(sinks)} apart"
+                    "--udp-listen and --udp-send each take a port for each user, and both would "
+                    f"use {port}; put them at least {len(sinks)} apart"
                 )
 
 

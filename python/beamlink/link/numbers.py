@@ -70,6 +70,6 @@ class NumbersOut(contextlib.ExitStack):
         lacking = [str(user) for user, own in self._measurements.items() if not own.channels]
         whose = f" for user {', '.join(lacking)}" * (len(lacking) < len(self._measurements))
         return [
-            f"--measurements has no channel between the elements (cir){whose}, which station B "
-            "measures under --method auto, rebuild or nsenga, without --genie or --nulling"
+            f"--measurements has no channel between the elements (cir){whose}; station B measures "
+            "it only with --method auto, rebuild or nsenga, and without --genie or --nulling"
         ] * bool(lacking)

@@ -158,9 +158,14 @@ def run_station(
     check_user(name, scenario, user)
     users = users_of(name, scenario, user)
     if network and (send, receive) != (None, None):
-        raise InputError("a station carries files or network traffic, and not both")
+        raise InputError(
+            "a station carries files or network traffic, and not both; leave out --send and "
+            "--receive, or --tun and the --udp options"
+        )
     if network and any(own.traffic for own in users):
-        raise InputError("a user's traffic is for files and test data, not for --tun or UDP")
+        raise InputError(
+            "the key traffic in --users is for files and test data; leave it out with --tun or UDP"
+        )
     remote = remote or RemoteSettings()
     sends = [False] * len(users) if network else who_is_sent_to(name, users, send, receive)
     if send is None and any(sends):
@@ -237,7 +242,10 @@ def _open(
         return plan, port
     try:
         if plan.scenario.impairments and plan.scenario.impairments != port.impairments:
-            raise InputError("--impairments differ from the emulator's, which are those that count")
+            raise InputError(
+                "--impairments differ from the emulator's, which apply to every station; leave "
+                "them out here"
+            )
         # A radio's data sheet tells its turnaround, and whether its chains need calibration.
         if plan.address:
             at_a, *at_users = port.all_impairments
@@ -351,7 +359,8 @@ def _report_of(
     notes = calibration_advice(plan, score) + chains_advice(plan) if is_a else []
     notes += [
         f"the far station started again: {event['frames_unconfirmed']:,} frames to it were not "
-        f"acknowledged, and {event['frames_dropped']:,} from it waited behind a gap and were dropped"
+        f"acknowledged, and {event['frames_dropped']:,} from it were dropped, as an earlier frame "
+        "was still missing"
         for event in score.restarts
     ]
     return summarise(

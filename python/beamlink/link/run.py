@@ -85,7 +85,8 @@ def _at_the_rate_of(channel: Channel, scenario: Scenario) -> Scenario:
         return scenario.updated({"channel.rate_hz": built_hz})
     warnings.warn(
         f"the channel was built for {built_hz:g} symbols a second, and runs at the scenario's "
-        f"{given_hz:g}, so its delays and its motion are off by that factor",
+        f"{given_hz:g}, so its delays and its motion are off by that factor; make the two rates "
+        "equal",
         stacklevel=3,
     )
     return scenario
@@ -129,13 +130,18 @@ def run_link(
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
-        raise InputError("run_link runs both stations or station a; b is run_station_b's")
+        raise InputError(
+            "run_link runs both stations or station a; for station b, call run_station_b"
+        )
     if remote.station and receive is not None:
-        raise InputError("--receive belongs to station b")
+        raise InputError("--receive belongs to station b; give it to that process")
     if remote.station and record is not None:
         raise InputError("--record needs both stations in one process")
     if channel is not None and not scenario.radio_kind.takes_channel:
-        raise InputError("the emulator service runs its scenario's channel, and takes no other")
+        raise InputError(
+            "the emulator service runs its scenario's channel, and takes no other; leave out "
+            "`channel`, or use --radio emulator"
+        )
     if receive is not None and send is None:
         raise InputError("--receive needs a file to --send")
     if receive_back is not None and send_back is None:
@@ -149,7 +155,10 @@ def run_link(
     if channel is not None:
         scenario = _at_the_rate_of(channel, scenario)
     if scenario.channel.scene_start_s is None and channel is not None:
-        raise InputError("--scene-start up needs the scenario's own channel")
+        raise InputError(
+            "--scene-start up needs the scenario's own channel; leave out `channel`, or give the "
+            "start in seconds"
+        )
     scenario = once_the_link_is_up(scenario, run_link)
     if send is None and send_back is None:
         frames = _frames_for_the_scene(scenario, channel)
@@ -168,7 +177,10 @@ def run_link(
             ),
         )
         if plot is not None and not plan.knows_channel:
-            raise InputError("--plot draws the true channel, which real radios do not tell")
+            raise InputError(
+                "--plot draws the true channel, which is unknown on real radios; use "
+                "--measurements to save what the stations measured"
+            )
         fused = runs_fused(scenario.form, plan, remote, record is not None, prepare is not None)
         form = {"fused": fused, "tapped": record is not None or prepare is not None}
         score = links[0].score

@@ -15,7 +15,9 @@ def once_the_link_is_up(scenario: Scenario, run: Callable[[Scenario], LinkReport
     if scenario.channel.scene_start_s is not None:
         return scenario
     if not scenario.radio_kind.in_flowgraph:
-        raise InputError("--scene-start up needs --radio emulator; here give seconds")
+        raise InputError(
+            "--scene-start up needs --radio emulator; with other radios, give the start in seconds"
+        )
     return starting_at(scenario, time_to_come_up_s(scenario, run))
 
 

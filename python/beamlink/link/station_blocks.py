@@ -59,7 +59,9 @@ def station_plan(
     if name not in ("a", "b"):
         raise InputError(f"the stations are a and b, not {name!r}")
     if name == "a" and (user or has_access_point(scenario)):
-        raise InputError("station A with several users is the block access_point")
+        raise InputError(
+            "station A with several users is the block access_point; use that in place of station"
+        )
     listed = has_access_point(scenario)
     least, most = (1, len(scenario.users)) if listed else (0, MAX_USERS)
     if not least <= user <= most:
@@ -76,7 +78,7 @@ def access_point_plan(scenario: Scenario, arrays: Sequence[Array | int] | None) 
     if arrays is not None and not scenario.users:
         scenario = scenario.updated({"users": max(len(arrays) - 1, 1)})
     if not has_access_point(scenario):
-        raise InputError("an access point has two users or more; for one, take the block station")
+        raise InputError("an access point has two users or more; for one, use the block station")
     if scenario.radio_kind.on_devices:
         raise InputError("on USRPs, an access point runs as `beamlink station a --users N`")
     if arrays is None:

@@ -93,7 +93,7 @@ def _ways(user: User, names: Files) -> tuple[bool, bool]:
     for goes, name, flag in ((down, names.send, "--send"), (up, names.send_back, "--send-back")):
         if goes and has_files and name is None:
             raise InputError(
-                f"a user's traffic is {user.traffic}, which beside a file needs {flag}"
+                f"a user's traffic is {user.traffic}, so it needs a file too; give {flag}"
             )
     return down, up
 

@@ -24,7 +24,8 @@ def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float |
     known = [snr_db for snr_db in snrs_db if snr_db is not None]
     if known and len(known) < len(snrs_db):
         raise InputError(
-            "the users share the access point's noise, so all or none have an SNR of none"
+            "the users share the access point's noise, so either all of them have --snr none, or "
+            "none does"
         )
     return [10 ** ((db - max(known)) / 20) for db in known] or [1.0] * len(snrs_db), max(
         known, default=None
@@ -96,9 +97,7 @@ class Port:
 
     def check_gain(self, way: str, gain_db: float | None) -> None:
         """Raises InputError unless the "transmit" or "receive" side can take this gain."""
-        raise InputError(
-            f"only a USRP has a {way} gain; the emulator's SNR is the emulator's to set"
-        )
+        raise InputError(f"only a USRP has a {way} gain; on the emulator, change its SNR instead")
 
     def set_tx_gain(self, gain_db: float) -> None:
         """From any thread, once check_gain() has passed it."""

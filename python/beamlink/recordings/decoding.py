@@ -188,7 +188,10 @@ def _play(recorded: Recorded, data: BinaryIO, takers: Mapping[str, Callable[[Any
 
     def failure() -> Exception | None:
         if combine.rejected_messages() or receiver.rejected_messages():
-            return InputError(f"{recorded.meta_path} is damaged: a block refused one of its runs")
+            return InputError(
+                f"{recorded.meta_path} is damaged: the receiver refused one of its 'run' "
+                "annotations"
+            )
         return source.error or next(iter(errors), None)
 
     flowgraph.start()

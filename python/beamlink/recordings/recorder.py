@@ -90,7 +90,10 @@ class Recording:
         station = flowgraph.stations[its_name]
         source = station.elements_in or flowgraph.forward.medium
         if source is None:
-            raise InputError("this radio has no block that gives station B's element streams")
+            raise InputError(
+                "this radio cannot be recorded, as it has no block that gives station B's "
+                "element streams"
+            )
         self._flowgraph, self._elements = flowgraph, len(station.combine.weights())
         if port := flowgraph.medium.ports.get(its_name):
             self._began = datetime.now(timezone.utc) - timedelta(

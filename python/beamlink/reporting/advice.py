@@ -26,14 +26,17 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         return calibration_advice(plan, score)
     if not len(channel.step_at(time).gains):
         return [
-            f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no rays"
+            f"step {plan.scenario.channel.step + channel.model.step_at(time)} of the trace has no "
+            "rays, so nothing can be received; choose another --step"
         ]
     notes = calibration_advice(plan, score)
     if frame.adapts():
         frame = mcs_ladder(frame)[0]
     gain_db, needed_db = decibels(score.gain), needed_snr_db(*frame.fixed_mcs)
     if gain_db is None and score.frames:
-        notes.append("no path lies where both arrays can receive it; check their bearings")
+        notes.append(
+            "no path lies where both arrays can receive it; check which way the arrays face"
+        )
     elif blame := weights_advice(plan, score):
         # A training that finds nothing in the noise leaves poor weights, but those are not the cause.
         best_db = decibels(score.bound)
@@ -50,7 +53,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         and plan.snr_db + gain_db < needed_db
     ):
         notes.append(
-            f"the SNR behind the beams is {plan.snr_db + gain_db:.1f} dB, "
+            f"the SNR after beamforming is {plan.snr_db + gain_db:.1f} dB, "
             f"and {mcs_name(*frame.fixed_mcs)} needs about {needed_db:.0f} dB"
         )
     if (
@@ -58,16 +61,18 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         and not plan.scenario.method.nulling
         and not plan.arrays[1].is_digital
     ):
-        notes.append("the beams take no account of the interferer; use --nulling")
+        notes.append("the beams were chosen without regard to the interferer; use --nulling")
     if (needed := pad_needed(plan, score)) > frame.pad and not plan.frame.picks("pad"):
         lost = _outside(score.tap_powers, frame.pad) / (score.tap_powers.sum() or 1)
         notes.append(
-            f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad {needed}. Behind "
-            f"the beams, {lost:.1%} of the power lies outside the strongest window and acts as noise"
+            f"--pad {frame.pad} is shorter than the channel's {needed} samples; use --pad "
+            f"{needed}. After beamforming, {lost:.1%} of the power is in echoes that the pad does "
+            "not cover, and acts as noise"
         )
     if not plan.radios and (latest := channel.strong_delays[1]) > frame.format.guard:
         notes.append(
-            f"training finds no path later than --guard {frame.format.guard}; use --guard {latest + 8}"
+            f"training misses paths with a longer delay than --guard {frame.format.guard}; use "
+            f"--guard {latest + 8}"
         )
     if (
         plan.radios
@@ -80,13 +85,14 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
         )
     if channel.fading.coherence_samples and score.frames_failed and not plan.schedule.align_samples:
         notes.append(
-            "frames cross block fading's boundaries, which a station cannot know; the paper assumes "
-            "that they do not, and --align-to-fading with ideal control gives that"
+            "block fading changes the channel in the middle of frames; to keep each frame within "
+            "one fading block, as the paper assumes, use --align-to-fading with --control ideal"
         )
     turn = 2 * np.pi * channel.largest_doppler * plan.frame.frame_samples
     if score.frames_failed > score.frames / 10 and turn > 0.2:
         notes.append(
-            f"the paths turn by up to {turn:.1f} rad within a frame; use fewer --frame-bytes"
+            f"Doppler shifts turn the paths' phases by up to {turn:.1f} rad within a frame; use "
+            "fewer --frame-bytes"
         )
     return notes
 
@@ -97,7 +103,11 @@ def weights_advice(plan: StationPlan, score: Score) -> list[str]:
     is_wide = score.frames_on_search_beams > _NOTED_WIDE_SHARE * score.frames
     if not score.frames_failed or (short_db or 0) < _POOR_WEIGHTS_DB or method.nulling or is_wide:
         return []
-    remedy = "check the arrays' limits on their weights" if method.is_auto else "try --method auto"
+    remedy = (
+        "check the arrays' weight constraints, such as phase bits or a codebook"
+        if method.is_auto
+        else "try --method auto"
+    )
     return [
         f"the weights of {method.name} give {short_db:.0f} dB less gain than the channel offers, "
         f"so the method's weights are the cause, and not a weak signal; {remedy}"
@@ -115,8 +125,8 @@ def bound_advice(plan: Plan, score: Score, time: int) -> list[str]:
     if len(set(taps.tolist())) == len(taps):
         return []
     return [
-        "some rays share a tap, so no weights may reach the bound, and the best that exist "
-        "can lie well below it"
+        "some rays share a tap (they arrive within one sample), so even the best weights "
+        "can fall well short of the gain's upper bound"
     ]
 
 
@@ -145,8 +155,8 @@ def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
         calibration and calibration.knows_directions
     ):
         notes.append(
-            f"{plan.scenario.method.name} tells paths by their angles, which needs array calibration; "
-            "give --tx-toward and --rx-toward"
+            f"{plan.scenario.method.name} tells paths apart by their angles, which needs array "
+            "calibration; give --tx-toward and --rx-toward"
         )
     return notes
 
@@ -155,8 +165,8 @@ def start_advice(score: Score) -> list[str]:
     if (share := score.frames_on_search_beams / max(score.frames, 1)) < _NOTED_WIDE_SHARE:
         return []
     return [
-        f"{min(share, 1):.0%} of the frames went on the search's wide beams, before a training had "
-        "ended, and the gain and the SNR count them; send more, or use --no-data-first"
+        f"{min(share, 1):.0%} of the frames were transmitted on wide search beams before training "
+        "had ended, which lowers the mean gain and SNR; carry more data, or use --no-data-first"
     ]
 
 
@@ -167,8 +177,8 @@ def chains_advice(plan: StationPlan) -> list[str]:
     if not (is_guess and scenario.method.name.lower() in PAPERS_METHODS):
         return []
     return [
-        f"{scenario.method.name} ran with an RF chain for each channel; for the paper's one, give "
-        "both stations --tx-rf-chains 1 --rx-rf-chains 1"
+        f"{scenario.method.name} ran with an RF chain for each USRP channel; for a single chain, "
+        "as in the paper, give both stations --tx-rf-chains 1 --rx-rf-chains 1"
     ]
 
 
@@ -195,8 +205,8 @@ def streams_advice(plan: StationPlan, score: Score) -> list[str]:
         return []
     if any(own.mean_streams > 1 or own.mean_users > 1 for own in tallies):
         return []
-    why = "the run ended before a sounding could take effect, or its bursts were too short"
-    why += ", or one stream carried the most" * (asked == "auto")
+    why = "the run or its bursts were too short to train and use several streams"
+    why += ", or one stream gave the most throughput" * (asked == "auto")
     return [f"every frame went on one stream in spite of --streams {asked}: {why}"]
 
 

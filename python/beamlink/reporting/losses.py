@@ -45,13 +45,17 @@ class Losses:
         cause, count = self._causes.most_common(1)[0]
         start = f"{count / lost:.0%} of the lost frames{whose}"
         if cause == "unreported":
-            return [f"{start} were in bursts whose report was lost too, as when the link is down"]
+            return [
+                f"{start} were in bursts whose acknowledgement was lost too, as when the link is "
+                "down"
+            ]
         if cause == "unfound":
             return [
-                f"{start} were not even found: the signal was blocked, faded, or too weak for a header"
+                f"{start} were not detected: the signal was blocked, faded, or too weak to decode "
+                "a frame header"
             ]
         mcs, sinr_db = self._mcs_counts.most_common(1)[0][0], self._sinr_sums[cause] / count
-        start += f" had about {sinr_db:.1f} dB behind the equaliser, and {mcs_name(*mcs)}"
+        start += f" had an SINR of about {sinr_db:.1f} dB after equalisation, and {mcs_name(*mcs)}"
         start += f" needs {needed_snr_db(*mcs):.1f} dB"
         lower = "a lower --modulation or --code-rate" if frame.is_nr else "a lower --mcs"
         if cause == "strong":

@@ -78,4 +78,7 @@ class Measurements(contextlib.ExitStack):
                 self._columns[name] = rows, row
             self._columns[name][0].write(row.tobytes())
         except OSError as error:
-            raise RunError(f"cannot keep the measurements: {error.strerror}") from None
+            raise RunError(
+                f"cannot write a temporary file for --measurements: {error.strerror}; set TMPDIR "
+                "to a folder with free space"
+            ) from None

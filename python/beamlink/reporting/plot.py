@@ -131,12 +131,12 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
     axes.vlines(delays, floor, true[delays], color=COLOURS[0], label="True")
     if report:
         powers = np.abs(report["taps"]) ** 2
-        kept, label = report["first_tap"] + np.arange(len(powers)), "Measured and kept"
+        kept, label = report["first_tap"] + np.arange(len(powers)), "Measured"
         if plan.radios or "stream" in report:
             (kept, powers), label = aligned(powers, 10 ** (true / 10)), "Measured, aligned"
         axes.plot(kept, _db(powers), "x", color=COLOURS[1], label=label)
     axes.set(
-        title="Taps behind the beams" if len(rows) == 1 else "Taps, summed over the RF chains",
+        title="Taps after beamforming" if len(rows) == 1 else "Taps, summed over the RF chains",
         xlabel="Delay (samples)",
         ylabel="Gain (dB)",
         ylim=(floor, floor + 58),

@@ -79,33 +79,37 @@ class LinkReport:
     def __str__(self) -> str:
         frame = self.scenario.frame
         budgeted = self.scenario.budget.power_dbm is not None
-        where = "before the paths' loss, by the link budget" if budgeted else "at an element"
+        where = "before path loss, by the link budget" if budgeted else "per element"
         rows = {
             "Link": f"{self.nt} to {self.nr} elements{self._rf_chains()}, "
-            f"{self.scenario.method.name}, {self._mcs_summary()}, "
+            f"method {self.scenario.method.name}, {self._mcs_summary()}, "
             f"block {self.block or frame.block} + pad {frame.pad if self.pad is None else self.pad}"
             + ", aligned to the true fading"
             * self.scenario.align_to_fading,
             "Gain": self._gain(),
             "SNR": f"{_in_db(self.snr_db, 'unknown' if self.pad_needed is None else 'no noise')} {where}; "
-            f"{_in_db(self.measured_snr_db, 'nothing')} measured behind the beams"
-            + " and all RF chains" * (self.rx_rf_chains > 1)
+            f"{_in_db(self.measured_snr_db, 'nothing')} measured after beamforming"
+            + " and combining the RF chains" * (self.rx_rf_chains > 1)
             + ("" if self.evm_db is None else f"; EVM {self.evm_db:.1f} dB"),
             "Training": self._training(),
             **({"Tracking": _tracking(self.tracking)} if self.tracking else {}),
-            "Frames": f"{self.frames:,} sent, {self.frames_failed:,} failed "
+            "Frames": f"{self.frames:,} transmitted, {self.frames_failed:,} failed "
             f"({self.frames_failed / max(self.frames, 1):.2%}); "
             + f"{self.increments:,} HARQ increments; " * self.harq
-            + f"{self.late_commands} late commands; "
+            + f"{self.late_commands} late weight commands; "
             + (f"{scaled_time(self.outage_s)} of outage" if self.outage_s else "no outage"),
             **({"Outages": self._outages()} if self.outages else {}),
             **self._sampling_row(),
-            "Delivered": f"{self.bytes_delivered:,} bytes: {scaled(self.goodput_bps)}bit/s on the air "
-            f"at {scaled(self.scenario.channel.rate_hz)}S/s",
+            "Delivered": f"{self.bytes_delivered:,} bytes: a goodput of {scaled(self.goodput_bps)}bit/s "
+            f"at {scaled(self.scenario.channel.rate_hz)}symbols/s",
             **self._control_rows(),
-            "Run": f"{self.samples:,} samples in {self.seconds:.2f} s "
+            "Run": f"{self.samples:,} samples processed in {self.seconds:.2f} s "
             f"({scaled(self.samples / max(self.seconds, 1e-9))}S/s), "
-            f"{'fused' if self.form == 'fused' else 'through the element streams'}",
+            + (
+                "with beams and channel as one filter"
+                if self.form == "fused"
+                else "with a stream per element"
+            ),
         }
         if self.radios:
             rows |= _radio_rows(self.radios)
@@ -115,7 +119,8 @@ class LinkReport:
             )
         if self.blocks:
             rows["Blocks"] = (
-                f"{self.blocks:,} sent, {self.blocks_failed:,} wrong with the true taps"
+                f"{self.blocks:,} transmitted, {self.blocks_failed:,} with errors when equalised "
+                "with the true taps"
             )
         lines = [*rows.items(), *self._stream_rows(), *self._user_rows()]
         lines += [("Note", note) for note in self.notes]
@@ -152,7 +157,7 @@ class LinkReport:
             parts += [f"mostly {name}" for name in list(own["rates"])[:1]]
             parts += [f"SINR {own['measured_snr_db']:.1f} dB"] if own["measured_snr_db"] else []
             up_s = own["link_up_s"]
-            parts += ["no data" if up_s is None else f"up after {scaled_time(up_s)}"]
+            parts += ["no data" if up_s is None else f"link up after {scaled_time(up_s)}"]
             parts += [f"{scaled_time(own['outage_s'])} of outage"] * bool(own["outage_s"])
             rows.append((f"  {own['user']}", "; ".join(parts)))
         return rows
@@ -166,7 +171,7 @@ class LinkReport:
     def _outages(self) -> str:
         longest = sorted(self.outages, key=lambda outage: -outage["duration_s"])[:3]
         listed = ", ".join(
-            f"{scaled_time(outage['duration_s'])} from {scaled_time(outage['start_s'])} on"
+            f"{scaled_time(outage['duration_s'])} starting at {scaled_time(outage['start_s'])}"
             for outage in sorted(longest, key=lambda outage: outage["start_s"])
         )
         shorter = len(self.outages) - len(longest)
@@ -184,16 +189,26 @@ class LinkReport:
                 f"{self.frames_failed_back:,} of {self.frames_back:,} frames failed"
             )
         if counts := self.control_frames:
-            up = "never up" if self.link_up_s is None else f"up after {scaled_time(self.link_up_s)}"
-            frames = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-            rows["Control"] = f"{self.control_share:.1%} of the air; {up}; frames: {frames}"
+            up = (
+                "the link never came up"
+                if self.link_up_s is None
+                else f"link up after {scaled_time(self.link_up_s)}"
+            )
+            frames = ", ".join(
+                f"{count:,} {'transmitted' if name == 'sent' else name}"
+                for name, count in counts.items()
+                if count
+            )
+            rows["Control"] = (
+                f"{self.control_share:.1%} of the air time; {up}; control frames: {frames}"
+            )
         return rows
 
     def _mcs_summary(self) -> str:
         frame, counts = self.scenario.frame, self.rates or self.rates_back
         names = list(counts)
         if not names and self.frames:
-            return "the MCS as A chose it"
+            return "MCS chosen by station A"
         if len(names) < 2:
             return names[0] if names else mcs_name(*frame.fixed_mcs)
         shares = [f"{counts[name] / sum(counts.values()):.0%} {name}" for name in names[:3]]
@@ -201,18 +216,22 @@ class LinkReport:
 
     def _gain(self) -> str:
         if self.gain_db is None or self.bound_db is None:
-            return "none" if self.pad_needed is not None else "unknown without the true channel"
+            if self.pad_needed is None:
+                return "unknown without the true channel"
+            return "none" if self.frames else "not measured, as A transmitted no data frame"
         short = max(self.bound_db - self.gain_db, 0)
-        return f"{self.gain_db:.2f} dB, {short:.2f} dB below the bound of {self.bound_db:.2f} dB"
+        return (
+            f"{self.gain_db:.2f} dB, {short:.2f} dB below the upper bound of {self.bound_db:.2f} dB"
+        )
 
     def _training(self) -> str:
         if self.scenario.genie:
-            return "none: the genie gave the method the true channel"
+            return "none: --genie gave the method the true channel"
         if self.control == "air" and not self.trainings:
-            return "none that this station led"
+            return "none completed" + " (only station A counts them)" * (self.pad_needed is None)
         feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
         times = "once" if self.trainings == 1 else f"{self.trainings} times"
-        times += ", and tracking" if self.tracking else ""
+        times += ", then tracking" if self.tracking else ""
         slots = f"{self.training_slots} slot" + "s" * (self.training_slots != 1)
         return f"{slots}, {times}: {self.training_share:.2%} of the samples{feedback}"
 
@@ -221,8 +240,12 @@ def _tracking(tracking: dict[str, Any]) -> str:
     counts = ", ".join(
         f"{name} {tracking[name]:,}" for name in ("checks", "refinements", "switches")
     )
-    fast = f"; {tracking['fast_share']:.0%} on a fast-fading beam" if tracking["fast_share"] else ""
-    return f"{counts}; the SINR moves {tracking['change_db']:.1f} dB a frame{fast}"
+    fast = (
+        f"; {tracking['fast_share']:.0%} of the frames met fading too fast to track"
+        if tracking["fast_share"]
+        else ""
+    )
+    return f"beam {counts}; the SINR changes by {tracking['change_db']:.1f} dB per frame{fast}"
 
 
 def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
@@ -230,11 +253,11 @@ def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
     if radios["carrier_offset"] is not None:
         # Adding zero takes the sign from one that was rounded to.
         cfo, sfo = round(radios["carrier_offset"], 5) + 0.0, round(radios["clock_ppm"], 1) + 0.0
-        rows["Clocks"] = (
-            f"B's carrier is {cfo:+.3%} of the rate from A's, and its clock {sfo:+.1f} ppm"
-        )
+        rows["Clocks"] = f"B against A: CFO {cfo:+.3%} of the symbol rate, SFO {sfo:+.1f} ppm"
     if (made := radios["calibration"]) and made["error_deg"] is not None:
-        rows["Chains"] = f"calibrated to about {made['error_deg']:.1f}° RMS"
+        rows["Chains"] = (
+            f"TX and RX chains calibrated to a phase error of about {made['error_deg']:.1f}° RMS"
+        )
     if radios["counters"]:
         rows["Devices"] = ", ".join(
             f"{count} {name.replace('_', ' ')}" for name, count in radios["counters"].items()
@@ -242,7 +265,7 @@ def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
     for name, levels in radios.get("levels", {}).items():
         changes = levels["gain_changes"]
         rows[f"Levels {name.upper()}"] = (
-            f"{', '.join(map(level_text, levels['chains']))} dBFS, at a gain of "
+            f"{', '.join(map(level_text, levels['chains']))} dBFS, at a receive gain of "
             f"{levels['rx_gain_db']:g} dB{f' (AGC changes: {changes})' * bool(changes)}"
         )
     return rows

@@ -99,7 +99,7 @@ def summarise(
         *score.losses_back.notes(plan.frame, None, " from B"),
         *start_advice(score),
         *streams_advice(plan, score),
-        *[f"`outages` leaves out the {unlisted:,} shortest, which `outage_s` counts"]
+        *[f"the {unlisted:,} shortest outages are not listed, but count in the total"]
         * bool(unlisted),
     ]
     if known["error"] and (

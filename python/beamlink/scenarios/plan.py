@@ -59,7 +59,10 @@ def make_plan(
     """
     if users := len(scenario.users):
         if channel is not None and users > 1:
-            raise InputError("each of --users has a channel of its own, which the scenario makes")
+            raise InputError(
+                "`channel` cannot go with several --users, as each has a channel of its own; "
+                "describe those in the scenario"
+            )
         each = frames and -(-frames // users)
         plan = with_users(scenario, lambda own: make_plan(own, channel, each, only, one_chain))
         for user in plan.users:

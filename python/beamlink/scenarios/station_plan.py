@@ -102,7 +102,10 @@ def plan_stations(
     control, on_devices, frame = scenario.control, scenario.radio_kind.on_devices, scenario.frame
     if only and control.mode not in (None, only):
         needs = "`beamlink station`" if only == "ideal" else "`beamlink link`"
-        raise InputError(f"--control {control.mode} is not to be had here; it needs {needs}")
+        raise InputError(
+            f"--control {control.mode} cannot be used here, where the stations have {only} "
+            f"control; leave it out, or use {needs}"
+        )
     over_air = only == "air" if only else use_of(scenario).over_air
     _check_control(scenario, over_air)
     _check_streams(scenario, arrays)
@@ -114,7 +117,8 @@ def plan_stations(
     latency = round(latency_s * scenario.channel.rate_hz)
     if over_air and latency > 2**26:
         raise InputError(
-            f"--latency is {latency:,} symbols at this --rate, and air control takes up to {2**26:,}"
+            f"--latency is {latency:,} symbols at this --rate, but air control allows at most "
+            f"{2**26:,}; lower --latency or --rate"
         )
     radios = _radios(scenario, arrays, over_air, latency)
     if radios and not frame.guard:
@@ -139,7 +143,7 @@ def with_users(scenario: Scenario, plan_for: Callable[[Scenario], _Plan]) -> _Pl
             raise InputError("a user's start_s needs an access point, which has two users or more")
         return plan_for(user_scenario(scenario, 1))
     if scenario.control.mode == "ideal":
-        raise InputError("--users needs --control air, as users contend for the air to join")
+        raise InputError("--users needs --control air, as users join by radio")
     plans = []
     for number, user in enumerate(scenario.users, 1):
         try:
@@ -198,7 +202,10 @@ def _with_rf_chains(
     if is_digital and not (one_chain or array.rf_chains_chosen):
         array = array.with_rf_chains(min(array.size, MAX_RF_CHAINS))
     if array.rf_chains > 1 and has_beamformer:
-        raise InputError(f"--beamformer-{station} has one RF chain; use --{key}-rf-chains 1")
+        raise InputError(
+            f"--beamformer-{station} drives an analogue array, which has one RF chain; use "
+            f"--{key}-rf-chains 1"
+        )
     if array.rf_chains > 1 and station == "b" and scenario.true_taps:
         raise InputError("--true-taps gives the taps of one RF chain; use --rx-rf-chains 1")
     return array
@@ -209,7 +216,8 @@ def _with_room_to_switch(scenario: Scenario, drivers: list[Beamformer]) -> Sched
     least = math.ceil(rate_hz * WORD_S * max((driver.max_words for driver in drivers), default=0))
     if 0 < schedule.switch_samples < least:
         raise InputError(
-            f"--switch is {schedule.switch_samples}; the beamformer's words take {least}"
+            f"--switch is {schedule.switch_samples}, but the beamformer needs {least} symbols to "
+            f"change its beam; use --switch {least} or more"
         )
     usual = math.ceil(rate_hz * max((driver.switch_s for driver in drivers), default=0))
     return replace(schedule, switch_samples=schedule.switch_samples or usual)
@@ -226,7 +234,10 @@ def _check_control(scenario: Scenario, over_air: bool) -> None:
         given |= {"--link-id": control.link_id, "--control-loss": bool(control.loss)}
     if flags := [flag for flag, value in given.items() if value]:
         if over_air and scenario.radio_kind.on_devices and (scenario.genie or scenario.true_taps):
-            raise InputError("--genie and --true-taps need ideal radios")
+            raise InputError(
+                "--genie and --true-taps need ideal radios, so they cannot go with --impairments "
+                "or --radio usrp"
+            )
         raise InputError(f"{flags[0]} needs --control {'ideal' if over_air else 'air'}")
 
 
@@ -242,9 +253,12 @@ def _radios(
             )
         return None
     if scenario.impairments and on_devices:
-        raise InputError("--impairments are the emulator's, and cannot go with --radio usrp")
+        raise InputError("--impairments apply to emulated radios, and cannot go with --radio usrp")
     if scenario.genie or scenario.true_taps:
-        raise InputError("--genie and --true-taps need ideal radios")
+        raise InputError(
+            "--genie and --true-taps need ideal radios, so they cannot go with --impairments or "
+            "--radio usrp"
+        )
     if 0 < scenario.frame.guard < 16:
         raise InputError("--guard must be at least 16 on radios that have to synchronise")
     calibration, sizes = None, (arrays[0].size, arrays[1].size)
@@ -252,7 +266,8 @@ def _radios(
         calibration = Calibration.load(settings.calibration)
         if (found := (len(calibration.a.tx), len(calibration.b.tx))) != sizes:
             raise InputError(
-                f"{settings.calibration} is for {found[0]} and {found[1]} elements, not {sizes[0]} and {sizes[1]}"
+                f"{settings.calibration} is for {found[0]} and {found[1]} elements, not "
+                f"{sizes[0]} and {sizes[1]}; run `beamlink calibrate` with these arrays"
             )
     told = calibration or settings.tx_toward_deg or settings.rx_toward_deg
     reciprocal = not (scenario.impairments or on_devices or told)
@@ -262,8 +277,8 @@ def _radios(
         book, needed = array.codebook, len(hadamard(int(array.live.sum()))) + 8
         if calibrates and book and 0 < book.spare < needed:
             raise InputError(
-                f"calibration stores its probes, so it needs --{key}-spare-beams {needed}; "
-                "or use --calibration off"
+                "calibration must store its test beams in the codebook, so it needs "
+                f"--{key}-spare-beams {needed}; or use --calibration off"
             )
         if (
             calibration
@@ -272,7 +287,8 @@ def _radios(
             and np.any(np.array(calibration.a if station == "a" else calibration.b) != 1)
         ):
             raise InputError(
-                f"{settings.calibration} cannot correct the read-only --{key}-codebook"
+                f"{settings.calibration} cannot correct the read-only --{key}-codebook, whose "
+                "beams are fixed; use --calibration off"
             )
 
     rate_hz = scenario.channel.rate_hz

@@ -24,7 +24,7 @@ def user_scenario(scenario: Scenario, number: int) -> Scenario:
     place in the room that this draws. So the first is the station B that the scenario has alone.
     """
     if not 1 <= number <= len(scenario.users):
-        raise InputError(f"there is no user {number}; --users has {len(scenario.users)}")
+        raise InputError(f"there is no user {number}; --users has only {len(scenario.users)}")
     seed = (scenario.seed + _SEED_STEP * (number - 1)) % (MAX_SEED + 1)
     given, own = scenario.users[number - 1].own, replace(scenario, users=(), seed=seed)
     if number > 1 and (size := scenario.channel.room.size_m):
@@ -57,7 +57,10 @@ def _same_paths_notes(scenario: Scenario) -> list[str]:
     if is_drawn or len(alike) < 2:
         return []
     source, key = ("--rays", "channel.link") if channel.rays else ("--distance", "channel")
-    return [f"users {', '.join(alike)} have the same paths of {source}; give each its own {key}"]
+    return [
+        f"users {', '.join(alike)} have the same paths, from {source}; give each its own {key} in "
+        "--users"
+    ]
 
 
 def _shared_turnaround(scenario: Scenario) -> dict[str, int]:

@@ -20,10 +20,10 @@ def beamformer_for(name: str, station: str, array: Array) -> Beamformer:
     key, flag = "tx" if station == "a" else "rx", f"--beamformer-{station} {name}"
     if not (array.codebook and array.codebook.read_only):
         raise InputError(
-            f"{flag} selects among the beams that the chip stores, and rewrites none; "
+            f"{flag} selects among the beams that the chip stores, and cannot rewrite them; "
             f"give --{key}-codebook with --{key}-spare-beams 0"
         )
     try:
         return BEAMFORMERS[name](array.codebook.beams)
     except InputError as error:
-        raise InputError(f"{flag} cannot serve --{key}-codebook: {error}") from None
+        raise InputError(f"{flag} cannot use --{key}-codebook: {error}") from None

@@ -100,8 +100,9 @@ class BeamSwitch:
         if words > depth and self.switch_s < min_s:
             symbols = math.ceil(_SWITCH_TIME_MARGIN * min_s * self._rate_hz / SAMPLES_PER_SYMBOL)
             raise RunError(
-                f"{self._device} takes {depth} GPIO writes in each {1e3 * round_trip_s:.2g} ms, and "
-                f"a change of beam has up to {words}; give both stations --switch {symbols}"
+                f"{self._device} accepts only {depth} GPIO writes every {1e3 * round_trip_s:.2g} "
+                f"ms, and a change of beam needs up to {words}; give both stations --switch "
+                f"{symbols}"
             )
 
 

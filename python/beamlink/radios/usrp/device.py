@@ -44,7 +44,10 @@ class _CommonStart:
                 blocks.control.start_stream(round(self._time_s * rate_hz) / rate_hz)
                 if blocks.now_s() < self._time_s:
                     return
-        raise RunError(f"{blocks.device} answers too slowly to start its stream on time")
+        raise RunError(
+            f"{blocks.device} answers too slowly to start its stream on time; check its "
+            "connection, and close other programs"
+        )
 
 
 class usrp_monitor(Kept, gr.basic_block):

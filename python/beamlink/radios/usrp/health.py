@@ -89,9 +89,9 @@ class Health:
                 (now.samples - before.samples) / (now.time_s - before.time_s) / self._device_rate_hz
             )
         if share < _MIN_SHARE:
-            symptom = f"it takes {100 * share:.0f} % of the samples"
+            symptom = f"the host reads only {100 * share:.0f} % of the samples"
         elif spoilt > max(transmitted, 2):
-            symptom = "most bursts reach it late, which a longer --latency may also cure"
+            symptom = "most bursts reach the USRP late, which a longer --latency may also cure"
         self._shares = [*self._shares, share] if symptom else []
         if len(self._shares) < _SLOW_SECONDS_TO_WARN:
             return

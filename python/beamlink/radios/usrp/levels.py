@@ -83,12 +83,14 @@ def complaint(levels: Sequence[Level], gain_db: float, min_db: float, max_db: fl
         cure = (
             "lower --usrp-rx-gain"
             if gain_db > min_db
-            else "lower the far --usrp-tx-gain, or add an attenuator"
+            else "lower the far station's --usrp-tx-gain, or add an attenuator"
         )
         return f"element {', '.join(clipping)} clips at a receive gain of {gain_db:g} dB; {cure}"
     peak_dbfs = max(-math.inf if level.peak_dbfs is None else level.peak_dbfs for level in levels)
     noises_dbfs = [level.noise_dbfs for level in levels if level.noise_dbfs is not None]
     if peak_dbfs < LOW_DBFS and noises_dbfs and min(noises_dbfs) < ENOUGH_NOISE_DBFS:
-        cure = "raise --usrp-rx-gain" if gain_db < max_db else "raise the far --usrp-tx-gain"
-        return f"it peaks at only {peak_dbfs:.0f} dBFS at a receive gain of {gain_db:g} dB; {cure}"
+        cure = (
+            "raise --usrp-rx-gain" if gain_db < max_db else "raise the far station's --usrp-tx-gain"
+        )
+        return f"the received signal peaks at only {peak_dbfs:.0f} dBFS at a receive gain of {gain_db:g} dB; {cure}"
     return None

@@ -74,7 +74,7 @@ class UsrpPort(Port):
             radio.warn(
                 f"station {device.station.upper()} may meet a CFO of "
                 f"{settings.largest_cfo_hz / 1e3:.3g} kHz, which the link follows only at a --rate "
-                f"over {math.ceil(min_hz / 1e3)}k; raise that, or share a 10 MHz reference"
+                f"over {math.ceil(min_hz / 1e3)}k; raise --rate, or share a 10 MHz reference"
             )
 
     def attach(self, flowgraph: Any) -> None:

@@ -77,7 +77,10 @@ def zero_times(opened: Sequence[Blocks], on_pps: bool) -> None:
         if not astray:
             return
         _await_pps(astray[0])
-    raise RunError(f"{astray[0].device} does not tick with the others; give all the same PPS")
+    raise RunError(
+        f"{astray[0].device} does not keep the same time as the other devices; cable the same PPS "
+        "to all"
+    )
 
 
 def _latch_on_own_pps(opened: Sequence[Blocks]) -> None:

@@ -233,7 +233,9 @@ class Device:
 
 def check_air_name(name: str) -> str:
     if not re.fullmatch(r"[\w.-]{1,64}", name, re.ASCII):
-        raise InputError(f"an air's name is 1 to 64 letters, digits or any of _.-, not {name!r}")
+        raise InputError(
+            f"the name in --air or air= must be 1 to 64 letters, digits or any of _.-, not {name!r}"
+        )
     return name
 
 
@@ -282,8 +284,8 @@ def choose_devices(
         and not one_way
     ):
         raise InputError(
-            "--usrp-a and --usrp-b name one B210, which refuses two streams one way with one "
-            "the other way; use two devices, or --feedback"
+            "--usrp-a and --usrp-b name one B210, which cannot stream two channels in one "
+            "direction and one in the other; use two devices, or --feedback"
         )
     for device in devices:
         references_of(device, settings)

@@ -107,7 +107,8 @@ class SoftAir:
         while not (air := _call(native_module().air.find, name)):
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"no air '{name}' came within {wait_s:g} s; start `beamlink emulator --air {name}`"
+                    f"no emulator with --air {name} was found within {wait_s:g} s; start "
+                    f"`beamlink emulator --air {name}`"
                 )
             time.sleep(0.05)
         joined._air = air
@@ -117,24 +118,27 @@ class SoftAir:
         """Raises InputError unless the air was made for such a station. `station` is its serial."""
         if (found := self._air.users()) != users:
             raise InputError(
-                f"--users is {users} at the station, but {found} on the air '{self.name}'; "
-                "they must be the same"
+                f"--users is {users} at the station, but {found} at the emulator with --air "
+                f"{self.name}; they must be the same"
             )
         if (found := self._air.elements(_side(station))) != elements:
             raise InputError(
-                f"station {station.upper()} has {elements} elements, but {found} on the air "
-                f"'{self.name}'; give it the emulator's --tx and --rx"
+                f"station {station.upper()} has {elements} elements, but {found} at the emulator "
+                f"with --air {self.name}; give it the emulator's --tx and --rx"
             )
         if not math.isclose(found := self._air.rate_hz(), rate_hz):
             raise InputError(
-                f"station {station.upper()} runs at {rate_hz:.10g} S/s, but the air '{self.name}' "
-                f"at {found:.10g}; give it the emulator's --rate"
+                f"station {station.upper()} runs at {rate_hz:.10g} S/s, but the emulator with "
+                f"--air {self.name} at {found:.10g}; give it the emulator's --rate"
             )
 
     def failure(self) -> RunError | None:
         if self._air.hosted():
             return None
-        return RunError(f"the emulator that hosted the air '{self.name}' has gone")
+        return RunError(
+            f"the emulator with --air {self.name} has stopped; start it again, and then the "
+            "stations"
+        )
 
     def truth(self, station: str) -> Truth:
         """Of the device with this serial as it is now, if this process opened it."""

@@ -58,7 +58,7 @@ def blaming(device: Device) -> Iterator[None]:
                 f"{device} was not found; check its power, its cable and its address"
             ) from None
         if "LIBUSB_ERROR_NO_MEM" in said:
-            said += f"; ask for fewer frames, or run `{raise_usbfs(256)}`"
+            said += f"; lower num_recv_frames and num_send_frames, or run `{raise_usbfs(256)}`"
         raise RunError(f"{device} failed: {said}") from None
 
 

@@ -121,6 +121,6 @@ def require_lo_locks(blocks: Blocks) -> None:
                 continue
             complaint = f"the {way} oscillator of channel {channel} of {device} did not lock"
             if not blocks.is_a("UBX"):
-                raise RunError(complaint)
-            warn(f"{complaint}, by a sensor that is often wrong on a UBX; going on")
+                raise RunError(f"{complaint}; check the 10 MHz reference and --usrp-frequency")
+            warn(f"{complaint}, says a sensor that is often wrong on a UBX; going on")
             return

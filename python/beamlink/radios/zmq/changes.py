@@ -99,7 +99,9 @@ class Timeline:
         """Raises InputError, and then nothing has changed."""
         last = self._conditions[-1]
         if time < last.start:
-            raise InputError(f"changes come in order of time, and one is set for {last.start}")
+            raise InputError(
+                f"changes come in order of time, and one is already set for sample {last.start}"
+            )
         if len(self._conditions) > MAX_CHANGES:
             raise InputError(f"a session has at most {MAX_CHANGES} changes")
         if not fields:

@@ -113,7 +113,10 @@ class Line:
                 self._start()
                 return
         address = self._socket.last_endpoint.decode()
-        raise RunError(f"{self._other} did not call {address} within {wait_s:g} s")
+        raise RunError(
+            f"{self._other} did not call {address} within {wait_s:g} s; start it with that "
+            "--peer, or raise --wait"
+        )
 
     def send(self, message: Parcel) -> None:
         """From any thread. Callers bound how much they have under way."""

@@ -99,7 +99,7 @@ class EmulatorPort(Port):
     def notes(self) -> list[str]:
         returns = self._rejoining.returns if self._rejoining else 0
         times = "once" if returns == 1 else f"{returns} times"
-        return [f"the emulator went and came back {times}, and its scenario began again"] * bool(
+        return [f"the emulator stopped and came back {times}, and its scenario began again"] * bool(
             returns
         )
 
@@ -140,7 +140,7 @@ class EmulatorPort(Port):
             raise
         if radios != [self.impairments, *self.all_impairments]:
             connection.close()
-            raise RunError("with other --impairments, which a station cannot take on as it runs")
+            raise RunError("with other --impairments; start this station again to use them")
         return connection
 
 

@@ -167,7 +167,7 @@ class Service:
                     return Parcel(busy.header | {"user": place})
                 if all(map(self._is_there, self._clients)):
                     return refusal("busy", "another session is running")
-                self._end_session("a client has gone or fallen silent, and another has called")
+                self._end_session("a client has gone or fallen silent, and a new one has connected")
             if hello.header.get("real_time") is True:
                 self._want_real_time.add(client)
             self._admit(client, session, tx_places, rx_places)

@@ -155,7 +155,7 @@ def open_socket(address: str, max_bytes: int, listens: bool) -> Iterator[Any]:
                 opened.connect(address)
         except zmq.ZMQError as error:
             failure = RunError if error.errno == zmq.EADDRINUSE else InputError
-            verb = "listen at" if listens else "call"
+            verb = "listen at" if listens else "connect to"
             raise failure(f"cannot {verb} {address}: {zmq.strerror(error.errno)}") from None
         yield opened
 

@@ -108,7 +108,7 @@ class Checks:
             if gaps or share < _MIN_SHARE:
                 rate = rate_to_try(self._rate_hz / SAMPLES_PER_SYMBOL, share)
                 causes.append(
-                    f"the host is too slow for station {name.upper()}, and takes "
+                    f"the host is too slow for station {name.upper()}, and reads only "
                     f"{100 * min(share, 1):.0f} % of its samples; try --rate {rate}, or a faster "
                     "USB or Ethernet port"
                 )
@@ -127,7 +127,7 @@ class Checks:
                 causes.append(
                     f"{self._chain(name, element)} has {floors.max() - floors[element]:.0f} dB less "
                     f"noise than element {floors.argmax()}: its receive chain is dead or has no LO, "
-                    "unless the other meets interference"
+                    "unless the other is receiving interference"
                 )
         return _result(lines, causes, figures)
 
@@ -213,14 +213,15 @@ class Checks:
                     if found_db[element] > 0 or np.isfinite(usual_db[element]):
                         yield (
                             f"{self._chain(rx, element)} has its antenna on port {other}, but "
-                            f"receives on {used[element]}; move the cable, or mend --usrp-rx-antenna"
+                            f"receives on {used[element]}; move the cable, or change "
+                            "--usrp-rx-antenna"
                         )
 
     def _missing_paths(self, tx: str, rx: str) -> Iterator[str]:
         snr_db = self._paths[tx, rx].snr_db
         if not np.isfinite(snr_db).any():
             yield (
-                f"station {rx.upper()} receives nothing of station {tx.upper()}; check that the "
+                f"station {rx.upper()} receives nothing from station {tx.upper()}; check that the "
                 "antennas are on the TX/RX ports, and raise --usrp-tx-gain and --usrp-rx-gain"
             )
             return
@@ -248,10 +249,10 @@ class Checks:
             )
         elif abs(cfo_hz) > settings.largest_cfo_hz + 1:
             causes.append(
-                f"that is more than --reference-ppm {settings.reference_ppm:g} allows; give "
+                f"the CFO is more than --reference-ppm {settings.reference_ppm:g} allows; give "
                 f"--reference-ppm {math.ceil(0.6 * ppm)}, or --usrp-carrier if there is a converter"
             )
-        line = f"{tx.upper()} is {cfo_hz:+.0f} Hz from {rx.upper()}, which is {ppm:.2f} ppm"
+        line = f"{tx.upper()}'s carrier is {cfo_hz:+.0f} Hz from {rx.upper()}'s, which is {ppm:.2f} ppm"
         return _result([line], causes, {"cfo_hz": cfo_hz, "ppm": ppm})
 
     def _phase(self) -> Result:
@@ -293,10 +294,10 @@ class Checks:
         min_s, causes = _LATENCIES_MS[index] / 1e3, []
         if min_s > self._latency_s:
             causes.append(
-                f"the host is too slow for the link's {1e3 * self._latency_s:g} ms; give --latency "
-                f"{2e3 * min_s:g}ms, or close other programs"
+                f"the host is too slow for the link's latency of {1e3 * self._latency_s:g} ms; "
+                f"give --latency {2e3 * min_s:g}ms, or close other programs"
             )
-        line = f"no burst was late at {1e3 * min_s:g} ms; the modem's own time comes on top"
+        line = f"no burst was late at {1e3 * min_s:g} ms of latency; the modem's processing time adds to that"
         return _result([line], causes, {"least_latency_s": min_s})
 
     def _found(self) -> list[tuple[str, str]]:
