@@ -8,7 +8,8 @@
 namespace gr::beamlink::soft_usrp
 {
 
-//! It is followed by each side's radiation, each side's steering, and by the scene's image.
+//! The start of shared memory. Each side's radiation and steering follow, then the scene's
+//! image.
 struct alignas(64) air::header {
     static constexpr uint64_t this_layout = 0x6265616d'00000004;
 
@@ -25,7 +26,7 @@ namespace
 constexpr double shared_ring_s = 1.25, min_ring_s = 0.1, own_ring_s = 125;
 constexpr double max_ring_samples = 1 << 24, min_ring_samples = 1 << 18;
 
-//! UHD makes devices from text alone, so they must look their air up.
+//! UHD makes devices from their arguments alone, so they look their medium up here.
 struct {
     std::mutex mutex;
     std::map<std::string, std::weak_ptr<air>> by_name;
@@ -167,7 +168,8 @@ double radio::set_gain_db(chains& set, size_t channel, double db)
     const auto sent = chosen.device.timed_gain
                           ? command()
                           : command_queue::outcome{now_s + latency_s, now_s + 2 * latency_s};
-    // What is transmitted is worked out as it is handed over, so that gain holds at once.
+    // Transmitted samples are computed when the host hands them over, so a TX gain applies at
+    // once.
     const tick from = std::llround(sent.runs_s * clock.rate_hz()) - clock.offset();
     set.set_gain_db(channel, db, &set == &tx_chains ? 0 : from);
     return sent.host_free_s;
@@ -196,7 +198,7 @@ double radio::carrier_offset_hz(size_t far_side) const
 rx_scene radio::scene()
 {
     clock.offset();
-    // Both directions must meet the channel at the same time, so both go by A's.
+    // Both directions must see the channel at the same time, so both use A's clock.
     rx_scene now{{}, medium.beacon_of(0).clock_offset};
     for (size_t i = 0; i < far_sides.size(); i++)
         now.carrier_offsets[i] = carrier_offset_hz(far_sides[i]) / clock.samples().rate_hz();

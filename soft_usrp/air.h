@@ -70,16 +70,16 @@ private:
 //! "a", "b", "b2" and so on.
 std::string serial_of(size_t side);
 
-//! What the devices share, in one process or in several.
+//! The emulated medium that the devices share, in one process or in several.
 class BEAMLINK_API air
 {
 public:
     using sptr = std::shared_ptr<air>;
 
-    //! With no name, it is the air of this process's devices that name none, for as long as
-    //! someone holds it. With a name, other processes can join it for that long.
+    //! Without a name, it serves this process's devices that have no air= argument, while it is
+    //! held. With a name, other processes can join it too.
     static sptr make(const scene& whole, double rate_hz, const std::string& name);
-    //! Null if there is none of that name, or none yet.
+    //! Finds a medium by name. Returns null if there is none, or none yet.
     static sptr find(const std::string& name);
 
     //! Switches a side's device on, afresh. Throws if another process has it.
@@ -87,7 +87,7 @@ public:
     //! The device that this process last opened on a side, or null.
     std::shared_ptr<radio> at(size_t side);
 
-    //! False once the process that made it has let it go, or has died.
+    //! False once the process that made it has released it, or has died.
     bool hosted() const;
     size_t elements(size_t side) const { return whole.elements(side); }
     beacon& beacon_of(size_t side) const;
@@ -105,7 +105,7 @@ private:
     header& head() const;
 
     shared_memory::uptr d_memory;
-    std::mutex d_mutex; //!< over d_radios
+    std::mutex d_mutex; //!< guards d_radios
     std::array<std::shared_ptr<radio>, max_sides> d_radios;
 };
 

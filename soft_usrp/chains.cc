@@ -9,7 +9,7 @@ namespace gr::beamlink::soft_usrp
 namespace
 {
 
-// These are assumed, and are of the size that makes a careless host fail.
+// These figures are assumed, and are large enough to break a host that ignores them.
 constexpr double dc_db = -35, image_db = -30, max_deg_per_db = 1.5;
 constexpr double wrong_port_db = -50, dead_db = -120, ppm_between_boards = 0.01;
 
@@ -24,7 +24,7 @@ chains::chains(const options& chosen, bool transmit, const device_clock& clock, 
       d_shared_lo_key(std::random_device()())
 {
     const model& device = chosen.device;
-    // A device that cannot transmit keeps a chain that nothing reaches.
+    // A device that cannot transmit keeps one unused chain.
     d_chains.resize(std::max<size_t>(
         chosen.boards * (transmit ? device.tx_channels : device.rx_channels), 1));
     if (chosen.phase_seed || device.repeats_phases)

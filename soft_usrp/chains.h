@@ -19,7 +19,7 @@ public:
 
     size_t channels() const { return d_chains.size(); }
     void set_gain_db(size_t channel, double db, tick from);
-    //! The LO's phase is new each time, unless it is shared, or the tune `repeats`.
+    //! The LO gets a new random phase, unless it is shared or the tune `repeats` its phase.
     void tune(size_t channel, double lo_hz, bool repeats);
     //! How far the digital mixer puts the carrier above the LO.
     void set_shift_hz(size_t channel, double hz) { d_chains.at(channel).shift_hz = hz; }
@@ -39,7 +39,7 @@ public:
     cf gain(size_t port, tick time) const;
     //! With the mixer's DC offset and image, if the LO lies in the band.
     kernels::chain_response response(size_t port, tick time) const;
-    //! What reaches the antenna, or comes from it: 1 unless it is on another port.
+    //! The gain between a port and its antenna: 1 unless the antenna is on another port.
     float coupling(size_t port) const;
     //! The first time after this one at which a gain changes.
     tick next_change(tick time) const;

@@ -83,7 +83,7 @@ void carry_model(reader& way, user_link& link)
     link.model = std::make_shared<channel_model>(nt, nr, std::move(steps), link.fade);
 }
 
-//! The one list of what an image holds, for both ways.
+//! Lists an image's fields once, for both writing and reading.
 template <class Way, class Scene>
 void carry(Way& way, Scene& whole)
 {

@@ -10,7 +10,7 @@ namespace gr::beamlink::soft_usrp
 {
 
 struct interferer {
-    size_t side; //!< that receives it
+    size_t side; //!< the station that receives it
     std::vector<kernels::cf> response;
     kernels::interference signal;
 };

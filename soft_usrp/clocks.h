@@ -9,8 +9,8 @@
 namespace gr::beamlink::soft_usrp
 {
 
-//! Samples since the air was made: the air's own, or a device's. Only the host sees device
-//! time.
+//! A count of samples since the medium was made, at its rate or a device's. Device time in
+//! seconds is only for the host.
 using tick = int64_t;
 
 //! Linux's steady clock is the same in every process.
@@ -47,7 +47,7 @@ private:
 class device_clock
 {
 public:
-    //! `air_offset` is kept at the device's time less the air's, in the air's samples.
+    //! The clock keeps `air_offset` at its time minus the medium's, in the medium's samples.
     device_clock(air_clock air, std::atomic<tick>& air_offset)
         : d_air(air), d_samples(air), d_rate_hz(air.rate_hz()), d_air_offset(air_offset)
     {
@@ -65,7 +65,7 @@ public:
     //! The air's samples in one of the device's.
     double step() const { return d_air.rate_hz() / d_samples.rate_hz(); }
 
-    //! The time register less the count of samples.
+    //! The time register minus the count of samples.
     tick offset()
     {
         if (d_load && own_s() >= d_load->edge_s) {

@@ -82,7 +82,7 @@ private:
         _tree->create<T>(path).set(value);
     }
 
-    //! The function, to be called with the radio locked.
+    //! Wraps a function so that it is called with the radio locked.
     template <class F>
     auto locked(F function)
     {
@@ -109,8 +109,8 @@ private:
             throw uhd::runtime_error("the command queue stayed full for 10 s");
     }
 
-    //! The function, as a control call. It may return the device time until which the call
-    //! blocks, and otherwise that is one round trip.
+    //! Wraps a function as a control call. It may return the device time until which the call
+    //! blocks; otherwise the call takes one round trip.
     template <class F>
     auto remote(F function)
     {
@@ -127,7 +127,7 @@ private:
         };
     }
 
-    //! The function, as the read of a register: it waits its turn in the command queue.
+    //! Wraps a function as a register read, which waits its turn in the command queue.
     template <class F>
     auto read_back(F function)
     {

@@ -7,7 +7,7 @@
 namespace gr::beamlink::soft_usrp
 {
 
-//! Follows a rule from burst to burst.
+//! Decides, burst by burst, whether an injected fault strikes.
 class fault
 {
 public:

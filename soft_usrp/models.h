@@ -1,4 +1,4 @@
-// What sets one model of USRP apart. docs/software-usrp.md says which figures come from UHD's
+// The properties of each model of USRP. docs/usrp.md#models says which figures come from UHD's
 // source, and which are assumed.
 #pragma once
 
@@ -20,7 +20,7 @@ struct gpio_bank {
     std::string source; //!< that a pin must have to follow this bank
 };
 
-//! As it stands, it is the device that names no model.
+//! The defaults describe the ideal device, which has no model= argument.
 struct model {
     std::string name;
     std::string board = "beamlink software USRP", front_end = board; //!< as UHD names them
@@ -39,7 +39,7 @@ struct model {
     bool repeats_phases = false; //!< on a timed tune, if the time was set on a PPS edge
     std::string lo_name;         //!< of the LO whose source can be chosen
     names lo_sources;
-    bool halves_lo = false; //!< which leaves 180 degrees open
+    bool halves_lo = false; //!< which leaves a 180 degree ambiguity
     bool exports_lo = false, distributes_lo = false;
 
     bool timed_gain = true, direct_conversion = false;
@@ -58,7 +58,7 @@ struct model {
     size_t gpio_pins = 12;
 
     bool named() const { return !name.empty(); }
-    //! Rising, at this master clock. Empty if any whole fraction will do.
+    //! The sample rates at this master clock, rising. Empty if any whole decimation will do.
     std::vector<double> rates_hz(double master_hz) const;
 };
 

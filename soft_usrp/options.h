@@ -14,7 +14,7 @@ struct fault_rule {
     double probability = 0, period_s = 0;
 };
 
-//! What the device arguments ask for. docs/software-usrp.md describes each.
+//! The parsed device arguments. docs/usrp.md#device-arguments describes each.
 struct options {
     model device;
     size_t boards = 1;
@@ -23,7 +23,7 @@ struct options {
     std::optional<double> buffer_s; //!< in place of what the next settings give
     size_t num_recv_frames = 16, num_send_frames = 16;
     size_t recv_frame_size = 8000, send_frame_size = 8000, recv_buff_size = 2500000;
-    size_t rmem_max = SIZE_MAX, usbfs_memory_mb = 16; //!< those of the host that it pretends
+    size_t rmem_max = SIZE_MAX, usbfs_memory_mb = 16; //!< the simulated host's limits
     double late_s = 0.01;
     std::optional<double> leak_db;
     double transport_rate = 0; //!< samples a second, of all chains together; 0 for no limit

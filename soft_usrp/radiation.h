@@ -26,7 +26,7 @@ public:
     };
 
     static size_t bytes(size_t elements, size_t capacity);
-    //! `memory` is zeroed, or was another's with the same sizes.
+    //! `memory` must be zeroed, or in use by another instance with the same sizes.
     radiation(char* memory, size_t elements, size_t capacity);
 
     //! Drops all that was added.
@@ -41,7 +41,7 @@ public:
     kernels::row samples(const stretch& s, size_t element) const;
     void finish(const stretch& s);
 
-    //! When enough will have left for no more than `capacity` samples to wait.
+    //! The time at which no more than `capacity` samples will still be waiting.
     tick room_at(tick capacity, tick now) const;
 
     //! Stretches are numbered from 0, and those in [oldest(), count()) can be read.

@@ -28,7 +28,7 @@ struct rx_scene {
     tick channel_offset;                           //!< the channels' time less the air's
 };
 
-//! A receive stream. Samples are worked out when they are read, which is after their time.
+//! A receive stream. Samples are computed when the host reads them, after their time.
 class receiver
 {
 public:
@@ -42,7 +42,7 @@ public:
     void stop() { d_next = d_end = 0; }
     bool take_late_start() { return std::exchange(d_late_start, false); }
 
-    //! Looks at the bursts that will be on the air, as some may be made to meet an overflow.
+    //! Looks ahead at the coming bursts, as an overflow may be injected during some.
     void expect_bursts();
     //! Whether the host has fallen further behind than the buffer holds.
     bool overran(tick now) const { return now - d_next > buffer.held; }

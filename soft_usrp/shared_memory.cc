@@ -62,7 +62,7 @@ shared_memory::uptr shared_memory::host(const std::string& name, size_t bytes)
     if (made->d_file < 0 || !take_lock(made->d_file, host_byte))
         fail("cannot make /dev/shm" + path);
     made->d_own_name = path;
-    // Or else a full /dev/shm would kill a station with SIGBUS, in mid-run.
+    // Reserve the space now, or a full /dev/shm would kill a station with SIGBUS in mid-run.
     if (posix_fallocate(made->d_file, 0, off_t(bytes)) != 0)
         return nullptr;
     made->map(bytes);

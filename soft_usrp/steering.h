@@ -19,7 +19,7 @@ class BEAMLINK_API steering
 {
 public:
     static size_t bytes(size_t elements);
-    //! `memory` is zeroed, or was another's with the same size.
+    //! `memory` must be zeroed, or in use by another instance with the same size.
     steering(char* memory, size_t elements);
 
     //! The device has a port for each element again.
@@ -29,7 +29,7 @@ public:
         d_state.unsettled = 0;
     }
     bool in_use() const { return d_state.count > d_state.first; }
-    //! From `time` on, which is no earlier than the last. The other direction is shut.
+    //! Sets the weights from `time` on, which must not go back. The other direction is off.
     void add(tick time, bool transmits, const std::vector<kernels::cf>& weights);
 
     //! The pins change at this time, and the chip's mock has yet to say what that does.
@@ -38,7 +38,7 @@ public:
         if (in_use() && d_state.unsettled == 0)
             d_state.unsettled = time;
     }
-    //! It has spoken for all times before this one; 0 stands for all.
+    //! The mock has given the weights for all times before this one; 0 means all times.
     void settle(tick until) { d_state.unsettled = until; }
     bool is_settled(tick until) const
     {

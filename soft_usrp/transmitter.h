@@ -25,7 +25,7 @@ struct tx_event {
     size_t port = 0;
 };
 
-//! Judges packets against the clock, and radiates those that are in time.
+//! Checks packets' times against the clock, and radiates those that are not late.
 class transmitter
 {
 public:
@@ -36,7 +36,7 @@ public:
     //! samples.
     void accept(const tx_packet& packet, tick now, tick in_ring);
 
-    //! When enough will have left for no more than `capacity` of the air's samples to wait.
+    //! The time at which no more than `capacity` of the medium's samples will still be waiting.
     tick room_at(tick capacity, tick now) const;
 
     //! Reports for the host, in the order that the packets came.

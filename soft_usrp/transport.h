@@ -8,7 +8,7 @@
 namespace gr::beamlink::soft_usrp
 {
 
-//! Of one direction, in samples of each channel.
+//! The buffer sizes of one direction, in samples of each channel.
 struct stream_buffer {
     size_t packet = 16;
     tick held = 0; //!< by the host's transport and the FPGA together

@@ -204,15 +204,15 @@ void usrp_control::set_pin_source(uint32_t pins, const std::string& source)
 void usrp_control::take_pins(const std::string& bank, uint32_t pins, uint32_t resting)
 {
     in_turn([&] {
-        // The pins have their level before they are driven.
+        // Set the pins' levels before making them outputs.
         d_board->set_gpio_attr(bank, "CTRL", 0, pins, 0);
         d_board->set_gpio_attr(bank, "OUT", resting, pins, 0);
         d_board->set_gpio_attr(bank, "DDR", pins, pins, 0);
         d_bank = bank;
         d_pins = pins;
         d_resting = resting;
-        // A B210 holds three writes, so this thread must wake on time. It is refused without
-        // the right to real-time priority, and then runs as it is.
+        // A B210 queues only three writes, so this thread must wake on time. If real-time
+        // priority is not allowed, it runs at normal priority.
         sched_param priority{};
         priority.sched_priority = sched_get_priority_min(SCHED_FIFO);
         pthread_setschedparam(pthread_self(), SCHED_FIFO, &priority);
@@ -245,7 +245,7 @@ void usrp_control::rest_pins()
             return;
         write(d_resting);
         d_has_written = false;
-        // A read comes back only when all before it has run.
+        // A read returns only when every earlier command has run.
         d_board->get_time_now(0);
     });
 }

@@ -12,7 +12,7 @@ namespace gr::beamlink
 {
 
 /*!
- * All that a running link asks of a USRP besides its samples: the time, gains, and the GPIO
+ * Makes a running link's control calls to a USRP: reading the time, and setting gains and GPIO
  * pins.
  *
  * Such a call can block for as long as a timed command waits in the device, and a command time
@@ -32,27 +32,28 @@ public:
     ~usrp_control() override;
 
     bool start() override;
-    //! Leaves the pins at rest.
+    //! Returns the GPIO pins to their resting word.
     bool stop() override;
 
-    // These return when the device has taken them, and pass on what UHD throws.
+    // These block until the device has accepted them, and rethrow UHD's exceptions.
     double time_s();
     void start_stream(double time_s);
     //! Returns the latest time of any command so far, before which this one may not have run.
     double set_gain(bool transmit, double db, size_t ports, std::optional<double> time_s);
 
-    //! What can drive the front panel's pins. None, if the device gives no choice.
+    //! The sources that can drive the front panel's pins. Empty if the device has no choice.
     std::vector<std::string> pin_sources();
     void set_pin_source(uint32_t pins, const std::string& source);
     //! Makes the pins outputs. `resting` is the word that leaves their array safe.
     void take_pins(const std::string& bank, uint32_t pins, uint32_t resting);
     void write_pins(const words& untimed);
-    //! Drops the switches that the device has not got, and waits until the pins are at rest.
+    //! Drops the beam switches not yet sent to the device, and waits until the pins are at
+    //! rest.
     void rest_pins();
 
-    //! How a switch is judged: it is late if, by `clock`, less than `round_trip_s` was left
-    //! when its last word was sent. `sends_first` says that a full queue blocks only after
-    //! that.
+    //! Sets how lateness is judged: a switch is late if, by `clock`, less than `round_trip_s`
+    //! was left when its last word was sent. `sends_first` says that the device sends a word
+    //! before it blocks on a full queue.
     void time_switches(rx_front_end::sptr clock, double round_trip_s, bool sends_first);
     //! Returns at once. The words reach the pins `word_s` apart.
     void switch_beam(double time_s, double word_s, words change);
@@ -97,7 +98,7 @@ private:
     std::atomic<uint64_t> d_bursts_transmitted{0}, d_switches{0}, d_late_switches{0};
     std::map<std::string, double> d_last_fault_s;
 
-    std::mutex d_mutex; //!< over the rest
+    std::mutex d_mutex; //!< guards the members below
     std::condition_variable d_changed;
     std::deque<std::function<void()>> d_calls;
     std::deque<beam_change> d_changes;

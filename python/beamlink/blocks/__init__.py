@@ -1,4 +1,4 @@
-"""The Python blocks, and the Python faces of the C++ ones."""
+"""The Python blocks, and the Python wrappers of the C++ blocks."""
 
 from functools import partial
 

@@ -17,12 +17,13 @@ from .element_block import element_block
 
 
 class chain_calibrator(element_block):
-    """Passes the element streams on, with their chains' gains and phases made equal.
+    """Calibrates an array's receive chains, and outputs the streams with equal gains and phases.
 
-    It measures `snapshots` samples of one source, and tries again until there is one. With no
-    `azimuth_deg` that source is wired to all chains alike, and otherwise it is a plane wave from
-    there. The result goes to `calibration`, to the port `calibrated` and to the file `save`.
-    With `load` it starts from a file, and measures only when it is told to.
+    It measures `snapshots` samples of a single source, and tries again until it finds one. With no
+    `azimuth_deg`, the source is cabled to all chains alike; otherwise it is a plane wave from that
+    direction. The result is kept in `calibration`, published on `calibrated`, and written to the
+    file `save`. With `load` it starts from a file, and measures only on calibrate() or a message on
+    the port `calibrate`.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class chain_calibrator(element_block):
         self._sum = np.zeros((array.size,) * 2, complex)
 
     def calibrate(self, wanted: bool = True) -> None:
-        """From any thread: measure again. The old factors hold until that has succeeded."""
+        """Measures again, keeping the old factors until that succeeds. Any thread may call it."""
         self._is_asked = self._is_asked or bool(wanted)
 
     def handle_calibrate(self, _: Any) -> None:

@@ -23,24 +23,25 @@ from .messages import Message, packet_message
 
 
 class beam_controller(mac_block):
-    """Ideal control: the MACs of both stations, joined by a pipe that is free and loses nothing.
+    """The MACs of both stations under ideal control, joined by a free and lossless side channel.
 
-    `forward` and `reverse` go to the `command` ports of the four scheduled blocks of each
-    direction. `report` takes the reports of both receivers and of the forward transmitter.
-    `events` tells what happened, and `control` asks for a training or another method.
-    docs/blocks.md has the messages.
+    Connect `forward` and `reverse` to the `command` ports of the four scheduled blocks of each
+    direction. `report` takes the reports of both receivers and of the forward transmitter. `events`
+    publishes what happened, and `control` asks for a training or another method.
+    docs/blocks.md#messages describes them all.
 
-    Packets may reach the transmitter from anywhere. If `packets` is given, the controller
-    draws on it as the link has room, and sends them out on its own `packets` port; then a run
-    repeats exactly and its memory is bounded. `genie` tells the stations the true channel,
-    for studies. `on_event` is called with each event, in the block's thread; without
-    it, a failure is logged. With `radios`, it also synchronises and calibrates stations that
-    have a pulse_shaper and a burst_sampler. It acts on a report only `latency_samples` after
-    its burst. `packets_back` go from B to A: out on the port of that name to B's transmitter,
-    whose reports come in on `report_back`. `rate_hz` is the symbol rate, by which it counts seconds.
+    Packets may reach the transmitter from any block. If `packets` is given, the controller reads it
+    as the link has room, and publishes on its own `packets` port; a run then repeats exactly, in
+    bounded memory. `packets_back` go from B to A: connect the port of that name to B's transmitter,
+    and that transmitter's reports to `report_back`.
 
-    When the link ends, well or not, the controller stops both transmitters, which ends the
-    flowgraph. Then `ended` is set, and `error` holds the exception, if there was one.
+    `genie` gives the stations the true channel, for studies. `on_event` is called with each event,
+    in the block's thread; without it, a failure is logged. With `radios`, the controller also
+    synchronises and calibrates stations that have a pulse_shaper and a burst_sampler. It acts on a
+    report no sooner than `latency_samples` after its burst. `rate_hz` is the symbol rate.
+
+    When the link ends or fails, the controller stops both transmitters, which ends the flowgraph.
+    Then `ended` is set, and `error` holds the exception, if there was one.
     """
 
     def __init__(
@@ -79,7 +80,7 @@ class beam_controller(mac_block):
         mac_block.command(self, direction, command)
         has_trained, self._last_kind = self._last_kind == "slots", command.kind
         if has_trained and command.frames:
-            # New weights have woken blocks on this core. They go before the bookkeeping.
+            # Let the blocks that the new weights woke on this core run before the bookkeeping.
             os.sched_yield()
 
     def handle_report_back(self, message: Any) -> None:

@@ -14,11 +14,11 @@ from .messages import Message
 
 
 class direction_finder(element_block):
-    """Finds directions of arrival in coherent streams, from the first `snapshots` samples of every
-    `interval_samples`. The options are those of FinderSettings.
+    """Finds directions of arrival in an array's phase-coherent streams.
 
-    It publishes each result on `directions`, and keeps it in `latest`. `steer` has a command for a
-    combiner, toward the source numbered `follow`, where 0 is the strongest.
+    It uses the first `snapshots` samples of every `interval_samples`. `options` are the fields of
+    FinderSettings. Each result is published on `directions`, and kept in `latest`. The port `steer`
+    gives a combiner the direction of source number `follow`, where 0 is the strongest.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class direction_finder(element_block):
         self._time, self._sum = 0, np.zeros((finder.array.size,) * 2, complex)
 
     def set_method(self, method: str) -> None:
-        """From any thread, for the next estimate on."""
+        """Changes the method from the next estimate on. Any thread may call it."""
         self._finder = DirectionFinder(
             self._finder.array, **vars(self._finder.settings) | {"method": method}
         )
@@ -97,6 +97,6 @@ def _as_message(found: Directions, time: int) -> Message:
         "azimuths_deg": found.azimuths_deg,
         "zeniths_deg": found.zeniths_deg,
         "spectrum_db": found.spectrum_db,
-        # As bytes, since GNU Radio keeps every text that it is given for good.
+        # Bytes and not a string, as GNU Radio never frees a string that it has interned.
         "notes": "\n".join(filter(None, (found.ambiguity, *found.notes))).encode(),
     }

@@ -12,8 +12,10 @@ from .python_block import Kept
 
 
 class element_block(Kept, gr.sync_block):
-    """It has a port for each element, or one port of vectors. `error` is why its last measurement
-    failed, or empty. A failure is logged, and the stream goes on.
+    """A block with a port for each element, or one port of vectors.
+
+    `error` says why its last measurement failed, or is empty. A failure is logged, and the stream
+    goes on.
     """
 
     def __init__(

@@ -13,11 +13,11 @@ from .emulator import as_input_error, checked_seed
 
 
 class interferer(_native.interferer):
-    """Adds a plane wave to an array's element streams. It goes after the channel emulator.
+    """Adds an interfering plane wave to an array's streams. Place it after the channel emulator.
 
-    `waveform` is "noise", "tone", samples that play round and round, or "stream" for one more
-    input after the elements'. One of power 1 has `power_db` at an isotropic element. It is shifted
-    by `frequency` cycles a sample.
+    `waveform` is "noise", "tone", an array of samples to repeat, or "stream", which adds an input
+    after the elements' inputs. A waveform of power 1 arrives with `power_db` at an isotropic
+    element. It is shifted by `frequency` cycles a sample.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class interferer(_native.interferer):
             super().__init__(response, kind, played, frequency, checked_seed(seed), vector_stream)
 
     def move(self, azimuth_deg: float, zenith_deg: float = 90, power_db: float = 0) -> None:
-        """From any thread."""
+        """Changes the direction and the power. Any thread may call it."""
         with as_input_error():
             self._respond(plane_wave(self._array, azimuth_deg, zenith_deg, power_db))
 

@@ -8,15 +8,16 @@ import threading
 from .messages import Message
 
 _MAX_HELD = 1024
-# What the transmitter's own event says better.
+# Keys that are not copied from the receiver's event, as the transmitter's are more exact.
 _NOT_JOINED = {"kind", "time", "arrived", "bytes", "failed", "length", "idle", "block", "pad"}
 _NOT_JOINED |= {"rx_weights", "chain_weights", "beam_weights", "field_sinr_db"}
 
 
 class Joiner:
-    """A burst's `received` gets its receiver's report, and its `sent` the receiver's weights.
+    """Adds the receiver's report to a burst's `received` event, and its weights to `sent`.
 
-    A `sent` that lacks them waits for its `received`, by when the receiver has told all it will.
+    A `sent` event without those weights is held until its `received`, by when the receiver has
+    reported all that it will.
     """
 
     def __init__(self) -> None:
@@ -26,7 +27,7 @@ class Joiner:
         self._lock = threading.Lock()
 
     def join(self, event: Message) -> list[Message]:
-        """From either station's thread. Returns the events to tell in its place."""
+        """Takes an event from either station's thread, and returns those to publish instead."""
         with self._lock:
             kind, _, back = event["kind"].partition("_")
             if event["kind"] == "trained_b":

@@ -24,19 +24,18 @@ from .python_block import message_block
 def stations_for(
     tx: Array | int, rx: Array | int, method: MethodOptions | str, seed: int, stream: int = 1
 ) -> Stations:
-    """With random numbers of their own, as a channel may have been drawn from the same seed."""
+    """The stations get a random stream of their own, as the channel may use the same seed."""
     options = MethodOptions(method) if isinstance(method, str) else method
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
     return Stations(as_array(tx), as_array(rx), options, rng)
 
 
 class mac_block(message_block):
-    """A subclass sets `loop` to its station, and `runner` to whatever runs that.
+    """The base of the MAC blocks.
 
-    `relay` may hold an event back, or give others for it.
-
-    `real_time`, if set, holds the link to real time. `steering`, if set, hands each command's
-    beams to an analogue array.
+    A subclass sets `loop` to its station, and `runner` to the object that runs it. `relay` may
+    delay an event, or replace it with others. `real_time`, if set, holds the link to the wall
+    clock. `steering`, if set, passes each command's beams to an analogue array.
     """
 
     loop: Any
@@ -54,18 +53,21 @@ class mac_block(message_block):
         self.real_time: RealTimeClock | None = None
         self.steering: Any = None
         self.started = self.stopped = self.over = False
-        self.answers = 0  # reports so far, but for a radio's clock, which ticks regardless
+        self.answers = 0  # reports so far, not counting a radio's clock reports
         self._events: deque[tuple[str, tuple[Any, ...], Message]] = deque()
         self._handle("report", self.handle_report)
         self._handle("control", self.handle_control)
 
     def retrain(self, wanted: object = True) -> None:
-        """From any thread: train before the next burst. `wanted` suits a push button."""
+        """Trains before the next burst. Any thread may call it.
+
+        It does nothing if `wanted` is false, which suits a GRC push button.
+        """
         if wanted:
             self.loop.ask_for_training()
 
     def set_method(self, method: MethodOptions | str) -> None:
-        """From any thread: train with this method, before the next burst and from then on."""
+        """Trains with this method from the next burst on. Any thread may call it."""
         options = MethodOptions(method) if isinstance(method, str) else method
         find_method(options.name)
         self.loop.ask_for_training(options)
@@ -92,7 +94,7 @@ class mac_block(message_block):
         return True
 
     def _run_again(self, goes_on: bool) -> Waiting[None]:
-        """It waits until every block has started, as they forget the commands of the last run."""
+        """Restarts the MAC once every block has started, as starting clears their old commands."""
         while not isinstance((yield), WakeReport):
             pass
         if self.error:
@@ -107,7 +109,7 @@ class mac_block(message_block):
                 source.on_data = self._wake
 
     def _wake(self) -> None:
-        """From any thread."""
+        """Makes the MAC look for new data. Any thread may call it."""
         now = self.real_time.now() if self.real_time else 0
         self._post(pmt.intern("report"), _native.to_message({"kind": "wake", "now": now}))
 
@@ -154,7 +156,7 @@ class mac_block(message_block):
             self.error = error
             if not self.observers:
                 gr.logger(self.name()).error(f"the link stopped: {error}")
-        # Before the streams end, for the blocks that ask as they stop.
+        # Set this before the streams end, as some blocks read it when they stop.
         self.over = True
         self._publish("events", {"kind": "ended", "error": str(self.error or "")})
         self._tell_blocks({"kind": "stop"})
@@ -177,7 +179,7 @@ class mac_block(message_block):
         self._publish("packets", packet_message(packet, frame_bytes, user))
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
-        """Events wait until the MAC does, so that no observer holds up a command."""
+        """Queues an event until the MAC next waits, so that no observer delays a command."""
         self._events.append((kind, values, fields))
 
     def _tell_events(self) -> None:

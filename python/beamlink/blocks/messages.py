@@ -1,4 +1,4 @@
-"""What the Python blocks ask of a message before they act on it. A refusal is a ValueError."""
+"""Validates the messages that Python blocks receive. A bad one raises ValueError."""
 
 import math
 from typing import Any
@@ -45,7 +45,7 @@ def packet_message(
 
 
 def read_report(message: Any) -> mac.Report | None:
-    """None for a kind that the link does not know. Keys that it does not know are left out."""
+    """Parses a report, ignoring unknown keys. Returns None for an unknown kind."""
     return _as_report(_read_dict(message))
 
 
@@ -93,7 +93,7 @@ def _read_chains(report: Message) -> None:
 
 
 def read_weight_command(message: Any, key: str) -> Message | None:
-    """None if it has no weights under that key. Their number is the caller's to check."""
+    """Parses a command, or returns None if it lacks `key`. The caller checks the weights' size."""
     command = {"count": 1} | _read_dict(message)
     if key not in command:
         return None

@@ -1,4 +1,4 @@
-"""A packet's metadata, carried across in front of its bytes."""
+"""Carries a PDU's metadata over the link, in front of its bytes."""
 
 import json
 import struct
@@ -24,7 +24,7 @@ class _pdu_filter(message_block):
         self._handle("in", self.handle_pdu)
 
     def rejected_messages(self) -> int:
-        """Each is logged."""
+        """The number of bad messages and values so far. Each is also logged."""
         return self._rejected
 
     def handle_pdu(self, pdu: Any) -> None:
@@ -44,10 +44,11 @@ class _pdu_filter(message_block):
 
 
 class pack_metadata(_pdu_filter):
-    """PDUs from `in` to `out`, with the metadata's `keys`, or all, put into their bytes.
+    """Puts each PDU's metadata into its bytes, so that the link carries it. Ports: `in`, `out`.
 
-    Numbers, text, truth values, and lists and dicts of them cross, up to 64 kB as JSON. Any other
-    value is logged and left behind, and its packet goes on.
+    `keys` selects the entries, by default all. Numbers, text, booleans, and lists and dicts of them
+    are carried, up to 64 kB as JSON. Any other value is logged and dropped, and its packet still
+    goes out.
     """
 
     def __init__(self, keys: Iterable[str] | None = None) -> None:
@@ -75,7 +76,7 @@ class pack_metadata(_pdu_filter):
 
 
 class unpack_metadata(_pdu_filter):
-    """The reverse of pack_metadata. What crossed takes the place of the receiver's own keys.
+    """Restores the metadata that pack_metadata packed. It overrides the receiver's own keys.
 
     A packet that was not packed is logged, and goes on as it is.
     """

@@ -12,10 +12,11 @@ _SYSTEM = pmt.intern("system")
 
 
 class Kept:
-    """A flowgraph holds a Python block's C++ half alone, and crashes if the other is collected.
+    """Keeps a Python block alive for as long as it is in a flowgraph.
 
-    So a block stays here from its first connection. It goes as a later block is made, once its
-    flowgraph has gone.
+    A flowgraph holds only the block's C++ half, and crashes if the Python half is collected. So
+    each block is stored here from its first connection, and released when a later block is made
+    after its flowgraph has gone.
     """
 
     _connected: dict[int, Any] = {}
@@ -33,7 +34,7 @@ class Kept:
 
 
 class message_block(Kept, gr.basic_block):
-    """A block with no streams. It takes every message that came before its neighbour ended."""
+    """A block with no streams. Before it stops, it handles every message that is still queued."""
 
     def __init__(self, name: str, *outputs: str) -> None:
         gr.basic_block.__init__(self, name, None, None)
@@ -43,7 +44,8 @@ class message_block(Kept, gr.basic_block):
         self.set_msg_handler(_SYSTEM, self.handle_system)
 
     def start(self) -> bool:
-        # It ended at one neighbour's word. That of the others would end this run too.
+        # The last run ended on one neighbour's `done` message. Those of the others are still
+        # queued, and would end this run too.
         while self._ran_to_end and not self.empty_p(_SYSTEM):
             self.delete_head_nowait(_SYSTEM)
         return True
@@ -54,7 +56,7 @@ class message_block(Kept, gr.basic_block):
         return True
 
     def handle_system(self, message: Any) -> None:
-        # Before this block tells its own neighbours that it has ended.
+        # Handle the queued messages before telling the neighbours that this block has ended.
         self._drain()
         self.system_handler(message)
 

@@ -1,4 +1,4 @@
-"""Timed weights for an outside analogue beamformer on one RF chain."""
+"""Timed weight changes for an external analogue beamformer on one RF chain."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -36,7 +36,10 @@ class WeightChange:
 
 
 class BeamformerDriver(Protocol):
-    """Both are called in one thread, in order of time. An exception ends the run."""
+    """What timed_weights needs of your beamformer's driver.
+
+    Both methods are called from one thread, in order of time. An exception ends the run.
+    """
 
     def schedule(self, change: WeightChange) -> None:
         """Queue a change in the hardware."""
@@ -46,7 +49,7 @@ class BeamformerDriver(Protocol):
 
 
 def slot_starts(command: Message, transmits: bool) -> list[int]:
-    """On the station's own clock: where each slot or frame begins, and where the last one ends.
+    """The sample at which each slot or frame begins, and the last ends, on the station's clock.
 
     The frames before a TRN field share their weights, so they count as one slot.
     """
@@ -54,7 +57,7 @@ def slot_starts(command: Message, transmits: bool) -> list[int]:
     if not transmits:
         step = command.get("rx_step", step)
     first = command.get("tx_at" if transmits else "rx_at", command["time"] * step)
-    # The whole part apart, as a radio's count may be past what a float holds exactly.
+    # Keep the integer part separate, as a radio's sample count may be too large for a float.
     whole, part = int(first), first % 1
     count, length = command.get("count", 1), command["length"]
     offsets = [slot * length for slot in range(count + 1)]
@@ -121,7 +124,7 @@ class timed_weights(message_block):
         self._on_error = end_run
 
     def rejected_messages(self) -> int:
-        """Malformed commands, which are logged and have no effect."""
+        """The number of malformed commands so far, which are logged and have no effect."""
         return self._rejected
 
     def handle_forward(self, message: Any) -> None:

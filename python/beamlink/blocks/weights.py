@@ -23,7 +23,7 @@ class _Steered:
     def steer(
         self: Any, azimuth_deg: float, zenith_deg: float = 90, time: int | None = None
     ) -> None:
-        """Toward a direction from the boresight, at sample `time` or else as soon as can be."""
+        """Steers to a direction from the boresight, at sample `time` or as soon as possible."""
         with as_input_error():
             self._steer(azimuth_deg, zenith_deg, _checked_time(time))
 
@@ -32,12 +32,12 @@ class _Weighted(_Steered):
     _receives = False
 
     def select_beam(self: Any, index: int, time: int | None = None) -> None:
-        """A beam of the array's codebook, counted from 0, at sample `time` or else as soon as can be."""
+        """Selects a codebook beam, counted from 0, at sample `time` or as soon as possible."""
         with as_input_error():
             self._select_beam(_whole("the beam", index), _checked_time(time))
 
     def use_steering(self, steering: Steering | Array | int) -> Self:
-        """Another array, taper or nulls, for later steering. It returns the block."""
+        """Sets the array, taper and nulls that later steering uses, and returns the block."""
         block: Any = self
         steering = _as_steering(steering)
         if steering.array.size != len(block.weights()):
@@ -61,11 +61,11 @@ class _Weighted(_Steered):
 
 
 class awv_weight(_Weighted, _native.awv_weight):
-    """One stream to n elements: x = w s.
+    """A transmit beamformer, which weights one stream onto n elements: x = w s.
 
-    With `steering`, which is a Steering, an Array or a count, it can also be steered by angle and
-    by codebook index. With no `weights` it then starts at the boresight. It has an input for each of
-    `streams`, and a command with `tx_streams` has weights for several of them.
+    With `steering`, which is a Steering, an Array or an element count, it can also be steered by
+    angle or by codebook index. Without `weights` it then starts at the boresight. It has `streams`
+    inputs, and a command with `tx_streams` gives weights for several of them.
     """
 
     def __init__(
@@ -84,7 +84,7 @@ class awv_weight(_Weighted, _native.awv_weight):
 
 
 class awv_combine(_Weighted, _native.awv_combine):
-    """n elements to one stream, y = wᴴ x, or to a stream for each RF chain.
+    """A receive beamformer, which combines n elements: y = wᴴ x. It has an output per RF chain.
 
     It takes `steering` as awv_weight does.
     """
@@ -107,11 +107,11 @@ class awv_combine(_Weighted, _native.awv_combine):
 
 
 class adaptive_combiner(_Steered, _native.adaptive_combiner):
-    """n elements to one stream, with weights that null whatever is not the wanted signal.
+    """Combines n elements into one stream, with adaptive weights that null interference.
 
-    Toward a direction it is MVDR, on each block of `snapshots` samples. Diagonal loading keeps its
-    noise within `max_noise_gain_db` of a matched beam's. Toward `pilot`, the samples that each
-    packet starts with, it needs no direction, geometry or calibration.
+    Given a direction, it computes MVDR weights on each block of `snapshots` samples. Diagonal
+    loading keeps the noise within `max_noise_gain_db` of a matched beam's. Given `pilot`, the
+    samples that each packet starts with, it needs no direction, geometry or calibration.
     """
 
     def __init__(
@@ -150,7 +150,7 @@ def _as_steering(given: Steering | Array | int) -> Steering:
 
 
 def _nearest_boresight(array: Array) -> tuple[float, float]:
-    """An array may have been measured only away from its boresight."""
+    """The boresight, or the nearest direction to it in which the array was measured."""
     if not array.measured or array.measured.toward(np.eye(3)[0]).any():
         return 0.0, 90.0
     outward = array.measured.outward
@@ -159,7 +159,7 @@ def _nearest_boresight(array: Array) -> tuple[float, float]:
 
 
 def _whole(name: str, value: Any) -> int:
-    """A slider gives a float, even in whole steps."""
+    """Checks for a whole number. A GRC slider gives a float even then."""
     try:
         number = int(value) if isinstance(value, float) and value.is_integer() else value
         if 0 <= operator.index(number) <= 2**62:

@@ -1,4 +1,4 @@
-"""Every station's beam as a function of the sample time: the genie's, or the operator's."""
+"""Each station's beam over time, chosen from the true channel (the genie) or by the user."""
 
 import bisect
 import threading
@@ -17,7 +17,7 @@ from ..config.settings import Settings, option
 from ..directions import Steering
 from .settings import BridgeSettings
 
-# The direction that lags looks back this far at most.
+# How many past selections are kept for the direction that lags behind the other.
 _MAX_HISTORY = 4096
 _MAX_COMMANDS = 65536
 _SHARED_PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
@@ -69,7 +69,7 @@ class Command(Settings):
             raise SettingError("zenith_deg", "needs azimuth_deg")
 
     def weights_for(self, array: Array) -> Complexes | None:
-        """None stands for the genie's."""
+        """The weights that the command asks for, or None if the genie is to choose them."""
         steering = Steering(array)
         if self.azimuth_deg is not None:
             zenith_deg = 90 if self.zenith_deg is None else self.zenith_deg
@@ -89,7 +89,7 @@ class Command(Settings):
 
 
 class BeamSchedule:
-    """The two directions read it at their own times, and commands come from other threads."""
+    """The beams over time. Each direction reads at its own time, and other threads add commands."""
 
     def __init__(
         self,
@@ -124,7 +124,7 @@ class BeamSchedule:
         return self._history[-1]
 
     def command(self, given: Command) -> dict[str, Any]:
-        """Says when it takes effect, which is later than asked if those samples have passed."""
+        """Queues a command, and returns its time, which is later than asked if that has passed."""
         name = {"b": "b1"}.get(given.station.lower(), given.station.lower())
         if name not in self.names:
             raise SettingError("station", f"must be one of {', '.join(self.names)}")
@@ -143,7 +143,7 @@ class BeamSchedule:
         return {"time": time, "late": is_late}
 
     def claim(self, time: int, most: int) -> tuple[BeamSelection, int]:
-        """The beams at a time, and for how many samples they hold. No command changes those now."""
+        """The beams at `time`, and for how many samples they hold. Those samples are now fixed."""
         with self._lock:
             if time >= self._next_change():
                 self._advance(time)
@@ -177,7 +177,7 @@ class BeamSchedule:
         self._on_selection(self.latest)
 
     def _by_genie(self, paths: list[Paths], held: list[Complexes]) -> list[Complexes]:
-        """An end that faces a fixed beam takes the best answer to it, as no method is needed."""
+        """Chooses the free beams. One that faces a fixed beam is simply matched to it."""
         weights, wishes = list(held), []
         for station, own in enumerate(paths, 1):
             if not own.gains.any():
@@ -201,7 +201,7 @@ class BeamSchedule:
     def _shared(
         self, paths: list[Paths], weights: list[Complexes], wishes: list[tuple[int, Complexes]]
     ) -> Complexes:
-        """The sum of A's beams for each user, in the phases with the best product of gains."""
+        """Sums A's beams for the users, in the phases that maximise the product of gains."""
         limits, total = self._arrays[0].constraint, wishes[0][1]
         for count, (_, wish) in enumerate(wishes[1:], 2):
             tries = total + _SHARED_PHASES[:, None] * wish
@@ -213,7 +213,7 @@ class BeamSchedule:
     def _in_phase(
         self, paths: list[Paths], new: list[Complexes], old: list[Complexes]
     ) -> list[Complexes]:
-        """A method leaves the common phase open, and a jump in it would spoil a stack's subframe."""
+        """Keeps the common phase continuous, as a jump in it would spoil a stack's subframe."""
         turned = [self._turned(0, new[0], np.vdot(new[0], old[0]))]
         for station, own in enumerate(paths, 1):
             overlap: Any = 0

@@ -15,10 +15,11 @@ _MAX_PIECE_SAMPLES = 1 << 16
 
 
 class SignalPath:
-    """The downlink has one transmitter and a receiver for each user, and the uplink the reverse.
+    """One direction. The downlink has a receiver for each user, and the uplink a transmitter.
 
-    It runs while it has a transmitter and a receiver, in step with all that it has. A station that
-    is absent is silent. `stated_power` is None if the transmitters' power is to be measured.
+    It runs while at least one transmitter and one receiver are connected, and keeps all connected
+    ports in step. An absent station is silent. `stated_power` is None if the transmitters' power is
+    to be measured.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class SignalPath:
 
     @property
     def signal_power(self) -> float | None:
-        """A measured one is the mean of the transmitters that have begun."""
+        """The stated power, or else the mean measured power of the transmitters that have begun."""
         readings = [power for meter in self._meters if (power := meter.reading())]
         return self._stated_power or (sum(readings) / len(readings) if readings else None)
 

@@ -1,4 +1,4 @@
-"""The bridge's ends of the stacks' sockets.
+"""The bridge's ZeroMQ sockets, to which radio stacks such as srsRAN connect.
 
 A stack's transmitter binds REP, and its receiver connects REQ. A request is any frame that is not
 empty. Its reply is one frame of complex floats, with no header, so time is the count of samples.
@@ -44,7 +44,7 @@ def peak(samples: Complexes) -> float:
 
 
 class Port:
-    """`time` is the bridge's time of the next sample to pass between the port and the channel."""
+    """A socket to a stack. `time` is that of the next sample between the port and the channel."""
 
     socket: Any
     monitor: Any
@@ -66,7 +66,7 @@ class Port:
             self.queued += len(samples)
 
     def settle(self) -> None:
-        """A connection counts once it is clear whether the stack's other port is new too."""
+        """Marks a new connection as up, once it is clear whether the other port restarted too."""
         if self.is_up or self._connected_at_s is None:
             return
         if self.sibling and self.sibling._has_outlived_sibling:
@@ -127,7 +127,7 @@ class TxPort(Port):
 
     @property
     def is_active(self) -> bool:
-        """What a stack sent before it ended still goes out."""
+        """True while connected, and afterwards until the queued samples have gone out."""
         return (self.is_up and not self.is_stalled) or self.queued > 0
 
     @property

@@ -1,4 +1,4 @@
-"""The bridge: its ports, its clock, and what it tells of itself."""
+"""The bridge's main loop, with its ports, its clock, its status and its log."""
 
 import contextlib
 import json
@@ -34,7 +34,9 @@ _FOREVER = 2**62
 
 
 class Bridge(contextlib.ExitStack):
-    """Entering it opens the sockets, and run() carries samples. `say` gets a line for each event.
+    """Carries samples between radio stacks, through steered arrays and an emulated channel.
+
+    Entering it opens the sockets, and run() carries samples. `say` gets a line for each event.
 
     Time is a count of samples that both directions share. A station that connects starts at one
     time in both, so that its own clock keeps its uplink in step with its downlink.
@@ -96,7 +98,7 @@ class Bridge(contextlib.ExitStack):
         return self
 
     def run(self) -> None:
-        """Until the scenario's duration has been delivered, or a signal asks the command to end."""
+        """Runs until the scenario's duration has been delivered, or a signal stops the command."""
         clock = next(iter(self._paths.values()))
         wait_s = 0.0
         interruption.note_begun()
@@ -115,7 +117,7 @@ class Bridge(contextlib.ExitStack):
             self._warn_of_clipping()
 
     def status(self) -> dict[str, Any]:
-        """From any thread."""
+        """The beams, gains and port counts so far. Any thread may call it."""
         selection, now = self._schedule.latest, self._now()
         means = (self._gain_sums + np.array(selection.gains) * max(now - selection.time, 1)) / max(
             now, selection.time + 1

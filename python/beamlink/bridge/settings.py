@@ -18,7 +18,7 @@ _USERS_OWN = ("channel", "rx", "seed")
 
 @dataclass(frozen=True)
 class BridgeSettings(Settings):
-    """Station A is the base station, and the B stations are its users."""
+    """The bridge's ports and steering. Station A is the base station, and the Bs are its users."""
 
     a_tx: str | None = option(
         None, "Connect to the base station's tx_port, given as tcp://HOST:PORT.", metavar="ADDRESS"
@@ -132,7 +132,7 @@ class BridgeSettings(Settings):
         return self.steering != "fixed" and (self.a_azimuth_deg is None or not self.b_azimuth_deg)
 
     def scenarios(self, common: Scenario) -> list[Scenario]:
-        """One for each user. Each has the next seed, and so its own draw of a random channel."""
+        """A scenario for each user. Each has the next seed, and so its own random channel."""
         changes: list[dict[str, str]] = [{} for _ in range(self.user_count)]
         for text in self.users:
             match = re.fullmatch(r"\s*([0-9]{1,9})\s*:\s*([\w.-]+)\s*=(.*)", text)
@@ -158,7 +158,7 @@ class BridgeSettings(Settings):
         return made
 
     def _address(self, key: str, text: str) -> str:
-        """A stack binds its tx_port, so * there means this host."""
+        """Completes an address. A stack binds its own tx_port, so * there means this host."""
         listens = key.endswith("rx")
         match = re.fullmatch(
             r"(?:tcp://)?(?:([a-z0-9*][a-z0-9.-]*):)?([0-9]{1,5})", text.strip().lower()

@@ -20,9 +20,10 @@ def ask(
     variables: Mapping[str, str] | None = None,
     first: Sequence[str] = (),
 ) -> dict[str, Answer]:
-    """A question that ends the process is blamed, and a new process takes those after it.
+    """Runs probe.py in `python`, and returns the answer to each question.
 
-    The questions `first` are put to each process. `variables` change its environment.
+    A question that ends the process gets an error, and a new process takes those after it. The
+    questions `first` are put to each process. `variables` change its environment.
     """
     answers: dict[str, Answer] = {}
     while left := [question for question in questions if question not in answers]:

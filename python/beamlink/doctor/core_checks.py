@@ -53,7 +53,7 @@ def interpreter(patient: Patient) -> Finding:
 
 
 def gnuradio(patient: Patient) -> Finding:
-    """Where there are two, Python, the libraries, the module and the shell must take the same."""
+    """Checks that Python, the libraries, the module and PATH all use the same GNU Radio."""
     folder = patient.folder_of("gnuradio")
     if not (folder and patient.has_gnuradio):
         return NEEDS_GNURADIO
@@ -92,7 +92,7 @@ def numpy(patient: Patient) -> Finding:
         bounds = dict(re.findall(r"(>=|<)([\d.]+)", wanted))
         oldest, beyond = (major_minor(bounds.get(*side)) for side in ((">=", "0"), ("<", "999")))
         if not oldest <= major_minor(version) < beyond:
-            # pip may have put it in the place of conda's.
+            # pip may have replaced conda's NumPy.
             mend = patient.mend_library("numpy")
             if own == version:
                 mend = conda("install", "--force-reinstall", wanted)
@@ -120,7 +120,7 @@ def libraries(patient: Patient) -> Finding:
 
 
 def pybind11(patient: Patient) -> Finding:
-    """Two modules share their types only if they keep them under the same key."""
+    """Checks that both native modules use the same pybind11 internals, to share their types."""
     gnuradio = patient.folder_of("gnuradio")
     if gnuradio is None:
         return NEEDS_GNURADIO
@@ -178,7 +178,7 @@ def _gnuradio_pybind11(patient: Patient) -> str:
 
 
 def _condas_numpy() -> str | None:
-    """Such as "numpy >=1.23,<3"."""
+    """The NumPy that conda's GNU Radio requires, such as "numpy >=1.23,<3"."""
     needs = conda_record("gnuradio-core").get("depends", [])
     return next((need for need in needs if need.startswith("numpy ")), None)
 

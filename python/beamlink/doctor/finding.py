@@ -6,8 +6,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Finding:
-    """A fault stops links or GRC, and a warning only the part named. Each has a `mend`, a line for
-    the shell. A check is skipped when it was not asked for, or another fault is in its way.
+    """A check's result. A fault stops links or GRC, and a warning only the part named.
+
+    Both have a `mend`, the shell command that fixes them. A check is skipped if it was not asked
+    for, or if an earlier fault prevents it.
     """
 
     status: Literal["ok", "warning", "fault", "skipped"]

@@ -20,7 +20,7 @@ def quote(*words: str | Path) -> str:
 
 
 def prepend(variable: str, folder: Path) -> str:
-    """The old value is kept, and an empty one leaves no colon, which would mean "here"."""
+    """The command that prepends to a search path. It leaves no trailing colon, which means "."."""
     return f'export {variable}={quote(folder)}"${{{variable}:+:${variable}}}"'
 
 
@@ -29,14 +29,14 @@ def in_venv() -> bool:
 
 
 def pip_install(*words: str) -> str:
-    """For this Python: into its venv or conda environment, or else for this user."""
+    """The command that installs into this Python's venv or conda environment, or for this user."""
     where = [] if in_venv() or in_conda() else [*_override(), "--user"]
     command = quote(sys.executable, "-m", "pip", "install", *where, *words)
     return command if find_spec("pip") else f"{install('pip')} && {command}"
 
 
 def pip_uninstall(name: str, folder: Path) -> str:
-    """From `folder`, which for a venv may be one of the Python that it was made from."""
+    """The command that uninstalls from `folder`, which may belong to a venv's base Python."""
     if in_venv() and folder.is_relative_to(sys.prefix):
         return quote(sys.executable, "-m", "pip", "uninstall", "--yes", name)
     return sudo_for(folder) + quote(
@@ -45,7 +45,7 @@ def pip_uninstall(name: str, folder: Path) -> str:
 
 
 def base_python() -> str:
-    """The one that this venv was made from. Before 3.11, `_base_executable` is the venv's own."""
+    """The Python that this venv was made from. Before 3.11, `_base_executable` is the venv's."""
     found = getattr(sys, "_base_executable", sys.executable)
     is_own = in_venv() and Path(found).is_relative_to(sys.prefix)
     return str(Path(sys.base_prefix, "bin", "python3")) if is_own else found
@@ -98,7 +98,7 @@ class Installation:
         return "deb" if self.prefix == Path("/usr") else "pip"
 
     def reinstall(self) -> str:
-        """Builds it afresh, against the GNU Radio that is here now."""
+        """The command that builds it afresh, against the GNU Radio that is installed now."""
         build = "build/system"
         return {
             "scripts": f"rm -r {quote(self.prefix.parent)} && scripts/run doctor",

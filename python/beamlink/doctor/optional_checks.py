@@ -42,7 +42,7 @@ def uhd(patient: Patient) -> Finding:
 
 
 def host(patient: Patient) -> Finding:
-    """Only one who looks for radios is warned, as nothing else needs these settings."""
+    """Checks the host's limits. It warns only with --find-radios, as only real USRPs need them."""
     usbfs_mb = host_limits.host_setting(host_limits.USBFS_MEMORY_MB)
     rmem = host_limits.host_setting(host_limits.RMEM_MAX)
     obstacles = {}
@@ -121,7 +121,7 @@ def sigmf(patient: Patient) -> Finding:
 
 
 def speed(patient: Patient) -> Finding:
-    """A station's own work, from a short run. Half of the host is left for UHD, and for pauses."""
+    """Times a short run. It suggests half that rate, to leave time for UHD and for stalls."""
     answer = ask(sys.executable, ["speed"], first=[f"prefer {patient.package}"])["speed"]
     if "error" in answer:
         return Finding(

@@ -48,7 +48,7 @@ def has_manager() -> bool:
 
 
 def install(name: str, debian: str | None = None, again: bool = False) -> str:
-    """`name` is conda-forge's."""
+    """The command that installs a package. `name` is its name on conda-forge."""
     if in_conda():
         return conda("install", *["--force-reinstall"] * (again and bool(conda_record(name))), name)
     debian = debian or _DEBIAN.get(name, f"python3-{name}")

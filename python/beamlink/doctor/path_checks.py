@@ -1,4 +1,4 @@
-"""The checks that others find the installation: your scripts, and GRC."""
+"""Checks that your scripts and GRC can find the installation."""
 
 import os
 import shutil
@@ -39,7 +39,7 @@ def python_path(patient: Patient) -> Finding:
 
 
 def grc(patient: Patient) -> Finding:
-    """Of the grcc that the shell would start, which looks where gnuradio-companion does."""
+    """Checks the first grcc on PATH, which looks for blocks where gnuradio-companion does."""
     if not patient.has_gnuradio:
         return NEEDS_GNURADIO
     installation = patient.installation

@@ -55,14 +55,14 @@ class Patient:
         return "error" not in self["load gnuradio.beamlink"]
 
     def system_version(self, module: str) -> str | None:
-        """Of the package that lies beside GNU Radio, and so came with it."""
+        """The version of the package that is installed beside GNU Radio, and so came with it."""
         gnuradio = self.folder_of("gnuradio")
         path = [str(gnuradio.parent)] if gnuradio else []
         found = metadata.distributions(name=_PACKAGES[module][0], path=path)
         return next((distribution.version for distribution in found), None)
 
     def mend_library(self, module: str) -> str:
-        """For one that is missing, broken, or hidden by a copy that does not fit."""
+        """The command that fixes a library that is missing, broken, or hidden by an unfit copy."""
         name, package = _PACKAGES[module]
         folder, gnuradio = self.folder_of(module), self.folder_of("gnuradio")
         if folder and gnuradio and folder.parent != gnuradio.parent:

@@ -1,4 +1,4 @@
-"""A short link whose purpose is its calibration."""
+"""`beamlink calibrate`: a short link that measures and checks a calibration."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,10 @@ _TRIAL_FRAMES = 16
 
 @dataclass(frozen=True)
 class CalibrationReport:
-    """`mismatch_db` comes from a fresh measurement with the calibration in force."""
+    """A calibration, and the trial link that made it.
+
+    `mismatch_db` is the reciprocity error in a fresh measurement with the calibration applied.
+    """
 
     calibration: Calibration
     mismatch_db: float | None
@@ -57,10 +60,11 @@ class CalibrationReport:
 
 
 def run_calibration(scenario: Scenario, measurements: FilePath | None = None) -> CalibrationReport:
-    """Emulated radios get all impairments if the scenario gives them none.
+    """Calibrates both stations' TX and RX chains over the link, and checks the result.
 
-    Raises RunError if nothing was received, or the result fails its own check. `measurements`
-    gets the channel that the calibrated arrays measured, as run_link's does.
+    Emulated radios get all impairments if the scenario gives them none. `measurements` names a .npz
+    file for the channel that the calibrated arrays measured, as in run_link. Raises RunError if
+    nothing was received, or if the calibration fails its check.
     """
     if has_access_point(scenario):
         raise InputError(
@@ -71,7 +75,7 @@ def run_calibration(scenario: Scenario, measurements: FilePath | None = None) ->
         "schedule": {"frames": _TRIAL_FRAMES},
     }
     if use_of(scenario).over_air and scenario.frame.adapts():
-        # The trial must cross the calibrated beams.
+        # The trial's frames must use the calibrated beams, not the wide search beams.
         changes["schedule"]["data_first"] = False
     if not scenario.radio_kind.on_devices and not scenario.impairments:
         changes["impairments"] = "all"

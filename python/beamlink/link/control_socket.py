@@ -25,7 +25,7 @@ Fields = dict[str, Any]
 
 
 class ControlServer(contextlib.ExitStack):
-    """Each client has a thread of its own, so one that stalls holds up nothing else."""
+    """Serves the socket. Each client has its own thread, so one that stalls blocks no other."""
 
     def __init__(self, path: str) -> None:
         super().__init__()
@@ -45,7 +45,7 @@ class ControlServer(contextlib.ExitStack):
         return self
 
     def serve(self, answer: Callable[[Fields], Fields]) -> None:
-        """`answer` raises InputError or RunError to refuse a request."""
+        """Starts to accept clients. `answer` raises InputError or RunError to refuse a request."""
         bell, rope = (self.enter_context(end) for end in socket.socketpair())
         self.callback(self._hang_up)
         self.callback(Thread(partial(self._accept, answer, bell)).join)
@@ -64,7 +64,7 @@ class ControlServer(contextlib.ExitStack):
                         errno.EADDRINUSE,
                         "another program listens there; stop it, or choose another path",
                     )
-            # A station that was killed has left it.
+            # Nobody listens, so a station that was killed left this socket behind.
             os.unlink(self._path)
         # Nobody can connect before listen(), so the mode is in place in time.
         self._listener.bind(self._path)
@@ -136,7 +136,7 @@ def _line(fields: Fields) -> bytes:
 
 
 class ControlClient(contextlib.ExitStack):
-    """A connection to the --socket of a station or a link that runs."""
+    """A connection to the --socket of a running station or link. Use it in a `with` block."""
 
     def __init__(self, path: str) -> None:
         super().__init__()
@@ -151,7 +151,10 @@ class ControlClient(contextlib.ExitStack):
         self._lines = self.enter_context(self._socket.makefile("rb"))
 
     def ask(self, command: str, **fields: Any) -> Fields:
-        """Raises InputError if the station refuses, and RunError if it does not answer."""
+        """Sends one request, such as "status" or "set", and returns the reply's fields.
+
+        Raises InputError if the station refuses, and RunError if it does not answer.
+        """
         try:
             self._socket.sendall(_line({"command": command, **fields}))
             reply = json.loads(self._lines.readline(_MAX_REPLY_BYTES))

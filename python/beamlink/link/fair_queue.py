@@ -1,4 +1,4 @@
-"""A bounded queue of datagrams that keeps delay low, and how they are packed for the air."""
+"""A bounded queue of datagrams that keeps delay low, and packs them into the link's packets."""
 
 import struct
 import threading
@@ -11,7 +11,7 @@ from ..mac.feed import Feed
 MAX_QUEUED_BYTES = 4 << 20
 _MAX_PACKET_BYTES = 1 << 16
 _LENGTH = struct.Struct("<H")
-# What Python spends on each, so that a flood of tiny ones is bounded too.
+# Python's memory for each datagram. Counting it bounds a flood of tiny ones too.
 _OVERHEAD_BYTES = 128
 
 
@@ -48,7 +48,7 @@ class FairQueue(Feed):
                 self._counts["dropped_full"] += 1
 
     def put_first(self, mark: bytes, datagrams: Iterable[bytes]) -> None:
-        """A packet of its own, which goes next and is never late. It replaces one that waits."""
+        """Queues a packet that goes next and never expires. It replaces any such that waits."""
         packet = mark + b"".join(_LENGTH.pack(len(each)) + each for each in datagrams)
         with self._lock:
             self.waiting_bytes += len(packet) - len(self._first)
@@ -89,7 +89,7 @@ class FairQueue(Feed):
 
 
 def datagrams_of(packet: bytes, mark: bytes) -> Iterator[bytes]:
-    """Raises ValueError at what FairQueue cannot have made."""
+    """Unpacks a FairQueue's packet. Raises ValueError if it is malformed."""
     if not packet.startswith(mark):
         raise ValueError
     place = len(mark)

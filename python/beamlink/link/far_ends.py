@@ -1,4 +1,4 @@
-"""The traffic of a station that is alone in its process, with each station that it talks to."""
+"""The data that a station in its own process exchanges with each far station."""
 
 import contextlib
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .user_links import Files, check_shared, name_for_user
 
 @dataclass
 class FarEnd:
-    """An access point has one for each user, and any other station has one."""
+    """The traffic with one far station. An access point has one FarEnd for each user."""
 
     score: Score
     outgoing: Outgoing
@@ -29,7 +29,7 @@ class FarEnd:
     sink_files: contextlib.ExitStack
 
     def missing_bytes(self, loop: Any) -> str | None:
-        """Why a file has not crossed, if so. `loop` is the MAC's Station for this far end."""
+        """Why a file is incomplete, or None. `loop` is the MAC's Station for this far end."""
         if self.sends_file and not loop.sender.complete:
             return "the file needs more frames than --frames or --stop allows"
         incoming = self.incoming
@@ -61,7 +61,7 @@ def check_user(name: str, scenario: Scenario, user: int | None) -> None:
 
 
 def users_of(name: str, scenario: Scenario, user: int | None) -> list[User]:
-    """The entries of the links that this station is an end of."""
+    """The entries of --users that this station has a link for: all at A, and one at B."""
     users = list(scenario.users) or [User()]
     return users if name == "a" else [users[(user or 1) - 1]]
 
@@ -69,7 +69,7 @@ def users_of(name: str, scenario: Scenario, user: int | None) -> list[User]:
 def who_is_sent_to(
     name: str, users: list[User], send: FilePath | None, receive: FilePath | None
 ) -> list[bool]:
-    """For each of `users`, whether this station sends a file on that link, or else test data."""
+    """For each of `users`, whether this station transmits data (a file or test data) to it."""
     way, far_way = ("down", "up") if name == "a" else ("up", "down")
     for path, flag, needed in ((send, "--send", way), (receive, "--receive", far_way)):
         if path is not None and not any(_may_go(user, needed) for user in users):
@@ -86,7 +86,7 @@ def open_far_ends(
     names: tuple[FilePath | None, FilePath | None],
     sends: list[bool],
 ) -> list[FarEnd]:
-    """`names` are the files to send and to receive."""
+    """Opens each link's files. `names` holds those of --send and --receive."""
     (send, receive), ends = names, []
     if len(plans) > 1:
         check_shared(Files(send, receive, None, None))

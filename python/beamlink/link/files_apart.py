@@ -1,4 +1,4 @@
-"""A file at each end of a link whose stations may each be killed and started again."""
+"""File transfer between two processes, either of which may be killed and started again."""
 
 import hashlib
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from .transfer import Transfer, write_packet
 
 
 class Outgoing:
-    """A file, or with None test data. For a far station that restarts, it starts again if it can."""
+    """The packets of a file, or of test data if it is None. They rewind if the far end restarts."""
 
     def __init__(self, file: BinaryIO | None, frame_bytes: int, seed: int) -> None:
         self._file, self._cut = file, (frame_bytes, seed)
@@ -39,7 +39,7 @@ class Outgoing:
 
 
 class Incoming:
-    """What the far station has sent since either last started."""
+    """Writes and hashes the packets received since either station last started."""
 
     def __init__(self, file: BinaryIO | None) -> None:
         self._file, self._digest = file, hashlib.sha256()

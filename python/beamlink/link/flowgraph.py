@@ -30,17 +30,17 @@ REFUSED = "a block refused a command; its log line says why"
 
 @dataclass(frozen=True)
 class Chain:
-    """One direction. In a fused link, `weight` and `combine` are one block."""
+    """The blocks of one direction. In a fused link, `weight` and `combine` are one block."""
 
     transmitter: Any
     weight: Any
-    medium: Any  # the emulator or what stands for it; None on devices, or if fused
+    medium: Any  # the emulator or its stand-in; None on USRPs, or if fused
     combine: Any
     receiver: Any
 
 
 class UserTraffic(NamedTuple):
-    """What goes to one user and what takes it there, and the same of the other direction."""
+    """For one user: the packets to it and the function that receives them, then the same back."""
 
     packets: Packets
     take_packet: Callable[[bytes], None]
@@ -49,13 +49,17 @@ class UserTraffic(NamedTuple):
 
 
 class LinkFlowgraph(gr.top_block):
-    """With a `peer`, station B is in another process, and there is no `forward` or `reverse` chain.
-    If `fused`, which fused.runs_fused() must allow, there are no element streams. Unless
-    they may be `tapped`, a radio's shaper and sampler do the weighting and the combining.
-    `controller` is both stations' MAC under ideal control, and A's under air control.
+    """The flowgraph of a whole link, which run_link passes to its `prepare` function.
 
-    With an access point, `b` and the packets are its first user's, and `others` has the rest's.
-    `stations` and `macs` then have A and each user in order.
+    `controller` is the MAC of both stations under ideal control, and A's under air control.
+    `forward` and `reverse` hold each direction's blocks. With a `peer`, station B is in another
+    process, and those two do not exist.
+
+    If `fused`, which fused.runs_fused() must allow, there are no element streams. Unless they may
+    be `tapped`, the pulse shaper and the burst sampler do the weighting and the combining.
+
+    With an access point, `b` and the packet arguments belong to the first user, and `others` has
+    the other users' traffic. `stations` and `macs` then hold A and each user in order.
     """
 
     def __init__(
@@ -88,7 +92,7 @@ class LinkFlowgraph(gr.top_block):
             for own, its_plan in zip(traffic, users.values(), strict=True)
         ]
         self.sink, self.sink_back = self._sinks[0]
-        # Of a recent frame at each user, for display.
+        # The equalised symbols of a recent frame at each user, for display.
         self.user_symbols: list[deque[Complexes]] = [deque(maxlen=1) for _ in users]
         self.symbols = self.user_symbols[0]
         self._symbol_sinks = [pdu_sink(own.append) for own in self.user_symbols]
@@ -193,7 +197,7 @@ class LinkFlowgraph(gr.top_block):
 
     @property
     def may_idle(self) -> bool:
-        """Whether it may wait for any time: for a pipe, or for the wall clock."""
+        """Whether a long silence is normal, as it waits for live input or the wall clock."""
         return self._is_fed or self.controller.real_time is not None
 
     def late_commands(self) -> int:
@@ -205,7 +209,7 @@ class LinkFlowgraph(gr.top_block):
         return here + (self.peer.samples_received if self.peer else 0)
 
     def counters(self) -> dict[str, int]:
-        """The medium's, of both stations together."""
+        """The radios' counters, summed over both stations."""
         here, there = self.medium.counters(), self.peer.counters if self.peer else {}
         return {name: here.get(name, 0) + there.get(name, 0) for name in here | there}
 
@@ -214,7 +218,7 @@ class LinkFlowgraph(gr.top_block):
         return next((sink.error for pair in self._sinks for sink in pair if sink.error), None)
 
     def failure(self) -> Exception | None:
-        """Why the controller will never end, if so."""
+        """The error that keeps the controller from ever ending, or None."""
         if any(station.rejected_messages() for station in self.stations.values()):
             return RunError(REFUSED)
         failed = [self.sink_error, *(mac.error for mac in self.macs[1:])]

@@ -1,4 +1,4 @@
-"""What a station answers on its control socket. docs/bench.md has the requests."""
+"""Answers a station's control socket. docs/stations.md#change-a-running-link has the requests."""
 
 import itertools
 import os
@@ -36,7 +36,7 @@ from .control_socket import Fields
 Step = Callable[[], object]
 _MAX_EVENTS, _MAX_SYMBOLS = 2048, 400
 _WATCHED_FOR_S = 5.0
-# What the views read of an event. Of the arrays, they need only the newest.
+# The fields of an event that the GUI reads. Arrays are sent only with the newest event of a kind.
 _SCALARS = ["kind", "station", "state", "time", "idle", "period", "count", "length", "arrived"]
 _SCALARS += ["bytes", "begun", "failed", "start", "is_over", "switched", "first_tap", "offset"]
 _SCALARS += ["user", "stream", "streams", "all_streams"]
@@ -84,7 +84,7 @@ class Changes(Settings):
 
 
 class _Link:
-    """What is set for one far station, and the last that the window needs of it."""
+    """The current settings for one far station, and the latest data that the GUI needs of it."""
 
     def __init__(self, plan: StationPlan, station: Station) -> None:
         self.plan, self.station = plan, station
@@ -98,9 +98,9 @@ class _Link:
 
 
 class LiveControl:
-    """answer() is called in the clients' threads, and add() in the MACs'.
+    """Handles requests: answer() runs in the clients' threads, and add() in the MACs'.
 
-    `sinks` take the receiver's symbols, for each user.
+    `sinks` has a block for each user, which takes the receiver's equalised symbols.
     """
 
     def __init__(
@@ -148,7 +148,7 @@ class LiveControl:
 
     @property
     def _users(self) -> dict[int, _Link]:
-        """Only an access point has any."""
+        """The links by user number, or nothing unless this is an access point."""
         return self._links if len(self._links) > 1 else {}
 
     def _describe(self, _: Fields) -> Fields:
@@ -168,7 +168,7 @@ class LiveControl:
         }
 
     def _tell_events(self, request: Fields) -> Fields:
-        """Those with numbers past `after`. They are kept only while someone asks for them."""
+        """The events numbered after `after`. Events are kept only while a client keeps asking."""
         if type(after := request.get("after", 0)) is not int:
             raise InputError('"after" must be the "last" of an earlier reply')
         if time.monotonic() > self._watched_until_s:
@@ -345,7 +345,7 @@ def _subject(event: Message) -> tuple[str, int, int]:
 
 
 def _number(text: str, unit: str) -> float:
-    """NaN if it is none."""
+    """Parses a number with an optional unit, or returns NaN."""
     try:
         found = number(text, unit)
     except ValueError:
@@ -354,7 +354,7 @@ def _number(text: str, unit: str) -> float:
 
 
 def _plain(event: Message, with_arrays: bool) -> Fields:
-    """A grant in which nothing came has no taps to show in place of the last."""
+    """An event as JSON values. Empty arrays are left out, so that the GUI keeps the last taps."""
     plain = {key: np.asarray(event[key]).item() for key in _SCALARS if key in event}
     keys = [key for key in _ARRAYS if with_arrays and len(event.get(key, ()))]
     return plain | {key: _pairs(event[key]) for key in keys}
@@ -366,7 +366,7 @@ def _pairs(values: Complexes) -> list[list[float]]:
 
 
 def event_from(plain: Fields) -> Message:
-    """Undoes what the socket does to an event."""
+    """Rebuilds an event from its JSON form."""
     return plain | {key: complexes_from(plain[key]) for key in _ARRAYS if key in plain}
 
 

@@ -37,7 +37,7 @@ _LINK_STATES = {
 
 @dataclass(frozen=True)
 class MonitorSettings(Settings):
-    """How a link that runs is watched. None of it changes a result, so no scenario holds it."""
+    """How to watch a running link. These settings change no result, so no scenario holds them."""
 
     status_s: float | None = option(
         None,
@@ -59,7 +59,7 @@ class MonitorSettings(Settings):
 
 
 def say(text: str) -> None:
-    """On stderr, above any progress bar. A terminal that has gone must not end the link."""
+    """Prints on stderr, above any progress bar. A closed terminal must not end the link."""
     with contextlib.suppress(OSError, ValueError):
         tqdm.write(text, file=sys.stderr)
         sys.stderr.flush()
@@ -77,7 +77,7 @@ def link_news(event: Message, rate_hz: float) -> str:
 
 
 def score_of_all(scores: Sequence[Score]) -> Score:
-    """For a progress bar: the first user's, with the frames and the bytes of all."""
+    """For a progress bar: the first user's score, with the frames and bytes of all users."""
     whole = copy.copy(scores[0]) if scores[1:] else scores[0]
     for key in ("frames", "frames_failed", "bytes_delivered") * (whole is not scores[0]):
         setattr(whole, key, sum(getattr(score, key) for score in scores))
@@ -85,8 +85,10 @@ def score_of_all(scores: Sequence[Score]) -> Score:
 
 
 class Monitor(contextlib.ExitStack):
-    """Enter it before long work, as it refuses a name that cannot be had. Then attach(), start(),
-    poll() ten times a second, and finish().
+    """Gives status lines, metrics and the control socket for a running link.
+
+    Enter it before any long work, so that a bad file name is refused early. Then call attach(),
+    start(), poll() ten times a second, and finish().
     """
 
     def __init__(self, settings: MonitorSettings) -> None:
@@ -118,8 +120,10 @@ class Monitor(contextlib.ExitStack):
         ports: Mapping[str, Port],
         score: Score,
     ) -> None:
-        """The first of `macs` is the station that it shows. Of an access point it shows each user,
-        and then does not read `score`. `stations` are in the order of `macs`.
+        """Observes a link, and shows the station whose MAC is the first of `macs`.
+
+        `stations` are in the same order. For an access point it shows each user, and ignores
+        `score`.
         """
         if not (self._settings.status_s or self._metrics or self._server):
             return
@@ -160,7 +164,7 @@ class Monitor(contextlib.ExitStack):
             self._tell(prints=True)
 
     def finish(self) -> None:
-        """The metrics get the rest of the run. On a terminal, the report says it better."""
+        """Reports the last interval. A terminal is spared that line, as the report follows."""
         self._tell(prints=not sys.stderr.isatty())
 
     def _last_second(self) -> Status:

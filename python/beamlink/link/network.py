@@ -28,7 +28,7 @@ _ADDRESS_CHECK_S = 0.5
 
 @dataclass(frozen=True)
 class NetworkSettings(Settings):
-    """Where a station's live traffic comes from, and where the far station's goes."""
+    """Carries live traffic over a station: IP through a TUN device, or UDP datagrams."""
 
     tun: str | None = option(
         None,
@@ -85,7 +85,7 @@ class NetworkSettings(Settings):
         return bool(self.tun or self.udp_listen or self.udp_send)
 
     def device(self) -> tuple[str, Interface | None]:
-        """The TUN device's name, and the address to give it. An address alone is beam0's."""
+        """The TUN device's name, and the address to give it. The name defaults to beam0."""
         text = self.tun or ""
         name, _, address = text.replace(",", "=").partition("=")
         if found := re.fullmatch(r"(?:([A-Za-z][\w.-]*):)?([0-9]+(?:\.[0-9]+){3}(?:/.*)?)", text):
@@ -131,10 +131,11 @@ class NetworkSettings(Settings):
 
 
 class Network(contextlib.ExitStack):
-    """Open until it is closed. A thread fills `queues`, and take() passes the far stations' on.
+    """A station's TUN device or UDP sockets.
 
-    An access point has several `users`, with a queue and counts for each. A station that `is_user`
-    of one tells it the addresses of its TUN device. `warn` is told of addresses that clash.
+    A thread reads them into `queues`, and take() delivers the packets from far stations. An access
+    point has several `users`, with a queue and counts for each. A station that `is_user` announces
+    its TUN device's addresses to the access point. `warn` is called when addresses clash.
     """
 
     def __init__(
@@ -190,7 +191,7 @@ class Network(contextlib.ExitStack):
             counts["malformed"] += 1
 
     def announce_again(self) -> None:
-        """From any thread, for an access point that may have started again."""
+        """Repeats the addresses, as the access point may have restarted. Any thread may call it."""
         if (addresses := self._announced) is not None:
             self.queues[0].put_first(ADDRESSES_MARK, addresses)
 
@@ -270,7 +271,7 @@ class Network(contextlib.ExitStack):
             self.announce_again()
 
     def _route(self, datagram: bytes) -> None:
-        """One from the TUN device. If its user is unknown it is dropped, and never sent to all."""
+        """Queues a packet from the TUN device. With no known user it is dropped, not broadcast."""
         queues = self.queues
         if self.routes:
             _, destination = addresses_of(datagram) or (b"", b"")
@@ -285,10 +286,10 @@ class Network(contextlib.ExitStack):
             queue.put(datagram, flow_of(datagram))
 
     def _pass_on(self, datagram: bytes, user: int) -> str:
-        """Returns the name of the counter for it."""
+        """Delivers a received datagram, and returns the name of the counter to increase."""
         if self.routes and (addresses := addresses_of(datagram)):
             source, destination = map(self.routes.owner, addresses)
-            # The answer would go to another user.
+            # Drop a packet with another user's source address, as the reply would go to that user.
             if source not in (user, None):
                 return "wrong_source"
             if destination and destination != user and not is_for_all(addresses[1]):
@@ -314,7 +315,7 @@ def _routes_for(settings: NetworkSettings, users: int) -> Routes | None:
 
 
 def _check_ports_apart(listening: list[Any], sinks: list[tuple[socket.socket, Any]]) -> None:
-    """Or else one user's datagrams would come round to another."""
+    """Refuses overlapping port ranges, which would feed one user's datagrams to another."""
     for sink, (host, port, *_) in sinks:
         for own_host, own_port, *_ in listening:
             if port != own_port:

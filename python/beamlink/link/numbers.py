@@ -14,7 +14,7 @@ from ..scenarios.station_plan import StationPlan
 
 
 class NumbersOut(contextlib.ExitStack):
-    """An access point has one trace, and measurements for each user, as in run-2.npz."""
+    """Writes both files. An access point has one trace, and a .npz for each user: run-2.npz."""
 
     def __init__(self, trace: FilePath | None, measurements: FilePath | None) -> None:
         super().__init__()
@@ -35,7 +35,7 @@ class NumbersOut(contextlib.ExitStack):
         return self
 
     def attach(self, plan: StationPlan, macs: Iterable[Any], stations: list[Any]) -> None:
-        """The first of `macs` is station A's, unless B is alone."""
+        """Observes the MACs, of which the first is station A's unless B runs alone."""
         if not (self._trace or self._archive_name):
             return
         scenario, rate_hz, macs = plan.scenario, plan.scenario.channel.rate_hz, list(macs)
@@ -59,12 +59,12 @@ class NumbersOut(contextlib.ExitStack):
         self._measurements[plan.address] = self.enter_context(own)
 
     def start(self) -> None:
-        """Just before the link does. Only now is an old trace replaced."""
+        """Replaces any old trace. Call it just before the link starts."""
         if self._frames:
             self._frames.start()
 
     def finish(self) -> list[str]:
-        """Once the link has stopped. Returns its notes."""
+        """Saves the measurements once the link has stopped, and returns notes for the report."""
         for user, own in self._measurements.items():
             own.save(self._archives[user], self._carrier_hz)
         lacking = [str(user) for user, own in self._measurements.items() if not own.channels]

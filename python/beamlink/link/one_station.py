@@ -40,7 +40,7 @@ _MAX_UNWRITTEN_BYTES = 8 << 20
 
 
 class StationFlowgraph(gr.top_block):
-    """`loops` has the MAC's Station for each of `ends`."""
+    """One station's flowgraph. `loops` has the MAC's Station for each of `ends`."""
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class StationFlowgraph(gr.top_block):
 
     @property
     def is_linked(self) -> bool:
-        """An access point is while any user that has not finished is."""
+        """Whether the link is up. For an access point, one unfinished user's link is enough."""
         return any(loop.is_linked for loop in self._awaited.values())
 
     @property
@@ -99,7 +99,7 @@ class StationFlowgraph(gr.top_block):
         return {n: loop for n, loop in loops.items() if loop.state is not State.CLOSED} or loops
 
     def share_frames(self, receivers: int) -> None:
-        """Users start when they like, so each has an equal part of a limit on frames kept for it."""
+        """Reserves an equal share of --frames for each user, as users may start at any time."""
         if self.plan.users and receivers and (limit := self.plan.schedule.frames):
             for sender in (loop.sender for loop in self.loops):
                 others = limit - -(-limit // receivers)
@@ -141,19 +141,20 @@ def run_station(
     warn: Callable[[str], None] | None = None,
     user: int | None = None,
 ) -> LinkReport:
-    """Station "a" or "b" sends the file `send`, and writes the far station's to `receive`.
+    """Runs station "a" or "b" alone in this process, on a USRP or the emulator service.
 
-    With neither, A sends test data. It ends when both have finished, or when there has been no
-    link for `remote.wait_s`. `receive` appears only if every byte arrived. A link that fails
-    returns a report whose `error` says why; bad input raises InputError.
+    It transmits the file `send`, and writes the far station's file to `receive`, which appears only
+    if every byte arrived. With neither, A transmits test data. The run ends when both stations have
+    finished, or when there has been no link for `remote.wait_s`. A link that fails returns a report
+    whose `error` says why; bad input raises InputError.
 
-    With a `network` it carries datagrams in place of files, in real time, and an interruption
-    too gives a report. "-", `trace`, `measurements` and `monitor` are as in run_link. `warn` is
-    told when the emulator goes or comes back, and why there is no link after a while.
+    With a `network` it carries datagrams in real time instead of files, and returns a report even
+    when interrupted. "-", `trace`, `measurements` and `monitor` are as in run_link. `warn` is
+    called with a line of text when the emulator stops or returns, and when a link is slow to come.
 
-    If the scenario has `users`, A is their access point, and B is number `user` of them. A sends
-    `send` to each, and writes each one's file with its number in the name, as in out-2.bin. That
-    file is kept even if another user fails.
+    If the scenario has `users`, A is their access point, and B is number `user` of them. A
+    transmits `send` to each, and writes each one's file with its number in the name, as in
+    out-2.bin. That file is kept even if another user fails.
     """
     check_user(name, scenario, user)
     users = users_of(name, scenario, user)
@@ -216,9 +217,10 @@ def _sleep(seconds: float) -> None:
 
 
 def _usual_wait_s(plan: StationPlan) -> float:
-    """A datagram may have just missed its allocation, and TCP needs a little in reserve.
+    """The default --queue-delay.
 
-    An access point's periods are longer while it invites a user that is missing.
+    A datagram may just miss its grant and wait a whole period, and TCP needs some margin on top. An
+    access point's periods are longer while it invites a missing user.
     """
     periods = 3 if plan.address else 1.5
     samples = periods * plan.scenario.control.tdd_period_samples + 2 * plan.latency_samples
@@ -226,7 +228,7 @@ def _usual_wait_s(plan: StationPlan) -> float:
 
 
 def _plan_for(scenario: Scenario, user: int | None) -> StationPlan:
-    """A user's process sleeps until its start_s, so its MAC has no time to wait for."""
+    """The station's plan. start_s is zeroed, as a user's process sleeps through it instead."""
     plan = plan_stations(scenario, only="air")
     for own in plan.users:
         own.start_samples = 0
@@ -246,7 +248,8 @@ def _open(
                 "--impairments differ from the emulator's, which apply to every station; leave "
                 "them out here"
             )
-        # A radio's data sheet tells its turnaround, and whether its chains need calibration.
+        # Plan with the emulator's impairments, as an operator would with a data sheet: they give
+        # the turnaround, and say whether the chains need calibration.
         if plan.address:
             at_a, *at_users = port.all_impairments
             users = [
@@ -279,7 +282,7 @@ def _run(
         flowgraph.start()
         while not mac.ended.wait(_POLL_SECONDS) and not (failure := flowgraph.failure()):
             poll()
-            # Polls are counted, not the clock, so a process that was suspended blames nobody.
+            # Count polls and not seconds, so that a suspended process does not time out on waking.
             unlinked_polls = 0 if flowgraph.is_linked else unlinked_polls + 1
             if interruption.is_asked():
                 failure = interruption.Interrupted()
@@ -290,7 +293,7 @@ def _run(
             if unlinked_polls == _POLLS_BEFORE_ADVICE and wait_s > RemoteSettings.wait_s:
                 cause = flowgraph.port.complaint() or flowgraph.why_silent
                 warn(f"no link for {unlinked_polls * _POLL_SECONDS:g} s: {cause}")
-        # Streams that end for a fault of the radio end the MAC too.
+        # A radio's failure also ends the MAC, so look for one if the MAC did not finish.
         failure = failure or (None if mac.over else flowgraph.failure())
         if mac.ended.is_set() and not (mac.error or failure):
             _let_bursts_out(flowgraph)
@@ -307,7 +310,7 @@ def _run(
 
 
 def _let_bursts_out(flowgraph: StationFlowgraph) -> None:
-    """The MAC works ahead of the air, so its last control frames are still on their way."""
+    """Waits for the last control frames, which the MAC scheduled ahead, to be transmitted."""
     end, deadline = flowgraph.controller.loop.transport.radio.tx_until, time.monotonic() + 5
     while time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
@@ -351,7 +354,7 @@ def _report_of(
     more_notes: list[str],
     **facts: Any,
 ) -> LinkReport:
-    """Of the far station's direction it knows what arrived, and how many frames were transmitted."""
+    """One link's report. For the far station's direction it has only counts of frames."""
     score, is_a = end.score, flowgraph.station.name == "a"
     digests = end.outgoing.sha256, end.incoming.sha256
     far = "_back" if is_a else ""

@@ -1,4 +1,4 @@
-"""The control link between two stations, whatever medium carries their samples."""
+"""The side channel of ideal control, between stations in two processes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,12 +26,12 @@ from ..radios.zmq.wire import (
 from ..scenarios.scenario import Scenario
 
 _MAX_BYTES = MAX_MESSAGE_BYTES
-# After the hello, A and B say these in turn.
+# After the hello, A and B send these messages in turn.
 _STEPS = ("start", "ready", "finish", "drained", "commit", "committed")
 
 
 class _peer(Kept, gr.basic_block):
-    """Stands in a flowgraph for the other station. What goes in at a port comes out there."""
+    """Stands in a flowgraph for the other station, and forwards message ports to and from it."""
 
     def __init__(
         self, other: str, remote: RemoteSettings, inputs: list[str], outputs: list[str]
@@ -52,7 +52,7 @@ class _peer(Kept, gr.basic_block):
         return self.line.failure or self._error
 
     def close(self, error: object = None) -> None:
-        """Tells the other station of an error."""
+        """Closes the connection, first telling the other station of any error."""
         if error:
             self.line.send(refusal("ended", str(error) or "interrupted"))
         self.line.close()
@@ -109,7 +109,7 @@ class remote_b(_peer):
         medium.start(offer)
 
     def drain(self) -> None:
-        """Returns once B has stopped, and has told of its last packet and its counts."""
+        """Returns once B has stopped, and has reported its last packet and its counts."""
         self.line.send(parcel("finish"))
         self._await("drained")
 
@@ -147,7 +147,7 @@ class remote_a(_peer):
         return "finish" in self._said
 
     def meet(self, scenario: Scenario, wants_file: bool) -> dict[str, Any]:
-        """Waits for A, and returns its medium's offer."""
+        """Waits for A to connect, and returns the result of its Radio.offer()."""
         terms = terms_of(scenario)
 
         def objection(hello: Parcel) -> str | None:
@@ -164,7 +164,7 @@ class remote_a(_peer):
         return self._expect("start", "offer", dict)
 
     def digest_sent(self) -> str:
-        """Tells A that B has stopped. A answers only if all went well."""
+        """Tells A that B has stopped, and returns A's SHA-256. A answers only if all went well."""
         self.line.send(parcel("drained"))
         return self._expect("commit", "sha256", str)
 

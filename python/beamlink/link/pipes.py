@@ -1,4 +1,4 @@
-"""`-` for a file: standard input and output, which stream."""
+"""Standard input and output in place of files, which the name `-` selects."""
 
 import contextlib
 import os
@@ -25,7 +25,7 @@ def open_sink(files: contextlib.ExitStack, name: FilePath | None) -> BinaryIO | 
     if name != "-":
         return None if name is None else files.enter_context(whole_file(name))
     sink = _standard(1, "ab")
-    # A reader that has left was reported when the write failed.
+    # A broken pipe was already reported when the write failed.
     files.enter_context(contextlib.suppress(BrokenPipeError))
     return files.enter_context(sink)
 
@@ -38,12 +38,12 @@ def _standard(number: int, mode: str) -> BinaryIO:
 
 
 def streams(source: BinaryIO | None) -> bool:
-    """Whether it is standard input, and its bytes may come at any time."""
+    """Whether the source is a pipe or terminal on standard input, whose bytes come at any time."""
     return bool(source and source.name == 0 and not stat.S_ISREG(os.fstat(0).st_mode))
 
 
 class PipeFeed(Feed):
-    """What has come so far goes at once. `on_packet` is also told whether each is the last."""
+    """Offers a pipe's bytes as they come. `on_packet` gets each packet, and whether it is last."""
 
     def __init__(self, pipe: int, on_packet: Callable[[bytes, bool], None]) -> None:
         super().__init__()
@@ -62,7 +62,7 @@ class PipeFeed(Feed):
             self.waiting_bytes = len(self._waiting)
             self.ended = self._all_read and not self._waiting
             self._changed.notify()
-        # The end may come alone, and crosses as an empty packet.
+        # If the end of the input comes with no data, an empty packet marks it.
         if not (packet or self.ended):
             return None
         self._on_packet(packet, self.ended)

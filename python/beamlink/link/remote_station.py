@@ -31,7 +31,7 @@ _POLL_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Receipt:
-    """What B knows of a run. The full report is A's."""
+    """What station B received. The full report is station A's."""
 
     bytes_received: int
     sha256: str
@@ -86,7 +86,11 @@ def run_station_b(
     remote: RemoteSettings,
     announce: Callable[[str], None] | None = None,
 ) -> Receipt:
-    """`receive` appears only once its digest matches A's. `announce` gets the bound address."""
+    """Runs station B under ideal control, for a station A that run_link runs in another process.
+
+    The file `receive` appears only once its SHA-256 matches A's. `announce` is called with the
+    address on which B listens.
+    """
     plan, peer = make_plan(scenario, only="ideal"), remote_a(remote)
     try:
         with contextlib.ExitStack() as files:
@@ -132,5 +136,5 @@ def _follow(flowgraph: _Flowgraph) -> None:
             raise failure
         flowgraph.tell_status()
         time.sleep(_POLL_SECONDS)
-    # The receiver gave up each packet before its last report, and the sink empties as it stops.
+    # The receiver published every packet before its last report, and the sink drains as it stops.
     flowgraph.medium.finish()

@@ -27,7 +27,8 @@ def is_for_all(address: bytes) -> bool:
 
 
 class Routes:
-    """Users count from 1, and 0 is the access point. `fixed` has the operator's routes.
+    """An access point's routing table, in which users count from 1 and 0 is the access point.
+    `fixed` has the routes of --routes.
 
     An address stays with the user that announced it first, through any outage, until that user
     announces a list without it. Nothing is learnt from traffic, so that a user with a wrong
@@ -41,7 +42,7 @@ class Routes:
         self._lock = threading.Lock()
 
     def announce(self, user: int, addresses: Iterable[bytes]) -> list[str]:
-        """Replaces all of the user's. Returns a complaint for each that is another's."""
+        """Replaces a user's addresses, and returns a warning for each that another station has."""
         own = list(dict.fromkeys(addresses))
         if user and len(own) > MAX_ADDRESSES or any(len(each) not in (4, 16) for each in own):
             raise ValueError
@@ -77,6 +78,6 @@ class Routes:
         return users[0] if users else None
 
     def behind(self, user: int) -> list[str]:
-        """For the report."""
+        """The addresses and prefixes that are routed to a user, for the report."""
         found = [str(ipaddress.ip_address(a)) for a in self._claims if self.owner(a) == user]
         return found + [str(prefix) for prefix, owner in self._fixed if owner == user]

@@ -52,13 +52,13 @@ Progress = Callable[[Score], None]
 
 
 def frames_of_test_data(scenario: Scenario) -> int | None:
-    """None for a link that stops at a time."""
+    """How many test frames to transmit, or None for a link that stops at a set time."""
     usual = USUAL_FRAMES * max(len(scenario.users), 1)
     return scenario.schedule.frames or (None if scenario.schedule.stop_samples else usual)
 
 
 def _frames_for_the_scene(scenario: Scenario, channel: Channel | None) -> int | None:
-    """By default there are enough for a burst at each change that can show an outage."""
+    """The number of test frames, raised by default so that each change of a scene gets a burst."""
     schedule = scenario.schedule
     is_set = schedule.frames or schedule.stop_samples or schedule.pace_samples
     if (
@@ -109,24 +109,30 @@ def run_link(
     warn: Callable[[str], None] | None = None,
     monitor: MonitorSettings = MonitorSettings(),
 ) -> LinkReport:
-    """Carries the file `send`, or else test data, from one station to the other.
+    """Runs a link that carries the file `send`, or else test data, from station A to B.
 
-    `receive` appears only if every byte arrived. A link that fails returns a report whose
-    `error` says why; bad input raises InputError. `channel` stands in for the scenario's
-    arrays and channel. `plot` names a picture to draw, also of a link that failed.
-    `prepare` may add to the flowgraph before it starts, and so gets the element streams unless
-    the scenario's `form` is "fused". `remote` says where other processes are, and may make this
-    one station A alone. `record` is the stem of a SigMF recording of
-    what B receives, which is kept even if the link fails. `send_back` goes from B to A meanwhile,
-    into `receive_back`; with that alone, no test data goes. For any of those four, "-" is
-    standard input or output. `trace` gets a CSV row for each frame, and `measurements` the taps and
-    weights as .npz; both are kept if the link fails. `warn` is told when real time is not held.
-    `monitor` asks for status lines, metrics or a control socket. A KeyboardInterrupt is raised
-    again once the trace, the measurements and the recording so far are in place.
+    A link that fails returns a report whose `error` says why; bad input raises InputError. A
+    KeyboardInterrupt is raised again once the trace, measurements and recording have been saved.
 
-    With several users, each gets `send` and sends `send_back`. What arrives has the user's number
-    in its name, as in out-2.bin, and so have its `plot`, `record` and `measurements`. `progress` gets
-    the first user's score, with the frames and bytes of all.
+    Data: the file `receive` appears only if every byte arrived. `send_back` goes from B to A at the
+    same time, into `receive_back`; if it is given alone, no test data goes to B. For any of those
+    four, "-" is standard input or output.
+
+    Setup: `channel` replaces the scenario's arrays and channel. `prepare` is called with the
+    flowgraph before it starts, and may add blocks; it gets the element streams unless the
+    scenario's `form` is "fused". `remote` gives the addresses of other processes, and can make this
+    process run station A alone.
+
+    Outputs, which are kept even if the link fails: `plot` names a picture, `record` is the stem of
+    a SigMF recording of what B receives, `trace` gets a CSV row for each frame, and `measurements`
+    gets the taps and weights as .npz.
+
+    While it runs: `progress` is called with the score so far, and `warn` with a line of text if
+    real time is not held. `monitor` asks for status lines, metrics or a control socket.
+
+    With several users, each receives `send` and transmits `send_back`. Each user's received files,
+    `plot`, `record` and `measurements` have its number in their names, as in out-2.bin. `progress`
+    gets the first user's score, with the frames and bytes of all.
     """
     remote = remote or RemoteSettings()
     if remote.station == "b":
@@ -217,7 +223,7 @@ def run_link(
 
 
 def _recordings(stem: FilePath | None, plan: Plan) -> list[Recording]:
-    """An access point's has the name itself."""
+    """One recording, and with an access point one more for each user, named by its number."""
     if stem is None:
         return []
     meta_path, _ = recording_paths(stem)
@@ -404,11 +410,11 @@ def _watch(flowgraph: LinkFlowgraph, show_progress: Callable[[], None]) -> Excep
             return interruption.Interrupted()
         if failure := flowgraph.failure():
             return failure
-        # Polls are counted, not the clock, so a process that was suspended is not taken for dead.
+        # Count polls and not seconds, so that a suspended process does not time out on waking.
         before, received = received, flowgraph.samples_received()
         quiet_polls = quiet_polls + 1 if received == before and not flowgraph.may_idle else 0
         if quiet_polls * _POLL_SECONDS > _SILENCE_SECONDS:
             return RunError(f"no sample has reached a receiver for {_SILENCE_SECONDS} s")
     show_progress()
-    # Streams that end for a fault of the radio end the MAC too.
+    # A radio's failure also ends the MAC, so look for one if the MAC did not finish.
     return None if flowgraph.controller.over else flowgraph.failure()

@@ -1,4 +1,4 @@
-"""--scene-start up: how long the link takes to come up, which a scene then waits for."""
+"""--scene-start up, which holds a scene still until the link has come up."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ _NEVER_S = 1e6
 
 
 def once_the_link_is_up(scenario: Scenario, run: Callable[[Scenario], LinkReport]) -> Scenario:
-    """The scenario, with seconds in the place of a scene_start that says up."""
+    """The scenario, with `scene_start: up` replaced by the time that this takes."""
     if scenario.channel.scene_start_s is not None:
         return scenario
     if not scenario.radio_kind.in_flowgraph:
@@ -22,9 +22,10 @@ def once_the_link_is_up(scenario: Scenario, run: Callable[[Scenario], LinkReport
 
 
 def time_to_come_up_s(scenario: Scenario, run: Callable[[Scenario], LinkReport]) -> float:
-    """A channel is a function of time alone, so a short run on the scene's first instant tells.
+    """Measures that time with a short trial run, on the scene frozen at its first instant.
 
-    That run ends once it has trained and one frame has crossed. It is 0 if that never happens.
+    A channel depends on time alone, so the real run will do the same. The trial ends once it has
+    trained and one frame has arrived. The result is 0 if that never happens.
     """
     schedule = replace(
         scenario.schedule,

@@ -29,7 +29,7 @@ def element_signature(elements: int, vector_stream: bool) -> Any:
 def plan_for(
     channel: Channel, radios: Scenario | None, one_chain: bool = False, **sections: Any
 ) -> Plan:
-    """As `beamlink link --control ideal` would make it, but with RF chains that suit any method."""
+    """The plan of `beamlink link --control ideal`, but with RF chains that suit any method."""
     if not isinstance(channel, Channel):
         raise InputError(f"a station needs a beamlink.Channel, not {type(channel).__name__}")
     scenario = (radios or Scenario()).updated(sections)
@@ -55,7 +55,7 @@ def controller_for(plan: Plan, seed: int, packets: Iterable[bytes] | None) -> be
 def station_plan(
     name: str, scenario: Scenario, arrays: tuple[Array | int, Array | int] | None, user: int
 ) -> StationPlan:
-    """That of a `station`. A scenario need not list the user that it is."""
+    """The plan of a `station` block. The scenario need not list it among its users."""
     if name not in ("a", "b"):
         raise InputError(f"the stations are a and b, not {name!r}")
     if name == "a" and (user or has_access_point(scenario)):
@@ -74,7 +74,7 @@ def station_plan(
 
 
 def access_point_plan(scenario: Scenario, arrays: Sequence[Array | int] | None) -> StationPlan:
-    """That of an `access_point`."""
+    """The plan of an `access_point` block."""
     if arrays is not None and not scenario.users:
         scenario = scenario.updated({"users": max(len(arrays) - 1, 1)})
     if not has_access_point(scenario):
@@ -112,15 +112,16 @@ class _station(gr.hier_block2):
 
 
 class station(_station):
-    """Station "a" or "b" with a MAC of its own, which shares nothing with the far one but the air.
+    """Station "a" or "b" with its own MAC, which coordinates with the far station by radio alone.
 
     Its stream outputs are what its elements transmit, and its inputs what they receive, at two
-    samples a symbol. Data comes from `packets`, or if that is None from the port `packets_in`, and
-    the far station's leaves at `packets_out`. `control` is A's, as beam_controller's is.
+    samples a symbol. Data to transmit comes from `packets`, or if that is None from the port
+    `packets_in`. Received data leaves at `packets_out`. At station A, the port `control` asks for a
+    training or another method, as on beam_controller.
 
-    `arrays` are A's and B's, and by default the scenario's. The scenario's channel is never
-    built. `alone` says that the far station is in another process, where it may start late or
-    again; by default that is so on USRPs. Station B with a `user` number joins an access_point.
+    `arrays` holds A's array and B's, by default the scenario's. The scenario's channel is not used.
+    `alone` says that the far station is in another process, where it may start late or restart; on
+    USRPs that is the default. Station B with a `user` number joins an access_point.
     """
 
     def __init__(
@@ -151,12 +152,12 @@ class station(_station):
 class access_point(_station):
     """Station A for two to eight users, each of which is a `station` "b" with a `user` number.
 
-    Its streams are as a station's, and its input is the sum of what all users transmit. `arrays`
-    are its own and then each user's, and by default those of the scenario and its `users`.
+    Its streams are those of a `station`, and its input is the sum of what all users transmit.
+    `arrays` holds its own array and then each user's, by default from the scenario.
 
-    `packets` has the data for each user. If it is None, that of user n comes on the port `to_n`, and
-    has no end. What user n sends leaves at `from_n`, and its events at `events_n`. `events` has
-    those of all users, and `control` is for all.
+    `packets` has the data for each user. If it is None, data for user n comes on the port `to_n`,
+    and the link does not end when that does. Data from user n leaves at `from_n`, and its events at
+    `events_n`. `events` has the events of all users, and `control` applies to all.
     """
 
     def __init__(
@@ -191,15 +192,16 @@ class access_point(_station):
 
 
 class station_a(_station):
-    """The station that transmits the data, and under ideal control the controller of both.
+    """Station A under ideal control: it transmits the data, and holds both stations' controller.
 
-    Its stream outputs are its elements' TX, and its inputs their RX. `forward` and
-    `reverse` go to those ports of station_b, whose `report` comes back. `control` and `events`
-    are the controller's. Data comes from `packets`, or if that is None from the port of that name.
+    Its stream outputs are what its elements transmit, and its inputs what they receive. Connect
+    `forward` and `reverse` to the same ports of station_b, and its `report` back to this block.
+    `control` and `events` are as on beam_controller. Data comes from `packets`, or if that is None
+    from the port of that name.
 
-    Of `channel` it uses the arrays. `radios` is a scenario whose `radio`, `radios`,
-    `impairments`, `control`, `align_to_fading` and rate it takes; None is ideal radios. Give
-    station_b the same channel, frame and radios.
+    Only the arrays of `channel` are used. `radios` is None for ideal radios, or a scenario that
+    supplies `radio`, `radios`, `impairments`, `control`, `align_to_fading` and the symbol rate.
+    Give station_b the same channel, frame and radios.
     """
 
     def __init__(
@@ -228,7 +230,10 @@ class station_a(_station):
 
 
 class station_b(_station):
-    """The station that receives the data. `packets` and `symbols` are its receiver's."""
+    """Station B under ideal control: it receives the data, on station_a's commands.
+
+    Received packets leave at `packets`, and equalised symbols at `symbols`.
+    """
 
     def __init__(
         self,

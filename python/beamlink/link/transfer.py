@@ -29,12 +29,12 @@ def write_packet(sink: BinaryIO | None, packet: bytes) -> None:
 
 
 def _random_bytes(rng: np.random.Generator, size: int) -> bytes:
-    """Those of rng.bytes(), which takes several times as long."""
+    """The same bytes as rng.bytes(), which takes several times as long."""
     return rng.bytes(size) if size % 8 else rng.bit_generator.random_raw(size // 8).tobytes()
 
 
 class Transfer:
-    """Cuts a file, or endless test data, into packets, and holds what comes back against them."""
+    """Cuts a file, or endless test data, into packets, and checks each one that arrives."""
 
     def __init__(
         self, source: BinaryIO | None, sink: BinaryIO | None, frame_bytes: int, seed: int
@@ -59,11 +59,11 @@ class Transfer:
 
     @property
     def sha256(self) -> str:
-        """Of the packets that have arrived."""
+        """The SHA-256 of the packets that have arrived."""
         return self._digest.hexdigest()
 
     def traffic(self) -> Iterator[bytes] | Feed:
-        """What a MAC takes."""
+        """The source of packets to give a MAC."""
         return self.packets() if self._pipe is None else PipeFeed(self._pipe, self._set_off)
 
     def packets(self) -> Iterator[bytes]:
@@ -88,7 +88,7 @@ class Transfer:
         self._arrive(lambda sent: sent == packet)
 
     def take_digest(self, sha256: str) -> None:
-        """For a packet that arrived in another process."""
+        """Like take(), for a packet that arrived in another process."""
         self._arrive(lambda sent: hashlib.sha256(sent).hexdigest() == sha256)
 
     def abandon(self) -> None:

@@ -48,7 +48,7 @@ def set_address(name: str, interface: Interface) -> None:
 
 
 def open_tun(name: str) -> int:
-    """It makes the device unless it is there, and brings it up if it may."""
+    """Opens the device, creating it if need be, and brings it up if this process has the right."""
     import fcntl
 
     with contextlib.ExitStack() as undo:

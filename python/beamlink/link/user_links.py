@@ -25,7 +25,7 @@ class Files(NamedTuple):
 
 
 class UserLink(NamedTuple):
-    """A link of two stations has one, which is station B's."""
+    """One user's link. A run of two stations has just one, for station B."""
 
     plan: Plan
     score: Score
@@ -57,7 +57,7 @@ def open_links(
     names: Files,
     plan_for: Callable[[int | None], Plan],
 ) -> tuple[Plan, list[UserLink]]:
-    """`plan_for` gets the number of frames that are expected, if that is known."""
+    """Opens the files and makes the plan. `plan_for` gets the expected frames, or None."""
     ways = [_ways(user, names) for user in scenario.users or [User()]]
     if has_access_point(scenario):
         check_shared(names)
@@ -85,7 +85,7 @@ def open_links(
 
 
 def _ways(user: User, names: Files) -> tuple[bool, bool]:
-    """Whether its data goes down, and whether it goes up."""
+    """Whether the user has data on the downlink, and whether on the uplink."""
     has_files = names.send is not None or names.send_back is not None
     if user.traffic is None:
         return names.send is not None or not has_files, names.send_back is not None

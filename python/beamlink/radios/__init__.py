@@ -1,1 +1,1 @@
-"""What lies between the stations' antennas. Each kind is a Radio, and a line in table.py."""
+"""The radios that carry samples between stations. Each kind is a Radio, listed in table.py."""

@@ -1,4 +1,4 @@
-"""What real radios do, for the emulator."""
+"""The impairments of real radios, such as CFO, phase noise and clipping, for the emulator."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -33,7 +33,10 @@ PRESETS: dict[str, dict[str, float]] = {
 
 @dataclass(frozen=True)
 class Impairments(Settings):
-    """Any of them gives the link pulse shaping, synchronisation and calibration."""
+    """The emulated radios' impairments.
+
+    Setting any of them also turns on the link's pulse shaping, synchronisation and calibration.
+    """
 
     preset: str = option(
         "off",
@@ -120,7 +123,7 @@ class Impairments(Settings):
         return self != Impairments()
 
     def of_array(self, array: Array) -> Self:
-        """A read-only table holds its maker's calibration, so a preset leaves its chains alike."""
+        """Drops a preset's chain errors for a read-only codebook, which its maker calibrated."""
         if not (self and array.constraint.read_only):
             return self
         gain_db, phase_deg = self.chain_gain_db or 0, self.chain_phase_deg or 0
@@ -148,7 +151,7 @@ def true_chains(impairments: Impairments, seed: int, station: str, elements: int
 def impaired_radio(
     impairments: Impairments, seed: int, station: str, elements: int, vectors: bool
 ) -> tuple[Any, Any]:
-    """Makes the TX block and the RX block. A's clock and carrier are the true ones."""
+    """Makes a station's TX and RX impairment blocks. A's clock and carrier are the reference."""
     given, is_b = impairments.filled(), station == "b"
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4, ord(station))))
     # The pulse has unit energy, so a sample has half the power of a symbol.

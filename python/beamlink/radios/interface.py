@@ -1,4 +1,4 @@
-"""The one interface behind which the emulator, the ZeroMQ service and USRPs stand."""
+"""The interfaces that the emulator, the ZeroMQ service and USRPs all implement."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
@@ -20,7 +20,7 @@ def user_station(number: int) -> str:
 
 
 def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float | None]:
-    """The users' amplitudes at an access point, and the SNR of one that has an amplitude of 1."""
+    """Each user's amplitude at the access point, and the SNR there for an amplitude of 1."""
     known = [snr_db for snr_db in snrs_db if snr_db is not None]
     if known and len(known) < len(snrs_db):
         raise InputError(
@@ -33,7 +33,7 @@ def uplink_levels(snrs_db: Sequence[float | None]) -> tuple[list[float], float |
 
 
 class Bench(Protocol):
-    """What a radio reads of a scenarios.plan.Plan."""
+    """The fields of a scenarios.plan.Plan that a radio reads."""
 
     scenario: Any
     channel: Channel
@@ -43,14 +43,14 @@ class Bench(Protocol):
     radios: Radios | None
     latency_samples: int
     chains: tuple[Complexes, Complexes] | None
-    users: list[Any]  # the same of each user of an access point, or none
+    users: list[Any]  # a Bench for each user of an access point; otherwise empty
 
     @property
     def device_rate_hz(self) -> float: ...
 
 
 class Antenna(Protocol):
-    """Where a radio joins a link.station.Station."""
+    """The parts of a link.station.Station to which a radio connects."""
 
     ports: int
     vector_stream: bool
@@ -60,7 +60,8 @@ class Antenna(Protocol):
 
 
 class Port:
-    """One station's end of an air that spans processes, at two samples a symbol.
+    """One station's radio, when the far station may be in another process. Its streams have two
+    samples a symbol.
 
     The pulse shaper's streams go into `sink`, and the burst sampler's come out of `source`. The
     station's clock starts near 0 when the port is made. Keep the port while its flowgraph runs.
@@ -69,9 +70,9 @@ class Port:
     sink: Any
     source: Any
     ports: int  # how many streams each has
-    impairments: Any = None  # the emulated ones that it applies
+    impairments: Any = None  # the emulated impairments that it applies
     all_impairments: Sequence[Any] = ()  # with an access point, those of A and of each user
-    device_rate_hz = 0.0  # for the shaper and the sampler; 0 where time is no wall clock's
+    device_rate_hz = 0.0  # for the shaper and the sampler; 0 unless it runs in real time
 
     def attach(self, flowgraph: Any) -> None:
         """Makes the port's inner connections. Call it once, before the flowgraph starts."""
@@ -81,7 +82,7 @@ class Port:
         return None
 
     def failure(self) -> Exception | None:
-        """Why no more samples will cross, if so."""
+        """The error that has stopped the samples, or None."""
         return None
 
     def counters(self) -> dict[str, int]:
@@ -92,7 +93,7 @@ class Port:
         return None
 
     def gains(self) -> dict[str, Any]:
-        """Those that are set and their ranges, if it has any."""
+        """The current gain settings and their ranges, if the radio has any."""
         return {}
 
     def check_gain(self, way: str, gain_db: float | None) -> None:
@@ -100,31 +101,32 @@ class Port:
         raise InputError(f"only a USRP has a {way} gain; on the emulator, change its SNR instead")
 
     def set_tx_gain(self, gain_db: float) -> None:
-        """From any thread, once check_gain() has passed it."""
+        """Sets a gain that check_gain() has accepted. Any thread may call it."""
 
     def set_rx_gain(self, gain_db: float | None) -> None:
-        """The same. None hands the gain to the AGC."""
+        """Like set_tx_gain(). None hands the gain to the AGC."""
 
     def tell_to(self, tell: Callable[[str], None]) -> None:
-        """`tell` gets a line, from any thread, when the radio goes or comes back."""
+        """Registers `tell`, which gets a line from any thread when the radio is lost or returns."""
 
     def complaint(self) -> str | None:
         """What is wrong with the radio or its levels, if anything."""
         return None
 
     def notes(self) -> list[str]:
-        """What the operator should know of the radio, that complaint included."""
+        """Notes on the radio for the report, including any complaint()."""
         return []
 
     def serve(self, mac: Any, plan: Any) -> None:
-        """Tells the station's mac_block of the AGC's steps, and lends it the beamformer."""
+        """Connects the station's mac_block to the AGC's gain changes, and to any beamformer."""
 
     def close(self) -> None:
-        """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""
+        """Releases any block that waits in work(). Call it before the flowgraph's last wait()."""
 
 
 class Radio:
-    """Connects itself to the antennas of the stations in this process: "a", "b" or both.
+    """Carries samples between stations. It connects itself to those in this process: "a", "b" or
+    both.
 
     A run calls offer() at station A, start() with that offer at each station (B first), then
     starts the flowgraph. finish() follows if the controller ends, and close() always.
@@ -133,13 +135,13 @@ class Radio:
     on_devices = False  # it keeps real time, on clocks and carriers of its own
     in_flowgraph = False  # its blocks are the channel, so they can be fused, paused and changed
     takes_channel = True  # it runs the plan's channel, and not one that it made itself
-    serves_users = False  # it can join an access point to several users in one flowgraph
+    serves_users = False  # it can connect an access point to several users in one flowgraph
     form = ""  # the emulator's algorithm, where there is one
 
     def __init__(
         self, flowgraph: Any, plan: Bench, stations: Mapping[str, Antenna], remote: RemoteSettings
     ) -> None:
-        self.blocks: dict[str, Any] = {}  # by direction, the emulator or what stands for it
+        self.blocks: dict[str, Any] = {}  # by direction, the emulator or its stand-in
         self.ports: dict[str, Port] = {}  # by station, on a radio that has them
         self.chains = plan.chains  # the true gains of A's TX and B's RX chains, for scoring
 
@@ -150,7 +152,7 @@ class Radio:
 
     @staticmethod
     def port(station: str, plan: Any, remote: RemoteSettings, vector_stream: bool) -> Port:
-        """For a station that is alone in its process. `plan` is its StationPlan."""
+        """Opens a Port for a station that is alone in its process. `plan` is its StationPlan."""
         raise InputError("this radio cannot serve one station alone")
 
     def offer(self) -> dict[str, Any]:
@@ -158,21 +160,21 @@ class Radio:
         return {}
 
     def start(self, offer: Mapping[str, Any]) -> None:
-        """Raises InputError or RunError if the radio cannot be had."""
+        """Starts the radio, or raises InputError or RunError if it is not available."""
 
     def failure(self) -> Exception | None:
-        """Why no more samples will cross, if so. It is polled while the link runs."""
+        """The error that has stopped the samples, or None. It is polled while the link runs."""
         return None
 
     def counters(self) -> dict[str, int]:
-        """Of this process. Those of two stations are added. It is also called after close()."""
+        """This process's counts, to be added to the other's. It is also called after close()."""
         return {}
 
     def finish(self) -> None:
-        """The last report has come. A source that would never end by itself ends now."""
+        """Ends any source that would stream for ever. It is called after the last report."""
 
     def close(self) -> None:
-        """Frees any block that waits in work(). It comes before the flowgraph's last wait()."""
+        """Releases any block that waits in work(). Call it before the flowgraph's last wait()."""
 
 
 def connect_elements(flowgraph: Any, source: Any, sink: Any, ports: int) -> None:

@@ -30,7 +30,7 @@ def interferer_blocks(plan: Bench, station: str, oversampling: int, vectors: boo
 
 
 def sources(plan: Bench, station: str, oversampling: int) -> list[Source]:
-    """Those that the station receives. Powers hold behind its matched filter."""
+    """The interferers that a station receives. Their powers apply after its matched filter."""
     scenario, channel, found = plan.scenario, plan.channel, []
     array, rate_hz = (channel.tx_array, channel.rx_array)[station == "b"], scenario.channel.rate_hz
     # Without a link budget, the paths' powers add up to 1.

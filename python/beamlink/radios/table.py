@@ -9,5 +9,5 @@ RADIOS: dict[str, type[Radio]] = {"emulator": LocalEmulator, "zmq": RemoteEmulat
 
 
 def radio_named(name: str) -> type[Radio]:
-    """For what it can do. A function in the table, which only makes a radio, claims nothing."""
+    """The class whose flags describe a radio. A factory function gets Radio's defaults."""
     return RADIOS[name] if isinstance(RADIOS[name], type) else Radio

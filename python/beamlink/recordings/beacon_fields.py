@@ -6,7 +6,7 @@ from typing import Any
 from ..mac.grants import Grant, Kind, Streams
 from ..mac.transport import frames, joining
 
-# Version 2 had fixed fields, which still name those of every version. A period comes twice.
+# Version 2 had fixed fields, whose names are used for every version. It announced two periods.
 _V2_HEAD, _V2_PERIOD = struct.Struct("<6xBIIIBIHII8sBHH2sQIfB"), struct.Struct("<3I5H4B?")
 _V2_LENGTHS = struct.Struct("<BH")
 _NAMES = (
@@ -21,7 +21,7 @@ _PERIOD_NAMES = (
 
 
 def beacon_fields(payload: bytes, slot_samples: int) -> dict[str, Any]:
-    """Raises frames.Dropped."""
+    """Parses a control frame, or raises frames.Dropped."""
     if payload[:2] == b"\2\1" and len(payload) >= frames.BEACON_BYTES:
         return {"kind": "beacon"} | _of_version_2(payload)
     if len(payload) == joining.INVITATION_BYTES:
@@ -76,7 +76,7 @@ def _grant_fields(grant: Grant) -> dict[str, Any]:
 
 
 def _link_id(payload: bytes) -> int:
-    """A recording's frames are read whichever link they are of."""
+    """The frame's own link id, so that frames of any link are decoded."""
     return int.from_bytes(payload[2:4], "little")
 
 

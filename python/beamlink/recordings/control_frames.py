@@ -15,7 +15,7 @@ _MAX_CFO = 0.15
 
 
 def read_beacons(recorded: Recorded, data: BinaryIO) -> Iterator[dict[str, Any]]:
-    """For each window that holds one: its fields, or else why it was `dropped`."""
+    """Yields each recorded control frame's fields, or else why it was `dropped`."""
     guard, slot_samples = recorded.frame.format.guard, recorded.frame.format.slot_samples()
     for window in recorded.controls:
         time, length, weights, size, spread = (

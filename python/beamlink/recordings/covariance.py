@@ -15,7 +15,7 @@ _PIECE_SAMPLES = 8192
 
 
 def read_covariance(name: FilePath, start: int, most: int | None) -> tuple[Complexes, int]:
-    """The mean of x xᴴ over at most so many samples from `start` on, and their count."""
+    """The mean of x xᴴ over up to `most` samples from `start` on, and their count."""
     total, count = np.zeros((), complex), 0
     with np.errstate(all="ignore"):
         for piece in _pieces(name, start, most):

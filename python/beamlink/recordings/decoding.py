@@ -29,7 +29,7 @@ _POLL_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class DecodeReport:
-    """docs/recordings.md defines each field."""
+    """The result of decoding a recording. docs/recordings.md#the-samples defines the fields."""
 
     error: str | None
     complete: bool
@@ -73,7 +73,7 @@ class DecodeReport:
 
 
 def decode_recording(recording: FilePath, receive: FilePath | None = None) -> DecodeReport:
-    """`receive` appears only if the recording gives every byte that the link had to send.
+    """Decodes a link's SigMF recording. `receive` is written only if it holds the whole transfer.
 
     An access point's recording gives a file for each user, as in out-2.bin.
 
@@ -110,7 +110,7 @@ class _Delivered:
 
 
 def _decode(recorded: Recorded, data: BinaryIO, sinks: Mapping[int, BinaryIO]) -> DecodeReport:
-    """`sinks` are by user at an access point. Elsewhere the only one is 0."""
+    """`sinks` is keyed by user number at an access point, and otherwise has only the key 0."""
     whole, by_stream = _Delivered(sinks.get(0)), Counter[int]()
     numbers = range(1, recorded.users + 1) if recorded.is_access_point else ()
     users = {user: _Delivered(sinks.get(user)) for user in numbers}
@@ -121,7 +121,7 @@ def _decode(recorded: Recorded, data: BinaryIO, sinks: Mapping[int, BinaryIO]) -
         if facts.get("address") in users:
             users[facts["address"]].take(packet)
 
-    # A stream counts by its place among its own user's.
+    # Streams are numbered within each user, not across the burst.
     runs = {run.command["time"]: parts_of(run.command) for run in recorded.runs}
 
     def count(report: Message) -> None:
@@ -244,7 +244,8 @@ class _run_source(gr.sync_block):
 
     def _command_runs(self) -> Iterator[Stretch]:
         for run in self._recorded.runs:
-            # Over a message connection, this block's end would end them with samples unread.
+            # Post directly: over a message connection, this block's end would stop them with
+            # samples unread.
             for block in self._commanded:
                 block._post(pmt.intern("command"), _native.to_message(run.command))
             yield from run.stretches

@@ -1,4 +1,4 @@
-"""What the writer and the reader of a SigMF recording agree on. docs/recordings.md has the keys."""
+"""What a recording's writer and reader share. docs/recordings.md#format has the keys."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ RECORDING_VERSION = 4
 EXTENSION = {"name": "beamlink", "version": f"{RECORDING_VERSION}.0.0", "optional": True}
 DATATYPE = "cf32_le"
 SAMPLE_BYTES = 8
-# What the combiner and the receiver read of a command for frames, and what was transmitted with.
+# The keys of a frames command that the combiner and the receiver read, and the transmit weights.
 RUN_KEYS: tuple[str, ...] = (
     *("time", "count", "length", "modulation", "coding", "tx_weights", "rx_weights"),
     *("true_taps", "true_noise", "frame_bytes", "first_sequence", "code_rate"),
@@ -43,7 +43,7 @@ class Stretch(NamedTuple):
 
 
 class Timeline:
-    """Finds spans of time in the file. It is asked in order of time, and holds one capture."""
+    """Finds spans of time in the file. Ask in order of time, as it holds only one capture."""
 
     def __init__(self, captures: Iterable[Stretch]) -> None:
         self._captures = iter(captures)

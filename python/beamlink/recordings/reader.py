@@ -36,7 +36,7 @@ _CHOICES = (
     "beamlink:coding",
     "beamlink:equaliser",
 )
-# By namespace. Some that are not read stand here, so that they are not taken for slips.
+# The known keys, by namespace. Some that are not read are listed so as not to pass for typos.
 _KEYS = {
     "core:": (
         *("datatype", "num_channels", "sha512", "sample_start", "global_index", "label"),
@@ -82,10 +82,10 @@ class Recorded:
     complete: bool
     error: str
     controls: list[Run] = field(default_factory=list)  # the windows for control frames
-    frames_sent: int | None = None  # where the runs do not tell
+    frames_sent: int | None = None  # given if the runs do not show it
     rf_chains: int = 1
     users: int = 0  # of an access point
-    user: int = 0  # whose elements these are; with users, 0 is the access point
+    user: int = 0  # the user recorded; with users, 0 is the access point
     source: SigMF = field(kw_only=True, repr=False)  # which reads the samples
 
     @property
@@ -101,7 +101,7 @@ def read_recording(name: FilePath) -> Recorded:
     try:
         meta = document.value
         header = meta["global"]
-        # Before the rest, in any of which a newer format may differ.
+        # Check the version first, as a newer format may differ in anything else.
         _check_version(document, header)
         document.check_spelling(meta, ["global", "captures", "annotations"])
         _tidy(document, [header, *meta["captures"], *meta["annotations"]])
@@ -144,7 +144,7 @@ def _tidy(document: Document, objects: list[Message]) -> None:
 
 
 def _validate(sigmf: Any, meta: Message) -> None:
-    """The schema is slow, so it sees no more annotations than the runs, which are all that is used."""
+    """Validates the metadata. The schema is slow, so only `run` annotations are checked."""
     runs = [note for note in meta["annotations"] if note.get("core:label") == "run"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -38,7 +38,9 @@ from .taps import Notes, jump_tap, message_tap
 
 
 class Recording:
-    """Writes STEM.sigmf-data and STEM.sigmf-meta when its block ends without an exception.
+    """Records what station B's elements receive, to STEM.sigmf-data and STEM.sigmf-meta.
+
+    The files appear when the `with` block ends without an exception:
 
         with Recording("run1") as recording:
             run_link(scenario, prepare=recording.attach)
@@ -61,7 +63,7 @@ class Recording:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as files:
-            # The metadata takes its name last, so it never stands without its samples.
+            # The metadata is renamed last, so that it never exists without its samples.
             paths = self._data_path, self._meta_path
             self._data, self._meta = files.enter_context(whole_files(paths, "recording"))
             self._jump_notes, self._command_notes = (
@@ -137,7 +139,7 @@ class Recording:
             self._finish()
 
     def _scratch(self) -> BinaryIO:
-        # Beside the samples, as /tmp may be memory.
+        # Keep it beside the samples, as /tmp may be in memory.
         return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(self._data_path)))
 
     def _note_command(self, command: Any) -> None:
@@ -316,7 +318,7 @@ def _plain(value: Any) -> Any:
 def _annotation(
     label: str, timeline: Timeline, time: int, length: int, fields: Message
 ) -> Iterator[Message]:
-    """Nothing, if none of that time was recorded."""
+    """Yields the annotation of a span of time, or nothing if none of it was recorded."""
     if found := timeline.between(time, time + length):
         yield {
             "core:sample_start": found[0].start,

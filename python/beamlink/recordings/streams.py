@@ -1,4 +1,4 @@
-"""What a recording says of a burst of streams, and of the user whose frames a run has."""
+"""A recording's annotation keys for spatial streams and for an access point's users."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +12,7 @@ STREAM_KEYS = (
     *("streams", "own_streams", "stream_users", "first_sequences", "field_gain"),
     *("stream_weights", "stream", "user", "users"),
 )
-# What the receiver reads of each stream's part of a command: the run's list of them, and their limits.
+# For each key that the receiver reads per stream: the annotation that lists it, and its limits.
 _OF_EACH = {
     "address": ("stream_users", 1, MAX_USERS),
     "first_sequence": ("first_sequences", 0, 2**32 - 1),
@@ -25,7 +25,7 @@ def parts_of(command: Message) -> dict[int, Message]:
 
 
 def run_fields(command: Message) -> Message:
-    """Those that a run has beyond the keys of a plain link's."""
+    """The annotation's fields for a command's user and streams, if it has any."""
     fields = {"user": command.get("address")}
     if parts := parts_of(command):
         fields |= {key: command.get(key) for key in ("streams", "field_gain")}
@@ -55,7 +55,7 @@ def frames_in(command: Message) -> Iterator[tuple[int, Message]]:
 
 
 def with_streams(note: Message, command: Message) -> Message:
-    """Undoes run_fields(), for a command that has the keys of a plain link's."""
+    """Restores a command's user and streams from its annotation: the reverse of run_fields()."""
     if "beamlink:user" in note:
         command["address"] = whole(note, "beamlink:user", 1, MAX_USERS)
     if "beamlink:streams" not in note:

@@ -44,7 +44,7 @@ class jump_tap(Kept, gr.sync_block):
         gr.sync_block.__init__(self, "jump_tap", [item], None)
         self._notes, self._fail, self._on_stop = notes, fail, on_stop
         self._key = pmt.intern("frame_time")
-        self._ahead = 0  # of time, over the count of samples
+        self._ahead = 0  # the stream's time minus its count of samples
         self.samples = 0
 
     def work(self, input_items: Any, output_items: Any) -> int:
@@ -65,7 +65,7 @@ class jump_tap(Kept, gr.sync_block):
         return True
 
     def captures(self, samples: int) -> Iterator[Stretch]:
-        """Of the first `samples` of the stream."""
+        """Yields the stretches without a jump, within the first `samples` of the stream."""
         start = time = 0
         for next_start, next_time in self._notes:
             if next_start >= samples:

@@ -1,1 +1,1 @@
-"""What is said of a run: scores against the true channel, advice, the report and its plot."""
+"""Reporting on a run: scores against the true channel, advice, the report and its plot."""

@@ -1,4 +1,4 @@
-"""What the true channel says about a link's troubles."""
+"""Notes for the report that explain lost frames or low gain, mostly from the true channel."""
 
 import os
 
@@ -12,7 +12,7 @@ from ..scenarios.plan import Plan
 from ..scenarios.station_plan import PAPERS_METHODS, StationPlan
 from .score import Score
 
-# Echoes this far below that noise are harmless.
+# Echoes are harmless if they are this far below the noise level that the MCS tolerates.
 _MARGIN_DB = 8
 _NOTED_WIDE_SHARE = 0.1
 # MPG, which spreads its beams over all paths on purpose, stays within this of the bound.
@@ -98,7 +98,7 @@ def advice(plan: Plan, score: Score, time: int) -> list[str]:
 
 
 def weights_advice(plan: StationPlan, score: Score) -> list[str]:
-    """If frames were lost behind weights that give far less gain than the channel offers."""
+    """Blames the method, if frames were lost and its weights gave far less gain than the bound."""
     method, short_db = plan.scenario.method, decibels(score.bound / (score.gain or np.inf))
     is_wide = score.frames_on_search_beams > _NOTED_WIDE_SHARE * score.frames
     if not score.frames_failed or (short_db or 0) < _POOR_WEIGHTS_DB or method.nulling or is_wide:
@@ -115,7 +115,7 @@ def weights_advice(plan: StationPlan, score: Score) -> list[str]:
 
 
 def bound_advice(plan: Plan, score: Score, time: int) -> list[str]:
-    """The tensor bound takes all the power of a tap, of which one pair of beams gets one ray's."""
+    """Warns if the bound is out of reach, as it counts the power of all rays that share a tap."""
     short_db = decibels(score.bound / (score.gain or np.inf))
     if not plan.knows_channel or plan.rf_chains("b") > 1 or (short_db or 0) < 0.1:
         return []
@@ -131,7 +131,7 @@ def bound_advice(plan: Plan, score: Score, time: int) -> list[str]:
 
 
 def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
-    """From what the stations measured, so it holds on real radios too."""
+    """Notes on missing or stale calibration. They use only measurements, so suit real radios."""
     if not plan.radios or plan.radios.reciprocal:
         return []
     state, mode, notes = score.radio, plan.radios.settings.calibration, []
@@ -183,7 +183,7 @@ def chains_advice(plan: StationPlan) -> list[str]:
 
 
 def pad_needed(plan: Plan, score: Score) -> int:
-    """The pad that holds the strong paths, and all echoes that would harm the modulation."""
+    """The shortest pad that covers the strong paths, and all echoes that would harm the MCS."""
     allowed = score.tap_powers.sum() * 10 ** (
         -(needed_snr_db(*plan.frame.fixed_mcs) + _MARGIN_DB) / 10
     )
@@ -211,7 +211,7 @@ def streams_advice(plan: StationPlan, score: Score) -> list[str]:
 
 
 def threads_advice(plan: StationPlan, form: str) -> list[str]:
-    """The link's other blocks need a core too, and the threads go over the output a second time."""
+    """Warns if --threads leaves no core for the link's other blocks."""
     threads, cores = plan.scenario.threads, len(os.sched_getaffinity(0))
     if form != "elements" or not 1 < threads >= cores:
         return []

@@ -1,4 +1,4 @@
-"""A run's numbers: a row for each frame, and the taps and weights of each burst."""
+"""Writes --trace, a CSV row for each frame, and passes each burst on to --measurements."""
 
 import csv
 import io
@@ -21,11 +21,11 @@ _MAX_HELD = 1024
 
 
 class FrameTrace:
-    """An observer of a link's MACs, from their threads.
+    """Turns the events of a link's MACs into rows. It is called in the MACs' threads.
 
-    A station that is `alone` has rows for the frames that it transmitted or found.
-    `measurements` are by user, where 0 is a plain link's. A trace that `is_shared` between users
-    or streams has a column for each.
+    A station that is `alone` in its process has rows only for the frames that it transmitted or
+    detected. `measurements` is keyed by user number, which is 0 on a link of two stations. If the
+    trace `is_shared` between users or streams, it has the columns `user` and `stream` too.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class FrameTrace:
                     self._add_burst(direction, burst, sent["tx_weights"], self._sent(burst))
 
     def _sent(self, burst: Message) -> list[tuple[Any, ...]]:
-        """Of each frame: its start, number, MCS, SINR, EVM and CRC."""
+        """The start, number, MCS, SINR, EVM and CRC result of each transmitted frame."""
         levels = {frame: (sinr, evm) for _, frame, _, sinr, evm, _ in self._found(burst)}
         # Under HARQ each segment has a row, and a frame may hold several.
         slots = burst.get("segment_slots", np.arange(burst["count"])).tolist()
@@ -138,7 +138,7 @@ class FrameTrace:
 
 
 def _start(burst: Message, slot: int) -> int:
-    """Of a frame in its burst. A stream fills one span after another, behind each one's field."""
+    """A frame's offset in its burst. With streams, frames follow each span's training field."""
     if "span_length" not in burst:
         return slot * burst["length"]
     span, place = divmod(slot, (burst["span_length"] - burst["span_offset"]) // burst["length"])

@@ -1,4 +1,4 @@
-"""Why frames were lost, from what the receiver measured of them. It holds on real radios too."""
+"""Explains lost frames from the receiver's measurements alone, so it suits real radios too."""
 
 from collections import Counter
 
@@ -15,7 +15,7 @@ _ECHO_DB = 2.0
 
 
 class Losses:
-    """Of one direction."""
+    """Counts the lost frames of one direction by their likely cause."""
 
     def __init__(self) -> None:
         self._frames = 0
@@ -38,7 +38,10 @@ class Losses:
             self._sinr_sums[cause] += sinrs_db[among].sum()
 
     def notes(self, frame: FrameSettings, snr_db: float | None, whose: str = "") -> list[str]:
-        """One, if over a tenth of the frames were lost. `snr_db` is the mean before the equaliser."""
+        """A note on the main cause, if over a tenth of the frames were lost.
+
+        `snr_db` is the mean SNR before the equaliser.
+        """
         lost = sum(self._causes.values())
         if lost <= _NOTED_SHARE * self._frames:
             return []

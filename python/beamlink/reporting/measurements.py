@@ -15,9 +15,10 @@ FORMAT_VERSION = 1
 
 
 class Measurements(contextlib.ExitStack):
-    """`elements` are A's and B's, and `taps` the guard + 1. docs/numbers.md has the arrays.
+    """Collects the arrays that docs/recordings.md#the-measurements describes.
 
-    Those of a link that `multiplexes` have a row for each stream of a burst.
+    `elements` has the element counts of A and B, and `taps` is the guard length plus one. If the
+    link `multiplexes`, each stream of a burst has its own row.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class Measurements(contextlib.ExitStack):
         self._multiplexes = multiplexes
         self._elements, self._taps, self._rate_hz = elements, taps, rate_hz
         self._columns: dict[str, tuple[IO[bytes], Any]] = {}  # each with its last row
-        self._sounded: list[float] = []  # the first and last time
+        self._sounded: list[float] = []  # the times of the first and last sounding
         self.channels = 0
 
     def add_burst(self, direction: str, burst: Message, beam: int) -> None:

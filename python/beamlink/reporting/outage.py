@@ -1,4 +1,4 @@
-"""The times in which data waited and none arrived."""
+"""Finds outages: the times in which data waited and none arrived."""
 
 import bisect
 import threading
@@ -21,7 +21,7 @@ class LostFrames:
     """
 
     def __init__(self) -> None:
-        self._since = self._lost = 0  # of the losses that the last burst ended with
+        self._since = self._lost = 0  # start and count of the current run of lost frames
 
     @property
     def since(self) -> int | None:
@@ -29,7 +29,7 @@ class LostFrames:
         return self._since if self._lost >= MIN_LOST_FRAMES else None
 
     def add(self, start: int, length: int, arrivals: Flags) -> list[Span]:
-        """Takes a burst of frames, each `length` after the last. Returns the stretches that end."""
+        """Takes a burst's frames, `length` samples apart, and returns the stretches that end."""
         if not self._lost:
             self._since = start
         places = np.flatnonzero(arrivals)
@@ -46,8 +46,10 @@ class LostFrames:
 
 
 class Outages:
-    """Joins the stretches of lost frames of both directions, and what the station's own stopwatch
-    has timed. Events may come from the threads of two stations.
+    """Merges all of a link's outages into one list.
+
+    They are the stretches of lost frames in either direction, and the outages that the station's
+    own stopwatch timed. Events may come from the threads of two stations.
     """
 
     def __init__(self, station: str = "a") -> None:
@@ -65,7 +67,7 @@ class Outages:
         return min((start for start in starts if start is not None), default=None)
 
     def add(self, event: Message, offset: int = 0) -> None:
-        """`offset` takes a burst's time to the stopwatch's."""
+        """Takes any event. `offset` converts a burst's time to the stopwatch's clock."""
         if lost := self._lost.get(event["kind"]):
             for span in lost.add(event["time"] + offset, event["length"], event["arrivals"]):
                 self.add_span(*span)
@@ -80,7 +82,7 @@ class Outages:
         with self._lock:
             self._ended_samples += _merge(self._spans, start, end)
             if len(self._spans) > 2 * MAX_LISTED:
-                # The newest may yet grow. Of the rest, the shortest go.
+                # Keep the newest, which may still grow, and the longest of the rest.
                 old, new = self._spans[:-100], self._spans[-100:]
                 kept = sorted(old, key=lambda span: span[0] - span[1])[:MAX_LISTED]
                 self._spans, self.unlisted = (
@@ -89,7 +91,7 @@ class Outages:
                 )
 
     def until(self, end: int) -> tuple[list[Span], int]:
-        """The outages of a run that has come so far, and their samples with the unlisted ones'."""
+        """The listed outages up to time `end`, and the total samples of all, listed or not."""
         with self._lock:
             spans, samples = self._spans.copy(), self._ended_samples
         if (since := self.since) is not None and since < end:
@@ -98,7 +100,7 @@ class Outages:
 
 
 def _merge(spans: list[Span], start: int, end: int) -> int:
-    """Adds a span, and returns the samples that were in none before."""
+    """Adds a span, and returns how many of its samples were not covered before."""
     first = bisect.bisect_left(spans, start, key=lambda span: span[1])
     last = bisect.bisect_right(spans, end, key=lambda span: span[0])
     if touched := spans[first:last]:

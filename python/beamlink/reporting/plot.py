@@ -18,9 +18,9 @@ _RANGE_DB = 30
 
 
 def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> None:
-    """All but the gain are those of the last run of frames.
+    """Draws the gain over the whole run, and the beams, taps and symbols of its last burst.
 
-    Of several streams it draws each one's transmit beam, and the first one's taps and gain.
+    With several streams it draws each one's transmit beam, and the first one's taps and gain.
     """
     channel, run = plan.channel, score.last_run
     step, powers = channel.step_at(run["time"]), np.abs(channel.gains_at(run["time"])) ** 2
@@ -59,7 +59,7 @@ def _db(powers: Reals) -> Reals:
 def _beam(
     axes: Any, end: str, array: Array, beams: dict[str, Complexes], rays: Reals, strengths: Reals
 ) -> None:
-    """In the array's own axes. The weights of `beams` multiply the responses as they are."""
+    """Draws patterns in the array's own axes. The weights in `beams` are not conjugated."""
     shown = strengths > -_RANGE_DB
     own, strengths = rays[shown] @ array.axes, strengths[shown]
 

@@ -1,4 +1,4 @@
-"""What a link learns of its radios as it runs."""
+"""The CFO, SFO and calibration that a link measures as it runs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from ..mac.beam.calibrator import STALE_DB
 
 @dataclass
 class RadioState:
-    carrier_offset: float | None = None  # of B's carrier from A's, as a share of the rate
+    carrier_offset: float | None = None  # B's CFO from A, as a share of the symbol rate
     clock_ppm: float | None = None
     calibrations: int = 0
     calibration: Calibration | None = None  # the last that was measured

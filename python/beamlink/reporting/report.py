@@ -1,4 +1,4 @@
-"""What a link run reports."""
+"""The report of a link's run, as fields and as text."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -12,7 +12,11 @@ REPORT_VERSION = 3
 
 @dataclass(frozen=True)
 class LinkReport:
-    """docs/commands.md defines each field. One seed repeats all but `seconds`."""
+    """The result of a run. Print it for a summary, or call as_dict() for what --json gives.
+
+    docs/commands.md#beamlink-link defines each field. The same seed reproduces every field but
+    `seconds`, unless USRPs are used.
+    """
 
     error: str | None
     nt: int
@@ -127,7 +131,7 @@ class LinkReport:
         return "\n".join(f"{label:<10} {text}" for label, text in lines)
 
     def _stream_rows(self) -> list[tuple[str, str]]:
-        """For each number of streams that carried a tenth of the frames or more."""
+        """A row for each stream, of each stream count that carried a tenth of the frames."""
         rows = [("Streams", f"{self.streams:.2f} on average")] * (self.streams > 1)
         frames = sum(own["frames"] for own in self.per_stream)
         for count in range(2, 5):
@@ -251,7 +255,7 @@ def _tracking(tracking: dict[str, Any]) -> str:
 def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
     rows = {}
     if radios["carrier_offset"] is not None:
-        # Adding zero takes the sign from one that was rounded to.
+        # Adding zero turns a rounded -0.0 into 0.0.
         cfo, sfo = round(radios["carrier_offset"], 5) + 0.0, round(radios["clock_ppm"], 1) + 0.0
         rows["Clocks"] = f"B against A: CFO {cfo:+.3%} of the symbol rate, SFO {sfo:+.1f} ppm"
     if (made := radios["calibration"]) and made["error_deg"] is not None:

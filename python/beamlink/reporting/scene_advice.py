@@ -1,4 +1,4 @@
-"""Notes on a scene that the run did not play as its user may think."""
+"""Notes on a scene's settings that did not have the effect that the user may expect."""
 
 from ..scenarios.plan import Plan, wanted_resolution
 from .report import scaled_time

@@ -20,7 +20,7 @@ from .truth import Truth
 
 
 class History:
-    """An even sample of a series of any length."""
+    """Keeps at most `max_points` evenly spaced points of a series of any length."""
 
     def __init__(self, max_points: int) -> None:
         self.points: list[Any] = []
@@ -34,10 +34,13 @@ class History:
 
 
 class Score:
-    """Running sums, so that memory does not grow with the run."""
+    """Totals of a link's events, kept as running sums so that memory does not grow with the run."""
 
     def __init__(self, channel: Channel | None, rx_chains: int = 1, station: str = "a") -> None:
-        """With no channel, as on real radios, it only counts. `station` times the outages."""
+        """Without a `channel`, as on real radios, it counts frames but computes no gain.
+
+        `station` names the station whose stopwatch times the outages.
+        """
         self._truth = channel and Truth(channel, rx_chains)
         self.chains: tuple[Complexes, Complexes] | None = (
             None  # the true gains of A's TX and B's RX
@@ -47,7 +50,7 @@ class Score:
         self.mcs_counts: Counter[str] = Counter()  # of the frames transmitted
         self.mcs_counts_back: Counter[str] = Counter()
         self.streams = {"forward": StreamTally(), "reverse": StreamTally()}
-        self.layouts: Counter[tuple[int, int]] = Counter()  # a block and a pad; 0 is the format's
+        self.layouts: Counter[tuple[int, int]] = Counter()  # frames by (block, pad); 0 is default
         self.losses, self.losses_back = Losses(), Losses()
         self.carried = History(2000)  # of (time on the air, bytes delivered so far)
         self.sinrs_db = History(4000)  # of the frames that B found
@@ -56,11 +59,11 @@ class Score:
         self._scored = self._unscored = self._snr_count = self._evm_count = 0
         self.frames = self.frames_failed = self.increments = self.bytes_delivered = 0
         self.blocks = self.blocks_failed = self.frames_on_search_beams = 0
-        # `count`, `arrived`, `increments` and `bytes` from B to A
+        # Totals from B to A, under the keys `count`, `arrived`, `increments` and `bytes`.
         self.back: Counter[str] = Counter()
         self.restarts: list[Message] = []
         self.trainings = self.slots = self.training_samples = self.feedback_bytes = 0
-        self.tap_powers: Reals = np.zeros(1)  # behind the beams, summed over the frames
+        self.tap_powers: Reals = np.zeros(1)  # after beamforming, summed over the frames
         self.history = History(2000)  # of (time, gain, bound)
         self.training_times = History(200)
         self.last_run: Message = {}
@@ -69,7 +72,7 @@ class Score:
         self.last_taps: tuple[Message, Message] = (
             {},
             {},
-        )  # the last run that has some, and its report
+        )  # the last burst with measured taps, and its report
 
     @property
     def gain(self) -> float:
@@ -85,7 +88,7 @@ class Score:
 
     @property
     def evm(self) -> float:
-        """As a share of the power, from the first frame of each burst."""
+        """The mean error power over the signal power, from the first frame of each burst."""
         return self._evm_sum / max(self._evm_count, 1)
 
     def add(self, event: Message) -> None:
@@ -149,21 +152,22 @@ class Score:
         self._snr_sum += float(np.sum(10 ** (event["snr_db"].astype(float) / 10)))
         self._snr_count += len(event["snr_db"])
         self.sinrs_db.extend(event["snr_db"].tolist())
-        # Every burst has its first, so that the mean does not change with --trace.
+        # Only a burst's first EVM is used: --trace measures the others, and must not change the
+        # mean.
         evm = np.asarray(event.get("evm", ()))
         if len(known := evm[np.isfinite(evm)]):
             self._evm_sum += float(known[0]) * len(evm)
             self._evm_count += len(evm)
 
     def _at_the_antennas(self, run: Message) -> Message:
-        """The weights as the chains leave them, at unit norm: the beams' shapes."""
+        """The weights times the chains' true gains, at unit norm, which shape the real beams."""
         if self.chains is None:
             return {}
         tx, rx = run["tx_weights"] * self.chains[0], run["rx_weights"] * self.chains[1].conj()
         return {"tx_weights": unit(tx), "rx_weights": unit(rx)}
 
     def _score_run(self, truth: Truth, run: Message) -> None:
-        """A frame that is scored stands for those since the last one."""
+        """Scores some of a burst's frames. Each stands for all since the last one scored."""
         stride = truth.stride(run["time"], self._scored)
         places = np.arange(max(stride - 1 - self._unscored, 0), run["count"], stride)
         self._unscored += run["count"]

@@ -17,13 +17,13 @@ from .traffic_counts import WAYS, Counts, TrafficCounts, traffic_figures
 METRICS_VERSION = 1
 Status = dict[str, Any]
 _STATES = {State.SEARCHING: "searching", State.JOINING: "joining", State.CONNECTED: "up"}
-# An access point has the first of these that any of its users has.
+# An access point's state is the first of these that any of its users is in.
 _BEST_STATES = ("up", "outage", "joining", "searching", "closed")
 _SINES = np.linspace(-1, 1, 361)
 
 
 class Totals(NamedTuple):
-    """Since the start of the run."""
+    """Counts since the start of the run."""
 
     busy_samples: int = 0
     counts: Counts = {}
@@ -31,14 +31,14 @@ class Totals(NamedTuple):
 
 
 def stations_of(loop: Station | AccessPoint) -> Mapping[int, Station]:
-    """A MAC's loop for each far station, by its user's number. A plain link's is 0."""
+    """A MAC's Station for each far station, by user number, which is 0 without an access point."""
     return loop.stations if isinstance(loop, AccessPoint) else {loop.peer.number: loop}
 
 
 class StatusMeter:
-    """An observer of a link's events. `loop` is the MAC whose beams and radio it shows.
+    """Turns a link's events into its status. `loop` is the MAC whose beams and radio are shown.
 
-    For an access point it scores each user itself, and does not read `score`.
+    For an access point it keeps a score for each user itself, and ignores `score`.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class StatusMeter:
         return Totals(self._loop.air.busy_samples, self._counts.snapshot(), late)
 
     def status(self, before: Totals, now: Totals) -> Status:
-        """Of the time between the two. docs/bench.md has the keys."""
+        """The status between two totals. docs/stations.md#watch-a-running-link has the keys."""
         seconds = max(now.busy_samples - before.busy_samples, 0) / self._rate_hz
         links: list[Status] = [
             {"user": user or None}
@@ -119,7 +119,7 @@ def _beam(station: Station) -> Status:
 
 
 def stream_figures(link: Status) -> Iterator[Status]:
-    """For each stream of a link's status: its `stream`, and both directions under the link's keys."""
+    """Yields each stream's figures for both directions, under the same keys as a link's."""
     ways = {way: link.get(f"per_stream{way}", []) for way in WAYS}
     for place in range(max(map(len, ways.values()))):
         figures = {"stream": place + 1}

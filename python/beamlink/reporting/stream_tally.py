@@ -9,7 +9,7 @@ from .traffic import Tally
 
 
 class StreamTally:
-    """Of one direction. A burst on one beam counts as one of a single stream."""
+    """Counts one direction's frames by stream. A burst on one beam is a single stream."""
 
     def __init__(self) -> None:
         self.frames = self._streams = self._users = 0
@@ -22,7 +22,7 @@ class StreamTally:
 
     @property
     def mean_users(self) -> float:
-        """That shared the burst of a frame."""
+        """The number of users that shared a burst, averaged over the frames."""
         return self._users / self.frames if self.frames else 1.0
 
     def add(self, tally: Tally, event: Message) -> None:
@@ -37,7 +37,7 @@ class StreamTally:
             self._sinrs[key][1] += len(event["snr_db"])
 
     def as_list(self) -> list[dict[str, Any]]:
-        """An entry for each stream of each number of streams that was used. With one, it is empty."""
+        """An entry for each stream of each stream count used. Empty if there was only ever one."""
         if all(streams == 1 for streams, _ in self._mcs_counts):
             return []
         return [

@@ -21,7 +21,7 @@ def summarise(
     ports: Mapping[str, Port],
     **facts: Any,
 ) -> LinkReport:
-    """The first of `macs` keeps the time. `facts` are the fields that only the caller knows."""
+    """Builds the report, on the clock of the first of `macs`. `facts` are the caller's fields."""
     scenario, mac, air = plan.scenario, macs[0], macs[0].air
     rate_hz, busy = scenario.channel.rate_hz, max(air.busy_samples, 1)
     frames: Counter[str] = Counter()
@@ -116,5 +116,5 @@ def summarise(
 
 
 def _rounded_db(power: float) -> float | None:
-    """LAPACK's last bit depends on where its arrays lie in memory, and a seed must repeat."""
+    """Rounds so that a seed repeats, as LAPACK's last bit depends on memory alignment."""
     return (level := decibels(power)) and round(level, 9)

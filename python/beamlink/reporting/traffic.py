@@ -1,4 +1,4 @@
-"""What a burst of data came to, whether its transmitter or its receiver tells of it."""
+"""Counts a burst's frames and bytes, from its transmitter's event or its receiver's."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _MODULATIONS = {bits: name for name, bits in MODULATIONS.items()}
 
 
 class Tally(NamedTuple):
-    """Under HARQ an increment is no frame, and a frame fails only if it must begin again."""
+    """One burst's counts. A HARQ increment is no frame, and a frame fails only if it restarts."""
 
     direction: str
     frames: int
@@ -25,14 +25,14 @@ class Tally(NamedTuple):
 
 
 class Traffic:
-    """Where both stations tell of a direction, its transmitter's word counts."""
+    """Counts each burst once: if both stations report a direction, the transmitter is believed."""
 
     def __init__(self) -> None:
         self._told_by_transmitter: set[str] = set()
         self._found = FoundMcs()
 
     def tally(self, event: Message) -> Tally | None:
-        """None for an event of another kind."""
+        """The counts of a data burst's event, or None for any other event."""
         kind, _, back = event["kind"].partition("_")
         direction = "reverse" if back else "forward"
         if kind == "received":
@@ -86,7 +86,7 @@ class FoundMcs:
 
 
 def _shortest_decimal(length: float) -> float:
-    """The code rate that is simplest to write, and whose whole transmission has this length."""
+    """The code rate with the fewest digits whose full transmission has this length."""
     rates = (
         round(parts * UNITS_PER_PAYLOAD / length) / parts for parts in (10, 16, 100, 10**3, 10**6)
     )

@@ -1,4 +1,4 @@
-"""Running counts of the data of each user, direction and stream, and the figures between two times."""
+"""Running counts of data by user, direction and stream, and the figures for an interval."""
 
 import threading
 from collections import Counter, defaultdict
@@ -28,7 +28,7 @@ Counts = Mapping[Key, float]
 
 
 class TrafficCounts:
-    """An observer of a link's events, from any thread."""
+    """Counts the data in a link's events, which may come from any thread."""
 
     def __init__(self) -> None:
         self._traffic: defaultdict[int, Traffic] = defaultdict(Traffic)
@@ -64,7 +64,7 @@ class TrafficCounts:
 def traffic_figures(
     before: Counts, now: Counts, seconds: float, user: int | None = None
 ) -> Figures:
-    """Of one user, or of all together. docs/bench.md has the keys."""
+    """The figures of one user, or of all. docs/stations.md#watch-a-running-link has the keys."""
     figures = Figures()
     for way in WAYS:
         own = {key: n for key, n in now.items() if key.way == way and user in (None, key.user)}
@@ -80,7 +80,7 @@ def traffic_figures(
 
 
 def _per_stream(new: Counts, goodput_bps: float) -> list[Figures]:
-    """An acknowledgement counts the bytes of all streams together, so the frames share them out."""
+    """Divides the goodput among the streams by frames, as acknowledgements give only a total."""
     most = max((key.stream for key, count in new.items() if count), default=1)
     entries = []
     for stream in range(1, most + 1) if most > 1 else ():
@@ -92,7 +92,7 @@ def _per_stream(new: Counts, goodput_bps: float) -> list[Figures]:
 
 
 def _figures(new: Counts, seconds: float) -> Figures:
-    """Each key has a place for the direction."""
+    """Each key has `{}` where the direction's suffix goes."""
     sums, mcs_counts = _sums(new), Counter[str]()
     for key, count in new.items():
         if key.mcs and count:

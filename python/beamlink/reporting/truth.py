@@ -1,4 +1,4 @@
-"""What the true channel does to a run of frames."""
+"""Computes the true gain, its bound and the taps for a burst's weights."""
 
 import itertools
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Scored(NamedTuple):
 
 
 class Truth:
-    """It keeps what it can from the last run, as it works in the controller's thread."""
+    """Scores bursts on the true channel. It runs in the MAC's thread, so it caches all it can."""
 
     def __init__(self, channel: Channel, rx_chains: int = 1) -> None:
         self._channel, self._rx_chains = channel, rx_chains
@@ -32,14 +32,14 @@ class Truth:
         self._still: tuple[object, float, float, Reals] | None = None  # beams, and their score
 
     def stride(self, time: int, frames_so_far: int) -> int:
-        """Every how manyth frame is worth scoring. A short run has them all scored."""
+        """Returns n such that every nth frame should be scored. A short run scores them all."""
         paths = len(self._channel.step_at(time).gains)
         if paths <= _FEW_PATHS or not self._step or self._step[2]:
             return 1
         return min(paths // _PATHS_TO_A_FRAME, 1 + frames_so_far // _SEEN_TO_A_FRAME)
 
     def behind(self, tx: Complexes, rx: Complexes, times: Integers) -> Scored:
-        """At the given times, which rise, or at an even sample of them."""
+        """Scores a pair of beams at the given rising times, or at an even sample of them."""
         channel, count = self._channel, len(times)
         if len(channel.step_at(times[0]).gains) > _FEW_PATHS and count > _FRAMES_SCORED:
             times = times[(2 * np.arange(_FRAMES_SCORED) + 1) * count // (2 * _FRAMES_SCORED)]
@@ -69,7 +69,7 @@ class Truth:
         return scored._replace(tap_powers=summed / len(times))
 
     def _paths(self, times: list[int]) -> Paths:
-        """A batch for times within one step: one channel for them all if nothing moves."""
+        """The paths at times within one step, as a batch. It has one entry if nothing moves."""
         channel, index = self._channel, self._channel.model.step_at(times[0])
         if self._step is None or self._step[0] != index:
             step = channel.steps[index]

@@ -1,4 +1,4 @@
-"""An access point's report, from that of each user's link."""
+"""Combines the reports of an access point's users into one."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -36,8 +36,10 @@ def user_entry(number: int, report: LinkReport) -> dict[str, Any]:
 
 
 def combined(scenario: Scenario, reports: Sequence[LinkReport], **facts: Any) -> LinkReport:
-    """Counts are sums, and levels are means over the frames. The outage is the worst user's, and
-    the link is up when the last user's is. All else is the first user's.
+    """One report for all users, in which counts are sums and levels are means over the frames.
+
+    The outage is the worst user's, and the link is up when the last user's is. Every other field is
+    the first user's.
     """
     totals: dict[str, Any] = {key: sum(getattr(own, key) for own in reports) for key in _SUMMED}
     totals |= {key: _mean(reports, key) for key in _AVERAGED}
@@ -65,7 +67,7 @@ def _mean(reports: Sequence[LinkReport], key: str) -> float | None:
 
 
 def _notes(reports: Sequence[LinkReport]) -> list[str]:
-    """One that holds for all users is told once."""
+    """A note that all users share is given once, and any other with its user's number."""
     common = [note for note in reports[0].notes if all(note in own.notes for own in reports)]
     return common + [
         f"user {number}: {note}"

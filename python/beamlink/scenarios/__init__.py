@@ -1,1 +1,1 @@
-"""A link described: its settings, their files, and the Plan that makes them concrete."""
+"""Scenarios, which describe a link: their settings, their files, and the Plan built from them."""

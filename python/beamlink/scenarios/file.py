@@ -1,4 +1,4 @@
-"""Scenario files, in YAML. docs/scenarios.md has the rules."""
+"""Scenario files, in YAML. docs/commands.md#scenarios has the rules."""
 
 import operator
 import os
@@ -23,7 +23,11 @@ FORMAT_VERSION = 3
 
 
 def load_scenario(path: FilePath) -> Scenario:
-    """Reads a scenario, or the one in a saved JSON report. Its file names count from its folder."""
+    """Reads a YAML scenario, or the scenario in a saved JSON report.
+
+    File names in a YAML scenario are relative to its folder, and those in a report to the working
+    folder. Raises InputError if the file cannot be read or a setting is bad.
+    """
     file = YamlFile(
         path, {"format_version"}.union(*(key.split(".") for key, _, _ in walk(Scenario)))
     )
@@ -44,7 +48,7 @@ def load_scenario(path: FilePath) -> Scenario:
     # Until version 3, a station on a USRP combined its channels into one.
     if in_report and version < 3 and scenario.radio_kind.on_devices:
         scenario = scenario.updated({"tx.rf_chains": 1, "rx.rf_chains": 1})
-    # A report's names are as they were typed, so they count from the working folder.
+    # A report keeps file names as they were typed, so they are relative to the working folder.
     return scenario if in_report else _with_paths_from(os.path.dirname(path), scenario)
 
 

@@ -1,4 +1,4 @@
-"""A scenario made concrete: the stations' plan, and beside it the channel that they never see."""
+"""Builds a Plan from a scenario: the stations' settings, and the channel that they never see."""
 
 from dataclasses import dataclass, replace
 
@@ -30,7 +30,7 @@ class Plan(StationPlan):
         scenario, channel = self.scenario, self.channel
         # The same channel at the medium's sample rate, for the emulator to run.
         self.air_channel = channel.oversampled(SAMPLES_PER_SYMBOL) if self.radios else channel
-        # False on real radios, where `channel` serves for its arrays alone.
+        # False on real radios, where `channel` only supplies the arrays.
         self.knows_channel = scenario.radio_kind.knows_channel(scenario)
         # The emulated gains of A's TX chains and B's RX chains, for scoring.
         self.chains = _true_chains(scenario, scenario, channel)
@@ -53,9 +53,10 @@ def make_plan(
     only: str | None = None,
     one_chain: bool | None = None,
 ) -> Plan:
-    """`channel` stands in for the scenario's. `frames` is how many are expected, if known.
+    """Builds the scenario's channel and fills in every default.
 
-    `only` and `one_chain` are plan_stations()'s.
+    `channel` replaces the scenario's. `frames` is the number expected, if known. `only` and
+    `one_chain` are passed to plan_stations().
     """
     if users := len(scenario.users):
         if channel is not None and users > 1:
@@ -72,7 +73,7 @@ def make_plan(
     own_channel, aligns = channel is None, scenario.genie or scenario.align_to_fading
     if channel is None:
         channel = build_channel(scenario)
-    # Scoring would meet the limit on taps too, but only once the link runs.
+    # Raise now if the channel has too many taps. Scoring would do so only once the link runs.
     latest = max(channel.steps, key=lambda step: step.delays.max(initial=0))
     tap_filters(latest.delays + channel.latency_samples)
     if find_method(scenario.method.name).end_rule:
@@ -103,7 +104,7 @@ def build_channel(scenario: Scenario) -> Channel:
 
 
 def scene_samples(scenario: Scenario, channel: Channel) -> float:
-    """How long the frames are spread over, or 0 if they go as fast as they can."""
+    """The samples over which the frames are spread, or 0 if they go as fast as they can."""
     settings, seconds = scenario.channel, scenario.duration_s
     start = (settings.scene_start_s or 0) * settings.rate_hz
     if seconds is None:
@@ -112,7 +113,7 @@ def scene_samples(scenario: Scenario, channel: Channel) -> float:
 
 
 def wanted_resolution(scenario: Scenario, channel: Channel) -> float | None:
-    """In samples. It is None if nothing in the channel changes but by fading."""
+    """The longest pause between bursts, in samples. None if the channel only fades, or is still."""
     seconds = scenario.schedule.resolution_s
     return channel.change_symbols if seconds is None else seconds * scenario.channel.rate_hz
 
@@ -135,9 +136,9 @@ def _aligned(schedule: ScheduleSettings, channel: Channel) -> ScheduleSettings:
 def _paced(
     schedule: ScheduleSettings, scenario: Scenario, channel: Channel, frames: int | None
 ) -> ScheduleSettings:
-    """The experiment offers its traffic slowly enough to last through the trace.
+    """Paces the traffic so that it lasts through the whole scene.
 
-    That is when the packets come, and a station learns nothing else from it.
+    This sets only when packets arrive, so the stations learn nothing of the channel from it.
     """
     duration = scene_samples(scenario, channel)
     if duration and frames and not (schedule.window_samples or schedule.pace_samples):

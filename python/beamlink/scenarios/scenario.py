@@ -72,7 +72,7 @@ class LinkBudget(Settings):
     )
 
     def snr_db(self, rate_hz: float) -> float:
-        """At an element, for a path of gain 1."""
+        """The SNR at one element, for a path of gain 1."""
         noise_dbm = (
             _THERMAL_DBM_PER_HZ
             + 10 * math.log10(self.bandwidth_hz or rate_hz)
@@ -81,7 +81,7 @@ class LinkBudget(Settings):
         return (self.power_dbm or 0) - self.loss_db - noise_dbm
 
 
-# What a user of an access point may have of its own. All else belongs to the link.
+# The keys that may differ between an access point's users. All others are shared.
 _OWN_KEYS = (
     *("snr_db", "seed", "rx", "channel", "impairments", "budget", "interferers"),
     *("radios.rx_toward_deg", "radios.tx_toward_deg"),
@@ -91,8 +91,9 @@ _OWN_KEYS = (
 
 @dataclass(frozen=True)
 class User(Settings):
-    """One user of an access point. Its entry may also have some of a scenario's keys, which are
-    kept in `own`.
+    """One user of an access point.
+
+    Its entry may also set some scenario keys, such as `snr_db` or `rx`. Those are kept in `own`.
     """
 
     MAX_COUNT: ClassVar[int] = MAX_USERS
@@ -113,7 +114,7 @@ class User(Settings):
             key: value for key, value in changes.items() if spelt(str(key), ("traffic", "start_s"))
         }
         others = {key: value for key, value in changes.items() if key not in plain}
-        # A report has them as they are kept.
+        # A saved report has those keys nested under `own`.
         kept = others.pop("own") if isinstance(others.get("own"), Mapping) else {}
         own = dict(dotted(Scenario, {**kept, **others}))
         for key in own:
@@ -125,7 +126,11 @@ class User(Settings):
 
 @dataclass(frozen=True)
 class Scenario(Settings):
-    """All that is needed to run a link again."""
+    """Every setting that affects a link's result: arrays, channel, method, frames and radios.
+
+    It is immutable. updated() returns a changed copy, as in `Scenario().updated({"snr_db": 5,
+    "tx.elements": 16})`. docs/options.md lists the keys.
+    """
 
     snr_db: float | None = option(
         10.0,
@@ -248,7 +253,7 @@ class Scenario(Settings):
                 raise SettingError(f"users.{place}.{error.key}", error.problem) from None
 
     def arrays(self) -> tuple[Array, Array]:
-        """A's and B's. An error names the end that it is about."""
+        """Builds the arrays of station A and station B. An error's key starts with tx or rx."""
         built = []
         for end, settings in (("tx", self.tx), ("rx", self.rx)):
             try:

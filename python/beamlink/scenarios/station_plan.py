@@ -1,4 +1,4 @@
-"""What a station is told: its operator's settings, with stated defaults. It holds no channel."""
+"""The settings that a station runs with, defaults filled in. They never include the channel."""
 
 import copy
 import math
@@ -33,21 +33,22 @@ _Plan = TypeVar("_Plan", bound="StationPlan")
 class StationPlan:
     scenario: Scenario
     arrays: tuple[Array, Array]  # A's and B's
-    over_air: bool  # whether control is
+    over_air: bool  # air control, and not ideal control
     frame: FrameSettings
     schedule: ScheduleSettings
-    radios: Radios | None  # None for ideal ones, at one sample a symbol
+    radios: Radios | None  # None for ideal radios, at one sample a symbol
     latency_samples: int
     beamformers: dict[str, Beamformer]  # by station
-    # Of an access point's user: its number, and when it is switched on.
+    # For an access point's user: its number, when it is switched on, and how many users there are.
     address: int = field(default=0, kw_only=True)
     start_samples: int = field(default=0, kw_only=True)
     user_count: int = field(default=1, kw_only=True)
-    # An access point's plan is that of its first user, but for the scenario, and has each user's.
+    # An access point's plan copies its first user's, but has the whole scenario and this list of
+    # every user's plan.
     users: "list[Any]" = field(default_factory=list, kw_only=True)
 
     def streams(self, station: str) -> int:
-        """Between the station and its radio: one for each element, or one behind a beamformer."""
+        """The sample streams to its radio: one for each element, or one with a beamformer."""
         return 1 if station in self.beamformers else self.arrays[station == "b"].size
 
     def rf_chains(self, station: str) -> int:
@@ -66,7 +67,7 @@ class StationPlan:
 
     @property
     def schedule_at_b(self) -> ScheduleSettings:
-        """No user knows the others' frame counts, so each gets an equal part of the frame limit."""
+        """B's schedule. Users cannot count each other's frames, so they share out --frames."""
         frames = self.schedule.frames
         return replace(self.schedule, frames=frames and -(-frames // self.user_count))
 
@@ -82,10 +83,11 @@ def plan_stations(
     only: str | None = None,
     one_chain: bool | None = None,
 ) -> StationPlan:
-    """`only` is the one kind of control that the caller has, where it has not both.
+    """Checks that the scenario's settings fit together, and fills in the stations' defaults.
 
-    `one_chain` says whether an array on USRPs has one RF chain unless it is given more. By default
-    that is so for the paper's methods, but not for a station by itself, as B is not told the method.
+    `only` is "air" or "ideal" if the caller supports just that kind of control. `one_chain` makes
+    an array on USRPs default to one RF chain. It is true by default for the paper's methods, except
+    for a station that runs alone, as B is not told the method.
     """
     if scenario.users:
         return with_users(scenario, lambda own: plan_stations(own, arrays, only, one_chain))
@@ -111,7 +113,7 @@ def plan_stations(
     _check_streams(scenario, arrays)
     if scenario.true_taps:
         frame = frame.for_true_taps(scenario.method.is_auto)
-    # One controller on USRPs schedules a lead ahead, and needs as long again to decide.
+    # On USRPs, ideal control schedules --lead ahead, and needs as long again to decide.
     usual_s = on_devices * scenario.radios.lead_s * (1 if over_air else 2)
     latency_s = usual_s if control.latency_s is None else control.latency_s
     latency = round(latency_s * scenario.channel.rate_hz)
@@ -197,7 +199,7 @@ def _with_rf_chains(
             array = array.with_rf_chains(asked)
     except SettingError as error:
         raise SettingError(f"{key}.{error.key}", error.problem) from None
-    # Weights with limits are those of an analogue array that the channels stand for.
+    # Constrained weights mean that the USRP's channels are imitating an analogue array.
     is_digital = on_devices and not has_beamformer and array.constraint.free
     if is_digital and not (one_chain or array.rf_chains_chosen):
         array = array.with_rf_chains(min(array.size, MAX_RF_CHAINS))

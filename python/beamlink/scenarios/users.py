@@ -8,20 +8,20 @@ from ..channels.channel import MAX_SEED
 from ..common.errors import InputError
 from .scenario import Scenario
 
-# So far apart, the users of neighbouring seeds share no channel.
+# The step between users' seeds. It is large so that runs with nearby seeds share no channel.
 _SEED_STEP = 1000
 
 
 def has_access_point(scenario: Scenario) -> bool:
-    """One user alone is station B of a plain link."""
+    """True with two users or more. A single user is station B of an ordinary link."""
     return len(scenario.users) > 1
 
 
 def user_scenario(scenario: Scenario, number: int) -> Scenario:
-    """That of one user, counted from 1, with no list of users left in it.
+    """The scenario of one user's link, without the list of users. Users count from 1.
 
-    Unless its entry says otherwise, user n has the seed + 1000 (n - 1), and from the second on a
-    place in the room that this draws. So the first is the station B that the scenario has alone.
+    Unless its entry says otherwise, user n has the seed + 1000 (n - 1), and every user but the
+    first gets a random place in the room. So user 1 is the scenario's ordinary station B.
     """
     if not 1 <= number <= len(scenario.users):
         raise InputError(f"there is no user {number}; --users has only {len(scenario.users)}")
@@ -64,7 +64,7 @@ def _same_paths_notes(scenario: Scenario) -> list[str]:
 
 
 def _shared_turnaround(scenario: Scenario) -> dict[str, int]:
-    """All keep to one schedule, which must suit the radio that is slowest to turn."""
+    """All users share one schedule, so its turnaround must suit the slowest radio."""
     if scenario.radios.turnaround_samples is not None or scenario.radio_kind.on_devices:
         return {}
     alone = replace(scenario, users=())

@@ -1,1 +1,1 @@
-"""Analogue beamformers as words on GPIO pins, each with a mock. None has met hardware."""
+"""GPIO drivers for analogue beamformers, each with a mock. None was tested on hardware."""

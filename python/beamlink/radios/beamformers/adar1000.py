@@ -15,7 +15,7 @@ from .interface import Beamformer, Mock, spi_words
 
 _CSB, _SCLK, _SDIO, _TR = 1, 2, 4, 8
 _ALL_CHIPS, _LOAD, _MEMORY_CONTROL, _BIAS_RAM_BYPASS, _FETCH = 0x800, 0x28, 0x38, 0x20, 0x80
-# By whether it transmits.
+# Keyed by whether the chip transmits.
 _RAM, _POSITION = {False: 0x1000, True: 0x1800}, {False: 0x39, True: 0x3A}
 _FULL_GAIN = 0xFF
 # The nominal currents of the LNA, the RX chain, the TX chain and the driver.
@@ -49,7 +49,7 @@ class Adar1000(Beamformer):
             for ram in _RAM.values():
                 for address, code in enumerate(codes, ram + 16 * beam + 4 * channel):
                     yield from _write(chip << 13 | address, code)
-        # The pin, which is low, is in charge before anything is enabled.
+        # Hand control to the TR pin, which is low for receive, before anything is enabled.
         settings = {_MEMORY_CONTROL: _BIAS_RAM_BYPASS, _SWITCH_CONTROL: _TR_FROM_PIN}
         settings |= _BIAS_CURRENTS | {_RX_ENABLES: _ALL_ON, _TX_ENABLES: _ALL_ON}
         for register, value in settings.items():
@@ -72,8 +72,8 @@ def _signed(part: float) -> int:
 
 
 class _Chips(Mock):
-    """Its memory starts empty and bypassed, with every channel off and the TR pin ignored. A gain
-    code counts as linear, for want of its curve.
+    """A mock of the chips. Their memory starts empty and bypassed, with every channel off and the
+    TR pin ignored. A gain code is treated as linear, as its true curve is not known.
     """
 
     def __init__(self, beams: Complexes) -> None:

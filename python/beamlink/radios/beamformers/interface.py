@@ -1,4 +1,4 @@
-"""The one interface behind which all beamformers stand. Bit i of a word is GPIO pin i."""
+"""The interface of all beamformer drivers. A word sets the GPIO pins: bit i is pin i."""
 
 from collections.abc import Iterator
 
@@ -7,12 +7,13 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.shapes import Complexes
 
-# The usual time between two words, at which a queue of 100 outlasts a host's stall, and the least.
+# The usual time between two words, at which a queue of 100 outlasts a host's stall, and the
+# shortest time allowed.
 WRITE_S, WORD_S = 100e-6, 1e-6
 
 
 class Mock:
-    """A chip that sees nothing but its pins. `weights` multiply its elements' signals.
+    """A simulated chip that sees only its pins. `weights` multiply its elements' signals.
 
     It is given `beams` only where a maker's own tool would have stored them.
     """
@@ -33,8 +34,8 @@ class Beamformer:
     """The driver of a chip that holds `beams` [count, elements], in that order."""
 
     max_beams: int
-    pins: int  # a bit for each that it drives
-    max_words: int  # that select() gives
+    pins: int  # a mask of the pins that it drives
+    max_words: int  # the longest list that select() returns
     resting = 0  # the word that leaves the transmit amplifiers off, before and after a run
 
     def __init__(self, beams: Complexes) -> None:
@@ -44,7 +45,7 @@ class Beamformer:
 
     @property
     def switch_s(self) -> float:
-        """The time to leave for a change. A device's queue soon fills, so the host is the limit."""
+        """The time for a beam change. The host limits it, once the USRP's queue is full."""
         return WORD_S + (self.max_words - 1) * WRITE_S
 
     def start(self) -> Iterator[int]:
@@ -60,6 +61,9 @@ class Beamformer:
 
 
 def spi_words(value: int, bits: int, rest: int, select: int, clock: int, data: int) -> list[int]:
-    """Highest bit first, valid as the clock rises, while `select` is low. `rest` has it high."""
+    """The words that clock out `value` by SPI, highest bit first, valid on the rising edge.
+
+    `select`, `clock` and `data` are pin masks. `rest` is the idle word, in which `select` is high.
+    """
     levels = (rest & ~select | data * (value >> bit & 1) for bit in reversed(range(bits)))
     return [word for level in levels for word in (level, level | clock)] + [rest]

@@ -9,7 +9,7 @@ from ...common.shapes import Complexes
 from .interface import Beamformer, Mock, spi_words
 
 _CS, _TX_EN, _CLOCK, _DATA, _HELD_LOW, _LDB, _RX_EN = (1 << pin for pin in (0, 2, 3, 4, 5, 6, 9))
-# Those of the gain and of the phase, by whether it transmits.
+# The gain register and the phase register, keyed by whether the box transmits.
 _REGISTERS = {True: (0x58, 0x78), False: (0x54, 0x70)}
 
 

@@ -26,11 +26,12 @@ _START_WORDS_AT_ONCE = 1000
 
 
 class BeamSwitch:
-    """A mac_block's `steering`. A change's words are spread over the `switch_samples` symbols
-    before its slot or burst.
+    """Sets a beamformer from a mac_block's commands, as that block's `steering`.
 
-    `rate_hz` is the station's sample rate, and `clock` its rx_front_end. On a software USRP, `air`
-    gets the driver's mock. The pins go to rest when the flowgraph stops, or Python exits.
+    The GPIO words of a change are spread over the `switch_samples` symbols before its slot or
+    burst. `rate_hz` is the station's sample rate, and `clock` its rx_front_end. On a software USRP,
+    the driver's mock is attached to `air`. The pins return to their resting word when the flowgraph
+    stops, or Python exits.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class BeamSwitch:
 
     @property
     def counts(self) -> dict[str, int]:
-        """Of the changes that the device has been given whole."""
+        """How many beam changes were written to the device in full, and how many were late."""
         control = self._control
         return {"switches": control.switches(), "late_switches": control.late_switches()}
 
@@ -71,7 +72,7 @@ class BeamSwitch:
         return None
 
     def steer(self, command: Command) -> Command:
-        """Queues its beams. The command that it returns has the weights of the one RF chain."""
+        """Queues a command's beams, and returns it with the weights left for the one RF chain."""
         transmits = command.rx_weights is None
         rows = np.atleast_2d(command.tx_weights if transmits else np.conj(command.rx_weights))  # type: ignore[arg-type]
         shares = rows @ self.driver.beams.conj().T
@@ -87,7 +88,7 @@ class BeamSwitch:
         return replace(command, rx_weights=factors.conj())
 
     def select(self, sample: int, beam: int, transmits: bool) -> None:
-        """The beam holds from this sample on. It returns at once."""
+        """Queues a beam that applies from this sample on, and returns at once."""
         if self._last != (beam, transmits):
             self._last = beam, transmits
             time_s, word_s = sample / self._rate_hz, self.switch_s / self.driver.max_words

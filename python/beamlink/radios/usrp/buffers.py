@@ -22,13 +22,13 @@ _USUAL_USBFS_MB = 16
 class Buffers:
     device_arguments: dict[str, str]
     stream_arguments: dict[str, str]  # of the receive stream
-    obstacle: str | None = None  # a host setting that keeps them short, and how to raise it
+    obstacle: str | None = None  # a warning that a host setting limits them, with the fix
 
 
 def buffers_for(
     device: Device, rate_hz: float, latency_s: float = 0, short_packets: bool = True
 ) -> Buffers:
-    """What the user's own device arguments set is left as it is."""
+    """The buffer sizes to ask of UHD. Any that the user's device arguments set are kept."""
     if device.bus is None:
         return Buffers({}, {})
     wanted_s = max(MIN_BUFFER_S, _LATENCIES_IN_A_BUFFER * latency_s)
@@ -69,10 +69,10 @@ def _ethernet(device: Device, samples: float, packet: int) -> tuple[dict[str, in
 
 
 def _limit(device: Device, path: Path, usual: int) -> int:
-    """A software USRP takes no notice of this host, and has the setting as an argument."""
+    """A host limit. A software USRP ignores the real host, and takes it as a device argument."""
     if not device.is_soft:
         return host_setting(path) or 0
     try:
         return int(float(device.keys.get(path.name, usual)))
     except (ValueError, OverflowError):
-        return usual  # the device itself names a bad value
+        return usual  # the device will report the bad value

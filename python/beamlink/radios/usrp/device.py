@@ -108,7 +108,7 @@ def _members(listed: Any) -> list[Any]:
 
 
 class UsrpRadio:
-    """One station's device. Keep it for as long as its flowgraph runs.
+    """One station's opened USRP. Keep a reference to it for as long as its flowgraph runs.
 
     `sink` has an input for each element, and takes bursts whose first sample on input 0 has the
     tags `tx_time` and `frame_length`. `source` has an output for each element, and tags `rx_time`
@@ -124,7 +124,7 @@ class UsrpRadio:
         self.warnings: list[str] = []
 
     def connect_messages(self, flowgraph: Any) -> None:
-        """The source streams, and faults are counted, only in a flowgraph that had this call."""
+        """Call this before the flowgraph starts, or the source will not stream nor faults count."""
         for _, block in self.blocks.ways():
             flowgraph.msg_connect(block, "async_msgs", self.blocks.control, "async_msgs")
         flowgraph.msg_connect(self.blocks.control, "faults", self.monitor, "faults")
@@ -139,7 +139,7 @@ class UsrpRadio:
 
     @property
     def error(self) -> Exception | None:
-        """Why no more samples will come, if so."""
+        """The error that has stopped the samples, or None."""
         return self.monitor.error or (self.air.failure() if self.air else None)
 
     def restart_stream(self) -> None:
@@ -150,7 +150,7 @@ class UsrpRadio:
         return self.blocks.now_s()
 
     def truth(self) -> Truth | None:
-        """None, unless this is the software USRP."""
+        """The software USRP's true gains, offsets and counts, or None on a real device."""
         return self.air.truth(self.blocks.device.soft_serial) if self.air else None
 
 
@@ -166,13 +166,16 @@ def open_radios(
     user: int = 1,
     users: int = 1,
 ) -> dict[str, UsrpRadio]:
-    """The radios of the stations in `elements`, "a", "b" or both: locked, zeroed and tuned.
+    """Opens the USRPs, locks them to their references, zeroes their clocks and tunes them.
 
-    `rate_hz` is the devices' sample rate. `soft_air` is the channel, the SNR in dB and the seed
-    for software USRPs that name no air; others ignore it. Stations in `no_sink` only receive, and those in
-    `no_source` only transmit. With `or_above`, a device that lacks the rate runs at a higher one,
-    which a UsrpPort resamples. UHD's buffers are sized for the rate and the link's `latency_s`.
-    Station B is number `user` of an access point's `users`, by which a software USRP finds its place.
+    `elements` gives the element count of station "a", "b" or both, and the result has the same
+    keys. `rate_hz` is the sample rate. With `or_above`, a device that lacks that rate runs at a
+    higher one, which a UsrpPort resamples. UHD's buffers are sized for the rate and `latency_s`.
+    Stations in `no_sink` only receive, and those in `no_source` only transmit.
+
+    `soft_air` is the channel, the SNR in dB and the seed for software USRPs without `air=NAME`;
+    other devices ignore it. With an access point, station B is number `user` of `users`, which
+    selects a software USRP's channel.
     """
     transmits = not set(elements) <= set(no_sink)
     devices = choose_devices(settings, elements, transmits, bool(no_sink and no_source), user)
@@ -212,7 +215,7 @@ def open_radios(
     for blocks in opened:
         with stock.blaming(blocks.device):
             tuning.tune(blocks, settings.frequency_hz, tuning.lo_offset_for(blocks, settings))
-            # A chain on another's LO has its own synthesiser off.
+            # A chain that takes its LO from elsewhere has its synthesiser off, so it shows no lock.
             if settings.lo_source == "internal":
                 tuning.require_lo_locks(blocks)
     common = _CommonStart()

@@ -14,7 +14,7 @@ _COMMAND_LEAD_S, _LONGEST_WAIT_S = 0.01, 0.25
 
 
 class GainControl:
-    """`receiver` and `transmitter` are the front ends, and the second may be None."""
+    """Runs the AGC. `receiver` and `transmitter` are the front ends; the second may be None."""
 
     def __init__(self, blocks: Blocks, receiver: Any, transmitter: Any, fixed: bool) -> None:
         self._blocks, self._receiver, self._transmitter = blocks, receiver, transmitter
@@ -46,7 +46,7 @@ class GainControl:
             self._change(wanted_db)
 
     def levels(self) -> list[Level]:
-        """Over the last second."""
+        """Each chain's level over the last second."""
         return [Level.over(chain) for chain in zip(*self._looks.copy(), strict=True)]
 
     def as_dict(self) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class GainControl:
         return complaint(levels, agc.gain_db, agc.min_db, agc.max_db) if levels else None
 
     def _change(self, gain_db: float) -> None:
-        """Under TDD nothing is received while the station transmits, so that is the moment.
+        """Changes the gain during the station's next burst, when under TDD it receives nothing.
 
         A station that has nothing to transmit is searching, and has no burst to lose.
         """

@@ -29,7 +29,7 @@ def rate_to_try(symbol_rate_hz: float, share: float) -> str:
 
 
 class Health:
-    """`device_rate_hz` is 0 for a device that does not receive."""
+    """Watches one USRP's counts. `device_rate_hz` is 0 for a device that does not receive."""
 
     def __init__(
         self,
@@ -45,14 +45,14 @@ class Health:
             device_rate_hz,
         )
         self._restart, self._warn = restart, warn
-        self._moved: Counts | None = None  # when the stream last did
-        self._second: Counts | None = None  # at the start of this one
-        self._shares: list[float] = []  # of the slow seconds in a row
+        self._moved: Counts | None = None  # when the stream last advanced
+        self._second: Counts | None = None  # at the start of the current second
+        self._shares: list[float] = []  # the share of samples read in each slow second in a row
         self._restarts_in_a_row = self.restarts = 0
         self._warned = False
 
     def check(self, now: Counts) -> None:
-        """Raises RunError when there is no hope."""
+        """Restarts a dead stream and warns of a slow host. Raises RunError if either persists."""
         if self._device_rate_hz:
             self._check_stream(now)
         before = self._second = self._second or now
@@ -75,7 +75,7 @@ class Health:
             self._restart()
             self._restarts_in_a_row += 1
             self.restarts += 1
-            # That gap is no measure of the host.
+            # The gap of a restart must not count against the host's speed.
             self._moved, self._second = now, None
 
     def _check_real_time(self, before: Counts, now: Counts) -> None:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-# An AGC that finds the peak below the first raises it toward the second.
+# If the peak is below LOW_DBFS, the AGC raises it toward TARGET_DBFS.
 LOW_DBFS, TARGET_DBFS = -32.0, -12.0
 # Noise this strong hides the ADC's own, so that more gain would win nothing.
 ENOUGH_NOISE_DBFS = -52.0
 CLIPPING_SHARE = 1e-4
 _CLIPPED_STEP_DB = 12.0
-_LOOKS = 10  # on which the AGC raises the gain: a second, with several of the far station's bursts
+_LOOKS = 10  # readings before the gain may rise: a second, with several far bursts in it
 _CEILING_LOOKS = 300
 
 
@@ -22,7 +22,7 @@ def _db(power: float) -> float | None:
 
 @dataclass(frozen=True)
 class Level:
-    """Of one chain over a while, its own station's bursts left out. None is no signal at all."""
+    """One chain's levels over an interval, without its station's own bursts. None is silence."""
 
     signal_dbfs: float | None  # the strongest 256 samples
     peak_dbfs: float | None  # the largest I or Q
@@ -41,7 +41,7 @@ class Level:
 
 
 class Agc:
-    """One gain for all of a station's chains. It lowers at once, and raises slowly."""
+    """One gain for all of a station's chains. It falls at once on clipping, and rises slowly."""
 
     def __init__(self, gain_db: float, min_db: float, max_db: float) -> None:
         self.gain_db, self.min_db, self.max_db = gain_db, min_db, max_db
@@ -49,7 +49,7 @@ class Agc:
         self._ceiling_db, self._ceiling_looks = max_db, 0
 
     def wanted_db(self, levels: Sequence[Level]) -> float:
-        """Takes one look at the chains, and returns the gain that they should have."""
+        """Takes one reading of the chains' levels, and returns the gain that they should have."""
         self._looks.append(levels)
         self._ceiling_looks -= 1
         seen = [level for look in self._looks for level in look]

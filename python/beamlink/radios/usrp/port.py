@@ -1,4 +1,4 @@
-"""One station's USRP as a Port: at the station's own rate, with an AGC, and watched."""
+"""One station's USRP as a Port, with resampling, an AGC and health checks."""
 
 import math
 import time
@@ -23,7 +23,9 @@ _USUAL_SETTLE_S = 100e-6
 
 
 class UsrpPort(Port):
-    """`sink` takes bursts tagged `tx_time` and `frame_length`. `source` is an endless stream, with
+    """A USRP's streams at the station's own sample rate, with an AGC and health checks.
+
+    `sink` takes bursts tagged `tx_time` and `frame_length`. `source` is an endless stream, with
     `rx_time` at its start and after each gap. Either is None if the radio was opened without it.
     """
 
@@ -33,7 +35,7 @@ class UsrpPort(Port):
         self.sink, self.source = radio.sink, None
         self._gain: GainControl | None = None
         self.switch: BeamSwitch | None = None
-        self._ahead_s, _ = blocks.timed_reading()  # the device's time less the host's
+        self._ahead_s, _ = blocks.timed_reading()  # device time minus host time
         # For scoring; its RX gains follow the AGC. A user's stock blocks have no streams as yet.
         self.truth = (
             truth
@@ -85,7 +87,7 @@ class UsrpPort(Port):
             connect_elements(flowgraph, self.radio.source, self.source, self.ports)
 
     def now(self) -> float:
-        """It is reckoned, as a reading would wait behind the device's timed commands."""
+        """The device's time in samples, estimated, as a reading would wait for timed commands."""
         return self.samples_at(time.monotonic() + self._ahead_s)
 
     def samples_at(self, device_time_s: float) -> float:
@@ -147,7 +149,7 @@ class UsrpPort(Port):
         mac.steering = self.take_beamformer(plan)
 
     def take_beamformer(self, plan: Any) -> BeamSwitch | None:
-        """If the StationPlan gives this station one, it gets the device's pins."""
+        """Gives the GPIO pins to the station's beamformer, if the StationPlan has one."""
         blocks, bank = self.radio.blocks, plan.scenario.usrp.gpio_bank
         if driver := plan.beamformers.get(blocks.device.station):
             timing = plan.device_rate_hz, plan.schedule.switch_samples
@@ -159,7 +161,7 @@ class UsrpPort(Port):
             self.switch.close()
 
     def _cure_for_late_switches(self) -> str:
-        """Only a queue that fills within the latency makes the host keep up with each word."""
+        """--switch helps only where the device's command queue can fill within the latency."""
         assert self.switch
         if not (self.radio.blocks.is_b200 or self.switch.driver.max_words > 1):
             return "raise --latency"

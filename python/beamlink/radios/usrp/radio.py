@@ -15,7 +15,7 @@ from .soft import SoftScene
 
 
 def open_ports(plan: Bench, elements: Mapping[str, int]) -> dict[str, UsrpPort]:
-    """The devices of the stations in `elements`, as a plan has them."""
+    """Opens the USRPs of the stations in `elements`, with the plan's settings."""
     scenario, one_way = plan.scenario, plan.schedule.feedback
     radios = open_radios(
         scenario.usrp,
@@ -72,7 +72,8 @@ class Usrps(Radio):
         return dict(total)
 
     def finish(self) -> None:
-        # A device streams for ever. A station alone must first have its last word with the other.
+        # A USRP streams for ever, so stop it. A station alone stops later, after its last exchange
+        # with the other.
         if len(self._stations) == 2:
             self._flowgraph.stop()
 
@@ -81,7 +82,7 @@ class Usrps(Radio):
             port.close()
 
     def _connect(self, station: Antenna, sink: Any, source: Any) -> None:
-        """A side that a one-way bench lacks gets a block that drops all, or that never transmits."""
+        """On a one-way bench, a missing sink or source is replaced by a block that does nothing."""
         connect_elements(
             self._flowgraph,
             station.antenna_out,

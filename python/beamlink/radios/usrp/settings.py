@@ -11,13 +11,14 @@ from ..beamformers.table import BEAMFORMERS
 from ..interface import user_station
 
 SOFT_TYPE = "beamlink_soft"
-# Of the symbol rate. With more, the signal would leave the band of two samples a symbol.
+# The largest CFO, as a share of the symbol rate. With more, the signal would leave the band of two
+# samples a symbol.
 MAX_CFO_SHARE = 0.15
 
 
 @dataclass(frozen=True)
 class UsrpSettings(Settings):
-    """Each station's device, and how it is tuned."""
+    """Which USRP each station uses, and its frequency, gains, antenna ports and references."""
 
     device_a: str | None = option(
         None,
@@ -174,11 +175,11 @@ class UsrpSettings(Settings):
 
     @property
     def largest_cfo_hz(self) -> float:
-        """Between two stations whose references err in opposite ways."""
+        """The CFO between two stations whose references are off in opposite directions."""
         return 2e-6 * self.reference_ppm * (self.on_air_hz or 0)
 
     def sizing(self, radios: RadioSettings, symbol_rate_hz: float) -> RadioSettings:
-        """With a CFO search as wide as the references need, unless the operator chose one."""
+        """Widens the CFO search to cover the references' error, unless the user set its width."""
         if radios.search_frequency != RadioSettings.search_frequency:
             return radios
         share = max(self.largest_cfo_hz / symbol_rate_hz, radios.search_frequency)
@@ -187,7 +188,7 @@ class UsrpSettings(Settings):
 
 @dataclass(frozen=True)
 class Device:
-    """One station's share of the settings."""
+    """One station's USRP: its device arguments and its channels."""
 
     station: str
     keys: Mapping[str, str]
@@ -203,12 +204,12 @@ class Device:
 
     @property
     def is_ideal(self) -> bool:
-        """A software USRP that is of no model, and so needs no time to settle."""
+        """True for a software USRP without `model=`, which needs no time to settle."""
         return self.is_soft and "model" not in self.keys
 
     @property
     def bus(self) -> str | None:
-        """Either usb or ethernet, where the arguments tell and UHD's buffers can be set."""
+        """Either "usb" or "ethernet", or None if the arguments do not tell or buffers are fixed."""
         kind = self.keys.get("model" if self.is_soft else "type")
         if kind in ("b200", "b210"):
             return "usb"
@@ -219,12 +220,12 @@ class Device:
 
     @property
     def air(self) -> str | None:
-        """The name of the air that `beamlink emulator` hosts for it."""
+        """For a software USRP, the NAME of the `beamlink emulator --air NAME` that it joins."""
         return self.keys.get("air") if self.is_soft else None
 
     @property
     def soft_serial(self) -> str:
-        """Its place on a software USRP's air. A flowgraph's own UHD blocks tell only their station."""
+        """A software USRP's serial, which defaults to the name of its station."""
         return self.keys.get("serial", self.station)
 
     def __str__(self) -> str:
@@ -240,7 +241,7 @@ def check_air_name(name: str) -> str:
 
 
 def references_of(device: Device, settings: UsrpSettings) -> tuple[str, str]:
-    """The clock's source and the PPS's. Either may be given among the device's arguments."""
+    """The clock source and the time source. Either may come from the device arguments."""
     chosen = []
     for key in ("clock_source", "time_source"):
         ours = getattr(settings, key)
@@ -293,7 +294,7 @@ def choose_devices(
 
 
 def parse_device(station: str, text: str, channels: tuple[int, ...], flag: str) -> Device:
-    """`flag` is what a complaint calls the text."""
+    """Parses UHD device arguments. `flag` is the option's name, for error messages."""
     pairs = [part.partition("=") for part in text.split(",") if part.strip()]
     if not text.isprintable() or any(not key.strip() or "=" in value for key, _, value in pairs):
         raise InputError(f"{flag} is {text!r}; it must be key=value pairs, with commas between")

@@ -13,7 +13,7 @@ _MAX_DECIMATION = 1024
 
 
 def make_streams(blocks: Blocks, rate_hz: float, or_above: bool = False) -> None:
-    """With `or_above`, a device that lacks the rate runs at one a little higher."""
+    """Sets the rate and makes UHD's streamers. `or_above` allows a slightly higher rate."""
     set_rate(blocks, rate_hz, or_above)
     rate_hz = blocks.board.get_samp_rate()
     # This makes the streamers and transmits nothing. Left to the flowgraph, it would fail in a
@@ -50,7 +50,7 @@ def _rate_at_least(blocks: Blocks, rate_hz: float) -> float:
     master_hz: float = blocks.board.get_clock_rate(0)
     offered = [block.get_samp_rates() for _, block in blocks.ways()]
     most = min(int(master_hz / rate_hz * (1 + RATE_TOLERANCE)), 10**6)
-    # A TwinRX's samples come at half of its master clock, so the list has the last word.
+    # A TwinRX's samples come at half of its master clock, so check against the rates on offer.
     usable = [
         decimation
         for decimation in range(most, max(min(most, _MAX_DECIMATION) - 64, 0), -1)

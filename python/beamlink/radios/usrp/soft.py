@@ -1,4 +1,4 @@
-"""The software USRP's Python side: it lays the air between the devices, and reads the truth."""
+"""The software USRP's Python side: the emulated medium ("air") and the devices' true state."""
 
 import importlib
 import math
@@ -33,19 +33,19 @@ _FOLLOW_S = 0.002
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """What no real radio can tell. It is for tests and scoring."""
+    """A software USRP's true state, which no real radio reveals. It is for tests and scoring."""
 
     tx_gains: Complexes  # of each element's chain, the gain setting included
     rx_gains: Complexes
     carrier_offset_hz: float  # of what this device receives; at an access point, its first user
-    ahead_samples: int  # this device's time less A's, which is the channel's
+    ahead_samples: int  # this device's time minus A's, on which the channel runs
     counters: dict[str, int]
     gpio: Sequence[tuple[float, int]] = ()  # each write: its device time at the pins, and its value
     buffer_samples: tuple[int, int] = (0, 0)  # of each channel, to transmit and to receive
 
 
 class SoftScene(NamedTuple):
-    """What lies between two software USRPs. Each interferer is with the station that it meets."""
+    """The channel between two software USRPs. Each interferer is paired with its victim's name."""
 
     channel: Channel
     snr_db: float | None
@@ -65,7 +65,8 @@ class SoftScene(NamedTuple):
 
 
 class SoftAir:
-    """While this is held, UHD finds `type=beamlink_soft` with `serial=a` and `serial=b`.
+    """The emulated medium between software USRPs. While it exists, UHD finds `type=beamlink_soft`
+    with `serial=a` and `serial=b`.
 
     B receives A through the channel, and A receives B through its transpose. Delays count samples at
     `rate_hz`. `snr_db` and `seed` are as for channel_emulator. With a `name`, the devices are
@@ -101,7 +102,7 @@ class SoftAir:
 
     @classmethod
     def join(cls, name: str, wait_s: float = _AIR_WAIT_S) -> Self:
-        """The air that another process hosts. Its channel stays inside the devices."""
+        """Joins the medium that another process hosts. Python gets no access to its channel."""
         joined, deadline = cls.__new__(cls), time.monotonic() + wait_s
         joined.name = check_air_name(name)
         while not (air := _call(native_module().air.find, name)):
@@ -115,7 +116,7 @@ class SoftAir:
         return joined
 
     def require(self, station: str, elements: int, rate_hz: float, users: int = 1) -> None:
-        """Raises InputError unless the air was made for such a station. `station` is its serial."""
+        """Raises InputError unless the medium matches this station. `station` is its serial."""
         if (found := self._air.users()) != users:
             raise InputError(
                 f"--users is {users} at the station, but {found} at the emulator with --air "
@@ -141,7 +142,7 @@ class SoftAir:
         )
 
     def truth(self, station: str) -> Truth:
-        """Of the device with this serial as it is now, if this process opened it."""
+        """The current state of the device with this serial, which this process must have opened."""
         found = self._air.truth(_side(station))
         gains = {key: np.array(found[key], complex) for key in ("tx_gains", "rx_gains")}
         return Truth(**(found | gains))
@@ -187,13 +188,13 @@ def _interferer(side: int, source: Source) -> Any:
 
 
 def snr_at_full_scale(snr_db: float | None) -> float | None:
-    """What an air needs to keep a scenario's SNR, as the shaper backs off from full scale."""
+    """Converts a scenario's SNR to that at full scale, from which the pulse shaper backs off."""
     back_off_db = -20 * float(np.log10(_native.pulse_shaper.full_scale_gain()))
     return None if snr_db is None else snr_db + back_off_db
 
 
 def native_module() -> Any:
-    """The software USRP's own part of the build."""
+    """Loads the software USRP's native module, and registers it with UHD."""
     if not _MODULES.is_dir():
         raise RunError("this build has no software USRP; install UHD's headers and build again")
     folders = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]

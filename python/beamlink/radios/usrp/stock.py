@@ -22,14 +22,15 @@ from .settings import Device
 
 LENGTH_TAG = "frame_length"
 LOCK_WAIT_S = 2.0
-# GNU Radio's 8,191 last 2 ms at 4 MS/s, and the source stops reading when they are full.
+# GNU Radio's default of 8,191 samples lasts 2 ms at 4 MS/s, and the source stops reading when its
+# buffer is full.
 _SOURCE_BUFFER_SAMPLES = 1 << 16
 # What pybind11 makes of UHD's exceptions, and of the standard ones that pass through UHD.
 _UHD_ERRORS = (RuntimeError, ValueError, LookupError, OverflowError)
 
 
 def quieten_uhd() -> None:
-    """UHD reads these as it loads. It then writes only warnings and errors, to stderr."""
+    """Limits UHD's log to warnings and errors on stderr. Call it before UHD loads."""
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
 
@@ -64,7 +65,7 @@ def blaming(device: Device) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Blocks:
-    """A device's stock blocks. One of them may be None."""
+    """A device's uhd.usrp_sink and uhd.usrp_source. One of them may be None."""
 
     device: Device
     sink: Any
@@ -93,7 +94,7 @@ class Blocks:
 
     @cached_property
     def names(self) -> str:
-        """Those of the motherboard and of the first channel's front end, as UHD gives them."""
+        """UHD's names for the motherboard and the first channel's front end."""
         info = self.board.get_usrp_info(0)
         keys = ("mboard_id", "rx_subdev_name" if self.source else "tx_subdev_name")
         return " ".join(dict.fromkeys(info[key] for key in keys))
@@ -115,7 +116,7 @@ class Blocks:
             return float(self.control.time_s())
 
     def timed_reading(self) -> tuple[float, float]:
-        """The device's time less time.monotonic(), and how long it took to read."""
+        """The device's time minus time.monotonic(), and how long it took to read."""
         before_s = time.monotonic()
         device_s = self.now_s()
         after_s = time.monotonic()

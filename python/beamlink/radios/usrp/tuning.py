@@ -29,7 +29,7 @@ def set_lo_sources(opened: Sequence[Blocks], source: str) -> None:
 
 
 def _set_lo_source(blocks: Blocks, source: str) -> str | None:
-    """Returns why not, if it cannot be done."""
+    """Sets one device's LO source. Returns the reason if it cannot, and otherwise None."""
     device, shared = blocks.device, source == "shared"
     name = next((name for kind, name in _LO_NAMES.items() if blocks.is_a(kind)), None)
     if name is None:
@@ -53,7 +53,7 @@ def _set_lo_source(blocks: Blocks, source: str) -> str | None:
 
 
 def lo_offset_for(blocks: Blocks, settings: UsrpSettings) -> float:
-    """By default one sample rate, where there is room for that.
+    """The LO's offset from the carrier: by default one sample rate, if the bandwidth allows.
 
     The LO's leakage, the DC notch and the image then lie outside the stream's band. A digital
     mixer starts each burst at phase 0, which makes no jump if it turns once in a sample.
@@ -67,7 +67,7 @@ def lo_offset_for(blocks: Blocks, settings: UsrpSettings) -> float:
 
 
 def lo_offset_of(block: Any, port: int) -> float:
-    """As it is tuned now."""
+    """The LO offset that a chain is tuned to now."""
     uhd = load_uhd()
     request = uhd.tune_request(centre_hz := block.get_center_freq(port))
     request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_NONE
@@ -75,7 +75,7 @@ def lo_offset_of(block: Any, port: int) -> float:
 
 
 def tune(blocks: Blocks, frequency_hz: float, lo_offset_hz: float | None = None) -> None:
-    """All chains at one device time, which some daughterboards need to repeat their phases.
+    """Tunes all chains at one device time, which some daughterboards need to repeat their phases.
 
     With no `lo_offset_hz`, each chain keeps the one that it has.
     """

@@ -1,4 +1,4 @@
-"""The air of one session: station A, its users, and a channel each way for each of them."""
+"""The medium of one session: station A, its users, and a channel each way for each user."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,7 +18,7 @@ from .node import Node
 
 
 def max_samples(plan: Bench) -> int:
-    """In a chunk of the plan's station A or B. It must fit a message at every far end too."""
+    """The most samples in a chunk, such that it fits a message for the largest array."""
     sizes = (size for own in plan.users or [plan] for size in (own.channel.nt, own.channel.nr))
     return MAX_CHUNK_BYTES // (8 * max(sizes))
 
@@ -56,7 +56,7 @@ class Air:
 
     @property
     def time(self) -> int:
-        """The latest that any station has reached."""
+        """The latest sample time that any station has reached."""
         return max(
             *(node.clock.time for node in self.nodes), *(lane.reached for lane in self.lanes)
         )
@@ -67,7 +67,7 @@ class Air:
         return bool(a.receiver) and any(user.receiver for user in users)
 
     def serve_stations(self) -> None:
-        """Adds up the users' bursts, and stands in for whoever is absent."""
+        """Adds up the users' bursts, and supplies silence for any station that is absent."""
         a, *users = self.nodes
         for node in self.nodes:
             if not node.receiver:

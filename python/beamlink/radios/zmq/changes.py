@@ -60,7 +60,7 @@ class _Change(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """What holds from sample `start` on."""
+    """The SNR and the channel from sample `start` on."""
 
     start: int
     snr_db: float | None
@@ -68,7 +68,7 @@ class Conditions:
     blockers: tuple[_Blocker, ...] = ()
 
     def channel(self) -> Channel:
-        """Made afresh, so that changes which wait hold no tables."""
+        """Builds the channel on each call, so that pending changes take little memory."""
         clear = replace(self.unblocked) if self.blockers else self.unblocked
         lasting = [Blocker(duration_s=1, **asdict(blocker)) for blocker in self.blockers]
         shadowed = with_blockers(clear, lasting, rate_hz=MAX_TIME)
@@ -96,7 +96,7 @@ class Timeline:
         return self._conditions[index - 1], following
 
     def change(self, time: int, fields: dict[str, Any]) -> Channel:
-        """Raises InputError, and then nothing has changed."""
+        """Schedules a change. If it raises InputError, nothing has changed."""
         last = self._conditions[-1]
         if time < last.start:
             raise InputError(
@@ -123,7 +123,7 @@ class Timeline:
         return channel
 
     def on(self, channel: Channel) -> "Timeline":
-        """The same changes, to another channel."""
+        """A timeline with the same changes, applied to another channel."""
         made = Timeline(channel, self._conditions[0].snr_db)
         for change in self._changes:
             made.change(*change)

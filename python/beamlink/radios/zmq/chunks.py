@@ -31,7 +31,7 @@ class Chunk:
 
     @classmethod
     def read(cls, message: Parcel, number: int, elements: int) -> "Chunk":
-        """`number` is the one that is due."""
+        """Parses a message, which must have the chunk number `number`."""
         if message.number("number") != number:
             raise WireError(f"chunk {message.number('number')} came where {number} was due")
         row_bytes = elements * _SAMPLE.itemsize
@@ -114,7 +114,7 @@ def _signature(elements: int, ports: int) -> list[Any]:
 
 
 class chunk_source(Kept, gr.sync_block):
-    """Plays what `pull` returns, which may wait, until that is None."""
+    """Outputs the chunks that `pull` returns, until it returns None. `pull` may block."""
 
     def __init__(self, elements: int, ports: int, pull: Callable[[], Chunk | None]) -> None:
         gr.sync_block.__init__(self, "chunk_source", None, _signature(elements, ports))
@@ -149,9 +149,9 @@ class chunk_source(Kept, gr.sync_block):
 
 
 class chunk_sink(Kept, gr.sync_block):
-    """Hands its input to `push`, which may wait, until that returns false.
+    """Passes its input to `push` in chunks, until that returns false. `push` may block.
 
-    A chunk would still fit a message if it had `widest` elements.
+    Chunks are short enough to fit a message at the far end, which may have `widest` elements.
     """
 
     def __init__(

@@ -53,7 +53,7 @@ class _Receiver:
 
 
 class Connection:
-    """`elements` has both stations' counts, and `stations` names those in this process."""
+    """A connection to the emulator. `elements` has both stations' counts; `stations` are local."""
 
     def __init__(
         self, remote: RemoteSettings, elements: Mapping[str, int], stations: Collection[str]
@@ -68,13 +68,13 @@ class Connection:
             for way, (_, name) in DIRECTIONS.items()
             if name in stations
         }
-        # Where there is one station.
+        # Shortcuts for a process that has only one station.
         self.sender, self.receiver = [*self.senders.values()][0], [*self.receivers.values()][0]
 
     def greet(
         self, hello: dict[str, Any], wait_s: float, gives_up: Callable[[], bool] | None = None
     ) -> Parcel:
-        """Returns the welcome."""
+        """Sends the hello, and returns the emulator's welcome."""
         address = self._remote.emulator_address
         return self.line.call(address, parcel("hello", **hello), wait_s, gives_up)
 

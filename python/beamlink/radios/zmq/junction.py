@@ -1,4 +1,4 @@
-"""Where the users' lanes meet: an access point receives the sum of their bursts."""
+"""Adds up the users' bursts, as an access point receives them."""
 
 import math
 from collections import deque
@@ -38,12 +38,15 @@ class Junction:
         return all(own.lane.is_drained and not own.runs for own in self._inputs)
 
     def discard(self) -> None:
-        """What an absent access point would have received."""
+        """Drops the samples that an absent access point would have received."""
         for own in self._inputs:
             own.refill(2**63)
 
     def add_up(self, origins: Sequence[int | None]) -> None:
-        """As far as every user has promised. `origins` has when each came, or None if it is absent."""
+        """Sums up to the time that every user has reached.
+
+        `origins` has the time at which each user joined, or None if it is absent.
+        """
         while self.output.has_room:
             parts, count = [], 0
             tags: list[Tag] = []
@@ -56,7 +59,7 @@ class Junction:
             self.output.accept(Chunk(np.concatenate(parts), tags))
 
     def _pieces(self, origins: Sequence[int | None]) -> Iterator[tuple[int, np.ndarray]]:
-        """Up to one chunk of them. The same users are on the air throughout each."""
+        """Yields up to one chunk of summed pieces. The same users transmit throughout each."""
         time, room = self.output.clock.time, self._max_samples
         while room:
             known = math.inf

@@ -33,7 +33,7 @@ class _Stretch:
 
 
 class Lane:
-    """Each chunk in gives one chunk out, of the same length and with the same tags.
+    """Runs one direction's channel. Each chunk in gives one out, with the same length and tags.
 
     `blocks` makes the chain of blocks for some conditions, from `inputs` to `outputs` elements in
     vectors. At a change the stream goes on in a new chain, which first receives the recent input

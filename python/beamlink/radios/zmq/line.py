@@ -29,7 +29,7 @@ class Line:
     of that and of every message; `handle` runs with it held.
     """
 
-    # A caller otherwise learns that the other process was killed only from its silence.
+    # Fail at once on a disconnection. Otherwise a killed process is noticed only by its silence.
     fails_at_a_break = False
 
     def __init__(
@@ -51,7 +51,7 @@ class Line:
     def call(
         self, address: str, hello: Parcel, wait_s: float, gives_up: Callable[[], bool] | None = None
     ) -> Parcel:
-        """Says hello until it is welcomed, the time is over, or it is interrupted or `gives_up`."""
+        """Connects, and repeats `hello` until it is welcomed, times out or `gives_up`."""
         self._socket = self._held.enter_context(open_socket(address, self._max_bytes, False))
         if self.fails_at_a_break:
             self._breaks = self._held.enter_context(
@@ -76,14 +76,14 @@ class Line:
                 if reply.header.get("cause") == "busy":
                     state, why = "stayed busy", f": {reply.sentence('error')}"
                 if "user" in reply.header and not gives_up and wait_s > self._timeout_s:
-                    # A user's place that stays taken is a mistake, and no outage to wait through.
+                    # Two processes with one --user is a mistake, so do not wait as for an outage.
                     wait_s, deadline = self._timeout_s, time.monotonic() + self._timeout_s
             _check_interruption(gives_up)
             time.sleep(_PING_SECONDS)
         raise RunError(f"{self._other} at {address} {state} for {wait_s:g} s{why}")
 
     def listen(self, address: str) -> str:
-        """Returns the address, with its port chosen if that was 0."""
+        """Binds, and returns the address, with the port that was chosen if it was 0."""
         self._socket = self._held.enter_context(open_socket(address, self._max_bytes, True))
         return str(self._socket.last_endpoint.decode())
 
@@ -119,25 +119,25 @@ class Line:
         )
 
     def send(self, message: Parcel) -> None:
-        """From any thread. Callers bound how much they have under way."""
+        """Queues a message, from any thread. The queue has no limit, so callers must keep one."""
         if self._bell and not self.failure:
             self._outbox.append(message)
             self._bell.ring()
 
     def wait_for(self, condition: Callable[[], object]) -> bool:
-        """False if the line ended first."""
+        """Waits until `condition` holds. Returns False if the connection ended first."""
         with self.changed:
             self.changed.wait_for(lambda: condition() or self.failure or self._is_given_up)
             return bool(condition())
 
     def give_up(self) -> None:
-        """From any thread: frees all who wait, now and from now on."""
+        """Makes all present and future waits return. Any thread may call it."""
         with self.changed:
             self._is_given_up = True
             self.changed.notify_all()
 
     def close(self) -> None:
-        """Sends what is waiting."""
+        """Sends the queued messages, and closes the socket."""
         self._closing = True
         self.give_up()
         self._held.close()
@@ -168,7 +168,7 @@ class Line:
             poller.poll(round(1000 * _PING_SECONDS))
             bell.clear()
             closing = self._closing
-            # Pings are counted, not the clock, so a process that was suspended blames nobody.
+            # Count pings and not seconds, so that a suspended process does not time out on waking.
             if time.monotonic() - pinged >= _PING_SECONDS:
                 pinged, silent_pings = time.monotonic(), silent_pings + 1
                 self._outbox.append(parcel("ping"))
@@ -177,7 +177,7 @@ class Line:
                 reached = try_send(self._socket, self._route, self._outbox.popleft())
             if closing:
                 return
-            # One who has gone may have said why, so that is read first.
+            # A peer that has gone may have sent its reason, so read that first.
             for _ in range(256):
                 if not self._socket.poll(0):
                     break
@@ -189,7 +189,7 @@ class Line:
                 raise RunError(f"{self._other} has been silent for {self._timeout_s:g} s")
 
     def _take(self, frames: list[bytes]) -> bool:
-        """False if it came from a third party."""
+        """Handles one message. Returns False if it came from a third party."""
         if self._route and frames[:1] != self._route:
             try_send(self._socket, frames[:1], refusal("busy", "another link is running"))
             return False

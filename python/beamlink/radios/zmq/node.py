@@ -13,7 +13,7 @@ from .wire import MAX_TIME, Parcel, WireError, parcel
 
 @dataclass
 class End:
-    """A client at one end of a lane, and the chunks counted on its hop."""
+    """The client that transmits or receives for a station, and its counts of chunks."""
 
     client: bytes
     origin: int | None = None  # a station's: the service's time when its own is 0
@@ -22,7 +22,7 @@ class End:
 
 
 class Node:
-    """It transmits in the direction `sends`, into each of `paths`, and receives `arriving`."""
+    """One station, which transmits into each lane of `paths`, and receives from `arriving`."""
 
     def __init__(
         self, tx_direction: str, rx_direction: str, arriving: Lane, max_samples: int
@@ -40,11 +40,11 @@ class Node:
 
     @property
     def promise(self) -> int | None:
-        """None until its station has transmitted."""
+        """The time before which the station will transmit nothing more; None until it has begun."""
         return self.clock.time if self.sender and self.sender.sent else None
 
     def accept(self, sender: End, message: Parcel) -> None:
-        """A station's chunk is not worked out for a far station that is absent."""
+        """Passes a transmitted chunk to each lane, skipping those whose far station is absent."""
         chunk = Chunk.read(message, sender.sent, next(iter(self.paths)).inputs)
         if len(chunk.samples) > self._max_samples:
             raise WireError(f"a chunk has at most {self._max_samples} sample times")
@@ -71,7 +71,7 @@ class Node:
         sender.sent += 1
 
     def discard(self) -> None:
-        """What an absent station would have received."""
+        """Drops the samples that an absent station would have received."""
         while self.arriving.done and (chunk := self.arriving.collect()):
             self._since(chunk, MAX_TIME)
 
@@ -96,7 +96,7 @@ class Node:
             lane.collect()
 
     def _taken_from(self, sender: End) -> int:
-        """A lane may still hold chunks from before this sender came."""
+        """How many of the sender's chunks have been taken, allowing for an earlier sender's."""
         return max(sender.sent - max(lane.backlog for lane in self.paths), 0)
 
     def _since(self, chunk: Chunk, origin: int) -> Chunk | None:

@@ -17,16 +17,16 @@ from .wire import PROTOCOL, WireError
 
 
 class EmulatorPort(Port):
-    """Both streams hold bursts tagged `frame_time` and `frame_length`, and nothing between them.
+    """Connects one station to `beamlink emulator`, in place of a radio.
 
-    The end of the last burst into `sink` is a promise that nothing earlier will follow, and a
-    station must not wait for a sample beyond its own promise. `origin` is the emulator's time
-    when the station's is 0. `impairments` are the emulator's, and the port applies them.
+    `sink` and `source` carry bursts tagged `frame_time` and `frame_length`, with nothing between
+    them. The end of the last burst into `sink` promises that nothing earlier will follow, and a
+    station must not wait for a sample beyond its own promise. `origin` is the emulator's time when
+    the station's is 0. `impairments` come from the emulator, and the port applies them.
 
     With an access point there are `users`, and station B is number `user` of them. The access
-    point's `far_elements` are its largest user's. `all_impairments` then has A's and each user's.
-
-    One that `rejoins` does not fail when the emulator goes, but gives silence until one is back.
+    point's `far_elements` is its largest user's count, and `all_impairments` has A's and then each
+    user's. A port that `rejoins` outputs silence while the emulator is away, instead of failing.
     """
 
     def __init__(
@@ -113,7 +113,7 @@ class EmulatorPort(Port):
     def _join(
         self, wait_s: float, gives_up: Callable[[], bool] | None = None
     ) -> tuple[Connection, int, list[Impairments], int]:
-        """The impairments are this station's, and then `all_impairments`."""
+        """Connects, and returns the connection, origin, impairments (own first) and seed."""
         connection = Connection(self._remote, self._elements, [self._station])
         connection.line.fails_at_a_break = self._rejoins
         try:

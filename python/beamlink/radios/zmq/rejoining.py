@@ -1,4 +1,4 @@
-"""A station's connection to the emulator, which outlives the emulator."""
+"""Keeps a station running while the emulator stops and starts again."""
 
 import threading
 from collections.abc import Callable
@@ -94,7 +94,7 @@ class Rejoining:
         return Chunk(np.zeros((1, self._elements), np.complex64), tags)
 
     def _keep(self, connection: Connection | None) -> None:
-        """This thread alone closes a connection, and opens the next."""
+        """Reconnects whenever the connection fails. Only this thread opens and closes them."""
         while connection:
             connection.line.wait_for(lambda: self._is_closed)
             connection.close()

@@ -1,4 +1,4 @@
-"""The channel as a service, for one session after another."""
+"""The channel emulator as a ZeroMQ service, which runs one session after another."""
 
 import contextlib
 import functools
@@ -31,8 +31,11 @@ _POLL_SECONDS = 0.25
 
 
 class Service:
-    """A session is a link's, which ends when any client leaves, or one of stations, which come
-    and go. `warn` is told when real time is not held."""
+    """Serves two kinds of session.
+
+    A session of `beamlink link` ends when any client leaves. In one of `beamlink station`, the
+    stations may come and go. `warn` is called when real time is not held.
+    """
 
     def __init__(
         self, plan: Bench, settings: ServiceSettings, warn: Callable[[str], None] | None = None
@@ -41,13 +44,13 @@ class Service:
         self._terms = terms_of(plan.scenario)
         self._users: list[Bench] = plan.users or [plan]
         self._forms = [channel_emulator(own.air_channel).form() for own in self._users]
-        self._session: str | None = ""  # None for one of stations
+        self._session: str | None = ""  # None in a session of `beamlink station`
         self._clients: dict[bytes, float] = {}  # when each last sent a message
         self._air: Air | None = None
         self._timelines = self._new_timelines()
         self._real_time: RealTimeClock | None = None
         self._want_real_time: set[bytes] = set()
-        # What is bad is refused now.
+        # Raise now for bad SNRs or interferers, and not when a client connects.
         uplink_levels([own.snr_db for own in self._users])
         for own, station in ((plan, "a"), *((own, "b") for own in self._users)):
             interferer_blocks(own, station, 1, True)
@@ -58,7 +61,7 @@ class Service:
 
     @property
     def _time(self) -> int:
-        """No sample from this one on has been accepted."""
+        """The first sample time that has not been accepted yet."""
         return self._air.time if self._air else 0
 
     def _new_timelines(self) -> list[Timeline]:
@@ -196,11 +199,11 @@ class Service:
         return Parcel(welcome.header | facts)
 
     def _far_elements(self, place: int) -> int:
-        """Station B's. For an access point, those of its largest user."""
+        """Station B's element count. For an access point, that of its largest user."""
         return max(own.channel.nr for own in ([self._users[place - 1]] if place else self._users))
 
     def _misfit(self, hello: Parcel, is_b: bool) -> str | None:
-        """A station has no scenario to compare, but may say what it was built for."""
+        """Compares the sizes and rate in a station's hello, and describes the first mismatch."""
         count = len(self._users)
         user = hello.field("user", int, int(count == 1)) if is_b else 0
         is_known = not is_b or 1 <= user <= count

@@ -12,7 +12,7 @@ _SAMPLES_ADDRESS = f"tcp://{_LOOPBACK}:25960"
 
 @dataclass(frozen=True)
 class RemoteSettings(Settings):
-    """Where a link's other processes are."""
+    """The addresses of a link's other processes, and how long to wait for them."""
 
     station: str | None = option(
         None,

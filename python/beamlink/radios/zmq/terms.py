@@ -1,4 +1,4 @@
-"""What a hello holds against the other process: the protocol, the version and the scenario."""
+"""What two processes must agree on: the protocol, the version and the scenario."""
 
 import functools
 import hashlib
@@ -17,7 +17,7 @@ _LEFT_OUT = ("radio", "schedule.frames", "control.mode")
 
 
 def terms_of(scenario: Settings) -> dict[str, Any]:
-    """A file counts by its content, as each host may keep it elsewhere."""
+    """The values to compare. A file is compared by its hash, as its path may differ by host."""
     values, settings = asdict(scenario), {}
     for key, _, details in walk(type(scenario)):
         value: Any = functools.reduce(lambda section, name: section[name], key.split("."), values)
@@ -29,7 +29,7 @@ def terms_of(scenario: Settings) -> dict[str, Any]:
 
 
 def disagreement(hello: Parcel, ours: dict[str, Any], caller: str, listener: str) -> str | None:
-    """The first difference. A client of its own making may leave out all but the protocol."""
+    """Describes the first difference, if any. A custom client need give only the protocol."""
     theirs = {"protocol": hello.number("protocol")}
     theirs["version"] = hello.field("version", str, ours["version"])
     theirs |= hello.field("scenario", dict, ours["scenario"])

@@ -18,14 +18,14 @@ from ...common.escaping import printable
 PROTOCOL = 1
 MAX_HEADER_BYTES = 1 << 20
 MAX_FRAMES = 64  # raw ones, in a message
-# The weights of the longest sweep of the largest array.
+# Enough for the weights of the longest sweep of the largest array.
 MAX_MESSAGE_BYTES = 1 << 28
 MAX_TIME = 2**60
 
 _ARRAYS = {"c32": "<c8", "f32": "<f4", "u64": "<u8"}
 _MAX_ROUTE_FRAMES = 2
 _MAX_SENTENCE = 500
-# Of a value on the control link. GNU Radio keeps every text that it is given for good.
+# Limits on a value in the side channel. GNU Radio never frees a string that it has interned.
 _MAX_DEPTH, _MAX_KEYS, _MAX_TEXT = 8, 64, 256
 
 
@@ -68,7 +68,7 @@ class Parcel:
         return value
 
     def sentence(self, key: str) -> str:
-        """The other end's words, fit for one line of a terminal."""
+        """A text from the other end, made safe to print on one line of a terminal."""
         return printable(self.field(key, str)[:_MAX_SENTENCE], one_line=True)[:_MAX_SENTENCE]
 
     def number(self, key: str, most: int = MAX_TIME) -> int:
@@ -95,7 +95,7 @@ def whole(value: Any, name: str, most: int = MAX_TIME) -> int:
 
 
 def pack_value(kind: str, value: Any, **fields: Any) -> Parcel:
-    """A parcel of what from_message() gives."""
+    """Packs a value from from_message(), with its arrays and bytes as raw frames."""
     raw: list[bytes] = []
 
     def pack(item: Any) -> Any:
@@ -190,7 +190,7 @@ def receive(through: Any) -> list[bytes]:
 
 
 def try_send(through: Any, route: Sequence[bytes], message: Parcel) -> bool:
-    """False if the other end has gone, or has stopped reading."""
+    """Sends without blocking. Returns False if the other end has gone, or has stopped reading."""
     try:
         through.send_multipart([*route, *message.frames()], zmq.NOBLOCK)
     except zmq.ZMQError:
@@ -199,7 +199,7 @@ def try_send(through: Any, route: Sequence[bytes], message: Parcel) -> bool:
 
 
 class Bell:
-    """Wakes the one thread that may touch a socket from its poll."""
+    """Lets any thread wake the thread that is polling a socket."""
 
     def __init__(self) -> None:
         self._reader, self._rung = socket.socketpair()

@@ -1,1 +1,1 @@
-"""beamlink doctor --radio-check: a bench's devices, cables and host, one thing at a time."""
+"""beamlink doctor --radio-check, which tests the USRPs, their cables and the host."""

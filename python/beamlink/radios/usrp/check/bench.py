@@ -29,7 +29,7 @@ class Bench:
         self.sources = {n: burst_source(p.ports, rate_hz) for n, p in ports.items() if p.sink}
         self.sinks = {n: capture_sink(p.ports, rate_hz) for n, p in ports.items() if p.source}
         self.directions = [(tx, rx) for tx in self.sources for rx in self.sinks if tx != rx]
-        self.beams = dict.fromkeys(ports, 0)  # that each beamformer is set to
+        self.beams = dict.fromkeys(ports, 0)  # the beam that each beamformer is set to
         self._flowgraph = flowgraph = gr.top_block("radio_check")
         for name, port in ports.items():
             port.attach(flowgraph)
@@ -130,7 +130,7 @@ class Bench:
         return self.probe(tx).paths_in(self.capture(rx, tx))
 
     def late_bursts(self, lead_s: float, count: int = 40) -> int:
-        """Of silent ones, each that far ahead of the latest sample received, as a MAC's are."""
+        """Counts how many silent bursts are late, each `lead_s` after the last sample received."""
         before = sum(map(self._tx_faults, self.sources))
         free = dict.fromkeys(self.sources, 0)
         for _ in range(count):
@@ -152,7 +152,7 @@ class Bench:
     def _steer(
         self, name: str, start: int, beams: Sequence[int], dwell: int, transmits: bool
     ) -> None:
-        """A beamformer takes each beam for `dwell` samples, and goes back to receiving."""
+        """Has a beamformer use each beam for `dwell` samples, and then return to receiving."""
         if switch := self.ports[name].switch:
             for place, beam in enumerate(beams):
                 switch.select(start + place * dwell, beam, transmits)
@@ -161,7 +161,7 @@ class Bench:
                 switch.select(end, self.beams[name], False)
 
     def _now(self, name: str) -> float:
-        """As the device itself reads it, once its timed commands have run."""
+        """The device's time in samples. The reading waits for its timed commands to run."""
         return self.ports[name].samples_at(self.ports[name].radio.now_s())
 
     @staticmethod
@@ -174,7 +174,7 @@ class Bench:
         return counters["late_bursts"] + counters["underflows"]
 
     def _ahead(self, one: str, other: str) -> int:
-        """One station's time less the other's, from the quickest of some readings."""
+        """One station's time minus the other's, from the quickest of five readings."""
         readings = [[self._now(name) for name in (other, one, other)] for _ in range(5)]
         before, reading, after = min(readings, key=lambda times: times[2] - times[0])
         return round(reading - (before + after) / 2)

@@ -44,7 +44,7 @@ def _result(lines: list[str], causes: list[str], figures: dict[str, Any]) -> Res
 
 
 class Checks:
-    """`recordings` gets what each station received: the probe, or else noise."""
+    """Runs the checks. `recordings` gets what each station received: the probe, or else noise."""
 
     def __init__(
         self, settings: UsrpSettings, rate_hz: float, latency_s: float, arrays: Mapping[str, Array]
@@ -132,7 +132,7 @@ class Checks:
         return _result(lines, causes, figures)
 
     def _beams(self) -> Result:
-        """It leaves each beamformer on its best beam, for the checks that follow."""
+        """Sweeps each beamformer, and leaves it on its best beam for the checks that follow."""
         bench, fits = self._bench, {}
         ends = [(*way, n) for way in bench.directions for n in way if bench.ports[n].switch]
         # With two beamformers, the first sweep may meet a null of the other's first beam.

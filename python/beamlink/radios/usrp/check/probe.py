@@ -1,4 +1,4 @@
-"""The test signal, and what a receiver makes of it.
+"""The radio check's test signal, and the SNR, CFO and phases measured from it.
 
 Each element transmits two tones, as far above the carrier as below. The middle of each pair
 gives the CFO, and the product of a pair has a phase that no error of timing changes.
@@ -17,10 +17,10 @@ _DETECTED = 10 ** (12 / 10)  # a tone over the noise in its bin
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """The arrays are [receiving element, transmitting element]."""
+    """Measurements of each path, in arrays of [receiving element, transmitting element]."""
 
     cfo_hz: float
-    snr_db: Reals  # of a symbol, were the array's whole power on that element; -inf if not found
+    snr_db: Reals  # per symbol, with the array's whole power on that element; -inf if not found
     products: Complexes  # their phases are twice the paths'
     errors_deg: Reals  # the standard deviation that noise gives a path's phase
 

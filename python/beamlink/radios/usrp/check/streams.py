@@ -45,7 +45,7 @@ class burst_source(gr.sync_block):
 
 
 class capture_sink(gr.sync_block):
-    """`time` is that of the next sample to come."""
+    """Captures spans of a stream by their time. `time` is that of the next sample to arrive."""
 
     def __init__(self, elements: int, rate_hz: float) -> None:
         gr.sync_block.__init__(self, "capture_sink", [np.complex64] * elements, None)
@@ -54,7 +54,7 @@ class capture_sink(gr.sync_block):
         self._wanted: tuple[int, Complexes, threading.Event] | None = None
 
     def capture(self, time: int, count: int) -> tuple[Complexes, threading.Event]:
-        """[element, time], which is NaN where the stream has a gap, and the sign that it is done."""
+        """Returns an [element, time] array, NaN at any gap, and an event set once it is full."""
         samples, done = np.full((self._elements, count), np.nan, np.complex64), threading.Event()
         self._wanted = time, samples, done
         return samples, done
