@@ -62,9 +62,7 @@ def _scenario(values: Any, in_report: bool) -> Scenario:
     if not in_report and spelt("snr_db", values) and scenario.budget.power_dbm is not None:
         raise SettingError("snr_db", "cannot go with a link budget, which sets the SNR")
     if names_a_file(scenario.method.name):
-        raise SettingError(
-            "method", "names code to run, which a scenario file may not do; give it with --method"
-        )
+        raise SettingError("method", "names code to run, which only --method may do, for safety")
     return scenario
 
 
