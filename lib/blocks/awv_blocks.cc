@@ -1,6 +1,7 @@
 #include <gnuradio/beamlink/awv_combine.h>
 #include <gnuradio/beamlink/awv_weight.h>
 
+#include "kernels/phy/chains.h"
 #include "kernels/phy/covariance.h"
 #include "kernels/require.h"
 #include "kernels/simd/streams.h"
@@ -35,7 +36,7 @@ public:
               element_ports{Combines ? chains : count(weights), vector_stream && !Combines}
                   .signature()),
           d_streams(streams),
-          d_schedule(for_all_streams(weights, weights.size()), scheduled, streams),
+          d_schedule(for_all_streams(weights, weights.size(), streams), scheduled, streams),
           d_from{Combines ? weights.size() : streams, vector_stream && Combines},
           d_to{Combines ? chains : weights.size(), vector_stream && !Combines},
           d_in(d_from.elements, vector_piece), d_out(d_to.elements, vector_piece),
@@ -110,26 +111,10 @@ private:
         return std::max<size_t>(w.size(), 1);
     }
 
-    //! Fills each vector of this size up with zeros for the streams that it leaves out.
-    std::vector<gr_complex> for_all_streams(const std::vector<gr_complex>& given, size_t size,
-                                            size_t streams = 1) const
-    {
-        if (d_streams == 1 || given.empty())
-            return given;
-        kernels::require(given.size() % (streams * size) == 0,
-                         "the weights must have an entry for each stream and element");
-        std::vector<gr_complex> all;
-        for (size_t first = 0; first < given.size(); first += streams * size) {
-            all.insert(all.end(), &given[first], &given[first] + streams * size);
-            all.resize(all.size() + (d_streams - streams) * size);
-        }
-        return all;
-    }
-
     void apply_steering(const steering::weights& weights, std::optional<uint64_t> time) override
     {
         const std::lock_guard lock(d_mutex);
-        d_schedule.add(for_all_streams(weights, d_to.elements), time);
+        d_schedule.add(for_all_streams(weights, d_to.elements, d_streams), time);
     }
 
     void command(const message_reader& message)
@@ -137,11 +122,9 @@ private:
         if (!has_weights(message, own_key) && is_stop(message))
             return;
         weight_command parsed(message, own_key);
-        if (!Combines) {
-            const size_t streams =
-                message.has("tx_streams") ? message.number("tx_streams", 1, d_streams) : 1;
-            parsed.weights = for_all_streams(parsed.weights, d_to.elements, streams);
-        }
+        if (!Combines)
+            parsed.weights = for_all_streams(parsed.weights, d_to.elements, d_streams,
+                                             streams_in(message, d_streams));
         std::vector<uint64_t> quiet;
         if (Combines && message.has("quiet")) {
             quiet = message.numbers("quiet");
@@ -184,26 +167,8 @@ private:
     //! The first input that an output sums, and how many it does.
     std::pair<size_t, size_t> inputs_of(size_t output) const
     {
-        if (!Combines)
-            return {0, d_active};
-        const size_t first = output * d_from.elements / d_to.elements;
-        return {first, (output + 1) * d_from.elements / d_to.elements - first};
-    }
-
-    void normalise_runs()
-    {
-        for (size_t chain = 0; chain < d_to.elements; chain++) {
-            const auto [first, count] = inputs_of(chain);
-            double power = 0;
-            for (size_t k = first; k < first + count; k++)
-                power += std::norm(std::complex<double>(d_matrix[k]));
-            if (count == 1 || power == 0)
-                d_matrix[first] = 1;
-            else
-                for (size_t k = first; k < first + count; k++)
-                    d_matrix[k] =
-                        gr_complex(std::complex<double>(d_matrix[k]) / std::sqrt(power));
-        }
+        return Combines ? kernels::run_of(output, d_to.elements, d_from.elements)
+                        : std::pair<size_t, size_t>{0, d_active};
     }
 
     void apply_to_ports(const gr_vector_const_void_star& in, gr_vector_void_star& out, size_t n)
@@ -249,7 +214,7 @@ private:
             for (gr_complex& w : d_matrix)
                 w = std::conj(w);
         if (Combines && d_to.elements > 1)
-            normalise_runs();
+            kernels::normalise_runs(d_matrix, d_to.elements);
         if (d_streams > 1)
             order_by_element();
         return n;

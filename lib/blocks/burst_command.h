@@ -79,11 +79,11 @@ struct rx_order {
 
 //! One vector for the whole burst, or one for each slot.
 inline std::vector<gr_complex> burst_weights(const message_reader& command, const char* key,
-                                             size_t elements)
+                                             size_t elements, size_t streams = 1)
 {
     const command_window window(command);
     std::vector<gr_complex> weights = command.complexes(key);
-    kernels::weight_schedule(std::vector<gr_complex>(elements, 1), true)
+    kernels::weight_schedule(std::vector<gr_complex>(streams * elements, 1), true, streams)
         .check(weights, window.time, window.weight_slots());
     return weights;
 }

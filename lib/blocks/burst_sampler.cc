@@ -1,7 +1,7 @@
 #include <gnuradio/beamlink/burst_sampler.h>
 
 #include "blocks/burst_command.h"
-#include "blocks/radio_side.h"
+#include "blocks/burst_hook.h"
 #include "blocks/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <deque>
@@ -35,13 +35,9 @@ public:
 
     bool absorb(radio_impairments::sptr receiver) override
     {
-        const auto side = radio_side::of(receiver);
-        if (!side || side->transmits() || d_rate_hz > 0 || !d_paired ||
-            side->faults.chain_gains.size() != d_resampler.inputs().size())
-            return false;
-        d_radio = side;
-        d_radio->use_true_clock();
-        return true;
+        const bool may_hook = d_rate_hz == 0 && d_paired;
+        auto hook = may_hook ? as_hook(receiver, false, d_resampler.inputs().size()) : nullptr;
+        return hook && (d_hook = std::move(hook));
     }
 
     uint64_t overflows() const override { return d_overflows; }
@@ -66,12 +62,8 @@ private:
         order next{rx_order(message), {}};
         if (d_combined)
             next.weights = burst_weights(message, "rx_weights", d_combined);
-        if (d_radio) {
-            const double speed = 1 + d_radio->faults.clock_error;
-            next.at = (next.at - d_radio->faults.clock_offset) / speed;
-            next.step /= speed;
-            next.frequency *= speed;
-        }
+        if (d_hook)
+            d_hook->move_window(next.at, next.step, next.frequency);
         d_orders.push_back(std::move(next));
     }
 
@@ -87,8 +79,8 @@ private:
         d_late += d_rate_hz > 0 && double(next.time) > now.at;
         d_resampler.open(now.at, now.step, now.symbols(), now.frequency);
         d_resampler.combine(std::move(now.weights), now.window.weight_slots());
-        if (d_radio)
-            d_radio->begin_burst(d_resampler.earliest());
+        if (d_hook)
+            d_hook->begin_burst(d_resampler.earliest());
         // A burst past the window is its own, on a clock that is not yet known, unless a later
         // command waits for it.
         const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
@@ -98,8 +90,8 @@ private:
 
     void start_chunk(size_t place, size_t n) override
     {
-        if (d_radio)
-            d_radio->apply(d_resampler.inputs(), place, n);
+        if (d_hook)
+            d_hook->apply(d_resampler.inputs(), place, n);
     }
 
     void finish_chunk(uint64_t offset, uint64_t index, size_t n) override
@@ -135,7 +127,7 @@ private:
     std::string d_station;
     bool d_paired;
     size_t d_combined; //!< the elements, or 0 if each has its own output
-    std::shared_ptr<radio_side> d_radio;
+    std::unique_ptr<burst_hook> d_hook;
     std::deque<order> d_orders;
     std::optional<command_window> d_window;
     std::optional<uint64_t> d_expected;

@@ -2,6 +2,7 @@
 // plan. GNU Radio sets them up before its own. If one of this module's plans came first, GNU
 // Radio could not read the wisdom that it has saved, would log an error, and would measure it
 // all again.
+#include "kernels/phy/fft.h"
 #include <gnuradio/fft/fft.h>
 #include <mutex>
 
@@ -12,6 +13,10 @@ namespace gr::beamlink
 {
 
 [[maybe_unused]] static const bool fftw_has_threads = [] {
+    kernels::with_fft_planner = [](const std::function<void()>& call) {
+        const std::lock_guard lock(gr::fft::planner::mutex());
+        call();
+    };
     const std::lock_guard lock(gr::fft::planner::mutex());
     return fftwf_init_threads && fftwf_init_threads();
 }();

@@ -10,9 +10,10 @@ namespace gr::beamlink
 /*!
  * Weight, channel and combine as one filter, between two stations that each have their own MAC.
  *
- * It lies between a pulse_shaper and a burst_sampler of one stream each. `tx_command` takes the
- * shaper's commands for their `tx_weights`, and `command` the sampler's for their `rx_weights`.
- * Only what falls in the sampler's windows is worked out, and all else comes out as zeros.
+ * It lies between a pulse_shaper of the streams and a burst_sampler of the RF chains.
+ * `tx_command` takes the shaper's commands for their `tx_weights`, and `command` the sampler's
+ * for their `rx_weights`. Only what falls in the sampler's windows is worked out, and all else
+ * comes out as zeros.
  */
 class BEAMLINK_API fused_air : virtual public gr::block
 {
@@ -21,7 +22,7 @@ public:
 
     //! The channel has two samples a symbol.
     static sptr make(channel_model::sptr channel, std::optional<double> snr_db, uint64_t seed,
-                     bool reverse);
+                     bool reverse, long streams, long chains);
 
     virtual void set_snr_db(std::optional<double> snr_db) = 0;
     //! It takes effect with the next burst.

@@ -14,22 +14,31 @@ namespace gr::beamlink
     throw std::invalid_argument(std::string("'") + key + "' must be " + wanted);
 }
 
-message_reader::message_reader(pmt::pmt_t dict) : d_dict(std::move(dict))
+message_reader::message_reader(const pmt::pmt_t& dict)
 {
     // pmt::is_dict() looks no further than the first entry.
-    pmt::pmt_t rest = d_dict;
-    for (size_t keys = 0; keys < max_keys && pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest));
-         keys++)
-        rest = pmt::cdr(rest);
+    pmt::pmt_t rest = dict;
+    d_entries.reserve(32);
+    for (size_t keys = 0; keys < max_keys && rest->is_pair(); keys++, rest = pmt::cdr(rest)) {
+        const pmt::pmt_t entry = pmt::car(rest);
+        if (!entry->is_pair())
+            break;
+        if (const pmt::pmt_t key = pmt::car(entry); key->is_symbol())
+            d_entries.emplace_back(pmt::symbol_to_string(key), pmt::cdr(entry));
+    }
     if (!pmt::is_null(rest))
         throw std::invalid_argument("a command must be a dict of at most 256 keys");
 }
 
-bool message_reader::has(const char* key) const { return !pmt::is_null(value(key)); }
+bool message_reader::has(const char* key) const { return !value(key)->is_null(); }
 
-pmt::pmt_t message_reader::value(const char* key) const
+const pmt::pmt_t& message_reader::value(std::string_view key) const
 {
-    return pmt::dict_ref(d_dict, pmt::mp(key), pmt::PMT_NIL);
+    static const pmt::pmt_t absent = pmt::PMT_NIL;
+    for (const auto& entry : d_entries)
+        if (entry.first == key)
+            return entry.second;
+    return absent;
 }
 
 pmt::pmt_t message_reader::vector(const char* key) const
@@ -127,7 +136,7 @@ pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>
 {
     pmt::pmt_t dict = pmt::make_dict();
     for (const auto& [key, value] : fields)
-        dict = pmt::dict_add(dict, pmt::mp(key), value);
+        dict = pmt::dcons(pmt::cons(pmt::mp(key), value), dict);
     return dict;
 }
 

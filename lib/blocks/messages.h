@@ -28,7 +28,7 @@ public:
     static constexpr size_t max_text_bytes = 256;
     static constexpr size_t max_vector_items = size_t{1} << 24;
 
-    explicit message_reader(pmt::pmt_t dict);
+    explicit message_reader(const pmt::pmt_t& dict);
 
     bool has(const char* key) const;
     uint64_t number(const char* key, uint64_t least, uint64_t most) const;
@@ -45,10 +45,11 @@ public:
     message_reader part(const char* key) const { return message_reader(value(key)); }
 
 private:
-    pmt::pmt_t value(const char* key) const;
+    const pmt::pmt_t& value(std::string_view key) const;
     pmt::pmt_t vector(const char* key) const;
 
-    pmt::pmt_t d_dict;
+    //! Looking a key up in the PMT itself takes a lock, and counts references at every entry.
+    std::vector<std::pair<std::string, pmt::pmt_t>> d_entries;
 };
 
 //! GNU Radio's own widgets send a pair of a name and a value, in place of a dict.

@@ -6,10 +6,8 @@
 #include "blocks/link_block.h"
 #include "blocks/listener.h"
 #include "blocks/streams_command.h"
-#include <gnuradio/fft/fft.h>
 #include <gnuradio/io_signature.h>
 #include <deque>
-#include <mutex>
 #include <utility>
 
 namespace gr::beamlink
@@ -226,7 +224,6 @@ mmse_receiver::sptr mmse_receiver::make(const frame_format& format, bool schedul
 {
     if (equaliser != "mmse" && equaliser != "iterative")
         throw std::invalid_argument("no equaliser '" + equaliser + "'; use mmse or iterative");
-    const std::lock_guard planning(gr::fft::planner::mutex());
     return gnuradio::make_block_sptr<mmse_receiver_impl>(
         format, scheduled,
         kernels::receiver_options{track_phase, equaliser == "iterative", track_taps},

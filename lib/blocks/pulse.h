@@ -1,13 +1,13 @@
 #pragma once
 
-#include "kernels/phy/resampler.h"
+#include "kernels/phy/pulse_interpolator.h"
 #include <gnuradio/filter/firdes.h>
 
 namespace gr::beamlink
 {
 
-constexpr size_t samples_per_symbol = 2;
-constexpr size_t pulse_symbols = 16;
+using kernels::pulse_symbols;
+using kernels::samples_per_symbol;
 
 //! The root raised cosine, at `fineness` points a sample. Its samples have unit energy.
 inline std::vector<float> root_raised_cosine(size_t fineness)

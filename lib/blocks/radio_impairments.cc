@@ -1,7 +1,8 @@
 #include <gnuradio/beamlink/radio_impairments.h>
 
 #include "kernels/require.h"
-#include "blocks/radio_side.h"
+#include "kernels/channel/radio_side.h"
+#include "blocks/burst_hook.h"
 #include "blocks/resampling_block.h"
 #include <gnuradio/beamlink/channel_model.h>
 #include <algorithm>
@@ -11,6 +12,7 @@ namespace gr::beamlink
 namespace
 {
 
+using kernels::radio_side;
 using kernels::resampler;
 
 //! The emulator's fractional delay, at every phase of the resampler.
@@ -70,12 +72,57 @@ private:
     uint64_t d_input_start = 0, d_input_end = 0;
 };
 
-} // namespace
-
-std::shared_ptr<radio_side> radio_side::of(const radio_impairments::sptr& block)
+std::shared_ptr<radio_side> side_of(const radio_impairments::sptr& block)
 {
     const auto made = std::dynamic_pointer_cast<radio_impairments_impl>(block);
     return made ? made->side : nullptr;
+}
+
+//! The block's work with no resampling. A receiver's SFO goes into the sampler's matched
+//! filter.
+class impairments_hook : public burst_hook
+{
+public:
+    explicit impairments_hook(std::shared_ptr<radio_side> side) : d_side(std::move(side))
+    {
+        d_side->use_true_clock();
+    }
+
+    void move_window(double& at, double& step, double& frequency) const override
+    {
+        const double speed = 1 + d_side->faults.clock_error;
+        at = (at - d_side->faults.clock_offset) / speed;
+        step /= speed;
+        frequency *= speed;
+    }
+
+    void begin_burst(int64_t start, uint64_t length) override
+    {
+        d_side->begin_burst(start);
+        d_side->set_span(uint64_t(start), uint64_t(start) + length);
+    }
+
+    void apply(const kernels::planar& rows, size_t place, size_t n) override
+    {
+        d_side->apply(rows, place, n);
+    }
+
+private:
+    std::shared_ptr<radio_side> d_side;
+};
+
+} // namespace
+
+std::unique_ptr<burst_hook> as_hook(const radio_impairments::sptr& radio, bool transmits,
+                                    size_t elements)
+{
+    const auto side = side_of(radio);
+    if (!side || side->transmits() != transmits || side->faults.chain_gains.size() != elements)
+        return nullptr;
+    // A transmitter with a clock of its own would need resampling, which a hook cannot do.
+    if (transmits && (side->faults.clock_offset != 0 || side->faults.clock_error != 0))
+        return nullptr;
+    return std::make_unique<impairments_hook>(side);
 }
 
 radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr transmitter,
@@ -94,7 +141,7 @@ radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr
                          !std::isnan(faults.clip),
                      "a radio's gains, image, DC or clipping level is not finite");
     return gnuradio::make_block_sptr<radio_impairments_impl>(
-        std::make_shared<radio_side>(faults, radio_side::of(transmitter)),
+        std::make_shared<radio_side>(faults, side_of(transmitter)),
         element_ports{count, vector_stream});
 }
 

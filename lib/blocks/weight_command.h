@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/phy/weight_schedule.h"
+#include "kernels/require.h"
 #include "blocks/messages.h"
 
 namespace gr::beamlink
@@ -10,6 +11,29 @@ namespace gr::beamlink
 inline bool has_weights(const message_reader& message, const char* own_key)
 {
     return message.has(own_key) || message.has("weights");
+}
+
+//! How many of a block's streams a command has TX weights for.
+inline size_t streams_in(const message_reader& message, size_t streams)
+{
+    return message.has("tx_streams") ? message.number("tx_streams", 1, streams) : 1;
+}
+
+//! Fills vectors that have weights for the `given` streams up with zeros for the other streams.
+inline std::vector<gr_complex> for_all_streams(const std::vector<gr_complex>& weights,
+                                               size_t elements, size_t streams,
+                                               size_t given = 1)
+{
+    if (streams == 1 || weights.empty())
+        return weights;
+    kernels::require(weights.size() % (given * elements) == 0,
+                     "the weights must have an entry for each stream and element");
+    std::vector<gr_complex> all;
+    for (size_t first = 0; first < weights.size(); first += given * elements) {
+        all.insert(all.end(), &weights[first], &weights[first] + given * elements);
+        all.resize(all.size() + (streams - given) * elements);
+    }
+    return all;
 }
 
 //! One end's share of a command. awv_block.h has the keys.

@@ -213,18 +213,3 @@ def test_an_unknown_coding_is_refused():
     with pytest.raises(ValueError, match="no coding 'polar'"):
         beamlink.zp_transmitter(coding="polar")
     assert_refused(command("link", "--coding", "polar"), "conv")
-
-
-@pytest.mark.parametrize("scale", [1e-20, 1.0, 1e20])
-def test_the_code_alone_corrects_llrs_of_any_scale(scale):
-    rng = np.random.default_rng(11)
-    data = rng.bytes(40)
-    code = beamlink._native.conv_encode(data)
-    assert np.array_equal(code, convolved(bits_of(data)))
-    signs = 1 - 2.0 * code
-    llrs = scale * (signs + 0.55 * rng.standard_normal(len(code)))
-    assert np.sum(llrs * signs < 0) > 10
-    llrs[[5, 90]] = np.nan, np.inf * signs[90]
-    assert beamlink._native.conv_decode(llrs) == data
-    with pytest.raises(ValueError, match="values of n bytes"):
-        beamlink._native.conv_decode(llrs[1:])

@@ -256,3 +256,52 @@ def test_noise_has_the_variance_that_the_combiner_lets_through():
 def test_bad_arguments_are_refused(arguments, cause):
     with pytest.raises(beamlink.InputError, match=cause):
         fused_channel(**{"channel": paths([0])} | arguments)
+
+
+def through_ports(chain, x, tags, commands, chains):
+    flowgraph, sinks = gr.top_block(), [blocks.vector_sink_c() for _ in range(chains)]
+    for port, row in enumerate(x):
+        flowgraph.connect(blocks.vector_source_c(row.tolist(), False, 1, tags), (chain[0], port))
+    if len(chain) > 1:
+        flowgraph.connect(*chain)
+    for port, sink in enumerate(sinks):
+        flowgraph.connect((chain[-1], port), sink)
+    for message in commands:
+        command(chain, message)
+    finish(flowgraph)
+    return np.array([sink.data() for sink in sinks])
+
+
+@pytest.mark.parametrize("chains", [1, 2, NR])
+@pytest.mark.parametrize("kind", ["fractional", "doppler", "trace"])
+def test_several_streams_and_chains_give_the_samples_of_the_three_blocks(kind, chains):
+    channel, rng = CHANNELS[kind](), np.random.default_rng(chains)
+    one, tags, commands = stream(NT, NR)
+    for message, streams in zip(commands, [3, 1, 2, 3, 1], strict=True):
+        weights = gaussian(rng, message["count"] * streams * NT)
+        message |= {"tx_streams": streams, "tx_weights": weights}
+    given = gaussian(rng, 3, len(one)), tags, commands, chains
+    apart = [
+        beamlink.awv_weight(np.ones(NT), True, True, streams=3),
+        beamlink.channel_emulator(channel, vector_stream=True),
+        beamlink.awv_combine(np.ones(NR), True, True, chains=chains),
+    ]
+    fused = fused_channel(channel, scheduled=True, streams=3, chains=chains)
+    expected, y = through_ports(apart, *given), through_ports([fused], *given)
+    assert y.shape == (chains, len(one))
+    assert np.max(np.abs(y - expected)) < 3e-5 * np.std(expected)
+
+
+def test_each_chain_has_noise_of_its_own_at_an_elements_level():
+    fused = fused_channel(paths([0], nr=5), snr_db=10, rx_weights=[3, 1j, 2, 0, 5], chains=3)
+    noise = through_ports([fused], np.zeros((1, 40_000)), [], [], 3)
+    assert noise @ noise.conj().T / 40_000 == pytest.approx(0.1 * np.eye(3), abs=0.003)
+    with pytest.raises(beamlink.InputError, match="chains"):
+        fused_channel(paths([0]), chains=NR + 1)
+
+
+@pytest.mark.parametrize("kind", ["doppler", "moving", "block fading"])
+def test_the_gains_along_a_burst_are_those_at_each_time(kind):
+    channel, times = CHANNELS[kind](), [5, 705, 1405, 2105, 2106, 2806, 9000]
+    expected = np.array([channel.gains_at(time) for time in times])
+    assert channel.model.gains_along(times) == pytest.approx(expected, abs=1e-10)

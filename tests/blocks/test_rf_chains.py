@@ -176,3 +176,16 @@ def test_a_trn_field_gives_the_whole_channel_in_one_slot_for_each_transmit_chain
     assert np.max(np.abs(measured[:3] - matrices)) < 0.03 > np.max(np.abs(measured[3:]))
     assert report["trn_noise"] == pytest.approx([0.01] * 3, rel=0.15)
     assert np.allclose(report["trn_chain_covariance"].reshape(3, 4, 4), np.eye(4) / 100, atol=3e-3)
+
+
+@pytest.mark.parametrize("chains", [2, 5, 64])
+def test_the_macs_best_weights_are_the_generalised_eigenvector(chains):
+    rng = np.random.default_rng(chains)
+    taps, others = (rng.normal(size=(chains, n, 2)) @ [1, 1j] for n in (3, 2))
+    covariance = 100 * others @ others.conj().T + np.eye(chains)
+    white = beamlink._native.whitening(covariance)
+    assert white @ covariance @ white.conj().T == pytest.approx(np.eye(chains), abs=0.01)
+    best = np.linalg.eigvals(np.linalg.solve(covariance, taps @ taps.conj().T)).real.max()
+    w = beamlink._native.best_weights(taps, covariance)
+    sinr = np.sum(np.abs(w.conj() @ taps) ** 2) / (w.conj() @ covariance @ w).real
+    assert (np.linalg.norm(w), sinr) == pytest.approx((1, best), rel=1e-4)

@@ -59,3 +59,31 @@ def test_threads_that_only_slow_the_emulator_say_so(monkeypatch):
     assert any("--threads 2 is slower" in note for note in run("elements", threads=2).notes)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(8)))
     assert not any("--threads" in note for note in run("elements", threads=2).notes)
+
+
+def test_threads_that_a_fused_link_cannot_use_say_so():
+    report = beamlink.run_link(scenario(**LINK, threads=2))
+    assert any("--threads has no effect" in note for note in report.notes)
+    users = [{"impairments": "shaping"}, {}]
+    report = beamlink.run_link(scenario(**LINK, threads=2, users=users))
+    assert report.form == "elements" and not any("no effect" in note for note in report.notes)
+
+
+@pytest.mark.parametrize("mode", ["air", "ideal"])
+@pytest.mark.parametrize(("array", "chains", "streams"), [(4, "all", 1), ("4x4", 4, 2)])
+def test_both_forms_carry_as_much_on_several_chains_and_streams(mode, array, chains, streams):
+    end = {"elements": array, "rf_chains": chains}
+    link = {"tx": end, "rx": end, "control.mode": mode, "schedule.streams": streams}
+    link |= {"schedule.frames": 400}
+    pairs = [[run(form, seed=seed, **link) for form in ("fused", "elements")] for seed in range(3)]
+    assert all(report.streams > streams - 0.5 for pair in pairs for report in pair)
+    assert np.mean([a.goodput_bps / b.goodput_bps for a, b in pairs]) == pytest.approx(1, abs=0.07)
+
+
+def test_only_digital_arrays_with_several_streams_keep_their_element_streams():
+    def form(elements, chains, streams):
+        end = {"elements": elements, "rf_chains": chains}
+        link = {"tx": end, "rx": end, "schedule.streams": streams, "schedule.frames": 4}
+        return beamlink.run_link(scenario(**link)).form
+
+    assert [form(8, "all", 1), form("4x4", 4, 4), form(8, "all", 4)] == 2 * ["fused"] + ["elements"]

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.beamlink.phy.clocks import Clocks, centred
+from gnuradio.beamlink import _native
+from gnuradio.beamlink.phy.clocks import Clocks
 
 
 def learnt_ppm(times, arrivals):
@@ -34,6 +35,15 @@ def test_one_path_between_taps_is_centred_and_two_on_their_taps_are_not():
     one = np.sinc(times) * np.cos(0.35 * np.pi * times) / (1 - (0.7 * times) ** 2)
     two = np.zeros(17)
     two[8:10] = 0.64, 0.77
-    joined, kept = centred(np.array([one, two], complex))
+    joined, kept = _native.receivers_taps([one, two], error=0, centres=True)
     assert joined == pytest.approx(np.eye(17)[8], abs=1e-6)
     assert kept == pytest.approx(two)
+
+
+@pytest.mark.parametrize("delay", [30.0, 30.37, 31.5, 32.9])
+def test_a_paths_peak_is_found_between_taps_and_followed_beside_a_stronger_one(delay):
+    near, far = (np.sinc(np.arange(129) - at) for at in (delay, 100))
+    assert _native.peak_near(1j * near, round(delay)) == pytest.approx(delay, abs=0.02)
+    peak, is_followed = _native.followed_peak(near + 1.02j * far, 31, True, False)
+    assert (peak, is_followed) == (pytest.approx(delay, abs=0.03), True)
+    assert _native.followed_peak(near + 3j * far, 31, True, False) == (100, False)

@@ -7,9 +7,10 @@ import zlib
 from dataclasses import replace
 from types import SimpleNamespace
 
+import control_twin
 import numpy as np
 import pytest
-from gnuradio.beamlink import MethodOptions
+from gnuradio.beamlink import MethodOptions, _native
 from gnuradio.beamlink.mac.arq import ArqReceiver, BlockAck
 from gnuradio.beamlink.mac.grants import Grant, Kind
 from gnuradio.beamlink.mac.layout import Dispersion
@@ -21,7 +22,6 @@ from gnuradio.beamlink.mac.transport import frames, stream
 from gnuradio.beamlink.mac.transport.grid import Grid, control_grants
 from gnuradio.beamlink.mac.transport.interface import Order, ProtocolError
 from gnuradio.beamlink.phy import control_modem
-from gnuradio.beamlink.phy.tones import without_tones
 
 GRANTS = (
     Grant(0, "forward", Kind.DATA, (9,), length=5000),
@@ -62,7 +62,7 @@ def test_a_beacon_is_found_and_read_under_a_tone_20_db_above_it(frequency):
 def test_a_frame_behind_echoes_is_no_tone():
     symbols = control_modem.modulate(bytes(100), 16)
     samples = np.convolve(symbols, [1, 1, 1, 1]).astype(np.complex64)
-    assert without_tones(samples) is samples
+    assert np.array_equal(_native.without_tones(samples), samples)
 
 
 @pytest.mark.parametrize("spread", [0, 2])
@@ -143,6 +143,30 @@ def test_spreading_gains_what_it_should_through_an_echo_and_a_cfo(spread):
         )
         arrivals.append(bool(got) and got.payload == payload)
     assert arrivals == [True] * 8 + [False] * 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_modem_measures_what_its_plain_twin_does(seed):
+    rng, spread = np.random.default_rng(seed), control_modem.SPREADS[seed % 6]
+    payload, scale = rng.bytes(rng.integers(20, 150)), 10 ** rng.uniform(-8, 8)
+    symbols = control_modem.modulate(payload, spread)
+    assert symbols == pytest.approx(control_twin.modulate(payload, spread), abs=1e-6)
+    x = np.convolve(np.pad(symbols, rng.integers(10, 99, 2)), [0.9, 0, 0.3j, 0, -0.2])
+    x = x * np.exp(2j * np.pi * 3e-5 / (spread or 1) * np.arange(len(x)))
+    x = scale * (x + noise(rng, len(x), 12 - 10 * np.log10(spread or 0.4)))
+    got, twin = (m.demodulate(x, len(payload), spread) for m in (control_modem, control_twin))
+    assert got.payload == twin.payload == payload
+    assert np.max(np.abs(got.taps - twin.taps)) < 1e-3 * scale
+    assert got.frequency == pytest.approx(twin.frequency, abs=1e-8)
+    assert got.sinr_db == pytest.approx(twin.sinr_db, abs=0.05)
+
+
+def test_samples_that_are_not_finite_cost_only_their_own_symbols():
+    x = np.pad(control_modem.modulate(b"any bytes", 2), 64)
+    x[[3, 200, 700]] = np.nan, np.inf, 1e30
+    assert control_modem.demodulate(x, 9, 2).payload == b"any bytes"
+    assert control_modem.demodulate(np.zeros(len(x)), 9, 2) is None
+    assert control_modem.demodulate(x[:500], 9, 2) is None
 
 
 @pytest.mark.parametrize(("cfo", "ppm", "snr_db"), [(0.0493, 0, -8), (-0.0211, 90, -3)])

@@ -74,6 +74,8 @@ public:
 
     //! The gains of the paths of step_at(time).
     gains gains_at(uint64_t time) const;
+    //! gains_at() for rising times within one step, to rounding. Even spacing makes it quicker.
+    std::vector<gains> gains_along(const std::vector<uint64_t>& times) const;
 
     //! The gains that an interval tends to, before any jump at its end.
     gains gains_at_end(const interval& span) const;

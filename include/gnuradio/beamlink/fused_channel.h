@@ -8,8 +8,9 @@ namespace gr::beamlink
 {
 
 /*!
- * awv_weight, channel_emulator and awv_combine in one block, with no element streams: one
- * stream in and one out, at a cost that does not grow with the arrays.
+ * awv_weight, channel_emulator and awv_combine in one block, with no element streams: an
+ * input for each stream and an output for each RF chain, at a cost that does not grow with the
+ * arrays.
  *
  * Without noise it gives the samples of the three blocks, to rounding. Its noise has their
  * variance, 10^(-snr_db/10) times the squared norm of rx_weights, but is another draw.
@@ -27,7 +28,8 @@ public:
     //! The arguments are those of the three blocks. Throws std::invalid_argument.
     static sptr make(channel_model::sptr channel, const std::vector<gr_complex>& tx_weights,
                      const std::vector<gr_complex>& rx_weights, std::optional<double> snr_db,
-                     uint64_t seed, bool reverse = false, bool scheduled = false);
+                     uint64_t seed, bool reverse = false, bool scheduled = false,
+                     long streams = 1, long chains = 1);
 
     //! As awv_block::set_weights.
     virtual void set_tx_weights(const std::vector<gr_complex>& weights) = 0;

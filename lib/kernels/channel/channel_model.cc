@@ -145,6 +145,27 @@ channel_model::gains channel_model::gains_at(uint64_t time) const
     return evaluate(step, time, time, phasors_at(step, time));
 }
 
+std::vector<channel_model::gains>
+channel_model::gains_along(const std::vector<uint64_t>& times) const
+{
+    std::vector<gains> all;
+    gains turns, factors;
+    for (size_t i = 0; i < times.size(); i++) {
+        const size_t step = step_at(times[i]);
+        require(step == step_at(times[0]) && (i == 0 || times[i] >= times[i - 1]),
+                "the times must rise, and lie within one step");
+        const bool is_even = i > 1 && times[i] - times[i - 1] == times[1] - times[0];
+        if (is_even && factors.empty())
+            factors = phasors_at(step, times[1] - times[0], true);
+        for (size_t k = 0; is_even && k < turns.size(); k++)
+            turns[k] *= factors[k];
+        if (!is_even)
+            turns = phasors_at(step, times[i]);
+        all.push_back(evaluate(step, times[i], times[i], turns));
+    }
+    return all;
+}
+
 channel_model::gains channel_model::gains_at_end(const interval& span) const
 {
     const uint64_t end = span.constant ? span.begin : span.end;

@@ -10,8 +10,9 @@ namespace gr::beamlink::kernels
 {
 
 /*!
- * Weight, channel and combine as one filter from a stream to a stream, with the noise that the
- * combiner would let through. A sample costs one product a tap, whatever the arrays' sizes.
+ * Weight, channel and combine as one filter from each stream to each RF chain, with the noise
+ * that the combiner would let through. A sample costs one product for each tap of each filter,
+ * whatever the arrays' sizes.
  *
  * An echo keeps the weights that it was transmitted with, and is received with those that hold
  * when it arrives. Output does not depend on how the stream is cut into calls.
@@ -21,25 +22,34 @@ class BEAMLINK_API fused_filter
 public:
     //! The weights are the TX end's and the RX end's, so `reverse` swaps their lengths.
     fused_filter(channel_model::sptr model, bool reverse, uint64_t noise_key,
-                 std::vector<cf> tx_weights, std::vector<cf> rx_weights);
+                 std::vector<cf> tx_weights, std::vector<cf> rx_weights, size_t streams = 1,
+                 size_t chains = 1);
 
-    //! These hold from the next sample on. The element counts must stay as they are.
+    //! These hold from the next sample on. `tx_weights` is [streams, elements], and may leave
+    //! out the last streams. Several chains share `rx_weights` as awv_combine's do.
     void set_weights(const std::vector<cf>& tx_weights, const std::vector<cf>& rx_weights);
     void set_channel(channel_model::sptr model);
 
     //! n samples from `time` on; a jump in time is silence. Each element has noise of `sigma`.
-    void run(const cf* in, cf* out, size_t n, uint64_t time, float sigma);
+    void run(const cf* const* streams, cf* const* chains, size_t n, uint64_t time, float sigma);
+    void run(const cf* in, cf* out, size_t n, uint64_t time, float sigma)
+    {
+        run(&in, &out, n, time, sigma);
+    }
+
+    //! How many samples an echo may last.
+    size_t memory() const { return d_memory; }
 
 private:
-    using couplings = std::vector<std::complex<double>>; //!< of weights to each path
+    using couplings = std::vector<std::complex<double>>; //!< [streams or chains, paths]
 
     //! The input that went out under one weight vector. Places count samples and silence.
     struct tx_burst {
         int64_t begin;
         std::vector<cf> weights;
         couplings onto_paths = {};
-        std::array<std::vector<cf>, 2> taps =
-            {}; //!< at each end of the interval; empty when stale
+        //! [chains, streams, delays] at each end of the interval; empty when stale.
+        std::array<std::vector<cf>, 2> taps = {};
     };
 
     //! The paths of one delay, which share a filter.
@@ -49,7 +59,11 @@ private:
         std::vector<size_t> paths;
     };
 
-    row head() const { return (*d_history)[0] + d_position; }
+    row head(size_t stream) const { return (*d_history)[stream] + d_position; }
+    size_t streams_of(const tx_burst& burst) const
+    {
+        return burst.weights.size() / d_tx_elements;
+    }
     void seek(uint64_t time);
     void advance(size_t n);
     void enter_interval();
@@ -64,10 +78,12 @@ private:
     channel_model::phasors d_phasors;
     const bool d_reverse;
     const uint64_t d_noise_key;
+    const size_t d_streams, d_chains;
+    size_t d_tx_elements = 0;
 
     size_t d_memory = 0, d_position = 0;
     std::unique_ptr<planar> d_history;
-    planar d_output;
+    planar d_output; //!< for each chain, and then for each with the taps of the interval's end
     uint64_t d_time = 0;
     int64_t d_place = 0;
 

@@ -43,6 +43,21 @@ double energy(const std::vector<std::complex<T>>& values)
 
 } // namespace
 
+void normalise_runs(std::vector<cf>& weights, size_t chains)
+{
+    for (size_t chain = 0; chain < chains; chain++) {
+        const auto [first, count] = run_of(chain, chains, weights.size());
+        double power = 0;
+        for (size_t k = first; k < first + count; k++)
+            power += std::norm(cd(weights[k]));
+        if (count == 1 || power == 0)
+            weights[first] = 1;
+        else
+            for (size_t k = first; k < first + count; k++)
+                weights[k] = cf(cd(weights[k]) / std::sqrt(power));
+    }
+}
+
 chain_matrix outer_sum(chain_samples x, size_t n)
 {
     const size_t chains = x.chains;
@@ -107,6 +122,37 @@ std::vector<cf> whitener::undo(std::vector<cf> values) const
         }
     }
     return values;
+}
+
+matrix whitening(matrix covariance)
+{
+    const size_t n = covariance.rows;
+    double power = 0;
+    for (cd& value : covariance.values)
+        value = std::isfinite(std::norm(value)) ? value : 0;
+    for (size_t c = 0; c < n; c++)
+        power += covariance[c][c].real();
+    for (size_t c = 0; c < n; c++)
+        covariance[c][c] += power > 1e-50 ? 1e-7 * power : 1;
+    covariance.values = inverse_root(covariance.values, n);
+    return covariance;
+}
+
+cd_vector best_weights(const matrix& taps, const matrix& covariance)
+{
+    const matrix white = whitening(covariance);
+    matrix whitened(taps.columns, taps.rows);
+    for (size_t c = 0; c < taps.rows; c++)
+        for (size_t k = 0; k <= c; k++)
+            for (size_t i = 0; i < taps.columns; i++)
+                whitened[i][c] += white[c][k] * taps[k][i];
+    const cd_vector best = principal(whitened);
+    cd_vector weights(taps.rows);
+    for (size_t c = 0; c < taps.rows; c++)
+        for (size_t k = 0; k <= c; k++)
+            weights[k] += std::conj(white[c][k]) * best[c];
+    normalise(weights.data(), weights.size());
+    return weights;
 }
 
 // The sum has a gamma distribution, whose cube root is nearly normal (Wilson and Hilferty).

@@ -1,6 +1,7 @@
 // The samples of several RF chains, and what makes their noise and interference white.
 #pragma once
 
+#include "kernels/beams/small_matrix.h"
 #include "kernels/simd/planar.h"
 #include <gnuradio/beamlink/api.h>
 
@@ -19,6 +20,17 @@ struct chain_samples {
     const cf* first;
     size_t chains, stride;
 };
+
+//! The first element behind an RF chain, and how many there are.
+inline std::pair<size_t, size_t> run_of(size_t chain, size_t chains, size_t elements)
+{
+    const size_t first = chain * elements / chains;
+    return {first, (chain + 1) * elements / chains - first};
+}
+
+//! Gives each chain's run of weights unit norm. A run of one element, or of zeros, passes its
+//! first element as it is.
+void normalise_runs(std::vector<cf>& weights, size_t chains);
 
 //! [chains, chains], row by row.
 using chain_matrix = std::vector<std::complex<double>>;
@@ -55,6 +67,13 @@ private:
     std::vector<cf> d_matrix;
     float d_noise = 1;
 };
+
+//! The whitener's matrix for any covariance. No direction counts as more than 70 dB below their
+//! sum, as 32-bit samples cannot tell, and a covariance with no power gives the identity.
+BEAMLINK_API matrix whitening(matrix covariance);
+
+//! The weights w of unit norm for which w^H x has the best SINR, from taps [chains, any].
+BEAMLINK_API cd_vector best_weights(const matrix& taps, const matrix& covariance);
 
 //! The level that the summed powers of this many chains of unit noise pass as rarely as one
 //! chain's power passes `level`.

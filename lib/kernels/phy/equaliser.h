@@ -15,8 +15,7 @@ public:
     //! For the ISA now in use.
     static std::unique_ptr<equaliser> make();
     //! Exact too, but for a few long blocks behind many taps, which would leave most lanes
-    //! idle. Those are equalised by FFT, as if unknown symbols lay all round them. The first
-    //! call plans, so it needs the lock on FFTW's planner.
+    //! idle. Those are equalised by FFT, as if unknown symbols lay all round them.
     static std::unique_ptr<equaliser> make_with_fft();
     virtual ~equaliser() = default;
 

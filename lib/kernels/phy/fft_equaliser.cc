@@ -1,10 +1,9 @@
 #include "kernels/phy/equaliser.h"
 
+#include "kernels/phy/fft.h"
 #include "kernels/simd/flush_to_zero.h"
 #include "kernels/simd/soft_symbols.h"
 #include <algorithm>
-#include <array>
-#include <fftw3.h>
 
 namespace gr::beamlink::kernels
 {
@@ -15,30 +14,6 @@ constexpr size_t sizes[] = {384, 640, 1280};
 // With fewer symbols to a tap, the pad's known zeros are worth too much to leave out.
 constexpr size_t min_block = 256, min_symbols_to_a_tap = 8;
 constexpr size_t min_taps_to_a_block = 4, max_blocks = 8;
-
-fftwf_complex* raw(aligned_vector<cf>& x) { return reinterpret_cast<fftwf_complex*>(x.data()); }
-
-struct transform {
-    size_t size;
-    fftwf_plan forward, backward;
-};
-
-const auto& transforms()
-{
-    static const auto planned = [] {
-        std::array<transform, std::size(sizes)> all;
-        for (size_t i = 0; i < all.size(); i++) {
-            aligned_vector<cf> in(sizes[i]), out(sizes[i]);
-            // A measured plan could differ from run to run, and the rounding with it.
-            const auto plan = [&](int sign) {
-                return fftwf_plan_dft_1d(int(sizes[i]), raw(in), raw(out), sign, FFTW_ESTIMATE);
-            };
-            all[i] = {sizes[i], plan(FFTW_FORWARD), plan(FFTW_BACKWARD)};
-        }
-        return all;
-    }();
-    return planned;
-}
 
 class fft_equaliser : public equaliser
 {
@@ -83,21 +58,21 @@ private:
         if (block < std::max(min_block, min_symbols_to_a_tap * taps) ||
             taps <= min_taps_to_a_block * std::min(blocks, max_blocks))
             return false;
-        for (const transform& each : d_transforms)
-            if (!d_transform && block + taps - 1 <= each.size)
+        for (const fft& each : d_transforms)
+            if (!d_transform && block + taps - 1 <= each.size())
                 d_transform = &each;
         return d_transform;
     }
 
     void forward(const cf* x, size_t n, aligned_vector<cf>& bins)
     {
-        std::fill(std::copy_n(x, n, d_time.begin()), d_time.begin() + d_transform->size, 0);
-        fftwf_execute_dft(d_transform->forward, raw(d_time), raw(bins));
+        std::fill(std::copy_n(x, n, d_time.begin()), d_time.begin() + d_transform->size(), 0);
+        d_transform->forward(d_time.data(), bins.data());
     }
 
     void design(const cf* taps, size_t chains, size_t count, float noise)
     {
-        const size_t size = d_transform->size;
+        const size_t size = d_transform->size();
         float power = 0;
         for (size_t k = 0; k < chains * count; k++)
             power += std::norm(taps[k]);
@@ -125,22 +100,22 @@ private:
 
     void apply(chain_samples y, size_t samples, cf* symbols, size_t block)
     {
-        const size_t size = d_transform->size;
+        const size_t size = d_transform->size();
         std::fill_n(d_sums.begin(), size, 0);
         for (size_t c = 0; c < y.chains; c++) {
             forward(y.chain(c), samples, d_bins);
             for (size_t i = 0; i < size; i++)
                 d_sums[i] += d_bins[i] * d_gain * d_filters[c * size + i];
         }
-        fftwf_execute_dft(d_transform->backward, raw(d_sums), raw(d_time));
+        d_transform->backward(d_sums.data(), d_time.data());
         std::copy_n(d_time.begin(), block, symbols);
     }
 
     static constexpr size_t most = sizes[std::size(sizes) - 1];
 
     const std::unique_ptr<equaliser> d_exact = make();
-    const std::array<transform, std::size(sizes)>& d_transforms = transforms();
-    const transform* d_transform = nullptr; //!< of the last run, unless that was exact
+    const std::vector<fft> d_transforms{std::begin(sizes), std::end(sizes)};
+    const fft* d_transform = nullptr; //!< of the last run, unless that was exact
     aligned_vector<cf> d_time = aligned_vector<cf>(most), d_bins = d_time, d_sums = d_time;
     std::vector<cf> d_filters; //!< [chains, bins]
     std::vector<float> d_inverses = std::vector<float>(most);

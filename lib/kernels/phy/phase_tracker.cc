@@ -10,7 +10,6 @@ namespace
 {
 
 constexpr double turn = 2 * M_PI;
-constexpr size_t segment_samples = 16;
 
 cf back_from(double phase) { return std::polar(1.f, -float(phase)); }
 
@@ -31,8 +30,9 @@ public:
         d_weight = 1 / variance;
 
         double total = 0, power = 0;
-        for (size_t i = 0; i <= cells; i++) {
-            const double y = reach * (2. * i / cells - 1);
+        double means[knots + 1];
+        for (size_t i = 0; i <= knots; i++) {
+            const double y = reach * (2. * i / knots - 1);
             double density = 0, moment = 0;
             for (double level = 1 - levels; level < levels; level += 2) {
                 const double miss = y - level * half_step;
@@ -40,9 +40,15 @@ public:
                 density += likelihood;
                 moment += likelihood * level * half_step;
             }
-            d_means.values[i] = float(moment / density);
+            means[i] = moment / density;
             total += density;
             power += moment * moment / density;
+        }
+        for (size_t i = 0; i < cells; i++) {
+            const double place = (double(i) + 0.5) * knots / cells;
+            const double* near = means + size_t(place);
+            d_means.values[i] =
+                float(near[0] + (place - std::floor(place)) * (near[1] - near[0]));
         }
         power /= total;
         // The score's mean square, from the axes being independent.
@@ -60,7 +66,7 @@ public:
     }
 
 private:
-    static constexpr size_t cells = axis_curve::cells;
+    static constexpr size_t cells = axis_curve::cells, knots = 256;
 
     bool d_real_only;
     double d_weight, d_information;
@@ -99,6 +105,9 @@ void phase_tracker::track(cf* symbols, const block_layout& layout,
                           const constellation& modulation, float noise)
 {
     const phase_detector& detector = detector_for(modulation, noise);
+    // Within 32 symbols the expected walk leaves an error of -39 dB, which only a high SNR
+    // shows.
+    const size_t segment_samples = noise > 0.005f ? 32 : 16;
     d_segments.clear();
     for (size_t begin = 0, end; begin < layout.symbols(); begin = end) {
         // A segment is part of one block, or several whole ones that lie close together.
@@ -110,12 +119,15 @@ void phase_tracker::track(cf* symbols, const block_layout& layout,
 
         const double information = detector.information() * double(end - begin);
         const double shrink = 1 / (1 + information * d_now.phase_variance);
-        // After a long gap the error may be past the detector's straight part, so look again.
+        // A large step may start past the detector's straight part, so it looks again from
+        // there.
         double pull = 0;
         for (int looks = shrink < 0.5 ? 3 : 1; looks > 0; looks--) {
             const double step = pull * d_now.phase_variance;
             pull = shrink * (detector.score(symbols + begin, end - begin, d_now.phase + step) +
                              information * step);
+            if (std::abs(pull * d_now.phase_variance - step) < modulation.half_step() / 4)
+                break;
         }
         // A pull of six deviations is interference, or NaN.
         if (pull * pull * d_now.phase_variance < 36) {

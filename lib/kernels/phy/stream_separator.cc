@@ -4,7 +4,6 @@
 #include "kernels/simd/flush_to_zero.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
-#include <map>
 
 namespace gr::beamlink::kernels
 {
@@ -13,21 +12,6 @@ namespace
 
 // An eighth of each transform at either end is left for the equaliser's ringing.
 constexpr size_t guards_in_a_transform = 16, margin_share = 8;
-
-fftwf_complex* fftw_form(cf* x) { return reinterpret_cast<fftwf_complex*>(x); }
-
-//! Plans are kept for good, as destroying one needs the planner too.
-fftwf_plan plan_of(size_t size, int sign)
-{
-    static auto& plans = *new std::map<std::pair<size_t, int>, fftwf_plan>;
-    fftwf_plan& plan = plans[{size, sign}];
-    if (!plan) {
-        aligned_vector<cf> in(size), out(size);
-        plan = fftwf_plan_dft_1d(int(size), fftw_form(in.data()), fftw_form(out.data()), sign,
-                                 FFTW_ESTIMATE);
-    }
-    return plan;
-}
 
 size_t transform_size(size_t guard)
 {
@@ -41,8 +25,7 @@ size_t transform_size(size_t guard)
 
 stream_separator::stream_separator(const frame_format& format)
     : d_format(format), d_correlator(format.guard), d_size(transform_size(format.guard)),
-      d_forward(plan_of(d_size, FFTW_FORWARD)), d_backward(plan_of(d_size, FFTW_BACKWARD)),
-      d_in(d_size), d_out(d_size)
+      d_fft(d_size), d_in(d_size), d_out(d_size)
 {
 }
 
@@ -52,7 +35,7 @@ void stream_separator::transform(const cf* x, size_t n, size_t at, cf* spectrum)
     std::fill_n(d_in.begin(), at, 0);
     copy_finite(x, d_in.data() + at, n);
     std::fill(d_in.begin() + at + n, d_in.end(), 0);
-    fftwf_execute_dft(d_forward, fftw_form(d_in.data()), fftw_form(spectrum));
+    d_fft.forward(d_in.data(), spectrum);
 }
 
 void stream_separator::train(chain_samples field, size_t streams, float gain)
@@ -156,7 +139,7 @@ stream_separator::separate(chain_samples span, size_t first, size_t n,
         for (size_t i = 0; i < wanted.size(); i++) {
             sum_of_products(&d_filters[wanted[i] * span.chains * d_size], d_spectra.data(),
                             d_size, span.chains, d_in.data(), d_size);
-            fftwf_execute_dft(d_backward, fftw_form(d_in.data()), fftw_form(d_out.data()));
+            d_fft.backward(d_in.data(), d_out.data());
             d_streams[i].insert(d_streams[i].end(), &d_out[margin],
                                 &d_out[margin] + std::min(step, n - start));
         }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/phy/tap_estimator.h"
-#include <fftw3.h>
+#include "kernels/phy/fft.h"
 
 namespace gr::beamlink::kernels
 {
@@ -36,7 +36,7 @@ private:
     frame_format d_format;
     golay_correlator d_correlator;
     size_t d_size;
-    fftwf_plan d_forward, d_backward;
+    fft d_fft;
     std::vector<float> d_sinrs_db;
     //! Each is [streams, chains, frequencies]. The second is the first behind the inverse of
     //! the noise's covariance.

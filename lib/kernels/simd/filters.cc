@@ -78,12 +78,25 @@ void deinterleave(row x, row even, row odd, size_t n)
     }
 }
 
-void interleave(row even, row odd, row out, size_t n)
+// Each input that is loaded serves both outputs, as the loads are what takes the time.
+void interpolate_by_two(row in, const float* taps, size_t count, row out, size_t n)
 {
-    for (size_t i = 0; i < n; i += lanes) {
-        const cvec first = load(even + i), second = load(odd + i);
-        hn::StoreInterleaved2(first.re, second.re, wide(), out.re + 2 * i);
-        hn::StoreInterleaved2(first.im, second.im, wide(), out.im + 2 * i);
+    for (size_t i = 0; i < n; i += 2 * lanes) {
+        cvec sum[4] = {zero(), zero(), zero(), zero()};
+        for (size_t k = 0; k < count; k++) {
+#pragma GCC unroll 4
+            for (size_t j = 0; j < 4; j++) {
+                const vec tap = splat(taps[2 * k + j % 2]);
+                const cvec x = load(in + (i + j / 2 * lanes) - ptrdiff_t(k));
+                sum[j] = {hn::MulAdd(tap, x.re, sum[j].re), hn::MulAdd(tap, x.im, sum[j].im)};
+            }
+        }
+#pragma GCC unroll 2
+        for (size_t j = 0; j < 4; j += 2) {
+            const row to = out + (2 * i + j * lanes);
+            hn::StoreInterleaved2(sum[j].re, sum[j + 1].re, wide(), to.re);
+            hn::StoreInterleaved2(sum[j].im, sum[j + 1].im, wide(), to.im);
+        }
     }
 }
 
@@ -138,7 +151,7 @@ HWY_EXPORT(rotate);
 HWY_EXPORT(phasors);
 HWY_EXPORT(peak_power);
 HWY_EXPORT(deinterleave);
-HWY_EXPORT(interleave);
+HWY_EXPORT(interpolate_by_two);
 HWY_EXPORT(limit);
 HWY_EXPORT(impair);
 
@@ -177,9 +190,9 @@ void deinterleave(row x, row even, row odd, size_t n)
     HWY_DYNAMIC_DISPATCH(deinterleave)(x, even, odd, n);
 }
 
-void interleave(row even, row odd, row out, size_t n)
+void interpolate_by_two(row in, const float* taps, size_t count, row out, size_t n)
 {
-    HWY_DYNAMIC_DISPATCH(interleave)(even, odd, out, n);
+    HWY_DYNAMIC_DISPATCH(interpolate_by_two)(in, taps, count, out, n);
 }
 
 void limit(row x, float size, size_t n) { HWY_DYNAMIC_DISPATCH(limit)(x, size, n); }

@@ -21,10 +21,8 @@ float phase_score(const cf* x, size_t n, cf back, const axis_curve& f, bool real
         const vec place = hn::MulAdd(y, splat(f.scale), splat(axis_curve::cells / 2));
         const vec held = hn::IfThenElseZero(hn::Gt(place, splat(0)),
                                             hn::Min(place, splat(axis_curve::cells - 1e-3f)));
-        const auto cell = hn::ConvertTo(hn::RebindToSigned<wide>(), held);
-        const vec low = hn::GatherIndex(wide(), f.values, cell);
-        const vec high = hn::GatherIndex(wide(), f.values + 1, cell);
-        return hn::MulAdd(hn::Sub(held, hn::ConvertTo(wide(), cell)), hn::Sub(high, low), low);
+        return hn::GatherIndex(wide(), f.values,
+                               hn::ConvertTo(hn::RebindToSigned<wide>(), held));
     };
     vec sum = splat(0);
     for (size_t i = 0; i < n; i += lanes) {

@@ -7,11 +7,11 @@
 namespace gr::beamlink::kernels
 {
 
-//! A function of one axis of a symbol, in `cells` straight pieces that are centred on 0.
+//! A function of one axis of a symbol, in `cells` steps that are centred on 0.
 struct axis_curve {
-    static constexpr size_t cells = 256;
+    static constexpr size_t cells = 1024;
     float scale; //!< cells in a unit
-    float values[cells + 1];
+    float values[cells];
 };
 
 //! The sum of Im(y) f(Re y) - Re(y) f(Im y), or of its first term, for y = back x[i].

@@ -3,6 +3,7 @@
 
 #include "kernels/beams/free_weights.h"
 #include "kernels/beams/ray_search.h"
+#include "kernels/phy/chains.h"
 #include "kernels/require.h"
 
 using namespace gr::beamlink::kernels;
@@ -26,8 +27,22 @@ static ray_search::array_end to_end(const std::array<complexes, 3>& parts)
     return {to_matrix(parts[0]), to_matrix(parts[1]), to_matrix(parts[2])};
 }
 
+static matrix to_square(const complexes& array)
+{
+    require(array.ndim() == 2 && array.shape(0) == array.shape(1), "a covariance is square");
+    return to_matrix(array);
+}
+
 void bind_beams(py::module& m)
 {
+    m.def("whitening", [](const complexes& covariance) {
+        return from_matrix(whitening(to_square(covariance)));
+    });
+    m.def("best_weights", [](const complexes& taps, const complexes& covariance) {
+        const matrix by_chain = to_matrix(taps), square = to_square(covariance);
+        require(by_chain.rows == square.rows, "there must be a row of taps for each chain");
+        return to_array(best_weights(by_chain, square));
+    });
     m.def("alternate", [](const complexes& shares, const complexes& tx, const complexes& rx,
                           const complexes& start, size_t rounds) {
         const matrix of_taps = to_matrix(shares), at_tx = to_matrix(tx), at_rx = to_matrix(rx);

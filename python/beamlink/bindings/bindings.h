@@ -38,6 +38,7 @@ void bind_arrays(py::module& m);
 void bind_messages(py::module& m);
 void bind_beams(py::module& m);
 void bind_mac(py::module& m);
+void bind_control(py::module& m);
 void bind_studies(py::module& m);
 void bind_radio(py::module& m);
 void bind_bench(py::module& m);

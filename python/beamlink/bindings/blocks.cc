@@ -24,7 +24,7 @@ void bind_blocks(py::module& m)
 
     block_class<fused_channel>(m, "fused_channel")
         .def(py::init(&fused_channel::make), "channel"_a, "tx_weights"_a, "rx_weights"_a,
-             "snr_db"_a, "seed"_a, "reverse"_a, "scheduled"_a)
+             "snr_db"_a, "seed"_a, "reverse"_a, "scheduled"_a, "streams"_a = 1, "chains"_a = 1)
         .def("set_tx_weights", &fused_channel::set_tx_weights, "weights"_a)
         .def("set_rx_weights", &fused_channel::set_rx_weights, "weights"_a)
         .def("tx_weights", &fused_channel::tx_weights)

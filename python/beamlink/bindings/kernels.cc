@@ -1,6 +1,5 @@
 #include "bindings.h"
 
-#include "blocks/convolutional_code.h"
 #include "kernels/phy/equaliser.h"
 #include "kernels/phy/frame_header.h"
 #include "kernels/require.h"
@@ -74,35 +73,8 @@ static size_t segments_samples(const frame_format& format, size_t payload_bytes,
     return header.shape(format).samples;
 }
 
-static py::array_t<uint8_t> conv_encode(const py::bytes& data)
-{
-    const std::string text = data;
-    kernels::in_range("the data's length", long(text.size()), 1, 1 << 20);
-    return to_array(make_convolutional_code()->encode({text.begin(), text.end()}));
-}
-
-static py::bytes conv_decode(const array_of<double>& llrs)
-{
-    require(llrs.ndim() == 1 && llrs.size() % 16 == 12 && llrs.size() > 12 &&
-                llrs.size() <= (16 << 20) + 12,
-            "llrs must be the 2(8n + 6) values of n bytes, 1 to 2^20");
-    double sum = 0, count = 0;
-    for (double llr : to_vector(llrs))
-        if (std::isnormal(llr))
-            sum += std::abs(llr), count++;
-    const double scale = count ? -count / sum : -1;
-    kernels::bytes soft;
-    for (double llr : to_vector(llrs))
-        soft.push_back(kernels::bit_code::quantise(std::isnan(llr) ? 0 : float(scale * llr)));
-    const kernels::bytes data = make_convolutional_code()->decode(soft);
-    return std::string(data.begin(), data.end());
-}
-
 void bind_kernels(py::module& m)
 {
-    m.def("conv_encode", &conv_encode, "data"_a, "The 2(8n + 6) code bits of n bytes.");
-    m.def("conv_decode", &conv_decode, "llrs"_a,
-          "Bytes from LLRs of any scale, positive for a 0.");
     m.def("vector_forms", &vector_forms, "The instruction sets on offer, the fastest first.");
     m.def("vector_form", &vector_form, "The instruction set in use.");
     m.def("set_vector_form", &set_vector_form, "name"_a,
@@ -151,6 +123,14 @@ void bind_kernels(py::module& m)
     py::class_<channel_model, channel_model::sptr>(m, "channel_model")
         .def(py::init<size_t, size_t, std::vector<channel_step>, fading, size_t>())
         .def("step_at", &channel_model::step_at)
+        .def("gains_along",
+             [](const channel_model& model, const std::vector<uint64_t>& times) {
+                 std::vector<cd> flat;
+                 for (const auto& gains : model.gains_along(times))
+                     flat.insert(flat.end(), gains.begin(), gains.end());
+                 const size_t paths = flat.size() / std::max<size_t>(times.size(), 1);
+                 return py::array_t<cd>({times.size(), paths}, flat.data());
+             })
         .def("gains_at", [](const channel_model& model, uint64_t time) {
             return to_array(model.gains_at(time));
         });

@@ -60,10 +60,13 @@ static pmt::pmt_t pack_array(const py::array& array, budget& left)
 
 static pmt::pmt_t pack_integer(const py::int_& value)
 {
-    if (value < py::int_(INT64_MIN) || value > py::int_(UINT64_MAX))
+    int overflow = 0;
+    const long small = PyLong_AsLongAndOverflow(value.ptr(), &overflow);
+    if (!overflow)
+        return pmt::from_long(small);
+    if (overflow < 0 || value > py::int_(UINT64_MAX))
         throw py::value_error("a message's whole numbers have at most 64 bits");
-    return value > py::int_(LONG_MAX) ? pmt::from_uint64(value.cast<uint64_t>())
-                                      : pmt::from_long(value.cast<long>());
+    return pmt::from_uint64(value.cast<uint64_t>());
 }
 
 static pmt::pmt_t pack(const py::handle& value, budget& left)
@@ -124,7 +127,7 @@ static py::object unpack(const pmt::pmt_t& value, budget& left)
     if (pmt::is_symbol(value)) {
         const std::string text = pmt::symbol_to_string(value);
         left.spend(text.size());
-        return py::bytes(text).attr("decode")();
+        return py::str(text);
     }
     if (pmt::is_uniform_vector(value))
         left.spend(pmt::length(value) * pmt::uniform_vector_itemsize(value));

@@ -12,6 +12,7 @@ PYBIND11_MODULE(_native, m)
     bind_messages(m);
     bind_beams(m);
     bind_mac(m);
+    bind_control(m);
     bind_studies(m);
     bind_bench(m);
 }

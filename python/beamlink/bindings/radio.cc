@@ -40,7 +40,8 @@ void bind_radio(py::module& m)
         .def("rejected_messages", &burst_sampler::rejected_messages);
 
     block_class<fused_air>(m, "fused_air")
-        .def(py::init(&fused_air::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a)
+        .def(py::init(&fused_air::make), "channel"_a, "snr_db"_a, "seed"_a, "reverse"_a,
+             "streams"_a, "chains"_a)
         .def("set_snr_db", &fused_air::set_snr_db, "snr_db"_a)
         .def("set_channel", &fused_air::set_channel, "channel"_a)
         .def("rejected_messages", &fused_air::rejected_messages);

@@ -46,6 +46,8 @@ def fused_channel(
     tx_weights: ArrayLike | None = None,
     rx_weights: ArrayLike | None = None,
     scheduled: bool = False,
+    streams: int = 1,
+    chains: int = 1,
 ) -> Any:
     """awv_weight, channel_emulator and awv_combine as one block, from a stream to a stream.
 
@@ -53,7 +55,8 @@ def fused_channel(
     `tx_weights` belong to the side that transmits, so with `reverse` there are nr of them. Either
     vector is by default even, with unit norm. The `command` port takes the weight blocks'
     commands. `set_tx_weights`, `set_rx_weights`, `set_snr_db` and `set_channel` change a
-    running block.
+    running block. It has an input for each of `streams` and an output for each of the RF `chains`,
+    which work as they do in awv_weight and awv_combine.
     """
     model = _model_of(channel)
     sizes = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
@@ -62,13 +65,17 @@ def fused_channel(
             np.full(size, size**-0.5) if given is None else _as_weights(given)
             for given, size in zip((tx_weights, rx_weights), sizes, strict=True)
         )
-        return _Fused(model, tx, rx, snr_db, checked_seed(seed), reverse, scheduled)
+        return _Fused(
+            model, tx, rx, snr_db, checked_seed(seed), reverse, scheduled, streams, chains
+        )
 
 
-def fused_air(channel: Channel, snr_db: float | None, seed: int, reverse: bool) -> Any:
+def fused_air(
+    channel: Channel, snr_db: float | None, seed: int, reverse: bool, streams: int, chains: int
+) -> Any:
     """fused_channel's work under air control, where each station commands its own end."""
     with as_input_error():
-        return _FusedAir(_model_of(channel), snr_db, checked_seed(seed), reverse)
+        return _FusedAir(_model_of(channel), snr_db, checked_seed(seed), reverse, streams, chains)
 
 
 class _TakesChannels:

@@ -20,8 +20,8 @@ def unit(vectors: NDArray[Any]) -> NDArray[Any]:
     """Scales the last axis to unit norm. A zero vector becomes the first basis vector."""
     if vectors.ndim == 1 and (power := np.vdot(vectors, vectors).real) > 0:
         return vectors / np.sqrt(power)
-    norms = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    if np.all(norms > 0):
+    norms = np.sqrt(energy(vectors, -1))[..., None]
+    if (norms > 0).all():
         return vectors / norms
     first = np.arange(vectors.shape[-1]) == 0
     return np.where(norms > 0, vectors / np.where(norms > 0, norms, 1), first)

@@ -1,12 +1,14 @@
 """The link with no element streams: each direction's weight, channel and combine are one block."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from .. import _native
 from ..blocks.emulator import fused_air, fused_channel
 from ..common.errors import InputError
-from ..radios.interface import DIRECTIONS, Radio, uplink_levels, user_station
+from ..radios.emulator import add_uplink_sum
+from ..radios.interface import Radio, connect_elements, user_station
 from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
 from .station import Station, make_modem
@@ -30,13 +32,26 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
         "--record": records,
         "--interferer": any(own.interferers for own in scenarios),
         "--nulling": plan.scenario.method.nulling,
-        "--tx-rf-chains": plan.rf_chains("a") > 1,
-        "--rx-rf-chains": any(own.rf_chains("b") > 1 for own in links),
     }
     needed_by = next((name for name, needed in needs.items() if needed), None)
     if form == "fused" and needed_by:
         raise InputError(f"--form fused has no element streams, which {needed_by} needs")
-    return form == "fused" or (form == "auto" and not needed_by and not hooked)
+    is_quicker = all(_filters(own, plan) <= own.channel.nt + own.channel.nr for own in links)
+    return form == "fused" or (form == "auto" and is_quicker and not needed_by and not hooked)
+
+
+def _filters(link: Plan, whole: Plan) -> int:
+    """A fused block has a filter from each stream to each RF chain. Digital arrays with several
+    streams have more of those than elements, and then the element streams cost no more.
+    """
+    return max(math.prod(_ports(link, transmitter, whole)) for transmitter in "ab")
+
+
+def _ports(link: Plan, transmitter: str, whole: Plan) -> tuple[int, int]:
+    """The streams and the RF chains of one direction. Station A's serve all its users."""
+    if transmitter == "a":
+        return whole.tx_streams("a"), link.rf_chains("b")
+    return link.tx_streams("b"), whole.rf_chains("a")
 
 
 @dataclass
@@ -54,91 +69,61 @@ class FusedEmulator(Radio):
 
     def __init__(self, flowgraph: Any, plan: Plan, remote: RemoteSettings) -> None:
         super().__init__(flowgraph, plan, {}, remote)
-        if plan.over_air:
-            self._add_air(flowgraph, plan)
-            return
-        for direction in DIRECTIONS:
-            self.blocks[direction] = fused_channel(
-                plan.channel,
-                plan.snr_db,
-                plan.scenario.seed,
-                direction == "reverse",
-                scheduled=True,
-            )
-        forward, reverse = self.blocks["forward"], self.blocks["reverse"]
-        self.stations = {
-            "a": _add_station(flowgraph, plan, "a", forward, reverse),
-            "b": _add_station(flowgraph, plan, "b", reverse, forward),
-        }
-
-    def _add_air(self, flowgraph: Any, plan: Plan) -> None:
-        """An access point receives the sum of its users, and its noise once. That noise is right
-        for weights of unit norm, which the MAC's are on radios with no faults.
-        """
         outward, inward, users = [], [], {}
         for number, own in enumerate(plan.users or [plan], 1):
-            channel, seed, name = own.air_channel, own.scenario.seed, user_station(number)
-            outward.append(down := fused_air(channel, own.snr_db, seed, False))
-            inward.append(up := fused_air(channel, None if plan.users else own.snr_db, seed, True))
+            name = user_station(number)
+            outward.append(down := _fused_block(own, "a", own.snr_db, plan))
+            # An access point receives the sum of its users, and its noise once. That noise is
+            # right for weights of unit norm, which the MAC's are on radios with no impairments.
+            inward.append(up := _fused_block(own, "b", None if plan.users else own.snr_db, plan))
             self.blocks |= {"forward" + name[1:]: down, "reverse" + name[1:]: up}
-            users[name] = _add_air_station(flowgraph, own, "b", [up], [down], down)
-        source = inward[0]
-        if plan.users:
-            gains, snr_db = uplink_levels([own.snr_db for own in plan.users])
-            source = _native.burst_sum(1, gains, snr_db, plan.scenario.seed)
-            for place, block in enumerate(inward):
-                flowgraph.connect(block, (source, place))
-        self.stations = {
-            "a": _add_air_station(flowgraph, plan, "a", outward, inward, source),
-            **users,
-        }
+            users[name] = _add_station(flowgraph, own, "b", [up], [down], down)
+        source = add_uplink_sum(flowgraph, plan, inward, plan.rf_chains("a")) or inward[0]
+        self.stations = {"a": _add_station(flowgraph, plan, "a", outward, inward, source), **users}
 
 
-def _add_station(flowgraph: Any, plan: Plan, name: str, outward: Any, inward: Any) -> Station:
-    transmitter, receiver = make_modem(plan, name)
-    for block in (transmitter, outward):
-        block.set_min_output_buffer(0, _BUFFER_SAMPLES)
-    flowgraph.connect(transmitter, outward)
-    flowgraph.connect(inward, receiver)
-    return _FusedStation(
-        name,
-        ports=0,
-        vector_stream=False,
-        transmitter=transmitter,
-        weight=outward,
-        combine=inward,
-        receiver=receiver,
-        antenna_out=None,
-        antenna_in=None,
-        tx_blocks=(transmitter, outward),
-        rx_blocks=(receiver,),
-        reporters=(transmitter, receiver) if name == "a" else (receiver,),
-    )
+def _fused_block(link: Plan, transmitter: str, snr_db: float | None, whole: Plan) -> Any:
+    streams, chains = _ports(link, transmitter, whole)
+    given = link.air_channel, snr_db, link.scenario.seed, transmitter == "b"
+    if link.over_air:
+        return fused_air(*given, streams, chains)
+    return fused_channel(*given, scheduled=True, streams=streams, chains=chains)
 
 
-def _add_air_station(
+def _add_station(
     flowgraph: Any, plan: Plan, name: str, outward: list[Any], inward: list[Any], source: Any
 ) -> Station:
-    """Its MAC times each burst to a fraction of a symbol, so one stream still has its pulses."""
+    """Under air control the MAC times each burst to a fraction of a symbol, so the streams still
+    go through a pulse shaper and the chains through a sampler.
+    """
     transmitter, receiver = make_modem(plan, name)
-    shaper, sampler = _native.pulse_shaper(1), _native.burst_sampler(1, station=name, paired=False)
-    flowgraph.connect(transmitter, shaper)
+    streams, chains = plan.tx_streams(name), plan.rf_chains(name)
+    shaper = sampler = None
+    if plan.over_air:
+        shaper = _native.pulse_shaper(streams)
+        sampler = _native.burst_sampler(chains, station=name, paired=False)
+        connect_elements(flowgraph, transmitter, shaper, streams)
+        connect_elements(flowgraph, sampler, receiver, chains)
+    else:
+        for block in (transmitter, outward[0]):
+            for port in range(block.output_signature().max_streams()):
+                block.set_min_output_buffer(port, _BUFFER_SAMPLES)
     for block in outward:
-        flowgraph.connect(shaper, block)
-    flowgraph.connect(source, sampler, receiver)
+        connect_elements(flowgraph, shaper or transmitter, block, streams)
+    connect_elements(flowgraph, source, sampler or receiver, chains)
     return _FusedStation(
         name,
         ports=0,
         vector_stream=False,
         transmitter=transmitter,
         weight=outward[0],
-        combine=sampler,
+        combine=sampler or source,
         receiver=receiver,
         antenna_out=None,
         antenna_in=None,
-        tx_blocks=(transmitter, shaper),
-        rx_blocks=(receiver, sampler, *inward),
-        reporters=(transmitter, receiver),
+        tx_blocks=(transmitter, shaper or outward[0]),
+        rx_blocks=(receiver, sampler, *inward) if sampler else (receiver,),
+        reporters=(transmitter, receiver) if name == "a" or sampler else (receiver,),
         sampler=sampler,
-        fused_out=tuple(outward),
+        fused_out=tuple(outward) if sampler else (),
     )

@@ -1,16 +1,19 @@
 """One station's blocks, from its packets to its antenna and back."""
 
+import importlib
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _native
+from ..blocks.mac_block import stations_for
 from ..blocks.messages import Message
-from ..blocks.station_mac import access_point_mac, air_setup, station_mac
+from ..blocks.station_mac import access_point_mac, rng_stream, station_mac
 from ..mac.feed import Packets
+from ..mac.setup import Setup
 from ..radios.impairments import impaired_radio
 from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.station_plan import StationPlan
@@ -159,8 +162,7 @@ def add_mac(
     alone: bool = False,
 ) -> station_mac:
     """For air control. With no `packets`, the caller connects the transmitter's port for them."""
-    arguments = _mac_arguments(plan, station.name)
-    mac = station_mac(station.name, **arguments, packets=packets, on_event=on_event, alone=alone)
+    mac = station_mac(station.name, _air_setup(plan, station.name, alone), packets, on_event)
     connect_messages(flowgraph, station, mac)
     if packets is not None:
         flowgraph.msg_connect(mac, "packets", station.transmitter, "packets")
@@ -176,25 +178,29 @@ def add_access_point(
     alone: bool = False,
 ) -> access_point_mac:
     """The MAC of station A with several users, and the packets for each of them."""
-    setups = [air_setup("a", **_mac_arguments(own, "a"), alone=alone) for own in plan.users]
+    setups = [_air_setup(own, "a", alone) for own in plan.users]
     mac = access_point_mac(setups, packets, on_event)
     connect_messages(flowgraph, station, mac)
     flowgraph.msg_connect(mac, "packets", station.transmitter, "packets")
     return mac
 
 
-def _mac_arguments(plan: StationPlan, name: str) -> dict[str, Any]:
-    scenario = plan.scenario
-    return {
-        "tx": plan.arrays[0],
-        "rx": plan.arrays[1],
-        "method": scenario.method,
-        "frame": plan.frame,
-        "schedule": plan.schedule if name == "a" else plan.schedule_at_b,
-        "control": scenario.control,
-        "radios": plan.radios,
-        "seed": scenario.seed,
-        "rate_hz": scenario.channel.rate_hz,
-        "user": plan.address,
-        "start_samples": plan.start_samples,
-    }
+def _air_setup(plan: StationPlan, name: str, alone: bool) -> Setup:
+    """A station that is `alone` in its process waits for the far one without end."""
+    # The search for a beacon needs it, and a radio would not wait for the import.
+    importlib.import_module("scipy.fft")
+    scenario, (a, b) = plan.scenario, plan.arrays
+    assert plan.radios
+    stations = stations_for(a, b, scenario.method, scenario.seed, rng_stream(name, plan.address))
+    return Setup(
+        replace(stations, own_clocks=True, over_air=True),
+        plan.frame,
+        plan.schedule if name == "a" else plan.schedule_at_b,
+        scenario.control,
+        plan.radios,
+        plan.radios.latency_samples,
+        scenario.channel.rate_hz,
+        persistent=alone,
+        address=plan.address,
+        start_samples=plan.start_samples,
+    )

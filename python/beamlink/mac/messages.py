@@ -169,14 +169,19 @@ class Ports(Protocol):
         """The fields of `values`, which are commands or reports, are the event's too."""
 
 
+_NESTED = Frames, Timing
+
+
 def fields_of(value: Any) -> dict[str, Any]:
     """Those that are set, with those of its parts among them."""
     fields: dict[str, Any] = {}
     for name, part in vars(value).items():
-        if isinstance(part, Frames | Timing):
+        if part is None:
+            continue
+        if type(part) in _NESTED:
             fields |= fields_of(part)
         elif name == "parts" and part:
             fields |= {f"stream_{number}": fields_of(own) for number, own in part.items()}
-        elif part is not None:
+        else:
             fields[name] = part
     return fields

@@ -1,5 +1,7 @@
 """The data that a station receives from one peer, and what it measures for that peer."""
 
+import math
+
 import numpy as np
 
 from ..common.shapes import held
@@ -32,8 +34,8 @@ class Receiver:
         measured = self.of_period(period)
         measured.sinrs_db = sinrs_by_place(report, self._frame, window.count)
         measured.dispersion = dispersion_of(report)
-        if len(steps_db := np.nan_to_num(np.diff(report.snr_db.astype(float)))):
-            measured.change_db = float(np.sqrt(np.minimum(steps_db**2, 36).mean()))
+        if len(steps_db := report.snr_db[1:] - report.snr_db[:-1]):
+            measured.change_db = math.sqrt(held(steps_db**2, 0, 36).sum() / len(steps_db))
         return measured
 
     def take_stream(self, period: int, report: FramesReport) -> Measured:

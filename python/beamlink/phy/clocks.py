@@ -19,14 +19,8 @@ _FOUND_OVER_MEAN = 30
 # The SFO may wander by as much as this many symbols, or this many intervals, can measure.
 _RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
 _MAX_RATE_ERROR = 1e-3
-_ROLL_OFF = 0.35
 _SAME_SHAPE = 0.85
-_LONE_SHARE = 0.95  # of the power around a peak, that one path must explain
 _LARGEST_SAMPLE = 1e12
-_PEAK_REACH, _PEAK_PLACES = 24, np.linspace(-1, 1, 129)
-_PEAK_SINCS = np.sinc(_PEAK_PLACES[:, None] - np.arange(-_PEAK_REACH, _PEAK_REACH + 1)).astype(
-    complex
-)
 
 
 @dataclass
@@ -113,8 +107,8 @@ class Clocks:
     def learn_rate(self, drift_symbols: float, since: float, until: float) -> None:
         """A path that was on its tap at `since` has come so much late by `until`."""
         step = self.step * (1 + self._sfo.update(drift_symbols, since, until))
-        self.step = SAMPLES_PER_SYMBOL * float(
-            np.clip(step / SAMPLES_PER_SYMBOL, 1 - _MAX_RATE_ERROR, 1 + _MAX_RATE_ERROR)
+        self.step = SAMPLES_PER_SYMBOL * min(
+            max(step / SAMPLES_PER_SYMBOL, 1 - _MAX_RATE_ERROR), 1 + _MAX_RATE_ERROR
         )
 
 
@@ -161,53 +155,10 @@ def find_burst(
     return best_of(shifts)
 
 
-def peak_near(taps: Complexes, tap: int) -> float:
-    """Where the band-limited response peaks, within a sample of `tap`."""
-    near = np.pad(taps, _PEAK_REACH)[tap : tap + 2 * _PEAK_REACH + 1]
-    return tap + float(_PEAK_PLACES[np.argmax(np.abs(_PEAK_SINCS @ near))])
-
-
-def followed_peak(taps: Complexes, tap: int, follow: bool, sure: bool) -> tuple[float, bool]:
-    """The peak of the path near `tap`, while that is still strong; else of the strongest.
-
-    Also whether it was followed. `sure` says that the path cannot have left its tap.
-    """
-    sizes = np.abs(taps)
-    strongest = int(np.argmax(sizes))
-    if not follow or not 3 <= tap < len(taps) - 3:
-        return peak_near(taps, strongest), False
-    near = tap - 3 + int(np.argmax(sizes[tap - 3 : tap + 4]))
-    if sure and sizes[tap] > 0.6 * sizes[near]:
-        near = tap
-    followed = bool(sizes[near] > 0.6 * sizes[strongest])
-    return peak_near(taps, near if followed else strongest), followed
-
-
-def centred(taps: Complexes) -> Complexes:
-    """Each row as it would be with its strongest path on a tap. Its echoes stay as they are."""
-    taps, lates = taps.copy(), np.linspace(-0.5, 0.5, 41)[:, None]
-    for row in taps:
-        peak = int(np.argmax(np.abs(row)))
-        # The raised cosine that the two RRC filters make. The offset keeps off its removable poles.
-        times = np.arange(len(row)) - peak - lates + 1e-9
-        pulses = (
-            np.sinc(times) * np.cos(np.pi * _ROLL_OFF * times) / (1 - (2 * _ROLL_OFF * times) ** 2)
-        )
-        matches, energies = pulses @ row, np.sum(pulses**2, axis=1)
-        best = np.argmax(np.abs(matches) ** 2 / energies)
-        # Two paths on neighbouring taps look much like one between them, but no timing joins them.
-        near = row[max(peak - 2, 0) : peak + 3]
-        if abs(matches[best]) ** 2 / energies[best] < _LONE_SHARE * np.vdot(near, near).real:
-            continue
-        row -= matches[best] / energies[best] * pulses[best]
-        row[peak] += matches[best] / energies[best]
-    return taps
-
-
 def shift_between(before: Complexes, now: Complexes) -> float | None:
     """How many taps later one response lies than another. None unless it has the same shape."""
     matches = np.correlate(now, before, "full")
-    place = peak_near(matches, int(np.argmax(np.abs(matches))))
+    place = _native.peak_near(matches, int(np.argmax(np.abs(matches))))
     match = abs(np.sinc(place - np.arange(len(matches))) @ matches)
     alike = match > _SAME_SHAPE * np.linalg.norm(before) * np.linalg.norm(now)
     return place - (len(before) - 1) if alike else None

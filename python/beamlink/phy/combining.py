@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _native
 from ..common.shapes import Complexes, Reals
 from ..training.sounding import detect, whitening
 
@@ -15,10 +16,7 @@ _KEPT_PATH_SHARE = 0.36  # of the strongest path's power
 
 def best_weights(taps: Complexes, covariance: Complexes) -> Complexes:
     """The weights w of unit norm for which wᴴ x has the best SINR, from taps [chains, any]."""
-    whiten = whitening(covariance)
-    whitened = whiten @ taps
-    weights = whiten.conj().T @ np.linalg.eigh(whitened @ whitened.conj().T)[1][:, -1]
-    return weights / np.linalg.norm(weights)
+    return _native.best_weights(taps, covariance)
 
 
 def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
@@ -39,7 +37,7 @@ def toward_sequence(
     samples: Complexes, known: Reals, reach: int, expected: int | None = None
 ) -> tuple[Complexes, Complexes] | None:
     """The stream to decode a known sequence from, which starts within `reach` samples, and the
-    stream to time it by. It is None if the sequence is not there. One chain is both.
+    stream to time it by. It is None if the sequence is not there.
 
     Each stream shows one path and nulls the others. The first shows the strongest. The second keeps
     to the path at the `expected` start while that is strong, so that a clock does not hop.
@@ -48,8 +46,6 @@ def toward_sequence(
     # Importing scipy.signal here would take so long that a radio's next burst came late.
     from scipy import fft
 
-    if samples.ndim == 1:
-        return samples, samples
     head = samples[:, : len(known) + reach]
     size = fft.next_fast_len(head.shape[1])
     spectra = fft.fft(head, size) * fft.fft(known, size).conj()

@@ -28,7 +28,6 @@ class LocalEmulator(Radio):
         if len(stations) < 2:
             raise InputError("--station needs a --radio that joins two processes, such as zmq")
         self.interferers: list[Any] = []
-        self.sum: Any = None
         a, users, reverse = stations["a"], plan.users or [plan], []
         for number, own in enumerate(users, 1):
             b, suffix = stations[user_station(number)], user_station(number)[1:]
@@ -39,13 +38,7 @@ class LocalEmulator(Radio):
             snr_db = None if plan.users else own.snr_db
             reverse.append(_emulator(flowgraph, own, b, snr_db, True))
             self.blocks["reverse" + suffix] = reverse[-1]
-        if plan.users:
-            gains, snr_db = uplink_levels([own.snr_db for own in users])
-            self.sum = _native.burst_sum(
-                plan.channel.nt, gains, snr_db, plan.scenario.seed, a.vector_stream
-            )
-            for place, (block, port) in enumerate(itertools.product(reverse, range(a.ports))):
-                flowgraph.connect((block, port), (self.sum, place))
+        self.sum = add_uplink_sum(flowgraph, plan, reverse, plan.channel.nt, a.vector_stream)
         self._feed(flowgraph, plan, self.sum or reverse[0], "a", a)
         self.form = self.blocks["forward"].form()
 
@@ -55,6 +48,24 @@ class LocalEmulator(Radio):
         self.interferers += others
         for source, sink in itertools.pairwise([block, *others, rx.antenna_in]):
             connect_elements(flowgraph, source, sink, rx.ports)
+
+
+def add_uplink_sum(
+    flowgraph: Any, plan: Bench, uplinks: list[Any], width: int, vector_stream: bool = False
+) -> Any:
+    """The block that adds up an access point's users, each `width` streams wide, and its noise.
+
+    It is None on a link of two stations.
+    """
+    if not plan.users:
+        return None
+    gains, snr_db = uplink_levels([own.snr_db for own in plan.users])
+    block = _native.burst_sum(width, gains, snr_db, plan.scenario.seed, vector_stream)
+    for place, source in enumerate(
+        itertools.product(uplinks, range(1 if vector_stream else width))
+    ):
+        flowgraph.connect(source, (block, place))
+    return block
 
 
 def _emulator(flowgraph: Any, plan: Bench, tx: Antenna, snr_db: float | None, reverse: bool) -> Any:

@@ -33,7 +33,7 @@ class StreamTally:
         key = streams, event.get("stream", 0)
         if tally.mcs and tally.frames:
             self._mcs_counts[key][mcs_name(*tally.mcs)] += tally.frames
-            self._sinrs[key][0] += float(sum(event["snr_db"]))
+            self._sinrs[key][0] += float(event["snr_db"].sum())
             self._sinrs[key][1] += len(event["snr_db"])
 
     def as_list(self) -> list[dict[str, Any]]:

@@ -76,7 +76,7 @@ class Truth:
             moves = channel.fading or step.shadows or np.any(step.slopes) or np.any(step.dopplers)
             self._step, self._bound = (index, channel.at(times[0]), not moves), None
         _, paths, still = self._step
-        gains = paths.gains[None] if still else np.array([channel.gains_at(t) for t in times])
+        gains = paths.gains[None] if still else channel.model.gains_along(times)
         return paths.with_gains(gains[:1] if np.all(gains == gains[0]) else gains)
 
     def _bounds(self, paths: Paths) -> Reals:

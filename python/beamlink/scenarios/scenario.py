@@ -228,11 +228,7 @@ class Scenario(Settings):
         needs=link_need(
             "this process emulates no element streams; use `beamlink link --form elements` on the "
             "built-in emulator",
-            lambda use: (
-                use.radio_kind.in_flowgraph
-                and not use.alone
-                and (use.form == "elements" or use.needs_elements)
-            ),
+            lambda use: use.radio_kind.in_flowgraph and not use.alone and use.form != "fused",
         ),
     )
     users: tuple[User, ...] = option(

@@ -32,14 +32,6 @@ class Use:
         return any(all(str(end.rf_chains) not in single for end in (s.tx, s.rx)) for s in links)
 
     @property
-    def needs_elements(self) -> bool:
-        """Whether the scenario itself keeps the emulator from running fused."""
-        scenario = self.scenario
-        has_chains = any(end.rf_chains not in ("1", "auto") for end in (scenario.tx, scenario.rx))
-        others = scenario.impairments or scenario.interferers or scenario.method.nulling
-        return bool(has_chains or others)
-
-    @property
     def emulates(self) -> bool:
         return not self.alone and self.scenario.radio_kind.knows_channel(self.scenario)
 

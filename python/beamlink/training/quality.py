@@ -35,8 +35,3 @@ def joint_levels(whitened: Complexes, error: float) -> tuple[Reals, Reals]:
     levels = np.sum(np.abs(spectra) ** 2, axis=1)
     sinrs = 1 / np.mean(1 / (1 + levels), axis=1) - 1
     return _sinr_db(sinrs), 10 * np.log10(np.maximum(levels.mean(axis=1), 1e-3))
-
-
-def without_noise(taps: Complexes, error: float) -> Complexes:
-    """Drops the taps that the estimate's own error could explain, as the receiver does."""
-    return np.where(np.abs(taps) ** 2 > 7 * error, taps, 0)

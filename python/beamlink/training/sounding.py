@@ -11,6 +11,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from .. import _native
 from ..arrays import Array
 from ..beams import Beams, MethodOptions
 from ..common.shapes import Complexes, Flags, Reals, complex_normal
@@ -153,14 +154,8 @@ Sweeps = dict[StationName, list[Sweep]]  # A's, then B's
 
 
 def whitening(covariance: Complexes) -> Complexes:
-    """R^(-1/2), which makes noise of this covariance white, with the variance 1.
-
-    No direction counts as more than 70 dB below the strongest, as 32-bit samples cannot tell.
-    """
-    values, vectors = np.linalg.eigh(np.nan_to_num(covariance.astype(complex)))
-    if not values[-1] > 1e-200:
-        return np.eye(len(values), dtype=complex)
-    return (vectors / np.sqrt(np.maximum(values, 1e-7 * values[-1]))) @ vectors.conj().T
+    """A matrix W for which W R Wᴴ is the identity, so that it makes noise of covariance R white."""
+    return _native.whitening(covariance)
 
 
 def detect(energies: Reals, terms: int, error: float) -> Flags:

@@ -93,7 +93,8 @@ class Pairs:
             return stored[np.resize(nearest, count)]
         # A step that is finer than the phase shifters' would be rounded away.
         step = max(tuning.TRIAL_STEP_RAD, 2.5 / 2 ** (array.constraint.phase_bits or 12))
-        turns = np.exp(1j * step * np.outer(np.resize([1, -1], count), next(self._axes)))
+        turns = np.exp(1j * step * next(self._axes))
+        turns = np.array([turns.conj() if n % 2 else turns for n in range(count)])
         return array.constraint.nearest(present * turns)
 
 

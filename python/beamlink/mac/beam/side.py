@@ -1,22 +1,23 @@
 """One station's side of beam management: its half of each procedure, and its chains' corrections."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _native
 from ...arrays import Array, directions
 from ...arrays.calibration import Calibration, Chains
 from ...beams import Beams, tracks
 from ...common.errors import RunError
 from ...common.shapes import Complexes, Reals, energy, unit
-from ...phy.clocks import centred
 from ...phy.slots import Slots
 from ...training import Measurement, Stations, Trained
 from ...training.calibration import calibrate, gain_kept
 from ...training.halves import Expect, Found, Half, Tell, one_way
 from ...training.nulling import nulled
-from ...training.quality import joint_levels, without_noise
+from ...training.quality import joint_levels
 from ...training.sounding import ARRAY_KEYS, STATION_NAMES, StationName
 from ...training.table import training_half
 from ..mcs import AMPLE_SINR_DB, expected_sinr_db
@@ -79,7 +80,7 @@ class Side:
         if not self._stations.own_clocks:
             return weights
         weights = weights * self.chains.tx
-        return weights / np.max(np.linalg.norm(weights, axis=-1))
+        return weights / math.sqrt(energy(weights, -1).max())
 
     def for_receiving(self, weights: Complexes) -> Complexes:
         """Several rows keep their scale, which a sweep's slots share."""
@@ -131,13 +132,13 @@ class Side:
 
         Slots with like noise share its estimate. One whose beam lets an interferer in cannot.
         """
-        noise = np.nan_to_num(slots.noise) + 1e-30
-        groups = (noise > 1.5 * noise.min()) * np.arange(1, len(rows) + 1)
-        levels_db = np.zeros(len(rows))
-        for group in set(groups.tolist()):
-            own = groups == group
+        noises = [(noise if noise > 0 else 0) + 1e-30 for noise in slots.noise.tolist()]
+        lowest, levels_db = min(noises), np.zeros(len(rows))
+        louder = [n for n, noise in enumerate(noises) if noise > 1.5 * lowest]
+        quiet = [n for n in range(len(rows)) if n not in louder] if louder else slice(None)
+        for own, noise in [(quiet, lowest), *(([n], noises[n]) for n in louder)]:
             sinrs_db, snrs_db = self.levels(slots[own].measurement(self.digital_rows(rows[own]), 1))
-            snrs_db += 10 * np.log10(noise[own].min() / noise.min())
+            snrs_db += 10 * math.log10(noise / lowest)
             levels_db[own] = np.where(sinrs_db < AMPLE_SINR_DB, sinrs_db, snrs_db)
         return np.minimum(levels_db, 300)
 
@@ -147,8 +148,8 @@ class Side:
                 *joint_levels(measured.whitened, measured.error / max(measured.noise, 1e-30))
             )
         # A path that lies between two taps now will not when it carries frames.
-        taps = centred(measured.taps) if self._stations.own_clocks else measured.taps
-        taps, noise = without_noise(taps, measured.error), max(measured.noise, 1e-30)
+        taps = _native.receivers_taps(measured.taps, measured.error, self._stations.own_clocks)
+        noise = max(measured.noise, 1e-30)
         snr_db = 10 * np.log10(np.maximum(energy(taps, 1) / noise, 1e-3))
         return Levels(expected_sinr_db(self._frame, taps, noise), snr_db)
 

@@ -188,7 +188,7 @@ class AirTransport(Transport):
         self._transmit_bytes(grant.start, pack().ljust(size, b"\0"), spread, weights)
 
     def _transmit_bytes(self, time: int, payload: bytes, spread: int, weights: Complexes) -> None:
-        symbols = control_modem.modulate(payload, spread).astype(np.complex64)
+        symbols = control_modem.modulate(payload, spread)
         command = Command("symbols", 1, len(symbols), symbols=symbols)
         self.counts["sent"] += self._transmit(command, time, weights)
 
@@ -265,5 +265,7 @@ def announced(period: Period) -> Announced:
 
 def _usable(weights: Complexes) -> Complexes:
     """Weights may come of feedback, and a block refuses a row that is all zeros."""
+    if weights.ndim == 1 and 1e-20 < np.vdot(weights, weights).real < np.inf:
+        return weights
     weights = np.where(np.isfinite(weights), weights, 0)
     return np.where(np.abs(weights).max(axis=-1, keepdims=True) > 1e-12, weights, 1)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ... import _native
 from ...common.shapes import Complexes
-from ...phy.clocks import followed_peak
 from ...phy.control_modem import SPREADS, Reception
 from .. import tuning
 from ..grants import MAX_PAIRS_IN_GRANT, SEARCH_PAIR, Grant, Period
@@ -187,7 +187,7 @@ class Initiator(AirTransport, PlanningTransport):
 
     def _correct_advance(self, reception: Reception, used: float, follow: bool) -> None:
         assert reception.taps is not None
-        peak, _ = followed_peak(reception.taps, self._grid.guard, follow, False)
-        wanted = float(np.clip(used + peak - self._grid.guard, -MAX_ADVANCE, MAX_ADVANCE))
+        peak, _ = _native.followed_peak(reception.taps, self._grid.guard, follow, False)
+        wanted = min(max(used + peak - self._grid.guard, -MAX_ADVANCE), MAX_ADVANCE)
         is_small = abs(wanted - self._advance) < 0.2
         self._advance += (0.5 if is_small else 1) * (wanted - self._advance)

@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from ... import _native
 from ...common.shapes import Complexes
 from ...phy import control_modem
-from ...phy.clocks import SAMPLES_PER_SYMBOL, followed_peak
+from ...phy.clocks import SAMPLES_PER_SYMBOL
 from ...phy.control_modem import SPREADS, Reception
 from ...phy.slots import taps_found
 from ..grants import Grant, Period
@@ -156,7 +157,7 @@ class Responder(AirTransport):
         clocks.frequency += (frequency - clocks.frequency) * (1 if self._followed is None else 0.3)
         clocks.frequency = min(max(clocks.frequency, -0.2), 0.2)
         if self._trn_end > self._last_end:
-            peak, _ = followed_peak(got.taps, guard, True, False)
+            peak, _ = _native.followed_peak(got.taps, guard, True, False)
             self._beacon_late = (_arrival(window, middle + peak) - clocks.at_b(time)) / clocks.step
         else:
             self._beacon_late = 0.0
@@ -190,7 +191,9 @@ class Responder(AirTransport):
     ) -> None:
         """The path that is expected on `tap` shows when the link's `time` came, `place` into the window."""
         clocks = self.radio.clocks
-        peak, is_followed = followed_peak(taps, tap, beams == self._followed, clocks.knows_rate)
+        peak, is_followed = _native.followed_peak(
+            taps, tap, beams == self._followed, clocks.knows_rate
+        )
         arrival = _arrival(window, place + peak)
         if is_followed and time > clocks.time:
             clocks.learn_rate((arrival - clocks.at_b(time)) / clocks.step, clocks.time, time)

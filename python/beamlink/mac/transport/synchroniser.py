@@ -13,7 +13,6 @@ from ...phy.clocks import (
     SAMPLES_PER_SYMBOL,
     Clocks,
     find_burst,
-    followed_peak,
     shift_between,
     slot_phases,
 )
@@ -188,7 +187,7 @@ class Synchroniser:
             if before and (shift := shift_between(before.response, response)) is not None:
                 drift = moved + shift + before.moved_since
             follow = bool(before or mark)
-            peak, followed = followed_peak(response, clocks.lag, follow, clocks.knows_rate)
+            peak, followed = _native.followed_peak(response, clocks.lag, follow, clocks.knows_rate)
             late = peak - clocks.lag
             hopped |= not followed
             clocks.shift(time, late)

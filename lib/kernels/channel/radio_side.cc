@@ -1,19 +1,19 @@
-#include "blocks/radio_side.h"
+#include "kernels/channel/radio_side.h"
 
 #include "kernels/hash.h"
 #include "kernels/channel/noise.h"
 #include "kernels/simd/filters.h"
 #include <algorithm>
 
-namespace gr::beamlink
+namespace gr::beamlink::kernels
 {
 
 constexpr size_t max_spans = 1024;
 
 radio_side::radio_side(const radio_faults& given, std::shared_ptr<radio_side> transmitter)
     : faults(given), d_transmitter(std::move(transmitter)),
-      d_key(kernels::stream_key(faults.seed, kernels::purpose::phase_noise, !transmits())),
-      d_steps(1, chunk), d_chunk(1, chunk), d_carrier(1, max_samples)
+      d_key(stream_key(faults.seed, purpose::phase_noise, !transmits())), d_steps(1, chunk),
+      d_chunk(1, chunk), d_carrier(1, max_samples)
 {
     set_clock(0, 1);
 }
@@ -44,7 +44,7 @@ void radio_side::begin_burst(int64_t time)
         ended ? int64_t((double(ended + faults.turnaround) - d_origin) / d_step) : time;
 }
 
-void radio_side::apply(const kernels::planar& rows, size_t place, size_t n)
+void radio_side::apply(const planar& rows, size_t place, size_t n)
 {
     if (transmits())
         note_span(rows, place, n);
@@ -56,23 +56,21 @@ void radio_side::apply(const kernels::planar& rows, size_t place, size_t n)
         std::copy_n(d_chunk[0].im + d_used, count, d_carrier[0].im + done);
     }
     for (size_t k = 0; k < faults.chain_gains.size(); k++)
-        kernels::impair(rows[k] + place, d_carrier[0],
-                        {faults.chain_gains[k], faults.image, faults.dc, faults.clip},
-                        transmits(), n);
+        impair(rows[k] + place, d_carrier[0],
+               {faults.chain_gains[k], faults.image, faults.dc, faults.clip}, transmits(), n);
 }
 
 void radio_side::draw_steps()
 {
     std::fill_n(d_steps[0].re, chunk, 0.f);
     std::fill_n(d_steps[0].im, chunk, 0.f);
-    kernels::add_noise(d_steps[0], float(faults.phase_noise * M_SQRT2), d_key, uint64_t(d_time),
-                       chunk);
+    add_noise(d_steps[0], float(faults.phase_noise * M_SQRT2), d_key, uint64_t(d_time), chunk);
 }
 
 void radio_side::make_carrier()
 {
     draw_steps();
-    const kernels::row carrier = d_chunk[0];
+    const row carrier = d_chunk[0];
     const float sign = transmits() ? 1.f : -1.f;
     const double first =
         faults.frequency * (d_origin + d_step * double(d_time)) + d_walk * (M_1_PI / 2);
@@ -83,7 +81,7 @@ void radio_side::make_carrier()
         carrier.re[i] = sign * (start + d_offsets[i] + walked * float(M_1_PI / 2));
     }
     d_walk += walked;
-    kernels::phasors(carrier.re, carrier, chunk);
+    phasors(carrier.re, carrier, chunk);
     const size_t deaf = size_t(std::clamp<int64_t>(d_deaf_until - d_time, 0, chunk));
     std::fill_n(carrier.re, deaf, 0.f);
     std::fill_n(carrier.im, deaf, 0.f);
@@ -92,12 +90,12 @@ void radio_side::make_carrier()
 }
 
 //! A silent burst only marks time, and does not deafen the receiver.
-void radio_side::note_span(const kernels::planar& rows, size_t place, size_t n)
+void radio_side::note_span(const planar& rows, size_t place, size_t n)
 {
     const auto sounds = [](float x) { return x != 0; };
     const bool was_noted = d_radiates;
     for (size_t k = 0; k < faults.chain_gains.size() && !d_radiates; k++) {
-        const kernels::row x = rows[k] + place;
+        const row x = rows[k] + place;
         d_radiates = std::any_of(x.re, x.re + n, sounds) || std::any_of(x.im, x.im + n, sounds);
     }
     if (!d_radiates)
@@ -120,4 +118,4 @@ uint64_t radio_side::last_end_before(uint64_t time)
     return !d_spans.empty() && d_spans[0].first < time ? d_spans[0].second : 0;
 }
 
-} // namespace gr::beamlink
+} // namespace gr::beamlink::kernels

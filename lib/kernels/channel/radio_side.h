@@ -1,11 +1,12 @@
 #pragma once
 
 #include "kernels/simd/planar.h"
-#include <gnuradio/beamlink/radio_impairments.h>
+#include <gnuradio/beamlink/radio_faults.h>
 #include <deque>
+#include <memory>
 #include <mutex>
 
-namespace gr::beamlink
+namespace gr::beamlink::kernels
 {
 
 //! All that one side of an emulated radio does to a burst, but for resampling it. The result
@@ -14,9 +15,6 @@ class radio_side
 {
 public:
     static constexpr size_t max_samples = 1024; //!< in a call of apply()
-
-    //! The side that a radio_impairments block has made.
-    static std::shared_ptr<radio_side> of(const radio_impairments::sptr& block);
 
     //! \param transmitter null makes the transmitter; else the receiver of the same radio
     radio_side(const radio_faults& faults, std::shared_ptr<radio_side> transmitter);
@@ -31,7 +29,7 @@ public:
     //! A transmitter's burst lasts from `start` to `end` on its own clock, as far as is known.
     void set_span(uint64_t start, uint64_t end) { d_span = {start, end}; }
     //! To the burst's next n samples, which start at `place` in each row.
-    void apply(const kernels::planar& rows, size_t place, size_t n);
+    void apply(const planar& rows, size_t place, size_t n);
 
 private:
     static constexpr size_t chunk = 128;
@@ -39,14 +37,14 @@ private:
     void set_clock(double origin, double step);
     void draw_steps();
     void make_carrier();
-    void note_span(const kernels::planar& rows, size_t place, size_t n);
+    void note_span(const planar& rows, size_t place, size_t n);
     uint64_t last_end_before(uint64_t time);
 
     std::shared_ptr<radio_side> d_transmitter;
     uint64_t d_key;
     double d_origin, d_step; //!< the radio's time is origin + step times a sample's
     float d_offsets[chunk];  //!< the CFO's turns from a chunk's start
-    kernels::planar d_steps, d_chunk, d_carrier;
+    planar d_steps, d_chunk, d_carrier;
     int64_t d_time = 0, d_deaf_until = 0; //!< the former is of the next chunk
     size_t d_used = chunk;
     double d_walk = 0;
@@ -56,4 +54,4 @@ private:
     std::mutex d_mutex; //!< over d_spans
 };
 
-} // namespace gr::beamlink
+} // namespace gr::beamlink::kernels
