@@ -133,7 +133,7 @@ def test_every_row_runs():
     assert {"ievd", "mpg", "sector-sweep"} < {row["method"] for row in report["latencies"]}
     assert all(row["ms"]["least"] > 0 for row in report["latencies"])
     assert [max(growth["sizes"]) for growth in report["growth"]] == [512, 64, 512, 4096]
-    assert len(report["long_runs"]) == 13
+    assert len(report["long_runs"]) == 14
 
 
 def before_rounding(figure):

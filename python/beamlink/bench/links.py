@@ -16,6 +16,7 @@ _STREET = {"velocity_mps": (30, 0, 0), "carrier_hz": 28e9, "rate_hz": 1e8, "dela
 _PANELS, _AIR = {"tx": "16x16", "rx": "16x16"}, {"control.mode": "air"}
 _AT_5_HZ: dict[str, Any] = _AIR | {"control.latency_s": 0.03, "tx.elements": 4, "rx.elements": 4}
 _AT_5_HZ |= {"channel": {"rate_hz": 1e6, "fading": "doppler", "doppler_hz": 5}}
+EIGHT_USERS = "--users 8"
 _DIGITAL = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
 # By the options of `beamlink link`: the scenario's changes, the two target ratios, and the samples
 # for each second of --run. Fewer would show little but the first search and trainings.
@@ -36,6 +37,7 @@ USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
     ),
     "--impairments all": ({"impairments": "all"}, 3, 5, 1e8),
     "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5, 4e6),
+    EIGHT_USERS: ({"users": 8}, 1, 2, 1e8),
 }
 SEEDS = (1, 2, 3, 4, 5)
 # What a link on impaired radios, or under air control, takes to send its first frames, and a little more.

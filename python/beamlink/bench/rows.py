@@ -1,6 +1,6 @@
 """What is measured: each row's work and its baseline."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -48,7 +48,7 @@ def rate_rows(
     groups: tuple[str, ...],
     child: Child,
     trace: Channel | None,
-    replay: Replay | None,
+    replays: Sequence[Replay],
     seconds: float,
 ) -> Iterator[Row]:
     channel = _channel()
@@ -71,7 +71,13 @@ def rate_rows(
     for name, (_, reach, target, _) in links.USUAL_LINKS.items() if "usual" in groups else ():
         link = Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
         yield Row("usual", link, stock, reach, target)
-    if replay:
+    if "usual" in groups:
+        alone, users = (
+            Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
+            for name in ("--control air", links.EIGHT_USERS)
+        )
+        yield Row("usual", users, alone, 1 / 8)
+    for replay in replays:
         yield from _whole_stations(replay, stock)
     if "station" in groups:
         for name, work in (
@@ -98,8 +104,9 @@ def _whole_stations(replay: Replay, stock: Contender) -> Iterator[Row]:
         return lambda _: replay.rates(name, cores)[index]
 
     for name, role, block in (("a", "transmitting", "ofdm_tx"), ("b", "receiving", "ofdm_rx")):
-        title, reaches = f"Station, {role} on {CHANNELS} channels", name == "b"
-        for cores in (1, 2):
+        carried = f" {replay.streams} streams" * (replay.streams > 1)
+        title, reaches = f"Station, {role}{carried} on {CHANNELS} RF chains", name == "b"
+        for cores in (1, 2) if replay.streams == 1 else (2,):
             own = Contender(
                 f"{title}, {cores} core{'s' * (cores > 1)}", work(name, cores, 0), own_size=True
             )

@@ -82,11 +82,13 @@ def run_bench(
     methods = [name for name in METHODS if name != "random"] if "latency" in chosen else []
     long_runs = LONG_RUNS if "length" in chosen else {}
     with Child() as child, contextlib.ExitStack() as stack:
-        trace, replay = _read_trace(settings.rays), None
+        trace, replays = _read_trace(settings.rays), []
         if "modem" in chosen:
             symbols = np.clip(seconds * _REPLAYED_A_SECOND, _MIN_REPLAYED, _REPLAYED_A_SECOND / 2)
-            replay = stack.enter_context(contextlib.closing(Replay(int(symbols))))
-        rows = list(rate_rows(chosen, child, trace, replay, seconds))
+            replays = [
+                stack.enter_context(contextlib.closing(Replay(int(symbols), n))) for n in (1, 2)
+            ]
+        rows = list(rate_rows(chosen, child, trace, replays, seconds))
         works = {c.name: c.work for row in rows for c in (row.baseline, row.work)}
         sizes = sum(len(one.works) for one in series)
         total = (rounds + 1) * (len(works) + sizes) + rounds * (len(methods) + len(long_runs))

@@ -26,17 +26,24 @@ from .streams import seconds_of
 CHANNELS = 4
 _ITEM = gr.sizeof_gr_complex
 _OFDM_BYTES = 250
+_MCS = {"modulation": "16qam", "coding": "nr-ldpc", "code_rate": 0.75, "harq": True}
+# By the number of streams: an SNR at an element that leaves the weakest one a margin of a few dB.
+_SNRS_DB = {1: 15, 2: 25}
 
 
 class Replay:
-    """Of a link under air control, in which A transmits to B for so many symbols."""
+    """Of a link under air control and HARQ, in which A transmits to B for so many symbols.
 
-    def __init__(self, symbols: int) -> None:
-        schedule = {"frames": 10**9, "stop_samples": symbols}
-        link = {"tx": CHANNELS, "rx": CHANNELS, "seed": 1, "control": "air", "schedule": schedule}
+    Both stations have an RF chain for each element.
+    """
+
+    def __init__(self, symbols: int, streams: int = 1) -> None:
+        self.streams, array = streams, {"elements": CHANNELS, "rf_chains": "all"}
+        schedule = {"frames": 10**9, "stop_samples": symbols, "streams": streams}
+        link = {"tx": array, "rx": array, "seed": 1, "control": "air", "schedule": schedule}
         # With no CFO or SFO, B's sampler and shaper would have less to do than on a radio.
         link["impairments"] = {"carrier_offset": 0.005, "clock_ppm": 4}
-        self._scenario = Scenario().updated(link | {"frame.mcs": "12", "snr_db": 15})
+        self._scenario = Scenario().updated(link | {"frame": _MCS, "snr_db": _SNRS_DB[streams]})
         self._folder = tempfile.TemporaryDirectory(prefix="beamlink-")
         self._taps: dict[str, tuple[list[Any], Any]] = {}
         report = run_link(self._scenario, prepare=self._tap)
