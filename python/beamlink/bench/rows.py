@@ -61,6 +61,12 @@ def rate_rows(
         yield Row("emulator", Contender(f"{emulator.name}, 2 threads", threaded), stock)
         yield Row("emulator", emulator, _copy(8), target=0.8)
         yield Row("emulator", emulator, Contender("copy of 8 streams, in its buffers", roomy))
+        fed = Contender(
+            "Emulator, a source on each port", partial(streams.emulator, channel, own_sources=True)
+        )
+        copy = Contender("copy of 8 streams, a source on each", partial(roomy, own_sources=True))
+        yield Row("emulator", fed, stock, reach=15)
+        yield Row("emulator", fed, copy, target=0.8)
     if "link" in groups:
         link = Contender("Link through the element streams", partial(links.link, "elements"))
         yield Row("link", link, stock, 5, 10)

@@ -48,18 +48,18 @@ def wire_stock(channel: Channel, snr_db: float, flowgraph: Any, *sources: Any) -
     return sums
 
 
-def copy(streams: int, samples: int, like: Any = None) -> float:
+def copy(streams: int, samples: int, like: Any = None, own_sources: bool = False) -> float:
     """One stock block that copies each port, with the output buffers of `like` if given."""
     block = blocks.copy(_ITEM)
     for port in range(streams) if like else ():
         block.set_min_output_buffer(port, like.min_output_buffer(port))
-    return _through(block, streams, streams, samples)
+    return _through(block, streams, streams, samples, own_sources)
 
 
-def emulator(channel: Channel, samples: int, threads: int = 1) -> float:
+def emulator(channel: Channel, samples: int, threads: int = 1, own_sources: bool = False) -> float:
     block = channel_emulator(channel, SNR_DB)
     block.set_threads(threads)
-    return _through(block, channel.nt, channel.nr, samples)
+    return _through(block, channel.nt, channel.nr, samples, own_sources)
 
 
 def fused(channel: Channel, samples: int) -> float:
@@ -132,10 +132,15 @@ def _noise(count: int) -> Complexes:
     return complex_normal(np.random.default_rng(0), (count,))
 
 
-def _through(block: Any, inputs: int, outputs: int, samples: int) -> float:
-    def wire(flowgraph: gr.top_block, source: Any) -> list[Any]:
+def _through(
+    block: Any, inputs: int, outputs: int, samples: int, own_sources: bool = False
+) -> float:
+    """With `own_sources` each input has one, so that no port finds another's samples in the cache."""
+
+    def wire(flowgraph: gr.top_block, first: Any) -> list[Any]:
         for port in range(inputs):
-            flowgraph.connect(source, (block, port))
+            own = port and own_sources and blocks.vector_source_c(_noise(8192).tolist(), True)
+            flowgraph.connect(own or first, (block, port))
         return [(block, port) for port in range(outputs)]
 
     return _behind_a_source(wire, samples)
