@@ -37,10 +37,21 @@ parameters:
     dtype: complex_vector
     default: '[]'
     hide: part
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
+-   id: chains
+    label: RF chains
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if chains == 1 else 'none' }
 
 inputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ streams }
 -   domain: message
     id: command
     optional: ${ not scheduled }
@@ -48,8 +59,11 @@ inputs:
 outputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ chains }
 
 asserts:
+- ${ 1 <= streams <= 4 }
+- ${ 1 <= chains <= min(channel.nt if reverse else channel.nr, 64) }
 - ${ isinstance(channel, beamlink.Channel) }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
 - ${ 0 <= seed < 2**64 }
@@ -60,7 +74,7 @@ asserts:
 templates:
     imports: from gnuradio import beamlink
     make: |-
-        beamlink.fused_channel(${channel}, ${snr_db}, ${seed}, ${reverse}, list(${tx_weights}) or None, list(${rx_weights}) or None, ${scheduled})
+        beamlink.fused_channel(${channel}, ${snr_db}, ${seed}, ${reverse}, list(${tx_weights}) or None, list(${rx_weights}) or None, ${scheduled}, ${streams}, ${chains})
     callbacks:
     - set_snr_db(${snr_db})
     - |-
@@ -82,7 +96,8 @@ cpp_templates:
         this->${id} = gr::beamlink::fused_channel::make(${cpp.channel(channel())},
             ${cpp.weights(tx_weights(), sizes[0])},
             ${cpp.weights(rx_weights(), sizes[1])},
-            ${cpp.optional(snr_db)}, ${seed()}u, ${cpp.flag(reverse())}, ${cpp.flag(scheduled())});
+            ${cpp.optional(snr_db)}, ${seed()}u, ${cpp.flag(reverse())}, ${cpp.flag(scheduled())},
+            ${streams()}, ${chains()});
     callbacks:
     - |-
         set_snr_db(${snr_db})
@@ -90,7 +105,7 @@ cpp_templates:
     link: ['gnuradio::gnuradio-beamlink']
 
 documentation: |-
-    AWV Weight, Channel Emulator and AWV Combine as one block, from one stream to one stream. Its cost does not grow with the arrays, but there are no element streams to look at.
+    AWV Weight, Channel Emulator and AWV Combine as one block, with an input for each stream and an output for each RF chain. Its cost does not grow with the arrays, but there are no element streams to look at.
 
     Scheduled: connect the Beam Controller's `forward` to `command`, or its `reverse` if Reverse is set. Not scheduled: it uses the two weights.
 

@@ -64,6 +64,7 @@ FORMS = [(kind, {}) for kind in BLOCKS] + [
     ("channel_emulator", EMULATOR | {"vector_stream": "True"}),
     ("channel_emulator", {"oversampling": "2"}),
     ("fused_channel", EMULATOR | {"tx_weights": "[1, 2, 3, 4, 5]", "rx_weights": "[1, 2, 3j]"}),
+    ("fused_channel", EMULATOR | {"streams": "2", "chains": "3"}),
     ("interferer", {"array": "3", "power_db": "7"}),
     ("interferer", {"array": "3", "waveform": "stream", "vector_stream": "True"}),
     ("mmse_receiver", {"frame": "framing", "scheduled": "False", "track_phase": "True"}),

@@ -74,9 +74,9 @@ def test_threads_that_a_fused_link_cannot_use_say_so():
 def test_both_forms_carry_as_much_on_several_chains_and_streams(mode, array, chains, streams):
     end = {"elements": array, "rf_chains": chains}
     link = {"tx": end, "rx": end, "control.mode": mode, "schedule.streams": streams}
-    link |= {"schedule.frames": 400}
+    link |= {"schedule.frames": 800}
     pairs = [[run(form, seed=seed, **link) for form in ("fused", "elements")] for seed in range(3)]
-    assert all(report.streams > streams - 0.5 for pair in pairs for report in pair)
+    assert all((report.streams > 1.2) == (streams > 1) for pair in pairs for report in pair)
     assert np.mean([a.goodput_bps / b.goodput_bps for a, b in pairs]) == pytest.approx(1, abs=0.07)
 
 

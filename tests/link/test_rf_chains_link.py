@@ -117,7 +117,6 @@ def test_auto_is_a_chain_for_each_channel_of_a_radio_but_not_for_the_paper(chang
         ("--rx-rf-chains many", "--rx-rf-chains is 'many'; it must be 1 to 64, all or auto"),
         ("--rx-rf-chains 0", "it must be 1 to 64"),
         ("--rx-rf-chains all --true-taps", "use --rx-rf-chains 1"),
-        ("--rx-rf-chains 2 --form fused", "which --rx-rf-chains needs"),
     ],
 )
 def test_chains_that_cannot_be_are_refused(words, cause):
