@@ -6,6 +6,7 @@
 #include <gnuradio/beamlink/ldpc.h>
 #include <gnuradio/beamlink/mmse_receiver.h>
 #include <gnuradio/beamlink/zp_transmitter.h>
+#include <utility>
 
 using namespace gr::beamlink;
 
@@ -42,6 +43,16 @@ void bind_blocks(py::module& m)
     // Python's wrapper and this argument are two of the owners.
     m.def("is_in_a_flowgraph",
           [](const gr::basic_block_sptr& block) { return block.use_count() > 2; });
+
+    // Python makes a state for a block's thread at each call into it, and frees that afterwards.
+    // Both map memory, which interrupts every core that the process runs on.
+    m.def("keep_thread_state", [](bool keep) {
+        thread_local std::optional<PyGILState_STATE> kept;
+        if (keep && !kept)
+            kept = PyGILState_Ensure();
+        else if (!keep && kept)
+            PyGILState_Release(*std::exchange(kept, std::nullopt));
+    });
 
     m.def("codings", [] {
         std::vector<std::string> names;

@@ -44,6 +44,7 @@ class message_block(Kept, gr.basic_block):
         self.set_msg_handler(_SYSTEM, self.handle_system)
 
     def start(self) -> bool:
+        _native.keep_thread_state(True)
         # The last run ended on one neighbour's `done` message. Those of the others are still
         # queued, and would end this run too.
         while self._ran_to_end and not self.empty_p(_SYSTEM):
@@ -51,6 +52,7 @@ class message_block(Kept, gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        _native.keep_thread_state(False)
         self._ran_to_end = self.finished()
         self._drain()
         return True
