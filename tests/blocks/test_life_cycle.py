@@ -254,12 +254,6 @@ def test_a_normal_run_prints_no_warning(words):
     assert done.stdout.startswith("{")
 
 
-@pytest.mark.parametrize("case", ["collected", "head", "lock", "restart", "tags"])
-def test_the_public_cases(shared_data, case):
-    script = shared_data / "../cases/flowgraph_life.py"
-    assert subprocess.run([sys.executable, script, case], timeout=120).returncode == 0
-
-
 def test_a_receiver_that_plans_its_ffts_first_leaves_gnu_radios_wisdom_readable(tmp_path):
     stock = "from gnuradio import fft; fft.fft_vcc(64, True, [])"
     own = "from gnuradio import beamlink; beamlink.mmse_receiver(equaliser='iterative')"

@@ -162,14 +162,16 @@ def _long_run(
         items = round(usual[3] * seconds / 2) if usual else items_for(works[0], seconds)
         for work in works[not usual :]:
             work(items)
-        times = []
+        times, peaks_mib = [], list[float]()
         for _ in range(rounds):
             times.append((items / works[0](items), 10 * items / works[1](10 * items)))
+            # Each further run has new threads, for which the allocator keeps more memory.
+            peaks_mib = peaks_mib or [child.call("peak_bytes") / 2**20 for child in (short, long)]
             step()
         return LongRun(
             name,
             items,
             [Spread.of(column) for column in zip(*times, strict=True)],
             Spread.of(second / first for first, second in times),
-            [child.call("peak_bytes") / 2**20 for child in (short, long)],
+            peaks_mib,
         )
