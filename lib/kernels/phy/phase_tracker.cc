@@ -126,7 +126,7 @@ void phase_tracker::track(cf* symbols, const block_layout& layout,
             const double step = pull * d_now.phase_variance;
             pull = shrink * (detector.score(symbols + begin, end - begin, d_now.phase + step) +
                              information * step);
-            if (std::abs(pull * d_now.phase_variance - step) < modulation.half_step() / 4)
+            if (std::abs(pull * d_now.phase_variance - step) < modulation.half_step() / 24)
                 break;
         }
         // A pull of six deviations is interference, or NaN.
