@@ -82,7 +82,7 @@ private:
         return rows;
     }
 
-    //! False if more input must come first.
+    //! Combines one block of samples. Returns false if more input must come first.
     bool combine_block(const gr_vector_const_void_star& in)
     {
         for (stretch next; d_staged < d_wanted && (next = next_stretch()).samples > 0;) {

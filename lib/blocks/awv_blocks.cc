@@ -197,14 +197,14 @@ private:
     }
 
     //! How much of the stretch may pass, under the matrix that this leaves in d_matrix.
-    size_t admit(const stretch& next, size_t most)
+    size_t admit(const stretch& next, size_t max_samples)
     {
         if (next.samples == 0)
             return 0;
         const std::lock_guard lock(d_mutex);
         const uint64_t late = d_schedule.late();
         const size_t n = d_schedule.pass(next.time, next.inside_frame, next.framed,
-                                         std::min(next.samples, most));
+                                         std::min(next.samples, max_samples));
         if (late == 0 && d_schedule.late() > 0)
             d_logger->warn("a command was late, and took effect at sample {}; later ones are "
                            "only counted",

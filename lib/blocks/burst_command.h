@@ -18,8 +18,8 @@ struct tx_order {
     explicit tx_order(const message_reader& command)
     {
         const command_window window(command);
-        const auto own = [&](const char* key, uint64_t usual, uint64_t most) {
-            return command.has(key) ? command.number(key, 1, most) : usual;
+        const auto own = [&](const char* key, uint64_t usual, uint64_t maximum) {
+            return command.has(key) ? command.number(key, 1, maximum) : usual;
         };
         time = window.time;
         symbols = own("tx_count", window.count, window.count) *
@@ -77,7 +77,7 @@ struct rx_order {
     double at, step, frequency;
 };
 
-//! One vector for the whole burst, or one for each slot.
+//! Reads a burst's weights: one vector for the whole burst, or one for each slot.
 inline std::vector<gr_complex> burst_weights(const message_reader& command, const char* key,
                                              size_t elements, size_t streams = 1)
 {

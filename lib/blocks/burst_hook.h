@@ -6,9 +6,9 @@
 namespace gr::beamlink
 {
 
-//! Another block's work, which a pulse_shaper or a burst_sampler has done on each burst while
-//! the samples are in its cache. Those two blocks drive hardware, and know nothing of what it
-//! is.
+//! Work that a pulse_shaper or a burst_sampler does for another block, on each burst while its
+//! samples are in the cache. The hook keeps those two blocks, which also drive hardware, free
+//! of emulation code.
 class burst_hook
 {
 public:
@@ -22,7 +22,8 @@ public:
     virtual void apply(const kernels::planar& rows, size_t place, size_t n) = 0;
 };
 
-//! An emulated radio's impairments as a hook for the TX or the RX side. Null if they cannot be.
+//! Wraps an emulated radio's TX or RX impairments as a hook. Returns null if that is not
+//! possible.
 std::unique_ptr<burst_hook> as_hook(const radio_impairments::sptr& radio, bool transmits,
                                     size_t elements);
 

@@ -81,8 +81,8 @@ private:
         d_resampler.combine(std::move(now.weights), now.window.weight_slots());
         if (d_hook)
             d_hook->begin_burst(d_resampler.earliest());
-        // A burst past the window is its own, on a clock that is not yet known, unless a later
-        // command waits for it.
+        // A burst past the window belongs to this command, as the clock is not yet known,
+        // unless a later command waits for it.
         const bool lost = double(next.time) >= now.end() && !d_orders.empty() &&
                           double(next.time + next.frame_left) > d_orders.front().at;
         return lost ? opening::without_burst : opening::with_burst;

@@ -95,8 +95,8 @@ public:
     }
 
     //! GNU Radio sizes a buffer for its reader's decimation, just after this call. That is a
-    //! block's one way to ask for roomy inputs, and the usual ones cost this a third of its
-    //! rate.
+    //! block's only way to ask for larger input buffers, and the default size costs this block
+    //! a third of its throughput.
     bool check_topology(int inputs, int outputs) override
     {
         set_relative_rate(1, std::max(min_output_buffer(0) - 1, 1L));
@@ -209,13 +209,13 @@ private:
         const gr_vector_const_void_star same(out.begin(), out.end());
         const size_t members = d_crew ? d_crew->size() : 1;
         const auto job = [&](size_t member) {
-            constexpr size_t most = 2048;
-            const kernels::planar x(1, most);
+            constexpr size_t max_samples = 2048;
+            const kernels::planar x(1, max_samples);
             const size_t first = member * d_to.elements / members;
             for (size_t m = first; m < (member + 1) * d_to.elements / members; m++)
                 for (const written& part : d_written)
-                    for (size_t i = 0; i < part.samples; i += most) {
-                        const size_t n = std::min(most, part.samples - i);
+                    for (size_t i = 0; i < part.samples; i += max_samples) {
+                        const size_t n = std::min(max_samples, part.samples - i);
                         d_to.read(same, m, part.item + i, x[0], n);
                         kernels::add_noise(x[0], sigma, d_noise_keys[m], part.time + i, n);
                         d_to.write(x[0], out, m, part.item + i, n);

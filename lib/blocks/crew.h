@@ -29,8 +29,8 @@ public:
 
     size_t size() const { return d_threads.size() + 1; }
 
-    //! Calls job(member) in each, and waits for all. It must not throw. No job ends the
-    //! threads.
+    //! Calls job(member) in each thread, and waits for all. The job must not throw. An empty
+    //! job ends the threads.
     void run(const std::function<void(size_t)>& job)
     {
         std::unique_lock lock(d_mutex);

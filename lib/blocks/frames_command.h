@@ -28,13 +28,13 @@ struct mcs_choice {
 class frames_command
 {
 public:
-    //! What the command leaves out is as in `usual`. Throws std::invalid_argument.
+    //! Fields that the command leaves out are taken from `usual`. Throws std::invalid_argument.
     frames_command(const message_reader& command, const command_window& window,
                    const mcs_choice& usual);
 
     const mcs_choice& mcs() const { return d_mcs; }
     const std::vector<uint64_t>& sequences() const { return d_sequences; }
-    //! Whether it names the stretches of the circular buffer, as incremental redundancy does.
+    //! Whether the command names ranges of the circular buffer, as HARQ's increments do.
     bool has_segments() const { return !d_starts.empty(); }
     //! Whether every frame is just as its MCS's header_for() gives it.
     bool is_plain() const;

@@ -37,7 +37,7 @@ public:
     static sptr make(long elements, double rate_hz, double device_rate_hz, bool corrects_mixers,
                      tx_front_end::sptr own);
 
-    //! Of each chain, since the last call.
+    //! Returns each RF chain's levels since the last call.
     virtual std::vector<kernels::chain_level> take_levels() = 0;
     virtual void forget_noise() = 0;
     //! How many of the device's samples it has taken, and how many gaps lay between them.
@@ -45,8 +45,9 @@ public:
     virtual uint64_t gaps() const = 0;
     //! The device's time at the last of those samples.
     virtual double time_s() const = 0;
-    //! The device's time now, less the transport's latency. It is reckoned from the promptest
-    //! samples, so it costs no call to the device. Empty until the first have come.
+    //! The device's time now, less the transport's latency. It is estimated from the samples
+    //! that arrived with the least delay, so it costs no call to the device. It is empty until
+    //! the first samples have come.
     virtual std::optional<double> now_s() const = 0;
 };
 

@@ -19,7 +19,7 @@ struct slot_weights {
     {
     }
 
-    //! Copies those of this sample, and returns for how many samples they hold.
+    //! Copies the weights for this sample, and returns for how many samples they hold.
     uint64_t at(uint64_t time, std::vector<gr_complex>& weights) const
     {
         const auto symbol = uint64_t(std::max(double(time) - first, 0.) / step);

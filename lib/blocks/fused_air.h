@@ -25,7 +25,7 @@ public:
                      bool reverse, long streams, long chains);
 
     virtual void set_snr_db(std::optional<double> snr_db) = 0;
-    //! It takes effect with the next burst.
+    //! Swaps the channel, from the next burst on.
     virtual void set_channel(channel_model::sptr channel) = 0;
     virtual uint64_t rejected_messages() const = 0;
 };

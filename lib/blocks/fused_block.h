@@ -19,7 +19,7 @@ inline gr::io_signature::sptr fused_ports(const char* name, long count, size_t l
     return element_ports{kernels::in_range(name, count, 1, limit), false}.signature();
 }
 
-//! What fused_channel and fused_air share: all but how they learn of each sample's weights.
+//! The base of fused_channel and fused_air, which differ only in how they get their weights.
 template <class Interface>
 class fused_block : public Interface, public link_block
 {
@@ -76,7 +76,8 @@ protected:
     {
     }
 
-    //! Makes the output for up to n samples of the stretch. Returns for how many: 0 is "hold".
+    //! Computes the output for up to n samples, and returns how many it did. 0 means that the
+    //! stream must wait.
     virtual size_t pass(const stretch& next, size_t n) = 0;
 
     size_t streams() const { return d_in.size(); }

@@ -46,7 +46,7 @@ public:
     {
         require(response.size() == d_ports.elements &&
                     std::all_of(response.begin(), response.end(), kernels::finite<float>),
-                "an interferer's response is a finite number for each element");
+                "an interferer's response must be a finite number for each element");
         const std::lock_guard lock(d_mutex);
         d_response = response;
     }
@@ -98,11 +98,13 @@ interferer::sptr interferer::make(const std::vector<gr_complex>& response,
     const size_t count =
         kernels::in_range("elements", response.size(), 1, channel_model::max_elements);
     require(waveform == "noise" || waveform == "samples" || waveform == "stream",
-            "an interferer's waveform is noise, samples or stream");
+            "an interferer's waveform must be noise, samples or stream");
     require(samples.empty() != (waveform == "samples") &&
                 std::all_of(samples.begin(), samples.end(), kernels::finite<float>),
-            "the waveform 'samples', and no other, needs samples, which must be finite");
-    require(std::abs(frequency) <= 0.5, "an interferer's frequency must be within the band");
+            "the waveform 'samples' needs samples, which must be finite; other waveforms take "
+            "none");
+    require(std::abs(frequency) <= 0.5,
+            "an interferer's frequency must be within the band, -0.5 to 0.5 cycles a sample");
     auto block = gnuradio::make_block_sptr<interferer_impl>(
         element_ports{count, vector_stream}, waveform == "stream", samples, frequency, seed);
     block->set_response(response);

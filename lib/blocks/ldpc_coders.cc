@@ -43,8 +43,8 @@ void unpack(const ldpc_code::codeword& word, size_t bits, void* out)
         }
 }
 
-//! What gives soft bits this mean size. Each decoder wants the one that true LLRs have where
-//! its code begins to work.
+//! Returns the scale that gives the soft bits this mean magnitude. Each decoder wants the
+//! magnitude that true LLRs have at its code's threshold.
 float llr_scale(const float* soft, size_t n, double wanted)
 {
     const double size = kernels::mean_size(soft, n);

@@ -84,7 +84,8 @@ bool link_block::check_topology(int, int outputs)
     };
     if (d_has_frames && std::none_of(blocks.begin(), blocks.end(), goes_first))
         d_unread.keep(blocks);
-    // GNU Radio has noted each buffer's size as its most, which would override the least.
+    // GNU Radio has recorded each buffer's size as its maximum, which would override the
+    // minimum.
     for (int port = 0; port < outputs; port++)
         if (max_output_buffer(port) >= min_output_buffer(port))
             set_max_output_buffer(port, -1);
@@ -238,7 +239,7 @@ void link_block::end_input(size_t held, size_t latency)
 
 std::vector<gr::tag_t> link_block::users_tags(size_t n) const
 {
-    // A device's would be wrong on another clock.
+    // A device's tags would be wrong on another clock.
     static const pmt::pmt_t of_devices[] = {pmt::mp("rx_time"), pmt::mp("rx_rate"),
                                             pmt::mp("rx_freq"), pmt::mp("tx_time")};
     const uint64_t first = detail()->nitems_read(0) + d_taken;

@@ -34,8 +34,8 @@ struct element_ports {
                size_t n) const;
 };
 
-//! What the link's blocks share: the sample clock, tag forwarding, guarded messages, and going
-//! on where they were after a stop.
+//! The base of the link's blocks. It keeps the sample clock, forwards tags, catches errors in
+//! message handlers, and resumes where it was after a stop.
 class link_block : virtual public gr::block
 {
 public:
@@ -61,7 +61,7 @@ protected:
     //! Whether samples have come in, and no tag has ever told their time.
     bool is_untimed() const { return d_has_input && !d_has_time; }
 
-    //! The last run came to its end, and another begins.
+    //! Called when the flowgraph starts again after a run that reached its end.
     virtual void run_again() {}
 
     //! One call of general_work(): begin_input(), then next_stretch() and take() in turn, then
@@ -83,7 +83,7 @@ protected:
     //! Marks the start of a frame, slot or burst on every output.
     void tag_frame(uint64_t offset, uint64_t time, uint64_t length);
 
-    //! Has the clock follow a usrp_source's `rx_time` tags too, unless the rate is 0.
+    //! Makes the clock follow a usrp_source's `rx_time` tags too, unless the rate is 0.
     void follow_device_time(double rate_hz) { d_device_rate_hz = rate_hz; }
 
     //! Sleeps until a message or more input comes. The scheduler would spin on a block that

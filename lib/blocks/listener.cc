@@ -287,7 +287,7 @@ private:
     bytes d_bodies;
 };
 
-//! Parts the streams of each span, and reports on each as on a burst of frames.
+//! Separates the streams of each span, and reports on each as on a burst of frames.
 class streams_listener : public listener
 {
 public:

@@ -23,7 +23,7 @@ public:
     explicit listener(const message_reader& command) : window(command) {}
     virtual ~listener() = default;
 
-    //! n samples of each RF chain.
+    //! Takes n samples of each RF chain.
     virtual void push(uint64_t time, const gr_complex* const* samples, size_t n) = 0;
     virtual pmt::pmt_t report() = 0;
 

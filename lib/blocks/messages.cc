@@ -49,12 +49,12 @@ pmt::pmt_t message_reader::vector(const char* key) const
     return found;
 }
 
-uint64_t message_reader::number(const char* key, uint64_t least, uint64_t most) const
+uint64_t message_reader::number(const char* key, uint64_t minimum, uint64_t maximum) const
 {
     const auto found = whole_number(value(key));
-    if (!found || *found < least || *found > most)
-        refuse(key,
-               "a whole number from " + std::to_string(least) + " to " + std::to_string(most));
+    if (!found || *found < minimum || *found > maximum)
+        refuse(key, "a whole number from " + std::to_string(minimum) + " to " +
+                        std::to_string(maximum));
     return *found;
 }
 
@@ -129,7 +129,8 @@ kernels::slot_grid command_window::weight_slots() const
 void require_room_for_command(size_t waiting)
 {
     if (waiting >= 65536)
-        throw std::invalid_argument("65536 commands are waiting already");
+        throw std::invalid_argument(
+            "65536 commands are waiting already; send them closer to their time");
 }
 
 pmt::pmt_t make_message(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields)

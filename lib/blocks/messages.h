@@ -23,7 +23,7 @@ inline const pmt::pmt_t symbols = pmt::mp("symbols");
 class message_reader
 {
 public:
-    //! What is past these is refused before it is copied.
+    //! A message beyond these limits is refused before it is copied.
     static constexpr size_t max_keys = 256;
     static constexpr size_t max_text_bytes = 256;
     static constexpr size_t max_vector_items = size_t{1} << 24;
@@ -31,11 +31,11 @@ public:
     explicit message_reader(const pmt::pmt_t& dict);
 
     bool has(const char* key) const;
-    uint64_t number(const char* key, uint64_t least, uint64_t most) const;
-    //! From 0 up, and 0 if the key is absent.
-    uint64_t number_or_zero(const char* key, uint64_t most) const
+    uint64_t number(const char* key, uint64_t minimum, uint64_t maximum) const;
+    //! Reads a whole number from 0 to `maximum`, or gives 0 if the key is absent.
+    uint64_t number_or_zero(const char* key, uint64_t maximum) const
     {
-        return has(key) ? number(key, 0, most) : 0;
+        return has(key) ? number(key, 0, maximum) : 0;
     }
     double real(const char* key) const;
     std::string text(const char* key) const;
@@ -48,7 +48,8 @@ private:
     const pmt::pmt_t& value(std::string_view key) const;
     pmt::pmt_t vector(const char* key) const;
 
-    //! Looking a key up in the PMT itself takes a lock, and counts references at every entry.
+    //! A copy of the entries, as a lookup in the PMT takes a lock and counts references at
+    //! every entry.
     std::vector<std::pair<std::string, pmt::pmt_t>> d_entries;
 };
 
@@ -58,13 +59,13 @@ inline bool is_named_value(const pmt::pmt_t& message)
     return pmt::is_pair(message) && pmt::is_symbol(pmt::car(message));
 }
 
-//! The command that ends a link.
+//! Whether this is the command that ends a link.
 inline bool is_stop(const message_reader& message)
 {
     return message.has("kind") && message.text("kind") == "stop";
 }
 
-//! The same, from a controller that its flowgraph has ended before the link's own end.
+//! Whether this is the stop command of a controller whose flowgraph ended before the link did.
 inline bool is_abandon(const message_reader& message)
 {
     return message.has("abandon") && is_stop(message);
@@ -89,7 +90,7 @@ struct command_window {
     uint64_t time, count, length, trn_count = 0, trn_length = 0;
 };
 
-//! The most that the `bodies` of one report hold.
+//! The maximum size of `bodies` in one report.
 constexpr uint64_t max_bodies_bytes = uint64_t{1} << 28;
 
 //! Throws std::invalid_argument if a block with this many commands waiting can take no more.

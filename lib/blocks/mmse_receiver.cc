@@ -71,7 +71,9 @@ private:
 
     void command(const message_reader& message)
     {
-        kernels::require(d_scheduled, "the block is not scheduled");
+        kernels::require(
+            d_scheduled,
+            "the block is not scheduled, so it takes no commands; make it with scheduled=True");
         if (message.text("kind") == "stop")
             return;
         require_room_for_command(d_waiting.size());

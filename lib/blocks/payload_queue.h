@@ -15,24 +15,27 @@ public:
     struct payload {
         pmt::pmt_t packet;
         size_t offset, size;
-        size_t most;        //!< the size that its packet was cut to
+        size_t frame_bytes; //!< the size that its packet was cut to
         unsigned graph = 0; //!< of NR's code, once it has been transmitted with that
     };
 
     //! Throws std::invalid_argument.
-    void add(const pmt::pmt_t& packet, size_t most)
+    void add(const pmt::pmt_t& packet, size_t frame_bytes)
     {
         using kernels::require;
         const size_t size = pmt::length(packet);
-        require(size <= frame_format::max_packet_bytes, "the packet is over 16 MiB");
-        require(d_bytes < max_backlog_bytes, "64 MiB of packets are waiting already");
-        require(size / most * sizeof(payload) <= max_backlog_bytes,
-                "the packet makes too many frames; use more frame_bytes");
+        require(size <= frame_format::max_packet_bytes,
+                "the packet is over 16 MiB; split it into smaller packets");
+        require(d_bytes < max_backlog_bytes, "64 MiB of packets are waiting already; offer "
+                                             "packets no faster than the link carries them");
+        require(size / frame_bytes * sizeof(payload) <= max_backlog_bytes,
+                "the packet makes too many frames; raise frame_bytes");
         size_t offset = 0;
         do {
-            d_payloads.push_back({packet, offset, std::min(most, size - offset), most});
+            d_payloads.push_back(
+                {packet, offset, std::min(frame_bytes, size - offset), frame_bytes});
             d_bytes += sizeof(payload) + d_payloads.back().size;
-            offset += most;
+            offset += frame_bytes;
         } while (offset < size);
         d_packets++;
     }

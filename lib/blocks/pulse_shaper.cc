@@ -118,12 +118,12 @@ private:
         burst& now = d_bursts.front();
         const uint64_t silence = silence_next() ? silence_next() : find_symbols(now);
         const uint64_t into = now.done - now.pad;
-        uint64_t most =
+        uint64_t max_symbols =
             silence ? silence : std::min<uint64_t>(next_stretch().samples, now.symbols - into);
         if (!silence && now.weights.size() > d_ports.elements)
-            most = std::min(most, now.slots.left_at(into));
+            max_symbols = std::min(max_symbols, now.slots.left_at(into));
         const size_t n = size_t(std::min<uint64_t>(
-            now.done ? d_interpolator.room() : pulse_interpolator::piece, most));
+            now.done ? d_interpolator.room() : pulse_interpolator::piece, max_symbols));
         if (n == 0)
             return false;
         if (now.done == 0)

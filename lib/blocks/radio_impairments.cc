@@ -130,11 +130,12 @@ radio_impairments::sptr radio_impairments::make(const radio_faults& faults, sptr
 {
     const size_t count = kernels::in_range(
         "the number of chain gains", faults.chain_gains.size(), 1, channel_model::max_elements);
-    kernels::require(std::abs(faults.clock_error) <= 0.01 &&
-                         std::abs(faults.clock_offset) < 0x1p50 &&
-                         std::abs(faults.frequency) <= 0.5 && faults.phase_noise >= 0 &&
-                         faults.phase_noise <= 1e6,
-                     "a radio's clock, frequency or phase noise is out of range");
+    kernels::require(
+        std::abs(faults.clock_error) <= 0.01 && std::abs(faults.clock_offset) < 0x1p50 &&
+            std::abs(faults.frequency) <= 0.5 && faults.phase_noise >= 0 &&
+            faults.phase_noise <= 1e6,
+        "a radio's clock, frequency or phase noise is out of range; the limits are 0.01 for "
+        "clock_error, 2^50 for clock_offset, 0.5 for frequency, and 0 to 1e6 for phase_noise");
     kernels::require(std::all_of(faults.chain_gains.begin(), faults.chain_gains.end(),
                                  kernels::finite<float>) &&
                          kernels::finite(faults.image) && kernels::finite(faults.dc) &&

@@ -9,7 +9,7 @@ slot_gatherer::slot_gatherer(const command_window& window, size_t chains, size_t
     : d_window(window), d_chains(chains), d_keep(keep)
 {
     kernels::require(keep <= frame_format::max_frame_samples,
-                     "a frame would pass 16777216 samples");
+                     "a frame would exceed 16777216 samples");
     d_slot.resize(chains * keep);
 }
 

@@ -43,7 +43,9 @@ std::shared_ptr<const steering> steered::held() const
 void steered::steer(double azimuth_deg, double zenith_deg, std::optional<uint64_t> time)
 {
     const auto known = held();
-    kernels::require(bool(known->toward), "the block's steering knows no directions");
+    kernels::require(
+        bool(known->toward),
+        "the block's steering has only a codebook; select a beam in place of a direction");
     kernels::require(std::isfinite(azimuth_deg) && zenith_deg >= 0 && zenith_deg <= 180,
                      "azimuth_deg must be finite, and zenith_deg 0 to 180");
     apply_steering(known->toward(azimuth_deg, zenith_deg), time);

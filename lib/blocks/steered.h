@@ -25,7 +25,7 @@ protected:
 private:
     std::shared_ptr<const steering> held() const;
 
-    // It is never held during a call of the steering, which may wait for Python's lock.
+    // This mutex is never held while calling the steering, which may wait for Python's GIL.
     mutable std::mutex d_steering_mutex;
     std::shared_ptr<const steering> d_steering;
 };

@@ -1,4 +1,4 @@
-// What a command of the kind "streams" asks of both ends. docs/blocks.md has the keys.
+// The command of the kind "streams", as both ends read it. docs/blocks.md has the keys.
 #pragma once
 
 #include "kernels/require.h"

@@ -6,7 +6,7 @@
 namespace gr::beamlink
 {
 
-//! The blocks that streams join to this one, itself included, as they last ran.
+//! Returns the blocks that streams connected to this one in the last run, itself included.
 std::vector<gr::block_sptr> joined_blocks(const gr::block_sptr& block);
 
 /*!

@@ -19,7 +19,7 @@ inline size_t streams_in(const message_reader& message, size_t streams)
     return message.has("tx_streams") ? message.number("tx_streams", 1, streams) : 1;
 }
 
-//! Fills vectors that have weights for the `given` streams up with zeros for the other streams.
+//! Pads weight vectors for the `given` streams with zeros for the other streams.
 inline std::vector<gr_complex> for_all_streams(const std::vector<gr_complex>& weights,
                                                size_t elements, size_t streams,
                                                size_t given = 1)
@@ -36,7 +36,7 @@ inline std::vector<gr_complex> for_all_streams(const std::vector<gr_complex>& we
     return all;
 }
 
-//! One end's share of a command. awv_block.h has the keys.
+//! The part of a command that is for the TX or the RX end. awv_block.h has the keys.
 struct weight_command {
     weight_command(const message_reader& message, const char* own_key)
         : weights(message.complexes(message.has(own_key) ? own_key : "weights"))

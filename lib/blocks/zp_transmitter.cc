@@ -114,8 +114,9 @@ private:
     frame_shape shape_of(const frame_header& header) const
     {
         const frame_shape shape = header.shape(d_format);
-        require(shape.samples <= frame_format::max_frame_samples,
-                "a frame would pass 16777216 samples; use fewer frame_bytes or a larger block");
+        require(
+            shape.samples <= frame_format::max_frame_samples,
+            "a frame would exceed 16777216 samples; lower frame_bytes, or use a larger block");
         require(shape.is_allowed(), "block times pad must be at most 16777216");
         return shape;
     }
@@ -123,11 +124,11 @@ private:
     void queue_packet(const pmt::pmt_t& pdu)
     {
         require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
-                "it is not a PDU of bytes");
+                "the message is not a PDU of bytes; send a pair of metadata and a u8vector");
         const pmt::pmt_t meta = pmt::car(pdu);
-        const auto number = [&](const char* key, size_t least, size_t most, size_t usual) {
+        const auto number = [&](const char* key, size_t minimum, size_t maximum, size_t usual) {
             const bool has = pmt::is_dict(meta) && pmt::dict_has_key(meta, pmt::mp(key));
-            return has ? size_t(message_reader(meta).number(key, least, most)) : usual;
+            return has ? size_t(message_reader(meta).number(key, minimum, maximum)) : usual;
         };
         const size_t user =
             number("beamlink_user", 0, d_scheduled * frame_format::max_address, 0);
@@ -151,7 +152,9 @@ private:
 
     void command(const message_reader& message)
     {
-        require(d_scheduled, "the block is not scheduled");
+        require(
+            d_scheduled,
+            "the block is not scheduled, so it takes no commands; make it with scheduled=True");
         const std::string kind = message.text("kind");
         if (kind == "stop") {
             d_stopped = true;
@@ -199,7 +202,8 @@ private:
             next.acknowledged = message.number("acknowledged", queue.acknowledged, queue.end());
         for (uint64_t sequence : next.frames.sequences())
             require(sequence >= next.acknowledged && sequence < queue.end(),
-                    "'sequences' names a frame that is not held");
+                    "'sequences' names a frame that is not held: it was never queued, or is "
+                    "already acknowledged");
         if (window.trn_count)
             message.number("trn_length", d_format.slot_samples(),
                            frame_format::max_frame_samples);
@@ -213,13 +217,13 @@ private:
         return next;
     }
 
-    //! The samples of the longest that a run's frames could make.
+    //! Returns the samples in the longest frame that this run could make.
     size_t longest_frame(const frame_run& own, bool echoes) const
     {
         size_t longest = 0;
         for (size_t slot = 0; slot < own.window.count; slot++) {
             const frame_header header = own.frames.header(slot, [&](uint64_t sequence) {
-                return echoes ? d_frame_bytes : own.queue->at(sequence).most;
+                return echoes ? d_frame_bytes : own.queue->at(sequence).frame_bytes;
             });
             longest = std::max(longest, shape_of(header).samples);
         }
@@ -231,7 +235,8 @@ private:
         const streams_command asked(message, d_format);
         const uint64_t span = next.window.length;
         require(asked.own.size() <= d_frames.size(),
-                "the block has too few outputs for the streams");
+                "the block has too few outputs for the command's streams; make it with more "
+                "`streams`");
         next.field_gain = asked.field_gain;
         for (const auto& [index, own] : asked.own) {
             stream_run& stream = next.streams.emplace_back(stream_run{index, std::nullopt});

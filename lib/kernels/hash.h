@@ -32,7 +32,7 @@ constexpr uint64_t stream_key(uint64_t seed, purpose use, uint64_t stream)
     return splitmix(splitmix(splitmix(seed, 0), static_cast<uint64_t>(use)), stream);
 }
 
-//! In (0, 1).
+//! Turns random bits into a uniform number in (0, 1).
 constexpr double uniform(uint64_t bits) { return (double(bits >> 12) + 0.5) * 0x1p-52; }
 
 } // namespace gr::beamlink::kernels

@@ -14,11 +14,11 @@ inline void require(bool holds, const char* complaint)
         throw std::invalid_argument(complaint);
 }
 
-inline size_t in_range(const std::string& name, long value, size_t least, size_t most)
+inline size_t in_range(const std::string& name, long value, size_t minimum, size_t maximum)
 {
-    if (value < 0 || size_t(value) < least || size_t(value) > most)
+    if (value < 0 || size_t(value) < minimum || size_t(value) > maximum)
         throw std::invalid_argument(name + " is " + std::to_string(value) + "; it must be " +
-                                    std::to_string(least) + " to " + std::to_string(most));
+                                    std::to_string(minimum) + " to " + std::to_string(maximum));
     return value;
 }
 

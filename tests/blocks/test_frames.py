@@ -159,7 +159,7 @@ def test_malformed_messages_are_counted_and_spoil_nothing():
         (lambda: beamlink.zp_transmitter(frame_bytes=0), "frame_bytes is 0"),
         (
             lambda: beamlink.zp_transmitter(beamlink.FrameFormat(1, 4000), "bpsk", 60000),
-            "would pass",
+            "would exceed",
         ),
     ],
 )

@@ -101,7 +101,9 @@ def test_a_link_that_gives_up_says_why_and_exits_1(folder, options):
     deaf = five_blocks({"schedule_options": "{'patience': 2}"}, None, {"snr_db": "-60"}, **options)
     status, _, errors = outcome(deaf, folder)
     assert status == 1
-    assert re.search("^beamlink: the link failed: gave up .* above the noise$", errors, re.M)
+    assert re.search(
+        "^beamlink: the link failed: gave up .* above the noise; raise .*--snr.*$", errors, re.M
+    )
     assert "Traceback" not in errors
     assert nothing_was_written(folder)
 

@@ -225,8 +225,18 @@ def test_a_link_comes_back_after_a_blocker_of_any_length(control, seconds):
 def test_a_link_that_stays_lost_gives_up_after_its_seconds_and_says_why(control, cause):
     schedule = ScheduleSettings(give_up_s=0.1)
     bench = Bench(blocked=(600_000, np.inf), persistent=False, schedule=schedule)
-    with pytest.raises(RunError, match=rf"gave up after 0\.1\d* s with no progress.*{cause}"):
+    with pytest.raises(
+        RunError, match=rf"gave up after 0\.1\d* s with no progress.*{cause}"
+    ) as error:
         run_under(control, bench, 1500)
+    error.match(r"\(\d+ of [1-9]\d* frames arrived\): .*; raise the signal level")
+
+
+def test_a_link_that_never_transmitted_gives_up_without_counting_frames():
+    schedule = ScheduleSettings(give_up_s=0.1)
+    bench = Bench(blocked=(0, np.inf), persistent=False, schedule=schedule)
+    with pytest.raises(RunError, match="with no progress: the stations do not receive .*--snr"):
+        run_under("air", bench, 1500)
 
 
 @pytest.mark.parametrize(("control", "pause_s"), [("ideal", 0.12), ("air", 0.2)])

@@ -7,7 +7,7 @@ namespace gr::beamlink
 {
 
 /*!
- * n elements to one stream, y = w^H x, with weights that null whatever else the array receives.
+ * Combines n elements into one stream, y = w^H x, with weights that null interference.
  *
  * It works on blocks of `snapshots` samples, and its output does not depend on how the stream
  * is cut into calls. Steering takes effect with the first block that starts at or after its
@@ -19,9 +19,10 @@ public:
     using sptr = std::shared_ptr<adaptive_combiner>;
 
     /*!
-     * MVDR: each block passes with the least power that leaves a wave of this response the gain
-     * of a matched beam of unit norm. Diagonal loading keeps the squared norm of w within
-     * `max_noise_gain_db`, so that a small error in the response does not cancel the signal.
+     * Makes an MVDR combiner. For each block it minimises the output power, while a wave with
+     * this array `response` keeps the gain of a matched beam of unit norm. Diagonal loading
+     * keeps the squared norm of w within `max_noise_gain_db`, so that a small error in the
+     * response does not cancel the signal.
      */
     static sptr make(const std::vector<gr_complex>& response, long snapshots = 4096,
                      double max_noise_gain_db = 3, bool vector_stream = false);
@@ -35,7 +36,7 @@ public:
 
     virtual std::vector<gr_complex> weights() const = 0;
     virtual uint64_t pilots_found() const = 0;
-    //! Malformed commands, which are logged and have no effect.
+    //! Counts malformed commands, which are logged and have no effect.
     virtual uint64_t rejected_messages() const = 0;
 };
 

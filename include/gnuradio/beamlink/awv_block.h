@@ -7,7 +7,7 @@ namespace gr::beamlink
 {
 
 /*!
- * What awv_weight and awv_combine share: an antenna weight vector that changes on command.
+ * The base of awv_weight and awv_combine: an antenna weight vector that changes on command.
  *
  * The port `command` takes a dict:
  *  - `weights`: k vectors, end to end. `tx_weights` (awv_weight) and `rx_weights`
@@ -28,12 +28,13 @@ namespace gr::beamlink
 class BEAMLINK_API awv_block : virtual public gr::block, virtual public steerable
 {
 public:
-    //! Takes effect at the next boundary. Throws std::invalid_argument on a wrong length, a
-    //! value that is not finite, or all zeros. Weights are used as given, not normalised.
+    //! Sets the weights from the next frame boundary on. They are used as given, not
+    //! normalised. Throws std::invalid_argument on a wrong length, a value that is not finite,
+    //! or all zeros.
     virtual void set_weights(const std::vector<gr_complex>& weights) = 0;
     virtual std::vector<gr_complex> weights() const = 0;
     virtual uint64_t late_commands() const = 0;
-    //! Malformed commands, which are logged and have no effect.
+    //! Counts malformed commands, which are logged and have no effect.
     virtual uint64_t rejected_messages() const = 0;
     //! Whether samples have come in, and no tag has ever told their time.
     virtual bool lacks_time_tags() const = 0;

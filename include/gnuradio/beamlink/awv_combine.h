@@ -6,12 +6,13 @@ namespace gr::beamlink
 {
 
 /*!
- * n elements to one stream, y = w^H x, or to a stream for each of several RF chains.
+ * Combines n elements into one stream, y = w^H x, or into one stream for each RF chain.
  *
- * Each chain lies behind its own run of elements, and the runs are as equal as can be. A chain
- * takes its run's weights at unit norm, and passes its first element on if they are all zero. A
- * chain with one element takes no weight. What is left of w is then a weight for each chain,
- * which a receiver with an input for each chain has no need of.
+ * Each chain is fed by its own subarray of consecutive elements, and the subarrays are as equal
+ * in size as possible. A chain applies its subarray's weights at unit norm, or passes its first
+ * element on if they are all zero. A chain with one element applies no weight. The rest of w is
+ * one digital weight per chain, which is left out: a receiver with an input for each chain
+ * finds its own.
  */
 class BEAMLINK_API awv_combine : virtual public awv_block
 {

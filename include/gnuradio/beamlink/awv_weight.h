@@ -5,7 +5,7 @@
 namespace gr::beamlink
 {
 
-//! One stream to n elements: x = w s.
+//! Weights one stream onto n elements: x = w s.
 class BEAMLINK_API awv_weight : virtual public awv_block
 {
 public:

@@ -8,7 +8,7 @@ namespace gr::beamlink
 {
 
 /*!
- * A radio's samples to symbols on the link's clock: the matched filter, at commanded instants.
+ * The receive matched filter, which turns a radio's samples into symbols on the link's clock.
  *
  * Each `command` gives `count` tagged slots of `length` symbols. Symbol i is taken at the
  * radio's sample `rx_at` + i `rx_step`, with `rx_frequency` cycles a sample removed. Samples
@@ -33,15 +33,16 @@ public:
                      bool vector_stream = false, bool paired = true, bool combines = false);
 
     /*!
-     * Before it runs: takes on the work of the block that would feed it, which then stays out
-     * of the flowgraph. The radio's mixers then come first, and the matched filter does its
-     * resampling. False if it cannot: its bursts must be `paired`.
+     * Takes over the work of the radio_impairments block that would feed this one, which then
+     * stays out of the flowgraph. The radio's mixers are applied first, and the matched filter
+     * does its resampling. Call it before the flowgraph runs. Returns false if that is not
+     * possible: the sampler must be `paired`.
      */
     virtual bool absorb(radio_impairments::sptr receiver) = 0;
 
-    //! Gaps in a device's stream.
+    //! Counts the gaps in a device's stream.
     virtual uint64_t overflows() const = 0;
-    //! Commands that came after a device's stream had passed their start.
+    //! Counts the commands that came after a device's stream had passed their start.
     virtual uint64_t late_commands() const = 0;
     virtual uint64_t rejected_messages() const = 0;
     //! Whether samples have come in, and no tag has ever told their time.

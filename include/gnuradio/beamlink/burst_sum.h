@@ -8,7 +8,7 @@ namespace gr::beamlink
 {
 
 /*!
- * What one array receives of several transmitters: the sum of their bursts, and noise.
+ * Adds up the bursts that one array receives from several transmitters, and adds noise.
  *
  * Each transmitter has a set of element streams, as a channel_emulator with no noise gives
  * them: bursts tagged with `frame_time` and `frame_length`, and nothing between them. The

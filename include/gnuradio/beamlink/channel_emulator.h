@@ -9,7 +9,7 @@ namespace gr::beamlink
 {
 
 /*!
- * nt elements to nr elements: y(t) = sum of gain(t) rx tx^T x(t - delay), plus noise.
+ * The channel from nt to nr elements: y(t) = sum of gain(t) rx tx^T x(t - delay), plus noise.
  *
  * The signal is not scaled. Time starts at 0 and follows `frame_time` tags on input 0; a gap
  * in time is silence. Output is a function of the input, the seeds and that time alone.
@@ -21,10 +21,11 @@ public:
 
     /*!
      * \param snr_db each element gets noise of variance 10^(-snr_db/10) times signal_power();
-     * none if empty \param seed of the noise; 0 is a seed like any other \param reverse nr
-     * elements to nt, through the transpose, with noise of its own \param vector_stream one
-     * port of vectors at each side \param form "path", "tap" or "fft"; "auto" picks the
-     * cheapest. All give the same channel.
+     *        none if empty
+     * \param seed seeds the noise; 0 is a seed like any other
+     * \param reverse runs from nr elements to nt, through the transpose, with its own noise
+     * \param vector_stream one port of vectors at each side
+     * \param form "path", "tap" or "fft", which give the same channel; "auto" is the cheapest
      */
     static sptr make(channel_model::sptr channel, std::optional<double> snr_db, uint64_t seed,
                      bool reverse = false, bool vector_stream = false,
@@ -51,7 +52,8 @@ public:
      */
     virtual void set_channel(channel_model::sptr channel) = 0;
 
-    //! How many threads draw the noise, from the next start on. The samples are the same.
+    //! Sets how many threads generate the noise, from the next start on. The samples do not
+    //! depend on it.
     virtual void set_threads(long threads) = 0;
 };
 

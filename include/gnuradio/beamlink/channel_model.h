@@ -19,7 +19,8 @@ struct path {
     std::vector<std::complex<float>> tx, rx;
 };
 
-//! A path loses loss_db between two sample times, with a smooth ramp inside each end.
+//! A blockage: one path loses loss_db between two sample times, with a smooth ramp inside each
+//! end.
 struct shadow {
     size_t path = 0;
     double start = 0, end = 0, ramp = 1, loss_db = 0;
@@ -74,13 +75,15 @@ public:
 
     //! The gains of the paths of step_at(time).
     gains gains_at(uint64_t time) const;
-    //! gains_at() for rising times within one step, to rounding. Even spacing makes it quicker.
+    //! Returns gains_at(), to rounding, for rising times within one step. Evenly spaced times
+    //! are quicker.
     std::vector<gains> gains_along(const std::vector<uint64_t>& times) const;
 
     //! The gains that an interval tends to, before any jump at its end.
     gains gains_at_end(const interval& span) const;
 
-    //! What a caller keeps, for one model, so that each Doppler phasor follows from the last.
+    //! A cache that the caller keeps for one model, so that each Doppler phasor can be computed
+    //! from the last.
     struct phasors {
         size_t step = 0;
         uint64_t knot = 0;
@@ -109,16 +112,17 @@ private:
     std::vector<std::vector<sinusoid>> d_jakes;
 };
 
-//! How a delay is realised: taps[i] weights the input from first + i samples ago.
+//! The FIR filter for a delay: taps[i] weights the input from first + i samples ago.
 struct delay_filter {
-    //! A delay that is not whole must be at least this, for its filter to be causal.
+    //! A fractional delay must be at least this many samples, for its filter to be causal.
     static constexpr size_t lead = 7;
 
     size_t first;
     std::vector<float> taps;
 };
 
-//! One tap for a whole delay; else a windowed sinc, good to -40 dB over 80 % of the band.
+//! Designs a delay's filter: one tap for a whole delay, and otherwise a windowed sinc whose
+//! error is -40 dB over 80 % of the band.
 BEAMLINK_API delay_filter design_delay(double delay_samples);
 
 } // namespace gr::beamlink

@@ -20,7 +20,7 @@ struct BEAMLINK_API coding {
     bool is_nr() const { return index == 7; }
     bool is_ldpc() const { return ldpc_data_bits || is_nr(); }
 
-    //! These three are for the codes of one rate, and for a header of version 1 or 2.
+    //! These three sizes apply to the fixed-rate codes, and to headers of version 1 or 2.
     size_t codewords(size_t data_bits) const;
     size_t code_bits(size_t data_bits) const;
     //! A header has the protection that the body's MCS calls for.
@@ -30,14 +30,15 @@ struct BEAMLINK_API coding {
     static const coding& named(std::string_view name); //!< throws std::invalid_argument
 };
 
-//! The block and the pad that one frame has in place of its format's. Its header names them.
+//! Block and pad sizes that override the format's for one frame. Its header carries them.
 struct BEAMLINK_API body_layout {
-    //! The most symbols in a block: 32, 64, ... 2048. The blocks share the symbols evenly.
+    //! The maximum symbols in a block: 32, 64, ... 2048. The blocks share the symbols evenly.
     size_t block = 0;
-    //! 4, 8, ... 128, or 4096, and no more than the guard. For both, 0 is the format's.
+    //! The pad is 4, 8, ... 128, or 4096, but at most the guard. For both fields, 0 means the
+    //! format's size.
     size_t pad = 0;
 
-    //! In six bits. Throws std::invalid_argument if there is no such layout.
+    //! Returns the layout's six-bit code. Throws std::invalid_argument if it has none.
     unsigned index() const;
     static body_layout at(unsigned index);
 };
@@ -83,17 +84,18 @@ struct BEAMLINK_API frame_format {
     size_t guard; //!< the longest delay that the preamble measures, in samples
 
     size_t slot_samples() const { return slot_chips + 2 * guard; }
-    //! Of a frame with one payload and no TRN field. Only NR's code has a `code_rate`.
+    //! Returns the shape of a frame with one payload and no TRN field. Only NR's code uses
+    //! `code_rate`.
     frame_shape shape(size_t payload_bytes, unsigned bits_per_symbol, const coding& code,
                       const body_layout& layout = {}, double code_rate = coding::usual_nr_rate,
                       bool has_address = false) const;
 
-    //! Parts of the shape for "none" and, if `coded`, for "conv".
+    //! These give parts of the shape for the coding "none" or, if `coded`, for "conv".
     size_t body_offset(bool coded = false) const;
     size_t blocks(size_t payload_bytes, unsigned bits_per_symbol, bool coded = false) const;
     size_t frame_samples(size_t bytes, unsigned bits_per_symbol, bool coded = false) const;
     static constexpr size_t header_blocks(bool coded) { return coded ? 3 : 1; }
-    //! What the convolutional code makes of this many bits, with its tail.
+    //! The number of code bits that the convolutional code makes of `bits`, tail included.
     static constexpr size_t code_bits(size_t bits) { return 2 * (bits + 6); }
 };
 

@@ -31,19 +31,19 @@ public:
                      uint64_t seed, bool reverse = false, bool scheduled = false,
                      long streams = 1, long chains = 1);
 
-    //! As awv_block::set_weights.
+    //! These set the weights as awv_block::set_weights does.
     virtual void set_tx_weights(const std::vector<gr_complex>& weights) = 0;
     virtual void set_rx_weights(const std::vector<gr_complex>& weights) = 0;
     virtual std::vector<gr_complex> tx_weights() const = 0;
     virtual std::vector<gr_complex> rx_weights() const = 0;
 
-    //! As channel_emulator's.
+    //! These work as channel_emulator's do.
     virtual void set_snr_db(std::optional<double> snr_db) = 0;
     virtual void set_channel(channel_model::sptr channel) = 0;
 
-    //! Summed over the two ends, as the counts of awv_weight and awv_combine would be.
+    //! Counts late commands at both ends, as awv_weight and awv_combine together would.
     virtual uint64_t late_commands() const = 0;
-    //! Malformed commands, which are logged and have no effect at either end.
+    //! Counts malformed commands, which are logged and have no effect at either end.
     virtual uint64_t rejected_messages() const = 0;
 };
 

@@ -23,7 +23,8 @@ public:
                      const std::vector<gr_complex>& samples = {}, double frequency = 0,
                      uint64_t seed = 0, bool vector_stream = false);
 
-    //! From any thread. Throws std::invalid_argument on a wrong length.
+    //! Sets the array's response to the interferer, from any thread. Throws
+    //! std::invalid_argument on a wrong length.
     virtual void set_response(const std::vector<gr_complex>& response) = 0;
 };
 

@@ -16,7 +16,8 @@ namespace gr::beamlink
  */
 BEAMLINK_API fec::generic_encoder::sptr make_ldpc_encoder(const std::string& rate = "1/2");
 
-//! Its layered min-sum decoder. It takes soft bits of any scale, positive for a one.
+//! The layered min-sum decoder for 802.11ad's codes. It takes soft bits of any scale, positive
+//! for a one.
 BEAMLINK_API fec::generic_decoder::sptr make_ldpc_decoder(const std::string& rate = "1/2",
                                                           long iterations = 25);
 
@@ -31,7 +32,8 @@ BEAMLINK_API fec::generic_decoder::sptr make_ldpc_decoder(const std::string& rat
 BEAMLINK_API fec::generic_encoder::sptr make_nr_ldpc_encoder(long data_bits, long code_bits,
                                                              long graph = 0, long start = 0);
 
-//! Its layered min-sum decoder. It takes soft bits of any scale, positive for a one.
+//! The layered min-sum decoder for NR's code. It takes soft bits of any scale, positive for a
+//! one.
 BEAMLINK_API fec::generic_decoder::sptr make_nr_ldpc_decoder(long data_bits, long code_bits,
                                                              long graph = 0, long start = 0,
                                                              long iterations = 25);

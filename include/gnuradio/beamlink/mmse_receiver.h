@@ -35,10 +35,10 @@ public:
                      bool track_taps = false, long chains = 1);
 
     virtual uint64_t frames_received() const = 0;
-    //! Frames with a good header and a bad CRC, or that need more parity.
+    //! Counts the frames with a good header and a bad CRC, or that need more parity.
     virtual uint64_t frames_damaged() const = 0;
     virtual uint64_t rejected_messages() const = 0;
-    //! A report has the EVM of its first frame alone, unless this asks for all.
+    //! Makes reports give every frame's EVM. By default they give only the first frame's.
     virtual void set_every_evm(bool wanted) = 0;
 };
 

@@ -8,7 +8,7 @@ namespace gr::beamlink
 {
 
 /*!
- * Symbols on the link's clock to bursts on a radio's, at two samples a symbol.
+ * Shapes symbols on the link's clock into bursts on a radio's, at two samples a symbol.
  *
  * Each `command` makes one burst of its `count` (or `tx_count`) slots of `length` symbols. The
  * first symbol peaks at the radio's sample `tx_at`, and `tx_pad` silent symbols go at each end.
@@ -34,8 +34,9 @@ public:
     //! than 1.
     static float full_scale_gain();
 
-    //! Before it runs: takes on the work of the block that it would feed, which then stays out
-    //! of the flowgraph. False if it cannot: that radio's clock must be the true one.
+    //! Takes over the work of the radio_impairments block that this one would feed, which then
+    //! stays out of the flowgraph. Call it before the flowgraph runs. Returns false if that is
+    //! not possible: the radio must have no clock offset or clock error.
     virtual bool absorb(radio_impairments::sptr transmitter) = 0;
 
     virtual uint64_t rejected_messages() const = 0;

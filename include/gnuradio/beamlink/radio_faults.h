@@ -7,7 +7,7 @@
 namespace gr::beamlink
 {
 
-//! The TX side or the RX side of an emulated radio. Times are in samples.
+//! The impairments of an emulated radio's TX side or RX side. Times are in samples.
 struct radio_faults {
     std::vector<std::complex<float>> chain_gains; //!< one for each element
     double clock_offset = 0;                      //!< the radio's time when the true time is 0

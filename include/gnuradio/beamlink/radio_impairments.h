@@ -8,8 +8,9 @@ namespace gr::beamlink
 {
 
 /*!
- * What a real radio does to tagged bursts, between its own clock and carrier and the true ones.
- * It goes between pulse_shaper and the channel, or between the channel and burst_sampler.
+ * Applies a real radio's impairments to tagged bursts, including the errors of its clock and
+ * carrier. It goes between pulse_shaper and the channel, or between the channel and
+ * burst_sampler.
  */
 class BEAMLINK_API radio_impairments : virtual public gr::block
 {

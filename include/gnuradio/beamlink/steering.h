@@ -10,7 +10,7 @@
 namespace gr::beamlink
 {
 
-//! What a block needs to know of its array to be steered. Python's Steering makes one.
+//! The description of an array that a block needs for steering. Python's Steering makes one.
 struct BEAMLINK_API steering {
     using weights = std::vector<gr_complex>;
 
@@ -37,7 +37,7 @@ class BEAMLINK_API steerable
 public:
     virtual ~steerable() = default;
 
-    //! It serves later calls and commands, and leaves the present weights as they are.
+    //! Sets the array for later calls and commands. The present weights stay as they are.
     virtual void use_steering(steering given) = 0;
     virtual void steer(double azimuth_deg, double zenith_deg = 90,
                        std::optional<uint64_t> time = {}) = 0;

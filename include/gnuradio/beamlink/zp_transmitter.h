@@ -34,7 +34,8 @@ public:
                      long streams = 1);
 
     virtual uint64_t frames_sent() const = 0;
-    //! Malformed messages, and packets that found 64 MiB waiting. Each is logged.
+    //! Counts malformed messages, and packets dropped because 64 MiB were already queued. Each
+    //! is logged.
     virtual uint64_t rejected_messages() const = 0;
 };
 

@@ -10,7 +10,8 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-//! As a share of an element's mean power. Below it, a covariance holds only rounding errors.
+//! The minimum diagonal loading, as a share of an element's mean power. Below it, a covariance
+//! holds only rounding errors.
 constexpr double min_loading = 1e-6;
 constexpr double false_alarm_chance = 1e-9;
 

@@ -16,14 +16,16 @@ struct beam_pair {
 BEAMLINK_API beam_pair alternate(const matrix& shares, const matrix& tx, const matrix& rx,
                                  cd_vector start, size_t rounds);
 
-//! Climbs the sum of log(1 + worth[l] |vectors[l]^H w|^2) from each row of `starts`.
+//! Maximises the sum of log(1 + worth[l] |vectors[l]^H w|^2), starting from each row of
+//! `starts`.
 BEAMLINK_API void climb_fair(const matrix& vectors, const double* worth, matrix& starts,
                              size_t steps);
 
 //! MPG's sum of the rows in each segment of a line array, in the order of their first rows.
 BEAMLINK_API matrix group_by_angle(const matrix& vectors, double edge);
 
-//! The least w with v^H w = |v| for each row v. Empty if the rows are close to dependent.
+//! Returns the minimum-norm w with v^H w = |v| for each row v. It is empty if the rows are
+//! nearly dependent.
 BEAMLINK_API cd_vector equal_gains(matrix vectors);
 
 } // namespace gr::beamlink::kernels

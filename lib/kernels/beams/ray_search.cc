@@ -13,21 +13,23 @@ namespace
 {
 
 constexpr size_t candidates = 12, steps = 4, slots_to_a_ray = 4, max_failures = 3;
-// Of the strongest ray's power: what is not worth seeking, and what may be left on a tap.
+// As shares of the strongest ray's power: a ray too weak to search for, and the residual that
+// may be left on a tap.
 constexpr double negligible = 0.01, tolerated = 0.2;
-// Of the strongest atom's energy. Rays that the probes hardly tell apart share their gain.
+// The regularisation, as a share of the strongest atom's energy. It makes rays that the probes
+// can hardly tell apart share their gain.
 constexpr double ridge = 4e-4;
 
 double strongest(const matrix& gains)
 {
-    double most = 0;
+    double largest = 0;
     for (size_t r = 0; r < gains.columns; r++) {
         double power = 0;
         for (size_t k = 0; k < gains.rows; k++)
             power += std::norm(gains[k][r]);
-        most = std::max(most, power);
+        largest = std::max(largest, power);
     }
-    return most;
+    return largest;
 }
 
 std::vector<double> energies(const matrix& rows)
@@ -158,7 +160,8 @@ void ray_search::step(ray& moved, const cd* wanted)
     }
 }
 
-//! With the share of `left` that it explains. One that explains `ample` ends the search.
+//! Returns the best ray and the share of `left` that it explains. A ray that explains `ample`
+//! ends the search.
 std::pair<ray_search::ray, double> ray_search::best_ray(const cd* left, double ample)
 {
     cd_vector wanted(left, left + d_slots);
@@ -214,16 +217,16 @@ matrix ray_search::fit(const std::vector<ray>& found, const matrix& measured, ma
                        matrix& left)
 {
     atoms = matrix(found.size(), d_slots);
-    double most = 1e-30;
+    double largest = 1e-30;
     for (size_t r = 0; r < found.size(); r++) {
         std::copy_n(atom(found[r]).data(), d_slots, atoms[r]);
-        most = std::max(most, energy(atoms[r], d_slots));
+        largest = std::max(largest, energy(atoms[r], d_slots));
     }
     matrix gains(measured.rows, found.size());
     for (size_t k = 0; k < measured.rows; k++)
         for (size_t r = 0; r < found.size(); r++)
             gains[k][r] = inner(atoms[r], measured[k], d_slots);
-    solve_hermitian(gram(atoms), ridge * most, gains);
+    solve_hermitian(gram(atoms), ridge * largest, gains);
     left = measured;
     for (size_t k = 0; k < measured.rows; k++)
         for (size_t r = 0; r < found.size(); r++)
@@ -237,11 +240,11 @@ ray_search::rays ray_search::pursue(const matrix& all, double error)
     const double slots = double(d_slots);
     // Taps of noise alone cannot start a ray, and would only blur its direction.
     std::vector<double> powers = energies(all);
-    const double least = std::min((slots + 2 * std::sqrt(slots)) * error,
-                                  *std::max_element(powers.begin(), powers.end()));
+    const double min_power = std::min((slots + 2 * std::sqrt(slots)) * error,
+                                      *std::max_element(powers.begin(), powers.end()));
     matrix measured(0, d_slots);
     for (size_t k = 0; k < all.rows; k++)
-        if (!(powers[k] < least) && (powers[k] > 0 || k == 0)) {
+        if (!(powers[k] < min_power) && (powers[k] > 0 || k == 0)) {
             measured.values.insert(measured.values.end(), all[k], all[k] + d_slots);
             measured.rows++;
         }

@@ -45,16 +45,17 @@ inline void add_scaled(cd* sum, cd gain, const cd* x, size_t n)
         sum[i] += gain * x[i];
 }
 
-//! A zero vector becomes the first basis vector.
+//! Scales x to unit norm. A zero vector becomes the first basis vector.
 void normalise(cd* x, size_t n);
 
-//! [i][j] is the inner product of rows i and j.
+//! Returns the Gram matrix, whose entry [i][j] is the inner product of rows i and j.
 matrix gram(const matrix& rows);
 
-//! Of the sum of r r^H over the rows r, with unit norm.
+//! Returns the unit principal eigenvector of the sum of r r^H over the rows r.
 BEAMLINK_API cd_vector principal(const matrix& rows);
 
-//! Solves (a + ridge I) x = b for each row b, in place. `a` is Hermitian and not negative.
+//! Solves (a + ridge I) x = b for each row b, in place. `a` is Hermitian and positive
+//! semidefinite.
 void solve_hermitian(matrix a, double ridge, matrix& rows);
 
 } // namespace gr::beamlink::kernels

@@ -25,7 +25,7 @@ public:
     static constexpr size_t usual_piece = 512;
     virtual ~channel_algorithm() = default;
 
-    //! The most samples in one apply().
+    //! The maximum number of samples in one apply().
     virtual size_t piece() const { return usual_piece; }
     //! Whether rounding depends on where the stream is cut into pieces.
     virtual bool depends_on_cuts() const { return false; }
@@ -38,9 +38,10 @@ public:
     virtual void apply(const row* in, const row* out, uint64_t offset, size_t n) = 0;
 };
 
-//! Onto each path, then onto the elements: paths (inputs + outputs) products a sample.
+//! Projects onto each path, then onto the elements. It costs paths * (inputs + outputs)
+//! products a sample.
 std::unique_ptr<channel_algorithm> make_path_algorithm(const channel_shape& shape);
-//! One matrix a tap: taps inputs outputs products a sample.
+//! Applies one matrix per tap. It costs taps * inputs * outputs products a sample.
 std::unique_ptr<channel_algorithm> make_tap_algorithm(const channel_shape& shape);
 //! One matrix a frequency bin, by overlap-save. The caller holds FFTW's planner lock.
 std::unique_ptr<channel_algorithm> make_fft_algorithm(const channel_shape& shape);

@@ -36,7 +36,8 @@ void check(const path& p, size_t nt, size_t nr)
                 std::all_of(p.tx.begin(), p.tx.end(), finite<float>) &&
                 std::all_of(p.rx.begin(), p.rx.end(), finite<float>),
             "a path's gain or response is not finite");
-    require(std::abs(p.doppler) <= 0.5, "a path's Doppler shift is past half the sample rate");
+    require(std::abs(p.doppler) <= 0.5, "a path's Doppler shift is past half the sample rate; "
+                                        "lower the speed, or raise the sample rate");
     design_delay(p.delay_samples);
 }
 
@@ -49,7 +50,7 @@ delay_filter design_delay(double delay_samples)
     const double whole = std::floor(delay_samples);
     if (whole == delay_samples)
         return {size_t(whole), {1.f}};
-    require(whole >= delay_filter::lead, "a delay that is not whole must be over 7 samples");
+    require(whole >= delay_filter::lead, "a fractional delay must be over 7 samples");
 
     constexpr double half_width = delay_filter::lead + 1, kaiser_beta = 4.5;
     static const double peak = std::cyl_bessel_i(0.0, kaiser_beta);
@@ -68,7 +69,8 @@ channel_model::channel_model(size_t nt, size_t nr, std::vector<channel_step> ste
       d_nr(in_range("the receive element count", nr, 1, max_elements)),
       d_latency(latency_samples), d_steps(std::move(steps)), d_fading(fade)
 {
-    require(!d_steps.empty() && d_steps[0].start == 0, "a channel's first step starts at 0");
+    require(!d_steps.empty() && d_steps[0].start == 0,
+            "a channel's first step must start at time 0");
     require(fade.doppler >= 0 && fade.doppler <= 0.5,
             "the Doppler spread must be 0 to half the sample rate");
     size_t max_paths = 0;

@@ -8,7 +8,7 @@
 namespace gr::beamlink::kernels
 {
 
-//! An interferer's signal as a function of time: `samples` round and round, or else noise.
+//! An interferer's signal as a function of time: `samples` in a loop, or else noise.
 struct interference {
     std::vector<cf> samples;
     double frequency = 0; //!< cycles a sample

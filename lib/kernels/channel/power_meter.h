@@ -30,7 +30,7 @@ public:
         return is_due;
     }
 
-    //! 0 until the signal begins.
+    //! Returns the mean power, which is 0 until the signal begins.
     double reading() const { return d_reading; }
     bool is_done() const { return d_count == measured_samples; }
 

@@ -89,7 +89,7 @@ void radio_side::make_carrier()
     d_used = 0;
 }
 
-//! A silent burst only marks time, and does not deafen the receiver.
+//! A silent burst only marks time, and does not mute the receiver.
 void radio_side::note_span(const planar& rows, size_t place, size_t n)
 {
     const auto sounds = [](float x) { return x != 0; };
@@ -109,7 +109,8 @@ void radio_side::note_span(const planar& rows, size_t place, size_t n)
         d_spans.pop_front();
 }
 
-//! Of a transmitter's bursts that began before `time`. It may have run far ahead of that.
+//! Returns the last end of a transmitter's bursts that began before `time`. The transmitter may
+//! have run far ahead of that.
 uint64_t radio_side::last_end_before(uint64_t time)
 {
     const std::lock_guard lock(d_mutex);

@@ -9,8 +9,8 @@
 namespace gr::beamlink::kernels
 {
 
-//! All that one side of an emulated radio does to a burst, but for resampling it. The result
-//! does not depend on how the burst is cut into calls.
+//! The impairments that one side of an emulated radio applies to a burst, except resampling.
+//! The result does not depend on how the burst is cut into calls.
 class radio_side
 {
 public:
@@ -28,7 +28,7 @@ public:
     void begin_burst(int64_t time);
     //! A transmitter's burst lasts from `start` to `end` on its own clock, as far as is known.
     void set_span(uint64_t start, uint64_t end) { d_span = {start, end}; }
-    //! To the burst's next n samples, which start at `place` in each row.
+    //! Impairs the burst's next n samples, which start at `place` in each row.
     void apply(const planar& rows, size_t place, size_t n);
 
 private:

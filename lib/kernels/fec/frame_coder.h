@@ -27,7 +27,7 @@ public:
     }
 };
 
-//! Codes a frame's parts, and repeats each code to fill the room that there is.
+//! Encodes and decodes a frame's header and body, repeating each code to fill its symbols.
 class frame_coder
 {
 public:
@@ -43,9 +43,10 @@ public:
     //! Another try at that body, with better symbols.
     bool decode_again(const frame_header& header, const cf* symbols, const float* sinrs,
                       size_t n, unsigned iterations);
-    //! After that: each symbol's mean and variance, from what the decoder made of its bits.
+    //! After decoding, gives each symbol's mean and variance from the decoder's soft output.
     void expect(const frame_header& header, cf* means, float* variances, size_t n);
-    //! After the last try. Under NR's code, the LLRs of what failed are kept for HARQ.
+    //! Call this after the last try. Under NR's code, it keeps the LLRs of what failed for
+    //! HARQ.
     std::vector<segment_outcome> finish_body(const frame_header& header, size_t n);
     //! HARQ is to keep the LLRs of the try just made, and not those of the last.
     void trust_this_try() { d_nr.trust_this_try(); }

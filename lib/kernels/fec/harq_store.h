@@ -22,8 +22,8 @@ public:
 
     explicit harq_store(size_t max_llrs = usual_max_llrs) : d_max_llrs(max_llrs) {}
 
-    //! What this segment adds to. That is empty unless it says that it combines, and an earlier
-    //! one had its number, its address and its code.
+    //! Returns the stored LLRs that this segment adds to. They are empty unless the segment is
+    //! marked for combining, and an earlier one had the same number, address and code.
     soft_buffer held(unsigned address, const segment& part) const;
     //! Whether the segment adds to a payload that has been decoded already.
     bool was_received(unsigned address, const segment& part) const;
@@ -32,7 +32,7 @@ public:
     void keep(unsigned address, const segment& part, soft_buffer llrs);
     void mark_received(unsigned address, const segment& part);
     void forget(unsigned address, const segment& part);
-    //! Every payload of this address, or with 0 of any.
+    //! Forgets every payload of this address, or of all addresses if it is 0.
     void forget_all(unsigned address);
 
     size_t llrs() const { return d_llrs; }

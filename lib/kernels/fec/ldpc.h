@@ -17,7 +17,7 @@ public:
     //! Bit i of a codeword is bit i % lifting of element i / lifting.
     using codeword = std::array<uint64_t, columns>;
 
-    //! 336, 420, 504 or 546. Throws std::invalid_argument.
+    //! Returns the code with 336, 420, 504 or 546 data bits. Throws std::invalid_argument.
     static const ldpc_code& with_data_bits(size_t bits);
 
     size_t data_bits() const { return length - lifting * d_layers.size(); }

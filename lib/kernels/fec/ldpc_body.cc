@@ -10,7 +10,7 @@ namespace
 {
 
 constexpr size_t z = ldpc_code::lifting, length = ldpc_code::length;
-// Min-sum is too sure of a codeword that it cannot finish.
+// Min-sum overstates its confidence in a codeword that it cannot decode.
 constexpr float extrinsic_share = 0.75f;
 
 // Both touch 8 bytes from the first bit's on.

@@ -17,7 +17,8 @@ namespace gr::beamlink::kernels
 namespace HWY_NAMESPACE
 {
 
-// A check tells each of its bits the smallest size among the others, less half a nat.
+// Offset min-sum: a check sends each bit the smallest magnitude among the others, less half a
+// nat.
 struct ieee80211ad_arithmetic {
     using llr = int16_t;
     static constexpr size_t lifting = ldpc_code::lifting, max_lanes = 32;
@@ -237,7 +238,7 @@ private:
             }
     }
 
-    //! What a vector of checks tells its bits, but for each bit's own sign.
+    //! The messages from a vector of checks to their bits, except for each bit's own sign.
     struct verdict {
         // An implicit one would lack the instruction set that NEON's vectors are built with.
         verdict() = default;

@@ -9,7 +9,7 @@ namespace gr::beamlink::kernels
 namespace
 {
 
-// Min-sum is too sure of a codeword that it cannot finish.
+// Min-sum overstates its confidence in a codeword that it cannot decode.
 constexpr float extrinsic_share = 0.75f;
 
 // The decoder needs more information than the data has bits. The excess grows with the parity,

@@ -8,7 +8,7 @@
 namespace gr::beamlink::kernels
 {
 
-//! The LLRs that have come for a payload: for each codeword, its buffer as far as any has come.
+//! HARQ's soft buffer for a payload: each codeword's LLRs, as far as they have been received.
 struct soft_buffer {
     std::vector<std::vector<float>> codewords;
     size_t received_bits = 0; //!< a bit that came twice counts twice

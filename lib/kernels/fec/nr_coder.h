@@ -21,7 +21,7 @@ bytes nr_encode_body(const frame_header& header, const uint8_t* const* payloads,
 class nr_body_decoder
 {
 public:
-    //! One try at each of a body's segments that `outcomes` has not as received.
+    //! Makes one decoding attempt at each segment that `outcomes` does not mark as received.
     void decode(const frame_header& header, const cf* symbols, const float* sinrs, size_t n,
                 unsigned iterations, bool feed_back, std::vector<segment_outcome>& outcomes);
     //! After a try with `feed_back`: each symbol's mean and variance, as the decoder has them.

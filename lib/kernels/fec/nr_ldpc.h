@@ -13,7 +13,7 @@ struct nr_graph_entry {
     uint8_t row, column;
     std::array<uint16_t, 8> shifts;
 };
-//! Of graph 1 or 2, row by row.
+//! Returns the entries of base graph 1 or 2, row by row.
 BEAMLINK_API const std::vector<nr_graph_entry>& nr_base_graph(unsigned graph);
 
 /*!

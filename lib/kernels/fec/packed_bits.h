@@ -36,7 +36,7 @@ inline void unpack_bits(const uint8_t* packed, size_t first, size_t n, uint8_t* 
         *bits++ = packed[first / 8] >> first % 8 & 1;
 }
 
-//! The way back, for the lowest bit of each of n bytes.
+//! The inverse of unpack_bits(): packs the lowest bit of each of n bytes.
 inline void pack_bits(const uint8_t* bits, size_t n, uint8_t* packed)
 {
     size_t i = 0;

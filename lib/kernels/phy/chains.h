@@ -21,15 +21,15 @@ struct chain_samples {
     size_t chains, stride;
 };
 
-//! The first element behind an RF chain, and how many there are.
+//! Returns the first element of an RF chain's subarray, and its number of elements.
 inline std::pair<size_t, size_t> run_of(size_t chain, size_t chains, size_t elements)
 {
     const size_t first = chain * elements / chains;
     return {first, (chain + 1) * elements / chains - first};
 }
 
-//! Gives each chain's run of weights unit norm. A run of one element, or of zeros, passes its
-//! first element as it is.
+//! Scales each subarray's weights to unit norm. A subarray of one element, or with weights of
+//! zero, passes its first element unchanged.
 void normalise_runs(std::vector<cf>& weights, size_t chains);
 
 //! [chains, chains], row by row.
@@ -46,20 +46,21 @@ class BEAMLINK_API whitener
 {
 public:
     whitener() = default;
-    //! Of a covariance that is known.
+    //! Whitens a covariance that is known exactly.
     whitener(const chain_matrix& covariance, size_t chains);
-    //! Of one that was estimated from this many samples. Its smallest eigenvalues are too small
-    //! by chance, so the diagonal is loaded. noise() tells what that leaves.
+    //! Whitens a covariance that was estimated from this many samples. Its smallest eigenvalues
+    //! are too small by chance, so the diagonal is loaded. noise() gives the variance that
+    //! results.
     whitener(chain_matrix estimate, size_t chains, size_t samples);
 
-    //! The mean variance behind it.
+    //! The mean noise variance after whitening.
     float noise() const { return d_noise; }
-    //! Makes it `later` applied behind itself.
+    //! Changes this whitener so that it also applies `later` to its output.
     void append(const whitener& later);
 
     //! W x for n samples, which `room` then holds.
     chain_samples apply(chain_samples x, size_t n, std::vector<cf>& room) const;
-    //! The reverse, for [chains, n] values.
+    //! Undoes the whitening of [chains, n] values.
     std::vector<cf> undo(std::vector<cf> whitened) const;
 
 private:
@@ -75,8 +76,8 @@ BEAMLINK_API matrix whitening(matrix covariance);
 //! The weights w of unit norm for which w^H x has the best SINR, from taps [chains, any].
 BEAMLINK_API cd_vector best_weights(const matrix& taps, const matrix& covariance);
 
-//! The level that the summed powers of this many chains of unit noise pass as rarely as one
-//! chain's power passes `level`.
+//! Returns the threshold that the summed power of this many chains of unit noise exceeds as
+//! rarely as one chain's power exceeds `level`.
 float level_for_chains(float level, size_t chains);
 
 } // namespace gr::beamlink::kernels

@@ -32,15 +32,15 @@ public:
     void map(const uint8_t* bytes, cf* symbols, size_t n) const;
     //! The bytes that map() takes, from a byte for each symbol that holds its bits.
     std::vector<uint8_t> pack(const uint8_t* labels, size_t n) const;
-    //! The nearest points. NaN gives some point.
+    //! Makes hard decisions for the nearest points. NaN gives an arbitrary point.
     std::vector<uint8_t> decide(const cf* symbols, size_t n) const;
     //! The max-log LLR of each bit, positive for a one: in nats for symbols of these SINRs, or
     //! with none in units of llr_unit(). An axis that is NaN, or far outside the points, gives
     //! 0.
     void llrs(const cf* symbols, float* out, size_t n, const float* sinrs = nullptr) const;
-    //! The same in a plane of n for each bit of a symbol.
+    //! As llrs(), but with a plane of n values for each bit of a symbol.
     void llr_planes(const cf* symbols, float* out, size_t n, const float* sinrs) const;
-    //! In nats, at an SINR of 1.
+    //! The unit of unscaled LLRs in nats, at an SINR of 1.
     float llr_unit() const { return 4 * d_half_step * d_half_step; }
     //! The mean and the variance of each symbol, if its bits are independent with these LLRs.
     void expect(const float* llrs, cf* means, float* variances, size_t n) const;

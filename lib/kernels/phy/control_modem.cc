@@ -11,7 +11,8 @@ namespace
 
 using samples = aligned_vector<cf>;
 
-// A tap's power over the error of its estimate: to find a frame, and to be equalised.
+// Thresholds on a tap's power over the error of its estimate: for detecting a frame, and for
+// equalising the tap.
 constexpr float found_over_error = 13, kept_over_error = 9;
 // No bin of noise or of a spread frame has this many times the mean power, even behind echoes.
 constexpr float tone_over_mean = 80;
@@ -111,7 +112,7 @@ std::optional<bytes> decode(const control_format& format, bit_code& code, const 
     return with_crc(payload) == data ? std::optional(payload) : std::nullopt;
 }
 
-//! The equalised symbols, of which each comes later by `sfo`, in steps of a quarter of a symbol.
+//! Returns the equalised symbols, resampled for `sfo` in steps of a quarter of a symbol.
 samples resampled(const control_format& format, const fft& transform, const samples& spectrum,
                   double sfo)
 {
@@ -148,7 +149,8 @@ std::vector<cf> despread(const control_format& format, const cf* x, size_t first
     return values;
 }
 
-//! Finds the carrier's phase from the power that takes the data off the symbols, and removes it.
+//! Estimates the carrier's phase by raising the symbols to the power that removes their
+//! modulation, and corrects it.
 soft_body without_phase(std::vector<cf> values, bool is_qpsk)
 {
     const size_t groups = (values.size() + phase_symbols - 1) / phase_symbols;
@@ -168,7 +170,8 @@ soft_body without_phase(std::vector<cf> values, bool is_qpsk)
     }
     std::vector<float> phases(values.size());
     for (size_t i = 0; i < values.size(); i++) {
-        const double place = std::clamp(double(i) / phase_symbols - 0.5, 0., double(groups - 1));
+        const double place =
+            std::clamp(double(i) / phase_symbols - 0.5, 0., double(groups - 1));
         const size_t g = size_t(place), next = std::min(g + 1, groups - 1);
         phases[i] = float(knots[g] + (place - double(g)) * (knots[next] - knots[g]));
         values[i] *= std::polar(1.f, -phases[i]);

@@ -12,7 +12,7 @@ public:
     explicit covariance(size_t elements) : d_elements(elements) {}
 
     void add(const row* x, size_t n);
-    //! Row by row. It starts afresh.
+    //! Returns the covariance row by row, and starts a new average.
     std::vector<cf> take();
 
 private:

@@ -12,10 +12,10 @@ namespace gr::beamlink::kernels
 class BEAMLINK_API equaliser
 {
 public:
-    //! For the ISA now in use.
+    //! Makes an equaliser for the instruction set now in use.
     static std::unique_ptr<equaliser> make();
-    //! Exact too, but for a few long blocks behind many taps, which would leave most lanes
-    //! idle. Those are equalised by FFT, as if unknown symbols lay all round them.
+    //! As make(), except that a few long blocks with many taps, which would leave most SIMD
+    //! lanes idle, are equalised by FFT, as if unknown symbols surrounded them.
     static std::unique_ptr<equaliser> make_with_fft();
     virtual ~equaliser() = default;
 

@@ -111,14 +111,14 @@ private:
         std::copy_n(d_time.begin(), block, symbols);
     }
 
-    static constexpr size_t most = sizes[std::size(sizes) - 1];
+    static constexpr size_t max_size = sizes[std::size(sizes) - 1];
 
     const std::unique_ptr<equaliser> d_exact = make();
     const std::vector<fft> d_transforms{std::begin(sizes), std::end(sizes)};
     const fft* d_transform = nullptr; //!< of the last run, unless that was exact
-    aligned_vector<cf> d_time = aligned_vector<cf>(most), d_bins = d_time, d_sums = d_time;
+    aligned_vector<cf> d_time = aligned_vector<cf>(max_size), d_bins = d_time, d_sums = d_time;
     std::vector<cf> d_filters; //!< [chains, bins]
-    std::vector<float> d_inverses = std::vector<float>(most);
+    std::vector<float> d_inverses = std::vector<float>(max_size);
     float d_sinr = 0, d_gain = 0;
 };
 

@@ -52,7 +52,7 @@ uint32_t get(const uint8_t* from, size_t size)
     return value;
 }
 
-//! Its own inverse. Stream 0 is the header's, and stream n + 1 the body's of frame n.
+//! Scrambles or descrambles. Stream 0 is the header's, and stream n + 1 the body's of frame n.
 void scramble(uint8_t* data, size_t size, uint64_t stream)
 {
     const uint64_t key = stream_key(0, purpose::scrambler, stream);
@@ -113,7 +113,7 @@ std::optional<frame_header> unpack_old_header(bytes packed)
     return version < 3 && version == header.version() ? std::optional(header) : std::nullopt;
 }
 
-//! What no transmission of a payload changes.
+//! Writes the fields that are the same in every transmission of a payload.
 void put_identity(bit_fields& fields, const segment& part)
 {
     fields.put(part.sequence, 16);
@@ -170,7 +170,7 @@ std::optional<frame_header> unpack_new_header(bytes packed)
     return makes_sense ? std::optional(header) : std::nullopt;
 }
 
-//! It covers the payload's number too, so that a body cannot pass as another.
+//! The CRC covers the payload's number too, so that a body cannot be mistaken for another.
 uint32_t body_crc(const frame_header& header, const segment& part, const uint8_t* payload)
 {
     bytes named;

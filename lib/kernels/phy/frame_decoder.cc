@@ -232,7 +232,7 @@ std::optional<frame_header> frame_decoder::read_old_header(candidate& frame, siz
     return fits && shape.is_allowed() ? header : std::nullopt;
 }
 
-//! From its first copies, which may be fewer than it has.
+//! Reads a header of version 3 from its first copies, which may be fewer than it has.
 std::optional<frame_header> frame_decoder::read_new_header(candidate& frame, size_t copies)
 {
     constexpr size_t size = frame_header::first_symbols;
@@ -252,7 +252,8 @@ std::optional<frame_header> frame_decoder::read_new_header(candidate& frame, siz
     return header->shape(d_format).is_allowed() ? header : std::nullopt;
 }
 
-//! Version 3 transmits 16 bits of each number. The whole is the one nearest to the last.
+//! Version 3 transmits 16 bits of each sequence number. The full number is the one nearest to
+//! the last.
 void frame_decoder::complete_numbers(frame_header& header)
 {
     std::optional<uint32_t>& last = d_last_sequences[d_address];

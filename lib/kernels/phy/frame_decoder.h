@@ -30,15 +30,15 @@ public:
     bool tracks_phase() const { return d_options.track_phase; }
     size_t chains() const { return d_chains; }
 
-    //! From now on it passes over frames for other stations. With 0 it takes every frame.
+    //! From now on, frames for other addresses are skipped. With 0, every frame is decoded.
     void set_address(unsigned address) { d_address = address; }
     unsigned address() const { return d_address; }
-    //! An address's frame numbers start anew at this one, so what HARQ has of it is dropped.
+    //! Restarts an address's frame numbers at `first`, and drops its HARQ buffers.
     void start_numbers(uint32_t first, unsigned address = 0);
 
-    //! n samples of each chain. A jump in time drops what was under way.
+    //! Takes n samples of each chain. A jump in time drops any frame in progress.
     void push(uint64_t time, const cf* const* samples, size_t n);
-    //! The same for one stream that has been parted from others.
+    //! As push(), for one spatial stream that has been separated from the others.
     void push_stream(uint64_t time, const cf* samples, size_t n);
     //! The next frame whose header is good and whose samples have all come.
     std::optional<decoded_frame> next();

@@ -26,7 +26,7 @@ bool needs_version_3(const frame_header& header, unsigned bits)
            header.trn_count;
 }
 
-//! Enough copies for the header to arrive where such a body can.
+//! Returns enough copies for the header to decode at any SNR at which its body can.
 size_t copies_for(unsigned bits, const coding& code, double code_rate)
 {
     if (code.ldpc_data_bits)

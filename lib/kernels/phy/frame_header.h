@@ -9,7 +9,7 @@ namespace gr::beamlink::kernels
 
 using bytes = std::vector<uint8_t>;
 
-//! The stretch of an NR codeword's circular buffer that one transmission carries.
+//! The range of an NR codeword's circular buffer that one transmission carries.
 struct buffer_range {
     //! `start` and `length` count in this part of the data's length, up to `max_units`.
     static constexpr unsigned units_per_data = 256, max_units = 2047;
@@ -53,7 +53,8 @@ struct BEAMLINK_API frame_header {
     static frame_header of_whole(uint16_t payload_bytes, const constellation& modulation,
                                  const coding& code, double code_rate = coding::usual_nr_rate);
 
-    //! The oldest version that can say all this. The frame is transmitted as that version.
+    //! The oldest header version that can hold these fields. The frame is transmitted as that
+    //! version.
     unsigned version() const;
 
     //! The symbols that a segment needs. The last one also gets what fills the last block.

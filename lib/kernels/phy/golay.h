@@ -26,7 +26,7 @@ public:
     //! Element k is the mean power of the 256 samples behind that estimate.
     const std::vector<float>& powers(const cf* x, size_t lags);
 
-    //! Takes from a slot's samples what the preamble gives through guard + 1 taps.
+    //! Subtracts from a slot's samples the preamble as received through guard + 1 taps.
     void subtract_preamble(const cf* taps, cf* slot);
 
 private:

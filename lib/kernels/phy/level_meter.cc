@@ -88,8 +88,8 @@ chain_level level_meter::take()
 
 chain_response level_meter::correction() const
 {
-    // An estimate from fewer blocks is worse than a real mixer, and a larger image is no
-    // mixer's.
+    // An estimate from fewer blocks is worse than a real mixer's imbalance, and a larger image
+    // cannot come from a mixer.
     constexpr uint64_t min_blocks = 64;
     const auto image = -d_squares / (2 * d_power);
     const cf used = d_averaged >= min_blocks && std::abs(image) < 0.2 ? cf(image) : 0;

@@ -6,7 +6,7 @@
 namespace gr::beamlink::kernels
 {
 
-//! Of one receive chain. Powers are against full scale, which is 1, and leave DC out.
+//! The levels of one RX chain. Powers are relative to full scale, which is 1, and exclude DC.
 struct chain_level {
     uint64_t samples = 0, clipped = 0;
     double peak = 0;      //!< the largest I or Q
@@ -32,16 +32,16 @@ public:
         float power, peak, clipped;
     };
 
-    //! All of it must lie in one block.
+    //! Adds n samples, which must all lie in one block.
     void add(const cf* x, size_t n);
     //! A block that is not `kept`, or not whole, leaves no trace.
     void end_block(bool kept);
 
-    //! What was seen since the last call.
+    //! Returns the levels since the last call.
     chain_level take();
-    //! For when the gain has changed.
+    //! Resets the noise floor. Call it when the gain has changed.
     void forget_noise() { d_floor = 0; }
-    //! What undoes the DC offset and the image.
+    //! Returns the correction that removes the DC offset and the IQ image.
     chain_response correction() const;
 
 private:

@@ -117,7 +117,7 @@ public:
                             BEAMLINK_INLINED { substitute<fixed>(given, s, d_block); });
     }
 
-    //! After find_bias().
+    //! Call this after find_bias().
     template <class E>
     void remove_bias(complex_of<E>* s)
     {
@@ -126,7 +126,7 @@ public:
             s[i] = scaled(s[i], as<E>(unbias[i]));
     }
 
-    //! After find_bias(): of symbol i.
+    //! Returns the SINR of symbol i. Call it after find_bias().
     real sinr(size_t i)
     {
         const D d;
@@ -139,8 +139,8 @@ private:
     HWY_INLINE void with_fixed_taps(Work work)
     {
         // The usual pad spans 9 taps. A sweep's taps take a register each, so fewer gain.
-        constexpr size_t most = std::is_same_v<D, single> ? 9 : 5;
-        with_fixed_size<most>(d_band == d_count ? d_band : 0, work);
+        constexpr size_t max_fixed_band = std::is_same_v<D, single> ? 9 : 5;
+        with_fixed_size<max_fixed_band>(d_band == d_count ? d_band : 0, work);
     }
 
     //! sum = add(j, sum) for each j below n. A long sum goes in four, to hide their latency.

@@ -23,8 +23,9 @@ public:
     {
         const double half_step = modulation.half_step(), levels = modulation.levels();
         // Less noise than this changes no decision, and would be too sharp for the table.
-        const double least = half_step * half_step / 25;
-        const double variance = noise / 2 > least ? std::min(noise / 2., 100.) : least;
+        const double min_variance = half_step * half_step / 25;
+        const double variance =
+            noise / 2 > min_variance ? std::min(noise / 2., 100.) : min_variance;
         const double reach = (levels - 1) * half_step + 6 * std::sqrt(variance);
         d_means.scale = float(cells / (2 * reach));
         d_weight = 1 / variance;

@@ -26,7 +26,7 @@ struct block_layout {
 class phase_tracker
 {
 public:
-    //! What it expects: the variance of the phase's step in a sample, and the spread of its
+    //! The model's priors: the variance of the phase's step per sample, and the spread of its
     //! slope.
     static constexpr double walk_variance = 0.005 * 0.005, slope_spread = 2 * M_PI * 1e-4;
 
@@ -36,14 +36,15 @@ public:
     //! Begins a frame whose phase at `time` is known with this variance, in radians.
     void start(double time, double phase, double variance);
 
-    //! Turns the frame's next symbols back. `noise` is the variance of one. Symbols that are
-    //! not finite teach it nothing.
+    //! Derotates the frame's next symbols. `noise` is the variance of one symbol. Symbols that
+    //! are not finite are left out of the estimate.
     void track(cf* symbols, const block_layout& layout, const constellation& modulation,
                float noise);
 
     //! The mean slope of the phase since the start, in cycles a sample.
     double cfo() const;
-    //! In the symbols that it last turned back. A line that may be flat counts as flat.
+    //! Returns the phase at a time within the symbols last derotated. A slope that is not
+    //! significant counts as 0.
     double phase_at(double time) const;
 
 private:

@@ -7,7 +7,7 @@
 namespace gr::beamlink::kernels
 {
 
-//! Joins frames into packets. It gives out whole packets only.
+//! Joins frames into packets, and delivers only whole packets.
 class reassembler
 {
 public:

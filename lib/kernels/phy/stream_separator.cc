@@ -29,7 +29,7 @@ stream_separator::stream_separator(const frame_format& format)
 {
 }
 
-//! Of n samples that lie `at` into a transform. One that is not finite counts as 0.
+//! Transforms n samples that lie `at` into the FFT. A sample that is not finite counts as 0.
 void stream_separator::transform(const cf* x, size_t n, size_t at, cf* spectrum)
 {
     std::fill_n(d_in.begin(), at, 0);

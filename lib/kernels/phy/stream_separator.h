@@ -20,9 +20,10 @@ public:
     //! It plans FFTs, so the caller must hold FFTW's planner.
     explicit stream_separator(const frame_format& format);
 
-    //! The field's slots have `gain` times the amplitude of the frames behind them.
+    //! Estimates the channel from a training field, whose slots have `gain` times the amplitude
+    //! of the frames that follow.
     void train(chain_samples field, size_t streams, float gain);
-    //! As the field shows it. It is NaN for a stream whose slot was not found.
+    //! A stream's SINR, from the training field. It is NaN if the stream's slot was not found.
     float sinr_db(size_t stream) const { return d_sinrs_db[stream]; }
 
     //! The wanted streams of a span of n samples, from its sample `first` on.

@@ -150,7 +150,7 @@ size_t delay_spread(const tap_estimate& fit)
     for (float& power : powers)
         if (fit.chains > 1 && power < doubtful)
             total -= std::exchange(power, 0.f);
-    // That costs 0.6 dB, or else is 33 dB down, where no MCS minds it.
+    // The taps left out cost at most 0.6 dB, or are 33 dB down, which harms no MCS.
     const double wanted = total - std::max(0.15 * fit.noise, 5e-4 * total);
     size_t spread = powers.size() - 1;
     double inside = 0;

@@ -16,9 +16,9 @@ struct tap_estimate {
     whitener whitening = {};
 
     size_t delays() const { return taps.size() / chains; }
-    //! At each delay, over all chains.
+    //! The power at each delay, summed over the chains.
     std::vector<float> powers() const;
-    //! Of all chains together.
+    //! The SNR of all chains together.
     float snr_db() const;
 
     //! The taps and the covariance of noise and interference as they are at the chains.
@@ -38,7 +38,7 @@ void drop_insignificant(tap_estimate& fit);
 //! noise.
 void keep_strongest(tap_estimate& estimate, size_t width);
 
-//! The shortest pad that leaves out too little of a fit to matter beside its noise.
+//! Returns the shortest pad for which the taps left out are negligible beside the noise.
 size_t delay_spread(const tap_estimate& fit);
 
 //! Where the `width` neighbours with the most power start.

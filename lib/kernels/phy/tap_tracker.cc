@@ -149,13 +149,13 @@ void tap_tracker::update_taps()
         for (size_t j = 0; j < judges; j++)
             add(order[j], speed);
     filter(count, 1);
-    double best = 0, most = -INFINITY;
+    double best = 0, best_fit = -INFINITY;
     for (size_t i = 0; i < std::size(speeds); i++) {
         double fit = 0;
         for (size_t j = 0; j < judges; j++)
             fit += d_tracks[i * judges + j].likelihood;
-        if (fit > most) {
-            most = fit;
+        if (fit > best_fit) {
+            best_fit = fit;
             best = speeds[i];
         }
     }

@@ -21,7 +21,7 @@ public:
 
     //! The taps of a segment with phase_at() taken out, and the variance of each.
     void measure(size_t segment, const cf* taps, double variance);
-    //! After every segment has been measured.
+    //! Updates the smoothed channel. Call it after every segment has been measured.
     void update();
 
     double phase_at(double time) const;

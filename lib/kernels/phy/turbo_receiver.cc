@@ -39,7 +39,7 @@ bool turbo_receiver::run(const body& frame, const receiver_options& options, equ
     const bool cancels = options.iterative && d_count > 1;
     const bool is_quick = frame.linear_sinrs;
     const unsigned iterations = is_quick ? quick_iterations : ldpc_code::usual_iterations;
-    double least = INFINITY;
+    double min_doubt = INFINITY;
     for (unsigned pass = 0, stalled = 0; pass < (is_quick ? quick_passes : max_passes);
          pass++) {
         if (pass == 0 || frame.follows_taps)
@@ -53,8 +53,8 @@ bool turbo_receiver::run(const body& frame, const receiver_options& options, equ
         coder.expect(frame.header, d_means.data(), d_variances.data(), n);
 
         const double doubt = mean(d_variances.data(), n);
-        stalled = doubt < stalled_share * least ? 0 : stalled + 1;
-        least = std::min(least, doubt);
+        stalled = doubt < stalled_share * min_doubt ? 0 : stalled + 1;
+        min_doubt = std::min(min_doubt, doubt);
         if (stalled == 2 || !(cancels || frame.follows_taps))
             break;
         if (frame.follows_taps)
@@ -127,7 +127,7 @@ void turbo_receiver::load_channel(const body& frame)
             const float now = float(d_tracker.phase_at(time + middle));
             if (std::exchange(phase, now) != now)
                 back = std::polar(d_scale, -now);
-            // What no signal could be is an erasure.
+            // A sample too large to be signal is erased.
             for (size_t c = 0; c < d_chains; c++)
                 turn_back(frame.x.chain(c) + first + i, back, 1e6f,
                           (*d_samples)[c] + (b * d_span + i), end - i);
@@ -204,7 +204,8 @@ void turbo_receiver::measure_taps()
         power += n * doubt;
         for (cf& tap : taps)
             tap /= float(power);
-        // Where the taps are far off, decisions are wrong but sure, and leave much over.
+        // Where the taps are far off, decisions are confidently wrong, and leave a large
+        // residual.
         const double expected = d_noise + doubt / chains,
                      misfit = std::max(left / n / expected, 1.);
         d_tracker.measure(s, taps.data(),

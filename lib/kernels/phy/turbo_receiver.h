@@ -18,7 +18,7 @@ struct receiver_options {
 };
 
 /*!
- * Further tries at a body that failed after the linear equaliser.
+ * The turbo equaliser, which retries a frame body that failed after the linear equaliser.
  *
  * Each pass equalises and decodes, and turns the decoder's beliefs into soft symbols. Those
  * measure the taps along the frame, and cancel ISI in the next pass by expectation
@@ -47,7 +47,7 @@ public:
     bool run(const body& frame, const receiver_options& options, equaliser& solver,
              frame_coder& coder, std::vector<cf>& symbols);
 
-    //! Of the last run that tracked.
+    //! The tap tracker, as the last run that tracked left it.
     const tap_tracker& tracker() const { return d_tracker; }
 
 private:

@@ -35,7 +35,7 @@ void weight_schedule::check(const std::vector<cf>& weights, std::optional<uint64
     require(vectors == 1 || (time && slots.length),
             "several weight vectors need a time and a length");
     require(!time || d_changes.size() + vectors <= std::min(max_changes, max_weights / n),
-            "too many weights are waiting for their time");
+            "too many weights are waiting for their time; send commands closer to their time");
     for (size_t i = 0; i < vectors; i++)
         check_values(&weights[i * n]);
 }

@@ -13,7 +13,7 @@ namespace gr::beamlink::kernels
 class weight_schedule
 {
 public:
-    //! The most changes that may wait, and the most weights in them all.
+    //! The limits on queued changes, and on the total weights in them.
     static constexpr size_t max_changes = size_t{1} << 18;
     static constexpr size_t max_weights = size_t{1} << 24;
 
@@ -28,7 +28,8 @@ public:
     void check(const std::vector<cf>& weights, std::optional<uint64_t> time,
                const slot_grid& slots) const;
 
-    //! Passes up to n samples from `time` under one vector, and returns how many. 0 is "hold".
+    //! Advances by up to n samples from `time` under one vector, and returns how many. 0 means
+    //! that the stream must wait.
     size_t pass(uint64_t time, bool inside_frame, bool framed, size_t n);
 
     const std::vector<cf>& weights() const { return d_weights; }

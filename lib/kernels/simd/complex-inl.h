@@ -140,18 +140,18 @@ HWY_INLINE hn::Vec<D> norm(const complex_of<D>& a)
 HWY_INLINE cvec conj(const cvec& a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE cvec mul(const cvec& a, const cvec& b) { return mul_add(a, b, zero()); }
 
-//! Calls work(fixed), where `fixed` is n as a constant if n is 1 to Most, and else 0. With the
-//! size known, loops unroll and small arrays stay in registers. The plain ISA always takes 0,
-//! and so is a check on the others.
-template <size_t Most, class Work>
+//! Calls work(fixed), where `fixed` is n as a constant if n is 1 to MaxSize, and else 0. With
+//! the size known, loops unroll and small arrays stay in registers. The plain ISA always takes
+//! 0, and so is a check on the others.
+template <size_t MaxSize, class Work>
 HWY_INLINE void with_fixed_size([[maybe_unused]] size_t n, Work work)
 {
-    if constexpr (Most == 0 || lanes == 1)
+    if constexpr (MaxSize == 0 || lanes == 1)
         work(std::integral_constant<size_t, 0>());
-    else if (n == Most)
-        work(std::integral_constant<size_t, Most>());
+    else if (n == MaxSize)
+        work(std::integral_constant<size_t, MaxSize>());
     else
-        with_fixed_size<Most - 1>(n, work);
+        with_fixed_size<MaxSize - 1>(n, work);
 }
 
 //! Vectors in aligned memory. Containers see only floats, as they are compiled for any CPU.

@@ -59,12 +59,12 @@ void phasors(const float* cycles, row out, size_t n)
 
 float peak_power(row x, const float* weights, size_t n)
 {
-    vec most = splat(0);
+    vec max_power = splat(0);
     for (size_t i = 0; i < n; i += lanes) {
         const vec power = hn::Mul(norm(load(x + i)), hn::LoadU(wide(), weights + i));
-        most = hn::Max(most, hn::IfThenElseZero(hn::FirstN(wide(), n - i), power));
+        max_power = hn::Max(max_power, hn::IfThenElseZero(hn::FirstN(wide(), n - i), power));
     }
-    return hn::GetLane(hn::MaxOfLanes(wide(), most));
+    return hn::GetLane(hn::MaxOfLanes(wide(), max_power));
 }
 
 void deinterleave(row x, row even, row odd, size_t n)
@@ -121,7 +121,7 @@ void impair(row x, row carrier, const chain_faults& chain, bool transmits, size_
     const auto mixed = [&](const cvec& y) BEAMLINK_INLINED {
         return conj_mul_add(y, image, cvec{hn::Add(y.re, dc.re), hn::Add(y.im, dc.im)});
     };
-    const vec most = splat(chain.clip * chain.clip);
+    const vec max_power = splat(chain.clip * chain.clip);
     const bool clips = chain.clip > 0;
     for (size_t i = 0; i < n; i += lanes) {
         const cvec turn = mul(gain, load(carrier + i));
@@ -130,7 +130,7 @@ void impair(row x, row carrier, const chain_faults& chain, bool transmits, size_
             continue;
         }
         cvec y = mixed(load(x + i));
-        if (clips && !hn::AllTrue(wide(), hn::Le(norm(y), most))) {
+        if (clips && !hn::AllTrue(wide(), hn::Le(norm(y), max_power))) {
             store(y, x + i);
             HWY_NAMESPACE::limit(x + i, chain.clip, lanes);
             y = load(x + i);

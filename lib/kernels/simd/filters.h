@@ -1,4 +1,5 @@
-// What pulse shaping, resampling and a radio's faults do to each sample. All touch the slack.
+// Sample loops for pulse shaping, resampling and radio impairments. All may touch the slack
+// past a row's end (see planar.h).
 #pragma once
 
 #include "kernels/simd/planar.h"
@@ -21,13 +22,13 @@ void tone(double frequency, row out, size_t n);
 //! The largest |x[i]|^2 weights[i].
 float peak_power(row x, const float* weights, size_t n);
 
-//! Parts 2 n samples into the even and the odd ones.
+//! Splits 2 n samples into the even and the odd ones.
 void deinterleave(row x, row even, row odd, size_t n);
 
 //! out[2 i + j] = sum over k < count of taps[2 k + j] in[i - k], for i < n and j < 2.
 void interpolate_by_two(row in, const float* taps, size_t count, row out, size_t n);
 
-//! Shortens samples to at most this size. One that is not finite becomes 0.
+//! Clips samples to this magnitude. A sample that is not finite becomes 0.
 void limit(row x, float size, size_t n);
 
 //! One chain of a radio. Its mixer makes x + image conj(x) + dc of a sample x.

@@ -33,7 +33,7 @@ struct cache_line_allocator {
 template <class T>
 using aligned_vector = std::vector<T, cache_line_allocator<T>>;
 
-//! A place in a complex stream whose real and imaginary parts lie apart.
+//! A pointer into a complex stream whose real and imaginary parts are in separate arrays.
 struct row {
     float *re, *im;
     row operator+(ptrdiff_t n) const { return {re + n, im + n}; }

@@ -40,11 +40,12 @@ HWY_INLINE cvec only_below(const cvec& x, float power)
     return {hn::IfThenElseZero(kept, x.re), hn::IfThenElseZero(kept, x.im)};
 }
 
-void turn_into(const cf* x, cf back, float most, row out, size_t n)
+void turn_into(const cf* x, cf back, float max_power, row out, size_t n)
 {
     for (size_t i = 0; i < n; i += lanes)
-        store(only_below(mul(load_first(x + i, std::min(lanes, n - i)), splat(back)), most),
-              out + i);
+        store(
+            only_below(mul(load_first(x + i, std::min(lanes, n - i)), splat(back)), max_power),
+            out + i);
 }
 
 void turn_in_place(cf* x, cf back, size_t n)
@@ -57,12 +58,12 @@ void turn_in_place(cf* x, cf back, size_t n)
 
 std::pair<float, float> correlate(const cf* x, row y, size_t n, cf* sums, size_t lags)
 {
-    constexpr size_t most = 8;
+    constexpr size_t max_vectors = 8;
     vec of_x = splat(0), of_y = splat(0);
-    for (size_t first = 0; first < n; first += most * lanes) {
-        cvec own[most];
+    for (size_t first = 0; first < n; first += max_vectors * lanes) {
+        cvec own[max_vectors];
         size_t count = 0;
-        for (size_t i = first; i < n && count < most; i += lanes, count++) {
+        for (size_t i = first; i < n && count < max_vectors; i += lanes, count++) {
             own[count] = load_first(x + i, std::min(lanes, n - i));
             of_x = hn::Add(of_x, norm(own[count]));
             of_y =
@@ -142,9 +143,9 @@ float phase_score(const cf* x, size_t n, cf back, const axis_curve& f, bool real
     return HWY_DYNAMIC_DISPATCH(phase_score)(x, n, back, f, real_only);
 }
 
-void turn_back(const cf* x, cf back, float most, row out, size_t n)
+void turn_back(const cf* x, cf back, float max_power, row out, size_t n)
 {
-    HWY_DYNAMIC_DISPATCH(turn_into)(x, back, most, out, n);
+    HWY_DYNAMIC_DISPATCH(turn_into)(x, back, max_power, out, n);
 }
 
 void turn_back(cf* x, cf back, size_t n) { HWY_DYNAMIC_DISPATCH(turn_in_place)(x, back, n); }

@@ -17,8 +17,8 @@ struct axis_curve {
 //! The sum of Im(y) f(Re y) - Re(y) f(Im y), or of its first term, for y = back x[i].
 float phase_score(const cf* x, size_t n, cf back, const axis_curve& f, bool real_only);
 
-//! out[i] = back x[i]. A result whose power is not below `most`, as NaN is not, becomes 0.
-void turn_back(const cf* x, cf back, float most, row out, size_t n);
+//! out[i] = back x[i]. A result whose power is not below `max_power`, as NaN is not, becomes 0.
+void turn_back(const cf* x, cf back, float max_power, row out, size_t n);
 //! x[i] *= back
 void turn_back(cf* x, cf back, size_t n);
 

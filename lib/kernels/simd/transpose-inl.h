@@ -56,7 +56,7 @@ inline void load_columns(const float* table, size_t pitch, size_t rows, size_t w
     }
 }
 
-//! The way back, for the first `rows` lanes.
+//! The inverse of load_columns(), for the first `rows` lanes.
 inline void store_columns(const vec* columns, float* table, size_t pitch, size_t rows,
                           size_t width)
 {

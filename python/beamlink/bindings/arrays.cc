@@ -92,11 +92,11 @@ static void bind_bridge_kernels(py::module& m)
 
 void bind_arrays(py::module& m)
 {
-    bind_awv<awv_weight>(m, "awv_weight", "One stream to n elements: x = w s.",
+    bind_awv<awv_weight>(m, "awv_weight", "Weights one stream onto n elements: x = w s.",
                          "streams"_a = 1);
     bind_awv<awv_combine>(
         m, "awv_combine",
-        "n elements to one stream, y = w^H x, or to a stream for each RF chain.",
+        "Combines n elements into one stream, y = w^H x, or into one for each RF chain.",
         "chains"_a = 1);
     bind_steerable<adaptive_combiner>(m, "adaptive_combiner", "")
         .def(py::init(&adaptive_combiner::make))

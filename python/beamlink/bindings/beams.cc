@@ -11,7 +11,7 @@ using complexes = array_of<cd>;
 
 static matrix to_matrix(const complexes& array)
 {
-    require(array.ndim() == 2 && array.shape(1) > 0, "a matrix has two axes");
+    require(array.ndim() == 2 && array.shape(1) > 0, "a matrix must have two axes");
     matrix made(array.shape(0), array.shape(1));
     std::copy_n(array.data(), array.size(), made.values.data());
     return made;
@@ -29,7 +29,8 @@ static ray_search::array_end to_end(const std::array<complexes, 3>& parts)
 
 static matrix to_square(const complexes& array)
 {
-    require(array.ndim() == 2 && array.shape(0) == array.shape(1), "a covariance is square");
+    require(array.ndim() == 2 && array.shape(0) == array.shape(1),
+            "a covariance must be a square matrix");
     return to_matrix(array);
 }
 
@@ -57,7 +58,7 @@ void bind_beams(py::module& m)
         const matrix paths = to_matrix(vectors);
         matrix weights = to_matrix(starts);
         require(size_t(worth.size()) == paths.rows && weights.columns == paths.columns,
-                "each path needs a vector and a worth");
+                "each path needs a vector and a weighting factor");
         climb_fair(paths, worth.data(), weights, steps);
         return from_matrix(weights);
     });

@@ -44,8 +44,8 @@ void bind_blocks(py::module& m)
     m.def("is_in_a_flowgraph",
           [](const gr::basic_block_sptr& block) { return block.use_count() > 2; });
 
-    // Python makes a state for a block's thread at each call into it, and frees that afterwards.
-    // Both map memory, which interrupts every core that the process runs on.
+    // Python makes a state for a block's thread at each call into it, and frees that
+    // afterwards. Both map memory, which interrupts every core that the process runs on.
     m.def("keep_thread_state", [](bool keep) {
         thread_local std::optional<PyGILState_STATE> kept;
         if (keep && !kept)
@@ -77,7 +77,8 @@ void bind_blocks(py::module& m)
             return make_ldpc_decoder(rate, iterations);
         },
         "rate"_a = "1/2", "iterations"_a = 25,
-        "Its layered min-sum decoder, for gr-fec's decoders: soft bits of any scale, positive "
+        "The layered min-sum LDPC decoder, for gr-fec's decoders: soft bits of any scale, "
+        "positive "
         "for a 1.");
     m.def(
         "nr_ldpc_encoder",
@@ -95,19 +96,21 @@ void bind_blocks(py::module& m)
             return make_nr_ldpc_decoder(data_bits, code_bits, graph, start, iterations);
         },
         "data_bits"_a, "code_bits"_a, "graph"_a = 0, "start"_a = 0, "iterations"_a = 25,
-        "Its layered min-sum decoder, for gr-fec's decoders: soft bits of any scale, positive "
+        "The layered min-sum LDPC decoder, for gr-fec's decoders: soft bits of any scale, "
+        "positive "
         "for a 1.");
 
     block_class<zp_transmitter>(m, "zp_transmitter",
-                                "Byte PDUs to frames of zero-padded blocks.")
+                                "Turns byte PDUs into frames of zero-padded blocks.")
         .def(py::init(&zp_transmitter::make), "frame_format"_a = frame_format(),
              "modulation"_a = "qpsk", "frame_bytes"_a = 1024, "scheduled"_a = false,
              "coding"_a = "none", "code_rate"_a = 0., "streams"_a = 1)
         .def("frames_sent", &zp_transmitter::frames_sent)
         .def("rejected_messages", &zp_transmitter::rejected_messages);
 
-    block_class<mmse_receiver>(m, "mmse_receiver",
-                               "Finds frames, equalises them, gives byte PDUs.")
+    block_class<mmse_receiver>(
+        m, "mmse_receiver",
+        "Finds frames, equalises and decodes them, and publishes byte PDUs.")
         .def(py::init(&mmse_receiver::make), "frame_format"_a = frame_format(),
              "scheduled"_a = false, "track_phase"_a = false, "equaliser"_a = "mmse",
              "track_taps"_a = false, "chains"_a = 1)

@@ -9,8 +9,8 @@ using cf = std::complex<float>;
 namespace
 {
 
-//! Bounds one conversion, which a value that holds itself would take past the stack's end, and
-//! one that holds a part many times over past the memory's.
+//! Limits one conversion. Otherwise a value that contains itself would overflow the stack, and
+//! one that repeats a part many times would exhaust the memory.
 class budget
 {
 public:
@@ -149,7 +149,8 @@ static py::object unpack(const pmt::pmt_t& value, budget& left)
         for (pmt::pmt_t rest = value; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
             const pmt::pmt_t entry = pmt::car(rest);
             if (!pmt::is_pair(entry))
-                throw py::value_error("a message's dict has an entry that is no pair");
+                throw py::value_error(
+                    "a message's dict has an entry that is not a key and a value");
             const py::object key = unpack(pmt::car(entry), left);
             dict[key] = unpack(pmt::cdr(entry), left);
         }

@@ -22,14 +22,15 @@ void bind_radio(py::module& m)
     });
 
     block_class<pulse_shaper>(m, "pulse_shaper",
-                              "Symbols to timed bursts at two samples a symbol.")
+                              "Shapes symbols into timed bursts at two samples a symbol.")
         .def(py::init(&pulse_shaper::make), "elements"_a, "device_rate_hz"_a = 0,
              "vector_stream"_a = false, "weights"_a = false)
         .def_static("full_scale_gain", &pulse_shaper::full_scale_gain)
         .def("absorb", &pulse_shaper::absorb, "transmitter"_a)
         .def("rejected_messages", &pulse_shaper::rejected_messages);
 
-    block_class<burst_sampler>(m, "burst_sampler", "The matched filter, at commanded instants.")
+    block_class<burst_sampler>(
+        m, "burst_sampler", "Applies the matched filter, and samples it at commanded instants.")
         .def(py::init(&burst_sampler::make), "elements"_a, "device_rate_hz"_a = 0,
              "station"_a = "b", "vector_stream"_a = false, "paired"_a = true,
              "combines"_a = false)
@@ -52,7 +53,7 @@ void bind_radio(py::module& m)
              "seed"_a = 0, "vector_stream"_a = false)
         .def("set_snr_db", &burst_sum::set_snr_db, "snr_db"_a);
 
-    block_class<tx_front_end>(m, "tx_front_end", "A station's bursts, for a usrp_sink.")
+    block_class<tx_front_end>(m, "tx_front_end", "Prepares a station's bursts for a usrp_sink.")
         .def(py::init(&tx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,
              "settle_s"_a)
         .def("longest_after", &tx_front_end::longest_after, "time_s"_a, "until_s"_a);
@@ -62,7 +63,8 @@ void bind_radio(py::module& m)
         .def_readonly("peak", &kernels::chain_level::peak)
         .def_readonly("strongest", &kernels::chain_level::strongest)
         .def_readonly("noise", &kernels::chain_level::noise);
-    block_class<rx_front_end>(m, "rx_front_end", "A usrp_source's stream, for a station.")
+    block_class<rx_front_end>(m, "rx_front_end",
+                              "Prepares a usrp_source's stream for a station.")
         .def(py::init(&rx_front_end::make), "elements"_a, "rate_hz"_a, "device_rate_hz"_a,
              "corrects_mixers"_a = false, "own"_a = nullptr)
         .def("take_levels", &rx_front_end::take_levels)

@@ -1,4 +1,4 @@
-"""The channel emulator and its fused form, made from a Channel."""
+"""The channel emulator block and its fused form, both made from a Channel."""
 
 import contextlib
 from collections.abc import Iterator
@@ -21,13 +21,14 @@ def channel_emulator(
     form: str = "auto",
     signal_power: float | str = 1.0,
 ) -> Any:
-    """A block with nt ports in and nr out, or the other way round if `reverse`.
+    """Makes a block that applies a channel, with nt inputs and nr outputs (swapped if `reverse`).
 
-    It leaves the signal unscaled, and adds noise of variance signal_power · 10^(-snr_db/10) to each
-    element; None is no noise. `signal_power` is that of all inputs together, or "measured": the
-    mean over the first 2^20 samples that are not zero. `seed` is the noise's; the fading's belongs
-    to the channel. With `vector_stream`, each side is one port of vectors. `set_snr_db`,
-    `set_signal_power` and `set_channel` change a running block, and `signal_power()` reads it.
+    The signal is not scaled. Each element gets noise of variance signal_power · 10^(-snr_db/10), or
+    none if `snr_db` is None. `signal_power` is the total over all inputs, or "measured" for the
+    mean over the first 2^20 samples that are not zero. `seed` seeds the noise; the channel has its
+    own seed for the fading. With `vector_stream`, each side is one port of vectors. `set_snr_db`,
+    `set_signal_power` and `set_channel` change a running block, and `signal_power()` reads the
+    power in use.
     """
     with as_input_error():
         block = Emulator(
@@ -49,14 +50,14 @@ def fused_channel(
     streams: int = 1,
     chains: int = 1,
 ) -> Any:
-    """awv_weight, channel_emulator and awv_combine as one block, from a stream to a stream.
+    """Makes one block that does the work of awv_weight, channel_emulator and awv_combine.
 
-    y = rx_weightsᴴ (H * tx_weights s + noise), at a cost that does not grow with the arrays.
-    `tx_weights` belong to the side that transmits, so with `reverse` there are nr of them. Either
-    vector is by default even, with unit norm. The `command` port takes the weight blocks'
-    commands. `set_tx_weights`, `set_rx_weights`, `set_snr_db` and `set_channel` change a
-    running block. It has an input for each of `streams` and an output for each of the RF `chains`,
-    which work as they do in awv_weight and awv_combine.
+    It computes y = rx_weightsᴴ (H * tx_weights s + noise), at a cost that does not grow with the
+    arrays. `tx_weights` belong to the side that transmits, so with `reverse` there are nr of them.
+    Both vectors default to equal weights of unit norm. The `command` port takes the weight blocks'
+    commands. `set_tx_weights`, `set_rx_weights`, `set_snr_db` and `set_channel` change a running
+    block. It has an input for each of `streams` and an output for each of the RF `chains`, which
+    work as they do in awv_weight and awv_combine.
     """
     model = _model_of(channel)
     sizes = (channel.nr, channel.nt) if reverse else (channel.nt, channel.nr)
@@ -73,7 +74,7 @@ def fused_channel(
 def fused_air(
     channel: Channel, snr_db: float | None, seed: int, reverse: bool, streams: int, chains: int
 ) -> Any:
-    """fused_channel's work under air control, where each station commands its own end."""
+    """Makes the fused channel for air control, where each station commands its own end."""
     with as_input_error():
         return _FusedAir(_model_of(channel), snr_db, checked_seed(seed), reverse, streams, chains)
 
@@ -94,7 +95,7 @@ class Emulator(_TakesChannels, _native.channel_emulator):
     oversampling = 1
 
     def set_signal_power(self, signal_power: float | str) -> None:
-        """What the SNR is set against: a power, or "measured" to measure it from now on."""
+        """Sets the signal power that the SNR refers to. "measured" measures it from now on."""
         with as_input_error():
             self._refer_snr_to(stated_power(signal_power))
 
@@ -114,7 +115,7 @@ def _model_of(channel: Channel) -> Any:
 
 
 def stated_power(signal_power: float | str) -> float | None:
-    """None stands for "measured"."""
+    """Returns a checked signal power as a number, or None for "measured"."""
     if str(signal_power).strip().lower() == "measured":
         return None
     with contextlib.suppress(TypeError, ValueError):

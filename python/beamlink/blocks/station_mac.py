@@ -16,7 +16,7 @@ from .messages import Message
 
 
 class station_mac(mac_block):
-    """Its ports are beam_controller's, and go to the blocks of station `name` alone.
+    """The MAC of station `name`. It has beam_controller's ports, for its own station's blocks only.
 
     Station B joins an access point if its setup has an address.
     """
@@ -40,7 +40,7 @@ class station_mac(mac_block):
 class access_point_mac(mac_block):
     """Station A's MAC for several users, with station_mac's ports. Each event names its `user`.
 
-    `setups` has one for each user, and `packets` what goes to each.
+    `setups` and `packets` each have one entry per user.
     """
 
     def __init__(
@@ -55,10 +55,10 @@ class access_point_mac(mac_block):
 
 
 def rng_stream(name: str, user: int) -> int:
-    """The number of a station's random sequence, so that users with one seed still differ."""
+    """Returns the number of a station's random stream, so that users with one seed still differ."""
     return (1 if name == "a" else 5) + 16 * user
 
 
 def _session(name: str, setup: Setup) -> int:
-    """A station that is alone takes one that the seed does not fix, so that a restart shows."""
+    """Returns a session number. A lone station's is random, so that its peer notices a restart."""
     return 1 + secrets.randbelow(2**32 - 1) if setup.persistent else rng_stream(name, setup.address)

@@ -1,4 +1,4 @@
-"""The link with no element streams: each direction's weight, channel and combine are one block."""
+"""The fused link, in which one block per direction does the weighting, channel and combining."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ..radios.zmq.settings import RemoteSettings
 from ..scenarios.plan import Plan
 from .station import Station, make_modem
 
-# Its blocks are so quick that waking them for smaller pieces costs a sixth of the rate.
+# The fused blocks are so fast that smaller buffers cost a sixth of the throughput in wake-ups.
 _BUFFER_SAMPLES = 2**17
 
 
@@ -35,20 +35,24 @@ def runs_fused(form: str, plan: Plan, remote: RemoteSettings, records: bool, hoo
     }
     needed_by = next((name for name, needed in needs.items() if needed), None)
     if form == "fused" and needed_by:
-        raise InputError(f"--form fused has no element streams, which {needed_by} needs")
+        raise InputError(
+            f"--form fused has no element streams, which {needed_by} needs; leave out --form"
+        )
     is_quicker = all(_filters(own, plan) <= own.channel.nt + own.channel.nr for own in links)
     return form == "fused" or (form == "auto" and is_quicker and not needed_by and not hooked)
 
 
 def _filters(link: Plan, whole: Plan) -> int:
-    """A fused block has a filter from each stream to each RF chain. Digital arrays with several
-    streams have more of those than elements, and then the element streams cost no more.
+    """Counts a fused block's filters, one from each stream to each RF chain.
+
+    Digital arrays with several streams need more filters than they have elements, and then the
+    element streams cost no more.
     """
     return max(math.prod(_ports(link, transmitter, whole)) for transmitter in "ab")
 
 
 def _ports(link: Plan, transmitter: str, whole: Plan) -> tuple[int, int]:
-    """The streams and the RF chains of one direction. Station A's serve all its users."""
+    """Returns the streams and RF chains of one direction. Station A's serve all its users."""
     if transmitter == "a":
         return whole.tx_streams("a"), link.rf_chains("b")
     return link.tx_streams("b"), whole.rf_chains("a")
@@ -56,14 +60,14 @@ def _ports(link: Plan, transmitter: str, whole: Plan) -> tuple[int, int]:
 
 @dataclass
 class _FusedStation(Station):
-    """`weight` is the fused block that it transmits into, and `combine` the one that feeds it."""
+    """A station whose `weight` and `combine` are the fused blocks of its TX and RX directions."""
 
     def late_commands(self) -> int:
         return 0 if self.sampler else int(self.weight.late_commands())
 
 
 class FusedEmulator(Radio):
-    """Makes both stations too, since its blocks do their weighting and combining."""
+    """The emulator in fused form. It also makes the stations, as it applies their weights."""
 
     form = "fused"
 
@@ -93,8 +97,10 @@ def _fused_block(link: Plan, transmitter: str, snr_db: float | None, whole: Plan
 def _add_station(
     flowgraph: Any, plan: Plan, name: str, outward: list[Any], inward: list[Any], source: Any
 ) -> Station:
-    """Under air control the MAC times each burst to a fraction of a symbol, so the streams still
-    go through a pulse shaper and the chains through a sampler.
+    """Makes one station's blocks, and connects them to the fused blocks.
+
+    Under air control the MAC times each burst to a fraction of a symbol, so the streams still go
+    through a pulse shaper, and the RF chains through a sampler.
     """
     transmitter, receiver = make_modem(plan, name)
     streams, chains = plan.tx_streams(name), plan.rf_chains(name)

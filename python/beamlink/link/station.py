@@ -18,7 +18,7 @@ from ..radios.impairments import impaired_radio
 from ..radios.interface import DIRECTIONS, connect_elements
 from ..scenarios.station_plan import StationPlan
 
-# Past this, a port for each element costs more in the scheduler than in arithmetic.
+# With more elements than this, a port for each costs more in scheduling than in arithmetic.
 _MAX_PORTS = 16
 
 
@@ -46,7 +46,7 @@ class Station:
 
     @property
     def elements_in(self) -> Any:
-        """The block that feeds the combine, or None if that is the medium."""
+        """The block that feeds the combiner, or None if the channel feeds it directly."""
         return self.sampler
 
     def late_commands(self) -> int:
@@ -63,7 +63,7 @@ def uses_vectors(plan: StationPlan) -> bool:
 
 
 def make_modem(plan: StationPlan, name: str) -> tuple[Any, Any]:
-    """A station's transmitter and receiver, which its MAC commands."""
+    """Makes a station's transmitter and receiver, which its MAC commands."""
     frame, (modulation, coding, code_rate) = plan.frame, plan.frame.fixed_mcs
     transmitter = _native.zp_transmitter(
         frame.format,
@@ -86,9 +86,9 @@ def add_station(
 ) -> Station:
     """Makes station "a" or "b" and connects its own streams, but not its antenna or messages.
 
-    `vectors` is the form of its element streams; by default the faster one. If they may be
-    `tapped`, there are element streams at the symbol rate too, and each is filtered alone.
-    Otherwise the shaper and the sampler also take on what they can of a radio's faults.
+    `vectors` chooses one port of vectors for the element streams; by default the faster form is
+    used. With `tapped`, there are also element streams at the symbol rate, each filtered alone.
+    Otherwise the shaper and the sampler also apply what they can of the radio's impairments.
     """
     vectors = uses_vectors(plan) if vectors is None else vectors
     scenario, elements = plan.scenario, plan.streams(name)
@@ -96,7 +96,7 @@ def add_station(
     transmitter, receiver = make_modem(plan, name)
     # Each list runs from the modem to the antenna.
     outward, inward, sampler = [], [], None
-    # A run through the emulator's service gives the very samples of --form elements.
+    # A run through the emulator service gives exactly the samples of --form elements.
     is_remote = not (scenario.radio_kind.in_flowgraph or scenario.radio_kind.on_devices)
     tapped = tapped or is_remote or scenario.form == "elements"
     is_apart = not plan.radios or tapped or scenario.method.nulling or chains > 1
@@ -112,7 +112,7 @@ def add_station(
         outward.append(_native.pulse_shaper(elements, rate_hz, vectors, not has_weight_block))
         inward.append(sampler)
     tx_blocks, rx_blocks = (transmitter, *outward), (receiver, *inward)
-    # The emulator service's port brings its own.
+    # The emulator service's port applies its own impairments.
     if scenario.impairments and plan.radios and not plan.radios.stands_in:
         impairments = scenario.impairments.of_array(plan.arrays[name == "b"])
         tx, rx = impaired_radio(impairments, scenario.seed, name, elements, vectors)
@@ -143,7 +143,7 @@ def add_station(
 
 
 def connect_messages(flowgraph: Any, station: Station, controller: Any) -> None:
-    """`controller` is a MAC, or the block that stands for one in another process."""
+    """Connects a station's commands and reports to a MAC, or to the proxy of a remote one."""
     for direction, (sender, _) in DIRECTIONS.items():
         for block in station.tx_blocks if station.name == sender else station.rx_blocks:
             flowgraph.msg_connect(controller, direction, block, "command")
@@ -161,7 +161,7 @@ def add_mac(
     on_event: Callable[[Message], None] | None = None,
     alone: bool = False,
 ) -> station_mac:
-    """For air control. With no `packets`, the caller connects the transmitter's port for them."""
+    """Adds a station's MAC for air control. With no `packets`, the caller feeds the transmitter."""
     mac = station_mac(station.name, _air_setup(plan, station.name, alone), packets, on_event)
     connect_messages(flowgraph, station, mac)
     if packets is not None:
@@ -177,7 +177,7 @@ def add_access_point(
     on_event: Callable[[Message], None] | None = None,
     alone: bool = False,
 ) -> access_point_mac:
-    """The MAC of station A with several users, and the packets for each of them."""
+    """Adds station A's MAC for several users. `packets` has the traffic for each of them."""
     setups = [_air_setup(own, "a", alone) for own in plan.users]
     mac = access_point_mac(setups, packets, on_event)
     connect_messages(flowgraph, station, mac)
@@ -186,8 +186,8 @@ def add_access_point(
 
 
 def _air_setup(plan: StationPlan, name: str, alone: bool) -> Setup:
-    """A station that is `alone` in its process waits for the far one without end."""
-    # The search for a beacon needs it, and a radio would not wait for the import.
+    """Returns a station's Setup. One that is `alone` in its process never gives up."""
+    # The beacon search needs scipy.fft, and importing it later would make a radio's bursts late.
     importlib.import_module("scipy.fft")
     scenario, (a, b) = plan.scenario, plan.arrays
     assert plan.radios

@@ -20,7 +20,7 @@ from .transport.shared import SharedAir
 
 
 class UserPorts:
-    """Names the user in every event, and at the access point in every packet too."""
+    """The ports of one user's loop, which add the user's number to events and to A's packets."""
 
     def __init__(self, ports: Ports, user: int) -> None:
         self._ports, self._user = ports, user
@@ -38,8 +38,10 @@ class UserPorts:
 
 
 class AccessPoint:
-    """`stations` has the loop for each user, by its number. One that fails ends alone, and its
-    cause is kept in `errors` until the others have ended too.
+    """Runs one Station for each user, all on one radio and one scheduler.
+
+    `stations` holds them by user number. If one user's link fails the others go on, and its error
+    is kept in `errors` until they have ended too.
     """
 
     def __init__(
@@ -58,7 +60,7 @@ class AccessPoint:
         self.errors: dict[int, RunError] = {}
         self.transport.pipeline.on_queue = self._note_queue
         for setup, station in zip(setups, self.stations.values(), strict=True):
-            station.sender.transmitted_to_all = partial(self._frames_taken, station)
+            station.sender.transmitted_to_all = partial(self._frames_used, station)
             station.patience.progress_at = setup.start_samples
         self._late = [self.stations[own.address] for own in setups if own.start_samples]
         self._planned_in = -1
@@ -72,7 +74,7 @@ class AccessPoint:
         return max(station.longest_pause for station in self.stations.values())
 
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
-        """From any thread, for every user."""
+        """Requests a training for every user. Any thread may call this."""
         for station in self.stations.values():
             station.ask_for_training(options)
 
@@ -81,10 +83,12 @@ class AccessPoint:
             station.note_new_gain()
 
     def resume(self) -> None:
-        raise RunError("an access point cannot be started again once it has ended")
+        raise RunError(
+            "an access point cannot be started again once it has ended; make a new flowgraph"
+        )
 
     def run(self) -> Waiting[None]:
-        """Ends when every user has finished, or has been given up."""
+        """Runs until every user has finished or has been given up."""
         air, now = self.transport, self.air
         yield from air.radio.start()
         now.idle_until(air.radio.free_time)
@@ -93,7 +97,7 @@ class AccessPoint:
             station.patience.progress_at += now.time
         for _ in range(air.lead + 1):
             self._plan()
-        while self._open:
+        while self._active_stations:
             period, grants = yield from air.next_grants()
             is_last_part = grants[0].kind in (Kind.BEACON, Kind.INVITATION)
             if is_last_part and self._planned_in < period.number:
@@ -106,11 +110,11 @@ class AccessPoint:
             raise RunError("; ".join(f"user {n}: {why}" for n, why in sorted(self.errors.items())))
 
     @property
-    def _open(self) -> dict[int, Station]:
+    def _active_stations(self) -> dict[int, Station]:
         return {n: own for n, own in self.stations.items() if own.state is not State.CLOSED}
 
-    def _frames_taken(self, asking: Station) -> int:
-        """Of the run's limit. A user that is switched on late has its part kept until it is up."""
+    def _frames_used(self, asking: Station) -> int:
+        """Counts the frames used of --frames. A user that starts late has its share reserved."""
         part = (self._setup.schedule.frames or 0) // len(self.stations)
         late = sum(
             own is not asking and not own.sender.transmitted and own.is_awaited
@@ -131,8 +135,11 @@ class AccessPoint:
                 self.errors[grant.peer], station.state = error, State.CLOSED
 
     def _review(self, period: Period) -> Waiting[None]:
-        """A user that is missing is waited for as long as any other has traffic."""
-        stations = self._open
+        """Does each user's upkeep for a period.
+
+        Missing users are given up only once all are missing.
+        """
+        stations = self._active_stations
         is_deserted = all(station.state is State.SEARCHING for station in stations.values())
         for user, station in stations.items():
             station.patience.progress_at += period.paused * (station.state is State.CONNECTED)
@@ -145,7 +152,7 @@ class AccessPoint:
                 self.errors[user], station.state = error, State.CLOSED
 
     def _plan(self) -> None:
-        stations, scheduler, air = self._open, self.scheduler, self.transport
+        stations, scheduler, air = self._active_stations, self.scheduler, self.transport
         missing = {n: own for n, own in stations.items() if own.state is State.SEARCHING}
         present = [own for n, own in stations.items() if n not in missing]
         self._patience.progress_at = max(own.patience.progress_at for own in self.stations.values())

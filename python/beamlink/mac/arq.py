@@ -1,4 +1,4 @@
-"""ARQ by selective repeat, with any number of bursts in flight."""
+"""Selective-repeat ARQ, with any number of bursts in flight."""
 
 import itertools
 import math
@@ -6,18 +6,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-# The receiver holds frames up to 4096 past a gap. This keeps well inside that, and bounds memory.
+# The receiver buffers up to 4096 frames past a gap. This window stays well inside that, and bounds
+# the memory.
 WINDOW = 1024
-NUMBERS = 2**32  # that a frame's header can hold
+NUMBERS = 2**32  # the sequence numbers that a frame's header can hold
 _HALF = NUMBERS // 2
-# A block acknowledgement rounds the share of a frame's information that is missing up to one of
-# these. The last says that the receiver has nothing of the frame.
+# A block acknowledgement rounds a frame's missing share of information up to one of these levels.
+# The last level means that the receiver has nothing of the frame.
 MISSING_SHARES = tuple((level / 16) ** 1.5 for level in range(1, 17))
 _ARRIVED, _NOTHING = -1, len(MISSING_SHARES) - 1
 
 
 class ArqSender:
-    """Frames are numbered from 0, in the order of the transmitter's queue."""
+    """The transmitting side of ARQ. Frames are numbered in the order of the transmitter's queue."""
 
     def __init__(self, first: int = 0) -> None:
         self._unacknowledged: dict[int, None] = {}  # in order
@@ -26,15 +27,18 @@ class ArqSender:
 
     @property
     def acknowledged(self) -> int:
-        """Every frame before this one has arrived."""
+        """The number of the oldest frame that is not acknowledged.
+
+        All earlier ones have arrived.
+        """
         return next(iter(self._unacknowledged), self.fresh)
 
     def new_frames(self, queued: int) -> range:
-        """Those that were never transmitted and could go now."""
+        """Returns the frames that were never transmitted and that fit in the window."""
         return range(self.fresh, min(queued, self.acknowledged + WINDOW))
 
     def take(self, sequences: Sequence[int]) -> None:
-        """Notes that these go now. The new ones among them must be the first that wait."""
+        """Marks these frames as transmitted. Any new ones must be the first in the queue."""
         new = [sequence for sequence in sequences if sequence >= self.fresh]
         if len(new) < len(sequences):
             self.lost = sorted(set(self.lost).difference(sequences))
@@ -42,7 +46,7 @@ class ArqSender:
         self.fresh += len(new)
 
     def settle(self, sequences: Sequence[int], missing_shares: Sequence[float | None]) -> None:
-        """Takes the outcome of a burst. A frame has arrived if nothing of it is missing."""
+        """Records the outcome of a burst. A frame has arrived if its missing share is 0."""
         for sequence, share in zip(sequences, missing_shares, strict=True):
             if share == 0:
                 del self._unacknowledged[sequence]
@@ -53,11 +57,12 @@ class ArqSender:
 
 @dataclass(frozen=True)
 class BlockAck:
-    """All frames before `expected` have arrived, and `runs` describes those from there on.
+    """A block acknowledgement: all frames before `expected` have arrived.
 
-    A byte below 128 stands for that many frames plus one that have arrived. Any other byte has a
-    place in MISSING_SHARES in bits 3 to 6, and the number of such frames less one in bits 0 to 2.
-    The receiver has nothing of later frames, unless the list `is_cut` short.
+    `runs` describes the frames from `expected` on, in a run-length code. A byte n below 128 stands
+    for n + 1 frames that have arrived. Any other byte has an index into MISSING_SHARES in bits 3 to
+    6, and the number of such frames less one in bits 0 to 2. The receiver has nothing of the frames
+    beyond the list, unless `is_cut` says that the list was truncated.
     """
 
     expected: int
@@ -65,7 +70,7 @@ class BlockAck:
     is_cut: bool = False
 
     def missing_shares(self, sequences: Sequence[int]) -> list[float | None]:
-        """For each frame: 0 if it has arrived, and None if the list does not say."""
+        """Returns each frame's missing share: 0 if it has arrived, and None if it is not listed."""
         listed, beyond = self._shares, None if self.is_cut else 1
         aheads = ((sequence - self.expected) % NUMBERS for sequence in sequences)
         return [0 if n >= _HALF else listed[n] if n < len(listed) else beyond for n in aheads]
@@ -85,7 +90,10 @@ class BlockAck:
 
 
 class ArqReceiver:
-    """What has arrived, for the block acknowledgements. The receiver block holds the bytes."""
+    """The receiving side of ARQ, which tracks arrivals for the block acknowledgements.
+
+    The payloads themselves stay in the receiver block.
+    """
 
     def __init__(self, first: int = 0) -> None:
         self.expected, self.bytes = first, 0
@@ -93,12 +101,12 @@ class ArqReceiver:
 
     @property
     def held(self) -> int:
-        """The frames that wait behind a gap."""
+        """The number of frames that have arrived, but wait for an earlier one."""
         return sum(state == _ARRIVED for state in self._states.values())
 
     @property
     def incomplete(self) -> int:
-        """The frames of which HARQ holds a part."""
+        """The number of frames that HARQ has partly received."""
         return sum(state not in (_ARRIVED, _NOTHING) for state in self._states.values())
 
     def add(self, sequences: list[int], sizes: list[int]) -> None:
@@ -115,7 +123,7 @@ class ArqReceiver:
                 self.expected = (self.expected + 1) % NUMBERS
 
     def note_missing(self, shares: Mapping[int, float]) -> None:
-        """Takes the share of each frame's information that HARQ still needs. Call add() first."""
+        """Records the share of each frame's information that HARQ still needs. Call add() first."""
         for sequence, share in shares.items():
             if share > 0 and self._is_awaited(sequence):
                 level = min(math.ceil(16 * share ** (2 / 3)) - 1, _NOTHING - 1)

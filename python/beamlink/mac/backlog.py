@@ -1,4 +1,4 @@
-"""The packets that wait for one peer, and their way into the transmitter's queue of frames."""
+"""The packets that wait for one peer, and how they are passed to the transmitter's frame queue."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -12,10 +12,11 @@ from .settings import FrameSettings
 
 
 class Backlog:
-    """With no `packets`, the station transmits whatever reaches its TX block from elsewhere.
+    """Takes packets from their source, and keeps the transmitter's queue filled.
 
-    Packets whose attribute `restarts` is true are taken from their start again for a far station
-    that has restarted.
+    If `packets` is None, the station transmits whatever reaches its TX block from elsewhere. If the
+    source has a true `restarts` attribute, it is read from its start again when the far station
+    restarts.
     """
 
     def __init__(
@@ -26,13 +27,13 @@ class Backlog:
         self._packets = iter(packets) if isinstance(packets, Iterable) else None
         self.is_fed, self.is_backlogged = self._feed is not None, self._packets is not None
         self.queue, self.arq = QueueReport(), ArqSender()
-        self.frame_bytes = frame.frame_bytes  # into which packets are cut from now on
+        self.frame_bytes = frame.frame_bytes  # the size into which packets are now cut
         self.is_held = False  # the far station has no room for more
         self.packets_ended = False
         self.resumed = False  # a far station that restarted has missed the first packets
         self._packets_given = self._frames_given = 0
-        self._cuts: deque[tuple[int, int]] = deque()  # of each packet: its end, and its frame_bytes
-        self._fed_bytes: deque[int] = deque(maxlen=16)  # that waited in the feed at the last takes
+        self._cuts: deque[tuple[int, int]] = deque()  # each packet's end and frame_bytes
+        self._fed_bytes: deque[int] = deque(maxlen=16)  # the feed's recent backlogs
 
     @property
     def has_ended(self) -> bool:
@@ -40,7 +41,7 @@ class Backlog:
 
     @property
     def complete(self) -> bool:
-        """Whether every packet that there will ever be has arrived."""
+        """Whether the source has ended, and all its packets have arrived."""
         queued = max(self.queue.frames, self._frames_given)
         return self.has_ended and self.arq.acknowledged >= queued
 
@@ -51,7 +52,7 @@ class Backlog:
 
     @property
     def longest_frame_bytes(self) -> int:
-        """A burst must have room for the longest frame that is still to arrive."""
+        """The size of the longest frame not yet acknowledged, which a burst must have room for."""
         while self._cuts and self._cuts[0][0] <= self.arq.acknowledged:
             self._cuts.popleft()
         sizes = [size for _, size in self._cuts] + [self._next_frame_bytes] * self.is_fed
@@ -59,7 +60,7 @@ class Backlog:
 
     @property
     def _next_frame_bytes(self) -> int:
-        """A trickle, such as TCP's acknowledgements, gets short frames and so a short grant."""
+        """The next frame size. Light traffic, such as TCP's ACKs, gets short frames and grants."""
         size = self.frame_bytes
         if self._fed_bytes and self.frame.picks("frame_bytes"):
             while size // 2 >= max(MIN_FRAME_BYTES, *self._fed_bytes):
@@ -67,7 +68,7 @@ class Backlog:
         return size
 
     def fill(self, pipeline: Pipeline, frames: int) -> Waiting[None]:
-        """Returns once the transmitter holds that many new frames, or all that there are."""
+        """Waits until the transmitter holds that many new frames, or all that there are."""
         self.top_up(frames)
         while self.queue.packets < self._packets_given:
             yield from pipeline.listen()
@@ -84,7 +85,7 @@ class Backlog:
             self._cuts.append((self._frames_given, size))
 
     def rewind(self) -> int:
-        """Returns the first frame for a far station that has restarted."""
+        """Prepares for a restarted far station, and returns the first frame to transmit."""
         self.is_held = False
         if isinstance(self._source, Iterable) and getattr(self._source, "restarts", False):
             self._packets, self.packets_ended = iter(self._source), False

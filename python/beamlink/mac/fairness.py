@@ -1,4 +1,4 @@
-"""Proportional fairness: the shares of a period that give the users' throughputs the greatest product."""
+"""Proportional-fair scheduling, which maximises the product of the users' throughputs."""
 
 from collections.abc import Hashable, Sequence
 
@@ -8,14 +8,15 @@ from . import tuning
 
 
 class ProportionalFair:
-    """With steady channels the users get equal air time. One whose channel is better than it has
-    lately been gets more, and one that needs long control frames or trainings pays for them.
+    """Shares each period between users, by their recent throughputs.
 
-    A user that has nothing to send, or is away, earns no credit meanwhile.
+    On steady channels the users get equal air time. A user whose channel is better than its recent
+    average gets more, and one that needs long control frames or trainings pays for them. A user
+    that is idle or absent earns no credit meanwhile.
     """
 
     def __init__(self) -> None:
-        self._frames: dict[Hashable, float] = {}  # that each has lately had for a sample of air
+        self._frames: dict[Hashable, float] = {}  # each user's recent frames per sample
 
     def shares(
         self,
@@ -25,8 +26,10 @@ class ProportionalFair:
         overheads: Sequence[int],
         room: int,
     ) -> list[int]:
-        """Water-filling, where each user's level starts at the air that its recent frames would
-        take now. No change of one user's channel moves its share by more than half.
+        """Returns each user's samples, by water-filling.
+
+        Each user's level starts at the air time that its recent frames would take now. A change in
+        one user's channel moves its share by at most half.
         """
         memory, lengths = tuning.FAIRNESS_PERIODS, np.array(frame_lengths)
         air = max(room + sum(overheads), 1)

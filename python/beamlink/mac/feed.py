@@ -1,20 +1,23 @@
-"""Traffic that comes when it likes, and waits outside the link until the air has room for it."""
+"""Live traffic, which arrives at any time and waits outside the link until there is air time."""
 
 from collections.abc import Callable, Iterable
 
 
 class Feed:
-    """The MAC calls take() as late as it can, so the queue that delays a packet is the feed's own."""
+    """A source of live packets.
+
+    The MAC calls take() as late as it can, so packets wait in the feed's own queue.
+    """
 
     waiting_bytes = 0
     ended = False  # take() has given all that there will ever be
 
     def __init__(self) -> None:
-        # To be called, from any thread, when data or the end comes to an empty queue.
+        # The feed calls this, from any thread, when its empty queue gets data or ends.
         self.on_data: Callable[[], None] = lambda: None
 
     def take(self, room_bytes: int) -> bytes | None:
-        """One packet, which passes the room only if the first thing in the queue does."""
+        """Returns one packet, which exceeds `room_bytes` only if the queue's first item does."""
         raise NotImplementedError
 
 

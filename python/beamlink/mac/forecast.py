@@ -1,4 +1,4 @@
-"""What the SINR of each pair of beams will be when the next burst crosses it."""
+"""Predicts the SINR that each beam pair will have in the next burst."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from ..common.shapes import Reals, held
 from . import tuning
 from .mcs import AMPLE_SINR_DB
 
-# A preamble measures the SINR this well, so that much of any error is no change of the channel.
+# The error of a preamble's SINR estimate. It is taken out of the forecast's error, as it is not a
+# change of the channel.
 _SCATTER_DB = 0.35
 
 
@@ -19,7 +20,7 @@ class Record:
     """The measurements of one pair of beams."""
 
     latest_db: float
-    time: int  # of the latest
+    time: int  # when the latest was measured
     mean_db: float
     peak_db: float
     count: int = 1
@@ -33,7 +34,7 @@ class Prediction(NamedTuple):
 
 
 class Forecast:
-    """A pair's SINR returns from its latest value to its mean, as far as the channel has changed.
+    """Predicts that a pair's SINR decays from its latest value toward its mean.
 
     With x the latest value less the mean and y the outcome less the mean, the prediction is
     y = correlation · x + bias. One regression over the recent bursts gives both, and the error.
@@ -54,7 +55,7 @@ class Forecast:
 
     @property
     def correlation(self) -> float:
-        # The 1 dB² that both sums start from keeps it at 1 until the SINR has been seen to move.
+        # Both sums get 1 dB² added, which keeps the ratio at 1 until the SINR is seen to change.
         return min(max((self._xy + 1) / (self._xx + 1), 0), 1)
 
     def note(self, pair: int, sinr_db: float, time: int) -> None:
@@ -69,13 +70,13 @@ class Forecast:
         if (record := self.records.get(pair)) is None:
             return Prediction(self.default_db, self.error_db)
         age = time - record.time
-        # A backup's latest value is a few periods older than the data's own.
+        # A backup's latest value is a few periods older than the data pair's, so it counts less.
         kept = self.correlation ** min(max(age / (self._usual_age or math.inf), 1), 4)
         sinr_db = record.mean_db + kept * (record.latest_db - record.mean_db) + self._bias_db
         return Prediction(sinr_db, self.error_db, Record(**vars(record)), age)
 
     def learn(self, predicted: Prediction, outcomes_db: Reals) -> None:
-        """Takes the SINRs of the frames of a burst that was transmitted on that prediction."""
+        """Updates the regression from the frame SINRs of a burst that used this prediction."""
         if (record := predicted.record) is None:
             return
         self._bursts += 1

@@ -1,4 +1,4 @@
-"""What a study may tell the MAC, which no radio could know: --genie and --true-taps."""
+"""Knowledge of the true channel, which only a simulation has: --genie and --true-taps."""
 
 from typing import Any, Protocol
 
@@ -9,7 +9,7 @@ from .messages import BodiesReport
 
 
 class Genie(Protocol):
-    """channels.genie.Genie is one, and says what each flag does."""
+    """The MAC's view of channels.genie.Genie, which documents the flags."""
 
     beams: bool
     taps: bool
@@ -23,7 +23,7 @@ class Genie(Protocol):
 
 
 def count_block_errors(bits: int, transmitted: BodiesReport, received: bytes) -> tuple[int, int]:
-    """The blocks of one burst, which have `bits` bits each, and how many of them were wrong.
+    """Returns the number of blocks in a burst, each of `bits` bits, and how many had errors.
 
     In a coded frame these are the code's bits, so errors are counted before they are corrected.
     """

@@ -1,4 +1,4 @@
-"""A TDD period is a list of grants, each of which gives one station the air for one burst."""
+"""The TDD period and its grants, each of which lets one station transmit one burst."""
 
 import enum
 from dataclasses import dataclass
@@ -20,15 +20,16 @@ class Kind(enum.IntEnum):
     BEACON = 4  # station A's status, and the schedule
     SOUNDING = 5  # a slot for each RF chain of its transmitter
     REQUEST = 8  # for any user that wants to join an access point
-    INVITATION = 9  # to those users
+    INVITATION = 9  # the access point's invitation to those users
 
 
 class Grant(NamedTuple):
-    """`beams` are numbers of beam pairs. A control frame on two pairs has a lobe for each.
+    """Permission for one burst.
 
-    `detail` is A's and B's number of trial beams for TRN, the step's number for SLOTS, the
-    slots for SOUNDING, and the bytes and the spreading factor for a control frame. DATA has one
-    only if it goes as Streams.
+    `beams` are numbers of beam pairs. A control frame on two pairs has a lobe for each. `detail`
+    depends on the kind: A's and B's numbers of trial beams for TRN, the step's number for SLOTS,
+    the number of slots for SOUNDING, and the bytes and spreading factor for a control frame. For
+    DATA it is empty, or encodes Streams.
     """
 
     peer: int
@@ -38,7 +39,7 @@ class Grant(NamedTuple):
     start: int = 0
     length: int = 0
     detail: tuple[int, ...] = ()
-    wait: int = 0  # the samples before it that other users have
+    wait: int = 0  # the samples before it that belong to other users
     is_shared: bool = False  # it is on the air at the same time as the grant before it
 
     @property
@@ -47,15 +48,16 @@ class Grant(NamedTuple):
 
 
 class Streams(NamedTuple):
-    """A burst of `total` streams, in spans that each begin with a training field.
+    """A burst of `total` spatial streams, divided into spans that each begin with a training field.
 
-    The grant's peer has those from `first` on, and for each station A expects one of `sinrs_db`.
+    The grant's peer has the streams from `first` on. `sinrs_db` is the SINR that station A expects
+    for each of them.
     """
 
     total: int
     first: int
     spans: int
-    error_db: float  # the standard deviation of those
+    error_db: float  # the standard deviation of `sinrs_db`
     sinrs_db: tuple[float, ...]
 
     @classmethod
@@ -68,7 +70,7 @@ class Streams(NamedTuple):
         return range(self.first, self.first + len(self.sinrs_db))
 
     def as_fields(self, place: int) -> dict[str, int]:
-        """How an event names one of the peer's streams."""
+        """Returns the fields by which an event names one of the peer's streams."""
         return {"stream": place, "streams": len(self.sinrs_db), "all_streams": self.total}
 
     @property
@@ -79,7 +81,7 @@ class Streams(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """It begins with `idle` samples of silence, and ends with its beacon."""
+    """One TDD period, which begins with `idle` samples of silence and ends with its beacon."""
 
     number: int
     start: int
@@ -100,7 +102,7 @@ class Period:
         return self.end - self.start - self.idle - carried
 
     def guess_next(self, max_idle: int) -> "Period":
-        """A period like this one, straight after it, but with no long pause."""
+        """Returns B's guess at the next period: a copy of this one, with no long pause."""
         idle = min(self.idle, max_idle)
         shift = self.end - self.start - self.idle + idle
         grants = tuple(grant._replace(start=grant.start + shift) for grant in self.grants)

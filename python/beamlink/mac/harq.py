@@ -1,11 +1,11 @@
 """HARQ by incremental redundancy, at the transmitting station.
 
-A payload is coded once, and each transmission of it is a segment: a stretch of the code's
-circular buffer. The receiver says what share of the information it still misses. The next
-segment goes on where the last one ended, and is as long as that share should take.
+A payload is encoded once, and each transmission of it is a segment: a range of the code's circular
+buffer. The receiver reports what share of the information it still lacks. The next segment, an
+increment, starts where the last one ended, and is sized to supply that share.
 
-A burst's frames all have one length. Increments go in first, and new payloads fill what room
-they leave, so that a short increment needs no preamble of its own.
+All frames of a burst have one length. Increments are packed first, and new payloads fill the
+remaining room, so that a short increment needs no preamble of its own.
 """
 
 import bisect
@@ -25,14 +25,15 @@ from .mcs import carried_code_rate
 # A segment's start and length count in 256ths of its payload's bits, in 11 bits of the header.
 UNITS_PER_PAYLOAD, _MAX_UNITS = 256, 2047
 _MAX_SEGMENTS = 8
-# After so many increments that bring nothing, the receiver is taken to have lost the payload.
-_MAX_FRUITLESS = 4
+# After this many increments that add no information, the receiver is assumed to have lost the
+# payload.
+_MAX_USELESS_INCREMENTS = 4
 # The upper quartile and the lowest tenth of a normal distribution.
-_HOPEFUL_SIGMAS, _CAUTIOUS_SIGMAS = 0.67, -1.28
+_OPTIMISTIC_SIGMAS, _CAUTIOUS_SIGMAS = 0.67, -1.28
 
 
 class Segments(NamedTuple):
-    """Those of one burst, with an entry for each segment in each array."""
+    """The HARQ segments of one burst. Each array has one entry per segment."""
 
     sequences: Integers
     slots: Integers  # the frame that holds it
@@ -45,11 +46,11 @@ class Segments(NamedTuple):
 class _Progress:
     position: int = 0  # in the circular buffer
     missing_share: float = 1.0
-    fruitless: int = 0  # increments in a row that brought nothing
+    useless_increments: int = 0  # increments in a row that brought nothing
 
 
 class Harq:
-    """Its length is the number of payloads that wait for an increment."""
+    """The transmitter's HARQ state. len() is the number of payloads that wait for an increment."""
 
     def __init__(self) -> None:
         self._waiting: dict[int, _Progress] = {}  # by sequence: the receiver holds some of each
@@ -70,18 +71,19 @@ class Harq:
         urgent_before: int,
         is_live: bool,
     ) -> Segments:
-        """Fills a burst's frames. `outlook` is the SINR's mean and standard deviation in dB.
+        """Packs segments into a burst's frames. `outlook` is the SINR's mean and deviation in dB.
 
-        An increment that is too short wastes only a header, and one that is too long wastes air.
-        So it hopes for a good fade, unless it is urgent and must not cost another round trip.
-        Live traffic starts no payload in less than a whole frame, as that delays it.
+        An increment that is too short wastes only a header, while one that is too long wastes air
+        time. So increments are sized for an optimistic SINR, unless they are urgent and must not
+        cost another round trip. With live traffic a new payload always gets a whole frame, since
+        less would delay it.
         """
         whole = round(UNITS_PER_PAYLOAD / burst.frame.nr_code_rate)
         if not increments:
             sequences = np.fromiter(itertools.islice(beginning, burst.frames), int)
             zeros = np.zeros(len(sequences), int)
             return Segments(sequences, np.arange(len(zeros)), zeros, zeros + whole, zeros + 1)
-        sinrs_db = outlook[0] + outlook[1] * np.array([_HOPEFUL_SIGMAS, _CAUTIOUS_SIGMAS])
+        sinrs_db = outlook[0] + outlook[1] * np.array([_OPTIMISTIC_SIGMAS, _CAUTIOUS_SIGMAS])
         code_rates = np.maximum(carried_code_rate(burst.frame.modulation, sinrs_db), 0.05).tolist()
         rows: list[list[int]] = []  # in the order of Segments' fields
         frame: list[tuple[int, int]] = []  # the starts and lengths in the one that is being filled
@@ -96,7 +98,7 @@ class Harq:
             if room < (wanted if is_live else min(wanted, tuning.MIN_SEGMENT_SHARE * whole)):
                 if slot + 1 == burst.frames:
                     break
-                # The room that a frame has left costs nothing, so its last segment takes it.
+                # A frame's leftover room is free, so its last segment is extended to fill it.
                 rows[-1][3] = _room(burst, frame[:-1], frame[-1][0], whole)
                 slot, frame, room = slot + 1, [], whole
             frame.append((start, min(wanted, room)))
@@ -111,8 +113,10 @@ class Harq:
     def settle(
         self, segments: Segments, missing_shares: Sequence[float | None]
     ) -> tuple[Flags, Flags, Flags, dict[str, int]]:
-        """For each frame, it returns whether it was of use, whether it was one first transmission
-        alone, and whether that decoded. The counts of the payloads come last.
+        """Records a burst's outcome, and returns three flags per frame and the payload counts.
+
+        The flags say whether the frame added information, whether it held one first transmission
+        and nothing else, and whether any of its payloads decoded.
         """
         slots, begins = segments.slots, segments.begins > 0
         arrived = np.array(missing_shares) == 0
@@ -121,7 +125,7 @@ class Harq:
             sequence, _, start, length, _ = (int(field[place]) for field in segments)
             progress = self._in_flight.pop(sequence, _Progress())
             if not arrived[place]:
-                gained[place] = self._follow(
+                gained[place] = self._plan_increment(
                     sequence, progress, start, length, missing_shares[place]
                 )
                 failed += sequence not in self._waiting
@@ -129,28 +133,30 @@ class Harq:
         tally = {"begun": int(begins.sum()), "failed": failed, "increments": int((~begins).sum())}
         return np.bincount(slots, gained) > 0, is_alone, np.bincount(slots, arrived) > 0, tally
 
-    def _follow(
+    def _plan_increment(
         self, sequence: int, progress: _Progress, start: int, length: int, share: float | None
     ) -> bool:
-        """Notes where a payload that has not arrived goes on, unless it must begin again.
+        """Sets where an undecoded payload's next increment starts, unless it must start again.
 
         Returns whether the receiver gained information from the segment.
         """
         if share is None or share == progress.missing_share:
-            progress = _Progress(start + length, progress.missing_share, progress.fruitless + 1)
+            progress = _Progress(
+                start + length, progress.missing_share, progress.useless_increments + 1
+            )
         else:
             progress = _Progress(start + length, share)
-        # If the bits so far brought little, the data bits at the buffer's start help the most.
+        # If the bits so far helped little, the systematic bits at the buffer's start help most.
         brought = (1 - progress.missing_share) * UNITS_PER_PAYLOAD / progress.position
         if (progress.missing_share > 0.5 and brought < 0.25) or progress.position > _MAX_UNITS:
             progress.position = 0
-        if progress.missing_share < 1 and progress.fruitless < _MAX_FRUITLESS:
+        if progress.missing_share < 1 and progress.useless_increments < _MAX_USELESS_INCREMENTS:
             self._waiting[sequence] = progress
-        return progress.missing_share < 1 and not progress.fruitless
+        return progress.missing_share < 1 and not progress.useless_increments
 
 
 def _room(burst: Burst, before: list[tuple[int, int]], start: int, whole: int) -> int:
-    """The length of the longest segment that can follow these in one frame."""
+    """Returns the length of the longest segment that fits after these in one frame."""
     if not before:
         return whole
     if len(before) == _MAX_SEGMENTS or before[0][1] == whole:

@@ -1,4 +1,4 @@
-"""The block, the pad and the frame length that suit the delay spread and the rate of change."""
+"""Chooses the block, pad and frame sizes for the channel's delay spread and rate of change."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from . import tuning
 from .messages import FramesReport
 from .settings import MAX_FRAME_SAMPLES, FrameSettings
 
-# Those that a header can name. The last pad stands for the guard.
+# The sizes that a frame's header can signal. The last pad stands for the guard.
 _BLOCKS = (32, 64, 128, 256, 512, 1024)
 _PADS = (4, 8, 16, 32, 64, 128, 4096)
 _USUAL_BLOCK = 256
@@ -16,7 +16,7 @@ MIN_FRAME_BYTES = 256
 
 
 class Layout(NamedTuple):
-    """A `block` or a `pad` of 0 is the frame format's."""
+    """The sizes of one frame. A `block` or `pad` of 0 means the frame format's."""
 
     frame_bytes: int
     block: int = 0
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
 
 
 class Dispersion(NamedTuple):
-    """What a receiver measured of one burst."""
+    """The delay spread and the rate of change that a receiver measured in one burst."""
 
     delay_spread: int  # samples
     tap_speed: float  # the taps' RMS change in a sample, as a share of their size
@@ -40,7 +40,7 @@ def dispersion_of(report: FramesReport) -> Dispersion | None:
 
 
 def widest_sizes(frame: FrameSettings) -> tuple[int, int]:
-    """The block and the pad by which to judge beams, before any frame has crossed them."""
+    """Returns the block and pad to assume when rating beams that have carried no frame yet."""
     return (
         _USUAL_BLOCK if frame.picks("block") else frame.block,
         min(frame.format.guard, _PADS[-2]) if frame.picks("pad") else frame.pad,
@@ -48,12 +48,15 @@ def widest_sizes(frame: FrameSettings) -> tuple[int, int]:
 
 
 def stream_layout(frame: FrameSettings, frame_bytes: int) -> Layout:
-    """The equaliser that parts the streams leaves each with hardly an echo."""
+    """Returns the sizes for spatial streams.
+
+    Their joint equaliser leaves little echo to pad for.
+    """
     return Layout(frame_bytes, _USUAL_BLOCK * frame.picks("block"), _PADS[0] * frame.picks("pad"))
 
 
 class LayoutChooser:
-    """It starts from the settings' sizes, and never changes one that the user gave."""
+    """Adapts the frame's sizes, starting from the settings. Sizes that the user gave stay fixed."""
 
     def __init__(self, frame: FrameSettings) -> None:
         self._frame = frame
@@ -75,9 +78,11 @@ class LayoutChooser:
             pad = next((pad for pad in _PADS if pad >= self._spread), _PADS[-1])
         if frame.picks("block"):
             zeros = min(pad, frame.format.guard) or frame.pad
-            most: float = max(tuning.BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
-            most = min(most, max(tuning.MAX_CHANGE_IN_BLOCK / max(speed, 1e-9), 4 * zeros))
-            block = max(block for block in _BLOCKS if block <= max(most, _BLOCKS[0]))
+            max_block: float = max(tuning.BLOCK_PER_PAD * zeros, _USUAL_BLOCK)
+            max_block = min(
+                max_block, max(tuning.MAX_CHANGE_IN_BLOCK / max(speed, 1e-9), 4 * zeros)
+            )
+            block = max(block for block in _BLOCKS if block <= max(max_block, _BLOCKS[0]))
         while (
             frame.picks("frame_bytes")
             and size >= 2 * MIN_FRAME_BYTES

@@ -1,7 +1,7 @@
-"""Link adaptation: each burst's MCS, from the forecast of its SINR.
+"""Link adaptation, which chooses each burst's MCS from the forecast of its SINR.
 
-Under HARQ a frame that fails is not wasted, as it needs only the parity that it lacked. So the
-choice can be bold, and needs no rules for fades, blockers or trials of a new MCS.
+Under HARQ a failed frame is not wasted, as it needs only the parity that it lacked. So the choice
+can be aggressive, and needs no special rules for fades, blockers or probing a new MCS.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Burst(NamedTuple):
 
 
 class LinkAdaptation:
-    """A link with a fixed MCS has a ladder of one step.
+    """Chooses an MCS from `ladder`, which has only one entry if the MCS is fixed.
 
     An outer loop lowers the SINR by `offset_db` when frames fail that should have arrived, as
     they do when the radios distort or the channel changes within a frame.
@@ -38,50 +38,54 @@ class LinkAdaptation:
     def __init__(self, timeline: Timeline, frame: FrameSettings, has_address: bool = False) -> None:
         self._timeline, self._has_address, self.offset_db = timeline, has_address, 0.0
         self.ladder = mcs_ladder(frame) if frame.adapts() else [frame]
-        self._chances = np.array([arrival_chance(mcs, _SINRS_DB) for mcs in self.ladder])
-        self._credits = np.array([_harq_credit(mcs) for mcs in self.ladder]) * (1 - self._chances)
-        self.min_sinr_db = float(_SINRS_DB[np.argmax(self._chances[0] > 0.5)])
+        self._decode_probabilities = np.array(
+            [arrival_chance(mcs, _SINRS_DB) for mcs in self.ladder]
+        )
+        self._credits = np.array([_harq_credit(mcs) for mcs in self.ladder]) * (
+            1 - self._decode_probabilities
+        )
+        self.min_sinr_db = float(_SINRS_DB[np.argmax(self._decode_probabilities[0] > 0.5)])
         self.shortest_frame: int = self.ladder[-1].frame_samples
         self._lengths: dict[Layout, Reals] = {}
         self._fixed: LinkAdaptation | None = None
 
     def fix(self, frame: FrameSettings | None) -> None:
-        """From any thread: keep to this frame's MCS, or with None go back to the ladder."""
+        """Fixes the MCS at this frame's, or with None adapts it again. Any thread may call this."""
         self._fixed = LinkAdaptation(self._timeline, frame, self._has_address) if frame else None
 
     def choose(
         self, predicted: Prediction, layout: Layout, is_live: bool, room: int = 0, waiting: int = 1
     ) -> Burst:
-        """The MCS that carries the most of the frames that are `waiting` in `room` samples.
+        """Returns a burst at the MCS that delivers most of the `waiting` frames in `room` samples.
 
-        With no room given, it is the one that carries the most in a sample.
+        With no `room`, it uses the MCS with the highest expected throughput.
         """
         if fixed := self._fixed:
             return fixed.choose(predicted, layout, is_live, room, waiting)
         lengths = self._frame_lengths(layout)
         counts = np.minimum(room // lengths, waiting)
-        worth = self._worth(predicted, is_live)
-        carried = worth * counts if room else worth / lengths
-        # Of those that carry nearly the same, the fastest leaves the most air to others.
+        delivery = self._expected_delivery(predicted, is_live)
+        carried = delivery * counts if room else delivery / lengths
+        # Among MCSs that deliver nearly the same, the fastest leaves most air time to others.
         step = int(np.flatnonzero(carried >= 0.995 * carried.max())[-1])
-        if worth[step] < 1e-3:
+        if delivery[step] < 1e-3:
             step = int(np.argmax(counts > 0)) if room else 0
         return Burst(self.ladder[step], int(counts[step]), int(lengths[step]), layout)
 
     def learn(self, frame: FrameSettings, sinrs_db: Reals, decoded: Flags) -> None:
-        """Takes the SINRs of whole first transmissions, and which of them needed no more."""
+        """Updates the outer loop from the SINRs of whole first transmissions, and which decoded."""
         surprise = float(np.sum(arrival_chance(frame, sinrs_db - self.offset_db) - decoded))
         self.offset_db *= np.exp(-len(decoded) / tuning.OUTER_LOOP_MEMORY_FRAMES)
         self.offset_db += min(max(tuning.OUTER_LOOP_STEP_DB * surprise, -1), 1)
         self.offset_db = min(max(self.offset_db, 0), tuning.MAX_ERROR_DB)
 
-    def _worth(self, predicted: Prediction, is_live: bool) -> Reals:
-        """For each MCS, the share of a frame that one transmission is expected to deliver."""
+    def _expected_delivery(self, predicted: Prediction, is_live: bool) -> Reals:
+        """Returns, for each MCS, the share of a frame that one transmission should deliver."""
         margin_db = tuning.NR_MARGIN_DB * self.ladder[0].is_nr
         mean_db = min(max(predicted.sinr_db - self.offset_db - margin_db, MIN_DB), MAX_DB)
         weights = np.exp(-0.5 * ((_SINRS_DB - mean_db) / max(predicted.error_db, 0.15)) ** 2)
         weights /= weights.sum()
-        chances = self._chances @ weights
+        chances = self._decode_probabilities @ weights
         if self.ladder[0].uses_harq and not is_live:
             return chances + tuning.HARQ_CREDIT * (self._credits @ weights)
         return chances**tuning.LIVE_LOSS_POWER if is_live else chances
@@ -94,7 +98,7 @@ class LinkAdaptation:
 
 
 def _harq_credit(mcs: FrameSettings) -> Reals:
-    """At each SINR, the share of its information that a frame brings if its header is read."""
+    """Returns, for each SINR, the share of its information that a failed frame still delivers."""
     if not mcs.uses_harq:
         return np.zeros(len(_SINRS_DB))
     brought = np.minimum(carried_code_rate(mcs.modulation, _SINRS_DB) / mcs.nr_code_rate, 1)
@@ -102,10 +106,10 @@ def _harq_credit(mcs: FrameSettings) -> Reals:
 
 
 def sinrs_by_place(report: FramesReport, frame: FrameSettings, count: int) -> Reals:
-    """The SINR behind the equaliser in each part of a window, and NaN where no frame was found.
+    """Returns the equalised SINR in each part of a window, or NaN where no frame was found.
 
-    The report has each frame's SNR before the equaliser, and the last one's taps. With several RF
-    chains, the receiver's own figure is taken.
+    The report has each frame's SNR before the equaliser, and the last frame's taps. With several RF
+    chains, the receiver's own equalised SINR is used.
     """
     sinrs_db = np.full(count, np.nan)
     if not len(report.places):

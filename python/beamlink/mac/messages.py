@@ -1,4 +1,4 @@
-"""The commands that the MAC gives the PHY, and the reports that it gets. docs/blocks.md has each field."""
+"""The MAC's commands to the PHY, and the PHY's reports. docs/blocks.md describes each field."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -30,9 +30,9 @@ class Frames:
 
 @dataclass(eq=False)
 class Command:
-    """One burst: `count` slots or frames of `length` samples each, from `time` on.
+    """A command for one burst: `count` slots or frames of `length` samples each, from `time` on.
 
-    A station that has only the air fills in its own side, and no more.
+    Under air control, a station fills in only its own side.
     """
 
     kind: Literal["slots", "capture", "frames", "streams", "symbols"]
@@ -75,7 +75,7 @@ class ClockReport:
 
 @dataclass
 class WakeReport:
-    """A feed has data. On a link that follows the wall clock, `now` is the time."""
+    """Says that a feed has data. On a link that follows the wall clock, `now` is the time."""
 
     now: int
 
@@ -130,7 +130,7 @@ class FramesReport(BurstReport):
     field_sinr_db: Reals | None = None  # of one of several streams, in each span that had it
 
     def missing_shares(self) -> dict[int, float]:
-        """By the numbers in the headers: the share of each frame's information that is missing."""
+        """Returns the share of each frame's information that is missing, by sequence number."""
         if self.found is None or self.missing_share is None:
             return {}
         return dict(zip(self.found.tolist(), self.missing_share.tolist(), strict=True))
@@ -149,31 +149,31 @@ class BodiesReport(BurstReport):
 
 Report = QueueReport | ClockReport | WakeReport | BurstReport
 _Result = TypeVar("_Result")
-# Work that pauses until it is sent the next report.
+# A coroutine that pauses until it is sent the next report.
 Waiting = Generator[None, Report, _Result]
-# Work that pauses until the schedule has moved on, and then looks whether it can go on.
+# A coroutine that pauses until the schedule has advanced, and then checks if it can continue.
 Pending = Generator[None, None, _Result]
 
 
 class Ports(Protocol):
-    """Where all that the MAC does goes."""
+    """The MAC's outputs: commands, packets and events."""
 
     def command(self, direction: Direction, command: Command) -> None: ...
 
     def packet(
         self, direction: Direction, packet: bytes, frame_bytes: int | None = None, user: int = 0
     ) -> None:
-        """`frame_bytes` has it cut into frames shorter than the transmitter's."""
+        """Queues a packet. `frame_bytes` cuts it into shorter frames than the transmitter's own."""
 
     def event(self, kind: str, *values: Any, **fields: Any) -> None:
-        """The fields of `values`, which are commands or reports, are the event's too."""
+        """Publishes an event, with `fields` and those of the commands or reports in `values`."""
 
 
 _NESTED = Frames, Timing
 
 
 def fields_of(value: Any) -> dict[str, Any]:
-    """Those that are set, with those of its parts among them."""
+    """Returns the fields of a command or report that are set, with nested ones flattened."""
     fields: dict[str, Any] = {}
     for name, part in vars(value).items():
         if part is None:

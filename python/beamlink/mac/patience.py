@@ -1,46 +1,51 @@
-"""How a link that makes no progress searches ever more sparsely, and when it gives up."""
+"""The search's back-off on a link that makes no progress, and when the link gives up."""
 
 from . import tuning
 from .settings import ScheduleSettings
 from .setup import Setup
 
 _NEVER_UP_S, _LOST_S, _LOST_ON_DEVICES_S = 10.0, 3600.0, 30.0
-# A radio's clock counts in doubles, which time a burst well enough up to here.
+# A radio's clock is a double, which times a burst precisely enough up to this many samples.
 _MAX_SILENCE = 2**43
 _SEARCH_SAMPLES = 2**17  # two periods of a search
 
 
 class Patience:
-    """Progress is a frame that arrives, or contact while neither station has one to transmit."""
+    """Tracks the time since the last progress.
+
+    Progress is a frame that arrives, or contact while neither station has data to transmit.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._setup, schedule = setup, setup.schedule
         self._counts_bursts = schedule.patience != ScheduleSettings.patience
-        # Waiting costs a real radio nothing, so only an emulated link leaves gaps.
+        # Searching costs a real radio nothing, so only an emulated link pauses between searches.
         self.leaves_gaps = not (self._counts_bursts or setup.persistent or setup.on_devices)
         self._long_silence = max(2**25, 64 * (setup.frame.frame_samples + setup.latency))
         self.progress_at = 0
         self.has_met = self.has_been_up = False  # the latter once a frame has arrived
 
     def is_stalled(self, now: int, stalled_bursts: float) -> bool:
-        """Whether the stations are in contact, and have long delivered nothing all the same."""
+        """Whether the stations are in contact, but have delivered nothing for a long time."""
         is_long = now - self.progress_at > self._long_silence and not self._counts_bursts
         return is_long or stalled_bursts >= self._setup.schedule.patience
 
     def gap(self, now: int) -> int:
-        """How long a link that is lost waits before it tries again."""
+        """Returns how many samples a lost link waits before it tries again."""
         share = tuning.SEARCH_GAP_SHARE if self.has_met else 0.5
         return int(share * max(now - self.progress_at, 0)) * self.leaves_gaps
 
     def next_search(self, now: int, length: int) -> int:
-        """When a search of this length goes on. It starts at a multiple of a power of two, so two
-        stations meet even if their gaps differ.
+        """Returns when a search of this length may next run.
+
+        Searches start at multiples of a power of two, so two stations meet even if their gaps
+        differ.
         """
         spacing = 1 << max(self.gap(now).bit_length() - 1, 0)
         return now if now % spacing < length else now + -now % spacing
 
     def has_run_out(self, now: int, stalled_bursts: float = 0, factor: int = 1) -> bool:
-        """Ask only while the link is lost."""
+        """Whether it is time to give up. Call this only while the link is lost or stalled."""
         setup, schedule = self._setup, self._setup.schedule
         if self._counts_bursts:
             limit = (schedule.patience + 4) * _SEARCH_SAMPLES + 8 * setup.latency
@@ -48,7 +53,7 @@ class Patience:
             limit = round(schedule.give_up_s * setup.rate_hz)
         else:
             lost_s = _LOST_ON_DEVICES_S if setup.on_devices else _LOST_S
-            # A user outwaits its access point, which may keep a place for it for any time.
+            # A user waits longer than its access point, which may reserve its place for any time.
             is_user = setup.address and factor > 1
             seconds = lost_s if self.has_been_up or is_user else _NEVER_UP_S
             limit = max(round(seconds * setup.rate_hz), 32 * (_SEARCH_SAMPLES + setup.latency))

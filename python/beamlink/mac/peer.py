@@ -1,4 +1,4 @@
-"""All that a station keeps about one far station, for as long as neither of them restarts."""
+"""A station's state for one far station, which lasts until either of them restarts."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -26,9 +26,10 @@ from .transport.interface import PlanningTransport, Transport
 
 
 class Peer:
-    """It serves the peer's grants. Only station A has a beam `manager`, and B follows its orders.
+    """Serves the grants of one far station.
 
-    `session` is the far station's, and 0 until the two have met.
+    Only station A has a beam `manager`, whose orders B follows. `session` is the far station's
+    session number, and is 0 until the two have met.
     """
 
     def __init__(
@@ -49,9 +50,9 @@ class Peer:
         self.is_joined = False
         self.is_present = True  # an access point gives a user only control frames until it answers
         self.status: Status | None = None  # the last that came since both had joined
-        self.far_frames = self.far_count = 0  # transmitted in all, and in its last period
-        self.far_failed = 0  # of those, the ones that it must retransmit from their start
-        self._arrived = self._failed_told = 0
+        self.far_frames = self.far_count = 0  # its frames in all, and in its last period
+        self.far_failed = 0  # its frames that had to be retransmitted from their start
+        self._arrived = self._failed_published = 0
         self._has_found_frames = False  # since its last status
         self.data_pair = SEARCH_PAIR  # of the last data grant
         self._far_transmitted = 0
@@ -80,7 +81,7 @@ class Peer:
 
     @property
     def error_db(self) -> float:
-        """Of the forecasts by which its data goes."""
+        """The standard deviation of the SINR forecasts that this peer's data relies on."""
         offers = self.rank.in_use.values() if self.rank else ()
         return max((offer.error_db for offer in offers), default=self.sender.forecast.error_db)
 
@@ -90,7 +91,7 @@ class Peer:
         self.multiplexer.soundings.expire()
 
     def fill(self) -> Waiting[None]:
-        """Returns once the transmitter holds the frames that the next periods may need."""
+        """Waits until the transmitter holds the frames that the next periods may need."""
         yield from self.sender.fill(self._transport.pipeline, self._frames_ahead)
 
     def join(self, status: Status) -> None:
@@ -177,7 +178,7 @@ class Peer:
 
     @property
     def _frames_ahead(self) -> int:
-        """How many the transmitter should hold. A feed keeps its own until their grant is near."""
+        """How many frames to queue in the transmitter. Live packets wait in their feed instead."""
         sender, setup, lead = self.sender, self.setup, self._transport.lead
         longest = max(setup.longest_period, self._transport.shortest)
         per_period = max(longest // sender.adaptation.shortest_frame, 2 * sender.last_count) + 1
@@ -229,12 +230,13 @@ class Peer:
         beam = self.pairs.of(grant.beams[:1])
         for stream, report in enumerate(reports):
             before = self.receiver.arq.bytes
-            # The receiver counts delays from the span's start. As over the air, the peak goes mid-guard.
+            # The receiver counts delays from the span's start. Put the peak mid-guard, as air
+            # control does for a single stream.
             peak = int(np.argmax(np.abs(report.taps))) if len(report.taps) else 0
             report.first_tap = max(self.setup.frame.format.guard // 2 - peak, 0)
             self.receiver.take_stream(period.number, report)
             facts = {"beam_weights": beam, **Streams.of(grant).as_fields(stream)}
-            self._tell_arrivals(period, grant, time, window, report, before, facts)
+            self._publish_arrivals(period, grant, time, window, report, before, facts)
         if self.rank:
             sinrs_db = self.receiver.of_period(period.number).sinrs_db
             self.rank.learn(period.number, "reverse", sinrs_db)
@@ -255,10 +257,10 @@ class Peer:
         ):
             self._note_reciprocal(pair, float(found_db[-1]), grant.start + grant.length)
             if report.chain_weights is not None:
-                self._follow(pair, report.chain_weights)
-        self._tell_arrivals(period, grant, time, window, report, before, {"beam_weights": beam})
+                self._adopt_rx_weights(pair, report.chain_weights)
+        self._publish_arrivals(period, grant, time, window, report, before, {"beam_weights": beam})
 
-    def _tell_arrivals(
+    def _publish_arrivals(
         self,
         period: Period,
         grant: Grant,
@@ -268,20 +270,20 @@ class Peer:
         before: int,
         facts: dict[str, Any],
     ) -> None:
-        """`before` is how many bytes had arrived before this report."""
+        """Counts a report's arrivals and publishes them. `before` is the bytes received earlier."""
         self._arrived += len(report.received)
         self._has_found_frames |= len(report.places) > 0
         if len(report.received) and len(report.places):
             first, end = time + window.length * (report.places[[0, -1]].astype(int) + [0, 1])
             self.sender.stopwatch.note_arrival(int(first), int(end))
         facts |= {"arrived": len(report.received), "bytes": self.receiver.arq.bytes - before}
-        facts |= {"failed": self.far_failed - self._failed_told, "period": period.number}
+        facts |= {"failed": self.far_failed - self._failed_published, "period": period.number}
         facts |= {
             "time": time,
             "length": grant.length,
             "idle": self._transport.timeline.idle_samples,
         }
-        self._failed_told = self.far_failed
+        self._failed_published = self.far_failed
         kind = "listened" if grant.direction == "forward" else "listened_back"
         self._ports.event(kind, report, rx_weights=window.rx_weights, **facts)
 
@@ -302,7 +304,7 @@ class Peer:
             measured = self.receiver.of_period(period.number)
             has_data = len(measured.sinrs_db) > 0 and not measured.has_streams
             if not has_data and (weights := slots[:1].chain_weights()) is not None:
-                self._follow(grant.beams[0], weights)
+                self._adopt_rx_weights(grant.beams[0], weights)
 
         self._receive_slots(grant, command, rows, take)
 
@@ -325,21 +327,21 @@ class Peer:
 
         self._transport.receive(grant, window, rows, SlotsReport, take)
 
-    def _follow(self, pair: int, chain_weights: np.ndarray) -> None:
-        """A digital array transmits next with the weights that were best for receiving."""
+    def _adopt_rx_weights(self, pair: int, chain_weights: np.ndarray) -> None:
+        """Makes a digital array transmit with the weights that were best for receiving."""
         if self._side.follows_bursts and pair != SEARCH_PAIR and self.pairs.is_tracking:
             self.pairs.weights[pair] = self._side.from_chain_weights(chain_weights)
             if self.manager:
                 self.manager.refinements += 1
 
     def _note_reciprocal(self, pair: int, sinr_db: float, time: int) -> None:
-        """Until its own frames are answered, B takes the SINR to be the same both ways."""
+        """Lets B assume the same SINR in both directions while it has no frames in flight."""
         if not self.manager and not self.sender.flights:
             self.sender.forecast.note(pair, sinr_db, time)
 
 
 def serve_streams(period: Period, grants: Sequence[tuple[Peer, Grant]]) -> Waiting[None]:
-    """Transmits or receives one burst of streams, in which each of these peers has some."""
+    """Transmits or receives one burst of spatial streams, which these peers share."""
     members = [
         Member(peer.multiplexer, grant, peer._window, partial(peer._take_streams, period, grant))
         for peer, grant in grants

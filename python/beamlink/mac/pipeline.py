@@ -1,8 +1,8 @@
-"""What a host's latency does to the MAC: it delays decisions, and costs no air time.
+"""Models the host's latency, which delays the MAC's decisions but costs no air time.
 
-A decision about time t rests on the reports of bursts that ended by t less the latency. The MAC
-waits for those, and does not look at a later one even if it has come. So the radio always has a
-latency's worth of bursts queued, and no outcome depends on the wall's clock.
+A decision about time t uses the reports of bursts that ended by t minus the latency. The MAC waits
+for those, and ignores later ones even if they have come. So the radio always has a latency's worth
+of bursts queued, and no outcome depends on the wall clock.
 """
 
 from collections import deque
@@ -22,7 +22,10 @@ class _Awaited:
 
 
 class Pipeline:
-    """Reports of queues and clocks belong to no burst, and go to their handlers as they come."""
+    """Hands each burst's reports to their callback once the latency has passed.
+
+    Queue, clock and wake reports belong to no burst, and go to their handlers at once.
+    """
 
     def __init__(self, latency: float) -> None:
         self._latency = latency
@@ -35,7 +38,7 @@ class Pipeline:
     def expect(
         self, end: float, then: Callable[..., object], time: int | None = None, *kinds: type
     ) -> None:
-        """`then` will get a report of each kind on the command for `time`, which ends at `end`."""
+        """Registers `then` for one report of each kind on the burst from `time` to `end`."""
         self._awaited.append(_Awaited(end, then, time, kinds))
 
     def after_all(self, then: Callable[[], object]) -> None:
@@ -56,7 +59,7 @@ class Pipeline:
         return (due := self.next_due) is not None and due <= now
 
     def settle(self, now: float) -> Waiting[None]:
-        """Acts on every report that a decision about `now` may know of."""
+        """Handles every report that is due by `now`, waiting for it if necessary."""
         while self.is_due(now):
             first = self._awaited[0]
             while len(first.reports) < len(first.kinds):
@@ -64,7 +67,7 @@ class Pipeline:
             self._awaited.popleft().then(*(first.reports[kind] for kind in first.kinds))
 
     def listen(self) -> Waiting[None]:
-        """Takes in one report."""
+        """Waits for one report, and files it."""
         report = yield
         self.reports_taken += 1
         if isinstance(report, QueueReport):

@@ -1,4 +1,4 @@
-"""How the link runs on radios that have their own clocks, carriers and chains."""
+"""Settings for radios that have independent clocks, carriers and RF chains."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -77,7 +77,7 @@ class RadioSettings(Settings):
 
 @dataclass(eq=False)
 class Radios:
-    """What the controller needs to know of them. On devices, `now` gives A's time in samples."""
+    """What the MAC needs to know about the radios. On devices, `now` gives A's time in samples."""
 
     settings: RadioSettings
     search_samples: int
@@ -87,5 +87,5 @@ class Radios:
     now: Callable[[], float] | None = None
     latency_samples: int = 0
     on_devices: bool = False
-    stands_in: bool = False  # the air goes on without a far station that has left
-    reciprocal: bool = False  # emulated chains with no faults, which need no calibration
+    stands_in: bool = False  # the channel keeps running after the far station leaves
+    reciprocal: bool = False  # emulated chains without impairments need no calibration

@@ -15,7 +15,11 @@ from .status import Measured
 
 
 class Receiver:
-    """`through` is the last period that it has finished, and `measured` the last with a burst."""
+    """Tracks what arrives from one peer.
+
+    `through` is the last period that is completely received, and `measured` has the measurements of
+    the last period that had a burst.
+    """
 
     def __init__(self, frame: FrameSettings, first: int = 0) -> None:
         self._frame, self.arq = frame, ArqReceiver(first)
@@ -24,7 +28,7 @@ class Receiver:
         self._open: Measured | None = None
 
     def of_period(self, period: int) -> Measured:
-        """The measurements of the period that is being received."""
+        """Returns the measurements of the period that is being received."""
         if self._open is None or self._open.period != period:
             self._open = Measured(period)
         return self._open
@@ -39,7 +43,10 @@ class Receiver:
         return measured
 
     def take_stream(self, period: int, report: FramesReport) -> Measured:
-        """Each of a burst's streams adds one SINR. Where no frame was found, it is the field's."""
+        """Records one stream of a burst.
+
+        If no frame was found, its SINR is the training field's.
+        """
         self._note_arrivals(report)
         measured, sinrs_db = self.of_period(period), report.snr_db.astype(float)
         if not len(sinrs_db) and report.field_sinr_db is not None:
@@ -54,7 +61,7 @@ class Receiver:
             self.arq.note_missing(report.missing_shares())
 
     def finish(self, period: int, is_guess: bool) -> None:
-        """What was measured in a period that was guessed may be of other beams, and is dropped."""
+        """Ends a period. A guessed period's measurements are dropped, as the beams may be wrong."""
         self.through = period
         if self._open and not is_guess:
             self.measured = self._open

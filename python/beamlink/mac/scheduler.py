@@ -1,4 +1,4 @@
-"""Station A's scheduler: demands go in, and a period's list of grants comes out."""
+"""Station A's scheduler, which turns the waiting data into each period's grants."""
 
 import math
 from collections import Counter, deque
@@ -21,9 +21,10 @@ from .transport.joining import WINDOW
 
 _IDLE_MODE_FACTOR = 4
 _MAX_BUSY_PERIODS = 256
-# A stalled link transmits data in this many periods between two gaps, to learn of any success.
+# A stalled link tries data in this many periods between two pauses, to notice a recovery.
 _TRIES_BETWEEN_GAPS = 8
-# Data comes first and last, so that each station's measurements are the newest that they can be.
+# Data comes first and last in a period, so that each station's measurements are as fresh as
+# possible.
 _ORDER = [("forward", kind) for kind in (Kind.DATA, Kind.TRN, Kind.SOUNDING, Kind.SLOTS)]
 _ORDER += [("reverse", kind) for kind in (Kind.SLOTS, Kind.TRN, Kind.DATA, Kind.SOUNDING)]
 
@@ -37,7 +38,7 @@ class Scheduler:
         self.number = 0  # of the next period
         self._granted: deque[tuple[int, Demand]] = deque(maxlen=128)  # each with its period
         self._target = self._length = 0.0
-        self._users = 1.0  # for how many a period is long, which rises by degrees
+        self._users = 1.0  # how many users a period is sized for; it rises gradually
         self._traffic_at = self._busy_periods = self._tries = 0
         self._streams, self._fairness = StreamPlanner(setup), ProportionalFair()
         self.has_granted_data = False
@@ -50,7 +51,10 @@ class Scheduler:
         return self._announce(period)
 
     def plan_empty(self, idle: int, is_early: bool) -> Period:
-        """For an access point that has no user. If it `is_early`, none is switched on yet."""
+        """Plans a period for an access point with no users.
+
+        `is_early` means none has started yet.
+        """
         paused = idle * (is_early or self.ahead.is_paced)
         self.ahead.idle_samples += paused
         return self._announce(
@@ -60,7 +64,7 @@ class Scheduler:
     def plan(
         self, peers: Sequence[Peer], is_stalled: bool, missing: int = 0, wake: int | None = None
     ) -> Period:
-        """An access point invites `missing` users in this period, and ends any pause by `wake`."""
+        """Plans the next period. An access point invites `missing` users, and wakes by `wake`."""
         transport, ahead, start = self._transport, self.ahead, self.ahead.time
         demands = {peer: self._demands(peer) if peer.is_present else [] for peer in peers}
         is_waiting = any(demand.frames for own in demands.values() for demand in own)
@@ -76,7 +80,7 @@ class Scheduler:
             peer.number: self._plan_beams(peer, own, idle, has_data)
             for peer, own in demands.items()
         }
-        # Synchronising a pipe's radios takes air time of its own.
+        # Under ideal control, planning the beams may have spent air time on synchronisation.
         start, wait = ahead.time - idle, sum(plan.wait for plan in plans.values())
         grants = [grant for plan in plans.values() for grant in plan.grants]
         control = [g for peer in peers for g in transport.control_grants(plans[peer.number])]
@@ -88,7 +92,7 @@ class Scheduler:
             if (plan := plans[peer.number]).pair is not None and has_data
         ]
         served = [
-            d for d in self._within_the_run(served, by_number) if d.frames or d.may_retransmit
+            d for d in self._share_frame_limit(served, by_number) if d.frames or d.may_retransmit
         ]
         if any(peer.rank for peer in peers):
             grants += self._streams.sounding_grants(self.number, ahead.time, served, by_number)
@@ -107,7 +111,7 @@ class Scheduler:
         is_wanted = bool(waiting or self._transport.lead) and has_data and peer.is_present
         if idle > self._setup.longest_period:
             peer.manager.note_pause(self.number)
-        # A burst of streams shows nothing of the best single beam.
+        # A burst of spatial streams says nothing about the best single beam.
         on_one_beam = waiting - (peer.rank.in_use.keys() if peer.rank else set())
         try:
             return peer.manager.plan(self.number, self.ahead.time, is_wanted, on_one_beam)
@@ -123,7 +127,7 @@ class Scheduler:
         return period
 
     def _demands(self, peer: Peer) -> list[Demand]:
-        """Traffic that is open-ended is taken to go on as it was. A file's end is known."""
+        """Returns a peer's demand in each direction. Live traffic is assumed to keep its rate."""
         sender, far, has_lead = peer.sender, peer.status, bool(self._transport.lead)
         demands = [
             Demand(peer.number, "forward", sender.wanted, 1, sender.is_open_ended),
@@ -150,7 +154,7 @@ class Scheduler:
         return demands
 
     def _pending(self, peer: Peer, direction: Direction) -> int:
-        """The frames that have a grant, which their sender had not used when it last told of them."""
+        """Counts the frames granted since their sender last reported its queue."""
         told = self.number - 1 - self._transport.lead
         if direction == "reverse":
             told = peer.status.period if peer.status else -1
@@ -161,18 +165,16 @@ class Scheduler:
         )
 
     def _frames_granted(self, peer: Peer) -> int:
-        """In the direction that has had more."""
+        """Counts the frames transmitted or granted, in the busier direction."""
         forward = peer.sender.transmitted + self._pending(peer, "forward")
         return max(forward, peer.far_frames + self._pending(peer, "reverse"))
 
     def _pause(self, peers: Sequence[Peer], is_stalled: bool) -> tuple[int, int, bool]:
-        """The silence before this period, the part of it that counts as no traffic, and whether
-        the pause goes on after this period.
-        """
+        """Returns the silence before this period, its idle part, and whether the pause goes on."""
         managers, ahead = [peer.manager for peer in peers if peer.manager], self.ahead
         frames = max(map(self._frames_granted, peers))
         pause = ahead.pause(frames)
-        # A training or a measurement is finished first, unless it never ends.
+        # A training or measurement finishes before any pause, unless it seems never to end.
         self._busy_periods = (self._busy_periods + 1) * any(m.is_busy for m in managers)
         if self._busy_periods and not (is_stalled and self._busy_periods > _MAX_BUSY_PERIODS):
             return 0, 0, pause > self._setup.longest_period
@@ -191,13 +193,13 @@ class Scheduler:
             demand = demand._replace(frame_length=burst.length)
         frames = min(demand.frames, self._setup.max_burst_frames, plan.max_frames or demand.frames)
         if interval := self._setup.schedule.pace_samples:
-            # Frames that are overdue go too, or a slow link would fall ever further behind.
+            # Overdue frames are added, or a slow link would fall ever further behind.
             overdue = self.ahead.time // interval - self._frames_granted(peer)
             frames = min(frames, self._setup.paced_burst_frames + max(overdue, 0))
         return demand._replace(frames=self.ahead.frames_before_end(demand.frame_length, frames))
 
-    def _within_the_run(self, demands: list[Demand], peers: Mapping[int, Peer]) -> list[Demand]:
-        """Each user's demand counts on all that is left of the run's frames, so they must share it."""
+    def _share_frame_limit(self, demands: list[Demand], peers: Mapping[int, Peer]) -> list[Demand]:
+        """Divides what is left of --frames between the users, as each demand assumes all of it."""
         forward = [peers[d.peer] for d in demands if d.direction == "forward" and d.frames]
         if len(forward) < 2 or (allowed := forward[0].sender.frames_allowed) is None:
             return demands
@@ -219,15 +221,17 @@ class Scheduler:
         peers: Sequence[Peer],
         missing: int,
     ) -> list[int]:
-        """While beams are awaited, a period is as short as the latency allows, unless that would
+        """Returns the samples for each demand.
+
+        While beams are awaited, the period is as short as the latency allows, unless that would
         hold up another user.
         """
         transport = self._transport
         overhead = transport.overhead(others, len(demands))
         is_urgent = all(plans[demand.peer].is_urgent for demand in demands)
         is_live = any(demand.is_open_ended for demand in demands)
-        # Each user with a backlog adds the period that it would have alone, but not while one of
-        # them waits for its first beams, as that takes many periods.
+        # Each backlogged user lengthens the period by what it would have alone. That waits until
+        # every user has its first beams, since training takes many periods.
         users = len({demand.peer for demand in demands if not demand.is_open_ended}) + missing
         if not all(peer.manager and peer.manager.has_found_path for peer in peers):
             users = 1
@@ -258,7 +262,7 @@ class Scheduler:
         plans: Mapping[int, BeamPlan],
         peers: Mapping[int, Peer],
     ) -> list[Grant]:
-        """The users of a group pool their shares for one burst."""
+        """Turns shares into data grants. The users of an SDMA group pool theirs for one burst."""
         bursts: dict[object, list[tuple[Demand, int]]] = {}
         for demand, share in zip(demands, shares, strict=True):
             bursts.setdefault((demand.direction, demand.group or demand.peer), []).append(
@@ -288,7 +292,7 @@ class Scheduler:
         return grants
 
     def _note_grant(self, demand: Demand, length: int, peer: Peer) -> bool:
-        """Returns whether a frame fits."""
+        """Records a data grant, and returns whether at least one frame fits in it."""
         assert peer.manager
         if not (frames := length // demand.air_length):
             return False
@@ -302,8 +306,10 @@ class Scheduler:
     def _period_length(
         self, overhead: int, peers: Sequence[Peer], is_live: bool, users: float, is_inviting: bool
     ) -> int:
-        """Stale decisions cost more in a longer period, and the overhead costs less. So the
-        overhead gets a share of the time that grows with the error of the SINR's forecast.
+        """Returns the period's length in samples.
+
+        A longer period has less overhead, but its decisions are staler. So the overhead is allowed
+        a share of the time that grows with the error of the SINR forecast.
         """
         setup, transport = self._setup, self._transport
         if not (setup.needs_sinr or transport.lead):
@@ -323,14 +329,14 @@ class Scheduler:
             error_db = max(peer.error_db for peer in peers)
             share = min(tuning.OVERHEAD_SHARE_PER_ERROR_DB * error_db, tuning.MAX_OVERHEAD_SHARE)
             wanted = overhead / max(share, 1e-9)
-            # Where even such periods could not follow the channel, short ones only cost overhead.
+            # If even such periods could not track the channel, short ones only add overhead.
             age = setup.latency + (transport.lead + 0.5) * min(wanted, longest)
             if all(peer.sender.is_too_fast(age) for peer in peers) and not is_live:
                 wanted = tuning.FAST_FADING_PERIOD_FACTOR * min(wanted, longest)
                 longest = max(longest, min(wanted, setup.period_limit))
             wanted = min(wanted, tuning.PERIOD_GROWTH * self._target or wanted)
         self._target = max(min(wanted, longest), transport.shortest)
-        # Station B guesses that a period whose announcement it has missed is like the last.
+        # Change the length seldom, as B assumes the last one when it misses an announcement.
         change = self._target / max(self._length, 1)
         is_far = max(change, 1 / change) > tuning.PERIOD_HYSTERESIS
         if is_far or self._length > longest or self._target == longest or not transport.lead:

@@ -1,4 +1,4 @@
-"""The data that a station sends to one peer: its bursts, and what became of them."""
+"""The data that a station transmits to one peer: its bursts, and their outcomes."""
 
 import itertools
 from collections import deque
@@ -29,7 +29,7 @@ _MAX_PERIODS_FOR_ACK = 16
 
 @dataclass(eq=False)
 class Flight:
-    """A burst whose outcome is not known yet."""
+    """A transmitted burst whose outcome is not known yet."""
 
     period: int
     pair: int
@@ -48,7 +48,7 @@ class Flight:
 
     @property
     def sizes(self) -> dict[str, Any]:
-        """Its MCS, block and pad, as events name them."""
+        """The burst's MCS, block and pad, as the fields of an event."""
         _, block, pad = self.burst.layout
         named = self.burst.frame.fixed_mcs._asdict() | {"block": block, "pad": pad}
         return {key: value for key, value in named.items() if value}
@@ -68,14 +68,14 @@ class Sender(Backlog):
         super().__init__(direction, frame, ports, packets)
         self._timeline, self._harq = timeline, Harq() if frame.uses_harq else None
         self.stopwatch, self._address = stopwatch, address
-        # The run's limit on frames holds for all the users of an access point together.
+        # An access point replaces this, since --frames counts the frames of all its users.
         self.transmitted_to_all: Callable[[], int] = lambda: self.transmitted
         self.forecast, self.adaptation = Forecast(), LinkAdaptation(timeline, frame, address > 0)
         self.layouts = LayoutChooser(frame)
         self.flights: deque[Flight] = deque()
-        self.transmitted = self.delivered = 0  # frames, of which HARQ's increments are none
-        self.last_count = 0  # of the frames in the last grant
-        self.silent_bursts = 0  # in a row, of which nothing arrived
+        self.transmitted = self.delivered = 0  # frames, not counting HARQ's increments
+        self.last_count = 0  # the frames in the last grant
+        self.silent_bursts = 0  # consecutive bursts of which nothing arrived
         self.stalled_bursts = 0.0  # full bursts' worth of air time since the last progress
         self.change_db = 0.0
         self._far_delivered = 0
@@ -87,13 +87,13 @@ class Sender(Backlog):
 
     @property
     def ready(self) -> int:
-        """The frames that could go now."""
+        """The number of frames that could be transmitted now."""
         waiting = len(self.arq.lost) + len(self.arq.new_frames(self.queue.frames))
         return 0 if self.is_held or self._timeline.is_over else min(waiting, self._frames_left)
 
     @property
     def wanted(self) -> int:
-        """The frames that could go now, and those that wait in the feed."""
+        """The number of frames that are ready, plus those that wait in the feed."""
         return self.ready + self.frames_in_feed * (not self._is_out_of_frames)
 
     @property
@@ -106,7 +106,7 @@ class Sender(Backlog):
 
     @property
     def frames_allowed(self) -> int | None:
-        """What is left of the run's limit, beyond which only increments go."""
+        """The frames left of --frames. After those, only HARQ increments are transmitted."""
         limit = self._timeline.schedule.frames
         return limit and max(limit - self.transmitted_to_all(), 0)
 
@@ -119,7 +119,7 @@ class Sender(Backlog):
         return self._frames_left == 0 or self._timeline.is_over
 
     def is_too_fast(self, age: float) -> bool:
-        """Whether the channel is a new one after that many samples."""
+        """Whether the channel decorrelates within that many samples."""
         return (
             self.forecast.correlation < tuning.MIN_CORRELATION
             and self.layouts.tap_speed * age > 0.25
@@ -135,7 +135,10 @@ class Sender(Backlog):
         return self.adaptation.choose(predicted, layout, self.is_fed, room, WINDOW)
 
     def take(self, period: int, grant: Grant, max_frames: int) -> Flight | None:
-        """The frames for a grant, or None if none fits. The command still lacks its weights."""
+        """Returns the burst for a grant, or None if no frame fits.
+
+        Its command has no weights yet.
+        """
         pair, self.last_count = grant.beams[0], 0
         burst = self.next_burst(pair, grant.start, grant.length, min(self.ready, max_frames))
         if not (count := self._timeline.frames_that_fit(burst.length, burst.frames)):
@@ -146,7 +149,7 @@ class Sender(Backlog):
     def take_streams(
         self, period: int, grant: Grant, slot: int, max_frames: int
     ) -> tuple[int, list[Flight]]:
-        """The spans that it fills of a grant of streams, and each stream's frames, which it reserves.
+        """Reserves frames for a grant of streams. Returns the spans used and each stream's burst.
 
         Each stream starts a slot later than the last, so that no two preambles coincide.
         """
@@ -187,7 +190,7 @@ class Sender(Backlog):
         return Flight(period, pair, burst, predicted, command, sequences, segments)
 
     def reserve(self, flight: Flight) -> None:
-        """Notes that its frames go, so that no other flight takes them."""
+        """Marks a burst's frames as transmitted, so that no other burst takes them."""
         self.arq.take(flight.sequences)
         if self._harq is not None and flight.segments:
             self._harq.launch(flight.segments)
@@ -197,7 +200,7 @@ class Sender(Backlog):
         )
 
     def launch(self, flight: Flight, time: int, beam: Complexes) -> None:
-        """Notes that the radio has taken a burst which was reserved."""
+        """Records that the radio has accepted a reserved burst."""
         flight.time, flight.idle = time, self._timeline.idle_samples
         self.flights.append(flight)
         fields = {"begun": int(flight.segments.begins.sum())} if flight.segments else {}
@@ -206,14 +209,14 @@ class Sender(Backlog):
         self._event("sent", flight, flight.command, pair=flight.pair, beam_weights=beam, **fields)
 
     def acknowledge(self, status: Status) -> None:
-        """Settles every burst that the far station has finished receiving."""
+        """Records the outcome of every burst that the far station has finished receiving."""
         for flight in self.flights:
             if status.measured and status.measured.period == flight.period:
                 flight.measured = status.measured
         settled = []
         while self.flights and (flight := self.flights[0]).period <= status.through:
             shares = status.ack.missing_shares(flight.sequences)
-            # A list that was cut short gets more room in a later period.
+            # A truncated acknowledgement gets more room in a later period, so wait for that.
             if None in shares and status.through - flight.period < _MAX_PERIODS_FOR_ACK:
                 break
             settled.append((self.flights.popleft(), shares))
@@ -225,7 +228,7 @@ class Sender(Backlog):
             self._settle(flight, shares, size)
 
     def restart(self) -> None:
-        """For a far station that has forgotten all that it received, and all its beams."""
+        """Starts again for a far station that has restarted, and so lost its frames and beams."""
         self.arq = ArqSender(self.rewind())
         self._harq = None if self._harq is None else Harq()
         self.flights.clear()
@@ -272,14 +275,15 @@ class Sender(Backlog):
         self._event("received", flight, arrivals=useful.astype(int), bytes=size, **counts, **fields)
 
         self.silent_bursts = 0 if useful.any() else self.silent_bursts + 1
-        # With a budget the run ends anyway, so a link that loses most frames may go on.
+        # With --frames or --stop the run ends anyway, so any arrival counts as progress.
         has_budget = schedule.frames or schedule.stop_samples
         has_moved = arrivals.any() if has_budget else self.arq.acknowledged > oldest
         share = count * flight.burst.length / (schedule.run_frames * self.frame.frame_samples)
         self.stalled_bursts = 0 if has_moved else self.stalled_bursts + min(share, 1)
 
     def _learn(self, flight: Flight, measured: Measured, sinrs_db: Reals) -> None:
-        # A header is found down to about 0 dB, and lower still on the sturdiest frames.
+        # Guess a low SINR for frames not found: headers decode down to about 0 dB, or lower at the
+        # most robust MCSs.
         sinrs_db = np.nan_to_num(sinrs_db, nan=max(min(flight.predicted.sinr_db - 3, 0), -12))
         burst, last = flight.burst, sinrs_db[3 * len(sinrs_db) // 4 :]
         self.forecast.learn(flight.predicted, sinrs_db)

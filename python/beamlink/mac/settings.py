@@ -1,4 +1,4 @@
-"""What the two stations agree on beforehand."""
+"""The settings that the two stations agree on beforehand."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ MODULATIONS: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "25
 CODINGS = ("none", "conv", "ldpc", "ldpc-5/8", "ldpc-3/4", "ldpc-13/16", "ldpc-1/4", "nr-ldpc")
 NR_LDPC, USUAL_CODE_RATE = "nr-ldpc", 0.5
 EQUALISERS = ("mmse", "iterative")
-# IEEE 802.11ad's single-carrier ladder, by its numbers.
+# IEEE 802.11ad's single-carrier MCSs, by their numbers.
 MCS = {
     "1": ("bpsk", "ldpc-1/4"),
     "2": ("bpsk", "ldpc"),
@@ -41,7 +41,10 @@ MAX_FRAME_SAMPLES = 2**24
 
 
 class Mcs(NamedTuple):
-    """Only nr-ldpc has a `code_rate`, as the other codings' names say theirs."""
+    """A modulation and coding scheme.
+
+    Only nr-ldpc has a `code_rate`; other codes' rates are fixed.
+    """
 
     modulation: str
     coding: str
@@ -58,7 +61,7 @@ def mcs_name(modulation: str, coding: str, code_rate: float | None = None) -> st
 
 
 def _find_mcs(name: object) -> dict[str, Any]:
-    """By its number, or by the name that a report gives it."""
+    """Looks up an MCS by its 802.11ad number, or by its name in a report."""
     text = str(name).lower().removeprefix("mcs").strip()
     names = {mcs_name(m, c): (m, c) for m in MODULATIONS for c in CODINGS}
     if found := re.fullmatch(rf"({'|'.join(MODULATIONS)})\+{NR_LDPC}(?:-([0-9./]+))?", text):
@@ -82,7 +85,7 @@ def _as_mcs(name: object, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_number(code_rate: Any) -> Any:
-    """A code rate is mostly written as a fraction."""
+    """Converts a code rate such as "3/4" to a number, and returns anything else unchanged."""
     found = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([1-9][0-9]{0,8})\s*", str(code_rate))
     return int(found[1]) / int(found[2]) if found else code_rate
 
@@ -163,7 +166,7 @@ class FrameSettings(Settings):
 
     def __post_init__(self) -> None:
         if self.mcs is not None and str(self.mcs).lower() != "none":
-            # It is another way to give the two, which alone are kept.
+            # `mcs` is shorthand for the modulation and the coding, so only those are stored.
             given = {"modulation": self.modulation, "coding": self.coding}
             given = {
                 key: value for key, value in given.items() if value != getattr(FrameSettings, key)
@@ -182,7 +185,10 @@ class FrameSettings(Settings):
         if self.block * self.pad > MAX_FRAME_SAMPLES:
             raise SettingError("pad", f"times the block must be at most {MAX_FRAME_SAMPLES}")
         if self.frame_samples > MAX_FRAME_SAMPLES:
-            raise SettingError("frame_bytes", f"makes frames of over {MAX_FRAME_SAMPLES} samples")
+            raise SettingError(
+                "frame_bytes",
+                f"makes frames of over {MAX_FRAME_SAMPLES} samples; lower it, or raise the block",
+            )
 
     @staticmethod
     def _check_coding(coding: str, code_rate: object, harq: object) -> None:
@@ -196,7 +202,10 @@ class FrameSettings(Settings):
         return f"{mcs}, {self.block}+{self.pad}, {self.frame_bytes} B"
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
-        """To name a size or a part of the MCS is to fix it, unless its `adapt` key is named too."""
+        """Returns a changed copy.
+
+        Giving a size or a part of the MCS fixes it, unless its `adapt` key is given too.
+        """
         changes = by_name(type(self), changes)
         if str(changes.get("mcs")).lower() != "none":
             changes |= _as_mcs(changes.pop("mcs"), changes)
@@ -207,7 +216,7 @@ class FrameSettings(Settings):
         )
         if self.coding != "none" and (names_code_rate or changes.get("harq") is True):
             changes = {"coding": NR_LDPC, **changes}
-        # Another coding has its own code rate.
+        # Any coding but nr-ldpc has a fixed code rate, so an earlier code_rate is cleared.
         is_other = str(changes.get("coding", NR_LDPC)).lower().replace("_", "-") != NR_LDPC
         changed = super().updated({**pins, **({"code_rate": None} if is_other else {}), **changes})
         if str(changes.get("coding", "")).lower() == "none":
@@ -216,7 +225,7 @@ class FrameSettings(Settings):
 
     @property
     def fixed_mcs(self) -> Mcs:
-        """The MCS that it has unless it adapts."""
+        """The MCS that is used when link adaptation is off."""
         return Mcs(self.modulation, self.coding, self.nr_code_rate if self.is_nr else None)
 
     @property
@@ -238,7 +247,7 @@ class FrameSettings(Settings):
 
     @property
     def _is_plain(self) -> bool:
-        """With a fixed MCS that has no LDPC code, the link is the paper's: nothing in it adapts."""
+        """Whether the MCS is fixed and has no LDPC code. Then, as in the paper, nothing adapts."""
         return not self.adapts() and self.coding in ("none", "conv")
 
     @property
@@ -255,12 +264,12 @@ class FrameSettings(Settings):
         return any(map(self.picks, _SIZES))
 
     def for_true_taps(self, is_auto: bool) -> Self:
-        """Block errors are counted for one size of block, and by default for one MCS."""
+        """Returns the settings for --true-taps, with fixed sizes and by default a fixed MCS."""
         pins = {f"adapt_{size}": False for size in _SIZES}
         return self.updated(pins | {"adapt": self.adapts(is_auto), "harq": bool(self.harq)})
 
     def fits(self, modulation: str, coding: str, code_rate: float | None = None) -> bool:
-        """Whether a frame of that MCS is within the limit."""
+        """Whether a frame at that MCS is within MAX_FRAME_SAMPLES."""
         return self.samples_at(Mcs(modulation, coding, code_rate)) <= MAX_FRAME_SAMPLES
 
     @property
@@ -277,7 +286,7 @@ class FrameSettings(Settings):
     def samples_with(
         self, frame_bytes: int, block: int, pad: int, has_address: bool = False
     ) -> int:
-        """Of a frame that has sizes of its own, where 0 is the format's."""
+        """Returns the samples in a frame of these sizes. A block or pad of 0 means the format's."""
         return self._samples(self.fixed_mcs, frame_bytes, block, pad, has_address)
 
     def _samples(
@@ -440,13 +449,18 @@ class ScheduleSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.window_samples is None) != (self.period_samples is None):
-            raise SettingError("window_samples", "and period_samples go together")
+            raise SettingError(
+                "window_samples", "and the period (--window and --period) must be given together"
+            )
         if (self.window_samples or 0) > (self.period_samples or 0):
-            raise SettingError("window_samples", "must be at most the period")
+            raise SettingError(
+                "window_samples",
+                f"is {self.window_samples}; it must be at most the period, {self.period_samples}",
+            )
         if self.window_samples and self.pace_samples:
             raise SettingError(
                 "pace_samples",
-                "cannot go with windows, which already decide when frames are transmitted",
+                "cannot be used with --window, which also times the frames; leave one out",
             )
 
 

@@ -1,4 +1,4 @@
-"""All that a station is told beforehand. It holds no channel, unless a study gives it a genie."""
+"""A station's configuration. It has no access to the channel, except through a genie."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,14 +14,17 @@ from .settings import ControlSettings, FrameSettings, ScheduleSettings
 
 
 def transmitted_streams(schedule: ScheduleSettings, chains: int, is_access_point: bool) -> int:
-    """The most that a station with these RF chains transmits at once."""
+    """Returns the maximum streams that a station with this many RF chains transmits at once."""
     is_open = schedule.streams == "auto" or (is_access_point and schedule.multiple_access == "sdma")
     return min(MAX_STREAMS if is_open else int(schedule.streams), chains)
 
 
 @dataclass(eq=False)
 class Setup:
-    """`stations` has the arrays and the present method. A `persistent` station never gives up."""
+    """Everything that a station is told before it starts.
+
+    `stations` has the arrays and the present method. A `persistent` station never gives up.
+    """
 
     stations: Stations
     frame: FrameSettings
@@ -42,7 +45,7 @@ class Setup:
 
     @property
     def max_streams(self) -> int:
-        """Between these two stations."""
+        """The maximum number of spatial streams between these two stations."""
         chains = min(self.stations.tx_array.rf_chains, self.stations.rx_array.rf_chains)
         return transmitted_streams(self.schedule, chains, False)
 
@@ -59,24 +62,27 @@ class Setup:
 
     @property
     def tracks(self) -> bool:
-        # Finding a user's method reads its file, and this is asked many times in a period.
+        # Cached, since looking up a user's method reads its file, and this is called often.
         if self._tracks[0] is not (options := self.stations.options):
             self._tracks = options, tracks(options)
         return self._tracks[1] and not (self.genie and self.genie.beams)
 
     @property
     def needs_sinr(self) -> bool:
-        """Whether any decision rests on the SINR. On the paper's own link, none does."""
+        """Whether any decision depends on the SINR. On the paper's link, none does."""
         return self.tracks or self.frame.adapts()
 
     @property
     def period_limit(self) -> int:
-        """Under ideal control no option sets it, and a host works less for long periods."""
+        """The hard limit on a period's samples.
+
+        Under ideal control it is long, to spare the CPU.
+        """
         return self.control.tdd_period_samples if self.stations.over_air else 2**20
 
     @property
     def longest_period(self) -> int:
-        """Unless the overhead or fast fading calls for more, up to the limit."""
+        """The usual limit on a period's samples. Overhead or fast fading may extend it."""
         if self.control.tdd_period_samples > ControlSettings.tdd_period_samples:
             return self.period_limit
         return min(self.period_limit, math.ceil(tuning.MAX_PERIOD_S * self.rate_hz))
@@ -90,7 +96,7 @@ class Setup:
 
     @property
     def paced_burst_frames(self) -> int:
-        """Those of a burst of paced traffic that is on time. The pause after it goes by them."""
+        """The frames in an on-time burst of paced traffic, which set the pause after it."""
         seconds, interval = self.schedule.resolution_s, self.schedule.pace_samples
         if not (seconds and interval):
             return self.max_burst_frames

@@ -1,4 +1,4 @@
-"""The loop that every station runs, whether its control crosses the air or a pipe."""
+"""The main loop of a station, under both air control and ideal control."""
 
 import enum
 from collections import deque
@@ -19,22 +19,22 @@ from .sender import Sender
 from .setup import Setup
 from .status import Flag, Status
 from .stopwatch import Stopwatch
-from .transport.interface import PlanningTransport, ProtocolError, Transport
+from .transport.interface import RAISE_SIGNAL, PlanningTransport, ProtocolError, Transport
 
 
 class State(enum.Enum):
     SEARCHING = enum.auto()  # it has no contact with its peer
-    JOINING = enum.auto()  # it has, but one of them does not know the other's session yet
+    JOINING = enum.auto()  # in contact, but one station lacks the other's session
     CONNECTED = enum.auto()
     CLOSING = enum.auto()  # both have finished, and station A is saying so
     CLOSED = enum.auto()
 
 
 class Station:
-    """Station A owns the link's clock and the scheduler. Station B follows its grants.
+    """One station's MAC. Station A owns the link's clock and scheduler, and B follows its grants.
 
-    `session` tells this run of the station from any other, and so must differ after a restart.
-    An access point has one for each user, gives them all its `scheduler`, and runs them itself.
+    `session` identifies this run of the station, and so must differ after a restart. An access
+    point has one Station for each user, gives them all its `scheduler`, and runs them itself.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Station:
             self.scheduler = Scheduler(setup, transport, self.air, self.patience)
         self.link_up_time: int | None = None  # of the first data, in the link's busy time
         self.joined_time: int | None = None  # when the stations first had each other's sessions
-        self.is_full: Callable[[], bool] = lambda: False  # whoever takes its packets lags
+        self.is_full: Callable[[], bool] = lambda: False  # whether the packets' consumer lags
         self._requests: Requests = deque()
         self._gain_flag = self._misses = self._closing_beacons = 0
         self._past_far_frames = self._past_far_failed = 0
@@ -75,12 +75,12 @@ class Station:
 
     @property
     def is_awaited(self) -> bool:
-        """Whether it has data for a far station that may still come for it."""
+        """Whether this station still has data for a far station that may yet appear."""
         return self.state is not State.CLOSED and not self.sender.complete
 
     @property
     def far_complete(self) -> bool:
-        """Whether all that the far station had to send has arrived."""
+        """Whether all the far station's data has arrived."""
         return self.peer.far_flags & (Flag.COMPLETE | Flag.RESUMED) == Flag.COMPLETE
 
     @property
@@ -98,7 +98,7 @@ class Station:
 
     @property
     def longest_pause(self) -> int:
-        """The most that paced traffic, or windows, leave between two bursts. It is 0 if none did."""
+        """The longest pause between bursts of paced or windowed traffic, or 0 if there was none."""
         schedule = self._setup.schedule
         paced = (schedule.pace_samples or 0) * self._setup.paced_burst_frames
         return (paced or schedule.period_samples or 0) * (self.air.idle_samples > 0)
@@ -109,33 +109,38 @@ class Station:
         return self.peer.receiver.arq.bytes
 
     def ask_for_training(self, options: MethodOptions | None = None) -> None:
-        """From any thread: train at the next chance, and from then on with these options."""
+        """Requests a training, with these options from then on. Any thread may call this."""
         if not self.scheduler:
-            raise InputError("station A decides when to train, and by which method")
+            raise InputError(
+                "only station A can start a training or change the method; ask station A"
+            )
         if options:
             find_method(options.name)
         self._requests.append(options)
 
     def note_new_gain(self) -> None:
-        """From any thread: this station's RX gain has changed, so calibrate and train again."""
+        """Requests a calibration and a training after an RX gain change.
+
+        Any thread may call this.
+        """
         if self.peer.manager:
             self.peer.manager.note_new_gain()
         else:
             self._gain_flag ^= Flag.GAIN.value
 
     def connect(self, far_session: int) -> None:
-        """For a transport that needs no search, as it cannot lose a message."""
+        """Connects without a search, for ideal control, which cannot lose a message."""
         self.peer.session, self.peer.is_joined, self.state = far_session, True, State.CONNECTED
 
     def resume(self) -> None:
-        """For another run of the flowgraph, which may bring more packets."""
+        """Prepares for another run of the flowgraph, which may bring more packets."""
         self.sender.queue.ended, self.peer.status = False, None
         self.state, self._closing_beacons = State.SEARCHING, 0
         self._is_resuming = True
         self.transport.resume()
 
     def run(self) -> Waiting[None]:
-        """Ends when both stations have finished. Raises RunError when it gives up."""
+        """Runs until both stations have finished. Raises RunError if it gives up."""
         transport = self.transport
         yield from transport.start()
         self.patience.progress_at = self.air.time
@@ -150,10 +155,10 @@ class Station:
                 self._check_patience()
         transport.leave()
         if self.sender.transmitted and not self.sender.delivered and self.scheduler:
-            raise self._given_up()
+            raise self._give_up_error()
 
     def take_status(self, status: Status | None) -> None:
-        """The transport calls this for each of the peer's control frames, or with None if lost."""
+        """Handles one of the peer's control frames. The transport passes None for a lost one."""
         if self.state in (State.CLOSING, State.CLOSED):
             return
         if status is None:
@@ -162,7 +167,7 @@ class Station:
                 self.state = State.SEARCHING
             return
         if status.session != self.peer.session:
-            self._meet(status.session)
+            self._start_session(status.session)
         peer, self._misses, self.state = self.peer, 0, State.JOINING
         if status.far_session != self.session:
             return
@@ -177,14 +182,16 @@ class Station:
             self.state = State.CLOSED if status.flags & Flag.CLOSING else State.CONNECTED
 
     def admit(self, is_progress: bool = False) -> None:
-        """For an access point whose user has asked to join."""
+        """Starts joining a user that has asked this access point to admit it."""
         self.state, self._misses = State.JOINING, 0
         if is_progress:
             self.patience.progress_at = max(self.patience.progress_at, self.air.time)
 
     def pass_period(self, may_give_up: bool) -> None:
-        """For an access point whose user is missing. Once the run's frames are spent it waits no
-        longer, but for the few windows in which a user that was never up may still join.
+        """Lets a period pass at an access point whose user is missing.
+
+        Once --frames is used up it stops waiting, except for a few search windows in which a user
+        that was never up may still join.
         """
         self._note_progress()
         is_spent, waited = (
@@ -198,7 +205,7 @@ class Station:
             and self._setup.schedule.give_up_s is None
             and waited > 8 * self.transport.search_samples
         ):
-            raise self._given_up()
+            raise self._give_up_error()
         elif may_give_up or self.air.is_over:
             self._check_patience()
 
@@ -253,16 +260,18 @@ class Station:
         parts = self._setup, self.transport.side, self.sender, self.transport, self._ports
         return Peer(self._setup.address, session, *parts, self._requests)
 
-    def _meet(self, session: int) -> None:
-        """A far station that is new, or that has started again and so has forgotten everything."""
+    def _start_session(self, session: int) -> None:
+        """Starts a session with a far station that is new, or has restarted and lost its state."""
         old = self.peer
         if old.session:
             self.stopwatch.note_new_clock()
             unsure = self.sender.arq.fresh - self.sender.arq.acknowledged
-            self._tell("restarted", frames_unconfirmed=unsure, frames_dropped=old.receiver.arq.held)
+            self._publish_state(
+                "restarted", frames_unconfirmed=unsure, frames_dropped=old.receiver.arq.held
+            )
             self.sender.restart()
         elif self._setup.persistent and self.scheduler and not self.scheduler.has_granted_data:
-            # How long the far station took to start says nothing of the link.
+            # The wait for the far station to start is counted as idle, not as the link's air time.
             self.scheduler.ahead.idle_samples += self.air.busy_samples
             self.air.idle_samples = self.air.time
             self.air.samples = self.air.control_samples = 0
@@ -271,10 +280,10 @@ class Station:
         self.peer = self._new_peer(session)
 
     def start_afresh(self) -> None:
-        """After a message that makes no sense, it takes a new session, as after a restart."""
+        """Takes a new session number, as after a restart, to recover from an invalid message."""
         self.transport.counts["damaged"] += 1
         self.session, self.state = self.session % (NUMBERS - 1) + 1, State.SEARCHING
-        self._meet(0)
+        self._start_session(0)
 
     # Progress.
 
@@ -306,13 +315,16 @@ class Station:
         is_admitted = self._setup.address and self.scheduler and self.state is State.JOINING
         if peer.is_joined and self._is_down != self._is_lost and not is_admitted:
             self._is_down = self._is_lost
-            self._tell("down" if self._is_down else "up", waiting=is_waiting)
+            self._publish_state("down" if self._is_down else "up", waiting=is_waiting)
         is_joining = self.state is State.JOINING and patience.has_been_up
         is_down = self._is_lost and patience.has_met | peer.is_joined or is_joining
         self.stopwatch.read(is_down and not self._have_both_finished, is_waiting)
 
     def _check_patience(self) -> None:
-        """Only station A gives up. B just ends, once A must have done so or have finished."""
+        """Ends a link that has waited too long.
+
+        Only A raises an error; B waits longer, and closes.
+        """
         now, patience = self.air.time, self.patience
         if self.state is State.SEARCHING and not self.scheduler:
             self._note_progress()
@@ -322,7 +334,7 @@ class Station:
                 self.state = State.CLOSED
         elif self.state is State.SEARCHING and self.air.is_over:
             if not patience.has_been_up:
-                raise self._given_up()
+                raise self._give_up_error()
             self.state = State.CLOSED
         elif self.scheduler and (self._is_lost or self.is_stalled):
             has_run_out = patience.has_run_out(now, self.sender.stalled_bursts)
@@ -330,24 +342,30 @@ class Station:
                 # The flowgraph was paused as the link ended, so B has only now ended that run.
                 self.state = State.CLOSED
             elif has_run_out and not self.air.is_over:
-                raise self._given_up()
+                raise self._give_up_error()
 
-    def _given_up(self) -> RunError:
+    def _give_up_error(self) -> RunError:
         sender, manager = self.sender, self.peer.manager
         if self.state is State.SEARCHING or not self.peer.is_joined:
             cause = self.transport.why_silent
         elif manager and not manager.has_found_path:
             cause = manager.why_no_path
         elif manager and manager.is_lost:
-            cause = "the SINR behind the best beams is too low for the sturdiest MCS"
+            cause = (
+                "even with the best beams, the SINR is too low for the most robust MCS; "
+                f"{RAISE_SIGNAL}, or try --nulling against an interferer"
+            )
         else:
-            cause = f"frames{'' if self.peer.is_waiting or sender.transmitted else ' from B'} fail their CRC"
+            origin = "" if self.peer.is_waiting or sender.transmitted else " from station B"
+            cause = f"the stations are in contact, but data frames{origin} fail their CRC"
+            cause += f"; {RAISE_SIGNAL}"
+            if not self._setup.frame.adapts():
+                cause += ", or choose a more robust MCS"
         seconds = (self.air.time - self.patience.progress_at) / self._setup.rate_hz
-        return RunError(
-            f"gave up after {seconds:.3g} s with no progress, when {sender.delivered} of "
-            f"{sender.transmitted} frames had arrived: {cause}"
-        )
+        tally = f" ({sender.delivered} of {sender.transmitted} frames arrived)"
+        tally = tally if sender.transmitted else ""
+        return RunError(f"gave up after {seconds:.3g} s with no progress{tally}: {cause}")
 
-    def _tell(self, state: str, **fields: Any) -> None:
+    def _publish_state(self, state: str, **fields: Any) -> None:
         times = {"time": self.air.time + self.stopwatch.offset, "offset": self.stopwatch.offset}
         self._ports.event("link", station=self.name, state=state, **times, **fields)

@@ -1,4 +1,4 @@
-"""What a station tells its peer once in every period, whichever transport carries it."""
+"""The status that a station sends its peer once in every period, under either kind of control."""
 
 import enum
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from .layout import Dispersion
 class Flag(enum.IntFlag):
     JOINED = 1  # each station has the other's session
     FINISHED = 2  # it will transmit no more data
-    COMPLETE = 4  # and all that it had has arrived
+    COMPLETE = 4  # all its data has arrived
     OPEN_ENDED = 8  # a packet may come at any time
     CLOSING = 16  # both stations have finished
     RESUMED = 32  # its first packets went to an earlier session
@@ -28,7 +28,7 @@ class Measured:
     """What a station measured of its peer's bursts in one period."""
 
     period: int
-    # Of each part of the data grant, or of each of its streams, and NaN where no frame was found.
+    # The SINR in each part of the data grant, or of each stream. NaN means no frame was found.
     sinrs_db: Reals = field(default_factory=lambda: np.zeros(0))
     change_db: float = 0.0  # the RMS change of the SINR from one frame to the next
     dispersion: Dispersion | None = None
@@ -39,7 +39,10 @@ class Measured:
 
 @dataclass(eq=False)
 class Status:
-    """Counts wrap. Frames of the periods up to `through` are lost unless `ack` covers them."""
+    """One period's status, whose counters wrap around.
+
+    Frames of the periods up to `through` are lost unless `ack` covers them.
+    """
 
     flags: int
     session: int
@@ -52,7 +55,7 @@ class Status:
     ack: BlockAck
     measured: Measured | None = None
     control_sinr_db: float = nan  # of the last control frame that it received
-    # Station B alone tells the rest.
+    # Only station B fills in the remaining fields.
     step: int = 0  # the last training step that it has done
-    frames: int = 0  # that wait for a grant
+    frames: int = 0  # the frames that wait for a grant
     frame_length: int = 1  # the samples that each would take

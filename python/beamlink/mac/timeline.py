@@ -1,26 +1,26 @@
-"""The TDD timeline: how far the air is used, what it was spent on, and when the traffic pauses."""
+"""The TDD timeline: the link's clock, what the air time was spent on, and the traffic's pauses."""
 
 from .grants import Period
 from .settings import FrameSettings, ScheduleSettings
 
 
 class Timeline:
-    """All times are samples on the link's clock."""
+    """Keeps the link's time and its air-time counters, all in samples."""
 
     def __init__(self, frame: FrameSettings, schedule: ScheduleSettings) -> None:
         self.format, self.schedule = frame.format, schedule
         self.slot_samples: int = self.format.slot_samples() + schedule.switch_samples
         self.span_samples = schedule.align_samples or 0  # of --align; 0 if there is none
         self.time = 0
-        self.samples = 0  # that bursts and the gaps between them took
-        self.control_samples = 0  # the part of those that control frames and gaps took
-        self.idle_samples = 0  # that passed because there was no traffic
+        self.samples = 0  # the time spent on bursts and the gaps between them
+        self.control_samples = 0  # the part of `samples` spent on control frames and gaps
+        self.idle_samples = 0  # the time that passed with no traffic
         self.feedback_bytes = 0
-        self.side_channel_bytes = 0  # that crossed between the stations, but not over the air
+        self.side_channel_bytes = 0  # exchanged by ideal control, not over the air
 
     @property
     def busy_samples(self) -> int:
-        """The time for which the link has had the air."""
+        """The link's time so far, without the idle time."""
         return self.time - self.idle_samples
 
     @property
@@ -32,7 +32,7 @@ class Timeline:
         return bool(self.schedule.pace_samples or self.schedule.window_samples)
 
     def pause(self, frames_transmitted: int) -> int:
-        """How long it is until traffic that is paced, or has windows, offers its next frame."""
+        """Returns the samples until paced or windowed traffic offers its next frame."""
         schedule, time = self.schedule, frames_transmitted * (self.schedule.pace_samples or 0)
         if schedule.window_samples and schedule.period_samples:
             windows, into = divmod(self.busy_samples, schedule.window_samples)
@@ -49,7 +49,7 @@ class Timeline:
         self.time = max(time, self.time)
 
     def frames_before_end(self, length: int, count: int) -> int:
-        """Limits a burst to the window and the run. The frame that is under way is finished."""
+        """Limits a burst's frames to --window and --stop. A frame that has begun may finish."""
         window, stop = self.schedule.window_samples, self.schedule.stop_samples
         lefts = [window - self.busy_samples % window] if window else []
         lefts += [stop - self.time] if stop else []
@@ -64,13 +64,13 @@ class Timeline:
         return self.time
 
     def frame_length(self, samples: int) -> int:
-        """From one frame's start to the next in a burst, which may fill each span evenly."""
+        """Returns a burst's frame spacing, stretched if that fills each --align span evenly."""
         span = self.span_samples
         per_span = span // samples
         return span // per_span if per_span and span % per_span == 0 else samples
 
     def frames_that_fit(self, length: int, count: int) -> int:
-        """A burst goes on past the end of a span only if a frame starts there."""
+        """Limits a burst's frames so that none of them crosses the end of an --align span."""
         span = self.span_samples
         if not span or length > span:
             return count

@@ -1,25 +1,26 @@
-"""Every tuned number of the MAC, with its reason and what it was measured to gain.
+"""The MAC's tuned constants, each with its reason and its measured effect.
 
-Each comment ends with what another value costs, which mostly takes the rule out. Where none was
-measured, the rule rests on its reason alone. benchmarks/tuning.py has the links, and measures
-each again. The modules read these as they run, so a study may set them.
+Most comments end with the cost of another value, usually one that disables the rule. The quoted
+links are in benchmarks/tuning.py, which measures each cost again. A constant with no figure rests
+on its reason alone. The modules read these at run time, so a study may change them.
 """
 
 # The length of a TDD period.
 
-# A decision takes effect four periods after its cause, so this bounds the pause at a blocker.
+# The usual limit on a period. A decision takes effect four periods after its cause, so this
+# bounds the outage at a blocker.
 # With no limit, the link "USRP, blocker" has 314 % more outage.
 MAX_PERIOD_S = 0.033
 # A period grows past that if control frames and TRN fields would take more of it than this.
 # At 1, the link "USRP, weak" has 4 % less goodput.
 MAX_OVERHEAD_SHARE = 0.25
-# They get this share for each dB by which the SINR's forecast errs, as a dB is worth about 5 %.
+# The overhead's share of the time for each dB of forecast error, as a dB is worth about 5 %.
 # At 0, the link "Doppler" has 22 % less goodput.
 OVERHEAD_SHARE_PER_ERROR_DB = 0.05
-# From one period to the next. A sudden change costs a period, so long ones have to be earned.
+# A period is at most this many times the last, since a sudden channel change wastes a whole one.
 # With no limit, no cost was measured on the link "Doppler".
 PERIOD_GROWTH = 1.15
-# Over the air the length stays until it is off by this factor, so that station B can guess it.
+# Under air control a period's length is kept until it is off by this factor, so B can guess it.
 # At 1, the link "lossy" has 9 % less goodput.
 PERIOD_HYSTERESIS = 1.4
 # Periods are this much longer on a channel that is too fast to follow anyway.
@@ -41,7 +42,7 @@ IDLE_MODE_AFTER_S = 2.0
 # At -3, the link "USRP, 1 Hz" has 36 % less goodput.
 CONTROL_SINR_DB = 3.0
 # Until it is measured, a control frame's SINR is taken to be this far under the data's, as its
-# modem keeps to one path. At 0, a 2x2 link on software B210s was lost after some of its trainings.
+# modem uses one path only. At 0, a 2x2 link on software B210s was lost after some of its trainings.
 CONTROL_MODEM_LOSS_DB = 4.0
 # A control frame gets a second lobe on a backup beam if it keeps this much more than it needs.
 # Without it, the link "USRP, blocker" has 430 % more outage.
@@ -61,28 +62,28 @@ SEARCH_GAP_SHARE = 0.125
 # The bursts over which the forecast averages.
 # At 2, no cost was measured on the link "Doppler".
 FORECAST_MEMORY = 16
-# One error counts for no more than this, so that a blocker's edge does not pass for fading.
+# A forecast error is clipped to this, so that a blocker's edge is not mistaken for fading.
 # At 100, no cost was measured on the link "blocker".
 MAX_ERROR_DB = 8.0
 # NR's ladder keeps this margin. Near its threshold the decoder takes many more iterations.
 # At 0, the link "default" has 65 % more CPU time.
 NR_MARGIN_DB = 0.5
-# A frame that fails is worth this share of what it brought. The rest goes on the increment.
+# A failed frame is credited with this share of its information. The rest pays for the increment.
 # At 0, the link "USRP, 20 Hz" has 5 % less goodput.
 HARQ_CREDIT = 0.7
-# Live traffic values a frame at its chance to this power, as each loss costs a round trip.
+# Live traffic raises a frame's chance of arrival to this power, as each loss costs a round trip.
 # At 1, the link "live" has 199 % more increments.
 LIVE_LOSS_POWER = 15
-# The outer loop lowers the SINR by this for each frame that fails against the odds.
+# The outer loop lowers the SINR by this for each frame that fails unexpectedly.
 # At 0, the link "distortion" has 92 % less goodput.
 OUTER_LOOP_STEP_DB = 0.1
-# It forgets over so many frames, so that a faster MCS gets another try.
+# The outer loop forgets over this many frames, so that a faster MCS gets another try.
 # Without it, the link "fast fading, ARQ" has 22 % less goodput.
 OUTER_LOOP_MEMORY_FRAMES = 500
 # An increment that must not cost another round trip has this much more, as a share of its payload.
 # At 0, the link "live" has 24 % more increments.
 URGENT_INCREMENT_MARGIN = 0.1
-# A smaller part of a frame is not worth the header that a further segment takes.
+# A segment smaller than this share of a frame is not worth its header.
 # At 1, no cost was measured on the link "USRP, 20 Hz".
 MIN_SEGMENT_SHARE = 0.25
 
@@ -100,7 +101,7 @@ TRIAL_STEP_RAD = 0.35
 # The share of the time for trainings that only look for paths which were not there before.
 # At 0, no cost was measured on the link "walk".
 ROUTINE_TRAINING_SHARE = 0.005
-# Once the best pair is this far below what the last training left, they get the next share.
+# Training becomes urgent once the best pair is this far below its SINR after the last training.
 # Without it, the link "walk" has 10 % less goodput.
 RETRAIN_DROP_DB = 5.0
 # The share of the time for trainings on a link that is in trouble.
@@ -109,19 +110,19 @@ URGENT_TRAINING_SHARE = 0.05
 # A weak link averages each probe over more slots, until their noise costs only this share.
 # Without it, the link "weak" has 10 % less goodput.
 TRAINING_NOISE_LOSS = 0.05
-# Beams made from angles outlast a fade, so only so many lost bursts say that they are wrong.
+# Beams made from path angles survive a fade, so it takes this many lost bursts to retrain.
 # At 1, no cost was measured on the link "MPG".
 SILENT_BURSTS_FOR_ANGLES = 8
 
 # Streams and users.
 
-# More streams must carry this many times as much as one, which is the surer of the two.
+# Several streams must promise this many times the throughput of one, which is the safer choice.
 STREAMS_GAIN_NEEDED = 1.05
 # Until a number of streams has been tried, their SINRs are taken to be this far under the model's.
 STREAM_MODEL_LOSS_DB = 1.0
 # A span ends when the streams' leakage into each other has, on average, this share of their noise.
 LEAK_IN_SPAN = 0.25
-# Soundings take this share of the air, unless streams are in use on a channel that moves.
+# Soundings take this share of the air time, unless streams are in use on a channel that moves.
 SOUNDING_SHARE = 0.005
 # A channel moves if its taps change by more than this in a period, which is an error of -20 dB.
 STILL_CHANGE_IN_PERIOD = 0.1
@@ -130,7 +131,7 @@ FAIRNESS_PERIODS = 3
 
 # The sizes of a frame.
 
-# A block is up to this many pads long, so that the pad takes little of the air.
+# A block is up to this many pads long, so that the pad takes little air time.
 # At 1, the link "CDL-C" has 9 % less goodput.
 BLOCK_PER_PAD = 32
 # The equaliser holds the taps still through a block. This much change leaves an error of -34 dB.

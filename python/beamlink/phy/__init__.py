@@ -1,1 +1,1 @@
-"""The parts of the PHY that handle so few samples that NumPy is fast enough."""
+"""The parts of the PHY that handle few enough samples to be written in NumPy."""

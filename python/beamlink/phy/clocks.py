@@ -1,4 +1,4 @@
-"""How B's clock and carrier stand to A's, and the estimators that find it out.
+"""The offsets of B's clock and carrier from A's, and their estimators.
 
 A's radio defines the link's time: symbol t peaks at its sample 2t. Transmitters correct
 nothing. Each receiver resamples and removes the CFO as the commands say.
@@ -15,10 +15,10 @@ from ..common.shapes import Complexes, Integers, Reals
 SAMPLES_PER_SYMBOL: int = _native.samples_per_symbol
 
 # The largest of a million noise cells is about 14 times their mean.
-_FOUND_OVER_MEAN = 30
-# The SFO may wander by as much as this many symbols, or this many intervals, can measure.
-_RATE_MEMORY, _INTERVALS_REMEMBERED = 2**19, 8
-_MAX_RATE_ERROR = 1e-3
+_DETECTION_THRESHOLD = 30
+# The SFO estimate remembers about this many symbols, or this many intervals if that is longer.
+_SFO_MEMORY_SYMBOLS, _INTERVALS_REMEMBERED = 2**19, 8
+_MAX_SFO = 1e-3
 _SAME_SHAPE = 0.85
 _LARGEST_SAMPLE = 1e12
 
@@ -54,7 +54,7 @@ class _SfoFilter:
         if since != self._until:
             self._timing_variance, self._covariance, self._offset = 1.0, 0.0, 0.0
         span, self._until = float(until - since), until
-        self.variance += span / max(_RATE_MEMORY, _INTERVALS_REMEMBERED * span) ** 3
+        self.variance += span / max(_SFO_MEMORY_SYMBOLS, _INTERVALS_REMEMBERED * span) ** 3
         covariance = self._covariance + span * self.variance
         timing_variance = self._timing_variance + span * (self._covariance + covariance)
         surprise, kept = drift - self._offset, 1 / (1 + timing_variance)
@@ -66,7 +66,7 @@ class _SfoFilter:
 
 @dataclass
 class Clocks:
-    """The strongest path is kept on tap `lag`, with room for earlier ones before it."""
+    """B's timing, SFO and CFO. The strongest path is kept on tap `lag`, after any earlier ones."""
 
     lag: int
     time: float = 0  # a symbol of the link's time
@@ -78,8 +78,8 @@ class Clocks:
 
     @property
     def knows_rate(self) -> bool:
-        """Well enough that a path stays on its tap through a run."""
-        return self._sfo.variance < 2 / (_RATE_MEMORY / 8) ** 2
+        """Whether the SFO is known well enough for a path to stay on its tap through a burst."""
+        return self._sfo.variance < 2 / (_SFO_MEMORY_SYMBOLS / 8) ** 2
 
     def at_b(self, time: float) -> float:
         return self.arrival + self.step * (time - self.time)
@@ -101,21 +101,21 @@ class Clocks:
         )
 
     def shift(self, time: int, symbols: float) -> None:
-        """What was transmitted at `time` came this much later than expected."""
+        """Corrects the timing, given that what was transmitted at `time` came `symbols` late."""
         self.arrival, self.time = self.at_b(time) + self.step * symbols, time
 
     def learn_rate(self, drift_symbols: float, since: float, until: float) -> None:
-        """A path that was on its tap at `since` has come so much late by `until`."""
+        """Updates the SFO from how far a path drifted between `since` and `until`."""
         step = self.step * (1 + self._sfo.update(drift_symbols, since, until))
         self.step = SAMPLES_PER_SYMBOL * min(
-            max(step / SAMPLES_PER_SYMBOL, 1 - _MAX_RATE_ERROR), 1 + _MAX_RATE_ERROR
+            max(step / SAMPLES_PER_SYMBOL, 1 - _MAX_SFO), 1 + _MAX_SFO
         )
 
 
 def find_burst(
     received: Complexes, burst: Complexes, max_frequency: float, repeats: int = 1
 ) -> tuple[int, float] | None:
-    """Where a known burst starts, and its frequency in cycles a symbol. None if it is not there.
+    """Returns a known burst's start and its CFO in cycles a symbol, or None if it is not found.
 
     The burst may be one sequence `repeats` times over, with any signs.
     """
@@ -135,15 +135,15 @@ def find_burst(
         rows = (powers[:lags] for powers in correlate(burst, shifts))
         peaks, starts, means = np.transpose([(p.max(), p.argmax(), p.mean()) for p in rows])
         best = int(np.argmax(peaks))
-        is_there = peaks[best] > _FOUND_OVER_MEAN * means.mean()
+        is_there = peaks[best] > _DETECTION_THRESHOLD * means.mean()
         return (int(starts[best]), int(shifts[best]) / size) if is_there else None
 
     # A frequency is a shift of the spectrum. Steps of half a cycle over the burst lose under 1 dB.
     stride = size // (2 * len(burst))
-    most = int(max_frequency * size / stride)
-    shifts = stride * np.arange(-most, most + 1)
-    if most > 4 * repeats > 4:
-        # One repeat needs far fewer steps, and unless the burst is faint it tells where to look.
+    max_steps = int(max_frequency * size / stride)
+    shifts = stride * np.arange(-max_steps, max_steps + 1)
+    if max_steps > 4 * repeats > 4:
+        # One repeat needs far fewer frequency steps, and narrows the search unless it is faint.
         length, coarse = len(burst) // repeats, shifts[::repeats]
         peaks = [
             sum(powers[i * length :][:lags] for i in range(repeats)).max()  # type: ignore[union-attr]
@@ -156,7 +156,7 @@ def find_burst(
 
 
 def shift_between(before: Complexes, now: Complexes) -> float | None:
-    """How many taps later one response lies than another. None unless it has the same shape."""
+    """Returns how many taps `now` lags `before`, or None if the responses differ in shape."""
     matches = np.correlate(now, before, "full")
     place = _native.peak_near(matches, int(np.argmax(np.abs(matches))))
     match = abs(np.sinc(place - np.arange(len(matches))) @ matches)
@@ -165,7 +165,7 @@ def shift_between(before: Complexes, now: Complexes) -> float | None:
 
 
 def slot_phases(taps: Complexes) -> Reals:
-    """The unwrapped phase of each of [slots, delays], which all measure one channel."""
+    """Returns each slot's unwrapped phase, from taps [slots, delays] of one channel."""
     strongest = taps[np.argmax(np.sum(np.abs(taps) ** 2, axis=1))]
     shape = np.exp(-1j * np.angle(taps @ strongest.conj())) @ taps
     return np.unwrap(np.angle(taps @ shape.conj()))

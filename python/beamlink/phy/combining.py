@@ -1,4 +1,4 @@
-"""From the samples or the taps of several RF chains to one stream, with interferers nulled."""
+"""Combines the samples or taps of several RF chains into one stream, and nulls interferers."""
 
 from collections.abc import Iterator
 
@@ -8,22 +8,23 @@ from .. import _native
 from ..common.shapes import Complexes, Reals
 from ..training.sounding import detect, whitening
 
-# Room for three interferers that are stronger than the far station.
+# This allows for three interferers that are stronger than the far station.
 _MAX_EIGENBEAMS = 4
 _LARGEST_SAMPLE = 1e12
 _KEPT_PATH_SHARE = 0.36  # of the strongest path's power
 
 
 def best_weights(taps: Complexes, covariance: Complexes) -> Complexes:
-    """The weights w of unit norm for which wᴴ x has the best SINR, from taps [chains, any]."""
+    """Returns the unit weights w that maximise the SINR of wᴴ x, from taps [chains, any]."""
     return _native.best_weights(taps, covariance)
 
 
 def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
-    """The strongest directions of [chains, n] samples, each as one stream. One chain is itself.
+    """Yields a stream for each of the strongest eigenbeams of samples [chains, n].
 
     This is for a search, in which a signal's time and CFO are not known. Each stream has the
-    array's gain toward one source, and a null toward any that is much stronger.
+    array's gain toward one source, and a null toward any that is much stronger. The samples of a
+    single chain pass unchanged.
     """
     if samples.ndim == 1:
         yield samples
@@ -36,12 +37,12 @@ def eigenbeams(samples: Complexes) -> Iterator[Complexes]:
 def toward_sequence(
     samples: Complexes, known: Reals, reach: int, expected: int | None = None
 ) -> tuple[Complexes, Complexes] | None:
-    """The stream to decode a known sequence from, which starts within `reach` samples, and the
-    stream to time it by. It is None if the sequence is not there.
+    """Combines the chains toward a known sequence that starts within `reach` samples.
 
-    Each stream shows one path and nulls the others. The first shows the strongest. The second keeps
-    to the path at the `expected` start while that is strong, so that a clock does not hop.
-    The samples must have been through usable().
+    Returns a stream to decode and a stream for timing, or None if the sequence is not found. Each
+    stream keeps one path and nulls the others. The first has the strongest path. The second stays
+    on the path at the `expected` start while that is strong, so that the clock does not hop. The
+    samples must have been through usable().
     """
     # Importing scipy.signal here would take so long that a radio's next burst came late.
     from scipy import fft
@@ -71,5 +72,5 @@ def _covariance(samples: Complexes) -> Complexes:
 
 
 def usable(samples: Complexes) -> Complexes:
-    """A sample that is not finite, or whose power is not, would drown all the others."""
+    """Zeroes samples that are huge or not finite, which would drown all the others."""
     return np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, 0).astype(np.complex64)

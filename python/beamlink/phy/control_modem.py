@@ -1,4 +1,4 @@
-"""The control PHY: the convolutional code in QPSK, or in BPSK spread by 1 to 16, behind a sync word.
+"""The control PHY: a sync word, then the convolutional code in QPSK, or BPSK spread by 1 to 16.
 
 lib/kernels/phy/control_modem.cc modulates and decodes each frame. This file adds what is needed
 less often: the search for a frame whose time and CFO are unknown, and the combining of RF chains.
@@ -21,12 +21,12 @@ SPREADS: tuple[int, ...] = (QPSK, 1, 2, 4, 8, 16)
 SYNC_CHIPS = 256  # for each unit of spreading
 _HALF = 2048  # the sync word repeats after this, so that it shows at any CFO
 _CRC_BYTES = 4
-# A frame of the widest spread is long enough for a free clock to drift by over a symbol in it.
+# The SFOs to try, since a frame at the largest spreading factor can drift by over a symbol.
 _SFOS = tuple(1e-6 * ppm for ppm in (0, 20, -20, 40, -40, 60, -60, 80, -80, 100, -100))
 
 
 class Reception(NamedTuple):
-    """All but `payload` is None if the CRC failed."""
+    """A received control frame. If its CRC failed, `payload` is None and the rest means nothing."""
 
     payload: bytes | None
     taps: Complexes | None = None  # by delay from the first sample, at the frame's middle
@@ -51,12 +51,11 @@ def demodulate(
     sfos: Sequence[float] = (0.0,),
     expected: int | None = None,
 ) -> Reception | None:
-    """Of a frame that lies wholly within the samples. None if its sync word is not there.
+    """Decodes a frame that lies wholly within the samples. Returns None if no sync word is found.
 
-    The samples of several RF chains, [chains, n], are first combined toward the sync word,
-    and the taps show the path at the `expected` sample if that is strong.
-    Each of `sfos`, a share of the symbol rate, is tried until the CRC passes, and then a RAKE
-    receiver that follows the channel.
+    The samples of several RF chains, [chains, n], are first combined toward the sync word, and the
+    taps show the path at the `expected` sample if that is strong. Each of `sfos`, a fraction of the
+    symbol rate, is tried until the CRC passes, and then a RAKE receiver that tracks the channel.
     """
     chips, streams = _frame_chips(size, spread), (samples, samples)
     if samples.ndim > 1:
@@ -71,7 +70,7 @@ def demodulate(
 def scan(
     samples: Complexes, size: int, guard: int, max_frequency: float
 ) -> Iterator[tuple[int, Reception]]:
-    """The whole frames of the widest spread, at any time, CFO and SFO, the latest first.
+    """Yields the frames of the largest spreading factor at any time, CFO and SFO, latest first.
 
     With each comes the sample that its delays count from, which is a guard before its start.
     """
@@ -91,10 +90,10 @@ def scan(
 
 
 def _find_syncs(samples: Complexes, max_frequency: float) -> Iterator[tuple[int, float]]:
-    """The start and the CFO of each sync word of the widest spread, the latest first.
+    """Yields the start and CFO of each sync word of the largest spreading factor, latest first.
 
-    Its two halves give the time roughly, and the CFO up to whole cycles a half (Schmidl and Cox).
-    A search over those cycles, on the halves' sum, gives the rest.
+    The word's two halves give the rough time, and the CFO modulo one cycle per half (Schmidl and
+    Cox). A search over the whole cycles, on the halves' sum, gives the rest.
     """
     from scipy import fft
 
@@ -142,7 +141,7 @@ def _chips(count: int) -> Reals:
 
 @lru_cache(32)
 def _frame_chips(size: int, spread: int) -> Reals:
-    """The sync word, and then the code that scrambles the frame's body."""
+    """Returns the sync word, followed by the code that scrambles the frame's body."""
     sync = SYNC_CHIPS * (spread or 1)
     chips = _chips(_HALF + frame_symbols(size, spread) - sync)
     return np.concatenate([np.resize(chips[:_HALF], sync), chips[_HALF:]])

@@ -1,4 +1,4 @@
-"""From the slots of a burst to a training's measurements."""
+"""Turns the slots of a burst into a training's measurements."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from .clocks import slot_phases
 from .combining import best_weights
 
 _SLOT_CHIPS: int = _native.FrameFormat.slot_chips
-_SLOTS_TO_A_REFERENCE = 4
+_SLOTS_PER_REFERENCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Slots:
 
     @classmethod
     def of(cls, report: Any) -> "Slots":
-        """From a receiver's report of the kind `slots`."""
+        """Reads a receiver's report of the kind `slots`."""
         shape, covariances = (len(report.noise), report.chains, -1), report.chain_covariance
         taps = report.taps.astype(complex).reshape(shape)
         return cls(taps, report.noise, None if covariances is None else covariances.reshape(shape))
@@ -48,7 +48,7 @@ class Slots:
         return Slots(self.taps[places], self.noise[places], covariances)
 
     def chain_weights(self) -> Complexes | None:
-        """Those that combine several RF chains for the best SINR, if a signal stands out."""
+        """Returns the weights that combine the RF chains for the best SINR, if there is a signal."""
         if self.covariances is None or not np.isfinite(self.noise).all():
             return None
         if not taps_found(*self.one_stream()).any():
@@ -59,7 +59,7 @@ class Slots:
         return best_weights(taps, self.covariances.mean(axis=0))
 
     def one_stream(self) -> tuple[Complexes, Reals]:
-        """The taps [slots, delays] and the noise of slots that all have one pair of beams.
+        """Returns the taps [slots, delays] and the noise of slots that all use one beam pair.
 
         Several chains are combined for the best SINR.
         """
@@ -70,7 +70,7 @@ class Slots:
         return weights.conj() @ self.taps, np.where(np.isnan(self.noise), np.nan, noise)
 
     def measurement(self, rx_weights: Complexes, repeats: int) -> Measurement:
-        """Of slots in which each probe came `repeats` times in a row.
+        """Returns the measurement of slots in which each probe came `repeats` times in a row.
 
         `rx_weights` has a row for each probe. A digital array may have several probes in a slot.
         """
@@ -96,15 +96,15 @@ class Slots:
 
 
 def taps_found(taps: Complexes, noise: Reals) -> Flags:
-    """Those that stand out in slots of one pair of beams."""
+    """Flags the taps that stand above the noise, in slots that all use one beam pair."""
     return detect(np.sum(np.abs(taps) ** 2, axis=0), len(taps), float(np.mean(noise)) / _SLOT_CHIPS)
 
 
 class References:
-    """Slots of known beams go between the others, and tell how the carrier's phase moved."""
+    """Reference slots on known beams, placed between the others to track the carrier's phase."""
 
     def __init__(self, slots: int) -> None:
-        self._before = np.append(np.arange(0, slots, _SLOTS_TO_A_REFERENCE), slots)
+        self._before = np.append(np.arange(0, slots, _SLOTS_PER_REFERENCE), slots)
         self.places = self._before + np.arange(len(self._before))
         self.total = slots + len(self.places)
 
@@ -112,7 +112,10 @@ class References:
         return np.insert(rows.astype(complex), self._before, known, axis=0)
 
     def remove(self, slots: Slots, shown: Complexes) -> Slots:
-        """`shown` has the references' taps that stand out. With none, the phase is left as it came."""
+        """Corrects the carrier's phase and drops the reference slots.
+
+        `shown` has the references' significant taps. If there are none, the phase is not corrected.
+        """
         every = np.arange(self.total)
         if shown.any():
             turns = np.exp(-1j * np.interp(every, self.places, slot_phases(shown)))

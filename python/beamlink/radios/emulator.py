@@ -15,10 +15,10 @@ from .zmq.settings import RemoteSettings
 
 
 class LocalEmulator(Radio):
-    """Each user of an access point has a channel each way. The access point gets their sum."""
+    """The emulated channels, one each way for each user. An access point receives their sum."""
 
     in_flowgraph = serves_users = True
-    # A station that is alone meets the same emulator as a service.
+    # A lone station connects to the same emulator as a service.
     port = staticmethod(RemoteEmulator.port)
 
     def __init__(
@@ -53,9 +53,9 @@ class LocalEmulator(Radio):
 def add_uplink_sum(
     flowgraph: Any, plan: Bench, uplinks: list[Any], width: int, vector_stream: bool = False
 ) -> Any:
-    """The block that adds up an access point's users, each `width` streams wide, and its noise.
+    """Adds a block that sums the users' uplinks, each `width` streams wide, and adds the noise.
 
-    It is None on a link of two stations.
+    Returns None on a link of two stations.
     """
     if not plan.users:
         return None

@@ -1,4 +1,4 @@
-"""What a scenario is used for, on which it rests whether an option has any effect."""
+"""How a scenario is being run, which decides whether each option has any effect."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,10 @@ from .users import has_access_point, user_scenario
 
 @dataclass(frozen=True)
 class Use:
-    """It has the scenario's fields too. A station that is `alone` emulates no channel."""
+    """A scenario and how it is run. The scenario's fields can be read from this object too.
+
+    A station that is `alone` emulates no channel.
+    """
 
     scenario: Scenario
     over_air: bool
@@ -37,7 +40,7 @@ class Use:
 
 
 def use_of(scenario: Scenario) -> Use:
-    """As `beamlink link` has it."""
+    """Returns the scenario's use under `beamlink link`."""
     is_real = scenario.radio_kind.on_devices and not scenario.schedule.feedback
     usual = "air" if is_real or has_access_point(scenario) else "ideal"
     return Use(scenario, (scenario.control.mode or usual) == "air")

@@ -1,4 +1,4 @@
-"""Station A's beam management for one peer: it asks the policy, and carries out the answer."""
+"""Station A's beam management for one peer: it asks the policy, and carries out the action."""
 
 from collections import deque
 from collections.abc import Container
@@ -22,7 +22,7 @@ from ..messages import Direction, Pending, Ports
 from ..sender import Sender
 from ..setup import Setup
 from ..status import Status
-from ..transport.interface import BeamPlan, Order, PlanningTransport
+from ..transport.interface import RAISE_SIGNAL, BeamPlan, Order, PlanningTransport
 from .calibrator import Calibrator
 from .periodic import USUAL_RETRAIN_FRAMES, Periodic
 from .policy import Action, Observation, PairState, Policy
@@ -31,21 +31,23 @@ from .tracking import SectorSweep, Tracking
 from .user_policy import UserPolicy
 
 _NUMBERS_PER_TRAINING = 8
-# Below the sturdiest MCS by this much, not even a header is read.
-_HOPELESS_DB = 3.0
+# This far below the SINR of the lowest MCS, not even a frame's header can be decoded.
+_OUTAGE_MARGIN_DB = 3.0
 
 
 def policy_for(setup: Setup) -> Policy:
     options, schedule = setup.stations.options, setup.schedule
     if make := find_method(options.name).policy:
         if not setup.tracks:
-            raise InputError(f"{options.name} is a policy, which --genie leaves nothing to decide")
+            raise InputError(
+                f"{options.name} is a beam policy, and --genie bypasses it; leave out --genie"
+            )
         return UserPolicy(options.name, make)
     if setup.tracks:
         kind = SectorSweep if options.name.lower() == "sector-sweep" else Tracking
         return kind(schedule.retrain_frames)
     follows = find_method(options.name).follows_fading
-    # Beams are stale after each pause of paced traffic.
+    # Beams go stale during each pause of paced traffic, so it retrains for every burst.
     usual = follows * (setup.paced_burst_frames if schedule.pace_samples else USUAL_RETRAIN_FRAMES)
     return Periodic(usual if schedule.retrain_frames is None else schedule.retrain_frames, follows)
 
@@ -70,21 +72,23 @@ class BeamManager:
         self._present: int | None = None
         self._newest: int | None = None
         self._control: tuple[int, ...] = (SEARCH_PAIR,)
-        self._valid_from = 0  # the first period whose TRN field would be news
+        self._valid_from = 0  # TRN fields of earlier periods are out of date
         self._training: Pending[None] | None = None
         self._found: deque[bool] = deque(maxlen=4)  # whether the last trainings found a path
-        self._trained_at = self._cost = self._repeats = self._failures = self._first_pair = 0
+        self._trained_at = self._training_samples = self._repeats = self._failures = (
+            self._first_pair
+        ) = 0
         self._slots = self._trn_slots = self._wait = self._turn = 0
         self._trained_db: float | None = None
         self._has_switched, self._control_db = False, 0.0
         self.frames_since_training = self.refinements = 0
         self.is_lost = False  # when they were last measured, no pair could have carried a frame
-        self.is_hopeless = False  # and no training has ended since
-        self.why_no_path = "training finds no path above the noise"
+        self.is_hopeless = False  # is_lost, with no training since
+        self.why_no_path = f"beam training finds no path above the noise; {RAISE_SIGNAL}"
 
     @property
     def is_busy(self) -> bool:
-        """Whether a training or a measurement is awaited."""
+        """Whether a training or a measurement of new beams is in progress."""
         return self._training is not None or bool(self._unchecked)
 
     @property
@@ -92,7 +96,7 @@ class BeamManager:
         return any(self._found)
 
     def stream_pairs(self, count: int) -> tuple[int, ...]:
-        """Those whose beams the chains of a hybrid array take: the data's, and its best backups."""
+        """Returns the pairs for a hybrid array's RF chains: the data's and its best backups."""
         records = self._sender.forecast.records
         if self._present is None or self._present not in self._pool or self.is_hopeless:
             return ()
@@ -101,12 +105,15 @@ class BeamManager:
         return self._present, *sorted(best)
 
     def note_new_gain(self) -> None:
-        """From any thread: a station's RX gain has changed, so calibrate and train again."""
+        """Requests a calibration and a training after an RX gain change.
+
+        Any thread may call this.
+        """
         self._calibrator.note_new_gain()
         self._requests.append(None)
 
     def note_pause(self, period: int) -> None:
-        """What was measured before this period is too old to go by."""
+        """Marks all measurements from before this period as out of date."""
         if self._setup.needs_sinr:
             self._unchecked, self._valid_from = list(self._pool), period
 
@@ -120,7 +127,7 @@ class BeamManager:
         if measured is None or measured.period < self._valid_from:
             return
         grant = pairs.trn_grant(measured.period)
-        # With no pairs yet, the field was planned for a far station that has since restarted.
+        # An empty pool means that the TRN field was planned before the far station restarted.
         if grant and self._pool and len(measured.levels_db) == len(grant.beams):
             self._valid_from = measured.period + 1
             if 0 < measured.best_trial <= grant.detail[0]:
@@ -129,12 +136,15 @@ class BeamManager:
             self._take_levels(grant.start + grant.length, levels_db)
 
     def plan(self, period: int, time: int, is_wanted: bool, data: Container[Direction]) -> BeamPlan:
-        """`data` has the directions in which frames wait. With no use for beams, it starts nothing."""
-        self._go_on()
+        """Returns the beams and the training grants for one period.
+
+        `data` has the directions in which frames wait. No training starts unless `is_wanted`.
+        """
+        self._advance_training()
         action = self.policy.decide(self._observe(period, time))
         if is_wanted and not self._training and (action.train or self._requests):
-            self._training, self._cost = self._train(max(action.train, 1)), 0
-            self._go_on()
+            self._training, self._training_samples = self._train(max(action.train, 1)), 0
+            self._advance_training()
             if not self._training:
                 # A genie's beams are for this moment, so data waits until station B has them.
                 action = Action()
@@ -145,7 +155,7 @@ class BeamManager:
         if (is_wanted or self._unchecked) and not grants and action.check:
             grants = self._trn_grants(action, data if pair is not None else ())
         if self._training:
-            self._cost += self._transport.overhead(grants, 0)
+            self._training_samples += self._transport.overhead(grants, 0)
         wait, self._leader.wait, self._wait = self._leader.wait + self._wait, 0, 0
         is_training = self._training is not None
         return BeamPlan(
@@ -188,7 +198,7 @@ class BeamManager:
             sender.silent_bursts,
             self.frames_since_training,
             self._timeline.busy_samples - self._trained_at,
-            self._cost,
+            self._training_samples,
             self._repeats,
             -np.inf if self._trained_db is None else self._trained_db,
             self._failures,
@@ -197,7 +207,7 @@ class BeamManager:
         )
 
     def _data_pair(self, action: Action) -> int | None:
-        """Until a trained pair is known to work, data may go on the one that the search found."""
+        """Chooses the data's beam pair. Until a trained pair is ready, it may be the search's."""
         setup = self._setup
         if self.is_hopeless:
             return None
@@ -211,7 +221,7 @@ class BeamManager:
         return action.pair
 
     def _choose_control(self, action: Action) -> None:
-        """Control frames keep to the wide beams until a pair is known to serve them better."""
+        """Chooses the control frames' beams: the wide ones, until a pair is known to be better."""
         forecast, stations = self._sender.forecast, self._setup.stations
         record = forecast.records.get(action.pair) if action.pair else None
         if not (action.pair and record and stations.over_air):
@@ -220,12 +230,12 @@ class BeamManager:
         if self._setup.tracks:
             is_better = record.latest_db > min(wide_db, needed_db)
         else:
-            # Beams that are not tracked go stale, which the wide ones never do.
+            # Trained beams go stale without tracking, and wide ones do not, so ask for a margin.
             is_better = wide_db < needed_db + 3 and record.latest_db > wide_db + 3
         can_split = not any(
             stations.array(station).constraint.stored is not None for station in STATION_NAMES
         )
-        # A second lobe halves the power at each station, which control frames must have to spare.
+        # A second lobe halves the power at each station, so control frames need 6 dB to spare.
         self._control, self._control_db = (action.pair,), min(record.mean_db, record.latest_db)
         if (
             action.backup
@@ -237,10 +247,14 @@ class BeamManager:
             self._control = (SEARCH_PAIR,)
 
     def _trn_grants(self, action: Action, data: Container[Direction]) -> list[Grant]:
-        """The two stations take turns to try beams. A digital array learns more from any burst."""
+        """Returns this period's TRN grants, in which the stations take turns to try new beams.
+
+        A digital array needs no trials, as any burst shows it the best weights.
+        """
         check, slot = action.check[:MAX_PAIRS_IN_GRANT], self._timeline.slot_samples
         trials = [0, 0]
-        # Turns go by fields, and not by periods, of which paced traffic refines in every other.
+        # The turn changes with each refining field. Paced traffic refines only in every other
+        # period, so turns by period would leave one station out.
         self._turn ^= action.refine
         if action.refine and self._needs_trials(STATION_NAMES[self._turn]):
             trials[self._turn] = 2
@@ -275,8 +289,9 @@ class BeamManager:
             self._drop_duplicates()
         if not self._unchecked:
             best_db = max(forecast.records[pair].latest_db for pair in self._pool)
-            is_weak = best_db < self._sender.adaptation.min_sinr_db - _HOPELESS_DB
-            # A link that has transmitted nothing yet tries, so that its report has a burst to show.
+            is_weak = best_db < self._sender.adaptation.min_sinr_db - _OUTAGE_MARGIN_DB
+            # A link that has transmitted nothing yet tries anyway, so that its report has a burst
+            # to show.
             may_stop = self._setup.frame.adapts() and self._sender.transmitted > 0
             self.is_lost = self.is_hopeless = is_weak and may_stop
             if self._trained_db is None:
@@ -286,13 +301,16 @@ class BeamManager:
         facts |= {"fast": forecast.correlation < tuning.MIN_CORRELATION and forecast.error_db > 1.5}
         slots, self._trn_slots = self._trn_slots, 0
         action = "check" if self._setup.tracks else "probe"
-        self._tell("tracked", slots, action=action, switched=self._has_switched, **facts)
+        self._publish("tracked", slots, action=action, switched=self._has_switched, **facts)
         if self.refinements:
-            self._tell("tracked", 0, action="refine", switched=False, **facts)
+            self._publish("tracked", 0, action="refine", switched=False, **facts)
         self._has_switched, self.refinements = False, 0
 
     def _drop_duplicates(self) -> None:
-        """Of pairs that serve one path, the better stays. A policy with no backups keeps one."""
+        """Keeps only the best pair for each path.
+
+        Without tracking, only the newest pair is kept.
+        """
         records, kept = self._sender.forecast.records, dict[int, Beams]()
         ranked = sorted(self._pool, key=lambda n: -records[n].latest_db - 0.1 * (n == self._newest))
         for pair in ranked if self._setup.tracks else [self._newest or 0]:
@@ -302,7 +320,7 @@ class BeamManager:
 
     # Training.
 
-    def _go_on(self) -> None:
+    def _advance_training(self) -> None:
         if self._training and next(self._training, True):
             self._training = None
 
@@ -324,19 +342,19 @@ class BeamManager:
         is_in_trouble = self.is_hopeless or self._sender.silent_bursts > 0
         self._wait += yield from self._calibrator.prepare_training(is_in_trouble)
         self._slots, began, fed_back = 0, timeline.time, timeline.feedback_bytes
-        self._first_pair = self._free_numbers()
+        self._first_pair = self._free_pair_numbers()
         if (genie := setup.genie) and genie.beams and (beams := self._solve_for_truth(genie)):
             trained: Trained = yield from self._perform("load", loaded=beams)
         else:
             trained = yield from self._perform("train", repeats)
-        self._admit(trained)
+        self._add_to_pool(trained)
         self._trained_at, self._repeats, self._trained_db = timeline.busy_samples, repeats, None
         self.frames_since_training = self._sender.silent_bursts = 0
         self._found.append(trained.found_path)
         facts = {"tx_weights": trained.beams.tx, "rx_weights": trained.beams.rx}
         facts |= self._leader.paths.fields(trained)
         fed_back = timeline.feedback_bytes - fed_back
-        self._tell(
+        self._publish(
             "trained",
             self._slots,
             time=began,
@@ -345,16 +363,18 @@ class BeamManager:
             **facts,
         )
 
-    def _free_numbers(self) -> int:
-        """The first of the next block of numbers that no pair in the pool has."""
+    def _free_pair_numbers(self) -> int:
+        """Returns the first of the next block of pair numbers that is not in use."""
         size, first = _NUMBERS_PER_TRAINING, self._first_pair
         while any(pair // size * size == first for pair in [*self._pool, self._first_pair]):
             first = first % (256 - size) + size
         return first
 
-    def _admit(self, trained: Trained) -> None:
-        """Beside the new pairs, the present one stays, and so does the one that was once the best,
-        as its path may be blocked for now.
+    def _add_to_pool(self, trained: Trained) -> None:
+        """Adds a training's beam pairs to the pool.
+
+        Of the old pairs it keeps the one in use, and the one with the best peak SINR, whose path
+        may be blocked only for now.
         """
         setup, records, old = self._setup, self._sender.forecast.records, self._pool
         found = dict(enumerate([trained.beams, *trained.backups], self._first_pair))
@@ -397,5 +417,5 @@ class BeamManager:
         options = stations.options.designed_for(genie.noise)
         return find_method(options.name).solve(truth, options, stations.rng)
 
-    def _tell(self, kind: str, slots: int, **fields: Any) -> None:
+    def _publish(self, kind: str, slots: int, **fields: Any) -> None:
         self._ports.event(kind, slots=slots, samples=slots * self._timeline.slot_samples, **fields)

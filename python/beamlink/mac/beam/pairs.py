@@ -1,7 +1,8 @@
-"""One station's weights for each numbered pair of beams, and how TRN fields refine them.
+"""One station's weights for each numbered beam pair, and their refinement by TRN fields.
 
-In a TRN field, one station tries a few beams beside its present one while the other holds still.
-Station B measures them all. It takes up its own best trial at once, and tells A of A's.
+In a TRN field, one station tries a few beams close to its present one while the other keeps its
+beam. Station B measures all the trials. It adopts its own best trial at once, and reports A's best
+to A.
 """
 
 import itertools
@@ -30,7 +31,7 @@ class Pairs:
         self._tried: dict[tuple[int, str], tuple[Complexes, Complexes, Grant]] = {}
 
     def of(self, pairs: Sequence[int]) -> Complexes:
-        """The weights of one pair, or of a beam that has a lobe for each of two."""
+        """Returns this station's weights for one pair, or a beam with a lobe for each of two."""
         if pairs[0] != SEARCH_PAIR and (fixed := self._side.fixed_weights) is not None:
             return fixed
         first, *others = (
@@ -46,7 +47,7 @@ class Pairs:
         return self._side.array.constraint.nearest(first + second)
 
     def trn_rows(self, period: int, grant: Grant) -> Complexes:
-        """A row for each pair, then for each of A's trials, and then for each of B's."""
+        """Returns a TRN field's weights: a row for each pair, then A's trials, then B's."""
         rows = [self.of([pair]) for pair in grant.beams]
         present = rows[0]
         for station, count in zip(STATION_NAMES, grant.detail, strict=True):
@@ -58,12 +59,12 @@ class Pairs:
         return stacked
 
     def trn_grant(self, period: int) -> Grant | None:
-        """The forward one of that period, if there was one."""
+        """Returns that period's forward TRN grant, if it had one."""
         tried = self._tried.get((period, "forward"))
         return tried[2] if tried else None
 
     def take_trn(self, period: int, grant: Grant, slots: Slots) -> tuple[tuple[float, ...], int]:
-        """Returns each pair's SINR, and the best of A's trials, counted from 1, or 0 for none."""
+        """Returns each pair's SINR, and the best of A's trials (counted from 1; 0 for none)."""
         (at_a, at_b), pairs = grant.detail, len(grant.beams)
         rows = self._tried[period, grant.direction][1]
         levels_db = self._side.levels_by_slot(slots, rows)
@@ -78,7 +79,7 @@ class Pairs:
         return tuple(levels_db[:pairs].tolist()), best_a
 
     def take_up(self, period: int, grant: Grant, trial: int) -> bool:
-        """Moves the grant's first pair to that trial's weights, unless it has moved since."""
+        """Adopts a trial's weights for the grant's first pair, unless it has changed since."""
         present, rows, _ = self._tried[period, grant.direction]
         if present is not self.weights.get(grant.beams[0]):
             return False
@@ -99,9 +100,10 @@ class Pairs:
 
 
 def steering_axes(array: Array) -> Reals:
-    """Phases [axes, elements] of RMS 1 that turn a beam, one for a line and two for a panel.
+    """Returns phase slopes [axes, elements] of RMS 1 that steer a beam slightly to one side.
 
-    They turn any beam, and even one of an array whose directions are not calibrated.
+    A line has one axis and a panel two. They work on any beam, even if the array's directions are
+    not calibrated.
     """
     places = array.positions
     if not places.any():

@@ -1,4 +1,4 @@
-"""The policy of the paper: train after so many frames, and when the link has gone silent."""
+"""The paper's beam policy: train after a fixed number of frames, and when the link goes silent."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ USUAL_RETRAIN_FRAMES = 256
 
 @dataclass(frozen=True)
 class Periodic:
-    """`frames` of 0 is never. A link that adapts measures new beams once before it uses them."""
+    """Trains again every `frames` frames; 0 means never.
+
+    With link adaptation, new beams are measured once before they carry data.
+    """
 
     frames: int
     follows_fading: bool
@@ -22,7 +25,8 @@ class Periodic:
             is_due = 0 < self.frames <= seen.frames_since_training
             present = seen.present if seen.present in seen.pairs else None
             return Action(present, check=() if is_due else seen.unchecked, train=is_due)
-        # Beams made from angles outlast a fade, so only a long silence says that they are wrong.
+        # Beams made from path angles survive a fade, so only a long silence shows that they are
+        # wrong.
         max_silence = 1 if self.follows_fading else tuning.SILENT_BURSTS_FOR_ANGLES
         if seen.silent_bursts >= max_silence or 0 < self.frames <= seen.frames_since_training:
             return Action(seen.newest, train=1)

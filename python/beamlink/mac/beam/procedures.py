@@ -1,7 +1,7 @@
-"""Trainings and calibrations: station A orders one, and each station runs its own half of it.
+"""Runs trainings and calibrations: station A orders one, and each station runs its own half.
 
-The halves share only slots and messages. Station A grants each step of slots again until both
-stations have done it, and only then goes on to the next.
+The halves share only slots and messages. Station A repeats the grant for each step until both
+stations have completed it, and only then goes on to the next.
 """
 
 from collections import deque
@@ -25,7 +25,7 @@ from .pairs import Pairs
 from .side import Side
 from .steps import Step, measurements, steps_for
 
-# A user's requests for a training, each with the options to use from then on, if any.
+# The operator's requests for a training. Each may bring new method options.
 Requests = deque[MethodOptions | None]
 
 
@@ -91,7 +91,7 @@ class _Procedures:
 
 
 class Leader(_Procedures):
-    """Station A's part. `wait` is the silence that the next step needs before it."""
+    """Station A's part in a procedure. `wait` is the silence needed before the next step."""
 
     wait = 0
     _step: Step | None = None
@@ -99,7 +99,7 @@ class Leader(_Procedures):
     _status: Status | None = None
 
     def perform(self, order: Order, loaded: Beams | None = None) -> Pending[Any]:
-        """Returns the result of A's half, once B has all that it needs to finish its own."""
+        """Runs A's half and returns its result, once B has all that it needs to finish its own."""
         self.paths = MeasuredPaths()
         self.mailbox.write(order._replace(first_step=self._last_number % 255 + 1))
         result = yield from self._run(self.side.half(order, loaded), order.repeats)
@@ -108,7 +108,7 @@ class Leader(_Procedures):
         return result
 
     def grants(self, peer: int, period: int, control: tuple[int, ...]) -> Iterator[Grant]:
-        """Those of the step that waits, if B will have its order by then."""
+        """Yields the grants for the waiting step, if B will have received its order by then."""
         if (step := self._step) and self._granted_in is None and self.mailbox.fits_next_frame:
             self._granted_in, length = period, self._timeline.slot_samples
             for direction, count in step.counts.items():
@@ -136,29 +136,31 @@ class Leader(_Procedures):
 
 
 class Follower(_Procedures):
-    """Station B's part: it takes A's orders in turn, and keeps its side of the beams."""
+    """Station B's part in a procedure: it carries out A's orders, and stores its own weights."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._work = self._obey()
+        self._work = self._run_orders()
 
     def work(self) -> None:
-        """Goes on as far as the slots and the messages so far allow."""
+        """Advances the procedure as far as the slots and messages received so far allow."""
         next(self._work)
 
     def step_for(self, grant: Grant) -> Step | None:
         self.work()
         return super().step_for(grant)
 
-    def _obey(self) -> Pending[None]:
+    def _run_orders(self) -> Pending[None]:
         setup = self._setup
         while True:
             if not isinstance(order := (yield from self.mailbox.read()), Order):
                 raise ProtocolError("feedback has come in place of an order")
-            # A name may be that of a file of code, which only this station's operator may give.
+            # A method's name may be a file of code, which only this station's operator may choose.
             name = order.options.name
             if name != setup.stations.options.name and name.lower() not in METHODS:
-                raise RunError(f"station A trains with {name[:80]!r}; give station B that --method")
+                raise RunError(
+                    f"station A trains with {name[:80]!r}; give station B the same --method"
+                )
             self._last_number, self.paths = order.first_step - 1, MeasuredPaths()
             found = yield from self._run(self.side.half(order), order.repeats)
             if found is None:

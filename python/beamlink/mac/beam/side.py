@@ -1,4 +1,4 @@
-"""One station's side of beam management: its half of each procedure, and its chains' corrections."""
+"""One station's side of beam management: its half of each procedure, and its calibration."""
 
 import math
 from dataclasses import replace
@@ -27,14 +27,17 @@ from ..transport.interface import Order
 
 
 class Levels(NamedTuple):
-    """Of each pair of beams that was measured."""
+    """The SINR and the SNR of each beam pair that was measured."""
 
     sinr_db: Reals
-    snr_db: Reals  # of all its taps, as if none did harm
+    snr_db: Reals  # from the power of all taps, ignoring ISI
 
 
 class Side:
-    """Weights are given as the methods see them: A's as it transmits, and B's as it receives."""
+    """Converts between the methods' weights and the radio's, and runs this station's procedures.
+
+    The methods work with A's weights as it transmits, and B's as it receives.
+    """
 
     def __init__(self, station: StationName, setup: Setup) -> None:
         stations, radios = setup.stations, setup.radios
@@ -49,7 +52,7 @@ class Side:
             if radios.calibration:
                 self.knows_directions = radios.calibration.knows_directions
                 self._is_reciprocal = True
-                self._apply(radios.calibration.a, radios.calibration.b)
+                self._apply_calibration(radios.calibration.a, radios.calibration.b)
             angles = getattr(radios.settings, f"{ARRAY_KEYS[station]}_toward_deg")
             self._toward = None if angles is None else directions(*angles)
 
@@ -63,7 +66,7 @@ class Side:
 
     @property
     def follows_bursts(self) -> bool:
-        """Whether any burst that it receives shows the best weights to transmit with."""
+        """Whether any burst received shows the best TX weights, as on a reciprocal digital array."""
         return self.array.is_digital and self._is_reciprocal and not self._one_way
 
     def from_chain_weights(self, weights: Complexes) -> Complexes:
@@ -72,8 +75,11 @@ class Side:
         return self.array.constraint.nearest(weights.conj() if self.is_a else weights)
 
     def for_transmitting(self, weights: Complexes) -> Complexes:
-        """The reverse channel is the transpose, so B transmits with conj(w)."""
-        if self._rounds:
+        """Returns the radio's TX weights.
+
+        The reverse channel is the transpose, so B uses conj(w).
+        """
+        if self._quantises_weights:
             weights = self._stations.shifters(self.station).settings(weights, transmits=True)
             return weights if self.is_a else weights.conj()
         weights = (weights if self.is_a else weights.conj()).astype(complex)
@@ -83,8 +89,11 @@ class Side:
         return weights / math.sqrt(energy(weights, -1).max())
 
     def for_receiving(self, weights: Complexes) -> Complexes:
-        """Several rows keep their scale, which a sweep's slots share."""
-        if self._rounds:
+        """Returns the radio's RX weights.
+
+        Several rows are not normalised, as a sweep shares a scale.
+        """
+        if self._quantises_weights:
             weights = self._stations.shifters(self.station).settings(weights, transmits=False)
             return weights.conj() if self.is_a else weights
         weights = (weights.conj() if self.is_a else weights).astype(complex)
@@ -94,11 +103,11 @@ class Side:
         return unit(weights) if weights.ndim == 1 else weights
 
     def digital_rows(self, weights: Complexes) -> Complexes:
-        """What Slots.measurement() combines several chains by. One chain has no need of it."""
+        """Returns the weights by which Slots.measurement() combines several RF chains."""
         return self.for_receiving(weights) if self.array.rf_chains > 1 else weights
 
     def as_seen(self, covariance: Complexes) -> Complexes:
-        """The elements' covariance R as the methods see it: weights w receive the power wᴴ R w."""
+        """Converts the elements' covariance to the methods' form R, in which w receives wᴴ R w."""
         rx = self.chains.rx
         seen = covariance.reshape(len(rx), -1) * np.outer(rx, rx.conj())
         return np.nan_to_num(seen.conj() if self.is_a else seen)
@@ -107,18 +116,25 @@ class Side:
         chains = self.array.rf_chains
         if report.chains != chains:
             raise RunError(
-                f"a receiver has {report.chains} RF chains, and the controller's array for it has {chains}"
+                f"a receiver block has {report.chains} RF chains, but the controller's array for "
+                f"that station has {chains}; give both the same number"
             )
         if report.taps.size != count * chains * (self._frame.format.guard + 1):
-            raise RunError("the receiver's pad or guard is not the controller's")
+            raise RunError(
+                "the receiver block and the controller differ in their pad or guard; "
+                "give both the same"
+            )
         if report.covariance is not None:
             self._covariance = self.as_seen(report.covariance)
         return Slots.of(report)
 
     def half(self, order: Order, loaded: Beams | None = None) -> Half[Any]:
-        """A's half returns the procedure's result. B's returns the weights that it found, if any."""
+        """Starts this station's half of a procedure.
+
+        A's half returns the result, and B's the weights that it found, if any.
+        """
         stations, options, knows = self._stations, order.options, self.knows_directions
-        # A copy would work its probes out again.
+        # Copy only on a change, since a copy has to compute its probes again.
         if stations.options != options or stations.knows_directions != knows:
             self._stations = stations = replace(stations, options=options, knows_directions=knows)
         if order.action == "train":
@@ -128,9 +144,10 @@ class Side:
         return self._calibrate() if order.action == "calibrate" else self._verify()
 
     def levels_by_slot(self, slots: Slots, rows: Complexes) -> Reals:
-        """The SINR of each in dB, or its power over the least noise where the SINR is ample.
+        """Returns each slot's SINR in dB, or where that is ample, its power over the lowest noise.
 
-        Slots with like noise share its estimate. One whose beam lets an interferer in cannot.
+        Slots with similar noise share one estimate of it. A slot whose beam lets an interferer in
+        keeps its own.
         """
         noises = [(noise if noise > 0 else 0) + 1e-30 for noise in slots.noise.tolist()]
         lowest, levels_db = min(noises), np.zeros(len(rows))
@@ -147,19 +164,19 @@ class Side:
             return Levels(
                 *joint_levels(measured.whitened, measured.error / max(measured.noise, 1e-30))
             )
-        # A path that lies between two taps now will not when it carries frames.
+        # A path that now lies between two taps will be centred on one before it carries frames.
         taps = _native.receivers_taps(measured.taps, measured.error, self._stations.own_clocks)
         noise = max(measured.noise, 1e-30)
         snr_db = 10 * np.log10(np.maximum(energy(taps, 1) / noise, 1e-3))
         return Levels(expected_sinr_db(self._frame, taps, noise), snr_db)
 
     @property
-    def _rounds(self) -> bool:
+    def _quantises_weights(self) -> bool:
         stations = self._stations
         return stations.own_clocks and not stations.array(self.station).constraint.free
 
-    def _apply(self, a: Chains, b: Chains) -> None:
-        """The far station's corrections matter too, as they decide what its probes come to."""
+    def _apply_calibration(self, a: Chains, b: Chains) -> None:
+        """Applies both stations' calibrations. The far one's affects which probes it can form."""
         self._chains = {"a": a, "b": b}
         at_a, at_b = (
             self._stations.shifters(at).calibrated(self._chains[at]) for at in STATION_NAMES
@@ -168,7 +185,10 @@ class Side:
         self._stations = replace(self._stations, **arrays, calibrated=(at_a, at_b))  # type: ignore[arg-type]
 
     def _train(self, stations: Stations) -> Half[Trained | Found]:
-        """Over the air, A learns B's weights only if it tracks. Otherwise they have no entries."""
+        """Runs this station's half of a training.
+
+        Under air control, A learns B's weights only if it tracks. Otherwise they are empty.
+        """
         training = training_half(stations, self.station)
         if stations.options.nulling:
             training = nulled(stations, self.station, training, lambda: self._covariance)
@@ -186,7 +206,7 @@ class Side:
         return Trained(beams, bool(has_found_path), 0, tuple(backups))
 
     def _load(self, beams: Beams | None) -> Half[Trained | Found]:
-        """Station A gives B its side of beams that need no training."""
+        """Loads beams that need no training: station A sends B its weights."""
         if beams:
             yield Tell([beams.rx])
             return Trained(beams, True)
@@ -196,32 +216,34 @@ class Side:
     def _calibrate(self) -> Half[Calibration | None]:
         stations, knows = self._stations, self._toward is not None
         own = yield from calibrate(stations, self.station, self.chains, self._toward, self._one_way)
-        self._apply(*(self._chains | {self.station: own.chains if own else self.chains}).values())
+        self._apply_calibration(
+            *(self._chains | {self.station: own.chains if own else self.chains}).values()
+        )
         self._is_reciprocal |= own is not None and not self._one_way
         corrections = [np.real(self.chains), np.imag(self.chains)]
-        # Of a digital array's corrections, B needs to know nothing.
+        # B does not need A's corrections if A's weights are unconstrained.
         tells_b = not stations.tx_array.constraint.free
         if self.is_b:
             error = np.sqrt(np.mean(own.errors**2)) if own else -1.0
             yield Tell(corrections, [error, float(knows)])
             if tells_b:
                 [parts] = yield Expect((2, 2, stations.tx_array.size))
-                self._apply(Chains(*(parts[0] + 1j * parts[1])), self.chains)
+                self._apply_calibration(Chains(*(parts[0] + 1j * parts[1])), self.chains)
             return None
         if tells_b:
             yield Tell(corrections)
         parts, facts = yield Expect((2, 2, stations.rx_array.size), (2,))
-        self._apply(self.chains, b := Chains(*(parts[0] + 1j * parts[1])))
+        self._apply_calibration(self.chains, b := Chains(*(parts[0] + 1j * parts[1])))
         if not own or facts[0].real < 0:
             return None
         errors = np.append(own.errors, np.full(int(stations.rx_array.live.sum()), facts[0].real))
         self.knows_directions = knows = knows and bool(facts[1])
-        # One way, and with no direction, only the levels were set.
+        # A one-way calibration with no known direction sets only the amplitudes.
         error_deg = float(np.degrees(np.sqrt(np.mean(errors**2))))
         return Calibration(self.chains, b, knows, error_deg if knows or not self._one_way else None)
 
     def _verify(self) -> Half[float | None]:
-        """The gain in dB that both stations lose because their TX and RX chains differ."""
+        """Measures the gain in dB that both stations lose because their TX and RX chains differ."""
         kept = yield from gain_kept(self._stations, self.station)
         if self.is_b:
             yield Tell(kept)

@@ -1,4 +1,4 @@
-"""A step of a training: the slots that cross in one period, in either direction or both."""
+"""The steps of a training. A step is the slots of one period, in either direction or both."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,16 +15,17 @@ from .side import Side
 
 MAX_SLOTS = 32768
 _MAX_TAPS = 2**22  # in one report
-# Fading makes the reference slots uneven too, and may do so at every try. A device's faults pass.
+# The tries of a step are limited, as fading can make its reference slots uneven every time. A USRP
+# gets more tries, as its lost samples are transient.
 _TRIES, _TRIES_ON_DEVICES = 3, 10
 RECEIVERS: dict[Direction, StationName] = {"forward": "b", "reverse": "a"}
 
 
 class Step:
-    """`rows` has this station's weights in each direction's slots.
+    """One step of a training. `rows` has this station's weights for each direction's slots.
 
-    On radios with clocks of their own, reference slots on the control beam go between the others.
-    A step whose references are not all found is tried again.
+    On radios with independent clocks, reference slots on the control beam are placed between the
+    others. A step is repeated if some of its references are not found.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class Step:
         }
         self._incoming: Direction = "forward" if station == "b" else "reverse"
         self.number = self._tries = 0
-        self.slots: Slots | None = None  # that this station received
+        self.slots: Slots | None = None  # what this station received
         self.is_transmitted = set(self._rows) <= {self._incoming}
 
     @property
@@ -47,7 +48,7 @@ class Step:
 
     @property
     def counts(self) -> dict[Direction, int]:
-        """The slots in each direction that has any."""
+        """The number of slots in each direction that has any."""
         plain = {way: len(own) for way, own in self._rows.items()}
         return plain | {way: references.total for way, references in self._references.items()}
 
@@ -67,7 +68,7 @@ class Step:
         self._tries += 1
         # A device that lost part of the burst leaves a reference slot with no signal.
         is_whole = powers.min() > (0.25 if on_devices else 0.02) * powers.max()
-        # An overflow may fall between two of them, and leaves a slot with no noise.
+        # An RX overflow between two references leaves a slot with no noise.
         is_whole &= not on_devices or slots.noise.min() > 0
         if is_whole or self._tries >= (_TRIES_ON_DEVICES if on_devices else _TRIES):
             self.slots = references.remove(slots, taps * found)
@@ -76,7 +77,7 @@ class Step:
 def steps_for(
     probes: Sequence[Probe], repeats: int, station: StationName, setup: Setup
 ) -> Iterator[Step]:
-    """Most lists of probes are one step, but a receiver reports only so many slots at once."""
+    """Splits probes into steps. One is usual, but a receiver's report holds only so many slots."""
     chains = max(setup.stations.array(at).rf_chains for at in STATION_NAMES)
     size = min(_MAX_TAPS // (chains * max(setup.frame.format.guard + 1, chains)), MAX_SLOTS)
     rows = {}
@@ -90,7 +91,7 @@ def steps_for(
 def measurements(
     probes: Sequence[Probe], repeats: int, side: Side, steps: Sequence[Step]
 ) -> list[Measurement | None]:
-    """One for each probe that this station received, and None for the others."""
+    """Returns a measurement for each probe that this station received, and None for the others."""
     parts = [step.slots for step in steps if step.slots is not None]
     slots, first = Slots.joined(parts) if parts else None, 0
     measured: list[Measurement | None] = []

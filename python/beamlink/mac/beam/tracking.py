@@ -1,4 +1,4 @@
-"""The policies that hold the beams through motion, fading and blockage, with no pause in the data.
+"""Beam policies that track through motion, fading and blockage without pausing the data.
 
 A training finds a pair of beams for each path. In every period a TRN field measures the pair that
 carries the data and some of the others, and the data moves to the best. A new training is needed
@@ -16,7 +16,10 @@ _MAX_REPEATS = 16
 
 @dataclass(frozen=True)
 class Tracking:
-    """The policy of `auto` and --track. `retrain_frames` is None to train as often as it pays."""
+    """The beam policy of `auto` and --track.
+
+    With `retrain_frames` of None, it trains again whenever that is worth the air time.
+    """
 
     retrain_frames: int | None = None
     refines = True
@@ -32,15 +35,15 @@ class Tracking:
         backup = max(others, key=lambda pair: seen.pairs[pair].mean_db, default=None)
         if backup is not None and seen.pairs[backup].mean_db < tuning.CONTROL_SINR_DB:
             backup = None
-        # One backup is measured in turn. Those that are close behind always are, while their
-        # SINRs move, and slowly enough to be followed.
+        # Backups are measured in turn, one a period. Those close to the best are measured every
+        # period while the SINRs change, if they change slowly enough to be tracked.
         is_moving = seen.error_db > 1 and seen.correlation > tuning.MIN_CORRELATION
         floor_db = seen.pairs[best].mean_db - tuning.CHECK_RANGE_DB
         rivals = [pair for pair in others if is_moving and seen.pairs[pair].mean_db > floor_db]
         rest = [pair for pair in others if pair not in rivals]
         in_turn = [rest[seen.period % len(rest)]] if rest else []
         check = (best, *seen.unchecked, *(others if seen.unchecked else [*rivals, *in_turn]))
-        # The data moves first, as a training would hold it up.
+        # Switch the data to the best pair first, since a training would delay the switch.
         is_settled = not seen.unchecked and best == seen.present
         is_due = is_settled and self._is_training_due(seen, levels_db[best])
         left = self.retrain_frames and self.retrain_frames - seen.frames_since_training
@@ -48,7 +51,7 @@ class Tracking:
         return Action(best, backup, check, self.refines, train, left and max(left, 0))
 
     def _is_training_due(self, seen: Observation, best_db: float) -> bool:
-        """Trainings get a share of the time that grows with the link's trouble."""
+        """Whether to train now. The worse the link, the more of the air time training may take."""
         if 0 < (self.retrain_frames or 0) <= seen.frames_since_training:
             return True
         share = tuning.ROUTINE_TRAINING_SHARE * (self.retrain_frames is None)
@@ -63,12 +66,15 @@ class Tracking:
 
     @staticmethod
     def _repeats(seen: Observation, best_db: float) -> int:
-        """A sweep of n elements loses about n² / (256 SNR) of the gain to its noise."""
+        """Returns the slots per probe.
+
+        Noise costs a sweep of n elements n² / (256 SNR) of its gain.
+        """
         loss = seen.elements * (seen.elements - 1) / (256 * 10 ** (best_db / 10))
         return min(max(math.ceil(loss / tuning.TRAINING_NOISE_LOSS - 0.5), 1), _MAX_REPEATS)
 
 
 class SectorSweep(Tracking):
-    """As in 802.11ad, it keeps to the codebook's sectors: only a new sweep moves a beam."""
+    """The policy of 802.11ad's sector sweep: beams are codebook sectors, and are never refined."""
 
     refines = False

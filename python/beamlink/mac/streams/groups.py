@@ -1,4 +1,4 @@
-"""SDMA: which users an access point serves at once."""
+"""SDMA: chooses which users an access point serves at once."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,10 +20,10 @@ Group = dict[int, Offer]  # by user
 
 
 class Grouping:
-    """Each user brings its share of the air into its group, so a group of n has n shares.
+    """Groups users greedily, to maximise the product of their throughputs.
 
-    Fairness then asks for the greatest product of the users' throughputs. A group grows by the
-    user who raises that product most, for as long as anyone does.
+    Each user brings its share of the air time into its group, so a group of n has n shares. A group
+    grows by the user who raises the product most, until no user raises it.
     """
 
     def __init__(self, direction: Direction, max_users: int) -> None:
@@ -32,7 +32,10 @@ class Grouping:
         self._last: tuple[list[tuple[int, int]], list[tuple[int, ...]]] = [], []
 
     def groups(self, ranks: Mapping[int, RankAdaptation], alone: Mapping[int, int]) -> list[Group]:
-        """Those of two or more. `alone` has the samples that each user's frames take by itself."""
+        """Returns the groups of two or more.
+
+        `alone` has each user's samples per frame on its own.
+        """
         soundings = [(user, rank.soundings.count) for user, rank in ranks.items()]
         if soundings != self._last[0]:
             self._models.clear()
@@ -65,7 +68,7 @@ class Grouping:
         }
 
     def _model(self, ranks: Sequence[RankAdaptation]) -> Reals:
-        """Each user's SINR. Toward the access point, each transmits with its own full power."""
+        """Predicts each user's SINR. On the uplink, each user transmits at its own full power."""
         old, new = zip(*((r.soundings.oldest, r.soundings.newest) for r in ranks), strict=True)
         if self._direction == "reverse":
             columns = [each.incoming @ eigen_precoders(each.incoming, 1)[0] for each in new]
@@ -77,7 +80,7 @@ class Grouping:
 
 
 def _gain(group: Group, alone: Mapping[int, int]) -> float:
-    """The logarithm of the factor by which the product of its users' throughputs rises."""
+    """Returns the log of the factor by which grouping raises the product of the throughputs."""
     if not all(offer.is_usable for offer in group.values()):
         return -math.inf
     return sum(math.log(len(group) * alone[n] / offer.frame_length) for n, offer in group.items())

@@ -1,4 +1,4 @@
-"""One station's soundings of a peer, and the bursts of streams that it shares with others."""
+"""Sounds the channel to a peer, and transmits and receives bursts of spatial streams."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,7 +18,10 @@ from .sounding import ChainBeams, Soundings
 
 
 class Multiplexer:
-    """`shared` are the analogue beams with which an access point serves several users at once."""
+    """One station's spatial multiplexing for one peer.
+
+    `shared` has the analogue beams with which an access point serves several users at once.
+    """
 
     def __init__(
         self, setup: Setup, side: Side, pairs: Pairs, sender: Sender, transport: Transport
@@ -52,7 +55,7 @@ class Multiplexer:
 
 
 class Member(NamedTuple):
-    """A peer that has streams in a burst. `window` has what its receiver must be told."""
+    """A peer that has streams in a burst. `window` is the command for receiving them."""
 
     multiplexer: Multiplexer
     grant: Grant
@@ -81,7 +84,7 @@ def transmit_streams(period: int, members: Sequence[Member], max_frames: int) ->
         return
     command = Command("streams", spans, span, weights, streams=streams.total, parts=parts)
     command.tx_streams, command.field_gain = len(weights), len(weights) ** 0.5
-    # Frames that the radio could not take count as lost, and go again.
+    # Frames that the radio refused count as lost, and are retransmitted.
     time = lead.transport.transmit(grant, command, None)
     for own, flight in flights:
         own.sender.launch(
@@ -90,7 +93,7 @@ def transmit_streams(period: int, members: Sequence[Member], max_frames: int) ->
 
 
 def receive_streams(members: Sequence[Member]) -> bool:
-    """Returns whether the radio has taken the command."""
+    """Commands the reception of a burst of streams, and returns whether the radio accepted it."""
     lead, grant = members[0][:2]
     streams = Streams.of(grant)
     if not _has_room_for_field(lead, grant):
@@ -98,7 +101,7 @@ def receive_streams(members: Sequence[Member]) -> bool:
     parts = {n: member.window for member in members for n in Streams.of(member.grant).own}
     window = Command("streams", streams.spans, grant.length // streams.spans, parts=parts)
     window.streams, window.rx_weights = streams.total, lead.chain_beams(grant.beams).rx_weights
-    # A transmitter gives each slot of the field all its power.
+    # A transmitter puts all its power into each slot of the training field.
     window.field_gain = (streams.total if grant.direction == "forward" else len(streams.own)) ** 0.5
 
     def take(time: int, command: Command, report: StreamsReport) -> None:
@@ -116,8 +119,10 @@ def _has_room_for_field(own: Multiplexer, grant: Grant) -> bool:
 
 
 def _tx_weights(members: Sequence[Member]) -> Complexes:
-    """A user that shares a burst with others keeps its own beam. So does a station's first stream,
-    until a sounding has come.
+    """Returns the TX weights [streams, elements] for a burst.
+
+    A user that shares a burst with others keeps its own beam. Until there is a sounding to precode
+    from, each stream takes one RF chain's beam.
     """
     own, grant = members[0][:2]
     count, soundings = len(Streams.of(grant).own), [m.multiplexer.soundings for m in members]

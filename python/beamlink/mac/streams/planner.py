@@ -1,4 +1,4 @@
-"""The scheduler's part in spatial multiplexing: whom to sound, and which data goes as streams."""
+"""Schedules spatial multiplexing: which peers to sound, and which data to send as streams."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -13,8 +13,9 @@ from .sounding import ChainBeams
 _DIRECTIONS: tuple[Direction, ...] = ("forward", "reverse")
 # Fewer frames than this are not worth a sounding.
 _MIN_FRAMES = 8
-# A hybrid access point with more users than chains points them at others after so many periods.
-_PERIODS_A_TURN = 64
+# A hybrid access point with more users than RF chains moves on to other users after this many
+# periods.
+_PERIODS_PER_TURN = 64
 
 
 class StreamPlanner:
@@ -32,7 +33,10 @@ class StreamPlanner:
     def sounding_grants(
         self, period: int, time: int, demands: Sequence[Demand], peers: Mapping[int, Peer]
     ) -> Iterator[Grant]:
-        """For the peers that have trained beams, and enough to send. Call it before assign()."""
+        """Yields soundings for the peers with trained beams and enough data.
+
+        Call it before assign().
+        """
         busy = [demand for demand in demands if demand.frames >= _MIN_FRAMES]
         before, self._pairs = self._pairs, {}
         for peer in dict.fromkeys(peers[demand.peer] for demand in demands):
@@ -56,7 +60,7 @@ class StreamPlanner:
     def assign(
         self, period: int, demands: Sequence[Demand], peers: Mapping[int, Peer]
     ) -> list[Demand]:
-        """Gives an offer to each demand that gains by streams, and a group to those that share."""
+        """Assigns streams to each demand that gains from them, and groups users for SDMA."""
         assigned = {}
         for demand in demands:
             peer, offer = peers[demand.peer], None
@@ -81,8 +85,8 @@ class StreamPlanner:
         return list(assigned.values())
 
     def _share_chains(self, period: int, peers: Sequence[Peer]) -> None:
-        """Each chain of a hybrid array takes the beam of one user."""
-        turn, chains = period // _PERIODS_A_TURN, self._array.rf_chains
+        """Points each RF chain of a hybrid array at one user."""
+        turn, chains = period // _PERIODS_PER_TURN, self._array.rf_chains
         first = turn * chains % len(peers) * (len(peers) > chains)
         served = [*peers[first:], *peers[:first]][:chains]
         key = turn, *((peer.number, self._pairs[peer][0]) for peer in served)

@@ -1,4 +1,4 @@
-"""Station A's rank adaptation for one peer: what several streams would carry, and when to sound."""
+"""Station A's rank adaptation for one peer: how many streams to use, and when to sound."""
 
 import math
 from collections import defaultdict
@@ -23,22 +23,22 @@ _MIN_SPAN, _MAX_SPAN = 2**13, 2**16
 _MAX_PERIODS_AWAITED = 64
 # A beacon is planned at most this many periods before the grants that it announces.
 _BEACON_PERIODS = 6
-# Half of the RMS difference of two channels that are independent.
+# This is half of the RMS difference between two independent channels.
 _NEW_CHANNEL_CHANGE = 0.7
 
 
 class Offer(NamedTuple):
-    """What a peer would get in a burst of `total` streams, of which its own begin at `first`."""
+    """A peer's predicted performance in a burst of `total` streams. Its own begin at `first`."""
 
     total: int
     first: int
     model_db: Reals  # the SINR of each of its streams, by the soundings
-    sinrs_db: Reals  # and corrected by how such bursts have fared
+    sinrs_db: Reals  # the same, corrected by what past bursts measured
     error_db: float
     span: int  # the most samples that one field should serve
-    min_samples: int  # of a burst that is worth its field
+    min_samples: int  # the shortest burst that is worth a training field
     frame_length: int  # the air time of a frame, with its share of the fields and the waste
-    is_usable: bool  # every stream can carry the sturdiest MCS
+    is_usable: bool  # every stream can carry the most robust MCS
 
     def detail(self, spans: int) -> tuple[int, ...]:
         sinrs_db = tuple(self.sinrs_db.tolist())
@@ -46,7 +46,7 @@ class Offer(NamedTuple):
 
 
 class _Correction:
-    """By how much the SINRs that were measured have differed from the model's."""
+    """The bias and variance of the measured SINRs against the model's."""
 
     def __init__(self) -> None:
         self.bias_db: Reals | float = -tuning.STREAM_MODEL_LOSS_DB
@@ -58,19 +58,21 @@ class _Correction:
         self.bursts += 1
         weight = 1 / min(self.bursts, tuning.FORECAST_MEMORY / 2)
         self.bias_db = self.bias_db + weight * errors_db
-        # The first error is the model's own, which the bias has now taken up.
+        # The first error is the model's bias, so it is left out of the variance.
         if self.bursts > 1:
             self.variance += weight * (float(np.mean(errors_db**2)) - self.variance)
 
     def fade(self) -> None:
-        """So that a number of streams which once failed gets another try."""
+        """Forgets a little, so that a number of streams that once failed is tried again."""
         self.bias_db = self.bias_db - 0.05 * (self.bias_db + tuning.STREAM_MODEL_LOSS_DB)
         self.bursts = min(self.bursts, 2)
 
 
 class RankAdaptation:
-    """The model is the SINR that weights from an old sounding would get on the newest, so that a
-    channel which ages too fast looks as poor as it is.
+    """Chooses the number of streams from a model of their SINRs.
+
+    The model applies precoders from an old sounding to the newest one, so it includes the loss from
+    channel ageing.
     """
 
     def __init__(self, setup: Setup, soundings: Soundings, sender: Sender) -> None:
@@ -85,8 +87,10 @@ class RankAdaptation:
         self._room_from = self._wanted_in = 0
 
     def offer(self, direction: Direction, total: int, first: int, model_db: Reals) -> Offer:
-        """The receiver holds its equaliser through a span, so that a moving channel lets each
-        stream leak into the others. A span ends while that is well below their noise.
+        """Predicts a burst's performance from the modelled SINRs of the peer's streams.
+
+        The receiver's equaliser is fixed through a span, so on a moving channel the streams leak
+        into each other. A span is kept short enough for that leakage to stay well below the noise.
         """
         sender, speed = self._sender, max(self._speed, 1e-12) * (total - 1) ** 0.5
         noises = 10 ** (-np.minimum(model_db, AMPLE_SINR_DB) / 10)
@@ -101,23 +105,23 @@ class RankAdaptation:
         field = total * self._slot
         min_samples = 2 * (2 * field + max(lengths))
         span = max(int(span), min_samples)
-        # Each stream's frames start a slot later than the last one's, and leave half a frame over.
+        # Each stream starts a slot later than the last, and wastes half a frame on average.
         frames = sum((span - 1.5 * field - length / 2) / length for length in lengths)
         is_usable = bool(sinrs_db.min() > sender.adaptation.min_sinr_db + 1)
         facts = span, min_samples, math.ceil(span / frames), is_usable
         return Offer(total, first, model_db, sinrs_db, error_db, *facts)
 
     def best(self, direction: Direction, frame_length: int) -> Offer | None:
-        """For this peer alone. It is None if one stream, with frames of that length, is better."""
+        """Returns this peer's best offer, or None if one stream at `frame_length` is better."""
         setup = self._setup
         if not self.soundings or setup.max_streams < 2:
             return None
         if setup.schedule.streams != "auto":
-            return self._alone(direction, setup.max_streams)
+            return self._single_user_offer(direction, setup.max_streams)
         best, present = None, self.in_use.get(direction)
         to_beat = frame_length / (1 if present else tuning.STREAMS_GAIN_NEEDED)
         for count in range(2, setup.max_streams + 1):
-            offer = self._alone(direction, count)
+            offer = self._single_user_offer(direction, count)
             length = offer.frame_length * (0.97 if present and present.total == count else 1)
             if not offer.is_usable:
                 break
@@ -126,8 +130,10 @@ class RankAdaptation:
         return best
 
     def may_announce(self, period: int, is_wanted: bool) -> bool:
-        """Whether this period's beacon will have room for streams. A link that has no use for them
-        does without that room, and gets it back a few periods after it is wanted.
+        """Whether this period's beacon has room to announce streams.
+
+        A link that does not use streams drops that room, and regains it a few periods after it is
+        wanted.
         """
         if is_wanted and not self.needs_room:
             self.needs_room, self._room_from = True, period + _BEACON_PERIODS
@@ -144,7 +150,7 @@ class RankAdaptation:
             del self._awaited[next(iter(self._awaited))]
 
     def learn(self, period: int, direction: Direction, sinrs_db: Reals) -> None:
-        """Takes the SINR of each of the peer's streams in that period's burst, if it had any."""
+        """Corrects the model from the SINRs of the peer's streams in that period, if it had any."""
         offer = self._awaited.pop((direction, period), None)
         if (
             offer
@@ -157,8 +163,10 @@ class RankAdaptation:
     def sounding_grants(
         self, peer: int, time: int, pairs: tuple[int, ...], both_ways: bool
     ) -> Iterator[Grant]:
-        """Streams on a moving channel need a sounding in every period. Otherwise a run of them
-        comes now and then, which shows how fast the channel ages.
+        """Yields this period's sounding grants.
+
+        Streams on a moving channel need a sounding in every period. Otherwise an occasional series
+        of soundings shows how fast the channel ages.
         """
         setup, slot = self._setup, self._slot + self._setup.schedule.switch_samples
         at_a, at_b = (setup.stations.array(station).rf_chains for station in STATION_NAMES)
@@ -180,13 +188,15 @@ class RankAdaptation:
 
     @property
     def _speed(self) -> float:
-        """Soundings that have little in common cannot tell how fast the channel moves. The receiver
-        that has followed it through single frames can.
+        """The taps' relative change per sample.
+
+        Soundings that are uncorrelated cannot measure it, so then the receiver's estimate from
+        within single frames is used.
         """
         speed, change = self.soundings.motion
         return max(speed, self._sender.layouts.tap_speed * (change > _NEW_CHANNEL_CHANGE))
 
-    def _alone(self, direction: Direction, count: int) -> Offer:
+    def _single_user_offer(self, direction: Direction, count: int) -> Offer:
         soundings = self.soundings
         if self._modelled != soundings.count:
             self._models, self._modelled = {}, soundings.count

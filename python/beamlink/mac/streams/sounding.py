@@ -1,4 +1,4 @@
-"""The channel between two stations' RF chains, from one slot for each chain of the far one.
+"""Channel sounding between two stations' RF chains, with one slot for each far chain.
 
 The chains are calibrated, so what a station measures in receiving also holds for transmitting.
 """
@@ -18,15 +18,16 @@ from ..beam.side import Side
 
 _FREQUENCIES = 32
 _SLOT_CHIPS: int = _native.FrameFormat.slot_chips
-# Weights are used about two periods after their sounding. One that much older shows what is lost.
+# Weights are used about two periods after their sounding, so a sounding of that age shows what
+# ageing costs.
 HISTORY = 3
 
 
 class ChainBeams:
-    """The analogue weights behind which an array's RF chains transmit and receive streams.
+    """The analogue weights through which an array's RF chains transmit and receive streams.
 
-    The chains of a hybrid array take the given beams in turn, each on its own run of elements.
-    `key` tells these beams from others. The weights are as the radio gets them.
+    The chains of a hybrid array take the given beams in turn, each on its own subarray. `key`
+    identifies this set of beams. The weights are in the form that the radio takes.
     """
 
     def __init__(self, side: Side, beams: Sequence[Complexes], key: object) -> None:
@@ -42,12 +43,15 @@ class ChainBeams:
 
     @property
     def slot_weights(self) -> Complexes:
-        """A sounding's rows. A chain with no live element still needs a slot that is not empty."""
+        """The weights for a sounding's slots.
+
+        A chain with no live element still gets nonzero ones.
+        """
         rows = self.tx_rows / np.linalg.norm(self.tx_rows, axis=1).max()
         return np.where(rows.any(axis=1, keepdims=True), rows, 1e-6)
 
     def tx_weights(self, precoders: Complexes) -> Complexes:
-        """[streams, elements], with the power of one stream between them."""
+        """Returns weights [streams, elements] whose total power is that of one stream."""
         weights = precoders @ self.tx_rows
         weights = np.where(weights.any(axis=1, keepdims=True), weights, 1)
         return unit(weights) / len(precoders) ** 0.5
@@ -66,9 +70,10 @@ class Sounding(NamedTuple):
 
 
 class Soundings:
-    """The last few of one far station, which all have the same analogue beams.
+    """The last few soundings of one far station, all through the same analogue beams.
 
-    It is true while they are current. Bursts that were planned before then still use the last.
+    The object is true while they are current. Bursts planned before they expired still use the last
+    one.
     """
 
     def __init__(self) -> None:
@@ -82,9 +87,9 @@ class Soundings:
 
     @property
     def motion(self) -> tuple[float, float]:
-        """The taps' RMS change as a share of their size: in a sample, and between two soundings.
+        """The taps' relative RMS change per sample, and between two soundings.
 
-        It is a median, as a new timing advance or a new beam changes them once.
+        It is a median, to ignore the single jump that a new timing advance or beam causes.
         """
         return sorted(self._motions)[(len(self._motions) - 1) // 2] if self._motions else (0, 0)
 
@@ -100,7 +105,7 @@ class Soundings:
         self._is_current = False
 
     def add(self, time: int, beams: ChainBeams, far_key: object, slots: Slots) -> None:
-        """Slots that were lost, or that show no path, are passed over."""
+        """Adds a sounding, unless its slots were lost or show no path."""
         if not np.isfinite(slots.noise).all():
             return
         noise = max(float(slots.noise.mean()) * np.mean(np.abs(beams.rx_gains) ** 2), 1e-30)
@@ -122,9 +127,9 @@ class Soundings:
 
 
 def _change(before: Sounding, after: Sounding) -> float:
-    """The RMS change of the taps as a share of their size, beyond their noise.
+    """Returns the taps' relative RMS change between two soundings, beyond their noise.
 
-    A shift in time is no change, and neither is a turn of the carrier's phase in any slot.
+    A shift in time does not count, and neither does a carrier phase rotation in any slot.
     """
     size = 2 * len(after.taps)
     spectra = [np.fft.fft(each.taps, size, axis=0) for each in (before, after)]

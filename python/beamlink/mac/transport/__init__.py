@@ -1,1 +1,1 @@
-"""How control messages cross between stations: in frames over the air, or through a pipe."""
+"""Carries control messages between stations: over the air, or through a lossless pipe."""

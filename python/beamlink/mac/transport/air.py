@@ -1,4 +1,4 @@
-"""Air control: what both stations do alike to carry their status in control frames."""
+"""Air control: the code that both stations share to carry their status in control frames."""
 
 import zlib
 from collections import Counter, deque
@@ -23,7 +23,7 @@ from ..timeline import Timeline
 from . import frames
 from .frames import DATA_PARTS, Announced, ControlFrame, Dropped
 from .grid import Grid
-from .interface import Transport
+from .interface import RAISE_SIGNAL, Transport
 from .radio import Transceiver
 from .search import SearchBeam
 from .stream import Stream
@@ -38,7 +38,7 @@ class AirTransport(Transport):
     closing_beacons = 3
 
     def __init__(self, setup: Setup, ports: Ports, shared: "AirTransport | None" = None) -> None:
-        """An access point's ends have one radio, which is that of `shared`."""
+        """`shared` is another user's end at the same access point, whose radio this one uses."""
         assert setup.radios
         self._setup, self._ports, self._grid = setup, ports, (grid := Grid(setup))
         self.side, self.counts = Side(self.station_name, setup), Counter(dict.fromkeys(COUNTERS, 0))
@@ -57,7 +57,7 @@ class AirTransport(Transport):
             self.radio = Transceiver(self.side, grid.guard, self.pipeline, ports, setup)
         self.lead, self.shortest = grid.lead, grid.shortest
         self.max_misses = tuning.MISSES_BEFORE_SEARCH + grid.lead
-        # Long enough on one pair of beams to be found, and to learn of it.
+        # A search stays on one beam pair long enough to be received, and to get the answer.
         self.search_samples = 1 << ((6 + 2 * grid.lead) * grid.search_length - 1).bit_length()
         self._beam = SearchBeam(setup.stations, self.station_name, self.search_samples)
         stations, frame = setup.stations, setup.frame
@@ -87,16 +87,22 @@ class AirTransport(Transport):
         if self.counts["mismatched"]:
             return (
                 "the stations differ in an array, --tx-rf-chains, --rx-rf-chains, --block, --pad, "
-                "--guard, --streams, --switch, --turnaround, --latency or --tdd-period"
+                "--guard, --streams, --switch, --turnaround, --latency or --tdd-period; give both "
+                "the same values"
             )
         if self.counts["foreign"]:
-            return "the control frames on the air have another --link-id, or both stations are A"
+            return (
+                "the control frames received have another --link-id, or both stations are A; "
+                "run one station A and one station B with the same --link-id"
+            )
         if self.counts["received"] and not self.station.patience.has_been_up:
             return (
                 f"too few control frames arrive, at an SINR of {self._control_sinr_db:.0f} dB; the "
-                "signal is too weak before the beams are found, or the channel changes within one"
+                "signal is too weak before the beams are trained, or the channel changes within "
+                f"a frame; {RAISE_SIGNAL}"
             )
-        return "the stations do not receive each other's control frames"
+        check = "check that the far station is running, or " if self._setup.persistent else ""
+        return f"the stations do not receive each other's control frames; {check}{RAISE_SIGNAL}"
 
     def start(self) -> Waiting[None]:
         yield from self.radio.start()
@@ -128,11 +134,12 @@ class AirTransport(Transport):
 
         def take(report: Any) -> None:
             if kind is FramesReport:
-                # The receiver counts from a part of the window. The timing has the peak mid-guard.
+                # The receiver counts delays from a part of the window. Synchronisation keeps the
+                # peak mid-guard.
                 peak = int(np.argmax(np.abs(report.taps))) if len(report.taps) else 0
                 report.first_tap = max(self._grid.guard // 2 - peak, 0)
             elif grant.kind == Kind.TRN:
-                self._time_by(grant, window, report)
+                self._synchronise_to_trn(grant, window, report)
             then(time, window, report)
 
         return self._receive(window, time, weights, kind, take)
@@ -158,8 +165,8 @@ class AirTransport(Transport):
             window.rx_weights = self.side.for_receiving(_usable(weights))
         return self.radio.receive(window, time, kind, then)
 
-    def _time_by(self, grant: Grant, window: Command, report: SlotsReport) -> None:
-        """Only station B has a clock to set by a TRN field."""
+    def _synchronise_to_trn(self, grant: Grant, window: Command, report: SlotsReport) -> None:
+        """Sets the clock from a TRN field. Only station B does so."""
 
     def _part_length(self, grant: Grant) -> int:
         return -(-(grant.length + self.radio.clocks.lag) // DATA_PARTS)
@@ -173,7 +180,7 @@ class AirTransport(Transport):
         timeline.time = period.end if grant is period.grants[-1] else grant.start
 
     def _transmit_frame(self, grant: Grant, frame: ControlFrame, weights: Complexes) -> None:
-        """The acknowledgement and the mail share the room that the frame has left."""
+        """Transmits a control frame. The acknowledgement and the mail share its spare bytes."""
         (size, spread), status, ack = grant.detail, frame.status, frame.status.ack
         status.control_sinr_db, status.ack = self._control_sinr_db, ack.cut_to(0)
 
@@ -195,7 +202,10 @@ class AirTransport(Transport):
     def _receive_frame(
         self, grant: Grant, weights: Complexes, late: int, then: Callable[..., object]
     ) -> None:
-        """It may come a guard early, or a guard and `late` late. `then` gets the window too."""
+        """Receives a control frame, which may be a guard early, or a guard plus `late` late.
+
+        `then` gets the window's command and the reception.
+        """
         guard, (size, spread) = self._grid.guard, grant.detail
         window = self._capture(grant.length + 2 * guard + late, size, spread, bool(late))
 
@@ -207,7 +217,7 @@ class AirTransport(Transport):
             self.pipeline.after_all(lambda: then(window, None))
 
     def _capture(self, length: int, size: int, spread: int, is_search: bool) -> Command:
-        """In a search with nulling, a window's covariance shows what drowns the far station."""
+        """Returns a capture command. A search with nulling also measures the interference."""
         quiet = np.zeros(1, int) if is_search and self._setup.stations.options.nulling else None
         window = Command("capture", 1, length, control_bytes=size, spread=spread, quiet=quiet)
         window.address = self._setup.address or None  # for a recording, which says whose it is
@@ -216,7 +226,7 @@ class AirTransport(Transport):
     def _checked(
         self, reception: Reception | None, is_fresh: Callable[[ControlFrame], bool]
     ) -> ControlFrame | None:
-        """The far station's frame, if it is the one that is due. Anything else is counted."""
+        """Returns the far station's frame if it is the expected one, or else counts the drop."""
 
         def parse(payload: bytes, link_id: int) -> ControlFrame:
             frame = frames.parse(payload, link_id, self._digest)
@@ -233,7 +243,10 @@ class AirTransport(Transport):
     def _parsed(
         self, reception: Reception | None, parse: Callable[[bytes, int], _Frame]
     ) -> _Frame | None:
-        """`parse` gets the payload and the link's identifier, and may raise Dropped."""
+        """Parses and counts a reception.
+
+        `parse` takes the payload and link ID, or raises Dropped.
+        """
         control = self._setup.control
         try:
             if reception is None or self._losses.random() < control.loss:
@@ -264,7 +277,7 @@ def announced(period: Period) -> Announced:
 
 
 def _usable(weights: Complexes) -> Complexes:
-    """Weights may come of feedback, and a block refuses a row that is all zeros."""
+    """Replaces weights that are zero or not finite, which feedback can give and blocks refuse."""
     if weights.ndim == 1 and 1e-20 < np.vdot(weights, weights).real < np.inf:
         return weights
     weights = np.where(np.isfinite(weights), weights, 0)

@@ -1,4 +1,4 @@
-"""The bytes of a beacon and of a response, as docs/protocol.md specifies them.
+"""Packs and parses beacons and responses, as docs/mac.md#control-frame-contents specifies.
 
 Nothing in a frame is used before it has been checked.
 """
@@ -21,7 +21,7 @@ from ..status import Measured, Status
 VERSION = 3
 DATA_PARTS = 4  # of a data grant, each of which has its own SINR
 MAX_BYTES, MAX_ADVANCE, MAX_IDLE, MAX_LENGTH = 4096, 1024, 2**44, 2**28
-# A search's beacon has the size that it had in version 2, so that each can name the other.
+# A search's beacon keeps its size from version 2, so that either version can report a mismatch.
 BEACON_BYTES, RESPONSE_BYTES = 123, 65
 _DETAILS = {
     Kind.DATA: 0,
@@ -31,7 +31,7 @@ _DETAILS = {
     Kind.BEACON: 2,
     Kind.SOUNDING: 1,
 }
-# In a grant's first byte: the kind that stands for data as streams, and the bit that tells of a wait.
+# In a grant's first byte, _STREAMS is the kind for data as streams, and _WAITS flags a wait.
 _STREAMS, _WAITS = 6, 128
 _MAX_GRANTS, _MAX_SPAN = 10, 2**20
 _HEAD = struct.Struct("<BBHH")  # version, 1 for a beacon, link identifier, digest of the settings
@@ -42,7 +42,7 @@ _ACK_IS_CUT = 1 << 15
 
 
 class Dropped(ValueError):
-    """Its text is the counter: missed, damaged, foreign, mismatched or stale."""
+    """A control frame was dropped. The text is missed, damaged, foreign, mismatched or stale."""
 
     def __init__(self, reason: str, version: int = VERSION) -> None:
         super().__init__(reason)
@@ -59,7 +59,7 @@ class Mail(NamedTuple):
 
 
 class Announced(NamedTuple):
-    """A period whose grants have no starts yet."""
+    """A period as a beacon announces it, before its grants have start times."""
 
     idle: int
     slack: int
@@ -69,10 +69,14 @@ class Announced(NamedTuple):
 
 @dataclass(eq=False)
 class ControlFrame:
-    """Only a beacon has `periods`, of which the first starts `ahead` after its own period's `end`."""
+    """A beacon or a response.
+
+    Only a beacon has `periods`. The first starts `ahead` samples after `end`, which is the end of
+    the beacon's own period.
+    """
 
     status: Status
-    advance: float  # that B is to transmit with, or did transmit this response with
+    advance: float  # the timing advance that B is to use, or used for this response
     mail: Mail = Mail()
     end: int = 0
     ahead: int = 0
@@ -80,7 +84,7 @@ class ControlFrame:
 
 
 def max_bytes(spread: int) -> int:
-    """Of a frame, so that none lasts much over 2^16 symbols."""
+    """Returns the maximum size of a control frame, which keeps it to about 2^16 symbols."""
     return MAX_BYTES // (spread or 1)
 
 
@@ -108,7 +112,10 @@ def pack(frame: ControlFrame, link_id: int, digest: int) -> bytes:
 
 
 def parse(data: bytes, link_id: int | None = None, digest: int | None = None) -> ControlFrame:
-    """Raises Dropped. With no `link_id` and `digest`, it takes any link's frame."""
+    """Parses a control frame, or raises Dropped.
+
+    With no `link_id` or `digest`, it accepts any link's frame.
+    """
     reader = _Reader(data)
     version, is_beacon, its_id, its_digest = reader.read(_HEAD)
     if link_id not in (None, its_id):
@@ -160,7 +167,7 @@ class _Reader:
 
 
 def _varints(*values: int) -> bytes:
-    """Seven bits to a byte, lowest first. The top bit says that another byte follows."""
+    """Encodes integers at seven bits a byte, lowest first. The top bit means that more follow."""
     data = bytearray()
     for value in values:
         while value > 127:
@@ -192,12 +199,12 @@ def _parse_period(reader: _Reader) -> Announced:
     grants = [_parse_grant(reader) for _ in range(count)]
     *others, response, beacon = grants
     _check(not any(grant.is_control for grant in others))
-    for grant, wanted, least in (
+    for grant, wanted, min_bytes in (
         (response, ("reverse", Kind.RESPONSE), RESPONSE_BYTES),
         (beacon, ("forward", Kind.BEACON), BEACON_BYTES),
     ):
         _check(grant[1:3] == wanted and grant.detail[1] in SPREADS)
-        _check(least <= grant.detail[0] <= max_bytes(grant.detail[1]))
+        _check(min_bytes <= grant.detail[0] <= max_bytes(grant.detail[1]))
     return Announced(idle, slack, bool(is_search), tuple(grants))
 
 
@@ -248,7 +255,7 @@ def _parse_measured(reader: _Reader, period: int) -> Measured | None:
 
 
 def sinr_code(sinr_db: float) -> int:
-    """Quarters of a dB from -20 dB. NaN, for nothing found, is 255."""
+    """Encodes an SINR in quarters of a dB from -20 dB. NaN, for nothing found, is 255."""
     return 255 if math.isnan(sinr_db) else round(min(max(4 * (sinr_db + 20), 0), 254))
 
 

@@ -1,4 +1,4 @@
-"""Where each burst of a period lies on the air. Both stations work it out alike, from the beacon."""
+"""Lays out the bursts of a period in time. Both stations compute the same from the beacon."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,10 @@ _MAX_LEAD = 4
 
 
 class Grid:
-    """`lead` whole periods lie between a beacon and the newest period that it announces."""
+    """The timing rules of a period.
+
+    `lead` is the number of whole periods between a beacon and the newest period that it announces.
+    """
 
     def __init__(self, setup: Setup) -> None:
         assert setup.radios
@@ -21,10 +24,10 @@ class Grid:
         self.guard, self.slot = int(frame_format.guard), int(frame_format.slot_samples()) + switch
         self.gap = 2 * self.guard + 192 + switch  # before each burst
         self.turnaround = setup.radios.turnaround_samples
-        # A user that joins learns of two periods, and could not guess any between.
+        # A user that joins is told of only two periods, and could not guess any in between.
         max_lead = 1 if setup.address else _MAX_LEAD
         self.lead = min(max(math.ceil(setup.latency / setup.longest_period), 1), max_lead)
-        # Those periods must cover B's latency, whatever the error of its clock.
+        # The `lead` periods must cover B's latency, even with the error of its clock.
         self.shortest = math.ceil(1.001 * setup.latency / self.lead)
         self.search_length = self.search(0, 0, 0).end
 
@@ -43,12 +46,15 @@ class Grid:
         return frame_symbols(*grant.detail) if grant.is_control else grant.length
 
     def samples(self, grants: Sequence[Grant], slack: int) -> int:
-        """Those of a period that has these grants, and no idle time."""
+        """Returns the samples in a period that has these grants and no idle time."""
         turns = 2 * (self.turnaround + slack) * any(g.direction == "reverse" for g in grants)
         return turns + sum(self.gap + g.wait + self.length_of(g) for g in grants if not g.is_shared)
 
     def lay_out(self, number: int, start: int, announced: Announced, paused: int = 0) -> Period:
-        """A period that would be shorter than the shortest gets more idle time."""
+        """Gives each grant its start.
+
+        A period below the minimum length is padded with idle time.
+        """
         idle, slack, is_search, grants = announced
         idle = max(idle, self.shortest - self.samples(grants, slack))
         time, direction = start + idle, "forward"
@@ -61,7 +67,7 @@ class Grid:
         return Period(number, start, time, tuple(placed), idle, slack, is_search, paused=paused)
 
     def view(self, period: Period, user: int, start: int) -> Period:
-        """One user's part of an access point's period, which lay_out() puts in the same places."""
+        """Returns one user's view of an access point's period, with the same grant times."""
         time, direction, own = start + period.idle, "forward", []
         for grant in period.grants:
             if grant.peer == user and grant.kind not in (Kind.REQUEST, Kind.INVITATION):
@@ -71,7 +77,7 @@ class Grid:
         return Period(period.number, start, time, tuple(own), period.idle, period.slack)
 
     def request_times(self, invitation: int, slots: int) -> list[int]:
-        """Those of the slots before an invitation that starts at that time."""
+        """Returns the start of each request slot before an invitation at that time."""
         pitch = self.gap + frame_symbols(REQUEST_BYTES, SPREAD) + MAX_ADVANCE
         return [invitation - self.turnaround - MAX_ADVANCE - n * pitch for n in range(1, slots + 1)]
 

@@ -23,9 +23,11 @@ from .grid import control_grants
 from .interface import BeamPlan, PlanningTransport
 
 _ORDER_BYTES = 12  # so that a training can begin in any period
-# What a period's announcement may need beyond a plain link's: for streams, and for other users' air.
+# The extra bytes that an announcement may need for streams, and for waits while other users
+# transmit.
 _STREAM_BYTES, _WAIT_BYTES = 32, 40
-# Over BPSK with no spreading. QPSK's phase is the harder to follow, which costs it 1 dB more.
+# The gain of each spreading factor over unspread BPSK. QPSK loses an extra 1 dB, as its phase is
+# harder to track.
 _GAINS_DB = {spread: 10 * math.log10(spread) if spread else -4.0 for spread in SPREADS}
 
 
@@ -45,7 +47,7 @@ class Initiator(AirTransport, PlanningTransport):
 
     @property
     def longest_pause(self) -> int:  # type: ignore[override]
-        """B must keep time through a pause, so it is at most a few times as long as B has had."""
+        """The longest pause that B's clock can bridge, a few times as long as it has tracked A."""
         known_for = self.timeline.time - self._met_at
         return min(max(4 * known_for, self._setup.longest_period), MAX_IDLE // 2)
 
@@ -69,13 +71,13 @@ class Initiator(AirTransport, PlanningTransport):
         self._grants.clear()
 
     def control_grants(self, plan: BeamPlan) -> list[Grant]:
-        """They have the least spreading that the recent SINRs allow, and room for what waits."""
+        """Returns the response and beacon grants, with the least spreading that the SINR allows."""
         if plan.control != self._beams:
             was_wide, self._beams = self._beams == (SEARCH_PAIR,), plan.control
             if was_wide:
                 expected_db = plan.control_sinr_db - tuning.CONTROL_MODEM_LOSS_DB
                 self._sinrs_db = deque([expected_db] * 4, self._sinrs_db.maxlen)
-        # The lower quartile, as one frame that a fade takes costs less than spreading them all.
+        # Use the lower quartile: losing a frame to a fade costs less than spreading them all.
         level_db = sorted(self._sinrs_db)[len(self._sinrs_db) // 4]
         peer = self.station.peer
         enough = (
@@ -84,7 +86,7 @@ class Initiator(AirTransport, PlanningTransport):
         spread = next(enough, SPREADS[-1])
         spare = tuning.TRAINING_CONTROL_BYTES if plan.is_training else _ORDER_BYTES
         own_bytes = 2 * len(peer.receiver.arq.block_ack().runs) + len(self._stream.unacknowledged)
-        # A size seldom changes, as B takes a period that it was not told of to be like the last.
+        # Change a size seldom, as B assumes the last one when it misses an announcement.
         for way, needed in enumerate((self._far_bytes, own_bytes)):
             needed = max(needed, spare // (spread or 1))
             if not needed <= self._rooms[way] <= 2 * needed + 16:
@@ -130,14 +132,14 @@ class Initiator(AirTransport, PlanningTransport):
         return period, grant
 
     def note_room(self, beacon: Grant) -> None:
-        """What an order may have of this period's beacon, beside the newest period and the status."""
+        """Sets how many bytes of this period's beacon are free for an order."""
         usual = min(self._beacon_bytes, beacon.detail[0])
         self._stream.next_room = beacon.detail[0] - usual + 16
 
     def transmit_status(
         self, period: Period, grant: Grant, status: Status, weights: Complexes
     ) -> None:
-        """It repeats the last announcement if there is room."""
+        """Transmits the beacon, which repeats the previous announcement if there is room."""
         for periods in (list(self._planned)[-2:], [self._planned[-1]]):
             frame = ControlFrame(status, self._advance, end=period.end)
             frame.ahead, frame.periods = (

@@ -1,4 +1,4 @@
-"""What a station needs of the way in which its bursts and its control messages cross."""
+"""The interface between a station and the transport of its bursts and control messages."""
 
 import abc
 from collections import Counter
@@ -17,16 +17,18 @@ from ..status import Status
 from ..timeline import Timeline
 
 ACTIONS = ("train", "calibrate", "verify", "load")
+# The advice that ends each message about a signal that is too weak.
+RAISE_SIGNAL = "raise the signal level (--snr, or --tx-gain on USRPs)"
 
 
 class ProtocolError(ValueError):
-    """A message passed its CRCs, but makes no sense."""
+    """A message passed its CRCs, but its contents are invalid."""
 
-    peer = 0  # whose it was
+    peer = 0  # the peer that sent it
 
 
 class Order(NamedTuple):
-    """A procedure that station A begins."""
+    """Station A's order to begin a procedure."""
 
     action: str
     options: MethodOptions
@@ -36,12 +38,12 @@ class Order(NamedTuple):
 
 
 class BeamPlan(NamedTuple):
-    """What beam management wants of one period."""
+    """What beam management asks of the scheduler for one period."""
 
     peer: int
     pair: int | None  # for the data, or None if there is to be none
     control: tuple[int, ...]  # the pairs for the control frames
-    control_sinr_db: float  # that is expected of them
+    control_sinr_db: float  # the SINR expected for the control frames
     grants: list[Grant]
     wait: int  # samples of silence before them
     is_urgent: bool  # it awaits a result, so the period should be short
@@ -53,7 +55,7 @@ Message = Order | Sequence[NDArray[Any]]
 
 
 class Mailbox(Protocol):
-    """Orders and feedback, which arrive whole and in order."""
+    """A reliable, ordered channel for orders and feedback."""
 
     @property
     def is_delivered(self) -> bool: ...
@@ -67,7 +69,10 @@ class Mailbox(Protocol):
 
 
 class Transport(abc.ABC):
-    """One station's end of it. The station calls it for each grant, and it calls take_status()."""
+    """One station's end of a transport.
+
+    The station calls it for each grant, and it calls the station's take_status().
+    """
 
     side: Any  # the station's beam.side.Side
     timeline: Timeline
@@ -76,11 +81,11 @@ class Transport(abc.ABC):
     search_weights: Complexes  # this station's side of the search's pair of beams
     why_silent: str  # the likeliest reason that the peer is not found
     lead = 0  # whole periods between a beacon and the newest period that it announces
-    shortest = 0  # the samples in a period
-    search_samples = 0  # that a search keeps to one pair of beams
-    max_misses = 1  # of control frames in a row, before a search begins
+    shortest = 0  # the minimum samples in a period
+    search_samples = 0  # how long a search stays on one beam pair
+    max_misses = 1  # consecutive lost control frames that start a search
     closing_beacons = 1
-    wide_sinr_db = nan  # behind the search's pair of beams
+    wide_sinr_db = nan  # the SINR on the search's beam pair
 
     def attach(self, station: Any) -> None:
         self.station = station
@@ -96,17 +101,17 @@ class Transport(abc.ABC):
 
     @abc.abstractmethod
     def new_mailbox(self) -> Mailbox:
-        """For a new session, in place of the last."""
+        """Returns a mailbox for a new session, which replaces the last one."""
 
     @abc.abstractmethod
     def next_grant(self) -> Waiting[tuple[Period, Grant] | None]:
-        """Returns the next, once every report that a decision about it may know is acted on."""
+        """Returns the next grant, once all reports that are due before it have been handled."""
 
     @abc.abstractmethod
     def transmit(self, grant: Grant, command: Command, weights: Complexes | None) -> int | None:
-        """Returns the burst's time, or None if the radio cannot take it.
+        """Transmits a burst, and returns its time, or None if the radio cannot take it.
 
-        Here and in receive(), a command that has the radio's own weights needs no others.
+        Here and in receive(), `weights` is None if the command already has the radio's weights.
         """
 
     @abc.abstractmethod
@@ -118,11 +123,14 @@ class Transport(abc.ABC):
         kind: type,
         then: Callable[..., None],
     ) -> bool:
-        """`then` gets the window's time, its command and its report, once the latency has passed."""
+        """Receives a burst.
+
+        After the latency, `then` gets the window's time, command and report.
+        """
 
     @abc.abstractmethod
     def parts_of(self, grant: Grant, command: Command) -> Integers:
-        """For each frame of a burst, the part of the receiver's window in which it starts."""
+        """Returns, for each frame of a burst, the part of the receiver's window where it starts."""
 
     @abc.abstractmethod
     def transmit_status(
@@ -134,7 +142,7 @@ class Transport(abc.ABC):
 
 
 class Planning(abc.ABC):
-    """What tells the scheduler what control costs, and takes its periods."""
+    """The scheduler's view of a transport, which sizes control frames and announces periods."""
 
     lead: int
     shortest: int
@@ -143,11 +151,11 @@ class Planning(abc.ABC):
 
     @abc.abstractmethod
     def control_grants(self, plan: BeamPlan) -> list[Grant]:
-        """The response and the beacon."""
+        """Returns the grants for the response and the beacon."""
 
     @abc.abstractmethod
     def overhead(self, grants: Sequence[Grant], data_grants: int) -> int:
-        """The samples of a period that has these grants, and that many more of no length."""
+        """Returns the samples in a period with these grants, plus `data_grants` empty ones."""
 
     @abc.abstractmethod
     def lay_out(
@@ -163,9 +171,9 @@ class Planning(abc.ABC):
 
 
 class PlanningTransport(Transport, Planning):
-    """Station A's end."""
+    """Station A's end of a transport."""
 
     def synchronise(self) -> Pending[bool]:
-        """Returns once slots can be timed, or False if the far station is not found."""
+        """Waits until slots can be timed. Returns False if the far station is not found."""
         yield from ()
         return True

@@ -1,4 +1,4 @@
-"""The frames by which users join an access point, as docs/protocol.md specifies them.
+"""The frames by which users join an access point, as docs/mac.md#an-access-point specifies.
 
 While a user is missing, periods have an invitation. It names some slots of the next period, and
 each user that wants to join picks one at random for its request. A later invitation welcomes those
@@ -21,13 +21,14 @@ _INVITATION, _WELCOME = struct.Struct("<QIB"), struct.Struct("<BHI")
 _REQUEST = struct.Struct("<HBB")
 INVITATION_BYTES = _HEAD.size + _INVITATION.size + MAX_WELCOMES * _WELCOME.size
 REQUEST_BYTES = _HEAD.size + _REQUEST.size
-# The access point invites, and a user listens, for this long at each multiple of the spacing.
+# The access point invites, and a user searches, for this many samples at each multiple of the
+# spacing.
 WINDOW = 2**20
 _MAX_SPACING_ON_RADIOS = 4 * WINDOW
 
 
 class Welcome(NamedTuple):
-    """A user's first beacon, which starts `ahead` after the invitation's end."""
+    """Announces a user's first beacon, which starts `ahead` samples after the invitation's end."""
 
     user: int
     spread: int
@@ -36,8 +37,10 @@ class Welcome(NamedTuple):
 
 
 class Invitation(NamedTuple):
-    """The next one starts `ahead` after this one's `end`, with `slots` before it. If it is 0, there
-    is none.
+    """An access point's invitation to join.
+
+    The next invitation starts `ahead` samples after this one's `end`, and has `slots` request slots
+    before it. An `ahead` of 0 means that none follows.
     """
 
     end: int
@@ -53,11 +56,10 @@ class Request(NamedTuple):
 
 
 def next_window(now: int, since: int, is_emulated: bool) -> int:
-    """When joining goes on. After a long silence it pauses, ever longer on an emulated air.
+    """Returns the next time for joining, which is no earlier than `since`.
 
-    It does not begin before `since`.
-
-    The spacing is a power of two, so two stations meet even if they differ about the silence.
+    After a long silence the windows are spaced out, without limit on an emulated channel. The
+    spacing is a power of two, so two stations meet even if they disagree on the silence's length.
     """
     now = max(now, since)
     spacing = 1 << max(((now - since) // 4).bit_length() - 1, 0)
@@ -75,7 +77,7 @@ def pack_invitation(invitation: Invitation, link_id: int) -> bytes:
 
 
 def parse_invitation(data: bytes, link_id: int) -> Invitation:
-    """Raises Dropped."""
+    """Parses an invitation, or raises Dropped."""
     data = _body(data, _INVITATION_KIND, link_id, INVITATION_BYTES)
     end, ahead, slots = _INVITATION.unpack_from(data)
     entries = [entry for entry in _WELCOME.iter_unpack(data[_INVITATION.size :]) if entry[0]]
@@ -95,7 +97,7 @@ def pack_request(request: Request, link_id: int) -> bytes:
 
 
 def parse_request(data: bytes, link_id: int) -> Request:
-    """Raises Dropped."""
+    """Parses a request to join, or raises Dropped."""
     digest, user, code = _REQUEST.unpack(_body(data, _REQUEST_KIND, link_id, REQUEST_BYTES))
     return Request(digest, user, sinr_of(code))
 

@@ -1,4 +1,4 @@
-"""Ideal control: two stations in one thread, whose control messages cost nothing and are never lost.
+"""Ideal control: two stations in one thread, whose control messages are free and never lost.
 
 The stations take turns, and the transmitter of each grant goes first. The two halves of a burst
 become one command, which drives the blocks of both ends. Bursts follow one another with no gap,
@@ -22,7 +22,7 @@ from ..settings import MODULATIONS, Mcs
 from ..setup import Setup
 from ..status import Status
 from ..timeline import Timeline
-from .interface import BeamPlan, Message, PlanningTransport
+from .interface import RAISE_SIGNAL, BeamPlan, Message, PlanningTransport
 from .synchroniser import Synchroniser
 
 _COMMAND_BYTES = 16  # its time, count and length
@@ -31,7 +31,7 @@ _PERIODS_PER_LATENCY = 4
 
 
 class Pipe:
-    """It makes the `ends` for station A and station B, and then runs the two."""
+    """Makes the transport `ends` for stations A and B, and runs both stations."""
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
         self.setup, self.ports = setup, ports
@@ -74,7 +74,7 @@ class Pipe:
             end.station.resume()
 
     def place(self, direction: Direction, command: Command) -> None:
-        """Gives a burst the first time that suits it."""
+        """Gives a burst the earliest possible time, and advances the timeline past it."""
         timeline = self.timeline
         timeline.time += timeline.schedule.switch_samples
         silence = self.sync.place(direction, command) if self.sync else 0
@@ -102,7 +102,7 @@ class Pipe:
         self.pipeline.expect(self.timeline.time, count, command.time, *kinds)
 
     def wait_for_news(self) -> Waiting[None]:
-        """If two whole periods have changed nothing, only a report or a packet can."""
+        """Waits for a report or a packet if two whole periods have changed nothing."""
         pipeline, timeline = self.pipeline, self.timeline
         if list(self._activity) == 2 * [(timeline.time, self.messages, pipeline.reports_taken)]:
             if (due := pipeline.next_due) is None:
@@ -121,11 +121,12 @@ class Pipe:
 
 
 class PipeEnd(PlanningTransport):
-    """It is also its station's mailbox."""
+    """One station's end of the pipe, which is also its mailbox."""
 
     is_delivered = fits_next_frame = True
     why_silent = (
-        "the stations do not receive each other within --search samples and --search-frequency"
+        f"the stations do not receive each other; {RAISE_SIGNAL}, or raise --search or "
+        "--search-frequency if their clocks or carriers are far apart"
     )
 
     def __init__(self, pipe: Pipe, side: Side) -> None:
@@ -138,10 +139,10 @@ class PipeEnd(PlanningTransport):
         yield from ()
 
     def resume(self) -> None:
-        """Nothing is under way when a pipe's run has ended."""
+        """Does nothing, as no burst is in progress when a pipe's run has ended."""
 
     def leave(self) -> None:
-        """Both stations end together."""
+        """Does nothing, as both stations end together."""
 
     def new_mailbox(self) -> "PipeEnd":
         return self
@@ -171,7 +172,10 @@ class PipeEnd(PlanningTransport):
     def lay_out(
         self, number: int, start: int, idle: int, paused: int, grants: Sequence[Grant]
     ) -> Period:
-        """Only the period's start is fixed, and each burst then goes as soon as it can."""
+        """Lays out a period.
+
+        Only its start is binding, as each burst then goes as soon as it can.
+        """
         time, placed = start + idle, []
         for grant in grants:
             placed.append(grant._replace(start=time))
@@ -234,7 +238,7 @@ class PipeEnd(PlanningTransport):
             then(command.time, command, report)
 
         if has_true_taps:
-            self._tell_true_taps(command)
+            self._add_true_taps(command)
         pipe.issue(grant.direction, command, take, kind, *[BodiesReport] * has_true_taps)
         return True
 
@@ -249,8 +253,8 @@ class PipeEnd(PlanningTransport):
     def receive_status(self, period: Period, grant: Grant, weights: Complexes) -> None:
         self.station.take_status(self._pipe.status)
 
-    def _tell_true_taps(self, command: Command) -> None:
-        """The taps are those of the middle of each frame."""
+    def _add_true_taps(self, command: Command) -> None:
+        """Adds the true taps at the middle of each frame to a command."""
         frames, frame, genie = command.frames, self._pipe.setup.frame, self._pipe.setup.genie
         assert (
             frames and genie and command.tx_weights is not None and command.rx_weights is not None

@@ -1,4 +1,4 @@
-"""One station's bursts, from the link's clock to its radio's."""
+"""Converts one station's bursts from the link's clock to its radio's clock."""
 
 import math
 import time as host
@@ -21,9 +21,10 @@ _READ_AHEAD = 150
 
 
 class Transceiver:
-    """B corrects what it transmits as it does what it receives, and advances it by `advance`.
+    """Commands one station's transmissions and receive windows.
 
-    A burst that would overlap one already commanded is not, and the call returns False.
+    Station B corrects CFO and SFO in both directions, and transmits `advance` symbols early. A
+    burst that would overlap an earlier command is refused, and the call returns False.
     """
 
     def __init__(
@@ -35,15 +36,17 @@ class Transceiver:
         self.clocks, self.advance, self._pad = Clocks(guard // 2), 0.0, guard + 16
         self._out: Direction = "forward" if side.is_a else "reverse"
         self._in: Direction = "reverse" if side.is_a else "forward"
-        # The blocks' times only have to rise, which the link's do not when A restarts.
+        # The blocks need times that always rise, and the link's time falls when A restarts.
         self._times = {self._out: 0, self._in: 0}
         self.tx_until = self._read_until = 0.0  # in the radio's samples
-        self._clock_reports: deque[float] = deque(maxlen=64)  # each less the host's clock
+        self._clock_reports: deque[float] = deque(maxlen=64)  # each minus the host's clock
         pipeline.on_clock = self._note_clock
 
     def start(self) -> Waiting[None]:
-        """A radio that ran before the station did must first tell its time. Its first reports
-        come in a rush, from samples that have waited, and each is prompter than the last.
+        """Waits until a device's clock is known.
+
+        If the radio started before the station, its first clock reports come in a rush from
+        buffered samples, each less delayed than the last.
         """
         reports, rush = self._clock_reports, 0.005 * self._rate_hz
         while self._radios.on_devices and (len(reports) < 8 or reports[-1] > reports[-8] + rush):
@@ -51,10 +54,10 @@ class Transceiver:
 
     @property
     def free_time(self) -> int:
-        """The first at which a window may open."""
+        """The earliest link time at which a receive window may open."""
         sample = max(self.tx_until, self._read_until)
         if self._clock_reports:
-            # Reports queue up while a scan is worked on, so the promptest tells the time.
+            # Reports queue up during a scan, so the least delayed one gives the time.
             now = max(self._clock_reports) + self._rate_hz * host.monotonic()
             sample = max(sample, now + SPS * self._radios.latency_samples)
         clocks = self.clocks
@@ -80,7 +83,7 @@ class Transceiver:
         return True
 
     def receive(self, command: Command, time: int, kind: type, then: Callable[..., None]) -> bool:
-        """The window opens at `time`. `then` gets its report, once the latency has passed."""
+        """Opens a receive window at `time`. `then` gets its report once the latency has passed."""
         clocks = self.clocks
         if (at := clocks.at_b(time)) < self._read_until:
             return False
@@ -93,27 +96,28 @@ class Transceiver:
         return True
 
     def settle(self, time: int) -> Waiting[None]:
-        """Acts on every report that a decision about `time` may know of."""
+        """Handles every report that is due by `time`."""
         if self._pipeline.is_due(now := self.clocks.at_b(time) / SPS):
-            self._promise(self._read_until)
+            self._declare_silence(self._read_until)
             yield from self._pipeline.settle(now)
 
     def settle_all(self) -> Waiting[None]:
-        """Acts on every report that is awaited. Nothing can then be commanded within the latency."""
+        """Handles every outstanding report. Nothing can then be commanded within the latency."""
         while (due := self._pipeline.next_due) is not None:
             self._read_until = max(self._read_until, SPS * due)
-            self._promise(self._read_until)
+            self._declare_silence(self._read_until)
             yield from self._pipeline.settle(due)
 
     def leave(self) -> None:
-        """So that a far station in the same flowgraph does not wait for more."""
+        """Declares lasting silence, so that a far station in the same flowgraph does not wait."""
         if not self._radios.stands_in:
-            self._promise(max(self._read_until, self.tx_until) + 2**46)
+            self._declare_silence(max(self._read_until, self.tx_until) + 2**46)
 
-    def _promise(self, sample: float) -> None:
-        """An emulated air carries bursts alone, so a silent one must show how far silence goes.
+    def _declare_silence(self, sample: float) -> None:
+        """Tells an emulated channel that this station is silent up to `sample`.
 
-        Two stations that each wait for a window to end would otherwise wait for ever.
+        That channel carries only bursts, so two stations that each wait for a window to end would
+        otherwise deadlock.
         """
         if self._radios.on_devices or sample < self.tx_until:
             return

@@ -25,7 +25,7 @@ class Responder(AirTransport):
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
         self._announced: dict[int, Period] = {}
-        self._period = self._grid.search(0, 0, 0)  # the one that it is in
+        self._period = self._grid.search(0, 0, 0)  # the current period
         self._time = 0  # no grant that starts by then is still to be served
         self._last_beacon = -1
         self._followed: tuple[int, ...] | None = None  # the pairs that the clock was last set by
@@ -35,7 +35,7 @@ class Responder(AirTransport):
         self._beacon_late = 0.0  # how far the last beacon's peak lay from where the clock has it
 
     def next_grant(self) -> Waiting[tuple[Period, Grant] | None]:
-        """Returns None if what it received meanwhile has changed the schedule or the state."""
+        """Returns the next grant, or None if a new report has changed the schedule or the state."""
         if self.station.state is State.SEARCHING:
             yield from self._scan()
             return None
@@ -58,9 +58,9 @@ class Responder(AirTransport):
     def transmit_status(
         self, period: Period, grant: Grant, status: Status, weights: Complexes
     ) -> None:
-        """It transmits only where it was told to, or in a search, whose periods are all alike."""
+        """Transmits the response, but only in an announced period or in a search."""
         if period.is_search or not period.is_guess:
-            # A times the response by the same peak, which is not where the data's beams have theirs.
+            # A times the response by the control beams' peak, which differs from the data beams'.
             advance = min(max(self.radio.advance - self._beacon_late, -MAX_ADVANCE), MAX_ADVANCE)
             self._transmit_frame(grant, ControlFrame(status, advance), weights)
 
@@ -70,7 +70,7 @@ class Responder(AirTransport):
         self._receive_frame(grant, weights, 0, partial(self._take_scheduled, grant))
 
     def _present_period(self) -> Period:
-        """A period that was not announced is taken to be like the last."""
+        """Returns the current period. One that was not announced is assumed to be like the last."""
         self._announced = {
             number: period
             for number, period in self._announced.items()
@@ -85,7 +85,7 @@ class Responder(AirTransport):
         return self._period
 
     def _scan(self) -> Waiting[None]:
-        """A window holds a whole beacon of a search, wherever that begins."""
+        """Searches one window for a beacon. The window holds a whole one, wherever it begins."""
         grid, radio = self._grid, self.radio
         beacon = control_modem.frame_symbols(BEACON_BYTES, SPREADS[-1])
         length = min(grid.search_length + beacon + 4 * grid.guard, _MAX_SCAN_SYMBOLS)
@@ -115,7 +115,10 @@ class Responder(AirTransport):
                 return
 
     def _is_fresh(self, frame: ControlFrame, may_be_new: bool = False) -> bool:
-        """Any later period will do, as B may have guessed the number wrong."""
+        """Whether a beacon is new.
+
+        Any later period counts, as B may have guessed the number wrong.
+        """
         if frame.status.session != self.station.peer.session:
             return may_be_new
         return frame.status.period > self._last_beacon
@@ -129,10 +132,10 @@ class Responder(AirTransport):
     def _take_beacon(
         self, frame: ControlFrame, got: Reception, window: Command, offset: int, grant: Grant
     ) -> None:
-        """`offset` is where in the window the reception's delays count from."""
+        """Handles a beacon, whose delays count from `offset` symbols into the window."""
         status, timeline, station = frame.status, self.timeline, self.station
         if status.session != station.peer.session:
-            # The time before the stations met is not the link's.
+            # The time before the stations met does not count as the link's air time.
             busy = timeline.busy_samples if station.link_up_time is not None else 0
             timeline.idle_samples, timeline.time = frame.end - busy, frame.end
             station.patience.progress_at = frame.end
@@ -150,7 +153,11 @@ class Responder(AirTransport):
     def _synchronise(
         self, got: Reception, window: Command, middle: float, time: float, grant: Grant
     ) -> None:
-        """The beacon's middle, at `time` on the link's clock, lay `middle` into the window."""
+        """Updates the CFO and the clock from a beacon.
+
+        The beacon's middle is at `time` on the link's clock, and was `middle` symbols into the
+        window.
+        """
         clocks, timing, guard = self.radio.clocks, window.timing, self._grid.guard
         assert timing and got.taps is not None
         frequency = SAMPLES_PER_SYMBOL * (timing.rx_frequency or 0) + got.frequency
@@ -166,16 +173,16 @@ class Responder(AirTransport):
         clock_ppm = 1e6 * (clocks.step / SAMPLES_PER_SYMBOL - 1)
         self._ports.event("clocks", frequency=float(clocks.frequency), clock_ppm=float(clock_ppm))
 
-    def _time_by(self, grant: Grant, window: Command, report: SlotsReport) -> None:
-        """The first slot of a TRN field is on the data's beams, whose path should lie on a tap.
+    def _synchronise_to_trn(self, grant: Grant, window: Command, report: SlotsReport) -> None:
+        """Sets the clock from a TRN field's first slot, to keep the data beams' path on a tap.
 
-        A beacon with two lobes would put the clock between two paths. Several RF chains tell
-        the paths apart, and so go by the beacon.
+        A beacon with two lobes would put the clock between two paths. A station with several RF
+        chains can separate the paths, and so uses the beacon.
         """
         if report.chains > 1:
             return
         taps, noise = self.side.slots_of(report, window.count)[:1].one_stream()
-        # The peak's place is sure only well above the level at which a tap is found.
+        # The peak's position is reliable only well above the threshold for detecting a tap.
         if taps_found(taps, 10 * noise).any():
             self._set_clock(taps[0], self.radio.clocks.lag, window, 0, grant.start, grant.beams[:1])
             self._trn_end = grant.start + grant.length
@@ -189,7 +196,10 @@ class Responder(AirTransport):
         time: float,
         beams: tuple[int, ...],
     ) -> None:
-        """The path that is expected on `tap` shows when the link's `time` came, `place` into the window."""
+        """Sets the clock from the path expected on `tap`.
+
+        `time` lies `place` symbols into the window.
+        """
         clocks = self.radio.clocks
         peak, is_followed = _native.followed_peak(
             taps, tap, beams == self._followed, clocks.knows_rate
@@ -201,6 +211,6 @@ class Responder(AirTransport):
 
 
 def _arrival(window: Command, symbols: float) -> float:
-    """The radio's sample that lies that far into a window."""
+    """Returns the radio's sample time that many symbols into a window."""
     assert window.timing and window.timing.rx_step
     return (window.timing.rx_at or 0) + window.timing.rx_step * symbols

@@ -1,4 +1,4 @@
-"""The beam with which a station seeks its peer, and keeps control until better ones are known."""
+"""The beam with which a station searches for its peer, and carries control until it has trained."""
 
 import numpy as np
 
@@ -7,18 +7,20 @@ from ...training import Stations
 from ...training.sounding import StationName
 from ..beam.side import Side
 
-# A control frame that arrives below this is luck, and the next will not.
+# A control frame that decodes below this SINR was lucky, and the next will probably fail.
 _FAINT_DB = -9.0
-# A sparse search starts at multiples of a power of two, and a prime gives each another turn.
+# A sparse search starts at multiples of a power of two, so a prime modulus gives each start a
+# different turn.
 _TURNS = 1009
 
 
 class SearchBeam:
-    """A search keeps to the beam that last found the peer for a while. Then it takes wide beams
-    in turn, and at every third turn the `last` beam that carried control frames.
+    """Chooses the beam for each turn of a search.
 
-    The link's clock says whose turn it is, so that two stations that have met try the same pair.
-    Every other turn nulls the strongest direction, if that is known, as it may be an interferer's.
+    A search first stays on the beam that last found the peer. Then it cycles through wide beams,
+    and at every third turn tries the `last` beam that carried control frames. The turn comes from
+    the link's clock, so two stations that have met try the same pair. Every other turn nulls the
+    strongest direction, if that is known, as it may be an interferer's.
     """
 
     def __init__(self, stations: Stations, station: StationName, turn_samples: int) -> None:
@@ -30,7 +32,10 @@ class SearchBeam:
         self._turn: int | None = None
 
     def keep(self, weights: Complexes, sinr_db: float) -> None:
-        """The peer was received through these. A faint contact does not hold the search on them."""
+        """Keeps the weights that received the peer.
+
+        After a faint contact, the search still moves on.
+        """
         self.weights = weights
         if sinr_db > _FAINT_DB:
             self._since = self._turn = None

@@ -18,30 +18,33 @@ from . import joining
 from .frames import MAX_ADVANCE, MAX_IDLE, Announced, ControlFrame
 from .grid import Grid
 from .initiator import Initiator
-from .interface import BeamPlan, Planning
+from .interface import RAISE_SIGNAL, BeamPlan, Planning
 from .joining import INVITATION_BYTES, REQUEST_BYTES, SPREAD, Invitation, Welcome
 
 _CONTROL_ORDER = {Kind.RESPONSE: 1, Kind.REQUEST: 2, Kind.INVITATION: 3, Kind.BEACON: 4}
-# Each time that a user asks again with no answer between, its control frames get this much more.
+# Each time that a user repeats its request without having answered, its control frames get this
+# much more margin.
 _RETRY_DB = 6
 
 
 class UserInitiator(Initiator):
-    """Station A's end toward one user, which is told of its own grants alone."""
+    """Station A's transport toward one user, which announces only that user's grants."""
 
     def __init__(self, setup: Setup, ports: Ports, shared: Initiator | None) -> None:
         super().__init__(setup, ports, shared)
         self._planned = deque(maxlen=2)
         self.has_answered, self.welcomes = False, 0  # since its request
-        self.has_asked, self._vain_requests = False, 0
+        self.has_asked, self._unanswered_requests = False, 0
 
     @property
     def why_silent(self) -> str:  # type: ignore[override]
         if self.counts["mismatched"] or self.has_asked:
             return super().why_silent
         if self.timeline.is_over:
-            return "it had not asked to join by --stop; that is too soon, or the signal too weak"
-        return "it has not asked to join; it is off, or the signal is too weak before the beams are found"
+            return (
+                f"it had not asked to join by the time of --stop; raise --stop, or {RAISE_SIGNAL}"
+            )
+        return f"it has not asked to join; check that it is running, or {RAISE_SIGNAL}"
 
     def announce(self, period: Period) -> None:
         if self._planned and self._planned[-1].number != period.number - 1:
@@ -57,7 +60,7 @@ class UserInitiator(Initiator):
             super().transmit_status(own, grant, status, weights)
 
     def welcome(self, after: int) -> Welcome | None:
-        """The first of its beacons that the user could still be ready for."""
+        """Returns a welcome to the first beacon that the user can still be ready for, if any."""
         beacons = (period.grants[-1] for period in self._planned)
         timely = after + 1.001 * self._setup.latency + 4 * self._grid.gap
         if not (beacon := next((grant for grant in beacons if grant.start > timely), None)):
@@ -96,21 +99,23 @@ class UserInitiator(Initiator):
         elif self.station.state is State.SEARCHING:
             self._beam.keep(weights, got.sinr_db)
             self._sinrs_db.clear()
-            # The request's own SINR says little, as others may have collided with it.
-            self._sinrs_db.append(np.nan_to_num(request.sinr_db) - _RETRY_DB * self._vain_requests)
+            # Use the SINR that the user reports, as its request may have collided with others.
+            self._sinrs_db.append(
+                np.nan_to_num(request.sinr_db) - _RETRY_DB * self._unanswered_requests
+            )
             self._beams, self._followed, self.has_answered = (SEARCH_PAIR,), None, False
             self.welcomes, self.has_asked, self._control_sinr_db = 0, True, got.sinr_db
             self._correct_advance(got, 0, False)
-            self.station.admit(is_progress=not self._vain_requests)
-            self._vain_requests += 1
+            self.station.admit(is_progress=not self._unanswered_requests)
+            self._unanswered_requests += 1
 
     def _deliver(self, frame: ControlFrame) -> None:
-        self.has_answered, self._vain_requests = True, 0
+        self.has_answered, self._unanswered_requests = True, 0
         super()._deliver(frame)
 
 
 class SharedAir(Planning):
-    """What the scheduler plans with. `missing` are the users whom the next period invites."""
+    """The scheduler's transport at an access point. `missing` lists the users to invite next."""
 
     def __init__(self, setups: Sequence[Setup], ports: Sequence[Ports]) -> None:
         first = UserInitiator(setups[0], ports[0], None)
@@ -151,10 +156,10 @@ class SharedAir(Planning):
     def lay_out(
         self, number: int, start: int, idle: int, paused: int, grants: Sequence[Grant]
     ) -> Period:
-        """The responses come together, and so do the beacons, so that the radio turns only twice.
+        """Lays out a period with the responses together and the beacons together.
 
-        Requests and beacons come a latency after the last period, so that each user has acted on
-        its invitation or beacon by then.
+        The radio then turns around only twice. Requests and beacons come one latency after the last
+        period, so that each user has acted on its invitation or beacon by then.
         """
         joins = self._joining_grants()
         grants = sorted([*grants, *joins], key=lambda g: _CONTROL_ORDER.get(g.kind, 0))
@@ -176,7 +181,7 @@ class SharedAir(Planning):
                 self.ends[grant.peer].announce(period)
 
     def next_grants(self) -> Waiting[tuple[Period, list[Grant]]]:
-        """The grants of the next burst, which are several if its users are served at once."""
+        """Returns the next burst's grants, of which there are several under SDMA."""
         if not self._grants:
             if len(self._planned) > self.lead + 1:
                 self._planned.popleft()
@@ -193,7 +198,7 @@ class SharedAir(Planning):
         return period, grants
 
     def serve_joining(self, grant: Grant) -> None:
-        """The beam is that of a user who is missing or being welcomed, as it was planned."""
+        """Serves a request slot or an invitation, on the beam of the user it was planned for."""
         host = self.ends[grant.peer]
         is_sought = host.station.state is State.SEARCHING
         weights = host.joining_weights(grant.start) if is_sought else host.search_weights
@@ -211,7 +216,10 @@ class SharedAir(Planning):
         host.invite(grant, invitation, weights)
 
     def _joining_grants(self) -> list[Grant]:
-        """Two slots for each user that contends let most requests through."""
+        """Returns the request slots and the invitation.
+
+        Two slots per user avoid most collisions.
+        """
         welcomed = [end.station.peer.number for end in self._welcomed]
         if not (hosts := welcomed or self.missing):
             return []

@@ -1,4 +1,4 @@
-"""Orders and feedback: a reliable stream in the control frames' spare bytes, and what it carries."""
+"""A reliable byte stream in the control frames' spare bytes, which carries orders and feedback."""
 
 import json
 import math
@@ -72,7 +72,7 @@ class Stream:
             self._offset = mail.received
 
     def awaited(self, mail: Mail) -> int:
-        """The bytes of the far station's backlog that have not come."""
+        """Returns how many bytes of the far station's backlog have not arrived."""
         return max(mail.backlog - (self._received - mail.offset) % _OFFSETS, 0)
 
 
@@ -102,7 +102,10 @@ def parse_order(data: bytes) -> Order:
 
 
 def pack_feedback(values: Sequence[NDArray[Any]]) -> bytes:
-    """Reals take 16 bits. A complex row takes 8 bits a part and an exponent, or nothing if it is 0."""
+    """Packs arrays of feedback, with 16 bits for each real value.
+
+    A complex row takes a shared exponent and 8 bits for each I and Q, or nothing if it is all zero.
+    """
     parts = []
     for value in values:
         parts.append(

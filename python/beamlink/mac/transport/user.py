@@ -1,4 +1,4 @@
-"""A user's end of air control: station B, where it must contend to join an access point."""
+"""A user's end of air control: a station B that contends to join an access point."""
 
 from functools import partial
 
@@ -15,11 +15,11 @@ from .responder import Responder
 
 
 class UserResponder(Responder):
-    """Its periods have only its own grants, and each runs from one of its beacons to the next."""
+    """A user's transport. Its periods run from beacon to beacon, and hold only its own grants."""
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
-        self._invitation: Invitation | None = None  # that it has yet to act on
+        self._invitation: Invitation | None = None  # received, but not yet acted on
         self._length = control_modem.frame_symbols(INVITATION_BYTES, SPREAD)
         self._grid.shortest = 0
 
@@ -33,7 +33,7 @@ class UserResponder(Responder):
         return super().why_silent
 
     def _scan(self) -> Waiting[None]:
-        """One step of joining: it looks for an invitation, or does what the last one said."""
+        """Takes one step of joining: searches for an invitation, or acts on the last one."""
         radio = self.radio
         yield from radio.settle_all()
         invitation, self._invitation = self._invitation, None
@@ -49,7 +49,7 @@ class UserResponder(Responder):
         self._time = radio.free_time + self._grid.gap
 
     def _look_for_invitation(self) -> None:
-        """The windows differ in length, so that they do not keep step with the periods."""
+        """Searches one window, of random length so that it does not keep step with the periods."""
         setup, patience, now = self._setup, self.station.patience, self.radio.free_time
         length = int(self._length * self._losses.uniform(3, 5))
         patience.progress_at = max(patience.progress_at, setup.start_samples)
