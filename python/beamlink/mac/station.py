@@ -155,7 +155,7 @@ class Station:
                 self._check_patience()
         transport.leave()
         if self.sender.transmitted and not self.sender.delivered and self.scheduler:
-            raise self._give_up_error()
+            raise self._give_up_error(self.air.busy_samples)
 
     def take_status(self, status: Status | None) -> None:
         """Handles one of the peer's control frames. The transport passes None for a lost one."""
@@ -344,7 +344,8 @@ class Station:
             elif has_run_out and not self.air.is_over:
                 raise self._give_up_error()
 
-    def _give_up_error(self) -> RunError:
+    def _give_up_error(self, waited: int | None = None) -> RunError:
+        """Names the cause. `waited` is by default the samples since the last progress."""
         sender, manager = self.sender, self.peer.manager
         if self.state is State.SEARCHING or not self.peer.is_joined:
             cause = self.transport.why_silent
@@ -361,7 +362,8 @@ class Station:
             cause += f"; {RAISE_SIGNAL}"
             if not self._setup.frame.adapts():
                 cause += ", or choose a more robust MCS"
-        seconds = (self.air.time - self.patience.progress_at) / self._setup.rate_hz
+        waited = self.air.time - self.patience.progress_at if waited is None else waited
+        seconds = waited / self._setup.rate_hz
         tally = f" ({sender.delivered} of {sender.transmitted} frames arrived)"
         tally = tally if sender.transmitted else ""
         return RunError(f"gave up after {seconds:.3g} s with no progress{tally}: {cause}")
