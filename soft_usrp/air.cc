@@ -225,7 +225,8 @@ air::sptr air::make(const scene& whole, double rate_hz, const std::string& name)
                              each.response.size() == whole.elements(each.side),
                          "an interferer's response is a number for each element");
     kernels::require(rate_hz >= 1e3 && rate_hz <= 2e7,
-                     "the software USRP runs at 1 kS/s to 20 MS/s, which is twice --rate");
+                     "the software USRP runs at 1 kS/s to 20 MS/s, which is twice --rate; give "
+                     "one such as 1M, as the default is 1.76 G");
     const std::string image = name.empty() ? "" : image_of(whole);
 
     shared_memory::uptr memory;

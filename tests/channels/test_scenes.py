@@ -214,3 +214,20 @@ def test_a_link_that_is_too_long_blames_the_signal_and_not_the_weights():
     done = command("link", "--distance", 200, "--power", 10, "--frames", 20)
     assert done.returncode == 1 and "the signal is too weak" in done.stderr
     assert "weights are the cause" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("start_s", "changes", "told"),
+    [
+        (1e-3, {"schedule.stop_samples": 200_000}, ["the run ended before the blocker at 1 ms"]),
+        (1e-6, {"control": "air"}, ["the blocker at 1 µs was over before"]),
+        (1e-6, {"control": "air", "channel.scene_start": "up"}, []),
+        (5e-5, {}, []),
+    ],
+)
+def test_a_blocker_that_the_data_never_meets_is_named(start_s, changes, told):
+    blocker = {"start_s": start_s, "duration_s": 1e-5}
+    link = {"channel.blockers": [blocker], "schedule.stop_samples": 1_000_000} | changes
+    notes = beamlink.run_link(beamlink.Scenario().updated(link)).notes
+    about_it = [note for note in notes if "the blocker at" in note]
+    assert len(about_it) == len(told) and all(map(str.startswith, about_it, told))

@@ -99,23 +99,27 @@ def test_a_first_link(tmp_path):
         printed = follow("first-link", tmp_path, environment=environment, meanwhile=close_windows)
     assert titles == {"beamlink", "room_blocker.grc"}
     assert numbers(r"^Gain +([\d.]+) dB", printed)[0] == pytest.approx(16, abs=0.5)
-    assert is_copy(tmp_path / "copy.txt", "LICENSE")
+    assert is_copy(tmp_path / "tutorial/copy.txt", "LICENSE")
     assert 1.1 < goodput("auto", printed) / goodput("sector-sweep", printed) < 1.35
-    assert is_picture(tmp_path / "blocker.png") and is_picture(tmp_path / "compare.png")
+    assert is_picture(tmp_path / "tutorial/blocker.png") and is_picture(
+        tmp_path / "tutorial/compare.png"
+    )
 
 
 def test_your_own_algorithm(tmp_path):
     printed = follow("your-algorithm", tmp_path)
     assert 0 < goodput("search.py:search", printed) < goodput("auto", printed)
     assert numbers(r"([\d.]+) dB below the upper bound", printed)[-1] < 0.5
-    assert is_picture(tmp_path / "search.png") and is_picture(tmp_path / "bandit.png")
+    assert is_picture(tmp_path / "tutorial/search.png") and is_picture(
+        tmp_path / "tutorial/bandit.png"
+    )
 
 
 def test_two_usrps(tmp_path):
     printed = follow("two-usrps", tmp_path, isolated)
     assert numbers(r"^Gain +([\d.]+) dB", printed)[0] == pytest.approx(6, abs=1)
     for copy, original in (("copy", "LICENSE"), ("at-b", "LICENSE"), ("at-a", "README.md")):
-        assert is_copy(tmp_path / f"{copy}.txt", original)
+        assert is_copy(tmp_path / f"tutorial/{copy}.txt", original)
 
 
 def test_your_own_waveform(tmp_path):

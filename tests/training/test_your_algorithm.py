@@ -142,3 +142,28 @@ def test_what_a_link_cannot_use_is_named(tmp_path, source, cause):
     except (beamlink.InputError, beamlink.RunError) as error:
         said = str(error)
     assert cause in said
+
+
+def test_a_methods_file_imports_its_neighbour(tmp_path):
+    (tmp_path / "beside_my_method.py").write_text("def first(vectors): return vectors[..., 0, :]")
+    (tmp_path / "mine.py").write_text(
+        "from beside_my_method import first\n"
+        "def solve(paths, rng): return first(paths.tx), first(paths.rx)\n"
+        "def no_yield(ends): return ends.wide_beams()\n"
+    )
+    link = beamlink.Scenario().updated({"schedule.frames": 4})
+    assert beamlink.run_link(link.updated({"method": f"{tmp_path}/mine.py:solve"})).bytes_delivered
+    with pytest.raises(beamlink.InputError, match="has no `yield`"):
+        beamlink.run_link(link.updated({"method": f"{tmp_path}/mine.py:no_yield"}))
+
+
+@pytest.mark.parametrize(("field", "is_stuck"), [("present", True), ("newest", False)])
+def test_a_policy_that_never_chooses_beams_is_told_so(tmp_path, field, is_stuck):
+    (tmp_path / "mine.py").write_text(
+        "from gnuradio import beamlink\n"
+        "class Policy:\n"
+        f"    def decide(self, seen): return beamlink.Action(pair=seen.{field})\n"
+    )
+    link = {"control": "air", "schedule.frames": 400, "method": f"{tmp_path}/mine.py:Policy"}
+    report = beamlink.run_link(beamlink.Scenario().updated(link))
+    assert any("never chose a pair" in note for note in report.notes) == is_stuck

@@ -290,5 +290,10 @@ def as_array(array: Array | int) -> Array:
 
 
 def check_size(elements: int) -> None:
+    if isinstance(elements, str):
+        raise InputError(
+            f"{elements!r:.40} is text; in Python, give a count of elements or an Array, such as "
+            "Array.panel(4, 4)"
+        )
     if not isinstance(elements, int | np.integer) or not 1 <= elements <= MAX_ELEMENTS:
         raise InputError(f"an array has 1 to {MAX_ELEMENTS} elements, not {elements}")

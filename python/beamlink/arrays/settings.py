@@ -171,6 +171,10 @@ class ArraySettings(Settings):
         )
         if self.positions:
             array = Array.at(self.positions)
+        elif re.fullmatch(r"\d+\s*,\s*\d+", self.elements.strip()):
+            raise SettingError(
+                "elements", f"is {self.elements}; write a panel as ROWSxCOLUMNS, such as 4x4"
+            )
         elif not shape:
             array = read_array(self.elements, self.offsets, *(choices if named else Choices()))
         elif shape[2]:

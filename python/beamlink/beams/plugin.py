@@ -2,9 +2,11 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -83,9 +85,22 @@ def user_method(
         version=version,
     )
     if not inspect.isgeneratorfunction(function):
+        _check_takes_a_channel(name, function)
         return method
     training = _UserTraining(name, function)
     return replace(method, solve=partial(on_known_channel, training), training=training)
+
+
+def _check_takes_a_channel(name: str, function: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(function).bind("paths", "rng")
+    except TypeError:
+        raise InputError(
+            f"{name} has no `yield`, so it is taken for a method on a known channel, which must "
+            "take the arguments (paths, rng); a training takes (ends) and yields its probes"
+        ) from None
+    except ValueError:
+        pass  # Python cannot tell the arguments of some compiled functions.
 
 
 def load_method(spec: str, built_in: Mapping[str, Method]) -> Method:
@@ -102,6 +117,9 @@ def load_method(spec: str, built_in: Mapping[str, Method]) -> Method:
 def _run_file(path: str, source: bytes) -> dict[str, Any]:
     # Its functions belong to no module, so Dask sends them whole to workers that lack the file.
     names: dict[str, Any] = {"__name__": "beamlink_user_method", "__file__": path}
+    # Like any script, it may import the files beside it.
+    if (folder := str(Path(path).resolve().parent)) not in sys.path:
+        sys.path.append(folder)
     with blaming(f"cannot load {path}", InputError):
         exec(compile(source, path, "exec"), names)
     return names

@@ -126,7 +126,10 @@ class Channel:
         count = len(values)
         omegas = [_per_path("omega_tx", omega_tx, count), _per_path("omega_rx", omega_rx, count)]
         if not np.all(np.abs(omegas) <= 1):
-            raise InputError("omega_tx and omega_rx are cosines, so they must be -1 to 1")
+            raise InputError(
+                "omega_tx and omega_rx are cosines of the angle to the array's axis, which are sines of the "
+                "angle from broadside, so they must be -1 to 1"
+            )
         step = Step(
             values,
             _per_path("delays", np.arange(count) if delays is None else delays, count),

@@ -46,6 +46,8 @@ _beamlink() {
     [[ $word == *,* ]] && listed=${word%,*},
     mapfile -t COMPREPLY < <(compgen -P "$listed" -W "$words" -- "${word##*,}")
     [[ $files ]] && compopt -o default
+    # A method's file goes on with :NAME.
+    [[ $before == --method && $files && ${#COMPREPLY[@]} == 0 ]] && compopt -o nospace
     return 0
 }
 complete -F _beamlink beamlink"""

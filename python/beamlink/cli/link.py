@@ -196,5 +196,5 @@ def read_scenario(arguments: argparse.Namespace) -> Scenario:
     if given(arguments, "snr_db"):
         if given(arguments, "budget.power_dbm"):
             raise InputError("--snr cannot go with --power, which sets the SNR; give only one")
-        scenario = scenario.updated({"budget": {"power_dbm": None}})
+        scenario = replace(scenario, budget=Scenario.budget)
     return apply_settings(scenario, arguments)

@@ -144,9 +144,9 @@ def _convert_number(setting: Setting, details: Option, kind: type, value: Any) -
         )
     most = min(details.most, _MAX_WHOLE) if kind is int else details.most
     if found < details.least and details.most == math.inf:
-        raise _refusal(setting, value, f"at least {details.least:g}")
+        raise _refusal(setting, value, f"at least {details.least:g} {details.unit}".strip())
     if not details.least <= found <= most:
-        raise _refusal(setting, value, f"{details.least:g} to {most:g}")
+        raise _refusal(setting, value, f"{details.least:g} to {most:g} {details.unit}".strip())
     return kind(found)
 
 

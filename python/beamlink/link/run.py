@@ -27,7 +27,7 @@ from ..recordings.recorder import Recording
 from ..reporting.advice import advice, bound_advice, pad_needed, threads_advice
 from ..reporting.plot import plot_link
 from ..reporting.report import LinkReport
-from ..reporting.scene_advice import scene_advice
+from ..reporting.scene_advice import blocker_advice, scene_advice
 from ..reporting.score import Score
 from ..reporting.summary import summarise
 from ..reporting.users import combined
@@ -369,6 +369,7 @@ def _report(
             *notes,
             *bound_advice(plan, score, end),
             *scene_advice(plan, resolution_s),
+            *blocker_advice(plan.scenario, score, end / plan.scenario.channel.rate_hz),
             *threads_advice(plan, flowgraph.form),
             *lags,
             *plan.channel.notes,

@@ -161,9 +161,15 @@ def calibration_advice(plan: StationPlan, score: Score) -> list[str]:
     return notes
 
 
-def start_advice(score: Score) -> list[str]:
+def start_advice(plan: StationPlan, score: Score) -> list[str]:
     if (share := score.frames_on_search_beams / max(score.frames, 1)) < _NOTED_WIDE_SHARE:
         return []
+    name = plan.scenario.method.name
+    if share >= 1 and score.trainings and find_method(name).policy:
+        return [
+            f"the policy {name} never chose a pair of beams, so all frames went on the wide search "
+            "beams; `present` is None until it has, and `newest` is the last training's pair"
+        ]
     return [
         f"{min(share, 1):.0%} of the frames were transmitted on wide search beams before training "
         "had ended, which lowers the mean gain and SNR; carry more data, or use --no-data-first"

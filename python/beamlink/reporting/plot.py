@@ -32,7 +32,13 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
         title = f"User {plan.address}: " * bool(plan.address) + title
         title += f", received on {chains} RF chains" * (chains > 1)
         streams = {f"Stream {n + 1}": weights for n, weights in score.last_streams.items()}
-        drawn.suptitle(as_text(title + "; the taps and the gain are stream 1's" * bool(streams)))
+        drawn.suptitle(
+            as_text(
+                title
+                + "; beams and taps at the run's end"
+                + "; the taps and the gain are stream 1's" * bool(streams)
+            )
+        )
         top, bottom = drawn.subfigures(2, 1, height_ratios=[1.1, 1])
         left, right = top.subplots(1, 2)
         tx, rx = streams or {"Beam": run["tx_weights"]}, {"Beam": run["rx_weights"].conj()}
@@ -83,7 +89,7 @@ def _beam(
             top - 2 + strengths,
             "o",
             color=COLOURS[1],
-            label="Paths" + ", the strongest at full gain" * (len(beams) == 1),
+            label="Paths" + ", relative to the strongest" * (len(beams) == 1),
         )
         axes.set(
             xlabel="Angle from broadside (°)",

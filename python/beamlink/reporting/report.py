@@ -84,6 +84,8 @@ class LinkReport:
         frame = self.scenario.frame
         budgeted = self.scenario.budget.power_dbm is not None
         where = "before path loss, by the link budget" if budgeted else "per element"
+        if self.scenario.radio_kind.on_devices and self.snr_db is not None:
+            where += " at a transmit gain of 20 dB"
         rows = {
             "Link": f"{self.nt} to {self.nr} elements{self._rf_chains()}, "
             f"method {self.scenario.method.name}, {self._mcs_summary()}, "
@@ -198,13 +200,12 @@ class LinkReport:
                 if self.link_up_s is None
                 else f"link up after {scaled_time(self.link_up_s)}"
             )
-            frames = ", ".join(
-                f"{count:,} {'transmitted' if name == 'sent' else name}"
-                for name, count in counts.items()
-                if count
+            incoming = ", ".join(
+                f"{count:,} {name}" for name, count in counts.items() if count and name != "sent"
             )
             rows["Control"] = (
-                f"{self.control_share:.1%} of the air time; {up}; control frames: {frames}"
+                f"{self.control_share:.1%} of the air time; {up}; {counts['sent']:,} control frames "
+                f"transmitted; of those expected, {incoming or 'none received'}"
             )
         return rows
 
@@ -226,13 +227,14 @@ class LinkReport:
         short = max(self.bound_db - self.gain_db, 0)
         return (
             f"{self.gain_db:.2f} dB, {short:.2f} dB below the upper bound of {self.bound_db:.2f} dB"
+            + ", including the path loss" * (self.scenario.budget.power_dbm is not None)
         )
 
     def _training(self) -> str:
         if self.scenario.genie:
             return "none: --genie gave the method the true channel"
         if self.control == "air" and not self.trainings:
-            return "none completed" + " (only station A counts them)" * (self.pad_needed is None)
+            return "see station A's report" if self.pad_needed is None else "none completed"
         feedback = f", {self.feedback_bytes:,} bytes of feedback" if self.feedback_bytes else ""
         times = "once" if self.trainings == 1 else f"{self.trainings} times"
         times += ", then tracking" if self.tracking else ""

@@ -1,7 +1,28 @@
 """Notes on a scene's settings that did not have the effect that the user may expect."""
 
 from ..scenarios.plan import Plan, wanted_resolution
+from ..scenarios.scenario import Scenario
 from .report import scaled_time
+from .score import Score
+
+
+def blocker_advice(scenario: Scenario, score: Score, end_s: float) -> list[str]:
+    """Names each blocker that the link's data did not meet."""
+    settings, notes = scenario.channel, []
+    if not score.history.points:
+        return []
+    first_s = score.history.points[0][0] / settings.rate_hz
+    for blocker in settings.blockers:
+        start_s = blocker.start_s + (settings.scene_start_s or 0)
+        name = f"the blocker at {scaled_time(start_s)}"
+        if start_s >= end_s:
+            notes.append(f"the run ended before {name} came; make it longer with --duration")
+        elif start_s + blocker.duration_s <= first_s:
+            notes.append(
+                f"{name} was over before the link carried any data; add --scene-start up, or "
+                "make the blocker later and longer"
+            )
+    return notes
 
 
 def scene_advice(plan: Plan, resolution_s: float | None) -> list[str]:

@@ -97,7 +97,7 @@ def summarise(
         *known.get("notes", ()),
         *score.losses.notes(plan.frame, known["measured_snr_db"]) * (not is_the_method),
         *score.losses_back.notes(plan.frame, None, " from B"),
-        *start_advice(score),
+        *start_advice(plan, score),
         *streams_advice(plan, score),
         *[f"the {unlisted:,} shortest outages are not listed, but count in the total"]
         * bool(unlisted),

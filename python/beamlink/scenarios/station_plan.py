@@ -119,8 +119,13 @@ def plan_stations(
     latency = round(latency_s * scenario.channel.rate_hz)
     if over_air and latency > 2**26:
         raise InputError(
-            f"--latency is {latency:,} symbols at this --rate, but air control allows at most "
-            f"{2**26:,}; lower --latency or --rate"
+            f"--latency is {latency:,} symbols at a --rate of {scenario.channel.rate_hz:g}, but air "
+            f"control allows at most {2**26:,}; "
+            + (
+                "give a --rate that USRPs can run, such as 1M"
+                if on_devices
+                else "lower --latency or --rate"
+            )
         )
     radios = _radios(scenario, arrays, over_air, latency)
     if radios and not frame.guard:

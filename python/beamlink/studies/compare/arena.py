@@ -10,6 +10,7 @@ from ...blocks import FrameSettings
 from ...common.errors import InputError
 from ...link import LinkReport, Scenario, run_link
 from ...mac.settings import mcs_name
+from ...reporting.scene_advice import blocker_advice
 from ...reporting.score import Score
 from ...scenarios.plan import make_plan, wanted_resolution
 from .result import Trial
@@ -92,6 +93,8 @@ class Arena:
         except InputError as error:
             # Such as Park-Pan's, with more paths than elements. The others may still run.
             return Trial(method, mcs, retrain_frames, str(error))
+        missed = blocker_advice(scenario, scores[0], report.clock_s)
+        self.notes = tuple(dict.fromkeys((*self.notes, *missed)))
         figures = {key: getattr(report, key) for key in _FROM_THE_REPORT}
         figures["sinr_percentiles_db"] = percentiles(scores[0].sinrs_db.points)
         figures["outage_lengths_s"] = tuple(outage["duration_s"] for outage in report.outages)

@@ -44,7 +44,11 @@ class Trial:
     def setting(self) -> str:
         if self.retrain_frames is None:
             return self.rate
-        period = f"every {self.retrain_frames}" if self.retrain_frames else "no period"
+        period = (
+            f"trained every {self.retrain_frames} frames"
+            if self.retrain_frames
+            else "trained only on loss"
+        )
         return f"{self.rate}, {period}"
 
 
@@ -66,7 +70,7 @@ class Comparison:
 
     @property
     def rows(self) -> list[tuple[str, Trial]]:
-        extra = [("sector-sweep, auto's share", trial) for trial in self.equal_share]
+        extra = [("sector-sweep, training as much as auto", trial) for trial in self.equal_share]
         return [(trial.method, trial) for trial in self.methods] + extra
 
     def as_dict(self) -> dict[str, Any]:
@@ -106,7 +110,7 @@ class Comparison:
 
 
 def _figures(trial: Trial) -> tuple[str, ...]:
-    if trial.outage_s is None:
+    if trial.outage_s is None or (trial.error and not trial.goodput_bps):
         return ("-",) * 5
     return (
         f"{scaled(trial.goodput_bps)}bit/s",
