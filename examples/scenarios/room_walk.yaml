@@ -1,4 +1,5 @@
 # A receiver walks across a room, between two 4x4 panels with 2-bit phase shifters.
+# Such shifters are too coarse to follow in small steps, so the gain sags until each new training.
 format_version: 3
 tx:
   elements: 4x4

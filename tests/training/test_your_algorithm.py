@@ -167,3 +167,10 @@ def test_a_policy_that_never_chooses_beams_is_told_so(tmp_path, field, is_stuck)
     link = {"control": "air", "schedule.frames": 400, "method": f"{tmp_path}/mine.py:Policy"}
     report = beamlink.run_link(beamlink.Scenario().updated(link))
     assert any("never chose a pair" in note for note in report.notes) == is_stuck
+
+
+def test_a_training_that_never_ends_over_the_air_is_blamed(tmp_path):
+    (tmp_path / "mine.py").write_text("def endless(ends):\n    while True: yield ends.wide_beams()")
+    link = {"control": "air", "schedule.data_first": False, "schedule.give_up_s": 0.003}
+    link |= {"method": f"{tmp_path}/mine.py:endless"}
+    assert "never ended" in beamlink.run_link(beamlink.Scenario().updated(link)).error

@@ -140,6 +140,10 @@ class ArraySettings(Settings):
             raise SettingError(
                 "elements", f"is {self.elements}; an array has 1 to {MAX_ELEMENTS} elements"
             )
+        if re.fullmatch(r"\s*\d+\s*,\s*\d+\s*", self.elements):
+            raise SettingError(
+                "elements", f"is {self.elements}; write a panel as ROWSxCOLUMNS, such as 4x4"
+            )
         if shape:
             object.__setattr__(self, "elements", "x".join(filter(None, shape.groups())))
         if self.codebook is None and self.spare_beams != USUAL_SPARE:
@@ -171,10 +175,6 @@ class ArraySettings(Settings):
         )
         if self.positions:
             array = Array.at(self.positions)
-        elif re.fullmatch(r"\d+\s*,\s*\d+", self.elements.strip()):
-            raise SettingError(
-                "elements", f"is {self.elements}; write a panel as ROWSxCOLUMNS, such as 4x4"
-            )
         elif not shape:
             array = read_array(self.elements, self.offsets, *(choices if named else Choices()))
         elif shape[2]:

@@ -357,7 +357,10 @@ class ScheduleSettings(Settings):
         needs=link_need("--genie skips the training; leave out --genie", lambda use: not use.genie),
     )
     stop_samples: int | None = option(
-        None, "Stop when the link's clock reaches this many symbols.", least=1, most=2**60
+        None,
+        "Stop when the link's clock reaches this many symbols. For a time in seconds, use --duration.",
+        least=1,
+        most=2**60,
     )
     window_samples: int | None = option(
         None,

@@ -84,7 +84,7 @@ class BeamManager:
         self.frames_since_training = self.refinements = 0
         self.is_lost = False  # when they were last measured, no pair could have carried a frame
         self.is_hopeless = False  # is_lost, with no training since
-        self.why_no_path = f"beam training finds no path above the noise; {RAISE_SIGNAL}"
+        self._why_no_path = f"beam training finds no path above the noise; {RAISE_SIGNAL}"
 
     @property
     def is_busy(self) -> bool:
@@ -94,6 +94,13 @@ class BeamManager:
     @property
     def has_found_path(self) -> bool:
         return any(self._found)
+
+    @property
+    def why_no_path(self) -> str:
+        name = self._setup.stations.options.name
+        if self._training and not self._found and find_method(name).training:
+            return f"the first training of {name} never ended; it must return the weights to use"
+        return self._why_no_path
 
     def stream_pairs(self, count: int) -> tuple[int, ...]:
         """Returns the pairs for a hybrid array's RF chains: the data's and its best backups."""
@@ -336,7 +343,7 @@ class BeamManager:
                 setup.stations = replace(setup.stations, options=options)
                 self.policy = policy_for(setup)
         if not (yield from self._transport.synchronise()):
-            self.why_no_path, self._trained_at = self._transport.why_silent, timeline.busy_samples
+            self._why_no_path, self._trained_at = self._transport.why_silent, timeline.busy_samples
             self._found.append(False)
             return
         is_in_trouble = self.is_hopeless or self._sender.silent_bursts > 0

@@ -44,12 +44,7 @@ class Trial:
     def setting(self) -> str:
         if self.retrain_frames is None:
             return self.rate
-        period = (
-            f"trained every {self.retrain_frames} frames"
-            if self.retrain_frames
-            else "trained only on loss"
-        )
-        return f"{self.rate}, {period}"
+        return f"{self.rate}, --retrain {self.retrain_frames}"
 
 
 @dataclass(frozen=True)
