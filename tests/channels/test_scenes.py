@@ -231,3 +231,9 @@ def test_a_blocker_that_the_data_never_meets_is_named(start_s, changes, told):
     notes = beamlink.run_link(beamlink.Scenario().updated(link)).notes
     about_it = [note for note in notes if "the blocker at" in note]
     assert len(about_it) == len(told) and all(map(str.startswith, about_it, told))
+
+
+def test_a_typed_duration_replaces_the_files_own_end():
+    words = "link", ROOT / "examples/scenarios/blocker.yaml", "--duration", 1
+    assert report_of(*words)["clock_s"] == pytest.approx(1, rel=0.05)
+    assert report_of(*words, "--stop", 2_000_000)["clock_s"] < 0.01

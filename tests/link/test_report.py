@@ -6,6 +6,8 @@ import json
 import numpy as np
 import pytest
 from gnuradio import beamlink
+from gnuradio.beamlink.reporting.advice import host_advice
+from gnuradio.beamlink.reporting.score import Score
 from harness import command, scenario
 
 
@@ -85,3 +87,10 @@ def test_the_notes_say_when_rays_on_one_tap_put_the_bound_out_of_reach(delay, is
     short_db = 10 * np.log10(1.64) * is_noted
     assert report["bound_db"] - report["gain_db"] == pytest.approx(short_db, abs=0.01)
     assert any("share a tap" in note for note in report["notes"]) == is_noted
+
+
+@pytest.mark.parametrize(("late", "failed", "is_blamed"), [(20, 50, 1), (20, 1, 0), (1, 50, 0)])
+def test_a_host_that_spoils_bursts_is_blamed_for_failed_frames(late, failed, is_blamed):
+    score = Score(None)
+    score.frames, score.frames_failed = 100, failed
+    assert len(host_advice({"late_bursts": late, "underflows": 0}, score)) == is_blamed

@@ -197,4 +197,7 @@ def read_scenario(arguments: argparse.Namespace) -> Scenario:
         if given(arguments, "budget.power_dbm"):
             raise InputError("--snr cannot go with --power, which sets the SNR; give only one")
         scenario = replace(scenario, budget=Scenario.budget)
+    if given(arguments, "duration_s"):
+        # The file's own end would cut the run short. A --stop that was typed is applied below.
+        scenario = scenario.updated({"schedule.stop_samples": None})
     return apply_settings(scenario, arguments)

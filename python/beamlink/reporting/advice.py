@@ -1,6 +1,7 @@
 """Notes for the report that explain lost frames or low gain, mostly from the true channel."""
 
 import os
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .score import Score
 # Echoes are harmless if they are this far below the noise level that the MCS tolerates.
 _MARGIN_DB = 8
 _NOTED_WIDE_SHARE = 0.1
+_NOTED_SPOILT_BURSTS, _NOTED_PER = 3, 0.05
 # MPG, which spreads its beams over all paths on purpose, stays within this of the bound.
 _POOR_WEIGHTS_DB = 12
 
@@ -173,6 +175,17 @@ def start_advice(plan: StationPlan, score: Score) -> list[str]:
     return [
         f"{min(share, 1):.0%} of the frames were transmitted on wide search beams before training "
         "had ended, which lowers the mean gain and SNR; carry more data, or use --no-data-first"
+    ]
+
+
+def host_advice(counters: Mapping[str, int], score: Score) -> list[str]:
+    """Blames the host, if it spoilt bursts and more than a few frames failed."""
+    spoilt = counters.get("late_bursts", 0) + counters.get("underflows", 0)
+    if spoilt < _NOTED_SPOILT_BURSTS or score.frames_failed <= _NOTED_PER * score.frames:
+        return []
+    return [
+        f"{spoilt:,} bursts came late or ran out of samples, so the host does not keep up, which "
+        "is the likeliest cause of the failed frames; lower --rate, or raise --latency"
     ]
 
 

@@ -167,8 +167,17 @@ def _gain(axes: Any, score: Score, rate_hz: float) -> None:
     )
     # A paced link is silent for most of the time, which a line would hide.
     style = {"marker": ".", "markersize": 2.5, "linewidth": 0.6}
-    axes.plot(times / rate_hz * scale, _db(bounds), color=COLOURS[7], label="Bound", **style)
-    axes.plot(times / rate_hz * scale, _db(gains), color=COLOURS[0], label="Gain", **style)
+    outages = np.reshape(score.outages.until(int(times[-1]))[0], (-1, 2))
+    # Only frames are scored, so the lines break where an outage's middle lies between two.
+    breaks = np.searchsorted(times, outages.mean(axis=1))
+    shown_times = np.insert(times, breaks, np.nan) / rate_hz * scale
+    for name, levels, colour in (("Bound", bounds, COLOURS[7]), ("Gain", gains, COLOURS[0])):
+        shown_db = np.insert(_db(levels), breaks, np.nan)
+        axes.plot(shown_times, shown_db, color=colour, label=name, **style)
+    if len(outages):
+        spans = [(start, end - start) for start, end in outages / rate_hz * scale]
+        shade = {"color": COLOURS[1], "alpha": 0.15, "transform": axes.get_xaxis_transform()}
+        axes.broken_barh(spans, (0, 1), label="Outage", linewidth=0, **shade)
     top = _db(bounds).max()
     floor = max(_db(gains).min(), top - 50) - 1
     trained = np.array(score.training_times.points) / rate_hz * scale
@@ -186,4 +195,4 @@ def _gain(axes: Any, score: Score, rate_hz: float) -> None:
         ylabel="Gain (dB)",
         ylim=(floor, top + 0.25 * (top - floor) + 0.3),
     )
-    axes.legend(loc="upper center", ncols=3)
+    axes.legend(loc="upper center", ncols=4, columnspacing=0.8, handlelength=1.2)

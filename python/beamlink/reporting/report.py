@@ -181,6 +181,7 @@ class LinkReport:
             for outage in sorted(longest, key=lambda outage: outage["start_s"])
         )
         shorter = len(self.outages) - len(longest)
+        listed += " on the radio's clock" * self.scenario.radio_kind.on_devices
         return listed + f", and {shorter:,} shorter" * (shorter > 0)
 
     def _rf_chains(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from ..common.shapes import decibels
 from ..radios.interface import Port
 from ..scenarios.station_plan import StationPlan
-from .advice import start_advice, streams_advice, weights_advice
+from .advice import host_advice, start_advice, streams_advice, weights_advice
 from .report import LinkReport
 from .score import Score
 from .users import user_entry
@@ -89,13 +89,15 @@ def summarise(
         "frames_failed_back": score.back["count"] - score.back["arrived"],
         "bytes_delivered_back": score.back["bytes"],
     } | facts
-    is_the_method = bool(weights_advice(plan, score))
+    overload = host_advice(counters, score)
+    is_explained = bool(overload or weights_advice(plan, score))
     unlisted = score.outages.unlisted
     known["notes"] = [
         # A fault of a radio is the likeliest cause of whatever else went wrong.
         *(note for port in ports.values() for note in port.notes()),
+        *overload,
         *known.get("notes", ()),
-        *score.losses.notes(plan.frame, known["measured_snr_db"]) * (not is_the_method),
+        *score.losses.notes(plan.frame, known["measured_snr_db"]) * (not is_explained),
         *score.losses_back.notes(plan.frame, None, " from B"),
         *start_advice(plan, score),
         *streams_advice(plan, score),
