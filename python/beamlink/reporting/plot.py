@@ -54,7 +54,7 @@ def plot_link(plan: Plan, score: Score, symbols: Complexes, path: FilePath) -> N
             1, 3, gridspec_kw={"width_ratios": [1.1, 0.9, 1.4]}
         )
         _taps(taps, plan, score)
-        _constellation(constellation, symbols)
+        _constellation(constellation, symbols, run["modulation"])
         _gain(gain, score, plan.scenario.channel.rate_hz)
 
 
@@ -152,9 +152,12 @@ def _taps(axes: Any, plan: Plan, score: Score) -> None:
     axes.legend(loc="upper right", ncols=2, columnspacing=0.8, handlelength=1.2)
 
 
-def _constellation(axes: Any, symbols: Complexes) -> None:
+def _constellation(axes: Any, symbols: Complexes, modulation: str) -> None:
     axes.plot(symbols.real, symbols.imag, ".", markersize=1.5, color=COLOURS[0])
-    axes.set(title="Equalised symbols" if len(symbols) else "No frame was found", aspect="equal")
+    axes.set(
+        title=f"Equalised {modulation.upper()}" if len(symbols) else "No frame was found",
+        aspect="equal",
+    )
     axes.set(xlabel="In phase", ylabel="Quadrature", xlim=(-1.7, 1.7), ylim=(-1.7, 1.7))
 
 

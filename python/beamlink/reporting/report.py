@@ -118,7 +118,7 @@ class LinkReport:
             ),
         }
         if self.radios:
-            rows |= _radio_rows(self.radios)
+            rows |= _radio_rows(self.radios, self.scenario.channel.rate_hz)
         if self.datagrams:
             rows["Datagrams"] = ", ".join(
                 f"{count:,} {name.replace('_', ' ')}" for name, count in self.datagrams.items()
@@ -255,12 +255,15 @@ def _tracking(tracking: dict[str, Any]) -> str:
     return f"beam {counts}; the SINR changes by {tracking['change_db']:.1f} dB per frame{fast}"
 
 
-def _radio_rows(radios: dict[str, Any]) -> dict[str, str]:
+def _radio_rows(radios: dict[str, Any], rate_hz: float) -> dict[str, str]:
     rows = {}
     if radios["carrier_offset"] is not None:
         # Adding zero turns a rounded -0.0 into 0.0.
         cfo, sfo = round(radios["carrier_offset"], 5) + 0.0, round(radios["clock_ppm"], 1) + 0.0
-        rows["Clocks"] = f"B against A: CFO {cfo:+.3%} of the symbol rate, SFO {sfo:+.1f} ppm"
+        rows["Clocks"] = (
+            f"B against A: CFO {cfo:+.3%} of the symbol rate ({cfo * rate_hz:+,.0f} Hz), "
+            f"SFO {sfo:+.1f} ppm"
+        )
     if (made := radios["calibration"]) and made["error_deg"] is not None:
         rows["Chains"] = (
             f"TX and RX chains calibrated to a phase error of about {made['error_deg']:.1f}° RMS"
