@@ -96,9 +96,15 @@ class Hosts(contextlib.ExitStack):
         return out
 
     def ping(self, count, interval_s=0.2):
-        """The round trips, in seconds."""
-        out = self.run("a", "ping", "-c", count, "-i", interval_s, "-W", 10, ADDRESSES["b"])
-        return [float(ms) / 1000 for ms in re.findall(r"time=([\d.]+)", out)]
+        """The round trips, in seconds.
+
+        After its last request, ping waits only for twice the longest round trip so far. So further
+        requests keep it listening for a second, and their replies are left out.
+        """
+        total = count + round(1 / interval_s)
+        out = self.run("a", "ping", "-c", total, "-i", interval_s, "-W", 10, ADDRESSES["b"])
+        replies = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", out)
+        return [float(ms) / 1000 for number, ms in replies if int(number) <= count]
 
     def strays(self, name):
         """How many IPv4 packets for another host have reached its kernel."""
