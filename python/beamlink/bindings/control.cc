@@ -19,7 +19,7 @@ static kernels::bit_code& control_code()
 }
 
 static kernels::control_format format_of(size_t size, size_t spread,
-                                              const array_of<float>& chips)
+                                         const array_of<float>& chips)
 {
     const kernels::control_format format{size, spread, chips.data()};
     require(size <= 1 << 20 && spread <= 16 && size_t(chips.size()) == format.symbols(),
@@ -31,8 +31,8 @@ static py::array_t<cf> modulate(const py::bytes& given, size_t spread,
                                 const array_of<float>& chips)
 {
     const std::string payload = given;
-    return to_array(modulate_control(format_of(payload.size(), spread, chips),
-                                     control_code(), {payload.begin(), payload.end()}));
+    return to_array(modulate_control(format_of(payload.size(), spread, chips), control_code(),
+                                     {payload.begin(), payload.end()}));
 }
 
 static py::object demodulate(const array_of<cf>& samples, const array_of<cf>& timed,
@@ -46,8 +46,9 @@ static py::object demodulate(const array_of<cf>& samples, const array_of<cf>& ti
         return py::none();
     if (!found->payload)
         return py::make_tuple(py::none());
-    return py::make_tuple(py::bytes(std::string(found->payload->begin(), found->payload->end())),
-                          to_array(found->taps), found->cfo, found->sinr_db);
+    return py::make_tuple(
+        py::bytes(std::string(found->payload->begin(), found->payload->end())),
+        to_array(found->taps), found->cfo, found->sinr_db);
 }
 
 void bind_control(py::module& m)
