@@ -18,7 +18,7 @@ from ..timeline import Timeline
 
 ACTIONS = ("train", "calibrate", "verify", "load")
 # The advice that ends each message about a signal that is too weak.
-RAISE_SIGNAL = "raise the signal level (--snr, or --tx-gain on USRPs)"
+RAISE_SIGNAL = "raise the signal level (--snr, or --usrp-tx-gain on USRPs)"
 
 
 class ProtocolError(ValueError):
