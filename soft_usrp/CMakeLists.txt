@@ -18,7 +18,7 @@ add_library(beamlink-soft-usrp SHARED
 target_include_directories(beamlink-soft-usrp PUBLIC ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(beamlink-soft-usrp
     PUBLIC gnuradio-beamlink
-    PRIVATE gnuradio::gnuradio-fft PkgConfig::uhd rt)
+    PRIVATE PkgConfig::uhd rt)
 target_compile_options(beamlink-soft-usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_target_properties(beamlink-soft-usrp PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 

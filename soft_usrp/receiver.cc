@@ -3,7 +3,6 @@
 #include "kernels/channel/channel_swap.h"
 #include "kernels/channel/converters.h"
 #include "kernels/channel/noise.h"
-#include <gnuradio/fft/fft.h>
 #include <limits>
 #include <mutex>
 
@@ -51,8 +50,6 @@ receiver::receiver(const options& chosen, const device_clock& clock, const scene
       d_dc(d_scratch.size()), d_overflow(chosen.overflow, fault_key),
       d_late_restart(chosen.late_restart, kernels::splitmix(fault_key, 0))
 {
-    // FFTW's planner is not thread-safe, and GNU Radio's blocks use it too.
-    const std::lock_guard lock(gr::fft::planner::mutex());
     const bool reverse = side == 0;
     for (const far_end& far : far_ends)
         d_links.push_back({far,
@@ -65,12 +62,6 @@ receiver::receiver(const options& chosen, const device_clock& clock, const scene
     for (const interferer& each : whole.interferers)
         if (each.side == side)
             d_interferers.push_back(each);
-}
-
-receiver::~receiver()
-{
-    const std::lock_guard lock(gr::fft::planner::mutex());
-    d_links.clear();
 }
 
 void receiver::start(tick time, std::optional<uint64_t> samples, tick now)

@@ -35,7 +35,6 @@ public:
     receiver(const options& chosen, const device_clock& clock, const scene& whole, size_t side,
              uint64_t fault_key, const std::vector<far_end>& far_ends, steering own_array,
              leakage& own, const chains& through, counters& counts);
-    ~receiver();
 
     //! A start whose time has passed is reported and not carried out.
     void start(tick time, std::optional<uint64_t> samples, tick now);

@@ -9,7 +9,6 @@
 #include "blocks/crew.h"
 #include "blocks/link_block.h"
 #include "blocks/noise_level.h"
-#include <gnuradio/fft/fft.h>
 #include <mutex>
 #include <utility>
 
@@ -18,22 +17,7 @@ namespace gr::beamlink
 namespace
 {
 
-//! FFTW's planner is not thread-safe, and GNU Radio's blocks use it too.
-struct locked_delete {
-    void operator()(kernels::propagator* p) const
-    {
-        const std::lock_guard lock(gr::fft::planner::mutex());
-        delete p;
-    }
-};
-using owned_propagator = std::unique_ptr<kernels::propagator, locked_delete>;
-
-owned_propagator make_propagator(channel_model::sptr channel, bool reverse,
-                                 const std::string& form)
-{
-    const std::lock_guard lock(gr::fft::planner::mutex());
-    return owned_propagator(new kernels::propagator(std::move(channel), reverse, form));
-}
+using owned_propagator = std::unique_ptr<kernels::propagator>;
 
 class channel_emulator_impl : public channel_emulator, public link_block
 {
@@ -81,7 +65,8 @@ public:
         kernels::require_elements(channel, d_nt, d_nr);
         const size_t memory = kernels::memory_of(*channel),
                      latency = channel->latency_samples();
-        owned_propagator next = make_propagator(std::move(channel), d_reverse, d_form_asked);
+        auto next =
+            std::make_unique<kernels::propagator>(std::move(channel), d_reverse, d_form_asked);
         const std::lock_guard lock(d_mutex);
         d_next.swap(next);
         d_next_memory = memory;
@@ -320,7 +305,7 @@ channel_emulator::sptr channel_emulator::make(channel_model::sptr channel,
                                               bool reverse, bool vector_stream,
                                               const std::string& form)
 {
-    owned_propagator propagator = make_propagator(channel, reverse, form);
+    auto propagator = std::make_unique<kernels::propagator>(channel, reverse, form);
     return gnuradio::make_block_sptr<channel_emulator_impl>(
         std::move(propagator), *channel, snr_db, seed, reverse, vector_stream, form);
 }

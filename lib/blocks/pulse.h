@@ -13,8 +13,8 @@ using kernels::samples_per_symbol;
 inline std::vector<float> root_raised_cosine(size_t fineness)
 {
     const size_t per_symbol = samples_per_symbol * fineness;
-    auto pulse = gr::filter::firdes::root_raised_cosine(1, double(per_symbol), 1, 0.35,
-                                                        int(pulse_symbols * per_symbol + 1));
+    auto pulse = gr::filter::firdes::root_raised_cosine(
+        1, double(per_symbol), 1, kernels::pulse_roll_off, int(pulse_symbols * per_symbol + 1));
     float energy = 0;
     for (float x : pulse)
         energy += x * x / float(fineness);

@@ -43,7 +43,7 @@ public:
 std::unique_ptr<channel_algorithm> make_path_algorithm(const channel_shape& shape);
 //! Applies one matrix per tap. It costs taps * inputs * outputs products a sample.
 std::unique_ptr<channel_algorithm> make_tap_algorithm(const channel_shape& shape);
-//! One matrix a frequency bin, by overlap-save. The caller holds FFTW's planner lock.
+//! One matrix a frequency bin, by overlap-save.
 std::unique_ptr<channel_algorithm> make_fft_algorithm(const channel_shape& shape);
 size_t fft_size(const channel_shape& shape);
 

@@ -1,7 +1,7 @@
 #include "kernels/channel/matrix_algorithm.h"
+#include "kernels/phy/fft.h"
 #include "kernels/simd/streams.h"
 #include <algorithm>
-#include <fftw3.h>
 
 namespace gr::beamlink::kernels
 {
@@ -13,8 +13,7 @@ class fft_algorithm : public matrix_algorithm
 public:
     explicit fft_algorithm(const channel_shape& shape)
         : matrix_algorithm(shape, fft_size(shape)), d_size(fft_size(shape)), d_time(d_size),
-          d_bins(d_size), d_forward(plan(d_time, d_bins, FFTW_FORWARD)),
-          d_backward(plan(d_bins, d_time, FFTW_BACKWARD)), d_spectra(shape.inputs, d_size)
+          d_bins(d_size), d_fft(d_size), d_spectra(shape.inputs, d_size)
     {
     }
 
@@ -24,20 +23,9 @@ public:
 private:
     static constexpr float huge = 1e17f;
 
-    using owned_plan = std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan)>;
-
-    // A measured plan could differ from run to run, and the rounding with it.
-    static owned_plan plan(aligned_vector<cf>& in, aligned_vector<cf>& out, int sign)
-    {
-        return {fftwf_plan_dft_1d(int(in.size()), reinterpret_cast<fftwf_complex*>(in.data()),
-                                  reinterpret_cast<fftwf_complex*>(out.data()), sign,
-                                  FFTW_ESTIMATE),
-                fftwf_destroy_plan};
-    }
-
     void transform_into(row spectrum)
     {
-        fftwf_execute(d_forward.get());
+        d_fft.forward(d_time.data(), d_bins.data());
         split(d_bins.data(), 1, spectrum, d_size);
     }
 
@@ -74,14 +62,14 @@ private:
         for (size_t m = 0; m < d_shape.outputs; m++) {
             multiply_sum(d_banks[bank]->data() + m * d_shape.inputs, d_spectra.data(),
                          d_shape.inputs, d_bins.data(), d_size);
-            fftwf_execute(d_backward.get());
+            d_fft.backward(d_bins.data(), d_time.data());
             split(&d_time[d_shape.memory], 1, out[m], n);
         }
     }
 
     size_t d_size;
     aligned_vector<cf> d_time, d_bins;
-    owned_plan d_forward, d_backward;
+    fft d_fft;
     planar d_spectra;
     std::unique_ptr<planar> d_banks[2];
 };

@@ -1,4 +1,4 @@
-// FFTW's plans, shared by the receiver's kernels.
+// FFTW's plans, shared by all kernels.
 #pragma once
 
 #include "kernels/simd/planar.h"

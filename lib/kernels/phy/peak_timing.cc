@@ -1,5 +1,6 @@
 #include "kernels/phy/peak_timing.h"
 
+#include "kernels/phy/pulse_interpolator.h"
 #include <algorithm>
 #include <array>
 
@@ -11,7 +12,6 @@ namespace
 using cd = std::complex<double>;
 
 constexpr ptrdiff_t reach = 24; // taps on each side of a peak that count
-constexpr double roll_off = 0.35;
 // A path that has this share of the strongest one's size is still worth following.
 constexpr double strong_share = 0.6;
 // The share of the power around a peak that one path must explain.
@@ -88,7 +88,7 @@ void centre_strongest(cd* taps, size_t count)
 {
     // The two RRC filters make a raised cosine. The offset keeps off its removable poles.
     static const pulse_table<41> pulses(0.5, [](double t) {
-        const double x = 2 * roll_off * (t + 1e-9);
+        const double x = 2 * pulse_roll_off * (t + 1e-9);
         return sinc(t + 1e-9) * std::cos(M_PI / 2 * x) / (1 - x * x);
     });
     const auto peak = ptrdiff_t(strongest_of(taps, 0, count)), end = ptrdiff_t(count);

@@ -7,6 +7,7 @@ namespace gr::beamlink::kernels
 
 constexpr size_t samples_per_symbol = 2;
 constexpr size_t pulse_symbols = 16;
+constexpr double pulse_roll_off = 0.35;
 
 /*!
  * Shapes the symbols of a burst into pulses, at two samples a symbol.

@@ -17,7 +17,6 @@ namespace gr::beamlink::kernels
 class stream_separator
 {
 public:
-    //! It plans FFTs, so the caller must hold FFTW's planner.
     explicit stream_separator(const frame_format& format);
 
     //! Estimates the channel from a training field, whose slots have `gain` times the amplitude
