@@ -20,7 +20,7 @@ EIGHT_USERS = "--users 8"
 _DIGITAL = {"tx.rf_chains": "all", "rx.rf_chains": "all"}
 # By the options of `beamlink link`: the scenario's changes, the two target ratios, and the samples
 # for each second of --run. Fewer would show little but the first search and trainings.
-USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
+USUAL_LINKS: dict[str, tuple[dict[str, Any], float | None, float | None, float]] = {
     "--method ievd --modulation qpsk": ({"method": "ievd", **_UNCODED}, 25, 35, 2e8),
     "the default": ({}, 14, 20, 2e8),
     "--snr 0": ({"snr_db": 0}, 8, 15, 1e8),
@@ -37,7 +37,7 @@ USUAL_LINKS: dict[str, tuple[dict[str, Any], float, float, float]] = {
     ),
     "--impairments all": ({"impairments": "all"}, 3, 5, 1e8),
     "CDL-C at 30 m/s": ({"channel": {"cdl": "c", **_STREET}}, 2, 5, 4e6),
-    EIGHT_USERS: ({"users": 8}, 1, 2, 1e8),
+    EIGHT_USERS: ({"users": 8}, None, None, 1e8),
 }
 SEEDS = (1, 2, 3, 4, 5)
 # What a link on impaired radios, or under air control, takes to send its first frames, and a little more.

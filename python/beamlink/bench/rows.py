@@ -74,15 +74,13 @@ def rate_rows(
         yield Row("fused", Contender("Link, fused", partial(links.link, "fused")), stock, 15, 25)
         largest = partial(links.link, "fused", elements=256)
         yield Row("fused", Contender("Link, fused, 256×256", largest), stock)
-    for name, (_, reach, target, _) in links.USUAL_LINKS.items() if "usual" in groups else ():
-        link = Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
-        yield Row("usual", link, stock, reach, target)
     if "usual" in groups:
-        alone, users = (
-            Contender(f"Link, {name}", links.by_seeds_in_turn(name, seconds), own_size=True)
-            for name in ("--control air", links.EIGHT_USERS)
-        )
-        yield Row("usual", users, alone, 1 / 8)
+        usual = {}
+        for name, (_, reach, target, _) in links.USUAL_LINKS.items():
+            by_seeds = links.by_seeds_in_turn(name, seconds)
+            usual[name] = Contender(f"Link, {name}", by_seeds, own_size=True)
+            yield Row("usual", usual[name], stock, reach, target)
+        yield Row("usual", usual[links.EIGHT_USERS], usual["--control air"], 1 / 8)
     for replay in replays:
         yield from _whole_stations(replay, stock)
     if "station" in groups:

@@ -139,8 +139,10 @@ def _through(
 
     def wire(flowgraph: gr.top_block, first: Any) -> list[Any]:
         for port in range(inputs):
-            own = port and own_sources and blocks.vector_source_c(_noise(8192).tolist(), True)
-            flowgraph.connect(own or first, (block, port))
+            source = first
+            if own_sources and port > 0:
+                source = blocks.vector_source_c(_noise(8192).tolist(), True)
+            flowgraph.connect(source, (block, port))
         return [(block, port) for port in range(outputs)]
 
     return _behind_a_source(wire, samples)

@@ -232,7 +232,7 @@ def streams_advice(plan: StationPlan, score: Score) -> list[str]:
 def threads_advice(plan: StationPlan, form: str) -> list[str]:
     """Warns if --threads leaves no core for the link's other blocks."""
     threads, cores = plan.scenario.threads, len(os.sched_getaffinity(0))
-    if form == "fused" != plan.scenario.form and threads > 1:
+    if form == "fused" and plan.scenario.form == "auto" and threads > 1:
         return ["--threads has no effect, because the link ran fused; add --form elements"]
     if form != "elements" or not 1 < threads >= cores:
         return []

@@ -16,8 +16,10 @@ def blocker_advice(scenario: Scenario, score: Score, end_s: float) -> list[str]:
         start_s = blocker.start_s + (settings.scene_start_s or 0)
         name = f"the blocker at {scaled_time(start_s)}"
         if start_s >= end_s:
-            cure = "raise --stop (schedule.stop_samples)" if scenario.schedule.stop_samples else ""
-            notes.append(f"the run ended before {name} came; {cure or 'give a longer --duration'}")
+            cure = "give a longer --duration"
+            if scenario.schedule.stop_samples:
+                cure = "raise --stop (schedule.stop_samples)"
+            notes.append(f"the run ended before {name} came; {cure}")
         elif start_s + blocker.duration_s <= first_s:
             notes.append(
                 f"{name} was over before the link carried any data; add --scene-start up, or "
